@@ -1,0 +1,37 @@
+"""Anderson acceleration, safeguarded."""
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.fixedpoint.maps import Map, Outcome, identity, mixing_weights
+
+
+def anderson(function: Map, start: Array, tolerance: float, project: Map = identity, max_iterations: int = 200) -> Outcome:
+    """Mix the latest images with the weights that best cancel their residuals.
+
+    Three safeguards: each iterate is projected onto the admissible set; it stays within a trust radius of the best
+    point, which shrinks after a bad step; and the search gives up when the best residual stops falling.
+    """
+    points, images, residuals = [project(start)], [], []
+    best, radius, last_gain = 0, np.inf, 0
+    for iteration in range(max_iterations):
+        images.append(function(points[-1]))
+        residuals.append(float(np.linalg.norm(images[-1] - points[-1])))
+        stride = float(np.linalg.norm(points[-1] - points[best]))
+        if iteration == 0:
+            radius = 2 * residuals[0]
+        elif residuals[-1] < residuals[best]:
+            last_gain = iteration if residuals[-1] < 0.9 * residuals[best] else last_gain
+            best, radius = iteration, max(radius, 3 * stride)
+        elif residuals[-1] > 2 * residuals[best]:
+            radius = stride / 2
+        if residuals[best] <= tolerance:
+            return Outcome(points[best], residuals[best], True, "the residual is within tolerance", tuple(residuals))
+        if iteration - last_gain > len(start) + 3 or not np.isfinite(residuals[-1]):
+            break
+        recent = [index for index in range(max(0, iteration - len(start)), iteration + 1) if index != best]
+        memory = [*recent[-len(start) :], best]
+        mapped = np.array([images[index] for index in memory])
+        step = mixing_weights(mapped - [points[index] for index in memory]) @ mapped - points[best]
+        points.append(project(points[best] + step * min(1.0, radius / max(float(np.linalg.norm(step)), 1e-300))))
+    return Outcome(points[best], residuals[best], False, "the residual stopped falling", tuple(residuals))

@@ -1,0 +1,49 @@
+"""The paper's Algorithm 2: follow the fixed point of (1 − α)·T + α·x₀ from α = 1 to α = 0."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from dcis_fem.arrays import Array
+from dcis_fem.fixedpoint.maps import Counted, Map, Outcome, identity, residual
+from dcis_fem.fixedpoint.picard import fell_regularly, picard
+from dcis_fem.fixedpoint.sperner import sperner_near
+
+PICARD_ITERATIONS = 12
+_ON_THE_WAY = 0.01  # a level at α > 0 only starts the next one, so a residual of this fraction of α will do
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """One level of the homotopy: its answer, and the new evaluations of T that each regime made."""
+
+    alpha: float
+    outcome: Outcome
+    picard_evaluations: int
+    sperner_evaluations: int
+
+
+def halving_levels(count: int) -> list[float]:
+    """α = 1, ½, ..., 2^(1 − count), and then 0."""
+    return [*(0.5**k for k in range(count)), 0.0]
+
+
+def homotopy(
+    function: Map, anchor: Array, alphas: Sequence[float], cutoff: float, tolerance: float, project: Map = identity
+) -> Iterator[Stage]:
+    """Yield each level as it is solved: by Picard iteration and, below the cutoff, by a Sperner search after it."""
+    counted, point = Counted(function), anchor
+    for alpha in alphas:
+
+        def blend(x: Array, alpha: float = alpha) -> Array:
+            return anchor if alpha == 1 else (1 - alpha) * counted(x) + alpha * anchor
+
+        goal, before = max(tolerance, _ON_THE_WAY * alpha), counted.evaluations
+        outcome = picard(blend, point, goal, PICARD_ITERATIONS)
+        by_picard = counted.evaluations - before
+        if alpha < cutoff and not outcome.converged:
+            start = outcome.point if fell_regularly(outcome) else point
+            allowed = (len(anchor) + 1) * (20 if alpha else 100)
+            search = sperner_near(blend, start, 4 * residual(blend, start), goal, allowed, project)
+            outcome = min(search, outcome, key=lambda candidate: candidate.residual)
+        point = outcome.point
+        yield Stage(alpha, outcome, by_picard, counted.evaluations - before - by_picard)

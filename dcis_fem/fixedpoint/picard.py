@@ -1,0 +1,28 @@
+"""Picard iteration."""
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.fixedpoint.maps import Map, Outcome
+
+
+def picard(function: Map, start: Array, tolerance: float, max_iterations: int) -> Outcome:
+    """Iterate x ← G(x), until the residual is within tolerance or has risen three times."""
+    points, residuals = [start], []
+    reason = "the iterations ran out"
+    for _ in range(max_iterations):
+        points.append(function(points[-1]))
+        residuals.append(float(np.linalg.norm(points[-1] - points[-2])))
+        if residuals[-1] <= tolerance:
+            reason = "the residual is within tolerance"
+            break
+        if not np.isfinite(residuals[-1]) or np.count_nonzero(np.diff(residuals) >= 0) >= 3:
+            reason = "the residual keeps rising"
+            break
+    best = int(np.argmin(np.nan_to_num(residuals, nan=np.inf)))
+    return Outcome(points[best], residuals[best], residuals[best] <= tolerance, reason, tuple(residuals))
+
+
+def fell_regularly(outcome: Outcome) -> bool:
+    """Whether every iteration lowered the residual."""
+    return bool((np.diff(outcome.residuals) < 0).all())

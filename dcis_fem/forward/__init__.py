@@ -1,0 +1,1 @@
+"""Forward solvers: law → fields and trace. Nothing here knows the inverse problem or files."""

@@ -1,0 +1,31 @@
+"""Backward differences on uneven steps."""
+
+from collections.abc import Sequence
+from math import ceil, log, prod
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+
+
+def extrapolation(times: Sequence[float], new: float) -> list[float]:
+    """Weights that give, at `new`, the polynomial through values at `times`."""
+    return [prod((new - other) / (time - other) for other in times if other != time) for time in times]
+
+
+def backward_difference(times: Sequence[float], new: float) -> tuple[float, list[float]]:
+    """τ and the weights of the earlier values, in y′(new) ≈ (y(new) − Σ wⱼ yⱼ)/τ."""
+    tau = 1 / sum(1 / (new - time) for time in times)
+    return tau, [tau * weight / (new - time) for weight, time in zip(extrapolation(times, new), times, strict=True)]
+
+
+def even_steps(end_time: float, steps: int, order: int) -> Array:
+    """The ends of equal steps, with the first three divided so that the start keeps the order.
+
+    The first step is of order one, with an error ~Δt₀². Steps therefore grow by 4/3 from Δt₀ ~ Δt^(order/2).
+    """
+    lead = min(3, steps)
+    levels = 0 if order == 1 else ceil(((order / 2 - 1) * log(steps) + log(3)) / log(4 / 3))
+    ramp = lead * 0.75 ** np.arange(levels, 0, -1)
+    first = lead * 0.75**levels * np.arange(1, lead) / lead
+    return np.concatenate([first, ramp, np.arange(lead, steps + 1)]) / steps * end_time

@@ -1,0 +1,5 @@
+"""The two-dimensional solver: isoparametric finite elements on a moving mesh, in DOLFINx."""
+
+from dcis_fem.parallel import mpi
+
+mpi()

@@ -1,0 +1,104 @@
+"""One time step of the whole model on one reference mesh."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py.MPI import Intracomm
+
+from dcis_fem.arrays import Array
+from dcis_fem.errors import RunError
+from dcis_fem.forward.bdf import backward_difference, extrapolation
+from dcis_fem.forward.fem.interface import InterfaceStep
+from dcis_fem.forward.fem.motion import MeshMotion
+from dcis_fem.forward.fem.nutrient import NutrientStep
+from dcis_fem.forward.fem.probe import Probes
+from dcis_fem.meshing.curved import CurvedMesh
+from dcis_fem.meshing.distributed import DistributedMesh
+from dcis_fem.meshing.quality import cell_shapes
+from dcis_fem.model.laws import Uptake
+from dcis_fem.model.problem import Problem
+
+
+class InvertedCell(RunError):
+    """The mesh folded."""
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The solution at one time. ρ and its rate cover the whole interface; the rest is on this rank's nodes."""
+
+    time: float
+    rho: Array
+    rate: Array
+    points: Array
+    sigma: Array
+    pressure: Array
+
+
+class Discretisation:
+    """The forms, systems and probes of one reference mesh, built once and used for any law."""
+
+    def __init__(self, whole: CurvedMesh, problem: Problem, comm: Intracomm) -> None:
+        self.whole, self._problem = whole, problem
+        self.mesh = mesh = DistributedMesh(whole, comm)
+        self.motion = MeshMotion(mesh)
+        self.probes = Probes(mesh, problem)
+        self._interface, self._nutrient = InterfaceStep(mesh, problem), NutrientStep(mesh, problem)
+        self._first_shapes = cell_shapes(whole.element, mesh.reference[mesh.cells], mesh.orientation)
+        self._checked: tuple[Array | None, float] = None, 1.0
+
+    def interface(self, rho: Array) -> Array:
+        """The interface's nodes, X₀ + ρd."""
+        return self.whole.points[self.whole.lumen] + rho[:, None] * self.whole.directions
+
+    def start(self, uptake: Uptake) -> Level:
+        """A step of length zero: it projects the initial σ onto the boundary values, and finds the first velocity."""
+        points, rest = self.mesh.reference, np.zeros(len(self.whole.lumen))
+        given = self._problem.sigma_initial(points, 0.0)
+        sigma = self._nutrient.solve(uptake, 0.0, 0.0, points, 0 * points, given, given)
+        pressure, rate = self._interface.solve(0.0, 0.0, points, sigma, rest)
+        return Level(0.0, rest, rate, points, sigma, pressure)
+
+    def step(self, history: Sequence[Level], time: float, order: int, uptake: Uptake) -> Level:
+        """Advance from the history, oldest first, by BDF: interface and pressure, then the mesh, then the nutrient."""
+        predicted_rho, predicted_points, predicted_sigma = predict(history, time)
+        tau, weights = backward_difference([level.time for level in history[-order:]], time)
+        past_rho, past_points, past_sigma = _combine(history[-order:], weights)
+        if len(history) == 1 and order > 1:
+            predicted_rho = past_rho + tau * history[0].rate
+            predicted_points = self.motion.points(predicted_rho)
+
+        guess = (predicted_rho - past_rho) / tau
+        pressure, rate = self._interface.solve(time, tau, predicted_points, predicted_sigma, guess)
+        rho = past_rho + tau * rate
+        points = self.motion.points(rho)
+        if not self.shape_kept(points) > 0:
+            raise InvertedCell("a cell turned inside out")
+        sigma = self._nutrient.solve(uptake, time, tau, points, points - past_points, past_sigma, predicted_sigma)
+        return Level(time, rho, rate, points, sigma, pressure)
+
+    def shape_kept(self, points: Array) -> float:
+        """The least ratio of a cell's shape to its shape on the reference mesh; not positive if a cell has folded."""
+        if points is not self._checked[0]:
+            shapes = cell_shapes(self.whole.element, points[self.mesh.cells], self.mesh.orientation)
+            self._checked = points, self.mesh.least((shapes / self._first_shapes).min(initial=1.0))
+        return self._checked[1]
+
+    def close(self) -> None:
+        for part in (self.motion, self._interface, self._nutrient):
+            part.close()
+
+
+def predict(history: Sequence[Level], time: float) -> tuple[Array, Array, Array]:
+    """ρ, the points and σ at a new time, from the polynomial through the history."""
+    return _combine(history, extrapolation([level.time for level in history], time))
+
+
+def _combine(levels: Sequence[Level], weights: Sequence[float]) -> tuple[Array, Array, Array]:
+    rho, points, sigma = (weights[0] * values for values in (levels[0].rho, levels[0].points, levels[0].sigma))
+    for weight, level in zip(weights[1:], levels[1:], strict=True):
+        rho += weight * level.rho
+        points += weight * level.points
+        sigma += weight * level.sigma
+    return rho, points, sigma

@@ -1,0 +1,86 @@
+"""The interface step: pressure and interface velocity, solved together."""
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.forward.fem.forms import Assembler
+from dcis_fem.forward.fem.linear import System
+from dcis_fem.meshing.distributed import DistributedMesh
+from dcis_fem.model.problem import Problem
+
+
+class InterfaceStep:
+    """With the interface X = X₀ + ρd, on the mesh predicted for the new time, find ϖ and v = ∂ₜρ such that
+
+        ∫_Ω ∇ϖ·∇q + ∫_Γ v (d·n) q = ∫_Ω μ(σ − σ*) q
+        ∫_Γ ϖ (d·n) η = γ ∫_Γ div_Γ(ηd) + B(δρ, η),        δρ = τ (v − v_predicted)
+
+    The second line is ϖ = γκ. B carries it from the predicted interface to the new one, which removes the limit
+    Δt ~ h³:  B(δρ, η) = γ ∫_Γ (n·∇_Γ(δρ d))·(n·∇_Γ(ηd)) + ∫_Γ max(Vₙ, 0) (d·n)² δρ η.
+    """
+
+    def __init__(self, mesh: DistributedMesh, problem: Problem) -> None:
+        self._mesh, self._problem = mesh, problem
+        self._stiffness, self._load = Assembler("stiffness", mesh), Assembler("load", mesh)
+        self._coupling, self._bending, self._tension = (
+            Assembler(name, mesh, mesh.whole.lumen) for name in ("coupling", "bending", "tension")
+        )
+        self._slip = Assembler("boundary_load", mesh, mesh.whole.lumen) if problem.sources else None
+        directions = np.zeros((mesh.size, 2))
+        directions[mesh.lumen] = mesh.whole.directions[mesh.lumen_places]
+        for form in (self._coupling, self._bending, self._tension):
+            form.set(d=directions)
+
+        # Each rank numbers its pressures, then its velocities. The spare last entry serves the column −1.
+        self._owned = mesh.lumen < mesh.owned
+        count = mesh.owned + int(self._owned.sum())
+        numbers = sum(mesh.comm.allgather(count)[: mesh.comm.rank]) + np.arange(count, dtype=float)
+        owned_velocity = np.full(mesh.owned, -1.0)
+        owned_velocity[mesh.lumen[self._owned]] = numbers[mesh.owned :]
+        pressure, velocity = (
+            np.append(mesh.with_ghosts(part), -1).astype(int) for part in (numbers[: mesh.owned], owned_velocity)
+        )
+        # On the interface the two equations swap rows. That puts a mass matrix on the diagonal, even for γ = 0.
+        balance, traction = np.where(velocity >= 0, velocity, pressure), np.where(velocity >= 0, pressure, -1)
+
+        cell_rows, cell_columns = self._stiffness.pattern()
+        rows, columns = self._coupling.pattern()
+        self._on_interface = np.flatnonzero((velocity[rows] >= 0) & (velocity[columns] >= 0))
+        self._rows, self._columns = rows, columns = rows[self._on_interface], columns[self._on_interface]
+        self._system = System(
+            mesh.comm,
+            count,
+            np.concatenate([balance[cell_rows], balance[rows], traction[rows], traction[rows]]),
+            np.concatenate([pressure[cell_columns], velocity[columns], pressure[columns], velocity[columns]]),
+            np.concatenate([balance[:-1], traction[:-1]]),
+        )
+
+    def solve(self, time: float, tau: float, points: Array, sigma: Array, predicted: Array) -> tuple[Array, Array]:
+        """The pressure on the local nodes, and ∂ₜρ along the whole interface, given its prediction."""
+        mesh, problem, sources = self._mesh, self._problem, self._problem.sources
+        mesh.move_to(points)
+        speed = self._on_lumen(predicted[mesh.lumen_places])
+        coupling = self._coupling()[self._on_interface]
+        bending = tau * self._bending(k=problem.gamma, c=np.maximum(speed, 0))[self._on_interface]
+        self._system.set_matrix(np.concatenate([self._stiffness(), coupling, coupling, -bending]))
+
+        growth = problem.mu * (sigma - problem.sigma_star)
+        if sources and sources.pressure:
+            growth = growth + sources.pressure(points, time)
+        balance = self._load(a=growth)
+        if sources and sources.velocity and sources.curvature and self._slip:
+            balance = balance + self._slip(a=self._on_lumen(sources.velocity(points[mesh.lumen], time)))
+            self._tension.set(a=self._on_lumen(sources.curvature(points[mesh.lumen], time)))
+        traction = self._tension(k=problem.gamma) - np.bincount(self._rows, bending * speed[self._columns], mesh.size)
+
+        solution = self._system.solve(np.concatenate([balance, traction]))
+        velocity = mesh.collect(mesh.lumen_places[self._owned], solution[mesh.owned :], len(predicted))
+        return mesh.with_ghosts(solution[: mesh.owned]), velocity
+
+    def _on_lumen(self, values: Array) -> Array:
+        local = np.zeros(self._mesh.size)
+        local[self._mesh.lumen] = values
+        return local
+
+    def close(self) -> None:
+        self._system.close()

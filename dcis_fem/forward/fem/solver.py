@@ -1,0 +1,141 @@
+"""The finite-element solver as others use it: a full run, or just the trace."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import astuple
+
+import numpy as np
+from mpi4py.MPI import Intracomm
+
+from dcis_fem.arrays import Record, nest, nest_all, part, parts
+from dcis_fem.errors import RunError
+from dcis_fem.forward.fem.discretisation import Discretisation
+from dcis_fem.forward.fem.evolution import Evolution
+from dcis_fem.forward.fem.linear import SolveError
+from dcis_fem.forward.fem.observe import frame, measure
+from dcis_fem.forward.fem.resolution import first_mesh, mesh_sizes
+from dcis_fem.forward.journal import Journal, area_law_error, hypoxic_level
+from dcis_fem.forward.monitor import Monitor
+from dcis_fem.meshing.curved import CurvedMesh
+from dcis_fem.meshing.sizing import Sizes
+from dcis_fem.model.case import Case
+from dcis_fem.model.laws import Law
+from dcis_fem.model.response import Response
+from dcis_fem.model.run import Run
+
+
+class FemSolver:
+    """Solves one case for any law, on the ranks of a communicator. Close it, on all of them, when done."""
+
+    def __init__(self, case: Case, comm: Intracomm) -> None:
+        self._case, self._comm = case, comm
+        self._first_meshes: dict[Sizes, CurvedMesh] = {}
+        self._built: dict[bytes, Discretisation] = {}
+        self._capacity = 3
+
+    def respond(self, law: Law, schedule: Record | None = None, monitor: Monitor | None = None) -> Response:
+        """σ at the probes. Following a schedule, the steps and meshes are those of the run that made it."""
+        evolution, sizes = self._evolution(law, Sizes(*schedule["sizes"].tolist()) if schedule else None)
+        meshes = [CurvedMesh.restore(mesh) for mesh in parts("meshes", schedule)] if schedule else [self._first(sizes)]
+        if schedule:
+            evolution.planned_times = schedule["times"]
+            evolution.planned_meshes = list(zip(schedule["mesh_times"][1:].tolist(), meshes[1:], strict=True))
+            self._capacity = len(meshes) + 2
+        journal, used = Journal(), {0.0: meshes[0]}
+        try:
+            evolution.begin(meshes[0])
+        except SolveError as error:
+            probes = self._case.problem.sigma_initial(self._case.problem.probes, 0.0)
+            journal.note(0.0, probes, *self._case.problem.sigma_range)
+            return journal.response("solve_failed", f"The run stopped at t = 0: {error}.")
+        self._note(evolution, journal)
+        while not evolution.stop:
+            before, remeshes = evolution.level.time, evolution.remeshes
+            self._advance(evolution, lambda: self._note(evolution, journal))
+            if evolution.remeshes > remeshes:
+                used[before] = evolution.discretisation.whole
+            if monitor:
+                monitor(evolution.level.time, dict)
+        plan = {"sizes": np.array(astuple(sizes)), "times": journal.times[1:], "mesh_times": np.array(list(used))}
+        plan |= nest_all("meshes", [mesh.record() for mesh in used.values()])
+        planned = schedule is None and evolution.stop.status == "completed"
+        return journal.response(evolution.stop.status, evolution.stop.message, plan if planned else None)
+
+    def run(self, law: Law, monitor: Monitor | None = None, saved: Record | None = None) -> Run:
+        """The whole solution, from the start or from a state that a monitor saved."""
+        case = self._case
+        evolution, sizes = self._evolution(law, None)
+        journal = Journal(case.output.frames)
+
+        def offer_frame(last: bool) -> None:
+            journal.offer_frame(evolution.level.time, lambda: frame(evolution.discretisation, evolution.level), last)
+
+        def note() -> None:
+            self._note(evolution, journal)
+            duct = case.problem.geometry
+            journal.note_measures(measure(evolution.discretisation, evolution.level, duct, hypoxic_level(case)))
+            offer_frame(last=evolution.stop is not None)
+
+        if saved:
+            evolution.restore(part("evolution", saved))
+            journal.restore(part("journal", saved))
+        else:
+            try:
+                evolution.begin(self._first(sizes))
+            except SolveError as error:
+                raise RunError(f"The run stopped at t = 0: {error}.") from error
+            note()
+        while not evolution.stop:
+            if monitor:
+                monitor(evolution.level.time, lambda: nest("evolution", evolution.record()) | nest("journal", journal.record()))
+            self._advance(evolution, note)
+        offer_frame(last=True)
+        stop, measures = evolution.stop, journal.measures()
+        details = {
+            "solver": "fem",
+            "degree": case.numerics.degree,
+            "mesh_size": sizes.largest,
+            "unknowns": len(evolution.discretisation.whole.points),
+            "time_steps": evolution.steps,
+            "remeshes": evolution.remeshes,
+            "area_law_error": area_law_error(case, measures),
+        }
+        return Run(case, journal.response(stop.status, stop.message), stop.time, tuple(journal.frames), measures, details)
+
+    def _evolution(self, law: Law, sizes: Sizes | None) -> tuple[Evolution, Sizes]:
+        problem, numerics = self._case.problem, self._case.numerics
+        uptake = problem.uptake(law)
+        sizes = sizes or mesh_sizes(problem, numerics, uptake)
+        return Evolution(problem, numerics, uptake, sizes, self._discretise), sizes
+
+    @staticmethod
+    def _advance(evolution: Evolution, note: Callable[[], None]) -> None:
+        steps = evolution.steps
+        evolution.advance()
+        if evolution.steps > steps:
+            note()
+
+    def _note(self, evolution: Evolution, journal: Journal) -> None:
+        level, mesh, problem = evolution.level, evolution.discretisation.mesh, self._case.problem
+        if level.time == 0:  # as given, without the ripples that projecting a jump leaves
+            journal.note(0.0, problem.sigma_initial(problem.probes, 0.0), *problem.sigma_range)
+            return
+        low, high = mesh.least(level.sigma.min(initial=np.inf)), -mesh.least(-level.sigma.max(initial=-np.inf))
+        journal.note(level.time, evolution.discretisation.probes.read(level.points, level.sigma), low, high)
+
+    def _first(self, sizes: Sizes) -> CurvedMesh:
+        if sizes not in self._first_meshes:
+            self._first_meshes = {sizes: first_mesh(self._case.problem, sizes, self._case.numerics.degree)}
+        return self._first_meshes[sizes]
+
+    def _discretise(self, mesh: CurvedMesh) -> Discretisation:
+        """The discretisation of a mesh. The latest few are kept, as the next solve will likely use them again."""
+        key = hashlib.sha256(mesh.points.tobytes()).digest()
+        self._built[key] = self._built.pop(key, None) or Discretisation(mesh, self._case.problem, self._comm)
+        while len(self._built) > self._capacity:
+            self._built.pop(next(iter(self._built))).close()
+        return self._built[key]
+
+    def close(self) -> None:
+        while self._built:
+            self._built.popitem()[1].close()

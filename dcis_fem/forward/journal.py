@@ -1,0 +1,75 @@
+"""What a solver notes down as it goes."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dcis_fem.arrays import Array, Record, nest_all, parts
+from dcis_fem.model.case import Case
+from dcis_fem.model.response import Response
+from dcis_fem.model.run import MEASURES, Frame
+
+
+class Journal:
+    """The probes and measures at every step, and a bounded number of frames spread over the time reached."""
+
+    def __init__(self, frame_limit: int = 0) -> None:
+        self._frame_limit = frame_limit
+        self._rows: list[Array] = []
+        self._measures: list[Sequence[float]] = []
+        self.frames: list[Frame] = []
+
+    def note(self, time: float, probes: Array, low: float, high: float) -> None:
+        """Add a step: σ at the probes, and its least and greatest value anywhere."""
+        self._rows.append(np.concatenate([[time, low, high], probes]))
+
+    def note_measures(self, values: Sequence[float]) -> None:
+        self._measures.append(values)
+
+    def offer_frame(self, time: float, make: Callable[[], Frame], last: bool) -> None:
+        """Keep a frame if one is due. Nobody knows when a run will end, so the most crowded frame then makes room."""
+        since = time - self.frames[-1].time if self.frames else np.inf
+        if since > 0 and (last or since >= time / (2 * self._frame_limit)):
+            self.frames.append(make())
+        if len(self.frames) > self._frame_limit:
+            times = np.array([frame.time for frame in self.frames])
+            del self.frames[1 + int(np.argmin(times[2:] - times[:-2]))]
+
+    @property
+    def times(self) -> Array:
+        return np.array([row[0] for row in self._rows])
+
+    def response(self, status: str, message: str, schedule: Record | None = None) -> Response:
+        rows = np.array(self._rows)
+        sigma_range = float(rows[:, 1].min()), float(rows[:, 2].max())
+        return Response(rows[:, 0], rows[:, 3:], sigma_range, status, message, schedule or {})
+
+    def measures(self) -> dict[str, Array]:
+        if not self._measures:
+            return {}
+        return {"t": self.times, **dict(zip(MEASURES, np.array(self._measures).T, strict=True))}
+
+    def record(self) -> Record:
+        tables = {"rows": np.array(self._rows), "measures": np.array(self._measures)}
+        return tables | nest_all("frames", [frame.record() for frame in self.frames])
+
+    def restore(self, record: Record) -> None:
+        self._rows, self._measures = list(record["rows"]), record["measures"].tolist()
+        self.frames = [Frame.restore(frame) for frame in parts("frames", record)]
+
+
+def hypoxic_level(case: Case) -> float:
+    """The level below which tissue counts as hypoxic: σ* unless the case says otherwise."""
+    return case.problem.sigma_star if case.output.hypoxic_level is None else case.output.hypoxic_level
+
+
+def area_law_error(case: Case, measures: dict[str, Array]) -> float | None:
+    """The largest relative error in |Ω(t)| = |Ω(0)| + μ∫∫(σ − σ*): a check that needs no exact solution."""
+    from scipy.interpolate import CubicSpline
+
+    problem = case.problem
+    if problem.sources or len(measures.get("t", ())) < 2:
+        return None
+    times, area = measures["t"], measures["tumour_area"]
+    gained = CubicSpline(times, problem.mu * (measures["nutrient"] - problem.sigma_star * area)).antiderivative()
+    return float(np.abs((area[0] + gained(times)) / area - 1).max())

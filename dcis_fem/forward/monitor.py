@@ -1,0 +1,11 @@
+"""What a caller can do while a solver runs."""
+
+from collections.abc import Callable
+
+from dcis_fem.arrays import Record
+
+type Monitor = Callable[[float, Callable[[], Record]], None]
+"""Called on every rank after each step, with the time and a function that gives the state to resume from.
+
+That function is collective. A monitor stops the run by raising an exception.
+"""

@@ -1,0 +1,128 @@
+"""Runs of the radial model."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from dcis_fem.arrays import Array, Record
+from dcis_fem.forward.journal import Journal, area_law_error, hypoxic_level
+from dcis_fem.forward.monitor import Monitor
+from dcis_fem.forward.ode import IntegrationError, march
+from dcis_fem.forward.radial.chebyshev import grid
+from dcis_fem.forward.radial.equations import Annulus, RadialEquations
+from dcis_fem.forward.scales import data_length, diffusion_length, forcing_time, starts_with_jump
+from dcis_fem.forward.stops import CONTACT, Stop, closed, probe_reached, stopped, wall_reached
+from dcis_fem.model.case import Case
+from dcis_fem.model.curve import norm
+from dcis_fem.model.laws import Law
+from dcis_fem.model.response import Response
+from dcis_fem.model.run import Frame, Run
+
+_ANGLES = 120
+
+type Observer = Callable[[float, Array, float, Array], None]
+
+
+class RadialSolver:
+    """A solve takes tens of milliseconds, so it saves no state. Its schedule is its number of points."""
+
+    def __init__(self, case: Case) -> None:
+        self._case, self._annulus = case, Annulus.of(case.problem)
+        self._probes = np.minimum(norm(case.problem.probes - self._annulus.centre), self._annulus.wall)
+        self._on_wall = all(case.problem.geometry.on_wall(point) for point in case.problem.probes)
+
+    def respond(self, law: Law, schedule: Record | None = None, monitor: Monitor | None = None) -> Response:
+        count = int(schedule["points"]) if schedule else self._points(law)
+        journal = Journal()
+        stop = self._march(self._equations(law, count), journal, None)
+        return journal.response(stop.status, stop.message, {"points": np.array(count)})
+
+    def run(self, law: Law, monitor: Monitor | None = None, saved: Record | None = None) -> Run:
+        case, count = self._case, self._points(law)
+        journal, equations = Journal(case.output.frames), self._equations(law, count)
+        frames: list[Callable[[], Frame]] = []
+
+        def observe(time: float, radii: Array, span: float, sigma: Array) -> None:
+            journal.note_measures(self._measure(equations, radii, span, sigma))
+            frames[:] = [lambda: self._frame(equations, time, radii, span, sigma)]
+            journal.offer_frame(time, frames[0], last=False)
+
+        stop = self._march(equations, journal, observe)
+        journal.offer_frame(journal.times[-1], frames[0], last=True)
+        measures = journal.measures()
+        details = {"solver": "radial", "radial_points": count, "time_steps": len(journal.times) - 1}
+        details["area_law_error"] = area_law_error(case, measures)
+        return Run(case, journal.response(stop.status, stop.message), stop.time, tuple(journal.frames), measures, details)
+
+    def close(self) -> None:
+        """There is nothing to free."""
+
+    def _equations(self, law: Law, count: int) -> RadialEquations:
+        return RadialEquations(self._case.problem, self._annulus, grid(count), self._case.problem.uptake(law))
+
+    @cached_property
+    def _points_for_data(self) -> float:
+        problem = self._case.problem
+        return 12 + 2 * problem.geometry.thickness / data_length(problem) + 12 * any(starts_with_jump(problem))
+
+    def _points(self, law: Law) -> int:
+        """Chebyshev points crowd at the ends, so a layer of depth ℓ needs about √(thickness/ℓ) of them."""
+        problem, numerics = self._case.problem, self._case.numerics
+        layers = 5 * np.sqrt(problem.geometry.thickness / diffusion_length(problem, problem.uptake(law)))
+        return int((numerics.radial_points or min(self._points_for_data + layers, 200)) * numerics.refinement)
+
+    def _march(self, equations: RadialEquations, journal: Journal, observe: Observer | None) -> Stop:
+        problem, annulus, time = self._case.problem, self._annulus, 0.0
+        state = equations.start()
+        journal.note(time, problem.sigma_initial(problem.probes, 0.0), *problem.sigma_range)
+        if observe:
+            observe(time, *equations.profile(time, state))
+        least_lumen, least_rim = np.minimum(CONTACT * annulus.wall, [annulus.lumen / 4, (annulus.wall - annulus.lumen) / 4])
+        scale = np.array([least_lumen**2, *[problem.sigma_scale] * (len(state) - 1)])
+        longest = min(problem.end_time / 40, forcing_time(problem) / 2)
+        tolerance = self._case.numerics.time_tolerance / 100
+        steps = march(equations.slope, state, problem.end_time, longest, tolerance, scale, equations.jacobian)
+        try:
+            for time, state in steps:
+                radii, span, sigma = equations.profile(time, state)
+                if radii[0] > self._probes.min():
+                    return probe_reached(problem.probes[self._probes.argmin()], time)
+                if self._on_wall:
+                    readings = np.full(len(self._probes), sigma[-1])
+                else:
+                    readings = equations.grid.interpolate(sigma, np.log(self._probes / radii[0]) / span)
+                journal.note(time, readings, sigma.min(), sigma.max())
+                if observe:
+                    observe(time, radii, span, sigma)
+                if radii[0] < least_lumen:
+                    loss = -equations.slope(time, state)[0]
+                    if loss > 0 and time + state[0] / loss <= problem.end_time:
+                        return closed(time + state[0] / loss)
+                if annulus.wall - radii[0] < least_rim:
+                    return wall_reached(time)
+        except IntegrationError as error:
+            return stopped("solve_failed", time, str(error))
+        return Stop("completed", "", problem.end_time)
+
+    def _measure(self, equations: RadialEquations, radii: Array, span: float, sigma: Array) -> list[float]:
+        lumen, wall = radii[0], radii[-1]
+        equal_areas = np.sqrt(lumen**2 + (wall**2 - lumen**2) * (np.arange(1000) + 0.5) / 1000)
+        hypoxic = equations.grid.interpolate(sigma, np.log(equal_areas / lumen) / span) < hypoxic_level(self._case)
+        nutrient = 2 * np.pi * span * equations.grid.weights @ (sigma * radii**2)
+        area, rim = np.pi * (wall**2 - lumen**2), wall - lumen
+        return [area, np.pi * lumen**2, 2 * np.pi * lumen, rim, rim, nutrient, hypoxic.mean()]
+
+    def _frame(self, equations: RadialEquations, time: float, radii: Array, span: float, sigma: Array) -> Frame:
+        """The profile turned about the centre, with r·∂ᵣϖ = ∫ᵣᴿ μ(σ − σ*) r dr and ϖ(a) = −γ/a."""
+        inside = equations.grid.integral @ equations.growth(radii, span, sigma)
+        beyond = inside[-1] - inside
+        pressure = -self._case.problem.gamma / radii[0] + span * equations.grid.integral @ beyond
+        points = self._annulus.revolve(radii, _ANGLES)
+        nodes = np.arange(len(points), dtype=np.int32).reshape(-1, _ANGLES)
+        turned = np.roll(nodes, -1, axis=1)
+        halves = [nodes[:-1], nodes[1:], turned[1:]], [nodes[:-1], turned[1:], turned[:-1]]
+        triangles = np.vstack([np.stack(half, axis=-1).reshape(-1, 3) for half in halves])
+        velocity = -np.repeat(beyond / radii**2, _ANGLES)[:, None] * (points - self._annulus.centre)
+        sigma, pressure = np.repeat(sigma, _ANGLES), np.repeat(pressure, _ANGLES)
+        return Frame(time, points, triangles, nodes[0], sigma, pressure, velocity, self._annulus.revolve(radii[:1], 720))

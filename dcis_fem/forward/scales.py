@@ -1,0 +1,57 @@
+"""The lengths and times that a problem's data and law impose."""
+
+import numpy as np
+
+from dcis_fem.model.laws import Uptake
+from dcis_fem.model.problem import TIME_SAMPLES, Problem
+
+
+def forcing_time(problem: Problem) -> float:
+    """The shortest time over which the boundary data change by their own size; at most the end time."""
+    changes = [
+        np.abs(np.diff(samples, axis=0)).max() / np.abs(samples).max()
+        for samples in problem.boundary_samples
+        if samples.any()
+    ]
+    return problem.end_time / max(1.0, (TIME_SAMPLES - 1) * max(changes, default=0.0))
+
+
+def reaction_rate(problem: Problem, uptake: Uptake) -> float:
+    """The steepest mean slope of the law over a tenth of the range of σ."""
+    low = min(problem.sigma_range[0], 0.0)
+    sigma = np.linspace(low, low + problem.sigma_scale, 11)
+    slopes = np.abs(np.diff(uptake(sigma)) / np.diff(sigma))
+    return float(slopes[np.isfinite(slopes)].max(initial=0.0))
+
+
+def diffusion_length(problem: Problem, uptake: Uptake) -> float:
+    """√(D/rate), for the faster of consumption and forcing: the depth of the layers in σ."""
+    return float(np.sqrt(problem.diffusivity / max(reaction_rate(problem, uptake), 1 / forcing_time(problem))))
+
+
+def data_length(problem: Problem) -> float:
+    """The shortest length √(size/|second derivative|) in the initial σ and along the boundary data."""
+    duct, points = problem.geometry, problem.initial_points
+    step = duct.thickness / 20
+    around = [problem.sigma_initial(points + shift, 0.0) for shift in step * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])]
+    second = np.abs(np.array([around[0] + around[1], around[2] + around[3]]) - 2 * problem.sigma_initial(points, 0.0))
+    bends = [second[np.isfinite(second)].max(initial=0.0) / step**2 / problem.sigma_scale, 1 / duct.radius**2]
+    for samples, curve in zip(problem.boundary_samples, (duct.lumen, duct.wall), strict=True):
+        if samples.any():
+            spacing = curve.length / samples.shape[1]
+            bends.append(np.abs(np.diff(samples, 2, axis=1)).max() / spacing**2 / np.abs(samples).max())
+    return float(max(bends) ** -0.5)
+
+
+def starts_with_jump(problem: Problem) -> tuple[bool, bool]:
+    """Whether, on the lumen and on the wall, the boundary data pull σ away from its initial value at once."""
+    jumps = []
+    for condition, curve in zip(problem.conditions, (problem.geometry.lumen, problem.geometry.wall), strict=True):
+        points = curve.polygon[::16]
+        difference = condition.data(points, 0.0)
+        if condition.kind == "flux":
+            difference = difference * problem.geometry.thickness / problem.diffusivity
+        else:
+            difference = difference - problem.sigma_initial(points, 0.0)
+        jumps.append(problem.sources is None and bool(np.abs(difference).max() > 1e-3 * problem.sigma_scale))
+    return jumps[0], jumps[1]

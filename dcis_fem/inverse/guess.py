@@ -1,0 +1,48 @@
+"""A first law, from the data and the problem's scales alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.inverse.evaluator import Evaluator
+
+
+@dataclass(frozen=True)
+class LinearLaw:
+    """f = rate·σ."""
+
+    rate: float
+
+    def __call__(self, sigma: Array, /) -> Array:
+        return self.rate * np.asarray(sigma, dtype=float)
+
+    @property
+    def identity(self) -> bytes:
+        return repr(self).encode()
+
+
+def first_guess(evaluator: Evaluator) -> LinearLaw:
+    """The linear law that fits best, to within about 20 %, by secant steps in log(rate)."""
+    natural = float(np.mean(np.log([experiment.rate for experiment in evaluator.experiments])))
+    residuals: dict[float, Array] = {}
+
+    def visit(position: float) -> None:
+        residuals[position] = evaluator.residuals(evaluator.explore(LinearLaw(float(np.exp(position)))))
+
+    def ranked() -> list[float]:
+        return sorted(residuals, key=lambda position: float(residuals[position] @ residuals[position]))
+
+    visit(natural)
+    # More consumption lowers every trace, which says in which direction to look.
+    visit(natural + (1.0 if residuals[natural].sum() > 0 else -1.0))
+    for _ in range(8):
+        best, *others = ranked()
+        near = min(others, key=lambda position: abs(position - best))
+        slope = (residuals[near] - residuals[best]) / (near - best)
+        step = np.clip(-(slope @ residuals[best]) / (slope @ slope or 1.0), -2, 2)
+        position = float(np.clip(best + step, natural - 7, natural + 9))
+        if min(abs(position - other) for other in residuals) < 0.2:
+            break
+        visit(position)
+    return LinearLaw(float(np.exp(ranked()[0])))

@@ -1,0 +1,108 @@
+"""Traces, made ready to compare with a solver's response."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline, make_smoothing_spline
+
+from dcis_fem.arrays import Array
+from dcis_fem.errors import InputError
+from dcis_fem.inverse.noise import noise_level
+from dcis_fem.model.response import ForwardModel, Response
+from dcis_fem.model.trace import Trace
+
+MIN_SAMPLES = 8
+MAX_BINS = 500
+SOLVER_ACCURACY = 3e-5
+"""Below this fraction of a trace's size, a misfit says more about the solver than about the law."""
+
+
+class Observation:
+    """One trace. A long one is averaged in bins, and so is the response, so its length costs almost nothing.
+
+    With `free_start`, the initial level is uncertain. That shifts the response in time, and the shift is fitted.
+    """
+
+    def __init__(self, trace: Trace, probe: int, noise: float | None = None, free_start: bool = False) -> None:
+        if len(trace) < MIN_SAMPLES:
+            raise InputError(f"the trace has too few samples ({len(trace)}); a recovery needs at least {MIN_SAMPLES}")
+        self.trace, self._probe, self._free_start = trace, probe, free_start
+        self._starts = np.unique(np.linspace(0, len(trace), MAX_BINS, endpoint=False).astype(int))
+        self._counts = np.diff(self._starts, append=len(trace))
+        self.times, self.values = self.binned(trace.times), self.binned(trace.values)
+        self.size = float(np.abs(self.values).max())
+        self.sample_noise = noise or noise_level(trace.times, trace.values)
+        # Measured on the bins, since an instrument's noise is rarely independent from one sample to the next.
+        per_sample = noise or noise_level(self.times, self.values) * np.sqrt(self._counts.mean())
+        self.noise = float(per_sample / np.sqrt(self._counts.mean()))
+        self.deviations: Array = np.hypot(per_sample / np.sqrt(self._counts), SOLVER_ACCURACY * self.size)
+        if np.ptp(self.values) <= 1e-9 * self.size or self.values.std() < 1.3 * self.noise:
+            raise InputError(
+                f"the trace is flat at {self.values.mean():.4g}, to within its noise, so it shows the law at one level "
+                "only; check the column, or measure while the nutrient changes"
+            )
+
+    def binned(self, samples: Array) -> Array:
+        return np.add.reduceat(samples, self._starts) / self._counts
+
+    @property
+    def noisy(self) -> bool:
+        return self.noise > 1e-4 * np.ptp(self.values)
+
+    @property
+    def monotone(self) -> bool:
+        """Whether the trace only rises or only falls, to within a thousandth of its range."""
+        rises, falls = np.maximum.accumulate(self.values), np.minimum.accumulate(self.values)
+        return bool(min((rises - self.values).max(), (self.values - falls).max()) <= 1e-3 * np.ptp(self.values))
+
+    @cached_property
+    def _smooth(self) -> Any:
+        # In these units the search for the smoothing parameter does not depend on the user's.
+        times = (self.times - self.times[0]) / np.ptp(self.times) * len(self.times) / 4
+        return make_smoothing_spline(times, self.values) if self.noisy else CubicSpline(times, self.values)
+
+    def smooth(self, times: Array, derivative: int = 0) -> Array:
+        """g or g′: from the spline through a clean trace, or a cross-validated smoothing spline of a noisy one."""
+        rate = len(self.times) / 4 / np.ptp(self.times)
+        return self._smooth((times - self.times[0]) * rate, derivative) * rate**derivative
+
+    @cached_property
+    def interval(self) -> tuple[float, float]:
+        """The range of the trace, without its noise."""
+        levels = np.clip(self.smooth(self.times), self.values.min(), self.values.max())
+        return float(levels.min()), float(levels.max())
+
+    def simulated(self, response: Response, times: Array, derivative: int = 0) -> Array:
+        """u or u′. Where a run stopped early, u stays at its last value."""
+        reached = times <= response.times[-1]
+        values = response(np.minimum(times, response.times[-1]), derivative)[:, self._probe]
+        return values * reached if derivative else values
+
+    def fitted(self, response: Response) -> Array:
+        """u at each of the trace's times."""
+        values = self.simulated(response, self.trace.times)
+        if self._free_start:
+            slope = self.simulated(response, self.trace.times, 1)
+            values = values + slope * (slope @ (self.trace.values - values)) / (slope @ slope or 1.0)
+        return values
+
+    def residuals(self, response: Response) -> Array:
+        """u − g in each bin."""
+        return self.binned(self.fitted(response)) - self.values
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """A forward model with what was observed of it. `rate` is the slope f′ at which consumption starts to matter."""
+
+    model: ForwardModel
+    observations: tuple[Observation, ...]
+    rate: float
+
+
+def paired(experiments: Sequence[Experiment], responses: Sequence[Response]) -> list[tuple[Observation, Response]]:
+    """Each observation, with the response of its experiment."""
+    return [(seen, response) for one, response in zip(experiments, responses, strict=True) for seen in one.observations]

@@ -1,0 +1,39 @@
+"""The paper's map T_N, whose fixed point is the law."""
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.inverse.evaluator import Evaluator
+from dcis_fem.inverse.observations import paired
+from dcis_fem.inverse.polynomials import PolynomialLaw, Polynomials
+
+_PANELS = 200
+
+
+class Operator:
+    """T_N = P_N ∘ S, at the cost of one forward solve.
+
+    S(f) = −g′ + DΔσ(f; x₀, ·), which by the equation is (u − g)′ + f(u) with u = σ(f; x₀, ·). This form needs no
+    second derivative of a finite-element function, and any source drops out of it.
+    """
+
+    def __init__(self, evaluator: Evaluator, space: Polynomials) -> None:
+        self._evaluator, self._space = evaluator, space
+        nodes, weights = np.polynomial.legendre.leggauss(3)
+        fractions = ((np.arange(_PANELS)[:, None] + (nodes + 1) / 2) / _PANELS).ravel()
+        seen = evaluator.observations
+        self._times = [one.times[0] + fractions * np.ptp(one.times) for one in seen]
+        self._weights = np.tile(weights, _PANELS * len(seen))
+        self._levels, self._slopes = (
+            np.concatenate([one.smooth(times, order) for one, times in zip(seen, self._times, strict=True)])
+            for order in (0, 1)
+        )
+
+    def __call__(self, coordinates: Array) -> Array:
+        law = PolynomialLaw(self._space, coordinates)
+        pairs = paired(self._evaluator.experiments, self._evaluator.respond([law])[0])
+        rates = [
+            seen.simulated(response, times, 1) + law(seen.simulated(response, times))
+            for (seen, response), times in zip(pairs, self._times, strict=True)
+        ]
+        return self._space.fit(self._levels, np.concatenate(rates) - self._slopes, self._weights)

@@ -1,0 +1,33 @@
+"""What an inverse method hands back, before it is judged against the traces."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from dcis_fem.inverse.evaluator import Candidate, Evaluator
+from dcis_fem.inverse.observations import paired
+from dcis_fem.model.fit import Band, HomotopyLevel
+from dcis_fem.model.response import Response
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A law and its responses. `failure` says why the method fell short of its tolerance, if it did."""
+
+    method: str
+    law: Candidate
+    responses: list[Response]
+    failure: str | None = None
+    residual: float | None = None
+    levels: tuple[HomotopyLevel, ...] = ()
+    band: Band | None = None
+    notes: tuple[str, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+def plan_holds(evaluator: Evaluator, law: Candidate) -> bool:
+    """Plan afresh for a law. True if the old plan's steps and meshes gave the same traces, to solver or noise level."""
+    before, after = evaluator.respond([law])[0], evaluator.plan(law)
+    return all(
+        abs(seen.residuals(old) - seen.residuals(new)).max() <= max(2e-4 * seen.size, 0.2 * seen.noise)
+        for (seen, old), (_, new) in zip(*(paired(evaluator.experiments, both) for both in (before, after)), strict=True)
+    )

@@ -1,0 +1,90 @@
+"""Non-decreasing cubic splines over the whole range that σ takes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import BSpline
+
+from dcis_fem.arrays import Array
+from dcis_fem.model.laws import Law
+
+
+@dataclass(frozen=True, eq=False)
+class Splines:
+    """A basis ordered from smooth to rough, in which ∫f″² is Σ roughness·coordinate².
+
+    Each basis function has a root mean square of `unit`. Beyond the knots a law goes on as a straight line.
+    """
+
+    knots: Array
+    basis: Array
+    roughness: Array
+
+    @classmethod
+    def over(
+        cls, whole: tuple[float, float], observed: tuple[float, float], intervals: int, unit: float, zero_at_zero: bool
+    ) -> "Splines":
+        """Half of the knots spread over the whole range, and half over the observed one."""
+        from scipy.linalg import eigh, null_space
+
+        low, high = min(whole[0], observed[0]), max(whole[1], observed[1])
+        if zero_at_zero:
+            low, high = (0.0 if low > -0.05 * high else low), max(high, 0.0)
+        sigma = np.linspace(low, high, 2001)
+        share = (np.interp(sigma, (low, high), (0, 1)) + np.interp(sigma, np.clip(observed, low, high), (0, 1))) / 2
+        knots = np.pad(np.interp(np.linspace(0, 1, intervals + 1), share, sigma), 3, mode="edge")
+        cardinal = BSpline(knots, np.eye(intervals + 3), 3)
+        allowed = null_space(cardinal(np.zeros(1))) if zero_at_zero else np.eye(intervals + 3)
+        values, bends = cardinal(sigma) @ allowed, cardinal(sigma, 2) @ allowed * (high - low) ** 2
+        roughness, modes = eigh(bends.T @ bends / len(sigma), values.T @ values / len(sigma))
+        roughness[: 1 if zero_at_zero else 2] = 0  # straight lines, exactly
+        basis = unit * allowed @ modes
+        return cls(knots, basis * np.where(basis[-1] < 0, -1, 1), roughness)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return float(self.knots[0]), float(self.knots[-1])
+
+    def values(self, sigma: Array) -> Array:
+        """The basis functions at points within the knots, one row for each point."""
+        return BSpline(self.knots, self.basis, 3)(sigma)
+
+    @property
+    def increments(self) -> Array:
+        """The rows that give the steps between B-spline coefficients. If none is negative, f does not decrease."""
+        return np.diff(self.basis, axis=0)
+
+    def approximate(self, law: Law) -> Array:
+        """The coordinates of the spline nearest to a law."""
+        sigma = np.linspace(*self.span, 401)
+        return np.linalg.lstsq(self.values(sigma), law(sigma))[0]
+
+
+@dataclass(frozen=True, eq=False)
+class SplineLaw:
+    """A cubic spline, continued by straight lines."""
+
+    space: Splines
+    coordinates: Array
+
+    @cached_property
+    def _pieces(self) -> Any:
+        from scipy.interpolate import PPoly
+
+        spline = BSpline(self.space.knots, self.space.basis @ self.coordinates, 3)
+        breaks, (low, high) = np.unique(self.space.knots), self.space.span
+        inner = np.array([spline(breaks[:-1], order) / factorial for order, factorial in ((3, 6), (2, 2), (1, 1), (0, 1))])
+        width = high - low
+        below = [0, 0, spline(low, 1), spline(low) - width * spline(low, 1)]
+        above = [0, 0, spline(high, 1), spline(high)]
+        return PPoly(np.column_stack([below, inner, above]), [low - width, *breaks, high + width])
+
+    def __call__(self, sigma: ArrayLike, /) -> Array:
+        return self._pieces(sigma)[()]
+
+    @property
+    def identity(self) -> bytes:
+        return self.space.knots.tobytes() + (self.space.basis @ self.coordinates).tobytes()

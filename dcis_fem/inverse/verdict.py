@@ -1,0 +1,29 @@
+"""Whether a law explains the traces."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dcis_fem.inverse.evaluator import Evaluator
+from dcis_fem.inverse.noise import correlation_length
+from dcis_fem.inverse.observations import paired
+from dcis_fem.model.response import Response
+
+SPLINE_TOLERANCE = 5e-4
+POLYNOMIAL_TOLERANCE = 5e-3
+"""Misfits below these fractions of a trace's range may be due to the solver and the shape of the trial laws."""
+_DRIFT = 5e-3  # instruments drift: a misfit this small must also be far above the noise to count
+
+
+def unexplained(evaluator: Evaluator, responses: Sequence[Response], tolerance: float) -> str | None:
+    """What the residuals show that noise cannot account for; None if the law explains every trace."""
+    for seen, response in paired(evaluator.experiments, responses):
+        if response.times[-1] < seen.trace.times[-1] * (1 - 1e-9):
+            return f"with this law the model ends before the trace does ({response.message.rstrip('.')})"
+        residuals, span = seen.residuals(response), seen.interval[1] - seen.interval[0]
+        size = float(np.sqrt(np.mean(residuals**2)))
+        excess = np.sqrt(max(size**2 - seen.noise**2, 0))
+        systematic = correlation_length(residuals) > 1
+        if (excess > tolerance * span and excess > 5 * seen.noise) or (systematic and excess > max(_DRIFT * span, seen.noise / 2)):
+            return f"the fit misses it by {100 * size / span:.2g} % of its range, where its noise is {100 * seen.noise / span:.2g} %"
+    return None

@@ -1,0 +1,5 @@
+"""Curves → gmsh → curved cells → DOLFINx mesh. Nothing here knows the equations."""
+
+from dcis_fem.parallel import mpi
+
+mpi()

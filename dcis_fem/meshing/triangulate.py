@@ -1,0 +1,87 @@
+"""Straight triangles between two polygons, by gmsh."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.errors import RunError
+from dcis_fem.meshing.sizing import GROWTH
+from dcis_fem.model.curve import edges, norm, signed_area
+from dcis_fem.model.duct import Triangulation
+
+GMSH_PACKAGES = "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1"
+
+
+class MeshingError(RunError):
+    """No valid mesh could be made."""
+
+
+def triangulate(wall: Array, lumen: Array, largest: float) -> Triangulation:
+    """Fill the ring between two anticlockwise polygons, with sizes that grow from their edges up to `largest`."""
+    boundary = np.vstack([wall, lumen])
+    centre, radius = wall.mean(axis=0), np.sqrt(signed_area(wall) / np.pi)
+    # gmsh has absolute tolerances. Rounding gives it the same numbers whatever the user's units.
+    scaled = np.round((boundary - centre) / radius, 7)
+    loops = np.split(np.arange(len(boundary)), [len(wall)])
+    spacing = np.concatenate([norm(edges(scaled[loop])) for loop in loops])
+    limit = round(largest / radius, 7)
+
+    def size(dimension: int, tag: int, x: float, y: float, z: float, suggested: float) -> float:
+        return min(limit, float((spacing + GROWTH * np.hypot(scaled[:, 0] - x, scaled[:, 1] - y)).min()))
+
+    with _model() as gmsh:
+        shapes = gmsh.model.geo
+        for index, (x, y) in enumerate(scaled):
+            shapes.addPoint(x, y, 0, tag=index + 1)
+        outlines = []
+        for loop in loops:
+            lines = [shapes.addLine(a + 1, b + 1) for a, b in zip(loop, np.roll(loop, -1), strict=True)]
+            for line in lines:
+                shapes.mesh.setTransfiniteCurve(line, 2)
+            outlines.append(shapes.addCurveLoop(lines))
+        shapes.addPlaneSurface(outlines)
+        shapes.synchronize()
+        gmsh.model.mesh.setSizeCallback(size)
+        try:
+            gmsh.model.mesh.generate(2)
+        except Exception as error:  # gmsh raises nothing narrower
+            raise MeshingError(f"gmsh could not mesh the tumour: {error}") from error
+        inner_tags, inner, _ = gmsh.model.mesh.getNodes(2)
+        tags = np.concatenate([gmsh.model.mesh.getNodes(0)[0], inner_tags]).astype(int)
+        corners = gmsh.model.mesh.getElementsByType(2)[1].astype(int)
+    index_of = np.full(max(tags.max(), corners.max(initial=0)) + 1, -1)
+    index_of[tags] = np.arange(len(tags))
+    triangles = index_of[corners].reshape(-1, 3)
+    # Euler's formula for a ring: anything else means that gmsh changed or crossed the boundary.
+    if len(triangles) != len(boundary) + 2 * len(inner_tags) or (triangles < 0).any():
+        raise MeshingError("gmsh could not fill the tumour: its boundaries come too close to each other")
+    vertices = np.vstack([boundary, inner.reshape(-1, 3)[:, :2] * radius + centre])
+    return Triangulation(vertices, triangles, loops[0], loops[1])
+
+
+@contextmanager
+def _model() -> Iterator[Any]:
+    try:
+        import gmsh
+    except OSError as error:
+        raise RunError(f"gmsh cannot load ({error}). Install its libraries: apt-get install {GMSH_PACKAGES}") from None
+    ours = not gmsh.isInitialized()
+    if ours:
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+    options = {"General.Terminal": 0, "Mesh.MeshSizeExtendFromBoundary": 0, "Mesh.Algorithm": 6, "Mesh.Smoothing": 3}
+    before = {name: gmsh.option.getNumber(name) for name in options}
+    for name, value in options.items():
+        gmsh.option.setNumber(name, value)
+    gmsh.model.add("dcis-fem")
+    try:
+        yield gmsh
+    finally:
+        gmsh.model.mesh.removeSizeCallback()
+        gmsh.model.remove()
+        for name, value in before.items():
+            gmsh.option.setNumber(name, value)
+        if ours:
+            gmsh.finalize()

@@ -1,0 +1,1 @@
+"""The problem as frozen data. Nothing here knows DOLFINx or files."""

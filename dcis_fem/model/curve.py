@@ -1,0 +1,130 @@
+"""Closed plane curves."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.errors import InputError
+from dcis_fem.model.formula import Formula
+
+_POLAR_SAMPLES = 2048
+
+
+def cross(a: Array, b: Array) -> Array:
+    """The scalar cross product of plane vectors along the last axis."""
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def norm(vectors: Array) -> Array:
+    """Lengths of plane vectors along the last axis."""
+    return np.hypot(vectors[..., 0], vectors[..., 1])
+
+
+def edges(polygon: Array) -> Array:
+    """The vector from each vertex of a closed polygon to the next."""
+    return np.roll(polygon, -1, axis=0) - polygon
+
+
+def signed_area(polygon: Array) -> float:
+    """The area inside a polygon, positive if it runs anticlockwise."""
+    return float(cross(polygon - polygon[0], edges(polygon)).sum() / 2)
+
+
+def turning(polygon: Array) -> Array:
+    """The angle through which a closed polygon turns left at each vertex."""
+    after = edges(polygon)
+    before = np.roll(after, 1, axis=0)
+    return np.arctan2(cross(before, after), (before * after).sum(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The spline through anticlockwise points, smooth except at the points listed as corners.
+
+    Its parameter has period 1 and is nearly proportional to arc length. If there are corners, point 0 is one.
+    """
+
+    points: Array
+    corners: tuple[int, ...] = ()
+
+    @classmethod
+    def polar(cls, radius: Formula) -> "Curve":
+        """The curve r = radius(theta)."""
+        theta = np.linspace(0, 2 * np.pi, _POLAR_SAMPLES + 1)
+        r = radius(theta=theta)
+        bad = ~(np.isfinite(r) & (r > 0))
+        if bad.any():
+            raise InputError(f"the radius is {r[bad][0]:.3g} at theta = {theta[bad][0]:.3g}; keep it above zero")
+        if abs(r[-1] - r[0]) > 1e-8 * r.max():
+            raise InputError(
+                f"the curve does not close: its radius is {r[0]:.6g} at theta = 0 and {r[-1]:.6g} at 2*pi; "
+                "use whole multiples of theta inside sin and cos"
+            )
+        return cls(np.column_stack([r * np.cos(theta), r * np.sin(theta)])[:-1])
+
+    @cached_property
+    def knots(self) -> Array:
+        """The parameter at each point, and 1 for the return to the first."""
+        arc = np.concatenate([[0], np.cumsum(norm(edges(self.points)))])
+        return arc / arc[-1]
+
+    @cached_property
+    def _pieces(self) -> list[Any]:
+        from scipy.interpolate import make_interp_spline
+
+        closed = np.vstack([self.points, self.points[:1]])
+        if not self.corners:
+            return [make_interp_spline(self.knots, closed, k=5 if len(closed) > 12 else 3, bc_type="periodic")]
+        return [
+            make_interp_spline(self.knots[first : last + 1], closed[first : last + 1], k=min(3, last - first))
+            for first, last in pairwise([*self.corners, len(self.points)])
+        ]
+
+    def __call__(self, parameter: Array, derivative: int = 0) -> Array:
+        parameter = np.mod(parameter, 1.0)
+        if not self.corners:
+            return self._pieces[0](parameter, derivative)
+        owner = np.searchsorted(self.knots[list(self.corners)], parameter, side="right") - 1
+        result = np.empty((*parameter.shape, 2))
+        for index, piece in enumerate(self._pieces):
+            result[owner == index] = piece(parameter[owner == index], derivative)
+        return result
+
+    def inward_normal(self, parameter: Array) -> Array:
+        """The unit normal that points into the enclosed region."""
+        tangent = self(parameter, 1)
+        return tangent[..., ::-1] * [-1, 1] / norm(tangent)[..., None]
+
+    def curvature(self, parameter: Array) -> Array:
+        """Curvature, positive on a circle."""
+        tangent = self(parameter, 1)
+        return cross(tangent, self(parameter, 2)) / norm(tangent) ** 3
+
+    @cached_property
+    def polygon(self) -> Array:
+        """Points close enough together for a polygon to stand in for the curve."""
+        parts = -(-_POLAR_SAMPLES // len(self.points))
+        if parts == 1:
+            return self.points
+        return self((self.knots[:-1, None] + np.diff(self.knots)[:, None] * np.arange(parts) / parts).ravel())
+
+    @cached_property
+    def length(self) -> float:
+        return float(norm(edges(self.polygon)).sum())
+
+    def nearest(self, point: Array) -> float:
+        """The parameter of the curve's closest point."""
+        from scipy.optimize import brentq
+
+        count = 4 * max(_POLAR_SAMPLES, len(self.points))
+        guess = float(np.argmin(norm(self(np.arange(count) / count) - point))) / count
+
+        def slope(parameter: float) -> float:
+            return float((self(np.array(parameter)) - point) @ self(np.array(parameter), 1))
+
+        low, high = guess - 1 / count, guess + 1 / count
+        return brentq(slope, low, high, xtol=1e-15) % 1 if slope(low) * slope(high) < 0 else guess

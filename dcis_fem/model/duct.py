@@ -1,0 +1,97 @@
+"""The tumour at the start: the region between the duct's wall and its lumen."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from dcis_fem.arrays import Array, Indices
+from dcis_fem.errors import InputError
+from dcis_fem.model.curve import Curve, signed_area
+
+THINNEST = 1e-3
+"""The narrowest rim that can be meshed, as a fraction of the duct's radius."""
+
+
+@dataclass(frozen=True, eq=False)
+class Triangulation:
+    """Straight triangles, with the vertices along each boundary listed anticlockwise."""
+
+    vertices: Array
+    triangles: Indices
+    wall: Indices
+    lumen: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Duct:
+    """Two nested curves.
+
+    `triangles` is the user's own mesh, if it is to be kept; its boundary vertices are then the curves' points.
+    `wall_moved` and `lumen_moved` say how far smoothing took the curves from the outline that was given.
+    """
+
+    wall: Curve
+    lumen: Curve
+    triangles: Triangulation | None = None
+    wall_moved: float = 0.0
+    lumen_moved: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_nested(self.wall.polygon, self.lumen.polygon)
+
+    @cached_property
+    def radius(self) -> float:
+        """The radius of the circle with the duct's area: the problem's length scale."""
+        return float(np.sqrt(signed_area(self.wall.polygon) / np.pi))
+
+    @cached_property
+    def region(self) -> shapely.Polygon:
+        return shapely.Polygon(self.wall.polygon, [self.lumen.polygon])
+
+    @cached_property
+    def thickness(self) -> float:
+        """Area over mean perimeter: the mean thickness of the rim."""
+        return 2 * self.region.area / self.region.length
+
+    def on_wall(self, point: Array) -> bool:
+        """Whether a point is on the wall to rounding, or outside it by no more than the wall itself is uncertain."""
+        distance = self.region.exterior.distance(shapely.Point(point))
+        if distance <= 1e-5 * self.radius:
+            return True
+        outside = not shapely.Polygon(self.wall.polygon).contains(shapely.Point(point))
+        return outside and distance <= 1e-3 * self.radius + 1.5 * self.wall_moved
+
+    def check_probe(self, point: Array) -> None:
+        """Refuse a probe that is neither in the tumour nor on its wall."""
+        if self.on_wall(point) or self.region.contains(shapely.Point(point)):
+            return
+        where = "in the lumen" if shapely.Polygon(self.lumen.polygon).intersects(shapely.Point(point)) else "outside the wall"
+        x, y = shapely.shortest_line(self.region.exterior, shapely.Point(point)).coords[0]
+        raise InputError(
+            f"[{point[0]:g}, {point[1]:g}] is {where}; put the probe in the tumour or on the wall, "
+            f"for example at [{x:.7g}, {y:.7g}]"
+        )
+
+
+def check_nested(wall: Array, lumen: Array) -> None:
+    """Refuse polygons that do not bound a ring."""
+    for name, polygon in (("wall", wall), ("lumen", lumen)):
+        if len(polygon) < 3:
+            raise InputError(f"the {name} has only {len(polygon)} distinct points; a closed curve needs at least 3")
+        if not shapely.LinearRing(polygon).is_simple:
+            reason = shapely.is_valid_reason(shapely.Polygon(polygon))
+            raise InputError(f"the {name} crosses or touches itself ({reason}); redraw it as one simple loop")
+    outer, inner = shapely.Polygon(wall), shapely.Polygon(lumen)
+    if outer.exterior.intersects(inner.exterior):
+        x, y = shapely.get_coordinates(outer.exterior.intersection(inner.exterior))[0]
+        raise InputError(f"the lumen crosses or touches the wall near ({x:.4g}, {y:.4g}); keep it strictly inside")
+    if not outer.contains(inner):
+        raise InputError("the lumen is not inside the wall; swap the two curves, or move the lumen inside")
+    least = THINNEST * np.sqrt(outer.area / np.pi)
+    shapely.prepare(ring := outer.exterior)
+    if shapely.dwithin(ring, inner.exterior, least):
+        raise InputError(f"the lumen all but touches the wall; leave a rim of at least {least:.3g} between them")
+    if inner.area < np.pi * least**2:
+        raise InputError(f"the lumen is all but closed; give it a radius of at least {least:.3g}")

@@ -1,0 +1,82 @@
+"""Given functions of place and time, and the boundary conditions made from them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.model.formula import Formula
+
+type Field = Callable[[Array, float], Array]
+"""Points, shaped (n, 2), and a time → n values."""
+
+SPACE = ("x", "y", "r", "theta")
+SPACE_TIME = (*SPACE, "t")
+
+
+@dataclass(frozen=True)
+class FormulaField:
+    """A formula in x, y, r, theta and t, with r and theta measured about the origin."""
+
+    formula: Formula
+
+    @classmethod
+    def parse(cls, text: str | float, variables: tuple[str, ...] = SPACE_TIME) -> "FormulaField":
+        return cls(Formula.parse(text, variables))
+
+    def __call__(self, points: Array, time: float) -> Array:
+        x, y = points.T
+        if self.formula.names.isdisjoint(("r", "theta")):
+            return self.formula(x=x, y=y, t=time)
+        return self.formula(x=x, y=y, r=np.hypot(x, y), theta=np.arctan2(y, x), t=time)
+
+
+@dataclass(frozen=True, eq=False)
+class TableField:
+    """Values measured over time, the same everywhere, joined by straight lines."""
+
+    times: Array
+    values: Array
+
+    def __call__(self, points: Array, time: float) -> Array:
+        return np.full(len(points), np.interp(time, self.times, self.values))
+
+
+@dataclass(frozen=True)
+class Condition:
+    """What holds for the nutrient on one boundary, with n out of the tumour.
+
+    value: σ = data        flux: D ∂ₙσ = data        robin: D ∂ₙσ = transfer·(data − σ)
+    """
+
+    kind: Literal["value", "flux", "robin"]
+    data: Field
+    transfer: float = 0.0
+
+    @property
+    def sealed(self) -> bool:
+        """Whether nothing ever crosses the boundary."""
+        return self.kind == "flux" and isinstance(self.data, FormulaField) and self.data.formula.tree == 0
+
+    def inflow(self, points: Array, time: float) -> Array:
+        """The part of D ∂ₙσ that does not depend on σ."""
+        return self.data(points, time) * (self.transfer if self.kind == "robin" else 1.0)
+
+
+SEALED = Condition("flux", FormulaField.parse(0))
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The extra terms that make a chosen solution exact.
+
+    ∂ₜσ − DΔσ = −f(σ) + nutrient        −Δϖ = μ(σ − σ*) + pressure      in the tumour
+    ϖ = γκ + curvature                  Vₙ = −∂ₙϖ + velocity            on the lumen
+    """
+
+    nutrient: Field
+    pressure: Field | None = None
+    curvature: Field | None = None
+    velocity: Field | None = None

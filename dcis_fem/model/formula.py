@@ -1,0 +1,146 @@
+"""Users' formulas: parsed to a tree of whitelisted operations, and never executed as code."""
+
+import ast
+import difflib
+import operator
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dcis_fem.arrays import Array
+from dcis_fem.errors import InputError
+
+MAX_LENGTH = 4000
+MAX_DEPTH = 200
+
+CONSTANTS = {"pi": np.pi, "e": np.e}
+# name: (NumPy's function, SymPy's name for it)
+FUNCTIONS: dict[str, tuple[np.ufunc, str]] = {
+    **{name: (getattr(np, name), name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "sqrt")},
+    **{f"a{name}": (getattr(np, f"arc{name}"), f"a{name}") for name in ("sin", "cos", "tan")},
+    "atan2": (np.arctan2, "atan2"),
+    "abs": (np.absolute, "Abs"),
+    "min": (np.minimum, "Min"),
+    "max": (np.maximum, "Max"),
+}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+
+type Tree = np.float64 | str | tuple[Callable[..., Any], list[Tree]]
+"""A number, a variable's name, or an operation with its operands."""
+
+
+@dataclass(frozen=True)
+class Formula:
+    """Arithmetic on named variables, such as `2*sigma/(0.3 + sigma)`. `^` and `**` both mean a power."""
+
+    text: str
+    names: frozenset[str] = field(repr=False)
+    tree: Tree = field(repr=False, compare=False)
+
+    @classmethod
+    def parse(cls, text: str | float, variables: Collection[str] | None) -> "Formula":
+        """Parse a formula in the given variables; with None, any name that is not a function is a variable."""
+        text = str(text)
+        if len(text) > MAX_LENGTH:
+            raise InputError(f"the formula has {len(text)} characters; shorten it to at most {MAX_LENGTH}")
+        source = " ".join(text.replace("^", "**").replace("−", "-").split())
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                node = ast.parse(source.replace("#", "?"), mode="eval").body
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            raise InputError(
+                f"cannot read {text[:80]!r} as a formula; check its brackets, and write products with *, as in 2*x"
+            ) from None
+        names: set[str] = set()
+        tree = _build(node, variables, names, depth=0)
+        return cls(text, frozenset(names), tree)
+
+    def __call__(self, **values: ArrayLike) -> Array:
+        """Evaluate on arrays. Where the formula is undefined the value is NaN or infinite."""
+        arrays = {name: np.asarray(value, dtype=float) for name, value in values.items()}
+        with np.errstate(all="ignore"):
+            return _evaluate(self.tree, arrays) + np.zeros(np.broadcast(0.0, *arrays.values()).shape)
+
+    def symbolic(self, **symbols: Any) -> Any:
+        """The same formula as a SymPy expression, with the given expressions for its variables."""
+        import sympy
+
+        functions = {numeric: getattr(sympy, name) for numeric, name in FUNCTIONS.values()}
+
+        def convert(tree: Tree) -> Any:
+            if isinstance(tree, str):
+                return symbols[tree]
+            if isinstance(tree, tuple):
+                operation: Any = tree[0]
+                return functions.get(operation, operation)(*map(convert, tree[1]))
+            return sympy.Integer(int(tree)) if tree.is_integer() and abs(tree) < 100 else sympy.Float(float(tree), 17)
+
+        return convert(self.tree)
+
+
+def _evaluate(tree: Tree, values: Mapping[str, Array]) -> Any:
+    if isinstance(tree, tuple):
+        return tree[0](*[_evaluate(operand, values) for operand in tree[1]])
+    return values[tree] if isinstance(tree, str) else tree
+
+
+def _build(node: ast.expr, variables: Collection[str] | None, names: set[str], depth: int) -> Tree:
+    if depth > MAX_DEPTH:
+        raise InputError(f"the formula nests more than {MAX_DEPTH} operations; simplify it")
+    operation: Callable[..., Any]
+    match node:
+        case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+            return _finite(np.float64(number if abs(number) < 1e308 else np.inf), node)
+        case ast.Name(id=name):
+            return _name(name, variables, names)
+        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+            operation, operands = _OPERATORS[type(op)], [left, right]
+        case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+            operation, operands = _OPERATORS[type(op)], [operand]
+        case ast.Call(ast.Name(id=name), operands, []) if name in FUNCTIONS:
+            operation = function = FUNCTIONS[name][0]
+            if len(operands) != function.nin:
+                raise InputError(f"{name} takes {function.nin} argument(s), not {len(operands)}")
+        case _:
+            raise InputError(
+                f"{ast.unparse(node)[:60]!r} is not allowed in a formula; "
+                f"use numbers, variables, + - * / ^ and {', '.join(FUNCTIONS)}"
+            )
+    branches = [_build(operand, variables, names, depth + 1) for operand in operands]
+    if all(isinstance(branch, np.float64) for branch in branches):
+        with np.errstate(all="ignore"):
+            return _finite(operation(*branches), node)
+    return operation, branches
+
+
+def _name(name: str, variables: Collection[str] | None, names: set[str]) -> Tree:
+    if name in CONSTANTS:
+        return np.float64(CONSTANTS[name])
+    if name.lower() in ("nan", "inf", "infinity"):
+        raise InputError(f"{name} is not a finite number; give a finite one")
+    if name in FUNCTIONS:
+        raise InputError(f"{name} is a function; write {name}(...)")
+    if variables is not None and name not in variables:
+        close = difflib.get_close_matches(name, variables, 1)
+        hint = f"did you mean {close[0]}? " if close else ""
+        raise InputError(f"unknown name {name!r}; {hint}this formula may use {', '.join([*variables, *CONSTANTS])}")
+    names.add(name)
+    return name
+
+
+def _finite(value: np.float64, node: ast.expr) -> np.float64:
+    if not np.isfinite(value):
+        raise InputError(f"{ast.unparse(node)[:60]} is not a finite number; use values between -1e308 and 1e308")
+    return value

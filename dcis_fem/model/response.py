@@ -1,0 +1,58 @@
+"""A forward solver as the inverse layer sees it: law → trace."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from dcis_fem.arrays import Array, Record, nest, part
+from dcis_fem.model.laws import Law
+
+USABLE = ("completed", "lumen_closed", "lumen_pinched", "wall_reached")
+"""Statuses of a run that ended where the model does."""
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """σ at the probes, shaped (times, probes), at the solver's own steps; and why the solver stopped.
+
+    `schedule` holds the steps and meshes that the solver chose. Only the solver reads it.
+    """
+
+    times: Array
+    values: Array
+    sigma_range: tuple[float, float]
+    status: str = "completed"
+    message: str = ""
+    schedule: Record = field(default_factory=dict)
+
+    @cached_property
+    def _spline(self) -> Any:
+        from scipy.interpolate import CubicSpline
+
+        return CubicSpline(self.times, self.values)
+
+    def __call__(self, times: Array, derivative: int = 0) -> Array:
+        """σ, or a time derivative of it, at any times."""
+        if len(self.times) < 2:
+            return np.repeat(self.values, len(times), axis=0) * (derivative == 0)
+        return self._spline(times, derivative)
+
+    def record(self) -> Record:
+        names = ("times", "values", "sigma_range", "status", "message")
+        return {name: np.asarray(getattr(self, name)) for name in names} | nest("schedule", self.schedule)
+
+    @classmethod
+    def restore(cls, record: Record) -> "Response":
+        low, high = record["sigma_range"].tolist()
+        status, message = str(record["status"]), str(record["message"])
+        return cls(record["times"], record["values"], (low, high), status, message, part("schedule", record))
+
+
+class ForwardModel(Protocol):
+    """One experiment, ready to be run with any law."""
+
+    def respond(self, law: Law, schedule: Record | None = None) -> Response:
+        """Solve once. Given an earlier response's schedule, follow it, so that the trace is smooth in the law."""
+        ...

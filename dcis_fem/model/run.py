@@ -1,0 +1,94 @@
+"""The result of a forward run."""
+
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from dcis_fem.arrays import Array, Indices, Record
+from dcis_fem.model.case import Case
+from dcis_fem.model.response import USABLE, Response
+from dcis_fem.model.trace import Trace
+
+MEASURES = ("tumour_area", "lumen_area", "perimeter", "rim_mean", "rim_min", "nutrient", "hypoxic_fraction")
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The fields at one time, at the nodes of the moved mesh. `triangles` joins all nodes by straight edges."""
+
+    time: float
+    points: Array
+    triangles: Indices
+    lumen: Indices
+    sigma: Array
+    pressure: Array
+    velocity: Array
+    interface: Array
+
+    def record(self) -> Record:
+        return {entry.name: np.asarray(getattr(self, entry.name)) for entry in fields(self)}
+
+    @classmethod
+    def restore(cls, record: Record) -> "Frame":
+        arrays: dict[str, Any] = {**record, "time": float(record["time"])}
+        return cls(**arrays)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """What `simulate` computed, up to `end_time`, and why it stopped there.
+
+    `measures` maps "t" and each of MEASURES to its value at every step. `details` holds the resolved numerics.
+    """
+
+    case: Case
+    response: Response
+    end_time: float
+    frames: tuple[Frame, ...] = ()
+    measures: dict[str, Array] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def status(self) -> str:
+        return self.response.status
+
+    @property
+    def message(self) -> str:
+        return self.response.message or f"The run reached t = {self.end_time:g}."
+
+    @property
+    def usable(self) -> bool:
+        """Whether the run ended where the model does, and not by a failure."""
+        return self.status in USABLE
+
+    @cached_property
+    def traces(self) -> tuple[Trace, ...]:
+        """σ at each probe: at evenly spaced times, and at the solver's own steps where σ changes faster."""
+        steps, values = self.response.times, self.response.values
+        times = np.unique(np.linspace(0, steps[-1], self.case.output.samples))
+        joined = np.column_stack([np.interp(steps, times, column) for column in self.response(times).T])
+        missed = np.abs(joined - values).max(axis=1) > 1e-3 * np.abs(values).max()
+        if "samples" not in self.case.output.model_fields_set:
+            times = np.union1d(times, steps[missed])
+        return tuple(Trace(times, column) for column in self.response(times).T)
+
+    @property
+    def trace(self) -> Trace:
+        """σ at the first probe."""
+        return self.traces[0]
+
+    def __repr__(self) -> str:
+        return f"Run({self.case.name!r}: {self.status} at t = {self.end_time:g}, {len(self.response.times) - 1} steps)"
+
+    def _repr_html_(self) -> str:
+        last = {name: f"{values[-1]:.5g}" for name, values in self.measures.items() if name != "t" and len(values)}
+        return html_table(f"{self.case.name}: {self.message}", {"status": self.status, **self.details, **last})
+
+
+def html_table(caption: str, rows: dict[str, Any]) -> str:
+    """A small table for a notebook."""
+    body = "".join(f"<tr><th>{escape(name)}</th><td>{escape(str(value))}</td></tr>" for name, value in rows.items())
+    return f"<p><strong>{escape(caption)}</strong></p><table>{body}</table>"

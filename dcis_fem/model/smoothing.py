@@ -1,0 +1,74 @@
+"""From drawn polygons to curves whose curvature means something."""
+
+import numpy as np
+import shapely
+
+from dcis_fem.arrays import Array
+from dcis_fem.errors import InputError
+from dcis_fem.model.curve import Curve, edges, norm, signed_area, turning
+from dcis_fem.model.duct import Duct, check_nested
+
+CORNER = np.radians(35)
+_SAMPLES = 2048
+
+
+def tidy(polygon: Array) -> Array:
+    """The same polygon, anticlockwise, without repeated points."""
+    polygon = polygon[norm(edges(polygon)) > 1e-12 * np.ptp(polygon, axis=0).max()]
+    return polygon[::-1] if len(polygon) > 2 and signed_area(polygon) < 0 else polygon
+
+
+def with_corners(polygon: Array) -> tuple[Curve, int]:
+    """The curve through a polygon's vertices that keeps its sharp turns, and the vertex at which it starts."""
+    corners = np.flatnonzero(np.abs(turning(polygon)) > CORNER)
+    first = int(corners[0]) if len(corners) else 0
+    return Curve(np.roll(polygon, -first, axis=0), tuple(int(corner) - first for corner in corners)), first
+
+
+def smoothing_length(polygon: Array) -> float:
+    """Long enough to hide single edges and pixel stairs, and short beside the curve as a whole."""
+    lengths = norm(edges(polygon))
+    return float(np.clip(np.median(lengths) / 2, lengths.sum() / 300, lengths.sum() / 25))
+
+
+def smooth(polygon: Array, length: float) -> Curve:
+    """Damp wavenumber k along the polygon by exp(−(k·length)⁴/2), then offset it to its first area."""
+    centre = polygon.mean(axis=0)
+    closed = np.vstack([polygon, polygon[:1]]) - centre
+    arc = np.concatenate([[0], np.cumsum(norm(edges(polygon)))])
+    dense = 8 * _SAMPLES
+    samples = np.interp(np.arange(dense) / dense * arc[-1], arc, closed @ [1, 1j])
+    modes = np.fft.fftfreq(dense, 1 / dense)
+    spectrum = np.fft.fft(samples) * np.exp(-((2 * np.pi * modes * length / arc[-1]) ** 4) / 2)
+    curve, tangent = (np.fft.ifft(spectrum * factor)[::8] for factor in (1, 1j * modes))
+    area = signed_area(polygon)
+    for _ in range(4):
+        points = np.column_stack([curve.real, curve.imag])
+        curve = curve - 1j * tangent / abs(tangent) * (area - signed_area(points)) / norm(edges(points)).sum()
+    return Curve(np.column_stack([curve.real, curve.imag]) + centre)
+
+
+def smoothed_duct(wall: Array, lumen: Array, length: float | None, keep_wall_corners: bool) -> Duct:
+    """The duct between two polygons. With no smoothing length given, it is halved until the curves stay apart."""
+    wall, lumen = tidy(wall), tidy(lumen)
+    check_nested(wall, lumen)
+    failure = None
+    for factor in (1,) if length else (1, 1 / 2, 1 / 4, 1 / 8):
+        outer = with_corners(wall)[0] if keep_wall_corners else smooth(wall, factor * (length or smoothing_length(wall)))
+        inner = smooth(lumen, factor * (length or smoothing_length(lumen)))
+        try:
+            return Duct(outer, inner, wall_moved=_moved(wall, outer), lumen_moved=_moved(lumen, inner))
+        except InputError as error:
+            failure = error
+    raise InputError(f"after smoothing, {failure}; or lower geometry.smoothing")
+
+
+def _moved(polygon: Array, curve: Curve) -> float:
+    """The Hausdorff distance between a polygon and the curve made from it."""
+    return max(distances(polygon, curve.polygon).max(), distances(curve.polygon, polygon).max())
+
+
+def distances(points: Array, polygon: Array) -> Array:
+    """The distance from each point to a closed polygon."""
+    segments = shapely.linestrings(np.stack([polygon, np.roll(polygon, -1, axis=0)], axis=1))
+    return shapely.STRtree(segments).query_nearest(shapely.points(points), return_distance=True, all_matches=False)[1]
