@@ -79,3 +79,15 @@ def parallel_map[Item, Result](
 def on_root[Result](function: Callable[[], Result], comm: Intracomm | None) -> Result:
     """Call a function on rank 0, and give its result, or raise its exception, on every rank."""
     return cast("Result", parallel_map(lambda _: function(), [None], comm)[0])
+
+
+def launched_world() -> Intracomm | None:
+    """All ranks if a launcher started this process. Otherwise None, which spares starting MPI."""
+    return None if launched_rank() is None else world()
+
+
+def use_one_thread() -> None:
+    """Keep BLAS to one thread, unless the user chose otherwise. It must be called before NumPy loads."""
+    if "OMP_NUM_THREADS" not in os.environ:
+        for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+            os.environ.setdefault(name, "1")

@@ -55,3 +55,9 @@ def starts_with_jump(problem: Problem) -> tuple[bool, bool]:
             difference = difference - problem.sigma_initial(points, 0.0)
         jumps.append(problem.sources is None and bool(np.abs(difference).max() > 1e-3 * problem.sigma_scale))
     return jumps[0], jumps[1]
+
+
+def natural_rate(problem: Problem) -> float:
+    """The slope f′ at which consumption starts to show in a trace: as fast as the run, or as diffusion if it feeds."""
+    fed = problem.duct is not None and not all(condition.sealed for condition in problem.conditions)
+    return 1 / problem.end_time + (problem.diffusivity / problem.geometry.thickness**2 / 2 if fed else 0.0)

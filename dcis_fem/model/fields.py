@@ -39,6 +39,7 @@ class TableField:
 
     times: Array
     values: Array
+    notes: tuple[str, ...] = ()
 
     def __call__(self, points: Array, time: float) -> Array:
         return np.full(len(points), np.interp(time, self.times, self.values))

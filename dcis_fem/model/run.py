@@ -73,7 +73,7 @@ class Run:
         missed = np.abs(joined - values).max(axis=1) > 1e-3 * np.abs(values).max()
         if "samples" not in self.case.output.model_fields_set:
             times = np.union1d(times, steps[missed])
-        return tuple(Trace(times, column) for column in self.response(times).T)
+        return tuple(Trace(times, column, time_unit=self.case.units.time) for column in self.response(times).T)
 
     @property
     def trace(self) -> Trace:

@@ -7,8 +7,6 @@ from pydantic import BaseModel, ConfigDict, Field
 MAX_UNKNOWNS = 5_000_000
 MAX_STEPS = 1_000_000
 
-SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-
 type Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 type Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0)]
 type Label = Annotated[str, Field(max_length=200)]

@@ -1,20 +1,26 @@
 """The nutrient over time at one point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 
+SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Samples of σ at increasing times. `notes` says what was skipped or assumed in reading them."""
+    """Samples of σ at increasing times.
+
+    `notes` says what was skipped or assumed in reading them. `time_unit` is the times' unit, where it is known.
+    """
 
     times: Array
     values: Array
     notes: tuple[str, ...] = ()
+    time_unit: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("times", "values"):
@@ -44,4 +50,12 @@ class Trace:
     def with_noise(self, level: float, seed: int = 0) -> "Trace":
         """A synthetic measurement: Gaussian noise is added, with standard deviation level·max|σ|."""
         noise = np.random.default_rng(seed).normal(0, level * np.abs(self.values).max(), len(self))
-        return Trace(self.times, self.values + noise, (*self.notes, f"synthetic noise: level {level:g}, seed {seed}"))
+        note = f"Synthetic noise was added: level {level:g}, seed {seed}."
+        return replace(self, values=self.values + noise, notes=(*self.notes, note))
+
+    def in_unit(self, unit: str | None) -> "Trace":
+        """The trace with its times converted, if both units are known."""
+        if unit is None or self.time_unit in (None, unit):
+            return self
+        note = f"Times were converted from {self.time_unit} to {unit}."
+        return Trace(self.times * SECONDS[str(self.time_unit)] / SECONDS[unit], self.values, (*self.notes, note), unit)

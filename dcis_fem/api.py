@@ -1,0 +1,167 @@
+"""The layers, wired together. What `dcis_fem` exports is public; the rest serves the command line."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dcis_fem.arrays import Record
+from dcis_fem.errors import InputError
+from dcis_fem.examples import example_path
+from dcis_fem.forward.accuracy import difference, refined
+from dcis_fem.forward.monitor import Monitor
+from dcis_fem.forward.scales import natural_rate
+from dcis_fem.forward.solvers import Solver, solver_for
+from dcis_fem.io.cases import load_case
+from dcis_fem.io.schema import validate
+from dcis_fem.model.case import Case
+from dcis_fem.model.fields import FormulaField
+from dcis_fem.model.fit import Fit
+from dcis_fem.model.laws import FormulaLaw, Law
+from dcis_fem.model.matching import share_out
+from dcis_fem.model.response import Response
+from dcis_fem.model.run import Run
+from dcis_fem.model.trace import Trace
+from dcis_fem.parallel import launched_world, on_root
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+    from dcis_fem.inverse.design import ProbeScore
+    from dcis_fem.inverse.evaluator import Store
+
+
+def load_example(name: str, overrides: Mapping[str, Any] | None = None) -> Case:
+    """One of the packaged cases, such as "trefoil" or "radial-cubic"."""
+    return load_case(example_path(name), overrides)
+
+
+def simulate(case: Case, law: Law | str | None = None, *, comm: Intracomm | None = None) -> Run:
+    """Solve the case, with its own consumption law or with a given formula or function of σ.
+
+    Under `mpiexec` the solve is split over all ranks, or over `comm`, and every rank gets the whole result.
+    """
+    return run_forward(case, law, comm or launched_world())
+
+
+def run_forward(
+    case: Case, law: Law | str | None, comm: Intracomm | None, monitor: Monitor | None = None, saved: Record | None = None
+) -> Run:
+    with closing(solver_for(case, comm)) as solver:
+        return solver.run(_law_of(case, law), monitor, saved)
+
+
+def _law_of(case: Case, law: Law | str | None) -> Law:
+    chosen = FormulaLaw.parse(law) if isinstance(law, str) else law or case.consumption
+    missing = [*([] if chosen else ["consumption"]), *case.from_trace]
+    if missing or chosen is None:
+        raise InputError(f"model.{missing[0]}: missing; only a recovery can do without it, so add it to [model]")
+    return chosen
+
+
+def estimate_error(run: Run, law: Law | str | None = None, *, comm: Intracomm | None = None) -> dict[str, float | None]:
+    """Solve again, twice as finely, and give the differences in "trace", "interface" and "end_time".
+
+    Give the law again if `simulate` was given one.
+    """
+    return difference(run, simulate(refined(run.case), law, comm=comm))
+
+
+def exact_trace(case: Case) -> Trace:
+    """The analytic σ of a manufactured case at its first probe."""
+    if case.manufactured is None:
+        raise InputError(f"{case.name} has no [manufactured] table, so it has no exact trace; add one, or use recover")
+    times, exact = np.linspace(0, case.problem.end_time, 401), FormulaField(case.manufactured.sigma)
+    return Trace(times, np.concatenate([exact(case.problem.probes[:1], time) for time in times]))
+
+
+def recover(
+    case: Case | Sequence[Case], trace: Trace | Sequence[Trace], method: str | None = None, *, comm: Intracomm | None = None
+) -> Fit:
+    """Recover the consumption law from a trace; or jointly from several, one for each probe of each case.
+
+    The first case's [recovery] table gives the settings. Under `mpiexec`, independent solves share the ranks.
+    """
+    cases, traces = [case] if isinstance(case, Case) else case, [trace] if isinstance(trace, Trace) else trace
+    return run_recovery(cases, traces, method, comm or launched_world())
+
+
+@dataclass(frozen=True)
+class _Interruptible:
+    """A solver that asks, before each solve and step, whether to go on."""
+
+    solver: Solver
+    check: Callable[[], None]
+
+    def respond(self, law: Law, schedule: Record | None = None) -> Response:
+        self.check()
+        return self.solver.respond(law, schedule, lambda time, state: self.check())
+
+
+def run_recovery(
+    cases: Sequence[Case],
+    traces: Sequence[Trace],
+    method: str | None,
+    comm: Intracomm | None,
+    store: Store | None = None,
+    report: Callable[[int, float], None] | None = None,
+    check: Callable[[], None] = lambda: None,
+) -> Fit:
+    from dcis_fem.inverse.evaluator import Evaluator
+    from dcis_fem.inverse.observations import Experiment, Observation
+    from dcis_fem.inverse.recovery import recover_law
+
+    matched, settings = share_out(cases, traces), cases[0].recovery
+    if method is not None:
+        settings = validate({"geometry": {}, "recovery": {**settings.model_dump(), "method": method}}).recovery
+    with ExitStack() as stack:
+        experiments = []
+        for case, own in matched:
+            free_start = "sigma_initial" in case.from_trace
+            seen = tuple(Observation(trace, probe, settings.noise, free_start) for probe, trace in enumerate(own))
+            solver = stack.enter_context(closing(solver_for(case)))
+            experiments.append(Experiment(_Interruptible(solver, check), seen, natural_rate(case.problem)))
+        evaluator = Evaluator(experiments, settings.max_solves, comm, store, report)
+        fit = recover_law(evaluator, settings, max(case.problem.sigma_scale for case, _ in matched))
+    return replace(fit, cases=tuple(cases))
+
+
+def rank_probes(
+    case: Case, points: Sequence[Sequence[float]] | None = None, *, noise: float = 0.01, samples: int = 200, comm: Intracomm | None = None
+) -> list[ProbeScore]:
+    """Rank probe positions, best first, by the band that each would give if the case's law is about right.
+
+    `noise` is a fraction of the largest σ in the data. Without `points`, some on the wall and inside are tried.
+    Points that the lumen reaches are left out.
+    """
+    from dcis_fem.forward.candidates import lasting_points
+    from dcis_fem.inverse.design import score_probes
+
+    if case.problem.duct is None:
+        raise InputError("a chamber is well mixed, so every probe position is the same; rank probes in a duct")
+    if not (0 < noise < np.inf and 8 <= samples <= 100_000):
+        raise InputError("give a noise above zero, and between 8 and 100,000 samples")
+    law = _law_of(case, None)
+    on_wall = replace(case, problem=replace(case.problem, probes=case.problem.duct.wall.points[:1]))
+    probes = lasting_points(run_forward(on_wall, law, None), points)
+    problem, times = replace(case.problem, probes=probes), np.linspace(0, case.problem.end_time, samples)
+    with closing(solver_for(replace(case, problem=problem))) as solver:
+        return score_probes(solver, probes, law, times, noise * problem.sigma_scale, case.recovery, comm or launched_world())
+
+
+def save(result: Run | Fit, folder: str | os.PathLike[str], *, overwrite: bool = False, comm: Intracomm | None = None) -> None:
+    """Write the files that the command would. Under `mpiexec`, call it on all ranks; the first one writes."""
+    from dcis_fem.io.folder import ResultFolder
+    from dcis_fem.io.results import write_fit, write_run
+
+    def write() -> None:
+        with closing(ResultFolder(Path(folder), {"command": "save"}, overwrite=overwrite)) as target:
+            target.publish(lambda into: write_run(result, into) if isinstance(result, Run) else write_fit(result, into))
+
+    on_root(write, comm or launched_world())

@@ -1,0 +1,34 @@
+"""How far a run can be trusted: its distance from a finer run."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dcis_fem.model.case import Case
+from dcis_fem.model.curve import Curve
+from dcis_fem.model.run import Run
+from dcis_fem.model.smoothing import distances
+
+
+def refined(case: Case) -> Case:
+    """The case with half the mesh size and half the time step; a mesh that is kept gets one degree more instead."""
+    numerics, duct = case.numerics, case.problem.duct
+    changes = {
+        "refinement": 2 * numerics.refinement,
+        "time_steps": numerics.time_steps and 2 * numerics.time_steps,
+        "time_tolerance": numerics.time_tolerance / 2 ** (numerics.time_order + 1),
+        "degree": min(numerics.degree + bool(duct and duct.triangles), 6),
+    }
+    return replace(case, numerics=numerics.model_copy(update=changes))
+
+
+def difference(run: Run, finer: Run) -> dict[str, float | None]:
+    """Estimates of a run's errors: in the trace, over its largest value; in the last interface; and in the end time."""
+    times = np.linspace(0, min(run.response.times[-1], finer.response.times[-1]), 1001)
+    ours, theirs = run.response(times), finer.response(times)
+    trace = float((np.abs(ours - theirs).max(axis=0) / np.maximum(np.abs(theirs).max(axis=0), 1e-300)).max())
+    interface = None
+    if run.frames and run.status == finer.status == "completed":
+        curve = Curve(finer.frames[-1].interface)
+        interface = float(distances(run.frames[-1].interface, curve(np.arange(20_000) / 20_000)).max())
+    return {"trace": trace, "interface": interface, "end_time": abs(run.end_time - finer.end_time)}

@@ -1,0 +1,70 @@
+"""Reading a case file."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from dcis_fem.errors import InputError
+from dcis_fem.io.schema import validate
+from dcis_fem.io.text import MEGABYTE, read_text
+from dcis_fem.model.case import Case
+
+MAX_BYTES = MEGABYTE
+_TYPED = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "\u00a0": " ", "−": "-", "\u200b": None})
+
+
+def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
+    """Read and check a case file. `overrides` sets keys, as in {"model.mu": 0.5}; None removes one."""
+    path = Path(path)
+    data = _parse(path)
+    try:
+        for key, value in (overrides or {}).items():
+            _override(data, key, value)
+        keys = validate(data)
+        from dcis_fem.io.building import build_case  # only now, so that a wrong key is reported at once
+
+        return build_case(keys, path)
+    except InputError as error:
+        raise InputError("\n".join(f"{path}: {line}" for line in str(error).split("\n"))) from None
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_BYTES)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        try:
+            return tomllib.loads(text.translate(_TYPED))  # as a word processor "corrects" it
+        except (ValueError, RecursionError):
+            mend = "put formulas in quotes, write decimals with a point, and write paths with /"
+            raise InputError(f"{path} is not valid TOML: {error}; {mend}") from None
+
+
+def _override(data: dict[str, Any], key: str, value: Any) -> None:
+    *tables, name = key.split(".")
+    for table in tables:
+        if not isinstance(data.get(table), dict):
+            data[table] = {}
+        data = data[table]
+    if value is None:
+        data.pop(name, None)
+    else:
+        data[name] = value.tolist() if hasattr(value, "tolist") else value
+
+
+def parse_value(text: str) -> Any:
+    """A value typed on the command line: TOML if it is that, and otherwise text. Nothing at all removes the key."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"] if text.strip() else None
+    except (ValueError, RecursionError):
+        return text.strip()
+
+
+def parse_setting(text: str) -> tuple[str, str]:
+    """The two sides of table.key=value."""
+    key, equals, value = text.partition("=")
+    if not equals or "." not in key:
+        raise InputError(f"cannot read the setting {text!r}; write it as table.key=value, as in model.mu=0.5")
+    return key.strip(), value

@@ -1,0 +1,22 @@
+"""The fields on the moving mesh, as a series for ParaView."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import meshio
+import numpy as np
+
+from dcis_fem.model.run import Frame
+
+
+def write_series(frames: Sequence[Frame], folder: Path) -> None:
+    """fields.pvd, and one file in fields/ for each frame. Each has its own mesh, so remeshing breaks nothing."""
+    (folder / "fields").mkdir()
+    entries = []
+    for index, frame in enumerate(frames):
+        name, flat = f"fields/{index:04d}.vtu", np.zeros((len(frame.points), 1))
+        data = {"sigma": frame.sigma, "pressure": frame.pressure, "velocity": np.hstack([frame.velocity, flat])}
+        meshio.write_points_cells(folder / name, np.hstack([frame.points, flat]), [("triangle", frame.triangles)], data)
+        entries.append(f'    <DataSet timestep="{float(frame.time)!r}" file="{name}"/>')
+    lines = ['<?xml version="1.0"?>', '<VTKFile type="Collection" version="0.1">', "  <Collection>", *entries]
+    (folder / "fields.pvd").write_text("\n".join([*lines, "  </Collection>", "</VTKFile>", ""]))

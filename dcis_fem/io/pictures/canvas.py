@@ -1,0 +1,55 @@
+"""What all pictures share."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from dcis_fem.arrays import Array
+from dcis_fem.model.case import Case
+
+BLUE, RED, GREY = "#1f5fa8", "#c8372d", "#7a8594"
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # labels hold users' text
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.limits": (-3, 5),
+    "legend.frameon": False,
+}
+
+
+@contextmanager
+def canvas(path: Path | None, width: float, height: float, rows: int = 1, columns: int = 1, **layout: Any) -> Iterator[Any]:
+    """Yield the axes of a figure, and then save it."""
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure = Figure((width, height), dpi=110, layout="constrained")
+        yield figure.subplots(rows, columns, **layout)
+        if path:
+            figure.savefig(path)
+
+
+def labelled(name: str, unit: str | None) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def loop(axes: Any, polygon: Array, **style: Any) -> None:
+    axes.plot(*np.vstack([polygon, polygon[:1]]).T, **style)
+
+
+def plane(axes: Any, case: Case) -> None:
+    """Set up axes for the duct, and draw its wall and probes."""
+    loop(axes, case.problem.geometry.wall.polygon, color="black", linewidth=1.2)
+    axes.plot(*case.problem.probes.T, "o", color=RED, markeredgecolor="white", markersize=8, label="probe", zorder=5)
+    axes.set(aspect="equal", xlabel=labelled("x", case.units.length), ylabel=labelled("y", case.units.length))
+
+
+def log_ticks(axis: Any) -> None:
+    """Plain labels for a logarithmic axis, since mathematical text is switched off."""
+    axis.set_major_formatter(lambda value, _: f"{value:.0e}".replace("e-0", "e-").replace("e+0", "e"))
+    axis.set_minor_formatter("")

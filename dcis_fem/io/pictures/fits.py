@@ -1,0 +1,82 @@
+"""Pictures of recoveries."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dcis_fem.io.pictures.canvas import BLUE, GREY, RED, canvas, labelled, log_ticks, loop, plane
+from dcis_fem.model.fit import Fit
+from dcis_fem.model.laws import relative_error
+
+_MOST_DOTS = 4000
+
+
+def draw_fit(fit: Fit, folder: Path) -> None:
+    with canvas(folder / "law.png", 7, 4.2) as axes:
+        _law(axes, fit)
+        axes.set_title("Recovered law" if fit.converged else f"Not a result: {fit.status.replace('_', ' ')}")
+    _traces(fit, folder / "fit.png")
+    ducts = [case for case in fit.cases if case.problem.duct][:4]
+    if ducts:
+        with canvas(folder / "geometry.png", 4.2 * len(ducts), 4, columns=len(ducts), squeeze=False) as grid:
+            for axes, case in zip(grid[0], ducts, strict=True):
+                axes.fill(*case.problem.geometry.wall.polygon.T, color="#dfe8f3")
+                axes.fill(*case.problem.geometry.lumen.polygon.T, color="white")
+                loop(axes, case.problem.geometry.lumen.polygon, color=BLUE)
+                plane(axes, case)
+                axes.set_title(f"{case.name[:30]} at t = 0, with its probe")
+
+
+def _law(axes: Any, fit: Fit) -> None:
+    case, units = fit.cases[0], fit.cases[0].units
+    sigma = fit.band.sigma if fit.band else np.linspace(*fit.interval, 200)
+    if case.consumption:
+        axes.plot(sigma, case.consumption(sigma), color="black", label="true")
+    axes.plot(sigma, fit.law(sigma), "--", color=RED, linewidth=2, label="recovered")
+    for named in fit.named[:1]:
+        axes.plot(sigma, named.law(sigma), ":", color=BLUE, label=named.name[:40])
+    if fit.band:
+        limits = axes.get_ylim()
+        axes.fill_between(sigma, *fit.band(sigma), color=RED, alpha=0.18, linewidth=0, label="95 % band")
+        low, high = fit.determined or (np.inf, np.inf)
+        style = {"facecolor": "none", "edgecolor": "#c5ccd6", "hatch": "//", "linewidth": 0, "label": "extrapolation"}
+        axes.fill_between(sigma, 0, 1, where=(sigma < low) | (sigma > high), transform=axes.get_xaxis_transform(), **style)
+        axes.set(xlim=sigma[[0, -1]], ylim=(limits[0], limits[1] + 0.15 * (limits[1] - limits[0])))
+    rate = f"{units.sigma} per {units.time}" if units.sigma and units.time else None
+    axes.set(xlabel=labelled("σ", units.sigma), ylabel=labelled("f(σ)", rate))
+    axes.legend(loc="upper left", frameon=True, edgecolor="none", framealpha=0.9)
+
+
+def _traces(fit: Fit, path: Path) -> None:
+    units = fit.cases[0].units
+    with canvas(path, 7, 5, rows=2, sharex=True, height_ratios=(2, 1)) as (above, below):
+        for index, (given, fitted) in enumerate(zip(fit.traces, fit.fitted, strict=True)):
+            shown = slice(None, None, -(-len(given) // _MOST_DOTS))
+            times, colour = given.times[shown], GREY if len(fit.traces) == 1 else f"C{index}"
+            above.plot(times, given.values[shown], ".", color=colour, markersize=4, label=None if index else "given")
+            above.plot(times, fitted.values[shown], color=RED, linewidth=1.2, label=None if index else "fitted")
+            below.plot(times, (given.values - fitted.values)[shown], ".", color=colour, markersize=3)
+        below.axhline(0, color="black", linewidth=0.8)
+        above.set_ylabel(labelled("σ at the probe", units.sigma))
+        above.legend()
+        below.set(xlabel=labelled("t", units.time), ylabel="given − fitted")
+
+
+def draw_homotopies(fits: Sequence[Fit], path: Path) -> None:
+    """The paper's figure: the laws above, and below e₂ at each level with the factor by which it fell."""
+    with canvas(path, 4.4 * len(fits), 7, 2, len(fits), squeeze=False) as grid:
+        for fit, (above, below) in zip(fits, grid.T, strict=True):
+            case = fit.cases[0]
+            assert case.consumption is not None
+            _law(above, fit)
+            above.set_title(f"{case.name}: f = {case.tables['model']['consumption'][:30]}")
+            errors = [relative_error(level.law, case.consumption, fit.interval) for level in fit.levels]
+            below.semilogy(errors, "o-", color=BLUE, markersize=4)
+            for level, (before, after) in enumerate(pairwise(errors), start=1):
+                below.annotate(f"{before / after:.1f}×", (level, after), (3, 4), textcoords="offset points", fontsize=8)
+            below.set(xlabel="homotopy level k (the last has α = 0)", ylabel="e₂", xticks=range(len(errors)))
+            below.margins(0.1)
+            log_ticks(below.yaxis)

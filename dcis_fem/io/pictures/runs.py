@@ -1,0 +1,113 @@
+"""Pictures of a mesh and of a forward run."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from PIL import Image
+
+from dcis_fem.arrays import Array
+from dcis_fem.io.pictures.canvas import BLUE, GREY, canvas, labelled, loop, plane
+from dcis_fem.model.case import Case
+from dcis_fem.model.run import Frame, Run
+
+_FAINT_MESH = 6000  # more triangles than this would hide the field under their edges
+
+
+def draw_mesh(case: Case, edges: Array, title: str, path: Path) -> None:
+    """The cells' edges, each given as a row of points."""
+    with canvas(path, 6.5, 6) as axes:
+        axes.add_collection(LineCollection(list(edges), colors=GREY, linewidths=0.5))
+        loop(axes, case.problem.geometry.lumen.polygon, color=BLUE, label="lumen")
+        plane(axes, case)
+        axes.set_title(title)
+        axes.figure.legend(loc="outside lower center", ncols=2)
+
+
+def draw_run(run: Run, folder: Path) -> None:
+    units = run.case.units
+    with canvas(folder / "trace.png", 6.5, 3.8) as axes:
+        for trace, (x, y) in zip(run.traces, run.case.problem.probes, strict=True):
+            axes.plot(trace.times, trace.values, label=f"probe at [{x:.4g}, {y:.4g}]")
+        axes.set(xlabel=labelled("t", units.time), ylabel=labelled("σ", units.sigma), title=run.case.name)
+        if run.frames and len(run.traces) <= 10:
+            axes.legend()
+    if run.frames:
+        _fields(run, folder / "fields.png")
+        _interfaces(run, folder / "interface.png")
+        _measures(run, folder / "measures.png")
+        _animation(run, folder / "growth.gif")
+
+
+def _limits(values: Array) -> Normalize:
+    """Colour limits that do not blow up the rounding errors of a constant field."""
+    low, high = float(values.min()), float(values.max())
+    margin = max(1e-4 * max(abs(low), abs(high)) - (high - low), 0) or (high == low)
+    return Normalize(low - margin, high + margin)
+
+
+def _shade(axes: Any, frame: Frame, values: Array, **style: Any) -> Any:
+    return axes.tripcolor(*frame.points.T, frame.triangles, values, shading="gouraud", **style)
+
+
+def _fields(run: Run, path: Path) -> None:
+    frame, units = run.frames[-1], run.case.units
+    panels = (frame.sigma, labelled("nutrient σ", units.sigma), "viridis"), (frame.pressure, "pressure ϖ", "magma")
+    with canvas(path, 11, 4.6, columns=2) as row:
+        for axes, (values, name, colours) in zip(row, panels, strict=True):
+            axes.figure.colorbar(_shade(axes, frame, values, cmap=colours, norm=_limits(values)), ax=axes)
+            if len(frame.triangles) < _FAINT_MESH:
+                axes.triplot(*frame.points.T, frame.triangles, color="white", linewidth=0.25, alpha=0.35)
+            plane(axes, run.case)
+            axes.set_title(f"{name} at t = {frame.time:.4g} {units.time or ''}")
+
+
+def _interfaces(run: Run, path: Path) -> None:
+    scale = ScalarMappable(Normalize(0, run.frames[-1].time or 1), "plasma")
+    with canvas(path, 6.5, 5.4) as axes:
+        for frame in run.frames:
+            loop(axes, frame.interface, color=scale.to_rgba(np.array(frame.time)), linewidth=1)
+        plane(axes, run.case)
+        axes.set_title("The interface over time")
+        axes.figure.colorbar(scale, ax=axes, label=labelled("t", run.case.units.time))
+
+
+def _measures(run: Run, path: Path) -> None:
+    units = run.case.units
+    panels = {
+        labelled("area", units.length and f"{units.length}²"): {"tumour_area": "tumour", "lumen_area": "lumen"},
+        labelled("lumen's perimeter", units.length): {"perimeter": None},
+        labelled("rim thickness", units.length): {"rim_mean": "mean", "rim_min": "least"},
+        "hypoxic fraction": {"hypoxic_fraction": None},
+    }
+    with canvas(path, 9, 5.6, 2, 2, sharex=True) as grid:
+        for axes, (title, curves) in zip(grid.flat, panels.items(), strict=True):
+            for name, label in curves.items():
+                axes.plot(run.measures["t"], run.measures[name], label=label)
+            axes.set_ylabel(title)
+            axes.set_ylim(bottom=0)
+            if len(curves) > 1:
+                axes.legend()
+        for axes in grid[-1]:
+            axes.set_xlabel(labelled("t", units.time))
+
+
+def _animation(run: Run, path: Path) -> None:
+    limits, units, images = _limits(np.concatenate([frame.sigma for frame in run.frames])), run.case.units, []
+    with canvas(None, 5, 4.2) as axes:
+        plane(axes, run.case)
+        axes.figure.colorbar(ScalarMappable(limits, "viridis"), ax=axes, label=labelled("σ", units.sigma))
+        axes.set_title("t")
+        surface = FigureCanvasAgg(axes.figure)
+        for frame in run.frames:
+            shading = _shade(axes, frame, frame.sigma, norm=limits)
+            axes.set_title(f"t = {frame.time:.3g} {units.time or ''}")
+            surface.draw()
+            axes.figure.set_layout_engine("none")
+            images.append(Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB").quantize(method=Image.Quantize.FASTOCTREE))
+            shading.remove()
+    images[0].save(path, save_all=True, append_images=images[1:], duration=150, loop=0)

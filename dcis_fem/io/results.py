@@ -1,0 +1,136 @@
+"""The files of a run and of a fit, and reading them back."""
+
+import os
+import platform
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.io.csv_out import write_columns, write_rows
+from dcis_fem.io.folder import SUMMARY, Summary, read_summary
+from dcis_fem.model.case import Case
+from dcis_fem.model.fit import Fit
+from dcis_fem.model.laws import relative_error
+from dcis_fem.model.run import Run
+from dcis_fem.version import __version__
+
+LAW_ROWS = 201
+_LIBRARIES = ("fenics-dolfinx", "dolfinx-solver-real", "fenics-ffcx", "petsc4py", "mpi4py", "gmsh", "numpy", "scipy")
+
+
+def versions() -> dict[str, str]:
+    found = {"dcis-fem": __version__, "python": platform.python_version()}
+    for name in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found
+
+
+def numbered(stem: str, index: int) -> str:
+    """trace.csv, trace-2.csv, ..."""
+    return f"{stem}-{index + 1}.csv" if index else f"{stem}.csv"
+
+
+def _about(case: Case) -> Summary:
+    duct = case.problem.duct
+    moved = {"smoothing": {"wall_moved": duct.wall_moved, "lumen_moved": duct.lumen_moved}} if duct and duct.lumen_moved else {}
+    return {"case": case.name, "probes": case.problem.probes, **moved, "settings": case.tables, "versions": versions()}
+
+
+def write_run(run: Run, folder: Path, pictures: bool = True) -> Summary:
+    for index, trace in enumerate(run.traces):
+        write_columns(folder / numbered("trace", index), {"t": trace.times, "sigma": trace.values})
+    if run.frames:
+        from dcis_fem.io.paraview import write_series
+
+        times = np.concatenate([np.full(len(frame.interface), frame.time) for frame in run.frames])
+        x, y = np.vstack([frame.interface for frame in run.frames]).T
+        write_columns(folder / "interface.csv", {"t": times, "x": x, "y": y})
+        write_columns(folder / "measures.csv", run.measures)
+        write_series(run.frames, folder)
+    if pictures:
+        from dcis_fem.io.pictures.runs import draw_run
+
+        draw_run(run, folder)
+    final = {name: values[-1] for name, values in run.measures.items() if name != "t"}
+    outcome = {"status": run.status, "message": run.message, "end_time": run.end_time}
+    return outcome | {"numerics": run.details, "final": final | {"sigma": run.trace.values[-1]}} | _about(run.case)
+
+
+def _law_columns(fit: Fit, sigma: Array) -> dict[str, Array]:
+    limits = dict(zip(("lower", "upper"), fit.band(sigma), strict=True)) if fit.band else {}
+    return {"sigma": sigma, "f": fit.law(sigma), **limits}
+
+
+def fit_summary(fit: Fit) -> Summary:
+    truth = fit.cases[0].consumption
+    levels = [
+        {name: value for name, value in vars(level).items() if name != "law"}
+        | {"e2": truth and relative_error(level.law, truth, fit.interval)}
+        for level in fit.levels
+    ]
+    named = [
+        {name: value for name, value in vars(one).items() if name != "law"}
+        | {"parameters": {name: asdict(estimate) for name, estimate in one.parameters.items()}}
+        for one in fit.named
+    ]
+    return {
+        **{name: getattr(fit, name) for name in ("status", "message", "method", "converged", "forward_solves", "misfit")},
+        "end_time": max(float(trace.times[-1]) for trace in fit.traces),
+        **{name: getattr(fit, name) for name in ("residual", "interval", "determined", "noise")},
+        "e2": fit.error,
+        "band": fit.band and fit.band.source,
+        "notes": [*(note for trace in fit.traces for note in trace.notes), *fit.notes],
+        "levels": levels,
+        "named_laws": named,
+        "details": fit.details,
+        **_about(fit.cases[0]),
+        "other_cases": [_about(case) for case in fit.cases[1:]],
+    }
+
+
+def write_fit(fit: Fit, folder: Path, pictures: bool = True) -> Summary:
+    write_columns(folder / "law.csv", _law_columns(fit, np.linspace(*fit.interval, LAW_ROWS)))
+    if fit.band:
+        sigma, (low, high) = fit.band.sigma, fit.determined or (np.inf, np.inf)
+        marked = {"extrapolated": ((sigma < low) | (sigma > high)).astype(int)}
+        write_columns(folder / "law-extended.csv", _law_columns(fit, sigma) | marked)
+    for index, (given, fitted) in enumerate(zip(fit.traces, fit.fitted, strict=True)):
+        write_columns(folder / numbered("fit", index), {"t": given.times, "given": given.values, "fitted": fitted.values})
+    rows = [
+        {"law": one.name, "delta_aic": one.delta_aic, "explains": one.explains, "parameter": name, **asdict(estimate)}
+        for one in fit.named
+        for name, estimate in one.parameters.items()
+    ]
+    if rows:
+        write_rows(folder / "named-laws.csv", rows)
+    summary = fit_summary(fit)
+    if pictures:
+        from dcis_fem.io.pictures.fits import draw_fit
+        from dcis_fem.io.report import write_report
+
+        draw_fit(fit, folder)
+        write_report(summary, folder)
+    return summary
+
+
+@dataclass(frozen=True, eq=False)
+class StoredResult:
+    """A folder of results: its summary, and its tables by name and column, as in `tables["law"]["f"]`."""
+
+    summary: dict[str, Any]
+    tables: dict[str, dict[str, Any]]
+
+
+def read_result(folder: str | os.PathLike[str]) -> StoredResult:
+    """Open what a command, or `save`, wrote."""
+    import pandas
+
+    summary = read_summary(Path(folder) / SUMMARY)
+    frames = {name[:-4]: pandas.read_csv(Path(folder) / name, float_precision="round_trip") for name in summary["files"] if name.endswith(".csv")}
+    return StoredResult(summary, {name: {key: frame[key].to_numpy() for key in frame} for name, frame in frames.items()})

@@ -1,0 +1,117 @@
+"""The keys of a case file, and what to say when one is wrong."""
+
+import difflib
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, ValidationError
+
+from dcis_fem.errors import InputError
+from dcis_fem.model.settings import Number, Numerics, Output, Positive, Recovery, Table, Units
+
+
+def _as_text(value: Any) -> Any:
+    return repr(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+type Text = Annotated[str, BeforeValidator(_as_text)]
+type Point = tuple[Number, Number]
+
+
+class Geometry(Table):
+    wall: Text | None = None
+    lumen: Text | None = None
+    mesh: str | None = None
+    keep_mesh: bool = Field(False, strict=True)
+    outline: Annotated[tuple[str, ...], BeforeValidator(lambda paths: [paths] if isinstance(paths, str) else paths)] = ()
+    pixel_size: Positive = 1.0
+    smoothing: Positive | None = None
+    chamber: bool = Field(False, strict=True)
+
+
+class Boundary(Table):
+    value: Text | None = None
+    table: str | None = None
+    flux: Text | None = None
+    transfer: Positive | None = None
+
+
+type BoundaryOrValue = Annotated[Boundary, BeforeValidator(lambda given: given if isinstance(given, dict) else {"value": given})]
+
+
+class Model(Table):
+    consumption: Text | None = None
+    mu: Number | None = None
+    sigma_star: Number | None = None
+    gamma: Annotated[Number, Field(ge=0)] | None = None
+    diffusivity: Positive = 1.0
+    sigma_initial: Text | None = None
+    sigma_boundary: BoundaryOrValue | None = None
+    sigma_wall: BoundaryOrValue | None = None
+    end_time: Positive | None = None
+
+
+class Probe(Table):
+    point: Point | None = None
+    points: tuple[Point, ...] = Field((), max_length=1000)
+
+
+class ManufacturedSolution(Table):
+    sigma: Text | None = None
+    pressure: Text | None = None
+    radius: Text | None = None
+
+
+class CaseFile(Table):
+    format_version: int = Field(1, strict=True)
+    geometry: Geometry
+    model: Model = Field(default_factory=Model)
+    probe: Probe = Field(default_factory=Probe)
+    numerics: Numerics = Field(default_factory=Numerics)
+    recovery: Recovery = Field(default_factory=Recovery)
+    output: Output = Field(default_factory=Output)
+    units: Units = Field(default_factory=Units)
+    manufactured: ManufacturedSolution = Field(default_factory=ManufacturedSolution)
+
+
+TABLES: dict[str, type[Table]] = {
+    name: entry.annotation
+    for name, entry in CaseFile.model_fields.items()
+    if isinstance(entry.annotation, type) and issubclass(entry.annotation, Table)
+}
+KEYS = [f"{name}.{key}" for name, table in TABLES.items() for key in table.model_fields]
+
+
+def validate(data: Mapping[str, Any]) -> CaseFile:
+    """Check a case file's keys and values. The error lists every fault."""
+    if data.get("format_version", 1) != 1:
+        raise InputError(f"format_version: {data['format_version']!r} is not one that this version reads; upgrade dcis-fem")
+    try:
+        return CaseFile.model_validate(data)
+    except ValidationError as error:
+        faults = dict(_describe(fault) for fault in reversed(error.errors()))
+        raise InputError("\n".join(f"{key}: {text}" for key, text in reversed(faults.items()))) from None
+
+
+def _describe(fault: Any) -> tuple[str, str]:
+    place = [str(part) for part in fault["loc"]]
+    key = ".".join(place[:2])
+    if fault["type"] == "extra_forbidden":
+        return ".".join(place), f"unknown key; {_suggest(place)}"
+    if fault["type"] == "missing" and len(place) == 1:
+        return key, f"missing; add a [{key}] table (`dcis-fem init` writes an example)"
+    if key.startswith("probe.point"):
+        return key, "give each point as two finite numbers, as in [2.0, 0.0]"
+    if fault["type"] == "model_type":
+        return key, f"this must be a table; write [{key}] on a line of its own, with its keys below"
+    wanted = fault["msg"].replace("Input should be", "give a value that is").replace("a value that is a ", "a ")
+    if fault["type"] == "string_type":
+        wanted = "give a number, or text in quotes"
+    return key, f"{repr(fault['input'])[:60]} is not allowed; {wanted}"
+
+
+def _suggest(place: list[str]) -> str:
+    own = list(TABLES if len(place) == 1 else TABLES[place[0]].model_fields if len(place) == 2 else Boundary.model_fields)
+    elsewhere = [key for key in KEYS if key.endswith(f".{place[-1]}")]
+    close = elsewhere or difflib.get_close_matches(place[-1].lower(), own, 1)
+    return f"did you mean {close[0]}?" if close else f"remove it, or use one of {', '.join(own)}"

@@ -1,0 +1,49 @@
+"""Fitting a case to the traces that were measured of it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dcis_fem.errors import InputError
+from dcis_fem.model.case import Case
+from dcis_fem.model.fields import FormulaField
+from dcis_fem.model.trace import Trace
+
+_LEAST_COVER = 0.05
+
+
+def share_out(cases: Sequence[Case], traces: Sequence[Trace]) -> list[tuple[Case, list[Trace]]]:
+    """Give each case one trace for each of its probes, in order. Several traces of one chamber are repeats of it."""
+    if len(cases) == 1 and cases[0].problem.duct is None:
+        cases = [cases[0]] * len(traces)
+    probes = sum(len(case.problem.probes) for case in cases)
+    if len(traces) != probes or not probes:
+        raise InputError(f"there are {probes} probe(s) and {len(traces)} trace(s); give one trace for each probe, in order")
+    remaining = iter(traces)
+    return [_match(case, [next(remaining).in_unit(case.units.time) for _ in case.problem.probes]) for case in cases]
+
+
+def _match(case: Case, traces: list[Trace]) -> tuple[Case, list[Trace]]:
+    """The case without its law, and ending with its traces."""
+    problem = case.problem
+    if problem.duct and not any(case.tables["probe"].values()):
+        raise InputError("probe.point: missing; say where the trace was measured, as in point = [2.0, 0.0]")
+    if min(map(len, traces)) < 2:
+        raise InputError("the trace has too few samples; a recovery needs a series of them")
+    if "sigma_initial" in case.from_trace:
+        times, values = traces[0].times - traces[0].times[0], traces[0].values
+        early = slice(max(5, len(times) // 100))
+        start = np.polynomial.Polynomial.fit(times[early], values[early], 1)(0.0)
+        problem, traces = replace(problem, sigma_initial=FormulaField.parse(float(start))), [replace(traces[0], times=times)]
+    first, last = min(trace.times[0] for trace in traces), max(trace.times[-1] for trace in traces)
+    covers = f"the trace runs from t = {first:g} to {last:g}"
+    mend = "if its unit differs, set units.time or --time-scale"
+    if first < 0:
+        raise InputError(f"{covers}, but the case starts at 0; cut it with --start 0, or shift it with --time-offset")
+    if "end_time" not in case.from_trace:
+        if last > problem.end_time * (1 + 1e-6):
+            raise InputError(f"{covers}, past model.end_time = {problem.end_time:g}; {mend}, or else cut it with --end")
+        if last < _LEAST_COVER * problem.end_time:
+            raise InputError(f"{covers}, far short of model.end_time = {problem.end_time:g}; {mend}, or else lower end_time")
+    return replace(case, problem=replace(problem, end_time=float(last)), consumption=None, manufactured=None), traces
