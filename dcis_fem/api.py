@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -51,7 +52,11 @@ def simulate(case: Case, law: Law | str | None = None, *, comm: Intracomm | None
 
 
 def run_forward(
-    case: Case, law: Law | str | None, comm: Intracomm | None, monitor: Monitor | None = None, saved: Record | None = None
+    case: Case,
+    law: Law | str | None,
+    comm: Intracomm | None,
+    monitor: Monitor | None = None,
+    saved: Record | None = None,
 ) -> Run:
     with closing(solver_for(case, comm)) as solver:
         return solver.run(_law_of(case, law), monitor, saved)
@@ -82,7 +87,11 @@ def exact_trace(case: Case) -> Trace:
 
 
 def recover(
-    case: Case | Sequence[Case], trace: Trace | Sequence[Trace], method: str | None = None, *, comm: Intracomm | None = None
+    case: Case | Sequence[Case],
+    trace: Trace | Sequence[Trace],
+    method: str | None = None,
+    *,
+    comm: Intracomm | None = None,
 ) -> Fit:
     """Recover the consumption law from a trace; or jointly from several, one for each probe of each case.
 
@@ -133,7 +142,12 @@ def run_recovery(
 
 
 def rank_probes(
-    case: Case, points: Sequence[Sequence[float]] | None = None, *, noise: float = 0.01, samples: int = 200, comm: Intracomm | None = None
+    case: Case,
+    points: Sequence[Sequence[float]] | None = None,
+    *,
+    noise: float = 0.01,
+    samples: int = 200,
+    comm: Intracomm | None = None,
 ) -> list[ProbeScore]:
     """Rank probe positions, best first, by the band that each would give if the case's law is about right.
 
@@ -152,10 +166,28 @@ def rank_probes(
     probes = lasting_points(run_forward(on_wall, law, None), points)
     problem, times = replace(case.problem, probes=probes), np.linspace(0, case.problem.end_time, samples)
     with closing(solver_for(replace(case, problem=problem))) as solver:
-        return score_probes(solver, probes, law, times, noise * problem.sigma_scale, case.recovery, comm or launched_world())
+        return score_probes(
+            solver, probes, law, times, noise * problem.sigma_scale, case.recovery, comm or launched_world()
+        )
 
 
-def save(result: Run | Fit, folder: str | os.PathLike[str], *, overwrite: bool = False, comm: Intracomm | None = None) -> None:
+def mesh_picture(case: Case) -> tuple[str, bytes]:
+    """A description of the case's first mesh, and a PNG picture of it."""
+    from dcis_fem.forward.fem.resolution import first_mesh, mesh_sizes
+    from dcis_fem.io.pictures.runs import draw_mesh
+
+    if case.problem.duct is None:
+        raise InputError("a chamber has no mesh; give a case with a duct")
+    sizes = mesh_sizes(case.problem, case.numerics, case.problem.uptake(case.consumption or FormulaLaw.parse(0)))
+    mesh, picture = first_mesh(case.problem, sizes, case.numerics.degree), BytesIO()
+    description = f"{len(mesh.cells):,} cells of degree {mesh.degree}, {len(mesh.points):,} unknowns"
+    draw_mesh(case, mesh.edges(), description, picture)
+    return description, picture.getvalue()
+
+
+def save(
+    result: Run | Fit, folder: str | os.PathLike[str], *, overwrite: bool = False, comm: Intracomm | None = None
+) -> None:
     """Write the files that the command would. Under `mpiexec`, call it on all ranks; the first one writes."""
     from dcis_fem.io.folder import ResultFolder
     from dcis_fem.io.results import write_fit, write_run

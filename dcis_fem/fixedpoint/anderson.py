@@ -6,7 +6,9 @@ from dcis_fem.arrays import Array
 from dcis_fem.fixedpoint.maps import Map, Outcome, identity, mixing_weights
 
 
-def anderson(function: Map, start: Array, tolerance: float, project: Map = identity, max_iterations: int = 200) -> Outcome:
+def anderson(
+    function: Map, start: Array, tolerance: float, project: Map = identity, max_iterations: int = 200
+) -> Outcome:
     """Mix the latest images with the weights that best cancel their residuals.
 
     Three safeguards: each iterate is projected onto the admissible set; it stays within a trust radius of the best

@@ -62,7 +62,8 @@ def sperner_near(
     function: Map, centre: Array, radius: float, tolerance: float, max_evaluations: int, project: Map = identity
 ) -> Outcome:
     """Search a box about a centre. While the search ends on a face, move the box to its best point and double it."""
-    counted, residuals = Counted(function), ()
+    counted = Counted(function)
+    residuals: tuple[float, ...] = ()
     for _ in range(30):
         box = Box(centre - radius, centre + radius)
         outcome = sperner(counted, box, centre, tolerance, max_evaluations - counted.evaluations, project)

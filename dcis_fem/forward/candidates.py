@@ -18,7 +18,9 @@ def lasting_points(run: Run, points: Sequence[Sequence[float]] | None) -> Array:
         wall = duct.wall(np.arange(8) / 8)
         inner = shapely.get_coordinates(shapely.shortest_line(swept, shapely.points(wall)))[::2]
         candidates = np.vstack([wall + depth * (inner - wall) for depth in (0, 0.35, 0.7)])
-        candidates = np.array([point for point in candidates if duct.on_wall(point) or duct.region.contains(shapely.Point(point))])
+        candidates = np.array(
+            [point for point in candidates if duct.on_wall(point) or duct.region.contains(shapely.Point(point))]
+        )
     else:
         candidates = np.array(points, dtype=float).reshape(-1, 2)
         for point in candidates:

@@ -25,7 +25,9 @@ class ChamberSolver:
         end, tolerance = problem.end_time, self._case.numerics.time_tolerance / 1000 / self._case.numerics.refinement
         journal.note(time, start, start[0], start[0])
         try:
-            for time, sigma in march(lambda _, y: -uptake(y), start, end, end / 100, tolerance, np.array(problem.sigma_scale), None):
+            for time, sigma in march(
+                lambda _, y: -uptake(y), start, end, end / 100, tolerance, np.array(problem.sigma_scale), None
+            ):
                 journal.note(time, sigma, sigma[0], sigma[0])
         except IntegrationError as error:
             return journal.response("solve_failed", stopped("solve_failed", time, str(error)).message)

@@ -33,7 +33,9 @@ def data_length(problem: Problem) -> float:
     """The shortest length √(size/|second derivative|) in the initial σ and along the boundary data."""
     duct, points = problem.geometry, problem.initial_points
     step = duct.thickness / 20
-    around = [problem.sigma_initial(points + shift, 0.0) for shift in step * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])]
+    around = [
+        problem.sigma_initial(points + shift, 0.0) for shift in step * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
+    ]
     second = np.abs(np.array([around[0] + around[1], around[2] + around[3]]) - 2 * problem.sigma_initial(points, 0.0))
     bends = [second[np.isfinite(second)].max(initial=0.0) / step**2 / problem.sigma_scale, 1 / duct.radius**2]
     for samples, curve in zip(problem.boundary_samples, (duct.lumen, duct.wall), strict=True):

@@ -40,12 +40,12 @@ def bootstrap_band(fit: SplineFit, replicates: int, seed: int) -> Band:
         penalty = posterior.draw_penalty(random)
         deviations = np.sqrt(posterior.variance / penalty / np.where(roughness > 0, roughness, np.inf))
         draws.append((unbiased[picks], penalty, random.normal(0, deviations)))
-    points = [fit.minimiser(posterior.target + noise, *prior) for noise, *prior in draws]
+    points = [fit.minimiser(posterior.target + noise, penalty, mean) for noise, penalty, mean in draws]
     for _ in range(2):
         rows = fit.evaluator.respond([fit.law_at(point) for point in points])
         points = [
-            fit.minimiser(posterior.design @ point - fit.evaluator.residuals(row) + noise, *prior)
-            for point, row, (noise, *prior) in zip(points, rows, draws, strict=True)
+            fit.minimiser(posterior.design @ point - fit.evaluator.residuals(row) + noise, penalty, mean)
+            for point, row, (noise, penalty, mean) in zip(points, rows, draws, strict=True)
         ]
     sigma = np.linspace(*fit.space.span, _POINTS)
     values = fit.space.values(sigma)

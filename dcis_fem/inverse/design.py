@@ -42,7 +42,9 @@ def score_probes(
         raise RunError(f"{first.message} Probes can be ranked only for a run that reaches its end time.")
     sigma = np.linspace(*first.sigma_range, 201)
     unit = float(np.sqrt(np.mean(law(sigma) ** 2))) or 1.0
-    space = Splines.over(first.sigma_range, first.sigma_range, settings.spline_intervals, unit, settings.zero_at_zero is not False)
+    space = Splines.over(
+        first.sigma_range, first.sigma_range, settings.spline_intervals, unit, settings.zero_at_zero is not False
+    )
     centre = space.approximate(law)
     trials = [centre, *(centre + NUDGE * np.eye(len(centre)))]
     base, *others = parallel_map(lambda x: model.respond(SplineLaw(space, x), first.schedule)(times), trials, comm)

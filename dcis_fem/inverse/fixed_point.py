@@ -31,7 +31,9 @@ def prepare(evaluator: Evaluator, settings: Recovery, sigma_scale: float) -> tup
     return space, coordinates
 
 
-def solve_fixed_point(evaluator: Evaluator, settings: Recovery, sigma_scale: float, method: str, fall_back: bool) -> Solution:
+def solve_fixed_point(
+    evaluator: Evaluator, settings: Recovery, sigma_scale: float, method: str, fall_back: bool
+) -> Solution:
     """Find f = T_N(f). With `fall_back`, the homotopy takes over when Anderson acceleration stalls."""
     space, anchor = prepare(evaluator, settings, sigma_scale)
     operator, tolerance = Operator(evaluator, space), settings.tolerance
@@ -40,7 +42,10 @@ def solve_fixed_point(evaluator: Evaluator, settings: Recovery, sigma_scale: flo
 
     def follow(start: Array, alphas: list[float]) -> Outcome:
         for stage in homotopy(operator, start, alphas, settings.cutoff, tolerance, space.nearest):
-            law, solves = PolynomialLaw(space, stage.outcome.point), (stage.picard_evaluations, stage.sperner_evaluations)
+            law, solves = (
+                PolynomialLaw(space, stage.outcome.point),
+                (stage.picard_evaluations, stage.sperner_evaluations),
+            )
             levels.append(HomotopyLevel(stage.alpha, law, stage.outcome.residual, *solves))
         return stage.outcome
 

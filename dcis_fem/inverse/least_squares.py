@@ -42,7 +42,9 @@ class SplineFit:
         lows, highs = zip(*(response.sigma_range for response in evaluator.plan(guess)), strict=True)
         whole = min(lows), max(highs)
         unit = guess.rate * float(np.abs(whole).max()) / np.sqrt(3)
-        self.space = Splines.over(whole, evaluator.interval, settings.spline_intervals, unit, settings.zero_at_zero is not False)
+        self.space = Splines.over(
+            whole, evaluator.interval, settings.spline_intervals, unit, settings.zero_at_zero is not False
+        )
         self.point = self.space.approximate(guess)
         self.residuals = self._residuals(self.point)
         self._jacobian = np.empty((len(self.residuals), 0))

@@ -40,7 +40,9 @@ class _Family:
             return self.start * (np.exp(point) if self.name in NAMED_LAWS else 1 + point)
 
     def law_at(self, point: Array) -> _TrialLaw:
-        return _TrialLaw(parametric_formula(self.name), dict(zip(self.names, self.parameters(point).tolist(), strict=True)))
+        return _TrialLaw(
+            parametric_formula(self.name), dict(zip(self.names, self.parameters(point).tolist(), strict=True))
+        )
 
 
 def fit_named(evaluator: Evaluator, names: Sequence[str], near: Law) -> tuple[NamedFit, ...]:
@@ -67,7 +69,11 @@ def _matched(name: str, near: Law, interval: tuple[float, float]) -> _Family:
     count, random = len(_Family(name, np.empty(0)).names), np.random.default_rng(0)
     typical = {"k": size / level, "V_max": size, "K_m": level / 2, "n": 1.5}
     magnitudes = [1.0, size, level, 1 / level, size / level, size / level**2, size / level**3]
-    starts = [[typical[key] for key in _Family(name, np.empty(0)).names]] if name in NAMED_LAWS else random.choice(magnitudes, (40, count))
+    starts = (
+        [[typical[key] for key in _Family(name, np.empty(0)).names]]
+        if name in NAMED_LAWS
+        else random.choice(magnitudes, (40, count))
+    )
     best: tuple[float, Array] | None = None
     for start in starts:
         family = _Family(name, np.array(start))
@@ -75,11 +81,15 @@ def _matched(name: str, near: Law, interval: tuple[float, float]) -> _Family:
         def miss(point: Array, family: _Family = family) -> Array:
             return np.clip(np.nan_to_num((family.law_at(point)(sigma) - target) / size, nan=1e3), -1e3, 1e3)
 
-        found = least_squares(miss, np.zeros(count), max_nfev=100, bounds=(-6, 6) if name in NAMED_LAWS else (-np.inf, np.inf))
+        found = least_squares(
+            miss, np.zeros(count), max_nfev=100, bounds=(-6, 6) if name in NAMED_LAWS else (-np.inf, np.inf)
+        )
         if best is None or found.cost < best[0] - 1e-9:
             best = found.cost, family.parameters(found.x)
     if best is None or best[0] > 1e5:
-        raise InputError(f"recovery.laws: {name!r} is not finite for σ from {interval[0]:g} to {interval[1]:g}; change it")
+        raise InputError(
+            f"recovery.laws: {name!r} is not finite for σ from {interval[0]:g} to {interval[1]:g}; change it"
+        )
     return _Family(name, np.where(best[1] == 0, 1.0, best[1]))
 
 
@@ -104,4 +114,6 @@ def _fit(evaluator: Evaluator, family: _Family) -> tuple[NamedFit, Array]:
     responses = evaluator.respond([law])[0]
     explains = found.success and unexplained(evaluator, responses, SPLINE_TOLERANCE) is None
     parameters = dict(zip(family.names, estimates, strict=True))
-    return NamedFit(family.name, law.formula.text, law, parameters, evaluator.misfit(responses), 0.0, explains), found.fun
+    return NamedFit(
+        family.name, law.formula.text, law, parameters, evaluator.misfit(responses), 0.0, explains
+    ), found.fun

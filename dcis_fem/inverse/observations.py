@@ -50,7 +50,7 @@ class Observation:
 
     @property
     def noisy(self) -> bool:
-        return self.noise > 1e-4 * np.ptp(self.values)
+        return bool(self.noise > 1e-4 * np.ptp(self.values))
 
     @property
     def monotone(self) -> bool:
@@ -73,7 +73,9 @@ class Observation:
     def interval(self) -> tuple[float, float]:
         """The range of the trace, without its noise."""
         levels = np.clip(self.smooth(self.times), self.values.min(), self.values.max())
-        return float(levels.min()), float(levels.max())
+        ends = np.array([levels.min(), levels.max()])
+        low, high = np.where(np.abs(ends) < 1e-9 * self.size, 0.0, ends).tolist()
+        return low, high
 
     def simulated(self, response: Response, times: Array, derivative: int = 0) -> Array:
         """u or u′. Where a run stopped early, u stays at its last value."""

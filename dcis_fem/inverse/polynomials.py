@@ -30,7 +30,7 @@ class Polynomials:
     zero_at_zero: bool = False
 
     @cached_property
-    def _series(self) -> Array:
+    def series(self) -> Array:
         """The Legendre series of each basis function, in columns."""
         return np.diag(self.unit * np.sqrt(2 * np.arange(self.degree + 1) + 1))
 
@@ -40,18 +40,18 @@ class Polynomials:
 
     def slopes(self, sigma: Array) -> Array:
         """The basis functions' derivatives at points of I, one row for each point."""
-        series = legendre.legder(self._series, scl=2 / (self.interval[1] - self.interval[0]))
+        series = legendre.legder(self.series, scl=2 / (self.interval[1] - self.interval[0]))
         return legendre.legvander(self._on_unit_interval(sigma), self.degree - 1) @ series
 
     @cached_property
-    def _end_slopes(self) -> Array:
+    def end_slopes(self) -> Array:
         return self.slopes(np.array(self.interval))
 
     def values(self, sigma: Array) -> Array:
         """The extended basis functions, one row for each point."""
         beyond = np.maximum(np.column_stack([self.interval[0] - sigma, sigma - self.interval[1]]), 0)
         tails = self.reach * np.expm1(-beyond / self.reach) * [1, -1]
-        return legendre.legvander(self._on_unit_interval(sigma), self.degree) @ self._series + tails @ self._end_slopes
+        return legendre.legvander(self._on_unit_interval(sigma), self.degree) @ self.series + tails @ self.end_slopes
 
     @cached_property
     def _constraints(self) -> tuple[Array, Array, Array]:
@@ -86,8 +86,19 @@ class PolynomialLaw:
     coordinates: Array
 
     def __call__(self, sigma: ArrayLike, /) -> Array:
+        (low, high), reach = self.space.interval, self.space.reach
+        powers, (slope_low, slope_high) = self._compiled
         at = np.asarray(sigma, dtype=float)
-        return (self.space.values(at.ravel()) @ self.coordinates).reshape(at.shape)[()]
+        inside = np.minimum(np.maximum(at, low), high)
+        beyond = at - inside
+        tails = np.expm1(-np.abs(beyond) / reach) * np.where(beyond > 0, -reach * slope_high, reach * slope_low)
+        return ((2 * inside - low - high) / (high - low))[..., None] ** np.arange(len(powers)) @ powers + tails
+
+    @cached_property
+    def _compiled(self) -> tuple[Array, list[float]]:
+        """Monomial coefficients on [−1, 1], and the end slopes: a solver calls the law thousands of times."""
+        powers = legendre.leg2poly(self.space.series @ self.coordinates)
+        return powers, (self.space.end_slopes @ self.coordinates).tolist()
 
     @property
     def identity(self) -> bytes:

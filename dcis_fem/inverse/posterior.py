@@ -32,7 +32,9 @@ class Posterior:
         strength = max(float((self.design**2).sum(axis=0).max()), np.finfo(float).tiny ** 0.25)
         penalties = strength * _PENALTIES / self.roughness[rough].min(initial=np.inf if rough.any() else 1.0)
         priors = np.sqrt(penalties[:, None] * self.roughness + 1e-20 * strength)[:, :, None] * np.eye(count, count + 1)
-        factors = np.linalg.qr(np.concatenate([np.broadcast_to(triangle, (len(priors), *triangle.shape)), priors], 1), "r")
+        factors = np.linalg.qr(
+            np.concatenate([np.broadcast_to(triangle, (len(priors), *triangle.shape)), priors], 1), "r"
+        )
         inverses = np.linalg.inv(factors[:, :count, :count])
         means = (inverses @ factors[:, :count, count:])[..., 0]
         freedom = max(len(self.target) / self.redundancy - np.count_nonzero(~rough), 2.0)

@@ -38,7 +38,9 @@ def recover_law(evaluator: Evaluator, settings: Recovery, sigma_scale: float) ->
     try:
         named = fit_named(evaluator, settings.laws, solution.law)
     except BudgetSpent:
-        solution = replace(solution, failure=solution.failure or "no solves were left for the named laws; raise recovery.max_solves")
+        solution = replace(
+            solution, failure=solution.failure or "no solves were left for the named laws; raise recovery.max_solves"
+        )
     return replace(_judge(evaluator, solution, notes), named=named)
 
 
@@ -62,7 +64,9 @@ def _least_squares(evaluator: Evaluator, settings: Recovery) -> Solution:
     law, notes = fit.law_at(fit.point), []
     responses, band = evaluator.respond([law])[0], linearised_band(fit)
     if fit.redundancy() > 1:
-        notes.append(f"The residuals are correlated over about {fit.redundancy():.0f} points; the band allows for that.")
+        notes.append(
+            f"The residuals are correlated over about {fit.redundancy():.0f} points; the band allows for that."
+        )
     if settings.bootstrap and not unexplained(evaluator, responses, SPLINE_TOLERANCE):
         evaluator.budget += 2 * settings.bootstrap * len(evaluator.experiments)
         band = bootstrap_band(fit, settings.bootstrap, settings.seed)
@@ -95,11 +99,14 @@ def _judge(evaluator: Evaluator, solution: Solution, notes: list[str]) -> Fit:
         message = f"The fixed point does not reproduce the trace: {gap}. Check the case, or try --method least-squares."
     elif solution.band and not determined:
         status, band = "undetermined", solution.band
-        message = "The trace hardly depends on the law, so it does not determine it. Move the probe, or lower the noise."
+        message = (
+            "The trace hardly depends on the law, so it does not determine it. Move the probe, or lower the noise."
+        )
     else:
         status, band = "completed", solution.band
         low, high = determined or (low, high)
-        message = f"The law is recovered for σ from {low:.3g} to {high:.3g}, and reproduces the trace to {100 * misfit:.2g} %."
+        reach = f"σ from {low:.3g} to {high:.3g}"
+        message = f"The law is recovered for {reach}, and reproduces the trace to {100 * misfit:.2g} %."
     return Fit(
         cases=(),
         law=solution.law,

@@ -29,5 +29,7 @@ def plan_holds(evaluator: Evaluator, law: Candidate) -> bool:
     before, after = evaluator.respond([law])[0], evaluator.plan(law)
     return all(
         abs(seen.residuals(old) - seen.residuals(new)).max() <= max(2e-4 * seen.size, 0.2 * seen.noise)
-        for (seen, old), (_, new) in zip(*(paired(evaluator.experiments, both) for both in (before, after)), strict=True)
+        for (seen, old), (_, new) in zip(
+            *(paired(evaluator.experiments, both) for both in (before, after)), strict=True
+        )
     )

@@ -76,7 +76,9 @@ class SplineLaw:
 
         spline = BSpline(self.space.knots, self.space.basis @ self.coordinates, 3)
         breaks, (low, high) = np.unique(self.space.knots), self.space.span
-        inner = np.array([spline(breaks[:-1], order) / factorial for order, factorial in ((3, 6), (2, 2), (1, 1), (0, 1))])
+        inner = np.array(
+            [spline(breaks[:-1], order) / factorial for order, factorial in ((3, 6), (2, 2), (1, 1), (0, 1))]
+        )
         width = high - low
         below = [0, 0, spline(low, 1), spline(low) - width * spline(low, 1)]
         above = [0, 0, spline(high, 1), spline(high)]

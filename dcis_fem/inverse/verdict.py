@@ -24,6 +24,9 @@ def unexplained(evaluator: Evaluator, responses: Sequence[Response], tolerance: 
         size = float(np.sqrt(np.mean(residuals**2)))
         excess = np.sqrt(max(size**2 - seen.noise**2, 0))
         systematic = correlation_length(residuals) > 1
-        if (excess > tolerance * span and excess > 5 * seen.noise) or (systematic and excess > max(_DRIFT * span, seen.noise / 2)):
-            return f"the fit misses it by {100 * size / span:.2g} % of its range, where its noise is {100 * seen.noise / span:.2g} %"
+        if (excess > tolerance * span and excess > 5 * seen.noise) or (
+            systematic and excess > max(_DRIFT * span, seen.noise / 2)
+        ):
+            missed, noise = 100 * size / span, 100 * seen.noise / span
+            return f"the fit misses it by {missed:.2g} % of its range, where its noise is {noise:.2g} %"
     return None

@@ -33,7 +33,8 @@ def _key(name: str) -> Iterator[None]:
 
 
 def build_case(keys: CaseFile, path: Path) -> Case:
-    law, manufactured, from_trace = None, None, ()
+    law, manufactured = None, None
+    from_trace: tuple[str, ...] = ()
     if keys.model.consumption is not None:
         with _key("model.consumption"):
             law = FormulaLaw.parse(keys.model.consumption)
@@ -52,9 +53,16 @@ def build_case(keys: CaseFile, path: Path) -> Case:
     _check_finite(problem, {} if from_trace else {"model.consumption": law, "recovery.anchor": anchor})
 
     conditions = {"model.sigma_boundary": keys.model.sigma_boundary, "model.sigma_wall": keys.model.sigma_wall}
-    files = {"geometry.mesh": [keys.geometry.mesh], "geometry.outline": list(keys.geometry.outline)}
+    files: dict[str, list[str | None]] = {
+        "geometry.mesh": [keys.geometry.mesh],
+        "geometry.outline": list(keys.geometry.outline),
+    }
     files |= {key: [boundary.table] for key, boundary in conditions.items() if boundary}
-    digests = {key: _digest([_beside(path.parent, name) for name in names if name]) for key, names in files.items() if any(names)}
+    digests = {
+        key: _digest([_beside(path.parent, name) for name in names if name])
+        for key, names in files.items()
+        if any(names)
+    }
     settings = keys.numerics, keys.recovery, keys.output, keys.units
     return Case(path.stem, problem, law, *settings, manufactured, keys.model_dump(mode="json"), digests, from_trace)
 
@@ -94,7 +102,9 @@ def _bare_problem(keys: CaseFile, folder: Path) -> Problem:
     """The duct, its probes and its parameters, with no nutrient yet."""
     _require(keys, "mu", "sigma_star", "gamma", "end_time")
     duct, model = _duct(keys.geometry, folder), keys.model
-    parameters = {name: float(getattr(model, name)) for name in ("end_time", "mu", "sigma_star", "gamma", "diffusivity")}
+    parameters = {
+        name: float(getattr(model, name)) for name in ("end_time", "mu", "sigma_star", "gamma", "diffusivity")
+    }
     return Problem(duct, SEALED.data, probes=_probes(keys, duct), **parameters)  # type: ignore[arg-type]
 
 
@@ -117,7 +127,9 @@ def _duct(geometry: Geometry, folder: Path) -> Duct:
 
         _refuse("geometry", given & {"wall", "lumen", "outline"}, "the mesh already gives the wall and the lumen")
         with _key("geometry.mesh"):
-            return read_mesh(_beside(folder, geometry.mesh), geometry.pixel_size, geometry.keep_mesh, geometry.smoothing)
+            return read_mesh(
+                _beside(folder, geometry.mesh), geometry.pixel_size, geometry.keep_mesh, geometry.smoothing
+            )
     _refuse("geometry", given & {"keep_mesh"}, "there is no geometry.mesh to keep")
     if geometry.outline:
         from dcis_fem.io.outlines import read_outline
@@ -190,7 +202,9 @@ def _manufactured(keys: CaseFile, folder: Path, law: Law | None) -> tuple[Proble
     parameters = {name: getattr(problem, name) for name in ("mu", "sigma_star", "gamma", "diffusivity")}
     with _key("manufactured"):
         exact, wall, sources = solution.derive(law, duct.wall.polygon[::16], **parameters)
-    return replace(problem, sigma_initial=exact, lumen_condition=Condition("value", exact), wall_condition=wall, sources=sources), solution
+    return replace(
+        problem, sigma_initial=exact, lumen_condition=Condition("value", exact), wall_condition=wall, sources=sources
+    ), solution
 
 
 def _check_finite(problem: Problem, laws: dict[str, Law | None]) -> None:

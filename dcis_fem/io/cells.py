@@ -82,7 +82,9 @@ def seconds(cells: Sequence[str], kind: Kind) -> Array:
         clocks = np.array([_clock(*match.groups()[1:6]) if match and kind == "stamp" else 0.0 for match in found])
         dates, which = np.unique([match[kind == "stamp"] if match else "" for match in found], return_inverse=True)
         # 03/04 may be March or April: take the reading that covers the least time without running backwards.
-        readings = [_since_first(list(dates), format="mixed", dayfirst=first)[which] + clocks for first in (False, True)]
+        readings = [
+            _since_first(list(dates), format="mixed", dayfirst=first)[which] + clocks for first in (False, True)
+        ]
         times = min(readings, key=lambda t: (np.isnan(t).sum(), np.nansum(np.abs(np.diff(t[np.isfinite(t)])))))
     known = np.isfinite(times)
     return np.round(times - times[known][0], 6) if known.any() else times

@@ -8,7 +8,9 @@ from dcis_fem.errors import InputError
 from dcis_fem.io.cells import numbers
 from dcis_fem.io.table import DATA, Column, Table
 
-_TIME = re.compile(r"(?<![a-z])(t|dt|time|elapsed|zeit|temps|tiempo|secs?|seconds|minutes|hours|days)(?![a-z0-9])", re.I)
+_TIME = re.compile(
+    r"(?<![a-z])(t|dt|time|elapsed|zeit|temps|tiempo|secs?|seconds|minutes|hours|days)(?![a-z0-9])", re.I
+)
 _NUTRIENT = re.compile(r"σ|(?<![a-z])(sigma|oxygen|p?o2|nutrient|value|concentration)(?![a-z])", re.I)
 _INDEX = re.compile(r"|#|i|n|nr|no\.?|id|idx|index|row|sample|record|unnamed: 0", re.I)
 _UNITS = {"ms": "ms|msec", "s": "s|secs?|seconds?", "min": "mins?|minutes?", "h": "h|hrs?|hours?", "d": "d|days?"}
@@ -20,7 +22,9 @@ def choose_columns(table: Table, time: str | int | None, value: str | int | None
     if len(usable) > 2 and _is_index(table, usable[0]):
         usable = usable[1:]
     chosen = None if value is None else _find(table, value, "--column")
-    times = _with_partner(table, _guess_time([c for c in usable if c != chosen]) if time is None else _find(table, time, "--time-column"))
+    times = _with_partner(
+        table, _guess_time([c for c in usable if c != chosen]) if time is None else _find(table, time, "--time-column")
+    )
     if chosen is None:
         candidates = [column for column in usable if column.kind == "number" and column not in times]
         candidates = [column for column in candidates if not _named(column, _TIME)] or candidates
@@ -81,7 +85,11 @@ def _find(table: Table, wanted: str | int, option: str) -> Column:
     """By name; else by number, from 1; else by part of a name."""
     text = str(wanted).strip().casefold()
     matches = (
-        [column for column in table.columns if isinstance(wanted, str) and text in (column.name.casefold(), column.above.casefold())]
+        [
+            column
+            for column in table.columns
+            if isinstance(wanted, str) and text in (column.name.casefold(), column.above.casefold())
+        ]
         or [column for column in table.columns if text == str(column.index + 1)]
         or [column for column in table.columns if not text.isdigit() and text in column.name.casefold()]
     )

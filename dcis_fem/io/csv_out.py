@@ -23,7 +23,8 @@ def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
     names = list(dict.fromkeys(name for row in rows for name in row))
     with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerows([_inert(cell) for cell in row] for row in [names, *([row.get(name) for name in names] for row in rows)])
+        writer.writerow(map(_inert, names))
+        writer.writerows([_inert(row.get(name)) for name in names] for row in rows)
 
 
 def _inert(cell: Any) -> Any:

@@ -16,7 +16,17 @@ from dcis_fem.io.checkpoints import FORMAT_VERSION, Checkpoints, atomically, che
 SUMMARY = "summary.json"
 type Summary = dict[str, Any]
 
-_RESULTS = (SUMMARY, "trace.csv", "interface.csv", "measures.csv", "law.csv", "fit.csv", "sweep.csv", "paper.csv", "report.html")
+_RESULTS = (
+    SUMMARY,
+    "trace.csv",
+    "interface.csv",
+    "measures.csv",
+    "law.csv",
+    "fit.csv",
+    "sweep.csv",
+    "paper.csv",
+    "report.html",
+)
 
 
 def read_summary(path: Path) -> Summary:
@@ -81,15 +91,21 @@ class ResultFolder:
             raise InputError(f"{self._work} is not a checkpoint of dcis-fem; move it, or choose another folder")
         self._work.mkdir(exist_ok=True)
         fingerprint = hashlib.sha256(json.dumps(self._inputs, sort_keys=True).encode()).hexdigest()[:16]
-        write_json(manifest, {"format_version": FORMAT_VERSION, "fingerprint": fingerprint, "inputs": self._inputs})
+        _write_json(manifest, {"format_version": FORMAT_VERSION, "fingerprint": fingerprint, "inputs": self._inputs})
         return fingerprint
 
     def _same_inputs(self, stored: Summary) -> Summary:
         # Only stored keys are compared, so that a key added by a later version does not orphan a checkpoint.
         before = stored.get("inputs") or {"command": None}
-        changes = [f"{key} was {old!r}, and is now {self._inputs.get(key)!r}" for key, old in before.items() if self._inputs.get(key) != old]
+        changes = [
+            f"{key} was {old!r}, and is now {self._inputs.get(key)!r}"
+            for key, old in before.items()
+            if self._inputs.get(key) != old
+        ]
         if changes:
-            raise InputError(f"cannot resume in {self.path}: {'; '.join(changes[:8])}. Undo that, or use another folder")
+            raise InputError(
+                f"cannot resume in {self.path}: {'; '.join(changes[:8])}. Undo that, or use another folder"
+            )
         return stored
 
     def publish(self, write: Callable[[Path], Summary], keep_checkpoints: bool = False) -> Summary:
@@ -98,12 +114,9 @@ class ResultFolder:
         shutil.rmtree(staging, ignore_errors=True)
         staging.mkdir()
         try:
-            summary = write(staging)
-            files = sorted(str(file.relative_to(staging)) for file in staging.rglob("*") if file.is_file())
-            summary = {"format_version": FORMAT_VERSION, **summary, "files": files, "inputs": self._inputs}
-            write_json(staging / SUMMARY, summary)
+            summary = write_summary(staging / SUMMARY, write(staging) | {"inputs": self._inputs})
             self._remove_earlier()
-            for name in [*files, SUMMARY]:
+            for name in [*summary["files"], SUMMARY]:
                 (self.path / name).parent.mkdir(parents=True, exist_ok=True)
                 (staging / name).replace(self.path / name)
         finally:
@@ -126,7 +139,9 @@ class ResultFolder:
     def close(self) -> None:
         """Release the folder. One that this job made, and put nothing in, is removed."""
         with suppress(OSError):
-            if [entry.name for entry in self._work.iterdir()] == ["inputs.json"] and len(list(self.path.iterdir())) == 2:
+            if [entry.name for entry in self._work.iterdir()] == ["inputs.json"] and len(
+                list(self.path.iterdir())
+            ) == 2:
                 self._discard_work()
         with suppress(OSError):
             if self._made and [entry.name for entry in self.path.iterdir()] == [".lock"]:
@@ -134,8 +149,15 @@ class ResultFolder:
         self._lock.close()
 
 
-def write_json(path: Path, content: Summary) -> None:
+def write_summary(path: Path, summary: Summary) -> Summary:
+    """Store a summary, with the format's version and the list of the files beside it; and give it as stored."""
+    files = sorted(str(file.relative_to(path.parent)) for file in path.parent.rglob("*") if file.is_file())
+    return _write_json(path, {"format_version": FORMAT_VERSION, **summary, "files": files})
+
+
+def _write_json(path: Path, content: Summary) -> Summary:
     # JSON has no infinities: an unbounded interval's end is stored as null.
     finite = json.loads(json.dumps(content, default=lambda value: value.tolist()), parse_constant=lambda _: None)
     with atomically(path) as file:
         file.write(json.dumps(finite, indent=2, ensure_ascii=False).encode(errors="replace") + b"\n")
+    return finite

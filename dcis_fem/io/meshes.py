@@ -48,11 +48,17 @@ def _load(path: Path) -> tuple[Array, list[tuple[Indices, int]]]:
     check_file(path, MAX_BYTES)
     said = io.StringIO()
     try:
-        with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said), warnings.catch_warnings(action="ignore"):
+        with (
+            contextlib.redirect_stdout(said),
+            contextlib.redirect_stderr(said),
+            warnings.catch_warnings(action="ignore"),
+        ):
             mesh: Any = meshio.read(path)
     except (Exception, SystemExit) as error:  # meshio fails on junk in many ways, and even exits
         detail = "" if isinstance(error, SystemExit) else f" ({str(error)[:120] or type(error).__name__})"
-        raise InputError(f"{path.name} is truncated, or is not a mesh that meshio reads{detail}; export it again") from None
+        raise InputError(
+            f"{path.name} is truncated, or is not a mesh that meshio reads{detail}; export it again"
+        ) from None
     if "not closed" in said.getvalue():
         raise InputError(f"{path.name} is truncated: a section has no end; export it again")
     kinds = sorted({block.type for block in mesh.cells})

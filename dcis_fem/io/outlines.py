@@ -98,7 +98,9 @@ def _shapes(path: Path) -> list[Shape]:
         raise
     except (ValueError, SyntaxError, KeyError, TypeError, IndexError, AttributeError, RecursionError) as error:
         raise InputError(f"{path.name} is truncated or malformed ({str(error)[:120]}); export it again") from None
-    if not all(ring.ndim == 2 and ring.shape[1] == 2 and np.isfinite(ring).all() for shape in shapes for ring in shape.rings):
+    if not all(
+        ring.ndim == 2 and ring.shape[1] == 2 and np.isfinite(ring).all() for shape in shapes for ring in shape.rings
+    ):
         raise InputError(f"{path.name} has coordinates that are not pairs of finite numbers; export it again")
     shapes = [shape for shape in shapes if len(shape.rings[0]) >= 3]
     if not shapes:
@@ -141,7 +143,11 @@ def _table(path: Path) -> Iterator[Shape]:
     axes = named if len(named) == 2 else numeric[-2:]
     if len(axes) < 2:
         raise InputError(f"{path.name} needs two columns of numbers, x and y")
-    labels = [c for c in table.columns if c not in axes and c.kind != "missing" and 1 < len(set(c.sample)) <= len(c.sample) / 3]
+    labels = [
+        c
+        for c in table.columns
+        if c not in axes and c.kind != "missing" and 1 < len(set(c.sample)) <= len(c.sample) / 3
+    ]
     x, y, *rest = table.cells([*axes, *labels[:1]])
     points = np.column_stack([numbers(cells, table.decimal_comma) for cells in (x, y)])
     good = np.isfinite(points).all(axis=1)

@@ -38,7 +38,11 @@ def numbered(stem: str, index: int) -> str:
 
 def _about(case: Case) -> Summary:
     duct = case.problem.duct
-    moved = {"smoothing": {"wall_moved": duct.wall_moved, "lumen_moved": duct.lumen_moved}} if duct and duct.lumen_moved else {}
+    moved = (
+        {"smoothing": {"wall_moved": duct.wall_moved, "lumen_moved": duct.lumen_moved}}
+        if duct and duct.lumen_moved
+        else {}
+    )
     return {"case": case.name, "probes": case.problem.probes, **moved, "settings": case.tables, "versions": versions()}
 
 
@@ -80,7 +84,10 @@ def fit_summary(fit: Fit) -> Summary:
         for one in fit.named
     ]
     return {
-        **{name: getattr(fit, name) for name in ("status", "message", "method", "converged", "forward_solves", "misfit")},
+        **{
+            name: getattr(fit, name)
+            for name in ("status", "message", "method", "converged", "forward_solves", "misfit")
+        },
         "end_time": max(float(trace.times[-1]) for trace in fit.traces),
         **{name: getattr(fit, name) for name in ("residual", "interval", "determined", "noise")},
         "e2": fit.error,
@@ -101,7 +108,9 @@ def write_fit(fit: Fit, folder: Path, pictures: bool = True) -> Summary:
         marked = {"extrapolated": ((sigma < low) | (sigma > high)).astype(int)}
         write_columns(folder / "law-extended.csv", _law_columns(fit, sigma) | marked)
     for index, (given, fitted) in enumerate(zip(fit.traces, fit.fitted, strict=True)):
-        write_columns(folder / numbered("fit", index), {"t": given.times, "given": given.values, "fitted": fitted.values})
+        write_columns(
+            folder / numbered("fit", index), {"t": given.times, "given": given.values, "fitted": fitted.values}
+        )
     rows = [
         {"law": one.name, "delta_aic": one.delta_aic, "explains": one.explains, "parameter": name, **asdict(estimate)}
         for one in fit.named
@@ -132,5 +141,11 @@ def read_result(folder: str | os.PathLike[str]) -> StoredResult:
     import pandas
 
     summary = read_summary(Path(folder) / SUMMARY)
-    frames = {name[:-4]: pandas.read_csv(Path(folder) / name, float_precision="round_trip") for name in summary["files"] if name.endswith(".csv")}
-    return StoredResult(summary, {name: {key: frame[key].to_numpy() for key in frame} for name, frame in frames.items()})
+    frames = {
+        name[:-4]: pandas.read_csv(Path(folder) / name, float_precision="round_trip")
+        for name in summary["files"]
+        if name.endswith(".csv")
+    }
+    return StoredResult(
+        summary, {name: {key: frame[key].to_numpy() for key in frame} for name, frame in frames.items()}
+    )

@@ -22,11 +22,13 @@ class Geometry(Table):
     wall: Text | None = None
     lumen: Text | None = None
     mesh: str | None = None
-    keep_mesh: bool = Field(False, strict=True)
-    outline: Annotated[tuple[str, ...], BeforeValidator(lambda paths: [paths] if isinstance(paths, str) else paths)] = ()
+    keep_mesh: bool = Field(default=False, strict=True)
+    outline: Annotated[
+        tuple[str, ...], BeforeValidator(lambda paths: [paths] if isinstance(paths, str) else paths)
+    ] = ()
     pixel_size: Positive = 1.0
     smoothing: Positive | None = None
-    chamber: bool = Field(False, strict=True)
+    chamber: bool = Field(default=False, strict=True)
 
 
 class Boundary(Table):
@@ -36,7 +38,9 @@ class Boundary(Table):
     transfer: Positive | None = None
 
 
-type BoundaryOrValue = Annotated[Boundary, BeforeValidator(lambda given: given if isinstance(given, dict) else {"value": given})]
+type BoundaryOrValue = Annotated[
+    Boundary, BeforeValidator(lambda given: given if isinstance(given, dict) else {"value": given})
+]
 
 
 class Model(Table):
@@ -53,7 +57,7 @@ class Model(Table):
 
 class Probe(Table):
     point: Point | None = None
-    points: tuple[Point, ...] = Field((), max_length=1000)
+    points: tuple[Point, ...] = Field(default=(), max_length=1000)
 
 
 class ManufacturedSolution(Table):
@@ -63,7 +67,7 @@ class ManufacturedSolution(Table):
 
 
 class CaseFile(Table):
-    format_version: int = Field(1, strict=True)
+    format_version: int = Field(default=1, strict=True)
     geometry: Geometry
     model: Model = Field(default_factory=Model)
     probe: Probe = Field(default_factory=Probe)
@@ -85,12 +89,21 @@ KEYS = [f"{name}.{key}" for name, table in TABLES.items() for key in table.model
 def validate(data: Mapping[str, Any]) -> CaseFile:
     """Check a case file's keys and values. The error lists every fault."""
     if data.get("format_version", 1) != 1:
-        raise InputError(f"format_version: {data['format_version']!r} is not one that this version reads; upgrade dcis-fem")
+        raise InputError(
+            f"format_version: {data['format_version']!r} is not one that this version reads; upgrade dcis-fem"
+        )
     try:
         return CaseFile.model_validate(data)
     except ValidationError as error:
         faults = dict(_describe(fault) for fault in reversed(error.errors()))
         raise InputError("\n".join(f"{key}: {text}" for key, text in reversed(faults.items()))) from None
+
+
+def check_key(key: str) -> None:
+    """Refuse a dotted key that no case file can have."""
+    place = key.split(".")
+    if ".".join(place[:2]) not in KEYS:
+        raise InputError(f"{key}: unknown key; {_suggest(place[: 1 + (place[0] in TABLES)])}")
 
 
 def _describe(fault: Any) -> tuple[str, str]:
@@ -111,7 +124,9 @@ def _describe(fault: Any) -> tuple[str, str]:
 
 
 def _suggest(place: list[str]) -> str:
-    own = list(TABLES if len(place) == 1 else TABLES[place[0]].model_fields if len(place) == 2 else Boundary.model_fields)
+    own = list(
+        TABLES if len(place) == 1 else TABLES[place[0]].model_fields if len(place) == 2 else Boundary.model_fields
+    )
     elsewhere = [key for key in KEYS if key.endswith(f".{place[-1]}")]
     close = elsewhere or difflib.get_close_matches(place[-1].lower(), own, 1)
     return f"did you mean {close[0]}?" if close else f"remove it, or use one of {', '.join(own)}"

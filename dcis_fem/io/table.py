@@ -62,9 +62,9 @@ def read_table(path: Path, sheet: str | None = None) -> Table:
     with path.open("rb") as file:
         workbook = file.read(4) in _WORKBOOKS
     lines: Sequence[Any]
-    split: Callable[[Any], list[str]]
+    split: Callable[..., list[str]]
     if workbook:
-        lines, split = _sheet_rows(path, sheet), lambda row: [str(cell) for cell in row]
+        lines, split = _sheet_rows(path, sheet), _as_text
     else:
         text = read_text(path, MAX_BYTES)
         if text.count("\n") > MAX_ROWS:
@@ -73,7 +73,9 @@ def read_table(path: Path, sheet: str | None = None) -> Table:
         split = _splitter([line[:20_000] for line in _spread(lines)])
     sample = [row for row in map(split, _spread(lines)) if _count_data(row) >= 2]
     if not sample:
-        raise InputError(f"{path} has no rows with two or more columns of numbers or times; check that it is the right file")
+        raise InputError(
+            f"{path} has no rows with two or more columns of numbers or times; check that it is the right file"
+        )
     width = Counter(map(len, sample)).most_common(1)[0][0]
     by_column = [tuple(row[index] for row in sample if index < len(row)) for index in range(width)]
     kinds = [_commonest(cells) for cells in by_column]
@@ -85,11 +87,17 @@ def read_table(path: Path, sheet: str | None = None) -> Table:
 
     first = next((index for index, line in enumerate(lines[:20_000]) if is_data(split(line))), None)
     if first is None:
-        raise InputError(f"{path} has no regular rows of data in its first 20,000 lines; remove what precedes the table")
+        raise InputError(
+            f"{path} has no regular rows of data in its first 20,000 lines; remove what precedes the table"
+        )
     needed = max(index for index, kind in enumerate(kinds) if kind in DATA) + 1
     names, above = _header([split(line) for line in lines[max(0, first - 20) : first]], needed, width)
     columns = [Column(index, names[index], above[index], kinds[index], by_column[index]) for index in range(width)]
     return Table(lines, split, first, columns, uses_decimal_comma(cell for row in sample for cell in row))
+
+
+def _as_text(row: list[Any]) -> list[str]:
+    return [str(cell) for cell in row]
 
 
 def _spread(lines: Sequence[Any]) -> Sequence[Any]:
@@ -161,7 +169,9 @@ def _sheet_rows(path: Path, sheet: str | None) -> list[list[Any]]:
             sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     except (CalamineError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} is not a readable workbook ({error}); save it again as .xlsx or CSV") from None
-    filled = [name for name, rows in sheets.items() if sum(_count_data([*map(str, row)]) >= 2 for row in _spread(rows)) > 2]
+    filled = [
+        name for name, rows in sheets.items() if sum(_count_data(_as_text(row)) >= 2 for row in _spread(rows)) > 2
+    ]
     if len(filled) > 1:
         raise InputError(f"{path} has data on several sheets; choose one with --sheet from {filled}")
     return sheets[filled[0] if filled else names[0]]

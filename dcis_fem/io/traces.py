@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
 from dcis_fem.io.cells import MISSING, numbers, seconds
 from dcis_fem.io.columns import choose_columns, unit_column, unit_of
@@ -53,7 +53,9 @@ def read_trace(
         unit = time_unit or (unit if time_scale == 1 else None)
         if len(table.columns) > 2 or dated:
             clock = ", as seconds since the first row" if dated else ""
-            notes.insert(0, f"Times are from column {' and '.join(map(str, time_columns))}{clock}; values from {value_column}.")
+            notes.insert(
+                0, f"Times are from column {' and '.join(map(str, time_columns))}{clock}; values from {value_column}."
+            )
         try:
             return Trace((times - time_offset) * time_scale, values * value_scale, tuple(notes), unit)
         except InputError as error:
@@ -63,11 +65,15 @@ def read_trace(
         raise InputError(f"{path}: {error}") from None
 
 
-def _samples(table: Table, time_columns: list[Column], value_column: Column) -> tuple[Array, Array, Array, list[str]]:
+def _samples(table: Table, time_columns: list[Column], value_column: Column) -> tuple[Array, Array, Indices, list[str]]:
     """The times, values and line numbers of the usable rows, and notes on the others."""
     units = unit_column(table, value_column)
     value_cells, *others = table.cells([value_column, *time_columns, *([units] if units else [])])
-    time_cells = others[0] if len(time_columns) == 1 else [f"{a.strip()} {b.strip()}".strip() for a, b in zip(*others[:2], strict=True)]
+    time_cells = (
+        others[0]
+        if len(time_columns) == 1
+        else [f"{a.strip()} {b.strip()}".strip() for a, b in zip(*others[:2], strict=True)]
+    )
     kind = time_columns[0].kind if len(time_columns) == 1 else "stamp"
     times = numbers(time_cells, table.decimal_comma) if kind == "number" else seconds(time_cells, kind)
     values = numbers(value_cells, table.decimal_comma)
@@ -81,7 +87,9 @@ def _samples(table: Table, time_columns: list[Column], value_column: Column) -> 
     for row in np.flatnonzero(~good):
         pairs = (time_cells[row], times[row]), (value_cells[row], values[row])
         blank = all(np.isfinite(number) or cell.strip().lower() in MISSING for cell, number in pairs)
-        reasons["blank or with no value" if blank else "after the table" if row > last else "unreadable"].append(lines[row])
+        reasons["blank or with no value" if blank else "after the table" if row > last else "unreadable"].append(
+            lines[row]
+        )
     if len(reasons["unreadable"]) > max(3, _MOST_UNREADABLE * good.sum()):
         count, first = len(reasons["unreadable"]), reasons["unreadable"][0]
         raise InputError(f"{count} rows cannot be read, the first on line {first}; give all rows the same form")
@@ -95,6 +103,6 @@ def _samples(table: Table, time_columns: list[Column], value_column: Column) -> 
     return times[good], values[good], lines[good], notes
 
 
-def _left_out(lines: Array, reason: str) -> list[str]:
+def _left_out(lines: Indices, reason: str) -> list[str]:
     listed = ", ".join(map(str, lines[:5])) + (", ..." if len(lines) > 5 else "")
     return [f"Left out {len(lines):,} row(s) {reason}: line {listed}."] if len(lines) else []

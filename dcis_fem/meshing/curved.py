@@ -47,6 +47,12 @@ class CurvedMesh:
         pieces = self.cells[:, self.element.pieces()]
         return np.where(self.orientation[..., None] > 0, pieces, pieces[..., ::-1]).reshape(-1, 3).astype(np.int32)
 
+    def edges(self) -> Array:
+        """The points along each side of each cell, shaped (sides, degree + 1, 2)."""
+        inner = 3 + np.arange(3 * (self.degree - 1)).reshape(3, self.degree - 1)
+        along = np.column_stack([np.array(EDGES)[:, 0], inner, np.array(EDGES)[:, 1]])
+        return self.points[self.cells[:, along]].reshape(-1, self.degree + 1, 2)
+
     def gradient(self, points: Array, values: Array) -> Array:
         """The gradient of a field on the mesh moved to `points`, averaged over the cells at each node."""
         slopes = self.element.slopes_at_nodes

@@ -60,7 +60,11 @@ class DistributedMesh:
         """The (cell, side) pairs of a boundary, flattened as DOLFINx wants them."""
         vertices, count = loop[:: self.whole.degree].astype(np.int64), len(self.whole.points)
         wanted = np.sort(np.column_stack([vertices, np.roll(vertices, -1)])) @ [count, 1]
-        return np.argwhere(np.isin(np.sort(self.nodes[self.cells[:, EDGES]]) @ [count, 1], wanted)).astype(np.int32).ravel()
+        return (
+            np.argwhere(np.isin(np.sort(self.nodes[self.cells[:, EDGES]]) @ [count, 1], wanted))
+            .astype(np.int32)
+            .ravel()
+        )
 
     def move_to(self, points: Array) -> None:
         self.mesh.geometry.x[self._geometry_rows, :2] = points

@@ -41,7 +41,9 @@ def locate(element: Triangle, cell_points: Array, targets: Array) -> tuple[Indic
         lost = np.flatnonzero(outside > 1e-9)
         if not len(lost):
             break
-        found, distance = pull_back(element, cell_points[candidates[lost]], targets[lost], np.full((len(lost), 2), 1 / 3))
+        found, distance = pull_back(
+            element, cell_points[candidates[lost]], targets[lost], np.full((len(lost), 2), 1 / 3)
+        )
         better = distance < outside[lost]
         moved = lost[better]
         cell[moved], reference[moved], outside[moved] = candidates[moved], found[better], distance[better]

@@ -67,7 +67,11 @@ class Duct:
         """Refuse a probe that is neither in the tumour nor on its wall."""
         if self.on_wall(point) or self.region.contains(shapely.Point(point)):
             return
-        where = "in the lumen" if shapely.Polygon(self.lumen.polygon).intersects(shapely.Point(point)) else "outside the wall"
+        where = (
+            "in the lumen"
+            if shapely.Polygon(self.lumen.polygon).intersects(shapely.Point(point))
+            else "outside the wall"
+        )
         x, y = shapely.shortest_line(self.region.exterior, shapely.Point(point)).coords[0]
         raise InputError(
             f"[{point[0]:g}, {point[1]:g}] is {where}; put the probe in the tumour or on the wall, "

@@ -105,5 +105,5 @@ class Fit:
         rows = {"method": self.method, "misfit": f"{self.misfit:.2g}", "forward solves": self.forward_solves}
         for sigma in np.linspace(*self.interval, 5):
             limits = " (95 %: {:.4g} to {:.4g})".format(*self.band(sigma)) if self.band else ""
-            rows[f"f({sigma:.3g})"] = f"{float(self.law(sigma)):.4g}{limits}"
+            rows[f"f({sigma:.3g})"] = f"{float(self.law(np.array(sigma))):.4g}{limits}"
         return html_table(self.message, rows)

@@ -19,7 +19,9 @@ def share_out(cases: Sequence[Case], traces: Sequence[Trace]) -> list[tuple[Case
         cases = [cases[0]] * len(traces)
     probes = sum(len(case.problem.probes) for case in cases)
     if len(traces) != probes or not probes:
-        raise InputError(f"there are {probes} probe(s) and {len(traces)} trace(s); give one trace for each probe, in order")
+        raise InputError(
+            f"there are {probes} probe(s) and {len(traces)} trace(s); give one trace for each probe, in order"
+        )
     remaining = iter(traces)
     return [_match(case, [next(remaining).in_unit(case.units.time) for _ in case.problem.probes]) for case in cases]
 
@@ -35,7 +37,10 @@ def _match(case: Case, traces: list[Trace]) -> tuple[Case, list[Trace]]:
         times, values = traces[0].times - traces[0].times[0], traces[0].values
         early = slice(max(5, len(times) // 100))
         start = np.polynomial.Polynomial.fit(times[early], values[early], 1)(0.0)
-        problem, traces = replace(problem, sigma_initial=FormulaField.parse(float(start))), [replace(traces[0], times=times)]
+        problem, traces = (
+            replace(problem, sigma_initial=FormulaField.parse(float(start))),
+            [replace(traces[0], times=times)],
+        )
     first, last = min(trace.times[0] for trace in traces), max(trace.times[-1] for trace in traces)
     covers = f"the trace runs from t = {first:g} to {last:g}"
     mend = "if its unit differs, set units.time or --time-scale"
@@ -45,5 +50,7 @@ def _match(case: Case, traces: list[Trace]) -> tuple[Case, list[Trace]]:
         if last > problem.end_time * (1 + 1e-6):
             raise InputError(f"{covers}, past model.end_time = {problem.end_time:g}; {mend}, or else cut it with --end")
         if last < _LEAST_COVER * problem.end_time:
-            raise InputError(f"{covers}, far short of model.end_time = {problem.end_time:g}; {mend}, or else lower end_time")
+            raise InputError(
+                f"{covers}, far short of model.end_time = {problem.end_time:g}; {mend}, or else lower end_time"
+            )
     return replace(case, problem=replace(problem, end_time=float(last)), consumption=None, manufactured=None), traces

@@ -24,42 +24,42 @@ class Numerics(Table):
     """The discretisation. What is left as None follows from the problem's scales."""
 
     solver: Literal["fem", "radial"] = "fem"
-    degree: int = Field(4, ge=1, le=6, strict=True)
+    degree: int = Field(default=4, ge=1, le=6, strict=True)
     mesh_size: Positive | None = None
-    refinement: float = Field(1.0, ge=0.25, le=100, strict=True)
-    time_order: int = Field(4, ge=1, le=4, strict=True)
-    time_steps: int | None = Field(None, ge=1, le=MAX_STEPS, strict=True)
-    time_tolerance: float = Field(1e-6, ge=1e-11, le=0.1, strict=True)
-    radial_points: int | None = Field(None, ge=4, le=400, strict=True)
+    refinement: float = Field(default=1.0, ge=0.25, le=100, strict=True)
+    time_order: int = Field(default=4, ge=1, le=4, strict=True)
+    time_steps: int | None = Field(default=None, ge=1, le=MAX_STEPS, strict=True)
+    time_tolerance: float = Field(default=1e-6, ge=1e-11, le=0.1, strict=True)
+    radial_points: int | None = Field(default=None, ge=4, le=400, strict=True)
 
 
 class Recovery(Table):
     """The inverse method. The first group of settings is for the fixed-point methods, the last for least squares."""
 
     method: Method = "auto"
-    max_solves: int = Field(2000, ge=1, le=1_000_000, strict=True)
-    zero_at_zero: bool | None = Field(None, strict=True)
+    max_solves: int = Field(default=2000, ge=1, le=1_000_000, strict=True)
+    zero_at_zero: bool | None = Field(default=None, strict=True)
     noise: Positive | None = None
 
-    degree: int = Field(5, ge=1, le=12, strict=True)
-    tolerance: float = Field(1e-4, ge=1e-12, le=0.5, strict=True)
-    levels: int = Field(6, ge=0, le=50, strict=True)
-    cutoff: float = Field(0.05, ge=0, le=1, strict=True)
+    degree: int = Field(default=5, ge=1, le=12, strict=True)
+    tolerance: float = Field(default=1e-4, ge=1e-12, le=0.5, strict=True)
+    levels: int = Field(default=6, ge=0, le=50, strict=True)
+    cutoff: float = Field(default=0.05, ge=0, le=1, strict=True)
     anchor: Number | str | None = None
     bound: Positive | None = None
     extension_length: Positive | None = None
 
-    spline_intervals: int = Field(8, ge=1, le=60, strict=True)
-    laws: tuple[str, ...] = Field((), max_length=20)
-    bootstrap: int = Field(0, ge=0, le=10_000, strict=True)
-    seed: int = Field(0, ge=0, strict=True)
+    spline_intervals: int = Field(default=8, ge=1, le=60, strict=True)
+    laws: tuple[str, ...] = Field(default=(), max_length=20)
+    bootstrap: int = Field(default=0, ge=0, le=10_000, strict=True)
+    seed: int = Field(default=0, ge=0, strict=True)
 
 
 class Output(Table):
     """How much of a run is kept."""
 
-    samples: int = Field(401, ge=2, le=1_000_000, strict=True)
-    frames: int = Field(21, ge=2, le=1000, strict=True)
+    samples: int = Field(default=401, ge=2, le=1_000_000, strict=True)
+    frames: int = Field(default=21, ge=2, le=1000, strict=True)
     hypoxic_level: Number | None = None
 
 

@@ -54,7 +54,9 @@ def smoothed_duct(wall: Array, lumen: Array, length: float | None, keep_wall_cor
     check_nested(wall, lumen)
     failure = None
     for factor in (1,) if length else (1, 1 / 2, 1 / 4, 1 / 8):
-        outer = with_corners(wall)[0] if keep_wall_corners else smooth(wall, factor * (length or smoothing_length(wall)))
+        outer = (
+            with_corners(wall)[0] if keep_wall_corners else smooth(wall, factor * (length or smoothing_length(wall)))
+        )
         inner = smooth(lumen, factor * (length or smoothing_length(lumen)))
         try:
             return Duct(outer, inner, wall_moved=_moved(wall, outer), lumen_moved=_moved(lumen, inner))

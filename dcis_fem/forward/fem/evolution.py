@@ -12,8 +12,8 @@ from dcis_fem.forward.fem.discretisation import Discretisation, InvertedCell, Le
 from dcis_fem.forward.fem.linear import SolveError
 from dcis_fem.forward.fem.transfer import interface_curve, transfer
 from dcis_fem.forward.fem.watch import Clearance, Wear, too_sharp
-from dcis_fem.forward.stops import Stop, stopped
 from dcis_fem.forward.scales import forcing_time
+from dcis_fem.forward.stops import Stop, stopped
 from dcis_fem.meshing.curved import CurvedMesh, mesh_between
 from dcis_fem.meshing.sizing import Sizes
 from dcis_fem.meshing.triangulate import MeshingError
@@ -133,7 +133,9 @@ class Evolution:
             history = [*history, self.discretisation.step(history, halfway, self._numerics.time_order, self._uptake)]
         rho, _, sigma = predict(history, level.time)
         missed = (level.sigma - sigma)[: mesh.owned]
-        in_sigma = np.sqrt(mesh.sum(np.array([missed @ missed]))[0] / len(mesh.whole.points)) / self._problem.sigma_scale
+        in_sigma = (
+            np.sqrt(mesh.sum(np.array([missed @ missed]))[0] / len(mesh.whole.points)) / self._problem.sigma_scale
+        )
         in_rho = np.abs(level.rho - rho).max() / self._clearance.lumen_radius
         tau = 1 / sum(1 / (level.time - earlier.time) for earlier in self.history[-self._numerics.time_order :])
         error = max(in_sigma, in_rho) * tau / (level.time - history[0].time) / self._numerics.time_tolerance

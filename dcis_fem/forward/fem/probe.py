@@ -18,7 +18,9 @@ class Probes:
         self._points = problem.probes.copy()
         for index in np.flatnonzero(~self._inside):
             self._points[index] = duct.wall(np.array(duct.wall.nearest(problem.probes[index])))
-        self._cell, self._reference, self._outside = locate(mesh.whole.element, mesh.reference[mesh.cells], self._points)
+        self._cell, self._reference, self._outside = locate(
+            mesh.whole.element, mesh.reference[mesh.cells], self._points
+        )
 
     def read(self, points: Array, sigma: Array) -> Array:
         """σ at each probe, on every rank, with the mesh at the given points."""

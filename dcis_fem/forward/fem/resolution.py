@@ -23,7 +23,9 @@ def mesh_sizes(problem: Problem, numerics: Numerics, uptake: Uptake) -> Sizes:
     duct, factor = problem.geometry, _RELATIVE_SIZE[numerics.degree] / numerics.refinement
     depth = diffusion_length(problem, uptake)
     # A layer much thinner than the rim is resolved at the boundary that feeds it, and not everywhere.
-    largest = min(0.4 * duct.radius, max(1.6 * depth, duct.thickness / 5), max(data_length(problem), duct.thickness / 10))
+    largest = min(
+        0.4 * duct.radius, max(1.6 * depth, duct.thickness / 5), max(data_length(problem), duct.thickness / 10)
+    )
     fed = max(1.2 * depth, duct.radius / 500)
     lumen, wall = (
         largest if condition.sealed else min(largest, fed) / (2 if jump else 1)

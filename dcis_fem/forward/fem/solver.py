@@ -87,7 +87,10 @@ class FemSolver:
             note()
         while not evolution.stop:
             if monitor:
-                monitor(evolution.level.time, lambda: nest("evolution", evolution.record()) | nest("journal", journal.record()))
+                monitor(
+                    evolution.level.time,
+                    lambda: nest("evolution", evolution.record()) | nest("journal", journal.record()),
+                )
             self._advance(evolution, note)
         offer_frame(last=True)
         stop, measures = evolution.stop, journal.measures()
@@ -100,7 +103,9 @@ class FemSolver:
             "remeshes": evolution.remeshes,
             "area_law_error": area_law_error(case, measures),
         }
-        return Run(case, journal.response(stop.status, stop.message), stop.time, tuple(journal.frames), measures, details)
+        return Run(
+            case, journal.response(stop.status, stop.message), stop.time, tuple(journal.frames), measures, details
+        )
 
     def _evolution(self, law: Law, sizes: Sizes | None) -> tuple[Evolution, Sizes]:
         problem, numerics = self._case.problem, self._case.numerics
@@ -131,7 +136,8 @@ class FemSolver:
     def _discretise(self, mesh: CurvedMesh) -> Discretisation:
         """The discretisation of a mesh. The latest few are kept, as the next solve will likely use them again."""
         key = hashlib.sha256(mesh.points.tobytes()).digest()
-        self._built[key] = self._built.pop(key, None) or Discretisation(mesh, self._case.problem, self._comm)
+        known = key in self._built
+        self._built[key] = self._built.pop(key) if known else Discretisation(mesh, self._case.problem, self._comm)
         while len(self._built) > self._capacity:
             self._built.pop(next(iter(self._built))).close()
         return self._built[key]

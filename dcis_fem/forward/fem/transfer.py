@@ -33,7 +33,8 @@ def transfer(history: Sequence[Level], old: Discretisation, new: Discretisation)
         if new.mesh.least(-outside.max(initial=0.0)) < -0.4:
             break
         sigma, pressure = (
-            evaluate(element, old.mesh.gather(values)[cells[cell]], reference) for values in (level.sigma, level.pressure)
+            evaluate(element, old.mesh.gather(values)[cells[cell]], reference)
+            for values in (level.sigma, level.pressure)
         )
         # The rate serves only to limit the next step, so the nearest node's will do.
         nearest = KDTree(old.interface(level.rho)).query(new.interface(rho))[1]

@@ -4,8 +4,8 @@ import numpy as np
 import shapely
 
 from dcis_fem.arrays import Array, Record
-from dcis_fem.forward.fem.discretisation import Discretisation, Level
 from dcis_fem.forward import stops
+from dcis_fem.forward.fem.discretisation import Discretisation, Level
 from dcis_fem.forward.stops import CONTACT, Stop
 from dcis_fem.meshing.boundary import chain
 from dcis_fem.meshing.sizing import self_distance
@@ -117,4 +117,6 @@ def too_sharp(discretisation: Discretisation, level: Level, finest: float) -> St
     lengths = chain(discretisation.whole.degree).lengths(discretisation.interface(level.rho))
     if lengths.min() > _SHARPEST * finest or lengths.max() < 10 * lengths.min():
         return None
-    return stops.stopped("interface_singular", level.time, "the interface formed a cusp. A larger gamma keeps it smooth")
+    return stops.stopped(
+        "interface_singular", level.time, "the interface formed a cusp. A larger gamma keeps it smooth"
+    )

@@ -37,9 +37,14 @@ class Annulus:
         faults = {
             "the wall is not round": uneven(wall, annulus.wall),
             "the lumen is not round and central": uneven(lumen, annulus.wall),
-            "sigma_initial depends on the angle": uneven(problem.sigma_initial(circles, 0.0).reshape(7, 13), problem.sigma_scale),
-            "the boundary data depend on the angle": any(uneven(data, np.abs(data).max()) for data in problem.boundary_samples),
-            "the manufactured solution prescribes a pressure": problem.sources is not None and problem.sources.pressure is not None,
+            "sigma_initial depends on the angle": uneven(
+                problem.sigma_initial(circles, 0.0).reshape(7, 13), problem.sigma_scale
+            ),
+            "the boundary data depend on the angle": any(
+                uneven(data, np.abs(data).max()) for data in problem.boundary_samples
+            ),
+            "the manufactured solution prescribes a pressure": problem.sources is not None
+            and problem.sources.pressure is not None,
         }
         for fault, present in faults.items():
             if present:

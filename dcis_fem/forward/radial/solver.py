@@ -53,7 +53,9 @@ class RadialSolver:
         measures = journal.measures()
         details = {"solver": "radial", "radial_points": count, "time_steps": len(journal.times) - 1}
         details["area_law_error"] = area_law_error(case, measures)
-        return Run(case, journal.response(stop.status, stop.message), stop.time, tuple(journal.frames), measures, details)
+        return Run(
+            case, journal.response(stop.status, stop.message), stop.time, tuple(journal.frames), measures, details
+        )
 
     def close(self) -> None:
         """There is nothing to free."""
@@ -78,7 +80,9 @@ class RadialSolver:
         journal.note(time, problem.sigma_initial(problem.probes, 0.0), *problem.sigma_range)
         if observe:
             observe(time, *equations.profile(time, state))
-        least_lumen, least_rim = np.minimum(CONTACT * annulus.wall, [annulus.lumen / 4, (annulus.wall - annulus.lumen) / 4])
+        least_lumen, least_rim = np.minimum(
+            CONTACT * annulus.wall, [annulus.lumen / 4, (annulus.wall - annulus.lumen) / 4]
+        )
         scale = np.array([least_lumen**2, *[problem.sigma_scale] * (len(state) - 1)])
         longest = min(problem.end_time / 40, forcing_time(problem) / 2)
         tolerance = self._case.numerics.time_tolerance / 100
@@ -125,4 +129,6 @@ class RadialSolver:
         triangles = np.vstack([np.stack(half, axis=-1).reshape(-1, 3) for half in halves])
         velocity = -np.repeat(beyond / radii**2, _ANGLES)[:, None] * (points - self._annulus.centre)
         sigma, pressure = np.repeat(sigma, _ANGLES), np.repeat(pressure, _ANGLES)
-        return Frame(time, points, triangles, nodes[0], sigma, pressure, velocity, self._annulus.revolve(radii[:1], 720))
+        return Frame(
+            time, points, triangles, nodes[0], sigma, pressure, velocity, self._annulus.revolve(radii[:1], 720)
+        )

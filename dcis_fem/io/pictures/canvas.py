@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import matplotlib
 import numpy as np
@@ -24,14 +24,16 @@ _STYLE: dict[Any, Any] = {
 
 
 @contextmanager
-def canvas(path: Path | None, width: float, height: float, rows: int = 1, columns: int = 1, **layout: Any) -> Iterator[Any]:
+def canvas(
+    target: Path | IO[bytes] | None, width: float, height: float, rows: int = 1, columns: int = 1, **layout: Any
+) -> Iterator[Any]:
     """Yield the axes of a figure, and then save it."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         figure = Figure((width, height), dpi=110, layout="constrained")
         yield figure.subplots(rows, columns, **layout)
-        if path:
-            figure.savefig(path)
+        if target:
+            figure.savefig(target, format="png")
 
 
 def labelled(name: str, unit: str | None) -> str:

@@ -43,7 +43,9 @@ def _law(axes: Any, fit: Fit) -> None:
         axes.fill_between(sigma, *fit.band(sigma), color=RED, alpha=0.18, linewidth=0, label="95 % band")
         low, high = fit.determined or (np.inf, np.inf)
         style = {"facecolor": "none", "edgecolor": "#c5ccd6", "hatch": "//", "linewidth": 0, "label": "extrapolation"}
-        axes.fill_between(sigma, 0, 1, where=(sigma < low) | (sigma > high), transform=axes.get_xaxis_transform(), **style)
+        axes.fill_between(
+            sigma, 0, 1, where=(sigma < low) | (sigma > high), transform=axes.get_xaxis_transform(), **style
+        )
         axes.set(xlim=sigma[[0, -1]], ylim=(limits[0], limits[1] + 0.15 * (limits[1] - limits[0])))
     rate = f"{units.sigma} per {units.time}" if units.sigma and units.time else None
     axes.set(xlabel=labelled("σ", units.sigma), ylabel=labelled("f(σ)", rate))

@@ -1,7 +1,7 @@
 """Pictures of a mesh and of a forward run."""
 
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -18,9 +18,9 @@ from dcis_fem.model.run import Frame, Run
 _FAINT_MESH = 6000  # more triangles than this would hide the field under their edges
 
 
-def draw_mesh(case: Case, edges: Array, title: str, path: Path) -> None:
+def draw_mesh(case: Case, edges: Array, title: str, target: IO[bytes]) -> None:
     """The cells' edges, each given as a row of points."""
-    with canvas(path, 6.5, 6) as axes:
+    with canvas(target, 6.5, 6) as axes:
         axes.add_collection(LineCollection(list(edges), colors=GREY, linewidths=0.5))
         loop(axes, case.problem.geometry.lumen.polygon, color=BLUE, label="lumen")
         plane(axes, case)
@@ -78,7 +78,7 @@ def _interfaces(run: Run, path: Path) -> None:
 
 def _measures(run: Run, path: Path) -> None:
     units = run.case.units
-    panels = {
+    panels: dict[str, dict[str, str | None]] = {
         labelled("area", units.length and f"{units.length}²"): {"tumour_area": "tumour", "lumen_area": "lumen"},
         labelled("lumen's perimeter", units.length): {"perimeter": None},
         labelled("rim thickness", units.length): {"rim_mean": "mean", "rim_min": "least"},
@@ -108,6 +108,10 @@ def _animation(run: Run, path: Path) -> None:
             axes.set_title(f"t = {frame.time:.3g} {units.time or ''}")
             surface.draw()
             axes.figure.set_layout_engine("none")
-            images.append(Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB").quantize(method=Image.Quantize.FASTOCTREE))
+            images.append(
+                Image.fromarray(np.asarray(surface.buffer_rgba()))
+                .convert("RGB")
+                .quantize(method=Image.Quantize.FASTOCTREE)
+            )
             shading.remove()
     images[0].save(path, save_all=True, append_images=images[1:], duration=150, loop=0)

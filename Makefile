@@ -1,0 +1,37 @@
+BIN := .venv/bin
+UV := .tools/bin/uv
+export PYTHON
+
+.PHONY: demo test lint format bench package lock
+
+demo: .venv/runtime.done  ## recover a law from packaged data
+	$(BIN)/dcis-fem demo
+
+test: .venv/dev.done
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lint: .venv/dev.done
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+
+format: .venv/dev.done
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+bench: .venv/bench.done  ## every study; or some, as in: make bench STUDIES="speed noise"
+	$(BIN)/python -m benchmarks $(STUDIES)
+
+package: .venv/runtime.done  ## install the wheel, the sdist and the git checkout, and run the demo from each
+	scripts/check-package.sh $(KINDS)
+
+COMPILE := $(UV) pip compile --quiet --python $(BIN)/python --no-header --no-annotate pyproject.toml
+lock: .venv/runtime.done  ## pin the dependencies again, after a change to pyproject.toml
+	$(COMPILE) -o requirements/runtime.lock
+	$(COMPILE) --group dev --constraint requirements/runtime.lock -o requirements/dev.lock
+	$(COMPILE) --group bench --constraint requirements/runtime.lock -o requirements/bench.lock
+
+.venv/%.done: requirements/%.lock pyproject.toml
+	scripts/setup.sh $<
+	@touch $@

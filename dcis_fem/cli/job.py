@@ -1,0 +1,112 @@
+"""A command's work on one folder, shared by the ranks of a communicator."""
+
+from __future__ import annotations
+
+import hashlib
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dcis_fem.arrays import Record
+from dcis_fem.cli.console import Advance
+from dcis_fem.cli.stopping import StopRequest
+from dcis_fem.errors import Interrupted
+from dcis_fem.forward.monitor import Monitor
+from dcis_fem.io.checkpoints import Checkpoints
+from dcis_fem.io.folder import ResultFolder, Summary
+from dcis_fem.model.case import Case
+from dcis_fem.model.response import USABLE
+from dcis_fem.model.trace import Trace
+from dcis_fem.parallel import on_root
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+_MAY_CHANGE = ("recovery.max_solves",)  # a run that spent its budget can be resumed with a larger one
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Where and how a job runs."""
+
+    folder: Path
+    stop: StopRequest
+    comm: Intracomm | None
+    resume: bool = False
+    overwrite: bool = False
+    pictures: bool = True
+    checkpoint_interval: float = 60.0
+
+    def member(self, name: str) -> Plan:
+        """The plan for a part of the job that one rank does alone."""
+        return replace(self, folder=self.folder / name, comm=None)
+
+
+@dataclass(frozen=True)
+class Job:
+    """`finished` is the stored summary, if a resumed job has nothing left to do."""
+
+    plan: Plan
+    checkpoints: Checkpoints
+    finished: Summary | None
+    folder: ResultFolder | None
+
+    def publish(self, write: Callable[[Path], Summary], keep_checkpoints: bool = False) -> Summary:
+        """Have the first rank write the results."""
+        return on_root(lambda: self.folder.publish(write, keep_checkpoints) if self.folder else {}, self.plan.comm)
+
+    def monitor(self, store: Checkpoints, advance: Advance) -> Monitor:
+        """For a forward run: show progress, save at intervals, and save and stop on request."""
+        comm, last = self.plan.comm, time.monotonic()
+
+        def watch(now: float, state: Callable[[], Record]) -> None:
+            nonlocal last
+            advance(now, f"t = {now:.4g}")
+            own = self.plan.stop.reason, time.monotonic() - last >= self.plan.checkpoint_interval
+            reasons, due = zip(*(comm.allgather(own) if comm else [own]), strict=True)
+            if any(reasons) or any(due):
+                record = state()
+                on_root(lambda: store.save_state(record), comm)
+                last = time.monotonic()
+            if any(reasons):
+                raise Interrupted(next(filter(None, reasons)))
+
+        return watch
+
+
+@contextmanager
+def open_job(plan: Plan, inputs: dict[str, Any]) -> Iterator[Job]:
+    held: list[ResultFolder] = []
+
+    def claim() -> tuple[Checkpoints, Summary | None]:
+        held.append(ResultFolder(plan.folder, inputs, plan.resume, plan.overwrite))
+        return held[0].checkpoints, held[0].finished
+
+    checkpoints, finished = on_root(claim, plan.comm)
+    try:
+        yield Job(plan, checkpoints, finished, held[0] if held else None)
+    finally:
+        for folder in held:
+            folder.close()
+
+
+def describe(command: str, cases: Sequence[Case], traces: Sequence[Trace] = (), **options: Any) -> dict[str, Any]:
+    """Everything that decides a job's result, under names that its user will know."""
+    inputs = {"command": command, "cases": len(cases), "traces": len(traces), **options}
+    for index, case in enumerate(cases):
+        prefix = f"case {index + 1}: " if index else ""
+        tables = {name: keys for name, keys in case.tables.items() if isinstance(keys, dict)}
+        keys = {f"{name}.{key}": value for name, table in tables.items() for key, value in table.items()}
+        inputs |= {prefix + key: value for key, value in keys.items() if key not in _MAY_CHANGE}
+        inputs |= {f"{prefix}the content of {key}": digest for key, digest in case.digests.items()}
+    for index, trace in enumerate(traces, start=1):
+        content = trace.times.tobytes() + trace.values.tobytes() + (trace.time_unit or "").encode()
+        inputs[f"the content of trace {index}"] = hashlib.sha256(content).hexdigest()[:16]
+    return inputs
+
+
+def exit_status(summary: Summary) -> int:
+    return 0 if summary["status"] in USABLE else 1

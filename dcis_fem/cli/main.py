@@ -1,0 +1,102 @@
+"""The `dcis-fem` command, and its exit statuses."""
+
+import io
+import os
+import sys
+import time
+import traceback
+from typing import Annotated, NoReturn
+
+import typer
+
+from dcis_fem.cli import doctor, paper, prepare, recover, simulate, sweep
+from dcis_fem.cli.console import say
+from dcis_fem.errors import InputError, Interrupted, RunError
+from dcis_fem.parallel import check_launcher, launched_rank, launched_world, use_one_thread
+from dcis_fem.version import __version__
+
+FAILED, BAD_INPUT, RESUMABLE = 1, 2, 75
+_PATIENCE = 10.0  # seconds that a failed rank waits for the others to fail too
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    recover.demo,
+    prepare.init,
+    prepare.mesh,
+    simulate.simulate,
+    recover.recover,
+    prepare.probes,
+    sweep.sweep,
+    paper.paper,
+    doctor.doctor,
+):
+    app.command()(command)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        say(f"dcis-fem {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Simulate a tumour that grows into a duct, and recover its consumption law from a nutrient trace."""
+
+
+def main() -> None:
+    use_one_thread()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    try:
+        check_launcher()
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    comm = launched_world()
+    # A channel of its own, so that a failed rank's call cannot be mistaken for the solver's.
+    failures = comm.Dup() if comm is not None and comm.size > 1 else None
+
+    def leave(status: int, message: str) -> NoReturn:
+        """Report once if all ranks failed alike. If this one failed alone, end the job, or the others would hang."""
+        together = True
+        if failures:
+            arrived, deadline = failures.Ibarrier(), time.monotonic() + _PATIENCE
+            while not (together := arrived.Test()) and time.monotonic() < deadline:
+                time.sleep(0.01)
+        if not (together and launched_rank()):
+            print(message, file=sys.stderr, flush=True)
+        if failures and not together:
+            failures.Abort(status)
+            os._exit(status)
+        sys.exit(status)
+
+    try:
+        app(prog_name="dcis-fem")
+    except InputError as error:
+        leave(BAD_INPUT, f"error: {error}")
+    except Interrupted as reason:
+        leave(RESUMABLE, f"Stopped by {reason}. The work so far is saved; add --resume to the same command to go on.")
+    except RunError as error:
+        leave(FAILED, f"error: {error}")
+    except OSError as error:
+        leave(
+            FAILED,
+            f"error: {error}. What was stored before is intact; free space or mend the folder, and add --resume.",
+        )
+    except MemoryError:
+        leave(FAILED, "error: out of memory; raise numerics.mesh_size, or run on more nodes.")
+    except ImportError as error:
+        leave(FAILED, f"error: {error}. Run `dcis-fem doctor` for the mend.")
+    except Exception:
+        leave(FAILED, f"{traceback.format_exc()}This is a fault in dcis-fem. Please report it, with the case file.")

@@ -1,0 +1,48 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+_JOB, _TRACE = "Long jobs", "Reading the trace"
+
+CasePath = Annotated[Path, Argument(metavar="CASE", help="The case file.")]
+Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder for the results.")]
+Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key, as in model.mu=0.5.")]
+Pictures = Annotated[bool, Option(help="Draw the pictures, and for a recovery write the report.")]
+Method = Annotated[str | None, Option(metavar="NAME", help="auto, homotopy, anderson or least-squares.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace the results that are in the folder.")]
+Resume = Annotated[
+    bool, Option("--resume", help="Go on from what is stored in the folder, if anything.", rich_help_panel=_JOB)
+]
+Walltime = Annotated[
+    str | None, Option(metavar="TIME", help="Save and exit with 75 after SECONDS or H:MM:SS.", rich_help_panel=_JOB)
+]
+Interval = Annotated[float, Option(min=0, metavar="SECONDS", help="Time between checkpoints.", rich_help_panel=_JOB)]
+
+
+def _reading(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text, rich_help_panel=_TRACE)
+
+
+Columns = Annotated[
+    list[str] | None, _reading("NAME", "The values' column, by name or number; once, or for each trace.")
+]
+TimeColumn = Annotated[str | None, _reading("NAME", "The times' column.")]
+Sheet = Annotated[str | None, _reading("NAME", "The sheet of a workbook.")]
+Start = Annotated[float | None, _reading("T", "Leave out earlier samples, in the file's own times.")]
+End = Annotated[float | None, _reading("T", "Leave out later samples.")]
+TimeOffset = Annotated[float, _reading("T", "The file's time at which the case starts.")]
+TimeScale = Annotated[float, _reading("FACTOR", "Multiply the times.")]
+ValueScale = Annotated[float, _reading("FACTOR", "Multiply the values.")]
+TimeUnit = Annotated[str | None, _reading("UNIT", "ms, s, min, h or d: converted to the case's units.time.")]
+
+
+def overrides(settings: list[str] | None) -> dict[str, Any]:
+    """The keys and values of the --set options."""
+    from dcis_fem.io.cases import parse_setting, parse_value
+
+    return {key: parse_value(value) for key, value in map(parse_setting, settings or [])}

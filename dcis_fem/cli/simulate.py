@@ -1,0 +1,50 @@
+"""`dcis-fem simulate`."""
+
+from typing import Annotated
+
+from typer import Exit, Option
+
+from dcis_fem.cli import options
+from dcis_fem.cli.console import progress, say
+from dcis_fem.cli.stopping import StopRequest
+from dcis_fem.errors import InputError
+from dcis_fem.parallel import launched_world
+
+
+def simulate(
+    case_file: options.CasePath,
+    output: options.Output,
+    settings: options.Settings = None,
+    check: Annotated[bool, Option("--check", help="Run again twice as finely, and estimate the error.")] = False,
+    noise: Annotated[
+        float, Option(metavar="LEVEL", help="Also write a trace with noise of LEVEL × its maximum.")
+    ] = 0.0,
+    seed: Annotated[int, Option(min=0, metavar="N", help="The seed of that noise.")] = 0,
+    pictures: options.Pictures = True,
+    overwrite: options.Overwrite = False,
+    resume: options.Resume = False,
+    max_walltime: options.Walltime = None,
+    checkpoint_interval: options.Interval = 60.0,
+) -> None:
+    """Grow the tumour, and record the nutrient at the probe."""
+    from dcis_fem.io.cases import load_case
+
+    if not 0 <= noise <= 10:
+        raise InputError(f"--noise: {noise} is not allowed; give a fraction of the trace's maximum, such as 0.01")
+    stop, case = StopRequest(max_walltime), load_case(case_file, options.overrides(settings))
+    from dcis_fem.cli.job import Plan, exit_status
+    from dcis_fem.cli.tasks import forward_job, say_case_notes
+
+    say_case_notes(case)
+    plan = Plan(output, stop, launched_world(), resume, overwrite, pictures, checkpoint_interval)
+    with progress("Simulating", case.problem.end_time) as advance:
+        summary = forward_job(case, plan, advance, check, noise, seed)
+    say(summary["message"])
+    if errors := summary.get("estimated_error"):
+        found = [f"{errors['trace']:.1e} of the trace's maximum"]
+        found += [
+            f"{errors[key]:.1e} in the {key.replace('_', ' ')}" for key in ("interface", "end_time") if errors[key]
+        ]
+        say(f"Estimated error: {', '.join(found)}.")
+    say(f"Results are in {output}")
+    raise Exit(exit_status(summary))
