@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-type Array = NDArray[np.floating[Any]]
+type Array = NDArray[np.float64]
 type Indices = NDArray[np.integer[Any]]
 type Record = dict[str, NDArray[Any]]
 """Named arrays: the form in which state is stored, so that nothing needs pickle."""

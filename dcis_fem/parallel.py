@@ -18,6 +18,9 @@ def mpi() -> Any:
     """The MPI module. It must load before DOLFINx and PETSc, so the packages that use them call this first."""
     from mpi4py import MPI
 
+    if "-no_signal_handler" not in (options := os.environ.get("PETSC_OPTIONS", "")):
+        # PETSc would take over SIGTERM and abort, where we want to save and stop.
+        os.environ["PETSC_OPTIONS"] = f"{options} -no_signal_handler".strip()
     return MPI
 
 

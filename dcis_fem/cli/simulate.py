@@ -40,6 +40,8 @@ def simulate(
     with progress("Simulating", case.problem.end_time) as advance:
         summary = forward_job(case, plan, advance, check, noise, seed)
     say(summary["message"])
+    if warning := summary["numerics"].get("warning"):
+        say(f"Warning: {warning}")
     if errors := summary.get("estimated_error"):
         found = [f"{errors['trace']:.1e} of the trace's maximum"]
         found += [

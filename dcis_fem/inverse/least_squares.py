@@ -17,7 +17,7 @@ from dcis_fem.model.settings import Recovery
 
 NUDGE = 1e-3
 """The relative step of a finite difference: far above the solvers' roughness in the law."""
-_SMOOTH_MODES = 3
+_SMOOTH_MODES = 4
 _FRESH = 0.1  # a Jacobian serves until the law has moved by this fraction
 _MAX_JACOBIANS = 12
 
@@ -67,10 +67,16 @@ class SplineFit:
                 replanned += 1
             self.residuals, start = self._residuals(self.point), self.point
             self._differentiate(len(self.point))
-            settled, moved = self._descend(precision=1e-4), float(np.linalg.norm(self.point - start))
-            if moved == 0 or (settled and moved <= _FRESH * self._size):
+            settled = self._descend(precision=1e-4)
+            if self.point is start or (settled and self._near(start)):
                 return True
         return False
+
+    def _near(self, other: Array) -> bool:
+        """Whether a Jacobian taken at another law still serves. Beyond the traces' range the law matters less."""
+        observed = self.space.values(np.linspace(*self.evaluator.interval, 50))
+        inside = np.linalg.norm(observed @ (self.point - other)) <= _FRESH * np.linalg.norm(observed @ self.point)
+        return bool(inside and np.linalg.norm(self.point - other) <= 4 * _FRESH * self._size)
 
     @property
     def _size(self) -> float:

@@ -28,7 +28,7 @@ def with_corners(polygon: Array) -> tuple[Curve, int]:
 def smoothing_length(polygon: Array) -> float:
     """Long enough to hide single edges and pixel stairs, and short beside the curve as a whole."""
     lengths = norm(edges(polygon))
-    return float(np.clip(np.median(lengths) / 2, lengths.sum() / 300, lengths.sum() / 25))
+    return float(np.clip(np.median(lengths) / 3.5, lengths.sum() / 300, lengths.sum() / 25))
 
 
 def smooth(polygon: Array, length: float) -> Curve:
@@ -52,12 +52,12 @@ def smoothed_duct(wall: Array, lumen: Array, length: float | None, keep_wall_cor
     """The duct between two polygons. With no smoothing length given, it is halved until the curves stay apart."""
     wall, lumen = tidy(wall), tidy(lumen)
     check_nested(wall, lumen)
+    # The wall's curvature plays no part in the model, so it needs only its stairs removed.
+    on_wall, on_lumen = length or min(smoothing_length(wall), norm(edges(wall)).sum() / 200), length or smoothing_length(lumen)
     failure = None
     for factor in (1,) if length else (1, 1 / 2, 1 / 4, 1 / 8):
-        outer = (
-            with_corners(wall)[0] if keep_wall_corners else smooth(wall, factor * (length or smoothing_length(wall)))
-        )
-        inner = smooth(lumen, factor * (length or smoothing_length(lumen)))
+        outer = with_corners(wall)[0] if keep_wall_corners else smooth(wall, factor * on_wall)
+        inner = smooth(lumen, factor * on_lumen)
         try:
             return Duct(outer, inner, wall_moved=_moved(wall, outer), lumen_moved=_moved(lumen, inner))
         except InputError as error:

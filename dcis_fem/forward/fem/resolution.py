@@ -13,6 +13,8 @@ from dcis_fem.model.settings import Numerics
 
 _RELATIVE_SIZE = {1: 0.08, 2: 0.3, 3: 0.6, 4: 1.0, 5: 1.3, 6: 1.5}
 """Sizes, by degree, that give errors of about the same order as degree 4 does at size 1."""
+_LAYER = 1.2  # edge length over the depth of a layer
+_MOST_EDGES = 200  # on one boundary, for the sake of a layer
 
 
 def mesh_sizes(problem: Problem, numerics: Numerics, uptake: Uptake) -> Sizes:
@@ -23,15 +25,25 @@ def mesh_sizes(problem: Problem, numerics: Numerics, uptake: Uptake) -> Sizes:
     duct, factor = problem.geometry, _RELATIVE_SIZE[numerics.degree] / numerics.refinement
     depth = diffusion_length(problem, uptake)
     # A layer much thinner than the rim is resolved at the boundary that feeds it, and not everywhere.
-    largest = min(
-        0.4 * duct.radius, max(1.6 * depth, duct.thickness / 5), max(data_length(problem), duct.thickness / 10)
-    )
-    fed = max(1.2 * depth, duct.radius / 500)
+    wavelength = max(data_length(problem), duct.thickness / 10)
+    largest = min(0.4 * duct.radius, max(1.6 * depth, duct.thickness / 2.5), wavelength)
     lumen, wall = (
-        largest if condition.sealed else min(largest, fed) / (2 if jump else 1)
-        for condition, jump in zip(problem.conditions, starts_with_jump(problem), strict=True)
+        largest if condition.sealed else min(largest, max(min(largest, _LAYER * depth) / (1 + jump), curve.length / _MOST_EDGES))
+        for condition, curve, jump in zip(problem.conditions, (duct.lumen, duct.wall), starts_with_jump(problem), strict=True)
     )
     return Sizes(*(factor * np.array([largest, lumen, wall, 1.0])).tolist())
+
+
+def unresolved_layer(problem: Problem, numerics: Numerics, uptake: Uptake, sizes: Sizes) -> str | None:
+    """A warning if σ has a layer at a boundary that the mesh there is too coarse for."""
+    depth = diffusion_length(problem, uptake)
+    fed = [size for size, condition in zip((sizes.lumen, sizes.wall), problem.conditions, strict=True) if not condition.sealed]
+    if problem.geometry.triangles or max(fed, default=0.0) <= 1.25 * numerics.degree * depth:
+        return None
+    return (
+        f"The nutrient's layer is about {depth:.2g} deep, and the cells at the boundary are {max(fed):.2g} long, so σ "
+        "is not resolved. Check the units of the diffusivity, or refine the mesh."
+    )
 
 
 def first_mesh(problem: Problem, sizes: Sizes, degree: int) -> CurvedMesh:

@@ -13,7 +13,7 @@ from dcis_fem.forward.fem.discretisation import Discretisation
 from dcis_fem.forward.fem.evolution import Evolution
 from dcis_fem.forward.fem.linear import SolveError
 from dcis_fem.forward.fem.observe import frame, measure
-from dcis_fem.forward.fem.resolution import first_mesh, mesh_sizes
+from dcis_fem.forward.fem.resolution import first_mesh, mesh_sizes, unresolved_layer
 from dcis_fem.forward.journal import Journal, area_law_error, hypoxic_level
 from dcis_fem.forward.monitor import Monitor
 from dcis_fem.meshing.curved import CurvedMesh
@@ -102,6 +102,7 @@ class FemSolver:
             "time_steps": evolution.steps,
             "remeshes": evolution.remeshes,
             "area_law_error": area_law_error(case, measures),
+            "warning": unresolved_layer(case.problem, case.numerics, case.problem.uptake(law), sizes),
         }
         return Run(
             case, journal.response(stop.status, stop.message), stop.time, tuple(journal.frames), measures, details

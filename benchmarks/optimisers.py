@@ -1,0 +1,91 @@
+"""Forward solves of our least squares, SciPy's `least_squares` and DFO-LS, on one problem.
+
+The peers get our spline space, our first guess (its solves count for all), and the penalty that we ended with.
+"To reach" counts solves until the best iterate so far has, for good, an e₂ within 10 % of our final one.
+"""
+
+from collections.abc import Callable
+from contextlib import closing
+
+import dfols
+import numpy as np
+from scipy.optimize import least_squares
+
+from benchmarks.noise import LAWS, experiment
+from dcis_fem.arrays import Array
+from dcis_fem.cli.console import say_table
+from dcis_fem.forward.scales import natural_rate
+from dcis_fem.forward.solvers import solver_for
+from dcis_fem.inverse.evaluator import Evaluator
+from dcis_fem.inverse.least_squares import NUDGE, SplineFit
+from dcis_fem.inverse.observations import Experiment, Observation
+from dcis_fem.model.laws import relative_error
+
+SEEDS = 5
+
+
+class RecordedFit(SplineFit):
+    """Our fit, noting the number of solves at which it tried each law."""
+
+    tried: list[tuple[int, Array]]
+
+    def _residuals(self, point: Array) -> Array:
+        residuals = super()._residuals(point)
+        self.tried = [*getattr(self, "tried", []), (self.evaluator.solves, point)]
+        return residuals
+
+
+def compare(name: str, level: float, seed: int) -> dict[str, tuple[float, int, float]]:
+    """For each optimiser: the solves to reach our e₂, its solves in all, and its final e₂."""
+    case, trace = experiment(name)
+    seen = Observation(trace.with_noise(level, seed), 0)
+    with closing(solver_for(case)) as solver:
+        evaluator = Evaluator([Experiment(solver, (seen,), natural_rate(case.problem))], budget=10**6)
+        fit = RecordedFit(evaluator, case.recovery)
+        start, guessing, increments = fit.point, evaluator.solves - 1, fit.space.increments
+        fit.run()
+        total, prior = evaluator.solves, np.sqrt(fit.posterior().penalty * fit.space.roughness)
+
+        def objective(point: Array) -> Array:
+            return np.concatenate([evaluator.residuals(evaluator.respond([fit.law_at(point)])[0]), prior * point])
+
+        def error(point: Array) -> float:
+            return relative_error(fit.law_at(point), case.consumption, evaluator.interval)
+
+        def score(tried: list[tuple[int, Array]], total: int) -> tuple[float, int, float]:
+            reached, least, best = np.inf, np.inf, start
+            for solves, point in tried:
+                if (cost := objective(point) @ objective(point)) < least:
+                    least, best = cost, point
+                    reached = min(reached, solves) if error(point) <= 1.1 * error(fit.point) else np.inf
+            return reached, total, error(best)
+
+        def peer(run: Callable[[Callable[[Array], Array], Array], object]) -> tuple[float, int, float]:
+            """The peers take bounds, so their unknowns are the B-spline increments, scaled to be about one."""
+            tried: list[tuple[int, Array]] = []
+            scale = (increments @ start).mean()
+
+            def residuals(steps: Array) -> Array:
+                tried.append((guessing + len(tried) + 1, np.linalg.solve(increments, steps * scale)))
+                return objective(tried[-1][1])
+
+            run(residuals, increments @ start / scale)
+            return score(tried, guessing + len(tried))
+
+        bounds = np.zeros(len(start)), np.full(len(start), 1e3)
+        return {
+            "ours": score(fit.tried, total),
+            "SciPy": peer(lambda f, x: least_squares(f, x, bounds=bounds, diff_step=NUDGE, ftol=1e-4, xtol=1e-4, max_nfev=30)),
+            "DFO-LS": peer(lambda f, x: dfols.solve(f, x, bounds=bounds, rhoend=1e-3, maxfun=300, do_logging=False)),
+        }
+
+
+def main(seeds: int = SEEDS) -> None:
+    rows = []
+    for level in (0.0, 0.01, 0.05):
+        results = [compare(name, level, seed) for name in LAWS for seed in range(seeds if level else 1)]
+        for optimiser in results[0]:
+            reach, total, error = np.median([result[optimiser] for result in results], axis=0)
+            rows.append({"noise": level, "optimiser": optimiser, "to reach": reach, "in all": total, "e2": error})
+    print("Medians over three laws and the seeds")
+    say_table(rows)
