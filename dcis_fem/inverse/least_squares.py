@@ -30,7 +30,7 @@ def jacobian(evaluator: Evaluator, law_at: Callable[[Array], Candidate], point: 
 
 
 class SplineFit:
-    """Gauss–Newton steps on ‖u − g‖² + λ∫f″², choosing λ anew from each linearisation.
+    """Gauss–Newton steps on ‖u − g‖² + λ·roughness, choosing λ anew from each linearisation.
 
     Solves are saved in two ways. The first steps move only the smoothest modes, which is most of the way. And a
     Jacobian is kept up to date by Broyden's formula for as long as its steps succeed.

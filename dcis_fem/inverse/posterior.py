@@ -8,6 +8,8 @@ import numpy as np
 from dcis_fem.arrays import Array
 
 _PENALTIES = np.logspace(-14, 4, 91)  # relative to the strongest sensitivity
+# The prior on λ is flat in log λ until it allows less bend than this. Uncut, it would pile up on the straight line.
+_LEAST_BEND = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,8 @@ class Posterior:
         count, rough = self.design.shape[1], self.roughness > 0
         triangle = np.linalg.qr(np.column_stack([self.design, self.target]), mode="r")
         strength = max(float((self.design**2).sum(axis=0).max()), np.finfo(float).tiny ** 0.25)
-        penalties = strength * _PENALTIES / self.roughness[rough].min(initial=np.inf if rough.any() else 1.0)
+        smoothest = self.roughness[rough].min()
+        penalties = strength * _PENALTIES / smoothest
         priors = np.sqrt(penalties[:, None] * self.roughness + 1e-20 * strength)[:, :, None] * np.eye(count, count + 1)
         factors = np.linalg.qr(
             np.concatenate([np.broadcast_to(triangle, (len(priors), *triangle.shape)), priors], 1), "r"
@@ -40,10 +43,10 @@ class Posterior:
         freedom = max(len(self.target) / self.redundancy - np.count_nonzero(~rough), 2.0)
         squares = factors[:, count, count] ** 2 + self.floor * len(self.target)
         log_determinants = np.log(np.abs(np.diagonal(factors, axis1=1, axis2=2)[:, :count])).sum(axis=1)
-        # The − 1 is a flat prior on the size of f″. One flat in log λ would pile up on the straight line.
-        evidence = (rough.sum() - 1) / 2 * np.log(penalties) - log_determinants - freedom / 2 * np.log(squares + 1e-300)
-        weights = np.exp(evidence - evidence.max())
         variances = squares / freedom
+        evidence = rough.sum() / 2 * np.log(penalties) - log_determinants - freedom / 2 * np.log(squares + 1e-300)
+        evidence -= penalties * smoothest * _LEAST_BEND**2 / np.maximum(variances, 1e-300)
+        weights = np.exp(evidence - evidence.max())
         covariances = variances[:, None, None] * inverses @ inverses.transpose(0, 2, 1)
         return penalties, weights / weights.sum(), means, covariances, variances
 

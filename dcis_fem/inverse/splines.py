@@ -6,16 +6,20 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import BSpline
+from scipy.interpolate import BSpline, PPoly
+from scipy.linalg import eigh, null_space
 
 from dcis_fem.arrays import Array
 from dcis_fem.model.laws import Law
 
+_THIRD = 0.03
+
 
 @dataclass(frozen=True, eq=False)
 class Splines:
-    """A basis ordered from smooth to rough, in which ∫f″² is Σ roughness·coordinate².
+    """A basis ordered from smooth to rough, in which the penalty ∫(f″² + 0.03·f‴²) is Σ roughness·coordinate².
 
+    The derivatives are taken over the whole range as a unit, and the second term prefers a steady bend to a wavy one.
     Each basis function has a root mean square of `unit`. Beyond the knots a law goes on as a straight line.
     """
 
@@ -28,8 +32,6 @@ class Splines:
         cls, whole: tuple[float, float], observed: tuple[float, float], intervals: int, unit: float, zero_at_zero: bool
     ) -> "Splines":
         """Half of the knots spread over the whole range, and half over the observed one."""
-        from scipy.linalg import eigh, null_space
-
         low, high = min(whole[0], observed[0]), max(whole[1], observed[1])
         if zero_at_zero:
             low, high = (0.0 if low > -0.05 * high else low), max(high, 0.0)
@@ -38,8 +40,8 @@ class Splines:
         knots = np.pad(np.interp(np.linspace(0, 1, intervals + 1), share, sigma), 3, mode="edge")
         cardinal = BSpline(knots, np.eye(intervals + 3), 3)
         allowed = null_space(cardinal(np.zeros(1))) if zero_at_zero else np.eye(intervals + 3)
-        values, bends = cardinal(sigma) @ allowed, cardinal(sigma, 2) @ allowed * (high - low) ** 2
-        roughness, modes = eigh(bends.T @ bends / len(sigma), values.T @ values / len(sigma))
+        values, second, third = (cardinal(sigma, order) @ allowed * (high - low) ** order for order in (0, 2, 3))
+        roughness, modes = eigh(second.T @ second + _THIRD * third.T @ third, values.T @ values)
         roughness[: 1 if zero_at_zero else 2] = 0  # straight lines, exactly
         basis = unit * allowed @ modes
         return cls(knots, basis * np.where(basis[-1] < 0, -1, 1), roughness)
@@ -72,8 +74,6 @@ class SplineLaw:
 
     @cached_property
     def _pieces(self) -> Any:
-        from scipy.interpolate import PPoly
-
         spline = BSpline(self.space.knots, self.space.basis @ self.coordinates, 3)
         breaks, (low, high) = np.unique(self.space.knots), self.space.span
         inner = np.array(

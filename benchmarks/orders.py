@@ -1,0 +1,59 @@
+"""Orders of convergence on the moving, non-symmetric manufactured solution of the paper's section 5.2."""
+
+import numpy as np
+
+import dcis_fem
+from dcis_fem.arrays import Array
+from dcis_fem.cli.console import say_table
+from dcis_fem.forward.fem.resolution import first_mesh, mesh_sizes
+from dcis_fem.meshing.element import jacobians
+from dcis_fem.model.fields import FormulaField
+
+QUANTITIES = ("sigma", "pressure", "interface")
+
+
+def errors(**numerics: float) -> tuple[float, Array]:
+    """The mean cell size, and the L² errors of σ, ϖ and the interface's radius at the end time."""
+    case = dcis_fem.load_example("2d-cubic", {f"numerics.{key}": value for key, value in numerics.items()})
+    run, problem, exact = dcis_fem.simulate(case), case.problem, case.manufactured
+    assert run.status == "completed" and run.details["remeshes"] == 0
+    mesh = first_mesh(problem, mesh_sizes(problem, case.numerics, problem.uptake(case.consumption)), case.numerics.degree)
+    frame, values = run.frames[-1], mesh.element.at_quadrature[0]
+    weights = (np.abs(jacobians(mesh.element.at_quadrature[1:], frame.points[mesh.cells])[2]) * mesh.element.weights).ravel()
+    points = (values @ frame.points[mesh.cells]).reshape(-1, 2)
+    found = [
+        np.sqrt(weights @ ((field[mesh.cells] @ values.T).ravel() - FormulaField(formula)(points, frame.time)) ** 2)
+        for field, formula in ((frame.sigma, exact.sigma), (frame.pressure, exact.pressure))
+    ]
+    radial = np.hypot(*frame.interface.T) - FormulaField(exact.radius)(frame.interface, frame.time)
+    return float(np.sqrt(weights.sum() / len(mesh.cells) / 0.433)), np.array([*found, np.sqrt(np.mean(radial**2))])
+
+
+def in_space(degree: int, refinements: tuple[float, ...], steps: int) -> tuple[Array, Array]:
+    """Mean cell sizes, and the errors at each."""
+    sizes, found = zip(*(errors(degree=degree, mesh_size=0.4, refinement=r, time_steps=steps) for r in refinements), strict=True)
+    return np.array(sizes), np.array(found)
+
+
+def in_time(order: int, steps: tuple[int, ...], degree: int = 6, size: float = 0.25) -> tuple[Array, Array]:
+    """Time steps, and the errors at each."""
+    found = [errors(degree=degree, mesh_size=size, time_order=order, time_steps=count)[1] for count in steps]
+    return 1 / np.array(steps), np.array(found)
+
+
+def orders(sizes: Array, found: Array) -> Array:
+    """The slopes of log error against log size."""
+    return np.polyfit(np.log(sizes), np.log(found), 1)[0]
+
+
+def _show(label: str, studies: dict[int, tuple[Array, Array]]) -> None:
+    rows = []
+    for key, (sizes, found) in studies.items():
+        rows += [{label: key, "size": size, **dict(zip(QUANTITIES, row, strict=True))} for size, row in zip(sizes, found, strict=True)]
+        rows.append({label: key, "size": "order", **dict(zip(QUANTITIES, orders(sizes, found), strict=True))})
+    say_table(rows)
+
+
+def main() -> None:
+    _show("degree", {1: in_space(1, (4, 8, 16), 20), 2: in_space(2, (2, 4, 8), 40), 3: in_space(3, (1.5, 3, 6), 80)})
+    _show("BDF", {order: in_time(order, (20, 40, 80), size=0.25 if order < 4 else 0.15) for order in (1, 2, 3, 4)})

@@ -1,0 +1,165 @@
+"""Users' meshes and outlines."""
+
+import json
+
+import meshio
+import numpy as np
+import pytest
+import shapely
+from support import ROOT, public, trefoil
+
+import dcis_fem
+from dcis_fem.model.curve import signed_area
+
+FROM_FILE = {"geometry.wall": None, "geometry.lumen": None, "probe.point": None, "model.end_time": 0.05}
+
+
+def from_file(key, path, **geometry):
+    return trefoil(FROM_FILE, {f"geometry.{name}": value for name, value in {key: str(path), **geometry}.items()})
+
+
+def circle(radius, count=60, centre=(0, 0)):
+    theta = np.linspace(0, 2 * np.pi, count, endpoint=False)
+    return radius * np.column_stack([np.cos(theta), np.sin(theta)]) + centre
+
+
+def annulus(kind):
+    """Between radii 1 and 2, on a polar grid of 5 × 48 nodes."""
+    points = np.vstack([circle(radius, 48) for radius in np.linspace(1, 2, 5)])
+    i, j = (index.ravel() for index in np.meshgrid([0, 2], np.arange(0, 48, 2)))
+    patterns = {
+        "quad": [[(0, 0), (2, 0), (2, 2), (0, 2)]],
+        "triangle": [[(0, 0), (2, 0), (2, 2)], [(0, 0), (0, 2), (2, 2)]],
+        "triangle6": [[(0, 0), (2, 0), (2, 2), (1, 0), (2, 1), (1, 1)], [(0, 0), (2, 2), (0, 2), (1, 1), (1, 2), (0, 1)]],
+    }
+    cells = np.vstack([np.column_stack([(i + a) * 48 + (j + b) % 48 for a, b in pattern]) for pattern in patterns[kind]])
+    return meshio.Mesh(np.column_stack([points, np.zeros(len(points))]), [(kind, cells)])
+
+
+def geojson(path, *polygons):
+    features = [
+        {"type": "Feature", "properties": {"name": f"p{i}"}, "geometry": {"type": "Polygon", "coordinates": [r.tolist() for r in rings]}}
+        for i, rings in enumerate(polygons)
+    ]
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    return path
+
+
+@pytest.mark.parametrize("kind", ["triangle", "triangle6", "quad"])
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("a.msh", {"file_format": "gmsh22", "binary": False}), ("a.msh", {"file_format": "gmsh", "binary": True}), ("a.vtu", {}), ("a.xdmf", {})],
+)  # fmt: skip
+def test_each_format_gives_the_ring(kind, name, options, tmp_path):
+    annulus(kind).write(tmp_path / name, **options)
+    duct = from_file("mesh", tmp_path / name).problem.duct
+    assert np.hypot(*duct.wall.polygon.T) == pytest.approx(2, rel=1e-4)
+    assert signed_area(duct.lumen.polygon) == pytest.approx(signed_area(circle(1, 48 if kind == "triangle6" else 24)))
+    assert np.ptp(np.hypot(*duct.lumen.polygon.T)) < 1e-3
+
+
+def test_the_users_triangles_can_be_kept(tmp_path):
+    annulus("quad").write(tmp_path / "a.vtu")
+    kept = dcis_fem.simulate(from_file("mesh", tmp_path / "a.vtu", keep_mesh=True))
+    exact = dcis_fem.simulate(trefoil({"geometry.lumen": 1}, end_time=0.05))
+    assert kept.details["unknowns"] == 9 * 24 * 4
+    assert kept.measures["tumour_area"][-1] == pytest.approx(exact.measures["tumour_area"][-1], rel=1e-5)
+
+
+def test_bad_meshes_say_what_was_found(tmp_path):
+    ring, square = annulus("triangle"), np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1.0]])
+    fine = meshio.read(ROOT / "meshes" / "eccentric.msh")
+    cells = fine.cells[0].data
+    inner = np.argmin(np.linalg.norm(fine.points[cells].mean(axis=1) - [-1.3, 0, 0], axis=1))
+    faults = {
+        "no hole": meshio.Mesh(square, [("triangle", [[0, 1, 2]])]),
+        "3D mesh": meshio.Mesh(square, [("tetra", [[0, 1, 2, 3]])]),
+        "several holes": meshio.Mesh(fine.points, [("triangle", np.delete(cells, inner, axis=0))]),
+        "not flat": meshio.Mesh(ring.points + ring.points[:, :1] ** 2 * [0, 0, 1], ring.cells),
+    }
+    for cause, mesh in faults.items():
+        mesh.write(tmp_path / "bad.vtu")
+        with pytest.raises(dcis_fem.InputError, match=f"geometry.mesh: .*{cause}"):
+            from_file("mesh", tmp_path / "bad.vtu")
+    whole = (ROOT / "meshes" / "round.msh").read_bytes()
+    for length in (10, len(whole) // 4, len(whole) - 300, len(whole) - 14):
+        (tmp_path / "cut.msh").write_bytes(whole[:length])
+        with pytest.raises(dcis_fem.InputError, match=r"truncated|no cells"):
+            from_file("mesh", tmp_path / "cut.msh")
+
+
+def test_every_form_of_outline_gives_the_same_duct(tmp_path):
+    wall, lumen = np.rint(circle(200, 900, (5000, -3000))), np.rint(circle(100, 700, (5030, -3000)))[::-1]
+    annotations = "".join(
+        f'<Annotation Name="{name}" Type="Polygon"><Coordinates>'
+        + "".join(f'<Coordinate Order="{i}" X="{x}" Y="{y}"/>' for i, (x, y) in enumerate(ring))
+        + "</Coordinates></Annotation>"
+        for name, ring in (("in", lumen), ("out", wall), ("other", wall + 900), ("its lumen", lumen + 900))
+    )
+    (tmp_path / "a.xml").write_text(f"<ASAP_Annotations><Annotations>{annotations}</Annotations></ASAP_Annotations>")
+    (tmp_path / "named.csv").write_text("name,x,y\n" + "".join(f"{n},{x},{y}\n" for n, r in (("w", wall), ("l", lumen)) for x, y in r))
+    (tmp_path / "blocks.txt").write_text("\n".join("".join(f"{x}\t{y}\n" for x, y in ring) for ring in (lumen, wall)))
+    files = [geojson(tmp_path / "hole.geojson", [wall, lumen]), geojson(tmp_path / "two.json", [lumen], [wall])]
+    cases = [from_file("outline", path, pixel_size=0.01) for path in (*files, tmp_path / "named.csv", tmp_path / "blocks.txt")]
+    cases.append(from_file("outline", tmp_path / "a.xml", pixel_size=0.01, wall="out", lumen="in"))
+    for case in cases:
+        duct = case.problem.duct
+        assert np.array_equal(duct.lumen.points, cases[0].problem.duct.lumen.points)
+        assert signed_area(duct.lumen.polygon) == pytest.approx(-signed_area(lumen) * 1e-4)
+        assert duct.lumen.curvature(np.linspace(0, 1, 500)) == pytest.approx(1, abs=0.5)
+        assert 0.003 < duct.lumen_moved < 0.012
+    assert dcis_fem.simulate(cases[0]).status == "completed"
+    with pytest.raises(dcis_fem.InputError, match="several rings .*'out' round 'in'"):
+        from_file("outline", tmp_path / "a.xml")
+
+
+@pytest.mark.parametrize(
+    ("polygons", "cause"),
+    [
+        ([[circle(2)], [circle(1, centre=(5, 0))]], "no hole"),
+        ([[circle(3), circle(1, centre=(1.5, 0)), circle(1, centre=(-1.5, 0))]], "2 holes"),
+        ([[circle(2)], [circle(1, centre=(1.5, 0))]], "crosses or touches the wall"),
+        ([[circle(3), np.array([[0, 0], [1, 1], [1, 0], [0, 1.5]])]], "crosses or touches itself"),
+        ([[circle(2), circle(1) * np.nan]], "finite"),
+        ([[circle(2), circle(1, 200_001)]], "limit"),
+    ],
+)
+def test_bad_outlines_say_what_was_found(polygons, cause, tmp_path):
+    with pytest.raises(dcis_fem.InputError, match=f"geometry.outline: .*{cause}"):
+        from_file("outline", geojson(tmp_path / "bad.geojson", *polygons))
+
+
+@pytest.mark.parametrize("text", ['{"type": "Feature', "<a><Annotation", '<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "[1]"])
+def test_a_broken_outline_file_is_refused(text, tmp_path):
+    (tmp_path / "broken").write_text(text)
+    with pytest.raises(dcis_fem.InputError, match="truncated or malformed"):
+        from_file("outline", tmp_path / "broken")
+
+
+@pytest.mark.parametrize("name", ["round.msh", "eccentric.msh", "lobed.msh"])
+def test_our_meshes_simulate(name):
+    case = dcis_fem.load_case(ROOT / "meshes" / "lobed.toml", {"geometry.mesh": name, "model.end_time": 0.2})
+    assert dcis_fem.simulate(case).status == "completed"
+
+
+def test_the_papillary_lumen_is_not_star_shaped():
+    lumen = dcis_fem.load_case(ROOT / "meshes" / "papillary.toml").problem.duct.lumen
+    along = np.linspace(0, 1, 400)
+    grid = np.random.default_rng(0).uniform(0.9, 3.9, (5000, 2))
+    grid = grid[shapely.contains_xy(shapely.Polygon(lumen.polygon), *grid.T)]
+    facing = ((grid[:, None] - lumen(along)) * lumen.inward_normal(along)).sum(axis=-1)
+    assert facing.min(axis=1).max() < -0.1
+
+
+@pytest.mark.parametrize("name", ["skfem_annulus_41ascii", "arcanefem_ring_quad_41binary", "arcanefem_sub_41binary", "decdirac_annulus_untagged_22ascii", "pyfr_cylinder_order2_mixed_22ascii"])
+def test_public_meshes_simulate(name):
+    run = dcis_fem.simulate(from_file("mesh", public(f"meshes/{name}.msh")))
+    assert run.status == "completed" and run.details["area_law_error"] < 1e-5
+
+
+def test_public_outlines():
+    path = public("outlines/asap_TCGA-G9-6333.xml")
+    ring = from_file("outline", path, wall="Annotation 3", lumen="Annotation 9", pixel_size=0.002)
+    assert dcis_fem.simulate(ring).status == "completed"
+    with pytest.raises(dcis_fem.InputError, match="3 polygon.*no hole"):
+        from_file("outline", public("outlines/qupath05_dlup.geojson"))
