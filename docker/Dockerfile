@@ -1,0 +1,30 @@
+FROM debian:trixie-slim
+
+# The compiler stays, for processors of another class than the one that built the image.
+RUN apt-get update -qq \
+    && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
+        ca-certificates python3-venv libpython3-dev gcc libc6-dev libgomp1 \
+        libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 >/dev/null \
+    && rm -rf /var/lib/apt/lists/*
+
+WORKDIR /opt/dcis-fem
+ENV PATH=/opt/dcis-fem/venv/bin:$PATH DCIS_FEM_CACHE=/opt/dcis-fem/cache LANG=C.UTF-8
+COPY requirements/runtime.lock .
+RUN python3 -m venv venv && pip install --quiet --no-cache-dir --no-deps --requirement runtime.lock
+
+COPY pyproject.toml README.md source/
+COPY dcis_fem source/dcis_fem
+RUN pip install --quiet --no-cache-dir --no-deps ./source && rm -r source \
+    && python -c "from dcis_fem.forward.fem.forms import compiled; [compiled(degree) for degree in range(1, 7)]" \
+    && rm -f cache/*.o && chmod -R a+rX cache \
+    && useradd --create-home --uid 1000 dcis && install -d -m 1777 /results
+COPY demos demos
+COPY meshes meshes
+COPY docker/entrypoint.sh .
+
+# The home may be read-only, as under Apptainer.
+ENV MPLCONFIGDIR=/tmp/matplotlib
+USER 1000
+WORKDIR /results
+ENTRYPOINT ["/opt/dcis-fem/entrypoint.sh"]
+CMD ["demo"]

@@ -1,0 +1,166 @@
+"""Jobs that are killed, stopped, or short of disk."""
+
+import fcntl
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import RADIAL, ROOT, TREFOIL, cli, command, sets, summary, table, write_trace
+
+import dcis_fem
+
+LONG = "simulate", TREFOIL, "--no-pictures", *sets({"model.mu": 4.5, "model.sigma_star": 0, "numerics.time_tolerance": 1e-7})
+QUICK = "simulate", TREFOIL, "--no-pictures", *sets(RADIAL)
+STORED = ROOT / "tests" / "stored" / "format-1"
+
+
+def family(pid):
+    """A process that we started, and its descendants. MPI's ranks leave the launcher's process group."""
+    children = []
+    for listing in Path(f"/proc/{pid}/task").glob("*/children"):
+        with suppress(OSError):
+            children += map(int, listing.read_text().split())
+    return [pid, *(descendant for child in children for descendant in family(child))]
+
+
+def disturb(words, folder, number, delay=0.0, ranks=1):
+    """Start a job, and send it a signal a while after it has stored something new. Gives its exit status."""
+
+    def stored():
+        with suppress(OSError):
+            return {(path, path.stat().st_mtime_ns) for path in folder.rglob("*.npz")}
+        return set()
+
+    before = stored()
+    with subprocess.Popen(command(*words, "-o", folder, "--resume", ranks=ranks), stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None and not stored() - before:
+            time.sleep(0.005)
+        time.sleep(delay)
+        if process.poll() is None:
+            for pid in family(process.pid) if number == signal.SIGKILL else [process.pid]:
+                with suppress(ProcessLookupError):
+                    os.kill(pid, number)
+    if number == signal.SIGKILL:
+        with (folder / ".lock").open() as lock:  # the ranks may outlive their launcher for a moment
+            fcntl.flock(lock, fcntl.LOCK_EX)
+    return process.returncode
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("whole")
+    cli(*LONG, "-o", folder)
+    return folder
+
+
+def assert_same_run(folder, whole, tolerance):
+    for name in ("trace.csv", "interface.csv", "measures.csv"):
+        assert np.array(table(folder / name).tolist()) == pytest.approx(np.array(table(whole / name).tolist()), abs=tolerance, rel=0)
+
+
+@pytest.mark.parametrize("ranks", [(1, 1, 1), (2, 1, 2)])
+def test_a_run_survives_kills_and_a_change_of_ranks(ranks, whole, tmp_path):
+    for count, delay in zip(ranks[:2], np.random.default_rng(sum(ranks)).uniform(0.1, 0.6, 2), strict=True):
+        assert disturb((*LONG, "--checkpoint-interval", 0), tmp_path, signal.SIGKILL, delay, count) != 0
+    said = cli(*LONG, "-o", tmp_path, "--resume", ranks=ranks[2])
+    assert "t = 0\n" not in said and not (tmp_path / "checkpoint").exists()
+    assert_same_run(tmp_path, whole, 1e-8)
+
+
+@pytest.mark.parametrize(("number", "ranks"), [(signal.SIGTERM, 1), (signal.SIGINT, 1), (signal.SIGUSR1, 2), (signal.SIGTERM, 2)])
+def test_a_signal_saves_and_exits_75(number, ranks, tmp_path):
+    assert disturb((*LONG, "--checkpoint-interval", 0), tmp_path, number, ranks=ranks) == 75
+    assert (tmp_path / "checkpoint/run/state.npz").exists() and not (tmp_path / "summary.json").exists()
+
+
+def test_the_wall_clock_changed_inputs_and_a_truncated_checkpoint(whole, tmp_path):
+    assert "--resume" in cli(*LONG, "-o", tmp_path, "--max-walltime", "0:00:00", expect=75)
+    assert "unfinished run" in cli(*LONG, "-o", tmp_path, expect=2)
+    assert "model.gamma was 0.05, and is now 0.1" in cli(*LONG, "-o", tmp_path, "--resume", "--set", "model.gamma=0.1", expect=2)
+    disturb((*LONG, "--checkpoint-interval", 0), tmp_path, signal.SIGTERM, 0.2)
+    state = tmp_path / "checkpoint/run/state.npz"
+    state.write_bytes(state.read_bytes()[:5000])
+    said = cli(*LONG, "-o", tmp_path, "--resume")
+    assert "damaged" in said and "t = 0\n" not in said
+    assert_same_run(tmp_path, whole, 1e-8)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_killed_recovery_repeats_no_finished_solve(ranks, round_trace, tmp_path):
+    trace = write_trace(tmp_path / "a.csv", round_trace.with_noise(0.01))
+    words, out = ("recover", TREFOIL, "--trace", trace, "--no-pictures", *sets(RADIAL)), tmp_path / "out"
+    cli(*words, "-o", tmp_path / "whole")
+    solves = {}
+    for delay in np.random.default_rng(ranks).uniform(0, 0.2, 2):
+        assert disturb(words, out, signal.SIGKILL, delay, ranks) != 0
+        now = {path: path.stat().st_mtime_ns for path in out.rglob("*.npz")}
+        assert now.items() > solves.items()
+        solves = now
+    cli(*words, "-o", out, "--resume", ranks=ranks)
+    assert (out / "law.csv").read_text() == (tmp_path / "whole/law.csv").read_text()
+    assert summary(out)["forward_solves"] == summary(tmp_path / "whole")["forward_solves"]
+
+
+@pytest.mark.parametrize(
+    ("words", "result"),
+    [
+        (("paper", "radial-cubic", *sets({"recovery.levels": 1, "recovery.tolerance": 1e-3})), "paper.csv"),
+        (("sweep", TREFOIL, "--vary", "model.mu=1,2,3", "--checkpoint-interval", 0), "sweep.csv"),
+    ],
+    ids=["paper", "sweep"],
+)
+def test_paper_and_sweep_resume(words, result, tmp_path):
+    cli(*words, "-o", tmp_path / "whole")
+    assert disturb(words, tmp_path / "out", signal.SIGKILL, 0.3) != 0
+    cli(*words, "-o", tmp_path / "out", "--resume")
+    assert (tmp_path / "out" / result).read_text() == (tmp_path / "whole" / result).read_text()
+
+
+def test_results_are_replaced_only_when_asked_and_survive_a_full_disk(tmp_path):
+    cli(*QUICK, "-o", tmp_path, "--resume", "--noise", 0.1)
+    (tmp_path / "notes.txt").write_text("mine")
+    first = (tmp_path / "summary.json").stat().st_mtime_ns, (tmp_path / "trace.csv").read_text()
+    assert "--overwrite" in cli(*QUICK, "-o", tmp_path, expect=2)
+    cli(*QUICK, "-o", tmp_path, "--resume", "--noise", 0.1)
+    other = *QUICK, "-o", tmp_path, "--overwrite", "--set", "model.mu=2"
+    assert "intact" in cli(*other, expect=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)))
+    assert first == ((tmp_path / "summary.json").stat().st_mtime_ns, (tmp_path / "trace.csv").read_text())
+    cli(*other)
+    assert summary(tmp_path)["settings"]["model"]["mu"] == 2
+    assert (tmp_path / "notes.txt").exists() and not (tmp_path / "trace-noisy.csv").exists()
+
+
+def test_a_folder_that_is_busy_or_cannot_be_made(tmp_path):
+    with (tmp_path / ".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        assert "another job" in cli(*QUICK, "-o", tmp_path, expect=2)
+    assert "choose another folder" in cli(*QUICK, "-o", tmp_path / ".lock" / "below", expect=2)
+
+
+def test_a_stored_result_opens():
+    result = dcis_fem.read_result(STORED / "fit")
+    assert result.summary["converged"] and result.summary["method"] == "least-squares"
+    law = result.tables["law"]
+    assert law["f"] == pytest.approx(2 * law["sigma"] / (0.3 + law["sigma"]), abs=0.1) and (law["lower"] <= law["upper"]).all()
+
+
+def test_stored_checkpoints_resume(tmp_path):
+    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    assert "t = 0\n" not in cli("simulate", "duct.toml", "-o", "stopped-run", "--resume", "--no-pictures", cwd=tmp_path)
+    assert table(tmp_path / "stopped-run/trace.csv")["sigma"] == pytest.approx(table(STORED / "trace.csv")["sigma"], abs=1e-3)
+    words = "recover", "duct.toml", "--trace", "trace.csv", "--method", "anderson", "--no-pictures"
+    assert "damaged" not in cli(*words, "-o", "stopped-fit", "--resume", cwd=tmp_path)
+    assert summary(tmp_path / "stopped-fit")["converged"]
+
+
+def test_a_later_format_is_refused(tmp_path):
+    (tmp_path / "summary.json").write_text('{"format_version": 2}')
+    with pytest.raises(dcis_fem.InputError, match="upgrade"):
+        dcis_fem.read_result(tmp_path)
