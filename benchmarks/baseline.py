@@ -15,7 +15,12 @@ from dcis_fem.meshing.curved import mesh_between
 from dcis_fem.meshing.sizing import Sizes
 from dcis_fem.parallel import alone
 
-DIRECT = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "ksp_error_if_not_converged": True}
+DIRECT = {
+    "ksp_type": "preonly",
+    "pc_type": "lu",
+    "pc_factor_mat_solver_type": "mumps",
+    "ksp_error_if_not_converged": True,
+}
 
 
 class Baseline:
@@ -40,7 +45,10 @@ class Baseline:
         self.velocity, self.push, direction = (fem.Function(vectors) for _ in range(3))
         direction.interpolate(lambda x: -x[:2] / np.hypot(x[0], x[1]))
         self.direction = direction.x.array.reshape(-1, 2).copy()
-        self.curve_dofs, dofs = fem.locate_dofs_topological(scalars, 1, inner), scalars.tabulate_dof_coordinates()[:, :2]
+        self.curve_dofs, dofs = (
+            fem.locate_dofs_topological(scalars, 1, inner),
+            scalars.tabulate_dof_coordinates()[:, :2],
+        )
         self.node_dofs = np.empty(len(dofs), dtype=int)
         self.node_dofs[domain.geometry.dofmaps[0]] = scalars.dofmap.list
         self.probe_cell = self._probe(dofs, scalars.dofmap.list)
@@ -76,7 +84,9 @@ class Baseline:
         on_curve = self.curve_dofs
         stiffness, coupling, bending = (fem.assemble_matrix(form).to_scipy() for form in self.blocks)
         coupling = coupling[:, on_curve]
-        whole = scipy.sparse.block_array([[stiffness, coupling], [coupling.T, bending[on_curve][:, on_curve]]], format="csr")
+        whole = scipy.sparse.block_array(
+            [[stiffness, coupling], [coupling.T, bending[on_curve][:, on_curve]]], format="csr"
+        )
         matrix = PETSc.Mat().createAIJ(whole.shape, csr=(whole.indptr, whole.indices, whole.data), comm=alone())
         solution, load = matrix.createVecs()
         growth, tension = (fem.assemble_vector(form).array for form in self.loads)
@@ -97,7 +107,9 @@ class Baseline:
             self.push.x.array.reshape(-1, 2)[self.curve_dofs] = self._speed()[:, None] * self.direction[self.curve_dofs]
             current, points[:] = points.copy(), self.start
             self.motion.solve()
-            points[:] = places[self.node_dofs] = current + times[1] * self.velocity.x.array.reshape(-1, 2)[self.node_dofs]
+            points[:] = places[self.node_dofs] = (
+                current + times[1] * self.velocity.x.array.reshape(-1, 2)[self.node_dofs]
+            )
             self.old.x.array[:] = self.sigma.x.array
             self.rate.x.array[:], self.slope.x.array[:] = uptake.with_slope(self.sigma.x.array)
             self.given.x.array[:] = problem.lumen_condition.data(places, time)

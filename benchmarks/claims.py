@@ -51,10 +51,14 @@ def level_gaps(name: str) -> Array:
         points = [stage.outcome.point for stage in stages]
         met = np.array([*points, *map(operator, points)])
         diameter = np.linalg.norm(met[:, None] - met, axis=-1).max()
-        return np.array([
-            np.linalg.norm((1 - after.alpha) * operator(point) + after.alpha * anchor - point) / diameter / (before.alpha - after.alpha)
-            for point, (before, after) in zip(points, pairwise(stages), strict=False)
-        ])
+        return np.array(
+            [
+                np.linalg.norm((1 - after.alpha) * operator(point) + after.alpha * anchor - point)
+                / diameter
+                / (before.alpha - after.alpha)
+                for point, (before, after) in zip(points, pairwise(stages), strict=False)
+            ]
+        )
 
 
 def by_degree(name: str, degrees: tuple[int, ...]) -> list[dcis_fem.Fit]:
@@ -78,9 +82,15 @@ def main() -> None:
     rows = []
     for name in PAPER[:3]:
         residuals, search = picard_against_sperner(name, 100, 1e-5)
-        row = {"example": name, "Picard ratio, α = 1/2": picard_ratios(name, 0.5).max(), "gap / bound": level_gaps(name).max()}
+        row = {
+            "example": name,
+            "Picard ratio, α = 1/2": picard_ratios(name, 0.5).max(),
+            "gap / bound": level_gaps(name).max(),
+        }
         rows.append(row | {"Picard, α = 0: least": residuals.min(), "100th": residuals[-1], "Sperner": search.residual})
     say_table(rows)
     degrees = (1, 2, 3, 4, 5, 6, 7, 8)
     fits = {name: by_degree(name, degrees) for name in PAPER[:3]}
-    say_table([{"e2 at N": name} | {str(n): fit.error for n, fit in zip(degrees, fits[name], strict=True)} for name in fits])
+    say_table(
+        [{"e2 at N": name} | {str(n): fit.error for n, fit in zip(degrees, fits[name], strict=True)} for name in fits]
+    )

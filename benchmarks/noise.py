@@ -44,9 +44,13 @@ def study(plan: list[tuple[str, float, int]]) -> None:
     rows = []
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for name, level, seeds in plan:
-            errors, covered, solves, converged = np.transpose([*pool.map(trial, [name] * seeds, [level] * seeds, range(seeds))])
+            errors, covered, solves, converged = np.transpose(
+                [*pool.map(trial, [name] * seeds, [level] * seeds, range(seeds))]
+            )
             row = {"case": name, "noise": level, "seeds": seeds, "converged": int(converged.sum())}
-            rows.append(row | {"median e2": np.median(errors), "coverage": covered.mean(), "median solves": np.median(solves)})
+            rows.append(
+                row | {"median e2": np.median(errors), "coverage": covered.mean(), "median solves": np.median(solves)}
+            )
     say_table(rows)
 
 

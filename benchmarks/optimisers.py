@@ -75,7 +75,9 @@ def compare(name: str, level: float, seed: int) -> dict[str, tuple[float, int, f
         bounds = np.zeros(len(start)), np.full(len(start), 1e3)
         return {
             "ours": score(fit.tried, total),
-            "SciPy": peer(lambda f, x: least_squares(f, x, bounds=bounds, diff_step=NUDGE, ftol=1e-4, xtol=1e-4, max_nfev=30)),
+            "SciPy": peer(
+                lambda f, x: least_squares(f, x, bounds=bounds, diff_step=NUDGE, ftol=1e-4, xtol=1e-4, max_nfev=30)
+            ),
             "DFO-LS": peer(lambda f, x: dfols.solve(f, x, bounds=bounds, rhoend=1e-3, maxfun=300, do_logging=False)),
         }
 

@@ -17,9 +17,13 @@ def errors(**numerics: float) -> tuple[float, Array]:
     case = dcis_fem.load_example("2d-cubic", {f"numerics.{key}": value for key, value in numerics.items()})
     run, problem, exact = dcis_fem.simulate(case), case.problem, case.manufactured
     assert run.status == "completed" and run.details["remeshes"] == 0
-    mesh = first_mesh(problem, mesh_sizes(problem, case.numerics, problem.uptake(case.consumption)), case.numerics.degree)
+    mesh = first_mesh(
+        problem, mesh_sizes(problem, case.numerics, problem.uptake(case.consumption)), case.numerics.degree
+    )
     frame, values = run.frames[-1], mesh.element.at_quadrature[0]
-    weights = (np.abs(jacobians(mesh.element.at_quadrature[1:], frame.points[mesh.cells])[2]) * mesh.element.weights).ravel()
+    weights = (
+        np.abs(jacobians(mesh.element.at_quadrature[1:], frame.points[mesh.cells])[2]) * mesh.element.weights
+    ).ravel()
     points = (values @ frame.points[mesh.cells]).reshape(-1, 2)
     found = [
         np.sqrt(weights @ ((field[mesh.cells] @ values.T).ravel() - FormulaField(formula)(points, frame.time)) ** 2)
@@ -31,7 +35,9 @@ def errors(**numerics: float) -> tuple[float, Array]:
 
 def in_space(degree: int, refinements: tuple[float, ...], steps: int) -> tuple[Array, Array]:
     """Mean cell sizes, and the errors at each."""
-    sizes, found = zip(*(errors(degree=degree, mesh_size=0.4, refinement=r, time_steps=steps) for r in refinements), strict=True)
+    sizes, found = zip(
+        *(errors(degree=degree, mesh_size=0.4, refinement=r, time_steps=steps) for r in refinements), strict=True
+    )
     return np.array(sizes), np.array(found)
 
 
@@ -49,7 +55,10 @@ def orders(sizes: Array, found: Array) -> Array:
 def _show(label: str, studies: dict[int, tuple[Array, Array]]) -> None:
     rows = []
     for key, (sizes, found) in studies.items():
-        rows += [{label: key, "size": size, **dict(zip(QUANTITIES, row, strict=True))} for size, row in zip(sizes, found, strict=True)]
+        rows += [
+            {label: key, "size": size, **dict(zip(QUANTITIES, row, strict=True))}
+            for size, row in zip(sizes, found, strict=True)
+        ]
         rows.append({label: key, "size": "order", **dict(zip(QUANTITIES, orders(sizes, found), strict=True))})
     say_table(rows)
 

@@ -18,7 +18,11 @@ ORDER = 4
 THETA = ng.atan2(ng.y, ng.x)
 CASES = {  # the wall's radius, the lumen's radius, and the law
     "trefoil": (ng.CF(2.0), 1.3 + 0.1 * ng.cos(3 * THETA) + 0.05 * ng.sin(2 * THETA), lambda s: 2 * s / (0.3 + s)),
-    "oval": (1.6 + 0.15 * ng.cos(2 * THETA), 1 + 0.12 * ng.cos(THETA) + 0.04 * ng.sin(4 * THETA), lambda s: s + 2 * s * s * s),
+    "oval": (
+        1.6 + 0.15 * ng.cos(2 * THETA),
+        1 + 0.12 * ng.cos(THETA) + 0.04 * ng.sin(4 * THETA),
+        lambda s: s + 2 * s * s * s,
+    ),
 }
 
 
@@ -74,7 +78,11 @@ class Peer:
         mesh.SetDeformation(self.shape)
 
         scalars = ng.H1(mesh, order=degree, dirichlet="lumen")
-        self.predicted, self.past, self.guess = ng.GridFunction(scalars), ng.GridFunction(scalars), ng.GridFunction(on_lumen)
+        self.predicted, self.past, self.guess = (
+            ng.GridFunction(scalars),
+            ng.GridFunction(scalars),
+            ng.GridFunction(on_lumen),
+        )
         self.tau, n, ds = ng.Parameter(0), ng.specialcf.normal(2), ng.ds("lumen")
         both, dn = ng.H1(mesh, order=degree) * on_lumen, d * n
         (p, v), (q, eta) = both.TnT()
@@ -88,7 +96,9 @@ class Peer:
         stiff = problem.gamma * self.tau * (eta_s * n)
         left = ng.grad(p) * ng.grad(q) * ng.dx + (dn * (v * q + p * eta) - stiff * (v_s * n)) * ds
         pull = problem.gamma * (t * eta_s) - stiff * (along(self.guess, ng.grad(self.guess)) * n)
-        self.interface = Condensed(both, left, problem.mu * (self.predicted - problem.sigma_star) * q * ng.dx + pull * ds)
+        self.interface = Condensed(
+            both, left, problem.mu * (self.predicted - problem.sigma_star) * q * ng.dx + pull * ds
+        )
 
         s, r = scalars.TnT()
         spread, rate = self.tau * problem.diffusivity, law(self.predicted)

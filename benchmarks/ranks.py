@@ -22,9 +22,16 @@ def main() -> None:
         unknowns, seconds = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
         large.append(float(seconds))
         with tempfile.TemporaryDirectory() as folder:
-            many.append(measure("dcis-fem", "sweep", TREFOIL, "--vary", f"model.mu={values}", "-o", folder, ranks=ranks)[0])
+            many.append(
+                measure("dcis-fem", "sweep", TREFOIL, "--vary", f"model.mu={values}", "-o", folder, ranks=ranks)[0]
+            )
     work = {f"a step with {unknowns} unknowns": large, f"a whole sweep of {MEMBERS}": many}
-    say_table([{"seconds for": name, "1 rank": one, "2 ranks": two, "speed-up": one / two} for name, (one, two) in work.items()])
+    say_table(
+        [
+            {"seconds for": name, "1 rank": one, "2 ranks": two, "speed-up": one / two}
+            for name, (one, two) in work.items()
+        ]
+    )
 
 
 if __name__ == "__main__":

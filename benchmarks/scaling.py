@@ -56,8 +56,15 @@ def _commands(folder: str) -> None:
         "a misspelt key": (("dcis-fem", "simulate", TREFOIL, "-o", folder, "--set", "model.gama=1"), 2),
         "crossing curves": (("dcis-fem", "simulate", TREFOIL, "-o", folder, "--set", "geometry.wall=1.3"), 2),
     }
-    seconds = {name: min(measure(*command, expect=status)[0] for _ in range(5)) for name, (command, status) in quick.items()}
-    say_table([{"command": name, "seconds": value, "ratio": value / seconds["import numpy, typer"]} for name, value in seconds.items()])
+    seconds = {
+        name: min(measure(*command, expect=status)[0] for _ in range(5)) for name, (command, status) in quick.items()
+    }
+    say_table(
+        [
+            {"command": name, "seconds": value, "ratio": value / seconds["import numpy, typer"]}
+            for name, value in seconds.items()
+        ]
+    )
     whole = {
         "simulate": ("simulate", TREFOIL),
         "simulate, 200 steps": ("simulate", TREFOIL, "--set", "numerics.time_steps=200"),

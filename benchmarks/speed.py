@@ -35,7 +35,13 @@ def timed(name: str, solver: str, settings: str, build: Callable[[], Solve], rep
         durations.append(time.perf_counter() - begin)
     # We build on first use, so for all three the first solve's excess counts as set-up.
     set_up += durations[0] - min(durations)
-    return {"solver": solver, "settings": settings, "error": trace_error(name, *trace), "seconds": min(durations), "set-up": set_up}
+    return {
+        "solver": solver,
+        "settings": settings,
+        "error": trace_error(name, *trace),
+        "seconds": min(durations),
+        "set-up": set_up,
+    }
 
 
 def ours(name: str, label: str, **numerics: float) -> dict:
@@ -59,7 +65,9 @@ def contestants(name: str) -> Iterator[dict]:
         ours(name, "compiling", degree=degree, time_steps=1)
         for size, steps in product((0.4, 0.55, 0.7, 0.9, 1.2), STEPS):
             settings = degree, size, steps
-            yield timed(name, "NGSolve", f"degree={degree} h={size} steps={steps}", lambda s=settings: Peer(case, *s).solve, 2)
+            yield timed(
+                name, "NGSolve", f"degree={degree} h={size} steps={steps}", lambda s=settings: Peer(case, *s).solve, 2
+            )
         for refinement, steps in product((0.6, 0.8, 1.0, 1.3), STEPS):
             yield ours(name, "ours", degree=degree, refinement=refinement, time_steps=steps)
     yield ours(name, "ours, defaults")

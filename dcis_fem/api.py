@@ -135,7 +135,8 @@ def run_recovery(
             free_start = "sigma_initial" in case.from_trace
             seen = tuple(Observation(trace, probe, settings.noise, free_start) for probe, trace in enumerate(own))
             solver = stack.enter_context(closing(solver_for(case)))
-            experiments.append(Experiment(_Interruptible(solver, check), seen, natural_rate(case.problem)))
+            rate, well_mixed = natural_rate(case.problem), case.problem.duct is None
+            experiments.append(Experiment(_Interruptible(solver, check), seen, rate, well_mixed))
         evaluator = Evaluator(experiments, settings.max_solves, comm, store, report)
         fit = recover_law(evaluator, settings, max(case.problem.sigma_scale for case, _ in matched))
     return replace(fit, cases=tuple(cases))

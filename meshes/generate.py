@@ -40,7 +40,9 @@ def write_mesh(name: str, lumen: Array) -> None:
 
 def write_outline(name: str, lumen: Array) -> None:
     """As QuPath exports it: one polygon with a hole, in whole pixels."""
-    rings = [np.rint(np.vstack([ring, ring[:1]]) / PIXEL + 600).astype(int).tolist() for ring in (polar(2.0, 400), lumen)]
+    rings = [
+        np.rint(np.vstack([ring, ring[:1]]) / PIXEL + 600).astype(int).tolist() for ring in (polar(2.0, 400), lumen)
+    ]
     feature = {"type": "Feature", "properties": {"name": name}, "geometry": {"type": "Polygon", "coordinates": rings}}
     (HERE / f"{name}.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": [feature]}) + "\n")
 

@@ -36,7 +36,9 @@ def command(*words, ranks=1):
 def cli(*words, ranks=1, expect=0, env=None, **options):
     """Run the command as a user would, and give all that it printed."""
     environment = os.environ | (env or {})
-    done = subprocess.run(command(*words, ranks=ranks), capture_output=True, text=True, timeout=400, env=environment, **options)
+    done = subprocess.run(
+        command(*words, ranks=ranks), capture_output=True, text=True, timeout=400, env=environment, **options
+    )
     said = done.stdout + done.stderr
     assert done.returncode == expect, said
     assert "Traceback" not in said, said

@@ -60,9 +60,15 @@ def test_a_case_saved_on_windows_loads(encoding, tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [(b"", "empty"), (b"a = ", "not valid TOML"), (b"\x01\0\0\x02\0\x07" * 9, "not a text|not valid"), (b"#" * 2_000_000, "limit"), (b"format_version = 2", "upgrade")],
+    [
+        (b"", "empty"),
+        (b"a = ", "not valid TOML"),
+        (b"\x01\0\0\x02\0\x07" * 9, "not a text|not valid"),
+        (b"#" * 2_000_000, "limit"),
+        (b"format_version = 2", "upgrade"),
+    ],
     ids=["empty", "broken", "binary", "huge", "newer"],
-)  # fmt: skip
+)
 def test_a_file_that_is_no_case_is_refused(content, cause, tmp_path):
     (tmp_path / "case.toml").write_bytes(content)
     with pytest.raises(dcis_fem.InputError, match=cause):
@@ -76,6 +82,6 @@ assert "numpy" not in sys.modules
 try:
     dcis_fem.load_case({str(TREFOIL)!r}, {{"probe.point": [0, 0]}})
 except dcis_fem.InputError:
-    print(*(name for name in ("scipy", "sympy", "dolfinx", "mpi4py", "matplotlib", "pandas") if name in sys.modules), "refused")
+    print(*{{"scipy", "sympy", "dolfinx", "mpi4py", "matplotlib", "pandas"}} & set(sys.modules), "refused")
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "refused\n"

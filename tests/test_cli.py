@@ -1,7 +1,6 @@
 """The commands, as a user meets them."""
 
 import csv
-import json
 import os
 import pty
 import re
@@ -10,7 +9,7 @@ import sys
 
 import numpy as np
 import pytest
-from support import BIN, RADIAL, ROOT, TREFOIL, TREFOIL_TRACE, cli, command, sets, summary, table, write_trace
+from support import RADIAL, ROOT, TREFOIL, cli, command, sets, summary, table, write_trace
 
 import dcis_fem
 from benchmarks.ducts import UNIFORM
@@ -24,7 +23,11 @@ def test_from_init_to_a_report(tmp_path):
     assert "--overwrite" in run("init", expect=2)
     assert "unknowns" in run("mesh", "duct.toml") and (tmp_path / "duct-mesh.png").exists()
     assert "Estimated error" in run("simulate", "duct.toml", "-o", "run", "--check", "--noise", "0.01")
-    made, trace, interface = summary(tmp_path / "run"), table(tmp_path / "run/trace.csv"), table(tmp_path / "run/interface.csv")
+    made, trace, interface = (
+        summary(tmp_path / "run"),
+        table(tmp_path / "run/trace.csv"),
+        table(tmp_path / "run/interface.csv"),
+    )
     assert (made["format_version"], made["status"], made["end_time"]) == (1, "completed", 1)
     assert made["settings"]["numerics"]["degree"] == 4 and "numpy" in made["versions"]
     assert 1e-6 < made["estimated_error"]["trace"] < 1e-4
@@ -40,13 +43,19 @@ def test_from_init_to_a_report(tmp_path):
     assert law["f"] == pytest.approx(2 * law["sigma"] / (0.3 + law["sigma"]), abs=0.08)
     assert set(table(tmp_path / "fit/law-extended.csv")["extrapolated"]) == {0, 1}
     page = (tmp_path / "fit/report.html").read_text()
-    assert "not a diagnostic device" in page and page.count("data:image/png") == 3 and "//" not in re.sub('"data:.*"', "", page)
+    assert (
+        "not a diagnostic device" in page
+        and page.count("data:image/png") == 3
+        and "//" not in re.sub('"data:.*"', "", page)
+    )
 
 
 def test_the_demo_runs_twice_and_draws_a_bar_on_a_terminal(tmp_path):
     assert "\x1b" not in cli("demo", cwd=tmp_path)
     ours, theirs = pty.openpty()
-    with subprocess.Popen(command("demo"), cwd=tmp_path, stdout=theirs, stderr=theirs, env=os.environ | {"TERM": "xterm"}) as process:
+    with subprocess.Popen(
+        command("demo"), cwd=tmp_path, stdout=theirs, stderr=theirs, env=os.environ | {"TERM": "xterm"}
+    ) as process:
         os.close(theirs)
         shown = b""
         with pytest.raises(OSError):  # how a terminal says that its other end has closed
@@ -80,10 +89,14 @@ def test_paper_writes_each_example_and_its_figures(tmp_path):
     cli("init", "--example", "radial-cubic", tmp_path / "mine.toml")
     cli("paper", tmp_path / "mine.toml", "2d-exp", "-o", tmp_path / "out", "--set", "recovery.levels=4", ranks=2)
     rows = list(csv.DictReader((tmp_path / "out/paper.csv").read_text().splitlines()))
-    assert [(row["example"], row["method"]) for row in rows] == [(name, method) for name in ("mine", "2d-exp") for method in ("homotopy", "anderson")]
+    assert [(row["example"], row["method"]) for row in rows] == [
+        (name, method) for name in ("mine", "2d-exp") for method in ("homotopy", "anderson")
+    ]
     assert summary(tmp_path / "out/mine")["e2"] <= 2e-3 and summary(tmp_path / "out/2d-exp")["e2"] <= 5e-4
     assert int(rows[0]["sperner_solves"]) > 0
-    assert {"figure-radial.png", "figure-2d.png", "mine/law.csv", "mine/report.html"} <= set(summary(tmp_path / "out")["files"])
+    assert {"figure-radial.png", "figure-2d.png", "mine/law.csv", "mine/report.html"} <= set(
+        summary(tmp_path / "out")["files"]
+    )
 
 
 def test_a_sweep_over_traces(tmp_path, round_trace):
@@ -95,14 +108,16 @@ def test_a_sweep_over_traces(tmp_path, round_trace):
 
 
 def test_probes_lists_the_best_first():
-    lines = cli("probes", TREFOIL, *sets(RADIAL | {"model.mu": 0}), "--at", "1.35,0", "--at", "2,0").splitlines()
-    assert [line.split()[0] for line in lines[2:]] == ["2", "1.35"]
+    lines = cli("probes", TREFOIL, *sets(RADIAL | {"model.mu": 0}), "--at", "1.31,0", "--at", "1.5,0").splitlines()
+    assert [line.split()[0] for line in lines[2:]] == ["1.5", "1.31"]
 
 
 def test_version_and_doctor():
     assert cli("--version") == f"dcis-fem {dcis_fem.__version__}\n"
     assert cli("doctor").count("ok  ") == 7
-    assert re.search("FAULT  C compiler.*\n.*apt-get install gcc", cli("doctor", env={"CC": "no-such-compiler"}, expect=1))
+    assert re.search(
+        "FAULT  C compiler.*\n.*apt-get install gcc", cli("doctor", env={"CC": "no-such-compiler"}, expect=1)
+    )
 
 
 def test_results_display_in_a_notebook(round_trace):
@@ -122,5 +137,7 @@ def test_results_display_in_a_notebook(round_trace):
     ],
 )
 def test_each_demo_ends_with_a_good_figure(script, low, high):
-    done = subprocess.run([sys.executable, *script.split()], cwd=ROOT / "demos", capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, *script.split()], cwd=ROOT / "demos", capture_output=True, text=True, check=True
+    )
     assert low < float(done.stdout.split()[-1]) <= high

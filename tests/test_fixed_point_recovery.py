@@ -59,16 +59,27 @@ def test_the_true_law_is_never_called_by_a_recovery(round_trace):
 def test_a_recovery_does_not_depend_on_the_units(round_trace):
     length, time, level = ducts.UNITS["m, s, mol/m³"]
     case = ducts.restated(length, time, level)
-    keys = {f"{table}.{key}": case.tables[table][key] for table in ("geometry", "model", "probe") for key in case.tables[table] if case.tables[table][key]}
+    keys = {
+        f"{table}.{key}": case.tables[table][key]
+        for table in ("geometry", "model", "probe")
+        for key in case.tables[table]
+        if case.tables[table][key]
+    }
     keys |= {"geometry.lumen": 1.3 * length, "geometry.pixel_size": None, "numerics.solver": "radial"}
     keys["model.sigma_boundary"] = keys["model.sigma_boundary"]["value"]
     for method in ("anderson", "least-squares"):
-        scaled = dcis_fem.recover(trefoil(keys), dcis_fem.Trace(round_trace.times * time, round_trace.values * level), method)
-        assert scaled.law(0.3 * level) * time / level == pytest.approx(dcis_fem.recover(trefoil(RADIAL), round_trace, method).law(0.3), rel=1e-3)
+        scaled = dcis_fem.recover(
+            trefoil(keys), dcis_fem.Trace(round_trace.times * time, round_trace.values * level), method
+        )
+        assert scaled.law(0.3 * level) * time / level == pytest.approx(
+            dcis_fem.recover(trefoil(RADIAL), round_trace, method).law(0.3), rel=1e-3
+        )
 
 
 def test_a_noisy_trace_is_smoothed_before_it_is_differentiated(round_trace):
-    assert dcis_fem.recover(trefoil(RADIAL, {"recovery.degree": 3}), round_trace.with_noise(0.01), "anderson").error < 0.06
+    assert (
+        dcis_fem.recover(trefoil(RADIAL, {"recovery.degree": 3}), round_trace.with_noise(0.01), "anderson").error < 0.06
+    )
 
 
 def test_a_falling_trace_is_accepted():

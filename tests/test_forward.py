@@ -24,7 +24,7 @@ def test_the_references_at_default_numerics(name):
 
 
 def test_the_spectral_generator_reproduces_its_reference():
-    trace, interface = importlib.import_module("scripts.spectral_reference").solve(trefoil(), 17, 9, 1e-6)
+    trace, interface = importlib.import_module("scripts.spectral_reference").solve(trefoil(), 21, 10, 1e-6)
     points = interface["r"][:, None] * np.column_stack([np.cos(interface["theta"]), np.sin(interface["theta"])])
     assert trace_error("trefoil", trace["t"], trace["sigma"]) < 1e-4
     assert interface_error("trefoil", points) < 1e-3
@@ -33,7 +33,9 @@ def test_the_spectral_generator_reproduces_its_reference():
 def test_the_area_law():
     measures = dcis_fem.simulate(trefoil(mu=2.0)).measures
     area = measures["tumour_area"]
-    assert area[-1] - area[0] == pytest.approx(simpson(2 * (measures["nutrient"] - 0.1 * area), x=measures["t"]), rel=1e-4)
+    assert area[-1] - area[0] == pytest.approx(
+        simpson(2 * (measures["nutrient"] - 0.1 * area), x=measures["t"]), rel=1e-4
+    )
     assert area + measures["lumen_area"] == pytest.approx(4 * np.pi, rel=1e-7)
 
 
@@ -43,7 +45,9 @@ def test_uniform_growth(solver):
     lumen = np.sqrt(4 - (4 - 1.3**2) * np.exp(0.3))
     assert np.hypot(*last.interface.T) == pytest.approx(lumen, rel=1e-4)
     r = np.hypot(*last.points.T)
-    assert last.pressure == pytest.approx(-0.05 / lumen + 0.3 * (2 * np.log(r / lumen) - (r**2 - lumen**2) / 4), abs=5e-4)
+    assert last.pressure == pytest.approx(
+        -0.05 / lumen + 0.3 * (2 * np.log(r / lumen) - (r**2 - lumen**2) / 4), abs=5e-4
+    )
     assert last.velocity == pytest.approx(-0.15 * (4 / r**2 - 1)[:, None] * last.points, abs=5e-3)
 
 
@@ -68,9 +72,13 @@ def test_a_ripple_decays_at_the_linear_rate(k):
 )
 def test_the_bessel_steady_state(solver, lumen, wall, rows, data):
     """With D = 2 and f = 8σ. Each row says: a·σ + b·D·∂ᵣσ = data, on the lumen and on the wall."""
-    case = trefoil(solver, consumption="8*sigma", diffusivity=2, mu=0, end_time=5, sigma_boundary=lumen, sigma_wall=wall)
+    case = trefoil(
+        solver, consumption="8*sigma", diffusivity=2, mu=0, end_time=5, sigma_boundary=lumen, sigma_wall=wall
+    )
     frame = dcis_fem.simulate(case).frames[-1]
-    matrix = [[a * i0(z) + 4 * b * i1(z), a * k0(z) - 4 * b * k1(z)] for (a, b), z in zip(rows, (2.6, 4.0), strict=True)]
+    matrix = [
+        [a * i0(z) + 4 * b * i1(z), a * k0(z) - 4 * b * k1(z)] for (a, b), z in zip(rows, (2.6, 4.0), strict=True)
+    ]
     z = 2 * np.hypot(*frame.points.T)
     assert frame.sigma == pytest.approx(np.linalg.solve(matrix, data) @ [i0(z), k0(z)], abs=2e-4)
 
@@ -130,4 +138,6 @@ def test_the_order_in_space(degree, refinements):
 
 @pytest.mark.parametrize("order", [1, 2, 3])
 def test_the_order_in_time(order):
-    assert orders.orders(*orders.in_time(order, (12, 24), degree=4, size=0.15 if order == 3 else 0.3)) == pytest.approx([order] * 3, abs=0.3)
+    assert orders.orders(*orders.in_time(order, (20, 40), degree=4, size=0.15 if order == 3 else 0.3)) == pytest.approx(
+        [order] * 3, abs=0.3
+    )

@@ -30,15 +30,24 @@ def annulus(kind):
     patterns = {
         "quad": [[(0, 0), (2, 0), (2, 2), (0, 2)]],
         "triangle": [[(0, 0), (2, 0), (2, 2)], [(0, 0), (0, 2), (2, 2)]],
-        "triangle6": [[(0, 0), (2, 0), (2, 2), (1, 0), (2, 1), (1, 1)], [(0, 0), (2, 2), (0, 2), (1, 1), (1, 2), (0, 1)]],
+        "triangle6": [
+            [(0, 0), (2, 0), (2, 2), (1, 0), (2, 1), (1, 1)],
+            [(0, 0), (2, 2), (0, 2), (1, 1), (1, 2), (0, 1)],
+        ],
     }
-    cells = np.vstack([np.column_stack([(i + a) * 48 + (j + b) % 48 for a, b in pattern]) for pattern in patterns[kind]])
+    cells = np.vstack(
+        [np.column_stack([(i + a) * 48 + (j + b) % 48 for a, b in pattern]) for pattern in patterns[kind]]
+    )
     return meshio.Mesh(np.column_stack([points, np.zeros(len(points))]), [(kind, cells)])
 
 
 def geojson(path, *polygons):
     features = [
-        {"type": "Feature", "properties": {"name": f"p{i}"}, "geometry": {"type": "Polygon", "coordinates": [r.tolist() for r in rings]}}
+        {
+            "type": "Feature",
+            "properties": {"name": f"p{i}"},
+            "geometry": {"type": "Polygon", "coordinates": [r.tolist() for r in rings]},
+        }
         for i, rings in enumerate(polygons)
     ]
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
@@ -48,8 +57,13 @@ def geojson(path, *polygons):
 @pytest.mark.parametrize("kind", ["triangle", "triangle6", "quad"])
 @pytest.mark.parametrize(
     ("name", "options"),
-    [("a.msh", {"file_format": "gmsh22", "binary": False}), ("a.msh", {"file_format": "gmsh", "binary": True}), ("a.vtu", {}), ("a.xdmf", {})],
-)  # fmt: skip
+    [
+        ("a.msh", {"file_format": "gmsh22", "binary": False}),
+        ("a.msh", {"file_format": "gmsh", "binary": True}),
+        ("a.vtu", {}),
+        ("a.xdmf", {}),
+    ],
+)
 def test_each_format_gives_the_ring(kind, name, options, tmp_path):
     annulus(kind).write(tmp_path / name, **options)
     duct = from_file("mesh", tmp_path / name).problem.duct
@@ -97,19 +111,24 @@ def test_every_form_of_outline_gives_the_same_duct(tmp_path):
         for name, ring in (("in", lumen), ("out", wall), ("other", wall + 900), ("its lumen", lumen + 900))
     )
     (tmp_path / "a.xml").write_text(f"<ASAP_Annotations><Annotations>{annotations}</Annotations></ASAP_Annotations>")
-    (tmp_path / "named.csv").write_text("name,x,y\n" + "".join(f"{n},{x},{y}\n" for n, r in (("w", wall), ("l", lumen)) for x, y in r))
+    (tmp_path / "named.csv").write_text(
+        "name,x,y\n" + "".join(f"{n},{x},{y}\n" for n, r in (("w", wall), ("l", lumen)) for x, y in r)
+    )
     (tmp_path / "blocks.txt").write_text("\n".join("".join(f"{x}\t{y}\n" for x, y in ring) for ring in (lumen, wall)))
     files = [geojson(tmp_path / "hole.geojson", [wall, lumen]), geojson(tmp_path / "two.json", [lumen], [wall])]
-    cases = [from_file("outline", path, pixel_size=0.01) for path in (*files, tmp_path / "named.csv", tmp_path / "blocks.txt")]
+    cases = [
+        from_file("outline", path, pixel_size=0.01)
+        for path in (*files, tmp_path / "named.csv", tmp_path / "blocks.txt")
+    ]
     cases.append(from_file("outline", tmp_path / "a.xml", pixel_size=0.01, wall="out", lumen="in"))
     for case in cases:
         duct = case.problem.duct
         assert np.array_equal(duct.lumen.points, cases[0].problem.duct.lumen.points)
         assert signed_area(duct.lumen.polygon) == pytest.approx(-signed_area(lumen) * 1e-4)
-        assert duct.lumen.curvature(np.linspace(0, 1, 500)) == pytest.approx(1, abs=0.5)
+        assert duct.lumen.curvature(np.linspace(0, 1, 500)) == pytest.approx(1, abs=0.25)
         assert 0.003 < duct.lumen_moved < 0.012
     assert dcis_fem.simulate(cases[0]).status == "completed"
-    with pytest.raises(dcis_fem.InputError, match="several rings .*'out' round 'in'"):
+    with pytest.raises(dcis_fem.InputError, match=r"several rings .*'out' round 'in'"):
         from_file("outline", tmp_path / "a.xml")
 
 
@@ -129,7 +148,9 @@ def test_bad_outlines_say_what_was_found(polygons, cause, tmp_path):
         from_file("outline", geojson(tmp_path / "bad.geojson", *polygons))
 
 
-@pytest.mark.parametrize("text", ['{"type": "Feature', "<a><Annotation", '<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "[1]"])
+@pytest.mark.parametrize(
+    "text", ['{"type": "Feature', "<a><Annotation", '<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "[1]"]
+)
 def test_a_broken_outline_file_is_refused(text, tmp_path):
     (tmp_path / "broken").write_text(text)
     with pytest.raises(dcis_fem.InputError, match="truncated or malformed"):
@@ -151,7 +172,16 @@ def test_the_papillary_lumen_is_not_star_shaped():
     assert facing.min(axis=1).max() < -0.1
 
 
-@pytest.mark.parametrize("name", ["skfem_annulus_41ascii", "arcanefem_ring_quad_41binary", "arcanefem_sub_41binary", "decdirac_annulus_untagged_22ascii", "pyfr_cylinder_order2_mixed_22ascii"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "skfem_annulus_41ascii",
+        "arcanefem_ring_quad_41binary",
+        "arcanefem_sub_41binary",
+        "decdirac_annulus_untagged_22ascii",
+        "pyfr_cylinder_order2_mixed_22ascii",
+    ],
+)
 def test_public_meshes_simulate(name):
     run = dcis_fem.simulate(from_file("mesh", public(f"meshes/{name}.msh")))
     assert run.status == "completed" and run.details["area_law_error"] < 1e-5
@@ -161,5 +191,5 @@ def test_public_outlines():
     path = public("outlines/asap_TCGA-G9-6333.xml")
     ring = from_file("outline", path, wall="Annotation 3", lumen="Annotation 9", pixel_size=0.002)
     assert dcis_fem.simulate(ring).status == "completed"
-    with pytest.raises(dcis_fem.InputError, match="3 polygon.*no hole"):
+    with pytest.raises(dcis_fem.InputError, match=r"3 polygon.*no hole"):
         from_file("outline", public("outlines/qupath05_dlup.geojson"))

@@ -31,7 +31,9 @@ def test_clean_references(name):
 
 @pytest.mark.parametrize(("level", "limit"), [(0.01, 0.02), (0.05, 0.07)])
 def test_error_and_coverage_with_noise(level, limit):
-    errors, covered, _, converged = np.transpose([noise.trial(name, level, seed) for name in noise.LAWS for seed in range(3)])
+    errors, covered, _, converged = np.transpose(
+        [noise.trial(name, level, seed) for name in noise.LAWS for seed in range(3)]
+    )
     assert converged.all() and np.median(errors) <= limit and covered.mean() > 0.85
 
 
@@ -65,8 +67,12 @@ def test_a_trace_that_rises_and_falls():
 
 def test_a_law_need_not_vanish_at_zero():
     times = np.linspace(0, 2, 100)
-    case = dcis_fem.load_example("chamber", {"recovery.zero_at_zero": False, "recovery.laws": [], "model.sigma_initial": 3})
-    assert dcis_fem.recover(case, Trace(times, 3 - 1.5 * times), "least-squares").law(0.1) == pytest.approx(1.5, rel=1e-3)
+    case = dcis_fem.load_example(
+        "chamber", {"recovery.zero_at_zero": False, "recovery.laws": [], "model.sigma_initial": 3}
+    )
+    assert dcis_fem.recover(case, Trace(times, 3 - 1.5 * times), "least-squares").law(0.1) == pytest.approx(
+        1.5, rel=1e-3
+    )
 
 
 def test_named_laws_are_estimated_and_ranked():
@@ -87,7 +93,14 @@ def test_the_bootstrap_agrees_with_the_linearised_band():
 
 
 @pytest.mark.parametrize("level", [0.0, 0.01])
-@pytest.mark.parametrize("wrong", [{"model.diffusivity": 0.3}, {"geometry.wall": 2.6, "probe.point": [2.6, 0]}, {"model.sigma_boundary": "0.3*sin(pi*t/2)^2"}])
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        {"model.diffusivity": 0.3},
+        {"geometry.wall": 2.6, "probe.point": [2.6, 0]},
+        {"model.sigma_boundary": "0.3*sin(pi*t/2)^2"},
+    ],
+)
 def test_a_wrong_case_gets_no_confident_law(wrong, level, round_trace):
     fit = dcis_fem.recover(trefoil(RADIAL, wrong), round_trace.with_noise(level))
     assert fit.status == "unexplained" and fit.band is None and "No admissible law" in fit.message
@@ -101,22 +114,48 @@ def test_a_trace_that_the_law_hardly_affects_is_said_to_be_so():
 
 def test_joint_fits_narrow_the_band(round_trace):
     probes = {"probe.point": None, "probe.points": [[2, 0], [1.6, 0]], "model.sigma_boundary": "t"}
-    second = [trace.with_noise(0.02, seed) for seed, trace in enumerate(dcis_fem.simulate(trefoil(ROUND, probes)).traces, 1)]
+    second = [
+        trace.with_noise(0.02, seed) for seed, trace in enumerate(dcis_fem.simulate(trefoil(ROUND, probes)).traces, 1)
+    ]
     alone = dcis_fem.recover(trefoil(RADIAL), round_trace.with_noise(0.02))
     joint = dcis_fem.recover([trefoil(RADIAL), trefoil(RADIAL, probes)], [round_trace.with_noise(0.02), *second])
     assert joint.converged and joint.error < 0.02
     assert np.diff(joint.band(0.4)) < 0.7 * np.diff(alone.band(0.4))
 
 
-def test_probes_are_ranked_by_what_they_would_show():
-    scores = dcis_fem.rank_probes(trefoil(RADIAL, mu=0), [[1.32, 0], [2, 0], [1.45, 0]])
-    assert [score.point for score in scores] == [(2, 0), (1.45, 0), (1.32, 0)]
-    assert scores[0].band < scores[-1].band / 2
+def test_the_best_probe_gives_the_narrowest_band():
+    scores, widths = dcis_fem.rank_probes(trefoil(RADIAL, mu=0), [[1.31, 0], [2, 0], [1.45, 0]]), []
+    for score in scores:
+        case = trefoil(RADIAL, {"probe.point": list(score.point), "output.samples": 200}, mu=0)
+        trace = dcis_fem.simulate(case).trace
+        band = dcis_fem.recover(case, trace.with_noise(0.01 / trace.values.max())).band
+        widths.append(np.linalg.norm(band.upper - band.lower) / 2 / np.linalg.norm(case.consumption(band.sigma)))
+    assert scores[0].point == (1.45, 0) and np.argmin(widths) == 0
+    assert np.abs(np.log2(np.divide(widths, [score.band for score in scores]))).max() < 1.3
+
+
+def test_a_sharp_law_gets_more_knots():
+    law = "1.5*sigma^8/(0.25^8 + sigma^8)"
+    trace = dcis_fem.simulate(trefoil(ROUND, consumption=law)).trace.with_noise(0.002)
+    fit = dcis_fem.recover(trefoil(RADIAL, consumption=law), trace)
+    assert fit.converged and fit.details["spline_intervals"] > 8 and fit.error < 0.01 and fit.interval[0] == 0
+
+
+def test_a_chamber_forgives_a_wavering_rate_but_not_a_rising_trace():
+    times = np.linspace(0, 14, 500)
+    wavering = Trace(times, chamber_trace(times + 0.1 * np.sin(2 * times)).values).with_noise(0.001)
+    fit = dcis_fem.recover(chamber(), wavering)
+    lower, upper = fit.band(4.0)
+    assert fit.converged and "correlated" in fit.notes[1] and lower < 0.8 * 4 / 5.5 < upper
+    reopened = Trace(times, wavering.values + 2 * (times > 7))
+    assert dcis_fem.recover(chamber(), reopened).status == "unexplained"
 
 
 def test_a_million_samples_set_no_time_steps(tmp_path):
     trace = chamber_trace(np.linspace(0, 14, 1_000_000)).with_noise(0.02)
-    (tmp_path / "long.csv").write_text("".join(map("{:.7f},{:.4f}\n".format, trace.times.tolist(), trace.values.tolist())))
+    (tmp_path / "long.csv").write_text(
+        "".join(map("{:.7f},{:.4f}\n".format, trace.times.tolist(), trace.values.tolist()))
+    )
     fit = dcis_fem.recover(chamber(), dcis_fem.read_trace(tmp_path / "long.csv"))
     assert len(fit.fitted[0]) == 1_000_000 and fit.converged and fit.error < 3e-3
 
@@ -145,4 +184,6 @@ def test_a_law_is_recovered_in_a_duct_that_is_not_star_shaped():
 def test_the_squids_rates():
     fit = dcis_fem.recover(chamber(), dcis_fem.read_trace(public("traces/respR_squid_converted.csv")))
     assert fit.converged
-    assert fit.law(np.array([6.5, 4, 2.5, 2, 1.6]) + 0.2) == pytest.approx([3.2e-4, 3.2e-4, 2.5e-4, 2.0e-4, 1.2e-4], rel=0.15)
+    assert fit.law(np.array([6.5, 4, 2.5, 2, 1.6]) + 0.2) == pytest.approx(
+        [3.2e-4, 3.2e-4, 2.5e-4, 2.0e-4, 1.2e-4], rel=0.15
+    )

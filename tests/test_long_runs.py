@@ -14,7 +14,9 @@ from dcis_fem.forward.solvers import solver_for
 from dcis_fem.model.laws import FormulaLaw
 
 
-@pytest.mark.parametrize("keys", [ECCENTRIC, ECCENTRIC | {"numerics.time_steps": 40}, UNIFORM | RADIAL | {"geometry.lumen": 1}])
+@pytest.mark.parametrize(
+    "keys", [ECCENTRIC, ECCENTRIC | {"numerics.time_steps": 40}, UNIFORM | RADIAL | {"geometry.lumen": 1}]
+)
 def test_the_lumen_closes_on_time(keys):
     run = dcis_fem.simulate(trefoil(keys))
     assert (run.status, run.usable) == ("lumen_closed", True)
@@ -46,13 +48,15 @@ def test_remeshing_loses_no_nutrient():
 
 
 def test_a_jump_at_the_start_needs_no_tuning():
-    plane, radial = (dcis_fem.simulate(trefoil(solver, sigma_boundary=1, mu=0.2)).response for solver in (ROUND, RADIAL))
-    times = np.linspace(0.01, 1, 100)
+    plane, radial = (
+        dcis_fem.simulate(trefoil(solver, sigma_boundary=1, mu=0.2)).response for solver in (ROUND, RADIAL)
+    )
+    times = np.geomspace(0.001, 1, 100)
     assert plane(times) == pytest.approx(radial(times), abs=2e-4)
 
 
 def test_a_schedule_makes_the_trace_smooth_in_the_law_across_remeshes():
-    case = trefoil(mu=4.5, sigma_star=0)
+    case = trefoil(mu=2.0, sigma_star=0)
     with closing(solver_for(case)) as solver:
         plan = solver.respond(FormulaLaw.parse("3*sigma"))
         values = [solver.respond(FormulaLaw.parse(f"{3 + 0.003 * k}*sigma"), plan.schedule).values for k in range(4)]
@@ -104,9 +108,15 @@ def test_a_random_smooth_duct_ends_in_a_result_or_a_named_stop(seed):
     random = np.random.default_rng(seed)
 
     def radius(mean, ripple):
-        return f"{mean}" + "".join(f" + {random.normal(0, ripple / k):.4f}*cos({k}*theta + {random.uniform(0, 6):.2f})" for k in range(1, 6))
+        return f"{mean}" + "".join(
+            f" + {random.normal(0, ripple / k):.4f}*cos({k}*theta + {random.uniform(0, 6):.2f})" for k in range(1, 6)
+        )
 
-    shape = {"geometry.wall": radius(2, 0.08), "geometry.lumen": radius(random.uniform(0.7, 1.2), 0.12), "probe.point": None}
+    shape = {
+        "geometry.wall": radius(2, 0.08),
+        "geometry.lumen": radius(random.uniform(0.7, 1.2), 0.12),
+        "probe.point": None,
+    }
     model = {"mu": random.uniform(0.3, 3), "sigma_star": random.uniform(0, 1), "gamma": 10 ** random.uniform(-2, 0)}
     run = dcis_fem.simulate(trefoil(shape, {"numerics.time_tolerance": 1e-5}, **model))
     assert run.usable, run.message

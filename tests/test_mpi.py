@@ -1,6 +1,5 @@
 """Both ways of using several ranks."""
 
-import os
 import subprocess
 import sys
 
@@ -10,9 +9,10 @@ from support import BIN, RADIAL, TREFOIL, cli, sets, summary, table, write_trace
 from benchmarks.ducts import ECCENTRIC
 
 CASES = {
-    "remeshing": {"model.mu": 4.5, "model.sigma_star": 0, "probe.point": [1.9, 0.2], "numerics.time_tolerance": 1e-4},
+    "remeshing": {"model.mu": 2.5, "model.sigma_star": 0, "probe.point": [1.9, 0.2], "numerics.time_tolerance": 1e-4},
     # A small lumen at one side and the probe at the other: no rank has both, and some have neither.
-    "lopsided": ECCENTRIC | {
+    "lopsided": ECCENTRIC
+    | {
         "geometry.wall": "2.2 + 1.9*cos(theta)^7*(1 + cos(theta))/2",
         "geometry.lumen": "0.3",
         "model.consumption": "sigma",
@@ -23,11 +23,13 @@ CASES = {
         "numerics.mesh_size": 0.2,
         "numerics.time_steps": 5,
     },
-}  # fmt: skip
+}
 
 
 def on_ranks(ranks, script):
-    return subprocess.run([BIN / "mpiexec", "-n", str(ranks), sys.executable, "-c", script], capture_output=True, text=True, timeout=200)
+    return subprocess.run(
+        [BIN / "mpiexec", "-n", str(ranks), sys.executable, "-c", script], capture_output=True, text=True, timeout=200
+    )
 
 
 @pytest.mark.parametrize(("name", "ranks"), [("remeshing", 2), ("lopsided", 3)])
@@ -36,20 +38,25 @@ def test_a_split_solve_gives_the_one_rank_trace(name, ranks, tmp_path):
         said = cli("simulate", TREFOIL, "-o", tmp_path / str(count), "--no-pictures", *sets(CASES[name]), ranks=count)
         assert said.count("Results are in") == 1
     for file, column in (("trace.csv", "sigma"), ("interface.csv", "x"), ("measures.csv", "nutrient")):
-        assert table(tmp_path / str(ranks) / file)[column] == pytest.approx(table(tmp_path / "1" / file)[column], abs=1e-8)
+        assert table(tmp_path / str(ranks) / file)[column] == pytest.approx(
+            table(tmp_path / "1" / file)[column], abs=1e-8
+        )
     assert (summary(tmp_path / str(ranks))["numerics"]["remeshes"] > 0) == (name == "remeshing")
 
 
 def test_the_lopsided_case_leaves_a_rank_without_the_interface():
     keys = {key: value for key, value in CASES["lopsided"].items() if key != "model.sigma_wall"}
-    done = on_ranks(3, f"""
+    done = on_ranks(
+        3,
+        f"""
 import dcis_fem
 from dcis_fem.forward.fem.resolution import Sizes, first_mesh
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.parallel import world
 problem = dcis_fem.load_example("trefoil", {keys!r}).problem
 print(len(DistributedMesh(first_mesh(problem, Sizes(0.2, 0.2, 0.2), 2), world()).lumen))
-""")  # fmt: skip
+""",
+    )
     assert "0" in done.stdout.split(), done
 
 
@@ -64,7 +71,15 @@ def test_ranks_share_a_cold_cache_in_which_a_killed_job_left_a_lock(tmp_path):
 
 
 def test_a_sweep_does_not_depend_on_the_ranks_and_outlives_a_failure(tmp_path):
-    words = "sweep", TREFOIL, *sets(RADIAL), "--vary", "model.gamma=0.1,-1", "--vary", "model.consumption=sigma,min(sigma, 0.5)"
+    words = (
+        "sweep",
+        TREFOIL,
+        *sets(RADIAL),
+        "--vary",
+        "model.gamma=0.1,-1",
+        "--vary",
+        "model.consumption=sigma,min(sigma, 0.5)",
+    )
     for ranks in (1, 3):
         assert "2 of 4" in cli(*words, "-o", tmp_path / str(ranks), ranks=ranks, expect=1)
     assert (tmp_path / "1/sweep.csv").read_text() == (tmp_path / "3/sweep.csv").read_text()
@@ -73,7 +88,9 @@ def test_a_sweep_does_not_depend_on_the_ranks_and_outlives_a_failure(tmp_path):
 
 def test_a_recovery_does_not_depend_on_the_ranks(tmp_path, round_trace):
     words = "recover", TREFOIL, *sets(RADIAL), "--trace", write_trace(tmp_path / "a.csv", round_trace.with_noise(0.01))
-    said = [cli(*words, "--bootstrap", "5", "--no-pictures", "-o", tmp_path / str(ranks), ranks=ranks) for ranks in (1, 2)]
+    said = [
+        cli(*words, "--bootstrap", "5", "--no-pictures", "-o", tmp_path / str(ranks), ranks=ranks) for ranks in (1, 2)
+    ]
     assert (tmp_path / "1/law.csv").read_text() == (tmp_path / "2/law.csv").read_text()
     assert said[1].count("is recovered") == 1
 
@@ -83,7 +100,9 @@ def test_bad_input_is_reported_once(tmp_path):
 
 
 def test_an_error_on_one_rank_ends_the_job(tmp_path):
-    done = on_ranks(2, f"""
+    done = on_ranks(
+        2,
+        f"""
 import sys
 from dcis_fem.cli import main
 from dcis_fem.forward.fem.nutrient import NutrientStep
@@ -93,11 +112,14 @@ if world().rank == 1:
     NutrientStep.solve = lambda *_: 1 / 0
 sys.argv = ["dcis-fem", "simulate", {str(TREFOIL)!r}, "-o", {str(tmp_path)!r}]
 main.main()
-""")  # fmt: skip
+""",
+    )
     assert done.returncode != 0 and "ZeroDivisionError" in done.stderr
 
 
-@pytest.mark.parametrize(("variable", "named"), [("OMPI_COMM_WORLD_SIZE", "Open MPI"), ("SLURM_STEP_NUM_TASKS", "--mpi=pmi2")])
+@pytest.mark.parametrize(
+    ("variable", "named"), [("OMPI_COMM_WORLD_SIZE", "Open MPI"), ("SLURM_STEP_NUM_TASKS", "--mpi=pmi2")]
+)
 def test_a_wrong_launcher_is_told_the_right_one(variable, named, tmp_path):
     said = cli("simulate", TREFOIL, "-o", tmp_path, env={variable: "2"}, expect=2)
-    assert named in said and "mpiexec" in said and not os.listdir(tmp_path)
+    assert named in said and "mpiexec" in said and not list(tmp_path.iterdir())

@@ -16,7 +16,12 @@ from support import RADIAL, ROOT, TREFOIL, cli, command, sets, summary, table, w
 
 import dcis_fem
 
-LONG = "simulate", TREFOIL, "--no-pictures", *sets({"model.mu": 4.5, "model.sigma_star": 0, "numerics.time_tolerance": 1e-7})
+LONG = (
+    "simulate",
+    TREFOIL,
+    "--no-pictures",
+    *sets({"model.mu": 2.5, "model.sigma_star": 0, "numerics.time_tolerance": 1e-7}),
+)
 QUICK = "simulate", TREFOIL, "--no-pictures", *sets(RADIAL)
 STORED = ROOT / "tests" / "stored" / "format-1"
 
@@ -62,7 +67,9 @@ def whole(tmp_path_factory):
 
 def assert_same_run(folder, whole, tolerance):
     for name in ("trace.csv", "interface.csv", "measures.csv"):
-        assert np.array(table(folder / name).tolist()) == pytest.approx(np.array(table(whole / name).tolist()), abs=tolerance, rel=0)
+        assert np.array(table(folder / name).tolist()) == pytest.approx(
+            np.array(table(whole / name).tolist()), abs=tolerance, rel=0
+        )
 
 
 @pytest.mark.parametrize("ranks", [(1, 1, 1), (2, 1, 2)])
@@ -74,7 +81,9 @@ def test_a_run_survives_kills_and_a_change_of_ranks(ranks, whole, tmp_path):
     assert_same_run(tmp_path, whole, 1e-8)
 
 
-@pytest.mark.parametrize(("number", "ranks"), [(signal.SIGTERM, 1), (signal.SIGINT, 1), (signal.SIGUSR1, 2), (signal.SIGTERM, 2)])
+@pytest.mark.parametrize(
+    ("number", "ranks"), [(signal.SIGTERM, 1), (signal.SIGINT, 1), (signal.SIGUSR1, 2), (signal.SIGTERM, 2)]
+)
 def test_a_signal_saves_and_exits_75(number, ranks, tmp_path):
     assert disturb((*LONG, "--checkpoint-interval", 0), tmp_path, number, ranks=ranks) == 75
     assert (tmp_path / "checkpoint/run/state.npz").exists() and not (tmp_path / "summary.json").exists()
@@ -83,7 +92,9 @@ def test_a_signal_saves_and_exits_75(number, ranks, tmp_path):
 def test_the_wall_clock_changed_inputs_and_a_truncated_checkpoint(whole, tmp_path):
     assert "--resume" in cli(*LONG, "-o", tmp_path, "--max-walltime", "0:00:00", expect=75)
     assert "unfinished run" in cli(*LONG, "-o", tmp_path, expect=2)
-    assert "model.gamma was 0.05, and is now 0.1" in cli(*LONG, "-o", tmp_path, "--resume", "--set", "model.gamma=0.1", expect=2)
+    assert "model.gamma was 0.05, and is now 0.1" in cli(
+        *LONG, "-o", tmp_path, "--resume", "--set", "model.gamma=0.1", expect=2
+    )
     disturb((*LONG, "--checkpoint-interval", 0), tmp_path, signal.SIGTERM, 0.2)
     state = tmp_path / "checkpoint/run/state.npz"
     state.write_bytes(state.read_bytes()[:5000])
@@ -130,7 +141,9 @@ def test_results_are_replaced_only_when_asked_and_survive_a_full_disk(tmp_path):
     assert "--overwrite" in cli(*QUICK, "-o", tmp_path, expect=2)
     cli(*QUICK, "-o", tmp_path, "--resume", "--noise", 0.1)
     other = *QUICK, "-o", tmp_path, "--overwrite", "--set", "model.mu=2"
-    assert "intact" in cli(*other, expect=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)))
+    assert "intact" in cli(
+        *other, expect=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
+    )
     assert first == ((tmp_path / "summary.json").stat().st_mtime_ns, (tmp_path / "trace.csv").read_text())
     cli(*other)
     assert summary(tmp_path)["settings"]["model"]["mu"] == 2
@@ -148,13 +161,18 @@ def test_a_stored_result_opens():
     result = dcis_fem.read_result(STORED / "fit")
     assert result.summary["converged"] and result.summary["method"] == "least-squares"
     law = result.tables["law"]
-    assert law["f"] == pytest.approx(2 * law["sigma"] / (0.3 + law["sigma"]), abs=0.1) and (law["lower"] <= law["upper"]).all()
+    assert (
+        law["f"] == pytest.approx(2 * law["sigma"] / (0.3 + law["sigma"]), abs=0.1)
+        and (law["lower"] <= law["upper"]).all()
+    )
 
 
 def test_stored_checkpoints_resume(tmp_path):
     shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
     assert "t = 0\n" not in cli("simulate", "duct.toml", "-o", "stopped-run", "--resume", "--no-pictures", cwd=tmp_path)
-    assert table(tmp_path / "stopped-run/trace.csv")["sigma"] == pytest.approx(table(STORED / "trace.csv")["sigma"], abs=1e-3)
+    assert table(tmp_path / "stopped-run/trace.csv")["sigma"] == pytest.approx(
+        table(STORED / "trace.csv")["sigma"], abs=1e-3
+    )
     words = "recover", "duct.toml", "--trace", "trace.csv", "--method", "anderson", "--no-pictures"
     assert "damaged" not in cli(*words, "-o", "stopped-fit", "--resume", cwd=tmp_path)
     assert summary(tmp_path / "stopped-fit")["converged"]

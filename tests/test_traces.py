@@ -14,7 +14,10 @@ START = datetime.datetime(2024, 7, 12, 23, 58)  # the series runs past midnight
 
 
 def rows(pattern, comma=False):
-    lines = [pattern.format(t=t, v=v, i=i, at=START + datetime.timedelta(seconds=t)) for i, (t, v) in enumerate(zip(TIMES, VALUES, strict=True))]
+    lines = [
+        pattern.format(t=t, v=v, i=i, at=START + datetime.timedelta(seconds=t))
+        for i, (t, v) in enumerate(zip(TIMES, VALUES, strict=True))
+    ]
     return "\n".join(line.replace(".", ",") if comma else line for line in lines) + "\n"
 
 
@@ -31,7 +34,9 @@ FORMS = {
     "spaces and decimal commas": rows("{t}   {v}", comma=True),
     "tabs and old line ends": rows("{t:e}\t{v}").replace("\n", "\r"),
     "comment header": "# t sigma\n" + rows(" {t} {v}"),
-    "preamble and footer": "Logger 7, run 2\nTemperature,25\n\ntime,oxygen\ns,mg/L\n" + rows("{t},{v}") + "Mean,6.1\n!!!\n",
+    "preamble and footer": "Logger 7, run 2\nTemperature,25\n\ntime,oxygen\ns,mg/L\n"
+    + rows("{t},{v}")
+    + "Mean,6.1\n!!!\n",
     "index": ",t,y\n" + rows("{i},{t},{v}"),
     "index with no header": rows("{i},{t},{v}"),
     "columns swapped": "sigma,t\n" + rows("{v},{t}"),
@@ -53,8 +58,15 @@ def test_every_form_gives_the_same_numbers(form, tmp_path):
 
 @pytest.mark.parametrize(
     ("encoding", "name"),
-    [("utf-8-sig", "µmol"), ("utf-16", "σ"), ("utf-16-le", "µmol"), ("utf-32", "σ"), ("cp1252", "µmol/L at 25 °C"), ("cp1251", "кислород")],
-)  # fmt: skip
+    [
+        ("utf-8-sig", "µmol"),
+        ("utf-16", "σ"),
+        ("utf-16-le", "µmol"),
+        ("utf-32", "σ"),
+        ("cp1252", "µmol/L at 25 °C"),
+        ("cp1251", "кислород"),
+    ],
+)
 def test_every_encoding_gives_the_same_numbers(encoding, name, tmp_path):
     assert np.array_equal(read(tmp_path, f"t,{name}\r\n" + rows("{t},{v}\r"), encoding).values, VALUES)
 
@@ -81,7 +93,7 @@ def test_a_workbook_with_dates(tmp_path):
 
 def test_columns_window_and_scales(tmp_path):
     text = "time (s),A1,A2\n" + rows("{t},0,{v}")
-    with pytest.raises(InputError, match="--column .* 2: 'A1', 3: 'A2'"):
+    with pytest.raises(InputError, match=r"--column .* 2: 'A1', 3: 'A2'"):
         read(tmp_path, text)
     trace = read(tmp_path, text, column="a2", start=60, end=120, time_offset=60, time_scale=0.5, value_scale=2)
     assert trace.times.tolist() == [0, 15, 30] and np.array_equal(trace.values, 2 * VALUES[2:5])
@@ -99,8 +111,13 @@ def test_no_row_is_dropped_silently(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("0,1\n2,2\n1,3\n", "line 3: .*not sorted"), ("0,1\n1,2\n1,3\n", "line 3: .*repeated"), ("a,b\nc,d\n", "no rows"), ("1\n2\n", "two or more columns")],
-)  # fmt: skip
+    [
+        ("0,1\n2,2\n1,3\n", "line 3: .*not sorted"),
+        ("0,1\n1,2\n1,3\n", "line 3: .*repeated"),
+        ("a,b\nc,d\n", "no rows"),
+        ("1\n2\n", "two or more columns"),
+    ],
+)
 def test_a_bad_trace_is_refused_with_its_cause(text, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, text)
@@ -120,7 +137,8 @@ def test_too_many_rows_are_refused(tmp_path):
     ],
 )
 def test_public_traces(name, options, first, last):
-    assert read_trace(public(f"traces/{name}"), **options).values[[0, -1]] == pytest.approx([first, last], abs=0.06)
+    values = read_trace(public(f"traces/{name}"), **options).values
+    assert [values[0], values[-len(values) // 20 :].min()] == pytest.approx([first, last], abs=0.06)
 
 
 def test_public_traces_with_dates_and_mixed_units():

@@ -20,6 +20,8 @@ from dcis_fem.parallel import parallel_map
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
+_LEAST_BEND = 0.05
+
 
 @dataclass(frozen=True)
 class ProbeScore:
@@ -42,17 +44,18 @@ def score_probes(
         raise RunError(f"{first.message} Probes can be ranked only for a run that reaches its end time.")
     sigma = np.linspace(*first.sigma_range, 201)
     unit = float(np.sqrt(np.mean(law(sigma) ** 2))) or 1.0
-    space = Splines.over(
-        first.sigma_range, first.sigma_range, settings.spline_intervals, unit, settings.zero_at_zero is not False
-    )
+    space = Splines.over(first.sigma_range, first.sigma_range, settings, unit)
     centre = space.approximate(law)
     trials = [centre, *(centre + NUDGE * np.eye(len(centre)))]
     base, *others = parallel_map(lambda x: model.respond(SplineLaw(space, x), first.schedule)(times), trials, comm)
     sensitivities = (np.array(others) - base).transpose(2, 1, 0) / NUDGE / noise
-    # The prior lets f bend by about its own size across the range.
-    prior = np.diag(space.roughness / space.roughness[space.roughness > 0].min() + 1e-6)
+    # The prior lets f leave a straight line by about as much as the expected law does.
+    rough = space.roughness > 0
+    bend = max(float(np.linalg.norm(centre[rough])), _LEAST_BEND)
+    prior = np.diag(space.roughness / space.roughness[rough].min() / bend**2 + 1e-6)
     scores = []
     for point, design, trace in zip(points.tolist(), sensitivities, base.T, strict=True):
         half = half_width(space.values(sigma), np.linalg.inv(design.T @ design + prior))
-        scores.append(ProbeScore(tuple(point), float(np.sqrt(np.mean(half**2)) / unit), (trace.min(), trace.max())))
+        seen = float(trace.min()), float(trace.max())
+        scores.append(ProbeScore(tuple(point), float(np.sqrt(np.mean(half**2)) / unit), seen))
     return sorted(scores, key=lambda score: score.band)

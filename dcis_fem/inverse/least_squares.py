@@ -1,6 +1,7 @@
 """Fitting the simulated traces to the samples, over non-decreasing splines, with no adjoint."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 
 import numpy as np
 
@@ -20,6 +21,7 @@ NUDGE = 1e-3
 _SMOOTH_MODES = 4
 _FRESH = 0.1  # a Jacobian serves until the law has moved by this fraction
 _MAX_JACOBIANS = 12
+_MAX_REFINEMENTS = 5
 
 
 def jacobian(evaluator: Evaluator, law_at: Callable[[Array], Candidate], point: Array, steps: Sequence[float]) -> Array:
@@ -42,14 +44,13 @@ class SplineFit:
         lows, highs = zip(*(response.sigma_range for response in evaluator.plan(guess)), strict=True)
         whole = min(lows), max(highs)
         unit = guess.rate * float(np.abs(whole).max()) / np.sqrt(3)
-        self.space = Splines.over(
-            whole, evaluator.interval, settings.spline_intervals, unit, settings.zero_at_zero is not False
-        )
+        self.space = Splines.over(whole, evaluator.interval, settings, unit)
         self.point = self.space.approximate(guess)
         self.residuals = self._residuals(self.point)
         self._jacobian = np.empty((len(self.residuals), 0))
         solver = np.concatenate([SOLVER_ACCURACY * seen.size / seen.deviations for seen in evaluator.observations])
         self._floor = float(np.mean(solver**2))
+        self.settled = False
 
     def law_at(self, point: Array) -> SplineLaw:
         return SplineLaw(self.space, point)
@@ -57,10 +58,33 @@ class SplineFit:
     def _residuals(self, point: Array) -> Array:
         return self.evaluator.residuals(self.evaluator.respond([self.law_at(point)])[0])
 
-    def run(self) -> bool:
-        """Iterate; True if the steps became negligible with a Jacobian taken near the final law."""
+    def run(self) -> None:
+        """Iterate. `settled` then says if the steps became negligible, with a Jacobian taken near the final law."""
         self._differentiate(min(_SMOOTH_MODES, len(self.point)))
         self._descend(precision=0.03)
+        self.settled = self._settle()
+
+    def with_enough_knots(self) -> "SplineFit":
+        """Add knots while the residuals show a pattern, and more knots halve it. A sharp bend needs them."""
+        fit = self
+        for _ in range(_MAX_REFINEMENTS):
+            if fit._pattern() <= max(0.1, 25 * fit._floor):  # as small as the solver's own error may be
+                break
+            finer = copy(fit)
+            finer.space = fit.space.refined(fit.point, fit.evaluator.interval)
+            finer.point = finer.space.approximate(fit.law_at(fit.point))
+            finer.settled = finer._settle()
+            if not finer.settled or finer._pattern() > fit._pattern() / 2:
+                break
+            fit = finer
+        return fit
+
+    def _pattern(self) -> float:
+        """The mean square of the residuals beyond the noise, if they are correlated."""
+        excess = float(np.mean(self.residuals**2)) - (1 - self._floor)
+        return excess if correlation_length(self.residuals) > 1 else 0.0
+
+    def _settle(self) -> bool:
         replanned = 0
         for _ in range(_MAX_JACOBIANS):
             if replanned < 3 and not plan_holds(self.evaluator, self.law_at(self.point)):

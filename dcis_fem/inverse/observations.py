@@ -71,10 +71,12 @@ class Observation:
 
     @cached_property
     def interval(self) -> tuple[float, float]:
-        """The range of the trace, without its noise."""
+        """The range of the trace, without its noise. An end that only noise takes below zero is zero."""
         levels = np.clip(self.smooth(self.times), self.values.min(), self.values.max())
         ends = np.array([levels.min(), levels.max()])
-        low, high = np.where(np.abs(ends) < 1e-9 * self.size, 0.0, ends).tolist()
+        low, high = np.where(
+            (ends < 1e-9 * self.size) & (ends > -1e-9 * self.size - 3 * self.noise), 0.0, ends
+        ).tolist()
         return low, high
 
     def simulated(self, response: Response, times: Array, derivative: int = 0) -> Array:
@@ -98,11 +100,15 @@ class Observation:
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """A forward model with what was observed of it. `rate` is the slope f′ at which consumption starts to matter."""
+    """A forward model with what was observed of it. `rate` is the slope f′ at which consumption starts to matter.
+
+    `well_mixed` says that nothing but the law shapes the trace: there is no geometry or diffusivity to get wrong.
+    """
 
     model: ForwardModel
     observations: tuple[Observation, ...]
     rate: float
+    well_mixed: bool = False
 
 
 def paired(experiments: Sequence[Experiment], responses: Sequence[Response]) -> list[tuple[Observation, Response]]:

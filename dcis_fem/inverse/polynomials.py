@@ -97,7 +97,7 @@ class PolynomialLaw:
     @cached_property
     def _compiled(self) -> tuple[Array, list[float]]:
         """Monomial coefficients on [−1, 1], and the end slopes: a solver calls the law thousands of times."""
-        powers = legendre.leg2poly(self.space.series @ self.coordinates)
+        powers = legendre.leg2poly(self.space.series @ self.coordinates).astype(float)
         return powers, (self.space.end_slopes @ self.coordinates).tolist()
 
     @property

@@ -60,7 +60,8 @@ def _choose(evaluator: Evaluator, settings: Recovery) -> tuple[str, list[str]]:
 
 def _least_squares(evaluator: Evaluator, settings: Recovery) -> Solution:
     fit = SplineFit(evaluator, settings)
-    settled = fit.run()
+    fit.run()
+    fit = fit if settings.spline_intervals else fit.with_enough_knots()
     law, notes = fit.law_at(fit.point), []
     responses, band = evaluator.respond([law])[0], linearised_band(fit)
     if fit.redundancy() > 1:
@@ -72,7 +73,8 @@ def _least_squares(evaluator: Evaluator, settings: Recovery) -> Solution:
         band = bootstrap_band(fit, settings.bootstrap, settings.seed)
     posterior = fit.posterior()
     details = {"effective_parameters": posterior.parameters, "penalty": posterior.penalty}
-    failure = None if settled else "its steps did not settle"
+    details["spline_intervals"] = len(fit.space.knots) - 7
+    failure = None if fit.settled else "its steps did not settle"
     return Solution("least-squares", law, responses, failure, band=band, notes=tuple(notes), details=details)
 
 
@@ -91,7 +93,8 @@ def _judge(evaluator: Evaluator, solution: Solution, notes: list[str]) -> Fit:
         status = "unexplained"
         message = (
             f"No admissible law explains the trace: {gap}. Check the geometry, the diffusivity, the boundary data and "
-            "the units; for a law with a sharp bend, raise recovery.spline_intervals."
+            "the units. If f(0) is not 0, set recovery.zero_at_zero = false; if the instrument drifts this much, say so "
+            "in recovery.noise."
         )
     elif solution.failure:
         message = f"The {solution.method} method did not converge: {solution.failure}."

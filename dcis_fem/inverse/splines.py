@@ -11,7 +11,10 @@ from scipy.linalg import eigh, null_space
 
 from dcis_fem.arrays import Array
 from dcis_fem.model.laws import Law
+from dcis_fem.model.settings import Recovery
 
+_FIRST_INTERVALS = 8
+_NEW_KNOTS = 4
 _THIRD = 0.03
 
 
@@ -26,25 +29,44 @@ class Splines:
     knots: Array
     basis: Array
     roughness: Array
+    unit: float
+    zero_at_zero: bool
 
     @classmethod
     def over(
-        cls, whole: tuple[float, float], observed: tuple[float, float], intervals: int, unit: float, zero_at_zero: bool
+        cls, whole: tuple[float, float], observed: tuple[float, float], settings: Recovery, unit: float
     ) -> "Splines":
         """Half of the knots spread over the whole range, and half over the observed one."""
+        intervals, zero_at_zero = settings.spline_intervals or _FIRST_INTERVALS, settings.zero_at_zero is not False
         low, high = min(whole[0], observed[0]), max(whole[1], observed[1])
         if zero_at_zero:
             low, high = (0.0 if low > -0.05 * high else low), max(high, 0.0)
         sigma = np.linspace(low, high, 2001)
         share = (np.interp(sigma, (low, high), (0, 1)) + np.interp(sigma, np.clip(observed, low, high), (0, 1))) / 2
-        knots = np.pad(np.interp(np.linspace(0, 1, intervals + 1), share, sigma), 3, mode="edge")
-        cardinal = BSpline(knots, np.eye(intervals + 3), 3)
-        allowed = null_space(cardinal(np.zeros(1))) if zero_at_zero else np.eye(intervals + 3)
-        values, second, third = (cardinal(sigma, order) @ allowed * (high - low) ** order for order in (0, 2, 3))
+        return cls._on(np.interp(np.linspace(0, 1, intervals + 1), share, sigma), unit, zero_at_zero)
+
+    @classmethod
+    def _on(cls, breaks: Array, unit: float, zero_at_zero: bool) -> "Splines":
+        knots, count = np.pad(breaks, 3, mode="edge"), len(breaks) + 2
+        cardinal = BSpline(knots, np.eye(count), 3)
+        allowed = null_space(cardinal(np.zeros(1))) if zero_at_zero else np.eye(count)
+        sigma, weights = _quadrature(breaks)
+        values, second, third = (
+            np.sqrt(weights)[:, None] * cardinal(sigma, order) @ allowed * np.ptp(breaks) ** order
+            for order in (0, 2, 3)
+        )
         roughness, modes = eigh(second.T @ second + _THIRD * third.T @ third, values.T @ values)
         roughness[: 1 if zero_at_zero else 2] = 0  # straight lines, exactly
         basis = unit * allowed @ modes
-        return cls(knots, basis * np.where(basis[-1] < 0, -1, 1), roughness)
+        return cls(knots, basis * np.where(basis[-1] < 0, -1, 1), roughness, unit, zero_at_zero)
+
+    def refined(self, coordinates: Array, observed: tuple[float, float]) -> "Splines":
+        """The space with a new knot in each of the observed intervals on which a law bends most."""
+        breaks = np.unique(self.knots)
+        bend = np.abs(BSpline(self.knots, self.basis @ coordinates, 3)(breaks, 2))
+        need = np.diff(breaks) ** 2 * (bend[:-1] + bend[1:]) * (breaks[:-1] < observed[1]) * (breaks[1:] > observed[0])
+        middles = (breaks[:-1] + breaks[1:])[np.argsort(-need)[:_NEW_KNOTS]] / 2
+        return self._on(np.union1d(breaks, middles), self.unit, self.zero_at_zero)
 
     @property
     def span(self) -> tuple[float, float]:
@@ -61,8 +83,15 @@ class Splines:
 
     def approximate(self, law: Law) -> Array:
         """The coordinates of the spline nearest to a law."""
-        sigma = np.linspace(*self.span, 401)
-        return np.linalg.lstsq(self.values(sigma), law(sigma))[0]
+        sigma, weights = _quadrature(np.unique(self.knots))
+        return (weights * law(sigma)) @ self.values(sigma) / self.unit**2
+
+
+def _quadrature(breaks: Array) -> tuple[Array, Array]:
+    """Points and weights that give the mean of a product of two splines exactly."""
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    widths = np.diff(breaks)[:, None]
+    return (breaks[:-1, None] + widths * (nodes + 1) / 2).ravel(), (widths * weights / 2 / np.ptp(breaks)).ravel()
 
 
 @dataclass(frozen=True, eq=False)

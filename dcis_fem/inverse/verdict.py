@@ -13,10 +13,12 @@ SPLINE_TOLERANCE = 5e-4
 POLYNOMIAL_TOLERANCE = 5e-3
 """Misfits below these fractions of a trace's range may be due to the solver and the shape of the trial laws."""
 _DRIFT = 5e-3  # instruments drift: a misfit this small must also be far above the noise to count
+_ACTIVITY = 0.02  # an animal's rate comes and goes; in a measured chamber a misfit this small points to no wrong case
 
 
 def unexplained(evaluator: Evaluator, responses: Sequence[Response], tolerance: float) -> str | None:
     """What the residuals show that noise cannot account for; None if the law explains every trace."""
+    well_mixed = all(experiment.well_mixed for experiment in evaluator.experiments)
     for seen, response in paired(evaluator.experiments, responses):
         if response.times[-1] < seen.trace.times[-1] * (1 - 1e-9):
             return f"with this law the model ends before the trace does ({response.message.rstrip('.')})"
@@ -24,9 +26,9 @@ def unexplained(evaluator: Evaluator, responses: Sequence[Response], tolerance: 
         size = float(np.sqrt(np.mean(residuals**2)))
         excess = np.sqrt(max(size**2 - seen.noise**2, 0))
         systematic = correlation_length(residuals) > 1
-        if (excess > tolerance * span and excess > 5 * seen.noise) or (
-            systematic and excess > max(_DRIFT * span, seen.noise / 2)
-        ):
+        measured = seen.sample_noise > 1e-4 * span
+        least, drift = (_ACTIVITY, _ACTIVITY) if well_mixed and measured else (tolerance, _DRIFT)
+        if excess > max(least * span, 5 * seen.noise) or (systematic and excess > max(drift * span, seen.noise / 2)):
             missed, noise = 100 * size / span, 100 * seen.noise / span
             return f"the fit misses it by {missed:.2g} % of its range, where its noise is {noise:.2g} %"
     return None

@@ -29,7 +29,8 @@ def choose_columns(table: Table, time: str | int | None, value: str | int | None
         candidates = [column for column in usable if column.kind == "number" and column not in times]
         candidates = [column for column in candidates if not _named(column, _TIME)] or candidates
         named = [column for column in candidates if _named(column, _NUTRIENT)]
-        chosen = _only(named if len(named) == 1 else candidates, "values", "--column")
+        exact = [column for column in named if _NUTRIENT.fullmatch(column.name)]
+        chosen = _only(next((few for few in (named, exact) if len(few) == 1), candidates), "values", "--column")
     if chosen.kind != "number" or chosen in times:
         raise InputError(f"column {chosen} holds no measured values; choose another with --column")
     return times, chosen

@@ -61,16 +61,7 @@ def read_table(path: Path, sheet: str | None = None) -> Table:
     check_file(path, MAX_BYTES)
     with path.open("rb") as file:
         workbook = file.read(4) in _WORKBOOKS
-    lines: Sequence[Any]
-    split: Callable[..., list[str]]
-    if workbook:
-        lines, split = _sheet_rows(path, sheet), _as_text
-    else:
-        text = read_text(path, MAX_BYTES)
-        if text.count("\n") > MAX_ROWS:
-            raise InputError(f"{path} has more than {MAX_ROWS:,} rows; keep every tenth, or a shorter stretch")
-        lines = text.rstrip("\n").split("\n")
-        split = _splitter([line[:20_000] for line in _spread(lines)])
+    lines, split = (_sheet_rows(path, sheet), _as_text) if workbook else _text_rows(path)
     sample = [row for row in map(split, _spread(lines)) if _count_data(row) >= 2]
     if not sample:
         raise InputError(
@@ -96,7 +87,15 @@ def read_table(path: Path, sheet: str | None = None) -> Table:
     return Table(lines, split, first, columns, uses_decimal_comma(cell for row in sample for cell in row))
 
 
-def _as_text(row: list[Any]) -> list[str]:
+def _text_rows(path: Path) -> tuple[Sequence[Any], Callable[[Any], list[str]]]:
+    text = read_text(path, MAX_BYTES)
+    if text.count("\n") > MAX_ROWS:
+        raise InputError(f"{path} has more than {MAX_ROWS:,} rows; keep every tenth, or a shorter stretch")
+    lines = text.rstrip("\n").split("\n")
+    return lines, _splitter([line[:20_000] for line in _spread(lines)])
+
+
+def _as_text(row: Any) -> list[str]:
     return [str(cell) for cell in row]
 
 

@@ -104,5 +104,5 @@ def _samples(table: Table, time_columns: list[Column], value_column: Column) -> 
 
 
 def _left_out(lines: Indices, reason: str) -> list[str]:
-    listed = ", ".join(map(str, lines[:5])) + (", ..." if len(lines) > 5 else "")
+    listed = ", ".join(map(str, lines[:5])) + (" and others" if len(lines) > 5 else "")
     return [f"Left out {len(lines):,} row(s) {reason}: line {listed}."] if len(lines) else []

@@ -49,7 +49,7 @@ class Recovery(Table):
     bound: Positive | None = None
     extension_length: Positive | None = None
 
-    spline_intervals: int = Field(default=8, ge=1, le=60, strict=True)
+    spline_intervals: int | None = Field(default=None, ge=1, le=60, strict=True)
     laws: tuple[str, ...] = Field(default=(), max_length=20)
     bootstrap: int = Field(default=0, ge=0, le=10_000, strict=True)
     seed: int = Field(default=0, ge=0, strict=True)

@@ -27,8 +27,13 @@ def with_corners(polygon: Array) -> tuple[Curve, int]:
 
 def smoothing_length(polygon: Array) -> float:
     """Long enough to hide single edges and pixel stairs, and short beside the curve as a whole."""
-    lengths = norm(edges(polygon))
-    return float(np.clip(np.median(lengths) / 3.5, lengths.sum() / 300, lengths.sum() / 25))
+    sides = edges(polygon)
+    lengths, eighths = norm(sides), np.arctan2(sides[:, 1], sides[:, 0]) / (np.pi / 4)
+    wanted, perimeter = np.median(lengths) / 3.5, lengths.sum()
+    if len(polygon) > 24 and np.mean(np.abs(eighths - np.round(eighths)) < 1e-6) > 0.9:
+        # A curve that follows pixels stays on one row of them for about √(pixel·radius).
+        wanted = 0.6 * np.sqrt(np.quantile(lengths, 0.1) * perimeter / (2 * np.pi))
+    return float(np.clip(wanted, perimeter / 300, perimeter / 25))
 
 
 def smooth(polygon: Array, length: float) -> Curve:
@@ -53,7 +58,10 @@ def smoothed_duct(wall: Array, lumen: Array, length: float | None, keep_wall_cor
     wall, lumen = tidy(wall), tidy(lumen)
     check_nested(wall, lumen)
     # The wall's curvature plays no part in the model, so it needs only its stairs removed.
-    on_wall, on_lumen = length or min(smoothing_length(wall), norm(edges(wall)).sum() / 200), length or smoothing_length(lumen)
+    on_wall, on_lumen = (
+        length or min(smoothing_length(wall), norm(edges(wall)).sum() / 200),
+        length or smoothing_length(lumen),
+    )
     failure = None
     for factor in (1,) if length else (1, 1 / 2, 1 / 4, 1 / 8):
         outer = with_corners(wall)[0] if keep_wall_corners else smooth(wall, factor * on_wall)

@@ -121,7 +121,8 @@ class Evolution:
             target, step = self._problem.end_time, min(self._step, self._longest, reach)
         else:
             target = self.planned_times[np.searchsorted(self.planned_times, now, side="right")]
-            step = min(2 * self._step, 2 * reach)
+            # Another run's steps were already held to its own reach, and need some slack to be followed.
+            step = min(2 * self._step, reach * (1 if self.planned_meshes is None else 2))
         pieces = np.ceil((target - now) / step - 1e-9)
         return float(target if pieces <= 1 else now + ((target - now) / pieces if pieces < 5 else step))
 

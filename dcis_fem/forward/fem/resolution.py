@@ -7,6 +7,8 @@ from dcis_fem.forward.scales import data_length, diffusion_length, starts_with_j
 from dcis_fem.meshing.curved import CurvedMesh, mesh_as_given, mesh_between
 from dcis_fem.meshing.sizing import Sizes
 from dcis_fem.meshing.triangulate import MeshingError
+from dcis_fem.model.curve import Curve
+from dcis_fem.model.fields import Condition
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
@@ -14,6 +16,7 @@ from dcis_fem.model.settings import Numerics
 _RELATIVE_SIZE = {1: 0.08, 2: 0.3, 3: 0.6, 4: 1.0, 5: 1.3, 6: 1.5}
 """Sizes, by degree, that give errors of about the same order as degree 4 does at size 1."""
 _LAYER = 1.2  # edge length over the depth of a layer
+_ACROSS_JUMP = 4
 _MOST_EDGES = 200  # on one boundary, for the sake of a layer
 
 
@@ -27,17 +30,24 @@ def mesh_sizes(problem: Problem, numerics: Numerics, uptake: Uptake) -> Sizes:
     # A layer much thinner than the rim is resolved at the boundary that feeds it, and not everywhere.
     wavelength = max(data_length(problem), duct.thickness / 10)
     largest = min(0.4 * duct.radius, max(1.6 * depth, duct.thickness / 2.5), wavelength)
-    lumen, wall = (
-        largest if condition.sealed else min(largest, max(min(largest, _LAYER * depth) / (1 + jump), curve.length / _MOST_EDGES))
-        for condition, curve, jump in zip(problem.conditions, (duct.lumen, duct.wall), starts_with_jump(problem), strict=True)
-    )
+
+    def along(condition: Condition, curve: Curve, jump: bool) -> float:
+        # A jump is a layer of no depth. Its ripples die within a few cells, so several must fit across the rim.
+        wanted = min(_LAYER * depth / 2, duct.thickness / _ACROSS_JUMP) if jump else _LAYER * depth
+        return largest if condition.sealed else min(largest, max(wanted, curve.length / _MOST_EDGES))
+
+    lumen, wall = map(along, problem.conditions, (duct.lumen, duct.wall), starts_with_jump(problem))
     return Sizes(*(factor * np.array([largest, lumen, wall, 1.0])).tolist())
 
 
 def unresolved_layer(problem: Problem, numerics: Numerics, uptake: Uptake, sizes: Sizes) -> str | None:
     """A warning if σ has a layer at a boundary that the mesh there is too coarse for."""
     depth = diffusion_length(problem, uptake)
-    fed = [size for size, condition in zip((sizes.lumen, sizes.wall), problem.conditions, strict=True) if not condition.sealed]
+    fed = [
+        size
+        for size, condition in zip((sizes.lumen, sizes.wall), problem.conditions, strict=True)
+        if not condition.sealed
+    ]
     if problem.geometry.triangles or max(fed, default=0.0) <= 1.25 * numerics.degree * depth:
         return None
     return (

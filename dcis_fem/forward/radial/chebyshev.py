@@ -1,6 +1,7 @@
 """Polynomials on [0, 1], given by their values at Chebyshev points."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev as series
@@ -15,13 +16,17 @@ class Grid:
         x = series.chebpts2(count)
         self.points: Array = (x + 1) / 2
         self._to_series = np.linalg.inv(series.chebvander(x, count - 1))
-        self.first: Array = series.chebval(x, series.chebder(self._to_series, scl=2)).T
+        self.first: Array = _values(series.chebder(self._to_series, scl=2), x).T
         self.second = self.first @ self.first
-        self.integral: Array = series.chebval(x, series.chebint(self._to_series, lbnd=-1, scl=0.5)).T
+        self.integral: Array = _values(series.chebint(self._to_series, lbnd=-1, scl=0.5), x).T
         self.weights = self.integral[-1]
 
     def interpolate(self, values: Array, points: Array) -> Array:
-        return series.chebval(2 * points - 1, self._to_series @ values)
+        return _values(self._to_series @ values, 2 * points - 1)
+
+
+def _values(coefficients: Any, x: Array) -> Array:
+    return np.asarray(series.chebval(x, coefficients), dtype=float)
 
 
 @cache
