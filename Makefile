@@ -8,7 +8,8 @@ demo: .venv/runtime.done  ## recover a law from packaged data
 	$(BIN)/dcis-fem demo
 
 test: .venv/dev.done
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal -m "not ranks"
+	$(BIN)/pytest -m ranks
 
 lint: .venv/dev.done
 	$(BIN)/ruff check .

@@ -48,3 +48,4 @@ for lock in "$@"; do
     .tools/bin/uv pip install --quiet --compile-bytecode --python .venv/bin/python --requirement "$lock"
 done
 .tools/bin/uv pip install --quiet --python .venv/bin/python --no-deps --editable .
+.venv/bin/python -m compileall -q dcis_fem

@@ -85,9 +85,10 @@ def test_users_text_stays_text(tmp_path, round_trace):
     assert (tmp_path / "fit/named-laws.csv").read_text().splitlines()[1].startswith("'+k*sigma,")
 
 
+@pytest.mark.ranks
 def test_paper_writes_each_example_and_its_figures(tmp_path):
     cli("init", "--example", "radial-cubic", tmp_path / "mine.toml")
-    cli("paper", tmp_path / "mine.toml", "2d-exp", "-o", tmp_path / "out", "--set", "recovery.levels=4", ranks=2)
+    cli("paper", tmp_path / "mine.toml", "2d-exp", "-o", tmp_path / "out", ranks=2)
     rows = list(csv.DictReader((tmp_path / "out/paper.csv").read_text().splitlines()))
     assert [(row["example"], row["method"]) for row in rows] == [
         (name, method) for name in ("mine", "2d-exp") for method in ("homotopy", "anderson")

@@ -47,12 +47,13 @@ def test_remeshing_loses_no_nutrient():
     assert plane.trace.values == pytest.approx(radial.trace.values, abs=5e-5)
 
 
-def test_a_jump_at_the_start_needs_no_tuning():
+@pytest.mark.parametrize("boundary", ["1", "1 - exp(-3*t)"])
+def test_a_sudden_start_needs_no_tuning(boundary):
     plane, radial = (
-        dcis_fem.simulate(trefoil(solver, sigma_boundary=1, mu=0.2)).response for solver in (ROUND, RADIAL)
+        dcis_fem.simulate(trefoil(solver, sigma_boundary=boundary, mu=0.2)).response for solver in (ROUND, RADIAL)
     )
     times = np.geomspace(0.001, 1, 100)
-    assert plane(times) == pytest.approx(radial(times), abs=2e-4)
+    assert plane(times) == pytest.approx(radial(times), abs=1e-4)
 
 
 def test_a_schedule_makes_the_trace_smooth_in_the_law_across_remeshes():

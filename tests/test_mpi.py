@@ -4,16 +4,18 @@ import subprocess
 import sys
 
 import pytest
-from support import BIN, RADIAL, TREFOIL, cli, sets, summary, table, write_trace
+from support import BIN, RADIAL, ROUND, TREFOIL, cli, sets, summary, table, write_trace
 
 from benchmarks.ducts import ECCENTRIC
+
+pytestmark = pytest.mark.ranks
 
 CASES = {
     "remeshing": {"model.mu": 2.5, "model.sigma_star": 0, "probe.point": [1.9, 0.2], "numerics.time_tolerance": 1e-4},
     # A small lumen at one side and the probe at the other: no rank has both, and some have neither.
     "lopsided": ECCENTRIC
     | {
-        "geometry.wall": "2.2 + 1.9*cos(theta)^7*(1 + cos(theta))/2",
+        "geometry.wall": "0.6 + 3.4*((1 + cos(theta))/2)^24",
         "geometry.lumen": "0.3",
         "model.consumption": "sigma",
         "model.mu": 0.01,
@@ -84,6 +86,12 @@ def test_a_sweep_does_not_depend_on_the_ranks_and_outlives_a_failure(tmp_path):
         assert "2 of 4" in cli(*words, "-o", tmp_path / str(ranks), ranks=ranks, expect=1)
     assert (tmp_path / "1/sweep.csv").read_text() == (tmp_path / "3/sweep.csv").read_text()
     assert [row["status"] for row in summary(tmp_path / "3")["members"]] == ["completed"] * 2 + ["bad_input"] * 2
+
+
+def test_only_one_rank_of_a_sweep_may_need_petsc(tmp_path):
+    cli("sweep", TREFOIL, *sets(ROUND), "--vary", "numerics.solver=radial,fem", "-o", tmp_path, ranks=2)
+    radial, plane = summary(tmp_path)["members"]
+    assert plane["sigma"] == pytest.approx(radial["sigma"], abs=1e-4)
 
 
 def test_a_recovery_does_not_depend_on_the_ranks(tmp_path, round_trace):

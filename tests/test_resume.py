@@ -26,6 +26,10 @@ QUICK = "simulate", TREFOIL, "--no-pictures", *sets(RADIAL)
 STORED = ROOT / "tests" / "stored" / "format-1"
 
 
+def on_ranks(*values):
+    return pytest.param(*values, marks=pytest.mark.ranks)
+
+
 def family(pid):
     """A process that we started, and its descendants. MPI's ranks leave the launcher's process group."""
     children = []
@@ -72,7 +76,7 @@ def assert_same_run(folder, whole, tolerance):
         )
 
 
-@pytest.mark.parametrize("ranks", [(1, 1, 1), (2, 1, 2)])
+@pytest.mark.parametrize("ranks", [(1, 1, 1), on_ranks((2, 1, 2))])
 def test_a_run_survives_kills_and_a_change_of_ranks(ranks, whole, tmp_path):
     for count, delay in zip(ranks[:2], np.random.default_rng(sum(ranks)).uniform(0.1, 0.6, 2), strict=True):
         assert disturb((*LONG, "--checkpoint-interval", 0), tmp_path, signal.SIGKILL, delay, count) != 0
@@ -82,7 +86,8 @@ def test_a_run_survives_kills_and_a_change_of_ranks(ranks, whole, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("number", "ranks"), [(signal.SIGTERM, 1), (signal.SIGINT, 1), (signal.SIGUSR1, 2), (signal.SIGTERM, 2)]
+    ("number", "ranks"),
+    [(signal.SIGTERM, 1), (signal.SIGINT, 1), on_ranks(signal.SIGUSR1, 2), on_ranks(signal.SIGTERM, 2)],
 )
 def test_a_signal_saves_and_exits_75(number, ranks, tmp_path):
     assert disturb((*LONG, "--checkpoint-interval", 0), tmp_path, number, ranks=ranks) == 75
@@ -103,7 +108,7 @@ def test_the_wall_clock_changed_inputs_and_a_truncated_checkpoint(whole, tmp_pat
     assert_same_run(tmp_path, whole, 1e-8)
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("ranks", [1, on_ranks(2)])
 def test_a_killed_recovery_repeats_no_finished_solve(ranks, round_trace, tmp_path):
     trace = write_trace(tmp_path / "a.csv", round_trace.with_noise(0.01))
     words, out = ("recover", TREFOIL, "--trace", trace, "--no-pictures", *sets(RADIAL)), tmp_path / "out"

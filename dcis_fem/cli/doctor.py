@@ -11,7 +11,7 @@ from pathlib import Path
 from typer import Exit
 
 from dcis_fem.cli.console import say
-from dcis_fem.parallel import mpi
+from dcis_fem.parallel import mpi, start_petsc
 
 
 def _compiler() -> str:
@@ -37,7 +37,7 @@ def _mpi() -> str:
 
 
 def _petsc() -> str:
-    mpi()
+    start_petsc()
     from petsc4py import PETSc
 
     if PETSc.ScalarType.__name__ != "float64":
@@ -49,7 +49,7 @@ def _petsc() -> str:
 
 
 def _dolfinx() -> str:
-    mpi()
+    start_petsc()
     import dolfinx
 
     if not dolfinx.__version__.startswith("0.11"):

@@ -59,6 +59,16 @@ def starts_with_jump(problem: Problem) -> tuple[bool, bool]:
     return jumps[0], jumps[1]
 
 
+def starts_with_ramp(problem: Problem) -> tuple[bool, bool]:
+    """Whether, on the lumen and on the wall, the boundary data set off at once, and not from rest."""
+    lumen, wall = (
+        problem.sources is None
+        and bool(np.abs(samples[1] - samples[0]).max() > 0.1 * np.abs(samples).max() / TIME_SAMPLES)
+        for samples in problem.boundary_samples
+    )
+    return lumen, wall
+
+
 def natural_rate(problem: Problem) -> float:
     """The slope f′ at which consumption starts to show in a trace: as fast as the run, or as diffusion if it feeds."""
     fed = problem.duct is not None and not all(condition.sealed for condition in problem.conditions)

@@ -93,8 +93,8 @@ def _judge(evaluator: Evaluator, solution: Solution, notes: list[str]) -> Fit:
         status = "unexplained"
         message = (
             f"No admissible law explains the trace: {gap}. Check the geometry, the diffusivity, the boundary data and "
-            "the units. If f(0) is not 0, set recovery.zero_at_zero = false; if the instrument drifts this much, say so "
-            "in recovery.noise."
+            "the units. If f(0) is not 0, set recovery.zero_at_zero = false; if the instrument drifts this much, "
+            "say so in recovery.noise."
         )
     elif solution.failure:
         message = f"The {solution.method} method did not converge: {solution.failure}."

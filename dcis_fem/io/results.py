@@ -1,7 +1,9 @@
 """The files of a run and of a fit, and reading them back."""
 
+import csv
 import os
 import platform
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from importlib import metadata
@@ -11,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from dcis_fem.arrays import Array
+from dcis_fem.errors import InputError
 from dcis_fem.io.csv_out import write_columns, write_rows
 from dcis_fem.io.folder import SUMMARY, Summary, read_summary
 from dcis_fem.model.case import Case
@@ -138,14 +141,22 @@ class StoredResult:
 
 def read_result(folder: str | os.PathLike[str]) -> StoredResult:
     """Open what a command, or `save`, wrote."""
-    import pandas
-
     summary = read_summary(Path(folder) / SUMMARY)
-    frames = {
-        name[:-4]: pandas.read_csv(Path(folder) / name, float_precision="round_trip")
-        for name in summary["files"]
-        if name.endswith(".csv")
-    }
-    return StoredResult(
-        summary, {name: {key: frame[key].to_numpy() for key in frame} for name, frame in frames.items()}
-    )
+    tables = {name[:-4]: _read_columns(Path(folder) / name) for name in summary["files"] if name.endswith(".csv")}
+    return StoredResult(summary, tables)
+
+
+def _read_columns(path: Path) -> dict[str, Any]:
+    """Numbers where a whole column holds them, with NaN for a blank; and otherwise text."""
+
+    def typed(cells: Sequence[str]) -> Any:
+        try:
+            return np.array([cell or "nan" for cell in cells], dtype=float)
+        except ValueError:
+            return np.array(cells)
+
+    try:
+        with path.open(newline="", encoding="utf-8") as file:
+            return {name: typed(cells) for name, *cells in zip(*csv.reader(file), strict=True)}
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} is missing or damaged ({error}); restore it, or run the command again") from None

@@ -1,5 +1,5 @@
 """Curves → gmsh → curved cells → DOLFINx mesh. Nothing here knows the equations."""
 
-from dcis_fem.parallel import mpi
+from dcis_fem.parallel import start_petsc
 
-mpi()
+start_petsc()

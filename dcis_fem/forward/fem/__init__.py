@@ -1,5 +1,5 @@
 """The two-dimensional solver: isoparametric finite elements on a moving mesh, in DOLFINx."""
 
-from dcis_fem.parallel import mpi
+from dcis_fem.parallel import start_petsc
 
-mpi()
+start_petsc()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dcis_fem.errors import InputError
-from dcis_fem.forward.scales import data_length, diffusion_length, starts_with_jump
+from dcis_fem.forward.scales import data_length, diffusion_length, starts_with_jump, starts_with_ramp
 from dcis_fem.meshing.curved import CurvedMesh, mesh_as_given, mesh_between
 from dcis_fem.meshing.sizing import Sizes
 from dcis_fem.meshing.triangulate import MeshingError
@@ -16,7 +16,6 @@ from dcis_fem.model.settings import Numerics
 _RELATIVE_SIZE = {1: 0.08, 2: 0.3, 3: 0.6, 4: 1.0, 5: 1.3, 6: 1.5}
 """Sizes, by degree, that give errors of about the same order as degree 4 does at size 1."""
 _LAYER = 1.2  # edge length over the depth of a layer
-_ACROSS_JUMP = 4
 _MOST_EDGES = 200  # on one boundary, for the sake of a layer
 
 
@@ -31,12 +30,13 @@ def mesh_sizes(problem: Problem, numerics: Numerics, uptake: Uptake) -> Sizes:
     wavelength = max(data_length(problem), duct.thickness / 10)
     largest = min(0.4 * duct.radius, max(1.6 * depth, duct.thickness / 2.5), wavelength)
 
-    def along(condition: Condition, curve: Curve, jump: bool) -> float:
-        # A jump is a layer of no depth. Its ripples die within a few cells, so several must fit across the rim.
-        wanted = min(_LAYER * depth / 2, duct.thickness / _ACROSS_JUMP) if jump else _LAYER * depth
+    def along(condition: Condition, curve: Curve, jump: bool, ramp: bool) -> float:
+        # A sudden start makes a layer of no depth. Its ripples die within a few cells, so several must span the rim.
+        wanted = min(_LAYER * depth / (1 + jump), duct.thickness / (4 if jump else 2) if jump or ramp else largest)
         return largest if condition.sealed else min(largest, max(wanted, curve.length / _MOST_EDGES))
 
-    lumen, wall = map(along, problem.conditions, (duct.lumen, duct.wall), starts_with_jump(problem))
+    starts = starts_with_jump(problem), starts_with_ramp(problem)
+    lumen, wall = map(along, problem.conditions, (duct.lumen, duct.wall), *starts)
     return Sizes(*(factor * np.array([largest, lumen, wall, 1.0])).tolist())
 
 
