@@ -13,6 +13,7 @@ from petsc4py import PETSc
 from dcis_fem.arrays import Array
 from dcis_fem.meshing.curved import mesh_between
 from dcis_fem.meshing.sizing import Sizes
+from dcis_fem.model.smoothing import distances
 from dcis_fem.parallel import alone
 
 DIRECT = {
@@ -36,7 +37,7 @@ class Baseline:
         domain.topology.create_connectivity(1, 2)
         boundary = mesh.exterior_facet_indices(domain.topology)
         middles = mesh.compute_midpoints(domain, 1, boundary)
-        inner = boundary[np.hypot(*middles[:, :2].T) < np.hypot(*duct.wall.points.T).min() - 2 * size]
+        inner = boundary[distances(middles[:, :2], duct.lumen.polygon) < size / 2]
         ds = ufl.Measure("ds", domain, subdomain_data=mesh.meshtags(domain, 1, inner, 1))(1)
         dx = ufl.Measure("dx", domain)
 

@@ -1,11 +1,14 @@
 """The lengths and times that a problem's data and law impose."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import TIME_SAMPLES, Problem
 
 
+@lru_cache(maxsize=8)  # every solve of a recovery asks again
 def forcing_time(problem: Problem) -> float:
     """The shortest time over which the boundary data change by their own size; at most the end time."""
     changes = [
@@ -29,6 +32,7 @@ def diffusion_length(problem: Problem, uptake: Uptake) -> float:
     return float(np.sqrt(problem.diffusivity / max(reaction_rate(problem, uptake), 1 / forcing_time(problem))))
 
 
+@lru_cache(maxsize=8)
 def data_length(problem: Problem) -> float:
     """The shortest length √(size/|second derivative|) in the initial σ and along the boundary data."""
     duct, points = problem.geometry, problem.initial_points

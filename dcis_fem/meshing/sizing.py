@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from dcis_fem.arrays import Array
 from dcis_fem.model.curve import Curve, norm
@@ -52,7 +53,7 @@ def self_distance(polygon: Array, detour: float) -> tuple[Array, Array]:
     arc = np.concatenate([[0], np.cumsum(norm(np.roll(polygon, -1, axis=0) - polygon))])
     others = np.arange(0, len(polygon), -(-len(polygon) // 1000))
     along = np.abs(arc[:-1, None] - arc[others])
-    direct = norm(polygon[:, None] - polygon[others])
+    direct = cdist(polygon, polygon[others])
     direct[np.minimum(along, arc[-1] - along) <= detour * direct] = np.inf
     return direct.min(axis=1), polygon[others[direct.argmin(axis=1)]]
 

@@ -39,7 +39,7 @@ def compiled(degree: int) -> tuple[dict[str, Any], dict[str, Any]]:
         return k * ufl.dot(ufl.grad(field), ufl.grad(v)) - ufl.dot(w, ufl.grad(field)) * v
 
     forms = {
-        "stiffness": ufl.dot(ufl.grad(u), ufl.grad(v)) * dx,
+        "stiffness": ufl.dot(ufl.grad(u), ufl.grad(v)) * dx(degree=2 * degree - 2),
         "load": a * v * dx,
         "nutrient": (a * u * v + transport(u)) * dx,
         "nutrient_residual": (a * v + transport(b)) * dx,

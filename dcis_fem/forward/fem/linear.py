@@ -10,6 +10,7 @@ from dcis_fem.forward.fem.forms import Assembler
 from dcis_fem.meshing.distributed import DistributedMesh
 
 _SMALL = 30_000  # unknowns up to which PETSc's own factorisation beats MUMPS
+_TINY = 2000  # and up to which minimum degree beats nested dissection
 
 
 class SolveError(RunError):
@@ -37,7 +38,7 @@ class System:
         factors = self._solver.getPC()
         factors.setType("lu")
         if comm.size == 1 and self._matrix.size[0] <= _SMALL:
-            factors.setFactorOrdering("nd")
+            factors.setFactorOrdering("qmd" if self._matrix.size[0] <= _TINY else "nd")
             factors.setFactorPivot(zeropivot=0.0)  # the default is an absolute size, which would depend on the units
         else:
             factors.setFactorSolverType("mumps" if PETSc.Sys.hasExternalPackage("mumps") else "superlu_dist")

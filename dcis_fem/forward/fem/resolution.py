@@ -28,7 +28,7 @@ def mesh_sizes(problem: Problem, numerics: Numerics, uptake: Uptake) -> Sizes:
     depth = diffusion_length(problem, uptake)
     # A layer much thinner than the rim is resolved at the boundary that feeds it, and not everywhere.
     wavelength = max(data_length(problem), duct.thickness / 10)
-    largest = min(0.4 * duct.radius, max(1.6 * depth, duct.thickness / 2.5), wavelength)
+    largest = min(0.4 * duct.radius, max(1.3 * depth, duct.thickness / 2.5), wavelength)
 
     def along(condition: Condition, curve: Curve, jump: bool, ramp: bool) -> float:
         # A sudden start makes a layer of no depth. Its ripples die within a few cells, so several must span the rim.
