@@ -1,13 +1,13 @@
 """Error against time on the reference cases, for the baseline, NGSolve and ours: one run, one thread each.
 
-Each solver is tried over a grid of settings, without compilation. Those on its front of error against time are then
+Each solver is tried over a grid of settings, without compilation. Those near its front and the target are then
 timed in turns, so that a busy spell of the machine hits all alike, and the best time counts. Set-up is timed apart.
 """
 
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -41,16 +41,17 @@ class Entry:
 
     solver: str
     settings: str
-    solve: Solve
+    build: Callable[[ExitStack], Solve]
     first: float
     error: float
-    durations: list[float] = field(default_factory=list)
+    durations: list[float]
 
     @classmethod
-    def tried(cls, name: str, solver: str, settings: str, build: Callable[[], Solve]) -> "Entry":
-        building, solve = timed(build)
-        solving, trace = timed(solve)
-        return cls(solver, settings, solve, building + solving, trace_error(name, *trace), [timed(solve)[0]])
+    def tried(cls, name: str, solver: str, settings: str, build: Callable[[ExitStack], Solve]) -> "Entry":
+        with ExitStack() as stack:
+            building, solve = timed(lambda: build(stack))
+            solving, trace = timed(solve)
+            return cls(solver, settings, build, building + solving, trace_error(name, *trace), [timed(solve)[0]])
 
     @property
     def seconds(self) -> float:
@@ -68,20 +69,20 @@ def ours(name: str, stack: ExitStack, **numerics: float) -> Solve:
     return solve
 
 
-def entries(name: str, stack: ExitStack) -> Iterator[Entry]:
+def entries(name: str) -> Iterator[Entry]:
     case, tried = dcis_fem.load_example(name), partial(Entry.tried, name)
     Baseline(case, size=0.3, steps=2).solve()  # compiles
-    for cells in (10, 20, 40):
-        yield tried("baseline", f"h=1/{cells} steps={2 * cells}", lambda n=cells: Baseline(case, 1 / n, 2 * n).solve)
+    for n in (10, 20, 40):
+        yield tried("baseline", f"h=1/{n} steps={2 * n}", lambda _, n=n: Baseline(case, 1 / n, 2 * n).solve)
     for degree in DEGREES:
-        ours(name, stack, degree=degree, time_steps=1)()  # compiles
+        tried("", "", partial(ours, name, degree=degree, time_steps=2))  # compiles
         for size, steps in product((0.55, 0.7, 0.9, 1.2), STEPS):
             label, settings = f"degree={degree} h={size} steps={steps}", (degree, size, steps)
-            yield tried("NGSolve", label, lambda settings=settings: Peer(case, *settings).solve)
+            yield tried("NGSolve", label, lambda _, settings=settings: Peer(case, *settings).solve)
         for fine, steps in product((0.5, 0.7, 0.85, 1.0), STEPS):
-            build = partial(ours, name, stack, degree=degree, refinement=fine, time_steps=steps)
+            build = partial(ours, name, degree=degree, refinement=fine, time_steps=steps)
             yield tried("ours", f"degree={degree} refinement={fine} steps={steps}", build)
-    yield tried("ours, defaults", "", partial(ours, name, stack))
+    yield tried("ours, defaults", "", partial(ours, name))
 
 
 def front(rivals: list[Entry], slack: float = 1.0) -> list[Entry]:
@@ -91,11 +92,12 @@ def front(rivals: list[Entry], slack: float = 1.0) -> list[Entry]:
 
 
 def race(name: str) -> dict[str, list[Entry]]:
+    everyone = list(entries(name))
+    finalists = {solver: front([entry for entry in everyone if entry.solver == solver], 1.5) for solver in STYLES}
+    close = [entry for solver in list(STYLES)[1:] for entry in finalists[solver] if 0.1 < entry.error / TARGET < 3]
     with ExitStack() as stack:
-        everyone = list(entries(name, stack))
-        finalists = {solver: front([entry for entry in everyone if entry.solver == solver], 1.5) for solver in STYLES}
-        for entry in [entry for solver in list(STYLES)[1:] for entry in finalists[solver]] * ROUNDS:
-            entry.durations.append(timed(entry.solve)[0])
+        for entry, solve in [(entry, entry.build(stack)) for entry in close] * ROUNDS:
+            entry.durations.append(timed(solve)[0])
     return {solver: front(rivals) for solver, rivals in finalists.items()}
 
 

@@ -47,11 +47,10 @@ def test_remeshing_loses_no_nutrient():
     assert plane.trace.values == pytest.approx(radial.trace.values, abs=5e-5)
 
 
-@pytest.mark.parametrize("boundary", ["1", "1 - exp(-3*t)"])
-def test_a_sudden_start_needs_no_tuning(boundary):
-    plane, radial = (
-        dcis_fem.simulate(trefoil(solver, sigma_boundary=boundary, mu=0.2)).response for solver in (ROUND, RADIAL)
-    )
+@pytest.mark.parametrize(("boundary", "lumen"), [("1", 1.0), ("1", 1.6), ("1 - exp(-3*t)", 1.3)])
+def test_a_sudden_start_needs_no_tuning(boundary, lumen):
+    keys = {"geometry.lumen": lumen, "model.sigma_boundary": boundary, "model.mu": 0.2}
+    plane, radial = (dcis_fem.simulate(trefoil(solver, keys)).response for solver in (ROUND, RADIAL))
     times = np.geomspace(0.001, 1, 100)
     assert plane(times) == pytest.approx(radial(times), abs=1e-4)
 

@@ -11,7 +11,8 @@ from pathlib import Path
 from typer import Exit
 
 from dcis_fem.cli.console import say
-from dcis_fem.parallel import mpi, start_petsc
+from dcis_fem.parallel import mpi
+from dcis_fem.petsc import start_petsc
 
 
 def _compiler() -> str:

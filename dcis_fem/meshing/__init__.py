@@ -1,5 +1,5 @@
 """Curves → gmsh → curved cells → DOLFINx mesh. Nothing here knows the equations."""
 
-from dcis_fem.parallel import start_petsc
+from dcis_fem.petsc import start_petsc
 
 start_petsc()

@@ -51,6 +51,12 @@ class Duct:
         return shapely.Polygon(self.wall.polygon, [self.lumen.polygon])
 
     @cached_property
+    def wall_ring(self) -> shapely.LinearRing:
+        """The wall, indexed for the distances that are measured to it at every step."""
+        shapely.prepare(ring := self.region.exterior)
+        return ring
+
+    @cached_property
     def thickness(self) -> float:
         """Area over mean perimeter: the mean thickness of the rim."""
         return 2 * self.region.area / self.region.length

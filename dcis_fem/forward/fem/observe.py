@@ -19,7 +19,7 @@ def measure(discretisation: Discretisation, level: Level, duct: Duct, hypoxic_le
     area, nutrient, hypoxic = mesh.sum(integrals)
     edges, nodes = chain(element.degree), discretisation.interface(level.rho)
     perimeter = edges.lengths(nodes).sum()
-    thinnest = shapely.shortest_line(duct.region.exterior, shapely.LinearRing(edges.sample(nodes, 256))).length
+    thinnest = shapely.shortest_line(duct.wall_ring, shapely.LinearRing(edges.sample(nodes, 256))).length
     mean = 2 * area / (perimeter + duct.wall.length)
     return [area, edges.area(nodes), perimeter, mean, thinnest, nutrient, hypoxic / area]
 

@@ -29,14 +29,16 @@ def mesh_sizes(problem: Problem, numerics: Numerics, uptake: Uptake) -> Sizes:
     # A layer much thinner than the rim is resolved at the boundary that feeds it, and not everywhere.
     wavelength = max(data_length(problem), duct.thickness / 10)
     largest = min(0.4 * duct.radius, max(1.3 * depth, duct.thickness / 2.5), wavelength)
+    jumps = starts_with_jump(problem)
+    if any(jumps):
+        # A sudden start makes a layer of no depth. Its ripples die within a few cells, so several must span the rim.
+        largest = min(largest, max(duct.thickness / 2.5, duct.wall.length / _MOST_EDGES))
 
     def along(condition: Condition, curve: Curve, jump: bool, ramp: bool) -> float:
-        # A sudden start makes a layer of no depth. Its ripples die within a few cells, so several must span the rim.
-        wanted = min(_LAYER * depth / (1 + jump), duct.thickness / (4 if jump else 2) if jump or ramp else largest)
+        wanted = min(_LAYER * depth / (1 + jump), duct.thickness / (5 if jump else 2) if jump or ramp else largest)
         return largest if condition.sealed else min(largest, max(wanted, curve.length / _MOST_EDGES))
 
-    starts = starts_with_jump(problem), starts_with_ramp(problem)
-    lumen, wall = map(along, problem.conditions, (duct.lumen, duct.wall), *starts)
+    lumen, wall = map(along, problem.conditions, (duct.lumen, duct.wall), jumps, starts_with_ramp(problem))
     return Sizes(*(factor * np.array([largest, lumen, wall, 1.0])).tolist())
 
 

@@ -51,8 +51,7 @@ class Clearance:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, duct = problem, problem.geometry
-        self._wall = duct.region.exterior
-        shapely.prepare(self._wall)
+        self._wall = duct.wall_ring
         self._probes = [point for point in problem.probes if not duct.on_wall(point)]
         # A duct that starts within the usual distance of contact may still close most of that distance.
         self._contact = np.minimum(CONTACT * duct.radius, self._gaps(duct.lumen.polygon[::8]) / 4)

@@ -1,0 +1,87 @@
+"""The manual: its examples run, its links lead somewhere, and its tables match the code."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tomllib
+
+import pytest
+import typer
+from support import BIN, ROOT
+
+import dcis_fem
+from dcis_fem.cli.main import app
+from dcis_fem.io.schema import TABLES
+
+PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+TEXT = {name: path.read_text() for name, path in PAGES.items()}
+
+
+def blocks(language):
+    """The code in one language on each page. What tests cannot run, such as `docker run`, is marked `console`."""
+    found = {name: re.findall(rf"^```{language}\n(.*?)^```", text, re.M | re.S) for name, text in TEXT.items()}
+    return [pytest.param("\n".join(code), id=name) for name, code in found.items() if code]
+
+
+@pytest.mark.parametrize("script", blocks("sh"))
+def test_the_commands_run(script, tmp_path):
+    for folder in ("demos", "meshes"):
+        (tmp_path / folder).symlink_to(ROOT / folder)
+    environment = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}"}
+    subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=environment, check=True)
+    assert list(tmp_path.glob("*/summary.json"))
+
+
+@pytest.mark.parametrize("script", blocks("python"))
+def test_the_python_runs(script, tmp_path):
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0 and "The law is recovered" in done.stdout, done.stderr
+
+
+@pytest.mark.parametrize("text", blocks("toml"))
+def test_the_cases_simulate(text, tmp_path):
+    (tmp_path / "case.toml").write_text(text)
+    assert dcis_fem.simulate(dcis_fem.load_case(tmp_path / "case.toml")).status == "completed"
+
+
+def test_the_case_file_page_has_every_key_with_its_default():
+    listed = dict(re.findall(r"^\| `(\w+\.\w+)` \| (?:`(.*?)` )?\|", TEXT["case-file"], re.M))
+    defaults = {
+        f"{name}.{key}": field.default for name, table in TABLES.items() for key, field in table.model_fields.items()
+    }
+    assert listed.keys() == defaults.keys()
+    for key, default in defaults.items():
+        if listed[key]:
+            assert tomllib.loads(f"value = {listed[key]}")["value"] == json.loads(json.dumps(default)), key
+        else:
+            assert default in (None, ()), key
+
+
+def test_every_command_and_option_is_described():
+    for name, command in typer.main.get_command(app).commands.items():
+        assert f"| `{name}" in TEXT["commands"]
+        for option in (option for parameter in command.params for option in parameter.opts if option[0] == "-"):
+            assert re.search(rf"{option}\b(?!-)", TEXT["commands"] + TEXT["measured-data"]), option
+
+
+def test_every_public_name_is_described():
+    assert [name for name in dcis_fem.__all__ if not re.search(rf"`{name}\b", TEXT["api"])] == []
+
+
+def test_the_list_for_a_sites_dolfinx_has_every_other_dependency():
+    wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    listed = re.search(r"pip install (charset.*?)dcis-fem doctor", TEXT["clusters"], re.S)[1].replace("\\", "").split()
+    assert listed == [re.match(r"[\w-]+", line)[0] for line in wanted if "dolfinx" not in line]
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_every_link_leads_somewhere(name):
+    assert name == "README" or f"docs/{name}.md" in TEXT["README"]
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", TEXT[name]):
+        target = PAGES[name].parent / file if file else PAGES[name]
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
