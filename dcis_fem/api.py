@@ -15,7 +15,7 @@ import numpy as np
 from dcis_fem.arrays import Record
 from dcis_fem.errors import InputError
 from dcis_fem.examples import example_path
-from dcis_fem.forward.accuracy import difference, refined
+from dcis_fem.forward.accuracy import coarsened, difference, refined
 from dcis_fem.forward.monitor import Monitor
 from dcis_fem.forward.scales import natural_rate
 from dcis_fem.forward.solvers import Solver, solver_for
@@ -130,13 +130,17 @@ def run_recovery(
     if method is not None:
         settings = validate({"geometry": {}, "recovery": {**settings.model_dump(), "method": method}}).recovery
     with ExitStack() as stack:
+
+        def model(case: Case) -> _Interruptible:
+            return _Interruptible(stack.enter_context(closing(solver_for(case))), check)
+
         experiments = []
         for case, own in matched:
             free_start = "sigma_initial" in case.from_trace
             seen = tuple(Observation(trace, probe, settings.noise, free_start) for probe, trace in enumerate(own))
-            solver = stack.enter_context(closing(solver_for(case)))
             rate, well_mixed = natural_rate(case.problem), case.problem.duct is None
-            experiments.append(Experiment(_Interruptible(solver, check), seen, rate, well_mixed))
+            rough = None if settings.method == "homotopy" else coarsened(case)  # the paper's method stays as it is
+            experiments.append(Experiment(model(case), seen, rate, well_mixed, rough and model(rough)))
         evaluator = Evaluator(experiments, settings.max_solves, comm, store, report)
         fit = recover_law(evaluator, settings, max(case.problem.sigma_scale for case, _ in matched))
     return replace(fit, cases=tuple(cases))

@@ -1,22 +1,31 @@
 """Anderson acceleration, safeguarded."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.fixedpoint.maps import Map, Outcome, identity, mixing_weights
 
+_MAX_ITERATIONS = 200
+
 
 def anderson(
-    function: Map, start: Array, tolerance: float, project: Map = identity, max_iterations: int = 200
+    function: Map,
+    start: Array,
+    tolerance: float,
+    project: Map = identity,
+    secants: Sequence[tuple[Array, Array]] = (),
 ) -> Outcome:
     """Mix the latest images with the weights that best cancel their residuals.
 
     Three safeguards: each iterate is projected onto the admissible set; it stays within a trust radius of the best
     point, which shrinks after a bad step; and the search gives up when the best residual stops falling.
+    `secants` are steps from the start and the changes that they made in a map much like this one.
     """
     points, images, residuals = [project(start)], [], []
     best, radius, last_gain = 0, np.inf, 0
-    for iteration in range(max_iterations):
+    for iteration in range(_MAX_ITERATIONS):
         images.append(function(points[-1]))
         residuals.append(float(np.linalg.norm(images[-1] - points[-1])))
         stride = float(np.linalg.norm(points[-1] - points[best]))
@@ -31,9 +40,9 @@ def anderson(
             return Outcome(points[best], residuals[best], True, "the residual is within tolerance", tuple(residuals))
         if iteration - last_gain > len(start) + 3 or not np.isfinite(residuals[-1]):
             break
-        recent = [index for index in range(max(0, iteration - len(start)), iteration + 1) if index != best]
-        memory = [*recent[-len(start) :], best]
-        mapped = np.array([images[index] for index in memory])
-        step = mixing_weights(mapped - [points[index] for index in memory]) @ mapped - points[best]
+        known = [(points[0] + move, images[0] + change) for move, change in secants]
+        known += [pair for index, pair in enumerate(zip(points, images, strict=True)) if index != best]
+        memory, mapped = np.array([*known[-len(start) :], (points[best], images[best])]).transpose(1, 0, 2)
+        step = mixing_weights(mapped - memory) @ mapped - points[best]
         points.append(project(points[best] + step * min(1.0, radius / max(float(np.linalg.norm(step)), 1e-300))))
     return Outcome(points[best], residuals[best], False, "the residual stopped falling", tuple(residuals))

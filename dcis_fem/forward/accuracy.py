@@ -1,4 +1,4 @@
-"""How far a run can be trusted: its distance from a finer run."""
+"""A case at other resolutions, and how far a run can be trusted: its distance from a finer run."""
 
 from dataclasses import replace
 
@@ -20,6 +20,15 @@ def refined(case: Case) -> Case:
         "degree": min(numerics.degree + bool(duct and duct.triangles), 6),
     }
     return replace(case, numerics=numerics.model_copy(update=changes))
+
+
+def coarsened(case: Case) -> Case | None:
+    """The case at a fraction of the cost. None if it is cheap already, or if its user chose the mesh or the steps."""
+    numerics, duct = case.numerics, case.problem.duct
+    if duct is None or duct.triangles or numerics.solver != "fem" or numerics.mesh_size or numerics.time_steps:
+        return None
+    changes = {"refinement": min(numerics.refinement / 2, 1.0), "time_tolerance": max(numerics.time_tolerance, 2e-4)}
+    return replace(case, numerics=numerics.model_copy(update=changes)) if numerics.refinement > 0.7 else None
 
 
 def difference(run: Run, finer: Run) -> dict[str, float | None]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Record
 from dcis_fem.inverse.observations import Experiment, Observation, paired
+from dcis_fem.inverse.routes import Route
 from dcis_fem.model.response import Response
 from dcis_fem.parallel import parallel_map
 
@@ -56,8 +57,7 @@ class Evaluator:
         self.observations: list[Observation] = [seen for one in experiments for seen in one.observations]
         self._comm, self._store, self._report = comm, store, report
         self._responses: dict[str, Response] = {}
-        self._schedules: list[Record | None] = [None] * len(experiments)
-        self._plan = b""
+        self._routes = [Route.exact(one) for one in experiments]
         self.solves = 0
         self.best: tuple[float, Candidate, list[Response]] | None = None
 
@@ -67,21 +67,29 @@ class Evaluator:
         lows, highs = zip(*(seen.interval for seen in self.observations), strict=True)
         return min(lows), max(highs)
 
+    @property
+    def rough(self) -> bool:
+        """Whether the current plan uses a rough model, so that it is exact only at its own law."""
+        return any(route.defect for route in self._routes)
+
     def explore(self, law: Candidate) -> list[Response]:
-        """The responses with steps and meshes chosen for this law."""
-        return self._solve([law], b"", [None] * len(self.experiments))[0]
+        """Rough responses, with steps and meshes chosen for this law."""
+        return self._solve([law], [Route.rough(one) for one in self.experiments])[0]
 
     def plan(self, law: Candidate) -> list[Response]:
-        """As `explore`; and later solves follow the same steps and meshes, so that they vary smoothly with the law."""
-        responses = self.explore(law)
-        self._plan, self._schedules = law.identity, [response.schedule or None for response in responses]
-        for index, response in enumerate(responses):
-            self._responses[self._name(law, self._plan, index)] = response
+        """The responses at full accuracy. Later solves agree with them at this law, and vary smoothly about it."""
+        responses = self._solve([law], [Route.exact(one) for one in self.experiments])[0]
+        self._routes = [
+            Route.planned(one, law.identity, exact, rough)
+            for one, exact, rough in zip(self.experiments, responses, self.explore(law), strict=True)
+        ]
+        for index, (route, response) in enumerate(zip(self._routes, responses, strict=True)):
+            self._responses[self._name(law, route, index)] = response
         return responses
 
     def respond(self, laws: Sequence[Candidate]) -> list[list[Response]]:
         """The responses to several laws, on the current plan and in parallel."""
-        return self._solve(laws, self._plan, self._schedules)
+        return self._solve(laws, self._routes)
 
     def residuals(self, responses: Sequence[Response]) -> Array:
         """u − g for all observations, each in units of its own noise."""
@@ -94,11 +102,11 @@ class Evaluator:
         return max(float(np.sqrt(np.mean(seen.residuals(response) ** 2)) / seen.size) for seen, response in pairs)
 
     @staticmethod
-    def _name(law: Candidate, plan: bytes, experiment: int) -> str:
-        return hashlib.sha256(b"%d|%d|%b%b" % (experiment, len(plan), plan, law.identity)).hexdigest()[:32]
+    def _name(law: Candidate, route: Route, experiment: int) -> str:
+        return hashlib.sha256(b"%d|%d|%b%b" % (experiment, len(route.name), route.name, law.identity)).hexdigest()[:32]
 
-    def _solve(self, laws: Sequence[Candidate], plan: bytes, schedules: list[Record | None]) -> list[list[Response]]:
-        names = [[self._name(law, plan, index) for index in range(len(self.experiments))] for law in laws]
+    def _solve(self, laws: Sequence[Candidate], routes: list[Route]) -> list[list[Response]]:
+        names = [[self._name(law, route, index) for index, route in enumerate(routes)] for law in laws]
         wanted = {
             name: (law, index)
             for law, row in zip(laws, names, strict=True)
@@ -112,7 +120,7 @@ class Evaluator:
             record = self._store.load(name) if self._store else None
             if record is None:
                 law, index = wanted[name]
-                record = self.experiments[index].model.respond(law, schedules[index]).record()
+                record = routes[index].respond(law).record()
                 if self._store:
                     self._store.save(name, record)
             return record

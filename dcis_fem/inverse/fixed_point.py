@@ -57,8 +57,10 @@ def solve_fixed_point(
     for _ in range(2):
         if not outcome.converged or plan_holds(evaluator, PolynomialLaw(space, outcome.point)):
             break
-        start = outcome.point
-        outcome = follow(start, [0.0]) if levels else anderson(operator, start, tolerance, space.nearest)
+        if levels:
+            outcome = follow(outcome.point, [0.0])
+        else:
+            outcome = anderson(operator, outcome.point, tolerance, space.nearest, operator.take_secants(outcome.point))
 
     law = PolynomialLaw(space, outcome.point)
     failure = f"{outcome.reason}, at a residual of {outcome.residual:.2g} against a tolerance of {tolerance:.2g}"

@@ -93,8 +93,20 @@ class SplineFit:
             self._differentiate(len(self.point))
             settled = self._descend(precision=1e-4)
             if self.point is start or (settled and self._near(start)):
+                self._polish()
                 return True
         return False
+
+    def _polish(self) -> None:
+        """Take the last steps on the full model's residuals. A rough model's Jacobian is good enough for them."""
+        for _ in range(3 if self.evaluator.rough else 0):
+            holds, start = plan_holds(self.evaluator, self.law_at(self.point), SOLVER_ACCURACY), self.point
+            self.residuals = self._residuals(start)
+            if holds:
+                return
+            self._descend(precision=1e-4)
+            if self.point is start:
+                return
 
     def _near(self, other: Array) -> bool:
         """Whether a Jacobian taken at another law still serves. Beyond the traces' range the law matters less."""

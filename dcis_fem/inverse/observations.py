@@ -103,12 +103,14 @@ class Experiment:
     """A forward model with what was observed of it. `rate` is the slope f′ at which consumption starts to matter.
 
     `well_mixed` says that nothing but the law shapes the trace: there is no geometry or diffusivity to get wrong.
+    `rough` is the same model on a coarser discretisation, if it has one that saves time.
     """
 
     model: ForwardModel
     observations: tuple[Observation, ...]
     rate: float
     well_mixed: bool = False
+    rough: ForwardModel | None = None
 
 
 def paired(experiments: Sequence[Experiment], responses: Sequence[Response]) -> list[tuple[Observation, Response]]:

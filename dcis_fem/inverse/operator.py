@@ -19,6 +19,7 @@ class Operator:
 
     def __init__(self, evaluator: Evaluator, space: Polynomials) -> None:
         self._evaluator, self._space = evaluator, space
+        self._met: list[tuple[Array, Array]] = []
         nodes, weights = np.polynomial.legendre.leggauss(3)
         fractions = ((np.arange(_PANELS)[:, None] + (nodes + 1) / 2) / _PANELS).ravel()
         seen = evaluator.observations
@@ -36,4 +37,12 @@ class Operator:
             seen.simulated(response, times, 1) + law(seen.simulated(response, times))
             for (seen, response), times in zip(pairs, self._times, strict=True)
         ]
-        return self._space.fit(self._levels, np.concatenate(rates) - self._slopes, self._weights)
+        image = self._space.fit(self._levels, np.concatenate(rates) - self._slopes, self._weights)
+        self._met.append((coordinates, image))
+        return image
+
+    def take_secants(self, coordinates: Array) -> list[tuple[Array, Array]]:
+        """The steps from a law to the others that were met, with the changes in T_N. They outlive a new plan."""
+        met, self._met = self._met, []
+        image = next(image for point, image in met if np.array_equal(point, coordinates))
+        return [(point - coordinates, other - image) for point, other in met if (point != coordinates).any()]

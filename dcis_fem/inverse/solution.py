@@ -24,11 +24,11 @@ class Solution:
     details: dict[str, Any] = field(default_factory=dict)
 
 
-def plan_holds(evaluator: Evaluator, law: Candidate) -> bool:
-    """Plan afresh for a law. True if the old plan's steps and meshes gave the same traces, to solver or noise level."""
+def plan_holds(evaluator: Evaluator, law: Candidate, tolerance: float = 2e-4) -> bool:
+    """Plan afresh for a law. True if the old plan gave the same traces, to the tolerance or well within noise."""
     before, after = evaluator.respond([law])[0], evaluator.plan(law)
     return all(
-        abs(seen.residuals(old) - seen.residuals(new)).max() <= max(2e-4 * seen.size, 0.2 * seen.noise)
+        abs(seen.residuals(old) - seen.residuals(new)).max() <= max(tolerance * seen.size, 0.2 * seen.noise)
         for (seen, old), (_, new) in zip(
             *(paired(evaluator.experiments, both) for both in (before, after)), strict=True
         )

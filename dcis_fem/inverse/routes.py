@@ -1,0 +1,45 @@
+"""How an experiment is solved between two plans: on fixed steps and meshes, and roughly where that will do."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dcis_fem.arrays import Record
+from dcis_fem.inverse.observations import Experiment
+from dcis_fem.model.laws import Law
+from dcis_fem.model.response import ForwardModel, Response
+
+_ROUGHEST = 5e-3  # a rough model that misses a trace by more than this fraction is not used
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """A model, a schedule for it, and a defect to add to its traces. `name` tells its solves from another route's."""
+
+    name: bytes
+    model: ForwardModel
+    schedule: Record | None = None
+    defect: Response | None = None
+
+    @classmethod
+    def exact(cls, experiment: Experiment) -> "Route":
+        return cls(b"exact", experiment.model)
+
+    @classmethod
+    def rough(cls, experiment: Experiment) -> "Route":
+        return cls(b"rough", experiment.rough) if experiment.rough else cls.exact(experiment)
+
+    @classmethod
+    def planned(cls, experiment: Experiment, law: bytes, exact: Response, rough: Response) -> "Route":
+        """Near the law f₀ that gave these responses: u(f) ≈ u_rough(f) + u(f₀) − u_rough(f₀), if that is sound."""
+        if experiment.rough and exact.status == rough.status == "completed":
+            defect = exact.values - rough(exact.times)
+            if np.abs(defect).max() <= _ROUGHEST * np.abs(exact.values).max():
+                return cls(b"near " + law, experiment.rough, rough.schedule, replace(exact, values=defect))
+        return cls(b"near " + law, experiment.model, exact.schedule or None)
+
+    def respond(self, law: Law) -> Response:
+        response = self.model.respond(law, self.schedule)
+        if self.defect is None or response.status != "completed":
+            return response
+        return replace(response, times=self.defect.times, values=response(self.defect.times) + self.defect.values)
