@@ -23,7 +23,7 @@ from dcis_fem.forward.solvers import solver_for
 from dcis_fem.io.pictures.canvas import canvas, log_ticks
 
 TARGET = 1e-4
-DEGREES, STEPS, ROUNDS = (3, 4, 5, 6), (12, 16, 20, 24, 28, 40), 12
+DEGREES, STEPS, ROUNDS = (3, 4, 5, 6), (12, 16, 20, 24, 32), 20
 STYLES = {"baseline": "s-", "NGSolve": "^-", "ours": "o-", "ours, defaults": "k*"}
 
 type Solve = Callable[[], tuple[Array, Array]]
@@ -51,7 +51,8 @@ class Entry:
         with ExitStack() as stack:
             building, solve = timed(lambda: build(stack))
             solving, trace = timed(solve)
-            return cls(solver, settings, build, building + solving, trace_error(name, *trace), [timed(solve)[0]])
+            durations = [solving, timed(solve)[0]]
+        return cls(solver, settings, build, building + solving, trace_error(name, *trace), durations)
 
     @property
     def seconds(self) -> float:
@@ -76,10 +77,10 @@ def entries(name: str) -> Iterator[Entry]:
         yield tried("baseline", f"h=1/{n} steps={2 * n}", lambda _, n=n: Baseline(case, 1 / n, 2 * n).solve)
     for degree in DEGREES:
         tried("", "", partial(ours, name, degree=degree, time_steps=2))  # compiles
-        for size, steps in product((0.55, 0.7, 0.9, 1.2), STEPS):
+        for size, steps in product((0.7, 0.9, 1.2, 1.6), STEPS):
             label, settings = f"degree={degree} h={size} steps={steps}", (degree, size, steps)
             yield tried("NGSolve", label, lambda _, settings=settings: Peer(case, *settings).solve)
-        for fine, steps in product((0.5, 0.7, 0.85, 1.0), STEPS):
+        for fine, steps in product((0.4, 0.5, 0.7, 1.0), STEPS):
             build = partial(ours, name, degree=degree, refinement=fine, time_steps=steps)
             yield tried("ours", f"degree={degree} refinement={fine} steps={steps}", build)
     yield tried("ours, defaults", "", partial(ours, name))
@@ -103,7 +104,7 @@ def race(name: str) -> dict[str, list[Entry]]:
 
 def recovery(name: str, baseline: float) -> dict:
     case, trace = dcis_fem.load_example(name), dcis_fem.read_trace(FOLDER / f"{name}_trace.csv")
-    seconds, fit = min((timed(lambda: dcis_fem.recover(case, trace)) for _ in range(3)), key=lambda run: run[0])
+    seconds, fit = min((timed(lambda: dcis_fem.recover(case, trace)) for _ in range(8)), key=lambda run: run[0])
     solves = dcis_fem.recover(case, trace, "homotopy").forward_solves
     row = {"case": name, "default recovery, s": seconds, "solves": fit.forward_solves, "Algorithm 2's solves": solves}
     return row | {"their product with the baseline, over ours": solves * baseline / seconds}

@@ -51,6 +51,15 @@ def test_the_references_are_recovered_without_their_law(name, method):
     assert method == "homotopy" or fit.forward_solves <= 30
 
 
+@pytest.mark.parametrize("method", ["anderson", "least-squares"])
+def test_iterating_on_the_rough_model_costs_no_accuracy(method, monkeypatch):
+    case, trace = dcis_fem.load_example("trefoil"), dcis_fem.read_trace(FOLDER / "trefoil_trace.csv")
+    quick = dcis_fem.recover(case, trace, method)
+    monkeypatch.setattr("dcis_fem.api.coarsened", lambda case: None)
+    plain = dcis_fem.recover(case, trace, method)
+    assert quick.error != plain.error and quick.error < 1.25 * plain.error
+
+
 def test_the_true_law_is_never_called_by_a_recovery(round_trace):
     fit = dcis_fem.recover(replace(trefoil(RADIAL), consumption=lambda sigma: 1 / 0), round_trace)
     assert fit.converged and fit.method == "anderson"

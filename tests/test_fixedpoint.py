@@ -94,6 +94,15 @@ def test_anderson_tames_an_expansion_and_keeps_iterates_admissible():
     assert np.min(seen) >= 0 and np.max(seen) <= 1
 
 
+def test_anderson_goes_on_at_once_from_the_secants_of_a_shifted_map():
+    matrix, steps = -2 * rotation(4) + np.diag([0.1, 0.5, 0.9, 1.3]), np.random.default_rng(0).normal(size=(4, 4))
+    cold, warm = (
+        anderson(lambda x: matrix @ x + 1, np.zeros(4), 1e-9, secants=secants)
+        for secants in ((), [(step, matrix @ step) for step in steps])
+    )
+    assert warm.converged and len(warm.residuals) == 2 and len(cold.residuals) > 5
+
+
 def test_anderson_says_when_it_stalls():
     assert not anderson(lambda x: x + 1, np.zeros(3), 1e-6).converged
 

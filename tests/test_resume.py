@@ -179,6 +179,9 @@ def test_stored_checkpoints_resume(tmp_path):
         table(STORED / "trace.csv")["sigma"], abs=1e-3
     )
     words = "recover", "duct.toml", "--trace", "trace.csv", "--method", "anderson", "--no-pictures"
+    stored = {path.name for path in (STORED / "stopped-fit").rglob("*.npz")}
+    cli(*words, "-o", "stopped-fit", "--resume", "--set", "recovery.max_solves=1", cwd=tmp_path, expect=1)
+    assert {path.name for path in (tmp_path / "stopped-fit").rglob("*.npz")} == stored  # its first solve was found
     assert "damaged" not in cli(*words, "-o", "stopped-fit", "--resume", cwd=tmp_path)
     assert summary(tmp_path / "stopped-fit")["converged"]
 
