@@ -47,7 +47,7 @@ def level_gaps(name: str) -> Array:
     The diameter is that of the laws met on the way, which is far less than the admissible set's.
     """
     with operator_of(name) as (operator, space, anchor):
-        stages = list(homotopy(operator, anchor, halving_levels(5)[:-1], 0.0, 1e-6, space.nearest))
+        stages = list(homotopy(operator, anchor, halving_levels(5)[:-1], 1.0, 1e-6, space.nearest))
         points = [stage.outcome.point for stage in stages]
         met = np.array([*points, *map(operator, points)])
         diameter = np.linalg.norm(met[:, None] - met, axis=-1).max()

@@ -59,7 +59,7 @@ def _show(label: str, studies: dict[int, tuple[Array, Array]]) -> None:
             {label: key, "size": size, **dict(zip(QUANTITIES, row, strict=True))}
             for size, row in zip(sizes, found, strict=True)
         ]
-        rows.append({label: key, "size": "order", **dict(zip(QUANTITIES, orders(sizes, found), strict=True))})
+        rows.append({label: key, "size": "order", **dict(zip(QUANTITIES, orders(sizes[-2:], found[-2:]), strict=True))})
     say_table(rows)
 
 

@@ -72,6 +72,23 @@ def test_each_format_gives_the_ring(kind, name, options, tmp_path):
     assert np.ptp(np.hypot(*duct.lumen.polygon.T)) < 1e-3
 
 
+@pytest.mark.parametrize(("encoding", "end"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-8", "\r")])
+def test_a_mesh_saved_by_an_editor_loads(encoding, end, tmp_path):
+    (tmp_path / "a.msh").write_text((ROOT / "meshes" / "round.msh").read_text(), encoding, newline=end)
+    ours, theirs = (
+        from_file("mesh", path).problem.duct for path in (ROOT / "meshes" / "round.msh", tmp_path / "a.msh")
+    )
+    assert np.array_equal(ours.lumen.points, theirs.lumen.points)
+
+
+@pytest.mark.parametrize(("row", "cause"), [("Wall,2,0", "line 2: only 1 point"), ("wall,x2,0", "line 2: x or y")])
+def test_no_point_of_an_outline_is_dropped_silently(row, cause, tmp_path):
+    rest = [f"{name},{x},{y}" for name, radius in (("wall", 2), ("lumen", 1)) for x, y in circle(radius)][1:]
+    (tmp_path / "a.csv").write_text("\n".join(["name,x,y", row, *rest]))
+    with pytest.raises(dcis_fem.InputError, match=cause):
+        from_file("outline", tmp_path / "a.csv")
+
+
 def test_the_users_triangles_can_be_kept(tmp_path):
     annulus("quad").write(tmp_path / "a.vtu")
     kept = dcis_fem.simulate(from_file("mesh", tmp_path / "a.vtu", keep_mesh=True))

@@ -105,8 +105,14 @@ def test_no_row_is_dropped_silently(tmp_path):
     trace = read(tmp_path, "t,v,Unit\n0,1,mg\n1,,mg\n2,ERR,mg\n3,90,%\n4,2,mg\n5,3,mg\nend\n")
     assert trace.times.tolist() == [0, 4, 5]
     assert [note.rpartition(": ")[2] for note in trace.notes[1:]] == ["line 3.", "line 8.", "line 4.", "line 5."]
-    first_is_broken = read(tmp_path, "t,v\n0,ERR\n1,1\n2,2\n3,3\n")
-    assert any("line" in note for note in first_is_broken.notes)
+    for broken in ("0,ERR", "ERR,0"):
+        trace = read(tmp_path, f"t,v\n{broken}\n1,1\n2,2\n3,3\n", column="v")
+        assert trace.notes == ("Left out 1 row(s) unreadable: line 2.",)
+
+
+def test_a_header_may_name_its_columns_by_numbers(tmp_path):
+    trace = read(tmp_path, "plate,well,well\ntime,7,8\n" + rows("{t},0,{v}"), column="8")
+    assert np.array_equal(trace.values, VALUES)
 
 
 @pytest.mark.parametrize(

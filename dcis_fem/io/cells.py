@@ -22,7 +22,7 @@ _PATTERNS: dict[Kind, re.Pattern[str]] = {
     "stamp": re.compile(rf"({_DATE})[T ,]+{_CLOCK} ?(Z|UTC|[-+]\d\d(?::?\d\d)?)?"),
     "number": _NUMBER,
 }
-_SIGNS = str.maketrans({"−": "-", "\u00a0": None, "\u202f": None, "\u2009": None, "\u200b": None})
+_SIGNS = str.maketrans({"−": "-", "－": "-", "．": ".", "\u00a0": None, "\u202f": None, "\u2009": None, "\u200b": None})
 _DAY = 86400.0
 
 

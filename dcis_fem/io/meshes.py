@@ -2,7 +2,9 @@
 
 import contextlib
 import io
+import tempfile
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
-from dcis_fem.io.text import MEGABYTE, check_file
+from dcis_fem.io.text import MEGABYTE, check_file, read_text
 from dcis_fem.model.curve import Curve, signed_area
 from dcis_fem.model.duct import Duct, Triangulation, check_nested
 from dcis_fem.model.smoothing import smoothed_duct, with_corners
@@ -41,6 +43,19 @@ def read_mesh(path: Path, scale: float, keep: bool, smoothing: float | None) -> 
     return Duct(wall_curve, Curve(points[used[inner]]), kept)
 
 
+@contextlib.contextmanager
+def _plain(path: Path) -> Iterator[Path]:
+    """The file; or a plain copy of a gmsh file that an editor saved with a byte-order mark or old line ends."""
+    with path.open("rb") as file:
+        edited = path.suffix.lower() == ".msh" and file.read(12) != b"$MeshFormat\n"
+    with tempfile.TemporaryDirectory() if edited else contextlib.nullcontext() as folder:
+        if folder:
+            with contextlib.suppress(InputError):  # a binary file is left as it is
+                text, path = read_text(path, MAX_BYTES), Path(folder) / path.name
+                path.write_text(text, encoding="utf-8")
+        yield path
+
+
 def _load(path: Path) -> tuple[Array, list[tuple[Indices, int]]]:
     """Plane points, and each block of faces with its number of corners."""
     import meshio
@@ -52,8 +67,9 @@ def _load(path: Path) -> tuple[Array, list[tuple[Indices, int]]]:
             contextlib.redirect_stdout(said),
             contextlib.redirect_stderr(said),
             warnings.catch_warnings(action="ignore"),
+            _plain(path) as plain,
         ):
-            mesh: Any = meshio.read(path)
+            mesh: Any = meshio.read(plain)
     except (Exception, SystemExit) as error:  # meshio fails on junk in many ways, and even exits
         detail = "" if isinstance(error, SystemExit) else f" ({str(error)[:120] or type(error).__name__})"
         raise InputError(

@@ -155,7 +155,14 @@ def _table(path: Path) -> Iterator[Shape]:
         raise InputError(f"{path.name}, line {table.first + broken[0] + 1}: x or y is not a number; mend that row")
     if rest:
         names = np.array([cell.strip() for cell in rest[0]])
-        yield from (Shape((name,), [points[good & (names == name)]]) for name in dict.fromkeys(names[good].tolist()))
+        for name in dict.fromkeys(names[good].tolist()):
+            rows = np.flatnonzero(good & (names == name))
+            if len(rows) < 3:
+                raise InputError(
+                    f"{path.name}, line {table.first + rows[0] + 1}: only {len(rows)} point(s) have the name {name!r}; "
+                    "check its spelling, or remove them"
+                )
+            yield Shape((name,), [points[rows]])
         return
     blocks = [points[list(rows)] for filled, rows in groupby(range(len(points)), good.__getitem__) if filled]
     for block in blocks if min(map(len, blocks)) >= 3 else [points[good]]:

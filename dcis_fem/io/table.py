@@ -6,6 +6,7 @@ import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -81,6 +82,7 @@ def read_table(path: Path, sheet: str | None = None) -> Table:
         raise InputError(
             f"{path} has no regular rows of data in its first 20,000 lines; remove what precedes the table"
         )
+    first -= _damaged_rows([split(line) for line in lines[max(0, first - 20) : first]], kinds)
     needed = max(index for index, kind in enumerate(kinds) if kind in DATA) + 1
     names, above = _header([split(line) for line in lines[max(0, first - 20) : first]], needed, width)
     columns = [Column(index, names[index], above[index], kinds[index], by_column[index]) for index in range(width)]
@@ -110,6 +112,23 @@ def _count_data(row: list[str]) -> int:
 def _commonest(cells: Sequence[str]) -> Kind:
     counts = Counter(kind for kind in map(kind_of, cells) if kind != "missing")
     return counts.most_common(1)[0][0] if counts else "missing"
+
+
+def _damaged_rows(rows: list[list[str]], kinds: list[Kind]) -> int:
+    """How many of the last rows before the regular data are data too, with a bad cell, and so are no header."""
+
+    def matches(row: list[str]) -> list[bool]:
+        whole = len(row) == len(kinds) and not row[0].lstrip().startswith("#")
+        return [kind_of(cell) == kind for cell, kind in zip(row, kinds, strict=True) if kind in DATA] if whole else []
+
+    count = 0
+    for above, row in reversed(list(pairwise([[], *rows]))):
+        own, under_header = matches(row), bool(matches(above)) and not any(matches(above))
+        # A header may name its columns by numbers, as in "time,1,2,3", but not the first one.
+        if not (any(own) and (own[0] or (under_header and len(own) == 2))):
+            break
+        count += 1
+    return count
 
 
 def _header(rows: list[list[str]], needed: int, width: int) -> tuple[list[str], list[str]]:
