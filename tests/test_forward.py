@@ -95,7 +95,8 @@ def test_two_dimensions_agree_with_radial_at_probes_that_the_mesh_moves_under():
     plane, radial = (dcis_fem.simulate(trefoil(solver, probes, mu=2.5)) for solver in (ROUND, RADIAL))
     for ours, theirs in zip(plane.traces, radial.traces, strict=True):
         assert ours.values == pytest.approx(theirs.values, abs=2e-4)
-    assert plane.measures["rim_min"][-1] == pytest.approx(radial.measures["rim_min"][-1], rel=1e-4)
+    for name in ("rim_min", "rim_mean", "perimeter"):
+        assert plane.measures[name][-1] == pytest.approx(radial.measures[name][-1], rel=1e-4)
 
 
 def test_the_radial_solver_refuses_a_case_that_is_not_symmetric():

@@ -180,6 +180,13 @@ def test_our_meshes_simulate(name):
     assert dcis_fem.simulate(case).status == "completed"
 
 
+def test_fronds_do_not_make_the_mean_rim_thinner_than_the_least():
+    measures = dcis_fem.simulate(
+        dcis_fem.load_case(ROOT / "meshes" / "papillary.toml", {"model.end_time": 0.01})
+    ).measures
+    assert 1 < measures["rim_mean"][0] / measures["rim_min"][0] < 1.2
+
+
 def test_the_papillary_lumen_is_not_star_shaped():
     lumen = dcis_fem.load_case(ROOT / "meshes" / "papillary.toml").problem.duct.lumen
     along = np.linspace(0, 1, 400)

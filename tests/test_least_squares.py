@@ -56,6 +56,7 @@ def test_auto_says_why_and_the_law_is_admissible(round_trace):
     fit = dcis_fem.recover(trefoil(RADIAL), round_trace.with_noise(0.02))
     assert fit.method == "least-squares" and "noisy" in fit.notes[0]
     assert fit.law(0.0) == pytest.approx(0, abs=1e-12) and np.diff(fit.law(fit.band.sigma)).min() > -1e-9
+    assert np.diff([fit.band.lower, fit.band.upper]).min() >= 0
     assert fit.determined[1] <= fit.interval[1] < 0.6 and fit.band.sigma[-1] == pytest.approx(1)
 
 

@@ -22,7 +22,9 @@ def linearised_band(fit: SplineFit) -> Band:
     sigma = np.linspace(*fit.space.span, _POINTS)
     values = fit.space.values(sigma)
     centre, half = values @ fit.point, half_width(values, fit.posterior(fit.redundancy()).covariance)
-    return Band(sigma, centre - half, centre + half, "linearised")
+    # The law does not decrease, so a lower limit also holds above its σ, and an upper limit below.
+    lower, upper = np.maximum.accumulate(centre - half), np.minimum.accumulate((centre + half)[::-1])[::-1]
+    return Band(sigma, lower, upper, "linearised")
 
 
 def bootstrap_band(fit: SplineFit, replicates: int, seed: int) -> Band:

@@ -19,8 +19,9 @@ def measure(discretisation: Discretisation, level: Level, duct: Duct, hypoxic_le
     area, nutrient, hypoxic = mesh.sum(integrals)
     edges, nodes = chain(element.degree), discretisation.interface(level.rho)
     perimeter = edges.lengths(nodes).sum()
-    thinnest = shapely.shortest_line(duct.wall_ring, shapely.LinearRing(edges.sample(nodes, 256))).length
-    mean = 2 * area / (perimeter + duct.wall.length)
+    lumen = shapely.LinearRing(edges.sample(nodes, 256))
+    thinnest = shapely.shortest_line(duct.wall_ring, lumen).length
+    mean = shapely.distance(lumen, shapely.points(duct.wall(np.arange(64) / 64))).mean()
     return [area, edges.area(nodes), perimeter, mean, thinnest, nutrient, hypoxic / area]
 
 
