@@ -7,7 +7,7 @@ import numpy as np
 import dcis_fem
 
 degree, errors = int(sys.argv[1]) if sys.argv[1:] else 2, []
-for size in (0.3, 0.15):
+for size in (0.2, 0.1):
     case = dcis_fem.load_example("2d-cubic", {"numerics.degree": degree, "numerics.mesh_size": size})
     x, y = dcis_fem.simulate(case).frames[-1].interface.T
     theta = np.arctan2(y, x)

@@ -22,8 +22,6 @@ COPY demos demos
 COPY meshes meshes
 COPY docker/entrypoint.sh .
 
-# The home may be read-only, as under Apptainer.
-ENV MPLCONFIGDIR=/tmp/matplotlib
 USER 1000
 WORKDIR /results
 ENTRYPOINT ["/opt/dcis-fem/entrypoint.sh"]

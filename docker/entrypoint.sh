@@ -1,4 +1,7 @@
 #!/bin/sh
+# Under Apptainer the home may be read-only, and /tmp is shared with other users.
+export MPLCONFIGDIR="${MPLCONFIGDIR:-/tmp/matplotlib-$(id -u)}"
+
 # A program such as python or mpiexec runs as it is. Anything else is a dcis-fem command, also `init`.
 case ${1:-demo} in
     init | -*) ;;

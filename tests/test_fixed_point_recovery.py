@@ -62,7 +62,7 @@ def test_iterating_on_the_rough_model_costs_no_accuracy(method, monkeypatch):
 
 def test_the_true_law_is_never_called_by_a_recovery(round_trace):
     fit = dcis_fem.recover(replace(trefoil(RADIAL), consumption=lambda sigma: 1 / 0), round_trace)
-    assert fit.converged and fit.method == "anderson"
+    assert fit.converged and fit.method == "anderson" and fit.interval[0] == 0
 
 
 def test_a_recovery_does_not_depend_on_the_units(round_trace):

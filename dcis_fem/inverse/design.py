@@ -11,6 +11,7 @@ from dcis_fem.arrays import Array
 from dcis_fem.errors import RunError
 from dcis_fem.inverse.bands import half_width
 from dcis_fem.inverse.least_squares import NUDGE
+from dcis_fem.inverse.observations import SOLVER_ACCURACY
 from dcis_fem.inverse.splines import SplineLaw, Splines
 from dcis_fem.model.laws import Law
 from dcis_fem.model.response import ForwardModel
@@ -56,6 +57,7 @@ def score_probes(
     scores = []
     for point, design, trace in zip(points.tolist(), sensitivities, base.T, strict=True):
         half = half_width(space.values(sigma), np.linalg.inv(design.T @ design + prior))
-        seen = float(trace.min()), float(trace.max())
+        least = float(trace.min())
+        seen = least if abs(least) > SOLVER_ACCURACY * np.abs(trace).max() else 0.0, float(trace.max())
         scores.append(ProbeScore(tuple(point), float(np.sqrt(np.mean(half**2)) / unit), seen))
     return sorted(scores, key=lambda score: score.band)

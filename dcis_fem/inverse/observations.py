@@ -74,9 +74,8 @@ class Observation:
         """The range of the trace, without its noise. An end that only noise takes below zero is zero."""
         levels = np.clip(self.smooth(self.times), self.values.min(), self.values.max())
         ends = np.array([levels.min(), levels.max()])
-        low, high = np.where(
-            (ends < 1e-9 * self.size) & (ends > -1e-9 * self.size - 3 * self.noise), 0.0, ends
-        ).tolist()
+        doubt = SOLVER_ACCURACY * self.size + 3 * self.noise
+        low, high = np.where((-doubt < ends) & (ends < 1e-9 * self.size), 0.0, ends).tolist()
         return low, high
 
     def simulated(self, response: Response, times: Array, derivative: int = 0) -> Array:
