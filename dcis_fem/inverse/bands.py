@@ -4,6 +4,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.least_squares import SplineFit
+from dcis_fem.inverse.posterior import BIAS_SHARE
 from dcis_fem.model.fit import Band
 from dcis_fem.model.laws import Law
 
@@ -40,7 +41,7 @@ def bootstrap_band(fit: SplineFit, replicates: int, seed: int) -> Band:
     for _ in range(replicates):
         picks = (random.integers(count, size=count // block + 1)[:, None] + np.arange(block)).ravel()[:count] % count
         penalty = posterior.draw_penalty(random)
-        deviations = np.sqrt(posterior.variance / penalty / np.where(roughness > 0, roughness, np.inf))
+        deviations = np.sqrt(BIAS_SHARE * posterior.variance / penalty / np.where(roughness > 0, roughness, np.inf))
         draws.append((unbiased[picks], penalty, random.normal(0, deviations)))
     points = [fit.minimiser(posterior.target + noise, penalty, mean) for noise, penalty, mean in draws]
     for _ in range(2):

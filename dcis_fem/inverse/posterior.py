@@ -10,6 +10,8 @@ from dcis_fem.arrays import Array
 _PENALTIES = np.logspace(-14, 4, 91)  # relative to the strongest sensitivity
 # The prior on λ is flat in log λ until it allows less bend than this. Uncut, it would pile up on the straight line.
 _LEAST_BEND = 0.005
+BIAS_SHARE = 0.5
+"""How much of the prior's own variance counts as the bias of smoothing. Real laws are smoother than its draws."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +65,11 @@ class Posterior:
 
     @property
     def covariance(self) -> Array:
-        """The covariance of x, with the doubt about λ included."""
-        _, weights, means, covariances, _ = self._by_penalty
+        """The covariance of x: from the noise, the bias of smoothing, and the doubt about λ."""
+        _, weights, means, covariances, variances = self._by_penalty
+        gains = covariances @ self.design.T
+        from_noise = gains @ gains.transpose(0, 2, 1) / np.maximum(variances, 1e-300)[:, None, None]
+        covariances = from_noise + BIAS_SHARE * (covariances - from_noise)
         spread = means - weights @ means
         return np.tensordot(weights, covariances, 1) + spread.T @ (weights[:, None] * spread)
 
