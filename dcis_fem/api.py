@@ -15,7 +15,7 @@ import numpy as np
 from dcis_fem.arrays import Record
 from dcis_fem.errors import InputError
 from dcis_fem.examples import example_path
-from dcis_fem.forward.accuracy import coarsened, difference, refined
+from dcis_fem.forward.accuracy import coarsened, difference, overdrawn, refined
 from dcis_fem.forward.monitor import Monitor
 from dcis_fem.forward.scales import natural_rate
 from dcis_fem.forward.solvers import Solver, solver_for
@@ -59,7 +59,10 @@ def run_forward(
     saved: Record | None = None,
 ) -> Run:
     with closing(solver_for(case, comm)) as solver:
-        return solver.run(_law_of(case, law), monitor, saved)
+        law = _law_of(case, law)
+        run = solver.run(law, monitor, saved)
+    warnings = " ".join(filter(None, [run.details.get("warning"), overdrawn(run, law)]))
+    return replace(run, details=run.details | {"warning": warnings or None})
 
 
 def _law_of(case: Case, law: Law | str | None) -> Law:
@@ -140,7 +143,7 @@ def run_recovery(
             seen = tuple(Observation(trace, probe, settings.noise, free_start) for probe, trace in enumerate(own))
             rate, well_mixed = natural_rate(case.problem), case.problem.duct is None
             rough = None if settings.method == "homotopy" else coarsened(case)  # the paper's method stays as it is
-            experiments.append(Experiment(model(case), seen, rate, well_mixed, rough and model(rough)))
+            experiments.append(Experiment(model(case), seen, rate, well_mixed, model(rough) if rough else None))
         evaluator = Evaluator(experiments, settings.max_solves, comm, store, report)
         fit = recover_law(evaluator, settings, max(case.problem.sigma_scale for case, _ in matched))
     return replace(fit, cases=tuple(cases))

@@ -9,6 +9,8 @@ from benchmarks import ducts, noise
 from benchmarks.references import NAMES
 from dcis_fem import InputError, Trace
 from dcis_fem.inverse.noise import noise_level
+from dcis_fem.inverse.observations import Observation
+from dcis_fem.model.spikes import without_spikes
 
 
 def chamber_trace(times):
@@ -149,7 +151,33 @@ def test_a_chamber_forgives_a_wavering_rate_but_not_a_rising_trace():
     lower, upper = fit.band(4.0)
     assert fit.converged and "correlated" in fit.notes[1] and lower < 0.8 * 4 / 5.5 < upper
     reopened = Trace(times, wavering.values + 2 * (times > 7))
-    assert dcis_fem.recover(chamber(), reopened).status == "unexplained"
+    refused = dcis_fem.recover(chamber(), reopened)
+    assert refused.status == "unexplained" and "flushes" in refused.message and "geometry" not in refused.message
+
+
+@pytest.mark.parametrize(("index", "reading"), [(0, 8.0), (100, 0.0), (299, 1.0)])
+def test_a_lone_spike_is_left_out_with_a_note(index, reading):
+    trace = chamber_trace(np.linspace(0, 14, 300)).with_noise(0.003)
+    assert without_spikes(trace) is trace
+    trace.values[index] = reading
+    fit = dcis_fem.recover(chamber(), trace)
+    assert fit.converged and fit.error < 0.02 and fit.interval[1] < 7.05
+    assert len(fit.traces[0]) == 299 and f"t = {trace.times[index]:g}." in fit.traces[0].notes[-1]
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        np.union1d(np.geomspace(1e-10, 1e-2, 60), np.linspace(0, 14, 200)),
+        np.geomspace(1e-9, 14, 300),
+        (np.linspace(0, 14, 20)[:, None] + 1e-7 * np.arange(10)).ravel(),
+        (np.linspace(0, 14, 4)[:, None] + 1e-7 * np.arange(10)).ravel(),
+    ],
+    ids=["early", "logarithmic", "bursts", "four bursts"],
+)
+def test_crowded_times_can_be_smoothed(times):
+    seen = Observation(chamber_trace(times).with_noise(0.01), 0)
+    assert seen.interval == pytest.approx((chamber_trace(times).values[-1], 7), abs=0.4)
 
 
 def test_a_million_samples_set_no_time_steps(tmp_path):

@@ -50,9 +50,14 @@ def test_remeshing_loses_no_nutrient():
 @pytest.mark.parametrize(("boundary", "lumen"), [("1", 1.0), ("1", 1.6), ("1 - exp(-3*t)", 1.3)])
 def test_a_sudden_start_needs_no_tuning(boundary, lumen):
     keys = {"geometry.lumen": lumen, "model.sigma_boundary": boundary, "model.mu": 0.2}
-    plane, radial = (dcis_fem.simulate(trefoil(solver, keys)).response for solver in (ROUND, RADIAL))
-    times = np.geomspace(0.001, 1, 100)
-    assert plane(times) == pytest.approx(radial(times), abs=1e-4)
+    plane, radial = (dcis_fem.simulate(trefoil(solver, keys)) for solver in (ROUND, RADIAL))
+    times = np.unique([*np.geomspace(0.001, 1, 100), *plane.trace.times, *radial.trace.times])
+    assert plane.response(times) == pytest.approx(radial.response(times), abs=1e-4)
+
+
+def test_nutrient_below_zero_gets_a_warning():
+    assert "f(0)" in dcis_fem.simulate(trefoil(RADIAL, consumption=5)).details["warning"]
+    assert dcis_fem.simulate(trefoil(RADIAL, sigma_boundary=1)).details["warning"] is None
 
 
 def test_a_schedule_makes_the_trace_smooth_in_the_law_across_remeshes():

@@ -6,6 +6,7 @@ import numpy as np
 
 from dcis_fem.model.case import Case
 from dcis_fem.model.curve import Curve
+from dcis_fem.model.laws import Law
 from dcis_fem.model.run import Run
 from dcis_fem.model.smoothing import distances
 
@@ -31,9 +32,22 @@ def coarsened(case: Case) -> Case | None:
     return replace(case, numerics=numerics.model_copy(update=changes)) if numerics.refinement > 0.7 else None
 
 
+def overdrawn(run: Run, law: Law) -> str | None:
+    """A warning if the law has consumed nutrient that was not there."""
+    problem, least = run.case.problem, run.response.sigma_range[0]
+    if problem.sources or least > -1e-3 * problem.sigma_scale or problem.sigma_range[0] < 0:
+        return None
+    if not problem.uptake(law)(np.zeros(1))[0] > 0:
+        return None
+    return (
+        f"σ fell to {least:.3g}, as f(0) is above zero. For a constant uptake k, use k*sigma/(K + sigma) with K small."
+    )
+
+
 def difference(run: Run, finer: Run) -> dict[str, float | None]:
     """Estimates of a run's errors: in the trace, over its largest value; in the last interface; and in the end time."""
-    times = np.linspace(0, min(run.response.times[-1], finer.response.times[-1]), 1001)
+    end = min(run.response.times[-1], finer.response.times[-1])
+    times = np.union1d(np.linspace(0, end, 401), run.trace.times[run.trace.times < end])
     ours, theirs = run.response(times), finer.response(times)
     trace = float((np.abs(ours - theirs).max(axis=0) / np.maximum(np.abs(theirs).max(axis=0), 1e-300)).max())
     interface = None

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline, make_smoothing_spline
+from scipy.interpolate import BSpline, CubicSpline, make_smoothing_spline
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
@@ -62,7 +62,17 @@ class Observation:
     def _smooth(self) -> Any:
         # In these units the search for the smoothing parameter does not depend on the user's.
         times = (self.times - self.times[0]) / np.ptp(self.times) * len(self.times) / 4
-        return make_smoothing_spline(times, self.values) if self.noisy else CubicSpline(times, self.values)
+        if not self.noisy:
+            return CubicSpline(times, self.values)
+        # The search fails on crowded times, so samples much closer than the mean spacing count as one.
+        starts = np.flatnonzero(np.diff(times, prepend=-1) > 0.01)
+        if len(starts) < 5:
+            return BSpline(
+                np.repeat(times[[0, -1]], 2), np.polyval(np.polyfit(times, self.values, 1), times[[0, -1]]), 1
+            )
+        counts = np.diff(starts, append=len(times))
+        times, values = (np.add.reduceat(samples, starts) / counts for samples in (times, self.values))
+        return make_smoothing_spline(times, values, counts.astype(float))
 
     def smooth(self, times: Array, derivative: int = 0) -> Array:
         """g or g′: from the spline through a clean trace, or a cross-validated smoothing spline of a noisy one."""

@@ -11,7 +11,7 @@ from dcis_fem.inverse.least_squares import SplineFit
 from dcis_fem.inverse.named import fit_named
 from dcis_fem.inverse.observations import paired
 from dcis_fem.inverse.solution import Solution
-from dcis_fem.inverse.verdict import POLYNOMIAL_TOLERANCE, SPLINE_TOLERANCE, unexplained
+from dcis_fem.inverse.verdict import POLYNOMIAL_TOLERANCE, SPLINE_TOLERANCE, suspects, unexplained
 from dcis_fem.model.fit import Fit, NamedFit
 from dcis_fem.model.settings import Recovery
 from dcis_fem.model.trace import Trace
@@ -91,11 +91,7 @@ def _judge(evaluator: Evaluator, solution: Solution, notes: list[str]) -> Fit:
     status, band = "not_converged", None
     if gap and solution.band:
         status = "unexplained"
-        message = (
-            f"No admissible law explains the trace: {gap}. Check the geometry, the diffusivity, the boundary data and "
-            "the units. If f(0) is not 0, set recovery.zero_at_zero = false; if the instrument drifts this much, "
-            "say so in recovery.noise."
-        )
+        message = f"No admissible law explains the trace: {gap}. {suspects(evaluator)}"
     elif solution.failure:
         message = f"The {solution.method} method did not converge: {solution.failure}."
     elif gap:

@@ -30,5 +30,20 @@ def unexplained(evaluator: Evaluator, responses: Sequence[Response], tolerance: 
         least, drift = (_ACTIVITY, _ACTIVITY) if well_mixed and measured else (tolerance, _DRIFT)
         if excess > max(least * span, 5 * seen.noise) or (systematic and excess > max(drift * span, seen.noise / 2)):
             missed, noise = 100 * size / span, 100 * seen.noise / span
-            return f"the fit misses it by {missed:.2g} % of its range, where its noise is {noise:.2g} %"
+            worst = seen.times[np.abs(residuals).argmax()]
+            return (
+                f"the fit misses it by {missed:.2g} % of its range, against a noise of {noise:.2g} %, "
+                f"and most near t = {worst:.3g}"
+            )
     return None
+
+
+def suspects(evaluator: Evaluator) -> str:
+    """What to check when no law explains the traces."""
+    first = "Check the geometry, the diffusivity, the boundary data and the units."
+    if all(experiment.well_mixed for experiment in evaluator.experiments):
+        first = "In a sealed chamber the level can only fall: check the column, and cut flushes with --start and --end."
+    return (
+        f"{first} If f(0) is not 0, set recovery.zero_at_zero = false; if the instrument drifts this much, say so in "
+        "recovery.noise."
+    )

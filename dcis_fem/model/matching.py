@@ -8,6 +8,7 @@ import numpy as np
 from dcis_fem.errors import InputError
 from dcis_fem.model.case import Case
 from dcis_fem.model.fields import FormulaField
+from dcis_fem.model.spikes import without_spikes
 from dcis_fem.model.trace import Trace
 
 _LEAST_COVER = 0.05
@@ -33,6 +34,7 @@ def _match(case: Case, traces: list[Trace]) -> tuple[Case, list[Trace]]:
         raise InputError("probe.point: missing; say where the trace was measured, as in point = [2.0, 0.0]")
     if min(map(len, traces)) < 2:
         raise InputError("the trace has too few samples; a recovery needs a series of them")
+    traces = [without_spikes(trace) for trace in traces]
     if "sigma_initial" in case.from_trace:
         times, values = traces[0].times - traces[0].times[0], traces[0].values
         early = slice(max(5, len(times) // 100))
