@@ -79,7 +79,7 @@ def test_the_list_for_a_sites_dolfinx_has_every_other_dependency():
 @pytest.mark.parametrize("name", PAGES)
 def test_every_link_leads_somewhere(name):
     assert name == "README" or f"docs/{name}.md" in TEXT["README"]
-    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", TEXT[name]):
+    for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", TEXT[name]):
         target = PAGES[name].parent / file if file else PAGES[name]
         assert target.exists(), file
         if anchor:
