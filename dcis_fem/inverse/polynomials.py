@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import legendre, polynomial
 from numpy.typing import ArrayLike
 
 from dcis_fem.arrays import Array
@@ -92,7 +92,7 @@ class PolynomialLaw:
         inside = np.minimum(np.maximum(at, low), high)
         beyond = at - inside
         tails = np.expm1(-np.abs(beyond) / reach) * np.where(beyond > 0, -reach * slope_high, reach * slope_low)
-        return ((2 * inside - low - high) / (high - low))[..., None] ** np.arange(len(powers)) @ powers + tails
+        return polynomial.polyval((2 * inside - low - high) / (high - low), powers) + tails
 
     @cached_property
     def _compiled(self) -> tuple[Array, list[float]]:

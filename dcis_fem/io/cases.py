@@ -1,15 +1,19 @@
 """Reading a case file."""
 
+from __future__ import annotations
+
 import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dcis_fem.errors import InputError
 from dcis_fem.io.schema import validate
 from dcis_fem.io.text import MEGABYTE, read_text
-from dcis_fem.model.case import Case
+
+if TYPE_CHECKING:
+    from dcis_fem.model.case import Case
 
 MAX_BYTES = MEGABYTE
 _TYPED = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "\u00a0": " ", "−": "-", "\u200b": None})
