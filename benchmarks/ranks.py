@@ -14,18 +14,22 @@ from dcis_fem.parallel import world
 MEMBERS = 100
 
 
-def main() -> None:
-    large, many = [], []
+def large_step(ranks: int) -> list[float]:
+    command = [BIN / "mpiexec", "-n", str(ranks), sys.executable, "-m", "benchmarks.ranks"]
+    return [float(word) for word in subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()]
+
+
+def sweep(ranks: int) -> float:
     values = ",".join(f"{mu:.3f}" for mu in np.linspace(0.5, 1.5, MEMBERS))
-    for ranks in (1, 2):
-        command = [BIN / "mpiexec", "-n", str(ranks), sys.executable, "-m", "benchmarks.ranks"]
-        unknowns, seconds = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
-        large.append(float(seconds))
-        with tempfile.TemporaryDirectory() as folder:
-            many.append(
-                measure("dcis-fem", "sweep", TREFOIL, "--vary", f"model.mu={values}", "-o", folder, ranks=ranks)[0]
-            )
-    work = {f"a step with {unknowns} unknowns": large, f"a whole sweep of {MEMBERS}": many}
+    with tempfile.TemporaryDirectory() as folder:
+        return measure("dcis-fem", "sweep", TREFOIL, "--vary", f"model.mu={values}", "-o", folder, ranks=ranks)[0]
+
+
+def main() -> None:
+    """One rank and two take turns, so that a busy spell of the machine hits both alike; the medians count."""
+    unknowns, large = np.median([[large_step(1), large_step(2)] for _ in range(5)], axis=0).T
+    many = np.median([[sweep(1), sweep(2)] for _ in range(3)], axis=0)
+    work = {f"a step with {unknowns[0]:.0f} unknowns": large, f"a whole sweep of {MEMBERS}": many}
     say_table(
         [
             {"seconds for": name, "1 rank": one, "2 ranks": two, "speed-up": one / two}

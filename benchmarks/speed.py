@@ -12,6 +12,8 @@ from functools import partial
 from itertools import product
 from pathlib import Path
 
+import numpy as np
+
 import dcis_fem
 from benchmarks.baseline import Baseline
 from benchmarks.peer import Peer
@@ -102,12 +104,14 @@ def race(name: str) -> dict[str, list[Entry]]:
     return {solver: front(rivals) for solver, rivals in finalists.items()}
 
 
-def recovery(name: str, baseline: float) -> dict:
+def recovery(name: str) -> dict:
+    """The default recovery against the baseline, timed in turns; the medians count."""
     case, trace = dcis_fem.load_example(name), dcis_fem.read_trace(FOLDER / f"{name}_trace.csv")
-    seconds, fit = min((timed(lambda: dcis_fem.recover(case, trace)) for _ in range(8)), key=lambda run: run[0])
-    solves = dcis_fem.recover(case, trace, "homotopy").forward_solves
-    row = {"case": name, "default recovery, s": seconds, "solves": fit.forward_solves, "Algorithm 2's solves": solves}
-    return row | {"their product with the baseline, over ours": solves * baseline / seconds}
+    recover, plain = partial(dcis_fem.recover, case, trace), Baseline(case, 1 / 40, 80).solve
+    ours_solves, solves = recover().forward_solves, recover("homotopy").forward_solves
+    seconds, baseline = np.median([[timed(recover)[0], timed(plain)[0]] for _ in range(5)], axis=0)
+    row = {"case": name, "default recovery, s": seconds, "solves": ours_solves, "Algorithm 2's solves": solves}
+    return row | {"baseline, s": baseline, "their product, over ours": solves * baseline / seconds}
 
 
 def main() -> None:
@@ -132,6 +136,6 @@ def main() -> None:
                     for entry in best.values()
                 ]
             )
-            recoveries.append(recovery(name, best["baseline"].seconds))
+            recoveries.append(recovery(name))
     say_table(recoveries)
     print("The picture is results/speed.png")
