@@ -24,6 +24,7 @@ from dcis_fem.model.settings import Numerics
 MAX_CHOSEN_STEPS = 20_000
 MAX_REMESHES = 300
 _SHORTEST = 1e-13  # of a step, as a fraction of the time reached
+_INTERFACE_SLACK = 10  # on the tolerance: most of a step's error in ρ is in ripples that surface tension soon damps
 _ON_NODES = ("points", "sigma", "pressure")
 
 
@@ -137,7 +138,7 @@ class Evolution:
         in_sigma = (
             np.sqrt(mesh.sum(np.array([missed @ missed]))[0] / len(mesh.whole.points)) / self._problem.sigma_scale
         )
-        in_rho = np.abs(level.rho - rho).max() / self._clearance.lumen_radius
+        in_rho = np.abs(level.rho - rho).max() / self._clearance.lumen_radius / _INTERFACE_SLACK
         tau = 1 / sum(1 / (level.time - earlier.time) for earlier in self.history[-self._numerics.time_order :])
         error = max(in_sigma, in_rho) * tau / (level.time - history[0].time) / self._numerics.time_tolerance
         # Rounding keeps the steps the same for any number of ranks and any units.
