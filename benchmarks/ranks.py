@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks.commands import BIN, measure
 from benchmarks.scaling import TREFOIL, step_time
+from benchmarks.turns import in_turns
 from dcis_fem.cli.console import say, say_table
 from dcis_fem.parallel import world
 
@@ -26,9 +27,8 @@ def sweep(ranks: int) -> float:
 
 
 def main() -> None:
-    """One rank and two take turns, so that a busy spell of the machine hits both alike; the medians count."""
-    unknowns, large = np.median([[large_step(1), large_step(2)] for _ in range(5)], axis=0).T
-    many = np.median([[sweep(1), sweep(2)] for _ in range(3)], axis=0)
+    unknowns, large = in_turns(large_step, (1, 2), rounds=5).T
+    many = in_turns(sweep, (1, 2), rounds=3)
     work = {f"a step with {unknowns[0]:.0f} unknowns": large, f"a whole sweep of {MEMBERS}": many}
     say_table(
         [

@@ -12,6 +12,7 @@ import numpy as np
 
 import dcis_fem
 from benchmarks.commands import measure
+from benchmarks.turns import in_turns
 from dcis_fem.cli.console import say_table
 from dcis_fem.examples import FOLDER
 from dcis_fem.forward.solvers import solver_for
@@ -79,9 +80,8 @@ def main() -> None:
     # A child's peak memory starts at its parent's, so these run in a process that has not solved anything.
     for call in ("commands", "many_solves"):
         subprocess.run([sys.executable, "-c", f"from benchmarks.scaling import {call}; {call}()"], check=True)
-    # The sizes take turns, so that a busy spell of the machine hits all alike.
-    rounds = [[step_time(size) for size in (0.26, 0.082, 0.026)] for _ in range(3)]
-    rows = [{"unknowns": int(count), "seconds a step": seconds} for count, seconds in np.median(rounds, axis=0)]
+    medians = in_turns(step_time, (0.26, 0.082, 0.026), rounds=3)
+    rows = [{"unknowns": int(count), "seconds a step": seconds} for count, seconds in medians]
     for before, after in pairwise(rows):
         after |= {f"ratio of {key}": after[key] / before[key] for key in ("unknowns", "seconds a step")}
     say_table(rows)

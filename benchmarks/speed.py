@@ -12,12 +12,11 @@ from functools import partial
 from itertools import product
 from pathlib import Path
 
-import numpy as np
-
 import dcis_fem
 from benchmarks.baseline import Baseline
 from benchmarks.peer import Peer
 from benchmarks.references import NAMES, trace_error
+from benchmarks.turns import in_turns
 from dcis_fem.arrays import Array
 from dcis_fem.cli.console import say_table
 from dcis_fem.examples import FOLDER
@@ -109,7 +108,7 @@ def recovery(name: str) -> dict:
     case, trace = dcis_fem.load_example(name), dcis_fem.read_trace(FOLDER / f"{name}_trace.csv")
     recover, plain = partial(dcis_fem.recover, case, trace), Baseline(case, 1 / 40, 80).solve
     ours_solves, solves = recover().forward_solves, recover("homotopy").forward_solves
-    seconds, baseline = np.median([[timed(recover)[0], timed(plain)[0]] for _ in range(5)], axis=0)
+    seconds, baseline = in_turns(lambda work: timed(work)[0], (recover, plain), rounds=5)
     row = {"case": name, "default recovery, s": seconds, "solves": ours_solves, "Algorithm 2's solves": solves}
     return row | {"baseline, s": baseline, "their product, over ours": solves * baseline / seconds}
 
