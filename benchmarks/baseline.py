@@ -11,9 +11,9 @@ from dolfinx.fem.petsc import LinearProblem
 from petsc4py import PETSc
 
 from dcis_fem.arrays import Array
+from dcis_fem.geometry.smoothing import distances
 from dcis_fem.meshing.curved import mesh_between
 from dcis_fem.meshing.sizing import Sizes
-from dcis_fem.model.smoothing import distances
 from dcis_fem.parallel import alone
 
 DIRECT = {

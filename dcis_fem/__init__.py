@@ -12,13 +12,13 @@ from dcis_fem.version import __version__
 
 if TYPE_CHECKING:
     from dcis_fem.api import estimate_error, exact_trace, load_example, rank_probes, recover, save, simulate
-    from dcis_fem.io.cases import load_case
-    from dcis_fem.io.results import read_result
-    from dcis_fem.io.traces import read_trace
+    from dcis_fem.io.cases.reading import load_case
+    from dcis_fem.io.results.stored import read_result
+    from dcis_fem.io.tables.traces import read_trace
+    from dcis_fem.measurements.trace import Trace
     from dcis_fem.model.case import Case
-    from dcis_fem.model.fit import Fit
-    from dcis_fem.model.run import Run
-    from dcis_fem.model.trace import Trace
+    from dcis_fem.results.fit import Fit
+    from dcis_fem.results.run import Run
 
 __all__ = [
     "Case",
@@ -41,10 +41,13 @@ __all__ = [
 ]
 
 _HOMES = {
-    "load_case": "io.cases",
-    "read_result": "io.results",
-    "read_trace": "io.traces",
-    **{name: f"model.{name.lower()}" for name in ("Case", "Fit", "Run", "Trace")},
+    "load_case": "io.cases.reading",
+    "read_result": "io.results.stored",
+    "read_trace": "io.tables.traces",
+    "Case": "model.case",
+    "Fit": "results.fit",
+    "Run": "results.run",
+    "Trace": "measurements.trace",
 }
 
 if launched_rank() is not None:

@@ -19,17 +19,17 @@ from dcis_fem.forward.accuracy import coarsened, difference, overdrawn, refined
 from dcis_fem.forward.monitor import Monitor
 from dcis_fem.forward.scales import natural_rate
 from dcis_fem.forward.solvers import Solver, solver_for
-from dcis_fem.io.cases import load_case
-from dcis_fem.io.schema import validate
+from dcis_fem.io.cases.reading import load_case
+from dcis_fem.io.cases.schema import validate
+from dcis_fem.measurements.matching import share_out
+from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
 from dcis_fem.model.fields import FormulaField
-from dcis_fem.model.fit import Fit
 from dcis_fem.model.laws import FormulaLaw, Law
-from dcis_fem.model.matching import share_out
-from dcis_fem.model.response import Response
-from dcis_fem.model.run import Run
-from dcis_fem.model.trace import Trace
 from dcis_fem.parallel import launched_world, on_root
+from dcis_fem.results.fit import Fit
+from dcis_fem.results.response import Response
+from dcis_fem.results.run import Run
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -197,8 +197,8 @@ def save(
     result: Run | Fit, folder: str | os.PathLike[str], *, overwrite: bool = False, comm: Intracomm | None = None
 ) -> None:
     """Write the files that the command would. Under `mpiexec`, call it on all ranks; the first one writes."""
-    from dcis_fem.io.folder import ResultFolder
-    from dcis_fem.io.results import write_fit, write_run
+    from dcis_fem.io.results.folder import ResultFolder
+    from dcis_fem.io.results.writing import write_fit, write_run
 
     def write() -> None:
         with closing(ResultFolder(Path(folder), {"command": "save"}, overwrite=overwrite)) as target:

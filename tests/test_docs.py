@@ -13,7 +13,7 @@ from support import BIN, ROOT
 
 import dcis_fem
 from dcis_fem.cli.main import app
-from dcis_fem.io.schema import TABLES
+from dcis_fem.io.cases.schema import TABLES
 
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 TEXT = {name: path.read_text() for name, path in PAGES.items()}

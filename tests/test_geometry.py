@@ -9,7 +9,7 @@ import shapely
 from support import ROOT, public, trefoil
 
 import dcis_fem
-from dcis_fem.model.curve import signed_area
+from dcis_fem.geometry.curve import signed_area
 
 FROM_FILE = {"geometry.wall": None, "geometry.lumen": None, "probe.point": None, "model.end_time": 0.05}
 

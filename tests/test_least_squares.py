@@ -10,7 +10,7 @@ from benchmarks.references import NAMES
 from dcis_fem import InputError, Trace
 from dcis_fem.inverse.noise import noise_level
 from dcis_fem.inverse.observations import Observation
-from dcis_fem.model.spikes import without_spikes
+from dcis_fem.measurements.spikes import without_spikes
 
 
 def chamber_trace(times):

@@ -6,7 +6,7 @@ import pytest
 from support import public
 
 from dcis_fem import InputError, read_trace
-from dcis_fem.io import table
+from dcis_fem.io.tables import table
 
 TIMES = np.arange(12) * 30.0
 VALUES = np.round(7.5 - 0.125 * np.arange(12) ** 1.5, 4)

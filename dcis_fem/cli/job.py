@@ -15,12 +15,12 @@ from dcis_fem.cli.console import Advance
 from dcis_fem.cli.stopping import StopRequest
 from dcis_fem.errors import Interrupted
 from dcis_fem.forward.monitor import Monitor
-from dcis_fem.io.checkpoints import Checkpoints
-from dcis_fem.io.folder import ResultFolder, Summary
+from dcis_fem.io.results.checkpoints import Checkpoints
+from dcis_fem.io.results.folder import ResultFolder, Summary
+from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
-from dcis_fem.model.response import USABLE
-from dcis_fem.model.trace import Trace
 from dcis_fem.parallel import on_root
+from dcis_fem.results.response import USABLE
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

@@ -43,6 +43,6 @@ TimeUnit = Annotated[str | None, _reading("UNIT", "ms, s, min, h or d: converted
 
 def overrides(settings: list[str] | None) -> dict[str, Any]:
     """The keys and values of the --set options."""
-    from dcis_fem.io.cases import parse_setting, parse_value
+    from dcis_fem.io.cases.reading import parse_setting, parse_value
 
     return {key: parse_value(value) for key, value in map(parse_setting, settings or [])}

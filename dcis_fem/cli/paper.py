@@ -16,7 +16,7 @@ from dcis_fem.examples import PAPER, example_path
 from dcis_fem.parallel import launched_world, parallel_map
 
 if TYPE_CHECKING:
-    from dcis_fem.model.fit import Fit
+    from dcis_fem.results.fit import Fit
 
 _METHODS = ("homotopy", "anderson")
 _PAPER_MESH = {
@@ -43,7 +43,7 @@ def paper(
     """Run the paper's six examples, and draw its two figures."""
     from dcis_fem.api import exact_trace, run_recovery
     from dcis_fem.cli.job import Plan, describe, exit_status, open_job
-    from dcis_fem.io.cases import load_case
+    from dcis_fem.io.cases.reading import load_case
 
     plan = Plan(output, StopRequest(max_walltime), launched_world(), resume, overwrite)
     overrides = (_PAPER_MESH if paper_mesh else {}) | options.overrides(settings)
@@ -76,10 +76,10 @@ def paper(
 
 
 def _write(homotopies: list[Fit], andersons: list[Fit], folder: Path) -> dict[str, Any]:
-    from dcis_fem.io.csv_out import write_rows
-    from dcis_fem.io.folder import SUMMARY, write_summary
     from dcis_fem.io.pictures.fits import draw_homotopies
-    from dcis_fem.io.results import versions, write_fit
+    from dcis_fem.io.results.csv_out import write_rows
+    from dcis_fem.io.results.folder import SUMMARY, write_summary
+    from dcis_fem.io.results.writing import versions, write_fit
 
     rows = []
     for homotopy, anderson in zip(homotopies, andersons, strict=True):

@@ -42,7 +42,7 @@ def mesh(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Draw a case's first mesh and its probe."""
-    from dcis_fem.io.cases import load_case
+    from dcis_fem.io.cases.reading import load_case
 
     case = load_case(case_file, options.overrides(settings))
     from dcis_fem.api import mesh_picture
@@ -66,7 +66,7 @@ def probes(
     settings: options.Settings = None,
 ) -> None:
     """Rank probe positions by the band that they would give."""
-    from dcis_fem.io.cases import load_case
+    from dcis_fem.io.cases.reading import load_case
 
     case = load_case(case_file, options.overrides(settings))
     from dcis_fem.api import rank_probes

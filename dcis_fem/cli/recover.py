@@ -40,8 +40,8 @@ def recover(
     max_walltime: options.Walltime = None,
 ) -> None:
     """Recover the consumption law from a measured trace."""
-    from dcis_fem.io.cases import load_case
-    from dcis_fem.io.traces import read_trace
+    from dcis_fem.io.cases.reading import load_case
+    from dcis_fem.io.tables.traces import read_trace
 
     stop = StopRequest(max_walltime)
     flags = {"recovery.method": method, "recovery.laws": laws, "recovery.bootstrap": bootstrap}

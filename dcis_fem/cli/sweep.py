@@ -47,7 +47,7 @@ def sweep(
 ) -> None:
     """Run many cases, in parallel under mpiexec, and gather one table."""
     from dcis_fem.cli.job import Plan, describe, exit_status, open_job
-    from dcis_fem.io.cases import load_case
+    from dcis_fem.io.cases.reading import load_case
 
     plan = Plan(output, StopRequest(max_walltime), launched_world(), resume, overwrite, pictures, checkpoint_interval)
     fixed = options.overrides(settings) | ({"recovery.method": method} if method else {})
@@ -81,8 +81,8 @@ def sweep(
 
 def _axis(text: str) -> tuple[str, list[Any]]:
     """A key and its values, which are split at the commas outside brackets and quotes."""
-    from dcis_fem.io.cases import parse_setting, parse_value
-    from dcis_fem.io.schema import check_key
+    from dcis_fem.io.cases.reading import parse_setting, parse_value
+    from dcis_fem.io.cases.schema import check_key
 
     key, listed = parse_setting(text)
     check_key(key)
@@ -99,8 +99,8 @@ def _axis(text: str) -> tuple[str, list[Any]]:
 def _run_member(case_file: Path, overrides: dict[str, Any], source: Source | None, plan: Plan) -> dict[str, Any]:
     """A member's row of the table. Its failure is a row too, so that the others go on."""
     from dcis_fem.cli.tasks import forward_job, recovery_job
-    from dcis_fem.io.cases import load_case
-    from dcis_fem.io.traces import read_trace
+    from dcis_fem.io.cases.reading import load_case
+    from dcis_fem.io.tables.traces import read_trace
 
     plan.stop.check()
     try:
@@ -125,8 +125,8 @@ def _run_member(case_file: Path, overrides: dict[str, Any], source: Source | Non
 
 def _write(rows: list[dict[str, Any]], folder: Path) -> dict[str, Any]:
     from dcis_fem.cli.job import exit_status
-    from dcis_fem.io.csv_out import write_rows
-    from dcis_fem.io.results import versions
+    from dcis_fem.io.results.csv_out import write_rows
+    from dcis_fem.io.results.writing import versions
 
     write_rows(folder / "sweep.csv", rows)
     failed = sum(map(exit_status, rows))

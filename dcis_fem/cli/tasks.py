@@ -7,14 +7,14 @@ from dcis_fem.api import run_forward, run_recovery
 from dcis_fem.cli.console import Advance, say
 from dcis_fem.cli.job import Plan, describe, open_job
 from dcis_fem.forward.accuracy import difference, refined
-from dcis_fem.io.csv_out import write_columns
-from dcis_fem.io.folder import Summary
-from dcis_fem.io.results import numbered, write_fit, write_run
+from dcis_fem.io.results.csv_out import write_columns
+from dcis_fem.io.results.folder import Summary
+from dcis_fem.io.results.writing import numbered, write_fit, write_run
+from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
 from dcis_fem.model.fields import TableField
-from dcis_fem.model.run import Run
-from dcis_fem.model.trace import Trace
 from dcis_fem.parallel import on_root
+from dcis_fem.results.run import Run
 
 
 def forward_job(

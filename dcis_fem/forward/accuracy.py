@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from dcis_fem.geometry.curve import Curve
+from dcis_fem.geometry.smoothing import distances
 from dcis_fem.model.case import Case
-from dcis_fem.model.curve import Curve
 from dcis_fem.model.laws import Law
-from dcis_fem.model.run import Run
-from dcis_fem.model.smoothing import distances
+from dcis_fem.results.run import Run
 
 
 def refined(case: Case) -> Case:

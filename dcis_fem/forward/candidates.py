@@ -7,7 +7,7 @@ import shapely
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.model.run import Run
+from dcis_fem.results.run import Run
 
 
 def lasting_points(run: Run, points: Sequence[Sequence[float]] | None) -> Array:

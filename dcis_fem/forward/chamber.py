@@ -9,8 +9,8 @@ from dcis_fem.forward.ode import IntegrationError, march
 from dcis_fem.forward.stops import stopped
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
-from dcis_fem.model.response import Response
-from dcis_fem.model.run import Run
+from dcis_fem.results.response import Response
+from dcis_fem.results.run import Run
 
 
 class ChamberSolver:

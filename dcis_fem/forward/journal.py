@@ -6,8 +6,8 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Record, nest_all, parts
 from dcis_fem.model.case import Case
-from dcis_fem.model.response import Response
-from dcis_fem.model.run import MEASURES, Frame
+from dcis_fem.results.response import Response
+from dcis_fem.results.run import MEASURES, Frame
 
 
 class Journal:

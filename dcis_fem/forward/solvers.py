@@ -8,9 +8,9 @@ from dcis_fem.arrays import Record
 from dcis_fem.forward.monitor import Monitor
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
-from dcis_fem.model.response import Response
-from dcis_fem.model.run import Run
 from dcis_fem.parallel import alone
+from dcis_fem.results.response import Response
+from dcis_fem.results.run import Run
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

@@ -5,8 +5,8 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.least_squares import SplineFit
 from dcis_fem.inverse.posterior import BIAS_SHARE
-from dcis_fem.model.fit import Band
 from dcis_fem.model.laws import Law
+from dcis_fem.results.fit import Band
 
 NORMAL_95 = 1.96
 _POINTS = 401

@@ -14,9 +14,9 @@ from dcis_fem.inverse.least_squares import NUDGE
 from dcis_fem.inverse.observations import SOLVER_ACCURACY
 from dcis_fem.inverse.splines import SplineLaw, Splines
 from dcis_fem.model.laws import Law
-from dcis_fem.model.response import ForwardModel
 from dcis_fem.model.settings import Recovery
 from dcis_fem.parallel import parallel_map
+from dcis_fem.results.response import ForwardModel
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

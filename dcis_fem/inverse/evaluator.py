@@ -11,8 +11,8 @@ import numpy as np
 from dcis_fem.arrays import Array, Record
 from dcis_fem.inverse.observations import Experiment, Observation, paired
 from dcis_fem.inverse.routes import Route
-from dcis_fem.model.response import Response
 from dcis_fem.parallel import parallel_map
+from dcis_fem.results.response import Response
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

@@ -11,9 +11,9 @@ from dcis_fem.inverse.guess import LinearLaw, first_guess
 from dcis_fem.inverse.operator import Operator
 from dcis_fem.inverse.polynomials import PolynomialLaw, Polynomials
 from dcis_fem.inverse.solution import Solution, plan_holds
-from dcis_fem.model.fit import HomotopyLevel
 from dcis_fem.model.laws import FormulaLaw, Law
 from dcis_fem.model.settings import Recovery
+from dcis_fem.results.fit import HomotopyLevel
 
 
 def prepare(evaluator: Evaluator, settings: Recovery, sigma_scale: float) -> tuple[Polynomials, Array]:

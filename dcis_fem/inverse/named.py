@@ -13,8 +13,8 @@ from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.least_squares import NUDGE, jacobian
 from dcis_fem.inverse.noise import correlation_length
 from dcis_fem.inverse.verdict import SPLINE_TOLERANCE, unexplained
-from dcis_fem.model.fit import Estimate, NamedFit
 from dcis_fem.model.laws import NAMED_LAWS, FormulaLaw, Law, parametric_formula
+from dcis_fem.results.fit import Estimate, NamedFit
 
 
 class _TrialLaw(FormulaLaw):

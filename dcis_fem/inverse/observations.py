@@ -11,8 +11,8 @@ from scipy.interpolate import BSpline, CubicSpline, make_smoothing_spline
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.inverse.noise import noise_level
-from dcis_fem.model.response import ForwardModel, Response
-from dcis_fem.model.trace import Trace
+from dcis_fem.measurements.trace import Trace
+from dcis_fem.results.response import ForwardModel, Response
 
 MIN_SAMPLES = 8
 MAX_BINS = 500

@@ -12,9 +12,9 @@ from dcis_fem.inverse.named import fit_named
 from dcis_fem.inverse.observations import paired
 from dcis_fem.inverse.solution import Solution
 from dcis_fem.inverse.verdict import POLYNOMIAL_TOLERANCE, SPLINE_TOLERANCE, suspects, unexplained
-from dcis_fem.model.fit import Fit, NamedFit
+from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.settings import Recovery
-from dcis_fem.model.trace import Trace
+from dcis_fem.results.fit import Fit, NamedFit
 
 
 def recover_law(evaluator: Evaluator, settings: Recovery, sigma_scale: float) -> Fit:

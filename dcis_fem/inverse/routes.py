@@ -7,7 +7,7 @@ import numpy as np
 from dcis_fem.arrays import Record
 from dcis_fem.inverse.observations import Experiment
 from dcis_fem.model.laws import Law
-from dcis_fem.model.response import ForwardModel, Response
+from dcis_fem.results.response import ForwardModel, Response
 
 _ROUGHEST = 5e-3  # a rough model that misses a trace by more than this fraction is not used
 

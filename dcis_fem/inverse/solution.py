@@ -5,8 +5,8 @@ from typing import Any
 
 from dcis_fem.inverse.evaluator import Candidate, Evaluator
 from dcis_fem.inverse.observations import paired
-from dcis_fem.model.fit import Band, HomotopyLevel
-from dcis_fem.model.response import Response
+from dcis_fem.results.fit import Band, HomotopyLevel
+from dcis_fem.results.response import Response
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.noise import correlation_length
 from dcis_fem.inverse.observations import paired
-from dcis_fem.model.response import Response
+from dcis_fem.results.response import Response
 
 SPLINE_TOLERANCE = 5e-4
 POLYNOMIAL_TOLERANCE = 5e-3

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 from dcis_fem.arrays import Array
+from dcis_fem.geometry.curve import cross, norm
 from dcis_fem.meshing.element import triangle
-from dcis_fem.model.curve import cross, norm
 
 
 class Chain:

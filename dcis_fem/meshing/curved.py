@@ -8,12 +8,12 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices, Record
 from dcis_fem.errors import InputError
+from dcis_fem.geometry.curve import Curve, cross, signed_area
+from dcis_fem.geometry.duct import Duct, Triangulation
 from dcis_fem.meshing.element import EDGES, Triangle, jacobians, triangle
 from dcis_fem.meshing.quality import cell_shapes
 from dcis_fem.meshing.sizing import Sizes, boundary_vertices
 from dcis_fem.meshing.triangulate import MeshingError, triangulate
-from dcis_fem.model.curve import Curve, cross, signed_area
-from dcis_fem.model.duct import Duct, Triangulation
 from dcis_fem.model.settings import MAX_UNKNOWNS
 
 

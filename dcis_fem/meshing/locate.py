@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array, Indices
+from dcis_fem.geometry.curve import cross, norm
 from dcis_fem.meshing.element import Triangle
-from dcis_fem.model.curve import cross, norm
 
 _CANDIDATES = 10
 

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from dcis_fem.arrays import Array
-from dcis_fem.model.curve import Curve, norm
+from dcis_fem.geometry.curve import Curve, norm
 
 GROWTH = 0.45
 """How much the size may grow over a unit of distance."""

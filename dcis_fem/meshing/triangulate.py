@@ -8,9 +8,9 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import RunError
+from dcis_fem.geometry.curve import edges, norm, signed_area
+from dcis_fem.geometry.duct import Triangulation
 from dcis_fem.meshing.sizing import GROWTH
-from dcis_fem.model.curve import edges, norm, signed_area
-from dcis_fem.model.duct import Triangulation
 
 GMSH_PACKAGES = "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1"
 

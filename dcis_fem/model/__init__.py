@@ -1,1 +1,1 @@
-"""The problem as frozen data. Nothing here knows DOLFINx or files."""
+"""The problem as frozen data: equations' coefficients, laws, boundary data and settings."""

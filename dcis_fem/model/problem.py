@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.model.duct import Duct
+from dcis_fem.geometry.duct import Duct
 from dcis_fem.model.fields import SEALED, Condition, Field, Sources
 from dcis_fem.model.laws import Law, Uptake
 

@@ -4,10 +4,10 @@ import numpy as np
 import shapely
 
 from dcis_fem.forward.fem.discretisation import Discretisation, Level
+from dcis_fem.geometry.duct import Duct
 from dcis_fem.meshing.boundary import chain
 from dcis_fem.meshing.element import jacobians
-from dcis_fem.model.duct import Duct
-from dcis_fem.model.run import Frame
+from dcis_fem.results.run import Frame
 
 
 def measure(discretisation: Discretisation, level: Level, duct: Duct, hypoxic_level: float) -> list[float]:

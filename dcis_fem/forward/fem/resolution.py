@@ -4,10 +4,10 @@ import numpy as np
 
 from dcis_fem.errors import InputError
 from dcis_fem.forward.scales import data_length, diffusion_length, starts_with_jump, starts_with_ramp
+from dcis_fem.geometry.curve import Curve
 from dcis_fem.meshing.curved import CurvedMesh, mesh_as_given, mesh_between
 from dcis_fem.meshing.sizing import Sizes
 from dcis_fem.meshing.triangulate import MeshingError
-from dcis_fem.model.curve import Curve
 from dcis_fem.model.fields import Condition
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem

@@ -20,8 +20,8 @@ from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.sizing import Sizes
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
-from dcis_fem.model.response import Response
-from dcis_fem.model.run import Run
+from dcis_fem.results.response import Response
+from dcis_fem.results.run import Run
 
 
 class FemSolver:

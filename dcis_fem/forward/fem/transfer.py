@@ -7,9 +7,9 @@ from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array
 from dcis_fem.forward.fem.discretisation import Discretisation, Level
+from dcis_fem.geometry.curve import Curve, cross, norm
 from dcis_fem.meshing.boundary import chain
 from dcis_fem.meshing.locate import evaluate, locate
-from dcis_fem.model.curve import Curve, cross, norm
 
 
 def interface_curve(discretisation: Discretisation, level: Level) -> Curve:

@@ -7,9 +7,9 @@ from dcis_fem.arrays import Array, Record
 from dcis_fem.forward import stops
 from dcis_fem.forward.fem.discretisation import Discretisation, Level
 from dcis_fem.forward.stops import CONTACT, Stop
+from dcis_fem.geometry.curve import cross, norm
 from dcis_fem.meshing.boundary import chain
 from dcis_fem.meshing.sizing import self_distance
-from dcis_fem.model.curve import cross, norm
 from dcis_fem.model.problem import Problem
 
 _SHARPEST = 1e-3  # the shortest interface edge of a default mesh, as a fraction of the duct's radius

@@ -7,7 +7,7 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.forward.radial.chebyshev import Grid
-from dcis_fem.model.curve import norm
+from dcis_fem.geometry.curve import norm
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 

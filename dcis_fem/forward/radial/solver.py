@@ -13,11 +13,11 @@ from dcis_fem.forward.radial.chebyshev import grid
 from dcis_fem.forward.radial.equations import Annulus, RadialEquations
 from dcis_fem.forward.scales import data_length, diffusion_length, forcing_time, starts_with_jump
 from dcis_fem.forward.stops import CONTACT, Stop, closed, probe_reached, stopped, wall_reached
+from dcis_fem.geometry.curve import norm
 from dcis_fem.model.case import Case
-from dcis_fem.model.curve import norm
 from dcis_fem.model.laws import Law
-from dcis_fem.model.response import Response
-from dcis_fem.model.run import Frame, Run
+from dcis_fem.results.response import Response
+from dcis_fem.results.run import Frame, Run
 
 _ANGLES = 120
 

@@ -1,1 +1,1 @@
-"""Pictures, drawn without a display."""
+"""Drawing: pictures, made without a display, and the report that shows them."""

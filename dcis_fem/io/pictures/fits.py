@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from dcis_fem.io.pictures.canvas import BLUE, GREY, RED, canvas, labelled, log_ticks, loop, plane
-from dcis_fem.model.fit import Fit
 from dcis_fem.model.laws import relative_error
+from dcis_fem.results.fit import Fit
 
 _MOST_DOTS = 4000
 

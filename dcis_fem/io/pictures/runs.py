@@ -13,7 +13,7 @@ from PIL import Image
 from dcis_fem.arrays import Array
 from dcis_fem.io.pictures.canvas import BLUE, GREY, canvas, labelled, loop, plane
 from dcis_fem.model.case import Case
-from dcis_fem.model.run import Frame, Run
+from dcis_fem.results.run import Frame, Run
 
 _FAINT_MESH = 6000  # more triangles than this would hide the field under their edges
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcis_fem.model.trace import Trace
+from dcis_fem.measurements.trace import Trace
 
 _NEIGHBOURS = 12
 _FAR = 8.0  # standard deviations

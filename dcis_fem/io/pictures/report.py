@@ -5,12 +5,14 @@ from pathlib import Path
 
 import jinja2
 
-from dcis_fem.io.folder import Summary
+from dcis_fem.io.results.folder import Summary
 
 
 def write_report(summary: Summary, folder: Path) -> None:
     """Write report.html from the summary, and from the pictures that are already in the folder."""
-    templates = jinja2.Environment(loader=jinja2.PackageLoader("dcis_fem.io", ""), autoescape=True, trim_blocks=True)
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("dcis_fem.io.pictures", ""), autoescape=True, trim_blocks=True
+    )
     templates.filters["g"] = lambda value, digits=3: f"{value:.{digits}g}"
     pictures = {path.stem: base64.b64encode(path.read_bytes()).decode() for path in folder.glob("*.png")}
     page = templates.get_template("report.html.jinja").render(s=summary, pictures=pictures)

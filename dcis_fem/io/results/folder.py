@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from dcis_fem.errors import InputError
-from dcis_fem.io.checkpoints import FORMAT_VERSION, Checkpoints, atomically, check_version
+from dcis_fem.io.results.checkpoints import FORMAT_VERSION, Checkpoints, atomically, check_version
 
 SUMMARY = "summary.json"
 type Summary = dict[str, Any]

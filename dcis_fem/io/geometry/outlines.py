@@ -13,11 +13,11 @@ import shapely
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.io.cells import numbers
-from dcis_fem.io.table import read_table
+from dcis_fem.geometry.duct import Duct
+from dcis_fem.geometry.smoothing import smoothed_duct
+from dcis_fem.io.tables.cells import numbers
+from dcis_fem.io.tables.table import read_table
 from dcis_fem.io.text import MEGABYTE, check_file, read_text
-from dcis_fem.model.duct import Duct
-from dcis_fem.model.smoothing import smoothed_duct
 
 MAX_BYTES = 100 * MEGABYTE
 MAX_POINTS = 200_000

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dcis_fem.errors import InputError
-from dcis_fem.io.schema import validate
+from dcis_fem.io.cases.schema import validate
 from dcis_fem.io.text import MEGABYTE, read_text
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
         for key, value in (overrides or {}).items():
             _override(data, key, value)
         keys = validate(data)
-        from dcis_fem.io.building import build_case  # only now, so that a wrong key is reported at once
+        from dcis_fem.io.cases.building import build_case  # only now, so that a wrong key is reported at once
 
         return build_case(keys, path)
     except InputError as error:

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from dcis_fem.errors import InputError
+from dcis_fem.measurements.spikes import without_spikes
+from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
 from dcis_fem.model.fields import FormulaField
-from dcis_fem.model.spikes import without_spikes
-from dcis_fem.model.trace import Trace
 
 _LEAST_COVER = 0.05
 

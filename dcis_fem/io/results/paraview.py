@@ -6,7 +6,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from dcis_fem.model.run import Frame
+from dcis_fem.results.run import Frame
 
 
 def write_series(frames: Sequence[Frame], folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""The files of a run and of a fit, and reading them back."""
+"""The files of a run and of a fit."""
 
 import csv
 import os
@@ -14,12 +14,12 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.io.csv_out import write_columns, write_rows
-from dcis_fem.io.folder import SUMMARY, Summary, read_summary
+from dcis_fem.io.results.csv_out import write_columns, write_rows
+from dcis_fem.io.results.folder import SUMMARY, Summary, read_summary
 from dcis_fem.model.case import Case
-from dcis_fem.model.fit import Fit
+from dcis_fem.results.fit import Fit
 from dcis_fem.model.laws import relative_error
-from dcis_fem.model.run import Run
+from dcis_fem.results.run import Run
 from dcis_fem.version import __version__
 
 LAW_ROWS = 201
@@ -53,7 +53,7 @@ def write_run(run: Run, folder: Path, pictures: bool = True) -> Summary:
     for index, trace in enumerate(run.traces):
         write_columns(folder / numbered("trace", index), {"t": trace.times, "sigma": trace.values})
     if run.frames:
-        from dcis_fem.io.paraview import write_series
+        from dcis_fem.io.results.paraview import write_series
 
         times = np.concatenate([np.full(len(frame.interface), frame.time) for frame in run.frames])
         x, y = np.vstack([frame.interface for frame in run.frames]).T
@@ -124,39 +124,10 @@ def write_fit(fit: Fit, folder: Path, pictures: bool = True) -> Summary:
     summary = fit_summary(fit)
     if pictures:
         from dcis_fem.io.pictures.fits import draw_fit
-        from dcis_fem.io.report import write_report
+        from dcis_fem.io.pictures.report import write_report
 
         draw_fit(fit, folder)
         write_report(summary, folder)
     return summary
 
 
-@dataclass(frozen=True, eq=False)
-class StoredResult:
-    """A folder of results: its summary, and its tables by name and column, as in `tables["law"]["f"]`."""
-
-    summary: dict[str, Any]
-    tables: dict[str, dict[str, Any]]
-
-
-def read_result(folder: str | os.PathLike[str]) -> StoredResult:
-    """Open what a command, or `save`, wrote."""
-    summary = read_summary(Path(folder) / SUMMARY)
-    tables = {name[:-4]: _read_columns(Path(folder) / name) for name in summary["files"] if name.endswith(".csv")}
-    return StoredResult(summary, tables)
-
-
-def _read_columns(path: Path) -> dict[str, Any]:
-    """Numbers where a whole column holds them, with NaN for a blank; and otherwise text."""
-
-    def typed(cells: Sequence[str]) -> Any:
-        try:
-            return np.array([cell or "nan" for cell in cells], dtype=float)
-        except ValueError:
-            return np.array(cells)
-
-    try:
-        with path.open(newline="", encoding="utf-8") as file:
-            return {name: typed(cells) for name, *cells in zip(*csv.reader(file), strict=True)}
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} is missing or damaged ({error}); restore it, or run the command again") from None

@@ -12,10 +12,10 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
+from dcis_fem.geometry.curve import Curve, signed_area
+from dcis_fem.geometry.duct import Duct, Triangulation, check_nested
+from dcis_fem.geometry.smoothing import smoothed_duct, with_corners
 from dcis_fem.io.text import MEGABYTE, check_file, read_text
-from dcis_fem.model.curve import Curve, signed_area
-from dcis_fem.model.duct import Duct, Triangulation, check_nested
-from dcis_fem.model.smoothing import smoothed_duct, with_corners
 
 MAX_BYTES = 500 * MEGABYTE
 MAX_CELLS = 2_000_000

@@ -5,8 +5,8 @@ import shapely
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.model.curve import Curve, edges, norm, signed_area, turning
-from dcis_fem.model.duct import Duct, check_nested
+from dcis_fem.geometry.curve import Curve, edges, norm, signed_area, turning
+from dcis_fem.geometry.duct import Duct, check_nested
 
 CORNER = np.radians(35)
 _SAMPLES = 2048

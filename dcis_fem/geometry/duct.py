@@ -8,7 +8,7 @@ import shapely
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
-from dcis_fem.model.curve import Curve, signed_area
+from dcis_fem.geometry.curve import Curve, signed_area
 
 THINNEST = 1e-3
 """The narrowest rim that can be meshed, as a fraction of the duct's radius."""

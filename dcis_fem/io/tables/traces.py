@@ -8,10 +8,10 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
-from dcis_fem.io.cells import MISSING, numbers, seconds
-from dcis_fem.io.columns import choose_columns, unit_column, unit_of
-from dcis_fem.io.table import Column, Table, read_table
-from dcis_fem.model.trace import SECONDS, Trace
+from dcis_fem.io.tables.cells import MISSING, numbers, seconds
+from dcis_fem.io.tables.columns import choose_columns, unit_column, unit_of
+from dcis_fem.io.tables.table import Column, Table, read_table
+from dcis_fem.measurements.trace import SECONDS, Trace
 
 _MOST_UNREADABLE = 0.1
 

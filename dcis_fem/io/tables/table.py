@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from dcis_fem.errors import InputError
-from dcis_fem.io.cells import Kind, kind_of, uses_decimal_comma
+from dcis_fem.io.tables.cells import Kind, kind_of, uses_decimal_comma
 from dcis_fem.io.text import MEGABYTE, check_file, read_text
 
 MAX_ROWS = 5_000_000

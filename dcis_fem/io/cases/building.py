@@ -10,10 +10,10 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.io.schema import Boundary, CaseFile, Geometry
+from dcis_fem.geometry.curve import Curve, norm
+from dcis_fem.geometry.duct import Duct
+from dcis_fem.io.cases.schema import Boundary, CaseFile, Geometry
 from dcis_fem.model.case import Case
-from dcis_fem.model.curve import Curve, norm
-from dcis_fem.model.duct import Duct
 from dcis_fem.model.fields import SEALED, SPACE, SPACE_TIME, Condition, FormulaField, TableField
 from dcis_fem.model.formula import Formula
 from dcis_fem.model.laws import FormulaLaw, Law, parametric_formula
@@ -123,7 +123,7 @@ def _duct_problem(keys: CaseFile, folder: Path) -> Problem:
 def _duct(geometry: Geometry, folder: Path) -> Duct:
     given = geometry.model_fields_set - {"chamber"}
     if geometry.mesh is not None:
-        from dcis_fem.io.meshes import read_mesh
+        from dcis_fem.io.geometry.meshes import read_mesh
 
         _refuse("geometry", given & {"wall", "lumen", "outline"}, "the mesh already gives the wall and the lumen")
         with _key("geometry.mesh"):
@@ -132,7 +132,7 @@ def _duct(geometry: Geometry, folder: Path) -> Duct:
             )
     _refuse("geometry", given & {"keep_mesh"}, "there is no geometry.mesh to keep")
     if geometry.outline:
-        from dcis_fem.io.outlines import read_outline
+        from dcis_fem.io.geometry.outlines import read_outline
 
         with _key("geometry.outline"):
             paths = [_beside(folder, name) for name in geometry.outline]
@@ -171,7 +171,7 @@ def _condition(boundary: Boundary | None, folder: Path, end_time: float, time_un
     if boundary.table is None:
         data = FormulaField.parse(sources[0])
     else:
-        from dcis_fem.io.traces import read_trace
+        from dcis_fem.io.tables.traces import read_trace
 
         table = read_trace(_beside(folder, boundary.table)).in_unit(time_unit)
         first, last = table.times[[0, -1]]

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from html import escape
 from typing import Any
 
 import numpy as np
 
 from dcis_fem.arrays import Array, Indices, Record
 from dcis_fem.model.case import Case
-from dcis_fem.model.response import USABLE, Response
-from dcis_fem.model.trace import Trace
+from dcis_fem.results.notebook import html_table
+from dcis_fem.results.response import USABLE, Response
+from dcis_fem.measurements.trace import Trace
 
 MEASURES = ("tumour_area", "lumen_area", "perimeter", "rim_mean", "rim_min", "nutrient", "hypoxic_fraction")
 
@@ -90,7 +90,3 @@ class Run:
         return html_table(f"{self.case.name}: {self.message}", {"status": self.status, **self.details, **last})
 
 
-def html_table(caption: str, rows: dict[str, Any]) -> str:
-    """A small table for a notebook."""
-    body = "".join(f"<tr><th>{escape(name)}</th><td>{escape(str(value))}</td></tr>" for name, value in rows.items())
-    return f"<p><strong>{escape(caption)}</strong></p><table>{body}</table>"

@@ -1,5 +1,6 @@
 """Closed plane curves."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -9,7 +10,6 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.model.formula import Formula
 
 _POLAR_SAMPLES = 2048
 
@@ -52,8 +52,8 @@ class Curve:
     corners: tuple[int, ...] = ()
 
     @classmethod
-    def polar(cls, radius: Formula) -> "Curve":
-        """The curve r = radius(theta)."""
+    def polar(cls, radius: Callable[..., Array]) -> "Curve":
+        """The curve r = radius(theta=θ)."""
         theta = np.linspace(0, 2 * np.pi, _POLAR_SAMPLES + 1)
         r = radius(theta=theta)
         bad = ~(np.isfinite(r) & (r > 0))

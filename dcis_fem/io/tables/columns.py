@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from dcis_fem.errors import InputError
-from dcis_fem.io.cells import numbers
-from dcis_fem.io.table import DATA, Column, Table
+from dcis_fem.io.tables.cells import numbers
+from dcis_fem.io.tables.table import DATA, Column, Table
 
 _TIME = re.compile(
     r"(?<![a-z])(t|dt|time|elapsed|zeit|temps|tiempo|secs?|seconds|minutes|hours|days)(?![a-z0-9])", re.I

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from dcis_fem.arrays import Array
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law, relative_error
-from dcis_fem.model.run import html_table
-from dcis_fem.model.trace import Trace
+from dcis_fem.results.notebook import html_table
+from dcis_fem.measurements.trace import Trace
 
 
 @dataclass(frozen=True, eq=False)

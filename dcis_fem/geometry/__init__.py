@@ -1,0 +1,1 @@
+"""Plane curves, and the duct that they bound."""

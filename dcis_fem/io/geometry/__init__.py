@@ -1,0 +1,1 @@
+"""Reading users' meshes, outlines and masks."""

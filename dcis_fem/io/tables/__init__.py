@@ -1,0 +1,1 @@
+"""Reading tables, as instruments and spreadsheets write them."""
