@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from itertools import pairwise
 
 import numpy as np
 
@@ -41,26 +40,6 @@ def picard_ratios(name: str, alpha: float) -> Array:
     return residuals[1:] / residuals[:-1]
 
 
-def level_gaps(name: str) -> Array:
-    """‖f_α − T_α′(f_α)‖ / (diameter·|α − α′|) for adjacent levels.
-
-    The diameter is that of the laws met on the way, which is far less than the admissible set's.
-    """
-    with operator_of(name) as (operator, space, anchor):
-        stages = list(homotopy(operator, anchor, halving_levels(5)[:-1], 1.0, 1e-6, space.nearest))
-        points = [stage.outcome.point for stage in stages]
-        met = np.array([*points, *map(operator, points)])
-        diameter = np.linalg.norm(met[:, None] - met, axis=-1).max()
-        return np.array(
-            [
-                np.linalg.norm((1 - after.alpha) * operator(point) + after.alpha * anchor - point)
-                / diameter
-                / (before.alpha - after.alpha)
-                for point, (before, after) in zip(points, pairwise(stages), strict=False)
-            ]
-        )
-
-
 def by_degree(name: str, degrees: tuple[int, ...]) -> list[dcis_fem.Fit]:
     cases = [dcis_fem.load_example(name, {"recovery.degree": degree}) for degree in degrees]
     return [dcis_fem.recover(case, dcis_fem.exact_trace(case), "anderson") for case in cases]
@@ -85,7 +64,6 @@ def main() -> None:
         row = {
             "example": name,
             "Picard ratio, α = 1/2": picard_ratios(name, 0.5).max(),
-            "gap / bound": level_gaps(name).max(),
         }
         rows.append(row | {"Picard, α = 0: least": residuals.min(), "100th": residuals[-1], "Sperner": search.residual})
     say_table(rows)

@@ -64,5 +64,6 @@ def _show(label: str, studies: dict[int, tuple[Array, Array]]) -> None:
 
 
 def main() -> None:
-    _show("degree", {1: in_space(1, (4, 8, 16), 20), 2: in_space(2, (2, 4, 8), 40), 3: in_space(3, (1.5, 3, 6), 80)})
+    plans = {1: ((4, 8, 16), 20), 2: ((2, 4, 8), 40), 3: ((1.5, 3, 6), 80), 4: ((1, 2, 4), 160)}
+    _show("degree", {degree: in_space(degree, *plan) for degree, plan in plans.items()})
     _show("BDF", {order: in_time(order, (20, 40, 80), size=0.25 if order < 4 else 0.15) for order in (1, 2, 3, 4)})

@@ -6,7 +6,6 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
-from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +20,7 @@ from dcis_fem.forward.scales import natural_rate
 from dcis_fem.forward.solvers import Solver, solver_for
 from dcis_fem.io.cases.reading import load_case
 from dcis_fem.io.cases.schema import validate
+from dcis_fem.measurements.agreement import in_common_units
 from dcis_fem.measurements.matching import share_out
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
@@ -43,8 +43,8 @@ def load_example(name: str, overrides: Mapping[str, Any] | None = None) -> Case:
     return load_case(example_path(name), overrides)
 
 
-def simulate(case: Case, law: Law | str | None = None, *, comm: Intracomm | None = None) -> Run:
-    """Solve the case, with its own consumption law or with a given formula or function of σ.
+def simulate(case: Case, law: Law | str | float | None = None, *, comm: Intracomm | None = None) -> Run:
+    """Solve the case, with its own consumption law or with a given formula, number or function of σ.
 
     Under `mpiexec` the solve is split over all ranks, or over `comm`, and every rank gets the whole result.
     """
@@ -53,30 +53,32 @@ def simulate(case: Case, law: Law | str | None = None, *, comm: Intracomm | None
 
 def run_forward(
     case: Case,
-    law: Law | str | None,
+    law: Law | str | float | None,
     comm: Intracomm | None,
     monitor: Monitor | None = None,
     saved: Record | None = None,
 ) -> Run:
+    case = case if law is None else case.with_law(law)
+    law = _law_of(case)
     with closing(solver_for(case, comm)) as solver:
-        law = _law_of(case, law)
         run = solver.run(law, monitor, saved)
     warnings = " ".join(filter(None, [run.details.get("warning"), overdrawn(run, law)]))
     return replace(run, details=run.details | {"warning": warnings or None})
 
 
-def _law_of(case: Case, law: Law | str | None) -> Law:
-    chosen = FormulaLaw.parse(law) if isinstance(law, str) else law or case.consumption
-    missing = [*([] if chosen else ["consumption"]), *case.from_trace]
-    if missing or chosen is None:
-        raise InputError(f"model.{missing[0]}: missing; only a recovery can do without it, so add it to [model]")
-    return chosen
+def _law_of(case: Case) -> Law:
+    if case.consumption is None or case.from_trace:
+        missing = "consumption" if case.consumption is None else case.from_trace[0]
+        raise InputError(f"model.{missing}: missing; only a recovery can do without it, so add it to [model]")
+    return case.consumption
 
 
-def estimate_error(run: Run, law: Law | str | None = None, *, comm: Intracomm | None = None) -> dict[str, float | None]:
+def estimate_error(
+    run: Run, law: Law | str | float | None = None, *, comm: Intracomm | None = None
+) -> dict[str, float | None]:
     """Solve again, twice as finely, and give the differences in "trace", "interface" and "end_time".
 
-    Give the law again if `simulate` was given one.
+    The law is the run's own, unless another is given.
     """
     return difference(run, simulate(refined(run.case), law, comm=comm))
 
@@ -129,6 +131,9 @@ def run_recovery(
     from dcis_fem.inverse.observations import Experiment, Observation
     from dcis_fem.inverse.recovery import recover_law
 
+    if not (cases and traces):
+        raise InputError("a recovery needs at least one case and one trace")
+    cases, traces = in_common_units(cases, traces)
     matched, settings = share_out(cases, traces), cases[0].recovery
     if method is not None:
         settings = validate({"geometry": {}, "recovery": {**settings.model_dump(), "method": method}}).recovery
@@ -169,7 +174,7 @@ def rank_probes(
         raise InputError("a chamber is well mixed, so every probe position is the same; rank probes in a duct")
     if not (0 < noise < np.inf and 8 <= samples <= 100_000):
         raise InputError("give a noise above zero, and between 8 and 100,000 samples")
-    law = _law_of(case, None)
+    law = _law_of(case)
     on_wall = replace(case, problem=replace(case.problem, probes=case.problem.duct.wall.points[:1]))
     probes = lasting_points(run_forward(on_wall, law, None), points)
     problem, times = replace(case.problem, probes=probes), np.linspace(0, case.problem.end_time, samples)
@@ -187,10 +192,9 @@ def mesh_picture(case: Case) -> tuple[str, bytes]:
     if case.problem.duct is None:
         raise InputError("a chamber has no mesh; give a case with a duct")
     sizes = mesh_sizes(case.problem, case.numerics, case.problem.uptake(case.consumption or FormulaLaw.parse(0)))
-    mesh, picture = first_mesh(case.problem, sizes, case.numerics.degree), BytesIO()
+    mesh = first_mesh(case.problem, sizes, case.numerics.degree)
     description = f"{len(mesh.cells):,} cells of degree {mesh.degree}, {len(mesh.points):,} unknowns"
-    draw_mesh(case, mesh.edges(), description, picture)
-    return description, picture.getvalue()
+    return description, draw_mesh(case, mesh.edges(), description)
 
 
 def save(
@@ -200,8 +204,11 @@ def save(
     from dcis_fem.io.results.folder import ResultFolder
     from dcis_fem.io.results.writing import write_fit, write_run
 
+    given: list[Case | Trace] = [result.case] if isinstance(result, Run) else [*result.cases, *result.traces]
+
     def write() -> None:
-        with closing(ResultFolder(Path(folder), {"command": "save"}, overwrite=overwrite)) as target:
+        with closing(ResultFolder(Path(folder), [path for one in given for path in one.files])) as target:
+            target.begin({"command": "save"}, (), overwrite=overwrite)
             target.publish(lambda into: write_run(result, into) if isinstance(result, Run) else write_fit(result, into))
 
     on_root(write, comm or launched_world())

@@ -11,3 +11,7 @@ class RunError(RuntimeError):
 
 class Interrupted(Exception):
     """A run that stopped on request, after saving what it needs to resume."""
+
+
+class ChangedInput(InputError):
+    """A job that cannot be resumed, because it was started with other inputs."""

@@ -51,8 +51,14 @@ def check_launcher() -> None:
         if not mpi().Is_initialized():
             mpi().Init_thread()
     tasks = int(os.environ.get("SLURM_STEP_NUM_TASKS", "1"))
-    if tasks > 1 and world().size == 1:
+    if tasks > 1 and not _in_interactive_shell() and world().size == 1:
         raise InputError(f"srun started {tasks} copies that cannot see each other. {mend}, or with `srun --mpi=pmi2`.")
+
+
+def _in_interactive_shell() -> bool:
+    """Whether this was typed into `srun --pty bash`. It inherits the step's variables, but is not one of its tasks."""
+    has_terminal = any(name.startswith("SLURM_PTY_") for name in os.environ)
+    return has_terminal and os.environ.get("SLURM_TASK_PID") != str(os.getpid())
 
 
 def parallel_map[Item, Result](

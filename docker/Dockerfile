@@ -1,4 +1,5 @@
-FROM debian:trixie-slim
+# DOLFINx's wheel exists only for x86-64. On another processor the image runs under emulation.
+FROM --platform=linux/amd64 debian:trixie-slim
 
 # The compiler stays, for processors of another class than the one that built the image.
 RUN apt-get update -qq \

@@ -1,6 +1,9 @@
 #!/bin/sh
 # Under Apptainer the home may be read-only, and /tmp is shared with other users.
 export MPLCONFIGDIR="${MPLCONFIGDIR:-/tmp/matplotlib-$(id -u)}"
+# Apptainer also passes on the host's variables, which would put the host's packages before the image's.
+unset PYTHONPATH PYTHONHOME
+export PYTHONNOUSERSITE=1
 
 # A program such as python or mpiexec runs as it is. Anything else is a dcis-fem command, also `init`.
 case ${1:-demo} in

@@ -15,6 +15,7 @@ from dcis_fem.examples import FOLDER
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
 TREFOIL, TREFOIL_TRACE = FOLDER / "trefoil.toml", FOLDER / "trefoil_trace.csv"
+FAULTS = ROOT / "tests" / "faults"
 ROUND = {"geometry.lumen": "1.3"}
 RADIAL = ROUND | {"numerics.solver": "radial"}
 

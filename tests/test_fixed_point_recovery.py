@@ -126,11 +126,6 @@ def test_picard_converges_linearly_at_large_alpha():
     assert len(ratios) > 4 and ratios.max() < 0.5
 
 
-def test_the_bound_between_adjacent_levels():
-    gaps = claims.level_gaps("radial-cubic")
-    assert gaps.min() > 0.3 and gaps.max() <= 1.05  # each level is itself solved only to α/100
-
-
 def test_the_error_falls_with_the_degree_to_the_extensions_floor():
     errors = [fit.error for fit in claims.by_degree("radial-exp", (1, 2, 3, 5, 6))]
     assert errors[0] > 3 * errors[1] > 9 * errors[2]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from dcis_fem.fixedpoint.anderson import anderson
 from dcis_fem.fixedpoint.homotopy import halving_levels, homotopy
 from dcis_fem.fixedpoint.picard import picard
-from dcis_fem.fixedpoint.pivoting import walk
+from dcis_fem.fixedpoint.pivoting import Simplex, walk
 from dcis_fem.fixedpoint.sperner import Box, sperner, sperner_label, sperner_near
 
 
@@ -45,6 +45,30 @@ def test_sperner_finds_what_picard_cannot(kind, n):
     assert outcome.converged
     assert outcome.residual == np.linalg.norm(function(outcome.point) - outcome.point)
     assert outcome.point == pytest.approx(centre, abs=1e-6)
+
+
+def wavy_map(seed):
+    """½ + ½·sin(Ax + b), which maps the unit cube into itself, and which no affine model describes."""
+    random = np.random.default_rng(seed)
+    n = 2 + seed % 4
+    matrix, shift = random.normal(0, 4, (n, n)), random.uniform(0, 2 * np.pi, n)
+    return lambda x: 0.5 + 0.5 * np.sin(matrix @ x + shift), n
+
+
+def solved_wavy_maps():
+    cubes = ((function, Box(np.zeros(n), np.ones(n)), np.full(n, 0.5)) for function, n in map(wavy_map, range(24)))
+    return sum(sperner(*cube, 1e-8, 5000).converged for cube in cubes)
+
+
+def test_pivoting_finds_fixed_points_that_its_first_cell_does_not(monkeypatch):
+    with_pivots = solved_wavy_maps()
+
+    def first_cell(label, n):
+        vertices = tuple(tuple(int(axis < k) for axis in range(n)) for k in range(n + 1))
+        yield Simplex(vertices, tuple(map(label, vertices)))
+
+    monkeypatch.setattr("dcis_fem.fixedpoint.sperner.walk", first_cell)
+    assert with_pivots >= 18 and solved_wavy_maps() <= with_pivots / 2
 
 
 def test_a_box_that_misses_the_fixed_point_says_so_and_then_moves():

@@ -132,13 +132,22 @@ def test_the_error_estimate_is_near_the_true_error():
     assert estimate["interface"] == pytest.approx(interface_error("trefoil", run.frames[-1].interface), rel=0.4)
 
 
-@pytest.mark.parametrize(("degree", "refinements"), [(1, (3, 6)), (2, (2, 4)), (3, (1.5, 3))])
+@pytest.mark.parametrize(("degree", "refinements"), [(1, (3, 6)), (2, (2, 4)), (3, (1.5, 3)), (4, (1.5, 3))])
 def test_the_order_in_space(degree, refinements):
-    assert (orders.orders(*orders.in_space(degree, refinements, steps=10 * degree)) > degree + 0.7).all()
+    assert (
+        orders.orders(*orders.in_space(degree, refinements, steps=80 if degree == 4 else 10 * degree)) > degree + 0.7
+    ).all()
 
 
-@pytest.mark.parametrize("order", [1, 2, 3])
-def test_the_order_in_time(order):
-    assert orders.orders(*orders.in_time(order, (20, 40), degree=4, size=0.15 if order == 3 else 0.3)) == pytest.approx(
-        [order] * 3, abs=0.3
-    )
+@pytest.mark.parametrize(("order", "degree", "size"), [(1, 4, 0.3), (2, 4, 0.3), (3, 4, 0.15)])
+def test_the_order_in_time(order, degree, size):
+    assert orders.orders(*orders.in_time(order, (20, 40), degree, size)) == pytest.approx([order] * 3, abs=0.3)
+
+
+def test_the_order_of_bdf4():
+    """Its error is below any affordable mesh's, so runs on one mesh are compared with each other."""
+    keys = ({"numerics.mesh_size": 0.3, "numerics.time_steps": steps} for steps in (30, 60, 120))
+    frames = [dcis_fem.simulate(dcis_fem.load_example("2d-cubic", one)).frames[-1] for one in keys]
+    for name in ("sigma", "pressure", "interface"):
+        coarse, fine = np.linalg.norm(np.diff([getattr(frame, name).ravel() for frame in frames], axis=0), axis=1)
+        assert np.log2(coarse / fine) == pytest.approx(4, abs=0.3), name

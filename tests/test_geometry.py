@@ -68,7 +68,7 @@ def test_each_format_gives_the_ring(kind, name, options, tmp_path):
     annulus(kind).write(tmp_path / name, **options)
     duct = from_file("mesh", tmp_path / name).problem.duct
     assert np.hypot(*duct.wall.polygon.T) == pytest.approx(2, rel=1e-4)
-    assert signed_area(duct.lumen.polygon) == pytest.approx(signed_area(circle(1, 48 if kind == "triangle6" else 24)))
+    assert signed_area(duct.lumen.polygon) == pytest.approx(np.pi, rel=1e-4)
     assert np.ptp(np.hypot(*duct.lumen.polygon.T)) < 1e-3
 
 

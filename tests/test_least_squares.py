@@ -152,7 +152,12 @@ def test_a_chamber_forgives_a_wavering_rate_but_not_a_rising_trace():
     assert fit.converged and "correlated" in fit.notes[1] and lower < 0.8 * 4 / 5.5 < upper
     reopened = Trace(times, wavering.values + 2 * (times > 7))
     refused = dcis_fem.recover(chamber(), reopened)
-    assert refused.status == "unexplained" and "flushes" in refused.message and "geometry" not in refused.message
+    assert (
+        refused.status == "unexplained"
+        and "t = 6.9" in refused.message
+        and "flushes" in refused.message
+        and "geometry" not in refused.message
+    )
 
 
 @pytest.mark.parametrize(("index", "reading"), [(0, 8.0), (100, 0.0), (299, 1.0)])

@@ -6,7 +6,7 @@ import pytest
 from support import public
 
 from dcis_fem import InputError, read_trace
-from dcis_fem.io.tables import table
+from dcis_fem.io.tables import grid
 
 TIMES = np.arange(12) * 30.0
 VALUES = np.round(7.5 - 0.125 * np.arange(12) ** 1.5, 4)
@@ -131,7 +131,7 @@ def test_a_bad_trace_is_refused_with_its_cause(text, cause, tmp_path):
 
 def test_too_many_rows_are_refused(tmp_path):
     with pytest.raises(InputError, match="more than 5,000,000 rows"):
-        read(tmp_path, "1,2\n" * (table.MAX_ROWS + 2))
+        read(tmp_path, "1,2\n" * (grid.MAX_ROWS + 2))
 
 
 @pytest.mark.parametrize(

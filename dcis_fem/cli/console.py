@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -16,6 +16,12 @@ type Advance = Callable[[float, str], None]
 def say(text: str) -> None:
     if not launched_rank():
         print(text, flush=True)
+
+
+def say_notes(notes: Iterable[str]) -> None:
+    """Tell the user what was done to their input."""
+    for note in notes:
+        say(note)
 
 
 def say_table(rows: Sequence[dict[str, Any]]) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,7 +16,8 @@ from dcis_fem.cli.stopping import StopRequest
 from dcis_fem.errors import Interrupted
 from dcis_fem.forward.monitor import Monitor
 from dcis_fem.io.results.checkpoints import Checkpoints
-from dcis_fem.io.results.folder import ResultFolder, Summary
+from dcis_fem.io.results.folder import ResultFolder
+from dcis_fem.io.results.summary import Summary
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
 from dcis_fem.parallel import on_root
@@ -30,7 +31,7 @@ _MAY_CHANGE = ("recovery.max_solves",)  # a run that spent its budget can be res
 
 @dataclass(frozen=True)
 class Plan:
-    """Where and how a job runs."""
+    """Where and how a job runs. `sources` are files that it must leave alone, beside those that it reads itself."""
 
     folder: Path
     stop: StopRequest
@@ -39,6 +40,11 @@ class Plan:
     overwrite: bool = False
     pictures: bool = True
     checkpoint_interval: float = 60.0
+    sources: tuple[Path, ...] = ()
+
+    def reading(self, *given: Case | Trace) -> Plan:
+        """The plan for a job on these cases and traces."""
+        return replace(self, sources=(*self.sources, *(path for one in given for path in one.files)))
 
     def member(self, name: str) -> Plan:
         """The plan for a part of the job that one rank does alone."""
@@ -57,6 +63,9 @@ class Job:
     def publish(self, write: Callable[[Path], Summary], keep_checkpoints: bool = False) -> Summary:
         """Have the first rank write the results."""
         return on_root(lambda: self.folder.publish(write, keep_checkpoints) if self.folder else {}, self.plan.comm)
+
+    def remove_earlier_sweep(self) -> None:
+        on_root(lambda: self.folder.remove_sweep() if self.folder else None, self.plan.comm)
 
     def monitor(self, store: Checkpoints, advance: Advance) -> Monitor:
         """For a forward run: show progress, save at intervals, and save and stop on request."""
@@ -78,19 +87,24 @@ class Job:
 
 
 @contextmanager
-def open_job(plan: Plan, inputs: dict[str, Any]) -> Iterator[Job]:
+def open_job(plan: Plan, inputs: dict[str, Any], outputs: Collection[str]) -> Iterator[Job]:
+    """Claim the plan's folder, for a job with these inputs that may write these files."""
     held: list[ResultFolder] = []
 
     def claim() -> tuple[Checkpoints, Summary | None]:
-        held.append(ResultFolder(plan.folder, inputs, plan.resume, plan.overwrite))
-        return held[0].checkpoints, held[0].finished
+        held.append(folder := ResultFolder(plan.folder, plan.sources))
+        return folder.begin(inputs, outputs, plan.resume, plan.overwrite), folder.finished
 
-    checkpoints, finished = on_root(claim, plan.comm)
+    resumable = False
     try:
+        checkpoints, finished = on_root(claim, plan.comm)
         yield Job(plan, checkpoints, finished, held[0] if held else None)
+    except (Interrupted, OSError):
+        resumable = True
+        raise
     finally:
         for folder in held:
-            folder.close()
+            folder.close(resumable)
 
 
 def describe(command: str, cases: Sequence[Case], traces: Sequence[Trace] = (), **options: Any) -> dict[str, Any]:

@@ -53,17 +53,23 @@ def _root(
     """Simulate a tumour that grows into a duct, and recover its consumption law from a nutrient trace."""
 
 
+def _only_asks() -> bool:
+    """Whether the command line just asks for help or the version, which need no launcher and no MPI."""
+    return len(sys.argv) == 1 or not {"--version", "--help", "-h"}.isdisjoint(sys.argv[1:])
+
+
 def main() -> None:
     use_one_thread()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     try:
-        check_launcher()
+        if not _only_asks():
+            check_launcher()
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
-    comm = launched_world()
+    comm = None if _only_asks() else launched_world()
     # A channel of its own, so that a failed rank's call cannot be mistaken for the solver's.
     failures = comm.Dup() if comm is not None and comm.size > 1 else None
 
@@ -94,8 +100,11 @@ def main() -> None:
             FAILED,
             f"error: {error}. What was stored before is intact; free space or mend the folder, and add --resume.",
         )
-    except MemoryError:
-        leave(FAILED, "error: out of memory; raise numerics.mesh_size, or run on more nodes.")
+    except MemoryError as error:
+        leave(
+            FAILED,
+            f"error: out of memory ({str(error) or 'in Python'}); raise numerics.mesh_size, or run on more nodes.",
+        )
     except ImportError as error:
         leave(FAILED, f"error: {error}. Run `dcis-fem doctor` for the mend.")
     except Exception:

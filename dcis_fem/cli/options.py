@@ -14,12 +14,15 @@ Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folde
 Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key, as in model.mu=0.5.")]
 Pictures = Annotated[bool, Option(help="Draw the pictures, and for a recovery write the report.")]
 Method = Annotated[str | None, Option(metavar="NAME", help="auto, homotopy, anderson or least-squares.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace the results that are in the folder.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace what dcis-fem wrote there before.")]
 Resume = Annotated[
     bool, Option("--resume", help="Go on from what is stored in the folder, if anything.", rich_help_panel=_JOB)
 ]
 Walltime = Annotated[
-    str | None, Option(metavar="TIME", help="Save and exit with 75 after SECONDS or H:MM:SS.", rich_help_panel=_JOB)
+    str | None,
+    Option(
+        metavar="TIME", help="Save and exit with 75 after SECONDS, M:SS, H:MM:SS or D-H:MM:SS.", rich_help_panel=_JOB
+    ),
 ]
 Interval = Annotated[float, Option(min=0, metavar="SECONDS", help="Time between checkpoints.", rich_help_panel=_JOB)]
 
@@ -31,6 +34,7 @@ def _reading(metavar: str, text: str) -> Any:
 Columns = Annotated[
     list[str] | None, _reading("NAME", "The values' column, by name or number; once, or for each trace.")
 ]
+Where = Annotated[list[str] | None, _reading("COLUMN=VALUE", "Take only these rows of a long table, as in Well=A02.")]
 TimeColumn = Annotated[str | None, _reading("NAME", "The times' column.")]
 Sheet = Annotated[str | None, _reading("NAME", "The sheet of a workbook.")]
 Start = Annotated[float | None, _reading("T", "Leave out earlier samples, in the file's own times.")]
@@ -39,6 +43,9 @@ TimeOffset = Annotated[float, _reading("T", "The file's time at which the case s
 TimeScale = Annotated[float, _reading("FACTOR", "Multiply the times.")]
 ValueScale = Annotated[float, _reading("FACTOR", "Multiply the values.")]
 TimeUnit = Annotated[str | None, _reading("UNIT", "ms, s, min, h or d: converted to the case's units.time.")]
+TimeFormat = Annotated[
+    str | None, _reading("FORMAT", "mm:ss, hh:mm, day-first or month-first, where the file leaves it open.")
+]
 
 
 def overrides(settings: list[str] | None) -> dict[str, Any]:

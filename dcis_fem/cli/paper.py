@@ -16,9 +16,11 @@ from dcis_fem.examples import PAPER, example_path
 from dcis_fem.parallel import launched_world, parallel_map
 
 if TYPE_CHECKING:
+    from dcis_fem.model.case import Case
     from dcis_fem.results.fit import Fit
 
 _METHODS = ("homotopy", "anderson")
+_FIGURES = {"radial": "figure-radial.png", "fem": "figure-2d.png"}
 _PAPER_MESH = {
     "numerics.radial_points": 161,
     "numerics.mesh_size": 1 / 40,
@@ -52,7 +54,10 @@ def paper(
     if len({case.name for case in cases}) < len(cases):
         raise InputError("two of the cases have the same name, and would share a folder; rename one")
     traces = {case: exact_trace(case) for case in cases}
-    with open_job(plan, describe("paper", cases)) as job, progress("Paper", None) as advance:
+    with (
+        open_job(plan.reading(*cases), describe("paper", cases), _files(cases)) as job,
+        progress("Paper", None) as advance,
+    ):
 
         def recover(task: tuple[str, int]) -> Fit:
             method, case = task[0], cases[task[1]]
@@ -75,10 +80,21 @@ def paper(
     raise Exit(exit_status(summary))
 
 
+def _files(cases: list[Case]) -> list[str]:
+    from dcis_fem.io.results.summary import SUMMARY
+    from dcis_fem.io.results.writing import fit_files
+
+    names = ["paper.csv", *{_FIGURES[case.numerics.solver] for case in cases}]
+    for case in cases:
+        for folder, pictures in ((case.name, True), (f"{case.name}/anderson", False)):
+            names += [f"{folder}/{name}" for name in (SUMMARY, *fit_files([case], 1, pictures))]
+    return names
+
+
 def _write(homotopies: list[Fit], andersons: list[Fit], folder: Path) -> dict[str, Any]:
     from dcis_fem.io.pictures.fits import draw_homotopies
     from dcis_fem.io.results.csv_out import write_rows
-    from dcis_fem.io.results.folder import SUMMARY, write_summary
+    from dcis_fem.io.results.summary import SUMMARY, write_summary
     from dcis_fem.io.results.writing import versions, write_fit
 
     rows = []
@@ -96,7 +112,7 @@ def _write(homotopies: list[Fit], andersons: list[Fit], folder: Path) -> dict[st
                 {"example": name, "method": fit.method, **outcome, "forward_solves": fit.forward_solves, **by_regime}
             )
     write_rows(folder / "paper.csv", rows)
-    for solver, figure in (("radial", "figure-radial.png"), ("fem", "figure-2d.png")):
+    for solver, figure in _FIGURES.items():
         if group := [fit for fit in homotopies if fit.cases[0].numerics.solver == solver and fit.levels]:
             draw_homotopies(group, folder / figure)
     failed = sum(not row["converged"] for row in rows)

@@ -1,25 +1,36 @@
 """The commands that come before a run: `init`, `mesh` and `probes`."""
 
+import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from dcis_fem.cli import options
-from dcis_fem.cli.console import say, say_table
+from dcis_fem.cli.console import say, say_notes, say_table
 from dcis_fem.errors import InputError
-from dcis_fem.examples import example_path
+from dcis_fem.examples import example_path, is_example
 from dcis_fem.parallel import launched_world, on_root
 
 
-def _write_new(path: Path, overwrite: bool, content: bytes) -> None:
+def _write_new(path: Path, overwrite: bool, content: bytes, is_ours: Callable[[Path], bool]) -> None:
+    """Write one file. With `overwrite`, it may take the place of one that `is_ours`."""
     try:
+        if os.path.lexists(path):
+            if path.is_symlink() or not path.is_file() or not is_ours(path):
+                raise InputError(
+                    f"{path} exists, and is not as dcis-fem wrote it, so not even --overwrite replaces it; "
+                    "move it, or choose another name"
+                )
+            if not overwrite:
+                raise InputError(f"{path} exists; choose another name, or add --overwrite")
+            path.unlink()
         path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("wb" if overwrite else "xb") as file:
+        with path.open("xb") as file:
             file.write(content)
     except OSError as error:
-        mend = "choose another name" + (", or add --overwrite" if path.is_file() and not overwrite else "")
-        raise InputError(f"cannot write {path}: {error.strerror}; {mend}") from None
+        raise InputError(f"cannot write {path}: {error.strerror}; choose another name") from None
 
 
 def init(
@@ -29,7 +40,7 @@ def init(
 ) -> None:
     """Write a commented case file to start from."""
     path = path / f"{example}.toml" if path.is_dir() else path
-    on_root(lambda: _write_new(path, overwrite, example_path(example).read_bytes()), launched_world())
+    on_root(lambda: _write_new(path, overwrite, example_path(example).read_bytes(), is_example), launched_world())
     say(f"Wrote {path}. Its comments say how to run it.")
 
 
@@ -46,13 +57,13 @@ def mesh(
 
     case = load_case(case_file, options.overrides(settings))
     from dcis_fem.api import mesh_picture
-    from dcis_fem.cli.tasks import say_case_notes
+    from dcis_fem.io.pictures.runs import is_mesh_picture
 
-    say_case_notes(case)
+    say_notes(case.notes)
     path = output or Path(f"{case.name}-mesh.png")
     path = path if path.suffix.lower() == ".png" else path / "mesh.png"
     description, picture = mesh_picture(case)
-    on_root(lambda: _write_new(path, overwrite, picture), launched_world())
+    on_root(lambda: _write_new(path, overwrite, picture, is_mesh_picture), launched_world())
     say(f"{description}. The picture is {path}")
 
 

@@ -1,15 +1,16 @@
 """`dcis-fem recover` and `dcis-fem demo`."""
 
 from itertools import count
+from os.path import lexists
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
 from dcis_fem.cli import options
-from dcis_fem.cli.console import progress, say
+from dcis_fem.cli.console import progress, say, say_notes
+from dcis_fem.cli.sources import sources
 from dcis_fem.cli.stopping import StopRequest
-from dcis_fem.errors import InputError
 from dcis_fem.parallel import launched_world, on_root
 
 
@@ -28,6 +29,7 @@ def recover(
     pictures: options.Pictures = True,
     overwrite: options.Overwrite = False,
     column: options.Columns = None,
+    where: options.Where = None,
     time_column: options.TimeColumn = None,
     sheet: options.Sheet = None,
     start: options.Start = None,
@@ -36,12 +38,12 @@ def recover(
     time_scale: options.TimeScale = 1.0,
     value_scale: options.ValueScale = 1.0,
     time_unit: options.TimeUnit = None,
+    time_format: options.TimeFormat = None,
     resume: options.Resume = False,
     max_walltime: options.Walltime = None,
 ) -> None:
     """Recover the consumption law from a measured trace."""
     from dcis_fem.io.cases.reading import load_case
-    from dcis_fem.io.tables.traces import read_trace
 
     stop = StopRequest(max_walltime)
     flags = {"recovery.method": method, "recovery.laws": laws, "recovery.bootstrap": bootstrap}
@@ -53,13 +55,12 @@ def recover(
         "time_scale": time_scale,
         "value_scale": value_scale,
         "time_unit": time_unit,
+        "time_format": time_format,
     }
-    traces = [read_trace(path, column=name, **reading) for path, name in pair_columns(trace_files, column)]
+    traces = [source.read(**reading) for source in sources(trace_files, column, where)]
     from dcis_fem.cli.job import Plan, exit_status
-    from dcis_fem.cli.tasks import recovery_job, say_case_notes
+    from dcis_fem.cli.tasks import recovery_job
 
-    for case in cases:
-        say_case_notes(case)
     with progress("Recovering", None) as advance:
         summary = recovery_job(
             cases, traces, Plan(output, stop, launched_world(), resume, overwrite, pictures), advance
@@ -69,20 +70,8 @@ def recover(
     raise Exit(exit_status(summary))
 
 
-def pair_columns(files: list[Path], columns: list[str] | None) -> list[tuple[Path, str | None]]:
-    """One file with many columns, many files with one column, or as many of each."""
-    names: list[str | None] = [*columns] if columns else [None]
-    total = max(len(files), len(names))
-    if {len(files), len(names)} - {1, total}:
-        raise InputError(
-            f"there are {len(files)} traces and {len(names)} columns; give --column once, or for each trace"
-        )
-    return list(zip(files * (total // len(files)), names * (total // len(names)), strict=True))
-
-
 def _say_fit(summary: dict[str, Any]) -> None:
-    for note in summary["notes"]:
-        say(note)
+    say_notes(summary["notes"])
     say(summary["message"])
     error = "" if summary["e2"] is None else f", e2 = {summary['e2']:.2g} against the case's law"
     say(f"Method {summary['method']}, {summary['forward_solves']} forward solves{error}.")
@@ -110,6 +99,6 @@ def demo(
     from dcis_fem.examples import FOLDER
 
     folders = (Path("dcis-fem-demo" + (f"-{number}" if number > 1 else "")) for number in count(1))
-    output = output or on_root(lambda: next(folder for folder in folders if not folder.exists()), launched_world())
+    output = output or on_root(lambda: next(folder for folder in folders if not lexists(folder)), launched_world())
     say("Recovering f = 2σ/(0.3 + σ) in a three-lobed duct, from a synthetic trace that another solver made.")
     recover([FOLDER / "trefoil.toml"], [FOLDER / "trefoil_trace.csv"], output, overwrite=overwrite)

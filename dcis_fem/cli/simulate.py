@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from dcis_fem.cli import options
-from dcis_fem.cli.console import progress, say
+from dcis_fem.cli.console import progress, say, say_notes
 from dcis_fem.cli.stopping import StopRequest
 from dcis_fem.errors import InputError
 from dcis_fem.parallel import launched_world
@@ -33,9 +33,9 @@ def simulate(
         raise InputError(f"--noise: {noise} is not allowed; give a fraction of the trace's maximum, such as 0.01")
     stop, case = StopRequest(max_walltime), load_case(case_file, options.overrides(settings))
     from dcis_fem.cli.job import Plan, exit_status
-    from dcis_fem.cli.tasks import forward_job, say_case_notes
+    from dcis_fem.cli.tasks import forward_job
 
-    say_case_notes(case)
+    say_notes(case.notes)
     plan = Plan(output, stop, launched_world(), resume, overwrite, pictures, checkpoint_interval)
     with progress("Simulating", case.problem.end_time) as advance:
         summary = forward_job(case, plan, advance, check, noise, seed)

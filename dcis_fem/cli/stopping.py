@@ -1,6 +1,7 @@
 """Requests to save and stop: signals, and the wall clock."""
 
 import math
+import re
 import signal
 import time
 from types import FrameType
@@ -21,6 +22,8 @@ class StopRequest:
         self._signal = signal.Signals(number).name
         if number == signal.SIGINT:
             signal.signal(signal.SIGINT, signal.SIG_DFL)  # a second Ctrl-C does not wait
+        else:
+            signal.signal(number, signal.SIG_IGN)  # a repeat must not kill the process while it saves and leaves
 
     @property
     def reason(self) -> str | None:
@@ -32,10 +35,18 @@ class StopRequest:
 
 
 def _seconds(text: str) -> float:
+    """A duration in any of Slurm's forms, except that a bare number is seconds, where Slurm takes minutes."""
+    if text.strip().lower() in ("unlimited", "infinite"):
+        return math.inf
+    days, _, clock = text.strip().partition("-") if re.match(r"\s*\d+-", text) else ("", "", text)
     try:
-        parts = [float(part) for part in text.split(":")]
+        parts = [float(part) for part in clock.split(":")]
     except ValueError:
         parts = []
-    if len(parts) not in (1, 3) or not all(part >= 0 for part in parts):
-        raise InputError(f"--max-walltime: cannot read {text!r}; give seconds, or hours:minutes:seconds")
-    return sum(part * 60**power for power, part in enumerate(reversed(parts)))
+    if not (1 <= len(parts) <= 3 and all(part >= 0 for part in parts)):
+        raise InputError(
+            f"--max-walltime: cannot read {text!r}; give seconds, minutes:seconds, hours:minutes:seconds, "
+            "or days-hours:minutes:seconds"
+        )
+    sizes = (3600, 60, 1)[: len(parts)] if days else (3600, 60, 1)[-len(parts) :]
+    return 86400 * float(days or 0) + sum(part * size for part, size in zip(parts, sizes, strict=True))

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import math
 import re
+from dataclasses import replace
 from itertools import product
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
 from dcis_fem.cli import options
-from dcis_fem.cli.console import progress, say, say_table
-from dcis_fem.cli.recover import pair_columns
+from dcis_fem.cli.console import progress, say, say_notes, say_table
+from dcis_fem.cli.sources import Source, sources
 from dcis_fem.cli.stopping import StopRequest
-from dcis_fem.errors import InputError, Interrupted
+from dcis_fem.errors import ChangedInput, InputError, Interrupted
 from dcis_fem.parallel import launched_world, parallel_map
 
 if TYPE_CHECKING:
@@ -22,9 +24,6 @@ if TYPE_CHECKING:
 
 MAX_MEMBERS = 100_000
 _SHOWN = 30
-
-type Source = tuple[Path, str | None]
-"""A trace's file and column."""
 
 
 def sweep(
@@ -37,6 +36,7 @@ def sweep(
         list[Path] | None, Option("--trace", metavar="FILE", help="Recover from each trace.")
     ] = None,
     column: options.Columns = None,
+    where: options.Where = None,
     method: options.Method = None,
     settings: options.Settings = None,
     pictures: options.Pictures = False,
@@ -51,32 +51,59 @@ def sweep(
 
     plan = Plan(output, StopRequest(max_walltime), launched_world(), resume, overwrite, pictures, checkpoint_interval)
     fixed = options.overrides(settings) | ({"recovery.method": method} if method else {})
-    axes = dict(map(_axis, vary or []))
-    sources: list[Source | None] = [*pair_columns(trace_files, column)] if trace_files else [None]
-    total = len(sources) * math.prod(map(len, axes.values()))
+    axes = _axes(vary or [])
+    traces: list[Source | None] = [*sources(trace_files, column, where)] if trace_files else [None]
+    total = len(traces) * math.prod(map(len, axes.values()))
     if not (axes or trace_files) or total > MAX_MEMBERS:
         raise InputError(f"a sweep has 1 to {MAX_MEMBERS:,} members; give --vary model.mu=0.5,1 or several --trace")
-    members = [(dict(zip(axes, values, strict=True)), source) for *values, source in product(*axes.values(), sources)]
-    listed = [source and [str(source[0]), source[1]] for source in sources]
-    inputs = describe("sweep", [load_case(case_file, fixed)], vary=vary, trace=listed)
-    with open_job(plan, inputs) as job, progress("Sweeping", total) as advance:
+    unused = [] if trace_files else [("--column", column), ("--where", where), ("--method", method)]
+    say_notes(f"{option} has no effect without --trace." for option, given in unused if given)
+    say_notes(f"--vary {key} takes the place of its --set." for key in axes if key in fixed)
+    members = [(dict(zip(axes, values, strict=True)), source) for *values, source in product(*axes.values(), traces)]
+    listed = [source and [str(source.path), source.column] for source in traces]
+    case = load_case(case_file, fixed)
+    plan = replace(plan, sources=(*case.files, *(trace_files or []), *_varied_files(case_file, fixed, axes)))
+    inputs = describe("sweep", [case], vary=vary, trace=listed, where=where)
+    with open_job(plan, inputs, ["sweep.csv"]) as job, progress("Sweeping", total) as advance:
+        if overwrite:
+            job.remove_earlier_sweep()
 
         def run(index: int) -> dict[str, Any]:
             (varied, source), name = members[index], f"member-{index:0{max(3, len(str(total)))}d}"
             advance(index, f"member {index + 1} of {total}")
-            row = {"member": name, **varied, **({"trace": str(source[0]), "column": source[1]} if source else {})}
+            row = {"member": name, **varied, **(source.labels if source else {})}
             return row | _run_member(case_file, fixed | varied, source, plan.member(name))
 
-        summary = job.finished
-        if not summary:
-            rows = parallel_map(run, range(total), plan.comm)
-            summary = job.publish(lambda folder: _write(rows, folder), keep_checkpoints=any(map(exit_status, rows)))
+        # Also in a finished sweep: only each member can tell whether the files that it read have changed.
+        rows = parallel_map(run, range(total), plan.comm)
+        for row, before in zip(rows, job.finished["members"] if job.finished else [], strict=False):
+            if row["status"] != before["status"]:
+                raise ChangedInput(f"cannot resume in {output}: {row['member']} has changed: {row['message']}")
+        unfinished = any(map(exit_status, rows))
+        summary = job.finished or job.publish(lambda folder: _write(rows, folder), keep_checkpoints=unfinished)
     rows = summary["members"]
     say_table([{key: value for key, value in row.items() if key != "message"} for row in rows[:_SHOWN]])
     for row in [row for row in rows if exit_status(row)][:_SHOWN]:
         say(f"{row['member']}: {row['message']}")
     say(f"{summary['message']} The whole table is {output / 'sweep.csv'}")
     raise Exit(exit_status(summary))
+
+
+def _axes(texts: list[str]) -> dict[str, list[Any]]:
+    axes: dict[str, list[Any]] = {}
+    for key, values in map(_axis, texts):
+        if key in axes:
+            raise InputError(f"--vary: {key} is given twice; list all its values in one --vary, with commas between")
+        axes[key] = values
+    return axes
+
+
+def _varied_files(case_file: Path, fixed: dict[str, Any], axes: dict[str, list[Any]]) -> list[Path]:
+    """The meshes, outlines and tables that only some members read."""
+    from dcis_fem.io.cases.reading import files_named
+
+    settings = (fixed | {key: value} for key, values in axes.items() for value in values if not isinstance(value, Real))
+    return [path for overrides in settings for path in files_named(case_file, overrides)]
 
 
 def _axis(text: str) -> tuple[str, list[Any]]:
@@ -100,7 +127,6 @@ def _run_member(case_file: Path, overrides: dict[str, Any], source: Source | Non
     """A member's row of the table. Its failure is a row too, so that the others go on."""
     from dcis_fem.cli.tasks import forward_job, recovery_job
     from dcis_fem.io.cases.reading import load_case
-    from dcis_fem.io.tables.traces import read_trace
 
     plan.stop.check()
     try:
@@ -109,14 +135,14 @@ def _run_member(case_file: Path, overrides: dict[str, Any], source: Source | Non
             summary = forward_job(case, plan, lambda *_: None)
             results = {"end_time": summary["end_time"], **summary["final"]}
         else:
-            summary = recovery_job([case], [read_trace(source[0], column=source[1])], plan, lambda *_: None)
+            summary = recovery_job([case], [source.read()], plan, lambda *_: None)
             results = {key: summary[key] for key in ("method", "forward_solves", "misfit", "e2")}
             results |= {
                 f"{law['name']}: {key}": p["value"]
                 for law in summary["named_laws"]
                 for key, p in law["parameters"].items()
             }
-    except (Interrupted, OSError):
+    except (ChangedInput, Interrupted, OSError):
         raise
     except Exception as error:
         return {"status": "bad_input" if isinstance(error, InputError) else "failed", "message": str(error)}

@@ -4,15 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dcis_fem.api import run_forward, run_recovery
-from dcis_fem.cli.console import Advance, say
+from dcis_fem.cli.console import Advance
 from dcis_fem.cli.job import Plan, describe, open_job
 from dcis_fem.forward.accuracy import difference, refined
 from dcis_fem.io.results.csv_out import write_columns
-from dcis_fem.io.results.folder import Summary
-from dcis_fem.io.results.writing import numbered, write_fit, write_run
+from dcis_fem.io.results.summary import Summary
+from dcis_fem.io.results.writing import fit_files, numbered, run_files, write_fit, write_run
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
-from dcis_fem.model.fields import TableField
 from dcis_fem.parallel import on_root
 from dcis_fem.results.run import Run
 
@@ -20,7 +19,9 @@ from dcis_fem.results.run import Run
 def forward_job(
     case: Case, plan: Plan, advance: Advance, check: bool = False, noise: float = 0.0, seed: int = 0
 ) -> Summary:
-    with open_job(plan, describe("simulate", [case], check=check, noise=noise, seed=seed)) as job:
+    inputs = describe("simulate", [case], check=check, noise=noise, seed=seed)
+    noisy_files = [numbered("trace-noisy", index) for index in range(len(case.problem.probes)) if noise]
+    with open_job(plan.reading(case), inputs, run_files(case, plan.pictures) + noisy_files) as job:
         if job.finished:
             return job.finished
 
@@ -34,7 +35,7 @@ def forward_job(
         def write(folder: Path) -> Summary:
             for index, trace in enumerate(run.traces if noise else ()):
                 noisy = trace.with_noise(noise, seed + index)
-                write_columns(folder / numbered("trace-noisy", index), {"t": noisy.times, "sigma": noisy.values})
+                write_columns(folder / noisy_files[index], {"t": noisy.times, "sigma": noisy.values})
             extra = {"estimated_error": errors, "synthetic_noise": {"level": noise, "seed": seed} if noise else None}
             return write_run(run, folder, plan.pictures) | {name: value for name, value in extra.items() if value}
 
@@ -42,7 +43,8 @@ def forward_job(
 
 
 def recovery_job(cases: Sequence[Case], traces: Sequence[Trace], plan: Plan, advance: Advance) -> Summary:
-    with open_job(plan, describe("recover", cases, traces)) as job:
+    outputs = fit_files(cases, len(traces), plan.pictures)
+    with open_job(plan.reading(*cases, *traces), describe("recover", cases, traces), outputs) as job:
         if job.finished:
             return job.finished
 
@@ -53,14 +55,3 @@ def recovery_job(cases: Sequence[Case], traces: Sequence[Trace], plan: Plan, adv
         return job.publish(
             lambda folder: write_fit(fit, folder, plan.pictures), keep_checkpoints=fit.status == "not_converged"
         )
-
-
-def say_case_notes(case: Case) -> None:
-    """Tell the user what was done to their input."""
-    duct = case.problem.duct
-    if duct and duct.lumen_moved:
-        moved = f"the lumen by at most {duct.lumen_moved:.3g}, and the wall by at most {duct.wall_moved:.3g}"
-        say(f"Smoothing moved {moved} {case.units.length}".rstrip() + ".")
-    for condition in case.problem.conditions:
-        for note in condition.data.notes if isinstance(condition.data, TableField) else ():
-            say(f"Boundary table: {note}")

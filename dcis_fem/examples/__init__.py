@@ -13,3 +13,9 @@ def example_path(name: str) -> Path:
     if name not in paths:
         raise InputError(f"there is no example {name!r}; choose from {', '.join(paths)}")
     return paths[name]
+
+
+def is_example(path: Path) -> bool:
+    """Whether a file is one of the examples, unedited."""
+    same_size = (example for example in FOLDER.glob("*.toml") if example.stat().st_size == path.stat().st_size)
+    return any(example.read_bytes() == path.read_bytes() for example in same_size)

@@ -4,15 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from dcis_fem.arrays import Array
 from dcis_fem.geometry.curve import Curve
 from dcis_fem.geometry.smoothing import distances
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
 from dcis_fem.results.run import Run
 
+_FINER_SCAN = 25
+
 
 def refined(case: Case) -> Case:
-    """The case with half the mesh size and half the time step; a mesh that is kept gets one degree more instead."""
+    """The case with half the mesh size and half the time step; a mesh that is kept gets one degree more instead.
+
+    Its boundary data are scanned more finely too, so that it does not miss the same pulse.
+    """
     numerics, duct = case.numerics, case.problem.duct
     changes = {
         "refinement": 2 * numerics.refinement,
@@ -20,7 +26,8 @@ def refined(case: Case) -> Case:
         "time_tolerance": numerics.time_tolerance / 2 ** (numerics.time_order + 1),
         "degree": min(numerics.degree + bool(duct and duct.triangles), 6),
     }
-    return replace(case, numerics=numerics.model_copy(update=changes))
+    problem = replace(case.problem, scan=_FINER_SCAN * case.problem.scan)
+    return replace(case, problem=problem, numerics=numerics.model_copy(update=changes))
 
 
 def coarsened(case: Case) -> Case | None:
@@ -47,7 +54,8 @@ def overdrawn(run: Run, law: Law) -> str | None:
 def difference(run: Run, finer: Run) -> dict[str, float | None]:
     """Estimates of a run's errors: in the trace, over its largest value; in the last interface; and in the end time."""
     end = min(run.response.times[-1], finer.response.times[-1])
-    times = np.union1d(np.linspace(0, end, 401), run.trace.times[run.trace.times < end])
+    times = np.union1d(np.linspace(0, end, 401), _after_settling(finer, end))
+    times = np.union1d(times, run.trace.times[run.trace.times < end])
     ours, theirs = run.response(times), finer.response(times)
     trace = float((np.abs(ours - theirs).max(axis=0) / np.maximum(np.abs(theirs).max(axis=0), 1e-300)).max())
     interface = None
@@ -55,3 +63,9 @@ def difference(run: Run, finer: Run) -> dict[str, float | None]:
         curve = Curve(finer.frames[-1].interface)
         interface = float(distances(run.frames[-1].interface, curve(np.arange(20_000) / 20_000)).max())
     return {"trace": trace, "interface": interface, "end_time": abs(run.end_time - finer.end_time)}
+
+
+def _after_settling(run: Run, end: float) -> Array:
+    """The times of a run's steps up to `end`, but for those in the unresolved layer of a sudden start."""
+    problem, steps = run.case.problem, run.response.times
+    return steps[(steps > (problem.settling_time if problem.duct else 0.0)) & (steps < end)]

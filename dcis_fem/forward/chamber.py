@@ -23,12 +23,12 @@ class ChamberSolver:
         problem, journal, time = self._case.problem, Journal(), 0.0
         uptake, start = problem.uptake(law), problem.sigma_initial(problem.probes, 0.0)
         end, tolerance = problem.end_time, self._case.numerics.time_tolerance / 1000 / self._case.numerics.refinement
+        scale = np.array(problem.sigma_scale)
         journal.note(time, start, start[0], start[0])
         try:
-            for time, sigma in march(
-                lambda _, y: -uptake(y), start, end, end / 100, tolerance, np.array(problem.sigma_scale), None
-            ):
-                journal.note(time, sigma, sigma[0], sigma[0])
+            for step in march(lambda _, y: -uptake(y), start, [(end, end / 100)], tolerance, scale):
+                time = step.time
+                journal.note(time, step.state, step.state[0], step.state[0])
         except IntegrationError as error:
             return journal.response("solve_failed", stopped("solve_failed", time, str(error)).message)
         return journal.response("completed", "")

@@ -1,5 +1,6 @@
 """What a solver notes down as it goes."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -11,10 +12,10 @@ from dcis_fem.results.run import MEASURES, Frame
 
 
 class Journal:
-    """The probes and measures at every step, and a bounded number of frames spread over the time reached."""
+    """The probes and measures at every step, and frames at the times asked for."""
 
-    def __init__(self, frame_limit: int = 0) -> None:
-        self._frame_limit = frame_limit
+    def __init__(self, frame_times: Sequence[float] = ()) -> None:
+        self._frame_times = frame_times
         self._rows: list[Array] = []
         self._measures: list[Sequence[float]] = []
         self.frames: list[Frame] = []
@@ -26,14 +27,14 @@ class Journal:
     def note_measures(self, values: Sequence[float]) -> None:
         self._measures.append(values)
 
-    def offer_frame(self, time: float, make: Callable[[], Frame], last: bool) -> None:
-        """Keep a frame if one is due. Nobody knows when a run will end, so the most crowded frame then makes room."""
-        since = time - self.frames[-1].time if self.frames else np.inf
-        if since > 0 and (last or since >= time / (2 * self._frame_limit)):
-            self.frames.append(make())
-        if len(self.frames) > self._frame_limit:
-            times = np.array([frame.time for frame in self.frames])
-            del self.frames[1 + int(np.argmin(times[2:] - times[:-2]))]
+    def note_frames(self, time: float, frame_at: Callable[[float], Frame], last: bool = False) -> None:
+        """Add the frames that are due within the step that ended at `time`; and one at `time` if it is the last."""
+        since = self._rows[-2][0] if len(self._rows) > 1 else -np.inf
+        since = max(since, self.frames[-1].time) if self.frames else since
+        due = self._frame_times[bisect_right(self._frame_times, since) : bisect_right(self._frame_times, time)]
+        self.frames += map(frame_at, due)
+        if last and self.frames[-1].time < time:
+            self.frames.append(frame_at(time))
 
     @property
     def times(self) -> Array:
@@ -56,6 +57,11 @@ class Journal:
     def restore(self, record: Record) -> None:
         self._rows, self._measures = list(record["rows"]), record["measures"].tolist()
         self.frames = [Frame.restore(frame) for frame in parts("frames", record)]
+
+
+def frame_times(case: Case) -> list[float]:
+    """The times at which a case asks for frames: evenly spaced, from the start to its end time."""
+    return np.linspace(0, case.problem.end_time, case.output.frames).tolist()
 
 
 def hypoxic_level(case: Case) -> float:

@@ -4,19 +4,18 @@ from functools import lru_cache
 
 import numpy as np
 
+from dcis_fem.model.forcing import EVEN_SAMPLES
 from dcis_fem.model.laws import Uptake
-from dcis_fem.model.problem import TIME_SAMPLES, Problem
+from dcis_fem.model.problem import Problem
+
+_STEPS_FOR_A_PANEL = 200  # several times what a kink costs at the default tolerance
+_SPREAD = 8  # of the step limits within a stretch: starting a new one costs about as much as this wastes
 
 
 @lru_cache(maxsize=8)  # every solve of a recovery asks again
 def forcing_time(problem: Problem) -> float:
     """The shortest time over which the boundary data change by their own size; at most the end time."""
-    changes = [
-        np.abs(np.diff(samples, axis=0)).max() / np.abs(samples).max()
-        for samples in problem.boundary_samples
-        if samples.any()
-    ]
-    return problem.end_time / max(1.0, (TIME_SAMPLES - 1) * max(changes, default=0.0))
+    return min(forcing.change_time(problem.settling_time) for forcing in problem.forcings)
 
 
 def reaction_rate(problem: Problem, uptake: Uptake) -> float:
@@ -67,7 +66,7 @@ def starts_with_ramp(problem: Problem) -> tuple[bool, bool]:
     """Whether, on the lumen and on the wall, the boundary data set off at once, and not from rest."""
     lumen, wall = (
         problem.sources is None
-        and bool(np.abs(samples[1] - samples[0]).max() > 0.1 * np.abs(samples).max() / TIME_SAMPLES)
+        and bool(np.abs(samples[1] - samples[0]).max() > 0.1 * np.abs(samples).max() / EVEN_SAMPLES)
         for samples in problem.boundary_samples
     )
     return lumen, wall
@@ -77,3 +76,24 @@ def natural_rate(problem: Problem) -> float:
     """The slope f′ at which consumption starts to show in a trace: as fast as the run, or as diffusion if it feeds."""
     fed = problem.duct is not None and not all(condition.sealed for condition in problem.conditions)
     return 1 / problem.end_time + (problem.diffusivity / problem.geometry.thickness**2 / 2 if fed else 0.0)
+
+
+def step_allowance(problem: Problem, for_smooth_data: int) -> int:
+    """The steps after which a run gives up. Each feature of the boundary data, such as a table's row, earns more."""
+    return for_smooth_data + _STEPS_FOR_A_PANEL * sum(len(forcing.edges) - 2 for forcing in problem.forcings)
+
+
+def stretches(problem: Problem, longest: float) -> list[tuple[float, float]]:
+    """The run in stretches, each with its end and the longest step that passes over no feature of the data in it."""
+    edges = np.union1d(*(forcing.edges for forcing in problem.forcings))
+    limits = np.full(len(edges) - 1, longest)
+    for forcing in problem.forcings:
+        limits = np.minimum(limits, forcing.step_limits[np.searchsorted(forcing.edges, edges[:-1], side="right") - 1])
+    found: list[tuple[float, float]] = []
+    least = greatest = limits[0]
+    for start, limit in zip(edges[:-1].tolist(), limits.tolist(), strict=True):
+        if max(greatest, limit) > _SPREAD * min(least, limit):
+            found.append((start, least))
+            least = greatest = limit
+        least, greatest = min(least, limit), max(greatest, limit)
+    return [*found, (problem.end_time, least)]

@@ -56,7 +56,7 @@ class Curve:
         """The curve r = radius(theta=θ)."""
         theta = np.linspace(0, 2 * np.pi, _POLAR_SAMPLES + 1)
         r = radius(theta=theta)
-        bad = ~(np.isfinite(r) & (r > 0))
+        bad = ~((r > 0) & (r < np.inf))
         if bad.any():
             raise InputError(f"the radius is {r[bad][0]:.3g} at theta = {theta[bad][0]:.3g}; keep it above zero")
         if abs(r[-1] - r[0]) > 1e-8 * r.max():

@@ -12,6 +12,9 @@ from dcis_fem.geometry.curve import Curve, signed_area
 
 THINNEST = 1e-3
 """The narrowest rim that can be meshed, as a fraction of the duct's radius."""
+_ON_THE_WALL = 1e-5  # of the duct's radius: rounding, and the gap between the wall and its polygon
+LARGEST = 1e30
+"""Of a coordinate, and 1 over the smallest duct. Their fourth powers must stay ordinary numbers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +32,8 @@ class Duct:
     """Two nested curves.
 
     `triangles` is the user's own mesh, if it is to be kept; its boundary vertices are then the curves' points.
-    `wall_moved` and `lumen_moved` say how far smoothing took the curves from the outline that was given.
+    `wall_moved` and `lumen_moved` say how far smoothing took the curves from the outline that was given, and `notes`
+    what else was done to it. `y_down` says that it was drawn on an image, whose y axis points down.
     """
 
     wall: Curve
@@ -37,6 +41,8 @@ class Duct:
     triangles: Triangulation | None = None
     wall_moved: float = 0.0
     lumen_moved: float = 0.0
+    notes: tuple[str, ...] = ()
+    y_down: bool = False
 
     def __post_init__(self) -> None:
         check_nested(self.wall.polygon, self.lumen.polygon)
@@ -64,10 +70,21 @@ class Duct:
     def on_wall(self, point: Array) -> bool:
         """Whether a point is on the wall to rounding, or outside it by no more than the wall itself is uncertain."""
         distance = self.region.exterior.distance(shapely.Point(point))
-        if distance <= 1e-5 * self.radius:
+        if distance <= _ON_THE_WALL * self.radius:
             return True
         outside = not shapely.Polygon(self.wall.polygon).contains(shapely.Point(point))
         return outside and distance <= 1e-3 * self.radius + 1.5 * self.wall_moved
+
+    def probe_note(self, point: Array) -> str | None:
+        """A note if a probe is not where it was given, but on the wall beside that place."""
+        line = shapely.shortest_line(self.region.exterior, shapely.Point(point))
+        if line.length <= _ON_THE_WALL * self.radius or not self.on_wall(point):
+            return None
+        x, y = line.coords[0]
+        return (
+            f"The probe at [{point[0]:g}, {point[1]:g}] is just outside the tumour, and was moved by "
+            f"{line.length:.2g} onto the wall, to [{x:.6g}, {y:.6g}]."
+        )
 
     def check_probe(self, point: Array) -> None:
         """Refuse a probe that is neither in the tumour nor on its wall."""
@@ -88,6 +105,8 @@ class Duct:
 def check_nested(wall: Array, lumen: Array) -> None:
     """Refuse polygons that do not bound a ring."""
     for name, polygon in (("wall", wall), ("lumen", lumen)):
+        if not (np.abs(polygon) < LARGEST).all() or (len(polygon) > 2 and np.ptp(polygon) < 1 / LARGEST):
+            raise InputError(f"the {name}'s size is out of range; use a unit in which it is between 1e-30 and 1e30")
         if len(polygon) < 3:
             raise InputError(f"the {name} has only {len(polygon)} distinct points; a closed curve needs at least 3")
         if not shapely.LinearRing(polygon).is_simple:

@@ -53,10 +53,16 @@ def smooth(polygon: Array, length: float) -> Curve:
     return Curve(np.column_stack([curve.real, curve.imag]) + centre)
 
 
-def smoothed_duct(wall: Array, lumen: Array, length: float | None, keep_wall_corners: bool) -> Duct:
-    """The duct between two polygons. With no smoothing length given, it is halved until the curves stay apart."""
+def smoothed_duct(wall: Array, lumen: Array, length: float | None, on_curves: bool) -> Duct:
+    """The duct between two polygons. With no smoothing length given, it is halved until the curves stay apart.
+
+    With `on_curves` the vertices lie on the true curves, as a mesh's do, so both curves start from the spline through
+    them. Otherwise the polygons themselves were drawn, and each curve keeps its polygon's area.
+    """
     wall, lumen = tidy(wall), tidy(lumen)
     check_nested(wall, lumen)
+    if length and length > norm(edges(lumen)).sum() / 6:
+        raise InputError("geometry.smoothing is as large as the lumen itself; lower it")
     # The wall's curvature plays no part in the model, so it needs only its stairs removed.
     on_wall, on_lumen = (
         length or min(smoothing_length(wall), norm(edges(wall)).sum() / 200),
@@ -64,16 +70,16 @@ def smoothed_duct(wall: Array, lumen: Array, length: float | None, keep_wall_cor
     )
     failure = None
     for factor in (1,) if length else (1, 1 / 2, 1 / 4, 1 / 8):
-        outer = with_corners(wall)[0] if keep_wall_corners else smooth(wall, factor * on_wall)
-        inner = smooth(lumen, factor * on_lumen)
+        outer = with_corners(wall)[0] if on_curves else smooth(wall, factor * on_wall)
+        inner = smooth(with_corners(lumen)[0].polygon if on_curves else lumen, factor * on_lumen)
         try:
-            return Duct(outer, inner, wall_moved=_moved(wall, outer), lumen_moved=_moved(lumen, inner))
+            return Duct(outer, inner, wall_moved=moved(wall, outer), lumen_moved=moved(lumen, inner))
         except InputError as error:
             failure = error
     raise InputError(f"after smoothing, {failure}; or lower geometry.smoothing")
 
 
-def _moved(polygon: Array, curve: Curve) -> float:
+def moved(polygon: Array, curve: Curve) -> float:
     """The Hausdorff distance between a polygon and the curve made from it."""
     return max(distances(polygon, curve.polygon).max(), distances(curve.polygon, polygon).max())
 

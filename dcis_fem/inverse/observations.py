@@ -58,6 +58,18 @@ class Observation:
         rises, falls = np.maximum.accumulate(self.values), np.minimum.accumulate(self.values)
         return bool(min((rises - self.values).max(), (self.values - falls).max()) <= 1e-3 * np.ptp(self.values))
 
+    @property
+    def first_rise(self) -> tuple[float, float, float] | None:
+        """The time at which the trace first rises by far more than its noise, with its level before and after."""
+        lowest = np.minimum.accumulate(self.values)
+        risen = np.flatnonzero(self.values - lowest > max(8 * self.noise, 0.05 * np.ptp(self.values)))
+        if not len(risen):
+            return None
+        start = int(np.argmin(self.values[: risen[0]]))
+        back = np.flatnonzero(self.values[risen[0] :] <= self.values[start])
+        end = risen[0] + back[0] if len(back) else len(self.values)
+        return float(self.times[start]), float(self.values[start]), float(self.values[start:end].max())
+
     @cached_property
     def _smooth(self) -> Any:
         # In these units the search for the smoothing parameter does not depend on the user's.

@@ -41,6 +41,8 @@ def recover_law(evaluator: Evaluator, settings: Recovery, sigma_scale: float) ->
         solution = replace(
             solution, failure=solution.failure or "no solves were left for the named laws; raise recovery.max_solves"
         )
+    if settings.bootstrap and solution.method != "least-squares":
+        notes.append(f"recovery.bootstrap has no effect on the {solution.method} method, which gives no band.")
     return replace(_judge(evaluator, solution, notes), named=named)
 
 

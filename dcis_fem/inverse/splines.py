@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline, PPoly
-from scipy.linalg import eigh, null_space
+from scipy.linalg import null_space
 
 from dcis_fem.arrays import Array
 from dcis_fem.model.laws import Law
@@ -15,6 +15,7 @@ from dcis_fem.model.settings import Recovery
 
 _FIRST_INTERVALS = 8
 _NEW_KNOTS = 4
+_NARROWEST = 0.05  # of the whole range: knots are not crowded into less, however little of it a trace sees
 _THIRD = 0.03
 
 
@@ -41,7 +42,8 @@ class Splines:
         low, high = min(whole[0], observed[0]), max(whole[1], observed[1])
         if zero_at_zero:
             low, high = (0.0 if low > -0.05 * high else low), max(high, 0.0)
-        sigma = np.linspace(low, high, 2001)
+        margin = max(_NARROWEST * (high - low) - (observed[1] - observed[0]), 0.0)
+        sigma, observed = np.linspace(low, high, 2001), (observed[0] - margin, observed[1] + margin)
         share = (np.interp(sigma, (low, high), (0, 1)) + np.interp(sigma, np.clip(observed, low, high), (0, 1))) / 2
         return cls._on(np.interp(np.linspace(0, 1, intervals + 1), share, sigma), unit, zero_at_zero)
 
@@ -55,7 +57,10 @@ class Splines:
             np.sqrt(weights)[:, None] * cardinal(sigma, order) @ allowed * np.ptp(breaks) ** order
             for order in (0, 2, 3)
         )
-        roughness, modes = eigh(second.T @ second + _THIRD * third.T @ third, values.T @ values)
+        # By singular values: the eigenvalues of the squares lose every digit, and their sign, where knots crowd.
+        orthonormal = np.linalg.inv(np.linalg.qr(values, mode="r"))
+        _, strengths, axes = np.linalg.svd(np.vstack([second, np.sqrt(_THIRD) * third]) @ orthonormal)
+        roughness, modes = strengths[::-1] ** 2, orthonormal @ axes[::-1].T
         roughness[: 1 if zero_at_zero else 2] = 0  # straight lines, exactly
         basis = unit * allowed @ modes
         return cls(knots, basis * np.where(basis[-1] < 0, -1, 1), roughness, unit, zero_at_zero)

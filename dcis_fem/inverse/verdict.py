@@ -42,7 +42,12 @@ def suspects(evaluator: Evaluator) -> str:
     """What to check when no law explains the traces."""
     first = "Check the geometry, the diffusivity, the boundary data and the units."
     if all(experiment.well_mixed for experiment in evaluator.experiments):
-        first = "In a sealed chamber the level can only fall: check the column, and cut flushes with --start and --end."
+        first = "Check the column, and that the chamber was sealed and its contents stayed the same."
+        if rise := next(filter(None, (seen.first_rise for seen in evaluator.observations)), None):
+            return (
+                "In a sealed chamber the level can only fall, but after t = {:.4g} the trace rises from {:.3g} to "
+                "{:.3g}. Cut flushes, leaks and warming out with --start and --end."
+            ).format(*rise)
     return (
         f"{first} If f(0) is not 0, set recovery.zero_at_zero = false; if the instrument drifts this much, say so in "
         "recovery.noise."

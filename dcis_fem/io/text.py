@@ -1,11 +1,18 @@
 """Reading a user's file as text, whatever wrote it."""
 
 import codecs
+import gzip
+import hashlib
+import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from dcis_fem.errors import InputError
 
 MEGABYTE = 1_000_000
+_GZIP = b"\x1f\x8b"
+_MOST_PACKED = 200  # real tables and outlines shrink 5 to 50 times; only a file of one repeated byte nears 1,000
+_ANY_PACKING = 20 * MEGABYTE  # below this a file is harmless, however well it was packed
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,10 +36,47 @@ def check_file(path: Path, limit: int) -> None:
         raise InputError(f"{path} has {size / MEGABYTE:,.0f} MB, past the limit of {limit / MEGABYTE:,.0f} MB; thin it")
 
 
-def read_text(path: Path, limit: int) -> str:
-    """The file's text, with plain line ends and no byte-order mark."""
+def check_unpacked(path: Path, size: int, limit: int) -> None:
+    """Refuse a compressed file that unpacks to at least `size` bytes, if that is too much."""
+    most = min(limit, max(_ANY_PACKING, _MOST_PACKED * path.stat().st_size))
+    if size > most:
+        raise InputError(f"{path} unpacks to more than {most / MEGABYTE:,.0f} MB, the limit for its size; thin it")
+
+
+def chunks(path: Path, limit: int) -> Iterator[bytes]:
+    """The file's bytes in pieces, unpacked if gzip packed them."""
     check_file(path, limit)
-    text = _decode(path.read_bytes())
+    with path.open("rb") as file:
+        packed, size = file.read(2) == _GZIP, 0
+    try:
+        with gzip.open(path) if packed else path.open("rb") as stream:
+            while chunk := stream.read(MEGABYTE):
+                check_unpacked(path, size := size + len(chunk), limit)
+                yield chunk
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path} is truncated or cannot be read ({error}); export it again") from None
+
+
+def file_digest(*paths: Path) -> str:
+    """A short hash of the files' joined content."""
+    digest = hashlib.sha256()
+    for path in paths:
+        with path.open("rb") as file:
+            while chunk := file.read(MEGABYTE):
+                digest.update(chunk)
+    return digest.hexdigest()[:16]
+
+
+def read_text(path: Path, limit: int, most_lines: int | None = None) -> str:
+    """The file's text, with plain line ends and no byte-order mark. Its limits are checked before it is held."""
+    feeds = returns = 0
+    for index, chunk in enumerate(chunks(path, limit)):
+        if not index and not chunk.strip(b"\0"):
+            raise InputError(f"{path} is not a text file; export it as text")
+        feeds, returns = feeds + chunk.count(b"\n"), returns + chunk.count(b"\r")
+        if most_lines and (feeds or returns) > most_lines:
+            raise InputError(f"{path} has more than {most_lines:,} rows; keep every tenth, or a shorter stretch")
+    text = _decode(b"".join(chunks(path, limit)))
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path} is not a text file; export it as text")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\0\x1a")

@@ -24,7 +24,7 @@ def share_out(cases: Sequence[Case], traces: Sequence[Trace]) -> list[tuple[Case
             f"there are {probes} probe(s) and {len(traces)} trace(s); give one trace for each probe, in order"
         )
     remaining = iter(traces)
-    return [_match(case, [next(remaining).in_unit(case.units.time) for _ in case.problem.probes]) for case in cases]
+    return [_match(case, [next(remaining) for _ in case.problem.probes]) for case in cases]
 
 
 def _match(case: Case, traces: list[Trace]) -> tuple[Case, list[Trace]]:

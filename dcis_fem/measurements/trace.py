@@ -1,26 +1,29 @@
 """The nutrient over time at one point."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-
-SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+from dcis_fem.measurements.units import SECONDS, level_unit_in
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
     """Samples of σ at increasing times.
 
-    `notes` says what was skipped or assumed in reading them. `time_unit` is the times' unit, where it is known.
+    `notes` says what was skipped or assumed in reading them. `time_unit` and `unit` are the units of the times and of
+    the values, where they are known. `files` holds the file that they came from, if any.
     """
 
     times: Array
     values: Array
     notes: tuple[str, ...] = ()
     time_unit: str | None = None
+    unit: str | None = None
+    files: tuple[Path, ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("times", "values"):
@@ -58,4 +61,21 @@ class Trace:
         if unit is None or self.time_unit in (None, unit):
             return self
         note = f"Times were converted from {self.time_unit} to {unit}."
-        return Trace(self.times * SECONDS[str(self.time_unit)] / SECONDS[unit], self.values, (*self.notes, note), unit)
+        times = self.times * SECONDS[str(self.time_unit)] / SECONDS[unit]
+        return replace(self, times=times, notes=(*self.notes, note), time_unit=unit)
+
+    def in_level_unit(self, label: str) -> "Trace":
+        """The trace with its values in the unit of a label, if both are known. It is an error if none converts."""
+        own, wanted = level_unit_in(self.unit or ""), level_unit_in(label)
+        if own is None or not label:
+            return self
+        if wanted is None:
+            return replace(self, notes=(*self.notes, f"The values are in {own.name}, which was taken to be {label!r}."))
+        factor = own.factor_to(wanted)
+        if factor is None:
+            raise InputError(
+                f"{self.files[0] if self.files else 'the trace'} is in {own.name}, but the case is in {label}; "
+                "state the case in that unit and set units.sigma, or convert the values, as with --value-scale"
+            )
+        notes = [f"Values were converted from {own.name} to {label}."] * (factor != 1)
+        return replace(self, values=self.values * factor, notes=(*self.notes, *notes), unit=wanted.name)

@@ -9,8 +9,8 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.model.formula import Formula
 
-type Field = Callable[[Array, float], Array]
-"""Points, shaped (n, 2), and a time → n values."""
+type Field = Callable[[Array, float | Array], Array]
+"""Points, shaped (n, 2), and a time → n values. With a column of m times, the values are shaped (m, n)."""
 
 SPACE = ("x", "y", "r", "theta")
 SPACE_TIME = (*SPACE, "t")
@@ -26,7 +26,7 @@ class FormulaField:
     def parse(cls, text: str | float, variables: tuple[str, ...] = SPACE_TIME) -> "FormulaField":
         return cls(Formula.parse(text, variables))
 
-    def __call__(self, points: Array, time: float) -> Array:
+    def __call__(self, points: Array, time: float | Array) -> Array:
         x, y = points.T
         if self.formula.names.isdisjoint(("r", "theta")):
             return self.formula(x=x, y=y, t=time)
@@ -39,10 +39,9 @@ class TableField:
 
     times: Array
     values: Array
-    notes: tuple[str, ...] = ()
 
-    def __call__(self, points: Array, time: float) -> Array:
-        return np.full(len(points), np.interp(time, self.times, self.values))
+    def __call__(self, points: Array, time: float | Array) -> Array:
+        return np.interp(time, self.times, self.values) + np.zeros(len(points))
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import ast
 import difflib
 import operator
 import warnings
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Generator, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -72,6 +72,21 @@ class Formula:
         arrays = {name: np.asarray(value, dtype=float) for name, value in values.items()}
         with np.errstate(all="ignore"):
             return _evaluate(self.tree, arrays) + np.zeros(np.broadcast(0.0, *arrays.values()).shape)
+
+    def parts_in(self, variable: str) -> Iterator["Formula"]:
+        """Each sum, difference, sine and cosine in the formula that depends on a variable: what may change sign."""
+
+        def visit(tree: Tree) -> Generator[Tree, None, bool]:
+            if not isinstance(tree, tuple):
+                return isinstance(tree, str) and tree == variable
+            depends = False
+            for operand in tree[1]:
+                depends |= yield from visit(operand)
+            if depends and tree[0] in (operator.add, operator.sub, np.sin, np.cos):
+                yield tree
+            return depends
+
+        return (replace(self, tree=part) for part in visit(self.tree))
 
     def symbolic(self, **symbols: Any) -> Any:
         """The same formula as a SymPy expression, with the given expressions for its variables."""

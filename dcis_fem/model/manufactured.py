@@ -50,7 +50,7 @@ class Manufactured:
         exact, imbalance = field(sigma), field(sigma.diff(t) - diffusivity * laplacian(sigma))
         wall_flux = Condition("flux", field(diffusivity * sigma.diff(r)))
 
-        def nutrient(points: Array, time: float) -> Array:
+        def nutrient(points: Array, time: float | Array) -> Array:
             return imbalance(points, time) + law(exact(points, time))
 
         if self.pressure is None or self.radius is None:

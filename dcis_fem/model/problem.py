@@ -8,9 +8,8 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.geometry.duct import Duct
 from dcis_fem.model.fields import SEALED, Condition, Field, Sources
+from dcis_fem.model.forcing import SCAN, Forcing
 from dcis_fem.model.laws import Law, Uptake
-
-TIME_SAMPLES = 513
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +21,7 @@ class Problem:
         ∂ₙϖ = 0                                          on the wall
 
     With no duct it is a sealed, well-mixed chamber: σ′ = −f(σ). The law is left out so that a recovery cannot see it.
+    `scan` says how finely the boundary data are searched for features in time.
     """
 
     duct: Duct | None
@@ -35,6 +35,7 @@ class Problem:
     lumen_condition: Condition = SEALED
     wall_condition: Condition = SEALED
     sources: Sources | None = None
+    scan: int = SCAN
 
     @property
     def geometry(self) -> Duct:
@@ -55,16 +56,24 @@ class Problem:
         return np.vstack([inside, self.duct.wall.polygon[::16], self.duct.lumen.polygon[::16]])
 
     @cached_property
+    def forcings(self) -> tuple[Forcing, ...]:
+        """The data of the lumen's and the wall's condition over the run."""
+        sides = zip(self.conditions, (self.duct.lumen, self.duct.wall), strict=True) if self.duct else ()
+        return tuple(Forcing(condition.data, curve.polygon, self.end_time, self.scan) for condition, curve in sides)
+
+    @property
     def boundary_samples(self) -> tuple[Array, ...]:
-        """The data of the lumen's and the wall's condition on the first curves, each shaped (times, places)."""
-        if self.duct is None:
-            return ()
-        times = np.linspace(0, self.end_time, TIME_SAMPLES)
-        sides = ((self.lumen_condition, self.duct.lumen.polygon), (self.wall_condition, self.duct.wall.polygon))
-        return tuple(
-            np.array([condition.data(polygon[:: len(polygon) // 256], time) for time in times])
-            for condition, polygon in sides
-        )
+        """Those data on the first curves, their extremes included, each shaped (times, places)."""
+        return tuple(forcing.samples for forcing in self.forcings)
+
+    @property
+    def settling_time(self) -> float:
+        """For this long after a jump in the boundary data, the layer in σ is thinner than any grid resolves."""
+        return 0.005 * self.geometry.thickness**2 / self.diffusivity
+
+    def longest_step(self, time: float) -> float:
+        """The longest step from this time that passes over no feature of the boundary data."""
+        return min(forcing.longest_step(time) for forcing in self.forcings)
 
     @cached_property
     def sigma_range(self) -> tuple[float, float]:

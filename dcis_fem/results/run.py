@@ -71,8 +71,8 @@ class Run:
         times = np.unique(np.linspace(0, steps[-1], self.case.output.samples))
         joined = np.column_stack([np.interp(steps, times, column) for column in self.response(times).T])
         missed = np.abs(joined - values).max(axis=1) > 1e-3 * np.abs(values).max()
-        if duct := self.case.problem.duct:  # until then, a sudden start's layer is thinner than any grid resolves
-            missed &= steps > 0.005 * duct.thickness**2 / self.case.problem.diffusivity
+        if self.case.problem.duct:
+            missed &= steps > self.case.problem.settling_time
         if "samples" not in self.case.output.model_fields_set:
             times = np.union1d(times, steps[missed])
         return tuple(Trace(times, column, time_unit=self.case.units.time) for column in self.response(times).T)

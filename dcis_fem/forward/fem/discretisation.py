@@ -1,7 +1,7 @@
 """One time step of the whole model on one reference mesh."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from mpi4py.MPI import Intracomm
@@ -93,6 +93,13 @@ class Discretisation:
 def predict(history: Sequence[Level], time: float) -> tuple[Array, Array, Array]:
     """ρ, the points and σ at a new time, from the polynomial through the history."""
     return _combine(history, extrapolation([level.time for level in history], time))
+
+
+def interpolate(history: Sequence[Level], time: float) -> Level:
+    """The solution at a time within the last step, from the polynomial that the step itself followed."""
+    weights = extrapolation([level.time for level in history], time)
+    names = [entry.name for entry in fields(Level) if entry.name != "time"]
+    return Level(time, *(np.tensordot(weights, [getattr(level, name) for level in history], 1) for name in names))
 
 
 def _combine(levels: Sequence[Level], weights: Sequence[float]) -> tuple[Array, Array, Array]:

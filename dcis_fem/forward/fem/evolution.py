@@ -12,7 +12,7 @@ from dcis_fem.forward.fem.discretisation import Discretisation, InvertedCell, Le
 from dcis_fem.forward.fem.linear import SolveError
 from dcis_fem.forward.fem.transfer import interface_curve, transfer
 from dcis_fem.forward.fem.watch import Clearance, Wear, too_sharp
-from dcis_fem.forward.scales import forcing_time
+from dcis_fem.forward.scales import step_allowance
 from dcis_fem.forward.stops import Stop, stopped
 from dcis_fem.meshing.curved import CurvedMesh, mesh_between
 from dcis_fem.meshing.sizing import Sizes
@@ -49,7 +49,8 @@ class Evolution:
         if numerics.time_steps:
             self.planned_times = even_steps(problem.end_time, numerics.time_steps, numerics.time_order)
         self.planned_meshes: list[tuple[float, CurvedMesh]] | None = None
-        self._longest = min(problem.end_time / 16, forcing_time(problem))
+        self._longest = problem.end_time / 16
+        self._most_steps = step_allowance(problem, MAX_CHOSEN_STEPS)
         self._step = 0.0
         self._clearance = Clearance(problem)
         self.history: list[Level] = []
@@ -84,9 +85,9 @@ class Evolution:
         self.steps += 1
         if self.stop is None and level.time == self._problem.end_time:
             self.stop = Stop("completed", "", level.time)
-        elif self.stop is None and self.planned_times is None and self.steps >= MAX_CHOSEN_STEPS:
+        elif self.stop is None and self.planned_times is None and self.steps >= self._most_steps:
             mend = "Raise numerics.time_tolerance, or set numerics.time_steps."
-            self._fail("step_limit", f"it needed more than {MAX_CHOSEN_STEPS:,} steps. {mend}")
+            self._fail("step_limit", f"it needed more than {self._most_steps:,} steps. {mend}")
 
     def _fail(self, status: str, cause: str) -> None:
         self.stop = stopped(status, self.level.time, cause)
@@ -118,6 +119,7 @@ class Evolution:
         now, speed = self.level.time, np.abs(self.level.rate).max()
         # A rough outline starts very fast, in modes that die within the step: the first step is not held to this.
         reach = self._clearance.room / 4 / speed if speed and self.steps else np.inf
+        reach = min(reach, self._problem.longest_step(now))
         if self.planned_times is None:
             target, step = self._problem.end_time, min(self._step, self._longest, reach)
         else:

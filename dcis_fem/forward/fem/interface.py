@@ -48,6 +48,7 @@ class InterfaceStep:
         self._on_interface = np.flatnonzero((velocity[rows] >= 0) & (velocity[columns] >= 0))
         self._rows, self._columns = rows, columns = rows[self._on_interface], columns[self._on_interface]
         self._system = System(
+            "interface",
             mesh.comm,
             count,
             np.concatenate([balance[cell_rows], balance[rows], traction[rows], traction[rows]]),

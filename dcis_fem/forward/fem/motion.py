@@ -15,7 +15,7 @@ class MeshMotion:
         self._mesh = mesh
         mesh.move_to(mesh.reference)
         stiffness = Assembler("stiffness", mesh)
-        self._system = FieldSystem(mesh, [stiffness], fixed=np.concatenate([mesh.lumen, mesh.wall]))
+        self._system = FieldSystem("motion", mesh, [stiffness], fixed=np.concatenate([mesh.lumen, mesh.wall]))
         self._system.set_matrix(stiffness())
 
     def points(self, rho: Array) -> Array:

@@ -34,7 +34,7 @@ class NutrientStep:
             if condition.kind == "robin"
         ]
         fixed = np.concatenate([np.empty(0, dtype=int), *(rows for _, rows in self._values)])
-        self._system = FieldSystem(mesh, [self._matrix, *(form for _, form in self._exchanges)], fixed)
+        self._system = FieldSystem("nutrient", mesh, [self._matrix, *(form for _, form in self._exchanges)], fixed)
 
     def solve(
         self, uptake: Uptake, time: float, tau: float, points: Array, shift: Array, past: Array, predicted: Array

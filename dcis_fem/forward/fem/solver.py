@@ -9,19 +9,19 @@ from mpi4py.MPI import Intracomm
 
 from dcis_fem.arrays import Record, nest, nest_all, part, parts
 from dcis_fem.errors import RunError
-from dcis_fem.forward.fem.discretisation import Discretisation
+from dcis_fem.forward.fem.discretisation import Discretisation, interpolate
 from dcis_fem.forward.fem.evolution import Evolution
 from dcis_fem.forward.fem.linear import SolveError
 from dcis_fem.forward.fem.observe import frame, measure
 from dcis_fem.forward.fem.resolution import first_mesh, mesh_sizes, unresolved_layer
-from dcis_fem.forward.journal import Journal, area_law_error, hypoxic_level
+from dcis_fem.forward.journal import Journal, area_law_error, frame_times, hypoxic_level
 from dcis_fem.forward.monitor import Monitor
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.sizing import Sizes
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
 from dcis_fem.results.response import Response
-from dcis_fem.results.run import Run
+from dcis_fem.results.run import Frame, Run
 
 
 class FemSolver:
@@ -65,16 +65,16 @@ class FemSolver:
         """The whole solution, from the start or from a state that a monitor saved."""
         case = self._case
         evolution, sizes = self._evolution(law, None)
-        journal = Journal(case.output.frames)
+        journal = Journal(frame_times(case))
 
-        def offer_frame(last: bool) -> None:
-            journal.offer_frame(evolution.level.time, lambda: frame(evolution.discretisation, evolution.level), last)
+        def frame_at(time: float) -> Frame:
+            return frame(evolution.discretisation, interpolate(evolution.history, time))
 
         def note() -> None:
             self._note(evolution, journal)
             duct = case.problem.geometry
             journal.note_measures(measure(evolution.discretisation, evolution.level, duct, hypoxic_level(case)))
-            offer_frame(last=evolution.stop is not None)
+            journal.note_frames(evolution.level.time, frame_at)
 
         if saved:
             evolution.restore(part("evolution", saved))
@@ -92,7 +92,7 @@ class FemSolver:
                     lambda: nest("evolution", evolution.record()) | nest("journal", journal.record()),
                 )
             self._advance(evolution, note)
-        offer_frame(last=True)
+        journal.note_frames(evolution.level.time, frame_at, last=True)
         stop, measures = evolution.stop, journal.measures()
         details = {
             "solver": "fem",

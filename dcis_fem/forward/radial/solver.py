@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from dcis_fem.arrays import Array, Record
-from dcis_fem.forward.journal import Journal, area_law_error, hypoxic_level
+from dcis_fem.forward.journal import Journal, area_law_error, frame_times, hypoxic_level
 from dcis_fem.forward.monitor import Monitor
-from dcis_fem.forward.ode import IntegrationError, march
+from dcis_fem.forward.ode import MAX_STEPS, IntegrationError, Step, march
 from dcis_fem.forward.radial.chebyshev import grid
 from dcis_fem.forward.radial.equations import Annulus, RadialEquations
-from dcis_fem.forward.scales import data_length, diffusion_length, forcing_time, starts_with_jump
+from dcis_fem.forward.scales import data_length, diffusion_length, starts_with_jump, step_allowance, stretches
 from dcis_fem.forward.stops import CONTACT, Stop, closed, probe_reached, stopped, wall_reached
 from dcis_fem.geometry.curve import norm
 from dcis_fem.model.case import Case
@@ -21,7 +21,7 @@ from dcis_fem.results.run import Frame, Run
 
 _ANGLES = 120
 
-type Observer = Callable[[float, Array, float, Array], None]
+type Observer = Callable[[Step], None]
 
 
 class RadialSolver:
@@ -40,16 +40,16 @@ class RadialSolver:
 
     def run(self, law: Law, monitor: Monitor | None = None, saved: Record | None = None) -> Run:
         case, count = self._case, self._points(law)
-        journal, equations = Journal(case.output.frames), self._equations(law, count)
-        frames: list[Callable[[], Frame]] = []
+        journal, equations = Journal(frame_times(case)), self._equations(law, count)
+        latest: list[Step] = []
 
-        def observe(time: float, radii: Array, span: float, sigma: Array) -> None:
-            journal.note_measures(self._measure(equations, radii, span, sigma))
-            frames[:] = [lambda: self._frame(equations, time, radii, span, sigma)]
-            journal.offer_frame(time, frames[0], last=False)
+        def observe(step: Step) -> None:
+            journal.note_measures(self._measure(equations, *equations.profile(step.time, step.state)))
+            journal.note_frames(step.time, lambda time: self._frame(equations, time, step.state_at(time)))
+            latest[:] = [step]
 
         stop = self._march(equations, journal, observe)
-        journal.offer_frame(journal.times[-1], frames[0], last=True)
+        journal.note_frames(latest[0].time, lambda time: self._frame(equations, time, latest[0].state), last=True)
         measures = journal.measures()
         details = {"solver": "radial", "radial_points": count, "time_steps": len(journal.times) - 1}
         details["area_law_error"] = area_law_error(case, measures)
@@ -79,16 +79,24 @@ class RadialSolver:
         state = equations.start()
         journal.note(time, problem.sigma_initial(problem.probes, 0.0), *problem.sigma_range)
         if observe:
-            observe(time, *equations.profile(time, state))
+            observe(Step(time, state, lambda _: state))
         least_lumen, least_rim = np.minimum(
             CONTACT * annulus.wall, [annulus.lumen / 4, (annulus.wall - annulus.lumen) / 4]
         )
         scale = np.array([least_lumen**2, *[problem.sigma_scale] * (len(state) - 1)])
-        longest = min(problem.end_time / 40, forcing_time(problem) / 2)
         tolerance = self._case.numerics.time_tolerance / 100
-        steps = march(equations.slope, state, problem.end_time, longest, tolerance, scale, equations.jacobian)
+        steps = march(
+            equations.slope,
+            state,
+            stretches(problem, longest=problem.end_time / 40),
+            tolerance,
+            scale,
+            equations.jacobian,
+            step_allowance(problem, MAX_STEPS),
+        )
         try:
-            for time, state in steps:
+            for step in steps:
+                time, state = step.time, step.state
                 radii, span, sigma = equations.profile(time, state)
                 if radii[0] > self._probes.min():
                     return probe_reached(problem.probes[self._probes.argmin()], time)
@@ -98,7 +106,7 @@ class RadialSolver:
                     readings = equations.grid.interpolate(sigma, np.log(self._probes / radii[0]) / span)
                 journal.note(time, readings, sigma.min(), sigma.max())
                 if observe:
-                    observe(time, radii, span, sigma)
+                    observe(step)
                 if radii[0] < least_lumen:
                     loss = -equations.slope(time, state)[0]
                     if loss > 0 and time + state[0] / loss <= problem.end_time:
@@ -117,8 +125,9 @@ class RadialSolver:
         area, rim = np.pi * (wall**2 - lumen**2), wall - lumen
         return [area, np.pi * lumen**2, 2 * np.pi * lumen, rim, rim, nutrient, hypoxic.mean()]
 
-    def _frame(self, equations: RadialEquations, time: float, radii: Array, span: float, sigma: Array) -> Frame:
+    def _frame(self, equations: RadialEquations, time: float, state: Array) -> Frame:
         """The profile turned about the centre, with r·∂ᵣϖ = ∫ᵣᴿ μ(σ − σ*) r dr and ϖ(a) = −γ/a."""
+        radii, span, sigma = equations.profile(time, state)
         inside = equations.grid.integral @ equations.growth(radii, span, sigma)
         beyond = inside[-1] - inside
         pressure = -self._case.problem.gamma / radii[0] + span * equations.grid.integral @ beyond

@@ -1,6 +1,5 @@
 """From a case file's checked keys to the problem that they describe."""
 
-import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,9 +11,11 @@ from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.geometry.curve import Curve, norm
 from dcis_fem.geometry.duct import Duct
+from dcis_fem.io.cases.files import BoundaryTables, beside, named_files
 from dcis_fem.io.cases.schema import Boundary, CaseFile, Geometry
+from dcis_fem.io.text import file_digest
 from dcis_fem.model.case import Case
-from dcis_fem.model.fields import SEALED, SPACE, SPACE_TIME, Condition, FormulaField, TableField
+from dcis_fem.model.fields import SEALED, SPACE, SPACE_TIME, Condition, FormulaField
 from dcis_fem.model.formula import Formula
 from dcis_fem.model.laws import FormulaLaw, Law, parametric_formula
 from dcis_fem.model.manufactured import Manufactured
@@ -35,6 +36,7 @@ def _key(name: str) -> Iterator[None]:
 def build_case(keys: CaseFile, path: Path) -> Case:
     law, manufactured = None, None
     from_trace: tuple[str, ...] = ()
+    tables = BoundaryTables(path.parent, keys.units)
     if keys.model.consumption is not None:
         with _key("model.consumption"):
             law = FormulaLaw.parse(keys.model.consumption)
@@ -49,31 +51,37 @@ def build_case(keys: CaseFile, path: Path) -> Case:
     elif keys.manufactured.model_fields_set:
         problem, manufactured = _manufactured(keys, path.parent, law)
     else:
-        problem = _duct_problem(keys, path.parent)
+        problem = _duct_problem(keys, path.parent, tables)
     _check_finite(problem, {} if from_trace else {"model.consumption": law, "recovery.anchor": anchor})
 
-    conditions = {"model.sigma_boundary": keys.model.sigma_boundary, "model.sigma_wall": keys.model.sigma_wall}
-    files: dict[str, list[str | None]] = {
-        "geometry.mesh": [keys.geometry.mesh],
-        "geometry.outline": list(keys.geometry.outline),
-    }
-    files |= {key: [boundary.table] for key, boundary in conditions.items() if boundary}
-    digests = {
-        key: _digest([_beside(path.parent, name) for name in names if name])
-        for key, names in files.items()
-        if any(names)
-    }
-    settings = keys.numerics, keys.recovery, keys.output, keys.units
-    return Case(path.stem, problem, law, *settings, manufactured, keys.model_dump(mode="json"), digests, from_trace)
+    files = named_files(keys, path.parent)
+    return Case(
+        name=path.stem,
+        problem=problem,
+        consumption=law,
+        numerics=keys.numerics,
+        recovery=keys.recovery,
+        output=keys.output,
+        units=tables.units,
+        manufactured=manufactured,
+        tables=keys.model_dump(mode="json"),
+        digests={key: file_digest(*paths) for key, paths in files.items()},
+        from_trace=from_trace,
+        files=tuple(file.absolute() for file in (path, *(file for paths in files.values() for file in paths))),
+        notes=(*_geometry_notes(problem, keys.units.length), *tables.notes),
+    )
 
 
-def _beside(folder: Path, name: str) -> Path:
-    return folder / Path(name.replace("\\", "/")).expanduser()
-
-
-def _digest(paths: list[Path]) -> str:
-    heavy = [data for path in paths if path.suffix == ".xdmf" and (data := path.with_suffix(".h5")).is_file()]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths + heavy)).hexdigest()[:16]
+def _geometry_notes(problem: Problem, unit: str) -> list[str]:
+    """What was done to the user's curves and probes."""
+    if not (duct := problem.duct):
+        return []
+    notes = list(duct.notes)
+    if duct.lumen_moved or duct.wall_moved:
+        cause = "Curving the mesh's boundary" if duct.triangles else "Smoothing"
+        moved = f"the lumen by at most {duct.lumen_moved:.3g}, and the wall by at most {duct.wall_moved:.3g}"
+        notes.append(f"{cause} moved {moved} {unit}".rstrip() + ".")
+    return notes + [note for point in problem.probes if (note := duct.probe_note(point))]
 
 
 def _require(keys: CaseFile, *names: str) -> None:
@@ -108,15 +116,15 @@ def _bare_problem(keys: CaseFile, folder: Path) -> Problem:
     return Problem(duct, SEALED.data, probes=_probes(keys, duct), **parameters)  # type: ignore[arg-type]
 
 
-def _duct_problem(keys: CaseFile, folder: Path) -> Problem:
+def _duct_problem(keys: CaseFile, folder: Path, tables: BoundaryTables) -> Problem:
     problem = _bare_problem(keys, folder)
     _require(keys, "sigma_initial", *([] if keys.model.sigma_wall else ["sigma_boundary"]))
     with _key("model.sigma_initial"):
         initial = FormulaField.parse(keys.model.sigma_initial or 0, SPACE)
     with _key("model.sigma_boundary"):
-        lumen = _condition(keys.model.sigma_boundary, folder, problem.end_time, keys.units.time)
+        lumen = _condition(keys.model.sigma_boundary, tables, problem.end_time)
     with _key("model.sigma_wall"):
-        wall = _condition(keys.model.sigma_wall, folder, problem.end_time, keys.units.time)
+        wall = _condition(keys.model.sigma_wall, tables, problem.end_time)
     return replace(problem, sigma_initial=initial, lumen_condition=lumen, wall_condition=wall)
 
 
@@ -127,15 +135,13 @@ def _duct(geometry: Geometry, folder: Path) -> Duct:
 
         _refuse("geometry", given & {"wall", "lumen", "outline"}, "the mesh already gives the wall and the lumen")
         with _key("geometry.mesh"):
-            return read_mesh(
-                _beside(folder, geometry.mesh), geometry.pixel_size, geometry.keep_mesh, geometry.smoothing
-            )
+            return read_mesh(beside(folder, geometry.mesh), geometry.pixel_size, geometry.keep_mesh, geometry.smoothing)
     _refuse("geometry", given & {"keep_mesh"}, "there is no geometry.mesh to keep")
     if geometry.outline:
         from dcis_fem.io.geometry.outlines import read_outline
 
         with _key("geometry.outline"):
-            paths = [_beside(folder, name) for name in geometry.outline]
+            paths = [beside(folder, name) for name in geometry.outline]
             return read_outline(paths, geometry.wall, geometry.lumen, geometry.pixel_size, geometry.smoothing)
     _refuse("geometry", given & {"pixel_size", "smoothing"}, "this applies only to a mesh or an outline")
     curves = []
@@ -159,7 +165,7 @@ def _probes(keys: CaseFile, duct: Duct) -> Array:
     return points
 
 
-def _condition(boundary: Boundary | None, folder: Path, end_time: float, time_unit: str | None) -> Condition:
+def _condition(boundary: Boundary | None, tables: BoundaryTables, end_time: float) -> Condition:
     if boundary is None:
         return SEALED
     sources = [source for source in (boundary.value, boundary.table, boundary.flux) if source is not None]
@@ -167,17 +173,7 @@ def _condition(boundary: Boundary | None, folder: Path, end_time: float, time_un
         raise InputError("give exactly one of value, table and flux; transfer may go with value or table")
     if boundary.flux is not None:
         return Condition("flux", FormulaField.parse(boundary.flux))
-    data: FormulaField | TableField
-    if boundary.table is None:
-        data = FormulaField.parse(sources[0])
-    else:
-        from dcis_fem.io.tables.traces import read_trace
-
-        table = read_trace(_beside(folder, boundary.table)).in_unit(time_unit)
-        first, last = table.times[[0, -1]]
-        if first > 1e-9 * end_time or last < end_time * (1 - 1e-9):
-            raise InputError(f"the table covers t = {first:g} to {last:g}; extend it to cover 0 to {end_time:g}")
-        data = TableField(table.times, table.values, table.notes)
+    data = FormulaField.parse(sources[0]) if boundary.table is None else tables.read(boundary.table, end_time)
     return Condition("robin", data, boundary.transfer) if boundary.transfer else Condition("value", data)
 
 

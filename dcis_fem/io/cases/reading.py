@@ -22,10 +22,8 @@ _TYPED = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "
 def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
     """Read and check a case file. `overrides` sets keys, as in {"model.mu": 0.5}; None removes one."""
     path = Path(path)
-    data = _parse(path)
+    data = _parse(path, overrides or {})
     try:
-        for key, value in (overrides or {}).items():
-            _override(data, key, value)
         keys = validate(data)
         from dcis_fem.io.cases.building import build_case  # only now, so that a wrong key is reported at once
 
@@ -34,7 +32,25 @@ def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
         raise InputError("\n".join(f"{path}: {line}" for line in str(error).split("\n"))) from None
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def files_named(path: Path, overrides: Mapping[str, Any]) -> list[Path]:
+    """The files that a case would read, without reading them; none if its keys are wrong."""
+    from dcis_fem.io.cases.files import named_files
+
+    try:
+        files = named_files(validate(_parse(path, overrides)), path.parent)
+    except InputError:
+        return []
+    return [file for listed in files.values() for file in listed]
+
+
+def _parse(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    data = _toml(path)
+    for key, value in overrides.items():
+        _override(data, key, value)
+    return data
+
+
+def _toml(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_BYTES)
     try:
         return tomllib.loads(text)

@@ -1,123 +1,113 @@
-"""A duct from a user's mesh: any flat region with one hole that meshio reads."""
+"""A duct from a user's mesh: any flat region with one hole."""
 
-import contextlib
-import io
-import tempfile
-import warnings
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
 from dcis_fem.geometry.curve import Curve, signed_area
-from dcis_fem.geometry.duct import Duct, Triangulation, check_nested
-from dcis_fem.geometry.smoothing import smoothed_duct, with_corners
-from dcis_fem.io.text import MEGABYTE, check_file, read_text
+from dcis_fem.geometry.duct import LARGEST, Duct, Triangulation, check_nested
+from dcis_fem.geometry.smoothing import moved, smoothed_duct, with_corners
+from dcis_fem.io.geometry.mesh_data import MAX_BYTES, MAX_CELLS, MeshData, heavy_data
+from dcis_fem.io.isolation import read_isolated
+from dcis_fem.io.text import check_file
 
-MAX_BYTES = 500 * MEGABYTE
-MAX_CELLS = 2_000_000
-_CORNERS = {"triangle": 3, "triangle6": 3, "quad": 4, "quad8": 4, "quad9": 4}
+# By a face's family and number of nodes: its corners, and the nodes within each of its sides.
+_FACES = {
+    **{("triangle", (order + 1) * (order + 2) // 2): (3, order - 1) for order in range(1, 7)},
+    **{("quad", (order + 1) ** 2): (4, order - 1) for order in range(1, 7)},
+    ("quad", 8): (4, 1),
+}
+
+type Faces = tuple[Indices, int, int]
+"""Cells, with their entry in _FACES."""
 
 
 def read_mesh(path: Path, scale: float, keep: bool, smoothing: float | None) -> Duct:
-    """The duct inside the mesh's boundary. The wall is the outer loop and the lumen the inner, whatever their tags."""
-    points, blocks = _load(path)
-    points = points * scale
-    sides = np.vstack([_sides(cells, corners) for cells, corners in blocks])
+    """The duct inside the mesh's boundary. The wall is the outer loop and the lumen the inner, whatever their tags.
+
+    Args:
+        path: A file that gmsh, DOLFINx or meshio wrote.
+        scale: The length of one of its units.
+        keep: Whether the duct is to keep the mesh's own triangles.
+        smoothing: The length below which the lumen's details are removed; None to choose it from the edges.
+    """
+    check_file(path, MAX_BYTES)
+    for part in (parts := heavy_data(path)):
+        check_file(part, MAX_BYTES)
+    size = sum(part.stat().st_size for part in (path, *parts))
+    points, blocks = _flat_faces(read_isolated("dcis_fem.io.geometry.mesh_formats", path, size), path.name)
+    if not 1 / LARGEST < np.abs(points).max() * scale < LARGEST:
+        raise InputError(f"the size of {path.name} is out of range; check the file, and geometry.pixel_size")
+    points, widest = points * scale, max(within for *_, within in blocks)
+    sides = np.vstack([_sides(*faces, widest) for faces in blocks])
     loops = sorted(_boundary_loops(sides, points), key=lambda loop: -signed_area(points[loop[:, 0]]))
     if len(loops) != 2:
         found = "no hole" if len(loops) < 2 else f"{len(loops)} boundary loops, so several holes or pieces"
         raise InputError(f"{path.name} has {found}; a duct is one region with exactly one hole, its lumen")
+    wall, lumen = (points[loop[loop >= 0]] for loop in loops)
     if not keep:
-        wall, lumen = (points[loop[loop >= 0]] for loop in loops)
-        return smoothed_duct(wall, lumen, smoothing, keep_wall_corners=True)
+        return smoothed_duct(wall, lumen, smoothing, on_curves=True)
     check_nested(points[loops[0][:, 0]], points[loops[1][:, 0]])
-    triangles = np.vstack([cells[:, fan] for cells, corners in blocks for fan in ([0, 1, 2], [0, 2, 3])[: corners - 2]])
-    used, triangles = np.unique(triangles, return_inverse=True)
+    fans = [cells[:, fan] for cells, corners, _ in blocks for fan in ([0, 1, 2], [0, 2, 3])[: corners - 2]]
+    used, triangles = np.unique(np.vstack(fans), return_inverse=True)
     outer, inner = (np.searchsorted(used, loop[:, 0]) for loop in loops)
-    wall_curve, first = with_corners(points[used[outer]])
+    (wall_curve, first), lumen_curve = with_corners(points[used[outer]]), Curve(points[used[inner]])
     kept = Triangulation(points[used], triangles.reshape(-1, 3), np.roll(outer, -first), inner)
-    return Duct(wall_curve, Curve(points[used[inner]]), kept)
+    return Duct(wall_curve, lumen_curve, kept, moved(wall, wall_curve), moved(lumen, lumen_curve))
 
 
-@contextlib.contextmanager
-def _plain(path: Path) -> Iterator[Path]:
-    """The file; or a plain copy of a gmsh file that an editor saved with a byte-order mark or old line ends."""
-    with path.open("rb") as file:
-        edited = path.suffix.lower() == ".msh" and file.read(12) != b"$MeshFormat\n"
-    with tempfile.TemporaryDirectory() if edited else contextlib.nullcontext() as folder:
-        if folder:
-            with contextlib.suppress(InputError):  # a binary file is left as it is
-                text, path = read_text(path, MAX_BYTES), Path(folder) / path.name
-                path.write_text(text, encoding="utf-8")
-        yield path
-
-
-def _load(path: Path) -> tuple[Array, list[tuple[Indices, int]]]:
-    """Plane points, and each block of faces with its number of corners."""
-    import meshio
-
-    check_file(path, MAX_BYTES)
-    said = io.StringIO()
-    try:
-        with (
-            contextlib.redirect_stdout(said),
-            contextlib.redirect_stderr(said),
-            warnings.catch_warnings(action="ignore"),
-            _plain(path) as plain,
-        ):
-            mesh: Any = meshio.read(plain)
-    except (Exception, SystemExit) as error:  # meshio fails on junk in many ways, and even exits
-        detail = "" if isinstance(error, SystemExit) else f" ({str(error)[:120] or type(error).__name__})"
+def _flat_faces(mesh: MeshData, name: str) -> tuple[Array, list[Faces]]:
+    """Plane points, and the mesh's faces, with no node or cell twice."""
+    filled = [block for block in mesh.blocks if len(block.cells)]
+    kinds = ", ".join(sorted({block.family for block in filled})) or "no cells"
+    faces = [block for block in filled if block.dimension == 2]
+    if any(block.dimension == 3 for block in filled):
+        raise InputError(f"{name} is a 3D mesh, of {kinds}; give a 2D cross-section")
+    if not faces:
         raise InputError(
-            f"{path.name} is truncated, or is not a mesh that meshio reads{detail}; export it again"
-        ) from None
-    if "not closed" in said.getvalue():
-        raise InputError(f"{path.name} is truncated: a section has no end; export it again")
-    kinds = sorted({block.type for block in mesh.cells})
-    points = np.asarray(mesh.points, dtype=float)
-    blocks = [(block.data, _CORNERS[block.type]) for block in mesh.cells if block.type in _CORNERS and len(block.data)]
-    if any(block.dim == 3 for block in mesh.cells):
-        raise InputError(f"{path.name} is a 3D mesh, of {', '.join(kinds)}; give a 2D cross-section")
-    if not blocks or any(block.dim == 2 and block.type not in _CORNERS for block in mesh.cells):
-        raise InputError(
-            f"{path.name} holds {', '.join(kinds) or 'no cells'}; give triangles or quadrilaterals of order 1 or 2"
+            f"{name} has no cells that fill a surface, only: {kinds}. gmsh saves just what is in a physical group, so "
+            "put the surface in a physical group too, and mesh it in 2D"
         )
-    if (count := sum(len(cells) for cells, _ in blocks)) > MAX_CELLS:
-        raise InputError(f"{path.name} has {count:,} cells, past the limit of {MAX_CELLS:,}; coarsen it")
-    used = np.unique(np.concatenate([cells.ravel() for cells, _ in blocks]))
-    if used[0] < 0 or used[-1] >= len(points) or not np.isfinite(points[used]).all():
-        raise InputError(f"{path.name} has cells whose nodes are missing or not finite; export it again")
+    if any(np.ndim(block.cells) != 2 or (block.family, block.cells.shape[1]) not in _FACES for block in faces):
+        raise InputError(f"{name} holds {kinds}; give triangles or quadrilaterals, of order 6 at most")
+    if (count := sum(len(block.cells) for block in faces)) > MAX_CELLS:
+        raise InputError(f"{name} has {count:,} cells, past the limit of {MAX_CELLS:,}; coarsen it")
+    points = np.asarray(mesh.points, dtype=float)
+    used = np.unique(np.concatenate([block.cells.ravel() for block in faces])).astype(np.int64)
+    if points.ndim != 2 or used[0] < 0 or used[-1] >= len(points) or not (np.abs(points[used]) < LARGEST).all():
+        raise InputError(f"{name} has cells whose nodes are missing or not finite; export it again")
     extent = np.ptp(points[used], axis=0)
     axes = np.flatnonzero(extent > 1e-9 * extent.max())
     if len(axes) != 2:
-        raise InputError(f"{path.name} is not flat: it is a surface in 3D; give a mesh in a coordinate plane")
+        raise InputError(f"{name} is not flat: it is a surface in 3D; give a mesh in a coordinate plane")
     # Some formats repeat a node for each cell, and gmsh 2.2 repeats a cell for each of its tags.
-    _, first, same = np.unique(points[:, axes] + 0.0, axis=0, return_index=True, return_inverse=True)
-    merged: dict[int, list[Indices]] = {}
-    for cells, _ in blocks:
-        merged.setdefault(cells.shape[1], []).append(first[same.ravel()][cells])
-    distinct = [np.unique(np.vstack(group), axis=0) for group in merged.values()]
-    return points[:, axes], [(cells, 3 if cells.shape[1] in (3, 6) else 4) for cells in distinct]
+    plane = points[used][:, axes] + 0.0
+    _, first, same = np.unique(plane, axis=0, return_index=True, return_inverse=True)
+    merged: dict[tuple[str, int], list[Indices]] = {}
+    for block in faces:
+        cells = first[same.ravel()][np.searchsorted(used, block.cells.astype(np.int64))]
+        merged.setdefault((block.family, cells.shape[1]), []).append(cells)
+    return plane, [(np.unique(np.vstack(group), axis=0), *_FACES[kind]) for kind, group in merged.items()]
 
 
-def _sides(cells: Indices, corners: int) -> Indices:
-    """Every side of every cell, as its two ends and its middle node, or −1 if it has none."""
-    middles = cells[:, corners : 2 * corners] if cells.shape[1] > corners else np.full((len(cells), corners), -1)
-    return np.stack([cells[:, :corners], np.roll(cells[:, :corners], -1, axis=1), middles], axis=-1).reshape(-1, 3)
+def _sides(cells: Indices, corners: int, within: int, width: int) -> Indices:
+    """Every side of every cell, as its two ends and then the nodes between them, filled up to `width` with −1."""
+    sides = np.full((len(cells), corners, 2 + width), -1)
+    sides[..., 0], sides[..., 1] = cells[:, :corners], np.roll(cells[:, :corners], -1, axis=1)
+    sides[..., 2 : 2 + within] = cells[:, corners : corners * (1 + within)].reshape(len(cells), corners, within)
+    return sides.reshape(-1, 2 + width)
 
 
 def _boundary_loops(sides: Indices, points: Array) -> list[Indices]:
-    """The closed chains of sides that belong to one cell only, anticlockwise, as rows of (vertex, next middle node)."""
+    """The anticlockwise chains of sides that belong to one cell only. A row is a vertex and its side's nodes."""
     _, first, counts = np.unique(np.sort(sides[:, :2]) @ [len(points), 1], return_index=True, return_counts=True)
-    neighbours: dict[int, dict[int, int]] = {}
-    for a, b, middle in sides[first[counts == 1]].tolist():
-        neighbours.setdefault(a, {})[b] = neighbours.setdefault(b, {})[a] = middle
+    neighbours: dict[int, dict[int, list[int]]] = {}
+    for a, b, *between in sides[first[counts == 1]].tolist():
+        neighbours.setdefault(a, {})[b], neighbours.setdefault(b, {})[a] = between, between[::-1]
     for vertex, adjacent in neighbours.items():
-        if len(adjacent) != 2:
+        if len(adjacent) != 2 or vertex in adjacent:
             x, y = points[vertex]
             raise InputError(f"the mesh's boundary touches itself at ({x:.4g}, {y:.4g}); keep its loops apart")
     loops, seen = [], set()
@@ -128,5 +118,5 @@ def _boundary_loops(sides: Indices, points: Array) -> list[Indices]:
                 loop.append(following)
             seen.update(loop)
             loop = loop if signed_area(points[loop]) > 0 else loop[::-1]
-            loops.append(np.array([(a, neighbours[a][b]) for a, b in zip(loop, [*loop[1:], loop[0]], strict=True)]))
+            loops.append(np.array([(a, *neighbours[a][b]) for a, b in zip(loop, [*loop[1:], loop[0]], strict=True)]))
     return loops

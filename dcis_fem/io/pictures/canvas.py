@@ -49,6 +49,7 @@ def plane(axes: Any, case: Case) -> None:
     loop(axes, case.problem.geometry.wall.polygon, color="black", linewidth=1.2)
     axes.plot(*case.problem.probes.T, "o", color=RED, markeredgecolor="white", markersize=8, label="probe", zorder=5)
     axes.set(aspect="equal", xlabel=labelled("x", case.units.length), ylabel=labelled("y", case.units.length))
+    axes.yaxis.set_inverted(case.problem.geometry.y_down)
 
 
 def log_ticks(axis: Any) -> None:

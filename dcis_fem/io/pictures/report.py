@@ -5,7 +5,7 @@ from pathlib import Path
 
 import jinja2
 
-from dcis_fem.io.results.folder import Summary
+from dcis_fem.io.results.summary import Summary
 
 
 def write_report(summary: Summary, folder: Path) -> None:

@@ -1,7 +1,9 @@
 """Pictures of a mesh and of a forward run."""
 
+import hashlib
+from io import BytesIO
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -9,23 +11,46 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 
 from dcis_fem.arrays import Array
 from dcis_fem.io.pictures.canvas import BLUE, GREY, canvas, labelled, loop, plane
 from dcis_fem.model.case import Case
 from dcis_fem.results.run import Frame, Run
 
+_MESH_PIXELS = (715, 660)
 _FAINT_MESH = 6000  # more triangles than this would hide the field under their edges
 
 
-def draw_mesh(case: Case, edges: Array, title: str, target: IO[bytes]) -> None:
-    """The cells' edges, each given as a row of points."""
-    with canvas(target, 6.5, 6) as axes:
+def draw_mesh(case: Case, edges: Array, title: str) -> bytes:
+    """A PNG picture of the cells' edges, each given as a row of points. It is signed with a hash of its pixels."""
+    drawn, signed = BytesIO(), BytesIO()
+    with canvas(drawn, 6.5, 6) as axes:
         axes.add_collection(LineCollection(list(edges), colors=GREY, linewidths=0.5))
         loop(axes, case.problem.geometry.lumen.polygon, color=BLUE, label="lumen")
         plane(axes, case)
         axes.set_title(title)
         axes.figure.legend(loc="outside lower center", ncols=2)
+    with Image.open(drawn) as picture:
+        signature = PngInfo()
+        signature.add_text("Software", _signature(picture))
+        picture.save(signed, "png", pnginfo=signature)
+    return signed.getvalue()
+
+
+def is_mesh_picture(path: Path) -> bool:
+    """Whether a file is a picture from `draw_mesh` that nobody has drawn on since."""
+    try:
+        with Image.open(path, formats=["PNG"]) as picture:
+            software = picture.info.get("Software", "")
+            # Version 0.1 did not sign its picture, which is known by its size and by what drew it.
+            return picture.size == _MESH_PIXELS and software.startswith(("Matplotlib", _signature(picture)))
+    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
+        return False
+
+
+def _signature(picture: Image.Image) -> str:
+    return f"dcis-fem mesh {hashlib.sha256(picture.tobytes()).hexdigest()[:16]}"
 
 
 def draw_run(run: Run, folder: Path) -> None:

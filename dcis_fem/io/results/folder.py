@@ -1,163 +1,149 @@
 """A folder of results: one job at a time, resumable, and never overwritten unasked."""
 
-import fcntl
-import hashlib
 import json
 import os
-import shutil
-from collections.abc import Callable
-from contextlib import suppress
+import re
+from collections.abc import Callable, Collection
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
-from dcis_fem.errors import InputError
-from dcis_fem.io.results.checkpoints import FORMAT_VERSION, Checkpoints, atomically, check_version
+from dcis_fem.errors import ChangedInput, InputError
+from dcis_fem.io.results.checkpoints import Checkpoints
+from dcis_fem.io.results.ownership import OwnedFiles
+from dcis_fem.io.results.summary import SUMMARY, Summary, write_summary
+from dcis_fem.io.results.work import WorkFolder
+from dcis_fem.io.text import file_digest
+from dcis_fem.locks import locked
 
-SUMMARY = "summary.json"
-type Summary = dict[str, Any]
-
-_RESULTS = (
-    SUMMARY,
-    "trace.csv",
-    "interface.csv",
-    "measures.csv",
-    "law.csv",
-    "fit.csv",
-    "sweep.csv",
-    "paper.csv",
-    "report.html",
-)
-
-
-def read_summary(path: Path) -> Summary:
-    try:
-        summary = json.loads(path.read_text(encoding="utf-8"))
-        version = summary["format_version"]
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} cannot be read as dcis-fem's ({error}); use another folder, or --overwrite") from None
-    check_version(version, path)
-    return summary
+_LOCK = ".lock"
+_MEMBER = re.compile(r"member-\d{3,}")
+_CHANGES_SHOWN = 8
 
 
 class ResultFolder:
-    """Claims a folder until `close`. `finished` is its summary if a resumed job turns out to be done already.
+    """Claims a folder until `close`.
 
-    Work in progress lives in checkpoint/, with the inputs that it belongs to. Results appear only when all of them
-    are written, and summary.json last.
+    Work in progress lives in checkpoint/. Results appear only when all of them are written, and summary.json last.
+    `finished` is the stored summary if a resumed job turns out to be done already.
+
+    Args:
+        path: The folder, which is made if need be.
+        sources: The files that the job reads. None of them is ever replaced or deleted.
     """
 
-    def __init__(self, path: Path, inputs: dict[str, Any], resume: bool = False, overwrite: bool = False) -> None:
-        self.path, self._inputs = path, json.loads(json.dumps(inputs))
-        self._work, self._made = path / "checkpoint", not os.path.lexists(path)
+    def __init__(self, path: Path, sources: Collection[Path] = ()) -> None:
+        self.path, self._sources = path, sources
+        self._made = not os.path.lexists(path)
         self.finished: Summary | None = None
-        self._lock = self._claim()
-        try:
-            if resume and overwrite:
-                raise InputError("--resume and --overwrite ask for opposite things; give only one")
-            self.checkpoints = Checkpoints(self._work, self._prepare(resume, overwrite))
-        except BaseException:
-            self.close()
-            raise
+        self._inputs: dict[str, Any] = {}
+        self._follows_sweep = False
+        with ExitStack() as held:
+            try:
+                path.mkdir(parents=True, exist_ok=True)
+                held.enter_context(locked(path / _LOCK, wait=False))
+            except BlockingIOError:
+                raise InputError(f"another job is writing in {path}; wait for it, or choose another folder") from None
+            except OSError as error:
+                raise InputError(f"cannot write in {path}: {error.strerror}; choose another folder with -o") from None
+            self._work = WorkFolder(path / "checkpoint")
+            self._held = held.pop_all()
 
-    def _claim(self) -> IO[str]:
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock = (self.path / ".lock").open("w")
-        except OSError as error:
-            raise InputError(f"cannot write in {self.path}: {error.strerror}; choose another folder with -o") from None
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            lock.close()
-            raise InputError(f"another job is writing in {self.path}; wait for it, or choose another folder") from None
-        except OSError:
-            pass  # some cluster file systems have no locks, and that must not stop the job
-        return lock
+    def _owned(self) -> OwnedFiles:
+        return OwnedFiles(self.path, self._work.unlisted, self._sources)
 
-    def _prepare(self, resume: bool, overwrite: bool) -> str:
-        """Decide what becomes of what is there, and give the inputs' fingerprint."""
-        manifest, results = self._work / "inputs.json", [name for name in _RESULTS if (self.path / name).exists()]
-        if resume and manifest.exists():
-            return self._same_inputs(read_summary(manifest))["fingerprint"]
-        if resume and SUMMARY in results:
-            self.finished = self._same_inputs(read_summary(self.path / SUMMARY))
-            return ""
-        if not overwrite and (results or any(self._work.rglob("*.npz"))):
-            held = f"results ({results[0]})" if results else "an unfinished run"
+    def begin(
+        self, inputs: dict[str, Any], outputs: Collection[str], resume: bool = False, overwrite: bool = False
+    ) -> Checkpoints:
+        """Decide what becomes of what is there, and give the store for the job's work.
+
+        Args:
+            inputs: Everything that decides the results, for a resumed job to be compared by.
+            outputs: The files that the job may write. A user's file among them is refused now, and not hours later.
+            resume: Go on from what is stored, if anything.
+            overwrite: Replace what dcis-fem wrote here before.
+        """
+        if resume and overwrite:
+            raise InputError("--resume and --overwrite ask for opposite things; give only one")
+        self._inputs, owned, work = json.loads(json.dumps(inputs)), self._owned(), self._work
+        earlier = [stored.get("inputs") or {"command": None} for stored in (work.manifest, owned.summary) if stored]
+        self._follows_sweep = any(before.get("command") == "sweep" for before in earlier)
+        if resume and earlier:
+            self._check_same(earlier[0])
+            self.finished = None if work.manifest else owned.summary
+        elif not overwrite and (owned.digests or work.records() or self._follows_sweep):
+            held = "results" if owned.digests else "an unfinished run"
             raise InputError(f"{self.path} already holds {held}; choose another folder, or add --resume or --overwrite")
-        if manifest.exists():
-            shutil.rmtree(self._work)
-        elif self._work.exists() and any(not entry.name.endswith(".part") for entry in self._work.iterdir()):
-            raise InputError(f"{self._work} is not a checkpoint of dcis-fem; move it, or choose another folder")
-        self._work.mkdir(exist_ok=True)
-        fingerprint = hashlib.sha256(json.dumps(self._inputs, sort_keys=True).encode()).hexdigest()[:16]
-        _write_json(manifest, {"format_version": FORMAT_VERSION, "fingerprint": fingerprint, "inputs": self._inputs})
-        return fingerprint
+        if not self.finished:
+            owned.check_free([*outputs, SUMMARY])
+        if not (resume and earlier):
+            work.start(self._inputs)
+        return Checkpoints(work.path, work.manifest["fingerprint"] if work.manifest else "")
 
-    def _same_inputs(self, stored: Summary) -> Summary:
-        # Only stored keys are compared, so that a key added by a later version does not orphan a checkpoint.
-        before = stored.get("inputs") or {"command": None}
+    def _check_same(self, before: dict[str, Any]) -> None:
+        keys = before | self._inputs if before.get("command") == self._inputs["command"] else ["command"]
         changes = [
-            f"{key} was {old!r}, and is now {self._inputs.get(key)!r}"
-            for key, old in before.items()
-            if self._inputs.get(key) != old
+            f"{key} was {before.get(key)!r}, and is now {self._inputs.get(key)!r}"
+            for key in keys
+            if before.get(key) != self._inputs.get(key)
         ]
         if changes:
-            raise InputError(
-                f"cannot resume in {self.path}: {'; '.join(changes[:8])}. Undo that, or use another folder"
-            )
-        return stored
+            listed = "; ".join(changes[:_CHANGES_SHOWN])
+            raise ChangedInput(f"cannot resume in {self.path}: {listed}. Undo that, or use another folder")
 
     def publish(self, write: Callable[[Path], Summary], keep_checkpoints: bool = False) -> Summary:
         """Have the results written beside the folder's contents, and then put them in place of the old ones."""
-        staging = self._work / "results"
-        shutil.rmtree(staging, ignore_errors=True)
-        staging.mkdir()
-        try:
-            summary = write_summary(staging / SUMMARY, write(staging) | {"inputs": self._inputs})
-            self._remove_earlier()
-            for name in [*summary["files"], SUMMARY]:
+        with self._work.staging() as staging:
+            content, owned = write(staging), self._owned()
+            kept = {name: digest for name, digest in owned.digests.items() if owned.is_source(name)}
+            summary = write_summary(staging / SUMMARY, content | {"inputs": self._inputs, "digests": kept})
+            names = [*summary["files"], SUMMARY]
+            owned.check_free(names)
+            new = summary["digests"] | {SUMMARY: file_digest(staging / SUMMARY)}
+            both = owned.digests, new
+            self._work.announce({name: [one[name] for one in both if name in one] for name in owned.digests | new})
+            if self._inputs["command"] != "sweep":
+                self.remove_sweep()
+            owned.remove()
+            for name in names:
                 (self.path / name).parent.mkdir(parents=True, exist_ok=True)
                 (staging / name).replace(self.path / name)
-        finally:
-            shutil.rmtree(staging, ignore_errors=True)
+        self._work.announce({})
         if not keep_checkpoints:
-            self._discard_work()
+            self._work.discard()
         return summary
 
-    def _remove_earlier(self) -> None:
-        with suppress(InputError):
-            for name in [SUMMARY, *read_summary(self.path / SUMMARY).get("files", [])]:
-                if (self.path / name).resolve().is_relative_to(self.path.resolve()):
-                    (self.path / name).unlink(missing_ok=True)
+    def remove_sweep(self) -> None:
+        """Delete what an earlier sweep and its members wrote, if this job follows one."""
+        if not self._follows_sweep:
+            return
+        for path in sorted(self.path.iterdir()):
+            if _MEMBER.fullmatch(path.name) and not path.is_symlink() and (path / _LOCK).is_file():
+                with closing(ResultFolder(path, self._sources)) as member:
+                    member._clear()
+        self._owned().remove()
+        self._follows_sweep = False
 
-    def _discard_work(self) -> None:
-        spent = self.path / ".spent"  # renamed first, so that a kill cannot leave half a checkpoint
-        shutil.rmtree(spent, ignore_errors=True)
-        shutil.rmtree(self._work.rename(spent), ignore_errors=True)
+    def _clear(self) -> None:
+        owned = self._owned()
+        self._made = bool(owned.digests or self._work.manifest)
+        owned.remove()
+        self._work.discard()
 
-    def close(self) -> None:
-        """Release the folder. One that this job made, and put nothing in, is removed."""
+    def close(self, resumable: bool = False) -> None:
+        """Release the folder. A job that stored nothing leaves no trace, unless `--resume` would need one.
+
+        That is so if the job is `resumable`, and was to replace earlier results.
+        """
         with suppress(OSError):
-            if [entry.name for entry in self._work.iterdir()] == ["inputs.json"] and len(
-                list(self.path.iterdir())
-            ) == 2:
-                self._discard_work()
+            started_here = self._work.manifest and self._work.manifest["inputs"] == self._inputs
+            has_members = self._inputs.get("command") == "sweep" and any(self.path.glob(f"member-*/{_LOCK}"))
+            pending = resumable and (self.path / SUMMARY).exists()
+            if started_here and not (self._work.records() or self._work.unlisted or has_members or pending):
+                self._work.discard()
         with suppress(OSError):
-            if self._made and [entry.name for entry in self.path.iterdir()] == [".lock"]:
-                shutil.rmtree(self.path)
-        self._lock.close()
-
-
-def write_summary(path: Path, summary: Summary) -> Summary:
-    """Store a summary, with the format's version and the list of the files beside it; and give it as stored."""
-    files = sorted(str(file.relative_to(path.parent)) for file in path.parent.rglob("*") if file.is_file())
-    return _write_json(path, {"format_version": FORMAT_VERSION, **summary, "files": files})
-
-
-def _write_json(path: Path, content: Summary) -> Summary:
-    # JSON has no infinities: an unbounded interval's end is stored as null.
-    finite = json.loads(json.dumps(content, default=lambda value: value.tolist()), parse_constant=lambda _: None)
-    with atomically(path) as file:
-        file.write(json.dumps(finite, indent=2, ensure_ascii=False).encode(errors="replace") + b"\n")
-    return finite
+            lock = self.path / _LOCK
+            if self._made and list(self.path.iterdir()) == [lock] and not lock.stat().st_size:
+                lock.unlink()
+                self.path.rmdir()
+        self._held.close()

@@ -3,18 +3,23 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import meshio
 import numpy as np
 
 from dcis_fem.results.run import Frame
 
 
+def frame_file(index: int) -> str:
+    return f"fields/{index:04d}.vtu"
+
+
 def write_series(frames: Sequence[Frame], folder: Path) -> None:
     """fields.pvd, and one file in fields/ for each frame. Each has its own mesh, so remeshing breaks nothing."""
+    import meshio
+
     (folder / "fields").mkdir()
     entries = []
     for index, frame in enumerate(frames):
-        name, flat = f"fields/{index:04d}.vtu", np.zeros((len(frame.points), 1))
+        name, flat = frame_file(index), np.zeros((len(frame.points), 1))
         data = {"sigma": frame.sigma, "pressure": frame.pressure, "velocity": np.hstack([frame.velocity, flat])}
         meshio.write_points_cells(folder / name, np.hstack([frame.points, flat]), [("triangle", frame.triangles)], data)
         entries.append(f'    <DataSet timestep="{float(frame.time)!r}" file="{name}"/>')

@@ -4,6 +4,7 @@ import csv
 import os
 import platform
 from collections.abc import Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from importlib import metadata
@@ -15,7 +16,8 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.io.results.csv_out import write_columns, write_rows
-from dcis_fem.io.results.folder import SUMMARY, Summary, read_summary
+from dcis_fem.io.results.summary import SUMMARY, Summary, read_summary
+from dcis_fem.io.results.paraview import frame_file, write_series
 from dcis_fem.model.case import Case
 from dcis_fem.results.fit import Fit
 from dcis_fem.model.laws import relative_error
@@ -39,6 +41,24 @@ def numbered(stem: str, index: int) -> str:
     return f"{stem}-{index + 1}.csv" if index else f"{stem}.csv"
 
 
+def run_files(case: Case, pictures: bool) -> list[str]:
+    """The files that `write_run` may write for a case."""
+    names = [numbered("trace", index) for index in range(len(case.problem.probes))] + ["trace.png"] * pictures
+    if case.problem.duct:
+        names += ["interface.csv", "measures.csv", "fields.pvd", *map(frame_file, range(case.output.frames))]
+        names += ["fields.png", "interface.png", "measures.png", "growth.gif"] * pictures
+    return names
+
+
+def fit_files(cases: Sequence[Case], traces: int, pictures: bool) -> list[str]:
+    """The files that `write_fit` may write for these cases and so many traces."""
+    names = ["law.csv", "law-extended.csv", *(numbered("fit", index) for index in range(traces))]
+    names += ["named-laws.csv"] * bool(cases[0].recovery.laws)
+    if pictures:
+        names += ["report.html", "law.png", "fit.png", *["geometry.png"] * any(case.problem.duct for case in cases)]
+    return names
+
+
 def _about(case: Case) -> Summary:
     duct = case.problem.duct
     moved = (
@@ -46,15 +66,13 @@ def _about(case: Case) -> Summary:
         if duct and duct.lumen_moved
         else {}
     )
-    return {"case": case.name, "probes": case.problem.probes, **moved, "settings": case.tables, "versions": versions()}
+    return {"case": case.name, "probes": case.problem.probes, **moved, "notes": case.notes, "settings": case.tables, "versions": versions()}
 
 
 def write_run(run: Run, folder: Path, pictures: bool = True) -> Summary:
     for index, trace in enumerate(run.traces):
         write_columns(folder / numbered("trace", index), {"t": trace.times, "sigma": trace.values})
     if run.frames:
-        from dcis_fem.io.results.paraview import write_series
-
         times = np.concatenate([np.full(len(frame.interface), frame.time) for frame in run.frames])
         x, y = np.vstack([frame.interface for frame in run.frames]).T
         write_columns(folder / "interface.csv", {"t": times, "x": x, "y": y})
@@ -95,11 +113,15 @@ def fit_summary(fit: Fit) -> Summary:
         **{name: getattr(fit, name) for name in ("residual", "interval", "determined", "noise")},
         "e2": fit.error,
         "band": fit.band and fit.band.source,
-        "notes": [*(note for trace in fit.traces for note in trace.notes), *fit.notes],
         "levels": levels,
         "named_laws": named,
         "details": fit.details,
         **_about(fit.cases[0]),
+        "notes": [
+            *(note for case in fit.cases for note in case.notes),
+            *(note for trace in fit.traces for note in trace.notes),
+            *fit.notes,
+        ],
         "other_cases": [_about(case) for case in fit.cases[1:]],
     }
 

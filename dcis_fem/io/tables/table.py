@@ -1,35 +1,41 @@
-"""Finding the table in a text file or a workbook: its separator, its header, and where its data begin."""
+"""Finding the table in a file: its header, its columns, and where its data begin."""
 
-import csv
-import re
-import zipfile
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
+import numpy as np
+
+from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
-from dcis_fem.io.tables.cells import Kind, kind_of, uses_decimal_comma
-from dcis_fem.io.text import MEGABYTE, check_file, read_text
+from dcis_fem.io.tables.cells import DATA, Kind, decimal_votes, kind_of, numbers, tidy
+from dcis_fem.io.tables.grid import Grid, count_data, read_grid
+from dcis_fem.io.tables.sections import main_section
 
-MAX_ROWS = 5_000_000
-MAX_BYTES = 500 * MEGABYTE
-DATA = ("number", "stamp", "date", "clock")
-_SAMPLE = 600
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_LONGEST_PREAMBLE = 20_000  # lines
+_HEADER_REACH = 20  # lines above the data in which the header is sought
 
 
 @dataclass(frozen=True)
 class Column:
-    """`above` is the cell above its name, as some files put units in a second header row."""
+    """`above` is the cell above its name, as some files put units in a second header row.
+
+    `doubtful` says that nothing in the file shows whether the comma of 1,234 groups thousands.
+    """
 
     index: int
     name: str
     above: str
     kind: Kind
     sample: tuple[str, ...]
+    decimal_comma: bool = False
+    doubtful: bool = False
+
+    def numbers(self, cells: Sequence[str]) -> Array:
+        """Cells of this column as numbers; NaN where one is not."""
+        return numbers(cells, self.decimal_comma)
 
     def __str__(self) -> str:
         return f"{self.index + 1}: {self.name!r}" if self.name else f"{self.index + 1} (no name)"
@@ -37,76 +43,84 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A file's lines, and how to split one into cells. The data begin at line index `first`."""
+    """The columns of a grid's lines `first` to `end`. `notes` say what else the file holds."""
 
-    lines: Sequence[Any]
-    split: Callable[[Any], list[str]]
+    grid: Grid
     first: int
+    end: int
     columns: list[Column]
-    decimal_comma: bool
+    notes: tuple[str, ...]
 
-    def rows(self) -> Iterator[list[str]]:
-        return map(self.split, self.lines[self.first :])
+    @property
+    def line_numbers(self) -> Indices:
+        return np.arange(self.first, self.end) + 1
 
     def cells(self, columns: Sequence[Column]) -> list[list[str]]:
-        """The chosen columns, from the first line of data to the end of the file."""
+        """The chosen columns, from the first line of data to the table's end."""
         chosen: list[list[str]] = [[] for _ in columns]
         targets = [(column.index, cells.append) for column, cells in zip(columns, chosen, strict=True)]
-        for row in self.rows():
+        for row in map(self.grid.split, self.grid.lines[self.first : self.end]):
             for index, append in targets:
                 append(row[index] if index < len(row) else "")
         return chosen
 
 
-def read_table(path: Path, sheet: str | None = None) -> Table:
-    check_file(path, MAX_BYTES)
-    with path.open("rb") as file:
-        workbook = file.read(4) in _WORKBOOKS
-    lines, split = (_sheet_rows(path, sheet), _as_text) if workbook else _text_rows(path)
-    sample = [row for row in map(split, _spread(lines)) if _count_data(row) >= 2]
-    if not sample:
-        raise InputError(
-            f"{path} has no rows with two or more columns of numbers or times; check that it is the right file"
-        )
-    width = Counter(map(len, sample)).most_common(1)[0][0]
+def read_table(path: Path, sheet: str | None = None, wanted: str | None = None, divide: bool = True) -> Table:
+    """The table in a text file or a workbook.
+
+    Args:
+        path: The file.
+        sheet: A workbook's sheet, if several hold data.
+        wanted: A column's name, by which one of several tables in the file is chosen.
+        divide: Whether another header starts another table. If not, it is a row that cannot be read.
+    """
+    grid = read_grid(path, sheet)
+    start, end, notes = main_section(grid, wanted) if divide else (0, len(grid.lines), [])
+    if not (sample := grid.sample(start, end)):
+        raise InputError(f"{path} {_why_empty(grid)}")
+    widths = Counter(map(len, sample))
+    width = max(width for width, count in widths.items() if count >= max(widths.values()) / 10)
     by_column = [tuple(row[index] for row in sample if index < len(row)) for index in range(width)]
     kinds = [_commonest(cells) for cells in by_column]
+    needed = max((index + 1 for index, kind in enumerate(kinds) if kind in DATA), default=0)
 
     def is_data(row: list[str]) -> bool:
         pairs = [(kind_of(cell), kind) for cell, kind in zip(row, kinds, strict=False) if kind in DATA]
         fits = all(found in (kind, "missing") or {found, kind} == {"date", "stamp"} for found, kind in pairs)
-        return len(pairs) >= 2 and pairs[0][0] != "missing" and fits and not row[0].lstrip().startswith("#")
+        filled = count_data(row) >= 2 or (len(row) >= needed and len(pairs) >= 2 and pairs[0][0] != "missing")
+        return fits and filled and not row[0].lstrip().startswith("#")
 
-    first = next((index for index, line in enumerate(lines[:20_000]) if is_data(split(line))), None)
-    if first is None:
-        raise InputError(
-            f"{path} has no regular rows of data in its first 20,000 lines; remove what precedes the table"
-        )
-    first -= _damaged_rows([split(line) for line in lines[max(0, first - 20) : first]], kinds)
-    needed = max(index for index, kind in enumerate(kinds) if kind in DATA) + 1
-    names, above = _header([split(line) for line in lines[max(0, first - 20) : first]], needed, width)
-    columns = [Column(index, names[index], above[index], kinds[index], by_column[index]) for index in range(width)]
-    return Table(lines, split, first, columns, uses_decimal_comma(cell for row in sample for cell in row))
-
-
-def _text_rows(path: Path) -> tuple[Sequence[Any], Callable[[Any], list[str]]]:
-    text = read_text(path, MAX_BYTES)
-    if text.count("\n") > MAX_ROWS:
-        raise InputError(f"{path} has more than {MAX_ROWS:,} rows; keep every tenth, or a shorter stretch")
-    lines = text.rstrip("\n").split("\n")
-    return lines, _splitter([line[:20_000] for line in _spread(lines)])
+    searched = range(start, min(end, start + _LONGEST_PREAMBLE))
+    first = next((index for index in searched if is_data(grid.split(grid.lines[index]))), None)
+    if first is None or not needed:
+        raise InputError(f"{path} has no regular rows of data; give all rows the same form, and remove other tables")
+    first -= _damaged_rows(grid.rows(first - _HEADER_REACH, first), kinds)
+    names, above = _header(grid.rows(first - _HEADER_REACH, first), needed, width)
+    votes = np.array([decimal_votes(cells) for cells in by_column])
+    columns = [
+        Column(index, names[index], above[index], kinds[index], cells, *_decimal_mark(cells, own, votes.sum(axis=0)))
+        for index, (cells, own) in enumerate(zip(by_column, votes, strict=True))
+    ]
+    skipped = [f"Skipped {first - 1} line(s) before the header."] if first > 1 else []
+    return Table(grid, first, end, columns, (*skipped, *notes))
 
 
-def _as_text(row: Any) -> list[str]:
-    return [str(cell) for cell in row]
+def _why_empty(grid: Grid) -> str:
+    rows = [row for row in grid.rows(0, _HEADER_REACH) if any(map(str.strip, row))]
+    if len(rows) == 1 and not count_data(rows[0]):
+        return "has a header and no rows of data; export it again, with its measurements"
+    return "has no rows with two or more columns of numbers or times; check that it is the right file"
 
 
-def _spread(lines: Sequence[Any]) -> Sequence[Any]:
-    return lines[:: -(-len(lines) // _SAMPLE)] if lines else []
-
-
-def _count_data(row: list[str]) -> int:
-    return sum(kind_of(cell) in DATA for cell in row)
+def _decimal_mark(cells: Sequence[str], own: Array, everywhere: Array) -> tuple[bool, bool]:
+    """Whether a column has decimal commas, and whether that is in doubt: by its own cells, or else by the others'."""
+    if own[0] or not own[1]:
+        return bool((own[0] or everywhere[0]) > 0), False
+    if everywhere[0]:
+        return bool(everywhere[0] > 0), False
+    # Beside 500, the cell 1,000 is a thousand. A lone 8 beside 8,125 has only lost its zeros.
+    grouped = own[1] > 0 and any(len(tidy(cell)) == 3 and tidy(cell).isdigit() for cell in cells)
+    return bool(own[1] > 0 and not grouped), bool(own[1] > 0)
 
 
 def _commonest(cells: Sequence[str]) -> Kind:
@@ -135,61 +149,15 @@ def _header(rows: list[list[str]], needed: int, width: int) -> tuple[list[str], 
     """The last two rows before the data that are wide enough to name its columns."""
     found = [[""] * width] * 2
     for row in rows:
-        cells = [cell.strip() for cell in row]
+        cells = [cell.replace("\u200b", "").strip() for cell in row]
         if cells and cells[0].startswith("#") and len(cells[0]) > 1:
             cells[0] = cells[0].lstrip("# ")
         elif cells[:1] == ["#"] and len(cells) > width:
             cells = cells[1:]
         if len(cells) == width - 1 == needed - 1 >= 2:  # R leaves the column of row names unnamed
             cells = ["", *cells]
+        while len(cells) > width and not cells[-1]:
+            cells.pop()
         if needed <= len(cells) <= width + 1 and sum(any(map(str.isalnum, cell)) for cell in cells) >= 2:
             found = [*found, (cells + [""] * width)[:width]]
     return found[-1], found[-2]
-
-
-def _splitter(sample: list[str]) -> Callable[[str], list[str]]:
-    def by(separator: str) -> Callable[[str], list[str]]:
-        def split(line: str) -> list[str]:
-            if '"' not in line or len(line) > 100_000:
-                return line.split(separator)
-            return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-
-        return split
-
-    def by_spaces(line: str) -> list[str]:
-        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)] if '"' in line else line.split()
-
-    def score(split: Callable[[str], list[str]]) -> tuple[int, float]:
-        rows = [(count, len(row)) for row in map(split, sample) if (count := _count_data(row)) >= 2]
-        return len(rows), sum(count / length for count, length in rows)
-
-    # Commas and spaces also occur inside cells, so they are separators only if no other serves.
-    scores = {split: score(split) for split in (by("\t"), by(";"), by("|"), by(","), by_spaces)}
-    most = max(rows for rows, _ in scores.values())
-    *certain, comma, spaces = scores
-    serving = (split for split in certain if scores[split][0] > most / 2)
-    return next(serving, max(comma, spaces, key=lambda split: scores[split][1]))
-
-
-def _sheet_rows(path: Path, sheet: str | None) -> list[list[Any]]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if zipfile.is_zipfile(path):
-            with zipfile.ZipFile(path) as archive:
-                if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                    raise InputError(f"{path} unpacks to more than {MAX_BYTES // MEGABYTE} MB; save the trace as CSV")
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-            if sheet is not None and sheet not in book.sheet_names:
-                raise InputError(f"{path} has no sheet {sheet!r}; choose from {book.sheet_names}")
-            names = [sheet] if sheet else book.sheet_names
-            sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path} is not a readable workbook ({error}); save it again as .xlsx or CSV") from None
-    filled = [
-        name for name, rows in sheets.items() if sum(_count_data(_as_text(row)) >= 2 for row in _spread(rows)) > 2
-    ]
-    if len(filled) > 1:
-        raise InputError(f"{path} has data on several sheets; choose one with --sheet from {filled}")
-    return sheets[filled[0] if filled else names[0]]

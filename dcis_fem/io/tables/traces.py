@@ -2,18 +2,26 @@
 
 import os
 from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
-from dcis_fem.io.tables.cells import MISSING, numbers, seconds
-from dcis_fem.io.tables.columns import choose_columns, unit_column, unit_of
+from dcis_fem.io.tables.axis import TimeAxis, checked_by, comma_note, from_calendar, read_axis
+from dcis_fem.io.tables.cells import MISSING, typed_unit
+from dcis_fem.io.tables.columns import choose_columns, elapsed_column, flag_column, unit_column
+from dcis_fem.io.tables.rows import Mask, check_one_series, labels, left_out, matching, unflagged
 from dcis_fem.io.tables.table import Column, Table, read_table
-from dcis_fem.measurements.trace import SECONDS, Trace
+from dcis_fem.io.tables.times import CLOCK_FORMATS, DATE_ORDERS
+from dcis_fem.measurements.trace import Trace
+from dcis_fem.measurements.units import SECONDS, level_unit_in
 
 _MOST_UNREADABLE = 0.1
+_FAR_FROM_ZERO = 10_000  # a window or an offset this large is in a calendar's own numbers
 
 
 def read_trace(
@@ -21,6 +29,7 @@ def read_trace(
     *,
     column: str | int | None = None,
     time_column: str | int | None = None,
+    where: Mapping[str, Any] | None = None,
     sheet: str | None = None,
     start: float | None = None,
     end: float | None = None,
@@ -28,81 +37,141 @@ def read_trace(
     time_scale: float = 1.0,
     value_scale: float = 1.0,
     time_unit: str | None = None,
+    time_format: str | None = None,
 ) -> Trace:
-    """Read a table of times and values. The trace's `notes` list every row that was left out.
+    """Read a table of times and values. The trace's `notes` list every row that was left out, and every guess.
 
-    Columns go by name, or by number from 1. Dates and clock times become seconds since the first row. `start` and
-    `end` choose a window in the file's own times, which then become (t − time_offset)·time_scale.
+    Dates and clock times become seconds since the first row. The times t then become (t − time_offset)·time_scale.
+
+    Args:
+        path: A text table, which may be packed by gzip, or a workbook.
+        column: The values' column, by name, part of a name, or number from 1.
+        time_column: The times' column, likewise.
+        where: For a long table, the value that each of some columns must have, as in {"Well": "A02"}.
+        sheet: A workbook's sheet.
+        start: Earlier samples are left out; in the file's own times.
+        end: Later samples are left out.
+        time_offset: The file's time at which the case starts.
+        time_scale: Multiplies the times, which are then no longer in the unit that the file names.
+        value_scale: Multiplies the values, likewise.
+        time_unit: The unit of the resulting times: "ms", "s", "min", "h" or "d".
+        time_format: "mm:ss", "hh:mm", "day-first", "month-first" or "year-first", where the file leaves that open.
+
+    Raises:
+        InputError: If the file cannot be read, or leaves a choice that an option must make.
     """
     if not (0 < time_scale < np.inf and 0 < abs(value_scale) < np.inf and np.isfinite(time_offset)):
         raise InputError("the time scale must be above zero, the value scale not zero, and both and the offset finite")
     if time_unit is not None and time_unit not in SECONDS:
         raise InputError(f"{time_unit!r} is not a unit of time; use one of {', '.join(SECONDS)}")
-    table = read_table(Path(path), sheet)
+    if time_format not in (None, *(formats := (*CLOCK_FORMATS, *DATE_ORDERS))):
+        raise InputError(f"{time_format!r} is not a format of time; use one of {', '.join(formats)}")
+    table = read_table(Path(path), sheet, column if isinstance(column, str) and not column.isdigit() else None)
     try:
-        time_columns, value_column = choose_columns(table, time_column, column)
-        times, values, lines, notes = _samples(table, time_columns, value_column)
-        inside = (times >= (-np.inf if start is None else start)) & (times <= (np.inf if end is None else end))
-        if not inside.any():
-            raise InputError(f"no sample lies in the window; the times run from {times.min():g} to {times.max():g}")
-        notes += _left_out(lines[~inside], "outside the time window")
-        times, values, lines = times[inside], values[inside], lines[inside]
-        dated = time_columns[0].kind != "number"
-        unit = "s" if dated else unit_of(table, time_columns[0])
-        # A scaled time is no longer in the unit that the file names.
-        unit = time_unit or (unit if time_scale == 1 else None)
-        if len(table.columns) > 2 or dated:
-            clock = ", as seconds since the first row" if dated else ""
-            notes.insert(
-                0, f"Times are from column {' and '.join(map(str, time_columns))}{clock}; values from {value_column}."
-            )
+        chosen, taken = matching(table, where or {})
+        rows = np.flatnonzero(chosen)
+        time_columns, value_column = choose_columns(table, time_column, column, taken)
+        axis = read_axis(table, time_columns, rows, time_format)
+        if axis.dated and time_column is None and (elapsed := elapsed_column(table, value_column)):
+            axis = checked_by(axis, read_axis(table, [elapsed], rows, None))
+        limits = [abs(limit or 0) for limit in (start, end, time_offset)]
+        if time_unit is None and time_scale == 1 and max(limits) < _FAR_FROM_ZERO:
+            axis = from_calendar(axis)
+        samples = _samples(table, rows, axis, value_column, taken)
+        samples = samples.between(start, end)
+        notes = [*_origin(table, axis, value_column), *table.notes, *axis.notes]
+        notes += [f"Took the {len(rows):,} of {len(chosen):,} rows that match {dict(where)}."] if where else []
+        with np.errstate(over="ignore"):
+            times, values = (samples.times - time_offset) * time_scale, samples.values * value_scale
+        # What is scaled is no longer in the unit that the file names.
+        unit, level_unit = axis.unit if time_scale == 1 else None, samples.unit if value_scale == 1 else None
         try:
-            return Trace((times - time_offset) * time_scale, values * value_scale, tuple(notes), unit)
+            trace = Trace(times, values, (*notes, *samples.notes), unit, level_unit, (Path(path).absolute(),))
         except InputError as error:
-            backwards = lines[1:][np.diff(times) <= 0]
+            backwards = samples.lines[1:][np.diff(samples.times) <= 0]
             raise InputError(f"line {backwards[0]}: {error}" if len(backwards) else str(error)) from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    return _with_unit(trace, time_unit, axis.dated) if time_unit else trace
 
 
-def _samples(table: Table, time_columns: list[Column], value_column: Column) -> tuple[Array, Array, Indices, list[str]]:
-    """The times, values and line numbers of the usable rows, and notes on the others."""
-    units = unit_column(table, value_column)
-    value_cells, *others = table.cells([value_column, *time_columns, *([units] if units else [])])
-    time_cells = (
-        others[0]
-        if len(time_columns) == 1
-        else [f"{a.strip()} {b.strip()}".strip() for a, b in zip(*others[:2], strict=True)]
-    )
-    kind = time_columns[0].kind if len(time_columns) == 1 else "stamp"
-    times = numbers(time_cells, table.decimal_comma) if kind == "number" else seconds(time_cells, kind)
-    values = numbers(value_cells, table.decimal_comma)
-    lines = table.first + 1 + np.arange(len(times))
-    good = np.isfinite(times) & np.isfinite(values)
+def _origin(table: Table, axis: TimeAxis, value_column: Column) -> list[str]:
+    clock = ", as seconds since the first row" if axis.dated else ""
+    note = f"Times are from column {' and '.join(map(str, axis.columns))}{clock}; values from {value_column}."
+    return [note] if len(table.columns) > 2 or axis.dated else []
+
+
+def _with_unit(trace: Trace, unit: str, dated: bool) -> Trace:
+    """A clock's seconds are converted to the unit. Plain numbers are in it, whatever their header says."""
+    if dated and trace.time_unit:
+        return trace.in_unit(unit)
+    notes = [f"The file gives its times in {trace.time_unit}; they were taken as {unit}, as asked."]
+    return replace(trace, time_unit=unit, notes=(*trace.notes, *notes * (trace.time_unit not in (None, unit))))
+
+
+@dataclass(frozen=True, eq=False)
+class _Samples:
+    """The usable rows, with their line numbers, the values' unit, and notes on the other rows."""
+
+    times: Array
+    values: Array
+    lines: Indices
+    unit: str | None
+    notes: list[str]
+
+    def between(self, start: float | None, end: float | None) -> "_Samples":
+        times = self.times
+        inside = (times >= (-np.inf if start is None else start)) & (times <= (np.inf if end is None else end))
+        if not inside.any():
+            raise InputError(f"no sample lies in the window; the times run from {times.min():g} to {times.max():g}")
+        notes = self.notes + left_out(self.lines[~inside], "outside the time window")
+        return _Samples(times[inside], self.values[inside], self.lines[inside], self.unit, notes)
+
+
+def _samples(table: Table, rows: Indices, axis: TimeAxis, column: Column, taken: list[Column]) -> _Samples:
+    units, flags = unit_column(table, column), flag_column(table, column)
+    flags = None if flags in taken else flags
+    wanted = [one for one in (column, units, flags) if one]
+    cells = dict(zip(wanted, table.cells(wanted), strict=True))
+    if len(rows) < table.end - table.first:
+        cells = {one: [every[row] for row in rows.tolist()] for one, every in cells.items()}
+    values, lines = column.numbers(cells[column]), table.line_numbers[rows]
+    good = np.isfinite(axis.times) & np.isfinite(values)
     if not good.any():
-        raise InputError(f"no row has both a time and a value in column {value_column}; choose another with --column")
+        raise InputError(f"no row has both a time and a value in column {column}; choose another with --column")
+    notes = _why_unusable(good, lines, (axis.cells, axis.times), (cells[column], values))
+    notes += [comma_note(column)] if column.doubtful else []
 
+    unit = level_unit_in(column.name) or level_unit_in(column.above)
+    spelt = cells[units] if units else [typed_unit(cell) if not cell[-1:].isdigit() else "" for cell in cells[column]]
+    if any(spelt):
+        names = labels(spelt)
+        usual = Counter(name for name in names[good].tolist() if name or units).most_common(1) or [("", 0)]
+        other = good & (names != usual[0][0]) & ((names != "") | bool(units))
+        notes += left_out(lines[other], f"in a unit other than {usual[0][0]!r}")
+        good, unit = good & ~other, level_unit_in(usual[0][0]) or unit
+    if flags:
+        good, flagged = unflagged(flags, cells[flags], good, lines)
+        notes += flagged
+
+    order = np.flatnonzero(good)
+    if len(order) > 2 and (np.diff(axis.times[order]) < 0).all():
+        order, notes = order[::-1], [*notes, "The rows run backwards in time, and were turned round."]
+    notes += check_one_series(table, [*taken, *wanted, *axis.columns], rows[order], axis.times[order])
+    times = axis.times[order] - (min(axis.times[order[0]], 0) if axis.dated else 0)
+    return _Samples(times, values[order], lines[order], unit.name if unit else None, notes)
+
+
+def _why_unusable(good: Mask, lines: Indices, *columns: tuple[list[str], Array]) -> list[str]:
+    """Notes on the rows that lack a time or a value; an error if too many of them hold something else."""
     reasons: dict[str, list[int]] = {"blank or with no value": [], "after the table": [], "unreadable": []}
     last = np.flatnonzero(good)[-1]
     for row in np.flatnonzero(~good):
-        pairs = (time_cells[row], times[row]), (value_cells[row], values[row])
-        blank = all(np.isfinite(number) or cell.strip().lower() in MISSING for cell, number in pairs)
-        reasons["blank or with no value" if blank else "after the table" if row > last else "unreadable"].append(
-            lines[row]
+        blank = all(np.isfinite(read[row]) or cells[row].strip().lower() in MISSING for cells, read in columns)
+        reason = "blank or with no value" if blank else "after the table" if row > last else "unreadable"
+        reasons[reason].append(lines[row])
+    if len(unreadable := reasons["unreadable"]) > max(3, _MOST_UNREADABLE * good.sum()):
+        raise InputError(
+            f"{len(unreadable)} rows cannot be read, the first on line {unreadable[0]}; give all rows the same form"
         )
-    if len(reasons["unreadable"]) > max(3, _MOST_UNREADABLE * good.sum()):
-        count, first = len(reasons["unreadable"]), reasons["unreadable"][0]
-        raise InputError(f"{count} rows cannot be read, the first on line {first}; give all rows the same form")
-    notes = [f"Skipped {table.first - 1} line(s) before the header."] if table.first > 1 else []
-    notes += [note for reason, rows in reasons.items() for note in _left_out(np.array(rows), reason)]
-    if units:
-        labels = np.array([cell.strip() for cell in others[-1]])
-        usual = Counter(labels[good].tolist()).most_common(1)[0][0]
-        notes += _left_out(lines[good & (labels != usual)], f"in a unit other than {usual!r}")
-        good &= labels == usual
-    return times[good], values[good], lines[good], notes
-
-
-def _left_out(lines: Indices, reason: str) -> list[str]:
-    listed = ", ".join(map(str, lines[:5])) + (" and others" if len(lines) > 5 else "")
-    return [f"Left out {len(lines):,} row(s) {reason}: line {listed}."] if len(lines) else []
+    return [note for reason, found in reasons.items() for note in left_out(np.array(found), reason)]

@@ -1,0 +1,29 @@
+"""Mending the small flaws of a traced contour."""
+
+import numpy as np
+import shapely
+
+from dcis_fem.arrays import Array
+from dcis_fem.geometry.smoothing import distances
+
+_FLAW = 0.005  # of a contour's area: what a stray loop may enclose. More than that is a drawing to be redone.
+
+
+def without_flaws(polygon: Array) -> tuple[Array, float, Array]:
+    """The polygon without whiskers and tiny loops, how far that moved it, and where.
+
+    A polygon that has none, or that crosses itself in earnest, comes back as it is.
+    """
+    unchanged = polygon, 0.0, polygon[0]
+    if len(np.unique(polygon, axis=0)) < 3 or shapely.LinearRing(polygon).is_simple:
+        return unchanged
+    valid = shapely.make_valid(shapely.Polygon(polygon), method="structure", keep_collapsed=False)
+    pieces = [shapely.Polygon(piece.exterior) for piece in shapely.get_parts(valid) if piece.area]
+    if not pieces:
+        return unchanged
+    main = max(pieces, key=lambda piece: piece.area)
+    if shapely.symmetric_difference(main, valid).area > _FLAW * main.area:
+        return unchanged
+    mended = np.array(main.exterior.coords)[:-1]
+    moved = distances(polygon, mended)
+    return mended, float(moved.max()), polygon[moved.argmax()]

@@ -1,0 +1,110 @@
+"""The nodes and cells of a mesh file, by the reader that knows it best. `read` runs in a process of its own."""
+
+import contextlib
+import io
+import re
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import meshio
+import numpy as np
+
+from dcis_fem.errors import InputError, RunError
+from dcis_fem.io.geometry.mesh_data import MAX_BYTES, MAX_CELLS, Block, MeshData, heavy_data
+from dcis_fem.io.text import chunks, read_text
+
+_GMSH_HEADER = b"$MeshFormat"
+_FAMILIES = {"tri": "triangle", "qua": "quad", "lin": "line", "pol": "line"}
+
+
+def load_libraries(path: Path) -> None:
+    """Called before memory is limited, since a library takes address space that is no part of reading."""
+    if path.suffix.lower() in (".msh", ".gz"):
+        try:
+            import gmsh  # noqa: F401
+        except OSError as error:
+            raise RunError(f"gmsh cannot load ({error}). Run `dcis-fem doctor` for the mend.") from None
+    elif path.suffix.lower() in (".xdmf", ".xmf"):
+        import h5py  # noqa: F401
+
+
+def read(path: Path) -> MeshData:
+    if path.name.lower().endswith((".msh", ".msh.gz")) and (content := _gmsh_content(path)):
+        return _by_gmsh(path, content)
+    if heavy_data(path) and (mesh := _first_xdmf_grid(path)):
+        return mesh
+    return _by_meshio(path)
+
+
+def _gmsh_content(path: Path) -> bytes | None:
+    """The file as gmsh wrote it, before any editor; None if it is not gmsh's. gmsh would run other text as a script."""
+    content = b"".join(chunks(path, MAX_BYTES))
+    if not re.match(rb"\$MeshFormat\r?\n[\d.]+ 1 ", content):
+        with contextlib.suppress(InputError):
+            content = read_text(path, MAX_BYTES).lstrip().encode()
+    if content.startswith(b"$Comments"):
+        content = content.partition(b"$EndComments")[2].lstrip()
+    if not content.startswith(_GMSH_HEADER):
+        return None
+    if b"$EndElements" not in content:
+        raise InputError(f"{path.name} is truncated, or holds no cells; mesh it, and export it again")
+    return content + b"\n"
+
+
+def _by_gmsh(path: Path, content: bytes) -> MeshData:
+    import gmsh
+
+    # gmsh would also run a script called NAME.opt that lay beside the file, so it gets a copy.
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder) / "mesh.msh"
+        copy.write_bytes(content)
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+        try:
+            gmsh.open(str(copy))
+        except Exception:  # gmsh raises nothing narrower. It refuses some files that meshio writes, and reads.
+            return _by_meshio(copy, path.name)
+    tags, coordinates, _ = gmsh.model.mesh.getNodes()
+    order, blocks = np.argsort(tags), []
+    for kind, _, nodes in zip(*gmsh.model.mesh.getElements(), strict=True):
+        name, dimension, _, count, *_ = gmsh.model.mesh.getElementProperties(kind)
+        cells = order[np.searchsorted(tags, nodes, sorter=order)].reshape(-1, count)
+        blocks.append(Block(_family(name), dimension, cells))
+    return MeshData(coordinates.reshape(-1, 3), blocks)
+
+
+def _first_xdmf_grid(path: Path) -> MeshData | None:
+    """The mesh of a file with further grids for its tags or fields, as DOLFINx writes it and meshio does not read."""
+    import h5py
+    from defusedxml.ElementTree import fromstring
+
+    def array(item: Any) -> Any:
+        name, _, inside = item.text.strip().rpartition(":")
+        with h5py.File(path.parent / name, "r") as file:
+            if len(file[inside]) > 4 * MAX_CELLS:
+                raise InputError(f"{path.name} is past the limit of {MAX_CELLS:,} cells; coarsen it")
+            return file[inside][()]
+
+    for grid in fromstring(read_text(path, MAX_BYTES).strip()).iter("Grid"):
+        topology, geometry = grid.find("Topology"), grid.find("Geometry/DataItem")
+        if topology is not None and geometry is not None:
+            kind = _family(topology.get("TopologyType") or topology.get("Type"))
+            if kind not in ("triangle", "quad") or geometry.get("Format") != "HDF":
+                return None
+            return MeshData(array(geometry), [Block(kind, 2, array(topology.find("DataItem")))])
+    return None
+
+
+def _by_meshio(path: Path, name: str | None = None) -> MeshData:
+    said = io.StringIO()
+    with contextlib.redirect_stderr(said):
+        mesh = meshio.read(path)
+    if "not closed" in said.getvalue():
+        raise InputError(f"{name or path.name} is truncated: a section has no end; export it again")
+    return MeshData(mesh.points, [Block(_family(block.type), block.dim, block.data) for block in mesh.cells])
+
+
+def _family(name: str) -> str:
+    """Of any order and in any library's spelling, "triangle", "quad" or "line"; or else the name's first word."""
+    name = name.lower().removeprefix("vtk_lagrange_")
+    return "polygon" if name.startswith("polygon") else _FAMILIES.get(name[:3], name.split()[0])

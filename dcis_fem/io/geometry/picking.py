@@ -1,0 +1,133 @@
+"""Finding the wall and the lumen among the shapes of a drawing."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import shapely
+
+from dcis_fem.arrays import Array
+from dcis_fem.errors import InputError
+from dcis_fem.geometry.curve import signed_area
+from dcis_fem.io.geometry.shapes import Shape
+
+# A hole is a speck, and no lumen, if it is tiny beside both the largest hole and the duct, or is a few pixels.
+_SPECK_OF_LUMEN, _SPECK_OF_DUCT, _SPECK_PIXELS = 0.02, 1e-3, 9.0
+_SHOWN = 15
+
+
+@dataclass(frozen=True, eq=False)
+class Ring:
+    """The polygons that were picked, and notes on what was passed over."""
+
+    wall: Array
+    lumen: Array
+    notes: list[str]
+
+
+class Picker:
+    """Picks by name, or else the only ring that there is.
+
+    Args:
+        shapes: The shapes of all files. The last two names of each are its file's stem with its number, and the stem.
+        in_pixels: Whether a pixel is one unit long.
+    """
+
+    def __init__(self, shapes: list[Shape], in_pixels: bool) -> None:
+        self._shapes, self._in_pixels = shapes, in_pixels
+        self._uses = Counter(name for shape in shapes for name in set(shape.names))
+
+    def pick(self, wall: str | None, lumen: str | None) -> Ring:
+        outers, inners = self._called(wall), self._called(lumen)
+        if wall and lumen and len(outers) == len(inners) == 1 and outers != inners:
+            self._check_planes(outers[0], inners[0])
+            return Ring(outers[0].rings[0], inners[0].rings[0], [])
+        rings = self._rings(outers, inners, own_holes=lumen in (None, wall))
+        if not rings:
+            return self._crossing(outers)
+        if len(rings) > 1:
+            pairs = [f"{self._label(outer)} round {holes[0][0]}" for outer, holes in rings.items()]
+            raise InputError(f"found several rings ({_listed(pairs)}); name one with geometry.wall and geometry.lumen")
+        ((outer, holes),) = rings.items()
+        lumens, notes = self._without_specks(outer, [ring for _, ring in holes])
+        if len(lumens) > 1:
+            mend = "fill the others" + ("" if holes[0][0] == "its hole" else ", or name geometry.lumen")
+            raise InputError(f"{self._label(outer)} has {len(lumens)} holes, and a duct has one; {mend}")
+        return Ring(outer.rings[0], lumens[0], notes)
+
+    def _label(self, shape: Shape) -> str:
+        """A name that no other shape has."""
+        return repr(next((name for name in shape.names if self._uses[name] == 1), shape.names[0]))
+
+    def _called(self, name: str | None) -> list[Shape]:
+        """A shape's own names count before those of its file, and letter case only if it must."""
+        if name is None:
+            return self._shapes
+        found = (
+            [shape for shape in self._shapes if name in shape.names[:-1]]
+            or [shape for shape in self._shapes if name == shape.names[-1]]
+            or [shape for shape in self._shapes if name.casefold() in map(str.casefold, shape.names)]
+        )
+        if not found:
+            raise InputError(f"no polygon is called {name!r}; choose from {self._labels(self._shapes)}")
+        return found
+
+    def _labels(self, shapes: list[Shape]) -> str:
+        return _listed([self._label(shape) for shape in shapes[: _SHOWN + 1]])
+
+    def _rings(self, outers: list[Shape], inners: list[Shape], own_holes: bool) -> dict[Shape, list[tuple[str, Array]]]:
+        """Each outer shape that has holes, or else inner shapes within it; with those, by name."""
+        rings = {}
+        index = shapely.STRtree([shapely.MultiPoint(shape.rings[0]) for shape in inners])
+        apart: list[tuple[Shape, Shape]] = []
+        for outer in outers:
+            region = shapely.make_valid(shapely.Polygon(outer.rings[0]), method="structure")
+            within = [inners[i] for i in sorted(index.query(region, "contains")) if inners[i] is not outer]
+            apart += [(outer, inner) for inner in within if inner.plane != outer.plane]
+            own = [("its hole", ring) for ring in outer.rings[1:] if own_holes]
+            nested = [(self._label(inner), inner.rings[0]) for inner in within if inner.plane == outer.plane]
+            drawn = own if any(not self._is_tiny(ring, outer) for _, ring in own) else nested + own
+            if drawn:
+                rings[outer] = drawn
+        if apart and not rings:
+            self._check_planes(*apart[0])
+        real = {outer: holes for outer, holes in rings.items() if not all(self._is_tiny(r, outer) for _, r in holes)}
+        return real or rings
+
+    def _is_tiny(self, hole: Array, outer: Shape) -> bool:
+        limit = max(_SPECK_OF_DUCT * abs(signed_area(outer.rings[0])), _SPECK_PIXELS * self._in_pixels)
+        return abs(signed_area(hole)) <= limit
+
+    def _without_specks(self, outer: Shape, holes: list[Array]) -> tuple[list[Array], list[str]]:
+        areas = [abs(signed_area(hole)) for hole in holes]
+        small = _SPECK_OF_LUMEN * max(areas)
+        is_speck = [area < small and self._is_tiny(hole, outer) for hole, area in zip(holes, areas, strict=True)]
+        specks = [(area, *hole.mean(axis=0)) for hole, area, speck in zip(holes, areas, is_speck, strict=True) if speck]
+        lumens = [hole for hole, speck in zip(holes, is_speck, strict=True) if not speck]
+        if not specks:
+            return lumens, []
+        area, x, y = max(specks)
+        where = f"in the file's units, the largest has area {area:.3g} and lies at ({x:.6g}, {y:.6g})"
+        return lumens, [f"Filled {len(specks)} speck(s), which are holes too small to be a lumen: {where}."]
+
+    def _check_planes(self, outer: Shape, inner: Shape) -> None:
+        if outer.plane != inner.plane:
+            raise InputError(
+                f"{self._label(outer)} lies on the plane {outer.plane}, and {self._label(inner)} on the plane "
+                f"{inner.plane}; draw the wall and the lumen on one section"
+            )
+
+    def _crossing(self, outers: list[Shape]) -> Ring:
+        """Two shapes that cross, for the duct's check to say where; and otherwise an error."""
+        shapes = self._shapes
+        if len(shapes) == 2 and shapely.intersects(*(shapely.LinearRing(shape.rings[0]) for shape in shapes)):
+            self._check_planes(*shapes)
+            return Ring(shapes[0].rings[0], shapes[1].rings[0], [])
+        raise InputError(
+            f"found {len(outers)} polygon(s) ({self._labels(outers)}) and no hole: none has one, and none lies inside "
+            "another; draw the lumen as a hole, or as a second polygon inside the wall"
+        )
+
+
+def _listed(items: Sequence[str]) -> str:
+    return ", ".join(items[:_SHOWN]) + (", ..." if len(items) > _SHOWN else "")

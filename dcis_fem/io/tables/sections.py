@@ -1,0 +1,98 @@
+"""Telling apart the tables of one file: a calibration above the data, or the same data after a change of unit."""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+
+from dcis_fem.io.tables.cells import DATA, kind_of, tidy
+from dcis_fem.io.tables.grid import Grid, count_data
+from dcis_fem.io.tables.names import names_time
+
+_MOST_HEADINGS = 2000  # a file with more is not divided: its lines of text are remarks
+_STARTS_WITH_DATA = re.compile(r"""[\s"]*[-+]?[\d.,:/ -]*\d"?\s*([\t;|,]|$)""")
+
+type Heading = tuple[str, ...]
+
+
+@dataclass
+class Section:
+    """Lines `start` to `end` of a file, which hold about `rows` rows of data, and the lines of names above them."""
+
+    start: int
+    end: int
+    headings: list[Heading]
+    rows: int
+    first_row: list[str]
+
+    @property
+    def names(self) -> set[str]:
+        return {name.casefold() for heading in self.headings[-2:] for name in heading if name}
+
+
+def main_section(grid: Grid, wanted: str | None) -> tuple[int, int, list[str]]:
+    """The first and the last line index of the table to read, and notes on the others.
+
+    That is the longest table; or the longest with a column called `wanted`, if any has one.
+    """
+    sections = _sections(grid)
+    if not sections:
+        return 0, len(grid.lines), []
+    named = [one for one in sections if wanted and any(wanted.casefold() in name for name in one.names)]
+    main = max(named or sections, key=lambda section: section.rows)
+    others = [one for one in sections if one is not main and (one.start > main.start or one.rows > 1)]
+    return main.start, main.end, [_note(other, main) for other in others[:5]]
+
+
+def _sections(grid: Grid) -> list[Section]:
+    headings = {index: heading for index, line in enumerate(grid.lines) if (heading := _heading(grid, line))}
+    if len(headings) > _MOST_HEADINGS:
+        return []
+    sections: list[Section] = []
+    above: list[int] = []
+    for before, end in pairwise([-1, *headings, len(grid.lines)]):
+        above += [before] if before >= 0 else []
+        if not (sample := grid.sample(before + 1, end)):
+            continue
+        rows = len(sample) if end - before < 100 else end - before - 1
+        section = Section(before + 1, end, [headings[index] for index in above], rows, sample[0])
+        if sections and not _is_new(section, sections[-1], after_gap=_blank(grid, above[0] - 1)):
+            sections[-1].end, sections[-1].rows = end, sections[-1].rows + rows
+        else:
+            sections.append(section)
+        above = []
+    if sections:
+        sections[-1].end = len(grid.lines)  # a footer belongs to the last table, whose reader reports it
+    return sections
+
+
+def _heading(grid: Grid, line: object) -> Heading | None:
+    """The line's cells, if it has several and none is a number or a time."""
+    if isinstance(line, str) and _STARTS_WITH_DATA.match(line[:60]):
+        return None
+    row = grid.split(line)
+    if any(kind_of(cell) in DATA for cell in row) or sum(kind_of(cell) == "text" for cell in row) < 2:
+        return None
+    return tuple(map(tidy, row))
+
+
+def _blank(grid: Grid, index: int) -> bool:
+    return not any(cell.strip() for row in grid.rows(index, index + 1) for cell in row)
+
+
+def _is_new(section: Section, before: Section, after_gap: bool) -> bool:
+    """Whether the lines above a section head another table, and are no remark or repeat of the same header."""
+    wide = [heading for heading in section.headings if sum(map(bool, heading)) >= count_data(section.first_row) - 1]
+    if not wide or wide[-1:] == before.headings[-1:]:
+        return False
+    reshaped = len(section.first_row) != len(before.first_row)
+    return after_gap or reshaped or bool(section.names & before.names) or any(map(names_time, section.names))
+
+
+def _note(other: Section, main: Section) -> str:
+    where = f"lines {other.start + 1:,} to {other.end:,}"
+    if other.headings and main.headings and other.names & main.names:
+        pairs = zip(main.headings[-1], other.headings[-1], strict=False)
+        changes = "; ".join([f"{ours!r} is {theirs!r} there" for ours, theirs in pairs if ours != theirs][:3])
+        line = max(other.start, main.start)
+        return f"Left out {where}: a unit or a column changes with the header on line {line:,} ({changes})."
+    return f"Left out another table, on {where}."

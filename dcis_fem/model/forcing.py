@@ -1,0 +1,152 @@
+"""How one boundary's data vary over a run: surveyed before it starts, so that no time step can pass over a pulse.
+
+A solver's error estimate sees the data only at the ends of its steps. So the run is cut into panels on which the data
+are close to a polynomial, and a step may span only a part of any panel that it touches.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from dcis_fem.arrays import Array, Indices
+from dcis_fem.model.fields import SPACE, Field, FormulaField, TableField
+
+EVEN_SAMPLES = 513
+"""Times at which the data are kept for the problem's scales, beside those of their extremes."""
+SCAN = 40_000
+"""Intervals at which a formula is scanned: four across the narrowest feature that is sure to be seen."""
+
+_PLACES, _SCANNED_PLACES = 256, 32  # along the boundary
+_DEGREE = 5  # of the polynomial on a panel: one more than any time stepping here follows exactly
+_FLAT = 1e-4  # of the data's range: a departure from that polynomial below the solvers' own error
+_STEPS_ON_A_PANEL = 2
+_HALVINGS = 36  # panels this short are 1e-11 of the run, near the shortest possible step
+_APPROACH = 0.5  # a step covers at most this share of the way to a shorter panel, so that steps shrink gradually
+_MARKED = 0.05  # of the data's size: a change that starts a layer in σ, which the mesh must resolve
+_MOST_PARTS, _MOST_ZEROS = 200, 500  # of a formula, that are searched for narrow features
+
+
+@dataclass(frozen=True, eq=False)
+class Forcing:
+    """One boundary's data, from t = 0 to the end.
+
+    Args:
+        data: The value, flux or outside level of the boundary's condition.
+        polygon: Points along the boundary at the start.
+        end_time: When the run ends.
+        scan: The number of equal intervals at which a formula is scanned. A table is read at each of its rows.
+    """
+
+    data: Field
+    polygon: Array
+    end_time: float
+    scan: int = SCAN
+
+    @property
+    def _places(self) -> Array:
+        return self.polygon[:: len(self.polygon) // _PLACES]
+
+    @cached_property
+    def even(self) -> Array:
+        """The data at EVEN_SAMPLES times and along the boundary, shaped (times, places)."""
+        return self.data(self._places, np.linspace(0, self.end_time, EVEN_SAMPLES)[:, None])
+
+    @cached_property
+    def samples(self) -> Array:
+        """`even`, and further rows for the times at which the data are least, greatest or undefined."""
+        times, values = self._scanned
+        extremes = times[np.concatenate([values.argmin(axis=0), values.argmax(axis=0)])]
+        return np.vstack([self.even, self.data(self._places, extremes[:, None])])
+
+    @cached_property
+    def _scanned(self) -> tuple[Array, Array]:
+        """Times close enough together to show every feature, and the data at them in one or two columns."""
+        times, places = np.array([0, self.end_time]), self._places[:: _PLACES // _SCANNED_PLACES]
+        if isinstance(self.data, TableField):
+            times, places = np.union1d(times, np.clip(self.data.times, 0, self.end_time)), places[:1]
+        elif not isinstance(self.data, FormulaField):
+            times = np.linspace(0, self.end_time, self.scan + 1)
+        elif "t" in self.data.formula.names:
+            places = places[:1] if self.data.formula.names.isdisjoint(SPACE) else places
+            times = _with_narrow_features(self.data, places[:1], np.linspace(0, self.end_time, self.scan + 1))
+        # A feature at any one place shows in the mean or in an irregular mix of the places, and those are cheaper.
+        irregular = np.sin(1 + np.arange(len(places)) ** 2) / np.sqrt(len(places))
+        mixes = np.column_stack([np.full(len(places), 1 / len(places)), irregular])[:, : len(places)]
+        blocks = np.array_split(times, 1 + len(times) // SCAN)
+        with np.errstate(all="ignore"):
+            return times, np.vstack([self.data(places, block[:, None]) @ mixes for block in blocks])
+
+    @cached_property
+    def edges(self) -> Array:
+        """The ends of the panels. One is halved until the data on it are a polynomial, or it holds one sample."""
+        times, values = self._scanned
+        tolerance = max(_FLAT * np.ptp(values, axis=0).max(), 1e-12 * np.abs(values).max())
+        edges, open_samples = [np.array([0, self.end_time])], np.arange(len(times) - 1)
+        for halvings in range(_HALVINGS):
+            width = self.end_time / 2**halvings
+            panels, first, counts = np.unique(times[open_samples] // width, return_index=True, return_counts=True)
+            misses = _misses(times, values, open_samples, panels * width, width, counts)
+            rough = (np.maximum.reduceat(misses, first) > tolerance) & (counts > 1)
+            edges.append((panels[rough] + 0.5) * width)
+            open_samples = open_samples[np.repeat(rough, counts)]
+            if not len(open_samples):
+                break
+        return np.unique(np.concatenate(edges))
+
+    @cached_property
+    def step_limits(self) -> Array:
+        """The longest step on each panel. Data that are one polynomial throughout set no limit."""
+        return np.diff(self.edges) / _STEPS_ON_A_PANEL if len(self.edges) > 2 else np.array([np.inf])
+
+    def longest_step(self, time: float) -> float:
+        """The longest step from this time that passes over no feature of the data."""
+        starts = self.edges[:-1]
+        own = int(np.searchsorted(starts, time, side="right")) - 1
+        near = slice(own, np.searchsorted(starts, time + self.step_limits[own] / _APPROACH, side="right"))
+        return float((self.step_limits[near] + _APPROACH * np.maximum(starts[near] - time, 0)).min())
+
+    def change_time(self, shortest: float) -> float:
+        """The least time in which the data change by their own size, at their fastest; at most the end time.
+
+        A jump takes no time at all, so changes between two of the even samples count as `shortest` at the least.
+        """
+        size = np.abs(self.samples).max()
+        if not size:
+            return self.end_time
+        even_rate = np.abs(np.diff(self.even, axis=0)).max() / size * (EVEN_SAMPLES - 1) / self.end_time
+        times, values = self._scanned
+        changes = np.abs(np.diff([np.interp(self.edges, times, column) for column in values.T])).max(axis=0) / size
+        sudden_rate = (changes / np.diff(self.edges))[changes > _MARKED].max(initial=0.0)
+        return float(1 / max(1 / self.end_time, even_rate, min(sudden_rate, 1 / shortest)))
+
+
+def _misses(times: Array, values: Array, chosen: Indices, starts: Array, width: float, counts: Indices) -> Array:
+    """How far each chosen sample is from the polynomial through the data at its panel's Chebyshev points."""
+    nodes = np.polynomial.chebyshev.chebpts2(_DEGREE + 1)
+    position = 2 * (times[chosen] - np.repeat(starts, counts)) / width - 1
+    misses = np.zeros(len(chosen))
+    for column in values.T:
+        at_nodes = np.interp(starts + width * (nodes[:, None] + 1) / 2, times, column)
+        polynomial = np.zeros(len(chosen))
+        for coefficients in np.linalg.solve(np.vander(nodes), at_nodes):
+            polynomial = polynomial * position + np.repeat(coefficients, counts)
+        misses = np.maximum(misses, np.abs(polynomial - column[chosen]))
+    return misses
+
+
+def _with_narrow_features(data: FormulaField, place: Array, times: Array) -> Array:
+    """The scan's times, and more that crowd round each time at which a part of the formula changes sign.
+
+    A narrow pulse or a switch is nearly always written round such a zero, as exp(−((t − 61.4)/0.003)²) is.
+    """
+    found = [np.empty(0)]
+    for part in islice(data.formula.parts_in("t"), _MOST_PARTS):
+        values = FormulaField(part)(place, times[:, None])[:, 0]
+        crossed = np.flatnonzero((np.diff(values > 0) != 0) & np.isfinite(values[:-1]) & np.isfinite(values[1:]))
+        share = values[crossed] / (values[crossed] - values[crossed + 1])
+        found.append(times[crossed] + share * times[1])
+    offsets = times[1] * 0.5 ** np.arange(0, 18, 0.5)
+    crowd = np.unique(np.concatenate(found))[:_MOST_ZEROS, None] + np.concatenate([-offsets, offsets])
+    return np.union1d(times, crowd[(crowd > 0) & (crowd < times[-1])])
