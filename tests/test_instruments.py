@@ -107,6 +107,7 @@ def test_the_unit_of_time_is_found_however_it_is_spelt(header, unit, tmp_path):
         ("when", ["30. Okt 2024", "31. Okt 2024", "1. Nov 2024", "2. Nov 2024"], {}, 86400),
         ("when", ["24/02/28", "24/02/29", "24/03/01", "24/03/02"], {}, 86400),
         ("when", ["1/2/2024 23:00", "1/2/2024 23:30", "2/2/2024", "2/2/2024 0:30"], {}, 1800),
+        ("date", ["45355", "45356", "45357", "45358"], {}, 86400),
         ("timestamp", [str(1_700_000_000_000 + 500 * step) for step in range(4)], {}, 0.5),
     ],
 )
@@ -151,6 +152,12 @@ def test_an_uncertainty_or_a_phase_is_no_flag(tmp_path):
     for name, cells in (("error", ["0", "0.02", "0", "0"]), ("status", ["wait", "run", "run", "run"])):
         rows = "".join(f"{row},{9 - row},{cell}\n" for row, cell in enumerate(cells))
         assert len(read(tmp_path, f"t,O2,{name}\n{rows}")) == 4
+
+
+def test_a_unit_survives_capitals_and_a_stray_byte(tmp_path):
+    (tmp_path / "a.csv").write_bytes(b"caf\xe9\n" + "T (MIN),O2 (µmol/L),TEMP (°C)\n0,9,1\n1,8,1\n".upper().encode())
+    trace = read_trace(tmp_path / "a.csv")
+    assert (trace.time_unit, trace.unit) == ("min", "µmol/L")
 
 
 def test_a_packed_file_and_one_that_runs_backwards(tmp_path):

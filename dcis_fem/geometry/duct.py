@@ -88,6 +88,8 @@ class Duct:
 
     def check_probe(self, point: Array) -> None:
         """Refuse a probe that is neither in the tumour nor on its wall."""
+        if not (np.abs(point) < LARGEST).all():
+            raise InputError(f"[{point[0]:g}, {point[1]:g}] is out of range; put the probe in the tumour")
         if self.on_wall(point) or self.region.contains(shapely.Point(point)):
             return
         where = (

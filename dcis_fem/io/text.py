@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import hashlib
+import re
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -94,6 +95,9 @@ def _decode(data: bytes) -> str:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         pass
+    lenient = data.decode("utf-8", errors="replace")
+    if 0 < 2 * lenient.count("\ufffd") <= len(re.findall(r"[^\x00-\x7f]", lenient[:1_000_000])):
+        return lenient  # UTF-8 with a stray byte: in another code page, hardly any high byte would decode
     # Western text has lone accents and signs, as in "µmol" and "°C". Runs of high bytes are another script.
     if not any(a > 127 and b > 127 and c > 127 for a, b, c in zip(data[:20_000], data[1:], data[2:], strict=False)):
         return data.decode("cp1252", errors="replace")

@@ -46,7 +46,7 @@ class LevelUnit:
 
 
 def _plain(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).replace("μ", "u").replace("−", "-")
+    return unicodedata.normalize("NFKC", text).replace("μ", "u").replace("Μ", "U").replace("−", "-")
 
 
 def time_unit(word: str) -> str | None:

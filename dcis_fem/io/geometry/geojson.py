@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dcis_fem.geometry.curve import edges, norm
+from dcis_fem.geometry.duct import LARGEST
 from dcis_fem.io.geometry.shapes import Drawing, Shape, named, plane
 
 _NOT_OUTLINES = ("cell", "tile")  # kinds of QuPath object, of which a duct may hold thousands
@@ -52,5 +53,5 @@ def _classes(classification: Any) -> list[Any]:
 
 def _closes(line: Any) -> bool:
     """Whether a line ends where it began, to within its own spacing."""
-    lengths = norm(edges(line))
+    lengths = norm(edges(np.clip(line, -LARGEST, LARGEST)))
     return len(line) > 3 and bool(lengths[-1] <= min(lengths[:-1].max(), lengths.sum() / 10))

@@ -10,7 +10,7 @@ import numpy as np
 
 from dcis_fem.errors import InputError
 from dcis_fem.io.geometry.shapes import Drawing, Shape, named
-from dcis_fem.io.tables.cells import kind_of
+from dcis_fem.io.tables.cells import kind_of, tidy
 from dcis_fem.io.tables.table import read_table
 
 _MOST_LISTED = 100_000  # rows of whole curves
@@ -55,7 +55,7 @@ def _shapes(path: Path) -> Iterator[Shape]:
     if (broken := np.flatnonzero(np.isfinite(points).any(axis=1) & ~good)).size:
         raise InputError(f"{path.name}, line {table.first + broken[0] + 1}: x or y is not a number; mend that row")
     if rest:
-        names = np.array([cell.strip() for cell in rest[0]])
+        names = np.array([tidy(cell) for cell in rest[0]])
         for name in dict.fromkeys(names[good].tolist()):
             rows = np.flatnonzero(good & (names == name))
             if len(rows) < 3:

@@ -87,12 +87,13 @@ def from_calendar(axis: TimeAxis) -> TimeAxis:
     known = axis.times[np.isfinite(axis.times)]
     if axis.unit or len(known) < 3:
         return axis
-    named = bool(CALENDAR.search(axis.columns[0].name))
+    name = axis.columns[0].name.lower()
+    named = bool(CALENDAR.search(name))
     if _SERIAL_DAYS[0] < known.min() and known.max() < _SERIAL_DAYS[1]:
         seconds = (axis.times - known[0]) * SECONDS["d"]
         whole = np.nanmax(np.abs(seconds - np.round(seconds))) < 0.05
         recurring = np.abs(1000 * known - np.round(1000 * known)).max() > 0.01  # as 30 s is 0.000347222... days
-        if (named and np.ptp(known) < 1000 and (known % 1).any()) or (whole and recurring):
+        if (named and np.ptp(known) < 1000 and ((known % 1).any() or "stamp" not in name)) or (whole and recurring):
             note = "The times are a spreadsheet's days since 1900; if they are not, give --time-unit."
             return replace(axis, times=np.round(seconds, 0 if whole else 3), unit="s", dated=True, notes=[note])
         if np.ptp(known) < 30:

@@ -70,7 +70,7 @@ def unflagged(column: Column, cells: Sequence[str], usable: Mask, lines: Indices
     """The usable rows without those that the instrument marks as bad, and a note. Most rows cannot be bad."""
     texts = labels(cells)
     distinct = set(texts[usable].tolist())
-    bad = {text for text in distinct if not _GOOD.fullmatch(text)}
+    bad = {text for text in distinct if not _GOOD.fullmatch(text.rstrip(".!"))}
     if bad == distinct and not any(re.search("(?i)not|bad|err|fail|^e", text) for text in bad):
         return usable, []  # the column says something else, such as the phase of the experiment
     if not bad or any(map(_FRACTION.fullmatch, bad)):  # "error" may be each value's uncertainty

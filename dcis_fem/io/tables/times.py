@@ -111,7 +111,7 @@ def stamp_seconds(cells: Sequence[str], time_format: str | None) -> tuple[Array,
     }
     steps = {name: np.diff(times[np.isfinite(times)]) for name, times in readings.items()}
     best = min(readings, key=lambda name: (-len(steps[name]), np.abs(steps[name]).sum()))
-    rivals = [name for name in ("month-first", "day-first") if len(steps.get(name, ())) == len(steps[best])]
+    rivals = [name for name in ("month-first", "day-first") if name in steps and len(steps[name]) == len(steps[best])]
     if any((steps[name] >= 0).all() and not np.array_equal(steps[name], steps[best]) for name in rivals):
         return readings[best], [f"Dates were read {best}, which gives the shortest record; if not, give --time-format."]
     return readings[best], []
