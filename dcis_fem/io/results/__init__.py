@@ -1,0 +1,1 @@
+"""Writing results and checkpoints, and reading them back."""

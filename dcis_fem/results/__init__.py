@@ -1,0 +1,1 @@
+"""What a solve, a run and a recovery give."""
