@@ -5,7 +5,19 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-STUDIES = ("speed", "scaling", "ranks", "orders", "claims", "noise", "optimisers", "ducts")
+STUDIES = (
+    "speed",
+    "scaling",
+    "ranks",
+    "orders",
+    "claims",
+    "noise",
+    "uncertainty",
+    "unseen",
+    "profiles",
+    "optimisers",
+    "ducts",
+)
 
 if __name__ == "__main__":
     names = sys.argv[1:] or STUDIES

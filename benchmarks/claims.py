@@ -14,7 +14,7 @@ from dcis_fem.fixedpoint.maps import Outcome, residual
 from dcis_fem.fixedpoint.picard import picard
 from dcis_fem.fixedpoint.sperner import sperner_near
 from dcis_fem.forward.scales import natural_rate
-from dcis_fem.forward.solvers import solver_for
+from dcis_fem.forward.solvers import Model
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.fixed_point import prepare
 from dcis_fem.inverse.observations import Experiment, Observation
@@ -26,7 +26,7 @@ from dcis_fem.inverse.polynomials import Polynomials
 def operator_of(name: str) -> Iterator[tuple[Operator, Polynomials, Array]]:
     """An example's T_N, its space, and its anchor."""
     case = dcis_fem.load_example(name)
-    with closing(solver_for(case)) as solver:
+    with closing(Model(case)) as solver:
         seen = Observation(dcis_fem.exact_trace(case), 0)
         evaluator = Evaluator([Experiment(solver, (seen,), natural_rate(case.problem))], budget=10**6)
         space, anchor = prepare(evaluator, case.recovery, case.problem.sigma_scale)

@@ -15,10 +15,13 @@ from benchmarks.noise import LAWS, experiment
 from dcis_fem.arrays import Array
 from dcis_fem.cli.console import say_table
 from dcis_fem.forward.scales import natural_rate
-from dcis_fem.forward.solvers import solver_for
+from dcis_fem.forward.solvers import Model
+from dcis_fem.inverse.descent import NUDGE
 from dcis_fem.inverse.evaluator import Evaluator
-from dcis_fem.inverse.least_squares import NUDGE, SplineFit
+from dcis_fem.inverse.guess import first_guess
+from dcis_fem.inverse.least_squares import SplineFit
 from dcis_fem.inverse.observations import Experiment, Observation
+from dcis_fem.inverse.trials import Trial
 from dcis_fem.model.laws import relative_error
 
 SEEDS = 5
@@ -29,8 +32,8 @@ class RecordedFit(SplineFit):
 
     tried: list[tuple[int, Array]]
 
-    def _residuals(self, point: Array) -> Array:
-        residuals = super()._residuals(point)
+    def misses_at(self, point: Array) -> Array:
+        residuals = super().misses_at(point)
         self.tried = [*getattr(self, "tried", []), (self.evaluator.solves, point)]
         return residuals
 
@@ -39,18 +42,18 @@ def compare(name: str, level: float, seed: int) -> dict[str, tuple[float, int, f
     """For each optimiser: the solves to reach our e₂, its solves in all, and its final e₂."""
     case, trace = experiment(name)
     seen = Observation(trace.with_noise(level, seed), 0)
-    with closing(solver_for(case)) as solver:
+    with closing(Model(case)) as solver:
         evaluator = Evaluator([Experiment(solver, (seen,), natural_rate(case.problem))], budget=10**6)
-        fit = RecordedFit(evaluator, case.recovery)
+        fit = RecordedFit(evaluator, case.recovery, (), Trial(first_guess(evaluator)))
         start, guessing, increments = fit.point, evaluator.solves - 1, fit.space.increments
         fit.run()
-        total, prior = evaluator.solves, np.sqrt(fit.posterior().penalty * fit.space.roughness)
+        total, prior = evaluator.solves, np.sqrt(fit.smoothing(fit.posterior().penalty))
 
         def objective(point: Array) -> Array:
-            return np.concatenate([evaluator.residuals(evaluator.respond([fit.law_at(point)])[0]), prior * point])
+            return np.concatenate([fit.residuals(SplineFit.misses_at(fit, point), point), prior * point])
 
         def error(point: Array) -> float:
-            return relative_error(fit.law_at(point), case.consumption, evaluator.interval)
+            return relative_error(fit.unknowns.trial(point).law, case.consumption, evaluator.interval)
 
         def score(tried: list[tuple[int, Array]], total: int) -> tuple[float, int, float]:
             reached, least, best = np.inf, np.inf, start

@@ -5,19 +5,19 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dcis_fem.arrays import Record
+from dcis_fem.arrays import Array, Record
 from dcis_fem.errors import InputError
 from dcis_fem.examples import example_path
 from dcis_fem.forward.accuracy import coarsened, difference, overdrawn, refined
 from dcis_fem.forward.monitor import Monitor
 from dcis_fem.forward.scales import natural_rate
-from dcis_fem.forward.solvers import Solver, solver_for
+from dcis_fem.forward.solvers import Model, solver_for
 from dcis_fem.io.cases.reading import load_case
 from dcis_fem.io.cases.schema import validate
 from dcis_fem.measurements.agreement import in_common_units
@@ -26,9 +26,9 @@ from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
 from dcis_fem.model.fields import FormulaField
 from dcis_fem.model.laws import FormulaLaw, Law
+from dcis_fem.model.problem import Problem
 from dcis_fem.parallel import launched_world, on_root
 from dcis_fem.results.fit import Fit
-from dcis_fem.results.response import Response
 from dcis_fem.results.run import Run
 
 if TYPE_CHECKING:
@@ -36,6 +36,8 @@ if TYPE_CHECKING:
 
     from dcis_fem.inverse.design import ProbeScore
     from dcis_fem.inverse.evaluator import Store
+
+_MOST_SIGNALS, _MOST_PAIRED = 50, 300
 
 
 def load_example(name: str, overrides: Mapping[str, Any] | None = None) -> Case:
@@ -106,18 +108,6 @@ def recover(
     return run_recovery(cases, traces, method, comm or launched_world())
 
 
-@dataclass(frozen=True)
-class _Interruptible:
-    """A solver that asks, before each solve and step, whether to go on."""
-
-    solver: Solver
-    check: Callable[[], None]
-
-    def respond(self, law: Law, schedule: Record | None = None) -> Response:
-        self.check()
-        return self.solver.respond(law, schedule, lambda time, state: self.check())
-
-
 def run_recovery(
     cases: Sequence[Case],
     traces: Sequence[Trace],
@@ -129,6 +119,7 @@ def run_recovery(
 ) -> Fit:
     from dcis_fem.inverse.evaluator import Evaluator
     from dcis_fem.inverse.observations import Experiment, Observation
+    from dcis_fem.inverse.question import question_of
     from dcis_fem.inverse.recovery import recover_law
 
     if not (cases and traces):
@@ -137,21 +128,23 @@ def run_recovery(
     matched, settings = share_out(cases, traces), cases[0].recovery
     if method is not None:
         settings = validate({"geometry": {}, "recovery": {**settings.model_dump(), "method": method}}).recovery
+    question, notes = question_of([case for case, _ in matched], settings)
     with ExitStack() as stack:
 
-        def model(case: Case) -> _Interruptible:
-            return _Interruptible(stack.enter_context(closing(solver_for(case))), check)
+        def model(case: Case) -> Model:
+            return stack.enter_context(closing(Model(case, check)))
 
         experiments = []
         for case, own in matched:
-            free_start = "sigma_initial" in case.from_trace
-            seen = tuple(Observation(trace, probe, settings.noise, free_start) for probe, trace in enumerate(own))
+            free_start, sensors = "sigma_initial" in case.from_trace, case.sensors_at({})
+            seen = tuple(
+                Observation(trace, probe, settings.noise, free_start, sensors[probe]) for probe, trace in enumerate(own)
+            )
             rate, well_mixed = natural_rate(case.problem), case.problem.duct is None
             rough = None if settings.method == "homotopy" else coarsened(case)  # the paper's method stays as it is
             experiments.append(Experiment(model(case), seen, rate, well_mixed, model(rough) if rough else None))
-        evaluator = Evaluator(experiments, settings.max_solves, comm, store, report)
-        fit = recover_law(evaluator, settings, max(case.problem.sigma_scale for case, _ in matched))
-    return replace(fit, cases=tuple(cases))
+        fit = recover_law(Evaluator(experiments, settings.max_solves, comm, store, report), question)
+    return replace(fit, cases=tuple(cases), notes=(*fit.notes, *notes))
 
 
 def rank_probes(
@@ -160,28 +153,64 @@ def rank_probes(
     *,
     noise: float = 0.01,
     samples: int = 200,
+    pairs: bool = False,
+    signals: Sequence[str] = (),
     comm: Intracomm | None = None,
 ) -> list[ProbeScore]:
-    """Rank probe positions, best first, by the band that each would give if the case's law is about right.
+    """Rank planned measurements, best first, by the band that each would give if the case's law is about right.
 
-    `noise` is a fraction of the largest σ in the data. Without `points`, some on the wall and inside are tried.
-    Points that the lumen reaches are left out.
+    The band includes the doubt about the case's uncertain parameters.
+
+    Args:
+        case: The experiment, with the law that is expected.
+        points: Where a probe could stand. By default some on the wall and inside are tried. Points that the lumen
+            reaches are left out.
+        noise: The noise of a sample, as a fraction of the largest σ in the data.
+        samples: How many each probe takes.
+        pairs: Rank every pair of points, in place of each point alone.
+        signals: Formulas to try in place of the value on the boundary that feeds the tumour.
+        comm: The ranks that share the solves.
     """
-    from dcis_fem.forward.candidates import lasting_points
-    from dcis_fem.inverse.design import score_probes
+    from dcis_fem.forward.candidates import lasting_points, with_signal
+    from dcis_fem.inverse.design import Planner
+    from dcis_fem.inverse.question import question_of
 
     if case.problem.duct is None:
         raise InputError("a chamber is well mixed, so every probe position is the same; rank probes in a duct")
     if not (0 < noise < np.inf and 8 <= samples <= 100_000):
         raise InputError("give a noise above zero, and between 8 and 100,000 samples")
-    law = _law_of(case)
-    on_wall = replace(case, problem=replace(case.problem, probes=case.problem.duct.wall.points[:1]))
-    probes = lasting_points(run_forward(on_wall, law, None), points)
-    problem, times = replace(case.problem, probes=probes), np.linspace(0, case.problem.end_time, samples)
-    with closing(solver_for(replace(case, problem=problem))) as solver:
-        return score_probes(
-            solver, probes, law, times, noise * problem.sigma_scale, case.recovery, comm or launched_world()
-        )
+    if (
+        isinstance(signals, str)
+        or len(signals) > _MOST_SIGNALS
+        or (pairs and points is not None and len(points) > _MOST_PAIRED)
+    ):
+        raise InputError(f"give a list of at most {_MOST_SIGNALS} signals, and at most {_MOST_PAIRED} points to pair")
+    law, times = _law_of(case), np.linspace(0, case.problem.end_time, samples)
+    on_wall = _with_probes(case, case.problem.duct.wall.points[:1])
+    runs = {text: run_forward(with_signal(on_wall, text) if text else on_wall, None, None) for text in (None, *signals)}
+    reached = [end for run in runs.values() for end in run.response.sigma_range]
+    planner = Planner(question_of([case], case.recovery)[0], law, (min(reached), max(reached)))
+    scores = []
+    for text, run in runs.items():
+        probes = lasting_points(run, points)
+        if pairs and len(probes) < 2:
+            raise InputError("pairs need at least two points that the lumen does not reach; give more")
+        with closing(Model(_with_probes(run.case, probes))) as model:
+            found = planner.score(
+                model, probes, times, noise * case.problem.sigma_scale, 1 + pairs, comm or launched_world()
+            )
+        scores += [replace(score, signal=text) for score in found]
+    return sorted(scores, key=lambda score: score.band)
+
+
+def _with_probes(case: Case, probes: Array) -> Case:
+    """The case with its probes elsewhere. Those on the wall stay on it if a parameter moves it."""
+    on_wall = np.array([case.problem.geometry.on_wall(probe) for probe in probes])
+
+    def placed(problem: Problem) -> Array:
+        return probes if problem.duct is case.problem.duct else problem.geometry.pinned(probes, on_wall)
+
+    return case.changed(lambda problem: replace(problem, probes=placed(problem)))
 
 
 def mesh_picture(case: Case) -> tuple[str, bytes]:

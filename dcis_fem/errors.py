@@ -1,5 +1,8 @@
 """The errors that users meet. Each message names the cause and the mend."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """A case, trace, mesh or option that cannot be used as given."""
@@ -15,3 +18,12 @@ class Interrupted(Exception):
 
 class ChangedInput(InputError):
     """A job that cannot be resumed, because it was started with other inputs."""
+
+
+@contextmanager
+def about(key: str) -> Iterator[None]:
+    """Put a key's name in front of any complaint about it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None

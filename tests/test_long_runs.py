@@ -64,7 +64,9 @@ def test_a_schedule_makes_the_trace_smooth_in_the_law_across_remeshes():
     case = trefoil(mu=2.0, sigma_star=0)
     with closing(solver_for(case)) as solver:
         plan = solver.respond(FormulaLaw.parse("3*sigma"))
-        values = [solver.respond(FormulaLaw.parse(f"{3 + 0.003 * k}*sigma"), plan.schedule).values for k in range(4)]
+        values = [
+            solver.respond(FormulaLaw.parse(f"{3 + 0.003 * k}*sigma"), {}, plan.schedule).values for k in range(4)
+        ]
     assert len(plan.schedule["mesh_times"]) > 1
     assert values[0] == pytest.approx(plan.values, abs=1e-7)
     assert np.abs(np.diff(values, 2, axis=0)).max() < 0.005 * np.abs(np.diff(values, axis=0)).max()

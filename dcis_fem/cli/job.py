@@ -15,6 +15,7 @@ from dcis_fem.cli.console import Advance
 from dcis_fem.cli.stopping import StopRequest
 from dcis_fem.errors import Interrupted
 from dcis_fem.forward.monitor import Monitor
+from dcis_fem.io.cases.schema import LATER_KEYS
 from dcis_fem.io.results.checkpoints import Checkpoints
 from dcis_fem.io.results.folder import ResultFolder
 from dcis_fem.io.results.summary import Summary
@@ -114,7 +115,11 @@ def describe(command: str, cases: Sequence[Case], traces: Sequence[Trace] = (), 
         prefix = f"case {index + 1}: " if index else ""
         tables = {name: keys for name, keys in case.tables.items() if isinstance(keys, dict)}
         keys = {f"{name}.{key}": value for name, table in tables.items() for key, value in table.items()}
-        inputs |= {prefix + key: value for key, value in keys.items() if key not in _MAY_CHANGE}
+        inputs |= {
+            prefix + key: value
+            for key, value in keys.items()
+            if key not in _MAY_CHANGE and (key, value) not in LATER_KEYS.items()
+        }
         inputs |= {f"{prefix}the content of {key}": digest for key, digest in case.digests.items()}
     for index, trace in enumerate(traces, start=1):
         content = trace.times.tobytes() + trace.values.tobytes() + (trace.time_unit or "").encode()

@@ -1,9 +1,11 @@
 """The commands that come before a run: `init`, `mesh` and `probes`."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -12,6 +14,11 @@ from dcis_fem.cli.console import say, say_notes, say_table
 from dcis_fem.errors import InputError
 from dcis_fem.examples import example_path, is_example
 from dcis_fem.parallel import launched_world, on_root
+
+if TYPE_CHECKING:
+    from dcis_fem.inverse.design import ProbeScore
+
+_SHOWN = 20
 
 
 def _write_new(path: Path, overwrite: bool, content: bytes, is_ours: Callable[[Path], bool]) -> None:
@@ -74,20 +81,39 @@ def probes(
     ] = None,
     noise: Annotated[float, Option(metavar="LEVEL", help="The expected noise, over the largest σ in the data.")] = 0.01,
     samples: Annotated[int, Option(metavar="N", help="The number of samples to be taken.")] = 200,
+    pairs: Annotated[bool, Option("--pairs", help="Rank pairs of probes.")] = False,
+    signals: Annotated[
+        list[str] | None, Option("--signal", metavar="FORMULA", help="Also try this on the boundary that feeds.")
+    ] = None,
     settings: options.Settings = None,
 ) -> None:
-    """Rank probe positions by the band that they would give."""
+    """Rank probe positions, pairs of them, and boundary signals by the band that they would give."""
     from dcis_fem.io.cases.reading import load_case
 
     case = load_case(case_file, options.overrides(settings))
+    import numpy as np
+
     from dcis_fem.api import rank_probes
 
-    scores = rank_probes(case, [_point(text) for text in points] if points else None, noise=noise, samples=samples)
+    candidates = [_point(text) for text in points] if points else None
+    scores = rank_probes(case, candidates, noise=noise, samples=samples, pairs=pairs, signals=signals or ())
     say("The band is the 95 % half-width as a fraction of f, over the whole range of σ. Smaller is better.")
-    rows = [(*score.point, score.band, *score.interval) for score in scores]
-    say_table([dict(zip(("x", "y", "band", "least σ", "greatest σ"), row, strict=True)) for row in rows])
-    if points and len(scores) < len(points):
-        say(f"The lumen reaches {len(points) - len(scores)} of the points, so they are left out.")
+    shown = scores[:_SHOWN] if pairs or signals else scores
+    say_table([_row(score, bool(signals)) for score in shown])
+    if len(shown) < len(scores):
+        say(f"These are the best {len(shown)} of {len(scores):,}; the worst has a band of {scores[-1].band:.3g}.")
+    if candidates and (missing := len(set(candidates)) - len({point for score in scores for point in score.points})):
+        say(f"The lumen reaches {missing} of the points, so they are left out.")
+    say_notes(filter(None, (case.problem.geometry.probe_note(np.array(point)) for point in candidates or ())))
+
+
+def _row(score: ProbeScore, with_signal: bool) -> dict[str, Any]:
+    row: dict[str, Any] = {}
+    for suffix, (x, y) in zip(("", "2"), score.points, strict=False):
+        row |= {f"x{suffix}": x, f"y{suffix}": y}
+    row |= {"band": score.band, "least σ": score.interval[0], "greatest σ": score.interval[1]}
+    row |= {f"± {name}": width for name, width in score.parameters.items()}
+    return row | ({"signal": score.signal or "the case's"} if with_signal else {})
 
 
 def _point(text: str) -> tuple[float, float]:

@@ -25,6 +25,7 @@ def recover(
         list[str] | None, Option("--law", metavar="LAW", help="Also fit linear, michaelis-menten, hill, or a formula.")
     ] = None,
     bootstrap: Annotated[int | None, Option(metavar="N", help="Take the band from N resampled fits.")] = None,
+    starts: Annotated[int | None, Option(metavar="N", help="Fit from N starts, and say if they disagree.")] = None,
     settings: options.Settings = None,
     pictures: options.Pictures = True,
     overwrite: options.Overwrite = False,
@@ -46,7 +47,12 @@ def recover(
     from dcis_fem.io.cases.reading import load_case
 
     stop = StopRequest(max_walltime)
-    flags = {"recovery.method": method, "recovery.laws": laws, "recovery.bootstrap": bootstrap}
+    flags = {
+        "recovery.method": method,
+        "recovery.laws": laws,
+        "recovery.bootstrap": bootstrap,
+        "recovery.starts": starts,
+    }
     overrides = options.overrides(settings) | {key: value for key, value in flags.items() if value is not None}
     cases = [load_case(path, overrides) for path in case_files]
     reading: dict[str, Any] = {"time_column": time_column, "sheet": sheet, "start": start, "end": end}
@@ -75,18 +81,19 @@ def _say_fit(summary: dict[str, Any]) -> None:
     say(summary["message"])
     error = "" if summary["e2"] is None else f", e2 = {summary['e2']:.2g} against the case's law"
     say(f"Method {summary['method']}, {summary['forward_solves']} forward solves{error}.")
+    for name, estimate in summary.get("parameters", {}).items():
+        say(f"  {_stated(name, estimate)}")
     for law in summary["named_laws"]:
-        ends = {
-            name: ["unbounded" if p[end] is None else f"{p[end]:.4g}" for end in ("lower", "upper")]
-            for name, p in law["parameters"].items()
-        }
-        values = ", ".join(
-            f"{name} = {p['value']:.4g} ({' to '.join(ends[name])})" for name, p in law["parameters"].items()
-        )
-        say(
-            f"  {law['name']}: {values}; ΔAIC {law['delta_aic']:.1f}"
-            + ("" if law["explains"] else "; does not explain the trace")
-        )
+        values = ", ".join(_stated(name, estimate) for name, estimate in law["parameters"].items())
+        verdict = "" if law["explains"] else "; does not explain the trace"
+        say(f"  {law['name']}: {values}; ΔAIC {law['delta_aic']:.1f}{verdict}")
+
+
+def _stated(name: str, estimate: dict[str, Any]) -> str:
+    """The summary of a job that version 0.1 finished has only the numbers."""
+    ends = ("unbounded" if estimate[end] is None else f"{estimate[end]:.4g}" for end in ("lower", "upper"))
+    statement = estimate.get("statement") or f"{estimate['value']:.4g} ({' to '.join(ends)})"
+    return f"{name} {'is' if statement.startswith('not') else '='} {statement}"
 
 
 def demo(

@@ -137,6 +137,7 @@ def _run_member(case_file: Path, overrides: dict[str, Any], source: Source | Non
         else:
             summary = recovery_job([case], [source.read()], plan, lambda *_: None)
             results = {key: summary[key] for key in ("method", "forward_solves", "misfit", "e2")}
+            results |= {f"fitted {name}": one["value"] for name, one in summary.get("parameters", {}).items()}
             results |= {
                 f"{law['name']}: {key}": p["value"]
                 for law in summary["named_laws"]

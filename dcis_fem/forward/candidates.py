@@ -1,12 +1,16 @@
-"""Places where a probe could stand for a whole run."""
+"""Experiments that could be made: places where a probe lasts a whole run, and other boundary values."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import shapely
 
 from dcis_fem.arrays import Array
-from dcis_fem.errors import InputError
+from dcis_fem.errors import InputError, about
+from dcis_fem.model.case import Case
+from dcis_fem.model.fields import Condition, FormulaField
+from dcis_fem.model.problem import Problem
 from dcis_fem.results.run import Run
 
 
@@ -29,3 +33,22 @@ def lasting_points(run: Run, points: Sequence[Sequence[float]] | None) -> Array:
     if not len(lasting):
         raise InputError("the lumen reaches every candidate position; give some nearer the wall")
     return lasting
+
+
+def with_signal(case: Case, formula: str) -> Case:
+    """The case with another value on the boundary that feeds it: the lumen's, unless that is sealed."""
+    with about("--signal"):
+        data = FormulaField.parse(case.filled(formula, {}))
+
+    def with_data(condition: Condition) -> Condition:
+        return Condition("value", data) if condition.sealed else replace(condition, data=data)
+
+    def fed(problem: Problem) -> Problem:
+        if case.problem.lumen_condition.sealed:
+            return replace(problem, wall_condition=with_data(problem.wall_condition))
+        return replace(problem, lumen_condition=with_data(problem.lumen_condition))
+
+    changed = case.changed(fed)
+    if not all(np.isfinite(samples).all() for samples in changed.problem.boundary_samples):
+        raise InputError(f"--signal: {formula!r} is not finite throughout the run; change it")
+    return changed

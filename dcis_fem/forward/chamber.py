@@ -9,6 +9,7 @@ from dcis_fem.forward.ode import IntegrationError, march
 from dcis_fem.forward.stops import stopped
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
+from dcis_fem.model.parameters import DECLARED, Values
 from dcis_fem.results.response import Response
 from dcis_fem.results.run import Run
 
@@ -19,8 +20,10 @@ class ChamberSolver:
     def __init__(self, case: Case) -> None:
         self._case = case
 
-    def respond(self, law: Law, schedule: Record | None = None, monitor: Monitor | None = None) -> Response:
-        problem, journal, time = self._case.problem, Journal(), 0.0
+    def respond(
+        self, law: Law, values: Values = DECLARED, schedule: Record | None = None, monitor: Monitor | None = None
+    ) -> Response:
+        problem, journal, time = self._case.problem_at(values), Journal(), 0.0
         uptake, start = problem.uptake(law), problem.sigma_initial(problem.probes, 0.0)
         end, tolerance = problem.end_time, self._case.numerics.time_tolerance / 1000 / self._case.numerics.refinement
         scale = np.array(problem.sigma_scale)

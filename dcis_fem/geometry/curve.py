@@ -116,6 +116,31 @@ class Curve:
     def length(self) -> float:
         return float(norm(edges(self.polygon)).sum())
 
+    @cached_property
+    def centre(self) -> Array:
+        """The centroid of the enclosed region."""
+        relative = self.polygon - self.polygon[0]
+        weights = cross(relative, edges(relative))
+        return self.polygon[0] + weights @ (2 * relative + edges(relative)) / (3 * weights.sum())
+
+    def widened(self, distance: float) -> "Curve":
+        """The curve moved outwards along its normal. It is an error if that turns a part of it round."""
+        moved = self.points - distance * self.inward_normal(self.knots[:-1])
+        if ((edges(moved) * edges(self.points)).sum(axis=1) <= 0).any() or signed_area(moved) <= 0:
+            raise InputError(f"a shift of {distance:g} is more than the radius of a bend; lower it, or smooth more")
+        return Curve(moved, self.corners)
+
+    def parameters_of(self, points: Array) -> Array:
+        """The parameter of each of some points that lie on the curve."""
+        from scipy.spatial import KDTree
+
+        samples = np.arange(4 * len(self.polygon)) / (4 * len(self.polygon))
+        parameters = samples[KDTree(self(samples)).query(points)[1]]
+        for _ in range(3):
+            tangents = self(parameters, 1)
+            parameters = parameters + ((points - self(parameters)) * tangents).sum(axis=1) / norm(tangents) ** 2
+        return parameters
+
     def nearest(self, point: Array) -> float:
         """The parameter of the curve's closest point."""
         from scipy.optimize import brentq

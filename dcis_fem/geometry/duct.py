@@ -1,10 +1,11 @@
 """The tumour at the start: the region between the duct's wall and its lumen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
@@ -74,6 +75,17 @@ class Duct:
             return True
         outside = not shapely.Polygon(self.wall.polygon).contains(shapely.Point(point))
         return outside and distance <= 1e-3 * self.radius + 1.5 * self.wall_moved
+
+    def pinned(self, probes: Array, on_wall: NDArray[np.bool_]) -> Array:
+        """The probes, with the marked ones put on the nearest point of this duct's wall."""
+        pairs = zip(probes, on_wall, strict=True)
+        return np.array([self.wall(np.array(self.wall.nearest(probe))) if pin else probe for probe, pin in pairs])
+
+    def scaled(self, factor: float) -> "Duct":
+        """The duct in another unit of length."""
+        wall, lumen = (replace(curve, points=factor * curve.points) for curve in (self.wall, self.lumen))
+        triangles = self.triangles and replace(self.triangles, vertices=factor * self.triangles.vertices)
+        return replace(self, wall=wall, lumen=lumen, triangles=triangles)
 
     def probe_note(self, point: Array) -> str | None:
         """A note if a probe is not where it was given, but on the wall beside that place."""

@@ -1,16 +1,25 @@
-"""Pointwise 95 % bands for a fitted spline."""
+"""Pointwise 95 % bands for a fitted law."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.inverse.least_squares import SplineFit
-from dcis_fem.inverse.posterior import BIAS_SHARE
+from dcis_fem.inverse.descent import NUDGE, Descent
+from dcis_fem.inverse.linearisation import NORMAL_95, Linearisation
 from dcis_fem.model.laws import Law
 from dcis_fem.results.fit import Band
 
-NORMAL_95 = 1.96
 _POINTS = 401
+# A flat law is on the very edge of the admissible ones, so nearly every draw leaves it, if only just. The limits of the
+# draws are therefore moved out by this share of the band's typical half-width.
+_MARGIN = 0.03
 _NARROW = 0.25  # f counts as determined where the band's half-width is at most this fraction of its size
+
+
+def levels(span: tuple[float, float]) -> Array:
+    """The values of σ at which a band is given."""
+    return np.linspace(*span, _POINTS)
 
 
 def half_width(values: Array, covariance: Array) -> Array:
@@ -18,43 +27,73 @@ def half_width(values: Array, covariance: Array) -> Array:
     return NORMAL_95 * np.sqrt(np.maximum(((values @ covariance) * values).sum(axis=1), 0))
 
 
-def linearised_band(fit: SplineFit) -> Band:
-    """From the Gaussian posterior about the fit. It needs no further solves."""
-    sigma = np.linspace(*fit.space.span, _POINTS)
-    values = fit.space.values(sigma)
-    centre, half = values @ fit.point, half_width(values, fit.posterior(fit.redundancy()).covariance)
-    # The law does not decrease, so a lower limit also holds above its σ, and an upper limit below.
-    lower, upper = np.maximum.accumulate(centre - half), np.minimum.accumulate((centre + half)[::-1])[::-1]
-    return Band(sigma, lower, upper, "linearised")
+def band_of_draws(sigma: Array, laws: Array, source: str) -> Band:
+    """From laws at the levels `sigma`, one in each row."""
+    lower, upper = np.quantile(laws, [0.025, 0.975], axis=0, method="weibull")
+    return Band(sigma, lower, upper, source)
 
 
-def bootstrap_band(fit: SplineFit, replicates: int, seed: int) -> Band:
-    """From refits to resampled residuals, two parallel solves each; it respects monotonicity and the true model.
+def free_law_band(sigma: Array, laws: Array, zero_at_zero: bool) -> Band:
+    """From draws of non-decreasing laws. Its limits do not decrease either."""
+    band = band_of_draws(sigma, laws, "linearised")
+    lower, upper = np.minimum.accumulate(band.lower[::-1])[::-1], np.maximum.accumulate(band.upper)
+    margin = _MARGIN * np.median(upper - lower) / 2
+    lower, upper = lower - margin, upper + margin
+    if zero_at_zero:
+        lower, upper = (
+            np.where(sigma >= 0, np.maximum(lower, 0), lower),
+            np.where(sigma <= 0, np.minimum(upper, 0), upper),
+        )
+    return Band(sigma, lower, upper, band.source)
 
-    Each replicate also draws its penalty and its prior's mean, or the band would leave out the bias of smoothing.
+
+def formula_band(fit: Descent, linear: Linearisation, sigma: Array) -> Band:
+    """For a law that depends on the parameters alone, from its derivatives by them."""
+    centre = fit.trial.law(sigma)
+    nudges = NUDGE * np.eye(len(fit.point))
+    slopes = [np.subtract(*(fit.unknowns.trial(fit.point + s * nudge).law(sigma) for s in (1, -1))) for nudge in nudges]
+    half = half_width(np.nan_to_num(np.transpose(slopes)) / (2 * NUDGE), linear.covariance)
+    return Band(sigma, centre - half, centre + half, "linearised")
+
+
+def holding(band: Band, laws: Sequence[Law]) -> Band:
+    """The band, widened where it must be to hold some laws."""
+    values = [band.lower, band.upper, *(law(band.sigma) for law in laws)]
+    return Band(band.sigma, np.nanmin(values, axis=0), np.nanmax(values, axis=0), band.source)
+
+
+def bootstrap_band(fit: Descent, band: Band, replicates: int, seed: int) -> Band:
+    """The band, widened to that of refits to resampled residuals, which need no linearisation.
+
+    Each refit takes two solves, in parallel. It also draws its penalty and the means of its priors.
     """
-    random, count = np.random.default_rng(seed), len(fit.residuals)
-    posterior = fit.posterior(fit.redundancy())
-    block, roughness = round(2 * posterior.redundancy - 1), fit.space.roughness
-    unbiased = (fit.residuals - fit.residuals.mean()) * np.sqrt(count / max(count - posterior.parameters, 1))
+    random, posterior, evaluator = np.random.default_rng(seed), fit.posterior(), fit.evaluator
+    count, design, roughness = len(fit.misses), posterior.design, fit.unknowns.roughness
+    residuals = fit.residuals(fit.misses, fit.point)[:count]
+    unbiased = (residuals - residuals.mean()) * np.sqrt(count / max(count - posterior.parameters, 1))
     draws = []
     for _ in range(replicates):
-        picks = (random.integers(count, size=count // block + 1)[:, None] + np.arange(block)).ravel()[:count] % count
+        noise = np.append(random.choice(unbiased, count), random.normal(0, np.sqrt(fit.variance), len(design) - count))
         penalty = posterior.draw_penalty(random)
-        deviations = np.sqrt(BIAS_SHARE * posterior.variance / penalty / np.where(roughness > 0, roughness, np.inf))
-        draws.append((unbiased[picks], penalty, random.normal(0, deviations)))
-    points = [fit.minimiser(posterior.target + noise, penalty, mean) for noise, penalty, mean in draws]
+        deviations = np.sqrt(fit.variance / np.where(roughness > 0, fit.smoothing(penalty), np.inf))
+        draws.append((noise, penalty, random.normal(0, deviations)))
+    points = [fit.minimiser(design, posterior.target + noise, penalty, mean) for noise, penalty, mean in draws]
     for _ in range(2):
-        rows = fit.evaluator.respond([fit.law_at(point) for point in points])
-        points = [
-            fit.minimiser(posterior.design @ point - fit.evaluator.residuals(row) + noise, penalty, mean)
-            for point, row, (noise, penalty, mean) in zip(points, rows, draws, strict=True)
-        ]
-    sigma = np.linspace(*fit.space.span, _POINTS)
-    values = fit.space.values(sigma)
-    lower, upper = np.quantile(values @ np.transpose(points), [0.025, 0.975], axis=1, method="weibull")
-    centre = values @ fit.point
-    return Band(sigma, np.minimum(lower, centre), np.maximum(upper, centre), f"bootstrap of {replicates}")
+        rows = evaluator.respond([fit.unknowns.trial(point) for point in points])
+        for index, (row, (noise, penalty, mean)) in enumerate(zip(rows, draws, strict=True)):
+            target = design @ points[index] - fit.residuals(evaluator.misses(row), points[index]) + noise
+            if np.isfinite(target).all():
+                points[index] = fit.minimiser(design, target, penalty, mean)
+    laws = np.array([fit.unknowns.trial(point).law(band.sigma) for point in points])
+    refits = band_of_draws(band.sigma, laws, f"bootstrap of {replicates}")
+    return Band(band.sigma, np.minimum(band.lower, refits.lower), np.maximum(band.upper, refits.upper), refits.source)
+
+
+def relative_width(law: Law, band: Band, interval: tuple[float, float]) -> float:
+    """The band's half-width over the law, both as root mean squares over an interval."""
+    sigma = levels(interval)
+    lower, upper = band(sigma)
+    return float(np.linalg.norm(upper - lower) / 2 / (np.linalg.norm(law(sigma)) or 1.0))
 
 
 def determined_range(law: Law, band: Band, interval: tuple[float, float]) -> tuple[float, float] | None:

@@ -11,6 +11,7 @@ from dcis_fem.inverse.guess import LinearLaw, first_guess
 from dcis_fem.inverse.operator import Operator
 from dcis_fem.inverse.polynomials import PolynomialLaw, Polynomials
 from dcis_fem.inverse.solution import Solution, plan_holds
+from dcis_fem.inverse.trials import Trial
 from dcis_fem.model.laws import FormulaLaw, Law
 from dcis_fem.model.settings import Recovery
 from dcis_fem.results.fit import HomotopyLevel
@@ -27,7 +28,7 @@ def prepare(evaluator: Evaluator, settings: Recovery, sigma_scale: float) -> tup
     reach = settings.extension_length or sigma_scale
     space = Polynomials(evaluator.interval, settings.degree, unit, reach, settings.bound, bool(settings.zero_at_zero))
     coordinates = space.fit(sigma, anchor(sigma), np.ones_like(sigma))
-    evaluator.plan(guess or PolynomialLaw(space, coordinates))
+    evaluator.plan(Trial(guess or PolynomialLaw(space, coordinates)))
     return space, coordinates
 
 
@@ -55,19 +56,19 @@ def solve_fixed_point(
         notes.append(f"Anderson acceleration stalled at a residual of {outcome.residual:.2g}; the homotopy took over.")
         outcome = min(follow(anchor, alphas), outcome, key=lambda candidate: candidate.residual)
     for _ in range(2):
-        if not outcome.converged or plan_holds(evaluator, PolynomialLaw(space, outcome.point)):
+        if not outcome.converged or plan_holds(evaluator, Trial(PolynomialLaw(space, outcome.point))):
             break
         if levels:
             outcome = follow(outcome.point, [0.0])
         else:
             outcome = anderson(operator, outcome.point, tolerance, space.nearest, operator.take_secants(outcome.point))
 
-    law = PolynomialLaw(space, outcome.point)
+    trial = Trial(PolynomialLaw(space, outcome.point))
     failure = f"{outcome.reason}, at a residual of {outcome.residual:.2g} against a tolerance of {tolerance:.2g}"
     return Solution(
         method,
-        law,
-        evaluator.respond([law])[0],
+        trial,
+        evaluator.respond([trial])[0],
         failure=None if outcome.converged else failure,
         residual=outcome.residual,
         levels=tuple(levels),

@@ -6,6 +6,8 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.evaluator import Evaluator
+from dcis_fem.inverse.trials import Trial
+from dcis_fem.model.parameters import DECLARED, Values
 
 
 @dataclass(frozen=True)
@@ -22,13 +24,15 @@ class LinearLaw:
         return repr(self).encode()
 
 
-def first_guess(evaluator: Evaluator) -> LinearLaw:
+def first_guess(evaluator: Evaluator, values: Values = DECLARED) -> LinearLaw:
     """The linear law that fits best, to within about 20 %, by secant steps in log(rate)."""
     natural = float(np.mean(np.log([experiment.rate for experiment in evaluator.experiments])))
     residuals: dict[float, Array] = {}
+    deviations = np.concatenate([seen.deviations for seen in evaluator.observations])
 
     def visit(position: float) -> None:
-        residuals[position] = evaluator.residuals(evaluator.explore(LinearLaw(float(np.exp(position)))))
+        responses = evaluator.explore(Trial(LinearLaw(float(np.exp(position))), values))
+        residuals[position] = evaluator.misses(responses) / deviations
 
     def ranked() -> list[float]:
         return sorted(residuals, key=lambda position: float(residuals[position] @ residuals[position]))

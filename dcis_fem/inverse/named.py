@@ -1,119 +1,124 @@
-"""Laws with a formula and a few parameters: estimates, intervals, and a ranking."""
+"""Laws with a formula and a few parameters: their fits, and a ranking of several."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import least_squares
-from scipy.stats import t as student
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
+from dcis_fem.inverse.descent import Descent
+from dcis_fem.inverse.estimates import estimate_parameters
 from dcis_fem.inverse.evaluator import Evaluator
-from dcis_fem.inverse.least_squares import NUDGE, jacobian
+from dcis_fem.inverse.linearisation import Linearisation
 from dcis_fem.inverse.noise import correlation_length
+from dcis_fem.inverse.question import Question
+from dcis_fem.inverse.trials import Trial
+from dcis_fem.inverse.unknowns import Axis, FormulaBlock, Unknowns
 from dcis_fem.inverse.verdict import SPLINE_TOLERANCE, unexplained
-from dcis_fem.model.laws import NAMED_LAWS, FormulaLaw, Law, parametric_formula
-from dcis_fem.results.fit import Estimate, NamedFit
+from dcis_fem.model.formula import Formula, names_in
+from dcis_fem.model.laws import NAMED_LAWS, Law, parametric_formula
+from dcis_fem.model.parameters import Parameter, Values
+from dcis_fem.results.fit import NamedFit
+
+_OWN = "law:"  # before the name of a law's own parameter, which may also be that of one of the case's
+_RANDOM_STARTS = 40
 
 
-class _TrialLaw(FormulaLaw):
-    @property
-    def identity(self) -> bytes:
-        return repr(self).encode()
+def fit_formula(evaluator: Evaluator, unknowns: Unknowns, values: Values) -> Descent:
+    """The fit of parameters alone, from the given values or else the declared ones."""
+    point = unknowns.coordinates(values)
+    evaluator.plan(unknowns.trial(point))
+    fit = Descent(evaluator, unknowns, point)
+    fit.settle()
+    fit.differentiate()  # Broyden's updates are good enough for steps, but not for intervals
+    return fit
 
 
-@dataclass(frozen=True, eq=False)
-class _Family:
-    """A formula's laws, by coordinates of size one: logarithms for the named laws, whose parameters are positive."""
-
-    name: str
-    start: Array
-
-    @property
-    def names(self) -> list[str]:
-        formula = parametric_formula(self.name)
-        return sorted(formula.names - {"sigma"}, key=formula.text.find)
-
-    def parameters(self, point: Array) -> Array:
-        with np.errstate(over="ignore"):
-            return self.start * (np.exp(point) if self.name in NAMED_LAWS else 1 + point)
-
-    def law_at(self, point: Array) -> _TrialLaw:
-        return _TrialLaw(
-            parametric_formula(self.name), dict(zip(self.names, self.parameters(point).tolist(), strict=True))
-        )
-
-
-def fit_named(evaluator: Evaluator, names: Sequence[str], near: Law) -> tuple[NamedFit, ...]:
-    """Fit each formula to the traces, starting from its closest match to a law that fits; best first, by AICc."""
-    fits = [_fit(evaluator, _matched(name, near, evaluator.interval)) for name in dict.fromkeys(names)]
+def fit_named(evaluator: Evaluator, question: Question, near: Trial) -> tuple[NamedFit, ...]:
+    """Fit each formula of `recovery.laws`, from its closest match to a trial that fits; best first, by AICc."""
+    fits = [_fit(evaluator, question, name, near) for name in dict.fromkeys(question.settings.laws)]
     if not fits:
         return ()
-    # Correlated residuals hold fewer independent samples than they seem to; the best fit shows how many.
-    closest = min((residuals for _, residuals in fits), key=lambda residuals: float(residuals @ residuals))
-    count = len(closest) / correlation_length(closest)
+    deviations = np.concatenate([seen.deviations for seen in evaluator.observations])
+    judge = min((fit for _, fit in fits), key=lambda fit: float(np.linalg.norm(fit.misses / deviations)))
+    # All are judged by the noise of the best. What correlation that leaves lowers the number of independent samples.
+    count = len(judge.misses) / correlation_length(judge.residuals(judge.misses, judge.point))
     criteria = []
-    for fit, residuals in fits:
-        free = len(fit.parameters) + 1
-        criteria.append(count * np.log(residuals @ residuals + 1e-300) + 2 * free * count / max(count - free - 1, 1))
-    ranked = [replace(fit, delta_aic=float(aic - min(criteria))) for (fit, _), aic in zip(fits, criteria, strict=True)]
-    return tuple(sorted(ranked, key=lambda fit: fit.delta_aic))
+    for _, fit in fits:
+        judged = fit.frozen()
+        judged.noises, judged.variance = judge.noises, judge.variance
+        free, squares = len(fit.point) + 1, judged.objective(fit.misses, fit.point, 0.0)
+        criteria.append(count * np.log(squares + 1e-300) + 2 * free * count / max(count - free - 1, 1))
+    ranked = [replace(one, delta_aic=float(aic - min(criteria))) for (one, _), aic in zip(fits, criteria, strict=True)]
+    return tuple(sorted(ranked, key=lambda one: one.delta_aic))
 
 
-def _matched(name: str, near: Law, interval: tuple[float, float]) -> _Family:
-    """The family, centred on its best match to `near`. This costs no forward solve, so it tries many starts."""
+def _fit(evaluator: Evaluator, question: Question, name: str, near: Trial) -> tuple[NamedFit, Descent]:
+    """A named law has its own parameters, all positive. In a formula, a name from [parameters] is as declared there."""
+    formula, is_named = parametric_formula(name), name in NAMED_LAWS
+    symbols = sorted(formula.names - {"sigma"}, key=formula.text.find)
+    own = [symbol for symbol in symbols if is_named or symbol not in question.declared]
+    declared = {} if is_named else {key: one for key, one in question.declared.items() if key in names_in(name)}
+    shared = {one.name: one for one in question.uncertain} | {
+        key: one for key, one in declared.items() if one.uncertain
+    }
+    if not (own or shared):
+        raise InputError(f"recovery.laws: {name!r} has only constants; give one of them an sd or bounds")
+    starts = _closest(name, formula, own, question.numbers(near.values), near.law, evaluator.interval)
+    bounds = (0.0 if is_named else -np.inf, np.inf)
+    axes = [
+        Axis(Parameter(_OWN + key, start, between=bounds), is_named) for key, start in zip(own, starts, strict=True)
+    ]
+
+    def numbers(values: Values) -> Mapping[str, float]:
+        return {**question.numbers(values), **{symbol: values[_OWN + symbol] for symbol in own}}
+
+    unknowns = Unknowns([*axes, *map(Axis, shared.values())], FormulaBlock(formula, numbers))
+    with evaluator.excursion():
+        fit = fit_formula(evaluator, unknowns, near.values)
+        responses = evaluator.respond([fit.trial])[0]
+        explains = fit.settled and unexplained(evaluator, responses, SPLINE_TOLERANCE) is None
+        shown = [
+            index for index, axis in enumerate(unknowns.axes) if index < len(own) or axis.parameter.name in declared
+        ]
+        estimates, _ = estimate_parameters(fit, Linearisation.of(fit), follow=explains, only=shown)
+    parameters = {key.removeprefix(_OWN): estimate for key, estimate in estimates.items()}
+    return NamedFit(name, formula.text, fit.trial.law, parameters, evaluator.misfit(responses), 0.0, explains), fit
+
+
+def _closest(
+    name: str, formula: Formula, own: list[str], known: Mapping[str, float], near: Law, interval: tuple[float, float]
+) -> list[float]:
+    """The values of a formula's own parameters that best match a law. This costs no solve, so it tries many starts."""
+    if not own:
+        return []
     sigma = np.linspace(*interval, 61)[1:]
     target, level = near(sigma), float(np.abs(interval).max())
-    size = float(np.abs(target).max()) or 1.0
-    count, random = len(_Family(name, np.empty(0)).names), np.random.default_rng(0)
+    size, is_named = float(np.abs(target).max()) or 1.0, name in NAMED_LAWS
     typical = {"k": size / level, "V_max": size, "K_m": level / 2, "n": 1.5}
     magnitudes = [1.0, size, level, 1 / level, size / level, size / level**2, size / level**3]
+    random = np.random.default_rng(0)
     starts = (
-        [[typical[key] for key in _Family(name, np.empty(0)).names]]
-        if name in NAMED_LAWS
-        else random.choice(magnitudes, (40, count))
+        np.array([[typical[key] for key in own]]) if is_named else random.choice(magnitudes, (_RANDOM_STARTS, len(own)))
     )
+
+    def values(point: Array, start: Array) -> Array:
+        return start * (np.exp(point) if is_named else 1 + point)
+
+    def miss(point: Array, start: Array) -> Array:
+        rates = formula(**{**known, **dict(zip(own, values(point, start), strict=True)), "sigma": sigma})
+        return np.clip(np.nan_to_num((rates - target) / size, nan=1e3), -1e3, 1e3)
+
     best: tuple[float, Array] | None = None
     for start in starts:
-        family = _Family(name, np.array(start))
-
-        def miss(point: Array, family: _Family = family) -> Array:
-            return np.clip(np.nan_to_num((family.law_at(point)(sigma) - target) / size, nan=1e3), -1e3, 1e3)
-
-        found = least_squares(
-            miss, np.zeros(count), max_nfev=100, bounds=(-6, 6) if name in NAMED_LAWS else (-np.inf, np.inf)
-        )
+        bounds = (-6, 6) if is_named else (-np.inf, np.inf)
+        found = least_squares(miss, np.zeros(len(own)), max_nfev=100, bounds=bounds, args=(start,))
         if best is None or found.cost < best[0] - 1e-9:
-            best = found.cost, family.parameters(found.x)
+            best = found.cost, values(found.x, start)
     if best is None or best[0] > 1e5:
         raise InputError(
             f"recovery.laws: {name!r} is not finite for σ from {interval[0]:g} to {interval[1]:g}; change it"
         )
-    return _Family(name, np.where(best[1] == 0, 1.0, best[1]))
-
-
-def _fit(evaluator: Evaluator, family: _Family) -> tuple[NamedFit, Array]:
-    count = len(family.start)
-    found = least_squares(
-        lambda point: evaluator.residuals(evaluator.respond([family.law_at(point)])[0]),
-        np.zeros(count),
-        lambda point: jacobian(evaluator, family.law_at, point, [NUDGE] * count),
-        ftol=1e-4,
-        xtol=1e-4,
-        max_nfev=25,
-    )
-    freedom = max(len(found.fun) / correlation_length(found.fun) - count, 1.0)
-    _, strengths, axes = np.linalg.svd(found.jac, full_matrices=False)
-    with np.errstate(all="ignore"):
-        spread = np.sqrt(2 * found.cost / freedom * ((axes / strengths[:, None]) ** 2).sum(axis=0))
-    half = np.nan_to_num(student.ppf(0.975, freedom) * spread, nan=np.inf, posinf=np.inf)
-    lower, upper = np.sort([family.parameters(found.x - half), family.parameters(found.x + half)], axis=0)
-    estimates = map(Estimate, family.parameters(found.x).tolist(), lower.tolist(), upper.tolist())
-    law = family.law_at(found.x)
-    responses = evaluator.respond([law])[0]
-    explains = found.success and unexplained(evaluator, responses, SPLINE_TOLERANCE) is None
-    parameters = dict(zip(family.names, estimates, strict=True))
-    return NamedFit(
-        family.name, law.formula.text, law, parameters, evaluator.misfit(responses), 0.0, explains
-    ), found.fun
+    return np.where(best[1] == 0, 1.0, best[1]).tolist()

@@ -10,8 +10,9 @@ from scipy.interpolate import BSpline, CubicSpline, make_smoothing_spline
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.inverse.noise import noise_level
+from dcis_fem.measurements.scatter import noise_level
 from dcis_fem.measurements.trace import Trace
+from dcis_fem.model.sensor import IDEAL, Sensor
 from dcis_fem.results.response import ForwardModel, Response
 
 MIN_SAMPLES = 8
@@ -24,12 +25,16 @@ class Observation:
     """One trace. A long one is averaged in bins, and so is the response, so its length costs almost nothing.
 
     With `free_start`, the initial level is uncertain. That shifts the response in time, and the shift is fitted.
+    `sensor` is the probe as declared. `deviations` are those of the bins if the noise is white and of one size.
     """
 
-    def __init__(self, trace: Trace, probe: int, noise: float | None = None, free_start: bool = False) -> None:
+    def __init__(
+        self, trace: Trace, probe: int, noise: float | None = None, free_start: bool = False, sensor: Sensor = IDEAL
+    ) -> None:
         if len(trace) < MIN_SAMPLES:
             raise InputError(f"the trace has too few samples ({len(trace)}); a recovery needs at least {MIN_SAMPLES}")
         self.trace, self._probe, self._free_start = trace, probe, free_start
+        self._sensor, self.noise_given = sensor, noise is not None
         self._starts = np.unique(np.linspace(0, len(trace), MAX_BINS, endpoint=False).astype(int))
         self._counts = np.diff(self._starts, append=len(trace))
         self.times, self.values = self.binned(trace.times), self.binned(trace.values)
@@ -47,6 +52,11 @@ class Observation:
 
     def binned(self, samples: Array) -> Array:
         return np.add.reduceat(samples, self._starts) / self._counts
+
+    @property
+    def ideal(self) -> bool:
+        """Whether the probe, as declared, reads σ itself."""
+        return self._sensor.ideal
 
     @property
     def noisy(self) -> bool:
@@ -87,14 +97,28 @@ class Observation:
         return make_smoothing_spline(times, values, counts.astype(float))
 
     def smooth(self, times: Array, derivative: int = 0) -> Array:
-        """g or g′: from the spline through a clean trace, or a cross-validated smoothing spline of a noisy one."""
-        rate = len(self.times) / 4 / np.ptp(self.times)
-        return self._smooth((times - self.times[0]) * rate, derivative) * rate**derivative
+        """g or g′: from the spline through a clean trace, or a cross-validated smoothing spline of a noisy one.
+
+        g is σ at the probe, so what the sensor did to it is undone: σ = y + response_time·y′.
+        """
+        rate, sensor = len(self.times) / 4 / np.ptp(self.times), self._sensor
+
+        def level(order: int) -> Array:
+            reading = self._smooth((times - self.times[0]) * rate, order) * rate**order
+            return sensor.level(reading, times) if not order else (reading - sensor.drift * (order == 1)) / sensor.gain
+
+        return (
+            level(derivative) + sensor.response_time * level(derivative + 1)
+            if sensor.response_time
+            else level(derivative)
+        )
 
     @cached_property
     def interval(self) -> tuple[float, float]:
         """The range of the trace, without its noise. An end that only noise takes below zero is zero."""
-        levels = np.clip(self.smooth(self.times), self.values.min(), self.values.max())
+        given = self._sensor.level(self.values, self.times)
+        levels = self.smooth(self.times)
+        levels = levels if self._sensor.response_time else np.clip(levels, given.min(), given.max())
         ends = np.array([levels.min(), levels.max()])
         doubt = SOLVER_ACCURACY * self.size + 3 * self.noise
         low, high = np.where((-doubt < ends) & (ends < 1e-9 * self.size), 0.0, ends).tolist()
@@ -107,10 +131,11 @@ class Observation:
         return values * reached if derivative else values
 
     def fitted(self, response: Response) -> Array:
-        """u at each of the trace's times."""
-        values = self.simulated(response, self.trace.times)
+        """The probe's reading of u at each of the trace's times."""
+        times = np.minimum(self.trace.times, response.times[-1])
+        values = response.reading(self._probe, times)
         if self._free_start:
-            slope = self.simulated(response, self.trace.times, 1)
+            slope = response.reading(self._probe, times, 1) * (times == self.trace.times)
             values = values + slope * (slope @ (self.trace.values - values)) / (slope @ slope or 1.0)
         return values
 

@@ -6,6 +6,7 @@ from dcis_fem.arrays import Array
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.observations import paired
 from dcis_fem.inverse.polynomials import PolynomialLaw, Polynomials
+from dcis_fem.inverse.trials import Trial
 
 _PANELS = 200
 
@@ -32,7 +33,7 @@ class Operator:
 
     def __call__(self, coordinates: Array) -> Array:
         law = PolynomialLaw(self._space, coordinates)
-        pairs = paired(self._evaluator.experiments, self._evaluator.respond([law])[0])
+        pairs = paired(self._evaluator.experiments, self._evaluator.respond([Trial(law)])[0])
         rates = [
             seen.simulated(response, times, 1) + law(seen.simulated(response, times))
             for (seen, response), times in zip(pairs, self._times, strict=True)

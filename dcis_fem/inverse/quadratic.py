@@ -8,27 +8,49 @@ from dcis_fem.arrays import Array
 from dcis_fem.errors import RunError
 
 _EQUALITY = 5  # DAQP's flag for a constraint that is always active
+_RIDGES = np.array([1e-9, 1e-7, 1e-5, 1e-3, 1e-1])  # relative to the design's size
 
 
 def constrained_least_squares(design: Array, target: Array, rows: Array, lower: Array, upper: Array) -> Array:
     """Minimise ‖design·x − target‖ subject to lower ≤ rows·x ≤ upper.
 
-    The solver is given the equivalent nearest-point problem, scaled to size one, as its tolerances are absolute.
+    Where the design leaves a direction open, the least ridge that lets the solver finish decides it.
     """
-    count = design.shape[1]
-    ridge = 1e-9 * np.linalg.norm(design) * np.eye(count)
-    orthogonal, triangle = np.linalg.qr(np.vstack([design, ridge]))
+    for ridge in (float(np.linalg.norm(design)) or 1.0) * _RIDGES:
+        found = _with_ridge(design, target, rows, (lower, upper), ridge)
+        if found is not None:
+            return found
+    raise RunError(
+        "No admissible law could be found near the trial one. Try a lower degree, or fewer spline intervals."
+    )
+
+
+def _with_ridge(design: Array, target: Array, rows: Array, limits: tuple[Array, Array], ridge: float) -> Array | None:
+    """The solver is given the equivalent nearest-point problem, scaled to size one, as its tolerances are absolute."""
+    count, (lower, upper) = design.shape[1], limits
+    orthogonal, triangle = np.linalg.qr(np.vstack([design, ridge * np.eye(count)]))
     free = orthogonal[: len(target)].T @ target
     normals = solve_triangular(triangle, rows.T, trans="T").T
     if ((normals @ free >= lower) & (normals @ free <= upper)).all():
         return solve_triangular(triangle, free)
     lengths = np.maximum(np.linalg.norm(normals, axis=1), np.finfo(float).tiny)
     size = float(np.linalg.norm(free)) or 1.0
-    limits = [np.clip(limit / lengths / size, -1e30, 1e30) for limit in (upper, lower)]
+    scaled = [np.clip(limit / lengths / size, -1e30, 1e30) for limit in (upper, lower)]
     sense = np.where(lower == upper, _EQUALITY, 0).astype(np.intc)
     unit_normals = np.ascontiguousarray(normals / lengths[:, None])
     for tolerance in (1e-12, 1e-9, 1e-6):
-        point, _, flag, _ = daqp.solve(np.eye(count), -free / size, unit_normals, *limits, sense, primal_tol=tolerance)
+        point, _, flag, _ = daqp.solve(np.eye(count), -free / size, unit_normals, *scaled, sense, primal_tol=tolerance)
         if flag > 0:
             return solve_triangular(triangle, point * size)
-    raise RunError(f"The projection onto admissible laws failed (DAQP flag {flag}). Try a lower degree.")
+    return None
+
+
+def nearest_within(point: Array, rows: Array, lower: Array) -> Array:
+    """The nearest x to a point with rows·x ≥ lower, for a point of size about one. If none is found, the point."""
+    lengths = np.maximum(np.linalg.norm(rows, axis=1), np.finfo(float).tiny)
+    shortfall = (lower - rows @ point) / lengths
+    if shortfall.max() <= 0:
+        return point
+    count, unbounded = len(point), np.full(len(rows), 1e30)
+    step, _, flag, _ = daqp.solve(np.eye(count), np.zeros(count), rows / lengths[:, None], unbounded, shortfall)
+    return point + step if flag > 0 else point

@@ -4,55 +4,69 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcis_fem.inverse.bands import bootstrap_band, determined_range, linearised_band
+from dcis_fem.errors import InputError
+from dcis_fem.inverse.assessment import solve_least_squares
+from dcis_fem.inverse.bands import determined_range, relative_width
 from dcis_fem.inverse.evaluator import BudgetSpent, Evaluator
 from dcis_fem.inverse.fixed_point import solve_fixed_point
-from dcis_fem.inverse.least_squares import SplineFit
 from dcis_fem.inverse.named import fit_named
 from dcis_fem.inverse.observations import paired
+from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.solution import Solution
-from dcis_fem.inverse.verdict import POLYNOMIAL_TOLERANCE, SPLINE_TOLERANCE, suspects, unexplained
+from dcis_fem.inverse.verdict import POLYNOMIAL_TOLERANCE, SPLINE_TOLERANCE, caveat, suspects, unexplained
 from dcis_fem.measurements.trace import Trace
-from dcis_fem.model.settings import Recovery
-from dcis_fem.results.fit import Fit, NamedFit
+from dcis_fem.results.fit import FEW_PER_CENT, Fit, NamedFit
 
 
-def recover_law(evaluator: Evaluator, settings: Recovery, sigma_scale: float) -> Fit:
+def recover_law(evaluator: Evaluator, question: Question) -> Fit:
     """Recover the law. The fit's `cases` is left empty: a case may hold the true law, which has no place here."""
-    method, notes = (settings.method, []) if settings.method != "auto" else _choose(evaluator, settings)
+    settings = question.settings
+    method, notes = _choose(evaluator, question)
     try:
         if method == "least-squares":
-            solution = _least_squares(evaluator, settings)
+            solution = solve_least_squares(evaluator, question)
         else:
-            solution = solve_fixed_point(evaluator, settings, sigma_scale, method, fall_back=settings.method != "auto")
+            fall_back = settings.method != "auto"
+            solution = solve_fixed_point(evaluator, settings, question.sigma_scale, method, fall_back)
             doubt = solution.failure or unexplained(evaluator, solution.responses, SPLINE_TOLERANCE)
             if settings.method == "auto" and doubt:
                 notes.append(f"Least squares took over, as the fixed point fell short: {doubt}.")
                 method = "least-squares"
-                solution = _least_squares(evaluator, settings)
+                solution = solve_least_squares(evaluator, question)
     except BudgetSpent:
         assert evaluator.best is not None
         failure = f"the budget of {settings.max_solves} forward solves ran out; raise recovery.max_solves"
         solution = Solution(method, *evaluator.best[1:], failure=failure)
     named: tuple[NamedFit, ...] = ()
     try:
-        named = fit_named(evaluator, settings.laws, solution.law)
+        named = fit_named(evaluator, question, solution.trial)
     except BudgetSpent:
         solution = replace(
             solution, failure=solution.failure or "no solves were left for the named laws; raise recovery.max_solves"
         )
-    if settings.bootstrap and solution.method != "least-squares":
-        notes.append(f"recovery.bootstrap has no effect on the {solution.method} method, which gives no band.")
-    return replace(_judge(evaluator, solution, notes), named=named)
+    idle = {"bootstrap": settings.bootstrap, "starts": settings.starts > 1} if method != "least-squares" else {}
+    notes += [f"recovery.{key} has no effect on the {method} method." for key, given in idle.items() if given]
+    return replace(_judge(evaluator, question, solution, notes), named=named)
 
 
-def _choose(evaluator: Evaluator, settings: Recovery) -> tuple[str, list[str]]:
-    seen = evaluator.observations
+def _choose(evaluator: Evaluator, question: Question) -> tuple[str, list[str]]:
+    settings, seen = question.settings, evaluator.observations
+    if settings.method in ("homotopy", "anderson") and question.uncertain:
+        raise InputError(
+            f"recovery.method: {settings.method} cannot estimate {', '.join(one.name for one in question.uncertain)}. "
+            "Its map turns a trace into a law for one exact case, and has no equation for a parameter; use "
+            "least-squares, or make the parameters constants"
+        )
+    if settings.method != "auto":
+        return settings.method, []
     reasons = {
+        "the case has uncertain parameters": bool(question.uncertain),
         "the trace is noisy": any(one.noisy for one in seen),
         "the trace is not monotone": not all(one.monotone for one in seen),
         "there are several traces": len(seen) > 1,
-        "named laws or a bootstrap are asked for": bool(settings.laws or settings.bootstrap),
+        "named laws, a bootstrap or several starts are asked for": bool(
+            settings.laws or settings.bootstrap or settings.starts > 1
+        ),
     }
     reason = next((reason for reason, holds in reasons.items() if holds), None)
     if reason:
@@ -60,70 +74,76 @@ def _choose(evaluator: Evaluator, settings: Recovery) -> tuple[str, list[str]]:
     return "anderson", ["Anderson acceleration was chosen because the trace is clean and monotone."]
 
 
-def _least_squares(evaluator: Evaluator, settings: Recovery) -> Solution:
-    fit = SplineFit(evaluator, settings)
-    fit.run()
-    fit = fit if settings.spline_intervals else fit.with_enough_knots()
-    law, notes = fit.law_at(fit.point), []
-    responses, band = evaluator.respond([law])[0], linearised_band(fit)
-    if fit.redundancy() > 1:
-        notes.append(
-            f"The residuals are correlated over about {fit.redundancy():.0f} points; the band allows for that."
-        )
-    if settings.bootstrap and not unexplained(evaluator, responses, SPLINE_TOLERANCE):
-        evaluator.budget += 2 * settings.bootstrap * len(evaluator.experiments)
-        band = bootstrap_band(fit, settings.bootstrap, settings.seed)
-    posterior = fit.posterior()
-    details = {"effective_parameters": posterior.parameters, "penalty": posterior.penalty}
-    details["spline_intervals"] = len(fit.space.knots) - 7
-    failure = None if fit.settled else "its steps did not settle"
-    return Solution("least-squares", law, responses, failure, band=band, notes=tuple(notes), details=details)
-
-
-def _judge(evaluator: Evaluator, solution: Solution, notes: list[str]) -> Fit:
-    pairs, (low, high) = paired(evaluator.experiments, solution.responses), evaluator.interval
+def _judge(evaluator: Evaluator, question: Question, solution: Solution, notes: list[str]) -> Fit:
+    pairs, interval = paired(evaluator.experiments, solution.responses), solution.interval or evaluator.interval
     fitted = tuple(Trace(seen.trace.times, seen.fitted(response)) for seen, response in pairs)
     misfit = max(
         float(np.sqrt(np.mean((ours.values - seen.trace.values) ** 2)) / np.abs(seen.trace.values).max())
         for ours, (seen, _) in zip(fitted, pairs, strict=True)
     )
-    spline = solution.method == "least-squares"
+    law, spline = solution.trial.law, solution.method == "least-squares"
     gap = unexplained(evaluator, solution.responses, SPLINE_TOLERANCE if spline else POLYNOMIAL_TOLERANCE)
-    determined = determined_range(solution.law, solution.band, (low, high)) if solution.band else None
-    status, band = "not_converged", None
+    determined = determined_range(law, solution.band, interval) if solution.band else None
+    status, band, details = "not_converged", None, dict(solution.details)
     if gap and solution.band:
-        status = "unexplained"
-        message = f"No admissible law explains the trace: {gap}. {suspects(evaluator)}"
+        status, free = "unexplained", question.formula is None
+        subject = "No admissible law explains" if free else "No values of the parameters explain"
+        message = f"{subject} the trace: {gap}. {suspects(evaluator, free)}"
     elif solution.failure:
         message = f"The {solution.method} method did not converge: {solution.failure}."
     elif gap:
         message = f"The fixed point does not reproduce the trace: {gap}. Check the case, or try --method least-squares."
     elif solution.band and not determined:
-        status, band = "undetermined", solution.band
-        message = (
-            "The trace hardly depends on the law, so it does not determine it. Move the probe, or lower the noise."
-        )
+        status, band, message = "undetermined", solution.band, _why_undetermined(question)
     else:
         status, band = "completed", solution.band
-        low, high = determined or (low, high)
-        reach = f"σ from {low:.3g} to {high:.3g}"
-        message = f"The law is recovered for {reach}, and reproduces the trace to {100 * misfit:.2g} %."
+        warning, tolerable = "It takes the case as exact; least squares says how much that matters.", np.inf
+        if band:
+            warning, tolerable = caveat(solution.sensitivity, relative_width(law, band, determined or interval))
+            details["tolerable_error"] = tolerable
+        low, high = determined or interval
+        claim = f"The law is recovered for σ from {low:.3g} to {high:.3g}"
+        quality = f"reproduces the trace to {100 * misfit:.2g} %"
+        if tolerable < FEW_PER_CENT:
+            message = f"{claim} only if the case's fixed inputs are exact: {warning} The law {quality}."
+        else:
+            message = f"{claim}, and {quality}. {warning}".rstrip()
+    if status in ("completed", "undetermined"):
+        message = " ".join(filter(None, [message, solution.rivalry, _open_unknowns(question, solution)]))
     return Fit(
         cases=(),
-        law=solution.law,
+        law=law,
         method=solution.method,
         status=status,
         message=message,
-        interval=evaluator.interval,
+        interval=interval,
         traces=tuple(seen.trace for seen, _ in pairs),
         fitted=fitted,
         misfit=misfit,
-        noise=tuple(seen.sample_noise for seen, _ in pairs),
+        noise=solution.noise or tuple(seen.sample_noise for seen, _ in pairs),
         forward_solves=evaluator.solves,
         notes=(*notes, *solution.notes),
         residual=solution.residual,
         levels=solution.levels,
         band=band,
         determined=determined if status == "completed" else None,
-        details=solution.details,
+        parameters=solution.parameters,
+        correlation=solution.correlation,
+        sensitivity=solution.sensitivity,
+        details=details,
     )
+
+
+def _why_undetermined(question: Question) -> str:
+    if question.uncertain:
+        return (
+            "The trace does not determine the law, given the doubt about the parameters: the band is wide throughout. "
+            "Measure them better, or find an experiment that separates them from f with `dcis-fem probes --pairs`."
+        )
+    return "The trace hardly depends on the law, so it does not determine it. Move the probe, or lower the noise."
+
+
+def _open_unknowns(question: Question, solution: Solution) -> str:
+    """A sentence on the parameters that neither a measurement nor the data fix."""
+    names = [one.name for one in question.uncertain if one.sd is None and not solution.parameters[one.name].determined]
+    return f"The data do not determine {', '.join(names)}." if names else ""

@@ -6,7 +6,7 @@ import numpy as np
 
 from dcis_fem.arrays import Record
 from dcis_fem.inverse.observations import Experiment
-from dcis_fem.model.laws import Law
+from dcis_fem.inverse.trials import Trial
 from dcis_fem.results.response import ForwardModel, Response
 
 _ROUGHEST = 5e-3  # a rough model that misses a trace by more than this fraction is not used
@@ -38,8 +38,8 @@ class Route:
                 return cls(b"near " + law, experiment.rough, rough.schedule, replace(exact, values=defect))
         return cls(b"near " + law, experiment.model, exact.schedule or None)
 
-    def respond(self, law: Law) -> Response:
-        response = self.model.respond(law, self.schedule)
+    def respond(self, trial: Trial) -> Response:
+        response = self.model.respond(trial.law, trial.values, self.schedule)
         if self.defect is None or response.status != "completed":
             return response
         return replace(response, times=self.defect.times, values=response(self.defect.times) + self.defect.values)

@@ -11,6 +11,7 @@ from scipy.linalg import null_space
 
 from dcis_fem.arrays import Array
 from dcis_fem.model.laws import Law
+from dcis_fem.model.parameters import Values
 from dcis_fem.model.settings import Recovery
 
 _FIRST_INTERVALS = 8
@@ -85,6 +86,9 @@ class Splines:
     def increments(self) -> Array:
         """The rows that give the steps between B-spline coefficients. If none is negative, f does not decrease."""
         return np.diff(self.basis, axis=0)
+
+    def law(self, coordinates: Array, values: Values) -> "SplineLaw":
+        return SplineLaw(self, coordinates)
 
     def approximate(self, law: Law) -> Array:
         """The coordinates of the spline nearest to a law."""

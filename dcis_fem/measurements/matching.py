@@ -30,7 +30,7 @@ def share_out(cases: Sequence[Case], traces: Sequence[Trace]) -> list[tuple[Case
 def _match(case: Case, traces: list[Trace]) -> tuple[Case, list[Trace]]:
     """The case without its law, and ending with its traces."""
     problem = case.problem
-    if problem.duct and not any(case.tables["probe"].values()):
+    if problem.duct and not (case.tables["probe"]["point"] or case.tables["probe"]["points"]):
         raise InputError("probe.point: missing; say where the trace was measured, as in point = [2.0, 0.0]")
     if min(map(len, traces)) < 2:
         raise InputError("the trace has too few samples; a recovery needs a series of them")
@@ -39,10 +39,9 @@ def _match(case: Case, traces: list[Trace]) -> tuple[Case, list[Trace]]:
         times, values = traces[0].times - traces[0].times[0], traces[0].values
         early = slice(max(5, len(times) // 100))
         start = np.polynomial.Polynomial.fit(times[early], values[early], 1)(0.0)
-        problem, traces = (
-            replace(problem, sigma_initial=FormulaField.parse(float(start))),
-            [replace(traces[0], times=times)],
-        )
+        level = FormulaField.parse(float(case.sensors[0].level(np.array(start), np.array(0.0))))
+        case = replace(case, problem=replace(problem, sigma_initial=level), first_reading=float(start))
+        traces = [replace(traces[0], times=times)]
     first, last = min(trace.times[0] for trace in traces), max(trace.times[-1] for trace in traces)
     covers = f"the trace runs from t = {first:g} to {last:g}"
     mend = "if its unit differs, set units.time or --time-scale"
@@ -55,4 +54,5 @@ def _match(case: Case, traces: list[Trace]) -> tuple[Case, list[Trace]]:
             raise InputError(
                 f"{covers}, far short of model.end_time = {problem.end_time:g}; {mend}, or else lower end_time"
             )
-    return replace(case, problem=replace(problem, end_time=float(last)), consumption=None, manufactured=None), traces
+    ending = case.changed(lambda problem: replace(problem, end_time=float(last)))
+    return replace(ending, consumption=None, manufactured=None), traces

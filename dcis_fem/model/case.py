@@ -1,24 +1,56 @@
 """Everything that a case file says."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
+
+import numpy as np
 
 from dcis_fem.errors import InputError
+from dcis_fem.model.fields import FormulaField
+from dcis_fem.model.formula import substituted
 from dcis_fem.model.laws import FormulaLaw, Law
 from dcis_fem.model.manufactured import Manufactured
+from dcis_fem.model.parameters import Parameter, Values
 from dcis_fem.model.problem import Problem
+from dcis_fem.model.sensor import Sensor
 from dcis_fem.model.settings import Numerics, Output, Recovery, Units
+from dcis_fem.model.variations import SENSOR_KEYS, inputs_of, varied, varied_sensor
+
+LAW_KEY = "model.consumption"
+_PROBLEMS_KEPT = 16  # a recovery returns to the same few values, and a problem takes milliseconds to build
+
+
+class Family(Protocol):
+    """A case's keys, ready to be given other values of its parameters. Values that make no sense raise InputError."""
+
+    def numbers(self, values: Values) -> dict[str, float]:
+        """Every parameter's value, the derived ones included."""
+        ...
+
+    def problem(self, values: Values) -> Problem: ...
+
+    def sensors(self, values: Values) -> tuple[Sensor, ...]: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
-    """A problem with its settings, as `load_case` gives it.
+    """A problem with its settings, as `load_case` gives it. All is at the parameters' declared values.
 
-    `tables` holds every key with its resolved value, and `digests` a hash of each file that the keys name.
-    `from_trace` lists the keys of a chamber that were left out, for a recovery to take from its trace.
-    `files` are those that it was read from, and `notes` say what was done to them.
+    Attributes:
+        sensors: One for each probe, or one for all.
+        parameters: The entries of [parameters], by name.
+        uses: For each key that depends on parameters, the names of those that it depends on.
+        tables: Every key with its value, as written or by default.
+        digests: A hash of each file that the keys name.
+        from_trace: The keys of a chamber that were left out, for a recovery to take from its trace.
+        files: Those that the case was read from.
+        notes: What was done to them.
+        first_reading: Of a chamber that starts where its trace does.
+        changes: What was done to the problem since it was read, and so is done at other values too.
     """
 
     name: str
@@ -29,11 +61,22 @@ class Case:
     output: Output = field(default_factory=Output)
     units: Units = field(default_factory=Units)
     manufactured: Manufactured | None = None
+    sensors: tuple[Sensor, ...] = (Sensor(),)
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)
+    uses: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    family: Family | None = None
     tables: dict[str, Any] = field(default_factory=dict)
     digests: dict[str, str] = field(default_factory=dict)
     from_trace: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
+    first_reading: float | None = None
+    changes: tuple[Callable[[Problem], Problem], ...] = ()
+
+    def changed(self, change: Callable[[Problem], Problem]) -> "Case":
+        """The case with its problem changed, at every value of the parameters."""
+        changes = (*self.changes, change) if self.family else ()
+        return replace(self, problem=change(self.problem), changes=changes)
 
     def with_units(self, **units: str | None) -> "Case":
         """The case with other keys in its [units] table. No number changes."""
@@ -43,13 +86,84 @@ class Case:
     def with_law(self, law: Law | str | float) -> "Case":
         """The case with another consumption law. A function is named in `tables`, which cannot hold it."""
         if isinstance(law, str | Real):
-            law = FormulaLaw.parse(str(law))
-        if not callable(law):
+            text, law = str(law), FormulaLaw.parse(self.filled(str(law), {}))
+        elif callable(law):
+            text = f"<Python function {getattr(law, '__name__', type(law).__name__)}>"
+            text = substituted(law.formula.text, law.parameters) if isinstance(law, FormulaLaw) else text
+        else:
             raise InputError(f"{law!r} is not a law; give a formula in sigma, a number, or a function")
-        name = getattr(law, "__name__", type(law).__name__)
-        text = law.formula.text if isinstance(law, FormulaLaw) and not law.parameters else f"<Python function {name}>"
         tables = self.tables | {"model": self.tables.get("model", {}) | {"consumption": text}}
-        return replace(self, consumption=law, tables=tables)
+        uses = {key: names for key, names in self.uses.items() if key != LAW_KEY}
+        return replace(self, consumption=law, tables=tables, uses=uses)
+
+    def filled(self, formula: str, values: Values) -> str:
+        """A formula's text with numbers in place of the case's parameters."""
+        return substituted(formula, self.numbers(values))
+
+    def numbers(self, values: Values) -> dict[str, float]:
+        """Every parameter's value, the derived ones included."""
+        return self.family.numbers(self._by_name(values)) if self.family else {}
+
+    def _by_name(self, values: Values) -> dict[str, float]:
+        """The values of this case's parameters, with a share for "parameters.K" turned into a value of K."""
+        found = {name: values[name] for name in self.parameters if name in values}
+        shares = {name: values[key] for name in self.parameters if (key := f"parameters.{name}") in values}
+        return found | {name: self.parameters[name].value * (1 + share) for name, share in shares.items()}
+
+    def names_used(self, *but: str) -> set[str]:
+        """The parameters on which the keys depend, but for some keys."""
+        return {name for key, names in self.uses.items() if key not in but for name in names}
+
+    @cached_property
+    def inputs(self) -> dict[str, float]:
+        """The keys that can be changed by a share, each with a share that suits it."""
+        return inputs_of(self.problem, given_start=self.first_reading is None)
+
+    def solved_with(self, values: Values) -> dict[str, float]:
+        """Those of the values that change σ. The others need no new solve: they belong to the probe or the law."""
+        idle = (LAW_KEY, *(SENSOR_KEYS if self.first_reading is None else ()))
+        used, named = self.names_used(*idle), self._by_name(values)
+        found = {name: value for name, value in named.items() if name in used and value != self.parameters[name].value}
+        found |= {key: share for key, share in values.items() if "." in key and key not in idle and key in self.inputs}
+        return dict(sorted(found.items()))
+
+    def problem_at(self, values: Values) -> Problem:
+        """The problem at other values. It is an InputError if there is none, as when its curves would cross."""
+        if not (key := tuple(self.solved_with(values).items())):
+            return self.problem
+        if key not in self._problems:
+            self._problems[key] = self._new_problem(dict(key))
+            if len(self._problems) > _PROBLEMS_KEPT:
+                del self._problems[next(iter(self._problems))]
+        return self._problems[key]
+
+    @cached_property
+    def _problems(self) -> dict[tuple[tuple[str, float], ...], Problem]:
+        return {}
+
+    def _new_problem(self, values: Values) -> Problem:
+        problem = self.problem
+        if self.family and values.keys() & self.parameters.keys():
+            problem = self.family.problem(values)
+            for change in self.changes:
+                problem = change(problem)
+        if self.first_reading is not None:
+            start = self.sensors_at(values)[0].level(np.array(self.first_reading), np.array(0.0))
+            problem = replace(problem, sigma_initial=FormulaField.parse(float(start)))
+        for key, share in values.items():
+            if "." in key and key not in SENSOR_KEYS:
+                problem = varied(problem, key, share)
+        return problem
+
+    def sensors_at(self, values: Values) -> tuple[Sensor, ...]:
+        """One sensor for each probe, at other values."""
+        named = self._by_name(values)
+        moved = any(named.keys() & self.uses.get(key, ()) for key in SENSOR_KEYS)
+        sensors = self.family.sensors(named) if self.family and moved else self.sensors
+        for key in values.keys() & SENSOR_KEYS:
+            sensors = tuple(varied_sensor(sensor, key, values[key], self.problem) for sensor in sensors)
+        count = len(self.problem.probes)
+        return sensors if len(sensors) == count else sensors[:1] * count
 
     def __repr__(self) -> str:
         kind = "chamber" if self.problem.duct is None else "duct"

@@ -3,6 +3,8 @@
 import ast
 import difflib
 import operator
+import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Collection, Generator, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -36,6 +38,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
+_NAME_OR_NUMBER = re.compile(r"([^\W\d]\w*)|[\d.]+(?:[eE][-+]?\d+)?")  # so that the e3 of 1e3 is no name
 
 type Tree = np.float64 | str | tuple[Callable[..., Any], list[Tree]]
 """A number, a variable's name, or an operation with its operands."""
@@ -72,6 +75,9 @@ class Formula:
         arrays = {name: np.asarray(value, dtype=float) for name, value in values.items()}
         with np.errstate(all="ignore"):
             return _evaluate(self.tree, arrays) + np.zeros(np.broadcast(0.0, *arrays.values()).shape)
+
+    def times(self, factor: float) -> "Formula":
+        return Formula(f"{factor!r}*({self.text})", self.names, (operator.mul, [np.float64(factor), self.tree]))
 
     def parts_in(self, variable: str) -> Iterator["Formula"]:
         """Each sum, difference, sine and cosine in the formula that depends on a variable: what may change sign."""
@@ -150,7 +156,8 @@ def _name(name: str, variables: Collection[str] | None, names: set[str]) -> Tree
     if variables is not None and name not in variables:
         close = difflib.get_close_matches(name, variables, 1)
         hint = f"did you mean {close[0]}? " if close else ""
-        raise InputError(f"unknown name {name!r}; {hint}this formula may use {', '.join([*variables, *CONSTANTS])}")
+        allowed = ", ".join([*variables, *CONSTANTS])
+        raise InputError(f"unknown name {name!r}; {hint}this formula may use {allowed}, and the names in [parameters]")
     names.add(name)
     return name
 
@@ -159,3 +166,23 @@ def _finite(value: np.float64, node: ast.expr) -> np.float64:
     if not np.isfinite(value):
         raise InputError(f"{ast.unparse(node)[:60]} is not a finite number; use values between -1e308 and 1e308")
     return value
+
+
+def names_in(text: str) -> set[str]:
+    """The names in a formula's text, whether or not it is a valid one."""
+    return {plain_name(match[1]) for match in _NAME_OR_NUMBER.finditer(text) if match[1]}
+
+
+def plain_name(name: str) -> str:
+    """A name as the parser sees it, to which ϕ and φ, or µ and μ, are one letter."""
+    return unicodedata.normalize("NFKC", name)
+
+
+def substituted(text: str, numbers: Mapping[str, float]) -> str:
+    """A formula's text with numbers in place of some names."""
+
+    def replacement(match: re.Match[str]) -> str:
+        name = plain_name(match[1] or "")
+        return f"({float(numbers[name])!r})" if name in numbers else match[0]
+
+    return _NAME_OR_NUMBER.sub(replacement, text)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array
 from dcis_fem.geometry.duct import Duct
@@ -42,6 +43,11 @@ class Problem:
         """The duct, for the solvers that need one."""
         assert self.duct is not None
         return self.duct
+
+    @cached_property
+    def wall_probes(self) -> NDArray[np.bool_]:
+        """Whether each probe is on the wall."""
+        return np.array([self.duct is not None and self.duct.on_wall(point) for point in self.probes])
 
     @cached_property
     def initial_points(self) -> Array:

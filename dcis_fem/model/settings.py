@@ -37,6 +37,7 @@ class Recovery(Table):
     """The inverse method. The first group of settings is for the fixed-point methods, the last for least squares."""
 
     method: Method = "auto"
+    law: Literal["free", "case"] = "free"
     max_solves: int = Field(default=2000, ge=1, le=1_000_000, strict=True)
     zero_at_zero: bool | None = Field(default=None, strict=True)
     noise: Positive | None = None
@@ -52,6 +53,7 @@ class Recovery(Table):
     spline_intervals: int | None = Field(default=None, ge=1, le=60, strict=True)
     laws: tuple[str, ...] = Field(default=(), max_length=20)
     bootstrap: int = Field(default=0, ge=0, le=10_000, strict=True)
+    starts: int = Field(default=1, ge=1, le=200, strict=True)
     seed: int = Field(default=0, ge=0, strict=True)
 
 

@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dcis_fem.arrays import Array
+from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law, relative_error
+from dcis_fem.results.estimate import Estimate
 from dcis_fem.results.notebook import html_table
-from dcis_fem.measurements.trace import Trace
+
+FEW_PER_CENT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +28,6 @@ class Band:
     def __call__(self, sigma: ArrayLike) -> tuple[Array, Array]:
         at = np.asarray(sigma, dtype=float)
         return np.interp(at, self.sigma, self.lower), np.interp(at, self.sigma, self.upper)
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A parameter with its 95 % interval. An infinite end means that the data do not bound it."""
-
-    value: float
-    lower: float
-    upper: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +60,8 @@ class Fit:
 
     `interval` is I, the range of the traces; `determined` is the part of it on which the band is narrow.
     `misfit` is the root mean square of fitted − given, over the largest |given|.
+    `parameters` holds the uncertain ones by name, and `correlation` is between them, in that order.
+    `sensitivity` maps each input that was taken as exact to the relative change of f over that of the input.
     """
 
     cases: tuple[Case, ...]
@@ -85,6 +81,9 @@ class Fit:
     band: Band | None = None
     determined: tuple[float, float] | None = None
     named: tuple[NamedFit, ...] = ()
+    parameters: dict[str, Estimate] = field(default_factory=dict)
+    correlation: Array | None = None
+    sensitivity: dict[str, float] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -93,9 +92,19 @@ class Fit:
         return self.status == "completed"
 
     @property
+    def truth(self) -> Law | None:
+        """The case's own law, unless it was only the first guess of `law = "case"`."""
+        return self.cases[0].consumption if self.cases[0].recovery.law == "free" else None
+
+    @property
+    def fragile(self) -> bool:
+        """Whether a few per cent in an input that was taken as exact would move the law past its band."""
+        return self.details.get("tolerable_error", np.inf) < FEW_PER_CENT
+
+    @property
     def error(self) -> float | None:
-        """e₂ against the case's own law, if it has one."""
-        truth = self.cases[0].consumption
+        """e₂ against the case's own law, if it has one and that was not itself fitted."""
+        truth = self.truth
         return None if truth is None else relative_error(self.law, truth, self.interval)
 
     def __repr__(self) -> str:
@@ -106,4 +115,4 @@ class Fit:
         for sigma in np.linspace(*self.interval, 5):
             limits = " (95 %: {:.4g} to {:.4g})".format(*self.band(sigma)) if self.band else ""
             rows[f"f({sigma:.3g})"] = f"{float(self.law(np.array(sigma))):.4g}{limits}"
-        return html_table(self.message, rows)
+        return html_table(self.message, rows | self.parameters)

@@ -8,16 +8,20 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Record, nest, part
 from dcis_fem.model.laws import Law
+from dcis_fem.model.parameters import Values
+from dcis_fem.model.sensor import Sensor
 
 USABLE = ("completed", "lumen_closed", "lumen_pinched", "wall_reached")
 """Statuses of a run that ended where the model does."""
+REJECTED = "rejected"
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
     """σ at the probes, shaped (times, probes), at the solver's own steps; and why the solver stopped.
 
-    `schedule` holds the steps and meshes that the solver chose. Only the solver reads it.
+    `schedule` holds the steps and meshes that the solver chose. Only the solver reads it. `sensors` turn σ into
+    readings; without any, the probes read σ itself.
     """
 
     times: Array
@@ -26,6 +30,7 @@ class Response:
     status: str = "completed"
     message: str = ""
     schedule: Record = field(default_factory=dict)
+    sensors: tuple[Sensor, ...] = ()
 
     @cached_property
     def _spline(self) -> Any:
@@ -39,6 +44,25 @@ class Response:
             return np.repeat(self.values, len(times), axis=0) * (derivative == 0)
         return self._spline(times, derivative)
 
+    def reading(self, probe: int, times: Array, derivative: int = 0) -> Array:
+        """What one probe reads, or a time derivative of that, at any times."""
+        sensor = self.sensors[probe] if self.sensors else Sensor()
+        if sensor.ideal or len(self.times) < 2:
+            return sensor.gain * self(times, derivative)[:, probe] + sensor.offset * (derivative == 0)
+        if probe not in self._readings:
+            spline = self._spline
+            self._readings[probe] = sensor.reading(spline.construct_fast(spline.c[..., probe].copy(), spline.x))
+        return self._readings[probe](times, derivative)
+
+    @cached_property
+    def _readings(self) -> dict[int, Any]:
+        return {}
+
+    @classmethod
+    def rejected(cls, probes: int, cause: str) -> "Response":
+        """For values of the parameters at which there is no problem to solve."""
+        return cls(np.zeros(1), np.zeros((1, probes)), (0.0, 0.0), REJECTED, cause)
+
     def record(self) -> Record:
         names = ("times", "values", "sigma_range", "status", "message")
         return {name: np.asarray(getattr(self, name)) for name in names} | nest("schedule", self.schedule)
@@ -51,8 +75,16 @@ class Response:
 
 
 class ForwardModel(Protocol):
-    """One experiment, ready to be run with any law."""
+    """One experiment, ready to be run with any law and any values of its parameters."""
 
-    def respond(self, law: Law, schedule: Record | None = None) -> Response:
-        """Solve once. Given an earlier response's schedule, follow it, so that the trace is smooth in the law."""
+    def respond(self, law: Law, values: Values, schedule: Record | None = None) -> Response:
+        """Solve once. Given an earlier response's schedule, follow it, so that the trace is smooth in both."""
+        ...
+
+    def solved_with(self, values: Values) -> dict[str, float]:
+        """Those of the values that change σ."""
+        ...
+
+    def sensors_at(self, values: Values) -> tuple[Sensor, ...]:
+        """One for each probe."""
         ...

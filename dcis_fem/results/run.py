@@ -1,16 +1,16 @@
 """The result of a forward run."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from dcis_fem.arrays import Array, Indices, Record
+from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
 from dcis_fem.results.notebook import html_table
 from dcis_fem.results.response import USABLE, Response
-from dcis_fem.measurements.trace import Trace
 
 MEASURES = ("tumour_area", "lumen_area", "perimeter", "rim_mean", "rim_min", "nutrient", "hypoxic_fraction")
 
@@ -66,7 +66,7 @@ class Run:
 
     @cached_property
     def traces(self) -> tuple[Trace, ...]:
-        """σ at each probe: at evenly spaced times, and at the solver's own steps where σ changes faster."""
+        """What each probe reads: at evenly spaced times, and at the solver's own steps where σ changes faster."""
         steps, values = self.response.times, self.response.values
         times = np.unique(np.linspace(0, steps[-1], self.case.output.samples))
         joined = np.column_stack([np.interp(steps, times, column) for column in self.response(times).T])
@@ -75,11 +75,12 @@ class Run:
             missed &= steps > self.case.problem.settling_time
         if "samples" not in self.case.output.model_fields_set:
             times = np.union1d(times, steps[missed])
-        return tuple(Trace(times, column, time_unit=self.case.units.time) for column in self.response(times).T)
+        read = replace(self.response, sensors=self.case.sensors_at({})).reading
+        return tuple(Trace(times, read(probe, times), time_unit=self.case.units.time) for probe in range(len(values.T)))
 
     @property
     def trace(self) -> Trace:
-        """σ at the first probe."""
+        """What the first probe reads."""
         return self.traces[0]
 
     def __repr__(self) -> str:
@@ -88,5 +89,3 @@ class Run:
     def _repr_html_(self) -> str:
         last = {name: f"{values[-1]:.5g}" for name, values in self.measures.items() if name != "t" and len(values)}
         return html_table(f"{self.case.name}: {self.message}", {"status": self.status, **self.details, **last})
-
-

@@ -12,7 +12,6 @@ from dcis_fem.forward.bdf import backward_difference, extrapolation
 from dcis_fem.forward.fem.interface import InterfaceStep
 from dcis_fem.forward.fem.motion import MeshMotion
 from dcis_fem.forward.fem.nutrient import NutrientStep
-from dcis_fem.forward.fem.probe import Probes
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.meshing.quality import cell_shapes
@@ -36,15 +35,22 @@ class Level:
     pressure: Array
 
 
+def structure(problem: Problem) -> tuple[str, ...]:
+    """The kinds of a problem's boundary conditions: all that its discretisation depends on."""
+    return tuple("sealed" if condition.sealed else condition.kind for condition in problem.conditions)
+
+
 class Discretisation:
-    """The forms, systems and probes of one reference mesh, built once and used for any law."""
+    """The forms and systems of one reference mesh, built once, for any law and any problem of one `structure`."""
 
     def __init__(self, whole: CurvedMesh, problem: Problem, comm: Intracomm) -> None:
-        self.whole, self._problem = whole, problem
+        self.whole = whole
         self.mesh = mesh = DistributedMesh(whole, comm)
         self.motion = MeshMotion(mesh)
-        self.probes = Probes(mesh, problem)
-        self._interface, self._nutrient = InterfaceStep(mesh, problem), NutrientStep(mesh, problem)
+        self._interface, self._nutrient = (
+            InterfaceStep(mesh, problem.sources is not None),
+            NutrientStep(mesh, structure(problem)),
+        )
         self._first_shapes = cell_shapes(whole.element, mesh.reference[mesh.cells], mesh.orientation)
         self._checked: tuple[Array | None, float] = None, 1.0
 
@@ -52,15 +58,15 @@ class Discretisation:
         """The interface's nodes, X₀ + ρd."""
         return self.whole.points[self.whole.lumen] + rho[:, None] * self.whole.directions
 
-    def start(self, uptake: Uptake) -> Level:
+    def start(self, problem: Problem, uptake: Uptake) -> Level:
         """A step of length zero: it projects the initial σ onto the boundary values, and finds the first velocity."""
         points, rest = self.mesh.reference, np.zeros(len(self.whole.lumen))
-        given = self._problem.sigma_initial(points, 0.0)
-        sigma = self._nutrient.solve(uptake, 0.0, 0.0, points, 0 * points, given, given)
-        pressure, rate = self._interface.solve(0.0, 0.0, points, sigma, rest)
+        given = problem.sigma_initial(points, 0.0)
+        sigma = self._nutrient.solve(problem, uptake, 0.0, 0.0, points, 0 * points, given, given)
+        pressure, rate = self._interface.solve(problem, 0.0, 0.0, points, sigma, rest)
         return Level(0.0, rest, rate, points, sigma, pressure)
 
-    def step(self, history: Sequence[Level], time: float, order: int, uptake: Uptake) -> Level:
+    def step(self, history: Sequence[Level], time: float, order: int, problem: Problem, uptake: Uptake) -> Level:
         """Advance from the history, oldest first, by BDF: interface and pressure, then the mesh, then the nutrient."""
         predicted_rho, predicted_points, predicted_sigma = predict(history, time)
         tau, weights = backward_difference([level.time for level in history[-order:]], time)
@@ -70,12 +76,14 @@ class Discretisation:
             predicted_points = self.motion.points(predicted_rho)
 
         guess = (predicted_rho - past_rho) / tau
-        pressure, rate = self._interface.solve(time, tau, predicted_points, predicted_sigma, guess)
+        pressure, rate = self._interface.solve(problem, time, tau, predicted_points, predicted_sigma, guess)
         rho = past_rho + tau * rate
         points = self.motion.points(rho)
         if not self.shape_kept(points) > 0:
             raise InvertedCell("a cell turned inside out")
-        sigma = self._nutrient.solve(uptake, time, tau, points, points - past_points, past_sigma, predicted_sigma)
+        sigma = self._nutrient.solve(
+            problem, uptake, time, tau, points, points - past_points, past_sigma, predicted_sigma
+        )
         return Level(time, rho, rate, points, sigma, pressure)
 
     def shape_kept(self, points: Array) -> float:

@@ -10,6 +10,7 @@ from dcis_fem.errors import InputError
 from dcis_fem.forward.bdf import even_steps
 from dcis_fem.forward.fem.discretisation import Discretisation, InvertedCell, Level, predict
 from dcis_fem.forward.fem.linear import SolveError
+from dcis_fem.forward.fem.probe import Probes
 from dcis_fem.forward.fem.transfer import interface_curve, transfer
 from dcis_fem.forward.fem.watch import Clearance, Wear, too_sharp
 from dcis_fem.forward.scales import step_allowance
@@ -43,7 +44,7 @@ class Evolution:
         sizes: Sizes,
         discretise: Callable[[CurvedMesh], Discretisation],
     ) -> None:
-        self._problem, self._numerics, self._uptake, self._sizes = problem, numerics, uptake, sizes
+        self.problem, self._numerics, self._uptake, self._sizes = problem, numerics, uptake, sizes
         self._discretise = discretise
         self.planned_times: Array | None = None
         if numerics.time_steps:
@@ -63,12 +64,13 @@ class Evolution:
 
     def begin(self, mesh: CurvedMesh) -> None:
         self._adopt(self._discretise(mesh))
-        self.history = [self.discretisation.start(self._uptake)]
-        self._step = self._longest / 16 if self.planned_times is None else self._problem.end_time
+        self.history = [self.discretisation.start(self.problem, self._uptake)]
+        self._step = self._longest / 16 if self.planned_times is None else self.problem.end_time
         self._clearance.check(self.discretisation, self.level)
 
     def _adopt(self, discretisation: Discretisation) -> None:
         self.discretisation, self._wear = discretisation, Wear(discretisation)
+        self.probes = Probes(discretisation.mesh, self.problem)
         self._clearance.forget()
 
     def advance(self) -> None:
@@ -83,7 +85,7 @@ class Evolution:
         # One level more than the order: its prediction is then accurate enough to measure the error by.
         self.history = [*self.history[-self._numerics.time_order :], level]
         self.steps += 1
-        if self.stop is None and level.time == self._problem.end_time:
+        if self.stop is None and level.time == self.problem.end_time:
             self.stop = Stop("completed", "", level.time)
         elif self.stop is None and self.planned_times is None and self.steps >= self._most_steps:
             mend = "Raise numerics.time_tolerance, or set numerics.time_steps."
@@ -102,7 +104,7 @@ class Evolution:
             try:
                 # Steps that no error estimate has approved are safer with the shorter extrapolation.
                 history = self.history[-order:] if self._numerics.time_steps else self.history
-                level = self.discretisation.step(history, time, order, self._uptake)
+                level = self.discretisation.step(history, time, order, self.problem, self._uptake)
                 error, power = (0.0, 1) if self.planned_times is not None else self._error(level)
             except (InvertedCell, SolveError) as failure:
                 status, cause = "inverted_cell" if isinstance(failure, InvertedCell) else "solve_failed", str(failure)
@@ -119,9 +121,9 @@ class Evolution:
         now, speed = self.level.time, np.abs(self.level.rate).max()
         # A rough outline starts very fast, in modes that die within the step: the first step is not held to this.
         reach = self._clearance.room / 4 / speed if speed and self.steps else np.inf
-        reach = min(reach, self._problem.longest_step(now))
+        reach = min(reach, self.problem.longest_step(now))
         if self.planned_times is None:
-            target, step = self._problem.end_time, min(self._step, self._longest, reach)
+            target, step = self.problem.end_time, min(self._step, self._longest, reach)
         else:
             target = self.planned_times[np.searchsorted(self.planned_times, now, side="right")]
             # Another run's steps were already held to its own reach, and need some slack to be followed.
@@ -134,12 +136,11 @@ class Evolution:
         history, mesh = self.history, self.discretisation.mesh
         if len(history) == 1:
             halfway = (history[0].time + level.time) / 2
-            history = [*history, self.discretisation.step(history, halfway, self._numerics.time_order, self._uptake)]
+            order = self._numerics.time_order
+            history = [*history, self.discretisation.step(history, halfway, order, self.problem, self._uptake)]
         rho, _, sigma = predict(history, level.time)
         missed = (level.sigma - sigma)[: mesh.owned]
-        in_sigma = (
-            np.sqrt(mesh.sum(np.array([missed @ missed]))[0] / len(mesh.whole.points)) / self._problem.sigma_scale
-        )
+        in_sigma = np.sqrt(mesh.sum(np.array([missed @ missed]))[0] / len(mesh.whole.points)) / self.problem.sigma_scale
         in_rho = np.abs(level.rho - rho).max() / self._clearance.lumen_radius / _INTERFACE_SLACK
         tau = 1 / sum(1 / (level.time - earlier.time) for earlier in self.history[-self._numerics.time_order :])
         error = max(in_sigma, in_rho) * tau / (level.time - history[0].time) / self._numerics.time_tolerance
@@ -153,7 +154,7 @@ class Evolution:
         if self._wear(self.level) < (1.0 if self.planned_meshes is None else 1.5):
             return
         self.planned_meshes = None
-        duct = self._problem.geometry
+        duct = self.problem.geometry
         self.stop = too_sharp(self.discretisation, self.level, duct.radius * min(self._sizes.detail, 1))
         if self.stop:
             return

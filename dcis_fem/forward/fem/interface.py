@@ -19,13 +19,13 @@ class InterfaceStep:
     Δt ~ h³:  B(δρ, η) = γ ∫_Γ (n·∇_Γ(δρ d))·(n·∇_Γ(ηd)) + ∫_Γ max(Vₙ, 0) (d·n)² δρ η.
     """
 
-    def __init__(self, mesh: DistributedMesh, problem: Problem) -> None:
-        self._mesh, self._problem = mesh, problem
+    def __init__(self, mesh: DistributedMesh, with_sources: bool) -> None:
+        self._mesh = mesh
         self._stiffness, self._load = Assembler("stiffness", mesh), Assembler("load", mesh)
         self._coupling, self._bending, self._tension = (
             Assembler(name, mesh, mesh.whole.lumen) for name in ("coupling", "bending", "tension")
         )
-        self._slip = Assembler("boundary_load", mesh, mesh.whole.lumen) if problem.sources else None
+        self._slip = Assembler("boundary_load", mesh, mesh.whole.lumen) if with_sources else None
         directions = np.zeros((mesh.size, 2))
         directions[mesh.lumen] = mesh.whole.directions[mesh.lumen_places]
         for form in (self._coupling, self._bending, self._tension):
@@ -56,9 +56,11 @@ class InterfaceStep:
             np.concatenate([balance[:-1], traction[:-1]]),
         )
 
-    def solve(self, time: float, tau: float, points: Array, sigma: Array, predicted: Array) -> tuple[Array, Array]:
+    def solve(
+        self, problem: Problem, time: float, tau: float, points: Array, sigma: Array, predicted: Array
+    ) -> tuple[Array, Array]:
         """The pressure on the local nodes, and ∂ₜρ along the whole interface, given its prediction."""
-        mesh, problem, sources = self._mesh, self._problem, self._problem.sources
+        mesh, sources = self._mesh, problem.sources
         mesh.move_to(points)
         speed = self._on_lumen(predicted[mesh.lumen_places])
         coupling = self._coupling()[self._on_interface]

@@ -18,29 +18,36 @@ class NutrientStep:
     by one Newton step from the predicted σ. The law is evaluated at the nodes, so it is in no compiled form.
     """
 
-    def __init__(self, mesh: DistributedMesh, problem: Problem) -> None:
-        self._mesh, self._problem = mesh, problem
+    def __init__(self, mesh: DistributedMesh, kinds: tuple[str, ...]) -> None:
+        """`kinds` are those of the lumen's and the wall's condition, or "sealed". They alone shape the system."""
+        self._mesh = mesh
         self._matrix, self._residual = Assembler("nutrient", mesh), Assembler("nutrient_residual", mesh)
-        sides = list(zip(problem.conditions, (mesh.lumen, mesh.wall), (mesh.whole.lumen, mesh.whole.wall), strict=True))
-        self._values = [(condition, rows) for condition, rows, _ in sides if condition.kind == "value"]
+        sides = list(enumerate(zip(kinds, (mesh.lumen, mesh.wall), (mesh.whole.lumen, mesh.whole.wall), strict=True)))
+        self._values = [(side, rows) for side, (kind, rows, _) in sides if kind == "value"]
         self._fluxes = [
-            (condition, rows, Assembler("boundary_load", mesh, loop))
-            for condition, rows, loop in sides
-            if condition.kind != "value" and not condition.sealed
+            (side, rows, Assembler("boundary_load", mesh, loop))
+            for side, (kind, rows, loop) in sides
+            if kind in ("flux", "robin")
         ]
         self._exchanges = [
-            (condition.transfer, Assembler("boundary_mass", mesh, loop))
-            for condition, _, loop in sides
-            if condition.kind == "robin"
+            (side, Assembler("boundary_mass", mesh, loop)) for side, (kind, _, loop) in sides if kind == "robin"
         ]
         fixed = np.concatenate([np.empty(0, dtype=int), *(rows for _, rows in self._values)])
         self._system = FieldSystem("nutrient", mesh, [self._matrix, *(form for _, form in self._exchanges)], fixed)
 
     def solve(
-        self, uptake: Uptake, time: float, tau: float, points: Array, shift: Array, past: Array, predicted: Array
+        self,
+        problem: Problem,
+        uptake: Uptake,
+        time: float,
+        tau: float,
+        points: Array,
+        shift: Array,
+        past: Array,
+        predicted: Array,
     ) -> Array:
         """The new σ on the local nodes. `shift` is τw."""
-        mesh, problem = self._mesh, self._problem
+        mesh, conditions = self._mesh, problem.conditions
         mesh.move_to(points)
         rate, slope = uptake.with_slope(predicted)
         undefined = mesh.least(predicted[~np.isfinite(rate + slope)].min(initial=np.inf))
@@ -50,16 +57,16 @@ class NutrientStep:
             rate = rate - problem.sources.nutrient(points, time)
 
         spread = tau * problem.diffusivity
-        exchange = [tau * transfer * form() for transfer, form in self._exchanges]
+        exchange = [tau * conditions[side].transfer * form() for side, form in self._exchanges]
         self._system.set_matrix(self._matrix(k=spread, a=1 + tau * slope, w=shift), *exchange)
         load = -self._residual(k=spread, a=predicted - past + tau * rate, b=predicted, w=shift)
-        for condition, rows, form in self._fluxes:
-            inflow = np.zeros(mesh.size)
+        for side, rows, form in self._fluxes:
+            condition, inflow = conditions[side], np.zeros(mesh.size)
             inflow[rows] = condition.inflow(points[rows], time) - condition.transfer * predicted[rows]
             load += tau * form(a=inflow)
         given = np.zeros(mesh.size)
-        for condition, rows in self._values:
-            given[rows] = condition.data(points[rows], time) - predicted[rows]
+        for side, rows in self._values:
+            given[rows] = conditions[side].data(points[rows], time) - predicted[rows]
         return predicted + self._system.solve(load, given)
 
     def close(self) -> None:

@@ -13,11 +13,7 @@ class Probes:
 
     def __init__(self, mesh: DistributedMesh, problem: Problem) -> None:
         self._mesh = mesh
-        duct = problem.geometry
-        self._inside = np.array([not duct.on_wall(point) for point in problem.probes])
-        self._points = problem.probes.copy()
-        for index in np.flatnonzero(~self._inside):
-            self._points[index] = duct.wall(np.array(duct.wall.nearest(problem.probes[index])))
+        self._inside, self._points = ~problem.wall_probes, problem.geometry.pinned(problem.probes, problem.wall_probes)
         self._cell, self._reference, self._outside = locate(
             mesh.whole.element, mesh.reference[mesh.cells], self._points
         )

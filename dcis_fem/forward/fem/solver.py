@@ -3,50 +3,55 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import astuple
+from functools import partial
 
 import numpy as np
 from mpi4py.MPI import Intracomm
 
 from dcis_fem.arrays import Record, nest, nest_all, part, parts
 from dcis_fem.errors import RunError
-from dcis_fem.forward.fem.discretisation import Discretisation, interpolate
+from dcis_fem.forward.fem.discretisation import Discretisation, interpolate, structure
 from dcis_fem.forward.fem.evolution import Evolution
 from dcis_fem.forward.fem.linear import SolveError
 from dcis_fem.forward.fem.observe import frame, measure
 from dcis_fem.forward.fem.resolution import first_mesh, mesh_sizes, unresolved_layer
 from dcis_fem.forward.journal import Journal, area_law_error, frame_times, hypoxic_level
 from dcis_fem.forward.monitor import Monitor
+from dcis_fem.geometry.duct import Duct
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.sizing import Sizes
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
+from dcis_fem.model.parameters import DECLARED, Values
+from dcis_fem.model.problem import Problem
 from dcis_fem.results.response import Response
 from dcis_fem.results.run import Frame, Run
 
 
 class FemSolver:
-    """Solves one case for any law, on the ranks of a communicator. Close it, on all of them, when done."""
+    """Solves one case for any law and values, on the ranks of a communicator. Close it, on all of them, when done."""
 
     def __init__(self, case: Case, comm: Intracomm) -> None:
         self._case, self._comm = case, comm
-        self._first_meshes: dict[Sizes, CurvedMesh] = {}
+        self._first_meshes: dict[tuple[Duct, Sizes], CurvedMesh] = {}
         self._built: dict[bytes, Discretisation] = {}
         self._capacity = 3
 
-    def respond(self, law: Law, schedule: Record | None = None, monitor: Monitor | None = None) -> Response:
+    def respond(
+        self, law: Law, values: Values = DECLARED, schedule: Record | None = None, monitor: Monitor | None = None
+    ) -> Response:
         """σ at the probes. Following a schedule, the steps and meshes are those of the run that made it."""
-        evolution, sizes = self._evolution(law, Sizes(*schedule["sizes"].tolist()) if schedule else None)
-        meshes = [CurvedMesh.restore(mesh) for mesh in parts("meshes", schedule)] if schedule else [self._first(sizes)]
+        problem = self._case.problem_at(values)
+        evolution, sizes = self._evolution(problem, law, Sizes(*schedule["sizes"].tolist()) if schedule else None)
+        meshes = self._scheduled_meshes(schedule, problem) if schedule else [self._first(problem, sizes)]
         if schedule:
             evolution.planned_times = schedule["times"]
             evolution.planned_meshes = list(zip(schedule["mesh_times"][1:].tolist(), meshes[1:], strict=True))
-            self._capacity = len(meshes) + 2
         journal, used = Journal(), {0.0: meshes[0]}
         try:
             evolution.begin(meshes[0])
         except SolveError as error:
-            probes = self._case.problem.sigma_initial(self._case.problem.probes, 0.0)
-            journal.note(0.0, probes, *self._case.problem.sigma_range)
+            journal.note(0.0, problem.sigma_initial(problem.probes, 0.0), *problem.sigma_range)
             return journal.response("solve_failed", f"The run stopped at t = 0: {error}.")
         self._note(evolution, journal)
         while not evolution.stop:
@@ -58,13 +63,14 @@ class FemSolver:
                 monitor(evolution.level.time, dict)
         plan = {"sizes": np.array(astuple(sizes)), "times": journal.times[1:], "mesh_times": np.array(list(used))}
         plan |= nest_all("meshes", [mesh.record() for mesh in used.values()])
+        plan |= nest("values", {name: np.array(value) for name, value in self._case.solved_with(values).items()})
         planned = schedule is None and evolution.stop.status == "completed"
         return journal.response(evolution.stop.status, evolution.stop.message, plan if planned else None)
 
     def run(self, law: Law, monitor: Monitor | None = None, saved: Record | None = None) -> Run:
         """The whole solution, from the start or from a state that a monitor saved."""
         case = self._case
-        evolution, sizes = self._evolution(law, None)
+        evolution, sizes = self._evolution(case.problem, law, None)
         journal = Journal(frame_times(case))
 
         def frame_at(time: float) -> Frame:
@@ -81,7 +87,7 @@ class FemSolver:
             journal.restore(part("journal", saved))
         else:
             try:
-                evolution.begin(self._first(sizes))
+                evolution.begin(self._first(case.problem, sizes))
             except SolveError as error:
                 raise RunError(f"The run stopped at t = 0: {error}.") from error
             note()
@@ -108,11 +114,26 @@ class FemSolver:
             case, journal.response(stop.status, stop.message), stop.time, tuple(journal.frames), measures, details
         )
 
-    def _evolution(self, law: Law, sizes: Sizes | None) -> tuple[Evolution, Sizes]:
-        problem, numerics = self._case.problem, self._case.numerics
-        uptake = problem.uptake(law)
+    def _evolution(self, problem: Problem, law: Law, sizes: Sizes | None) -> tuple[Evolution, Sizes]:
+        numerics, uptake = self._case.numerics, problem.uptake(law)
         sizes = sizes or mesh_sizes(problem, numerics, uptake)
-        return Evolution(problem, numerics, uptake, sizes, self._discretise), sizes
+        return Evolution(problem, numerics, uptake, sizes, partial(self._discretise, problem)), sizes
+
+    def _scheduled_meshes(self, schedule: Record, problem: Problem) -> list[CurvedMesh]:
+        """A schedule's meshes, deformed if the problem's duct is not the one that they were made for."""
+        meshes = [CurvedMesh.restore(mesh) for mesh in parts("meshes", schedule)]
+        planned = self._case.problem_at({name: float(value) for name, value in part("values", schedule).items()})
+        made_for, duct = planned.geometry, problem.geometry
+        self._capacity = 2 * len(meshes) + 2
+        if np.array_equal(made_for.wall.points, duct.wall.points) and np.array_equal(
+            made_for.lumen.points, duct.lumen.points
+        ):
+            return meshes
+        # A later mesh was made for a lumen that had moved. The solution is carried over to it wherever that now is.
+        return [
+            self._discretise(planned, mesh).motion.deformed(made_for, duct, with_lumen=not index)
+            for index, mesh in enumerate(meshes)
+        ]
 
     @staticmethod
     def _advance(evolution: Evolution, note: Callable[[], None]) -> None:
@@ -122,23 +143,23 @@ class FemSolver:
             note()
 
     def _note(self, evolution: Evolution, journal: Journal) -> None:
-        level, mesh, problem = evolution.level, evolution.discretisation.mesh, self._case.problem
+        level, mesh, problem = evolution.level, evolution.discretisation.mesh, evolution.problem
         if level.time == 0:  # as given, without the ripples that projecting a jump leaves
             journal.note(0.0, problem.sigma_initial(problem.probes, 0.0), *problem.sigma_range)
             return
         low, high = mesh.least(level.sigma.min(initial=np.inf)), -mesh.least(-level.sigma.max(initial=-np.inf))
-        journal.note(level.time, evolution.discretisation.probes.read(level.points, level.sigma), low, high)
+        journal.note(level.time, evolution.probes.read(level.points, level.sigma), low, high)
 
-    def _first(self, sizes: Sizes) -> CurvedMesh:
-        if sizes not in self._first_meshes:
-            self._first_meshes = {sizes: first_mesh(self._case.problem, sizes, self._case.numerics.degree)}
-        return self._first_meshes[sizes]
+    def _first(self, problem: Problem, sizes: Sizes) -> CurvedMesh:
+        key = problem.geometry, sizes
+        if key not in self._first_meshes:
+            self._first_meshes = {key: first_mesh(problem, sizes, self._case.numerics.degree)}
+        return self._first_meshes[key]
 
-    def _discretise(self, mesh: CurvedMesh) -> Discretisation:
+    def _discretise(self, problem: Problem, mesh: CurvedMesh) -> Discretisation:
         """The discretisation of a mesh. The latest few are kept, as the next solve will likely use them again."""
-        key = hashlib.sha256(mesh.points.tobytes()).digest()
-        known = key in self._built
-        self._built[key] = self._built.pop(key) if known else Discretisation(mesh, self._case.problem, self._comm)
+        key = hashlib.sha256(mesh.points.tobytes() + repr(structure(problem)).encode()).digest()
+        self._built[key] = self._built.pop(key) if key in self._built else Discretisation(mesh, problem, self._comm)
         while len(self._built) > self._capacity:
             self._built.pop(next(iter(self._built))).close()
         return self._built[key]

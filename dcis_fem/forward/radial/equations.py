@@ -1,6 +1,7 @@
 """The radial model, discrete in space."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Annulus:
     lumen: float
 
     @classmethod
+    @lru_cache(maxsize=8)  # every solve of a recovery asks again
     def of(cls, problem: Problem) -> "Annulus":
         """The problem's annulus; an error if anything in the problem depends on the angle."""
         duct = problem.geometry
@@ -65,14 +67,14 @@ class RadialEquations:
     The logarithmic map resolves σ round a small lumen, and a² stays smooth as the lumen closes.
     """
 
-    def __init__(self, problem: Problem, annulus: Annulus, grid: Grid, uptake: Uptake) -> None:
-        self._problem, self.annulus, self.grid, self._uptake = problem, annulus, grid, uptake
+    def __init__(self, problem: Problem, grid: Grid, uptake: Uptake) -> None:
+        self.problem, self.annulus, self.grid, self._uptake = problem, Annulus.of(problem), grid, uptake
         self._ends = grid.first[[0, -1]]
-        self._line = np.tile(annulus.centre, (len(grid.points), 1))
+        self._line = np.tile(self.annulus.centre, (len(grid.points), 1))
 
     def start(self) -> Array:
         points = self._place(self.radii(self.annulus.lumen**2)[0])
-        return np.concatenate([[self.annulus.lumen**2], self._problem.sigma_initial(points, 0.0)[1:-1]])
+        return np.concatenate([[self.annulus.lumen**2], self.problem.sigma_initial(points, 0.0)[1:-1]])
 
     def radii(self, squared: float) -> tuple[Array, float]:
         """The points' radii, and L. A trial step may overshoot the closure or the wall, so a is held between them."""
@@ -87,9 +89,9 @@ class RadialEquations:
     def _boundary_rows(self, radii: Array, span: float) -> Array:
         """The left sides of the two boundary conditions, as rows that act on σ at all points."""
         rows = np.zeros_like(self._ends)
-        for row, condition, end, outward in zip(rows, self._problem.conditions, (0, -1), (-1, 1), strict=True):
+        for row, condition, end, outward in zip(rows, self.problem.conditions, (0, -1), (-1, 1), strict=True):
             if condition.kind != "value":
-                row += outward * self._problem.diffusivity / (radii[end] * span) * self._ends[end]
+                row += outward * self.problem.diffusivity / (radii[end] * span) * self._ends[end]
             row[end] += 1 if condition.kind == "value" else condition.transfer
         return rows
 
@@ -97,7 +99,7 @@ class RadialEquations:
         """The radii, L, and σ at all points, with the two end values from the boundary conditions."""
         radii, span = self.radii(state[0])
         points, rows = self._place(radii), self._boundary_rows(radii, span)
-        lumen, wall = self._problem.conditions
+        lumen, wall = self.problem.conditions
         inner, outer = -rows[:, 1:-1] @ state[1:]
         inner += 0 if lumen.sealed else lumen.inflow(points[:1], time)[0]
         outer += 0 if wall.sealed else wall.inflow(points[-1:], time)[0]
@@ -109,20 +111,20 @@ class RadialEquations:
 
     def growth(self, radii: Array, span: float, sigma: Array) -> Array:
         """μ(σ − σ*)·r·dr/ds."""
-        return self._problem.mu * span * (sigma - self._problem.sigma_star) * radii**2
+        return self.problem.mu * span * (sigma - self.problem.sigma_star) * radii**2
 
     def _coefficients(self, radii: Array, span: float, sigma: Array) -> tuple[float, Array, Array]:
         """(a²)′, and the factors of σₛₛ and σₛ."""
         closing = -2 * self.grid.weights @ self.growth(radii, span, sigma)
         drift = (1 - self.grid.points) * (closing / (2 * radii[0] ** 2 * span))
-        return closing, self._problem.diffusivity / (radii * span) ** 2, drift
+        return closing, self.problem.diffusivity / (radii * span) ** 2, drift
 
     def slope(self, time: float, state: Array) -> Array:
         radii, span, sigma = self.profile(time, state)
         closing, spread, drift = self._coefficients(radii, span, sigma)
         change = spread * (self.grid.second @ sigma) + drift * (self.grid.first @ sigma) - self._uptake(sigma)
-        if self._problem.sources:
-            change += self._problem.sources.nutrient(self._line, time)
+        if self.problem.sources:
+            change += self.problem.sources.nutrient(self._line, time)
         change[0] = closing
         return change[:-1]
 
@@ -132,7 +134,7 @@ class RadialEquations:
         _, spread, drift = self._coefficients(radii, span, sigma)
         full = spread[:, None] * self.grid.second + drift[:, None] * self.grid.first
         full -= np.diag(self._uptake.with_slope(sigma)[1])
-        full[0] = -2 * self._problem.mu * span * self.grid.weights * radii**2
+        full[0] = -2 * self.problem.mu * span * self.grid.weights * radii**2
         rows = self._boundary_rows(radii, span)
         by_sigma = full[:-1, 1:-1] - full[:-1, [0, -1]] @ np.linalg.solve(rows[:, [0, -1]], rows[:, 1:-1])
         nudged = state.copy()

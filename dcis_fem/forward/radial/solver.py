@@ -1,7 +1,6 @@
 """Runs of the radial model."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +15,8 @@ from dcis_fem.forward.stops import CONTACT, Stop, closed, probe_reached, stopped
 from dcis_fem.geometry.curve import norm
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
+from dcis_fem.model.parameters import DECLARED, Values
+from dcis_fem.model.problem import Problem
 from dcis_fem.results.response import Response
 from dcis_fem.results.run import Frame, Run
 
@@ -28,19 +29,23 @@ class RadialSolver:
     """A solve takes tens of milliseconds, so it saves no state. Its schedule is its number of points."""
 
     def __init__(self, case: Case) -> None:
-        self._case, self._annulus = case, Annulus.of(case.problem)
-        self._probes = np.minimum(norm(case.problem.probes - self._annulus.centre), self._annulus.wall)
-        self._on_wall = all(case.problem.geometry.on_wall(point) for point in case.problem.probes)
+        self._case = case
+        Annulus.of(case.problem)  # so that a case that is not round is refused at once
 
-    def respond(self, law: Law, schedule: Record | None = None, monitor: Monitor | None = None) -> Response:
-        count = int(schedule["points"]) if schedule else self._points(law)
-        journal = Journal()
-        stop = self._march(self._equations(law, count), journal, None)
+    def respond(
+        self, law: Law, values: Values = DECLARED, schedule: Record | None = None, monitor: Monitor | None = None
+    ) -> Response:
+        problem, journal = self._case.problem_at(values), Journal()
+        count = int(schedule["points"]) if schedule else self._points(problem, law)
+        stop = self._march(RadialEquations(problem, grid(count), problem.uptake(law)), journal, None)
         return journal.response(stop.status, stop.message, {"points": np.array(count)})
 
     def run(self, law: Law, monitor: Monitor | None = None, saved: Record | None = None) -> Run:
-        case, count = self._case, self._points(law)
-        journal, equations = Journal(frame_times(case)), self._equations(law, count)
+        case, count = self._case, self._points(self._case.problem, law)
+        journal, equations = (
+            Journal(frame_times(case)),
+            RadialEquations(case.problem, grid(count), case.problem.uptake(law)),
+        )
         latest: list[Step] = []
 
         def observe(step: Step) -> None:
@@ -60,22 +65,16 @@ class RadialSolver:
     def close(self) -> None:
         """There is nothing to free."""
 
-    def _equations(self, law: Law, count: int) -> RadialEquations:
-        return RadialEquations(self._case.problem, self._annulus, grid(count), self._case.problem.uptake(law))
-
-    @cached_property
-    def _points_for_data(self) -> float:
-        problem = self._case.problem
-        return 12 + 2 * problem.geometry.thickness / data_length(problem) + 12 * any(starts_with_jump(problem))
-
-    def _points(self, law: Law) -> int:
+    def _points(self, problem: Problem, law: Law) -> int:
         """Chebyshev points crowd at the ends, so a layer of depth ℓ needs about √(thickness/ℓ) of them."""
-        problem, numerics = self._case.problem, self._case.numerics
-        layers = 5 * np.sqrt(problem.geometry.thickness / diffusion_length(problem, problem.uptake(law)))
-        return int((numerics.radial_points or min(self._points_for_data + layers, 200)) * numerics.refinement)
+        numerics, thickness = self._case.numerics, problem.geometry.thickness
+        for_data = 12 + 2 * thickness / data_length(problem) + 12 * any(starts_with_jump(problem))
+        for_layers = 5 * np.sqrt(thickness / diffusion_length(problem, problem.uptake(law)))
+        return int((numerics.radial_points or min(for_data + for_layers, 200)) * numerics.refinement)
 
     def _march(self, equations: RadialEquations, journal: Journal, observe: Observer | None) -> Stop:
-        problem, annulus, time = self._case.problem, self._annulus, 0.0
+        problem, annulus, time = equations.problem, equations.annulus, 0.0
+        probes, on_wall = np.minimum(norm(problem.probes - annulus.centre), annulus.wall), problem.wall_probes.all()
         state = equations.start()
         journal.note(time, problem.sigma_initial(problem.probes, 0.0), *problem.sigma_range)
         if observe:
@@ -98,12 +97,12 @@ class RadialSolver:
             for step in steps:
                 time, state = step.time, step.state
                 radii, span, sigma = equations.profile(time, state)
-                if radii[0] > self._probes.min():
-                    return probe_reached(problem.probes[self._probes.argmin()], time)
-                if self._on_wall:
-                    readings = np.full(len(self._probes), sigma[-1])
+                if radii[0] > probes.min():
+                    return probe_reached(problem.probes[probes.argmin()], time)
+                if on_wall:
+                    readings = np.full(len(probes), sigma[-1])
                 else:
-                    readings = equations.grid.interpolate(sigma, np.log(self._probes / radii[0]) / span)
+                    readings = equations.grid.interpolate(sigma, np.log(probes / radii[0]) / span)
                 journal.note(time, readings, sigma.min(), sigma.max())
                 if observe:
                     observe(step)
@@ -131,13 +130,13 @@ class RadialSolver:
         inside = equations.grid.integral @ equations.growth(radii, span, sigma)
         beyond = inside[-1] - inside
         pressure = -self._case.problem.gamma / radii[0] + span * equations.grid.integral @ beyond
-        points = self._annulus.revolve(radii, _ANGLES)
+        points = equations.annulus.revolve(radii, _ANGLES)
         nodes = np.arange(len(points), dtype=np.int32).reshape(-1, _ANGLES)
         turned = np.roll(nodes, -1, axis=1)
         halves = [nodes[:-1], nodes[1:], turned[1:]], [nodes[:-1], turned[1:], turned[:-1]]
         triangles = np.vstack([np.stack(half, axis=-1).reshape(-1, 3) for half in halves])
-        velocity = -np.repeat(beyond / radii**2, _ANGLES)[:, None] * (points - self._annulus.centre)
+        velocity = -np.repeat(beyond / radii**2, _ANGLES)[:, None] * (points - equations.annulus.centre)
         sigma, pressure = np.repeat(sigma, _ANGLES), np.repeat(pressure, _ANGLES)
         return Frame(
-            time, points, triangles, nodes[0], sigma, pressure, velocity, self._annulus.revolve(radii[:1], 720)
+            time, points, triangles, nodes[0], sigma, pressure, velocity, equations.annulus.revolve(radii[:1], 720)
         )

@@ -1,87 +1,89 @@
 """From a case file's checked keys to the problem that they describe."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array
-from dcis_fem.errors import InputError
-from dcis_fem.geometry.curve import Curve, norm
+from dcis_fem.errors import InputError, about
+from dcis_fem.geometry.curve import norm
 from dcis_fem.geometry.duct import Duct
-from dcis_fem.io.cases.files import BoundaryTables, beside, named_files
-from dcis_fem.io.cases.schema import Boundary, CaseFile, Geometry
-from dcis_fem.io.text import file_digest
-from dcis_fem.model.case import Case
+from dcis_fem.io.cases.ducts import Ducts
+from dcis_fem.io.cases.files import BoundaryTables
+from dcis_fem.io.cases.schema import Boundary, CaseFile, Probe, refuse
 from dcis_fem.model.fields import SEALED, SPACE, SPACE_TIME, Condition, FormulaField
 from dcis_fem.model.formula import Formula
-from dcis_fem.model.laws import FormulaLaw, Law, parametric_formula
+from dcis_fem.model.laws import FormulaLaw, Law
 from dcis_fem.model.manufactured import Manufactured
 from dcis_fem.model.problem import Problem
+from dcis_fem.model.sensor import Sensor
 
 _DUCT_KEYS = ("mu", "sigma_star", "gamma", "diffusivity", "sigma_boundary", "sigma_wall")
 
 
-@contextmanager
-def _key(name: str) -> Iterator[None]:
-    """Put the key's name in front of any complaint about it."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+class ProblemBuilder:
+    """Builds a case's problem: first at the declared values, and then at any others, without reading a file again.
+
+    Args:
+        keys: The case's keys at the declared values.
+        folder: Where its file lies.
+    """
+
+    def __init__(self, keys: CaseFile, folder: Path) -> None:
+        self.tables, self._ducts = BoundaryTables(folder, keys.units), Ducts(folder)
+        self.law: Law | None = None
+        self.manufactured: Manufactured | None = None
+        self.from_trace: tuple[str, ...] = ()
+        if keys.model.consumption is not None:
+            with about("model.consumption"):
+                self.law = FormulaLaw.parse(keys.model.consumption)
+        with about("recovery.anchor"):
+            anchor = None if keys.recovery.anchor is None else FormulaLaw.parse(keys.recovery.anchor)
+        if keys.geometry.chamber:
+            self.declared = _chamber(keys)
+            self.from_trace = tuple(key for key in ("sigma_initial", "end_time") if getattr(keys.model, key) is None)
+        elif keys.manufactured.model_fields_set:
+            self.declared, self.manufactured = _manufactured(keys, self._bare_problem(keys), self.law)
+        else:
+            self.declared = _with_nutrient(keys, self._bare_problem(keys), self.tables)
+        laws: dict[str, Law | None] = {"model.consumption": self.law, "recovery.anchor": anchor}
+        _check_finite(self.declared, {} if self.from_trace else laws)
+
+    def problem(self, keys: CaseFile) -> Problem:
+        """The problem for the same keys at other values. A probe on the wall stays on it."""
+        declared = self.declared
+        if keys.geometry.chamber:
+            return _chamber(keys)
+        bare = self._bare_problem(keys, declared.wall_probes)
+        if self.manufactured:  # its sources stand for the experiment, which does not change with a trial
+            names = ("sigma_initial", "lumen_condition", "wall_condition", "sources")
+            return replace(bare, **{name: getattr(declared, name) for name in names})
+        problem = _with_nutrient(keys, bare, self.tables)
+        _check_finite(problem, {})
+        return problem
+
+    def _bare_problem(self, keys: CaseFile, on_wall: NDArray[np.bool_] | None = None) -> Problem:
+        """The duct, its probes and its coefficients, with no nutrient yet."""
+        _require(keys, "mu", "sigma_star", "gamma", "end_time")
+        duct, names = self._ducts.duct(keys.geometry), ("end_time", "mu", "sigma_star", "gamma", "diffusivity")
+        coefficients: dict[str, Any] = {name: float(getattr(keys.model, name)) for name in names}
+        return Problem(duct, SEALED.data, probes=_probes(keys, duct, on_wall), **coefficients)
 
 
-def build_case(keys: CaseFile, path: Path) -> Case:
-    law, manufactured = None, None
-    from_trace: tuple[str, ...] = ()
-    tables = BoundaryTables(path.parent, keys.units)
-    if keys.model.consumption is not None:
-        with _key("model.consumption"):
-            law = FormulaLaw.parse(keys.model.consumption)
-    with _key("recovery.anchor"):
-        anchor = None if keys.recovery.anchor is None else FormulaLaw.parse(keys.recovery.anchor)
-    with _key("recovery.laws"):
-        for name in keys.recovery.laws:
-            parametric_formula(name)
-    if keys.geometry.chamber:
-        problem = _chamber(keys)
-        from_trace = tuple(key for key in ("sigma_initial", "end_time") if getattr(keys.model, key) is None)
-    elif keys.manufactured.model_fields_set:
-        problem, manufactured = _manufactured(keys, path.parent, law)
-    else:
-        problem = _duct_problem(keys, path.parent, tables)
-    _check_finite(problem, {} if from_trace else {"model.consumption": law, "recovery.anchor": anchor})
-
-    files = named_files(keys, path.parent)
-    return Case(
-        name=path.stem,
-        problem=problem,
-        consumption=law,
-        numerics=keys.numerics,
-        recovery=keys.recovery,
-        output=keys.output,
-        units=tables.units,
-        manufactured=manufactured,
-        tables=keys.model_dump(mode="json"),
-        digests={key: file_digest(*paths) for key, paths in files.items()},
-        from_trace=from_trace,
-        files=tuple(file.absolute() for file in (path, *(file for paths in files.values() for file in paths))),
-        notes=(*_geometry_notes(problem, keys.units.length), *tables.notes),
-    )
-
-
-def _geometry_notes(problem: Problem, unit: str) -> list[str]:
-    """What was done to the user's curves and probes."""
-    if not (duct := problem.duct):
-        return []
-    notes = list(duct.notes)
-    if duct.lumen_moved or duct.wall_moved:
-        cause = "Curving the mesh's boundary" if duct.triangles else "Smoothing"
-        moved = f"the lumen by at most {duct.lumen_moved:.3g}, and the wall by at most {duct.wall_moved:.3g}"
-        notes.append(f"{cause} moved {moved} {unit}".rstrip() + ".")
-    return notes + [note for point in problem.probes if (note := duct.probe_note(point))]
+def build_sensors(probe: Probe) -> tuple[Sensor, ...]:
+    """One sensor for all probes, or one for each."""
+    settings = {name: np.atleast_1d(getattr(probe, name)) for name in ("gain", "offset", "drift", "response_time")}
+    for name, values in settings.items():
+        if len(values) not in (1, len(probe.points)) or not len(values):
+            raise InputError(f"probe.{name}: give one number, or one for each of probe.points")
+    if (settings["gain"] <= 0).any():
+        raise InputError("probe.gain: give a gain above zero; to turn a trace over, use --value-scale")
+    if (settings["response_time"] < 0).any():
+        raise InputError("probe.response_time: give a time that is zero or more")
+    return tuple(Sensor(*row) for row in np.column_stack(np.broadcast_arrays(*settings.values())).tolist())
 
 
 def _require(keys: CaseFile, *names: str) -> None:
@@ -90,76 +92,36 @@ def _require(keys: CaseFile, *names: str) -> None:
         raise InputError("\n".join(f"model.{name}: missing; add it to [model]" for name in missing))
 
 
-def _refuse(table: str, given: set[str], why: str) -> None:
-    if given:
-        raise InputError(f"{table}.{min(given)}: {why}; remove it")
-
-
 def _chamber(keys: CaseFile) -> Problem:
     why = "a chamber is sealed and well mixed, and has no use for this"
-    _refuse("geometry", keys.geometry.model_fields_set - {"chamber"}, why)
-    _refuse("model", keys.model.model_fields_set & set(_DUCT_KEYS), why)
-    _refuse("probe", keys.probe.model_fields_set, why)
-    _refuse("manufactured", keys.manufactured.model_fields_set, why)
-    with _key("model.sigma_initial"):
+    refuse("geometry", keys.geometry.model_fields_set - {"chamber"}, why)
+    refuse("model", keys.model.model_fields_set & set(_DUCT_KEYS), why)
+    refuse("probe", keys.probe.model_fields_set & {"point", "points"}, why)
+    refuse("manufactured", keys.manufactured.model_fields_set, why)
+    with about("model.sigma_initial"):
         initial = FormulaField.parse(keys.model.sigma_initial or 0, ())
     return Problem(None, initial, keys.model.end_time or 1.0, np.zeros((1, 2)))
 
 
-def _bare_problem(keys: CaseFile, folder: Path) -> Problem:
-    """The duct, its probes and its parameters, with no nutrient yet."""
-    _require(keys, "mu", "sigma_star", "gamma", "end_time")
-    duct, model = _duct(keys.geometry, folder), keys.model
-    parameters = {
-        name: float(getattr(model, name)) for name in ("end_time", "mu", "sigma_star", "gamma", "diffusivity")
-    }
-    return Problem(duct, SEALED.data, probes=_probes(keys, duct), **parameters)  # type: ignore[arg-type]
-
-
-def _duct_problem(keys: CaseFile, folder: Path, tables: BoundaryTables) -> Problem:
-    problem = _bare_problem(keys, folder)
+def _with_nutrient(keys: CaseFile, problem: Problem, tables: BoundaryTables) -> Problem:
     _require(keys, "sigma_initial", *([] if keys.model.sigma_wall else ["sigma_boundary"]))
-    with _key("model.sigma_initial"):
+    with about("model.sigma_initial"):
         initial = FormulaField.parse(keys.model.sigma_initial or 0, SPACE)
-    with _key("model.sigma_boundary"):
+    with about("model.sigma_boundary"):
         lumen = _condition(keys.model.sigma_boundary, tables, problem.end_time)
-    with _key("model.sigma_wall"):
+    with about("model.sigma_wall"):
         wall = _condition(keys.model.sigma_wall, tables, problem.end_time)
     return replace(problem, sigma_initial=initial, lumen_condition=lumen, wall_condition=wall)
 
 
-def _duct(geometry: Geometry, folder: Path) -> Duct:
-    given = geometry.model_fields_set - {"chamber"}
-    if geometry.mesh is not None:
-        from dcis_fem.io.geometry.meshes import read_mesh
-
-        _refuse("geometry", given & {"wall", "lumen", "outline"}, "the mesh already gives the wall and the lumen")
-        with _key("geometry.mesh"):
-            return read_mesh(beside(folder, geometry.mesh), geometry.pixel_size, geometry.keep_mesh, geometry.smoothing)
-    _refuse("geometry", given & {"keep_mesh"}, "there is no geometry.mesh to keep")
-    if geometry.outline:
-        from dcis_fem.io.geometry.outlines import read_outline
-
-        with _key("geometry.outline"):
-            paths = [beside(folder, name) for name in geometry.outline]
-            return read_outline(paths, geometry.wall, geometry.lumen, geometry.pixel_size, geometry.smoothing)
-    _refuse("geometry", given & {"pixel_size", "smoothing"}, "this applies only to a mesh or an outline")
-    curves = []
-    for name, text in (("wall", geometry.wall), ("lumen", geometry.lumen)):
-        with _key(f"geometry.{name}"):
-            if text is None:
-                raise InputError("missing; give both radii as formulas in theta, or a mesh, or an outline")
-            curves.append(Curve.polar(Formula.parse(text, ("theta",))))
-    with _key("geometry.lumen"):
-        return Duct(curves[0], curves[1])
-
-
-def _probes(keys: CaseFile, duct: Duct) -> Array:
+def _probes(keys: CaseFile, duct: Duct, on_wall: NDArray[np.bool_] | None) -> Array:
     probe = keys.probe
     if probe.point and probe.points:
         raise InputError("probe: give either point or points, not both")
     points = np.array(probe.points or [probe.point or duct.wall.polygon[duct.wall.polygon[:, 0].argmax()]], dtype=float)
-    with _key("probe.points" if probe.points else "probe.point"):
+    if on_wall is not None:
+        points = duct.pinned(points, on_wall)
+    with about("probe.points" if probe.points else "probe.point"):
         for point in points:
             duct.check_probe(point)
     return points
@@ -177,16 +139,16 @@ def _condition(boundary: Boundary | None, tables: BoundaryTables, end_time: floa
     return Condition("robin", data, boundary.transfer) if boundary.transfer else Condition("value", data)
 
 
-def _manufactured(keys: CaseFile, folder: Path, law: Law | None) -> tuple[Problem, Manufactured]:
+def _manufactured(keys: CaseFile, problem: Problem, law: Law | None) -> tuple[Problem, Manufactured]:
     derived = keys.model.model_fields_set & {"sigma_initial", "sigma_boundary", "sigma_wall"}
-    _refuse("model", derived, "a manufactured solution gives this itself")
+    refuse("model", derived, "a manufactured solution gives this itself")
     _require(keys, "consumption")
-    problem, given = _bare_problem(keys, folder), keys.manufactured
+    given = keys.manufactured
     if given.sigma is None or (given.pressure is None) != (given.radius is None):
         raise InputError("manufactured: give sigma, and either both of pressure and radius or neither")
     formulas = {}
     for name, variables in (("sigma", SPACE_TIME), ("pressure", SPACE_TIME), ("radius", ("theta", "t"))):
-        with _key(f"manufactured.{name}"):
+        with about(f"manufactured.{name}"):
             formulas[name] = getattr(given, name) and Formula.parse(getattr(given, name), variables)
     solution, duct = Manufactured(**formulas), problem.geometry
     if np.ptp(norm(duct.wall.polygon)) > 1e-9 * duct.radius:
@@ -196,7 +158,7 @@ def _manufactured(keys: CaseFile, folder: Path, law: Law | None) -> tuple[Proble
         raise InputError("geometry.lumen: this differs from manufactured.radius at t = 0; make the two agree")
     assert law is not None
     parameters = {name: getattr(problem, name) for name in ("mu", "sigma_star", "gamma", "diffusivity")}
-    with _key("manufactured"):
+    with about("manufactured"):
         exact, wall, sources = solution.derive(law, duct.wall.polygon[::16], **parameters)
     return replace(
         problem, sigma_initial=exact, lumen_condition=Condition("value", exact), wall_condition=wall, sources=sources

@@ -37,8 +37,14 @@ class BoundaryTables:
     def __init__(self, folder: Path, units: Units) -> None:
         self._folder, self.units = folder, units
         self.notes: list[str] = []
+        self._read: dict[str, TableField] = {}
 
     def read(self, name: str, end_time: float) -> TableField:
+        if name not in self._read:
+            self._read[name] = self._from_file(name, end_time)
+        return self._read[name]
+
+    def _from_file(self, name: str, end_time: float) -> TableField:
         from dcis_fem.io.tables.traces import read_trace
 
         table = read_trace(beside(self._folder, name)).in_unit(self.units.time).in_level_unit(self.units.sigma)

@@ -5,14 +5,16 @@ from __future__ import annotations
 import os
 import tomllib
 from collections.abc import Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dcis_fem.errors import InputError
-from dcis_fem.io.cases.schema import validate
+from dcis_fem.io.cases.schema import CaseFile, check_names, validate
 from dcis_fem.io.text import MEGABYTE, read_text
 
 if TYPE_CHECKING:
+    from dcis_fem.io.cases.parameters import Declarations
     from dcis_fem.model.case import Case
 
 MAX_BYTES = MEGABYTE
@@ -24,12 +26,22 @@ def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
     path = Path(path)
     data = _parse(path, overrides or {})
     try:
-        keys = validate(data)
-        from dcis_fem.io.cases.building import build_case  # only now, so that a wrong key is reported at once
+        keys, declarations = _checked(data)
+        from dcis_fem.io.cases.assembly import build_case
 
-        return build_case(keys, path)
+        return build_case(keys, data, declarations, path)
     except InputError as error:
         raise InputError("\n".join(f"{path}: {line}" for line in str(error).split("\n"))) from None
+
+
+def _checked(data: dict[str, Any]) -> tuple[CaseFile, Declarations]:
+    """Take [parameters] out of the data, and check the rest with their declared values in place."""
+    table = data.pop("parameters", {})
+    check_names(data)  # before NumPy loads, so that a wrong key is reported at once
+    from dcis_fem.io.cases.parameters import Declarations
+
+    declarations = Declarations(table)
+    return validate(declarations.filled(data, {})), declarations
 
 
 def files_named(path: Path, overrides: Mapping[str, Any]) -> list[Path]:
@@ -37,7 +49,7 @@ def files_named(path: Path, overrides: Mapping[str, Any]) -> list[Path]:
     from dcis_fem.io.cases.files import named_files
 
     try:
-        files = named_files(validate(_parse(path, overrides)), path.parent)
+        files = named_files(_checked(_parse(path, overrides))[0], path.parent)
     except InputError:
         return []
     return [file for listed in files.values() for file in listed]
@@ -66,12 +78,13 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
     *tables, name = key.split(".")
     for table in tables:
         if not isinstance(data.get(table), dict):
-            data[table] = {}
+            # A constant keeps its value when it is given an sd or bounds.
+            data[table] = {"value": data[table]} if tables[0] == "parameters" != table and table in data else {}
         data = data[table]
     if value is None:
         data.pop(name, None)
     else:
-        data[name] = value.tolist() if hasattr(value, "tolist") else value
+        data[name] = value.tolist() if hasattr(value, "tolist") else deepcopy(value)
 
 
 def parse_value(text: str) -> Any:

@@ -1,7 +1,7 @@
 """The keys of a case file, and what to say when one is wrong."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, ValidationError
@@ -16,6 +16,7 @@ def _as_text(value: Any) -> Any:
 
 type Text = Annotated[str, BeforeValidator(_as_text)]
 type Point = tuple[Number, Number]
+type ForEachProbe = Number | tuple[Number, ...]
 
 
 class Geometry(Table):
@@ -28,6 +29,7 @@ class Geometry(Table):
     ] = ()
     pixel_size: Positive = 1.0
     smoothing: Positive | None = None
+    lumen_shift: Number = 0.0
     chamber: bool = Field(default=False, strict=True)
 
 
@@ -58,6 +60,10 @@ class Model(Table):
 class Probe(Table):
     point: Point | None = None
     points: tuple[Point, ...] = Field(default=(), max_length=1000)
+    gain: ForEachProbe = 1.0
+    offset: ForEachProbe = 0.0
+    drift: ForEachProbe = 0.0
+    response_time: ForEachProbe = 0.0
 
 
 class ManufacturedSolution(Table):
@@ -85,6 +91,17 @@ TABLES: dict[str, type[Table]] = {
 }
 KEYS = [f"{name}.{key}" for name, table in TABLES.items() for key in table.model_fields]
 
+LATER_KEYS = {
+    "geometry.lumen_shift": 0.0,
+    "probe.gain": 1.0,
+    "probe.offset": 0.0,
+    "probe.drift": 0.0,
+    "probe.response_time": 0.0,
+    "recovery.law": "free",
+    "recovery.starts": 1,
+}
+"""Keys that version 0.1 lacks, with the values that mean what it did. Its stopped jobs resume while they have those."""
+
 
 def validate(data: Mapping[str, Any]) -> CaseFile:
     """Check a case file's keys and values. The error lists every fault."""
@@ -95,14 +112,30 @@ def validate(data: Mapping[str, Any]) -> CaseFile:
     try:
         return CaseFile.model_validate(data)
     except ValidationError as error:
-        faults = dict(_describe(fault) for fault in reversed(error.errors()))
-        raise InputError("\n".join(f"{key}: {text}" for key, text in reversed(faults.items()))) from None
+        raise _listing(error.errors()) from None
+
+
+def check_names(data: Mapping[str, Any]) -> None:
+    """If a case file has an unknown key, list its faults, but for texts that may be formulas of parameters."""
+    try:
+        CaseFile.model_validate(data)
+    except ValidationError as error:
+        faults = [
+            one for one in error.errors() if one["type"] == "extra_forbidden" or not isinstance(one["input"], str)
+        ]
+        if any(fault["type"] == "extra_forbidden" for fault in faults) and data.get("format_version", 1) == 1:
+            raise _listing(faults) from None
+
+
+def _listing(faults: Sequence[Any]) -> InputError:
+    texts = dict(_describe(fault) for fault in reversed(faults))
+    return InputError("\n".join(f"{key}: {text}" for key, text in reversed(texts.items())))
 
 
 def check_key(key: str) -> None:
     """Refuse a dotted key that no case file can have."""
     place = key.split(".")
-    if ".".join(place[:2]) not in KEYS:
+    if place[0] != "parameters" and ".".join(place[:2]) not in KEYS:
         raise InputError(f"{key}: unknown key; {_suggest(place[: 1 + (place[0] in TABLES)])}")
 
 
@@ -115,6 +148,8 @@ def _describe(fault: Any) -> tuple[str, str]:
         return key, f"missing; add a [{key}] table (`dcis-fem init` writes an example)"
     if key.startswith("probe.point"):
         return key, "give each point as two finite numbers, as in [2.0, 0.0]"
+    if key in ("probe.gain", "probe.offset", "probe.drift", "probe.response_time"):
+        return key, "give a finite number, or a list with one for each probe"
     if fault["type"] == "model_type":
         return key, f"this must be a table; write [{key}] on a line of its own, with its keys below"
     wanted = fault["msg"].replace("Input should be", "give a value that is").replace("a value that is a ", "a ")
@@ -125,8 +160,18 @@ def _describe(fault: Any) -> tuple[str, str]:
 
 def _suggest(place: list[str]) -> str:
     own = list(
-        TABLES if len(place) == 1 else TABLES[place[0]].model_fields if len(place) == 2 else Boundary.model_fields
+        [*TABLES, "parameters"]
+        if len(place) == 1
+        else TABLES[place[0]].model_fields
+        if len(place) == 2
+        else Boundary.model_fields
     )
     elsewhere = [key for key in KEYS if key.endswith(f".{place[-1]}")]
     close = elsewhere or difflib.get_close_matches(place[-1].lower(), own, 1)
     return f"did you mean {close[0]}?" if close else f"remove it, or use one of {', '.join(own)}"
+
+
+def refuse(table: str, given: set[str], why: str) -> None:
+    """Refuse keys that were given, although they do not go with the others."""
+    if given:
+        raise InputError(f"{table}.{min(given)}: {why}; remove it")

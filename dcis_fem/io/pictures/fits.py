@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dcis_fem.io.pictures.canvas import BLUE, GREY, RED, canvas, labelled, log_ticks, loop, plane
+from dcis_fem.io.pictures.parameters import draw_parameters
 from dcis_fem.model.laws import relative_error
 from dcis_fem.results.fit import Fit
 
@@ -19,6 +20,7 @@ def draw_fit(fit: Fit, folder: Path) -> None:
         _law(axes, fit)
         axes.set_title("Recovered law" if fit.converged else f"Not a result: {fit.status.replace('_', ' ')}")
     _traces(fit, folder / "fit.png")
+    draw_parameters(fit, folder)
     ducts = [case for case in fit.cases if case.problem.duct][:4]
     if ducts:
         with canvas(folder / "geometry.png", 4.2 * len(ducts), 4, columns=len(ducts), squeeze=False) as grid:
@@ -31,10 +33,10 @@ def draw_fit(fit: Fit, folder: Path) -> None:
 
 
 def _law(axes: Any, fit: Fit) -> None:
-    case, units = fit.cases[0], fit.cases[0].units
+    units = fit.cases[0].units
     sigma = fit.band.sigma if fit.band else np.linspace(*fit.interval, 200)
-    if case.consumption:
-        axes.plot(sigma, case.consumption(sigma), color="black", label="true")
+    if fit.truth:
+        axes.plot(sigma, fit.truth(sigma), color="black", label="true")
     axes.plot(sigma, fit.law(sigma), "--", color=RED, linewidth=2, label="recovered")
     for named in fit.named[:1]:
         axes.plot(sigma, named.law(sigma), ":", color=BLUE, label=named.name[:40])
@@ -62,7 +64,7 @@ def _traces(fit: Fit, path: Path) -> None:
             above.plot(times, fitted.values[shown], color=RED, linewidth=1.2, label=None if index else "fitted")
             below.plot(times, (given.values - fitted.values)[shown], ".", color=colour, markersize=3)
         below.axhline(0, color="black", linewidth=0.8)
-        above.set_ylabel(labelled("σ at the probe", units.sigma))
+        above.set_ylabel(labelled("the probe's reading", units.sigma))
         above.legend()
         below.set(xlabel=labelled("t", units.time), ylabel="given − fitted")
 

@@ -1,26 +1,20 @@
 """The files of a run and of a fit."""
 
-import csv
-import os
 import platform
 from collections.abc import Sequence
-from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.errors import InputError
 from dcis_fem.io.results.csv_out import write_columns, write_rows
-from dcis_fem.io.results.summary import SUMMARY, Summary, read_summary
 from dcis_fem.io.results.paraview import frame_file, write_series
+from dcis_fem.io.results.summary import Summary
 from dcis_fem.model.case import Case
-from dcis_fem.results.fit import Fit
 from dcis_fem.model.laws import relative_error
+from dcis_fem.results.fit import Fit
 from dcis_fem.results.run import Run
 from dcis_fem.version import __version__
 
@@ -54,6 +48,8 @@ def fit_files(cases: Sequence[Case], traces: int, pictures: bool) -> list[str]:
     """The files that `write_fit` may write for these cases and so many traces."""
     names = ["law.csv", "law-extended.csv", *(numbered("fit", index) for index in range(traces))]
     names += ["named-laws.csv"] * bool(cases[0].recovery.laws)
+    if any(one.uncertain for case in cases for one in case.parameters.values()):
+        names += ["parameters.csv", "profiles.csv", *["profiles.png", "correlations.png"] * pictures]
     if pictures:
         names += ["report.html", "law.png", "fit.png", *["geometry.png"] * any(case.problem.duct for case in cases)]
     return names
@@ -66,7 +62,14 @@ def _about(case: Case) -> Summary:
         if duct and duct.lumen_moved
         else {}
     )
-    return {"case": case.name, "probes": case.problem.probes, **moved, "notes": case.notes, "settings": case.tables, "versions": versions()}
+    return {
+        "case": case.name,
+        "probes": case.problem.probes,
+        **moved,
+        "notes": case.notes,
+        "settings": case.tables,
+        "versions": versions(),
+    }
 
 
 def write_run(run: Run, folder: Path, pictures: bool = True) -> Summary:
@@ -93,7 +96,7 @@ def _law_columns(fit: Fit, sigma: Array) -> dict[str, Array]:
 
 
 def fit_summary(fit: Fit) -> Summary:
-    truth = fit.cases[0].consumption
+    truth = fit.truth
     levels = [
         {name: value for name, value in vars(level).items() if name != "law"}
         | {"e2": truth and relative_error(level.law, truth, fit.interval)}
@@ -101,7 +104,7 @@ def fit_summary(fit: Fit) -> Summary:
     ]
     named = [
         {name: value for name, value in vars(one).items() if name != "law"}
-        | {"parameters": {name: asdict(estimate) for name, estimate in one.parameters.items()}}
+        | {"parameters": {name: estimate.row() for name, estimate in one.parameters.items()}}
         for one in fit.named
     ]
     return {
@@ -115,6 +118,10 @@ def fit_summary(fit: Fit) -> Summary:
         "band": fit.band and fit.band.source,
         "levels": levels,
         "named_laws": named,
+        "parameters": {name: estimate.row() for name, estimate in fit.parameters.items()},
+        "correlation": fit.correlation,
+        "sensitivity": fit.sensitivity,
+        "fragile": fit.fragile,
         "details": fit.details,
         **_about(fit.cases[0]),
         "notes": [
@@ -124,6 +131,18 @@ def fit_summary(fit: Fit) -> Summary:
         ],
         "other_cases": [_about(case) for case in fit.cases[1:]],
     }
+
+
+def _write_parameters(fit: Fit, folder: Path) -> None:
+    write_rows(folder / "parameters.csv", [{"name": name, **one.row()} for name, one in fit.parameters.items()])
+    rows = [
+        {"name": name, "value": value, "delta_chi2": rise}
+        for name, one in fit.parameters.items()
+        if one.profile
+        for value, rise in zip(one.profile.values.tolist(), one.profile.delta_chi2.tolist(), strict=True)
+    ]
+    if rows:
+        write_rows(folder / "profiles.csv", rows)
 
 
 def write_fit(fit: Fit, folder: Path, pictures: bool = True) -> Summary:
@@ -137,12 +156,14 @@ def write_fit(fit: Fit, folder: Path, pictures: bool = True) -> Summary:
             folder / numbered("fit", index), {"t": given.times, "given": given.values, "fitted": fitted.values}
         )
     rows = [
-        {"law": one.name, "delta_aic": one.delta_aic, "explains": one.explains, "parameter": name, **asdict(estimate)}
+        {"law": one.name, "delta_aic": one.delta_aic, "explains": one.explains, "parameter": name, **estimate.row()}
         for one in fit.named
         for name, estimate in one.parameters.items()
     ]
     if rows:
         write_rows(folder / "named-laws.csv", rows)
+    if fit.parameters:
+        _write_parameters(fit, folder)
     summary = fit_summary(fit)
     if pictures:
         from dcis_fem.io.pictures.fits import draw_fit
@@ -151,5 +172,3 @@ def write_fit(fit: Fit, folder: Path, pictures: bool = True) -> Summary:
         draw_fit(fit, folder)
         write_report(summary, folder)
     return summary
-
-

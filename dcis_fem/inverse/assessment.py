@@ -1,0 +1,172 @@
+"""A least-squares recovery from start to end: the fit, and then all that can be said of its uncertainty."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from dcis_fem.inverse.bands import bootstrap_band, formula_band, free_law_band, holding, levels
+from dcis_fem.inverse.descent import Descent
+from dcis_fem.inverse.estimates import correlation, estimate_parameters
+from dcis_fem.inverse.evaluator import Evaluator
+from dcis_fem.inverse.guess import LinearLaw, first_guess
+from dcis_fem.inverse.least_squares import SplineFit
+from dcis_fem.inverse.linearisation import Linearisation
+from dcis_fem.inverse.named import fit_formula
+from dcis_fem.inverse.noise import Noise
+from dcis_fem.inverse.observations import Observation, paired
+from dcis_fem.inverse.plausible_laws import plausible_laws
+from dcis_fem.inverse.question import Question
+from dcis_fem.inverse.sensitivity import sensitivities
+from dcis_fem.inverse.solution import Solution
+from dcis_fem.inverse.starts import Finish, Start, as_good, run_starts, spread_starts
+from dcis_fem.inverse.trials import Trial
+from dcis_fem.inverse.unknowns import Axis, FormulaBlock, Unknowns
+from dcis_fem.inverse.verdict import SPLINE_TOLERANCE, unexplained
+from dcis_fem.results.estimate import Estimate
+from dcis_fem.results.response import REJECTED, Response
+
+_OUTSIDE = 0.1  # the share of its points at which a rival's law must leave the band to count as another law
+
+
+def solve_least_squares(evaluator: Evaluator, question: Question) -> Solution:
+    """Fit the free law or the case's own, with the uncertain parameters."""
+    settings, axes = question.settings, [Axis(one) for one in question.uncertain]
+    fit_from, finishes = partial(_fit_from, question, axes), []
+    if settings.starts > 1:
+        finishes = run_starts(evaluator, spread_starts(axes, settings.starts, settings.seed), fit_from)
+    fit = fit_from(evaluator, Start(finishes[0].trial.values if finishes else {}))
+    assert fit is not None  # the declared values, and those at which a fit ended, do make a problem
+    solution = _assessed(fit, question)
+    return _with_rivals(solution, fit, finishes, settings.starts) if settings.starts > 1 else solution
+
+
+def _fit_from(question: Question, axes: Sequence[Axis], evaluator: Evaluator, start: Start) -> Descent | None:
+    """None if the start's values make no problem."""
+    block = question.formula and FormulaBlock(question.formula, question.numbers)
+    if start.values:
+        first = block.law(np.empty(0), start.values) if block else LinearLaw(evaluator.experiments[0].rate)
+        if any(response.status == REJECTED for response in evaluator.explore(Trial(first, start.values))):
+            return None
+    if block:
+        return fit_formula(evaluator, Unknowns(axes, block), start.values)
+    guess = LinearLaw(start.strength * first_guess(evaluator, start.values).rate)
+    fit = SplineFit(evaluator, question.settings, axes, Trial(guess, start.values))
+    fit.run()
+    return fit if question.settings.spline_intervals else fit.with_enough_knots()
+
+
+def _assessed(fit: Descent, question: Question) -> Solution:
+    evaluator, settings = fit.evaluator, question.settings
+    responses, linear = evaluator.respond([fit.trial])[0], Linearisation.of(fit)
+    sound = fit.settled and not unexplained(evaluator, responses, SPLINE_TOLERANCE)
+    interval, posterior = _interval(fit, responses), fit.posterior()
+    details = {"effective_parameters": posterior.parameters}
+    if isinstance(fit, SplineFit):
+        sigma, size = levels(fit.space.span), float(np.abs(fit.trial.law(levels(interval))).max())
+        draws = plausible_laws(linear, fit.space, sigma, size or fit.space.unit)
+        band = free_law_band(sigma, draws.laws, fit.space.zero_at_zero)
+        estimates, allowed = estimate_parameters(fit, linear, draws.parameters, follow=sound)
+        details |= {"penalty": posterior.penalty, "spline_intervals": len(fit.space.knots) - 7}
+    else:
+        reached = [end for response in responses for end in response.sigma_range]
+        band = formula_band(fit, linear, levels((min(*reached, *interval), max(*reached, *interval))))
+        estimates, allowed = estimate_parameters(fit, linear, follow=sound)
+    band = holding(band, [fit.unknowns.trial(point).law for point in (fit.point, *allowed)])
+    if settings.bootstrap and sound:
+        evaluator.budget += 2 * settings.bootstrap * len(evaluator.experiments)
+        band = bootstrap_band(fit, band, settings.bootstrap, settings.seed)
+    noises = list(zip(evaluator.observations, linear.noises, strict=True))
+    return Solution(
+        "least-squares",
+        fit.trial,
+        responses,
+        failure=None if fit.settled else "its steps did not settle",
+        band=band,
+        parameters=estimates,
+        correlation=correlation(linear, len(estimates)) if estimates else None,
+        sensitivity=sensitivities(fit, question.exact_inputs, interval),
+        interval=interval,
+        noise=tuple(_sample_noise(*pair) for pair in noises),
+        notes=tuple(dict.fromkeys(note for _, noise in noises for note in _noise_notes(noise))),
+        details=details
+        | {
+            "noise_correlation": [one.correlation for _, one in noises],
+            "noise_growth": [one.growth for _, one in noises],
+        },
+    )
+
+
+def _interval(fit: Descent, responses: Sequence[Response]) -> tuple[float, float]:
+    """The range of σ at the probes. Smoothing a trace shows it only if the probe is ideal and the noise is white."""
+    evaluator = fit.evaluator
+    ideal = all(sensor.ideal for response in responses for sensor in response.sensors)
+    if ideal and all(seen.ideal for seen in evaluator.observations) and not any(one.correlation for one in fit.noises):
+        return evaluator.interval
+    fitted = [seen.simulated(response, seen.times) for seen, response in paired(evaluator.experiments, responses)]
+    low, high = min(map(np.min, fitted)), max(map(np.max, fitted))
+    if isinstance(fit, SplineFit):
+        low, high = np.clip([low, high], *fit.space.span)
+    return (0.0 if abs(low) < 1e-3 * high else float(low), float(high)) if low < high else evaluator.interval
+
+
+def _sample_noise(seen: Observation, noise: Noise) -> float:
+    """Neighbouring samples hide noise that they share, so it may be more than they show."""
+    shared = noise.correlation and not seen.noise_given
+    return max(seen.sample_noise, noise.level) if shared else seen.sample_noise
+
+
+def _noise_notes(noise: Noise) -> list[str]:
+    notes = [f"The noise is correlated, by {noise.correlation:.2f} from one point to the next"] * bool(
+        noise.correlation
+    )
+    notes += [f"The noise grows with the signal, by a factor of {noise.growth:.2g}"] * (noise.growth > 1)
+    return [f"{note}; the band allows for that." for note in notes]
+
+
+def _with_rivals(solution: Solution, fit: Descent, finishes: Sequence[Finish], starts: int) -> Solution:
+    """The solution, with its band and intervals widened to hold any other fit that is as good."""
+    assert solution.band and solution.interval
+    sigma = levels(solution.interval)
+    own_band = solution.band
+    lower, upper = own_band(sigma)
+
+    def differs(finish: Finish) -> bool:
+        law, values = finish.trial.law(sigma), finish.trial.values
+        outside = np.mean((law < lower - 1e-9 * upper) | (law > upper * (1 + 1e-9))) > _OUTSIDE
+        return bool(outside) or any(
+            not one.lower <= values[name] <= one.upper for name, one in solution.parameters.items()
+        )
+
+    others = [finish for finish in finishes if differs(finish)]
+    rivals = as_good(fit, others)
+    counts = {
+        "agree with this fit": len(finishes) - len(others),
+        "ended at another fit that is as good": len(rivals),
+        "ended at a worse fit": len(others) - len(rivals),
+        "did not end": starts - len(finishes),
+    }
+    tally = ", ".join(f"{count} {outcome}" for outcome, count in counts.items() if count)
+    note = f"Of {starts} starts, {tally}."
+    solution = replace(solution, notes=(*solution.notes, note), details=solution.details | {"starts": counts})
+    if not rivals:
+        return solution
+    parameters = {
+        name: _spanning(one, [rival.trial.values[name] for rival in rivals])
+        for name, one in solution.parameters.items()
+    }
+    elsewhere = ", ".join(f"{name} = {value:.4g}" for name, value in rivals[0].trial.values.items()) or "another law"
+    rivalry = f"The starts disagree: the data are fitted as well by {elsewhere}. The band and the intervals hold both."
+    band = holding(own_band, [rival.trial.law for rival in rivals])
+    return replace(solution, band=band, parameters=parameters, rivalry=rivalry)
+
+
+def _spanning(estimate: Estimate, values: list[float]) -> Estimate:
+    """An interval that holds some rivals, each with as much doubt as the estimate has."""
+    outside = [value for value in values if not estimate.lower <= value <= estimate.upper]
+    if not outside:
+        return estimate
+    lower = min(estimate.lower, min(outside) - (estimate.value - estimate.lower))
+    upper = max(estimate.upper, max(outside) + (estimate.upper - estimate.value))
+    return replace(estimate, lower=lower, upper=upper, determined=False, ambiguous=True)

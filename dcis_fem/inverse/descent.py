@@ -1,0 +1,227 @@
+"""Gauss–Newton steps on the traces' misfit, over any unknowns, with no adjoint."""
+
+from copy import copy
+from typing import Self
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.inverse.evaluator import Evaluator
+from dcis_fem.inverse.noise import Noise, by_observation, fast_noise, whiten
+from dcis_fem.inverse.observations import SOLVER_ACCURACY
+from dcis_fem.inverse.posterior import Posterior, prior_precision
+from dcis_fem.inverse.quadratic import constrained_least_squares
+from dcis_fem.inverse.solution import plan_holds
+from dcis_fem.inverse.trials import Trial
+from dcis_fem.inverse.unknowns import Unknowns
+
+NUDGE = 1e-3
+"""The relative step of a finite difference: far above the solvers' roughness in the law."""
+FRESH = 0.1
+"""A Jacobian serves until the law or a parameter has moved by this fraction."""
+FINE = 1e-4
+"""A step of this size, relative to the unknowns, is negligible."""
+_MOST_STEPS, _MOST_FAILURES = 10, 3  # on one Jacobian
+_MOST_PLANS = 3
+_DAMPINGS = np.logspace(-5, 3, 25)  # relative to the Jacobian's size
+
+
+class Descent:
+    """Minimises  ‖whitened (u − g)‖² + variance·Σ ((θ − θ₀)/sd)² + λ·roughness,  within the unknowns' constraints.
+
+    The noise, its variance and λ are estimated anew as the fit improves, until the objective is `frozen`. A Jacobian is
+    kept up to date by Broyden's formula for as long as its steps succeed.
+
+    Args:
+        evaluator: With a plan that suits the first point.
+        unknowns: What is fitted.
+        point: Where to start.
+
+    Attributes:
+        misses: u − g at the point.
+        slopes: Their derivatives by the first unknowns. The others stay as they are.
+        noises: Of each observation.
+        settled: Whether the steps became negligible, with a Jacobian taken near the final point.
+    """
+
+    negligible_gain = 0.005
+    """A step is not worth a solve if it promises less than this many variances."""
+    most_jacobians = 30
+
+    def __init__(self, evaluator: Evaluator, unknowns: Unknowns, point: Array) -> None:
+        self.evaluator, self.unknowns, self.point = evaluator, unknowns, point
+        self.noises = [Noise(seen.deviations) for seen in evaluator.observations]
+        self.misses = self.misses_at(point)
+        self.slopes = np.empty((len(self.misses), 0))
+        self.variance, self.settled = 1.0, False
+        self._fixed_penalty: float | None = None
+        self._held: tuple[int, float] | None = None
+
+    @property
+    def trial(self) -> Trial:
+        return self.unknowns.trial(self.point)
+
+    @property
+    def size(self) -> float:
+        """Of the unknowns, against which steps are measured."""
+        return 1.0
+
+    def misses_at(self, point: Array) -> Array:
+        return self.evaluator.misses(self.evaluator.respond([self.unknowns.trial(point)])[0])
+
+    def residuals(self, misses: Array, point: Array) -> Array:
+        """The objective's terms but for the roughness: the whitened misses, and one for each measured parameter."""
+        return np.concatenate([whiten(self.noises, misses), self._prior_rows @ point])
+
+    @property
+    def _prior_rows(self) -> Array:
+        precision = self.unknowns.precision
+        return np.diag(np.sqrt(self.variance * precision))[precision > 0]
+
+    @property
+    def floor(self) -> float:
+        """The variance of the solver's own error, in the units of a residual."""
+        pairs = zip(self.evaluator.observations, self.noises, strict=True)
+        return float(
+            np.mean(np.concatenate([SOLVER_ACCURACY * seen.size / one.deviations for seen, one in pairs]) ** 2)
+        )
+
+    def smoothing(self, penalty: float) -> Array:
+        """The weight of each unknown's square in the objective, for the law's sake."""
+        return prior_precision(self.unknowns.roughness, penalty, self.variance)
+
+    def objective(self, misses: Array, point: Array, penalty: float) -> float:
+        residuals = self.residuals(misses, point)
+        return float(residuals @ residuals + self.smoothing(penalty) @ point**2)
+
+    def posterior(self, misses: Array | None = None) -> Posterior:
+        """The problem linearised at the point, in the unknowns that the Jacobian covers; with other misses if given."""
+        modes = self.slopes.shape[1]
+        design = np.vstack([whiten(self.noises, self.slopes), self._prior_rows[:, :modes]])
+        target = design @ self.point[:modes] - self.residuals(self.misses if misses is None else misses, self.point)
+        return Posterior(design, target, self.unknowns.roughness[:modes], self.floor, self.variance)
+
+    def penalty(self, posterior: Posterior) -> float:
+        return posterior.penalty if self._fixed_penalty is None else self._fixed_penalty
+
+    def frozen(self) -> Self:
+        """A copy whose objective no longer changes, so that its values at different points can be compared."""
+        other = copy(self)
+        other._fixed_penalty = self.penalty(self.posterior())
+        return other
+
+    def hold(self, index: int, coordinate: float) -> None:
+        """From now on, keep one parameter's coordinate at this value in every step."""
+        self._held = index, coordinate
+
+    def differentiate(self, modes: int | None = None) -> None:
+        """Forward differences in the first unknowns: a solve for each, in parallel. At a limit they go backwards."""
+        count, parameters = len(self.point), self.unknowns.parameters
+        steps = np.where(np.arange(count) < parameters, NUDGE, NUDGE * self.size)[: modes or count]
+        steps[:parameters] *= np.where(
+            self.point[:parameters] + NUDGE > self.unknowns.constraints[2][:parameters], -1, 1
+        )
+        slopes = np.full((len(steps), len(self.misses)), np.nan)
+        for sign in (1, -1):
+            wanted = np.flatnonzero(np.isnan(slopes[:, 0]))
+            nudged = self.point + sign * steps[wanted, None] * np.eye(count)[wanted]
+            rows = self.evaluator.respond([self.unknowns.trial(point) for point in nudged])
+            for index, row in zip(wanted, rows, strict=True):
+                slopes[index] = (self.evaluator.misses(row) - self.misses) / (sign * steps[index])
+        self.slopes = np.nan_to_num(slopes.T)
+
+    def minimiser(
+        self, design: Array, target: Array, penalty: float, prior_mean: Array | float = 0.0, damping: float = 0.0
+    ) -> Array:
+        """The admissible point that minimises a linearised objective."""
+        modes = design.shape[1]
+        prior = np.sqrt(self.smoothing(penalty)[:modes])
+        design = np.vstack([design, np.diag(prior), damping * np.eye(modes)])
+        target = np.concatenate([target, prior * prior_mean, damping * self.point[:modes]])
+        rows, lower, upper = (part.copy() for part in self.unknowns.constraints)
+        if self._held:
+            lower[self._held[0]] = upper[self._held[0]] = self._held[1]
+        found = constrained_least_squares(design, target, rows[:, :modes], lower, upper)
+        return np.pad(found, (0, len(self.point) - modes))
+
+    def proposal(self, radius: float = np.inf) -> tuple[Array, float, float]:
+        """The Levenberg–Marquardt step within a radius, the objective now, and the one that the step promises."""
+        posterior = self.posterior()
+        penalty = self.penalty(posterior)
+        for damping in (0.0, *np.linalg.norm(posterior.design) * _DAMPINGS):
+            step = self.minimiser(posterior.design, posterior.target, penalty, damping=damping) - self.point
+            if np.linalg.norm(step) <= radius:
+                break
+        predicted = self.misses + self.slopes @ step[: self.slopes.shape[1]]
+        return (
+            step,
+            self.objective(self.misses, self.point, penalty),
+            self.objective(predicted, self.point + step, penalty),
+        )
+
+    def attempt(self, step: Array, to_beat: float = np.inf) -> bool:
+        """Solve at the end of a step, and move there if the objective is below `to_beat`. Either way, learn from it."""
+        misses, penalty = self.misses_at(self.point + step), self.penalty(self.posterior())
+        if np.isnan(misses[0]):  # such values make no problem, as when the geometry would cross
+            return False
+        moved = step[: self.slopes.shape[1]]
+        self.slopes = self.slopes + np.outer(misses - self.misses - self.slopes @ moved, moved) / (moved @ moved)
+        if better := self.objective(misses, self.point + step, penalty) < to_beat:
+            self.point, self.misses = self.point + step, misses
+        return better
+
+    def descend(self, precision: float = FINE) -> bool:
+        """Step until the next step would be negligible (True), or until steps stop paying (False)."""
+        radius, failures = self.size, 0
+        for _ in range(_MOST_STEPS):
+            if self._fixed_penalty is None:
+                self.variance = self.posterior().variance
+            step, now, promised = self.proposal(radius)
+            length = float(np.linalg.norm(step))
+            if now - promised < self.negligible_gain * self.variance or length < precision * self.size:
+                return failures < 2
+            if self.attempt(step, now):
+                radius = max(radius, 2 * length)
+            else:
+                radius, failures = length / 3, failures + 1
+                if failures == _MOST_FAILURES:
+                    break
+        return False
+
+    def learn_noise(self) -> None:
+        pairs = zip(self.evaluator.observations, by_observation(self.noises, self.misses), strict=True)
+        self.noises = [fast_noise(seen, misses) for seen, misses in pairs]
+
+    def settle(self) -> None:
+        """Alternate new Jacobians and descents, until a descent ends near where its Jacobian was taken."""
+        plans, self.settled = 0, False
+        for _ in range(self.most_jacobians):
+            if plans < _MOST_PLANS and not plan_holds(self.evaluator, self.trial):
+                plans += 1
+            self.misses, start = self.misses_at(self.point), self.point
+            self.learn_noise()
+            self.differentiate()
+            converged = self.descend()
+            if self.point is start or (converged and self.near(start)):
+                self._polish()
+                self.settled = True
+                return
+
+    def _polish(self) -> None:
+        """Take the last steps with the final noise, on the full model. A rough model's Jacobian is good enough."""
+        before = [(noise.correlation, noise.growth) for noise in self.noises]
+        self.learn_noise()
+        if before != [(noise.correlation, noise.growth) for noise in self.noises]:
+            self.descend()
+        for _ in range(_MOST_PLANS if self.evaluator.rough else 0):
+            holds, start = plan_holds(self.evaluator, self.trial, SOLVER_ACCURACY), self.point
+            self.misses = self.misses_at(start)
+            if holds:
+                return
+            self.descend()
+            if self.point is start:
+                return
+
+    def near(self, other: Array) -> bool:
+        """Whether a Jacobian taken at another point still serves."""
+        return bool(np.abs(self.point - other)[: self.unknowns.parameters].max(initial=0.0) <= FRESH)

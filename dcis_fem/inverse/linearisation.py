@@ -1,0 +1,61 @@
+"""A finished fit as a linear model with all of its noise: what bands, intervals and correlations start from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import t as student
+
+from dcis_fem.arrays import Array
+from dcis_fem.inverse.descent import Descent
+from dcis_fem.inverse.noise import Noise, by_observation, whiten, whole_noise
+
+NORMAL_95 = 1.96
+
+
+@dataclass(frozen=True, eq=False)
+class Linearisation:
+    """target ≈ design·x + noise of variance one. The rows include the parameters' priors, but not the law's.
+
+    Attributes:
+        smoothing: The precision of each unknown under the penalty that the fit chose.
+        noises: Of each observation.
+    """
+
+    design: Array
+    target: Array
+    smoothing: Array
+    noises: list[Noise]
+
+    @classmethod
+    def of(cls, fit: Descent, noises: list[Noise] | None = None) -> "Linearisation":
+        """With the given noises; by default, with all that the fit's misses show."""
+        smoothing = fit.smoothing(fit.penalty(fit.posterior())) / fit.variance
+        noises = noises or _all_noise(fit, smoothing + fit.unknowns.precision)
+        axes, design = fit.unknowns.axes, whiten(noises, fit.slopes)
+        vague = np.array([axis.vague_precision for axis in axes])  # about the estimate, so that they do not move it
+        measured = fit.unknowns.precision[: len(axes)]
+        priors = np.sqrt(np.where(measured > 0, measured, vague))[:, None] * np.eye(len(axes), len(fit.point))
+        target = np.concatenate([design @ fit.point - whiten(noises, fit.misses), priors @ fit.point * (measured == 0)])
+        return cls(np.vstack([design, priors]), target, smoothing, noises)
+
+    @property
+    def covariance(self) -> Array:
+        rows = np.vstack([self.design, np.diag(np.sqrt(self.smoothing))])
+        root = np.linalg.pinv(np.linalg.qr(rows, mode="r"))
+        return root @ root.T
+
+
+def _all_noise(fit: Descent, precision: Array) -> list[Noise]:
+    """The fit's own noise at the size that its misses show; or with a slow part, if they show one."""
+    posterior, found = fit.posterior(), []
+    # The variance is itself estimated, which matters for short traces.
+    estimated = np.sqrt(fit.variance) * student.ppf(0.975, posterior.freedom) / NORMAL_95
+    as_declared = fit.variance < 1 + 3 * np.sqrt(2 / posterior.freedom)
+    misses, slopes = by_observation(fit.noises, fit.misses), by_observation(fit.noises, fit.slopes)
+    for index, (seen, noise) in enumerate(zip(fit.evaluator.observations, fit.noises, strict=True)):
+        is_noise = seen.noisy and fit.floor < 0.5  # the misses of a clean trace are smooth, but are not noise
+        whole = whole_noise(noise, misses[index], slopes[index], fit.point, precision) if is_noise else None
+        if whole and seen.noise_given:
+            whole = whole.scaled(max(1.0, noise.level / whole.level))
+        found.append(whole or (noise if seen.noise_given and as_declared else noise.scaled(estimated)))
+    return found

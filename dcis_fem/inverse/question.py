@@ -1,0 +1,79 @@
+"""What a recovery is asked, beside its experiments."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from dcis_fem.errors import InputError
+from dcis_fem.model.case import LAW_KEY, Case
+from dcis_fem.model.formula import Formula, names_in
+from dcis_fem.model.parameters import Parameter, Values
+from dcis_fem.model.settings import Recovery
+from dcis_fem.model.variations import SHARE
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """It holds a law only if the user asks for that law's parameters.
+
+    Attributes:
+        settings: The first case's [recovery].
+        sigma_scale: The size of σ.
+        uncertain: The parameters to estimate.
+        declared: Every parameter of the first case, which its further laws may use.
+        numbers: Their values at a trial, the derived ones included.
+        exact_inputs: The keys that are taken as exact, each with a share by which it can be changed.
+        formula: The law, for `law = "case"`.
+    """
+
+    settings: Recovery
+    sigma_scale: float
+    uncertain: tuple[Parameter, ...] = ()
+    declared: Mapping[str, Parameter] = field(default_factory=dict)
+    numbers: Callable[[Values], Mapping[str, float]] = dict
+    exact_inputs: Mapping[str, float] = field(default_factory=dict)
+    formula: Formula | None = None
+
+
+def question_of(cases: Sequence[Case], settings: Recovery) -> tuple[Question, list[str]]:
+    """The question that some cases ask together, and notes on it. Their uncertain parameters are shared by name."""
+    first, fits_formula = cases[0], settings.law == "case"
+    uncertain: dict[str, Parameter] = {}
+    exact: dict[str, float] = {}
+    idle: set[str] = set()
+    for case in cases:
+        used = case.names_used(*([] if fits_formula and case is first else [LAW_KEY]))
+        doubted = {name for name, one in case.parameters.items() if one.uncertain}
+        uncertain |= {name: one for name, one in case.parameters.items() if name in doubted & used}
+        idle |= doubted & case.uses.get(LAW_KEY, frozenset())
+        exact |= {key: share for key, share in case.inputs.items() if not doubted & _behind(case, key)}
+        constants = [one for name, one in case.parameters.items() if name in used - doubted and not one.derived]
+        exact |= {f"parameters.{one.name}": SHARE for one in constants if one.value}
+    for case in cases:
+        for name in uncertain.keys() & case.parameters.keys():
+            if case.parameters[name] != uncertain[name]:
+                raise InputError(
+                    f"parameters.{name}: the cases share it, but declare it differently; make the declarations the "
+                    "same, or give each its own name"
+                )
+    if fits_formula and not uncertain:
+        raise InputError(
+            'recovery.law: "case" fits the uncertain parameters, and no key uses one; '
+            "declare one in [parameters], as in K = { value = 0.3, between = [0.01, 10] }"
+        )
+    notes = [
+        f'The parameter {name} stands only in the law, which is free; to fit it, set recovery.law = "case".'
+        for name in sorted(idle - uncertain.keys())
+        if not any(name in names_in(law) for law in settings.laws)
+    ]
+    formula = Formula.parse(first.tables["model"]["consumption"], None) if fits_formula else None
+    scale = max(case.problem.sigma_scale for case in cases)
+    return Question(settings, scale, tuple(uncertain.values()), first.parameters, first.numbers, exact, formula), notes
+
+
+def _behind(case: Case, key: str) -> frozenset[str]:
+    """The parameters through which an input may be uncertain."""
+    keys = {
+        "geometry.lumen": ("geometry.lumen", "geometry.lumen_shift"),
+        "probe.point": ("probe.point", "probe.points"),
+    }.get(key, (key,))
+    return frozenset().union(*(case.uses.get(one, ()) for one in keys))

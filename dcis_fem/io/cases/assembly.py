@@ -1,0 +1,97 @@
+"""From a case file's tables to the case."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dcis_fem.errors import InputError, about
+from dcis_fem.io.cases.building import ProblemBuilder, build_sensors
+from dcis_fem.io.cases.files import named_files
+from dcis_fem.io.cases.parameters import SETTINGS, Declarations
+from dcis_fem.io.cases.schema import CaseFile, validate
+from dcis_fem.io.text import file_digest
+from dcis_fem.model.case import Case
+from dcis_fem.model.laws import parametric_formula
+from dcis_fem.model.parameters import Values
+from dcis_fem.model.problem import Problem
+from dcis_fem.model.sensor import Sensor
+
+
+@dataclass(frozen=True, eq=False)
+class _Family:
+    """The `Family` of a case file. `data` holds its tables as written, without the parameters and the law."""
+
+    data: dict[str, Any]
+    declarations: Declarations
+    builder: ProblemBuilder
+
+    def numbers(self, values: Values) -> dict[str, float]:
+        return self.declarations.numbers(values)
+
+    def problem(self, values: Values) -> Problem:
+        return self.builder.problem(validate(self.declarations.filled(self.data, values)))
+
+    def sensors(self, values: Values) -> tuple[Sensor, ...]:
+        probe = {"geometry": {}, "probe": self.data.get("probe", {})}
+        return build_sensors(validate(self.declarations.filled(probe, values)).probe)
+
+
+def build_case(keys: CaseFile, data: dict[str, Any], declarations: Declarations, path: Path) -> Case:
+    """The case in a file.
+
+    Args:
+        keys: Its checked keys, at the parameters' declared values.
+        data: Its tables as written, without [parameters].
+        declarations: Its parameters.
+        path: The file.
+    """
+    with about("recovery.laws"):
+        for name in keys.recovery.laws:
+            parametric_formula(name)
+    builder, files, uses = ProblemBuilder(keys, path.parent), named_files(keys, path.parent), declarations.uses(data)
+    if keys.recovery.law == "case" and builder.law is None:
+        raise InputError('model.consumption: missing; recovery.law = "case" fits its parameters, so add it to [model]')
+    lawless = data | {"model": {key: value for key, value in data.get("model", {}).items() if key != "consumption"}}
+    unused = [f"Nothing uses the parameter {name}." for name in declarations.unused(data)]
+    return Case(
+        name=path.stem,
+        problem=builder.declared,
+        consumption=builder.law,
+        numerics=keys.numerics,
+        recovery=keys.recovery,
+        output=keys.output,
+        units=builder.tables.units,
+        manufactured=builder.manufactured,
+        sensors=build_sensors(keys.probe),
+        parameters=declarations.with_natural_bounds(data),
+        uses={key: names for key, names in uses.items() if key not in SETTINGS},
+        family=_Family(lawless, declarations, builder) if declarations.parameters else None,
+        tables=_as_written(keys, data, declarations),
+        digests={key: file_digest(*paths) for key, paths in files.items()},
+        from_trace=builder.from_trace,
+        files=tuple(file.absolute() for file in (path, *(file for paths in files.values() for file in paths))),
+        notes=(*unused, *_geometry_notes(builder.declared, keys.units.length), *builder.tables.notes),
+    )
+
+
+def _as_written(keys: CaseFile, data: dict[str, Any], declarations: Declarations) -> dict[str, Any]:
+    """Every key with its value; or with its text, where that holds parameters."""
+    tables = keys.model_dump(mode="json")
+    for table, name in (key.split(".") for key in declarations.uses(data)):
+        written, checked = data[table][name], tables[table][name]
+        if isinstance(checked, dict):  # a boundary condition, with all its parts
+            written = checked | (written if isinstance(written, dict) else {"value": written})
+        tables[table][name] = written
+    return tables | ({"parameters": declarations.written} if declarations.parameters else {})
+
+
+def _geometry_notes(problem: Problem, unit: str) -> list[str]:
+    """What was done to the user's curves and probes."""
+    if not (duct := problem.duct):
+        return []
+    notes = list(duct.notes)
+    if duct.lumen_moved or duct.wall_moved:
+        cause = "Curving the mesh's boundary" if duct.triangles else "Smoothing"
+        moved = f"the lumen by at most {duct.lumen_moved:.3g}, and the wall by at most {duct.wall_moved:.3g}"
+        notes.append(f"{cause} moved {moved} {unit}".rstrip() + ".")
+    return notes + [note for point in problem.probes if (note := duct.probe_note(point))]

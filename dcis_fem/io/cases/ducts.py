@@ -1,0 +1,67 @@
+"""From the [geometry] table to a duct."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from dcis_fem.errors import InputError, about
+from dcis_fem.geometry.curve import Curve
+from dcis_fem.geometry.duct import Duct
+from dcis_fem.io.cases.files import beside
+from dcis_fem.io.cases.schema import Geometry, refuse
+from dcis_fem.model.formula import Formula
+
+
+class Ducts:
+    """The ducts of one case, at any values of its parameters. A mesh or an outline is read and smoothed only once."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._read: tuple[float, Duct] | None = None
+        self._latest: tuple[Geometry, Duct] | None = None
+
+    def duct(self, geometry: Geometry) -> Duct:
+        if self._latest is None or self._latest[0] != geometry:
+            from_file = geometry.mesh is not None or geometry.outline
+            self._latest = geometry, _shifted(self._drawn(geometry) if from_file else _polar(geometry), geometry)
+        return self._latest[1]
+
+    def _drawn(self, geometry: Geometry) -> Duct:
+        self._read = self._read or (geometry.pixel_size, _from_file(geometry, self._folder))
+        pixel_size, duct = self._read
+        return duct if geometry.pixel_size == pixel_size else duct.scaled(geometry.pixel_size / pixel_size)
+
+
+def _from_file(geometry: Geometry, folder: Path) -> Duct:
+    given = geometry.model_fields_set
+    if geometry.mesh is not None:
+        from dcis_fem.io.geometry.meshes import read_mesh
+
+        refuse("geometry", given & {"wall", "lumen", "outline"}, "the mesh already gives the wall and the lumen")
+        if geometry.keep_mesh:
+            refuse("geometry", given & {"lumen_shift"}, "the lumen of a mesh that is kept cannot be moved")
+        with about("geometry.mesh"):
+            return read_mesh(beside(folder, geometry.mesh), geometry.pixel_size, geometry.keep_mesh, geometry.smoothing)
+    from dcis_fem.io.geometry.outlines import read_outline
+
+    refuse("geometry", given & {"keep_mesh"}, "there is no geometry.mesh to keep")
+    with about("geometry.outline"):
+        paths = [beside(folder, name) for name in geometry.outline]
+        return read_outline(paths, geometry.wall, geometry.lumen, geometry.pixel_size, geometry.smoothing)
+
+
+def _polar(geometry: Geometry) -> Duct:
+    given, curves = geometry.model_fields_set, []
+    refuse("geometry", given & {"keep_mesh"}, "there is no geometry.mesh to keep")
+    refuse("geometry", given & {"pixel_size", "smoothing"}, "this applies only to a mesh or an outline")
+    for name, text in (("wall", geometry.wall), ("lumen", geometry.lumen)):
+        with about(f"geometry.{name}"):
+            if text is None:
+                raise InputError("missing; give both radii as formulas in theta, or a mesh, or an outline")
+            curves.append(Curve.polar(Formula.parse(text, ("theta",))))
+    with about("geometry.lumen"):
+        return Duct(curves[0], curves[1])
+
+
+def _shifted(duct: Duct, geometry: Geometry) -> Duct:
+    with about("geometry.lumen_shift"):
+        return replace(duct, lumen=duct.lumen.widened(geometry.lumen_shift)) if geometry.lumen_shift else duct

@@ -1,0 +1,234 @@
+"""The [parameters] table, and putting its numbers into the other keys.
+
+What comes out is a case with no parameters, so nothing that builds or solves a problem needs to know of them.
+"""
+
+import difflib
+import graphlib
+import keyword
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from dcis_fem.errors import InputError, about
+from dcis_fem.model.formula import CONSTANTS, FUNCTIONS, Formula, names_in, plain_name, substituted
+from dcis_fem.model.parameters import Parameter, Values
+
+MAX_PARAMETERS = 200
+MAX_UNCERTAIN = 30
+
+_FIELDS = ("value", "sd", "between")
+_HIDDEN = {
+    **dict.fromkeys(("sigma", "x", "y", "z", "r", "theta", "phi", "t"), "a variable"),
+    **dict.fromkeys((*CONSTANTS, "nan", "inf", "infinity"), "a constant"),
+    **dict.fromkeys((*FUNCTIONS, "step"), "a function"),
+}
+_NOT_NEGATIVE = ("model.diffusivity", "model.gamma", "probe.response_time")
+
+# Where a parameter may stand: in a formula, or in place of a real number.
+_FORMULAS = {
+    *("geometry.wall", "geometry.lumen", "model.consumption", "model.sigma_initial"),
+    *("model.sigma_boundary", "model.sigma_wall"),
+    *("manufactured.sigma", "manufactured.pressure", "manufactured.radius", "recovery.anchor"),
+}
+_REALS = {
+    *("geometry.pixel_size", "geometry.lumen_shift", "model.mu", "model.sigma_star", "model.gamma"),
+    *("model.diffusivity", "probe.point", "probe.points", "probe.gain", "probe.offset", "probe.drift"),
+    "probe.response_time",
+}
+SETTINGS = {
+    *("geometry.smoothing", "model.end_time", "numerics.mesh_size", "numerics.refinement", "numerics.time_tolerance"),
+    *("recovery.noise", "recovery.tolerance", "recovery.cutoff", "recovery.bound", "recovery.extension_length"),
+    *("recovery.anchor", "output.hypoxic_level", "manufactured.sigma", "manufactured.pressure", "manufactured.radius"),
+}
+"""Keys that keep a parameter's declared value while a recovery tries others."""
+
+type Rewrite = Callable[[str, str, bool], Any]
+"""A key, a text in it, and whether that stands for a number → what takes the text's place."""
+
+
+class Declarations:
+    """A case's parameters.
+
+    Args:
+        table: The case file's [parameters].
+    """
+
+    def __init__(self, table: Any) -> None:
+        if not isinstance(table, dict):
+            raise InputError("parameters: this must be a table; write [parameters] on a line of its own")
+        if len(table) > MAX_PARAMETERS:
+            raise InputError(f"parameters: there are {len(table)}, past the limit of {MAX_PARAMETERS}; remove some")
+        self._entries: dict[str, dict[str, Any]] = {}
+        for given, entry in table.items():
+            with about(f"parameters.{given}"):
+                self._entries[self._new_name(given)] = _checked(entry if isinstance(entry, dict) else {"value": entry})
+        self._needs = {name: self._names(entry["value"]) for name, entry in self._entries.items()}
+        self.parameters: dict[str, Parameter] = {}
+        for name in self._in_order():
+            with about(f"parameters.{name}"):
+                self.parameters[name] = self._parameter(name)
+        self._order = list(self.parameters)
+        self.parameters = {name: self.parameters[name] for name in self._entries}
+        if (count := sum(one.uncertain for one in self.parameters.values())) > MAX_UNCERTAIN:
+            raise InputError(f"parameters: {count} are uncertain, past the limit of {MAX_UNCERTAIN}; fix some")
+
+    @property
+    def written(self) -> dict[str, dict[str, Any]]:
+        """The table as it was given, in one form. JSON has no infinity, so such a bound is text."""
+
+        def storable(part: Any) -> Any:
+            if isinstance(part, list | tuple):
+                return [storable(bound) for bound in part]
+            return str(part) if isinstance(part, float) and math.isinf(part) else part
+
+        return {name: {key: storable(part) for key, part in entry.items()} for name, entry in self._entries.items()}
+
+    def _new_name(self, given: str) -> str:
+        name = plain_name(given)
+        if hidden := _HIDDEN.get(name) or (name.lower() in ("nan", "inf", "infinity") and "a constant"):
+            raise InputError(f"this name would hide {hidden} of the formulas; choose another")
+        if not name.isidentifier() or keyword.iskeyword(name) or names_in(name) != {name}:
+            raise InputError("a formula cannot hold this name; use letters, digits and _, and no word such as lambda")
+        if name in self._entries:
+            raise InputError("this is another spelling of a name above; keep one")
+        return name
+
+    def _names(self, entry: Any) -> set[str]:
+        return names_in(entry) & self._entries.keys() if isinstance(entry, str) else set()
+
+    def _limit_names(self, name: str) -> set[str]:
+        """The other parameters in one's sd and bounds. Its own name there means its value."""
+        entry = self._entries[name]
+        return set().union(*map(self._names, [entry.get("sd"), *entry.get("between", ())])) - {name}
+
+    def _in_order(self) -> list[str]:
+        """Each name after those that its value, sd and bounds use."""
+        needs = {name: self._needs[name] | self._limit_names(name) for name in self._entries}
+        try:
+            return list(graphlib.TopologicalSorter(needs).static_order())
+        except graphlib.CycleError as error:
+            circle = error.args[1][::-1]
+            raise InputError(
+                f"parameters.{circle[0]}: its definition is circular ({' → '.join(circle)}); give one of them a number"
+            ) from None
+
+    def _parameter(self, name: str) -> Parameter:
+        entry, known = self._entries[name], {other: one.value for other, one in self.parameters.items()}
+        known[name] = value = _number(entry["value"], known)
+        if not math.isfinite(value):
+            raise InputError(f"{value} is not allowed; give a finite number")
+        sd = _number(entry["sd"], known) if "sd" in entry else None
+        if sd is not None and not 0 < sd < math.inf:
+            raise InputError(f"sd = {sd:g} is not allowed; give one above zero, or remove it for a constant")
+        between = None
+        if "between" in entry:
+            lower, upper = between = _number(entry["between"][0], known), _number(entry["between"][1], known)
+            if not lower < upper:
+                raise InputError(f"between = [{lower:g}, {upper:g}] holds no range; put the lower bound first")
+            if not lower <= value <= upper:
+                raise InputError(f"the value {value:g} is outside its bounds [{lower:g}, {upper:g}]; change either")
+        return Parameter(name, value, sd, between, derived=bool(self._needs[name]) and entry.keys() == {"value"})
+
+    def numbers(self, values: Values) -> dict[str, float]:
+        """Every parameter's value, with the given ones in place of those declared."""
+        found: dict[str, float] = {}
+        for name in self._order:
+            one = self.parameters[name]
+            found[name] = _number(self._entries[name]["value"], found) if one.derived else values.get(name, one.value)
+        return found
+
+    def roots(self, text: str) -> frozenset[str]:
+        """The parameters that a text depends on, directly or through derived ones."""
+        found = self._names(text)
+        for name in reversed(self._order):
+            if name in found and self.parameters[name].derived:
+                found |= self._needs[name]
+        return frozenset(found)
+
+    def filled(self, data: Mapping[str, Any], values: Values) -> dict[str, Any]:
+        """A case file's other tables, with numbers in place of the parameters."""
+        declared, tried = self.numbers({}), self.numbers(values)
+
+        def fill(key: str, text: str, is_real: bool) -> Any:
+            numbers = declared if key in SETTINGS else tried
+            with about(key):
+                return _number(text, numbers) if is_real else substituted(text, numbers)
+
+        return _rewritten(data, fill)
+
+    def uses(self, data: Mapping[str, Any]) -> dict[str, frozenset[str]]:
+        """For each key of the other tables that depends on parameters, their names."""
+        found: dict[str, frozenset[str]] = {}
+        for key, text in _texts(data):
+            if roots := self.roots(text):
+                found[key] = found.get(key, frozenset()) | roots
+        return found
+
+    def unused(self, data: Mapping[str, Any]) -> list[str]:
+        """The parameters that stand in no key and in no other parameter."""
+        texts = [*(text for _, text in _texts(data)), *data.get("recovery", {}).get("laws", ())]
+        used = set().union(*map(self._names, texts), *self._needs.values(), *map(self._limit_names, self._entries))
+        return [name for name in self.parameters if name not in used]
+
+    def with_natural_bounds(self, data: Mapping[str, Any]) -> dict[str, Parameter]:
+        """The parameters. One that is itself a key which cannot be negative, such as a diffusivity, is bounded by 0."""
+        parameters = dict(self.parameters)
+        for key, text in _texts(data):
+            one = parameters.get(plain_name(text.strip()))
+            if key in _NOT_NEGATIVE and one and one.uncertain and one.bounds[0] < 0 < one.bounds[1]:
+                parameters[one.name] = replace(one, between=(0.0, one.bounds[1]))
+        return parameters
+
+
+def _checked(entry: dict[str, Any]) -> dict[str, Any]:
+    if unknown := [key for key in entry if key not in _FIELDS]:
+        close = difflib.get_close_matches(unknown[0].lower(), _FIELDS, 1)
+        hint = f"did you mean {close[0]}? " if close else ""
+        raise InputError(f"unknown key {unknown[0]}; {hint}A parameter has a value, and may have sd and between")
+    if "value" not in entry:
+        raise InputError("its value is missing; give one, or a first guess, as in { value = 1.0, between = [0.2, 5] }")
+    if "between" in entry and not (isinstance(entry["between"], list | tuple) and len(entry["between"]) == 2):
+        raise InputError("give between as two bounds, as in between = [0.2, 5]")
+    return entry
+
+
+def _number(given: Any, numbers: Mapping[str, float]) -> float:
+    """A number, or a formula of parameters."""
+    if isinstance(given, bool) or not isinstance(given, int | float | str):
+        raise InputError(f"{repr(given)[:60]} is not allowed; give a number, or a formula of parameters in quotes")
+    if not isinstance(given, str):
+        return float(str(given))  # a whole number that is too large becomes infinite
+    formula = Formula.parse(given, numbers.keys())
+    return float(formula(**{name: numbers[name] for name in formula.names}))
+
+
+def _texts(data: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    found: list[tuple[str, str]] = []
+    _rewritten(data, lambda key, text, _: found.append((key, text)))
+    return iter(found)
+
+
+def _rewritten(data: Mapping[str, Any], rewrite: Rewrite) -> dict[str, Any]:
+    """A copy of a case file's tables, with each text rewritten in which a parameter may stand."""
+
+    def visit(key: str, value: Any, is_real: bool, depth: int = 0) -> Any:
+        if isinstance(value, list | tuple) and is_real and depth < 2:
+            return [visit(key, item, is_real, depth + 1) for item in value]
+        if isinstance(value, dict) and not is_real and not depth:  # a boundary condition
+            return {
+                part: item if part == "table" else visit(key, item, part == "transfer", 1)
+                for part, item in value.items()
+            }
+        # A plain number in quotes is left for the check on the key's type, which says to drop the quotes.
+        return rewrite(key, value, is_real) if isinstance(value, str) and names_in(value) else value
+
+    result = dict(data)
+    for key in sorted(_FORMULAS | _REALS | SETTINGS):
+        table, name = key.split(".")
+        if isinstance(keys := result.get(table), dict) and name in keys:
+            names_a_polygon = key in ("geometry.wall", "geometry.lumen") and keys.get("outline")
+            if not names_a_polygon:
+                result[table] = keys | {name: visit(key, keys[name], key not in _FORMULAS)}
+    return result

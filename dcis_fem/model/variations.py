@@ -1,0 +1,76 @@
+"""A problem with one of its inputs changed by a small share, to find how much that input matters."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dcis_fem.geometry.curve import Curve
+from dcis_fem.geometry.duct import Duct
+from dcis_fem.model.fields import Field, FormulaField, TableField
+from dcis_fem.model.problem import Problem
+from dcis_fem.model.sensor import Sensor
+
+SENSOR_KEYS = ("probe.gain", "probe.offset", "probe.drift", "probe.response_time")
+
+SHARE = 0.02
+"""The size of error that the verdict warns of, and far above the solvers' roughness."""
+_RIM_SHARE = 0.04  # the most that a curve is moved, as a share of the rim's thickness
+_COEFFICIENTS = ("model.diffusivity", "model.mu", "model.sigma_star", "model.gamma")
+_CONDITIONS = {"model.sigma_boundary": "lumen_condition", "model.sigma_wall": "wall_condition"}
+
+
+def inputs_of(problem: Problem, given_start: bool) -> dict[str, float]:
+    """The keys that are not zero in a problem, and the probe's, each with a share by which it can be changed."""
+    shares = dict.fromkeys(SENSOR_KEYS, SHARE)
+    if given_start and problem.sigma_initial(problem.initial_points, 0.0).any():
+        shares["model.sigma_initial"] = SHARE
+    if not (duct := problem.duct):
+        return shares
+    shares |= {key: SHARE for key in _COEFFICIENTS if getattr(problem, key.partition(".")[2])}
+    shares |= {key: SHARE for key, data in zip(_CONDITIONS, problem.boundary_samples, strict=True) if data.any()}
+    # Both curves move away from the tumour, so they cannot cross each other or pass a probe.
+    share = min(SHARE, _RIM_SHARE * duct.thickness / duct.radius)
+    shares |= {"geometry.lumen": -share, "geometry.wall": share}
+    return shares | ({} if problem.wall_probes.all() else {"probe.point": share / 2})
+
+
+def varied(problem: Problem, key: str, share: float) -> Problem:
+    """The problem with one input multiplied by 1 + share: for a curve its size, for a probe its distance."""
+    factor = 1 + share
+    if key in _COEFFICIENTS:
+        name = key.partition(".")[2]
+        return replace(problem, **{name: factor * getattr(problem, name)})
+    if key in _CONDITIONS:
+        condition = getattr(problem, _CONDITIONS[key])
+        return replace(problem, **{_CONDITIONS[key]: replace(condition, data=_scaled(condition.data, factor))})
+    if key == "model.sigma_initial":
+        return replace(problem, sigma_initial=_scaled(problem.sigma_initial, factor))
+    wall, lumen = problem.geometry.wall, problem.geometry.lumen
+    if key == "probe.point":
+        probes = wall.centre + factor * (problem.probes - wall.centre)
+        probes = np.where(problem.wall_probes[:, None], problem.probes, probes)
+        for probe in probes:
+            problem.geometry.check_probe(probe)
+        return replace(problem, probes=probes)
+    duct = Duct(_grown(wall, factor), lumen) if key == "geometry.wall" else Duct(wall, _grown(lumen, factor))
+    return replace(problem, duct=duct, probes=duct.pinned(problem.probes, problem.wall_probes))
+
+
+def varied_sensor(sensor: Sensor, key: str, share: float, problem: Problem) -> Sensor:
+    """The sensor with one setting changed. One that is zero changes by a share of the size of σ, or of the run."""
+    name, level, duration = key.partition(".")[2], problem.sigma_scale, problem.end_time
+    if_zero = {"offset": level, "drift": level / duration, "response_time": duration}
+    return replace(sensor, **{name: getattr(sensor, name) + share * (getattr(sensor, name) or if_zero[name])})
+
+
+def _grown(curve: Curve, factor: float) -> Curve:
+    return replace(curve, points=curve.centre + factor * (curve.points - curve.centre))
+
+
+def _scaled(field: Field, factor: float) -> Field:
+    """A formula stays a formula and a table a table, so that their features are found as before."""
+    if isinstance(field, TableField):
+        return replace(field, values=factor * field.values)
+    if isinstance(field, FormulaField):
+        return FormulaField(field.formula.times(factor))
+    return lambda points, time: factor * field(points, time)

@@ -1,0 +1,51 @@
+"""What a recovery found of one parameter."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from dcis_fem.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Δχ² at some values of a parameter, with all else refitted. The 95 % interval is where it is below 3.84."""
+
+    values: Array
+    delta_chi2: Array
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A parameter with its 95 % interval.
+
+    Attributes:
+        determined: Whether the data fix it: they bound it on both sides, and add to what was measured of it.
+        bounded: Whether the lower and the upper end were found. One that was not is the parameter's own bound, which
+            may be infinite.
+        ambiguous: Whether separate fits, with other values of it, are as good.
+        profile: Its profile likelihood, if that was computed.
+    """
+
+    value: float
+    lower: float
+    upper: float
+    determined: bool = True
+    bounded: tuple[bool, bool] = (True, True)
+    ambiguous: bool = False
+    profile: Profile | None = field(default=None, repr=False, compare=False)
+
+    def __str__(self) -> str:
+        interval = f"{self.value:.4g} ({self.lower:.4g} to {self.upper:.4g})"
+        if self.ambiguous:
+            return f"not determined: fits that are as good lie from {self.lower:.4g} to {self.upper:.4g}"
+        return {
+            (True, True): interval if self.determined else f"{interval}, about as measured",
+            (True, False): f"not determined, but at least {self.lower:.4g}",
+            (False, True): f"not determined, but at most {self.upper:.4g}",
+            (False, False): "not determined",
+        }[self.bounded]
+
+    def row(self) -> dict[str, Any]:
+        """As it is stored."""
+        numbers = {"value": self.value, "lower": self.lower, "upper": self.upper}
+        return numbers | {"determined": self.determined, "statement": str(self)}
