@@ -10,7 +10,9 @@ import dcis_fem
 
 WALL, OXYGEN, LENGTH = 158.75, 7.193, 100.0  # µm, mmHg, µm
 
-run = dcis_fem.simulate(dcis_fem.load_example("oxygen"))
+# A thin rim on a steady supply, until it fills the duct.
+keys = {"geometry.lumen": 140, "probe.point": [145, 0], "model.sigma_wall": OXYGEN, "model.end_time": 7200}
+run = dcis_fem.simulate(dcis_fem.load_example("oxygen", keys))
 print(f"{run.message} That is {run.end_time / 1440:.2f} days.")
 errors = []
 for frame in run.frames[1:]:

@@ -24,7 +24,7 @@ def recover(
     laws: Annotated[
         list[str] | None, Option("--law", metavar="LAW", help="Also fit linear, michaelis-menten, hill, or a formula.")
     ] = None,
-    bootstrap: Annotated[int | None, Option(metavar="N", help="Take the band from N resampled fits.")] = None,
+    bootstrap: Annotated[int | None, Option(metavar="N", help="Widen the band to that of N resampled fits.")] = None,
     starts: Annotated[int | None, Option(metavar="N", help="Fit from N starts, and say if they disagree.")] = None,
     settings: options.Settings = None,
     pictures: options.Pictures = True,

@@ -1,11 +1,18 @@
 """Case files and data that come with the package."""
 
+import hashlib
 from pathlib import Path
 
 from dcis_fem.errors import InputError
 
 FOLDER = Path(__file__).parent
 PAPER = ("radial-cubic", "radial-exp", "radial-sin", "2d-cubic", "2d-exp", "2d-saturating")
+_LARGEST = 100_000  # bytes; no example comes near it
+_RELEASED = {
+    "1fe9db98d439c1b38c2254a944823b3bd338d94099fdc4ed1ebef452b233be2e",
+    "f4fbc09540921eceb78db22e90272bfebf55d857bc1b7632aaa22143f837c31a",
+}
+"""SHA-256 of the examples that earlier versions wrote, and that this one no longer has."""
 
 
 def example_path(name: str) -> Path:
@@ -17,5 +24,8 @@ def example_path(name: str) -> Path:
 
 def is_example(path: Path) -> bool:
     """Whether a file is one of the examples, unedited."""
-    same_size = (example for example in FOLDER.glob("*.toml") if example.stat().st_size == path.stat().st_size)
-    return any(example.read_bytes() == path.read_bytes() for example in same_size)
+    if path.stat().st_size > _LARGEST:
+        return False
+    content = path.read_bytes()
+    current = (example.read_bytes() for example in FOLDER.glob("*.toml"))
+    return hashlib.sha256(content).hexdigest() in _RELEASED or content in current

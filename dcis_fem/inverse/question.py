@@ -8,7 +8,7 @@ from dcis_fem.model.case import LAW_KEY, Case
 from dcis_fem.model.formula import Formula, names_in
 from dcis_fem.model.parameters import Parameter, Values
 from dcis_fem.model.settings import Recovery
-from dcis_fem.model.variations import SHARE
+from dcis_fem.model.variations import SCALES_AT_ZERO, SHARE
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,7 @@ class Question:
         numbers: Their values at a trial, the derived ones included.
         exact_inputs: The keys that are taken as exact, each with a share by which it can be changed.
         formula: The law, for `law = "case"`.
+        zero_inputs: The exact inputs that are zero, each with what its share is taken of.
     """
 
     settings: Recovery
@@ -32,6 +33,7 @@ class Question:
     numbers: Callable[[Values], Mapping[str, float]] = dict
     exact_inputs: Mapping[str, float] = field(default_factory=dict)
     formula: Formula | None = None
+    zero_inputs: Mapping[str, str] = field(default_factory=dict)
 
 
 def question_of(cases: Sequence[Case], settings: Recovery) -> tuple[Question, list[str]]:
@@ -67,7 +69,9 @@ def question_of(cases: Sequence[Case], settings: Recovery) -> tuple[Question, li
     ]
     formula = Formula.parse(first.tables["model"]["consumption"], None) if fits_formula else None
     scale = max(case.problem.sigma_scale for case in cases)
-    return Question(settings, scale, tuple(uncertain.values()), first.parameters, first.numbers, exact, formula), notes
+    zero = {key: text for key, text in SCALES_AT_ZERO.items() if not getattr(first.sensors[0], key.partition(".")[2])}
+    estimated = tuple(uncertain.values())
+    return Question(settings, scale, estimated, first.parameters, first.numbers, exact, formula, zero), notes
 
 
 def _behind(case: Case, key: str) -> frozenset[str]:

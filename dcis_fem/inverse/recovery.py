@@ -99,13 +99,14 @@ def _judge(evaluator: Evaluator, question: Question, solution: Solution, notes: 
         status, band = "completed", solution.band
         warning, tolerable = "It takes the case as exact; least squares says how much that matters.", np.inf
         if band:
-            warning, tolerable = caveat(solution.sensitivity, relative_width(law, band, determined or interval))
+            width = relative_width(law, band, determined or interval)
+            warning, tolerable = caveat(solution.sensitivity, width, question.zero_inputs)
             details["tolerable_error"] = tolerable
         low, high = determined or interval
         claim = f"The law is recovered for σ from {low:.3g} to {high:.3g}"
         quality = f"reproduces the trace to {100 * misfit:.2g} %"
         if tolerable < FEW_PER_CENT:
-            message = f"{claim} only if the case's fixed inputs are exact: {warning} The law {quality}."
+            message = f"{claim} only if the case's fixed inputs are exact. It {quality}. {warning}"
         else:
             message = f"{claim}, and {quality}. {warning}".rstrip()
     if status in ("completed", "undetermined"):

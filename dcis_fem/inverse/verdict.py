@@ -47,18 +47,20 @@ def _beside_noise(seen: Observation, misses: Array) -> tuple[bool, float]:
     return systematic, level if (noise.correlation or noise.growth > 1) and not seen.noise_given else seen.noise
 
 
-def caveat(sensitivity: Mapping[str, float], width: float) -> tuple[str, float]:
+def caveat(sensitivity: Mapping[str, float], width: float, zero_inputs: Mapping[str, str]) -> tuple[str, float]:
     """A sentence on the exact input that matters most, and the relative error in it that would use up the band.
 
     Args:
         sensitivity: The largest first.
         width: The band's half-width, relative to the law.
+        zero_inputs: For each input that is zero, what its error is a share of.
     """
     key, factor = next(iter(sensitivity.items()), ("", 0.0))
     if factor < _IDLE:
         return "", np.inf
     tolerable = width / factor
-    effect = f"1 % in {key} moves f by {factor:.2g} %, so {100 * tolerable:.2g} % would move it past its band."
+    error = f"A {key} of 1 % of {zero_inputs[key]}" if key in zero_inputs else f"An error of 1 % in {key}"
+    effect = f"{error} moves f by {factor:.2g} %, so {100 * tolerable:.2g} % would move it past its band."
     name = key.partition(".")[2]
     place = "in its radius, or as geometry.lumen_shift" if key == "geometry.lumen" else f"in {key}"
     declare = f"give {name} an sd" if key.startswith("parameters.") else f"put a name {place}, and give that an sd"

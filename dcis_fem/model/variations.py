@@ -11,6 +11,12 @@ from dcis_fem.model.problem import Problem
 from dcis_fem.model.sensor import Sensor
 
 SENSOR_KEYS = ("probe.gain", "probe.offset", "probe.drift", "probe.response_time")
+SCALES_AT_ZERO = {
+    "probe.offset": "the size of σ",
+    "probe.drift": "the size of σ over the run",
+    "probe.response_time": "the run's length",
+}
+"""What a share is taken of, for a setting of the probe that is zero."""
 
 SHARE = 0.02
 """The size of error that the verdict warns of, and far above the solvers' roughness."""
