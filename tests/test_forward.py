@@ -151,3 +151,9 @@ def test_the_order_of_bdf4():
     for name in ("sigma", "pressure", "interface"):
         coarse, fine = np.linalg.norm(np.diff([getattr(frame, name).ravel() for frame in frames], axis=0), axis=1)
         assert np.log2(coarse / fine) == pytest.approx(4, abs=0.3), name
+
+
+def test_a_radial_run_from_rest_finds_that_it_is_stiff():
+    law = "1.671636573197565*sigma/(0.7752340035557024 + sigma)"
+    run = dcis_fem.simulate(trefoil(RADIAL, {"numerics.radial_points": 17}, diffusivity=0.6930313780596213), law)
+    assert run.details["time_steps"] < 500

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import LSODA
+from scipy.integrate import BDF, LSODA, OdeSolver
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import RunError
@@ -13,6 +13,7 @@ from dcis_fem.errors import RunError
 type Slope = Callable[[float, Array], Array]
 
 MAX_STEPS = 50_000
+_STUCK, _TINY_STEP = 25, 1e-3  # so many equal explicit steps, each below this share of the run
 
 
 class IntegrationError(RunError):
@@ -51,26 +52,43 @@ def march(
     # The integrator's own tolerances on time are absolute, so it works in units of the end time.
     unit, reached, state, steps = stretches[-1][0], 0.0, start, 0
     for end, longest in stretches:
-        solver = LSODA(
-            lambda s, y: unit * slope(s * unit, y),
-            reached,
-            state,
-            end / unit,
-            max_step=longest / unit,
-            rtol=max(tolerance, 1e-13),
-            atol=tolerance * scale,
-            jac=jacobian and (lambda s, y: unit * jacobian(s * unit, y)),
-        )
+        for method in (LSODA, BDF):
+            solver = method(
+                lambda s, y: unit * slope(s * unit, y),
+                reached,
+                state,
+                end / unit,
+                max_step=longest / unit,
+                rtol=max(tolerance, 1e-13),
+                atol=tolerance * scale,
+                jac=jacobian and (lambda s, y: unit * jacobian(s * unit, y)),
+            )
 
-        def state_at(time: float, solver: LSODA = solver) -> Array:
-            return solver.dense_output()(time / unit)
+            def state_at(time: float, solver: OdeSolver = solver) -> Array:
+                return solver.dense_output()(time / unit)
 
-        while solver.status != "finished":
-            if (steps := steps + 1) > most_steps:
-                raise IntegrationError(f"it needed more than {most_steps:,} steps; check that the law is continuous")
-            with warnings.catch_warnings(action="ignore"):
-                solver.step()
-            if solver.status == "failed" or not np.isfinite(solver.y).all() or solver.t <= reached:
-                raise IntegrationError("the solution or the consumption law stopped being finite")
-            reached, state = solver.t, solver.y
-            yield Step(reached * unit, state, state_at)
+            for _ in _until_stuck(solver):
+                if (steps := steps + 1) > most_steps:
+                    raise IntegrationError(
+                        f"it needed more than {most_steps:,} steps; check that the law is continuous"
+                    )
+                if solver.status == "failed" or not np.isfinite(solver.y).all() or solver.t <= reached:
+                    raise IntegrationError("the solution or the consumption law stopped being finite")
+                reached, state = solver.t, solver.y
+                yield Step(reached * unit, state, state_at)
+            if solver.status == "finished":
+                break
+
+
+def _until_stuck(solver: OdeSolver) -> Iterator[None]:
+    """Take steps to the solver's end, or until a slower, implicit one should take over.
+
+    From rest, LSODA may settle on its explicit method's limit of stability, and never find that the system is stiff.
+    """
+    repeats, before = 0, 0.0
+    while solver.status == "running" and repeats < _STUCK:
+        with warnings.catch_warnings(action="ignore"):
+            solver.step()
+        yield
+        unchanged = not solver.njev and abs(solver.step_size - before) < 1e-6 * before
+        repeats, before = (repeats + 1) * (unchanged and solver.step_size < _TINY_STEP), solver.step_size
