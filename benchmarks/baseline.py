@@ -113,7 +113,7 @@ class Baseline:
             )
             self.old.x.array[:] = self.sigma.x.array
             self.rate.x.array[:], self.slope.x.array[:] = uptake.with_slope(self.sigma.x.array)
-            self.given.x.array[:] = problem.lumen_condition.data(places, time)
+            self.given.x.array[:] = problem.interface_condition.data(places, time)
             self.nutrient.solve()
             corners = np.column_stack([np.ones(3), places[self.probe_cell]])
             trace.append(np.linalg.solve(corners, self.sigma.x.array[self.probe_cell]) @ [1, *problem.probes[0]])

@@ -17,9 +17,10 @@ from dcis_fem.forward.scales import natural_rate
 from dcis_fem.forward.solvers import Model
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.fixed_point import prepare
-from dcis_fem.inverse.observations import Experiment, Observation
+from dcis_fem.inverse.observations import Experiment
 from dcis_fem.inverse.operator import Operator
 from dcis_fem.inverse.polynomials import Polynomials
+from dcis_fem.inverse.traces import TraceObservation
 
 
 @contextmanager
@@ -27,7 +28,7 @@ def operator_of(name: str) -> Iterator[tuple[Operator, Polynomials, Array]]:
     """An example's T_N, its space, and its anchor."""
     case = dcis_fem.load_example(name)
     with closing(Model(case)) as solver:
-        seen = Observation(dcis_fem.exact_trace(case), 0)
+        seen = TraceObservation(dcis_fem.exact_trace(case), 0)
         evaluator = Evaluator([Experiment(solver, (seen,), natural_rate(case.problem))], budget=10**6)
         space, anchor = prepare(evaluator, case.recovery, case.problem.sigma_scale)
         yield Operator(evaluator, space), space, anchor

@@ -20,7 +20,8 @@ from dcis_fem.inverse.descent import NUDGE
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.guess import first_guess
 from dcis_fem.inverse.least_squares import SplineFit
-from dcis_fem.inverse.observations import Experiment, Observation
+from dcis_fem.inverse.observations import Experiment
+from dcis_fem.inverse.traces import TraceObservation
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.model.laws import relative_error
 
@@ -41,7 +42,7 @@ class RecordedFit(SplineFit):
 def compare(name: str, level: float, seed: int) -> dict[str, tuple[float, int, float]]:
     """For each optimiser: the solves to reach our e₂, its solves in all, and its final e₂."""
     case, trace = experiment(name)
-    seen = Observation(trace.with_noise(level, seed), 0)
+    seen = TraceObservation(trace.with_noise(level, seed), 0)
     with closing(Model(case)) as solver:
         evaluator = Evaluator([Experiment(solver, (seen,), natural_rate(case.problem))], budget=10**6)
         fit = RecordedFit(evaluator, case.recovery, (), Trial(first_guess(evaluator)))

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,14 +14,10 @@ import numpy as np
 from dcis_fem.arrays import Array, Record
 from dcis_fem.errors import InputError
 from dcis_fem.examples import example_path
-from dcis_fem.forward.accuracy import coarsened, difference, overdrawn, refined
+from dcis_fem.forward.accuracy import difference, overdrawn, refined
 from dcis_fem.forward.monitor import Monitor
-from dcis_fem.forward.scales import natural_rate
 from dcis_fem.forward.solvers import Model, solver_for
 from dcis_fem.io.cases.reading import load_case
-from dcis_fem.io.cases.schema import validate
-from dcis_fem.measurements.agreement import in_common_units
-from dcis_fem.measurements.matching import share_out
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
 from dcis_fem.model.fields import FormulaField
@@ -35,7 +31,6 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
     from dcis_fem.inverse.design import ProbeScore
-    from dcis_fem.inverse.evaluator import Store
 
 _MOST_SIGNALS, _MOST_PAIRED = 50, 300
 
@@ -95,56 +90,37 @@ def exact_trace(case: Case) -> Trace:
 
 def recover(
     case: Case | Sequence[Case],
-    trace: Trace | Sequence[Trace],
+    trace: Trace | Sequence[Trace] | None = None,
     method: str | None = None,
     *,
+    data: Any = None,
     comm: Intracomm | None = None,
 ) -> Fit:
-    """Recover the consumption law from a trace; or jointly from several, one for each probe of each case.
+    """Recover the consumption law from a trace, from the case's [[data]], or jointly from several of both.
 
-    The first case's [recovery] table gives the settings. Under `mpiexec`, independent solves share the ranks.
+    Args:
+        case: One case, or several. The first one's [recovery] table gives the settings.
+        trace: One for each probe of each case, in order. A case with data needs none.
+        method: In place of `recovery.method`.
+        data: A data frame, or a dictionary of columns, in place of the file of the case's [[data]] table; or a list
+            with one for each table. If the case has no such table, the columns go by their own names, such as `t`.
+        comm: The ranks that share the solves; by default all that `mpiexec` started.
     """
-    cases, traces = [case] if isinstance(case, Case) else case, [trace] if isinstance(trace, Trace) else trace
-    return run_recovery(cases, traces, method, comm or launched_world())
+    from dcis_fem.recovering import run_recovery
 
+    cases = [case] if isinstance(case, Case) else list(case)
+    traces = [] if trace is None else list(trace) if isinstance(trace, Sequence) else [trace]
+    if not all(isinstance(one, Trace) for one in traces):
+        raise InputError("a trace must be a Trace, as read_trace gives; pass a data frame as data=frame")
+    if data is not None:
+        from dcis_fem.io.cases.data import with_frames
 
-def run_recovery(
-    cases: Sequence[Case],
-    traces: Sequence[Trace],
-    method: str | None,
-    comm: Intracomm | None,
-    store: Store | None = None,
-    report: Callable[[int, float], None] | None = None,
-    check: Callable[[], None] = lambda: None,
-) -> Fit:
-    from dcis_fem.inverse.evaluator import Evaluator
-    from dcis_fem.inverse.observations import Experiment, Observation
-    from dcis_fem.inverse.question import question_of
-    from dcis_fem.inverse.recovery import recover_law
-
-    if not (cases and traces):
-        raise InputError("a recovery needs at least one case and one trace")
-    cases, traces = in_common_units(cases, traces)
-    matched, settings = share_out(cases, traces), cases[0].recovery
-    if method is not None:
-        settings = validate({"geometry": {}, "recovery": {**settings.model_dump(), "method": method}}).recovery
-    question, notes = question_of([case for case, _ in matched], settings)
-    with ExitStack() as stack:
-
-        def model(case: Case) -> Model:
-            return stack.enter_context(closing(Model(case, check)))
-
-        experiments = []
-        for case, own in matched:
-            free_start, sensors = "sigma_initial" in case.from_trace, case.sensors_at({})
-            seen = tuple(
-                Observation(trace, probe, settings.noise, free_start, sensors[probe]) for probe, trace in enumerate(own)
+        if len(cases) != 1:
+            raise InputError(
+                'data: frames go with one case; for several, give each to load_case, as {"data.file": frame}'
             )
-            rate, well_mixed = natural_rate(case.problem), case.problem.duct is None
-            rough = None if settings.method == "homotopy" else coarsened(case)  # the paper's method stays as it is
-            experiments.append(Experiment(model(case), seen, rate, well_mixed, model(rough) if rough else None))
-        fit = recover_law(Evaluator(experiments, settings.max_solves, comm, store, report), question)
-    return replace(fit, cases=tuple(cases), notes=(*fit.notes, *notes))
+        cases = [with_frames(cases[0], data if isinstance(data, list | tuple) else [data])]
+    return run_recovery(cases, traces, method, comm or launched_world())
 
 
 def rank_probes(
@@ -175,8 +151,11 @@ def rank_probes(
     from dcis_fem.inverse.design import Planner
     from dcis_fem.inverse.question import question_of
 
-    if case.problem.duct is None:
+    if case.problem.well_mixed:
         raise InputError("a chamber is well mixed, so every probe position is the same; rank probes in a duct")
+    if case.problem.duct is None or case.problem.dimension == 3 or not case.problem.end_time:
+        raise InputError("probes are ranked over a run of a duct in the plane; give such a case")
+    case = replace(case, data=())
     if not (0 < noise < np.inf and 8 <= samples <= 100_000):
         raise InputError("give a noise above zero, and between 8 and 100,000 samples")
     if (
@@ -186,7 +165,7 @@ def rank_probes(
     ):
         raise InputError(f"give a list of at most {_MOST_SIGNALS} signals, and at most {_MOST_PAIRED} points to pair")
     law, times = _law_of(case), np.linspace(0, case.problem.end_time, samples)
-    on_wall = _with_probes(case, case.problem.duct.wall.points[:1])
+    on_wall = _with_probes(case, case.problem.geometry.wall.points[:1])
     runs = {text: run_forward(with_signal(on_wall, text) if text else on_wall, None, None) for text in (None, *signals)}
     reached = [end for run in runs.values() for end in run.response.sigma_range]
     planner = Planner(question_of([case], case.recovery)[0], law, (min(reached), max(reached)))
@@ -218,8 +197,8 @@ def mesh_picture(case: Case) -> tuple[str, bytes]:
     from dcis_fem.forward.fem.resolution import first_mesh, mesh_sizes
     from dcis_fem.io.pictures.runs import draw_mesh
 
-    if case.problem.duct is None:
-        raise InputError("a chamber has no mesh; give a case with a duct")
+    if case.problem.duct is None or case.problem.dimension == 3:
+        raise InputError("a chamber, a solid tumour or a shell has no mesh; give a case with a duct in the plane")
     sizes = mesh_sizes(case.problem, case.numerics, case.problem.uptake(case.consumption or FormulaLaw.parse(0)))
     mesh = first_mesh(case.problem, sizes, case.numerics.degree)
     description = f"{len(mesh.cells):,} cells of degree {mesh.degree}, {len(mesh.points):,} unknowns"

@@ -60,7 +60,7 @@ class Collocation:
     def sigma(self, time: float, state: Array) -> Array:
         """σ at all points: given on the lumen, and with no flux through the wall."""
         rho, no_flux = state[self.lumen], self._operators(state[self.lumen].tobytes())[1][self.outer]
-        known = np.concatenate([self.problem.lumen_condition.data(self.points(rho), time), state[self.angles :]])
+        known = np.concatenate([self.problem.interface_condition.data(self.points(rho), time), state[self.angles :]])
         return np.concatenate([known, np.linalg.solve(no_flux[:, self.outer], -no_flux[:, : len(known)] @ known)])
 
     def slope(self, time: float, state: Array) -> Array:

@@ -8,7 +8,7 @@ import dcis_fem
 from benchmarks import ducts, noise
 from benchmarks.references import NAMES
 from dcis_fem import InputError, Trace
-from dcis_fem.inverse.observations import Observation
+from dcis_fem.inverse.traces import TraceObservation
 from dcis_fem.measurements.scatter import noise_level
 from dcis_fem.measurements.spikes import without_spikes
 
@@ -181,7 +181,7 @@ def test_a_lone_spike_is_left_out_with_a_note(index, reading):
     ids=["early", "logarithmic", "bursts", "four bursts"],
 )
 def test_crowded_times_can_be_smoothed(times):
-    seen = Observation(chamber_trace(times).with_noise(0.01), 0)
+    seen = TraceObservation(chamber_trace(times).with_noise(0.01), 0)
     assert seen.interval == pytest.approx((chamber_trace(times).values[-1], 7), abs=0.4)
 
 

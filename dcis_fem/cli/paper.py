@@ -43,9 +43,10 @@ def paper(
     max_walltime: options.Walltime = None,
 ) -> None:
     """Run the paper's six examples, and draw its two figures."""
-    from dcis_fem.api import exact_trace, run_recovery
+    from dcis_fem.api import exact_trace
     from dcis_fem.cli.job import Plan, describe, exit_status, open_job
     from dcis_fem.io.cases.reading import load_case
+    from dcis_fem.recovering import run_recovery
 
     plan = Plan(output, StopRequest(max_walltime), launched_world(), resume, overwrite)
     overrides = (_PAPER_MESH if paper_mesh else {}) | options.overrides(settings)

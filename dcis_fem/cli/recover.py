@@ -3,7 +3,7 @@
 from itertools import count
 from os.path import lexists
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -11,15 +11,19 @@ from dcis_fem.cli import options
 from dcis_fem.cli.console import progress, say, say_notes
 from dcis_fem.cli.sources import sources
 from dcis_fem.cli.stopping import StopRequest
+from dcis_fem.errors import InputError
 from dcis_fem.parallel import launched_world, on_root
+
+if TYPE_CHECKING:
+    from dcis_fem.model.case import Case
 
 
 def recover(
     case_files: Annotated[list[Path], Argument(metavar="CASE...", help="The case file; or several, to fit jointly.")],
-    trace_files: Annotated[
-        list[Path], Option("--trace", metavar="FILE", help="The trace; one for each probe, in order.")
-    ],
     output: options.Output,
+    trace_files: Annotated[
+        list[Path] | None, Option("--trace", metavar="FILE", help="One for each probe. A case with data needs none.")
+    ] = None,
     method: options.Method = None,
     laws: Annotated[
         list[str] | None, Option("--law", metavar="LAW", help="Also fit linear, michaelis-menten, hill, or a formula.")
@@ -43,7 +47,7 @@ def recover(
     resume: options.Resume = False,
     max_walltime: options.Walltime = None,
 ) -> None:
-    """Recover the consumption law from a measured trace."""
+    """Recover the consumption law from a measured trace, or from the case's tables of data."""
     from dcis_fem.io.cases.reading import load_case
 
     stop = StopRequest(max_walltime)
@@ -63,7 +67,9 @@ def recover(
         "time_unit": time_unit,
         "time_format": time_format,
     }
-    traces = [source.read(**reading) for source in sources(trace_files, column, where)]
+    traces = [source.read(**reading) for source in sources(trace_files, column, where)] if trace_files else []
+    if not traces:
+        _check_without_trace(cases, reading | {"column": column, "where": where})
     from dcis_fem.cli.job import Plan, exit_status
     from dcis_fem.cli.tasks import recovery_job
 
@@ -76,16 +82,32 @@ def recover(
     raise Exit(exit_status(summary))
 
 
+def _check_without_trace(cases: "list[Case]", reading: dict[str, Any]) -> None:
+    if not all(case.data for case in cases):
+        raise InputError("there is nothing to fit; give --trace FILE, or add a [[data]] table to the case")
+    neutral = {"time_offset": 0.0, "time_scale": 1.0, "value_scale": 1.0}
+    if given := [name for name, value in reading.items() if value != neutral.get(name)]:
+        raise InputError(
+            f"--{given[0].replace('_', '-')} is for reading a --trace; for [[data]], use the table's own keys, as in "
+            "--set data.where.Day=3"
+        )
+
+
 def _say_fit(summary: dict[str, Any]) -> None:
     say_notes(summary["notes"])
     say(summary["message"])
     error = "" if summary["e2"] is None else f", e2 = {summary['e2']:.2g} against the case's law"
     say(f"Method {summary['method']}, {summary['forward_solves']} forward solves{error}.")
+    for table in summary.get("data", ()):
+        residuals = ", ".join(f"{name} {one['residual']:.3g}" for name, one in table["quantities"].items())
+        say(f"Residuals of {table['rows']:,} rows in {table['solves']:,} group(s): {residuals}.")
     for name, estimate in summary.get("parameters", {}).items():
         say(f"  {_stated(name, estimate)}")
     for law in summary["named_laws"]:
         values = ", ".join(_stated(name, estimate) for name, estimate in law["parameters"].items())
-        verdict = "" if law["explains"] else "; does not explain the trace"
+        verdict = (
+            "" if law["explains"] else "; does not explain " + ("the data" if summary.get("data") else "the trace")
+        )
         say(f"  {law['name']}: {values}; ΔAIC {law['delta_aic']:.1f}{verdict}")
 
 
@@ -108,4 +130,4 @@ def demo(
     folders = (Path("dcis-fem-demo" + (f"-{number}" if number > 1 else "")) for number in count(1))
     output = output or on_root(lambda: next(folder for folder in folders if not lexists(folder)), launched_world())
     say("Recovering f = 2σ/(0.3 + σ) in a three-lobed duct, from a synthetic trace that another solver made.")
-    recover([FOLDER / "trefoil.toml"], [FOLDER / "trefoil_trace.csv"], output, overwrite=overwrite)
+    recover([FOLDER / "trefoil.toml"], output, [FOLDER / "trefoil_trace.csv"], overwrite=overwrite)

@@ -37,7 +37,7 @@ def simulate(
 
     say_notes(case.notes)
     plan = Plan(output, stop, launched_world(), resume, overwrite, pictures, checkpoint_interval)
-    with progress("Simulating", case.problem.end_time) as advance:
+    with progress("Simulating", case.problem.end_time or None) as advance:
         summary = forward_job(case, plan, advance, check, noise, seed)
     say(summary["message"])
     if warning := summary["numerics"].get("warning"):

@@ -35,6 +35,7 @@ def sweep(
     trace_files: Annotated[
         list[Path] | None, Option("--trace", metavar="FILE", help="Recover from each trace.")
     ] = None,
+    recover: Annotated[bool, Option("--recover", help="Recover from the case's tables of data.")] = False,
     column: options.Columns = None,
     where: options.Where = None,
     method: options.Method = None,
@@ -56,14 +57,14 @@ def sweep(
     total = len(traces) * math.prod(map(len, axes.values()))
     if not (axes or trace_files) or total > MAX_MEMBERS:
         raise InputError(f"a sweep has 1 to {MAX_MEMBERS:,} members; give --vary model.mu=0.5,1 or several --trace")
-    unused = [] if trace_files else [("--column", column), ("--where", where), ("--method", method)]
+    unused = [] if trace_files else [("--column", column), ("--where", where), ("--method", method and not recover)]
     say_notes(f"{option} has no effect without --trace." for option, given in unused if given)
     say_notes(f"--vary {key} takes the place of its --set." for key in axes if key in fixed)
     members = [(dict(zip(axes, values, strict=True)), source) for *values, source in product(*axes.values(), traces)]
     listed = [source and [str(source.path), source.column] for source in traces]
     case = load_case(case_file, fixed)
     plan = replace(plan, sources=(*case.files, *(trace_files or []), *_varied_files(case_file, fixed, axes)))
-    inputs = describe("sweep", [case], vary=vary, trace=listed, where=where)
+    inputs = describe("sweep", [case], vary=vary, trace=listed, where=where) | ({"recover": True} if recover else {})
     with open_job(plan, inputs, ["sweep.csv"]) as job, progress("Sweeping", total) as advance:
         if overwrite:
             job.remove_earlier_sweep()
@@ -72,7 +73,7 @@ def sweep(
             (varied, source), name = members[index], f"member-{index:0{max(3, len(str(total)))}d}"
             advance(index, f"member {index + 1} of {total}")
             row = {"member": name, **varied, **(source.labels if source else {})}
-            return row | _run_member(case_file, fixed | varied, source, plan.member(name))
+            return row | _run_member(case_file, fixed | varied, source, recover, plan.member(name))
 
         # Also in a finished sweep: only each member can tell whether the files that it read have changed.
         rows = parallel_map(run, range(total), plan.comm)
@@ -123,7 +124,9 @@ def _axis(text: str) -> tuple[str, list[Any]]:
     return key, [parse_value(value) for value in values]
 
 
-def _run_member(case_file: Path, overrides: dict[str, Any], source: Source | None, plan: Plan) -> dict[str, Any]:
+def _run_member(
+    case_file: Path, overrides: dict[str, Any], source: Source | None, recover: bool, plan: Plan
+) -> dict[str, Any]:
     """A member's row of the table. Its failure is a row too, so that the others go on."""
     from dcis_fem.cli.tasks import forward_job, recovery_job
     from dcis_fem.io.cases.reading import load_case
@@ -131,11 +134,11 @@ def _run_member(case_file: Path, overrides: dict[str, Any], source: Source | Non
     plan.stop.check()
     try:
         case = load_case(case_file, overrides)
-        if source is None:
+        if source is None and not recover:
             summary = forward_job(case, plan, lambda *_: None)
             results = {"end_time": summary["end_time"], **summary["final"]}
         else:
-            summary = recovery_job([case], [source.read()], plan, lambda *_: None)
+            summary = recovery_job([case], [source.read()] if source else [], plan, lambda *_: None)
             results = {key: summary[key] for key in ("method", "forward_solves", "misfit", "e2")}
             results |= {f"fitted {name}": one["value"] for name, one in summary.get("parameters", {}).items()}
             results |= {

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from dcis_fem.api import run_forward, run_recovery
+from dcis_fem.api import run_forward
 from dcis_fem.cli.console import Advance
 from dcis_fem.cli.job import Plan, describe, open_job
 from dcis_fem.forward.accuracy import difference, refined
@@ -43,6 +43,8 @@ def forward_job(
 
 
 def recovery_job(cases: Sequence[Case], traces: Sequence[Trace], plan: Plan, advance: Advance) -> Summary:
+    from dcis_fem.recovering import run_recovery
+
     outputs = fit_files(cases, len(traces), plan.pictures)
     with open_job(plan.reading(*cases, *traces), describe("recover", cases, traces), outputs) as job:
         if job.finished:

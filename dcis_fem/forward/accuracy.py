@@ -32,8 +32,12 @@ def refined(case: Case) -> Case:
 
 def coarsened(case: Case) -> Case | None:
     """The case at a fraction of the cost. None if it is cheap already, or if its user chose the mesh or the steps."""
-    numerics, duct = case.numerics, case.problem.duct
-    if duct is None or duct.triangles or numerics.solver != "fem" or numerics.mesh_size or numerics.time_steps:
+    numerics, problem = case.numerics, case.problem
+    if numerics.solver == "radial":  # collocation is cheap, and so is a shape at rest
+        costly = problem.end_time > 0 and not problem.is_the_papers
+    else:
+        costly = problem.duct is not None and not problem.duct.triangles
+    if not costly or numerics.mesh_size or numerics.time_steps or numerics.radial_points:
         return None
     changes = {"refinement": min(numerics.refinement / 2, 1.0), "time_tolerance": max(numerics.time_tolerance, 2e-4)}
     return replace(case, numerics=numerics.model_copy(update=changes)) if numerics.refinement > 0.7 else None
@@ -60,12 +64,15 @@ def difference(run: Run, finer: Run) -> dict[str, float | None]:
     trace = float((np.abs(ours - theirs).max(axis=0) / np.maximum(np.abs(theirs).max(axis=0), 1e-300)).max())
     interface = None
     if run.frames and run.status == finer.status == "completed":
-        curve = Curve(finer.frames[-1].interface)
-        interface = float(distances(run.frames[-1].interface, curve(np.arange(20_000) / 20_000)).max())
+        ours, theirs = run.frames[-1].interface, finer.frames[-1].interface
+        if run.case.problem.dimension == 3:  # both are the same points, on two spheres
+            interface = float(np.linalg.norm(ours - theirs, axis=1).max())
+        else:
+            interface = float(distances(ours, Curve(theirs)(np.arange(20_000) / 20_000)).max())
     return {"trace": trace, "interface": interface, "end_time": abs(run.end_time - finer.end_time)}
 
 
 def _after_settling(run: Run, end: float) -> Array:
     """The times of a run's steps up to `end`, but for those in the unresolved layer of a sudden start."""
     problem, steps = run.case.problem, run.response.times
-    return steps[(steps > (problem.settling_time if problem.duct else 0.0)) & (steps < end)]
+    return steps[(steps > (0.0 if problem.well_mixed or problem.steady else problem.settling_time)) & (steps < end)]

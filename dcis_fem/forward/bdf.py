@@ -7,6 +7,9 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 
+_INSTANT = 1e-9  # of the time reached
+_MARKED = 1e-4  # of the size of σ
+
 
 def extrapolation(times: Sequence[float], new: float) -> list[float]:
     """Weights that give, at `new`, the polynomial through values at `times`."""
@@ -29,3 +32,17 @@ def even_steps(end_time: float, steps: int, order: int) -> Array:
     ramp = lead * 0.75 ** np.arange(levels, 0, -1)
     first = lead * 0.75**levels * np.arange(1, lead) / lead
     return np.concatenate([first, ramp, np.arange(lead, steps + 1)]) / steps * end_time
+
+
+def next_time(now: float, target: float, step: float) -> float:
+    """The end of a step of at most this length. The last few before the target share what is left equally."""
+    pieces = np.ceil((target - now) / step - 1e-9)
+    return float(target if pieces <= 1 else now + ((target - now) / pieces if pieces < 5 else step))
+
+
+def is_jump(before: float, after: float, change: float = np.inf) -> bool:
+    """Whether σ changed by a share of its size in next to no time, as it does where boundary data hold a `step`.
+
+    No shorter step would be more accurate, and no polynomial may be laid across it.
+    """
+    return after - before < _INSTANT * before and change > _MARKED

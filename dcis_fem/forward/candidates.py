@@ -44,9 +44,9 @@ def with_signal(case: Case, formula: str) -> Case:
         return Condition("value", data) if condition.sealed else replace(condition, data=data)
 
     def fed(problem: Problem) -> Problem:
-        if case.problem.lumen_condition.sealed:
+        if case.problem.interface_condition.sealed:
             return replace(problem, wall_condition=with_data(problem.wall_condition))
-        return replace(problem, lumen_condition=with_data(problem.lumen_condition))
+        return replace(problem, interface_condition=with_data(problem.interface_condition))
 
     changed = case.changed(fed)
     if not all(np.isfinite(samples).all() for samples in changed.problem.boundary_samples):

@@ -1,72 +1,115 @@
-"""What a solver notes down as it goes."""
+"""What a solver notes down as it goes. One time loop fills it, whether for a whole run or for a recovery."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Protocol
 
 import numpy as np
 
 from dcis_fem.arrays import Array, Record, nest_all, parts
+from dcis_fem.measurements.readings import Readings, Snapshot
 from dcis_fem.model.case import Case
+from dcis_fem.model.measures import measure_names
 from dcis_fem.results.response import Response
-from dcis_fem.results.run import MEASURES, Frame
+from dcis_fem.results.run import Frame
+
+
+class Drawable(Snapshot, Protocol):
+    def frame(self) -> Frame: ...
 
 
 class Journal:
-    """The probes and measures at every step, and frames at the times asked for."""
+    """The probes at every step, and whatever else is asked for at its own times.
 
-    def __init__(self, frame_times: Sequence[float] = ()) -> None:
-        self._frame_times = frame_times
+    Args:
+        readings: What a recovery's data need.
+        in_full: The case, if its measures at every step and its frames are wanted too.
+    """
+
+    def __init__(self, readings: Sequence[Readings] = (), in_full: Case | None = None) -> None:
+        self._readings = readings
+        self._names = measure_names(in_full.problem) if in_full else []
+        self._frame_times = frame_times(in_full) if in_full and self._names else []
+        self._reading_times = np.unique(np.concatenate([np.empty(0), *(one.times for one in readings)])).tolist()
+        self._read = [np.zeros((2, len(one.times))) for one in readings]
         self._rows: list[Array] = []
         self._measures: list[Sequence[float]] = []
+        self._at: Callable[[float], Drawable] | None = None
         self.frames: list[Frame] = []
 
-    def note(self, time: float, probes: Array, low: float, high: float) -> None:
-        """Add a step: σ at the probes, and its least and greatest value anywhere."""
-        self._rows.append(np.concatenate([[time, low, high], probes]))
+    def note(self, time: float, probes: Array, span: tuple[float, float], at: Callable[[float], Drawable]) -> None:
+        """Add a step.
 
-    def note_measures(self, values: Sequence[float]) -> None:
-        self._measures.append(values)
+        Args:
+            time: When it ended.
+            probes: σ at each.
+            span: The least and greatest σ anywhere.
+            at: The solution at any time within the step.
+        """
+        since = self._rows[-1][0] if self._rows else -np.inf
+        self._at = at = cache(at) if self._names or self._readings else at
+        self._rows.append(np.concatenate([[time, *span], probes]))
+        if self._names:
+            self._measures.append([at(time).measures[name] for name in self._names])
+        self.frames += [at(due).frame() for due in _within(self._frame_times, since, time)]
+        for due in _within(self._reading_times, since, time):
+            self._take(at(due), due, due)
 
-    def note_frames(self, time: float, frame_at: Callable[[float], Frame], last: bool = False) -> None:
-        """Add the frames that are due within the step that ended at `time`; and one at `time` if it is the last."""
-        since = self._rows[-2][0] if len(self._rows) > 1 else -np.inf
-        since = max(since, self.frames[-1].time) if self.frames else since
-        due = self._frame_times[bisect_right(self._frame_times, since) : bisect_right(self._frame_times, time)]
-        self.frames += map(frame_at, due)
-        if last and self.frames[-1].time < time:
-            self.frames.append(frame_at(time))
+    def close(self) -> None:
+        """If the run stopped early: add its last frame, and take from that the readings that it did not reach."""
+        time = self._rows[-1][0]
+        if self._at and self.frames and self.frames[-1].time < time:
+            self.frames.append(self._at(time).frame())
+        if self._at and self._reading_times and self._reading_times[-1] > time:
+            self._take(self._at(time), np.nextafter(time, np.inf), np.inf)
+            for readings, read in zip(self._readings, self._read, strict=True):
+                read[1, readings.times > time] = 1.0
+
+    def _take(self, snapshot: Snapshot, first: float, last: float) -> None:
+        for readings, read in zip(self._readings, self._read, strict=True):
+            if len(which := np.flatnonzero((first <= readings.times) & (readings.times <= last))):
+                read[:, which] = readings.read(snapshot, which)
 
     @property
     def times(self) -> Array:
         return np.array([row[0] for row in self._rows])
 
     def response(self, status: str, message: str, schedule: Record | None = None) -> Response:
-        rows = np.array(self._rows)
-        sigma_range = float(rows[:, 1].min()), float(rows[:, 2].max())
-        return Response(rows[:, 0], rows[:, 3:], sigma_range, status, message, schedule or {})
+        rows, (samples, outside) = np.array(self._rows), np.hstack([np.empty((2, 0)), *self._read])
+        span = float(rows[:, 1].min()), float(rows[:, 2].max())
+        return Response(rows[:, 0], rows[:, 3:], span, status, message, schedule or {}, (), samples, outside)
+
+    def failed_at_once(self, probes: int, cause: str) -> Response:
+        """The response of a solve that has not even a first state."""
+        self._rows.append(np.zeros(3 + probes))
+        for read in self._read:
+            read[1] = 1.0
+        return self.response("solve_failed", f"The run stopped at t = 0: {cause}.")
 
     def measures(self) -> dict[str, Array]:
         if not self._measures:
             return {}
-        return {"t": self.times, **dict(zip(MEASURES, np.array(self._measures).T, strict=True))}
+        return {"t": self.times, **dict(zip(self._names, np.array(self._measures).T, strict=True))}
 
     def record(self) -> Record:
         tables = {"rows": np.array(self._rows), "measures": np.array(self._measures)}
         return tables | nest_all("frames", [frame.record() for frame in self.frames])
 
-    def restore(self, record: Record) -> None:
+    def restore(self, record: Record, at: Callable[[float], Drawable]) -> None:
+        """Go on from a record. `at` gives the solution at its last step."""
+        self._at = at
         self._rows, self._measures = list(record["rows"]), record["measures"].tolist()
         self.frames = [Frame.restore(frame) for frame in parts("frames", record)]
 
 
+def _within(times: list[float], since: float, until: float) -> list[float]:
+    return times[bisect_right(times, since) : bisect_right(times, until)]
+
+
 def frame_times(case: Case) -> list[float]:
     """The times at which a case asks for frames: evenly spaced, from the start to its end time."""
-    return np.linspace(0, case.problem.end_time, case.output.frames).tolist()
-
-
-def hypoxic_level(case: Case) -> float:
-    """The level below which tissue counts as hypoxic: σ* unless the case says otherwise."""
-    return case.problem.sigma_star if case.output.hypoxic_level is None else case.output.hypoxic_level
+    return np.unique(np.linspace(0, case.problem.end_time, case.output.frames)).tolist()
 
 
 def area_law_error(case: Case, measures: dict[str, Array]) -> float | None:
@@ -74,8 +117,8 @@ def area_law_error(case: Case, measures: dict[str, Array]) -> float | None:
     from scipy.interpolate import CubicSpline
 
     problem = case.problem
-    if problem.sources or len(measures.get("t", ())) < 2:
+    if problem.sources or problem.growth_formula or len(measures.get("t", ())) < 2:
         return None
-    times, area = measures["t"], measures["tumour_area"]
-    gained = CubicSpline(times, problem.mu * (measures["nutrient"] - problem.sigma_star * area)).antiderivative()
-    return float(np.abs((area[0] + gained(times)) / area - 1).max())
+    times, size = measures["t"], measures[measure_names(problem)[0]]
+    gained = CubicSpline(times, problem.mu * (measures["nutrient"] - problem.sigma_star * size)).antiderivative()
+    return float(np.abs((size[0] + gained(times)) / size - 1).max())

@@ -75,7 +75,7 @@ def march(
                 if solver.status == "failed" or not np.isfinite(solver.y).all() or solver.t <= reached:
                     raise IntegrationError("the solution or the consumption law stopped being finite")
                 reached, state = solver.t, solver.y
-                yield Step(reached * unit, state, state_at)
+                yield Step(end if solver.status == "finished" else reached * unit, state, state_at)
             if solver.status == "finished":
                 break
 

@@ -28,7 +28,8 @@ def reaction_rate(problem: Problem, uptake: Uptake) -> float:
 
 def diffusion_length(problem: Problem, uptake: Uptake) -> float:
     """√(D/rate), for the faster of consumption and forcing: the depth of the layers in σ."""
-    return float(np.sqrt(problem.diffusivity / max(reaction_rate(problem, uptake), 1 / forcing_time(problem))))
+    slowest = problem.diffusivity / (10 * problem.shape.radius) ** 2 if problem.steady else 1 / forcing_time(problem)
+    return float(np.sqrt(problem.diffusivity / max(reaction_rate(problem, uptake), slowest, np.finfo(float).tiny)))
 
 
 @lru_cache(maxsize=8)
@@ -58,7 +59,11 @@ def starts_with_jump(problem: Problem) -> tuple[bool, bool]:
             difference = difference * problem.geometry.thickness / problem.diffusivity
         else:
             difference = difference - problem.sigma_initial(points, 0.0)
-        jumps.append(problem.sources is None and bool(np.abs(difference).max() > 1e-3 * problem.sigma_scale))
+        jumps.append(
+            problem.sources is None
+            and not problem.steady
+            and bool(np.abs(difference).max() > 1e-3 * problem.sigma_scale)
+        )
     return jumps[0], jumps[1]
 
 
@@ -66,6 +71,7 @@ def starts_with_ramp(problem: Problem) -> tuple[bool, bool]:
     """Whether, on the lumen and on the wall, the boundary data set off at once, and not from rest."""
     lumen, wall = (
         problem.sources is None
+        and not problem.steady
         and bool(np.abs(samples[1] - samples[0]).max() > 0.1 * np.abs(samples).max() / EVEN_SAMPLES)
         for samples in problem.boundary_samples
     )
@@ -74,8 +80,9 @@ def starts_with_ramp(problem: Problem) -> tuple[bool, bool]:
 
 def natural_rate(problem: Problem) -> float:
     """The slope f′ at which consumption starts to show in a trace: as fast as the run, or as diffusion if it feeds."""
-    fed = problem.duct is not None and not all(condition.sealed for condition in problem.conditions)
-    return 1 / problem.end_time + (problem.diffusivity / problem.geometry.thickness**2 / 2 if fed else 0.0)
+    fed = not all(condition.sealed for condition in problem.conditions)
+    by_time = 0.0 if problem.steady or not problem.end_time else 1 / problem.end_time
+    return by_time + (problem.diffusivity / problem.shape.thickness**2 / 2 if fed else 0.0) or 1.0
 
 
 def step_allowance(problem: Problem, for_smooth_data: int) -> int:

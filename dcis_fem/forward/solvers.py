@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Protocol
 
-from dcis_fem.arrays import Record
+import numpy as np
+
+from dcis_fem.arrays import Record, nest, part
 from dcis_fem.errors import InputError
 from dcis_fem.forward.monitor import Monitor
+from dcis_fem.measurements.grouping import groups_of
+from dcis_fem.measurements.readings import Readings
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
 from dcis_fem.model.parameters import DECLARED, Values
@@ -18,6 +23,8 @@ from dcis_fem.results.run import Run
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
+
+_SOLVERS_KEPT = 20  # with more groups, each frees its meshes and factors after every solve
 
 
 class Solver(Protocol):
@@ -32,40 +39,69 @@ class Solver(Protocol):
     def close(self) -> None: ...
 
 
-def solver_for(case: Case, comm: Intracomm | None = None) -> Solver:
-    """The case's solver. Only the finite elements split their work over `comm`, and only they load DOLFINx."""
-    if case.problem.duct is None:
+def solver_for(case: Case, comm: Intracomm | None = None, readings: Sequence[Readings] = ()) -> Solver:
+    """The case's solver. Only the finite elements split their work over `comm`, and only they load DOLFINx.
+
+    Its responses hold the `readings` as their samples.
+    """
+    if case.problem.well_mixed:
         from dcis_fem.forward.chamber import ChamberSolver
 
-        return ChamberSolver(case)
+        return ChamberSolver(case, readings)
     if case.numerics.solver == "radial":
         from dcis_fem.forward.radial.solver import RadialSolver
 
-        return RadialSolver(case)
+        return RadialSolver(case, readings)
     from dcis_fem.forward.fem.solver import FemSolver
 
-    return FemSolver(case, alone() if comm is None else comm)
+    return FemSolver(case, alone() if comm is None else comm, readings)
 
 
 class Model:
-    """A case's solver as the `ForwardModel` of a recovery. Close it when done.
+    """A case as the `ForwardModel` of a recovery: one response holds a solve for each group of its data. Close it.
 
     Args:
         case: The case. Its own law is not used.
         check: Called before each solve and step. It stops the work by raising an exception.
+        traced: Whether its probes were read.
     """
 
-    def __init__(self, case: Case, check: Callable[[], None] = lambda: None) -> None:
-        self._case, self._check, self._solver = case, check, solver_for(case)
+    def __init__(self, case: Case, check: Callable[[], None] = lambda: None, traced: bool = True) -> None:
+        self._case, self._check, self.groups = case, check, groups_of(case, traced)
+        self._solvers = [solver_for(group.case, None, group.readings) for group in self.groups]
+        self._slots = np.concatenate([group.slots for group in self.groups])
 
     def respond(self, law: Law, values: Values, schedule: Record | None = None) -> Response:
-        self._check()
-        try:
-            return self._solver.respond(law, values, schedule, lambda time, state: self._check())
-        except InputError as error:
-            if not self.solved_with(values):
-                raise
-            return Response.rejected(len(self._case.problem.probes), str(error))
+        responses = []
+        for index, (group, solver) in enumerate(zip(self.groups, self._solvers, strict=True)):
+            self._check()
+            own = schedule and (part(f"group {index}", schedule) if len(self.groups) > 1 else schedule)
+            try:
+                law_here = group.case.law_at(law, values)
+                responses.append(solver.respond(law_here, values, own or None, lambda time, state: self._check()))
+            except InputError as error:
+                if not self.solved_with(values):
+                    raise
+                return Response.rejected(len(self._case.problem.probes), len(self._slots), str(error))
+            if len(self.groups) > _SOLVERS_KEPT:
+                solver.close()
+        return self._joined(responses)
+
+    def _joined(self, responses: list[Response]) -> Response:
+        """The first response, with the samples and the range of all, and the status of the first that stopped early."""
+        samples, outside = np.empty((2, len(self._slots)))
+        samples[self._slots] = np.concatenate([response.samples for response in responses])
+        outside[self._slots] = np.concatenate([response.outside for response in responses])
+        if len(responses) == 1:
+            return replace(responses[0], samples=samples, outside=outside)
+        lows, highs = zip(*(response.sigma_range for response in responses), strict=True)
+        worst = next((response for response in responses if response.status != "completed"), responses[0])
+        schedule: Record = {}
+        for index, response in enumerate(responses):
+            schedule |= nest(f"group {index}", response.schedule)
+        span = min(lows), max(highs)
+        first = responses[0]
+        return Response(first.times, first.values, span, worst.status, worst.message, schedule, (), samples, outside)
 
     def solved_with(self, values: Values) -> dict[str, float]:
         return self._case.solved_with(values)
@@ -74,4 +110,5 @@ class Model:
         return self._case.sensors_at(values)
 
     def close(self) -> None:
-        self._solver.close()
+        for solver in self._solvers:
+            solver.close()

@@ -53,6 +53,11 @@ class Duct:
         """The radius of the circle with the duct's area: the problem's length scale."""
         return float(np.sqrt(signed_area(self.wall.polygon) / np.pi))
 
+    @property
+    def curves(self) -> tuple[Curve, Curve]:
+        """The free boundary, and then the fixed one."""
+        return self.lumen, self.wall
+
     @cached_property
     def region(self) -> shapely.Polygon:
         return shapely.Polygon(self.wall.polygon, [self.lumen.polygon])
@@ -67,6 +72,11 @@ class Duct:
     def thickness(self) -> float:
         """Area over mean perimeter: the mean thickness of the rim."""
         return 2 * self.region.area / self.region.length
+
+    @property
+    def safe_probe(self) -> Array:
+        """A place that stays in the tumour: the wall's rightmost point."""
+        return np.asarray(self.wall.polygon[self.wall.polygon[:, 0].argmax()])
 
     def on_wall(self, point: Array) -> bool:
         """Whether a point is on the wall to rounding, or outside it by no more than the wall itself is uncertain."""

@@ -15,12 +15,13 @@ from dcis_fem.inverse.least_squares import SplineFit
 from dcis_fem.inverse.linearisation import Linearisation
 from dcis_fem.inverse.named import fit_formula
 from dcis_fem.inverse.noise import Noise
-from dcis_fem.inverse.observations import Observation, paired
+from dcis_fem.inverse.observations import paired
 from dcis_fem.inverse.plausible_laws import plausible_laws
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.sensitivity import sensitivities
 from dcis_fem.inverse.solution import Solution
 from dcis_fem.inverse.starts import Finish, Start, as_good, run_starts, spread_starts
+from dcis_fem.inverse.traces import TraceObservation, traces_among
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.inverse.unknowns import Axis, FormulaBlock, Unknowns
 from dcis_fem.inverse.verdict import SPLINE_TOLERANCE, unexplained
@@ -77,7 +78,8 @@ def _assessed(fit: Descent, question: Question) -> Solution:
     if settings.bootstrap and sound:
         evaluator.budget += 2 * settings.bootstrap * len(evaluator.experiments)
         band = bootstrap_band(fit, band, settings.bootstrap, settings.seed)
-    noises = list(zip(evaluator.observations, linear.noises, strict=True))
+    pairs = zip(evaluator.observations, linear.noises, strict=True)
+    noises = [(seen, noise) for seen, noise in pairs if isinstance(seen, TraceObservation)]
     return Solution(
         "least-squares",
         fit.trial,
@@ -99,19 +101,20 @@ def _assessed(fit: Descent, question: Question) -> Solution:
 
 
 def _interval(fit: Descent, responses: Sequence[Response]) -> tuple[float, float]:
-    """The range of σ at the probes. Smoothing a trace shows it only if the probe is ideal and the noise is white."""
-    evaluator = fit.evaluator
+    """The range of σ that was seen. Smoothing a trace shows it only if the probe is ideal and the noise is white."""
+    evaluator, traces = fit.evaluator, traces_among(fit.evaluator.observations)
     ideal = all(sensor.ideal for response in responses for sensor in response.sensors)
-    if ideal and all(seen.ideal for seen in evaluator.observations) and not any(one.correlation for one in fit.noises):
+    white = not any(one.correlation for one in fit.noises)
+    if ideal and white and len(traces) == len(evaluator.observations) and all(seen.ideal for seen in traces):
         return evaluator.interval
-    fitted = [seen.simulated(response, seen.times) for seen, response in paired(evaluator.experiments, responses)]
-    low, high = min(map(np.min, fitted)), max(map(np.max, fitted))
+    fitted = [seen.fitted_interval(response) for seen, response in paired(evaluator.experiments, responses)]
+    low, high = np.min(fitted), np.max(fitted)
     if isinstance(fit, SplineFit):
         low, high = np.clip([low, high], *fit.space.span)
     return (0.0 if abs(low) < 1e-3 * high else float(low), float(high)) if low < high else evaluator.interval
 
 
-def _sample_noise(seen: Observation, noise: Noise) -> float:
+def _sample_noise(seen: TraceObservation, noise: Noise) -> float:
     """Neighbouring samples hide noise that they share, so it may be more than they show."""
     shared = noise.correlation and not seen.noise_given
     return max(seen.sample_noise, noise.level) if shared else seen.sample_noise

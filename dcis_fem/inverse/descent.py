@@ -7,9 +7,8 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.evaluator import Evaluator
-from dcis_fem.inverse.noise import Noise, by_observation, fast_noise, whiten
-from dcis_fem.inverse.observations import SOLVER_ACCURACY
-from dcis_fem.inverse.posterior import Posterior, prior_precision
+from dcis_fem.inverse.noise import SOLVER_ACCURACY, Noise, by_observation, whiten
+from dcis_fem.inverse.posterior import Posterior, prior_precision, pull_on_parameters
 from dcis_fem.inverse.quadratic import constrained_least_squares
 from dcis_fem.inverse.solution import plan_holds
 from dcis_fem.inverse.trials import Trial
@@ -29,8 +28,9 @@ _DAMPINGS = np.logspace(-5, 3, 25)  # relative to the Jacobian's size
 class Descent:
     """Minimises  ‖whitened (u − g)‖² + variance·Σ ((θ − θ₀)/sd)² + λ·roughness,  within the unknowns' constraints.
 
-    The noise, its variance and λ are estimated anew as the fit improves, until the objective is `frozen`. A Jacobian is
-    kept up to date by Broyden's formula for as long as its steps succeed.
+    The noise, its variance and λ are estimated anew as the fit improves, until the objective is `frozen`. The penalty's
+    `pull_on_parameters` is left out. A Jacobian is kept up to date by Broyden's formula for as long as its steps
+    succeed.
 
     Args:
         evaluator: With a plan that suits the first point.
@@ -54,6 +54,7 @@ class Descent:
         self.misses = self.misses_at(point)
         self.slopes = np.empty((len(self.misses), 0))
         self.variance, self.settled = 1.0, False
+        self._pull = np.zeros(unknowns.parameters)
         self._fixed_penalty: float | None = None
         self._held: tuple[int, float] | None = None
 
@@ -92,7 +93,8 @@ class Descent:
 
     def objective(self, misses: Array, point: Array, penalty: float) -> float:
         residuals = self.residuals(misses, point)
-        return float(residuals @ residuals + self.smoothing(penalty) @ point**2)
+        pulled = self._pull @ point[: len(self._pull)] if penalty else 0.0
+        return float(residuals @ residuals + self.smoothing(penalty) @ point**2 - 2 * pulled)
 
     def posterior(self, misses: Array | None = None) -> Posterior:
         """The problem linearised at the point, in the unknowns that the Jacobian covers; with other misses if given."""
@@ -138,6 +140,8 @@ class Descent:
         prior = np.sqrt(self.smoothing(penalty)[:modes])
         design = np.vstack([design, np.diag(prior), damping * np.eye(modes)])
         target = np.concatenate([target, prior * prior_mean, damping * self.point[:modes]])
+        if self._pull.any():  # a term that is linear in the unknowns is a shift of the target
+            target = target + np.linalg.lstsq(design.T, np.pad(self._pull, (0, modes - len(self._pull))))[0]
         rows, lower, upper = (part.copy() for part in self.unknowns.constraints)
         if self._held:
             lower[self._held[0]] = upper[self._held[0]] = self._held[1]
@@ -175,7 +179,7 @@ class Descent:
         radius, failures = self.size, 0
         for _ in range(_MOST_STEPS):
             if self._fixed_penalty is None:
-                self.variance = self.posterior().variance
+                self._renew_objective()
             step, now, promised = self.proposal(radius)
             length = float(np.linalg.norm(step))
             if now - promised < self.negligible_gain * self.variance or length < precision * self.size:
@@ -188,9 +192,16 @@ class Descent:
                     break
         return False
 
+    def _renew_objective(self) -> None:
+        stated = all(seen.noise_given for seen in self.evaluator.observations)
+        self.variance = max(self.posterior().variance, 1.0 if stated else 0.0)
+        posterior, modes = self.posterior(), self.slopes.shape[1]
+        smoothing = self.smoothing(posterior.penalty)[:modes]
+        self._pull = pull_on_parameters(posterior.design, smoothing, self.point[:modes], self.unknowns.parameters)
+
     def learn_noise(self) -> None:
         pairs = zip(self.evaluator.observations, by_observation(self.noises, self.misses), strict=True)
-        self.noises = [fast_noise(seen, misses) for seen, misses in pairs]
+        self.noises = [seen.noise_of(misses) for seen, misses in pairs]
 
     def settle(self) -> None:
         """Alternate new Jacobians and descents, until a descent ends near where its Jacobian was taken."""
@@ -209,9 +220,9 @@ class Descent:
 
     def _polish(self) -> None:
         """Take the last steps with the final noise, on the full model. A rough model's Jacobian is good enough."""
-        before = [(noise.correlation, noise.growth) for noise in self.noises]
+        before = self.noises
         self.learn_noise()
-        if before != [(noise.correlation, noise.growth) for noise in self.noises]:
+        if not all(map(Noise.resembles, before, self.noises)):
             self.descend()
         for _ in range(_MOST_PLANS if self.evaluator.rough else 0):
             holds, start = plan_holds(self.evaluator, self.trial, SOLVER_ACCURACY), self.point

@@ -13,7 +13,7 @@ from dcis_fem.errors import RunError
 from dcis_fem.inverse.bands import half_width
 from dcis_fem.inverse.descent import NUDGE
 from dcis_fem.inverse.linearisation import NORMAL_95
-from dcis_fem.inverse.observations import SOLVER_ACCURACY
+from dcis_fem.inverse.noise import SOLVER_ACCURACY
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.splines import Splines
 from dcis_fem.inverse.unknowns import Axis, FormulaBlock, Unknowns

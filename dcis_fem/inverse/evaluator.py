@@ -164,5 +164,5 @@ def _read(response: Response, trial: Trial, experiment: Experiment) -> Response:
     try:
         sensors = experiment.model.sensors_at(trial.values)
     except InputError as error:
-        return Response.rejected(response.values.shape[1], str(error))
+        return Response.rejected(response.values.shape[1], len(response.samples), str(error))
     return response if sensors == response.sensors else replace(response, sensors=sensors)

@@ -9,6 +9,8 @@ from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.model.parameters import DECLARED, Values
 
+_SCAN = (-3, -1.5, 1.5, 3, 4.5, 6)  # in log(rate), about the problem's own rate
+
 
 @dataclass(frozen=True)
 class LinearLaw:
@@ -38,8 +40,11 @@ def first_guess(evaluator: Evaluator, values: Values = DECLARED) -> LinearLaw:
         return sorted(residuals, key=lambda position: float(residuals[position] @ residuals[position]))
 
     visit(natural)
-    # More consumption lowers every trace, which says in which direction to look.
-    visit(natural + (1.0 if residuals[natural].sum() > 0 else -1.0))
+    if all(seen.falls_with_uptake for seen in evaluator.observations):  # which says in which direction to look
+        visit(natural + (1.0 if residuals[natural].sum() > 0 else -1.0))
+    else:  # a necrotic radius does not even respond until the uptake is strong enough
+        for offset in _SCAN:
+            visit(natural + offset)
     for _ in range(8):
         best, *others = ranked()
         near = min(others, key=lambda position: abs(position - best))

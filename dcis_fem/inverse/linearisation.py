@@ -7,7 +7,7 @@ from scipy.stats import t as student
 
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.descent import Descent
-from dcis_fem.inverse.noise import Noise, by_observation, whiten, whole_noise
+from dcis_fem.inverse.noise import LinearFit, Noise, by_observation, whiten
 
 NORMAL_95 = 1.96
 
@@ -53,9 +53,6 @@ def _all_noise(fit: Descent, precision: Array) -> list[Noise]:
     as_declared = fit.variance < 1 + 3 * np.sqrt(2 / posterior.freedom)
     misses, slopes = by_observation(fit.noises, fit.misses), by_observation(fit.noises, fit.slopes)
     for index, (seen, noise) in enumerate(zip(fit.evaluator.observations, fit.noises, strict=True)):
-        is_noise = seen.noisy and fit.floor < 0.5  # the misses of a clean trace are smooth, but are not noise
-        whole = whole_noise(noise, misses[index], slopes[index], fit.point, precision) if is_noise else None
-        if whole and seen.noise_given:
-            whole = whole.scaled(max(1.0, noise.level / whole.level))
-        found.append(whole or (noise if seen.noise_given and as_declared else noise.scaled(estimated)))
+        own = LinearFit(noise, misses[index], slopes[index], fit.point, precision, clean=fit.floor >= 0.5)
+        found.append(seen.noise_for_band(own, noise if seen.noise_given and as_declared else noise.scaled(estimated)))
     return found

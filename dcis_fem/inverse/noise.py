@@ -17,7 +17,9 @@ from scipy.fft import dct, idct
 from scipy.special import softmax
 
 from dcis_fem.arrays import Array
-from dcis_fem.inverse.observations import SOLVER_ACCURACY, Observation
+
+SOLVER_ACCURACY = 3e-5
+"""Below this fraction of a measurement's size, a misfit says more about the solver than about the law."""
 
 _EVIDENCE = 4.5  # in log-likelihood, or three standard deviations: before noise counts as correlated
 _GROWTH_EVIDENCE = 6.0  # and as growing, for which many forms are tried
@@ -55,6 +57,10 @@ class Noise:
     def level(self) -> float:
         return float(np.sqrt(np.mean(self.deviations**2)))
 
+    def resembles(self, other: "Noise") -> bool:
+        """Whether a fit would be weighted about the same by another."""
+        return self.correlation == other.correlation and np.allclose(self.deviations, other.deviations, 0.05, 0)
+
     def scaled(self, factor: float) -> "Noise":
         return replace(self, deviations=factor * self.deviations)
 
@@ -64,6 +70,27 @@ class Noise:
         if self.spectrum is not None:
             relative = idct(dct(relative, norm="ortho") / np.sqrt(self.spectrum), norm="ortho")
         return relative.T
+
+
+@dataclass(frozen=True, eq=False)
+class LinearFit:
+    """One observation's part in a finished fit.
+
+    Attributes:
+        noise: By which the fit was weighted.
+        misses: u − g at the fit.
+        slopes: Their derivatives by the unknowns.
+        point: The unknowns at the fit.
+        precision: Of each one's prior, whose mean is zero.
+        clean: Whether the misses are mostly the solver's own error, which is smooth, but is not noise.
+    """
+
+    noise: Noise
+    misses: Array
+    slopes: Array
+    point: Array
+    precision: Array
+    clean: bool
 
 
 def by_observation(noises: Sequence[Noise], rows: Array) -> list[Array]:
@@ -76,15 +103,22 @@ def whiten(noises: Sequence[Noise], rows: Array) -> Array:
     return np.concatenate([noise.whiten(own) for noise, own in zip(noises, by_observation(noises, rows), strict=True)])
 
 
-def fast_noise(seen: Observation, misses: Array) -> Noise:
-    """White or AR(1) noise, of one size or growing, as the fast part of a fit's misses u − g shows it."""
-    count, plain = len(misses), Noise(seen.deviations)
-    if not seen.noisy or count < _FEWEST_TO_MODEL:
+def fast_noise(deviations: Array, misses: Array, signal: Array | None, floor: float) -> Noise:
+    """White or AR(1) noise, of one size or growing, as the fast part of a fit's misses shows it.
+
+    Args:
+        deviations: Of each bin, if the noise is white and of one size.
+        misses: u − g.
+        signal: |u|; or None if the user gave the deviations, so that only the correlation is sought.
+        floor: The least deviation.
+    """
+    count, plain = len(misses), Noise(deviations)
+    if count < _FEWEST_TO_MODEL:
         return plain
     trend = _trend(count)
-    rest = misses / seen.deviations
+    rest = misses / deviations
     rest = rest - trend @ (trend.T @ rest)
-    shape = np.ones(count) if seen.noise_given else _growth(rest, np.abs(seen.values + misses))
+    shape = np.ones(count) if signal is None else _growth(rest, signal)
     fast = slice(max(3, round(_SLOW_MODES * count)), None)
     correlations = _correlations(count)
     spectra = _spectra(count, correlations)
@@ -95,9 +129,8 @@ def fast_noise(seen: Observation, misses: Array) -> Noise:
         correlation, variance = float(correlations[best]), variances[best]
     if not (correlation or np.ptp(shape)):
         return plain
-    deviations = seen.deviations * shape * (1.0 if seen.noise_given else np.sqrt(variance))
+    deviations = deviations * shape * (1.0 if signal is None else np.sqrt(variance))
     spectrum = _spectra(count, np.array([correlation]))[0] if correlation else None
-    floor = SOLVER_ACCURACY * seen.size
     return Noise(np.maximum(deviations, floor), spectrum, correlation, float(shape.max() / shape.min()))
 
 
@@ -132,19 +165,12 @@ def trend_test(noise: Noise, misses: Array) -> tuple[bool, float]:
     return bool(gain > _TREND_LIMIT), noise.level * float(np.sqrt(variance))
 
 
-def whole_noise(noise: Noise, misses: Array, slopes: Array, point: Array, precision: Array) -> Noise | None:
+def whole_noise(fit: LinearFit) -> Noise | None:
     """AR(1) and white noise together, averaged over how likely each mix is; None if white noise alone will do.
 
     The likelihood is the restricted one, which allows for the slow part of the noise that the fit has absorbed.
-
-    Args:
-        noise: The noise by which the fit was weighted.
-        misses: u − g at the fit.
-        slopes: Their derivatives by the unknowns.
-        point: The unknowns at the fit.
-        precision: Of each one's prior, whose mean is zero.
     """
-    count = len(misses)
+    noise, misses, count = fit.noise, fit.misses, len(fit.misses)
     if count < _FEWEST_TO_MODEL:
         return None
     pure = _spectra(count, _correlations(count))
@@ -154,9 +180,9 @@ def whole_noise(noise: Noise, misses: Array, slopes: Array, point: Array, precis
     # Each candidate gets the innovations of the fit's own noise, so that the unknowns' prior means the same for all.
     own = 0.0 if noise.spectrum is None else np.log(noise.spectrum).mean()
     spectra = spectra * np.exp(own - np.log(spectra).mean(axis=1, keepdims=True))
-    design = dct(slopes / noise.deviations[:, None], norm="ortho", axis=0)
-    modes = design @ point - dct(misses / noise.deviations, norm="ortho")
-    squares, determinants = _fitted(modes, spectra, design, precision)
+    design = dct(fit.slopes / noise.deviations[:, None], norm="ortho", axis=0)
+    modes = design @ fit.point - dct(misses / noise.deviations, norm="ortho")
+    squares, determinants = _fitted(modes, spectra, design, fit.precision)
     likelihoods = -count / 2 * np.log(squares) - determinants / 2
     if noise.spectrum is None and likelihoods.max() - likelihoods[0] < _EVIDENCE:
         return None

@@ -4,8 +4,8 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.evaluator import Evaluator
-from dcis_fem.inverse.observations import paired
 from dcis_fem.inverse.polynomials import PolynomialLaw, Polynomials
+from dcis_fem.inverse.traces import traces_among, traces_with
 from dcis_fem.inverse.trials import Trial
 
 _PANELS = 200
@@ -23,7 +23,7 @@ class Operator:
         self._met: list[tuple[Array, Array]] = []
         nodes, weights = np.polynomial.legendre.leggauss(3)
         fractions = ((np.arange(_PANELS)[:, None] + (nodes + 1) / 2) / _PANELS).ravel()
-        seen = evaluator.observations
+        seen = traces_among(evaluator.observations)
         self._times = [one.times[0] + fractions * np.ptp(one.times) for one in seen]
         self._weights = np.tile(weights, _PANELS * len(seen))
         self._levels, self._slopes = (
@@ -33,7 +33,7 @@ class Operator:
 
     def __call__(self, coordinates: Array) -> Array:
         law = PolynomialLaw(self._space, coordinates)
-        pairs = paired(self._evaluator.experiments, self._evaluator.respond([Trial(law)])[0])
+        pairs = traces_with(self._evaluator.experiments, self._evaluator.respond([Trial(law)])[0])
         rates = [
             seen.simulated(response, times, 1) + law(seen.simulated(response, times))
             for (seen, response), times in zip(pairs, self._times, strict=True)

@@ -17,7 +17,7 @@ from scipy.special import softmax
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.inverse.linearisation import Linearisation
-from dcis_fem.inverse.posterior import LEAST_BEND, prior_precision
+from dcis_fem.inverse.posterior import LEAST_BEND, prior_precision, pull_on_parameters
 from dcis_fem.inverse.quadratic import nearest_within
 from dcis_fem.inverse.splines import Splines
 
@@ -68,12 +68,30 @@ def plausible_laws(linear: Linearisation, space: Splines, sigma: Array, law_size
     basis, shapes = tabulated(features.checked_levels)
     rises, feature_rises = np.diff(basis, axis=0), np.diff(shapes, axis=1)
     (basis, shapes), laws, parameters = tabulated(sigma), [], []
-    for model, chosen in zip(models, counts, strict=True):
+    pull = np.zeros(first)
+    for model, chosen, precision in zip(models, counts, precisions, strict=True):
         which = np.repeat(np.arange(len(pairs)), chosen)
         amplitudes, points = model.draw(which, rises, feature_rises, random)
         laws.append(points @ basis.T + np.einsum("dk,dks->ds", amplitudes, shapes[pairs[which]]))
         parameters.append(points[:, :first])
-    return Draws(np.vstack(laws), np.vstack(parameters))
+        pull += pull_on_parameters(
+            reduced[:, :count], np.pad(precision, (first, 0)), points.sum(axis=0) / _DRAWS, first
+        )
+    draws = Draws(np.vstack(laws), np.vstack(parameters))
+    return _as_parameters_act(draws, pull) if first else draws
+
+
+def _as_parameters_act(draws: Draws, pull: Array) -> Draws:
+    """The draws without the prior's pull on the parameters, and with their effect on the law's size as a factor.
+
+    A law goes as a power of D or of a radius, so it can be further above its estimate than a linear model allows.
+    """
+    mean_law, offsets = draws.laws.mean(axis=0), draws.parameters - draws.parameters.mean(axis=0)
+    along = offsets @ pull / len(offsets)
+    laws, parameters = draws.laws + along @ (draws.laws - mean_law), draws.parameters + along @ offsets
+    sizes = (draws.laws - mean_law) @ mean_law / (mean_law @ mean_law or 1.0)
+    change = np.clip(offsets @ np.linalg.lstsq(offsets, sizes)[0], -1, 1)
+    return Draws(laws + np.outer(np.expm1(change) - change, mean_law), parameters)
 
 
 class _Features:

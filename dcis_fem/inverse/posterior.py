@@ -23,6 +23,28 @@ def prior_precision(roughness: Array, penalty: Array | float, variance: float) -
     return penalty * roughness + variance * (roughness > 0) / _GREATEST_BEND**2
 
 
+def pull_on_parameters(design: Array, smoothing: Array, point: Array, parameters: int) -> Array:
+    """Half the slope, by each parameter, of the penalty on a law that follows the parameters to keep the fit.
+
+    A weaker law has a smaller penalty, so the penalty favours a thicker rim or a lower D, on which it has no evidence.
+    The volume that the data leave to the law would make up for that, but a linearised fit does not see it. So this
+    slope is taken out, as in parameter cascading.
+
+    Args:
+        design: The weighted Jacobian, with the parameters first.
+        smoothing: The weight of each unknown's square in the penalty.
+        point: The unknowns.
+        parameters: How many of them are parameters.
+    """
+    own, weights = design[:, parameters:], smoothing[parameters:]
+    if not (parameters and len(weights)):
+        return np.zeros(parameters)
+    follows = -np.linalg.lstsq(
+        np.vstack([own, np.diag(np.sqrt(weights))]), np.pad(design[:, :parameters], ((0, len(weights)), (0, 0)))
+    )[0]
+    return (weights * point[parameters:]) @ follows
+
+
 @dataclass(frozen=True, eq=False)
 class Posterior:
     """The linear model  target ≈ design·x + noise,  with the penalty λ·Σ roughness·x² as a Gaussian prior.

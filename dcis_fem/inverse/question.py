@@ -22,6 +22,7 @@ class Question:
         declared: Every parameter of the first case, which its further laws may use.
         numbers: Their values at a trial, the derived ones included.
         exact_inputs: The keys that are taken as exact, each with a share by which it can be changed.
+        steady: Whether any case has a steady nutrient.
         formula: The law, for `law = "case"`.
         zero_inputs: The exact inputs that are zero, each with what its share is taken of.
     """
@@ -32,22 +33,29 @@ class Question:
     declared: Mapping[str, Parameter] = field(default_factory=dict)
     numbers: Callable[[Values], Mapping[str, float]] = dict
     exact_inputs: Mapping[str, float] = field(default_factory=dict)
+    steady: bool = False
     formula: Formula | None = None
     zero_inputs: Mapping[str, str] = field(default_factory=dict)
 
 
-def question_of(cases: Sequence[Case], settings: Recovery) -> tuple[Question, list[str]]:
-    """The question that some cases ask together, and notes on it. Their uncertain parameters are shared by name."""
+def question_of(cases: Sequence[Case], settings: Recovery, traced: bool = True) -> tuple[Question, list[str]]:
+    """The question that some cases ask together, and notes on it.
+
+    Their uncertain parameters are shared by name. Unless they are `traced`, their probes play no part.
+    """
     first, fits_formula = cases[0], settings.law == "case"
     uncertain: dict[str, Parameter] = {}
     exact: dict[str, float] = {}
     idle: set[str] = set()
     for case in cases:
-        used = case.names_used(*([] if fits_formula and case is first else [LAW_KEY]))
+        unread = [] if traced else [key for key in {*case.uses, *case.inputs} if key.startswith("probe.")]
+        used = case.names_used(*unread, *([] if fits_formula and case is first else [LAW_KEY]))
         doubted = {name for name, one in case.parameters.items() if one.uncertain}
         uncertain |= {name: one for name, one in case.parameters.items() if name in doubted & used}
         idle |= doubted & case.uses.get(LAW_KEY, frozenset())
-        exact |= {key: share for key, share in case.inputs.items() if not doubted & _behind(case, key)}
+        exact |= {
+            key: share for key, share in case.inputs.items() if key not in unread and not doubted & _behind(case, key)
+        }
         constants = [one for name, one in case.parameters.items() if name in used - doubted and not one.derived]
         exact |= {f"parameters.{one.name}": SHARE for one in constants if one.value}
     for case in cases:
@@ -70,8 +78,8 @@ def question_of(cases: Sequence[Case], settings: Recovery) -> tuple[Question, li
     formula = Formula.parse(first.tables["model"]["consumption"], None) if fits_formula else None
     scale = max(case.problem.sigma_scale for case in cases)
     zero = {key: text for key, text in SCALES_AT_ZERO.items() if not getattr(first.sensors[0], key.partition(".")[2])}
-    estimated = tuple(uncertain.values())
-    return Question(settings, scale, estimated, first.parameters, first.numbers, exact, formula, zero), notes
+    estimated, steady = tuple(uncertain.values()), any(case.problem.steady for case in cases)
+    return Question(settings, scale, estimated, first.parameters, first.numbers, exact, steady, formula, zero), notes
 
 
 def _behind(case: Case, key: str) -> frozenset[str]:

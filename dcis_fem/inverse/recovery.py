@@ -13,9 +13,13 @@ from dcis_fem.inverse.named import fit_named
 from dcis_fem.inverse.observations import paired
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.solution import Solution
+from dcis_fem.inverse.tables import TableObservation
+from dcis_fem.inverse.traces import traces_among, traces_with
 from dcis_fem.inverse.verdict import POLYNOMIAL_TOLERANCE, SPLINE_TOLERANCE, caveat, suspects, unexplained
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.results.fit import FEW_PER_CENT, Fit, NamedFit
+
+_SPARE = 2  # measurements beyond the unknowns, from which to estimate the noise
 
 
 def recover_law(evaluator: Evaluator, question: Question) -> Fit:
@@ -50,7 +54,14 @@ def recover_law(evaluator: Evaluator, question: Question) -> Fit:
 
 
 def _choose(evaluator: Evaluator, question: Question) -> tuple[str, list[str]]:
-    settings, seen = question.settings, evaluator.observations
+    settings, seen = question.settings, traces_among(evaluator.observations)
+    has_tables = len(seen) < len(evaluator.observations)
+    _check_count(evaluator, question)
+    if settings.method in ("homotopy", "anderson") and (has_tables or question.steady):
+        raise InputError(
+            f"recovery.method: {settings.method} reads the law from the rate at which a trace changes, so it takes "
+            "neither [[data]] nor a steady nutrient; use least-squares"
+        )
     if settings.method in ("homotopy", "anderson") and question.uncertain:
         raise InputError(
             f"recovery.method: {settings.method} cannot estimate {', '.join(one.name for one in question.uncertain)}. "
@@ -60,6 +71,8 @@ def _choose(evaluator: Evaluator, question: Question) -> tuple[str, list[str]]:
     if settings.method != "auto":
         return settings.method, []
     reasons = {
+        "the case has tables of data": has_tables,
+        "the nutrient is steady": question.steady,
         "the case has uncertain parameters": bool(question.uncertain),
         "the trace is noisy": any(one.noisy for one in seen),
         "the trace is not monotone": not all(one.monotone for one in seen),
@@ -74,13 +87,27 @@ def _choose(evaluator: Evaluator, question: Question) -> tuple[str, list[str]]:
     return "anderson", ["Anderson acceleration was chosen because the trace is clean and monotone."]
 
 
+def _check_count(evaluator: Evaluator, question: Question) -> None:
+    """Refuse measurements that are too few to show their own noise."""
+    count = sum(len(seen.deviations) for seen in evaluator.observations)
+    needed = sum(one.sd is None for one in question.uncertain) + (0 if question.formula else 2) + _SPARE
+    if count < needed and not all(seen.noise_given for seen in evaluator.observations):
+        raise InputError(
+            f"data: {count} measurement(s) cannot show both the unknowns and the noise; give at least {needed}, or "
+            "state the noise in the table's `noise`"
+        )
+
+
 def _judge(evaluator: Evaluator, question: Question, solution: Solution, notes: list[str]) -> Fit:
-    pairs, interval = paired(evaluator.experiments, solution.responses), solution.interval or evaluator.interval
+    pairs, interval = traces_with(evaluator.experiments, solution.responses), solution.interval or evaluator.interval
     fitted = tuple(Trace(seen.trace.times, seen.fitted(response)) for seen, response in pairs)
-    misfit = max(
+    everything = paired(evaluator.experiments, solution.responses)
+    tables = tuple(seen.fitted(response) for seen, response in everything if isinstance(seen, TableObservation))
+    misfits = [
         float(np.sqrt(np.mean((ours.values - seen.trace.values) ** 2)) / np.abs(seen.trace.values).max())
         for ours, (seen, _) in zip(fitted, pairs, strict=True)
-    )
+    ]
+    misfit, measured = max(misfits + [table.misfit for table in tables]), "the data" if tables else "the trace"
     law, spline = solution.trial.law, solution.method == "least-squares"
     gap = unexplained(evaluator, solution.responses, SPLINE_TOLERANCE if spline else POLYNOMIAL_TOLERANCE)
     determined = determined_range(law, solution.band, interval) if solution.band else None
@@ -88,13 +115,13 @@ def _judge(evaluator: Evaluator, question: Question, solution: Solution, notes: 
     if gap and solution.band:
         status, free = "unexplained", question.formula is None
         subject = "No admissible law explains" if free else "No values of the parameters explain"
-        message = f"{subject} the trace: {gap}. {suspects(evaluator, free)}"
+        message = f"{subject} {measured}: {gap}. {suspects(evaluator, free)}"
     elif solution.failure:
         message = f"The {solution.method} method did not converge: {solution.failure}."
     elif gap:
         message = f"The fixed point does not reproduce the trace: {gap}. Check the case, or try --method least-squares."
     elif solution.band and not determined:
-        status, band, message = "undetermined", solution.band, _why_undetermined(question)
+        status, band, message = "undetermined", solution.band, _why_undetermined(question, bool(tables))
     else:
         status, band = "completed", solution.band
         warning, tolerable = "It takes the case as exact; least squares says how much that matters.", np.inf
@@ -104,7 +131,7 @@ def _judge(evaluator: Evaluator, question: Question, solution: Solution, notes: 
             details["tolerable_error"] = tolerable
         low, high = determined or interval
         claim = f"The law is recovered for σ from {low:.3g} to {high:.3g}"
-        quality = f"reproduces the trace to {100 * misfit:.2g} %"
+        quality = f"reproduces {measured} to {100 * misfit:.2g} %"
         if tolerable < FEW_PER_CENT:
             message = f"{claim} only if the case's fixed inputs are exact. It {quality}. {warning}"
         else:
@@ -128,14 +155,20 @@ def _judge(evaluator: Evaluator, question: Question, solution: Solution, notes: 
         levels=solution.levels,
         band=band,
         determined=determined if status == "completed" else None,
-        parameters=solution.parameters,
+        parameters={name: replace(one, best_attempt=band is None) for name, one in solution.parameters.items()},
         correlation=solution.correlation,
         sensitivity=solution.sensitivity,
         details=details,
+        data=tables,
     )
 
 
-def _why_undetermined(question: Question) -> str:
+def _why_undetermined(question: Question, from_tables: bool) -> str:
+    if from_tables:
+        return (
+            "The data do not determine the law: the band is wide throughout. Measure σ itself, or tumours of other "
+            "sizes or supplies; or fix some of the parameters."
+        )
     if question.uncertain:
         return (
             "The trace does not determine the law, given the doubt about the parameters: the band is wide throughout. "

@@ -34,12 +34,15 @@ class Route:
         """Near the law f₀ that gave these responses: u(f) ≈ u_rough(f) + u(f₀) − u_rough(f₀), if that is sound."""
         if experiment.rough and exact.status == rough.status == "completed":
             defect = exact.values - rough(exact.times)
-            if np.abs(defect).max() <= _ROUGHEST * np.abs(exact.values).max():
-                return cls(b"near " + law, experiment.rough, rough.schedule, replace(exact, values=defect))
+            pairs = [(exact.values, defect), (exact.samples, exact.samples - rough.samples)]
+            if all(np.abs(off).max(initial=0.0) <= _ROUGHEST * np.abs(own).max(initial=0.0) for own, off in pairs):
+                missed = replace(exact, values=defect, samples=pairs[1][1])
+                return cls(b"near " + law, experiment.rough, rough.schedule, missed)
         return cls(b"near " + law, experiment.model, exact.schedule or None)
 
     def respond(self, trial: Trial) -> Response:
         response = self.model.respond(trial.law, trial.values, self.schedule)
         if self.defect is None or response.status != "completed":
             return response
-        return replace(response, times=self.defect.times, values=response(self.defect.times) + self.defect.values)
+        values, samples = response(self.defect.times) + self.defect.values, response.samples + self.defect.samples
+        return replace(response, times=self.defect.times, values=values, samples=samples)

@@ -15,9 +15,18 @@ _LEAST_COVER = 0.05
 
 
 def share_out(cases: Sequence[Case], traces: Sequence[Trace]) -> list[tuple[Case, list[Trace]]]:
-    """Give each case one trace for each of its probes, in order. Several traces of one chamber are repeats of it."""
-    if len(cases) == 1 and cases[0].problem.duct is None:
-        cases = [cases[0]] * len(traces)
+    """Give each case one trace for each of its probes, in order. Several traces of one chamber are repeats of it.
+
+    A case with data needs no trace. It takes some only if it names its probes, and there are traces for all such cases.
+    """
+    if not traces and all(case.data for case in cases):
+        return [(_lawless(case), []) for case in cases]
+    untraced = [case for case in cases if case.data and not (case.problem.well_mixed or _names_probes(case))]
+    if untraced and len(untraced) < len(cases):
+        matched = iter(share_out([case for case in cases if case not in untraced], traces))
+        return [(_lawless(case), []) if case in untraced else next(matched) for case in cases]
+    if len(cases) == 1 and cases[0].problem.well_mixed and traces:
+        cases = [cases[0], *[replace(cases[0], data=())] * (len(traces) - 1)]
     probes = sum(len(case.problem.probes) for case in cases)
     if len(traces) != probes or not probes:
         raise InputError(
@@ -30,7 +39,7 @@ def share_out(cases: Sequence[Case], traces: Sequence[Trace]) -> list[tuple[Case
 def _match(case: Case, traces: list[Trace]) -> tuple[Case, list[Trace]]:
     """The case without its law, and ending with its traces."""
     problem = case.problem
-    if problem.duct and not (case.tables["probe"]["point"] or case.tables["probe"]["points"]):
+    if not (problem.well_mixed or _names_probes(case)):
         raise InputError("probe.point: missing; say where the trace was measured, as in point = [2.0, 0.0]")
     if min(map(len, traces)) < 2:
         raise InputError("the trace has too few samples; a recovery needs a series of them")
@@ -55,4 +64,14 @@ def _match(case: Case, traces: list[Trace]) -> tuple[Case, list[Trace]]:
                 f"{covers}, far short of model.end_time = {problem.end_time:g}; {mend}, or else lower end_time"
             )
     ending = case.changed(lambda problem: replace(problem, end_time=float(last)))
-    return replace(ending, consumption=None, manufactured=None), traces
+    return _lawless(ending), traces
+
+
+def _names_probes(case: Case) -> bool:
+    return bool(case.tables["probe"]["point"] or case.tables["probe"]["points"])
+
+
+def _lawless(case: Case) -> Case:
+    if case.data and "sigma_initial" in case.from_trace:
+        raise InputError("model.sigma_initial: missing; a chamber with [[data]] needs it, so give it, or a parameter")
+    return replace(case, consumption=None, manufactured=None)

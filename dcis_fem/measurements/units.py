@@ -19,6 +19,7 @@ _TIME_SPELLINGS = {
     "d": "d|days?|tage?|jours?|d[ií]as?",
     "weeks": "wks?|weeks?",
 }
+_LENGTHS = {"nm": ("nm", 1e-9), "um|microns?|micromet(er|re)s?": ("µm", 1e-6), "mm": ("mm", 1e-3), "cm": ("cm", 1e-2)}
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9}
 _PER_LITRE = r"[ ._]*(?:o2)?[ /._·*]*(?:per[ ._]*)?(?:l|lit(?:er|re)|dm\^?3)(?![a-z])"
 _PRESSURES = {"mm ?hg|torr": ("mmHg", 133.322), "kpa": ("kPa", 1e3), "hpa|mbar": ("hPa", 1e2)}
@@ -90,3 +91,9 @@ def level_unit_in(label: str) -> LevelUnit | None:
 
 def _concentration(prefix: str, amount: str) -> LevelUnit:
     return LevelUnit(f"{prefix.replace('u', 'µ')}{amount}/L", amount, _PREFIXES[prefix])
+
+
+def length_unit_in(label: str) -> tuple[str, float] | None:
+    """The unit of length that a label ends with, as "R_outer_um" and "Radius (mm)" do, and its size in metres."""
+    last = _plain(" ".join(words(label)[-1:])).lower()
+    return next(((name, size) for spelt, (name, size) in _LENGTHS.items() if re.fullmatch(spelt, last)), None)

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from dcis_fem.errors import InputError
+from dcis_fem.model.data import DataTable
 from dcis_fem.model.fields import FormulaField
 from dcis_fem.model.formula import substituted
 from dcis_fem.model.laws import FormulaLaw, Law
@@ -50,6 +51,8 @@ class Case:
         files: Those that the case was read from.
         notes: What was done to them.
         first_reading: Of a chamber that starts where its trace does.
+        data: Its tables of measurements; None for one that waits for a data frame.
+        given: Parameters that a row of those has set, in place of their declared values.
         changes: What was done to the problem since it was read, and so is done at other values too.
     """
 
@@ -71,12 +74,21 @@ class Case:
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
     first_reading: float | None = None
+    data: tuple[DataTable | None, ...] = ()
+    given: Values = field(default_factory=dict)
     changes: tuple[Callable[[Problem], Problem], ...] = ()
 
     def changed(self, change: Callable[[Problem], Problem]) -> "Case":
         """The case with its problem changed, at every value of the parameters."""
         changes = (*self.changes, change) if self.family else ()
         return replace(self, problem=change(self.problem), changes=changes)
+
+    def with_values(self, values: Values) -> "Case":
+        """The case with some parameters made constants, at other values."""
+        constants = {name: Parameter(name, value) for name, value in values.items()}
+        problem, sensors = self._new_problem(values), self.sensors_at(values)
+        parameters, given = {**self.parameters, **constants}, {**self.given, **values}
+        return replace(self, problem=problem, sensors=sensors, parameters=parameters, given=given)
 
     def with_units(self, **units: str | None) -> "Case":
         """The case with other keys in its [units] table. No number changes."""
@@ -96,17 +108,24 @@ class Case:
         uses = {key: names for key, names in self.uses.items() if key != LAW_KEY}
         return replace(self, consumption=law, tables=tables, uses=uses)
 
+    def law_at(self, law: Law, values: Values) -> Law:
+        """A trial of the case's own formula, with this case's `given` values in it. Any other law is as it is."""
+        if not (self.given and isinstance(law, FormulaLaw) and law.formula.text == self.tables["model"]["consumption"]):
+            return law
+        numbers = self.numbers(values)
+        return FormulaLaw(law.formula, {name: numbers.get(name, value) for name, value in law.parameters.items()})
+
     def filled(self, formula: str, values: Values) -> str:
         """A formula's text with numbers in place of the case's parameters."""
         return substituted(formula, self.numbers(values))
 
     def numbers(self, values: Values) -> dict[str, float]:
         """Every parameter's value, the derived ones included."""
-        return self.family.numbers(self._by_name(values)) if self.family else {}
+        return self.family.numbers({**self.given, **self._by_name(values)}) if self.family else {}
 
     def _by_name(self, values: Values) -> dict[str, float]:
         """The values of this case's parameters, with a share for "parameters.K" turned into a value of K."""
-        found = {name: values[name] for name in self.parameters if name in values}
+        found = {name: values[name] for name in self.parameters if name in values and name not in self.given}
         shares = {name: values[key] for name in self.parameters if (key := f"parameters.{name}") in values}
         return found | {name: self.parameters[name].value * (1 + share) for name, share in shares.items()}
 
@@ -144,7 +163,7 @@ class Case:
     def _new_problem(self, values: Values) -> Problem:
         problem = self.problem
         if self.family and values.keys() & self.parameters.keys():
-            problem = self.family.problem(values)
+            problem = self.family.problem({**self.given, **values})
             for change in self.changes:
                 problem = change(problem)
         if self.first_reading is not None:
@@ -159,12 +178,12 @@ class Case:
         """One sensor for each probe, at other values."""
         named = self._by_name(values)
         moved = any(named.keys() & self.uses.get(key, ()) for key in SENSOR_KEYS)
-        sensors = self.family.sensors(named) if self.family and moved else self.sensors
+        sensors = self.family.sensors({**self.given, **named}) if self.family and moved else self.sensors
         for key in values.keys() & SENSOR_KEYS:
             sensors = tuple(varied_sensor(sensor, key, values[key], self.problem) for sensor in sensors)
         count = len(self.problem.probes)
         return sensors if len(sensors) == count else sensors[:1] * count
 
     def __repr__(self) -> str:
-        kind = "chamber" if self.problem.duct is None else "duct"
+        kind = "duct" if self.problem.duct else "solid tumour" if self.problem.solid else "chamber"
         return f"Case({self.name!r}: a {kind}, to t = {self.problem.end_time:g})"

@@ -51,11 +51,19 @@ class Forcing:
     @cached_property
     def even(self) -> Array:
         """The data at EVEN_SAMPLES times and along the boundary, shaped (times, places)."""
-        return self.data(self._places, np.linspace(0, self.end_time, EVEN_SAMPLES)[:, None])
+        return self.data(self._places, np.linspace(0, self.end_time, EVEN_SAMPLES if self._varies else 2)[:, None])
+
+    @property
+    def _varies(self) -> bool:
+        """Whether the data may change in time."""
+        constant = isinstance(self.data, FormulaField) and "t" not in self.data.formula.names
+        return self.end_time > 0 and not constant
 
     @cached_property
     def samples(self) -> Array:
         """`even`, and further rows for the times at which the data are least, greatest or undefined."""
+        if not self._varies:
+            return self.even
         times, values = self._scanned
         extremes = times[np.concatenate([values.argmin(axis=0), values.argmax(axis=0)])]
         return np.vstack([self.even, self.data(self._places, extremes[:, None])])
@@ -68,7 +76,7 @@ class Forcing:
             times, places = np.union1d(times, np.clip(self.data.times, 0, self.end_time)), places[:1]
         elif not isinstance(self.data, FormulaField):
             times = np.linspace(0, self.end_time, self.scan + 1)
-        elif "t" in self.data.formula.names:
+        else:
             places = places[:1] if self.data.formula.names.isdisjoint(SPACE) else places
             times = _with_narrow_features(self.data, places[:1], np.linspace(0, self.end_time, self.scan + 1))
         # A feature at any one place shows in the mean or in an irregular mix of the places, and those are cheaper.
@@ -81,6 +89,8 @@ class Forcing:
     @cached_property
     def edges(self) -> Array:
         """The ends of the panels. One is halved until the data on it are a polynomial, or it holds one sample."""
+        if not self._varies:
+            return np.array([0, self.end_time])
         times, values = self._scanned
         tolerance = max(_FLAT * np.ptp(values, axis=0).max(), 1e-12 * np.abs(values).max())
         edges, open_samples = [np.array([0, self.end_time])], np.arange(len(times) - 1)
@@ -113,8 +123,8 @@ class Forcing:
         A jump takes no time at all, so changes between two of the even samples count as `shortest` at the least.
         """
         size = np.abs(self.samples).max()
-        if not size:
-            return self.end_time
+        if not (size and self._varies):
+            return self.end_time or np.inf
         even_rate = np.abs(np.diff(self.even, axis=0)).max() / size * (EVEN_SAMPLES - 1) / self.end_time
         times, values = self._scanned
         changes = np.abs(np.diff([np.interp(self.edges, times, column) for column in values.T])).max(axis=0) / size

@@ -20,14 +20,22 @@ MAX_LENGTH = 4000
 MAX_DEPTH = 200
 
 CONSTANTS = {"pi": np.pi, "e": np.e}
+
+
+def step(x: Array) -> Array:
+    """1 where x is above zero, and otherwise 0."""
+    return np.heaviside(x, 0.0)
+
+
 # name: (NumPy's function, SymPy's name for it)
-FUNCTIONS: dict[str, tuple[np.ufunc, str]] = {
+FUNCTIONS: dict[str, tuple[Callable[..., Any], str]] = {
     **{name: (getattr(np, name), name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "sqrt")},
     **{f"a{name}": (getattr(np, f"arc{name}"), f"a{name}") for name in ("sin", "cos", "tan")},
     "atan2": (np.arctan2, "atan2"),
     "abs": (np.absolute, "Abs"),
     "min": (np.minimum, "Min"),
     "max": (np.maximum, "Max"),
+    "step": (step, "Heaviside"),
 }
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -94,6 +102,18 @@ class Formula:
 
         return (replace(self, tree=part) for part in visit(self.tree))
 
+    @property
+    def switches(self) -> list["Formula"]:
+        """The argument of each `step`: the formula may jump where one of these changes sign."""
+
+        def visit(tree: Tree) -> Iterator[Tree]:
+            if isinstance(tree, tuple):
+                yield from tree[1] if tree[0] is step else ()
+                for operand in tree[1]:
+                    yield from visit(operand)
+
+        return [replace(self, tree=argument) for argument in visit(self.tree)]
+
     def symbolic(self, **symbols: Any) -> Any:
         """The same formula as a SymPy expression, with the given expressions for its variables."""
         import sympy
@@ -132,8 +152,8 @@ def _build(node: ast.expr, variables: Collection[str] | None, names: set[str], d
             operation, operands = _OPERATORS[type(op)], [operand]
         case ast.Call(ast.Name(id=name), operands, []) if name in FUNCTIONS:
             operation = function = FUNCTIONS[name][0]
-            if len(operands) != function.nin:
-                raise InputError(f"{name} takes {function.nin} argument(s), not {len(operands)}")
+            if len(operands) != (wanted := getattr(function, "nin", 1)):
+                raise InputError(f"{name} takes {wanted} argument(s), not {len(operands)}")
         case _:
             raise InputError(
                 f"{ast.unparse(node)[:60]!r} is not allowed in a formula; "

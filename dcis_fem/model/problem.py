@@ -1,6 +1,7 @@
 """The forward problem, complete but for its consumption law."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -8,21 +9,33 @@ from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array
 from dcis_fem.geometry.duct import Duct
+from dcis_fem.geometry.solid import Solid
 from dcis_fem.model.fields import SEALED, Condition, Field, Sources
 from dcis_fem.model.forcing import SCAN, Forcing
+from dcis_fem.model.formula import Formula
+from dcis_fem.model.growth import FormulaGrowth, Growth, LinearGrowth
 from dcis_fem.model.laws import Law, Uptake
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A tumour between a fixed wall and a moving lumen, with n out of the tumour.
+    """A tumour with a moving interface, and n out of the tumour.
 
-        ∂ₜσ − DΔσ = −f(σ)        −Δϖ = μ(σ − σ*)        in the tumour
-        ϖ = γκ                    Vₙ = −∂ₙϖ              on the lumen
-        ∂ₙϖ = 0                                          on the wall
+        ∂ₜσ − DΔσ = −f(σ)        −Δϖ = G(σ)        in the tumour
+        ϖ = γκ                    Vₙ = −∂ₙϖ         on the interface
+        ∂ₙϖ = 0                                     on the wall
 
-    With no duct it is a sealed, well-mixed chamber: σ′ = −f(σ). The law is left out so that a recovery cannot see it.
-    `scan` says how finely the boundary data are searched for features in time.
+    The law f is left out, so that a recovery cannot see it.
+
+    Attributes:
+        duct: The tumour, if it lies between a fixed wall and a lumen.
+        solid: The tumour, if its interface is its outside. With neither, this is a sealed chamber: σ′ = −f(σ).
+        dimension: With 3, the tumour is the ball or the shell of which its curves are a section.
+        probes: In the plane. In three dimensions, a point stands for the sphere through it.
+        growth_formula: G. Without one, G = μ(σ − σ*).
+        steady: Whether ∂ₜσ is left out. `sigma_initial` is then not used.
+        levels: Named values of σ. The part of the tumour below each is measured.
+        scan: How finely the boundary data are searched for features in time.
     """
 
     duct: Duct | None
@@ -33,16 +46,48 @@ class Problem:
     sigma_star: float = 0.0
     gamma: float = 0.0
     diffusivity: float = 1.0
-    lumen_condition: Condition = SEALED
+    interface_condition: Condition = SEALED
     wall_condition: Condition = SEALED
     sources: Sources | None = None
     scan: int = SCAN
+    solid: Solid | None = None
+    dimension: int = 2
+    growth_formula: Formula | None = None
+    steady: bool = False
+    levels: Mapping[str, float] = field(default_factory=dict)
+    hypoxic_level: float | None = None
+
+    @property
+    def well_mixed(self) -> bool:
+        """Whether this is a chamber."""
+        return self.duct is None and self.solid is None
 
     @property
     def geometry(self) -> Duct:
-        """The duct, for the solvers that need one."""
+        """The duct, for what needs one."""
         assert self.duct is not None
         return self.duct
+
+    @property
+    def shape(self) -> Duct | Solid:
+        """The tumour at the start, for what needs one."""
+        return self.solid or self.geometry
+
+    @property
+    def is_the_papers(self) -> bool:
+        """Whether this is a duct in the plane, with a transient nutrient and linear growth."""
+        return self.duct is not None and self.dimension == 2 and not (self.steady or self.growth_formula)
+
+    @cached_property
+    def growth(self) -> Growth:
+        formula = self.growth_formula
+        return FormulaGrowth(formula, self.sigma_scale) if formula else LinearGrowth(self.mu, self.sigma_star)
+
+    @cached_property
+    def measured_levels(self) -> dict[str, float]:
+        """The levels, and the one below which tissue is hypoxic: by default, where growth sets in."""
+        hypoxic = self.levels.get("hypoxic", self.hypoxic_level)
+        return {"hypoxic": self.growth.balance if hypoxic is None else hypoxic, **self.levels}
 
     @cached_property
     def wall_probes(self) -> NDArray[np.bool_]:
@@ -54,17 +99,18 @@ class Problem:
         """A sample of places in the tumour at the start."""
         import shapely
 
-        if self.duct is None:
+        if self.well_mixed:
             return self.probes
-        low, high = self.duct.wall.points.min(axis=0), self.duct.wall.points.max(axis=0)
+        curves = self.shape.curves[::-1]
+        low, high = curves[0].points.min(axis=0), curves[0].points.max(axis=0)
         grid = np.stack(np.meshgrid(*np.linspace(low, high, 40).T), axis=-1).reshape(-1, 2)
-        inside = grid[shapely.contains_xy(self.duct.region, *grid.T)]
-        return np.vstack([inside, self.duct.wall.polygon[::16], self.duct.lumen.polygon[::16]])
+        inside = grid[shapely.contains_xy(self.shape.region, *grid.T)]
+        return np.vstack([inside, *(curve.polygon[::16] for curve in curves)])
 
     @cached_property
     def forcings(self) -> tuple[Forcing, ...]:
-        """The data of the lumen's and the wall's condition over the run."""
-        sides = zip(self.conditions, (self.duct.lumen, self.duct.wall), strict=True) if self.duct else ()
+        """The data of the interface's and any wall's condition over the run."""
+        sides = () if self.well_mixed else zip(self.conditions, self.shape.curves, strict=True)
         return tuple(Forcing(condition.data, curve.polygon, self.end_time, self.scan) for condition, curve in sides)
 
     @property
@@ -75,7 +121,7 @@ class Problem:
     @property
     def settling_time(self) -> float:
         """For this long after a jump in the boundary data, the layer in σ is thinner than any grid resolves."""
-        return 0.005 * self.geometry.thickness**2 / self.diffusivity
+        return 0.005 * self.shape.thickness**2 / self.diffusivity
 
     def longest_step(self, time: float) -> float:
         """The longest step from this time that passes over no feature of the boundary data."""
@@ -84,15 +130,17 @@ class Problem:
     @cached_property
     def sigma_range(self) -> tuple[float, float]:
         """The least and greatest nutrient level in the initial and boundary values."""
-        levels = [self.sigma_initial(self.initial_points, 0.0)]
+        levels = [] if self.steady else [self.sigma_initial(self.initial_points, 0.0)]
         for condition, samples in zip(self.conditions, self.boundary_samples, strict=False):
             if condition.kind != "flux":
                 levels.append(samples.ravel())
+        levels = levels or [np.zeros(1)]
         return min(float(level.min()) for level in levels), max(float(level.max()) for level in levels)
 
     @property
-    def conditions(self) -> tuple[Condition, Condition]:
-        return self.lumen_condition, self.wall_condition
+    def conditions(self) -> tuple[Condition, ...]:
+        """In the order of the shape's curves."""
+        return (self.interface_condition,) if self.solid else (self.interface_condition, self.wall_condition)
 
     @cached_property
     def sigma_scale(self) -> float:
@@ -100,7 +148,7 @@ class Problem:
         scale = max(np.abs(self.sigma_range))
         for condition, samples in zip(self.conditions, self.boundary_samples, strict=False):
             if condition.kind == "flux":
-                depth = min(self.geometry.thickness, np.sqrt(self.diffusivity * self.end_time))
+                depth = min(self.shape.thickness, np.inf if self.steady else np.sqrt(self.diffusivity * self.end_time))
                 scale = max(scale, np.abs(samples).max() * depth / self.diffusivity)
         return float(scale or abs(self.sigma_star) or 1.0)
 

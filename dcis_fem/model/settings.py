@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 MAX_UNKNOWNS = 5_000_000
 MAX_STEPS = 1_000_000
+MAX_LEVELS = 50
 
 type Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 type Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0)]
@@ -63,6 +64,7 @@ class Output(Table):
     samples: int = Field(default=401, ge=2, le=1_000_000, strict=True)
     frames: int = Field(default=21, ge=2, le=1000, strict=True)
     hypoxic_level: Number | None = None
+    levels: dict[str, Number] = Field(default_factory=dict, max_length=MAX_LEVELS)
 
 
 class Units(Table):

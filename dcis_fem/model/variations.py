@@ -6,6 +6,7 @@ import numpy as np
 
 from dcis_fem.geometry.curve import Curve
 from dcis_fem.geometry.duct import Duct
+from dcis_fem.geometry.solid import Solid
 from dcis_fem.model.fields import Field, FormulaField, TableField
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.sensor import Sensor
@@ -22,18 +23,20 @@ SHARE = 0.02
 """The size of error that the verdict warns of, and far above the solvers' roughness."""
 _RIM_SHARE = 0.04  # the most that a curve is moved, as a share of the rim's thickness
 _COEFFICIENTS = ("model.diffusivity", "model.mu", "model.sigma_star", "model.gamma")
-_CONDITIONS = {"model.sigma_boundary": "lumen_condition", "model.sigma_wall": "wall_condition"}
+_CONDITIONS = {"model.sigma_boundary": "interface_condition", "model.sigma_wall": "wall_condition"}
 
 
 def inputs_of(problem: Problem, given_start: bool) -> dict[str, float]:
     """The keys that are not zero in a problem, and the probe's, each with a share by which it can be changed."""
     shares = dict.fromkeys(SENSOR_KEYS, SHARE)
-    if given_start and problem.sigma_initial(problem.initial_points, 0.0).any():
+    if given_start and not problem.steady and problem.sigma_initial(problem.initial_points, 0.0).any():
         shares["model.sigma_initial"] = SHARE
-    if not (duct := problem.duct):
+    if problem.well_mixed:
         return shares
     shares |= {key: SHARE for key in _COEFFICIENTS if getattr(problem, key.partition(".")[2])}
-    shares |= {key: SHARE for key, data in zip(_CONDITIONS, problem.boundary_samples, strict=True) if data.any()}
+    shares |= {key: SHARE for key, data in zip(_CONDITIONS, problem.boundary_samples, strict=False) if data.any()}
+    if not (duct := problem.duct):
+        return shares | {"geometry.surface": SHARE} | ({"probe.point": -SHARE} if problem.probes.any() else {})
     # Both curves move away from the tumour, so they cannot cross each other or pass a probe.
     share = min(SHARE, _RIM_SHARE * duct.thickness / duct.radius)
     shares |= {"geometry.lumen": -share, "geometry.wall": share}
@@ -51,6 +54,10 @@ def varied(problem: Problem, key: str, share: float) -> Problem:
         return replace(problem, **{_CONDITIONS[key]: replace(condition, data=_scaled(condition.data, factor))})
     if key == "model.sigma_initial":
         return replace(problem, sigma_initial=_scaled(problem.sigma_initial, factor))
+    if problem.solid:
+        if key == "probe.point":
+            return replace(problem, probes=factor * problem.probes)
+        return replace(problem, solid=Solid(_grown(problem.solid.surface, factor)))
     wall, lumen = problem.geometry.wall, problem.geometry.lumen
     if key == "probe.point":
         probes = wall.centre + factor * (problem.probes - wall.centre)
@@ -65,7 +72,7 @@ def varied(problem: Problem, key: str, share: float) -> Problem:
 def varied_sensor(sensor: Sensor, key: str, share: float, problem: Problem) -> Sensor:
     """The sensor with one setting changed. One that is zero changes by a share of the size of σ, or of the run."""
     name, level, duration = key.partition(".")[2], problem.sigma_scale, problem.end_time
-    if_zero = {"offset": level, "drift": level / duration, "response_time": duration}
+    if_zero = {"offset": level, "drift": level / (duration or 1.0), "response_time": duration}
     return replace(sensor, **{name: getattr(sensor, name) + share * (getattr(sensor, name) or if_zero[name])})
 
 

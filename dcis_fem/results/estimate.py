@@ -23,6 +23,7 @@ class Estimate:
         bounded: Whether the lower and the upper end were found. One that was not is the parameter's own bound, which
             may be infinite.
         ambiguous: Whether separate fits, with other values of it, are as good.
+        best_attempt: Whether it comes from a fit that did not converge, or from a model that misses the data.
         profile: Its profile likelihood, if that was computed.
     """
 
@@ -32,9 +33,14 @@ class Estimate:
     determined: bool = True
     bounded: tuple[bool, bool] = (True, True)
     ambiguous: bool = False
+    best_attempt: bool = False
     profile: Profile | None = field(default=None, repr=False, compare=False)
 
     def __str__(self) -> str:
+        return self._statement + "; only a best attempt" * self.best_attempt
+
+    @property
+    def _statement(self) -> str:
         interval = f"{self.value:.4g} ({self.lower:.4g} to {self.upper:.4g})"
         if self.ambiguous:
             return f"not determined: fits that are as good lie from {self.lower:.4g} to {self.upper:.4g}"
@@ -48,4 +54,4 @@ class Estimate:
     def row(self) -> dict[str, Any]:
         """As it is stored."""
         numbers = {"value": self.value, "lower": self.lower, "upper": self.upper}
-        return numbers | {"determined": self.determined, "statement": str(self)}
+        return numbers | {"determined": self.determined, "best_attempt": self.best_attempt, "statement": str(self)}

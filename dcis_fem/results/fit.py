@@ -12,6 +12,8 @@ from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law, relative_error
 from dcis_fem.results.estimate import Estimate
 from dcis_fem.results.notebook import html_table
+from dcis_fem.results.run import Run
+from dcis_fem.results.tables import FittedTable
 
 FEW_PER_CENT = 0.05
 
@@ -62,6 +64,7 @@ class Fit:
     `misfit` is the root mean square of fitted − given, over the largest |given|.
     `parameters` holds the uncertain ones by name, and `correlation` is between them, in that order.
     `sensitivity` maps each input that was taken as exact to the relative change of f over that of the input.
+    `data` holds each table with its fit, and `section` is a run of the fitted model for one of their groups.
     """
 
     cases: tuple[Case, ...]
@@ -85,6 +88,8 @@ class Fit:
     correlation: Array | None = None
     sensitivity: dict[str, float] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
+    data: tuple[FittedTable, ...] = ()
+    section: Run | None = None
 
     @property
     def converged(self) -> bool:

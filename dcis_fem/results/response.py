@@ -21,7 +21,8 @@ class Response:
     """σ at the probes, shaped (times, probes), at the solver's own steps; and why the solver stopped.
 
     `schedule` holds the steps and meshes that the solver chose. Only the solver reads it. `sensors` turn σ into
-    readings; without any, the probes read σ itself.
+    readings; without any, the probes read σ itself. `samples` holds a value for each entry of the case's data, and
+    `outside` a 1 for each whose place was not in the tumour, or whose time the run did not reach.
     """
 
     times: Array
@@ -31,6 +32,8 @@ class Response:
     message: str = ""
     schedule: Record = field(default_factory=dict)
     sensors: tuple[Sensor, ...] = ()
+    samples: Array = field(default_factory=lambda: np.empty(0))
+    outside: Array = field(default_factory=lambda: np.empty(0))
 
     @cached_property
     def _spline(self) -> Any:
@@ -59,19 +62,29 @@ class Response:
         return {}
 
     @classmethod
-    def rejected(cls, probes: int, cause: str) -> "Response":
+    def rejected(cls, probes: int, samples: int, cause: str) -> "Response":
         """For values of the parameters at which there is no problem to solve."""
-        return cls(np.zeros(1), np.zeros((1, probes)), (0.0, 0.0), REJECTED, cause)
+        nothing = np.zeros(samples)
+        return cls(np.zeros(1), np.zeros((1, probes)), (0.0, 0.0), REJECTED, cause, {}, (), nothing, nothing)
 
     def record(self) -> Record:
-        names = ("times", "values", "sigma_range", "status", "message")
+        names = (
+            "times",
+            "values",
+            "sigma_range",
+            "status",
+            "message",
+            *("samples", "outside") * bool(len(self.samples)),
+        )
         return {name: np.asarray(getattr(self, name)) for name in names} | nest("schedule", self.schedule)
 
     @classmethod
     def restore(cls, record: Record) -> "Response":
         low, high = record["sigma_range"].tolist()
         status, message = str(record["status"]), str(record["message"])
-        return cls(record["times"], record["values"], (low, high), status, message, part("schedule", record))
+        samples, outside = (record.get(name, np.empty(0)) for name in ("samples", "outside"))
+        schedule = part("schedule", record)
+        return cls(record["times"], record["values"], (low, high), status, message, schedule, (), samples, outside)
 
 
 class ForwardModel(Protocol):

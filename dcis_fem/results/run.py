@@ -12,12 +12,14 @@ from dcis_fem.model.case import Case
 from dcis_fem.results.notebook import html_table
 from dcis_fem.results.response import USABLE, Response
 
-MEASURES = ("tumour_area", "lumen_area", "perimeter", "rim_mean", "rim_min", "nutrient", "hypoxic_fraction")
-
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """The fields at one time, at the nodes of the moved mesh. `triangles` joins all nodes by straight edges."""
+    """The fields at one time, at the nodes of the moved mesh. `triangles` joins all nodes by straight edges.
+
+    `lumen` lists the nodes on the interface. Of a ball or a shell, the nodes are those of a section through its centre,
+    and `interface` holds points all over its moving surface.
+    """
 
     time: float
     points: Array
@@ -41,7 +43,7 @@ class Frame:
 class Run:
     """What `simulate` computed, up to `end_time`, and why it stopped there.
 
-    `measures` maps "t" and each of MEASURES to its value at every step. `details` holds the resolved numerics.
+    `measures` maps "t" and each measure to its value at every step. `details` holds the resolved numerics.
     """
 
     case: Case
@@ -71,7 +73,7 @@ class Run:
         times = np.unique(np.linspace(0, steps[-1], self.case.output.samples))
         joined = np.column_stack([np.interp(steps, times, column) for column in self.response(times).T])
         missed = np.abs(joined - values).max(axis=1) > 1e-3 * np.abs(values).max()
-        if self.case.problem.duct:
+        if not self.case.problem.well_mixed:
             missed &= steps > self.case.problem.settling_time
         if "samples" not in self.case.output.model_fields_set:
             times = np.union1d(times, steps[missed])

@@ -63,7 +63,7 @@ class Discretisation:
         points, rest = self.mesh.reference, np.zeros(len(self.whole.lumen))
         given = problem.sigma_initial(points, 0.0)
         sigma = self._nutrient.solve(problem, uptake, 0.0, 0.0, points, 0 * points, given, given)
-        pressure, rate = self._interface.solve(problem, 0.0, 0.0, points, sigma, rest)
+        pressure, rate = self._interface.solve(problem, uptake, 0.0, 0.0, points, sigma, rest)
         return Level(0.0, rest, rate, points, sigma, pressure)
 
     def step(self, history: Sequence[Level], time: float, order: int, problem: Problem, uptake: Uptake) -> Level:
@@ -76,7 +76,7 @@ class Discretisation:
             predicted_points = self.motion.points(predicted_rho)
 
         guess = (predicted_rho - past_rho) / tau
-        pressure, rate = self._interface.solve(problem, time, tau, predicted_points, predicted_sigma, guess)
+        pressure, rate = self._interface.solve(problem, uptake, time, tau, predicted_points, predicted_sigma, guess)
         rho = past_rho + tau * rate
         points = self.motion.points(rho)
         if not self.shape_kept(points) > 0:

@@ -7,7 +7,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Record, nest, nest_all, part, parts
 from dcis_fem.errors import InputError
-from dcis_fem.forward.bdf import even_steps
+from dcis_fem.forward.bdf import even_steps, is_jump, next_time
 from dcis_fem.forward.fem.discretisation import Discretisation, InvertedCell, Level, predict
 from dcis_fem.forward.fem.linear import SolveError
 from dcis_fem.forward.fem.probe import Probes
@@ -44,7 +44,7 @@ class Evolution:
         sizes: Sizes,
         discretise: Callable[[CurvedMesh], Discretisation],
     ) -> None:
-        self.problem, self._numerics, self._uptake, self._sizes = problem, numerics, uptake, sizes
+        self.problem, self._numerics, self.uptake, self._sizes = problem, numerics, uptake, sizes
         self._discretise = discretise
         self.planned_times: Array | None = None
         if numerics.time_steps:
@@ -64,9 +64,11 @@ class Evolution:
 
     def begin(self, mesh: CurvedMesh) -> None:
         self._adopt(self._discretise(mesh))
-        self.history = [self.discretisation.start(self.problem, self._uptake)]
+        self.history = [self.discretisation.start(self.problem, self.uptake)]
         self._step = self._longest / 16 if self.planned_times is None else self.problem.end_time
         self._clearance.check(self.discretisation, self.level)
+        if not self.problem.end_time:
+            self.stop = Stop("completed", "", 0.0)
 
     def _adopt(self, discretisation: Discretisation) -> None:
         self.discretisation, self._wear = discretisation, Wear(discretisation)
@@ -75,6 +77,8 @@ class Evolution:
 
     def advance(self) -> None:
         """Take one step, or set `stop` to say why none can be taken."""
+        if len(self.history) > 1 and is_jump(self.history[-2].time, self.level.time, self._change(*self.history[-2:])):
+            self.history = [self.level]
         self._renew_mesh()
         level = None if self.stop else self._acceptable_step()
         if level is None:
@@ -91,6 +95,13 @@ class Evolution:
             mend = "Raise numerics.time_tolerance, or set numerics.time_steps."
             self._fail("step_limit", f"it needed more than {self._most_steps:,} steps. {mend}")
 
+    def _change(self, before: Level, after: Level) -> float:
+        """The largest change of σ, over its size."""
+        return (
+            -self.discretisation.mesh.least(-np.abs(after.sigma - before.sigma).max(initial=0.0))
+            / self.problem.sigma_scale
+        )
+
     def _fail(self, status: str, cause: str) -> None:
         self.stop = stopped(status, self.level.time, cause)
 
@@ -104,7 +115,7 @@ class Evolution:
             try:
                 # Steps that no error estimate has approved are safer with the shorter extrapolation.
                 history = self.history[-order:] if self._numerics.time_steps else self.history
-                level = self.discretisation.step(history, time, order, self.problem, self._uptake)
+                level = self.discretisation.step(history, time, order, self.problem, self.uptake)
                 error, power = (0.0, 1) if self.planned_times is not None else self._error(level)
             except (InvertedCell, SolveError) as failure:
                 status, cause = "inverted_cell" if isinstance(failure, InvertedCell) else "solve_failed", str(failure)
@@ -112,7 +123,7 @@ class Evolution:
                 continue
             growth = 2.0 if len(self.history) < 3 or self.planned_times is not None else 1.5
             self._step = (time - now) * float(np.clip(0.85 * max(error, 1e-10) ** (-1 / power), 0.1, growth))
-            if error <= 1:
+            if error <= 1 or is_jump(now, time, self._change(self.level, level)):
                 return level
         self._fail(status, cause)
         return None
@@ -128,8 +139,7 @@ class Evolution:
             target = self.planned_times[np.searchsorted(self.planned_times, now, side="right")]
             # Another run's steps were already held to its own reach, and need some slack to be followed.
             step = min(2 * self._step, reach * (1 if self.planned_meshes is None else 2))
-        pieces = np.ceil((target - now) / step - 1e-9)
-        return float(target if pieces <= 1 else now + ((target - now) / pieces if pieces < 5 else step))
+        return next_time(now, target, step)
 
     def _error(self, level: Level) -> tuple[float, int]:
         """The step's error over the tolerance, from its distance to the prediction; and its power of the step."""
@@ -137,7 +147,7 @@ class Evolution:
         if len(history) == 1:
             halfway = (history[0].time + level.time) / 2
             order = self._numerics.time_order
-            history = [*history, self.discretisation.step(history, halfway, order, self.problem, self._uptake)]
+            history = [*history, self.discretisation.step(history, halfway, order, self.problem, self.uptake)]
         rho, _, sigma = predict(history, level.time)
         missed = (level.sigma - sigma)[: mesh.owned]
         in_sigma = np.sqrt(mesh.sum(np.array([missed @ missed]))[0] / len(mesh.whole.points)) / self.problem.sigma_scale

@@ -6,13 +6,15 @@ from dcis_fem.arrays import Array
 from dcis_fem.forward.fem.forms import Assembler
 from dcis_fem.forward.fem.linear import System
 from dcis_fem.meshing.distributed import DistributedMesh
+from dcis_fem.meshing.level_sets import level_sets
+from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 
 
 class InterfaceStep:
     """With the interface X = X₀ + ρd, on the mesh predicted for the new time, find ϖ and v = ∂ₜρ such that
 
-        ∫_Ω ∇ϖ·∇q + ∫_Γ v (d·n) q = ∫_Ω μ(σ − σ*) q
+        ∫_Ω ∇ϖ·∇q + ∫_Γ v (d·n) q = ∫_Ω G(σ) q
         ∫_Γ ϖ (d·n) η = γ ∫_Γ div_Γ(ηd) + B(δρ, η),        δρ = τ (v − v_predicted)
 
     The second line is ϖ = γκ. B carries it from the predicted interface to the new one, which removes the limit
@@ -57,7 +59,7 @@ class InterfaceStep:
         )
 
     def solve(
-        self, problem: Problem, time: float, tau: float, points: Array, sigma: Array, predicted: Array
+        self, problem: Problem, uptake: Uptake, time: float, tau: float, points: Array, sigma: Array, predicted: Array
     ) -> tuple[Array, Array]:
         """The pressure on the local nodes, and ∂ₜρ along the whole interface, given its prediction."""
         mesh, sources = self._mesh, problem.sources
@@ -67,10 +69,9 @@ class InterfaceStep:
         bending = tau * self._bending(k=problem.gamma, c=np.maximum(speed, 0))[self._on_interface]
         self._system.set_matrix(np.concatenate([self._stiffness(), coupling, coupling, -bending]))
 
-        growth = problem.mu * (sigma - problem.sigma_star)
+        balance = self._growth(problem, uptake, points, sigma)
         if sources and sources.pressure:
-            growth = growth + sources.pressure(points, time)
-        balance = self._load(a=growth)
+            balance = balance + self._load(a=sources.pressure(points, time))
         if sources and sources.velocity and sources.curvature and self._slip:
             balance = balance + self._slip(a=self._on_lumen(sources.velocity(points[mesh.lumen], time)))
             self._tension.set(a=self._on_lumen(sources.curvature(points[mesh.lumen], time)))
@@ -79,6 +80,18 @@ class InterfaceStep:
         solution = self._system.solve(np.concatenate([balance, traction]))
         velocity = mesh.collect(mesh.lumen_places[self._owned], solution[mesh.owned :], len(predicted))
         return mesh.with_ghosts(solution[: mesh.owned]), velocity
+
+    def _growth(self, problem: Problem, uptake: Uptake, points: Array, sigma: Array) -> Array:
+        """∫ G(σ) q. The continuous part of G is taken at the nodes, and each jump is integrated up to its level set."""
+        mesh, jumps = self._mesh, problem.growth.jumps
+        # A formula may not be defined for a σ that has undershot zero.
+        seen = np.maximum(sigma, 0) if uptake.nonnegative and problem.growth_formula else sigma
+        load = self._load(a=problem.growth.without_jumps(seen)).copy()
+        for level, rise in jumps.items():
+            cells = points[mesh.cells], sigma[mesh.cells]
+            above = level_sets(mesh.whole.element).loads_above(*cells, uptake.resolved(level))
+            load += rise * np.bincount(mesh.cells.ravel(), above.ravel(), mesh.size)
+        return load
 
     def _on_lumen(self, values: Array) -> Array:
         local = np.zeros(self._mesh.size)

@@ -1,5 +1,7 @@
 """The nutrient step, on the moved mesh."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dcis_fem.arrays import Array
@@ -9,13 +11,26 @@ from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 
+_CONVERGED = 1e-6  # of the size of σ: a Newton step this small leaves far less
+_MOST_NEWTON_STEPS = 100
+_LEAST_DAMPING = 0.05
+
+
+class _Motion(NamedTuple):
+    """What ∂ₜσ brings into a step."""
+
+    tau: float
+    shift: Array
+    past: Array
+
 
 class NutrientStep:
     """With ∂ₜσ = (σ − σ_past)/τ at the nodes, which move with velocity w, find σ such that
 
         ∫ (σ − σ_past + τ f(σ)) v + τ ∫ (D∇σ·∇v − (w·∇σ) v) = τ ∫_∂Ω D ∂ₙσ v
 
-    by one Newton step from the predicted σ. The law is evaluated at the nodes, so it is in no compiled form.
+    by one Newton step from the predicted σ. A steady nutrient has no terms from ∂ₜσ, and takes as many as it needs.
+    The law is evaluated at the nodes, so it is in no compiled form.
     """
 
     def __init__(self, mesh: DistributedMesh, kinds: tuple[str, ...]) -> None:
@@ -47,27 +62,48 @@ class NutrientStep:
         predicted: Array,
     ) -> Array:
         """The new σ on the local nodes. `shift` is τw."""
+        self._mesh.move_to(points)
+        if problem.steady:
+            return self._steady(problem, uptake, time, points, predicted)
+        return predicted + self._newton_step(problem, uptake, time, points, predicted, _Motion(tau, shift, past))
+
+    def _steady(self, problem: Problem, uptake: Uptake, time: float, points: Array, sigma: Array) -> Array:
+        """Newton's method. A step that is no shorter than the last is damped, which ends a cycle across a bend."""
+        last, damping = np.inf, 1.0
+        for _ in range(_MOST_NEWTON_STEPS):
+            step = self._newton_step(problem, uptake, time, points, sigma, None)
+            size = -self._mesh.least(-np.abs(step).max(initial=0.0)) / problem.sigma_scale
+            if size < _CONVERGED:
+                return sigma + step
+            damping = max(damping / 2, _LEAST_DAMPING) if size > 0.99 * last else min(1.5 * damping, 1.0)
+            sigma, last = sigma + damping * step, size
+        raise SolveError("the nutrient has no steady state that could be found; check the law and the boundaries")
+
+    def _newton_step(
+        self, problem: Problem, uptake: Uptake, time: float, points: Array, sigma: Array, motion: _Motion | None
+    ) -> Array:
+        """Without `motion`, for the steady equation."""
         mesh, conditions = self._mesh, problem.conditions
-        mesh.move_to(points)
-        rate, slope = uptake.with_slope(predicted)
-        undefined = mesh.least(predicted[~np.isfinite(rate + slope)].min(initial=np.inf))
+        rate, slope = uptake.with_slope(sigma)
+        undefined = mesh.least(sigma[~np.isfinite(rate + slope)].min(initial=np.inf))
         if np.isfinite(undefined):
             raise SolveError(f"the consumption law is not finite at σ = {undefined:.4g}")
         if problem.sources:
             rate = rate - problem.sources.nutrient(points, time)
 
-        spread = tau * problem.diffusivity
+        tau, shift, past = motion or (1.0, 0 * points, sigma)
+        spread, storage = tau * problem.diffusivity, 1.0 if motion else 0.0
         exchange = [tau * conditions[side].transfer * form() for side, form in self._exchanges]
-        self._system.set_matrix(self._matrix(k=spread, a=1 + tau * slope, w=shift), *exchange)
-        load = -self._residual(k=spread, a=predicted - past + tau * rate, b=predicted, w=shift)
+        self._system.set_matrix(self._matrix(k=spread, a=storage + tau * slope, w=shift), *exchange)
+        load = -self._residual(k=spread, a=sigma - past + tau * rate, b=sigma, w=shift)
         for side, rows, form in self._fluxes:
             condition, inflow = conditions[side], np.zeros(mesh.size)
-            inflow[rows] = condition.inflow(points[rows], time) - condition.transfer * predicted[rows]
+            inflow[rows] = condition.inflow(points[rows], time) - condition.transfer * sigma[rows]
             load += tau * form(a=inflow)
         given = np.zeros(mesh.size)
         for side, rows in self._values:
-            given[rows] = conditions[side].data(points[rows], time) - predicted[rows]
-        return predicted + self._system.solve(load, given)
+            given[rows] = conditions[side].data(points[rows], time) - sigma[rows]
+        return self._system.solve(load, given)
 
     def close(self) -> None:
         self._system.close()

@@ -26,10 +26,7 @@ class Probes:
             if self._inside.any():
                 self._follow(points)
             values = evaluate(element, sigma[mesh.cells[self._cell]], self._reference)
-        if mesh.comm.size == 1:
-            return values
-        outside, readings = np.transpose(mesh.comm.allgather((self._outside, values)), (1, 0, 2))
-        return readings[outside.argmin(axis=0), np.arange(len(values))]
+        return from_the_holding_rank(mesh, self._outside, values)[1]
 
     def _follow(self, points: Array) -> None:
         element, cells, inside = self._mesh.whole.element, self._mesh.cells, self._inside
@@ -40,3 +37,11 @@ class Probes:
         if lost.any():
             found = locate(element, points[cells], self._points[lost])
             self._cell[lost], self._reference[lost], self._outside[lost] = found
+
+
+def from_the_holding_rank(mesh: DistributedMesh, outside: Array, values: Array) -> tuple[Array, Array]:
+    """For each point, both numbers as the rank has them whose cells it is least outside."""
+    if mesh.comm.size == 1:
+        return outside, values
+    distances, readings = np.transpose(mesh.comm.allgather((outside, values)), (1, 0, 2))
+    return distances.min(axis=0), readings[distances.argmin(axis=0), np.arange(len(values))]

@@ -16,6 +16,7 @@ from dcis_fem.model.settings import Numerics
 _RELATIVE_SIZE = {1: 0.08, 2: 0.3, 3: 0.6, 4: 1.0, 5: 1.3, 6: 1.5}
 """Sizes, by degree, that give errors of about the same order as degree 4 does at size 1."""
 _LAYER = 1.2  # edge length over the depth of a layer
+_FRONT = 0.4  # of the distance between nodes: the least depth in which σ may fall by a factor of e
 _MOST_EDGES = 200  # on one boundary, for the sake of a layer
 
 
@@ -42,8 +43,21 @@ def mesh_sizes(problem: Problem, numerics: Numerics, uptake: Uptake) -> Sizes:
     return Sizes(*(factor * np.array([largest, lumen, wall, 1.0])).tolist())
 
 
+def as_resolved(problem: Problem, numerics: Numerics, uptake: Uptake, sizes: Sizes) -> Uptake:
+    """The law, rounded off if it ends in a front that would fall between two nodes."""
+    if not (problem.steady or uptake.makes_a_front) or problem.sources:
+        return uptake
+    return uptake.no_steeper_than(problem.diffusivity / (_FRONT * sizes.largest / numerics.degree) ** 2)
+
+
 def unresolved_layer(problem: Problem, numerics: Numerics, uptake: Uptake, sizes: Sizes) -> str | None:
     """A warning if σ has a layer at a boundary that the mesh there is too coarse for."""
+    if uptake.rounded_below:
+        return (
+            f"The law is steeper at σ = 0 than this mesh can follow, so it was rounded off below σ = "
+            f"{uptake.rounded_below:.2g}. The edge of a necrotic region is placed where the nutrient would run out; "
+            "refine the mesh to check it."
+        )
     depth = diffusion_length(problem, uptake)
     fed = [
         size

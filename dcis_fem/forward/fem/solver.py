@@ -1,7 +1,7 @@
 """The finite-element solver as others use it: a full run, or just the trace."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import astuple
 from functools import partial
 
@@ -13,11 +13,13 @@ from dcis_fem.errors import RunError
 from dcis_fem.forward.fem.discretisation import Discretisation, interpolate, structure
 from dcis_fem.forward.fem.evolution import Evolution
 from dcis_fem.forward.fem.linear import SolveError
-from dcis_fem.forward.fem.observe import frame, measure
-from dcis_fem.forward.fem.resolution import first_mesh, mesh_sizes, unresolved_layer
-from dcis_fem.forward.journal import Journal, area_law_error, frame_times, hypoxic_level
+from dcis_fem.forward.fem.observe import FemSnapshot
+from dcis_fem.forward.fem.resolution import as_resolved, first_mesh, mesh_sizes, unresolved_layer
+from dcis_fem.forward.journal import Journal, area_law_error
 from dcis_fem.forward.monitor import Monitor
+from dcis_fem.forward.stops import Stop
 from dcis_fem.geometry.duct import Duct
+from dcis_fem.measurements.readings import Readings
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.sizing import Sizes
 from dcis_fem.model.case import Case
@@ -25,14 +27,14 @@ from dcis_fem.model.laws import Law
 from dcis_fem.model.parameters import DECLARED, Values
 from dcis_fem.model.problem import Problem
 from dcis_fem.results.response import Response
-from dcis_fem.results.run import Frame, Run
+from dcis_fem.results.run import Run
 
 
 class FemSolver:
     """Solves one case for any law and values, on the ranks of a communicator. Close it, on all of them, when done."""
 
-    def __init__(self, case: Case, comm: Intracomm) -> None:
-        self._case, self._comm = case, comm
+    def __init__(self, case: Case, comm: Intracomm, readings: Sequence[Readings] = ()) -> None:
+        self._case, self._comm, self._readings = case, comm, readings
         self._first_meshes: dict[tuple[Duct, Sizes], CurvedMesh] = {}
         self._built: dict[bytes, Discretisation] = {}
         self._capacity = 3
@@ -41,65 +43,40 @@ class FemSolver:
         self, law: Law, values: Values = DECLARED, schedule: Record | None = None, monitor: Monitor | None = None
     ) -> Response:
         """σ at the probes. Following a schedule, the steps and meshes are those of the run that made it."""
-        problem = self._case.problem_at(values)
+        problem, journal = self._case.problem_at(values), Journal(self._readings)
         evolution, sizes = self._evolution(problem, law, Sizes(*schedule["sizes"].tolist()) if schedule else None)
         meshes = self._scheduled_meshes(schedule, problem) if schedule else [self._first(problem, sizes)]
         if schedule:
             evolution.planned_times = schedule["times"]
             evolution.planned_meshes = list(zip(schedule["mesh_times"][1:].tolist(), meshes[1:], strict=True))
-        journal, used = Journal(), {0.0: meshes[0]}
         try:
             evolution.begin(meshes[0])
         except SolveError as error:
-            journal.note(0.0, problem.sigma_initial(problem.probes, 0.0), *problem.sigma_range)
-            return journal.response("solve_failed", f"The run stopped at t = 0: {error}.")
-        self._note(evolution, journal)
-        while not evolution.stop:
-            before, remeshes = evolution.level.time, evolution.remeshes
-            self._advance(evolution, lambda: self._note(evolution, journal))
-            if evolution.remeshes > remeshes:
-                used[before] = evolution.discretisation.whole
-            if monitor:
-                monitor(evolution.level.time, dict)
+            return journal.failed_at_once(len(problem.probes), str(error))
+        _note(evolution, journal)
+        stop, used = _march(evolution, journal, monitor)
         plan = {"sizes": np.array(astuple(sizes)), "times": journal.times[1:], "mesh_times": np.array(list(used))}
         plan |= nest_all("meshes", [mesh.record() for mesh in used.values()])
         plan |= nest("values", {name: np.array(value) for name, value in self._case.solved_with(values).items()})
-        planned = schedule is None and evolution.stop.status == "completed"
-        return journal.response(evolution.stop.status, evolution.stop.message, plan if planned else None)
+        return journal.response(
+            stop.status, stop.message, plan if not schedule and stop.status == "completed" else None
+        )
 
     def run(self, law: Law, monitor: Monitor | None = None, saved: Record | None = None) -> Run:
         """The whole solution, from the start or from a state that a monitor saved."""
-        case = self._case
+        case, journal = self._case, Journal(in_full=self._case)
         evolution, sizes = self._evolution(case.problem, law, None)
-        journal = Journal(frame_times(case))
-
-        def frame_at(time: float) -> Frame:
-            return frame(evolution.discretisation, interpolate(evolution.history, time))
-
-        def note() -> None:
-            self._note(evolution, journal)
-            duct = case.problem.geometry
-            journal.note_measures(measure(evolution.discretisation, evolution.level, duct, hypoxic_level(case)))
-            journal.note_frames(evolution.level.time, frame_at)
-
         if saved:
             evolution.restore(part("evolution", saved))
-            journal.restore(part("journal", saved))
+            journal.restore(part("journal", saved), partial(_snapshot, evolution))
         else:
             try:
                 evolution.begin(self._first(case.problem, sizes))
             except SolveError as error:
                 raise RunError(f"The run stopped at t = 0: {error}.") from error
-            note()
-        while not evolution.stop:
-            if monitor:
-                monitor(
-                    evolution.level.time,
-                    lambda: nest("evolution", evolution.record()) | nest("journal", journal.record()),
-                )
-            self._advance(evolution, note)
-        journal.note_frames(evolution.level.time, frame_at, last=True)
-        stop, measures = evolution.stop, journal.measures()
+            _note(evolution, journal)
+        stop, _ = _march(evolution, journal, monitor)
+        measures = journal.measures()
         details = {
             "solver": "fem",
             "degree": case.numerics.degree,
@@ -108,7 +85,7 @@ class FemSolver:
             "time_steps": evolution.steps,
             "remeshes": evolution.remeshes,
             "area_law_error": area_law_error(case, measures),
-            "warning": unresolved_layer(case.problem, case.numerics, case.problem.uptake(law), sizes),
+            "warning": unresolved_layer(case.problem, case.numerics, evolution.uptake, sizes),
         }
         return Run(
             case, journal.response(stop.status, stop.message), stop.time, tuple(journal.frames), measures, details
@@ -117,6 +94,7 @@ class FemSolver:
     def _evolution(self, problem: Problem, law: Law, sizes: Sizes | None) -> tuple[Evolution, Sizes]:
         numerics, uptake = self._case.numerics, problem.uptake(law)
         sizes = sizes or mesh_sizes(problem, numerics, uptake)
+        uptake = as_resolved(problem, numerics, uptake, sizes)
         return Evolution(problem, numerics, uptake, sizes, partial(self._discretise, problem)), sizes
 
     def _scheduled_meshes(self, schedule: Record, problem: Problem) -> list[CurvedMesh]:
@@ -135,21 +113,6 @@ class FemSolver:
             for index, mesh in enumerate(meshes)
         ]
 
-    @staticmethod
-    def _advance(evolution: Evolution, note: Callable[[], None]) -> None:
-        steps = evolution.steps
-        evolution.advance()
-        if evolution.steps > steps:
-            note()
-
-    def _note(self, evolution: Evolution, journal: Journal) -> None:
-        level, mesh, problem = evolution.level, evolution.discretisation.mesh, evolution.problem
-        if level.time == 0:  # as given, without the ripples that projecting a jump leaves
-            journal.note(0.0, problem.sigma_initial(problem.probes, 0.0), *problem.sigma_range)
-            return
-        low, high = mesh.least(level.sigma.min(initial=np.inf)), -mesh.least(-level.sigma.max(initial=-np.inf))
-        journal.note(level.time, evolution.probes.read(level.points, level.sigma), low, high)
-
     def _first(self, problem: Problem, sizes: Sizes) -> CurvedMesh:
         key = problem.geometry, sizes
         if key not in self._first_meshes:
@@ -167,3 +130,35 @@ class FemSolver:
     def close(self) -> None:
         while self._built:
             self._built.popitem()[1].close()
+
+
+def _march(evolution: Evolution, journal: Journal, monitor: Monitor | None) -> tuple[Stop, dict[float, CurvedMesh]]:
+    """The one time loop. It gives why the run ended, and each mesh by the time from which it was used."""
+    used = {evolution.level.time: evolution.discretisation.whole}
+    while not evolution.stop:
+        before, steps, remeshes = evolution.level.time, evolution.steps, evolution.remeshes
+        if monitor:
+            monitor(before, lambda: nest("evolution", evolution.record()) | nest("journal", journal.record()))
+        evolution.advance()
+        if evolution.remeshes > remeshes:
+            used[before] = evolution.discretisation.whole
+        if evolution.steps > steps:
+            _note(evolution, journal)
+    journal.close()
+    return evolution.stop, used
+
+
+def _note(evolution: Evolution, journal: Journal) -> None:
+    level, mesh, problem = evolution.level, evolution.discretisation.mesh, evolution.problem
+    if level.time or problem.steady:
+        probes = evolution.probes.read(level.points, level.sigma)
+        span = mesh.least(level.sigma.min(initial=np.inf)), -mesh.least(-level.sigma.max(initial=-np.inf))
+    else:  # as given, without the ripples that projecting a jump leaves
+        probes, span = problem.sigma_initial(problem.probes, 0.0), problem.sigma_range
+    journal.note(level.time, probes, span, partial(_snapshot, evolution))
+
+
+def _snapshot(evolution: Evolution, time: float) -> FemSnapshot:
+    """The solution at a time within the last step."""
+    level = evolution.level if time == evolution.level.time else interpolate(evolution.history, time)
+    return FemSnapshot(evolution.problem, evolution.uptake, evolution.discretisation, level)

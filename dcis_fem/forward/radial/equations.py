@@ -1,62 +1,12 @@
-"""The radial model, discrete in space."""
-
-from dataclasses import dataclass
-from functools import lru_cache
+"""A ring's equations at Chebyshev points."""
 
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.errors import InputError
 from dcis_fem.forward.radial.chebyshev import Grid
-from dcis_fem.geometry.curve import norm
+from dcis_fem.forward.radial.symmetry import Round
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
-
-_ROUND = 1e-4  # the relative departure from symmetry that still counts as none
-
-
-@dataclass(frozen=True, eq=False)
-class Annulus:
-    """The centre and the radii of a round duct."""
-
-    centre: Array
-    wall: float
-    lumen: float
-
-    @classmethod
-    @lru_cache(maxsize=8)  # every solve of a recovery asks again
-    def of(cls, problem: Problem) -> "Annulus":
-        """The problem's annulus; an error if anything in the problem depends on the angle."""
-        duct = problem.geometry
-        centre = np.array(duct.region.exterior.centroid.coords[0])
-        wall, lumen = (norm(curve.polygon - centre) for curve in (duct.wall, duct.lumen))
-        annulus = cls(centre, float(wall.mean()), float(lumen.mean()))
-        circles = annulus.revolve(np.linspace(annulus.lumen, annulus.wall, 7), 13)
-
-        def uneven(values: Array, size: float) -> bool:
-            return bool(np.ptp(values, axis=-1).max() > _ROUND * size)
-
-        faults = {
-            "the wall is not round": uneven(wall, annulus.wall),
-            "the lumen is not round and central": uneven(lumen, annulus.wall),
-            "sigma_initial depends on the angle": uneven(
-                problem.sigma_initial(circles, 0.0).reshape(7, 13), problem.sigma_scale
-            ),
-            "the boundary data depend on the angle": any(
-                uneven(data, np.abs(data).max()) for data in problem.boundary_samples
-            ),
-            "the manufactured solution prescribes a pressure": problem.sources is not None
-            and problem.sources.pressure is not None,
-        }
-        for fault, present in faults.items():
-            if present:
-                raise InputError(f'numerics.solver: "radial" needs a symmetric case, but {fault}; use solver = "fem"')
-        return annulus
-
-    def revolve(self, radii: Array, angles: int) -> Array:
-        """Points on circles about the centre, one circle after another."""
-        theta = np.arange(angles) * 2 * np.pi / angles
-        return self.centre + (radii[:, None, None] * np.column_stack([np.cos(theta), np.sin(theta)])).reshape(-1, 2)
 
 
 class RadialEquations:
@@ -68,17 +18,17 @@ class RadialEquations:
     """
 
     def __init__(self, problem: Problem, grid: Grid, uptake: Uptake) -> None:
-        self.problem, self.annulus, self.grid, self._uptake = problem, Annulus.of(problem), grid, uptake
+        self.problem, self.annulus, self.grid, self._uptake = problem, Round.of(problem), grid, uptake
         self._ends = grid.first[[0, -1]]
         self._line = np.tile(self.annulus.centre, (len(grid.points), 1))
 
     def start(self) -> Array:
-        points = self._place(self.radii(self.annulus.lumen**2)[0])
-        return np.concatenate([[self.annulus.lumen**2], self.problem.sigma_initial(points, 0.0)[1:-1]])
+        points = self._place(self.radii(self.annulus.inner**2)[0])
+        return np.concatenate([[self.annulus.inner**2], self.problem.sigma_initial(points, 0.0)[1:-1]])
 
     def radii(self, squared: float) -> tuple[Array, float]:
         """The points' radii, and L. A trial step may overshoot the closure or the wall, so a is held between them."""
-        wall = self.annulus.wall
+        wall = self.annulus.outer
         span = -np.log(min(max(squared / wall**2, 1e-8), 1 - 1e-8)) / 2
         return wall * np.exp(span * (self.grid.points - 1)), span
 

@@ -1,142 +1,129 @@
 """Runs of the radial model."""
 
-from collections.abc import Callable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from dcis_fem.arrays import Array, Record
-from dcis_fem.forward.journal import Journal, area_law_error, frame_times, hypoxic_level
+from dcis_fem.errors import RunError
+from dcis_fem.forward.journal import Journal, area_law_error
 from dcis_fem.forward.monitor import Monitor
-from dcis_fem.forward.ode import MAX_STEPS, IntegrationError, Step, march
-from dcis_fem.forward.radial.chebyshev import grid
-from dcis_fem.forward.radial.equations import Annulus, RadialEquations
-from dcis_fem.forward.scales import data_length, diffusion_length, starts_with_jump, step_allowance, stretches
+from dcis_fem.forward.ode import IntegrationError
+from dcis_fem.forward.radial import collocation
+from dcis_fem.forward.radial.profile import Profile, RadialStep
+from dcis_fem.forward.radial.stepping import CELLS, VolumeSteps
+from dcis_fem.forward.radial.symmetry import Round
 from dcis_fem.forward.stops import CONTACT, Stop, closed, probe_reached, stopped, wall_reached
 from dcis_fem.geometry.curve import norm
+from dcis_fem.measurements.readings import Readings
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
 from dcis_fem.model.parameters import DECLARED, Values
 from dcis_fem.model.problem import Problem
 from dcis_fem.results.response import Response
-from dcis_fem.results.run import Frame, Run
+from dcis_fem.results.run import Run
 
-_ANGLES = 120
-
-type Observer = Callable[[Step], None]
+_ON_THE_SURFACE = 1e-5  # of the radius: a probe no further out than this is still in a solid tumour
 
 
 class RadialSolver:
-    """A solve takes tens of milliseconds, so it saves no state. Its schedule is its number of points."""
+    """A solve takes tens of milliseconds, so it saves no state.
 
-    def __init__(self, case: Case) -> None:
-        self._case = case
-        Annulus.of(case.problem)  # so that a case that is not round is refused at once
+    Its schedule is the number of collocation `points`; or of `cells`, with the `times` of the steps.
+    """
+
+    def __init__(self, case: Case, readings: Sequence[Readings] = ()) -> None:
+        self._case, self._readings = case, readings
+        Round.of(case.problem)  # so that a case that is not round is refused at once
 
     def respond(
         self, law: Law, values: Values = DECLARED, schedule: Record | None = None, monitor: Monitor | None = None
     ) -> Response:
-        problem, journal = self._case.problem_at(values), Journal()
-        count = int(schedule["points"]) if schedule else self._points(problem, law)
-        stop = self._march(RadialEquations(problem, grid(count), problem.uptake(law)), journal, None)
-        return journal.response(stop.status, stop.message, {"points": np.array(count)})
+        problem, journal = self._case.problem_at(values), Journal(self._readings)
+        steps, plan = self._scheme(problem, law, schedule)
+        try:
+            stop = _march(problem, steps, journal)
+        except IntegrationError as error:
+            return journal.failed_at_once(len(problem.probes), str(error))
+        if "cells" in plan and schedule is None and stop.status == "completed":
+            plan |= {"times": journal.times[1:]}
+        return journal.response(stop.status, stop.message, plan)
 
     def run(self, law: Law, monitor: Monitor | None = None, saved: Record | None = None) -> Run:
-        case, count = self._case, self._points(self._case.problem, law)
-        journal, equations = (
-            Journal(frame_times(case)),
-            RadialEquations(case.problem, grid(count), case.problem.uptake(law)),
-        )
-        latest: list[Step] = []
-
-        def observe(step: Step) -> None:
-            journal.note_measures(self._measure(equations, *equations.profile(step.time, step.state)))
-            journal.note_frames(step.time, lambda time: self._frame(equations, time, step.state_at(time)))
-            latest[:] = [step]
-
-        stop = self._march(equations, journal, observe)
-        journal.note_frames(latest[0].time, lambda time: self._frame(equations, time, latest[0].state), last=True)
+        case, journal = self._case, Journal(in_full=self._case)
+        steps, plan = self._scheme(case.problem, law, None)
+        try:
+            stop = _march(case.problem, steps, journal)
+        except IntegrationError as error:
+            raise RunError(f"The run stopped at t = 0: {error}.") from error
         measures = journal.measures()
-        details = {"solver": "radial", "radial_points": count, "time_steps": len(journal.times) - 1}
-        details["area_law_error"] = area_law_error(case, measures)
-        return Run(
-            case, journal.response(stop.status, stop.message), stop.time, tuple(journal.frames), measures, details
-        )
+        details = {
+            "solver": "radial",
+            "scheme": "collocation" if "points" in plan else "finite volumes",
+            "radial_points": int(plan["points"]) if "points" in plan else int(plan["cells"]) + 1,
+            "time_steps": len(journal.times) - 1,
+            "area_law_error": area_law_error(case, measures),
+        }
+        response = journal.response(stop.status, stop.message)
+        return Run(case, response, stop.time, tuple(journal.frames), measures, details)
 
     def close(self) -> None:
         """There is nothing to free."""
 
-    def _points(self, problem: Problem, law: Law) -> int:
-        """Chebyshev points crowd at the ends, so a layer of depth ℓ needs about √(thickness/ℓ) of them."""
-        numerics, thickness = self._case.numerics, problem.geometry.thickness
-        for_data = 12 + 2 * thickness / data_length(problem) + 12 * any(starts_with_jump(problem))
-        for_layers = 5 * np.sqrt(thickness / diffusion_length(problem, problem.uptake(law)))
-        return int((numerics.radial_points or min(for_data + for_layers, 200)) * numerics.refinement)
+    def _scheme(self, problem: Problem, law: Law, schedule: Record | None) -> tuple[Iterable[RadialStep], Record]:
+        """The steps of the scheme that the schedule names, or else of the one that suits; and its resolution."""
+        numerics, uptake = self._case.numerics, problem.uptake(law)
+        if "points" in schedule if schedule else collocation.suits(problem, uptake):
+            points = int(schedule["points"]) if schedule else collocation.points_for(problem, numerics, uptake)
+            steps = collocation.collocation_steps(problem, numerics, uptake, points, _contact(problem)[0])
+            return steps, {"points": np.array(points)}
+        cells = max(int((numerics.radial_points or CELLS) * numerics.refinement), 8)
+        planned = schedule.get("times") if schedule else None
+        return VolumeSteps(problem, numerics, uptake, cells, planned), {"cells": np.array(cells)}
 
-    def _march(self, equations: RadialEquations, journal: Journal, observe: Observer | None) -> Stop:
-        problem, annulus, time = equations.problem, equations.annulus, 0.0
-        probes, on_wall = np.minimum(norm(problem.probes - annulus.centre), annulus.wall), problem.wall_probes.all()
-        state = equations.start()
-        journal.note(time, problem.sigma_initial(problem.probes, 0.0), *problem.sigma_range)
-        if observe:
-            observe(Step(time, state, lambda _: state))
-        least_lumen, least_rim = np.minimum(
-            CONTACT * annulus.wall, [annulus.lumen / 4, (annulus.wall - annulus.lumen) / 4]
-        )
-        scale = np.array([least_lumen**2, *[problem.sigma_scale] * (len(state) - 1)])
-        tolerance = self._case.numerics.time_tolerance / 100
-        steps = march(
-            equations.slope,
-            state,
-            stretches(problem, longest=problem.end_time / 40),
-            tolerance,
-            scale,
-            equations.jacobian,
-            step_allowance(problem, MAX_STEPS),
-        )
-        try:
-            for step in steps:
-                time, state = step.time, step.state
-                radii, span, sigma = equations.profile(time, state)
-                if radii[0] > probes.min():
-                    return probe_reached(problem.probes[probes.argmin()], time)
-                if on_wall:
-                    readings = np.full(len(probes), sigma[-1])
-                else:
-                    readings = equations.grid.interpolate(sigma, np.log(probes / radii[0]) / span)
-                journal.note(time, readings, sigma.min(), sigma.max())
-                if observe:
-                    observe(step)
-                if radii[0] < least_lumen:
-                    loss = -equations.slope(time, state)[0]
-                    if loss > 0 and time + state[0] / loss <= problem.end_time:
-                        return closed(time + state[0] / loss)
-                if annulus.wall - radii[0] < least_rim:
-                    return wall_reached(time)
-        except IntegrationError as error:
-            return stopped("solve_failed", time, str(error))
-        return Stop("completed", "", problem.end_time)
 
-    def _measure(self, equations: RadialEquations, radii: Array, span: float, sigma: Array) -> list[float]:
-        lumen, wall = radii[0], radii[-1]
-        equal_areas = np.sqrt(lumen**2 + (wall**2 - lumen**2) * (np.arange(1000) + 0.5) / 1000)
-        hypoxic = equations.grid.interpolate(sigma, np.log(equal_areas / lumen) / span) < hypoxic_level(self._case)
-        nutrient = 2 * np.pi * span * equations.grid.weights @ (sigma * radii**2)
-        area, rim = np.pi * (wall**2 - lumen**2), wall - lumen
-        return [area, np.pi * lumen**2, 2 * np.pi * lumen, rim, rim, nutrient, hypoxic.mean()]
+def _contact(problem: Problem) -> Array:
+    """The lumen's radius at which it counts as closed, and the rim's thickness at which it counts as gone."""
+    first = Round.of(problem)
+    return np.minimum(CONTACT * first.outer, [first.inner / 4, (first.outer - first.inner) / 4])
 
-    def _frame(self, equations: RadialEquations, time: float, state: Array) -> Frame:
-        """The profile turned about the centre, with r·∂ᵣϖ = ∫ᵣᴿ μ(σ − σ*) r dr and ϖ(a) = −γ/a."""
-        radii, span, sigma = equations.profile(time, state)
-        inside = equations.grid.integral @ equations.growth(radii, span, sigma)
-        beyond = inside[-1] - inside
-        pressure = -self._case.problem.gamma / radii[0] + span * equations.grid.integral @ beyond
-        points = equations.annulus.revolve(radii, _ANGLES)
-        nodes = np.arange(len(points), dtype=np.int32).reshape(-1, _ANGLES)
-        turned = np.roll(nodes, -1, axis=1)
-        halves = [nodes[:-1], nodes[1:], turned[1:]], [nodes[:-1], turned[1:], turned[:-1]]
-        triangles = np.vstack([np.stack(half, axis=-1).reshape(-1, 3) for half in halves])
-        velocity = -np.repeat(beyond / radii**2, _ANGLES)[:, None] * (points - equations.annulus.centre)
-        sigma, pressure = np.repeat(sigma, _ANGLES), np.repeat(pressure, _ANGLES)
-        return Frame(
-            time, points, triangles, nodes[0], sigma, pressure, velocity, equations.annulus.revolve(radii[:1], 720)
-        )
+
+def _march(problem: Problem, steps: Iterable[RadialStep], journal: Journal) -> Stop:
+    """The one time loop. It raises IntegrationError only if there is not even a first state."""
+    first, (least_lumen, least_rim) = Round.of(problem), _contact(problem)
+    probes, on_wall = norm(problem.probes - first.centre), problem.wall_probes.all()
+    stop, time = None, None
+    try:
+        for step in steps:
+            profile, time = step.profile, step.profile.time
+            inner, outer = profile.radii[0], profile.radii[-1]
+            if inner > probes.min():
+                stop = probe_reached(problem.probes[probes.argmin()], time)
+            elif problem.solid and probes.max() > outer * (1 + _ON_THE_SURFACE):
+                stop = stopped("probe_reached", time, "the tumour shrank past a probe. Move it towards the centre")
+            elif not (time or problem.steady):  # as given, whatever the boundaries make of it
+                journal.note(time, problem.sigma_initial(problem.probes, 0.0), problem.sigma_range, step.at)
+            else:
+                readings = (
+                    np.full(len(probes), profile.sigma[-1]) if on_wall else profile.between(np.minimum(probes, outer))
+                )
+                journal.note(time, readings, (profile.sigma.min(), profile.sigma.max()), step.at)
+                if inner < least_lumen and (closing := _closing_time(profile)) <= problem.end_time:
+                    stop = closed(closing)
+                elif problem.duct and outer - inner < least_rim:
+                    stop = wall_reached(time)
+            if stop:
+                break
+    except IntegrationError as error:
+        if time is None:
+            raise
+        stop = stopped("solve_failed", time, str(error))
+    journal.close()
+    return stop or Stop("completed", "", problem.end_time)
+
+
+def _closing_time(profile: Profile) -> float:
+    """The lumen's size falls at a finite rate to the end, so it extrapolates well."""
+    inner, outer = profile.radii[[0, -1]] ** profile.problem.dimension
+    loss = profile.mean_growth * (outer - inner)
+    return float(profile.time + inner / loss) if loss > 0 else np.inf

@@ -1,11 +1,11 @@
 """From a case file's tables to the case."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from dcis_fem.errors import InputError, about
-from dcis_fem.io.cases.building import ProblemBuilder, build_sensors
+from dcis_fem.io.cases.building import ProblemBuilder, build_sensors, only_radial
 from dcis_fem.io.cases.files import named_files
 from dcis_fem.io.cases.parameters import SETTINGS, Declarations
 from dcis_fem.io.cases.schema import CaseFile, validate
@@ -36,7 +36,9 @@ class _Family:
         return build_sensors(validate(self.declarations.filled(probe, values)).probe)
 
 
-def build_case(keys: CaseFile, data: dict[str, Any], declarations: Declarations, path: Path) -> Case:
+def build_case(
+    keys: CaseFile, data: dict[str, Any], declarations: Declarations, path: Path, frames: dict[int, Any]
+) -> Case:
     """The case in a file.
 
     Args:
@@ -44,7 +46,9 @@ def build_case(keys: CaseFile, data: dict[str, Any], declarations: Declarations,
         data: Its tables as written, without [parameters].
         declarations: Its parameters.
         path: The file.
+        frames: Data frames that take the place of some [[data]] tables' files, by their index.
     """
+    keys = _with_solver(keys)
     with about("recovery.laws"):
         for name in keys.recovery.laws:
             parametric_formula(name)
@@ -53,7 +57,9 @@ def build_case(keys: CaseFile, data: dict[str, Any], declarations: Declarations,
         raise InputError('model.consumption: missing; recovery.law = "case" fits its parameters, so add it to [model]')
     lawless = data | {"model": {key: value for key, value in data.get("model", {}).items() if key != "consumption"}}
     unused = [f"Nothing uses the parameter {name}." for name in declarations.unused(data)]
-    return Case(
+    if keys.model.nutrient == "steady" and keys.model.sigma_initial is not None:
+        unused.append("model.sigma_initial has no effect on a steady nutrient.")
+    case = Case(
         name=path.stem,
         problem=builder.declared,
         consumption=builder.law,
@@ -67,19 +73,32 @@ def build_case(keys: CaseFile, data: dict[str, Any], declarations: Declarations,
         uses={key: names for key, names in uses.items() if key not in SETTINGS},
         family=_Family(lawless, declarations, builder) if declarations.parameters else None,
         tables=_as_written(keys, data, declarations),
-        digests={key: file_digest(*paths) for key, paths in files.items()},
         from_trace=builder.from_trace,
         files=tuple(file.absolute() for file in (path, *(file for paths in files.values() for file in paths))),
         notes=(*unused, *_geometry_notes(builder.declared, keys.units.length), *builder.tables.notes),
     )
+    if keys.data:
+        from dcis_fem.io.cases.data import with_data
+
+        case = with_data(case, keys.data, path.parent, frames)
+    return replace(case, digests={key: file_digest(*paths) for key, paths in files.items()})
+
+
+def _with_solver(keys: CaseFile) -> CaseFile:
+    """The keys, with the radial solver for the shapes that only it takes."""
+    if not only_radial(keys):
+        return keys
+    if "solver" in keys.numerics.model_fields_set and keys.numerics.solver != "radial":
+        raise InputError('numerics.solver: a solid tumour or a shell needs the "radial" solver; remove this key')
+    return keys.model_copy(update={"numerics": keys.numerics.model_copy(update={"solver": "radial"})})
 
 
 def _as_written(keys: CaseFile, data: dict[str, Any], declarations: Declarations) -> dict[str, Any]:
     """Every key with its value; or with its text, where that holds parameters."""
-    tables = keys.model_dump(mode="json")
+    tables = keys.model_dump(mode="json", exclude=None if keys.data else {"data"})
     for table, name in (key.split(".") for key in declarations.uses(data)):
         written, checked = data[table][name], tables[table][name]
-        if isinstance(checked, dict):  # a boundary condition, with all its parts
+        if isinstance(checked, dict):  # a boundary condition or the levels, with all their parts
             written = checked | (written if isinstance(written, dict) else {"value": written})
         tables[table][name] = written
     return tables | ({"parameters": declarations.written} if declarations.parameters else {})

@@ -1,5 +1,6 @@
 """From a case file's checked keys to the problem that they describe."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,17 +12,20 @@ from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError, about
 from dcis_fem.geometry.curve import norm
 from dcis_fem.geometry.duct import Duct
-from dcis_fem.io.cases.ducts import Ducts
+from dcis_fem.geometry.solid import Solid
 from dcis_fem.io.cases.files import BoundaryTables
 from dcis_fem.io.cases.schema import Boundary, CaseFile, Probe, refuse
+from dcis_fem.io.cases.shapes import Shapes
 from dcis_fem.model.fields import SEALED, SPACE, SPACE_TIME, Condition, FormulaField
 from dcis_fem.model.formula import Formula
 from dcis_fem.model.laws import FormulaLaw, Law
 from dcis_fem.model.manufactured import Manufactured
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.sensor import Sensor
+from dcis_fem.model.settings import Output
 
-_DUCT_KEYS = ("mu", "sigma_star", "gamma", "diffusivity", "sigma_boundary", "sigma_wall")
+_LONGEST_NAME = 60
+_TUMOUR_KEYS = ("mu", "sigma_star", "growth", "gamma", "diffusivity", "nutrient", "sigma_boundary", "sigma_wall")
 
 
 class ProblemBuilder:
@@ -33,7 +37,7 @@ class ProblemBuilder:
     """
 
     def __init__(self, keys: CaseFile, folder: Path) -> None:
-        self.tables, self._ducts = BoundaryTables(folder, keys.units), Ducts(folder)
+        self.tables, self._shapes = BoundaryTables(folder, keys.units), Shapes(folder)
         self.law: Law | None = None
         self.manufactured: Manufactured | None = None
         self.from_trace: tuple[str, ...] = ()
@@ -59,18 +63,53 @@ class ProblemBuilder:
             return _chamber(keys)
         bare = self._bare_problem(keys, declared.wall_probes)
         if self.manufactured:  # its sources stand for the experiment, which does not change with a trial
-            names = ("sigma_initial", "lumen_condition", "wall_condition", "sources")
+            names = ("sigma_initial", "interface_condition", "wall_condition", "sources")
             return replace(bare, **{name: getattr(declared, name) for name in names})
         problem = _with_nutrient(keys, bare, self.tables)
         _check_finite(problem, {})
         return problem
 
     def _bare_problem(self, keys: CaseFile, on_wall: NDArray[np.bool_] | None = None) -> Problem:
-        """The duct, its probes and its coefficients, with no nutrient yet."""
-        _require(keys, "mu", "sigma_star", "gamma", "end_time")
-        duct, names = self._ducts.duct(keys.geometry), ("end_time", "mu", "sigma_star", "gamma", "diffusivity")
-        coefficients: dict[str, Any] = {name: float(getattr(keys.model, name)) for name in names}
-        return Problem(duct, SEALED.data, probes=_probes(keys, duct, on_wall), **coefficients)
+        """The tumour, its probes and its coefficients, with no nutrient yet."""
+        model, dimension = keys.model, keys.geometry.dimension
+        _check_growth_keys(keys)
+        shape, names = self._shapes.shape(keys.geometry), ("end_time", "mu", "sigma_star", "gamma", "diffusivity")
+        given: dict[str, Any] = {name: float(getattr(model, name) or 0) for name in names}
+        with about("model.growth"):
+            given["growth_formula"] = None if model.growth is None else Formula.parse(model.growth, ("sigma",))
+        given |= {"dimension": dimension, "steady": model.nutrient == "steady", "levels": _levels(keys.output)}
+        given["hypoxic_level"] = keys.output.hypoxic_level
+        probes = _probes(keys, shape, on_wall)
+        if isinstance(shape, Solid):
+            return Problem(None, SEALED.data, probes=probes, solid=shape, **given)
+        return Problem(shape, SEALED.data, probes=probes, **given)
+
+
+def only_radial(keys: CaseFile) -> bool:
+    """Whether the tumour has a shape that the finite elements do not take."""
+    return keys.geometry.surface is not None or keys.geometry.dimension == 3
+
+
+def _check_growth_keys(keys: CaseFile) -> None:
+    """A shape at rest needs none of them, and surface tension does not move a round one."""
+    model = keys.model
+    if model.growth is not None:
+        refuse("model", model.model_fields_set & {"mu", "sigma_star"}, "model.growth takes the place of this")
+    if model.end_time == 0 and model.nutrient != "steady":
+        raise InputError(
+            'model.end_time: 0 is a shape at rest, and needs nutrient = "steady"; add that, or give a time'
+        )
+    growth = [] if model.growth is not None else ["mu", "sigma_star"]
+    _require(keys, *([] if model.end_time == 0 else [*growth, *["gamma"] * (not only_radial(keys))]), "end_time")
+
+
+def _levels(output: Output) -> dict[str, float]:
+    for name in output.levels:
+        if not (name.isidentifier() and len(name) <= _LONGEST_NAME):
+            raise InputError(f"output.levels: {name[:60]!r} cannot name a column; use letters, digits and _")
+    if output.hypoxic_level is not None and "hypoxic" in output.levels:
+        raise InputError("output.hypoxic_level: output.levels already gives the hypoxic level; remove one of them")
+    return dict(output.levels)
 
 
 def build_sensors(probe: Probe) -> tuple[Sensor, ...]:
@@ -89,13 +128,19 @@ def build_sensors(probe: Probe) -> tuple[Sensor, ...]:
 def _require(keys: CaseFile, *names: str) -> None:
     missing = [name for name in names if getattr(keys.model, name) is None]
     if missing:
-        raise InputError("\n".join(f"model.{name}: missing; add it to [model]" for name in missing))
+        hints = {"mu": ", or give model.growth", "sigma_initial": ', or set nutrient = "steady"'}
+        raise InputError(
+            "\n".join(f"model.{name}: missing; add it to [model]{hints.get(name, '')}" for name in missing)
+        )
 
 
 def _chamber(keys: CaseFile) -> Problem:
     why = "a chamber is sealed and well mixed, and has no use for this"
     refuse("geometry", keys.geometry.model_fields_set - {"chamber"}, why)
-    refuse("model", keys.model.model_fields_set & set(_DUCT_KEYS), why)
+    refuse("model", keys.model.model_fields_set & set(_TUMOUR_KEYS), why)
+    refuse("output", keys.output.model_fields_set & {"levels"}, why)
+    if keys.model.end_time == 0:
+        raise InputError("model.end_time: a chamber has no state of rest; give a time above zero")
     refuse("probe", keys.probe.model_fields_set & {"point", "points"}, why)
     refuse("manufactured", keys.manufactured.model_fields_set, why)
     with about("model.sigma_initial"):
@@ -104,44 +149,61 @@ def _chamber(keys: CaseFile) -> Problem:
 
 
 def _with_nutrient(keys: CaseFile, problem: Problem, tables: BoundaryTables) -> Problem:
-    _require(keys, "sigma_initial", *([] if keys.model.sigma_wall else ["sigma_boundary"]))
+    model, space = keys.model, SPACE if problem.dimension == 2 else ("r",)
+    if problem.solid:
+        refuse("model", model.model_fields_set & {"sigma_wall"}, "a solid tumour has no wall, and takes sigma_boundary")
+    _require(keys, *["sigma_initial"] * (not problem.steady), *([] if model.sigma_wall else ["sigma_boundary"]))
     with about("model.sigma_initial"):
-        initial = FormulaField.parse(keys.model.sigma_initial or 0, SPACE)
+        initial = FormulaField.parse(0 if problem.steady else model.sigma_initial or 0, space)
     with about("model.sigma_boundary"):
-        lumen = _condition(keys.model.sigma_boundary, tables, problem.end_time)
+        interface = _condition(model.sigma_boundary, tables, problem.end_time, (*space, "t"))
     with about("model.sigma_wall"):
-        wall = _condition(keys.model.sigma_wall, tables, problem.end_time)
-    return replace(problem, sigma_initial=initial, lumen_condition=lumen, wall_condition=wall)
+        wall = _condition(model.sigma_wall, tables, problem.end_time, (*space, "t"))
+    if problem.steady and interface.sealed and wall.sealed:
+        raise InputError("model.nutrient: with no supply on any boundary there is no steady state; give one a value")
+    return replace(problem, sigma_initial=initial, interface_condition=interface, wall_condition=wall)
 
 
-def _probes(keys: CaseFile, duct: Duct, on_wall: NDArray[np.bool_] | None) -> Array:
-    probe = keys.probe
+def _probes(keys: CaseFile, shape: Duct | Solid, on_wall: NDArray[np.bool_] | None) -> Array:
+    probe, dimension = keys.probe, keys.geometry.dimension
     if probe.point and probe.points:
         raise InputError("probe: give either point or points, not both")
-    points = np.array(probe.points or [probe.point or duct.wall.polygon[duct.wall.polygon[:, 0].argmax()]], dtype=float)
-    if on_wall is not None:
-        points = duct.pinned(points, on_wall)
+    if not (given := probe.points or ([probe.point] if probe.point else [])):
+        return shape.safe_probe[None]
     with about("probe.points" if probe.points else "probe.point"):
+        if any(len(point) != dimension for point in given):
+            example = [2.0, 0.0, 0.0][:dimension]
+            raise InputError(f"give each point as {['two', 'three'][dimension - 2]} finite numbers, as in {example}")
+        points = np.array(given if dimension == 2 else [(math.hypot(*point), 0.0) for point in given], dtype=float)
+        if on_wall is not None and isinstance(shape, Duct):
+            points = shape.pinned(points, on_wall)
         for point in points:
-            duct.check_probe(point)
+            shape.check_probe(point)
     return points
 
 
-def _condition(boundary: Boundary | None, tables: BoundaryTables, end_time: float) -> Condition:
+def _condition(
+    boundary: Boundary | None, tables: BoundaryTables, end_time: float, variables: tuple[str, ...]
+) -> Condition:
     if boundary is None:
         return SEALED
     sources = [source for source in (boundary.value, boundary.table, boundary.flux) if source is not None]
     if len(sources) != 1 or (boundary.flux is not None and boundary.transfer):
         raise InputError("give exactly one of value, table and flux; transfer may go with value or table")
+    data = (
+        FormulaField.parse(sources[0], variables) if boundary.table is None else tables.read(boundary.table, end_time)
+    )
     if boundary.flux is not None:
-        return Condition("flux", FormulaField.parse(boundary.flux))
-    data = FormulaField.parse(sources[0]) if boundary.table is None else tables.read(boundary.table, end_time)
+        return Condition("flux", data)
     return Condition("robin", data, boundary.transfer) if boundary.transfer else Condition("value", data)
 
 
 def _manufactured(keys: CaseFile, problem: Problem, law: Law | None) -> tuple[Problem, Manufactured]:
     derived = keys.model.model_fields_set & {"sigma_initial", "sigma_boundary", "sigma_wall"}
     refuse("model", derived, "a manufactured solution gives this itself")
+    why = "a manufactured solution is for the paper's model, in a duct in the plane"
+    refuse("model", {"growth"} & keys.model.model_fields_set | ({"nutrient"} if problem.steady else set()), why)
+    refuse("geometry", keys.geometry.model_fields_set & {"surface", "dimension"} if only_radial(keys) else set(), why)
     _require(keys, "consumption")
     given = keys.manufactured
     if given.sigma is None or (given.pressure is None) != (given.radius is None):
@@ -161,7 +223,11 @@ def _manufactured(keys: CaseFile, problem: Problem, law: Law | None) -> tuple[Pr
     with about("manufactured"):
         exact, wall, sources = solution.derive(law, duct.wall.polygon[::16], **parameters)
     return replace(
-        problem, sigma_initial=exact, lumen_condition=Condition("value", exact), wall_condition=wall, sources=sources
+        problem,
+        sigma_initial=exact,
+        interface_condition=Condition("value", exact),
+        wall_condition=wall,
+        sources=sources,
     ), solution
 
 
@@ -172,6 +238,6 @@ def _check_finite(problem: Problem, laws: dict[str, Law | None]) -> None:
         if not np.isfinite(values).all():
             raise InputError(f"model.{key}: this is not finite everywhere; check where {mend}")
     sigma = np.linspace(*problem.sigma_range, 101)
-    for key, law in laws.items():
+    for key, law in {**laws, "model.growth": problem.growth}.items():
         if law and not (finite := np.isfinite(law(sigma))).all():
             raise InputError(f"{key}: this is not finite at sigma = {sigma[~finite][0]:g}; check where {mend}")

@@ -24,6 +24,7 @@ def named_files(keys: CaseFile, folder: Path) -> dict[str, list[Path]]:
         "geometry.mesh": [keys.geometry.mesh],
         "geometry.outline": list(keys.geometry.outline),
         **{key: [boundary.table] for key, boundary in conditions.items() if boundary},
+        **{f"data.{number}.file": [table.file] for number, table in enumerate(keys.data, start=1)},
     }
     files = {key: [beside(folder, name) for name in listed if name] for key, listed in names.items() if any(listed)}
     if mesh := files.get("geometry.mesh"):

@@ -22,25 +22,32 @@ _FIELDS = ("value", "sd", "between")
 _HIDDEN = {
     **dict.fromkeys(("sigma", "x", "y", "z", "r", "theta", "phi", "t"), "a variable"),
     **dict.fromkeys((*CONSTANTS, "nan", "inf", "infinity"), "a constant"),
-    **dict.fromkeys((*FUNCTIONS, "step"), "a function"),
+    **dict.fromkeys(FUNCTIONS, "a function"),
 }
 _NOT_NEGATIVE = ("model.diffusivity", "model.gamma", "probe.response_time")
 
 # Where a parameter may stand: in a formula, or in place of a real number.
 _FORMULAS = {
-    *("geometry.wall", "geometry.lumen", "model.consumption", "model.sigma_initial"),
+    *(
+        "geometry.wall",
+        "geometry.lumen",
+        "geometry.surface",
+        "model.consumption",
+        "model.growth",
+        "model.sigma_initial",
+    ),
     *("model.sigma_boundary", "model.sigma_wall"),
     *("manufactured.sigma", "manufactured.pressure", "manufactured.radius", "recovery.anchor"),
 }
 _REALS = {
     *("geometry.pixel_size", "geometry.lumen_shift", "model.mu", "model.sigma_star", "model.gamma"),
     *("model.diffusivity", "probe.point", "probe.points", "probe.gain", "probe.offset", "probe.drift"),
-    "probe.response_time",
+    *("probe.response_time", "output.levels", "output.hypoxic_level"),
 }
 SETTINGS = {
     *("geometry.smoothing", "model.end_time", "numerics.mesh_size", "numerics.refinement", "numerics.time_tolerance"),
     *("recovery.noise", "recovery.tolerance", "recovery.cutoff", "recovery.bound", "recovery.extension_length"),
-    *("recovery.anchor", "output.hypoxic_level", "manufactured.sigma", "manufactured.pressure", "manufactured.radius"),
+    *("recovery.anchor", "manufactured.sigma", "manufactured.pressure", "manufactured.radius"),
 }
 """Keys that keep a parameter's declared value while a recovery tries others."""
 
@@ -216,13 +223,19 @@ def _rewritten(data: Mapping[str, Any], rewrite: Rewrite) -> dict[str, Any]:
     def visit(key: str, value: Any, is_real: bool, depth: int = 0) -> Any:
         if isinstance(value, list | tuple) and is_real and depth < 2:
             return [visit(key, item, is_real, depth + 1) for item in value]
+        if isinstance(value, dict) and key == "output.levels" and not depth:
+            return {name: visit(key, item, is_real, 2) for name, item in value.items()}
         if isinstance(value, dict) and not is_real and not depth:  # a boundary condition
             return {
                 part: item if part == "table" else visit(key, item, part == "transfer", 1)
                 for part, item in value.items()
             }
         # A plain number in quotes is left for the check on the key's type, which says to drop the quotes.
-        return rewrite(key, value, is_real) if isinstance(value, str) and names_in(value) else value
+        return (
+            rewrite(key, value, is_real)
+            if isinstance(value, str) and (names_in(value) or key == "output.levels")
+            else value
+        )
 
     result = dict(data)
     for key in sorted(_FORMULAS | _REALS | SETTINGS):

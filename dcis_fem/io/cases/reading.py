@@ -26,12 +26,26 @@ def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
     path = Path(path)
     data = _parse(path, overrides or {})
     try:
+        frames = _take_frames(data)
         keys, declarations = _checked(data)
         from dcis_fem.io.cases.assembly import build_case
 
-        return build_case(keys, data, declarations, path)
+        return build_case(keys, data, declarations, path, frames)
     except InputError as error:
         raise InputError("\n".join(f"{path}: {line}" for line in str(error).split("\n"))) from None
+
+
+def _take_frames(data: dict[str, Any]) -> dict[int, Any]:
+    """Take out the data frames that overrides have put in place of [[data]] tables' files."""
+    tables: Any = data.get("data")
+    frames = {}
+    for index, table in enumerate(tables if isinstance(tables, list) else [tables]):
+        file = table.get("file") if isinstance(table, dict) else None
+        if isinstance(file, os.PathLike):
+            table["file"] = os.fspath(file)
+        elif hasattr(file, "columns") or isinstance(file, Mapping):
+            frames[index] = table.pop("file")
+    return frames
 
 
 def _checked(data: dict[str, Any]) -> tuple[CaseFile, Declarations]:
@@ -76,6 +90,8 @@ def _toml(path: Path) -> dict[str, Any]:
 
 def _override(data: dict[str, Any], key: str, value: Any) -> None:
     *tables, name = key.split(".")
+    if tables[:1] == ["data"]:
+        data, tables = _data_table(data, key, tables[1:])
     for table in tables:
         if not isinstance(data.get(table), dict):
             # A constant keeps its value when it is given an sd or bounds.
@@ -85,6 +101,17 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
         data.pop(name, None)
     else:
         data[name] = value.tolist() if hasattr(value, "tolist") else deepcopy(value)
+
+
+def _data_table(data: dict[str, Any], key: str, below: list[str]) -> tuple[dict[str, Any], list[str]]:
+    """The [[data]] table that a key such as data.2.noise names, and the rest of the way. A lone one needs no number."""
+    tables = data.setdefault("data", [{}])
+    tables = tables if isinstance(tables, list) else [tables]
+    numbered = bool(below) and below[0].isdecimal()
+    number = int(below[0][:9]) if numbered else int(len(tables) == 1)
+    if not (1 <= number <= len(tables) and isinstance(tables[number - 1], dict)):
+        raise InputError(f"{key}: the case has {len(tables)} [[data]] table(s); name one from 1 on, as in data.1.noise")
+    return tables[number - 1], below[numbered:]
 
 
 def parse_value(text: str) -> Any:

@@ -2,26 +2,35 @@
 
 import difflib
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, ValidationError
 
 from dcis_fem.errors import InputError
 from dcis_fem.model.settings import Number, Numerics, Output, Positive, Recovery, Table, Units
 
+_MOST_DATA_TABLES = 200
+
 
 def _as_text(value: Any) -> Any:
     return repr(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
+def _as_list(tables: Any) -> Any:
+    """[data] may stand for a single [[data]]."""
+    return [tables] if isinstance(tables, dict) else tables
+
+
 type Text = Annotated[str, BeforeValidator(_as_text)]
-type Point = tuple[Number, Number]
+type Point = Annotated[tuple[Number, ...], Field(min_length=2, max_length=3)]
 type ForEachProbe = Number | tuple[Number, ...]
 
 
 class Geometry(Table):
     wall: Text | None = None
     lumen: Text | None = None
+    surface: Text | None = None
+    dimension: Literal[2, 3] = 2
     mesh: str | None = None
     keep_mesh: bool = Field(default=False, strict=True)
     outline: Annotated[
@@ -49,12 +58,14 @@ class Model(Table):
     consumption: Text | None = None
     mu: Number | None = None
     sigma_star: Number | None = None
+    growth: Text | None = None
     gamma: Annotated[Number, Field(ge=0)] | None = None
     diffusivity: Positive = 1.0
+    nutrient: Literal["transient", "steady"] = "transient"
     sigma_initial: Text | None = None
     sigma_boundary: BoundaryOrValue | None = None
     sigma_wall: BoundaryOrValue | None = None
-    end_time: Positive | None = None
+    end_time: Annotated[Number, Field(ge=0)] | None = None
 
 
 class Probe(Table):
@@ -72,6 +83,14 @@ class ManufacturedSolution(Table):
     radius: Text | None = None
 
 
+class Data(Table):
+    file: str | None = None
+    sheet: str | None = None
+    where: dict[str, Any] = Field(default_factory=dict)
+    columns: dict[str, Text] = Field(default_factory=dict)
+    noise: Positive | dict[str, Positive] | None = None
+
+
 class CaseFile(Table):
     format_version: int = Field(default=1, strict=True)
     geometry: Geometry
@@ -82,17 +101,23 @@ class CaseFile(Table):
     output: Output = Field(default_factory=Output)
     units: Units = Field(default_factory=Units)
     manufactured: ManufacturedSolution = Field(default_factory=ManufacturedSolution)
+    data: Annotated[tuple[Data, ...], BeforeValidator(_as_list)] = Field(default=(), max_length=_MOST_DATA_TABLES)
 
 
 TABLES: dict[str, type[Table]] = {
     name: entry.annotation
     for name, entry in CaseFile.model_fields.items()
     if isinstance(entry.annotation, type) and issubclass(entry.annotation, Table)
-}
+} | {"data": Data}
 KEYS = [f"{name}.{key}" for name, table in TABLES.items() for key in table.model_fields]
 
-LATER_KEYS = {
+LATER_KEYS: dict[str, Any] = {
     "geometry.lumen_shift": 0.0,
+    "geometry.surface": None,
+    "geometry.dimension": 2,
+    "model.growth": None,
+    "model.nutrient": "transient",
+    "output.levels": {},
     "probe.gain": 1.0,
     "probe.offset": 0.0,
     "probe.drift": 0.0,
@@ -134,20 +159,26 @@ def _listing(faults: Sequence[Any]) -> InputError:
 
 def check_key(key: str) -> None:
     """Refuse a dotted key that no case file can have."""
-    place = key.split(".")
+    place = [part for part in key.split(".") if not part.isdigit()]
     if place[0] != "parameters" and ".".join(place[:2]) not in KEYS:
         raise InputError(f"{key}: unknown key; {_suggest(place[: 1 + (place[0] in TABLES)])}")
 
 
 def _describe(fault: Any) -> tuple[str, str]:
     place = [str(part) for part in fault["loc"]]
-    key = ".".join(place[:2])
+    key = shown = ".".join(place[: 3 if place[:2] == ["output", "levels"] else 2])
+    whole = ".".join(place)
+    if place[0] == "data" and len(place) > 1:  # its tables are numbered from 1
+        shown = whole = ".".join(["data", str(int(place.pop(1)) + 1), *place[1:2]])
+        key = ".".join(place[:2])
     if fault["type"] == "extra_forbidden":
-        return ".".join(place), f"unknown key; {_suggest(place)}"
+        return whole, f"unknown key; {_suggest(place)}"
+    if key == "data.noise":
+        return shown, "give one number above zero, or one for each quantity, as in { radius = 10, sigma = 0.5 }"
     if fault["type"] == "missing" and len(place) == 1:
         return key, f"missing; add a [{key}] table (`dcis-fem init` writes an example)"
     if key.startswith("probe.point"):
-        return key, "give each point as two finite numbers, as in [2.0, 0.0]"
+        return key, "give each point as two finite numbers, as in [2.0, 0.0]; in 3D, as three"
     if key in ("probe.gain", "probe.offset", "probe.drift", "probe.response_time"):
         return key, "give a finite number, or a list with one for each probe"
     if fault["type"] == "model_type":
@@ -155,7 +186,7 @@ def _describe(fault: Any) -> tuple[str, str]:
     wanted = fault["msg"].replace("Input should be", "give a value that is").replace("a value that is a ", "a ")
     if fault["type"] == "string_type":
         wanted = "give a number, or text in quotes"
-    return key, f"{repr(fault['input'])[:60]} is not allowed; {wanted}"
+    return shown, f"{repr(fault['input'])[:60]} is not allowed; {wanted}"
 
 
 def _suggest(place: list[str]) -> str:

@@ -12,6 +12,9 @@ from matplotlib.figure import Figure
 
 from dcis_fem.arrays import Array
 from dcis_fem.model.case import Case
+from dcis_fem.model.measures import kind_of_measure
+from dcis_fem.model.settings import Units
+from dcis_fem.results.run import Frame
 
 BLUE, RED, GREY = "#1f5fa8", "#c8372d", "#7a8594"
 _STYLE: dict[Any, Any] = {
@@ -44,12 +47,27 @@ def loop(axes: Any, polygon: Array, **style: Any) -> None:
     axes.plot(*np.vstack([polygon, polygon[:1]]).T, **style)
 
 
-def plane(axes: Any, case: Case) -> None:
-    """Set up axes for the duct, and draw its wall and probes."""
-    loop(axes, case.problem.geometry.wall.polygon, color="black", linewidth=1.2)
-    axes.plot(*case.problem.probes.T, "o", color=RED, markeredgecolor="white", markersize=8, label="probe", zorder=5)
+def plane(axes: Any, case: Case, probes: bool = True) -> None:
+    """Set up axes for the tumour, and draw its wall and probes."""
+    if duct := case.problem.duct:
+        loop(axes, duct.wall.polygon, color="black", linewidth=1.2)
+        axes.yaxis.set_inverted(duct.y_down)
+    if probes:
+        style = {"color": RED, "markeredgecolor": "white", "markersize": 8, "zorder": 5}
+        axes.plot(*case.problem.probes.T, "o", label="probe", **style)
     axes.set(aspect="equal", xlabel=labelled("x", case.units.length), ylabel=labelled("y", case.units.length))
-    axes.yaxis.set_inverted(case.problem.geometry.y_down)
+
+
+def shade(axes: Any, frame: Frame, values: Array, **style: Any) -> Any:
+    """Colour a frame's mesh by values at its nodes."""
+    return axes.tripcolor(*frame.points.T, frame.triangles, values, shading="gouraud", **style)
+
+
+def measure_label(name: str, units: Units) -> str:
+    """A measure's or σ's name, with its unit."""
+    powers = {"length": "", "area": "²", "volume": "³"}
+    unit = units.length + powers[kind] if (kind := kind_of_measure(name)) in powers and units.length else None
+    return labelled("σ", units.sigma) if name == "sigma" else labelled(name.replace("_", " ")[:40], unit)
 
 
 def log_ticks(axis: Any) -> None:

@@ -19,7 +19,8 @@ def draw_fit(fit: Fit, folder: Path) -> None:
     with canvas(folder / "law.png", 7, 4.2) as axes:
         _law(axes, fit)
         axes.set_title("Recovered law" if fit.converged else f"Not a result: {fit.status.replace('_', ' ')}")
-    _traces(fit, folder / "fit.png")
+    if fit.traces:
+        _traces(fit, folder / "fit.png")
     draw_parameters(fit, folder)
     ducts = [case for case in fit.cases if case.problem.duct][:4]
     if ducts:

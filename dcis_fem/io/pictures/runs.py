@@ -3,7 +3,6 @@
 import hashlib
 from io import BytesIO
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -14,9 +13,9 @@ from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
 from dcis_fem.arrays import Array
-from dcis_fem.io.pictures.canvas import BLUE, GREY, canvas, labelled, loop, plane
+from dcis_fem.io.pictures.canvas import BLUE, GREY, canvas, labelled, loop, plane, shade
 from dcis_fem.model.case import Case
-from dcis_fem.results.run import Frame, Run
+from dcis_fem.results.run import Run
 
 _MESH_PIXELS = (715, 660)
 _FAINT_MESH = 6000  # more triangles than this would hide the field under their edges
@@ -57,7 +56,7 @@ def draw_run(run: Run, folder: Path) -> None:
     units = run.case.units
     with canvas(folder / "trace.png", 6.5, 3.8) as axes:
         for trace, (x, y) in zip(run.traces, run.case.problem.probes, strict=True):
-            axes.plot(trace.times, trace.values, label=f"probe at [{x:.4g}, {y:.4g}]")
+            axes.plot(trace.times, trace.values, _line(run), label=f"probe at [{x:.4g}, {y:.4g}]")
         axes.set(xlabel=labelled("t", units.time), ylabel=labelled("σ", units.sigma), title=run.case.name)
         if run.frames and len(run.traces) <= 10:
             axes.legend()
@@ -68,6 +67,11 @@ def draw_run(run: Run, folder: Path) -> None:
         _animation(run, folder / "growth.gif")
 
 
+def _line(run: Run) -> str:
+    """A shape at rest has only one time, which no line would show."""
+    return "-" if len(run.response.times) > 1 else "o"
+
+
 def _limits(values: Array) -> Normalize:
     """Colour limits that do not blow up the rounding errors of a constant field."""
     low, high = float(values.min()), float(values.max())
@@ -75,16 +79,12 @@ def _limits(values: Array) -> Normalize:
     return Normalize(low - margin, high + margin)
 
 
-def _shade(axes: Any, frame: Frame, values: Array, **style: Any) -> Any:
-    return axes.tripcolor(*frame.points.T, frame.triangles, values, shading="gouraud", **style)
-
-
 def _fields(run: Run, path: Path) -> None:
     frame, units = run.frames[-1], run.case.units
     panels = (frame.sigma, labelled("nutrient σ", units.sigma), "viridis"), (frame.pressure, "pressure ϖ", "magma")
     with canvas(path, 11, 4.6, columns=2) as row:
         for axes, (values, name, colours) in zip(row, panels, strict=True):
-            axes.figure.colorbar(_shade(axes, frame, values, cmap=colours, norm=_limits(values)), ax=axes)
+            axes.figure.colorbar(shade(axes, frame, values, cmap=colours, norm=_limits(values)), ax=axes)
             if len(frame.triangles) < _FAINT_MESH:
                 axes.triplot(*frame.points.T, frame.triangles, color="white", linewidth=0.25, alpha=0.35)
             plane(axes, run.case)
@@ -95,27 +95,32 @@ def _interfaces(run: Run, path: Path) -> None:
     scale = ScalarMappable(Normalize(0, run.frames[-1].time or 1), "plasma")
     with canvas(path, 6.5, 5.4) as axes:
         for frame in run.frames:
-            loop(axes, frame.interface, color=scale.to_rgba(np.array(frame.time)), linewidth=1)
+            in_section = frame.interface if run.case.problem.dimension == 2 else frame.points[frame.lumen]
+            loop(axes, in_section, color=scale.to_rgba(np.array(frame.time)), linewidth=1)
         plane(axes, run.case)
         axes.set_title("The interface over time")
         axes.figure.colorbar(scale, ax=axes, label=labelled("t", run.case.units.time))
 
 
 def _measures(run: Run, path: Path) -> None:
-    units = run.case.units
-    panels: dict[str, dict[str, str | None]] = {
-        labelled("area", units.length and f"{units.length}²"): {"tumour_area": "tumour", "lumen_area": "lumen"},
-        labelled("lumen's perimeter", units.length): {"perimeter": None},
-        labelled("rim thickness", units.length): {"rim_mean": "mean", "rim_min": "least"},
-        "hypoxic fraction": {"hypoxic_fraction": None},
+    problem, units = run.case.problem, run.case.units
+    size, power = ("area", "²") if problem.dimension == 2 else ("volume", "³")
+    radii = {f"{name}_radius": name for name in problem.levels}
+    lengths = {"radius": "outer", **radii} if problem.solid else {"rim_mean": "mean", "rim_min": "least"}
+    boundary = ("perimeter", units.length) if problem.dimension == 2 else ("area", units.length and f"{units.length}²")
+    panels: dict[str, dict[str, str]] = {
+        labelled(size, units.length and units.length + power): {f"{part}_{size}": part for part in ("tumour", "lumen")},
+        labelled(f"interface's {boundary[0]}", boundary[1]): {"perimeter": ""},
+        labelled("radius" if problem.solid else "rim thickness", units.length): lengths,
+        "fraction of the tumour": {f"{name}_fraction": name for name in problem.measured_levels},
     }
     with canvas(path, 9, 5.6, 2, 2, sharex=True) as grid:
         for axes, (title, curves) in zip(grid.flat, panels.items(), strict=True):
-            for name, label in curves.items():
-                axes.plot(run.measures["t"], run.measures[name], label=label)
+            for name in filter(run.measures.__contains__, curves):
+                axes.plot(run.measures["t"], run.measures[name], _line(run), label=curves[name].lstrip("_"))
             axes.set_ylabel(title)
             axes.set_ylim(bottom=0)
-            if len(curves) > 1:
+            if any(curves.values()):
                 axes.legend()
         for axes in grid[-1]:
             axes.set_xlabel(labelled("t", units.time))
@@ -125,11 +130,13 @@ def _animation(run: Run, path: Path) -> None:
     limits, units, images = _limits(np.concatenate([frame.sigma for frame in run.frames])), run.case.units, []
     with canvas(None, 5, 4.2) as axes:
         plane(axes, run.case)
+        axes.update_datalim(np.vstack([frame.points for frame in run.frames]))
+        axes.autoscale_view()
         axes.figure.colorbar(ScalarMappable(limits, "viridis"), ax=axes, label=labelled("σ", units.sigma))
         axes.set_title("t")
         surface = FigureCanvasAgg(axes.figure)
         for frame in run.frames:
-            shading = _shade(axes, frame, frame.sigma, norm=limits)
+            shading = shade(axes, frame, frame.sigma, norm=limits)
             axes.set_title(f"t = {frame.time:.3g} {units.time or ''}")
             surface.draw()
             axes.figure.set_layout_engine("none")

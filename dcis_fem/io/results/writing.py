@@ -3,6 +3,7 @@
 import platform
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
 
@@ -14,8 +15,10 @@ from dcis_fem.io.results.paraview import frame_file, write_series
 from dcis_fem.io.results.summary import Summary
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import relative_error
+from dcis_fem.model.measures import kind_of_measure
 from dcis_fem.results.fit import Fit
 from dcis_fem.results.run import Run
+from dcis_fem.results.tables import FittedTable
 from dcis_fem.version import __version__
 
 LAW_ROWS = 201
@@ -30,15 +33,15 @@ def versions() -> dict[str, str]:
     return found
 
 
-def numbered(stem: str, index: int) -> str:
+def numbered(stem: str, index: int, suffix: str = "csv") -> str:
     """trace.csv, trace-2.csv, ..."""
-    return f"{stem}-{index + 1}.csv" if index else f"{stem}.csv"
+    return f"{stem}-{index + 1}.{suffix}" if index else f"{stem}.{suffix}"
 
 
 def run_files(case: Case, pictures: bool) -> list[str]:
     """The files that `write_run` may write for a case."""
     names = [numbered("trace", index) for index in range(len(case.problem.probes))] + ["trace.png"] * pictures
-    if case.problem.duct:
+    if not case.problem.well_mixed:
         names += ["interface.csv", "measures.csv", "fields.pvd", *map(frame_file, range(case.output.frames))]
         names += ["fields.png", "interface.png", "measures.png", "growth.gif"] * pictures
     return names
@@ -47,11 +50,15 @@ def run_files(case: Case, pictures: bool) -> list[str]:
 def fit_files(cases: Sequence[Case], traces: int, pictures: bool) -> list[str]:
     """The files that `write_fit` may write for these cases and so many traces."""
     names = ["law.csv", "law-extended.csv", *(numbered("fit", index) for index in range(traces))]
+    tables = range(sum(len(case.data) for case in cases))
+    names += [numbered("data-fit", index) for index in tables]
     names += ["named-laws.csv"] * bool(cases[0].recovery.laws)
     if any(one.uncertain for case in cases for one in case.parameters.values()):
         names += ["parameters.csv", "profiles.csv", *["profiles.png", "correlations.png"] * pictures]
     if pictures:
-        names += ["report.html", "law.png", "fit.png", *["geometry.png"] * any(case.problem.duct for case in cases)]
+        names += ["report.html", "law.png", *["fit.png"] * bool(traces)]
+        names += ["geometry.png"] * any(case.problem.duct for case in cases)
+        names += [numbered("data-fit", index, "png") for index in tables] + ["section.png"] * bool(tables)
     return names
 
 
@@ -64,7 +71,7 @@ def _about(case: Case) -> Summary:
     )
     return {
         "case": case.name,
-        "probes": case.problem.probes,
+        "probes": case.problem.probes if case.problem.dimension == 2 else np.pad(case.problem.probes, ((0, 0), (0, 1))),
         **moved,
         "notes": case.notes,
         "settings": case.tables,
@@ -77,8 +84,8 @@ def write_run(run: Run, folder: Path, pictures: bool = True) -> Summary:
         write_columns(folder / numbered("trace", index), {"t": trace.times, "sigma": trace.values})
     if run.frames:
         times = np.concatenate([np.full(len(frame.interface), frame.time) for frame in run.frames])
-        x, y = np.vstack([frame.interface for frame in run.frames]).T
-        write_columns(folder / "interface.csv", {"t": times, "x": x, "y": y})
+        places = np.vstack([frame.interface for frame in run.frames]).T
+        write_columns(folder / "interface.csv", {"t": times, **dict(zip("xyz", places, strict=False))})
         write_columns(folder / "measures.csv", run.measures)
         write_series(run.frames, folder)
     if pictures:
@@ -95,6 +102,13 @@ def _law_columns(fit: Fit, sigma: Array) -> dict[str, Array]:
     return {"sigma": sigma, "f": fit.law(sigma), **limits}
 
 
+def _about_table(one: FittedTable) -> Summary:
+    sizes = {"file": one.table.source, "rows": len(one.table.lines), "solves": len(one.table.groups[0])}
+    alike = len(set(map(kind_of_measure, one.quantities))) == 1
+    residual = float(np.sqrt(np.mean((one.fitted - one.table.values) ** 2))) if alike else None
+    return sizes | {"residual": residual, "quantities": {name: asdict(own) for name, own in one.quantities.items()}}
+
+
 def fit_summary(fit: Fit) -> Summary:
     truth = fit.truth
     levels = [
@@ -107,12 +121,13 @@ def fit_summary(fit: Fit) -> Summary:
         | {"parameters": {name: estimate.row() for name, estimate in one.parameters.items()}}
         for one in fit.named
     ]
+    sampled = [*(trace.times for trace in fit.traces), *(one.table.coordinates["t"] for one in fit.data)]
     return {
         **{
             name: getattr(fit, name)
             for name in ("status", "message", "method", "converged", "forward_solves", "misfit")
         },
-        "end_time": max(float(trace.times[-1]) for trace in fit.traces),
+        "end_time": max(float(times.max()) for times in sampled),
         **{name: getattr(fit, name) for name in ("residual", "interval", "determined", "noise")},
         "e2": fit.error,
         "band": fit.band and fit.band.source,
@@ -122,11 +137,13 @@ def fit_summary(fit: Fit) -> Summary:
         "correlation": fit.correlation,
         "sensitivity": fit.sensitivity,
         "fragile": fit.fragile,
+        "data": [_about_table(one) for one in fit.data],
         "details": fit.details,
         **_about(fit.cases[0]),
         "notes": [
             *(note for case in fit.cases for note in case.notes),
             *(note for trace in fit.traces for note in trace.notes),
+            *(note for one in fit.data for note in one.table.notes),
             *fit.notes,
         ],
         "other_cases": [_about(case) for case in fit.cases[1:]],
@@ -155,6 +172,8 @@ def write_fit(fit: Fit, folder: Path, pictures: bool = True) -> Summary:
         write_columns(
             folder / numbered("fit", index), {"t": given.times, "given": given.values, "fitted": fitted.values}
         )
+    for index, one in enumerate(fit.data):
+        write_columns(folder / numbered("data-fit", index), one.columns)
     rows = [
         {"law": one.name, "delta_aic": one.delta_aic, "explains": one.explains, "parameter": name, **estimate.row()}
         for one in fit.named
@@ -166,9 +185,14 @@ def write_fit(fit: Fit, folder: Path, pictures: bool = True) -> Summary:
         _write_parameters(fit, folder)
     summary = fit_summary(fit)
     if pictures:
+        from dcis_fem.io.pictures.data import draw_section, draw_table
         from dcis_fem.io.pictures.fits import draw_fit
         from dcis_fem.io.pictures.report import write_report
 
         draw_fit(fit, folder)
+        for index, one in enumerate(fit.data):
+            draw_table(one, fit.cases[0].units, folder / numbered("data-fit", index, "png"))
+        if fit.section:
+            draw_section(fit.section, folder / "section.png")
         write_report(summary, folder)
     return summary

@@ -33,7 +33,7 @@ class Grid:
 
     def sample(self, start: int = 0, end: int | None = None) -> list[list[str]]:
         """Some hundreds of the rows of data between two line indices."""
-        return [row for row in map(self.split, _spread(self.lines[start:end])) if count_data(row) >= 2]
+        return [row for row in map(self.split, spread(self.lines[start:end])) if count_data(row) >= 2]
 
 
 def count_data(row: list[str]) -> int:
@@ -52,10 +52,10 @@ def read_grid(path: Path, sheet: str | None) -> Grid:
     lines = read_text(path, MAX_BYTES, MAX_ROWS).rstrip("\n").split("\n")
     if max(map(len, lines)) > MAX_LINE:
         raise InputError(f"{path} has a line past the limit of {MAX_LINE:,} characters; give each sample its own row")
-    return Grid(lines, _splitter(list(_spread(lines))))
+    return Grid(lines, _splitter(list(spread(lines))))
 
 
-def _spread(lines: Sequence[Any]) -> Sequence[Any]:
+def spread(lines: Sequence[Any]) -> Sequence[Any]:
     """Lines from all over the file. Their gaps vary, since evenly spaced ones could all be of one kind."""
     if not lines:
         return []
@@ -101,19 +101,23 @@ def _sheet(path: Path, sheet: str | None) -> Grid:
             raise InputError(f"{path} is not a readable workbook ({error}); save it again as .xlsx or CSV") from None
         check_unpacked(path, size, MAX_BYTES)
     sheets = read_isolated("dcis_fem.io.tables.workbooks", path, size, sheet)
-    grids = {name: Grid(rows, _as_text) for name, rows in sheets.items()}
+    grids = {name: Grid(rows, as_text) for name, rows in sheets.items()}
     filled = [name for name, grid in grids.items() if len(grid.sample()) > 2]
     if len(filled) > 1:
-        raise InputError(f"{path} has data on several sheets; choose one with --sheet from {filled}")
+        raise InputError(
+            f"{path} has data on several sheets; choose one, with --sheet or a case's `sheet`, from {filled}"
+        )
     grid = grids[filled[0] if filled else next(iter(grids))]
     if not grid.sample():  # a text file that was pasted into the first column
         lines = [str(row[0]) if row else "" for row in grid.lines]
-        pasted = Grid(lines, _splitter(list(_spread(lines))))
+        pasted = Grid(lines, _splitter(list(spread(lines))))
         return pasted if pasted.sample() else grid
     return grid
 
 
-def _as_text(row: Sequence[Any]) -> list[str]:
+def as_text(row: Sequence[Any]) -> list[str]:
+    """Cells that come with their types, as text."""
+
     def text(cell: Any) -> str:
         if isinstance(cell, int | float) and not isinstance(cell, bool):
             return Exact(repr(cell).removesuffix(".0"))

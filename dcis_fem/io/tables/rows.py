@@ -19,14 +19,15 @@ type Mask = NDArray[np.bool_]
 _GOOD = re.compile(r"|ok|okay|good|valid|pass(ed)?|normal|none|no ?error|e?0+|0x0+|0[.,]0+|-", re.I)
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*([eE][-+]?\d+)?")
 _SHOWN = 12
+_MOST_VALUES = 40  # of a column, in a message
 
 
 def left_out(lines: Indices, reason: str) -> list[str]:
     """A note on the rows with these line numbers, if there are any."""
-    return [f"Left out {len(lines):,} row(s) {reason}: {_lines(lines)}."] if len(lines) else []
+    return [f"Left out {len(lines):,} row(s) {reason}: {listed_lines(lines)}."] if len(lines) else []
 
 
-def _lines(lines: Indices) -> str:
+def listed_lines(lines: Indices) -> str:
     return "line " + ", ".join(map(str, lines[:5])) + (" and others" if len(lines) > 5 else "")
 
 
@@ -36,18 +37,24 @@ def labels(cells: Sequence[str]) -> NDArray[Any]:
 
 def _listed(values: Sequence[str]) -> str:
     distinct = list(dict.fromkeys(values))
-    return ", ".join(map(repr, distinct[:_SHOWN])) + (", ..." if len(distinct) > _SHOWN else "")
+    return ", ".join(map(repr, distinct[:_MOST_VALUES])) + (", ..." if len(distinct) > _MOST_VALUES else "")
 
 
-def matching(table: Table, where: Mapping[str, Any]) -> tuple[Mask, list[Column]]:
-    """The rows in which each named column has the given value, or one of a list of them; and those columns."""
-    columns = [find(table, name, "--where") for name in where]
+def matching(table: Table, where: Mapping[str, Any], option: str = "--where") -> tuple[Mask, list[Column]]:
+    """The rows that meet every condition, and the columns that those name.
+
+    A condition is a value, a list of values, or a range such as {"from": 3, "to": 21}, with its ends.
+    """
+    columns = [find(table, name, option) for name in where]
     chosen = np.ones(table.end - table.first, dtype=bool)
     for column, wanted, cells in zip(columns, where.values(), table.cells(columns) if where else [], strict=True):
         texts = labels(cells)
         found = np.zeros_like(chosen)
-        for value in wanted if isinstance(wanted, list | tuple) else [wanted]:
-            equal = _equal(column, texts, str(value).strip()) & chosen
+        for value in wanted if isinstance(wanted, list | tuple) and wanted else [wanted]:
+            equal = (
+                _within(column, texts, value) if isinstance(value, dict) else _equal(column, texts, str(value).strip())
+            )
+            equal &= chosen
             if not equal.any():
                 among = "" if chosen.all() else " among the rows that the other conditions leave"
                 present = _listed([text for text in texts[chosen] if text])
@@ -55,6 +62,13 @@ def matching(table: Table, where: Mapping[str, Any]) -> tuple[Mask, list[Column]
             found |= equal
         chosen = found
     return chosen, columns
+
+
+def _within(column: Column, texts: NDArray[Any], ends: dict[str, Any]) -> Mask:
+    if ends.keys() - {"from", "to"} or not all(isinstance(end, int | float) for end in ends.values()):
+        raise InputError(f"cannot read the condition on column {column}; write a range as {{ from = 3, to = 21 }}")
+    values = column.numbers(texts.tolist())
+    return (values >= ends.get("from", -np.inf)) & (values <= ends.get("to", np.inf))
 
 
 def _equal(column: Column, texts: NDArray[Any], value: str) -> Mask:
@@ -79,7 +93,7 @@ def unflagged(column: Column, cells: Sequence[str], usable: Mask, lines: Indices
     what = f"that column {column} flags as {_listed(texts[flagged].tolist())}"
     if flagged.sum() > usable.sum() / 3:
         return usable, [
-            f"Kept {flagged.sum():,} row(s) {what}, as they are so many: {_lines(lines[flagged])}. "
+            f"Kept {flagged.sum():,} row(s) {what}, as they are so many: {listed_lines(lines[flagged])}. "
             "To leave them out, name the good value with --where."
         ]
     return usable & ~flagged, left_out(lines[flagged], what)

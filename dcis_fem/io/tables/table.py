@@ -96,13 +96,19 @@ def read_table(path: Path, sheet: str | None = None, wanted: str | None = None, 
         raise InputError(f"{path} has no regular rows of data; give all rows the same form, and remove other tables")
     first -= _damaged_rows(grid.rows(first - _HEADER_REACH, first), kinds)
     names, above = _header(grid.rows(first - _HEADER_REACH, first), needed, width)
-    votes = np.array([decimal_votes(cells) for cells in by_column])
-    columns = [
-        Column(index, names[index], above[index], kinds[index], cells, *_decimal_mark(cells, own, votes.sum(axis=0)))
-        for index, (cells, own) in enumerate(zip(by_column, votes, strict=True))
-    ]
     skipped = [f"Skipped {first - 1} line(s) before the header."] if first > 1 else []
-    return Table(grid, first, end, columns, (*skipped, *notes))
+    return Table(grid, first, end, described(names, above, by_column), (*skipped, *notes))
+
+
+def described(names: Sequence[str], above: Sequence[str], samples: Sequence[tuple[str, ...]]) -> list[Column]:
+    """Columns, from their two rows of names and a sample of each one's cells."""
+    votes = np.array([decimal_votes(cells) for cells in samples])
+    return [
+        Column(
+            index, names[index], above[index], _commonest(cells), cells, *_decimal_mark(cells, own, votes.sum(axis=0))
+        )
+        for index, (cells, own) in enumerate(zip(samples, votes, strict=True))
+    ]
 
 
 def _why_empty(grid: Grid) -> str:

@@ -1,0 +1,57 @@
+"""Further solves of a fitted model, for its pictures: curves between the data, and a section of the tumour."""
+
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from dcis_fem.errors import InputError, RunError
+from dcis_fem.forward.solvers import Model, solver_for
+from dcis_fem.measurements.grouping import groups_of
+from dcis_fem.model.case import Case
+from dcis_fem.model.data import MOST_SERIES_DRAWN, DataTable
+from dcis_fem.model.laws import Law
+from dcis_fem.model.parameters import Values
+from dcis_fem.results.run import Run
+
+_CURVE_POINTS = 80
+
+
+def predicted(case: Case, table: DataTable, law: Law, values: Values) -> DataTable:
+    """The table with the model's values in place of the measured ones; NaN where the model has none."""
+    with closing(Model(replace(case, data=(table,)), traced=False)) as model:
+        response = model.respond(law, values)
+    found = np.full((len(table.quantities), len(table.lines)), np.nan)
+    found[table.entries] = np.where(response.outside > 0, np.nan, response.samples)
+    return replace(table, quantities=dict(zip(table.quantities, found, strict=True)))
+
+
+def curves_between(case: Case, table: DataTable, law: Law, values: Values) -> DataTable | None:
+    """The model along each series of a table. None if they are many, or if each point would be a solve of its own."""
+    along, (series, which) = table.abscissa, table.series(table.abscissa)
+    if along not in table.coordinates or len(series) > MOST_SERIES_DRAWN:
+        return None
+    own = [table.conditions[along][which == index] for index in range(len(series))]
+    rows = np.repeat(np.unique(which, return_index=True)[1], _CURVE_POINTS)
+    dense = {name: column[rows] for name, column in table.conditions.items()}
+    dense[along] = np.concatenate([np.linspace(one.min(), one.max(), _CURVE_POINTS) for one in own])
+    coordinates, settings = ({name: dense[name] for name in part} for part in (table.coordinates, table.settings))
+    everything = dict.fromkeys(table.quantities, np.zeros(len(rows)))
+    return predicted(case, DataTable(table.source, table.lines[rows], coordinates, settings, everything), law, values)
+
+
+def section(case: Case, law: Law, values: Values) -> Run | None:
+    """A run of the largest tumour among the groups that were followed longest; None if it cannot be made."""
+    if case.problem.well_mixed:
+        return None
+    cases = (group.case for group in groups_of(case, traced=False))
+    chosen = max(cases, key=lambda one: (one.problem.end_time, one.problem.shape.thickness))
+    try:
+        fitted = chosen.with_values(
+            {name: values[name] for name in chosen.parameters.keys() & values.keys() - chosen.given.keys()}
+        )
+        fitted = replace(fitted, output=fitted.output.model_copy(update={"frames": 2}), given=chosen.given)
+        with closing(solver_for(fitted)) as solver:
+            return solver.run(chosen.law_at(law, values))
+    except (InputError, RunError):
+        return None

@@ -1,0 +1,170 @@
+"""The nutrient on one radial grid, by finite volumes:  (σ − σ_past)/τ + f(σ) = DΔσ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dgtsv
+
+from dcis_fem.arrays import Array
+from dcis_fem.forward.ode import IntegrationError
+from dcis_fem.forward.radial.profile import NEGLIGIBLE
+from dcis_fem.model.fields import Condition
+from dcis_fem.model.laws import Uptake, scanned_levels
+
+_THINNEST_FRONT = 1e-4  # of the tumour's thickness: the least depth in which σ may fall by a factor of e
+JUMP_WIDTH = 1e-5
+"""Of its level: a jump of the law is spread over this."""
+_CONVERGED = 1e-4  # a relative Newton step this small leaves about its square
+_MOST_HALVINGS = 30
+
+
+class LawTable:
+    """A law as straight lines between some 4,000 levels: quick to read, and continuous even if the law is not.
+
+    Args:
+        uptake: The law.
+        diffusion_rate: D/thickness². The law is made no steeper at σ = 0 than the thinnest front allows.
+    """
+
+    def __init__(self, uptake: Uptake, diffusion_rate: float) -> None:
+        self.sigma_scale, self.nonnegative = uptake.sigma_scale, uptake.nonnegative
+        levels = uptake.sigma_scale * scanned_levels()
+        if not uptake.nonnegative:
+            levels = np.append(-levels[:0:-1], levels)
+        jumps = uptake.jump_levels
+        self.jumps = jumps[jumps > 0].tolist()
+        for jump in self.jumps:
+            ramp = jump * (1 + JUMP_WIDTH * np.array([-1, 1]))
+            levels = np.concatenate([levels[levels < ramp[0]], ramp, levels[levels > ramp[1]]])
+        rates = uptake.no_steeper_than(diffusion_rate / _THINNEST_FRONT**2)(levels)
+        with np.errstate(all="ignore"):
+            self._slopes = np.diff(rates) / np.diff(levels)
+        self._levels, self._inner, self._rates = levels, levels[1:-1], rates
+
+    def with_slope(self, sigma: Array) -> tuple[Array, Array]:
+        """f(σ) and f′(σ). The first and the last line go on for ever."""
+        piece = self._inner.searchsorted(sigma)
+        slope = self._slopes[piece]
+        return self._rates[piece] + slope * (sigma - self._levels[piece]), slope
+
+
+@dataclass(frozen=True)
+class End:
+    """A boundary's condition at one time. `data` is σ there, or the part of D ∂ₙσ that does not depend on σ."""
+
+    condition: Condition
+    data: float
+
+
+class Balance:
+    """The equations at the nodes of one grid.
+
+    A cell conducts as a shell does, and a node's volume ends where that makes a constant uptake exact. The matrix is
+    then an M-matrix, so σ cannot become negative, however sharp the law.
+
+    Args:
+        radii: The nodes. The first may be the centre.
+        dimension: 2 or 3.
+        diffusivity: D.
+        ends: The inner and the outer boundary.
+        law: f.
+        past: σ_past at the nodes.
+        tau: τ, which is infinite for a steady nutrient.
+    """
+
+    def __init__(
+        self,
+        radii: Array,
+        dimension: int,
+        diffusivity: float,
+        ends: tuple[End, End],
+        law: LawTable,
+        past: Array | float,
+        tau: float,
+    ) -> None:
+        self._law, self._past, self._inertia, self._ends = law, past, 1 / tau, ends
+        left, right = radii[:-1], radii[1:]
+        self._widths = widths = right - left
+        # No shell has the centre as its inside. Any conductance is exact there, if the volumes agree with it.
+        inside = np.maximum(left, right[0] / 4) if not left[0] else left
+        self._shells = inside * right / widths if dimension == 3 else 1 / np.log1p(widths / inside)
+        faces = self._shells * widths * (left + right) / 2
+        self._volumes = np.diff(np.concatenate([radii[:1] ** dimension, faces, radii[-1:] ** dimension])) / dimension
+        self._conductances = diffusivity * self._shells
+        self._exchange, self._inflow = np.zeros(len(radii)), np.zeros(len(radii))
+        self._held = {node: end.data for node, end in zip((0, -1), ends, strict=True) if end.condition.kind == "value"}
+        for node, end in zip((0, -1), ends, strict=True):
+            if node not in self._held:
+                area = radii[node] ** (dimension - 1)
+                self._exchange[node], self._inflow[node] = area * end.condition.transfer, area * end.data
+
+    def solve(self, guess: Array, most_steps: int) -> Array | None:
+        """σ to second order, by Newton's method; None if that needs more steps.
+
+        The equations are the gradient of an energy, which is convex if f does not decrease. A step is shortened while
+        it overshoots the least energy along it. The first is left whole: for a saturating law it ends below the
+        solution, and all later steps then rise towards it.
+        """
+        sigma = guess.copy()
+        for node, value in self._held.items():
+            sigma[node] = value
+        residual, slope = self._residual(sigma)
+        floor, share = NEGLIGIBLE * self._law.sigma_scale, _CONVERGED * (JUMP_WIDTH if self._law.jumps else 1)
+        for count in range(most_steps):
+            step = self._newton_step(residual, slope)
+            if step @ residual > 0:  # a law that decreases has turned the step uphill
+                step = self._newton_step(residual, np.maximum(slope, 0))
+            if (np.abs(step) <= share * np.abs(sigma) + floor).all():
+                return np.maximum(sigma + step, 0) if self._law.nonnegative else sigma + step
+            descent = -(step @ residual)
+            if not np.isfinite(descent):
+                raise IntegrationError("the nutrient or the consumption law stopped being finite")
+            unchecked = not count
+            for jump in self._law.jumps:  # a node stops on a jump, or the next step would not know of it
+                passes = ((sigma - jump) * (sigma + step - jump) < 0) & (np.abs(sigma - jump) > JUMP_WIDTH * jump)
+                step, unchecked = np.where(passes, jump - sigma, step), unchecked or bool(passes.any())
+            for _ in range(_MOST_HALVINGS):
+                residual, slope = self._residual(sigma + step)
+                if unchecked or step @ residual <= descent / 2:
+                    break
+                step = step / 2
+            sigma = sigma + step
+        return None
+
+    def raise_order(self, sigma: Array) -> None:
+        """Take into account how the sink s = DΔσ varies within each volume, as a first solution shows it.
+
+        The next solution is then of fourth order. With cells of widths a and b beside it, a node's mean sink is
+        s + (b − a)/3·s′ + (a² − ab + b²)/12·Δs.
+        """
+        sink = self._law.with_slope(sigma)[0] + self._inertia * (sigma - self._past)
+        rises, before, after = np.diff(sink), self._widths[:-1], self._widths[1:]
+        gradient = (rises[:-1] * after / before + rises[1:] * before / after) / (before + after)
+        laplacian = np.diff(self._shells * rises) / self._volumes[1:-1]
+        inner = (after - before) / 3 * gradient + (before**2 - before * after + after**2) / 12 * laplacian
+        # Where σ has no slope, at the centre or on a sealed boundary, neither has the sink.
+        first, last = (1 / 6 if end.condition.sealed else 1 / 3 for end in self._ends)
+        self._inflow = self._inflow - self._volumes * np.concatenate([[first * rises[0]], inner, [-last * rises[-1]]])
+
+    def _residual(self, sigma: Array) -> tuple[Array, Array]:
+        """What each volume loses, and f′."""
+        rate, slope = self._law.with_slope(sigma)
+        flux = self._conductances * (sigma[1:] - sigma[:-1])
+        loss = self._volumes * (rate + self._inertia * (sigma - self._past)) + self._exchange * sigma - self._inflow
+        loss[:-1] -= flux
+        loss[1:] += flux
+        for node in self._held:
+            loss[node] = 0.0
+        return loss, slope
+
+    def _newton_step(self, residual: Array, slope: Array) -> Array:
+        diagonal = self._volumes * (slope + self._inertia) + self._exchange
+        diagonal[:-1] += self._conductances
+        diagonal[1:] += self._conductances
+        beside = -self._conductances
+        for node in self._held:
+            beside[node] = 0.0
+        *_, step, singular = dgtsv(beside, diagonal, beside, -residual)
+        if singular:
+            raise IntegrationError("the nutrient has no steady state; give a boundary a value, and not only a flux")
+        return np.asarray(step)

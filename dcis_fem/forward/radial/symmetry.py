@@ -1,0 +1,77 @@
+"""The few numbers that describe a round tumour."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.errors import InputError
+from dcis_fem.geometry.curve import norm
+from dcis_fem.model.problem import Problem
+
+_ROUND = 1e-4  # the relative departure from symmetry that still counts as none
+_KNOWN: WeakKeyDictionary[Problem, tuple["Round", str | None]] = WeakKeyDictionary()  # every solve asks again
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """The centre of a round tumour, and its radii at the start. The inner one of a solid tumour is 0."""
+
+    centre: Array
+    inner: float
+    outer: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Round":
+        """An error if anything in the problem depends on the angle."""
+        if problem not in _KNOWN:
+            _KNOWN[problem] = _examined(problem)
+        found, fault = _KNOWN[problem]
+        if fault and (problem.solid or problem.dimension == 3):
+            raise InputError(f"geometry: a solid tumour or a shell must be symmetric, but {fault}; make it so")
+        if fault:
+            raise InputError(f'numerics.solver: "radial" needs a symmetric case, but {fault}; use solver = "fem"')
+        return found
+
+    def revolve(self, radii: Array, angles: int) -> Array:
+        """Points on circles about the centre, one circle after another."""
+        theta = np.arange(angles) * 2 * np.pi / angles
+        return self.centre + (radii[:, None, None] * np.column_stack([np.cos(theta), np.sin(theta)])).reshape(-1, 2)
+
+
+def points_on_a_ray(problem: Problem, ends: Round, distances: Array, inwards: bool) -> Array:
+    """`Snapshot.on_a_ray`, for a tumour that now has these radii."""
+    if inwards:
+        fed_outside = problem.solid or problem.interface_condition.sealed
+        distances = ends.outer - distances if fed_outside else ends.inner + distances
+    return ends.centre + np.outer(distances, [1.0, 0.0])
+
+
+def _examined(problem: Problem) -> tuple[Round, str | None]:
+    """The nearest round tumour, and the first thing in the problem that is not symmetric."""
+    if problem.solid:
+        centre, boundaries = np.zeros(2), {"the surface is not round": norm(problem.solid.surface.points)}
+        found = Round(centre, 0.0, problem.solid.radius)
+    else:
+        duct = problem.geometry
+        centre = np.array(duct.region.exterior.centroid.coords[0])
+        wall, lumen = (norm(curve.polygon - centre) for curve in (duct.wall, duct.lumen))
+        boundaries = {"the wall is not round": wall, "the lumen is not round and central": lumen}
+        found = Round(centre, float(lumen.mean()), float(wall.mean()))
+    circles = found.revolve(np.linspace(found.inner, found.outer, 7), 13)
+
+    def uneven(values: Array, size: float) -> bool:
+        return bool(np.ptp(values, axis=-1).max() > _ROUND * size)
+
+    faults = {fault: uneven(radii, found.outer) for fault, radii in boundaries.items()} | {
+        "sigma_initial depends on the angle": uneven(
+            problem.sigma_initial(circles, 0.0).reshape(7, 13), problem.sigma_scale
+        ),
+        "the boundary data depend on the angle": any(
+            uneven(data, np.abs(data).max()) for data in problem.boundary_samples
+        ),
+        "the manufactured solution prescribes a pressure": problem.sources is not None
+        and problem.sources.pressure is not None,
+    }
+    return found, next((fault for fault, present in faults.items() if present), None)

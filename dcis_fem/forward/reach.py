@@ -1,0 +1,63 @@
+"""Refusing measurements of σ at places that the tumour cannot have."""
+
+import numpy as np
+import shapely
+
+from dcis_fem.arrays import Array
+from dcis_fem.errors import InputError
+from dcis_fem.forward.radial.symmetry import Round
+from dcis_fem.geometry.curve import norm
+from dcis_fem.measurements.grouping import Group, tables_of
+from dcis_fem.measurements.readings import SigmaReadings
+from dcis_fem.model.case import Case
+from dcis_fem.model.problem import Problem
+
+_ROUNDING = 1e-3  # of the tumour's radius
+_IN_DOUBT = 2.0  # the factor by which a tumour may be larger than declared, if its size or growth is to be estimated
+_SIZE_KEYS = ("geometry.", "model.growth", "model.mu", "model.sigma_star")
+
+
+def check_places(case: Case, groups: list[Group]) -> None:
+    """Refuse the first row whose place is outside the tumour, whatever the law. A fit's verdict checks the others."""
+    rows = [f"{table.source}, line {line}" for table in tables_of(case) for line in table.lines[table.entries[1]]]
+    for group in groups:
+        own, start = group.case, 0
+        sizing = {name for key, names in own.uses.items() if key.startswith(_SIZE_KEYS) for name in names}
+        slack = _IN_DOUBT if any(own.parameters[name].uncertain for name in sizing) else 1.0
+        for readings in group.readings:
+            if isinstance(readings, SigmaReadings) and not own.problem.well_mixed:
+                beyond, where = _beyond(own.problem, readings, slack, rows[group.slots[start]])
+                if (wrong := beyond > _ROUNDING * own.problem.shape.radius).any():
+                    first = int(np.argmax(wrong))
+                    place = np.array2string(readings.places[first], precision=6, separator=", ").rstrip(".")
+                    raise InputError(
+                        f"{rows[group.slots[start + first]]}: the {readings.placed_by} {place} is {where}; check its "
+                        "unit and the tumour's size, or leave such rows out with where"
+                    )
+            start += len(readings.times)
+
+
+def _beyond(problem: Problem, readings: SigmaReadings, slack: float, row: str) -> tuple[Array, str]:
+    """How far each place is outside the largest tumour that there can be at its time, and what to call that."""
+    fastest = max(problem.growth(np.linspace(min(problem.sigma_range[0], 0), problem.sigma_scale, 201)).max(), 0.0)
+    gain = slack**problem.dimension * np.exp(np.minimum(fastest * readings.times, 100))
+    if problem.duct and readings.placed_by == "point":
+        unmoved = shapely.distance(problem.duct.region, shapely.points(readings.places))
+        past_wall = shapely.distance(shapely.Polygon(problem.duct.wall.polygon), shapely.points(readings.places))
+        return np.where(gain > 1, past_wall - (slack - 1) * problem.duct.radius, unmoved), "outside the tumour"
+    try:
+        first = Round.of(problem)
+    except InputError:
+        if problem.solid or problem.dimension == 3:
+            raise
+        raise InputError(
+            f"{row}: {readings.placed_by} needs a round, symmetric case; give the place by x and y"
+        ) from None
+    size = gain * (first.outer**problem.dimension - first.inner**problem.dimension)
+    outer = size ** (1 / problem.dimension) if problem.solid else np.full(len(gain), first.outer)
+    inner = np.maximum(outer**problem.dimension - size, 0) ** (1 / problem.dimension) * (not problem.solid)
+    outer = outer * (1.0 if problem.solid else slack)
+    if readings.placed_by == "depth":
+        return readings.places - (outer - inner), "past the centre" if problem.solid else "past the far side of the rim"
+    radii = norm(readings.places) if readings.placed_by == "point" else readings.places
+    return np.maximum(radii - outer, inner - radii), "outside the tumour"

@@ -1,0 +1,96 @@
+"""The solves that a case's measurements need. Rows with the same parameters share one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dcis_fem.arrays import Indices
+from dcis_fem.errors import InputError, about
+from dcis_fem.measurements.readings import MeasureReadings, Readings, SigmaReadings
+from dcis_fem.model.case import Case
+from dcis_fem.model.data import MAX_SOLVES, DataTable
+from dcis_fem.model.parameters import Parameter
+from dcis_fem.model.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """One solve.
+
+    Attributes:
+        case: With the rows' values of the parameters, and ending with the last measurement.
+        readings: What to read from the solution.
+        slots: For each value that they give, its place among the entries of all the case's tables.
+    """
+
+    case: Case
+    readings: tuple[Readings, ...]
+    slots: Indices
+
+
+def tables_of(case: Case) -> list[DataTable]:
+    """The case's tables; an error if one has neither a file nor a data frame."""
+    if None in case.data:
+        raise InputError(f"data.{case.data.index(None) + 1}.file: missing; name one, or pass recover a data frame")
+    return [table for table in case.data if table]
+
+
+def without_idle_doubt(case: Case, traced: bool) -> Case:
+    """The case, in which a parameter that every row sets is no longer one to estimate."""
+    tables = tables_of(case)
+    if traced or not tables:
+        return case
+    everywhere = set.intersection(*(set(table.settings) for table in tables))
+    constants = {name: Parameter(name, case.parameters[name].value) for name in everywhere}
+    return replace(case, parameters={**case.parameters, **constants})
+
+
+def groups_of(case: Case, traced: bool) -> list[Group]:
+    """The groups of a case's rows. If its probes are `traced`, the first group is the case as declared, with them."""
+    members: dict[tuple[tuple[str, float], ...], list[tuple[DataTable, Indices, int]]] = {(): []} if traced else {}
+    offset = 0
+    for table in tables_of(case):
+        settings, which = table.groups
+        of_entry = which[table.entries[1]]
+        order = np.argsort(of_entry, kind="stable")
+        for own, entries in zip(settings, np.split(order, np.cumsum(np.bincount(of_entry))[:-1]), strict=True):
+            members.setdefault(tuple(sorted(own.items())), []).append((table, entries, offset))
+        offset += len(of_entry)
+    if len(members) > MAX_SOLVES:
+        raise InputError(
+            f"data: the rows need {len(members):,} distinct solves, past the limit of {MAX_SOLVES:,}; thin them"
+        )
+    return [_group(case, dict(key), parts, traced and not key) for key, parts in members.items()]
+
+
+def _group(case: Case, settings: dict[str, float], parts: list[tuple[DataTable, Indices, int]], traced: bool) -> Group:
+    if not parts:
+        return Group(case, (), np.empty(0, dtype=int))
+    readings, slots = [], []
+    for table, entries, offset in parts:
+        for index, name in enumerate(table.quantities):
+            if len(own := entries[table.entries[0][entries] == index]):
+                readings.append(_readings(table, name, table.entries[1][own]))
+                slots.append(offset + own)
+    table, entries, _ = parts[0]
+    with about(f"{table.source}, line {table.lines[table.entries[1][entries]].min()}"):
+        case = case.with_values(settings) if settings else case
+    last = max(float(one.times.max()) for one in readings)
+
+    def for_the_rows(problem: Problem) -> Problem:
+        if traced:
+            return replace(problem, end_time=max(last, problem.end_time))
+        # A probe that nobody read must not stop the run.
+        return replace(
+            problem, end_time=last, probes=problem.probes if problem.well_mixed else problem.shape.safe_probe[None]
+        )
+
+    return Group(case.changed(for_the_rows), tuple(readings), np.concatenate(slots))
+
+
+def _readings(table: DataTable, quantity: str, rows: Indices) -> Readings:
+    times = table.coordinates["t"][rows]
+    if quantity != "sigma":
+        return MeasureReadings(times, quantity)
+    placed_by, places = table.places
+    return SigmaReadings(times, places[rows], placed_by)

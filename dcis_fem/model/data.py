@@ -1,0 +1,89 @@
+"""Tables of measurements: sizes of tumours, and σ at any place and time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from dcis_fem.arrays import Array, Indices
+
+COORDINATES = ("t", "x", "y", "z", "r", "depth")
+MAX_ROWS = 200_000
+MAX_SOLVES = 2_000
+"""Distinct combinations of the parameters that vary by row. Each costs a solve for every trial."""
+MOST_SERIES_DRAWN = 10
+"""With more, their colours could not be told apart, and a picture shows them as one."""
+MAX_TIMES = 5_000
+"""Distinct times in one table. The solution is read afresh at each."""
+
+
+@dataclass(frozen=True, eq=False)
+class DataTable:
+    """The chosen rows of one [[data]] table, in the case's units.
+
+    Attributes:
+        source: What messages call it: its file's name.
+        lines: Each row's line in that file.
+        coordinates: t, and the columns that say where σ was measured.
+        settings: The parameters that vary by row.
+        quantities: "sigma" or a measure's name → what was measured, with NaN in a row that lacks it.
+        noise: The standard deviation of a measurement, for the quantities for which it is given.
+        notes: What was done to the file's rows.
+    """
+
+    source: str
+    lines: Indices
+    coordinates: Mapping[str, Array]
+    settings: Mapping[str, Array]
+    quantities: Mapping[str, Array]
+    noise: Mapping[str, float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def entries(self) -> tuple[Indices, Indices]:
+        """For each number that was measured: the index of its quantity, and its row. They go quantity by quantity."""
+        quantities, rows = np.nonzero(np.isfinite(list(self.quantities.values())))
+        return quantities, rows
+
+    @cached_property
+    def values(self) -> Array:
+        """Of the entries."""
+        return np.array(list(self.quantities.values()))[self.entries]
+
+    @cached_property
+    def groups(self) -> tuple[list[dict[str, float]], Indices]:
+        """Each distinct combination of the settings, and which of them each row has."""
+        return _distinct(self.settings, len(self.lines))
+
+    @cached_property
+    def places(self) -> tuple[str, Array]:
+        """How σ's places are given, as "point", "r" or "depth", and each row's. In 3D a point is given by its r."""
+        given = self.coordinates
+        if "z" in given:
+            return "r", np.sqrt(given["x"] ** 2 + given["y"] ** 2 + given["z"] ** 2)
+        if by_distance := given.keys() & {"r", "depth"}:
+            return min(by_distance), given[min(by_distance)]
+        return "point", np.column_stack([given["x"], given["y"]]) if "x" in given else np.zeros((len(self.lines), 2))
+
+    @cached_property
+    def abscissa(self) -> str:
+        """The coordinate or parameter along which the rows differ most, against which they are drawn."""
+        return max(self.conditions, key=lambda name: len(np.unique(self.conditions[name])))
+
+    @cached_property
+    def conditions(self) -> dict[str, Array]:
+        """The coordinates and the settings together. A place that a row lacks is 0."""
+        return {name: np.nan_to_num(values) for name, values in {**self.coordinates, **self.settings}.items()}
+
+    def series(self, abscissa: str) -> tuple[list[dict[str, float]], Indices]:
+        """Each distinct combination of the other conditions that vary, and which of them each row has."""
+        others = {name: own for name, own in self.conditions.items() if name != abscissa and np.ptp(own)}
+        return _distinct(others, len(self.lines))
+
+
+def _distinct(columns: Mapping[str, Array], rows: int) -> tuple[list[dict[str, float]], Indices]:
+    if not columns:
+        return [{}], np.zeros(rows, dtype=int)
+    distinct, which = np.unique(np.column_stack(list(columns.values())), axis=0, return_inverse=True)
+    return [dict(zip(columns, row, strict=True)) for row in distinct.tolist()], which
