@@ -15,6 +15,7 @@ STUDIES = (
     "uncertainty",
     "unseen",
     "profiles",
+    "spheroids",
     "optimisers",
     "ducts",
 )

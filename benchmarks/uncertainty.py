@@ -34,11 +34,11 @@ def outcome(fit: dcis_fem.Fit) -> tuple[bool, float, float, float, int]:
 
 def drawn_fit(solver: str, seed: int) -> tuple[dcis_fem.Fit, dict[str, float]]:
     """The fit of an experiment whose true values are drawn from the declared priors; and those values."""
-    random = np.random.default_rng([seed, 1])
+    random = np.random.default_rng([seed, 2])
     truth = {name: random.normal(*prior) for name, prior in PRIORS.items()}
     actual = DECLARED | {f"parameters.{name}": value for name, value in truth.items()}
     maker = dcis_fem.load_example("trefoil", actual | ({} if solver == "radial" else RADIAL))
-    trace = dcis_fem.simulate(maker).trace.with_noise(0.01, seed)
+    trace = dcis_fem.simulate(maker).trace.with_noise(0.01, 1000 + seed)
     return dcis_fem.recover(dcis_fem.load_example("trefoil", DECLARED | {"numerics.solver": solver}), trace), truth
 
 

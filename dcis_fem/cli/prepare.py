@@ -12,7 +12,7 @@ from typer import Argument, Option
 from dcis_fem.cli import options
 from dcis_fem.cli.console import say, say_notes, say_table
 from dcis_fem.errors import InputError
-from dcis_fem.examples import example_path, is_example
+from dcis_fem.examples import example_path, is_copy, is_example, tables_of_example
 from dcis_fem.parallel import launched_world, on_root
 
 if TYPE_CHECKING:
@@ -21,18 +21,23 @@ if TYPE_CHECKING:
 _SHOWN = 20
 
 
+def _check_free(path: Path, overwrite: bool, is_ours: Callable[[Path], bool]) -> None:
+    """Refuse a name that is taken. With `overwrite`, it may be taken by a file that `is_ours`."""
+    if not os.path.lexists(path):
+        return
+    if path.is_symlink() or not path.is_file() or not is_ours(path):
+        raise InputError(
+            f"{path} exists, and is not as dcis-fem wrote it, so not even --overwrite replaces it; "
+            "move it, or choose another name or folder"
+        )
+    if not overwrite:
+        raise InputError(f"{path} exists; choose another name, or add --overwrite")
+
+
 def _write_new(path: Path, overwrite: bool, content: bytes, is_ours: Callable[[Path], bool]) -> None:
-    """Write one file. With `overwrite`, it may take the place of one that `is_ours`."""
     try:
-        if os.path.lexists(path):
-            if path.is_symlink() or not path.is_file() or not is_ours(path):
-                raise InputError(
-                    f"{path} exists, and is not as dcis-fem wrote it, so not even --overwrite replaces it; "
-                    "move it, or choose another name"
-                )
-            if not overwrite:
-                raise InputError(f"{path} exists; choose another name, or add --overwrite")
-            path.unlink()
+        _check_free(path, overwrite, is_ours)
+        path.unlink(missing_ok=True)
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("xb") as file:
             file.write(content)
@@ -42,13 +47,27 @@ def _write_new(path: Path, overwrite: bool, content: bytes, is_ours: Callable[[P
 
 def init(
     path: Annotated[Path, Argument(metavar="[FILE]", help="The case file to write.")] = Path("duct.toml"),
-    example: Annotated[str, Option(metavar="NAME", help="duct, chamber, oxygen, or one of the paper's.")] = "duct",
+    example: Annotated[
+        str, Option(metavar="NAME", help="duct, spheroid, chamber, oxygen, or one of the paper's.")
+    ] = "duct",
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a commented case file to start from."""
     path = path / f"{example}.toml" if path.is_dir() else path
-    on_root(lambda: _write_new(path, overwrite, example_path(example).read_bytes(), is_example), launched_world())
-    say(f"Wrote {path}. Its comments say how to run it.")
+    contents = {path: example_path(example).read_bytes()}
+    tables = {path.parent / table.name: table.read_bytes() for table in tables_of_example(example)}
+    if path in tables:
+        raise InputError(f"{path} is the name of the example's table; choose another for the case")
+
+    def write() -> None:
+        new = {file: content for file, content in tables.items() if not (file.is_file() and is_copy(file, content))}
+        for file in contents | new:
+            _check_free(file, overwrite, is_example)
+        for file, content in (contents | new).items():
+            _write_new(file, overwrite, content, is_example)
+
+    on_root(write, launched_world())
+    say(f"Wrote {' and '.join(map(str, contents | tables))}. Its comments say how to run it.")
 
 
 def mesh(

@@ -1,6 +1,7 @@
 """Case files and data that come with the package."""
 
 import hashlib
+import tomllib
 from pathlib import Path
 
 from dcis_fem.errors import InputError
@@ -22,10 +23,24 @@ def example_path(name: str) -> Path:
     return paths[name]
 
 
+def tables_of_example(name: str) -> list[Path]:
+    """The packaged files that an example's [[data]] names."""
+    return [FOLDER / table["file"] for table in tomllib.loads(example_path(name).read_text("utf-8")).get("data", ())]
+
+
+def is_copy(path: Path, content: bytes) -> bool:
+    """Whether a file can be read, and holds just these bytes."""
+    return _small_content(path) == content
+
+
 def is_example(path: Path) -> bool:
     """Whether a file is one of the examples, unedited."""
-    if path.stat().st_size > _LARGEST:
-        return False
-    content = path.read_bytes()
-    current = (example.read_bytes() for example in FOLDER.glob("*.toml"))
+    content, current = _small_content(path), (example.read_bytes() for example in FOLDER.glob("*.toml"))
     return hashlib.sha256(content).hexdigest() in _RELEASED or content in current
+
+
+def _small_content(path: Path) -> bytes:
+    try:
+        return path.read_bytes() if path.stat().st_size <= _LARGEST else b""
+    except OSError:
+        return b""

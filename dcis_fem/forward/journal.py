@@ -11,7 +11,7 @@ from dcis_fem.arrays import Array, Record, nest_all, parts
 from dcis_fem.measurements.readings import Readings, Snapshot
 from dcis_fem.model.case import Case
 from dcis_fem.model.measures import measure_names
-from dcis_fem.results.response import Response
+from dcis_fem.results.response import UNSOLVED, Response
 from dcis_fem.results.run import Frame
 
 
@@ -83,9 +83,7 @@ class Journal:
     def failed_at_once(self, probes: int, cause: str) -> Response:
         """The response of a solve that has not even a first state."""
         self._rows.append(np.zeros(3 + probes))
-        for read in self._read:
-            read[1] = 1.0
-        return self.response("solve_failed", f"The run stopped at t = 0: {cause}.")
+        return self.response(UNSOLVED, f"The run stopped at t = 0: {cause}.")
 
     def measures(self) -> dict[str, Array]:
         if not self._measures:

@@ -95,7 +95,7 @@ class Model:
         if len(responses) == 1:
             return replace(responses[0], samples=samples, outside=outside)
         lows, highs = zip(*(response.sigma_range for response in responses), strict=True)
-        worst = next((response for response in responses if response.status != "completed"), responses[0])
+        worst = max(responses, key=lambda response: (response.empty, response.status != "completed"))
         schedule: Record = {}
         for index, response in enumerate(responses):
             schedule |= nest(f"group {index}", response.schedule)

@@ -54,9 +54,17 @@ class Duct:
         return float(np.sqrt(signed_area(self.wall.polygon) / np.pi))
 
     @property
-    def curves(self) -> tuple[Curve, Curve]:
-        """The free boundary, and then the fixed one."""
-        return self.lumen, self.wall
+    def outlines(self) -> tuple[Array, Array]:
+        """Points along the free boundary, and then along the fixed one."""
+        return self.lumen.polygon, self.wall.polygon
+
+    @property
+    def some_points(self) -> Array:
+        """A sample of places in the tumour, and on its boundaries."""
+        low, high = self.wall.points.min(axis=0), self.wall.points.max(axis=0)
+        grid = np.stack(np.meshgrid(*np.linspace(low, high, 40).T), axis=-1).reshape(-1, 2)
+        inside = grid[shapely.contains_xy(self.region, *grid.T)]
+        return np.vstack([inside, self.wall.polygon[::16], self.lumen.polygon[::16]])
 
     @cached_property
     def region(self) -> shapely.Polygon:

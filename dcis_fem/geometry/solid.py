@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import shapely
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
@@ -35,12 +34,16 @@ class Solid:
         return self.radius
 
     @property
-    def curves(self) -> tuple[Curve]:
-        return (self.surface,)
+    def outlines(self) -> tuple[Array]:
+        """Points along its one boundary."""
+        return (self.surface.points,)
 
-    @cached_property
-    def region(self) -> shapely.Polygon:
-        return shapely.Polygon(self.surface.points)
+    @property
+    def some_points(self) -> Array:
+        """A sample of places in it, on rays from its centre."""
+        return (np.linspace(0, 1, 21)[:, None, None] * self.surface.points[:: len(self.surface.points) // 16]).reshape(
+            -1, 2
+        )
 
     @property
     def safe_probe(self) -> Array:

@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from dcis_fem.inverse.bands import bootstrap_band, formula_band, free_law_band, holding, levels
+from dcis_fem.arrays import Array
+from dcis_fem.inverse.bands import bootstrap_band, formula_band, free_law_band, holding, joined, levels
 from dcis_fem.inverse.descent import Descent
 from dcis_fem.inverse.estimates import correlation, estimate_parameters
 from dcis_fem.inverse.evaluator import Evaluator
@@ -20,13 +21,14 @@ from dcis_fem.inverse.plausible_laws import plausible_laws
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.sensitivity import sensitivities
 from dcis_fem.inverse.solution import Solution
-from dcis_fem.inverse.starts import Finish, Start, as_good, run_starts, spread_starts
+from dcis_fem.inverse.starts import Finish, Start, as_good, from_other_shapes, run_starts, spread_starts
 from dcis_fem.inverse.traces import TraceObservation, traces_among
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.inverse.unknowns import Axis, FormulaBlock, Unknowns
 from dcis_fem.inverse.verdict import SPLINE_TOLERANCE, unexplained
 from dcis_fem.results.estimate import Estimate
-from dcis_fem.results.response import REJECTED, Response
+from dcis_fem.results.fit import Band
+from dcis_fem.results.response import Response
 
 _OUTSIDE = 0.1  # the share of its points at which a rival's law must leave the band to count as another law
 
@@ -37,9 +39,13 @@ def solve_least_squares(evaluator: Evaluator, question: Question) -> Solution:
     fit_from, finishes = partial(_fit_from, question, axes), []
     if settings.starts > 1:
         finishes = run_starts(evaluator, spread_starts(axes, settings.starts, settings.seed), fit_from)
-    fit = fit_from(evaluator, Start(finishes[0].trial.values if finishes else {}))
+    start = Start(finishes[0].trial.values if finishes else {})
+    fit = fit_from(evaluator, start)
     assert fit is not None  # the declared values, and those at which a fit ended, do make a problem
-    solution = _assessed(fit, question)
+    rivals: list[Descent] = []
+    if not (question.formula or any(seen.falls_with_uptake for seen in evaluator.observations)):
+        fit, *rivals = from_other_shapes(fit, partial(fit_from, evaluator), start)
+    solution = _assessed(fit, question, rivals)
     return _with_rivals(solution, fit, finishes, settings.starts) if settings.starts > 1 else solution
 
 
@@ -48,27 +54,38 @@ def _fit_from(question: Question, axes: Sequence[Axis], evaluator: Evaluator, st
     block = question.formula and FormulaBlock(question.formula, question.numbers)
     if start.values:
         first = block.law(np.empty(0), start.values) if block else LinearLaw(evaluator.experiments[0].rate)
-        if any(response.status == REJECTED for response in evaluator.explore(Trial(first, start.values))):
+        if any(response.empty for response in evaluator.explore(Trial(first, start.values))):
             return None
     if block:
         return fit_formula(evaluator, Unknowns(axes, block), start.values)
-    guess = LinearLaw(start.strength * first_guess(evaluator, start.values).rate)
+    guess = first_guess(evaluator, start.values, start.bend)
+    guess = replace(guess, rate=start.strength * guess.rate)
     fit = SplineFit(evaluator, question.settings, axes, Trial(guess, start.values))
     fit.run()
     return fit if question.settings.spline_intervals else fit.with_enough_knots()
 
 
-def _assessed(fit: Descent, question: Question) -> Solution:
+def _band_of(fit: SplineFit, linear: Linearisation, interval: tuple[float, float]) -> tuple[Band, Array]:
+    """A free law's band, and draws of the parameters' coordinates."""
+    sigma, size = levels(fit.space.span), float(np.abs(fit.trial.law(levels(interval))).max())
+    draws = plausible_laws(linear, fit.space, sigma, size or fit.space.unit)
+    return free_law_band(sigma, draws.laws, fit.space.zero_at_zero), draws.parameters
+
+
+def _assessed(fit: Descent, question: Question, rivals: Sequence[Descent] = ()) -> Solution:
+    """The band holds those of the rivals too."""
     evaluator, settings = fit.evaluator, question.settings
     responses, linear = evaluator.respond([fit.trial])[0], Linearisation.of(fit)
     sound = fit.settled and not unexplained(evaluator, responses, SPLINE_TOLERANCE)
     interval, posterior = _interval(fit, responses), fit.posterior()
     details = {"effective_parameters": posterior.parameters}
     if isinstance(fit, SplineFit):
-        sigma, size = levels(fit.space.span), float(np.abs(fit.trial.law(levels(interval))).max())
-        draws = plausible_laws(linear, fit.space, sigma, size or fit.space.unit)
-        band = free_law_band(sigma, draws.laws, fit.space.zero_at_zero)
-        estimates, allowed = estimate_parameters(fit, linear, draws.parameters, follow=sound)
+        band, draws = _band_of(fit, linear, interval)
+        for rival in rivals:
+            assert isinstance(rival, SplineFit)
+            theirs, their_draws = _band_of(rival, Linearisation.of(rival), interval)
+            band, draws = joined(band, theirs), np.vstack([draws, their_draws])
+        estimates, allowed = estimate_parameters(fit, linear, draws, follow=sound)
         details |= {"penalty": posterior.penalty, "spline_intervals": len(fit.space.knots) - 7}
     else:
         reached = [end for response in responses for end in response.sigma_range]

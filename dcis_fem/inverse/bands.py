@@ -62,6 +62,12 @@ def holding(band: Band, laws: Sequence[Law]) -> Band:
     return Band(band.sigma, np.nanmin(values, axis=0), np.nanmax(values, axis=0), band.source)
 
 
+def joined(band: Band, other: Band) -> Band:
+    """The band, widened to hold another."""
+    lower, upper = other(band.sigma)
+    return Band(band.sigma, np.minimum(band.lower, lower), np.maximum(band.upper, upper), band.source)
+
+
 def bootstrap_band(fit: Descent, band: Band, replicates: int, seed: int) -> Band:
     """The band, widened to that of refits to resampled residuals, which need no linearisation.
 
@@ -86,7 +92,7 @@ def bootstrap_band(fit: Descent, band: Band, replicates: int, seed: int) -> Band
                 points[index] = fit.minimiser(design, target, penalty, mean)
     laws = np.array([fit.unknowns.trial(point).law(band.sigma) for point in points])
     refits = band_of_draws(band.sigma, laws, f"bootstrap of {replicates}")
-    return Band(band.sigma, np.minimum(band.lower, refits.lower), np.maximum(band.upper, refits.upper), refits.source)
+    return joined(refits, band)
 
 
 def relative_width(law: Law, band: Band, interval: tuple[float, float]) -> float:

@@ -22,6 +22,7 @@ FINE = 1e-4
 """A step of this size, relative to the unknowns, is negligible."""
 _MOST_STEPS, _MOST_FAILURES = 10, 3  # on one Jacobian
 _MOST_PLANS = 3
+_LEAPS, _MOST_LEAPS = (-2.0, -1.0, -0.4, 0.4, 1.0, 2.0), 3  # in a coordinate, where 1 is a factor of e
 _DAMPINGS = np.logspace(-5, 3, 25)  # relative to the Jacobian's size
 
 
@@ -204,6 +205,33 @@ class Descent:
         self.noises = [seen.noise_of(misses) for seen, misses in pairs]
 
     def settle(self) -> None:
+        """Descend to a minimum. Where the slopes are blind, before or after, look further afield."""
+        self._leave_plateau()
+        self._converge()
+        for _ in range(_MOST_LEAPS):
+            if not self._leave_plateau():
+                return
+            self._converge()
+
+    @property
+    def on_a_plateau(self) -> bool:
+        pairs = zip(self.evaluator.observations, by_observation(self.noises, self.misses), strict=True)
+        return any(seen.on_a_plateau(misses) for seen, misses in pairs)
+
+    def _leave_plateau(self) -> bool:
+        """If the point is on one, move to the best of some long leaps along each parameter. True if one was better."""
+        if not (self.unknowns.parameters and self.on_a_plateau):
+            return False
+        count, (_, lower, upper) = self.unknowns.parameters, self.unknowns.constraints
+        points = self.point + np.vstack([leap * np.eye(count, len(self.point)) for leap in _LEAPS])
+        points[:, :count] = np.clip(points[:, :count], lower[:count], upper[:count])
+        rows = self.evaluator.respond([self.unknowns.trial(point) for point in points])
+        tried = [(self.point, self.misses), *zip(points, map(self.evaluator.misses, rows), strict=True)]
+        best = int(np.nanargmin([self.objective(misses, point, 0.0) for point, misses in tried]))
+        self.point, self.misses = tried[best]
+        return best > 0
+
+    def _converge(self) -> None:
         """Alternate new Jacobians and descents, until a descent ends near where its Jacobian was taken."""
         plans, self.settled = 0, False
         for _ in range(self.most_jacobians):

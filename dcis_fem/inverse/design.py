@@ -20,7 +20,7 @@ from dcis_fem.inverse.unknowns import Axis, FormulaBlock, Unknowns
 from dcis_fem.model.laws import Law
 from dcis_fem.model.parameters import DECLARED
 from dcis_fem.parallel import parallel_map
-from dcis_fem.results.response import REJECTED, ForwardModel
+from dcis_fem.results.response import ForwardModel
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -89,7 +89,7 @@ class Planner:
         def readings(point: Array) -> Array:
             trial = self._unknowns.trial(point)
             response = model.respond(trial.law, trial.values, schedule)
-            if response.status == REJECTED or response.times[-1] < times[-1] * (1 - 1e-9):
+            if response.empty or response.times[-1] < times[-1] * (1 - 1e-9):
                 raise RunError(f"{response.message} Probes can be ranked only for a run that reaches its end time.")
             read = replace(response, sensors=model.sensors_at(trial.values)).reading
             return np.array([read(probe, times) for probe in range(len(points))])

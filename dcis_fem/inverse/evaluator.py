@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from dcis_fem.arrays import Array, Record
-from dcis_fem.errors import InputError
+from dcis_fem.errors import InputError, RunError
 from dcis_fem.inverse.observations import Experiment, Observation, paired
 from dcis_fem.inverse.routes import Route
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.parallel import parallel_map
-from dcis_fem.results.response import REJECTED, Response
+from dcis_fem.results.response import Response
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -78,6 +78,8 @@ class Evaluator:
     def plan(self, trial: Trial) -> list[Response]:
         """The responses at full accuracy. Later solves agree with them at this trial, and vary smoothly about it."""
         responses = self._solve([trial], [Route.exact(one) for one in self.experiments])[0]
+        if empty := next((response for response in responses if response.empty), None):
+            raise RunError(f"The model cannot be solved for this law and these values. {empty.message}")
         self._routes = [
             Route.planned(one, _identity(trial, one), exact, rough)
             for one, exact, rough in zip(self.experiments, responses, self.explore(trial), strict=True)
@@ -100,12 +102,14 @@ class Evaluator:
         return self._solve(trials, self._routes)
 
     def misses(self, responses: Sequence[Response]) -> Array:
-        """u − g in each bin of each observation. It is NaN if the trial's values make no problem."""
+        """u − g in each bin of each observation. It is NaN if the trial has no solution."""
         found = np.concatenate([seen.residuals(response) for seen, response in paired(self.experiments, responses)])
-        return found * np.nan if any(response.status == REJECTED for response in responses) else found
+        return found * np.nan if any(response.empty for response in responses) else found
 
     def misfit(self, responses: Sequence[Response]) -> float:
         """The largest, over the traces, of the root mean square of u − g in the bins, over the trace's size."""
+        if any(response.empty for response in responses):
+            return np.inf
         pairs = paired(self.experiments, responses)
         return max(float(np.sqrt(np.mean(seen.residuals(response) ** 2)) / seen.size) for seen, response in pairs)
 

@@ -1,6 +1,7 @@
 """A first law, from the data and the problem's scales alone."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.model.parameters import DECLARED, Values
 
+_HOPELESS = 1e30  # the miss of a law too weak to have a steady state: σ would be far too high
 _SCAN = (-3, -1.5, 1.5, 3, 4.5, 6)  # in log(rate), about the problem's own rate
 
 
@@ -26,15 +28,40 @@ class LinearLaw:
         return repr(self).encode()
 
 
-def first_guess(evaluator: Evaluator, values: Values = DECLARED) -> LinearLaw:
-    """The linear law that fits best, to within about 20 %, by secant steps in log(rate)."""
+type Bend = Literal["saturating", "convex"]
+
+
+@dataclass(frozen=True)
+class BentLaw:
+    """A law that is about rate·top at the highest level: half on at a twentieth of that level, or a parabola."""
+
+    rate: float
+    top: float
+    bend: Bend
+
+    def __call__(self, sigma: Array, /) -> Array:
+        share = np.asarray(sigma) / self.top
+        return self.rate * self.top * share * (np.abs(share) if self.bend == "convex" else 1 / (np.abs(share) + 0.05))
+
+    @property
+    def identity(self) -> bytes:
+        return repr(self).encode()
+
+
+def first_guess(evaluator: Evaluator, values: Values = DECLARED, bend: Bend | None = None) -> LinearLaw | BentLaw:
+    """The linear law, or the one with a bend, that fits best: to within about 20 %, by secant steps in log(rate)."""
+
+    def law(position: float) -> LinearLaw | BentLaw:
+        rate = float(np.exp(position))
+        return BentLaw(rate, evaluator.interval[1], bend) if bend else LinearLaw(rate)
+
     natural = float(np.mean(np.log([experiment.rate for experiment in evaluator.experiments])))
     residuals: dict[float, Array] = {}
     deviations = np.concatenate([seen.deviations for seen in evaluator.observations])
 
     def visit(position: float) -> None:
-        responses = evaluator.explore(Trial(LinearLaw(float(np.exp(position))), values))
-        residuals[position] = evaluator.misses(responses) / deviations
+        responses = evaluator.explore(Trial(law(position), values))
+        residuals[position] = np.nan_to_num(evaluator.misses(responses) / deviations, nan=_HOPELESS)
 
     def ranked() -> list[float]:
         return sorted(residuals, key=lambda position: float(residuals[position] @ residuals[position]))
@@ -54,4 +81,4 @@ def first_guess(evaluator: Evaluator, values: Values = DECLARED) -> LinearLaw:
         if min(abs(position - other) for other in residuals) < 0.2:
             break
         visit(position)
-    return LinearLaw(float(np.exp(ranked()[0])))
+    return law(ranked()[0])

@@ -10,6 +10,7 @@ from dcis_fem.inverse.descent import FRESH, Descent
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.noise import correlation_length, whiten
 from dcis_fem.inverse.splines import Splines
+from dcis_fem.inverse.traces import traces_among
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.inverse.unknowns import Axis, Unknowns
 from dcis_fem.model.settings import Recovery
@@ -27,7 +28,7 @@ class SplineFit(Descent):
         evaluator: The experiments.
         settings: For the spline's knots.
         axes: The uncertain parameters.
-        start: A linear law, and the parameters' first values.
+        start: A first law, and the parameters' first values.
     """
 
     negligible_gain = 0.2  # the choice of λ moves a free law by more than such a step would
@@ -37,7 +38,7 @@ class SplineFit(Descent):
         lows, highs = zip(*(response.sigma_range for response in evaluator.plan(start)), strict=True)
         whole = min(lows), max(highs)
         unit = float(start.law(np.abs(whole).max())) / np.sqrt(3)
-        self.space = Splines.over(whole, evaluator.interval, settings, unit)
+        self.space = Splines.over(whole, evaluator.interval, settings, unit, not traces_among(evaluator.observations))
         unknowns = Unknowns(axes, self.space)
         point = np.concatenate([unknowns.coordinates(start.values), self.space.approximate(start.law)])
         super().__init__(evaluator, unknowns, point)

@@ -44,6 +44,10 @@ class Observation(Protocol):
         """The response's numbers less the measured ones."""
         ...
 
+    def on_a_plateau(self, misses: Array) -> bool:
+        """Whether many numbers would not respond to a small step, as the radius of a core that the model lacks."""
+        ...
+
     def noise_of(self, misses: Array) -> Noise:
         """The noise by which to weigh a fit that has these misses."""
         ...

@@ -1,7 +1,7 @@
 """Fits from several starting points, to find out whether the best one is the only one."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.descent import Descent
 from dcis_fem.inverse.evaluator import BudgetSpent, Evaluator
+from dcis_fem.inverse.guess import Bend
 from dcis_fem.inverse.linearisation import NORMAL_95
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.inverse.unknowns import Axis
@@ -16,15 +17,17 @@ from dcis_fem.model.parameters import Values
 from dcis_fem.parallel import parallel_map
 
 _REACH = 3.0  # in a coordinate: how far from its first value an unknown is started, if its bounds allow more
+_NO_SUPPORT = 10.0  # in AIC: a fit that is worse by this much is ruled out
 _STRONGEST = 10.0  # the factor by which the first guess of a free law is made stronger or weaker
 
 
 @dataclass(frozen=True)
 class Start:
-    """Values of the parameters, and a factor on the first guess of a free law."""
+    """Values of the parameters, and for the first guess of a free law, a factor and any bend."""
 
     values: Values
     strength: float = 1.0
+    bend: Bend | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,3 +90,23 @@ def as_good(fit: Descent, finishes: Sequence[Finish]) -> list[Finish]:
     """Those that the data cannot tell from the fit."""
     own = Finish(Start({}), fit.trial, fit.misses).chi2(fit)
     return [finish for finish in finishes if finish.chi2(fit) - own < NORMAL_95**2]
+
+
+def from_other_shapes(first: Descent, fit_from: Callable[[Start], Descent | None], start: Start) -> list[Descent]:
+    """The free laws that the data allow, best first by AIC, from first guesses of other shapes too.
+
+    Sizes alone show only integrals of the law, which laws of quite different shapes may share. The evaluator is left
+    with a plan for the best.
+    """
+    fits = [first, *filter(None, [fit_from(replace(start, bend="saturating"))])]
+    if all(fit.on_a_plateau for fit in fits):
+        fits += filter(None, [fit_from(replace(start, bend="convex"))])
+    judge = min(fits, key=lambda fit: float(np.linalg.norm(fit.misses)))
+
+    def criterion(fit: Descent) -> float:
+        return Finish(start, fit.trial, fit.misses).chi2(judge) + 2 * fit.posterior().parameters
+
+    best, *others = sorted(fits, key=criterion)
+    best.evaluator.plan(best.trial)
+    best.misses = best.misses_at(best.point)
+    return [best, *(fit for fit in others if criterion(fit) - criterion(best) < _NO_SUPPORT)]

@@ -17,6 +17,7 @@ from dcis_fem.results.tables import FittedQuantity, FittedTable
 _FIRST_NOISE = 0.02  # of a quantity's size, until a fit shows more
 _UNLIKE = 3.0  # quantities of one kind share a noise level, unless one's misses are this many times another's
 _FEWEST_FOR_A_LEVEL = 5  # measurements; a quantity with fewer cannot have a noise level of its own
+_PRESENT, _PLATEAU = 0.1, 0.15  # a region of this size is there, and this share of them may not be absent in the model
 _CHANCE = 1e-3  # of calling the right model a misfit
 _FEWEST_IN_A_SERIES = 6  # with fewer in a solve, neighbours are found by their fitted values
 _BEYOND_STATED = 2.0  # residuals of this many times the noise that the user stated are a misfit
@@ -66,6 +67,10 @@ class TableObservation:
 
     def residuals(self, response: Response) -> Array:
         return response.samples[self._samples] / self._scales - self._values
+
+    def on_a_plateau(self, misses: Array) -> bool:
+        lacking = (np.abs(self._values + misses) < SOLVER_ACCURACY) & (self._values > _PRESENT)
+        return not self.falls_with_uptake and any(lacking[own].mean() > _PLATEAU for own in self._members)
 
     def noise_of(self, misses: Array) -> Noise:
         """The stated levels, and for the other quantities the root mean square of their misses."""

@@ -155,6 +155,9 @@ class TraceObservation:
         levels = self.simulated(response, self.times)
         return float(levels.min()), float(levels.max())
 
+    def on_a_plateau(self, misses: Array) -> bool:
+        return False
+
     def noise_of(self, misses: Array) -> Noise:
         if not self.noisy:
             return Noise(self.deviations)

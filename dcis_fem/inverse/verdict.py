@@ -12,6 +12,7 @@ from dcis_fem.results.response import Response
 SPLINE_TOLERANCE = 5e-4
 POLYNOMIAL_TOLERANCE = 5e-3
 """Misfits below these fractions of a trace's range may be due to the solver and the shape of the trial laws."""
+_GROSS = 0.25  # an error in an input beyond this is no longer described by a slope
 _IDLE = 1e-3  # a sensitivity below this is the solver's own error
 
 
@@ -34,7 +35,10 @@ def caveat(sensitivity: Mapping[str, float], width: float, zero_inputs: Mapping[
         return "", np.inf
     tolerable = width / factor
     error = f"A {key} of 1 % of {zero_inputs[key]}" if key in zero_inputs else f"An error of 1 % in {key}"
-    effect = f"{error} moves f by {factor:.2g} %, so {100 * tolerable:.2g} % would move it past its band."
+    limit = (
+        f"so {100 * tolerable:.2g} % would move it past its band" if tolerable < _GROSS else "far less than its band"
+    )
+    effect = f"{error} moves f by {factor:.2g} %, {limit}."
     name = key.partition(".")[2]
     place = "in its radius, or as geometry.lumen_shift" if key == "geometry.lumen" else f"in {key}"
     declare = f"give {name} an sd" if key.startswith("parameters.") else f"put a name {place}, and give that an sd"

@@ -16,7 +16,7 @@ NAMED_LAWS = {
     "michaelis-menten": "V_max*sigma/(K_m + sigma)",
     "hill": "V_max*sigma^n/(K_m^n + sigma^n)",
 }
-_LOW, _SATURATED = 1e-3, 0.3  # of σ's size, and of f's: a law that is this far on so early makes a front
+_LOW, _SATURATED = 1e-4, 0.3  # of σ's size, and of f's: a law that is this far on so early makes a front
 _REFINEMENTS, _PIECES = 5, 256  # of the interval in which a sign changes: together, down to rounding
 
 

@@ -97,21 +97,13 @@ class Problem:
     @cached_property
     def initial_points(self) -> Array:
         """A sample of places in the tumour at the start."""
-        import shapely
-
-        if self.well_mixed:
-            return self.probes
-        curves = self.shape.curves[::-1]
-        low, high = curves[0].points.min(axis=0), curves[0].points.max(axis=0)
-        grid = np.stack(np.meshgrid(*np.linspace(low, high, 40).T), axis=-1).reshape(-1, 2)
-        inside = grid[shapely.contains_xy(self.shape.region, *grid.T)]
-        return np.vstack([inside, *(curve.polygon[::16] for curve in curves)])
+        return self.probes if self.well_mixed else self.shape.some_points
 
     @cached_property
     def forcings(self) -> tuple[Forcing, ...]:
         """The data of the interface's and any wall's condition over the run."""
-        sides = () if self.well_mixed else zip(self.conditions, self.shape.curves, strict=True)
-        return tuple(Forcing(condition.data, curve.polygon, self.end_time, self.scan) for condition, curve in sides)
+        sides = () if self.well_mixed else zip(self.conditions, self.shape.outlines, strict=True)
+        return tuple(Forcing(condition.data, outline, self.end_time, self.scan) for condition, outline in sides)
 
     @property
     def boundary_samples(self) -> tuple[Array, ...]:
@@ -139,7 +131,7 @@ class Problem:
 
     @property
     def conditions(self) -> tuple[Condition, ...]:
-        """In the order of the shape's curves."""
+        """In the order of the shape's outlines."""
         return (self.interface_condition,) if self.solid else (self.interface_condition, self.wall_condition)
 
     @cached_property

@@ -13,7 +13,8 @@ from dcis_fem.model.sensor import Sensor
 
 USABLE = ("completed", "lumen_closed", "lumen_pinched", "wall_reached")
 """Statuses of a run that ended where the model does."""
-REJECTED = "rejected"
+REJECTED, UNSOLVED = "rejected", "unsolved"
+"""Statuses of a trial whose values make no problem, and of one whose steady nutrient could not be found."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,11 @@ class Response:
     sensors: tuple[Sensor, ...] = ()
     samples: Array = field(default_factory=lambda: np.empty(0))
     outside: Array = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def empty(self) -> bool:
+        """Whether there is not even a first state, so that the numbers mean nothing."""
+        return self.status in (REJECTED, UNSOLVED)
 
     @cached_property
     def _spline(self) -> Any:

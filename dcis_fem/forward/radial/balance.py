@@ -1,4 +1,4 @@
-"""The nutrient on one radial grid, by finite volumes:  (σ − σ_past)/τ + f(σ) = DΔσ."""
+"""The nutrient on one radial grid, by finite volumes:  (σ − σ_past)/τ − w·∂ᵣσ + f(σ) = DΔσ."""
 
 from dataclasses import dataclass
 
@@ -16,6 +16,8 @@ JUMP_WIDTH = 1e-5
 """Of its level: a jump of the law is spread over this."""
 _CONVERGED = 1e-4  # a relative Newton step this small leaves about its square
 _MOST_HALVINGS = 30
+_RUNAWAY = 1e30  # a step of this many times the table's range is about to overflow
+_NO_STEADY_STATE = "the nutrient grows without bound; check that the law can consume what the boundaries supply"
 
 
 class LawTable:
@@ -36,10 +38,15 @@ class LawTable:
         for jump in self.jumps:
             ramp = jump * (1 + JUMP_WIDTH * np.array([-1, 1]))
             levels = np.concatenate([levels[levels < ramp[0]], ramp, levels[levels > ramp[1]]])
-        rates = uptake.no_steeper_than(diffusion_rate / _THINNEST_FRONT**2)(levels)
+        rates = uptake(levels)
+        if uptake.nonnegative:  # nothing is consumed where there is nothing
+            rates = np.minimum(rates, diffusion_rate / _THINNEST_FRONT**2 * levels)
+            # Only a Newton step goes below zero, and the line that it meets there must lead it back.
+            levels, rates = np.append(-levels[1], levels), np.append(rates[0] - max(rates[1] - rates[0], 0), rates)
         with np.errstate(all="ignore"):
             self._slopes = np.diff(rates) / np.diff(levels)
         self._levels, self._inner, self._rates = levels, levels[1:-1], rates
+        self.highest = float(levels[-1])
 
     def with_slope(self, sigma: Array) -> tuple[Array, Array]:
         """f(σ) and f′(σ). The first and the last line go on for ever."""
@@ -56,6 +63,15 @@ class End:
     data: float
 
 
+@dataclass(frozen=True, eq=False)
+class Past:
+    """What ∂ₜσ brings into a step, for nodes that keep their share of the way across: τ, σ_past and their speed w."""
+
+    tau: float
+    sigma: Array
+    speed: Array
+
+
 class Balance:
     """The equations at the nodes of one grid.
 
@@ -68,8 +84,7 @@ class Balance:
         diffusivity: D.
         ends: The inner and the outer boundary.
         law: f.
-        past: σ_past at the nodes.
-        tau: τ, which is infinite for a steady nutrient.
+        past: None for a steady nutrient.
     """
 
     def __init__(
@@ -79,10 +94,9 @@ class Balance:
         diffusivity: float,
         ends: tuple[End, End],
         law: LawTable,
-        past: Array | float,
-        tau: float,
+        past: Past | None,
     ) -> None:
-        self._law, self._past, self._inertia, self._ends = law, past, 1 / tau, ends
+        self._law, self._past, self._ends = law, past, ends
         left, right = radii[:-1], radii[1:]
         self._widths = widths = right - left
         # No shell has the centre as its inside. Any conductance is exact there, if the volumes agree with it.
@@ -91,6 +105,10 @@ class Balance:
         faces = self._shells * widths * (left + right) / 2
         self._volumes = np.diff(np.concatenate([radii[:1] ** dimension, faces, radii[-1:] ** dimension])) / dimension
         self._conductances = diffusivity * self._shells
+        if past:  # the weights of the rise before and after each node, in w·∂ᵣσ
+            before, after = widths[:-1], widths[1:]
+            self._carried_before = past.speed[1:] * np.append(after / before / (before + after), 1 / widths[-1])
+            self._carried_after = past.speed[:-1] * np.append(1 / widths[0], before / after / (before + after))
         self._exchange, self._inflow = np.zeros(len(radii)), np.zeros(len(radii))
         self._held = {node: end.data for node, end in zip((0, -1), ends, strict=True) if end.condition.kind == "value"}
         for node, end in zip((0, -1), ends, strict=True):
@@ -115,11 +133,12 @@ class Balance:
             if step @ residual > 0:  # a law that decreases has turned the step uphill
                 step = self._newton_step(residual, np.maximum(slope, 0))
             if (np.abs(step) <= share * np.abs(sigma) + floor).all():
+                if np.abs(sigma).max() > self._law.highest:
+                    raise IntegrationError(_NO_STEADY_STATE)
                 return np.maximum(sigma + step, 0) if self._law.nonnegative else sigma + step
-            descent = -(step @ residual)
-            if not np.isfinite(descent):
+            if not np.abs(step).max() < _RUNAWAY * self._law.highest:
                 raise IntegrationError("the nutrient or the consumption law stopped being finite")
-            unchecked = not count
+            descent, unchecked = -(step @ residual), not count
             for jump in self._law.jumps:  # a node stops on a jump, or the next step would not know of it
                 passes = ((sigma - jump) * (sigma + step - jump) < 0) & (np.abs(sigma - jump) > JUMP_WIDTH * jump)
                 step, unchecked = np.where(passes, jump - sigma, step), unchecked or bool(passes.any())
@@ -137,7 +156,7 @@ class Balance:
         The next solution is then of fourth order. With cells of widths a and b beside it, a node's mean sink is
         s + (b − a)/3·s′ + (a² − ab + b²)/12·Δs.
         """
-        sink = self._law.with_slope(sigma)[0] + self._inertia * (sigma - self._past)
+        sink = self._law.with_slope(sigma)[0] + self._change(sigma)
         rises, before, after = np.diff(sink), self._widths[:-1], self._widths[1:]
         gradient = (rises[:-1] * after / before + rises[1:] * before / after) / (before + after)
         laplacian = np.diff(self._shells * rises) / self._volumes[1:-1]
@@ -146,11 +165,20 @@ class Balance:
         first, last = (1 / 6 if end.condition.sealed else 1 / 3 for end in self._ends)
         self._inflow = self._inflow - self._volumes * np.concatenate([[first * rises[0]], inner, [-last * rises[-1]]])
 
+    def _change(self, sigma: Array) -> Array | float:
+        """∂ₜσ at fixed radii."""
+        if not self._past:
+            return 0.0
+        change, rises = (sigma - self._past.sigma) / self._past.tau, sigma[1:] - sigma[:-1]
+        change[1:] -= self._carried_before * rises
+        change[:-1] -= self._carried_after * rises
+        return change
+
     def _residual(self, sigma: Array) -> tuple[Array, Array]:
         """What each volume loses, and f′."""
         rate, slope = self._law.with_slope(sigma)
         flux = self._conductances * (sigma[1:] - sigma[:-1])
-        loss = self._volumes * (rate + self._inertia * (sigma - self._past)) + self._exchange * sigma - self._inflow
+        loss = self._volumes * (rate + self._change(sigma)) + self._exchange * sigma - self._inflow
         loss[:-1] -= flux
         loss[1:] += flux
         for node in self._held:
@@ -158,13 +186,20 @@ class Balance:
         return loss, slope
 
     def _newton_step(self, residual: Array, slope: Array) -> Array:
-        diagonal = self._volumes * (slope + self._inertia) + self._exchange
-        diagonal[:-1] += self._conductances
-        diagonal[1:] += self._conductances
-        beside = -self._conductances
+        below = above = -self._conductances
+        if self._past:
+            slope = slope + 1 / self._past.tau
+            below, above = (
+                below + self._volumes[1:] * self._carried_before,
+                above - self._volumes[:-1] * self._carried_after,
+            )
+        diagonal = self._volumes * slope + self._exchange
+        diagonal[:-1] -= above
+        diagonal[1:] -= below
         for node in self._held:
-            beside[node] = 0.0
-        *_, step, singular = dgtsv(beside, diagonal, beside, -residual)
+            below[node] = above[node] = 0.0
+            diagonal[node] = 1.0
+        *_, step, singular = dgtsv(below, diagonal, above, -residual)
         if singular:
-            raise IntegrationError("the nutrient has no steady state; give a boundary a value, and not only a flux")
+            raise IntegrationError(_NO_STEADY_STATE)
         return np.asarray(step)

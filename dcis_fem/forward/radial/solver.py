@@ -1,6 +1,7 @@
 """Runs of the radial model."""
 
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -29,7 +30,7 @@ _ON_THE_SURFACE = 1e-5  # of the radius: a probe no further out than this is sti
 class RadialSolver:
     """A solve takes tens of milliseconds, so it saves no state.
 
-    Its schedule is the number of collocation `points`; or of `cells`, with the `times` of the steps.
+    Its schedule is the number of collocation `points`; or of `cells`, with what `VolumeSteps` follows.
     """
 
     def __init__(self, case: Case, readings: Sequence[Readings] = ()) -> None:
@@ -42,11 +43,18 @@ class RadialSolver:
         problem, journal = self._case.problem_at(values), Journal(self._readings)
         steps, plan = self._scheme(problem, law, schedule)
         try:
-            stop = _march(problem, steps, journal)
+            steps = iter(steps)
+            first = next(steps)
+            stop = _march(problem, chain([first], steps), journal)
         except IntegrationError as error:
             return journal.failed_at_once(len(problem.probes), str(error))
         if "cells" in plan and schedule is None and stop.status == "completed":
-            plan |= {"times": journal.times[1:]}
+            radii = first.profile.radii
+            plan |= {
+                "times": journal.times[1:],
+                "grid": (radii - radii[0]) / np.ptp(radii),
+                "sigma": first.profile.sigma,
+            }
         return journal.response(stop.status, stop.message, plan)
 
     def run(self, law: Law, monitor: Monitor | None = None, saved: Record | None = None) -> Run:
@@ -78,8 +86,7 @@ class RadialSolver:
             steps = collocation.collocation_steps(problem, numerics, uptake, points, _contact(problem)[0])
             return steps, {"points": np.array(points)}
         cells = max(int((numerics.radial_points or CELLS) * numerics.refinement), 8)
-        planned = schedule.get("times") if schedule else None
-        return VolumeSteps(problem, numerics, uptake, cells, planned), {"cells": np.array(cells)}
+        return VolumeSteps(problem, numerics, uptake, cells, schedule or {}), {"cells": np.array(cells)}
 
 
 def _contact(problem: Problem) -> Array:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, Record
 from dcis_fem.forward.bdf import even_steps, extrapolation, is_jump, next_time
 from dcis_fem.forward.ode import IntegrationError
 from dcis_fem.forward.radial.profile import Profile, RadialStep
@@ -32,20 +32,22 @@ class VolumeSteps:
         numerics: For the order and the tolerance, or for equal steps.
         uptake: The law.
         cells: Of the grid.
-        planned: The ends of another solve's steps, to be followed in place of an estimate of the error.
+        schedule: Another solve's. Its `times` are followed in place of an estimate of the error, and its first `grid`
+            and `sigma` are the first guess of a steady nutrient.
     """
 
-    def __init__(self, problem: Problem, numerics: Numerics, uptake: Uptake, cells: int, planned: Array | None) -> None:
+    def __init__(self, problem: Problem, numerics: Numerics, uptake: Uptake, cells: int, schedule: Record) -> None:
         self._problem, self._numerics = problem, numerics
         self._volumes = Volumes(problem, uptake, cells, numerics.time_order)
-        if planned is None and numerics.time_steps:
-            planned = even_steps(problem.end_time, numerics.time_steps, numerics.time_order)
-        self._planned = planned
+        self._guess = (schedule["grid"], schedule["sigma"]) if "grid" in schedule else None
+        self._planned: Array | None = schedule.get("times")
+        if self._planned is None and numerics.time_steps:
+            self._planned = even_steps(problem.end_time, numerics.time_steps, numerics.time_order)
         diffusion_time = np.inf if problem.steady else problem.shape.thickness**2 / problem.diffusivity / 100
         self._step = _FIRST_STEP * min(problem.end_time, diffusion_time)
 
     def __iter__(self) -> Iterator[RadialStep]:
-        problem, history = self._problem, [self._volumes.start()]
+        problem, history = self._problem, [self._volumes.start(self._guess)]
         yield RadialStep(history[0].profile, partial(self._within, history))
         for _ in range(step_allowance(problem, _MOST_STEPS) + (self._numerics.time_steps or 0)):
             if history[-1].time == problem.end_time:
@@ -69,6 +71,8 @@ class VolumeSteps:
         now = history[-1].time
         while True:
             time = self._next_time(history[-1])
+            if time == now:
+                raise IntegrationError("the solution changes faster than any step can follow")
             state = self._volumes.step(history, time)
             if self._planned is not None or len(history) == 1:
                 self._step = 2 * (time - now)

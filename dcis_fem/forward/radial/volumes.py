@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 from dcis_fem.arrays import Array
 from dcis_fem.forward.bdf import backward_difference, extrapolation
 from dcis_fem.forward.ode import IntegrationError
-from dcis_fem.forward.radial.balance import Balance, End, LawTable
+from dcis_fem.forward.radial.balance import Balance, End, LawTable, Past
 from dcis_fem.forward.radial.grading import graded, needs, serves
 from dcis_fem.forward.radial.profile import Profile
 from dcis_fem.forward.radial.symmetry import Round
@@ -31,16 +31,23 @@ class State:
 
     Attributes:
         log_size: The logarithm of the tumour's size over its first. The profile has the size that was predicted.
-        next_grid: The nodes that suit this profile best, as fractions of the way across.
+        law: By which it was solved.
     """
 
     profile: Profile
     log_size: float
-    next_grid: Array
+    law: LawTable
 
     @property
     def time(self) -> float:
         return self.profile.time
+
+    @cached_property
+    def next_grid(self) -> Array:
+        """The nodes that suit this profile best, as fractions of the way across."""
+        radii = self.profile.radii
+        best = graded(radii, needs(radii, self.profile.sigma, self.law), len(radii) - 1)
+        return (best - best[0]) / (best[-1] - best[0])
 
     @cached_property
     def on_next_grid(self) -> Array:
@@ -71,10 +78,11 @@ class Volumes:
         self._problem, self._cells, self._order, self._round = problem, cells, order, Round.of(problem)
         self._law = LawTable(uptake, problem.diffusivity / problem.shape.thickness**2)
 
-    def start(self) -> State:
+    def start(self, guess: tuple[Array, Array] | None) -> State:
+        """`guess` is a grid, as fractions of the way across, and a steady σ on it."""
         problem, ends = self._problem, self.radii(0.0)
         if problem.steady:
-            return self._state(0.0, *self._solve(0.0, ends, None, lambda _: 0.0, np.inf))
+            return self._state(0.0, *self._solve(0.0, ends, guess, lambda _: None))
         radii = np.linspace(*ends, self._cells + 1)
         return self._state(0.0, radii, problem.sigma_initial(self._points(radii), 0.0))
 
@@ -105,15 +113,18 @@ class Volumes:
         """The state of a given size. The history gives the first guess, and `earlier` states the nutrient's past."""
         tau, weights = backward_difference([one.time for one in earlier], time)
 
-        def past(radii: Array) -> Array | float:
-            if self._problem.steady:
-                return 0.0
-            sigma = np.dot(weights, [one.profile.between(radii) for one in earlier])
-            return np.maximum(sigma, 0) if self._law.nonnegative else sigma
+        ends = self.radii(log_size)
 
-        found = self._solve(
-            time, self.radii(log_size), _guess(history[-2:], time), past, np.inf if self._problem.steady else tau
-        )
+        def past(radii: Array) -> Past | None:
+            if self._problem.steady:
+                return None
+            fractions = (radii - ends[0]) / (ends[1] - ends[0])
+            sigma = np.dot(weights, [one.across(fractions) for one in earlier])
+            inner, outer = np.dot(weights, [one.profile.radii[[0, -1]] for one in earlier])
+            speed = (radii - inner - fractions * (outer - inner)) / tau
+            return Past(tau, np.maximum(sigma, 0) if self._law.nonnegative else sigma, speed)
+
+        found = self._solve(time, ends, _guess(history[-2:], time), past)
         return self._state(time, *found, log_size)
 
     def _solve(
@@ -121,15 +132,14 @@ class Volumes:
         time: float,
         ends: tuple[float, float],
         guess: tuple[Array, Array] | None,
-        past: Callable[[Array], Array | float],
-        tau: float,
+        past: Callable[[Array], Past | None],
     ) -> tuple[Array, Array]:
         """The nodes and σ at them. The grid is renewed until it suits its own solution."""
         problem, boundaries = self._problem, self._ends(time, ends)
         fractions, sigma = guess or (np.linspace(0, 1, _FIRST_CELLS + 1), np.zeros(_FIRST_CELLS + 1))
         radii = ends[0] + fractions * (ends[1] - ends[0])
         for remaining in range(_MOST_GRIDS, -1, -1):
-            balance = Balance(radii, problem.dimension, problem.diffusivity, boundaries, self._law, past(radii), tau)
+            balance = Balance(radii, problem.dimension, problem.diffusivity, boundaries, self._law, past(radii))
             found = balance.solve(sigma, _WARM_STEPS if guess else _MOST_STEPS)
             if found is None:
                 break
@@ -141,7 +151,7 @@ class Volumes:
             finer = graded(radii, need, min(_REFINEMENT * len(need), self._cells))
             radii, sigma = finer, np.interp(finer, radii, found)
         if guess:
-            return self._solve(time, ends, None, past, tau)
+            return self._solve(time, ends, None, past)
         raise IntegrationError("the nutrient has no steady state that could be found; check the law and the boundaries")
 
     def _points(self, radii: Array) -> Array:
@@ -161,8 +171,7 @@ class Volumes:
         spline = CubicSpline(radii, sigma, bc_type=(level_at_centre, "not-a-knot"))
         least = 0.0 if self._law.nonnegative else -np.inf
         profile = Profile(self._problem, time, radii, sigma, lambda at: np.maximum(spline(at), least))
-        best = graded(radii, needs(radii, sigma, self._law), self._cells)
-        return State(profile, log_size, (best - best[0]) / (best[-1] - best[0]))
+        return State(profile, log_size, self._law)
 
 
 def _guess(latest: Sequence[State], time: float) -> tuple[Array, Array]:
