@@ -24,7 +24,7 @@ FOLDER = Path(os.environ.get("DCIS_FEM_SPHEROIDS", Path(__file__).parents[2] / "
 BROWNING, MURPHY = FOLDER / "browning2021_AllConfocalData.csv", FOLDER / "murphy2023_oxygen_spheroids.csv"
 AT_REST = {"parameters": None, "model.growth": None, "output.levels": None, "model.end_time": 0, "units.time": "s"}
 AT_REST |= {"geometry.surface": "R", "parameters.R": 200, "model.sigma_boundary": "bath", "parameters.bath": 21}
-AT_REST |= {"model.diffusivity": 2000, "recovery.law": "free"}
+AT_REST |= {"model.consumption": None, "model.diffusivity": 2000, "recovery.law": "free"}
 UPTAKE, HALF = 22.0, 8.0  # mmHg/s and mmHg
 _FOLDS = 5
 
@@ -53,7 +53,7 @@ def murphy(law: str) -> dcis_fem.Case:
         "parameters.dead": {"value": 0.3, "between": [1e-6, 1.32]},
     }
     if law == "free":
-        return dcis_fem.load_example("spheroid", keys | {"model.consumption": None})
+        return dcis_fem.load_example("spheroid", keys)
     rate |= {"model.consumption": "V*sigma/(K + sigma)", "parameters.K": {"value": 1, "between": [1e-3, 1000]}}
     return dcis_fem.load_example("spheroid", keys | rate)
 

@@ -18,7 +18,7 @@ from dcis_fem.examples import FOLDER
         ("model.mu", True, "number"),
         ("model.mu", None, "add it"),
         ("model.gamma", -1, "greater than or equal to 0"),
-        ("model.end_time", 0, "greater than 0"),
+        ("model.end_time", 0, "steady"),
         ("model.consumption", "__import__('os').system('true')", "use numbers"),
         ("model.consumption", "9**9**9**9", "finite"),
         ("model.consumption", "log(sigma)", "not finite at sigma = 0"),

@@ -9,6 +9,7 @@ import tomllib
 
 import pytest
 import typer
+from pydantic_core import PydanticUndefined
 from support import BIN, ROOT
 
 import dcis_fem
@@ -56,7 +57,7 @@ def test_the_case_file_page_has_every_key_with_its_default():
         if listed[key]:
             assert tomllib.loads(f"value = {listed[key]}")["value"] == json.loads(json.dumps(default)), key
         else:
-            assert default in (None, ()), key
+            assert default in (None, (), PydanticUndefined), key  # the last is an empty table
 
 
 def test_every_command_and_option_is_described():

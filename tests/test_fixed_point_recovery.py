@@ -55,7 +55,7 @@ def test_the_references_are_recovered_without_their_law(name, method):
 def test_iterating_on_the_rough_model_costs_no_accuracy(method, monkeypatch):
     case, trace = dcis_fem.load_example("trefoil"), dcis_fem.read_trace(FOLDER / "trefoil_trace.csv")
     quick = dcis_fem.recover(case, trace, method)
-    monkeypatch.setattr("dcis_fem.api.coarsened", lambda case: None)
+    monkeypatch.setattr("dcis_fem.recovering.coarsened", lambda case: None)
     plain = dcis_fem.recover(case, trace, method)
     assert quick.error != plain.error and quick.error < 1.25 * plain.error
 

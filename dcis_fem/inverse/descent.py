@@ -68,6 +68,10 @@ class Descent:
         """Of the unknowns, against which steps are measured."""
         return 1.0
 
+    def law_nudges(self) -> Array:
+        """The step of a finite difference in each of the law's own coordinates."""
+        return np.full(len(self.point) - self.unknowns.parameters, NUDGE * self.size)
+
     def misses_at(self, point: Array) -> Array:
         return self.evaluator.misses(self.evaluator.respond([self.unknowns.trial(point)])[0])
 
@@ -120,7 +124,7 @@ class Descent:
     def differentiate(self, modes: int | None = None) -> None:
         """Forward differences in the first unknowns: a solve for each, in parallel. At a limit they go backwards."""
         count, parameters = len(self.point), self.unknowns.parameters
-        steps = np.where(np.arange(count) < parameters, NUDGE, NUDGE * self.size)[: modes or count]
+        steps = np.append(np.full(parameters, NUDGE), self.law_nudges())[: modes or count]
         steps[:parameters] *= np.where(
             self.point[:parameters] + NUDGE > self.unknowns.constraints[2][:parameters], -1, 1
         )

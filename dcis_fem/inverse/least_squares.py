@@ -17,6 +17,10 @@ from dcis_fem.model.settings import Recovery
 
 _SMOOTH_MODES = 4
 _ROUGH = 0.03  # the precision of the first descent, which only finds the neighbourhood
+_LOCAL_NUDGE, _WEAKEST = (
+    3e-3,
+    1e-4,
+)  # a nudge's share of the law at any level, and the least law that counts, by its size
 _MAX_REFINEMENTS = 5
 _PATTERN = 0.1  # of the noise's variance: a pattern in the residuals that is worth more knots
 
@@ -50,6 +54,15 @@ class SplineFit(Descent):
     @property
     def size(self) -> float:
         return max(float(np.linalg.norm(self.coefficients)), 0.1)
+
+    def law_nudges(self) -> Array:
+        """Deep in a tumour the law may be a tiny share of its size, and a nudge must be small beside it there too."""
+        if not self.space.graded:
+            return super().law_nudges()
+        breaks = np.unique(self.space.knots)
+        shapes = np.abs(self.space.values(sigma := (breaks[1:] + breaks[:-1]) / 2))
+        rates = np.abs(self.trial.law(sigma)) + _WEAKEST * self.space.unit * self.size
+        return np.minimum(super().law_nudges(), _LOCAL_NUDGE / (shapes / rates[:, None]).max(axis=0))
 
     def run(self) -> None:
         self.differentiate(min(self.unknowns.parameters + _SMOOTH_MODES, len(self.point)))

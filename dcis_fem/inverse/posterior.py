@@ -61,8 +61,9 @@ class Posterior:
 
     @property
     def freedom(self) -> float:
-        """The rows that are left to show the noise."""
-        return max(len(self.target) - float(np.count_nonzero(self.roughness == 0)), 2.0)
+        """The rows that are left to show the noise. One that says 0 = 0, as an absent core does, shows nothing."""
+        rows = np.count_nonzero(self.design.any(axis=1) | (self.target != 0))
+        return max(rows - float(np.count_nonzero(self.roughness == 0)), 2.0)
 
     @cached_property
     def _by_penalty(self) -> tuple[Array, Array, Array]:

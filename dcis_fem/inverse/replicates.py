@@ -66,7 +66,8 @@ def design_effect(entries: tuple[Indices, Indices], misses: Array, slopes: Array
     """
     shape = entries[0].max() + 1, entries[1].max() + 1
     by_row, present, by_slope = np.zeros(shape), np.zeros(shape), np.zeros((*shape, slopes.shape[1]))
-    by_row[entries], present[entries], by_slope[entries] = misses, 1.0, slopes
+    by_row[entries], present[entries], by_slope[entries] = misses, slopes.any(axis=1), slopes
+    by_row *= present
     together = np.maximum(present @ present.T, 1)
     covariance = by_row @ by_row.T / together
     sizes = np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))

@@ -74,17 +74,17 @@ class TableObservation:
 
     def noise_of(self, misses: Array) -> Noise:
         """The stated levels, and for the other quantities the root mean square of their misses."""
-        levels, estimated = self._stated.copy(), np.isnan(self._stated)
+        levels = self._stated.copy()
+        # A core that is absent in the data and in the fit misses by nothing, but is not known that well.
+        present = (self._values != 0) | (misses != 0)
         for kind in set(self._kinds):
             pairs = zip(self._members, self._kinds, strict=True)
-            alike = [own for own, its_kind in pairs if its_kind == kind and estimated[own].all()]
-            own_levels = [_rms(misses[own]) for own in alike if len(own) >= _FEWEST_FOR_A_LEVEL]
-            apart = len(own_levels) == len(alike) > 1 and max(own_levels) > _UNLIKE * min(own_levels)
-            for own in alike:
-                # A core that is absent in the data and in the fit misses by nothing, but is not known that well.
-                pooled = _rms(misses[np.concatenate(alike)])
-                present = own[(self._values[own] != 0) | (misses[own] != 0)]
-                levels[own] = _rms(misses[present]) if apart and len(present) >= _FEWEST_FOR_A_LEVEL else pooled
+            alike = [own for own, its_kind in pairs if its_kind == kind and np.isnan(self._stated[own]).all()]
+            shown = [misses[own[present[own]]] for own in alike]
+            sizes = [_rms(one) for one in shown if len(one) >= _FEWEST_FOR_A_LEVEL]
+            apart = len(sizes) == len(alike) > 1 and max(sizes) > _UNLIKE * min(sizes)
+            for own, one in zip(alike, shown, strict=True):
+                levels[own] = _rms(one if apart else np.concatenate(shown))
         return Noise(np.hypot(levels, SOLVER_ACCURACY))
 
     def noise_for_band(self, fit: LinearFit, usual: Noise) -> Noise:
@@ -156,4 +156,4 @@ class TableObservation:
 
 
 def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))
+    return float(np.sqrt(values @ values / max(len(values), 1)))

@@ -9,6 +9,7 @@ from dcis_fem.forward.radial.profile import NEGLIGIBLE
 # The shares of the cells that go to the change in σ, to that in f, and to each factor of e in σ; beside 1 for length.
 _FOR_SIGMA, _FOR_RATE, _FOR_DECAY = 0.4, 0.1, 0.04
 _MOST_DECAY = 1.5  # counted in one cell, so that a front is approached by degrees and Newton's method can follow
+_SHORTEST_DECAY = 1e-6  # of the way across; without it, cells would crowd for ever at a boundary where σ = 0
 _WIDENING = 0.2  # the most that the cells' width grows with distance
 _UNEVEN = 2.5  # a grid serves while no cell has more than this many times its share
 
@@ -22,11 +23,12 @@ def needs(radii: Array, sigma: Array, law: LawTable) -> Array:
     distances = [np.abs(sigma - jump) + JUMP_WIDTH * jump for jump in law.jumps]
     distances += [sigma + NEGLIGIBLE * sigma_scale] if sigma.min() >= 0 else []
     decay = sum(np.abs(np.diff(np.log(distance))) for distance in distances)
+    shares = np.diff(radii) / (radii[-1] - radii[0])
     return (
-        np.diff(radii) / (radii[-1] - radii[0])
+        shares
         + _FOR_SIGMA * np.abs(np.diff(sigma)) / max(np.abs(sigma).max(), sigma_scale)
         + _FOR_RATE * np.abs(np.diff(rate)) / (np.abs(rate).max() or 1.0)
-        + _FOR_DECAY * np.minimum(decay, _MOST_DECAY)
+        + _FOR_DECAY * np.minimum(decay, np.minimum(_MOST_DECAY, shares / _SHORTEST_DECAY))
     )
 
 

@@ -177,6 +177,7 @@ class Volumes:
 def _guess(latest: Sequence[State], time: float) -> tuple[Array, Array]:
     """A grid and σ on it, by carrying each node on along a straight line. So a front keeps its nodes."""
     weights = extrapolation([one.time for one in latest], time)
-    widths = np.exp(np.dot(weights, [np.log(np.diff(one.next_grid)) for one in latest]))
+    logarithms = np.log([np.diff(one.next_grid) for one in latest])
+    widths = np.exp(np.clip(np.dot(weights, logarithms), logarithms[-1] - 1, logarithms[-1] + 1))
     sigma = np.dot(weights, [one.on_next_grid for one in latest])
     return np.append(0.0, np.cumsum(widths)) / widths.sum(), sigma
