@@ -149,9 +149,9 @@ def real_spheroids() -> None:
     rows = []
     for line in ("983b", "793b"):
         for seeded in (2500, 5000, 10000):
-            start, fit = time.perf_counter(), dcis_fem.recover(browning(line, seeded))
+            start, fit = time.process_time(), dcis_fem.recover(browning(line, seeded))
             row = {"line": line, "seeded": seeded, **{name: f"{one.value:.4g}" for name, one in fit.parameters.items()}}
-            rows.append(row | {"residual": residual(fit), "status": fit.status, "seconds": time.perf_counter() - start})
+            rows.append(row | {"residual": residual(fit), "status": fit.status, "CPU s": time.process_time() - start})
     say_table(rows)
     rows, plan = [], [(law, _FOLDS) for law in ("constant", "michaelis-menten", "free")]
     for (law, _), (squares, counts) in zip(plan, over_seeds(held_out, plan), strict=True):

@@ -101,6 +101,11 @@ def test_a_bad_table_is_refused_with_its_file_row_or_key(table, said, tmp_path):
     assert said in str(refusal.value)
 
 
+def test_a_row_that_a_separator_has_shifted_is_refused(tmp_path):
+    with pytest.raises(InputError, match="line 4 has more cells"):
+        loaded(tmp_path, TEXT.replace("B;3;0,21;0,6;", "B;1;3;0,21;0,6;late"))
+
+
 def at_rest(keys=None):
     return dcis_fem.load_example("spheroid", spheroids.AT_REST | {"data": None} | (keys or {}))
 

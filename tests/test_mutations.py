@@ -85,6 +85,14 @@ def test_mutated_cases(name, tmp_path):
     survives(tmp_path / "source" / f"{name}.toml", dcis_fem.load_case, tmp_path)
 
 
+def test_mutated_data_tables_and_their_case(tmp_path):
+    (tmp_path / "source").mkdir()
+    (tmp_path / "source/spheroid.toml").write_bytes(re.sub(rb"#.*", b"", (FOLDER / "spheroid.toml").read_bytes()))
+    survives(FOLDER / "spheroid.csv", lambda file: dcis_fem.load_example("spheroid", {"data.file": file}), tmp_path)
+    (tmp_path / "spheroid.csv").write_bytes((FOLDER / "spheroid.csv").read_bytes())
+    survives(tmp_path / "source/spheroid.toml", dcis_fem.load_case, tmp_path)
+
+
 def bomb(path):
     """A small file that stands for a huge one."""
     if path.suffix == ".gz":

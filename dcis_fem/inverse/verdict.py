@@ -38,7 +38,7 @@ def caveat(sensitivity: Mapping[str, float], width: float, zero_inputs: Mapping[
     limit = (
         f"so {100 * tolerable:.2g} % would move it past its band" if tolerable < _GROSS else "far less than its band"
     )
-    effect = f"{error} moves f by {factor:.2g} %, {limit}."
+    effect = f"{error} moves f by {float(f'{factor:.2g}'):g} %, {limit}."
     name = key.partition(".")[2]
     place = "in its radius, or as geometry.lumen_shift" if key == "geometry.lumen" else f"in {key}"
     declare = f"give {name} an sd" if key.startswith("parameters.") else f"put a name {place}, and give that an sd"

@@ -96,9 +96,8 @@ def _left_side(given: str, case: Case, known: list[str]) -> str:
     if name not in known:
         close = difflib.get_close_matches(name, known, 1)
         level = name.rpartition("_")[0] if name.endswith(("_radius", "_fraction")) else ""
-        hint = (
-            f"declare the level {level} in output.levels, or " if level else f"did you mean {close[0]}? " * bool(close)
-        )
+        hint = f"did you mean {close[0]}? Or " if close else ""
+        hint = f"declare the level {level} in output.levels, or " if level else hint
         raise InputError(f"columns.{given}: this case has no such thing; {hint}use one of {', '.join(known)}")
     if name in case.parameters and case.parameters[name].derived:
         raise InputError(f"columns.{given}: this parameter is a formula of others; give a column for one of those")

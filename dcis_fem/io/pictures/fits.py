@@ -52,7 +52,9 @@ def _law(axes: Any, fit: Fit) -> None:
         axes.set(xlim=sigma[[0, -1]], ylim=(limits[0], limits[1] + 0.15 * (limits[1] - limits[0])))
     rate = f"{units.sigma} per {units.time}" if units.sigma and units.time else None
     axes.set(xlabel=labelled("σ", units.sigma), ylabel=labelled("f(σ)", rate))
-    axes.legend(loc="upper left", frameon=True, edgecolor="none", framealpha=0.9)
+    low, quarter, high = fit.law(np.quantile(sigma, [0, 0.3, 1]))
+    corner = "lower right" if quarter - low > 0.6 * (high - low) else "upper left"  # whichever the law leaves free
+    axes.legend(loc=corner, frameon=True, edgecolor="none", framealpha=0.9)
 
 
 def _traces(fit: Fit, path: Path) -> None:

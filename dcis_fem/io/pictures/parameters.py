@@ -56,6 +56,8 @@ def _profile(axes: Any, parameter: Parameter, estimate: Estimate) -> None:
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
         axes.xaxis.set_minor_formatter("")
+    else:
+        axes.locator_params("x", nbins=4)
     limits = axes.get_xlim()
     axes.axvspan(*np.clip([estimate.lower, estimate.upper], *limits), color=RED, alpha=0.1, linewidth=0, label="95 %")
     axes.axhline(_LIMIT, color=GREY, linewidth=0.8)

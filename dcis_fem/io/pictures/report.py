@@ -13,7 +13,7 @@ def write_report(summary: Summary, folder: Path) -> None:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("dcis_fem.io.pictures", ""), autoescape=True, trim_blocks=True
     )
-    templates.filters["g"] = lambda value, digits=3: f"{value:.{digits}g}"
+    templates.filters["g"] = lambda value, digits=3: f"{float(f'{value:.{digits}g}'):g}"
     pictures = {path.stem: base64.b64encode(path.read_bytes()).decode() for path in folder.glob("*.png")}
     page = templates.get_template("report.html.jinja").render(s=summary, pictures=pictures)
     (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")

@@ -144,6 +144,11 @@ def numbers_in(table: Table, columns: Sequence[Column], rows: Indices) -> tuple[
         for column, every in zip(columns, table.cells(columns), strict=True)
     }
     numbers, lines = {column: column.numbers(own) for column, own in cells.items()}, table.line_numbers[rows]
+    for line in lines.tolist():
+        if any(map(str.strip, table.grid.split(table.grid.lines[line - 1])[len(table.columns) :])):
+            raise InputError(
+                f"line {line} has more cells than the header; put quotes round text that holds the separator"
+            )
     numeric = np.isfinite([np.full(len(rows), np.nan), *numbers.values()]).any(axis=0)
     among = np.maximum.accumulate(numeric) & np.maximum.accumulate(numeric[::-1])[::-1]
     worded = np.zeros(len(rows), dtype=bool)
