@@ -11,7 +11,7 @@ from test_resume import disturb
 
 import dcis_fem
 from benchmarks import profiles, uncertainty, unseen
-from benchmarks.noise import coverage, half_width
+from benchmarks.noise import coverage, experiment, half_width
 from dcis_fem import InputError, Trace
 
 LOOSE_D = {"model.diffusivity": "D", "parameters.D": {"value": 1.1, "sd": 0.1}}
@@ -79,6 +79,12 @@ def test_a_lopsided_profile_ends_where_the_likelihood_says():
     rises = [least_chi2(end) - least_chi2(half.value) for end in (half.lower, half.upper)]
     assert rises == pytest.approx([3.84, 3.84], rel=0.1)
     assert half.upper - half.value > 1.25 * (half.value - half.lower) and rate.determined and fit.error is None
+
+
+def test_a_profile_that_finds_a_better_fit_restarts_it():
+    trace = experiment("saturating")[1].with_noise(0.01, 23)  # from the first guesses, this leads to K = 4
+    fit = dcis_fem.recover(trefoil(profiles.DUCT), trace)
+    assert fit.converged and fit.parameters["K"].lower < 0.3 < fit.parameters["K"].upper < 0.5
 
 
 def chamber_of(law, **parameters):

@@ -18,6 +18,7 @@ from dcis_fem.inverse.named import fit_formula
 from dcis_fem.inverse.noise import Noise
 from dcis_fem.inverse.observations import paired
 from dcis_fem.inverse.plausible_laws import plausible_laws
+from dcis_fem.inverse.profiles import BetterFit
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.sensitivity import sensitivities
 from dcis_fem.inverse.solution import Solution
@@ -30,6 +31,7 @@ from dcis_fem.results.estimate import Estimate
 from dcis_fem.results.fit import Band
 from dcis_fem.results.response import Response
 
+_MOST_RESTARTS = 2
 _OUTSIDE = 0.1  # the share of its points at which a rival's law must leave the band to count as another law
 
 
@@ -45,7 +47,12 @@ def solve_least_squares(evaluator: Evaluator, question: Question) -> Solution:
     rivals: list[Descent] = []
     if not (question.formula or any(seen.falls_with_uptake for seen in evaluator.observations)):
         fit, *rivals = from_other_shapes(fit, partial(fit_from, evaluator), start)
-    solution = _assessed(fit, question, rivals)
+    for remaining in range(_MOST_RESTARTS, -1, -1):
+        try:
+            solution = _assessed(fit, question, rivals, watchful=remaining > 0)
+            break
+        except BetterFit as better:
+            fit = fit_formula(evaluator, fit.unknowns, fit.unknowns.values(better.point))
     return _with_rivals(solution, fit, finishes, settings.starts) if settings.starts > 1 else solution
 
 
@@ -72,8 +79,8 @@ def _band_of(fit: SplineFit, linear: Linearisation, interval: tuple[float, float
     return free_law_band(sigma, draws.laws, fit.space.zero_at_zero), draws.parameters
 
 
-def _assessed(fit: Descent, question: Question, rivals: Sequence[Descent] = ()) -> Solution:
-    """The band holds those of the rivals too."""
+def _assessed(fit: Descent, question: Question, rivals: Sequence[Descent], watchful: bool) -> Solution:
+    """The band holds those of the rivals too. If `watchful`, the profiles of a formula may raise BetterFit."""
     evaluator, settings = fit.evaluator, question.settings
     responses, linear = evaluator.respond([fit.trial])[0], Linearisation.of(fit)
     sound = fit.settled and not unexplained(evaluator, responses, SPLINE_TOLERANCE)
@@ -90,7 +97,7 @@ def _assessed(fit: Descent, question: Question, rivals: Sequence[Descent] = ()) 
     else:
         reached = [end for response in responses for end in response.sigma_range]
         band = formula_band(fit, linear, levels((min(*reached, *interval), max(*reached, *interval))))
-        estimates, allowed = estimate_parameters(fit, linear, follow=sound)
+        estimates, allowed = estimate_parameters(fit, linear, follow=sound, watchful=watchful)
     band = holding(band, [fit.unknowns.trial(point).law for point in (fit.point, *allowed)])
     if settings.bootstrap and sound:
         evaluator.budget += 2 * settings.bootstrap * len(evaluator.experiments)

@@ -179,6 +179,22 @@ class Descent:
             self.point, self.misses = self.point + step, misses
         return better
 
+    def bent(self, step: Array, to_beat: float) -> Array:
+        """The step; or, if that fails, the step with a correction that brings it back to the floor of a curved valley.
+
+        A formula's parameters trade against each other along curves, which straight steps could only creep along.
+        """
+        misses, posterior = self.misses_at(self.point + step), self.posterior()
+        penalty = self.penalty(posterior)
+        if np.isnan(misses[0]) or self.objective(misses, self.point + step, penalty) < to_beat:
+            return step
+        beyond = whiten(self.noises, misses - self.misses - self.slopes @ step)
+        target = posterior.design @ (self.point + step) - np.pad(beyond, (0, len(posterior.target) - len(beyond)))
+        # This much damping keeps the correction to under half of the step, so it acts only across the valley.
+        damping = np.linalg.norm(beyond) / np.linalg.norm(step)
+        design = np.vstack([posterior.design, damping * np.eye(len(step))])
+        return self.minimiser(design, np.append(target, damping * (self.point + step)), penalty) - self.point
+
     def descend(self, precision: float = FINE) -> bool:
         """Step until the next step would be negligible (True), or until steps stop paying (False)."""
         radius, failures = self.size, 0
@@ -189,7 +205,7 @@ class Descent:
             length = float(np.linalg.norm(step))
             if now - promised < self.negligible_gain * self.variance or length < precision * self.size:
                 return failures < 2
-            if self.attempt(step, now):
+            if self.attempt(self.bent(step, now), now):
                 radius = max(radius, 2 * length)
             else:
                 radius, failures = length / 3, failures + 1

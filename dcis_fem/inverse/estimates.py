@@ -20,6 +20,7 @@ def estimate_parameters(
     draws: Array | None = None,
     follow: bool = True,
     only: Sequence[int] | None = None,
+    watchful: bool = False,
 ) -> tuple[dict[str, Estimate], list[Array]]:
     """Each parameter's estimate, and the points along the profiles that the data allow.
 
@@ -29,11 +30,12 @@ def estimate_parameters(
         draws: Of the parameters' coordinates, under a wider prior for the law. Each interval holds theirs too.
         follow: Whether to follow the profiles. If not, the intervals are the quadratic estimates.
         only: The indices of the parameters that are wanted, if not all are.
+        watchful: Whether to raise BetterFit if a profile finds one.
     """
     estimates, allowed = {}, []
     for index in range(fit.unknowns.parameters) if only is None else only:
         axis = fit.unknowns.axes[index]
-        sides = profile(fit, linear, index) if follow else _quadratic(fit, linear, index)
+        sides = profile(fit, linear, index, watchful) if follow else _quadratic(fit, linear, index)
         ends = np.array([side.end for side in sides])
         if draws is not None:
             # Only as much wider as the draws are than the quadratic estimate: the profile knows the shape better.

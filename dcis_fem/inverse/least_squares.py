@@ -55,6 +55,10 @@ class SplineFit(Descent):
     def size(self) -> float:
         return max(float(np.linalg.norm(self.coefficients)), 0.1)
 
+    def bent(self, step: Array, to_beat: float) -> Array:
+        """The traces are nearly linear in a spline's coordinates, so a failed step means a stale Jacobian."""
+        return step
+
     def law_nudges(self) -> Array:
         """Deep in a tumour the law may be a tiny share of its size, and a nudge must be small beside it there too."""
         if not self.space.graded:

@@ -12,6 +12,7 @@ from dcis_fem.inverse.solution import plan_holds
 _QUADRATIC = 0.1  # if the profile is within this share of the quadratic estimate at its end, one point will do
 _CLOSE = 0.02  # otherwise its end is sought to within this share
 _LONGEST_STEP = 1.0  # in a coordinate, at first: a factor of e
+_CLEARLY_BETTER = 1.0  # in χ²
 _MOST_POINTS = 14  # on each side
 _MOST_JACOBIANS = 4  # at each point
 _REPLAN = 0.7  # the distance in a coordinate after which the steps and the mesh are chosen afresh
@@ -35,11 +36,21 @@ class Side:
     edge: Array | None = None
 
 
-def profile(fit: Descent, linear: Linearisation, index: int) -> tuple[Side, Side]:
+class BetterFit(Exception):
+    """A profile has come upon a clearly better fit than the one that it set out from."""
+
+    def __init__(self, point: Array) -> None:
+        self.point = point
+
+
+def profile(fit: Descent, linear: Linearisation, index: int, watchful: bool = False) -> tuple[Side, Side]:
     """Both sides of one parameter's profile.
 
     Δχ² is the rise of the fit's objective over the noise's variance. Where the noise has a slow part that the fit's
     weights leave out, it is divided by the factor by which that part raises this parameter's variance.
+
+    Raises:
+        BetterFit: Only if `watchful`.
     """
     variance = linear.covariance[index, index]
     own_noise = [noise.scaled(np.sqrt(fit.variance)) for noise in fit.noises]
@@ -47,16 +58,16 @@ def profile(fit: Descent, linear: Linearisation, index: int) -> tuple[Side, Side
     sides = []
     for direction in (-1, 1):
         with fit.evaluator.excursion():
-            sides.append(_Walk(fit, index, direction, unit).run(NORMAL_95 * np.sqrt(variance)))
+            sides.append(_Walk(fit, index, direction, unit, watchful).run(NORMAL_95 * np.sqrt(variance)))
     return sides[0], sides[1]
 
 
 class _Walk:
     """Along one side, by the distance from the estimate. √(Δχ²) is linear in that if the quadratic estimate holds."""
 
-    def __init__(self, fit: Descent, index: int, direction: int, unit: float) -> None:
+    def __init__(self, fit: Descent, index: int, direction: int, unit: float, watchful: bool) -> None:
         self._index, self._direction, self._unit = index, direction, unit
-        self._inside = fit.frozen()
+        self._inside, self._watchful = fit.frozen(), watchful
         self._inside.negligible_gain = min(fit.negligible_gain * 4, _NEGLIGIBLE_GAIN)
         step, _, self._least = self._inside.proposal(FRESH * fit.size)
         self._centre = fit.point + step
@@ -127,4 +138,6 @@ class _Walk:
                 break
             fit.differentiate()
             self._differentiated = fit.point
+        if self._watchful and self._least - fit.objective(fit.misses, fit.point, 0.0) > _CLEARLY_BETTER * self._unit:
+            raise BetterFit(fit.point)
         return fit, rise, fit.point + step
