@@ -13,6 +13,7 @@ from dcis_fem.inverse.estimates import correlation, estimate_parameters
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.guess import LinearLaw, first_guess
 from dcis_fem.inverse.least_squares import SplineFit
+from dcis_fem.inverse.levelling import levelling_rivals
 from dcis_fem.inverse.linearisation import Linearisation
 from dcis_fem.inverse.named import fit_formula
 from dcis_fem.inverse.noise import Noise
@@ -76,7 +77,9 @@ def _band_of(fit: SplineFit, linear: Linearisation, interval: tuple[float, float
     """A free law's band, and draws of the parameters' coordinates."""
     sigma, size = levels(fit.space.span), float(np.abs(fit.trial.law(levels(interval))).max())
     draws = plausible_laws(linear, fit.space, sigma, size or fit.space.unit)
-    return free_law_band(sigma, draws.laws, fit.space.zero_at_zero), draws.parameters
+    rivals = levelling_rivals(fit, linear) if fit.space.graded else []
+    band = free_law_band(sigma, draws.laws, fit.space.zero_at_zero)
+    return holding(band, [fit.unknowns.trial(point).law for point in rivals]), draws.parameters
 
 
 def _assessed(fit: Descent, question: Question, rivals: Sequence[Descent], watchful: bool) -> Solution:

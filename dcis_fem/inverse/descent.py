@@ -68,6 +68,11 @@ class Descent:
         """Of the unknowns, against which steps are measured."""
         return 1.0
 
+    @property
+    def _smooth(self) -> bool:
+        """Whether a secant says much of the slopes. It does not for sizes: a core's radius starts as a square root."""
+        return all(seen.falls_with_uptake for seen in self.evaluator.observations)
+
     def law_nudges(self) -> Array:
         """The step of a finite difference in each of the law's own coordinates."""
         return np.full(len(self.point) - self.unknowns.parameters, NUDGE * self.size)
@@ -169,13 +174,14 @@ class Descent:
         )
 
     def attempt(self, step: Array, to_beat: float = np.inf) -> bool:
-        """Solve at the end of a step, and move there if the objective is below `to_beat`. Either way, learn from it."""
+        """Solve at the end of a step, and move there if the objective is below `to_beat`. Learn from it."""
         misses, penalty = self.misses_at(self.point + step), self.penalty(self.posterior())
         if np.isnan(misses[0]):  # such values make no problem, as when the geometry would cross
             return False
-        moved = step[: self.slopes.shape[1]]
-        self.slopes = self.slopes + np.outer(misses - self.misses - self.slopes @ moved, moved) / (moved @ moved)
-        if better := self.objective(misses, self.point + step, penalty) < to_beat:
+        moved, better = step[: self.slopes.shape[1]], self.objective(misses, self.point + step, penalty) < to_beat
+        if better or self._smooth:
+            self.slopes = self.slopes + np.outer(misses - self.misses - self.slopes @ moved, moved) / (moved @ moved)
+        if better:
             self.point, self.misses = self.point + step, misses
         return better
 
@@ -230,8 +236,10 @@ class Descent:
         self._converge()
         for _ in range(_MOST_LEAPS):
             if not self._leave_plateau():
-                return
+                break
             self._converge()
+        if not self._smooth:  # the band rests on these slopes
+            self.differentiate()
 
     @property
     def on_a_plateau(self) -> bool:
