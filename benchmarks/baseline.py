@@ -12,7 +12,7 @@ from petsc4py import PETSc
 
 from dcis_fem.arrays import Array
 from dcis_fem.geometry.smoothing import distances
-from dcis_fem.meshing.curved import mesh_between
+from dcis_fem.meshing.building import mesh_within
 from dcis_fem.meshing.sizing import Sizes
 from dcis_fem.parallel import alone
 
@@ -30,14 +30,14 @@ class Baseline:
     def __init__(self, case: dcis_fem.Case, size: float = 1 / 40, steps: int = 80) -> None:
         self.case, self.steps = case, steps
         problem, duct = case.problem, case.problem.geometry
-        straight = mesh_between(duct.wall, duct.lumen, Sizes(size, size, size), degree=1)
+        straight = mesh_within(duct.boundaries, Sizes(size, size, size), degree=1)
         element = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
         self.domain = domain = mesh.create_mesh(alone(), straight.cells, element, straight.points)
         self.start = domain.geometry.x[:, :2].copy()
         domain.topology.create_connectivity(1, 2)
         boundary = mesh.exterior_facet_indices(domain.topology)
         middles = mesh.compute_midpoints(domain, 1, boundary)
-        inner = boundary[distances(middles[:, :2], duct.lumen.polygon) < size / 2]
+        inner = boundary[distances(middles[:, :2], duct.lumens[0].polygon) < size / 2]
         ds = ufl.Measure("ds", domain, subdomain_data=mesh.meshtags(domain, 1, inner, 1))(1)
         dx = ufl.Measure("dx", domain)
 

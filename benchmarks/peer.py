@@ -11,7 +11,7 @@ import numpy as np
 import dcis_fem
 from dcis_fem.arrays import Array
 from dcis_fem.forward.bdf import backward_difference, even_steps, extrapolation
-from dcis_fem.meshing.curved import mesh_between
+from dcis_fem.meshing.building import mesh_within
 from dcis_fem.meshing.sizing import Sizes
 
 ORDER = 4
@@ -28,11 +28,12 @@ CASES = {  # the wall's radius, the lumen's radius, and the law
 
 def _straight_mesh(case: dcis_fem.Case, size: float) -> ng.Mesh:
     duct = case.problem.geometry
-    cells = mesh_between(duct.wall, duct.lumen, Sizes(size, size, size, size / 0.6), degree=1)
+    cells = mesh_within(duct.boundaries, Sizes(size, size, size, size / 0.6), degree=1)
     mesh = netgen.meshing.Mesh(dim=2)
     mesh.AddPoints(np.column_stack([cells.points, np.zeros(len(cells.points))]))
     mesh.AddElements(2, mesh.AddRegion("tumour", dim=2), cells.pieces)
-    for name, loop in (("wall", cells.wall), ("lumen", cells.lumen[::-1])):
+    wall, lumen = cells.boundaries.values()
+    for name, loop in (("wall", wall), ("lumen", lumen[::-1])):
         mesh.AddElements(1, mesh.AddRegion(name, dim=1), np.column_stack([loop, np.roll(loop, -1)]).astype(np.int32))
     return ng.Mesh(mesh)
 

@@ -75,7 +75,8 @@ def estimate_error(
 ) -> dict[str, float | None]:
     """Solve again, twice as finely, and give the differences in "trace", "interface" and "end_time".
 
-    The law is the run's own, unless another is given.
+    A run that goes on through events also has "events", for their times. The law is the run's own, unless
+    another is given.
     """
     return difference(run, simulate(refined(run.case), law, comm=comm))
 
@@ -153,7 +154,7 @@ def rank_probes(
 
     if case.problem.well_mixed:
         raise InputError("a chamber is well mixed, so every probe position is the same; rank probes in a duct")
-    if case.problem.duct is None or case.problem.dimension == 3 or not case.problem.end_time:
+    if not case.problem.walled or case.problem.dimension == 3 or not case.problem.end_time:
         raise InputError("probes are ranked over a run of a duct in the plane; give such a case")
     case = replace(case, data=())
     if not (0 < noise < np.inf and 8 <= samples <= 100_000):
@@ -165,7 +166,7 @@ def rank_probes(
     ):
         raise InputError(f"give a list of at most {_MOST_SIGNALS} signals, and at most {_MOST_PAIRED} points to pair")
     law, times = _law_of(case), np.linspace(0, case.problem.end_time, samples)
-    on_wall = _with_probes(case, case.problem.geometry.wall.points[:1])
+    on_wall = _with_probes(case, case.problem.geometry.outer.points[:1])
     runs = {text: run_forward(with_signal(on_wall, text) if text else on_wall, None, None) for text in (None, *signals)}
     reached = [end for run in runs.values() for end in run.response.sigma_range]
     planner = Planner(question_of([case], case.recovery)[0], law, (min(reached), max(reached)))
@@ -187,7 +188,7 @@ def _with_probes(case: Case, probes: Array) -> Case:
     on_wall = np.array([case.problem.geometry.on_wall(probe) for probe in probes])
 
     def placed(problem: Problem) -> Array:
-        return probes if problem.duct is case.problem.duct else problem.geometry.pinned(probes, on_wall)
+        return probes if problem.domain is case.problem.domain else problem.geometry.pinned(probes, on_wall)
 
     return case.changed(lambda problem: replace(problem, probes=placed(problem)))
 
@@ -197,8 +198,8 @@ def mesh_picture(case: Case) -> tuple[str, bytes]:
     from dcis_fem.forward.fem.resolution import first_mesh, mesh_sizes
     from dcis_fem.io.pictures.runs import draw_mesh
 
-    if case.problem.duct is None or case.problem.dimension == 3:
-        raise InputError("a chamber, a solid tumour or a shell has no mesh; give a case with a duct in the plane")
+    if case.problem.well_mixed or case.problem.dimension == 3:
+        raise InputError("a chamber, a ball or a shell has no mesh; give a case with a tumour in the plane")
     sizes = mesh_sizes(case.problem, case.numerics, case.problem.uptake(case.consumption or FormulaLaw.parse(0)))
     mesh = first_mesh(case.problem, sizes, case.numerics.degree)
     description = f"{len(mesh.cells):,} cells of degree {mesh.degree}, {len(mesh.points):,} unknowns"

@@ -25,7 +25,7 @@ def case_of(**keys):
 
 
 def area(**keys):
-    return case_of(**keys).problem.duct.region.area
+    return case_of(**keys).problem.domain.region.area
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def area(**keys):
 )
 def test_each_file_gives_its_right_area(keys, expected, tolerance, note):
     case = case_of(**keys)
-    assert case.problem.duct.region.area == pytest.approx(expected, rel=tolerance)
+    assert case.problem.domain.region.area == pytest.approx(expected, rel=tolerance)
     assert note in " ".join(case.notes)
 
 
@@ -72,19 +72,23 @@ def test_each_refusal_names_its_cause(keys, cause):
 
 
 def test_asaps_spline_is_a_curve():
-    assert signed_area(case_of(outline="spline.xml").problem.duct.lumen.polygon) == pytest.approx(30_524, rel=1e-3)
+    assert signed_area(case_of(outline="spline.xml").problem.domain.lumens[0].polygon) == pytest.approx(
+        30_524, rel=1e-3
+    )
 
 
 def test_bending_a_kept_mesh_says_how_far(tmp_path):
     keys = "--set", "geometry.mesh=square_hole.msh", "--set", "geometry.keep_mesh=true"
-    duct = case_of(mesh="square_hole.msh", keep_mesh=True).problem.duct
-    assert duct.lumen_moved == pytest.approx(np.abs(duct.lumen.polygon).max() - 1, rel=0.01)
-    assert f"moved the lumen by at most {duct.lumen_moved:.3g}" in cli("mesh", FILES / "case.toml", *keys, cwd=tmp_path)
+    duct = case_of(mesh="square_hole.msh", keep_mesh=True).problem.domain
+    assert duct.lumens_moved == pytest.approx(np.abs(duct.lumens[0].polygon).max() - 1, rel=0.01)
+    assert f"moved the lumen by at most {duct.lumens_moved:.3g}" in cli(
+        "mesh", FILES / "case.toml", *keys, cwd=tmp_path
+    )
 
 
 def test_a_slide_is_drawn_with_y_down_and_keeps_its_coordinates():
     slide, formula = case_of(outline="arrow.geojson"), trefoil()
-    assert slide.problem.duct.lumen.polygon[:, 1].max() > 370
+    assert slide.problem.domain.lumens[0].polygon[:, 1].max() > 370
     for case, inverted in ((slide, True), (formula, False)):
         plane(axes := Figure().subplots(), case)
         assert axes.yaxis_inverted() == inverted
@@ -111,8 +115,8 @@ def test_an_imagej_set_with_an_oval(tmp_path):
     with zipfile.ZipFile(tmp_path / "RoiSet.zip", "w") as archive:
         archive.write(FILES / "wall.roi", "wall.roi")
         archive.writestr("inner.roi", lumen.tobytes())
-    duct = case_of(outline=str(tmp_path / "RoiSet.zip"), lumen="inner").problem.duct
-    assert signed_area(duct.lumen.polygon) == pytest.approx(np.pi * 50 * 100, rel=1e-3)
+    duct = case_of(outline=str(tmp_path / "RoiSet.zip"), lumen="inner").problem.domain
+    assert signed_area(duct.lumens[0].polygon) == pytest.approx(np.pi * 50 * 100, rel=1e-3)
 
 
 @pytest.mark.parametrize("form", ["inverted.png", "labels.tif", "colour.png", "blurred.jpg", "speckled.png"])
@@ -129,7 +133,7 @@ def test_each_kind_of_mask_gives_the_ring(form, tmp_path):
         "speckled.png": ring ^ specks,
     }
     Image.fromarray(pixels[form]).save(tmp_path / form)
-    region = case_of(outline=str(tmp_path / form)).problem.duct.region
+    region = case_of(outline=str(tmp_path / form)).problem.domain.region
     assert region.area == pytest.approx(ring.sum(), rel=2e-3)
     assert region.centroid.coords[0] == pytest.approx((110, 70), abs=0.05)
 
@@ -145,7 +149,7 @@ def test_a_small_loop_in_the_lumen_is_cut_off(tmp_path):
     drawing["features"][0]["geometry"]["coordinates"][1][1:1] = [[402, 303], [402, 301], [399, 304]]
     (tmp_path / "a.json").write_text(json.dumps(drawing))
     case = case_of(outline=str(tmp_path / "a.json"))
-    assert case.problem.duct.region.area == pytest.approx(RING, rel=1e-3) and "The lumen touched" in case.notes[1]
+    assert case.problem.domain.region.area == pytest.approx(RING, rel=1e-3) and "The lumen touched" in case.notes[1]
 
 
 def test_gmsh_runs_no_script_that_comes_with_a_mesh(tmp_path):

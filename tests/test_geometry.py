@@ -66,19 +66,19 @@ def geojson(path, *polygons):
 )
 def test_each_format_gives_the_ring(kind, name, options, tmp_path):
     annulus(kind).write(tmp_path / name, **options)
-    duct = from_file("mesh", tmp_path / name).problem.duct
-    assert np.hypot(*duct.wall.polygon.T) == pytest.approx(2, rel=1e-4)
-    assert signed_area(duct.lumen.polygon) == pytest.approx(np.pi, rel=1e-4)
-    assert np.ptp(np.hypot(*duct.lumen.polygon.T)) < 1e-3
+    duct = from_file("mesh", tmp_path / name).problem.domain
+    assert np.hypot(*duct.outer.polygon.T) == pytest.approx(2, rel=1e-4)
+    assert signed_area(duct.lumens[0].polygon) == pytest.approx(np.pi, rel=1e-4)
+    assert np.ptp(np.hypot(*duct.lumens[0].polygon.T)) < 1e-3
 
 
 @pytest.mark.parametrize(("encoding", "end"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-8", "\r")])
 def test_a_mesh_saved_by_an_editor_loads(encoding, end, tmp_path):
     (tmp_path / "a.msh").write_text((ROOT / "meshes" / "round.msh").read_text(), encoding, newline=end)
     ours, theirs = (
-        from_file("mesh", path).problem.duct for path in (ROOT / "meshes" / "round.msh", tmp_path / "a.msh")
+        from_file("mesh", path).problem.domain for path in (ROOT / "meshes" / "round.msh", tmp_path / "a.msh")
     )
-    assert np.array_equal(ours.lumen.points, theirs.lumen.points)
+    assert np.array_equal(ours.lumens[0].points, theirs.lumens[0].points)
 
 
 @pytest.mark.parametrize(("row", "cause"), [("Wall,2,0", "line 2: only 1 point"), ("wall,x2,0", "line 2: x or y")])
@@ -139,11 +139,11 @@ def test_every_form_of_outline_gives_the_same_duct(tmp_path):
     ]
     cases.append(from_file("outline", tmp_path / "a.xml", pixel_size=0.01, wall="out", lumen="in"))
     for case in cases:
-        duct = case.problem.duct
-        assert np.array_equal(duct.lumen.points, cases[0].problem.duct.lumen.points)
-        assert signed_area(duct.lumen.polygon) == pytest.approx(-signed_area(lumen) * 1e-4)
-        assert duct.lumen.curvature(np.linspace(0, 1, 500)) == pytest.approx(1, abs=0.25)
-        assert 0.003 < duct.lumen_moved < 0.012
+        duct = case.problem.domain
+        assert np.array_equal(duct.lumens[0].points, cases[0].problem.domain.lumens[0].points)
+        assert signed_area(duct.lumens[0].polygon) == pytest.approx(-signed_area(lumen) * 1e-4)
+        assert duct.lumens[0].curvature(np.linspace(0, 1, 500)) == pytest.approx(1, abs=0.25)
+        assert 0.003 < duct.lumens_moved < 0.012
     assert dcis_fem.simulate(cases[0]).status == "completed"
     with pytest.raises(dcis_fem.InputError, match=r"several rings .*'out' round 'in'"):
         from_file("outline", tmp_path / "a.xml")
@@ -188,7 +188,7 @@ def test_fronds_do_not_make_the_mean_rim_thinner_than_the_least():
 
 
 def test_the_papillary_lumen_is_not_star_shaped():
-    lumen = dcis_fem.load_case(ROOT / "meshes" / "papillary.toml").problem.duct.lumen
+    lumen = dcis_fem.load_case(ROOT / "meshes" / "papillary.toml").problem.domain.lumens[0]
     along = np.linspace(0, 1, 400)
     grid = np.random.default_rng(0).uniform(0.9, 3.9, (5000, 2))
     grid = grid[shapely.contains_xy(shapely.Polygon(lumen.polygon), *grid.T)]

@@ -47,6 +47,9 @@ def simulate(
         found += [
             f"{errors[key]:.1e} in the {key.replace('_', ' ')}" for key in ("interface", "end_time") if errors[key]
         ]
+        found += [f"{errors['events']:.1e} in the events' times"] if errors.get("events") else []
         say(f"Estimated error: {', '.join(found)}.")
+        if errors.get("events", 0) is None:
+            say("Warning: the finer run has other events. Raise numerics.refinement until they agree.")
     say(f"Results are in {output}")
     raise Exit(exit_status(summary))

@@ -9,9 +9,10 @@ from dcis_fem.geometry.curve import Curve
 from dcis_fem.geometry.smoothing import distances
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
-from dcis_fem.results.run import Run
+from dcis_fem.results.run import Frame, Run
 
 _FINER_SCAN = 25
+_DENSER = 28  # than a frame's interface: such a polygon is within 1e-8 of its curve
 
 
 def refined(case: Case) -> Case:
@@ -19,12 +20,12 @@ def refined(case: Case) -> Case:
 
     Its boundary data are scanned more finely too, so that it does not miss the same pulse.
     """
-    numerics, duct = case.numerics, case.problem.duct
+    numerics, domain = case.numerics, case.problem.domain
     changes = {
         "refinement": 2 * numerics.refinement,
         "time_steps": numerics.time_steps and 2 * numerics.time_steps,
         "time_tolerance": numerics.time_tolerance / 2 ** (numerics.time_order + 1),
-        "degree": min(numerics.degree + bool(duct and duct.triangles), 6),
+        "degree": min(numerics.degree + bool(domain and domain.triangles), 6),
     }
     problem = replace(case.problem, scan=_FINER_SCAN * case.problem.scan)
     return replace(case, problem=problem, numerics=numerics.model_copy(update=changes))
@@ -36,7 +37,7 @@ def coarsened(case: Case) -> Case | None:
     if numerics.solver == "radial":  # collocation is cheap, and so is a shape at rest
         costly = problem.end_time > 0 and not problem.is_the_papers
     else:
-        costly = problem.duct is not None and not problem.duct.triangles
+        costly = problem.domain is not None and not problem.domain.triangles
     if not costly or numerics.mesh_size or numerics.time_steps or numerics.radial_points:
         return None
     changes = {"refinement": min(numerics.refinement / 2, 1.0), "time_tolerance": max(numerics.time_tolerance, 2e-4)}
@@ -56,7 +57,10 @@ def overdrawn(run: Run, law: Law) -> str | None:
 
 
 def difference(run: Run, finer: Run) -> dict[str, float | None]:
-    """Estimates of a run's errors: in the trace, over its largest value; in the last interface; and in the end time."""
+    """Estimates of a run's errors: in the trace, over its largest value; in the last interface; and in the end time.
+
+    A run that goes on through events also has one for their times.
+    """
     end = min(run.response.times[-1], finer.response.times[-1])
     times = np.union1d(np.linspace(0, end, 401), _after_settling(finer, end))
     times = np.union1d(times, run.trace.times[run.trace.times < end])
@@ -64,12 +68,26 @@ def difference(run: Run, finer: Run) -> dict[str, float | None]:
     trace = float((np.abs(ours - theirs).max(axis=0) / np.maximum(np.abs(theirs).max(axis=0), 1e-300)).max())
     interface = None
     if run.frames and run.status == finer.status == "completed":
-        ours, theirs = run.frames[-1].interface, finer.frames[-1].interface
-        if run.case.problem.dimension == 3:  # both are the same points, on two spheres
-            interface = float(np.linalg.norm(ours - theirs, axis=1).max())
-        else:
-            interface = float(distances(ours, Curve(theirs)(np.arange(20_000) / 20_000)).max())
-    return {"trace": trace, "interface": interface, "end_time": abs(run.end_time - finer.end_time)}
+        interface = _distance(run.frames[-1], finer.frames[-1])
+    found = {"trace": trace, "interface": interface, "end_time": abs(run.end_time - finer.end_time)}
+    had_several = any(one.measures["lumens"].max() > 1 or one.case.problem.solid for one in (run, finer) if one.events)
+    return found | ({"events": _event_shift(run, finer)} if had_several else {})
+
+
+def _distance(frame: Frame, finer: Frame) -> float:
+    """From one interface to the other, where that is largest."""
+    if frame.interface.shape[1] == 3:  # both are the same points, on two spheres
+        return float(np.linalg.norm(frame.interface - finer.interface, axis=1).max())
+    dense = [Curve(outline)(np.linspace(0, 1, _DENSER * len(outline))[:-1]) for outline in finer.outlines.values()]
+    return float(distances(frame.interface, *dense).max())
+
+
+def _event_shift(run: Run, finer: Run) -> float | None:
+    """The largest difference in an event's time; None if the two runs do not have the same events."""
+    ours, theirs = (sorted((event.kind, event.time) for event in one.events) for one in (run, finer))
+    if [kind for kind, _ in ours] != [kind for kind, _ in theirs]:
+        return None
+    return max(abs(time - other) for (_, time), (_, other) in zip(ours, theirs, strict=True))
 
 
 def _after_settling(run: Run, end: float) -> Array:

@@ -17,14 +17,14 @@ from dcis_fem.results.run import Run
 def lasting_points(run: Run, points: Sequence[Sequence[float]] | None) -> Array:
     """The points that the lumen never comes close to; by default of eight on the wall and two inside each of those."""
     duct = run.case.problem.geometry
-    swept = shapely.union_all([shapely.Polygon(frame.interface).buffer(0) for frame in run.frames])
+    swept = shapely.union_all(
+        [shapely.Polygon(one).buffer(0) for frame in run.frames for one in frame.outlines.values()]
+    )
     if points is None:
-        wall = duct.wall(np.arange(8) / 8)
+        wall = duct.outer(np.arange(8) / 8)
         inner = shapely.get_coordinates(shapely.shortest_line(swept, shapely.points(wall)))[::2]
         candidates = np.vstack([wall + depth * (inner - wall) for depth in (0, 0.35, 0.7)])
-        candidates = np.array(
-            [point for point in candidates if duct.on_wall(point) or duct.region.contains(shapely.Point(point))]
-        )
+        candidates = np.array([point for point in candidates if duct.holds(point)])
     else:
         candidates = np.array(points, dtype=float).reshape(-1, 2)
         for point in candidates:

@@ -45,7 +45,7 @@ def section(case: Case, law: Law, values: Values) -> Run | None:
     if case.problem.well_mixed:
         return None
     cases = (group.case for group in groups_of(case, traced=False))
-    chosen = max(cases, key=lambda one: (one.problem.end_time, one.problem.shape.thickness))
+    chosen = max(cases, key=lambda one: (one.problem.end_time, one.problem.geometry.thickness))
     try:
         fitted = chosen.with_values(
             {name: values[name] for name in chosen.parameters.keys() & values.keys() - chosen.given.keys()}

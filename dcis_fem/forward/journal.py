@@ -3,16 +3,19 @@
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from dcis_fem.arrays import Array, Record, nest_all, parts
+from dcis_fem.forward.stops import Stop
 from dcis_fem.measurements.readings import Readings, Snapshot
 from dcis_fem.model.case import Case
 from dcis_fem.model.measures import measure_names
+from dcis_fem.results.events import Event
+from dcis_fem.results.piecewise import follows_event, spline_between_events
 from dcis_fem.results.response import UNSOLVED, Response
-from dcis_fem.results.run import Frame
+from dcis_fem.results.run import Frame, Run
 
 
 class Drawable(Snapshot, Protocol):
@@ -86,9 +89,18 @@ class Journal:
         return self.response(UNSOLVED, f"The run stopped at t = 0: {cause}.")
 
     def measures(self) -> dict[str, Array]:
+        """At each step, and again just after each event."""
         if not self._measures:
             return {}
         return {"t": self.times, **dict(zip(self._names, np.array(self._measures).T, strict=True))}
+
+    def run(self, case: Case, stop: Stop, details: dict[str, Any], events: Sequence[Event] = ()) -> Run:
+        """The result, with the area law's error added to the solver's `details`."""
+        measures, steps = self.measures(), ~follows_event(self.times)
+        details = details | {"area_law_error": _area_law_error(case, measures)}
+        measures = {name: values[steps] for name, values in measures.items()}
+        response, in_order = self.response(stop.status, stop.message), sorted(events, key=lambda event: event.time)
+        return Run(case, response, stop.time, tuple(self.frames), measures, details, tuple(in_order), stop.place)
 
     def record(self) -> Record:
         tables = {"rows": np.array(self._rows), "measures": np.array(self._measures)}
@@ -98,6 +110,8 @@ class Journal:
         """Go on from a record. `at` gives the solution at its last step."""
         self._at = at
         self._rows, self._measures = list(record["rows"]), record["measures"].tolist()
+        if len(self._measures[0]) < len(self._names):  # version 0.1 did not count its one lumen
+            self._measures = [[*row, 1.0] for row in self._measures]
         self.frames = [Frame.restore(frame) for frame in parts("frames", record)]
 
 
@@ -110,13 +124,12 @@ def frame_times(case: Case) -> list[float]:
     return np.unique(np.linspace(0, case.problem.end_time, case.output.frames)).tolist()
 
 
-def area_law_error(case: Case, measures: dict[str, Array]) -> float | None:
+def _area_law_error(case: Case, measures: dict[str, Array]) -> float | None:
     """The largest relative error in |Ω(t)| = |Ω(0)| + μ∫∫(σ − σ*): a check that needs no exact solution."""
-    from scipy.interpolate import CubicSpline
-
     problem = case.problem
     if problem.sources or problem.growth_formula or len(measures.get("t", ())) < 2:
         return None
     times, size = measures["t"], measures[measure_names(problem)[0]]
-    gained = CubicSpline(times, problem.mu * (measures["nutrient"] - problem.sigma_star * size)).antiderivative()
+    growth = problem.mu * (measures["nutrient"] - problem.sigma_star * size)
+    gained = spline_between_events(times, growth).antiderivative()
     return float(np.abs((size[0] + gained(times)) / size - 1).max())

@@ -27,7 +27,7 @@ def check_places(case: Case, groups: list[Group]) -> None:
         for readings in group.readings:
             if isinstance(readings, SigmaReadings) and not own.problem.well_mixed:
                 beyond, where = _beyond(own.problem, readings, slack, rows[group.slots[start]])
-                if (wrong := beyond > _ROUNDING * own.problem.shape.radius).any():
+                if (wrong := beyond > _ROUNDING * own.problem.geometry.radius).any():
                     first = int(np.argmax(wrong))
                     place = np.array2string(readings.places[first], precision=6, separator=", ").rstrip(".")
                     raise InputError(
@@ -41,14 +41,19 @@ def _beyond(problem: Problem, readings: SigmaReadings, slack: float, row: str) -
     """How far each place is outside the largest tumour that there can be at its time, and what to call that."""
     fastest = max(problem.growth(np.linspace(min(problem.sigma_range[0], 0), problem.sigma_scale, 201)).max(), 0.0)
     gain = slack**problem.dimension * np.exp(np.minimum(fastest * readings.times, 100))
-    if problem.duct and readings.placed_by == "point":
-        unmoved = shapely.distance(problem.duct.region, shapely.points(readings.places))
-        past_wall = shapely.distance(shapely.Polygon(problem.duct.wall.polygon), shapely.points(readings.places))
-        return np.where(gain > 1, past_wall - (slack - 1) * problem.duct.radius, unmoved), "outside the tumour"
+    domain = problem.geometry
+    if readings.placed_by == "point" and (problem.walled or not Round.suits(problem)):
+        unmoved = shapely.distance(domain.region, shapely.points(readings.places))
+        past_outer = shapely.distance(shapely.Polygon(domain.outer.polygon), shapely.points(readings.places))
+        # A surface that is not round has no such bound as a ball has; this one is generous.
+        advance = domain.radius * (gain - 1 if domain.solid else slack - 1)
+        may_move = (gain > 1) | (readings.times * problem.gamma > 0)
+        relaxing = domain.radius * (readings.times * problem.gamma > 0) * domain.solid
+        return np.where(may_move, past_outer - advance - relaxing, unmoved), "outside the tumour"
     try:
         first = Round.of(problem)
     except InputError:
-        if problem.solid or problem.dimension == 3:
+        if problem.dimension == 3:
             raise
         raise InputError(
             f"{row}: {readings.placed_by} needs a round, symmetric case; give the place by x and y"

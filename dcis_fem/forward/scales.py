@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from dcis_fem.model.forcing import EVEN_SAMPLES
+from dcis_fem.model.forcing import EVEN_SAMPLES, places_on
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 
@@ -28,32 +28,34 @@ def reaction_rate(problem: Problem, uptake: Uptake) -> float:
 
 def diffusion_length(problem: Problem, uptake: Uptake) -> float:
     """√(D/rate), for the faster of consumption and forcing: the depth of the layers in σ."""
-    slowest = problem.diffusivity / (10 * problem.shape.radius) ** 2 if problem.steady else 1 / forcing_time(problem)
+    slowest = problem.diffusivity / (10 * problem.geometry.radius) ** 2 if problem.steady else 1 / forcing_time(problem)
     return float(np.sqrt(problem.diffusivity / max(reaction_rate(problem, uptake), slowest, np.finfo(float).tiny)))
 
 
 @lru_cache(maxsize=8)
 def data_length(problem: Problem) -> float:
     """The shortest length √(size/|second derivative|) in the initial σ and along the boundary data."""
-    duct, points = problem.geometry, problem.initial_points
-    step = duct.thickness / 20
+    domain, points = problem.geometry, problem.initial_points
+    step = domain.thickness / 20
     around = [
         problem.sigma_initial(points + shift, 0.0) for shift in step * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
     ]
     second = np.abs(np.array([around[0] + around[1], around[2] + around[3]]) - 2 * problem.sigma_initial(points, 0.0))
-    bends = [second[np.isfinite(second)].max(initial=0.0) / step**2 / problem.sigma_scale, 1 / duct.radius**2]
-    for samples, curve in zip(problem.boundary_samples, (duct.lumen, duct.wall), strict=True):
-        if samples.any():
-            spacing = curve.length / samples.shape[1]
-            bends.append(np.abs(np.diff(samples, 2, axis=1)).max() / spacing**2 / np.abs(samples).max())
+    bends = [second[np.isfinite(second)].max(initial=0.0) / step**2 / problem.sigma_scale, np.finfo(float).tiny]
+    for condition, samples in enumerate(problem.boundary_samples):
+        curves, size = domain.curves_under(condition), np.abs(samples).max()
+        ends = np.cumsum([len(places) for places in places_on(curves)])
+        for curve, own in zip(curves, np.split(samples, ends[:-1], axis=1), strict=True) if size else ():
+            spacing = curve.length / own.shape[1]
+            bends.append(np.abs(np.diff(own, 2, axis=1)).max() / spacing**2 / size)
     return float(max(bends) ** -0.5)
 
 
-def starts_with_jump(problem: Problem) -> tuple[bool, bool]:
-    """Whether, on the lumen and on the wall, the boundary data pull σ away from its initial value at once."""
+def starts_with_jump(problem: Problem) -> list[bool]:
+    """For each condition, whether the boundary data pull σ away from its initial value at once."""
     jumps = []
-    for condition, curve in zip(problem.conditions, (problem.geometry.lumen, problem.geometry.wall), strict=True):
-        points = curve.polygon[::16]
+    for index, condition in enumerate(problem.conditions):
+        points = np.vstack([curve.polygon[::16] for curve in problem.geometry.curves_under(index)])
         difference = condition.data(points, 0.0)
         if condition.kind == "flux":
             difference = difference * problem.geometry.thickness / problem.diffusivity
@@ -64,25 +66,24 @@ def starts_with_jump(problem: Problem) -> tuple[bool, bool]:
             and not problem.steady
             and bool(np.abs(difference).max() > 1e-3 * problem.sigma_scale)
         )
-    return jumps[0], jumps[1]
+    return jumps
 
 
-def starts_with_ramp(problem: Problem) -> tuple[bool, bool]:
-    """Whether, on the lumen and on the wall, the boundary data set off at once, and not from rest."""
-    lumen, wall = (
+def starts_with_ramp(problem: Problem) -> list[bool]:
+    """For each condition, whether the boundary data set off at once, and not from rest."""
+    return [
         problem.sources is None
         and not problem.steady
         and bool(np.abs(samples[1] - samples[0]).max() > 0.1 * np.abs(samples).max() / EVEN_SAMPLES)
         for samples in problem.boundary_samples
-    )
-    return lumen, wall
+    ]
 
 
 def natural_rate(problem: Problem) -> float:
     """The slope f′ at which consumption starts to show in a trace: as fast as the run, or as diffusion if it feeds."""
     fed = not all(condition.sealed for condition in problem.conditions)
     by_time = 0.0 if problem.steady or not problem.end_time else 1 / problem.end_time
-    return by_time + (problem.diffusivity / problem.shape.thickness**2 / 2 if fed else 0.0) or 1.0
+    return by_time + (problem.diffusivity / problem.geometry.thickness**2 / 2 if fed else 0.0) or 1.0
 
 
 def step_allowance(problem: Problem, for_smooth_data: int) -> int:

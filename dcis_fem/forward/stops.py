@@ -3,16 +3,20 @@
 from dataclasses import dataclass
 
 from dcis_fem.arrays import Array
+from dcis_fem.geometry.boundary import Role
 
 CONTACT = 0.01
-"""Curves count as touching, and the lumen as closed, at this fraction of the duct's radius."""
+"""Curves count as touching, and a duct's last lumen as closed, at this fraction of the outer radius."""
 
 
 @dataclass(frozen=True)
 class Stop:
+    """`place` is that of a contact, if it has one: a round lumen meets its wall everywhere at once."""
+
     status: str
     message: str
     time: float
+    place: tuple[float, ...] | None = None
 
 
 def stopped(status: str, time: float, cause: str) -> Stop:
@@ -20,18 +24,38 @@ def stopped(status: str, time: float, cause: str) -> Stop:
     return Stop(status, f"The run stopped at t = {time:.6g}: {cause.rstrip('.')}.", time)
 
 
-def probe_reached(probe: Array, time: float) -> Stop:
-    cause = f"the lumen reached the probe at [{probe[0]:g}, {probe[1]:g}]. Move the probe towards the wall"
-    return stopped("probe_reached", time, cause)
+def probe_reached(probe: Array, time: float, by_surface: bool) -> Stop:
+    at = f"[{probe[0]:g}, {probe[1]:g}]"
+    if by_surface:
+        return stopped("probe_reached", time, f"the tumour shrank past the probe at {at}. Move it towards the centre")
+    return stopped("probe_reached", time, f"the lumen reached the probe at {at}. Move the probe further from it")
 
 
-def closed(time: float) -> Stop:
-    return Stop("lumen_closed", f"The lumen closed at t = {time:.6g}.", time)
+def closed(time: float, lumens: int = 1) -> Stop:
+    return Stop("lumen_closed", f"The {'last ' * (lumens > 1)}lumen closed at t = {time:.6g}.", time)
 
 
-def pinched(time: float) -> Stop:
-    return Stop("lumen_pinched", f"Two parts of the interface met at t = {time:.6g}.", time)
+def met(one: Role, other: Role, lumens: int, time: float, place: Array | None = None) -> Stop:
+    """A contact that the model does not go through.
 
-
-def wall_reached(time: float) -> Stop:
-    return Stop("wall_reached", f"The lumen met the wall at t = {time:.6g}.", time)
+    Args:
+        one: A free boundary.
+        other: What it met, which may be itself.
+        lumens: How many the run has had.
+        time: When.
+        place: Where.
+    """
+    outer, inner = sorted((one, other))
+    if one == other:
+        status = "surface_pinched" if one.outer else "lumen_pinched"
+        what = f"Two parts of {one.name(lumens)} met"
+    elif outer.outer:
+        status = "surface_reached" if outer.free else "wall_reached"
+        what = f"{inner.name(lumens).capitalize()} met {outer.name(lumens)}"
+    else:
+        status, what = "lumens_met", f"Lumens {outer.number} and {inner.number} met"
+    if place is None:
+        return Stop(status, f"{what} at t = {time:.6g}.", time)
+    return Stop(
+        status, f"{what} at t = {time:.6g}, near ({place[0]:.4g}, {place[1]:.4g}).", time, tuple(place.tolist())
+    )

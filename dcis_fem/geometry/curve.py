@@ -117,6 +117,14 @@ class Curve:
         return float(norm(edges(self.polygon)).sum())
 
     @cached_property
+    def area(self) -> float:
+        """The enclosed area, by a Gauss rule that is exact on each piece of the spline."""
+        nodes, weights = np.polynomial.legendre.leggauss(5)
+        widths = np.diff(self.knots)
+        parameter = self.knots[:-1, None] + widths[:, None] * (nodes + 1) / 2
+        return float(widths @ cross(self(parameter) - self.points[0], self(parameter, 1)) @ weights / 4)
+
+    @cached_property
     def centre(self) -> Array:
         """The centroid of the enclosed region."""
         relative = self.polygon - self.polygon[0]

@@ -1,12 +1,16 @@
 """From drawn polygons to curves whose curvature means something."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import shapely
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
+from dcis_fem.geometry.boundary import Role, roles
 from dcis_fem.geometry.curve import Curve, edges, norm, signed_area, turning
-from dcis_fem.geometry.duct import Duct, check_nested
+from dcis_fem.geometry.domain import Domain, Triangulation
+from dcis_fem.geometry.nesting import check_nested
 
 CORNER = np.radians(35)
 _SAMPLES = 2048
@@ -53,30 +57,44 @@ def smooth(polygon: Array, length: float) -> Curve:
     return Curve(np.column_stack([curve.real, curve.imag]) + centre)
 
 
-def smoothed_duct(wall: Array, lumen: Array, length: float | None, on_curves: bool) -> Duct:
-    """The duct between two polygons. With no smoothing length given, it is halved until the curves stay apart.
+def smoothed_domain(polygons: Sequence[Array], solid: bool, length: float | None, on_curves: bool) -> Domain:
+    """The domain inside the first polygon and outside the others.
 
-    With `on_curves` the vertices lie on the true curves, as a mesh's do, so both curves start from the spline through
-    them. Otherwise the polygons themselves were drawn, and each curve keeps its polygon's area.
+    Args:
+        polygons: The outer boundary, and then the lumens.
+        solid: Whether the outer one is free.
+        length: That below which details are removed. With None, each curve's is halved until the curves stay apart.
+        on_curves: Whether the vertices lie on the true curves, as a mesh's do, so that each curve starts from the
+            spline through them. Otherwise the polygons themselves were drawn, and each curve keeps its polygon's area.
     """
-    wall, lumen = tidy(wall), tidy(lumen)
-    check_nested(wall, lumen)
-    if length and length > norm(edges(lumen)).sum() / 6:
-        raise InputError("geometry.smoothing is as large as the lumen itself; lower it")
-    # The wall's curvature plays no part in the model, so it needs only its stairs removed.
-    on_wall, on_lumen = (
-        length or min(smoothing_length(wall), norm(edges(wall)).sum() / 200),
-        length or smoothing_length(lumen),
-    )
+    polygons = [tidy(polygon) for polygon in polygons]
+    check_nested(polygons, solid)
+    given = list(zip(roles(len(polygons) - 1, solid), polygons, strict=True))
+    for role, polygon in given:
+        if length and role.free and length > norm(edges(polygon)).sum() / 6:
+            raise InputError(f"geometry.smoothing is as large as {role.name(len(given) - 1)} itself; lower it")
+
+    def smoothed(role: Role, polygon: Array, factor: float) -> Curve:
+        own = smoothing_length(polygon)
+        if role.free:
+            return smooth(with_corners(polygon)[0].polygon if on_curves else polygon, length or factor * own)
+        # A wall's curvature plays no part in the model, so it needs only its stairs removed.
+        own = min(own, norm(edges(polygon)).sum() / 200)
+        return with_corners(polygon)[0] if on_curves else smooth(polygon, length or factor * own)
+
     failure = None
     for factor in (1,) if length else (1, 1 / 2, 1 / 4, 1 / 8):
-        outer = with_corners(wall)[0] if on_curves else smooth(wall, factor * on_wall)
-        inner = smooth(with_corners(lumen)[0].polygon if on_curves else lumen, factor * on_lumen)
         try:
-            return Duct(outer, inner, wall_moved=moved(wall, outer), lumen_moved=moved(lumen, inner))
+            return drawn_as(polygons, [smoothed(role, polygon, factor) for role, polygon in given], solid)
         except InputError as error:
             failure = error
     raise InputError(f"after smoothing, {failure}; or lower geometry.smoothing")
+
+
+def drawn_as(polygons: Sequence[Array], curves: list[Curve], solid: bool, kept: Triangulation | None = None) -> Domain:
+    """The domain of some curves, which knows how far they are from the polygons that they were made from."""
+    outer, *lumens = map(moved, polygons, curves)
+    return Domain.of(curves, solid, triangles=kept, outer_moved=outer, lumens_moved=max(lumens, default=0.0))
 
 
 def moved(polygon: Array, curve: Curve) -> float:
@@ -84,7 +102,8 @@ def moved(polygon: Array, curve: Curve) -> float:
     return max(distances(polygon, curve.polygon).max(), distances(curve.polygon, polygon).max())
 
 
-def distances(points: Array, polygon: Array) -> Array:
-    """The distance from each point to a closed polygon."""
-    segments = shapely.linestrings(np.stack([polygon, np.roll(polygon, -1, axis=0)], axis=1))
+def distances(points: Array, *polygons: Array) -> Array:
+    """The distance from each point to the nearest of some closed polygons."""
+    sides = [np.stack([polygon, np.roll(polygon, -1, axis=0)], axis=1) for polygon in polygons]
+    segments = shapely.linestrings(np.vstack(sides))
     return shapely.STRtree(segments).query_nearest(shapely.points(points), return_distance=True, all_matches=False)[1]

@@ -85,7 +85,8 @@ def question_of(cases: Sequence[Case], settings: Recovery, traced: bool = True) 
 def _behind(case: Case, key: str) -> frozenset[str]:
     """The parameters through which an input may be uncertain."""
     keys = {
-        "geometry.lumen": ("geometry.lumen", "geometry.lumen_shift"),
+        "geometry.lumen": ("geometry.lumen", "geometry.lumens", "geometry.lumen_shift"),
+        "geometry.lumens": ("geometry.lumens", "geometry.lumen_shift"),
         "probe.point": ("probe.point", "probe.points"),
     }.get(key, (key,))
     return frozenset().union(*(case.uses.get(one, ()) for one in keys))

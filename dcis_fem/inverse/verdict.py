@@ -40,7 +40,7 @@ def caveat(sensitivity: Mapping[str, float], width: float, zero_inputs: Mapping[
     )
     effect = f"{error} moves f by {float(f'{factor:.2g}'):g} %, {limit}."
     name = key.partition(".")[2]
-    place = "in its radius, or as geometry.lumen_shift" if key == "geometry.lumen" else f"in {key}"
+    place = "in its radius, or as geometry.lumen_shift" if key.startswith("geometry.lumen") else f"in {key}"
     declare = f"give {name} an sd" if key.startswith("parameters.") else f"put a name {place}, and give that an sd"
     return f"{effect} To allow for that, {declare} in [parameters].", tolerable
 

@@ -82,7 +82,7 @@ def _group(case: Case, settings: dict[str, float], parts: list[tuple[DataTable, 
             return replace(problem, end_time=max(last, problem.end_time))
         # A probe that nobody read must not stop the run.
         return replace(
-            problem, end_time=last, probes=problem.probes if problem.well_mixed else problem.shape.safe_probe[None]
+            problem, end_time=last, probes=problem.probes if problem.well_mixed else problem.geometry.safe_probe[None]
         )
 
     return Group(case.changed(for_the_rows), tuple(readings), np.concatenate(slots))

@@ -1,6 +1,6 @@
-"""Measures of a mesh boundary: a closed chain of polynomial edges, given by its nodes in order."""
+"""Measures of a mesh's boundaries: closed chains of polynomial edges, given by their nodes in order."""
 
-from functools import cache
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,43 +9,60 @@ from dcis_fem.geometry.curve import cross, norm
 from dcis_fem.meshing.element import triangle
 
 
-class Chain:
-    """Quadrature and sampling on chains of one degree."""
+class Chains:
+    """Quadrature and sampling on several chains at once. An array of nodes holds one chain after another.
 
-    def __init__(self, degree: int) -> None:
-        self.degree = degree
+    Args:
+        degree: Of the edges.
+        counts: The number of nodes in each chain.
+
+    Attributes:
+        starts: Each chain's first node.
+        of_node: The chain to which each node belongs.
+        of_edge: The same for each edge.
+        following: The edge after each, in its own chain.
+    """
+
+    def __init__(self, degree: int, counts: Sequence[int]) -> None:
+        self.degree, self._counts = degree, counts
         nodes, weights = np.polynomial.legendre.leggauss(degree + 1)
         self._weights = weights / 2
         self._values, self._slopes = triangle(degree).on_edge((nodes + 1) / 2)
-
-    def by_edge(self, nodal: Array) -> Array:
-        """Vectors at the nodes, regrouped as (edges, degree + 1, 2)."""
-        grouped = nodal.reshape(-1, self.degree, 2)
-        return np.concatenate([grouped, np.concatenate([grouped[1:, :1], grouped[:1, :1]])], axis=1)
+        ends = np.cumsum(counts)
+        self.starts, self.of_node = ends - counts, np.repeat(np.arange(len(counts)), counts)
+        self.of_edge = self.of_node[::degree]
+        self.following = np.arange(1, len(self.of_edge) + 1)
+        self.following[ends // degree - 1] = self.starts // degree
+        self._edge_nodes = np.column_stack([np.arange(ends[-1]).reshape(-1, degree), degree * self.following])
 
     def tangents(self, points: Array) -> Array:
-        """Derivatives along each edge at its quadrature points."""
-        return self._slopes @ self.by_edge(points)
+        """Derivatives along each edge at its quadrature points, shaped (edges, points, 2)."""
+        return self._slopes @ points[self._edge_nodes]
 
     def at_quadrature(self, nodal: Array) -> Array:
-        return self._values @ self.by_edge(nodal)
+        return self._values @ nodal[self._edge_nodes]
 
-    def lengths(self, points: Array) -> Array:
-        """The length of each edge."""
+    def edge_lengths(self, points: Array) -> Array:
         return norm(self.tangents(points)) @ self._weights
 
-    def area(self, points: Array) -> float:
-        """The enclosed area."""
-        centred = points - points[0]
-        return float((cross(self.at_quadrature(centred), self.tangents(centred)) @ self._weights).sum() / 2)
+    def perimeters(self, points: Array) -> Array:
+        return np.bincount(self.of_edge, self.edge_lengths(points))
 
-    def sample(self, points: Array, at_least: int) -> Array:
-        """At least so many points along the chain, evenly spaced within each edge."""
-        per_edge = max(self.degree, -(-at_least * self.degree // len(points)))
-        values = triangle(self.degree).on_edge(np.arange(per_edge) / per_edge)[0]
-        return (values @ self.by_edge(points)).reshape(-1, 2)
+    def outflows(self, points: Array, velocity: Array) -> Array:
+        """∮ v·n over each chain, with n out of what it encloses."""
+        return np.bincount(self.of_edge, cross(self.at_quadrature(velocity), self.tangents(points)) @ self._weights)
 
+    def areas(self, points: Array) -> Array:
+        """What each chain encloses."""
+        return self.outflows(points, points - points[self.starts][self.of_node]) / 2
 
-@cache
-def chain(degree: int) -> Chain:
-    return Chain(degree)
+    def largest(self, nodal: Array) -> Array:
+        """Of a number at the nodes, on each chain."""
+        return np.maximum.reduceat(nodal, self.starts)
+
+    def sample(self, nodal: Array, at_least: int = 0) -> list[Array]:
+        """Vectors at so many places along each chain, evenly spaced within each edge, or at one for each node."""
+        by_chain = np.split(nodal[self._edge_nodes], self.starts[1:] // self.degree)
+        per_edge = [max(self.degree, -(-at_least * self.degree // count)) for count in self._counts]
+        values = {count: triangle(self.degree).on_edge(np.arange(count) / count)[0] for count in set(per_edge)}
+        return [(values[count] @ edges).reshape(-1, 2) for count, edges in zip(per_edge, by_chain, strict=True)]

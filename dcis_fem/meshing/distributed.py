@@ -9,27 +9,33 @@ import ufl
 from mpi4py.MPI import Intracomm
 
 from dcis_fem.arrays import Array, Indices
+from dcis_fem.geometry.boundary import Role
 from dcis_fem.meshing.curved import CurvedMesh
-from dcis_fem.meshing.element import EDGES, VARIANT
+from dcis_fem.meshing.element import VARIANT
+
+_SIMPLEX = {2: basix.CellType.triangle, 3: basix.CellType.tetrahedron}
 
 
-def lagrange(degree: int, shape: tuple[int, ...] | None = None) -> Any:
-    return basix.ufl.element("Lagrange", "triangle", degree, lagrange_variant=VARIANT, shape=shape)
+def lagrange(degree: int, dimension: int, vector: bool = False) -> Any:
+    shape = (dimension,) if vector else None
+    return basix.ufl.element("Lagrange", _SIMPLEX[dimension], degree, lagrange_variant=VARIANT, shape=shape)
 
 
 class DistributedMesh:
     """Geometry and fields share their nodes. A local array has one row for each node, owned ones first.
 
-    `nodes` gives each local row's number in the whole mesh, which does not depend on the number of ranks.
+    `nodes` gives each local row's number in the whole mesh, which does not depend on the number of ranks. `free`
+    lists the local rows on the interface, and `free_places` their places among the whole mesh's `free_nodes`.
     """
 
     def __init__(self, whole: CurvedMesh, comm: Intracomm) -> None:
         self.whole, self.comm = whole, comm
         mine = slice(None if comm.rank == 0 else 0)
-        domain = ufl.Mesh(lagrange(whole.degree, (2,)))
+        scalars, vectors = (lagrange(whole.degree, whole.dimension, vector) for vector in (False, True))
+        domain = ufl.Mesh(vectors)
         self.mesh = dolfinx.mesh.create_mesh(comm, whole.cells[mine].astype(np.int64), domain, whole.points[mine])
-        self.space = dolfinx.fem.functionspace(self.mesh, lagrange(whole.degree))
-        self.vector_space = dolfinx.fem.functionspace(self.mesh, lagrange(whole.degree, (2,)))
+        self.space = dolfinx.fem.functionspace(self.mesh, scalars)
+        self.vector_space = dolfinx.fem.functionspace(self.mesh, vectors)
         self.cells: Indices = self.space.dofmap.list
         self._vector_cells: Indices = self.vector_space.dofmap.list
         self.index_map = self.space.dofmap.index_map
@@ -44,34 +50,34 @@ class DistributedMesh:
         self.nodes: Indices = np.asarray(self.mesh.geometry.input_global_indices)[self._geometry_rows]
         self.orientation = whole.orientation[np.asarray(self.mesh.topology.original_cell_index)]
         self.reference = whole.points[self.nodes]
-        self.lumen, self.lumen_places = self._boundary(whole.lumen)
-        self.wall, _ = self._boundary(whole.wall)
+        self.free, self.free_places = self._among(whole.free_nodes)
         self._scratch = dolfinx.la.vector(self.index_map)
-        self.mesh.topology.create_connectivity(1, 2)
+        self.mesh.topology.create_connectivity(whole.dimension - 1, whole.dimension)
 
-    def _boundary(self, loop: Indices) -> tuple[Indices, Indices]:
-        """The local rows on a boundary, and their places along it."""
+    def _among(self, nodes: Indices) -> tuple[Indices, Indices]:
+        """The local rows of some of the whole mesh's nodes, and their places in that list."""
         place = np.full(len(self.whole.points), -1)
-        place[loop] = np.arange(len(loop))
+        place[nodes] = np.arange(len(nodes))
         rows = np.flatnonzero(place[self.nodes] >= 0)
         return rows, place[self.nodes[rows]]
 
-    def facets(self, loop: Indices) -> Indices:
-        """The (cell, side) pairs of a boundary, flattened as DOLFINx wants them."""
-        vertices, count = loop[:: self.whole.degree].astype(np.int64), len(self.whole.points)
-        wanted = np.sort(np.column_stack([vertices, np.roll(vertices, -1)])) @ [count, 1]
-        return (
-            np.argwhere(np.isin(np.sort(self.nodes[self.cells[:, EDGES]]) @ [count, 1], wanted))
-            .astype(np.int32)
-            .ravel()
-        )
+    def rows_on(self, roles: list[Role]) -> Indices:
+        """The local rows on some boundaries."""
+        return self._among(self.whole.nodes_on(roles))[0]
+
+    def facets_on(self, roles: list[Role]) -> Indices:
+        """The (cell, side) pairs of some boundaries, flattened as DOLFINx wants them."""
+        wanted, dimension = np.sort(self.whole.facets_on(roles)), self.whole.dimension
+        sides = np.sort(self.nodes[self.cells[:, basix.topology(_SIMPLEX[dimension])[dimension - 1]]])
+        digits = np.int64(self.whole.cells[:, : dimension + 1].max() + 1) ** np.arange(dimension)
+        return np.argwhere(np.isin(sides @ digits, wanted @ digits)).astype(np.int32).ravel()
 
     def move_to(self, points: Array) -> None:
-        self.mesh.geometry.x[self._geometry_rows, :2] = points
+        self.mesh.geometry.x[self._geometry_rows, : self.whole.dimension] = points
 
     def set_vectors(self, function: Any, vectors: Array) -> None:
         """Give a function in the vector space its value at each local row."""
-        function.x.array.reshape(-1, 2)[self._vector_rows] = vectors
+        function.x.array.reshape(-1, self.whole.dimension)[self._vector_rows] = vectors
 
     def with_ghosts(self, owned: Array) -> Array:
         """Extend values on the owned rows to all local rows."""

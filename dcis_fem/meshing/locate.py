@@ -7,7 +7,10 @@ from dcis_fem.arrays import Array, Indices
 from dcis_fem.geometry.curve import cross, norm
 from dcis_fem.meshing.element import Triangle
 
-_CANDIDATES = 10
+_CANDIDATES = 10  # the nearest cells, by their centres
+_NEWTON_STEPS = 12
+_FOUND = 1e-7  # a Newton step this short leaves only rounding
+_REACH = -0.5, 1.5  # of reference coordinates: further out, a cell's polynomial means nothing
 
 
 def pull_back(element: Triangle, cell_points: Array, targets: Array, start: Array) -> tuple[Array, Array]:
@@ -16,17 +19,14 @@ def pull_back(element: Triangle, cell_points: Array, targets: Array, start: Arra
     The second result is negative inside the cell, and infinite where Newton's method failed.
     """
     relative = cell_points - targets[:, None]
-    reference = start.copy()
-    for _ in range(12):
-        miss, along, across = np.einsum("kpn,pnd->kpd", element.tabulate(reference), relative)
-        with np.errstate(all="ignore"):
-            step = np.column_stack([cross(miss, across), cross(along, miss)]) / cross(along, across)[:, None]
-        step = np.nan_to_num(step, nan=1.0)
-        reference = np.clip(reference - step, -0.5, 1.5)
-        if np.abs(step).max(initial=0) < 1e-7:
+    reference, last_step, active = start.copy(), np.zeros(len(start)), np.arange(len(start))
+    for _ in range(_NEWTON_STEPS):
+        miss, along, across = (element.tabulate(reference[active]).swapaxes(0, 1) @ relative[active]).swapaxes(0, 1)
+        step = _coordinates(miss, along, across)
+        reference[active], last_step[active] = np.clip(reference[active] - step, *_REACH), norm(step)
+        if not len(active := active[last_step[active] >= _FOUND]):
             break
-    outside = np.maximum(-reference.min(axis=1), reference.sum(axis=1) - 1)
-    return reference, np.where(norm(step) < 1e-6, outside, np.inf)
+    return reference, np.where(last_step < 10 * _FOUND, _outside(reference), np.inf)
 
 
 def locate(element: Triangle, cell_points: Array, targets: Array) -> tuple[Indices, Array, Array]:
@@ -37,19 +37,31 @@ def locate(element: Triangle, cell_points: Array, targets: Array) -> tuple[Indic
         return cell, reference, outside
     ranks = np.arange(1, min(_CANDIDATES, len(cell_points)) + 1)
     near = KDTree(cell_points.mean(axis=1)).query(targets, k=ranks)[1]
-    for candidates in near.T:
-        lost = np.flatnonzero(outside > 1e-9)
-        if not len(lost):
+    # Cells are nearly straight, so their vertices alone tell which to try first, and where in it.
+    origin, along, across = (cell_points[:, vertex][near] for vertex in range(3))
+    guesses = _coordinates(targets[:, None] - origin, along - origin, across - origin)
+    for choice in np.argsort(_outside(guesses), axis=1).T:
+        if not len(lost := np.flatnonzero(outside > 1e-9)):
             break
-        found, distance = pull_back(
-            element, cell_points[candidates[lost]], targets[lost], np.full((len(lost), 2), 1 / 3)
-        )
+        tried, guess = near[lost, choice[lost]], guesses[lost, choice[lost]]
+        found, distance = pull_back(element, cell_points[tried], targets[lost], np.clip(guess, 0, 1))
         better = distance < outside[lost]
         moved = lost[better]
-        cell[moved], reference[moved], outside[moved] = candidates[moved], found[better], distance[better]
+        cell[moved], reference[moved], outside[moved] = tried[better], found[better], distance[better]
     return cell, reference, outside
 
 
+def _coordinates(vector: Array, along: Array, across: Array) -> Array:
+    """Of a vector in a basis of two others."""
+    with np.errstate(all="ignore"):
+        found = np.stack([cross(vector, across), cross(along, vector)], axis=-1) / cross(along, across)[..., None]
+    return np.nan_to_num(found, nan=1.0, posinf=1.0, neginf=1.0)
+
+
+def _outside(reference: Array) -> Array:
+    return np.maximum(-np.minimum(reference[..., 0], reference[..., 1]), reference[..., 0] + reference[..., 1] - 1)
+
+
 def evaluate(element: Triangle, cell_values: Array, reference: Array) -> Array:
-    """A field at one point in each of the given cells."""
-    return (element.tabulate(reference)[0] * cell_values).sum(axis=1)
+    """A field, or several, at one point in each of the given cells."""
+    return (element.tabulate(reference)[0] * cell_values).sum(axis=-1)

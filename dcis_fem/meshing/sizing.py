@@ -1,65 +1,76 @@
 """Where the vertices go on each boundary curve."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
 from dcis_fem.arrays import Array
-from dcis_fem.geometry.curve import Curve, norm
+from dcis_fem.geometry.boundary import Boundary, Role
+from dcis_fem.geometry.curve import Curve
+from dcis_fem.geometry.necks import self_distance
 
 GROWTH = 0.45
 """How much the size may grow over a unit of distance."""
 _TURN = 0.55  # radians that one edge may turn through
 _ACROSS = 1.3  # edge length over the width of the gap that the edge faces
+_MOST_SAMPLES = 100_000  # along one curve
+_MOST_GAP_SAMPLES = 4096  # of those, at which its distance from itself is measured
 
 
 @dataclass(frozen=True)
 class Sizes:
-    """Upper limits on edge length: anywhere, on the lumen and on the wall.
+    """Upper limits on edge length: anywhere, on a free boundary and on a fixed one.
 
     `detail` scales the further limits that bends and narrow gaps set.
     """
 
     largest: float
-    lumen: float
-    wall: float
+    free: float
+    fixed: float
     detail: float = 1.0
 
+    def along(self, role: Role) -> float:
+        return min(self.largest, self.free if role.free else self.fixed)
 
-def boundary_vertices(wall: Curve, lumen: Curve, sizes: Sizes) -> tuple[Array, Array]:
-    """The parameters of the vertices on the wall and on the lumen."""
-    samples = [_samples(curve) for curve in (wall, lumen)]
-    points = [curve(parameter) for curve, parameter in zip((wall, lumen), samples, strict=True)]
-    result = []
-    for side, (curve, limit) in enumerate(((wall, sizes.wall), (lumen, sizes.lumen))):
-        parameter = samples[side]
-        gap = KDTree(points[1 - side]).query(points[side])[0]
-        if curve is lumen:
-            gap = np.minimum(gap, 2 * self_distance(points[side], np.pi)[0])
-        bend = _bend(curve, parameter)
-        size = np.minimum(min(limit, sizes.largest), sizes.detail * np.minimum(_TURN / bend, _ACROSS * gap))
+
+def boundary_vertices(boundaries: Sequence[Boundary], sizes: Sizes) -> list[Array]:
+    """The parameters of the vertices on each boundary."""
+    samples = [_samples(boundary) for boundary in boundaries]
+    points = [boundary.curve(parameter) for boundary, parameter in zip(boundaries, samples, strict=True)]
+    gaps, result = _gaps_between(points, sizes.largest / (sizes.detail * _ACROSS)), []
+    for boundary, parameter, own, gap in zip(boundaries, samples, points, gaps, strict=True):
+        curve, stride = boundary.curve, -(-len(own) // _MOST_GAP_SAMPLES)
+        if boundary.role.free:
+            gap = np.minimum(gap, 2 * np.repeat(self_distance(own[::stride], np.pi)[0], stride)[: len(own)])
+        by_shape = sizes.detail * np.minimum(_TURN / _bend(curve, parameter), _ACROSS * gap)
+        size = np.minimum(sizes.along(boundary.role), by_shape)
         result.append(_spread(curve, parameter, _graded(size, parameter * curve.length, curve.length)))
-    return result[0], result[1]
+    return result
 
 
-def self_distance(polygon: Array, detour: float) -> tuple[Array, Array]:
-    """For each vertex, the distance to the nearest one that is `detour` times as far along the curve; and that one.
+def _gaps_between(curves: list[Array], furthest: float) -> list[Array]:
+    """The distance from each point of each curve to the nearest other curve; infinite if that is beyond `furthest`."""
+    counts = [len(curve) for curve in curves]
+    points, owners = np.vstack(curves), np.repeat(np.arange(len(curves)), counts)
+    gaps = np.full(len(points), np.inf)
+    # Any two curves differ in some bit of their index, so a few searches do for all pairs.
+    for bit in range((len(curves) - 1).bit_length()):
+        for side in (0, 1):
+            own = (owners >> bit) % 2 == side
+            nearest = KDTree(points[~own]).query(points[own], distance_upper_bound=furthest)[0]
+            gaps[own] = np.minimum(gaps[own], nearest)
+    return np.split(gaps, np.cumsum(counts)[:-1])
 
-    The distance is infinite where the curve does not come back on itself.
-    """
-    arc = np.concatenate([[0], np.cumsum(norm(np.roll(polygon, -1, axis=0) - polygon))])
-    others = np.arange(0, len(polygon), -(-len(polygon) // 1000))
-    along = np.abs(arc[:-1, None] - arc[others])
-    direct = cdist(polygon, polygon[others])
-    direct[np.minimum(along, arc[-1] - along) <= detour * direct] = np.inf
-    return direct.min(axis=1), polygon[others[direct.argmin(axis=1)]]
 
-
-def _samples(curve: Curve) -> Array:
+def _samples(boundary: Boundary) -> Array:
+    """Evenly spaced parameters, with at least one to a radian of a free boundary's sharpest bend."""
+    curve = boundary.curve
     count = int(np.clip(len(curve.points) * 4, 512, 1024 if len(curve.points) >= 2048 else 4096))
+    if boundary.role.free and (needed := curve.length * np.abs(curve.curvature(curve.knots)).max()) > count:
+        count = int(min(2 * needed, _MOST_SAMPLES))
     return (np.arange(count) + 0.5) / count
 
 

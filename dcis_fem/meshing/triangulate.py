@@ -1,6 +1,6 @@
-"""Straight triangles between two polygons, by gmsh."""
+"""Straight triangles between polygons, by gmsh."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.errors import RunError
 from dcis_fem.geometry.curve import edges, norm, signed_area
-from dcis_fem.geometry.duct import Triangulation
+from dcis_fem.geometry.domain import Triangulation
 from dcis_fem.meshing.sizing import GROWTH
 
 GMSH_PACKAGES = "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1"
@@ -19,13 +19,13 @@ class MeshingError(RunError):
     """No valid mesh could be made."""
 
 
-def triangulate(wall: Array, lumen: Array, largest: float) -> Triangulation:
-    """Fill the ring between two anticlockwise polygons, with sizes that grow from their edges up to `largest`."""
-    boundary = np.vstack([wall, lumen])
-    centre, radius = wall.mean(axis=0), np.sqrt(signed_area(wall) / np.pi)
+def triangulate(polygons: Sequence[Array], largest: float) -> Triangulation:
+    """Fill the first anticlockwise polygon but for the others, with sizes that grow from their edges to `largest`."""
+    boundary, holes = np.vstack(polygons), len(polygons) - 1
+    centre, radius = polygons[0].mean(axis=0), np.sqrt(signed_area(polygons[0]) / np.pi)
     # gmsh has absolute tolerances. Rounding gives it the same numbers whatever the user's units.
     scaled = np.round((boundary - centre) / radius, 7)
-    loops = np.split(np.arange(len(boundary)), [len(wall)])
+    loops = np.split(np.arange(len(boundary)), np.cumsum([len(polygon) for polygon in polygons[:-1]], dtype=int))
     spacing = np.concatenate([norm(edges(scaled[loop])) for loop in loops])
     limit = round(largest / radius, 7)
 
@@ -55,11 +55,11 @@ def triangulate(wall: Array, lumen: Array, largest: float) -> Triangulation:
     index_of = np.full(max(tags.max(), corners.max(initial=0)) + 1, -1)
     index_of[tags] = np.arange(len(tags))
     triangles = index_of[corners].reshape(-1, 3)
-    # Euler's formula for a ring: anything else means that gmsh changed or crossed the boundary.
-    if len(triangles) != len(boundary) + 2 * len(inner_tags) or (triangles < 0).any():
+    # Euler's formula: anything else means that gmsh changed or crossed the boundary.
+    if len(triangles) != len(boundary) + 2 * (len(inner_tags) + holes - 1) or (triangles < 0).any():
         raise MeshingError("gmsh could not fill the tumour: its boundaries come too close to each other")
     vertices = np.vstack([boundary, inner.reshape(-1, 3)[:, :2] * radius + centre])
-    return Triangulation(vertices, triangles, loops[0], loops[1])
+    return Triangulation(vertices, triangles, tuple(loops))
 
 
 @contextmanager

@@ -78,6 +78,11 @@ class Case:
     given: Values = field(default_factory=dict)
     changes: tuple[Callable[[Problem], Problem], ...] = ()
 
+    @property
+    def has_outline(self) -> bool:
+        """Whether its shape is worth a picture: it is neither a chamber nor a plain disc or ball."""
+        return self.problem.walled or (self.problem.solid and self.numerics.solver == "fem")
+
     def changed(self, change: Callable[[Problem], Problem]) -> "Case":
         """The case with its problem changed, at every value of the parameters."""
         changes = (*self.changes, change) if self.family else ()
@@ -185,5 +190,5 @@ class Case:
         return sensors if len(sensors) == count else sensors[:1] * count
 
     def __repr__(self) -> str:
-        kind = "duct" if self.problem.duct else "solid tumour" if self.problem.solid else "chamber"
+        kind = "duct" if self.problem.walled else "solid tumour" if self.problem.solid else "chamber"
         return f"Case({self.name!r}: a {kind}, to t = {self.problem.end_time:g})"

@@ -11,6 +11,7 @@ from itertools import islice
 import numpy as np
 
 from dcis_fem.arrays import Array, Indices
+from dcis_fem.geometry.curve import Curve
 from dcis_fem.model.fields import SPACE, Field, FormulaField, TableField
 
 EVEN_SAMPLES = 513
@@ -18,7 +19,8 @@ EVEN_SAMPLES = 513
 SCAN = 40_000
 """Intervals at which a formula is scanned: four across the narrowest feature that is sure to be seen."""
 
-_PLACES, _SCANNED_PLACES = 256, 32  # along the boundary
+_PLACES, _SCANNED_PLACES = 256, 32  # along the boundaries that share a condition
+_FEWEST_PLACES = 16  # along each of them
 _DEGREE = 5  # of the polynomial on a panel: one more than any time stepping here follows exactly
 _FLAT = 1e-4  # of the data's range: a departure from that polynomial below the solvers' own error
 _STEPS_ON_A_PANEL = 2
@@ -28,30 +30,32 @@ _MARKED = 0.05  # of the data's size: a change that starts a layer in σ, which 
 _MOST_PARTS, _MOST_ZEROS = 200, 500  # of a formula, that are searched for narrow features
 
 
+def places_on(curves: list[Curve]) -> list[Array]:
+    """On each of the curves that share a condition, the points at which its data are surveyed."""
+    count = max(_PLACES // len(curves), _FEWEST_PLACES)
+    return [curve.polygon[:: len(curve.polygon) // count] for curve in curves]
+
+
 @dataclass(frozen=True, eq=False)
 class Forcing:
     """One boundary's data, from t = 0 to the end.
 
     Args:
         data: The value, flux or outside level of the boundary's condition.
-        polygon: Points along the boundary at the start.
+        places: Points along the boundaries that it holds on, at the start.
         end_time: When the run ends.
         scan: The number of equal intervals at which a formula is scanned. A table is read at each of its rows.
     """
 
     data: Field
-    polygon: Array
+    places: Array
     end_time: float
     scan: int = SCAN
-
-    @property
-    def _places(self) -> Array:
-        return self.polygon[:: len(self.polygon) // _PLACES]
 
     @cached_property
     def even(self) -> Array:
         """The data at EVEN_SAMPLES times and along the boundary, shaped (times, places)."""
-        return self.data(self._places, np.linspace(0, self.end_time, EVEN_SAMPLES if self._varies else 2)[:, None])
+        return self.data(self.places, np.linspace(0, self.end_time, EVEN_SAMPLES if self._varies else 2)[:, None])
 
     @property
     def _varies(self) -> bool:
@@ -66,12 +70,12 @@ class Forcing:
             return self.even
         times, values = self._scanned
         extremes = times[np.concatenate([values.argmin(axis=0), values.argmax(axis=0)])]
-        return np.vstack([self.even, self.data(self._places, extremes[:, None])])
+        return np.vstack([self.even, self.data(self.places, extremes[:, None])])
 
     @cached_property
     def _scanned(self) -> tuple[Array, Array]:
         """Times close enough together to show every feature, and the data at them in one or two columns."""
-        times, places = np.array([0, self.end_time]), self._places[:: _PLACES // _SCANNED_PLACES]
+        times, places = np.array([0, self.end_time]), self.places[:: len(self.places) // _SCANNED_PLACES]
         if isinstance(self.data, TableField):
             times, places = np.union1d(times, np.clip(self.data.times, 0, self.end_time)), places[:1]
         elif not isinstance(self.data, FormulaField):

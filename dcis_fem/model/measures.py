@@ -14,9 +14,10 @@ def measure_names(problem: Problem) -> list[str]:
     if problem.well_mixed:
         return []
     size = "area" if problem.dimension == 2 else "volume"
-    shape = ["radius", "perimeter"] if problem.solid else [f"lumen_{size}", "perimeter", "rim_mean", "rim_min"]
+    empty = [f"lumen_{size}"] if problem.geometry.lumens else []
+    shape = ["radius", *empty, "perimeter"] if problem.solid else [*empty, "perimeter", "rim_mean", "rim_min"]
     levels = [f"{name}_{kind}" for name in problem.levels for kind in ("fraction", "radius")]
-    return list(dict.fromkeys([f"tumour_{size}", *shape, "nutrient", "hypoxic_fraction", *levels]))
+    return list(dict.fromkeys([f"tumour_{size}", *shape, "nutrient", "hypoxic_fraction", "lumens", *levels]))
 
 
 def kind_of_measure(name: str) -> str:

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array
-from dcis_fem.geometry.duct import Duct
-from dcis_fem.geometry.solid import Solid
+from dcis_fem.geometry.domain import Domain
 from dcis_fem.model.fields import SEALED, Condition, Field, Sources
-from dcis_fem.model.forcing import SCAN, Forcing
+from dcis_fem.model.forcing import SCAN, Forcing, places_on
 from dcis_fem.model.formula import Formula
 from dcis_fem.model.growth import FormulaGrowth, Growth, LinearGrowth
 from dcis_fem.model.laws import Law, Uptake
@@ -19,7 +18,7 @@ from dcis_fem.model.laws import Law, Uptake
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A tumour with a moving interface, and n out of the tumour.
+    """A tumour whose free boundaries, together, are its interface; n points out of it.
 
         ∂ₜσ − DΔσ = −f(σ)        −Δϖ = G(σ)        in the tumour
         ϖ = γκ                    Vₙ = −∂ₙϖ         on the interface
@@ -28,8 +27,7 @@ class Problem:
     The law f is left out, so that a recovery cannot see it.
 
     Attributes:
-        duct: The tumour, if it lies between a fixed wall and a lumen.
-        solid: The tumour, if its interface is its outside. With neither, this is a sealed chamber: σ′ = −f(σ).
+        domain: The tumour at the start. Without one, this is a sealed chamber: σ′ = −f(σ).
         dimension: With 3, the tumour is the ball or the shell of which its curves are a section.
         probes: In the plane. In three dimensions, a point stands for the sphere through it.
         growth_formula: G. Without one, G = μ(σ − σ*).
@@ -38,7 +36,7 @@ class Problem:
         scan: How finely the boundary data are searched for features in time.
     """
 
-    duct: Duct | None
+    domain: Domain | None
     sigma_initial: Field
     end_time: float
     probes: Array
@@ -50,7 +48,6 @@ class Problem:
     wall_condition: Condition = SEALED
     sources: Sources | None = None
     scan: int = SCAN
-    solid: Solid | None = None
     dimension: int = 2
     growth_formula: Formula | None = None
     steady: bool = False
@@ -60,23 +57,28 @@ class Problem:
     @property
     def well_mixed(self) -> bool:
         """Whether this is a chamber."""
-        return self.duct is None and self.solid is None
+        return self.domain is None
 
     @property
-    def geometry(self) -> Duct:
-        """The duct, for what needs one."""
-        assert self.duct is not None
-        return self.duct
+    def solid(self) -> bool:
+        """Whether the tumour's outside is free."""
+        return self.domain is not None and self.domain.solid
 
     @property
-    def shape(self) -> Duct | Solid:
-        """The tumour at the start, for what needs one."""
-        return self.solid or self.geometry
+    def walled(self) -> bool:
+        """Whether this is a duct."""
+        return self.domain is not None and not self.domain.solid
+
+    @property
+    def geometry(self) -> Domain:
+        """The domain, for what needs one."""
+        assert self.domain is not None
+        return self.domain
 
     @property
     def is_the_papers(self) -> bool:
         """Whether this is a duct in the plane, with a transient nutrient and linear growth."""
-        return self.duct is not None and self.dimension == 2 and not (self.steady or self.growth_formula)
+        return self.walled and self.dimension == 2 and not (self.steady or self.growth_formula)
 
     @cached_property
     def growth(self) -> Growth:
@@ -92,18 +94,20 @@ class Problem:
     @cached_property
     def wall_probes(self) -> NDArray[np.bool_]:
         """Whether each probe is on the wall."""
-        return np.array([self.duct is not None and self.duct.on_wall(point) for point in self.probes])
+        return np.array([self.walled and self.geometry.on_wall(point) for point in self.probes])
 
     @cached_property
     def initial_points(self) -> Array:
         """A sample of places in the tumour at the start."""
-        return self.probes if self.well_mixed else self.shape.some_points
+        return self.probes if self.well_mixed else self.geometry.some_points
 
     @cached_property
     def forcings(self) -> tuple[Forcing, ...]:
         """The data of the interface's and any wall's condition over the run."""
-        sides = () if self.well_mixed else zip(self.conditions, self.shape.outlines, strict=True)
-        return tuple(Forcing(condition.data, outline, self.end_time, self.scan) for condition, outline in sides)
+        return tuple(
+            Forcing(condition.data, np.vstack(places_on(self.geometry.curves_under(index))), self.end_time, self.scan)
+            for index, condition in enumerate(() if self.well_mixed else self.conditions)
+        )
 
     @property
     def boundary_samples(self) -> tuple[Array, ...]:
@@ -113,7 +117,7 @@ class Problem:
     @property
     def settling_time(self) -> float:
         """For this long after a jump in the boundary data, the layer in σ is thinner than any grid resolves."""
-        return 0.005 * self.shape.thickness**2 / self.diffusivity
+        return 0.005 * self.geometry.thickness**2 / self.diffusivity
 
     def longest_step(self, time: float) -> float:
         """The longest step from this time that passes over no feature of the boundary data."""
@@ -131,7 +135,7 @@ class Problem:
 
     @property
     def conditions(self) -> tuple[Condition, ...]:
-        """In the order of the shape's outlines."""
+        """Those for the nutrient. Each boundary's role says which holds on it."""
         return (self.interface_condition,) if self.solid else (self.interface_condition, self.wall_condition)
 
     @cached_property
@@ -140,7 +144,9 @@ class Problem:
         scale = max(np.abs(self.sigma_range))
         for condition, samples in zip(self.conditions, self.boundary_samples, strict=False):
             if condition.kind == "flux":
-                depth = min(self.shape.thickness, np.inf if self.steady else np.sqrt(self.diffusivity * self.end_time))
+                depth = min(
+                    self.geometry.thickness, np.inf if self.steady else np.sqrt(self.diffusivity * self.end_time)
+                )
                 scale = max(scale, np.abs(samples).max() * depth / self.diffusivity)
         return float(scale or abs(self.sigma_star) or 1.0)
 

@@ -32,6 +32,7 @@ class Numerics(Table):
     time_steps: int | None = Field(default=None, ge=1, le=MAX_STEPS, strict=True)
     time_tolerance: float = Field(default=1e-6, ge=1e-11, le=0.1, strict=True)
     radial_points: int | None = Field(default=None, ge=4, le=400, strict=True)
+    at_pinch: Literal["split", "stop"] | None = None
 
 
 class Recovery(Table):

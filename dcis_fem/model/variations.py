@@ -5,8 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from dcis_fem.geometry.curve import Curve
-from dcis_fem.geometry.duct import Duct
-from dcis_fem.geometry.solid import Solid
 from dcis_fem.model.fields import Field, FormulaField, TableField
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.sensor import Sensor
@@ -35,12 +33,14 @@ def inputs_of(problem: Problem, given_start: bool) -> dict[str, float]:
         return shares
     shares |= {key: SHARE for key in _COEFFICIENTS if getattr(problem, key.partition(".")[2])}
     shares |= {key: SHARE for key, data in zip(_CONDITIONS, problem.boundary_samples, strict=False) if data.any()}
-    if not (duct := problem.duct):
-        return shares | {"geometry.surface": SHARE} | ({"probe.point": -SHARE} if problem.probes.any() else {})
-    # Both curves move away from the tumour, so they cannot cross each other or pass a probe.
-    share = min(SHARE, _RIM_SHARE * duct.thickness / duct.radius)
-    shares |= {"geometry.lumen": -share, "geometry.wall": share}
-    return shares | ({} if problem.wall_probes.all() else {"probe.point": share / 2})
+    # Every curve moves away from the tumour, so that none can cross another or pass a probe.
+    domain = problem.geometry
+    share = min(SHARE, _RIM_SHARE * domain.thickness / domain.radius)
+    if domain.lumens:
+        shares["geometry.lumen" if len(domain.lumens) == 1 else "geometry.lumens"] = -share
+    if domain.solid:
+        return shares | {"geometry.surface": share} | ({"probe.point": -share} if problem.probes.any() else {})
+    return shares | {"geometry.wall": share} | ({} if problem.wall_probes.all() else {"probe.point": share / 2})
 
 
 def varied(problem: Problem, key: str, share: float) -> Problem:
@@ -54,19 +54,19 @@ def varied(problem: Problem, key: str, share: float) -> Problem:
         return replace(problem, **{_CONDITIONS[key]: replace(condition, data=_scaled(condition.data, factor))})
     if key == "model.sigma_initial":
         return replace(problem, sigma_initial=_scaled(problem.sigma_initial, factor))
-    if problem.solid:
-        if key == "probe.point":
-            return replace(problem, probes=factor * problem.probes)
-        return replace(problem, solid=Solid(_grown(problem.solid.surface, factor)))
-    wall, lumen = problem.geometry.wall, problem.geometry.lumen
+    domain = problem.geometry
+    outer, lumens = domain.outer, domain.lumens
     if key == "probe.point":
-        probes = wall.centre + factor * (problem.probes - wall.centre)
+        probes = outer.centre + factor * (problem.probes - outer.centre)
         probes = np.where(problem.wall_probes[:, None], problem.probes, probes)
         for probe in probes:
-            problem.geometry.check_probe(probe)
+            domain.check_probe(probe)
         return replace(problem, probes=probes)
-    duct = Duct(_grown(wall, factor), lumen) if key == "geometry.wall" else Duct(wall, _grown(lumen, factor))
-    return replace(problem, duct=duct, probes=duct.pinned(problem.probes, problem.wall_probes))
+    if key in ("geometry.wall", "geometry.surface"):
+        domain = domain.with_curves([_grown(outer, factor), *lumens])
+    else:
+        domain = domain.with_curves([outer, *(_grown(lumen, factor) for lumen in lumens)])
+    return replace(problem, domain=domain, probes=domain.pinned(problem.probes, problem.wall_probes))
 
 
 def varied_sensor(sensor: Sensor, key: str, share: float, problem: Problem) -> Sensor:

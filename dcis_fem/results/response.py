@@ -10,8 +10,17 @@ from dcis_fem.arrays import Array, Record, nest, part
 from dcis_fem.model.laws import Law
 from dcis_fem.model.parameters import Values
 from dcis_fem.model.sensor import Sensor
+from dcis_fem.results.piecewise import spline_between_events
 
-USABLE = ("completed", "lumen_closed", "lumen_pinched", "wall_reached")
+USABLE = (
+    "completed",
+    "lumen_closed",
+    "lumen_pinched",
+    "wall_reached",
+    "lumens_met",
+    "surface_reached",
+    "surface_pinched",
+)
 """Statuses of a run that ended where the model does."""
 REJECTED, UNSOLVED = "rejected", "unsolved"
 """Statuses of a trial whose values make no problem, and of one whose steady nutrient could not be found."""
@@ -43,9 +52,7 @@ class Response:
 
     @cached_property
     def _spline(self) -> Any:
-        from scipy.interpolate import CubicSpline
-
-        return CubicSpline(self.times, self.values)
+        return spline_between_events(self.times, self.values)
 
     def __call__(self, times: Array, derivative: int = 0) -> Array:
         """σ, or a time derivative of it, at any times."""

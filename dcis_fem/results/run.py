@@ -9,7 +9,9 @@ import numpy as np
 from dcis_fem.arrays import Array, Indices, Record
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
+from dcis_fem.results.events import Event
 from dcis_fem.results.notebook import html_table
+from dcis_fem.results.piecewise import follows_event
 from dcis_fem.results.response import USABLE, Response
 
 
@@ -17,18 +19,25 @@ from dcis_fem.results.response import USABLE, Response
 class Frame:
     """The fields at one time, at the nodes of the moved mesh. `triangles` joins all nodes by straight edges.
 
-    `lumen` lists the nodes on the interface. Of a ball or a shell, the nodes are those of a section through its centre,
+    `interface` holds points along each free boundary in turn, `curve` the number of the one that each is on, and
+    `free_nodes` lists the nodes on them. Of a ball or a shell, the nodes are those of a section through its centre,
     and `interface` holds points all over its moving surface.
     """
 
     time: float
     points: Array
     triangles: Indices
-    lumen: Indices
+    free_nodes: Indices
     sigma: Array
     pressure: Array
     velocity: Array
     interface: Array
+    curve: Indices
+
+    @property
+    def outlines(self) -> dict[int, Array]:
+        """The points of `interface`, by their curve."""
+        return {number: self.interface[self.curve == number] for number in np.unique(self.curve).tolist()}
 
     def record(self) -> Record:
         return {entry.name: np.asarray(getattr(self, entry.name)) for entry in fields(self)}
@@ -36,6 +45,8 @@ class Frame:
     @classmethod
     def restore(cls, record: Record) -> "Frame":
         arrays: dict[str, Any] = {**record, "time": float(record["time"])}
+        if "curve" not in arrays:  # version 0.1 knew only one lumen
+            arrays |= {"free_nodes": arrays.pop("lumen"), "curve": np.ones(len(record["interface"]), dtype=int)}
         return cls(**arrays)
 
 
@@ -44,6 +55,7 @@ class Run:
     """What `simulate` computed, up to `end_time`, and why it stopped there.
 
     `measures` maps "t" and each measure to its value at every step. `details` holds the resolved numerics.
+    `events` lists the splits and closures in the order of time. `place` is that of a contact that ended the run.
     """
 
     case: Case
@@ -52,6 +64,8 @@ class Run:
     frames: tuple[Frame, ...] = ()
     measures: dict[str, Array] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
+    events: tuple[Event, ...] = ()
+    place: tuple[float, ...] | None = None
 
     @property
     def status(self) -> str:
@@ -76,7 +90,7 @@ class Run:
         if not self.case.problem.well_mixed:
             missed &= steps > self.case.problem.settling_time
         if "samples" not in self.case.output.model_fields_set:
-            times = np.union1d(times, steps[missed])
+            times = np.union1d(times, steps[missed & ~follows_event(steps)])
         read = replace(self.response, sensors=self.case.sensors_at({})).reading
         return tuple(Trace(times, read(probe, times), time_unit=self.case.units.time) for probe in range(len(values.T)))
 

@@ -14,6 +14,7 @@ from dcis_fem.forward.fem.motion import MeshMotion
 from dcis_fem.forward.fem.nutrient import NutrientStep
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.distributed import DistributedMesh
+from dcis_fem.meshing.element import jacobians
 from dcis_fem.meshing.quality import cell_shapes
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
@@ -54,17 +55,18 @@ class Discretisation:
         self._first_shapes = cell_shapes(whole.element, mesh.reference[mesh.cells], mesh.orientation)
         self._checked: tuple[Array | None, float] = None, 1.0
 
-    def interface(self, rho: Array) -> Array:
-        """The interface's nodes, X₀ + ρd."""
-        return self.whole.points[self.whole.lumen] + rho[:, None] * self.whole.directions
-
     def start(self, problem: Problem, uptake: Uptake) -> Level:
-        """A step of length zero: it projects the initial σ onto the boundary values, and finds the first velocity."""
-        points, rest = self.mesh.reference, np.zeros(len(self.whole.lumen))
+        """The first level."""
+        points, rest = self.mesh.reference, np.zeros(len(self.whole.free_nodes))
         given = problem.sigma_initial(points, 0.0)
-        sigma = self._nutrient.solve(problem, uptake, 0.0, 0.0, points, 0 * points, given, given)
-        pressure, rate = self._interface.solve(problem, uptake, 0.0, 0.0, points, sigma, rest)
-        return Level(0.0, rest, rate, points, sigma, pressure)
+        return self.settle(Level(0.0, rest, rest, points, given, 0 * given), problem, uptake)
+
+    def settle(self, level: Level, problem: Problem, uptake: Uptake) -> Level:
+        """A step of length zero: it projects σ onto the boundary values, and finds the pressure and the velocity."""
+        time, points = level.time, level.points
+        sigma = self._nutrient.solve(problem, uptake, time, 0.0, points, 0 * points, level.sigma, level.sigma)
+        pressure, rate = self._interface.solve(problem, uptake, time, 0.0, points, sigma, 0 * level.rate)
+        return Level(time, level.rho, rate, points, sigma, pressure)
 
     def step(self, history: Sequence[Level], time: float, order: int, problem: Problem, uptake: Uptake) -> Level:
         """Advance from the history, oldest first, by BDF: interface and pressure, then the mesh, then the nutrient."""
@@ -92,6 +94,12 @@ class Discretisation:
             shapes = cell_shapes(self.whole.element, points[self.mesh.cells], self.mesh.orientation)
             self._checked = points, self.mesh.least((shapes / self._first_shapes).min(initial=1.0))
         return self._checked[1]
+
+    def integral(self, points: Array, values: Array) -> float:
+        """Of a field on the local nodes, over the whole mesh moved to `points`."""
+        element, cells = self.whole.element, self.mesh.cells
+        weights = np.abs(jacobians(element.at_quadrature[1:], points[cells])[2]) * element.weights
+        return float(self.mesh.sum(np.array([(weights * (values[cells] @ element.at_quadrature[0].T)).sum()]))[0])
 
     def close(self) -> None:
         for part in (self.motion, self._interface, self._nutrient):

@@ -1,190 +1,208 @@
-"""One run, step by step: choosing steps, renewing the mesh, and stopping."""
+"""One run, step by step: it takes a step, goes through any events, renews the mesh, and stops."""
 
 from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 
 import numpy as np
 
-from dcis_fem.arrays import Array, Record, nest, nest_all, part, parts
+from dcis_fem.arrays import Record, nest, nest_all, part, parts
 from dcis_fem.errors import InputError
-from dcis_fem.forward.bdf import even_steps, is_jump, next_time
-from dcis_fem.forward.fem.discretisation import Discretisation, InvertedCell, Level, predict
+from dcis_fem.forward.fem.curves.clearance import Clearance
+from dcis_fem.forward.fem.curves.outline import Outline
+from dcis_fem.forward.fem.curves.surgery import Surgery, urgency
+from dcis_fem.forward.fem.curves.topology import Topology
+from dcis_fem.forward.fem.curves.wear import Wear, cusp
+from dcis_fem.forward.fem.discretisation import Discretisation, Level
 from dcis_fem.forward.fem.linear import SolveError
 from dcis_fem.forward.fem.probe import Probes
-from dcis_fem.forward.fem.transfer import interface_curve, transfer
-from dcis_fem.forward.fem.watch import Clearance, Wear, too_sharp
+from dcis_fem.forward.fem.remeshing import Remesher, State
+from dcis_fem.forward.fem.schedule import Renewal, Replay, Schedule
+from dcis_fem.forward.fem.step_control import StepControl
 from dcis_fem.forward.scales import step_allowance
 from dcis_fem.forward.stops import Stop, stopped
-from dcis_fem.meshing.curved import CurvedMesh, mesh_between
-from dcis_fem.meshing.sizing import Sizes
+from dcis_fem.geometry.boundary import Boundary
+from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.triangulate import MeshingError
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
 
-MAX_CHOSEN_STEPS = 20_000
-MAX_REMESHES = 300
-_SHORTEST = 1e-13  # of a step, as a fraction of the time reached
-_INTERFACE_SLACK = 10  # on the tolerance: most of a step's error in ρ is in ripples that surface tension soon damps
+MAX_CHOSEN_STEPS, STEPS_FOR_AN_EVENT = 20_000, 1000
+MAX_REMESHES, REMESHES_FOR_AN_EVENT = 300, 50
+_ROOM_SHARE = 1 / 4  # of a curve's room, that one step may use up
+_SLACK = 2.0  # on the limits of a step and of an event, for a run that follows another's schedule
+_WEAR_SLACK = 1.5  # the same for its meshes
 _ON_NODES = ("points", "sigma", "pressure")
 
 
 class Evolution:
     """The state of a run. Call `begin` or `restore`, then `advance` until `stop` is set.
 
-    Steps follow `planned_times` if there are any, and an estimate of the error otherwise. Likewise a mesh is
-    replaced by the next of `planned_meshes` when its time comes, and by a new one when it is worn.
+    Attributes:
+        schedule: If it is set, what the run does is added to it.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        numerics: Numerics,
-        uptake: Uptake,
-        sizes: Sizes,
-        discretise: Callable[[CurvedMesh], Discretisation],
-    ) -> None:
-        self.problem, self._numerics, self.uptake, self._sizes = problem, numerics, uptake, sizes
-        self._discretise = discretise
-        self.planned_times: Array | None = None
-        if numerics.time_steps:
-            self.planned_times = even_steps(problem.end_time, numerics.time_steps, numerics.time_order)
-        self.planned_meshes: list[tuple[float, CurvedMesh]] | None = None
-        self._longest = problem.end_time / 16
+    state: State
+
+    def __init__(self, problem: Problem, numerics: Numerics, uptake: Uptake, remesher: Remesher) -> None:
+        self.problem, self._numerics, self.uptake, self._remesher = problem, numerics, uptake, remesher
+        self._control, self.topology = StepControl(problem, numerics, uptake), Topology(problem, numerics)
+        self._clearance = Clearance(problem, self.topology.splits)
         self._most_steps = step_allowance(problem, MAX_CHOSEN_STEPS)
-        self._step = 0.0
-        self._clearance = Clearance(problem)
-        self.history: list[Level] = []
+        self._replay: Replay | None = None
+        self.schedule: Schedule | None = None
         self.steps = self.remeshes = 0
+        self._starting = True
         self.stop: Stop | None = None
 
     @property
-    def level(self) -> Level:
-        return self.history[-1]
+    def discretisation(self) -> Discretisation:
+        return self.state.discretisation
 
-    def begin(self, mesh: CurvedMesh) -> None:
-        self._adopt(self._discretise(mesh))
-        self.history = [self.discretisation.start(self.problem, self.uptake)]
-        self._step = self._longest / 16 if self.planned_times is None else self.problem.end_time
-        self._clearance.check(self.discretisation, self.level)
+    @property
+    def level(self) -> Level:
+        return self.state.history[-1]
+
+    def begin(self, mesh: CurvedMesh, replay: Replay | None = None) -> None:
+        """Start on a mesh. With a `replay`, follow another run for as long as its meshes fit this one."""
+        first, self._replay = self._remesher.discretise(mesh), replay
+        self._adopt(State(first, [first.start(self.problem, self.uptake)]))
+        self._clearance.update(Outline(mesh, self.level))
+        if replay:
+            self._control.follow(replay.timetable)
+        if self.schedule:
+            self.schedule.renewals.append(Renewal(0.0, mesh, []))
         if not self.problem.end_time:
             self.stop = Stop("completed", "", 0.0)
 
-    def _adopt(self, discretisation: Discretisation) -> None:
-        self.discretisation, self._wear = discretisation, Wear(discretisation)
-        self.probes = Probes(discretisation.mesh, self.problem)
-        self._clearance.forget()
+    def advance(self, note: Callable[[], None]) -> None:
+        """Take one step, or set `stop`. `note` is called at the step's end, and again after any events."""
+        discretisation, history = self.state
+        if len(history) > 1 and self._control.jumped(discretisation, *history[-2:]):
+            self.state = State(discretisation, history[-1:])
+        self.stop = self._renew_if_worn() or self._step(note)
+        if self.stop is None and self.level.time == self.problem.end_time:
+            self.stop = Stop("completed", "", self.level.time)
+        most_steps = self._most_steps + STEPS_FOR_AN_EVENT * len(self.topology.events)
+        if self.stop is None and self._control.timetable is None and self.steps >= most_steps:
+            fix = "Raise numerics.time_tolerance, or set numerics.time_steps."
+            self.stop = stopped("step_limit", self.level.time, f"it needed more than {most_steps:,} steps. {fix}")
 
-    def advance(self) -> None:
-        """Take one step, or set `stop` to say why none can be taken."""
-        if len(self.history) > 1 and is_jump(self.history[-2].time, self.level.time, self._change(*self.history[-2:])):
-            self.history = [self.level]
-        self._renew_mesh()
-        level = None if self.stop else self._acceptable_step()
-        if level is None:
-            return
-        self.stop = self._clearance.check(self.discretisation, level)
-        if self.stop and self.stop.status == "probe_reached":
-            return
+    def _step(self, note: Callable[[], None]) -> Stop | None:
+        (discretisation, history), clearance = self.state, self._clearance
+        level = self._control.step(discretisation, history, self._reach(), clearance.size)
+        if isinstance(level, Stop):
+            return level
+        outline = Outline(discretisation.whole, level)
+        measured = clearance.update(outline)
+        if stop := clearance.lost_probe(outline):
+            return stop
         # One level more than the order: its prediction is then accurate enough to measure the error by.
-        self.history = [*self.history[-self._numerics.time_order :], level]
-        self.steps += 1
-        if self.stop is None and level.time == self.problem.end_time:
-            self.stop = Stop("completed", "", level.time)
-        elif self.stop is None and self.planned_times is None and self.steps >= self._most_steps:
-            mend = "Raise numerics.time_tolerance, or set numerics.time_steps."
-            self._fail("step_limit", f"it needed more than {self._most_steps:,} steps. {mend}")
+        self.state = State(discretisation, [*history[-self._numerics.time_order :], level])
+        self.steps, self._starting = self.steps + 1, False
+        note()
+        self._keep_time(outline)
+        surgery, planned = self._events_due(outline, measured)
+        if surgery is None:
+            return clearance.contact(outline, self.topology.lumens) if measured else None
+        if not surgery.boundaries:
+            return self.topology.finish(outline, surgery)
+        return self._go_through(surgery, planned, note)
 
-    def _change(self, before: Level, after: Level) -> float:
-        """The largest change of σ, over its size."""
-        return (
-            -self.discretisation.mesh.least(-np.abs(after.sigma - before.sigma).max(initial=0.0))
-            / self.problem.sigma_scale
-        )
+    def _reach(self) -> float:
+        """The longest step that the curves' room and the boundary data allow."""
+        reach = self.problem.longest_step(self.level.time)
+        # A new outline starts very fast, in modes that die within the step: the first step is not held to its room.
+        if not self._starting:
+            speeds = self.discretisation.whole.chains.largest(np.abs(self.level.rate))
+            if fastest := (speeds / self._clearance.room).max():
+                reach = min(reach, _ROOM_SHARE / fastest)
+        return reach * (_SLACK if self._replay else 1.0)
 
-    def _fail(self, status: str, cause: str) -> None:
-        self.stop = stopped(status, self.level.time, cause)
+    def _keep_time(self, outline: Outline) -> None:
+        how_urgent = partial(urgency, outline, self.topology.splits)
+        if self._control.timetable:
+            self._control.timetable.arrive(outline.time, how_urgent)
+        if self.schedule:
+            self.schedule.times.append(outline.time)
+            self.schedule.urgencies += [how_urgent()] if self.topology.may_change else []
 
-    def _acceptable_step(self) -> Level | None:
-        now, order = self.level.time, self._numerics.time_order
-        status, cause = "step_too_small", "the solution changes faster than any step can follow"
-        for _ in range(40):
-            time = self._next_time()
-            if time - now <= _SHORTEST * now:
-                break
-            try:
-                # Steps that no error estimate has approved are safer with the shorter extrapolation.
-                history = self.history[-order:] if self._numerics.time_steps else self.history
-                level = self.discretisation.step(history, time, order, self.problem, self.uptake)
-                error, power = (0.0, 1) if self.planned_times is not None else self._error(level)
-            except (InvertedCell, SolveError) as failure:
-                status, cause = "inverted_cell" if isinstance(failure, InvertedCell) else "solve_failed", str(failure)
-                self._step = (time - now) / 3
-                continue
-            growth = 2.0 if len(self.history) < 3 or self.planned_times is not None else 1.5
-            self._step = (time - now) * float(np.clip(0.85 * max(error, 1e-10) ** (-1 / power), 0.1, growth))
-            if error <= 1 or is_jump(now, time, self._change(self.level, level)):
-                return level
-        self._fail(status, cause)
+    def _events_due(self, outline: Outline, measured: bool) -> tuple[Surgery | None, CurvedMesh | None]:
+        """The events at this level, and the mesh that a schedule has for them."""
+        replay, clearance = self._replay, self._clearance
+        if replay and (planned := replay.due(by_event=True)):
+            clearance.forget()
+            clearance.update(outline)
+            if surgery := self.topology.due(outline, clearance, _SLACK, planned.curves):
+                return surgery, planned.mesh
+            self._leave_schedule(for_good=True)
+        slack = 1 / _SLACK if self._replay and self._replay.expects_event else 1.0
+        return self.topology.due(outline, clearance, slack) if measured else None, None
+
+    def _go_through(self, surgery: Surgery, planned: CurvedMesh | None, note: Callable[[], None]) -> Stop | None:
+        move = partial(self._remesher.moved_through, self.state, surgery)
+        state = planned and move(planned)
+        if state is None:
+            self._leave_schedule(for_good=True)
+        if isinstance(outcome := state or self._on_new_mesh(surgery.boundaries, move), Stop):
+            return outcome
+        self._control.restart(self.level.time - self.state.history[-2].time)
+        self._renewed(outcome, [event.curve for event in surgery.events])
+        self.topology.events += surgery.events
+        self._clearance.inherit(Outline(self.discretisation.whole, self.level), surgery.parents)
+        self._starting = True
+        note()
         return None
 
-    def _next_time(self) -> float:
-        now, speed = self.level.time, np.abs(self.level.rate).max()
-        # A rough outline starts very fast, in modes that die within the step: the first step is not held to this.
-        reach = self._clearance.room / 4 / speed if speed and self.steps else np.inf
-        reach = min(reach, self.problem.longest_step(now))
-        if self.planned_times is None:
-            target, step = self.problem.end_time, min(self._step, self._longest, reach)
-        else:
-            target = self.planned_times[np.searchsorted(self.planned_times, now, side="right")]
-            # Another run's steps were already held to its own reach, and need some slack to be followed.
-            step = min(2 * self._step, reach * (1 if self.planned_meshes is None else 2))
-        return next_time(now, target, step)
+    def _renew_if_worn(self) -> Stop | None:
+        if self._replay and (planned := self._replay.due(by_event=False)):
+            if state := self._remesher.moved(self.state, planned.mesh):
+                self._renewed(state, [])
+            else:
+                self._leave_schedule()
+        if self._wear(self.level) < (_WEAR_SLACK if self._replay else 1.0):
+            return None
+        self._leave_schedule()
+        mesh, level = self.discretisation.whole, self.level
+        outline = Outline(mesh, level)
+        finest = outline.outer_radius(self.problem.geometry) * min(self._remesher.sizes.detail, 1)
+        if (place := cusp(mesh, level, finest)) is not None:
+            cause = f"the interface formed a cusp near ({place[0]:.4g}, {place[1]:.4g}). A larger gamma keeps it smooth"
+            return stopped("interface_singular", level.time, cause)
+        if isinstance(
+            outcome := self._on_new_mesh(outline.boundaries, partial(self._remesher.moved, self.state)), Stop
+        ):
+            return outcome
+        self._renewed(outcome, [])
+        return None
 
-    def _error(self, level: Level) -> tuple[float, int]:
-        """The step's error over the tolerance, from its distance to the prediction; and its power of the step."""
-        history, mesh = self.history, self.discretisation.mesh
-        if len(history) == 1:
-            halfway = (history[0].time + level.time) / 2
-            order = self._numerics.time_order
-            history = [*history, self.discretisation.step(history, halfway, order, self.problem, self.uptake)]
-        rho, _, sigma = predict(history, level.time)
-        missed = (level.sigma - sigma)[: mesh.owned]
-        in_sigma = np.sqrt(mesh.sum(np.array([missed @ missed]))[0] / len(mesh.whole.points)) / self.problem.sigma_scale
-        in_rho = np.abs(level.rho - rho).max() / self._clearance.lumen_radius / _INTERFACE_SLACK
-        tau = 1 / sum(1 / (level.time - earlier.time) for earlier in self.history[-self._numerics.time_order :])
-        error = max(in_sigma, in_rho) * tau / (level.time - history[0].time) / self._numerics.time_tolerance
-        # Rounding keeps the steps the same for any number of ranks and any units.
-        return float(f"{error:.2g}"), len(history)
-
-    def _renew_mesh(self) -> None:
-        planned = self.planned_meshes
-        if planned and planned[0][0] <= self.level.time and not self._move_to(planned.pop(0)[1]):
-            self.planned_meshes = None
-        if self._wear(self.level) < (1.0 if self.planned_meshes is None else 1.5):
-            return
-        self.planned_meshes = None
-        duct = self.problem.geometry
-        self.stop = too_sharp(self.discretisation, self.level, duct.radius * min(self._sizes.detail, 1))
-        if self.stop:
-            return
+    def _on_new_mesh(self, free: list[Boundary], move: Callable[[CurvedMesh], State | None]) -> State | Stop:
         try:
-            if self.remeshes >= MAX_REMESHES:
-                raise MeshingError(f"it was renewed {MAX_REMESHES} times already")
-            lumen = interface_curve(self.discretisation, self.level)
-            if not self._move_to(mesh_between(duct.wall, lumen, self._sizes, self._numerics.degree)):
-                raise MeshingError("the solution could not be carried over")
-        except (MeshingError, InputError) as error:
-            self._fail("remesh_failed", f"the mesh could not be renewed: {error}")
+            if self.remeshes >= MAX_REMESHES + REMESHES_FOR_AN_EVENT * len(self.topology.events):
+                raise MeshingError(f"it was renewed {self.remeshes} times already")
+            if state := move(self._remesher.mesh(free)):
+                return state
+            raise MeshingError("the solution could not be carried over")
+        except (MeshingError, InputError, SolveError) as error:
+            return stopped("remesh_failed", self.level.time, f"the mesh could not be renewed: {error}")
 
-    def _move_to(self, mesh: CurvedMesh) -> bool:
-        new = self._discretise(mesh)
-        history = transfer(self.history, self.discretisation, new)
-        if not history or new.shape_kept(history[-1].points) < 0.2:
-            return False
-        self._adopt(new)
-        self.history, self.remeshes = history, self.remeshes + 1
-        return True
+    def _leave_schedule(self, for_good: bool = False) -> None:
+        """Make new meshes from now on. The schedule's steps are kept, unless an event is involved."""
+        if for_good or (self._replay and self._replay.stretched):
+            self._control.follow_own(self.level.time)
+        self._replay = None
+
+    def _renewed(self, state: State, curves: list[int]) -> None:
+        if self.schedule:
+            self.schedule.renewals.append(Renewal(self.level.time, state.discretisation.whole, curves))
+        self._adopt(state)
+        self.remeshes += 1
+
+    def _adopt(self, state: State) -> None:
+        self.state, self._wear = state, Wear(state.discretisation)
+        self.probes = Probes(state.discretisation.mesh, self.problem)
+        self._clearance.forget()
 
     def record(self) -> Record:
         """The state in the whole mesh's numbering, so that any number of ranks can go on from it."""
@@ -194,18 +212,28 @@ class Evolution:
                 entry.name: (gather if entry.name in _ON_NODES else np.asarray)(getattr(level, entry.name))
                 for entry in fields(Level)
             }
-            for level in self.history
+            for level in self.state.history
         ]
-        counters = {"step": np.array(self._step), "counts": np.array([self.steps, self.remeshes])}
+        counters = {"step": np.array(self._control.proposal), "counts": np.array([self.steps, self.remeshes])}
         state = nest("mesh", self.discretisation.whole.record()) | nest("clearance", self._clearance.record())
-        return counters | state | nest_all("levels", levels)
+        return (
+            counters
+            | {"starting": np.array(self._starting)}
+            | state
+            | self.topology.record()
+            | nest_all("levels", levels)
+        )
 
     def restore(self, record: Record) -> None:
-        self._adopt(self._discretise(CurvedMesh.restore(part("mesh", record))))
-        nodes = self.discretisation.mesh.nodes
-        self.history = [
+        discretisation = self._remesher.discretise(CurvedMesh.restore(part("mesh", record)))
+        nodes = discretisation.mesh.nodes
+        history = [
             Level(float(level["time"]), level["rho"], level["rate"], *(level[name][nodes] for name in _ON_NODES))
             for level in parts("levels", record)
         ]
-        self._step, (self.steps, self.remeshes) = float(record["step"]), record["counts"].tolist()
+        self._adopt(State(discretisation, history))
+        self._control.follow_own(self.level.time)
+        self._control.proposal, (self.steps, self.remeshes) = float(record["step"]), record["counts"].tolist()
+        self._starting = bool(record.get("starting", not self.steps))
         self._clearance.restore(part("clearance", record))
+        self.topology.restore(record)

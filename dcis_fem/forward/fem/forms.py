@@ -1,4 +1,4 @@
-"""The weak forms, compiled once for each degree. Meshes, laws and parameters enter only as data."""
+"""The weak forms, compiled once for each degree and dimension. Meshes, laws and parameters enter only as data."""
 
 from functools import cache
 from typing import Any
@@ -9,14 +9,15 @@ import ufl
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.forward.fem.kernels import compile_forms
+from dcis_fem.geometry.boundary import Role
 from dcis_fem.meshing.distributed import DistributedMesh, lagrange
 
 
 @cache
-def compiled(degree: int) -> tuple[dict[str, Any], dict[str, Any]]:
+def compiled(degree: int, dimension: int) -> tuple[dict[str, Any], dict[str, Any]]:
     """The compiled forms, and the symbols for their data, by name."""
-    domain = ufl.Mesh(lagrange(degree, (2,)))
-    space, vectors = ufl.FunctionSpace(domain, lagrange(degree)), ufl.FunctionSpace(domain, lagrange(degree, (2,)))
+    domain = ufl.Mesh(lagrange(degree, dimension, vector=True))
+    space, vectors = (ufl.FunctionSpace(domain, lagrange(degree, dimension, vector)) for vector in (False, True))
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
     a, b, c = (ufl.Coefficient(space) for _ in range(3))
     w, d = ufl.Coefficient(vectors), ufl.Coefficient(vectors)
@@ -25,7 +26,7 @@ def compiled(degree: int) -> tuple[dict[str, Any], dict[str, Any]]:
     ds = ufl.ds(1, domain=domain, degree=2 * degree + 1)
 
     n = ufl.FacetNormal(domain)
-    tangential = ufl.Identity(2) - ufl.outer(n, n)
+    tangential = ufl.Identity(dimension) - ufl.outer(n, n)
     dn = ufl.dot(d, n)
 
     def surface_gradient(field: Any) -> Any:
@@ -58,8 +59,8 @@ class Assembler:
     Results hold this rank's share only. Entries that several ranks contribute to are summed by the solver.
     """
 
-    def __init__(self, name: str, mesh: DistributedMesh, boundary: Indices | None = None) -> None:
-        forms, symbols = compiled(mesh.whole.degree)
+    def __init__(self, name: str, mesh: DistributedMesh, boundaries: list[Role] | None = None) -> None:
+        forms, symbols = compiled(mesh.whole.degree, mesh.whole.dimension)
         form = forms[name].ufl_form
         self._mesh = mesh
         self._functions = {
@@ -68,7 +69,7 @@ class Assembler:
             if any(symbol is used for used in form.coefficients())
         }
         self._constant = dolfinx.fem.Constant(mesh.mesh, 0.0)
-        facets = {} if boundary is None else {dolfinx.fem.IntegralType.exterior_facet: [(1, mesh.facets(boundary))]}
+        facets = {dolfinx.fem.IntegralType.exterior_facet: [(1, mesh.facets_on(boundaries))]} if boundaries else {}
         self._form = dolfinx.fem.create_form(
             forms[name],
             [mesh.space] * len(form.arguments()),

@@ -12,7 +12,8 @@ from dcis_fem.model.problem import Problem
 
 
 class InterfaceStep:
-    """With the interface X = X₀ + ρd, on the mesh predicted for the new time, find ϖ and v = ∂ₜρ such that
+    """With all free boundaries as one interface X = X₀ + ρd, on the mesh predicted for the new time, find ϖ and
+    v = ∂ₜρ such that
 
         ∫_Ω ∇ϖ·∇q + ∫_Γ v (d·n) q = ∫_Ω G(σ) q
         ∫_Γ ϖ (d·n) η = γ ∫_Γ div_Γ(ηd) + B(δρ, η),        δρ = τ (v − v_predicted)
@@ -25,20 +26,20 @@ class InterfaceStep:
         self._mesh = mesh
         self._stiffness, self._load = Assembler("stiffness", mesh), Assembler("load", mesh)
         self._coupling, self._bending, self._tension = (
-            Assembler(name, mesh, mesh.whole.lumen) for name in ("coupling", "bending", "tension")
+            Assembler(name, mesh, mesh.whole.free_roles) for name in ("coupling", "bending", "tension")
         )
-        self._slip = Assembler("boundary_load", mesh, mesh.whole.lumen) if with_sources else None
-        directions = np.zeros((mesh.size, 2))
-        directions[mesh.lumen] = mesh.whole.directions[mesh.lumen_places]
+        self._slip = Assembler("boundary_load", mesh, mesh.whole.free_roles) if with_sources else None
+        directions = np.zeros_like(mesh.reference)
+        directions[mesh.free] = mesh.whole.directions[mesh.free_places]
         for form in (self._coupling, self._bending, self._tension):
             form.set(d=directions)
 
         # Each rank numbers its pressures, then its velocities. The spare last entry serves the column −1.
-        self._owned = mesh.lumen < mesh.owned
+        self._owned = mesh.free < mesh.owned
         count = mesh.owned + int(self._owned.sum())
         numbers = sum(mesh.comm.allgather(count)[: mesh.comm.rank]) + np.arange(count, dtype=float)
         owned_velocity = np.full(mesh.owned, -1.0)
-        owned_velocity[mesh.lumen[self._owned]] = numbers[mesh.owned :]
+        owned_velocity[mesh.free[self._owned]] = numbers[mesh.owned :]
         pressure, velocity = (
             np.append(mesh.with_ghosts(part), -1).astype(int) for part in (numbers[: mesh.owned], owned_velocity)
         )
@@ -64,7 +65,7 @@ class InterfaceStep:
         """The pressure on the local nodes, and ∂ₜρ along the whole interface, given its prediction."""
         mesh, sources = self._mesh, problem.sources
         mesh.move_to(points)
-        speed = self._on_lumen(predicted[mesh.lumen_places])
+        speed = self._on_free_rows(predicted[mesh.free_places])
         coupling = self._coupling()[self._on_interface]
         bending = tau * self._bending(k=problem.gamma, c=np.maximum(speed, 0))[self._on_interface]
         self._system.set_matrix(np.concatenate([self._stiffness(), coupling, coupling, -bending]))
@@ -73,12 +74,12 @@ class InterfaceStep:
         if sources and sources.pressure:
             balance = balance + self._load(a=sources.pressure(points, time))
         if sources and sources.velocity and sources.curvature and self._slip:
-            balance = balance + self._slip(a=self._on_lumen(sources.velocity(points[mesh.lumen], time)))
-            self._tension.set(a=self._on_lumen(sources.curvature(points[mesh.lumen], time)))
+            balance = balance + self._slip(a=self._on_free_rows(sources.velocity(points[mesh.free], time)))
+            self._tension.set(a=self._on_free_rows(sources.curvature(points[mesh.free], time)))
         traction = self._tension(k=problem.gamma) - np.bincount(self._rows, bending * speed[self._columns], mesh.size)
 
         solution = self._system.solve(np.concatenate([balance, traction]))
-        velocity = mesh.collect(mesh.lumen_places[self._owned], solution[mesh.owned :], len(predicted))
+        velocity = mesh.collect(mesh.free_places[self._owned], solution[mesh.owned :], len(predicted))
         return mesh.with_ghosts(solution[: mesh.owned]), velocity
 
     def _growth(self, problem: Problem, uptake: Uptake, points: Array, sigma: Array) -> Array:
@@ -93,9 +94,9 @@ class InterfaceStep:
             load += rise * np.bincount(mesh.cells.ravel(), above.ravel(), mesh.size)
         return load
 
-    def _on_lumen(self, values: Array) -> Array:
+    def _on_free_rows(self, values: Array) -> Array:
         local = np.zeros(self._mesh.size)
-        local[self._mesh.lumen] = values
+        local[self._mesh.free] = values
         return local
 
     def close(self) -> None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, Indices
 from dcis_fem.forward.fem.forms import Assembler
 from dcis_fem.forward.fem.linear import FieldSystem, SolveError
 from dcis_fem.meshing.distributed import DistributedMesh
@@ -34,19 +34,20 @@ class NutrientStep:
     """
 
     def __init__(self, mesh: DistributedMesh, kinds: tuple[str, ...]) -> None:
-        """`kinds` are those of the lumen's and the wall's condition, or "sealed". They alone shape the system."""
+        """`kinds` are those of the problem's conditions, or "sealed". They alone shape the system."""
         self._mesh = mesh
         self._matrix, self._residual = Assembler("nutrient", mesh), Assembler("nutrient_residual", mesh)
-        sides = list(enumerate(zip(kinds, (mesh.lumen, mesh.wall), (mesh.whole.lumen, mesh.whole.wall), strict=True)))
-        self._values = [(side, rows) for side, (kind, rows, _) in sides if kind == "value"]
-        self._fluxes = [
-            (side, rows, Assembler("boundary_load", mesh, loop))
-            for side, (kind, rows, loop) in sides
-            if kind in ("flux", "robin")
-        ]
-        self._exchanges = [
-            (side, Assembler("boundary_mass", mesh, loop)) for side, (kind, _, loop) in sides if kind == "robin"
-        ]
+        self._values: list[tuple[int, Indices]] = []
+        self._fluxes: list[tuple[int, Indices, Assembler]] = []
+        self._exchanges: list[tuple[int, Assembler]] = []
+        for index, kind in enumerate(kinds):
+            roles = [role for role in mesh.whole.boundaries if role.condition == index]
+            if kind == "value":
+                self._values.append((index, mesh.rows_on(roles)))
+            if kind in ("flux", "robin"):
+                self._fluxes.append((index, mesh.rows_on(roles), Assembler("boundary_load", mesh, roles)))
+            if kind == "robin":
+                self._exchanges.append((index, Assembler("boundary_mass", mesh, roles)))
         fixed = np.concatenate([np.empty(0, dtype=int), *(rows for _, rows in self._values)])
         self._system = FieldSystem("nutrient", mesh, [self._matrix, *(form for _, form in self._exchanges)], fixed)
 
@@ -93,16 +94,16 @@ class NutrientStep:
 
         tau, shift, past = motion or (1.0, 0 * points, sigma)
         spread, storage = tau * problem.diffusivity, 1.0 if motion else 0.0
-        exchange = [tau * conditions[side].transfer * form() for side, form in self._exchanges]
+        exchange = [tau * conditions[index].transfer * form() for index, form in self._exchanges]
         self._system.set_matrix(self._matrix(k=spread, a=storage + tau * slope, w=shift), *exchange)
         load = -self._residual(k=spread, a=sigma - past + tau * rate, b=sigma, w=shift)
-        for side, rows, form in self._fluxes:
-            condition, inflow = conditions[side], np.zeros(mesh.size)
+        for index, rows, form in self._fluxes:
+            condition, inflow = conditions[index], np.zeros(mesh.size)
             inflow[rows] = condition.inflow(points[rows], time) - condition.transfer * sigma[rows]
             load += tau * form(a=inflow)
         given = np.zeros(mesh.size)
-        for side, rows in self._values:
-            given[rows] = conditions[side].data(points[rows], time) - sigma[rows]
+        for index, rows in self._values:
+            given[rows] = conditions[index].data(points[rows], time) - sigma[rows]
         return self._system.solve(load, given)
 
     def close(self) -> None:

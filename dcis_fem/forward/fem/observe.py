@@ -4,22 +4,21 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import shapely
 
 from dcis_fem.arrays import Array
+from dcis_fem.forward.fem.curves.outline import Outline
 from dcis_fem.forward.fem.discretisation import Discretisation, Level
 from dcis_fem.forward.fem.probe import from_the_holding_rank
 from dcis_fem.forward.radial.symmetry import Round, points_on_a_ray
-from dcis_fem.meshing.boundary import chain
-from dcis_fem.meshing.element import jacobians
 from dcis_fem.meshing.level_sets import level_sets
 from dcis_fem.meshing.locate import evaluate, locate
 from dcis_fem.model.laws import Uptake
-from dcis_fem.model.measures import level_measures, measure_names
+from dcis_fem.model.measures import level_measures
 from dcis_fem.model.problem import Problem
 from dcis_fem.results.run import Frame
 
 _OUTSIDE = 0.02  # of a cell: a place this far beyond the nearest one is not in the tumour
+_INTERFACE_POINTS, _FEWEST_POINTS = 720, 240  # of a frame: in all, and on each curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,23 +32,17 @@ class FemSnapshot:
 
     @cached_property
     def measures(self) -> dict[str, float]:
-        mesh, element, duct = self.discretisation.mesh, self.discretisation.whole.element, self.problem.geometry
-        cell_points, cell_sigma = self.level.points[mesh.cells], self.level.sigma[mesh.cells]
-        weights = np.abs(jacobians(element.at_quadrature[1:], cell_points)[2]) * element.weights
-        area, nutrient = mesh.sum(
-            np.array([weights.sum(), (weights * (cell_sigma @ element.at_quadrature[0].T)).sum()])
-        )
-        edges, nodes = chain(element.degree), self.discretisation.interface(self.level.rho)
-        lumen = shapely.LinearRing(edges.sample(nodes, 256))
-        thinnest = shapely.shortest_line(duct.wall_ring, lumen).length
-        mean = shapely.distance(lumen, shapely.points(duct.wall(np.arange(64) / 64))).mean()
-        values = [area, edges.area(nodes), edges.lengths(nodes).sum(), mean, thinnest, nutrient]
+        discretisation, level = self.discretisation, self.level
+        mesh, element = discretisation.mesh, discretisation.whole.element
+        cell_points, cell_sigma = level.points[mesh.cells], level.sigma[mesh.cells]
+        area = discretisation.integral(level.points, np.ones(mesh.size))
 
         def size_below(level: float) -> float:
             below = level_sets(element).loads_above(cell_points, -cell_sigma, -self.uptake.resolved(level))
             return float(np.clip(mesh.sum(np.array([below.sum()]))[0], 0, area))
 
-        found = dict(zip(measure_names(self.problem), values, strict=False))
+        found = {"tumour_area": area, "nutrient": discretisation.integral(level.points, level.sigma)}
+        found |= Outline(discretisation.whole, level).measures(self.problem.geometry)
         return found | level_measures(self.problem, area, size_below)
 
     def sigma_at(self, points: Array) -> tuple[Array, Array]:
@@ -65,12 +58,16 @@ class FemSnapshot:
 
     def on_a_ray(self, distances: Array, inwards: bool) -> Array:
         first = Round.of(self.problem)
-        ends = Round(first.centre, float(np.sqrt(self.measures["lumen_area"] / np.pi)), first.outer)
+        inner = float(np.sqrt(self.measures["lumen_area"] / np.pi))
+        ends = Round(first.centre, inner, self.measures.get("radius", first.outer))
         return points_on_a_ray(self.problem, ends, distances, inwards)
 
     def frame(self) -> Frame:
         mesh, whole, level = self.discretisation.mesh, self.discretisation.whole, self.level
         points, sigma, pressure = (mesh.gather(values) for values in (level.points, level.sigma, level.pressure))
-        interface = chain(whole.degree).sample(self.discretisation.interface(level.rho), 720)
+        outlines = Outline(whole, level).polygons(max(_INTERFACE_POINTS // len(whole.free_roles), _FEWEST_POINTS))
+        curve = np.repeat([role.number for role in whole.free_roles], [len(outline) for outline in outlines])
         velocity = -whole.gradient(points, pressure)
-        return Frame(level.time, points, whole.pieces, whole.lumen, sigma, pressure, velocity, interface)
+        return Frame(
+            level.time, points, whole.pieces, whole.free_nodes, sigma, pressure, velocity, np.vstack(outlines), curve
+        )

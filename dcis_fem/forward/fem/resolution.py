@@ -4,11 +4,10 @@ import numpy as np
 
 from dcis_fem.errors import InputError
 from dcis_fem.forward.scales import data_length, diffusion_length, starts_with_jump, starts_with_ramp
-from dcis_fem.geometry.curve import Curve
-from dcis_fem.meshing.curved import CurvedMesh, mesh_as_given, mesh_between
+from dcis_fem.meshing.building import mesh_as_given, mesh_within
+from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.sizing import Sizes
 from dcis_fem.meshing.triangulate import MeshingError
-from dcis_fem.model.fields import Condition
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
@@ -17,30 +16,35 @@ _RELATIVE_SIZE = {1: 0.08, 2: 0.3, 3: 0.6, 4: 1.0, 5: 1.3, 6: 1.5}
 """Sizes, by degree, that give errors of about the same order as degree 4 does at size 1."""
 _LAYER = 1.2  # edge length over the depth of a layer
 _FRONT = 0.4  # of the distance between nodes: the least depth in which σ may fall by a factor of e
-_MOST_EDGES = 200  # on one boundary, for the sake of a layer
+_MOST_EDGES = 200  # on the boundaries that share a condition, for the sake of a layer
 
 
-def mesh_sizes(problem: Problem, numerics: Numerics, uptake: Uptake) -> Sizes:
-    """Edge lengths from the duct's size, the depth of the layers in σ, and the wavelengths in the data."""
+def mesh_sizes(problem: Problem, numerics: Numerics, uptake: Uptake, grown: float = 1.0) -> Sizes:
+    """Edge lengths from the tumour's size, the depth of the layers in σ, and the wavelengths in the data.
+
+    `grown` is the factor by which a solid tumour's radius has changed since the start.
+    """
     if numerics.mesh_size:
         size = numerics.mesh_size / numerics.refinement
         return Sizes(size, size, size, 1 / numerics.refinement)
-    duct, factor = problem.geometry, _RELATIVE_SIZE[numerics.degree] / numerics.refinement
-    depth = diffusion_length(problem, uptake)
+    domain, factor = problem.geometry, _RELATIVE_SIZE[numerics.degree] / numerics.refinement
+    depth, thickness = diffusion_length(problem, uptake), grown * domain.thickness
     # A layer much thinner than the rim is resolved at the boundary that feeds it, and not everywhere.
-    wavelength = max(data_length(problem), duct.thickness / 10)
-    largest = min(0.4 * duct.radius, max(1.3 * depth, duct.thickness / 2.5), wavelength)
-    jumps = starts_with_jump(problem)
+    wavelength = max(data_length(problem), thickness / 10)
+    largest = min(0.4 * grown * domain.radius, max(1.3 * depth, thickness / 2.5), wavelength)
+    jumps, ramps = starts_with_jump(problem), starts_with_ramp(problem)
     if any(jumps):
         # A sudden start makes a layer of no depth. Its ripples die within a few cells, so several must span the rim.
-        largest = min(largest, max(duct.thickness / 2.5, duct.wall.length / _MOST_EDGES))
+        largest = min(largest, max(thickness / 2.5, grown * domain.outer.length / _MOST_EDGES))
 
-    def along(condition: Condition, curve: Curve, jump: bool, ramp: bool) -> float:
-        wanted = min(_LAYER * depth / (1 + jump), duct.thickness / (5 if jump else 2) if jump or ramp else largest)
-        return largest if condition.sealed else min(largest, max(wanted, curve.length / _MOST_EDGES))
-
-    lumen, wall = map(along, problem.conditions, (duct.lumen, duct.wall), jumps, starts_with_ramp(problem))
-    return Sizes(*(factor * np.array([largest, lumen, wall, 1.0])).tolist())
+    along = {True: largest, False: largest}
+    for role in {boundary.role.condition: boundary.role for boundary in domain.boundaries}.values():
+        if not problem.conditions[role.condition].sealed:
+            jump, ramp = jumps[role.condition], ramps[role.condition]
+            wanted = min(_LAYER * depth / (1 + jump), thickness / (5 if jump else 2) if jump or ramp else largest)
+            length = grown * sum(curve.length for curve in domain.curves_under(role.condition))
+            along[role.free] = min(largest, max(wanted, length / _MOST_EDGES))
+    return Sizes(*(factor * np.array([largest, along[True], along[False], 1.0])).tolist())
 
 
 def as_resolved(problem: Problem, numerics: Numerics, uptake: Uptake, sizes: Sizes) -> Uptake:
@@ -59,11 +63,8 @@ def unresolved_layer(problem: Problem, numerics: Numerics, uptake: Uptake, sizes
             "refine the mesh to check it."
         )
     depth = diffusion_length(problem, uptake)
-    fed = [
-        size
-        for size, condition in zip((sizes.lumen, sizes.wall), problem.conditions, strict=True)
-        if not condition.sealed
-    ]
+    roles = [boundary.role for boundary in problem.geometry.boundaries]
+    fed = [sizes.along(role) for role in roles if not problem.conditions[role.condition].sealed]
     if problem.geometry.triangles or max(fed, default=0.0) <= 1.25 * numerics.degree * depth:
         return None
     return (
@@ -73,8 +74,8 @@ def unresolved_layer(problem: Problem, numerics: Numerics, uptake: Uptake, sizes
 
 
 def first_mesh(problem: Problem, sizes: Sizes, degree: int) -> CurvedMesh:
-    duct = problem.geometry
+    domain = problem.geometry
     try:
-        return mesh_as_given(duct, degree) if duct.triangles else mesh_between(duct.wall, duct.lumen, sizes, degree)
+        return mesh_as_given(domain, degree) if domain.triangles else mesh_within(domain.boundaries, sizes, degree)
     except MeshingError as error:
         raise InputError(f"geometry: {error}; smooth the curves, or raise numerics.refinement") from error

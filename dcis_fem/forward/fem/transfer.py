@@ -1,20 +1,22 @@
-"""Carrying the solution and its history to a new reference mesh."""
+"""Carrying the solution to a new reference mesh."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array
+from dcis_fem.forward.fem.curves.outline import Outline
+from dcis_fem.forward.fem.curves.rebasing import rebase
+from dcis_fem.forward.fem.curves.surgery import Surgery
 from dcis_fem.forward.fem.discretisation import Discretisation, Level
-from dcis_fem.geometry.curve import Curve, cross, norm
-from dcis_fem.meshing.boundary import chain
 from dcis_fem.meshing.locate import evaluate, locate
+from dcis_fem.results.piecewise import instant_after
 
-
-def interface_curve(discretisation: Discretisation, level: Level) -> Curve:
-    """A smooth curve through the interface."""
-    return Curve(chain(discretisation.whole.degree).sample(discretisation.interface(level.rho), 0))
+_FURTHEST = 0.4  # of a cell: a new node further than this outside the old mesh means that the two do not match
+_FILLED = 0.05, 0.15  # of a cell: over this range beyond the old mesh, σ turns into that of the boundary nearby
+_ELSEWHERE = 1e-3  # the weight, beside that near an event, with which all other places make up for lost nutrient
 
 
 def transfer(history: Sequence[Level], old: Discretisation, new: Discretisation) -> list[Level]:
@@ -24,36 +26,48 @@ def transfer(history: Sequence[Level], old: Discretisation, new: Discretisation)
     """
     carried: list[Level] = []
     for level in reversed(history):
-        rho = _rebase(level, old, new)
-        if rho is None:
+        outline = Outline(old.whole, level)
+        if (rho := rebase(outline.boundaries, outline.areas, new.whole)) is None:
             break
         points = new.motion.points(rho)
-        element, cells = old.whole.element, old.whole.cells
-        cell, reference, outside = locate(element, old.mesh.gather(level.points)[cells], points)
-        if new.mesh.least(-outside.max(initial=0.0)) < -0.4:
+        sigma, pressure, outside = _fields_at(points, level, old)
+        if new.mesh.least(-outside.max(initial=0.0)) < -_FURTHEST:
             break
-        sigma, pressure = (
-            evaluate(element, old.mesh.gather(values)[cells[cell]], reference)
-            for values in (level.sigma, level.pressure)
-        )
         # The rate serves only to limit the next step, so the nearest node's will do.
-        nearest = KDTree(old.interface(level.rho)).query(new.interface(rho))[1]
+        nearest = KDTree(outline.nodes).query(new.whole.interface(rho))[1]
         carried.append(Level(level.time, rho, level.rate[nearest], points, sigma, pressure))
     return carried[::-1]
 
 
-def _rebase(level: Level, old: Discretisation, new: Discretisation) -> Array | None:
-    """ρ such that the new X₀ + ρd lies on the level's interface and encloses the same area."""
-    curve, edges = interface_curve(old, level), chain(new.whole.degree)
-    base, directions = new.whole.points[new.whole.lumen], new.whole.directions
-    parameter = curve.knots[KDTree(curve.points).query(base)[1]]
-    longest = np.diff(curve.knots).max()
-    for _ in range(30):
-        with np.errstate(all="ignore"):
-            step = cross(curve(parameter) - base, directions) / cross(curve(parameter, 1), directions)
-        parameter = parameter - np.clip(np.nan_to_num(step), -longest, longest)
-    if not np.abs(step).max() < 1e-10 or (curve.inward_normal(parameter) * directions).sum(axis=1).min() < 0.2:
+def transfer_through(surgery: Surgery, level: Level, old: Discretisation, new: Discretisation) -> Level | None:
+    """The shape and σ just after some events, with no rate yet. What was filled takes σ from its old boundary."""
+    areas = np.array([boundary.curve.area for boundary in surgery.boundaries])
+    if (rho := rebase(surgery.boundaries, areas, new.whole)) is None:
         return None
-    rho = ((curve(parameter) - base) * directions).sum(axis=1)
-    surplus = edges.area(new.interface(rho)) - edges.area(old.interface(level.rho))
-    return rho + surplus / norm(np.diff(curve.polygon, axis=0)).sum()
+    points = new.motion.points(rho)
+    sigma, pressure, outside = _fields_at(points, level, old)
+    nearest = old.whole.free_nodes[KDTree(old.whole.interface(level.rho)).query(points)[1]]
+    filled = np.interp(outside, _FILLED, [0.0, 1.0])
+    sigma = (1 - filled) * sigma + filled * old.mesh.gather(level.sigma)[nearest]
+    return Level(instant_after(level.time), rho, 0 * rho, points, sigma, pressure)
+
+
+def with_nutrient(level: Level, new: Discretisation, nutrient: float, places: Array, reach: float) -> Level:
+    """The level with ∫σ made up to a given amount, by a factor on σ that is felt mostly within reach of some places.
+
+    The new mesh is coarser there than the old, so that is where interpolation has lost or gained it.
+    """
+    nearness = np.exp(-((KDTree(places).query(level.points)[0] / reach) ** 2))
+    weights = (nearness + _ELSEWHERE) * np.abs(level.sigma)
+    weights[new.mesh.rows_on(list(new.whole.boundaries))] = 0
+    missing, unit = nutrient - new.integral(level.points, level.sigma), new.integral(level.points, weights)
+    return replace(level, sigma=level.sigma + missing / unit * weights) if abs(missing) < unit else level
+
+
+def _fields_at(points: Array, level: Level, old: Discretisation) -> tuple[Array, Array, Array]:
+    """σ and ϖ at some points, and how far each is outside its cell."""
+    element, cells = old.whole.element, old.whole.cells
+    cell, reference, outside = locate(element, old.mesh.gather(level.points)[cells], points)
+    fields = np.array([old.mesh.gather(values) for values in (level.sigma, level.pressure)])
+    sigma, pressure = evaluate(element, fields[:, cells[cell]], reference)
+    return sigma, pressure, outside

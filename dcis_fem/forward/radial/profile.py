@@ -92,7 +92,7 @@ class Profile:
         shape = [outer, perimeter] if problem.solid else [ball * inner**dimension, perimeter, *[outer - inner] * 2]
         nutrient = dimension * ball * self.integrals(np.asarray)[1].sum()
         found = dict(zip(measure_names(problem), [size, *shape, nutrient], strict=False))
-        return found | level_measures(problem, size, self.size_below)
+        return found | {"lumens": float(problem.walled)} | level_measures(problem, size, self.size_below)
 
     def sigma_at(self, points: Array) -> tuple[Array, Array]:
         radii = norm(points - Round.of(self.problem).centre)
@@ -119,7 +119,8 @@ class Profile:
         interface = shape.revolve(radii[[moving]], _INTERFACE_POINTS)
         if problem.dimension == 3:
             interface = radii[moving] * _on_a_sphere(_INTERFACE_POINTS)
-        return Frame(self.time, points, triangles, nodes[moving], sigma, pressure, velocity, interface)
+        curve = np.full(len(interface), int(problem.walled))
+        return Frame(self.time, points, triangles, nodes[moving], sigma, pressure, velocity, interface, curve)
 
     def _flow(self, radii: Array) -> tuple[Array, Array]:
         """The outward speed v = −∂ᵣϖ, from r^(d−1)·v = ∫ G r^(d−1) dr; and ϖ, which is γκ on the interface."""

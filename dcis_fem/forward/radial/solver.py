@@ -7,20 +7,22 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Record
 from dcis_fem.errors import RunError
-from dcis_fem.forward.journal import Journal, area_law_error
+from dcis_fem.forward.journal import Journal
 from dcis_fem.forward.monitor import Monitor
 from dcis_fem.forward.ode import IntegrationError
 from dcis_fem.forward.radial import collocation
 from dcis_fem.forward.radial.profile import Profile, RadialStep
 from dcis_fem.forward.radial.stepping import CELLS, VolumeSteps
 from dcis_fem.forward.radial.symmetry import Round
-from dcis_fem.forward.stops import CONTACT, Stop, closed, probe_reached, stopped, wall_reached
+from dcis_fem.forward.stops import CONTACT, Stop, closed, met, probe_reached, stopped
+from dcis_fem.geometry.boundary import roles
 from dcis_fem.geometry.curve import norm
 from dcis_fem.measurements.readings import Readings
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
 from dcis_fem.model.parameters import DECLARED, Values
 from dcis_fem.model.problem import Problem
+from dcis_fem.results.events import Event
 from dcis_fem.results.response import Response
 from dcis_fem.results.run import Run
 
@@ -64,16 +66,14 @@ class RadialSolver:
             stop = _march(case.problem, steps, journal)
         except IntegrationError as error:
             raise RunError(f"The run stopped at t = 0: {error}.") from error
-        measures = journal.measures()
         details = {
             "solver": "radial",
             "scheme": "collocation" if "points" in plan else "finite volumes",
             "radial_points": int(plan["points"]) if "points" in plan else int(plan["cells"]) + 1,
             "time_steps": len(journal.times) - 1,
-            "area_law_error": area_law_error(case, measures),
         }
-        response = journal.response(stop.status, stop.message)
-        return Run(case, response, stop.time, tuple(journal.frames), measures, details)
+        closure = Event(stop.time, "closure", 1, tuple(Round.of(case.problem).centre.round(12).tolist()))
+        return journal.run(case, stop, details, [closure] if stop.status == "lumen_closed" else [])
 
     def close(self) -> None:
         """There is nothing to free."""
@@ -105,9 +105,9 @@ def _march(problem: Problem, steps: Iterable[RadialStep], journal: Journal) -> S
             profile, time = step.profile, step.profile.time
             inner, outer = profile.radii[0], profile.radii[-1]
             if inner > probes.min():
-                stop = probe_reached(problem.probes[probes.argmin()], time)
+                stop = probe_reached(problem.probes[probes.argmin()], time, by_surface=False)
             elif problem.solid and probes.max() > outer * (1 + _ON_THE_SURFACE):
-                stop = stopped("probe_reached", time, "the tumour shrank past a probe. Move it towards the centre")
+                stop = probe_reached(problem.probes[probes.argmax()], time, by_surface=True)
             elif not (time or problem.steady):  # as given, whatever the boundaries make of it
                 journal.note(time, problem.sigma_initial(problem.probes, 0.0), problem.sigma_range, step.at)
             else:
@@ -117,8 +117,9 @@ def _march(problem: Problem, steps: Iterable[RadialStep], journal: Journal) -> S
                 journal.note(time, readings, (profile.sigma.min(), profile.sigma.max()), step.at)
                 if inner < least_lumen and (closing := _closing_time(profile)) <= problem.end_time:
                     stop = closed(closing)
-                elif problem.duct and outer - inner < least_rim:
-                    stop = wall_reached(time)
+                elif problem.walled and outer - inner < least_rim:
+                    wall, lumen = roles(1, solid=False)
+                    stop = met(lumen, wall, 1, time)
             if stop:
                 break
     except IntegrationError as error:

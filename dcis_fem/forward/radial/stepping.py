@@ -43,7 +43,7 @@ class VolumeSteps:
         self._planned: Array | None = schedule.get("times")
         if self._planned is None and numerics.time_steps:
             self._planned = even_steps(problem.end_time, numerics.time_steps, numerics.time_order)
-        diffusion_time = np.inf if problem.steady else problem.shape.thickness**2 / problem.diffusivity / 100
+        diffusion_time = np.inf if problem.steady else problem.geometry.thickness**2 / problem.diffusivity / 100
         self._step = _FIRST_STEP * min(problem.end_time, diffusion_time)
 
     def __iter__(self) -> Iterator[RadialStep]:

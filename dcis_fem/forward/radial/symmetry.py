@@ -28,11 +28,16 @@ class Round:
         if problem not in _KNOWN:
             _KNOWN[problem] = _examined(problem)
         found, fault = _KNOWN[problem]
-        if fault and (problem.solid or problem.dimension == 3):
-            raise InputError(f"geometry: a solid tumour or a shell must be symmetric, but {fault}; make it so")
+        if fault and problem.dimension == 3:
+            raise InputError(f"geometry: a ball or a shell must be symmetric, but {fault}; make it so")
         if fault:
             raise InputError(f'numerics.solver: "radial" needs a symmetric case, but {fault}; use solver = "fem"')
         return found
+
+    @staticmethod
+    def suits(problem: Problem) -> bool:
+        """Whether nothing in the problem depends on the angle."""
+        return _examined(problem)[1] is None
 
     def revolve(self, radii: Array, angles: int) -> Array:
         """Points on circles about the centre, one circle after another."""
@@ -50,15 +55,15 @@ def points_on_a_ray(problem: Problem, ends: Round, distances: Array, inwards: bo
 
 def _examined(problem: Problem) -> tuple[Round, str | None]:
     """The nearest round tumour, and the first thing in the problem that is not symmetric."""
-    if problem.solid:
-        centre, boundaries = np.zeros(2), {"the surface is not round": norm(problem.solid.surface.points)}
-        found = Round(centre, 0.0, problem.solid.radius)
-    else:
-        duct = problem.geometry
-        centre = np.array(duct.region.exterior.centroid.coords[0])
-        wall, lumen = (norm(curve.polygon - centre) for curve in (duct.wall, duct.lumen))
-        boundaries = {"the wall is not round": wall, "the lumen is not round and central": lumen}
-        found = Round(centre, float(lumen.mean()), float(wall.mean()))
+    domain = problem.geometry
+    centre = np.zeros(2) if domain.solid else np.array(domain.region.exterior.centroid.coords[0])
+    outer, *lumens = (norm(curve.polygon - centre) for curve in domain.curves)
+    found = Round(centre, float(lumens[0].mean()) if lumens else 0.0, float(outer.mean()))
+    if len(lumens) != problem.walled:
+        return found, "it has a hole" if domain.solid else "it has several lumens"
+    boundaries = {f"{domain.boundaries[0].role.name(0)} is not round": outer}
+    if lumens:
+        boundaries["the lumen is not round and central"] = lumens[0]
     circles = found.revolve(np.linspace(found.inner, found.outer, 7), 13)
 
     def uneven(values: Array, size: float) -> bool:

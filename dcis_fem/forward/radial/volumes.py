@@ -76,7 +76,7 @@ class Volumes:
 
     def __init__(self, problem: Problem, uptake: Uptake, cells: int, order: int) -> None:
         self._problem, self._cells, self._order, self._round = problem, cells, order, Round.of(problem)
-        self._law = LawTable(uptake, problem.diffusivity / problem.shape.thickness**2)
+        self._law = LawTable(uptake, problem.diffusivity / problem.geometry.thickness**2)
 
     def start(self, guess: tuple[Array, Array] | None) -> State:
         """`guess` is a grid, as fractions of the way across, and a steady σ on it."""

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from dcis_fem.errors import InputError, about
-from dcis_fem.io.cases.building import ProblemBuilder, build_sensors, only_radial
+from dcis_fem.io.cases.building import ProblemBuilder, build_sensors, radial_by_default
 from dcis_fem.io.cases.files import named_files
 from dcis_fem.io.cases.parameters import SETTINGS, Declarations
 from dcis_fem.io.cases.schema import CaseFile, validate
@@ -85,11 +85,11 @@ def build_case(
 
 
 def _with_solver(keys: CaseFile) -> CaseFile:
-    """The keys, with the radial solver for the shapes that only it takes."""
-    if not only_radial(keys):
+    """The keys, with the radial solver for the shapes that take it unless another is named."""
+    if "solver" in keys.numerics.model_fields_set or not radial_by_default(keys):
+        if keys.geometry.dimension == 3 and keys.numerics.solver != "radial":
+            raise InputError('numerics.solver: a ball or a shell needs the "radial" solver; remove this key')
         return keys
-    if "solver" in keys.numerics.model_fields_set and keys.numerics.solver != "radial":
-        raise InputError('numerics.solver: a solid tumour or a shell needs the "radial" solver; remove this key')
     return keys.model_copy(update={"numerics": keys.numerics.model_copy(update={"solver": "radial"})})
 
 
@@ -106,11 +106,12 @@ def _as_written(keys: CaseFile, data: dict[str, Any], declarations: Declarations
 
 def _geometry_notes(problem: Problem, unit: str) -> list[str]:
     """What was done to the user's curves and probes."""
-    if not (duct := problem.duct):
+    if not (domain := problem.domain):
         return []
-    notes = list(duct.notes)
-    if duct.lumen_moved or duct.wall_moved:
-        cause = "Curving the mesh's boundary" if duct.triangles else "Smoothing"
-        moved = f"the lumen by at most {duct.lumen_moved:.3g}, and the wall by at most {duct.wall_moved:.3g}"
-        notes.append(f"{cause} moved {moved} {unit}".rstrip() + ".")
-    return notes + [note for point in problem.probes if (note := duct.probe_note(point))]
+    notes, count = list(domain.notes), len(domain.lumens)
+    if domain.lumens_moved or domain.outer_moved:
+        cause = "Curving the mesh's boundary" if domain.triangles else "Smoothing"
+        lumens = [f"the lumen{'s' * (count > 1)} by at most {domain.lumens_moved:.3g}"] * bool(count)
+        outer = f"{domain.boundaries[0].role.name(count)} by at most {domain.outer_moved:.3g}"
+        notes.append(f"{cause} moved {', and '.join([*lumens, outer])} {unit}".rstrip() + ".")
+    return notes + [note for point in problem.probes[problem.wall_probes] if (note := domain.probe_note(point))]

@@ -11,13 +11,12 @@ from numpy.typing import NDArray
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError, about
 from dcis_fem.geometry.curve import norm
-from dcis_fem.geometry.duct import Duct
-from dcis_fem.geometry.solid import Solid
+from dcis_fem.geometry.domain import Domain
 from dcis_fem.io.cases.files import BoundaryTables
 from dcis_fem.io.cases.schema import Boundary, CaseFile, Probe, refuse
 from dcis_fem.io.cases.shapes import Shapes
 from dcis_fem.model.fields import SEALED, SPACE, SPACE_TIME, Condition, FormulaField
-from dcis_fem.model.formula import Formula
+from dcis_fem.model.formula import Formula, names_in
 from dcis_fem.model.laws import FormulaLaw, Law
 from dcis_fem.model.manufactured import Manufactured
 from dcis_fem.model.problem import Problem
@@ -73,21 +72,24 @@ class ProblemBuilder:
         """The tumour, its probes and its coefficients, with no nutrient yet."""
         model, dimension = keys.model, keys.geometry.dimension
         _check_growth_keys(keys)
-        shape, names = self._shapes.shape(keys.geometry), ("end_time", "mu", "sigma_star", "gamma", "diffusivity")
+        domain, names = self._shapes.domain(keys.geometry), ("end_time", "mu", "sigma_star", "gamma", "diffusivity")
         given: dict[str, Any] = {name: float(getattr(model, name) or 0) for name in names}
         with about("model.growth"):
             given["growth_formula"] = None if model.growth is None else Formula.parse(model.growth, ("sigma",))
         given |= {"dimension": dimension, "steady": model.nutrient == "steady", "levels": _levels(keys.output)}
         given["hypoxic_level"] = keys.output.hypoxic_level
-        probes = _probes(keys, shape, on_wall)
-        if isinstance(shape, Solid):
-            return Problem(None, SEALED.data, probes=probes, solid=shape, **given)
-        return Problem(shape, SEALED.data, probes=probes, **given)
+        return Problem(domain, SEALED.data, probes=_probes(keys, domain, on_wall), **given)
 
 
-def only_radial(keys: CaseFile) -> bool:
-    """Whether the tumour has a shape that the finite elements do not take."""
-    return keys.geometry.surface is not None or keys.geometry.dimension == 3
+def radial_by_default(keys: CaseFile) -> bool:
+    """Whether this is a ball or a shell; or a solid disc in which nothing depends on the angle, whatever the values."""
+    geometry, boundary = keys.geometry, keys.model.sigma_boundary or Boundary()
+    if geometry.dimension == 3:
+        return True
+    if not isinstance(geometry.surface, str) or geometry.outline or geometry.lumens or geometry.lumen is not None:
+        return False
+    formulas = filter(None, (geometry.surface, keys.model.sigma_initial, boundary.value, boundary.flux))
+    return not any(names_in(text) & {"x", "y", "theta"} for text in formulas)
 
 
 def _check_growth_keys(keys: CaseFile) -> None:
@@ -100,7 +102,7 @@ def _check_growth_keys(keys: CaseFile) -> None:
             'model.end_time: 0 is a shape at rest, and needs nutrient = "steady"; add that, or give a time'
         )
     growth = [] if model.growth is not None else ["mu", "sigma_star"]
-    _require(keys, *([] if model.end_time == 0 else [*growth, *["gamma"] * (not only_radial(keys))]), "end_time")
+    _require(keys, *([] if model.end_time == 0 else [*growth, *["gamma"] * (not radial_by_default(keys))]), "end_time")
 
 
 def _levels(output: Output) -> dict[str, float]:
@@ -164,21 +166,21 @@ def _with_nutrient(keys: CaseFile, problem: Problem, tables: BoundaryTables) -> 
     return replace(problem, sigma_initial=initial, interface_condition=interface, wall_condition=wall)
 
 
-def _probes(keys: CaseFile, shape: Duct | Solid, on_wall: NDArray[np.bool_] | None) -> Array:
+def _probes(keys: CaseFile, domain: Domain, on_wall: NDArray[np.bool_] | None) -> Array:
     probe, dimension = keys.probe, keys.geometry.dimension
     if probe.point and probe.points:
         raise InputError("probe: give either point or points, not both")
     if not (given := probe.points or ([probe.point] if probe.point else [])):
-        return shape.safe_probe[None]
+        return domain.safe_probe[None]
     with about("probe.points" if probe.points else "probe.point"):
         if any(len(point) != dimension for point in given):
             example = [2.0, 0.0, 0.0][:dimension]
             raise InputError(f"give each point as {['two', 'three'][dimension - 2]} finite numbers, as in {example}")
         points = np.array(given if dimension == 2 else [(math.hypot(*point), 0.0) for point in given], dtype=float)
-        if on_wall is not None and isinstance(shape, Duct):
-            points = shape.pinned(points, on_wall)
+        if on_wall is not None:
+            points = domain.pinned(points, on_wall)
         for point in points:
-            shape.check_probe(point)
+            domain.check_probe(point)
     return points
 
 
@@ -203,7 +205,8 @@ def _manufactured(keys: CaseFile, problem: Problem, law: Law | None) -> tuple[Pr
     refuse("model", derived, "a manufactured solution gives this itself")
     why = "a manufactured solution is for the paper's model, in a duct in the plane"
     refuse("model", {"growth"} & keys.model.model_fields_set | ({"nutrient"} if problem.steady else set()), why)
-    refuse("geometry", keys.geometry.model_fields_set & {"surface", "dimension"} if only_radial(keys) else set(), why)
+    if not problem.is_the_papers:
+        refuse("geometry", keys.geometry.model_fields_set & {"surface", "dimension"}, why)
     _require(keys, "consumption")
     given = keys.manufactured
     if given.sigma is None or (given.pressure is None) != (given.radius is None):
@@ -213,15 +216,17 @@ def _manufactured(keys: CaseFile, problem: Problem, law: Law | None) -> tuple[Pr
         with about(f"manufactured.{name}"):
             formulas[name] = getattr(given, name) and Formula.parse(getattr(given, name), variables)
     solution, duct = Manufactured(**formulas), problem.geometry
-    if np.ptp(norm(duct.wall.polygon)) > 1e-9 * duct.radius:
+    if np.ptp(norm(duct.outer.polygon)) > 1e-9 * duct.radius:
         raise InputError("geometry.wall: a manufactured solution needs a round wall; give its radius as a number")
-    lumen = duct.lumen.polygon
+    if solution.radius and len(duct.lumens) > 1:
+        raise InputError("manufactured.radius: this describes one lumen; give only manufactured.sigma for several")
+    lumen = duct.lumens[0].polygon
     if solution.radius and not np.allclose(FormulaField(solution.radius)(lumen, 0.0), norm(lumen), 1e-8, 0):
         raise InputError("geometry.lumen: this differs from manufactured.radius at t = 0; make the two agree")
     assert law is not None
     parameters = {name: getattr(problem, name) for name in ("mu", "sigma_star", "gamma", "diffusivity")}
     with about("manufactured"):
-        exact, wall, sources = solution.derive(law, duct.wall.polygon[::16], **parameters)
+        exact, wall, sources = solution.derive(law, duct.outer.polygon[::16], **parameters)
     return replace(
         problem,
         sigma_initial=exact,

@@ -31,6 +31,7 @@ _FORMULAS = {
     *(
         "geometry.wall",
         "geometry.lumen",
+        "geometry.lumens",
         "geometry.surface",
         "model.consumption",
         "model.growth",
@@ -223,6 +224,8 @@ def _rewritten(data: Mapping[str, Any], rewrite: Rewrite) -> dict[str, Any]:
     def visit(key: str, value: Any, is_real: bool, depth: int = 0) -> Any:
         if isinstance(value, list | tuple) and is_real and depth < 2:
             return [visit(key, item, is_real, depth + 1) for item in value]
+        if key == "geometry.lumens" and not depth:
+            return [visit_lumen(item) for item in value] if isinstance(value, list | tuple) else value
         if isinstance(value, dict) and key == "output.levels" and not depth:
             return {name: visit(key, item, is_real, 2) for name, item in value.items()}
         if isinstance(value, dict) and not is_real and not depth:  # a boundary condition
@@ -237,11 +240,16 @@ def _rewritten(data: Mapping[str, Any], rewrite: Rewrite) -> dict[str, Any]:
             else value
         )
 
+    def visit_lumen(lumen: Any) -> Any:
+        if not isinstance(lumen, dict):
+            return lumen
+        return {part: visit("geometry.lumens", item, part == "centre", 1) for part, item in lumen.items()}
+
     result = dict(data)
     for key in sorted(_FORMULAS | _REALS | SETTINGS):
         table, name = key.split(".")
         if isinstance(keys := result.get(table), dict) and name in keys:
-            names_a_polygon = key in ("geometry.wall", "geometry.lumen") and keys.get("outline")
+            names_a_polygon = key in ("geometry.wall", "geometry.lumen", "geometry.surface") and keys.get("outline")
             if not names_a_polygon:
                 result[table] = keys | {name: visit(key, keys[name], key not in _FORMULAS)}
     return result

@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, ValidationError
+from pydantic import BeforeValidator, Discriminator, Field, Tag, ValidationError
 
 from dcis_fem.errors import InputError
 from dcis_fem.model.settings import Number, Numerics, Output, Positive, Recovery, Table, Units
@@ -26,10 +26,22 @@ type Point = Annotated[tuple[Number, ...], Field(min_length=2, max_length=3)]
 type ForEachProbe = Number | tuple[Number, ...]
 
 
+class Lumen(Table):
+    centre: tuple[Number, Number] = (0.0, 0.0)
+    radius: Text
+
+
+type LumenOrName = Annotated[
+    Annotated[Lumen, Tag("table")] | Annotated[str, Tag("name")],
+    Discriminator(lambda given: "name" if isinstance(given, str) else "table"),
+]
+
+
 class Geometry(Table):
     wall: Text | None = None
     lumen: Text | None = None
-    surface: Text | None = None
+    lumens: tuple[LumenOrName, ...] = ()
+    surface: Text | Literal[True] | None = None
     dimension: Literal[2, 3] = 2
     mesh: str | None = None
     keep_mesh: bool = Field(default=False, strict=True)
@@ -113,10 +125,12 @@ KEYS = [f"{name}.{key}" for name, table in TABLES.items() for key in table.model
 
 LATER_KEYS: dict[str, Any] = {
     "geometry.lumen_shift": 0.0,
+    "geometry.lumens": [],
     "geometry.surface": None,
     "geometry.dimension": 2,
     "model.growth": None,
     "model.nutrient": "transient",
+    "numerics.at_pinch": None,
     "output.levels": {},
     "probe.gain": 1.0,
     "probe.offset": 0.0,
@@ -171,6 +185,10 @@ def _describe(fault: Any) -> tuple[str, str]:
     if place[0] == "data" and len(place) > 1:  # its tables are numbered from 1
         shown = whole = ".".join(["data", str(int(place.pop(1)) + 1), *place[1:2]])
         key = ".".join(place[:2])
+    if key == "geometry.lumens":
+        shown = f"{key}, lumen {int(place[2]) + 1}" if len(place) > 2 else key
+        wrong = f"unknown key {place[-1]}; " * (fault["type"] == "extra_forbidden")
+        return shown, f'{wrong}give each lumen as in lumens = [{{ centre = [0.5, 0.1], radius = "0.3" }}]'
     if fault["type"] == "extra_forbidden":
         return whole, f"unknown key; {_suggest(place)}"
     if key == "data.noise":

@@ -1,14 +1,17 @@
-"""A duct from a user's mesh: any flat region with one hole."""
+"""A tumour from a user's mesh: any flat region, with any number of holes."""
 
 from pathlib import Path
 
 import numpy as np
+import shapely
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
+from dcis_fem.geometry.boundary import roles
 from dcis_fem.geometry.curve import Curve, signed_area
-from dcis_fem.geometry.duct import LARGEST, Duct, Triangulation, check_nested
-from dcis_fem.geometry.smoothing import moved, smoothed_duct, with_corners
+from dcis_fem.geometry.domain import Domain, Triangulation
+from dcis_fem.geometry.nesting import LARGEST, check_nested
+from dcis_fem.geometry.smoothing import drawn_as, smoothed_domain, with_corners
 from dcis_fem.io.geometry.mesh_data import MAX_BYTES, MAX_CELLS, MeshData, heavy_data
 from dcis_fem.io.isolation import read_isolated
 from dcis_fem.io.text import check_file
@@ -24,14 +27,15 @@ type Faces = tuple[Indices, int, int]
 """Cells, with their entry in _FACES."""
 
 
-def read_mesh(path: Path, scale: float, keep: bool, smoothing: float | None) -> Duct:
-    """The duct inside the mesh's boundary. The wall is the outer loop and the lumen the inner, whatever their tags.
+def read_mesh(path: Path, solid: bool, scale: float, keep: bool, smoothing: float | None) -> Domain:
+    """The tumour inside the mesh's boundary. Its holes, whatever their tags, are the lumens, largest first.
 
     Args:
         path: A file that gmsh, DOLFINx or meshio wrote.
+        solid: Whether the outer loop is a free surface, and not a wall.
         scale: The length of one of its units.
-        keep: Whether the duct is to keep the mesh's own triangles.
-        smoothing: The length below which the lumen's details are removed; None to choose it from the edges.
+        keep: Whether the domain is to keep the mesh's own triangles.
+        smoothing: The length below which a free boundary's details are removed; None to choose it from the edges.
     """
     check_file(path, MAX_BYTES)
     for part in (parts := heavy_data(path)):
@@ -43,19 +47,28 @@ def read_mesh(path: Path, scale: float, keep: bool, smoothing: float | None) -> 
     points, widest = points * scale, max(within for *_, within in blocks)
     sides = np.vstack([_sides(*faces, widest) for faces in blocks])
     loops = sorted(_boundary_loops(sides, points), key=lambda loop: -signed_area(points[loop[:, 0]]))
-    if len(loops) != 2:
-        found = "no hole" if len(loops) < 2 else f"{len(loops)} boundary loops, so several holes or pieces"
-        raise InputError(f"{path.name} has {found}; a duct is one region with exactly one hole, its lumen")
-    wall, lumen = (points[loop[loop >= 0]] for loop in loops)
+    _check_loops([points[loop[:, 0]] for loop in loops], solid, path.name)
+    polygons = [points[loop[loop >= 0]] for loop in loops]
     if not keep:
-        return smoothed_duct(wall, lumen, smoothing, on_curves=True)
-    check_nested(points[loops[0][:, 0]], points[loops[1][:, 0]])
+        return smoothed_domain(polygons, solid, smoothing, on_curves=True)
+    check_nested([points[loop[:, 0]] for loop in loops], solid)
     fans = [cells[:, fan] for cells, corners, _ in blocks for fan in ([0, 1, 2], [0, 2, 3])[: corners - 2]]
     used, triangles = np.unique(np.vstack(fans), return_inverse=True)
-    outer, inner = (np.searchsorted(used, loop[:, 0]) for loop in loops)
-    (wall_curve, first), lumen_curve = with_corners(points[used[outer]]), Curve(points[used[inner]])
-    kept = Triangulation(points[used], triangles.reshape(-1, 3), np.roll(outer, -first), inner)
-    return Duct(wall_curve, lumen_curve, kept, moved(wall, wall_curve), moved(lumen, lumen_curve))
+    curves, vertices = [], []
+    for role, loop in zip(roles(len(loops) - 1, solid), loops, strict=True):
+        curve, first = (Curve(points[loop[:, 0]]), 0) if role.free else with_corners(points[loop[:, 0]])
+        curves.append(curve)
+        vertices.append(np.roll(np.searchsorted(used, loop[:, 0]), -first))
+    return drawn_as(polygons, curves, solid, Triangulation(points[used], triangles.reshape(-1, 3), tuple(vertices)))
+
+
+def _check_loops(polygons: list[Array], solid: bool, name: str) -> None:
+    if len(polygons) < 2 - solid or not polygons:
+        raise InputError(f"{name} has no hole, so no lumen; for a solid tumour, set geometry.surface = true")
+    outer = shapely.Polygon(polygons[0])
+    for x, y in (polygon[0] for polygon in polygons[1:]):
+        if not shapely.intersects_xy(outer, x, y):
+            raise InputError(f"{name} is in several pieces, one of them at ({x:.4g}, {y:.4g}); mesh one tumour")
 
 
 def _flat_faces(mesh: MeshData, name: str) -> tuple[Array, list[Faces]]:

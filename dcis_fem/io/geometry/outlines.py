@@ -1,4 +1,4 @@
-"""A duct from outlines or a mask, whichever program drew them."""
+"""A tumour from outlines or a mask, whichever program drew them."""
 
 import csv
 import struct
@@ -11,9 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from dcis_fem.errors import InputError
-from dcis_fem.geometry.duct import LARGEST, Duct
+from dcis_fem.geometry.boundary import roles
+from dcis_fem.geometry.domain import Domain
+from dcis_fem.geometry.nesting import LARGEST, check_count
 from dcis_fem.geometry.repair import without_flaws
-from dcis_fem.geometry.smoothing import smoothed_duct
+from dcis_fem.geometry.smoothing import smoothed_domain
 from dcis_fem.io.geometry.picking import Picker
 from dcis_fem.io.geometry.shapes import Drawing, Shape
 from dcis_fem.io.tables.grid import is_workbook
@@ -30,33 +32,43 @@ _MALFORMED = (
 
 
 def read_outline(
-    paths: Sequence[Path], wall: str | None, lumen: str | None, pixel_size: float, smoothing: float | None
-) -> Duct:
-    """The duct between the named polygons; with no names, the only ring that the files hold.
+    paths: Sequence[Path],
+    outer: str | None,
+    lumens: Sequence[str],
+    solid: bool,
+    pixel_size: float,
+    smoothing: float | None,
+) -> Domain:
+    """The tumour between the named polygons; with no names, the only one that the files hold.
 
     Args:
         paths: The files, each in any of the formats that the manual lists.
-        wall: A name of the outer polygon.
-        lumen: A name of the inner one.
+        outer: A name of the outer polygon.
+        lumens: Names of inner ones. One name may stand for several.
+        solid: Whether the outer polygon is a free surface, and not a wall.
         pixel_size: The length of one unit of the files.
         smoothing: The length below which details are removed; None to choose it from the edges.
     """
     drawings = [_checked(_drawing(path), path) for path in paths]
     shapes = [shape for drawing in drawings for shape in drawing.shapes]
-    ring = Picker(shapes, all(drawing.in_pixels for drawing in drawings)).pick(wall, lumen)
-    notes = [*dict.fromkeys(note for drawing in drawings for note in drawing.notes), *ring.notes]
+    picker = Picker(shapes, all(drawing.in_pixels for drawing in drawings))
+    picked = picker.solid(outer, lumens) if solid else picker.duct(outer, lumens)
+    check_count(count := len(picked.polygons) - 1)
+    notes = [*dict.fromkeys(note for drawing in drawings for note in drawing.notes), *picked.notes]
     polygons = []
-    for name, polygon in (("wall", ring.wall), ("lumen", ring.lumen)):
+    for role, polygon in zip(roles(count, solid), picked.polygons, strict=True):
+        name = role.name(count)
         if len(polygon) > MAX_POINTS:
             raise InputError(f"a curve has {len(polygon):,} points, past the limit of {MAX_POINTS:,}; simplify it")
         if not 1 / LARGEST < np.ptp(polygon) * pixel_size < LARGEST:
-            raise InputError(f"the {name}'s size is out of range; check the file, and geometry.pixel_size")
+            raise InputError(f"{name}'s size is out of range; check the file, and geometry.pixel_size")
         mended, moved, (x, y) = without_flaws(polygon * pixel_size)
         if len(mended) != len(polygon) or moved:
-            notes.append(f"The {name} touched itself near ({x:.6g}, {y:.6g}); the repair moved it by {moved:.3g}.")
+            repair = f"near ({x:.6g}, {y:.6g}); the repair moved it by {moved:.3g}"
+            notes.append(f"{name.capitalize()} touched itself {repair}.")
         polygons.append(mended)
-    duct = smoothed_duct(polygons[0], polygons[1], smoothing, on_curves=False)
-    return replace(duct, notes=tuple(notes), y_down=all(drawing.on_image for drawing in drawings))
+    domain = smoothed_domain(polygons, solid, smoothing, on_curves=False)
+    return replace(domain, notes=tuple(notes), y_down=all(drawing.on_image for drawing in drawings))
 
 
 def _drawing(path: Path) -> Drawing:

@@ -1,4 +1,4 @@
-"""Finding the wall and the lumen among the shapes of a drawing."""
+"""Finding a tumour's outer boundary and its lumens among the shapes of a drawing."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -14,19 +14,19 @@ from dcis_fem.io.geometry.shapes import Shape
 # A hole is a speck, and no lumen, if it is tiny beside both the largest hole and the duct, or is a few pixels.
 _SPECK_OF_LUMEN, _SPECK_OF_DUCT, _SPECK_PIXELS = 0.02, 1e-3, 9.0
 _SHOWN = 15
+_OWN = "its hole"
 
 
 @dataclass(frozen=True, eq=False)
-class Ring:
-    """The polygons that were picked, and notes on what was passed over."""
+class Picked:
+    """The outer polygon and then the lumens, and notes on what was passed over."""
 
-    wall: Array
-    lumen: Array
+    polygons: list[Array]
     notes: list[str]
 
 
 class Picker:
-    """Picks by name, or else the only ring that there is.
+    """Picks by name, or else the only tumour that there is.
 
     Args:
         shapes: The shapes of all files. The last two names of each are its file's stem with its number, and the stem.
@@ -37,23 +37,45 @@ class Picker:
         self._shapes, self._in_pixels = shapes, in_pixels
         self._uses = Counter(name for shape in shapes for name in set(shape.names))
 
-    def pick(self, wall: str | None, lumen: str | None) -> Ring:
-        outers, inners = self._called(wall), self._called(lumen)
-        if wall and lumen and len(outers) == len(inners) == 1 and outers != inners:
-            self._check_planes(outers[0], inners[0])
-            return Ring(outers[0].rings[0], inners[0].rings[0], [])
-        rings = self._rings(outers, inners, own_holes=lumen in (None, wall))
+    def duct(self, wall: str | None, lumens: Sequence[str]) -> Picked:
+        """A wall with at least one lumen."""
+        outers, inners = self._called(wall), self._all_called(lumens)
+        if wall and lumens and len(outers) == 1 and len(inners) == len(lumens) and outers[0] not in inners:
+            return self._as_named(outers[0], inners)
+        rings = self._rings(outers, inners, own_holes=set(lumens) <= {wall})
         if not rings:
             return self._crossing(outers)
         if len(rings) > 1:
             pairs = [f"{self._label(outer)} round {holes[0][0]}" for outer, holes in rings.items()]
             raise InputError(f"found several rings ({_listed(pairs)}); name one with geometry.wall and geometry.lumen")
         ((outer, holes),) = rings.items()
-        lumens, notes = self._without_specks(outer, [ring for _, ring in holes])
-        if len(lumens) > 1:
-            mend = "fill the others" + ("" if holes[0][0] == "its hole" else ", or name geometry.lumen")
-            raise InputError(f"{self._label(outer)} has {len(lumens)} holes, and a duct has one; {mend}")
-        return Ring(outer.rings[0], lumens[0], notes)
+        picked = self._without_specks(outer, [ring for _, ring in holes])
+        if not lumens and len(picked.polygons) > 2 and holes[0][0] != _OWN:
+            names = _listed([name for name, _ in holes])
+            picked.notes.append(f"Took the polygons inside the wall as lumens ({names}); geometry.lumens can choose.")
+        return picked
+
+    def solid(self, surface: str | None, lumens: Sequence[str]) -> Picked:
+        """A polygon with its own holes. Others inside it may mark anything, so they are holes only if named."""
+        inners = self._all_called(lumens) if lumens else []
+        outers = [shape for shape in self._called(surface) if shape not in inners]
+        if len(outers) != 1:
+            raise InputError(f"found {len(outers)} tumours ({self._labels(outers)}); name one with geometry.surface")
+        if inners:
+            return self._as_named(outers[0], inners)
+        picked = self._without_specks(outers[0], outers[0].rings[1:])
+        within = [name for name, _ in self._rings(outers, self._shapes, own_holes=False).get(outers[0], ())]
+        if within:
+            picked.notes.append(f"Left out the polygons inside it ({_listed(within)}); geometry.lumens makes holes.")
+        return picked
+
+    def _as_named(self, outer: Shape, inners: list[Shape]) -> Picked:
+        for inner in inners:
+            self._check_planes(outer, inner)
+        return Picked([shape.rings[0] for shape in (outer, *inners)], [])
+
+    def _all_called(self, names: Sequence[str]) -> list[Shape]:
+        return list(dict.fromkeys(shape for name in names for shape in self._called(name))) or self._shapes
 
     def _label(self, shape: Shape) -> str:
         """A name that no other shape has."""
@@ -84,7 +106,7 @@ class Picker:
             region = shapely.make_valid(shapely.Polygon(outer.rings[0]), method="structure")
             within = [inners[i] for i in sorted(index.query(region, "contains")) if inners[i] is not outer]
             apart += [(outer, inner) for inner in within if inner.plane != outer.plane]
-            own = [("its hole", ring) for ring in outer.rings[1:] if own_holes]
+            own = [(_OWN, ring) for ring in outer.rings[1:] if own_holes]
             nested = [(self._label(inner), inner.rings[0]) for inner in within if inner.plane == outer.plane]
             drawn = own if any(not self._is_tiny(ring, outer) for _, ring in own) else nested + own
             if drawn:
@@ -98,17 +120,17 @@ class Picker:
         limit = max(_SPECK_OF_DUCT * abs(signed_area(outer.rings[0])), _SPECK_PIXELS * self._in_pixels)
         return abs(signed_area(hole)) <= limit
 
-    def _without_specks(self, outer: Shape, holes: list[Array]) -> tuple[list[Array], list[str]]:
+    def _without_specks(self, outer: Shape, holes: list[Array]) -> Picked:
         areas = [abs(signed_area(hole)) for hole in holes]
-        small = _SPECK_OF_LUMEN * max(areas)
+        small = _SPECK_OF_LUMEN * max(areas, default=0.0)
         is_speck = [area < small and self._is_tiny(hole, outer) for hole, area in zip(holes, areas, strict=True)]
         specks = [(area, *hole.mean(axis=0)) for hole, area, speck in zip(holes, areas, is_speck, strict=True) if speck]
-        lumens = [hole for hole, speck in zip(holes, is_speck, strict=True) if not speck]
+        polygons = [outer.rings[0], *(hole for hole, speck in zip(holes, is_speck, strict=True) if not speck)]
         if not specks:
-            return lumens, []
+            return Picked(polygons, [])
         area, x, y = max(specks)
         where = f"in the file's units, the largest has area {area:.3g} and lies at ({x:.6g}, {y:.6g})"
-        return lumens, [f"Filled {len(specks)} speck(s), which are holes too small to be a lumen: {where}."]
+        return Picked(polygons, [f"Filled {len(specks)} speck(s), which are holes too small to be a lumen: {where}."])
 
     def _check_planes(self, outer: Shape, inner: Shape) -> None:
         if outer.plane != inner.plane:
@@ -117,15 +139,16 @@ class Picker:
                 f"{inner.plane}; draw the wall and the lumen on one section"
             )
 
-    def _crossing(self, outers: list[Shape]) -> Ring:
+    def _crossing(self, outers: list[Shape]) -> Picked:
         """Two shapes that cross, for the duct's check to say where; and otherwise an error."""
         shapes = self._shapes
         if len(shapes) == 2 and shapely.intersects(*(shapely.LinearRing(shape.rings[0]) for shape in shapes)):
             self._check_planes(*shapes)
-            return Ring(shapes[0].rings[0], shapes[1].rings[0], [])
+            return Picked([shape.rings[0] for shape in shapes], [])
         raise InputError(
             f"found {len(outers)} polygon(s) ({self._labels(outers)}) and no hole: none has one, and none lies inside "
-            "another; draw the lumen as a hole, or as a second polygon inside the wall"
+            "another; draw the lumen as a hole, or as a second polygon inside the wall. For a solid tumour, "
+            "set geometry.surface = true"
         )
 
 

@@ -17,6 +17,7 @@ from dcis_fem.model.settings import Units
 from dcis_fem.results.run import Frame
 
 BLUE, RED, GREY = "#1f5fa8", "#c8372d", "#7a8594"
+_FEW_LUMENS = 50
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # labels hold users' text
     "axes.spines.top": False,
@@ -47,11 +48,23 @@ def loop(axes: Any, polygon: Array, **style: Any) -> None:
     axes.plot(*np.vstack([polygon, polygon[:1]]).T, **style)
 
 
+def free_boundaries(axes: Any, case: Case) -> None:
+    """Draw them as they are at the start, with each lumen's number if there are several."""
+    domain = case.problem.geometry
+    free = [boundary for boundary in domain.boundaries if boundary.role.free]
+    for boundary in free:
+        label = "free boundary" if boundary is free[0] else None
+        loop(axes, boundary.curve.polygon, color=BLUE, label=label)
+        if len(domain.lumens) > 1 and not boundary.role.outer:
+            size = 10 if len(domain.lumens) <= _FEW_LUMENS else 5
+            axes.text(*boundary.curve.centre, boundary.role.number, color=BLUE, size=size, ha="center", va="center")
+
+
 def plane(axes: Any, case: Case, probes: bool = True) -> None:
     """Set up axes for the tumour, and draw its wall and probes."""
-    if duct := case.problem.duct:
-        loop(axes, duct.wall.polygon, color="black", linewidth=1.2)
-        axes.yaxis.set_inverted(duct.y_down)
+    if case.problem.walled:
+        loop(axes, case.problem.geometry.outer.polygon, color="black", linewidth=1.2)
+    axes.yaxis.set_inverted(case.problem.geometry.y_down)
     if probes:
         style = {"color": RED, "markeredgecolor": "white", "markersize": 8, "zorder": 5}
         axes.plot(*case.problem.probes.T, "o", label="probe", **style)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dcis_fem.io.pictures.canvas import BLUE, GREY, RED, canvas, labelled, log_ticks, loop, plane
+from dcis_fem.io.pictures.canvas import BLUE, GREY, RED, canvas, free_boundaries, labelled, log_ticks, plane
 from dcis_fem.io.pictures.parameters import draw_parameters
 from dcis_fem.model.laws import relative_error
 from dcis_fem.results.fit import Fit
@@ -22,13 +22,13 @@ def draw_fit(fit: Fit, folder: Path) -> None:
     if fit.traces:
         _traces(fit, folder / "fit.png")
     draw_parameters(fit, folder)
-    ducts = [case for case in fit.cases if case.problem.duct][:4]
+    ducts = [case for case in fit.cases if case.has_outline][:4]
     if ducts:
         with canvas(folder / "geometry.png", 4.2 * len(ducts), 4, columns=len(ducts), squeeze=False) as grid:
             for axes, case in zip(grid[0], ducts, strict=True):
-                axes.fill(*case.problem.geometry.wall.polygon.T, color="#dfe8f3")
-                axes.fill(*case.problem.geometry.lumen.polygon.T, color="white")
-                loop(axes, case.problem.geometry.lumen.polygon, color=BLUE)
+                for boundary in case.problem.geometry.boundaries:
+                    axes.fill(*boundary.curve.polygon.T, color="#dfe8f3" if boundary.role.outer else "white")
+                free_boundaries(axes, case)
                 plane(axes, case)
                 axes.set_title(f"{case.name[:30]} at t = 0, with its probe")
 

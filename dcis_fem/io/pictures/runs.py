@@ -13,7 +13,7 @@ from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
 from dcis_fem.arrays import Array
-from dcis_fem.io.pictures.canvas import BLUE, GREY, canvas, labelled, loop, plane, shade
+from dcis_fem.io.pictures.canvas import GREY, canvas, free_boundaries, labelled, loop, plane, shade
 from dcis_fem.model.case import Case
 from dcis_fem.results.run import Run
 
@@ -26,7 +26,7 @@ def draw_mesh(case: Case, edges: Array, title: str) -> bytes:
     drawn, signed = BytesIO(), BytesIO()
     with canvas(drawn, 6.5, 6) as axes:
         axes.add_collection(LineCollection(list(edges), colors=GREY, linewidths=0.5))
-        loop(axes, case.problem.geometry.lumen.polygon, color=BLUE, label="lumen")
+        free_boundaries(axes, case)
         plane(axes, case)
         axes.set_title(title)
         axes.figure.legend(loc="outside lower center", ncols=2)
@@ -95,9 +95,19 @@ def _interfaces(run: Run, path: Path) -> None:
     scale = ScalarMappable(Normalize(0, run.frames[-1].time or 1), "plasma")
     with canvas(path, 6.5, 5.4) as axes:
         for frame in run.frames:
-            in_section = frame.interface if run.case.problem.dimension == 2 else frame.points[frame.lumen]
-            loop(axes, in_section, color=scale.to_rgba(np.array(frame.time)), linewidth=1)
+            in_section = (
+                frame.outlines.values() if run.case.problem.dimension == 2 else [frame.points[frame.free_nodes]]
+            )
+            for outline in in_section:
+                loop(axes, outline, color=scale.to_rgba(np.array(frame.time)), linewidth=1)
+        for kind, marker in (("split", "x"), ("closure", "+")):
+            if places := [event.place for event in run.events if event.kind == kind]:
+                axes.plot(*np.transpose(places), marker, color="black", markersize=5, label=kind)
+        if run.place:
+            axes.plot(*run.place, "*", color="black", markersize=9, label="contact")
         plane(axes, run.case)
+        if run.events or run.place:
+            axes.figure.legend(loc="outside lower center", ncols=4)
         axes.set_title("The interface over time")
         axes.figure.colorbar(scale, ax=axes, label=labelled("t", run.case.units.time))
 
@@ -114,12 +124,15 @@ def _measures(run: Run, path: Path) -> None:
         labelled("radius" if problem.solid else "rim thickness", units.length): lengths,
         "fraction of the tumour": {f"{name}_fraction": name for name in problem.measured_levels},
     }
-    with canvas(path, 9, 5.6, 2, 2, sharex=True) as grid:
+    if np.ptp(run.measures["lumens"]):
+        panels |= {"lumens": {"lumens": ""}, "nutrient, ∫σ": {"nutrient": ""}}
+    with canvas(path, 9, 1.4 * len(panels), len(panels) // 2, 2, sharex=True) as grid:
         for axes, (title, curves) in zip(grid.flat, panels.items(), strict=True):
             for name in filter(run.measures.__contains__, curves):
                 axes.plot(run.measures["t"], run.measures[name], _line(run), label=curves[name].lstrip("_"))
             axes.set_ylabel(title)
             axes.set_ylim(bottom=0)
+            axes.locator_params("y", integer=title == "lumens")
             if any(curves.values()):
                 axes.legend()
         for axes in grid[-1]:

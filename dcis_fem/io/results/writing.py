@@ -16,6 +16,7 @@ from dcis_fem.io.results.summary import Summary
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import relative_error
 from dcis_fem.model.measures import kind_of_measure
+from dcis_fem.results.events import Event
 from dcis_fem.results.fit import Fit
 from dcis_fem.results.run import Run
 from dcis_fem.results.tables import FittedTable
@@ -42,7 +43,13 @@ def run_files(case: Case, pictures: bool) -> list[str]:
     """The files that `write_run` may write for a case."""
     names = [numbered("trace", index) for index in range(len(case.problem.probes))] + ["trace.png"] * pictures
     if not case.problem.well_mixed:
-        names += ["interface.csv", "measures.csv", "fields.pvd", *map(frame_file, range(case.output.frames))]
+        names += [
+            "interface.csv",
+            "measures.csv",
+            "events.csv",
+            "fields.pvd",
+            *map(frame_file, range(case.output.frames)),
+        ]
         names += ["fields.png", "interface.png", "measures.png", "growth.gif"] * pictures
     return names
 
@@ -57,18 +64,16 @@ def fit_files(cases: Sequence[Case], traces: int, pictures: bool) -> list[str]:
         names += ["parameters.csv", "profiles.csv", *["profiles.png", "correlations.png"] * pictures]
     if pictures:
         names += ["report.html", "law.png", *["fit.png"] * bool(traces)]
-        names += ["geometry.png"] * any(case.problem.duct for case in cases)
+        names += ["geometry.png"] * any(case.has_outline for case in cases)
         names += [numbered("data-fit", index, "png") for index in tables] + ["section.png"] * bool(tables)
     return names
 
 
 def _about(case: Case) -> Summary:
-    duct = case.problem.duct
-    moved = (
-        {"smoothing": {"wall_moved": duct.wall_moved, "lumen_moved": duct.lumen_moved}}
-        if duct and duct.lumen_moved
-        else {}
-    )
+    domain, moved = case.problem.domain, {}
+    if domain and (domain.lumens_moved or domain.outer_moved):
+        outer = "surface_moved" if domain.solid else "wall_moved"
+        moved["smoothing"] = {outer: domain.outer_moved, "lumen_moved": domain.lumens_moved}
     return {
         "case": case.name,
         "probes": case.problem.probes if case.problem.dimension == 2 else np.pad(case.problem.probes, ((0, 0), (0, 1))),
@@ -79,13 +84,21 @@ def _about(case: Case) -> Summary:
     }
 
 
+def _write_events(events: Sequence[Event], path: Path) -> None:
+    rows = [(event.time, event.kind, event.curve, *event.place) for event in events]
+    names = ("t", "event", "curve", "x", "y")
+    write_columns(path, {name: np.array([row[index] for row in rows]) for index, name in enumerate(names)})
+
+
 def write_run(run: Run, folder: Path, pictures: bool = True) -> Summary:
     for index, trace in enumerate(run.traces):
         write_columns(folder / numbered("trace", index), {"t": trace.times, "sigma": trace.values})
     if run.frames:
         times = np.concatenate([np.full(len(frame.interface), frame.time) for frame in run.frames])
         places = np.vstack([frame.interface for frame in run.frames]).T
-        write_columns(folder / "interface.csv", {"t": times, **dict(zip("xyz", places, strict=False))})
+        curves = np.concatenate([frame.curve for frame in run.frames])
+        write_columns(folder / "interface.csv", {"t": times, **dict(zip("xyz", places, strict=False)), "curve": curves})
+        _write_events(run.events, folder / "events.csv")
         write_columns(folder / "measures.csv", run.measures)
         write_series(run.frames, folder)
     if pictures:
@@ -94,6 +107,7 @@ def write_run(run: Run, folder: Path, pictures: bool = True) -> Summary:
         draw_run(run, folder)
     final = {name: values[-1] for name, values in run.measures.items() if name != "t"}
     outcome = {"status": run.status, "message": run.message, "end_time": run.end_time}
+    outcome |= {"place": run.place} if run.place else {}
     return outcome | {"numerics": run.details, "final": final | {"sigma": run.trace.values[-1]}} | _about(run.case)
 
 

@@ -1,0 +1,44 @@
+"""Stating given curves as a displacement of a mesh's free boundaries."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from dcis_fem.arrays import Array
+from dcis_fem.geometry.boundary import Boundary
+from dcis_fem.geometry.curve import cross
+from dcis_fem.meshing.curved import CurvedMesh
+
+_NEWTON_STEPS = 30
+_FOUND = 1e-10  # in a curve's parameter
+_LEAST_COSINE = 0.2  # of the angle between a curve's normal and d
+
+
+def rebase(boundaries: Sequence[Boundary], areas: Array, mesh: CurvedMesh) -> Array | None:
+    """ρ such that the mesh's X₀ + ρd lies on the boundaries, and encloses their areas; None if d does not meet them."""
+    if [boundary.role for boundary in boundaries] != mesh.free_roles:
+        return None
+    chains, parts = mesh.chains, []
+    bases, directions = (np.split(one, chains.starts[1:]) for one in (mesh.points[mesh.free_nodes], mesh.directions))
+    for own in zip(boundaries, bases, directions, strict=True):
+        if (part := _along(*own)) is None:
+            return None
+        parts.append(part)
+    rho, signs = np.concatenate(parts), [boundary.role.sign for boundary in boundaries]
+    nodes = mesh.interface(rho)
+    return rho + (signs * (chains.areas(nodes) - areas) / chains.perimeters(nodes))[chains.of_node]
+
+
+def _along(boundary: Boundary, base: Array, directions: Array) -> Array | None:
+    """How far each point must go in its direction to meet the boundary."""
+    curve = boundary.curve
+    parameter, longest = curve.knots[KDTree(curve.points).query(base)[1]], np.diff(curve.knots).max()
+    for _ in range(_NEWTON_STEPS):
+        with np.errstate(all="ignore"):
+            step = cross(curve(parameter) - base, directions) / cross(curve(parameter, 1), directions)
+        parameter = parameter - np.clip(np.nan_to_num(step), -longest, longest)
+        if np.abs(step).max() < _FOUND:
+            facing = (boundary.normal(parameter) * directions).sum(axis=1).min() >= _LEAST_COSINE
+            return ((curve(parameter) - base) * directions).sum(axis=1) if facing else None
+    return None

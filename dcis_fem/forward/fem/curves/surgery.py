@@ -1,0 +1,140 @@
+"""Going through events: a lumen that is about to close is filled, and a neck that is about to close is cut.
+
+No mesh can follow a gap down to zero, so this is done a little early. The event's time is extrapolated from the gap's
+rate, and the area that was filled is given back by the boundaries nearby, which would not yet have advanced so far.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.forward.fem.curves.clearance import Gaps
+from dcis_fem.forward.fem.curves.outline import Outline
+from dcis_fem.geometry.boundary import Boundary, Role
+from dcis_fem.geometry.curve import Curve, edges, norm
+from dcis_fem.geometry.necks import Neck, cut, narrowest_neck
+from dcis_fem.results.events import Event
+
+_OF_THE_BULB = 0.4  # a neck is not cut before it is this narrow beside the parts that it joins
+_REACH = 6.0  # in roots of the filled area: within this distance, boundaries give back equal shares
+
+
+class _Filling(NamedTuple):
+    """Empty space that has become tumour."""
+
+    place: Array
+    area: float
+
+
+@dataclass
+class Surgery:
+    """The free boundaries after some events, each with the index of its parent among those before."""
+
+    boundaries: list[Boundary] = field(default_factory=list)
+    parents: list[int] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+
+
+class Surgeon:
+    """Finds the events that are due at one time, and makes them.
+
+    Args:
+        outline: The free boundaries.
+        limits: A lumen is filled below `width`, and a neck is cut below `neck`.
+        end_time: An event that would come later is not made.
+        lumens: The highest number that a lumen has had.
+    """
+
+    def __init__(self, outline: Outline, limits: Gaps, end_time: float, lumens: int) -> None:
+        self._outline, self._limits, self._end_time, self._lumens = outline, limits, end_time, lumens
+        self._surgery, self._fillings = Surgery(), list[_Filling]()
+
+    def operate(self, closing: Collection[int], pinching: Collection[int]) -> Surgery | None:
+        """The result, if any of the curves at these indices has an event."""
+        outline = self._outline
+        for index, boundary in enumerate(outline.boundaries if len(closing) or len(pinching) else ()):
+            time = closing_time(outline, [index]) if index in closing else np.inf
+            if time <= self._end_time:
+                self._fill(boundary, time)
+            else:
+                self._keep_or_cut(boundary, index, outline.necks[index] if index in pinching else None)
+        if not self._surgery.events:
+            return None
+        return replace(self._surgery, boundaries=_widened(self._surgery.boundaries, self._fillings))
+
+    def _fill(self, boundary: Boundary, time: float) -> None:
+        place = boundary.curve.centre
+        self._surgery.events.append(Event(time, "closure", boundary.role.number, tuple(place.tolist())))
+        self._fillings.append(_Filling(place, boundary.curve.area))
+
+    def _keep_or_cut(self, boundary: Boundary, parent: int, neck: Neck | None) -> None:
+        narrow = neck and neck.width < min(self._limits.neck[parent], _OF_THE_BULB * neck.bulb)
+        speed = self._outline.narrowing(neck) if neck and narrow else 0.0
+        if neck is None or speed <= 0 or (time := self._outline.time + neck.width / speed) > self._end_time:
+            self._surgery.boundaries.append(boundary)
+            self._surgery.parents.append(parent)
+            return
+        role, curves = boundary.role, cut(boundary.curve, neck)
+        if role.outer:  # two lobes have met round a new lumen
+            curves = curves if curves[0].area > curves[1].area else curves[::-1]
+        self._lumens += 1
+        parts = Boundary(role, curves[0]), Boundary(Role(self._lumens, free=True), curves[1])
+        self._surgery.events.append(Event(time, "split", role.number, tuple(neck.place.tolist())))
+        self._fillings.append(_Filling(neck.place, _empty_area([boundary]) - _empty_area(parts)))
+        for part in parts:
+            if part.curve.area < self._limits.width[parent] * part.curve.length / 2:
+                self._fill(part, time)
+            else:
+                self._keep_or_cut(part, parent, narrowest_neck(part))
+
+
+def closing_time(outline: Outline, indices: list[int]) -> float:
+    """When some lumens will have no area left. It falls at a finite rate to the end, so it extrapolates well."""
+    loss = -outline.area_rates[indices].sum()
+    return float(outline.time + outline.areas[indices].sum() / loss) if loss > 0 else np.inf
+
+
+def urgency(outline: Outline, splits: bool) -> float:
+    """The fastest relative rate at which a lumen or a neck is closing: about 1 over the time to the next event."""
+    rates = [
+        -rate / area
+        for role, rate, area in zip(outline.roles, outline.area_rates, outline.areas, strict=True)
+        if not role.outer
+    ]
+    for neck in filter(None, outline.necks if splits else ()):
+        # It fades in, so that the result does not jump when a place first counts as a neck.
+        if (weight := 1 - 2 * neck.width / neck.bulb) > 0:
+            rates.append(weight * outline.narrowing(neck) / neck.width)
+    return float(max([0.0, *rates]))
+
+
+def _empty_area(boundaries: Collection[Boundary]) -> float:
+    return sum(boundary.role.sign * boundary.curve.area for boundary in boundaries)
+
+
+def _widened(boundaries: list[Boundary], fillings: list[_Filling]) -> list[Boundary]:
+    """The boundaries, drawn back so as to free the area that was filled.
+
+    Each filling's share falls as the inverse square of the distance, much as the flow into a sink does.
+    """
+    if not boundaries:
+        return []
+    points = np.vstack([boundary.curve.points for boundary in boundaries])
+    lengths = np.concatenate([norm(edges(boundary.curve.points)) for boundary in boundaries])
+    normals = np.vstack([boundary.normal(boundary.curve.knots[:-1]) for boundary in boundaries])
+    retreat = np.zeros(len(points))
+    for place, area in fillings:
+        weights = 1 / (norm(points - place) ** 2 + _REACH**2 * abs(area))
+        retreat += area * weights / (weights @ lengths)
+    before, wanted = _empty_area(boundaries), sum(filling.area for filling in fillings)
+    ends, factor = np.cumsum([len(boundary.curve.points) for boundary in boundaries])[:-1], 1.0
+    for _ in range(5):
+        moved = np.split(points - factor * retreat[:, None] * normals, ends)
+        widened = [replace(boundary, curve=Curve(own)) for boundary, own in zip(boundaries, moved, strict=True)]
+        if abs((freed := _empty_area(widened) - before) - wanted) <= 1e-4 * abs(wanted):
+            break
+        factor *= wanted / freed
+    return widened

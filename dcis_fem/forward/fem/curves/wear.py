@@ -1,0 +1,61 @@
+"""Watching for a mesh that needs renewing, and for a cusp that no mesh can follow."""
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.forward.fem.discretisation import Discretisation, Level
+from dcis_fem.geometry.curve import cross, norm
+from dcis_fem.meshing.curved import CurvedMesh
+
+# A mesh is worn out when any of these is reached.
+_SHAPE_LOST = 0.55  # of a cell's mean ratio
+_STRETCH = 1.7  # of an interface edge, either way
+_TILT = 0.2  # 1 − cos of the angle between the normal and d
+_TURN = 0.5  # radians by which the interface turns more along an edge
+
+_SHARPEST = 1e-3  # the shortest interface edge of a default mesh, as a fraction of the outer radius
+_SHARPEST_HEALING = 3e-6  # the same at a lumen's tip that is filling in, and so gets blunter by itself
+_UNEVEN = 10  # a curve's longest edge over one at a cusp
+
+
+class Wear:
+    """How far a mesh has been distorted since it was made: 1 when it is due for renewal."""
+
+    def __init__(self, discretisation: Discretisation) -> None:
+        self._discretisation, whole = discretisation, discretisation.whole
+        self._inward = whole.chains.at_quadrature(whole.directions) * _signs(whole)[:, None, None]
+        tangents = whole.chains.tangents(whole.points[whole.free_nodes])
+        self._lengths, self._turns = norm(tangents), self._turn(tangents)
+
+    def __call__(self, level: Level) -> float:
+        whole = self._discretisation.whole
+        tangents = whole.chains.tangents(whole.interface(level.rho))
+        lengths = norm(tangents)
+        return max(
+            (1 - self._discretisation.shape_kept(level.points)) / _SHAPE_LOST,
+            np.abs(np.log(lengths / self._lengths)).max() / np.log(_STRETCH),
+            (1 - (cross(tangents, self._inward) / lengths).min()) / _TILT,
+            (self._turn(tangents) - self._turns).max() / _TURN,
+        )
+
+    def _turn(self, tangents: Array) -> Array:
+        """The angle, without sign, through which the interface turns along each edge and into the next."""
+        unit = tangents / norm(tangents)[..., None]
+        following = unit[self._discretisation.whole.chains.following, :1]
+        return norm(np.diff(unit, axis=1, append=following)).sum(axis=1)
+
+
+def cusp(mesh: CurvedMesh, level: Level, finest: float) -> Array | None:
+    """Where the interface is forming one, if anywhere. `finest` is the outer radius over the mesh's refinement."""
+    chains, nodes = mesh.chains, mesh.interface(level.rho)
+    lengths, tangents = chains.edge_lengths(nodes), chains.tangents(nodes)
+    longest = np.maximum.reduceat(lengths, chains.starts // mesh.degree)[chains.of_edge]
+    round_a_lumen = _signs(mesh) * cross(tangents[:, 0], tangents[chains.following, 0]) > 0
+    healing = round_a_lumen & (level.rate.reshape(-1, mesh.degree).mean(axis=1) > 0)
+    sharp = (lengths <= np.where(healing, _SHARPEST_HEALING, _SHARPEST) * finest) & (longest >= _UNEVEN * lengths)
+    return nodes[mesh.degree * np.where(sharp, lengths, np.inf).argmin()] if sharp.any() else None
+
+
+def _signs(mesh: CurvedMesh) -> Array:
+    """Each interface edge's `Role.sign`."""
+    return np.array([role.sign for role in mesh.free_roles], dtype=float)[mesh.chains.of_edge]

@@ -1,0 +1,120 @@
+"""Choosing the time steps."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dcis_fem.forward.bdf import even_steps, is_jump, next_time
+from dcis_fem.forward.fem.discretisation import Discretisation, InvertedCell, Level, predict
+from dcis_fem.forward.fem.linear import SolveError
+from dcis_fem.forward.fem.schedule import Timetable
+from dcis_fem.forward.stops import Stop, stopped
+from dcis_fem.model.laws import Uptake
+from dcis_fem.model.problem import Problem
+from dcis_fem.model.settings import Numerics
+
+_FEWEST_STEPS = 16  # in a run; and the first is tried at this fraction of the longest
+_MOST_TRIES = 40  # at one step
+_SHORTEST = 1e-13  # of a step, as a fraction of the time reached
+_SAFETY = 0.85  # on the step that would just meet the tolerance
+_INTERFACE_SLACK = 10  # on the tolerance: most of a step's error in ρ is in ripples that surface tension soon damps
+_AFTER_AN_EVENT = 1 / 8  # of the step before it
+
+
+class StepControl:
+    """Steps follow the `timetable` if there is one, and an estimate of the error otherwise.
+
+    Attributes:
+        proposal: The length that the next step is first tried with.
+    """
+
+    def __init__(self, problem: Problem, numerics: Numerics, uptake: Uptake) -> None:
+        self._problem, self._numerics, self._uptake = problem, numerics, uptake
+        self._longest = problem.end_time / _FEWEST_STEPS
+        self.timetable: Timetable | None = None
+        self.proposal = self._longest / _FEWEST_STEPS
+        self.follow_own(0.0)
+        if self.timetable:
+            self.proposal = problem.end_time
+
+    def follow(self, timetable: Timetable) -> None:
+        """Take another run's steps, from the start."""
+        self.timetable, self.proposal = timetable, self._problem.end_time
+
+    def follow_own(self, now: float) -> None:
+        """From now on, take the steps that the numerics ask for."""
+        numerics, self.timetable = self._numerics, None
+        if numerics.time_steps and self._problem.end_time:
+            self.timetable = Timetable(even_steps(self._problem.end_time, numerics.time_steps, numerics.time_order))
+            self.timetable.arrive(now, float)
+
+    def restart(self, last_step: float) -> None:
+        """After an event the history is gone, so the order starts again at one."""
+        self.proposal = _AFTER_AN_EVENT * last_step
+
+    def step(self, discretisation: Discretisation, history: Sequence[Level], reach: float, size: float) -> Level | Stop:
+        """The next level, or why there is none.
+
+        Args:
+            discretisation: That of the history.
+            history: The latest levels, oldest first.
+            reach: The longest step that the interface's room and the boundary data allow.
+            size: The length against which an error in ρ is measured.
+        """
+        now, order = history[-1].time, self._numerics.time_order
+        status, cause = "step_too_small", "the solution changes faster than any step can follow"
+
+        def step_to(time: float) -> Level:
+            # Steps that no error estimate has approved are safer with the shorter extrapolation.
+            used = history[-order:] if self._numerics.time_steps else history
+            return discretisation.step(used, time, order, self._problem, self._uptake)
+
+        for _ in range(_MOST_TRIES):
+            if self.timetable:
+                time = next_time(now, self.timetable.target, min(2 * self.proposal, reach))
+            else:
+                time = next_time(now, self._problem.end_time, min(self.proposal, self._longest, reach))
+            if time - now <= _SHORTEST * now:
+                break
+            try:
+                level = step_to(time)
+                error, power = (
+                    (0.0, 1) if self.timetable else self._error(discretisation, history, level, step_to, size)
+                )
+            except (InvertedCell, SolveError) as failure:
+                status, cause = "inverted_cell" if isinstance(failure, InvertedCell) else "solve_failed", str(failure)
+                self.proposal = (time - now) / 3
+                continue
+            growth = 2.0 if len(history) < 3 or self.timetable else 1.5
+            self.proposal = (time - now) * float(np.clip(_SAFETY * max(error, 1e-10) ** (-1 / power), 0.1, growth))
+            if error <= 1 or self.jumped(discretisation, history[-1], level):
+                return level
+        return stopped(status, now, cause)
+
+    def jumped(self, discretisation: Discretisation, before: Level, after: Level) -> bool:
+        """Whether σ jumped between two levels."""
+        change = -discretisation.mesh.least(-np.abs(after.sigma - before.sigma).max(initial=0.0))
+        return is_jump(before.time, after.time, change / self._problem.sigma_scale)
+
+    def _error(
+        self,
+        discretisation: Discretisation,
+        history: Sequence[Level],
+        level: Level,
+        step_to: Callable[[float], Level],
+        size: float,
+    ) -> tuple[float, int]:
+        """The step's error over the tolerance, from its distance to the prediction; and its power of the step."""
+        mesh, numerics = discretisation.mesh, self._numerics
+        tau = 1 / sum(1 / (level.time - earlier.time) for earlier in history[-numerics.time_order :])
+        if len(history) == 1:
+            history = [*history, step_to((history[0].time + level.time) / 2)]
+        rho, _, sigma = predict(history, level.time)
+        missed = (level.sigma - sigma)[: mesh.owned]
+        in_sigma = (
+            np.sqrt(mesh.sum(np.array([missed @ missed]))[0] / len(mesh.whole.points)) / self._problem.sigma_scale
+        )
+        in_rho = np.abs(level.rho - rho).max() / size / _INTERFACE_SLACK
+        error = max(in_sigma, in_rho) * tau / (level.time - history[0].time) / numerics.time_tolerance
+        # Rounding keeps the steps the same for any number of ranks and any units.
+        return float(f"{error:.2g}"), len(history)

@@ -1,0 +1,56 @@
+"""One closed boundary of a tumour, and what it is."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from dcis_fem.arrays import Array
+from dcis_fem.geometry.curve import Curve
+
+
+class Role(NamedTuple):
+    """What a boundary is. It keeps this through every new mesh.
+
+    Attributes:
+        number: 0 for the outer boundary; a lumen's number otherwise.
+        free: Whether it moves, under ϖ = γκ. No cell crosses a fixed one.
+    """
+
+    number: int
+    free: bool
+
+    @property
+    def outer(self) -> bool:
+        return self.number == 0
+
+    @property
+    def condition(self) -> int:
+        """Which of the problem's conditions the nutrient obeys on it."""
+        return 0 if self.free else 1
+
+    @property
+    def sign(self) -> int:
+        """+1 if the tumour grows by shrinking what the boundary encloses, and −1 if by widening it."""
+        return -1 if self.outer else 1
+
+    def name(self, lumens: int) -> str:
+        """What to call it, in a tumour with so many lumens."""
+        if self.outer:
+            return "the surface" if self.free else "the wall"
+        return "the lumen" if lumens == 1 == self.number else f"lumen {self.number}"
+
+
+@dataclass(frozen=True, eq=False)
+class Boundary:
+    """An anticlockwise curve, with its role."""
+
+    role: Role
+    curve: Curve
+
+    def normal(self, parameter: Array) -> Array:
+        """The unit normal out of the tumour."""
+        return self.role.sign * self.curve.inward_normal(parameter)
+
+
+def roles(lumens: int, solid: bool) -> list[Role]:
+    """Those of a tumour at the start: its outer boundary, and then its lumens."""
+    return [Role(number, free=solid or number > 0) for number in range(1 + lumens)]
