@@ -16,6 +16,8 @@ STUDIES = (
     "unseen",
     "profiles",
     "spheroids",
+    "patterns",
+    "crowds",
     "optimisers",
     "ducts",
 )

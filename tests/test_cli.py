@@ -31,7 +31,7 @@ def test_from_init_to_a_report(tmp_path):
     assert (made["format_version"], made["status"], made["end_time"]) == (1, "completed", 1)
     assert made["settings"]["numerics"]["degree"] == 4 and "numpy" in made["versions"]
     assert 1e-6 < made["estimated_error"]["trace"] < 1e-4
-    assert trace.dtype.names == ("t", "sigma") and interface.dtype.names == ("t", "x", "y")
+    assert trace.dtype.names == ("t", "sigma") and interface.dtype.names == ("t", "x", "y", "curve")
     assert interface["t"][[0, -1]].tolist() == [0, 1]
     assert {"fields.png", "interface.png", "growth.gif", "fields.pvd", "measures.csv"} <= set(made["files"])
     assert np.std(table(tmp_path / "run/trace-noisy.csv")["sigma"] - trace["sigma"]) == pytest.approx(0.00455, rel=0.15)

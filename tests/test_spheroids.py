@@ -184,6 +184,6 @@ def test_the_command_writes_a_ball(keys, tmp_path):
     keys = {key: value for key, value in keys.items() if key != "data"} | {"output.frames": 3}
     cli("simulate", case, "--check", *sets(keys), "-o", tmp_path / "out")
     surface, measures = table(tmp_path / "out/interface.csv"), np.atleast_1d(table(tmp_path / "out/measures.csv"))
-    assert surface.dtype.names == ("t", "x", "y", "z") and "tumour_volume" in measures.dtype.names
+    assert surface.dtype.names == ("t", "x", "y", "z", "curve") and "tumour_volume" in measures.dtype.names
     assert np.linalg.norm(surface[-1].tolist()[1:]) == pytest.approx(measures["radius"][-1])
     assert summary(tmp_path / "out")["estimated_error"]["interface"] < 0.05

@@ -103,13 +103,20 @@ def relative_width(law: Law, band: Band, interval: tuple[float, float]) -> float
 
 
 def determined_range(law: Law, band: Band, interval: tuple[float, float]) -> tuple[float, float] | None:
-    """The longest stretch of the traces' range on which the band is narrow; None if there is none."""
-    sigma = np.linspace(*interval, _POINTS)
+    """The longest stretch of the traces' range on which the band is narrow; None if there is none.
+
+    Where f is small, the band is held against its root mean square. That is taken over the stretch itself, since a law
+    that is large only where it is unknown would make any band look narrow.
+    """
+    sigma = levels(interval)
     lower, upper = band(sigma)
-    size = np.maximum(np.abs(law(sigma)), np.sqrt(np.mean(law(sigma) ** 2)))
-    narrow = (upper - lower) / 2 <= _NARROW * size
-    starts, ends = np.flatnonzero(np.diff(narrow, prepend=False, append=False)).reshape(-1, 2).T
-    if not len(starts) or (ends - starts).max() < _POINTS // 10:
-        return None
-    longest = np.argmax(ends - starts)
-    return float(sigma[starts[longest]]), float(sigma[ends[longest] - 1])
+    values, typical, stretch = np.abs(law(sigma)), np.inf, slice(0, _POINTS)
+    while (on_stretch := np.sqrt(np.mean(values[stretch] ** 2))) < typical:
+        typical = on_stretch
+        narrow = (upper - lower) / 2 <= _NARROW * np.maximum(values, typical)
+        starts, ends = np.flatnonzero(np.diff(narrow, prepend=False, append=False)).reshape(-1, 2).T
+        if not len(starts) or (ends - starts).max() < _POINTS // 10:
+            return None
+        longest = np.argmax(ends - starts)
+        stretch = slice(starts[longest], ends[longest])
+    return (float(sigma[stretch][0]), float(sigma[stretch][-1])) if np.isfinite(typical) else None

@@ -14,10 +14,11 @@ from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.element import EDGES, triangle
 from dcis_fem.meshing.quality import cell_shapes
 from dcis_fem.meshing.sizing import GROWTH, Sizes, boundary_vertices
-from dcis_fem.meshing.triangulate import MeshingError, triangulate
+from dcis_fem.meshing.triangulate import Algorithm, MeshingError, triangulate
 from dcis_fem.model.settings import MAX_UNKNOWNS
 
 _WORST_SHAPE = 0.15  # the least mean ratio of a new curved cell
+_GOOD_SHAPE = 0.3  # with no cell worse than this, no other algorithm is tried
 
 
 def mesh_within(boundaries: Sequence[Boundary], sizes: Sizes, degree: int) -> CurvedMesh:
@@ -29,14 +30,20 @@ def mesh_within(boundaries: Sequence[Boundary], sizes: Sizes, degree: int) -> Cu
     for finer in (1, 0.6, 0.35):
         vertices = boundary_vertices(boundaries, replace(sizes, detail=sizes.detail * finer))
         _check_size(sum(map(len, vertices)) / GROWTH, degree)
-        try:
-            straight = triangulate([one.curve(at) for one, at in zip(boundaries, vertices, strict=True)], sizes.largest)
-        except MeshingError as error:
-            failure = error
-            continue
-        mesh = _curve(straight, degree, boundaries, vertices)
-        if cell_shapes(mesh.element, mesh.points[mesh.cells], mesh.orientation).min() > _WORST_SHAPE:
-            return mesh
+        polygons = [one.curve(at) for one, at in zip(boundaries, vertices, strict=True)]
+        best, its_shape = None, _WORST_SHAPE
+        for algorithm in Algorithm:
+            try:
+                mesh = _curve(triangulate(polygons, sizes.largest, algorithm), degree, boundaries, vertices)
+            except MeshingError as error:
+                failure = error
+                continue
+            if (shape := cell_shapes(mesh.element, mesh.points[mesh.cells], mesh.orientation).min()) > its_shape:
+                best, its_shape = mesh, shape
+            if its_shape > _GOOD_SHAPE:
+                break
+        if best:
+            return best
     raise failure
 
 

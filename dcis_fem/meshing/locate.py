@@ -1,5 +1,7 @@
 """Finding points in curved cells."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -7,9 +9,12 @@ from dcis_fem.arrays import Array, Indices
 from dcis_fem.geometry.curve import cross, norm
 from dcis_fem.meshing.element import Triangle
 
-_CANDIDATES = 10  # the nearest cells, by their centres
+_CANDIDATES, _MORE = 10, 200  # the nearest cells by their centres; a long cell among small ones may not be so near
+_LOST = 0.05  # a target this far outside the first candidates is looked for among more
+_TRIED = 6  # of the candidates, by Newton's method
 _NEWTON_STEPS = 12
 _FOUND = 1e-7  # a Newton step this short leaves only rounding
+_ON_AN_EDGE = 1e-9
 _REACH = -0.5, 1.5  # of reference coordinates: further out, a cell's polynomial means nothing
 
 
@@ -29,26 +34,50 @@ def pull_back(element: Triangle, cell_points: Array, targets: Array, start: Arra
     return reference, np.where(last_step < 10 * _FOUND, _outside(reference), np.inf)
 
 
-def locate(element: Triangle, cell_points: Array, targets: Array) -> tuple[Indices, Array, Array]:
-    """For each target the cell that holds it, or that it is least outside; then as `pull_back`."""
+class Located(NamedTuple):
+    """For each of some points: a cell, its reference coordinates there, and how far outside that it lies."""
+
+    cell: Indices
+    reference: Array
+    outside: Array
+
+
+def locate(element: Triangle, cell_points: Array, targets: Array, slack: float = _ON_AN_EDGE) -> Located:
+    """A cell that each target is within `slack` of, or else the one that it is least outside."""
+    found = _among_nearest(element, cell_points, targets, slack, _CANDIDATES)
+    if len(lost := np.flatnonzero(found.outside > _LOST)):
+        for whole, part in zip(found, _among_nearest(element, cell_points, targets[lost], slack, _MORE), strict=True):
+            whole[lost] = part
+    return found
+
+
+def _among_nearest(element: Triangle, cell_points: Array, targets: Array, slack: float, count: int) -> Located:
     cell = np.zeros(len(targets), dtype=int)
     reference, outside = np.full((len(targets), 2), 1 / 3), np.full(len(targets), np.inf)
     if not len(cell_points):
-        return cell, reference, outside
-    ranks = np.arange(1, min(_CANDIDATES, len(cell_points)) + 1)
-    near = KDTree(cell_points.mean(axis=1)).query(targets, k=ranks)[1]
+        return Located(cell, reference, outside)
+    near = KDTree(cell_points.mean(axis=1)).query(targets, k=np.arange(1, min(count, len(cell_points)) + 1))[1]
     # Cells are nearly straight, so their vertices alone tell which to try first, and where in it.
     origin, along, across = (cell_points[:, vertex][near] for vertex in range(3))
     guesses = _coordinates(targets[:, None] - origin, along - origin, across - origin)
-    for choice in np.argsort(_outside(guesses), axis=1).T:
-        if not len(lost := np.flatnonzero(outside > 1e-9)):
+    for choice in np.argsort(_outside(guesses), axis=1).T[:_TRIED]:
+        if not len(lost := np.flatnonzero(outside > slack)):
             break
         tried, guess = near[lost, choice[lost]], guesses[lost, choice[lost]]
         found, distance = pull_back(element, cell_points[tried], targets[lost], np.clip(guess, 0, 1))
         better = distance < outside[lost]
         moved = lost[better]
         cell[moved], reference[moved], outside[moved] = tried[better], found[better], distance[better]
-    return cell, reference, outside
+    return Located(cell, reference, outside)
+
+
+def locate_again(element: Triangle, cell_points: Array, targets: Array, before: Located, slack: float) -> Located:
+    """As `locate`, for targets and cells that have moved only a little against each other."""
+    reference, outside = pull_back(element, cell_points[before.cell], targets, before.reference)
+    cell = before.cell.copy()
+    if len(lost := np.flatnonzero(outside > slack)):
+        cell[lost], reference[lost], outside[lost] = locate(element, cell_points, targets[lost], slack)
+    return Located(cell, reference, outside)
 
 
 def _coordinates(vector: Array, along: Array, across: Array) -> Array:

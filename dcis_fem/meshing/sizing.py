@@ -40,29 +40,35 @@ def boundary_vertices(boundaries: Sequence[Boundary], sizes: Sizes) -> list[Arra
     """The parameters of the vertices on each boundary."""
     samples = [_samples(boundary) for boundary in boundaries]
     points = [boundary.curve(parameter) for boundary, parameter in zip(boundaries, samples, strict=True)]
-    gaps, result = _gaps_between(points, sizes.largest / (sizes.detail * _ACROSS)), []
-    for boundary, parameter, own, gap in zip(boundaries, samples, points, gaps, strict=True):
-        curve, stride = boundary.curve, -(-len(own) // _MOST_GAP_SAMPLES)
-        if boundary.role.free:
-            gap = np.minimum(gap, 2 * np.repeat(self_distance(own[::stride], np.pi)[0], stride)[: len(own)])
-        by_shape = sizes.detail * np.minimum(_TURN / _bend(curve, parameter), _ACROSS * gap)
-        size = np.minimum(sizes.along(boundary.role), by_shape)
+    alone = [_size_alone(*own, sizes) for own in zip(boundaries, samples, points, strict=True)]
+    per_gap, result = sizes.detail * _ACROSS, []
+    gaps = _gaps_between(points, [size.max() / per_gap for size in alone])
+    for boundary, parameter, own, gap in zip(boundaries, samples, alone, gaps, strict=True):
+        curve, size = boundary.curve, np.minimum(own, per_gap * gap)
         result.append(_spread(curve, parameter, _graded(size, parameter * curve.length, curve.length)))
     return result
 
 
-def _gaps_between(curves: list[Array], furthest: float) -> list[Array]:
-    """The distance from each point of each curve to the nearest other curve; infinite if that is beyond `furthest`."""
-    counts = [len(curve) for curve in curves]
-    points, owners = np.vstack(curves), np.repeat(np.arange(len(curves)), counts)
-    gaps = np.full(len(points), np.inf)
-    # Any two curves differ in some bit of their index, so a few searches do for all pairs.
-    for bit in range((len(curves) - 1).bit_length()):
-        for side in (0, 1):
-            own = (owners >> bit) % 2 == side
-            nearest = KDTree(points[~own]).query(points[own], distance_upper_bound=furthest)[0]
-            gaps[own] = np.minimum(gaps[own], nearest)
-    return np.split(gaps, np.cumsum(counts)[:-1])
+def _size_alone(boundary: Boundary, parameter: Array, points: Array, sizes: Sizes) -> Array:
+    """The edge length that a boundary would need at some points if there were no others."""
+    by_shape = _TURN / _bend(boundary.curve, parameter)
+    if boundary.role.free:
+        stride = -(-len(points) // _MOST_GAP_SAMPLES)
+        gap = 2 * np.repeat(self_distance(points[::stride], np.pi)[0], stride)[: len(points)]
+        by_shape = np.minimum(by_shape, _ACROSS * gap)
+    return np.minimum(sizes.along(boundary.role), sizes.detail * by_shape)
+
+
+def _gaps_between(curves: list[Array], furthest: list[float]) -> list[Array]:
+    """The distance from each point of each curve to the nearest other curve; infinite beyond its `furthest`."""
+    trees = [KDTree(curve) for curve in curves]
+    lows, highs = np.array([(tree.mins, tree.maxes) for tree in trees]).swapaxes(0, 1)
+    gaps = [np.full(len(curve), np.inf) for curve in curves]
+    for own, (curve, reach) in enumerate(zip(curves, furthest, strict=True)):
+        near = ((lows < highs[own] + reach) & (highs > lows[own] - reach)).all(axis=1)
+        for other in set(np.flatnonzero(near).tolist()) - {own}:
+            gaps[own] = np.minimum(gaps[own], trees[other].query(curve, distance_upper_bound=reach)[0])
+    return gaps
 
 
 def _samples(boundary: Boundary) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,18 @@ from dcis_fem.meshing.sizing import GROWTH
 GMSH_PACKAGES = "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1"
 
 
+class Algorithm(IntEnum):
+    """gmsh's. The frontal one makes the most regular cells, but may leave slivers where sizes change fast."""
+
+    FRONTAL = 6
+    DELAUNAY = 5
+
+
 class MeshingError(RunError):
     """No valid mesh could be made."""
 
 
-def triangulate(polygons: Sequence[Array], largest: float) -> Triangulation:
+def triangulate(polygons: Sequence[Array], largest: float, algorithm: Algorithm) -> Triangulation:
     """Fill the first anticlockwise polygon but for the others, with sizes that grow from their edges to `largest`."""
     boundary, holes = np.vstack(polygons), len(polygons) - 1
     centre, radius = polygons[0].mean(axis=0), np.sqrt(signed_area(polygons[0]) / np.pi)
@@ -32,7 +40,7 @@ def triangulate(polygons: Sequence[Array], largest: float) -> Triangulation:
     def size(dimension: int, tag: int, x: float, y: float, z: float, suggested: float) -> float:
         return min(limit, float((spacing + GROWTH * np.hypot(scaled[:, 0] - x, scaled[:, 1] - y)).min()))
 
-    with _model() as gmsh:
+    with _model(algorithm) as gmsh:
         shapes = gmsh.model.geo
         for index, (x, y) in enumerate(scaled):
             shapes.addPoint(x, y, 0, tag=index + 1)
@@ -63,7 +71,7 @@ def triangulate(polygons: Sequence[Array], largest: float) -> Triangulation:
 
 
 @contextmanager
-def _model() -> Iterator[Any]:
+def _model(algorithm: Algorithm) -> Iterator[Any]:
     try:
         import gmsh
     except OSError as error:
@@ -71,7 +79,8 @@ def _model() -> Iterator[Any]:
     ours = not gmsh.isInitialized()
     if ours:
         gmsh.initialize(readConfigFiles=False, interruptible=False)
-    options = {"General.Terminal": 0, "Mesh.MeshSizeExtendFromBoundary": 0, "Mesh.Algorithm": 6, "Mesh.Smoothing": 3}
+    options = {"General.Terminal": 0, "Mesh.MeshSizeExtendFromBoundary": 0, "Mesh.Smoothing": 3}
+    options["Mesh.Algorithm"] = algorithm.value
     before = {name: gmsh.option.getNumber(name) for name in options}
     for name, value in options.items():
         gmsh.option.setNumber(name, value)

@@ -10,8 +10,7 @@ from dcis_fem.forward.fem.forms import Assembler
 from dcis_fem.meshing.distributed import DistributedMesh
 
 _SMALL = 30_000  # unknowns up to which PETSc's own factorisation beats MUMPS
-_TINY = 2000  # and up to which minimum degree beats nested dissection
-
+_TINY = 2000  # and up to which minimum degree beats METIS. PETSc's own nested dissection is far worse than either.
 
 _MUMPS_WORKSPACE_ERRORS = (-8, -9, -11, -12, -14, -15, -17, -20)  # values of INFOG(1) that a larger ICNTL(14) mends
 _MUMPS_MEMORY_ERRORS = (-5, -7, -13, -19)
@@ -57,7 +56,7 @@ class System:
         factors = solver.getPC()
         factors.setType("lu")
         if comm.size == 1 and size <= _SMALL:
-            factors.setFactorOrdering("qmd" if size <= _TINY else "nd")
+            factors.setFactorOrdering("metisnd" if size > _TINY and PETSc.Sys.hasExternalPackage("metis") else "qmd")
             factors.setFactorPivot(zeropivot=0.0)  # the default is an absolute size, which would depend on the units
         else:
             factors.setFactorSolverType("mumps" if PETSc.Sys.hasExternalPackage("mumps") else "superlu_dist")

@@ -11,10 +11,11 @@ from dcis_fem.forward.fem.curves.outline import Outline
 from dcis_fem.forward.fem.curves.rebasing import rebase
 from dcis_fem.forward.fem.curves.surgery import Surgery
 from dcis_fem.forward.fem.discretisation import Discretisation, Level
-from dcis_fem.meshing.locate import evaluate, locate
+from dcis_fem.meshing.locate import Located, evaluate, locate, locate_again
 from dcis_fem.results.piecewise import instant_after
 
 _FURTHEST = 0.4  # of a cell: a new node further than this outside the old mesh means that the two do not match
+_NEAR_ENOUGH = 0.02  # of a cell: so far beyond it, its polynomial is about as good as its neighbour's
 _FILLED = 0.05, 0.15  # of a cell: over this range beyond the old mesh, σ turns into that of the boundary nearby
 _ELSEWHERE = 1e-3  # the weight, beside that near an event, with which all other places make up for lost nutrient
 
@@ -25,13 +26,14 @@ def transfer(history: Sequence[Level], old: Discretisation, new: Discretisation)
     Levels whose interface the new directions do not meet are dropped, with all before them.
     """
     carried: list[Level] = []
+    found = None
     for level in reversed(history):
         outline = Outline(old.whole, level)
         if (rho := rebase(outline.boundaries, outline.areas, new.whole)) is None:
             break
         points = new.motion.points(rho)
-        sigma, pressure, outside = _fields_at(points, level, old)
-        if new.mesh.least(-outside.max(initial=0.0)) < -_FURTHEST:
+        sigma, pressure, found = _fields_at(points, level, old, found)
+        if new.mesh.least(-found.outside.max(initial=0.0)) < -_FURTHEST:
             break
         # The rate serves only to limit the next step, so the nearest node's will do.
         nearest = KDTree(outline.nodes).query(new.whole.interface(rho))[1]
@@ -45,9 +47,9 @@ def transfer_through(surgery: Surgery, level: Level, old: Discretisation, new: D
     if (rho := rebase(surgery.boundaries, areas, new.whole)) is None:
         return None
     points = new.motion.points(rho)
-    sigma, pressure, outside = _fields_at(points, level, old)
+    sigma, pressure, found = _fields_at(points, level, old)
     nearest = old.whole.free_nodes[KDTree(old.whole.interface(level.rho)).query(points)[1]]
-    filled = np.interp(outside, _FILLED, [0.0, 1.0])
+    filled = np.interp(found.outside, _FILLED, [0.0, 1.0])
     sigma = (1 - filled) * sigma + filled * old.mesh.gather(level.sigma)[nearest]
     return Level(instant_after(level.time), rho, 0 * rho, points, sigma, pressure)
 
@@ -64,10 +66,13 @@ def with_nutrient(level: Level, new: Discretisation, nutrient: float, places: Ar
     return replace(level, sigma=level.sigma + missing / unit * weights) if abs(missing) < unit else level
 
 
-def _fields_at(points: Array, level: Level, old: Discretisation) -> tuple[Array, Array, Array]:
-    """σ and ϖ at some points, and how far each is outside its cell."""
+def _fields_at(
+    points: Array, level: Level, old: Discretisation, before: Located | None = None
+) -> tuple[Array, Array, Located]:
+    """σ and ϖ at some points, and where those lie. `before` is where they lay at the next level."""
     element, cells = old.whole.element, old.whole.cells
-    cell, reference, outside = locate(element, old.mesh.gather(level.points)[cells], points)
+    search = element, old.mesh.gather(level.points)[cells], points
+    found = locate_again(*search, before, _NEAR_ENOUGH) if before else locate(*search, _NEAR_ENOUGH)
     fields = np.array([old.mesh.gather(values) for values in (level.sigma, level.pressure)])
-    sigma, pressure = evaluate(element, fields[:, cells[cell]], reference)
-    return sigma, pressure, outside
+    sigma, pressure = evaluate(element, fields[:, cells[found.cell]], found.reference)
+    return sigma, pressure, found

@@ -18,6 +18,11 @@ if TYPE_CHECKING:
     from dcis_fem.model.case import Case
 
 MAX_BYTES = MEGABYTE
+_NUMBERED: dict[tuple[str, ...], tuple[str, str]] = {
+    ("data",): ("[[data]] table(s)", "data.1.noise"),
+    ("geometry", "lumens"): ("lumen(s) with a centre and a radius", "geometry.lumens.1.radius"),
+}
+"""The lists of tables that an override can reach into, each with its name in a message and an example."""
 _TYPED = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "\u00a0": " ", "−": "-", "\u200b": None})
 
 
@@ -89,13 +94,14 @@ def _toml(path: Path) -> dict[str, Any]:
 
 
 def _override(data: dict[str, Any], key: str, value: Any) -> None:
-    *tables, name = key.split(".")
-    if tables[:1] == ["data"]:
-        data, tables = _data_table(data, key, tables[1:])
+    *tables, name = path = key.split(".")
+    for numbered in _NUMBERED:
+        if tuple(tables[: len(numbered)]) == numbered:
+            data, tables = _numbered_table(data, numbered, tables[len(numbered) :], key)
     for table in tables:
         if not isinstance(data.get(table), dict):
             # A constant keeps its value when it is given an sd or bounds.
-            data[table] = {"value": data[table]} if tables[0] == "parameters" != table and table in data else {}
+            data[table] = {"value": data[table]} if path[0] == "parameters" != table and table in data else {}
         data = data[table]
     if value is None:
         data.pop(name, None)
@@ -103,14 +109,20 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
         data[name] = value.tolist() if hasattr(value, "tolist") else deepcopy(value)
 
 
-def _data_table(data: dict[str, Any], key: str, below: list[str]) -> tuple[dict[str, Any], list[str]]:
-    """The [[data]] table that a key such as data.2.noise names, and the rest of the way. A lone one needs no number."""
-    tables = data.setdefault("data", [{}])
+def _numbered_table(
+    data: dict[str, Any], path: tuple[str, ...], below: list[str], key: str
+) -> tuple[dict[str, Any], list[str]]:
+    """The table of a list that a key such as data.2.noise names, and the rest of the way. A lone one needs no number."""
+    for name in path[:-1]:
+        data = data[name] if isinstance(data.get(name), dict) else {}
+    tables = data.setdefault(path[-1], [{}] if path == ("data",) else [])
     tables = tables if isinstance(tables, list) else [tables]
     numbered = bool(below) and below[0].isdecimal()
     number = int(below[0][:9]) if numbered else int(len(tables) == 1)
     if not (1 <= number <= len(tables) and isinstance(tables[number - 1], dict)):
-        raise InputError(f"{key}: the case has {len(tables)} [[data]] table(s); name one from 1 on, as in data.1.noise")
+        kind, example = _NUMBERED[path]
+        count = sum(isinstance(table, dict) for table in tables)
+        raise InputError(f"{key}: the case has {count} {kind}; name one from 1 on, as in {example}")
     return tables[number - 1], below[numbered:]
 
 
