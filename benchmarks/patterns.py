@@ -9,9 +9,6 @@ from dcis_fem.cli.console import say_table
 from dcis_fem.geometry.curve import signed_area
 
 RATE = 0.9  # of uniform growth, with the trefoil's μ and σ*
-    1.15,
-    0.04,
-)  # a random lumen's reach over its mean radius; and its least rim, over the wall's radius
 UNIFORM = {"model.consumption": 0, "model.sigma_initial": 1, "model.sigma_boundary": 1, "model.end_time": 5.0}
 UNIFORM |= {"geometry.lumen": None, "probe.point": None}
 

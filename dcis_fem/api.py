@@ -140,8 +140,8 @@ def rank_probes(
 
     Args:
         case: The experiment, with the law that is expected.
-        points: Where a probe could stand. By default some on the wall and inside are tried. Points that the lumen
-            reaches are left out.
+        points: Where a probe could stand. By default some on the wall and inside are tried. Points that a moving
+            boundary reaches are left out.
         noise: The noise of a sample, as a fraction of the largest σ in the data.
         samples: How many each probe takes.
         pairs: Rank every pair of points, in place of each point alone.
@@ -154,8 +154,8 @@ def rank_probes(
 
     if case.problem.well_mixed:
         raise InputError("a chamber is well mixed, so every probe position is the same; rank probes in a duct")
-    if not case.problem.walled or case.problem.dimension == 3 or not case.problem.end_time:
-        raise InputError("probes are ranked over a run of a duct in the plane; give such a case")
+    if case.problem.dimension == 3 or not case.problem.end_time:
+        raise InputError("probes are ranked over a run of a tumour in the plane; give such a case")
     case = replace(case, data=())
     if not (0 < noise < np.inf and 8 <= samples <= 100_000):
         raise InputError("give a noise above zero, and between 8 and 100,000 samples")
@@ -166,8 +166,8 @@ def rank_probes(
     ):
         raise InputError(f"give a list of at most {_MOST_SIGNALS} signals, and at most {_MOST_PAIRED} points to pair")
     law, times = _law_of(case), np.linspace(0, case.problem.end_time, samples)
-    on_wall = _with_probes(case, case.problem.geometry.outer.points[:1])
-    runs = {text: run_forward(with_signal(on_wall, text) if text else on_wall, None, None) for text in (None, *signals)}
+    safe = _with_probes(case, case.problem.geometry.safe_probe[None])
+    runs = {text: run_forward(with_signal(safe, text) if text else safe, None, None) for text in (None, *signals)}
     reached = [end for run in runs.values() for end in run.response.sigma_range]
     planner = Planner(question_of([case], case.recovery)[0], law, (min(reached), max(reached)))
     scores = []

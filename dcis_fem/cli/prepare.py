@@ -48,7 +48,7 @@ def _write_new(path: Path, overwrite: bool, content: bytes, is_ours: Callable[[P
 def init(
     path: Annotated[Path, Argument(metavar="[FILE]", help="The case file to write.")] = Path("duct.toml"),
     example: Annotated[
-        str, Option(metavar="NAME", help="duct, spheroid, chamber, oxygen, or one of the paper's.")
+        str, Option(metavar="NAME", help="duct, cribriform, spheroid, chamber, oxygen, or one of the paper's.")
     ] = "duct",
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -122,7 +122,7 @@ def probes(
     if len(shown) < len(scores):
         say(f"These are the best {len(shown)} of {len(scores):,}; the worst has a band of {scores[-1].band:.3g}.")
     if candidates and (missing := len(set(candidates)) - len({point for score in scores for point in score.points})):
-        say(f"The lumen reaches {missing} of the points, so they are left out.")
+        say(f"A moving boundary reaches {missing} of the points, so they are left out.")
     say_notes(filter(None, (case.problem.geometry.probe_note(np.array(point)) for point in candidates or ())))
 
 

@@ -40,6 +40,10 @@ def simulate(
     with progress("Simulating", case.problem.end_time or None) as advance:
         summary = forward_job(case, plan, advance, check, noise, seed)
     say(summary["message"])
+    if (events := summary.get("events")) and sum(events.values()) > (summary["status"] == "lumen_closed"):
+        say(
+            f"events.csv lists {' and '.join(f'{count} {kind}' + 's' * (count > 1) for kind, count in events.items())}."
+        )
     if warning := summary["numerics"].get("warning"):
         say(f"Warning: {warning}")
     if errors := summary.get("estimated_error"):

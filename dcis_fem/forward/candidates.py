@@ -8,31 +8,41 @@ import shapely
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError, about
+from dcis_fem.geometry.domain import Domain
 from dcis_fem.model.case import Case
 from dcis_fem.model.fields import Condition, FormulaField
 from dcis_fem.model.problem import Problem
-from dcis_fem.results.run import Run
+from dcis_fem.results.run import Frame, Run
 
 
 def lasting_points(run: Run, points: Sequence[Sequence[float]] | None) -> Array:
-    """The points that the lumen never comes close to; by default of eight on the wall and two inside each of those."""
-    duct = run.case.problem.geometry
-    swept = shapely.union_all(
-        [shapely.Polygon(one).buffer(0) for frame in run.frames for one in frame.outlines.values()]
-    )
+    """The points that no free boundary comes close to. By default, of three on each of eight lines into the tumour."""
+    domain = run.case.problem.geometry
+    swept = shapely.union_all([_empty_space(frame, domain) for frame in run.frames])
     if points is None:
-        wall = duct.outer(np.arange(8) / 8)
-        inner = shapely.get_coordinates(shapely.shortest_line(swept, shapely.points(wall)))[::2]
-        candidates = np.vstack([wall + depth * (inner - wall) for depth in (0, 0.35, 0.7)])
-        candidates = np.array([point for point in candidates if duct.holds(point)])
+        outer = domain.outer(np.arange(8) / 8)
+        start = domain.safe_probe[None] if domain.solid else outer
+        free = (
+            outer if domain.solid else shapely.get_coordinates(shapely.shortest_line(swept, shapely.points(outer)))[::2]
+        )
+        candidates = np.vstack([start, *(start + depth * (free - start) for depth in (0.35, 0.7))])
+        candidates = np.array([point for point in candidates if domain.holds(point)])
     else:
         candidates = np.array(points, dtype=float).reshape(-1, 2)
         for point in candidates:
-            duct.check_probe(point)
-    lasting = candidates[shapely.distance(swept, shapely.points(candidates)) > 0.01 * duct.thickness]
+            domain.check_probe(point)
+    lasting = candidates[shapely.distance(swept, shapely.points(candidates)) > 0.01 * domain.thickness]
     if not len(lasting):
-        raise InputError("the lumen reaches every candidate position; give some nearer the wall")
+        raise InputError("a moving boundary reaches every candidate position; give some further from it")
     return lasting
+
+
+def _empty_space(frame: Frame, domain: Domain) -> shapely.Geometry:
+    """The lumens, and the surroundings of a solid tumour."""
+    spaces = {number: shapely.Polygon(outline).buffer(0) for number, outline in frame.outlines.items()}
+    if domain.solid:
+        spaces[0] = domain.region.envelope.buffer(domain.radius) - spaces[0]
+    return shapely.union_all(list(spaces.values()))
 
 
 def with_signal(case: Case, formula: str) -> Case:

@@ -112,7 +112,7 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
 def _numbered_table(
     data: dict[str, Any], path: tuple[str, ...], below: list[str], key: str
 ) -> tuple[dict[str, Any], list[str]]:
-    """The table of a list that a key such as data.2.noise names, and the rest of the way. A lone one needs no number."""
+    """The table that a key such as data.2.noise names, and the rest of the way. A lone one needs no number."""
     for name in path[:-1]:
         data = data[name] if isinstance(data.get(name), dict) else {}
     tables = data.setdefault(path[-1], [{}] if path == ("data",) else [])

@@ -1,6 +1,7 @@
 """The files of a run and of a fit."""
 
 import platform
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
@@ -108,6 +109,7 @@ def write_run(run: Run, folder: Path, pictures: bool = True) -> Summary:
     final = {name: values[-1] for name, values in run.measures.items() if name != "t"}
     outcome = {"status": run.status, "message": run.message, "end_time": run.end_time}
     outcome |= {"place": run.place} if run.place else {}
+    outcome |= {"events": dict(Counter(event.kind for event in run.events))} if run.events else {}
     return outcome | {"numerics": run.details, "final": final | {"sigma": run.trace.values[-1]}} | _about(run.case)
 
 
