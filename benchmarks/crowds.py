@@ -14,36 +14,35 @@ from benchmarks.patterns import UNIFORM, area_error, case_of, filling_time, lume
 from dcis_fem.cli.console import say_table
 
 DUCTS = 200
-_WIDEST = 1.15  # a random lumen's reach, over its mean radius
 _LEAST_GAP = 0.04  # between any two boundaries, in a wall of radius 1
 _PATIENCE = 600  # seconds, after which a run counts as hung
 
 
-def scattered(count: int, seed: int, smallest: float, largest: float) -> list[dict]:
-    """Wavy lumens of random sizes, thrown into a round duct so that none comes near another or the wall."""
-    random, circles = np.random.default_rng(seed), list[tuple[float, float, float]]()
+def scattered(count: int, seed: int, smallest: float, largest: float, lobed: float = 0.0) -> list[dict]:
+    """Wavy lumens thrown into a duct of radius 1, apart from each other and the wall. A share has deep lobes."""
+    random, circles, radii = np.random.default_rng(seed), list[tuple[float, float, float]](), []
     while len(circles) < count:
+        wave = random.uniform(0.5, 0.8) if random.random() < lobed else random.uniform(0, 0.15)
         radius, (x, y) = random.uniform(smallest, largest), random.uniform(-1, 1, 2)
-        gaps = [1 - np.hypot(x, y), *(np.hypot(x - a, y - b) - _WIDEST * r for a, b, r in circles)]
-        if min(gaps) > _WIDEST * radius + _LEAST_GAP:
-            circles.append((x, y, radius))
+        room = min([1 - np.hypot(x, y), *(np.hypot(x - a, y - b) - reach for a, b, reach in circles)])
+        if room > (1 + wave) * radius + _LEAST_GAP:
+            circles.append((x, y, (1 + wave) * radius))
+            lobes, phase = random.integers(2, 4 if wave > 0.15 else 5), random.uniform(0, 2 * np.pi)
+            radii.append(f"{radius:.4f}*(1 + {wave:.3f}*cos({lobes}*theta + {phase:.2f}))")
         largest = max(smallest, 0.9995 * largest)  # so that a crowded duct still fills up
-    waves = random.uniform(0, _WIDEST - 1, count), random.integers(2, 5, count), random.uniform(0, 2 * np.pi, count)
-    radii = [
-        f"{r:.4f}*(1 + {a:.3f}*cos({k}*theta + {b:.2f}))" for (*_, r), a, k, b in zip(circles, *waves, strict=True)
-    ]
     return lumens(*((x, y, radius) for (x, y, _), radius in zip(circles, radii, strict=True)))
 
 
 def random_duct(seed: int) -> dcis_fem.Case:
-    """With 1 to 12 lumens, fed from those or from the wall. About one in five shrinks, so that its lumens widen."""
+    """With 1 to 12 lumens, fed from those or from the wall. About one in four shrinks, so that its lumens widen."""
     random = np.random.default_rng([seed, 13])
     count = int(random.integers(1, 13))
-    largest = 0.65 / np.sqrt(count)
-    keys = {"geometry.wall": 1, "geometry.lumen": None, "geometry.lumens": scattered(count, seed, largest / 3, largest)}
-    keys |= {"probe.point": [1, 0], "numerics.at_pinch": "split", "model.gamma": 10 ** random.uniform(-3.3, -1.7)}
+    largest, shrinks = 0.65 / np.sqrt(count), random.random() < 0.25
+    keys = {"geometry.wall": 1, "geometry.lumen": None, "probe.point": [1, 0], "numerics.at_pinch": "split"}
+    keys |= {"geometry.lumens": scattered(count, seed, largest / 3, largest, lobed=0.3)}
     keys |= {"model.consumption": f"{random.uniform(0.5, 8):.2f}*sigma/({random.uniform(0.1, 1):.2f} + sigma)"}
-    keys |= {"model.sigma_star": random.uniform(0, 1.05), "model.end_time": random.uniform(0.1, 0.6)}
+    keys |= {"model.sigma_star": random.uniform(1.2, 5) if shrinks else random.uniform(0, 0.7)}
+    keys |= {"model.gamma": 10 ** random.uniform(-3.7, -1.7), "model.end_time": random.uniform(0.05, 0.4)}
     fed = "model.sigma_wall" if random.random() < 0.5 else "model.sigma_boundary"
     return case_of(keys, {"model.sigma_boundary": None, "model.sigma_initial": 1}, {fed: 1})
 

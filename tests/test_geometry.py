@@ -99,13 +99,9 @@ def test_the_users_triangles_can_be_kept(tmp_path):
 
 def test_bad_meshes_say_what_was_found(tmp_path):
     ring, square = annulus("triangle"), np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1.0]])
-    fine = meshio.read(ROOT / "meshes" / "eccentric.msh")
-    cells = fine.cells[0].data
-    inner = np.argmin(np.linalg.norm(fine.points[cells].mean(axis=1) - [-1.3, 0, 0], axis=1))
     faults = {
         "no hole": meshio.Mesh(square, [("triangle", [[0, 1, 2]])]),
         "3D mesh": meshio.Mesh(square, [("tetra", [[0, 1, 2, 3]])]),
-        "several holes": meshio.Mesh(fine.points, [("triangle", np.delete(cells, inner, axis=0))]),
         "not flat": meshio.Mesh(ring.points + ring.points[:, :1] ** 2 * [0, 0, 1], ring.cells),
     }
     for cause, mesh in faults.items():
@@ -153,7 +149,7 @@ def test_every_form_of_outline_gives_the_same_duct(tmp_path):
     ("polygons", "cause"),
     [
         ([[circle(2)], [circle(1, centre=(5, 0))]], "no hole"),
-        ([[circle(3), circle(1, centre=(1.5, 0)), circle(1, centre=(-1.5, 0))]], "2 holes"),
+        ([[circle(3), circle(1, centre=(0.5, 0)), circle(1, centre=(-0.5, 0))]], "lumens 1 and 2 overlap near"),
         ([[circle(2)], [circle(1, centre=(1.5, 0))]], "crosses or touches the wall"),
         ([[circle(3), np.array([[0, 0], [1, 1], [1, 0], [0, 1.5]])]], "crosses or touches itself"),
         ([[circle(2), circle(1) * np.nan]], "finite"),

@@ -125,11 +125,14 @@ def frame_times(case: Case) -> list[float]:
 
 
 def _area_law_error(case: Case, measures: dict[str, Array]) -> float | None:
-    """The largest relative error in |Ω(t)| = |Ω(0)| + μ∫∫(σ − σ*): a check that needs no exact solution."""
+    """The largest error in |Ω(t)| = |Ω(0)| + μ∫∫(σ − σ*), over the largest size so far.
+
+    It is a check that needs no exact solution.
+    """
     problem = case.problem
     if problem.sources or problem.growth_formula or len(measures.get("t", ())) < 2:
         return None
     times, size = measures["t"], measures[measure_names(problem)[0]]
     growth = problem.mu * (measures["nutrient"] - problem.sigma_star * size)
     gained = spline_between_events(times, growth).antiderivative()
-    return float(np.abs((size[0] + gained(times)) / size - 1).max())
+    return float((np.abs(size[0] + gained(times) - size) / np.maximum.accumulate(size)).max())

@@ -1,15 +1,16 @@
 """One time step of the whole model on one reference mesh."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import replace
 
 import numpy as np
 from mpi4py.MPI import Intracomm
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import RunError
-from dcis_fem.forward.bdf import backward_difference, extrapolation
+from dcis_fem.forward.bdf import backward_difference
 from dcis_fem.forward.fem.interface import InterfaceStep
+from dcis_fem.forward.fem.level import Level, combine, predict
 from dcis_fem.forward.fem.motion import MeshMotion
 from dcis_fem.forward.fem.nutrient import NutrientStep
 from dcis_fem.meshing.curved import CurvedMesh
@@ -22,18 +23,6 @@ from dcis_fem.model.problem import Problem
 
 class InvertedCell(RunError):
     """The mesh folded."""
-
-
-@dataclass(frozen=True, eq=False)
-class Level:
-    """The solution at one time. ρ and its rate cover the whole interface; the rest is on this rank's nodes."""
-
-    time: float
-    rho: Array
-    rate: Array
-    points: Array
-    sigma: Array
-    pressure: Array
 
 
 def structure(problem: Problem) -> tuple[str, ...]:
@@ -65,26 +54,26 @@ class Discretisation:
         """A step of length zero: it projects σ onto the boundary values, and finds the pressure and the velocity."""
         time, points = level.time, level.points
         sigma = self._nutrient.solve(problem, uptake, time, 0.0, points, 0 * points, level.sigma, level.sigma)
-        pressure, rate = self._interface.solve(problem, uptake, time, 0.0, points, sigma, 0 * level.rate)
+        pressure, rate = self._interface.solve(problem, uptake, 0.0, replace(level, sigma=sigma, rate=0 * level.rate))
         return Level(time, level.rho, rate, points, sigma, pressure)
 
     def step(self, history: Sequence[Level], time: float, order: int, problem: Problem, uptake: Uptake) -> Level:
         """Advance from the history, oldest first, by BDF: interface and pressure, then the mesh, then the nutrient."""
-        predicted_rho, predicted_points, predicted_sigma = predict(history, time)
+        predicted = predict(history, time)
         tau, weights = backward_difference([level.time for level in history[-order:]], time)
-        past_rho, past_points, past_sigma = _combine(history[-order:], weights)
+        past = combine(history[-order:], weights, time)
         if len(history) == 1 and order > 1:
-            predicted_rho = past_rho + tau * history[0].rate
-            predicted_points = self.motion.points(predicted_rho)
+            rho = past.rho + tau * history[0].rate
+            predicted = replace(predicted, rho=rho, points=self.motion.points(rho))
 
-        guess = (predicted_rho - past_rho) / tau
-        pressure, rate = self._interface.solve(problem, uptake, time, tau, predicted_points, predicted_sigma, guess)
-        rho = past_rho + tau * rate
+        predicted = replace(predicted, rate=(predicted.rho - past.rho) / tau)
+        pressure, rate = self._interface.solve(problem, uptake, tau, predicted)
+        rho = past.rho + tau * rate
         points = self.motion.points(rho)
         if not self.shape_kept(points) > 0:
             raise InvertedCell("a cell turned inside out")
         sigma = self._nutrient.solve(
-            problem, uptake, time, tau, points, points - past_points, past_sigma, predicted_sigma
+            problem, uptake, time, tau, points, points - past.points, past.sigma, predicted.sigma
         )
         return Level(time, rho, rate, points, sigma, pressure)
 
@@ -104,24 +93,3 @@ class Discretisation:
     def close(self) -> None:
         for part in (self.motion, self._interface, self._nutrient):
             part.close()
-
-
-def predict(history: Sequence[Level], time: float) -> tuple[Array, Array, Array]:
-    """ρ, the points and σ at a new time, from the polynomial through the history."""
-    return _combine(history, extrapolation([level.time for level in history], time))
-
-
-def interpolate(history: Sequence[Level], time: float) -> Level:
-    """The solution at a time within the last step, from the polynomial that the step itself followed."""
-    weights = extrapolation([level.time for level in history], time)
-    names = [entry.name for entry in fields(Level) if entry.name != "time"]
-    return Level(time, *(np.tensordot(weights, [getattr(level, name) for level in history], 1) for name in names))
-
-
-def _combine(levels: Sequence[Level], weights: Sequence[float]) -> tuple[Array, Array, Array]:
-    rho, points, sigma = (weights[0] * values for values in (levels[0].rho, levels[0].points, levels[0].sigma))
-    for weight, level in zip(weights[1:], levels[1:], strict=True):
-        rho += weight * level.rho
-        points += weight * level.points
-        sigma += weight * level.sigma
-    return rho, points, sigma

@@ -13,7 +13,8 @@ from dcis_fem.forward.fem.curves.outline import Outline
 from dcis_fem.forward.fem.curves.surgery import Surgery, urgency
 from dcis_fem.forward.fem.curves.topology import Topology
 from dcis_fem.forward.fem.curves.wear import Wear, cusp
-from dcis_fem.forward.fem.discretisation import Discretisation, Level
+from dcis_fem.forward.fem.discretisation import Discretisation
+from dcis_fem.forward.fem.level import ON_NODES, Level
 from dcis_fem.forward.fem.linear import SolveError
 from dcis_fem.forward.fem.probe import Probes
 from dcis_fem.forward.fem.remeshing import Remesher, State
@@ -33,7 +34,6 @@ MAX_REMESHES, REMESHES_FOR_AN_EVENT = 300, 50
 _ROOM_SHARE = 1 / 4  # of a curve's room, that one step may use up
 _SLACK = 2.0  # on the limits of a step and of an event, for a run that follows another's schedule
 _WEAR_SLACK = 1.5  # the same for its meshes
-_ON_NODES = ("points", "sigma", "pressure")
 
 
 class Evolution:
@@ -209,7 +209,7 @@ class Evolution:
         gather = self.discretisation.mesh.gather
         levels = [
             {
-                entry.name: (gather if entry.name in _ON_NODES else np.asarray)(getattr(level, entry.name))
+                entry.name: (gather if entry.name in ON_NODES else np.asarray)(getattr(level, entry.name))
                 for entry in fields(Level)
             }
             for level in self.state.history
@@ -228,7 +228,7 @@ class Evolution:
         discretisation = self._remesher.discretise(CurvedMesh.restore(part("mesh", record)))
         nodes = discretisation.mesh.nodes
         history = [
-            Level(float(level["time"]), level["rho"], level["rate"], *(level[name][nodes] for name in _ON_NODES))
+            Level(float(level["time"]), level["rho"], level["rate"], *(level[name][nodes] for name in ON_NODES))
             for level in parts("levels", record)
         ]
         self._adopt(State(discretisation, history))

@@ -36,6 +36,8 @@ def compiled(degree: int, dimension: int) -> tuple[dict[str, Any], dict[str, Any
         """How the normal turns when the surface moves by amplitude·d."""
         return ufl.dot(n, surface_gradient(amplitude * d))
 
+    spreading = dn * ufl.tr(surface_gradient(d)) - ufl.dot(n, ufl.dot(surface_gradient(d), d))
+
     def transport(field: Any) -> Any:
         return k * ufl.dot(ufl.grad(field), ufl.grad(v)) - ufl.dot(w, ufl.grad(field)) * v
 
@@ -47,7 +49,7 @@ def compiled(degree: int, dimension: int) -> tuple[dict[str, Any], dict[str, Any
         "boundary_mass": u * v * ds,
         "boundary_load": a * v * ds,
         "coupling": dn * u * v * ds,
-        "bending": (k * ufl.dot(tilt(u), tilt(v)) + c * dn**2 * u * v) * ds,
+        "bending": (k * ufl.dot(tilt(u), tilt(v)) + (c * dn**2 - b * spreading) * u * v) * ds,
         "tension": (k * ufl.tr(surface_gradient(v * d)) + a * dn * v) * ds,
     }
     return compile_forms(forms), {"a": a, "b": b, "c": c, "w": w, "d": d, "k": k}

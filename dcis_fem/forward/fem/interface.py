@@ -4,6 +4,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.forward.fem.forms import Assembler
+from dcis_fem.forward.fem.level import Level
 from dcis_fem.forward.fem.linear import System
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.meshing.level_sets import level_sets
@@ -20,6 +21,9 @@ class InterfaceStep:
 
     The second line is ϖ = γκ. B carries it from the predicted interface to the new one, which removes the limit
     Δt ~ h³:  B(δρ, η) = γ ∫_Γ (n·∇_Γ(δρ d))·(n·∇_Γ(ηd)) + ∫_Γ max(Vₙ, 0) (d·n)² δρ η.
+
+    A solid tumour can be moved as a whole at no cost, so on its surface B also loses ∫ ϖ δρ η·(the rate at which d·n ds
+    grows with ρ). Left explicit, that would limit Δt to R³/4γ. On a lumen it is a true instability, and stays explicit.
     """
 
     def __init__(self, mesh: DistributedMesh, with_sources: bool) -> None:
@@ -33,6 +37,9 @@ class InterfaceStep:
         directions[mesh.free] = mesh.whole.directions[mesh.free_places]
         for form in (self._coupling, self._bending, self._tension):
             form.set(d=directions)
+
+        self._on_surface = np.zeros(mesh.size)
+        self._on_surface[mesh.rows_on([role for role in mesh.whole.free_roles if role.outer])] = 1
 
         # Each rank numbers its pressures, then its velocities. The spare last entry serves the column −1.
         self._owned = mesh.free < mesh.owned
@@ -59,18 +66,21 @@ class InterfaceStep:
             np.concatenate([balance[:-1], traction[:-1]]),
         )
 
-    def solve(
-        self, problem: Problem, uptake: Uptake, time: float, tau: float, points: Array, sigma: Array, predicted: Array
-    ) -> tuple[Array, Array]:
-        """The pressure on the local nodes, and ∂ₜρ along the whole interface, given its prediction."""
-        mesh, sources = self._mesh, problem.sources
+    def solve(self, problem: Problem, uptake: Uptake, tau: float, predicted: Level) -> tuple[Array, Array]:
+        """The pressure on the local nodes, and ∂ₜρ along the whole interface, at the time of a predicted level."""
+        mesh, sources, time, points = self._mesh, problem.sources, predicted.time, predicted.points
         mesh.move_to(points)
-        speed = self._on_free_rows(predicted[mesh.free_places])
+        speed = self._on_free_rows(predicted.rate[mesh.free_places])
         coupling = self._coupling()[self._on_interface]
-        bending = tau * self._bending(k=problem.gamma, c=np.maximum(speed, 0))[self._on_interface]
+        bending = (
+            tau
+            * self._bending(k=problem.gamma, c=np.maximum(speed, 0), b=predicted.pressure * self._on_surface)[
+                self._on_interface
+            ]
+        )
         self._system.set_matrix(np.concatenate([self._stiffness(), coupling, coupling, -bending]))
 
-        balance = self._growth(problem, uptake, points, sigma)
+        balance = self._growth(problem, uptake, points, predicted.sigma)
         if sources and sources.pressure:
             balance = balance + self._load(a=sources.pressure(points, time))
         if sources and sources.velocity and sources.curvature and self._slip:
@@ -79,7 +89,7 @@ class InterfaceStep:
         traction = self._tension(k=problem.gamma) - np.bincount(self._rows, bending * speed[self._columns], mesh.size)
 
         solution = self._system.solve(np.concatenate([balance, traction]))
-        velocity = mesh.collect(mesh.free_places[self._owned], solution[mesh.owned :], len(predicted))
+        velocity = mesh.collect(mesh.free_places[self._owned], solution[mesh.owned :], len(predicted.rate))
         return mesh.with_ghosts(solution[: mesh.owned]), velocity
 
     def _growth(self, problem: Problem, uptake: Uptake, points: Array, sigma: Array) -> Array:

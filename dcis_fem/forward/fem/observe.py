@@ -7,7 +7,8 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.forward.fem.curves.outline import Outline
-from dcis_fem.forward.fem.discretisation import Discretisation, Level
+from dcis_fem.forward.fem.discretisation import Discretisation
+from dcis_fem.forward.fem.level import Level
 from dcis_fem.forward.fem.probe import from_the_holding_rank
 from dcis_fem.forward.radial.symmetry import Round, points_on_a_ray
 from dcis_fem.meshing.level_sets import level_sets

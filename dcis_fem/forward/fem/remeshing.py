@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dcis_fem.forward.fem.curves.surgery import Surgery
-from dcis_fem.forward.fem.discretisation import Discretisation, Level
+from dcis_fem.forward.fem.discretisation import Discretisation
+from dcis_fem.forward.fem.level import Level
 from dcis_fem.forward.fem.resolution import mesh_sizes
 from dcis_fem.forward.fem.transfer import transfer, transfer_through, with_nutrient
 from dcis_fem.geometry.boundary import Boundary

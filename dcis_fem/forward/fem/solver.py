@@ -9,8 +9,9 @@ from mpi4py.MPI import Intracomm
 
 from dcis_fem.arrays import Record, nest, part
 from dcis_fem.errors import RunError
-from dcis_fem.forward.fem.discretisation import Discretisation, interpolate, structure
+from dcis_fem.forward.fem.discretisation import Discretisation, structure
 from dcis_fem.forward.fem.evolution import Evolution
+from dcis_fem.forward.fem.level import predict
 from dcis_fem.forward.fem.linear import SolveError
 from dcis_fem.forward.fem.observe import FemSnapshot
 from dcis_fem.forward.fem.remeshing import Remesher
@@ -160,5 +161,5 @@ def _note(evolution: Evolution, journal: Journal) -> None:
 
 def _snapshot(evolution: Evolution, time: float) -> FemSnapshot:
     """The solution at a time within the last step."""
-    level = evolution.level if time == evolution.level.time else interpolate(evolution.state.history, time)
+    level = evolution.level if time == evolution.level.time else predict(evolution.state.history, time)
     return FemSnapshot(evolution.problem, evolution.uptake, evolution.discretisation, level)

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from dcis_fem.forward.bdf import even_steps, is_jump, next_time
-from dcis_fem.forward.fem.discretisation import Discretisation, InvertedCell, Level, predict
+from dcis_fem.forward.fem.discretisation import Discretisation, InvertedCell
+from dcis_fem.forward.fem.level import Level, predict
 from dcis_fem.forward.fem.linear import SolveError
 from dcis_fem.forward.fem.schedule import Timetable
 from dcis_fem.forward.stops import Stop, stopped
@@ -109,12 +110,12 @@ class StepControl:
         tau = 1 / sum(1 / (level.time - earlier.time) for earlier in history[-numerics.time_order :])
         if len(history) == 1:
             history = [*history, step_to((history[0].time + level.time) / 2)]
-        rho, _, sigma = predict(history, level.time)
-        missed = (level.sigma - sigma)[: mesh.owned]
+        predicted = predict(history, level.time)
+        missed = (level.sigma - predicted.sigma)[: mesh.owned]
         in_sigma = (
             np.sqrt(mesh.sum(np.array([missed @ missed]))[0] / len(mesh.whole.points)) / self._problem.sigma_scale
         )
-        in_rho = np.abs(level.rho - rho).max() / size / _INTERFACE_SLACK
+        in_rho = np.abs(level.rho - predicted.rho).max() / size / _INTERFACE_SLACK
         error = max(in_sigma, in_rho) * tau / (level.time - history[0].time) / numerics.time_tolerance
         # Rounding keeps the steps the same for any number of ranks and any units.
         return float(f"{error:.2g}"), len(history)

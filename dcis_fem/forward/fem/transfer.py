@@ -10,7 +10,8 @@ from dcis_fem.arrays import Array
 from dcis_fem.forward.fem.curves.outline import Outline
 from dcis_fem.forward.fem.curves.rebasing import rebase
 from dcis_fem.forward.fem.curves.surgery import Surgery
-from dcis_fem.forward.fem.discretisation import Discretisation, Level
+from dcis_fem.forward.fem.discretisation import Discretisation
+from dcis_fem.forward.fem.level import Level
 from dcis_fem.meshing.locate import Located, evaluate, locate, locate_again
 from dcis_fem.results.piecewise import instant_after
 

@@ -68,6 +68,7 @@ def plane(axes: Any, case: Case, probes: bool = True) -> None:
     if probes:
         style = {"color": RED, "markeredgecolor": "white", "markersize": 8, "zorder": 5}
         axes.plot(*case.problem.probes.T, "o", label="probe", **style)
+    axes.locator_params(nbins=6)
     axes.set(aspect="equal", xlabel=labelled("x", case.units.length), ylabel=labelled("y", case.units.length))
 
 

@@ -7,7 +7,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array
-from dcis_fem.forward.fem.discretisation import Level
+from dcis_fem.forward.fem.level import Level
 from dcis_fem.geometry.boundary import Boundary
 from dcis_fem.geometry.curve import Curve, norm
 from dcis_fem.geometry.domain import Domain

@@ -3,7 +3,8 @@
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.forward.fem.discretisation import Discretisation, Level
+from dcis_fem.forward.fem.discretisation import Discretisation
+from dcis_fem.forward.fem.level import Level
 from dcis_fem.geometry.curve import cross, norm
 from dcis_fem.meshing.curved import CurvedMesh
 
