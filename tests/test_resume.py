@@ -15,6 +15,7 @@ import pytest
 from support import RADIAL, ROOT, TREFOIL, cli, command, sets, summary, table, write_trace
 
 import dcis_fem
+from dcis_fem.examples import FOLDER
 
 LONG = (
     "simulate",
@@ -39,7 +40,7 @@ def family(pid):
     return [pid, *(descendant for child in children for descendant in family(child))]
 
 
-def disturb(words, folder, number, delay=0.0, ranks=1):
+def disturb(words, folder, number, delay=0.0, ranks=1, ready=lambda: True):
     """Start a job, and send it a signal a while after it has stored something new. Gives its exit status."""
 
     def stored():
@@ -49,7 +50,7 @@ def disturb(words, folder, number, delay=0.0, ranks=1):
 
     before = stored()
     with subprocess.Popen(command(*words, "-o", folder, "--resume", ranks=ranks), stdout=subprocess.DEVNULL) as process:
-        while process.poll() is None and not stored() - before:
+        while process.poll() is None and not (stored() - before and ready()):
             time.sleep(0.005)
         time.sleep(delay)
         if process.poll() is None:
@@ -190,3 +191,25 @@ def test_a_later_format_is_refused(tmp_path):
     (tmp_path / "summary.json").write_text('{"format_version": 2}')
     with pytest.raises(dcis_fem.InputError, match="upgrade"):
         dcis_fem.read_result(tmp_path)
+
+
+@pytest.mark.parametrize("ranks", [1, on_ranks(2)])
+def test_a_run_resumes_between_its_events(ranks, tmp_path):
+    holes = "[{centre=[0.4,0],radius=0.3}, {centre=[-0.5,0.3],radius=0.015}, {centre=[-0.4,-0.5],radius=0.04}]"
+    keys = {"geometry.lumens": holes, "model.gamma": 0.004, "model.end_time": 0.1, "numerics.degree": 3}
+    words = "simulate", FOLDER / "cribriform.toml", "--no-pictures", *sets(keys | {"numerics.refinement": 0.6})
+    cli(*words, "-o", tmp_path / "whole")
+    state = tmp_path / "out/checkpoint/run/state.npz"
+
+    def one_is_stored():
+        with suppress(OSError), np.load(state) as stored:
+            return len(stored["evolution/events"]) == 1
+
+    assert (
+        disturb((*words, "--checkpoint-interval", 0), tmp_path / "out", signal.SIGTERM, 0, ranks, one_is_stored) == 75
+    )
+    assert one_is_stored()
+    cli(*words, "-o", tmp_path / "out", "--resume", ranks=ranks)
+    assert_same_run(tmp_path / "out", tmp_path / "whole", 1e-7)
+    times = [table(tmp_path / name / "events.csv")["t"] for name in ("out", "whole")]
+    assert len(times[0]) == 2 and times[0] == pytest.approx(times[1], abs=1e-8)

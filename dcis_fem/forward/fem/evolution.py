@@ -12,7 +12,7 @@ from dcis_fem.forward.fem.curves.clearance import Clearance
 from dcis_fem.forward.fem.curves.outline import Outline
 from dcis_fem.forward.fem.curves.surgery import Surgery, urgency
 from dcis_fem.forward.fem.curves.topology import Topology
-from dcis_fem.forward.fem.curves.wear import Wear, cusp
+from dcis_fem.forward.fem.curves.wear import Wear
 from dcis_fem.forward.fem.discretisation import Discretisation
 from dcis_fem.forward.fem.level import ON_NODES, Level
 from dcis_fem.forward.fem.linear import SolveError
@@ -167,7 +167,7 @@ class Evolution:
         mesh, level = self.discretisation.whole, self.level
         outline = Outline(mesh, level)
         finest = outline.outer_radius(self.problem.geometry) * min(self._remesher.sizes.detail, 1)
-        if (place := cusp(mesh, level, finest)) is not None:
+        if (place := self._wear.cusp(level, finest)) is not None:
             cause = f"the interface formed a cusp near ({place[0]:.4g}, {place[1]:.4g}). A larger gamma keeps it smooth"
             return stopped("interface_singular", level.time, cause)
         if isinstance(

@@ -16,6 +16,7 @@ _TURN = 0.5  # radians by which the interface turns more along an edge
 
 _SHARPEST = 1e-3  # the shortest interface edge of a default mesh, as a fraction of the outer radius
 _SHARPEST_HEALING = 3e-6  # the same at a lumen's tip that is filling in, and so gets blunter by itself
+_NEARBY = 4  # edges on either side
 _UNEVEN = 10  # a curve's longest edge over one at a cusp
 
 
@@ -39,22 +40,34 @@ class Wear:
             (self._turn(tangents) - self._turns).max() / _TURN,
         )
 
+    def cusp(self, level: Level, finest: float) -> Array | None:
+        """Where the interface is forming one, if anywhere. `finest` is the outer radius over the mesh's refinement."""
+        mesh = self._discretisation.whole
+        chains, nodes = mesh.chains, mesh.interface(level.rho)
+        lengths, tangents = chains.edge_lengths(nodes), chains.tangents(nodes)
+        longest = np.maximum.reduceat(lengths, chains.starts // mesh.degree)[chains.of_edge]
+        round_a_lumen = _signs(mesh) * cross(tangents[:, 0], tangents[chains.following, 0]) > 0
+        healing = round_a_lumen & (level.rate.reshape(-1, mesh.degree).mean(axis=1) > 0)
+        sharp = (lengths <= np.where(healing, _SHARPEST_HEALING, _SHARPEST) * finest) & (longest >= _UNEVEN * lengths)
+        cusps = sharp & (self._turn(tangents) / lengths > self._sharpest_nearby())
+        return nodes[mesh.degree * np.where(cusps, lengths, np.inf).argmin()] if cusps.any() else None
+
+    def _sharpest_nearby(self) -> Array:
+        """The largest curvature near each edge when the mesh was made. A tip that was drawn sharp may be blunting."""
+        mesh = self._discretisation.whole
+        curvature, following = (
+            self._turns / mesh.chains.edge_lengths(mesh.points[mesh.free_nodes]),
+            mesh.chains.following,
+        )
+        for _ in range(_NEARBY):
+            curvature = np.max([curvature, curvature[following], curvature[np.argsort(following)]], axis=0)
+        return curvature
+
     def _turn(self, tangents: Array) -> Array:
         """The angle, without sign, through which the interface turns along each edge and into the next."""
         unit = tangents / norm(tangents)[..., None]
         following = unit[self._discretisation.whole.chains.following, :1]
         return norm(np.diff(unit, axis=1, append=following)).sum(axis=1)
-
-
-def cusp(mesh: CurvedMesh, level: Level, finest: float) -> Array | None:
-    """Where the interface is forming one, if anywhere. `finest` is the outer radius over the mesh's refinement."""
-    chains, nodes = mesh.chains, mesh.interface(level.rho)
-    lengths, tangents = chains.edge_lengths(nodes), chains.tangents(nodes)
-    longest = np.maximum.reduceat(lengths, chains.starts // mesh.degree)[chains.of_edge]
-    round_a_lumen = _signs(mesh) * cross(tangents[:, 0], tangents[chains.following, 0]) > 0
-    healing = round_a_lumen & (level.rate.reshape(-1, mesh.degree).mean(axis=1) > 0)
-    sharp = (lengths <= np.where(healing, _SHARPEST_HEALING, _SHARPEST) * finest) & (longest >= _UNEVEN * lengths)
-    return nodes[mesh.degree * np.where(sharp, lengths, np.inf).argmin()] if sharp.any() else None
 
 
 def _signs(mesh: CurvedMesh) -> Array:
