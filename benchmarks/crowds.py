@@ -92,11 +92,15 @@ def cost_of_a_step(count: int) -> dict[str, float]:
     return {"lumens": count, "unknowns": unknowns, "s a step": step, "µs an unknown": 1e6 * step / unknowns}
 
 
-def main() -> None:
-    say_table([until_full(30)])
-    say_table([cost_of_a_step(count) for count in (5, 15, 30, 60, 120)])
+def random_ducts() -> None:
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         statuses, events, area_errors, seconds = zip(*pool.map(ending, range(DUCTS)), strict=True)
     say_table([{"status": status, "ducts": count} for status, count in Counter(statuses).most_common()])
     row = {**Counter(kind for kinds in events for kind in kinds), "worst area law": np.nanmax(area_errors)}
     say_table([row | {"median CPU s": np.median(seconds), "longest": max(seconds)}])
+
+
+def main() -> None:
+    say_table([until_full(30)])
+    say_table([cost_of_a_step(count) for count in (5, 15, 30, 60, 120)])
+    random_ducts()

@@ -54,13 +54,11 @@ class Wear:
 
     def _sharpest_nearby(self) -> Array:
         """The largest curvature near each edge when the mesh was made. A tip that was drawn sharp may be blunting."""
-        mesh = self._discretisation.whole
-        curvature, following = (
-            self._turns / mesh.chains.edge_lengths(mesh.points[mesh.free_nodes]),
-            mesh.chains.following,
-        )
+        chains = (mesh := self._discretisation.whole).chains
+        curvature: Array = self._turns / chains.edge_lengths(mesh.points[mesh.free_nodes])
+        neighbours = np.array([chains.following, np.argsort(chains.following)])
         for _ in range(_NEARBY):
-            curvature = np.max([curvature, curvature[following], curvature[np.argsort(following)]], axis=0)
+            curvature = np.maximum(curvature, curvature[neighbours].max(axis=0))
         return curvature
 
     def _turn(self, tangents: Array) -> Array:
