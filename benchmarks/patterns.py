@@ -23,6 +23,7 @@ FIVE["geometry.lumens"] = lumens(
 )
 DUMBBELL = UNIFORM | {"geometry.wall": 1.2, "geometry.lumen": "0.5 + 0.38*cos(2*theta)", "model.gamma": 2e-4}
 DUMBBELL["numerics.at_pinch"] = "split"
+FED_BY_LUMENS = {"model.sigma_wall": None, "model.sigma_boundary": "sin(pi*t/2)^2", "probe.point": [0.6, -0.8]}
 SOLID = {"geometry.wall": None, "geometry.lumen": None, "geometry.surface": 1, "probe.point": None}
 
 
@@ -64,10 +65,18 @@ def against_radial(keys: dict) -> dict[str, float]:
     }
 
 
+def through_a_closure(keys: dict) -> dict[str, float | str]:
+    """A recovery in the cribriform example, from a clean trace of another degree and mesh."""
+    other = dcis_fem.load_example("cribriform", keys | {"numerics.degree": 3, "numerics.refinement": 1.3})
+    run = dcis_fem.simulate(other)
+    fit = dcis_fem.recover(dcis_fem.load_example("cribriform", keys), run.trace)
+    return {"closure at": run.events[0].time, "status": fit.status, "e2": fit.error, "solves": fit.forward_solves}
+
+
 def main() -> None:
     for name, keys in (("five lumens", FIVE), ("dumbbell", DUMBBELL)):
         rows = []
-        for refinement in (1, 2, 4):
+        for refinement in (1, 2, 3):
             case, start = case_of(keys, {"numerics.refinement": refinement}), time.process_time()
             run = dcis_fem.simulate(case)
             row = {name: refinement, "filling time's error": run.end_time / filling_time(case) - 1}
@@ -77,3 +86,4 @@ def main() -> None:
     say_table([{"ripple": mode, "decay over exact": f"{ripple_decay(mode):.5f}"} for mode in (2, 3, 5)])
     steady = {"model.nutrient": "steady", "model.sigma_boundary": 1, "model.sigma_initial": None}
     say_table([{"round solid": name, **against_radial(keys)} for name, keys in (("transient", {}), ("steady", steady))])
+    say_table([{"fed by": name, **through_a_closure(keys)} for name, keys in (("wall", {}), ("lumens", FED_BY_LUMENS))])

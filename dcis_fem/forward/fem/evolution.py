@@ -30,7 +30,7 @@ from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
 
 MAX_CHOSEN_STEPS, STEPS_FOR_AN_EVENT = 20_000, 1000
-MAX_REMESHES, REMESHES_FOR_AN_EVENT = 300, 50
+MAX_REMESHES, REMESHES_FOR_AN_EVENT = 300, 100
 _ROOM_SHARE = 1 / 4  # of a curve's room, that one step may use up
 _SLACK = 2.0  # on the limits of a step and of an event, for a run that follows another's schedule
 _WEAR_SLACK = 1.5  # the same for its meshes

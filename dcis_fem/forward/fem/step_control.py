@@ -19,6 +19,7 @@ _MOST_TRIES = 40  # at one step
 _SHORTEST = 1e-13  # of a step, as a fraction of the time reached
 _SAFETY = 0.85  # on the step that would just meet the tolerance
 _INTERFACE_SLACK = 10  # on the tolerance: most of a step's error in ρ is in ripples that surface tension soon damps
+_MOST_EDGES = 100  # ρ is judged against no more than so many of its own edges, or a sharp tip would grow ripples unseen
 _AFTER_AN_EVENT = 1 / 8  # of the step before it
 
 
@@ -115,7 +116,9 @@ class StepControl:
         in_sigma = (
             np.sqrt(mesh.sum(np.array([missed @ missed]))[0] / len(mesh.whole.points)) / self._problem.sigma_scale
         )
-        in_rho = np.abs(level.rho - predicted.rho).max() / size / _INTERFACE_SLACK
+        whole = discretisation.whole
+        edges = np.repeat(whole.chains.edge_lengths(whole.interface(level.rho)), whole.degree)
+        in_rho = np.abs((level.rho - predicted.rho) / np.minimum(size, _MOST_EDGES * edges)).max() / _INTERFACE_SLACK
         error = max(in_sigma, in_rho) * tau / (level.time - history[0].time) / numerics.time_tolerance
         # Rounding keeps the steps the same for any number of ranks and any units.
         return float(f"{error:.2g}"), len(history)

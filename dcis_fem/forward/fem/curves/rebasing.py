@@ -7,9 +7,10 @@ from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array
 from dcis_fem.geometry.boundary import Boundary
-from dcis_fem.geometry.curve import cross
+from dcis_fem.geometry.curve import cross, edges
 from dcis_fem.meshing.curved import CurvedMesh
 
+_CANDIDATES = 6  # of the nearest points, from which to start
 _NEWTON_STEPS = 30
 _FOUND = 1e-10  # in a curve's parameter
 _LEAST_COSINE = 0.2  # of the angle between a curve's normal and d
@@ -33,7 +34,11 @@ def rebase(boundaries: Sequence[Boundary], areas: Array, mesh: CurvedMesh) -> Ar
 def _along(boundary: Boundary, base: Array, directions: Array) -> Array | None:
     """How far each point must go in its direction to meet the boundary."""
     curve = boundary.curve
-    parameter, longest = curve.knots[KDTree(curve.points).query(base)[1]], np.diff(curve.knots).max()
+    # In a narrow neck the nearest point may be on the other side, which faces the other way.
+    near = KDTree(curve.points).query(base, k=min(_CANDIDATES, len(curve.points)))[1]
+    same_side = cross(edges(curve.points)[near], directions[:, None]) * boundary.role.sign > 0
+    parameter = curve.knots[near[np.arange(len(base)), same_side.argmax(axis=1)]]
+    longest = np.diff(curve.knots).max()
     for _ in range(_NEWTON_STEPS):
         with np.errstate(all="ignore"):
             step = cross(curve(parameter) - base, directions) / cross(curve(parameter, 1), directions)

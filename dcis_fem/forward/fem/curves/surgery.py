@@ -19,6 +19,7 @@ from dcis_fem.geometry.necks import Neck, cut, narrowest_neck
 from dcis_fem.results.events import Event
 
 _OF_THE_BULB = 0.4  # a neck is not cut before it is this narrow beside the parts that it joins
+_NARROWEST = 1 / 8  # of the usual limit: a neck that is this narrow is cut, however slowly it closes
 _REACH = 6.0  # in roots of the filled area: within this distance, boundaries give back equal shares
 
 
@@ -44,12 +45,14 @@ class Surgeon:
     Args:
         outline: The free boundaries.
         limits: A lumen is filled below `width`, and a neck is cut below `neck`.
+        foresight: The share of the time so far over which a neck's closing may be extrapolated.
         end_time: An event that would come later is not made.
         lumens: The highest number that a lumen has had.
     """
 
-    def __init__(self, outline: Outline, limits: Gaps, end_time: float, lumens: int) -> None:
+    def __init__(self, outline: Outline, limits: Gaps, foresight: float, end_time: float, lumens: int) -> None:
         self._outline, self._limits, self._end_time, self._lumens = outline, limits, end_time, lumens
+        self._foresight = foresight
         self._surgery, self._fillings = Surgery(), list[_Filling]()
 
     def operate(self, closing: Collection[int], pinching: Collection[int]) -> Surgery | None:
@@ -70,10 +73,15 @@ class Surgeon:
         self._surgery.events.append(Event(time, "closure", boundary.role.number, tuple(place.tolist())))
         self._fillings.append(_Filling(place, boundary.curve.area))
 
+    def _pinching_time(self, neck: Neck, limit: float) -> float:
+        """When a neck will close; infinite if it is too soon to cut it. A slow one is followed further."""
+        if neck.width >= min(limit, _OF_THE_BULB * neck.bulb) or (speed := self._outline.narrowing(neck)) <= 0:
+            return np.inf
+        now, left = self._outline.time, neck.width / speed
+        return now + left if left <= self._foresight * now or neck.width < _NARROWEST * limit else np.inf
+
     def _keep_or_cut(self, boundary: Boundary, parent: int, neck: Neck | None) -> None:
-        narrow = neck and neck.width < min(self._limits.neck[parent], _OF_THE_BULB * neck.bulb)
-        speed = self._outline.narrowing(neck) if neck and narrow else 0.0
-        if neck is None or speed <= 0 or (time := self._outline.time + neck.width / speed) > self._end_time:
+        if neck is None or (time := self._pinching_time(neck, self._limits.neck[parent])) > self._end_time:
             self._surgery.boundaries.append(boundary)
             self._surgery.parents.append(parent)
             return

@@ -15,6 +15,7 @@ from dcis_fem.model.settings import Numerics
 from dcis_fem.results.events import Event
 
 _OF_CONTACT = 0.5  # an event is made at this share of the distance of contact, over the mesh's refinement
+_FORESIGHT = 0.01  # and a split at most this share of the time early, over the same
 
 
 class Topology:
@@ -28,7 +29,8 @@ class Topology:
     def __init__(self, problem: Problem, numerics: Numerics) -> None:
         self._problem, self._first_lumens = problem, len(problem.geometry.lumens)
         self.splits = numerics.at_pinch == "split" if numerics.at_pinch else self._first_lumens != 1
-        self._share = _OF_CONTACT / max(numerics.refinement, 1.0)
+        finer = max(numerics.refinement, 1.0)
+        self._share, self._foresight = _OF_CONTACT / finer, _FORESIGHT / finer
         self.events: list[Event] = []
 
     @property
@@ -60,7 +62,7 @@ class Topology:
         if len(outline.roles) == 1:  # the last one needs no more mesh, and its time is exact sooner
             closing = is_lumen & (gaps.radius < contact.radius) | closing & self.splits
         pinching = self.splits & (gaps.neck < limits.neck)
-        surgeon = Surgeon(outline, limits, self._problem.end_time, self.lumens)
+        surgeon = Surgeon(outline, limits, slack * self._foresight, self._problem.end_time, self.lumens)
         return surgeon.operate(np.flatnonzero(allowed & closing), np.flatnonzero(allowed & pinching))
 
     def finish(self, outline: Outline, surgery: Surgery) -> Stop:

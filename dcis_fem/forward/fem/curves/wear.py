@@ -47,19 +47,21 @@ class Wear:
         lengths, tangents = chains.edge_lengths(nodes), chains.tangents(nodes)
         longest = np.maximum.reduceat(lengths, chains.starts // mesh.degree)[chains.of_edge]
         round_a_lumen = _signs(mesh) * cross(tangents[:, 0], tangents[chains.following, 0]) > 0
-        healing = round_a_lumen & (level.rate.reshape(-1, mesh.degree).mean(axis=1) > 0)
+        advance, nearby = level.rate.reshape(-1, mesh.degree).mean(axis=1), self._largest_nearby
+        # A tip that is filling in pushes out its own shoulders, so the fastest part nearby decides.
+        healing = nearby(advance * round_a_lumen) > np.maximum(nearby(-advance), 0)
         sharp = (lengths <= np.where(healing, _SHARPEST_HEALING, _SHARPEST) * finest) & (longest >= _UNEVEN * lengths)
-        cusps = sharp & (self._turn(tangents) / lengths > self._sharpest_nearby())
+        # A tip that was drawn sharp may be getting blunter.
+        first_curvature = self._turns / chains.edge_lengths(mesh.points[mesh.free_nodes])
+        cusps = sharp & (self._turn(tangents) / lengths > nearby(first_curvature))
         return nodes[mesh.degree * np.where(cusps, lengths, np.inf).argmin()] if cusps.any() else None
 
-    def _sharpest_nearby(self) -> Array:
-        """The largest curvature near each edge when the mesh was made. A tip that was drawn sharp may be blunting."""
-        chains = (mesh := self._discretisation.whole).chains
-        curvature: Array = self._turns / chains.edge_lengths(mesh.points[mesh.free_nodes])
-        neighbours = np.array([chains.following, np.argsort(chains.following)])
+    def _largest_nearby(self, by_edge: Array) -> Array:
+        following = self._discretisation.whole.chains.following
+        neighbours = np.array([following, np.argsort(following)])
         for _ in range(_NEARBY):
-            curvature = np.maximum(curvature, curvature[neighbours].max(axis=0))
-        return curvature
+            by_edge = np.maximum(by_edge, by_edge[neighbours].max(axis=0))
+        return by_edge
 
     def _turn(self, tangents: Array) -> Array:
         """The angle, without sign, through which the interface turns along each edge and into the next."""
