@@ -1,5 +1,7 @@
 """Several lumens, necks that split, contacts, and solid tumours by finite elements."""
 
+from contextlib import closing
+
 import meshio
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from test_geometry import circle, from_file, geojson
 import dcis_fem
 from benchmarks.patterns import (
     DUMBBELL,
+    FED_BY_LUMENS,
     FIVE,
     SOLID,
     UNIFORM,
@@ -21,8 +24,10 @@ from benchmarks.patterns import (
     lumens,
     ripple_decay,
 )
+from dcis_fem.forward.fem.solver import FemSolver
 from dcis_fem.geometry.curve import signed_area
 from dcis_fem.meshing.triangulate import Algorithm, triangulate
+from dcis_fem.parallel import alone
 
 UNIT_WALL = {"geometry.wall": 1}
 STEADY = {"model.nutrient": "steady", "model.sigma_boundary": 1, "model.sigma_initial": None}
@@ -45,6 +50,16 @@ def test_a_dumbbell_splits_and_keeps_its_area():
     assert area_error(run) < 5e-5
     first, second = map(signed_area, run.frames[-1].outlines.values())
     assert first == pytest.approx(second, rel=1e-3)
+
+
+def test_a_slow_neck_is_followed_almost_to_its_time(tmp_path):
+    fronds = shapely.MultiLineString([[(0.21, 0), (1, 0)], [(-0.21, 0), (-1, 0)]]).buffer(0.2, 32)
+    lumen = (shapely.Point(0, 0).buffer(0.8, 64) - fronds).buffer(-0.005).buffer(0.005).segmentize(0.01)
+    path = geojson(tmp_path / "a.json", [circle(1, 200), shapely.get_coordinates(lumen)])
+    keys = {"geometry.wall": None, "geometry.outline": str(path), "numerics.at_pinch": "split", "model.gamma": 2e-5}
+    run = dcis_fem.simulate(case_of(UNIFORM, keys, {"model.end_time": 0.096, "numerics.degree": 3}))
+    assert run.status == "completed" and [event.kind for event in run.events] == ["split"]
+    assert run.measures["t"][np.argmax(run.measures["lumens"] > 1)] == pytest.approx(run.events[0].time, rel=0.03)
 
 
 def test_a_lone_lumen_stops_at_its_neck_unless_it_is_told_to_split():
@@ -181,6 +196,17 @@ def test_a_law_is_recovered_through_a_closure_that_it_moves():
     assert [event.time < 0.8 for event in run.events] == [True]
     fit = dcis_fem.recover(case, run.trace)
     assert fit.converged and fit.error < 1e-2
+
+
+def test_a_trace_is_smooth_in_the_law_though_that_moves_an_event():
+    case = dcis_fem.load_example("cribriform", TWO | FED_BY_LUMENS | {"numerics.refinement": 0.5})
+    with closing(FemSolver(case, alone())) as solver:
+        schedule = solver.respond(lambda sigma: 3 * sigma).schedule
+        traces = [
+            solver.respond(lambda sigma, k=k: k * sigma, schedule=schedule)(np.array([0.9])).item()
+            for k in (2.4, 2.7, 3.0, 3.3, 3.6)
+        ]
+    assert abs(np.diff(traces, 4).item()) < 2e-3 * abs(np.diff(traces)[1])  # its own curvature gives 7e-4
 
 
 def test_the_example_from_init_to_its_events(tmp_path):

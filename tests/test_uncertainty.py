@@ -13,6 +13,8 @@ import dcis_fem
 from benchmarks import profiles, uncertainty, unseen
 from benchmarks.noise import coverage, experiment, half_width
 from dcis_fem import InputError, Trace
+from dcis_fem.inverse.bands import determined_range
+from dcis_fem.results.fit import Band
 
 LOOSE_D = {"model.diffusivity": "D", "parameters.D": {"value": 1.1, "sd": 0.1}}
 
@@ -161,3 +163,13 @@ def test_the_oxygen_duct_determines_its_law():
     trace = dcis_fem.simulate(dcis_fem.load_example("oxygen")).trace.with_noise(0.01)
     fit = dcis_fem.recover(dcis_fem.load_example("oxygen", {"numerics.solver": "radial"}), trace)
     assert fit.converged and fit.determined[1] - fit.determined[0] > 6 and half_width(fit) < 0.1 and fit.error < 0.03
+
+
+def test_a_law_that_is_large_where_it_is_unknown_makes_no_band_look_narrow():
+    sigma = np.linspace(0, 20, 401)
+
+    def steep(sigma):
+        return sigma + 0.2 * sigma**2
+
+    assert determined_range(steep, Band(sigma, 0.5 * steep(sigma), 1.5 * steep(sigma), ""), (0, 20)) is None
+    assert determined_range(steep, Band(sigma, steep(sigma) - 1, steep(sigma) + 1, ""), (0, 20)) == (0, 20)
