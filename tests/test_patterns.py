@@ -1,6 +1,7 @@
 """Several lumens, necks that split, contacts, and solid tumours by finite elements."""
 
 from contextlib import closing
+from functools import partial
 
 import meshio
 import numpy as np
@@ -199,14 +200,14 @@ def test_a_law_is_recovered_through_a_closure_that_it_moves():
 
 
 def test_a_trace_is_smooth_in_the_law_though_that_moves_an_event():
-    case = dcis_fem.load_example("cribriform", TWO | FED_BY_LUMENS | {"numerics.refinement": 0.5})
+    rough = {"numerics.refinement": 0.5, "numerics.time_tolerance": 2e-4}
+    case, times = dcis_fem.load_example("cribriform", TWO | FED_BY_LUMENS | rough), np.linspace(0.5, 1, 11)
     with closing(FemSolver(case, alone())) as solver:
         schedule = solver.respond(lambda sigma: 3 * sigma).schedule
-        traces = [
-            solver.respond(lambda sigma, k=k: k * sigma, schedule=schedule)(np.array([0.9])).item()
-            for k in (2.4, 2.7, 3.0, 3.3, 3.6)
-        ]
-    assert abs(np.diff(traces, 4).item()) < 2e-3 * abs(np.diff(traces)[1])  # its own curvature gives 7e-4
+        responses = [solver.respond(partial(np.multiply, k), schedule=schedule) for k in np.linspace(2.8, 3.2, 5)]
+    traces = np.array([response(times) for response in responses])
+    assert len({len(response.times) for response in responses}) == 1
+    assert np.abs(np.diff(traces, 4, axis=0)).max() < 1.5e-4 * np.abs(np.diff(traces, axis=0)).max()
 
 
 def test_the_example_from_init_to_its_events(tmp_path):
