@@ -11,9 +11,9 @@ from dolfinx.fem.petsc import LinearProblem
 from petsc4py import PETSc
 
 from dcis_fem.arrays import Array
-from dcis_fem.geometry.smoothing import distances
-from dcis_fem.meshing.building import mesh_within
-from dcis_fem.meshing.sizing import Sizes
+from dcis_fem.geometry.curves.smoothing import distances
+from dcis_fem.meshing.sizes import Sizes, any_size
+from dcis_fem.meshing.triangles.building import mesh_within
 from dcis_fem.parallel import alone
 
 DIRECT = {
@@ -30,7 +30,7 @@ class Baseline:
     def __init__(self, case: dcis_fem.Case, size: float = 1 / 40, steps: int = 80) -> None:
         self.case, self.steps = case, steps
         problem, duct = case.problem, case.problem.geometry
-        straight = mesh_within(duct.boundaries, Sizes(size, size, size), degree=1)
+        straight = mesh_within(duct.boundaries, Sizes(size, size, size), 1, any_size)
         element = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
         self.domain = domain = mesh.create_mesh(alone(), straight.cells, element, straight.points)
         self.start = domain.geometry.x[:, :2].copy()

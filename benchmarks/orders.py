@@ -1,49 +1,54 @@
 """Orders of convergence on the moving, non-symmetric manufactured solution of the paper's section 5.2."""
 
+from typing import Any
+
 import numpy as np
 
 import dcis_fem
 from dcis_fem.arrays import Array
 from dcis_fem.cli.console import say_table
 from dcis_fem.forward.fem.resolution import first_mesh, mesh_sizes
-from dcis_fem.meshing.element import jacobians
+from dcis_fem.meshing.sizes import any_size
 from dcis_fem.model.fields import FormulaField
+from dcis_fem.model.formula import Formula
 
 QUANTITIES = ("sigma", "pressure", "interface")
+REGULAR_CELL = {2: np.sqrt(3) / 4, 3: np.sqrt(2) / 12}  # the size of one with edges of length 1
 
 
-def errors(**numerics: float) -> tuple[float, Array]:
+def errors(example: str, keys: dict[str, Any], **numerics: float) -> tuple[float, Array]:
     """The mean cell size, and the L² errors of σ, ϖ and the interface's radius at the end time."""
-    case = dcis_fem.load_example("2d-cubic", {f"numerics.{key}": value for key, value in numerics.items()})
+    case = dcis_fem.load_example(example, keys | {f"numerics.{key}": value for key, value in numerics.items()})
     run, problem, exact = dcis_fem.simulate(case), case.problem, case.manufactured
     assert run.status == "completed" and run.details["remeshes"] == 0
-    mesh = first_mesh(
-        problem, mesh_sizes(problem, case.numerics, problem.uptake(case.consumption)), case.numerics.degree
-    )
-    frame, values = run.frames[-1], mesh.element.at_quadrature[0]
-    weights = (
-        np.abs(jacobians(mesh.element.at_quadrature[1:], frame.points[mesh.cells])[2]) * mesh.element.weights
-    ).ravel()
-    points = (values @ frame.points[mesh.cells]).reshape(-1, 2)
+    sizes = mesh_sizes(problem, case.numerics, problem.uptake(case.consumption))
+    mesh, frame = first_mesh(problem, sizes, case.numerics.degree, any_size), run.frames[-1]
+    values, weights = mesh.element.at_quadrature[0], mesh.element.sizes(frame.points[mesh.cells]).ravel()
+    points = (values @ frame.points[mesh.cells]).reshape(-1, problem.dimension)
+
+    def true(formula: Formula, places: Array) -> Array:
+        return FormulaField(formula, problem.coordinates)(places, frame.time)
+
     found = [
-        np.sqrt(weights @ ((field[mesh.cells] @ values.T).ravel() - FormulaField(formula)(points, frame.time)) ** 2)
+        np.sqrt(weights @ ((field[mesh.cells] @ values.T).ravel() - true(formula, points)) ** 2)
         for field, formula in ((frame.sigma, exact.sigma), (frame.pressure, exact.pressure))
     ]
-    radial = np.hypot(*frame.interface.T) - FormulaField(exact.radius)(frame.interface, frame.time)
-    return float(np.sqrt(weights.sum() / len(mesh.cells) / 0.433)), np.array([*found, np.sqrt(np.mean(radial**2))])
+    radial = problem.coordinates.curvilinear(frame.interface)["r"] - true(exact.radius, frame.interface)
+    size = (weights.sum() / len(mesh.cells) / REGULAR_CELL[problem.dimension]) ** (1 / problem.dimension)
+    return float(size), np.array([*found, np.sqrt(np.mean(radial**2))])
 
 
 def in_space(degree: int, refinements: tuple[float, ...], steps: int) -> tuple[Array, Array]:
     """Mean cell sizes, and the errors at each."""
-    sizes, found = zip(
-        *(errors(degree=degree, mesh_size=0.4, refinement=r, time_steps=steps) for r in refinements), strict=True
-    )
-    return np.array(sizes), np.array(found)
+    found = [errors("2d-cubic", {}, degree=degree, mesh_size=0.4, refinement=r, time_steps=steps) for r in refinements]
+    return np.array([size for size, _ in found]), np.array([own for _, own in found])
 
 
 def in_time(order: int, steps: tuple[int, ...], degree: int = 6, size: float = 0.25) -> tuple[Array, Array]:
     """Time steps, and the errors at each."""
-    found = [errors(degree=degree, mesh_size=size, time_order=order, time_steps=count)[1] for count in steps]
+    found = [
+        errors("2d-cubic", {}, degree=degree, mesh_size=size, time_order=order, time_steps=count)[1] for count in steps
+    ]
     return 1 / np.array(steps), np.array(found)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 import dcis_fem
 from dcis_fem.cli.console import say_table
-from dcis_fem.geometry.curve import signed_area
+from dcis_fem.geometry.curves.curve import signed_area
 
 RATE = 0.9  # of uniform growth, with the trefoil's μ and σ*
 UNIFORM = {"model.consumption": 0, "model.sigma_initial": 1, "model.sigma_boundary": 1, "model.end_time": 5.0}

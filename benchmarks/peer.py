@@ -11,8 +11,8 @@ import numpy as np
 import dcis_fem
 from dcis_fem.arrays import Array
 from dcis_fem.forward.bdf import backward_difference, even_steps, extrapolation
-from dcis_fem.meshing.building import mesh_within
-from dcis_fem.meshing.sizing import Sizes
+from dcis_fem.meshing.sizes import Sizes, any_size
+from dcis_fem.meshing.triangles.building import mesh_within
 
 ORDER = 4
 THETA = ng.atan2(ng.y, ng.x)
@@ -28,7 +28,7 @@ CASES = {  # the wall's radius, the lumen's radius, and the law
 
 def _straight_mesh(case: dcis_fem.Case, size: float) -> ng.Mesh:
     duct = case.problem.geometry
-    cells = mesh_within(duct.boundaries, Sizes(size, size, size, size / 0.6), degree=1)
+    cells = mesh_within(duct.boundaries, Sizes(size, size, size, size / 0.6), 1, any_size)
     mesh = netgen.meshing.Mesh(dim=2)
     mesh.AddPoints(np.column_stack([cells.points, np.zeros(len(cells.points))]))
     mesh.AddElements(2, mesh.AddRegion("tumour", dim=2), cells.pieces)

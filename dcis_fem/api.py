@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +24,7 @@ from dcis_fem.model.case import Case
 from dcis_fem.model.fields import FormulaField
 from dcis_fem.model.laws import FormulaLaw, Law
 from dcis_fem.model.problem import Problem
-from dcis_fem.parallel import launched_world, on_root
+from dcis_fem.parallel import alone, launched_world, on_root
 from dcis_fem.results.fit import Fit
 from dcis_fem.results.run import Run
 
@@ -73,7 +74,7 @@ def _law_of(case: Case) -> Law:
 def estimate_error(
     run: Run, law: Law | str | float | None = None, *, comm: Intracomm | None = None
 ) -> dict[str, float | None]:
-    """Solve again, twice as finely, and give the differences in "trace", "interface" and "end_time".
+    """Solve again, twice as finely (in 3D, 1.5 times), and give the differences in "trace", "interface" and "end_time".
 
     A run that goes on through events also has "events", for their times. The law is the run's own, unless
     another is given.
@@ -85,7 +86,10 @@ def exact_trace(case: Case) -> Trace:
     """The analytic σ of a manufactured case at its first probe."""
     if case.manufactured is None:
         raise InputError(f"{case.name} has no [manufactured] table, so it has no exact trace; add one, or use recover")
-    times, exact = np.linspace(0, case.problem.end_time, 401), FormulaField(case.manufactured.sigma)
+    times, exact = (
+        np.linspace(0, case.problem.end_time, 401),
+        FormulaField(case.manufactured.sigma, case.problem.coordinates),
+    )
     return Trace(times, np.concatenate([exact(case.problem.probes[:1], time) for time in times]))
 
 
@@ -154,8 +158,10 @@ def rank_probes(
 
     if case.problem.well_mixed:
         raise InputError("a chamber is well mixed, so every probe position is the same; rank probes in a duct")
-    if case.problem.dimension == 3 or not case.problem.end_time:
-        raise InputError("probes are ranked over a run of a tumour in the plane; give such a case")
+    if not case.problem.end_time:
+        raise InputError("probes are ranked over a run, and this is a shape at rest; give model.end_time")
+    if case.problem.is_section:
+        raise InputError('to rank probes in a round ball or shell, set numerics.solver = "fem"')
     case = replace(case, data=())
     if not (0 < noise < np.inf and 8 <= samples <= 100_000):
         raise InputError("give a noise above zero, and between 8 and 100,000 samples")
@@ -195,15 +201,16 @@ def _with_probes(case: Case, probes: Array) -> Case:
 
 def mesh_picture(case: Case) -> tuple[str, bytes]:
     """A description of the case's first mesh, and a PNG picture of it."""
+    from dcis_fem.forward.fem.memory import check_size
     from dcis_fem.forward.fem.resolution import first_mesh, mesh_sizes
-    from dcis_fem.io.pictures.runs import draw_mesh
+    from dcis_fem.io.pictures.meshes import draw_mesh
 
-    if case.problem.well_mixed or case.problem.dimension == 3:
-        raise InputError("a chamber, a ball or a shell has no mesh; give a case with a tumour in the plane")
+    if case.problem.well_mixed or case.problem.is_section:
+        raise InputError('a chamber has no mesh, nor has a round ball or shell unless you set numerics.solver = "fem"')
     sizes = mesh_sizes(case.problem, case.numerics, case.problem.uptake(case.consumption or FormulaLaw.parse(0)))
-    mesh = first_mesh(case.problem, sizes, case.numerics.degree)
+    mesh = first_mesh(case.problem, sizes, case.numerics.degree, partial(check_size, case, alone()))
     description = f"{len(mesh.cells):,} cells of degree {mesh.degree}, {len(mesh.points):,} unknowns"
-    return description, draw_mesh(case, mesh.edges(), description)
+    return description, draw_mesh(case, mesh.points, mesh.sides, mesh.free_nodes, description)
 
 
 def save(

@@ -27,3 +27,7 @@ def about(key: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
+
+
+class MeshingError(RunError):
+    """No valid mesh could be made."""

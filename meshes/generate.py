@@ -1,4 +1,4 @@
-"""Make the synthetic ducts in this folder: python meshes/generate.py."""
+"""Make the synthetic plane ducts in this folder: python meshes/generate.py."""
 
 import json
 from pathlib import Path
@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from dcis_fem.arrays import Array
-from dcis_fem.meshing.triangulate import triangulate
+from dcis_fem.meshing.triangles.triangulate import Algorithm, triangulate
 
 HERE = Path(__file__).parent
 PIXEL = 0.004
@@ -31,7 +31,7 @@ def papillary_lumen() -> Array:
 
 
 def write_mesh(name: str, lumen: Array) -> None:
-    ring = triangulate(polar(2.0, 48), lumen, largest=0.3)
+    ring = triangulate([polar(2.0, 48), lumen], 0.3, Algorithm.FRONTAL)
     points = np.column_stack([ring.vertices.round(9), np.zeros(len(ring.vertices))])
     tags = {f"gmsh:{kind}": [np.ones(len(ring.triangles), dtype=int)] for kind in ("physical", "geometrical")}
     mesh = meshio.Mesh(points, [("triangle", ring.triangles)], cell_data=tags)

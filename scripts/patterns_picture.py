@@ -5,10 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import shapely
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 import dcis_fem
-from dcis_fem.io.pictures.canvas import canvas, loop, plane, shade
+from dcis_fem.io.pictures.canvas import canvas
+from dcis_fem.io.pictures.views import view_of
 
 
 def fronds(path: Path) -> str:
@@ -44,12 +46,13 @@ with canvas(Path(__file__).parents[1] / "docs/pictures/patterns.png", 12, 2.9, c
         run = dcis_fem.simulate(dcis_fem.load_example("cribriform", keys))
         print(name, run.message, run.events)
         first, last = run.frames[0], run.frames[-1]
-        shading = shade(axes, last, last.sigma, norm=Normalize(0, 1))
+        view, shading = view_of(axes, run.case), ScalarMappable(Normalize(0, 1))
+        view.field(last, last.sigma, shading)
         for outline in first.outlines.values():
-            loop(axes, outline, color="black", linewidth=0.7, linestyle="--")
+            axes.fill(*outline.T, fill=False, edgecolor="black", linewidth=0.7, linestyle="--")
         if name == "comedo":
             axes.tricontour(*last.points.T, last.triangles, last.sigma, [NECROTIC], colors="white", linewidths=1.2)
-        plane(axes, run.case, probes=False)
+        view.legend(probes=False)
         axes.set(title=name, xlim=(-1.05, 1.05), ylim=(-1.05, 1.05))
         axes.set_axis_off()
     axes.figure.colorbar(shading, ax=row, label="σ", shrink=0.8)

@@ -115,7 +115,7 @@ def test_probes_lists_the_best_first():
 
 def test_version_and_doctor():
     assert cli("--version") == f"dcis-fem {dcis_fem.__version__}\n"
-    assert cli("doctor").count("ok  ") == 7
+    assert cli("doctor").count("ok  ") == 8
     assert re.search(
         "FAULT  C compiler.*\n.*apt-get install gcc", cli("doctor", env={"CC": "no-such-compiler"}, expect=1)
     )

@@ -13,8 +13,8 @@ from support import FAULTS, ROOT, cli, trefoil
 
 import dcis_fem
 from dcis_fem import InputError
-from dcis_fem.geometry.curve import signed_area
-from dcis_fem.io.pictures.canvas import plane
+from dcis_fem.geometry.curves.curve import signed_area
+from dcis_fem.io.pictures.views import view_of
 
 FILES = FAULTS / "geometry"
 RING = 91_835
@@ -90,7 +90,7 @@ def test_a_slide_is_drawn_with_y_down_and_keeps_its_coordinates():
     slide, formula = case_of(outline="arrow.geojson"), trefoil()
     assert slide.problem.domain.lumens[0].polygon[:, 1].max() > 370
     for case, inverted in ((slide, True), (formula, False)):
-        plane(axes := Figure().subplots(), case)
+        view_of(axes := Figure().subplots(), case).legend()
         assert axes.yaxis_inverted() == inverted
 
 

@@ -9,7 +9,7 @@ import shapely
 from support import ROOT, public, trefoil
 
 import dcis_fem
-from dcis_fem.geometry.curve import signed_area
+from dcis_fem.geometry.curves.curve import signed_area
 
 FROM_FILE = {"geometry.wall": None, "geometry.lumen": None, "probe.point": None, "model.end_time": 0.05}
 
@@ -101,8 +101,8 @@ def test_bad_meshes_say_what_was_found(tmp_path):
     ring, square = annulus("triangle"), np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1.0]])
     faults = {
         "no hole": meshio.Mesh(square, [("triangle", [[0, 1, 2]])]),
-        "3D mesh": meshio.Mesh(square, [("tetra", [[0, 1, 2, 3]])]),
-        "not flat": meshio.Mesh(ring.points + ring.points[:, :1] ** 2 * [0, 0, 1], ring.cells),
+        "no lumen was found": meshio.Mesh(square, [("tetra", [[0, 1, 2, 3]])]),
+        "is open near": meshio.Mesh(ring.points + ring.points[:, :1] ** 2 * [0, 0, 1], ring.cells),
     }
     for cause, mesh in faults.items():
         mesh.write(tmp_path / "bad.vtu")

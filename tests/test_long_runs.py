@@ -98,7 +98,7 @@ def test_an_inverted_cell_stops_the_run(monkeypatch):
 
     def folding(self, history, time, *rest):
         if time > 0.5:
-            self.motion.points = lambda rho, move=self.motion.points: move(rho - 3)
+            self.motion.points = lambda rho, near, move=self.motion.points: move(rho - 3)
         try:
             return step(self, history, time, *rest)
         finally:

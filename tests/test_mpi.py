@@ -56,7 +56,7 @@ from dcis_fem.forward.fem.resolution import Sizes, first_mesh
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.parallel import world
 problem = dcis_fem.load_example("trefoil", {keys!r}).problem
-print(len(DistributedMesh(first_mesh(problem, Sizes(0.2, 0.2, 0.2), 2), world()).free))
+print(len(DistributedMesh(first_mesh(problem, Sizes(0.2, 0.2, 0.2), 2, float), world()).free))
 """,
     )
     assert "0" in done.stdout.split(), done

@@ -26,8 +26,8 @@ from benchmarks.patterns import (
     ripple_decay,
 )
 from dcis_fem.forward.fem.solver import FemSolver
-from dcis_fem.geometry.curve import signed_area
-from dcis_fem.meshing.triangulate import Algorithm, triangulate
+from dcis_fem.geometry.curves.curve import signed_area
+from dcis_fem.meshing.triangles.triangulate import Algorithm, triangulate
 from dcis_fem.parallel import alone
 
 UNIT_WALL = {"geometry.wall": 1}

@@ -156,10 +156,10 @@ def test_a_supply_that_the_law_cannot_consume_has_no_steady_state():
         ({"model.growth": "t*sigma"}, "model.growth: unknown name 't'"),
         ({"model.sigma_wall": 1}, "model.sigma_wall: a solid tumour has no wall"),
         ({"model.sigma_boundary": {"flux": 0}}, "no steady state"),
-        ({"model.sigma_boundary": "x"}, "unknown name 'x'"),
+        ({"model.sigma_boundary": "x"}, "model.gamma: missing"),
         ({"model.nutrient": "transient"}, "model.sigma_initial: missing"),
         ({"model.nutrient": "transient", "model.end_time": 0}, "needs nutrient"),
-        ({"numerics.solver": "fem"}, "numerics.solver"),
+        ({"numerics.solver": "radial", "geometry.surface": "R0 + 9*cos(phi)"}, "numerics.solver"),
         ({"probe.point": [0, 0]}, "three finite numbers"),
         ({"probe.point": [0, 0, 500]}, "outside the tumour"),
         ({"output.levels": {"=cmd": 1}}, "cannot name a column"),
@@ -170,11 +170,6 @@ def test_keys_that_do_not_go_together(keys, said):
     with pytest.raises(InputError) as refusal:
         spheroid(keys)
     assert said in str(refusal.value)
-
-
-def test_a_solid_tumour_must_be_round():
-    with pytest.raises(InputError, match="surface is not round"):
-        dcis_fem.simulate(spheroid({"geometry.surface": "R0 + 9*cos(2*theta)"}))
 
 
 @pytest.mark.parametrize("keys", [{}, {"model.end_time": 0, "data": ""}], ids=["growing", "at rest"])

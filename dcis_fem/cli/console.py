@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from dcis_fem.parallel import launched_rank
 
 _LOG_INTERVAL = 10.0  # seconds between progress lines in a log
+_WORTH_AN_ESTIMATE = 5.0  # seconds, after which the time left is shown
 
 type Advance = Callable[[float, str], None]
 
@@ -35,9 +37,32 @@ def say_table(rows: Sequence[dict[str, Any]]) -> None:
         say("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
 
 
+class _TimeLeft:
+    """An estimate from the pace over the later half of the time so far, since a run's first steps are its shortest."""
+
+    def __init__(self, total: float | None) -> None:
+        self._total = total
+        self._marks: deque[tuple[float, float]] = deque()
+        self._start: float | None = None
+
+    def __call__(self, done: float) -> str:
+        now, marks = time.monotonic(), self._marks
+        self._start = now if self._start is None else self._start
+        marks.append((now, done))
+        while len(marks) > 2 and marks[1][0] < (self._start + now) / 2:
+            marks.popleft()
+        then, done_then = marks[0]
+        if not self._total or now - self._start < _WORTH_AN_ESTIMATE or done <= done_then:
+            return ""
+        seconds = (self._total - done) * (now - then) / (done - done_then)
+        unit, size = next(((unit, size) for unit, size in (("h", 3600), ("min", 60)) if seconds >= 2 * size), ("s", 1))
+        return f", about {seconds / size:.0f} {unit} left"
+
+
 @contextmanager
 def progress(title: str, total: float | None) -> Iterator[Advance]:
-    """A bar on a terminal, and a plain line now and then in a log."""
+    """A bar on a terminal, and a plain line now and then in a log. With a total, a long task shows its time left."""
+    left = _TimeLeft(total)
     if sys.stderr.isatty() and not launched_rank():
         from rich.console import Console
         from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
@@ -45,12 +70,13 @@ def progress(title: str, total: float | None) -> Iterator[Advance]:
         columns = TextColumn(title), BarColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
         with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
             task = bar.add_task("", total=total)
-            yield lambda done, text: bar.update(task, completed=done, description=text)
+            yield lambda done, text: bar.update(task, completed=done, description=text + left(done))
         return
     last = -_LOG_INTERVAL
 
     def log(done: float, text: str) -> None:
         nonlocal last
+        text += left(done)
         if time.monotonic() - last >= _LOG_INTERVAL:
             last = time.monotonic()
             say(f"{title}: {text}")

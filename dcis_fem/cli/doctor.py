@@ -64,6 +64,12 @@ def _gmsh() -> str:
     return gmsh.__version__
 
 
+def _mmg() -> str:
+    import mmgpy
+
+    return mmgpy.__version__
+
+
 def _cache() -> str:
     from dcis_fem.forward.fem.kernels import cache_folder
 
@@ -85,6 +91,7 @@ _CHECKS: dict[str, tuple[Callable[[], str], str]] = {
     "PETSc": (_petsc, "use a real, double-precision PETSc with MUMPS; never install petsc4py from PyPI beside DOLFINx"),
     "DOLFINx": (_dolfinx, "install DOLFINx 0.11: pip install dolfinx-solver-real, or from conda or Spack"),
     "gmsh": (_gmsh, "pip install gmsh, and apt-get install libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1"),
+    "Mmg": (_mmg, "pip install mmgpy; only runs in 3D need it"),
     "form cache": (_cache, "mend DOLFINx first if it failed; else set DCIS_FEM_CACHE to a folder that you can write"),
     "a small solve": (_solve, "mend the faults above; if there are none, empty the form cache"),
 }

@@ -12,7 +12,7 @@ from typer import Argument, Option
 from dcis_fem.cli import options
 from dcis_fem.cli.console import say, say_notes, say_table
 from dcis_fem.errors import InputError
-from dcis_fem.examples import example_path, is_copy, is_example, tables_of_example
+from dcis_fem.examples import example_path, files_of_example, is_copy, is_example
 from dcis_fem.parallel import launched_world, on_root
 
 if TYPE_CHECKING:
@@ -48,16 +48,19 @@ def _write_new(path: Path, overwrite: bool, content: bytes, is_ours: Callable[[P
 def init(
     path: Annotated[Path, Argument(metavar="[FILE]", help="The case file to write.")] = Path("duct.toml"),
     example: Annotated[
-        str, Option(metavar="NAME", help="duct, cribriform, spheroid, chamber, oxygen, or one of the paper's.")
+        str,
+        Option(
+            metavar="NAME", help="duct, cribriform, tube, branched, spheroid, chamber, oxygen, or one of the paper's."
+        ),
     ] = "duct",
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a commented case file to start from."""
     path = path / f"{example}.toml" if path.is_dir() else path
     contents = {path: example_path(example).read_bytes()}
-    tables = {path.parent / table.name: table.read_bytes() for table in tables_of_example(example)}
+    tables = {path.parent / table.name: table.read_bytes() for table in files_of_example(example)}
     if path in tables:
-        raise InputError(f"{path} is the name of the example's table; choose another for the case")
+        raise InputError(f"{path} is the name of the example's data; choose another for the case")
 
     def write() -> None:
         new = {file: content for file, content in tables.items() if not (file.is_file() and is_copy(file, content))}
@@ -83,7 +86,7 @@ def mesh(
 
     case = load_case(case_file, options.overrides(settings))
     from dcis_fem.api import mesh_picture
-    from dcis_fem.io.pictures.runs import is_mesh_picture
+    from dcis_fem.io.pictures.meshes import is_mesh_picture
 
     say_notes(case.notes)
     path = output or Path(f"{case.name}-mesh.png")
@@ -96,7 +99,7 @@ def mesh(
 def probes(
     case_file: options.CasePath,
     points: Annotated[
-        list[str] | None, Option("--at", metavar="X,Y", help="A candidate; by default 24 are tried.")
+        list[str] | None, Option("--at", metavar="X,Y[,Z]", help="A candidate; by default 24 are tried.")
     ] = None,
     noise: Annotated[float, Option(metavar="LEVEL", help="The expected noise, over the largest σ in the data.")] = 0.01,
     samples: Annotated[int, Option(metavar="N", help="The number of samples to be taken.")] = 200,
@@ -128,16 +131,18 @@ def probes(
 
 def _row(score: ProbeScore, with_signal: bool) -> dict[str, Any]:
     row: dict[str, Any] = {}
-    for suffix, (x, y) in zip(("", "2"), score.points, strict=False):
-        row |= {f"x{suffix}": x, f"y{suffix}": y}
+    for suffix, point in zip(("", "2"), score.points, strict=False):
+        row |= {name + suffix: coordinate for name, coordinate in zip("xyz", point, strict=False)}
     row |= {"band": score.band, "least σ": score.interval[0], "greatest σ": score.interval[1]}
     row |= {f"± {name}": width for name, width in score.parameters.items()}
     return row | ({"signal": score.signal or "the case's"} if with_signal else {})
 
 
-def _point(text: str) -> tuple[float, float]:
+def _point(text: str) -> tuple[float, ...]:
     try:
-        x, y = map(float, text.strip("[]() ").split(","))
+        point = tuple(map(float, text.strip("[]() ").split(",")))
     except ValueError:
-        raise InputError(f"--at: cannot read {text!r}; give two numbers, as in 2.0,0.0") from None
-    return x, y
+        point = ()
+    if len(point) not in (2, 3):
+        raise InputError(f"--at: cannot read {text!r}; give two numbers, as in 2.0,0.0; in 3D, three")
+    return point

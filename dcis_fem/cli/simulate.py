@@ -15,7 +15,7 @@ def simulate(
     case_file: options.CasePath,
     output: options.Output,
     settings: options.Settings = None,
-    check: Annotated[bool, Option("--check", help="Run again twice as finely, and estimate the error.")] = False,
+    check: Annotated[bool, Option("--check", help="Run again more finely, and estimate the error.")] = False,
     noise: Annotated[
         float, Option(metavar="LEVEL", help="Also write a trace with noise of LEVEL × its maximum.")
     ] = 0.0,

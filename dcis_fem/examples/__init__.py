@@ -8,7 +8,7 @@ from dcis_fem.errors import InputError
 
 FOLDER = Path(__file__).parent
 PAPER = ("radial-cubic", "radial-exp", "radial-sin", "2d-cubic", "2d-exp", "2d-saturating")
-_LARGEST = 100_000  # bytes; no example comes near it
+_LARGEST = 500_000  # bytes; no example comes near it
 _RELEASED = {
     "1fe9db98d439c1b38c2254a944823b3bd338d94099fdc4ed1ebef452b233be2e",
     "f4fbc09540921eceb78db22e90272bfebf55d857bc1b7632aaa22143f837c31a",
@@ -23,9 +23,11 @@ def example_path(name: str) -> Path:
     return paths[name]
 
 
-def tables_of_example(name: str) -> list[Path]:
-    """The packaged files that an example's [[data]] names."""
-    return [FOLDER / table["file"] for table in tomllib.loads(example_path(name).read_text("utf-8")).get("data", ())]
+def files_of_example(name: str) -> list[Path]:
+    """The packaged tables and meshes that an example names."""
+    keys = tomllib.loads(example_path(name).read_text("utf-8"))
+    names = [*(table["file"] for table in keys.get("data", ())), keys["geometry"].get("mesh")]
+    return [FOLDER / name for name in names if name]
 
 
 def is_copy(path: Path, content: bytes) -> bool:

@@ -1,31 +1,34 @@
 """A case at other resolutions, and how far a run can be trusted: its distance from a finer run."""
 
 from dataclasses import replace
+from math import ceil
 
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.geometry.curve import Curve
-from dcis_fem.geometry.smoothing import distances
+from dcis_fem.geometry.curves.curve import Curve
+from dcis_fem.geometry.curves.smoothing import distances
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
 from dcis_fem.results.run import Frame, Run
 
 _FINER_SCAN = 25
+_FINER_IN_SPACE = 1.5  # halving would cost 16 times the run. At degree 4 this leaves about a seventh of the error.
 _DENSER = 28  # than a frame's interface: such a polygon is within 1e-8 of its curve
 
 
 def refined(case: Case) -> Case:
-    """The case with half the mesh size and half the time step; a mesh that is kept gets one degree more instead.
+    """The case with half the mesh size and time step, or two thirds in 3D; a kept mesh gets one degree more.
 
     Its boundary data are scanned more finely too, so that it does not miss the same pulse.
     """
     numerics, domain = case.numerics, case.problem.domain
+    finer = _FINER_IN_SPACE if case.problem.in_space else 2
     changes = {
-        "refinement": 2 * numerics.refinement,
-        "time_steps": numerics.time_steps and 2 * numerics.time_steps,
-        "time_tolerance": numerics.time_tolerance / 2 ** (numerics.time_order + 1),
-        "degree": min(numerics.degree + bool(domain and domain.triangles), 6),
+        "refinement": finer * numerics.refinement,
+        "time_steps": numerics.time_steps and ceil(finer * numerics.time_steps),
+        "time_tolerance": numerics.time_tolerance / finer ** (numerics.time_order + 1),
+        "degree": min(numerics.degree + bool(domain and domain.keeps_mesh), 6),
     }
     problem = replace(case.problem, scan=_FINER_SCAN * case.problem.scan)
     return replace(case, problem=problem, numerics=numerics.model_copy(update=changes))
@@ -37,7 +40,7 @@ def coarsened(case: Case) -> Case | None:
     if numerics.solver == "radial":  # collocation is cheap, and so is a shape at rest
         costly = problem.end_time > 0 and not problem.is_the_papers
     else:
-        costly = problem.domain is not None and not problem.domain.triangles
+        costly = problem.domain is not None and not problem.domain.keeps_mesh
     if not costly or numerics.mesh_size or numerics.time_steps or numerics.radial_points:
         return None
     changes = {"refinement": min(numerics.refinement / 2, 1.0), "time_tolerance": max(numerics.time_tolerance, 2e-4)}
@@ -76,6 +79,8 @@ def difference(run: Run, finer: Run) -> dict[str, float | None]:
 
 def _distance(frame: Frame, finer: Frame) -> float:
     """From one interface to the other, where that is largest."""
+    if len(finer.tetrahedra):
+        return max(float(finer.surface(number).distances(own).max()) for number, own in frame.outlines.items())
     if frame.interface.shape[1] == 3:  # both are the same points, on two spheres
         return float(np.linalg.norm(frame.interface - finer.interface, axis=1).max())
     dense = [Curve(outline)(np.linspace(0, 1, _DENSER * len(outline))[:-1]) for outline in finer.outlines.values()]

@@ -1,15 +1,15 @@
 """Refusing measurements of σ at places that the tumour cannot have."""
 
 import numpy as np
-import shapely
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.forward.radial.symmetry import Round
-from dcis_fem.geometry.curve import norm
+from dcis_fem.geometry.curves.curve import norm
 from dcis_fem.measurements.grouping import Group, tables_of
 from dcis_fem.measurements.readings import SigmaReadings
 from dcis_fem.model.case import Case
+from dcis_fem.model.coordinates import Coordinates
 from dcis_fem.model.problem import Problem
 
 _ROUNDING = 1e-3  # of the tumour's radius
@@ -42,9 +42,9 @@ def _beyond(problem: Problem, readings: SigmaReadings, slack: float, row: str) -
     fastest = max(problem.growth(np.linspace(min(problem.sigma_range[0], 0), problem.sigma_scale, 201)).max(), 0.0)
     gain = slack**problem.dimension * np.exp(np.minimum(fastest * readings.times, 100))
     domain = problem.geometry
-    if readings.placed_by == "point" and (problem.walled or not Round.suits(problem)):
-        unmoved = shapely.distance(domain.region, shapely.points(readings.places))
-        past_outer = shapely.distance(shapely.Polygon(domain.outer.polygon), shapely.points(readings.places))
+    if readings.placed_by == "point" and (problem.walled or problem.in_space or not Round.suits(problem)):
+        unmoved = domain.distance_outside(readings.places)
+        past_outer = np.maximum(-domain.depth_within(domain.roles[0], readings.places), 0)
         # A surface that is not round has no such bound as a ball has; this one is generous.
         advance = domain.radius * (gain - 1 if domain.solid else slack - 1)
         may_move = (gain > 1) | (readings.times * problem.gamma > 0)
@@ -53,14 +53,14 @@ def _beyond(problem: Problem, readings: SigmaReadings, slack: float, row: str) -
     try:
         first = Round.of(problem)
     except InputError:
-        if problem.dimension == 3:
-            raise
+        axes = "x, y and z" if problem.in_space else "x and y"
         raise InputError(
-            f"{row}: {readings.placed_by} needs a round, symmetric case; give the place by x and y"
+            f"{row}: {readings.placed_by} needs a round, symmetric case; give the place by {axes}"
         ) from None
-    size = gain * (first.outer**problem.dimension - first.inner**problem.dimension)
-    outer = size ** (1 / problem.dimension) if problem.solid else np.full(len(gain), first.outer)
-    inner = np.maximum(outer**problem.dimension - size, 0) ** (1 / problem.dimension) * (not problem.solid)
+    power = 2 if problem.coordinates is Coordinates.CYLINDRICAL else problem.dimension
+    size = gain * (first.outer**power - first.inner**power)
+    outer = size ** (1 / power) if problem.solid else np.full(len(gain), first.outer)
+    inner = np.maximum(outer**power - size, 0) ** (1 / power) * (not problem.solid)
     outer = outer * (1.0 if problem.solid else slack)
     if readings.placed_by == "depth":
         return readings.places - (outer - inner), "past the centre" if problem.solid else "past the far side of the rim"

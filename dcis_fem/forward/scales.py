@@ -4,11 +4,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from dcis_fem.model.forcing import EVEN_SAMPLES, places_on
+from dcis_fem.arrays import Array
+from dcis_fem.model.fields import Field
+from dcis_fem.model.forcing import EVEN_SAMPLES
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 
 _STEPS_FOR_A_PANEL = 200  # several times what a kink costs at the default tolerance
+_SURVEYED_TIMES = 33
 _SPREAD = 8  # of the step limits within a stretch: starting a new one costs about as much as this wastes
 
 
@@ -35,27 +38,36 @@ def diffusion_length(problem: Problem, uptake: Uptake) -> float:
 @lru_cache(maxsize=8)
 def data_length(problem: Problem) -> float:
     """The shortest length √(size/|second derivative|) in the initial σ and along the boundary data."""
-    domain, points = problem.geometry, problem.initial_points
+    domain, size = problem.geometry, problem.sigma_scale
     step = domain.thickness / 20
-    around = [
-        problem.sigma_initial(points + shift, 0.0) for shift in step * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
-    ]
-    second = np.abs(np.array([around[0] + around[1], around[2] + around[3]]) - 2 * problem.sigma_initial(points, 0.0))
-    bends = [second[np.isfinite(second)].max(initial=0.0) / step**2 / problem.sigma_scale, np.finfo(float).tiny]
-    for condition, samples in enumerate(problem.boundary_samples):
-        curves, size = domain.curves_under(condition), np.abs(samples).max()
-        ends = np.cumsum([len(places) for places in places_on(curves)])
-        for curve, own in zip(curves, np.split(samples, ends[:-1], axis=1), strict=True) if size else ():
-            spacing = curve.length / own.shape[1]
-            bends.append(np.abs(np.diff(own, 2, axis=1)).max() / spacing**2 / size)
+    bends = [_largest_bend(problem.sigma_initial, problem.initial_points, 0.0, step) / size, np.finfo(float).tiny]
+    for index, (condition, samples) in enumerate(zip(problem.conditions, problem.boundary_samples, strict=True)):
+        if not (size := np.abs(samples).max()):
+            continue
+        places = domain.places_under(index)
+        if problem.in_space:
+            times = np.linspace(0, problem.end_time, _SURVEYED_TIMES)[:, None]
+            bends.append(_largest_bend(condition.data, np.vstack(places), times, step) / size)
+            continue
+        # Along a curve the places are in order, and evenly spaced.
+        by_curve = np.split(samples, np.cumsum([len(own) for own in places])[:-1], axis=1)
+        for role, own in zip(domain.roles_under(index), by_curve, strict=True):
+            bends.append(np.abs(np.diff(own, 2, axis=1)).max() / (domain.girth(role) / own.shape[1]) ** 2 / size)
     return float(max(bends) ** -0.5)
+
+
+def _largest_bend(field: Field, points: Array, time: float | Array, step: float) -> float:
+    """The largest second derivative along any axis, by differences."""
+    shifts = step * np.eye(points.shape[1])
+    second = np.abs([field(points + one, time) + field(points - one, time) - 2 * field(points, time) for one in shifts])
+    return float(second[np.isfinite(second)].max(initial=0.0) / step**2)
 
 
 def starts_with_jump(problem: Problem) -> list[bool]:
     """For each condition, whether the boundary data pull σ away from its initial value at once."""
-    jumps = []
+    domain, jumps = problem.geometry, []
     for index, condition in enumerate(problem.conditions):
-        points = np.vstack([curve.polygon[::16] for curve in problem.geometry.curves_under(index)])
+        points = np.vstack([domain.samples(role)[::16] for role in domain.roles_under(index)])
         difference = condition.data(points, 0.0)
         if condition.kind == "flux":
             difference = difference * problem.geometry.thickness / problem.diffusivity

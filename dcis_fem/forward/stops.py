@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from dcis_fem.arrays import Array
-from dcis_fem.geometry.boundary import Role
+from dcis_fem.geometry.domain import place_text, probe_text
+from dcis_fem.geometry.roles import Role
 
 CONTACT = 0.01
 """Curves count as touching, and a duct's last lumen as closed, at this fraction of the outer radius."""
@@ -25,7 +26,7 @@ def stopped(status: str, time: float, cause: str) -> Stop:
 
 
 def probe_reached(probe: Array, time: float, by_surface: bool) -> Stop:
-    at = f"[{probe[0]:g}, {probe[1]:g}]"
+    at = probe_text(probe)
     if by_surface:
         return stopped("probe_reached", time, f"the tumour shrank past the probe at {at}. Move it towards the centre")
     return stopped("probe_reached", time, f"the lumen reached the probe at {at}. Move the probe further from it")
@@ -33,6 +34,12 @@ def probe_reached(probe: Array, time: float, by_surface: bool) -> Stop:
 
 def closed(time: float, lumens: int = 1) -> Stop:
     return Stop("lumen_closed", f"The {'last ' * (lumens > 1)}lumen closed at t = {time:.6g}.", time)
+
+
+def collapsed(lumen: Role, lumens: int, time: float, place: Array) -> Stop:
+    """In 3D, a lumen has all but closed while other free boundaries remain."""
+    message = f"{lumen.name(lumens).capitalize()} closed at t = {time:.6g}, near {place_text(place)}."
+    return Stop("lumen_collapsed", f"{message} In 3D a run does not go on from there.", time, tuple(place.tolist()))
 
 
 def met(one: Role, other: Role, lumens: int, time: float, place: Array | None = None) -> Stop:
@@ -56,6 +63,4 @@ def met(one: Role, other: Role, lumens: int, time: float, place: Array | None = 
         status, what = "lumens_met", f"Lumens {outer.number} and {inner.number} met"
     if place is None:
         return Stop(status, f"{what} at t = {time:.6g}.", time)
-    return Stop(
-        status, f"{what} at t = {time:.6g}, near ({place[0]:.4g}, {place[1]:.4g}).", time, tuple(place.tolist())
-    )
+    return Stop(status, f"{what} at t = {time:.6g}, near {place_text(place)}.", time, tuple(place.tolist()))

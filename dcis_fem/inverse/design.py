@@ -44,7 +44,7 @@ class ProbeScore:
     point: tuple[float, float]
     band: float
     interval: tuple[float, float]
-    points: tuple[tuple[float, float], ...] = ()
+    points: tuple[tuple[float, ...], ...] = ()
     signal: str | None = None
     parameters: dict[str, float] = field(default_factory=dict, compare=False)
 
@@ -111,5 +111,5 @@ class Planner:
             axis.parameter.name: float(axis.value(half) - axis.value(-half)) / 2
             for axis, half in zip(self._unknowns.axes, halves, strict=False)
         }
-        places = tuple((x, y) for x, y in points.tolist())
+        places = tuple(map(tuple, points.tolist()))
         return ProbeScore(places[0], band, seen, places, parameters=widths)

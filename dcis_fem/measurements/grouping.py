@@ -70,7 +70,7 @@ def _group(case: Case, settings: dict[str, float], parts: list[tuple[DataTable, 
     for table, entries, offset in parts:
         for index, name in enumerate(table.quantities):
             if len(own := entries[table.entries[0][entries] == index]):
-                readings.append(_readings(table, name, table.entries[1][own]))
+                readings.append(_readings(table, name, table.entries[1][own], case.problem.is_section))
                 slots.append(offset + own)
     table, entries, _ = parts[0]
     with about(f"{table.source}, line {table.lines[table.entries[1][entries]].min()}"):
@@ -88,9 +88,11 @@ def _group(case: Case, settings: dict[str, float], parts: list[tuple[DataTable, 
     return Group(case.changed(for_the_rows), tuple(readings), np.concatenate(slots))
 
 
-def _readings(table: DataTable, quantity: str, rows: Indices) -> Readings:
+def _readings(table: DataTable, quantity: str, rows: Indices, in_section: bool) -> Readings:
     times = table.coordinates["t"][rows]
     if quantity != "sigma":
         return MeasureReadings(times, quantity)
     placed_by, places = table.places
+    if in_section and placed_by == "point":
+        placed_by, places = "r", np.linalg.norm(places, axis=1)
     return SigmaReadings(times, places[rows], placed_by)

@@ -17,7 +17,7 @@ class Snapshot(Protocol):
         ...
 
     def sigma_at(self, points: Array) -> tuple[Array, Array]:
-        """σ at points of the plane, and 1 for each that is outside the tumour. There σ is that of a place nearby."""
+        """σ at some points, and 1 for each that is outside the tumour. There σ is that of a place nearby."""
         ...
 
     def on_a_ray(self, distances: Array, inwards: bool) -> Array:

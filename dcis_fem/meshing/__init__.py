@@ -1,4 +1,4 @@
-"""Curves → gmsh → curved cells → DOLFINx mesh. Nothing here knows the equations."""
+"""Curves or surfaces → gmsh → curved cells → DOLFINx mesh. Nothing here knows the equations."""
 
 from dcis_fem.petsc import start_petsc
 

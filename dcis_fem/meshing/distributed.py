@@ -7,18 +7,17 @@ import dolfinx
 import numpy as np
 import ufl
 from mpi4py.MPI import Intracomm
+from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array, Indices
-from dcis_fem.geometry.boundary import Role
+from dcis_fem.geometry.roles import Role
 from dcis_fem.meshing.curved import CurvedMesh
-from dcis_fem.meshing.element import VARIANT
-
-_SIMPLEX = {2: basix.CellType.triangle, 3: basix.CellType.tetrahedron}
+from dcis_fem.meshing.element import CELL_TYPES, VARIANT
 
 
 def lagrange(degree: int, dimension: int, vector: bool = False) -> Any:
     shape = (dimension,) if vector else None
-    return basix.ufl.element("Lagrange", _SIMPLEX[dimension], degree, lagrange_variant=VARIANT, shape=shape)
+    return basix.ufl.element("Lagrange", CELL_TYPES[dimension], degree, lagrange_variant=VARIANT, shape=shape)
 
 
 class DistributedMesh:
@@ -65,12 +64,27 @@ class DistributedMesh:
         """The local rows on some boundaries."""
         return self._among(self.whole.nodes_on(roles))[0]
 
-    def facets_on(self, roles: list[Role]) -> Indices:
-        """The (cell, side) pairs of some boundaries, flattened as DOLFINx wants them."""
-        wanted, dimension = np.sort(self.whole.facets_on(roles)), self.whole.dimension
-        sides = np.sort(self.nodes[self.cells[:, basix.topology(_SIMPLEX[dimension])[dimension - 1]]])
+    def sides_of(self, facets: Indices) -> Indices:
+        """The (cell, side) pairs of some facets of the whole mesh, flattened as DOLFINx wants them."""
+        dimension = self.whole.dimension
+        sides = np.sort(self.nodes[self.cells[:, self.whole.element.parts[dimension - 1]]])
         digits = np.int64(self.whole.cells[:, : dimension + 1].max() + 1) ** np.arange(dimension)
-        return np.argwhere(np.isin(sides @ digits, wanted @ digits)).astype(np.int32).ravel()
+        return np.argwhere(np.isin(sides @ digits, np.sort(facets) @ digits)).astype(np.int32).ravel()
+
+    def from_vertices(self) -> tuple[Indices, Array]:
+        """For each owned row, the local rows of its cell's vertices, and their weights in a linear field there."""
+        element, where = self.whole.element, np.empty(self.size, dtype=int)
+        where[self.cells.ravel()] = np.arange(self.cells.size)
+        cell, node = np.divmod(where[: self.owned], len(element.nodes))
+        return self.cells[cell, : element.dimension + 1], element.barycentric[node].round(12)
+
+    def numbered(self, chosen: NDArray[np.bool_], first: int) -> Indices:
+        """For each local row, a number that counts its owner's `chosen` rows from that rank's `first`; or −1."""
+        return self.with_ghosts(np.where(chosen, first - 1.0 + np.cumsum(chosen), -1.0)).astype(int)
+
+    def before_me(self, count: int) -> int:
+        """The sum of a count over the lower ranks."""
+        return sum(self.comm.allgather(count)[: self.comm.rank])
 
     def move_to(self, points: Array) -> None:
         self.mesh.geometry.x[self._geometry_rows, : self.whole.dimension] = points

@@ -1,6 +1,8 @@
-"""The reference triangle of one degree, for work on curved cells in NumPy."""
+"""The reference triangle or tetrahedron of one degree, for work on curved cells in NumPy."""
 
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, cached_property
+from itertools import permutations, product
 
 import basix
 import numpy as np
@@ -8,53 +10,98 @@ import numpy as np
 from dcis_fem.arrays import Array, Indices
 
 VARIANT = basix.LagrangeVariant.gll_warped
-EDGES = ((1, 2), (0, 2), (0, 1))
-"""The vertices of each edge, in Basix's order."""
+CELL_TYPES = {2: basix.CellType.triangle, 3: basix.CellType.tetrahedron}
+
+type Jacobian = Sequence[Array]
+"""For each coordinate, its reference gradient, shaped (dimension, cells, points)."""
 
 
-class Triangle:
-    """Lagrange shape functions, with tables at their own nodes and at quadrature points."""
+class Simplex:
+    """Lagrange shape functions, with tables at their own nodes and at quadrature points.
 
-    def __init__(self, degree: int) -> None:
-        self.degree = degree
-        self._element = basix.create_element(basix.ElementFamily.P, basix.CellType.triangle, degree, VARIANT)
+    Attributes:
+        parts: For each dimension, the vertices of each edge, face or other part, in Basix's order.
+        nodes_within: The same for the nodes inside each part.
+        nodes_on: The same for all its nodes.
+    """
+
+    def __init__(self, dimension: int, degree: int) -> None:
+        self.dimension, self.degree, cell = dimension, degree, CELL_TYPES[dimension]
+        self._element = basix.create_element(basix.ElementFamily.P, cell, degree, VARIANT)
+        self.parts: list[list[list[int]]] = basix.topology(cell)
+        self.nodes_within: list[list[list[int]]] = self._element.entity_dofs
+        self.nodes_on: list[list[list[int]]] = self._element.entity_closure_dofs
         self.nodes: Array = self._element.points
+        self.barycentric = np.column_stack([1 - self.nodes.sum(axis=1), self.nodes])
         self.slopes_at_nodes = self.tabulate(self.nodes)[1:]
-        points, self.weights = basix.make_quadrature(basix.CellType.triangle, 3 * degree)
+        # The rule is exact for a field on a curved triangle. That for a tetrahedron would need 5 times the points.
+        points, self.weights = basix.make_quadrature(cell, 3 * degree if dimension == 2 else 2 * degree)
         self.at_quadrature = self.tabulate(points)
-        self._along_edge = [0, *self._element.entity_dofs[1][2], 1]
-        self.edge_nodes = self.nodes[self._along_edge, 0]
+        self.along_edges = np.array(
+            [[first, *within, last] for (first, last), within in zip(self.parts[1], self.nodes_within[1], strict=True)]
+        )
+        self.edge_nodes = self.nodes[self.along_edges[-1], 0]
 
     def tabulate(self, points: Array) -> Array:
-        """Values and the two first derivatives, shaped (3, points, nodes)."""
+        """Values and first derivatives, shaped (1 + dimension, points, nodes)."""
         return self._element.tabulate(1, np.ascontiguousarray(points))[..., 0]
 
     def on_edge(self, positions: Array) -> Array:
         """Values and slopes of the shape functions of one edge, at positions in [0, 1] along it."""
-        return self.tabulate(np.column_stack([positions, np.zeros_like(positions)]))[:2][..., self._along_edge]
+        return self.tabulate(positions[:, None] * np.eye(self.dimension)[0])[:2][..., self.along_edges[-1]]
 
+    @cached_property
     def pieces(self) -> Indices:
-        """The degree² straight triangles that join the nodes."""
-        even = basix.create_element(
-            basix.ElementFamily.P, basix.CellType.triangle, self.degree, basix.LagrangeVariant.equispaced
-        )
-        at = {(i, j): node for node, (i, j) in enumerate(np.rint(even.points * self.degree).astype(int).tolist())}
-        upright = [(at[i, j], at[i + 1, j], at[i, j + 1]) for i, j in at if i + j < self.degree]
-        hanging = [(at[i + 1, j], at[i + 1, j + 1], at[i, j + 1]) for i, j in at if i + j < self.degree - 1]
-        return np.array(upright + hanging)
+        """The straight simplices that join the nodes, each with the cell's own orientation."""
+        variant = basix.LagrangeVariant.equispaced
+        even = basix.create_element(basix.ElementFamily.P, CELL_TYPES[self.dimension], self.degree, variant).points
+        corners, pieces = lattice(self.dimension, self.degree)
+        return np.abs(corners[:, None] - even).sum(axis=-1).argmin(axis=1)[pieces]
+
+    def sizes(self, cell_points: Array) -> Array:
+        """The area or volume that belongs to each quadrature point, shaped (cells, points)."""
+        return np.abs(determinant(jacobian(self.at_quadrature[1:], cell_points))) * self.weights
 
 
 @cache
-def triangle(degree: int) -> Triangle:
-    return Triangle(degree)
+def simplex(dimension: int, degree: int) -> Simplex:
+    return Simplex(dimension, degree)
+
+
+@cache
+def lattice(dimension: int, divisions: int) -> tuple[Array, Indices]:
+    """Evenly spaced points of the reference cell, and Freudenthal's equal simplices between them."""
+    # In the sums of the coordinates, the cell is x₁ ≤ x₂ ≤ …, and a piece is a path that takes one step along each.
+    sums = [place for place in product(range(divisions + 1), repeat=dimension) if list(place) == sorted(place)]
+    number = {place: index for index, place in enumerate(sums)}
+    paths = [np.cumsum([[0] * dimension, *steps], axis=0) for steps in permutations(np.eye(dimension, dtype=int))]
+    found = [[number.get(tuple(corner), -1) for corner in (start + path).tolist()] for start in sums for path in paths]
+    pieces = np.array([piece for piece in found if -1 not in piece])
+    points = np.diff(sums, axis=1, prepend=0) / divisions
+    turned = np.linalg.det(points[pieces[:, 1:]] - points[pieces[:, :1]]) < 0
+    pieces[turned, :2] = pieces[turned, 1::-1]
+    return points, pieces
 
 
 def gradients(slopes: Array, nodal: Array) -> Array:
-    """Reference gradients of values shaped (cells, nodes), as (2, cells, points)."""
+    """Reference gradients of values shaped (cells, nodes), as (dimension, cells, points)."""
     return nodal @ slopes.transpose(0, 2, 1)
 
 
-def jacobians(slopes: Array, cell_points: Array) -> tuple[Array, Array, Array]:
-    """The reference gradients of x and of y, and the determinant, for points shaped (cells, nodes, 2)."""
-    dx, dy = gradients(slopes, cell_points[..., 0]), gradients(slopes, cell_points[..., 1])
-    return dx, dy, dx[0] * dy[1] - dx[1] * dy[0]
+def jacobian(slopes: Array, cell_points: Array) -> Jacobian:
+    """Of the map to cells whose points are shaped (cells, nodes, dimension)."""
+    return [gradients(slopes, np.ascontiguousarray(coordinate)) for coordinate in np.moveaxis(cell_points, -1, 0)]
+
+
+def determinant(rows: Sequence[Array]) -> Array:
+    """Of many 2 × 2 or 3 × 3 matrices, whose entries are rows[i][j]."""
+    if len(rows) == 2:
+        return rows[0][0] * rows[1][1] - rows[0][1] * rows[1][0]
+    a, b, c = rows
+    return a[0] * (b[1] * c[2] - b[2] * c[1]) + a[1] * (b[2] * c[0] - b[0] * c[2]) + a[2] * (b[0] * c[1] - b[1] * c[0])
+
+
+def components(vector: Array, basis: Sequence[Array]) -> Array:
+    """The weights with which a basis adds up to a vector, by Cramer's rule. Coordinates are on the first axis."""
+    replaced = [determinant([*basis[:index], vector, *basis[index + 1 :]]) for index in range(len(basis))]
+    return np.stack(replaced, axis=-1) / determinant(basis)[..., None]

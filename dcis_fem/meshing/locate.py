@@ -1,15 +1,16 @@
 """Finding points in curved cells."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array, Indices
-from dcis_fem.geometry.curve import cross, norm
-from dcis_fem.meshing.element import Triangle
+from dcis_fem.meshing.element import Simplex, components
 
-_CANDIDATES, _MORE = 10, 200  # the nearest cells by their centres; a long cell among small ones may not be so near
+_CANDIDATES = {2: 10, 3: 24}  # the nearest cells by their centres, by dimension
+_MORE = 200  # a long cell among small ones may not be so near
 _LOST = 0.05  # a target this far outside the first candidates is looked for among more
 _TRIED = 6  # of the candidates, by Newton's method
 _NEWTON_STEPS = 12
@@ -18,7 +19,7 @@ _ON_AN_EDGE = 1e-9
 _REACH = -0.5, 1.5  # of reference coordinates: further out, a cell's polynomial means nothing
 
 
-def pull_back(element: Triangle, cell_points: Array, targets: Array, start: Array) -> tuple[Array, Array]:
+def pull_back(element: Simplex, cell_points: Array, targets: Array, start: Array) -> tuple[Array, Array]:
     """Reference coordinates of each target in its own cell, by Newton's method; and how far outside it lies.
 
     The second result is negative inside the cell, and infinite where Newton's method failed.
@@ -26,9 +27,10 @@ def pull_back(element: Triangle, cell_points: Array, targets: Array, start: Arra
     relative = cell_points - targets[:, None]
     reference, last_step, active = start.copy(), np.zeros(len(start)), np.arange(len(start))
     for _ in range(_NEWTON_STEPS):
-        miss, along, across = (element.tabulate(reference[active]).swapaxes(0, 1) @ relative[active]).swapaxes(0, 1)
-        step = _coordinates(miss, along, across)
-        reference[active], last_step[active] = np.clip(reference[active] - step, *_REACH), norm(step)
+        miss, *tangents = (element.tabulate(reference[active]).swapaxes(0, 1) @ relative[active]).swapaxes(0, 1)
+        step = _coordinates(miss, tangents)
+        reference[active] = np.clip(reference[active] - step, *_REACH)
+        last_step[active] = np.linalg.norm(step, axis=1)
         if not len(active := active[last_step[active] >= _FOUND]):
             break
     return reference, np.where(last_step < 10 * _FOUND, _outside(reference), np.inf)
@@ -42,24 +44,24 @@ class Located(NamedTuple):
     outside: Array
 
 
-def locate(element: Triangle, cell_points: Array, targets: Array, slack: float = _ON_AN_EDGE) -> Located:
+def locate(element: Simplex, cell_points: Array, targets: Array, slack: float = _ON_AN_EDGE) -> Located:
     """A cell that each target is within `slack` of, or else the one that it is least outside."""
-    found = _among_nearest(element, cell_points, targets, slack, _CANDIDATES)
+    found = _among_nearest(element, cell_points, targets, slack, _CANDIDATES[element.dimension])
     if len(lost := np.flatnonzero(found.outside > _LOST)):
         for whole, part in zip(found, _among_nearest(element, cell_points, targets[lost], slack, _MORE), strict=True):
             whole[lost] = part
     return found
 
 
-def _among_nearest(element: Triangle, cell_points: Array, targets: Array, slack: float, count: int) -> Located:
+def _among_nearest(element: Simplex, cell_points: Array, targets: Array, slack: float, count: int) -> Located:
     cell = np.zeros(len(targets), dtype=int)
-    reference, outside = np.full((len(targets), 2), 1 / 3), np.full(len(targets), np.inf)
+    reference, outside = np.full(targets.shape, 1 / (element.dimension + 1)), np.full(len(targets), np.inf)
     if not len(cell_points):
         return Located(cell, reference, outside)
     near = KDTree(cell_points.mean(axis=1)).query(targets, k=np.arange(1, min(count, len(cell_points)) + 1))[1]
     # Cells are nearly straight, so their vertices alone tell which to try first, and where in it.
-    origin, along, across = (cell_points[:, vertex][near] for vertex in range(3))
-    guesses = _coordinates(targets[:, None] - origin, along - origin, across - origin)
+    origin, *others = (cell_points[:, vertex][near] for vertex in range(element.dimension + 1))
+    guesses = _coordinates(targets[:, None] - origin, [vertex - origin for vertex in others])
     for choice in np.argsort(_outside(guesses), axis=1).T[:_TRIED]:
         if not len(lost := np.flatnonzero(outside > slack)):
             break
@@ -71,7 +73,7 @@ def _among_nearest(element: Triangle, cell_points: Array, targets: Array, slack:
     return Located(cell, reference, outside)
 
 
-def locate_again(element: Triangle, cell_points: Array, targets: Array, before: Located, slack: float) -> Located:
+def locate_again(element: Simplex, cell_points: Array, targets: Array, before: Located, slack: float) -> Located:
     """As `locate`, for targets and cells that have moved only a little against each other."""
     reference, outside = pull_back(element, cell_points[before.cell], targets, before.reference)
     cell = before.cell.copy()
@@ -80,17 +82,17 @@ def locate_again(element: Triangle, cell_points: Array, targets: Array, before: 
     return Located(cell, reference, outside)
 
 
-def _coordinates(vector: Array, along: Array, across: Array) -> Array:
-    """Of a vector in a basis of two others."""
+def _coordinates(vector: Array, basis: list[Array]) -> Array:
+    """Of a vector in a basis of others."""
     with np.errstate(all="ignore"):
-        found = np.stack([cross(vector, across), cross(along, vector)], axis=-1) / cross(along, across)[..., None]
+        found = components(np.moveaxis(vector, -1, 0), [np.moveaxis(one, -1, 0) for one in basis])
     return np.nan_to_num(found, nan=1.0, posinf=1.0, neginf=1.0)
 
 
 def _outside(reference: Array) -> Array:
-    return np.maximum(-np.minimum(reference[..., 0], reference[..., 1]), reference[..., 0] + reference[..., 1] - 1)
+    return np.maximum(-reduce(np.minimum, axes := np.moveaxis(reference, -1, 0)), reduce(np.add, axes) - 1)
 
 
-def evaluate(element: Triangle, cell_values: Array, reference: Array) -> Array:
+def evaluate(element: Simplex, cell_values: Array, reference: Array) -> Array:
     """A field, or several, at one point in each of the given cells."""
     return (element.tabulate(reference)[0] * cell_values).sum(axis=-1)

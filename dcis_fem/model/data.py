@@ -58,13 +58,13 @@ class DataTable:
 
     @cached_property
     def places(self) -> tuple[str, Array]:
-        """How σ's places are given, as "point", "r" or "depth", and each row's. In 3D a point is given by its r."""
+        """How σ's places are given, as "point", "r" or "depth", and each row's."""
         given = self.coordinates
-        if "z" in given:
-            return "r", np.sqrt(given["x"] ** 2 + given["y"] ** 2 + given["z"] ** 2)
         if by_distance := given.keys() & {"r", "depth"}:
             return min(by_distance), given[min(by_distance)]
-        return "point", np.column_stack([given["x"], given["y"]]) if "x" in given else np.zeros((len(self.lines), 2))
+        return "point", np.column_stack([given[name] for name in "xyz" if name in given]) if "x" in given else np.zeros(
+            (len(self.lines), 2)
+        )
 
     @cached_property
     def abscissa(self) -> str:

@@ -7,30 +7,31 @@ from typing import Literal
 import numpy as np
 
 from dcis_fem.arrays import Array
+from dcis_fem.model.coordinates import Coordinates
 from dcis_fem.model.formula import Formula
 
 type Field = Callable[[Array, float | Array], Array]
-"""Points, shaped (n, 2), and a time → n values. With a column of m times, the values are shaped (m, n)."""
-
-SPACE = ("x", "y", "r", "theta")
-SPACE_TIME = (*SPACE, "t")
+"""Points, shaped (n, dimension), and a time → n values. With a column of m times, the values are shaped (m, n)."""
 
 
 @dataclass(frozen=True)
 class FormulaField:
-    """A formula in x, y, r, theta and t, with r and theta measured about the origin."""
+    """A formula in the coordinates and t."""
 
     formula: Formula
+    coordinates: Coordinates = Coordinates.POLAR
 
     @classmethod
-    def parse(cls, text: str | float, variables: tuple[str, ...] = SPACE_TIME) -> "FormulaField":
-        return cls(Formula.parse(text, variables))
+    def parse(
+        cls, text: str | float, coordinates: Coordinates = Coordinates.POLAR, timed: bool = True
+    ) -> "FormulaField":
+        return cls(Formula.parse(text, (*coordinates.names, *["t"] * timed)), coordinates)
 
     def __call__(self, points: Array, time: float | Array) -> Array:
-        x, y = points.T
-        if self.formula.names.isdisjoint(("r", "theta")):
-            return self.formula(x=x, y=y, t=time)
-        return self.formula(x=x, y=y, r=np.hypot(x, y), theta=np.arctan2(y, x), t=time)
+        values = self.coordinates.cartesian(points)
+        if not self.formula.names.isdisjoint(("r", "theta", "phi")):
+            values |= self.coordinates.curvilinear(points)
+        return self.formula(**values, t=time)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,23 +4,21 @@ A solver's error estimate sees the data only at the ends of its steps. So the ru
 are close to a polynomial, and a step may span only a part of any panel that it touches.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
 from dcis_fem.arrays import Array, Indices
-from dcis_fem.geometry.curve import Curve
-from dcis_fem.model.fields import SPACE, Field, FormulaField, TableField
+from dcis_fem.model.fields import Field, FormulaField, TableField
 
 EVEN_SAMPLES = 513
 """Times at which the data are kept for the problem's scales, beside those of their extremes."""
 SCAN = 40_000
 """Intervals at which a formula is scanned: four across the narrowest feature that is sure to be seen."""
 
-_PLACES, _SCANNED_PLACES = 256, 32  # along the boundaries that share a condition
-_FEWEST_PLACES = 16  # along each of them
+_SCANNED_PLACES = 32  # on the boundaries that share a condition
 _DEGREE = 5  # of the polynomial on a panel: one more than any time stepping here follows exactly
 _FLAT = 1e-4  # of the data's range: a departure from that polynomial below the solvers' own error
 _STEPS_ON_A_PANEL = 2
@@ -28,12 +26,6 @@ _HALVINGS = 36  # panels this short are 1e-11 of the run, near the shortest poss
 _APPROACH = 0.5  # a step covers at most this share of the way to a shorter panel, so that steps shrink gradually
 _MARKED = 0.05  # of the data's size: a change that starts a layer in σ, which the mesh must resolve
 _MOST_PARTS, _MOST_ZEROS = 200, 500  # of a formula, that are searched for narrow features
-
-
-def places_on(curves: list[Curve]) -> list[Array]:
-    """On each of the curves that share a condition, the points at which its data are surveyed."""
-    count = max(_PLACES // len(curves), _FEWEST_PLACES)
-    return [curve.polygon[:: len(curve.polygon) // count] for curve in curves]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +73,7 @@ class Forcing:
         elif not isinstance(self.data, FormulaField):
             times = np.linspace(0, self.end_time, self.scan + 1)
         else:
-            places = places[:1] if self.data.formula.names.isdisjoint(SPACE) else places
+            places = places[:1] if self.data.formula.names <= {"t"} else places
             times = _with_narrow_features(self.data, places[:1], np.linspace(0, self.end_time, self.scan + 1))
         # A feature at any one place shows in the mean or in an irregular mix of the places, and those are cheaper.
         irregular = np.sin(1 + np.arange(len(places)) ** 2) / np.sqrt(len(places))
@@ -157,7 +149,7 @@ def _with_narrow_features(data: FormulaField, place: Array, times: Array) -> Arr
     """
     found = [np.empty(0)]
     for part in islice(data.formula.parts_in("t"), _MOST_PARTS):
-        values = FormulaField(part)(place, times[:, None])[:, 0]
+        values = replace(data, formula=part)(place, times[:, None])[:, 0]
         crossed = np.flatnonzero((np.diff(values > 0) != 0) & np.isfinite(values[:-1]) & np.isfinite(values[1:]))
         share = values[crossed] / (values[crossed] - values[crossed + 1])
         found.append(times[crossed] + share * times[1])

@@ -7,14 +7,19 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
+from dcis_fem.model.coordinates import Coordinates
 from dcis_fem.model.fields import Condition, Field, Sources
 from dcis_fem.model.formula import Formula
 from dcis_fem.model.laws import Law
+from dcis_fem.model.problem import Problem
+
+_CHECKED_TIMES = 0.0, 0.37
+_NO_SLOPE = 1e-6  # of the largest slope
 
 
 @dataclass(frozen=True)
 class Manufactured:
-    """σ and ϖ in place and time, and the interface r = radius(theta, t), inside a round wall.
+    """σ and ϖ in place and time, and the interface r = radius, inside a round wall.
 
     With σ alone, only the nutrient equation is forced, and the interface follows its own equation.
     """
@@ -23,32 +28,14 @@ class Manufactured:
     pressure: Formula | None = None
     radius: Formula | None = None
 
-    def derive(
-        self, law: Law, wall: Array, *, mu: float, sigma_star: float, gamma: float, diffusivity: float
-    ) -> tuple[Field, Condition, Sources]:
-        """The exact σ, the flux that it has through the wall, and the sources."""
-        import sympy
-
-        r = sympy.Symbol("r", positive=True)
-        theta, t = sympy.symbols("theta t", real=True)
-
-        def expression(formula: Formula) -> Any:
-            return formula.symbolic(r=r, theta=theta, t=t, x=r * sympy.cos(theta), y=r * sympy.sin(theta))
-
-        def field(expression: Any) -> Field:
-            if expression.has(sympy.DiracDelta, sympy.Derivative):
-                raise InputError("a manufactured solution must be twice differentiable; remove abs, min and max")
-            function = sympy.lambdify((r, theta, t), expression, "numpy", cse=True)
-            return lambda points, time: (
-                function(np.hypot(*points.T), np.arctan2(points[:, 1], points[:, 0]), time) + np.zeros(len(points))
-            )
-
-        def laplacian(u: Any) -> Any:
-            return u.diff(r, 2) + u.diff(r) / r + u.diff(theta, 2) / r**2
-
-        sigma = expression(self.sigma)
-        exact, imbalance = field(sigma), field(sigma.diff(t) - diffusivity * laplacian(sigma))
+    def derive(self, law: Law, problem: Problem) -> tuple[Field, Condition, Sources]:
+        """The exact σ, the flux that it has through the wall, and the sources; for a problem's coefficients."""
+        calculus = _Calculus(problem.coordinates)
+        field, r, t = calculus.field, calculus.symbols["r"], calculus.symbols["t"]
+        sigma, diffusivity = calculus.expression(self.sigma), problem.diffusivity
+        exact, imbalance = field(sigma), field(sigma.diff(t) - diffusivity * calculus.laplacian(sigma))
         wall_flux = Condition("flux", field(diffusivity * sigma.diff(r)))
+        _check_mirrored(calculus, problem, "sigma", sigma)
 
         def nutrient(points: Array, time: float | Array) -> Array:
             return imbalance(points, time) + law(exact(points, time))
@@ -56,20 +43,80 @@ class Manufactured:
         if self.pressure is None or self.radius is None:
             return exact, wall_flux, Sources(nutrient)
 
-        pressure, radius = expression(self.pressure), expression(self.radius)
-        for time in (0.0, 0.37):
-            through, inside = (np.abs(field(pressure.diff(r))(wall * shrink, time)).max() for shrink in (1, 0.9))
-            if through > 1e-6 * inside:
-                raise InputError("the pressure has a slope at the wall; choose one with d(pressure)/dr = 0 there")
-        slope = radius.diff(theta)
-        stretch = sympy.sqrt(radius**2 + slope**2)
-        curvature = -(radius**2 + 2 * slope**2 - radius * slope.diff(theta)) / stretch**3
-        speed = -radius * radius.diff(t) / stretch
-        normal_slope = (slope * pressure.diff(theta) / r - radius * pressure.diff(r)) / stretch
+        pressure, radius = calculus.expression(self.pressure), calculus.expression(self.radius)
+        domain = problem.geometry
+        if _has_slope(field(pressure.diff(r)), domain.places_under(domain.roles[0].condition)[0], domain.some_points):
+            raise InputError("the pressure has a slope at the wall; choose one with d(pressure)/dr = 0 there")
+        _check_mirrored(calculus, problem, "pressure", pressure)
+        # The interface is where radius − r is zero. That grows towards the lumen, as n points.
+        slopes = calculus.gradient(radius - r)
+        steepness = sum(slope**2 for slope in slopes) ** calculus.half
+        normal = [slope / steepness for slope in slopes]
+        curvature, speed = calculus.divergence(normal).subs(r, radius), (-radius.diff(t) / steepness).subs(r, radius)
+        along_normal = sum(
+            n.subs(r, radius) * slope for n, slope in zip(normal, calculus.gradient(pressure), strict=True)
+        )
         sources = Sources(
             nutrient,
-            pressure=field(-laplacian(pressure) - mu * (sigma - sigma_star)),
-            curvature=field(pressure - gamma * curvature),
-            velocity=field(speed + normal_slope),
+            pressure=field(-calculus.laplacian(pressure) - problem.mu * (sigma - problem.sigma_star)),
+            curvature=field(pressure - problem.gamma * curvature),
+            velocity=field(speed + along_normal),
         )
         return exact, wall_flux, sources
+
+
+class _Calculus:
+    """SymPy in orthogonal coordinates, each with the length that a unit of it has."""
+
+    def __init__(self, coordinates: Coordinates) -> None:
+        import sympy
+
+        self._sympy, self._coordinates, self.half = sympy, coordinates, sympy.Rational(1, 2)
+        r, (theta, phi, z, t) = sympy.Symbol("r", positive=True), sympy.symbols("theta phi z t", real=True)
+        spherical = coordinates is Coordinates.SPHERICAL
+        from_axis = r * sympy.sin(phi) if spherical else r
+        self.symbols = {"r": r, "theta": theta, "phi": phi, "z": r * sympy.cos(phi) if spherical else z, "t": t}
+        self.symbols |= {"x": from_axis * sympy.cos(theta), "y": from_axis * sympy.sin(theta)}
+        self._names = ("r", *coordinates.along_a_surface)
+        lengths = {"r": 1, "theta": from_axis, "phi": r, "z": 1}
+        self._axes = [(self.symbols[name], lengths[name]) for name in self._names]
+
+    def expression(self, formula: Formula) -> Any:
+        return formula.symbolic(**self.symbols)
+
+    def gradient(self, u: Any) -> list[Any]:
+        return [u.diff(axis) / length for axis, length in self._axes]
+
+    def divergence(self, vector: list[Any]) -> Any:
+        volume = self._sympy.prod(length for _, length in self._axes)
+        pairs = zip(vector, self._axes, strict=True)
+        return sum((volume * part / length).diff(axis) for part, (axis, length) in pairs) / volume
+
+    def laplacian(self, u: Any) -> Any:
+        return self.divergence(self.gradient(u))
+
+    def field(self, expression: Any) -> Field:
+        if expression.has(self._sympy.DiracDelta, self._sympy.Derivative):
+            raise InputError("a manufactured solution must be twice differentiable; remove abs, min and max")
+        function = self._sympy.lambdify(
+            [self.symbols[name] for name in (*self._names, "t")], expression, "numpy", cse=True
+        )
+
+        def at(points: Array, time: float | Array) -> Array:
+            place = self._coordinates.curvilinear(points)
+            return function(*(place[name] for name in self._names), time) + np.zeros(len(points))
+
+        return at
+
+
+def _has_slope(slope: Field, there: Array, anywhere: Array) -> bool:
+    pairs = ([np.abs(slope(points, time)).max() for points in (there, anywhere)] for time in _CHECKED_TIMES)
+    return any(here > _NO_SLOPE * largest for here, largest in pairs)
+
+
+def _check_mirrored(calculus: _Calculus, problem: Problem, name: str, u: Any) -> None:
+    if problem.coordinates is Coordinates.CYLINDRICAL:
+        inside = problem.geometry.some_points
+        on_ends = np.vstack([rim.flattened(inside) for rim in problem.space.outer.rims])
+        if _has_slope(calculus.field(u.diff(calculus.symbols["z"])), on_ends, inside):
+            raise InputError(f"{name} has a slope at a sealed end; choose one with d({name})/dz = 0 there")

@@ -7,14 +7,15 @@ from dcis_fem.model.problem import Problem
 
 UNIT_BALL = {2: pi, 3: 4 * pi / 3}
 """Its size, by dimension."""
+SIZE_NAMES = {2: "area", 3: "volume"}
 
 
 def measure_names(problem: Problem) -> list[str]:
     """The columns of measures.csv after t, in their order."""
     if problem.well_mixed:
         return []
-    size = "area" if problem.dimension == 2 else "volume"
-    empty = [f"lumen_{size}"] if problem.geometry.lumens else []
+    size = SIZE_NAMES[problem.dimension]
+    empty = [f"lumen_{size}"] if problem.geometry.lumen_count else []
     shape = ["radius", *empty, "perimeter"] if problem.solid else [*empty, "perimeter", "rim_mean", "rim_min"]
     levels = [f"{name}_{kind}" for name in problem.levels for kind in ("fraction", "radius")]
     return list(dict.fromkeys([f"tumour_{size}", *shape, "nutrient", "hypoxic_fraction", "lumens", *levels]))

@@ -8,9 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array
+from dcis_fem.geometry.curves.domain import PlaneDomain
 from dcis_fem.geometry.domain import Domain
+from dcis_fem.geometry.surfaces.domain import SpaceDomain
+from dcis_fem.model.coordinates import Coordinates
 from dcis_fem.model.fields import SEALED, Condition, Field, Sources
-from dcis_fem.model.forcing import SCAN, Forcing, places_on
+from dcis_fem.model.forcing import SCAN, Forcing
 from dcis_fem.model.formula import Formula
 from dcis_fem.model.growth import FormulaGrowth, Growth, LinearGrowth
 from dcis_fem.model.laws import Law, Uptake
@@ -28,8 +31,8 @@ class Problem:
 
     Attributes:
         domain: The tumour at the start. Without one, this is a sealed chamber: σ′ = −f(σ).
-        dimension: With 3, the tumour is the ball or the shell of which its curves are a section.
-        probes: In the plane. In three dimensions, a point stands for the sphere through it.
+        dimension: With 3 and a domain in the plane, the tumour is the ball or the shell of which that is a section.
+        probes: Points of the domain. In such a section, each stands for the sphere through it.
         growth_formula: G. Without one, G = μ(σ − σ*).
         steady: Whether ∂ₜσ is left out. `sigma_initial` is then not used.
         levels: Named values of σ. The part of the tumour below each is measured.
@@ -76,6 +79,35 @@ class Problem:
         return self.domain
 
     @property
+    def plane(self) -> PlaneDomain:
+        """The domain, for what needs curves."""
+        assert isinstance(self.domain, PlaneDomain)
+        return self.domain
+
+    @property
+    def space(self) -> SpaceDomain:
+        """The domain, for what needs surfaces."""
+        assert isinstance(self.domain, SpaceDomain)
+        return self.domain
+
+    @property
+    def in_space(self) -> bool:
+        """Whether points have three coordinates."""
+        return isinstance(self.domain, SpaceDomain)
+
+    @property
+    def is_section(self) -> bool:
+        """Whether the domain is a section through a ball or a shell."""
+        return self.dimension == 3 and not self.in_space
+
+    @property
+    def coordinates(self) -> Coordinates:
+        """Those in which its formulas are written."""
+        if self.in_space:
+            return Coordinates.CYLINDRICAL if self.geometry.axial else Coordinates.SPHERICAL
+        return Coordinates.RADIAL if self.is_section else Coordinates.POLAR
+
+    @property
     def is_the_papers(self) -> bool:
         """Whether this is a duct in the plane, with a transient nutrient and linear growth."""
         return self.walled and self.dimension == 2 and not (self.steady or self.growth_formula)
@@ -105,13 +137,13 @@ class Problem:
     def forcings(self) -> tuple[Forcing, ...]:
         """The data of the interface's and any wall's condition over the run."""
         return tuple(
-            Forcing(condition.data, np.vstack(places_on(self.geometry.curves_under(index))), self.end_time, self.scan)
+            Forcing(condition.data, np.vstack(self.geometry.places_under(index)), self.end_time, self.scan)
             for index, condition in enumerate(() if self.well_mixed else self.conditions)
         )
 
     @property
     def boundary_samples(self) -> tuple[Array, ...]:
-        """Those data on the first curves, their extremes included, each shaped (times, places)."""
+        """Those data on the first boundaries, their extremes included, each shaped (times, places)."""
         return tuple(forcing.samples for forcing in self.forcings)
 
     @property

@@ -4,7 +4,6 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-MAX_UNKNOWNS = 5_000_000
 MAX_STEPS = 1_000_000
 MAX_LEVELS = 50
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcis_fem.geometry.curve import Curve
 from dcis_fem.model.fields import Field, FormulaField, TableField
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.sensor import Sensor
@@ -19,7 +18,7 @@ SCALES_AT_ZERO = {
 
 SHARE = 0.02
 """The size of error that the verdict warns of, and far above the solvers' roughness."""
-_RIM_SHARE = 0.04  # the most that a curve is moved, as a share of the rim's thickness
+_RIM_SHARE = 0.04  # the most that a boundary is moved, as a share of the rim's thickness
 _COEFFICIENTS = ("model.diffusivity", "model.mu", "model.sigma_star", "model.gamma")
 _CONDITIONS = {"model.sigma_boundary": "interface_condition", "model.sigma_wall": "wall_condition"}
 
@@ -33,18 +32,18 @@ def inputs_of(problem: Problem, given_start: bool) -> dict[str, float]:
         return shares
     shares |= {key: SHARE for key in _COEFFICIENTS if getattr(problem, key.partition(".")[2])}
     shares |= {key: SHARE for key, data in zip(_CONDITIONS, problem.boundary_samples, strict=False) if data.any()}
-    # Every curve moves away from the tumour, so that none can cross another or pass a probe.
+    # Every boundary moves away from the tumour, so that none can cross another or pass a probe.
     domain = problem.geometry
     share = min(SHARE, _RIM_SHARE * domain.thickness / domain.radius)
-    if domain.lumens:
-        shares["geometry.lumen" if len(domain.lumens) == 1 else "geometry.lumens"] = -share
+    if domain.lumen_count:
+        shares["geometry.lumen" if domain.lumen_count == 1 else "geometry.lumens"] = -share
     if domain.solid:
         return shares | {"geometry.surface": share} | ({"probe.point": -share} if problem.probes.any() else {})
     return shares | {"geometry.wall": share} | ({} if problem.wall_probes.all() else {"probe.point": share / 2})
 
 
 def varied(problem: Problem, key: str, share: float) -> Problem:
-    """The problem with one input multiplied by 1 + share: for a curve its size, for a probe its distance."""
+    """The problem with one input multiplied by 1 + share: for a boundary its size, for a probe its distance."""
     factor = 1 + share
     if key in _COEFFICIENTS:
         name = key.partition(".")[2]
@@ -55,17 +54,13 @@ def varied(problem: Problem, key: str, share: float) -> Problem:
     if key == "model.sigma_initial":
         return replace(problem, sigma_initial=_scaled(problem.sigma_initial, factor))
     domain = problem.geometry
-    outer, lumens = domain.outer, domain.lumens
     if key == "probe.point":
-        probes = outer.centre + factor * (problem.probes - outer.centre)
+        probes = domain.centre + factor * (problem.probes - domain.centre)
         probes = np.where(problem.wall_probes[:, None], problem.probes, probes)
         for probe in probes:
             domain.check_probe(probe)
         return replace(problem, probes=probes)
-    if key in ("geometry.wall", "geometry.surface"):
-        domain = domain.with_curves([_grown(outer, factor), *lumens])
-    else:
-        domain = domain.with_curves([outer, *(_grown(lumen, factor) for lumen in lumens)])
+    domain = domain.grown(outer=factor) if key in ("geometry.wall", "geometry.surface") else domain.grown(lumens=factor)
     return replace(problem, domain=domain, probes=domain.pinned(problem.probes, problem.wall_probes))
 
 
@@ -76,14 +71,10 @@ def varied_sensor(sensor: Sensor, key: str, share: float, problem: Problem) -> S
     return replace(sensor, **{name: getattr(sensor, name) + share * (getattr(sensor, name) or if_zero[name])})
 
 
-def _grown(curve: Curve, factor: float) -> Curve:
-    return replace(curve, points=curve.centre + factor * (curve.points - curve.centre))
-
-
 def _scaled(field: Field, factor: float) -> Field:
     """A formula stays a formula and a table a table, so that their features are found as before."""
     if isinstance(field, TableField):
         return replace(field, values=factor * field.values)
     if isinstance(field, FormulaField):
-        return FormulaField(field.formula.times(factor))
+        return replace(field, formula=field.formula.times(factor))
     return lambda points, time: factor * field(points, time)

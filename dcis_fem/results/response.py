@@ -20,6 +20,7 @@ USABLE = (
     "lumens_met",
     "surface_reached",
     "surface_pinched",
+    "lumen_collapsed",
 )
 """Statuses of a run that ended where the model does."""
 REJECTED, UNSOLVED = "rejected", "unsolved"

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from dcis_fem.arrays import Array, Indices, Record
+from dcis_fem.geometry.surfaces.facets import compact
+from dcis_fem.geometry.surfaces.surface import Surface
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
 from dcis_fem.results.events import Event
@@ -20,8 +22,11 @@ class Frame:
     """The fields at one time, at the nodes of the moved mesh. `triangles` joins all nodes by straight edges.
 
     `interface` holds points along each free boundary in turn, `curve` the number of the one that each is on, and
-    `free_nodes` lists the nodes on them. Of a ball or a shell, the nodes are those of a section through its centre,
-    and `interface` holds points all over its moving surface.
+    `free_nodes` lists the nodes on them. From the radial solver, the nodes of a ball or a shell are those of a section
+    through its centre, and `interface` holds points all over its moving surface.
+
+    On a mesh in 3D, `tetrahedra` joins all nodes. `triangles` then covers the tumour's boundary, turned outwards, and
+    `sides` gives the number of the boundary that each is on, or −1 for a sealed end.
     """
 
     time: float
@@ -33,11 +38,18 @@ class Frame:
     velocity: Array
     interface: Array
     curve: Indices
+    sides: Indices = field(default_factory=lambda: np.empty(0, dtype=int))
+    tetrahedra: Indices = field(default_factory=lambda: np.empty((0, 4), dtype=int))
 
     @property
     def outlines(self) -> dict[int, Array]:
         """The points of `interface`, by their curve."""
         return {number: self.interface[self.curve == number] for number in np.unique(self.curve).tolist()}
+
+    def surface(self, number: int) -> Surface:
+        """In 3D, the smooth surface through the nodes of one boundary."""
+        outwards = self.triangles[self.sides == number]
+        return Surface(*compact(self.points, outwards[:, ::-1] if number else outwards))
 
     def record(self) -> Record:
         return {entry.name: np.asarray(getattr(self, entry.name)) for entry in fields(self)}

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from mpi4py.MPI import Intracomm
@@ -11,11 +12,11 @@ from dcis_fem.errors import RunError
 from dcis_fem.forward.bdf import backward_difference
 from dcis_fem.forward.fem.interface import InterfaceStep
 from dcis_fem.forward.fem.level import Level, combine, predict
+from dcis_fem.forward.fem.linear.methods import Method
 from dcis_fem.forward.fem.motion import MeshMotion
 from dcis_fem.forward.fem.nutrient import NutrientStep
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.distributed import DistributedMesh
-from dcis_fem.meshing.element import jacobians
 from dcis_fem.meshing.quality import cell_shapes
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
@@ -33,14 +34,20 @@ def structure(problem: Problem) -> tuple[str, ...]:
 class Discretisation:
     """The forms and systems of one reference mesh, built once, for any law and any problem of one `structure`."""
 
-    def __init__(self, whole: CurvedMesh, problem: Problem, comm: Intracomm) -> None:
+    def __init__(self, whole: CurvedMesh, problem: Problem, comm: Intracomm, tolerance: float) -> None:
+        """`tolerance` is the relative error that an iterative solve may leave."""
         self.whole = whole
         self.mesh = mesh = DistributedMesh(whole, comm)
-        self.motion = MeshMotion(mesh)
+        self.motion = MeshMotion(mesh, tolerance)
         self._interface, self._nutrient = (
-            InterfaceStep(mesh, problem.sources is not None),
-            NutrientStep(mesh, structure(problem)),
+            InterfaceStep(mesh, problem.sources is not None, tolerance),
+            NutrientStep(mesh, structure(problem), tolerance),
         )
+        self.systems = {
+            "interface": self._interface.system,
+            "nutrient": self._nutrient.system,
+            "motion": self.motion.system,
+        }
         self._first_shapes = cell_shapes(whole.element, mesh.reference[mesh.cells], mesh.orientation)
         self._checked: tuple[Array | None, float] = None, 1.0
 
@@ -69,7 +76,7 @@ class Discretisation:
         predicted = replace(predicted, rate=(predicted.rho - past.rho) / tau)
         pressure, rate = self._interface.solve(problem, uptake, tau, predicted)
         rho = past.rho + tau * rate
-        points = self.motion.points(rho)
+        points = self.motion.points(rho, predicted.points)
         if not self.shape_kept(points) > 0:
             raise InvertedCell("a cell turned inside out")
         sigma = self._nutrient.solve(
@@ -87,9 +94,23 @@ class Discretisation:
     def integral(self, points: Array, values: Array) -> float:
         """Of a field on the local nodes, over the whole mesh moved to `points`."""
         element, cells = self.whole.element, self.mesh.cells
-        weights = np.abs(jacobians(element.at_quadrature[1:], points[cells])[2]) * element.weights
+        weights = element.sizes(points[cells])
         return float(self.mesh.sum(np.array([(weights * (values[cells] @ element.at_quadrature[0].T)).sum()]))[0])
 
+    def effort(self) -> dict[str, Any]:
+        """If the systems are solved by iteration: the method, and each one's mean number of iterations on this mesh."""
+        if (method := self.systems["interface"].method) is Method.FACTORS:
+            return {}
+        means = {name: round(one.iterations / max(one.solves, 1), 1) for name, one in self.systems.items()}
+        return {"preconditioner": str(method), "iterations": means}
+
+    def forget_factors(self) -> None:
+        """Make what follows independent of earlier solves. The motion's matrix never changes."""
+        self._interface.system.forget_factors()
+        self._nutrient.system.forget_factors()
+
     def close(self) -> None:
-        for part in (self.motion, self._interface, self._nutrient):
-            part.close()
+        """Free the systems and the forms. The mesh and its integrals still serve."""
+        for system in self.systems.values():
+            system.close()
+        del self.motion, self._interface, self._nutrient

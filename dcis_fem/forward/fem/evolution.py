@@ -1,37 +1,36 @@
 """One run, step by step: it takes a step, goes through any events, renews the mesh, and stops."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from dcis_fem.arrays import Record, nest, nest_all, part, parts
-from dcis_fem.errors import InputError
-from dcis_fem.forward.fem.curves.clearance import Clearance
-from dcis_fem.forward.fem.curves.outline import Outline
-from dcis_fem.forward.fem.curves.surgery import Surgery, urgency
-from dcis_fem.forward.fem.curves.topology import Topology
-from dcis_fem.forward.fem.curves.wear import Wear
+from dcis_fem.errors import InputError, MeshingError
+from dcis_fem.forward.fem.dimensions import DIMENSIONS, outline_of
 from dcis_fem.forward.fem.discretisation import Discretisation
+from dcis_fem.forward.fem.front.outline import Outline
+from dcis_fem.forward.fem.front.topology import Surgery
 from dcis_fem.forward.fem.level import ON_NODES, Level
-from dcis_fem.forward.fem.linear import SolveError
+from dcis_fem.forward.fem.linear.system import SolveError
 from dcis_fem.forward.fem.probe import Probes
 from dcis_fem.forward.fem.remeshing import Remesher, State
 from dcis_fem.forward.fem.schedule import Renewal, Replay, Schedule
 from dcis_fem.forward.fem.step_control import StepControl
 from dcis_fem.forward.scales import step_allowance
 from dcis_fem.forward.stops import Stop, stopped
-from dcis_fem.geometry.boundary import Boundary
+from dcis_fem.geometry.domain import place_text
 from dcis_fem.meshing.curved import CurvedMesh
-from dcis_fem.meshing.triangulate import MeshingError
+from dcis_fem.meshing.stored import restore_mesh
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
 
 MAX_CHOSEN_STEPS, STEPS_FOR_AN_EVENT = 20_000, 1000
 MAX_REMESHES, REMESHES_FOR_AN_EVENT = 300, 100
-_ROOM_SHARE = 1 / 4  # of a curve's room, that one step may use up
+_ROOM_SHARE = 1 / 4  # of a boundary's room, that one step may use up
 _SLACK = 2.0  # on the limits of a step and of an event, for a run that follows another's schedule
 _WEAR_SLACK = 1.5  # the same for its meshes
 
@@ -47,8 +46,12 @@ class Evolution:
 
     def __init__(self, problem: Problem, numerics: Numerics, uptake: Uptake, remesher: Remesher) -> None:
         self.problem, self._numerics, self.uptake, self._remesher = problem, numerics, uptake, remesher
-        self._control, self.topology = StepControl(problem, numerics, uptake), Topology(problem, numerics)
-        self._clearance = Clearance(problem, self.topology.splits)
+        self._dimension = DIMENSIONS[problem.dimension]
+        self._control, self.topology = (
+            StepControl(problem, numerics, uptake),
+            self._dimension.topology(problem, numerics),
+        )
+        self._clearance = self._dimension.clearance(problem, self.topology.splits)
         self._most_steps = step_allowance(problem, MAX_CHOSEN_STEPS)
         self._replay: Replay | None = None
         self.schedule: Schedule | None = None
@@ -68,7 +71,7 @@ class Evolution:
         """Start on a mesh. With a `replay`, follow another run for as long as its meshes fit this one."""
         first, self._replay = self._remesher.discretise(mesh), replay
         self._adopt(State(first, [first.start(self.problem, self.uptake)]))
-        self._clearance.update(Outline(mesh, self.level))
+        self._clearance.update(outline_of(mesh, self.level))
         if replay:
             self._control.follow(replay.timetable)
         if self.schedule:
@@ -94,7 +97,7 @@ class Evolution:
         level = self._control.step(discretisation, history, self._reach(), clearance.size)
         if isinstance(level, Stop):
             return level
-        outline = Outline(discretisation.whole, level)
+        outline = outline_of(discretisation.whole, level)
         measured = clearance.update(outline)
         if stop := clearance.lost_probe(outline):
             return stop
@@ -111,17 +114,17 @@ class Evolution:
         return self._go_through(surgery, planned, note)
 
     def _reach(self) -> float:
-        """The longest step that the curves' room and the boundary data allow."""
+        """The longest step that the boundaries' room and the boundary data allow."""
         reach = self.problem.longest_step(self.level.time)
         # A new outline starts very fast, in modes that die within the step: the first step is not held to its room.
         if not self._starting:
-            speeds = self.discretisation.whole.chains.largest(np.abs(self.level.rate))
+            speeds = self.discretisation.whole.front.largest(np.abs(self.level.rate))
             if fastest := (speeds / self._clearance.room).max():
                 reach = min(reach, _ROOM_SHARE / fastest)
         return reach * (_SLACK if self._replay else 1.0)
 
     def _keep_time(self, outline: Outline) -> None:
-        how_urgent = partial(urgency, outline, self.topology.splits)
+        how_urgent = partial(self.topology.urgency, outline)
         if self._control.timetable:
             self._control.timetable.arrive(outline.time, how_urgent)
         if self.schedule:
@@ -150,7 +153,7 @@ class Evolution:
         self._control.restart(self.level.time - self.state.history[-2].time)
         self._renewed(outcome, [event.curve for event in surgery.events])
         self.topology.events += surgery.events
-        self._clearance.inherit(Outline(self.discretisation.whole, self.level), surgery.parents)
+        self._clearance.inherit(outline_of(self.discretisation.whole, self.level), surgery.parents)
         self._starting = True
         note()
         return None
@@ -165,10 +168,10 @@ class Evolution:
             return None
         self._leave_schedule()
         mesh, level = self.discretisation.whole, self.level
-        outline = Outline(mesh, level)
+        outline = outline_of(mesh, level)
         finest = outline.outer_radius(self.problem.geometry) * min(self._remesher.sizes.detail, 1)
         if (place := self._wear.cusp(level, finest)) is not None:
-            cause = f"the interface formed a cusp near ({place[0]:.4g}, {place[1]:.4g}). A larger gamma keeps it smooth"
+            cause = f"the interface formed a cusp near {place_text(place)}. A larger gamma keeps it smooth"
             return stopped("interface_singular", level.time, cause)
         if isinstance(
             outcome := self._on_new_mesh(outline.boundaries, partial(self._remesher.moved, self.state)), Stop
@@ -177,7 +180,7 @@ class Evolution:
         self._renewed(outcome, [])
         return None
 
-    def _on_new_mesh(self, free: list[Boundary], move: Callable[[CurvedMesh], State | None]) -> State | Stop:
+    def _on_new_mesh(self, free: Sequence[Any], move: Callable[[CurvedMesh], State | None]) -> State | Stop:
         try:
             if self.remeshes >= MAX_REMESHES + REMESHES_FOR_AN_EVENT * len(self.topology.events):
                 raise MeshingError(f"it was renewed {self.remeshes} times already")
@@ -200,7 +203,7 @@ class Evolution:
         self.remeshes += 1
 
     def _adopt(self, state: State) -> None:
-        self.state, self._wear = state, Wear(state.discretisation)
+        self.state, self._wear = state, self._dimension.wear(state.discretisation)
         self.probes = Probes(state.discretisation.mesh, self.problem)
         self._clearance.forget()
 
@@ -225,7 +228,7 @@ class Evolution:
         )
 
     def restore(self, record: Record) -> None:
-        discretisation = self._remesher.discretise(CurvedMesh.restore(part("mesh", record)))
+        discretisation = self._remesher.discretise(restore_mesh(part("mesh", record)))
         nodes = discretisation.mesh.nodes
         history = [
             Level(float(level["time"]), level["rho"], level["rate"], *(level[name][nodes] for name in ON_NODES))

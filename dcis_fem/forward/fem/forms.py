@@ -9,13 +9,18 @@ import ufl
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.forward.fem.kernels import compile_forms
-from dcis_fem.geometry.boundary import Role
 from dcis_fem.meshing.distributed import DistributedMesh, lagrange
 
 
 @cache
-def compiled(degree: int, dimension: int) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The compiled forms, and the symbols for their data, by name."""
+def compiled(name: str, degree: int, dimension: int) -> Any:
+    """One form, compiled when it is first needed."""
+    return compile_forms({name: written(degree, dimension)[0][name]})[name]
+
+
+@cache
+def written(degree: int, dimension: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The forms, and the symbols for their data, by name."""
     domain = ufl.Mesh(lagrange(degree, dimension, vector=True))
     space, vectors = (ufl.FunctionSpace(domain, lagrange(degree, dimension, vector)) for vector in (False, True))
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
@@ -46,13 +51,14 @@ def compiled(degree: int, dimension: int) -> tuple[dict[str, Any], dict[str, Any
         "load": a * v * dx,
         "nutrient": (a * u * v + transport(u)) * dx,
         "nutrient_residual": (a * v + transport(b)) * dx,
+        "boundary_stiffness": ufl.dot(surface_gradient(u), surface_gradient(v)) * ds,
         "boundary_mass": u * v * ds,
         "boundary_load": a * v * ds,
         "coupling": dn * u * v * ds,
         "bending": (k * ufl.dot(tilt(u), tilt(v)) + (c * dn**2 - b * spreading) * u * v) * ds,
         "tension": (k * ufl.tr(surface_gradient(v * d)) + a * dn * v) * ds,
     }
-    return compile_forms(forms), {"a": a, "b": b, "c": c, "w": w, "d": d, "k": k}
+    return forms, {"a": a, "b": b, "c": c, "w": w, "d": d, "k": k}
 
 
 class Assembler:
@@ -61,9 +67,10 @@ class Assembler:
     Results hold this rank's share only. Entries that several ranks contribute to are summed by the solver.
     """
 
-    def __init__(self, name: str, mesh: DistributedMesh, boundaries: list[Role] | None = None) -> None:
-        forms, symbols = compiled(mesh.whole.degree, mesh.whole.dimension)
-        form = forms[name].ufl_form
+    def __init__(self, name: str, mesh: DistributedMesh, facets: Indices | None = None) -> None:
+        """`facets` are those of the whole mesh over which a boundary form is integrated."""
+        kernel = compiled(name, mesh.whole.degree, mesh.whole.dimension)
+        form, symbols = kernel.ufl_form, written(mesh.whole.degree, mesh.whole.dimension)[1]
         self._mesh = mesh
         self._functions = {
             label: dolfinx.fem.Function(mesh.vector_space if symbol.ufl_shape else mesh.space)
@@ -71,12 +78,12 @@ class Assembler:
             if any(symbol is used for used in form.coefficients())
         }
         self._constant = dolfinx.fem.Constant(mesh.mesh, 0.0)
-        facets = {dolfinx.fem.IntegralType.exterior_facet: [(1, mesh.facets_on(boundaries))]} if boundaries else {}
+        sides = {} if facets is None else {dolfinx.fem.IntegralType.exterior_facet: [(1, mesh.sides_of(facets))]}
         self._form = dolfinx.fem.create_form(
-            forms[name],
+            kernel,
             [mesh.space] * len(form.arguments()),
             mesh.mesh,
-            facets,
+            sides,
             {symbols[label]: function for label, function in self._functions.items()},
             {symbols["k"]: self._constant},
         )
@@ -87,7 +94,8 @@ class Assembler:
         """The local row and column of each matrix entry; the column is −1 where this rank never contributes."""
         assert self._matrix is not None
         starts, columns = self._matrix.indptr, self._matrix.indices
-        return np.repeat(np.arange(len(starts) - 1), np.diff(starts)), np.where(columns < self._mesh.size, columns, -1)
+        rows = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
+        return rows, np.where(columns < self._mesh.size, columns, -1)
 
     def set(self, k: float | None = None, **data: Array) -> None:
         """Give the form's constant and coefficients their values."""

@@ -1,11 +1,14 @@
 """The interface step: pressure and interface velocity, solved together."""
 
+from functools import partial
+
 import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.forward.fem.forms import Assembler
 from dcis_fem.forward.fem.level import Level
-from dcis_fem.forward.fem.linear import System
+from dcis_fem.forward.fem.linear.methods import Coarsening, Method
+from dcis_fem.forward.fem.linear.system import System
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.meshing.level_sets import level_sets
 from dcis_fem.model.laws import Uptake
@@ -26,13 +29,15 @@ class InterfaceStep:
     grows with ρ). Left explicit, that would limit Δt to R³/4γ. On a lumen it is a true instability, and stays explicit.
     """
 
-    def __init__(self, mesh: DistributedMesh, with_sources: bool) -> None:
-        self._mesh = mesh
+    def __init__(self, mesh: DistributedMesh, with_sources: bool, tolerance: float) -> None:
+        """`tolerance` is the relative error that an iteration may leave."""
+        self._mesh, self._tolerance = mesh, tolerance
         self._stiffness, self._load = Assembler("stiffness", mesh), Assembler("load", mesh)
+        facets = mesh.whole.facets_on(mesh.whole.free_roles)
         self._coupling, self._bending, self._tension = (
-            Assembler(name, mesh, mesh.whole.free_roles) for name in ("coupling", "bending", "tension")
+            Assembler(name, mesh, facets) for name in ("coupling", "bending", "tension")
         )
-        self._slip = Assembler("boundary_load", mesh, mesh.whole.free_roles) if with_sources else None
+        self._slip = Assembler("boundary_load", mesh, facets) if with_sources else None
         directions = np.zeros_like(mesh.reference)
         directions[mesh.free] = mesh.whole.directions[mesh.free_places]
         for form in (self._coupling, self._bending, self._tension):
@@ -43,42 +48,48 @@ class InterfaceStep:
 
         # Each rank numbers its pressures, then its velocities. The spare last entry serves the column −1.
         self._owned = mesh.free < mesh.owned
-        count = mesh.owned + int(self._owned.sum())
-        numbers = sum(mesh.comm.allgather(count)[: mesh.comm.rank]) + np.arange(count, dtype=float)
-        owned_velocity = np.full(mesh.owned, -1.0)
-        owned_velocity[mesh.free[self._owned]] = numbers[mesh.owned :]
-        pressure, velocity = (
-            np.append(mesh.with_ghosts(part), -1).astype(int) for part in (numbers[: mesh.owned], owned_velocity)
+        own_rows, on_interface = np.arange(mesh.owned), mesh.free[self._owned]
+        count = mesh.owned + len(on_interface)
+        first = mesh.before_me(count)
+        pressure = np.append(mesh.numbered(own_rows >= 0, first), -1).astype(np.int32)
+        velocity = np.append(mesh.numbered(np.isin(own_rows, on_interface), first + mesh.owned), -1).astype(np.int32)
+        balance, traction = pressure, velocity
+        method = Method.for_mesh(mesh.whole.dimension, len(mesh.whole.points))
+        if method is not Method.MULTIGRID:
+            # On the interface the two equations swap rows. That puts a mass matrix on the diagonal, even for γ = 0.
+            balance, traction = np.where(velocity >= 0, velocity, pressure), np.where(velocity >= 0, pressure, -1)
+        # The unknown is v times a length, which is a pressure: one tolerance then serves both, in any units.
+        self._length = float(
+            2 ** np.round(np.log2(mesh.whole.front.spacing(mesh.whole.points[mesh.whole.free_nodes]).mean()))
         )
-        # On the interface the two equations swap rows. That puts a mass matrix on the diagonal, even for γ = 0.
-        balance, traction = np.where(velocity >= 0, velocity, pressure), np.where(velocity >= 0, pressure, -1)
 
         cell_rows, cell_columns = self._stiffness.pattern()
         rows, columns = self._coupling.pattern()
         self._on_interface = np.flatnonzero((velocity[rows] >= 0) & (velocity[columns] >= 0))
         self._rows, self._columns = rows, columns = rows[self._on_interface], columns[self._on_interface]
-        self._system = System(
-            "interface",
-            mesh.comm,
-            count,
+        places = (
             np.concatenate([balance[cell_rows], balance[rows], traction[rows], traction[rows]]),
             np.concatenate([pressure[cell_columns], velocity[columns], pressure[columns], velocity[columns]]),
             np.concatenate([balance[:-1], traction[:-1]]),
         )
+        fields = [own_rows, on_interface]
+        coarsening = partial(Coarsening.of, mesh, fields, np.empty(0, dtype=int), mesh.free)
+        self.system = System("interface", mesh.comm, count, places, method, coarsening)
 
     def solve(self, problem: Problem, uptake: Uptake, tau: float, predicted: Level) -> tuple[Array, Array]:
         """The pressure on the local nodes, and ∂ₜρ along the whole interface, at the time of a predicted level."""
         mesh, sources, time, points = self._mesh, problem.sources, predicted.time, predicted.points
         mesh.move_to(points)
         speed = self._on_free_rows(predicted.rate[mesh.free_places])
-        coupling = self._coupling()[self._on_interface]
+        unit = self._length
+        coupling = self._coupling()[self._on_interface] / unit
         bending = (
             tau
             * self._bending(k=problem.gamma, c=np.maximum(speed, 0), b=predicted.pressure * self._on_surface)[
                 self._on_interface
             ]
         )
-        self._system.set_matrix(np.concatenate([self._stiffness(), coupling, coupling, -bending]))
+        self.system.set_matrix(np.concatenate([self._stiffness(), coupling, coupling, -bending / unit**2]))
 
         balance = self._growth(problem, uptake, points, predicted.sigma)
         if sources and sources.pressure:
@@ -88,8 +99,10 @@ class InterfaceStep:
             self._tension.set(a=self._on_free_rows(sources.curvature(points[mesh.free], time)))
         traction = self._tension(k=problem.gamma) - np.bincount(self._rows, bending * speed[self._columns], mesh.size)
 
-        solution = self._system.solve(np.concatenate([balance, traction]))
-        velocity = mesh.collect(mesh.free_places[self._owned], solution[mesh.owned :], len(predicted.rate))
+        guess = np.concatenate([predicted.pressure[: mesh.owned], unit * speed[mesh.free[self._owned]]])
+        error = self._tolerance * unit * max(np.abs(predicted.rate).max(), unit / (problem.end_time or np.inf))
+        solution = self.system.solve(np.concatenate([balance, traction / unit]), guess, error)
+        velocity = mesh.collect(mesh.free_places[self._owned], solution[mesh.owned :] / unit, len(predicted.rate))
         return mesh.with_ghosts(solution[: mesh.owned]), velocity
 
     def _growth(self, problem: Problem, uptake: Uptake, points: Array, sigma: Array) -> Array:
@@ -108,6 +121,3 @@ class InterfaceStep:
         local = np.zeros(self._mesh.size)
         local[self._mesh.free] = values
         return local
-
-    def close(self) -> None:
-        self._system.close()

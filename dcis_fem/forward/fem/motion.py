@@ -7,55 +7,67 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.forward.fem.forms import Assembler
-from dcis_fem.forward.fem.linear import FieldSystem
+from dcis_fem.forward.fem.linear.field import FieldSystem
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.meshing.quality import cell_shapes
 
 _FLATTEST = 0.02  # the least mean ratio of a cell in a deformed mesh
+_END_WEIGHT = (
+    1e9  # in edge lengths. So large a weight leaves a sealed end to its own equation, and the system symmetric.
+)
 
 
 class MeshMotion:
-    """x = x₀ + u, with Δu = 0 on the reference mesh, u = ρ·d on free boundaries and u = 0 on fixed ones."""
+    """x = x₀ + u, with Δu = 0 on the reference mesh, u = ρ·d on free boundaries and u = 0 on fixed ones.
 
-    def __init__(self, mesh: DistributedMesh) -> None:
-        self._mesh = mesh
+    On a sealed end, u is harmonic within the plane. So it stays in the plane, as it does on the rims.
+
+    Args:
+        mesh: The reference mesh.
+        tolerance: The error that an iteration may leave, in edge lengths.
+    """
+
+    def __init__(self, mesh: DistributedMesh, tolerance: float) -> None:
+        self._mesh, whole = mesh, mesh.whole
+        edge = float(whole.front.spacing(whole.points[whole.free_nodes]).min())
+        self._error, forms = tolerance * edge, {Assembler("stiffness", mesh): 1.0}
+        if len(whole.end_facets):
+            forms[Assembler("boundary_stiffness", mesh, whole.end_facets)] = _END_WEIGHT * edge
         mesh.move_to(mesh.reference)
-        stiffness = Assembler("stiffness", mesh)
-        self._system = FieldSystem("motion", mesh, [stiffness], fixed=mesh.rows_on(list(mesh.whole.boundaries)))
-        self._system.set_matrix(stiffness())
+        self._field = FieldSystem("motion", mesh, list(forms), fixed=mesh.rows_on(list(whole.boundaries)))
+        self._field.set_matrix(*(weight * form() for form, weight in forms.items()))
+        self.system = self._field.system
 
-    def points(self, rho: Array) -> Array:
-        """Where the local nodes go when the interface is displaced by ρ."""
+    def points(self, rho: Array, near: Array | None = None) -> Array:
+        """Where the local nodes go when the interface is displaced by ρ. `near` is a guess."""
         mesh = self._mesh
         displacement = np.zeros_like(mesh.reference)
         displacement[mesh.free] = (rho[:, None] * mesh.whole.directions)[mesh.free_places]
-        return self._moved(displacement)
+        return self._moved(displacement, near)
 
-    def _moved(self, displacement: Array) -> Array:
-        no_load = np.zeros(self._mesh.size)
-        return self._mesh.reference + np.column_stack([self._system.solve(no_load, part) for part in displacement.T])
+    def _moved(self, displacement: Array, near: Array | None = None) -> Array:
+        reference, no_load = self._mesh.reference, np.zeros(self._mesh.size)
+        pairs = zip(displacement.T, (displacement if near is None else near - reference).T, strict=True)
+        return reference + np.column_stack([self._field.solve(no_load, *pair, self._error) for pair in pairs])
 
     def deformed(self, made_for: Domain, domain: Domain, with_free: bool) -> CurvedMesh:
         """The mesh, with the same cells, bent to fit another domain. A new mesh would make the trace jump.
 
-        Each node of a fixed boundary, and `with_free` of a free one too, keeps its parameter along its curve.
+        The fixed boundaries are carried over to it, and `with_free` the free ones too.
         """
         whole = self._mesh.whole
         displacement, normals = np.zeros_like(whole.points), np.zeros_like(whole.points)
         normals[whole.free_nodes] = whole.directions
-        for old, new in zip(made_for.boundaries, domain.boundaries, strict=True):
-            if with_free or not old.role.free:
-                nodes = whole.boundaries[old.role]
-                along = old.curve.parameters_of(whole.points[nodes])
-                displacement[nodes], normals[nodes] = new.curve(along) - old.curve(along), new.normal(along)
+        for role in made_for.roles:
+            if with_free or not role.free:
+                nodes = whole.boundaries[role]
+                moved, normals[nodes] = made_for.carried(role, whole.points[nodes], domain)
+                displacement[nodes] = moved - whole.points[nodes]
         if not displacement.any():
             return whole
         points = self._mesh.gather(self._moved(displacement[self._mesh.nodes]))
         if cell_shapes(whole.element, points[whole.cells], whole.orientation).min() <= _FLATTEST:
             raise InputError("the shape is too far from the one that its mesh was made for")
         return replace(whole, points=points, directions=normals[whole.free_nodes])
-
-    def close(self) -> None:
-        self._system.close()

@@ -6,7 +6,8 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.forward.fem.forms import Assembler
-from dcis_fem.forward.fem.linear import FieldSystem, SolveError
+from dcis_fem.forward.fem.linear.field import FieldSystem
+from dcis_fem.forward.fem.linear.system import SolveError
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
@@ -33,9 +34,9 @@ class NutrientStep:
     The law is evaluated at the nodes, so it is in no compiled form.
     """
 
-    def __init__(self, mesh: DistributedMesh, kinds: tuple[str, ...]) -> None:
-        """`kinds` are those of the problem's conditions, or "sealed". They alone shape the system."""
-        self._mesh = mesh
+    def __init__(self, mesh: DistributedMesh, kinds: tuple[str, ...], tolerance: float) -> None:
+        """`kinds` are those of the problem's conditions, or "sealed". An iteration may leave a relative `tolerance`."""
+        self._mesh, self._tolerance = mesh, tolerance
         self._matrix, self._residual = Assembler("nutrient", mesh), Assembler("nutrient_residual", mesh)
         self._values: list[tuple[int, Indices]] = []
         self._fluxes: list[tuple[int, Indices, Assembler]] = []
@@ -45,11 +46,14 @@ class NutrientStep:
             if kind == "value":
                 self._values.append((index, mesh.rows_on(roles)))
             if kind in ("flux", "robin"):
-                self._fluxes.append((index, mesh.rows_on(roles), Assembler("boundary_load", mesh, roles)))
+                self._fluxes.append(
+                    (index, mesh.rows_on(roles), Assembler("boundary_load", mesh, mesh.whole.facets_on(roles)))
+                )
             if kind == "robin":
-                self._exchanges.append((index, Assembler("boundary_mass", mesh, roles)))
+                self._exchanges.append((index, Assembler("boundary_mass", mesh, mesh.whole.facets_on(roles))))
         fixed = np.concatenate([np.empty(0, dtype=int), *(rows for _, rows in self._values)])
-        self._system = FieldSystem("nutrient", mesh, [self._matrix, *(form for _, form in self._exchanges)], fixed)
+        self._field = FieldSystem("nutrient", mesh, [self._matrix, *(form for _, form in self._exchanges)], fixed)
+        self.system = self._field.system
 
     def solve(
         self,
@@ -95,7 +99,7 @@ class NutrientStep:
         tau, shift, past = motion or (1.0, 0 * points, sigma)
         spread, storage = tau * problem.diffusivity, 1.0 if motion else 0.0
         exchange = [tau * conditions[index].transfer * form() for index, form in self._exchanges]
-        self._system.set_matrix(self._matrix(k=spread, a=storage + tau * slope, w=shift), *exchange)
+        self._field.set_matrix(self._matrix(k=spread, a=storage + tau * slope, w=shift), *exchange)
         load = -self._residual(k=spread, a=sigma - past + tau * rate, b=sigma, w=shift)
         for index, rows, form in self._fluxes:
             condition, inflow = conditions[index], np.zeros(mesh.size)
@@ -104,7 +108,4 @@ class NutrientStep:
         given = np.zeros(mesh.size)
         for index, rows in self._values:
             given[rows] = conditions[index].data(points[rows], time) - sigma[rows]
-        return self._system.solve(load, given)
-
-    def close(self) -> None:
-        self._system.close()
+        return self._field.solve(load, given, error=self._tolerance * problem.sigma_scale)

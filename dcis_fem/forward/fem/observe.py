@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.forward.fem.curves.outline import Outline
+from dcis_fem.forward.fem.dimensions import outline_of
 from dcis_fem.forward.fem.discretisation import Discretisation
 from dcis_fem.forward.fem.level import Level
 from dcis_fem.forward.fem.probe import from_the_holding_rank
@@ -14,12 +14,11 @@ from dcis_fem.forward.radial.symmetry import Round, points_on_a_ray
 from dcis_fem.meshing.level_sets import level_sets
 from dcis_fem.meshing.locate import evaluate, locate
 from dcis_fem.model.laws import Uptake
-from dcis_fem.model.measures import level_measures
+from dcis_fem.model.measures import SIZE_NAMES, level_measures
 from dcis_fem.model.problem import Problem
 from dcis_fem.results.run import Frame
 
 _OUTSIDE = 0.02  # of a cell: a place this far beyond the nearest one is not in the tumour
-_INTERFACE_POINTS, _FEWEST_POINTS = 720, 240  # of a frame: in all, and on each curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +41,11 @@ class FemSnapshot:
             below = level_sets(element).loads_above(cell_points, -cell_sigma, -self.uptake.resolved(level))
             return float(np.clip(mesh.sum(np.array([below.sum()]))[0], 0, area))
 
-        found = {"tumour_area": area, "nutrient": discretisation.integral(level.points, level.sigma)}
-        found |= Outline(discretisation.whole, level).measures(self.problem.geometry)
+        found = {
+            f"tumour_{SIZE_NAMES[self.problem.dimension]}": area,
+            "nutrient": discretisation.integral(level.points, level.sigma),
+        }
+        found |= outline_of(discretisation.whole, level).measures(self.problem.geometry)
         return found | level_measures(self.problem, area, size_below)
 
     def sigma_at(self, points: Array) -> tuple[Array, Array]:
@@ -59,16 +61,15 @@ class FemSnapshot:
 
     def on_a_ray(self, distances: Array, inwards: bool) -> Array:
         first = Round.of(self.problem)
-        inner = float(np.sqrt(self.measures["lumen_area"] / np.pi))
-        ends = Round(first.centre, inner, self.measures.get("radius", first.outer))
+        radius = float(outline_of(self.discretisation.whole, self.level).radii[0])
+        ends = Round(first.centre, 0.0, radius) if self.problem.solid else Round(first.centre, radius, first.outer)
         return points_on_a_ray(self.problem, ends, distances, inwards)
 
     def frame(self) -> Frame:
         mesh, whole, level = self.discretisation.mesh, self.discretisation.whole, self.level
         points, sigma, pressure = (mesh.gather(values) for values in (level.points, level.sigma, level.pressure))
-        outlines = Outline(whole, level).polygons(max(_INTERFACE_POINTS // len(whole.free_roles), _FEWEST_POINTS))
+        outlines = outline_of(whole, level).drawn()
         curve = np.repeat([role.number for role in whole.free_roles], [len(outline) for outline in outlines])
         velocity = -whole.gradient(points, pressure)
-        return Frame(
-            level.time, points, whole.pieces, whole.free_nodes, sigma, pressure, velocity, np.vstack(outlines), curve
-        )
+        fields, (triangles, *in_space) = (sigma, pressure, velocity), whole.drawn
+        return Frame(level.time, points, triangles, whole.free_nodes, *fields, np.vstack(outlines), curve, *in_space)

@@ -1,19 +1,18 @@
 """New meshes for a run, with the solution on them."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcis_fem.forward.fem.curves.surgery import Surgery
+from dcis_fem.forward.fem.dimensions import DIMENSIONS
 from dcis_fem.forward.fem.discretisation import Discretisation
+from dcis_fem.forward.fem.front.topology import Surgery
 from dcis_fem.forward.fem.level import Level
 from dcis_fem.forward.fem.resolution import mesh_sizes
 from dcis_fem.forward.fem.transfer import transfer, transfer_through, with_nutrient
-from dcis_fem.geometry.boundary import Boundary
-from dcis_fem.meshing.building import mesh_within
 from dcis_fem.meshing.curved import CurvedMesh
-from dcis_fem.meshing.sizing import Sizes
+from dcis_fem.meshing.sizes import SizeCheck, Sizes
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
@@ -34,6 +33,7 @@ class Remesher:
     Args:
         sizes: Those of the first mesh.
         discretise: Gives a mesh's discretisation.
+        check_size: Refuses a mesh that is too large.
     """
 
     def __init__(
@@ -43,18 +43,19 @@ class Remesher:
         uptake: Uptake,
         sizes: Sizes,
         discretise: Callable[[CurvedMesh], Discretisation],
+        check_size: SizeCheck,
     ) -> None:
         self._problem, self._numerics, self._uptake = problem, numerics, uptake
-        self.sizes, self.discretise = sizes, discretise
+        self.sizes, self.discretise, self._check_size = sizes, discretise, check_size
 
-    def mesh(self, free: Sequence[Boundary]) -> CurvedMesh:
+    def mesh(self, free: Sequence[Any]) -> CurvedMesh:
         """A mesh between the fixed boundaries and these free ones."""
         domain, sizes = self._problem.geometry, self.sizes
         if domain.solid and not self._uptake.rounded_below:  # a law that was rounded off needs the same cells
-            grown = float(np.sqrt(free[0].curve.area / np.pi)) / domain.radius
+            grown = free[0].radius / domain.radius
             sizes = mesh_sizes(self._problem, self._numerics, self._uptake, grown)
-        fixed = [boundary for boundary in domain.boundaries if not boundary.role.free]
-        return mesh_within([*fixed, *free], sizes, self._numerics.degree)
+        boundaries = [*(boundary for boundary in domain.boundaries if not boundary.role.free), *free]
+        return DIMENSIONS[domain.dimension].mesh_within(boundaries, sizes, self._numerics.degree, self._check_size)
 
     def moved(self, state: State, mesh: CurvedMesh) -> State | None:
         """The same state on another mesh; None if that does not fit it."""

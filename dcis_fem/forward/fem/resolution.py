@@ -1,13 +1,10 @@
 """The mesh that a problem gets."""
 
-import numpy as np
-
-from dcis_fem.errors import InputError
+from dcis_fem.errors import InputError, MeshingError
+from dcis_fem.forward.fem.dimensions import DIMENSIONS
 from dcis_fem.forward.scales import data_length, diffusion_length, starts_with_jump, starts_with_ramp
-from dcis_fem.meshing.building import mesh_as_given, mesh_within
 from dcis_fem.meshing.curved import CurvedMesh
-from dcis_fem.meshing.sizing import Sizes
-from dcis_fem.meshing.triangulate import MeshingError
+from dcis_fem.meshing.sizes import SizeCheck, Sizes
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
@@ -16,7 +13,6 @@ _RELATIVE_SIZE = {1: 0.08, 2: 0.3, 3: 0.6, 4: 1.0, 5: 1.3, 6: 1.5}
 """Sizes, by degree, that give errors of about the same order as degree 4 does at size 1."""
 _LAYER = 1.2  # edge length over the depth of a layer
 _FRONT = 0.4  # of the distance between nodes: the least depth in which σ may fall by a factor of e
-_MOST_EDGES = 200  # on the boundaries that share a condition, for the sake of a layer
 
 
 def mesh_sizes(problem: Problem, numerics: Numerics, uptake: Uptake, grown: float = 1.0) -> Sizes:
@@ -27,24 +23,28 @@ def mesh_sizes(problem: Problem, numerics: Numerics, uptake: Uptake, grown: floa
     if numerics.mesh_size:
         size = numerics.mesh_size / numerics.refinement
         return Sizes(size, size, size, 1 / numerics.refinement)
-    domain, factor = problem.geometry, _RELATIVE_SIZE[numerics.degree] / numerics.refinement
+    domain, dimension = problem.geometry, DIMENSIONS[problem.dimension]
+    factor = dimension.coarseness * _RELATIVE_SIZE[numerics.degree] / numerics.refinement
     depth, thickness = diffusion_length(problem, uptake), grown * domain.thickness
     # A layer much thinner than the rim is resolved at the boundary that feeds it, and not everywhere.
     wavelength = max(data_length(problem), thickness / 10)
     largest = min(0.4 * grown * domain.radius, max(1.3 * depth, thickness / 2.5), wavelength)
+    most_edges = dimension.most_edges
     jumps, ramps = starts_with_jump(problem), starts_with_ramp(problem)
     if any(jumps):
         # A sudden start makes a layer of no depth. Its ripples die within a few cells, so several must span the rim.
-        largest = min(largest, max(thickness / 2.5, grown * domain.outer.length / _MOST_EDGES))
+        largest = min(largest, max(thickness / 2.5, grown * domain.girth(domain.roles[0]) / most_edges))
 
     along = {True: largest, False: largest}
-    for role in {boundary.role.condition: boundary.role for boundary in domain.boundaries}.values():
+    for role in {role.condition: role for role in domain.roles}.values():
         if not problem.conditions[role.condition].sealed:
             jump, ramp = jumps[role.condition], ramps[role.condition]
             wanted = min(_LAYER * depth / (1 + jump), thickness / (5 if jump else 2) if jump or ramp else largest)
-            length = grown * sum(curve.length for curve in domain.curves_under(role.condition))
-            along[role.free] = min(largest, max(wanted, length / _MOST_EDGES))
-    return Sizes(*(factor * np.array([largest, along[True], along[False], 1.0])).tolist())
+            length = grown * sum(map(domain.girth, domain.roles_under(role.condition)))
+            along[role.free] = min(largest, max(wanted, length / most_edges))
+    # In the plane, cells are cheap enough to be small everywhere.
+    spots = tuple(map(tuple, problem.probes.tolist())) if problem.in_space else ()
+    return Sizes(factor * largest, factor * along[True], factor * along[False], factor, spots)
 
 
 def as_resolved(problem: Problem, numerics: Numerics, uptake: Uptake, sizes: Sizes) -> Uptake:
@@ -63,9 +63,8 @@ def unresolved_layer(problem: Problem, numerics: Numerics, uptake: Uptake, sizes
             "refine the mesh to check it."
         )
     depth = diffusion_length(problem, uptake)
-    roles = [boundary.role for boundary in problem.geometry.boundaries]
-    fed = [sizes.along(role) for role in roles if not problem.conditions[role.condition].sealed]
-    if problem.geometry.triangles or max(fed, default=0.0) <= 1.25 * numerics.degree * depth:
+    fed = [sizes.along(role) for role in problem.geometry.roles if not problem.conditions[role.condition].sealed]
+    if problem.geometry.keeps_mesh or max(fed, default=0.0) <= 1.25 * numerics.degree * depth:
         return None
     return (
         f"The nutrient's layer is about {depth:.2g} deep, and the cells at the boundary are {max(fed):.2g} long, so σ "
@@ -73,9 +72,11 @@ def unresolved_layer(problem: Problem, numerics: Numerics, uptake: Uptake, sizes
     )
 
 
-def first_mesh(problem: Problem, sizes: Sizes, degree: int) -> CurvedMesh:
-    domain = problem.geometry
+def first_mesh(problem: Problem, sizes: Sizes, degree: int, check_size: SizeCheck) -> CurvedMesh:
+    domain, dimension = problem.geometry, DIMENSIONS[problem.dimension]
     try:
-        return mesh_as_given(domain, degree) if domain.triangles else mesh_within(domain.boundaries, sizes, degree)
+        if domain.keeps_mesh:
+            return dimension.mesh_as_given(domain, degree, check_size)
+        return dimension.mesh_within(domain.boundaries, sizes, degree, check_size)
     except MeshingError as error:
-        raise InputError(f"geometry: {error}; smooth the curves, or raise numerics.refinement") from error
+        raise InputError(f"geometry: {error}; smooth the boundaries, or raise numerics.refinement") from error

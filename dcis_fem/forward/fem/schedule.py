@@ -1,14 +1,15 @@
 """One run's steps, meshes and events, for others to follow, so that their traces vary smoothly with the law."""
 
 from collections.abc import Callable
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from dcis_fem.arrays import Array, Record, nest_all, parts
 from dcis_fem.meshing.curved import CurvedMesh
-from dcis_fem.meshing.sizing import Sizes
+from dcis_fem.meshing.sizes import Sizes
+from dcis_fem.meshing.stored import restore_mesh
 
 _MOST_STRETCH = 2.0  # of a step, either way
 
@@ -38,17 +39,21 @@ class Schedule:
 
     def record(self) -> Record:
         meshes = [one.mesh.record() | {"curves": np.array(one.curves, dtype=int)} for one in self.renewals]
-        lists = {"sizes": astuple(self.sizes), "times": self.times, "urgencies": self.urgencies}
+        lists = {"times": self.times, "urgencies": self.urgencies}
         lists["mesh_times"] = [one.time for one in self.renewals]
-        return {name: np.array(values) for name, values in lists.items()} | nest_all("meshes", meshes)
+        return (
+            {name: np.array(values) for name, values in lists.items()}
+            | self.sizes.record()
+            | nest_all("meshes", meshes)
+        )
 
     @classmethod
     def restore(cls, record: Record) -> "Schedule":
         nothing = np.empty(0)
         meshes = zip(record["mesh_times"].tolist(), parts("meshes", record), strict=True)
-        renewals = [Renewal(time, CurvedMesh.restore(one), one.get("curves", nothing).tolist()) for time, one in meshes]
+        renewals = [Renewal(time, restore_mesh(one), one.get("curves", nothing).tolist()) for time, one in meshes]
         times, urgencies = record["times"].tolist(), record.get("urgencies", nothing).tolist()
-        return cls(Sizes(*record["sizes"].tolist()), renewals, times, urgencies)
+        return cls(Sizes.restore(record), renewals, times, urgencies)
 
 
 class Timetable:

@@ -12,7 +12,8 @@ from dcis_fem.errors import RunError
 from dcis_fem.forward.fem.discretisation import Discretisation, structure
 from dcis_fem.forward.fem.evolution import Evolution
 from dcis_fem.forward.fem.level import predict
-from dcis_fem.forward.fem.linear import SolveError
+from dcis_fem.forward.fem.linear.system import SolveError
+from dcis_fem.forward.fem.memory import bytes_for_systems, check_size
 from dcis_fem.forward.fem.observe import FemSnapshot
 from dcis_fem.forward.fem.remeshing import Remesher
 from dcis_fem.forward.fem.resolution import as_resolved, first_mesh, mesh_sizes, unresolved_layer
@@ -23,7 +24,7 @@ from dcis_fem.forward.stops import Stop
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.measurements.readings import Readings
 from dcis_fem.meshing.curved import CurvedMesh
-from dcis_fem.meshing.sizing import Sizes
+from dcis_fem.meshing.sizes import Sizes
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
 from dcis_fem.model.parameters import DECLARED, Values
@@ -32,7 +33,9 @@ from dcis_fem.results.response import Response
 from dcis_fem.results.run import Run
 
 _FEWEST_KEPT = 3  # discretisations: the one in use, one from a schedule that may not fit, and a new one
-_MOST_NODES_KEPT = 250_000  # in all of them, if there are more: about 600 MB
+_MOST_BYTES_KEPT = 600e6  # in all of them, if there are more
+_ITERATION_ERROR = 1e-8  # relative; far below the change that a recovery's finite differences make
+_OF_THE_TOLERANCE = 0.01  # and at most this share of a step's
 
 
 class FemSolver:
@@ -43,12 +46,14 @@ class FemSolver:
         self._first_meshes: dict[tuple[Domain, Sizes], CurvedMesh] = {}
         self._built: dict[bytes, Discretisation] = {}
         self._capacity = _FEWEST_KEPT
+        self._check_size = partial(check_size, case, comm)
 
     def respond(
         self, law: Law, values: Values = DECLARED, schedule: Record | None = None, monitor: Monitor | None = None
     ) -> Response:
         """σ at the probes. Following a schedule, the steps and meshes are those of the run that made it."""
         problem, journal = self._case.problem_at(values), Journal(self._readings)
+        self._capacity = max(self._capacity, _FEWEST_KEPT)
         followed = self._fitted(schedule, problem) if schedule else None
         evolution, sizes = self._evolution(problem, law, followed.sizes if followed else None)
         evolution.schedule = None if followed else Schedule(sizes)
@@ -69,6 +74,7 @@ class FemSolver:
     def run(self, law: Law, monitor: Monitor | None = None, saved: Record | None = None) -> Run:
         """The whole solution, from the start or from a state that a monitor saved."""
         case, journal = self._case, Journal(in_full=self._case)
+        self._capacity = 1
         evolution, sizes = self._evolution(case.problem, law, None)
         if saved:
             evolution.restore(part("evolution", saved))
@@ -88,6 +94,7 @@ class FemSolver:
             "time_steps": evolution.steps,
             "remeshes": evolution.remeshes,
             "warning": unresolved_layer(case.problem, case.numerics, evolution.uptake, sizes),
+            **evolution.discretisation.effort(),
         }
         return journal.run(case, stop, details, evolution.topology.events)
 
@@ -95,7 +102,7 @@ class FemSolver:
         numerics, uptake = self._case.numerics, problem.uptake(law)
         sizes = sizes or mesh_sizes(problem, numerics, uptake)
         uptake = as_resolved(problem, numerics, uptake, sizes)
-        remesher = Remesher(problem, numerics, uptake, sizes, partial(self._discretise, problem))
+        remesher = Remesher(problem, numerics, uptake, sizes, partial(self._discretise, problem), self._check_size)
         return Evolution(problem, numerics, uptake, remesher), sizes
 
     def _fitted(self, record: Record, problem: Problem) -> Schedule:
@@ -103,32 +110,37 @@ class FemSolver:
         schedule = Schedule.restore(record)
         planned = self._case.problem_at({name: float(value) for name, value in part("values", record).items()})
         self._capacity = 2 * len(schedule.renewals) + 2
-        pairs = zip(planned.geometry.curves, problem.geometry.curves, strict=True)
-        if not all(np.array_equal(old.points, new.points) for old, new in pairs):
-            # A later mesh was made for curves that had moved. The solution is carried over to it wherever they now are.
+        old, new = planned.geometry, problem.geometry
+        if old is not new and not all(np.array_equal(old.samples(role), new.samples(role)) for role in old.roles):
+            # A later mesh was made for boundaries that had moved. The solution is carried to it wherever they now are.
             for index, renewal in enumerate(schedule.renewals):
                 motion = self._discretise(planned, renewal.mesh).motion
-                mesh = motion.deformed(planned.geometry, problem.geometry, with_free=not index)
+                mesh = motion.deformed(old, new, with_free=not index)
                 schedule.renewals[index] = renewal._replace(mesh=mesh)
         return schedule
 
     def _first(self, problem: Problem, sizes: Sizes) -> CurvedMesh:
         key = problem.geometry, sizes
         if key not in self._first_meshes:
-            self._first_meshes = {key: first_mesh(problem, sizes, self._case.numerics.degree)}
+            self._first_meshes = {key: first_mesh(problem, sizes, self._case.numerics.degree, self._check_size)}
         return self._first_meshes[key]
 
     def _discretise(self, problem: Problem, mesh: CurvedMesh) -> Discretisation:
         """The discretisation of a mesh. The latest few are kept, as the next solve will likely use them again."""
         key = hashlib.sha256(mesh.points.tobytes() + repr(structure(problem)).encode()).digest()
-        self._built[key] = self._built.pop(key) if key in self._built else Discretisation(mesh, problem, self._comm)
-        while len(self._built) > (self._capacity if self._nodes_kept <= _MOST_NODES_KEPT else _FEWEST_KEPT):
+        if found := self._built.pop(key, None):
+            found.forget_factors()
+        # Room is made first, so that a run's old mesh and its new one never both hold their systems.
+        while self._built and len(self._built) >= self._most_kept(mesh):
             self._built.pop(next(iter(self._built))).close()
+        error = min(_ITERATION_ERROR, _OF_THE_TOLERANCE * self._case.numerics.time_tolerance)
+        self._built[key] = found or Discretisation(mesh, problem, self._comm, error)
         return self._built[key]
 
-    @property
-    def _nodes_kept(self) -> int:
-        return sum(len(built.whole.points) for built in self._built.values())
+    def _most_kept(self, new: CurvedMesh) -> int:
+        meshes = [new, *(built.whole for built in self._built.values())]
+        needed = sum(bytes_for_systems(mesh.dimension, mesh.degree, len(mesh.points)) for mesh in meshes)
+        return self._capacity if needed <= _MOST_BYTES_KEPT else min(self._capacity, _FEWEST_KEPT)
 
     def close(self) -> None:
         while self._built:

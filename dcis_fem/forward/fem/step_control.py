@@ -7,7 +7,7 @@ import numpy as np
 from dcis_fem.forward.bdf import even_steps, is_jump, next_time
 from dcis_fem.forward.fem.discretisation import Discretisation, InvertedCell
 from dcis_fem.forward.fem.level import Level, predict
-from dcis_fem.forward.fem.linear import SolveError
+from dcis_fem.forward.fem.linear.system import SolveError
 from dcis_fem.forward.fem.schedule import Timetable
 from dcis_fem.forward.stops import Stop, stopped
 from dcis_fem.model.laws import Uptake
@@ -117,8 +117,11 @@ class StepControl:
             np.sqrt(mesh.sum(np.array([missed @ missed]))[0] / len(mesh.whole.points)) / self._problem.sigma_scale
         )
         whole = discretisation.whole
-        edges = np.repeat(whole.chains.edge_lengths(whole.interface(level.rho)), whole.degree)
-        in_rho = np.abs((level.rho - predicted.rho) / np.minimum(size, _MOST_EDGES * edges)).max() / _INTERFACE_SLACK
+        edges = whole.front.spacing(whole.interface(level.rho))
+        in_rho = (
+            whole.front.felt((level.rho - predicted.rho) / np.minimum(size, _MOST_EDGES * edges)).max()
+            / _INTERFACE_SLACK
+        )
         error = max(in_sigma, in_rho) * tau / (level.time - history[0].time) / numerics.time_tolerance
         # Rounding keeps the steps the same for any number of ranks and any units.
         return float(f"{error:.2g}"), len(history)

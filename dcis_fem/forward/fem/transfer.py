@@ -7,10 +7,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array
-from dcis_fem.forward.fem.curves.outline import Outline
-from dcis_fem.forward.fem.curves.rebasing import rebase
-from dcis_fem.forward.fem.curves.surgery import Surgery
+from dcis_fem.forward.fem.dimensions import outline_of
 from dcis_fem.forward.fem.discretisation import Discretisation
+from dcis_fem.forward.fem.front.outline import enclosing
+from dcis_fem.forward.fem.front.topology import Surgery
 from dcis_fem.forward.fem.level import Level
 from dcis_fem.meshing.locate import Located, evaluate, locate, locate_again
 from dcis_fem.results.piecewise import instant_after
@@ -29,9 +29,10 @@ def transfer(history: Sequence[Level], old: Discretisation, new: Discretisation)
     carried: list[Level] = []
     found = None
     for level in reversed(history):
-        outline = Outline(old.whole, level)
-        if (rho := rebase(outline.boundaries, outline.areas, new.whole)) is None:
+        outline = outline_of(old.whole, level)
+        if (rho := outline.reached_from(new.whole)) is None:
             break
+        rho = enclosing(outline.enclosed, new.whole, rho)
         points = new.motion.points(rho)
         sigma, pressure, found = _fields_at(points, level, old, found)
         if new.mesh.least(-found.outside.max(initial=0.0)) < -_FURTHEST:
@@ -44,9 +45,9 @@ def transfer(history: Sequence[Level], old: Discretisation, new: Discretisation)
 
 def transfer_through(surgery: Surgery, level: Level, old: Discretisation, new: Discretisation) -> Level | None:
     """The shape and σ just after some events, with no rate yet. What was filled takes σ from its old boundary."""
-    areas = np.array([boundary.curve.area for boundary in surgery.boundaries])
-    if (rho := rebase(surgery.boundaries, areas, new.whole)) is None:
+    if (rho := surgery.reached_from(new.whole)) is None:
         return None
+    rho = enclosing(surgery.enclosed, new.whole, rho)
     points = new.motion.points(rho)
     sigma, pressure, found = _fields_at(points, level, old)
     nearest = old.whole.free_nodes[KDTree(old.whole.interface(level.rho)).query(points)[1]]

@@ -10,7 +10,8 @@ from scipy.optimize import brentq
 
 from dcis_fem.arrays import Array
 from dcis_fem.forward.radial.symmetry import Round, points_on_a_ray
-from dcis_fem.geometry.curve import norm
+from dcis_fem.geometry.curves.curve import norm
+from dcis_fem.geometry.surfaces.radii import on_a_sphere
 from dcis_fem.model.measures import UNIT_BALL, level_measures, measure_names
 from dcis_fem.model.problem import Problem
 from dcis_fem.results.run import Frame
@@ -118,7 +119,7 @@ class Profile:
         sigma, pressure = np.repeat(self.sigma[kept], _ANGLES), np.repeat(pressure, _ANGLES)
         interface = shape.revolve(radii[[moving]], _INTERFACE_POINTS)
         if problem.dimension == 3:
-            interface = radii[moving] * _on_a_sphere(_INTERFACE_POINTS)
+            interface = radii[moving] * on_a_sphere(_INTERFACE_POINTS)
         curve = np.full(len(interface), int(problem.walled))
         return Frame(self.time, points, triangles, nodes[moving], sigma, pressure, velocity, interface, curve)
 
@@ -134,12 +135,6 @@ class Profile:
         drop = speed.antiderivative()
         tension = problem.gamma * outward * (problem.dimension - 1) / interface
         return speed(radii), tension - drop(radii) + drop(interface)
-
-
-def _on_a_sphere(count: int) -> Array:
-    """Points spread evenly over the unit sphere, along a spiral with the golden angle."""
-    height, angle = 1 - (2 * np.arange(count) + 1) / count, np.pi * (3 - np.sqrt(5)) * np.arange(count)
-    return np.column_stack([np.sqrt(1 - height**2) * np.cos(angle), np.sqrt(1 - height**2) * np.sin(angle), height])
 
 
 @dataclass(frozen=True, eq=False)

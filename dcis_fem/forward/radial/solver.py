@@ -15,8 +15,8 @@ from dcis_fem.forward.radial.profile import Profile, RadialStep
 from dcis_fem.forward.radial.stepping import CELLS, VolumeSteps
 from dcis_fem.forward.radial.symmetry import Round
 from dcis_fem.forward.stops import CONTACT, Stop, closed, met, probe_reached, stopped
-from dcis_fem.geometry.boundary import roles
-from dcis_fem.geometry.curve import norm
+from dcis_fem.geometry.curves.curve import norm
+from dcis_fem.geometry.roles import roles
 from dcis_fem.measurements.readings import Readings
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law

@@ -7,7 +7,9 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.geometry.curve import norm
+from dcis_fem.geometry.curves.curve import norm
+from dcis_fem.model.coordinates import Coordinates
+from dcis_fem.model.fields import FormulaField
 from dcis_fem.model.problem import Problem
 
 _ROUND = 1e-4  # the relative departure from symmetry that still counts as none
@@ -28,8 +30,6 @@ class Round:
         if problem not in _KNOWN:
             _KNOWN[problem] = _examined(problem)
         found, fault = _KNOWN[problem]
-        if fault and problem.dimension == 3:
-            raise InputError(f"geometry: a ball or a shell must be symmetric, but {fault}; make it so")
         if fault:
             raise InputError(f'numerics.solver: "radial" needs a symmetric case, but {fault}; use solver = "fem"')
         return found
@@ -50,12 +50,14 @@ def points_on_a_ray(problem: Problem, ends: Round, distances: Array, inwards: bo
     if inwards:
         fed_outside = problem.solid or problem.interface_condition.sealed
         distances = ends.outer - distances if fed_outside else ends.inner + distances
-    return ends.centre + np.outer(distances, [1.0, 0.0])
+    return ends.centre + np.outer(distances, np.eye(len(ends.centre))[0])
 
 
 def _examined(problem: Problem) -> tuple[Round, str | None]:
     """The nearest round tumour, and the first thing in the problem that is not symmetric."""
-    domain = problem.geometry
+    if problem.in_space:
+        return _examined_in_space(problem)
+    domain = problem.plane
     centre = np.zeros(2) if domain.solid else np.array(domain.region.exterior.centroid.coords[0])
     outer, *lumens = (norm(curve.polygon - centre) for curve in domain.curves)
     found = Round(centre, float(lumens[0].mean()) if lumens else 0.0, float(outer.mean()))
@@ -80,3 +82,17 @@ def _examined(problem: Problem) -> tuple[Round, str | None]:
         and problem.sources.pressure is not None,
     }
     return found, next((fault for fault, present in faults.items() if present), None)
+
+
+def _examined_in_space(problem: Problem) -> tuple[Round, str | None]:
+    """As `_examined`, about the z axis if the tumour has sealed ends, and otherwise about the origin."""
+    domain, coordinates = problem.space, problem.coordinates
+    outer, *lumens = (coordinates.curvilinear(surface.points)["r"] for surface in domain.surfaces)
+    centre = np.array([0.0, 0.0, domain.centre[2] * (coordinates is Coordinates.CYLINDRICAL)])
+    found = Round(centre, float(lumens[0].mean()) if lumens else 0.0, float(outer.mean()))
+    fields = problem.sigma_initial, *(condition.data for condition in problem.conditions)
+    if len(lumens) != problem.walled or max(map(np.ptp, (outer, *lumens))) > _ROUND * found.outer:
+        return found, "its shape is not round"
+    if any(isinstance(field, FormulaField) and field.formula.names - {"r", "t"} for field in fields):
+        return found, "its data depend on the direction"
+    return found, None

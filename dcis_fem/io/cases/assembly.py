@@ -16,6 +16,10 @@ from dcis_fem.model.parameters import Values
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.sensor import Sensor
 
+_NOT_RADIAL = (
+    'numerics.solver: in 3D, "radial" needs a ball or a shell in which nothing depends on the direction; remove it'
+)
+
 
 @dataclass(frozen=True, eq=False)
 class _Family:
@@ -53,6 +57,13 @@ def build_case(
         for name in keys.recovery.laws:
             parametric_formula(name)
     builder, files, uses = ProblemBuilder(keys, path.parent), named_files(keys, path.parent), declarations.uses(data)
+    if keys.numerics.solver == "radial" and builder.declared.in_space:
+        raise InputError(_NOT_RADIAL)
+    if keys.numerics.at_pinch == "split" and builder.declared.in_space:
+        raise InputError('numerics.at_pinch: in 3D a neck that closes ends the run; remove it, or give "stop"')
+    keys = keys.model_copy(
+        update={"geometry": keys.geometry.model_copy(update={"dimension": builder.declared.dimension})}
+    )
     if keys.recovery.law == "case" and builder.law is None:
         raise InputError('model.consumption: missing; recovery.law = "case" fits its parameters, so add it to [model]')
     lawless = data | {"model": {key: value for key, value in data.get("model", {}).items() if key != "consumption"}}
@@ -86,9 +97,11 @@ def build_case(
 
 def _with_solver(keys: CaseFile) -> CaseFile:
     """The keys, with the radial solver for the shapes that take it unless another is named."""
-    if "solver" in keys.numerics.model_fields_set or not radial_by_default(keys):
-        if keys.geometry.dimension == 3 and keys.numerics.solver != "radial":
-            raise InputError('numerics.solver: a ball or a shell needs the "radial" solver; remove this key')
+    geometry, chosen = keys.geometry, "solver" in keys.numerics.model_fields_set
+    in_3d = geometry.dimension == 3 or geometry.length is not None
+    if keys.numerics.solver == "radial" and in_3d and not radial_by_default(keys):
+        raise InputError(_NOT_RADIAL)
+    if chosen or not radial_by_default(keys):
         return keys
     return keys.model_copy(update={"numerics": keys.numerics.model_copy(update={"solver": "radial"})})
 
@@ -105,13 +118,13 @@ def _as_written(keys: CaseFile, data: dict[str, Any], declarations: Declarations
 
 
 def _geometry_notes(problem: Problem, unit: str) -> list[str]:
-    """What was done to the user's curves and probes."""
+    """What was done to the user's boundaries and probes."""
     if not (domain := problem.domain):
         return []
-    notes, count = list(domain.notes), len(domain.lumens)
+    notes, count = list(domain.notes), domain.lumen_count
     if domain.lumens_moved or domain.outer_moved:
-        cause = "Curving the mesh's boundary" if domain.triangles else "Smoothing"
+        cause = "Curving the mesh's boundary" if domain.keeps_mesh else "Smoothing"
         lumens = [f"the lumen{'s' * (count > 1)} by at most {domain.lumens_moved:.3g}"] * bool(count)
-        outer = f"{domain.boundaries[0].role.name(count)} by at most {domain.outer_moved:.3g}"
+        outer = f"{domain.roles[0].name(count)} by at most {domain.outer_moved:.3g}"
         notes.append(f"{cause} moved {', and '.join([*lumens, outer])} {unit}".rstrip() + ".")
     return notes + [note for point in problem.probes[problem.wall_probes] if (note := domain.probe_note(point))]

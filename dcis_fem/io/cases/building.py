@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError, about
-from dcis_fem.geometry.curve import norm
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.io.cases.files import BoundaryTables
 from dcis_fem.io.cases.schema import Boundary, CaseFile, Probe, refuse
 from dcis_fem.io.cases.shapes import Shapes
-from dcis_fem.model.fields import SEALED, SPACE, SPACE_TIME, Condition, FormulaField
+from dcis_fem.model.coordinates import Coordinates
+from dcis_fem.model.fields import SEALED, Condition, FormulaField
 from dcis_fem.model.formula import Formula, names_in
 from dcis_fem.model.laws import FormulaLaw, Law
 from dcis_fem.model.manufactured import Manufactured
@@ -36,7 +36,7 @@ class ProblemBuilder:
     """
 
     def __init__(self, keys: CaseFile, folder: Path) -> None:
-        self.tables, self._shapes = BoundaryTables(folder, keys.units), Shapes(folder)
+        self.tables, self._shapes = BoundaryTables(folder, keys.units), Shapes(folder, keys.numerics.solver == "radial")
         self.law: Law | None = None
         self.manufactured: Manufactured | None = None
         self.from_trace: tuple[str, ...] = ()
@@ -70,26 +70,34 @@ class ProblemBuilder:
 
     def _bare_problem(self, keys: CaseFile, on_wall: NDArray[np.bool_] | None = None) -> Problem:
         """The tumour, its probes and its coefficients, with no nutrient yet."""
-        model, dimension = keys.model, keys.geometry.dimension
+        model = keys.model
         _check_growth_keys(keys)
         domain, names = self._shapes.domain(keys.geometry), ("end_time", "mu", "sigma_star", "gamma", "diffusivity")
+        dimension = max(domain.dimension, keys.geometry.dimension)
         given: dict[str, Any] = {name: float(getattr(model, name) or 0) for name in names}
         with about("model.growth"):
             given["growth_formula"] = None if model.growth is None else Formula.parse(model.growth, ("sigma",))
         given |= {"dimension": dimension, "steady": model.nutrient == "steady", "levels": _levels(keys.output)}
         given["hypoxic_level"] = keys.output.hypoxic_level
-        return Problem(domain, SEALED.data, probes=_probes(keys, domain, on_wall), **given)
+        return Problem(domain, SEALED.data, probes=_probes(keys, domain, dimension, on_wall), **given)
 
 
 def radial_by_default(keys: CaseFile) -> bool:
-    """Whether this is a ball or a shell; or a solid disc in which nothing depends on the angle, whatever the values."""
-    geometry, boundary = keys.geometry, keys.model.sigma_boundary or Boundary()
-    if geometry.dimension == 3:
-        return True
-    if not isinstance(geometry.surface, str) or geometry.outline or geometry.lumens or geometry.lumen is not None:
+    """Whether this is a ball, a shell or a solid disc in which nothing can depend on the direction."""
+    geometry, model = keys.geometry, keys.model
+    if geometry.outline or geometry.mesh is not None or geometry.lumens or geometry.length is not None:
         return False
-    formulas = filter(None, (geometry.surface, keys.model.sigma_initial, boundary.value, boundary.flux))
-    return not any(names_in(text) & {"x", "y", "theta"} for text in formulas)
+    if geometry.surface is True or (
+        geometry.dimension == 2 if geometry.surface is None else geometry.lumen is not None
+    ):
+        return False
+    conditions = filter(None, (model.sigma_boundary, model.sigma_wall))
+    formulas = [geometry.surface, geometry.wall, geometry.lumen, model.sigma_initial]
+    formulas += [text for condition in conditions for text in (condition.value, condition.flux)]
+    directed = {"x", "y", "z", "theta", "phi"}
+    return not keys.manufactured.model_fields_set and not any(
+        names_in(text) & directed for text in filter(None, formulas)
+    )
 
 
 def _check_growth_keys(keys: CaseFile) -> None:
@@ -146,37 +154,40 @@ def _chamber(keys: CaseFile) -> Problem:
     refuse("probe", keys.probe.model_fields_set & {"point", "points"}, why)
     refuse("manufactured", keys.manufactured.model_fields_set, why)
     with about("model.sigma_initial"):
-        initial = FormulaField.parse(keys.model.sigma_initial or 0, ())
+        initial = FormulaField(Formula.parse(keys.model.sigma_initial or 0, ()))
     return Problem(None, initial, keys.model.end_time or 1.0, np.zeros((1, 2)))
 
 
 def _with_nutrient(keys: CaseFile, problem: Problem, tables: BoundaryTables) -> Problem:
-    model, space = keys.model, SPACE if problem.dimension == 2 else ("r",)
+    model, coordinates = keys.model, problem.coordinates
     if problem.solid:
         refuse("model", model.model_fields_set & {"sigma_wall"}, "a solid tumour has no wall, and takes sigma_boundary")
     _require(keys, *["sigma_initial"] * (not problem.steady), *([] if model.sigma_wall else ["sigma_boundary"]))
     with about("model.sigma_initial"):
-        initial = FormulaField.parse(0 if problem.steady else model.sigma_initial or 0, space)
+        initial = FormulaField.parse(0 if problem.steady else model.sigma_initial or 0, coordinates, timed=False)
     with about("model.sigma_boundary"):
-        interface = _condition(model.sigma_boundary, tables, problem.end_time, (*space, "t"))
+        interface = _condition(model.sigma_boundary, tables, problem.end_time, coordinates)
     with about("model.sigma_wall"):
-        wall = _condition(model.sigma_wall, tables, problem.end_time, (*space, "t"))
+        wall = _condition(model.sigma_wall, tables, problem.end_time, coordinates)
     if problem.steady and interface.sealed and wall.sealed:
         raise InputError("model.nutrient: with no supply on any boundary there is no steady state; give one a value")
     return replace(problem, sigma_initial=initial, interface_condition=interface, wall_condition=wall)
 
 
-def _probes(keys: CaseFile, domain: Domain, on_wall: NDArray[np.bool_] | None) -> Array:
-    probe, dimension = keys.probe, keys.geometry.dimension
+def _probes(keys: CaseFile, domain: Domain, dimension: int, on_wall: NDArray[np.bool_] | None) -> Array:
+    probe = keys.probe
     if probe.point and probe.points:
         raise InputError("probe: give either point or points, not both")
     if not (given := probe.points or ([probe.point] if probe.point else [])):
         return domain.safe_probe[None]
     with about("probe.points" if probe.points else "probe.point"):
         if any(len(point) != dimension for point in given):
-            example = [2.0, 0.0, 0.0][:dimension]
-            raise InputError(f"give each point as {['two', 'three'][dimension - 2]} finite numbers, as in {example}")
-        points = np.array(given if dimension == 2 else [(math.hypot(*point), 0.0) for point in given], dtype=float)
+            example, count = [2.0, 0.0, 0.0][:dimension], ["two", "three"][dimension - 2]
+            raise InputError(
+                f"this tumour is in {dimension}D; give each point as {count} finite numbers, as in {example}"
+            )
+        in_section = domain.dimension < dimension
+        points = np.array([(math.hypot(*point), 0.0) for point in given] if in_section else given, dtype=float)
         if on_wall is not None:
             points = domain.pinned(points, on_wall)
         for point in points:
@@ -185,7 +196,7 @@ def _probes(keys: CaseFile, domain: Domain, on_wall: NDArray[np.bool_] | None) -
 
 
 def _condition(
-    boundary: Boundary | None, tables: BoundaryTables, end_time: float, variables: tuple[str, ...]
+    boundary: Boundary | None, tables: BoundaryTables, end_time: float, coordinates: Coordinates
 ) -> Condition:
     if boundary is None:
         return SEALED
@@ -193,7 +204,7 @@ def _condition(
     if len(sources) != 1 or (boundary.flux is not None and boundary.transfer):
         raise InputError("give exactly one of value, table and flux; transfer may go with value or table")
     data = (
-        FormulaField.parse(sources[0], variables) if boundary.table is None else tables.read(boundary.table, end_time)
+        FormulaField.parse(sources[0], coordinates) if boundary.table is None else tables.read(boundary.table, end_time)
     )
     if boundary.flux is not None:
         return Condition("flux", data)
@@ -203,30 +214,29 @@ def _condition(
 def _manufactured(keys: CaseFile, problem: Problem, law: Law | None) -> tuple[Problem, Manufactured]:
     derived = keys.model.model_fields_set & {"sigma_initial", "sigma_boundary", "sigma_wall"}
     refuse("model", derived, "a manufactured solution gives this itself")
-    why = "a manufactured solution is for the paper's model, in a duct in the plane"
+    why = "a manufactured solution is for the paper's model, in a duct"
     refuse("model", {"growth"} & keys.model.model_fields_set | ({"nutrient"} if problem.steady else set()), why)
-    if not problem.is_the_papers:
-        refuse("geometry", keys.geometry.model_fields_set & {"surface", "dimension"}, why)
+    refuse("geometry", keys.geometry.model_fields_set & {"surface"}, why)
     _require(keys, "consumption")
     given = keys.manufactured
     if given.sigma is None or (given.pressure is None) != (given.radius is None):
         raise InputError("manufactured: give sigma, and either both of pressure and radius or neither")
-    formulas = {}
-    for name, variables in (("sigma", SPACE_TIME), ("pressure", SPACE_TIME), ("radius", ("theta", "t"))):
+    coordinates, domain, formulas = problem.coordinates, problem.geometry, {}
+    for name in ("sigma", "pressure", "radius"):
+        variables = coordinates.along_a_surface if name == "radius" else coordinates.names
         with about(f"manufactured.{name}"):
-            formulas[name] = getattr(given, name) and Formula.parse(getattr(given, name), variables)
-    solution, duct = Manufactured(**formulas), problem.geometry
-    if np.ptp(norm(duct.outer.polygon)) > 1e-9 * duct.radius:
+            formulas[name] = getattr(given, name) and Formula.parse(getattr(given, name), (*variables, "t"))
+    solution, (outer, lumen) = Manufactured(**formulas), map(domain.samples, domain.roles[:2])
+    if np.ptp(coordinates.curvilinear(outer)["r"]) > 1e-9 * domain.radius:
         raise InputError("geometry.wall: a manufactured solution needs a round wall; give its radius as a number")
-    if solution.radius and len(duct.lumens) > 1:
+    if solution.radius and domain.lumen_count > 1:
         raise InputError("manufactured.radius: this describes one lumen; give only manufactured.sigma for several")
-    lumen = duct.lumens[0].polygon
-    if solution.radius and not np.allclose(FormulaField(solution.radius)(lumen, 0.0), norm(lumen), 1e-8, 0):
+    radii = coordinates.curvilinear(lumen)["r"]
+    if solution.radius and not np.allclose(FormulaField(solution.radius, coordinates)(lumen, 0.0), radii, 1e-8, 0):
         raise InputError("geometry.lumen: this differs from manufactured.radius at t = 0; make the two agree")
     assert law is not None
-    parameters = {name: getattr(problem, name) for name in ("mu", "sigma_star", "gamma", "diffusivity")}
     with about("manufactured"):
-        exact, wall, sources = solution.derive(law, duct.outer.polygon[::16], **parameters)
+        exact, wall, sources = solution.derive(law, problem)
     return replace(
         problem,
         sigma_initial=exact,

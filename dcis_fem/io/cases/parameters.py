@@ -41,7 +41,7 @@ _FORMULAS = {
     *("manufactured.sigma", "manufactured.pressure", "manufactured.radius", "recovery.anchor"),
 }
 _REALS = {
-    *("geometry.pixel_size", "geometry.lumen_shift", "model.mu", "model.sigma_star", "model.gamma"),
+    *("geometry.length", "geometry.pixel_size", "geometry.lumen_shift", "model.mu", "model.sigma_star", "model.gamma"),
     *("model.diffusivity", "probe.point", "probe.points", "probe.gain", "probe.offset", "probe.drift"),
     *("probe.response_time", "output.levels", "output.hypoxic_level"),
 }
@@ -249,7 +249,9 @@ def _rewritten(data: Mapping[str, Any], rewrite: Rewrite) -> dict[str, Any]:
     for key in sorted(_FORMULAS | _REALS | SETTINGS):
         table, name = key.split(".")
         if isinstance(keys := result.get(table), dict) and name in keys:
-            names_a_polygon = key in ("geometry.wall", "geometry.lumen", "geometry.surface") and keys.get("outline")
+            names_a_polygon = key in ("geometry.wall", "geometry.lumen", "geometry.surface") and (
+                keys.get("outline") or keys.get("mesh")
+            )
             if not names_a_polygon:
                 result[table] = keys | {name: visit(key, keys[name], key not in _FORMULAS)}
     return result

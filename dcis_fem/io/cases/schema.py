@@ -27,13 +27,13 @@ type ForEachProbe = Number | tuple[Number, ...]
 
 
 class Lumen(Table):
-    centre: tuple[Number, Number] = (0.0, 0.0)
+    centre: Point | None = None
     radius: Text
 
 
 type LumenOrName = Annotated[
-    Annotated[Lumen, Tag("table")] | Annotated[str, Tag("name")],
-    Discriminator(lambda given: "name" if isinstance(given, str) else "table"),
+    Annotated[Lumen, Tag("table")] | Annotated[Text, Tag("name")],
+    Discriminator(lambda given: "name" if isinstance(given, str | int) else "table"),
 ]
 
 
@@ -43,7 +43,11 @@ class Geometry(Table):
     lumens: tuple[LumenOrName, ...] = ()
     surface: Text | Literal[True] | None = None
     dimension: Literal[2, 3] = 2
+    length: Positive | None = None
     mesh: str | None = None
+    ends: Annotated[
+        tuple[Text, ...], BeforeValidator(lambda tags: tags if isinstance(tags, list | tuple) else [tags])
+    ] = ()
     keep_mesh: bool = Field(default=False, strict=True)
     outline: Annotated[
         tuple[str, ...], BeforeValidator(lambda paths: [paths] if isinstance(paths, str) else paths)
@@ -124,6 +128,8 @@ TABLES: dict[str, type[Table]] = {
 KEYS = [f"{name}.{key}" for name, table in TABLES.items() for key in table.model_fields]
 
 LATER_KEYS: dict[str, Any] = {
+    "geometry.ends": [],
+    "geometry.length": None,
     "geometry.lumen_shift": 0.0,
     "geometry.lumens": [],
     "geometry.surface": None,

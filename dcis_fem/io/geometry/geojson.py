@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dcis_fem.geometry.curve import edges, norm
-from dcis_fem.geometry.nesting import LARGEST
+from dcis_fem.geometry.curves.curve import edges, norm
+from dcis_fem.geometry.domain import LARGEST
 from dcis_fem.io.geometry.shapes import Drawing, Shape, named, plane
 
 _NOT_OUTLINES = ("cell", "tile")  # kinds of QuPath object, of which a duct may hold thousands

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from roifile import ROI_OPTIONS, ROI_TYPE, ImagejRoi
 
-from dcis_fem.geometry.curve import Curve, signed_area
+from dcis_fem.geometry.curves.curve import Curve, signed_area
 from dcis_fem.io.geometry.shapes import Drawing, Shape, box, named, oval, plane
 from dcis_fem.io.text import check_unpacked
 

@@ -1,29 +1,61 @@
 """What a mesh file holds, whatever its format."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from dcis_fem.arrays import Array, Indices
-from dcis_fem.io.text import MEGABYTE, read_text
+from dcis_fem.io.text import MEGABYTE, check_file, read_text
 
 MAX_BYTES = 500 * MEGABYTE
 MAX_CELLS = 2_000_000
+SURFACE_SUFFIXES = (".stl", ".obj", ".ply", ".off")
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Cells of one family, such as "triangle". Each lists its corners, then the nodes along each side, then others."""
+    """Cells of one family, such as "triangle". Each lists its corners, then the nodes along each side, then others.
+
+    Attributes:
+        tags: For each name or number that a group of these cells has, their indices.
+    """
 
     family: str
     dimension: int
     cells: Indices
+    tags: dict[str, Indices] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
 class MeshData:
     points: Array
     blocks: list[Block]
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether it has no volume cells, and lies in a coordinate plane. Damaged data count as flat."""
+        if any(block.dimension == 3 and len(block.cells) for block in self.blocks):
+            return False
+        faces = [np.ravel(block.cells) for block in self.blocks if block.dimension == 2 and len(block.cells)]
+        used = np.concatenate([np.empty(0, dtype=int), *faces]).astype(np.int64)
+        if np.ndim(self.points) != 2 or not len(used) or used.min() < 0 or used.max() >= len(self.points):
+            return True
+        with np.errstate(all="ignore"):
+            extent = np.ptp(self.points[used].astype(float), axis=0)
+        return int(np.count_nonzero(extent > 1e-9 * extent.max())) < 3
+
+
+def load_mesh(path: Path) -> MeshData:
+    """Read a file that gmsh, DOLFINx or meshio wrote, or a surface in any format that meshio knows."""
+    from dcis_fem.io.isolation import read_isolated
+
+    check_file(path, MAX_BYTES)
+    for part in (parts := heavy_data(path)):
+        check_file(part, MAX_BYTES)
+    size = sum(part.stat().st_size for part in (path, *parts))
+    return read_isolated("dcis_fem.io.geometry.mesh_formats", path, size)
 
 
 def heavy_data(path: Path) -> list[Path]:

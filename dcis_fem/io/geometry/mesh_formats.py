@@ -10,12 +10,14 @@ from typing import Any
 import meshio
 import numpy as np
 
+from dcis_fem.arrays import Indices
 from dcis_fem.errors import InputError, RunError
 from dcis_fem.io.geometry.mesh_data import MAX_BYTES, MAX_CELLS, Block, MeshData, heavy_data
 from dcis_fem.io.text import chunks, read_text
 
 _GMSH_HEADER = b"$MeshFormat"
-_FAMILIES = {"tri": "triangle", "qua": "quad", "lin": "line", "pol": "line"}
+_MOST_TAGS = 2000
+_FAMILIES = {"tri": "triangle", "qua": "quad", "lin": "line", "pol": "line", "tet": "tetra"}
 
 
 def load_libraries(path: Path) -> None:
@@ -66,11 +68,24 @@ def _by_gmsh(path: Path, content: bytes) -> MeshData:
             return _by_meshio(copy, path.name)
     tags, coordinates, _ = gmsh.model.mesh.getNodes()
     order, blocks = np.argsort(tags), []
-    for kind, _, nodes in zip(*gmsh.model.mesh.getElements(), strict=True):
+    for kind, numbers, nodes in zip(*gmsh.model.mesh.getElements(), strict=True):
         name, dimension, _, count, *_ = gmsh.model.mesh.getElementProperties(kind)
         cells = order[np.searchsorted(tags, nodes, sorter=order)].reshape(-1, count)
-        blocks.append(Block(_family(name), dimension, cells))
+        blocks.append(
+            Block(_family(name), dimension, cells, _physical_groups(gmsh, kind, numbers) if dimension == 2 else {})
+        )
     return MeshData(coordinates.reshape(-1, 3), blocks)
+
+
+def _physical_groups(gmsh: Any, kind: int, numbers: Indices) -> dict[str, Indices]:
+    """The tags of the faces of one kind."""
+    tags: dict[str, Indices] = {}
+    for _, group in gmsh.model.getPhysicalGroups(2):
+        entities = gmsh.model.getEntitiesForPhysicalGroup(2, group)
+        members = [gmsh.model.mesh.getElementsByType(kind, entity)[0] for entity in entities]
+        chosen = np.flatnonzero(np.isin(numbers, np.concatenate([numbers[:0], *members])))
+        tags |= dict.fromkeys(filter(None, [gmsh.model.getPhysicalName(2, group), str(group)]), chosen)
+    return tags
 
 
 def _first_xdmf_grid(path: Path) -> MeshData | None:
@@ -89,9 +104,11 @@ def _first_xdmf_grid(path: Path) -> MeshData | None:
         topology, geometry = grid.find("Topology"), grid.find("Geometry/DataItem")
         if topology is not None and geometry is not None:
             kind = _family(topology.get("TopologyType") or topology.get("Type"))
-            if kind not in ("triangle", "quad") or geometry.get("Format") != "HDF":
+            if kind not in ("triangle", "quad", "tetra") or geometry.get("Format") != "HDF":
                 return None
-            return MeshData(array(geometry), [Block(kind, 2, array(topology.find("DataItem")))])
+            return MeshData(
+                array(geometry), [Block(kind, 3 if kind == "tetra" else 2, array(topology.find("DataItem")))]
+            )
     return None
 
 
@@ -101,10 +118,27 @@ def _by_meshio(path: Path, name: str | None = None) -> MeshData:
         mesh = meshio.read(path)
     if "not closed" in said.getvalue():
         raise InputError(f"{name or path.name} is truncated: a section has no end; export it again")
-    return MeshData(mesh.points, [Block(_family(block.type), block.dim, block.data) for block in mesh.cells])
+    numbered = enumerate(mesh.cells)
+    return MeshData(mesh.points, [Block(_family(one.type), one.dim, one.data, _tags(mesh, at)) for at, one in numbered])
+
+
+def _tags(mesh: meshio.Mesh, block: int) -> dict[str, Indices]:
+    """Of a block of faces: its named sets, and the values of its first data that are whole numbers."""
+    if mesh.cells[block].dim != 2:
+        return {}
+    sets = {name: own[block] for name, own in mesh.cell_sets.items() if ":" not in name and len(own) > block}
+    tags = {name: np.asarray(members, dtype=int) for name, members in sets.items() if members is not None}
+    physical_first = sorted(mesh.cell_data, key=lambda name: "physical" not in name)
+    fields = [np.ravel(mesh.cell_data[name][block]) for name in physical_first]
+    for values in [one for one in fields if one.dtype.kind in "iu" and len(one) == len(mesh.cells[block])][:1]:
+        tags |= {str(value): np.flatnonzero(values == value) for value in np.unique(values)[:_MOST_TAGS].tolist()}
+    for name, entry in mesh.field_data.items():  # gmsh's names, each with its number and dimension
+        if np.shape(entry) == (2,) and entry[1] == 2 and str(entry[0]) in tags:
+            tags[name] = tags[str(entry[0])]
+    return tags
 
 
 def _family(name: str) -> str:
-    """Of any order and in any library's spelling, "triangle", "quad" or "line"; or else the name's first word."""
+    """For any order and spelling, "triangle", "quad", "line" or "tetra"; or else the name's first word."""
     name = name.lower().removeprefix("vtk_lagrange_")
     return "polygon" if name.startswith("polygon") else _FAMILIES.get(name[:3], name.split()[0])

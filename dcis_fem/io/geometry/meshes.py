@@ -1,20 +1,17 @@
 """A tumour from a user's mesh: any flat region, with any number of holes."""
 
-from pathlib import Path
-
 import numpy as np
 import shapely
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
-from dcis_fem.geometry.boundary import roles
-from dcis_fem.geometry.curve import Curve, signed_area
-from dcis_fem.geometry.domain import Domain, Triangulation
-from dcis_fem.geometry.nesting import LARGEST, check_nested
-from dcis_fem.geometry.smoothing import drawn_as, smoothed_domain, with_corners
-from dcis_fem.io.geometry.mesh_data import MAX_BYTES, MAX_CELLS, MeshData, heavy_data
-from dcis_fem.io.isolation import read_isolated
-from dcis_fem.io.text import check_file
+from dcis_fem.geometry.curves.curve import Curve, signed_area
+from dcis_fem.geometry.curves.domain import PlaneDomain, Triangulation
+from dcis_fem.geometry.curves.nesting import check_nested
+from dcis_fem.geometry.curves.smoothing import drawn_as, smoothed_domain, with_corners
+from dcis_fem.geometry.domain import LARGEST
+from dcis_fem.geometry.roles import roles
+from dcis_fem.io.geometry.mesh_data import MAX_CELLS, MeshData
 
 # By a face's family and number of nodes: its corners, and the nodes within each of its sides.
 _FACES = {
@@ -27,27 +24,26 @@ type Faces = tuple[Indices, int, int]
 """Cells, with their entry in _FACES."""
 
 
-def read_mesh(path: Path, solid: bool, scale: float, keep: bool, smoothing: float | None) -> Domain:
+def plane_domain(
+    mesh: MeshData, name: str, solid: bool, scale: float, keep: bool, smoothing: float | None
+) -> PlaneDomain:
     """The tumour inside the mesh's boundary. Its holes, whatever their tags, are the lumens, largest first.
 
     Args:
-        path: A file that gmsh, DOLFINx or meshio wrote.
+        mesh: A flat one.
+        name: Its file's.
         solid: Whether the outer loop is a free surface, and not a wall.
         scale: The length of one of its units.
         keep: Whether the domain is to keep the mesh's own triangles.
         smoothing: The length below which a free boundary's details are removed; None to choose it from the edges.
     """
-    check_file(path, MAX_BYTES)
-    for part in (parts := heavy_data(path)):
-        check_file(part, MAX_BYTES)
-    size = sum(part.stat().st_size for part in (path, *parts))
-    points, blocks = _flat_faces(read_isolated("dcis_fem.io.geometry.mesh_formats", path, size), path.name)
+    points, blocks = _flat_faces(mesh, name)
     if not 1 / LARGEST < np.abs(points).max() * scale < LARGEST:
-        raise InputError(f"the size of {path.name} is out of range; check the file, and geometry.pixel_size")
+        raise InputError(f"the size of {name} is out of range; check the file, and geometry.pixel_size")
     points, widest = points * scale, max(within for *_, within in blocks)
     sides = np.vstack([_sides(*faces, widest) for faces in blocks])
     loops = sorted(_boundary_loops(sides, points), key=lambda loop: -signed_area(points[loop[:, 0]]))
-    _check_loops([points[loop[:, 0]] for loop in loops], solid, path.name)
+    _check_loops([points[loop[:, 0]] for loop in loops], solid, name)
     polygons = [points[loop[loop >= 0]] for loop in loops]
     if not keep:
         return smoothed_domain(polygons, solid, smoothing, on_curves=True)
@@ -76,8 +72,6 @@ def _flat_faces(mesh: MeshData, name: str) -> tuple[Array, list[Faces]]:
     filled = [block for block in mesh.blocks if len(block.cells)]
     kinds = ", ".join(sorted({block.family for block in filled})) or "no cells"
     faces = [block for block in filled if block.dimension == 2]
-    if any(block.dimension == 3 for block in filled):
-        raise InputError(f"{name} is a 3D mesh, of {kinds}; give a 2D cross-section")
     if not faces:
         raise InputError(
             f"{name} has no cells that fill a surface, only: {kinds}. gmsh saves just what is in a physical group, so "
@@ -94,7 +88,7 @@ def _flat_faces(mesh: MeshData, name: str) -> tuple[Array, list[Faces]]:
     extent = np.ptp(points[used], axis=0)
     axes = np.flatnonzero(extent > 1e-9 * extent.max())
     if len(axes) != 2:
-        raise InputError(f"{name} is not flat: it is a surface in 3D; give a mesh in a coordinate plane")
+        raise InputError(f"{name} has no area: its nodes lie on a line; export it again")
     # Some formats repeat a node for each cell, and gmsh 2.2 repeats a cell for each of its tags.
     plane = points[used][:, axes] + 0.0
     _, first, same = np.unique(plane, axis=0, return_index=True, return_inverse=True)

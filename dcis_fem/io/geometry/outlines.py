@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from dcis_fem.errors import InputError
-from dcis_fem.geometry.boundary import roles
-from dcis_fem.geometry.domain import Domain
-from dcis_fem.geometry.nesting import LARGEST, check_count
-from dcis_fem.geometry.repair import without_flaws
-from dcis_fem.geometry.smoothing import smoothed_domain
+from dcis_fem.geometry.curves.domain import PlaneDomain
+from dcis_fem.geometry.curves.repair import without_flaws
+from dcis_fem.geometry.curves.smoothing import smoothed_domain
+from dcis_fem.geometry.domain import LARGEST, check_count
+from dcis_fem.geometry.roles import roles
 from dcis_fem.io.geometry.picking import Picker
 from dcis_fem.io.geometry.shapes import Drawing, Shape
 from dcis_fem.io.tables.grid import is_workbook
@@ -38,7 +38,7 @@ def read_outline(
     solid: bool,
     pixel_size: float,
     smoothing: float | None,
-) -> Domain:
+) -> PlaneDomain:
     """The tumour between the named polygons; with no names, the only one that the files hold.
 
     Args:

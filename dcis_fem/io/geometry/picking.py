@@ -8,7 +8,7 @@ import shapely
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.geometry.curve import signed_area
+from dcis_fem.geometry.curves.curve import signed_area
 from dcis_fem.io.geometry.shapes import Shape
 
 # A hole is a speck, and no lumen, if it is tiny beside both the largest hole and the duct, or is a few pixels.

@@ -4,9 +4,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 
 from dcis_fem.arrays import Array
-from dcis_fem.io.pictures.canvas import BLUE, GREY, RED, canvas, labelled, measure_label, plane, shade
+from dcis_fem.io.pictures.canvas import BLUE, GREY, RED, canvas, labelled, measure_label
+from dcis_fem.io.pictures.views import view_of
 from dcis_fem.model.data import MOST_SERIES_DRAWN
 from dcis_fem.model.settings import Units
 from dcis_fem.results.run import Run
@@ -88,16 +91,17 @@ def draw_section(run: Run, path: Path) -> None:
     """σ in the run's last frame, with the edge of the region below each level."""
     frame, case = run.frames[-1], run.case
     with canvas(path, 6.4, 5.8) as axes:
-        shading = shade(axes, frame, frame.sigma, cmap="viridis")
-        axes.figure.colorbar(shading, ax=axes, label=labelled("σ", case.units.sigma))
+        view, scale = view_of(axes, case), ScalarMappable(Normalize(frame.sigma.min(), frame.sigma.max()), "viridis")
+        view.field(frame, frame.sigma, scale)
+        axes.figure.colorbar(scale, ax=axes, label=labelled("σ", case.units.sigma))
         for index, (name, level) in enumerate(case.problem.levels.items()):
             colour, reached = _LEVEL_COLOURS[index % len(_LEVEL_COLOURS)], run.measures[f"{name}_fraction"][-1] > 0
             drawn = max(level, frame.sigma.min() + 1e-9 * np.ptp(frame.sigma))
             if reached and drawn < frame.sigma.max():
-                axes.tricontour(*frame.points.T, frame.triangles, frame.sigma, [drawn], colors=[colour], linewidths=1.6)
+                view.level(frame, drawn, colour)
             label = f"{name[:20]}: σ < {level:.3g}" + ("" if reached else " (nowhere)")
             axes.plot([], [], color=colour, linewidth=2, label=label)
-        plane(axes, case, probes=False)
+        view.legend(probes=False)
         when = [f"t = {frame.time:.4g} {case.units.time or ''}".strip()] if frame.time else []
         axes.set_title(", ".join(["The fitted tumour", *when, *filter(None, [_named(dict(case.given))])])[:80])
         if case.problem.levels:

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from dcis_fem.io.pictures.canvas import BLUE, GREY, RED, canvas, free_boundaries, labelled, log_ticks, plane
+from dcis_fem.io.pictures.canvas import BLUE, GREY, RED, canvas, labelled, log_ticks
 from dcis_fem.io.pictures.parameters import draw_parameters
+from dcis_fem.io.pictures.views import view_of
 from dcis_fem.model.laws import relative_error
 from dcis_fem.results.fit import Fit
 
@@ -26,10 +27,9 @@ def draw_fit(fit: Fit, folder: Path) -> None:
     if ducts:
         with canvas(folder / "geometry.png", 4.2 * len(ducts), 4, columns=len(ducts), squeeze=False) as grid:
             for axes, case in zip(grid[0], ducts, strict=True):
-                for boundary in case.problem.geometry.boundaries:
-                    axes.fill(*boundary.curve.polygon.T, color="#dfe8f3" if boundary.role.outer else "white")
-                free_boundaries(axes, case)
-                plane(axes, case)
+                view = view_of(axes, case)
+                view.first_shape()
+                view.legend()
                 axes.set_title(f"{case.name[:30]} at t = 0, with its probe")
 
 

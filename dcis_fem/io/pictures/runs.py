@@ -1,62 +1,25 @@
-"""Pictures of a mesh and of a forward run."""
+"""Pictures of a forward run."""
 
-import hashlib
-from io import BytesIO
 from pathlib import Path
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from PIL import Image
-from PIL.PngImagePlugin import PngInfo
 
 from dcis_fem.arrays import Array
-from dcis_fem.io.pictures.canvas import GREY, canvas, free_boundaries, labelled, loop, plane, shade
-from dcis_fem.model.case import Case
+from dcis_fem.geometry.domain import probe_text
+from dcis_fem.io.pictures.canvas import canvas, labelled
+from dcis_fem.io.pictures.views import view_of
 from dcis_fem.results.run import Run
-
-_MESH_PIXELS = (715, 660)
-_FAINT_MESH = 6000  # more triangles than this would hide the field under their edges
-
-
-def draw_mesh(case: Case, edges: Array, title: str) -> bytes:
-    """A PNG picture of the cells' edges, each given as a row of points. It is signed with a hash of its pixels."""
-    drawn, signed = BytesIO(), BytesIO()
-    with canvas(drawn, 6.5, 6) as axes:
-        axes.add_collection(LineCollection(list(edges), colors=GREY, linewidths=0.5))
-        free_boundaries(axes, case)
-        plane(axes, case)
-        axes.set_title(title)
-        axes.figure.legend(loc="outside lower center", ncols=2)
-    with Image.open(drawn) as picture:
-        signature = PngInfo()
-        signature.add_text("Software", _signature(picture))
-        picture.save(signed, "png", pnginfo=signature)
-    return signed.getvalue()
-
-
-def is_mesh_picture(path: Path) -> bool:
-    """Whether a file is a picture from `draw_mesh` that nobody has drawn on since."""
-    try:
-        with Image.open(path, formats=["PNG"]) as picture:
-            software = picture.info.get("Software", "")
-            # Version 0.1 did not sign its picture, which is known by its size and by what drew it.
-            return picture.size == _MESH_PIXELS and software.startswith(("Matplotlib", _signature(picture)))
-    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
-        return False
-
-
-def _signature(picture: Image.Image) -> str:
-    return f"dcis-fem mesh {hashlib.sha256(picture.tobytes()).hexdigest()[:16]}"
 
 
 def draw_run(run: Run, folder: Path) -> None:
     units = run.case.units
     with canvas(folder / "trace.png", 6.5, 3.8) as axes:
-        for trace, (x, y) in zip(run.traces, run.case.problem.probes, strict=True):
-            axes.plot(trace.times, trace.values, _line(run), label=f"probe at [{x:.4g}, {y:.4g}]")
+        for trace, probe in zip(run.traces, run.case.problem.probes, strict=True):
+            axes.plot(trace.times, trace.values, _line(run), label=f"probe at {probe_text(probe, 4)}")
         axes.set(xlabel=labelled("t", units.time), ylabel=labelled("σ", units.sigma), title=run.case.name)
         if run.frames and len(run.traces) <= 10:
             axes.legend()
@@ -84,31 +47,29 @@ def _fields(run: Run, path: Path) -> None:
     panels = (frame.sigma, labelled("nutrient σ", units.sigma), "viridis"), (frame.pressure, "pressure ϖ", "magma")
     with canvas(path, 11, 4.6, columns=2) as row:
         for axes, (values, name, colours) in zip(row, panels, strict=True):
-            axes.figure.colorbar(shade(axes, frame, values, cmap=colours, norm=_limits(values)), ax=axes)
-            if len(frame.triangles) < _FAINT_MESH:
-                axes.triplot(*frame.points.T, frame.triangles, color="white", linewidth=0.25, alpha=0.35)
-            plane(axes, run.case)
+            view, scale = view_of(axes, run.case), ScalarMappable(_limits(values), colours)
+            view.field(frame, values, scale)
+            view.cells(frame)
+            view.legend()
+            axes.figure.colorbar(scale, ax=axes)
             axes.set_title(f"{name} at t = {frame.time:.4g} {units.time or ''}")
 
 
 def _interfaces(run: Run, path: Path) -> None:
     scale = ScalarMappable(Normalize(0, run.frames[-1].time or 1), "plasma")
     with canvas(path, 6.5, 5.4) as axes:
+        view = view_of(axes, run.case, face_on=True)
         for frame in run.frames:
-            in_section = (
-                frame.outlines.values() if run.case.problem.dimension == 2 else [frame.points[frame.free_nodes]]
-            )
-            for outline in in_section:
-                loop(axes, outline, color=scale.to_rgba(np.array(frame.time)), linewidth=1)
+            view.interface(frame, scale.to_rgba(np.array(frame.time)))
         for kind, marker in (("split", "x"), ("closure", "+")):
             if places := [event.place for event in run.events if event.kind == kind]:
-                axes.plot(*np.transpose(places), marker, color="black", markersize=5, label=kind)
+                view.mark(np.array(places), marker, color="black", markersize=5, label=kind)
         if run.place:
-            axes.plot(*run.place, "*", color="black", markersize=9, label="contact")
-        plane(axes, run.case)
+            view.mark(np.array([run.place]), "*", color="black", markersize=9, label="contact")
+        view.legend()
         if run.events or run.place:
             axes.figure.legend(loc="outside lower center", ncols=4)
-        axes.set_title("The interface over time")
+        axes.set_title("The interface over time" + ", in one plane" * run.case.problem.in_space)
         axes.figure.colorbar(scale, ax=axes, label=labelled("t", run.case.units.time))
 
 
@@ -142,14 +103,15 @@ def _measures(run: Run, path: Path) -> None:
 def _animation(run: Run, path: Path) -> None:
     limits, units, images = _limits(np.concatenate([frame.sigma for frame in run.frames])), run.case.units, []
     with canvas(None, 5, 4.2) as axes:
-        plane(axes, run.case)
-        axes.update_datalim(np.vstack([frame.points for frame in run.frames]))
-        axes.autoscale_view()
-        axes.figure.colorbar(ScalarMappable(limits, "viridis"), ax=axes, label=labelled("σ", units.sigma))
+        view, scale = view_of(axes, run.case), ScalarMappable(limits, "viridis")
+        for frame in run.frames:
+            view.include(frame.points)
+        view.legend()
+        axes.figure.colorbar(scale, ax=axes, label=labelled("σ", units.sigma))
         axes.set_title("t")
         surface = FigureCanvasAgg(axes.figure)
         for frame in run.frames:
-            shading = shade(axes, frame, frame.sigma, norm=limits)
+            drawn = view.field(frame, frame.sigma, scale)
             axes.set_title(f"t = {frame.time:.3g} {units.time or ''}")
             surface.draw()
             axes.figure.set_layout_engine("none")
@@ -158,5 +120,6 @@ def _animation(run: Run, path: Path) -> None:
                 .convert("RGB")
                 .quantize(method=Image.Quantize.FASTOCTREE)
             )
-            shading.remove()
+            for artist in drawn:
+                artist.remove()
     images[0].save(path, save_all=True, append_images=images[1:], duration=150, loop=0)

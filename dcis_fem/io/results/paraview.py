@@ -19,9 +19,10 @@ def write_series(frames: Sequence[Frame], folder: Path) -> None:
     (folder / "fields").mkdir()
     entries = []
     for index, frame in enumerate(frames):
-        name, flat = frame_file(index), np.zeros((len(frame.points), 1))
+        name, flat = frame_file(index), np.zeros((len(frame.points), 3 - frame.points.shape[1]))
         data = {"sigma": frame.sigma, "pressure": frame.pressure, "velocity": np.hstack([frame.velocity, flat])}
-        meshio.write_points_cells(folder / name, np.hstack([frame.points, flat]), [("triangle", frame.triangles)], data)
+        cells = ("tetra", frame.tetrahedra) if len(frame.tetrahedra) else ("triangle", frame.triangles)
+        meshio.write_points_cells(folder / name, np.hstack([frame.points, flat]), [cells], data)
         entries.append(f'    <DataSet timestep="{float(frame.time)!r}" file="{name}"/>')
     lines = ['<?xml version="1.0"?>', '<VTKFile type="Collection" version="0.1">', "  <Collection>", *entries]
     (folder / "fields.pvd").write_text("\n".join([*lines, "  </Collection>", "</VTKFile>", ""]))

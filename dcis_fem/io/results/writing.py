@@ -24,7 +24,17 @@ from dcis_fem.results.tables import FittedTable
 from dcis_fem.version import __version__
 
 LAW_ROWS = 201
-_LIBRARIES = ("fenics-dolfinx", "dolfinx-solver-real", "fenics-ffcx", "petsc4py", "mpi4py", "gmsh", "numpy", "scipy")
+_LIBRARIES = (
+    "fenics-dolfinx",
+    "dolfinx-solver-real",
+    "fenics-ffcx",
+    "petsc4py",
+    "mpi4py",
+    "gmsh",
+    "mmgpy",
+    "numpy",
+    "scipy",
+)
 
 
 def versions() -> dict[str, str]:
@@ -77,7 +87,7 @@ def _about(case: Case) -> Summary:
         moved["smoothing"] = {outer: domain.outer_moved, "lumen_moved": domain.lumens_moved}
     return {
         "case": case.name,
-        "probes": case.problem.probes if case.problem.dimension == 2 else np.pad(case.problem.probes, ((0, 0), (0, 1))),
+        "probes": np.pad(case.problem.probes, ((0, 0), (0, int(case.problem.is_section)))),
         **moved,
         "notes": case.notes,
         "settings": case.tables,
@@ -85,9 +95,9 @@ def _about(case: Case) -> Summary:
     }
 
 
-def _write_events(events: Sequence[Event], path: Path) -> None:
+def _write_events(events: Sequence[Event], axes: str, path: Path) -> None:
     rows = [(event.time, event.kind, event.curve, *event.place) for event in events]
-    names = ("t", "event", "curve", "x", "y")
+    names = ("t", "event", "curve", *axes)
     write_columns(path, {name: np.array([row[index] for row in rows]) for index, name in enumerate(names)})
 
 
@@ -99,7 +109,7 @@ def write_run(run: Run, folder: Path, pictures: bool = True) -> Summary:
         places = np.vstack([frame.interface for frame in run.frames]).T
         curves = np.concatenate([frame.curve for frame in run.frames])
         write_columns(folder / "interface.csv", {"t": times, **dict(zip("xyz", places, strict=False)), "curve": curves})
-        _write_events(run.events, folder / "events.csv")
+        _write_events(run.events, "xyz" if run.case.problem.in_space else "xy", folder / "events.csv")
         write_columns(folder / "measures.csv", run.measures)
         write_series(run.frames, folder)
     if pictures:

@@ -1,4 +1,4 @@
-"""The free boundaries at one time."""
+"""The free curves at one time."""
 
 from functools import cached_property
 
@@ -7,36 +7,27 @@ import shapely
 from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array
-from dcis_fem.forward.fem.level import Level
-from dcis_fem.geometry.boundary import Boundary
-from dcis_fem.geometry.curve import Curve, norm
+from dcis_fem.forward.fem.curves.rebasing import distances_to
+from dcis_fem.forward.fem.front.outline import Outline
+from dcis_fem.geometry.curves.boundary import Boundary
+from dcis_fem.geometry.curves.curve import Curve, norm
+from dcis_fem.geometry.curves.domain import PlaneDomain
+from dcis_fem.geometry.curves.necks import Neck, narrowest_neck
 from dcis_fem.geometry.domain import Domain
-from dcis_fem.geometry.necks import Neck, narrowest_neck
 from dcis_fem.meshing.curved import CurvedMesh
+from dcis_fem.meshing.triangles.chains import Chains
 
 _RIM_POINTS, _WALL_POINTS = 256, 64  # on each lumen and on the wall, between which the rim is measured
 _VELOCITY_POINTS = 2048  # on each curve
+_DRAWN_POINTS, _FEWEST_DRAWN = 720, 240  # of a frame: in all, and on each curve
 
 
-class Outline:
-    """A level's interface. Each array has an entry for each free boundary, in the order of `roles`."""
+class CurveOutline(Outline):
+    front: Chains
 
-    def __init__(self, mesh: CurvedMesh, level: Level) -> None:
-        self.roles, self.chains, self.time, self.rho = mesh.free_roles, mesh.chains, level.time, level.rho
-        self.nodes, self._velocity = mesh.interface(level.rho), level.rate[:, None] * mesh.directions
-
-    @cached_property
-    def areas(self) -> Array:
-        """What each encloses."""
-        return self.chains.areas(self.nodes)
-
-    @cached_property
-    def area_rates(self) -> Array:
-        return self.chains.outflows(self.nodes, self._velocity)
-
-    @cached_property
-    def perimeters(self) -> Array:
-        return self.chains.perimeters(self.nodes)
+    @property
+    def radii(self) -> Array:
+        return np.sqrt(self.enclosed / np.pi)
 
     @cached_property
     def boundaries(self) -> list[Boundary]:
@@ -48,7 +39,7 @@ class Outline:
         return [narrowest_neck(boundary) for boundary in self.boundaries]
 
     def polygons(self, at_least: int = 0) -> list[Array]:
-        return self.chains.sample(self.nodes, at_least)
+        return self.front.sample(self.nodes, at_least)
 
     def narrowing(self, neck: Neck) -> float:
         """The speed at which a neck's two sides approach each other."""
@@ -59,23 +50,24 @@ class Outline:
 
     @cached_property
     def _sampled_velocity(self) -> tuple[KDTree, Array]:
-        points, velocities = (self.chains.sample(one, _VELOCITY_POINTS) for one in (self.nodes, self._velocity))
+        points, velocities = (self.front.sample(one, _VELOCITY_POINTS) for one in (self.nodes, self.velocity))
         return KDTree(np.vstack(points)), np.vstack(velocities)
 
-    def outer_radius(self, domain: Domain) -> float:
-        """That of the circle with the outer boundary's area."""
-        return float(np.sqrt(self.areas[0] / np.pi)) if domain.solid else domain.radius
+    def drawn(self) -> list[Array]:
+        return self.polygons(max(_DRAWN_POINTS // len(self.roles), _FEWEST_DRAWN))
 
-    def measures(self, domain: Domain) -> dict[str, float]:
-        """Those that need no field."""
-        lumens = self.areas[int(domain.solid) :]
-        found = {"lumen_area": lumens.sum(), "perimeter": self.perimeters.sum(), "lumens": float(len(lumens))}
-        if domain.solid:
-            return found | {"radius": self.outer_radius(domain)}
+    def centre_of(self, index: int) -> Array:
+        return self.boundaries[index].curve.centre
+
+    def reached_from(self, mesh: CurvedMesh) -> Array | None:
+        return distances_to(self.boundaries, mesh)
+
+    def rim(self, domain: Domain) -> tuple[float, float]:
+        assert isinstance(domain, PlaneDomain)
         rings = shapely.multilinestrings([shapely.linearrings(polygon) for polygon in self.polygons(_RIM_POINTS)])
         shapely.prepare(rings)
         wall = shapely.points(domain.outer(np.arange(_WALL_POINTS) / _WALL_POINTS))
         mean, least = (
             shapely.length(shapely.shortest_line(*pair)) for pair in ((rings, wall), (domain.outer_ring, rings))
         )
-        return found | {"rim_mean": mean.mean(), "rim_min": least}
+        return mean.mean(), least

@@ -6,29 +6,26 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array
-from dcis_fem.geometry.boundary import Boundary
-from dcis_fem.geometry.curve import cross, edges
+from dcis_fem.forward.fem.front.outline import LEAST_COSINE
+from dcis_fem.geometry.curves.boundary import Boundary
+from dcis_fem.geometry.curves.curve import cross, edges
 from dcis_fem.meshing.curved import CurvedMesh
 
 _CANDIDATES = 6  # of the nearest points, from which to start
 _NEWTON_STEPS = 30
 _FOUND = 1e-10  # in a curve's parameter
-_LEAST_COSINE = 0.2  # of the angle between a curve's normal and d
 
 
-def rebase(boundaries: Sequence[Boundary], areas: Array, mesh: CurvedMesh) -> Array | None:
-    """ρ such that the mesh's X₀ + ρd lies on the boundaries, and encloses their areas; None if d does not meet them."""
+def distances_to(boundaries: Sequence[Boundary], mesh: CurvedMesh) -> Array | None:
+    """ρ such that the mesh's X₀ + ρd lies on the boundaries; None if d does not meet them."""
     if [boundary.role for boundary in boundaries] != mesh.free_roles:
         return None
-    chains, parts = mesh.chains, []
-    bases, directions = (np.split(one, chains.starts[1:]) for one in (mesh.points[mesh.free_nodes], mesh.directions))
-    for own in zip(boundaries, bases, directions, strict=True):
+    parts = []
+    for own in zip(boundaries, *map(mesh.front.split, (mesh.points[mesh.free_nodes], mesh.directions)), strict=True):
         if (part := _along(*own)) is None:
             return None
         parts.append(part)
-    rho, signs = np.concatenate(parts), [boundary.role.sign for boundary in boundaries]
-    nodes = mesh.interface(rho)
-    return rho + (signs * (chains.areas(nodes) - areas) / chains.perimeters(nodes))[chains.of_node]
+    return np.concatenate(parts)
 
 
 def _along(boundary: Boundary, base: Array, directions: Array) -> Array | None:
@@ -44,6 +41,6 @@ def _along(boundary: Boundary, base: Array, directions: Array) -> Array | None:
             step = cross(curve(parameter) - base, directions) / cross(curve(parameter, 1), directions)
         parameter = parameter - np.clip(np.nan_to_num(step), -longest, longest)
         if np.abs(step).max() < _FOUND:
-            facing = (boundary.normal(parameter) * directions).sum(axis=1).min() >= _LEAST_COSINE
+            facing = (boundary.normal(parameter) * directions).sum(axis=1).min() >= LEAST_COSINE
             return ((curve(parameter) - base) * directions).sum(axis=1) if facing else None
     return None

@@ -5,17 +5,21 @@ rate, and the area that was filled is given back by the boundaries nearby, which
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.forward.fem.curves.clearance import Gaps
-from dcis_fem.forward.fem.curves.outline import Outline
-from dcis_fem.geometry.boundary import Boundary, Role
-from dcis_fem.geometry.curve import Curve, edges, norm
-from dcis_fem.geometry.necks import Neck, cut, narrowest_neck
+from dcis_fem.forward.fem.curves.outline import CurveOutline
+from dcis_fem.forward.fem.curves.rebasing import distances_to
+from dcis_fem.forward.fem.front.clearance import Gaps
+from dcis_fem.forward.fem.front.topology import Surgery
+from dcis_fem.geometry.curves.boundary import Boundary
+from dcis_fem.geometry.curves.curve import Curve, edges, norm
+from dcis_fem.geometry.curves.necks import Neck, cut, narrowest_neck
+from dcis_fem.geometry.roles import Role
+from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.results.events import Event
 
 _OF_THE_BULB = 0.4  # a neck is not cut before it is this narrow beside the parts that it joins
@@ -30,13 +34,13 @@ class _Filling(NamedTuple):
     area: float
 
 
-@dataclass
-class Surgery:
-    """The free boundaries after some events, each with the index of its parent among those before."""
+class CurveSurgery(Surgery):
+    @property
+    def enclosed(self) -> Array:
+        return np.array([boundary.curve.area for boundary in self.boundaries])
 
-    boundaries: list[Boundary] = field(default_factory=list)
-    parents: list[int] = field(default_factory=list)
-    events: list[Event] = field(default_factory=list)
+    def reached_from(self, mesh: CurvedMesh) -> Array | None:
+        return distances_to(self.boundaries, mesh)
 
 
 class Surgeon:
@@ -50,16 +54,16 @@ class Surgeon:
         lumens: The highest number that a lumen has had.
     """
 
-    def __init__(self, outline: Outline, limits: Gaps, foresight: float, end_time: float, lumens: int) -> None:
+    def __init__(self, outline: CurveOutline, limits: Gaps, foresight: float, end_time: float, lumens: int) -> None:
         self._outline, self._limits, self._end_time, self._lumens = outline, limits, end_time, lumens
         self._foresight = foresight
-        self._surgery, self._fillings = Surgery(), list[_Filling]()
+        self._surgery, self._fillings = CurveSurgery(), list[_Filling]()
 
     def operate(self, closing: Collection[int], pinching: Collection[int]) -> Surgery | None:
         """The result, if any of the curves at these indices has an event."""
         outline = self._outline
         for index, boundary in enumerate(outline.boundaries if len(closing) or len(pinching) else ()):
-            time = closing_time(outline, [index]) if index in closing else np.inf
+            time = outline.closing_time([index]) if index in closing else np.inf
             if time <= self._end_time:
                 self._fill(boundary, time)
             else:
@@ -99,17 +103,11 @@ class Surgeon:
                 self._keep_or_cut(part, parent, narrowest_neck(part))
 
 
-def closing_time(outline: Outline, indices: list[int]) -> float:
-    """When some lumens will have no area left. It falls at a finite rate to the end, so it extrapolates well."""
-    loss = -outline.area_rates[indices].sum()
-    return float(outline.time + outline.areas[indices].sum() / loss) if loss > 0 else np.inf
-
-
-def urgency(outline: Outline, splits: bool) -> float:
+def urgency(outline: CurveOutline, splits: bool) -> float:
     """The fastest relative rate at which a lumen or a neck is closing: about 1 over the time to the next event."""
     rates = [
         -rate / area
-        for role, rate, area in zip(outline.roles, outline.area_rates, outline.areas, strict=True)
+        for role, rate, area in zip(outline.roles, outline.enclosed_rates, outline.enclosed, strict=True)
         if not role.outer
     ]
     for neck in filter(None, outline.necks if splits else ()):

@@ -1,12 +1,12 @@
-"""Watching for a mesh that needs renewing, and for a cusp that no mesh can follow."""
+"""The wear of a mesh of triangles."""
 
 import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.forward.fem.discretisation import Discretisation
 from dcis_fem.forward.fem.level import Level
-from dcis_fem.geometry.curve import cross, norm
-from dcis_fem.meshing.curved import CurvedMesh
+from dcis_fem.geometry.curves.curve import cross, norm
+from dcis_fem.meshing.triangles.chains import Chains
 
 # A mesh is worn out when any of these is reached.
 _SHAPE_LOST = 0.55  # of a cell's mean ratio
@@ -20,18 +20,21 @@ _NEARBY = 4  # edges on either side
 _UNEVEN = 10  # a curve's longest edge over one at a cusp
 
 
-class Wear:
-    """How far a mesh has been distorted since it was made: 1 when it is due for renewal."""
+class CurveWear:
+    """A `Wear`, by the cells' shapes and the interface's edges."""
 
     def __init__(self, discretisation: Discretisation) -> None:
         self._discretisation, whole = discretisation, discretisation.whole
-        self._inward = whole.chains.at_quadrature(whole.directions) * _signs(whole)[:, None, None]
-        tangents = whole.chains.tangents(whole.points[whole.free_nodes])
+        assert isinstance(whole.front, Chains)
+        self._chains = whole.front
+        self._signs = np.array([role.sign for role in whole.free_roles], dtype=float)[whole.front.of_edge]
+        self._inward = self._chains.at_quadrature(whole.directions) * self._signs[:, None, None]
+        tangents = self._chains.tangents(whole.points[whole.free_nodes])
         self._lengths, self._turns = norm(tangents), self._turn(tangents)
 
     def __call__(self, level: Level) -> float:
         whole = self._discretisation.whole
-        tangents = whole.chains.tangents(whole.interface(level.rho))
+        tangents = self._chains.tangents(whole.interface(level.rho))
         lengths = norm(tangents)
         return max(
             (1 - self._discretisation.shape_kept(level.points)) / _SHAPE_LOST,
@@ -41,12 +44,11 @@ class Wear:
         )
 
     def cusp(self, level: Level, finest: float) -> Array | None:
-        """Where the interface is forming one, if anywhere. `finest` is the outer radius over the mesh's refinement."""
         mesh = self._discretisation.whole
-        chains, nodes = mesh.chains, mesh.interface(level.rho)
+        chains, nodes = self._chains, mesh.interface(level.rho)
         lengths, tangents = chains.edge_lengths(nodes), chains.tangents(nodes)
         longest = np.maximum.reduceat(lengths, chains.starts // mesh.degree)[chains.of_edge]
-        round_a_lumen = _signs(mesh) * cross(tangents[:, 0], tangents[chains.following, 0]) > 0
+        round_a_lumen = self._signs * cross(tangents[:, 0], tangents[chains.following, 0]) > 0
         advance, nearby = level.rate.reshape(-1, mesh.degree).mean(axis=1), self._largest_nearby
         # A tip that is filling in pushes out its own shoulders, so the fastest part nearby decides.
         healing = nearby(advance * round_a_lumen) > np.maximum(nearby(-advance), 0)
@@ -57,7 +59,7 @@ class Wear:
         return nodes[mesh.degree * np.where(cusps, lengths, np.inf).argmin()] if cusps.any() else None
 
     def _largest_nearby(self, by_edge: Array) -> Array:
-        following = self._discretisation.whole.chains.following
+        following = self._chains.following
         neighbours = np.array([following, np.argsort(following)])
         for _ in range(_NEARBY):
             by_edge = np.maximum(by_edge, by_edge[neighbours].max(axis=0))
@@ -66,10 +68,5 @@ class Wear:
     def _turn(self, tangents: Array) -> Array:
         """The angle, without sign, through which the interface turns along each edge and into the next."""
         unit = tangents / norm(tangents)[..., None]
-        following = unit[self._discretisation.whole.chains.following, :1]
+        following = unit[self._chains.following, :1]
         return norm(np.diff(unit, axis=1, append=following)).sum(axis=1)
-
-
-def _signs(mesh: CurvedMesh) -> Array:
-    """Each interface edge's `Role.sign`."""
-    return np.array([role.sign for role in mesh.free_roles], dtype=float)[mesh.chains.of_edge]

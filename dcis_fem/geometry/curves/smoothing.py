@@ -7,10 +7,10 @@ import shapely
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.geometry.boundary import Role, roles
-from dcis_fem.geometry.curve import Curve, edges, norm, signed_area, turning
-from dcis_fem.geometry.domain import Domain, Triangulation
-from dcis_fem.geometry.nesting import check_nested
+from dcis_fem.geometry.curves.curve import Curve, edges, norm, signed_area, turning
+from dcis_fem.geometry.curves.domain import PlaneDomain, Triangulation
+from dcis_fem.geometry.curves.nesting import check_nested
+from dcis_fem.geometry.roles import Role, roles
 
 CORNER = np.radians(35)
 _SAMPLES = 2048
@@ -57,7 +57,7 @@ def smooth(polygon: Array, length: float) -> Curve:
     return Curve(np.column_stack([curve.real, curve.imag]) + centre)
 
 
-def smoothed_domain(polygons: Sequence[Array], solid: bool, length: float | None, on_curves: bool) -> Domain:
+def smoothed_domain(polygons: Sequence[Array], solid: bool, length: float | None, on_curves: bool) -> PlaneDomain:
     """The domain inside the first polygon and outside the others.
 
     Args:
@@ -91,10 +91,12 @@ def smoothed_domain(polygons: Sequence[Array], solid: bool, length: float | None
     raise InputError(f"after smoothing, {failure}; or lower geometry.smoothing")
 
 
-def drawn_as(polygons: Sequence[Array], curves: list[Curve], solid: bool, kept: Triangulation | None = None) -> Domain:
+def drawn_as(
+    polygons: Sequence[Array], curves: list[Curve], solid: bool, kept: Triangulation | None = None
+) -> PlaneDomain:
     """The domain of some curves, which knows how far they are from the polygons that they were made from."""
     outer, *lumens = map(moved, polygons, curves)
-    return Domain.of(curves, solid, triangles=kept, outer_moved=outer, lumens_moved=max(lumens, default=0.0))
+    return PlaneDomain.of(curves, solid, triangles=kept, outer_moved=outer, lumens_moved=max(lumens, default=0.0))
 
 
 def moved(polygon: Array, curve: Curve) -> float:

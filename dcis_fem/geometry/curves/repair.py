@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from dcis_fem.arrays import Array
-from dcis_fem.geometry.smoothing import distances
+from dcis_fem.geometry.curves.smoothing import distances
 
 _FLAW = 0.005  # of a contour's area: what a stray loop may enclose. More than that is a drawing to be redone.
 

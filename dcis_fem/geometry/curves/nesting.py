@@ -7,18 +7,11 @@ import shapely
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.geometry.boundary import roles
+from dcis_fem.geometry.domain import LARGEST, check_count, place_text
+from dcis_fem.geometry.roles import roles
 
 THINNEST = 1e-3
 """The narrowest strip of tumour that can be meshed, as a fraction of the outer radius."""
-LARGEST = 1e30
-"""Of a coordinate, and 1 over the smallest curve. Their fourth powers must stay ordinary numbers."""
-MAX_LUMENS = 500
-
-
-def check_count(lumens: int) -> None:
-    if lumens > MAX_LUMENS:
-        raise InputError(f"there are {lumens:,} lumens, past the limit of {MAX_LUMENS}; fill the smallest, or crop it")
 
 
 def check_nested(polygons: Sequence[Array], solid: bool = False) -> None:
@@ -83,5 +76,4 @@ def _check_apart(lumens: list[shapely.Polygon], least: float) -> None:
 
 
 def _place(geometry: shapely.Geometry) -> str:
-    x, y = shapely.get_coordinates(geometry)[0]
-    return f"({x:.4g}, {y:.4g})"
+    return place_text(shapely.get_coordinates(geometry)[0])

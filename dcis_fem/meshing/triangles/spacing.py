@@ -1,39 +1,21 @@
 """Where the vertices go on each boundary curve."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array
-from dcis_fem.geometry.boundary import Boundary, Role
-from dcis_fem.geometry.curve import Curve
-from dcis_fem.geometry.necks import self_distance
+from dcis_fem.geometry.curves.boundary import Boundary
+from dcis_fem.geometry.curves.curve import Curve
+from dcis_fem.geometry.curves.necks import self_distance
+from dcis_fem.meshing.sizes import GROWTH, Sizes
 
-GROWTH = 0.45
-"""How much the size may grow over a unit of distance."""
 _TURN = 0.55  # radians that one edge may turn through
 _ACROSS = 1.3  # edge length over the width of the gap that the edge faces
 _MOST_SAMPLES = 100_000  # along one curve
 _MOST_GAP_SAMPLES = 4096  # of those, at which its distance from itself is measured
-
-
-@dataclass(frozen=True)
-class Sizes:
-    """Upper limits on edge length: anywhere, on a free boundary and on a fixed one.
-
-    `detail` scales the further limits that bends and narrow gaps set.
-    """
-
-    largest: float
-    free: float
-    fixed: float
-    detail: float = 1.0
-
-    def along(self, role: Role) -> float:
-        return min(self.largest, self.free if role.free else self.fixed)
 
 
 def boundary_vertices(boundaries: Sequence[Boundary], sizes: Sizes) -> list[Array]:

@@ -6,30 +6,30 @@ from dataclasses import replace
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.errors import InputError
-from dcis_fem.geometry.boundary import Boundary
-from dcis_fem.geometry.curve import signed_area
-from dcis_fem.geometry.domain import Domain, Triangulation
-from dcis_fem.meshing.curved import CurvedMesh
-from dcis_fem.meshing.element import EDGES, triangle
+from dcis_fem.errors import InputError, MeshingError
+from dcis_fem.geometry.curves.boundary import Boundary
+from dcis_fem.geometry.curves.curve import signed_area
+from dcis_fem.geometry.curves.domain import PlaneDomain, Triangulation
+from dcis_fem.meshing.element import simplex
 from dcis_fem.meshing.quality import cell_shapes
-from dcis_fem.meshing.sizing import GROWTH, Sizes, boundary_vertices
-from dcis_fem.meshing.triangulate import Algorithm, MeshingError, triangulate
-from dcis_fem.model.settings import MAX_UNKNOWNS
+from dcis_fem.meshing.sizes import GROWTH, SizeCheck, Sizes
+from dcis_fem.meshing.triangles.mesh import TriangleMesh
+from dcis_fem.meshing.triangles.spacing import boundary_vertices
+from dcis_fem.meshing.triangles.triangulate import Algorithm, triangulate
 
 _WORST_SHAPE = 0.15  # the least mean ratio of a new curved cell
 _GOOD_SHAPE = 0.3  # with no cell worse than this, no other algorithm is tried
 
 
-def mesh_within(boundaries: Sequence[Boundary], sizes: Sizes, degree: int) -> CurvedMesh:
+def mesh_within(boundaries: Sequence[Boundary], sizes: Sizes, degree: int, check_size: SizeCheck) -> TriangleMesh:
     """Mesh the inside of the first boundary but for the others, more finely if that keeps curved cells valid."""
     area = -sum(boundary.role.sign * signed_area(boundary.curve.polygon) for boundary in boundaries)
     along = sum(boundary.curve.length / sizes.along(boundary.role) for boundary in boundaries)
-    _check_size(1.15 * area / sizes.largest**2 + along / GROWTH, degree)
+    check_size((1.15 * area / sizes.largest**2 + along / GROWTH) * degree**2)
     failure = MeshingError("the boundary bends too sharply for curved cells")
     for finer in (1, 0.6, 0.35):
         vertices = boundary_vertices(boundaries, replace(sizes, detail=sizes.detail * finer))
-        _check_size(sum(map(len, vertices)) / GROWTH, degree)
+        check_size(sum(map(len, vertices)) / GROWTH * degree**2)
         polygons = [one.curve(at) for one, at in zip(boundaries, vertices, strict=True)]
         best, its_shape = None, _WORST_SHAPE
         for algorithm in Algorithm:
@@ -47,10 +47,10 @@ def mesh_within(boundaries: Sequence[Boundary], sizes: Sizes, degree: int) -> Cu
     raise failure
 
 
-def mesh_as_given(domain: Domain, degree: int) -> CurvedMesh:
+def mesh_as_given(domain: PlaneDomain, degree: int, check_size: SizeCheck) -> TriangleMesh:
     """The user's triangles, with boundary edges bent onto the curves through their vertices."""
     assert domain.triangles is not None
-    _check_size(len(domain.triangles.vertices), degree)
+    check_size(len(domain.triangles.vertices) * degree**2)
     mesh = _curve(domain.triangles, degree, domain.boundaries, [curve.knots[:-1] for curve in domain.curves])
     if cell_shapes(mesh.element, mesh.points[mesh.cells], mesh.orientation).min() <= 0:
         raise InputError(
@@ -60,27 +60,20 @@ def mesh_as_given(domain: Domain, degree: int) -> CurvedMesh:
     return mesh
 
 
-def _check_size(vertices: float, degree: int) -> None:
-    if vertices * degree**2 > MAX_UNKNOWNS:
-        raise InputError(
-            f"numerics.mesh_size: the mesh would have about {vertices * degree**2:.2g} unknowns, past the limit of "
-            f"{MAX_UNKNOWNS:,}; raise mesh_size, or lower degree or refinement"
-        )
-
-
-def _curve(straight: Triangulation, degree: int, boundaries: Sequence[Boundary], vertices: list[Array]) -> CurvedMesh:
+def _curve(straight: Triangulation, degree: int, boundaries: Sequence[Boundary], vertices: list[Array]) -> TriangleMesh:
     """Add the nodes of the given degree, and bend boundary cells onto the curves, given with their vertices' places."""
-    element = triangle(degree)
+    element = simplex(2, degree)
+    sides = np.array(element.parts[1])
     # With ascending vertices, two cells see their shared edge in the same direction.
     corners = np.sort(straight.triangles, axis=1).astype(np.int64)
     vertex_count, per_edge = len(straight.vertices), degree - 1
-    keys, first_use, edge_of = np.unique(corners[:, EDGES] @ [vertex_count, 1], return_index=True, return_inverse=True)
+    keys, first_use, edge_of = np.unique(corners[:, sides] @ [vertex_count, 1], return_index=True, return_inverse=True)
     edge_nodes = vertex_count + np.arange(len(keys) * per_edge).reshape(len(keys), per_edge)
     per_cell = len(element.nodes) - 3 * degree
     interior = vertex_count + edge_nodes.size + np.arange(len(corners) * per_cell).reshape(len(corners), per_cell)
     cells = np.hstack([corners, edge_nodes[edge_of].reshape(len(corners), 3 * per_edge), interior])
 
-    barycentric = np.column_stack([1 - element.nodes.sum(axis=1), element.nodes])
+    barycentric = element.barycentric
     cell_points = barycentric @ straight.vertices[corners]
     loops, directions = {}, []
     for loop, boundary, start in zip(straight.loops, boundaries, vertices, strict=True):
@@ -88,7 +81,7 @@ def _curve(straight: Triangulation, degree: int, boundaries: Sequence[Boundary],
         edge = np.searchsorted(keys, np.minimum(loop, following) * vertex_count + np.maximum(loop, following))
         cell, side = np.divmod(first_use[edge], 3)
         ascending = (loop < following)[:, None]
-        low, high = barycentric.T[np.array(EDGES)[side].T]
+        low, high = barycentric.T[sides[side].T]
         position = (1 + np.where(ascending, high - low, low - high)) / 2
         chord = straight.vertices[loop, None] * (1 - position[..., None])
         chord += straight.vertices[following, None] * position[..., None]
@@ -102,4 +95,4 @@ def _curve(straight: Triangulation, degree: int, boundaries: Sequence[Boundary],
             directions.append(boundary.normal((start[:, None] + span[:, None] * element.edge_nodes[:-1]).ravel()))
     points = np.empty((cells.max() + 1, 2))
     points[cells] = cell_points
-    return CurvedMesh(degree, points, cells, loops, np.vstack(directions))
+    return TriangleMesh(degree, points, cells, loops, np.vstack(directions))

@@ -1,16 +1,14 @@
 """Sparse systems whose pattern is fixed while their entries change."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 from mpi4py.MPI import Intracomm
 from petsc4py import PETSc
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError, RunError
-from dcis_fem.forward.fem.forms import Assembler
-from dcis_fem.meshing.distributed import DistributedMesh
-
-_SMALL = 30_000  # unknowns up to which PETSc's own factorisation beats MUMPS
-_TINY = 2000  # and up to which minimum degree beats METIS. PETSc's own nested dissection is far worse than either.
+from dcis_fem.forward.fem.linear.methods import Coarsening, Method, use_factors, use_multigrid
 
 _MUMPS_WORKSPACE_ERRORS = (-8, -9, -11, -12, -14, -15, -17, -20)  # values of INFOG(1) that a larger ICNTL(14) mends
 _MUMPS_MEMORY_ERRORS = (-5, -7, -13, -19)
@@ -20,6 +18,9 @@ _MOST_EXTRA_WORKSPACE = 10_000
 _PETSC_OUT_OF_MEMORY = 55
 _PETSC_OPTION_ERRORS = (56, 86, 92)  # an unsupported operation, an unknown type, a missing factorisation
 _ITERATIVE_TOLERANCE = 1e-11  # if the user chooses a Krylov method: PETSc's own 1e-5 would upset the error control
+_RESTART = 40  # of GMRES
+_MOST_ITERATIONS = 400
+_ITERATIONS_FOR_FACTORS = 0.3  # times the root of the size: making factors takes as long as using them so often
 
 
 class SolveError(RunError):
@@ -31,35 +32,58 @@ class System:
 
     Entries with the same place are summed, across ranks too; those with a negative index are dropped. The ordering
     and the symbolic factorisation are made once. The solver reads the PETSc options that start with -`name`_.
+
+    Args:
+        name: For options and messages.
+        comm: The ranks that share it.
+        owned: The number of this rank's unknowns.
+        places: The row and column of each entry of the matrix, and the row of each entry of the load.
+        method: How it is solved.
+        coarsening: Called if that is by multigrid.
+
+    Attributes:
+        solves: How many there have been.
+        iterations: Those of GMRES in all of them.
     """
 
     def __init__(
-        self, name: str, comm: Intracomm, owned: int, rows: Indices, columns: Indices, load_rows: Indices
+        self,
+        name: str,
+        comm: Intracomm,
+        owned: int,
+        places: Sequence[Indices],
+        method: Method,
+        coarsening: Callable[[], Coarsening],
     ) -> None:
+        rows, columns, self._load_rows = (part.astype(PETSc.IntType, copy=False) for part in places)
         self._matrix = PETSc.Mat().create(comm)
         self._matrix.setSizes(((owned, None), (owned, None)))
         self._matrix.setType("aij")
-        self._matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
+        self._matrix.setPreallocationCOO(rows, columns)
         self._solution, self._load = self._matrix.createVecs()
         self._load.setOption(PETSc.Vec.Option.IGNORE_NEGATIVE_INDICES, True)
-        self._load_rows = load_rows.astype(PETSc.IntType)
-        self._name = name
+        self._name, self.method = name, method
+        self._coarsening = coarsening() if method is Method.MULTIGRID else None
         self._solver = self._new_solver()
+        self._uses: list[int] = []  # the iterations of each solve with the present factors
+        self.solves = self.iterations = 0
 
     def _new_solver(self) -> PETSc.KSP:
-        comm, size = self._matrix.getComm(), self._matrix.size[0]
-        solver = PETSc.KSP().create(comm)
+        solver = PETSc.KSP().create(self._matrix.getComm())
         solver.setOptionsPrefix(f"{self._name}_")
-        solver.setTolerances(rtol=_ITERATIVE_TOLERANCE)
         solver.setOperators(self._matrix)
-        solver.setType("preonly")
-        factors = solver.getPC()
-        factors.setType("lu")
-        if comm.size == 1 and size <= _SMALL:
-            factors.setFactorOrdering("metisnd" if size > _TINY and PETSc.Sys.hasExternalPackage("metis") else "qmd")
-            factors.setFactorPivot(zeropivot=0.0)  # the default is an absolute size, which would depend on the units
+        if self._coarsening:
+            use_multigrid(solver, self._matrix, self._coarsening)
         else:
-            factors.setFactorSolverType("mumps" if PETSc.Sys.hasExternalPackage("mumps") else "superlu_dist")
+            use_factors(solver, self._matrix.size[0], pivoting=self.method is not Method.FACTORS)
+        if self.method is Method.FACTORS:
+            solver.setType("preonly")
+            solver.setTolerances(rtol=_ITERATIVE_TOLERANCE)
+        else:
+            solver.setType("gmres")
+            solver.setGMRESRestart(_RESTART)
+            solver.setTolerances(rtol=_ITERATIVE_TOLERANCE, max_it=_MOST_ITERATIONS)
+            solver.setInitialGuessNonzero(True)
         try:
             solver.setFromOptions()
         except PETSc.Error as error:
@@ -73,14 +97,39 @@ class System:
     def set_matrix(self, entries: Array) -> None:
         self._matrix.setValuesCOO(entries)
 
-    def solve(self, load: Array) -> Array:
-        """This rank's part of the solution."""
+    def forget_factors(self) -> None:
+        """Have the next solve make new ones, so that it does not depend on those before."""
+        self._uses = []
+
+    def solve(self, load: Array, guess: Array | None = None, error: float = 0.0) -> Array:
+        """This rank's part of the solution. An iteration starts from the guess, and may leave this mean error."""
         self._load.zeroEntries()
         self._load.setValues(self._load_rows, load, addv=True)
         self._load.assemble()
-        while not self._solved():
-            self._prepare_retry()
+        while not self._solved_from(guess, error):
+            if self._uses:
+                self.forget_factors()
+            else:
+                self._prepare_retry()
+        self._count(self._solver.getIterationNumber())
         return self._solution.array_r.copy()
+
+    def _solved_from(self, guess: Array | None, error: float) -> bool:
+        if self.method is not Method.FACTORS:
+            self._solution.array_w[:] = 0.0 if guess is None else guess
+            # With a good preconditioner on the left, the residual that GMRES measures is about the error.
+            self._solver.setTolerances(atol=max(error * self._matrix.size[0] ** 0.5, np.finfo(float).tiny))
+            self._solver.getPC().setReusePreconditioner(bool(self._uses))
+        return self._solved()
+
+    def _count(self, iterations: int) -> None:
+        """Factors are kept until a solve costs more than the mean of those so far, with the factors' own cost."""
+        self.solves, self.iterations = self.solves + 1, self.iterations + iterations
+        if self.method is Method.OLD_FACTORS:
+            self._uses.append(iterations)
+            spent = sum(self._uses) + _ITERATIONS_FOR_FACTORS * self._matrix.size[0] ** 0.5
+            if iterations > spent / len(self._uses):
+                self.forget_factors()
 
     def _solved(self) -> bool:
         try:
@@ -112,36 +161,11 @@ class System:
         if code and code not in _MUMPS_SINGULAR_ERRORS:
             raise SolveError(f"MUMPS failed on the {self._name} system, with INFOG(1) = {code}")
         if reason == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT:
-            raise SolveError(f"the Krylov method that PETSC_OPTIONS chose did not solve the {self._name} system")
+            krylov = "the Krylov method that PETSC_OPTIONS chose" if self.method is Method.FACTORS else "GMRES"
+            raise SolveError(f"{krylov} did not solve the {self._name} system")
         raise SolveError("a linear system was singular or not finite")
 
     def close(self) -> None:
         """Free the PETSc objects. Every rank must call this."""
         for item in (self._solver, self._matrix, self._solution, self._load):
             item.destroy()
-
-
-class FieldSystem:
-    """A system for one field: the sum of some forms, with the rows of the `fixed` nodes replaced by u = given."""
-
-    def __init__(self, name: str, mesh: DistributedMesh, forms: list[Assembler], fixed: Indices) -> None:
-        self._mesh = mesh
-        number = np.append(mesh.index_map.local_to_global(np.arange(mesh.size, dtype=np.int32)), -1)
-        equation = number[:-1].copy()
-        equation[fixed] = -1
-        self._fixed = fixed[fixed < mesh.owned]
-        self._ones = np.ones(len(self._fixed))
-        rows, columns = map(np.concatenate, zip(*(form.pattern() for form in forms), strict=True))
-        given = number[self._fixed]
-        places = [np.concatenate([part, given]) for part in (equation[rows], number[columns], equation)]
-        self._system = System(name, mesh.comm, mesh.owned, *places)
-
-    def set_matrix(self, *entries: Array) -> None:
-        self._system.set_matrix(np.concatenate([*entries, self._ones]))
-
-    def solve(self, load: Array, given: Array) -> Array:
-        """The solution on all local rows. `given` is read at the fixed nodes only."""
-        return self._mesh.with_ghosts(self._system.solve(np.concatenate([load, given[self._fixed]])))
-
-    def close(self) -> None:
-        self._system.close()

@@ -1,19 +1,16 @@
 """Straight triangles between polygons, by gmsh."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.errors import RunError
-from dcis_fem.geometry.curve import edges, norm, signed_area
-from dcis_fem.geometry.domain import Triangulation
-from dcis_fem.meshing.sizing import GROWTH
-
-GMSH_PACKAGES = "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1"
+from dcis_fem.errors import MeshingError
+from dcis_fem.geometry.curves.curve import edges, norm, signed_area
+from dcis_fem.geometry.curves.domain import Triangulation
+from dcis_fem.meshing.gmsh_model import gmsh_model
+from dcis_fem.meshing.sizes import GROWTH
 
 
 class Algorithm(IntEnum):
@@ -21,10 +18,6 @@ class Algorithm(IntEnum):
 
     FRONTAL = 6
     DELAUNAY = 5
-
-
-class MeshingError(RunError):
-    """No valid mesh could be made."""
 
 
 def triangulate(polygons: Sequence[Array], largest: float, algorithm: Algorithm) -> Triangulation:
@@ -40,7 +33,8 @@ def triangulate(polygons: Sequence[Array], largest: float, algorithm: Algorithm)
     def size(dimension: int, tag: int, x: float, y: float, z: float, suggested: float) -> float:
         return min(limit, float((spacing + GROWTH * np.hypot(scaled[:, 0] - x, scaled[:, 1] - y)).min()))
 
-    with _model(algorithm) as gmsh:
+    options = {"Mesh.MeshSizeExtendFromBoundary": 0, "Mesh.Smoothing": 3, "Mesh.Algorithm": algorithm.value}
+    with gmsh_model(options) as gmsh:
         shapes = gmsh.model.geo
         for index, (x, y) in enumerate(scaled):
             shapes.addPoint(x, y, 0, tag=index + 1)
@@ -68,29 +62,3 @@ def triangulate(polygons: Sequence[Array], largest: float, algorithm: Algorithm)
         raise MeshingError("gmsh could not fill the tumour: its boundaries come too close to each other")
     vertices = np.vstack([boundary, inner.reshape(-1, 3)[:, :2] * radius + centre])
     return Triangulation(vertices, triangles, tuple(loops))
-
-
-@contextmanager
-def _model(algorithm: Algorithm) -> Iterator[Any]:
-    try:
-        import gmsh
-    except OSError as error:
-        raise RunError(f"gmsh cannot load ({error}). Install its libraries: apt-get install {GMSH_PACKAGES}") from None
-    ours = not gmsh.isInitialized()
-    if ours:
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
-    options = {"General.Terminal": 0, "Mesh.MeshSizeExtendFromBoundary": 0, "Mesh.Smoothing": 3}
-    options["Mesh.Algorithm"] = algorithm.value
-    before = {name: gmsh.option.getNumber(name) for name in options}
-    for name, value in options.items():
-        gmsh.option.setNumber(name, value)
-    gmsh.model.add("dcis-fem")
-    try:
-        yield gmsh
-    finally:
-        gmsh.model.mesh.removeSizeCallback()
-        gmsh.model.remove()
-        for name, value in before.items():
-            gmsh.option.setNumber(name, value)
-        if ours:
-            gmsh.finalize()

@@ -1,10 +1,9 @@
-"""One closed boundary of a tumour, and what it is."""
+"""What each boundary of a tumour is."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
-from dcis_fem.arrays import Array
-from dcis_fem.geometry.curve import Curve
+SEALED_END = -1
+"""In place of a boundary's number, for a flat end of a duct. It is a plane of symmetry, and has no role."""
 
 
 class Role(NamedTuple):
@@ -37,18 +36,6 @@ class Role(NamedTuple):
         if self.outer:
             return "the surface" if self.free else "the wall"
         return "the lumen" if lumens == 1 == self.number else f"lumen {self.number}"
-
-
-@dataclass(frozen=True, eq=False)
-class Boundary:
-    """An anticlockwise curve, with its role."""
-
-    role: Role
-    curve: Curve
-
-    def normal(self, parameter: Array) -> Array:
-        """The unit normal out of the tumour."""
-        return self.role.sign * self.curve.inward_normal(parameter)
 
 
 def roles(lumens: int, solid: bool) -> list[Role]:

@@ -5,31 +5,30 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.geometry.curve import cross, norm
-from dcis_fem.meshing.element import triangle
+from dcis_fem.geometry.curves.curve import cross, norm
+from dcis_fem.meshing.element import simplex
+from dcis_fem.meshing.front import Front
 
 
-class Chains:
-    """Quadrature and sampling on several chains at once. An array of nodes holds one chain after another.
+class Chains(Front):
+    """Quadrature and sampling on several chains at once.
 
     Args:
         degree: Of the edges.
         counts: The number of nodes in each chain.
 
     Attributes:
-        starts: Each chain's first node.
-        of_node: The chain to which each node belongs.
-        of_edge: The same for each edge.
+        of_edge: The chain to which each edge belongs.
         following: The edge after each, in its own chain.
     """
 
     def __init__(self, degree: int, counts: Sequence[int]) -> None:
+        super().__init__(counts)
         self.degree, self._counts = degree, counts
         nodes, weights = np.polynomial.legendre.leggauss(degree + 1)
         self._weights = weights / 2
-        self._values, self._slopes = triangle(degree).on_edge((nodes + 1) / 2)
+        self._values, self._slopes = simplex(2, degree).on_edge((nodes + 1) / 2)
         ends = np.cumsum(counts)
-        self.starts, self.of_node = ends - counts, np.repeat(np.arange(len(counts)), counts)
         self.of_edge = self.of_node[::degree]
         self.following = np.arange(1, len(self.of_edge) + 1)
         self.following[ends // degree - 1] = self.starts // degree
@@ -45,24 +44,21 @@ class Chains:
     def edge_lengths(self, points: Array) -> Array:
         return norm(self.tangents(points)) @ self._weights
 
-    def perimeters(self, points: Array) -> Array:
+    def spacing(self, points: Array) -> Array:
+        return np.repeat(self.edge_lengths(points), self.degree)
+
+    def extents(self, points: Array) -> Array:
         return np.bincount(self.of_edge, self.edge_lengths(points))
 
     def outflows(self, points: Array, velocity: Array) -> Array:
-        """∮ v·n over each chain, with n out of what it encloses."""
         return np.bincount(self.of_edge, cross(self.at_quadrature(velocity), self.tangents(points)) @ self._weights)
 
-    def areas(self, points: Array) -> Array:
-        """What each chain encloses."""
+    def enclosed(self, points: Array) -> Array:
         return self.outflows(points, points - points[self.starts][self.of_node]) / 2
-
-    def largest(self, nodal: Array) -> Array:
-        """Of a number at the nodes, on each chain."""
-        return np.maximum.reduceat(nodal, self.starts)
 
     def sample(self, nodal: Array, at_least: int = 0) -> list[Array]:
         """Vectors at so many places along each chain, evenly spaced within each edge, or at one for each node."""
         by_chain = np.split(nodal[self._edge_nodes], self.starts[1:] // self.degree)
         per_edge = [max(self.degree, -(-at_least * self.degree // count)) for count in self._counts]
-        values = {count: triangle(self.degree).on_edge(np.arange(count) / count)[0] for count in set(per_edge)}
+        values = {count: simplex(2, self.degree).on_edge(np.arange(count) / count)[0] for count in set(per_edge)}
         return [(values[count] @ edges).reshape(-1, 2) for count, edges in zip(per_edge, by_chain, strict=True)]

@@ -7,8 +7,8 @@ from scipy.optimize import brentq
 from scipy.spatial.distance import cdist
 
 from dcis_fem.arrays import Array, Indices
-from dcis_fem.geometry.boundary import Boundary
-from dcis_fem.geometry.curve import Curve, cross, edges, norm, signed_area, turning
+from dcis_fem.geometry.curves.boundary import Boundary
+from dcis_fem.geometry.curves.curve import Curve, cross, edges, norm, signed_area, turning
 
 DETOUR = 6.0
 """A neck's two sides are at least this many times further apart along the curve than across."""

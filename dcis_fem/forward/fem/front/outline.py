@@ -1,0 +1,87 @@
+"""The free boundaries at one time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.forward.fem.level import Level
+from dcis_fem.geometry.domain import Domain
+from dcis_fem.meshing.curved import CurvedMesh
+from dcis_fem.model.measures import SIZE_NAMES
+
+LEAST_COSINE = 0.2
+"""Of the angle between a boundary's normal and d, if a mesh is to serve for that boundary."""
+
+
+class Outline(ABC):
+    """A level's interface. Each array has an entry for each free boundary, in the order of `roles`."""
+
+    def __init__(self, mesh: CurvedMesh, level: Level) -> None:
+        self.roles, self.front, self.time, self.rho = mesh.free_roles, mesh.front, level.time, level.rho
+        self.nodes, self.velocity = mesh.interface(level.rho), level.rate[:, None] * mesh.directions
+
+    @cached_property
+    def enclosed(self) -> Array:
+        """The area or volume within each."""
+        return self.front.enclosed(self.nodes)
+
+    @cached_property
+    def enclosed_rates(self) -> Array:
+        return self.front.outflows(self.nodes, self.velocity)
+
+    @cached_property
+    def extents(self) -> Array:
+        """The length or area of each."""
+        return self.front.extents(self.nodes)
+
+    @property
+    @abstractmethod
+    def radii(self) -> Array:
+        """The radius that each would have if it were round."""
+
+    @property
+    @abstractmethod
+    def boundaries(self) -> Sequence[Any]:
+        """A smooth curve or surface through each, with its role."""
+
+    @abstractmethod
+    def drawn(self) -> list[Array]:
+        """The points of each that a frame keeps."""
+
+    @abstractmethod
+    def centre_of(self, index: int) -> Array:
+        """The middle of one."""
+
+    @abstractmethod
+    def reached_from(self, mesh: CurvedMesh) -> Array | None:
+        """ρ such that another mesh's X₀ + ρd lies on the boundaries; None if its d does not meet them."""
+
+    @abstractmethod
+    def rim(self, domain: Domain) -> tuple[float, float]:
+        """The mean distance from the wall to the nearest lumen, and the least."""
+
+    def outer_radius(self, domain: Domain) -> float:
+        return float(self.radii[0]) if domain.solid else domain.radius
+
+    def closing_time(self, indices: list[int]) -> float:
+        """When some lumens will have no size left. It falls at a finite rate to the end, so it extrapolates well."""
+        loss = -self.enclosed_rates[indices].sum()
+        return float(self.time + self.enclosed[indices].sum() / loss) if loss > 0 else np.inf
+
+    def measures(self, domain: Domain) -> dict[str, float]:
+        """Those that need no field."""
+        lumens, size = self.enclosed[int(domain.solid) :], SIZE_NAMES[domain.dimension]
+        found = {f"lumen_{size}": lumens.sum(), "perimeter": self.extents.sum(), "lumens": float(len(lumens))}
+        if domain.solid:
+            return found | {"radius": self.outer_radius(domain)}
+        return found | dict(zip(("rim_mean", "rim_min"), self.rim(domain), strict=True))
+
+
+def enclosing(sizes: Array, mesh: CurvedMesh, rho: Array) -> Array:
+    """ρ, changed evenly on each free boundary so that it encloses just this area or volume."""
+    front, nodes, signs = mesh.front, mesh.interface(rho), [role.sign for role in mesh.free_roles]
+    return rho + (signs * (front.enclosed(nodes) - sizes) / front.extents(nodes))[front.of_node]

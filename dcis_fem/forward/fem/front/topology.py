@@ -1,0 +1,90 @@
+"""Which lumens a run has, and when that changes."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from dcis_fem.arrays import Array, Record
+from dcis_fem.forward import stops
+from dcis_fem.forward.fem.front.clearance import Clearance
+from dcis_fem.forward.fem.front.outline import Outline
+from dcis_fem.forward.stops import Stop
+from dcis_fem.meshing.curved import CurvedMesh
+from dcis_fem.model.problem import Problem
+from dcis_fem.model.settings import Numerics
+from dcis_fem.results.events import Event
+
+
+@dataclass
+class Surgery:
+    """The free boundaries after some events, each with the index of its parent among those before.
+
+    `enclosed` and `reached_from` are as for an `Outline`. They are given here for a surgery that has left none.
+    """
+
+    boundaries: list[Any] = field(default_factory=list)
+    parents: list[int] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+
+    @property
+    def enclosed(self) -> Array:
+        return np.empty(0)
+
+    def reached_from(self, mesh: CurvedMesh) -> Array | None:
+        return None
+
+
+class Topology[Shape: Outline]:
+    """The events of one run. This class has just one: the closure of a duct's only lumen, which ends the run.
+
+    Attributes:
+        splits: Whether a neck that closes is cut.
+        may_change: Whether the run can go on through an event.
+        events: Those so far.
+    """
+
+    def __init__(self, problem: Problem, numerics: Numerics) -> None:
+        self._problem, self._first_lumens = problem, problem.geometry.lumen_count
+        self.splits = self.may_change = False
+        self.events: list[Event] = []
+
+    @property
+    def lumens(self) -> int:
+        """How many there have been."""
+        return self._first_lumens + sum(event.kind == "split" for event in self.events)
+
+    def urgency(self, outline: Shape) -> float:
+        """About 1 over the time to the next event that the run can go through."""
+        return 0.0
+
+    def due(
+        self, outline: Shape, clearance: Clearance[Shape], slack: float = 1.0, among: list[int] | None = None
+    ) -> Surgery | None:
+        """The events that are due, just after the clearance was measured.
+
+        Args:
+            outline: The free boundaries.
+            clearance: Their gaps.
+            slack: A factor on the gaps at which events are made.
+            among: The numbers of the only curves that may have one.
+        """
+        role, *others = outline.roles
+        if others or role.outer or clearance.gaps.radius[0] >= clearance.limits.radius[0]:
+            return None
+        closure = Event(outline.closing_time([0]), "closure", role.number, tuple(outline.centre_of(0).tolist()))
+        return Surgery(events=[closure]) if closure.time <= self._problem.end_time else None
+
+    def finish(self, outline: Shape, surgery: Surgery) -> Stop:
+        """End the run with the events that have left no free boundary. Lumens that close together share the growth."""
+        latest = max(surgery.events, key=lambda event: (event.time, event.kind == "closure"))
+        time = min(outline.closing_time(list(range(len(outline.roles)))), self._problem.end_time)
+        others = [event for event in (*self.events, *surgery.events) if event is not latest]
+        self.events = [*(replace(event, time=min(event.time, time)) for event in others), replace(latest, time=time)]
+        return stops.closed(time, self.lumens)
+
+    def record(self) -> Record:
+        return {"events": np.array([event.row() for event in self.events])}
+
+    def restore(self, record: Record) -> None:
+        self.events = [Event.from_row(row) for row in record.get("events", ())]

@@ -1,0 +1,1 @@
+"""Sparse systems, and the methods that solve them."""

@@ -1,0 +1,134 @@
+"""How a system is solved. The mesh's dimension and size decide."""
+
+from collections.abc import Sequence
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from petsc4py import PETSc
+from scipy.sparse import csr_array, vstack
+
+from dcis_fem.arrays import Indices
+from dcis_fem.meshing.distributed import DistributedMesh
+
+MOST_FACTORED = 25_000
+"""Unknowns in 3D up to which factors pay: beyond, multigrid is faster. It holds for the coarsest level too."""
+_SMALL = 30_000  # unknowns in 2D up to which PETSc's own factorisation beats MUMPS
+_TINY = 2000  # and up to which minimum degree beats METIS. PETSc's own nested dissection is far worse than either.
+
+
+class Method(StrEnum):
+    """FACTORS are made for every solve. OLD_FACTORS precondition GMRES until new ones pay, and so does MULTIGRID."""
+
+    FACTORS = "factors"
+    OLD_FACTORS = "old factors"
+    MULTIGRID = "multigrid"
+
+    @classmethod
+    def for_mesh(cls, dimension: int, nodes: float) -> "Method":
+        return cls.FACTORS if dimension == 2 else cls.OLD_FACTORS if nodes <= MOST_FACTORED else cls.MULTIGRID
+
+
+class Coarsening(NamedTuple):
+    """The linear fields among those of a system.
+
+    Attributes:
+        prolongation: From all ranks' coarse unknowns to this rank's fine ones; None if the fields are linear already.
+        coupled: Which of this rank's fine unknowns are tied to the interface's velocity; None in a system without it.
+        coarse_coupled: The same for its coarse ones, which it counts in any case.
+    """
+
+    prolongation: csr_array | None
+    coupled: NDArray[np.bool_] | None
+    coarse_coupled: NDArray[np.bool_]
+
+    @classmethod
+    def of(
+        cls, mesh: DistributedMesh, fields: Sequence[Indices], fixed: Indices, coupled: Indices | None = None
+    ) -> "Coarsening":
+        """For a system whose unknowns are some fields, one after another on each rank.
+
+        Args:
+            mesh: The fields' mesh.
+            fields: The owned rows at which each has an unknown, ascending.
+            fixed: Local rows whose values are given. No correction moves them.
+            coupled: The local rows on the interface, if one of the fields is its velocity.
+        """
+        vertices, weights = mesh.from_vertices()
+        rows = np.arange(mesh.owned)
+        movable, tied = ~np.isin(rows, fixed), np.isin(rows, () if coupled is None else coupled)
+        is_vertex = weights.max(axis=1) == 1
+        coarse = [np.isin(rows, field) & is_vertex & movable for field in fields]
+        counts = [int(chosen.sum()) for chosen in coarse]
+        first, total = mesh.before_me(sum(counts)), mesh.comm.allreduce(sum(counts))
+        blocks = []
+        for field, chosen, before in zip(fields, coarse, np.cumsum([0, *counts]), strict=False):
+            columns = mesh.numbered(chosen, first + before)[vertices[field]]
+            row, corner = np.nonzero((columns >= 0) & (weights[field] > 0) & movable[field, None])
+            blocks.append(csr_array((weights[field][row, corner], (row, columns[row, corner])), (len(field), total)))
+        return cls(
+            csr_array(vstack(blocks)) if mesh.whole.degree > 1 else None,
+            None if coupled is None else np.concatenate([tied[field] for field in fields]),
+            np.concatenate([tied[chosen] for chosen in coarse]),
+        )
+
+
+def use_factors(solver: PETSc.KSP, size: int, pivoting: bool = True) -> None:
+    """Precondition by an LU factorisation of a matrix with so many rows."""
+    factors = solver.getPC()
+    factors.setType("lu")
+    if solver.getComm().size == 1 and size <= _SMALL and not pivoting:
+        factors.setFactorOrdering("metisnd" if size > _TINY and PETSc.Sys.hasExternalPackage("metis") else "qmd")
+        factors.setFactorPivot(zeropivot=0.0)  # the default is an absolute size, which would depend on the units
+    else:
+        factors.setFactorSolverType("mumps" if PETSc.Sys.hasExternalPackage("mumps") else "superlu_dist")
+
+
+def use_multigrid(solver: PETSc.KSP, matrix: PETSc.Mat, coarsening: Coarsening) -> None:
+    """Precondition by one cycle: smooth, correct among the linear fields, and smooth again.
+
+    The correction is by factors, or by GAMG where those are too large.
+    """
+    weights, first = coarsening.prolongation, matrix.getOwnershipRange()[0]
+    if weights is None:
+        _split_at_interface(solver, "gamg", coarsening.coupled, first)
+        return
+    sizes = (weights.shape[0], None), (len(coarsening.coarse_coupled), weights.shape[1])
+    structure = weights.indptr.astype(PETSc.IntType), weights.indices.astype(PETSc.IntType), weights.data
+    prolongation = PETSc.Mat().createAIJ(sizes, csr=structure, comm=matrix.getComm())
+    cycle = solver.getPC()
+    cycle.setType("mg")
+    cycle.setMGLevels(2)
+    cycle.setMGInterpolation(1, prolongation)
+    PETSc.Options()[f"{solver.getOptionsPrefix()}pc_mg_galerkin"] = "both"  # petsc4py has no method for this
+    smoother, coarse = cycle.getMGSmoother(1), cycle.getMGCoarseSolve()
+    smoother.setType("richardson")
+    smoother.setTolerances(max_it=1)
+    _split_at_interface(smoother, "sor", coarsening.coupled, first)
+    if weights.shape[1] <= MOST_FACTORED:
+        use_factors(coarse, weights.shape[1])
+    else:
+        coupled = None if coarsening.coupled is None else coarsening.coarse_coupled
+        _split_at_interface(coarse, "gamg", coupled, prolongation.getOwnershipRangeColumn()[0])
+    prolongation.destroy()
+
+
+def _split_at_interface(solver: PETSc.KSP, kind: str, coupled: NDArray[np.bool_] | None, first: int) -> None:
+    """Precondition by a method of this kind, which is kept away from the unknowns on the interface.
+
+    Those form a saddle point that no smoother suits. But they lie on a surface, so their factors are cheap.
+    """
+    preconditioner, comm = solver.getPC(), solver.getComm()
+    if coupled is None:
+        preconditioner.setType(kind)
+        return
+    preconditioner.setType("fieldsplit")
+    preconditioner.setFieldSplitType(PETSc.PC.CompositeType.SYMMETRIC_MULTIPLICATIVE)
+    for name, chosen in (("surface", coupled), ("bulk", ~coupled)):
+        rows = PETSc.IS().createGeneral((first + np.flatnonzero(chosen)).astype(PETSc.IntType), comm)
+        preconditioner.setFieldSplitIS((name, rows))
+        rows.destroy()
+    surface, bulk = preconditioner.getFieldSplitSubKSP()
+    use_factors(surface, comm.tompi4py().allreduce(int(coupled.sum())))
+    bulk.getPC().setType(kind)

@@ -1,0 +1,1 @@
+"""What a run does with free boundaries that are surfaces in space: measuring and watching them."""

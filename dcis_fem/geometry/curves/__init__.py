@@ -1,0 +1,1 @@
+"""Tumours in the plane, which curves bound."""

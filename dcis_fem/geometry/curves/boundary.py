@@ -1,0 +1,26 @@
+"""One boundary of a tumour in the plane."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.geometry.curves.curve import Curve
+from dcis_fem.geometry.roles import Role
+
+
+@dataclass(frozen=True, eq=False)
+class Boundary:
+    """An anticlockwise curve, with its role."""
+
+    role: Role
+    curve: Curve
+
+    @property
+    def radius(self) -> float:
+        """That of the circle with its area."""
+        return float(np.sqrt(self.curve.area / np.pi))
+
+    def normal(self, parameter: Array) -> Array:
+        """The unit normal out of the tumour."""
+        return self.role.sign * self.curve.inward_normal(parameter)

@@ -1,0 +1,1 @@
+"""Tumours in space, which surfaces bound."""

@@ -1,0 +1,50 @@
+"""From a user's triangles, which may be coarse, slender or rough, to a smooth surface."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from dcis_fem.arrays import Array
+from dcis_fem.geometry.surfaces.facets import length, spread_over
+from dcis_fem.geometry.surfaces.gaps import widths
+from dcis_fem.geometry.surfaces.remeshing import remeshed
+from dcis_fem.geometry.surfaces.surface import Surface
+
+# The spacing of the samples decides what is smoothed away: details of up to about four times its length.
+_SPACINGS_IN_A_DETAIL = 4
+_WIDEST, _NARROWEST = 1 / 8, 1 / 32  # of the surface's radius
+_OF_THE_WIDTH = 1 / 16  # of a branch
+_MOST_SAMPLES = 150_000
+_FIRST_COPY = 0.005  # of the radius: how closely even triangles follow the given ones, before widths are measured
+_CREASE = 50.0  # degrees. Large facets that meet at a smaller angle stand for a smooth surface.
+_PASSES = 2
+_MEASURED = 3000  # points, for the widths and for the distance moved
+
+
+def smoothed(given: Surface, detail: float | None) -> Surface:
+    """The surface on even samples, without details below a given length; by default, a quarter of the local width."""
+    radius, corners = given.radius, given.points[given.triangles]
+    finest = np.sqrt(given.area / _MOST_SAMPLES)
+    spacing = max(_WIDEST * radius if detail is None else detail / _SPACINGS_IN_A_DETAIL, finest)
+    # The sharp edges of small triangles are noise, such as the stairs of a scan.
+    large_facets = np.median(length(corners - np.roll(corners, 1, axis=1)).max(axis=1)) > spacing
+    sizes = np.full(len(given.points), spacing)
+    surface = remeshed(given, sizes, _CREASE, _FIRST_COPY) if large_facets else given
+    sizes = np.full(len(surface.points), spacing)
+    if detail is None:
+        sizes = np.clip(_OF_THE_WIDTH * _widths(surface), max(_NARROWEST * radius, finest), spacing)
+    surface = remeshed(surface, sizes)
+    for _ in range(_PASSES):
+        surface = Surface(surface.projected(surface.points), surface.triangles)
+    return surface
+
+
+def _widths(surface: Surface) -> Array:
+    chosen = spread_over(len(surface.points), _MEASURED)
+    inside = widths(surface, surface.points[chosen], surface.normals[chosen])[0]
+    near = KDTree(surface.points[chosen]).query(surface.points, min(9, len(chosen)))[1]
+    return np.median(inside[near], axis=1)
+
+
+def moved(given: Surface, smooth: Surface) -> float:
+    """How far the given vertices are from the smooth surface, at most."""
+    return float(smooth.distances(given.points[spread_over(len(given.points), 10 * _MEASURED)]).max())

@@ -1,0 +1,107 @@
+"""A tumour in some axes: from above if it is in the plane, and cut away if it is in space."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+
+from dcis_fem.arrays import Array
+from dcis_fem.io.pictures.canvas import BLUE, PROBE_STYLE, labelled
+from dcis_fem.io.pictures.cutaway import Cutaway
+from dcis_fem.model.case import Case
+from dcis_fem.results.run import Frame
+
+_FEW_LUMENS = 50
+_FAINT_MESH = 6000  # more triangles than this would hide the field under their edges
+
+
+class View(Protocol):
+    def first_shape(self) -> None:
+        """Draw the tumour as it is at the start."""
+
+    def field(self, frame: Frame, values: Array, scale: ScalarMappable) -> Sequence[Any]:
+        """Colour a frame by values at its nodes, and give what was drawn."""
+
+    def cells(self, frame: Frame) -> None:
+        """Hint at a frame's mesh, if that hides nothing."""
+
+    def level(self, frame: Frame, level: float, colour: str) -> None:
+        """Draw the line on which σ has a level."""
+
+    def interface(self, frame: Frame, colour: Any) -> None:
+        """Draw the free boundaries as lines."""
+
+    def mark(self, places: Array, marker: str, **style: Any) -> None: ...
+
+    def include(self, points: Array) -> None:
+        """Widen the view to hold some points."""
+
+    def legend(self, probes: bool = True) -> None:
+        """Add what a reader finds their way by: the axes, any wall, and the probes."""
+
+
+def view_of(axes: Any, case: Case, face_on: bool = False) -> View:
+    """`face_on` looks straight at the cut."""
+    return Cutaway(axes, case, face_on) if case.problem.in_space else PlaneView(axes, case)
+
+
+class PlaneView:
+    def __init__(self, axes: Any, case: Case) -> None:
+        self._axes, self._case = axes, case
+
+    def _loop(self, polygon: Array, **style: Any) -> None:
+        self._axes.plot(*np.vstack([polygon, polygon[:1]]).T, **style)
+
+    def first_shape(self) -> None:
+        for boundary in self._case.problem.plane.boundaries:
+            self._axes.fill(*boundary.curve.polygon.T, color="#dfe8f3" if boundary.role.outer else "white")
+        self._free_boundaries()
+
+    def mesh(self, edges: Array, colour: str) -> None:
+        """Draw cells' edges, each given as a row of points."""
+        self._axes.add_collection(LineCollection(list(edges), colors=colour, linewidths=0.5))
+        self._free_boundaries()
+
+    def _free_boundaries(self) -> None:
+        """As they are at the start, with each lumen's number if there are several."""
+        domain = self._case.problem.plane
+        free = [boundary for boundary in domain.boundaries if boundary.role.free]
+        for boundary in free:
+            self._loop(boundary.curve.polygon, color=BLUE, label="free boundary" if boundary is free[0] else None)
+            if domain.lumen_count > 1 and not boundary.role.outer:
+                style = {"color": BLUE, "size": 10 if domain.lumen_count <= _FEW_LUMENS else 5}
+                self._axes.text(*boundary.curve.centre, boundary.role.number, ha="center", va="center", **style)
+
+    def field(self, frame: Frame, values: Array, scale: ScalarMappable) -> Sequence[Any]:
+        style = {"shading": "gouraud", "cmap": scale.cmap, "norm": scale.norm}
+        return [self._axes.tripcolor(*frame.points.T, frame.triangles, values, **style)]
+
+    def cells(self, frame: Frame) -> None:
+        if len(frame.triangles) < _FAINT_MESH:
+            self._axes.triplot(*frame.points.T, frame.triangles, color="white", linewidth=0.25, alpha=0.35)
+
+    def level(self, frame: Frame, level: float, colour: str) -> None:
+        self._axes.tricontour(*frame.points.T, frame.triangles, frame.sigma, [level], colors=[colour], linewidths=1.6)
+
+    def interface(self, frame: Frame, colour: Any) -> None:
+        for outline in [frame.points[frame.free_nodes]] if self._case.problem.is_section else frame.outlines.values():
+            self._loop(outline, color=colour, linewidth=1)
+
+    def mark(self, places: Array, marker: str, **style: Any) -> None:
+        self._axes.plot(*places.T, marker, **style)
+
+    def include(self, points: Array) -> None:
+        self._axes.update_datalim(points)
+        self._axes.autoscale_view()
+
+    def legend(self, probes: bool = True) -> None:
+        axes, problem, unit = self._axes, self._case.problem, self._case.units.length
+        if problem.walled:
+            self._loop(problem.plane.outer.polygon, color="black", linewidth=1.2)
+        axes.yaxis.set_inverted(problem.plane.y_down)
+        if probes:
+            self.mark(problem.probes, "o", label="probe", **PROBE_STYLE)
+        axes.locator_params(nbins=6)
+        axes.set(aspect="equal", xlabel=labelled("x", unit), ylabel=labelled("y", unit))

@@ -1,0 +1,25 @@
+"""Meshes from their records."""
+
+import numpy as np
+
+from dcis_fem.arrays import Record, parts
+from dcis_fem.geometry.roles import Role, roles
+from dcis_fem.meshing.curved import CurvedMesh
+from dcis_fem.meshing.tetrahedra.mesh import TetrahedronMesh
+from dcis_fem.meshing.triangles.mesh import TriangleMesh
+
+
+def restore_mesh(record: Record) -> CurvedMesh:
+    """Undo `CurvedMesh.record`."""
+    if "boundaries" in record:
+        table = record["boundaries"]
+        own = [Role(number, bool(free)) for number, free, _ in table.tolist()]
+        nodes = np.split(record["boundary_nodes"], np.cumsum(table[:-1, 2]))
+    else:  # version 0.1 knew only a ring
+        own, nodes = roles(1, solid=False), [record["wall"], record["lumen"]]
+    boundaries = dict(zip(own, nodes, strict=True))
+    common = int(record["degree"]), record["points"], record["cells"], boundaries, record["directions"]
+    if record["points"].shape[1] == 2:
+        return TriangleMesh(*common)
+    faces = dict(zip(own, (one["nodes"] for one in parts("faces", record)), strict=True))
+    return TetrahedronMesh(*common, faces, record["ends"])

@@ -1,0 +1,1 @@
+"""Curved tetrahedra between surfaces."""

@@ -1,0 +1,1 @@
+"""Curved triangles between curves."""

@@ -1,0 +1,36 @@
+"""The names by which a formula knows a place."""
+
+from enum import Enum
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+
+
+class Coordinates(Enum):
+    """θ is the angle about the z axis. r is measured from that axis, or from the origin with φ, the angle from +z."""
+
+    POLAR = ("x", "y", "r", "theta")
+    CYLINDRICAL = ("x", "y", "z", "r", "theta")
+    SPHERICAL = ("x", "y", "z", "r", "theta", "phi")
+    RADIAL = ("r",)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.value)
+
+    @property
+    def along_a_surface(self) -> tuple[str, ...]:
+        """Those in which a boundary's radius is written."""
+        return ("theta", *{Coordinates.CYLINDRICAL: ["z"], Coordinates.SPHERICAL: ["phi"]}.get(self, []))
+
+    def cartesian(self, points: Array) -> dict[str, Array]:
+        return dict(zip("xyz", points.T, strict=False))
+
+    def curvilinear(self, points: Array) -> dict[str, Array]:
+        """r, and the coordinates `along_a_surface`."""
+        x, y, *z = points.T
+        found = {"r": np.hypot(x, y), "theta": np.arctan2(y, x)}
+        if self is Coordinates.SPHERICAL:
+            return found | {"r": np.hypot(found["r"], z[0]), "phi": np.arctan2(found["r"], z[0])}
+        return found | ({"z": z[0]} if z else {})
