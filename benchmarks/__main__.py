@@ -18,6 +18,9 @@ STUDIES = (
     "spheroids",
     "patterns",
     "crowds",
+    "space",
+    "tubes",
+    "large",
     "optimisers",
     "ducts",
 )

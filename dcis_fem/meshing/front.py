@@ -29,9 +29,9 @@ class Front(ABC):
     def split(self, nodal: Array) -> list[Array]:
         return np.split(nodal, self.starts[1:])
 
-    def felt(self, nodal: Array) -> Array:
-        """The sizes of errors in ρ that count in the choice of a step."""
-        return np.abs(nodal)
+    def felt(self, errors: Array, allowed: Array, edges: Array) -> float:
+        """The largest of a step's errors in ρ over what is allowed. All are at the nodes, as is the `spacing`."""
+        return float(np.abs(errors / allowed).max())
 
     @abstractmethod
     def extents(self, points: Array) -> Array:

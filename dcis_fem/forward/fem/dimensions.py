@@ -28,7 +28,6 @@ class Dimension(NamedTuple):
     """How free boundaries are measured and watched, and how the tumour between boundaries is meshed.
 
     Attributes:
-        coarseness: A factor on all sizes. In space, errors of about 1e-4 are what a laptop has time for.
         most_edges: The most that a layer in σ earns, once round the boundaries that feed it.
     """
 
@@ -38,13 +37,12 @@ class Dimension(NamedTuple):
     wear: Callable[[Discretisation], Wear]
     mesh_within: Callable[[Sequence[Any], Sizes, int, SizeCheck], CurvedMesh]
     mesh_as_given: Callable[[Any, int, SizeCheck], CurvedMesh]
-    coarseness: float
     most_edges: int
 
 
 DIMENSIONS = {
     2: Dimension(
-        CurveOutline, CurveClearance, CurveTopology, CurveWear, triangles.mesh_within, triangles.mesh_as_given, 1.0, 200
+        CurveOutline, CurveClearance, CurveTopology, CurveWear, triangles.mesh_within, triangles.mesh_as_given, 200
     ),
     3: Dimension(
         SurfaceOutline,
@@ -53,7 +51,6 @@ DIMENSIONS = {
         SurfaceWear,
         tetrahedra.mesh_within,
         tetrahedra.mesh_as_given,
-        1.1,
         20,
     ),
 }

@@ -70,7 +70,8 @@ class Discretisation:
         tau, weights = backward_difference([level.time for level in history[-order:]], time)
         past = combine(history[-order:], weights, time)
         if len(history) == 1 and order > 1:
-            rho = past.rho + tau * history[0].rate
+            # The first level's own rate would overshoot: it is mostly that of ripples which die within the step.
+            rho = past.rho + tau * self._interface.solve(problem, uptake, tau, replace(predicted, rate=0 * past.rho))[1]
             predicted = replace(predicted, rho=rho, points=self.motion.points(rho))
 
         predicted = replace(predicted, rate=(predicted.rho - past.rho) / tau)

@@ -24,7 +24,7 @@ def mesh_sizes(problem: Problem, numerics: Numerics, uptake: Uptake, grown: floa
         size = numerics.mesh_size / numerics.refinement
         return Sizes(size, size, size, 1 / numerics.refinement)
     domain, dimension = problem.geometry, DIMENSIONS[problem.dimension]
-    factor = dimension.coarseness * _RELATIVE_SIZE[numerics.degree] / numerics.refinement
+    factor = _RELATIVE_SIZE[numerics.degree] / numerics.refinement
     depth, thickness = diffusion_length(problem, uptake), grown * domain.thickness
     # A layer much thinner than the rim is resolved at the boundary that feeds it, and not everywhere.
     wavelength = max(data_length(problem), thickness / 10)

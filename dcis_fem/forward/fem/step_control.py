@@ -118,10 +118,10 @@ class StepControl:
         )
         whole = discretisation.whole
         edges = whole.front.spacing(whole.interface(level.rho))
-        in_rho = (
-            whole.front.felt((level.rho - predicted.rho) / np.minimum(size, _MOST_EDGES * edges)).max()
-            / _INTERFACE_SLACK
-        )
-        error = max(in_sigma, in_rho) * tau / (level.time - history[0].time) / numerics.time_tolerance
+        # The distance to the prediction is this many times the error.
+        magnified = (level.time - history[0].time) / tau
+        allowed = _INTERFACE_SLACK * numerics.time_tolerance * np.minimum(size, _MOST_EDGES * edges)
+        in_rho = whole.front.felt(level.rho - predicted.rho, allowed, edges)
+        error = max(in_sigma / numerics.time_tolerance, in_rho) / magnified
         # Rounding keeps the steps the same for any number of ranks and any units.
         return float(f"{error:.2g}"), len(history)

@@ -6,13 +6,27 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import MeshingError
-from dcis_fem.geometry.surfaces.facets import area_vectors, compact, length, rim_loops, sum_at_vertices, unit
+from dcis_fem.geometry.domain import place_text
+from dcis_fem.geometry.surfaces.facets import (
+    area_vectors,
+    compact,
+    dot,
+    half_edges,
+    length,
+    rim_loops,
+    sum_at_vertices,
+    twins,
+    unit,
+)
 from dcis_fem.geometry.surfaces.surface import Rim, Surface
 
 _DIGITS = 7  # Mmg is given the same numbers whatever the user's units
 _GRADATION = 1.7  # the largest ratio between the lengths of two neighbouring edges
 _NO_LIMIT = 10.0  # on the distance from the old surface, over its radius: the sizes alone decide
+_UNFOLDED = 0.25  # a limit on the same that does not bind, but keeps Mmg from folding large triangles over
 _RELAXATIONS = 4
+_WORTH_A_FLIP = 0.05  # in the sum of two cosines
+_FACING = 0.5  # the least cosine between a triangle's normal and the surface's
 
 
 def remeshed(surface: Surface, sizes: Array, crease: float | None = None, within: float = _NO_LIMIT) -> Surface:
@@ -53,10 +67,11 @@ def _matching(rim: Rim, surface: Surface) -> Rim:
 
 def evenly_on(surface: Surface, sizes: Array) -> tuple[Array, Indices]:
     """Vertices on the smooth surface, about `sizes` apart, and well-shaped triangles between them."""
-    coarse = remeshed(surface, sizes)
+    coarse = remeshed(surface, sizes, within=_UNFOLDED)
     points, triangles = surface.projected(coarse.points), coarse.triangles
     loops = rim_loops(triangles)
     for _ in range(_RELAXATIONS):
+        triangles = _flipped(points, triangles)
         # Each vertex goes to the centre of its triangles, which are weighed by their areas in units of the size.
         density = sizes[surface.tree.query(points)[1]] ** -2
         weights = length(area_vectors(points, triangles)) * density[triangles].mean(axis=1)
@@ -67,4 +82,24 @@ def evenly_on(surface: Surface, sizes: Array) -> tuple[Array, Indices]:
             before, after = (points[np.roll(loop, shift)] - points[loop] for shift in (1, -1))
             moved[loop] = points[loop] + unit(after - before) * (length(after) - length(before))[:, None] / 6
         points = surface.projected(moved)
+    middles = points[triangles].mean(axis=1)
+    facing = dot(unit(area_vectors(points, triangles)), surface.normals[surface.tree.query(middles)[1]])
+    if facing.min() < _FACING:
+        raise MeshingError(f"the triangles fold over near {place_text(middles[facing.argmin()])}")
     return points, triangles
+
+
+def _flipped(points: Array, triangles: Indices) -> Indices:
+    """One pass of Delaunay's flips: an edge is turned if the two angles that face it add up to more than π."""
+    sides, pairs = half_edges(triangles), twins(triangles)
+    apexes = np.roll(triangles, 1, axis=1).ravel()
+    arms = unit(points[sides] - points[apexes, None])
+    excess = -dot(arms[:, 0], arms[:, 1])[pairs].sum(axis=1)
+    triangles, edges, touched = triangles.copy(), set(map(frozenset, sides.tolist())), set[int]()
+    for one, other in pairs[excess > _WORTH_A_FLIP].tolist():
+        (a, b), c, d = sides[one], apexes[one], apexes[other]
+        if touched.isdisjoint((one // 3, other // 3)) and frozenset((c, d)) not in edges:
+            triangles[[one // 3, other // 3]] = (c, a, d), (d, b, c)
+            touched.update((one // 3, other // 3))
+            edges.add(frozenset((c, d)))
+    return triangles

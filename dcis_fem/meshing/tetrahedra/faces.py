@@ -10,7 +10,8 @@ from dcis_fem.geometry.surfaces.surface import Surface
 from dcis_fem.meshing.element import lattice, simplex
 from dcis_fem.meshing.front import Front
 
-_RIPPLES = 0.1
+_RIPPLE_SLACK = 10
+_STEEPEST_RIPPLE = 2e-4  # of an edge. The prediction magnifies a ripple thirtyfold, and a steep one then grows.
 _FEWEST_DIVISIONS = 2  # of an edge, in a sampling
 
 
@@ -62,13 +63,14 @@ class Faces(Front):
         found[self.nodes] = self.edge_lengths(points).mean(axis=1, keepdims=True)
         return found
 
-    def felt(self, nodal: Array) -> Array:
-        """Each face's mean counts in full, and ripples within it count less.
+    def felt(self, errors: Array, allowed: Array, edges: Array) -> float:
+        """Each face's mean counts in full. Ripples within a face count less, so long as they stay shallow.
 
         A new mesh starts with such ripples. They are its own error in the shape, so no step need follow their decay.
         """
         weights = self.element.weights @ self.element.at_quadrature[0] / self.element.weights.sum()
-        return np.append(np.abs(nodal[self.nodes] @ weights), _RIPPLES * np.abs(nodal))
+        ripples = errors / np.minimum(_RIPPLE_SLACK * allowed, _STEEPEST_RIPPLE * edges)
+        return float(np.abs(np.append((errors / allowed)[self.nodes] @ weights, ripples)).max())
 
     def extents(self, points: Array) -> Array:
         return np.bincount(self.of_face, length(self.area_vectors(points)).sum(axis=1))

@@ -13,7 +13,7 @@ from dcis_fem.geometry.surfaces.gaps import widths
 from dcis_fem.geometry.surfaces.surface import Sheet, Surface
 from dcis_fem.meshing.sizes import GROWTH, Sizes
 
-_TURN = 0.56  # radians that one edge may turn through
+_TURN = 0.6  # radians that one edge may turn through
 _ACROSS = 2.0  # edge length over the width of the gap that the edge faces
 _BULGE = 0.15  # of that width: how far an edge may stand off its chord. Between flat sides, cells may be flat.
 _MEASURED = 3000  # of a surface's points

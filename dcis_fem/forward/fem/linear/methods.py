@@ -12,8 +12,10 @@ from scipy.sparse import csr_array, vstack
 from dcis_fem.arrays import Indices
 from dcis_fem.meshing.distributed import DistributedMesh
 
-MOST_FACTORED = 25_000
-"""Unknowns in 3D up to which factors pay: beyond, multigrid is faster. It holds for the coarsest level too."""
+MOST_FACTORED = 10_000
+"""Unknowns in 3D up to which factors pay: beyond, multigrid is faster."""
+MOST_COARSE_FACTORED = 10_000
+"""The same for the linear fields of multigrid's coarse level: beyond, GAMG is faster."""
 _SMALL = 30_000  # unknowns in 2D up to which PETSc's own factorisation beats MUMPS
 _TINY = 2000  # and up to which minimum degree beats METIS. PETSc's own nested dissection is far worse than either.
 
@@ -106,7 +108,7 @@ def use_multigrid(solver: PETSc.KSP, matrix: PETSc.Mat, coarsening: Coarsening) 
     smoother.setType("richardson")
     smoother.setTolerances(max_it=1)
     _split_at_interface(smoother, "sor", coarsening.coupled, first)
-    if weights.shape[1] <= MOST_FACTORED:
+    if weights.shape[1] <= MOST_COARSE_FACTORED:
         use_factors(coarse, weights.shape[1])
     else:
         coupled = None if coarsening.coupled is None else coarsening.coarse_coupled
