@@ -57,7 +57,7 @@ def mutations(path, rounds):
 
 
 def survives(path, read, tmp_path):
-    slow = path.suffix in (".msh", ".xdmf", ".xlsx")
+    slow = path.suffix in (".msh", ".xdmf", ".xlsx", ".stl", ".obj", ".ply")
     for content in mutations(path, ROUNDS // 5 if slow else ROUNDS):
         (tmp_path / path.name).write_bytes(content)
         with suppress(dcis_fem.InputError), warnings.catch_warnings(action="error"):

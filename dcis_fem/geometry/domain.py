@@ -180,7 +180,7 @@ class Domain(ABC):
     def holds(self, point: Array) -> bool:
         """Whether a point is in the tumour, or on its outer boundary."""
         outer, *lumens = (self.depth_within(role, point[None])[0] for role in self.roles)
-        return bool(outer >= -ROUNDING * self.radius and max(lumens, default=-1) < 0) or self.on_wall(point)
+        return bool(max(lumens, default=-1) < 0 and (outer >= -ROUNDING * self.radius or self.on_wall(point)))
 
     def check_probe(self, point: Array) -> None:
         """Refuse a probe that the tumour does not hold."""
@@ -188,11 +188,11 @@ class Domain(ABC):
             raise InputError(f"{probe_text(point)} is out of range; put the probe in the tumour")
         if self.holds(point):
             return
-        where = "outside the tumour" if self.solid else "outside the wall"
-        for role in self.roles[1:]:
-            if self.depth_within(role, point[None])[0] >= 0:
-                where = f"in {role.name(self.lumen_count)}"
-        example = probe_text(self.without_rounding(self.safe_probe if self.solid else self.nearest_on_outer(point)), 7)
+        lumens = [role for role in self.roles[1:] if self.depth_within(role, point[None])[0] >= 0]
+        outside = "outside the tumour" if self.solid else "outside the wall"
+        where = f"in {lumens[0].name(self.lumen_count)}" if lumens else outside
+        better = self.safe_probe if self.solid or lumens else self.nearest_on_outer(point)
+        example = probe_text(self.without_rounding(better), 7)
         allowed = "in the tumour" if self.solid else "in the tumour or on the wall"
         raise InputError(f"{probe_text(point)} is {where}; put the probe {allowed}, for example at {example}")
 

@@ -25,7 +25,11 @@ def inferred_ends(points: Array, triangles: Indices, shells: Indices) -> NDArray
     planes, anchors, sizes = unit(totals), points[triangles[first, 0]], np.sqrt(length(totals))
     warp = np.zeros(len(first))
     np.maximum.at(warp, faces, np.abs(dot(points[triangles] - anchors[faces, None], planes[faces, None])).max(axis=1))
-    flat = np.flatnonzero(warp < FLAT * sizes)
+    # Beyond an end's edges the surface falls away. Beyond those of a scan's terrace it also rises.
+    own, beyond = np.vstack([neighbours, neighbours[:, ::-1]]).T
+    middles = points[triangles].mean(axis=1)
+    rises = (faces[own] != faces[beyond]) & (dot(middles[beyond] - middles[own], normals[own]) > 0)
+    flat = np.setdiff1d(np.flatnonzero(warp < FLAT * sizes), faces[own[rises]])
     ends = [
         face for face in flat[np.bincount(faces)[flat] >= _ROUND_A_HOLE] if len(rim_loops(triangles[faces == face])) > 1
     ]

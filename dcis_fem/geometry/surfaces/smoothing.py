@@ -4,7 +4,15 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array
-from dcis_fem.geometry.surfaces.facets import length, spread_over
+from dcis_fem.geometry.surfaces.facets import (
+    area_vectors,
+    dot,
+    length,
+    spread_over,
+    sum_at_vertices,
+    twins,
+    unit,
+)
 from dcis_fem.geometry.surfaces.gaps import widths
 from dcis_fem.geometry.surfaces.remeshing import remeshed
 from dcis_fem.geometry.surfaces.surface import Surface
@@ -16,12 +24,19 @@ _OF_THE_WIDTH = 1 / 16  # of a branch
 _MOST_SAMPLES = 150_000
 _FIRST_COPY = 0.005  # of the radius: how closely even triangles follow the given ones, before widths are measured
 _CREASE = 50.0  # degrees. Large facets that meet at a smaller angle stand for a smooth surface.
+_JAGGED, _JAGGED_SHARE = 25.0, 0.03  # a scan has this share of its edges folded inwards by so many degrees
+_TAUBIN = (
+    0.6,
+    -0.62,
+) * 30  # steps towards the neighbours and back: waves of under about ten edges fade, with no shrinking
 _PASSES = 2
 _MEASURED = 3000  # points, for the widths and for the distance moved
 
 
 def smoothed(given: Surface, detail: float | None) -> Surface:
     """The surface on even samples, without details below a given length; by default, a quarter of the local width."""
+    if _is_jagged(given):
+        given = _without_stairs(given)
     radius, corners = given.radius, given.points[given.triangles]
     finest = np.sqrt(given.area / _MOST_SAMPLES)
     spacing = max(_WIDEST * radius if detail is None else detail / _SPACINGS_IN_A_DETAIL, finest)
@@ -36,6 +51,36 @@ def smoothed(given: Surface, detail: float | None) -> Surface:
     for _ in range(_PASSES):
         surface = Surface(surface.projected(surface.points), surface.triangles)
     return surface
+
+
+def _is_jagged(surface: Surface) -> bool:
+    """Whether it has the stairs of a segmented scan. A smooth or a drawn shape has few edges that fold inwards."""
+    one, other = twins(surface.triangles).T // 3
+    normals = unit(area_vectors(surface.points, surface.triangles))
+    middles = surface.points[surface.triangles].mean(axis=1)
+    sharp = dot(normals[one], normals[other]) < np.cos(np.radians(_JAGGED))
+    return bool(np.mean(sharp & (dot(middles[other] - middles[one], normals[one]) > 0)) > _JAGGED_SHARE)
+
+
+def _without_stairs(given: Surface) -> Surface:
+    """By Taubin's filter (1995), and then offset to the first volume. Rims stay in their planes."""
+    points, triangles = given.points, given.triangles
+    counts = np.bincount(triangles.ravel())[:, None]
+
+    def moved_by(displacements: Array) -> Array:
+        places = points + displacements
+        for rim in given.rims:
+            places[rim.loop] = rim.flattened(places[rim.loop])
+        return places
+
+    for share in _TAUBIN:
+        # The mean of a vertex's triangles' middles is two thirds of the way to its neighbours.
+        pull = 1.5 * (sum_at_vertices(triangles, points[triangles].mean(axis=1), len(points)) / counts - points)
+        for rim in given.rims:
+            pull[rim.loop] = (points[np.roll(rim.loop, 1)] + points[np.roll(rim.loop, -1)]) / 2 - points[rim.loop]
+        points = moved_by(share * pull)
+    filtered = Surface(points, triangles)
+    return Surface(moved_by((given.volume - filtered.volume) / filtered.area * filtered.normals), triangles)
 
 
 def _widths(surface: Surface) -> Array:
