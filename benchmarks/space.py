@@ -123,9 +123,9 @@ def _pairs() -> None:
 
 
 def _orders() -> None:
-    plans = {1: ((0.2, 0.14, 0.1, 0.07), 4), 2: ((0.4, 0.28, 0.2, 0.14), 6), 3: ((0.5, 0.36, 0.26, 0.18), 8)}
+    plans = {1: ((0.3, 0.2, 0.12), 4), 2: ((0.3, 0.15), 8), 3: ((0.5, 0.36, 0.26), 10)}
     rows = []
-    for degree, plan in (plans | {4: ((0.6, 0.44, 0.32, 0.23), 12)}).items():
+    for degree, plan in (plans | {4: ((0.6, 0.44, 0.32), 14)}).items():
         sizes, errors = in_space(degree, *plan)
         rows.append({"degree": degree, "size": sizes[-1], **dict(zip(orders.QUANTITIES, errors[-1], strict=True))})
         rows.append(

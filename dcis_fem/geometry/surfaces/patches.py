@@ -11,6 +11,7 @@ _DEGREE = 4
 _NEIGHBOURS = 48  # about three for each coefficient. They lie within four spacings of the samples.
 _POWERS = np.array([(total - second, second) for total in range(_DEGREE + 1) for second in range(total + 1)])
 _RIDGE = 1e-12 * 10.0 ** _POWERS.sum(axis=1)  # where the samples leave a term open, the lower one takes its part
+_USUAL = np.array([np.inf, np.inf, 0.3, 0.1, 0.05])[_POWERS.sum(axis=1)]  # each term's size, over the patch's radius
 _TRUSTED = 0.6  # of a patch's radius: further out, its polynomial is not used
 _ITERATIONS = 5
 _BATCH = 4000  # patches that are fitted at once, which bounds the memory
@@ -85,7 +86,12 @@ def _fit(samples: Any, normals: Array, centres: Array) -> tuple[Array, Array, Ar
     design = np.ascontiguousarray((x[_POWERS[:, 0]] * y[_POWERS[:, 1]]).transpose(1, 0, 2))
     weighted = design * weights[:, None]
     normal_matrix = weighted @ design.transpose(0, 2, 1) + np.diag(_RIDGE)
-    return frames, radii, np.linalg.solve(normal_matrix, weighted @ local[..., 2:])[..., 0]
+    moments = weighted @ local[..., 2:]
+    misses = (np.linalg.solve(normal_matrix, moments).transpose(0, 2, 1) @ design)[:, 0] - local[..., 2]
+    # At the rim of a stretched mesh there are only two rows of samples. Their scatter must not pass for a bend.
+    scatter = dot(weights, misses**2) / weights.sum(axis=1)
+    damped = normal_matrix + scatter[:, None, None] * np.diag(_USUAL**-2)
+    return frames, radii, np.linalg.solve(damped, moments)[..., 0]
 
 
 def _powers(places: Array) -> Array:

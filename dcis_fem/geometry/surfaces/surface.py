@@ -125,13 +125,15 @@ class Surface:
 
     def directions(self, points: Array) -> Array:
         """The outward normals at points on or near it, turned so that at each rim they lie in the rim's plane."""
-        directions = self.nearest(points)[1]
+        directions, on_rims = self.nearest(points)[1], []
         for rim, at_rim in zip(self.rims, self._rim_tilts, strict=True):
-            on_rim = np.abs(rim.beyond(points)) < _IN_PLANE * rim.radius
             distances, closest = search_tree(self.points[rim.loop]).query(points)
-            tilts = at_rim[closest] * np.exp(-((distances / (_TURNED_WITHIN * rim.radius)) ** 2))
-            on_rim &= distances < _TURNED_WITHIN * rim.radius
-            directions = directions - np.where(on_rim, directions @ rim.normal, tilts)[:, None] * rim.normal
+            reach = _TURNED_WITHIN * rim.radius
+            directions = directions - (at_rim[closest] * np.exp(-((distances / reach) ** 2)))[:, None] * rim.normal
+            on_rims.append((np.abs(rim.beyond(points)) < _IN_PLANE * rim.radius) & (distances < reach))
+        # This comes last, as in a short tube each rim also turns the directions at the other.
+        for rim, on_rim in zip(self.rims, on_rims, strict=True):
+            directions[on_rim] -= np.outer(directions[on_rim] @ rim.normal, rim.normal)
         return unit(directions)
 
     @cached_property

@@ -22,8 +22,8 @@ _GOOD_SHAPE = 0.15  # with no cell worse than this, no other mesh is tried
 _TRIES = 1, 0.93, 0.85, 0.7, 0.55  # factors on the sizes that bends and gaps ask for
 _TRIES_FOR_A_GOOD_ONE = 3
 _COARSEST = 1.25  # of those factors: beyond it, curved cells fold
-_FACE, _CELL = 0.433, 0.21  # the area and the volume of what gmsh makes for a size of 1
-_CELLS_FOR_A_FACE = 1.6  # in the graded layer on a surface, beyond those of the largest size
+_FACE, _CELL = 0.433, 0.075  # the area and the volume of what gmsh makes for a size of 1
+_CELLS_FOR_A_FACE = 0.8  # in the graded layer on a surface, beyond those of the largest size
 
 
 def mesh_within(sheets: Sequence[Sheet], sizes: Sizes, degree: int, check_size: SizeCheck) -> TetrahedronMesh:
