@@ -12,7 +12,7 @@ from support import BIN, RADIAL, ROOT, TREFOIL, cli, sets, summary, trefoil
 import dcis_fem
 from dcis_fem.cli.stopping import _seconds
 from dcis_fem.forward.fem.linear.methods import Method
-from dcis_fem.forward.fem.linear.system import PETSc, SolveError, System
+from dcis_fem.forward.fem.linear.sparse import PETSc, SolveError, System
 from dcis_fem.parallel import alone
 
 

@@ -16,7 +16,9 @@ from dcis_fem.petsc import start_petsc
 
 
 def _compiler() -> str:
-    name = (os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc").split()[0]
+    from dcis_fem.native.library import compiler
+
+    name = compiler()[0]
     if not shutil.which(name):
         raise FileNotFoundError(f"{name} is not on the PATH")
     if not Path(sysconfig.get_path("include"), "Python.h").exists():
@@ -71,7 +73,7 @@ def _mmg() -> str:
 
 
 def _cache() -> str:
-    from dcis_fem.forward.fem.kernels import cache_folder
+    from dcis_fem.native.cache import cache_folder
 
     return str(cache_folder())
 

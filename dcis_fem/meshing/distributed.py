@@ -1,5 +1,6 @@
 """A curved mesh spread over the ranks as a DOLFINx mesh, with its Lagrange space."""
 
+from functools import cached_property
 from typing import Any
 
 import basix.ufl
@@ -34,9 +35,7 @@ class DistributedMesh:
         domain = ufl.Mesh(vectors)
         self.mesh = dolfinx.mesh.create_mesh(comm, whole.cells[mine].astype(np.int64), domain, whole.points[mine])
         self.space = dolfinx.fem.functionspace(self.mesh, scalars)
-        self.vector_space = dolfinx.fem.functionspace(self.mesh, vectors)
-        self.cells: Indices = self.space.dofmap.list
-        self._vector_cells: Indices = self.vector_space.dofmap.list
+        self.cells: Indices = self.space.dofmap.list.astype(np.intp)
         self.index_map = self.space.dofmap.index_map
         self.owned: int = self.index_map.size_local
         self.size: int = self.owned + self.index_map.num_ghosts
@@ -44,14 +43,22 @@ class DistributedMesh:
         geometry_cells = self.mesh.geometry.dofmaps[0]
         self._geometry_rows = np.empty(self.size, dtype=int)
         self._geometry_rows[self.cells] = geometry_cells
-        self._vector_rows = np.empty(self.size, dtype=int)
-        self._vector_rows[self.cells] = self._vector_cells
         self.nodes: Indices = np.asarray(self.mesh.geometry.input_global_indices)[self._geometry_rows]
+        self._rows_of_geometry, self._lying_at = np.argsort(self._geometry_rows), np.empty(0)
+        self._coordinates = self.mesh.geometry.x[:, : whole.dimension]
         self.orientation = whole.orientation[np.asarray(self.mesh.topology.original_cell_index)]
         self.reference = whole.points[self.nodes]
         self.free, self.free_places = self._among(whole.free_nodes)
         self._scratch = dolfinx.la.vector(self.index_map)
         self.mesh.topology.create_connectivity(whole.dimension - 1, whole.dimension)
+
+    @cached_property
+    def shared(self) -> NDArray[np.bool_]:
+        """Whether other ranks have each local row too."""
+        self._scratch.array[:] = 1
+        self._scratch.scatter_reverse(dolfinx.la.InsertMode.add)
+        self._scratch.scatter_forward()
+        return self._scratch.array > 1
 
     def _among(self, nodes: Indices) -> tuple[Indices, Indices]:
         """The local rows of some of the whole mesh's nodes, and their places in that list."""
@@ -87,11 +94,9 @@ class DistributedMesh:
         return sum(self.comm.allgather(count)[: self.comm.rank])
 
     def move_to(self, points: Array) -> None:
-        self.mesh.geometry.x[self._geometry_rows, : self.whole.dimension] = points
-
-    def set_vectors(self, function: Any, vectors: Array) -> None:
-        """Give a function in the vector space its value at each local row."""
-        function.x.array.reshape(-1, self.whole.dimension)[self._vector_rows] = vectors
+        """Put the local nodes at some points. The array must not be changed afterwards."""
+        if points is not self._lying_at:
+            self._coordinates[:], self._lying_at = points.take(self._rows_of_geometry, axis=0), points
 
     def with_ghosts(self, owned: Array) -> Array:
         """Extend values on the owned rows to all local rows."""

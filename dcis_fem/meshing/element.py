@@ -10,7 +10,7 @@ import numpy as np
 from dcis_fem.arrays import Array, Indices
 
 VARIANT = basix.LagrangeVariant.gll_warped
-CELL_TYPES = {2: basix.CellType.triangle, 3: basix.CellType.tetrahedron}
+CELL_TYPES = {1: basix.CellType.interval, 2: basix.CellType.triangle, 3: basix.CellType.tetrahedron}
 
 type Jacobian = Sequence[Array]
 """For each coordinate, its reference gradient, shaped (dimension, cells, points)."""
@@ -35,8 +35,8 @@ class Simplex:
         self.barycentric = np.column_stack([1 - self.nodes.sum(axis=1), self.nodes])
         self.slopes_at_nodes = self.tabulate(self.nodes)[1:]
         # The rule is exact for a field on a curved triangle. That for a tetrahedron would need 5 times the points.
-        points, self.weights = basix.make_quadrature(cell, 3 * degree if dimension == 2 else 2 * degree)
-        self.at_quadrature = self.tabulate(points)
+        self.quadrature_points, self.weights = basix.make_quadrature(cell, 3 * degree if dimension == 2 else 2 * degree)
+        self.at_quadrature = self.tabulate(self.quadrature_points)
         self.along_edges = np.array(
             [[first, *within, last] for (first, last), within in zip(self.parts[1], self.nodes_within[1], strict=True)]
         )

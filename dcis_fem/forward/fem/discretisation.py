@@ -10,14 +10,14 @@ from mpi4py.MPI import Intracomm
 from dcis_fem.arrays import Array
 from dcis_fem.errors import RunError
 from dcis_fem.forward.bdf import backward_difference
+from dcis_fem.forward.fem.assembly.assembler import Assembler
+from dcis_fem.forward.fem.assembly.tuned import tuned_kernels
 from dcis_fem.forward.fem.interface import InterfaceStep
 from dcis_fem.forward.fem.level import Level, combine, predict
-from dcis_fem.forward.fem.linear.methods import Method
 from dcis_fem.forward.fem.motion import MeshMotion
 from dcis_fem.forward.fem.nutrient import NutrientStep
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.distributed import DistributedMesh
-from dcis_fem.meshing.quality import cell_shapes
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 
@@ -48,8 +48,10 @@ class Discretisation:
             "nutrient": self._nutrient.system,
             "motion": self.motion.system,
         }
-        self._first_shapes = cell_shapes(whole.element, mesh.reference[mesh.cells], mesh.orientation)
-        self._checked: tuple[Array | None, float] = None, 1.0
+        self._survey = Assembler(tuned_kernels(whole.dimension, whole.degree).survey, mesh)
+        self._survey.set_by_cell("orientation", mesh.orientation)
+        self._surveyed: Array | None = None
+        self._first_shapes = self._surveyed_at(mesh.reference)[:, -1].copy()
 
     def start(self, problem: Problem, uptake: Uptake) -> Level:
         """The first level."""
@@ -87,23 +89,30 @@ class Discretisation:
 
     def shape_kept(self, points: Array) -> float:
         """The least ratio of a cell's shape to its shape on the reference mesh; not positive if a cell has folded."""
-        if points is not self._checked[0]:
-            shapes = cell_shapes(self.whole.element, points[self.mesh.cells], self.mesh.orientation)
-            self._checked = points, self.mesh.least((shapes / self._first_shapes).min(initial=1.0))
-        return self._checked[1]
+        return self.mesh.least((self._surveyed_at(points)[:, -1] / self._first_shapes).min(initial=1.0))
+
+    def volumes(self, points: Array) -> Array:
+        """The integral of each local cell's shape functions, on the mesh moved to `points`."""
+        return self._surveyed_at(points)[:, :-1]
+
+    def _surveyed_at(self, points: Array) -> Array:
+        if points is not self._surveyed:
+            self.mesh.move_to(points)
+            self._survey()
+            self._surveyed = points
+        return self._survey.blocks
 
     def integral(self, points: Array, values: Array) -> float:
         """Of a field on the local nodes, over the whole mesh moved to `points`."""
-        element, cells = self.whole.element, self.mesh.cells
-        weights = element.sizes(points[cells])
-        return float(self.mesh.sum(np.array([(weights * (values[cells] @ element.at_quadrature[0].T)).sum()]))[0])
+        return float(self.mesh.sum(np.array([np.einsum("ci,ci", self.volumes(points), values[self.mesh.cells])]))[0])
 
     def effort(self) -> dict[str, Any]:
         """If the systems are solved by iteration: the method, and each one's mean number of iterations on this mesh."""
-        if (method := self.systems["interface"].method) is Method.FACTORS:
+        efforts = {name: effort for name, system in self.systems.items() if (effort := system.effort())}
+        if not efforts:
             return {}
-        means = {name: round(one.iterations / max(one.solves, 1), 1) for name, one in self.systems.items()}
-        return {"preconditioner": str(method), "iterations": means}
+        means = {name: round(mean, 1) for name, (_, mean) in efforts.items()}
+        return {"preconditioner": next(iter(efforts.values()))[0], "iterations": means}
 
     def forget_factors(self) -> None:
         """Make what follows independent of earlier solves. The motion's matrix never changes."""
@@ -115,3 +124,4 @@ class Discretisation:
         for system in self.systems.values():
             system.close()
         del self.motion, self._interface, self._nutrient
+        self.systems = {}

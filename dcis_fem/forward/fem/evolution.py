@@ -14,7 +14,7 @@ from dcis_fem.forward.fem.discretisation import Discretisation
 from dcis_fem.forward.fem.front.outline import Outline
 from dcis_fem.forward.fem.front.topology import Surgery
 from dcis_fem.forward.fem.level import ON_NODES, Level
-from dcis_fem.forward.fem.linear.system import SolveError
+from dcis_fem.forward.fem.linear.sparse import SolveError
 from dcis_fem.forward.fem.probe import Probes
 from dcis_fem.forward.fem.remeshing import Remesher, State
 from dcis_fem.forward.fem.schedule import Renewal, Replay, Schedule

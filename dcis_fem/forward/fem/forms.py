@@ -1,118 +1,104 @@
-"""The weak forms, compiled once for each degree and dimension. Meshes, laws and parameters enter only as data."""
+"""The weak forms, for any degree and dimension. Meshes, laws and parameters enter only as data.
 
-from functools import cache
+Each is a function of its `Space` and of that data. `assembly/plain.py` compiles them as they stand. Those of every step
+also have tuned kernels, in `assembly/tuned.c`, which the tests hold to them.
+"""
+
 from typing import Any
 
-import dolfinx
-import numpy as np
 import ufl
 
-from dcis_fem.arrays import Array, Indices
-from dcis_fem.forward.fem.kernels import compile_forms
-from dcis_fem.meshing.distributed import DistributedMesh, lagrange
+from dcis_fem.meshing.distributed import lagrange
+
+type Form = Any
+# The kinds of data: a constant, and fields given at the nodes.
+type Number = Any
+type Scalar = Any
+type Vector = Any
 
 
-@cache
-def compiled(name: str, degree: int, dimension: int) -> Any:
-    """One form, compiled when it is first needed."""
-    return compile_forms({name: written(degree, dimension)[0][name]})[name]
+class Space:
+    """Isoparametric Lagrange elements on any mesh.
 
-
-@cache
-def written(degree: int, dimension: int) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The forms, and the symbols for their data, by name."""
-    domain = ufl.Mesh(lagrange(degree, dimension, vector=True))
-    space, vectors = (ufl.FunctionSpace(domain, lagrange(degree, dimension, vector)) for vector in (False, True))
-    u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
-    a, b, c = (ufl.Coefficient(space) for _ in range(3))
-    w, d = ufl.Coefficient(vectors), ufl.Coefficient(vectors)
-    k = ufl.Constant(domain)
-    dx = ufl.dx(domain=domain, degree=2 * degree)
-    ds = ufl.ds(1, domain=domain, degree=2 * degree + 1)
-
-    n = ufl.FacetNormal(domain)
-    tangential = ufl.Identity(dimension) - ufl.outer(n, n)
-    dn = ufl.dot(d, n)
-
-    def surface_gradient(field: Any) -> Any:
-        return ufl.dot(ufl.grad(field), tangential)
-
-    def tilt(amplitude: Any) -> Any:
-        """How the normal turns when the surface moves by amplitude·d."""
-        return ufl.dot(n, surface_gradient(amplitude * d))
-
-    spreading = dn * ufl.tr(surface_gradient(d)) - ufl.dot(n, ufl.dot(surface_gradient(d), d))
-
-    def transport(field: Any) -> Any:
-        return k * ufl.dot(ufl.grad(field), ufl.grad(v)) - ufl.dot(w, ufl.grad(field)) * v
-
-    forms = {
-        "stiffness": ufl.dot(ufl.grad(u), ufl.grad(v)) * dx(degree=2 * degree - 2),
-        "load": a * v * dx,
-        "nutrient": (a * u * v + transport(u)) * dx,
-        "nutrient_residual": (a * v + transport(b)) * dx,
-        "boundary_stiffness": ufl.dot(surface_gradient(u), surface_gradient(v)) * ds,
-        "boundary_mass": u * v * ds,
-        "boundary_load": a * v * ds,
-        "coupling": dn * u * v * ds,
-        "bending": (k * ufl.dot(tilt(u), tilt(v)) + (c * dn**2 - b * spreading) * u * v) * ds,
-        "tension": (k * ufl.tr(surface_gradient(v * d)) + a * dn * v) * ds,
-    }
-    return forms, {"a": a, "b": b, "c": c, "w": w, "d": d, "k": k}
-
-
-class Assembler:
-    """One form on one mesh, with its data as attributes, and storage that each assembly fills anew.
-
-    Results hold this rank's share only. Entries that several ranks contribute to are summed by the solver.
+    Attributes:
+        u: The trial function.
+        v: The test function.
+        dx: The measure of the tumour.
+        ds: That of the boundaries over which a form is assembled.
+        n: Their normal, out of the tumour.
     """
 
-    def __init__(self, name: str, mesh: DistributedMesh, facets: Indices | None = None) -> None:
-        """`facets` are those of the whole mesh over which a boundary form is integrated."""
-        kernel = compiled(name, mesh.whole.degree, mesh.whole.dimension)
-        form, symbols = kernel.ufl_form, written(mesh.whole.degree, mesh.whole.dimension)[1]
-        self._mesh = mesh
-        self._functions = {
-            label: dolfinx.fem.Function(mesh.vector_space if symbol.ufl_shape else mesh.space)
-            for label, symbol in symbols.items()
-            if any(symbol is used for used in form.coefficients())
-        }
-        self._constant = dolfinx.fem.Constant(mesh.mesh, 0.0)
-        sides = {} if facets is None else {dolfinx.fem.IntegralType.exterior_facet: [(1, mesh.sides_of(facets))]}
-        self._form = dolfinx.fem.create_form(
-            kernel,
-            [mesh.space] * len(form.arguments()),
-            mesh.mesh,
-            sides,
-            {symbols[label]: function for label, function in self._functions.items()},
-            {symbols["k"]: self._constant},
-        )
-        self._matrix = dolfinx.fem.create_matrix(self._form) if len(form.arguments()) == 2 else None
-        self._values: Array = np.zeros(mesh.size) if self._matrix is None else self._matrix.data
+    def __init__(self, dimension: int, degree: int) -> None:
+        self.degree, self.domain = degree, ufl.Mesh(lagrange(degree, dimension, vector=True))
+        self.scalars = ufl.FunctionSpace(self.domain, lagrange(degree, dimension))
+        self.vectors = ufl.FunctionSpace(self.domain, lagrange(degree, dimension, vector=True))
+        self.u, self.v = ufl.TrialFunction(self.scalars), ufl.TestFunction(self.scalars)
+        self.dx = ufl.dx(domain=self.domain, degree=2 * degree)
+        self.ds = ufl.ds(domain=self.domain, degree=2 * degree + 1)
+        self.n = ufl.FacetNormal(self.domain)
+        self._tangential = ufl.Identity(dimension) - ufl.outer(self.n, self.n)
 
-    def pattern(self) -> tuple[Indices, Indices]:
-        """The local row and column of each matrix entry; the column is −1 where this rank never contributes."""
-        assert self._matrix is not None
-        starts, columns = self._matrix.indptr, self._matrix.indices
-        rows = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
-        return rows, np.where(columns < self._mesh.size, columns, -1)
+    def surface_gradient(self, field: Any) -> Any:
+        """∇_Γ"""
+        return ufl.dot(ufl.grad(field), self._tangential)
 
-    def set(self, k: float | None = None, **data: Array) -> None:
-        """Give the form's constant and coefficients their values."""
-        if k is not None:
-            self._constant.value = k
-        for label, values in data.items():
-            if values.ndim == 2:
-                self._mesh.set_vectors(self._functions[label], values)
-            else:
-                self._functions[label].x.array[:] = values
 
-    def __call__(self, k: float | None = None, **data: Array) -> Array:
-        """Assemble on the mesh as it now lies: a local vector, or a matrix's entries in the order of `pattern`."""
-        self.set(k, **data)
-        self._values[:] = 0
-        if self._matrix is None:
-            dolfinx.fem.assemble_vector(self._values, self._form)
-        else:
-            dolfinx.fem.assemble_matrix(self._matrix, self._form)
-        return self._values
+def stiffness(on: Space) -> Form:
+    """∫ ∇u·∇v"""
+    return ufl.dot(ufl.grad(on.u), ufl.grad(on.v)) * on.dx(degree=2 * on.degree - 2)
+
+
+def load(on: Space, density: Scalar) -> Form:
+    """∫ density·v"""
+    return density * on.v * on.dx
+
+
+def nutrient_matrix(on: Space, spread: Number, storage: Scalar, shift: Vector) -> Form:
+    """∫ (1 + τf′) u v + τD ∇u·∇v − (τw·∇u) v,  with storage = 1 + τf′, spread = τD and shift = τw"""
+    return (storage * on.u * on.v + _transport(on, on.u, spread, shift)) * on.dx
+
+
+def nutrient_residual(on: Space, spread: Number, source: Scalar, sigma: Scalar, shift: Vector) -> Form:
+    """∫ (σ − σ_past + τf) v + τD ∇σ·∇v − (τw·∇σ) v,  with source = σ − σ_past + τf"""
+    return (source * on.v + _transport(on, sigma, spread, shift)) * on.dx
+
+
+def _transport(on: Space, field: Any, spread: Number, shift: Vector) -> Any:
+    return spread * ufl.dot(ufl.grad(field), ufl.grad(on.v)) - ufl.dot(shift, ufl.grad(field)) * on.v
+
+
+def boundary_stiffness(on: Space) -> Form:
+    """∮ ∇_Γu·∇_Γv"""
+    return ufl.dot(on.surface_gradient(on.u), on.surface_gradient(on.v)) * on.ds
+
+
+def boundary_mass(on: Space) -> Form:
+    """∮ u v"""
+    return on.u * on.v * on.ds
+
+
+def boundary_load(on: Space, density: Scalar) -> Form:
+    """∮ density·v"""
+    return density * on.v * on.ds
+
+
+def coupling(on: Space, direction: Vector) -> Form:
+    """∮ (d·n) u v,  where the interface moves along d"""
+    return ufl.dot(direction, on.n) * on.u * on.v * on.ds
+
+
+def tension(on: Space, gamma: Number, offset: Scalar, direction: Vector) -> Form:
+    """∮ γ div_Γ(vd) + offset·(d·n) v,  which is ∮ (γκ + offset)(d·n) v taken weakly"""
+    stretching = ufl.tr(on.surface_gradient(on.v * direction))
+    return (gamma * stretching + offset * ufl.dot(direction, on.n) * on.v) * on.ds
+
+
+def bending(on: Space, gamma: Number, advance: Scalar, pressure: Scalar, direction: Vector) -> Form:
+    """∮ γ tilt(u)·tilt(v) + (advance·(d·n)² − pressure·spreading) u v
+
+    When the interface moves by ud, its normal turns by tilt(u) = n·∇_Γ(ud), and (d·n) ds grows by spreading·u.
+    """
+    outward, change = ufl.dot(direction, on.n), on.surface_gradient(direction)
+    spreading = outward * ufl.tr(change) - ufl.dot(on.n, ufl.dot(change, direction))
+    tilts = [ufl.dot(on.n, on.surface_gradient(amplitude * direction)) for amplitude in (on.u, on.v)]
+    return (gamma * ufl.dot(*tilts) + (advance * outward**2 - pressure * spreading) * on.u * on.v) * on.ds

@@ -6,8 +6,12 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.forward.fem.forms import Assembler
-from dcis_fem.forward.fem.linear.field import FieldSystem
+from dcis_fem.forward.fem import forms
+from dcis_fem.forward.fem.assembly.assembler import Assembler
+from dcis_fem.forward.fem.assembly.plain import plain_kernel
+from dcis_fem.forward.fem.assembly.tuned import tuned_kernels
+from dcis_fem.forward.fem.linear.choice import system_for
+from dcis_fem.forward.fem.linear.terms import Term, Unknowns
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.distributed import DistributedMesh
@@ -32,25 +36,36 @@ class MeshMotion:
     def __init__(self, mesh: DistributedMesh, tolerance: float) -> None:
         self._mesh, whole = mesh, mesh.whole
         edge = float(whole.front.spacing(whole.points[whole.free_nodes]).min())
-        self._error, forms = tolerance * edge, {Assembler("stiffness", mesh): 1.0}
-        if len(whole.end_facets):
-            forms[Assembler("boundary_stiffness", mesh, whole.end_facets)] = _END_WEIGHT * edge
         mesh.move_to(mesh.reference)
-        self._field = FieldSystem("motion", mesh, list(forms), fixed=mesh.rows_on(list(whole.boundaries)))
-        self._field.set_matrix(*(weight * form() for form, weight in forms.items()))
-        self.system = self._field.system
+        cells = Assembler(tuned_kernels(whole.dimension, whole.degree).pressure, mesh)
+        terms, weights = [Term(cells, cells()[..., : len(whole.element.nodes)])], [1.0]
+        if len(whole.end_facets):
+            ends = Assembler(
+                plain_kernel(forms.boundary_stiffness, whole.dimension, whole.degree), mesh, whole.end_facets
+            )
+            terms.append(Term(ends, ends()))
+            weights.append(_END_WEIGHT * edge)
+        self._fixed, self._error = mesh.rows_on(list(whole.boundaries)), tolerance * edge
+        self._directions = whole.directions[mesh.free_places]
+        self.system = system_for("motion", mesh, terms, Unknowns.of_one_field(mesh, self._fixed))
+        self.system.update(weights)
 
     def points(self, rho: Array, near: Array | None = None) -> Array:
         """Where the local nodes go when the interface is displaced by ρ. `near` is a guess."""
         mesh = self._mesh
         displacement = np.zeros_like(mesh.reference)
-        displacement[mesh.free] = (rho[:, None] * mesh.whole.directions)[mesh.free_places]
-        return self._moved(displacement, near)
+        if near is not None:
+            displacement = near - mesh.reference
+            displacement[self._fixed] = 0
+        displacement[mesh.free] = rho[mesh.free_places, None] * self._directions
+        return self._moved(displacement)
 
-    def _moved(self, displacement: Array, near: Array | None = None) -> Array:
-        reference, no_load = self._mesh.reference, np.zeros(self._mesh.size)
-        pairs = zip(displacement.T, (displacement if near is None else near - reference).T, strict=True)
-        return reference + np.column_stack([self._field.solve(no_load, *pair, self._error) for pair in pairs])
+    def _moved(self, displacement: Array) -> Array:
+        """From a displacement that is given on the boundaries, and guessed elsewhere."""
+        points, no_load = self._mesh.reference.copy(), np.zeros((1, self._mesh.size))
+        for coordinate, start in zip(points.T, displacement.T, strict=True):
+            coordinate += self.system.solve(no_load, start[None], self._error)[0]
+        return points
 
     def deformed(self, made_for: Domain, domain: Domain, with_free: bool) -> CurvedMesh:
         """The mesh, with the same cells, bent to fit another domain. A new mesh would make the trace jump.

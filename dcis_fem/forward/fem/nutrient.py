@@ -5,9 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dcis_fem.arrays import Array, Indices
-from dcis_fem.forward.fem.forms import Assembler
-from dcis_fem.forward.fem.linear.field import FieldSystem
-from dcis_fem.forward.fem.linear.system import SolveError
+from dcis_fem.forward.fem import forms
+from dcis_fem.forward.fem.assembly.assembler import Assembler
+from dcis_fem.forward.fem.assembly.plain import plain_kernel
+from dcis_fem.forward.fem.assembly.tuned import tuned_kernels
+from dcis_fem.forward.fem.linear.choice import system_for
+from dcis_fem.forward.fem.linear.sparse import SolveError
+from dcis_fem.forward.fem.linear.terms import Term, Unknowns
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
@@ -37,23 +41,21 @@ class NutrientStep:
     def __init__(self, mesh: DistributedMesh, kinds: tuple[str, ...], tolerance: float) -> None:
         """`kinds` are those of the problem's conditions, or "sealed". An iteration may leave a relative `tolerance`."""
         self._mesh, self._tolerance = mesh, tolerance
-        self._matrix, self._residual = Assembler("nutrient", mesh), Assembler("nutrient_residual", mesh)
+        sizes, nodes = (mesh.whole.dimension, mesh.whole.degree), len(mesh.whole.element.nodes)
+        self._cells = Assembler(tuned_kernels(*sizes).nutrient, mesh)
+        self._residual, terms = self._cells.blocks[..., nodes], [Term(self._cells, self._cells.blocks[..., :nodes])]
         self._values: list[tuple[int, Indices]] = []
         self._fluxes: list[tuple[int, Indices, Assembler]] = []
-        self._exchanges: list[tuple[int, Assembler]] = []
         for index, kind in enumerate(kinds):
             roles = [role for role in mesh.whole.boundaries if role.condition == index]
             if kind == "value":
                 self._values.append((index, mesh.rows_on(roles)))
             if kind in ("flux", "robin"):
-                self._fluxes.append(
-                    (index, mesh.rows_on(roles), Assembler("boundary_load", mesh, mesh.whole.facets_on(roles)))
-                )
-            if kind == "robin":
-                self._exchanges.append((index, Assembler("boundary_mass", mesh, mesh.whole.facets_on(roles))))
+                mass = Assembler(plain_kernel(forms.boundary_mass, *sizes), mesh, mesh.whole.facets_on(roles))
+                self._fluxes.append((index, mesh.rows_on(roles), mass))
+                terms.append(Term(mass, mass.blocks))
         fixed = np.concatenate([np.empty(0, dtype=int), *(rows for _, rows in self._values)])
-        self._field = FieldSystem("nutrient", mesh, [self._matrix, *(form for _, form in self._exchanges)], fixed)
-        self.system = self._field.system
+        self.system = system_for("nutrient", mesh, terms, Unknowns.of_one_field(mesh, fixed))
 
     def solve(
         self,
@@ -97,15 +99,21 @@ class NutrientStep:
             rate = rate - problem.sources.nutrient(points, time)
 
         tau, shift, past = motion or (1.0, 0 * points, sigma)
-        spread, storage = tau * problem.diffusivity, 1.0 if motion else 0.0
-        exchange = [tau * conditions[index].transfer * form() for index, form in self._exchanges]
-        self._field.set_matrix(self._matrix(k=spread, a=storage + tau * slope, w=shift), *exchange)
-        load = -self._residual(k=spread, a=sigma - past + tau * rate, b=sigma, w=shift)
-        for index, rows, form in self._fluxes:
+        storage = (1.0 if motion else 0.0) + tau * slope
+        self._cells(
+            spread=tau * problem.diffusivity,
+            storage=storage,
+            source=sigma - past + tau * rate,
+            sigma=sigma,
+            shift=shift,
+        )
+        load = -self._cells.summed(self._residual)
+        for index, rows, mass in self._fluxes:
             condition, inflow = conditions[index], np.zeros(mesh.size)
             inflow[rows] = condition.inflow(points[rows], time) - condition.transfer * sigma[rows]
-            load += tau * form(a=inflow)
+            load += tau * mass.summed(np.einsum("cij,cj->ci", mass(), inflow[mass.nodes]))
         given = np.zeros(mesh.size)
         for index, rows in self._values:
             given[rows] = conditions[index].data(points[rows], time) - sigma[rows]
-        return self._field.solve(load, given, error=self._tolerance * problem.sigma_scale)
+        self.system.update([1.0, *(tau * conditions[index].transfer for index, _, _ in self._fluxes)])
+        return self.system.solve(load[None], given[None], self._tolerance * problem.sigma_scale)[0]

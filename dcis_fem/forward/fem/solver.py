@@ -12,7 +12,7 @@ from dcis_fem.errors import RunError
 from dcis_fem.forward.fem.discretisation import Discretisation, structure
 from dcis_fem.forward.fem.evolution import Evolution
 from dcis_fem.forward.fem.level import predict
-from dcis_fem.forward.fem.linear.system import SolveError
+from dcis_fem.forward.fem.linear.sparse import SolveError
 from dcis_fem.forward.fem.memory import bytes_for_systems, check_size
 from dcis_fem.forward.fem.observe import FemSnapshot
 from dcis_fem.forward.fem.remeshing import Remesher

@@ -7,7 +7,7 @@ import numpy as np
 from dcis_fem.forward.bdf import even_steps, is_jump, next_time
 from dcis_fem.forward.fem.discretisation import Discretisation, InvertedCell
 from dcis_fem.forward.fem.level import Level, predict
-from dcis_fem.forward.fem.linear.system import SolveError
+from dcis_fem.forward.fem.linear.sparse import SolveError
 from dcis_fem.forward.fem.schedule import Timetable
 from dcis_fem.forward.stops import Stop, stopped
 from dcis_fem.model.laws import Uptake

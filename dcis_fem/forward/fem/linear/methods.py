@@ -16,8 +16,6 @@ MOST_FACTORED = 10_000
 """Unknowns in 3D up to which factors pay: beyond, multigrid is faster."""
 MOST_COARSE_FACTORED = 10_000
 """The same for the linear fields of multigrid's coarse level: beyond, GAMG is faster."""
-_SMALL = 30_000  # unknowns in 2D up to which PETSc's own factorisation beats MUMPS
-_TINY = 2000  # and up to which minimum degree beats METIS. PETSc's own nested dissection is far worse than either.
 
 
 class Method(StrEnum):
@@ -76,15 +74,10 @@ class Coarsening(NamedTuple):
         )
 
 
-def use_factors(solver: PETSc.KSP, size: int, pivoting: bool = True) -> None:
-    """Precondition by an LU factorisation of a matrix with so many rows."""
-    factors = solver.getPC()
-    factors.setType("lu")
-    if solver.getComm().size == 1 and size <= _SMALL and not pivoting:
-        factors.setFactorOrdering("metisnd" if size > _TINY and PETSc.Sys.hasExternalPackage("metis") else "qmd")
-        factors.setFactorPivot(zeropivot=0.0)  # the default is an absolute size, which would depend on the units
-    else:
-        factors.setFactorSolverType("mumps" if PETSc.Sys.hasExternalPackage("mumps") else "superlu_dist")
+def use_factors(solver: PETSc.KSP) -> None:
+    """Precondition by an LU factorisation."""
+    solver.getPC().setType("lu")
+    solver.getPC().setFactorSolverType("mumps" if PETSc.Sys.hasExternalPackage("mumps") else "superlu_dist")
 
 
 def use_multigrid(solver: PETSc.KSP, matrix: PETSc.Mat, coarsening: Coarsening) -> None:
@@ -109,7 +102,7 @@ def use_multigrid(solver: PETSc.KSP, matrix: PETSc.Mat, coarsening: Coarsening) 
     smoother.setTolerances(max_it=1)
     _split_at_interface(smoother, "sor", coarsening.coupled, first)
     if weights.shape[1] <= MOST_COARSE_FACTORED:
-        use_factors(coarse, weights.shape[1])
+        use_factors(coarse)
     else:
         coupled = None if coarsening.coupled is None else coarsening.coarse_coupled
         _split_at_interface(coarse, "gamg", coupled, prolongation.getOwnershipRangeColumn()[0])
@@ -132,5 +125,5 @@ def _split_at_interface(solver: PETSc.KSP, kind: str, coupled: NDArray[np.bool_]
         preconditioner.setFieldSplitIS((name, rows))
         rows.destroy()
     surface, bulk = preconditioner.getFieldSplitSubKSP()
-    use_factors(surface, comm.tompi4py().allreduce(int(coupled.sum())))
+    use_factors(surface)
     bulk.getPC().setType(kind)

@@ -10,6 +10,7 @@ from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError, RunError
 from dcis_fem.forward.fem.linear.methods import Coarsening, Method, use_factors, use_multigrid
 
+SINGULAR = "a linear system was singular or not finite"
 _MUMPS_WORKSPACE_ERRORS = (-8, -9, -11, -12, -14, -15, -17, -20)  # values of INFOG(1) that a larger ICNTL(14) mends
 _MUMPS_MEMORY_ERRORS = (-5, -7, -13, -19)
 _MUMPS_SINGULAR_ERRORS = (-6, -10)
@@ -27,7 +28,7 @@ class SolveError(RunError):
     """A linear solve gave no usable answer."""
 
 
-class System:
+class SparseSolver:
     """A matrix and a right-hand side, each filled from a flat array whose entries have fixed global places.
 
     Entries with the same place are summed, across ranks too; those with a negative index are dropped. The ordering
@@ -75,7 +76,7 @@ class System:
         if self._coarsening:
             use_multigrid(solver, self._matrix, self._coarsening)
         else:
-            use_factors(solver, self._matrix.size[0], pivoting=self.method is not Method.FACTORS)
+            use_factors(solver)
         if self.method is Method.FACTORS:
             solver.setType("preonly")
             solver.setTolerances(rtol=_ITERATIVE_TOLERANCE)
@@ -154,7 +155,9 @@ class System:
             self._solver.destroy()
             self._solver = self._new_solver()
             if code in _MUMPS_WORKSPACE_ERRORS and extra <= _MOST_EXTRA_WORKSPACE:
-                PETSc.Options()[f"{self._name}_mat_mumps_icntl_{_EXTRA_WORKSPACE}"] = extra
+                self._solver.getPC().setFactorSetUpSolverType()
+                self._solver.getPC().getFactorMatrix().setMumpsIcntl(_EXTRA_WORKSPACE, extra)
+                PETSc.Options().delValue(f"{self._name}_mat_mumps_icntl_{_EXTRA_WORKSPACE}")
                 return
         if code in _MUMPS_WORKSPACE_ERRORS + _MUMPS_MEMORY_ERRORS:
             raise MemoryError(f"MUMPS error {code}")
@@ -163,7 +166,7 @@ class System:
         if reason == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT:
             krylov = "the Krylov method that PETSC_OPTIONS chose" if self.method is Method.FACTORS else "GMRES"
             raise SolveError(f"{krylov} did not solve the {self._name} system")
-        raise SolveError("a linear system was singular or not finite")
+        raise SolveError(SINGULAR)
 
     def close(self) -> None:
         """Free the PETSc objects. Every rank must call this."""

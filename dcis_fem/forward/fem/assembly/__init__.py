@@ -1,0 +1,1 @@
+"""Each cell's matrix and vector, from DOLFINx's assembler."""

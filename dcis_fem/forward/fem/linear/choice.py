@@ -1,0 +1,19 @@
+"""Which solver a system gets."""
+
+from collections.abc import Sequence
+
+from petsc4py import PETSc
+
+from dcis_fem.forward.fem.linear.assembled import AssembledSystem
+from dcis_fem.forward.fem.linear.condensed import CondensedSystem
+from dcis_fem.forward.fem.linear.methods import Method
+from dcis_fem.forward.fem.linear.terms import System, Term, Unknowns
+from dcis_fem.meshing.distributed import DistributedMesh
+
+
+def system_for(name: str, mesh: DistributedMesh, terms: Sequence[Term], unknowns: Unknowns) -> System:
+    """By the mesh's dimension and size. A system for which the user has given PETSc options is left whole to PETSc."""
+    method = Method.for_mesh(mesh.whole.dimension, len(mesh.whole.points))
+    if method is Method.FACTORS and not PETSc.Options(f"{name}_").getAll():
+        return CondensedSystem(name, mesh, terms, unknowns)
+    return AssembledSystem(name, mesh, terms, unknowns, method)
