@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, Indices
 from dcis_fem.meshing.element import Simplex, determinant, jacobian, lattice
 
 _DIVISIONS = {2: 4, 3: 2}  # of a cell's edge, for each degree; by dimension
@@ -21,22 +21,29 @@ class LevelSets:
         corners, self._pieces = lattice(element.dimension, _DIVISIONS[element.dimension] * element.degree)
         self._at_corners = element.tabulate(corners)[0]
         self._at_middles = element.tabulate(corners[self._pieces].mean(axis=1))
+        self._overshoot = (np.abs(self._at_corners).sum(axis=1).max() - 1) / 2  # of a cell's range, beyond its nodes'
 
-    def loads_above(self, cell_points: Array, cell_values: Array, level: float) -> Array:
-        """∫ φ over the part of each cell in which the field is above the level, for each shape function φ.
+    def loads_above(
+        self, points: Array, cells: Indices, values: Array, level: float, volumes: Array | None = None
+    ) -> Array:
+        """∫ φ over the part of each cell in which a field is above the level, for each shape function φ.
 
         Args:
-            cell_points: Shaped (cells, nodes, dimension).
-            cell_values: The field, shaped (cells, nodes).
+            points: The nodes.
+            cells: Each one's nodes.
+            values: The field at the nodes.
             level: A value of it.
+            volumes: The same integrals over whole cells, if they are at hand.
         """
-        element, excess = self._element, cell_values @ self._at_corners.T - level
-        whole, least = element.sizes(cell_points) @ element.at_quadrature[0], excess.min(axis=1)
-        loads, cut = whole * (least >= 0)[:, None], (least < 0) & (excess.max(axis=1) > 0)
-        if cut.any():
-            scales = np.abs(determinant(jacobian(self._at_middles[1:], cell_points[cut])))
+        element, excess = self._element, (values - level).take(cells.T)
+        whole = element.sizes(points[cells]) @ element.at_quadrature[0] if volumes is None else volumes
+        low, high = excess.min(axis=0), excess.max(axis=0)
+        margin = self._overshoot * (high - low)
+        loads, cut = whole * (low >= margin)[:, None], np.flatnonzero((low < margin) & (high > -margin))
+        if len(cut):
+            scales = np.abs(determinant(jacobian(self._at_middles[1:], points[cells[cut]])))
             areas = scales * element.weights.sum() / len(self._pieces)
-            above = areas * _share_above(excess[cut][:, self._pieces])
+            above = areas * _share_above((self._at_corners @ excess[:, cut])[self._pieces.T]).T
             # The midpoint rule's error on the whole cell is taken off in proportion, so a full cell is exact.
             error, share = areas @ self._at_middles[0] - whole[cut], above.sum(axis=1) / areas.sum(axis=1)
             loads[cut] = above @ self._at_middles[0] - share[:, None] * error
@@ -44,10 +51,10 @@ class LevelSets:
 
 
 def _share_above(corners: Array) -> Array:
-    """The share of a simplex in which a linear function is positive, from its corners' values along the last axis."""
-    shares = (corners.min(axis=-1) >= 0).astype(float)
-    cut = (shares == 0) & (corners.max(axis=-1) > 0)
-    values = np.sort(corners[cut], axis=-1).T
+    """The share of a simplex in which a linear function is positive, from its corners' values along the first axis."""
+    shares = (corners.min(axis=0) >= 0).astype(float)
+    cut = (shares == 0) & (corners.max(axis=0) > 0)
+    values = np.sort(corners[:, cut], axis=0)
     with np.errstate(all="ignore"):
         one_above = np.prod(values[-1] / (values[-1] - values[:-1]), axis=0)
         one_below = 1 - np.prod(values[0] / (values[0] - values[1:]), axis=0)

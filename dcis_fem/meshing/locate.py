@@ -1,98 +1,102 @@
-"""Finding points in curved cells."""
+"""Finding points in curved cells, and the values of fields there."""
 
-from functools import reduce
-from typing import NamedTuple
+from functools import cache, cached_property
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array, Indices
-from dcis_fem.meshing.element import Simplex, components
+from dcis_fem.meshing.element import Simplex
+from dcis_fem.native.library import library, pointer
 
-_CANDIDATES = {2: 10, 3: 24}  # the nearest cells by their centres, by dimension
+_CANDIDATES = {2: (3, 10), 3: (6, 24)}  # the nearest cells by their centres, in two rounds; by dimension
 _MORE = 200  # a long cell among small ones may not be so near
 _LOST = 0.05  # a target this far outside the first candidates is looked for among more
-_TRIED = 6  # of the candidates, by Newton's method
-_NEWTON_STEPS = 12
-_FOUND = 1e-7  # a Newton step this short leaves only rounding
 _ON_AN_EDGE = 1e-9
-_REACH = -0.5, 1.5  # of reference coordinates: further out, a cell's polynomial means nothing
-
-
-def pull_back(element: Simplex, cell_points: Array, targets: Array, start: Array) -> tuple[Array, Array]:
-    """Reference coordinates of each target in its own cell, by Newton's method; and how far outside it lies.
-
-    The second result is negative inside the cell, and infinite where Newton's method failed.
-    """
-    relative = cell_points - targets[:, None]
-    reference, last_step, active = start.copy(), np.zeros(len(start)), np.arange(len(start))
-    for _ in range(_NEWTON_STEPS):
-        miss, *tangents = (element.tabulate(reference[active]).swapaxes(0, 1) @ relative[active]).swapaxes(0, 1)
-        step = _coordinates(miss, tangents)
-        reference[active] = np.clip(reference[active] - step, *_REACH)
-        last_step[active] = np.linalg.norm(step, axis=1)
-        if not len(active := active[last_step[active] >= _FOUND]):
-            break
-    return reference, np.where(last_step < 10 * _FOUND, _outside(reference), np.inf)
 
 
 class Located(NamedTuple):
-    """For each of some points: a cell, its reference coordinates there, and how far outside that it lies."""
+    """For each of some points: a cell, its reference coordinates there, and how far outside that it lies.
+
+    The last is negative inside the cell, and infinite if no cell was found.
+    """
 
     cell: Indices
     reference: Array
     outside: Array
 
 
-def locate(element: Simplex, cell_points: Array, targets: Array, slack: float = _ON_AN_EDGE) -> Located:
-    """A cell that each target is within `slack` of, or else the one that it is least outside."""
-    found = _among_nearest(element, cell_points, targets, slack, _CANDIDATES[element.dimension])
-    if len(lost := np.flatnonzero(found.outside > _LOST)):
-        for whole, part in zip(found, _among_nearest(element, cell_points, targets[lost], slack, _MORE), strict=True):
-            whole[lost] = part
-    return found
+class _Powers:
+    """An element's shape functions in powers of the reference coordinates, which locate.c evaluates."""
+
+    def __init__(self, element: Simplex) -> None:
+        every = np.array(list(product(range(element.degree + 1), repeat=element.dimension)), dtype=np.int32)
+        self.exponents, self._count = pointer(every[every.sum(axis=1) <= element.degree]), len(element.nodes)
+        sizes = {"DIMENSION": element.dimension, "DEGREE": element.degree, "NODES": self._count}
+        self.compiled = library(Path(__file__).with_suffix(".c"), **sizes)
+        self.from_nodes = np.linalg.inv(self.at(element.nodes))
+
+    def at(self, reference: Array) -> Array:
+        powers = np.empty((len(reference), self._count))
+        self.compiled.powers_at(
+            len(reference), pointer(np.ascontiguousarray(reference)), self.exponents, pointer(powers)
+        )
+        return powers
 
 
-def _among_nearest(element: Simplex, cell_points: Array, targets: Array, slack: float, count: int) -> Located:
-    cell = np.zeros(len(targets), dtype=int)
-    reference, outside = np.full(targets.shape, 1 / (element.dimension + 1)), np.full(len(targets), np.inf)
-    if not len(cell_points):
-        return Located(cell, reference, outside)
-    near = KDTree(cell_points.mean(axis=1)).query(targets, k=np.arange(1, min(count, len(cell_points)) + 1))[1]
-    # Cells are nearly straight, so their vertices alone tell which to try first, and where in it.
-    origin, *others = (cell_points[:, vertex][near] for vertex in range(element.dimension + 1))
-    guesses = _coordinates(targets[:, None] - origin, [vertex - origin for vertex in others])
-    for choice in np.argsort(_outside(guesses), axis=1).T[:_TRIED]:
-        if not len(lost := np.flatnonzero(outside > slack)):
-            break
-        tried, guess = near[lost, choice[lost]], guesses[lost, choice[lost]]
-        found, distance = pull_back(element, cell_points[tried], targets[lost], np.clip(guess, 0, 1))
-        better = distance < outside[lost]
-        moved = lost[better]
-        cell[moved], reference[moved], outside[moved] = tried[better], found[better], distance[better]
-    return Located(cell, reference, outside)
+_powers_of = cache(_Powers)
 
 
-def locate_again(element: Simplex, cell_points: Array, targets: Array, before: Located, slack: float) -> Located:
-    """As `locate`, for targets and cells that have moved only a little against each other."""
-    reference, outside = pull_back(element, cell_points[before.cell], targets, before.reference)
-    cell = before.cell.copy()
-    if len(lost := np.flatnonzero(outside > slack)):
-        cell[lost], reference[lost], outside[lost] = locate(element, cell_points, targets[lost], slack)
-    return Located(cell, reference, outside)
+def shape_functions(element: Simplex, reference: Array) -> Array:
+    """Their values at some reference coordinates, shaped (points, nodes)."""
+    powers = _powers_of(element)
+    return powers.at(reference) @ powers.from_nodes
 
 
-def _coordinates(vector: Array, basis: list[Array]) -> Array:
-    """Of a vector in a basis of others."""
-    with np.errstate(all="ignore"):
-        found = components(np.moveaxis(vector, -1, 0), [np.moveaxis(one, -1, 0) for one in basis])
-    return np.nan_to_num(found, nan=1.0, posinf=1.0, neginf=1.0)
+class CurvedCells:
+    """Cells whose points are shaped (cells, nodes, dimension), as places to search."""
 
+    def __init__(self, element: Simplex, cell_points: Array) -> None:
+        self._dimension, self._cell_points, powers = element.dimension, cell_points, _powers_of(element)
+        maps = powers.from_nodes @ (cell_points - cell_points[:, :1])
+        vertices = np.ascontiguousarray(cell_points[:, : element.dimension + 1])
+        self._compiled, self._described = powers.compiled, (powers.exponents, pointer(maps), pointer(vertices))
 
-def _outside(reference: Array) -> Array:
-    return np.maximum(-reduce(np.minimum, axes := np.moveaxis(reference, -1, 0)), reduce(np.add, axes) - 1)
+    def locate(self, targets: Array, slack: float = _ON_AN_EDGE) -> Located:
+        """A cell that each target is within `slack` of, or else the one that it is least outside."""
+        centres = np.full(targets.shape, 1 / (self._dimension + 1))
+        return self._searched(
+            targets, Located(np.zeros(len(targets), np.int32), centres, np.full(len(targets), np.inf)), slack
+        )
 
+    def locate_again(self, targets: Array, before: Located, slack: float) -> Located:
+        """As `locate`, for targets and cells that have moved only a little against each other."""
+        return self._searched(targets, self.follow(targets, before), slack)
 
-def evaluate(element: Simplex, cell_values: Array, reference: Array) -> Array:
-    """A field, or several, at one point in each of the given cells."""
-    return (element.tabulate(reference)[0] * cell_values).sum(axis=-1)
+    def follow(self, targets: Array, before: Located) -> Located:
+        """Where each target is in the cell that it had, whether or not it is still inside that."""
+        found = Located(before.cell.copy(), before.reference.copy(), np.empty(len(targets)))
+        self._compiled.follow(
+            len(targets), pointer(np.ascontiguousarray(targets)), *self._described, *map(pointer, found)
+        )
+        return found
+
+    @cached_property
+    def _tree(self) -> Any:
+        return KDTree(self._cell_points[:, : self._dimension + 1].mean(axis=1))
+
+    def _searched(self, targets: Array, found: Located, slack: float) -> Located:
+        few, usual = _CANDIDATES[self._dimension]
+        for count, limit in ((few, slack), (usual, slack), (_MORE, _LOST)):
+            lost = np.flatnonzero(found.outside > limit)
+            if not (len(lost) and len(self._cell_points)):
+                break
+            count, own, parts = min(count, len(self._cell_points)), targets[lost], [whole[lost] for whole in found]
+            near = pointer(self._tree.query(own, k=count)[1].astype(np.int32))
+            self._compiled.search(len(lost), pointer(own), count, near, slack, *self._described, *map(pointer, parts))
+            for whole, part in zip(found, parts, strict=True):
+                whole[lost] = part
+        return found

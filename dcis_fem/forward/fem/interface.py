@@ -91,8 +91,8 @@ class InterfaceStep:
         self._cells(density=density)
         by_cell = self._growth
         for jump_level, rise in problem.growth.jumps.items():
-            cells = points[mesh.cells], sigma[mesh.cells]
-            by_cell = by_cell + rise * level_sets(mesh.whole.element).loads_above(*cells, uptake.resolved(jump_level))
+            above = level_sets(mesh.whole.element).loads_above(points, mesh.cells, sigma, uptake.resolved(jump_level))
+            by_cell = by_cell + rise * above
         load = self._cells.summed(by_cell)
         if sources and sources.velocity and self._slip:
             load += self._slip.summed(

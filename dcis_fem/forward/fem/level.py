@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.blas import daxpy
 
 from dcis_fem.arrays import Array
 from dcis_fem.forward.bdf import extrapolation
 
-ON_INTERFACE, ON_NODES = ("rho", "rate"), ("points", "sigma", "pressure")
+ON_NODES = "points", "sigma", "pressure"
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +24,10 @@ class Level:
     sigma: Array
     pressure: Array
 
+    @cached_property
+    def _packed(self) -> Array:
+        return np.concatenate([self.rho, self.rate, self.points.ravel(), self.sigma, self.pressure])
+
 
 def predict(history: Sequence[Level], time: float) -> Level:
     """The polynomial through the history, at a later time or at one within the last step."""
@@ -28,8 +36,12 @@ def predict(history: Sequence[Level], time: float) -> Level:
 
 def combine(levels: Sequence[Level], weights: Sequence[float], time: float) -> Level:
     """A weighted sum, which stands for the given time."""
-    sums = {name: weights[0] * getattr(levels[0], name) for name in (*ON_INTERFACE, *ON_NODES)}
+    first, total = levels[0], weights[0] * levels[0]._packed
     for weight, level in zip(weights[1:], levels[1:], strict=True):
-        for name, total in sums.items():
-            total += weight * getattr(level, name)
-    return Level(time, **sums)
+        daxpy(level._packed, total, a=weight)
+    on_interface, points = 2 * len(first.rho), first.points
+    rho, rate = total[:on_interface].reshape(2, -1)
+    sigma, pressure = total[on_interface + points.size :].reshape(2, -1)
+    return Level(
+        time, rho, rate, total[on_interface : on_interface + points.size].reshape(points.shape), sigma, pressure
+    )

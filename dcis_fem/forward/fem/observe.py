@@ -12,7 +12,7 @@ from dcis_fem.forward.fem.level import Level
 from dcis_fem.forward.fem.probe import from_the_holding_rank
 from dcis_fem.forward.radial.symmetry import Round, points_on_a_ray
 from dcis_fem.meshing.level_sets import level_sets
-from dcis_fem.meshing.locate import evaluate, locate
+from dcis_fem.meshing.locate import CurvedCells, shape_functions
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.measures import SIZE_NAMES, level_measures
 from dcis_fem.model.problem import Problem
@@ -34,28 +34,31 @@ class FemSnapshot:
     def measures(self) -> dict[str, float]:
         discretisation, level = self.discretisation, self.level
         mesh, element = discretisation.mesh, discretisation.whole.element
-        cell_points, cell_sigma = level.points[mesh.cells], level.sigma[mesh.cells]
-        area = discretisation.integral(level.points, np.ones(mesh.size))
+        points, volumes = level.points, discretisation.volumes(level.points)
+        area, nutrient = mesh.sum(
+            np.array([volumes.sum(), np.einsum("cn,cn", volumes, level.sigma[mesh.cells])])
+        ).tolist()
+        negated = -level.sigma
 
         def size_below(level: float) -> float:
-            below = level_sets(element).loads_above(cell_points, -cell_sigma, -self.uptake.resolved(level))
-            return float(np.clip(mesh.sum(np.array([below.sum()]))[0], 0, area))
+            below = level_sets(element).loads_above(points, mesh.cells, negated, -self.uptake.resolved(level), volumes)
+            return float(min(max(mesh.sum(np.array([below.sum()]))[0], 0), area))
 
         found = {
             f"tumour_{SIZE_NAMES[self.problem.dimension]}": area,
-            "nutrient": discretisation.integral(level.points, level.sigma),
+            "nutrient": nutrient,
         }
         found |= outline_of(discretisation.whole, level).measures(self.problem.geometry)
         return found | level_measures(self.problem, area, size_below)
 
     def sigma_at(self, points: Array) -> tuple[Array, Array]:
         mesh, element = self.discretisation.mesh, self.discretisation.whole.element
-        cell, reference, outside = locate(element, self.level.points[mesh.cells], points)
+        cell, reference, outside = CurvedCells(element, self.level.points[mesh.cells]).locate(points)
         values = np.zeros(len(points))
         if len(mesh.cells):
             within = np.maximum(reference, -_OUTSIDE)
             within /= np.maximum(within.sum(axis=1, keepdims=True) / (1 + _OUTSIDE), 1)
-            values = evaluate(element, self.level.sigma[mesh.cells[cell]], within)
+            values = (shape_functions(element, within) * self.level.sigma[mesh.cells[cell]]).sum(axis=1)
         outside, values = from_the_holding_rank(mesh, outside, values)
         return values, (outside > _OUTSIDE).astype(float)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.meshing.distributed import DistributedMesh
-from dcis_fem.meshing.locate import evaluate, locate, pull_back
+from dcis_fem.meshing.locate import CurvedCells, Located, shape_functions
 from dcis_fem.model.problem import Problem
 
 
@@ -13,30 +13,31 @@ class Probes:
 
     def __init__(self, mesh: DistributedMesh, problem: Problem) -> None:
         self._mesh = mesh
-        self._inside, self._points = ~problem.wall_probes, problem.geometry.pinned(problem.probes, problem.wall_probes)
-        self._cell, self._reference, self._outside = locate(
-            mesh.whole.element, mesh.reference[mesh.cells], self._points
+        self._inside, self._points = (
+            np.flatnonzero(~problem.wall_probes),
+            problem.geometry.pinned(problem.probes, problem.wall_probes),
         )
+        self._found = CurvedCells(mesh.whole.element, mesh.reference[mesh.cells]).locate(self._points)
+        self._weights = shape_functions(mesh.whole.element, self._found.reference)
 
     def read(self, points: Array, sigma: Array) -> Array:
         """σ at each probe, on every rank, with the mesh at the given points."""
-        mesh, element = self._mesh, self._mesh.whole.element
-        values = np.zeros(len(self._points))
+        mesh, values = self._mesh, np.zeros(len(self._points))
         if len(mesh.cells):
-            if self._inside.any():
+            if len(self._inside):
                 self._follow(points)
-            values = evaluate(element, sigma[mesh.cells[self._cell]], self._reference)
-        return from_the_holding_rank(mesh, self._outside, values)[1]
+            values = np.einsum("pn,pn->p", self._weights, sigma[mesh.cells[self._found.cell]])
+        return from_the_holding_rank(mesh, self._found.outside, values)[1]
 
     def _follow(self, points: Array) -> None:
         element, cells, inside = self._mesh.whole.element, self._mesh.cells, self._inside
-        self._reference[inside], self._outside[inside] = pull_back(
-            element, points[cells[self._cell[inside]]], self._points[inside], self._reference[inside]
-        )
-        lost = inside & (self._outside > 0)
-        if lost.any():
-            found = locate(element, points[cells], self._points[lost])
-            self._cell[lost], self._reference[lost], self._outside[lost] = found
+        cell, reference, outside = self._found
+        own_cells = CurvedCells(element, points[cells[cell[inside]]])
+        before = Located(np.arange(len(inside), dtype=np.int32), reference[inside], outside[inside])
+        _, reference[inside], outside[inside] = own_cells.follow(self._points[inside], before)
+        if len(lost := inside[outside[inside] > 0]):
+            cell[lost], reference[lost], outside[lost] = CurvedCells(element, points[cells]).locate(self._points[lost])
+        self._weights = shape_functions(element, reference)
 
 
 def from_the_holding_rank(mesh: DistributedMesh, outside: Array, values: Array) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from dcis_fem.forward.fem.discretisation import Discretisation
 from dcis_fem.forward.fem.front.outline import enclosing
 from dcis_fem.forward.fem.front.topology import Surgery
 from dcis_fem.forward.fem.level import Level
-from dcis_fem.meshing.locate import Located, evaluate, locate, locate_again
+from dcis_fem.meshing.locate import CurvedCells, Located, shape_functions
 from dcis_fem.results.piecewise import instant_after
 
 _FURTHEST = 0.4  # of a cell: a new node further than this outside the old mesh means that the two do not match
@@ -73,8 +73,10 @@ def _fields_at(
 ) -> tuple[Array, Array, Located]:
     """σ and ϖ at some points, and where those lie. `before` is where they lay at the next level."""
     element, cells = old.whole.element, old.whole.cells
-    search = element, old.mesh.gather(level.points)[cells], points
-    found = locate_again(*search, before, _NEAR_ENOUGH) if before else locate(*search, _NEAR_ENOUGH)
-    fields = np.array([old.mesh.gather(values) for values in (level.sigma, level.pressure)])
-    sigma, pressure = evaluate(element, fields[:, cells[found.cell]], found.reference)
+    searched = CurvedCells(element, old.mesh.gather(level.points).take(cells, axis=0))
+    found = searched.locate_again(points, before, _NEAR_ENOUGH) if before else searched.locate(points, _NEAR_ENOUGH)
+    weights, nodes = shape_functions(element, found.reference), cells.take(found.cell, axis=0)
+    sigma, pressure = (
+        np.einsum("pn,pn->p", weights, old.mesh.gather(field)[nodes]) for field in (level.sigma, level.pressure)
+    )
     return sigma, pressure, found

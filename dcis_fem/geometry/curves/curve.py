@@ -12,6 +12,7 @@ from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 
 _POLAR_SAMPLES = 2048
+_OVERLAP = 48  # points, over which the effect of a spline's end falls below rounding
 
 
 def cross(a: Array, b: Array) -> Array:
@@ -78,7 +79,9 @@ class Curve:
 
         closed = np.vstack([self.points, self.points[:1]])
         if not self.corners:
-            return [make_interp_spline(self.knots, closed, k=5 if len(closed) > 12 else 3, bc_type="periodic")]
+            # SciPy's periodic spline takes four times as long as one through a little more than a round.
+            rounds, index = np.divmod(np.arange(-_OVERLAP, len(closed) + _OVERLAP), len(self.points))
+            return [make_interp_spline(rounds + self.knots[index], closed[index], k=5 if len(closed) > 12 else 3)]
         return [
             make_interp_spline(self.knots[first : last + 1], closed[first : last + 1], k=min(3, last - first))
             for first, last in pairwise([*self.corners, len(self.points)])

@@ -8,33 +8,16 @@ from scipy.spatial.distance import cdist
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.geometry.curves.boundary import Boundary
-from dcis_fem.geometry.curves.curve import Curve, cross, edges, norm, signed_area, turning
+from dcis_fem.geometry.curves.curve import Curve, cross, edges, norm, signed_area
+from dcis_fem.geometry.curves.distances import self_distance
 
 DETOUR = 6.0
 """A neck's two sides are at least this many times further apart along the curve than across."""
-_MOST_PARTNERS = 1000  # vertices to which distances are measured
 _ZOOMS, _ZOOM_POINTS = 4, 17  # each search for the narrowest place covers a quarter of the last
 _CUT_WIDTH = 2.0  # in neck widths: a part is capped where it is this wide, and at least this far from the neck
 _LONGEST_CUT = 0.3  # of a part's outline, on each side
 _CAP_POINTS = 12
 _GROWTH = 0.25  # of the spacing of a part's points, over a unit of distance from its cap
-
-
-def self_distance(polygon: Array, detour: float) -> tuple[Array, Indices]:
-    """For each vertex, the distance to the nearest one that is `detour` times as far along the curve; and that one.
-
-    The distance is infinite where the curve does not come back on itself.
-    """
-    lengths, turns = norm(edges(polygon)), turning(polygon)
-    arc = np.concatenate([[0], np.cumsum(lengths)])
-    if turns.min() >= 0 and arc[-1] * (turns / np.minimum(lengths, np.roll(lengths, 1))).max() < 4 * detour:
-        # A convex curve is nowhere narrower than the circle of its sharpest bend.
-        return np.full(len(polygon), np.inf), np.arange(len(polygon))
-    others = np.arange(0, len(polygon), -(-len(polygon) // _MOST_PARTNERS))
-    along = np.abs(arc[:-1, None] - arc[others])
-    direct = cdist(polygon, polygon[others])
-    direct[np.minimum(along, arc[-1] - along) <= detour * direct] = np.inf
-    return direct.min(axis=1), others[direct.argmin(axis=1)]
 
 
 def faces_left(polygon: Array, partners: Indices) -> Array:

@@ -1,6 +1,7 @@
 """Measures of a mesh's boundaries: closed chains of polynomial edges, given by their nodes in order."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -25,9 +26,7 @@ class Chains(Front):
     def __init__(self, degree: int, counts: Sequence[int]) -> None:
         super().__init__(counts)
         self.degree, self._counts = degree, counts
-        nodes, weights = np.polynomial.legendre.leggauss(degree + 1)
-        self._weights = weights / 2
-        self._values, self._slopes = simplex(2, degree).on_edge((nodes + 1) / 2)
+        self._weights, self._values, self._slopes = _gauss_rule(degree)
         ends = np.cumsum(counts)
         self.of_edge = self.of_node[::degree]
         self.following = np.arange(1, len(self.of_edge) + 1)
@@ -36,10 +35,10 @@ class Chains(Front):
 
     def tangents(self, points: Array) -> Array:
         """Derivatives along each edge at its quadrature points, shaped (edges, points, 2)."""
-        return self._slopes @ points[self._edge_nodes]
+        return self._slopes @ points.take(self._edge_nodes, axis=0)
 
     def at_quadrature(self, nodal: Array) -> Array:
-        return self._values @ nodal[self._edge_nodes]
+        return self._values @ nodal.take(self._edge_nodes, axis=0)
 
     def edge_lengths(self, points: Array) -> Array:
         return norm(self.tangents(points)) @ self._weights
@@ -58,7 +57,21 @@ class Chains(Front):
 
     def sample(self, nodal: Array, at_least: int = 0) -> list[Array]:
         """Vectors at so many places along each chain, evenly spaced within each edge, or at one for each node."""
-        by_chain = np.split(nodal[self._edge_nodes], self.starts[1:] // self.degree)
-        per_edge = [max(self.degree, -(-at_least * self.degree // count)) for count in self._counts]
-        values = {count: simplex(2, self.degree).on_edge(np.arange(count) / count)[0] for count in set(per_edge)}
-        return [(values[count] @ edges).reshape(-1, 2) for count, edges in zip(per_edge, by_chain, strict=True)]
+        by_edge, sampled = nodal.take(self._edge_nodes, axis=0), []
+        for start, count in zip(self.starts.tolist(), self._counts, strict=True):
+            values = _evenly_on_an_edge(self.degree, max(self.degree, -(-at_least * self.degree // count)))
+            sampled.append((values @ by_edge[start // self.degree : (start + count) // self.degree]).reshape(-1, 2))
+        return sampled
+
+
+@cache
+def _evenly_on_an_edge(degree: int, count: int) -> Array:
+    return simplex(2, degree).on_edge(np.arange(count) / count)[0]
+
+
+@cache
+def _gauss_rule(degree: int) -> tuple[Array, Array, Array]:
+    """The weights on an edge, and the shape functions' values and slopes at their points."""
+    nodes, weights = np.polynomial.legendre.leggauss(degree + 1)
+    values, slopes = simplex(2, degree).on_edge((nodes + 1) / 2)
+    return weights / 2, values, slopes

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from dcis_fem.arrays import Array
 from dcis_fem.geometry.curves.boundary import Boundary
 from dcis_fem.geometry.curves.curve import Curve
-from dcis_fem.geometry.curves.necks import self_distance
+from dcis_fem.geometry.curves.distances import self_distance
 from dcis_fem.meshing.sizes import GROWTH, Sizes
 
 _TURN = 0.55  # radians that one edge may turn through

@@ -33,7 +33,12 @@ def triangulate(polygons: Sequence[Array], largest: float, algorithm: Algorithm)
     def size(dimension: int, tag: int, x: float, y: float, z: float, suggested: float) -> float:
         return min(limit, float((spacing + GROWTH * np.hypot(scaled[:, 0] - x, scaled[:, 1] - y)).min()))
 
-    options = {"Mesh.MeshSizeExtendFromBoundary": 0, "Mesh.Smoothing": 3, "Mesh.Algorithm": algorithm.value}
+    options: dict[str, float] = {
+        "Mesh.MeshSizeExtendFromBoundary": 0,
+        "Mesh.Smoothing": 3,
+        "Mesh.Algorithm": algorithm.value,
+    }
+    options["Mesh.LcIntegrationPrecision"] = 1.0  # each line is one edge, so its length need not be measured
     with gmsh_model(options) as gmsh:
         shapes = gmsh.model.geo
         for index, (x, y) in enumerate(scaled):

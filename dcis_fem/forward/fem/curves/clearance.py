@@ -9,7 +9,8 @@ from dcis_fem.forward.fem.curves.outline import CurveOutline
 from dcis_fem.forward.fem.front.clearance import ON_THE_SURFACE, Clearance, Gaps
 from dcis_fem.forward.stops import CONTACT, Stop
 from dcis_fem.geometry.curves.curve import edges, norm, signed_area
-from dcis_fem.geometry.curves.necks import DETOUR, faces_left, self_distance
+from dcis_fem.geometry.curves.distances import self_distance
+from dcis_fem.geometry.curves.necks import DETOUR, faces_left
 
 _POINTS, _POINTS_FOR_PROBES = 128, 2048  # on each curve
 

@@ -1,9 +1,8 @@
 """The free curves at one time."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
-import shapely
 from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array
@@ -11,6 +10,7 @@ from dcis_fem.forward.fem.curves.rebasing import distances_to
 from dcis_fem.forward.fem.front.outline import Outline
 from dcis_fem.geometry.curves.boundary import Boundary
 from dcis_fem.geometry.curves.curve import Curve, norm
+from dcis_fem.geometry.curves.distances import Segments
 from dcis_fem.geometry.curves.domain import PlaneDomain
 from dcis_fem.geometry.curves.necks import Neck, narrowest_neck
 from dcis_fem.geometry.domain import Domain
@@ -64,10 +64,11 @@ class CurveOutline(Outline):
 
     def rim(self, domain: Domain) -> tuple[float, float]:
         assert isinstance(domain, PlaneDomain)
-        rings = shapely.multilinestrings([shapely.linearrings(polygon) for polygon in self.polygons(_RIM_POINTS)])
-        shapely.prepare(rings)
-        wall = shapely.points(domain.outer(np.arange(_WALL_POINTS) / _WALL_POINTS))
-        mean, least = (
-            shapely.length(shapely.shortest_line(*pair)) for pair in ((rings, wall), (domain.outer_ring, rings))
-        )
-        return mean.mean(), least
+        lumens, (wall, along_wall) = Segments(self.polygons(_RIM_POINTS)), _wall_of(domain)
+        return float(lumens.distances(along_wall).mean()), lumens.gap(wall)
+
+
+@lru_cache(maxsize=4)
+def _wall_of(domain: PlaneDomain) -> tuple[Segments, Array]:
+    """Its edges, and evenly spaced points on it."""
+    return Segments([domain.outer.polygon]), domain.outer(np.arange(_WALL_POINTS) / _WALL_POINTS)
