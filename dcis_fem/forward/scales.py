@@ -63,6 +63,7 @@ def _largest_bend(field: Field, points: Array, time: float | Array, step: float)
     return float(second[np.isfinite(second)].max(initial=0.0) / step**2)
 
 
+@lru_cache(maxsize=8)
 def starts_with_jump(problem: Problem) -> list[bool]:
     """For each condition, whether the boundary data pull σ away from its initial value at once."""
     domain, jumps = problem.geometry, []
@@ -81,6 +82,7 @@ def starts_with_jump(problem: Problem) -> list[bool]:
     return jumps
 
 
+@lru_cache(maxsize=8)
 def starts_with_ramp(problem: Problem) -> list[bool]:
     """For each condition, whether the boundary data set off at once, and not from rest."""
     return [

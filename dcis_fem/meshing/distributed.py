@@ -29,7 +29,7 @@ class DistributedMesh:
     """
 
     def __init__(self, whole: CurvedMesh, comm: Intracomm) -> None:
-        self.whole, self.comm = whole, comm
+        self.whole, self.comm, self._is_whole = whole, comm, comm.size == 1
         mine = slice(None if comm.rank == 0 else 0)
         scalars, vectors = (lagrange(whole.degree, whole.dimension, vector) for vector in (False, True))
         domain = ufl.Mesh(vectors)
@@ -100,7 +100,7 @@ class DistributedMesh:
 
     def with_ghosts(self, owned: Array) -> Array:
         """Extend values on the owned rows to all local rows."""
-        if self.comm.size == 1:
+        if self._is_whole:
             return owned
         self._scratch.array[: self.owned] = owned
         self._scratch.scatter_forward()
@@ -117,11 +117,11 @@ class DistributedMesh:
         return self.sum(result)
 
     def sum(self, values: Array) -> Array:
-        if self.comm.size == 1:
+        if self._is_whole:
             return values
         total = np.empty_like(values)
         self.comm.Allreduce(np.ascontiguousarray(values), total)
         return total
 
     def least(self, value: float) -> float:
-        return value if self.comm.size == 1 else min(self.comm.allgather(value))
+        return value if self._is_whole else min(self.comm.allgather(value))

@@ -60,8 +60,10 @@ class Uptake:
         self._odd = nonnegative and self._values(np.zeros(1))[0] == 0
 
     def _values(self, sigma: Array) -> Array:
+        if isinstance(self._law, FormulaLaw):  # it is quiet already, and gives the right shape
+            return self._law(sigma)
         with np.errstate(all="ignore"):
-            return self._law(sigma) + np.zeros_like(sigma)
+            return self._law(sigma) + np.zeros(np.shape(sigma))
 
     def __call__(self, sigma: Array, /) -> Array:
         return np.sign(sigma) * self._values(np.abs(sigma)) if self._odd else self._values(sigma)

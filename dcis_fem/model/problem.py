@@ -129,6 +129,11 @@ class Problem:
         return np.array([self.walled and self.geometry.on_wall(point) for point in self.probes])
 
     @cached_property
+    def pinned_probes(self) -> Array:
+        """The probes, with those on the wall put exactly on it."""
+        return self.geometry.pinned(self.probes, self.wall_probes)
+
+    @cached_property
     def initial_points(self) -> Array:
         """A sample of places in the tumour at the start."""
         return self.probes if self.well_mixed else self.geometry.some_points

@@ -53,9 +53,14 @@ def load(on: Space, density: Scalar) -> Form:
     return density * on.v * on.dx
 
 
-def nutrient_matrix(on: Space, spread: Number, storage: Scalar, shift: Vector) -> Form:
-    """∫ (1 + τf′) u v + τD ∇u·∇v − (τw·∇u) v,  with storage = 1 + τf′, spread = τD and shift = τw"""
-    return (storage * on.u * on.v + _transport(on, on.u, spread, shift)) * on.dx
+def mass(on: Space) -> Form:
+    """∫ u v"""
+    return on.u * on.v * on.dx
+
+
+def transport(on: Space, spread: Number, shift: Vector) -> Form:
+    """∫ τD ∇u·∇v − (τw·∇u) v,  with spread = τD and shift = τw"""
+    return _transport(on, on.u, spread, shift) * on.dx
 
 
 def nutrient_residual(on: Space, spread: Number, source: Scalar, sigma: Scalar, shift: Vector) -> Form:

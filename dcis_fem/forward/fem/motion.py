@@ -47,7 +47,7 @@ class MeshMotion:
             weights.append(_END_WEIGHT * edge)
         self._fixed, self._error = mesh.rows_on(list(whole.boundaries)), tolerance * edge
         self._directions = whole.directions[mesh.free_places]
-        self.system = system_for("motion", mesh, terms, Unknowns.of_one_field(mesh, self._fixed))
+        self.system = system_for("motion", mesh, terms, Unknowns.of_one_field(mesh, self._fixed), varies=False)
         self.system.update(weights)
 
     def points(self, rho: Array, near: Array | None = None) -> Array:

@@ -17,6 +17,8 @@ from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 
 _CONVERGED = 1e-6  # of the size of σ: a Newton step this small leaves far less
+_NEARLY_LINEAR = 1 / 30  # of a Newton step. The next prediction magnifies what is left thirtyfold, so more could grow.
+_STIFF = 0.5  # τf′, below which no bend of the law is worth a second Newton step
 _MOST_NEWTON_STEPS = 100
 _LEAST_DAMPING = 0.05
 
@@ -34,8 +36,10 @@ class NutrientStep:
 
         ∫ (σ − σ_past + τ f(σ)) v + τ ∫ (D∇σ·∇v − (w·∇σ) v) = τ ∫_∂Ω D ∂ₙσ v
 
-    by one Newton step from the predicted σ. A steady nutrient has no terms from ∂ₜσ, and takes as many as it needs.
-    The law is evaluated at the nodes, so it is in no compiled form.
+    by Newton's method from the predicted σ. One step is enough, unless σ crosses a sharp bend of the law. A steady
+    nutrient has no terms from ∂ₜσ, and takes as many as it needs.
+    The law is evaluated at the nodes, so it is in no compiled form, and its derivative scales the mass matrix's
+    columns. A slope that was interpolated would be unstable wherever it changes within a cell.
     """
 
     def __init__(self, mesh: DistributedMesh, kinds: tuple[str, ...], tolerance: float) -> None:
@@ -70,31 +74,49 @@ class NutrientStep:
     ) -> Array:
         """The new σ on the local nodes. `shift` is τw."""
         self._mesh.move_to(points)
-        if problem.steady:
-            return self._steady(problem, uptake, time, points, predicted)
-        return predicted + self._newton_step(problem, uptake, time, points, predicted, _Motion(tau, shift, past))
-
-    def _steady(self, problem: Problem, uptake: Uptake, time: float, points: Array, sigma: Array) -> Array:
-        """Newton's method. A step that is no shorter than the last is damped, which ends a cycle across a bend."""
-        last, damping = np.inf, 1.0
+        motion = None if problem.steady else _Motion(tau, shift, past)
+        sigma, last, damping = predicted, np.inf, 1.0
         for _ in range(_MOST_NEWTON_STEPS):
-            step = self._newton_step(problem, uptake, time, points, sigma, None)
+            rate, slope = self._law_at(uptake, sigma)
+            step = self._newton_step(problem, time, points, sigma, rate, slope, motion)
             size = -self._mesh.least(-np.abs(step).max(initial=0.0)) / problem.sigma_scale
-            if size < _CONVERGED:
+            if size < _CONVERGED or (motion and self._nearly_linear(uptake, tau, sigma, step, rate, slope)):
                 return sigma + step
+            # A step that is no shorter than the last is damped, which ends a cycle across a bend.
             damping = max(damping / 2, _LEAST_DAMPING) if size > 0.99 * last else min(1.5 * damping, 1.0)
             sigma, last = sigma + damping * step, size
-        raise SolveError("the nutrient has no steady state that could be found; check the law and the boundaries")
+        lacking = "next state" if motion else "steady state"
+        raise SolveError(f"the nutrient has no {lacking} that could be found; check the law and the boundaries")
+
+    def _law_at(self, uptake: Uptake, sigma: Array) -> tuple[Array, Array]:
+        """f(σ) and f′(σ)."""
+        rate, slope = uptake.with_slope(sigma)
+        undefined = self._mesh.least(sigma[~np.isfinite(rate + slope)].min(initial=np.inf))
+        if undefined < np.inf:
+            raise SolveError(f"the consumption law is not finite at σ = {undefined:.4g}")
+        return rate, slope
+
+    def _nearly_linear(self, uptake: Uptake, tau: float, sigma: Array, step: Array, rate: Array, slope: Array) -> bool:
+        """Whether the law was so close to its tangent over a Newton step that another would add little."""
+        if self._mesh.least(-tau * np.abs(slope).max(initial=0.0)) > -_STIFF:
+            return True
+        owned = self._mesh.owned
+        missed = (tau * (uptake(sigma + step) - rate - slope * step))[:owned]
+        missed_squares, step_squares = self._mesh.sum(np.array([missed @ missed, step[:owned] @ step[:owned]]))
+        return bool(missed_squares <= _NEARLY_LINEAR**2 * step_squares)
 
     def _newton_step(
-        self, problem: Problem, uptake: Uptake, time: float, points: Array, sigma: Array, motion: _Motion | None
+        self,
+        problem: Problem,
+        time: float,
+        points: Array,
+        sigma: Array,
+        rate: Array,
+        slope: Array,
+        motion: _Motion | None,
     ) -> Array:
-        """Without `motion`, for the steady equation."""
+        """From σ, at which the law has this rate and slope. Without `motion`, for the steady equation."""
         mesh, conditions = self._mesh, problem.conditions
-        rate, slope = uptake.with_slope(sigma)
-        undefined = mesh.least(sigma[~np.isfinite(rate + slope)].min(initial=np.inf))
-        if np.isfinite(undefined):
-            raise SolveError(f"the consumption law is not finite at σ = {undefined:.4g}")
         if problem.sources:
             rate = rate - problem.sources.nutrient(points, time)
 

@@ -15,7 +15,7 @@ class Probes:
         self._mesh = mesh
         self._inside, self._points = (
             np.flatnonzero(~problem.wall_probes),
-            problem.geometry.pinned(problem.probes, problem.wall_probes),
+            problem.pinned_probes,
         )
         self._found = CurvedCells(mesh.whole.element, mesh.reference[mesh.cells]).locate(self._points)
         self._weights = shape_functions(mesh.whole.element, self._found.reference)

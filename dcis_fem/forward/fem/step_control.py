@@ -18,6 +18,7 @@ _FEWEST_STEPS = 16  # in a run; and the first is tried at this fraction of the l
 _MOST_TRIES = 40  # at one step
 _SHORTEST = 1e-13  # of a step, as a fraction of the time reached
 _SAFETY = 0.85  # on the step that would just meet the tolerance
+_DEEPEST_CUT, _DEEPEST_FIRST_CUT = 0.1, 0.005  # of a step that failed. The first is only a guess, and may be far off.
 _INTERFACE_SLACK = 10  # on the tolerance: most of a step's error in ρ is in ripples that surface tension soon damps
 _MOST_EDGES = 100  # ρ is judged against no more than so many of its own edges, or a sharp tip would grow ripples unseen
 _AFTER_AN_EVENT = 1 / 8  # of the step before it
@@ -88,13 +89,16 @@ class StepControl:
                 self.proposal = (time - now) / 3
                 continue
             growth = 2.0 if len(history) < 3 or self.timetable else 1.5
-            self.proposal = (time - now) * float(np.clip(_SAFETY * max(error, 1e-10) ** (-1 / power), 0.1, growth))
+            cut = _DEEPEST_CUT if len(history) > 1 else _DEEPEST_FIRST_CUT
+            self.proposal = (time - now) * min(max(_SAFETY * max(error, 1e-10) ** (-1 / power), cut), growth)
             if error <= 1 or self.jumped(discretisation, history[-1], level):
                 return level
         return stopped(status, now, cause)
 
     def jumped(self, discretisation: Discretisation, before: Level, after: Level) -> bool:
         """Whether σ jumped between two levels."""
+        if not is_jump(before.time, after.time):
+            return False
         change = -discretisation.mesh.least(-np.abs(after.sigma - before.sigma).max(initial=0.0))
         return is_jump(before.time, after.time, change / self._problem.sigma_scale)
 

@@ -27,7 +27,7 @@ def norm(vectors: Array) -> Array:
 
 def edges(polygon: Array) -> Array:
     """The vector from each vertex of a closed polygon to the next."""
-    return np.roll(polygon, -1, axis=0) - polygon
+    return np.concatenate([polygon[1:], polygon[:1]]) - polygon
 
 
 def signed_area(polygon: Array) -> float:
@@ -38,7 +38,7 @@ def signed_area(polygon: Array) -> float:
 def turning(polygon: Array) -> Array:
     """The angle through which a closed polygon turns left at each vertex."""
     after = edges(polygon)
-    before = np.roll(after, 1, axis=0)
+    before = np.concatenate([after[-1:], after[:-1]])
     return np.arctan2(cross(before, after), (before * after).sum(axis=1))
 
 

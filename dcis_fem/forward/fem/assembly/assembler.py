@@ -75,8 +75,9 @@ class Assembler:
     def set(self, **data: float | Array) -> None:
         """Give constants their values, and coefficients theirs at the local nodes. They keep them until set again."""
         for name, values in data.items():
-            if name in self._fields:
-                self._fields[name][:] = np.take(values, self._visited_nodes, axis=0).reshape(self._fields[name].shape)
+            if isinstance(values, np.ndarray) and name in self._fields:
+                packed = self._fields[name]
+                packed[:] = values.take(self._visited_nodes, axis=0).reshape(packed.shape)
             else:
                 self._constants[self._kernel.numbers.index(name)] = values
 

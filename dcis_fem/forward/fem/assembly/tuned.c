@@ -106,7 +106,7 @@ KERNEL(pressure) {
     integrate(Q, rules->mass.by_point[0], density, block + VECTOR, WIDTH);
 }
 
-/* nutrient_matrix(spread, storage, shift), and nutrient_residual(spread, source, sigma, shift). */
+/* mass·diag(storage) + transport(spread, shift), and nutrient_residual(spread, source, sigma, shift). */
 KERNEL(nutrient) {
     enum { Q = MASS_POINTS };
     const struct {
@@ -118,9 +118,9 @@ KERNEL(nutrient) {
     } *nodal = (const void *)fields;
     const __typeof__(given->rule) *rule = &given->rule;
 
-    double storage[Q], source[Q], slope[D][Q], shift[D][Q];
+    double storage[WIDTH] = {0}, sizes[Q], source[Q], slope[D][Q], shift[D][Q];
     JACOBIAN(rule, Q);
-    INTERPOLATE(storage, 1, nodal->storage, 1, rule, 0, 1, Q);
+    EACH(j, NODES) storage[j] = nodal->storage[j];
     INTERPOLATE(source, 1, nodal->source, 1, rule, 0, 1, Q);
     INTERPOLATE(slope, 1, nodal->sigma, 1, rule, 1, D, Q);
     INTERPOLATE(shift, D, nodal->shift, D, rule, 0, 1, Q);
@@ -129,8 +129,8 @@ KERNEL(nutrient) {
     EACH(q, Q) {
         double determinant = invert(Q, jacobian, q, cofactors), size = fabs(determinant);
         set_metric(Q, metric, q, cofactors, given->spread * rule->weights[q] / size);
-        storage[q] *= rule->weights[q] * size;
-        source[q] *= rule->weights[q] * size;
+        sizes[q] = rule->weights[q] * size;
+        source[q] *= sizes[q];
         EACH(l, D) {
             double sum = 0;
             EACH(i, D) sum += shift[i][q] * cofactors[i][l];
@@ -143,7 +143,7 @@ KERNEL(nutrient) {
     diffuse(Q, metric, rule->by_point + 1, against + 1);
     EACH(q, Q) {
         EACH(j, WIDTH / LANES) {
-            Lanes sum = storage[q] * ((const Lanes *)rule->by_point[0][q])[j];
+            Lanes sum = sizes[q] * ((const Lanes *)storage)[j] * ((const Lanes *)rule->by_point[0][q])[j];
             EACH(l, D) sum -= drift[l][q] * ((const Lanes *)rule->by_point[1 + l][q])[j];
             ((Lanes *)against[0][q])[j] = sum;
         }

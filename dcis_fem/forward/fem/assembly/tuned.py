@@ -20,7 +20,7 @@ class TunedKernels(NamedTuple):
 
     Attributes:
         pressure: One block, of `stiffness` and `load`.
-        nutrient: One, of `nutrient_matrix` and `nutrient_residual`.
+        nutrient: One, of `mass`·diag(storage) + `transport`, and of `nutrient_residual`.
         interface: One of `coupling`, and one of `bending` and `tension`.
         survey: One row: the integral of each shape function, and then the cell's shape, as in `cell_shapes`.
     """

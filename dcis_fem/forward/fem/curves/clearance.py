@@ -5,11 +5,11 @@ import shapely
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.forward import stops
-from dcis_fem.forward.fem.curves.outline import CurveOutline
+from dcis_fem.forward.fem.curves.outline import CurveOutline, wall_of
 from dcis_fem.forward.fem.front.clearance import ON_THE_SURFACE, Clearance, Gaps
 from dcis_fem.forward.stops import CONTACT, Stop
 from dcis_fem.geometry.curves.curve import edges, norm, signed_area
-from dcis_fem.geometry.curves.distances import self_distance
+from dcis_fem.geometry.curves.distances import Segments, self_distance
 from dcis_fem.geometry.curves.necks import DETOUR, faces_left
 
 _POINTS, _POINTS_FOR_PROBES = 128, 2048  # on each curve
@@ -36,24 +36,22 @@ class CurveClearance(Clearance[CurveOutline]):
         neck, stalk = np.array([_from_itself(*pair)[0] for pair in zip(polygons, signs, strict=True)]).T
         return Gaps(np.sqrt(areas / np.pi), 2 * areas / perimeters, neck, stalk, self._nearest_others(polygons)[0])
 
-    def _nearest_others(self, polygons: list[Array]) -> tuple[Array, Indices, Array]:
-        """For each free boundary: how far the nearest other is; that one's index, or −1 for a wall; and the middle."""
-        rings, count = np.array([shapely.linearrings(polygon) for polygon in polygons]), len(polygons)
-        lumens = rings[(first := int(self._domain.solid)) :]
-        distances, nearest, middles = np.full(count, np.inf), np.full(count, first - 1), np.zeros((count, 2))
-        if not len(lumens):
-            return distances, nearest, middles
-        shapely.prepare(rings)
-        lines = shapely.shortest_line(rings[0] if first else self._problem.plane.outer_ring, lumens)
+    def _nearest_others(self, polygons: list[Array]) -> tuple[Array, Indices]:
+        """For each free boundary: how far the nearest other is; and that one's index, or −1 for a wall."""
+        first, count = int(self._domain.solid), len(polygons)
+        distances, nearest = np.full(count, np.inf), np.full(count, first - 1)
+        outer = Segments(polygons[:1]) if first else wall_of(self._problem.plane).edges
+        distances[first:] = [Segments([lumen]).gap(outer) for lumen in polygons[first:]]
         if first:
-            nearest[0] = first + (closest := shapely.length(lines).argmin())
-            lines = np.concatenate([lines[[closest]], lines])
-        if len(lumens) > 1:
-            own, other = shapely.STRtree(lumens).query_nearest(lumens, exclusive=True, all_matches=False) + first
-            between = shapely.shortest_line(rings[own], rings[other])
-            closer = shapely.length(between) < shapely.length(lines[own])
-            lines[own[closer]], nearest[own[closer]] = between[closer], other[closer]
-        return shapely.length(lines), nearest, shapely.get_coordinates(lines).reshape(-1, 2, 2).mean(axis=1)
+            distances[0], nearest[0] = distances.min(), distances.argmin()
+        if count - first > 1:
+            lumens = np.array([shapely.linearrings(polygon) for polygon in polygons[first:]])
+            shapely.prepare(lumens)
+            own, other = shapely.STRtree(lumens).query_nearest(lumens, exclusive=True, all_matches=False)
+            between = shapely.length(shapely.shortest_line(lumens[own], lumens[other]))
+            closer = between < distances[first + own]
+            distances[first + own[closer]], nearest[first + own[closer]] = between[closer], first + other[closer]
+        return distances, nearest
 
     def _distances_to_probes(self, outline: CurveOutline) -> Array:
         points = shapely.points(self._probes)
@@ -76,9 +74,12 @@ class CurveClearance(Clearance[CurveOutline]):
                 return stops.met(roles[index], roles[index], lumens, outline.time, places[0 if at_neck else 1])
         if (touching := gaps.rim < limits.rim).any():
             index = int(np.where(touching, gaps.rim, np.inf).argmin())
-            _, nearest, middles = self._nearest_others(outline.polygons(_POINTS))
-            other = roles[nearest[index]] if nearest[index] >= 0 else self._domain.roles[0]
-            return stops.met(roles[index], other, lumens, outline.time, middles[index])
+            polygons = outline.polygons(_POINTS)
+            nearest = self._nearest_others(polygons)[1][index]
+            other = roles[nearest] if nearest >= 0 else self._domain.roles[0]
+            pair = polygons[index], polygons[nearest] if nearest >= 0 else self._problem.plane.outer.polygon
+            across = shapely.get_coordinates(shapely.shortest_line(*map(shapely.linearrings, pair)))
+            return stops.met(roles[index], other, lumens, outline.time, across.mean(axis=0))
         return None
 
 

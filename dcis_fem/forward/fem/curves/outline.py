@@ -1,6 +1,7 @@
 """The free curves at one time."""
 
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -64,11 +65,15 @@ class CurveOutline(Outline):
 
     def rim(self, domain: Domain) -> tuple[float, float]:
         assert isinstance(domain, PlaneDomain)
-        lumens, (wall, along_wall) = Segments(self.polygons(_RIM_POINTS)), _wall_of(domain)
-        return float(lumens.distances(along_wall).mean()), lumens.gap(wall)
+        lumens, wall = Segments(self.polygons(_RIM_POINTS)), wall_of(domain)
+        return float(lumens.distances(wall.even_points).mean()), lumens.gap(wall.edges)
+
+
+class Wall(NamedTuple):
+    edges: Segments
+    even_points: Array
 
 
 @lru_cache(maxsize=4)
-def _wall_of(domain: PlaneDomain) -> tuple[Segments, Array]:
-    """Its edges, and evenly spaced points on it."""
-    return Segments([domain.outer.polygon]), domain.outer(np.arange(_WALL_POINTS) / _WALL_POINTS)
+def wall_of(domain: PlaneDomain) -> Wall:
+    return Wall(Segments([domain.outer.polygon]), domain.outer(np.arange(_WALL_POINTS) / _WALL_POINTS))

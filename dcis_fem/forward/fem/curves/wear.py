@@ -67,6 +67,6 @@ class CurveWear:
 
     def _turn(self, tangents: Array) -> Array:
         """The angle, without sign, through which the interface turns along each edge and into the next."""
-        unit = tangents / norm(tangents)[..., None]
-        following = unit[self._chains.following, :1]
-        return norm(np.diff(unit, axis=1, append=following)).sum(axis=1)
+        unit = np.sign(tangents.view(complex)[..., 0])
+        unit = np.concatenate([unit, unit[self._chains.following, :1]], axis=1)
+        return np.abs(unit[:, 1:] - unit[:, :-1]).sum(axis=1)

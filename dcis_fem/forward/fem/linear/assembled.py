@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.forward.fem.linear.methods import Coarsening, Method
-from dcis_fem.forward.fem.linear.sparse import SparseSolver
-from dcis_fem.forward.fem.linear.terms import Term, Unknowns
+from dcis_fem.forward.fem.linear.sparse import Factors, SparseSolver
+from dcis_fem.forward.fem.linear.terms import System, Term, Unknowns
 from dcis_fem.meshing.distributed import DistributedMesh
 
 
@@ -22,6 +22,7 @@ class GlobalEquations:
         unknowns: Those that take part.
         blocks: For each stack of dense matrices, the flat index of the unknown of each row and of each column.
         method: How they are solved.
+        factors: As for a `SparseSolver`.
     """
 
     def __init__(
@@ -31,6 +32,7 @@ class GlobalEquations:
         unknowns: Unknowns,
         blocks: Sequence[tuple[Indices, Indices]],
         method: Method,
+        factors: Factors | None = None,
     ) -> None:
         self._mesh, self._present = mesh, unknowns.present
         self._owned = unknowns.present & (np.arange(mesh.size) < mesh.owned)
@@ -57,7 +59,7 @@ class GlobalEquations:
         fields = [np.flatnonzero(own) for own in self._owned]
         coupled = np.flatnonzero(unknowns.present[1]) if len(fields) > 1 else None
         coarsening = partial(Coarsening.of, mesh, fields, np.flatnonzero(unknowns.fixed[0]), coupled)
-        self.solver = SparseSolver(name, mesh.comm, int(counts.sum()), places, method, coarsening)
+        self.solver = SparseSolver(name, mesh.comm, int(counts.sum()), places, method, coarsening, factors)
 
     @staticmethod
     def _chosen(entries: NDArray, used: NDArray[np.bool_] | None) -> NDArray:
@@ -73,6 +75,12 @@ class GlobalEquations:
         of_given[:] = 1
         self.solver.set_matrix(entries)
 
+    def through(self, system: System, right_side: Array) -> Array:
+        """Solve by another system for the same unknowns. Both vectors hold just this rank's own."""
+        load = np.zeros(self._owned.shape)
+        load[self._owned] = right_side
+        return system.solve(load, load, 0.0)[self._owned]
+
     def solve(self, load: Array, start: Array, error: float) -> Array:
         """As `System.solve`. The result is zero where there is no unknown."""
         solution, right_side = np.zeros_like(load), np.concatenate([load[self._present], start[self._given]])
@@ -81,20 +89,31 @@ class GlobalEquations:
 
 
 class AssembledSystem:
-    """A `System`."""
+    """A `System`. If it is given a `direct` one of the same terms, that one's factors are its preconditioner."""
 
     def __init__(
-        self, name: str, mesh: DistributedMesh, terms: Sequence[Term], unknowns: Unknowns, method: Method
+        self,
+        name: str,
+        mesh: DistributedMesh,
+        terms: Sequence[Term],
+        unknowns: Unknowns,
+        method: Method,
+        direct: System | None,
     ) -> None:
-        self._stacks = [term.matrices for term in terms]
+        self._stacks, self._direct = [term.matrices for term in terms], direct
+        self._weights: Sequence[float] = ()
+        factors = None
+        if direct:
+            factors = Factors(lambda: direct.update(self._weights), lambda load: self._equations.through(direct, load))
         blocks = [
             (term.row_field * mesh.size + term.assembler.nodes, term.column_field * mesh.size + term.assembler.nodes)
             for term in terms
         ]
-        self._equations = GlobalEquations(name, mesh, unknowns, blocks, method)
+        self._equations: GlobalEquations = GlobalEquations(name, mesh, unknowns, blocks, method, factors)
         self._solver = self._equations.solver
 
     def update(self, weights: Sequence[float]) -> None:
+        self._weights = weights
         self._equations.set_matrix(self._stacks, weights)
 
     def solve(self, load: Array, start: Array, error: float) -> Array:
@@ -111,3 +130,6 @@ class AssembledSystem:
 
     def close(self) -> None:
         self._solver.close()
+        if self._direct:
+            self._direct.close()
+        del self._solver, self._equations  # they refer to this object

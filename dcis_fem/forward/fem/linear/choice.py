@@ -11,9 +11,19 @@ from dcis_fem.forward.fem.linear.terms import System, Term, Unknowns
 from dcis_fem.meshing.distributed import DistributedMesh
 
 
-def system_for(name: str, mesh: DistributedMesh, terms: Sequence[Term], unknowns: Unknowns) -> System:
-    """By the mesh's dimension and size. A system for which the user has given PETSc options is left whole to PETSc."""
+def system_for(
+    name: str, mesh: DistributedMesh, terms: Sequence[Term], unknowns: Unknowns, varies: bool = True
+) -> System:
+    """By the mesh's dimension and size. A system for which the user has given PETSc options is left whole to PETSc.
+
+    The factors of a matrix that never `varies` do not grow old.
+    """
     method = Method.for_mesh(mesh.whole.dimension, len(mesh.whole.points))
-    if method is Method.FACTORS and not PETSc.Options(f"{name}_").getAll():
-        return CondensedSystem(name, mesh, terms, unknowns)
-    return AssembledSystem(name, mesh, terms, unknowns, method)
+    if method is Method.MULTIGRID or PETSc.Options(f"{name}_").getAll():
+        return AssembledSystem(name, mesh, terms, unknowns, method, direct=None)
+    direct = CondensedSystem(name, mesh, terms, unknowns)
+    return (
+        AssembledSystem(name, mesh, terms, unknowns, method, direct)
+        if method is Method.OLD_FACTORS and varies
+        else direct
+    )

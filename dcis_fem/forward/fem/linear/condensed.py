@@ -1,5 +1,6 @@
 """A system that each rank condenses to the unknowns which it shares. PETSc solves for those, if there are any."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -56,7 +57,7 @@ class CondensedSystem:
         if self._shared:
             vector.put(self._remaining, self._shared.solve(vector, start, error).take(self._remaining))
         self._c.substitute(self._tree, entries)
-        if not self._mesh.least(bool(np.isfinite(vector.sum()))):
+        if not self._mesh.least(math.isfinite(vector.sum())):
             raise SolveError(SINGULAR)
         return vector
 

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array, vstack
 from dcis_fem.arrays import Indices
 from dcis_fem.meshing.distributed import DistributedMesh
 
-MOST_FACTORED = 10_000
+MOST_FACTORED = 20_000
 """Unknowns in 3D up to which factors pay: beyond, multigrid is faster."""
 MOST_COARSE_FACTORED = 10_000
 """The same for the linear fields of multigrid's coarse level: beyond, GAMG is faster."""

@@ -1,6 +1,7 @@
 """Sparse systems whose pattern is fixed while their entries change."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from mpi4py.MPI import Intracomm
@@ -21,11 +22,31 @@ _PETSC_OPTION_ERRORS = (56, 86, 92)  # an unsupported operation, an unknown type
 _ITERATIVE_TOLERANCE = 1e-11  # if the user chooses a Krylov method: PETSc's own 1e-5 would upset the error control
 _RESTART = 40  # of GMRES
 _MOST_ITERATIONS = 400
-_ITERATIONS_FOR_FACTORS = 0.3  # times the root of the size: making factors takes as long as using them so often
+_ITERATIONS_FOR_FACTORS = 0.12  # times the root of the size: making factors takes as long as using them so often
 
 
 class SolveError(RunError):
     """A linear solve gave no usable answer."""
+
+
+class Factors(NamedTuple):
+    """How to factorise the present matrix, and how to solve with the latest factors for this rank's unknowns."""
+
+    renew: Callable[[], None]
+    solve: Callable[[Array], Array]
+
+
+class _AsPreconditioner:
+    """What PETSc asks of one that is written in Python."""
+
+    def __init__(self, factors: Factors) -> None:
+        self._factors = factors
+
+    def apply(self, preconditioner: PETSc.PC, residual: PETSc.Vec, correction: PETSc.Vec) -> None:
+        try:
+            correction.array_w[:] = self._factors.solve(residual.array_r)
+        except SolveError:
+            correction.set(np.nan)  # GMRES then reports the failure
 
 
 class SparseSolver:
@@ -41,6 +62,7 @@ class SparseSolver:
         places: The row and column of each entry of the matrix, and the row of each entry of the load.
         method: How it is solved.
         coarsening: Called if that is by multigrid.
+        factors: Old factors of our own, in place of PETSc's.
 
     Attributes:
         solves: How many there have been.
@@ -55,6 +77,7 @@ class SparseSolver:
         places: Sequence[Indices],
         method: Method,
         coarsening: Callable[[], Coarsening],
+        factors: Factors | None = None,
     ) -> None:
         rows, columns, self._load_rows = (part.astype(PETSc.IntType, copy=False) for part in places)
         self._matrix = PETSc.Mat().create(comm)
@@ -63,7 +86,7 @@ class SparseSolver:
         self._matrix.setPreallocationCOO(rows, columns)
         self._solution, self._load = self._matrix.createVecs()
         self._load.setOption(PETSc.Vec.Option.IGNORE_NEGATIVE_INDICES, True)
-        self._name, self.method = name, method
+        self._name, self.method, self._factors = name, method, factors
         self._coarsening = coarsening() if method is Method.MULTIGRID else None
         self._solver = self._new_solver()
         self._uses: list[int] = []  # the iterations of each solve with the present factors
@@ -75,6 +98,9 @@ class SparseSolver:
         solver.setOperators(self._matrix)
         if self._coarsening:
             use_multigrid(solver, self._matrix, self._coarsening)
+        elif self._factors:
+            solver.getPC().setType("python")
+            solver.getPC().setPythonContext(_AsPreconditioner(self._factors))
         else:
             use_factors(solver)
         if self.method is Method.FACTORS:
@@ -116,6 +142,8 @@ class SparseSolver:
         return self._solution.array_r.copy()
 
     def _solved_from(self, guess: Array | None, error: float) -> bool:
+        if self._factors and not self._uses:
+            self._factors.renew()
         if self.method is not Method.FACTORS:
             self._solution.array_w[:] = 0.0 if guess is None else guess
             # With a good preconditioner on the left, the residual that GMRES measures is about the error.
