@@ -6,6 +6,8 @@ from importlib import import_module
 from pathlib import Path
 
 STUDIES = (
+    "release",
+    "race",
     "speed",
     "scaling",
     "ranks",

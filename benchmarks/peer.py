@@ -129,7 +129,9 @@ class Peer:
         place = next(
             place for share in np.geomspace(1e-9, 0.2, 4000) if mesh(*(place := probe - share * inwards)).nr >= 0
         )
-        return ng.LinearForm(scalars.TestFunction()(*place)).Assemble().vec.FV().NumPy().copy()
+        reading = ng.LinearForm(scalars)
+        reading += scalars.TestFunction()(*place)
+        return reading.Assemble().vec.FV().NumPy().copy()
 
     def _extension(self, vectors: ng.FESpace, on_lumen: ng.FESpace, d: ng.CF) -> Callable[[Array], Array]:
         """From ρ to the mesh's displacement. The wall's own bend is extended into the cells too."""

@@ -218,13 +218,20 @@ def save(
 ) -> None:
     """Write the files that the command would. Under `mpiexec`, call it on all ranks; the first one writes."""
     from dcis_fem.io.results.folder import ResultFolder
+    from dcis_fem.io.results.painting import painter_for
     from dcis_fem.io.results.writing import write_fit, write_run
 
     given: list[Case | Trace] = [result.case] if isinstance(result, Run) else [*result.cases, *result.traces]
 
+    def write_into(staging: Path) -> dict[str, Any]:
+        if isinstance(result, Fit):
+            return write_fit(result, staging)
+        with painter_for(result.case) as painter:
+            return write_run(result, staging, painter)
+
     def write() -> None:
         with closing(ResultFolder(Path(folder), [path for one in given for path in one.files])) as target:
             target.begin({"command": "save"}, (), overwrite=overwrite)
-            target.publish(lambda into: write_run(result, into) if isinstance(result, Run) else write_fit(result, into))
+            target.publish(write_into)
 
     on_root(write, comm or launched_world())

@@ -1,5 +1,7 @@
 """The `dcis-fem` command, and its exit statuses."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -16,6 +18,7 @@ from dcis_fem.parallel import check_launcher, launched_rank, launched_world, use
 from dcis_fem.version import __version__
 
 FAILED, BAD_INPUT, RESUMABLE = 1, 2, 75
+_YOUNG_OBJECTS = 200_000  # between searches for garbage. Loading the libraries makes a million objects, and no garbage.
 _PATIENCE = 10.0  # seconds that a failed rank waits for the others to fail too
 
 app = typer.Typer(
@@ -60,6 +63,8 @@ def _only_asks() -> bool:
 
 def main() -> None:
     use_one_thread()
+    gc.set_threshold(_YOUNG_OBJECTS)
+    atexit.register(gc.freeze)  # a last search for garbage would take a tenth of a small run
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -1,6 +1,7 @@
 """A forward run and a recovery as jobs: from a checked case to a folder of results."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
 from dcis_fem.api import run_forward
@@ -8,6 +9,7 @@ from dcis_fem.cli.console import Advance
 from dcis_fem.cli.job import Plan, describe, open_job
 from dcis_fem.forward.accuracy import difference, refined
 from dcis_fem.io.results.csv_out import write_columns
+from dcis_fem.io.results.painting import painter_for
 from dcis_fem.io.results.summary import Summary
 from dcis_fem.io.results.writing import fit_files, numbered, run_files, write_fit, write_run
 from dcis_fem.measurements.trace import Trace
@@ -21,7 +23,11 @@ def forward_job(
 ) -> Summary:
     inputs = describe("simulate", [case], check=check, noise=noise, seed=seed)
     noisy_files = [numbered("trace-noisy", index) for index in range(len(case.problem.probes)) if noise]
-    with open_job(plan.reading(case), inputs, run_files(case, plan.pictures) + noisy_files) as job:
+    files = run_files(case, plan.pictures) + noisy_files
+    with (
+        painter_for(case) if plan.pictures else nullcontext() as painter,
+        open_job(plan.reading(case), inputs, files) as job,
+    ):
         if job.finished:
             return job.finished
 
@@ -37,7 +43,7 @@ def forward_job(
                 noisy = trace.with_noise(noise, seed + index)
                 write_columns(folder / noisy_files[index], {"t": noisy.times, "sigma": noisy.values})
             extra = {"estimated_error": errors, "synthetic_noise": {"level": noise, "seed": seed} if noise else None}
-            return write_run(run, folder, plan.pictures) | {name: value for name, value in extra.items() if value}
+            return write_run(run, folder, painter) | {name: value for name, value in extra.items() if value}
 
         return job.publish(write)
 

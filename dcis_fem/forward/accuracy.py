@@ -37,8 +37,10 @@ def refined(case: Case) -> Case:
 def coarsened(case: Case) -> Case | None:
     """The case at a fraction of the cost. None if it is cheap already, or if its user chose the mesh or the steps."""
     numerics, problem = case.numerics, case.problem
-    if numerics.solver == "radial":  # collocation is cheap, and so is a shape at rest
-        costly = problem.end_time > 0 and not problem.is_the_papers
+    if numerics.solver == "radial" and problem.is_the_papers:
+        return None if case.data or problem.sources else replace(case, rough=True)
+    if numerics.solver == "radial":  # a shape at rest is cheap
+        costly = problem.end_time > 0
     else:
         costly = problem.domain is not None and not problem.domain.keeps_mesh
     if not costly or numerics.mesh_size or numerics.time_steps or numerics.radial_points:

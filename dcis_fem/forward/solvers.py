@@ -49,9 +49,10 @@ def solver_for(case: Case, comm: Intracomm | None = None, readings: Sequence[Rea
 
         return ChamberSolver(case, readings)
     if case.numerics.solver == "radial":
+        from dcis_fem.forward.radial.rough import RoughRingSolver
         from dcis_fem.forward.radial.solver import RadialSolver
 
-        return RadialSolver(case, readings)
+        return (RoughRingSolver if case.rough else RadialSolver)(case, readings)
     from dcis_fem.forward.fem.solver import FemSolver
 
     return FemSolver(case, alone() if comm is None else comm, readings)

@@ -29,7 +29,7 @@ def half_width(values: Array, covariance: Array) -> Array:
 
 def band_of_draws(sigma: Array, laws: Array, source: str) -> Band:
     """From laws at the levels `sigma`, one in each row."""
-    lower, upper = np.quantile(laws, [0.025, 0.975], axis=0, method="weibull")
+    lower, upper = np.quantile(np.sort(laws.T), [0.025, 0.975], axis=1, method="weibull")
     return Band(sigma, lower, upper, source)
 
 

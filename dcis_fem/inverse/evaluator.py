@@ -12,6 +12,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Record
 from dcis_fem.errors import InputError, RunError
+from dcis_fem.forks import map_if_slow
 from dcis_fem.inverse.observations import Experiment, Observation, paired
 from dcis_fem.inverse.routes import Route
 from dcis_fem.inverse.trials import Trial
@@ -137,7 +138,8 @@ class Evaluator:
                     self._store.save(name, record)
             return record
 
-        for name, record in zip(wanted, parallel_map(solve, list(wanted), self.comm), strict=True):
+        records = parallel_map(solve, list(wanted), self.comm) if self.comm else map_if_slow(solve, list(wanted))
+        for name, record in zip(wanted, records, strict=True):
             self._responses[name] = Response.restore(record)
         results = [
             [_read(self._responses[name], trial, one) for name, one in zip(row, self.experiments, strict=True)]

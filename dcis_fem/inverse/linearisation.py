@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import t as student
+from scipy.special import stdtrit
 
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.descent import Descent
@@ -49,7 +49,7 @@ def _all_noise(fit: Descent, precision: Array) -> list[Noise]:
     """The fit's own noise at the size that its misses show; or with a slow part, if they show one."""
     posterior, found = fit.posterior(), []
     # The variance is itself estimated, which matters for short traces.
-    estimated = np.sqrt(fit.variance) * student.ppf(0.975, posterior.freedom) / NORMAL_95
+    estimated = np.sqrt(fit.variance) * stdtrit(posterior.freedom, 0.975) / NORMAL_95
     as_declared = fit.variance < 1 + 3 * np.sqrt(2 / posterior.freedom)
     misses, slopes = by_observation(fit.noises, fit.misses), by_observation(fit.noises, fit.slopes)
     for index, (seen, noise) in enumerate(zip(fit.evaluator.observations, fit.noises, strict=True)):

@@ -162,8 +162,8 @@ class _Model:
         by_spline, mean_rises = rises @ inverse, rises @ inverse @ self._taken[:, 0]
         normals = random.normal(size=(len(which), 2 + count))
         normals[:, :2] += self._pulls[which, :, 0]
-        for draw, own in zip(normals, by_features, strict=True):
-            draw[:] = nearest_within(draw, np.hstack([own, by_spline]), -mean_rises)
+        rows = np.concatenate([by_features, np.broadcast_to(by_spline, (len(which), *by_spline.shape))], axis=2)
+        normals = nearest_within(normals, rows, -mean_rises)
         amplitudes = (to_amplitudes @ normals[:, :2, None])[..., 0]
         smooth = (self._taken[:, 0] + normals[:, 2:]) @ inverse.T
         return amplitudes, smooth - np.einsum("dk,dku->du", amplitudes, displaced[pairs])

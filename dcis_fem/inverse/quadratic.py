@@ -45,12 +45,17 @@ def _with_ridge(design: Array, target: Array, rows: Array, limits: tuple[Array, 
     return None
 
 
-def nearest_within(point: Array, rows: Array, lower: Array) -> Array:
-    """The nearest x to a point with rows·x ≥ lower, for a point of size about one. If none is found, the point."""
-    lengths = np.maximum(np.linalg.norm(rows, axis=1), np.finfo(float).tiny)
-    shortfall = (lower - rows @ point) / lengths
-    if shortfall.max() <= 0:
-        return point
-    count, unbounded = len(point), np.full(len(rows), 1e30)
-    step, _, flag, _ = daqp.solve(np.eye(count), np.zeros(count), rows / lengths[:, None], unbounded, shortfall)
-    return point + step if flag > 0 else point
+def nearest_within(points: Array, rows: Array, lower: Array) -> Array:
+    """For each of some points of size about one, the nearest x with rows·x ≥ lower. If none is found, the point.
+
+    Each point has its own rows, so those are shaped (points, constraints, coordinates).
+    """
+    lengths = np.maximum(np.sqrt(np.einsum("pck,pck->pc", rows, rows)), np.finfo(float).tiny)
+    shortfalls, normals = (lower - np.einsum("pck,pk->pc", rows, points)) / lengths, rows / lengths[..., None]
+    identity, origin, unbounded = np.eye(points.shape[1]), np.zeros(points.shape[1]), np.full(len(lower), 1e30)
+    nearest = points.copy()
+    for index in np.flatnonzero(shortfalls.max(axis=1) > 0):
+        step, _, flag, _ = daqp.solve(identity, origin, normals[index], unbounded, shortfalls[index])
+        if flag > 0:
+            nearest[index] += step
+    return nearest

@@ -54,6 +54,7 @@ class Case:
         data: Its tables of measurements; None for one that waits for a data frame.
         given: Parameters that a row of those has set, in place of their declared values.
         changes: What was done to the problem since it was read, and so is done at other values too.
+        rough: Whether it stands in for a case that is solved in full elsewhere, so that its solver may cut corners.
     """
 
     name: str
@@ -73,6 +74,7 @@ class Case:
     from_trace: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
+    rough: bool = False
     first_reading: float | None = None
     data: tuple[DataTable | None, ...] = ()
     given: Values = field(default_factory=dict)

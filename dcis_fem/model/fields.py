@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -56,12 +57,12 @@ class Condition:
     data: Field
     transfer: float = 0.0
 
-    @property
+    @cached_property
     def sealed(self) -> bool:
         """Whether nothing ever crosses the boundary."""
         return self.kind == "flux" and isinstance(self.data, FormulaField) and self.data.formula.tree == 0
 
-    def inflow(self, points: Array, time: float) -> Array:
+    def inflow(self, points: Array, time: float | Array) -> Array:
         """The part of D ∂ₙσ that does not depend on σ."""
         return self.data(points, time) * (self.transfer if self.kind == "robin" else 1.0)
 

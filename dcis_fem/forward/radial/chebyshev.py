@@ -24,6 +24,12 @@ class Grid:
     def interpolate(self, values: Array, points: Array) -> Array:
         return _values(self._to_series @ values, 2 * points - 1)
 
+    def interpolate_each(self, values: Array, points: Array) -> Array:
+        """The same for each row of values, at its own row of points."""
+        return np.einsum(
+            "rpk,rk->rp", series.chebvander(2 * points - 1, len(self.points) - 1), values @ self._to_series.T
+        )
+
 
 def _values(coefficients: Any, x: Array) -> Array:
     return np.asarray(series.chebval(x, coefficients), dtype=float)

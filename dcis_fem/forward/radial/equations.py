@@ -1,10 +1,13 @@
 """A ring's equations at Chebyshev points."""
 
+import math
+
 import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.forward.radial.chebyshev import Grid
 from dcis_fem.forward.radial.symmetry import Round
+from dcis_fem.model.fields import FormulaField
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 
@@ -19,8 +22,18 @@ class RadialEquations:
 
     def __init__(self, problem: Problem, grid: Grid, uptake: Uptake) -> None:
         self.problem, self.annulus, self.grid, self._uptake = problem, Round.of(problem), grid, uptake
-        self._ends = grid.first[[0, -1]]
+        self._wall, self._back = self.annulus.outer, grid.points - 1
+        self._both = np.vstack([grid.first, grid.second])
+        # Each boundary's row is a fixed part, and a part over r·L.
+        self._rows, self._rows_of_flux = np.zeros((2, 2, len(grid.points)))
+        for end, outward, condition in zip((0, -1), (-1, 1), problem.conditions, strict=True):
+            self._rows[end, end] = 1 if condition.kind == "value" else condition.transfer
+            self._rows_of_flux[end] = (condition.kind != "value") * outward * problem.diffusivity * grid.first[end]
         self._line = np.tile(self.annulus.centre, (len(grid.points), 1))
+        # The integrator asks several times at each time, so the latest boundary data are kept.
+        self._given: tuple[float, float, list[float]] = np.nan, np.nan, []
+        data = problem.interface_condition.data
+        self._moves = not isinstance(data, FormulaField) or bool(data.formula.names - {"t"})
 
     def start(self) -> Array:
         points = self._place(self.radii(self.annulus.inner**2)[0])
@@ -28,51 +41,58 @@ class RadialEquations:
 
     def radii(self, squared: float) -> tuple[Array, float]:
         """The points' radii, and L. A trial step may overshoot the closure or the wall, so a is held between them."""
-        wall = self.annulus.outer
-        span = -np.log(min(max(squared / wall**2, 1e-8), 1 - 1e-8)) / 2
-        return wall * np.exp(span * (self.grid.points - 1)), span
+        span = -math.log(min(max(squared / self._wall**2, 1e-8), 1 - 1e-8)) / 2
+        return self._wall * np.exp(span * self._back), span
 
     def _place(self, radii: Array) -> Array:
         self._line[:, 0] = self.annulus.centre[0] + radii
         return self._line
 
-    def _boundary_rows(self, radii: Array, span: float) -> Array:
+    def boundary_rows(self, radii: Array, span: float) -> Array:
         """The left sides of the two boundary conditions, as rows that act on σ at all points."""
-        rows = np.zeros_like(self._ends)
-        for row, condition, end, outward in zip(rows, self.problem.conditions, (0, -1), (-1, 1), strict=True):
-            if condition.kind != "value":
-                row += outward * self.problem.diffusivity / (radii[end] * span) * self._ends[end]
-            row[end] += 1 if condition.kind == "value" else condition.transfer
-        return rows
+        return self._rows + self._rows_of_flux / (span * radii[:: len(radii) - 1, None])
+
+    def inflows(self, times: Array) -> Array:
+        """Their right sides at many times, on the boundaries as they are at the start."""
+        ends = self.annulus.revolve(np.array([self.annulus.inner, self._wall]), angles=1)
+        return np.hstack(
+            [one.inflow(end[None], times[:, None]) for one, end in zip(self.problem.conditions, ends, strict=True)]
+        )
 
     def profile(self, time: float, state: Array) -> tuple[Array, float, Array]:
         """The radii, L, and σ at all points, with the two end values from the boundary conditions."""
         radii, span = self.radii(state[0])
-        points, rows = self._place(radii), self._boundary_rows(radii, span)
-        lumen, wall = self.problem.conditions
-        inner, outer = -rows[:, 1:-1] @ state[1:]
-        inner += 0 if lumen.sealed else lumen.inflow(points[:1], time)[0]
-        outer += 0 if wall.sealed else wall.inflow(points[-1:], time)[0]
-        a, b, c, d = rows[0, 0], rows[0, -1], rows[1, 0], rows[1, -1]
+        points, rows = self._place(radii), self.boundary_rows(radii, span)
+        if time != self._given[0] or (self._moves and state[0] != self._given[1]):
+            pairs = zip(self.problem.conditions, (points[:1], points[-1:]), strict=True)
+            self._given = time, state[0], [0.0 if one.sealed else float(one.inflow(end, time)[0]) for one, end in pairs]
+        inner, outer = (self._given[2] - rows[:, 1:-1] @ state[1:]).tolist()
+        (a, b), (c, d) = rows[:, :: len(radii) - 1].tolist()
         sigma = np.empty(len(radii))
         sigma[1:-1] = state[1:]
         sigma[0], sigma[-1] = (d * inner - b * outer) / (a * d - b * c), (a * outer - c * inner) / (a * d - b * c)
         return radii, span, sigma
 
-    def growth(self, radii: Array, span: float, sigma: Array) -> Array:
-        """μ(σ − σ*)·r·dr/ds."""
-        return self.problem.mu * span * (sigma - self.problem.sigma_star) * radii**2
+    def closing(self, radii: Array, span: float, sigma: Array) -> float:
+        """(a²)′ = −2 ∫ μ(σ − σ*) r·(dr/ds) ds."""
+        return (
+            -2 * self.problem.mu * span * float(self.grid.weights @ ((sigma - self.problem.sigma_star) * radii * radii))
+        )
 
-    def _coefficients(self, radii: Array, span: float, sigma: Array) -> tuple[float, Array, Array]:
-        """(a²)′, and the factors of σₛₛ and σₛ."""
-        closing = -2 * self.grid.weights @ self.growth(radii, span, sigma)
-        drift = (1 - self.grid.points) * (closing / (2 * radii[0] ** 2 * span))
-        return closing, self.problem.diffusivity / (radii * span) ** 2, drift
+    def _coefficients(self, radii: Array, span: float, closing: float) -> tuple[Array, Array]:
+        """The factors of σₛₛ and σₛ."""
+        return self.problem.diffusivity / span**2 / (radii * radii), -closing / (2 * radii[0] ** 2 * span) * self._back
+
+    def transport(self, radii: Array, span: float, closing: float) -> Array:
+        """The matrix that gives σₜ + f(σ) − F."""
+        spread, drift = self._coefficients(radii, span, closing)
+        return spread[:, None] * self.grid.second + drift[:, None] * self.grid.first
 
     def slope(self, time: float, state: Array) -> Array:
         radii, span, sigma = self.profile(time, state)
-        closing, spread, drift = self._coefficients(radii, span, sigma)
-        change = spread * (self.grid.second @ sigma) + drift * (self.grid.first @ sigma) - self._uptake(sigma)
+        closing, (first, second) = self.closing(radii, span, sigma), (self._both @ sigma).reshape(2, -1)
+        spread, drift = self._coefficients(radii, span, closing)
+        change = spread * second + drift * first - self._uptake(sigma)
         if self.problem.sources:
             change += self.problem.sources.nutrient(self._line, time)
         change[0] = closing
@@ -81,11 +101,11 @@ class RadialEquations:
     def jacobian(self, time: float, state: Array) -> Array:
         """Exact in the stiff terms, which is all that the integrator needs."""
         radii, span, sigma = self.profile(time, state)
-        _, spread, drift = self._coefficients(radii, span, sigma)
-        full = spread[:, None] * self.grid.second + drift[:, None] * self.grid.first
-        full -= np.diag(self._uptake.with_slope(sigma)[1])
+        full = self.transport(radii, span, self.closing(radii, span, sigma)) - np.diag(
+            self._uptake.with_slope(sigma)[1]
+        )
         full[0] = -2 * self.problem.mu * span * self.grid.weights * radii**2
-        rows = self._boundary_rows(radii, span)
+        rows = self.boundary_rows(radii, span)
         by_sigma = full[:-1, 1:-1] - full[:-1, [0, -1]] @ np.linalg.solve(rows[:, [0, -1]], rows[:, 1:-1])
         nudged = state.copy()
         nudged[0] *= 1 + 1e-7

@@ -7,19 +7,24 @@ from pathlib import Path
 from typing import IO, Any
 
 import matplotlib
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from dcis_fem.model.measures import kind_of_measure
 from dcis_fem.model.settings import Units
 
 BLUE, RED, GREY = "#1f5fa8", "#c8372d", "#7a8594"
 PROBE_STYLE = {"color": RED, "markeredgecolor": "white", "markersize": 8, "zorder": 5}
+_COMPRESSION = 3  # of 9. The usual 6 takes twice as long, to save a tenth.
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # labels hold users' text
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.limits": (-3, 5),
     "legend.frameon": False,
+    "axes.titley": 1.0,  # to find that by itself, Matplotlib would measure every tick
 }
 
 
@@ -33,7 +38,15 @@ def canvas(
         figure = Figure((width, height), dpi=110, layout="constrained")
         yield figure.subplots(rows, columns, **layout)
         if target:
-            figure.savefig(target, format="png")
+            rendered(figure).save(target, format="png", compress_level=_COMPRESSION)
+
+
+def rendered(figure: Figure) -> Image.Image:
+    """Laid out and drawn, once each. From then on its layout stays as it is."""
+    surface = FigureCanvasAgg(figure)
+    surface.draw()
+    figure.set_layout_engine("none")
+    return Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB")
 
 
 def labelled(name: str, unit: str | None) -> str:

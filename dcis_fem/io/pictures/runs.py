@@ -1,33 +1,43 @@
 """Pictures of a forward run."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from PIL import Image
 
 from dcis_fem.arrays import Array
 from dcis_fem.geometry.domain import probe_text
-from dcis_fem.io.pictures.canvas import canvas, labelled
+from dcis_fem.io.pictures.canvas import canvas, labelled, rendered
 from dcis_fem.io.pictures.views import view_of
 from dcis_fem.results.run import Run
 
 
-def draw_run(run: Run, folder: Path) -> None:
+def drawings(run: Run, folder: Path) -> list[Callable[[], None]]:
+    """What draws each picture of a run, in an order that shares the work evenly between two processes."""
+    if not run.frames:
+        return [partial(_traces, run, folder / "trace.png")]
+    pictures = {
+        "fields.png": _fields,
+        "growth.gif": _animation,
+        "interface.png": _interfaces,
+        "measures.png": _measures,
+        "trace.png": _traces,
+    }
+    return [partial(draw, run, folder / name) for name, draw in pictures.items()]
+
+
+def _traces(run: Run, path: Path) -> None:
     units = run.case.units
-    with canvas(folder / "trace.png", 6.5, 3.8) as axes:
+    with canvas(path, 6.5, 3.8) as axes:
         for trace, probe in zip(run.traces, run.case.problem.probes, strict=True):
             axes.plot(trace.times, trace.values, _line(run), label=f"probe at {probe_text(probe, 4)}")
         axes.set(xlabel=labelled("t", units.time), ylabel=labelled("σ", units.sigma), title=run.case.name)
         if run.frames and len(run.traces) <= 10:
             axes.legend()
-    if run.frames:
-        _fields(run, folder / "fields.png")
-        _interfaces(run, folder / "interface.png")
-        _measures(run, folder / "measures.png")
-        _animation(run, folder / "growth.gif")
 
 
 def _line(run: Run) -> str:
@@ -108,18 +118,21 @@ def _animation(run: Run, path: Path) -> None:
             view.include(frame.points)
         view.legend()
         axes.figure.colorbar(scale, ax=axes, label=labelled("σ", units.sigma))
-        axes.set_title("t")
-        surface = FigureCanvasAgg(axes.figure)
+        # What never changes is drawn once. The lines lie over the field, so they are not part of that.
+        title, lines = axes.set_title("t"), list(axes.lines)
+        for artist in (title, *lines):
+            artist.set_animated(True)
+        rendered(axes.figure)
+        surface = axes.figure.canvas
+        background = surface.copy_from_bbox(axes.figure.bbox)
         for frame in run.frames:
             drawn = view.field(frame, frame.sigma, scale)
-            axes.set_title(f"t = {frame.time:.3g} {units.time or ''}")
-            surface.draw()
-            axes.figure.set_layout_engine("none")
-            images.append(
-                Image.fromarray(np.asarray(surface.buffer_rgba()))
-                .convert("RGB")
-                .quantize(method=Image.Quantize.FASTOCTREE)
-            )
+            title.set_text(f"t = {frame.time:.3g} {units.time or ''}")
+            surface.restore_region(background)
+            for artist in (*drawn, *lines, title):
+                axes.draw_artist(artist)
+            image = Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB")
+            images.append(image.quantize(method=Image.Quantize.FASTOCTREE))
             for artist in drawn:
                 artist.remove()
-    images[0].save(path, save_all=True, append_images=images[1:], duration=150, loop=0)
+    images[0].save(path, save_all=True, append_images=images[1:], duration=150, loop=0, optimize=False)

@@ -12,6 +12,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.io.results.csv_out import write_columns, write_rows
+from dcis_fem.io.results.painting import Painter
 from dcis_fem.io.results.paraview import frame_file, write_series
 from dcis_fem.io.results.summary import Summary
 from dcis_fem.model.case import Case
@@ -101,7 +102,7 @@ def _write_events(events: Sequence[Event], axes: str, path: Path) -> None:
     write_columns(path, {name: np.array([row[index] for row in rows]) for index, name in enumerate(names)})
 
 
-def write_run(run: Run, folder: Path, pictures: bool = True) -> Summary:
+def _write_tables(run: Run, folder: Path) -> None:
     for index, trace in enumerate(run.traces):
         write_columns(folder / numbered("trace", index), {"t": trace.times, "sigma": trace.values})
     if run.frames:
@@ -112,10 +113,14 @@ def write_run(run: Run, folder: Path, pictures: bool = True) -> Summary:
         _write_events(run.events, "xyz" if run.case.problem.in_space else "xy", folder / "events.csv")
         write_columns(folder / "measures.csv", run.measures)
         write_series(run.frames, folder)
-    if pictures:
-        from dcis_fem.io.pictures.runs import draw_run
 
-        draw_run(run, folder)
+
+def write_run(run: Run, folder: Path, painter: Painter | None) -> Summary:
+    """Without a painter there are no pictures."""
+    wait_for_pictures = painter(run, folder) if painter else None
+    _write_tables(run, folder)
+    if wait_for_pictures:
+        wait_for_pictures()
     final = {name: values[-1] for name, values in run.measures.items() if name != "t"}
     outcome = {"status": run.status, "message": run.message, "end_time": run.end_time}
     outcome |= {"place": run.place} if run.place else {}

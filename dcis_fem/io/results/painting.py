@@ -1,0 +1,32 @@
+"""Drawing a run's pictures on the machine's other cores."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from importlib import import_module
+from operator import call
+from pathlib import Path
+from typing import Any
+
+from dcis_fem.forks import forked_map, standing_by
+from dcis_fem.model.case import Case
+from dcis_fem.results.run import Run
+
+type Painter = Callable[[Run, Path], Callable[[], object]]
+"""It starts on a run's pictures in a folder, and gives what waits until they are there."""
+
+
+@contextmanager
+def painter_for(case: Case) -> Iterator[Painter]:
+    """Loading Matplotlib takes as long as a small run, so it is best to get a painter before the run starts."""
+
+    def load() -> Any:
+        return import_module("dcis_fem.io.pictures.runs")
+
+    def draw(message: tuple[dict[str, Any], Path]) -> None:
+        parts, folder = message
+        forked_map(call, load().drawings(Run(case, **parts), folder))
+
+    with standing_by(load, draw) as send:
+        # A case holds functions, so it cannot be sent. The painter has it already.
+        yield lambda run, folder: send(({one.name: getattr(run, one.name) for one in fields(Run)[1:]}, folder))
