@@ -89,9 +89,8 @@ def simulations(versions: Sequence[Version], paths: Sequence[Path]) -> None:
         rows.append(row | {"ratio": old["cpu"] / new["cpu"], "trace": float(difference)})
     say_table(rows)
     seconds = [row["s"] for row in rows]
-    say(
-        f"geometric mean {gmean([row['ratio'] for row in rows]):.3g}; median {np.median(seconds):.2g} s, worst {max(seconds):.2g} s"
-    )
+    mean = gmean([row["ratio"] for row in rows])
+    say(f"geometric mean {mean:.3g}; median {np.median(seconds):.2g} s, worst {max(seconds):.2g} s")
 
 
 def _noisy_trace(path: Path, keys: dict[str, Any]) -> list[list[float]]:
@@ -103,7 +102,8 @@ def _noisy_trace(path: Path, keys: dict[str, Any]) -> list[list[float]]:
 
 def recoveries(versions: Sequence[Version]) -> None:
     rows, radial = [], {"radial": (TREFOIL, ROUND | {"numerics.solver": "radial"})}
-    for name, case in (radial | RECOVERIES).items():
+    for name, (path, keys) in (radial | RECOVERIES).items():
+        case = path, keys | {"probe.point": dcis_fem.load_case(path, keys).problem.probes[0].tolist()}
         old, new = raced(
             versions,
             3 if case[0].parent == FOLDER and "closes" not in name else 1,

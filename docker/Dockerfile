@@ -16,7 +16,7 @@ RUN python3 -m venv venv && pip install --quiet --no-cache-dir --no-deps --requi
 COPY pyproject.toml README.md source/
 COPY dcis_fem source/dcis_fem
 RUN pip install --quiet --no-cache-dir --no-deps ./source && rm -r source \
-    && python -c "from dcis_fem.forward.fem.forms import compiled; [compiled(degree) for degree in range(1, 7)]" \
+    && python -m dcis_fem.forward.fem.assembly \
     && rm -f cache/*.o && chmod -R a+rX cache \
     && useradd --create-home --uid 1000 dcis && install -d -m 1777 /results
 COPY demos demos

@@ -73,7 +73,7 @@ def test_every_public_name_is_described():
 
 def test_the_list_for_a_sites_dolfinx_has_every_other_dependency():
     wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    listed = re.search(r"pip install (charset.*?)dcis-fem doctor", TEXT["clusters"], re.S)[1].replace("\\", "").split()
+    listed = re.search(r"pip install (cffi.*?)dcis-fem doctor", TEXT["clusters"], re.S)[1].replace("\\", "").split()
     assert listed == [re.match(r"[\w-]+", line)[0] for line in wanted if "dolfinx" not in line]
 
 

@@ -11,7 +11,7 @@ from support import RADIAL, ROUND, trefoil
 import dcis_fem
 from benchmarks import ducts, orders
 from benchmarks.references import NAMES, interface_error, trace_error
-from dcis_fem.forward.fem.forms import compiled
+from dcis_fem.native.library import library
 
 SOLVERS = pytest.mark.parametrize("solver", [ROUND, RADIAL], ids=["fem", "radial"])
 
@@ -119,9 +119,9 @@ def test_any_consistent_units_give_the_same_trace(units):
 
 def test_a_new_law_compiles_nothing():
     dcis_fem.simulate(trefoil())
-    before = compiled.cache_info().misses
+    before = library.cache_info().misses
     by_formula, by_function = (dcis_fem.simulate(trefoil(gamma=0.2), law) for law in ("sigma^2", np.square))
-    assert compiled.cache_info().misses == before
+    assert library.cache_info().misses == before
     assert by_function.trace.values == pytest.approx(by_formula.trace.values, abs=1e-12)
 
 

@@ -63,7 +63,13 @@ print(len(DistributedMesh(first_mesh(problem, Sizes(0.2, 0.2, 0.2), 2, float), w
 
 
 def test_ranks_share_a_cold_cache_in_which_a_killed_job_left_a_lock(tmp_path):
-    words = "sweep", TREFOIL, "--vary", "model.mu=1,2", *sets({"numerics.degree": 1, "numerics.mesh_size": 0.3})
+    words = (
+        "sweep",
+        TREFOIL,
+        "--vary",
+        "model.mu=1,2",
+        *sets({"numerics.degree": 1, "numerics.mesh_size": 0.3, "model.sigma_wall": "{flux = 1}"}),
+    )
     env = {"DCIS_FEM_CACHE": str(tmp_path / "cache")}
     cli(*words, "-o", tmp_path / "cold", ranks=2, env=env)
     marker = next((tmp_path / "cache").glob("*.c.cached"))

@@ -167,12 +167,16 @@ def test_the_form_cache_mends_itself_and_touches_nothing_else(tmp_path):
     names = "main.c", "lock", "libffcx_forms_mine.c", f"libffcx_forms_{'0' * 40}.c", "src/a.c", "a.c.cached", "a.so"
     foreign = state(path for name in names for path in plant(cache, name, random))
     keys = sets({"numerics.degree": 1, "numerics.mesh_size": 0.4, "numerics.time_steps": 4})
-    words = "simulate", TREFOIL, *keys, "--no-pictures", "-o", tmp_path / "out", "--overwrite"
+    fed = "--set", "model.sigma_wall={flux = 1}"  # its form has no tuned kernel
+    words = "simulate", TREFOIL, *keys, *fed, "--no-pictures", "-o", tmp_path / "out", "--overwrite"
     cli(*words, env={"DCIS_FEM_CACHE": str(cache)})
     first = summary(tmp_path / "out")["final"]
-    purged, cut, sourceless, *_ = sorted(cache.glob("libffcx*.so"))
+    (plain,), (purged, cut, *_) = cache.glob("libffcx*.so"), sorted(cache.glob("libdcis_fem*.so"))
     purged.unlink()
-    cut.write_bytes(cut.read_bytes()[:5000])
-    (cache / f"{sourceless.name.partition('.')[0]}.c").unlink()
+    for library in (cut, plain):
+        library.write_bytes(library.read_bytes()[:5000])
+    cli(*words, env={"DCIS_FEM_CACHE": str(cache)})
+    assert summary(tmp_path / "out")["final"] == first
+    (cache / f"{plain.name.partition('.')[0]}.c").unlink()
     cli(*words, env={"DCIS_FEM_CACHE": str(cache)})
     assert summary(tmp_path / "out")["final"] == first and state(foreign) == foreign

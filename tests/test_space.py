@@ -131,7 +131,7 @@ def test_a_table_in_space_gives_a_rate_and_a_radius(tmp_path):
 
 
 @pytest.mark.ranks
-@pytest.mark.parametrize("size", [0.6, 0.33], ids=["old factors", "multigrid"])
+@pytest.mark.parametrize("size", [0.6, 0.3], ids=["old factors", "multigrid"])
 def test_a_killed_run_resumes_on_other_ranks(size, tmp_path, request):
     keys = {"numerics.degree": 3, "numerics.mesh_size": size, "numerics.time_steps": 6, "numerics.time_order": 2}
     words = "simulate", FOLDER / "twist.toml", *sets(keys | {"output.frames": 3}), "--no-pictures"

@@ -17,7 +17,7 @@ from dcis_fem.inverse.observations import Experiment, Observation, paired
 from dcis_fem.inverse.routes import Route
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.parallel import parallel_map
-from dcis_fem.results.response import Response
+from dcis_fem.results.response import BREAKDOWNS, Response
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -73,17 +73,22 @@ class Evaluator:
         return any(route.defect for route in self._routes)
 
     def explore(self, trial: Trial) -> list[Response]:
-        """Rough responses, with steps and meshes chosen for this trial."""
-        return self._solve([trial], [Route.rough(one) for one in self.experiments])[0]
+        """Rough responses, with steps and meshes chosen for this trial. One that broke down is made again in full."""
+        routes = [Route.rough(one) for one in self.experiments]
+        for index, response in enumerate(self._solve([trial], routes)[0]):
+            if response.status in BREAKDOWNS:
+                routes[index] = Route.exact(self.experiments[index])
+        return self._solve([trial], routes)[0]
 
     def plan(self, trial: Trial) -> list[Response]:
         """The responses at full accuracy. Later solves agree with them at this trial, and vary smoothly about it."""
         responses = self._solve([trial], [Route.exact(one) for one in self.experiments])[0]
         if empty := next((response for response in responses if response.empty), None):
             raise RunError(f"The model cannot be solved for this law and these values. {empty.message}")
+        roughs = self._solve([trial], [Route.rough(one) for one in self.experiments])[0]
         self._routes = [
             Route.planned(one, _identity(trial, one), exact, rough)
-            for one, exact, rough in zip(self.experiments, responses, self.explore(trial), strict=True)
+            for one, exact, rough in zip(self.experiments, responses, roughs, strict=True)
         ]
         for index, (route, response) in enumerate(zip(self._routes, responses, strict=True)):
             self._responses[self._name(trial, route, index)] = response

@@ -23,6 +23,8 @@ USABLE = (
     "lumen_collapsed",
 )
 """Statuses of a run that ended where the model does."""
+BREAKDOWNS = "interface_singular", "inverted_cell", "solve_failed", "step_too_small", "remesh_failed", "step_limit"
+"""Statuses of a run that its numerics may have ended."""
 REJECTED, UNSOLVED = "rejected", "unsolved"
 """Statuses of a trial whose values make no problem, and of one whose steady nutrient could not be found."""
 

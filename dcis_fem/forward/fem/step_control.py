@@ -14,13 +14,15 @@ from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
 
-_FEWEST_STEPS = 16  # in a run; and the first is tried at this fraction of the longest
+_FEWEST_STEPS, _FEWEST_ROUGH_STEPS = 16, 10  # in a run; and the first is tried at this fraction of the longest
+_ROUGH = 1e-4  # a tolerance above this asks only for a rough run
 _MOST_TRIES = 40  # at one step
 _SHORTEST = 1e-13  # of a step, as a fraction of the time reached
 _SAFETY = 0.85  # on the step that would just meet the tolerance
 _DEEPEST_CUT, _DEEPEST_FIRST_CUT = 0.1, 0.005  # of a step that failed. The first is only a guess, and may be far off.
 _INTERFACE_SLACK = 10  # on the tolerance: most of a step's error in ρ is in ripples that surface tension soon damps
 _MOST_EDGES = 100  # ρ is judged against no more than so many of its own edges, or a sharp tip would grow ripples unseen
+_DEEPEST_RIPPLE = 0.004  # of an edge, however loose the tolerance: a deeper one is no longer damped, and ends as a cusp
 _AFTER_AN_EVENT = 1 / 8  # of the step before it
 
 
@@ -33,9 +35,10 @@ class StepControl:
 
     def __init__(self, problem: Problem, numerics: Numerics, uptake: Uptake) -> None:
         self._problem, self._numerics, self._uptake = problem, numerics, uptake
-        self._longest = problem.end_time / _FEWEST_STEPS
+        fewest = _FEWEST_ROUGH_STEPS if numerics.time_tolerance > _ROUGH else _FEWEST_STEPS
+        self._longest = problem.end_time / fewest
         self.timetable: Timetable | None = None
-        self.proposal = self._longest / _FEWEST_STEPS
+        self.proposal = self._longest / fewest
         self.follow_own(0.0)
         if self.timetable:
             self.proposal = problem.end_time
@@ -124,7 +127,8 @@ class StepControl:
         edges = whole.front.spacing(whole.interface(level.rho))
         # The distance to the prediction is this many times the error.
         magnified = (level.time - history[0].time) / tau
-        allowed = _INTERFACE_SLACK * numerics.time_tolerance * np.minimum(size, _MOST_EDGES * edges)
+        share = _INTERFACE_SLACK * numerics.time_tolerance
+        allowed = np.minimum(share * size, min(share * _MOST_EDGES, _DEEPEST_RIPPLE) * edges)
         in_rho = whole.front.felt(level.rho - predicted.rho, allowed, edges)
         error = max(in_sigma / numerics.time_tolerance, in_rho) / magnified
         # Rounding keeps the steps the same for any number of ranks and any units.

@@ -16,7 +16,7 @@ from dcis_fem.forward.fem.linear.terms import Term, Unknowns
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.native.library import ffi, library, pointer
 
-_JOINING, _CONDENSATION = (Path(__file__).with_name(name) for name in ("joining.c", "condensation.c"))
+SOURCES = _JOINING, _CONDENSATION = [Path(__file__).with_name(name) for name in ("joining.c", "condensation.c")]
 
 
 class CondensedSystem:
