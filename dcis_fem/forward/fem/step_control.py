@@ -14,8 +14,7 @@ from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
 
-_FEWEST_STEPS, _FEWEST_ROUGH_STEPS = 16, 10  # in a run; and the first is tried at this fraction of the longest
-_ROUGH = 1e-4  # a tolerance above this asks only for a rough run
+_FEWEST_STEPS = 16  # in a run; and the first is tried at this fraction of the longest
 _MOST_TRIES = 40  # at one step
 _SHORTEST = 1e-13  # of a step, as a fraction of the time reached
 _SAFETY = 0.85  # on the step that would just meet the tolerance
@@ -35,10 +34,9 @@ class StepControl:
 
     def __init__(self, problem: Problem, numerics: Numerics, uptake: Uptake) -> None:
         self._problem, self._numerics, self._uptake = problem, numerics, uptake
-        fewest = _FEWEST_ROUGH_STEPS if numerics.time_tolerance > _ROUGH else _FEWEST_STEPS
-        self._longest = problem.end_time / fewest
+        self._longest = problem.end_time / _FEWEST_STEPS
         self.timetable: Timetable | None = None
-        self.proposal = self._longest / fewest
+        self.proposal = self._longest / _FEWEST_STEPS
         self.follow_own(0.0)
         if self.timetable:
             self.proposal = problem.end_time
