@@ -4,7 +4,6 @@ Each is tried at a grid of degrees and mesh sizes, with the fewest steps that re
 timed in turns with the other's, so that a busy spell of the machine hits all alike, and the best time counts.
 """
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from functools import partial
@@ -14,6 +13,7 @@ from typing import NamedTuple
 import dcis_fem
 from benchmarks.peer import Peer
 from benchmarks.references import trace_error
+from benchmarks.turns import timed
 from dcis_fem.arrays import Array
 from dcis_fem.cli.console import say_table
 from dcis_fem.forward.solvers import solver_for
@@ -53,12 +53,6 @@ COURSES = (
     Course("waist", 1e-4, (3, 4, 5), (0.65, 0.85, 1.1), (12, 16, 20), lifetimes=(1, 6), rounds=2),
 )
 _FINALISTS = 2
-
-
-def timed[Result](work: Callable[[], Result]) -> tuple[float, Result]:
-    begin = time.perf_counter()
-    result = work()
-    return time.perf_counter() - begin, result
 
 
 def ours(name: str, stack: ExitStack, **numerics: float) -> Solve:

@@ -5,13 +5,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import BSpline, CubicSpline, make_smoothing_spline
+from scipy.interpolate import CubicSpline
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.inverse.noise import SOLVER_ACCURACY, LinearFit, Noise, fast_noise, trend_test, whole_noise
 from dcis_fem.inverse.observations import DRIFT, Experiment, is_misfit, paired
 from dcis_fem.measurements.scatter import noise_level
+from dcis_fem.measurements.smoothing import smoothing_spline
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.sensor import IDEAL, Sensor
 from dcis_fem.results.response import Response
@@ -90,29 +91,17 @@ class TraceObservation:
 
     @cached_property
     def _smooth(self) -> Any:
-        # In these units the search for the smoothing parameter does not depend on the user's.
-        times = (self.times - self.times[0]) / np.ptp(self.times) * len(self.times) / 4
-        if not self.noisy:
-            return CubicSpline(times, self.values)
-        # The search fails on crowded times, so samples much closer than the mean spacing count as one.
-        starts = np.flatnonzero(np.diff(times, prepend=-1) > 0.01)
-        if len(starts) < 5:
-            return BSpline(
-                np.repeat(times[[0, -1]], 2), np.polyval(np.polyfit(times, self.values, 1), times[[0, -1]]), 1
-            )
-        counts = np.diff(starts, append=len(times))
-        times, values = (np.add.reduceat(samples, starts) / counts for samples in (times, self.values))
-        return make_smoothing_spline(times, values, counts.astype(float))
+        return (smoothing_spline if self.noisy else CubicSpline)(self.times, self.values)
 
     def smooth(self, times: Array, derivative: int = 0) -> Array:
         """g or g′: from the spline through a clean trace, or a cross-validated smoothing spline of a noisy one.
 
         g is σ at the probe, so what the sensor did to it is undone: σ = y + response_time·y′.
         """
-        rate, sensor = len(self.times) / 4 / np.ptp(self.times), self._sensor
+        sensor = self._sensor
 
         def level(order: int) -> Array:
-            reading = self._smooth((times - self.times[0]) * rate, order) * rate**order
+            reading = self._smooth(times, order)
             return sensor.level(reading, times) if not order else (reading - sensor.drift * (order == 1)) / sensor.gain
 
         return (

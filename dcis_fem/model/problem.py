@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,8 @@ from dcis_fem.model.forcing import SCAN, Forcing
 from dcis_fem.model.formula import Formula
 from dcis_fem.model.growth import FormulaGrowth, Growth, LinearGrowth
 from dcis_fem.model.laws import Law, Uptake
+
+_SURVEYS_KEPT = 8  # a recovery varies one input at a time, and most inputs leave the boundary data as they are
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +144,7 @@ class Problem:
     def forcings(self) -> tuple[Forcing, ...]:
         """The data of the interface's and any wall's condition over the run."""
         return tuple(
-            Forcing(condition.data, np.vstack(self.geometry.places_under(index)), self.end_time, self.scan)
+            _forcing(condition.data, self.geometry, index, self.end_time, self.scan)
             for index, condition in enumerate(() if self.well_mixed else self.conditions)
         )
 
@@ -191,3 +193,8 @@ class Problem:
         """The law, made ready for a solver of this problem."""
         drained = any(samples.min() < 0 for samples in self.boundary_samples)
         return Uptake(law, self.sigma_scale, self.sigma_range[0] >= 0 and not drained and self.sources is None)
+
+
+@lru_cache(maxsize=_SURVEYS_KEPT)
+def _forcing(data: Field, domain: Domain, condition: int, end_time: float, scan: int) -> Forcing:
+    return Forcing(data, np.vstack(domain.places_under(condition)), end_time, scan)
