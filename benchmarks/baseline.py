@@ -14,7 +14,7 @@ from dcis_fem.arrays import Array
 from dcis_fem.geometry.curves.smoothing import distances
 from dcis_fem.meshing.sizes import Sizes, any_size
 from dcis_fem.meshing.triangles.building import mesh_within
-from dcis_fem.parallel import alone
+from dcis_fem.runtime.parallel import alone
 
 DIRECT = {
     "ksp_type": "preonly",

@@ -16,11 +16,11 @@ from dcis_fem.fixedpoint.sperner import sperner_near
 from dcis_fem.forward.scales import natural_rate
 from dcis_fem.forward.solvers import Model
 from dcis_fem.inverse.evaluator import Evaluator
-from dcis_fem.inverse.fixed_point import prepare
-from dcis_fem.inverse.observations import Experiment
-from dcis_fem.inverse.operator import Operator
-from dcis_fem.inverse.polynomials import Polynomials
-from dcis_fem.inverse.traces import TraceObservation
+from dcis_fem.inverse.fixed_point.method import prepare
+from dcis_fem.inverse.fixed_point.operator import Operator
+from dcis_fem.inverse.fixed_point.polynomials import Polynomials
+from dcis_fem.inverse.observations.observation import Experiment
+from dcis_fem.inverse.observations.traces import TraceObservation
 
 
 @contextmanager

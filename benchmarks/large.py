@@ -14,7 +14,7 @@ from benchmarks.commands import BIN
 from benchmarks.turns import in_turns
 from dcis_fem.cli.console import say, say_table
 from dcis_fem.forward.solvers import solver_for
-from dcis_fem.parallel import world
+from dcis_fem.runtime.parallel import world
 
 RIVALS = (0.375, 1), (0.245, 1), (0.165, 1), (0.165, 2)  # the mesh's size, and the ranks
 COLUMNS = "unknowns", "seconds a step", "MB a rank", "interface", "nutrient", "motion"

@@ -15,7 +15,7 @@ import dcis_fem
 from dcis_fem.arrays import Array
 from dcis_fem.cli.console import say_table
 from dcis_fem.examples import FOLDER
-from dcis_fem.inverse.bands import relative_width
+from dcis_fem.inverse.uncertainty.bands import relative_width
 
 LAWS = {"saturating": "2*sigma/(0.3 + sigma)", "convex": "sigma + 2*sigma^3", "sigmoid": "2*sigma^3/(0.4^3 + sigma^3)"}
 ROUND = {"geometry.lumen": "1.3", "output.samples": 201}

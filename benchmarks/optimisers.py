@@ -16,12 +16,12 @@ from dcis_fem.arrays import Array
 from dcis_fem.cli.console import say_table
 from dcis_fem.forward.scales import natural_rate
 from dcis_fem.forward.solvers import Model
-from dcis_fem.inverse.descent import NUDGE
 from dcis_fem.inverse.evaluator import Evaluator
+from dcis_fem.inverse.fitting.descent import NUDGE
+from dcis_fem.inverse.fitting.spline_fit import SplineFit
 from dcis_fem.inverse.guess import first_guess
-from dcis_fem.inverse.least_squares import SplineFit
-from dcis_fem.inverse.observations import Experiment
-from dcis_fem.inverse.traces import TraceObservation
+from dcis_fem.inverse.observations.observation import Experiment
+from dcis_fem.inverse.observations.traces import TraceObservation
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.model.laws import relative_error
 

@@ -5,6 +5,7 @@ its sparse Cholesky solver with the ordering kept. All coefficients are compiled
 harmonic extension is tabulated once as a matrix. Factors may be kept for some steps, as the preconditioner of GMRES.
 """
 
+import os
 from collections.abc import Callable
 
 import netgen.meshing
@@ -13,10 +14,13 @@ import numpy as np
 from ngsolve.krylovspace import GMResSolver
 
 import dcis_fem
+from benchmarks.commands import BIN
 from dcis_fem.arrays import Array
-from dcis_fem.forward.bdf import backward_difference, even_steps, extrapolation
 from dcis_fem.forward.fem.dimensions import DIMENSIONS
+from dcis_fem.forward.timestepping.bdf import backward_difference, even_steps, extrapolation
 from dcis_fem.meshing.sizes import Sizes, any_size
+
+os.environ["PATH"] = f"{BIN}{os.pathsep}{os.environ['PATH']}"  # NGSolve calls its own ngscxx, which needs g++
 
 ORDER = 4
 THETA = ng.atan2(ng.y, ng.x)

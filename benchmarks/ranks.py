@@ -10,7 +10,7 @@ from benchmarks.commands import BIN, measure
 from benchmarks.scaling import TREFOIL, step_time
 from benchmarks.turns import in_turns
 from dcis_fem.cli.console import say, say_table
-from dcis_fem.parallel import world
+from dcis_fem.runtime.parallel import world
 
 MEMBERS = 100
 

@@ -7,25 +7,33 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from dcis_fem.errors import InputError, RunError
-from dcis_fem.parallel import launched_rank, use_one_thread
+from dcis_fem.runtime.parallel import launched_rank, use_one_thread
 from dcis_fem.version import __version__
 
 if TYPE_CHECKING:
-    from dcis_fem.api import estimate_error, exact_trace, load_example, rank_probes, recover, save, simulate
+    from dcis_fem.api.files import load_example, save
+    from dcis_fem.api.probes import rank_probes
+    from dcis_fem.api.recovery import recover
+    from dcis_fem.api.simulation import estimate_error, exact_trace, simulate
     from dcis_fem.io.cases.reading import load_case
     from dcis_fem.io.results.stored import read_result
     from dcis_fem.io.tables.traces import read_trace
     from dcis_fem.measurements.trace import Trace
     from dcis_fem.model.case import Case
+    from dcis_fem.results.events import EventKind
     from dcis_fem.results.fit import Fit
     from dcis_fem.results.run import Run
+    from dcis_fem.results.status import FitStatus, RunStatus
 
 __all__ = [
     "Case",
+    "EventKind",
     "Fit",
+    "FitStatus",
     "InputError",
     "Run",
     "RunError",
+    "RunStatus",
     "Trace",
     "__version__",
     "estimate_error",
@@ -41,11 +49,21 @@ __all__ = [
 ]
 
 _HOMES = {
+    "load_example": "api.files",
+    "save": "api.files",
+    "rank_probes": "api.probes",
+    "recover": "api.recovery",
+    "estimate_error": "api.simulation",
+    "exact_trace": "api.simulation",
+    "simulate": "api.simulation",
     "load_case": "io.cases.reading",
     "read_result": "io.results.stored",
     "read_trace": "io.tables.traces",
     "Case": "model.case",
+    "EventKind": "results.events",
     "Fit": "results.fit",
+    "FitStatus": "results.status",
+    "RunStatus": "results.status",
     "Run": "results.run",
     "Trace": "measurements.trace",
 }
@@ -55,9 +73,9 @@ if launched_rank() is not None:
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module 'dcis_fem' has no attribute {name!r}")
-    return getattr(import_module(f"dcis_fem.{_HOMES.get(name, 'api')}"), name)
+    return getattr(import_module(f"dcis_fem.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

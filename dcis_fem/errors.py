@@ -1,11 +1,11 @@
-"""The errors that users meet. Each message names the cause and the mend."""
+"""The errors that users meet. Each message names the cause and the fix."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """A case, trace, mesh or option that cannot be used as given."""
+    """A case, trace, mesh or option that cannot be used as given. The message names the cause and the fix."""
 
 
 class RunError(RuntimeError):

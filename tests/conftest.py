@@ -1,6 +1,6 @@
 import os
 
-from dcis_fem.parallel import use_one_thread
+from dcis_fem.runtime.parallel import use_one_thread
 
 use_one_thread()
 os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")  # tests run more ranks than there are cores

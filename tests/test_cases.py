@@ -9,7 +9,7 @@ from dcis_fem.examples import FOLDER
 
 
 @pytest.mark.parametrize(
-    ("key", "value", "mend"),
+    ("key", "value", "fix"),
     [
         ("model.gama", 1, "did you mean model.gamma|did you mean gamma"),
         ("numerics.mu", 1, "did you mean model.mu"),
@@ -38,8 +38,8 @@ from dcis_fem.examples import FOLDER
         ("recovery.laws", ["monod"], "michaelis-menten"),
     ],
 )
-def test_a_bad_value_is_named_with_its_mend(key, value, mend):
-    with pytest.raises(dcis_fem.InputError, match=f"{key}: .*({mend})"):
+def test_a_bad_value_is_named_with_its_fix(key, value, fix):
+    with pytest.raises(dcis_fem.InputError, match=f"{key}: .*({fix})"):
         trefoil({key: value})
 
 

@@ -13,7 +13,7 @@ import dcis_fem
 from dcis_fem.cli.stopping import _seconds
 from dcis_fem.forward.fem.linear.methods import Method
 from dcis_fem.forward.fem.linear.sparse import PETSc, SolveError, SparseSolver
-from dcis_fem.parallel import alone
+from dcis_fem.runtime.parallel import alone
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from benchmarks import greenspan, spheroids
 from benchmarks.noise import coverage
 from dcis_fem import InputError
 from dcis_fem.examples import FOLDER
-from dcis_fem.inverse.replicates import Replicates, design_effect
+from dcis_fem.inverse.observations.replicates import Replicates, design_effect
 
 TEXT = """Harvests of March
 line;Day;Radius (mm);ϕ;note

@@ -11,8 +11,8 @@ from benchmarks import claims, ducts
 from benchmarks.references import NAMES
 from dcis_fem.examples import FOLDER, PAPER
 from dcis_fem.fixedpoint.maps import Outcome
-from dcis_fem.inverse import fixed_point
-from dcis_fem.inverse.polynomials import PolynomialLaw, Polynomials
+from dcis_fem.inverse.fixed_point import method as fixed_point
+from dcis_fem.inverse.fixed_point.polynomials import PolynomialLaw, Polynomials
 from dcis_fem.model.laws import relative_error
 
 SIGMA = np.linspace(1, 3, 101)
@@ -55,7 +55,7 @@ def test_the_references_are_recovered_without_their_law(name, method):
 def test_iterating_on_the_rough_model_costs_no_accuracy(method, monkeypatch):
     case, trace = dcis_fem.load_example("trefoil"), dcis_fem.read_trace(FOLDER / "trefoil_trace.csv")
     quick = dcis_fem.recover(case, trace, method)
-    monkeypatch.setattr("dcis_fem.recovering.coarsened", lambda case: None)
+    monkeypatch.setattr("dcis_fem.api.experiments.coarsened", lambda case: None)
     plain = dcis_fem.recover(case, trace, method)
     assert quick.error != plain.error and quick.error < 1.25 * plain.error
 

@@ -7,7 +7,7 @@ import pytest
 from support import trefoil
 
 import dcis_fem
-from dcis_fem import forks
+from dcis_fem.runtime import forks
 
 
 @pytest.fixture(autouse=True)

@@ -11,7 +11,7 @@ from support import RADIAL, ROUND, trefoil
 import dcis_fem
 from benchmarks import ducts, orders
 from benchmarks.references import NAMES, interface_error, trace_error
-from dcis_fem.native.library import library
+from dcis_fem.runtime.native.library import library
 
 SOLVERS = pytest.mark.parametrize("solver", [ROUND, RADIAL], ids=["fem", "radial"])
 

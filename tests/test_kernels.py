@@ -15,13 +15,13 @@ from dcis_fem.forward.fem.assembly.tuned import tuned_kernels
 from dcis_fem.forward.fem.linear.condensed import CondensedSystem
 from dcis_fem.forward.fem.linear.sparse import SolveError
 from dcis_fem.forward.fem.linear.terms import Term, Unknowns
-from dcis_fem.forward.fem.resolution import first_mesh
+from dcis_fem.forward.fem.meshes.resolution import first_mesh
 from dcis_fem.geometry.curves.distances import Segments, self_distance
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.meshing.locate import CurvedCells, shape_functions
 from dcis_fem.meshing.quality import cell_shapes
 from dcis_fem.meshing.sizes import Sizes, any_size
-from dcis_fem.parallel import alone
+from dcis_fem.runtime.parallel import alone
 
 
 def mesh_of(example, degree, size):
@@ -46,7 +46,7 @@ def test_the_kernels_of_cells_compute_the_plain_forms(mesh):
     random, nodes = np.random.default_rng(0), mesh.cells.shape[1]
     kernels = tuned_kernels(mesh.whole.dimension, mesh.whole.degree)
     storage, source, sigma = random.normal(size=(3, mesh.size))
-    moving = {"spread": 0.3, "shift": random.normal(size=mesh.reference.shape)}
+    moving = {"diffusion": 0.3, "shift": random.normal(size=mesh.reference.shape)}
 
     pressure = Assembler(kernels.pressure, mesh)(density=source)
     assert pressure[..., :nodes] == same(plain(forms.stiffness, mesh))

@@ -8,7 +8,7 @@ import dcis_fem
 from benchmarks import ducts, noise
 from benchmarks.references import NAMES
 from dcis_fem import InputError, Trace
-from dcis_fem.inverse.traces import TraceObservation
+from dcis_fem.inverse.observations.traces import TraceObservation
 from dcis_fem.measurements.scatter import noise_level
 from dcis_fem.measurements.spikes import without_spikes
 

@@ -9,7 +9,7 @@ from support import RADIAL, ROUND, trefoil
 
 import dcis_fem
 from benchmarks.ducts import CLOSING_TIME, ECCENTRIC, FINGERS, UNIFORM
-from dcis_fem.forward.fem.discretisation import Discretisation
+from dcis_fem.forward.fem.step.discretisation import Discretisation
 from dcis_fem.forward.solvers import solver_for
 from dcis_fem.model.laws import FormulaLaw
 
@@ -63,12 +63,12 @@ def test_nutrient_below_zero_gets_a_warning():
 def test_a_schedule_makes_the_trace_smooth_in_the_law_across_remeshes():
     case = trefoil(mu=2.0, sigma_star=0)
     with closing(solver_for(case)) as solver:
-        plan = solver.respond(FormulaLaw.parse("3*sigma"))
+        first = solver.respond(FormulaLaw.parse("3*sigma"))
         values = [
-            solver.respond(FormulaLaw.parse(f"{3 + 0.003 * k}*sigma"), {}, plan.schedule).values for k in range(4)
+            solver.respond(FormulaLaw.parse(f"{3 + 0.003 * k}*sigma"), {}, first.schedule).values for k in range(4)
         ]
-    assert len(plan.schedule["mesh_times"]) > 1
-    assert values[0] == pytest.approx(plan.values, abs=1e-7)
+    assert len(first.schedule["mesh_times"]) > 1
+    assert values[0] == pytest.approx(first.values, abs=1e-7)
     assert np.abs(np.diff(values, 2, axis=0)).max() < 0.005 * np.abs(np.diff(values, axis=0)).max()
 
 

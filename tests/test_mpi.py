@@ -52,9 +52,9 @@ def test_the_lopsided_case_leaves_a_rank_without_the_interface():
         3,
         f"""
 import dcis_fem
-from dcis_fem.forward.fem.resolution import Sizes, first_mesh
+from dcis_fem.forward.fem.meshes.resolution import Sizes, first_mesh
 from dcis_fem.meshing.distributed import DistributedMesh
-from dcis_fem.parallel import world
+from dcis_fem.runtime.parallel import world
 problem = dcis_fem.load_example("trefoil", {keys!r}).problem
 print(len(DistributedMesh(first_mesh(problem, Sizes(0.2, 0.2, 0.2), 2, float), world()).free))
 """,
@@ -119,8 +119,8 @@ def test_an_error_on_one_rank_ends_the_job(tmp_path):
         f"""
 import sys
 from dcis_fem.cli import main
-from dcis_fem.forward.fem.nutrient import NutrientStep
-from dcis_fem.parallel import world
+from dcis_fem.forward.fem.step.nutrient import NutrientStep
+from dcis_fem.runtime.parallel import world
 main._PATIENCE = 0.5
 if world().rank == 1:
     NutrientStep.solve = lambda *_: 1 / 0

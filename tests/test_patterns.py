@@ -28,7 +28,7 @@ from benchmarks.patterns import (
 from dcis_fem.forward.fem.solver import FemSolver
 from dcis_fem.geometry.curves.curve import signed_area
 from dcis_fem.meshing.triangles.triangulate import Algorithm, triangulate
-from dcis_fem.parallel import alone
+from dcis_fem.runtime.parallel import alone
 
 UNIT_WALL = {"geometry.wall": 1}
 STEADY = {"model.nutrient": "steady", "model.sigma_boundary": 1, "model.sigma_initial": None}

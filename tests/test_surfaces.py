@@ -8,8 +8,8 @@ from support import ROOT, TREFOIL
 from test_mutations import survives
 
 import dcis_fem
-from dcis_fem.forward.fem import memory
-from dcis_fem.forward.fem.resolution import first_mesh, mesh_sizes
+from dcis_fem.forward.fem.meshes import memory
+from dcis_fem.forward.fem.meshes.resolution import first_mesh, mesh_sizes
 from dcis_fem.meshing.sizes import any_size
 
 BRANCHED = ROOT / "meshes" / "branched.toml"

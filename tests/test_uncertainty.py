@@ -13,7 +13,7 @@ import dcis_fem
 from benchmarks import profiles, uncertainty, unseen
 from benchmarks.noise import coverage, experiment, half_width
 from dcis_fem import InputError, Trace
-from dcis_fem.inverse.bands import determined_range
+from dcis_fem.inverse.uncertainty.bands import determined_range
 from dcis_fem.results.fit import Band
 
 LOOSE_D = {"model.diffusivity": "D", "parameters.D": {"value": 1.1, "sd": 0.1}}

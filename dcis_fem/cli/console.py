@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from dcis_fem.parallel import launched_rank
+from dcis_fem.runtime.parallel import launched_rank
 
 _LOG_INTERVAL = 10.0  # seconds between progress lines in a log
 _WORTH_AN_ESTIMATE = 5.0  # seconds, after which the time left is shown

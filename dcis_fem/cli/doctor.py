@@ -11,12 +11,12 @@ from pathlib import Path
 from typer import Exit
 
 from dcis_fem.cli.console import say
-from dcis_fem.parallel import mpi
-from dcis_fem.petsc import start_petsc
+from dcis_fem.runtime.parallel import mpi
+from dcis_fem.runtime.petsc import start_petsc
 
 
 def _compiler() -> str:
-    from dcis_fem.native.library import compiler
+    from dcis_fem.runtime.native.library import compiler
 
     name = compiler()[0]
     if not shutil.which(name):
@@ -73,18 +73,20 @@ def _mmg() -> str:
 
 
 def _cache() -> str:
-    from dcis_fem.native.cache import cache_folder
+    from dcis_fem.runtime.native.cache import cache_folder
 
     return str(cache_folder())
 
 
 def _solve() -> str:
-    from dcis_fem.api import load_example, run_forward
+    from dcis_fem.api.files import load_example
+    from dcis_fem.api.simulation import run_forward
 
     run = run_forward(load_example("trefoil"), None, None)
-    if not (run.usable and run.details["area_law_error"] < 1e-4):
-        raise RuntimeError(f"{run.message} The area law holds only to {run.details['area_law_error']}")
-    return f"the area law holds to {run.details['area_law_error']:.0e}"
+    error = run.details["area_law_error"]
+    if not run.usable or error is None or not error < 1e-4:
+        raise RuntimeError(f"{run.message} The area law holds only to {error}")
+    return f"the area law holds to {error:.0e}"
 
 
 _CHECKS: dict[str, tuple[Callable[[], str], str]] = {
@@ -94,18 +96,18 @@ _CHECKS: dict[str, tuple[Callable[[], str], str]] = {
     "DOLFINx": (_dolfinx, "install DOLFINx 0.11: pip install dolfinx-solver-real, or from conda or Spack"),
     "gmsh": (_gmsh, "pip install gmsh, and apt-get install libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1"),
     "Mmg": (_mmg, "pip install mmgpy; only runs in 3D need it"),
-    "form cache": (_cache, "mend DOLFINx first if it failed; else set DCIS_FEM_CACHE to a folder that you can write"),
-    "a small solve": (_solve, "mend the faults above; if there are none, empty the form cache"),
+    "form cache": (_cache, "fix DOLFINx first if it failed; else set DCIS_FEM_CACHE to a folder that you can write"),
+    "a small solve": (_solve, "fix the faults above; if there are none, empty the form cache"),
 }
 
 
 def doctor() -> None:
-    """Check the installation, and name the mend for each fault."""
+    """Check the installation, and name the fix for each fault."""
     faults = 0
-    for name, (check, mend) in _CHECKS.items():
+    for name, (check, fix) in _CHECKS.items():
         try:
             say(f"ok     {name}: {check()}")
         except Exception as error:
             faults += 1
-            say(f"FAULT  {name}: {error}\n       Mend: {mend}.")
+            say(f"FAULT  {name}: {error}\n       Fix: {fix}.")
     raise Exit(1 if faults else 0)

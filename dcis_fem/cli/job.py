@@ -21,8 +21,8 @@ from dcis_fem.io.results.folder import ResultFolder
 from dcis_fem.io.results.summary import Summary
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
-from dcis_fem.parallel import on_root
-from dcis_fem.results.response import USABLE
+from dcis_fem.results.status import USABLE
+from dcis_fem.runtime.parallel import on_root
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -31,7 +31,7 @@ _MAY_CHANGE = ("recovery.max_solves",)  # a run that spent its budget can be res
 
 
 @dataclass(frozen=True)
-class Plan:
+class JobSpec:
     """Where and how a job runs. `sources` are files that it must leave alone, beside those that it reads itself."""
 
     folder: Path
@@ -43,12 +43,12 @@ class Plan:
     checkpoint_interval: float = 60.0
     sources: tuple[Path, ...] = ()
 
-    def reading(self, *given: Case | Trace) -> Plan:
-        """The plan for a job on these cases and traces."""
+    def reading(self, *given: Case | Trace) -> JobSpec:
+        """The spec for a job on these cases and traces."""
         return replace(self, sources=(*self.sources, *(path for one in given for path in one.files)))
 
-    def member(self, name: str) -> Plan:
-        """The plan for a part of the job that one rank does alone."""
+    def member(self, name: str) -> JobSpec:
+        """The spec for a part of the job that one rank does alone."""
         return replace(self, folder=self.folder / name, comm=None)
 
 
@@ -56,26 +56,26 @@ class Plan:
 class Job:
     """`finished` is the stored summary, if a resumed job has nothing left to do."""
 
-    plan: Plan
+    spec: JobSpec
     checkpoints: Checkpoints
     finished: Summary | None
     folder: ResultFolder | None
 
     def publish(self, write: Callable[[Path], Summary], keep_checkpoints: bool = False) -> Summary:
         """Have the first rank write the results."""
-        return on_root(lambda: self.folder.publish(write, keep_checkpoints) if self.folder else {}, self.plan.comm)
+        return on_root(lambda: self.folder.publish(write, keep_checkpoints) if self.folder else {}, self.spec.comm)
 
     def remove_earlier_sweep(self) -> None:
-        on_root(lambda: self.folder.remove_sweep() if self.folder else None, self.plan.comm)
+        on_root(lambda: self.folder.remove_sweep() if self.folder else None, self.spec.comm)
 
     def monitor(self, store: Checkpoints, advance: Advance) -> Monitor:
         """For a forward run: show progress, save at intervals, and save and stop on request."""
-        comm, last = self.plan.comm, time.monotonic()
+        comm, last = self.spec.comm, time.monotonic()
 
         def watch(now: float, state: Callable[[], Record]) -> None:
             nonlocal last
             advance(now, f"t = {now:.4g}")
-            own = self.plan.stop.reason, time.monotonic() - last >= self.plan.checkpoint_interval
+            own = self.spec.stop.reason, time.monotonic() - last >= self.spec.checkpoint_interval
             reasons, due = zip(*(comm.allgather(own) if comm else [own]), strict=True)
             if any(reasons) or any(due):
                 record = state()
@@ -88,18 +88,18 @@ class Job:
 
 
 @contextmanager
-def open_job(plan: Plan, inputs: dict[str, Any], outputs: Collection[str]) -> Iterator[Job]:
-    """Claim the plan's folder, for a job with these inputs that may write these files."""
+def open_job(spec: JobSpec, inputs: dict[str, Any], outputs: Collection[str]) -> Iterator[Job]:
+    """Claim the spec's folder, for a job with these inputs that may write these files."""
     held: list[ResultFolder] = []
 
     def claim() -> tuple[Checkpoints, Summary | None]:
-        held.append(folder := ResultFolder(plan.folder, plan.sources))
-        return folder.begin(inputs, outputs, plan.resume, plan.overwrite), folder.finished
+        held.append(folder := ResultFolder(spec.folder, spec.sources))
+        return folder.begin(inputs, outputs, spec.resume, spec.overwrite), folder.finished
 
     resumable = False
     try:
-        checkpoints, finished = on_root(claim, plan.comm)
-        yield Job(plan, checkpoints, finished, held[0] if held else None)
+        checkpoints, finished = on_root(claim, spec.comm)
+        yield Job(spec, checkpoints, finished, held[0] if held else None)
     except (Interrupted, OSError):
         resumable = True
         raise

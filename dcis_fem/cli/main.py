@@ -14,7 +14,7 @@ import typer
 from dcis_fem.cli import doctor, paper, prepare, recover, simulate, sweep
 from dcis_fem.cli.console import say
 from dcis_fem.errors import InputError, Interrupted, RunError
-from dcis_fem.parallel import check_launcher, launched_rank, launched_world, use_one_thread
+from dcis_fem.runtime.parallel import check_launcher, launched_rank, launched_world, use_one_thread
 from dcis_fem.version import __version__
 
 FAILED, BAD_INPUT, RESUMABLE = 1, 2, 75
@@ -103,7 +103,7 @@ def main() -> None:
     except OSError as error:
         leave(
             FAILED,
-            f"error: {error}. What was stored before is intact; free space or mend the folder, and add --resume.",
+            f"error: {error}. What was stored before is intact; free space or fix the folder, and add --resume.",
         )
     except MemoryError as error:
         leave(
@@ -111,6 +111,6 @@ def main() -> None:
             f"error: out of memory ({str(error) or 'in Python'}); raise numerics.mesh_size, or run on more nodes.",
         )
     except ImportError as error:
-        leave(FAILED, f"error: {error}. Run `dcis-fem doctor` for the mend.")
+        leave(FAILED, f"error: {error}. Run `dcis-fem doctor` for the fix.")
     except Exception:
         leave(FAILED, f"{traceback.format_exc()}This is a fault in dcis-fem. Please report it, with the case file.")

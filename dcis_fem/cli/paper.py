@@ -13,7 +13,7 @@ from dcis_fem.cli.console import progress, say, say_table
 from dcis_fem.cli.stopping import StopRequest
 from dcis_fem.errors import InputError
 from dcis_fem.examples import PAPER, example_path
-from dcis_fem.parallel import launched_world, parallel_map
+from dcis_fem.runtime.parallel import launched_world, parallel_map
 
 if TYPE_CHECKING:
     from dcis_fem.model.case import Case
@@ -43,12 +43,12 @@ def paper(
     max_walltime: options.Walltime = None,
 ) -> None:
     """Run the paper's six examples, and draw its two figures."""
-    from dcis_fem.api import exact_trace
-    from dcis_fem.cli.job import Plan, describe, exit_status, open_job
+    from dcis_fem.api.experiments import run_recovery
+    from dcis_fem.api.simulation import exact_trace
+    from dcis_fem.cli.job import JobSpec, describe, exit_status, open_job
     from dcis_fem.io.cases.reading import load_case
-    from dcis_fem.recovering import run_recovery
 
-    plan = Plan(output, StopRequest(max_walltime), launched_world(), resume, overwrite)
+    spec = JobSpec(output, StopRequest(max_walltime), launched_world(), resume, overwrite)
     overrides = (_PAPER_MESH if paper_mesh else {}) | options.overrides(settings)
     paths = [Path(name) if name.endswith(".toml") else example_path(name) for name in dict.fromkeys(names or PAPER)]
     cases = [load_case(path, overrides) for path in paths]
@@ -56,7 +56,7 @@ def paper(
         raise InputError("two of the cases have the same name, and would share a folder; rename one")
     traces = {case: exact_trace(case) for case in cases}
     with (
-        open_job(plan.reading(*cases), describe("paper", cases), _files(cases)) as job,
+        open_job(spec.reading(*cases), describe("paper", cases), _files(cases)) as job,
         progress("Paper", None) as advance,
     ):
 
@@ -67,13 +67,13 @@ def paper(
                 advance(solves, f"{case.name} by {method}, {solves} forward solve(s)")
 
             store = job.checkpoints.within(f"{case.name}-{method}")
-            fit = run_recovery([case], [traces[case]], method, None, store, report, plan.stop.check)
+            fit = run_recovery([case], [traces[case]], method, None, store, report, spec.stop.check)
             return replace(fit, cases=())  # a case's sources cannot be sent to another rank
 
         summary = job.finished
         if not summary:
             tasks = [(method, index) for method in _METHODS for index in range(len(cases))]
-            found = parallel_map(recover, tasks, plan.comm)
+            found = parallel_map(recover, tasks, spec.comm)
             fits = [replace(fit, cases=(cases[index],)) for fit, (_, index) in zip(found, tasks, strict=True)]
             summary = job.publish(lambda folder: _write(fits[: len(cases)], fits[len(cases) :], folder))
     say_table(summary["examples"])

@@ -13,7 +13,7 @@ from dcis_fem.cli import options
 from dcis_fem.cli.console import say, say_notes, say_table
 from dcis_fem.errors import InputError
 from dcis_fem.examples import example_path, files_of_example, is_copy, is_example
-from dcis_fem.parallel import launched_world, on_root
+from dcis_fem.runtime.parallel import launched_world, on_root
 
 if TYPE_CHECKING:
     from dcis_fem.inverse.design import ProbeScore
@@ -85,7 +85,7 @@ def mesh(
     from dcis_fem.io.cases.reading import load_case
 
     case = load_case(case_file, options.overrides(settings))
-    from dcis_fem.api import mesh_picture
+    from dcis_fem.api.simulation import mesh_picture
     from dcis_fem.io.pictures.meshes import is_mesh_picture
 
     say_notes(case.notes)
@@ -115,7 +115,7 @@ def probes(
     case = load_case(case_file, options.overrides(settings))
     import numpy as np
 
-    from dcis_fem.api import rank_probes
+    from dcis_fem.api.probes import rank_probes
 
     candidates = [_point(text) for text in points] if points else None
     scores = rank_probes(case, candidates, noise=noise, samples=samples, pairs=pairs, signals=signals or ())

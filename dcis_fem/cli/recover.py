@@ -12,7 +12,7 @@ from dcis_fem.cli.console import progress, say, say_notes
 from dcis_fem.cli.sources import sources
 from dcis_fem.cli.stopping import StopRequest
 from dcis_fem.errors import InputError
-from dcis_fem.parallel import launched_world, on_root
+from dcis_fem.runtime.parallel import launched_world, on_root
 
 if TYPE_CHECKING:
     from dcis_fem.model.case import Case
@@ -70,12 +70,12 @@ def recover(
     traces = [source.read(**reading) for source in sources(trace_files, column, where)] if trace_files else []
     if not traces:
         _check_without_trace(cases, reading | {"column": column, "where": where})
-    from dcis_fem.cli.job import Plan, exit_status
+    from dcis_fem.cli.job import JobSpec, exit_status
     from dcis_fem.cli.tasks import recovery_job
 
     with progress("Recovering", None) as advance:
         summary = recovery_job(
-            cases, traces, Plan(output, stop, launched_world(), resume, overwrite, pictures), advance
+            cases, traces, JobSpec(output, stop, launched_world(), resume, overwrite, pictures), advance
         )
     _say_fit(summary)
     say(f"Results are in {output}" + (f"; open {output / 'report.html'}" if "report.html" in summary["files"] else ""))

@@ -8,7 +8,7 @@ from dcis_fem.cli import options
 from dcis_fem.cli.console import progress, say, say_notes
 from dcis_fem.cli.stopping import StopRequest
 from dcis_fem.errors import InputError
-from dcis_fem.parallel import launched_world
+from dcis_fem.runtime.parallel import launched_world
 
 
 def simulate(
@@ -32,13 +32,13 @@ def simulate(
     if not 0 <= noise <= 10:
         raise InputError(f"--noise: {noise} is not allowed; give a fraction of the trace's maximum, such as 0.01")
     stop, case = StopRequest(max_walltime), load_case(case_file, options.overrides(settings))
-    from dcis_fem.cli.job import Plan, exit_status
+    from dcis_fem.cli.job import JobSpec, exit_status
     from dcis_fem.cli.tasks import forward_job
 
     say_notes(case.notes)
-    plan = Plan(output, stop, launched_world(), resume, overwrite, pictures, checkpoint_interval)
+    spec = JobSpec(output, stop, launched_world(), resume, overwrite, pictures, checkpoint_interval)
     with progress("Simulating", case.problem.end_time or None) as advance:
-        summary = forward_job(case, plan, advance, check, noise, seed)
+        summary = forward_job(case, spec, advance, check, noise, seed)
     say(summary["message"])
     if (events := summary.get("events")) and sum(events.values()) > (summary["status"] == "lumen_closed"):
         say(

@@ -17,10 +17,10 @@ from dcis_fem.cli.console import progress, say, say_notes, say_table
 from dcis_fem.cli.sources import Source, sources
 from dcis_fem.cli.stopping import StopRequest
 from dcis_fem.errors import ChangedInput, InputError, Interrupted
-from dcis_fem.parallel import launched_world, parallel_map
+from dcis_fem.runtime.parallel import launched_world, parallel_map
 
 if TYPE_CHECKING:
-    from dcis_fem.cli.job import Plan
+    from dcis_fem.cli.job import JobSpec
 
 MAX_MEMBERS = 100_000
 _SHOWN = 30
@@ -47,10 +47,12 @@ def sweep(
     checkpoint_interval: options.Interval = 60.0,
 ) -> None:
     """Run many cases, in parallel under mpiexec, and gather one table."""
-    from dcis_fem.cli.job import Plan, describe, exit_status, open_job
+    from dcis_fem.cli.job import JobSpec, describe, exit_status, open_job
     from dcis_fem.io.cases.reading import load_case
 
-    plan = Plan(output, StopRequest(max_walltime), launched_world(), resume, overwrite, pictures, checkpoint_interval)
+    spec = JobSpec(
+        output, StopRequest(max_walltime), launched_world(), resume, overwrite, pictures, checkpoint_interval
+    )
     fixed = options.overrides(settings) | ({"recovery.method": method} if method else {})
     axes = _axes(vary or [])
     traces: list[Source | None] = [*sources(trace_files, column, where)] if trace_files else [None]
@@ -63,9 +65,9 @@ def sweep(
     members = [(dict(zip(axes, values, strict=True)), source) for *values, source in product(*axes.values(), traces)]
     listed = [source and [str(source.path), source.column] for source in traces]
     case = load_case(case_file, fixed)
-    plan = replace(plan, sources=(*case.files, *(trace_files or []), *_varied_files(case_file, fixed, axes)))
+    spec = replace(spec, sources=(*case.files, *(trace_files or []), *_varied_files(case_file, fixed, axes)))
     inputs = describe("sweep", [case], vary=vary, trace=listed, where=where) | ({"recover": True} if recover else {})
-    with open_job(plan, inputs, ["sweep.csv"]) as job, progress("Sweeping", total) as advance:
+    with open_job(spec, inputs, ["sweep.csv"]) as job, progress("Sweeping", total) as advance:
         if overwrite:
             job.remove_earlier_sweep()
 
@@ -73,10 +75,10 @@ def sweep(
             (varied, source), name = members[index], f"member-{index:0{max(3, len(str(total)))}d}"
             advance(index, f"member {index + 1} of {total}")
             row = {"member": name, **varied, **(source.labels if source else {})}
-            return row | _run_member(case_file, fixed | varied, source, recover, plan.member(name))
+            return row | _run_member(case_file, fixed | varied, source, recover, spec.member(name))
 
         # Also in a finished sweep: only each member can tell whether the files that it read have changed.
-        rows = parallel_map(run, range(total), plan.comm)
+        rows = parallel_map(run, range(total), spec.comm)
         for row, before in zip(rows, job.finished["members"] if job.finished else [], strict=False):
             if row["status"] != before["status"]:
                 raise ChangedInput(f"cannot resume in {output}: {row['member']} has changed: {row['message']}")
@@ -125,20 +127,20 @@ def _axis(text: str) -> tuple[str, list[Any]]:
 
 
 def _run_member(
-    case_file: Path, overrides: dict[str, Any], source: Source | None, recover: bool, plan: Plan
+    case_file: Path, overrides: dict[str, Any], source: Source | None, recover: bool, spec: JobSpec
 ) -> dict[str, Any]:
     """A member's row of the table. Its failure is a row too, so that the others go on."""
     from dcis_fem.cli.tasks import forward_job, recovery_job
     from dcis_fem.io.cases.reading import load_case
 
-    plan.stop.check()
+    spec.stop.check()
     try:
         case = load_case(case_file, overrides)
         if source is None and not recover:
-            summary = forward_job(case, plan, lambda *_: None)
+            summary = forward_job(case, spec, lambda *_: None)
             results = {"end_time": summary["end_time"], **summary["final"]}
         else:
-            summary = recovery_job([case], [source.read()] if source else [], plan, lambda *_: None)
+            summary = recovery_job([case], [source.read()] if source else [], spec, lambda *_: None)
             results = {key: summary[key] for key in ("method", "forward_solves", "misfit", "e2")}
             results |= {f"fitted {name}": one["value"] for name, one in summary.get("parameters", {}).items()}
             results |= {

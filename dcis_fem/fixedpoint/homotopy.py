@@ -10,6 +10,8 @@ from dcis_fem.fixedpoint.sperner import sperner_near
 
 PICARD_ITERATIONS = 12
 _ON_THE_WAY = 0.01  # a level at α > 0 only starts the next one, so a residual of this fraction of α will do
+_CELLS_ON_THE_WAY, _CELLS_AT_THE_END = 20, 100  # a search may evaluate T at the vertices of so many cells
+_BOX = 4  # residuals: the first box's half-width, which holds the fixed point of a contraction by 3/4
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,25 @@ def halving_levels(count: int) -> list[float]:
 def homotopy(
     function: Map, anchor: Array, alphas: Sequence[float], cutoff: float, tolerance: float, project: Map = identity
 ) -> Iterator[Stage]:
-    """Yield each level as it is solved: by Picard iteration and, below the cutoff, by a Sperner search after it."""
+    """Yield the fixed point of each T_α = (1 − α)·T + α·x₀, the paper's (2.6), as it is found.
+
+    Each level starts from the last one's answer, with Picard iteration. If that falls short below the cutoff, a Sperner
+    search follows.
+
+    Args:
+        function: T.
+        anchor: x₀, which is the fixed point at α = 1.
+        alphas: The levels, falling.
+        cutoff: The α below which T_α may be no contraction.
+        tolerance: For ‖T(x) − x‖ at α = 0.
+        project: Onto the set on which T is defined.
+
+    Examples:
+        >>> import numpy as np
+        >>> *_, last = homotopy(lambda x: 1 - 3 * x, np.zeros(1), halving_levels(4), cutoff=0.6, tolerance=1e-9)
+        >>> last.outcome.point.round(6), last.sperner_evaluations > 0
+        (array([0.25]), True)
+    """
     counted, point = Counted(function), anchor
     for alpha in alphas:
 
@@ -42,8 +62,8 @@ def homotopy(
         by_picard = counted.evaluations - before
         if alpha < cutoff and not outcome.converged:
             start = outcome.point if fell_regularly(outcome) else point
-            allowed = (len(anchor) + 1) * (20 if alpha else 100)
-            search = sperner_near(blend, start, 4 * residual(blend, start), goal, allowed, project)
+            allowed = (len(anchor) + 1) * (_CELLS_ON_THE_WAY if alpha else _CELLS_AT_THE_END)
+            search = sperner_near(blend, start, _BOX * residual(blend, start), goal, allowed, project)
             outcome = min(search, outcome, key=lambda candidate: candidate.residual)
         point = outcome.point
         yield Stage(alpha, outcome, by_picard, counted.evaluations - before - by_picard)

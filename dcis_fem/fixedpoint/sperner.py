@@ -9,6 +9,13 @@ from dcis_fem.arrays import Array
 from dcis_fem.fixedpoint.maps import Counted, Map, Outcome, identity, mixing_weights, residual
 from dcis_fem.fixedpoint.pivoting import Vertex, walk
 
+_FIRST_GRID = 4  # cells along the box
+_FINEST_GRID = 1e-13  # of the box, which is rounding
+_REFINEMENT = 0.02, 0.5  # the grid shrinks as the residual did, within these. The paper always halves it.
+_GOOD_GAIN = 0.5  # a residual that falls by less than the grid does calls for more than interpolation
+_ANY_GAIN = 0.9  # and after less than this, the next walk starts from the cell and not from the best point
+_MOST_BOXES = 30  # the last is 10⁹ times the first
+
 
 @dataclass(frozen=True, eq=False)
 class Box:
@@ -20,7 +27,13 @@ class Box:
 
 
 def sperner_label(point: Array, image: Array, box: Box) -> int:
-    """ℓ(v) = min{j: G(v)ⱼ ≥ vⱼ and vⱼ < bⱼ}, or n if there is no such j. G is clipped to the box [a, b]."""
+    """ℓ(v) = min{j: G(v)ⱼ ≥ vⱼ and vⱼ < bⱼ}, or n if there is no such j: the paper's (2.8).
+
+    Args:
+        point: The vertex v.
+        image: G(v), which is clipped to the box.
+        box: [a, b].
+    """
     rising = np.flatnonzero((box.clip(image) >= point) & (point < box.upper))
     return int(rising[0]) if len(rising) else len(point)
 
@@ -31,19 +44,27 @@ def sperner(
     """Pivot to a completely labelled cell, interpolate, measure the residual, refine the grid, and restart.
 
     G is evaluated only at projections of points of the box. The search ends early on a face that G points out of.
+
+    Args:
+        function: G.
+        box: Where to search.
+        start: The origin of the first grid.
+        tolerance: For ‖G(x) − x‖.
+        max_evaluations: Of G.
+        project: Onto the set on which G is defined.
     """
     counted = Counted(function)
     origin = best = project(box.clip(start))
     residuals = [residual(counted, best)]
-    spacing = (box.upper - box.lower) / 4
+    spacing = (box.upper - box.lower) / _FIRST_GRID
     while residuals[-1] > tolerance:
         allowed = max_evaluations - counted.evaluations
-        if allowed <= 0 or (spacing < 1e-13 * (box.upper - box.lower)).all():
+        if allowed <= 0 or (spacing < _FINEST_GRID * (box.upper - box.lower)).all():
             reason = "the evaluations ran out" if allowed <= 0 else "the grid cannot be refined further"
             return Outcome(best, residuals[-1], False, reason, tuple(residuals))
         cell, visited = _labelled_cell(counted, box, origin, spacing, project, allowed)
         candidates = [project(box.clip(_interpolate(counted, cell)))]
-        if residual(counted, candidates[0]) > residuals[-1] / 2:
+        if residual(counted, candidates[0]) > _GOOD_GAIN * residuals[-1]:
             # A cell squeezed against a face says little; the whole path may still show where G(x) = x.
             candidates.append(project(box.clip(_regress(counted, visited))))
         found = min([*candidates, *visited], key=lambda point: residual(counted, point))
@@ -51,9 +72,9 @@ def sperner(
         best = found if gain < 1 else best
         residuals.append(residual(counted, best))
         # With integer labels the fixed point need not lie in the cell, so only the measured residual is trusted.
-        origin = best if gain < 0.9 else cell.mean(axis=0)
-        spacing = spacing * np.clip(gain, 0.02, 0.5)
-        if gain > 0.5 and residuals[-1] > tolerance and _pressed(counted, box, cell):
+        origin = best if gain < _ANY_GAIN else cell.mean(axis=0)
+        spacing = spacing * np.clip(gain, *_REFINEMENT)
+        if gain > _GOOD_GAIN and residuals[-1] > tolerance and _pressed(counted, box, cell):
             return Outcome(best, residuals[-1], False, "the search ended on a face of the box", tuple(residuals))
     return Outcome(best, residuals[-1], True, "the residual is within tolerance", tuple(residuals))
 
@@ -64,7 +85,7 @@ def sperner_near(
     """Search a box about a centre. While the search ends on a face, move the box to its best point and double it."""
     counted = Counted(function)
     residuals: tuple[float, ...] = ()
-    for _ in range(30):
+    for _ in range(_MOST_BOXES):
         box = Box(centre - radius, centre + radius)
         outcome = sperner(counted, box, centre, tolerance, max_evaluations - counted.evaluations, project)
         residuals += outcome.residuals

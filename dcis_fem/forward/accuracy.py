@@ -11,8 +11,13 @@ from dcis_fem.geometry.curves.smoothing import distances
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
 from dcis_fem.results.run import Frame, Run
+from dcis_fem.results.status import RunStatus
 
-_FINER_SCAN = 25
+_FINER_SCAN = 25  # times as many samples of the boundary data, which makes a million
+_ROUGH_TOLERANCE = 2e-4  # for a step of the rough model, which then takes about half as many
+_ALREADY_ROUGH = 0.7  # a refinement from which a coarser mesh would save too little
+_OVERDRAWN = 1e-3  # of the size of σ: further below zero than a discrete undershoot goes
+_COMPARED_TIMES = 401
 _FINER_IN_SPACE = 1.5  # halving would cost 16 times the run. At degree 4 this leaves about a seventh of the error.
 _DENSER = 28  # than a frame's interface: such a polygon is within 1e-8 of its curve
 
@@ -45,14 +50,17 @@ def coarsened(case: Case) -> Case | None:
         costly = problem.domain is not None and not problem.domain.keeps_mesh
     if not costly or numerics.mesh_size or numerics.time_steps or numerics.radial_points:
         return None
-    changes = {"refinement": min(numerics.refinement / 2, 1.0), "time_tolerance": max(numerics.time_tolerance, 2e-4)}
-    return replace(case, numerics=numerics.model_copy(update=changes)) if numerics.refinement > 0.7 else None
+    changes = {
+        "refinement": min(numerics.refinement / 2, 1.0),
+        "time_tolerance": max(numerics.time_tolerance, _ROUGH_TOLERANCE),
+    }
+    return replace(case, numerics=numerics.model_copy(update=changes)) if numerics.refinement > _ALREADY_ROUGH else None
 
 
 def overdrawn(run: Run, law: Law) -> str | None:
     """A warning if the law has consumed nutrient that was not there."""
     problem, least = run.case.problem, run.response.sigma_range[0]
-    if problem.sources or least > -1e-3 * problem.sigma_scale or problem.sigma_range[0] < 0:
+    if problem.sources or least > -_OVERDRAWN * problem.sigma_scale or problem.sigma_range[0] < 0:
         return None
     if not problem.uptake(law)(np.zeros(1))[0] > 0:
         return None
@@ -67,12 +75,12 @@ def difference(run: Run, finer: Run) -> dict[str, float | None]:
     A run that goes on through events also has one for their times.
     """
     end = min(run.response.times[-1], finer.response.times[-1])
-    times = np.union1d(np.linspace(0, end, 401), _after_settling(finer, end))
+    times = np.union1d(np.linspace(0, end, _COMPARED_TIMES), _after_settling(finer, end))
     times = np.union1d(times, run.trace.times[run.trace.times < end])
     ours, theirs = run.response(times), finer.response(times)
     trace = float((np.abs(ours - theirs).max(axis=0) / np.maximum(np.abs(theirs).max(axis=0), 1e-300)).max())
     interface = None
-    if run.frames and run.status == finer.status == "completed":
+    if run.frames and run.status == finer.status == RunStatus.COMPLETED:
         interface = _distance(run.frames[-1], finer.frames[-1])
     found = {"trace": trace, "interface": interface, "end_time": abs(run.end_time - finer.end_time)}
     had_several = any(one.measures["lumens"].max() > 1 or one.case.problem.solid for one in (run, finer) if one.events)

@@ -6,20 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcis_fem.arrays import Array, Record
-from dcis_fem.forward.journal import Journal
 from dcis_fem.forward.monitor import Monitor
-from dcis_fem.forward.ode import IntegrationError, Step, march
+from dcis_fem.forward.recorder import Recorder
 from dcis_fem.forward.stops import stopped
+from dcis_fem.forward.timestepping.ode import IntegrationError, Step, march
 from dcis_fem.measurements.readings import Readings
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
 from dcis_fem.model.parameters import DECLARED, Values
-from dcis_fem.results.response import Response
+from dcis_fem.results.details import RunDetails
+from dcis_fem.results.response import Response, StoredSchedule
 from dcis_fem.results.run import Frame, Run
+from dcis_fem.results.status import RunStatus
 
 
 @dataclass(frozen=True)
-class _Level:
+class _Uniform:
     """A chamber at one time: its σ is the same everywhere."""
 
     sigma: float
@@ -45,16 +47,20 @@ class ChamberSolver:
         self._case, self._readings = case, readings
 
     def respond(
-        self, law: Law, values: Values = DECLARED, schedule: Record | None = None, monitor: Monitor | None = None
+        self,
+        law: Law,
+        values: Values = DECLARED,
+        schedule: StoredSchedule | None = None,
+        monitor: Monitor | None = None,
     ) -> Response:
-        problem, journal = self._case.problem_at(values), Journal(self._readings)
+        problem, recorder = self._case.problem_at(values), Recorder(self._readings)
         uptake, start = problem.uptake(law), problem.sigma_initial(problem.probes, 0.0)
         end, tolerance = problem.end_time, self._case.numerics.time_tolerance / 1000 / self._case.numerics.refinement
-        status, message = "completed", ""
+        status, message = RunStatus.COMPLETED, ""
 
         def note(step: Step) -> None:
             span = step.state[0], step.state[0]
-            journal.note(step.time, step.state, span, lambda time: _Level(step.state_at(time)[0]))
+            recorder.add_step(step.time, step.state, span, lambda time: _Uniform(step.state_at(time)[0]))
 
         note(Step(0.0, start, lambda _: start))
         steps = march(lambda _, y: -uptake(y), start, [(end, end / 100)], tolerance, np.array(problem.sigma_scale))
@@ -62,13 +68,16 @@ class ChamberSolver:
             for step in steps if end else ():
                 note(step)
         except IntegrationError as error:
-            status, message = "solve_failed", stopped("solve_failed", journal.times[-1], str(error)).message
-        journal.close()
-        return journal.response(status, message)
+            status, message = (
+                RunStatus.SOLVE_FAILED,
+                stopped(RunStatus.SOLVE_FAILED, recorder.times[-1], str(error)).message,
+            )
+        recorder.close()
+        return recorder.response(status, message)
 
     def run(self, law: Law, monitor: Monitor | None = None, saved: Record | None = None) -> Run:
         response = self.respond(law)
-        details = {"solver": "chamber", "time_steps": len(response.times) - 1}
+        details: RunDetails = {"solver": "chamber", "time_steps": len(response.times) - 1}
         return Run(self._case, response, float(response.times[-1]), details=details)
 
     def close(self) -> None:

@@ -11,7 +11,13 @@ from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 
 _STEPS_FOR_A_PANEL = 200  # several times what a kink costs at the default tolerance
-_SURVEYED_TIMES = 33
+_SURVEYED_TIMES = 33  # at which data on a surface are searched for short waves
+_SLOPE_INTERVALS = 10  # of the range of σ. A law's slope is averaged over each, as a narrower bend makes no layer.
+_DEEPEST = 10  # radii: the depth of a steady nutrient's layer if nothing is consumed, in place of infinity
+_DIFFERENCES_ACROSS = 20  # steps across the rim, for second differences: finer than any default mesh
+_THINNED = 16  # every such sample of a boundary shows whether its data start suddenly
+_JUMP = 1e-3  # of the size of σ: a smaller one leaves ripples below the solver's own error
+_RAMP = 0.1  # of the data's size over the run: a first slope that is no longer a start from rest
 _SPREAD = 8  # of the step limits within a stretch: starting a new one costs about as much as this wastes
 
 
@@ -24,22 +30,26 @@ def forcing_time(problem: Problem) -> float:
 def reaction_rate(problem: Problem, uptake: Uptake) -> float:
     """The steepest mean slope of the law over a tenth of the range of σ."""
     low = min(problem.sigma_range[0], 0.0)
-    sigma = np.linspace(low, low + problem.sigma_scale, 11)
+    sigma = np.linspace(low, low + problem.sigma_scale, _SLOPE_INTERVALS + 1)
     slopes = np.abs(np.diff(uptake(sigma)) / np.diff(sigma))
     return float(slopes[np.isfinite(slopes)].max(initial=0.0))
 
 
 def diffusion_length(problem: Problem, uptake: Uptake) -> float:
     """√(D/rate), for the faster of consumption and forcing: the depth of the layers in σ."""
-    slowest = problem.diffusivity / (10 * problem.geometry.radius) ** 2 if problem.steady else 1 / forcing_time(problem)
-    return float(np.sqrt(problem.diffusivity / max(reaction_rate(problem, uptake), slowest, np.finfo(float).tiny)))
+    if problem.steady:
+        slowest = problem.diffusivity / (_DEEPEST * problem.geometry.radius) ** 2
+    else:
+        slowest = 1 / forcing_time(problem)
+    rate = max(reaction_rate(problem, uptake), slowest, np.finfo(float).tiny)
+    return float(np.sqrt(problem.diffusivity / rate))
 
 
 @lru_cache(maxsize=8)
 def data_length(problem: Problem) -> float:
     """The shortest length √(size/|second derivative|) in the initial σ and along the boundary data."""
     domain, size = problem.geometry, problem.sigma_scale
-    step = domain.thickness / 20
+    step = domain.thickness / _DIFFERENCES_ACROSS
     bends = [_largest_bend(problem.sigma_initial, problem.initial_points, 0.0, step) / size, np.finfo(float).tiny]
     for index, (condition, samples) in enumerate(zip(problem.conditions, problem.boundary_samples, strict=True)):
         if not (size := np.abs(samples).max()):
@@ -66,38 +76,36 @@ def _largest_bend(field: Field, points: Array, time: float | Array, step: float)
 @lru_cache(maxsize=8)
 def starts_with_jump(problem: Problem) -> list[bool]:
     """For each condition, whether the boundary data pull σ away from its initial value at once."""
+    if problem.sources or problem.steady:
+        return [False] * len(problem.conditions)
     domain, jumps = problem.geometry, []
     for index, condition in enumerate(problem.conditions):
-        points = np.vstack([domain.samples(role)[::16] for role in domain.roles_under(index)])
-        difference = condition.data(points, 0.0)
-        if condition.kind == "flux":
-            difference = difference * problem.geometry.thickness / problem.diffusivity
+        points = np.vstack([domain.samples(role)[::_THINNED] for role in domain.roles_under(index)])
+        if condition.data_is_sigma:
+            difference = condition.data(points, 0.0) - problem.sigma_initial(points, 0.0)
         else:
-            difference = difference - problem.sigma_initial(points, 0.0)
-        jumps.append(
-            problem.sources is None
-            and not problem.steady
-            and bool(np.abs(difference).max() > 1e-3 * problem.sigma_scale)
-        )
+            difference = condition.data(points, 0.0) * domain.thickness / problem.diffusivity
+        jumps.append(bool(np.abs(difference).max() > _JUMP * problem.sigma_scale))
     return jumps
 
 
 @lru_cache(maxsize=8)
 def starts_with_ramp(problem: Problem) -> list[bool]:
     """For each condition, whether the boundary data set off at once, and not from rest."""
+    if problem.sources or problem.steady:
+        return [False] * len(problem.conditions)
     return [
-        problem.sources is None
-        and not problem.steady
-        and bool(np.abs(samples[1] - samples[0]).max() > 0.1 * np.abs(samples).max() / EVEN_SAMPLES)
+        bool(np.abs(samples[1] - samples[0]).max() > _RAMP * np.abs(samples).max() / EVEN_SAMPLES)
         for samples in problem.boundary_samples
     ]
 
 
 def natural_rate(problem: Problem) -> float:
     """The slope f′ at which consumption starts to show in a trace: as fast as the run, or as diffusion if it feeds."""
-    fed = not all(condition.sealed for condition in problem.conditions)
-    by_time = 0.0 if problem.steady or not problem.end_time else 1 / problem.end_time
-    return by_time + (problem.diffusivity / problem.geometry.thickness**2 / 2 if fed else 0.0) or 1.0
+    rate = 0.0 if problem.steady or not problem.end_time else 1 / problem.end_time
+    if not all(condition.sealed for condition in problem.conditions):
+        rate += problem.diffusivity / problem.geometry.thickness**2 / 2
+    return rate or 1.0
 
 
 def step_allowance(problem: Problem, for_smooth_data: int) -> int:

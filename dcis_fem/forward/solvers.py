@@ -17,9 +17,10 @@ from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
 from dcis_fem.model.parameters import DECLARED, Values
 from dcis_fem.model.sensor import Sensor
-from dcis_fem.parallel import alone
-from dcis_fem.results.response import Response
+from dcis_fem.results.response import Response, StoredSchedule
 from dcis_fem.results.run import Run
+from dcis_fem.results.status import RunStatus
+from dcis_fem.runtime.parallel import alone
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -31,7 +32,11 @@ class Solver(Protocol):
     """Solves one case: for the trace alone, at any values of its parameters; or in full, at their declared values."""
 
     def respond(
-        self, law: Law, values: Values = DECLARED, schedule: Record | None = None, monitor: Monitor | None = None
+        self,
+        law: Law,
+        values: Values = DECLARED,
+        schedule: StoredSchedule | None = None,
+        monitor: Monitor | None = None,
     ) -> Response: ...
 
     def run(self, law: Law, monitor: Monitor | None = None, saved: Record | None = None) -> Run: ...
@@ -72,7 +77,7 @@ class Model:
         self._solvers = [solver_for(group.case, None, group.readings) for group in self.groups]
         self._slots = np.concatenate([group.slots for group in self.groups])
 
-    def respond(self, law: Law, values: Values, schedule: Record | None = None) -> Response:
+    def respond(self, law: Law, values: Values, schedule: StoredSchedule | None = None) -> Response:
         responses = []
         for index, (group, solver) in enumerate(zip(self.groups, self._solvers, strict=True)):
             self._check()
@@ -96,8 +101,8 @@ class Model:
         if len(responses) == 1:
             return replace(responses[0], samples=samples, outside=outside)
         lows, highs = zip(*(response.sigma_range for response in responses), strict=True)
-        worst = max(responses, key=lambda response: (response.empty, response.status != "completed"))
-        schedule: Record = {}
+        worst = max(responses, key=lambda response: (response.empty, response.status != RunStatus.COMPLETED))
+        schedule: StoredSchedule = {}
         for index, response in enumerate(responses):
             schedule |= nest(f"group {index}", response.schedule)
         span = min(lows), max(highs)

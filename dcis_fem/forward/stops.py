@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from dcis_fem.arrays import Array
 from dcis_fem.geometry.domain import place_text, probe_text
 from dcis_fem.geometry.roles import Role
+from dcis_fem.results.status import RunStatus
 
 CONTACT = 0.01
 """Curves count as touching, and a duct's last lumen as closed, at this fraction of the outer radius."""
@@ -14,13 +15,13 @@ CONTACT = 0.01
 class Stop:
     """`place` is that of a contact, if it has one: a round lumen meets its wall everywhere at once."""
 
-    status: str
+    status: RunStatus
     message: str
     time: float
     place: tuple[float, ...] | None = None
 
 
-def stopped(status: str, time: float, cause: str) -> Stop:
+def stopped(status: RunStatus, time: float, cause: str) -> Stop:
     """A failure."""
     return Stop(status, f"The run stopped at t = {time:.6g}: {cause.rstrip('.')}.", time)
 
@@ -28,18 +29,24 @@ def stopped(status: str, time: float, cause: str) -> Stop:
 def probe_reached(probe: Array, time: float, by_surface: bool) -> Stop:
     at = probe_text(probe)
     if by_surface:
-        return stopped("probe_reached", time, f"the tumour shrank past the probe at {at}. Move it towards the centre")
-    return stopped("probe_reached", time, f"the lumen reached the probe at {at}. Move the probe further from it")
+        return stopped(
+            RunStatus.PROBE_REACHED, time, f"the tumour shrank past the probe at {at}. Move it towards the centre"
+        )
+    return stopped(
+        RunStatus.PROBE_REACHED, time, f"the lumen reached the probe at {at}. Move the probe further from it"
+    )
 
 
 def closed(time: float, lumens: int = 1) -> Stop:
-    return Stop("lumen_closed", f"The {'last ' * (lumens > 1)}lumen closed at t = {time:.6g}.", time)
+    return Stop(RunStatus.LUMEN_CLOSED, f"The {'last ' * (lumens > 1)}lumen closed at t = {time:.6g}.", time)
 
 
 def collapsed(lumen: Role, lumens: int, time: float, place: Array) -> Stop:
     """In 3D, a lumen has all but closed while other free boundaries remain."""
     message = f"{lumen.name(lumens).capitalize()} closed at t = {time:.6g}, near {place_text(place)}."
-    return Stop("lumen_collapsed", f"{message} In 3D a run does not go on from there.", time, tuple(place.tolist()))
+    return Stop(
+        RunStatus.LUMEN_COLLAPSED, f"{message} In 3D a run does not go on from there.", time, tuple(place.tolist())
+    )
 
 
 def met(one: Role, other: Role, lumens: int, time: float, place: Array | None = None) -> Stop:
@@ -54,13 +61,13 @@ def met(one: Role, other: Role, lumens: int, time: float, place: Array | None = 
     """
     outer, inner = sorted((one, other))
     if one == other:
-        status = "surface_pinched" if one.outer else "lumen_pinched"
+        status = RunStatus.SURFACE_PINCHED if one.outer else RunStatus.LUMEN_PINCHED
         what = f"Two parts of {one.name(lumens)} met"
     elif outer.outer:
-        status = "surface_reached" if outer.free else "wall_reached"
+        status = RunStatus.SURFACE_REACHED if outer.free else RunStatus.WALL_REACHED
         what = f"{inner.name(lumens).capitalize()} met {outer.name(lumens)}"
     else:
-        status, what = "lumens_met", f"Lumens {outer.number} and {inner.number} met"
+        status, what = RunStatus.LUMENS_MET, f"Lumens {outer.number} and {inner.number} met"
     if place is None:
         return Stop(status, f"{what} at t = {time:.6g}.", time)
     return Stop(status, f"{what} at t = {time:.6g}, near {place_text(place)}.", time, tuple(place.tolist()))

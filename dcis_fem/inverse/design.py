@@ -10,17 +10,17 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import RunError
-from dcis_fem.inverse.bands import half_width
-from dcis_fem.inverse.descent import NUDGE
-from dcis_fem.inverse.linearisation import NORMAL_95
-from dcis_fem.inverse.noise import SOLVER_ACCURACY
+from dcis_fem.inverse.fitting.descent import NUDGE
+from dcis_fem.inverse.fitting.splines import Splines
+from dcis_fem.inverse.fitting.unknowns import Axis, FormulaBlock, Unknowns
+from dcis_fem.inverse.observations.noise import SOLVER_ACCURACY
 from dcis_fem.inverse.question import Question
-from dcis_fem.inverse.splines import Splines
-from dcis_fem.inverse.unknowns import Axis, FormulaBlock, Unknowns
+from dcis_fem.inverse.uncertainty.bands import half_width
+from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95
 from dcis_fem.model.laws import Law
 from dcis_fem.model.parameters import DECLARED
-from dcis_fem.parallel import parallel_map
 from dcis_fem.results.response import ForwardModel
+from dcis_fem.runtime.parallel import parallel_map
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -49,7 +49,7 @@ class ProbeScore:
     parameters: dict[str, float] = field(default_factory=dict, compare=False)
 
 
-class Planner:
+class ExperimentScorer:
     """Scores a model's probes. All share one Jacobian's solves, one prior, and one range of σ.
 
     Args:

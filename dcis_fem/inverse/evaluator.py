@@ -12,15 +12,19 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Record
 from dcis_fem.errors import InputError, RunError
-from dcis_fem.forks import map_if_slow
-from dcis_fem.inverse.observations import Experiment, Observation, paired
-from dcis_fem.inverse.routes import Route
+from dcis_fem.inverse.observations.observation import Experiment, Observation, paired
+from dcis_fem.inverse.surrogates import Surrogate
 from dcis_fem.inverse.trials import Trial
-from dcis_fem.parallel import parallel_map
-from dcis_fem.results.response import BREAKDOWNS, Response
+from dcis_fem.results.response import Response
+from dcis_fem.results.status import BREAKDOWNS
+from dcis_fem.runtime.forks import map_if_slow
+from dcis_fem.runtime.parallel import parallel_map
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
+
+_SAME_TRACE = 2e-4  # of its size: twice the error that the default numerics aim at
+_WITHIN_NOISE = 0.2  # standard deviations, which add 4 % to the variance
 
 
 class Store(Protocol):
@@ -39,6 +43,19 @@ class Evaluator:
     """Runs trials through all experiments. Every rank makes the same calls, and gets the same answers.
 
     The methods above it are deterministic, so a resumed recovery just replays, finding its solves in the store.
+
+    Most solves are of a `Surrogate`, which `calibrate` makes exact at one trial.
+
+    Args:
+        experiments: The models, each with what was observed of it.
+        budget: The number of solves past which `BudgetSpent` is raised.
+        comm: The ranks that share them. Without any, the machine's spare cores do.
+        store: Where finished solves are kept.
+        report: Told the number of solves and the best misfit, as they change.
+
+    Attributes:
+        solves: How many there have been.
+        best: The least misfit so far, with its trial and responses.
     """
 
     def __init__(
@@ -53,7 +70,7 @@ class Evaluator:
         self.observations: list[Observation] = [seen for one in experiments for seen in one.observations]
         self.comm, self._store, self._report = comm, store, report
         self._responses: dict[str, Response] = {}
-        self._routes = [Route.exact(one) for one in experiments]
+        self._surrogates = [Surrogate.exact(one) for one in experiments]
         self.solves = 0
         self.best: tuple[float, Trial, list[Response]] | None = None
 
@@ -69,43 +86,54 @@ class Evaluator:
 
     @property
     def rough(self) -> bool:
-        """Whether the current plan uses a rough model, so that it is exact only at its own law."""
-        return any(route.defect for route in self._routes)
+        """Whether a surrogate is a rough model, and so is exact only at the trial where it was calibrated."""
+        return any(surrogate.defect for surrogate in self._surrogates)
 
     def explore(self, trial: Trial) -> list[Response]:
         """Rough responses, with steps and meshes chosen for this trial. One that broke down is made again in full."""
-        routes = [Route.rough(one) for one in self.experiments]
-        for index, response in enumerate(self._solve([trial], routes)[0]):
+        surrogates = [Surrogate.rough(one) for one in self.experiments]
+        for index, response in enumerate(self._solve([trial], surrogates)[0]):
             if response.status in BREAKDOWNS:
-                routes[index] = Route.exact(self.experiments[index])
-        return self._solve([trial], routes)[0]
+                surrogates[index] = Surrogate.exact(self.experiments[index])
+        return self._solve([trial], surrogates)[0]
 
-    def plan(self, trial: Trial) -> list[Response]:
+    def calibrate(self, trial: Trial) -> list[Response]:
         """The responses at full accuracy. Later solves agree with them at this trial, and vary smoothly about it."""
-        responses = self._solve([trial], [Route.exact(one) for one in self.experiments])[0]
+        responses = self._solve([trial], [Surrogate.exact(one) for one in self.experiments])[0]
         if empty := next((response for response in responses if response.empty), None):
             raise RunError(f"The model cannot be solved for this law and these values. {empty.message}")
-        roughs = self._solve([trial], [Route.rough(one) for one in self.experiments])[0]
-        self._routes = [
-            Route.planned(one, _identity(trial, one), exact, rough)
+        roughs = self._solve([trial], [Surrogate.rough(one) for one in self.experiments])[0]
+        self._surrogates = [
+            Surrogate.calibrated(one, _identity(trial, one), exact, rough)
             for one, exact, rough in zip(self.experiments, responses, roughs, strict=True)
         ]
-        for index, (route, response) in enumerate(zip(self._routes, responses, strict=True)):
-            self._responses[self._name(trial, route, index)] = response
+        for index, (surrogate, response) in enumerate(zip(self._surrogates, responses, strict=True)):
+            self._responses[self._name(trial, surrogate, index)] = response
         return responses
+
+    def recalibrate(self, trial: Trial, tolerance: float = _SAME_TRACE) -> bool:
+        """Calibrate at a trial, and say whether that changed its traces by more than the tolerance and the noise."""
+        before, after = self.respond([trial])[0], self.calibrate(trial)
+        for (seen, old), (_, new) in zip(
+            paired(self.experiments, before), paired(self.experiments, after), strict=True
+        ):
+            change = np.abs(seen.residuals(old) - seen.residuals(new)).max()
+            if not change <= max(tolerance * seen.size, _WITHIN_NOISE * seen.noise):
+                return True
+        return False
 
     @contextmanager
     def excursion(self) -> Iterator[None]:
-        """Go back to the current plan afterwards."""
-        routes = self._routes
+        """Go back to the current surrogates afterwards."""
+        surrogates = self._surrogates
         try:
             yield
         finally:
-            self._routes = routes
+            self._surrogates = surrogates
 
     def respond(self, trials: Sequence[Trial]) -> list[list[Response]]:
-        """The responses to several trials, on the current plan and in parallel."""
-        return self._solve(trials, self._routes)
+        """For each of some trials, the response of each surrogate. They are solved in parallel."""
+        return self._solve(trials, self._surrogates)
 
     def misses(self, responses: Sequence[Response]) -> Array:
         """u − g in each bin of each observation. It is NaN if the trial has no solution."""
@@ -119,12 +147,14 @@ class Evaluator:
         pairs = paired(self.experiments, responses)
         return max(float(np.sqrt(np.mean(seen.residuals(response) ** 2)) / seen.size) for seen, response in pairs)
 
-    def _name(self, trial: Trial, route: Route, index: int) -> str:
+    def _name(self, trial: Trial, surrogate: Surrogate, index: int) -> str:
         identity = _identity(trial, self.experiments[index])
-        return hashlib.sha256(b"%d|%d|%b%b" % (index, len(route.name), route.name, identity)).hexdigest()[:32]
+        return hashlib.sha256(b"%d|%d|%b%b" % (index, len(surrogate.name), surrogate.name, identity)).hexdigest()[:32]
 
-    def _solve(self, trials: Sequence[Trial], routes: list[Route]) -> list[list[Response]]:
-        names = [[self._name(trial, route, index) for index, route in enumerate(routes)] for trial in trials]
+    def _solve(self, trials: Sequence[Trial], surrogates: list[Surrogate]) -> list[list[Response]]:
+        names = [
+            [self._name(trial, surrogate, index) for index, surrogate in enumerate(surrogates)] for trial in trials
+        ]
         wanted = {
             name: (trial, index)
             for trial, row in zip(trials, names, strict=True)
@@ -138,7 +168,7 @@ class Evaluator:
             record = self._store.load(name) if self._store else None
             if record is None:
                 trial, index = wanted[name]
-                record = routes[index].respond(trial).record()
+                record = surrogates[index].respond(trial).record()
                 if self._store:
                     self._store.save(name, record)
             return record

@@ -12,6 +12,10 @@ from dcis_fem.model.parameters import DECLARED, Values
 
 _HOPELESS = 1e30  # the miss of a law too weak to have a steady state: σ would be far too high
 _SCAN = (-3, -1.5, 1.5, 3, 4.5, 6)  # in log(rate), about the problem's own rate
+_FARTHEST = -7, 9  # in the same: beyond these a law changes no trace any more, or starves every probe
+_LONGEST_STEP, _CLOSE_ENOUGH = 2, 0.2  # in the same
+_MOST_STEPS = 8  # enough to cross that range
+_HALF_ON = 0.05  # of the highest level, for a saturating guess
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,9 @@ class BentLaw:
 
     def __call__(self, sigma: Array, /) -> Array:
         share = np.asarray(sigma) / self.top
-        return self.rate * self.top * share * (np.abs(share) if self.bend == "convex" else 1 / (np.abs(share) + 0.05))
+        return (
+            self.rate * self.top * share * (np.abs(share) if self.bend == "convex" else 1 / (np.abs(share) + _HALF_ON))
+        )
 
     @property
     def identity(self) -> bytes:
@@ -72,13 +78,13 @@ def first_guess(evaluator: Evaluator, values: Values = DECLARED, bend: Bend | No
     else:  # a necrotic radius does not even respond until the uptake is strong enough
         for offset in _SCAN:
             visit(natural + offset)
-    for _ in range(8):
+    for _ in range(_MOST_STEPS):
         best, *others = ranked()
         near = min(others, key=lambda position: abs(position - best))
         slope = (residuals[near] - residuals[best]) / (near - best)
-        step = np.clip(-(slope @ residuals[best]) / (slope @ slope or 1.0), -2, 2)
-        position = float(np.clip(best + step, natural - 7, natural + 9))
-        if min(abs(position - other) for other in residuals) < 0.2:
+        step = np.clip(-(slope @ residuals[best]) / (slope @ slope or 1.0), -_LONGEST_STEP, _LONGEST_STEP)
+        position = float(np.clip(best + step, natural + _FARTHEST[0], natural + _FARTHEST[1]))
+        if min(abs(position - other) for other in residuals) < _CLOSE_ENOUGH:
             break
         visit(position)
     return law(ranked()[0])

@@ -1,103 +1,212 @@
-"""Fitting a free law, which is any non-decreasing spline, together with the uncertain parameters."""
+"""A least-squares recovery from start to end: the fit, and then all that can be said of its uncertainty."""
 
 from collections.abc import Sequence
-from copy import copy
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.inverse.descent import FRESH, Descent
 from dcis_fem.inverse.evaluator import Evaluator
-from dcis_fem.inverse.noise import correlation_length, whiten
-from dcis_fem.inverse.splines import Splines
-from dcis_fem.inverse.traces import traces_among
+from dcis_fem.inverse.fitting.descent import Descent
+from dcis_fem.inverse.fitting.spline_fit import SplineFit
+from dcis_fem.inverse.fitting.unknowns import Axis, FormulaBlock, Unknowns
+from dcis_fem.inverse.guess import LinearLaw, first_guess
+from dcis_fem.inverse.named_laws import fit_formula
+from dcis_fem.inverse.observations.noise import Noise
+from dcis_fem.inverse.observations.observation import paired
+from dcis_fem.inverse.observations.traces import TraceObservation, traces_among
+from dcis_fem.inverse.question import Question
+from dcis_fem.inverse.solution import Solution
 from dcis_fem.inverse.trials import Trial
-from dcis_fem.inverse.unknowns import Axis, Unknowns
-from dcis_fem.model.settings import Recovery
+from dcis_fem.inverse.uncertainty.bands import bootstrap_band, formula_band, free_law_band, holding, joined, levels
+from dcis_fem.inverse.uncertainty.estimates import correlation, estimate_parameters
+from dcis_fem.inverse.uncertainty.levelling import levelling_rivals
+from dcis_fem.inverse.uncertainty.linearisation import Linearisation
+from dcis_fem.inverse.uncertainty.plausible_laws import plausible_laws
+from dcis_fem.inverse.uncertainty.profiles import BetterFit
+from dcis_fem.inverse.uncertainty.sensitivity import sensitivities
+from dcis_fem.inverse.uncertainty.starts import Finish, Start, as_good, from_other_shapes, run_starts, spread_starts
+from dcis_fem.inverse.verdict import SPLINE_TOLERANCE, unexplained
+from dcis_fem.results.details import FitDetails
+from dcis_fem.results.estimate import Estimate
+from dcis_fem.results.fit import Band
+from dcis_fem.results.response import Response
 
-_SMOOTH_MODES = 4
-_ROUGH = 0.03  # the precision of the first descent, which only finds the neighbourhood
-_LOCAL_NUDGE, _WEAKEST = (
-    3e-3,
-    1e-4,
-)  # a nudge's share of the law at any level, and the least law that counts, by its size
-_MAX_REFINEMENTS = 5
-_PATTERN = 0.1  # of the noise's variance: a pattern in the residuals that is worth more knots
+_MOST_RESTARTS = 2  # from better fits that a profile comes upon
+_AS_ZERO = 1e-3  # of the range that was seen: a lower end this near zero is zero
+_ROUNDING = 1e-9  # of the band's upper limit, where it has no width
+_OUTSIDE = 0.1  # the share of its points at which a rival's law must leave the band to count as another law
 
 
-class SplineFit(Descent):
-    """The first steps move only the smoothest modes, which is most of the way, and saves solves.
+def solve_least_squares(evaluator: Evaluator, question: Question) -> Solution:
+    """Fit the free law or the case's own, with the uncertain parameters, and find how well they are known.
 
     Args:
-        evaluator: The experiments.
-        settings: For the spline's knots.
-        axes: The uncertain parameters.
-        start: A first law, and the parameters' first values.
+        evaluator: The measurements and their models.
+        question: What is unknown, and the settings.
+
+    Raises:
+        BudgetSpent: If the solves run out.
     """
+    settings, axes = question.settings, [Axis(one) for one in question.uncertain]
+    fit_from, finishes = partial(_fit_from, question, axes), []
+    if settings.starts > 1:
+        finishes = run_starts(evaluator, spread_starts(axes, settings.starts, settings.seed), fit_from)
+    start = Start(finishes[0].trial.values if finishes else {})
+    fit = fit_from(evaluator, start)
+    assert fit is not None  # the declared values, and those at which a fit ended, do make a problem
+    rivals: list[Descent] = []
+    if not (question.formula or any(seen.falls_with_uptake for seen in evaluator.observations)):
+        fit, *rivals = from_other_shapes(fit, partial(fit_from, evaluator), start)
+    for remaining in range(_MOST_RESTARTS, -1, -1):
+        try:
+            solution = _assessed(fit, question, rivals, watchful=remaining > 0)
+            break
+        except BetterFit as better:
+            fit = fit_formula(evaluator, fit.unknowns, fit.unknowns.values(better.point))
+    return _with_rivals(solution, fit, finishes, settings.starts) if settings.starts > 1 else solution
 
-    negligible_gain = 0.2  # the choice of λ moves a free law by more than such a step would
-    most_jacobians = 12
 
-    def __init__(self, evaluator: Evaluator, settings: Recovery, axes: Sequence[Axis], start: Trial) -> None:
-        lows, highs = zip(*(response.sigma_range for response in evaluator.plan(start)), strict=True)
-        whole = min(lows), max(highs)
-        unit = float(start.law(np.abs(whole).max())) / np.sqrt(3)
-        self.space = Splines.over(whole, evaluator.interval, settings, unit, not traces_among(evaluator.observations))
-        unknowns = Unknowns(axes, self.space)
-        point = np.concatenate([unknowns.coordinates(start.values), self.space.approximate(start.law)])
-        super().__init__(evaluator, unknowns, point)
+def _fit_from(question: Question, axes: Sequence[Axis], evaluator: Evaluator, start: Start) -> Descent | None:
+    """None if the start's values make no problem."""
+    block = question.formula and FormulaBlock(question.formula, question.numbers)
+    if start.values:
+        first = block.law(np.empty(0), start.values) if block else LinearLaw(evaluator.experiments[0].rate)
+        if any(response.empty for response in evaluator.explore(Trial(first, start.values))):
+            return None
+    if block:
+        return fit_formula(evaluator, Unknowns(axes, block), start.values)
+    guess = first_guess(evaluator, start.values, start.bend)
+    guess = replace(guess, rate=start.strength * guess.rate)
+    fit = SplineFit(evaluator, question.settings, axes, Trial(guess, start.values))
+    fit.run()
+    return fit if question.settings.spline_intervals else fit.with_enough_knots()
 
-    @property
-    def coefficients(self) -> Array:
-        return self.point[self.unknowns.parameters :]
 
-    @property
-    def size(self) -> float:
-        return max(float(np.linalg.norm(self.coefficients)), 0.1)
+def _band_of(fit: SplineFit, linear: Linearisation, interval: tuple[float, float]) -> tuple[Band, Array]:
+    """A free law's band, and draws of the parameters' coordinates."""
+    sigma, size = levels(fit.space.span), float(np.abs(fit.trial.law(levels(interval))).max())
+    draws = plausible_laws(linear, fit.space, sigma, size or fit.space.unit)
+    rivals = levelling_rivals(fit, linear) if fit.space.graded else []
+    band = free_law_band(sigma, draws.laws, fit.space.zero_at_zero)
+    return holding(band, [fit.unknowns.trial(point).law for point in rivals]), draws.parameters
 
-    def bent(self, step: Array, to_beat: float) -> Array:
-        """The traces are nearly linear in a spline's coordinates, so a failed step means a stale Jacobian."""
-        return step
 
-    def law_nudges(self) -> Array:
-        """Deep in a tumour the law may be a tiny share of its size, and a nudge must be small beside it there too."""
-        if not self.space.graded:
-            return super().law_nudges()
-        breaks = np.unique(self.space.knots)
-        shapes = np.abs(self.space.values(sigma := (breaks[1:] + breaks[:-1]) / 2))
-        rates = np.abs(self.trial.law(sigma)) + _WEAKEST * self.space.unit * self.size
-        return np.minimum(super().law_nudges(), _LOCAL_NUDGE / (shapes / rates[:, None]).max(axis=0))
+def _assessed(fit: Descent, question: Question, rivals: Sequence[Descent], watchful: bool) -> Solution:
+    """The band holds those of the rivals too. If `watchful`, the profiles of a formula may raise BetterFit."""
+    evaluator, settings = fit.evaluator, question.settings
+    responses, linear = evaluator.respond([fit.trial])[0], Linearisation.of(fit)
+    sound = fit.settled and not unexplained(evaluator, responses, SPLINE_TOLERANCE)
+    interval, posterior = _interval(fit, responses), fit.posterior()
+    details: FitDetails = {"effective_parameters": posterior.parameters}
+    if isinstance(fit, SplineFit):
+        band, draws = _band_of(fit, linear, interval)
+        for rival in rivals:
+            assert isinstance(rival, SplineFit)
+            theirs, their_draws = _band_of(rival, Linearisation.of(rival), interval)
+            band, draws = joined(band, theirs), np.vstack([draws, their_draws])
+        estimates, allowed = estimate_parameters(fit, linear, draws, follow=sound)
+        details |= {"penalty": posterior.penalty, "spline_intervals": len(np.unique(fit.space.knots)) - 1}
+    else:
+        reached = [end for response in responses for end in response.sigma_range]
+        band = formula_band(fit, linear, levels((min(*reached, *interval), max(*reached, *interval))))
+        estimates, allowed = estimate_parameters(fit, linear, follow=sound, watchful=watchful)
+    band = holding(band, [fit.unknowns.trial(point).law for point in (fit.point, *allowed)])
+    if settings.bootstrap and sound:
+        evaluator.budget += 2 * settings.bootstrap * len(evaluator.experiments)
+        band = bootstrap_band(fit, band, settings.bootstrap, settings.seed)
+    pairs = zip(evaluator.observations, linear.noises, strict=True)
+    noises = [(seen, noise) for seen, noise in pairs if isinstance(seen, TraceObservation)]
+    details["noise_correlation"] = [noise.correlation for _, noise in noises]
+    details["noise_growth"] = [noise.growth for _, noise in noises]
+    return Solution(
+        "least-squares",
+        fit.trial,
+        responses,
+        failure=None if fit.settled else "its steps did not settle",
+        band=band,
+        parameters=estimates,
+        correlation=correlation(linear, len(estimates)) if estimates else None,
+        sensitivity=sensitivities(fit, question.exact_inputs, interval),
+        interval=interval,
+        noise=tuple(_sample_noise(*pair) for pair in noises),
+        notes=tuple(dict.fromkeys(note for _, noise in noises for note in _noise_notes(noise))),
+        details=details,
+    )
 
-    def run(self) -> None:
-        self.differentiate(min(self.unknowns.parameters + _SMOOTH_MODES, len(self.point)))
-        self.descend(_ROUGH)
-        self.settle()
 
-    def with_enough_knots(self) -> "SplineFit":
-        """Add knots while the residuals show a pattern, and more knots halve it. A sharp bend needs them."""
-        fit = self
-        for _ in range(_MAX_REFINEMENTS):
-            if fit._pattern() <= max(_PATTERN, 25 * fit.floor):  # as small as the solver's own error may be
-                break
-            finer = copy(fit)
-            finer.space = fit.space.refined(fit.coefficients, fit.evaluator.interval)
-            finer.unknowns = Unknowns(fit.unknowns.axes, finer.space)
-            finer.point = np.append(fit.point[: fit.unknowns.parameters], finer.space.approximate(fit.trial.law))
-            finer.settle()
-            if not finer.settled or fit._pattern(finer.misses) > fit._pattern() / 2:
-                break
-            fit = finer
-        return fit
+def _interval(fit: Descent, responses: Sequence[Response]) -> tuple[float, float]:
+    """The range of σ that was seen. Smoothing a trace shows it only if the probe is ideal and the noise is white."""
+    evaluator, traces = fit.evaluator, traces_among(fit.evaluator.observations)
+    ideal = all(sensor.ideal for response in responses for sensor in response.sensors)
+    white = not any(one.correlation for one in fit.noises)
+    if ideal and white and len(traces) == len(evaluator.observations) and all(seen.ideal for seen in traces):
+        return evaluator.interval
+    fitted = [seen.fitted_interval(response) for seen, response in paired(evaluator.experiments, responses)]
+    low, high = np.min(fitted), np.max(fitted)
+    if isinstance(fit, SplineFit):
+        low, high = np.clip([low, high], *fit.space.span)
+    return (0.0 if abs(low) < _AS_ZERO * high else float(low), float(high)) if low < high else evaluator.interval
 
-    def _pattern(self, misses: Array | None = None) -> float:
-        """The mean square of the residuals beyond the noise, if they are correlated."""
-        residuals = whiten(self.noises, self.misses if misses is None else misses)
-        excess = float(np.mean(residuals**2)) - (1 - self.floor)
-        return excess if correlation_length(residuals) > 1 else 0.0
 
-    def near(self, other: Array) -> bool:
-        """Beyond the traces' range the law matters less."""
-        observed = self.space.values(np.linspace(*self.evaluator.interval, 50))
-        change = (self.point - other)[self.unknowns.parameters :]
-        inside = np.linalg.norm(observed @ change) <= FRESH * np.linalg.norm(observed @ self.coefficients)
-        return bool(inside and np.linalg.norm(change) <= 4 * FRESH * self.size) and super().near(other)
+def _sample_noise(seen: TraceObservation, noise: Noise) -> float:
+    """Neighbouring samples hide noise that they share, so it may be more than they show."""
+    shared = noise.correlation and not seen.noise_given
+    return max(seen.sample_noise, noise.level) if shared else seen.sample_noise
+
+
+def _noise_notes(noise: Noise) -> list[str]:
+    notes = []
+    if noise.correlation:
+        notes.append(f"The noise is correlated, by {noise.correlation:.2f} from one point to the next")
+    if noise.growth > 1:
+        notes.append(f"The noise grows with the signal, by a factor of {noise.growth:.2g}")
+    return [f"{note}; the band allows for that." for note in notes]
+
+
+def _with_rivals(solution: Solution, fit: Descent, finishes: Sequence[Finish], starts: int) -> Solution:
+    """The solution, with its band and intervals widened to hold any other fit that is as good."""
+    assert solution.band and solution.interval
+    sigma = levels(solution.interval)
+    own_band = solution.band
+    lower, upper = own_band(sigma)
+
+    def differs(finish: Finish) -> bool:
+        law, values = finish.trial.law(sigma), finish.trial.values
+        outside = np.mean((law < lower - _ROUNDING * upper) | (law > upper * (1 + _ROUNDING))) > _OUTSIDE
+        return bool(outside) or any(
+            not one.lower <= values[name] <= one.upper for name, one in solution.parameters.items()
+        )
+
+    others = [finish for finish in finishes if differs(finish)]
+    rivals = as_good(fit, others)
+    counts = {
+        "agree with this fit": len(finishes) - len(others),
+        "ended at another fit that is as good": len(rivals),
+        "ended at a worse fit": len(others) - len(rivals),
+        "did not end": starts - len(finishes),
+    }
+    tally = ", ".join(f"{count} {outcome}" for outcome, count in counts.items() if count)
+    note = f"Of {starts} starts, {tally}."
+    solution = replace(solution, notes=(*solution.notes, note), details=solution.details | {"starts": counts})
+    if not rivals:
+        return solution
+    parameters = {
+        name: _spanning(one, [rival.trial.values[name] for rival in rivals])
+        for name, one in solution.parameters.items()
+    }
+    elsewhere = ", ".join(f"{name} = {value:.4g}" for name, value in rivals[0].trial.values.items()) or "another law"
+    rivalry = f"The starts disagree: the data are fitted as well by {elsewhere}. The band and the intervals hold both."
+    band = holding(own_band, [rival.trial.law for rival in rivals])
+    return replace(solution, band=band, parameters=parameters, rivalry=rivalry)
+
+
+def _spanning(estimate: Estimate, values: list[float]) -> Estimate:
+    """An interval that holds some rivals, each with as much doubt as the estimate has."""
+    outside = [value for value in values if not estimate.lower <= value <= estimate.upper]
+    if not outside:
+        return estimate
+    lower = min(estimate.lower, min(outside) - (estimate.value - estimate.lower))
+    upper = max(estimate.upper, max(outside) + (estimate.upper - estimate.value))
+    return replace(estimate, lower=lower, upper=upper, determined=False, ambiguous=True)

@@ -1,13 +1,22 @@
-"""Whether a law explains the measurements."""
+"""Whether a law explains the measurements, and the sentences that say so."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from dcis_fem.inverse.evaluator import Evaluator
-from dcis_fem.inverse.observations import paired
-from dcis_fem.inverse.traces import traces_among
+from dcis_fem.inverse.observations.observation import paired
+from dcis_fem.inverse.observations.tables import TableObservation
+from dcis_fem.inverse.observations.traces import traces_among, traces_with
+from dcis_fem.inverse.question import Question
+from dcis_fem.inverse.solution import Solution
+from dcis_fem.inverse.uncertainty.bands import determined_range, relative_width
+from dcis_fem.measurements.trace import Trace
+from dcis_fem.results.fit import FEW_PER_CENT, Fit
 from dcis_fem.results.response import Response
+from dcis_fem.results.status import FitStatus
 
 SPLINE_TOLERANCE = 5e-4
 POLYNOMIAL_TOLERANCE = 5e-3
@@ -22,7 +31,117 @@ def unexplained(evaluator: Evaluator, responses: Sequence[Response], tolerance: 
     return next(filter(None, gaps), None)
 
 
-def caveat(sensitivity: Mapping[str, float], width: float, zero_inputs: Mapping[str, str]) -> tuple[str, float]:
+class _Verdict(NamedTuple):
+    status: FitStatus
+    message: str
+    tolerable_error: float | None = None
+
+
+def judge(evaluator: Evaluator, question: Question, solution: Solution, notes: Sequence[str]) -> Fit:
+    """A method's solution beside the measurements, with its verdict. Only a law that explains them keeps its band."""
+    pairs = traces_with(evaluator.experiments, solution.responses)
+    traces = tuple(seen.trace for seen, _ in pairs)
+    fitted = tuple(Trace(seen.trace.times, seen.fitted(response)) for seen, response in pairs)
+    everything = paired(evaluator.experiments, solution.responses)
+    tables = tuple(seen.fitted(response) for seen, response in everything if isinstance(seen, TableObservation))
+    misfit = max([*map(_misfit, traces, fitted), *(table.misfit for table in tables)])
+
+    interval = solution.interval or evaluator.interval
+    determined = determined_range(solution.trial.law, solution.band, interval) if solution.band else None
+    status, message, tolerable_error = _verdict(evaluator, question, solution, misfit, determined, bool(tables))
+    explained = status in (FitStatus.COMPLETED, FitStatus.UNDETERMINED)
+    if explained:
+        message = " ".join(filter(None, [message, solution.rivalry, _open_unknowns(question, solution)]))
+    band, details = solution.band if explained else None, solution.details.copy()
+    if tolerable_error is not None:
+        details["tolerable_error"] = tolerable_error
+    return Fit(
+        cases=(),
+        law=solution.trial.law,
+        method=solution.method,
+        status=status,
+        message=message,
+        interval=interval,
+        traces=traces,
+        fitted=fitted,
+        misfit=misfit,
+        noise=solution.noise or tuple(seen.sample_noise for seen, _ in pairs),
+        forward_solves=evaluator.solves,
+        notes=(*notes, *solution.notes),
+        residual=solution.residual,
+        levels=solution.levels,
+        band=band,
+        determined=determined if status == FitStatus.COMPLETED else None,
+        parameters={name: replace(one, best_attempt=band is None) for name, one in solution.parameters.items()},
+        correlation=solution.correlation,
+        sensitivity=solution.sensitivity,
+        details=details,
+        data=tables,
+    )
+
+
+def _misfit(given: Trace, fitted: Trace) -> float:
+    return float(np.sqrt(np.mean((fitted.values - given.values) ** 2)) / np.abs(given.values).max())
+
+
+def _verdict(
+    evaluator: Evaluator,
+    question: Question,
+    solution: Solution,
+    misfit: float,
+    determined: tuple[float, float] | None,
+    from_tables: bool,
+) -> _Verdict:
+    measured = "the data" if from_tables else "the trace"
+    tolerance = SPLINE_TOLERANCE if solution.method == "least-squares" else POLYNOMIAL_TOLERANCE
+    gap = unexplained(evaluator, solution.responses, tolerance)
+    if gap and solution.band:
+        free = question.formula is None
+        subject = "No admissible law explains" if free else "No values of the parameters explain"
+        return _Verdict(FitStatus.UNEXPLAINED, f"{subject} {measured}: {gap}. {_suspects(evaluator, free)}")
+    if solution.failure:
+        return _Verdict(FitStatus.NOT_CONVERGED, f"The {solution.method} method did not converge: {solution.failure}.")
+    if gap:
+        message = f"The fixed point does not reproduce the trace: {gap}. Check the case, or try --method least-squares."
+        return _Verdict(FitStatus.NOT_CONVERGED, message)
+    if solution.band and not determined:
+        return _Verdict(FitStatus.UNDETERMINED, _why_undetermined(question, from_tables))
+
+    low, high = determined or solution.interval or evaluator.interval
+    claim = f"The law is recovered for σ from {low:.3g} to {high:.3g}"
+    quality = f"reproduces {measured} to {100 * misfit:.2g} %"
+    warning, tolerable = "It takes the case as exact; least squares says how much that matters.", None
+    if solution.band:
+        width = relative_width(solution.trial.law, solution.band, (low, high))
+        warning, tolerable = _caveat(solution.sensitivity, width, question.zero_inputs)
+    if tolerable is not None and tolerable < FEW_PER_CENT:
+        message = f"{claim} only if the case's fixed inputs are exact. It {quality}. {warning}"
+    else:
+        message = f"{claim}, and {quality}. {warning}".rstrip()
+    return _Verdict(FitStatus.COMPLETED, message, tolerable)
+
+
+def _why_undetermined(question: Question, from_tables: bool) -> str:
+    if from_tables:
+        return (
+            "The data do not determine the law: the band is wide throughout. Measure σ itself, or tumours of other "
+            "sizes or supplies; or fix some of the parameters."
+        )
+    if question.uncertain:
+        return (
+            "The trace does not determine the law, given the doubt about the parameters: the band is wide throughout. "
+            "Measure them better, or find an experiment that separates them from f with `dcis-fem probes --pairs`."
+        )
+    return "The trace hardly depends on the law, so it does not determine it. Move the probe, or lower the noise."
+
+
+def _open_unknowns(question: Question, solution: Solution) -> str:
+    """A sentence on the parameters that neither a measurement nor the data fix."""
+    names = [one.name for one in question.uncertain if one.sd is None and not solution.parameters[one.name].determined]
+    return f"The data do not determine {', '.join(names)}." if names else ""
+
+
+def _caveat(sensitivity: Mapping[str, float], width: float, zero_inputs: Mapping[str, str]) -> tuple[str, float]:
     """A sentence on the exact input that matters most, and the relative error in it that would use up the band.
 
     Args:
@@ -45,7 +164,7 @@ def caveat(sensitivity: Mapping[str, float], width: float, zero_inputs: Mapping[
     return f"{effect} To allow for that, {declare} in [parameters].", tolerable
 
 
-def suspects(evaluator: Evaluator, free_law: bool) -> str:
+def _suspects(evaluator: Evaluator, free_law: bool) -> str:
     """What to check when no law explains the traces."""
     first = "Check the geometry, the diffusivity, the boundary data and the units."
     if all(experiment.well_mixed for experiment in evaluator.experiments):

@@ -53,15 +53,15 @@ def _match(case: Case, traces: list[Trace]) -> tuple[Case, list[Trace]]:
         traces = [replace(traces[0], times=times)]
     first, last = min(trace.times[0] for trace in traces), max(trace.times[-1] for trace in traces)
     covers = f"the trace runs from t = {first:g} to {last:g}"
-    mend = "if its unit differs, set units.time or --time-scale"
+    fix = "if its unit differs, set units.time or --time-scale"
     if first < 0:
         raise InputError(f"{covers}, but the case starts at 0; cut it with --start 0, or shift it with --time-offset")
     if "end_time" not in case.from_trace:
         if last > problem.end_time * (1 + 1e-6):
-            raise InputError(f"{covers}, past model.end_time = {problem.end_time:g}; {mend}, or else cut it with --end")
+            raise InputError(f"{covers}, past model.end_time = {problem.end_time:g}; {fix}, or else cut it with --end")
         if last < _LEAST_COVER * problem.end_time:
             raise InputError(
-                f"{covers}, far short of model.end_time = {problem.end_time:g}; {mend}, or else lower end_time"
+                f"{covers}, far short of model.end_time = {problem.end_time:g}; {fix}, or else lower end_time"
             )
     ending = case.changed(lambda problem: replace(problem, end_time=float(last)))
     return _lawless(ending), traces

@@ -1,7 +1,9 @@
 """The nutrient over time at one point."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,13 +11,28 @@ from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.measurements.units import SECONDS, level_unit_in
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Samples of σ at increasing times.
+    """Samples of σ at increasing times: the paper's g(t).
 
-    `notes` says what was skipped or assumed in reading them. `time_unit` and `unit` are the units of the times and of
-    the values, where they are known. `files` holds the file that they came from, if any.
+    Attributes:
+        times: Each later than the last.
+        values: One for each time.
+        notes: What was skipped or assumed in reading them.
+        time_unit: "ms", "s", "min", "h" or "d", if it is known. A recovery converts it to the case's.
+        unit: That of the values, likewise.
+        files: The one that they came from, if any.
+
+    Raises:
+        InputError: If a number is not finite, or the times do not increase.
+
+    Examples:
+        >>> dcis_fem.Trace([0, 1, 2], [7.8, 7.5, 7.3])
+        Trace(3 samples, t from 0 to 2, σ from 7.3 to 7.8)
     """
 
     times: Array
@@ -51,10 +68,43 @@ class Trace:
         )
 
     def with_noise(self, level: float, seed: int = 0) -> "Trace":
-        """A synthetic measurement: Gaussian noise is added, with standard deviation level·max|σ|."""
+        """A synthetic measurement of this trace.
+
+        Args:
+            level: The standard deviation of the Gaussian noise that is added, over the largest |σ|.
+            seed: Of its random numbers.
+
+        Returns:
+            A new trace, with a note that says so.
+        """
         noise = np.random.default_rng(seed).normal(0, level * np.abs(self.values).max(), len(self))
         note = f"Synthetic noise was added: level {level:g}, seed {seed}."
         return replace(self, values=self.values + noise, notes=(*self.notes, note))
+
+    @property
+    def columns(self) -> dict[str, Array]:
+        """As in trace.csv."""
+        return {"t": self.times, "sigma": self.values}
+
+    def to_frame(self) -> "DataFrame":
+        """A pandas data frame, with the columns `t` and `sigma`."""
+        from pandas import DataFrame
+
+        return DataFrame(self.columns)
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Draw the samples with Matplotlib; of a long trace, some thousands that are evenly spread.
+
+        Args:
+            ax: The axes to draw in. By default a new figure is made.
+
+        Returns:
+            The axes.
+        """
+        from dcis_fem.io.pictures.canvas import shown
+        from dcis_fem.io.pictures.fits import draw_samples
+
+        return shown(partial(draw_samples, self), ax)
 
     def in_unit(self, unit: str | None) -> "Trace":
         """The trace with its times converted, if both units are known."""

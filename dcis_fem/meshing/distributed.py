@@ -124,4 +124,9 @@ class DistributedMesh:
         return total
 
     def least(self, value: float) -> float:
+        """Over all ranks."""
         return value if self._is_whole else min(self.comm.allgather(value))
+
+    def greatest(self, value: float) -> float:
+        """Over all ranks."""
+        return -self.least(-value)

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.meshing.element import Simplex
-from dcis_fem.native.library import library, pointer
+from dcis_fem.runtime.native.library import library, pointer
 
 _CANDIDATES = {2: (3, 10), 3: (6, 24)}  # the nearest cells by their centres, in two rounds; by dimension
 _MORE = 200  # a long cell among small ones may not be so near

@@ -41,20 +41,29 @@ class Family(Protocol):
 class Case:
     """A problem with its settings, as `load_case` gives it. All is at the parameters' declared values.
 
+    The first four attributes are public.
+
     Attributes:
+        name: The stem of its file's name.
+        consumption: The law f as a function of σ, or None.
+        tables: Every key with its value, as written or by default.
+        notes: What was done to its geometry and its tables.
         sensors: One for each probe, or one for all.
         parameters: The entries of [parameters], by name.
         uses: For each key that depends on parameters, the names of those that it depends on.
-        tables: Every key with its value, as written or by default.
         digests: A hash of each file that the keys name.
         from_trace: The keys of a chamber that were left out, for a recovery to take from its trace.
         files: Those that the case was read from.
-        notes: What was done to them.
         first_reading: Of a chamber that starts where its trace does.
         data: Its tables of measurements; None for one that waits for a data frame.
         given: Parameters that a row of those has set, in place of their declared values.
         changes: What was done to the problem since it was read, and so is done at other values too.
         rough: Whether it stands in for a case that is solved in full elsewhere, so that its solver may cut corners.
+
+    Examples:
+        >>> case = dcis_fem.load_example("trefoil")
+        >>> case.tables["model"]["consumption"], float(case.consumption(0.3))
+        ('2*sigma/(0.3 + sigma)', 1.0)
     """
 
     name: str

@@ -1,9 +1,7 @@
-"""Given functions of place and time, and the boundary conditions made from them."""
+"""Given functions of place and time."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
@@ -44,30 +42,6 @@ class TableField:
 
     def __call__(self, points: Array, time: float | Array) -> Array:
         return np.interp(time, self.times, self.values) + np.zeros(len(points))
-
-
-@dataclass(frozen=True)
-class Condition:
-    """What holds for the nutrient on one boundary, with n out of the tumour.
-
-    value: σ = data        flux: D ∂ₙσ = data        robin: D ∂ₙσ = transfer·(data − σ)
-    """
-
-    kind: Literal["value", "flux", "robin"]
-    data: Field
-    transfer: float = 0.0
-
-    @cached_property
-    def sealed(self) -> bool:
-        """Whether nothing ever crosses the boundary."""
-        return self.kind == "flux" and isinstance(self.data, FormulaField) and self.data.formula.tree == 0
-
-    def inflow(self, points: Array, time: float | Array) -> Array:
-        """The part of D ∂ₙσ that does not depend on σ."""
-        return self.data(points, time) * (self.transfer if self.kind == "robin" else 1.0)
-
-
-SEALED = Condition("flux", FormulaField.parse(0))
 
 
 @dataclass(frozen=True)

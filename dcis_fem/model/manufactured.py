@@ -7,8 +7,9 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
+from dcis_fem.model.conditions import Condition, Neumann
 from dcis_fem.model.coordinates import Coordinates
-from dcis_fem.model.fields import Condition, Field, Sources
+from dcis_fem.model.fields import Field, Sources
 from dcis_fem.model.formula import Formula
 from dcis_fem.model.laws import Law
 from dcis_fem.model.problem import Problem
@@ -34,7 +35,7 @@ class Manufactured:
         field, r, t = calculus.field, calculus.symbols["r"], calculus.symbols["t"]
         sigma, diffusivity = calculus.expression(self.sigma), problem.diffusivity
         exact, imbalance = field(sigma), field(sigma.diff(t) - diffusivity * calculus.laplacian(sigma))
-        wall_flux = Condition("flux", field(diffusivity * sigma.diff(r)))
+        wall_flux = Neumann(field(diffusivity * sigma.diff(r)))
         _check_mirrored(calculus, problem, "sigma", sigma)
 
         def nutrient(points: Array, time: float | Array) -> Array:

@@ -11,8 +11,9 @@ from dcis_fem.arrays import Array
 from dcis_fem.geometry.curves.domain import PlaneDomain
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.geometry.surfaces.domain import SpaceDomain
+from dcis_fem.model.conditions import SEALED, Condition
 from dcis_fem.model.coordinates import Coordinates
-from dcis_fem.model.fields import SEALED, Condition, Field, Sources
+from dcis_fem.model.fields import Field, Sources
 from dcis_fem.model.forcing import SCAN, Forcing
 from dcis_fem.model.formula import Formula
 from dcis_fem.model.growth import FormulaGrowth, Growth, LinearGrowth
@@ -167,7 +168,7 @@ class Problem:
         """The least and greatest nutrient level in the initial and boundary values."""
         levels = [] if self.steady else [self.sigma_initial(self.initial_points, 0.0)]
         for condition, samples in zip(self.conditions, self.boundary_samples, strict=False):
-            if condition.kind != "flux":
+            if condition.data_is_sigma:
                 levels.append(samples.ravel())
         levels = levels or [np.zeros(1)]
         return min(float(level.min()) for level in levels), max(float(level.max()) for level in levels)
@@ -182,7 +183,7 @@ class Problem:
         """The size of σ, against which errors are measured."""
         scale = max(np.abs(self.sigma_range))
         for condition, samples in zip(self.conditions, self.boundary_samples, strict=False):
-            if condition.kind == "flux":
+            if not condition.data_is_sigma:
                 depth = min(
                     self.geometry.thickness, np.inf if self.steady else np.sqrt(self.diffusivity * self.end_time)
                 )

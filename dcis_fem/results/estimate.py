@@ -19,6 +19,9 @@ class Estimate:
     """A parameter with its 95 % interval.
 
     Attributes:
+        value: The best fit.
+        lower: The interval's lower end.
+        upper: Its upper end.
         determined: Whether the data fix it: they bound it on both sides, and add to what was measured of it.
         bounded: Whether the lower and the upper end were found. One that was not is the parameter's own bound, which
             may be infinite.

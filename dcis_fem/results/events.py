@@ -1,13 +1,21 @@
 """Changes in the number of lumens."""
 
 from dataclasses import dataclass
-from typing import Literal
+from enum import StrEnum
 
 import numpy as np
 
 from dcis_fem.arrays import Array
 
-_KINDS: tuple[Literal["split"], Literal["closure"]] = ("split", "closure")
+
+class EventKind(StrEnum):
+    """What happened to a lumen. Each member equals its name in events.csv."""
+
+    SPLIT = "split"
+    CLOSURE = "closure"
+
+
+_KINDS = EventKind.SPLIT, EventKind.CLOSURE  # a checkpoint holds the index
 
 
 @dataclass(frozen=True)
@@ -16,13 +24,13 @@ class Event:
 
     Attributes:
         time: When the neck's width, or the lumen's area, reached zero.
-        kind: "split" or "closure".
+        kind: Which of the two.
         curve: The lumen's number. After a split, one part keeps it and the other takes the next that is unused.
         place: Where it happened.
     """
 
     time: float
-    kind: Literal["split", "closure"]
+    kind: EventKind
     curve: int
     place: tuple[float, ...]
 

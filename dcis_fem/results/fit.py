@@ -1,26 +1,36 @@
 """The result of a recovery."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from dcis_fem.arrays import Array
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law, relative_error
+from dcis_fem.results.columns import fit_tables
+from dcis_fem.results.details import FitDetails
 from dcis_fem.results.estimate import Estimate
-from dcis_fem.results.notebook import html_table
+from dcis_fem.results.notebook import chosen, data_frame, html_table
 from dcis_fem.results.run import Run
+from dcis_fem.results.status import FitStatus
 from dcis_fem.results.tables import FittedTable
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 FEW_PER_CENT = 0.05
+"""An input that must be known better than this makes a fit fragile: few are measured so well."""
 
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """Pointwise 95 % limits for the law, over the whole range that σ takes."""
+    """Pointwise 95 % limits for the law, over the whole range that σ takes.
+
+    Call it with levels of σ to get the lower and the upper limit at each.
+    """
 
     sigma: Array
     lower: Array
@@ -34,7 +44,17 @@ class Band:
 
 @dataclass(frozen=True, eq=False)
 class NamedFit:
-    """A formula fitted to the traces. `delta_aic` is its information criterion less that of the best one."""
+    """A formula fitted to the measurements.
+
+    Attributes:
+        name: As it was asked for.
+        formula: Its text.
+        law: The function of σ that was found.
+        parameters: Its estimates, by name.
+        misfit: As for a `Fit`.
+        delta_aic: Its AICc less that of the best formula. One within about 2 fits as well.
+        explains: Whether it reproduces the measurements to within their noise.
+    """
 
     name: str
     formula: str
@@ -47,7 +67,15 @@ class NamedFit:
 
 @dataclass(frozen=True, eq=False)
 class HomotopyLevel:
-    """One level of the homotopy, and the forward solves that each regime spent on it."""
+    """One level of the homotopy.
+
+    Attributes:
+        alpha: α, which falls from 1 to 0.
+        law: The fixed point there.
+        residual: ‖T(f) − f‖ for that level's map.
+        picard_solves: The forward solves that Picard iteration spent on it.
+        sperner_solves: Those of the Sperner search.
+    """
 
     alpha: float
     law: Law
@@ -60,17 +88,41 @@ class HomotopyLevel:
 class Fit:
     """A recovered law, and how far to trust it.
 
-    `interval` is I, the range of the traces; `determined` is the part of it on which the band is narrow.
-    `misfit` is the root mean square of fitted − given, over the largest |given|.
-    `parameters` holds the uncertain ones by name, and `correlation` is between them, in that order.
-    `sensitivity` maps each input that was taken as exact to the relative change of f over that of the input.
-    `data` holds each table with its fit, and `section` is a run of the fitted model for one of their groups.
+    Attributes:
+        law: f, as a function of σ.
+        status: The verdict. Unless it is "completed", the law is only the best attempt.
+        message: The same in a few sentences, with what to do next.
+        band: The law's 95 % limits, as in `lower, upper = fit.band(0.3)`. Only least squares has one.
+        interval: I, the range of σ that was seen.
+        determined: The part of it on which the band is narrow.
+        parameters: The uncertain ones, by name.
+        correlation: Between them, in that order.
+        sensitivity: For each input that was taken as exact, the relative change of f over that of the input.
+        named: The formulas of `recovery.laws`, best first.
+        traces: Those that were fitted.
+        fitted: The model's reading at the times of each.
+        data: Each table with its fit.
+        misfit: The root mean square of fitted − given, over the largest |given|.
+        noise: The standard deviation of each trace's samples.
+        method: "least-squares", "anderson" or "homotopy".
+        forward_solves: How many it took.
+        residual: ‖T(f) − f‖, for the last two methods.
+        levels: Those of the homotopy.
+        notes: What was chosen, and why.
+        details: What least squares chose for itself.
+
+    Examples:
+        >>> fit = dcis_fem.recover(dcis_fem.load_example("spheroid"))
+        >>> fit.converged, fit.parameters["Rc"].determined
+        (True, True)
+        >>> list(fit.to_frame("law"))
+        ['sigma', 'f', 'lower', 'upper']
     """
 
     cases: tuple[Case, ...]
     law: Law
     method: str
-    status: str
+    status: FitStatus
     message: str
     interval: tuple[float, float]
     traces: tuple[Trace, ...]
@@ -87,14 +139,14 @@ class Fit:
     parameters: dict[str, Estimate] = field(default_factory=dict)
     correlation: Array | None = None
     sensitivity: dict[str, float] = field(default_factory=dict)
-    details: dict[str, Any] = field(default_factory=dict)
+    details: FitDetails = field(default_factory=FitDetails)
     data: tuple[FittedTable, ...] = ()
     section: Run | None = None
 
     @property
     def converged(self) -> bool:
         """Whether the method met its tolerance, and the law reproduces the traces."""
-        return self.status == "completed"
+        return self.status == FitStatus.COMPLETED
 
     @property
     def truth(self) -> Law | None:
@@ -111,6 +163,41 @@ class Fit:
         """e₂ against the case's own law, if it has one and that was not itself fitted."""
         truth = self.truth
         return None if truth is None else relative_error(self.law, truth, self.interval)
+
+    def extrapolated(self, sigma: Array) -> NDArray[np.bool_]:
+        """Whether each level is outside the range on which the law is determined."""
+        low, high = self.determined or (np.inf, np.inf)
+        return (sigma < low) | (sigma > high)
+
+    def to_frame(self, table: str = "law") -> "DataFrame":
+        """One of the tables that `save` would write, as a pandas data frame.
+
+        Args:
+            table: "law", "law-extended", "fit", "data-fit", "parameters", "profiles" or "named-laws"; or "fit-2"
+                and so on.
+
+        Raises:
+            InputError: If the fit has no such table.
+        """
+        return data_frame(fit_tables(self), table)
+
+    def plot(self, picture: str = "law", *, ax: Any = None) -> Any:
+        """Draw one of the pictures that `save` would write, with Matplotlib.
+
+        Args:
+            picture: "law", "fit", "geometry", "data-fit", "section", "profiles" or "correlations".
+            ax: The axes to draw in, one for each panel. By default a new figure is made.
+
+        Returns:
+            The axes; an array of them if there are several panels.
+
+        Raises:
+            InputError: If the fit has no such picture, or the axes are too few or too many.
+        """
+        from dcis_fem.io.pictures.canvas import shown
+        from dcis_fem.io.pictures.fits import fit_pictures
+
+        return shown(chosen(fit_pictures(self), picture, "picture"), ax)
 
     def __repr__(self) -> str:
         return f"Fit({self.method}: {self.status}, misfit {self.misfit:.2g}, {self.forward_solves} forward solves)"

@@ -11,39 +11,34 @@ from dcis_fem.model.laws import Law
 from dcis_fem.model.parameters import Values
 from dcis_fem.model.sensor import Sensor
 from dcis_fem.results.piecewise import spline_between_events
+from dcis_fem.results.status import RunStatus
 
-USABLE = (
-    "completed",
-    "lumen_closed",
-    "lumen_pinched",
-    "wall_reached",
-    "lumens_met",
-    "surface_reached",
-    "surface_pinched",
-    "lumen_collapsed",
-)
-"""Statuses of a run that ended where the model does."""
-BREAKDOWNS = "interface_singular", "inverted_cell", "solve_failed", "step_too_small", "remesh_failed", "step_limit"
-"""Statuses of a run that its numerics may have ended."""
-REJECTED, UNSOLVED = "rejected", "unsolved"
-"""Statuses of a trial whose values make no problem, and of one whose steady nutrient could not be found."""
+type StoredSchedule = Record
+"""The steps and meshes of one solve, as arrays. Only the solver that wrote it reads it, into a class of its own."""
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """σ at the probes, shaped (times, probes), at the solver's own steps; and why the solver stopped.
+    """What one solve gives a recovery.
 
-    `schedule` holds the steps and meshes that the solver chose. Only the solver reads it. `sensors` turn σ into
-    readings; without any, the probes read σ itself. `samples` holds a value for each entry of the case's data, and
-    `outside` a 1 for each whose place was not in the tumour, or whose time the run did not reach.
+    Attributes:
+        times: The solver's own steps.
+        values: σ at the probes, shaped (times, probes).
+        sigma_range: The least and greatest σ anywhere.
+        status: Why the solver stopped.
+        message: The same in a sentence, unless it completed.
+        schedule: The steps and meshes that it chose, for another solve to follow.
+        sensors: What turns σ into readings. Without any, the probes read σ itself.
+        samples: A value for each entry of the case's data.
+        outside: 1 for each of those whose place was not in the tumour, or whose time the run did not reach.
     """
 
     times: Array
     values: Array
     sigma_range: tuple[float, float]
-    status: str = "completed"
+    status: RunStatus = RunStatus.COMPLETED
     message: str = ""
-    schedule: Record = field(default_factory=dict)
+    schedule: StoredSchedule = field(default_factory=dict)
     sensors: tuple[Sensor, ...] = ()
     samples: Array = field(default_factory=lambda: np.empty(0))
     outside: Array = field(default_factory=lambda: np.empty(0))
@@ -51,7 +46,7 @@ class Response:
     @property
     def empty(self) -> bool:
         """Whether there is not even a first state, so that the numbers mean nothing."""
-        return self.status in (REJECTED, UNSOLVED)
+        return self.status in (RunStatus.REJECTED, RunStatus.UNSOLVED)
 
     @cached_property
     def _spline(self) -> Any:
@@ -81,23 +76,18 @@ class Response:
     def rejected(cls, probes: int, samples: int, cause: str) -> "Response":
         """For values of the parameters at which there is no problem to solve."""
         nothing = np.zeros(samples)
-        return cls(np.zeros(1), np.zeros((1, probes)), (0.0, 0.0), REJECTED, cause, {}, (), nothing, nothing)
+        return cls(np.zeros(1), np.zeros((1, probes)), (0.0, 0.0), RunStatus.REJECTED, cause, {}, (), nothing, nothing)
 
     def record(self) -> Record:
-        names = (
-            "times",
-            "values",
-            "sigma_range",
-            "status",
-            "message",
-            *("samples", "outside") * bool(len(self.samples)),
-        )
+        names = ["times", "values", "sigma_range", "status", "message"]
+        if len(self.samples):
+            names += ["samples", "outside"]
         return {name: np.asarray(getattr(self, name)) for name in names} | nest("schedule", self.schedule)
 
     @classmethod
     def restore(cls, record: Record) -> "Response":
         low, high = record["sigma_range"].tolist()
-        status, message = str(record["status"]), str(record["message"])
+        status, message = RunStatus(str(record["status"])), str(record["message"])
         samples, outside = (record.get(name, np.empty(0)) for name in ("samples", "outside"))
         schedule = part("schedule", record)
         return cls(record["times"], record["values"], (low, high), status, message, schedule, (), samples, outside)
@@ -106,7 +96,7 @@ class Response:
 class ForwardModel(Protocol):
     """One experiment, ready to be run with any law and any values of its parameters."""
 
-    def respond(self, law: Law, values: Values, schedule: Record | None = None) -> Response:
+    def respond(self, law: Law, values: Values, schedule: StoredSchedule | None = None) -> Response:
         """Solve once. Given an earlier response's schedule, follow it, so that the trace is smooth in both."""
         ...
 

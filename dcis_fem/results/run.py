@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,22 +11,38 @@ from dcis_fem.geometry.surfaces.facets import compact
 from dcis_fem.geometry.surfaces.surface import Surface
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
+from dcis_fem.results.columns import run_tables
+from dcis_fem.results.details import RunDetails
 from dcis_fem.results.events import Event
-from dcis_fem.results.notebook import html_table
+from dcis_fem.results.notebook import chosen, data_frame, html_table
 from dcis_fem.results.piecewise import follows_event
-from dcis_fem.results.response import USABLE, Response
+from dcis_fem.results.response import Response
+from dcis_fem.results.status import USABLE, RunStatus
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_VISIBLE = 1e-3  # of σ: a step that the even samples would miss by more gets a sample of its own
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """The fields at one time, at the nodes of the moved mesh. `triangles` joins all nodes by straight edges.
+    """The fields at one time, at the nodes of the moved mesh.
 
-    `interface` holds points along each free boundary in turn, `curve` the number of the one that each is on, and
-    `free_nodes` lists the nodes on them. From the radial solver, the nodes of a ball or a shell are those of a section
-    through its centre, and `interface` holds points all over its moving surface.
+    From the radial solver, the nodes of a ball or a shell are those of a section through its centre.
 
-    On a mesh in 3D, `tetrahedra` joins all nodes. `triangles` then covers the tumour's boundary, turned outwards, and
-    `sides` gives the number of the boundary that each is on, or −1 for a sealed end.
+    Attributes:
+        time: t.
+        points: The nodes, one in each row.
+        triangles: They join all nodes by straight edges. On a mesh in 3D they cover its boundary, turned outwards.
+        free_nodes: Those on the free boundaries.
+        sigma: σ at each node.
+        pressure: ϖ.
+        velocity: −∇ϖ.
+        interface: Points along each free boundary in turn; in 3D, all over it.
+        curve: The number of the boundary that each of those is on.
+        sides: On a mesh in 3D, that of the boundary that each triangle is on, or −1 for a sealed end.
+        tetrahedra: On such a mesh, they join all nodes.
     """
 
     time: float
@@ -64,10 +80,23 @@ class Frame:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
-    """What `simulate` computed, up to `end_time`, and why it stopped there.
+    """What `simulate` computed, and why it stopped.
 
-    `measures` maps "t" and each measure to its value at every step. `details` holds the resolved numerics.
-    `events` lists the splits and closures in the order of time. `place` is that of a contact that ended the run.
+    Attributes:
+        case: What was solved, with the law that was used.
+        end_time: The time reached; for a lumen that closed, the time at which it did.
+        frames: The fields at evenly spaced times.
+        measures: "t" and each column of measures.csv, at every step.
+        details: The numerics that the run resolved for itself, and any warning.
+        events: The splits and closures, in the order of time.
+        place: That of a contact that ended the run.
+
+    Examples:
+        >>> run = dcis_fem.simulate(dcis_fem.load_example("trefoil", {"model.mu": 4}))
+        >>> print(run.status, run.usable, run.events[-1].kind)
+        lumen_closed True closure
+        >>> list(run.to_frame("measures"))[:3]
+        ['t', 'tumour_area', 'lumen_area']
     """
 
     case: Case
@@ -75,16 +104,18 @@ class Run:
     end_time: float
     frames: tuple[Frame, ...] = ()
     measures: dict[str, Array] = field(default_factory=dict)
-    details: dict[str, Any] = field(default_factory=dict)
+    details: RunDetails = field(default_factory=RunDetails)
     events: tuple[Event, ...] = ()
     place: tuple[float, ...] | None = None
 
     @property
-    def status(self) -> str:
+    def status(self) -> RunStatus:
+        """Why the run stopped."""
         return self.response.status
 
     @property
     def message(self) -> str:
+        """The same in a sentence, with the time and the place."""
         return self.response.message or f"The run reached t = {self.end_time:g}."
 
     @property
@@ -98,7 +129,7 @@ class Run:
         steps, values = self.response.times, self.response.values
         times = np.unique(np.linspace(0, steps[-1], self.case.output.samples))
         joined = np.column_stack([np.interp(steps, times, column) for column in self.response(times).T])
-        missed = np.abs(joined - values).max(axis=1) > 1e-3 * np.abs(values).max()
+        missed = np.abs(joined - values).max(axis=1) > _VISIBLE * np.abs(values).max()
         if not self.case.problem.well_mixed:
             missed &= steps > self.case.problem.settling_time
         if "samples" not in self.case.output.model_fields_set:
@@ -110,6 +141,35 @@ class Run:
     def trace(self) -> Trace:
         """What the first probe reads."""
         return self.traces[0]
+
+    def to_frame(self, table: str = "trace") -> "DataFrame":
+        """One of the tables that `save` would write, as a pandas data frame.
+
+        Args:
+            table: "trace", "measures", "interface" or "events"; or "trace-2" and so on, for further probes.
+
+        Raises:
+            InputError: If the run has no such table.
+        """
+        return data_frame(run_tables(self), table)
+
+    def plot(self, picture: str = "trace", *, ax: Any = None) -> Any:
+        """Draw one of the pictures that `save` would write, with Matplotlib.
+
+        Args:
+            picture: "trace", "fields", "interface" or "measures".
+            ax: The axes to draw in, one for each panel. By default a new figure is made.
+
+        Returns:
+            The axes; an array of them if there are several panels.
+
+        Raises:
+            InputError: If the run has no such picture, or the axes are too few or too many.
+        """
+        from dcis_fem.io.pictures.canvas import shown
+        from dcis_fem.io.pictures.runs import run_pictures
+
+        return shown(chosen(run_pictures(self), picture, "picture"), ax)
 
     def __repr__(self) -> str:
         return f"Run({self.case.name!r}: {self.status} at t = {self.end_time:g}, {len(self.response.times) - 1} steps)"

@@ -33,6 +33,7 @@ class FittedTable:
     """A table with the model's value for each of its entries.
 
     Attributes:
+        quantities: How well each is fitted, by name.
         misfit: The root mean square of fitted − given, with each kind of quantity over its largest value.
         between: The model at many more times or places, for drawing, if that was computed.
     """

@@ -4,18 +4,18 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from dcis_fem.forward.fem.curves.clearance import CurveClearance
+from dcis_fem.forward.fem.curves.distortion import CurveDistortion
 from dcis_fem.forward.fem.curves.outline import CurveOutline
 from dcis_fem.forward.fem.curves.topology import CurveTopology
-from dcis_fem.forward.fem.curves.wear import CurveWear
-from dcis_fem.forward.fem.discretisation import Discretisation
 from dcis_fem.forward.fem.front.clearance import Clearance
+from dcis_fem.forward.fem.front.distortion import Distortion
 from dcis_fem.forward.fem.front.outline import Outline
 from dcis_fem.forward.fem.front.topology import Topology
-from dcis_fem.forward.fem.front.wear import Wear
-from dcis_fem.forward.fem.level import Level
+from dcis_fem.forward.fem.step.discretisation import Discretisation
+from dcis_fem.forward.fem.step.time_level import TimeLevel
 from dcis_fem.forward.fem.surfaces.clearance import SurfaceClearance
+from dcis_fem.forward.fem.surfaces.distortion import SurfaceDistortion
 from dcis_fem.forward.fem.surfaces.outline import SurfaceOutline
-from dcis_fem.forward.fem.surfaces.wear import SurfaceWear
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.sizes import SizeCheck, Sizes
 from dcis_fem.meshing.tetrahedra import building as tetrahedra
@@ -31,10 +31,10 @@ class Dimension(NamedTuple):
         most_edges: The most that a layer in σ earns, once round the boundaries that feed it.
     """
 
-    outline: Callable[[CurvedMesh, Level], Outline]
+    outline: Callable[[CurvedMesh, TimeLevel], Outline]
     clearance: Callable[[Problem, bool], Clearance[Any]]
     topology: Callable[[Problem, Numerics], Topology[Any]]
-    wear: Callable[[Discretisation], Wear]
+    distortion: Callable[[Discretisation], Distortion]
     mesh_within: Callable[[Sequence[Any], Sizes, int, SizeCheck], CurvedMesh]
     mesh_as_given: Callable[[Any, int, SizeCheck], CurvedMesh]
     most_edges: int
@@ -42,13 +42,19 @@ class Dimension(NamedTuple):
 
 DIMENSIONS = {
     2: Dimension(
-        CurveOutline, CurveClearance, CurveTopology, CurveWear, triangles.mesh_within, triangles.mesh_as_given, 200
+        CurveOutline,
+        CurveClearance,
+        CurveTopology,
+        CurveDistortion,
+        triangles.mesh_within,
+        triangles.mesh_as_given,
+        200,
     ),
     3: Dimension(
         SurfaceOutline,
         SurfaceClearance,
         Topology,
-        SurfaceWear,
+        SurfaceDistortion,
         tetrahedra.mesh_within,
         tetrahedra.mesh_as_given,
         20,
@@ -56,5 +62,5 @@ DIMENSIONS = {
 }
 
 
-def outline_of(mesh: CurvedMesh, level: Level) -> Outline:
+def outline_of(mesh: CurvedMesh, level: TimeLevel) -> Outline:
     return DIMENSIONS[mesh.dimension].outline(mesh, level)

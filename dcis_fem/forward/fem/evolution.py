@@ -10,14 +10,14 @@ import numpy as np
 from dcis_fem.arrays import Record, nest, nest_all, part, parts
 from dcis_fem.errors import InputError, MeshingError
 from dcis_fem.forward.fem.dimensions import DIMENSIONS, outline_of
-from dcis_fem.forward.fem.discretisation import Discretisation
 from dcis_fem.forward.fem.front.outline import Outline
 from dcis_fem.forward.fem.front.topology import Surgery
-from dcis_fem.forward.fem.level import ON_NODES, Level
 from dcis_fem.forward.fem.linear.sparse import SolveError
+from dcis_fem.forward.fem.meshes.remeshing import Remesher, State
 from dcis_fem.forward.fem.probe import Probes
-from dcis_fem.forward.fem.remeshing import Remesher, State
 from dcis_fem.forward.fem.schedule import Renewal, Replay, Schedule
+from dcis_fem.forward.fem.step.discretisation import Discretisation
+from dcis_fem.forward.fem.step.time_level import ON_NODES, TimeLevel
 from dcis_fem.forward.fem.step_control import StepControl
 from dcis_fem.forward.scales import step_allowance
 from dcis_fem.forward.stops import Stop, stopped
@@ -27,18 +27,28 @@ from dcis_fem.meshing.stored import restore_mesh
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
+from dcis_fem.results.status import RunStatus
 
+# A run gives up after these. An ordinary one takes some hundreds of steps and a few meshes.
 MAX_CHOSEN_STEPS, STEPS_FOR_AN_EVENT = 20_000, 1000
 MAX_REMESHES, REMESHES_FOR_AN_EVENT = 300, 100
-_ROOM_SHARE = 1 / 4  # of a boundary's room, that one step may use up
+_GAP_SHARE = 1 / 4  # of a boundary's least gap, that one step may use up
 _SLACK = 2.0  # on the limits of a step and of an event, for a run that follows another's schedule
-_WEAR_SLACK = 1.5  # the same for its meshes
+_DISTORTION_SLACK = 1.5  # the same for its meshes
 
 
 class Evolution:
     """The state of a run. Call `begin` or `restore`, then `advance` until `stop` is set.
 
+    Args:
+        problem: What is solved.
+        numerics: How finely.
+        uptake: The law.
+        remesher: What makes the meshes.
+
     Attributes:
+        state: The current mesh, with the latest levels on it.
+        stop: Why the run has ended, once it has.
         schedule: If it is set, what the run does is added to it.
     """
 
@@ -47,10 +57,8 @@ class Evolution:
     def __init__(self, problem: Problem, numerics: Numerics, uptake: Uptake, remesher: Remesher) -> None:
         self.problem, self._numerics, self.uptake, self._remesher = problem, numerics, uptake, remesher
         self._dimension = DIMENSIONS[problem.dimension]
-        self._control, self.topology = (
-            StepControl(problem, numerics, uptake),
-            self._dimension.topology(problem, numerics),
-        )
+        self._control = StepControl(problem, numerics, uptake)
+        self.topology = self._dimension.topology(problem, numerics)
         self._clearance = self._dimension.clearance(problem, self.topology.splits)
         self._most_steps = step_allowance(problem, MAX_CHOSEN_STEPS)
         self._replay: Replay | None = None
@@ -64,7 +72,7 @@ class Evolution:
         return self.state.discretisation
 
     @property
-    def level(self) -> Level:
+    def level(self) -> TimeLevel:
         return self.state.history[-1]
 
     def begin(self, mesh: CurvedMesh, replay: Replay | None = None) -> None:
@@ -77,20 +85,22 @@ class Evolution:
         if self.schedule:
             self.schedule.renewals.append(Renewal(0.0, mesh, []))
         if not self.problem.end_time:
-            self.stop = Stop("completed", "", 0.0)
+            self.stop = Stop(RunStatus.COMPLETED, "", 0.0)
 
     def advance(self, note: Callable[[], None]) -> None:
         """Take one step, or set `stop`. `note` is called at the step's end, and again after any events."""
         discretisation, history = self.state
         if len(history) > 1 and self._control.jumped(discretisation, *history[-2:]):
             self.state = State(discretisation, history[-1:])
-        self.stop = self._renew_if_worn() or self._step(note)
+        self.stop = self._remesh_if_distorted() or self._step(note)
         if self.stop is None and self.level.time == self.problem.end_time:
-            self.stop = Stop("completed", "", self.level.time)
+            self.stop = Stop(RunStatus.COMPLETED, "", self.level.time)
         most_steps = self._most_steps + STEPS_FOR_AN_EVENT * len(self.topology.events)
         if self.stop is None and self._control.timetable is None and self.steps >= most_steps:
             fix = "Raise numerics.time_tolerance, or set numerics.time_steps."
-            self.stop = stopped("step_limit", self.level.time, f"it needed more than {most_steps:,} steps. {fix}")
+            self.stop = stopped(
+                RunStatus.STEP_LIMIT, self.level.time, f"it needed more than {most_steps:,} steps. {fix}"
+            )
 
     def _step(self, note: Callable[[], None]) -> Stop | None:
         (discretisation, history), clearance = self.state, self._clearance
@@ -114,13 +124,13 @@ class Evolution:
         return self._go_through(surgery, planned, note)
 
     def _reach(self) -> float:
-        """The longest step that the boundaries' room and the boundary data allow."""
+        """The longest step that the boundaries' gaps and the boundary data allow."""
         reach = self.problem.longest_step(self.level.time)
-        # A new outline starts very fast, in modes that die within the step: the first step is not held to its room.
+        # A new outline starts very fast, in modes that die within the step: the first step is not held to its gaps.
         if not self._starting:
             speeds = self.discretisation.whole.front.largest(np.abs(self.level.rate))
-            if fastest := (speeds / self._clearance.room).max():
-                reach = min(reach, _ROOM_SHARE / fastest)
+            if fastest := (speeds / self._clearance.least_gaps).max():
+                reach = min(reach, _GAP_SHARE / fastest)
         return reach * (_SLACK if self._replay else 1.0)
 
     def _keep_time(self, outline: Outline) -> None:
@@ -148,7 +158,8 @@ class Evolution:
         state = planned and move(planned)
         if state is None:
             self._leave_schedule(for_good=True)
-        if isinstance(outcome := state or self._on_new_mesh(surgery.boundaries, move), Stop):
+        outcome = state or self._on_new_mesh(surgery.boundaries, move)
+        if isinstance(outcome, Stop):
             return outcome
         self._control.restart(self.level.time - self.state.history[-2].time)
         self._renewed(outcome, [event.curve for event in surgery.events])
@@ -158,24 +169,23 @@ class Evolution:
         note()
         return None
 
-    def _renew_if_worn(self) -> Stop | None:
+    def _remesh_if_distorted(self) -> Stop | None:
         if self._replay and (planned := self._replay.due(by_event=False)):
             if state := self._remesher.moved(self.state, planned.mesh):
                 self._renewed(state, [])
             else:
                 self._leave_schedule()
-        if self._wear(self.level) < (_WEAR_SLACK if self._replay else 1.0):
+        if self._distortion(self.level) < (_DISTORTION_SLACK if self._replay else 1.0):
             return None
         self._leave_schedule()
         mesh, level = self.discretisation.whole, self.level
         outline = outline_of(mesh, level)
         finest = outline.outer_radius(self.problem.geometry) * min(self._remesher.sizes.detail, 1)
-        if (place := self._wear.cusp(level, finest)) is not None:
+        if (place := self._distortion.cusp(level, finest)) is not None:
             cause = f"the interface formed a cusp near {place_text(place)}. A larger gamma keeps it smooth"
-            return stopped("interface_singular", level.time, cause)
-        if isinstance(
-            outcome := self._on_new_mesh(outline.boundaries, partial(self._remesher.moved, self.state)), Stop
-        ):
+            return stopped(RunStatus.INTERFACE_SINGULAR, level.time, cause)
+        outcome = self._on_new_mesh(outline.boundaries, partial(self._remesher.moved, self.state))
+        if isinstance(outcome, Stop):
             return outcome
         self._renewed(outcome, [])
         return None
@@ -188,7 +198,7 @@ class Evolution:
                 return state
             raise MeshingError("the solution could not be carried over")
         except (MeshingError, InputError, SolveError) as error:
-            return stopped("remesh_failed", self.level.time, f"the mesh could not be renewed: {error}")
+            return stopped(RunStatus.REMESH_FAILED, self.level.time, f"the mesh could not be renewed: {error}")
 
     def _leave_schedule(self, for_good: bool = False) -> None:
         """Make new meshes from now on. The schedule's steps are kept, unless an event is involved."""
@@ -203,7 +213,7 @@ class Evolution:
         self.remeshes += 1
 
     def _adopt(self, state: State) -> None:
-        self.state, self._wear = state, self._dimension.wear(state.discretisation)
+        self.state, self._distortion = state, self._dimension.distortion(state.discretisation)
         self.probes = Probes(state.discretisation.mesh, self.problem)
         self._clearance.forget()
 
@@ -213,25 +223,24 @@ class Evolution:
         levels = [
             {
                 entry.name: (gather if entry.name in ON_NODES else np.asarray)(getattr(level, entry.name))
-                for entry in fields(Level)
+                for entry in fields(TimeLevel)
             }
             for level in self.state.history
         ]
-        counters = {"step": np.array(self._control.proposal), "counts": np.array([self.steps, self.remeshes])}
-        state = nest("mesh", self.discretisation.whole.record()) | nest("clearance", self._clearance.record())
-        return (
-            counters
-            | {"starting": np.array(self._starting)}
-            | state
-            | self.topology.record()
-            | nest_all("levels", levels)
-        )
+        record = {
+            "step": np.array(self._control.proposal),
+            "counts": np.array([self.steps, self.remeshes]),
+            "starting": np.array(self._starting),
+        }
+        record |= nest("mesh", self.discretisation.whole.record())
+        record |= nest("clearance", self._clearance.record())
+        return record | self.topology.record() | nest_all("levels", levels)
 
     def restore(self, record: Record) -> None:
         discretisation = self._remesher.discretise(restore_mesh(part("mesh", record)))
         nodes = discretisation.mesh.nodes
         history = [
-            Level(float(level["time"]), level["rho"], level["rate"], *(level[name][nodes] for name in ON_NODES))
+            TimeLevel(float(level["time"]), level["rho"], level["rate"], *(level[name][nodes] for name in ON_NODES))
             for level in parts("levels", record)
         ]
         self._adopt(State(discretisation, history))

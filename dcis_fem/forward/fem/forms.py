@@ -1,4 +1,6 @@
-"""The weak forms, for any degree and dimension. Meshes, laws and parameters enter only as data.
+"""The weak forms of the paper's (1.1), for any degree and dimension.
+
+Meshes, laws and parameters enter only as data. `step/` says how the forms make up a step.
 
 Each is a function of its `Space` and of that data. `assembly/plain.py` compiles them as they stand. Those of every step
 also have tuned kernels, in `assembly/tuned.c`, which the tests hold to them.
@@ -43,57 +45,50 @@ class Space:
         return ufl.dot(ufl.grad(field), self._tangential)
 
 
+# The pressure: −Δϖ = G(σ) in the tumour. The mesh's motion, Δu = 0, uses the stiffness too.
+
+
 def stiffness(on: Space) -> Form:
     """∫ ∇u·∇v"""
     return ufl.dot(ufl.grad(on.u), ufl.grad(on.v)) * on.dx(degree=2 * on.degree - 2)
 
 
 def load(on: Space, density: Scalar) -> Form:
-    """∫ density·v"""
+    """∫ G v
+
+    Args:
+        on: The elements.
+        density: G, the rate at which the tumour grows.
+    """
     return density * on.v * on.dx
 
 
-def mass(on: Space) -> Form:
-    """∫ u v"""
-    return on.u * on.v * on.dx
-
-
-def transport(on: Space, spread: Number, shift: Vector) -> Form:
-    """∫ τD ∇u·∇v − (τw·∇u) v,  with spread = τD and shift = τw"""
-    return _transport(on, on.u, spread, shift) * on.dx
-
-
-def nutrient_residual(on: Space, spread: Number, source: Scalar, sigma: Scalar, shift: Vector) -> Form:
-    """∫ (σ − σ_past + τf) v + τD ∇σ·∇v − (τw·∇σ) v,  with source = σ − σ_past + τf"""
-    return (source * on.v + _transport(on, sigma, spread, shift)) * on.dx
-
-
-def _transport(on: Space, field: Any, spread: Number, shift: Vector) -> Any:
-    return spread * ufl.dot(ufl.grad(field), ufl.grad(on.v)) - ufl.dot(shift, ufl.grad(field)) * on.v
-
-
-def boundary_stiffness(on: Space) -> Form:
-    """∮ ∇_Γu·∇_Γv"""
-    return ufl.dot(on.surface_gradient(on.u), on.surface_gradient(on.v)) * on.ds
-
-
-def boundary_mass(on: Space) -> Form:
-    """∮ u v"""
-    return on.u * on.v * on.ds
-
-
-def boundary_load(on: Space, density: Scalar) -> Form:
-    """∮ density·v"""
-    return density * on.v * on.ds
+# The interface: Vₙ = −∂ₙϖ and ϖ = γκ on X = X₀ + ρd.
 
 
 def coupling(on: Space, direction: Vector) -> Form:
-    """∮ (d·n) u v,  where the interface moves along d"""
+    """∮ (d·n) u v
+
+    With u = ∂ₜρ this is the flow through the interface. With u = ϖ it is the pressure's push on it.
+
+    Args:
+        on: The elements.
+        direction: d, along which the interface moves.
+    """
     return ufl.dot(direction, on.n) * on.u * on.v * on.ds
 
 
 def tension(on: Space, gamma: Number, offset: Scalar, direction: Vector) -> Form:
-    """∮ γ div_Γ(vd) + offset·(d·n) v,  which is ∮ (γκ + offset)(d·n) v taken weakly"""
+    """∮ γ div_Γ(vd) + offset·(d·n) v
+
+    This is ∮ (γκ + offset)(d·n) v, integrated by parts so that it needs no second derivative of the interface.
+
+    Args:
+        on: The elements.
+        gamma: γ, the surface tension.
+        offset: A manufactured solution's source in ϖ = γκ + offset.
+        direction: d.
+    """
     stretching = ufl.tr(on.surface_gradient(on.v * direction))
     return (gamma * stretching + offset * ufl.dot(direction, on.n) * on.v) * on.ds
 
@@ -101,9 +96,76 @@ def tension(on: Space, gamma: Number, offset: Scalar, direction: Vector) -> Form
 def bending(on: Space, gamma: Number, advance: Scalar, pressure: Scalar, direction: Vector) -> Form:
     """∮ γ tilt(u)·tilt(v) + (advance·(d·n)² − pressure·spreading) u v
 
-    When the interface moves by ud, its normal turns by tilt(u) = n·∇_Γ(ud), and (d·n) ds grows by spreading·u.
+    This is how ϖ = γκ changes when the interface moves by ud. Its normal then turns by tilt(u) = n·∇_Γ(ud), and
+    (d·n) ds grows by spreading·u.
+
+    Args:
+        on: The elements.
+        gamma: γ.
+        advance: The interface's speed where it advances, and 0 where it retreats.
+        pressure: ϖ on a solid tumour's surface, and 0 on a lumen.
+        direction: d.
     """
     outward, change = ufl.dot(direction, on.n), on.surface_gradient(direction)
     spreading = outward * ufl.tr(change) - ufl.dot(on.n, ufl.dot(change, direction))
     tilts = [ufl.dot(on.n, on.surface_gradient(amplitude * direction)) for amplitude in (on.u, on.v)]
     return (gamma * ufl.dot(*tilts) + (advance * outward**2 - pressure * spreading) * on.u * on.v) * on.ds
+
+
+# The nutrient: ∂ₜσ − DΔσ = −f(σ), times the BDF formula's τ, on nodes that move with velocity w.
+
+
+def nutrient_residual(on: Space, diffusion: Number, source: Scalar, sigma: Scalar, shift: Vector) -> Form:
+    """∫ (σ − σ_past + τf(σ)) v + τD ∇σ·∇v − (τw·∇σ) v
+
+    Args:
+        on: The elements.
+        diffusion: τD.
+        source: σ − σ_past + τf(σ), which is evaluated at the nodes so that a new law needs no new form.
+        sigma: σ.
+        shift: τw.
+    """
+    return (source * on.v + _transport(on, sigma, diffusion, shift)) * on.dx
+
+
+def mass(on: Space) -> Form:
+    """∫ u v
+
+    With each column scaled by its node's 1 + τf′(σ), this is the derivative of the residual's source.
+    """
+    return on.u * on.v * on.dx
+
+
+def transport(on: Space, diffusion: Number, shift: Vector) -> Form:
+    """∫ τD ∇u·∇v − (τw·∇u) v
+
+    This is the derivative of the rest of the residual.
+
+    Args:
+        on: The elements.
+        diffusion: τD.
+        shift: τw.
+    """
+    return _transport(on, on.u, diffusion, shift) * on.dx
+
+
+def _transport(on: Space, field: Any, diffusion: Number, shift: Vector) -> Any:
+    return diffusion * ufl.dot(ufl.grad(field), ufl.grad(on.v)) - ufl.dot(shift, ufl.grad(field)) * on.v
+
+
+# On other boundaries.
+
+
+def boundary_mass(on: Space) -> Form:
+    """∮ u v,  for a condition on the nutrient's flux"""
+    return on.u * on.v * on.ds
+
+
+def boundary_load(on: Space, density: Scalar) -> Form:
+    """∮ density·v,  for a manufactured solution's source in Vₙ"""
+    return density * on.v * on.ds
+
+
+def boundary_stiffness(on: Space) -> Form:
+    """∮ ∇_Γu·∇_Γv,  for the mesh's motion within a sealed end"""
+    return ufl.dot(on.surface_gradient(on.u), on.surface_gradient(on.v)) * on.ds

@@ -7,9 +7,9 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.forward.fem.dimensions import outline_of
-from dcis_fem.forward.fem.discretisation import Discretisation
-from dcis_fem.forward.fem.level import Level
 from dcis_fem.forward.fem.probe import from_the_holding_rank
+from dcis_fem.forward.fem.step.discretisation import Discretisation
+from dcis_fem.forward.fem.step.time_level import TimeLevel
 from dcis_fem.forward.radial.symmetry import Round, points_on_a_ray
 from dcis_fem.meshing.level_sets import level_sets
 from dcis_fem.meshing.locate import CurvedCells, shape_functions
@@ -28,16 +28,15 @@ class FemSnapshot:
     problem: Problem
     uptake: Uptake
     discretisation: Discretisation
-    level: Level
+    level: TimeLevel
 
     @cached_property
     def measures(self) -> dict[str, float]:
         discretisation, level = self.discretisation, self.level
         mesh, element = discretisation.mesh, discretisation.whole.element
         points, volumes = level.points, discretisation.volumes(level.points)
-        area, nutrient = mesh.sum(
-            np.array([volumes.sum(), np.einsum("cn,cn", volumes, level.sigma[mesh.cells])])
-        ).tolist()
+        on_this_rank = np.array([volumes.sum(), np.einsum("cn,cn", volumes, level.sigma[mesh.cells])])
+        area, nutrient = mesh.sum(on_this_rank).tolist()
         negated = -level.sigma
 
         def size_below(level: float) -> float:

@@ -13,10 +13,7 @@ class Probes:
 
     def __init__(self, mesh: DistributedMesh, problem: Problem) -> None:
         self._mesh = mesh
-        self._inside, self._points = (
-            np.flatnonzero(~problem.wall_probes),
-            problem.pinned_probes,
-        )
+        self._points, self._inside = problem.pinned_probes, np.flatnonzero(~problem.wall_probes)
         self._found = CurvedCells(mesh.whole.element, mesh.reference[mesh.cells]).locate(self._points)
         self._weights = shape_functions(mesh.whole.element, self._found.reference)
 

@@ -108,9 +108,6 @@ class Replay:
 
     def due(self, by_event: bool) -> Renewal | None:
         """The next mesh, if its time has come and it is of this kind."""
-        ahead = self._ahead
-        return (
-            ahead.pop(0)
-            if ahead and ahead[0].time <= self.timetable.reached and bool(ahead[0].curves) == by_event
-            else None
-        )
+        if not self._ahead or self._ahead[0].time > self.timetable.reached:
+            return None
+        return self._ahead.pop(0) if bool(self._ahead[0].curves) == by_event else None

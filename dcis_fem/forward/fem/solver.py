@@ -9,17 +9,17 @@ from mpi4py.MPI import Intracomm
 
 from dcis_fem.arrays import Record, nest, part
 from dcis_fem.errors import RunError
-from dcis_fem.forward.fem.discretisation import Discretisation, structure
 from dcis_fem.forward.fem.evolution import Evolution
-from dcis_fem.forward.fem.level import predict
 from dcis_fem.forward.fem.linear.sparse import SolveError
-from dcis_fem.forward.fem.memory import bytes_for_systems, check_size
+from dcis_fem.forward.fem.meshes.memory import bytes_for_systems, check_size
+from dcis_fem.forward.fem.meshes.remeshing import Remesher
+from dcis_fem.forward.fem.meshes.resolution import as_resolved, first_mesh, mesh_sizes, unresolved_layer
 from dcis_fem.forward.fem.observe import FemSnapshot
-from dcis_fem.forward.fem.remeshing import Remesher
-from dcis_fem.forward.fem.resolution import as_resolved, first_mesh, mesh_sizes, unresolved_layer
 from dcis_fem.forward.fem.schedule import Replay, Schedule
-from dcis_fem.forward.journal import Journal
+from dcis_fem.forward.fem.step.discretisation import Discretisation, structure
+from dcis_fem.forward.fem.step.time_level import predict
 from dcis_fem.forward.monitor import Monitor
+from dcis_fem.forward.recorder import Recorder
 from dcis_fem.forward.stops import Stop
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.measurements.readings import Readings
@@ -29,9 +29,12 @@ from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
 from dcis_fem.model.parameters import DECLARED, Values
 from dcis_fem.model.problem import Problem
-from dcis_fem.results.response import Response
+from dcis_fem.results.details import RunDetails
+from dcis_fem.results.response import Response, StoredSchedule
 from dcis_fem.results.run import Run
+from dcis_fem.results.status import RunStatus
 
+_RECORDER = "journal"  # its name in checkpoints
 _FEWEST_KEPT = 3  # discretisations: the one in use, one from a schedule that may not fit, and a new one
 _MOST_BYTES_KEPT = 600e6  # in all of them, if there are more
 _ITERATION_ERROR = 1e-8  # relative; far below the change that a recovery's finite differences make
@@ -39,7 +42,13 @@ _OF_THE_TOLERANCE = 0.01  # and at most this share of a step's
 
 
 class FemSolver:
-    """Solves one case for any law and values, on the ranks of a communicator. Close it, on all of them, when done."""
+    """Solves one case for any law and values. Close it, on all ranks, when done.
+
+    Args:
+        case: The case. Its own law is not used.
+        comm: The ranks among which each mesh is divided.
+        readings: What a recovery's data need from each solve.
+    """
 
     def __init__(self, case: Case, comm: Intracomm, readings: Sequence[Readings] = ()) -> None:
         self._case, self._comm, self._readings = case, comm, readings
@@ -49,10 +58,14 @@ class FemSolver:
         self._check_size = partial(check_size, case, comm)
 
     def respond(
-        self, law: Law, values: Values = DECLARED, schedule: Record | None = None, monitor: Monitor | None = None
+        self,
+        law: Law,
+        values: Values = DECLARED,
+        schedule: StoredSchedule | None = None,
+        monitor: Monitor | None = None,
     ) -> Response:
         """σ at the probes. Following a schedule, the steps and meshes are those of the run that made it."""
-        problem, journal = self._case.problem_at(values), Journal(self._readings)
+        problem, recorder = self._case.problem_at(values), Recorder(self._readings)
         self._capacity = max(self._capacity, _FEWEST_KEPT)
         followed = self._fitted(schedule, problem) if schedule else None
         evolution, sizes = self._evolution(problem, law, followed.sizes if followed else None)
@@ -63,30 +76,30 @@ class FemSolver:
             else:
                 evolution.begin(self._first(problem, sizes))
         except SolveError as error:
-            return journal.failed_at_once(len(problem.probes), str(error))
-        _note(evolution, journal)
-        stop = _march(evolution, journal, monitor)
-        if not evolution.schedule or stop.status != "completed":
-            return journal.response(stop.status, stop.message)
+            return recorder.failed_at_once(len(problem.probes), str(error))
+        _note(evolution, recorder)
+        stop = _march(evolution, recorder, monitor)
+        if not evolution.schedule or stop.status != RunStatus.COMPLETED:
+            return recorder.response(stop.status, stop.message)
         made_for = nest("values", {name: np.array(value) for name, value in self._case.solved_with(values).items()})
-        return journal.response(stop.status, stop.message, evolution.schedule.record() | made_for)
+        return recorder.response(stop.status, stop.message, evolution.schedule.record() | made_for)
 
     def run(self, law: Law, monitor: Monitor | None = None, saved: Record | None = None) -> Run:
         """The whole solution, from the start or from a state that a monitor saved."""
-        case, journal = self._case, Journal(in_full=self._case)
+        case, recorder = self._case, Recorder(in_full=self._case)
         self._capacity = 1
         evolution, sizes = self._evolution(case.problem, law, None)
         if saved:
             evolution.restore(part("evolution", saved))
-            journal.restore(part("journal", saved), partial(_snapshot, evolution))
+            recorder.restore(part(_RECORDER, saved), partial(_snapshot, evolution))
         else:
             try:
                 evolution.begin(self._first(case.problem, sizes))
             except SolveError as error:
                 raise RunError(f"The run stopped at t = 0: {error}.") from error
-            _note(evolution, journal)
-        stop = _march(evolution, journal, monitor)
-        details = {
+            _note(evolution, recorder)
+        stop = _march(evolution, recorder, monitor)
+        details: RunDetails = {
             "solver": "fem",
             "degree": case.numerics.degree,
             "mesh_size": sizes.largest,
@@ -94,9 +107,9 @@ class FemSolver:
             "time_steps": evolution.steps,
             "remeshes": evolution.remeshes,
             "warning": unresolved_layer(case.problem, case.numerics, evolution.uptake, sizes),
-            **evolution.discretisation.effort(),
         }
-        return journal.run(case, stop, details, evolution.topology.events)
+        details.update(evolution.discretisation.effort())
+        return recorder.run(case, stop, details, evolution.topology.events)
 
     def _evolution(self, problem: Problem, law: Law, sizes: Sizes | None) -> tuple[Evolution, Sizes]:
         numerics, uptake = self._case.numerics, problem.uptake(law)
@@ -105,7 +118,7 @@ class FemSolver:
         remesher = Remesher(problem, numerics, uptake, sizes, partial(self._discretise, problem), self._check_size)
         return Evolution(problem, numerics, uptake, remesher), sizes
 
-    def _fitted(self, record: Record, problem: Problem) -> Schedule:
+    def _fitted(self, record: StoredSchedule, problem: Problem) -> Schedule:
         """A schedule, with its meshes deformed if the problem's shape is not the one that they were made for."""
         schedule = Schedule.restore(record)
         planned = self._case.problem_at({name: float(value) for name, value in part("values", record).items()})
@@ -130,7 +143,7 @@ class FemSolver:
         key = hashlib.sha256(mesh.points.tobytes() + repr(structure(problem)).encode()).digest()
         if found := self._built.pop(key, None):
             found.forget_factors()
-        # Room is made first, so that a run's old mesh and its new one never both hold their systems.
+        # Old ones are closed first, so that a run's old mesh and its new one never both hold their systems.
         while self._built and len(self._built) >= self._most_kept(mesh):
             self._built.pop(next(iter(self._built))).close()
         error = min(_ITERATION_ERROR, _OF_THE_TOLERANCE * self._case.numerics.time_tolerance)
@@ -147,28 +160,28 @@ class FemSolver:
             self._built.popitem()[1].close()
 
 
-def _march(evolution: Evolution, journal: Journal, monitor: Monitor | None) -> Stop:
+def _march(evolution: Evolution, recorder: Recorder, monitor: Monitor | None) -> Stop:
     """The one time loop. It gives why the run ended."""
 
     def state() -> Record:
-        return nest("evolution", evolution.record()) | nest("journal", journal.record())
+        return nest("evolution", evolution.record()) | nest(_RECORDER, recorder.record())
 
     while not evolution.stop:
         if monitor:
             monitor(evolution.level.time, state)
-        evolution.advance(partial(_note, evolution, journal))
-    journal.close()
+        evolution.advance(partial(_note, evolution, recorder))
+    recorder.close()
     return evolution.stop
 
 
-def _note(evolution: Evolution, journal: Journal) -> None:
+def _note(evolution: Evolution, recorder: Recorder) -> None:
     level, mesh, problem = evolution.level, evolution.discretisation.mesh, evolution.problem
     if level.time or problem.steady:
         probes = evolution.probes.read(level.points, level.sigma)
-        span = mesh.least(level.sigma.min(initial=np.inf)), -mesh.least(-level.sigma.max(initial=-np.inf))
+        span = mesh.least(level.sigma.min(initial=np.inf)), mesh.greatest(level.sigma.max(initial=-np.inf))
     else:  # as given, without the ripples that projecting a jump leaves
         probes, span = problem.sigma_initial(problem.probes, 0.0), problem.sigma_range
-    journal.note(level.time, probes, span, partial(_snapshot, evolution))
+    recorder.add_step(level.time, probes, span, partial(_snapshot, evolution))
 
 
 def _snapshot(evolution: Evolution, time: float) -> FemSnapshot:

@@ -4,15 +4,16 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from dcis_fem.forward.bdf import even_steps, is_jump, next_time
-from dcis_fem.forward.fem.discretisation import Discretisation, InvertedCell
-from dcis_fem.forward.fem.level import Level, predict
 from dcis_fem.forward.fem.linear.sparse import SolveError
 from dcis_fem.forward.fem.schedule import Timetable
+from dcis_fem.forward.fem.step.discretisation import Discretisation, InvertedCell
+from dcis_fem.forward.fem.step.time_level import TimeLevel, predict
 from dcis_fem.forward.stops import Stop, stopped
+from dcis_fem.forward.timestepping.bdf import even_steps, is_jump, next_time
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
+from dcis_fem.results.status import RunStatus
 
 _FEWEST_STEPS = 16  # in a run; and the first is tried at this fraction of the longest
 _MOST_TRIES = 40  # at one step
@@ -22,13 +23,23 @@ _DEEPEST_CUT, _DEEPEST_FIRST_CUT = 0.1, 0.005  # of a step that failed. The firs
 _INTERFACE_SLACK = 10  # on the tolerance: most of a step's error in ρ is in ripples that surface tension soon damps
 _MOST_EDGES = 100  # ρ is judged against no more than so many of its own edges, or a sharp tip would grow ripples unseen
 _DEEPEST_RIPPLE = 0.004  # of an edge, however loose the tolerance: a deeper one is no longer damped, and ends as a cusp
+_MOST_GROWTH = 1.5  # from one step to the next: a BDF formula of order 4 is unstable on steps that grow much faster
+_FIRST_GROWTH, _LOW_ORDER = 2.0, 3  # with fewer levels than this the order is low, and allows more
+_CUT_AFTER_A_FAILURE = 3  # a folded mesh or a failed solve gives no estimate to go by
+_NO_ERROR = 1e-10  # of the tolerance, in place of zero
 _AFTER_AN_EVENT = 1 / 8  # of the step before it
 
 
 class StepControl:
     """Steps follow the `timetable` if there is one, and an estimate of the error otherwise.
 
+    Args:
+        problem: The end time, and the size of σ.
+        numerics: The order, and the tolerance or a number of equal steps.
+        uptake: The law.
+
     Attributes:
+        timetable: Steps that were chosen beforehand, if any.
         proposal: The length that the next step is first tried with.
     """
 
@@ -56,59 +67,63 @@ class StepControl:
         """After an event the history is gone, so the order starts again at one."""
         self.proposal = _AFTER_AN_EVENT * last_step
 
-    def step(self, discretisation: Discretisation, history: Sequence[Level], reach: float, size: float) -> Level | Stop:
+    def step(
+        self, discretisation: Discretisation, history: Sequence[TimeLevel], reach: float, size: float
+    ) -> TimeLevel | Stop:
         """The next level, or why there is none.
 
         Args:
             discretisation: That of the history.
             history: The latest levels, oldest first.
-            reach: The longest step that the interface's room and the boundary data allow.
+            reach: The longest step that the interface's gaps and the boundary data allow.
             size: The length against which an error in ρ is measured.
         """
         now, order = history[-1].time, self._numerics.time_order
-        status, cause = "step_too_small", "the solution changes faster than any step can follow"
+        status, cause = RunStatus.STEP_TOO_SMALL, "the solution changes faster than any step can follow"
 
-        def step_to(time: float) -> Level:
+        def step_to(time: float) -> TimeLevel:
             # Steps that no error estimate has approved are safer with the shorter extrapolation.
             used = history[-order:] if self._numerics.time_steps else history
             return discretisation.step(used, time, order, self._problem, self._uptake)
 
         for _ in range(_MOST_TRIES):
             if self.timetable:
-                time = next_time(now, self.timetable.target, min(2 * self.proposal, reach))
+                time = next_time(now, self.timetable.target, min(_FIRST_GROWTH * self.proposal, reach))
             else:
                 time = next_time(now, self._problem.end_time, min(self.proposal, self._longest, reach))
             if time - now <= _SHORTEST * now:
                 break
             try:
                 level = step_to(time)
-                error, power = (
-                    (0.0, 1) if self.timetable else self._error(discretisation, history, level, step_to, size)
-                )
+                error, power = 0.0, 1
+                if not self.timetable:
+                    error, power = self._error(discretisation, history, level, step_to, size)
             except (InvertedCell, SolveError) as failure:
-                status, cause = "inverted_cell" if isinstance(failure, InvertedCell) else "solve_failed", str(failure)
-                self.proposal = (time - now) / 3
+                status = RunStatus.INVERTED_CELL if isinstance(failure, InvertedCell) else RunStatus.SOLVE_FAILED
+                cause = str(failure)
+                self.proposal = (time - now) / _CUT_AFTER_A_FAILURE
                 continue
-            growth = 2.0 if len(history) < 3 or self.timetable else 1.5
+            growth = _FIRST_GROWTH if len(history) < _LOW_ORDER or self.timetable else _MOST_GROWTH
             cut = _DEEPEST_CUT if len(history) > 1 else _DEEPEST_FIRST_CUT
-            self.proposal = (time - now) * min(max(_SAFETY * max(error, 1e-10) ** (-1 / power), cut), growth)
+            factor = _SAFETY * max(error, _NO_ERROR) ** (-1 / power)
+            self.proposal = (time - now) * min(max(factor, cut), growth)
             if error <= 1 or self.jumped(discretisation, history[-1], level):
                 return level
         return stopped(status, now, cause)
 
-    def jumped(self, discretisation: Discretisation, before: Level, after: Level) -> bool:
+    def jumped(self, discretisation: Discretisation, before: TimeLevel, after: TimeLevel) -> bool:
         """Whether σ jumped between two levels."""
         if not is_jump(before.time, after.time):
             return False
-        change = -discretisation.mesh.least(-np.abs(after.sigma - before.sigma).max(initial=0.0))
+        change = discretisation.mesh.greatest(np.abs(after.sigma - before.sigma).max(initial=0.0))
         return is_jump(before.time, after.time, change / self._problem.sigma_scale)
 
     def _error(
         self,
         discretisation: Discretisation,
-        history: Sequence[Level],
-        level: Level,
-        step_to: Callable[[float], Level],
+        history: Sequence[TimeLevel],
+        level: TimeLevel,
+        step_to: Callable[[float], TimeLevel],
         size: float,
     ) -> tuple[float, int]:
         """The step's error over the tolerance, from its distance to the prediction; and its power of the step."""
@@ -118,9 +133,8 @@ class StepControl:
             history = [*history, step_to((history[0].time + level.time) / 2)]
         predicted = predict(history, level.time)
         missed = (level.sigma - predicted.sigma)[: mesh.owned]
-        in_sigma = (
-            np.sqrt(mesh.sum(np.array([missed @ missed]))[0] / len(mesh.whole.points)) / self._problem.sigma_scale
-        )
+        squares = mesh.sum(np.array([missed @ missed]))[0]
+        in_sigma = np.sqrt(squares / len(mesh.whole.points)) / self._problem.sigma_scale
         whole = discretisation.whole
         edges = whole.front.spacing(whole.interface(level.rho))
         # The distance to the prediction is this many times the error.

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg.lapack import dgtsv
 
 from dcis_fem.arrays import Array
-from dcis_fem.forward.ode import IntegrationError
 from dcis_fem.forward.radial.profile import NEGLIGIBLE
-from dcis_fem.model.fields import Condition
+from dcis_fem.forward.timestepping.ode import IntegrationError
+from dcis_fem.model.conditions import Condition
 from dcis_fem.model.laws import Uptake, scanned_levels
 
 _THINNEST_FRONT = 1e-4  # of the tumour's thickness: the least depth in which σ may fall by a factor of e
@@ -110,7 +110,7 @@ class Balance:
             self._carried_before = past.speed[1:] * np.append(after / before / (before + after), 1 / widths[-1])
             self._carried_after = past.speed[:-1] * np.append(1 / widths[0], before / after / (before + after))
         self._exchange, self._inflow = np.zeros(len(radii)), np.zeros(len(radii))
-        self._held = {node: end.data for node, end in zip((0, -1), ends, strict=True) if end.condition.kind == "value"}
+        self._held = {node: end.data for node, end in zip((0, -1), ends, strict=True) if end.condition.fixes_sigma}
         for node, end in zip((0, -1), ends, strict=True):
             if node not in self._held:
                 area = radii[node] ** (dimension - 1)

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.forward.ode import MAX_STEPS, Step, march
 from dcis_fem.forward.radial.chebyshev import grid
 from dcis_fem.forward.radial.equations import RadialEquations
 from dcis_fem.forward.radial.profile import Profile, RadialStep
 from dcis_fem.forward.scales import data_length, diffusion_length, starts_with_jump, step_allowance, stretches
+from dcis_fem.forward.timestepping.ode import MAX_STEPS, Step, march
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics

@@ -27,8 +27,11 @@ class RadialEquations:
         # Each boundary's row is a fixed part, and a part over r·L.
         self._rows, self._rows_of_flux = np.zeros((2, 2, len(grid.points)))
         for end, outward, condition in zip((0, -1), (-1, 1), problem.conditions, strict=True):
-            self._rows[end, end] = 1 if condition.kind == "value" else condition.transfer
-            self._rows_of_flux[end] = (condition.kind != "value") * outward * problem.diffusivity * grid.first[end]
+            if condition.fixes_sigma:
+                self._rows[end, end] = 1
+            else:
+                self._rows[end, end] = condition.transfer
+                self._rows_of_flux[end] = outward * problem.diffusivity * grid.first[end]
         self._line = np.tile(self.annulus.centre, (len(grid.points), 1))
         # The integrator asks several times at each time, so the latest boundary data are kept.
         self._given: tuple[float, float, list[float]] = np.nan, np.nan, []

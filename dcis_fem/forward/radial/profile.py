@@ -12,7 +12,7 @@ from dcis_fem.arrays import Array
 from dcis_fem.forward.radial.symmetry import Round, points_on_a_ray
 from dcis_fem.geometry.curves.curve import norm
 from dcis_fem.geometry.surfaces.radii import on_a_sphere
-from dcis_fem.model.measures import UNIT_BALL, level_measures, measure_names
+from dcis_fem.model.measures import SIZE_NAMES, UNIT_BALL, level_measures
 from dcis_fem.model.problem import Problem
 from dcis_fem.results.run import Frame
 
@@ -90,10 +90,18 @@ class Profile:
         dimension, ball = problem.dimension, UNIT_BALL[problem.dimension]
         size = ball * (outer**dimension - inner**dimension)
         perimeter = dimension * ball * (outer if problem.solid else inner) ** (dimension - 1)
-        shape = [outer, perimeter] if problem.solid else [ball * inner**dimension, perimeter, *[outer - inner] * 2]
-        nutrient = dimension * ball * self.integrals(np.asarray)[1].sum()
-        found = dict(zip(measure_names(problem), [size, *shape, nutrient], strict=False))
-        return found | {"lumens": float(problem.walled)} | level_measures(problem, size, self.size_below)
+        found = {
+            f"tumour_{SIZE_NAMES[dimension]}": size,
+            "perimeter": perimeter,
+            "nutrient": dimension * ball * self.integrals(np.asarray)[1].sum(),
+            "lumens": float(problem.walled),
+        }
+        if problem.solid:
+            found["radius"] = outer
+        else:
+            found[f"lumen_{SIZE_NAMES[dimension]}"] = ball * inner**dimension
+            found["rim_mean"] = found["rim_min"] = outer - inner
+        return found | level_measures(problem, size, self.size_below)
 
     def sigma_at(self, points: Array) -> tuple[Array, Array]:
         radii = norm(points - Round.of(self.problem).centre)

@@ -6,18 +6,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
-from dcis_fem.arrays import Array, Record
-from dcis_fem.forward.bdf import backward_difference, even_steps, extrapolation
+from dcis_fem.arrays import Array
 from dcis_fem.forward.monitor import Monitor
-from dcis_fem.forward.radial import collocation
 from dcis_fem.forward.radial.chebyshev import grid
 from dcis_fem.forward.radial.equations import RadialEquations
+from dcis_fem.forward.radial.schedule import RadialSchedule
 from dcis_fem.forward.radial.solver import RadialSolver
+from dcis_fem.forward.timestepping.bdf import backward_difference, even_steps, extrapolation
 from dcis_fem.geometry.curves.curve import norm
 from dcis_fem.model.laws import Law, Uptake
 from dcis_fem.model.parameters import DECLARED, Values
 from dcis_fem.model.problem import Problem
-from dcis_fem.results.response import Response
+from dcis_fem.results.response import Response, StoredSchedule
+from dcis_fem.results.status import RunStatus
 
 _STEPS, _ORDER = 24, 4
 _LEVELS = np.linspace(-0.25, 1.75, 2049)  # at which the law is tabulated, for a σ from 0 to 1
@@ -31,16 +32,17 @@ class RoughRingSolver(RadialSolver):
     """
 
     def respond(
-        self, law: Law, values: Values = DECLARED, schedule: Record | None = None, monitor: Monitor | None = None
+        self,
+        law: Law,
+        values: Values = DECLARED,
+        schedule: StoredSchedule | None = None,
+        monitor: Monitor | None = None,
     ) -> Response:
         problem = self._case.problem_at(values)
         uptake = problem.uptake(law)
-        if "points" in schedule if schedule else collocation.suits(problem, uptake):
-            points = (
-                int(schedule["points"]) if schedule else collocation.points_for(problem, self._case.numerics, uptake)
-            )
-            if response := _rough_response(problem, uptake, points):
-                return response
+        points = RadialSchedule.of(problem, self._case.numerics, uptake, schedule).points
+        if points and (response := _rough_response(problem, uptake, points)):
+            return response
         return super().respond(law, values, schedule, monitor)
 
 
@@ -79,7 +81,7 @@ def _rough_response(problem: Problem, uptake: Uptake, points: int) -> Response |
     values = equations.grid.interpolate_each(sigma, 1 + np.log(probes / wall) / np.log(wall / inner)[:, None])
     values[0] = problem.sigma_initial(problem.probes, 0.0)
     span = float(sigma[1:].min(initial=problem.sigma_range[0])), float(sigma[1:].max(initial=problem.sigma_range[1]))
-    return Response(times, values, span, "completed", "", {"points": np.array(points)})
+    return Response(times, values, span, RunStatus.COMPLETED, "", RadialSchedule(points).record())
 
 
 def _march(equations: RadialEquations, levels: Array, rates: Array) -> Array:

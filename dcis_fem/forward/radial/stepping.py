@@ -5,23 +5,25 @@ from functools import partial
 
 import numpy as np
 
-from dcis_fem.arrays import Array, Record
-from dcis_fem.forward.bdf import even_steps, extrapolation, is_jump, next_time
-from dcis_fem.forward.ode import IntegrationError
 from dcis_fem.forward.radial.profile import Profile, RadialStep
+from dcis_fem.forward.radial.schedule import RadialSchedule
 from dcis_fem.forward.radial.volumes import State, Volumes
 from dcis_fem.forward.scales import step_allowance
+from dcis_fem.forward.timestepping.bdf import even_steps, extrapolation, is_jump, next_time
+from dcis_fem.forward.timestepping.ode import IntegrationError
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
 
-CELLS = 256
 _MOST_STEPS = 20_000
 _FIRST_STEP = 1e-4  # of the run, or of the time that diffusion takes: short enough to need no estimate of its error
 _SUDDEN_START = 1e-3  # of the size of σ: so large a change in the first step is a jump from the initial values
 _FEWEST_STEPS = 16
 _STEADY_SLACK = 30  # on the tolerance: a steady σ carries no error on, and only its trace is joined between steps
 _RIM_CHANGE = 0.15  # the most that a step moves the interface, as a share of the lumen's radius or of the rim
+_SURFACE_GAP = 3  # radii, in place of those for a solid tumour's surface, which has nothing to run into
+_SAFETY = 0.85  # on the step that would just meet the tolerance
+_STEP_CHANGE = 0.2, 2.0  # the least and the greatest factor from one step to the next
 
 
 class VolumeSteps:
@@ -31,16 +33,14 @@ class VolumeSteps:
         problem: A symmetric one.
         numerics: For the order and the tolerance, or for equal steps.
         uptake: The law.
-        cells: Of the grid.
-        schedule: Another solve's. Its `times` are followed in place of an estimate of the error, and its first `grid`
-            and `sigma` are the first guess of a steady nutrient.
+        schedule: The number of cells, and any steps and first guess from another solve.
     """
 
-    def __init__(self, problem: Problem, numerics: Numerics, uptake: Uptake, cells: int, schedule: Record) -> None:
+    def __init__(self, problem: Problem, numerics: Numerics, uptake: Uptake, schedule: RadialSchedule) -> None:
         self._problem, self._numerics = problem, numerics
-        self._volumes = Volumes(problem, uptake, cells, numerics.time_order)
-        self._guess = (schedule["grid"], schedule["sigma"]) if "grid" in schedule else None
-        self._planned: Array | None = schedule.get("times")
+        self._volumes = Volumes(problem, uptake, schedule.cells, numerics.time_order)
+        self._guess = None if schedule.grid is None or schedule.sigma is None else (schedule.grid, schedule.sigma)
+        self._planned = schedule.times
         if self._planned is None and numerics.time_steps:
             self._planned = even_steps(problem.end_time, numerics.time_steps, numerics.time_order)
         diffusion_time = np.inf if problem.steady else problem.geometry.thickness**2 / problem.diffusivity / 100
@@ -78,7 +78,8 @@ class VolumeSteps:
                 self._step = 2 * (time - now)
                 return state
             error = self._error(history, state) / self._numerics.time_tolerance
-            self._step = (time - now) * float(np.clip(0.85 * max(error, 1e-10) ** (-1 / len(history)), 0.2, 2.0))
+            factor = _SAFETY * error ** (-1 / len(history)) if error else np.inf
+            self._step = (time - now) * float(np.clip(factor, *_STEP_CHANGE))
             if error <= 1 or is_jump(now, time):
                 return state
 
@@ -94,11 +95,11 @@ class VolumeSteps:
     def _time_to_move(self, state: State) -> float:
         """In which the interface goes as far as one step may take it."""
         (inner, outer), dimension = state.profile.radii[[0, -1]], self._problem.dimension
-        moving, room = (outer, 3 * outer) if self._problem.solid else (inner, min(inner, outer - inner))
+        moving, gap = (outer, _SURFACE_GAP * outer) if self._problem.solid else (inner, min(inner, outer - inner))
         speed = abs(state.profile.mean_growth) * (outer**dimension - inner**dimension) / moving ** (dimension - 1)
         if not np.isfinite(speed):
             raise IntegrationError("the growth law stopped being finite")
-        return float(_RIM_CHANGE * room * dimension / speed) if speed else np.inf
+        return float(_RIM_CHANGE * gap * dimension / speed) if speed else np.inf
 
     def _error(self, history: Sequence[State], state: State) -> float:
         """The step's error, from its distance to the prediction."""

@@ -8,13 +8,13 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from dcis_fem.arrays import Array
-from dcis_fem.forward.bdf import backward_difference, extrapolation
-from dcis_fem.forward.ode import IntegrationError
 from dcis_fem.forward.radial.balance import Balance, End, LawTable, Past
 from dcis_fem.forward.radial.grading import graded, needs, serves
 from dcis_fem.forward.radial.profile import Profile
 from dcis_fem.forward.radial.symmetry import Round
-from dcis_fem.model.fields import SEALED
+from dcis_fem.forward.timestepping.bdf import backward_difference, extrapolation
+from dcis_fem.forward.timestepping.ode import IntegrationError
+from dcis_fem.model.conditions import SEALED
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 

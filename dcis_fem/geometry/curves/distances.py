@@ -7,7 +7,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.geometry.curves.curve import edges, norm, turning
-from dcis_fem.native.library import library, pointer
+from dcis_fem.runtime.native.library import library, pointer
 
 _SOURCE = Path(__file__).with_suffix(".c")
 _MOST_PARTNERS = 1000  # vertices to which a polygon's distances from itself are measured

@@ -24,6 +24,6 @@ def without_flaws(polygon: Array) -> tuple[Array, float, Array]:
     main = max(pieces, key=lambda piece: piece.area)
     if shapely.symmetric_difference(main, valid).area > _FLAW * main.area:
         return unchanged
-    mended = np.array(main.exterior.coords)[:-1]
-    moved = distances(polygon, mended)
-    return mended, float(moved.max()), polygon[moved.argmax()]
+    repaired = np.array(main.exterior.coords)[:-1]
+    moved = distances(polygon, repaired)
+    return repaired, float(moved.max()), polygon[moved.argmax()]

@@ -14,8 +14,9 @@ from dcis_fem.geometry.domain import Domain
 from dcis_fem.io.cases.files import BoundaryTables
 from dcis_fem.io.cases.schema import Boundary, CaseFile, Probe, refuse
 from dcis_fem.io.cases.shapes import Shapes
+from dcis_fem.model.conditions import SEALED, Condition, Dirichlet, Neumann, Robin
 from dcis_fem.model.coordinates import Coordinates
-from dcis_fem.model.fields import SEALED, Condition, FormulaField
+from dcis_fem.model.fields import FormulaField
 from dcis_fem.model.formula import Formula, names_in
 from dcis_fem.model.laws import FormulaLaw, Law
 from dcis_fem.model.manufactured import Manufactured
@@ -207,8 +208,8 @@ def _condition(
         FormulaField.parse(sources[0], coordinates) if boundary.table is None else tables.read(boundary.table, end_time)
     )
     if boundary.flux is not None:
-        return Condition("flux", data)
-    return Condition("robin", data, boundary.transfer) if boundary.transfer else Condition("value", data)
+        return Neumann(data)
+    return Robin(data, boundary.transfer) if boundary.transfer else Dirichlet(data)
 
 
 def _manufactured(keys: CaseFile, problem: Problem, law: Law | None) -> tuple[Problem, Manufactured]:
@@ -240,19 +241,19 @@ def _manufactured(keys: CaseFile, problem: Problem, law: Law | None) -> tuple[Pr
     return replace(
         problem,
         sigma_initial=exact,
-        interface_condition=Condition("value", exact),
+        interface_condition=Dirichlet(exact),
         wall_condition=wall,
         sources=sources,
     ), solution
 
 
 def _check_finite(problem: Problem, laws: dict[str, Law | None]) -> None:
-    mend = "it divides by zero, overflows, or takes the root or logarithm of a negative number"
+    fix = "it divides by zero, overflows, or takes the root or logarithm of a negative number"
     samples = [problem.sigma_initial(problem.initial_points, 0.0), *problem.boundary_samples]
     for key, values in zip(("sigma_initial", "sigma_boundary", "sigma_wall"), samples, strict=False):
         if not np.isfinite(values).all():
-            raise InputError(f"model.{key}: this is not finite everywhere; check where {mend}")
+            raise InputError(f"model.{key}: this is not finite everywhere; check where {fix}")
     sigma = np.linspace(*problem.sigma_range, 101)
     for key, law in {**laws, "model.growth": problem.growth}.items():
         if law and not (finite := np.isfinite(law(sigma))).all():
-            raise InputError(f"{key}: this is not finite at sigma = {sigma[~finite][0]:g}; check where {mend}")
+            raise InputError(f"{key}: this is not finite at sigma = {sigma[~finite][0]:g}; check where {fix}")

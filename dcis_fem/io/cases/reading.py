@@ -27,7 +27,24 @@ _TYPED = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "
 
 
 def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
-    """Read and check a case file. `overrides` sets keys, as in {"model.mu": 0.5}; None removes one."""
+    """Read and check a case file.
+
+    Args:
+        path: A TOML file. The paths in it are relative to its folder.
+        overrides: Keys to set, as in {"model.mu": 0.5}. None removes one.
+
+    Returns:
+        The case, whose `notes` say what was done to its geometry and its tables.
+
+    Raises:
+        InputError: With each wrong key, and how to fix it.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> _ = Path("well.toml").write_text("[geometry]\\nchamber = true")
+        >>> dcis_fem.load_case("well.toml", {"model.end_time": 60})
+        Case('well': a chamber, to t = 60)
+    """
     path = Path(path)
     data = _parse(path, overrides or {})
     try:
@@ -89,8 +106,8 @@ def _toml(path: Path) -> dict[str, Any]:
         try:
             return tomllib.loads(text.translate(_TYPED))  # as a word processor "corrects" it
         except (ValueError, RecursionError):
-            mend = "put formulas in quotes, write decimals with a point, and write paths with /"
-            raise InputError(f"{path} is not valid TOML: {error}; {mend}") from None
+            fix = "put formulas in quotes, write decimals with a point, and write paths with /"
+            raise InputError(f"{path} is not valid TOML: {error}; {fix}") from None
 
 
 def _override(data: dict[str, Any], key: str, value: Any) -> None:

@@ -26,7 +26,7 @@ def load_libraries(path: Path) -> None:
         try:
             import gmsh  # noqa: F401
         except OSError as error:
-            raise RunError(f"gmsh cannot load ({error}). Run `dcis-fem doctor` for the mend.") from None
+            raise RunError(f"gmsh cannot load ({error}). Run `dcis-fem doctor` for the fix.") from None
     elif path.suffix.lower() in (".xdmf", ".xmf"):
         import h5py  # noqa: F401
 

@@ -62,11 +62,11 @@ def read_outline(
             raise InputError(f"a curve has {len(polygon):,} points, past the limit of {MAX_POINTS:,}; simplify it")
         if not 1 / LARGEST < np.ptp(polygon) * pixel_size < LARGEST:
             raise InputError(f"{name}'s size is out of range; check the file, and geometry.pixel_size")
-        mended, moved, (x, y) = without_flaws(polygon * pixel_size)
-        if len(mended) != len(polygon) or moved:
+        repaired, moved, (x, y) = without_flaws(polygon * pixel_size)
+        if len(repaired) != len(polygon) or moved:
             repair = f"near ({x:.6g}, {y:.6g}); the repair moved it by {moved:.3g}"
             notes.append(f"{name.capitalize()} touched itself {repair}.")
-        polygons.append(mended)
+        polygons.append(repaired)
     domain = smoothed_domain(polygons, solid, smoothing, on_curves=False)
     return replace(domain, notes=tuple(notes), y_down=all(drawing.on_image for drawing in drawings))
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from dcis_fem.errors import InputError
 from dcis_fem.io.geometry.shapes import Drawing, Shape, named
-from dcis_fem.io.tables.cells import kind_of, tidy
+from dcis_fem.io.tables.cells import Kind, kind_of, tidy
 from dcis_fem.io.tables.table import read_table
 
 _MOST_LISTED = 100_000  # rows of whole curves
@@ -31,13 +31,13 @@ def _listed_shapes(text: str) -> Iterator[Shape]:
         if len(lists) != 2:
             continue
         x, y = (np.array(cell.strip("[]() ").split(","), dtype=float) for cell in lists)
-        yield Shape(named(*(cell for cell in row if kind_of(cell) == "text" and cell not in lists)), [np.c_[x, y]])
+        yield Shape(named(*(cell for cell in row if kind_of(cell) == Kind.TEXT and cell not in lists)), [np.c_[x, y]])
 
 
 def _shapes(path: Path) -> Iterator[Shape]:
     """Curves are told apart by a column of names; failing that, by blank lines or by a return to their first point."""
     table = read_table(path, divide=False)
-    numeric = [column for column in table.columns if column.kind == "number"]
+    numeric = [column for column in table.columns if column.kind == Kind.NUMBER]
     named = [column for axis in "xy" for column in numeric if re.match(rf"{axis}(?![a-z])", column.name, re.I)]
     axes = named if len(named) == 2 else numeric[-2:]
     if len(axes) < 2:
@@ -45,7 +45,7 @@ def _shapes(path: Path) -> Iterator[Shape]:
     labels = [
         c
         for c in table.columns
-        if c not in axes and c.kind != "missing" and 1 < len(set(c.sample)) <= len(c.sample) / 3
+        if c not in axes and c.kind != Kind.MISSING and 1 < len(set(c.sample)) <= len(c.sample) / 3
     ]
     x, y, *rest = table.cells([*axes, *labels[:1]])
     if len(set(zip(x, y, strict=True))) < 3:
@@ -53,7 +53,7 @@ def _shapes(path: Path) -> Iterator[Shape]:
     points = np.column_stack([axes[0].numbers(x), axes[1].numbers(y)])
     good = np.isfinite(points).all(axis=1)
     if (broken := np.flatnonzero(np.isfinite(points).any(axis=1) & ~good)).size:
-        raise InputError(f"{path.name}, line {table.first + broken[0] + 1}: x or y is not a number; mend that row")
+        raise InputError(f"{path.name}, line {table.first + broken[0] + 1}: x or y is not a number; fix that row")
     if rest:
         names = np.array([tidy(cell) for cell in rest[0]])
         for name in dict.fromkeys(names[good].tolist()):

@@ -1,8 +1,9 @@
 """What all pictures share."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
@@ -12,6 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from dcis_fem.errors import InputError
 from dcis_fem.model.measures import kind_of_measure
 from dcis_fem.model.settings import Units
 
@@ -28,17 +30,64 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+@dataclass
+class Screen:
+    """A target for `plot()`: the user's own axes, or else a new figure of pyplot's, whose axes are then left here."""
+
+    axes: Any = None
+
+
+type Target = Path | IO[bytes] | Screen
+type Picture = Callable[[Target], None]
+
+
 @contextmanager
 def canvas(
-    target: Path | IO[bytes] | None, width: float, height: float, rows: int = 1, columns: int = 1, **layout: Any
+    target: Target | None, width: float, height: float, rows: int = 1, columns: int = 1, **layout: Any
 ) -> Iterator[Any]:
-    """Yield the axes of a figure, and then save it."""
+    """Yield the axes of a figure, and then save it if the target is a file.
+
+    Args:
+        target: Where the picture goes.
+        width: In inches.
+        height: The same.
+        rows: Of axes.
+        columns: The same.
+        layout: For Matplotlib's `subplots`.
+    """
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
+        if isinstance(target, Screen):
+            yield _on_screen(target, (width, height), rows, columns, layout)
+            return
         figure = Figure((width, height), dpi=110, layout="constrained")
         yield figure.subplots(rows, columns, **layout)
         if target:
             rendered(figure).save(target, format="png", compress_level=_COMPRESSION)
+
+
+def _on_screen(screen: Screen, size: tuple[float, float], rows: int, columns: int, layout: dict[str, Any]) -> Any:
+    if screen.axes is None:
+        from matplotlib import pyplot
+
+        _, screen.axes = pyplot.subplots(rows, columns, figsize=size, layout="constrained", **layout)
+        return screen.axes
+    given = np.asarray(screen.axes, dtype=object)
+    if given.size != rows * columns:
+        raise InputError(f"ax: this picture has {rows * columns} panel(s); give so many axes, or none")
+    grid = given.reshape(rows, columns)
+    return grid.squeeze()[()] if layout.get("squeeze", True) else grid
+
+
+def shown(picture: Picture, axes: Any) -> Any:
+    """Draw a picture in some axes, or in new ones if they are None; and give the axes."""
+    picture(screen := Screen(axes))
+    return screen.axes
+
+
+def legend_below(figure: Any, *entries: Any, **style: Any) -> None:
+    """A figure's legend. Only a constrained layout can make space for it, and a user's own may have another."""
+    figure.legend(*entries, loc="outside lower center" if figure.get_constrained_layout() else "lower center", **style)
 
 
 def rendered(figure: Figure) -> Image.Image:

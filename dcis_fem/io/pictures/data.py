@@ -1,6 +1,6 @@
 """Pictures of tables of data with their fits, and of the fitted tumour."""
 
-from pathlib import Path
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from dcis_fem.arrays import Array
-from dcis_fem.io.pictures.canvas import BLUE, GREY, RED, canvas, labelled, measure_label
+from dcis_fem.io.pictures.canvas import BLUE, GREY, RED, Target, canvas, labelled, legend_below, measure_label
 from dcis_fem.io.pictures.views import view_of
 from dcis_fem.model.data import MOST_SERIES_DRAWN
 from dcis_fem.model.settings import Units
@@ -20,15 +20,15 @@ _MOST_DOTS = 3000  # in one series
 _LEVEL_COLOURS = ("white", "#ff9f40", "#ff6fb5", "#7fe3ff")
 
 
-def draw_table(fit: FittedTable, units: Units, path: Path) -> None:
+def draw_table(fit: FittedTable, units: Units, target: Target) -> None:
     """For each quantity: the data with the fit, and the residuals below. Each series has a colour."""
     table, names = fit.table, list(fit.table.quantities)
     columns = min(len(names), _COLUMNS)
-    rows, along = -(-len(names) // columns), table.abscissa
+    rows, along = ceil(len(names) / columns), table.abscissa
     series, which = table.series(along)
     joined = len(series) <= MOST_SERIES_DRAWN
     size = max(3.6 * columns, 7), 4.6 * rows + 0.4
-    with canvas(path, *size, 2 * rows, columns, squeeze=False, sharex=True, height_ratios=(2, 1) * rows) as grid:
+    with canvas(target, *size, 2 * rows, columns, squeeze=False, sharex=True, height_ratios=(2, 1) * rows) as grid:
         for axes in grid.flat:
             axes.set_visible(False)
         for index, name in enumerate(names):
@@ -45,7 +45,7 @@ def draw_table(fit: FittedTable, units: Units, path: Path) -> None:
             below.set(visible=True, xlabel=_abscissa_label(along, units), ylabel="given − fitted")
             below.tick_params(labelbottom=True)
         handles = dict(zip(*grid[0, 0].get_legend_handles_labels()[::-1], strict=True))
-        grid[0, 0].figure.legend(handles.values(), handles, loc="outside lower center", ncols=min(len(handles), 4))
+        legend_below(grid[0, 0].figure, handles.values(), handles, ncols=min(len(handles), 4))
 
 
 def _named(values: dict[str, float]) -> str:
@@ -59,7 +59,7 @@ def _abscissa_label(name: str, units: Units) -> str:
 
 
 def _dots(above: Any, below: Any, places: Array, given: Array, fitted: Array, colour: str, label: str) -> None:
-    shown = slice(None, None, max(1, -(-len(places) // _MOST_DOTS)))
+    shown = slice(None, None, max(1, ceil(len(places) / _MOST_DOTS)))
     above.plot(places[shown], given[shown], ".", color=colour, markersize=5, alpha=0.7, label=label)
     below.plot(places[shown], (given - fitted)[shown], ".", color=colour, markersize=4, alpha=0.7)
 
@@ -87,10 +87,10 @@ def _fit_line(
     )
 
 
-def draw_section(run: Run, path: Path) -> None:
+def draw_section(run: Run, target: Target) -> None:
     """σ in the run's last frame, with the edge of the region below each level."""
     frame, case = run.frames[-1], run.case
-    with canvas(path, 6.4, 5.8) as axes:
+    with canvas(target, 6.4, 5.8) as axes:
         view, scale = view_of(axes, case), ScalarMappable(Normalize(frame.sigma.min(), frame.sigma.max()), "viridis")
         view.field(frame, frame.sigma, scale)
         axes.figure.colorbar(scale, ax=axes, label=labelled("σ", case.units.sigma))
@@ -106,4 +106,4 @@ def draw_section(run: Run, path: Path) -> None:
         axes.set_title(", ".join(["The fitted tumour", *when, *filter(None, [_named(dict(case.given))])])[:80])
         if case.problem.levels:
             style = {"frameon": True, "facecolor": BLUE, "labelcolor": "white", "edgecolor": "none", "framealpha": 1}
-            axes.figure.legend(loc="outside lower center", ncols=2, **style)
+            legend_below(axes.figure, ncols=2, **style)

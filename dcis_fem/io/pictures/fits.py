@@ -1,36 +1,67 @@
 """Pictures of recoveries."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
+from math import ceil
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dcis_fem.io.pictures.canvas import BLUE, GREY, RED, canvas, labelled, log_ticks
-from dcis_fem.io.pictures.parameters import draw_parameters
+from dcis_fem.io.pictures.canvas import BLUE, GREY, RED, Picture, Target, canvas, labelled, log_ticks
+from dcis_fem.io.pictures.data import draw_section, draw_table
+from dcis_fem.io.pictures.parameters import parameter_pictures
 from dcis_fem.io.pictures.views import view_of
+from dcis_fem.measurements.trace import Trace
+from dcis_fem.model.case import Case
 from dcis_fem.model.laws import relative_error
+from dcis_fem.results.columns import numbered
 from dcis_fem.results.fit import Fit
 
 _MOST_DOTS = 4000
+_MOST_DUCTS = 4
 
 
-def draw_fit(fit: Fit, folder: Path) -> None:
-    with canvas(folder / "law.png", 7, 4.2) as axes:
+def fit_pictures(fit: Fit) -> dict[str, Picture]:
+    """What draws each picture of a recovery, by the name of its file."""
+    pictures: dict[str, Picture] = {"law": partial(_law_with_verdict, fit)}
+    if fit.traces:
+        pictures["fit"] = partial(_traces, fit)
+    if ducts := [case for case in fit.cases if case.has_outline]:
+        pictures["geometry"] = partial(_geometries, ducts[:_MOST_DUCTS])
+    for index, table in enumerate(fit.data):
+        pictures[numbered("data-fit", index)] = partial(draw_table, table, fit.cases[0].units)
+    if fit.section:
+        pictures["section"] = partial(draw_section, fit.section)
+    return pictures | parameter_pictures(fit)
+
+
+def _law_with_verdict(fit: Fit, target: Target) -> None:
+    with canvas(target, 7, 4.2) as axes:
         _law(axes, fit)
         axes.set_title("Recovered law" if fit.converged else f"Not a result: {fit.status.replace('_', ' ')}")
-    if fit.traces:
-        _traces(fit, folder / "fit.png")
-    draw_parameters(fit, folder)
-    ducts = [case for case in fit.cases if case.has_outline][:4]
-    if ducts:
-        with canvas(folder / "geometry.png", 4.2 * len(ducts), 4, columns=len(ducts), squeeze=False) as grid:
-            for axes, case in zip(grid[0], ducts, strict=True):
-                view = view_of(axes, case)
-                view.first_shape()
-                view.legend()
-                axes.set_title(f"{case.name[:30]} at t = 0, with its probe")
+
+
+def _geometries(ducts: Sequence[Case], target: Target) -> None:
+    with canvas(target, 4.2 * len(ducts), 4, columns=len(ducts), squeeze=False) as grid:
+        for axes, case in zip(grid[0], ducts, strict=True):
+            view = view_of(axes, case)
+            view.first_shape()
+            view.legend()
+            axes.set_title(f"{case.name[:30]} at t = 0, with its probe")
+
+
+def draw_samples(trace: Trace, target: Target) -> None:
+    """A trace by itself."""
+    with canvas(target, 6.5, 3.8) as axes:
+        shown = _thinned(trace)
+        axes.plot(trace.times[shown], trace.values[shown], ".", markersize=4)
+        axes.set(xlabel=labelled("t", trace.time_unit), ylabel=labelled("σ", trace.unit))
+
+
+def _thinned(trace: Trace) -> slice:
+    return slice(None, None, max(ceil(len(trace) / _MOST_DOTS), 1))
 
 
 def _law(axes: Any, fit: Fit) -> None:
@@ -44,11 +75,8 @@ def _law(axes: Any, fit: Fit) -> None:
     if fit.band:
         limits = axes.get_ylim()
         axes.fill_between(sigma, *fit.band(sigma), color=RED, alpha=0.18, linewidth=0, label="95 % band")
-        low, high = fit.determined or (np.inf, np.inf)
         style = {"facecolor": "none", "edgecolor": "#c5ccd6", "hatch": "//", "linewidth": 0, "label": "extrapolation"}
-        axes.fill_between(
-            sigma, 0, 1, where=(sigma < low) | (sigma > high), transform=axes.get_xaxis_transform(), **style
-        )
+        axes.fill_between(sigma, 0, 1, where=fit.extrapolated(sigma), transform=axes.get_xaxis_transform(), **style)
         axes.set(xlim=sigma[[0, -1]], ylim=(limits[0], limits[1] + 0.15 * (limits[1] - limits[0])))
     rate = f"{units.sigma} per {units.time}" if units.sigma and units.time else None
     axes.set(xlabel=labelled("σ", units.sigma), ylabel=labelled("f(σ)", rate))
@@ -57,11 +85,11 @@ def _law(axes: Any, fit: Fit) -> None:
     axes.legend(loc=corner, frameon=True, edgecolor="none", framealpha=0.9)
 
 
-def _traces(fit: Fit, path: Path) -> None:
+def _traces(fit: Fit, target: Target) -> None:
     units = fit.cases[0].units
-    with canvas(path, 7, 5, rows=2, sharex=True, height_ratios=(2, 1)) as (above, below):
+    with canvas(target, 7, 5, rows=2, sharex=True, height_ratios=(2, 1)) as (above, below):
         for index, (given, fitted) in enumerate(zip(fit.traces, fit.fitted, strict=True)):
-            shown = slice(None, None, -(-len(given) // _MOST_DOTS))
+            shown = _thinned(given)
             times, colour = given.times[shown], GREY if len(fit.traces) == 1 else f"C{index}"
             above.plot(times, given.values[shown], ".", color=colour, markersize=4, label=None if index else "given")
             above.plot(times, fitted.values[shown], color=RED, linewidth=1.2, label=None if index else "fitted")

@@ -10,7 +10,7 @@ from PIL.PngImagePlugin import PngInfo
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.geometry.surfaces.facets import row_numbers
-from dcis_fem.io.pictures.canvas import GREY, canvas
+from dcis_fem.io.pictures.canvas import GREY, canvas, legend_below
 from dcis_fem.io.pictures.cutaway import Cutaway
 from dcis_fem.io.pictures.views import PlaneView
 from dcis_fem.model.case import Case
@@ -40,7 +40,7 @@ def draw_mesh(case: Case, points: Array, sides: Indices, free: Indices, title: s
             view.mesh(points[sides].reshape(-1, sides.shape[2], 2), GREY)
         view.legend()
         axes.set_title(title)
-        axes.figure.legend(loc="outside lower center", ncols=2)
+        legend_below(axes.figure, ncols=2)
     with Image.open(drawn) as picture:
         signature = PngInfo()
         signature.add_text("Software", _signature(picture))

@@ -1,13 +1,14 @@
 """Pictures of a recovery's parameters: each one's profile likelihood, and their correlations."""
 
-from pathlib import Path
+from functools import partial
+from math import ceil
 from typing import Any
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from dcis_fem.arrays import Array
-from dcis_fem.io.pictures.canvas import BLUE, GREY, RED, canvas
+from dcis_fem.io.pictures.canvas import BLUE, GREY, RED, Picture, Target, canvas, legend_below
 from dcis_fem.model.parameters import Parameter
 from dcis_fem.results.estimate import Estimate
 from dcis_fem.results.fit import Fit
@@ -17,24 +18,32 @@ _COLUMNS = 3
 _WIDE = 8  # the ratio of a profile's ends from which its axis is logarithmic
 
 
-def draw_parameters(fit: Fit, folder: Path) -> None:
-    declared = {name: one for case in fit.cases for name, one in case.parameters.items()}
-    if profiled := {name: one for name, one in fit.parameters.items() if one.profile}:
-        columns = min(len(profiled), _COLUMNS if len(profiled) != 4 else 2)
-        rows = -(-len(profiled) // columns)
-        size = max(3.3 * columns, 5.5), 2.6 * rows + 0.6
-        with canvas(folder / "profiles.png", *size, rows, columns, squeeze=False, sharey=True) as grid:
-            for axes, (name, estimate) in zip(grid.flat, profiled.items(), strict=False):
-                _profile(axes, declared[name], estimate)
-            for axes in grid.flat[len(profiled) :]:
-                axes.set_visible(False)
-            for axes in grid[:, 0]:
-                axes.set_ylabel("likelihood ratio")
-            labelled = (zip(*axes.get_legend_handles_labels()[::-1], strict=True) for axes in grid.flat)
-            handles = {label: handle for pairs in labelled for label, handle in pairs}
-            grid[0, 0].figure.legend(handles.values(), handles, loc="outside lower center", ncols=4, fontsize=9)
+def parameter_pictures(fit: Fit) -> dict[str, Picture]:
+    """Those that the fit has something for."""
+    pictures: dict[str, Picture] = {}
+    if any(estimate.profile for estimate in fit.parameters.values()):
+        pictures["profiles"] = partial(_profiles, fit)
     if fit.correlation is not None and len(fit.parameters) > 1:
-        _correlations(list(fit.parameters), fit.correlation, folder / "correlations.png")
+        pictures["correlations"] = partial(_correlations, list(fit.parameters), fit.correlation)
+    return pictures
+
+
+def _profiles(fit: Fit, target: Target) -> None:
+    declared = {name: parameter for case in fit.cases for name, parameter in case.parameters.items()}
+    profiled = {name: estimate for name, estimate in fit.parameters.items() if estimate.profile}
+    columns = min(len(profiled), _COLUMNS if len(profiled) != 4 else 2)
+    rows = ceil(len(profiled) / columns)
+    size = max(3.3 * columns, 5.5), 2.6 * rows + 0.6
+    with canvas(target, *size, rows, columns, squeeze=False, sharey=True) as grid:
+        handles: dict[str, Any] = {}
+        for axes, (name, estimate) in zip(grid.flat, profiled.items(), strict=False):
+            _profile(axes, declared[name], estimate)
+            handles |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+        for axes in grid.flat[len(profiled) :]:
+            axes.set_visible(False)
+        for axes in grid[:, 0]:
+            axes.set_ylabel("likelihood ratio")
+        legend_below(grid[0, 0].figure, handles.values(), handles, ncols=4, fontsize=9)
 
 
 def _profile(axes: Any, parameter: Parameter, estimate: Estimate) -> None:
@@ -68,9 +77,9 @@ def _profile(axes: Any, parameter: Parameter, estimate: Estimate) -> None:
     axes.set_title("" if estimate.determined else "not determined by the data", fontsize=9)
 
 
-def _correlations(names: list[str], correlation: Array, path: Path) -> None:
+def _correlations(names: list[str], correlation: Array, target: Target) -> None:
     size = 2.4 + 0.5 * len(names)
-    with canvas(path, size + 1, size) as axes:
+    with canvas(target, size + 1, size) as axes:
         image = axes.imshow(correlation, cmap="RdBu_r", vmin=-1, vmax=1)
         for (row, column), value in np.ndenumerate(correlation):
             colour = "white" if abs(value) > 0.6 else "black"

@@ -11,28 +11,29 @@ from PIL import Image
 
 from dcis_fem.arrays import Array
 from dcis_fem.geometry.domain import probe_text
-from dcis_fem.io.pictures.canvas import canvas, labelled, rendered
+from dcis_fem.io.pictures.canvas import Picture, Target, canvas, labelled, legend_below, rendered
 from dcis_fem.io.pictures.views import view_of
+from dcis_fem.results.events import EventKind
 from dcis_fem.results.run import Run
 
 
+def run_pictures(run: Run) -> dict[str, Picture]:
+    """What draws each still picture of a run, by the name of its file."""
+    pictures = {"fields": _fields, "interface": _interfaces, "measures": _measures} if run.frames else {}
+    return {name: partial(draw, run) for name, draw in (pictures | {"trace": _traces}).items()}
+
+
 def drawings(run: Run, folder: Path) -> list[Callable[[], None]]:
-    """What draws each picture of a run, in an order that shares the work evenly between two processes."""
-    if not run.frames:
-        return [partial(_traces, run, folder / "trace.png")]
-    pictures = {
-        "fields.png": _fields,
-        "growth.gif": _animation,
-        "interface.png": _interfaces,
-        "measures.png": _measures,
-        "trace.png": _traces,
-    }
-    return [partial(draw, run, folder / name) for name, draw in pictures.items()]
+    """What writes each picture of a run, in an order that shares the work evenly between two processes."""
+    tasks = [partial(draw, folder / f"{name}.png") for name, draw in run_pictures(run).items()]
+    if run.frames:
+        tasks.insert(1, partial(_animation, run, folder / "growth.gif"))
+    return list(tasks)
 
 
-def _traces(run: Run, path: Path) -> None:
+def _traces(run: Run, target: Target) -> None:
     units = run.case.units
-    with canvas(path, 6.5, 3.8) as axes:
+    with canvas(target, 6.5, 3.8) as axes:
         for trace, probe in zip(run.traces, run.case.problem.probes, strict=True):
             axes.plot(trace.times, trace.values, _line(run), label=f"probe at {probe_text(probe, 4)}")
         axes.set(xlabel=labelled("t", units.time), ylabel=labelled("σ", units.sigma), title=run.case.name)
@@ -52,10 +53,10 @@ def _limits(values: Array) -> Normalize:
     return Normalize(low - margin, high + margin)
 
 
-def _fields(run: Run, path: Path) -> None:
+def _fields(run: Run, target: Target) -> None:
     frame, units = run.frames[-1], run.case.units
     panels = (frame.sigma, labelled("nutrient σ", units.sigma), "viridis"), (frame.pressure, "pressure ϖ", "magma")
-    with canvas(path, 11, 4.6, columns=2) as row:
+    with canvas(target, 11, 4.6, columns=2) as row:
         for axes, (values, name, colours) in zip(row, panels, strict=True):
             view, scale = view_of(axes, run.case), ScalarMappable(_limits(values), colours)
             view.field(frame, values, scale)
@@ -65,25 +66,25 @@ def _fields(run: Run, path: Path) -> None:
             axes.set_title(f"{name} at t = {frame.time:.4g} {units.time or ''}")
 
 
-def _interfaces(run: Run, path: Path) -> None:
+def _interfaces(run: Run, target: Target) -> None:
     scale = ScalarMappable(Normalize(0, run.frames[-1].time or 1), "plasma")
-    with canvas(path, 6.5, 5.4) as axes:
+    with canvas(target, 6.5, 5.4) as axes:
         view = view_of(axes, run.case, face_on=True)
         for frame in run.frames:
             view.interface(frame, scale.to_rgba(np.array(frame.time)))
-        for kind, marker in (("split", "x"), ("closure", "+")):
+        for kind, marker in ((EventKind.SPLIT, "x"), (EventKind.CLOSURE, "+")):
             if places := [event.place for event in run.events if event.kind == kind]:
                 view.mark(np.array(places), marker, color="black", markersize=5, label=kind)
         if run.place:
             view.mark(np.array([run.place]), "*", color="black", markersize=9, label="contact")
         view.legend()
         if run.events or run.place:
-            axes.figure.legend(loc="outside lower center", ncols=4)
+            legend_below(axes.figure, ncols=4)
         axes.set_title("The interface over time" + ", in one plane" * run.case.problem.in_space)
         axes.figure.colorbar(scale, ax=axes, label=labelled("t", run.case.units.time))
 
 
-def _measures(run: Run, path: Path) -> None:
+def _measures(run: Run, target: Target) -> None:
     problem, units = run.case.problem, run.case.units
     size, power = ("area", "²") if problem.dimension == 2 else ("volume", "³")
     radii = {f"{name}_radius": name for name in problem.levels}
@@ -97,7 +98,7 @@ def _measures(run: Run, path: Path) -> None:
     }
     if np.ptp(run.measures["lumens"]):
         panels |= {"lumens": {"lumens": ""}, "nutrient, ∫σ": {"nutrient": ""}}
-    with canvas(path, 9, 1.4 * len(panels), len(panels) // 2, 2, sharex=True) as grid:
+    with canvas(target, 9, 1.4 * len(panels), len(panels) // 2, 2, sharex=True) as grid:
         for axes, (title, curves) in zip(grid.flat, panels.items(), strict=True):
             for name in filter(run.measures.__contains__, curves):
                 axes.plot(run.measures["t"], run.measures[name], _line(run), label=curves[name].lstrip("_"))

@@ -7,24 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from dcis_fem.arrays import Array
+from dcis_fem.results.columns import Columns, columns_of
 
 
-def write_columns(path: Path, columns: Mapping[str, Array]) -> None:
-    """Columns of numbers, with all their digits."""
-    with path.open("w", newline="", encoding="utf-8") as file:
+def write_columns(path: Path, columns: Columns) -> None:
+    """Numbers keep all their digits, and users' text stays text."""
+    with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(columns)
-        writer.writerows(zip(*(np.asarray(column).tolist() for column in columns.values()), strict=True))
+        writer.writerow(map(_inert, columns))
+        writer.writerows(zip(*map(_cells, columns.values()), strict=True))
 
 
 def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Rows that may hold users' text, and need not all have the same keys."""
-    names = list(dict.fromkeys(name for row in rows for name in row))
-    with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_inert, names))
-        writer.writerows([_inert(row.get(name)) for name in names] for row in rows)
+    """Rows that need not all have the same keys."""
+    write_columns(path, columns_of(rows))
+
+
+def _cells(column: Any) -> list[Any]:
+    if isinstance(column, np.ndarray) and np.issubdtype(column.dtype, np.number):
+        return column.tolist()
+    return [_inert(cell) for cell in column]
 
 
 def _inert(cell: Any) -> Any:

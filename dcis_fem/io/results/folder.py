@@ -14,7 +14,7 @@ from dcis_fem.io.results.ownership import OwnedFiles
 from dcis_fem.io.results.summary import SUMMARY, Summary, write_summary
 from dcis_fem.io.results.work import WorkFolder
 from dcis_fem.io.text import file_digest
-from dcis_fem.locks import locked
+from dcis_fem.runtime.locks import locked
 
 _LOCK = ".lock"
 _MEMBER = re.compile(r"member-\d{3,}")

@@ -8,9 +8,9 @@ from operator import call
 from pathlib import Path
 from typing import Any
 
-from dcis_fem.forks import forked_map, standing_by
 from dcis_fem.model.case import Case
 from dcis_fem.results.run import Run
+from dcis_fem.runtime.forks import forked_map, standing_by
 
 type Painter = Callable[[Run, Path], Callable[[], object]]
 """It starts on a run's pictures in a folder, and gives what waits until they are there."""

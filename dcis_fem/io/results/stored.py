@@ -5,24 +5,53 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dcis_fem.errors import InputError
 from dcis_fem.io.results.summary import SUMMARY, read_summary
+from dcis_fem.results.notebook import data_frame
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, eq=False)
 class StoredResult:
-    """A folder of results: its summary, and its tables by name and column, as in `tables["law"]["f"]`."""
+    """A folder of results.
+
+    Attributes:
+        summary: What summary.json holds.
+        tables: Each CSV file by its name and column, as in `tables["law"]["f"]`.
+    """
 
     summary: dict[str, Any]
     tables: dict[str, dict[str, Any]]
 
+    def to_frame(self, table: str) -> "DataFrame":
+        """One of the `tables`, by its name, as a pandas data frame."""
+        return data_frame(self.tables, table)
+
 
 def read_result(folder: str | os.PathLike[str]) -> StoredResult:
-    """Open what a command, or `save`, wrote."""
+    """Open what a command, or `save`, wrote; in this version or an earlier one.
+
+    Args:
+        folder: The one that holds summary.json.
+
+    Returns:
+        Its summary and its tables.
+
+    Raises:
+        InputError: If a file is missing or damaged, or is of a later format.
+
+    Examples:
+        >>> dcis_fem.save(dcis_fem.simulate(dcis_fem.load_example("trefoil")), "kept")
+        >>> stored = dcis_fem.read_result("kept")
+        >>> stored.summary["status"], list(stored.tables["trace"])
+        ('completed', ['t', 'sigma'])
+    """
     summary = read_summary(Path(folder) / SUMMARY)
     if not isinstance(summary.get("files"), list):
         raise InputError(f"{Path(folder) / SUMMARY} lists no files, so it is not dcis-fem's; check the folder's name")

@@ -2,7 +2,7 @@
 
 import platform
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from importlib import metadata
@@ -10,21 +10,19 @@ from pathlib import Path
 
 import numpy as np
 
-from dcis_fem.arrays import Array
-from dcis_fem.io.results.csv_out import write_columns, write_rows
+from dcis_fem.io.results.csv_out import write_columns
 from dcis_fem.io.results.painting import Painter
 from dcis_fem.io.results.paraview import frame_file, write_series
 from dcis_fem.io.results.summary import Summary
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import relative_error
 from dcis_fem.model.measures import kind_of_measure
-from dcis_fem.results.events import Event
+from dcis_fem.results.columns import Columns, fit_tables, numbered, run_tables
 from dcis_fem.results.fit import Fit
 from dcis_fem.results.run import Run
 from dcis_fem.results.tables import FittedTable
 from dcis_fem.version import __version__
 
-LAW_ROWS = 201
 _LIBRARIES = (
     "fenics-dolfinx",
     "dolfinx-solver-real",
@@ -46,39 +44,35 @@ def versions() -> dict[str, str]:
     return found
 
 
-def numbered(stem: str, index: int, suffix: str = "csv") -> str:
-    """trace.csv, trace-2.csv, ..."""
-    return f"{stem}-{index + 1}.{suffix}" if index else f"{stem}.{suffix}"
-
-
 def run_files(case: Case, pictures: bool) -> list[str]:
     """The files that `write_run` may write for a case."""
-    names = [numbered("trace", index) for index in range(len(case.problem.probes))] + ["trace.png"] * pictures
+    names = [f"{numbered('trace', index)}.csv" for index in range(len(case.problem.probes))]
+    drawn = ["trace.png"]
     if not case.problem.well_mixed:
-        names += [
-            "interface.csv",
-            "measures.csv",
-            "events.csv",
-            "fields.pvd",
-            *map(frame_file, range(case.output.frames)),
-        ]
-        names += ["fields.png", "interface.png", "measures.png", "growth.gif"] * pictures
-    return names
+        names += ["interface.csv", "measures.csv", "events.csv", "fields.pvd"]
+        names += map(frame_file, range(case.output.frames))
+        drawn += ["fields.png", "interface.png", "measures.png", "growth.gif"]
+    return names + drawn if pictures else names
 
 
 def fit_files(cases: Sequence[Case], traces: int, pictures: bool) -> list[str]:
     """The files that `write_fit` may write for these cases and so many traces."""
-    names = ["law.csv", "law-extended.csv", *(numbered("fit", index) for index in range(traces))]
-    tables = range(sum(len(case.data) for case in cases))
-    names += [numbered("data-fit", index) for index in tables]
-    names += ["named-laws.csv"] * bool(cases[0].recovery.laws)
-    if any(one.uncertain for case in cases for one in case.parameters.values()):
-        names += ["parameters.csv", "profiles.csv", *["profiles.png", "correlations.png"] * pictures]
-    if pictures:
-        names += ["report.html", "law.png", *["fit.png"] * bool(traces)]
-        names += ["geometry.png"] * any(case.has_outline for case in cases)
-        names += [numbered("data-fit", index, "png") for index in tables] + ["section.png"] * bool(tables)
-    return names
+    of_data = [numbered("data-fit", index) for index in range(sum(len(case.data) for case in cases))]
+    tables = ["law", "law-extended", *(numbered("fit", index) for index in range(traces)), *of_data]
+    drawn = ["law", *of_data]
+    if traces:
+        drawn.append("fit")
+    if of_data:
+        drawn.append("section")
+    if any(case.has_outline for case in cases):
+        drawn.append("geometry")
+    if cases[0].recovery.laws:
+        tables.append("named-laws")
+    if any(parameter.uncertain for case in cases for parameter in case.parameters.values()):
+        tables += ["parameters", "profiles"]
+        drawn += ["profiles", "correlations"]
+    names = [f"{name}.csv" for name in tables]
+    return [*names, "report.html", *(f"{name}.png" for name in drawn)] if pictures else names
 
 
 def _about(case: Case) -> Summary:
@@ -96,29 +90,17 @@ def _about(case: Case) -> Summary:
     }
 
 
-def _write_events(events: Sequence[Event], axes: str, path: Path) -> None:
-    rows = [(event.time, event.kind, event.curve, *event.place) for event in events]
-    names = ("t", "event", "curve", *axes)
-    write_columns(path, {name: np.array([row[index] for row in rows]) for index, name in enumerate(names)})
-
-
-def _write_tables(run: Run, folder: Path) -> None:
-    for index, trace in enumerate(run.traces):
-        write_columns(folder / numbered("trace", index), {"t": trace.times, "sigma": trace.values})
-    if run.frames:
-        times = np.concatenate([np.full(len(frame.interface), frame.time) for frame in run.frames])
-        places = np.vstack([frame.interface for frame in run.frames]).T
-        curves = np.concatenate([frame.curve for frame in run.frames])
-        write_columns(folder / "interface.csv", {"t": times, **dict(zip("xyz", places, strict=False)), "curve": curves})
-        _write_events(run.events, "xyz" if run.case.problem.in_space else "xy", folder / "events.csv")
-        write_columns(folder / "measures.csv", run.measures)
-        write_series(run.frames, folder)
+def _write_tables(tables: Mapping[str, Columns], folder: Path) -> None:
+    for name, columns in tables.items():
+        write_columns(folder / f"{name}.csv", columns)
 
 
 def write_run(run: Run, folder: Path, painter: Painter | None) -> Summary:
     """Without a painter there are no pictures."""
     wait_for_pictures = painter(run, folder) if painter else None
-    _write_tables(run, folder)
+    _write_tables(run_tables(run), folder)
+    if run.frames:
+        write_series(run.frames, folder)
     if wait_for_pictures:
         wait_for_pictures()
     final = {name: values[-1] for name, values in run.measures.items() if name != "t"}
@@ -126,11 +108,6 @@ def write_run(run: Run, folder: Path, painter: Painter | None) -> Summary:
     outcome |= {"place": run.place} if run.place else {}
     outcome |= {"events": dict(Counter(event.kind for event in run.events))} if run.events else {}
     return outcome | {"numerics": run.details, "final": final | {"sigma": run.trace.values[-1]}} | _about(run.case)
-
-
-def _law_columns(fit: Fit, sigma: Array) -> dict[str, Array]:
-    limits = dict(zip(("lower", "upper"), fit.band(sigma), strict=True)) if fit.band else {}
-    return {"sigma": sigma, "f": fit.law(sigma), **limits}
 
 
 def _about_table(one: FittedTable) -> Summary:
@@ -181,49 +158,15 @@ def fit_summary(fit: Fit) -> Summary:
     }
 
 
-def _write_parameters(fit: Fit, folder: Path) -> None:
-    write_rows(folder / "parameters.csv", [{"name": name, **one.row()} for name, one in fit.parameters.items()])
-    rows = [
-        {"name": name, "value": value, "delta_chi2": rise}
-        for name, one in fit.parameters.items()
-        if one.profile
-        for value, rise in zip(one.profile.values.tolist(), one.profile.delta_chi2.tolist(), strict=True)
-    ]
-    if rows:
-        write_rows(folder / "profiles.csv", rows)
-
-
 def write_fit(fit: Fit, folder: Path, pictures: bool = True) -> Summary:
-    write_columns(folder / "law.csv", _law_columns(fit, np.linspace(*fit.interval, LAW_ROWS)))
-    if fit.band:
-        sigma, (low, high) = fit.band.sigma, fit.determined or (np.inf, np.inf)
-        marked = {"extrapolated": ((sigma < low) | (sigma > high)).astype(int)}
-        write_columns(folder / "law-extended.csv", _law_columns(fit, sigma) | marked)
-    for index, (given, fitted) in enumerate(zip(fit.traces, fit.fitted, strict=True)):
-        write_columns(
-            folder / numbered("fit", index), {"t": given.times, "given": given.values, "fitted": fitted.values}
-        )
-    for index, one in enumerate(fit.data):
-        write_columns(folder / numbered("data-fit", index), one.columns)
-    rows = [
-        {"law": one.name, "delta_aic": one.delta_aic, "explains": one.explains, "parameter": name, **estimate.row()}
-        for one in fit.named
-        for name, estimate in one.parameters.items()
-    ]
-    if rows:
-        write_rows(folder / "named-laws.csv", rows)
-    if fit.parameters:
-        _write_parameters(fit, folder)
+    """Without pictures there is no report."""
+    _write_tables(fit_tables(fit), folder)
     summary = fit_summary(fit)
     if pictures:
-        from dcis_fem.io.pictures.data import draw_section, draw_table
-        from dcis_fem.io.pictures.fits import draw_fit
+        from dcis_fem.io.pictures.fits import fit_pictures
         from dcis_fem.io.pictures.report import write_report
 
-        draw_fit(fit, folder)
-        for index, one in enumerate(fit.data):
-            draw_table(one, fit.cases[0].units, folder / numbered("data-fit", index, "png"))
-        if fit.section:
-            draw_section(fit.section, folder / "section.png")
+        for name, draw in fit_pictures(fit).items():
+            draw(folder / f"{name}.png")
         write_report(summary, folder)
     return summary

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dcis_fem.arrays import Array, Indices
-from dcis_fem.io.tables.cells import tidy, typed_unit
+from dcis_fem.io.tables.cells import Kind, tidy, typed_unit
 from dcis_fem.io.tables.columns import unit_column
 from dcis_fem.io.tables.names import CALENDAR
 from dcis_fem.io.tables.table import Column, Table
@@ -40,13 +40,13 @@ class TimeAxis:
 def read_axis(table: Table, columns: list[Column], rows: Indices, time_format: str | None) -> TimeAxis:
     """The times in a column, or in a date's and a clock's column together."""
     first = columns[0]
-    if first.kind == "number":
+    if first.kind == Kind.NUMBER:
         return _elapsed(table, first, rows)
     parts = table.cells(columns)
     cells = [" ".join(tidy(part[row]) for part in parts).strip() for row in rows.tolist()]
     label = f"{first.above} {first.name}"
     named = next((name for pattern, name in _FORMATS_IN_NAMES.items() if re.search(pattern, label, re.I)), None)
-    if first.kind == "clock":
+    if first.kind == Kind.CLOCK:
         named = named or {"min": "mm:ss", "s": "mm:ss", "h": "hh:mm"}.get(time_unit_in(first.name) or "")
         times, notes = clock_seconds(cells, time_format or named)
     else:

@@ -3,8 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from enum import StrEnum, auto
 from functools import lru_cache
-from typing import Literal
 
 import numpy as np
 
@@ -12,14 +12,24 @@ from dcis_fem.arrays import Array
 from dcis_fem.io.tables.times import CLOCK, DATE, STAMP
 from dcis_fem.measurements.units import level_unit_in, time_unit
 
-type Kind = Literal["number", "stamp", "date", "clock", "missing", "text"]
 
-DATA = ("number", "stamp", "date", "clock")
+class Kind(StrEnum):
+    """What a cell holds. A stamp is a date with a clock time."""
+
+    NUMBER = auto()
+    STAMP = auto()
+    DATE = auto()
+    CLOCK = auto()
+    MISSING = auto()
+    TEXT = auto()
+
+
+DATA = (Kind.NUMBER, Kind.STAMP, Kind.DATE, Kind.CLOCK)
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "inf", "-inf", "+inf"}
 _LONGEST = 80  # characters of a number or a date
 _NUMBER = re.compile(r"[-+]?(\d{1,3}([,.' ]\d{3})+([.,]\d*)?|\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.]\d{3})+")
-_PATTERNS: dict[Kind, re.Pattern[str]] = {"date": DATE, "clock": CLOCK, "stamp": STAMP, "number": _NUMBER}
+_PATTERNS: dict[Kind, re.Pattern[str]] = {Kind.DATE: DATE, Kind.CLOCK: CLOCK, Kind.STAMP: STAMP, Kind.NUMBER: _NUMBER}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": None, "\u200e": None, "\u200f": None})
 
 
@@ -37,11 +47,11 @@ def tidy(cell: str) -> str:
 def kind_of(cell: str) -> Kind:
     cell = tidy(cell)
     if cell.lower() in MISSING:
-        return "missing"
+        return Kind.MISSING
     if len(cell) > _LONGEST:
-        return "text"
+        return Kind.TEXT
     kind = next((kind for kind, pattern in _PATTERNS.items() if pattern.fullmatch(cell)), None)
-    return kind or ("number" if typed_unit(cell) else "text")
+    return kind or (Kind.NUMBER if typed_unit(cell) else Kind.TEXT)
 
 
 def typed_unit(cell: str) -> str:
@@ -62,7 +72,7 @@ def decimal_votes(cells: Iterable[str]) -> tuple[int, int]:
     """Votes for a decimal comma over a decimal point: by the cells that show it, and by those like 1,234."""
     sure = unsure = 0
     for cell in cells:
-        if not isinstance(cell, Exact) and kind_of(cell) == "number":
+        if not isinstance(cell, Exact) and kind_of(cell) == Kind.NUMBER:
             cell = _digits(cell)
             vote = int(np.sign(cell.rfind(",") - cell.rfind(".")))
             if not _GROUPED.fullmatch(cell) or ("," in cell and "." in cell):

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from dcis_fem.errors import InputError
-from dcis_fem.io.tables.cells import DATA
+from dcis_fem.io.tables.cells import DATA, Kind
 from dcis_fem.io.tables.names import FLAG, INDEX, NUTRIENT, names_time
 from dcis_fem.io.tables.table import Column, Table
 
@@ -19,7 +19,7 @@ def choose_columns(
         usable = usable[1:]
     times = None if time is None else find(table, time, "--time-column")
     if value is None:
-        candidates = [column for column in usable if column.kind == "number" and column != times]
+        candidates = [column for column in usable if column.kind == Kind.NUMBER and column != times]
         candidates = [column for column in candidates if not FLAG.fullmatch(column.name)] or candidates
         if times is None and not any(map(_is_time, usable)):
             times = _guess_time(usable, None)
@@ -28,14 +28,14 @@ def choose_columns(
     else:
         chosen = find(table, value, "--column")
     times = times or _guess_time([column for column in usable if column != chosen], chosen)
-    if chosen.kind != "number" or chosen == times:
+    if chosen.kind != Kind.NUMBER or chosen == times:
         raise InputError(f"column {chosen} holds no measured values; choose another with --column")
     return _with_partner(table, times), chosen
 
 
 def elapsed_column(table: Table, value: Column) -> Column | None:
     """The value's column of elapsed times, for instruments that write one beside their clock."""
-    named = [column for column in table.columns if column.kind == "number" and column != value and _is_time(column)]
+    named = [column for column in table.columns if column.kind == Kind.NUMBER and column != value and _is_time(column)]
     own = _own_channel(named, value, table.columns[-1].index)
     return own[0] if len(own) == 1 else None
 
@@ -43,7 +43,7 @@ def elapsed_column(table: Table, value: Column) -> Column | None:
 def unit_column(table: Table, column: Column) -> Column | None:
     """The column that gives each row's unit, for instruments that write one after each quantity."""
     following = table.columns[column.index + 1 : column.index + 2]
-    named = following and following[0].kind == "text" and re.search(r"(?i)(^|[ _.])units?$", following[0].name)
+    named = following and following[0].kind == Kind.TEXT and re.search(r"(?i)(^|[ _.])units?$", following[0].name)
     return following[0] if named else None
 
 
@@ -60,7 +60,7 @@ def flag_column(table: Table, value: Column) -> Column | None:
 
 def _is_time(column: Column) -> bool:
     named = names_time(column.name) or (names_time(column.above) and not NUTRIENT.search(column.name))
-    return column.kind in DATA and (column.kind != "number" or named)
+    return column.kind in DATA and (column.kind != Kind.NUMBER or named)
 
 
 def _beside_t(columns: list[Column]) -> list[Column]:
@@ -69,7 +69,7 @@ def _beside_t(columns: list[Column]) -> list[Column]:
 
 
 def _is_index(column: Column) -> bool:
-    if column.kind != "number" or not INDEX.fullmatch(column.name):
+    if column.kind != Kind.NUMBER or not INDEX.fullmatch(column.name):
         return False
     values = column.numbers(column.sample)
     values = values[np.isfinite(values)]
@@ -86,10 +86,10 @@ def _guess_time(columns: list[Column], value: Column | None) -> Column:
     last = max((column.index for column in [*columns, value] if column), default=0)
     timed = _own_channel([column for column in columns if _is_time(column)], value, last)
     exact = [column for column in timed if column.name == "t"]
-    stamps = [column for column in timed if column.kind != "number"]
+    stamps = [column for column in timed if column.kind != Kind.NUMBER]
     # A date alone is often the day of the experiment, the same in every row.
-    stamps = [column for column in stamps if column.kind != "date"] or stamps * (len(stamps) == len(timed))
-    named = [column for column in timed if column.kind == "number"]
+    stamps = [column for column in stamps if column.kind != Kind.DATE] or stamps * (len(stamps) == len(timed))
+    named = [column for column in timed if column.kind == Kind.NUMBER]
     named = [column for column in named if column.name != "T"] or named
     few = len(columns) + (value is not None) <= 2 or not any(column.name for column in columns)
     unnamed = columns[:1] if few else columns
@@ -118,8 +118,8 @@ def _own_channel(timed: list[Column], value: Column | None, last: int) -> list[C
 def _with_partner(table: Table, column: Column) -> list[Column]:
     """A date and a clock time in neighbouring columns are one time."""
     for other in table.columns[max(column.index - 1, 0) : column.index + 2]:
-        if {column.kind, other.kind} == {"date", "clock"}:
-            return [column, other] if column.kind == "date" else [other, column]
+        if {column.kind, other.kind} == {Kind.DATE, Kind.CLOCK}:
+            return [column, other] if column.kind == Kind.DATE else [other, column]
     if column.kind not in DATA:
         raise InputError(f"column {column} holds no times; choose another with --time-column")
     return [column]
@@ -136,7 +136,7 @@ def find(table: Table, wanted: str | int, option: str) -> Column:
         or [column for column in columns if not text.isdigit() and text in column.name.casefold()]
     )
     if not matches:
-        listed = _listed([column for column in columns if column.kind != "missing"])
+        listed = _listed([column for column in columns if column.kind != Kind.MISSING])
         raise InputError(f"there is no column {wanted!r}; give {option} the name or number of one of {listed}")
     return _only(matches, repr(wanted), option)
 

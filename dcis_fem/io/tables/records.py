@@ -10,7 +10,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
-from dcis_fem.io.tables.cells import MISSING, kind_of, tidy, typed_unit
+from dcis_fem.io.tables.cells import MISSING, Kind, kind_of, tidy, typed_unit
 from dcis_fem.io.tables.grid import Grid, as_text, count_data, read_grid, spread
 from dcis_fem.io.tables.table import Column, Table, described
 from dcis_fem.model.formula import CONSTANTS, Formula, plain_name
@@ -157,7 +157,9 @@ def numbers_in(table: Table, columns: Sequence[Column], rows: Indices) -> tuple[
             if (text := tidy(own[row])).lower() in MISSING:
                 continue
             if among[row] and (numeric[row] or text != tidy(column.name)):
-                kind = "a date or a clock time" if kind_of(text) in ("date", "stamp", "clock") else "not a number"
+                kind = (
+                    "a date or a clock time" if kind_of(text) in (Kind.DATE, Kind.STAMP, Kind.CLOCK) else "not a number"
+                )
                 raise InputError(
                     f"line {lines[row]}: {text[:40]!r} in column {column} is {kind}; give a number, or empty the cell"
                 )

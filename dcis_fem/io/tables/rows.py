@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
-from dcis_fem.io.tables.cells import tidy
+from dcis_fem.io.tables.cells import Kind, tidy
 from dcis_fem.io.tables.columns import find
 from dcis_fem.io.tables.names import FLAG, SERIES
 from dcis_fem.io.tables.table import Column, Table
@@ -73,9 +73,9 @@ def _within(column: Column, texts: NDArray[Any], ends: dict[str, Any]) -> Mask:
 
 def _equal(column: Column, texts: NDArray[Any], value: str) -> Mask:
     """As text; failing that, in another letter case or as a number, so that 5000 finds 5000.0."""
-    if (exact := texts == value).any() and column.kind != "number":
+    if (exact := texts == value).any() and column.kind != Kind.NUMBER:
         return exact
-    number = Column(0, "", "", "number", ()).numbers([value])[0]
+    number = Column(0, "", "", Kind.NUMBER, ()).numbers([value])[0]
     same_number = column.numbers(texts.tolist()) == number if np.isfinite(number) else False
     return np.array([text.casefold() == value.casefold() for text in texts], dtype=bool) | same_number
 
@@ -113,10 +113,10 @@ def check_one_series(table: Table, taken: list[Column], rows: Indices, times: Ar
         column
         for column in table.columns
         if column not in taken
-        and column.kind in ("text", "number")
+        and column.kind in (Kind.TEXT, Kind.NUMBER)
         and not FLAG.fullmatch(column.name)
         and 1 < len(set(column.sample)) <= len(column.sample) / 2
-        and (column.kind == "text" or not ordered or SERIES.search(column.name))
+        and (column.kind == Kind.TEXT or not ordered or SERIES.search(column.name))
     ]
     candidates = sorted(candidates, key=lambda column: not SERIES.search(column.name))[:_SHOWN]
     notes = []

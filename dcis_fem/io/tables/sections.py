@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
-from dcis_fem.io.tables.cells import DATA, kind_of, tidy
+from dcis_fem.io.tables.cells import DATA, Kind, kind_of, tidy
 from dcis_fem.io.tables.grid import Grid, count_data
 from dcis_fem.io.tables.names import names_time
 
@@ -70,7 +70,7 @@ def _heading(grid: Grid, line: object) -> Heading | None:
     if isinstance(line, str) and _STARTS_WITH_DATA.match(line[:60]):
         return None
     row = grid.split(line)
-    if any(kind_of(cell) in DATA for cell in row) or sum(kind_of(cell) == "text" for cell in row) < 2:
+    if any(kind_of(cell) in DATA for cell in row) or sum(kind_of(cell) == Kind.TEXT for cell in row) < 2:
         return None
     return tuple(map(tidy, row))
 

@@ -86,8 +86,8 @@ def read_table(path: Path, sheet: str | None = None, wanted: str | None = None, 
 
     def is_data(row: list[str]) -> bool:
         pairs = [(kind_of(cell), kind) for cell, kind in zip(row, kinds, strict=False) if kind in DATA]
-        fits = all(found in (kind, "missing") or {found, kind} == {"date", "stamp"} for found, kind in pairs)
-        filled = count_data(row) >= 2 or (len(row) >= needed and len(pairs) >= 2 and pairs[0][0] != "missing")
+        fits = all(found in (kind, Kind.MISSING) or {found, kind} == {Kind.DATE, Kind.STAMP} for found, kind in pairs)
+        filled = count_data(row) >= 2 or (len(row) >= needed and len(pairs) >= 2 and pairs[0][0] != Kind.MISSING)
         return fits and filled and not row[0].lstrip().startswith("#")
 
     searched = range(start, min(end, start + _LONGEST_PREAMBLE))
@@ -130,8 +130,8 @@ def _decimal_mark(cells: Sequence[str], own: Array, everywhere: Array) -> tuple[
 
 
 def _commonest(cells: Sequence[str]) -> Kind:
-    counts = Counter(kind for kind in map(kind_of, cells) if kind != "missing")
-    return counts.most_common(1)[0][0] if counts else "missing"
+    counts = Counter(kind for kind in map(kind_of, cells) if kind != Kind.MISSING)
+    return counts.most_common(1)[0][0] if counts else Kind.MISSING
 
 
 def _damaged_rows(rows: list[list[str]], kinds: list[Kind]) -> int:

@@ -57,8 +57,18 @@ def read_trace(
         time_unit: The unit of the resulting times: "ms", "s", "min", "h" or "d".
         time_format: "mm:ss", "hh:mm", "day-first", "month-first" or "year-first", where the file leaves that open.
 
+    Returns:
+        The samples, with their units where the file names them.
+
     Raises:
         InputError: If the file cannot be read, or leaves a choice that an option must make.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> _ = Path("meter.csv").write_text("Time (min);O2 (mg/L)\\n0;7,8\\n1;7,5\\n2;7,3")
+        >>> trace = dcis_fem.read_trace("meter.csv")
+        >>> trace.values.tolist(), trace.time_unit, trace.unit
+        ([7.8, 7.5, 7.3], 'min', 'mg/L')
     """
     if not (0 < time_scale < np.inf and 0 < abs(value_scale) < np.inf and np.isfinite(time_offset)):
         raise InputError("the time scale must be above zero, the value scale not zero, and both and the offset finite")

@@ -11,7 +11,7 @@ from dcis_fem.forward.fem.linear.condensed import SOURCES
 from dcis_fem.geometry.curves.distances import Segments
 from dcis_fem.meshing.element import simplex
 from dcis_fem.meshing.locate import shape_functions
-from dcis_fem.native.library import library
+from dcis_fem.runtime.native.library import library
 
 if __name__ == "__main__":
     for source in SOURCES:

@@ -11,7 +11,7 @@ import numpy as np
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.meshing.element import CELL_TYPES
-from dcis_fem.parallel import alone
+from dcis_fem.runtime.parallel import alone
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,8 +15,8 @@ from dcis_fem.errors import RunError
 from dcis_fem.forward.fem.assembly.assembler import Kernel
 from dcis_fem.forward.fem.forms import Form, Number, Scalar, Space
 from dcis_fem.meshing.element import simplex
-from dcis_fem.native.cache import cache_folder, compiler_flags, compiling, is_whole
-from dcis_fem.parallel import alone
+from dcis_fem.runtime.native.cache import cache_folder, compiler_flags, compiling, is_whole
+from dcis_fem.runtime.parallel import alone
 
 _LIBRARY = EXTENSION_SUFFIXES[0]
 _PARTS = (".c", ".o", _LIBRARY, ".c.cached")  # of a kernel, in the order in which the form compiler writes them

@@ -106,11 +106,11 @@ KERNEL(pressure) {
     integrate(Q, rules->mass.by_point[0], density, block + VECTOR, WIDTH);
 }
 
-/* mass·diag(storage) + transport(spread, shift), and nutrient_residual(spread, source, sigma, shift). */
+/* mass·diag(storage) + transport(diffusion, shift), and nutrient_residual(diffusion, source, sigma, shift). */
 KERNEL(nutrient) {
     enum { Q = MASS_POINTS };
     const struct {
-        double spread;
+        double diffusion;
         RULE(Q) rule;
     } *given = (const void *)constants;
     const struct {
@@ -128,7 +128,7 @@ KERNEL(nutrient) {
     double metric[D][D][Q], drift[D][Q], cofactors[D][D];
     EACH(q, Q) {
         double determinant = invert(Q, jacobian, q, cofactors), size = fabs(determinant);
-        set_metric(Q, metric, q, cofactors, given->spread * rule->weights[q] / size);
+        set_metric(Q, metric, q, cofactors, given->diffusion * rule->weights[q] / size);
         sizes[q] = rule->weights[q] * size;
         source[q] *= sizes[q];
         EACH(l, D) {

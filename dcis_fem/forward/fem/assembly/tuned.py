@@ -10,7 +10,7 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.forward.fem.assembly.assembler import Kernel
 from dcis_fem.meshing.element import CELL_TYPES, Simplex, simplex
-from dcis_fem.native.library import ffi, library
+from dcis_fem.runtime.native.library import ffi, library
 
 _LANES = 4  # as in dense.h
 
@@ -59,7 +59,7 @@ def tuned_kernels(dimension: int, degree: int) -> TunedKernels:
     on_facets = dict.fromkeys(("advance", "pressure", "offset"), nodes) | {"direction": nodes * dimension}
     return TunedKernels(
         kernel("pressure", block, (), {"density": nodes}, stiffness, mass),
-        kernel("nutrient", block, ("spread",), in_cells, mass),
+        kernel("nutrient", block, ("diffusion",), in_cells, mass),
         kernel("interface", (2, *block), ("gamma",), on_facets, _facet_rule(element, *on_facet)),
         kernel("survey", (nodes + 1,), (), {"orientation": 1}, volume, _rule(element, element.nodes, np.zeros(nodes))),
     )

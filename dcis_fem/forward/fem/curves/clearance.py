@@ -12,7 +12,9 @@ from dcis_fem.geometry.curves.curve import edges, norm, signed_area
 from dcis_fem.geometry.curves.distances import Segments, self_distance
 from dcis_fem.geometry.curves.necks import DETOUR, faces_left
 
-_POINTS, _POINTS_FOR_PROBES = 128, 2048  # on each curve
+_POINTS = 128  # on each curve: a gap is wanted only to some per cent
+_POINTS_FOR_PROBES = 2048  # on all of them, since a probe may start very near one
+_THINNED = 8  # every such point of a first boundary's dense polygon is about as many
 
 
 class CurveClearance(Clearance[CurveOutline]):
@@ -20,7 +22,7 @@ class CurveClearance(Clearance[CurveOutline]):
 
     def _first_gaps(self) -> Gaps:
         free = [boundary for boundary in self._problem.plane.boundaries if boundary.role.free]
-        first = self._gaps([one.curve.polygon[::8] for one in free], [one.role.sign for one in free])
+        first = self._gaps([one.curve.polygon[::_THINNED] for one in free], [one.role.sign for one in free])
         first.neck[:] = first.stalk[:] = np.minimum(first.neck, first.stalk)
         return first
 
@@ -68,8 +70,11 @@ class CurveClearance(Clearance[CurveOutline]):
         for index in np.flatnonzero(np.minimum(gaps.neck - limits.neck, gaps.stalk - limits.stalk) < 0).tolist():
             # A lumen that is closing as a slit has no neck. That is the end only of a duct's last one.
             ends_run = len(roles) == 1 or outline.necks[index] is not None
-            at_neck = gaps.neck[index] == 0 or (gaps.neck[index] < limits.neck[index] and ends_run and not self._splits)
-            if (at_neck or gaps.stalk[index] < limits.stalk[index]) and gaps.radius[index] >= limits.radius[index]:
+            narrow_neck = gaps.neck[index] < limits.neck[index]
+            at_neck = gaps.neck[index] == 0 or (narrow_neck and ends_run and not self._splits)
+            at_stalk = gaps.stalk[index] < limits.stalk[index]
+            closing = gaps.radius[index] < limits.radius[index]
+            if (at_neck or at_stalk) and not closing:
                 places = _from_itself(outline.polygons(_POINTS)[index], roles[index].sign)[1]
                 return stops.met(roles[index], roles[index], lumens, outline.time, places[0 if at_neck else 1])
         if (touching := gaps.rim < limits.rim).any():

@@ -20,11 +20,12 @@ from dcis_fem.geometry.curves.curve import Curve, edges, norm
 from dcis_fem.geometry.curves.necks import Neck, cut, narrowest_neck
 from dcis_fem.geometry.roles import Role
 from dcis_fem.meshing.curved import CurvedMesh
-from dcis_fem.results.events import Event
+from dcis_fem.results.events import Event, EventKind
 
 _OF_THE_BULB = 0.4  # a neck is not cut before it is this narrow beside the parts that it joins
 _NARROWEST = 1 / 8  # of the usual limit: a neck that is this narrow is cut, however slowly it closes
 _REACH = 6.0  # in roots of the filled area: within this distance, boundaries give back equal shares
+_AREA_ITERATIONS, _AREA_ERROR = 5, 1e-4  # the area given back is nearly linear in the retreat, so a few will do
 
 
 class _Filling(NamedTuple):
@@ -74,7 +75,7 @@ class Surgeon:
 
     def _fill(self, boundary: Boundary, time: float) -> None:
         place = boundary.curve.centre
-        self._surgery.events.append(Event(time, "closure", boundary.role.number, tuple(place.tolist())))
+        self._surgery.events.append(Event(time, EventKind.CLOSURE, boundary.role.number, tuple(place.tolist())))
         self._fillings.append(_Filling(place, boundary.curve.area))
 
     def _pinching_time(self, neck: Neck, limit: float) -> float:
@@ -94,7 +95,7 @@ class Surgeon:
             curves = curves if curves[0].area > curves[1].area else curves[::-1]
         self._lumens += 1
         parts = Boundary(role, curves[0]), Boundary(Role(self._lumens, free=True), curves[1])
-        self._surgery.events.append(Event(time, "split", role.number, tuple(neck.place.tolist())))
+        self._surgery.events.append(Event(time, EventKind.SPLIT, role.number, tuple(neck.place.tolist())))
         self._fillings.append(_Filling(neck.place, _empty_area([boundary]) - _empty_area(parts)))
         for part in parts:
             if part.curve.area < self._limits.width[parent] * part.curve.length / 2:
@@ -137,10 +138,11 @@ def _widened(boundaries: list[Boundary], fillings: list[_Filling]) -> list[Bound
         retreat += area * weights / (weights @ lengths)
     before, wanted = _empty_area(boundaries), sum(filling.area for filling in fillings)
     ends, factor = np.cumsum([len(boundary.curve.points) for boundary in boundaries])[:-1], 1.0
-    for _ in range(5):
+    for _ in range(_AREA_ITERATIONS):
         moved = np.split(points - factor * retreat[:, None] * normals, ends)
         widened = [replace(boundary, curve=Curve(own)) for boundary, own in zip(boundaries, moved, strict=True)]
-        if abs((freed := _empty_area(widened) - before) - wanted) <= 1e-4 * abs(wanted):
+        freed = _empty_area(widened) - before
+        if abs(freed - wanted) <= _AREA_ERROR * abs(wanted):
             break
         factor *= wanted / freed
     return widened

@@ -1,4 +1,4 @@
-"""The room that each free boundary has, and the contacts that end a run."""
+"""The gaps round each free boundary, and the contacts that end a run."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
@@ -13,7 +13,7 @@ from dcis_fem.model.problem import Problem
 
 ON_THE_SURFACE = 1e-4
 """Of the radius: a probe this far outside a solid tumour is still in it."""
-_STALE = 1 / 8  # of its room: a boundary that has moved so far is measured again
+_STALE = 1 / 8  # of its least gap: a boundary that has moved so far is measured again
 _FIRST_SHARE = 1 / 4  # boundaries that start within the usual distance of contact may close all but this of their gap
 
 
@@ -36,7 +36,7 @@ class Gaps(NamedTuple):
 
 
 class Clearance[Shape: Outline](ABC):
-    """Measures the gaps, but only after a boundary has moved by a fair part of its room.
+    """Measures the gaps, but only after a boundary has moved by a fair part of its least one.
 
     Args:
         problem: It gives the first boundaries, any wall, and the probes.
@@ -44,7 +44,7 @@ class Clearance[Shape: Outline](ABC):
 
     Attributes:
         touching: The share of the outer radius at which boundaries count as touching.
-        room: The least of each boundary's gaps.
+        least_gaps: The least of each boundary's gaps.
         size: The root of the sum of the squares of their radii.
     """
 
@@ -57,7 +57,7 @@ class Clearance[Shape: Outline](ABC):
         self._first_limits = np.minimum(self.touching * self._domain.radius, _FIRST_SHARE * np.array(first))
         self._measured_at: Array | None = None
         self.gaps, self.limits = first, Gaps(*self._first_limits)
-        self.room: Array = first.radius
+        self.least_gaps: Array = first.radius
         self.size = self._to_probes = np.inf
 
     @abstractmethod
@@ -94,11 +94,11 @@ class Clearance[Shape: Outline](ABC):
         """Measure the gaps if that is due, and say whether it was."""
         if self._measured_at is not None:
             moved = outline.front.largest(np.abs(outline.rho - self._measured_at))
-            if (moved < np.minimum(_STALE * self.room, self._to_probes)).all():
+            if (moved < np.minimum(_STALE * self.least_gaps, self._to_probes)).all():
                 return False
         self._measured_at = outline.rho
         self.gaps = gaps = self._measured(outline)
-        self.room = np.array([gaps.radius, gaps.neck, gaps.stalk, gaps.rim]).min(axis=0)
+        self.least_gaps = np.array([gaps.radius, gaps.neck, gaps.stalk, gaps.rim]).min(axis=0)
         self.size = float(np.sqrt(np.sum(gaps.radius**2)))
         shrunk = min(outline.outer_radius(self._domain) / self._domain.radius, 1.0)
         self.limits = Gaps(*(shrunk * self._first_limits))
@@ -114,10 +114,10 @@ class Clearance[Shape: Outline](ABC):
 
     def record(self) -> Record:
         measured_at = np.empty(0) if self._measured_at is None else self._measured_at
-        lengths = np.array([*self.room, self.size, self._to_probes])
+        lengths = np.array([*self.least_gaps, self.size, self._to_probes])
         return {"measured_at": measured_at, "lengths": lengths, "limits": self._first_limits}
 
     def restore(self, record: Record) -> None:
         self._measured_at = record["measured_at"] if len(record["measured_at"]) else None
-        self.room, (self.size, self._to_probes) = record["lengths"][:-2], record["lengths"][-2:].tolist()
+        self.least_gaps, (self.size, self._to_probes) = record["lengths"][:-2], record["lengths"][-2:].tolist()
         self._first_limits = record.get("limits", self._first_limits)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.forward.fem.level import Level
+from dcis_fem.forward.fem.step.time_level import TimeLevel
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.model.measures import SIZE_NAMES
@@ -20,7 +20,7 @@ LEAST_COSINE = 0.2
 class Outline(ABC):
     """A level's interface. Each array has an entry for each free boundary, in the order of `roles`."""
 
-    def __init__(self, mesh: CurvedMesh, level: Level) -> None:
+    def __init__(self, mesh: CurvedMesh, level: TimeLevel) -> None:
         self.roles, self.front, self.time, self.rho = mesh.free_roles, mesh.front, level.time, level.rho
         self.nodes, self.velocity = mesh.interface(level.rho), level.rate[:, None] * mesh.directions
 

@@ -13,7 +13,7 @@ from dcis_fem.forward.stops import Stop
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
-from dcis_fem.results.events import Event
+from dcis_fem.results.events import Event, EventKind
 
 
 @dataclass
@@ -52,7 +52,7 @@ class Topology[Shape: Outline]:
     @property
     def lumens(self) -> int:
         """How many there have been."""
-        return self._first_lumens + sum(event.kind == "split" for event in self.events)
+        return self._first_lumens + sum(event.kind == EventKind.SPLIT for event in self.events)
 
     def urgency(self, outline: Shape) -> float:
         """About 1 over the time to the next event that the run can go through."""
@@ -72,12 +72,12 @@ class Topology[Shape: Outline]:
         role, *others = outline.roles
         if others or role.outer or clearance.gaps.radius[0] >= clearance.limits.radius[0]:
             return None
-        closure = Event(outline.closing_time([0]), "closure", role.number, tuple(outline.centre_of(0).tolist()))
+        closure = Event(outline.closing_time([0]), EventKind.CLOSURE, role.number, tuple(outline.centre_of(0).tolist()))
         return Surgery(events=[closure]) if closure.time <= self._problem.end_time else None
 
     def finish(self, outline: Shape, surgery: Surgery) -> Stop:
         """End the run with the events that have left no free boundary. Lumens that close together share the growth."""
-        latest = max(surgery.events, key=lambda event: (event.time, event.kind == "closure"))
+        latest = max(surgery.events, key=lambda event: (event.time, event.kind == EventKind.CLOSURE))
         time = min(outline.closing_time(list(range(len(outline.roles)))), self._problem.end_time)
         others = [event for event in (*self.events, *surgery.events) if event is not latest]
         self.events = [*(replace(event, time=min(event.time, time)) for event in others), replace(latest, time=time)]

@@ -21,7 +21,7 @@ typedef struct {
     double weight;
 } Term;
 
-Tree *plan(int cells, int cell_size, const int *cell_nodes, int nodes, const bool *shared, const int *joins, int fields,
+Tree *analyse(int cells, int cell_size, const int *cell_nodes, int nodes, const bool *shared, const int *joins, int fields,
            const bool *present);
 void release(Tree *tree);
 bool factorise(Tree *tree, int count, const Term *terms, const bool *fixed);
@@ -76,99 +76,99 @@ typedef struct {
     const int *cell_nodes, *joins;
     const bool *present;
     int *holders;            /* for each node, how many patches and other ranks have it */
-    int *place;              /* for each unknown, where it is in the patch that is being planned; otherwise -1 */
+    int *place;              /* for each unknown, where it is in the patch that is being analysed; otherwise -1 */
     int *listed;             /* the nodes of that patch */
     size_t tops[2], heights[2], factors;
-} Planner;
+} Analysis;
 
 /* Give the patch the unknowns of some nodes: first of those that it alone holds. A node's fields stay together, so a
  * pressure goes just before its velocity, whose diagonal entry is zero until then. */
-static bool order_unknowns(Planner *planner, Patch *patch, int count) {
-    const Tree *tree = planner->tree;
+static bool order_unknowns(Analysis *analysis, Patch *patch, int count) {
+    const Tree *tree = analysis->tree;
     if (!(patch->unknowns = malloc((count * tree->fields + 1) * sizeof(int))))
         return false;
     for (int kept = 0; kept < 2; kept++) {
         patch->pivots = patch->size;
         for (int i = 0; i < count; i++) {
-            int node = planner->listed[i];
+            int node = analysis->listed[i];
             for (int unknown = node; unknown < tree->fields * tree->nodes; unknown += tree->nodes)
-                if (planner->present[unknown] && (planner->holders[node] > 1) == kept)
-                    patch->unknowns[planner->place[unknown] = patch->size++] = unknown;
+                if (analysis->present[unknown] && (analysis->holders[node] > 1) == kept)
+                    patch->unknowns[analysis->place[unknown] = patch->size++] = unknown;
         }
     }
     return true;
 }
 
-static bool plan_cell(Planner *planner, Patch *patch) {
-    const Tree *tree = planner->tree;
-    memcpy(planner->listed, planner->cell_nodes + (long)patch->cell * tree->cell_size, tree->cell_size * sizeof(int));
+static bool analyse_cell(Analysis *analysis, Patch *patch) {
+    const Tree *tree = analysis->tree;
+    memcpy(analysis->listed, analysis->cell_nodes + (long)patch->cell * tree->cell_size, tree->cell_size * sizeof(int));
     patch->places[0] = malloc(tree->fields * tree->cell_size * sizeof(int));
-    if (!patch->places[0] || !order_unknowns(planner, patch, tree->cell_size))
+    if (!patch->places[0] || !order_unknowns(analysis, patch, tree->cell_size))
         return false;
     for (int field = 0; field < tree->fields; field++)
         for (int i = 0; i < tree->cell_size; i++)
-            patch->places[0][field * tree->cell_size + i] = planner->place[field * tree->nodes + planner->listed[i]];
+            patch->places[0][field * tree->cell_size + i] = analysis->place[field * tree->nodes + analysis->listed[i]];
     return true;
 }
 
-static bool plan_join(Planner *planner, Patch *patch) {
-    const Tree *tree = planner->tree;
+static bool analyse_join(Analysis *analysis, Patch *patch) {
+    const Tree *tree = analysis->tree;
     int count = 0;
     for (int side = 0; side < 2; side++) {
         const Patch *part = &tree->patches[patch->parts[side]];
         for (int i = part->pivots; i < part->size; i++) {
             int node = part->unknowns[i];
-            if (node < tree->nodes && planner->place[node] >= 0)
-                planner->holders[node]--;
+            if (node < tree->nodes && analysis->place[node] >= 0)
+                analysis->holders[node]--;
             else if (node < tree->nodes)
-                planner->listed[planner->place[node] = count++] = node;
+                analysis->listed[analysis->place[node] = count++] = node;
         }
     }
-    if (!order_unknowns(planner, patch, count))
+    if (!order_unknowns(analysis, patch, count))
         return false;
     for (int side = 0; side < 2; side++) {
         const Patch *part = &tree->patches[patch->parts[side]];
         if (!(patch->places[side] = malloc((part->size - part->pivots + 1) * sizeof(int))))
             return false;
         for (int i = part->pivots; i < part->size; i++)
-            patch->places[side][i - part->pivots] = planner->place[part->unknowns[i]];
+            patch->places[side][i - part->pivots] = analysis->place[part->unknowns[i]];
     }
     return true;
 }
 
-/* Plan a cell or a join, after its parts. Their matrices lie on the other of two stacks, so that none is ever moved.
+/* Analyse a cell or a join, after its parts. Their matrices lie on the other of two stacks, so that none is ever moved.
  * Gives the patch's number, or -1 if memory ran out. */
-static int plan_patch(Planner *planner, int index, int stack) {
-    Tree *tree = planner->tree;
-    bool is_cell = index < planner->cells;
-    size_t own_top = planner->tops[stack], other_top = planner->tops[!stack];
+static int analyse_patch(Analysis *analysis, int index, int stack) {
+    Tree *tree = analysis->tree;
+    bool is_cell = index < analysis->cells;
+    size_t own_top = analysis->tops[stack], other_top = analysis->tops[!stack];
     int parts[2] = {-1, -1};
     for (int side = 0; side < 2 && !is_cell; side++)
-        if ((parts[side] = plan_patch(planner, planner->joins[2 * (index - planner->cells) + side], !stack)) < 0)
+        if ((parts[side] = analyse_patch(analysis, analysis->joins[2 * (index - analysis->cells) + side], !stack)) < 0)
             return -1;
     Patch *patch = &tree->patches[tree->count++];
     *patch = (Patch){.cell = is_cell ? index : -1, .parts = {parts[0], parts[1]}};
-    if (!(is_cell ? plan_cell(planner, patch) : plan_join(planner, patch)))
+    if (!(is_cell ? analyse_cell(analysis, patch) : analyse_join(analysis, patch)))
         return -1;
     for (int i = 0; i < patch->size; i++)
-        planner->place[patch->unknowns[i]] = -1;
+        analysis->place[patch->unknowns[i]] = -1;
 
     patch->matrix_at = 2 * own_top + stack;
-    planner->tops[stack] = own_top + patch->size * row_length(patch);
-    planner->tops[!stack] = other_top;
-    if (planner->tops[stack] > planner->heights[stack])
-        planner->heights[stack] = planner->tops[stack];
-    patch->factors_at = planner->factors;
-    planner->factors += (size_t)patch->pivots * (2 * patch->size - patch->pivots);
+    analysis->tops[stack] = own_top + patch->size * row_length(patch);
+    analysis->tops[!stack] = other_top;
+    if (analysis->tops[stack] > analysis->heights[stack])
+        analysis->heights[stack] = analysis->tops[stack];
+    patch->factors_at = analysis->factors;
+    analysis->factors += (size_t)patch->pivots * (2 * patch->size - patch->pivots);
     if (patch->size > tree->largest)
         tree->largest = patch->size;
     return tree->count - 1;
 }
 
-static bool allocate(Tree *tree, const Planner *planner) {
+static bool allocate(Tree *tree, const Analysis *analysis) {
     for (int stack = 0; stack < 2; stack++)
-        tree->stacks[stack] = malloc((planner->heights[stack] + 1) * sizeof(double));
-    tree->factors = malloc((planner->factors + 1) * sizeof(double));
+        tree->stacks[stack] = malloc((analysis->heights[stack] + 1) * sizeof(double));
+    tree->factors = malloc((analysis->factors + 1) * sizeof(double));
     tree->scratch = malloc((tree->largest + 1) * sizeof(double));
     if (!(tree->stacks[0] && tree->stacks[1] && tree->factors && tree->scratch))
         return false;
@@ -180,7 +180,7 @@ static bool allocate(Tree *tree, const Planner *planner) {
 }
 
 /* `present` says which nodes have an unknown of each field; all have one of the first. Gives NULL without memory. */
-Tree *plan(int cells, int cell_size, const int *cell_nodes, int nodes, const bool *shared, const int *joins, int fields,
+Tree *analyse(int cells, int cell_size, const int *cell_nodes, int nodes, const bool *shared, const int *joins, int fields,
            const bool *present) {
     Tree *tree = calloc(1, sizeof(Tree));
     if (!tree)
@@ -189,13 +189,13 @@ Tree *plan(int cells, int cell_size, const int *cell_nodes, int nodes, const boo
     int *lists = malloc(((2L + fields) * nodes + 1) * sizeof(int));
     bool planned = tree->patches && lists;
     if (planned) {
-        Planner planner = {tree, cells, cell_nodes, joins, present, lists, lists + 2L * nodes, lists + nodes};
+        Analysis analysis = {tree, cells, cell_nodes, joins, present, lists, lists + 2L * nodes, lists + nodes};
         for (int node = 0; node < nodes; node++)
-            planner.holders[node] = shared[node];
+            analysis.holders[node] = shared[node];
         for (long i = 0; i < (long)cells * cell_size; i++)
-            planner.holders[cell_nodes[i]]++;
-        memset(planner.place, -1, (size_t)fields * nodes * sizeof(int));
-        planned = (!cells || plan_patch(&planner, 2 * cells - 2, 0) >= 0) && allocate(tree, &planner);
+            analysis.holders[cell_nodes[i]]++;
+        memset(analysis.place, -1, (size_t)fields * nodes * sizeof(int));
+        planned = (!cells || analyse_patch(&analysis, 2 * cells - 2, 0) >= 0) && allocate(tree, &analysis);
     }
     free(lists);
     if (!planned)

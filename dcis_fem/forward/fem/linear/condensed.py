@@ -14,7 +14,7 @@ from dcis_fem.forward.fem.linear.methods import Method
 from dcis_fem.forward.fem.linear.sparse import SINGULAR, SolveError
 from dcis_fem.forward.fem.linear.terms import Term, Unknowns
 from dcis_fem.meshing.distributed import DistributedMesh
-from dcis_fem.native.library import ffi, library, pointer
+from dcis_fem.runtime.native.library import ffi, library, pointer
 
 SOURCES = _JOINING, _CONDENSATION = [Path(__file__).with_name(name) for name in ("joining.c", "condensation.c")]
 
@@ -25,7 +25,7 @@ class CondensedSystem:
     def __init__(self, name: str, mesh: DistributedMesh, terms: Sequence[Term], unknowns: Unknowns) -> None:
         self._mesh, self._c = mesh, library(_CONDENSATION)
         layout = *_described(mesh), pointer(_joins(mesh)), len(unknowns.present), pointer(unknowns.present)
-        if not (tree := self._c.plan(*layout)):
+        if not (tree := self._c.analyse(*layout)):
             raise MemoryError
         self._tree, self._fixed = ffi.gc(tree, self._c.release), pointer(unknowns.fixed)
         self._kept_alive, self._terms = terms, ffi.new("Term[]", [_as_struct(term) for term in terms])

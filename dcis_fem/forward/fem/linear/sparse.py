@@ -119,7 +119,7 @@ class SparseSolver:
 
     def _bad_options(self, error: PETSc.Error) -> InputError:
         cause = str(error).splitlines()[-1].partition("] ")[2]
-        return InputError(f"PETSC_OPTIONS: the {self._name} solver refuses its options ({cause}); mend or remove them")
+        return InputError(f"PETSC_OPTIONS: the {self._name} solver refuses its options ({cause}); fix or remove them")
 
     def set_matrix(self, entries: Array) -> None:
         self._matrix.setValuesCOO(entries)

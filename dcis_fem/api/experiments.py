@@ -1,0 +1,103 @@
+"""A recovery, wired together: from cases and their measurements to experiments, and from those to a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from dcis_fem.errors import InputError
+from dcis_fem.forward.accuracy import coarsened
+from dcis_fem.forward.experiments.places import check_places
+from dcis_fem.forward.experiments.predictions import curves_between, section
+from dcis_fem.forward.scales import natural_rate
+from dcis_fem.forward.solvers import Model
+from dcis_fem.inverse.evaluator import Evaluator, Store
+from dcis_fem.inverse.observations.observation import Experiment, Observation
+from dcis_fem.inverse.observations.tables import TableObservation
+from dcis_fem.inverse.observations.traces import TraceObservation
+from dcis_fem.inverse.question import question_of
+from dcis_fem.inverse.recovery import recover_law
+from dcis_fem.io.cases.schema import validate
+from dcis_fem.measurements.agreement import in_common_units
+from dcis_fem.measurements.grouping import tables_of, without_idle_doubt
+from dcis_fem.measurements.matching import share_out
+from dcis_fem.measurements.trace import Trace
+from dcis_fem.model.case import Case
+from dcis_fem.model.settings import Recovery
+from dcis_fem.results.fit import Fit
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+def run_recovery(
+    cases: Sequence[Case],
+    traces: Sequence[Trace],
+    method: str | None,
+    comm: Intracomm | None,
+    store: Store | None = None,
+    report: Callable[[int, float], None] | None = None,
+    check: Callable[[], None] = lambda: None,
+) -> Fit:
+    """Recover the law.
+
+    Args:
+        cases: With their tables of data, if any.
+        traces: One for each probe of each case that was traced.
+        method: In place of the first case's own.
+        comm: The ranks that share the solves.
+        store: Where finished solves are kept, for a later resume.
+        report: Told the number of solves and the best misfit, as they change.
+        check: Called before each solve and step. It stops the work by raising an exception.
+    """
+    if not (cases and (traces or all(case.data for case in cases))):
+        raise InputError("a recovery needs at least one case and one trace; give --trace, or add [[data]] to the case")
+    cases, traces = in_common_units(cases, traces)
+    matched = [(without_idle_doubt(case, bool(own)), own) for case, own in share_out(cases, traces)]
+    settings = cases[0].recovery
+    if method is not None:
+        settings = validate({"geometry": {}, "recovery": {**settings.model_dump(), "method": method}}).recovery
+    question, notes = question_of([case for case, _ in matched], settings, bool(traces))
+    with ExitStack() as stack:
+        experiments = [_experiment(case, own, settings, check, stack) for case, own in matched]
+        fit = recover_law(Evaluator(experiments, settings.max_solves, comm, store, report), question)
+    fit = _with_pictures_solves(fit, [case for case, _ in matched if case.data]) if fit.data else fit
+    return replace(fit, cases=tuple(cases), notes=(*fit.notes, *notes))
+
+
+def _experiment(
+    case: Case, traces: Sequence[Trace], settings: Recovery, check: Callable[[], None], stack: ExitStack
+) -> Experiment:
+    """A case's models, which the stack will close, with what was observed of it."""
+
+    def model_of(own: Case) -> Model:
+        return stack.enter_context(closing(Model(own, check, traced=bool(traces))))
+
+    free_start, sensors, well_mixed = "sigma_initial" in case.from_trace, case.sensors_at({}), case.problem.well_mixed
+    seen: list[Observation] = [
+        TraceObservation(trace, probe, settings.noise, free_start, sensors[probe], well_mixed)
+        for probe, trace in enumerate(traces)
+    ]
+    model, first = model_of(case), 0
+    check_places(case, model.groups)
+    problems = [group.case.problem for group in model.groups]
+    supplied = min(one.sigma_range[0] for one in problems), max(one.sigma_scale for one in problems)
+    for table in tables_of(case):
+        seen.append(TableObservation(table, first, supplied, settings.noise))
+        first += len(table.values)
+    rough = None if settings.method == "homotopy" else coarsened(case)  # the paper's method stays as it is
+    rate = natural_rate(problems[len(problems) // 2])
+    return Experiment(model, tuple(seen), rate, well_mixed, model_of(rough) if rough else None)
+
+
+def _with_pictures_solves(fit: Fit, cases: Sequence[Case]) -> Fit:
+    """The fit, with curves between its data and a section of its tumour."""
+    values = {name: estimate.value for name, estimate in fit.parameters.items()}
+    owners = [case for case in cases for _ in case.data]
+    tables = tuple(
+        replace(one, between=curves_between(case, one.table, fit.law, values))
+        for case, one in zip(owners, fit.data, strict=True)
+    )
+    return replace(fit, data=tables, section=section(cases[0], fit.law, values))

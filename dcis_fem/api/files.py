@@ -1,0 +1,80 @@
+"""Packaged cases, and folders of results."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dcis_fem.examples import example_path
+from dcis_fem.io.cases.reading import load_case
+from dcis_fem.measurements.trace import Trace
+from dcis_fem.model.case import Case
+from dcis_fem.results.fit import Fit
+from dcis_fem.results.run import Run
+from dcis_fem.runtime.parallel import launched_world, on_root
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+def load_example(name: str, overrides: Mapping[str, Any] | None = None) -> Case:
+    """One of the packaged cases.
+
+    Args:
+        name: As for `dcis-fem init --example`, such as "trefoil", "spheroid" or "radial-cubic".
+        overrides: Keys to set, as for `load_case`.
+
+    Returns:
+        The checked case.
+
+    Raises:
+        InputError: If there is no such example, or an override is wrong.
+
+    Examples:
+        >>> dcis_fem.load_example("trefoil", {"model.end_time": 0.5})
+        Case('trefoil': a duct, to t = 0.5)
+    """
+    return load_case(example_path(name), overrides)
+
+
+def save(
+    result: Run | Fit, folder: str | os.PathLike[str], *, overwrite: bool = False, comm: Intracomm | None = None
+) -> None:
+    """Write the files that the command would, with their pictures.
+
+    Args:
+        result: A run or a fit.
+        folder: It is made if need be.
+        overwrite: Whether to replace what dcis-fem wrote there before. A file of yours is never replaced.
+        comm: Under `mpiexec`, the ranks that make this call; by default all. The first one writes.
+
+    Raises:
+        InputError: If the folder holds other results, or a file of yours with a name that these need.
+
+    Examples:
+        >>> run = dcis_fem.simulate(dcis_fem.load_example("trefoil"))
+        >>> dcis_fem.save(run, "run")
+        >>> "growth.gif" in dcis_fem.read_result("run").summary["files"]
+        True
+    """
+    from dcis_fem.io.results.folder import ResultFolder
+    from dcis_fem.io.results.painting import painter_for
+    from dcis_fem.io.results.writing import write_fit, write_run
+
+    given: list[Case | Trace] = [result.case] if isinstance(result, Run) else [*result.cases, *result.traces]
+
+    def write_into(staging: Path) -> dict[str, Any]:
+        if isinstance(result, Fit):
+            return write_fit(result, staging)
+        with painter_for(result.case) as painter:
+            return write_run(result, staging, painter)
+
+    def write() -> None:
+        with closing(ResultFolder(Path(folder), [path for one in given for path in one.files])) as target:
+            target.begin({"command": "save"}, (), overwrite=overwrite)
+            target.publish(write_into)
+
+    on_root(write, comm or launched_world())

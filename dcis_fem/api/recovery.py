@@ -1,0 +1,68 @@
+"""Recoveries."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from dcis_fem.errors import InputError
+from dcis_fem.measurements.trace import Trace
+from dcis_fem.model.case import Case
+from dcis_fem.results.fit import Fit
+from dcis_fem.runtime.parallel import launched_world
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+def recover(
+    case: Case | Sequence[Case],
+    trace: Trace | Sequence[Trace] | None = None,
+    method: str | None = None,
+    *,
+    data: Any = None,
+    comm: Intracomm | None = None,
+) -> Fit:
+    """Recover the consumption law from a trace, from the case's [[data]], or jointly from several of both.
+
+    This is the paper's inverse problem: find a non-decreasing f for which σ(f; x₀, t) = g(t). A free law never sees the
+    case's own `consumption`, which only gives the fit its `error`.
+
+    Args:
+        case: One case, or several. The first one's [recovery] table gives the settings.
+        trace: One for each probe of each case, in order. A case with data needs none.
+        method: In place of `recovery.method`: "auto", "least-squares", "anderson" or "homotopy".
+        data: A data frame, or a dictionary of columns, in place of the file of the case's [[data]] table; or a list
+            with one for each table. If the case has no such table, the columns go by their own names, such as `t`.
+        comm: The ranks that share the solves; by default all that `mpiexec` started.
+
+    Returns:
+        The law with its verdict. One that is not to be trusted raises nothing: look at its `status` and `message`.
+
+    Raises:
+        InputError: If the measurements do not suit the case or the method.
+        RunError: If the model cannot be solved even for the first guess.
+
+    Examples:
+        >>> case = dcis_fem.load_example("trefoil")
+        >>> synthetic = dcis_fem.simulate(case).trace.with_noise(0.01)
+        >>> fit = dcis_fem.recover(case, synthetic)
+        >>> lower, upper = fit.band(0.3)
+        >>> print(fit.status, lower < case.consumption(0.3) < upper)
+        completed True
+    """
+    from dcis_fem.api.experiments import run_recovery
+
+    cases = [case] if isinstance(case, Case) else list(case)
+    traces = [] if trace is None else list(trace) if isinstance(trace, Sequence) else [trace]
+    if not all(isinstance(one, Trace) for one in traces):
+        raise InputError("a trace must be a Trace, as read_trace gives; pass a data frame as data=frame")
+    if data is not None:
+        from dcis_fem.io.cases.data import with_frames
+
+        if len(cases) != 1:
+            raise InputError(
+                'data: frames go with one case; for several, give each to load_case, as {"data.file": frame}'
+            )
+        cases = [with_frames(cases[0], data if isinstance(data, list | tuple) else [data])]
+    return run_recovery(cases, traces, method, comm or launched_world())

@@ -1,0 +1,143 @@
+"""Forward runs."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dcis_fem.arrays import Record
+from dcis_fem.errors import InputError
+from dcis_fem.forward.accuracy import difference, overdrawn, refined
+from dcis_fem.forward.monitor import Monitor
+from dcis_fem.forward.solvers import solver_for
+from dcis_fem.measurements.trace import Trace
+from dcis_fem.model.case import Case
+from dcis_fem.model.fields import FormulaField
+from dcis_fem.model.laws import FormulaLaw, Law
+from dcis_fem.results.run import Run
+from dcis_fem.runtime.parallel import alone, launched_world
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+_EXACT_SAMPLES = 401  # as many as a run's trace has by default
+
+
+def simulate(case: Case, law: Law | str | float | None = None, *, comm: Intracomm | None = None) -> Run:
+    """Grow the tumour: solve the paper's (1.1) for the nutrient σ, the pressure ϖ and the interface.
+
+    Args:
+        case: What to solve, and how finely.
+        law: The consumption law f, in place of the case's own: a formula in `sigma`, a number, or a function. A new
+            law compiles nothing.
+        comm: The ranks that share the mesh; by default all that `mpiexec` started. Each gets the whole result.
+
+    Returns:
+        The run, whose `case` has the law that was used. One that stops early raises nothing: look at its `status`.
+
+    Raises:
+        InputError: If there is no law, or the geometry cannot be meshed.
+        RunError: If not even the first state can be found.
+
+    Examples:
+        >>> case = dcis_fem.load_example("trefoil")
+        >>> run = dcis_fem.simulate(case)
+        >>> print(run.status, run.trace.values[-1].round(3))
+        completed 0.451
+        >>> hungrier = dcis_fem.simulate(case, lambda sigma: 10 * sigma)
+        >>> print(hungrier.trace.values[-1] < run.trace.values[-1])
+        True
+    """
+    return run_forward(case, law, comm or launched_world())
+
+
+def run_forward(
+    case: Case,
+    law: Law | str | float | None,
+    comm: Intracomm | None,
+    monitor: Monitor | None = None,
+    saved: Record | None = None,
+) -> Run:
+    """`simulate`, with a monitor to call after each step, and a state that one saved to go on from."""
+    case = case if law is None else case.with_law(law)
+    law = law_of(case)
+    with closing(solver_for(case, comm)) as solver:
+        run = solver.run(law, monitor, saved)
+    warnings = filter(None, [run.details.get("warning"), overdrawn(run, law)])
+    run.details["warning"] = " ".join(warnings) or None
+    return run
+
+
+def law_of(case: Case) -> Law:
+    """The case's own law; an error if it has left out what only a recovery can do without."""
+    if case.consumption is None or case.from_trace:
+        missing = "consumption" if case.consumption is None else case.from_trace[0]
+        raise InputError(f"model.{missing}: missing; only a recovery can do without it, so add it to [model]")
+    return case.consumption
+
+
+def estimate_error(
+    run: Run, law: Law | str | float | None = None, *, comm: Intracomm | None = None
+) -> dict[str, float | None]:
+    """Estimate a run's error, by solving again with half the mesh size and time step; in 3D, with two thirds.
+
+    Args:
+        run: From `simulate`.
+        law: In place of the run's own.
+        comm: As for `simulate`.
+
+    Returns:
+        The largest differences: in the "trace", over its maximum; in the last "interface", as a length; and in the
+            "end_time". A run that goes through events also has "events", for their times. One that cannot be
+            compared is None.
+
+    Raises:
+        InputError: If the finer mesh would be too large.
+
+    Examples:
+        >>> run = dcis_fem.simulate(dcis_fem.load_example("trefoil"))
+        >>> dcis_fem.estimate_error(run)["trace"] < 1e-4
+        True
+    """
+    return difference(run, simulate(refined(run.case), law, comm=comm))
+
+
+def exact_trace(case: Case) -> Trace:
+    """The analytic σ of a manufactured case at its first probe.
+
+    Args:
+        case: One with a [manufactured] table.
+
+    Returns:
+        401 evenly spaced samples.
+
+    Raises:
+        InputError: If the case has no such table.
+
+    Examples:
+        >>> dcis_fem.exact_trace(dcis_fem.load_example("radial-cubic")).values[-1].round(6).item()
+        3.0
+    """
+    if case.manufactured is None:
+        raise InputError(f"{case.name} has no [manufactured] table, so it has no exact trace; add one, or use recover")
+    times = np.linspace(0, case.problem.end_time, _EXACT_SAMPLES)
+    exact = FormulaField(case.manufactured.sigma, case.problem.coordinates)
+    return Trace(times, np.concatenate([exact(case.problem.probes[:1], time) for time in times]))
+
+
+def mesh_picture(case: Case) -> tuple[str, bytes]:
+    """A description of the case's first mesh, and a PNG picture of it."""
+    from dcis_fem.forward.fem.meshes.memory import check_size
+    from dcis_fem.forward.fem.meshes.resolution import first_mesh, mesh_sizes
+    from dcis_fem.io.pictures.meshes import draw_mesh
+
+    if case.problem.well_mixed or case.problem.is_section:
+        raise InputError('a chamber has no mesh, nor has a round ball or shell unless you set numerics.solver = "fem"')
+    sizes = mesh_sizes(case.problem, case.numerics, case.problem.uptake(case.consumption or FormulaLaw.parse(0)))
+    mesh = first_mesh(case.problem, sizes, case.numerics.degree, partial(check_size, case, alone()))
+    description = f"{len(mesh.cells):,} cells of degree {mesh.degree}, {len(mesh.points):,} unknowns"
+    return description, draw_mesh(case, mesh.points, mesh.sides, mesh.free_nodes, description)

@@ -1,0 +1,102 @@
+"""Experiments that could be made: places where a probe lasts a whole run, and other boundary values."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from dcis_fem.arrays import Array
+from dcis_fem.errors import InputError, about
+from dcis_fem.geometry.surfaces.facets import spread_over
+from dcis_fem.model.case import Case
+from dcis_fem.model.conditions import Condition, Dirichlet
+from dcis_fem.model.fields import FormulaField
+from dcis_fem.model.problem import Problem
+from dcis_fem.results.run import Run
+
+_DIRECTIONS = 8
+_DEPTHS = 0.35, 0.7  # of the way from the start of a line to the free boundary
+_CLEAR = 0.01  # of the tumour's thickness
+
+
+def lasting_points(run: Run, points: Sequence[Sequence[float]] | None) -> Array:
+    """The points that no free boundary comes close to. By default, of three on each of eight lines into the tumour."""
+    domain = run.case.problem.geometry
+    swept = _SweptSpace(run) if run.case.problem.in_space else _SweptPlane(run)
+    if points is None:
+        start = domain.safe_probe[None] if domain.solid else swept.on_outer
+        free = swept.on_outer if domain.solid else swept.nearest(swept.on_outer)
+        candidates = np.vstack([start, *(start + depth * (free - start) for depth in _DEPTHS)])
+        candidates = np.array([point for point in candidates if domain.holds(point)])
+    else:
+        if any(np.size(point) != domain.dimension for point in np.array(points, dtype=object, ndmin=2)):
+            raise InputError(f"this tumour is in {domain.dimension}D; give each point as {domain.dimension} numbers")
+        candidates = np.array(points, dtype=float).reshape(-1, domain.dimension)
+        for point in candidates:
+            domain.check_probe(point)
+    lasting = candidates[swept.distances(candidates) > _CLEAR * domain.thickness]
+    if not len(lasting):
+        raise InputError("a moving boundary reaches every candidate position; give some further from it")
+    return lasting
+
+
+class _SweptPlane:
+    """All that is not tumour in some frame: the lumens, and the surroundings of a solid tumour.
+
+    Attributes:
+        on_outer: Places all round the outer boundary.
+    """
+
+    def __init__(self, run: Run) -> None:
+        domain, empty = run.case.problem.plane, list[shapely.Geometry]()
+        self.on_outer = domain.outer(np.arange(_DIRECTIONS) / _DIRECTIONS)
+        for frame in run.frames:
+            spaces = {number: shapely.Polygon(outline).buffer(0) for number, outline in frame.outlines.items()}
+            if domain.solid:
+                spaces[0] = domain.region.envelope.buffer(domain.radius) - spaces[0]
+            empty += spaces.values()
+        self._swept = shapely.union_all(empty)
+
+    def nearest(self, points: Array) -> Array:
+        return shapely.get_coordinates(shapely.shortest_line(self._swept, shapely.points(points)))[::2]
+
+    def distances(self, points: Array) -> Array:
+        return shapely.distance(self._swept, shapely.points(points))
+
+
+class _SweptSpace:
+    """The same in 3D."""
+
+    def __init__(self, run: Run) -> None:
+        outer = run.case.problem.space.outer
+        self.on_outer = outer.points[spread_over(len(outer.points), _DIRECTIONS + 2)[1:-1]]
+        self._surfaces = [(number, frame.surface(number)) for frame in run.frames for number in frame.outlines]
+
+    def nearest(self, points: Array) -> Array:
+        swept = np.vstack([surface.points for _, surface in self._surfaces])
+        return swept[KDTree(swept).query(points)[1]]
+
+    def distances(self, points: Array) -> Array:
+        to_each = [surface.depth(points) * (-1 if number else 1) for number, surface in self._surfaces]
+        return np.array(to_each).min(axis=0)
+
+
+def with_signal(case: Case, formula: str) -> Case:
+    """The case with another value on the boundary that feeds it: the lumen's, unless that is sealed."""
+    with about("--signal"):
+        data = FormulaField.parse(case.filled(formula, {}), case.problem.coordinates)
+
+    def with_data(condition: Condition) -> Condition:
+        return Dirichlet(data) if condition.sealed else replace(condition, data=data)
+
+    def fed(problem: Problem) -> Problem:
+        if case.problem.interface_condition.sealed:
+            return replace(problem, wall_condition=with_data(problem.wall_condition))
+        return replace(problem, interface_condition=with_data(problem.interface_condition))
+
+    changed = case.changed(fed)
+    if not all(np.isfinite(samples).all() for samples in changed.problem.boundary_samples):
+        raise InputError(f"--signal: {formula!r} is not finite throughout the run; change it")
+    return changed

@@ -1,0 +1,71 @@
+"""The distortion of a mesh of triangles."""
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.forward.fem.step.discretisation import Discretisation
+from dcis_fem.forward.fem.step.time_level import TimeLevel
+from dcis_fem.geometry.curves.curve import cross, norm
+from dcis_fem.meshing.triangles.chains import Chains
+
+# A mesh is renewed when any of these is reached.
+_SHAPE_LOST = 0.55  # of a cell's mean ratio, well before it could fold
+_STRETCH = 1.7  # of an interface edge, either way: a longer one loses accuracy, and a shorter one costs steps
+_TILT = 0.2  # 1 − cos of the angle between the normal and d: ρ can only describe an interface that d crosses
+_TURN = 0.5  # radians by which the interface turns more along an edge, before its polynomial fails to follow
+
+_SHARPEST = 1e-3  # the shortest interface edge of a default mesh, as a fraction of the outer radius
+_SHARPEST_HEALING = 3e-6  # the same at a lumen's tip that is filling in, and so gets blunter by itself
+_NEARBY = 4  # edges on either side of a tip, which reach its shoulders
+_UNEVEN = 10  # a curve's longest edge over one at a cusp
+
+
+class CurveDistortion:
+    """A `Distortion`, by the cells' shapes and the interface's edges."""
+
+    def __init__(self, discretisation: Discretisation) -> None:
+        self._discretisation, whole = discretisation, discretisation.whole
+        assert isinstance(whole.front, Chains)
+        self._chains = whole.front
+        self._signs = np.array([role.sign for role in whole.free_roles], dtype=float)[whole.front.of_edge]
+        self._inward = self._chains.at_quadrature(whole.directions) * self._signs[:, None, None]
+        tangents = self._chains.tangents(whole.points[whole.free_nodes])
+        self._lengths, self._turns = norm(tangents), self._turn(tangents)
+
+    def __call__(self, level: TimeLevel) -> float:
+        whole = self._discretisation.whole
+        tangents = self._chains.tangents(whole.interface(level.rho))
+        lengths = norm(tangents)
+        shape_lost = 1 - self._discretisation.shape_kept(level.points)
+        stretch = np.abs(np.log(lengths / self._lengths)).max()
+        tilt = 1 - (cross(tangents, self._inward) / lengths).min()
+        turn = (self._turn(tangents) - self._turns).max()
+        return max(shape_lost / _SHAPE_LOST, stretch / np.log(_STRETCH), tilt / _TILT, turn / _TURN)
+
+    def cusp(self, level: TimeLevel, finest: float) -> Array | None:
+        mesh = self._discretisation.whole
+        chains, nodes = self._chains, mesh.interface(level.rho)
+        lengths, tangents = chains.edge_lengths(nodes), chains.tangents(nodes)
+        longest = np.maximum.reduceat(lengths, chains.starts // mesh.degree)[chains.of_edge]
+        round_a_lumen = self._signs * cross(tangents[:, 0], tangents[chains.following, 0]) > 0
+        advance, nearby = level.rate.reshape(-1, mesh.degree).mean(axis=1), self._largest_nearby
+        # A tip that is filling in pushes out its own shoulders, so the fastest part nearby decides.
+        healing = nearby(advance * round_a_lumen) > np.maximum(nearby(-advance), 0)
+        sharp = (lengths <= np.where(healing, _SHARPEST_HEALING, _SHARPEST) * finest) & (longest >= _UNEVEN * lengths)
+        # A tip that was drawn sharp may be getting blunter.
+        first_curvature = self._turns / chains.edge_lengths(mesh.points[mesh.free_nodes])
+        cusps = sharp & (self._turn(tangents) / lengths > nearby(first_curvature))
+        return nodes[mesh.degree * np.where(cusps, lengths, np.inf).argmin()] if cusps.any() else None
+
+    def _largest_nearby(self, by_edge: Array) -> Array:
+        following = self._chains.following
+        neighbours = np.array([following, np.argsort(following)])
+        for _ in range(_NEARBY):
+            by_edge = np.maximum(by_edge, by_edge[neighbours].max(axis=0))
+        return by_edge
+
+    def _turn(self, tangents: Array) -> Array:
+        """The angle, without sign, through which the interface turns along each edge and into the next."""
+        unit = np.sign(tangents.view(complex)[..., 0])
+        unit = np.concatenate([unit, unit[self._chains.following, :1]], axis=1)
+        return np.abs(unit[:, 1:] - unit[:, :-1]).sum(axis=1)

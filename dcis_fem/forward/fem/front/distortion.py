@@ -1,0 +1,18 @@
+"""Watching for a mesh that needs renewing, and for a cusp that no mesh can follow."""
+
+from typing import Protocol
+
+from dcis_fem.arrays import Array
+from dcis_fem.forward.fem.step.time_level import TimeLevel
+
+
+class Distortion(Protocol):
+    """How far one mesh has been distorted since it was made."""
+
+    def __call__(self, level: TimeLevel) -> float:
+        """1 when it is due for renewal."""
+        ...
+
+    def cusp(self, level: TimeLevel, finest: float) -> Array | None:
+        """Where the interface is forming one, if anywhere. `finest` is the outer radius over the mesh's refinement."""
+        ...

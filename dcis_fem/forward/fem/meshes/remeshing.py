@@ -1,0 +1,76 @@
+"""New meshes for a run, with the solution on them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dcis_fem.forward.fem.dimensions import DIMENSIONS
+from dcis_fem.forward.fem.front.topology import Surgery
+from dcis_fem.forward.fem.meshes.resolution import mesh_sizes
+from dcis_fem.forward.fem.meshes.transfer import transfer, transfer_through, with_nutrient
+from dcis_fem.forward.fem.step.discretisation import Discretisation
+from dcis_fem.forward.fem.step.time_level import TimeLevel
+from dcis_fem.meshing.curved import CurvedMesh
+from dcis_fem.meshing.sizes import SizeCheck, Sizes
+from dcis_fem.model.laws import Uptake
+from dcis_fem.model.problem import Problem
+from dcis_fem.model.settings import Numerics
+
+_LEAST_SHAPE_KEPT = 0.2  # on a mesh that was made for another run's interface
+
+
+class State(NamedTuple):
+    """A mesh's discretisation, and the latest levels on it, oldest first."""
+
+    discretisation: Discretisation
+    history: list[TimeLevel]
+
+
+class Remesher:
+    """Makes meshes, and moves a run's state to them.
+
+    Args:
+        sizes: Those of the first mesh.
+        discretise: Gives a mesh's discretisation.
+        check_size: Refuses a mesh that is too large.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        numerics: Numerics,
+        uptake: Uptake,
+        sizes: Sizes,
+        discretise: Callable[[CurvedMesh], Discretisation],
+        check_size: SizeCheck,
+    ) -> None:
+        self._problem, self._numerics, self._uptake = problem, numerics, uptake
+        self.sizes, self.discretise, self._check_size = sizes, discretise, check_size
+
+    def mesh(self, free: Sequence[Any]) -> CurvedMesh:
+        """A mesh between the fixed boundaries and these free ones."""
+        domain, sizes = self._problem.geometry, self.sizes
+        if domain.solid and not self._uptake.rounded_below:  # a law that was rounded off needs the same cells
+            grown = free[0].radius / domain.radius
+            sizes = mesh_sizes(self._problem, self._numerics, self._uptake, grown)
+        boundaries = [*(boundary for boundary in domain.boundaries if not boundary.role.free), *free]
+        return DIMENSIONS[domain.dimension].mesh_within(boundaries, sizes, self._numerics.degree, self._check_size)
+
+    def moved(self, state: State, mesh: CurvedMesh) -> State | None:
+        """The same state on another mesh; None if that does not fit it."""
+        new = self.discretise(mesh)
+        history = transfer(state.history, state.discretisation, new)
+        return State(new, history) if history and new.shape_kept(history[-1].points) >= _LEAST_SHAPE_KEPT else None
+
+    def moved_through(self, state: State, surgery: Surgery, mesh: CurvedMesh) -> State | None:
+        """The state just after some events, with the same area and nutrient; None if the mesh does not fit it."""
+        old, before, new = state.discretisation, state.history[-1], self.discretise(mesh)
+        level = transfer_through(surgery, before, old, new)
+        if level is None or new.shape_kept(level.points) < _LEAST_SHAPE_KEPT:
+            return None
+        level = new.settle(level, self._problem, self._uptake)
+        if not self._problem.steady:
+            places = np.array([event.place for event in surgery.events])
+            level = with_nutrient(level, new, old.integral(before.points, before.sigma), places, self.sizes.largest / 2)
+        return State(new, [level])

@@ -1,0 +1,111 @@
+"""The mesh that a problem gets."""
+
+from dcis_fem.errors import InputError, MeshingError
+from dcis_fem.forward.fem.dimensions import DIMENSIONS
+from dcis_fem.forward.scales import data_length, diffusion_length, starts_with_jump, starts_with_ramp
+from dcis_fem.meshing.curved import CurvedMesh
+from dcis_fem.meshing.sizes import SizeCheck, Sizes
+from dcis_fem.model.laws import Uptake
+from dcis_fem.model.problem import Problem
+from dcis_fem.model.settings import Numerics
+
+_RELATIVE_SIZE = {1: 0.08, 2: 0.3, 3: 0.6, 4: 1.0, 5: 1.3, 6: 1.5}
+"""Sizes, by degree, that give errors of about the same order as degree 4 does at size 1."""
+
+# The sizes below are for degree 4, and aim at an error of 1e-4 in a trace.
+_OF_THE_RADIUS = 0.4  # the longest edge: about 16 go round the tumour, whatever happens in it
+_BULK, _LAYER = 1.3, 1.2  # an edge over the depth of a layer in σ: anywhere, and on the boundary that feeds the layer
+_ACROSS_THE_RIM = 2.5  # cells. A thinner layer than that is resolved at its boundary, and not everywhere.
+_MOST_WAVES_ACROSS = 10  # cells that the data's wavelength may ask for across the rim, so that a kink stays affordable
+_AFTER_A_JUMP, _AFTER_A_RAMP = 5, 2  # the rim's thickness in edges, on a boundary whose data start so
+_FRONT = 0.4  # of the distance between nodes: the least depth in which σ may fall by a factor of e
+_UNRESOLVED = 1.25  # the distance between nodes over a layer's depth, from which the run warns
+
+
+def mesh_sizes(problem: Problem, numerics: Numerics, uptake: Uptake, grown: float = 1.0) -> Sizes:
+    """Edge lengths from the tumour's size, the depth of the layers in σ, and the wavelengths in the data.
+
+    Args:
+        problem: The geometry and the data.
+        numerics: The degree and the refinement; or a size, which is then simply taken.
+        uptake: The law, whose slope sets the layers' depth.
+        grown: The factor by which a solid tumour's radius has changed since the start.
+    """
+    if numerics.mesh_size:
+        size = numerics.mesh_size / numerics.refinement
+        return Sizes(size, size, size, 1 / numerics.refinement)
+    depth = diffusion_length(problem, uptake)
+    largest = _longest_edge(problem, depth, grown)
+    on_free = on_fixed = largest
+    for role in {role.condition: role for role in problem.geometry.roles}.values():
+        if not problem.conditions[role.condition].sealed:
+            size = _edge_where_fed(problem, role.condition, depth, grown, largest)
+            on_free, on_fixed = (size, on_fixed) if role.free else (on_free, size)
+    # In the plane, cells are cheap enough to be small everywhere.
+    spots = tuple(map(tuple, problem.probes.tolist())) if problem.in_space else ()
+    factor = _RELATIVE_SIZE[numerics.degree] / numerics.refinement
+    return Sizes(factor * largest, factor * on_free, factor * on_fixed, factor, spots)
+
+
+def _longest_edge(problem: Problem, depth: float, grown: float) -> float:
+    domain = problem.geometry
+    thickness = grown * domain.thickness
+    for_the_shape = _OF_THE_RADIUS * grown * domain.radius
+    for_the_layers = max(_BULK * depth, thickness / _ACROSS_THE_RIM)
+    for_the_data = max(data_length(problem), thickness / _MOST_WAVES_ACROSS)
+    largest = min(for_the_shape, for_the_layers, for_the_data)
+    if any(starts_with_jump(problem)):
+        # A sudden start makes a layer of no depth. Its ripples die within a few cells, so several must span the rim.
+        affordable = grown * domain.girth(domain.roles[0]) / DIMENSIONS[problem.dimension].most_edges
+        largest = min(largest, max(thickness / _ACROSS_THE_RIM, affordable))
+    return largest
+
+
+def _edge_where_fed(problem: Problem, condition: int, depth: float, grown: float, largest: float) -> float:
+    """On the boundaries that take one of the problem's conditions."""
+    domain = problem.geometry
+    thickness = grown * domain.thickness
+    wanted = _LAYER * depth
+    if starts_with_jump(problem)[condition]:
+        wanted = min(wanted / 2, thickness / _AFTER_A_JUMP)
+    elif starts_with_ramp(problem)[condition]:
+        wanted = min(wanted, thickness / _AFTER_A_RAMP)
+    girth = grown * sum(map(domain.girth, domain.roles_under(condition)))
+    affordable = girth / DIMENSIONS[problem.dimension].most_edges
+    return min(largest, max(wanted, affordable))
+
+
+def as_resolved(problem: Problem, numerics: Numerics, uptake: Uptake, sizes: Sizes) -> Uptake:
+    """The law, rounded off if it ends in a front that would fall between two nodes."""
+    if not (problem.steady or uptake.makes_a_front) or problem.sources:
+        return uptake
+    return uptake.no_steeper_than(problem.diffusivity / (_FRONT * sizes.largest / numerics.degree) ** 2)
+
+
+def unresolved_layer(problem: Problem, numerics: Numerics, uptake: Uptake, sizes: Sizes) -> str | None:
+    """A warning if σ has a layer at a boundary that the mesh there is too coarse for."""
+    if uptake.rounded_below:
+        return (
+            f"The law is steeper at σ = 0 than this mesh can follow, so it was rounded off below σ = "
+            f"{uptake.rounded_below:.2g}. The edge of a necrotic region is placed where the nutrient would run out; "
+            "refine the mesh to check it."
+        )
+    depth = diffusion_length(problem, uptake)
+    fed = [sizes.along(role) for role in problem.geometry.roles if not problem.conditions[role.condition].sealed]
+    if problem.geometry.keeps_mesh or max(fed, default=0.0) <= _UNRESOLVED * numerics.degree * depth:
+        return None
+    return (
+        f"The nutrient's layer is about {depth:.2g} deep, and the cells at the boundary are {max(fed):.2g} long, so σ "
+        "is not resolved. Check the units of the diffusivity, or refine the mesh."
+    )
+
+
+def first_mesh(problem: Problem, sizes: Sizes, degree: int, check_size: SizeCheck) -> CurvedMesh:
+    """The user's own cells, or new ones between the boundaries. A failure here is the input's."""
+    domain, dimension = problem.geometry, DIMENSIONS[problem.dimension]
+    try:
+        if domain.keeps_mesh:
+            return dimension.mesh_as_given(domain, degree, check_size)
+        return dimension.mesh_within(domain.boundaries, sizes, degree, check_size)
+    except MeshingError as error:
+        raise InputError(f"geometry: {error}; smooth the boundaries, or raise numerics.refinement") from error

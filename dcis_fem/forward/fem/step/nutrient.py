@@ -1,0 +1,178 @@
+"""The nutrient step, on the moved mesh."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from dcis_fem.arrays import Array, Indices
+from dcis_fem.forward.fem import forms
+from dcis_fem.forward.fem.assembly.assembler import Assembler
+from dcis_fem.forward.fem.assembly.plain import plain_kernel
+from dcis_fem.forward.fem.assembly.tuned import tuned_kernels
+from dcis_fem.forward.fem.linear.choice import system_for
+from dcis_fem.forward.fem.linear.sparse import SolveError
+from dcis_fem.forward.fem.linear.terms import Term, Unknowns
+from dcis_fem.meshing.distributed import DistributedMesh
+from dcis_fem.model.conditions import Condition
+from dcis_fem.model.laws import Uptake
+from dcis_fem.model.problem import Problem
+
+_CONVERGED = 1e-6  # of the size of σ: a Newton step this small leaves far less
+_NEARLY_LINEAR = 1 / 30  # of a Newton step. The next prediction magnifies what is left thirtyfold, so more could grow.
+_STIFF = 0.5  # τf′, below which no bend of the law is worth a second Newton step
+_MOST_NEWTON_STEPS = 100
+_LEAST_DAMPING = 0.05
+_NO_SHORTER = 0.99  # a Newton step that is this share of the last has made no progress
+_DAMPING_RELIEF = 1.5  # after one that has. It is under the factor of 2 by which the damping tightens.
+
+
+class Imposed(StrEnum):
+    """How a boundary condition enters the system."""
+
+    STRONGLY = "strongly"
+    WEAKLY = "weakly"
+    NOT_AT_ALL = "not at all"
+
+    @classmethod
+    def of(cls, condition: Condition) -> "Imposed":
+        """A given σ fixes unknowns, and a flux is a boundary integral. No flux is the weak form's natural condition."""
+        if condition.fixes_sigma:
+            return cls.STRONGLY
+        return cls.NOT_AT_ALL if condition.sealed else cls.WEAKLY
+
+
+class TimeDerivative(NamedTuple):
+    """∂ₜσ = (σ − σ_past)/τ − w·∇σ, at nodes that move with velocity w.
+
+    Attributes:
+        tau: τ, the BDF formula's multiple of the step.
+        past: σ_past, its weighted sum of the earlier values.
+        shift: τw.
+    """
+
+    tau: float
+    past: Array
+    shift: Array
+
+
+class NutrientStep:
+    """With ∂ₜσ = (σ − σ_past)/τ at the nodes, which move with velocity w, find σ such that
+
+        ∫ (σ − σ_past + τ f(σ)) v + τ ∫ (D∇σ·∇v − (w·∇σ) v) = τ ∫_∂Ω D ∂ₙσ v
+
+    by Newton's method from the predicted σ. One step is enough, unless σ crosses a sharp bend of the law. A steady
+    nutrient has no terms from ∂ₜσ, and takes as many as it needs.
+    The law is evaluated at the nodes, so it is in no compiled form, and its derivative scales the mass matrix's
+    columns. A slope that was interpolated would be unstable wherever it changes within a cell.
+
+    Args:
+        mesh: The reference mesh.
+        imposed: For each of the problem's conditions, how.
+        tolerance: The relative error that an iterative solve may leave.
+    """
+
+    def __init__(self, mesh: DistributedMesh, imposed: tuple[Imposed, ...], tolerance: float) -> None:
+        self._mesh, self._tolerance = mesh, tolerance
+        sizes, nodes = (mesh.whole.dimension, mesh.whole.degree), len(mesh.whole.element.nodes)
+        self._cells = Assembler(tuned_kernels(*sizes).nutrient, mesh)
+        jacobian, self._residual = self._cells.blocks[..., :nodes], self._cells.blocks[..., nodes]
+        terms = [Term(self._cells, jacobian)]
+        self._values: list[tuple[int, Indices]] = []
+        self._fluxes: list[tuple[int, Indices, Assembler]] = []
+        for index, how in enumerate(imposed):
+            roles = [role for role in mesh.whole.boundaries if role.condition == index]
+            if how is Imposed.STRONGLY:
+                self._values.append((index, mesh.rows_on(roles)))
+            if how is Imposed.WEAKLY:
+                mass = Assembler(plain_kernel(forms.boundary_mass, *sizes), mesh, mesh.whole.facets_on(roles))
+                self._fluxes.append((index, mesh.rows_on(roles), mass))
+                terms.append(Term(mass, mass.blocks))
+        fixed = np.concatenate([np.empty(0, dtype=int), *(rows for _, rows in self._values)])
+        self.system = system_for("nutrient", mesh, terms, Unknowns.of_one_field(mesh, fixed))
+
+    def solve(
+        self, problem: Problem, uptake: Uptake, time: float, points: Array, change: TimeDerivative, predicted: Array
+    ) -> Array:
+        """The new σ on the local nodes.
+
+        Args:
+            problem: The diffusivity and the boundary data.
+            uptake: The law f.
+            time: At the end of the step.
+            points: Where the local nodes are then.
+            change: ∂ₜσ, which a steady nutrient ignores.
+            predicted: σ, from which Newton's method starts.
+
+        Raises:
+            SolveError: If it does not converge, or the law is not finite.
+        """
+        self._mesh.move_to(points)
+        transient = None if problem.steady else change
+        sigma, last_size, damping = predicted, np.inf, 1.0
+        for _ in range(_MOST_NEWTON_STEPS):
+            rate, slope = self._law_at(uptake, sigma)
+            step = self._newton_step(problem, time, points, sigma, rate, slope, transient)
+            size = self._mesh.greatest(np.abs(step).max(initial=0.0)) / problem.sigma_scale
+            if size < _CONVERGED or (transient and self._nearly_linear(uptake, change.tau, sigma, step, rate, slope)):
+                return sigma + step
+            # Damping ends a cycle across a bend of the law.
+            if size > _NO_SHORTER * last_size:
+                damping = max(damping / 2, _LEAST_DAMPING)
+            else:
+                damping = min(_DAMPING_RELIEF * damping, 1.0)
+            sigma, last_size = sigma + damping * step, size
+        lacking = "next state" if transient else "steady state"
+        raise SolveError(f"the nutrient has no {lacking} that could be found; check the law and the boundaries")
+
+    def _law_at(self, uptake: Uptake, sigma: Array) -> tuple[Array, Array]:
+        """f(σ) and f′(σ)."""
+        rate, slope = uptake.with_slope(sigma)
+        undefined = self._mesh.least(sigma[~np.isfinite(rate + slope)].min(initial=np.inf))
+        if undefined < np.inf:
+            raise SolveError(f"the consumption law is not finite at σ = {undefined:.4g}")
+        return rate, slope
+
+    def _nearly_linear(self, uptake: Uptake, tau: float, sigma: Array, step: Array, rate: Array, slope: Array) -> bool:
+        """Whether the law was so close to its tangent over a Newton step that another would add little."""
+        if self._mesh.greatest(tau * np.abs(slope).max(initial=0.0)) < _STIFF:
+            return True
+        owned = self._mesh.owned
+        missed = (tau * (uptake(sigma + step) - rate - slope * step))[:owned]
+        missed_squares, step_squares = self._mesh.sum(np.array([missed @ missed, step[:owned] @ step[:owned]]))
+        return bool(missed_squares <= _NEARLY_LINEAR**2 * step_squares)
+
+    def _newton_step(
+        self,
+        problem: Problem,
+        time: float,
+        points: Array,
+        sigma: Array,
+        rate: Array,
+        slope: Array,
+        change: TimeDerivative | None,
+    ) -> Array:
+        """From σ, at which the law has this rate and slope. Without `change`, for the steady equation."""
+        mesh, conditions = self._mesh, problem.conditions
+        if problem.sources:
+            rate = rate - problem.sources.nutrient(points, time)
+
+        tau, past, shift = change or TimeDerivative(1.0, sigma, 0 * points)
+        storage = (1.0 if change else 0.0) + tau * slope
+        self._cells(
+            diffusion=tau * problem.diffusivity,
+            storage=storage,
+            source=sigma - past + tau * rate,
+            sigma=sigma,
+            shift=shift,
+        )
+        load = -self._cells.summed(self._residual)
+        for index, rows, mass in self._fluxes:
+            condition, inflow = conditions[index], np.zeros(mesh.size)
+            inflow[rows] = condition.inflow(points[rows], time) - condition.transfer * sigma[rows]
+            load += tau * mass.summed(np.einsum("cij,cj->ci", mass(), inflow[mass.nodes]))
+        given = np.zeros(mesh.size)
+        for index, rows in self._values:
+            given[rows] = conditions[index].inflow(points[rows], time) - sigma[rows]
+        self.system.update([1.0, *(tau * conditions[index].transfer for index, _, _ in self._fluxes)])
+        return self.system.solve(load[None], given[None], self._tolerance * problem.sigma_scale)[0]

@@ -1,0 +1,1 @@
+"""Methods in time that the solvers share."""

@@ -1,0 +1,1 @@
+"""Penalised least squares by Gauss–Newton steps, over splines and parameters."""

@@ -1,0 +1,305 @@
+"""Gauss–Newton steps on the traces' misfit, over any unknowns, with no adjoint."""
+
+from copy import copy
+from typing import Self
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.inverse.evaluator import Evaluator
+from dcis_fem.inverse.fitting.posterior import Posterior, prior_precision, pull_on_parameters
+from dcis_fem.inverse.fitting.unknowns import Unknowns
+from dcis_fem.inverse.observations.noise import SOLVER_ACCURACY, Noise, by_observation, whiten
+from dcis_fem.inverse.quadratic import constrained_least_squares
+from dcis_fem.inverse.trials import Trial
+
+NUDGE = 1e-3
+"""The relative step of a finite difference: far above the solvers' roughness in the law."""
+FRESH = 0.1
+"""A Jacobian serves until the law or a parameter has moved by this fraction."""
+FINE = 1e-4
+"""A step of this size, relative to the unknowns, is negligible."""
+_MOST_STEPS = 10  # on one Jacobian: by then Broyden's updates have replaced about every column
+_MOST_FAILURES = 3  # of those steps, after which the Jacobian is to blame
+_SHRINKING, _WIDENING = 3, 2  # of the trust radius, from the length of a step that failed or succeeded
+_MOST_CALIBRATIONS = 3  # that change the traces: beyond that they differ by the solver's own error, and could cycle
+_LEAPS = (-2.0, -1.0, -0.4, 0.4, 1.0, 2.0)  # off a plateau, in a coordinate, where 1 is a factor of e
+_MOST_LEAPS = 3  # which reach a factor of 400
+_DAMPINGS = np.logspace(-5, 3, 25)  # relative to the Jacobian's size: from none to a short step downhill
+
+
+class Descent:
+    """Minimises  ‖whitened (u − g)‖² + variance·Σ ((θ − θ₀)/sd)² + λ·roughness,  within the unknowns' constraints.
+
+    The noise, its variance and λ are estimated anew as the fit improves, until the objective is `frozen`. The penalty's
+    `pull_on_parameters` is left out. A Jacobian is kept up to date by Broyden's formula for as long as its steps
+    succeed.
+
+    Args:
+        evaluator: Calibrated near the first point.
+        unknowns: What is fitted.
+        point: Where to start.
+
+    Attributes:
+        misses: u − g at the point.
+        slopes: Their derivatives by the first unknowns. The others stay as they are.
+        noises: Of each observation.
+        settled: Whether the steps became negligible, with a Jacobian taken near the final point.
+    """
+
+    negligible_gain = 0.005
+    """A step is not worth a solve if it promises less than this many variances."""
+    most_jacobians = 30
+    """Before the fit counts as unsettled. A formula's curved valley takes many."""
+
+    def __init__(self, evaluator: Evaluator, unknowns: Unknowns, point: Array) -> None:
+        self.evaluator, self.unknowns, self.point = evaluator, unknowns, point
+        self.noises = [Noise(seen.deviations) for seen in evaluator.observations]
+        self.misses = self.misses_at(point)
+        self.slopes = np.empty((len(self.misses), 0))
+        self.variance, self.settled = 1.0, False
+        self._pull = np.zeros(unknowns.parameters)
+        self._fixed_penalty: float | None = None
+        self._held: tuple[int, float] | None = None
+
+    @property
+    def trial(self) -> Trial:
+        return self.unknowns.trial(self.point)
+
+    @property
+    def size(self) -> float:
+        """Of the unknowns, against which steps are measured."""
+        return 1.0
+
+    @property
+    def _smooth(self) -> bool:
+        """Whether a secant says much of the slopes. It does not for sizes: a core's radius starts as a square root."""
+        return all(seen.falls_with_uptake for seen in self.evaluator.observations)
+
+    def law_nudges(self) -> Array:
+        """The step of a finite difference in each of the law's own coordinates."""
+        return np.full(len(self.point) - self.unknowns.parameters, NUDGE * self.size)
+
+    def misses_at(self, point: Array) -> Array:
+        return self.evaluator.misses(self.evaluator.respond([self.unknowns.trial(point)])[0])
+
+    def residuals(self, misses: Array, point: Array) -> Array:
+        """The objective's terms but for the roughness: the whitened misses, and one for each measured parameter."""
+        return np.concatenate([whiten(self.noises, misses), self._prior_rows @ point])
+
+    @property
+    def _prior_rows(self) -> Array:
+        precision = self.unknowns.precision
+        return np.diag(np.sqrt(self.variance * precision))[precision > 0]
+
+    @property
+    def floor(self) -> float:
+        """The variance of the solver's own error, in the units of a residual."""
+        pairs = zip(self.evaluator.observations, self.noises, strict=True)
+        errors = np.concatenate([SOLVER_ACCURACY * seen.size / noise.deviations for seen, noise in pairs])
+        return float(np.mean(errors**2))
+
+    def smoothing(self, penalty: float) -> Array:
+        """The weight of each unknown's square in the objective, for the law's sake."""
+        return prior_precision(self.unknowns.roughness, penalty, self.variance)
+
+    def objective(self, misses: Array, point: Array, penalty: float) -> float:
+        residuals = self.residuals(misses, point)
+        pulled = self._pull @ point[: len(self._pull)] if penalty else 0.0
+        return float(residuals @ residuals + self.smoothing(penalty) @ point**2 - 2 * pulled)
+
+    def posterior(self, misses: Array | None = None) -> Posterior:
+        """The problem linearised at the point, in the unknowns that the Jacobian covers; with other misses if given."""
+        modes = self.slopes.shape[1]
+        design = np.vstack([whiten(self.noises, self.slopes), self._prior_rows[:, :modes]])
+        target = design @ self.point[:modes] - self.residuals(self.misses if misses is None else misses, self.point)
+        return Posterior(design, target, self.unknowns.roughness[:modes], self.floor, self.variance)
+
+    def penalty(self, posterior: Posterior) -> float:
+        return posterior.penalty if self._fixed_penalty is None else self._fixed_penalty
+
+    def frozen(self) -> Self:
+        """A copy whose objective no longer changes, so that its values at different points can be compared."""
+        other = copy(self)
+        other._fixed_penalty = self.penalty(self.posterior())
+        return other
+
+    def hold(self, index: int, coordinate: float) -> None:
+        """From now on, keep one parameter's coordinate at this value in every step."""
+        self._held = index, coordinate
+
+    def differentiate(self, modes: int | None = None) -> None:
+        """Forward differences in the first unknowns: a solve for each, in parallel. At a limit they go backwards."""
+        count, parameters = len(self.point), self.unknowns.parameters
+        steps = np.append(np.full(parameters, NUDGE), self.law_nudges())[: modes or count]
+        _, _, upper = self.unknowns.constraints
+        at_limit = self.point[:parameters] + NUDGE > upper[:parameters]
+        steps[:parameters] *= np.where(at_limit, -1, 1)
+        slopes = np.full((len(steps), len(self.misses)), np.nan)
+        for sign in (1, -1):
+            wanted = np.flatnonzero(np.isnan(slopes[:, 0]))
+            nudged = self.point + sign * steps[wanted, None] * np.eye(count)[wanted]
+            rows = self.evaluator.respond([self.unknowns.trial(point) for point in nudged])
+            for index, row in zip(wanted, rows, strict=True):
+                slopes[index] = (self.evaluator.misses(row) - self.misses) / (sign * steps[index])
+        self.slopes = np.nan_to_num(slopes.T)
+
+    def minimiser(
+        self, design: Array, target: Array, penalty: float, prior_mean: Array | float = 0.0, damping: float = 0.0
+    ) -> Array:
+        """The admissible x that minimises ‖design·x − target‖² + λ·roughness(x − prior_mean) + damping²‖x − point‖².
+
+        Args:
+            design: The whitened Jacobian, in the first unknowns. The others come out as zero.
+            target: The whitened data, as the linearisation sees them.
+            penalty: λ.
+            prior_mean: Zero, but for a bootstrap's draws.
+            damping: Levenberg and Marquardt's.
+        """
+        modes = design.shape[1]
+        prior = np.sqrt(self.smoothing(penalty)[:modes])
+        design = np.vstack([design, np.diag(prior), damping * np.eye(modes)])
+        target = np.concatenate([target, prior * prior_mean, damping * self.point[:modes]])
+        if self._pull.any():  # a term that is linear in the unknowns is a shift of the target
+            target = target + np.linalg.lstsq(design.T, np.pad(self._pull, (0, modes - len(self._pull))))[0]
+        rows, lower, upper = (part.copy() for part in self.unknowns.constraints)
+        if self._held:
+            lower[self._held[0]] = upper[self._held[0]] = self._held[1]
+        found = constrained_least_squares(design, target, rows[:, :modes], lower, upper)
+        return np.pad(found, (0, len(self.point) - modes))
+
+    def proposal(self, radius: float = np.inf) -> tuple[Array, float, float]:
+        """The Levenberg–Marquardt step within a radius, the objective now, and the one that the step promises."""
+        posterior = self.posterior()
+        penalty = self.penalty(posterior)
+        for damping in (0.0, *np.linalg.norm(posterior.design) * _DAMPINGS):
+            step = self.minimiser(posterior.design, posterior.target, penalty, damping=damping) - self.point
+            if np.linalg.norm(step) <= radius:
+                break
+        predicted = self.misses + self.slopes @ step[: self.slopes.shape[1]]
+        now = self.objective(self.misses, self.point, penalty)
+        promised = self.objective(predicted, self.point + step, penalty)
+        return step, now, promised
+
+    def attempt(self, step: Array, to_beat: float = np.inf) -> bool:
+        """Solve at the end of a step, and move there if the objective is below `to_beat`. Learn from it."""
+        misses, penalty = self.misses_at(self.point + step), self.penalty(self.posterior())
+        if np.isnan(misses[0]):  # such values make no problem, as when the geometry would cross
+            return False
+        better = self.objective(misses, self.point + step, penalty) < to_beat
+        if better or self._smooth:  # Broyden's update
+            moved = step[: self.slopes.shape[1]]
+            surprise = misses - self.misses - self.slopes @ moved
+            self.slopes = self.slopes + np.outer(surprise, moved) / (moved @ moved)
+        if better:
+            self.point, self.misses = self.point + step, misses
+        return better
+
+    def bent(self, step: Array, to_beat: float) -> Array:
+        """The step; or, if that fails, the step with a correction that brings it back to the floor of a curved valley.
+
+        A formula's parameters trade against each other along curves, which straight steps could only creep along.
+        """
+        misses, posterior = self.misses_at(self.point + step), self.posterior()
+        penalty = self.penalty(posterior)
+        if np.isnan(misses[0]) or self.objective(misses, self.point + step, penalty) < to_beat:
+            return step
+        beyond = whiten(self.noises, misses - self.misses - self.slopes @ step)
+        target = posterior.design @ (self.point + step) - np.pad(beyond, (0, len(posterior.target) - len(beyond)))
+        # This much damping keeps the correction to under half of the step, so it acts only across the valley.
+        damping = np.linalg.norm(beyond) / np.linalg.norm(step)
+        design = np.vstack([posterior.design, damping * np.eye(len(step))])
+        return self.minimiser(design, np.append(target, damping * (self.point + step)), penalty) - self.point
+
+    def descend(self, precision: float = FINE) -> bool:
+        """Step until the next step would be negligible (True), or until steps stop paying (False)."""
+        radius, failures = self.size, 0
+        for _ in range(_MOST_STEPS):
+            if self._fixed_penalty is None:
+                self._renew_objective()
+            step, now, promised = self.proposal(radius)
+            length = float(np.linalg.norm(step))
+            if now - promised < self.negligible_gain * self.variance or length < precision * self.size:
+                return failures < _MOST_FAILURES - 1
+            if self.attempt(self.bent(step, now), now):
+                radius = max(radius, _WIDENING * length)
+            else:
+                radius, failures = length / _SHRINKING, failures + 1
+                if failures == _MOST_FAILURES:
+                    break
+        return False
+
+    def _renew_objective(self) -> None:
+        stated = all(seen.noise_given for seen in self.evaluator.observations)
+        self.variance = max(self.posterior().variance, 1.0 if stated else 0.0)
+        posterior, modes = self.posterior(), self.slopes.shape[1]
+        smoothing = self.smoothing(posterior.penalty)[:modes]
+        self._pull = pull_on_parameters(posterior.design, smoothing, self.point[:modes], self.unknowns.parameters)
+
+    def learn_noise(self) -> None:
+        pairs = zip(self.evaluator.observations, by_observation(self.noises, self.misses), strict=True)
+        self.noises = [seen.noise_of(misses) for seen, misses in pairs]
+
+    def settle(self) -> None:
+        """Descend to a minimum. Where the slopes are blind, before or after, look further afield."""
+        self._leave_plateau()
+        self._converge()
+        for _ in range(_MOST_LEAPS):
+            if not self._leave_plateau():
+                break
+            self._converge()
+        if not self._smooth:  # the band rests on these slopes
+            self.differentiate()
+
+    @property
+    def on_a_plateau(self) -> bool:
+        pairs = zip(self.evaluator.observations, by_observation(self.noises, self.misses), strict=True)
+        return any(seen.on_a_plateau(misses) for seen, misses in pairs)
+
+    def _leave_plateau(self) -> bool:
+        """If the point is on one, move to the best of some long leaps along each parameter. True if one was better."""
+        if not (self.unknowns.parameters and self.on_a_plateau):
+            return False
+        count, (_, lower, upper) = self.unknowns.parameters, self.unknowns.constraints
+        points = self.point + np.vstack([leap * np.eye(count, len(self.point)) for leap in _LEAPS])
+        points[:, :count] = np.clip(points[:, :count], lower[:count], upper[:count])
+        rows = self.evaluator.respond([self.unknowns.trial(point) for point in points])
+        tried = [(self.point, self.misses), *zip(points, map(self.evaluator.misses, rows), strict=True)]
+        best = int(np.nanargmin([self.objective(misses, point, 0.0) for point, misses in tried]))
+        self.point, self.misses = tried[best]
+        return best > 0
+
+    def _converge(self) -> None:
+        """Alternate new Jacobians and descents, until a descent ends near where its Jacobian was taken."""
+        calibrations, self.settled = 0, False
+        for _ in range(self.most_jacobians):
+            if calibrations < _MOST_CALIBRATIONS:
+                calibrations += self.evaluator.recalibrate(self.trial)
+            self.misses, start = self.misses_at(self.point), self.point
+            self.learn_noise()
+            self.differentiate()
+            converged = self.descend()
+            if self.point is start or (converged and self.near(start)):
+                self._polish()
+                self.settled = True
+                return
+
+    def _polish(self) -> None:
+        """Take the last steps with the final noise, on the full model. A rough model's Jacobian is good enough."""
+        before = self.noises
+        self.learn_noise()
+        if not all(map(Noise.resembles, before, self.noises)):
+            self.descend()
+        for _ in range(_MOST_CALIBRATIONS if self.evaluator.rough else 0):
+            changed = self.evaluator.recalibrate(self.trial, SOLVER_ACCURACY)
+            start = self.point
+            self.misses = self.misses_at(start)
+            if not changed:
+                return
+            self.descend()
+            if self.point is start:
+                return
+
+    def near(self, other: Array) -> bool:
+        """Whether a Jacobian taken at another point still serves."""
+        return bool(np.abs(self.point - other)[: self.unknowns.parameters].max(initial=0.0) <= FRESH)

@@ -1,0 +1,95 @@
+"""What a fit needs of any measurement: its misses, its noise, and whether a model explains it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.inverse.observations.noise import LinearFit, Noise
+from dcis_fem.results.response import ForwardModel, Response
+
+DRIFT = 5e-3
+"""Instruments drift: a misfit below this share of the range must also be far above the noise to count."""
+_GROSS, _FAIR = 5, 0.5  # times the noise: an excess that needs no trend to be a misfit, and one that does
+
+
+class Observation(Protocol):
+    """Numbers that a response can be compared with: a trace, or a table of data.
+
+    Attributes:
+        size: Of the numbers.
+        noise: A first estimate of one number's standard deviation.
+        deviations: The same, for each number.
+        noise_given: Whether the user stated it.
+        falls_with_uptake: Whether more consumption is sure to lower every number.
+    """
+
+    size: float
+    noise: float
+    deviations: Array
+    noise_given: bool
+    falls_with_uptake: bool
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The range of σ in which it shows the law, as far as is known before a fit."""
+        ...
+
+    def fitted_interval(self, response: Response) -> tuple[float, float]:
+        """The same, as a fit shows it."""
+        ...
+
+    def residuals(self, response: Response) -> Array:
+        """The response's numbers less the measured ones."""
+        ...
+
+    def on_a_plateau(self, misses: Array) -> bool:
+        """Whether many numbers would not respond to a small step, as the radius of a core that the model lacks."""
+        ...
+
+    def noise_of(self, misses: Array) -> Noise:
+        """The noise by which to weigh a fit that has these misses."""
+        ...
+
+    def noise_for_band(self, fit: LinearFit, usual: Noise) -> Noise:
+        """All that a finished fit leaves in doubt. `usual` is the fit's own noise, at the size that its misses show."""
+        ...
+
+    def misfit(self, response: Response, tolerance: float) -> str | None:
+        """What the residuals show that neither noise nor an error of `tolerance` × the range accounts for."""
+        ...
+
+
+def is_misfit(size: float, noise: float, systematic: bool, least: float, drift: float) -> bool:
+    """Whether residuals of a size exceed their noise by far, or by a fair part of it with a trend.
+
+    The excess must also pass `least` in the first case, and `drift` in the second.
+    """
+    excess = np.sqrt(max(size**2 - noise**2, 0))
+    return bool(excess > max(least, _GROSS * noise) or (systematic and excess > max(drift, _FAIR * noise)))
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """A forward model with what was observed of it.
+
+    Attributes:
+        model: Law → response.
+        observations: The traces and tables.
+        rate: The slope f′ at which consumption starts to matter.
+        well_mixed: Whether nothing but the law shapes the trace: there is no geometry or diffusivity to get wrong.
+        rough: The same model on a coarser discretisation, if it has one that saves time.
+    """
+
+    model: ForwardModel
+    observations: tuple[Observation, ...]
+    rate: float
+    well_mixed: bool = False
+    rough: ForwardModel | None = None
+
+
+def paired(experiments: Sequence[Experiment], responses: Sequence[Response]) -> list[tuple[Observation, Response]]:
+    """Each observation, with the response of its experiment."""
+    return [(seen, response) for one, response in zip(experiments, responses, strict=True) for seen in one.observations]

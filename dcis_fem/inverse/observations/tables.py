@@ -1,0 +1,160 @@
+"""Tables of data, made ready to compare with a solver's response."""
+
+from functools import cached_property
+
+import numpy as np
+
+from dcis_fem.arrays import Array, Indices
+from dcis_fem.errors import InputError
+from dcis_fem.inverse.observations.noise import SOLVER_ACCURACY, LinearFit, Noise, correlation_length
+from dcis_fem.inverse.observations.observation import DRIFT, is_misfit
+from dcis_fem.inverse.observations.replicates import Replicates, design_effect
+from dcis_fem.model.data import DataTable
+from dcis_fem.model.measures import kind_of_measure
+from dcis_fem.results.response import Response
+from dcis_fem.results.status import RunStatus
+from dcis_fem.results.tables import FittedQuantity, FittedTable
+
+_FIRST_NOISE = 0.02  # of a quantity's size, until a fit shows more
+_UNLIKE = 3.0  # quantities of one kind share a noise level, unless one's misses are this many times another's
+_FEWEST_FOR_A_LEVEL = 5  # measurements; a quantity with fewer cannot have a noise level of its own
+_PRESENT, _PLATEAU = 0.1, 0.15  # a region of this size is there, and this share of them may not be absent in the model
+_CHANCE = 1e-3  # of calling the right model a misfit
+_FEWEST_IN_A_SERIES = 6  # with fewer in a solve, neighbours are found by their fitted values
+_BEYOND_STATED = 2.0  # residuals of this many times the noise that the user stated are a misfit
+
+
+class TableObservation:
+    """One table, as an `Observation`. Each kind of quantity is divided by its largest value, so all are of size one.
+
+    Args:
+        table: The table.
+        first: Where its entries start among the samples of a response.
+        supplied: The range of σ in the case's initial and boundary values.
+        noise: The standard deviation of σ, if the table does not give it and the case does.
+    """
+
+    def __init__(self, table: DataTable, first: int, supplied: tuple[float, float], noise: float | None = None) -> None:
+        self.table, self._samples = table, slice(first, first + len(table.values))
+        self._names, self._supplied = list(table.quantities), supplied
+        self._members = [np.flatnonzero(table.entries[0] == index) for index in range(len(self._names))]
+        self._kinds = np.array([kind_of_measure(name) for name in self._names])
+        kinds = self._kinds[table.entries[0]]
+        self._scales = np.ones(len(kinds))
+        for kind in self._kinds:
+            self._scales[kinds == kind] = np.abs(table.values[kinds == kind]).max() or 1.0
+        self._values, self.size = table.values / self._scales, 1.0
+        stated = {**({"sigma": noise} if noise else {}), **table.noise}
+        self._stated = np.array([stated.get(name, np.nan) for name in self._names])[table.entries[0]] / self._scales
+        self.noise_given = bool(np.isfinite(self._stated).all())
+        self.deviations = np.hypot(np.nan_to_num(self._stated, nan=_FIRST_NOISE), SOLVER_ACCURACY)
+        self.noise = float(np.nan_to_num(self._stated).min())
+        self.falls_with_uptake = self._names == ["sigma"]
+        if self.falls_with_uptake and not np.any(table.values):
+            raise InputError(
+                f"{table.source}: sigma is zero in every row, which shows nothing of the law; check the column"
+            )
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Sizes depend on the law at every level that there is in the tumour."""
+        low, high = min(self._supplied[0], 0.0), self._supplied[1]
+        seen = np.clip([self.table.values.min(), self.table.values.max()], low, high).tolist()
+        return (seen[0], seen[1]) if self.falls_with_uptake and seen[0] < seen[1] else (low, high)
+
+    def fitted_interval(self, response: Response) -> tuple[float, float]:
+        fitted = response.samples[self._samples]
+        return (float(fitted.min()), float(fitted.max())) if self.falls_with_uptake else response.sigma_range
+
+    def residuals(self, response: Response) -> Array:
+        return response.samples[self._samples] / self._scales - self._values
+
+    def on_a_plateau(self, misses: Array) -> bool:
+        lacking = (np.abs(self._values + misses) < SOLVER_ACCURACY) & (self._values > _PRESENT)
+        return not self.falls_with_uptake and any(lacking[own].mean() > _PLATEAU for own in self._members)
+
+    def noise_of(self, misses: Array) -> Noise:
+        """The stated levels, and for the other quantities the root mean square of their misses."""
+        levels = self._stated.copy()
+        # A core that is absent in the data and in the fit misses by nothing, but is not known that well.
+        present = (self._values != 0) | (misses != 0)
+        for kind in set(self._kinds):
+            pairs = zip(self._members, self._kinds, strict=True)
+            alike = [own for own, its_kind in pairs if its_kind == kind and np.isnan(self._stated[own]).all()]
+            shown = [misses[own[present[own]]] for own in alike]
+            sizes = [_rms(one) for one in shown if len(one) >= _FEWEST_FOR_A_LEVEL]
+            apart = len(sizes) == len(alike) > 1 and max(sizes) > _UNLIKE * min(sizes)
+            for own, one in zip(alike, shown, strict=True):
+                levels[own] = _rms(one if apart else np.concatenate(shown))
+        return Noise(np.hypot(levels, SOLVER_ACCURACY))
+
+    def noise_for_band(self, fit: LinearFit, usual: Noise) -> Noise:
+        """The quantities of one row are of one tumour, so their errors may go together."""
+        if fit.clean or len(self._names) == 1:
+            return usual
+        slopes = fit.slopes / usual.deviations[:, None]
+        return usual.scaled(
+            np.sqrt(design_effect(self.table.entries, fit.misses / usual.deviations, slopes, fit.precision))
+        )
+
+    @cached_property
+    def _conditions(self) -> list[Array]:
+        """For each quantity, a row for each entry with all that the model is told of it: group, time and place."""
+        table = self.table
+        always = np.column_stack([table.groups[1], table.coordinates["t"]]).astype(float)
+        placed = np.column_stack([always, table.places[1]])
+        pairs = zip(self._names, self._members, strict=True)
+        return [(placed if name == "sigma" else always)[table.entries[1][own]] for name, own in pairs]
+
+    def misfit(self, response: Response, tolerance: float) -> str | None:
+        if response.status != RunStatus.COMPLETED and response.outside[self._samples].any():
+            return f"with this law the model ends before the data do ({response.message.rstrip('.')})"
+        if (outside := response.outside[self._samples] > 0).any():
+            line = self.table.lines[self.table.entries[1][outside]].min()
+            return f"the place on line {line} of {self.table.source} is outside the fitted tumour"
+        misses = self.residuals(response)
+        gaps = (self._gap(index, misses[own], tolerance) for index, own in enumerate(self._members))
+        return "; ".join(filter(None, gaps)) or None
+
+    def _gap(self, index: int, misses: Array, tolerance: float) -> str | None:
+        """The misfit of one quantity: against its replicates if it has any, and otherwise against its neighbours."""
+        own, size = self._members[index], _rms(misses)
+        scale, replicates = self._scales[own[0]], Replicates(self._conditions[index], misses)
+        missed = f"{self._names[index]} is missed by {size * scale:.3g}"
+        if replicates.scatter > SOLVER_ACCURACY:
+            wrong = replicates.chance < _CHANCE / len(self._names) and replicates.bias > tolerance
+            return f"{missed}, where replicates scatter by {replicates.scatter * scale:.3g}" if wrong else None
+        misses = misses[self._neighbourly(index, misses)]
+        stated = float(self._stated[own[0]])
+        if size > max(_BEYOND_STATED * stated, tolerance) and np.isfinite(stated) and len(own) >= _FEWEST_FOR_A_LEVEL:
+            return f"{missed}, against the stated noise of {stated * scale:.3g}"
+        noise = float(np.fmax(stated, _rms(np.diff(misses)) / np.sqrt(2))) if len(misses) > 2 else size
+        if is_misfit(size, noise, len(misses) > 2 and correlation_length(misses) > 1, tolerance, DRIFT):
+            return f"{missed}, where neighbouring rows scatter by {noise * scale:.3g}"
+        return None
+
+    def _neighbourly(self, index: int, misses: Array) -> Indices:
+        """One entry for each distinct condition, in an order in which a wrong model's misses change slowly."""
+        conditions, order = np.unique(self._conditions[index], axis=0, return_index=True)
+        if len(order) >= _FEWEST_IN_A_SERIES * len(np.unique(conditions[:, 0])):
+            return order
+        return order[np.argsort((self._values[self._members[index]] + misses)[order], kind="stable")]
+
+    def fitted(self, response: Response) -> FittedTable:
+        misses, quantities = self.residuals(response), {}
+        levels = self.noise_of(misses).deviations * self._scales
+        for name, own, conditions in zip(self._names, self._members, self._conditions, strict=True):
+            replicates, scale = Replicates(conditions, misses[own]), float(self._scales[own[0]])
+            tested = replicates.scatter > SOLVER_ACCURACY
+            quantities[name] = FittedQuantity(
+                count=len(own),
+                residual=_rms(misses[own]) * scale,
+                noise=float(levels[own[0]]),
+                scatter=replicates.scatter * scale if tested else None,
+                lack_of_fit_p=replicates.chance if tested else None,
+            )
+        return FittedTable(self.table, response.samples[self._samples], quantities, _rms(misses))
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(values @ values / max(len(values), 1)))

@@ -1,0 +1,55 @@
+"""What stands in for an experiment near one trial: fixed steps and meshes, and a rough model if that will do."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dcis_fem.inverse.observations.observation import Experiment
+from dcis_fem.inverse.trials import Trial
+from dcis_fem.results.response import ForwardModel, Response, StoredSchedule
+from dcis_fem.results.status import RunStatus
+
+_ROUGHEST = 5e-3  # a rough model that misses a trace by more than this fraction is not used
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate:
+    """A way to solve an experiment. On fixed steps and meshes, its traces vary smoothly with the law.
+
+    Attributes:
+        name: What tells its solves from another surrogate's.
+        model: The experiment's full model, or its rough one.
+        schedule: The steps and meshes to follow. Without one, each solve chooses its own.
+        defect: What the rough model lacked at the trial where it was calibrated, which is added to every response.
+    """
+
+    name: bytes
+    model: ForwardModel
+    schedule: StoredSchedule | None = None
+    defect: Response | None = None
+
+    @classmethod
+    def exact(cls, experiment: Experiment) -> "Surrogate":
+        return cls(b"exact", experiment.model)
+
+    @classmethod
+    def rough(cls, experiment: Experiment) -> "Surrogate":
+        return cls(b"rough", experiment.rough) if experiment.rough else cls.exact(experiment)
+
+    @classmethod
+    def calibrated(cls, experiment: Experiment, law: bytes, exact: Response, rough: Response) -> "Surrogate":
+        """Near the law f₀ that gave these responses: u(f) ≈ u_rough(f) + u(f₀) − u_rough(f₀), if that is sound."""
+        if experiment.rough and exact.status == rough.status == RunStatus.COMPLETED:
+            defect = exact.values - rough(exact.times)
+            pairs = [(exact.values, defect), (exact.samples, exact.samples - rough.samples)]
+            if all(np.abs(off).max(initial=0.0) <= _ROUGHEST * np.abs(own).max(initial=0.0) for own, off in pairs):
+                missed = replace(exact, values=defect, samples=pairs[1][1])
+                return cls(b"near " + law, experiment.rough, rough.schedule, missed)
+        return cls(b"near " + law, experiment.model, exact.schedule or None)
+
+    def respond(self, trial: Trial) -> Response:
+        response = self.model.respond(trial.law, trial.values, self.schedule)
+        if self.defect is None or response.status != RunStatus.COMPLETED:
+            return response
+        values, samples = response(self.defect.times) + self.defect.values, response.samples + self.defect.samples
+        return replace(response, times=self.defect.times, values=values, samples=samples)

@@ -1,0 +1,1 @@
+"""What a finished fit leaves open: bands, intervals, sensitivities and rival fits."""

@@ -1,0 +1,60 @@
+"""A finished fit as a linear model with all of its noise: what bands, intervals and correlations start from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from dcis_fem.arrays import Array
+from dcis_fem.inverse.fitting.descent import Descent
+from dcis_fem.inverse.observations.noise import LinearFit, Noise, by_observation, whiten
+
+NORMAL_95 = 1.96
+_AS_DECLARED = 3  # standard errors, by which the misses' variance may pass a stated one before that is overruled
+_CLEAN = 0.5  # the share of that variance from which it is mostly the solver's own error
+
+
+@dataclass(frozen=True, eq=False)
+class Linearisation:
+    """target ≈ design·x + noise of variance one. The rows include the parameters' priors, but not the law's.
+
+    Attributes:
+        smoothing: The precision of each unknown under the penalty that the fit chose.
+        noises: Of each observation.
+    """
+
+    design: Array
+    target: Array
+    smoothing: Array
+    noises: list[Noise]
+
+    @classmethod
+    def of(cls, fit: Descent, noises: list[Noise] | None = None) -> "Linearisation":
+        """With the given noises; by default, with all that the fit's misses show."""
+        smoothing = fit.smoothing(fit.penalty(fit.posterior())) / fit.variance
+        noises = noises or _all_noise(fit, smoothing + fit.unknowns.precision)
+        axes, design = fit.unknowns.axes, whiten(noises, fit.slopes)
+        vague = np.array([axis.vague_precision for axis in axes])  # about the estimate, so that they do not move it
+        measured = fit.unknowns.precision[: len(axes)]
+        priors = np.sqrt(np.where(measured > 0, measured, vague))[:, None] * np.eye(len(axes), len(fit.point))
+        target = np.concatenate([design @ fit.point - whiten(noises, fit.misses), priors @ fit.point * (measured == 0)])
+        return cls(np.vstack([design, priors]), target, smoothing, noises)
+
+    @property
+    def covariance(self) -> Array:
+        rows = np.vstack([self.design, np.diag(np.sqrt(self.smoothing))])
+        root = np.linalg.pinv(np.linalg.qr(rows, mode="r"))
+        return root @ root.T
+
+
+def _all_noise(fit: Descent, precision: Array) -> list[Noise]:
+    """The fit's own noise at the size that its misses show; or with a slow part, if they show one."""
+    posterior, found = fit.posterior(), []
+    # The variance is itself estimated, which matters for short traces.
+    estimated = np.sqrt(fit.variance) * stdtrit(posterior.freedom, 0.975) / NORMAL_95
+    as_declared = fit.variance < 1 + _AS_DECLARED * np.sqrt(2 / posterior.freedom)
+    misses, slopes = by_observation(fit.noises, fit.misses), by_observation(fit.noises, fit.slopes)
+    for index, (seen, noise) in enumerate(zip(fit.evaluator.observations, fit.noises, strict=True)):
+        own = LinearFit(noise, misses[index], slopes[index], fit.point, precision, clean=fit.floor >= _CLEAN)
+        found.append(seen.noise_for_band(own, noise if seen.noise_given and as_declared else noise.scaled(estimated)))
+    return found

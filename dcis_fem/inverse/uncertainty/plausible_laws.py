@@ -1,0 +1,169 @@
+"""Draws of the free laws that the data allow, smooth or not.
+
+A band from the fit's own smooth prior is too narrow wherever the true law has a kink or a step that the data cannot
+resolve. So the draws come from an average over priors, each weighted by its marginal likelihood:
+
+    f = a smooth spline, for each λ   +   none, one or two features, each a kink or a step at one of some levels
+
+Every one of these is linear and Gaussian, so its likelihood and its draws have closed forms. A feature changes the
+traces about as the nearest spline to it does, so it costs no forward solve.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.special import softmax
+
+from dcis_fem.arrays import Array, Indices
+from dcis_fem.inverse.fitting.posterior import LEAST_BEND, prior_precision, pull_on_parameters
+from dcis_fem.inverse.fitting.splines import Splines
+from dcis_fem.inverse.quadratic import nearest_within
+from dcis_fem.inverse.uncertainty.linearisation import Linearisation
+
+_DRAWS = 2000
+_LEVELS = 32  # at which a feature may stand, spread as the knots are
+_STEP_WIDTH = 0.5  # of the distance between two levels
+_BENDS = np.geomspace(LEAST_BEND, 500, 21)  # how far the smooth part leaves a straight line, over the law's size
+_VAGUE = 100.0  # the same for its straight part
+_KINK_SIZE = 3.0  # the typical change of slope at a kink, over the law's mean slope
+_STEP_SIZE = 0.5  # and the height of a step, over the law's size
+_FEATURE_PRIORS = (0.2, 0.3, 0.5)  # of none, one and two
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """One row for each draw: the law's values, and the parameters' coordinates."""
+
+    laws: Array
+    parameters: Array
+
+
+def plausible_laws(linear: Linearisation, space: Splines, sigma: Array, law_size: float, seed: int = 0) -> Draws:
+    """Non-decreasing laws at the levels `sigma`, drawn from their posterior.
+
+    Args:
+        linear: The fit, whose last unknowns are the spline's coordinates.
+        space: The splines.
+        sigma: Evenly spaced levels across the splines' span.
+        law_size: The largest |f| in the observed range, from which the features take their size.
+        seed: Of the draws.
+    """
+    count, random = linear.design.shape[1], np.random.default_rng(seed)
+    first = count - len(space.roughness)
+    features = _Features(space, law_size)
+    # The last feature is none at all, so that a pair stands for any number of them.
+    nearest = np.pad(space.approximate(features), ((0, 1), (first, 0)))
+    pairs, priors = _pairs(len(nearest) - 1)
+    reduced = np.linalg.qr(np.column_stack([linear.design, linear.target]), mode="r")[:count]
+    smoothest = space.roughness[space.roughness > 0].min()
+    precisions = prior_precision(space.roughness, _BENDS[:, None] ** -2 / smoothest, 1.0) + _VAGUE**-2
+    models = [_Model(reduced, np.pad(precision, (first, 0)), nearest, pairs) for precision in precisions]
+    weights = softmax(np.array([model.evidence for model in models]) + np.log(priors))
+    counts = random.multinomial(_DRAWS, weights.ravel()).reshape(weights.shape)
+
+    def tabulated(at: Array) -> tuple[Array, Array]:
+        return np.pad(space.values(at), ((0, 0), (first, 0))), np.pad(features(at), ((0, 1), (0, 0)))
+
+    basis, shapes = tabulated(features.checked_levels)
+    rises, feature_rises = np.diff(basis, axis=0), np.diff(shapes, axis=1)
+    (basis, shapes), laws, parameters = tabulated(sigma), [], []
+    pull = np.zeros(first)
+    for model, chosen, precision in zip(models, counts, precisions, strict=True):
+        which = np.repeat(np.arange(len(pairs)), chosen)
+        amplitudes, points = model.draw(which, rises, feature_rises, random)
+        laws.append(points @ basis.T + np.einsum("dk,dks->ds", amplitudes, shapes[pairs[which]]))
+        parameters.append(points[:, :first])
+        pull += pull_on_parameters(
+            reduced[:, :count], np.pad(precision, (first, 0)), points.sum(axis=0) / _DRAWS, first
+        )
+    draws = Draws(np.vstack(laws), np.vstack(parameters))
+    return _as_parameters_act(draws, pull) if first else draws
+
+
+def _as_parameters_act(draws: Draws, pull: Array) -> Draws:
+    """The draws without the prior's pull on the parameters, and with their effect on the law's size as a factor.
+
+    A law goes as a power of D or of a radius, so it can be further above its estimate than a linear model allows.
+    """
+    mean_law, offsets = draws.laws.mean(axis=0), draws.parameters - draws.parameters.mean(axis=0)
+    along = offsets @ pull / len(offsets)
+    laws, parameters = draws.laws + along @ (draws.laws - mean_law), draws.parameters + along @ offsets
+    sizes = (draws.laws - mean_law) @ mean_law / (mean_law @ mean_law or 1.0)
+    change = np.clip(offsets @ np.linalg.lstsq(offsets, sizes)[0], -1, 1)
+    return Draws(laws + np.outer(np.expm1(change) - change, mean_law), parameters)
+
+
+class _Features:
+    """Kinks and steps of typical size, as functions of σ that are zero at the lowest level, or at σ = 0."""
+
+    def __init__(self, space: Splines, law_size: float) -> None:
+        breaks = np.unique(space.knots)
+        edges = np.interp(np.linspace(0, 1, _LEVELS + 1), np.linspace(0, 1, len(breaks)), breaks)
+        self._levels, self._widths = (edges[1:, None] + edges[:-1, None]) / 2, _STEP_WIDTH * np.diff(edges)[:, None]
+        self.checked_levels = np.union1d(edges, self._levels)
+        self._kink, self._step = _KINK_SIZE * law_size / np.ptp(breaks), _STEP_SIZE * law_size
+        self._origin = np.array([0.0 if space.zero_at_zero else breaks[0]])
+
+    def __call__(self, sigma: Array, /) -> Array:
+        """Shaped (features, levels)."""
+        return self._raw(sigma) - self._raw(self._origin)
+
+    def _raw(self, sigma: Array) -> Array:
+        beyond = sigma - self._levels
+        return np.vstack([self._kink * np.maximum(beyond, 0), self._step * np.tanh(2 * beyond / self._widths) / 2])
+
+
+def _pairs(features: int) -> tuple[Indices, Array]:
+    """Every choice of at most two features, where the index `features` means none; and its prior probability."""
+    pairs = np.vstack([np.column_stack(np.triu_indices(features + 1, 1)), [features, features]])
+    numbers = (pairs < features).sum(axis=1)
+    return pairs, (np.array(_FEATURE_PRIORS) / np.bincount(numbers))[numbers]
+
+
+class _Model:
+    """One λ, with each choice of features, whose amplitudes have a standard normal prior."""
+
+    def __init__(self, reduced: Array, precision: Array, nearest: Array, pairs: Indices) -> None:
+        count = len(precision)
+        design, target = reduced[:, :count], reduced[:, count]
+        orthogonal, triangle = np.linalg.qr(np.vstack([design, np.diag(np.sqrt(precision))]), mode="complete")
+        # What the smooth part can take up, and what is left, of the target and of each feature's effect.
+        rotated = orthogonal[: len(design)].T @ np.column_stack([target, design @ nearest.T])
+        self._triangle, self._taken, self._pairs = triangle[:count], rotated[:count], pairs
+        left, effects = rotated[count:, 0], rotated[count:, 1:]
+        gram = (effects.T @ effects)[pairs[:, :, None], pairs[:, None, :]]
+        gram += np.eye(2) * (1 + 1e-12 * gram.max(axis=(1, 2), keepdims=True))
+        self._roots = np.linalg.cholesky(gram)
+        self._pulls = np.linalg.solve(self._roots, (left @ effects)[pairs][..., None])
+        smooth = np.log(precision[precision > 0]).sum() / 2 - np.log(np.abs(np.diag(triangle))).sum() - left @ left / 2
+        volumes = np.log(np.diagonal(self._roots, axis1=1, axis2=2)).sum(axis=1)
+        self.evidence = smooth + (self._pulls**2).sum(axis=(1, 2)) / 2 - volumes
+
+    def draw(
+        self, which: Indices, rises: Array, feature_rises: Array, random: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """For each chosen pair, its two amplitudes and the other unknowns.
+
+        A draw is an affine map of standard normal numbers. If its law falls anywhere, it is replaced by the nearest
+        that does not, measured in those numbers: so it changes only what the data leave open.
+
+        Args:
+            which: Indices of pairs.
+            rises: How each unknown changes the law's rise from each checked level to the next.
+            feature_rises: The same for each feature, in rows.
+            random: The source of the draws.
+        """
+        count, pairs = len(self._triangle), self._pairs[which]
+        inverse = solve_triangular(self._triangle, np.eye(count))
+        to_amplitudes = np.linalg.inv(self._roots[which]).transpose(0, 2, 1)
+        displaced = (inverse @ self._taken[:, 1:]).T  # what the smooth part gives up for each feature
+        by_features = (feature_rises - displaced @ rises.T)[pairs].transpose(0, 2, 1) @ to_amplitudes
+        by_spline, mean_rises = rises @ inverse, rises @ inverse @ self._taken[:, 0]
+        normals = random.normal(size=(len(which), 2 + count))
+        normals[:, :2] += self._pulls[which, :, 0]
+        rows = np.concatenate([by_features, np.broadcast_to(by_spline, (len(which), *by_spline.shape))], axis=2)
+        normals = nearest_within(normals, rows, -mean_rises)
+        amplitudes = (to_amplitudes @ normals[:, :2, None])[..., 0]
+        smooth = (self._taken[:, 0] + normals[:, 2:]) @ inverse.T
+        return amplitudes, smooth - np.einsum("dk,dku->du", amplitudes, displaced[pairs])

@@ -1,0 +1,173 @@
+"""Profile likelihoods: how far a parameter can move, with everything else refitted, before the data object."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.inverse.fitting.descent import FRESH, Descent
+from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
+
+_QUADRATIC = 0.1  # if the profile is within this share of the quadratic estimate at its end, one point will do
+_CLOSE = 0.02  # otherwise its end is sought to within this share
+_LONGEST_STEP = 1.0  # in a coordinate, at first: a factor of e
+_CLEARLY_BETTER = 1.0  # in χ²
+_MOST_POINTS = 14  # on each side
+_MOST_JACOBIANS = 4  # at each point
+_RECALIBRATE = 0.7  # the distance in a coordinate after which the steps and the mesh are chosen afresh
+_NEGLIGIBLE_GAIN = 0.2  # in variances. What a last step still promises is counted without its solve.
+_LESS_CARE = 4  # times the fit's own negligible gain, up to that
+_INTERIOR = 0.15, 0.85  # of a bracket: a new point keeps this far from its ends, so that it always shrinks
+_LONGEST_STRIDE = 1.5  # of the distance so far, where the profile is flat
+_REFIT_RADIUS = 3  # times the held parameter's move: how far the others may go to make up for it
+_NOTHING = 1e-9  # a distance or a slope that counts as zero
+
+
+class _Point(NamedTuple):
+    """On a profile: the distance from the estimate, √(Δχ²) there, and all the unknowns."""
+
+    distance: float
+    rise: float
+    unknowns: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """One side of a profile.
+
+    Attributes:
+        end: The coordinate at which the profile leaves the 95 % region, or as far as it was followed.
+        closed: Whether it did leave, or a bound or an impossible problem came first.
+        points: Each point that was computed, with √(Δχ²) there.
+        edge: The unknowns at the end.
+    """
+
+    end: float
+    closed: bool
+    points: list[tuple[Array, float]] = field(default_factory=list)
+    edge: Array | None = None
+
+
+class BetterFit(Exception):
+    """A profile has come upon a clearly better fit than the one that it set out from."""
+
+    def __init__(self, point: Array) -> None:
+        self.point = point
+
+
+def profile(fit: Descent, linear: Linearisation, index: int, watchful: bool = False) -> tuple[Side, Side]:
+    """Both sides of one parameter's profile.
+
+    Δχ² is the rise of the fit's objective over the noise's variance. Where the noise has a slow part that the fit's
+    weights leave out, it is divided by the factor by which that part raises this parameter's variance.
+
+    Args:
+        fit: The finished fit.
+        linear: Its linearisation.
+        index: Of the parameter among the unknowns.
+        watchful: Whether to give up on finding a clearly better fit.
+
+    Raises:
+        BetterFit: Only if `watchful`.
+    """
+    variance = linear.covariance[index, index]
+    own_noise = [noise.scaled(np.sqrt(fit.variance)) for noise in fit.noises]
+    unit = fit.variance * variance / Linearisation.of(fit, own_noise).covariance[index, index]
+    sides = []
+    for direction in (-1, 1):
+        with fit.evaluator.excursion():
+            sides.append(_Walk(fit, index, direction, unit, watchful).run(NORMAL_95 * np.sqrt(variance)))
+    return sides[0], sides[1]
+
+
+class _Walk:
+    """Along one side, by the distance from the estimate. √(Δχ²) is linear in that if the quadratic estimate holds."""
+
+    def __init__(self, fit: Descent, index: int, direction: int, unit: float, watchful: bool) -> None:
+        self._index, self._direction, self._unit = index, direction, unit
+        self._inside, self._watchful = fit.frozen(), watchful
+        self._inside.negligible_gain = min(fit.negligible_gain * _LESS_CARE, _NEGLIGIBLE_GAIN)
+        step, _, self._least = self._inside.proposal(FRESH * fit.size)
+        self._centre = fit.point + step
+        self._limit = abs(fit.unknowns.axes[index].bounds[direction > 0] - self._centre[index])
+        self._calibrated = self._differentiated = fit.point
+
+    def run(self, predicted: float) -> Side:
+        """Bracket the 95 % limit and close in on it, from the distance that the quadratic estimate predicts."""
+        inner = before = _Point(0.0, 0.0, self._centre)
+        outer: _Point | None = None
+        points: list[tuple[Array, float]] = []
+        distance, impossible = min(predicted, _LONGEST_STEP, self._limit), np.inf
+        for _ in range(_MOST_POINTS if self._limit > _NOTHING else 0):
+            as_predicted = not points and distance == predicted
+            found = self._refit(distance, trusting=as_predicted)
+            if found is None:
+                impossible = distance
+            else:
+                fit, rise, unknowns = found
+                point = _Point(distance, rise, unknowns)
+                points.append((unknowns, rise))
+                if abs(rise / NORMAL_95 - 1) < (_QUADRATIC if as_predicted else _CLOSE):
+                    return self._closed(inner, point, points)
+                if rise > NORMAL_95:
+                    outer = point
+                else:
+                    before, inner, self._inside = inner, point, fit
+            if (following := self._next_distance(before, inner, outer, impossible)) is None:
+                break
+            distance = following
+        if outer:
+            return self._closed(inner, outer, points)
+        return Side(float(inner.unknowns[self._index]), False, points, inner.unknowns)
+
+    def _next_distance(self, before: _Point, inner: _Point, outer: _Point | None, impossible: float) -> float | None:
+        """None if the walk has met a bound, or values that make no problem.
+
+        Args:
+            before: The last but one point within the limit.
+            inner: The last.
+            outer: The nearest beyond it.
+            impossible: The least distance at which there was no problem to solve.
+        """
+        if outer and outer.distance < impossible:
+            share = np.clip((NORMAL_95 - inner.rise) / (outer.rise - inner.rise), *_INTERIOR)
+            return inner.distance + share * (outer.distance - inner.distance)
+        if np.isfinite(impossible):
+            return None if impossible - inner.distance < _CLOSE * impossible else (inner.distance + impossible) / 2
+        if inner.distance >= self._limit:
+            return None
+        slope = max((inner.rise - before.rise) / (inner.distance - before.distance), _NOTHING)
+        stride = min((NORMAL_95 - inner.rise) / slope, _LONGEST_STRIDE * inner.distance)
+        return min(inner.distance + stride, self._limit)
+
+    def _closed(self, inner: _Point, outer: _Point, points: list[tuple[Array, float]]) -> Side:
+        share = (NORMAL_95 - inner.rise) / (outer.rise - inner.rise)
+        edge = inner.unknowns + share * (outer.unknowns - inner.unknowns)
+        return Side(float(edge[self._index]), True, points, edge)
+
+    def _refit(self, distance: float, trusting: bool) -> tuple[Descent, float, Array] | None:
+        """The fit with the parameter held at a distance, √(Δχ²) there, and its point; None if that makes no problem.
+
+        A Jacobian from afar can only overstate Δχ². With `trusting`, it serves if Δχ² is about as predicted.
+        """
+        fit = self._inside.frozen()
+        fit.hold(self._index, self._centre[self._index] + self._direction * distance)
+        moved = abs(self._centre[self._index] + self._direction * distance - fit.point[self._index])
+        if not fit.attempt(fit.proposal(_REFIT_RADIUS * moved + fit.size)[0]):
+            return None
+        if np.abs(fit.point - self._calibrated)[: fit.unknowns.parameters].max() > _RECALIBRATE:
+            fit.evaluator.recalibrate(fit.trial)
+            fit.misses, self._calibrated = fit.misses_at(fit.point), fit.point
+        for _ in range(_MOST_JACOBIANS):
+            converged = fit.descend()
+            step, _, promised = fit.proposal(FRESH * fit.size)
+            rise = float(np.sqrt(max(promised - self._least, 0.0) / self._unit))
+            as_predicted = trusting and rise < (1 + _QUADRATIC) * NORMAL_95
+            if as_predicted or rise < _CLOSE or (converged and fit.near(self._differentiated)):
+                break
+            fit.differentiate()
+            self._differentiated = fit.point
+        if self._watchful and self._least - fit.objective(fit.misses, fit.point, 0.0) > _CLEARLY_BETTER * self._unit:
+            raise BetterFit(fit.point)
+        return fit, rise, fit.point + step

@@ -1,0 +1,112 @@
+"""Fits from several starting points, to find out whether the best one is the only one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from dcis_fem.arrays import Array
+from dcis_fem.inverse.evaluator import BudgetSpent, Evaluator
+from dcis_fem.inverse.fitting.descent import Descent
+from dcis_fem.inverse.fitting.unknowns import Axis
+from dcis_fem.inverse.guess import Bend
+from dcis_fem.inverse.trials import Trial
+from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95
+from dcis_fem.model.parameters import Values
+from dcis_fem.runtime.parallel import parallel_map
+
+_REACH = 3.0  # in a coordinate: how far from its first value an unknown is started, if its bounds allow more
+_NO_SUPPORT = 10.0  # in AIC: a fit that is worse by this much is ruled out
+_STRONGEST = 10.0  # the factor by which the first guess of a free law is made stronger or weaker
+
+
+@dataclass(frozen=True)
+class Start:
+    """Values of the parameters, and for the first guess of a free law, a factor and any bend."""
+
+    values: Values
+    strength: float = 1.0
+    bend: Bend | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Finish:
+    """Where the fit from a start ended, with its misses u − g."""
+
+    start: Start
+    trial: Trial
+    misses: Array
+
+    def chi2(self, fit: Descent) -> float:
+        """Under another fit's noise, with the parameters' priors."""
+        point = np.zeros_like(fit.point)
+        point[: fit.unknowns.parameters] = fit.unknowns.coordinates(self.trial.values)
+        return fit.objective(self.misses, point, 0.0) / fit.variance
+
+
+def spread_starts(axes: Sequence[Axis], count: int, seed: int) -> list[Start]:
+    """The declared values, and then a Latin hypercube over the priors and the bounds."""
+    random, others = np.random.default_rng(seed), count - 1
+    shares = (random.permuted(np.tile(np.arange(others), (len(axes) + 1, 1)), axis=1) + 0.5) / max(others, 1)
+
+    def value(axis: Axis, share: float) -> float:
+        if axis.precision:
+            return float(axis.value(ndtri(share) / np.sqrt(axis.precision)))
+        reach = np.where(np.isfinite(axis.coordinate(axis.parameter.bounds)), axis.bounds, [-_REACH, _REACH])
+        return float(axis.value(np.interp(share, (0, 1), reach)))
+
+    return [Start({})] + [
+        Start(
+            {axis.parameter.name: value(axis, share) for axis, share in zip(axes, row, strict=True)},
+            _STRONGEST ** (2 * last - 1),
+        )
+        for *row, last in shares.T.tolist()
+    ]
+
+
+def run_starts(
+    evaluator: Evaluator, starts: Sequence[Start], fit_from: Callable[[Evaluator, Start], Descent | None]
+) -> list[Finish]:
+    """The fits that ended, best first. Each runs on one rank, and all together may use half of the budget."""
+    budget = (evaluator.budget - evaluator.solves) // (2 * len(starts))
+
+    def run(start: Start) -> tuple[Finish | None, int]:
+        own = evaluator.alone(budget)
+        try:
+            fit = fit_from(own, start)
+        except BudgetSpent:
+            fit = None
+        return (Finish(start, fit.trial, fit.misses) if fit and fit.settled else None), own.solves
+
+    results = parallel_map(run, starts, evaluator.comm)
+    evaluator.count(sum(solves for _, solves in results))
+    deviations = np.concatenate([seen.deviations for seen in evaluator.observations])
+    finishes = [finish for finish, _ in results if finish]
+    return sorted(finishes, key=lambda finish: float(np.linalg.norm(finish.misses / deviations)))
+
+
+def as_good(fit: Descent, finishes: Sequence[Finish]) -> list[Finish]:
+    """Those that the data cannot tell from the fit."""
+    own = Finish(Start({}), fit.trial, fit.misses).chi2(fit)
+    return [finish for finish in finishes if finish.chi2(fit) - own < NORMAL_95**2]
+
+
+def from_other_shapes(first: Descent, fit_from: Callable[[Start], Descent | None], start: Start) -> list[Descent]:
+    """The free laws that the data allow, best first by AIC, from first guesses of other shapes too.
+
+    Sizes alone show only integrals of the law, which laws of quite different shapes may share. The evaluator is left
+    calibrated at the best.
+    """
+    fits = [first, *filter(None, [fit_from(replace(start, bend="saturating"))])]
+    if all(fit.on_a_plateau for fit in fits):
+        fits += filter(None, [fit_from(replace(start, bend="convex"))])
+    judge = min(fits, key=lambda fit: float(np.linalg.norm(fit.misses)))
+
+    def criterion(fit: Descent) -> float:
+        return Finish(start, fit.trial, fit.misses).chi2(judge) + 2 * fit.posterior().parameters
+
+    best, *others = sorted(fits, key=criterion)
+    best.evaluator.calibrate(best.trial)
+    best.misses = best.misses_at(best.point)
+    return [best, *(fit for fit in others if criterion(fit) - criterion(best) < _NO_SUPPORT)]

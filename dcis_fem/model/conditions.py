@@ -1,0 +1,69 @@
+"""The nutrient's boundary conditions. n points out of the tumour.
+
+Every solver sees a condition in one of two forms, and so knows none of the classes here:
+
+    σ = data                               if it `fixes_sigma`
+    D ∂ₙσ = inflow − transfer·σ            otherwise
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+from dcis_fem.arrays import Array
+from dcis_fem.model.fields import Field, FormulaField
+
+
+@dataclass(frozen=True)
+class Condition:
+    """What holds on one boundary.
+
+    Attributes:
+        data: All that varies in place or time. Steps and meshes follow its features.
+        transfer: The factor of σ in the flux.
+        fixes_sigma: Whether σ is given there.
+        data_is_sigma: Whether the data are levels of σ, and not fluxes.
+    """
+
+    data: Field
+    transfer: float = 0.0
+    fixes_sigma: ClassVar[bool] = False
+    data_is_sigma: ClassVar[bool] = True
+
+    @property
+    def sealed(self) -> bool:
+        """Whether nothing ever crosses the boundary."""
+        return False
+
+    def inflow(self, points: Array, time: float | Array) -> Array:
+        """The right side: the part of D ∂ₙσ that does not depend on σ; or σ itself, if that is fixed."""
+        return self.data(points, time)
+
+
+@dataclass(frozen=True)
+class Dirichlet(Condition):
+    """σ = data"""
+
+    fixes_sigma = True
+
+
+@dataclass(frozen=True)
+class Neumann(Condition):
+    """D ∂ₙσ = data"""
+
+    data_is_sigma = False
+
+    @cached_property
+    def sealed(self) -> bool:
+        return isinstance(self.data, FormulaField) and self.data.formula.tree == 0
+
+
+@dataclass(frozen=True)
+class Robin(Condition):
+    """D ∂ₙσ = transfer·(data − σ)"""
+
+    def inflow(self, points: Array, time: float | Array) -> Array:
+        return self.transfer * self.data(points, time)
+
+
+SEALED = Neumann(FormulaField.parse(0))

@@ -1,0 +1,85 @@
+"""A result's tables, each under the name of its CSV file. The files and the data frames are both made from these."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+
+if TYPE_CHECKING:
+    from dcis_fem.results.fit import Fit
+    from dcis_fem.results.run import Run
+
+type Columns = Mapping[str, Any]
+"""Arrays or lists of one length, by name."""
+
+LAW_ROWS = 201
+
+
+def numbered(stem: str, index: int) -> str:
+    """trace, trace-2, trace-3, ..."""
+    return f"{stem}-{index + 1}" if index else stem
+
+
+def columns_of(rows: Sequence[Mapping[str, Any]]) -> Columns:
+    """From rows that need not all have the same keys. What one lacks is None."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name) for row in rows] for name in names}
+
+
+def run_tables(run: Run) -> dict[str, Columns]:
+    """A chamber has only its trace."""
+    tables: dict[str, Columns] = {numbered("trace", index): trace.columns for index, trace in enumerate(run.traces)}
+    if run.frames:
+        tables |= {"interface": _interface(run), "events": _events(run), "measures": run.measures}
+    return tables
+
+
+def _interface(run: Run) -> Columns:
+    times = np.concatenate([np.full(len(frame.interface), frame.time) for frame in run.frames])
+    places = np.vstack([frame.interface for frame in run.frames])
+    curves = np.concatenate([frame.curve for frame in run.frames])
+    return {"t": times, **dict(zip("xyz", places.T, strict=False)), "curve": curves}
+
+
+def _events(run: Run) -> Columns:
+    names = "t", "event", "curve", *("xyz" if run.case.problem.in_space else "xy")
+    rows = [(event.time, event.kind.value, event.curve, *event.place) for event in run.events]
+    return {name: [row[index] for row in rows] for index, name in enumerate(names)}
+
+
+def fit_tables(fit: Fit) -> dict[str, Columns]:
+    """Only those that the fit has something for."""
+    tables = {"law": _law(fit, np.linspace(*fit.interval, LAW_ROWS))}
+    if fit.band:
+        extrapolated = fit.extrapolated(fit.band.sigma).astype(int)
+        tables["law-extended"] = {**_law(fit, fit.band.sigma), "extrapolated": extrapolated}
+    for index, (given, fitted) in enumerate(zip(fit.traces, fit.fitted, strict=True)):
+        tables[numbered("fit", index)] = {"t": given.times, "given": given.values, "fitted": fitted.values}
+    for index, table in enumerate(fit.data):
+        tables[numbered("data-fit", index)] = table.columns
+    rows = {
+        "named-laws": [
+            {"law": law.name, "delta_aic": law.delta_aic, "explains": law.explains, "parameter": name, **estimate.row()}
+            for law in fit.named
+            for name, estimate in law.parameters.items()
+        ],
+        "parameters": [{"name": name, **estimate.row()} for name, estimate in fit.parameters.items()],
+        "profiles": [
+            {"name": name, "value": value, "delta_chi2": rise}
+            for name, estimate in fit.parameters.items()
+            if estimate.profile
+            for value, rise in zip(estimate.profile.values.tolist(), estimate.profile.delta_chi2.tolist(), strict=True)
+        ],
+    }
+    return tables | {name: columns_of(own) for name, own in rows.items() if own}
+
+
+def _law(fit: Fit, sigma: Array) -> Columns:
+    columns = {"sigma": sigma, "f": fit.law(sigma)}
+    if fit.band:
+        columns["lower"], columns["upper"] = fit.band(sigma)
+    return columns

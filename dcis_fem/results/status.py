@@ -1,0 +1,89 @@
+"""How runs and recoveries end. Each member is a string too, and equals its name in summary.json."""
+
+from enum import StrEnum
+
+
+class RunStatus(StrEnum):
+    """Why a run stopped.
+
+    Examples:
+        >>> dcis_fem.RunStatus.LUMEN_CLOSED == "lumen_closed"
+        True
+    """
+
+    COMPLETED = "completed"
+    """It reached the end time."""
+    LUMEN_CLOSED = "lumen_closed"
+    """No lumen is left."""
+    LUMEN_PINCHED = "lumen_pinched"
+    """Two parts of one lumen met."""
+    SURFACE_PINCHED = "surface_pinched"
+    """Two parts of a solid tumour's surface met."""
+    LUMENS_MET = "lumens_met"
+    """Two lumens met."""
+    WALL_REACHED = "wall_reached"
+    """A lumen met the wall."""
+    SURFACE_REACHED = "surface_reached"
+    """A lumen met a solid tumour's surface."""
+    LUMEN_COLLAPSED = "lumen_collapsed"
+    """In 3D, one of several lumens closed."""
+
+    PROBE_REACHED = "probe_reached"
+    """A probe is no longer in the tumour."""
+    INTERFACE_SINGULAR = "interface_singular"
+    """The interface formed a cusp."""
+    INVERTED_CELL = "inverted_cell"
+    """Every step, however short, folded the mesh."""
+    SOLVE_FAILED = "solve_failed"
+    """The equations of a step could not be solved."""
+    STEP_TOO_SMALL = "step_too_small"
+    """No step met the tolerance."""
+    REMESH_FAILED = "remesh_failed"
+    """The mesh could not be renewed."""
+    STEP_LIMIT = "step_limit"
+    """The allowed steps ran out."""
+
+    REJECTED = "rejected"
+    """Only for a trial within a recovery: its values make no problem."""
+    UNSOLVED = "unsolved"
+    """Only for such a trial: it has not even a first state."""
+
+
+USABLE = (
+    RunStatus.COMPLETED,
+    RunStatus.LUMEN_CLOSED,
+    RunStatus.LUMEN_PINCHED,
+    RunStatus.SURFACE_PINCHED,
+    RunStatus.LUMENS_MET,
+    RunStatus.WALL_REACHED,
+    RunStatus.SURFACE_REACHED,
+    RunStatus.LUMEN_COLLAPSED,
+)
+"""The run ended where the model does."""
+BREAKDOWNS = (
+    RunStatus.INTERFACE_SINGULAR,
+    RunStatus.INVERTED_CELL,
+    RunStatus.SOLVE_FAILED,
+    RunStatus.STEP_TOO_SMALL,
+    RunStatus.REMESH_FAILED,
+    RunStatus.STEP_LIMIT,
+)
+"""Its numerics may have ended it."""
+
+
+class FitStatus(StrEnum):
+    """A recovery's verdict. Unless it is `COMPLETED`, the law is only the best attempt.
+
+    Examples:
+        >>> dcis_fem.FitStatus("undetermined").name
+        'UNDETERMINED'
+    """
+
+    COMPLETED = "completed"
+    """The method converged, and its law reproduces the measurements."""
+    NOT_CONVERGED = "not_converged"
+    """It did not, or its budget of solves ran out."""
+    UNEXPLAINED = "unexplained"
+    """No admissible law explains the measurements, so the case or the model is probably wrong."""
+    UNDETERMINED = "undetermined"
+    """The band is wide throughout."""

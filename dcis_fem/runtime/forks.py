@@ -1,0 +1,139 @@
+"""Using a machine's other cores without MPI, by copies of this process."""
+
+import os
+import pickle
+import signal
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from typing import BinaryIO, NoReturn
+
+from dcis_fem.errors import InputError, RunError
+from dcis_fem.runtime.parallel import launched_rank
+
+PROCESSES_VARIABLE = "DCIS_FEM_PROCESSES"
+_MOST_BY_DEFAULT = 4  # on a login node, or under a container's quota, far more cores may be seen than should be used
+_WORTH_A_FORK = 0.2  # seconds of work. A fork and the pages that it copies cost about a fifth of that.
+
+_is_a_copy = False
+
+
+def processes() -> int:
+    """How many may work at once. Only one does under an MPI launcher, whose ranks have the cores already."""
+    if sys.platform != "linux" or _is_a_copy or launched_rank() is not None:
+        return 1
+    if not (given := os.environ.get(PROCESSES_VARIABLE)):
+        return min(len(os.sched_getaffinity(0)), _MOST_BY_DEFAULT)
+    if not (given.isascii() and given.isdigit() and len(given) < 5 and int(given)):
+        raise InputError(f"{PROCESSES_VARIABLE} is {given[:20]!r}; set it to a whole number from 1 on, or remove it")
+    return int(given)
+
+
+def map_if_slow[Item, Result](function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """As `forked_map`, if the first item shows that the rest are worth it. The copies inherit what that one built."""
+    begin = time.perf_counter()
+    first = [function(item) for item in items[:1]]
+    slow = (time.perf_counter() - begin) * (len(items) - 1) > _WORTH_A_FORK
+    return first + (forked_map(function, items[1:]) if slow else [function(item) for item in items[1:]])
+
+
+def forked_map[Item, Result](function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Apply a function to some items, dealt out in turn to this process and its copies. An exception is raised here.
+
+    What the function changes in a copy's memory is lost, so only its results and its files count.
+    """
+    count = max(min(processes(), len(items)), 1)
+    with ExitStack() as stack:
+        copies = [None, *(_start(function, items[index::count], stack) for index in range(1, count))]
+        shares = [
+            finish() if finish else list(map(function, items[index::count])) for index, finish in enumerate(copies)
+        ]
+    return [shares[index % count][index // count] for index in range(len(items))]
+
+
+@contextmanager
+def standing_by[Message](
+    prepare: Callable[[], object], work: Callable[[Message], object]
+) -> Iterator[Callable[[Message], Callable[[], object]]]:
+    """Have a copy prepare for some work, while this process finds out what the work is.
+
+    Yields the function that sends the copy its message, and gives what waits for the end of its work.
+    """
+    if processes() == 1:
+        yield lambda message: lambda: work(message)
+        return
+    reading, writing = os.pipe()
+    with os.fdopen(reading, "rb") as source, os.fdopen(writing, "wb") as target, ExitStack() as stack:
+
+        def wait_and_work(_: None) -> None:
+            global _is_a_copy
+            _is_a_copy = False  # it may share out its work, as the original is done with its own
+            target.close()
+            prepare()
+            work(pickle.load(source))
+
+        finish = _start(wait_and_work, [None], stack)
+        source.close()
+
+        def send(message: Message) -> Callable[[], object]:
+            if finish is None:
+                return lambda: work(message)
+            with suppress(BrokenPipeError), target:  # `finish` says why
+                pickle.dump(message, target)
+            return finish
+
+        yield send
+
+
+def _start[Item, Result](
+    function: Callable[[Item], Result], items: Sequence[Item], stack: ExitStack
+) -> Callable[[], list[Result]] | None:
+    """Set a copy to work, and give what waits for its results; None if the system refuses one. The stack ends it."""
+    reading, writing = os.pipe()
+    source, parent = stack.enter_context(os.fdopen(reading, "rb")), os.getpid()
+    with os.fdopen(writing, "wb") as target:
+        try:
+            # Python warns if there are threads. MPI's and the progress bar's hold nothing that a copy needs.
+            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+                copy = os.fork()
+        except OSError:
+            return None
+        if not copy:
+            source.close()
+            _work(function, items, target, parent)
+    stack.callback(_end, copy)
+
+    def finish() -> list[Result]:
+        try:
+            outcome = pickle.load(source)
+        except (EOFError, pickle.UnpicklingError):
+            raise RunError(f"A helper process died, perhaps for lack of memory. Set {PROCESSES_VARIABLE}=1.") from None
+        if isinstance(outcome, BaseException):
+            raise outcome
+        return outcome
+
+    return finish
+
+
+def _work[Item](function: Callable[[Item], object], items: Sequence[Item], target: BinaryIO, parent: int) -> NoReturn:
+    """The life of a copy. It never returns, so that none of the original's clean-up runs twice."""
+    global _is_a_copy
+    _is_a_copy = True
+    sys.stdout = sys.stderr = sys.__stderr__  # a progress bar may have put its own in their place, with a lock
+    try:
+        try:
+            outcome: object = [function(item) for item in items if os.getppid() == parent]
+        except BaseException as error:
+            outcome = error
+        pickle.dump(outcome, target)
+        target.flush()
+    finally:
+        os._exit(0)
+
+
+def _end(copy: int) -> None:
+    with suppress(ProcessLookupError, ChildProcessError):  # the user's program may reap its children by itself
+        os.kill(copy, signal.SIGKILL)
+        os.waitpid(copy, 0)

@@ -1,0 +1,72 @@
+"""C files as libraries, compiled on first use and called through cffi."""
+
+import hashlib
+import os
+import re
+import shlex
+import subprocess
+import sysconfig
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import cffi
+import numpy as np
+from numpy.typing import NDArray
+
+from dcis_fem.errors import RunError
+from dcis_fem.runtime.native.cache import cache_folder, compiler_flags, compiling, is_whole
+
+_HEADERS = Path(__file__).parent
+_FLAGS = "-std=gnu11", "-shared", "-fPIC", "-fno-math-errno", "-Wno-psabi"
+_DECLARATIONS = re.compile(r"/\* Python calls \*/(.*?)/\* end \*/", re.S)
+_C_TYPES = {np.dtype(np.float64): "double[]", np.dtype(np.int32): "int[]", np.dtype(np.bool_): "_Bool[]"}
+
+ffi = cffi.FFI()
+
+
+def compiler() -> list[str]:
+    """The command, as the form compiler chooses it."""
+    return shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
+
+
+@cache
+def library(source: Path, **constants: int) -> Any:
+    """The functions that a C file declares between `/* Python calls */` and `/* end */`.
+
+    Args:
+        source: The file.
+        constants: Macros to define. Loops whose lengths are known to the compiler run several times as fast.
+    """
+    flags = [*_FLAGS, *compiler_flags(), *(f"-D{name}={value}" for name, value in constants.items())]
+    texts = [path.read_bytes() for path in (source, *sorted(_HEADERS.glob("*.h")))]
+    digest = hashlib.sha1(repr((flags, texts)).encode(), usedforsecurity=False).hexdigest()
+    target = cache_folder() / f"libdcis_fem_{source.stem}_{digest}.so"
+    with compiling():
+        if not is_whole(target):
+            _compile(source, flags, target)
+    _declare(source)
+    return ffi.dlopen(str(target))
+
+
+@cache
+def _declare(source: Path) -> None:
+    ffi.cdef("".join(_DECLARATIONS.findall(source.read_text(encoding="utf-8"))))
+
+
+def _compile(source: Path, flags: list[str], target: Path) -> None:
+    try:
+        with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
+            built = Path(scratch, target.name)
+            command = [*compiler(), *flags, f"-I{_HEADERS}", str(source), "-o", str(built), "-lm"]
+            subprocess.run(command, check=True, capture_output=True, text=True)
+            built.replace(target)
+    except (OSError, subprocess.CalledProcessError) as error:
+        cause = getattr(error, "stderr", None) or error
+        raise RunError(f"A kernel could not be compiled in {target.parent}: {cause}. Run `dcis-fem doctor`.") from error
+
+
+def pointer(array: NDArray[Any]) -> Any:
+    """To a contiguous array's entries. It keeps the array alive, and C refuses it if it is of another type."""
+    return ffi.from_buffer(_C_TYPES[array.dtype], array)
