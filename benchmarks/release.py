@@ -26,7 +26,7 @@ from dcis_fem.examples import FOLDER
 
 RELEASE, HERE = "9dad61d", Path(__file__).parent
 DUCTS = sorted((HERE / "ordinary").glob("*.toml"))
-UNSEEN_SEEDS = range(101, 113)  # they took no part in the tuning
+UNSEEN_SEEDS = range(201, 213)  # they took no part in the tuning
 TREFOIL = FOLDER / "trefoil.toml"
 RECOVERIES: dict[str, tuple[Path, dict[str, Any]]] = {
     "trefoil": (TREFOIL, {}),

@@ -39,11 +39,17 @@ class LevelSets:
         whole = element.sizes(points[cells]) @ element.at_quadrature[0] if volumes is None else volumes
         low, high = excess.min(axis=0), excess.max(axis=0)
         margin = self._overshoot * (high - low)
-        loads, cut = whole * (low >= margin)[:, None], np.flatnonzero((low < margin) & (high > -margin))
+        loads = whole * (low >= margin)[:, None]
+        near = np.flatnonzero((low < margin) & (high > -margin))
+        at_corners = self._at_corners @ excess[:, near]
+        all_above, none_above = at_corners.min(axis=0) >= 0, at_corners.max(axis=0) <= 0
+        loads[near[all_above]] = whole[near[all_above]]
+        is_cut = ~(all_above | none_above)
+        cut = near[is_cut]
         if len(cut):
             scales = np.abs(determinant(jacobian(self._at_middles[1:], points[cells[cut]])))
             areas = scales * element.weights.sum() / len(self._pieces)
-            above = areas * _share_above((self._at_corners @ excess[:, cut])[self._pieces.T]).T
+            above = areas * _share_above(at_corners[:, is_cut][self._pieces.T]).T
             # The midpoint rule's error on the whole cell is taken off in proportion, so a full cell is exact.
             error, share = areas @ self._at_middles[0] - whole[cut], above.sum(axis=1) / areas.sum(axis=1)
             loads[cut] = above @ self._at_middles[0] - share[:, None] * error
@@ -58,11 +64,16 @@ def _share_above(corners: Array) -> Array:
     with np.errstate(all="ignore"):
         one_above = np.prod(values[-1] / (values[-1] - values[:-1]), axis=0)
         one_below = 1 - np.prod(values[0] / (values[0] - values[1:]), axis=0)
-        (c, d), (a, b) = -values[:2], values[-2:]  # a tetrahedron may have two on each side
-        wedge = (a * b) ** 2 + a * b * (a + b) * (c + d) + (a * a + a * b + b * b) * c * d
-        two_above = wedge / ((a + c) * (a + d) * (b + c) * (b + d))
-    shares[cut] = np.select([values[-2] <= 0, values[1] >= 0], [one_above, one_below], two_above)
+        more_above = one_below if len(values) == 3 else np.where(values[1] >= 0, one_below, _wedge(values))
+    shares[cut] = np.where(values[-2] <= 0, one_above, more_above)
     return shares
+
+
+def _wedge(values: Array) -> Array:
+    """The same for a tetrahedron with two corners on each side, from their sorted values."""
+    (c, d), (a, b) = -values[:2], values[2:]
+    volume = (a * b) ** 2 + a * b * (a + b) * (c + d) + (a * a + a * b + b * b) * c * d
+    return volume / ((a + c) * (a + d) * (b + c) * (b + d))
 
 
 @cache

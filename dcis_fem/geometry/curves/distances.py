@@ -26,17 +26,14 @@ class Segments:
 
     def gap(self, other: "Segments") -> float:
         """The least distance to other edges, which do not cross these."""
-        return float(
-            min(self._measured(other._starts, running=True)[-1], other._measured(self._starts, running=True)[-1])
-        )
+        from_theirs = self._measured(other._starts, running=True)[-1]
+        from_ours = other._measured(self._starts, running=True)[-1]
+        return float(min(from_theirs, from_ours))
 
     def _measured(self, points: Array, running: bool) -> Array:
         compiled, count = library(_SOURCE), len(self._starts)
-        points, found, boxes = (
-            np.ascontiguousarray(points),
-            np.empty(len(points)),
-            np.empty((count // compiled.GROUP + 1, 4)),
-        )
+        points, found = np.ascontiguousarray(points), np.empty(len(points))
+        boxes = np.empty((count // compiled.GROUP + 1, 4))
         own = count, pointer(self._starts), pointer(self._ends)
         compiled.to_segments(len(points), pointer(points), *own, running, pointer(boxes), pointer(found))
         return found

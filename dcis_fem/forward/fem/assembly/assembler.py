@@ -64,9 +64,8 @@ class Assembler:
         self._constants = np.concatenate([np.zeros(len(kernel.numbers)), kernel.tables])
         packed = np.zeros((len(visited), sum(kernel.fields.values())))
         self._coefficients = {(kind, 0): packed}
-        self._fields = dict(
-            zip(kernel.fields, np.hsplit(packed, np.cumsum([*kernel.fields.values()], dtype=int)), strict=False)
-        )
+        ends = np.cumsum([*kernel.fields.values()], dtype=int)
+        self._fields = dict(zip(kernel.fields, np.hsplit(packed, ends), strict=False))
         integrals = {kind: [(0, kernel.address, entities, np.empty(0, dtype=np.int8))]}
         space = _space_of_blocks(mesh, np.maximum(self.block_of, 0), len(cells), int(np.prod(kernel.shape)))
         form_class = dolfinx.fem.form_cpp_class(np.float64)
