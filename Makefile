@@ -2,7 +2,7 @@ BIN := .venv/bin
 UV := .tools/bin/uv
 export PYTHON
 
-.PHONY: demo test lint format bench package lock
+.PHONY: demo test lint format docs bench package lock
 
 demo: .venv/runtime.done  ## recover a law from packaged data
 	$(BIN)/dcis-fem demo
@@ -20,6 +20,9 @@ lint: .venv/dev.done
 format: .venv/dev.done
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
+
+docs: .venv/dev.done  ## build the manual as a site, in site/
+	$(BIN)/mkdocs build
 
 bench: .venv/bench.done  ## every study; or some, as in: make bench STUDIES="speed noise"
 	$(BIN)/python -m benchmarks $(STUDIES)

@@ -91,9 +91,9 @@ class Peer:
         self.shape, self.shift = ng.GridFunction(vectors), ng.GridFunction(vectors)
         self.shape.Set(d * (radius - mesh.BoundaryCF({"wall": wall, "lumen": lumen})), ng.BND)
         on_lumen = ng.Compress(ng.H1(mesh, order=degree, definedon=mesh.Boundaries("lumen")))
-        self.extended = self._extension(vectors, on_lumen, d)
         self.curved = self.shape.vec.FV().NumPy().copy()
-        mesh.SetDeformation(self.shape)
+        mesh.SetDeformation(self.shape)  # first, since a harmonic extension on a polygon is singular at its corners
+        self.extended = self._extension(vectors, on_lumen, d)
 
         scalars = ng.H1(mesh, order=degree, dirichlet="lumen")
         self.predicted, self.past, self.guess = map(ng.GridFunction, (scalars, scalars, on_lumen))
@@ -138,12 +138,11 @@ class Peer:
         return reading.Assemble().vec.FV().NumPy().copy()
 
     def _extension(self, vectors: ng.FESpace, on_lumen: ng.FESpace, d: ng.CF) -> Callable[[Array], Array]:
-        """From ρ to the mesh's displacement. The wall's own bend is extended into the cells too."""
+        """From ρ to the mesh's displacement."""
         u, w = vectors.TnT()
         laplacian = ng.BilinearForm(ng.InnerProduct(ng.grad(u), ng.grad(w)) * ng.dx, symmetric=True).Assemble().mat
         inverse = laplacian.Inverse(vectors.FreeDofs(), inverse="sparsecholesky")
         rho, moved = ng.GridFunction(on_lumen), ng.GridFunction(vectors)
-        self.shape.vec.data -= inverse * (laplacian * self.shape.vec)
         onto_boundary = ng.ConvertOperator(
             on_lumen, vectors, trial_cf=on_lumen.TrialFunction() * d, definedon=self.mesh.Boundaries("lumen"), vb=ng.BND
         )

@@ -46,13 +46,13 @@ class Entry(NamedTuple):
     steps: int
 
 
-_FEW, _MANY = (10, 12, 14, 16, 18, 20, 24, 28, 32), (40, 48, 56, 64, 80, 96)
+_FEW, _MANY = (10, 12, 14, 16, 18, 20, 24, 28, 32), (64, 80, 96, 112, 128)
 COURSES = (
-    *(Course(name, 1e-4, (3, 4, 5, 6), (0.6, 0.75, 0.9, 1.1, 1.3), _FEW) for name in ("trefoil", "oval")),
-    *(Course(name, 1e-6, (4, 5, 6), (0.25, 0.32, 0.4, 0.5, 0.65), _MANY, rounds=7) for name in ("trefoil", "oval")),
-    Course("waist", 1e-4, (3, 4, 5), (0.65, 0.85, 1.1), (12, 16, 20), lifetimes=(1, 6), rounds=2),
+    *(Course(name, 1e-4, (3, 4, 5, 6), (0.6, 0.75, 0.9, 1.1, 1.3, 1.6), _FEW) for name in ("trefoil", "oval")),
+    *(Course(name, 1e-6, (5, 6), (0.32, 0.42, 0.55, 0.7), _MANY, rounds=7) for name in ("trefoil", "oval")),
+    Course("waist", 1e-4, (4, 5), (0.85, 1.1, 1.4), (12, 16, 20), lifetimes=(1, 6), rounds=2),
 )
-_FINALISTS = 2
+_FINALISTS = 3
 
 
 def ours(name: str, stack: ExitStack, **numerics: float) -> Solve:
@@ -70,7 +70,7 @@ def _ours_on(name: str, stack: ExitStack, degree: int, size: float) -> Callable[
     """The peer's mesher is given the same size, and the same refinement of bends."""
 
     def with_steps(steps: int) -> Solve:
-        refinement = 0.6 / size
+        refinement = max(0.6 / size, 0.25)  # the least that a case may have
         solve = ours(name, stack, degree=degree, mesh_size=size * refinement, refinement=refinement, time_steps=steps)
         solve()
         return solve
@@ -89,12 +89,13 @@ def _qualified(course: Course, build: Callable[..., Callable[[int], Solve]]) -> 
         with ExitStack() as stack:
             with_steps, best = build(course.name, stack, degree, size), None
             for steps in reversed(course.steps):
-                seconds, trace = timed(with_steps(steps))
+                seconds, trace = timed(solve := with_steps(steps))
                 if not (error := trace_error(course.name, *trace)) <= course.target:
                     break
                 best = Entry(seconds, error, degree, size, steps)
-            if best:
-                yield best
+                fastest = solve
+            if best:  # once more, as a busy spell could keep it out of the final
+                yield best._replace(seconds=min(best.seconds, timed(fastest)[0]))
 
 
 def race(course: Course) -> list[dict[str, object]]:
@@ -109,6 +110,8 @@ def race(course: Course) -> list[dict[str, object]]:
                 ("NGSolve", entry, partial(peer.solve, entry.steps, lifetime)) for lifetime in course.lifetimes
             ]
         times = [[timed(solve)[0] for _, _, solve in finalists] for _ in range(course.rounds)]
+    if len({solver for solver, _, _ in finalists}) < 2:
+        raise RuntimeError(f"a solver does not reach {course.target:g} on {course.name} with any setting")
     best: dict[str, Entry] = {}
     for seconds, (solver, entry, _) in zip(map(min, zip(*times, strict=True)), finalists, strict=True):
         best[solver] = min(timed_entry := entry._replace(seconds=seconds), best.get(solver, timed_entry))

@@ -33,7 +33,7 @@ RECOVERIES: dict[str, tuple[Path, dict[str, Any]]] = {
     "oval": (FOLDER / "oval.toml", {}),
     "duct 3, which remeshes": (DUCTS[2], {}),
     "duct 11, which retreats": (DUCTS[10], {}),
-    "a trefoil that closes": (TREFOIL, {"model.mu": 2.5, "model.sigma_star": 0}),
+    "a trefoil that closes": (TREFOIL, {"model.mu": 6}),
 }
 ROUND = {"geometry.lumen": "1.3"}
 
@@ -104,16 +104,11 @@ def recoveries(versions: Sequence[Version]) -> None:
     rows, radial = [], {"radial": (TREFOIL, ROUND | {"numerics.solver": "radial"})}
     for name, (path, keys) in (radial | RECOVERIES).items():
         case = path, keys | {"probe.point": dcis_fem.load_case(path, keys).problem.probes[0].tolist()}
-        old, new = raced(
-            versions,
-            3 if case[0].parent == FOLDER and "closes" not in name else 1,
-            "recover",
-            *case,
-            *_noisy_trace(*case),
-        )
-        row = {"recovery": name} | {
-            f"{key}{when}": one[key] for key in new for when, one in ((" then", old), ("", new))
-        }
+        rounds = 3 if name in ("radial", "trefoil", "oval") else 1
+        old, new = raced(versions, rounds, "recover", *case, *_noisy_trace(*case))
+        row: dict[str, Any] = {"recovery": name}
+        for key in new:
+            row |= {f"{key} then": old[key], key: new[key]}
         rows.append(row | {"ratio of CPU": old["cpu"] / new["cpu"]})
     say_table(rows)
 

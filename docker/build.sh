@@ -35,6 +35,8 @@ run 4321 init
 run 4321 mesh duct.toml
 run 4321 mpiexec -n 2 dcis-fem simulate duct.toml -o run --noise 0.01
 run 4321 mpiexec -n 2 dcis-fem recover duct.toml --trace run/trace-noisy.csv -o fit
+run 4321 init tube.toml --example tube
+run 4321 mpiexec -n 2 dcis-fem simulate tube.toml -o tube
 run 4321 sweep duct.toml --vary model.mu=0.5,1 -o sweep
 run 4321 probes duct.toml --at 2,0 --at 0,2
 run 4321 paper radial-cubic -o paper

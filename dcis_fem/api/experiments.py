@@ -19,7 +19,7 @@ from dcis_fem.inverse.observations.tables import TableObservation
 from dcis_fem.inverse.observations.traces import TraceObservation
 from dcis_fem.inverse.question import question_of
 from dcis_fem.inverse.recovery import recover_law
-from dcis_fem.io.cases.schema import validate
+from dcis_fem.io.cases.validation import validate
 from dcis_fem.measurements.agreement import in_common_units
 from dcis_fem.measurements.grouping import tables_of, without_idle_doubt
 from dcis_fem.measurements.matching import share_out

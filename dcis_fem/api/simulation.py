@@ -47,7 +47,7 @@ def simulate(case: Case, law: Law | str | float | None = None, *, comm: Intracom
         >>> case = dcis_fem.load_example("trefoil")
         >>> run = dcis_fem.simulate(case)
         >>> print(run.status, run.trace.values[-1].round(3))
-        completed 0.451
+        completed 0.455
         >>> hungrier = dcis_fem.simulate(case, lambda sigma: 10 * sigma)
         >>> print(hungrier.trace.values[-1] < run.trace.values[-1])
         True

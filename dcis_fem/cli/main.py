@@ -11,7 +11,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from dcis_fem.cli import doctor, paper, prepare, recover, simulate, sweep
+from dcis_fem.cli import demo, doctor, paper, prepare, recover, simulate, sweep
 from dcis_fem.cli.console import say
 from dcis_fem.errors import InputError, Interrupted, RunError
 from dcis_fem.runtime.parallel import check_launcher, launched_rank, launched_world, use_one_thread
@@ -28,8 +28,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
-    recover.demo,
+    demo.demo,
     prepare.init,
+    prepare.schema,
     prepare.mesh,
     simulate.simulate,
     recover.recover,
@@ -101,15 +102,11 @@ def main() -> None:
     except RunError as error:
         leave(FAILED, f"error: {error}")
     except OSError as error:
-        leave(
-            FAILED,
-            f"error: {error}. What was stored before is intact; free space or fix the folder, and add --resume.",
-        )
+        fix = "free space or repair the folder, and add --resume"
+        leave(FAILED, f"error: {error}. What was stored before is intact; {fix}.")
     except MemoryError as error:
-        leave(
-            FAILED,
-            f"error: out of memory ({str(error) or 'in Python'}); raise numerics.mesh_size, or run on more nodes.",
-        )
+        cause = str(error) or "in Python"
+        leave(FAILED, f"error: out of memory ({cause}); raise numerics.mesh_size, or run on more nodes.")
     except ImportError as error:
         leave(FAILED, f"error: {error}. Run `dcis-fem doctor` for the fix.")
     except Exception:

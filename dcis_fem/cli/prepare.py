@@ -1,7 +1,8 @@
-"""The commands that come before a run: `init`, `mesh` and `probes`."""
+"""The commands that come before a run: `init`, `schema`, `mesh` and `probes`."""
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -71,6 +72,13 @@ def init(
 
     on_root(write, launched_world())
     say(f"Wrote {' and '.join(map(str, contents | tables))}. Its comments say how to run it.")
+
+
+def schema() -> None:
+    """Print the case file's JSON Schema, with which an editor completes and checks its keys."""
+    from dcis_fem.io.cases.json_schema import case_schema
+
+    say(json.dumps(case_schema(), indent=2))
 
 
 def mesh(

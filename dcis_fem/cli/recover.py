@@ -1,7 +1,5 @@
-"""`dcis-fem recover` and `dcis-fem demo`."""
+"""`dcis-fem recover`."""
 
-from itertools import count
-from os.path import lexists
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,7 +10,7 @@ from dcis_fem.cli.console import progress, say, say_notes
 from dcis_fem.cli.sources import sources
 from dcis_fem.cli.stopping import StopRequest
 from dcis_fem.errors import InputError
-from dcis_fem.runtime.parallel import launched_world, on_root
+from dcis_fem.runtime.parallel import launched_world
 
 if TYPE_CHECKING:
     from dcis_fem.model.case import Case
@@ -116,18 +114,3 @@ def _stated(name: str, estimate: dict[str, Any]) -> str:
     ends = ("unbounded" if estimate[end] is None else f"{estimate[end]:.4g}" for end in ("lower", "upper"))
     statement = estimate.get("statement") or f"{estimate['value']:.4g} ({' to '.join(ends)})"
     return f"{name} {'is' if statement.startswith('not') else '='} {statement}"
-
-
-def demo(
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="DIR", help="By default a new folder here.")
-    ] = None,
-    overwrite: options.Overwrite = False,
-) -> None:
-    """Recover a law from a packaged synthetic trace."""
-    from dcis_fem.examples import FOLDER
-
-    folders = (Path("dcis-fem-demo" + (f"-{number}" if number > 1 else "")) for number in count(1))
-    output = output or on_root(lambda: next(folder for folder in folders if not lexists(folder)), launched_world())
-    say("Recovering f = 2σ/(0.3 + σ) in a three-lobed duct, from a synthetic trace that another solver made.")
-    recover([FOLDER / "trefoil.toml"], output, [FOLDER / "trefoil_trace.csv"], overwrite=overwrite)

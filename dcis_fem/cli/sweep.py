@@ -112,7 +112,7 @@ def _varied_files(case_file: Path, fixed: dict[str, Any], axes: dict[str, list[A
 def _axis(text: str) -> tuple[str, list[Any]]:
     """A key and its values, which are split at the commas outside brackets and quotes."""
     from dcis_fem.io.cases.reading import parse_setting, parse_value
-    from dcis_fem.io.cases.schema import check_key
+    from dcis_fem.io.cases.validation import check_key
 
     key, listed = parse_setting(text)
     check_key(key)

@@ -3,6 +3,7 @@
 import hashlib
 import tomllib
 from pathlib import Path
+from typing import Any
 
 from dcis_fem.errors import InputError
 
@@ -23,9 +24,14 @@ def example_path(name: str) -> Path:
     return paths[name]
 
 
+def tables_of_example(name: str) -> dict[str, Any]:
+    """An example's keys, as they are written."""
+    return tomllib.loads(example_path(name).read_text("utf-8"))
+
+
 def files_of_example(name: str) -> list[Path]:
     """The packaged tables and meshes that an example names."""
-    keys = tomllib.loads(example_path(name).read_text("utf-8"))
+    keys = tables_of_example(name)
     names = [*(table["file"] for table in keys.get("data", ())), keys["geometry"].get("mesh")]
     return [FOLDER / name for name in names if name]
 

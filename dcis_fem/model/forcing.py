@@ -4,6 +4,7 @@ A solver's error estimate sees the data only at the ends of its steps. So the ru
 are close to a polynomial, and a step may span only a part of any panel that it touches.
 """
 
+from bisect import bisect_right
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -108,10 +109,21 @@ class Forcing:
 
     def longest_step(self, time: float) -> float:
         """The longest step from this time that passes over no feature of the data."""
-        starts = self.edges[:-1]
-        own = int(np.searchsorted(starts, time, side="right")) - 1
-        near = slice(own, np.searchsorted(starts, time + self.step_limits[own] / _APPROACH, side="right"))
-        return float((self.step_limits[near] + _APPROACH * np.maximum(starts[near] - time, 0)).min())
+        panels = self._panels
+        own = bisect_right(panels, (time, np.inf)) - 1
+        longest = panels[own][1]
+        for later in range(own + 1, len(panels)):
+            start, limit = panels[later]
+            on_the_way = _APPROACH * (start - time)
+            if on_the_way >= longest:
+                break
+            longest = min(longest, limit + on_the_way)
+        return longest
+
+    @cached_property
+    def _panels(self) -> list[tuple[float, float]]:
+        """Each one's start and step limit, as plain numbers: every step asks, and mostly about just one or two."""
+        return list(zip(self.edges[:-1].tolist(), self.step_limits.tolist(), strict=True))
 
     def change_time(self, shortest: float) -> float:
         """The least time in which the data change by their own size, at their fastest; at most the end time.

@@ -24,52 +24,91 @@ class Numerics(Table):
     """The discretisation. What is left as None follows from the problem's scales."""
 
     solver: Literal["fem", "radial"] = "fem"
+    """Or `"radial"`, which is faster, for a round and symmetric case. A round, symmetric solid or shell takes that
+    unless you say otherwise."""
     degree: int = Field(default=4, ge=1, le=6, strict=True)
+    """Of the elements and of their curved edges, from 1 to 6."""
     mesh_size: Positive | None = None
+    """The longest edge. By default it follows from the duct, the law and the data."""
     refinement: float = Field(default=1.0, ge=0.25, le=100, strict=True)
+    """Divides every edge length, and multiplies `radial_points`."""
     time_order: int = Field(default=4, ge=1, le=4, strict=True)
+    """Of the BDF formula, from 1 to 4."""
     time_steps: int | None = Field(default=None, ge=1, le=MAX_STEPS, strict=True)
+    """Equal steps, up to 1,000,000. By default each step follows an error estimate."""
     time_tolerance: float = Field(default=1e-6, ge=1e-11, le=0.1, strict=True)
+    """The error allowed in a step, relative to the size of σ. The interface is allowed ten times this, relative to the
+    radius of the lumens' area."""
     radial_points: int | None = Field(default=None, ge=4, le=400, strict=True)
+    """Of the radial solver: collocation points, which by default follow from the law and the data; or finite volumes,
+    by default 256."""
     at_pinch: Literal["split", "stop"] | None = None
+    """When a neck closes, `"split"` or `"stop"`. The default is to stop if the case has one lumen, and otherwise to
+    split. In 3D a run always stops."""
 
 
 class Recovery(Table):
     """The inverse method. The first group of settings is for the fixed-point methods, the last for least squares."""
 
     method: Method = "auto"
+    """Or `"homotopy"`, `"anderson"` or `"least-squares"`."""
     law: Literal["free", "case"] = "free"
+    """Or `"case"`: the law is `model.consumption`, and only the parameters are fitted."""
     max_solves: int = Field(default=2000, ge=1, le=1_000_000, strict=True)
+    """The budget of forward solves, a bootstrap's aside."""
     zero_at_zero: bool | None = Field(default=None, strict=True)
+    """Whether f(0) = 0. By default it is imposed by least squares, and not by the other methods."""
     noise: Positive | None = None
+    """The standard deviation of a sample of σ, in σ's units. By default it is estimated."""
 
     degree: int = Field(default=5, ge=1, le=12, strict=True)
+    """Fixed point: the polynomial's degree N."""
     tolerance: float = Field(default=1e-4, ge=1e-12, le=0.5, strict=True)
+    """Fixed point: for ‖T(f) − f‖, relative to the anchor's size."""
     levels: int = Field(default=6, ge=0, le=50, strict=True)
+    """Homotopy: the number of levels α = 1, ½, ¼, … before α = 0."""
     cutoff: float = Field(default=0.05, ge=0, le=1, strict=True)
+    """Homotopy: the α below which the Sperner search is used."""
     anchor: Number | str | None = None
+    """Fixed point: f₀, in `sigma`. By default, the linear law that fits best."""
     bound: Positive | None = None
+    """Fixed point: the bound M on |f| and on f′."""
     extension_length: Positive | None = None
+    """Fixed point: ℓ in the extension ℰ. By default, the size of σ."""
 
     spline_intervals: int | None = Field(default=None, ge=1, le=60, strict=True)
+    """Least squares: by default 8, with more where the law bends sharply."""
     laws: tuple[str, ...] = Field(default=(), max_length=20)
+    """Laws to fit as well: `"linear"`, `"michaelis-menten"`, `"hill"`, or formulas with free parameters."""
     bootstrap: int = Field(default=0, ge=0, le=10_000, strict=True)
+    """Least squares: widen the band to that of this many resampled fits, of two solves each."""
     starts: int = Field(default=1, ge=1, le=200, strict=True)
+    """Least squares: fit from this many starts, and say if they disagree."""
     seed: int = Field(default=0, ge=0, strict=True)
+    """Of the bootstrap and the starts."""
 
 
 class Output(Table):
     """How much of a run is kept."""
 
     samples: int = Field(default=401, ge=2, le=1_000_000, strict=True)
+    """Evenly spaced rows in `trace.csv`. Unless this is set, rows are added where σ changes faster."""
     frames: int = Field(default=21, ge=2, le=1000, strict=True)
+    """Evenly spaced times from 0 to `end_time` at which fields and interfaces are kept. A run that stops early adds its
+    last state."""
     hypoxic_level: Number | None = None
+    """Tissue below this σ counts as hypoxic. By default it is the level at which growth sets in."""
     levels: dict[str, Number] = Field(default_factory=dict, max_length=MAX_LEVELS)
+    """Up to 50 named levels of σ, as in `{ necrotic = 1e-5 }`, which may be formulas of parameters. Each adds two
+    measures."""
 
 
 class Units(Table):
     """Labels for the outputs. `time` is also the unit to which a trace's times are converted."""
 
     length: Label = ""
+    """A label for lengths."""
     time: TimeUnit | None = None
+    """`"ms"`, `"s"`, `"min"`, `"h"` or `"d"`. A trace whose own unit is known is converted to it."""
     sigma: Label = ""
+    """A label for σ. If it is a known unit, a trace in another is converted or refused."""

@@ -92,7 +92,7 @@ class Run:
         place: That of a contact that ended the run.
 
     Examples:
-        >>> run = dcis_fem.simulate(dcis_fem.load_example("trefoil", {"model.mu": 4}))
+        >>> run = dcis_fem.simulate(dcis_fem.load_example("trefoil", {"model.mu": 6}))
         >>> print(run.status, run.usable, run.events[-1].kind)
         lumen_closed True closure
         >>> list(run.to_frame("measures"))[:3]

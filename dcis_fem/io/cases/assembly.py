@@ -7,8 +7,9 @@ from typing import Any
 from dcis_fem.errors import InputError, about
 from dcis_fem.io.cases.building import ProblemBuilder, build_sensors, radial_by_default
 from dcis_fem.io.cases.files import named_files
-from dcis_fem.io.cases.parameters import SETTINGS, Declarations
-from dcis_fem.io.cases.schema import CaseFile, validate
+from dcis_fem.io.cases.parameters import Declarations
+from dcis_fem.io.cases.schema import SETTINGS, CaseFile
+from dcis_fem.io.cases.validation import validate
 from dcis_fem.io.text import file_digest
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import parametric_formula

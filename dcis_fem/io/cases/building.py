@@ -12,11 +12,12 @@ from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError, about
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.io.cases.files import BoundaryTables
-from dcis_fem.io.cases.schema import Boundary, CaseFile, Probe, refuse
+from dcis_fem.io.cases.schema import BOUNDARY_FORMULAS, Boundary, CaseFile, Probe
 from dcis_fem.io.cases.shapes import Shapes
+from dcis_fem.io.cases.validation import refuse
 from dcis_fem.model.conditions import SEALED, Condition, Dirichlet, Neumann, Robin
 from dcis_fem.model.coordinates import Coordinates
-from dcis_fem.model.fields import FormulaField
+from dcis_fem.model.fields import Field, FormulaField
 from dcis_fem.model.formula import Formula, names_in
 from dcis_fem.model.laws import FormulaLaw, Law
 from dcis_fem.model.manufactured import Manufactured
@@ -88,17 +89,16 @@ def radial_by_default(keys: CaseFile) -> bool:
     geometry, model = keys.geometry, keys.model
     if geometry.outline or geometry.mesh is not None or geometry.lumens or geometry.length is not None:
         return False
-    if geometry.surface is True or (
-        geometry.dimension == 2 if geometry.surface is None else geometry.lumen is not None
-    ):
+    shell = geometry.surface is None and geometry.dimension == 3
+    solid = isinstance(geometry.surface, str) and geometry.lumen is None
+    if not (shell or solid):
         return False
     conditions = filter(None, (model.sigma_boundary, model.sigma_wall))
     formulas = [geometry.surface, geometry.wall, geometry.lumen, model.sigma_initial]
-    formulas += [text for condition in conditions for text in (condition.value, condition.flux)]
+    formulas += [getattr(condition, part) for condition in conditions for part in BOUNDARY_FORMULAS]
     directed = {"x", "y", "z", "theta", "phi"}
-    return not keys.manufactured.model_fields_set and not any(
-        names_in(text) & directed for text in filter(None, formulas)
-    )
+    depends_on_direction = any(names_in(text) & directed for text in formulas if isinstance(text, str))
+    return not (depends_on_direction or keys.manufactured.model_fields_set)
 
 
 def _check_growth_keys(keys: CaseFile) -> None:
@@ -110,8 +110,12 @@ def _check_growth_keys(keys: CaseFile) -> None:
         raise InputError(
             'model.end_time: 0 is a shape at rest, and needs nutrient = "steady"; add that, or give a time'
         )
-    growth = [] if model.growth is not None else ["mu", "sigma_star"]
-    _require(keys, *([] if model.end_time == 0 else [*growth, *["gamma"] * (not radial_by_default(keys))]), "end_time")
+    needed, moves = [], model.end_time != 0
+    if moves and model.growth is None:
+        needed += ["mu", "sigma_star"]
+    if moves and not radial_by_default(keys):
+        needed.append("gamma")
+    _require(keys, *needed, "end_time")
 
 
 def _levels(output: Output) -> dict[str, float]:
@@ -163,7 +167,8 @@ def _with_nutrient(keys: CaseFile, problem: Problem, tables: BoundaryTables) -> 
     model, coordinates = keys.model, problem.coordinates
     if problem.solid:
         refuse("model", model.model_fields_set & {"sigma_wall"}, "a solid tumour has no wall, and takes sigma_boundary")
-    _require(keys, *["sigma_initial"] * (not problem.steady), *([] if model.sigma_wall else ["sigma_boundary"]))
+    needed = {"sigma_initial": not problem.steady, "sigma_boundary": not model.sigma_wall}
+    _require(keys, *filter(needed.get, needed))
     with about("model.sigma_initial"):
         initial = FormulaField.parse(0 if problem.steady else model.sigma_initial or 0, coordinates, timed=False)
     with about("model.sigma_boundary"):
@@ -204,9 +209,11 @@ def _condition(
     sources = [source for source in (boundary.value, boundary.table, boundary.flux) if source is not None]
     if len(sources) != 1 or (boundary.flux is not None and boundary.transfer):
         raise InputError("give exactly one of value, table and flux; transfer may go with value or table")
-    data = (
-        FormulaField.parse(sources[0], coordinates) if boundary.table is None else tables.read(boundary.table, end_time)
-    )
+    data: Field
+    if boundary.table is None:
+        data = FormulaField.parse(sources[0], coordinates)
+    else:
+        data = tables.read(boundary.table, end_time)
     if boundary.flux is not None:
         return Neumann(data)
     return Robin(data, boundary.transfer) if boundary.transfer else Dirichlet(data)

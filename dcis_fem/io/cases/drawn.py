@@ -5,7 +5,8 @@ from pathlib import Path
 from dcis_fem.errors import InputError, about
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.io.cases.files import beside
-from dcis_fem.io.cases.schema import Geometry, refuse
+from dcis_fem.io.cases.schema import Geometry
+from dcis_fem.io.cases.validation import refuse
 from dcis_fem.io.geometry.mesh_data import SURFACE_SUFFIXES, MeshData, load_mesh
 
 

@@ -12,45 +12,19 @@ from dataclasses import replace
 from typing import Any
 
 from dcis_fem.errors import InputError, about
+from dcis_fem.io.cases.schema import BOUNDARY_FORMULAS, BOUNDARY_REALS, FORMULAS, PARAMETER_KEYS, REALS, SETTINGS
 from dcis_fem.model.formula import CONSTANTS, FUNCTIONS, Formula, names_in, plain_name, substituted
 from dcis_fem.model.parameters import Parameter, Values
 
 MAX_PARAMETERS = 200
 MAX_UNCERTAIN = 30
 
-_FIELDS = ("value", "sd", "between")
 _HIDDEN = {
     **dict.fromkeys(("sigma", "x", "y", "z", "r", "theta", "phi", "t"), "a variable"),
     **dict.fromkeys((*CONSTANTS, "nan", "inf", "infinity"), "a constant"),
     **dict.fromkeys(FUNCTIONS, "a function"),
 }
 _NOT_NEGATIVE = ("model.diffusivity", "model.gamma", "probe.response_time")
-
-# Where a parameter may stand: in a formula, or in place of a real number.
-_FORMULAS = {
-    *(
-        "geometry.wall",
-        "geometry.lumen",
-        "geometry.lumens",
-        "geometry.surface",
-        "model.consumption",
-        "model.growth",
-        "model.sigma_initial",
-    ),
-    *("model.sigma_boundary", "model.sigma_wall"),
-    *("manufactured.sigma", "manufactured.pressure", "manufactured.radius", "recovery.anchor"),
-}
-_REALS = {
-    *("geometry.length", "geometry.pixel_size", "geometry.lumen_shift", "model.mu", "model.sigma_star", "model.gamma"),
-    *("model.diffusivity", "probe.point", "probe.points", "probe.gain", "probe.offset", "probe.drift"),
-    *("probe.response_time", "output.levels", "output.hypoxic_level"),
-}
-SETTINGS = {
-    *("geometry.smoothing", "model.end_time", "numerics.mesh_size", "numerics.refinement", "numerics.time_tolerance"),
-    *("recovery.noise", "recovery.tolerance", "recovery.cutoff", "recovery.bound", "recovery.extension_length"),
-    *("recovery.anchor", "manufactured.sigma", "manufactured.pressure", "manufactured.radius"),
-}
-"""Keys that keep a parameter's declared value while a recovery tries others."""
 
 type Rewrite = Callable[[str, str, bool], Any]
 """A key, a text in it, and whether that stands for a number → what takes the text's place."""
@@ -191,8 +165,8 @@ class Declarations:
 
 
 def _checked(entry: dict[str, Any]) -> dict[str, Any]:
-    if unknown := [key for key in entry if key not in _FIELDS]:
-        close = difflib.get_close_matches(unknown[0].lower(), _FIELDS, 1)
+    if unknown := [key for key in entry if key not in PARAMETER_KEYS]:
+        close = difflib.get_close_matches(unknown[0].lower(), PARAMETER_KEYS, 1)
         hint = f"did you mean {close[0]}? " if close else ""
         raise InputError(f"unknown key {unknown[0]}; {hint}A parameter has a value, and may have sd and between")
     if "value" not in entry:
@@ -229,16 +203,12 @@ def _rewritten(data: Mapping[str, Any], rewrite: Rewrite) -> dict[str, Any]:
         if isinstance(value, dict) and key == "output.levels" and not depth:
             return {name: visit(key, item, is_real, 2) for name, item in value.items()}
         if isinstance(value, dict) and not is_real and not depth:  # a boundary condition
-            return {
-                part: item if part == "table" else visit(key, item, part == "transfer", 1)
-                for part, item in value.items()
-            }
+            parts = value.keys() & (BOUNDARY_FORMULAS | BOUNDARY_REALS)
+            return value | {part: visit(key, value[part], part in BOUNDARY_REALS, 1) for part in sorted(parts)}
         # A plain number in quotes is left for the check on the key's type, which says to drop the quotes.
-        return (
-            rewrite(key, value, is_real)
-            if isinstance(value, str) and (names_in(value) or key == "output.levels")
-            else value
-        )
+        if isinstance(value, str) and (names_in(value) or key == "output.levels"):
+            return rewrite(key, value, is_real)
+        return value
 
     def visit_lumen(lumen: Any) -> Any:
         if not isinstance(lumen, dict):
@@ -246,12 +216,12 @@ def _rewritten(data: Mapping[str, Any], rewrite: Rewrite) -> dict[str, Any]:
         return {part: visit("geometry.lumens", item, part == "centre", 1) for part, item in lumen.items()}
 
     result = dict(data)
-    for key in sorted(_FORMULAS | _REALS | SETTINGS):
+    for key in sorted(FORMULAS | REALS):
         table, name = key.split(".")
         if isinstance(keys := result.get(table), dict) and name in keys:
             names_a_polygon = key in ("geometry.wall", "geometry.lumen", "geometry.surface") and (
                 keys.get("outline") or keys.get("mesh")
             )
             if not names_a_polygon:
-                result[table] = keys | {name: visit(key, keys[name], key not in _FORMULAS)}
+                result[table] = keys | {name: visit(key, keys[name], key in REALS)}
     return result

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dcis_fem.errors import InputError
-from dcis_fem.io.cases.schema import CaseFile, check_names, validate
+from dcis_fem.io.cases.schema import CaseFile
+from dcis_fem.io.cases.validation import check_names, validate
 from dcis_fem.io.text import MEGABYTE, read_text
 
 if TYPE_CHECKING:

@@ -1,12 +1,9 @@
-"""The keys of a case file, and what to say when one is wrong."""
+"""The keys of a case file. The loader checks a file against these, and editors get them as a JSON Schema."""
 
-import difflib
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, ValidationError
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from dcis_fem.errors import InputError
 from dcis_fem.model.settings import Number, Numerics, Output, Positive, Recovery, Table, Units
 
 _MOST_DATA_TABLES = 200
@@ -16,19 +13,37 @@ def _as_text(value: Any) -> Any:
     return repr(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
+def _as_tags(tags: Any) -> Any:
+    return tags if isinstance(tags, list | tuple) else [tags]
+
+
+def _as_paths(paths: Any) -> Any:
+    return [paths] if isinstance(paths, str) else paths
+
+
+def _as_boundary(given: Any) -> Any:
+    return given if isinstance(given, dict) else {"value": given}
+
+
 def _as_list(tables: Any) -> Any:
     """[data] may stand for a single [[data]]."""
     return [tables] if isinstance(tables, dict) else tables
 
 
-type Text = Annotated[str, BeforeValidator(_as_text)]
+type Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
+type Tags = Annotated[tuple[Text, ...], BeforeValidator(_as_tags, json_schema_input_type=Text | list[Text])]
+type Paths = Annotated[tuple[str, ...], BeforeValidator(_as_paths, json_schema_input_type=str | list[str])]
 type Point = Annotated[tuple[Number, ...], Field(min_length=2, max_length=3)]
 type ForEachProbe = Number | tuple[Number, ...]
 
 
 class Lumen(Table):
+    """One of several lumens."""
+
     centre: Point | None = None
+    """By default the origin."""
     radius: Text
+    """About that centre, in the variables of `geometry.lumen`."""
 
 
 type LumenOrName = Annotated[
@@ -38,76 +53,149 @@ type LumenOrName = Annotated[
 
 
 class Geometry(Table):
+    """The tumour at the start: a wall with its lumens, a surface, a mesh, an outline, or a chamber."""
+
     wall: Text | None = None
+    """The wall's radius, in `theta`; in 3D also in `z` or `phi`. With an outline, the name of the outer polygon; with a
+    3D mesh, a tag."""
     lumen: Text | None = None
+    """The lumen's radius, name or tag, as for `wall`."""
     lumens: tuple[LumenOrName, ...] = ()
+    """Up to 500, in place of `lumen`: each as `{ centre = [0.5, 0.1], radius = "0.3" }`, or the name of an outline's
+    polygons. `--set geometry.lumens.2.radius=0.2` reaches the second."""
     surface: Text | Literal[True] | None = None
+    """In place of `wall`, the radius of a solid tumour, whose outside is free. With an outline, its name; or `true`,
+    also with a mesh."""
     dimension: Literal[2, 3] = 2
+    """With 3, radii are in `theta` and `phi`, for a solid tumour or a hollow shell. `length` or a 3D file implies
+    it."""
     length: Positive | None = None
+    """Makes a tube on 0 ≤ z ≤ length, with sealed ends and radii in `theta` and `z`."""
     mesh: str | None = None
-    ends: Annotated[
-        tuple[Text, ...], BeforeValidator(lambda tags: tags if isinstance(tags, list | tuple) else [tags])
-    ] = ()
+    """A mesh of the tumour, in 2D or 3D; or a closed surface."""
+    ends: Tags = ()
+    """With a 3D mesh, the tag or tags of the sealed ends. By default they are inferred."""
     keep_mesh: bool = Field(default=False, strict=True)
-    outline: Annotated[
-        tuple[str, ...], BeforeValidator(lambda paths: [paths] if isinstance(paths, str) else paths)
-    ] = ()
+    """Use the mesh's own cells, and not only its boundary."""
+    outline: Paths = ()
+    """A file of polygons or a closed surface, or a list of such files."""
     pixel_size: Positive = 1.0
+    """The length of one unit of the mesh or outline."""
     smoothing: Positive | None = None
+    """The length below which the boundaries' details are removed. By default it follows from their edges, or in 3D from
+    their width."""
     lumen_shift: Number = 0.0
+    """Moves each lumen along its normal; a positive shift widens it. Not with `keep_mesh`."""
     chamber: bool = Field(default=False, strict=True)
+    """A sealed, well-mixed chamber in place of a duct."""
 
 
 class Boundary(Table):
+    """The nutrient's condition on a boundary."""
+
     value: Text | None = None
+    """σ on the boundary, in place and `t`; with `transfer`, σ outside it."""
     table: str | None = None
+    """A file of such values over time, which is read as a trace is."""
     flux: Text | None = None
+    """D ∂ₙσ, in place and `t`. A positive flux feeds the tumour."""
     transfer: Positive | None = None
+    """Makes the condition D ∂ₙσ = transfer·(value − σ)."""
 
 
-type BoundaryOrValue = Annotated[
-    Boundary, BeforeValidator(lambda given: given if isinstance(given, dict) else {"value": given})
-]
+type BoundaryOrValue = Annotated[Boundary, BeforeValidator(_as_boundary, json_schema_input_type=Boundary | Text)]
+
+BOUNDARY_FORMULAS = {name for name, field in Boundary.model_fields.items() if Text in get_args(field.annotation)}
+BOUNDARY_REALS = {
+    name for name, field in Boundary.model_fields.items() if {Number, Positive} & set(get_args(field.annotation))
+}
 
 
 class Model(Table):
+    """The laws, the coefficients, and the initial and boundary data."""
+
     consumption: Text | None = None
+    """The law f, in `sigma`. The recovery of a free law uses it only to report its error."""
     mu: Number | None = None
+    """The growth rate μ."""
     sigma_star: Number | None = None
+    """The level σ* at which growth and death balance."""
     growth: Text | None = None
+    """Any growth law G, in `sigma`, in place of `mu` and `sigma_star`."""
     gamma: Annotated[Number, Field(ge=0)] | None = None
+    """The surface tension γ, at least 0. A round solid tumour or a shell needs none."""
     diffusivity: Positive = 1.0
+    """The diffusivity D of the nutrient."""
     nutrient: Literal["transient", "steady"] = "transient"
+    """Or `"steady"`: DΔσ = f(σ) at each time, which needs no `sigma_initial`."""
     sigma_initial: Text | None = None
+    """σ at the start, in `x`, `y`, `r` and `theta`."""
     sigma_boundary: BoundaryOrValue | None = None
+    """The condition on the lumens and the surface. It may be left out, for no flux, if the wall has one."""
     sigma_wall: BoundaryOrValue | None = None
+    """The condition on the wall. By default there is no flux."""
     end_time: Annotated[Number, Field(ge=0)] | None = None
+    """When the run ends. A recovery ends with its measurements. With a steady nutrient, 0 is a shape at rest, which
+    needs no growth or `gamma`."""
 
 
 class Probe(Table):
+    """Where σ is read, and how the instrument reads it."""
+
     point: Point | None = None
+    """`[x, y]`, or `[x, y, z]` in three dimensions, on the wall or in the tumour. A trace needs it; `simulate` defaults
+    to the wall's rightmost point, or a solid tumour's centre."""
     points: tuple[Point, ...] = Field(default=(), max_length=1000)
+    """Up to 1,000 points, in place of `point`."""
     gain: ForEachProbe = 1.0
+    """The gain, in reading = gain·y + offset + drift·t."""
     offset: ForEachProbe = 0.0
+    """The reading's offset, in σ's units."""
     drift: ForEachProbe = 0.0
+    """The reading's drift, in σ's units per time."""
     response_time: ForEachProbe = 0.0
+    """The lag, in response_time·y′ = σ − y, with y(0) = σ(0)."""
 
 
 class ManufacturedSolution(Table):
+    """A chosen solution, from which the sources and the initial and boundary data are derived."""
+
     sigma: Text | None = None
+    """σ, in `x`, `y`, `r`, `theta` and `t`. Given alone, it forces only the nutrient equation."""
     pressure: Text | None = None
+    """ϖ, with no slope at the wall."""
     radius: Text | None = None
+    """The interface, in `t` and the variables of a radius. It goes with `pressure`. The solver still computes its
+    own."""
 
 
 class Data(Table):
+    """A table of measurements."""
+
     file: str | None = None
+    """A text table or a workbook. From Python, a data frame may take its place."""
     sheet: str | None = None
+    """A workbook's sheet."""
     where: dict[str, Any] = Field(default_factory=dict)
+    """For some columns, the value that a row must have: one, a list, or a range such as `{ from = 3, to = 21 }`."""
     columns: dict[str, Text] = Field(default_factory=dict)
+    """What each column is, as in `{ t = "Day - 3", radius = "R" }`. By default, columns are taken by their own
+    names."""
     noise: Positive | dict[str, Positive] | None = None
+    """The standard deviation of a measurement: one number, or one for each quantity, as in `{ radius = 10 }`. By
+    default it is estimated."""
+
+
+type DataTables = Annotated[
+    tuple[Data, ...],
+    Field(max_length=_MOST_DATA_TABLES),
+    BeforeValidator(_as_list, json_schema_input_type=Data | list[Data]),
+]
 
 
 class CaseFile(Table):
+    """A case for dcis-fem."""
+
     format_version: int = Field(default=1, strict=True)
     geometry: Geometry
     model: Model = Field(default_factory=Model)
@@ -117,7 +205,7 @@ class CaseFile(Table):
     output: Output = Field(default_factory=Output)
     units: Units = Field(default_factory=Units)
     manufactured: ManufacturedSolution = Field(default_factory=ManufacturedSolution)
-    data: Annotated[tuple[Data, ...], BeforeValidator(_as_list)] = Field(default=(), max_length=_MOST_DATA_TABLES)
+    data: DataTables = ()
 
 
 TABLES: dict[str, type[Table]] = {
@@ -147,86 +235,29 @@ LATER_KEYS: dict[str, Any] = {
 }
 """Keys that version 0.1 lacks, with the values that mean what it did. Its stopped jobs resume while they have those."""
 
+# Where a parameter may stand: in a formula, or in place of a real number.
+FORMULAS = {
+    *("geometry.wall", "geometry.lumen", "geometry.lumens", "geometry.surface"),
+    *("model.consumption", "model.growth", "model.sigma_initial", "model.sigma_boundary", "model.sigma_wall"),
+    *("manufactured.sigma", "manufactured.pressure", "manufactured.radius", "recovery.anchor"),
+}
+REALS = {
+    *("geometry.length", "geometry.pixel_size", "geometry.lumen_shift", "geometry.smoothing"),
+    *("model.mu", "model.sigma_star", "model.gamma", "model.diffusivity", "model.end_time"),
+    *("probe.point", "probe.points", "probe.gain", "probe.offset", "probe.drift", "probe.response_time"),
+    *("numerics.mesh_size", "numerics.refinement", "numerics.time_tolerance"),
+    *("recovery.noise", "recovery.tolerance", "recovery.cutoff", "recovery.bound", "recovery.extension_length"),
+    *("output.levels", "output.hypoxic_level"),
+}
+SETTINGS = {
+    *("geometry.smoothing", "model.end_time"),
+    *(key for key in FORMULAS | REALS if key.startswith(("numerics.", "recovery.", "manufactured."))),
+}
+"""Keys that keep a parameter's declared value while a recovery tries others."""
 
-def validate(data: Mapping[str, Any]) -> CaseFile:
-    """Check a case file's keys and values. The error lists every fault."""
-    if data.get("format_version", 1) != 1:
-        raise InputError(
-            f"format_version: {data['format_version']!r} is not one that this version reads; upgrade dcis-fem"
-        )
-    try:
-        return CaseFile.model_validate(data)
-    except ValidationError as error:
-        raise _listing(error.errors()) from None
-
-
-def check_names(data: Mapping[str, Any]) -> None:
-    """If a case file has an unknown key, list its faults, but for texts that may be formulas of parameters."""
-    try:
-        CaseFile.model_validate(data)
-    except ValidationError as error:
-        faults = [
-            one for one in error.errors() if one["type"] == "extra_forbidden" or not isinstance(one["input"], str)
-        ]
-        if any(fault["type"] == "extra_forbidden" for fault in faults) and data.get("format_version", 1) == 1:
-            raise _listing(faults) from None
-
-
-def _listing(faults: Sequence[Any]) -> InputError:
-    texts = dict(_describe(fault) for fault in reversed(faults))
-    return InputError("\n".join(f"{key}: {text}" for key, text in reversed(texts.items())))
-
-
-def check_key(key: str) -> None:
-    """Refuse a dotted key that no case file can have."""
-    place = [part for part in key.split(".") if not part.isdigit()]
-    if place[0] != "parameters" and ".".join(place[:2]) not in KEYS:
-        raise InputError(f"{key}: unknown key; {_suggest(place[: 1 + (place[0] in TABLES)])}")
-
-
-def _describe(fault: Any) -> tuple[str, str]:
-    place = [str(part) for part in fault["loc"]]
-    key = shown = ".".join(place[: 3 if place[:2] == ["output", "levels"] else 2])
-    whole = ".".join(place)
-    if place[0] == "data" and len(place) > 1:  # its tables are numbered from 1
-        shown = whole = ".".join(["data", str(int(place.pop(1)) + 1), *place[1:2]])
-        key = ".".join(place[:2])
-    if key == "geometry.lumens":
-        shown = f"{key}, lumen {int(place[2]) + 1}" if len(place) > 2 else key
-        wrong = f"unknown key {place[-1]}; " * (fault["type"] == "extra_forbidden")
-        return shown, f'{wrong}give each lumen as in lumens = [{{ centre = [0.5, 0.1], radius = "0.3" }}]'
-    if fault["type"] == "extra_forbidden":
-        return whole, f"unknown key; {_suggest(place)}"
-    if key == "data.noise":
-        return shown, "give one number above zero, or one for each quantity, as in { radius = 10, sigma = 0.5 }"
-    if fault["type"] == "missing" and len(place) == 1:
-        return key, f"missing; add a [{key}] table (`dcis-fem init` writes an example)"
-    if key.startswith("probe.point"):
-        return key, "give each point as two finite numbers, as in [2.0, 0.0]; in 3D, as three"
-    if key in ("probe.gain", "probe.offset", "probe.drift", "probe.response_time"):
-        return key, "give a finite number, or a list with one for each probe"
-    if fault["type"] == "model_type":
-        return key, f"this must be a table; write [{key}] on a line of its own, with its keys below"
-    wanted = fault["msg"].replace("Input should be", "give a value that is").replace("a value that is a ", "a ")
-    if fault["type"] == "string_type":
-        wanted = "give a number, or text in quotes"
-    return shown, f"{repr(fault['input'])[:60]} is not allowed; {wanted}"
-
-
-def _suggest(place: list[str]) -> str:
-    own = list(
-        [*TABLES, "parameters"]
-        if len(place) == 1
-        else TABLES[place[0]].model_fields
-        if len(place) == 2
-        else Boundary.model_fields
-    )
-    elsewhere = [key for key in KEYS if key.endswith(f".{place[-1]}")]
-    close = elsewhere or difflib.get_close_matches(place[-1].lower(), own, 1)
-    return f"did you mean {close[0]}?" if close else f"remove it, or use one of {', '.join(own)}"
-
-
-def refuse(table: str, given: set[str], why: str) -> None:
-    """Refuse keys that were given, although they do not go with the others."""
-    if given:
-        raise InputError(f"{table}.{min(given)}: {why}; remove it")
+PARAMETER_KEYS = {
+    "value": "What `simulate` uses, and what a recovery starts from.",
+    "sd": "It was measured this well: a Gaussian prior.",
+    "between": "It is unknown, within these two bounds.",
+}
+"""Those of an entry in [parameters]."""

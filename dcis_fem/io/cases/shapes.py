@@ -16,7 +16,8 @@ from dcis_fem.geometry.surfaces.domain import SpaceDomain
 from dcis_fem.geometry.surfaces.radii import ball, tube
 from dcis_fem.geometry.surfaces.surface import Surface
 from dcis_fem.io.cases.drawn import drawn_domain
-from dcis_fem.io.cases.schema import Geometry, Lumen, refuse
+from dcis_fem.io.cases.schema import Geometry, Lumen
+from dcis_fem.io.cases.validation import refuse
 from dcis_fem.model.coordinates import Coordinates
 from dcis_fem.model.formula import Formula
 

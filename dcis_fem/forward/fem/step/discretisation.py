@@ -55,6 +55,8 @@ class Discretisation:
         self._survey = Assembler(tuned_kernels(whole.dimension, whole.degree).survey, mesh)
         self._survey.set_by_cell("orientation", mesh.orientation)
         self._surveyed: Array | None = None
+        self._judged: Array | None = None
+        self._shape_kept = 1.0
         self._first_shapes = self._surveyed_at(mesh.reference)[:, -1].copy()
 
     def start(self, problem: Problem, uptake: Uptake) -> TimeLevel:
@@ -113,7 +115,10 @@ class Discretisation:
 
     def shape_kept(self, points: Array) -> float:
         """The least ratio of a cell's shape to its shape on the reference mesh; not positive if a cell has folded."""
-        return self.mesh.least((self._surveyed_at(points)[:, -1] / self._first_shapes).min(initial=1.0))
+        if points is not self._judged:  # a step asks, and then the watch on the distortion
+            least = (self._surveyed_at(points)[:, -1] / self._first_shapes).min(initial=1.0)
+            self._judged, self._shape_kept = points, self.mesh.least(least)
+        return self._shape_kept
 
     def volumes(self, points: Array) -> Array:
         """The integral of each local cell's shape functions, on the mesh moved to `points`."""

@@ -128,7 +128,8 @@ class NutrientStep:
     def _law_at(self, uptake: Uptake, sigma: Array) -> tuple[Array, Array]:
         """f(σ) and f′(σ)."""
         rate, slope = uptake.with_slope(sigma)
-        undefined = self._mesh.least(sigma[~np.isfinite(rate + slope)].min(initial=np.inf))
+        finite = np.isfinite(rate + slope)
+        undefined = self._mesh.least(np.inf if finite.all() else sigma[~finite].min())
         if undefined < np.inf:
             raise SolveError(f"the consumption law is not finite at σ = {undefined:.4g}")
         return rate, slope

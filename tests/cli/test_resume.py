@@ -1,18 +1,15 @@
 """Jobs that are killed, stopped, or short of disk."""
 
 import fcntl
-import os
 import resource
 import shutil
 import signal
-import subprocess
-import time
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 import pytest
-from support import RADIAL, ROOT, TREFOIL, cli, command, sets, summary, table, write_trace
+from support import RADIAL, ROOT, TREFOIL, cli, sets, summary, table, write_trace
+from support.jobs import assert_same_run, disturb
 
 import dcis_fem
 from dcis_fem.examples import FOLDER
@@ -31,50 +28,11 @@ def on_ranks(*values):
     return pytest.param(*values, marks=pytest.mark.ranks)
 
 
-def family(pid):
-    """A process that we started, and its descendants. MPI's ranks leave the launcher's process group."""
-    children = []
-    for listing in Path(f"/proc/{pid}/task").glob("*/children"):
-        with suppress(OSError):
-            children += map(int, listing.read_text().split())
-    return [pid, *(descendant for child in children for descendant in family(child))]
-
-
-def disturb(words, folder, number, delay=0.0, ranks=1, ready=lambda: True):
-    """Start a job, and send it a signal a while after it has stored something new. Gives its exit status."""
-
-    def stored():
-        with suppress(OSError):
-            return {(path, path.stat().st_mtime_ns) for path in folder.rglob("*.npz")}
-        return set()
-
-    before = stored()
-    with subprocess.Popen(command(*words, "-o", folder, "--resume", ranks=ranks), stdout=subprocess.DEVNULL) as process:
-        while process.poll() is None and not (stored() - before and ready()):
-            time.sleep(0.005)
-        time.sleep(delay)
-        if process.poll() is None:
-            for pid in family(process.pid) if number == signal.SIGKILL else [process.pid]:
-                with suppress(ProcessLookupError):
-                    os.kill(pid, number)
-    if number == signal.SIGKILL:
-        with (folder / ".lock").open() as lock:  # the ranks may outlive their launcher for a moment
-            fcntl.flock(lock, fcntl.LOCK_EX)
-    return process.returncode
-
-
 @pytest.fixture(scope="module")
 def whole(tmp_path_factory):
     folder = tmp_path_factory.mktemp("whole")
     cli(*LONG, "-o", folder)
     return folder
-
-
-def assert_same_run(folder, whole, tolerance):
-    for name in ("trace.csv", "interface.csv", "measures.csv"):
-        assert np.array(table(folder / name).tolist()) == pytest.approx(
-            np.array(table(whole / name).tolist()), abs=tolerance, rel=0
-        )
 
 
 @pytest.mark.parametrize("ranks", [(1, 1, 1), on_ranks((2, 1, 2))])

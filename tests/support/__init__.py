@@ -12,7 +12,7 @@ import pytest
 import dcis_fem
 from dcis_fem.examples import FOLDER
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 BIN = Path(sys.executable).parent
 TREFOIL, TREFOIL_TRACE = FOLDER / "trefoil.toml", FOLDER / "trefoil_trace.csv"
 FAULTS = ROOT / "tests" / "faults"

@@ -9,7 +9,7 @@ import pytest
 import shapely
 from PIL import Image
 from support import cli, summary, table
-from test_geometry import circle, from_file, geojson
+from support.outlines import circle, from_file, geojson
 
 import dcis_fem
 from benchmarks.patterns import (

@@ -1,26 +1,14 @@
 """Users' meshes and outlines."""
 
-import json
-
 import meshio
 import numpy as np
 import pytest
 import shapely
 from support import ROOT, public, trefoil
+from support.outlines import circle, from_file, geojson
 
 import dcis_fem
 from dcis_fem.geometry.curves.curve import signed_area
-
-FROM_FILE = {"geometry.wall": None, "geometry.lumen": None, "probe.point": None, "model.end_time": 0.05}
-
-
-def from_file(key, path, **geometry):
-    return trefoil(FROM_FILE, {f"geometry.{name}": value for name, value in {key: str(path), **geometry}.items()})
-
-
-def circle(radius, count=60, centre=(0, 0)):
-    theta = np.linspace(0, 2 * np.pi, count, endpoint=False)
-    return radius * np.column_stack([np.cos(theta), np.sin(theta)]) + centre
 
 
 def annulus(kind):
@@ -39,19 +27,6 @@ def annulus(kind):
         [np.column_stack([(i + a) * 48 + (j + b) % 48 for a, b in pattern]) for pattern in patterns[kind]]
     )
     return meshio.Mesh(np.column_stack([points, np.zeros(len(points))]), [(kind, cells)])
-
-
-def geojson(path, *polygons):
-    features = [
-        {
-            "type": "Feature",
-            "properties": {"name": f"p{i}"},
-            "geometry": {"type": "Polygon", "coordinates": [r.tolist() for r in rings]},
-        }
-        for i, rings in enumerate(polygons)
-    ]
-    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
-    return path
 
 
 @pytest.mark.parametrize("kind", ["triangle", "triangle6", "quad"])

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.spatial import ConvexHull
 from support import ROOT, TREFOIL
-from test_mutations import survives
+from support.mutations import survives
 
 import dcis_fem
 from dcis_fem.forward.fem.meshes import memory

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import RADIAL, ROUND, cli, public, summary, trefoil
-from test_resume import disturb
+from support.jobs import disturb
 
 import dcis_fem
 from benchmarks import greenspan, spheroids

@@ -142,3 +142,10 @@ def test_each_demo_ends_with_a_good_figure(script, low, high):
         [sys.executable, *script.split()], cwd=ROOT / "demos", capture_output=True, text=True, check=True
     )
     assert low < float(done.stdout.split()[-1]) <= high
+
+
+@pytest.mark.parametrize(("name", "made"), [("chamber", "named-laws.csv"), ("duct", "growth.gif")])
+def test_the_demo_runs_any_example_as_it_is_meant(name, made, tmp_path):
+    cli("demo", name, "-o", tmp_path / "out")
+    assert summary(tmp_path / "out")["case"] == name and (tmp_path / "out" / made).exists()
+    assert "choose from" in cli("demo", name + "s", "-o", tmp_path / "none", expect=2)

@@ -6,7 +6,7 @@ import meshio
 import numpy as np
 import pytest
 from support import cli, sets, summary, table
-from test_resume import assert_same_run, disturb
+from support.jobs import assert_same_run, disturb
 
 import dcis_fem
 from benchmarks import orders, space

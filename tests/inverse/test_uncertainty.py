@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 from support import RADIAL, TREFOIL, cli, sets, summary, table, trefoil, write_trace
-from test_resume import disturb
+from support.jobs import disturb
 
 import dcis_fem
 from benchmarks import profiles, uncertainty, unseen

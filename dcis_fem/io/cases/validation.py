@@ -1,0 +1,91 @@
+"""Checking a case file's keys, and what to say when one is wrong."""
+
+import difflib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pydantic import ValidationError
+
+from dcis_fem.errors import InputError
+from dcis_fem.io.cases.schema import KEYS, TABLES, Boundary, CaseFile
+
+
+def validate(data: Mapping[str, Any]) -> CaseFile:
+    """Check a case file's keys and values. The error lists every fault."""
+    if data.get("format_version", 1) != 1:
+        raise InputError(
+            f"format_version: {data['format_version']!r} is not one that this version reads; upgrade dcis-fem"
+        )
+    try:
+        return CaseFile.model_validate(data)
+    except ValidationError as error:
+        raise _listing(error.errors()) from None
+
+
+def check_names(data: Mapping[str, Any]) -> None:
+    """If a case file has an unknown key, list its faults, but for texts that may be formulas of parameters."""
+    try:
+        CaseFile.model_validate(data)
+    except ValidationError as error:
+        faults = [
+            one for one in error.errors() if one["type"] == "extra_forbidden" or not isinstance(one["input"], str)
+        ]
+        if any(fault["type"] == "extra_forbidden" for fault in faults) and data.get("format_version", 1) == 1:
+            raise _listing(faults) from None
+
+
+def _listing(faults: Sequence[Any]) -> InputError:
+    texts = dict(_describe(fault) for fault in reversed(faults))
+    return InputError("\n".join(f"{key}: {text}" for key, text in reversed(texts.items())))
+
+
+def check_key(key: str) -> None:
+    """Refuse a dotted key that no case file can have."""
+    place = [part for part in key.split(".") if not part.isdigit()]
+    if place[0] != "parameters" and ".".join(place[:2]) not in KEYS:
+        raise InputError(f"{key}: unknown key; {_suggest(place[: 1 + (place[0] in TABLES)])}")
+
+
+def _describe(fault: Any) -> tuple[str, str]:
+    place = [str(part) for part in fault["loc"]]
+    key = shown = ".".join(place[: 3 if place[:2] == ["output", "levels"] else 2])
+    whole = ".".join(place)
+    if place[0] == "data" and len(place) > 1:  # its tables are numbered from 1
+        shown = whole = ".".join(["data", str(int(place.pop(1)) + 1), *place[1:2]])
+        key = ".".join(place[:2])
+    if key == "geometry.lumens":
+        shown = f"{key}, lumen {int(place[2]) + 1}" if len(place) > 2 else key
+        wrong = f"unknown key {place[-1]}; " * (fault["type"] == "extra_forbidden")
+        return shown, f'{wrong}give each lumen as in lumens = [{{ centre = [0.5, 0.1], radius = "0.3" }}]'
+    if fault["type"] == "extra_forbidden":
+        return whole, f"unknown key; {_suggest(place)}"
+    if key == "data.noise":
+        return shown, "give one number above zero, or one for each quantity, as in { radius = 10, sigma = 0.5 }"
+    if fault["type"] == "missing" and len(place) == 1:
+        return key, f"missing; add a [{key}] table (`dcis-fem init` writes an example)"
+    if key.startswith("probe.point"):
+        return key, "give each point as two finite numbers, as in [2.0, 0.0]; in 3D, as three"
+    if key in ("probe.gain", "probe.offset", "probe.drift", "probe.response_time"):
+        return key, "give a finite number, or a list with one for each probe"
+    if fault["type"] == "model_type":
+        return key, f"this must be a table; write [{key}] on a line of its own, with its keys below"
+    wanted = fault["msg"].replace("Input should be", "give a value that is").replace("a value that is a ", "a ")
+    if fault["type"] == "string_type":
+        wanted = "give a number, or text in quotes"
+    return shown, f"{repr(fault['input'])[:60]} is not allowed; {wanted}"
+
+
+def _suggest(place: list[str]) -> str:
+    if len(place) == 1:
+        own = [*TABLES, "parameters"]
+    else:
+        own = list((TABLES[place[0]] if len(place) == 2 else Boundary).model_fields)
+    elsewhere = [key for key in KEYS if key.endswith(f".{place[-1]}")]
+    close = elsewhere or difflib.get_close_matches(place[-1].lower(), own, 1)
+    return f"did you mean {close[0]}?" if close else f"remove it, or use one of {', '.join(own)}"
+
+
+def refuse(table: str, given: set[str], why: str) -> None:
+    """Refuse keys that were given, although they do not go with the others."""
+    if given:
+        raise InputError(f"{table}.{min(given)}: {why}; remove it")
