@@ -1,4 +1,4 @@
-"""Run the gallery's commands, and keep the picture that it shows of each: python scripts/gallery_pictures.py [NAME...]"""
+"""Run the gallery's commands, and keep the pictures that it shows: python scripts/gallery_pictures.py [NAME...]"""
 
 import re
 import subprocess

@@ -7,6 +7,8 @@ import subprocess
 import sys
 import tomllib
 
+import nbclient
+import nbformat
 import pytest
 import typer
 from pydantic_core import PydanticUndefined
@@ -14,9 +16,13 @@ from support import BIN, ROOT
 
 import dcis_fem
 from dcis_fem.cli.main import app
+from dcis_fem.examples import FOLDER
+from dcis_fem.io.cases.json_schema import descriptions
 from dcis_fem.io.cases.schema import TABLES
 
-PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+PAGES = {
+    path.stem: path for path in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+}
 TEXT = {name: path.read_text() for name, path in PAGES.items()}
 
 
@@ -67,19 +73,52 @@ def test_every_command_and_option_is_described():
             assert re.search(rf"{option}\b(?!-)", TEXT["commands"] + TEXT["measured-data"]), option
 
 
-def test_every_public_name_is_described():
-    assert [name for name in dcis_fem.__all__ if not re.search(rf"`{name}\b", TEXT["api"])] == []
+def test_the_page_and_the_editors_schema_describe_each_key_alike():
+    listed = dict(re.findall(r"^\| `(\w+\.\w+)` \| (?:`.*?` )?\| (.*) \|$", TEXT["case-file"], re.M))
+    plain = {key: re.sub(r"\[([^][]*)\]\(\S+?\)", r"\1", text).replace("\\|", "|") for key, text in listed.items()}
+    assert plain == {
+        f"{name}.{key}": text for name, table in TABLES.items() for key, text in descriptions(table).items()
+    }
+
+
+def test_every_public_name_is_in_the_reference():
+    assert set(re.findall(r"^::: dcis_fem\.(\w+)$", TEXT["api"], re.M)) == set(dcis_fem.__all__) - {"__version__"}
+
+
+def test_the_gallery_has_every_example():
+    assert set(re.findall(r"dcis-fem demo (\S+)", TEXT["gallery"])) == {path.stem for path in FOLDER.glob("*.toml")}
+
+
+def test_the_papers_table_names_what_its_files_define():
+    rows = re.findall(r"^\| .* \| (`.*`) \| \[.*\]\((.*\.py)\) \|$", TEXT["paper"], re.M)
+    assert len(rows) > 15
+    for names, file in rows:
+        for name in re.findall(r"\w+", names):
+            assert re.search(rf"(def|class) {name}\b", (ROOT / "docs" / file).read_text()), name
+
+
+def test_the_notebook_runs_and_draws_inline(tmp_path):
+    notebook = nbformat.read(ROOT / "docs/notebook.ipynb", 4)
+
+    def pictures():
+        return sum(
+            "image/png" in output.get("data", ()) for cell in notebook.cells for output in cell.get("outputs", ())
+        )
+
+    stored = pictures()
+    nbclient.execute(notebook, cwd=tmp_path)
+    assert pictures() == stored >= 4 and "The law is recovered" in nbformat.writes(notebook)
 
 
 def test_the_list_for_a_sites_dolfinx_has_every_other_dependency():
     wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    listed = re.search(r"pip install (cffi.*?)dcis-fem doctor", TEXT["clusters"], re.S)[1].replace("\\", "").split()
+    listed = re.search(r"pip install (cffi.*?)dcis-fem doctor", TEXT["install"], re.S)[1].replace("\\", "").split()
     assert listed == [re.match(r"[\w-]+", line)[0] for line in wanted if "dolfinx" not in line]
 
 
 @pytest.mark.parametrize("name", PAGES)
 def test_every_link_leads_somewhere(name):
-    assert name == "README" or f"docs/{name}.md" in TEXT["README"]
+    assert name in ("README", "CONTRIBUTING") or f"docs/{name}.md" in TEXT["README"]
     for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", TEXT[name]):
         target = PAGES[name].parent / file if file else PAGES[name]
         assert target.exists(), file

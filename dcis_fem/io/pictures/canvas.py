@@ -55,28 +55,36 @@ def canvas(
         columns: The same.
         layout: For Matplotlib's `subplots`.
     """
+    figure = _figure_for(target, (width, height))
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
-        if isinstance(target, Screen):
-            yield _on_screen(target, (width, height), rows, columns, layout)
-            return
-        figure = Figure((width, height), dpi=110, layout="constrained")
-        yield figure.subplots(rows, columns, **layout)
-        if target:
-            rendered(figure).save(target, format="png", compress_level=_COMPRESSION)
+        if not isinstance(target, Screen):
+            yield figure.subplots(rows, columns, **layout)
+            if target:
+                rendered(figure).save(target, format="png", compress_level=_COMPRESSION)
+        elif target.axes is None:
+            target.axes = figure.subplots(rows, columns, **layout)
+            yield target.axes
+        else:
+            yield _arranged(target.axes, rows, columns, layout.get("squeeze", True))
 
 
-def _on_screen(screen: Screen, size: tuple[float, float], rows: int, columns: int, layout: dict[str, Any]) -> Any:
-    if screen.axes is None:
-        from matplotlib import pyplot
+def _figure_for(target: Target | None, size: tuple[float, float]) -> Any:
+    """Call this outside `rc_context`, which would undo the settings that a notebook makes at pyplot's first figure."""
+    if not isinstance(target, Screen):
+        return Figure(size, dpi=110, layout="constrained")
+    from matplotlib import pyplot
 
-        _, screen.axes = pyplot.subplots(rows, columns, figsize=size, layout="constrained", **layout)
-        return screen.axes
-    given = np.asarray(screen.axes, dtype=object)
+    return pyplot.figure(figsize=size, layout="constrained") if target.axes is None else None
+
+
+def _arranged(axes: Any, rows: int, columns: int, squeeze: bool) -> Any:
+    """The user's axes, as `subplots` would have given them."""
+    given = np.asarray(axes, dtype=object)
     if given.size != rows * columns:
         raise InputError(f"ax: this picture has {rows * columns} panel(s); give so many axes, or none")
     grid = given.reshape(rows, columns)
-    return grid.squeeze()[()] if layout.get("squeeze", True) else grid
+    return grid.squeeze()[()] if squeeze else grid
 
 
 def shown(picture: Picture, axes: Any) -> Any:
