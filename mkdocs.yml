@@ -46,10 +46,10 @@ markdown_extensions:
 
 nav:
   - First results:
-      - index.md
+      - Overview: index.md
       - tutorial.md
       - gallery.md
-      - notebook.md
+      - Notebook: notebook.md
   - Guides:
       - A probe's trace: measured-data.md
       - Spheroid sizes: spheroids.md

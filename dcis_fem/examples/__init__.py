@@ -18,6 +18,7 @@ _RELEASED = {
 
 
 def example_path(name: str) -> Path:
+    """A packaged case's file; an error that lists the others if there is none."""
     paths = {path.stem: path for path in sorted(FOLDER.glob("*.toml"))}
     if name not in paths:
         raise InputError(f"there is no example {name!r}; choose from {', '.join(paths)}")
@@ -43,7 +44,8 @@ def is_copy(path: Path, content: bytes) -> bool:
 
 def is_example(path: Path) -> bool:
     """Whether a file is one of the examples, unedited."""
-    content, current = _small_content(path), (example.read_bytes() for example in FOLDER.glob("*.toml"))
+    content = _small_content(path)
+    current = (example.read_bytes() for example in FOLDER.glob("*.toml"))
     return hashlib.sha256(content).hexdigest() in _RELEASED or content in current
 
 

@@ -44,6 +44,7 @@ class Outcome:
 
 
 def residual(function: Map, point: Array) -> float:
+    """‖G(x) − x‖"""
     return float(np.linalg.norm(function(point) - point))
 
 

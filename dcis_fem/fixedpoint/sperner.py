@@ -82,7 +82,16 @@ def sperner(
 def sperner_near(
     function: Map, centre: Array, radius: float, tolerance: float, max_evaluations: int, project: Map = identity
 ) -> Outcome:
-    """Search a box about a centre. While the search ends on a face, move the box to its best point and double it."""
+    """Search a box about a centre. While the search ends on a face, move the box to its best point and double it.
+
+    Args:
+        function: G.
+        centre: Of the first box.
+        radius: Its half-width.
+        tolerance: For ‖G(x) − x‖.
+        max_evaluations: Of G, in all boxes together.
+        project: Onto the set on which G is defined.
+    """
     counted = Counted(function)
     residuals: tuple[float, ...] = ()
     for _ in range(_MOST_BOXES):

@@ -8,7 +8,7 @@ import numpy as np
 from dcis_fem.arrays import Array, Record
 from dcis_fem.forward.monitor import Monitor
 from dcis_fem.forward.recorder import Recorder
-from dcis_fem.forward.stops import stopped
+from dcis_fem.forward.stops import Stop, stopped
 from dcis_fem.forward.timestepping.ode import IntegrationError, Step, march
 from dcis_fem.measurements.readings import Readings
 from dcis_fem.model.case import Case
@@ -56,7 +56,7 @@ class ChamberSolver:
         problem, recorder = self._case.problem_at(values), Recorder(self._readings)
         uptake, start = problem.uptake(law), problem.sigma_initial(problem.probes, 0.0)
         end, tolerance = problem.end_time, self._case.numerics.time_tolerance / 1000 / self._case.numerics.refinement
-        status, message = RunStatus.COMPLETED, ""
+        stop = Stop(RunStatus.COMPLETED, "", end)
 
         def note(step: Step) -> None:
             span = step.state[0], step.state[0]
@@ -68,12 +68,9 @@ class ChamberSolver:
             for step in steps if end else ():
                 note(step)
         except IntegrationError as error:
-            status, message = (
-                RunStatus.SOLVE_FAILED,
-                stopped(RunStatus.SOLVE_FAILED, recorder.times[-1], str(error)).message,
-            )
+            stop = stopped(RunStatus.SOLVE_FAILED, recorder.times[-1], str(error))
         recorder.close()
-        return recorder.response(status, message)
+        return recorder.response(stop.status, stop.message)
 
     def run(self, law: Law, monitor: Monitor | None = None, saved: Record | None = None) -> Run:
         response = self.respond(law)

@@ -105,7 +105,8 @@ class Recorder:
         details = details.copy()
         details["area_law_error"] = _area_law_error(case, measures)
         measures = {name: values[steps] for name, values in measures.items()}
-        response, in_order = self.response(stop.status, stop.message), sorted(events, key=lambda event: event.time)
+        response = self.response(stop.status, stop.message)
+        in_order = sorted(events, key=lambda event: event.time)
         return Run(case, response, stop.time, tuple(self.frames), measures, details, tuple(in_order), stop.place)
 
     def record(self) -> Record:

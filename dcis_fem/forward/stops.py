@@ -27,6 +27,7 @@ def stopped(status: RunStatus, time: float, cause: str) -> Stop:
 
 
 def probe_reached(probe: Array, time: float, by_surface: bool) -> Stop:
+    """A lumen has swallowed a probe; or, `by_surface`, a solid tumour has shrunk past it."""
     at = probe_text(probe)
     if by_surface:
         return stopped(
@@ -38,6 +39,7 @@ def probe_reached(probe: Array, time: float, by_surface: bool) -> Stop:
 
 
 def closed(time: float, lumens: int = 1) -> Stop:
+    """The last lumen has closed, of so many that the run has had."""
     return Stop(RunStatus.LUMEN_CLOSED, f"The {'last ' * (lumens > 1)}lumen closed at t = {time:.6g}.", time)
 
 

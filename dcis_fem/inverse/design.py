@@ -72,7 +72,8 @@ class ExperimentScorer:
             # The prior lets f leave a straight line by about as much as the expected law does.
             bend = max(float(np.linalg.norm(coefficients[rough])), _LEAST_BEND)
             prior = np.append(prior, space.roughness / space.roughness[rough].min() / bend**2 + 1e-6)
-            self._unknowns, self._centre = Unknowns(axes, space), np.append(np.zeros(len(axes)), coefficients)
+            self._unknowns = Unknowns(axes, space)
+            self._centre = np.append(np.zeros(len(axes)), coefficients)
         self._prior = np.diag(prior)
         upper = [axis.bounds[1] for axis in axes] + [np.inf] * (len(prior) - len(axes))
         self._steps = np.where(np.array(upper) < NUDGE, -NUDGE, NUDGE)

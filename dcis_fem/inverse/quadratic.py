@@ -15,6 +15,13 @@ def constrained_least_squares(design: Array, target: Array, rows: Array, lower: 
     """Minimise ‖design·x − target‖ subject to lower ≤ rows·x ≤ upper.
 
     Where the design leaves a direction open, the least ridge that lets the solver finish decides it.
+
+    Args:
+        design: With a column for each unknown.
+        target: With an entry for each of its rows.
+        rows: One for each constraint.
+        lower: Their limits, which may be infinite.
+        upper: The same. Equal limits make an equation.
     """
     for ridge in (float(np.linalg.norm(design)) or 1.0) * _RIDGES:
         found = _with_ridge(design, target, rows, (lower, upper), ridge)
@@ -51,8 +58,11 @@ def nearest_within(points: Array, rows: Array, lower: Array) -> Array:
     Each point has its own rows, so those are shaped (points, constraints, coordinates).
     """
     lengths = np.maximum(np.sqrt(np.einsum("pck,pck->pc", rows, rows)), np.finfo(float).tiny)
-    shortfalls, normals = (lower - np.einsum("pck,pk->pc", rows, points)) / lengths, rows / lengths[..., None]
-    identity, origin, unbounded = np.eye(points.shape[1]), np.zeros(points.shape[1]), np.full(len(lower), 1e30)
+    shortfalls = (lower - np.einsum("pck,pk->pc", rows, points)) / lengths
+    normals = rows / lengths[..., None]
+    identity = np.eye(points.shape[1])
+    origin = np.zeros(points.shape[1])
+    unbounded = np.full(len(lower), 1e30)
     nearest = points.copy()
     for index in np.flatnonzero(shortfalls.max(axis=1) > 0):
         step, _, flag, _ = daqp.solve(identity, origin, normals[index], unbounded, shortfalls[index])

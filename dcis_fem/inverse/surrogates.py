@@ -51,5 +51,6 @@ class Surrogate:
         response = self.model.respond(trial.law, trial.values, self.schedule)
         if self.defect is None or response.status != RunStatus.COMPLETED:
             return response
-        values, samples = response(self.defect.times) + self.defect.values, response.samples + self.defect.samples
+        values = response(self.defect.times) + self.defect.values
+        samples = response.samples + self.defect.samples
         return replace(response, times=self.defect.times, values=values, samples=samples)

@@ -23,7 +23,8 @@ def in_common_units(cases: Sequence[Case], traces: Sequence[Trace]) -> tuple[lis
     time = times[0] if times else next((trace.time_unit for trace in traces if trace.time_unit), None)
     if time and not times and any(map(_has_scales, cases)):
         notes.append(f"The case names no unit of time, so it was taken to be in {time}, as the trace is.")
-    label, measured = next(iter(labels), ""), next((trace.unit for trace in traces if trace.unit), "")
+    label = next(iter(labels), "")
+    measured = next((trace.unit for trace in traces if trace.unit), "")
     own = level_unit_in(measured)
     if own and levels and own.factor_to(levels[0]) is None and not any(map(_has_levels, cases)):
         notes.append(f"The trace is in {measured}, and so are the results, although the case's label is {label}.")

@@ -17,6 +17,7 @@ from dcis_fem.meshing.element import CELL_TYPES, VARIANT
 
 
 def lagrange(degree: int, dimension: int, vector: bool = False) -> Any:
+    """The element of the fields, and with `vector` of the mesh's own coordinates."""
     shape = (dimension,) if vector else None
     return basix.ufl.element("Lagrange", CELL_TYPES[dimension], degree, lagrange_variant=VARIANT, shape=shape)
 

@@ -20,7 +20,8 @@ class Front(ABC):
     """
 
     def __init__(self, counts: Sequence[int]) -> None:
-        self.starts, self.of_node = np.cumsum(counts) - counts, np.repeat(np.arange(len(counts)), counts)
+        self.starts = np.cumsum(counts) - counts
+        self.of_node = np.repeat(np.arange(len(counts)), counts)
 
     def largest(self, nodal: Array) -> Array:
         """Of a number at the nodes, on each boundary."""

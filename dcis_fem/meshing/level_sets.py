@@ -51,7 +51,8 @@ class LevelSets:
             areas = scales * element.weights.sum() / len(self._pieces)
             above = areas * _share_above(at_corners[:, is_cut][self._pieces.T]).T
             # The midpoint rule's error on the whole cell is taken off in proportion, so a full cell is exact.
-            error, share = areas @ self._at_middles[0] - whole[cut], above.sum(axis=1) / areas.sum(axis=1)
+            error = areas @ self._at_middles[0] - whole[cut]
+            share = above.sum(axis=1) / areas.sum(axis=1)
             loads[cut] = above @ self._at_middles[0] - share[:, None] * error
         return loads
 

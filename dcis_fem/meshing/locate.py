@@ -34,7 +34,8 @@ class _Powers:
 
     def __init__(self, element: Simplex) -> None:
         every = np.array(list(product(range(element.degree + 1), repeat=element.dimension)), dtype=np.int32)
-        self.exponents, self._count = pointer(every[every.sum(axis=1) <= element.degree]), len(element.nodes)
+        self.exponents = pointer(every[every.sum(axis=1) <= element.degree])
+        self._count = len(element.nodes)
         sizes = {"DIMENSION": element.dimension, "DEGREE": element.degree, "NODES": self._count}
         self.compiled = library(Path(__file__).with_suffix(".c"), **sizes)
         self.from_nodes = np.linalg.inv(self.at(element.nodes))
@@ -94,7 +95,9 @@ class CurvedCells:
             lost = np.flatnonzero(found.outside > limit)
             if not (len(lost) and len(self._cell_points)):
                 break
-            count, own, parts = min(count, len(self._cell_points)), targets[lost], [whole[lost] for whole in found]
+            count = min(count, len(self._cell_points))
+            own = targets[lost]
+            parts = [whole[lost] for whole in found]
             near = pointer(self._tree.query(own, k=count)[1].astype(np.int32))
             self._compiled.search(len(lost), pointer(own), count, near, slack, *self._described, *map(pointer, parts))
             for whole, part in zip(found, parts, strict=True):

@@ -68,7 +68,8 @@ class Forcing:
     @cached_property
     def _scanned(self) -> tuple[Array, Array]:
         """Times close enough together to show every feature, and the data at them in one or two columns."""
-        times, places = np.array([0, self.end_time]), self.places[:: len(self.places) // _SCANNED_PLACES]
+        times = np.array([0, self.end_time])
+        places = self.places[:: len(self.places) // _SCANNED_PLACES]
         if isinstance(self.data, TableField):
             times, places = np.union1d(times, np.clip(self.data.times, 0, self.end_time)), places[:1]
         elif not isinstance(self.data, FormulaField):

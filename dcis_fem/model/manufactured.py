@@ -34,7 +34,8 @@ class Manufactured:
         calculus = _Calculus(problem.coordinates)
         field, r, t = calculus.field, calculus.symbols["r"], calculus.symbols["t"]
         sigma, diffusivity = calculus.expression(self.sigma), problem.diffusivity
-        exact, imbalance = field(sigma), field(sigma.diff(t) - diffusivity * calculus.laplacian(sigma))
+        exact = field(sigma)
+        imbalance = field(sigma.diff(t) - diffusivity * calculus.laplacian(sigma))
         wall_flux = Neumann(field(diffusivity * sigma.diff(r)))
         _check_mirrored(calculus, problem, "sigma", sigma)
 
@@ -53,7 +54,8 @@ class Manufactured:
         slopes = calculus.gradient(radius - r)
         steepness = sum(slope**2 for slope in slopes) ** calculus.half
         normal = [slope / steepness for slope in slopes]
-        curvature, speed = calculus.divergence(normal).subs(r, radius), (-radius.diff(t) / steepness).subs(r, radius)
+        curvature = calculus.divergence(normal).subs(r, radius)
+        speed = (-radius.diff(t) / steepness).subs(r, radius)
         along_normal = sum(
             n.subs(r, radius) * slope for n, slope in zip(normal, calculus.gradient(pressure), strict=True)
         )
@@ -73,7 +75,8 @@ class _Calculus:
         import sympy
 
         self._sympy, self._coordinates, self.half = sympy, coordinates, sympy.Rational(1, 2)
-        r, (theta, phi, z, t) = sympy.Symbol("r", positive=True), sympy.symbols("theta phi z t", real=True)
+        r = sympy.Symbol("r", positive=True)
+        (theta, phi, z, t) = sympy.symbols("theta phi z t", real=True)
         spherical = coordinates is Coordinates.SPHERICAL
         from_axis = r * sympy.sin(phi) if spherical else r
         self.symbols = {"r": r, "theta": theta, "phi": phi, "z": r * sympy.cos(phi) if spherical else z, "t": t}

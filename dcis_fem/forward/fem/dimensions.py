@@ -63,4 +63,5 @@ DIMENSIONS = {
 
 
 def outline_of(mesh: CurvedMesh, level: TimeLevel) -> Outline:
+    """A level's free boundaries, as curves or as surfaces."""
     return DIMENSIONS[mesh.dimension].outline(mesh, level)

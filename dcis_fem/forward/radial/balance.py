@@ -42,7 +42,8 @@ class LawTable:
         if uptake.nonnegative:  # nothing is consumed where there is nothing
             rates = np.minimum(rates, diffusion_rate / _THINNEST_FRONT**2 * levels)
             # Only a Newton step goes below zero, and the line that it meets there must lead it back.
-            levels, rates = np.append(-levels[1], levels), np.append(rates[0] - max(rates[1] - rates[0], 0), rates)
+            levels = np.append(-levels[1], levels)
+            rates = np.append(rates[0] - max(rates[1] - rates[0], 0), rates)
         with np.errstate(all="ignore"):
             self._slopes = np.diff(rates) / np.diff(levels)
         self._levels, self._inner, self._rates = levels, levels[1:-1], rates
@@ -114,7 +115,8 @@ class Balance:
         for node, end in zip((0, -1), ends, strict=True):
             if node not in self._held:
                 area = radii[node] ** (dimension - 1)
-                self._exchange[node], self._inflow[node] = area * end.condition.transfer, area * end.data
+                self._exchange[node] = area * end.condition.transfer
+                self._inflow[node] = area * end.data
 
     def solve(self, guess: Array, most_steps: int) -> Array | None:
         """σ to second order, by Newton's method; None if that needs more steps.
@@ -127,7 +129,8 @@ class Balance:
         for node, value in self._held.items():
             sigma[node] = value
         residual, slope = self._residual(sigma)
-        floor, share = NEGLIGIBLE * self._law.sigma_scale, _CONVERGED * (JUMP_WIDTH if self._law.jumps else 1)
+        floor = NEGLIGIBLE * self._law.sigma_scale
+        share = _CONVERGED * (JUMP_WIDTH if self._law.jumps else 1)
         for count in range(most_steps):
             step = self._newton_step(residual, slope)
             if step @ residual > 0:  # a law that decreases has turned the step uphill
@@ -141,7 +144,8 @@ class Balance:
             descent, unchecked = -(step @ residual), not count
             for jump in self._law.jumps:  # a node stops on a jump, or the next step would not know of it
                 passes = ((sigma - jump) * (sigma + step - jump) < 0) & (np.abs(sigma - jump) > JUMP_WIDTH * jump)
-                step, unchecked = np.where(passes, jump - sigma, step), unchecked or bool(passes.any())
+                step = np.where(passes, jump - sigma, step)
+                unchecked = unchecked or bool(passes.any())
             for _ in range(_MOST_HALVINGS):
                 residual, slope = self._residual(sigma + step)
                 if unchecked or step @ residual <= descent / 2:
@@ -189,10 +193,8 @@ class Balance:
         below = above = -self._conductances
         if self._past:
             slope = slope + 1 / self._past.tau
-            below, above = (
-                below + self._volumes[1:] * self._carried_before,
-                above - self._volumes[:-1] * self._carried_after,
-            )
+            below = below + self._volumes[1:] * self._carried_before
+            above = above - self._volumes[:-1] * self._carried_after
         diagonal = self._volumes * slope + self._exchange
         diagonal[:-1] -= above
         diagonal[1:] -= below

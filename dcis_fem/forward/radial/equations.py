@@ -73,7 +73,8 @@ class RadialEquations:
         (a, b), (c, d) = rows[:, :: len(radii) - 1].tolist()
         sigma = np.empty(len(radii))
         sigma[1:-1] = state[1:]
-        sigma[0], sigma[-1] = (d * inner - b * outer) / (a * d - b * c), (a * outer - c * inner) / (a * d - b * c)
+        sigma[0] = (d * inner - b * outer) / (a * d - b * c)
+        sigma[-1] = (a * outer - c * inner) / (a * d - b * c)
         return radii, span, sigma
 
     def closing(self, radii: Array, span: float, sigma: Array) -> float:
@@ -93,7 +94,8 @@ class RadialEquations:
 
     def slope(self, time: float, state: Array) -> Array:
         radii, span, sigma = self.profile(time, state)
-        closing, (first, second) = self.closing(radii, span, sigma), (self._both @ sigma).reshape(2, -1)
+        closing = self.closing(radii, span, sigma)
+        (first, second) = (self._both @ sigma).reshape(2, -1)
         spread, drift = self._coefficients(radii, span, closing)
         change = spread * second + drift * first - self._uptake(sigma)
         if self.problem.sources:

@@ -69,7 +69,8 @@ def _rough_response(problem: Problem, uptake: Uptake, points: int) -> Response |
     """None if the steps cannot be trusted."""
     if min(forcing.step_limits.min() for forcing in problem.forcings) < problem.end_time / _STEPS / 2:
         return None
-    equations, times = RadialEquations(problem, grid(points), uptake), _timetable(problem.end_time).times
+    equations = RadialEquations(problem, grid(points), uptake)
+    times = _timetable(problem.end_time).times
     levels = min(problem.sigma_range[0], 0.0) + problem.sigma_scale * _LEVELS
     with np.errstate(all="ignore"):
         states = _march(equations, levels, uptake(levels))

@@ -44,12 +44,16 @@ def self_distance(polygon: Array, detour: float) -> tuple[Array, Indices]:
 
     The distance is infinite where the curve does not come back on itself.
     """
-    lengths, turns, count = norm(edges(polygon)), turning(polygon), len(polygon)
+    lengths = norm(edges(polygon))
+    turns = turning(polygon)
+    count = len(polygon)
     arcs = np.concatenate([[0], np.cumsum(lengths)])
     if turns.min() >= 0 and arcs[-1] * (turns / np.minimum(lengths, np.roll(lengths, 1))).max() < 4 * detour:
         # A convex curve is nowhere narrower than the circle of its sharpest bend.
         return np.full(count, np.inf), np.arange(count)
-    distances, partners, stride = np.empty(count), np.empty(count, dtype=np.int32), -(-count // _MOST_PARTNERS)
+    distances = np.empty(count)
+    partners = np.empty(count, dtype=np.int32)
+    stride = -(-count // _MOST_PARTNERS)
     vertices = pointer(np.ascontiguousarray(polygon))
     library(_SOURCE).from_itself(count, vertices, pointer(arcs), stride, detour, pointer(distances), pointer(partners))
     return distances, partners

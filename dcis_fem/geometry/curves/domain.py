@@ -92,12 +92,6 @@ class PlaneDomain(Domain):
         return shapely.Polygon(self.outer.polygon, [lumen.polygon for lumen in self.lumens])
 
     @cached_property
-    def outer_ring(self) -> shapely.LinearRing:
-        """The outer curve, indexed for the distances that are measured to a wall at every step."""
-        shapely.prepare(ring := self.region.exterior)
-        return ring
-
-    @cached_property
     def thickness(self) -> float:
         return 2 * self.region.area / self.region.length
 

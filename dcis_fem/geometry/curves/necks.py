@@ -56,7 +56,8 @@ def narrowest_neck(boundary: Boundary) -> Neck | None:
     own = np.flatnonzero(np.isfinite(widths) & (faces_left(polygon, partners) == boundary.role.sign))
     first, second = np.sort([own, partners[own]], axis=0)
     swept, arc = (np.cumsum([0, *part]) for part in (cross(polygon, edges(polygon)) / 2, norm(edges(polygon))))
-    area, length = swept[second] - swept[first] + cross(polygon[second], polygon[first]) / 2, arc[second] - arc[first]
+    area = swept[second] - swept[first] + cross(polygon[second], polygon[first]) / 2
+    length = arc[second] - arc[first]
     bulbs = 2 * np.minimum(np.abs(area) / length, np.abs(swept[-1] - area) / (arc[-1] - length))
     if not (widths[own] < bulbs).any():
         return None

@@ -19,10 +19,14 @@ def crossing(surface: Surface) -> Array | None:
         near = triangles[tree.query(points[edges].mean(axis=1), min(_NEARBY, len(triangles)))[1]]
         edge, which = np.nonzero((near[..., None] != edges[:, None, None]).all(axis=(2, 3)))
         (start, end), (a, b, c) = points[edges[edge].T], points[near[edge, which].T]
-        along, normal, swept = end - start, np.cross(b - a, c - a), np.cross(start - a, end - start)
+        along = end - start
+        normal = np.cross(b - a, c - a)
+        swept = np.cross(start - a, end - start)
         slope = -dot(along, normal)
         slope[np.abs(slope) <= 1e-9 * length(along) * length(normal)] = np.nan
-        u, v, share = dot(c - a, swept) / slope, -dot(b - a, swept) / slope, dot(start - a, normal) / slope
+        u = dot(c - a, swept) / slope
+        v = -dot(b - a, swept) / slope
+        share = dot(start - a, normal) / slope
         if len(hits := np.flatnonzero((u >= 0) & (v >= 0) & (u + v <= 1) & (share >= 0) & (share <= 1))):
             return start[hits[0]] + share[hits[0]] * along[hits[0]]
     return None

@@ -22,7 +22,9 @@ def inferred_ends(points: Array, triangles: Indices, shells: Indices) -> NDArray
     faces = groups(neighbours[dot(normals[neighbours[:, 0]], normals[neighbours[:, 1]]) > _SHARP], len(triangles))
     totals = np.column_stack([np.bincount(faces, part) for part in areas.T])
     first = np.unique(faces, return_index=True)[1]
-    planes, anchors, sizes = unit(totals), points[triangles[first, 0]], np.sqrt(length(totals))
+    planes = unit(totals)
+    anchors = points[triangles[first, 0]]
+    sizes = np.sqrt(length(totals))
     warp = np.zeros(len(first))
     np.maximum.at(warp, faces, np.abs(dot(points[triangles] - anchors[faces, None], planes[faces, None])).max(axis=1))
     # Beyond an end's edges the surface falls away. Beyond those of a scan's terrace it also rises.

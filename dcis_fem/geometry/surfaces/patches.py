@@ -47,7 +47,8 @@ class Patches:
             damping = 1 + np.abs(above) * bend
             places = _trusted(places + (target[:, :2] - places + above[:, None] * slope) / damping[:, None])
         height, slope = self._heights(places)
-        feet, normals = np.column_stack([places, height]), np.column_stack([-slope, np.ones(len(points))])
+        feet = np.column_stack([places, height])
+        normals = np.column_stack([-slope, np.ones(len(points))])
         return self._centres + self._radii[:, None] * self._in_space(feet), unit(self._in_space(normals))
 
     def meet(self, points: Array, directions: Array) -> tuple[Array, Array]:

@@ -95,7 +95,9 @@ def _flipped(points: Array, triangles: Indices) -> Indices:
     apexes = np.roll(triangles, 1, axis=1).ravel()
     arms = unit(points[sides] - points[apexes, None])
     excess = -dot(arms[:, 0], arms[:, 1])[pairs].sum(axis=1)
-    triangles, edges, touched = triangles.copy(), set(map(frozenset, sides.tolist())), set[int]()
+    triangles = triangles.copy()
+    edges = set(map(frozenset, sides.tolist()))
+    touched = set[int]()
     for one, other in pairs[excess > _WORTH_A_FLIP].tolist():
         (a, b), c, d = sides[one], apexes[one], apexes[other]
         if touched.isdisjoint((one // 3, other // 3)) and frozenset((c, d)) not in edges:

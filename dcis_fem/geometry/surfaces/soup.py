@@ -58,7 +58,9 @@ def check_closed(points: Array, triangles: Indices) -> None:
 
 def turned_outwards(points: Array, triangles: Indices) -> tuple[Indices, Indices]:
     """A closed surface's triangles, turned out of what each of its shells encloses; and each one's shell."""
-    pairs, sides, count = twins(triangles), half_edges(triangles), len(triangles)
+    pairs = twins(triangles)
+    sides = half_edges(triangles)
+    count = len(triangles)
     one, other = pairs.T // 3
     clash = sides[pairs[:, 0], 0] == sides[pairs[:, 1], 0]
     # Each triangle stands twice, once turned over. Those that agree with each other fall into one group.

@@ -65,7 +65,9 @@ def design_effect(entries: tuple[Indices, Indices], misses: Array, slopes: Array
         precision: Of each unknown's prior.
     """
     shape = entries[0].max() + 1, entries[1].max() + 1
-    by_row, present, by_slope = np.zeros(shape), np.zeros(shape), np.zeros((*shape, slopes.shape[1]))
+    by_row = np.zeros(shape)
+    present = np.zeros(shape)
+    by_slope = np.zeros((*shape, slopes.shape[1]))
     by_row[entries], present[entries], by_slope[entries] = misses, slopes.any(axis=1), slopes
     by_row *= present
     together = np.maximum(present @ present.T, 1)
@@ -74,5 +76,6 @@ def design_effect(entries: tuple[Indices, Indices], misses: Array, slopes: Array
     unusual = np.abs(covariance - np.eye(shape[0])) > _CLEAR * sizes * np.sqrt((1 + np.eye(shape[0])) / together)
     covariance = np.where(unusual, covariance, np.eye(shape[0]))
     influence = by_slope @ np.linalg.pinv(slopes.T @ slopes + np.diag(precision), hermitian=True)
-    actual, assumed = np.einsum("qru,qp,pru->u", influence, covariance, influence), (influence**2).sum(axis=(0, 1))
+    actual = np.einsum("qru,qp,pru->u", influence, covariance, influence)
+    assumed = (influence**2).sum(axis=(0, 1))
     return float(np.max(actual[assumed > 0] / assumed[assumed > 0], initial=1.0))

@@ -72,8 +72,16 @@ def bootstrap_band(fit: Descent, band: Band, replicates: int, seed: int) -> Band
     """The band, widened to that of refits to resampled residuals, which need no linearisation.
 
     Each refit takes two solves, in parallel. It also draws its penalty and the means of its priors.
+
+    Args:
+        fit: The finished fit.
+        band: Its linearised band.
+        replicates: How many refits.
+        seed: Of the resampling.
     """
-    random, posterior, evaluator = np.random.default_rng(seed), fit.posterior(), fit.evaluator
+    random = np.random.default_rng(seed)
+    posterior = fit.posterior()
+    evaluator = fit.evaluator
     count, design, roughness = len(fit.misses), posterior.design, fit.unknowns.roughness
     residuals = fit.residuals(fit.misses, fit.point)[:count]
     unbiased = (residuals - residuals.mean()) * np.sqrt(count / max(count - posterior.parameters, 1))
@@ -110,7 +118,9 @@ def determined_range(law: Law, band: Band, interval: tuple[float, float]) -> tup
     """
     sigma = levels(interval)
     lower, upper = band(sigma)
-    values, typical, stretch = np.abs(law(sigma)), np.inf, slice(0, _POINTS)
+    values = np.abs(law(sigma))
+    typical = np.inf
+    stretch = slice(0, _POINTS)
     while (on_stretch := np.sqrt(np.mean(values[stretch] ** 2))) < typical:
         typical = on_stretch
         narrow = (upper - lower) / 2 <= _NARROW * np.maximum(values, typical)

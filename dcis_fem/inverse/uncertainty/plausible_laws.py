@@ -88,7 +88,8 @@ def _as_parameters_act(draws: Draws, pull: Array) -> Draws:
     """
     mean_law, offsets = draws.laws.mean(axis=0), draws.parameters - draws.parameters.mean(axis=0)
     along = offsets @ pull / len(offsets)
-    laws, parameters = draws.laws + along @ (draws.laws - mean_law), draws.parameters + along @ offsets
+    laws = draws.laws + along @ (draws.laws - mean_law)
+    parameters = draws.parameters + along @ offsets
     sizes = (draws.laws - mean_law) @ mean_law / (mean_law @ mean_law or 1.0)
     change = np.clip(offsets @ np.linalg.lstsq(offsets, sizes)[0], -1, 1)
     return Draws(laws + np.outer(np.expm1(change) - change, mean_law), parameters)
@@ -100,7 +101,8 @@ class _Features:
     def __init__(self, space: Splines, law_size: float) -> None:
         breaks = np.unique(space.knots)
         edges = np.interp(np.linspace(0, 1, _LEVELS + 1), np.linspace(0, 1, len(breaks)), breaks)
-        self._levels, self._widths = (edges[1:, None] + edges[:-1, None]) / 2, _STEP_WIDTH * np.diff(edges)[:, None]
+        self._levels = (edges[1:, None] + edges[:-1, None]) / 2
+        self._widths = _STEP_WIDTH * np.diff(edges)[:, None]
         self.checked_levels = np.union1d(edges, self._levels)
         self._kink, self._step = _KINK_SIZE * law_size / np.ptp(breaks), _STEP_SIZE * law_size
         self._origin = np.array([0.0 if space.zero_at_zero else breaks[0]])

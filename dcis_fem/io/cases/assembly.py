@@ -57,7 +57,9 @@ def build_case(
     with about("recovery.laws"):
         for name in keys.recovery.laws:
             parametric_formula(name)
-    builder, files, uses = ProblemBuilder(keys, path.parent), named_files(keys, path.parent), declarations.uses(data)
+    builder = ProblemBuilder(keys, path.parent)
+    files = named_files(keys, path.parent)
+    uses = declarations.uses(data)
     if keys.numerics.solver == "radial" and builder.declared.in_space:
         raise InputError(_NOT_RADIAL)
     if keys.numerics.at_pinch == "split" and builder.declared.in_space:

@@ -38,7 +38,8 @@ class ProblemBuilder:
     """
 
     def __init__(self, keys: CaseFile, folder: Path) -> None:
-        self.tables, self._shapes = BoundaryTables(folder, keys.units), Shapes(folder, keys.numerics.solver == "radial")
+        self.tables = BoundaryTables(folder, keys.units)
+        self._shapes = Shapes(folder, keys.numerics.solver == "radial")
         self.law: Law | None = None
         self.manufactured: Manufactured | None = None
         self.from_trace: tuple[str, ...] = ()

@@ -186,7 +186,8 @@ def _units_of(name: str, column: Column, units: Units) -> tuple[str, str, float 
 
 def _complete_rows(table: DataTable) -> tuple[DataTable, list[str]]:
     """The rows that can be used, and notes on the others and on empty cells."""
-    quantities, places = dict(table.quantities), [v for name, v in table.coordinates.items() if name != "t"]
+    quantities = dict(table.quantities)
+    places = [v for name, v in table.coordinates.items() if name != "t"]
     notes = []
     if places and (unplaced := np.isnan(places).any(axis=0) & np.isfinite(quantities["sigma"])).any():
         notes.append(

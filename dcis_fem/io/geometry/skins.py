@@ -64,10 +64,8 @@ def skin_from(meshes: Mapping[str, MeshData], scale: float) -> Skin:
         shells.append(skin.shells + count)
         tags |= dict.fromkeys([name, PurePath(name).name, PurePath(name).stem], count + np.arange(len(skin.triangles)))
         points, count = points + len(skin.points), count + len(skin.triangles)
-    all_points, notes = (
-        np.vstack([one.points for one in skins.values()]),
-        [n for one in skins.values() for n in one.notes],
-    )
+    all_points = np.vstack([one.points for one in skins.values()])
+    notes = [n for one in skins.values() for n in one.notes]
     return Skin(
         all_points, np.vstack(triangles), np.concatenate(shells), tags, np.empty((0, 4), dtype=int), tuple(notes)
     )

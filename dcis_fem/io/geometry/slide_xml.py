@@ -58,7 +58,8 @@ def _regions(root: Any) -> Iterator[Shape]:
         positive: list[Shape] = []
         negative: list[Shape] = []
         for region in layer.iter("Region"):
-            kind, vertices = region.get("Type", "").lower(), [*region.iter("Vertex"), *region.iter("V")]
+            kind = region.get("Type", "").lower()
+            vertices = [*region.iter("Vertex"), *region.iter("V")]
             if vertices and kind not in _NOT_REGIONS:
                 points = _points(vertices)
                 if kind in ("2", "ellipse"):

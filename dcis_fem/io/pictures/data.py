@@ -91,7 +91,8 @@ def draw_section(run: Run, target: Target) -> None:
     """σ in the run's last frame, with the edge of the region below each level."""
     frame, case = run.frames[-1], run.case
     with canvas(target, 6.4, 5.8) as axes:
-        view, scale = view_of(axes, case), ScalarMappable(Normalize(frame.sigma.min(), frame.sigma.max()), "viridis")
+        view = view_of(axes, case)
+        scale = ScalarMappable(Normalize(frame.sigma.min(), frame.sigma.max()), "viridis")
         view.field(frame, frame.sigma, scale)
         axes.figure.colorbar(scale, ax=axes, label=labelled("σ", case.units.sigma))
         for index, (name, level) in enumerate(case.problem.levels.items()):

@@ -37,6 +37,7 @@ _LIBRARIES = (
 
 
 def versions() -> dict[str, str]:
+    """Those of dcis-fem, Python and the numerical libraries that are installed."""
     found = {"dcis-fem": __version__, "python": platform.python_version()}
     for name in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
@@ -118,6 +119,7 @@ def _about_table(one: FittedTable) -> Summary:
 
 
 def fit_summary(fit: Fit) -> Summary:
+    """A recovery's part of summary.json."""
     truth = fit.truth
     levels = [
         {name: value for name, value in vars(level).items() if name != "law"}

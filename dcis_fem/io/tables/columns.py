@@ -13,7 +13,14 @@ from dcis_fem.io.tables.table import Column, Table
 def choose_columns(
     table: Table, time: str | int | None, value: str | int | None, taken: list[Column]
 ) -> tuple[list[Column], Column]:
-    """The time's column, or its date and clock columns; and the value's column. `taken` ones serve to pick rows."""
+    """The time's column, or its date and clock columns; and the value's column.
+
+    Args:
+        table: The file as read.
+        time: The user's name or number for the time's column, if any.
+        value: The same for the value's.
+        taken: Columns that serve to pick rows.
+    """
     usable = [column for column in table.columns if column.kind in DATA and column not in taken]
     if len(usable) > 2 and _is_index(usable[0]):
         usable = usable[1:]

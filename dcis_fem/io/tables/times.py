@@ -118,7 +118,9 @@ def stamp_seconds(cells: Sequence[str], time_format: str | None) -> tuple[Array,
 
 
 def _clock(match: re.Match[str], minutes_first: bool = False) -> float:
-    first, second, third = int(match["first"]), int(match["second"]), match["third"]
+    first = int(match["first"])
+    second = int(match["second"])
+    third = match["third"]
     fraction = float("0." + match["fraction"][1:]) if match["fraction"] else 0.0
     if minutes_first and not (third or match["half"]):
         return 60 * first + second + fraction

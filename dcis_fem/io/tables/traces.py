@@ -94,7 +94,8 @@ def read_trace(
         with np.errstate(over="ignore"):
             times, values = (samples.times - time_offset) * time_scale, samples.values * value_scale
         # What is scaled is no longer in the unit that the file names.
-        unit, level_unit = axis.unit if time_scale == 1 else None, samples.unit if value_scale == 1 else None
+        unit = axis.unit if time_scale == 1 else None
+        level_unit = samples.unit if value_scale == 1 else None
         try:
             trace = Trace(times, values, (*notes, *samples.notes), unit, level_unit, (Path(path).absolute(),))
         except InputError as error:

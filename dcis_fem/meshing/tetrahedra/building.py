@@ -27,7 +27,14 @@ _CELLS_FOR_A_FACE = 0.8  # in the graded layer on a surface, beyond those of the
 
 
 def mesh_within(sheets: Sequence[Sheet], sizes: Sizes, degree: int, check_size: SizeCheck) -> TetrahedronMesh:
-    """Mesh the inside of the first surface but for the others, more finely if that keeps curved cells valid."""
+    """Mesh the inside of the first surface but for the others, more finely if that keeps curved cells valid.
+
+    Args:
+        sheets: The surfaces, each with its role.
+        sizes: The edges' lengths.
+        degree: Of the curved cells.
+        check_size: Told the expected number of nodes before any is made. It refuses too many.
+    """
     failure, best, its_shape = MeshingError("the boundary bends too sharply for curved cells"), None, _WORST_SHAPE
     for attempt, finer in enumerate(_TRIES):
         wanted = surface_sizes(sheets, replace(sizes, detail=min(sizes.detail, _COARSEST) * finer))

@@ -55,7 +55,8 @@ def _with_nodes(corners: Indices, element: Simplex) -> Indices:
 
 def _outer_faces(cells: Indices, straight: Tetrahedralisation, element: Simplex) -> list[Indices]:
     """The nodes of the faces on each boundary, turned as the given triangles are; and then of those on the ends."""
-    sides, given = cells[:, element.nodes_on[2]].reshape(4 * len(cells), -1), np.vstack(straight.faces)
+    sides = cells[:, element.nodes_on[2]].reshape(4 * len(cells), -1)
+    given = np.vstack(straight.faces)
     numbers = row_numbers(np.vstack([sides[:, :3], np.sort(given, axis=1)]))
     of_side, of_given = numbers[: len(sides)], numbers[len(sides) :]
     outer = np.bincount(of_side, minlength=numbers.max() + 1) == 1

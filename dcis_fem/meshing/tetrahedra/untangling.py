@@ -63,7 +63,8 @@ def untangled(mesh: TetrahedronMesh) -> TetrahedronMesh:
 def _distortion(jacobians: Array, orientation: Array, softening: float) -> tuple[float, Array]:
     """The sum over all places, and its derivative by each place's Jacobian."""
     cofactors = np.cross(np.roll(jacobians, -1, axis=2), np.roll(jacobians, -2, axis=2)) * orientation[..., None, None]
-    volumes, squares = (cofactors[:, :, 0] * jacobians[:, :, 0]).sum(axis=-1), (jacobians**2).sum(axis=(2, 3))
+    volumes = (cofactors[:, :, 0] * jacobians[:, :, 0]).sum(axis=-1)
+    squares = (jacobians**2).sum(axis=(2, 3))
     root = np.hypot(volumes, 2 * softening)
     energies = (squares / 3 / np.cbrt((volumes + root) / 2) ** 2) ** _POWER
     of_logarithm = 2 * jacobians / squares[..., None, None] - 2 / 3 * cofactors / root[..., None, None]

@@ -22,7 +22,14 @@ _GOOD_SHAPE = 0.3  # with no cell worse than this, no other algorithm is tried
 
 
 def mesh_within(boundaries: Sequence[Boundary], sizes: Sizes, degree: int, check_size: SizeCheck) -> TriangleMesh:
-    """Mesh the inside of the first boundary but for the others, more finely if that keeps curved cells valid."""
+    """Mesh the inside of the first boundary but for the others, more finely if that keeps curved cells valid.
+
+    Args:
+        boundaries: The curves, each with its role.
+        sizes: The edges' lengths.
+        degree: Of the curved cells.
+        check_size: Told the expected number of nodes before any is made. It refuses too many.
+    """
     area = -sum(boundary.role.sign * signed_area(boundary.curve.polygon) for boundary in boundaries)
     along = sum(boundary.curve.length / sizes.along(boundary.role) for boundary in boundaries)
     check_size((1.15 * area / sizes.largest**2 + along / GROWTH) * degree**2)

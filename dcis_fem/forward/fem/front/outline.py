@@ -83,5 +83,7 @@ class Outline(ABC):
 
 def enclosing(sizes: Array, mesh: CurvedMesh, rho: Array) -> Array:
     """ρ, changed evenly on each free boundary so that it encloses just this area or volume."""
-    front, nodes, signs = mesh.front, mesh.interface(rho), [role.sign for role in mesh.free_roles]
+    front = mesh.front
+    nodes = mesh.interface(rho)
+    signs = [role.sign for role in mesh.free_roles]
     return rho + (signs * (front.enclosed(nodes) - sizes) / front.extents(nodes))[front.of_node]

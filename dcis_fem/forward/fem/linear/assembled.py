@@ -83,7 +83,8 @@ class GlobalEquations:
 
     def solve(self, load: Array, start: Array, error: float) -> Array:
         """As `System.solve`. The result is zero where there is no unknown."""
-        solution, right_side = np.zeros_like(load), np.concatenate([load[self._present], start[self._given]])
+        solution = np.zeros_like(load)
+        right_side = np.concatenate([load[self._present], start[self._given]])
         solution[self._owned] = self.solver.solve(right_side, start[self._owned], error)
         return np.array([self._mesh.with_ghosts(field[: self._mesh.owned]) for field in solution])
 

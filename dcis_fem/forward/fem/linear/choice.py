@@ -17,6 +17,13 @@ def system_for(
     """By the mesh's dimension and size. A system for which the user has given PETSc options is left whole to PETSc.
 
     The factors of a matrix that never `varies` do not grow old.
+
+    Args:
+        name: The prefix of its PETSc options.
+        mesh: Where it lives.
+        terms: The cells' matrices, whose weighted sum it is.
+        unknowns: Which nodes have each field, and which of those are given.
+        varies: Whether the matrix changes from step to step.
     """
     method = Method.for_mesh(mesh.whole.dimension, len(mesh.whole.points))
     if method is Method.MULTIGRID or PETSc.Options(f"{name}_").getAll():

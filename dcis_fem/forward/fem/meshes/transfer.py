@@ -44,7 +44,14 @@ def transfer(history: Sequence[TimeLevel], old: Discretisation, new: Discretisat
 
 
 def transfer_through(surgery: Surgery, level: TimeLevel, old: Discretisation, new: Discretisation) -> TimeLevel | None:
-    """The shape and σ just after some events, with no rate yet. What was filled takes σ from its old boundary."""
+    """The shape and σ just after some events, with no rate yet. What was filled takes σ from its old boundary.
+
+    Args:
+        surgery: The boundaries after the events.
+        level: The solution before them.
+        old: That solution's mesh.
+        new: A mesh of those boundaries.
+    """
     if (rho := surgery.reached_from(new.whole)) is None:
         return None
     rho = enclosing(surgery.enclosed, new.whole, rho)
@@ -60,11 +67,19 @@ def with_nutrient(level: TimeLevel, new: Discretisation, nutrient: float, places
     """The level with ∫σ made up to a given amount, by a factor on σ that is felt mostly within reach of some places.
 
     The new mesh is coarser there than the old, so that is where interpolation has lost or gained it.
+
+    Args:
+        level: Just after some events.
+        new: Its mesh.
+        nutrient: ∫σ before them.
+        places: Where they happened.
+        reach: About the size of a cell there.
     """
     nearness = np.exp(-((KDTree(places).query(level.points)[0] / reach) ** 2))
     weights = (nearness + _ELSEWHERE) * np.abs(level.sigma)
     weights[new.mesh.rows_on(list(new.whole.boundaries))] = 0
-    missing, unit = nutrient - new.integral(level.points, level.sigma), new.integral(level.points, weights)
+    missing = nutrient - new.integral(level.points, level.sigma)
+    unit = new.integral(level.points, weights)
     return replace(level, sigma=level.sigma + missing / unit * weights) if abs(missing) < unit else level
 
 

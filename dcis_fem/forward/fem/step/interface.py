@@ -39,8 +39,10 @@ class InterfaceStep:
 
     def __init__(self, mesh: DistributedMesh, with_sources: bool, tolerance: float) -> None:
         self._mesh, self._tolerance, whole = mesh, tolerance, mesh.whole
-        kernels, facets = tuned_kernels(whole.dimension, whole.degree), whole.facets_on(whole.free_roles)
-        self._cells, self._facets = Assembler(kernels.pressure, mesh), Assembler(kernels.interface, mesh, facets)
+        kernels = tuned_kernels(whole.dimension, whole.degree)
+        facets = whole.facets_on(whole.free_roles)
+        self._cells = Assembler(kernels.pressure, mesh)
+        self._facets = Assembler(kernels.interface, mesh, facets)
         self._slip = None
         if with_sources:
             self._slip = Assembler(plain_kernel(forms.boundary_load, whole.dimension, whole.degree), mesh, facets)
