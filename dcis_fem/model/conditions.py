@@ -3,12 +3,12 @@
 Every solver sees a condition in one of two forms, and so knows none of the classes here:
 
     σ = data                               if it `fixes_sigma`
-    D ∂ₙσ = inflow − transfer·σ            otherwise
+    D ∂ₙσ = weight·data − transfer·σ       otherwise
 """
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, final
 
 from dcis_fem.arrays import Array
 from dcis_fem.model.fields import Field, FormulaField
@@ -19,7 +19,7 @@ class Condition:
     """What holds on one boundary.
 
     Attributes:
-        data: All that varies in place or time. Steps and meshes follow its features.
+        data: The whole supply. The range and the sign of σ, the steps and the meshes all follow from it.
         transfer: The factor of σ in the flux.
         fixes_sigma: Whether σ is given there.
         data_is_sigma: Whether the data are levels of σ, and not fluxes.
@@ -35,9 +35,15 @@ class Condition:
         """Whether nothing ever crosses the boundary."""
         return False
 
+    @property
+    def weight(self) -> float:
+        """The factor of the data in the flux, which is above zero."""
+        return 1.0
+
+    @final
     def inflow(self, points: Array, time: float | Array) -> Array:
         """The right side: the part of D ∂ₙσ that does not depend on σ; or σ itself, if that is fixed."""
-        return self.data(points, time)
+        return self.weight * self.data(points, time)
 
 
 @dataclass(frozen=True)
@@ -62,8 +68,9 @@ class Neumann(Condition):
 class Robin(Condition):
     """D ∂ₙσ = transfer·(data − σ)"""
 
-    def inflow(self, points: Array, time: float | Array) -> Array:
-        return self.transfer * self.data(points, time)
+    @property
+    def weight(self) -> float:
+        return self.transfer
 
 
 SEALED = Neumann(FormulaField.parse(0))

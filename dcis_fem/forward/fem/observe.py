@@ -32,23 +32,22 @@ class FemSnapshot:
 
     @cached_property
     def measures(self) -> dict[str, float]:
+        """Every rank has the whole interface, but only its own cells."""
         discretisation, level = self.discretisation, self.level
-        mesh, element = discretisation.mesh, discretisation.whole.element
-        points, volumes = level.points, discretisation.volumes(level.points)
-        on_this_rank = np.array([volumes.sum(), np.einsum("cn,cn", volumes, level.sigma[mesh.cells])])
-        area, nutrient = mesh.sum(on_this_rank).tolist()
-        negated = -level.sigma
-
-        def size_below(level: float) -> float:
-            below = level_sets(element).loads_above(points, mesh.cells, negated, -self.uptake.resolved(level), volumes)
-            return float(min(max(mesh.sum(np.array([below.sum()]))[0], 0), area))
-
+        size = discretisation.integral(level.points, np.ones_like(level.sigma))
         found = {
-            f"tumour_{SIZE_NAMES[self.problem.dimension]}": area,
-            "nutrient": nutrient,
+            f"tumour_{SIZE_NAMES[self.problem.dimension]}": size,
+            "nutrient": discretisation.integral(level.points, level.sigma),
         }
         found |= outline_of(discretisation.whole, level).measures(self.problem.geometry)
-        return found | level_measures(self.problem, area, size_below)
+        return found | level_measures(self.problem, size, lambda threshold: min(self._size_below(threshold), size))
+
+    def _size_below(self, threshold: float) -> float:
+        """The area or volume in which σ is below a threshold, which is where −σ is above its negative."""
+        mesh, points = self.discretisation.mesh, self.level.points
+        weights, resolved = self.discretisation.volumes(points), self.uptake.resolved(threshold)
+        below = level_sets(mesh.whole.element).loads_above(points, mesh.cells, -self.level.sigma, -resolved, weights)
+        return max(float(mesh.sum(np.array([below.sum()]))[0]), 0.0)
 
     def sigma_at(self, points: Array) -> tuple[Array, Array]:
         mesh, element = self.discretisation.mesh, self.discretisation.whole.element

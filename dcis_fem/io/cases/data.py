@@ -176,7 +176,7 @@ def _units_of(name: str, column: Column, units: Units) -> tuple[str, str, float 
     if name == "t":
         own = time_unit_in(label)
         return (own, units.time, (SECONDS | OTHER_SECONDS)[own] / SECONDS[units.time]) if own and units.time else None
-    if name == "sigma":
+    if kind_of_measure(name) == "sigma":
         level, wanted = level_unit_in(label), level_unit_in(units.sigma)
         return (level.name, wanted.name, level.factor_to(wanted)) if level and wanted else None
     length, unit = length_unit_in(label), length_unit_in(units.length)

@@ -7,7 +7,7 @@ import difflib
 import graphlib
 import keyword
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -24,6 +24,8 @@ _HIDDEN = {
     **dict.fromkeys((*CONSTANTS, "nan", "inf", "infinity"), "a constant"),
     **dict.fromkeys(FUNCTIONS, "a function"),
 }
+_SHAPES = ("geometry.wall", "geometry.lumen", "geometry.surface")
+_DEEPEST_LIST = 2  # as in probe.points
 _NOT_NEGATIVE = ("model.diffusivity", "model.gamma", "probe.response_time")
 
 type Rewrite = Callable[[str, str, bool], Any]
@@ -194,34 +196,39 @@ def _texts(data: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 def _rewritten(data: Mapping[str, Any], rewrite: Rewrite) -> dict[str, Any]:
     """A copy of a case file's tables, with each text rewritten in which a parameter may stand."""
-
-    def visit(key: str, value: Any, is_real: bool, depth: int = 0) -> Any:
-        if isinstance(value, list | tuple) and is_real and depth < 2:
-            return [visit(key, item, is_real, depth + 1) for item in value]
-        if key == "geometry.lumens" and not depth:
-            return [visit_lumen(item) for item in value] if isinstance(value, list | tuple) else value
-        if isinstance(value, dict) and key == "output.levels" and not depth:
-            return {name: visit(key, item, is_real, 2) for name, item in value.items()}
-        if isinstance(value, dict) and not is_real and not depth:  # a boundary condition
-            parts = value.keys() & (BOUNDARY_FORMULAS | BOUNDARY_REALS)
-            return value | {part: visit(key, value[part], part in BOUNDARY_REALS, 1) for part in sorted(parts)}
-        # A plain number in quotes is left for the check on the key's type, which says to drop the quotes.
-        if isinstance(value, str) and (names_in(value) or key == "output.levels"):
-            return rewrite(key, value, is_real)
-        return value
-
-    def visit_lumen(lumen: Any) -> Any:
-        if not isinstance(lumen, dict):
-            return lumen
-        return {part: visit("geometry.lumens", item, part == "centre", 1) for part, item in lumen.items()}
-
     result = dict(data)
     for key in sorted(FORMULAS | REALS):
         table, name = key.split(".")
-        if isinstance(keys := result.get(table), dict) and name in keys:
-            names_a_polygon = key in ("geometry.wall", "geometry.lumen", "geometry.surface") and (
-                keys.get("outline") or keys.get("mesh")
-            )
-            if not names_a_polygon:
-                result[table] = keys | {name: visit(key, keys[name], key in REALS)}
+        keys = result.get(table)
+        if not (isinstance(keys, dict) and name in keys):
+            continue
+        names_a_polygon = key in _SHAPES and (keys.get("outline") or keys.get("mesh"))
+        if not names_a_polygon:
+            result[table] = keys | {name: _rewritten_key(key, keys[name], rewrite)}
     return result
+
+
+def _rewritten_key(key: str, value: Any, rewrite: Rewrite) -> Any:
+    """What has a wrong shape is left as it is, for the check on the key's type. So is a plain number in quotes."""
+
+    def text(given: Any, is_real: bool) -> Any:
+        return rewrite(key, given, is_real) if isinstance(given, str) and names_in(given) else given
+
+    def reals(given: Any, nesting: int = _DEEPEST_LIST) -> Any:
+        if isinstance(given, list | tuple) and nesting:
+            return [reals(item, nesting - 1) for item in given]
+        return text(given, is_real=True)
+
+    def table(given: Any, formulas: Collection[str], numbers: Collection[str]) -> Any:
+        if not isinstance(given, dict):
+            return given
+        found = {name: text(item, is_real=False) for name, item in given.items() if name in formulas}
+        return given | found | {name: reals(item) for name, item in given.items() if name in numbers}
+
+    if key == "geometry.lumens":
+        return [table(lumen, ["radius"], ["centre"]) for lumen in value] if isinstance(value, list | tuple) else value
+    if key == "output.levels" and isinstance(value, dict):
+        return {name: rewrite(key, level, True) if isinstance(level, str) else level for name, level in value.items()}
+    if key in REALS:
+        return reals(value)
+    return table(value, BOUNDARY_FORMULAS, BOUNDARY_REALS) if isinstance(value, dict) else text(value, is_real=False)

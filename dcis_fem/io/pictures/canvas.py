@@ -112,9 +112,11 @@ def labelled(name: str, unit: str | None) -> str:
 
 def measure_label(name: str, units: Units) -> str:
     """A measure's or σ's name, with its unit."""
-    powers = {"length": "", "area": "²", "volume": "³"}
-    unit = units.length + powers[kind] if (kind := kind_of_measure(name)) in powers and units.length else None
-    return labelled("σ", units.sigma) if name == "sigma" else labelled(name.replace("_", " ")[:40], unit)
+    kind, powers = kind_of_measure(name), {"length": "", "area": "²", "volume": "³"}
+    unit = units.sigma if kind == "sigma" else None
+    if kind in powers and units.length:
+        unit = units.length + powers[kind]
+    return labelled("σ" if name == "sigma" else name.replace("_", " ")[:40], unit)
 
 
 def log_ticks(axis: Any) -> None:
