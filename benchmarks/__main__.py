@@ -9,6 +9,7 @@ STUDIES = (
     "release",
     "race",
     "speed",
+    "floor",
     "scaling",
     "ranks",
     "orders",

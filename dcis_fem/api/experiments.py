@@ -38,7 +38,7 @@ def run_recovery(
     method: str | None,
     comm: Intracomm | None,
     store: Store | None = None,
-    report: Callable[[int, float], None] | None = None,
+    report: Callable[[int, str], None] | None = None,
     check: Callable[[], None] = lambda: None,
 ) -> Fit:
     """Recover the law.
@@ -49,7 +49,7 @@ def run_recovery(
         method: In place of the first case's own.
         comm: The ranks that share the solves.
         store: Where finished solves are kept, for a later resume.
-        report: Told the number of solves and the best misfit, as they change.
+        report: Told the number of solves and how the work stands, as they change.
         check: Called before each solve and step. It stops the work by raising an exception.
     """
     if not (cases and (traces or all(case.data for case in cases))):

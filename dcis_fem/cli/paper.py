@@ -63,7 +63,7 @@ def paper(
         def recover(task: tuple[str, int]) -> Fit:
             method, case = task[0], cases[task[1]]
 
-            def report(solves: int, misfit: float) -> None:
+            def report(solves: int, state: str) -> None:
                 advance(solves, f"{case.name} by {method}, {solves} forward solve(s)")
 
             store = job.checkpoints.within(f"{case.name}-{method}")

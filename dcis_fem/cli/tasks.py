@@ -58,8 +58,8 @@ def recovery_job(cases: Sequence[Case], traces: Sequence[Trace], spec: JobSpec, 
         if job.finished:
             return job.finished
 
-        def report(solves: int, misfit: float) -> None:
-            advance(solves, f"{solves} forward solve(s), best misfit {misfit:.2g}")
+        def report(solves: int, state: str) -> None:
+            advance(solves, f"{solves} forward solve(s), {state}")
 
         fit = run_recovery(cases, traces, None, spec.comm, job.checkpoints.within("solves"), report, spec.stop.check)
         return job.publish(

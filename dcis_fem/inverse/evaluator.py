@@ -51,7 +51,7 @@ class Evaluator:
         budget: The number of solves past which `BudgetSpent` is raised.
         comm: The ranks that share them. Without any, the machine's spare cores do.
         store: Where finished solves are kept.
-        report: Told the number of solves and the best misfit, as they change.
+        report: Told the number of solves and how the work stands, as they change.
 
     Attributes:
         solves: How many there have been.
@@ -64,7 +64,7 @@ class Evaluator:
         budget: int,
         comm: Intracomm | None = None,
         store: Store | None = None,
-        report: Callable[[int, float], None] | None = None,
+        report: Callable[[int, str], None] | None = None,
     ) -> None:
         self.experiments, self.budget = tuple(experiments), budget
         self.observations: list[Observation] = [seen for one in experiments for seen in one.observations]
@@ -72,6 +72,7 @@ class Evaluator:
         self._responses: dict[str, Response] = {}
         self._surrogates = [Surrogate.exact(one) for one in experiments]
         self.solves = 0
+        self._task: str | None = None
         self.best: tuple[float, Trial, list[Response]] | None = None
 
     def alone(self, budget: int) -> Evaluator:
@@ -123,13 +124,14 @@ class Evaluator:
         return False
 
     @contextmanager
-    def excursion(self) -> Iterator[None]:
-        """Go back to the current surrogates afterwards."""
-        surrogates = self._surrogates
+    def excursion(self, task: str) -> Iterator[None]:
+        """Report that a task is under way, and go back to the current surrogates afterwards."""
+        before = self._surrogates, self._task
+        self._task = task
         try:
             yield
         finally:
-            self._surrogates = surrogates
+            self._surrogates, self._task = before
 
     def respond(self, trials: Sequence[Trial]) -> list[list[Response]]:
         """For each of some trials, the response of each surrogate. They are solved in parallel."""
@@ -191,7 +193,7 @@ class Evaluator:
         """Add solves that were made, here or by an evaluator from `alone`."""
         self.solves += solves
         if self._report and self.best and solves:
-            self._report(self.solves, self.best[0])
+            self._report(self.solves, self._task or f"best misfit {self.best[0]:.2g}")
 
 
 def _identity(trial: Trial, experiment: Experiment) -> bytes:

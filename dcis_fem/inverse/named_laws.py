@@ -79,7 +79,7 @@ def _fit(evaluator: Evaluator, question: Question, name: str, near: Trial) -> tu
         return {**question.numbers(values), **{symbol: values[_OWN + symbol] for symbol in own}}
 
     unknowns = Unknowns([*axes, *map(Axis, shared.values())], FormulaBlock(formula, numbers))
-    with evaluator.excursion():
+    with evaluator.excursion(f"fitting {name[:40]}"):
         fit = fit_formula(evaluator, unknowns, near.values)
         responses = evaluator.respond([fit.trial])[0]
         explains = fit.settled and unexplained(evaluator, responses, SPLINE_TOLERANCE) is None

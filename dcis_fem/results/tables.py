@@ -45,8 +45,16 @@ class FittedTable:
     between: DataTable | None = field(default=None, repr=False)
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        """Which rows were chosen or left out, and which units were converted."""
+        return tuple(self.table.notes)
+
+    @property
     def columns(self) -> dict[str, Any]:
-        """A row for each measurement: its line, coordinates and parameters, its quantity, and given and fitted."""
+        """A row for each measurement: its line, coordinates and parameters, its quantity, and given and fitted.
+
+        The lines of a data frame are its rows, counted from 1.
+        """
         table, (quantities, rows) = self.table, self.table.entries
         # A parameter may have one of the other columns' names.
         taken = ("line", "quantity", "given", "fitted")

@@ -79,3 +79,28 @@ def test_statuses_and_kinds_are_still_their_strings(run, fit):
     assert [type(one) for one in found] == [dcis_fem.RunStatus, dcis_fem.EventKind, dcis_fem.FitStatus]
     assert found == ("lumen_closed", "closure", "completed")
     assert json.dumps(found) == '["lumen_closed", "closure", "completed"]' and f"{run.status}" == "lumen_closed"
+
+
+def test_a_probe_on_a_wall_that_feeds_gets_a_note_and_a_flat_plot():
+    case = trefoil(
+        {"output.levels": {"low": 35}},
+        nutrient="steady",
+        sigma_wall=40,
+        sigma_boundary=None,
+        end_time=0.01,
+        consumption="2*sigma",
+    )
+    assert any("reads only that" in note for note in case.notes) and not trefoil().notes
+    run = dcis_fem.simulate(case)
+    assert np.ptp(run.plot().get_ylim()) == pytest.approx(0.4, rel=0.01)
+    nutrient, _ = run.plot("fields")
+    assert [text.get_text() for text in nutrient.figure.legends[0].get_texts()] == ["low: σ < 35"]
+
+
+def test_a_law_whose_form_was_assumed_is_not_called_recovered(round_trace, tmp_path):
+    keys = {"parameters.V": {"value": 1, "between": [0.1, 10]}, "recovery.law": "case"}
+    fit = dcis_fem.recover(trefoil(RADIAL, keys, consumption="V*sigma/(0.3 + sigma)"), round_trace.with_noise(0.01))
+    dcis_fem.save(fit, tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert fit.converged and "form taken as given" in fit.message and "The data determine f" not in page
+    assert page.index("Fit and residuals") < page.index("<h2>Parameters") < page.index("<h2>The law")

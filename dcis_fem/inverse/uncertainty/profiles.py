@@ -74,9 +74,10 @@ def profile(fit: Descent, linear: Linearisation, index: int, watchful: bool = Fa
     variance = linear.covariance[index, index]
     own_noise = [noise.scaled(np.sqrt(fit.variance)) for noise in fit.noises]
     unit = fit.variance * variance / Linearisation.of(fit, own_noise).covariance[index, index]
+    task = f"fitted; finding the interval of parameter {index + 1} of {fit.unknowns.parameters}"
     sides = []
     for direction in (-1, 1):
-        with fit.evaluator.excursion():
+        with fit.evaluator.excursion(task):
             sides.append(_Walk(fit, index, direction, unit, watchful).run(NORMAL_95 * np.sqrt(variance)))
     return sides[0], sides[1]
 

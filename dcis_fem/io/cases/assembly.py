@@ -73,6 +73,8 @@ def build_case(
     unused = [f"Nothing uses the parameter {name}." for name in declarations.unused(data)]
     if keys.model.nutrient == "steady" and keys.model.sigma_initial is not None:
         unused.append("model.sigma_initial has no effect on a steady nutrient.")
+    if not keys.data and _reads_given_values(builder.declared):
+        unused.append("A probe is on the wall, where σ is given, so it reads only that. Put probe.point in the tumour.")
     case = Case(
         name=path.stem,
         problem=builder.declared,
@@ -96,6 +98,10 @@ def build_case(
 
         case = with_data(case, keys.data, path.parent, frames)
     return replace(case, digests={key: file_digest(*paths) for key, paths in files.items()})
+
+
+def _reads_given_values(problem: Problem) -> bool:
+    return problem.wall_condition.fixes_sigma and bool(problem.wall_probes.any())
 
 
 def _with_solver(keys: CaseFile) -> CaseFile:

@@ -107,7 +107,9 @@ def _toml(path: Path) -> dict[str, Any]:
         try:
             return tomllib.loads(text.translate(_TYPED))  # as a word processor "corrects" it
         except (ValueError, RecursionError):
-            fix = "put formulas in quotes, write decimals with a point, and write paths with /"
+            fix = (
+                "put formulas in quotes, and keys with spaces too, write decimals with a point, and write paths with /"
+            )
             raise InputError(f"{path} is not valid TOML: {error}; {fix}") from None
 
 

@@ -53,6 +53,9 @@ class Picker:
         if not lumens and len(picked.polygons) > 2 and holes[0][0] != _OWN:
             names = _listed([name for name, _ in holes])
             picked.notes.append(f"Took the polygons inside the wall as lumens ({names}); geometry.lumens can choose.")
+            taken = {id(ring) for _, ring in holes}
+            if others := [shape for shape in self._shapes if shape is not outer and id(shape.rings[0]) not in taken]:
+                picked.notes.append(f"Left out {len(others)} other polygon(s) ({self._labels(others)}).")
         return picked
 
     def solid(self, surface: str | None, lumens: Sequence[str]) -> Picked:

@@ -117,7 +117,7 @@ class Cutaway:
         if probes:
             self.mark(problem.probes, "o", label="probe", **PROBE_STYLE)
         size = float(f"{problem.geometry.radius / 3:.1g}")
-        corner = np.array([axes.dataLim.x0 - 1.2 * size, axes.dataLim.y0])
+        corner = np.array([axes.dataLim.x0 - 1.6 * size, axes.dataLim.y0])
         for name, arm in zip("xyz", size * self._screen[:2].T, strict=True):
             if np.hypot(*arm) < size / 10:  # it points at the viewer
                 continue

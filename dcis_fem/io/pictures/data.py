@@ -8,8 +8,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from dcis_fem.arrays import Array
-from dcis_fem.io.pictures.canvas import BLUE, GREY, RED, Target, canvas, labelled, legend_below, measure_label
-from dcis_fem.io.pictures.views import view_of
+from dcis_fem.io.pictures.canvas import GREY, RED, Target, canvas, labelled, legend_below, measure_label
+from dcis_fem.io.pictures.views import draw_levels, view_of
 from dcis_fem.model.data import MOST_SERIES_DRAWN
 from dcis_fem.model.settings import Units
 from dcis_fem.results.run import Run
@@ -17,7 +17,6 @@ from dcis_fem.results.tables import FittedTable
 
 _COLUMNS = 3
 _MOST_DOTS = 3000  # in one series
-_LEVEL_COLOURS = ("white", "#ff9f40", "#ff6fb5", "#7fe3ff")
 
 
 def draw_table(fit: FittedTable, units: Units, target: Target) -> None:
@@ -95,16 +94,7 @@ def draw_section(run: Run, target: Target) -> None:
         scale = ScalarMappable(Normalize(frame.sigma.min(), frame.sigma.max()), "viridis")
         view.field(frame, frame.sigma, scale)
         axes.figure.colorbar(scale, ax=axes, label=labelled("σ", case.units.sigma))
-        for index, (name, level) in enumerate(case.problem.levels.items()):
-            colour, reached = _LEVEL_COLOURS[index % len(_LEVEL_COLOURS)], run.measures[f"{name}_fraction"][-1] > 0
-            drawn = max(level, frame.sigma.min() + 1e-9 * np.ptp(frame.sigma))
-            if reached and drawn < frame.sigma.max():
-                view.level(frame, drawn, colour)
-            label = f"{name[:20]}: σ < {level:.3g}" + ("" if reached else " (nowhere)")
-            axes.plot([], [], color=colour, linewidth=2, label=label)
+        draw_levels(run, view, axes)
         view.legend(probes=False)
         when = [f"t = {frame.time:.4g} {case.units.time or ''}".strip()] if frame.time else []
         axes.set_title(", ".join(["The fitted tumour", *when, *filter(None, [_named(dict(case.given))])])[:80])
-        if case.problem.levels:
-            style = {"frameon": True, "facecolor": BLUE, "labelcolor": "white", "edgecolor": "none", "framealpha": 1}
-            legend_below(axes.figure, ncols=2, **style)

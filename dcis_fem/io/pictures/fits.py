@@ -40,7 +40,8 @@ def fit_pictures(fit: Fit) -> dict[str, Picture]:
 def _law_with_verdict(fit: Fit, target: Target) -> None:
     with canvas(target, 7, 4.2) as axes:
         _law(axes, fit)
-        axes.set_title("Recovered law" if fit.converged else f"Not a result: {fit.status.replace('_', ' ')}")
+        title = "Recovered law" if fit.cases[0].recovery.law == "free" else "Fitted law, of the case's own form"
+        axes.set_title(title if fit.converged else f"Not a result: {fit.status.replace('_', ' ')}")
 
 
 def _geometries(ducts: Sequence[Case], target: Target) -> None:

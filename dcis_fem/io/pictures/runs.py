@@ -12,9 +12,12 @@ from PIL import Image
 from dcis_fem.arrays import Array
 from dcis_fem.geometry.domain import probe_text
 from dcis_fem.io.pictures.canvas import Picture, Target, canvas, labelled, legend_below, rendered
-from dcis_fem.io.pictures.views import view_of
+from dcis_fem.io.pictures.views import draw_levels, view_of
 from dcis_fem.results.events import EventKind
 from dcis_fem.results.run import Run
+
+_HEADROOM = 1.08  # so that a measure which stays near its largest value does not run along the frame
+_LEAST_RANGE = 0.01  # of a trace's axis, over its level: a shorter one would show the solver's error as a signal
 
 
 def run_pictures(run: Run) -> dict[str, Picture]:
@@ -37,6 +40,8 @@ def _traces(run: Run, target: Target) -> None:
         for trace, probe in zip(run.traces, run.case.problem.probes, strict=True):
             axes.plot(trace.times, trace.values, _line(run), label=f"probe at {probe_text(probe, 4)}")
         axes.set(xlabel=labelled("t", units.time), ylabel=labelled("σ", units.sigma), title=run.case.name)
+        if np.ptp(limits := axes.get_ylim()) < (least := _LEAST_RANGE * np.abs(limits).max()):
+            axes.set_ylim(np.mean(limits) - least / 2, np.mean(limits) + least / 2)
         if run.frames and len(run.traces) <= 10:
             axes.legend()
 
@@ -55,12 +60,18 @@ def _limits(values: Array) -> Normalize:
 
 def _fields(run: Run, target: Target) -> None:
     frame, units = run.frames[-1], run.case.units
-    panels = (frame.sigma, labelled("nutrient σ", units.sigma), "viridis"), (frame.pressure, "pressure ϖ", "magma")
+    pressure_unit = f"{units.length}²/{units.time}" if units.length and units.time else None
+    panels = [
+        (frame.sigma, labelled("nutrient σ", units.sigma), "viridis"),
+        (frame.pressure, labelled("pressure ϖ", pressure_unit), "magma"),
+    ]
     with canvas(target, 11, 4.6, columns=2) as row:
         for axes, (values, name, colours) in zip(row, panels, strict=True):
             view, scale = view_of(axes, run.case), ScalarMappable(_limits(values), colours)
             view.field(frame, values, scale)
             view.cells(frame)
+            if values is frame.sigma:
+                draw_levels(run, view, axes)
             view.legend()
             axes.figure.colorbar(scale, ax=axes)
             axes.set_title(f"{name} at t = {frame.time:.4g} {units.time or ''}")
@@ -103,7 +114,7 @@ def _measures(run: Run, target: Target) -> None:
             for name in filter(run.measures.__contains__, curves):
                 axes.plot(run.measures["t"], run.measures[name], _line(run), label=curves[name].lstrip("_"))
             axes.set_ylabel(title)
-            axes.set_ylim(bottom=0)
+            axes.set_ylim(0, _HEADROOM * max(axes.dataLim.y1, 0) or None)
             axes.locator_params("y", integer=title == "lumens")
             if any(curves.values()):
                 axes.legend()

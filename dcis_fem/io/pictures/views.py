@@ -1,6 +1,7 @@
 """A tumour in some axes: from above if it is in the plane, and cut away if it is in space."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any, Protocol
 
 import numpy as np
@@ -8,13 +9,14 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 
 from dcis_fem.arrays import Array
-from dcis_fem.io.pictures.canvas import BLUE, PROBE_STYLE, labelled
+from dcis_fem.io.pictures.canvas import BLUE, PROBE_STYLE, labelled, legend_below
 from dcis_fem.io.pictures.cutaway import Cutaway
 from dcis_fem.model.case import Case
-from dcis_fem.results.run import Frame
+from dcis_fem.results.run import Frame, Run
 
 _FEW_LUMENS = 50
 _FAINT_MESH = 6000  # more triangles than this would hide the field under their edges
+_LEVEL_COLOURS = ("white", "#ff9f40", "#ff6fb5", "#7fe3ff")
 
 
 class View(Protocol):
@@ -45,6 +47,22 @@ class View(Protocol):
 def view_of(axes: Any, case: Case, face_on: bool = False) -> View:
     """`face_on` looks straight at the cut."""
     return Cutaway(axes, case, face_on) if case.problem.in_space else PlaneView(axes, case)
+
+
+def draw_levels(run: Run, view: View, axes: Any) -> None:
+    """The edge of the region below each of the case's levels, in the run's last frame; and a legend of them."""
+    frame, lines = run.frames[-1], []
+    for (name, level), colour in zip(run.case.problem.levels.items(), cycle(_LEVEL_COLOURS)):
+        reached = run.measures[f"{name}_fraction"][-1] > 0
+        drawn = max(level, frame.sigma.min() + 1e-9 * np.ptp(frame.sigma))
+        if reached and drawn < frame.sigma.max():
+            view.level(frame, drawn, colour)
+        label = f"{name[:20]}: σ < {level:.3g}" + ("" if reached else " (nowhere)")
+        lines += axes.plot([], [], color=colour, linewidth=2, label=label)
+    if lines:
+        shown = lines[: 2 * len(_LEVEL_COLOURS)]
+        style = {"frameon": True, "facecolor": BLUE, "labelcolor": "white", "edgecolor": "none", "framealpha": 1}
+        legend_below(axes.figure, shown, [line.get_label() for line in shown], ncols=2, **style)
 
 
 class PlaneView:

@@ -81,7 +81,7 @@ def named(table: Table, name: str) -> Column | None:
 
 
 class ColumnFormula:
-    """A column's name, or a formula of columns. In a formula, a name that is not one word stands between `marks`."""
+    """A column's name, or a formula of columns. In a formula, a name that is not one word stands between backticks."""
 
     def __init__(self, table: Table, text: str) -> None:
         self.columns: list[Column] = []
@@ -128,10 +128,12 @@ def _missing(table: Table, name: str) -> InputError:
 
 def _choices(table: Table, name: str) -> str:
     names = [column.name for column in table.columns if column.name]
-    close = difflib.get_close_matches(name, names, 1)
     listed = ", ".join(repr(name[:40]) for name in names[:100])
-    marks = ". In a formula, put a name with spaces between `marks`" * any(not name.isidentifier() for name in names)
-    return (f"did you mean {close[0]!r}? The" if close else "the") + f" columns are {listed}{marks}"
+    close = difflib.get_close_matches(name, names, 1)
+    choices = (f"did you mean {close[0]!r}? The" if close else "the") + f" columns are {listed}"
+    if spaced := [name for name in (*close, *names) if not name.isidentifier()]:
+        return f"{choices}. In a formula, put a name with spaces between backticks, as in `{spaced[0][:40]}`/2"
+    return choices
 
 
 def numbers_in(table: Table, columns: Sequence[Column], rows: Indices) -> tuple[dict[Column, Array], Indices]:

@@ -1,0 +1,48 @@
+"""How far a step in the plane is from its floor: the time of its arithmetic alone, at the processor's best rate."""
+
+from contextlib import closing
+
+import basix
+import numpy as np
+
+import dcis_fem
+from benchmarks.scaling import step_time
+from benchmarks.turns import timed
+from dcis_fem.cli.console import say_table
+from dcis_fem.forward.fem.meshes.resolution import first_mesh, mesh_sizes
+from dcis_fem.forward.fem.step.discretisation import Discretisation
+from dcis_fem.meshing.sizes import any_size
+from dcis_fem.runtime.parallel import alone
+
+SIZES = (0.6, 0.26, 0.082, 0.026)
+
+
+def best_rate() -> float:
+    """Multiplications a second, each with its addition, in a large product of matrices."""
+    matrix = np.ones((1000, 1000))
+    return len(matrix) ** 3 / min(timed(lambda: matrix @ matrix)[0] for _ in range(10))
+
+
+def multiplications(size: float) -> tuple[float, float]:
+    """In a step: for the cells' two matrices, and for the two factorisations. All else is far less."""
+    case = dcis_fem.load_example("trefoil", {"numerics.mesh_size": size})
+    problem, degree = case.problem, case.numerics.degree
+    mesh = first_mesh(problem, mesh_sizes(problem, case.numerics, problem.uptake(case.consumption)), degree, any_size)
+    stiffness_points, mass_points = (
+        len(basix.make_quadrature(basix.CellType.triangle, exact)[1]) for exact in (2 * degree - 2, 2 * degree)
+    )
+    for_an_entry = 2 * stiffness_points + 3 * mass_points  # two derivatives; and in the nutrient's a value too
+    with closing(Discretisation(mesh, problem, alone(), 0.0)) as built:
+        factorising = sum(built.systems[name].operations for name in ("interface", "nutrient"))
+    return len(mesh.cells) * len(mesh.element.nodes) ** 2 * for_an_entry, factorising
+
+
+def main() -> None:
+    rows, rate = [], best_rate()
+    for size in SIZES:
+        unknowns, seconds = min(step_time(size) for _ in range(3))
+        assembling, factorising = multiplications(size)
+        floor = (assembling + factorising) / rate
+        row = {"unknowns": unknowns, "multiplications": assembling + factorising, "in factors": factorising}
+        rows.append(row | {"floor, s": floor, "a step, s": seconds, "ratio": seconds / floor, "rate": rate})
+    say_table(rows)
