@@ -1,8 +1,8 @@
 """Run the named studies, or all of them: python -m benchmarks [STUDY...]."""
 
 import platform
+import subprocess
 import sys
-from importlib import import_module
 from pathlib import Path
 
 STUDIES = (
@@ -36,4 +36,5 @@ if __name__ == "__main__":
     print(f"{len(models)} cores of {models[0].partition(': ')[2] if models else platform.machine()}")
     for name in names:
         print(f"\n== {name}", flush=True)
-        import_module(f"benchmarks.{name}").main()
+        # A child's peak memory starts at its parent's, so no study may follow another in one process.
+        subprocess.run([sys.executable, "-c", f"from benchmarks.{name} import main; main()"], check=True)

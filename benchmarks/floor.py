@@ -1,16 +1,17 @@
 """How far a step in the plane is from its floor: the time of its arithmetic alone, at the processor's best rate."""
 
+import time
 from contextlib import closing
 
 import basix
 import numpy as np
 
 import dcis_fem
-from benchmarks.scaling import step_time
 from benchmarks.turns import timed
 from dcis_fem.cli.console import say_table
 from dcis_fem.forward.fem.meshes.resolution import first_mesh, mesh_sizes
 from dcis_fem.forward.fem.step.discretisation import Discretisation
+from dcis_fem.forward.solvers import solver_for
 from dcis_fem.meshing.sizes import any_size
 from dcis_fem.runtime.parallel import alone
 
@@ -23,9 +24,16 @@ def best_rate() -> float:
     return len(matrix) ** 3 / min(timed(lambda: matrix @ matrix)[0] for _ in range(10))
 
 
-def multiplications(size: float) -> tuple[float, float]:
-    """In a step: for the cells' two matrices, and for the two factorisations. All else is far less."""
-    case = dcis_fem.load_example("trefoil", {"numerics.mesh_size": size})
+def step_time(case: dcis_fem.Case) -> float:
+    """The least seconds for a step as a recovery takes it: with its checks on the mesh, and without measures."""
+    stamps = []
+    with closing(solver_for(case)) as solver:
+        solver.respond(case.consumption, monitor=lambda *_: stamps.append(time.perf_counter()))
+    return float(np.diff(stamps).min())
+
+
+def multiplications(case: dcis_fem.Case) -> tuple[int, float, float]:
+    """The unknowns; and a step's count for the cells' two matrices, and for the two factorisations."""
     problem, degree = case.problem, case.numerics.degree
     mesh = first_mesh(problem, mesh_sizes(problem, case.numerics, problem.uptake(case.consumption)), degree, any_size)
     stiffness_points, mass_points = (
@@ -34,14 +42,15 @@ def multiplications(size: float) -> tuple[float, float]:
     for_an_entry = 2 * stiffness_points + 3 * mass_points  # two derivatives; and in the nutrient's a value too
     with closing(Discretisation(mesh, problem, alone(), 0.0)) as built:
         factorising = sum(built.systems[name].operations for name in ("interface", "nutrient"))
-    return len(mesh.cells) * len(mesh.element.nodes) ** 2 * for_an_entry, factorising
+    return len(mesh.points), len(mesh.cells) * len(mesh.element.nodes) ** 2 * for_an_entry, factorising
 
 
 def main() -> None:
     rows, rate = [], best_rate()
     for size in SIZES:
-        unknowns, seconds = min(step_time(size) for _ in range(3))
-        assembling, factorising = multiplications(size)
+        case = dcis_fem.load_example("trefoil", {"numerics.mesh_size": size, "numerics.time_steps": 8})
+        seconds = step_time(case)
+        unknowns, assembling, factorising = multiplications(case)
         floor = (assembling + factorising) / rate
         row = {"unknowns": unknowns, "multiplications": assembling + factorising, "in factors": factorising}
         rows.append(row | {"floor, s": floor, "a step, s": seconds, "ratio": seconds / floor, "rate": rate})
