@@ -46,10 +46,10 @@ class Entry(NamedTuple):
     steps: int
 
 
-_FEW, _MANY = (10, 12, 14, 16, 18, 20, 24, 28, 32), (64, 80, 96, 112, 128)
+_FEW, _MANY = (10, 12, 14, 16, 18, 20, 24, 28, 32), (96, 112, 128, 144, 160)
 COURSES = (
     *(Course(name, 1e-4, (3, 4, 5, 6), (0.6, 0.75, 0.9, 1.1, 1.3, 1.6), _FEW) for name in ("trefoil", "oval")),
-    *(Course(name, 1e-6, (5, 6), (0.32, 0.42, 0.55, 0.7), _MANY, rounds=7) for name in ("trefoil", "oval")),
+    *(Course(name, 1e-6, (6,), (0.32, 0.385, 0.42, 0.55, 0.7), _MANY, rounds=7) for name in ("trefoil", "oval")),
     Course("waist", 1e-4, (4, 5), (0.85, 1.1, 1.4), (12, 16, 20), lifetimes=(1, 6), rounds=2),
 )
 _FINALISTS = 3
