@@ -15,4 +15,5 @@ for picture, name, kept in re.findall(r"!\[(\S+) of (\S+)\]\((.*)\)", (DOCS / "g
         with tempfile.TemporaryDirectory() as folder:
             subprocess.run([sys.executable, "-m", "dcis_fem", "demo", name, "-o", folder], check=True)
             (DOCS / kept).parent.mkdir(exist_ok=True)
-            Image.open(Path(folder, picture)).quantize(dither=Image.Dither.NONE).save(DOCS / kept, optimize=True)
+            fewer_colours = Image.open(Path(folder, picture)).quantize(method=Image.Quantize.MAXCOVERAGE)
+            fewer_colours.save(DOCS / kept, optimize=True)
