@@ -50,7 +50,7 @@ def _geometries(ducts: Sequence[Case], target: Target) -> None:
             view = view_of(axes, case)
             view.first_shape()
             view.legend()
-            axes.set_title(f"{case.name[:30]} at t = 0, with its probe")
+            axes.set_title(f"{case.name[:30]} at t = 0, with its probe", pad=0 if case.problem.in_space else None)
 
 
 def draw_samples(trace: Trace, target: Target) -> None:

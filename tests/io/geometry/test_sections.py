@@ -188,3 +188,9 @@ def test_public_outlines():
     assert dcis_fem.simulate(ring).status == "completed"
     with pytest.raises(dcis_fem.InputError, match=r"3 polygon.*no hole"):
         from_file("outline", public("outlines/qupath05_dlup.geojson"))
+
+
+def test_a_polygon_outside_the_duct_is_left_out_with_a_note(tmp_path):
+    polygons = [circle(2)], [circle(0.4, centre=(1, 0))], [circle(0.4, centre=(-1, 0))], [circle(1, centre=(6, 0))]
+    case = from_file("outline", geojson(tmp_path / "slide.json", *polygons))
+    assert case.problem.geometry.lumen_count == 2 and any("Left out 1 other polygon" in note for note in case.notes)
