@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from dcis_fem.inverse.design import ProbeScore
 
 _MOST_SIGNALS, _MOST_PAIRED = 50, 300
-_FEWEST_SAMPLES, _MOST_SAMPLES = 8, 100_000
+_MOST_SAMPLES = 100_000
 
 
 def rank_probes(
@@ -63,6 +63,7 @@ def rank_probes(
     """
     from dcis_fem.forward.experiments.candidates import lasting_points, with_signal
     from dcis_fem.inverse.design import ExperimentScorer
+    from dcis_fem.inverse.observations.traces import MIN_SAMPLES
     from dcis_fem.inverse.question import question_of
 
     if case.problem.well_mixed:
@@ -72,8 +73,8 @@ def rank_probes(
     if case.problem.is_section:
         raise InputError('to rank probes in a round ball or shell, set numerics.solver = "fem"')
     case = replace(case, data=())
-    if not (0 < noise < np.inf and _FEWEST_SAMPLES <= samples <= _MOST_SAMPLES):
-        raise InputError(f"give a noise above zero, and between {_FEWEST_SAMPLES} and {_MOST_SAMPLES:,} samples")
+    if not (0 < noise < np.inf and MIN_SAMPLES <= samples <= _MOST_SAMPLES):
+        raise InputError(f"give a noise above zero, and between {MIN_SAMPLES} and {_MOST_SAMPLES:,} samples")
     paired = len(points) if pairs and points is not None else 0
     if isinstance(signals, str) or len(signals) > _MOST_SIGNALS or paired > _MOST_PAIRED:
         raise InputError(f"give a list of at most {_MOST_SIGNALS} signals, and at most {_MOST_PAIRED} points to pair")

@@ -19,7 +19,15 @@ from dcis_fem.inverse.observations.traces import TraceObservation, traces_among
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.solution import Solution
 from dcis_fem.inverse.trials import Trial
-from dcis_fem.inverse.uncertainty.bands import bootstrap_band, formula_band, free_law_band, holding, joined, levels
+from dcis_fem.inverse.uncertainty.bands import (
+    REFIT_STEPS,
+    bootstrap_band,
+    formula_band,
+    free_law_band,
+    holding,
+    joined,
+    levels,
+)
 from dcis_fem.inverse.uncertainty.estimates import correlation, estimate_parameters
 from dcis_fem.inverse.uncertainty.levelling import levelling_rivals
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
@@ -114,7 +122,7 @@ def _assessed(fit: Descent, question: Question, rivals: Sequence[Descent], watch
         estimates, allowed = estimate_parameters(fit, linear, follow=sound, watchful=watchful)
     band = holding(band, [fit.unknowns.trial(point).law for point in (fit.point, *allowed)])
     if settings.bootstrap and sound:
-        evaluator.budget += 2 * settings.bootstrap * len(evaluator.experiments)
+        evaluator.budget += REFIT_STEPS * settings.bootstrap * len(evaluator.experiments)
         band = bootstrap_band(fit, band, settings.bootstrap, settings.seed)
     pairs = zip(evaluator.observations, linear.noises, strict=True)
     noises = [(seen, noise) for seen, noise in pairs if isinstance(seen, TraceObservation)]

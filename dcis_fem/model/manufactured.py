@@ -76,7 +76,7 @@ class _Calculus:
 
         self._sympy, self._coordinates, self.half = sympy, coordinates, sympy.Rational(1, 2)
         r = sympy.Symbol("r", positive=True)
-        (theta, phi, z, t) = sympy.symbols("theta phi z t", real=True)
+        theta, phi, z, t = sympy.symbols("theta phi z t", real=True)
         spherical = coordinates is Coordinates.SPHERICAL
         from_axis = r * sympy.sin(phi) if spherical else r
         self.symbols = {"r": r, "theta": theta, "phi": phi, "z": r * sympy.cos(phi) if spherical else z, "t": t}

@@ -246,7 +246,7 @@ class Evolution:
         self._adopt(State(discretisation, history))
         self._control.follow_own(self.level.time)
         self._control.proposal = float(record["step"])
-        (self.steps, self.remeshes) = record["counts"].tolist()
+        self.steps, self.remeshes = record["counts"].tolist()
         self._starting = bool(record.get("starting", not self.steps))
         self._clearance.restore(part("clearance", record))
         self.topology.restore(record)

@@ -34,7 +34,7 @@ class FemSnapshot:
     def measures(self) -> dict[str, float]:
         """Every rank has the whole interface, but only its own cells."""
         discretisation, level = self.discretisation, self.level
-        size = discretisation.integral(level.points, np.ones_like(level.sigma))
+        size = float(discretisation.mesh.sum(np.array([discretisation.volumes(level.points).sum()]))[0])
         found = {
             f"tumour_{SIZE_NAMES[self.problem.dimension]}": size,
             "nutrient": discretisation.integral(level.points, level.sigma),

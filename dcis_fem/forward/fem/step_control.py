@@ -9,7 +9,7 @@ from dcis_fem.forward.fem.schedule import Timetable
 from dcis_fem.forward.fem.step.discretisation import Discretisation, InvertedCell
 from dcis_fem.forward.fem.step.time_level import TimeLevel, predict
 from dcis_fem.forward.stops import Stop, stopped
-from dcis_fem.forward.timestepping.bdf import even_steps, is_jump, next_time
+from dcis_fem.forward.timestepping.bdf import even_steps, is_jump, next_time, step_factor
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
@@ -18,7 +18,6 @@ from dcis_fem.results.status import RunStatus
 _FEWEST_STEPS = 16  # in a run; and the first is tried at this fraction of the longest
 _MOST_TRIES = 40  # at one step
 _SHORTEST = 1e-13  # of a step, as a fraction of the time reached
-_SAFETY = 0.85  # on the step that would just meet the tolerance
 _DEEPEST_CUT, _DEEPEST_FIRST_CUT = 0.1, 0.005  # of a step that failed. The first is only a guess, and may be far off.
 _INTERFACE_SLACK = 10  # on the tolerance: most of a step's error in ρ is in ripples that surface tension soon damps
 _MOST_EDGES = 100  # ρ is judged against no more than so many of its own edges, or a sharp tip would grow ripples unseen
@@ -26,7 +25,6 @@ _DEEPEST_RIPPLE = 0.004  # of an edge, however loose the tolerance: a deeper one
 _MOST_GROWTH = 1.5  # from one step to the next: a BDF formula of order 4 is unstable on steps that grow much faster
 _FIRST_GROWTH, _LOW_ORDER = 2.0, 3  # with fewer levels than this the order is low, and allows more
 _CUT_AFTER_A_FAILURE = 3  # a folded mesh or a failed solve gives no estimate to go by
-_NO_ERROR = 1e-10  # of the tolerance, in place of zero
 _AFTER_AN_EVENT = 1 / 8  # of the step before it
 
 
@@ -105,8 +103,7 @@ class StepControl:
                 continue
             growth = _FIRST_GROWTH if len(history) < _LOW_ORDER or self.timetable else _MOST_GROWTH
             cut = _DEEPEST_CUT if len(history) > 1 else _DEEPEST_FIRST_CUT
-            factor = _SAFETY * max(error, _NO_ERROR) ** (-1 / power)
-            self.proposal = (time - now) * min(max(factor, cut), growth)
+            self.proposal = (time - now) * min(max(step_factor(error, power), cut), growth)
             if error <= 1 or self.jumped(discretisation, history[-1], level):
                 return level
         return stopped(status, now, cause)

@@ -95,7 +95,7 @@ class RadialEquations:
     def slope(self, time: float, state: Array) -> Array:
         radii, span, sigma = self.profile(time, state)
         closing = self.closing(radii, span, sigma)
-        (first, second) = (self._both @ sigma).reshape(2, -1)
+        first, second = (self._both @ sigma).reshape(2, -1)
         spread, drift = self._coefficients(radii, span, closing)
         change = spread * second + drift * first - self._uptake(sigma)
         if self.problem.sources:

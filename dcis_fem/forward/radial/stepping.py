@@ -9,7 +9,7 @@ from dcis_fem.forward.radial.profile import Profile, RadialStep
 from dcis_fem.forward.radial.schedule import RadialSchedule
 from dcis_fem.forward.radial.volumes import State, Volumes
 from dcis_fem.forward.scales import step_allowance
-from dcis_fem.forward.timestepping.bdf import even_steps, extrapolation, is_jump, next_time
+from dcis_fem.forward.timestepping.bdf import even_steps, extrapolation, is_jump, next_time, step_factor
 from dcis_fem.forward.timestepping.ode import IntegrationError
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
@@ -22,7 +22,6 @@ _FEWEST_STEPS = 16
 _STEADY_SLACK = 30  # on the tolerance: a steady σ carries no error on, and only its trace is joined between steps
 _RIM_CHANGE = 0.15  # the most that a step moves the interface, as a share of the lumen's radius or of the rim
 _SURFACE_GAP = 3  # radii, in place of those for a solid tumour's surface, which has nothing to run into
-_SAFETY = 0.85  # on the step that would just meet the tolerance
 _STEP_CHANGE = 0.2, 2.0  # the least and the greatest factor from one step to the next
 
 
@@ -78,8 +77,7 @@ class VolumeSteps:
                 self._step = 2 * (time - now)
                 return state
             error = self._error(history, state) / self._numerics.time_tolerance
-            factor = _SAFETY * error ** (-1 / len(history)) if error else np.inf
-            self._step = (time - now) * float(np.clip(factor, *_STEP_CHANGE))
+            self._step = (time - now) * float(np.clip(step_factor(error, len(history)), *_STEP_CHANGE))
             if error <= 1 or is_jump(now, time):
                 return state
 

@@ -9,6 +9,8 @@ from dcis_fem.arrays import Array
 
 _INSTANT = 1e-9  # of the time reached
 _MARKED = 1e-4  # of the size of σ
+_SAFETY = 0.85  # on the step that would just meet the tolerance
+_NO_ERROR = 1e-10  # of the tolerance, in place of zero
 
 
 def extrapolation(times: Sequence[float], new: float) -> list[float]:
@@ -20,6 +22,11 @@ def backward_difference(times: Sequence[float], new: float) -> tuple[float, list
     """τ and the weights of the earlier values, in y′(new) ≈ (y(new) − Σ wⱼ yⱼ)/τ."""
     tau = 1 / sum(1 / (new - time) for time in times)
     return tau, [tau * weight / (new - time) for weight, time in zip(extrapolation(times, new), times, strict=True)]
+
+
+def step_factor(error: float, power: float) -> float:
+    """What to multiply a step by, if its `error`, in units of the tolerance, goes as its length to a `power`."""
+    return float(_SAFETY * max(error, _NO_ERROR) ** (-1 / power))
 
 
 def even_steps(end_time: float, steps: int, order: int) -> Array:

@@ -16,7 +16,7 @@ _POINTS = 401
 _MARGIN = 0.03
 _NARROW = 0.25  # f counts as determined where the band's half-width is at most this fraction of its size
 _SHORTEST_STRETCH = _POINTS // 10  # near σ = 0 any band is narrow, so a short stretch proves nothing
-_REFIT_STEPS = 2  # Gauss–Newton steps for each resampled fit, which starts within the noise of its answer
+REFIT_STEPS = 2  # Gauss–Newton steps for each resampled fit, which starts within the noise of its answer
 
 
 def levels(span: tuple[float, float]) -> Array:
@@ -92,7 +92,7 @@ def bootstrap_band(fit: Descent, band: Band, replicates: int, seed: int) -> Band
         deviations = np.sqrt(fit.variance / np.where(roughness > 0, fit.smoothing(penalty), np.inf))
         draws.append((noise, penalty, random.normal(0, deviations)))
     points = [fit.minimiser(design, posterior.target + noise, penalty, mean) for noise, penalty, mean in draws]
-    for _ in range(_REFIT_STEPS):
+    for _ in range(REFIT_STEPS):
         rows = evaluator.respond([fit.unknowns.trial(point) for point in points])
         for index, (row, (noise, penalty, mean)) in enumerate(zip(rows, draws, strict=True)):
             target = design @ points[index] - fit.residuals(evaluator.misses(row), points[index]) + noise

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from math import ceil
 from pathlib import Path
 from typing import IO, Any
 
@@ -123,3 +124,8 @@ def log_ticks(axis: Any) -> None:
     """Plain labels for a logarithmic axis, since mathematical text is switched off."""
     axis.set_major_formatter(lambda value, _: f"{value:.0e}".replace("e-0", "e-").replace("e+0", "e"))
     axis.set_minor_formatter("")
+
+
+def thinned(count: int, most: int) -> slice:
+    """Evenly spaced ones among `count` samples, no more than `most` of them."""
+    return slice(None, None, max(ceil(count / most), 1))

@@ -8,7 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from dcis_fem.arrays import Array
-from dcis_fem.io.pictures.canvas import GREY, RED, Target, canvas, labelled, legend_below, measure_label
+from dcis_fem.io.pictures.canvas import GREY, RED, Target, canvas, labelled, legend_below, measure_label, thinned
 from dcis_fem.io.pictures.views import draw_levels, view_of
 from dcis_fem.model.data import MOST_SERIES_DRAWN
 from dcis_fem.model.settings import Units
@@ -58,7 +58,7 @@ def _abscissa_label(name: str, units: Units) -> str:
 
 
 def _dots(above: Any, below: Any, places: Array, given: Array, fitted: Array, colour: str, label: str) -> None:
-    shown = slice(None, None, max(1, ceil(len(places) / _MOST_DOTS)))
+    shown = thinned(len(places), _MOST_DOTS)
     above.plot(places[shown], given[shown], ".", color=colour, markersize=5, alpha=0.7, label=label)
     below.plot(places[shown], (given - fitted)[shown], ".", color=colour, markersize=4, alpha=0.7)
 

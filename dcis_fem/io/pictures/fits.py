@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
-from math import ceil
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dcis_fem.io.pictures.canvas import BLUE, GREY, RED, Picture, Target, canvas, labelled, log_ticks
+from dcis_fem.io.pictures.canvas import BLUE, GREY, RED, Picture, Target, canvas, labelled, log_ticks, thinned
 from dcis_fem.io.pictures.data import draw_section, draw_table
 from dcis_fem.io.pictures.parameters import parameter_pictures
 from dcis_fem.io.pictures.views import view_of
@@ -56,13 +55,9 @@ def _geometries(ducts: Sequence[Case], target: Target) -> None:
 def draw_samples(trace: Trace, target: Target) -> None:
     """A trace by itself."""
     with canvas(target, 6.5, 3.8) as axes:
-        shown = _thinned(trace)
+        shown = thinned(len(trace), _MOST_DOTS)
         axes.plot(trace.times[shown], trace.values[shown], ".", markersize=4)
         axes.set(xlabel=labelled("t", trace.time_unit), ylabel=labelled("σ", trace.unit))
-
-
-def _thinned(trace: Trace) -> slice:
-    return slice(None, None, max(ceil(len(trace) / _MOST_DOTS), 1))
 
 
 def _law(axes: Any, fit: Fit) -> None:
@@ -90,7 +85,7 @@ def _traces(fit: Fit, target: Target) -> None:
     units = fit.cases[0].units
     with canvas(target, 7, 5, rows=2, sharex=True, height_ratios=(2, 1)) as (above, below):
         for index, (given, fitted) in enumerate(zip(fit.traces, fit.fitted, strict=True)):
-            shown = _thinned(given)
+            shown = thinned(len(given), _MOST_DOTS)
             times, colour = given.times[shown], GREY if len(fit.traces) == 1 else f"C{index}"
             above.plot(times, given.values[shown], ".", color=colour, markersize=4, label=None if index else "given")
             above.plot(times, fitted.values[shown], color=RED, linewidth=1.2, label=None if index else "fitted")
