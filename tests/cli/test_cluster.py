@@ -3,11 +3,11 @@
 import os
 import signal
 import subprocess
-import time
 
 import numpy as np
 import pytest
 from support import BIN, RADIAL, ROOT, TREFOIL, cli, sets, summary, trefoil
+from support.jobs import family, wait_until
 
 import dcis_fem
 from dcis_fem.cli.stopping import _seconds
@@ -37,19 +37,18 @@ def test_an_interactive_shell_of_srun_is_no_launch(tmp_path):
 
 
 @pytest.mark.ranks
-@pytest.mark.parametrize(
-    ("number", "delay", "requeued"), [(signal.SIGUSR1, 0.1, True), (signal.SIGTERM, 3, False)], ids=["early", "term"]
-)
-def test_the_batch_script_saves_on_a_signal(number, delay, requeued, tmp_path):
+@pytest.mark.parametrize(("number", "early"), [(signal.SIGUSR1, True), (signal.SIGTERM, False)], ids=["early", "term"])
+def test_the_batch_script_saves_on_a_signal(number, early, tmp_path):
     (tmp_path / "scontrol").write_text('#!/bin/sh\necho "$@" > requeued\n')
     (tmp_path / "scontrol").chmod(0o755)
     slurm = {"PATH": f"{tmp_path}:{BIN}:{os.environ['PATH']}", "SLURM_NTASKS": "2", "SLURM_JOB_ID": "7"}
     words = "bash", ROOT / "scripts/slurm/requeue.sbatch", "simulate", TREFOIL, "--set", "numerics.time_steps=50000"
     with subprocess.Popen([*words, "-o", "run"], cwd=tmp_path, env=os.environ | slurm) as script:
-        time.sleep(delay)
+        # Its traps are set before it starts a child, and the job listens before it locks its folder.
+        wait_until(lambda: len(family(script.pid)) > 1 if early else (tmp_path / "run/.lock").exists(), script)
         script.send_signal(number)
     assert script.returncode == 75 and (tmp_path / "run/checkpoint/run/state.npz").exists()
-    assert (tmp_path / "requeued").exists() == requeued
+    assert (tmp_path / "requeued").exists() == (number == signal.SIGUSR1)
 
 
 def test_the_entry_point_drops_the_hosts_packages():

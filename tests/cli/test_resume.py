@@ -37,8 +37,8 @@ def whole(tmp_path_factory):
 
 @pytest.mark.parametrize("ranks", [(1, 1, 1), on_ranks((2, 1, 2))])
 def test_a_run_survives_kills_and_a_change_of_ranks(ranks, whole, tmp_path):
-    for count, delay in zip(ranks[:2], np.random.default_rng(sum(ranks)).uniform(0.1, 0.6, 2), strict=True):
-        assert disturb((*LONG, "--checkpoint-interval", 0), tmp_path, signal.SIGKILL, delay, count) != 0
+    for count, stores in zip(ranks[:2], np.random.default_rng(sum(ranks)).integers(5, 40, 2), strict=True):
+        assert disturb((*LONG, "--checkpoint-interval", 0), tmp_path, signal.SIGKILL, stores, count) != 0
     said = cli(*LONG, "-o", tmp_path, "--resume", ranks=ranks[2])
     assert "t = 0\n" not in said and not (tmp_path / "checkpoint").exists()
     assert_same_run(tmp_path, whole, 1e-8)
@@ -59,7 +59,7 @@ def test_the_wall_clock_changed_inputs_and_a_truncated_checkpoint(whole, tmp_pat
     assert "model.gamma was 0.05, and is now 0.1" in cli(
         *LONG, "-o", tmp_path, "--resume", "--set", "model.gamma=0.1", expect=2
     )
-    disturb((*LONG, "--checkpoint-interval", 0), tmp_path, signal.SIGTERM, 0.2)
+    disturb((*LONG, "--checkpoint-interval", 0), tmp_path, signal.SIGTERM, stores=10)
     state = tmp_path / "checkpoint/run/state.npz"
     state.write_bytes(state.read_bytes()[:5000])
     said = cli(*LONG, "-o", tmp_path, "--resume")
@@ -73,8 +73,8 @@ def test_a_killed_recovery_repeats_no_finished_solve(ranks, round_trace, tmp_pat
     words, out = ("recover", TREFOIL, "--trace", trace, "--no-pictures", *sets(RADIAL)), tmp_path / "out"
     cli(*words, "-o", tmp_path / "whole")
     solves = {}
-    for delay in np.random.default_rng(ranks).uniform(0, 0.2, 2):
-        assert disturb(words, out, signal.SIGKILL, delay, ranks) != 0
+    for stores in np.random.default_rng(ranks).integers(1, 6, 2):
+        assert disturb(words, out, signal.SIGKILL, stores, ranks) != 0
         now = {path: path.stat().st_mtime_ns for path in out.rglob("*.npz")}
         assert now.items() > solves.items()
         solves = now
@@ -93,7 +93,7 @@ def test_a_killed_recovery_repeats_no_finished_solve(ranks, round_trace, tmp_pat
 )
 def test_paper_and_sweep_resume(words, result, tmp_path):
     cli(*words, "-o", tmp_path / "whole")
-    assert disturb(words, tmp_path / "out", signal.SIGKILL, 0.3) != 0
+    assert disturb(words, tmp_path / "out", signal.SIGKILL, stores=10) != 0
     cli(*words, "-o", tmp_path / "out", "--resume")
     assert (tmp_path / "out" / result).read_text() == (tmp_path / "whole" / result).read_text()
 
@@ -164,7 +164,7 @@ def test_a_run_resumes_between_its_events(ranks, tmp_path):
             return len(stored["evolution/events"]) == 1
 
     assert (
-        disturb((*words, "--checkpoint-interval", 0), tmp_path / "out", signal.SIGTERM, 0, ranks, one_is_stored) == 75
+        disturb((*words, "--checkpoint-interval", 0), tmp_path / "out", signal.SIGTERM, 1, ranks, one_is_stored) == 75
     )
     assert one_is_stored()
     cli(*words, "-o", tmp_path / "out", "--resume", ranks=ranks)

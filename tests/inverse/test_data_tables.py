@@ -166,7 +166,7 @@ def test_a_wrong_law_without_replicates_is_a_misfit(noise):
 def test_the_example_from_init_to_its_report(tmp_path):
     cli("init", "--example", "spheroid", "mine.toml", cwd=tmp_path)
     cli("init", "--example", "spheroid", "other.toml", cwd=tmp_path)
-    assert disturb(("recover", tmp_path / "mine.toml"), tmp_path / "fit", signal.SIGTERM, 0.5) == 75
+    assert disturb(("recover", tmp_path / "mine.toml"), tmp_path / "fit", signal.SIGTERM, stores=3) == 75
     assert "data.1.noise" in cli(
         "recover", "mine.toml", "-o", "fit", "--resume", "--set", "data.noise=3", cwd=tmp_path, expect=2
     )

@@ -142,7 +142,7 @@ def test_a_stopped_recovery_with_parameters_resumes(ranks, round_trace, tmp_path
     keys = sets(RADIAL | {"model.diffusivity": "D", "parameters.D": "{value=1.1,sd=0.1}"})
     words = "recover", TREFOIL, "--trace", trace, "--no-pictures", "--starts", ranks, *keys
     cli(*words, "-o", tmp_path / "whole")
-    assert disturb(words, tmp_path / "out", signal.SIGTERM, 0.5, ranks) == 75
+    assert disturb(words, tmp_path / "out", signal.SIGTERM, stores=10, ranks=ranks) == 75
     assert "parameters.D" in cli(*words, "-o", tmp_path / "out", "--resume", "--set", "parameters.D.sd=1", expect=2)
     cli(*words, "-o", tmp_path / "out", "--resume", ranks=ranks)
     assert table(tmp_path / "out/law.csv").tolist() == table(tmp_path / "whole/law.csv").tolist()

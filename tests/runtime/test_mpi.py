@@ -56,10 +56,13 @@ from dcis_fem.forward.fem.meshes.resolution import Sizes, first_mesh
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.runtime.parallel import world
 problem = dcis_fem.load_example("trefoil", {keys!r}).problem
-print(len(DistributedMesh(first_mesh(problem, Sizes(0.2, 0.2, 0.2), 2, float), world()).free))
+mesh = DistributedMesh(first_mesh(problem, Sizes(0.2, 0.2, 0.2), 2, float), world())
+if counts := world().gather(len(mesh.free)):  # one rank prints, as the launcher mixes what several write
+    print(*counts)
 """,
     )
-    assert "0" in done.stdout.split(), done
+    counts = [int(word) for word in done.stdout.split()]
+    assert len(counts) == 3 and min(counts) == 0 < max(counts), done
 
 
 def test_ranks_share_a_cold_cache_in_which_a_killed_job_left_a_lock(tmp_path):

@@ -23,19 +23,31 @@ def family(pid):
     return [pid, *(descendant for child in children for descendant in family(child))]
 
 
-def disturb(words, folder, number, delay=0.0, ranks=1, ready=lambda: True):
-    """Start a job, and send it a signal a while after it has stored something new. Gives its exit status."""
+def wait_until(reached, process):
+    """Or until the process has ended."""
+    while process.poll() is None and not reached():
+        time.sleep(0.002)
+
+
+def disturb(words, folder, number, stores=1, ranks=1, ready=lambda: True):
+    """Start a job, and send it a signal once it has been seen to store so many times. Gives its exit status.
+
+    The moment goes by the job's progress and not by the clock, so that a faster machine does not finish first.
+    """
 
     def stored():
         with suppress(OSError):
             return {(path, path.stat().st_mtime_ns) for path in folder.rglob("*.npz")}
         return set()
 
-    before = stored()
+    before, seen = stored(), set()
+
+    def far_enough():
+        seen.update(stored() - before)
+        return len(seen) >= stores and ready()
+
     with subprocess.Popen(command(*words, "-o", folder, "--resume", ranks=ranks), stdout=subprocess.DEVNULL) as process:
-        while process.poll() is None and not (stored() - before and ready()):
-            time.sleep(0.005)
-        time.sleep(delay)
+        wait_until(far_enough, process)
         if process.poll() is None:
             for pid in family(process.pid) if number == signal.SIGKILL else [process.pid]:
                 with suppress(ProcessLookupError):

@@ -136,7 +136,7 @@ def test_a_killed_run_resumes_on_other_ranks(size, tmp_path, request):
     keys = {"numerics.degree": 3, "numerics.mesh_size": size, "numerics.time_steps": 6, "numerics.time_order": 2}
     words = "simulate", FOLDER / "twist.toml", *sets(keys | {"output.frames": 3}), "--no-pictures"
     cli(*words, "-o", tmp_path / "whole")
-    assert disturb((*words, "--checkpoint-interval", 0), tmp_path / "killed", signal.SIGKILL, 0.5, ranks=2) != 0
+    assert disturb((*words, "--checkpoint-interval", 0), tmp_path / "killed", signal.SIGKILL, stores=2, ranks=2) != 0
     cli(*words, "-o", tmp_path / "killed", "--resume")
     assert summary(tmp_path / "killed")["numerics"]["preconditioner"] == request.node.callspec.id
     assert_same_run(tmp_path / "killed", tmp_path / "whole", 1e-6)
