@@ -6,6 +6,13 @@
 
 typedef double Lanes __attribute__((vector_size(LANES * sizeof(double)), aligned(sizeof(double)), may_alias));
 
+/* What a comparison of vectors gives: all bits set in each lane where it holds. */
+typedef long long Mask __attribute__((vector_size(sizeof(Lanes))));
+#define LANE_NUMBERS ((Mask){0, 1, 2, 3})
+
+/* Zero outside the mask, even where the values are not finite. */
+INLINE Lanes masked(Lanes values, Mask mask) { return (Lanes)((Mask)values & mask); }
+
 /* The entry in row i and column k is start[i * down + k * across]. */
 typedef struct {
     const double *start;

@@ -2,6 +2,9 @@
  *
  * Each cell is a patch with a dense matrix. The unknowns that no other patch has are eliminated from it, then two
  * neighbours are joined, and so on. This is a multifrontal LU factorisation, without pivoting.
+ *
+ * The patches hold the system's transpose M, and a solve finds the row x in x·M = b. Every product in the factorisation
+ * and in a solve then runs along rows, as vector registers need.
  */
 
 #include <stdbool.h>
@@ -31,12 +34,18 @@ int remaining(const Tree *tree, int *unknowns, double *matrix);
 double operations(const Tree *tree);
 /* end */
 
+/* Up to LANES neighbouring unknowns of a part, which are neighbours in the joined patch too. */
+typedef struct {
+    int from, to, count;
+} Stretch;
+
 typedef struct {
     int cell;                /* or -1, if it was joined from two parts */
     int parts[2];
     int size, pivots;        /* its unknowns, of which the first so many are eliminated here */
     int *unknowns;           /* field * nodes + node */
     int *places[2];          /* where each part's remaining unknowns are among these; or each of the cell's, or -1 */
+    Stretch *stretches[2];   /* the same for the parts, in stretches; the last is empty */
     double *matrix, *factors;
     size_t matrix_at, factors_at;
 } Patch;
@@ -56,19 +65,20 @@ enum { NARROW_PANEL = 8, WIDE_PANEL = 24, LARGE_PATCH = 120 };
 INLINE int panel_width(const Patch *patch) { return patch->size < LARGE_PATCH ? NARROW_PANEL : WIDE_PANEL; }
 
 /* Pivots first to last, with `rest` unknowns after them. With the matrix [A B; C D] from the first on, the factors hold
- * the rows of [A⁻¹, A⁻¹B] and then the columns of C. D becomes D − CA⁻¹B. */
+ * A⁻¹, A⁻¹B and C, each with no gap between its rows. D becomes D − CA⁻¹B. */
 typedef struct {
-    int first, width, rest;
-    double *rows, *columns;
+    int width, rest;
+    double *inverse, *right, *below;
 } Panel;
 
 INLINE Panel panel_at(const Patch *patch, int first) {
     int left = patch->pivots - first, width = left < panel_width(patch) ? left : panel_width(patch);
-    double *rows = patch->factors + (long)first * (2 * patch->size - first);
-    return (Panel){first, width, patch->size - first - width, rows, rows + (long)width * (patch->size - first)};
+    int rest = patch->size - first - width;
+    double *inverse = patch->factors + (long)first * (2 * patch->size - first), *right = inverse + width * width;
+    return (Panel){width, rest, inverse, right, right + (long)width * rest};
 }
 
-/* ---- Planning ---- */
+/* ---- Analysing ---- */
 
 typedef struct {
     Tree *tree;
@@ -111,6 +121,19 @@ static bool analyse_cell(Analysis *analysis, Patch *patch) {
     return true;
 }
 
+static Stretch *in_stretches(const int *places, int count) {
+    Stretch *stretches = malloc((count + 1) * sizeof(Stretch)), *next = stretches;
+    if (!stretches)
+        return NULL;
+    for (int i = 0; i < count; i++)
+        if (i && places[i] == places[i - 1] + 1 && next[-1].count < LANES)
+            next[-1].count++;
+        else
+            *next++ = (Stretch){i, places[i], 1};
+    next->count = 0;
+    return stretches;
+}
+
 static bool analyse_join(Analysis *analysis, Patch *patch) {
     const Tree *tree = analysis->tree;
     int count = 0;
@@ -132,6 +155,8 @@ static bool analyse_join(Analysis *analysis, Patch *patch) {
             return false;
         for (int i = part->pivots; i < part->size; i++)
             patch->places[side][i - part->pivots] = analysis->place[part->unknowns[i]];
+        if (!(patch->stretches[side] = in_stretches(patch->places[side], part->size - part->pivots)))
+            return false;
     }
     return true;
 }
@@ -168,8 +193,8 @@ static int analyse_patch(Analysis *analysis, int index, int stack) {
 static bool allocate(Tree *tree, const Analysis *analysis) {
     for (int stack = 0; stack < 2; stack++)
         tree->stacks[stack] = malloc((analysis->heights[stack] + 1) * sizeof(double));
-    tree->factors = malloc((analysis->factors + 1) * sizeof(double));
-    tree->scratch = malloc((tree->largest + 1) * sizeof(double));
+    tree->factors = malloc((analysis->factors + LANES) * sizeof(double));
+    tree->scratch = malloc(WIDE_PANEL * (tree->largest + 2 * LANES) * sizeof(double));
     if (!(tree->stacks[0] && tree->stacks[1] && tree->factors && tree->scratch))
         return false;
     for (Patch *patch = tree->patches; patch < tree->patches + tree->count; patch++) {
@@ -187,27 +212,29 @@ Tree *analyse(int cells, int cell_size, const int *cell_nodes, int nodes, const 
         return NULL;
     *tree = (Tree){.cell_size = cell_size, .fields = fields, .nodes = nodes, .patches = calloc(2 * cells + 1, sizeof(Patch))};
     int *lists = malloc(((2L + fields) * nodes + 1) * sizeof(int));
-    bool planned = tree->patches && lists;
-    if (planned) {
+    bool analysed = tree->patches && lists;
+    if (analysed) {
         Analysis analysis = {tree, cells, cell_nodes, joins, present, lists, lists + 2L * nodes, lists + nodes};
         for (int node = 0; node < nodes; node++)
             analysis.holders[node] = shared[node];
         for (long i = 0; i < (long)cells * cell_size; i++)
             analysis.holders[cell_nodes[i]]++;
         memset(analysis.place, -1, (size_t)fields * nodes * sizeof(int));
-        planned = (!cells || analyse_patch(&analysis, 2 * cells - 2, 0) >= 0) && allocate(tree, &analysis);
+        analysed = (!cells || analyse_patch(&analysis, 2 * cells - 2, 0) >= 0) && allocate(tree, &analysis);
     }
     free(lists);
-    if (!planned)
+    if (!analysed)
         release(tree);
-    return planned ? tree : NULL;
+    return analysed ? tree : NULL;
 }
 
 void release(Tree *tree) {
     for (int i = 0; i < tree->count; i++) {
         free(tree->patches[i].unknowns);
-        free(tree->patches[i].places[0]);
-        free(tree->patches[i].places[1]);
+        for (int side = 0; side < 2; side++) {
+            free(tree->patches[i].places[side]);
+            free(tree->patches[i].stretches[side]);
+        }
     }
     free(tree->patches);
     free(tree->stacks[0]);
@@ -232,68 +259,85 @@ static void add_term(const Tree *tree, Patch *patch, const Term *term) {
     int size = tree->cell_size;
     const int *rows = patch->places[0] + term->row_field * size, *columns = patch->places[0] + term->column_field * size;
     const double *entries = term->entries + term->block[patch->cell] * term->block_size, weight = term->weight;
-    for (int i = 0; i < size; i++, entries += term->down) {
-        if (rows[i] < 0)
+    long down = term->down;
+    for (int j = 0; j < size; j++, entries++) {
+        if (columns[j] < 0)
             continue;
-        double *restrict row = patch->matrix + rows[i] * row_length(patch);
-        if (!term->column_field)
-            for (int j = 0; j < size; j++)
-                row[columns[j]] += weight * entries[j];
-        else
-            for (int j = 0; j < size; j++)
-                if (columns[j] >= 0)
-                    row[columns[j]] += weight * entries[j];
-    }
-}
-
-static void add_part(Patch *patch, const Patch *part, const int *places) {
-    int size = part->size - part->pivots;
-    for (int i = 0; i < size; i++) {
-        const double *entries = part->matrix + (part->pivots + i) * row_length(part) + part->pivots;
-        double *restrict row = patch->matrix + places[i] * row_length(patch);
+        double *restrict transposed = patch->matrix + columns[j] * row_length(patch);
+        if (!term->row_field)
 #pragma GCC unroll 4
-        for (int j = 0; j < size; j++)
-            row[places[j]] += entries[j];
+            for (int i = 0; i < size; i++)
+                transposed[rows[i]] += weight * entries[i * down];
+        else
+            for (int i = 0; i < size; i++)
+                if (rows[i] >= 0)
+                    transposed[rows[i]] += weight * entries[i * down];
     }
 }
 
-/* Turn a panel's rows [A B] into [A⁻¹, A⁻¹B], by Gauss and Jordan's method. False if a pivot is zero or not finite. */
-static bool invert(double *rows, long down, int width, int columns) {
-    int vectors = PADDED(columns) / LANES;
+static void add_part(Patch *patch, const Patch *part, const int *places, const Stretch *stretch) {
+    int size = part->size - part->pivots;
+    long down = row_length(patch), part_down = row_length(part);
+    for (; stretch->count; stretch++) {
+        const double *entries = part->matrix + part->pivots * (part_down + 1) + stretch->from;
+        double *target = patch->matrix + stretch->to;
+        Mask wanted = LANE_NUMBERS < stretch->count;
+        for (int i = 0; i < size; i++)
+            *(Lanes *)(target + places[i] * down) += masked(*(const Lanes *)(entries + i * part_down), wanted);
+    }
+}
+
+/* Copy a block so that its rows have no gaps. It overshoots its end, so what follows must be written later. */
+INLINE void pack(int rows, int columns, const double *source, long down, double *target) {
+    for (int i = 0; i < rows; i++)
+        for (int j = 0; j < columns; j += LANES)
+            *(Lanes *)(target + (long)i * columns + j) = *(const Lanes *)(source + i * down + j);
+}
+
+/* Pack the inverse of a square, by Gauss and Jordan's method. False if a pivot is zero or not finite. */
+INLINE bool invert(int width, int vectors, const double *square, long down, double *target) {
+    Lanes rows[WIDE_PANEL][WIDE_PANEL / LANES];
+    for (int i = 0; i < width; i++)
+        for (int j = 0; j < vectors; j++)
+            rows[i][j] = ((const Lanes *)(square + i * down))[j];
     for (int k = 0; k < width; k++) {
-        Lanes *pivot_row = (Lanes *)(rows + k * down);
-        double inverse = 1 / rows[k * down + k];
+        double inverse = 1 / ((double *)rows[k])[k];
         if (!__builtin_isfinite(inverse))
             return false;
-        for (int j = 0; j < vectors; j++)
-            pivot_row[j] *= inverse;
-        for (int i = 0; i < width; i++) {
-            if (i == k)
-                continue;
-            double factor = rows[i * down + k];
-            for (int j = 0; j < vectors; j++)
-                ((Lanes *)(rows + i * down))[j] -= factor * pivot_row[j];
-            rows[i * down + k] = -factor * inverse;
+        /* Column k is replaced within the registers: a store to one entry would stall the next load of its row. */
+        Mask others[WIDE_PANEL / LANES];
+        Lanes pivot_row[WIDE_PANEL / LANES];
+        for (int j = 0; j < vectors; j++) {
+            others[j] = LANE_NUMBERS != k - j * LANES;
+            pivot_row[j] = inverse * (masked(rows[k][j], others[j]) + masked((Lanes){0} + 1, ~others[j]));
         }
-        rows[k * down + k] = inverse;
+        for (int i = 0; i < width; i++) {
+            double factor = ((double *)rows[i])[k];
+            for (int j = 0; j < vectors; j++)
+                rows[i][j] = masked(rows[i][j], others[j]) - factor * pivot_row[j];
+        }
+        for (int j = 0; j < vectors; j++)
+            rows[k][j] = pivot_row[j];
     }
+    pack(width, width, (double *)rows, WIDE_PANEL, target);
     return true;
 }
 
-static bool condense(Patch *patch) {
+static bool condense(Patch *patch, double *scratch) {
     long down = row_length(patch);
     for (int first = 0; first < patch->pivots; first += panel_width(patch)) {
         Panel panel = panel_at(patch, first);
-        int width = panel.width, rest = panel.rest;
-        double *rows = patch->matrix + first * (down + 1), *below = rows + width * down;
-        if (!invert(rows, down, width, width + rest))
+        int width = panel.width, rest = panel.rest, vectors = PADDED(width) / LANES;
+        double *square = patch->matrix + first * (down + 1), *below = square + width * down;
+        /* The compiler makes a copy for each of the two common widths, without the innermost loops. */
+        if (!(vectors == 1   ? invert(width, 1, square, down, panel.inverse)
+              : vectors == 2 ? invert(width, 2, square, down, panel.inverse)
+                             : invert(width, vectors, square, down, panel.inverse)))
             return false;
-        for (int k = 0; k < width; k++) {
-            memcpy(panel.rows + (long)k * (width + rest), rows + k * down, (width + rest) * sizeof(double));
-            for (int i = 0; i < rest; i++)
-                panel.columns[(long)k * rest + i] = below[i * down + k];
-        }
-        multiply(rest, rest, width, (Strided){below, down, 1}, rows + width, down, below + width, down, SUBTRACT);
+        multiply(width, rest, width, (Strided){panel.inverse, width, 1}, square + width, down, scratch, down, ASSIGN);
+        multiply(rest, rest, width, (Strided){below, down, 1}, scratch, down, below + width, down, SUBTRACT);
+        pack(width, rest, scratch, down, panel.right);
+        pack(rest, width, below, down, panel.below);
     }
     return true;
 }
@@ -307,13 +351,12 @@ bool factorise(Tree *tree, int count, const Term *terms, const bool *fixed) {
             if (terms[i].block[patch->cell] >= 0)
                 add_term(tree, patch, &terms[i]);
         for (int side = 0; side < 2 && patch->cell < 0; side++)
-            add_part(patch, &tree->patches[patch->parts[side]], patch->places[side]);
+            add_part(patch, &tree->patches[patch->parts[side]], patch->places[side], patch->stretches[side]);
         for (int i = 0; i < patch->pivots; i++)
-            if (fixed[patch->unknowns[i]]) {
-                memset(patch->matrix + i * down, 0, down * sizeof(double));
-                patch->matrix[i * down + i] = 1;
-            }
-        if (!condense(patch))
+            if (fixed[patch->unknowns[i]])
+                for (int j = 0; j < patch->size; j++)
+                    patch->matrix[j * down + i] = i == j;
+        if (!condense(patch, tree->scratch))
             return false;
     }
     return true;
@@ -328,67 +371,50 @@ int remaining(const Tree *tree, int *unknowns, double *matrix) {
     if (unknowns)
         memcpy(unknowns, whole->unknowns + whole->pivots, size * sizeof(int));
     for (long i = 0; i < size && matrix; i++)
-        memcpy(matrix + i * size, whole->matrix + (whole->pivots + i) * row_length(whole) + whole->pivots, size * sizeof(double));
+        for (long j = 0; j < size; j++)
+            matrix[j * size + i] = whole->matrix[(whole->pivots + i) * row_length(whole) + whole->pivots + j];
     return size;
 }
 
 /* ---- Solving ---- */
 
-INLINE double dot(const double *a, const double *b, int count) {
-    Lanes sums = {0};
-    int i = 0;
-    for (; i + LANES <= count; i += LANES)
-        sums += *(const Lanes *)(a + i) * *(const Lanes *)(b + i);
-    double sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
-    for (; i < count; i++)
-        sum += a[i] * b[i];
-    return sum;
+/* product = row·matrix, for a matrix with no gap between its rows. */
+INLINE void times(int rows, int columns, const double *row, const double *matrix, double *product) {
+    multiply_rows(1, columns, rows, (Strided){row, 0, 1}, matrix, columns, product, 0, ASSIGN);
 }
 
-/* Condense a load in the same way. What is then at the remaining unknowns is the load of their system. */
+/* Condense a load in the same way: b₂ −= b₁·A⁻¹B. What is then at the remaining unknowns is the load of their system. */
 void eliminate(const Tree *tree, double *vector, const bool *fixed, const double *given) {
-    double *restrict own = tree->scratch, solved[WIDE_PANEL];
-    for (const Patch *patch = tree->patches; patch < tree->patches + tree->count; patch++) {
-        if (!patch->pivots)
-            continue;
-        for (int i = 0; i < patch->size; i++)
-            own[i] = vector[patch->unknowns[i]];
-        for (int i = 0; i < patch->pivots; i++)
-            if (fixed[patch->unknowns[i]])
-                own[i] = given[patch->unknowns[i]];
+    double own[WIDE_PANEL], *passed_on = tree->scratch;
+    for (const Patch *patch = tree->patches; patch < tree->patches + tree->count; patch++)
         for (int first = 0; first < patch->pivots; first += panel_width(patch)) {
             Panel panel = panel_at(patch, first);
+            const int *pivots = patch->unknowns + first, *others = pivots + panel.width;
             for (int k = 0; k < panel.width; k++)
-                solved[k] = dot(panel.rows + (long)k * (panel.width + panel.rest), own + first, panel.width);
-            for (int k = 0; k < panel.width; k++) {
-                own[first + k] = solved[k];
-                for (int i = 0; i < panel.rest; i++)
-                    own[first + panel.width + i] -= panel.columns[(long)k * panel.rest + i] * solved[k];
-            }
+                own[k] = vector[pivots[k]] = (fixed[pivots[k]] ? given : vector)[pivots[k]];
+            times(panel.width, panel.rest, own, panel.right, passed_on);
+            for (int i = 0; i < panel.rest; i++)
+                vector[others[i]] -= passed_on[i];
         }
-        for (int i = 0; i < patch->size; i++)
-            vector[patch->unknowns[i]] = own[i];
-    }
 }
 
-/* After `eliminate`, and with the solution put at the remaining unknowns: find all others. */
+/* After `eliminate`, and with the solution put at the remaining unknowns, find all others: x₁ = (b₁ − x₂·C)·A⁻¹. */
 void substitute(const Tree *tree, double *vector) {
-    double *restrict own = tree->scratch;
+    double own[WIDE_PANEL], solved[WIDE_PANEL], *known = tree->scratch;
     for (int index = tree->count - 1; index >= 0; index--) {
         const Patch *patch = &tree->patches[index];
-        if (!patch->pivots)
-            continue;
-        for (int i = 0; i < patch->size; i++)
-            own[i] = vector[patch->unknowns[i]];
         int step = panel_width(patch);
-        for (int first = (patch->pivots - 1) / step * step; first >= 0; first -= step) {
+        for (int first = (patch->pivots + step - 1) / step * step - step; first >= 0; first -= step) {
             Panel panel = panel_at(patch, first);
-            for (int k = 0; k < panel.width; k++) {
-                const double *row = panel.rows + (long)k * (panel.width + panel.rest) + panel.width;
-                own[first + k] -= dot(row, own + first + panel.width, panel.rest);
-            }
+            const int *pivots = patch->unknowns + first, *others = pivots + panel.width;
+            for (int i = 0; i < panel.rest; i++)
+                known[i] = vector[others[i]];
+            times(panel.rest, panel.width, known, panel.below, own);
+            for (int k = 0; k < panel.width; k++)
+                own[k] = vector[pivots[k]] - own[k];
+            times(panel.width, panel.width, own, panel.inverse, solved);
+            for (int k = 0; k < panel.width; k++)
+                vector[pivots[k]] = solved[k];
         }
-        for (int i = 0; i < patch->pivots; i++)
-            vector[patch->unknowns[i]] = own[i];
     }
 }
