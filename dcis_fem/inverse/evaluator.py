@@ -16,7 +16,7 @@ from dcis_fem.inverse.observations.observation import Experiment, Observation, p
 from dcis_fem.inverse.surrogates import Surrogate
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.results.response import Response
-from dcis_fem.results.status import BREAKDOWNS
+from dcis_fem.results.status import BREAKDOWNS, RunStatus
 from dcis_fem.runtime.forks import map_if_slow
 from dcis_fem.runtime.parallel import parallel_map
 
@@ -90,6 +90,11 @@ class Evaluator:
         """Whether a surrogate is a rough model, and so is exact only at the trial where it was calibrated."""
         return any(surrogate.defect for surrogate in self._surrogates)
 
+    def rough_is_exact(self, trial: Trial, tolerance: float) -> bool:
+        """Whether the rough model is within the tolerance or the noise of the full one, at a calibrated trial."""
+        both = (self._solve([trial], list(map(kind, self.experiments)))[0] for kind in (Surrogate.rough, Surrogate.exact))
+        return not self._differ(*both, tolerance)
+
     def explore(self, trial: Trial) -> list[Response]:
         """Rough responses, with steps and meshes chosen for this trial. One that broke down is made again in full."""
         surrogates = [Surrogate.rough(one) for one in self.experiments]
@@ -98,23 +103,42 @@ class Evaluator:
                 surrogates[index] = Surrogate.exact(self.experiments[index])
         return self._solve([trial], surrogates)[0]
 
+    def follow(self, trial: Trial) -> list[Response]:
+        """Rough responses. Later solves take their steps and meshes, and so vary smoothly, but are not corrected.
+
+        That is enough to find the neighbourhood of a fit. If a rough model stops early, this calibrates instead.
+        """
+        responses = self._solve([trial], [Surrogate.rough(one) for one in self.experiments])[0]
+        if any(response.status != RunStatus.COMPLETED for response in responses):
+            return self.calibrate(trial)
+        pairs = zip(self.experiments, responses, strict=True)
+        self._adopt([Surrogate.following(one, _identity(trial, one), own) for one, own in pairs], trial, responses)
+        return responses
+
     def calibrate(self, trial: Trial) -> list[Response]:
         """The responses at full accuracy. Later solves agree with them at this trial, and vary smoothly about it."""
         responses = self._solve([trial], [Surrogate.exact(one) for one in self.experiments])[0]
         if empty := next((response for response in responses if response.empty), None):
             raise RunError(f"The model cannot be solved for this law and these values. {empty.message}")
         roughs = self._solve([trial], [Surrogate.rough(one) for one in self.experiments])[0]
-        self._surrogates = [
+        surrogates = [
             Surrogate.calibrated(one, _identity(trial, one), exact, rough)
             for one, exact, rough in zip(self.experiments, responses, roughs, strict=True)
         ]
-        for index, (surrogate, response) in enumerate(zip(self._surrogates, responses, strict=True)):
-            self._responses[self._name(trial, surrogate, index)] = response
+        self._adopt(surrogates, trial, responses)
         return responses
+
+    def _adopt(self, surrogates: list[Surrogate], trial: Trial, responses: list[Response]) -> None:
+        """Go on with surrogates that were made to give these responses to this trial."""
+        self._surrogates = surrogates
+        for index, (surrogate, response) in enumerate(zip(surrogates, responses, strict=True)):
+            self._responses[self._name(trial, surrogate, index)] = response
 
     def recalibrate(self, trial: Trial, tolerance: float = _SAME_TRACE) -> bool:
         """Calibrate at a trial, and say whether that changed its traces by more than the tolerance and the noise."""
-        before, after = self.respond([trial])[0], self.calibrate(trial)
+        return self._differ(self.respond([trial])[0], self.calibrate(trial), tolerance)
+
+    def _differ(self, before: list[Response], after: list[Response], tolerance: float) -> bool:
         for (seen, old), (_, new) in zip(
             paired(self.experiments, before), paired(self.experiments, after), strict=True
         ):

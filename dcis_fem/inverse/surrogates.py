@@ -37,6 +37,11 @@ class Surrogate:
         return cls(b"rough", experiment.rough) if experiment.rough else cls.exact(experiment)
 
     @classmethod
+    def following(cls, experiment: Experiment, law: bytes, rough: Response) -> "Surrogate":
+        """The rough model as it is, on the steps and meshes that it chose for one law."""
+        return cls(b"after " + law, experiment.rough or experiment.model, rough.schedule or None)
+
+    @classmethod
     def calibrated(cls, experiment: Experiment, law: bytes, exact: Response, rough: Response) -> "Surrogate":
         """Near the law f₀ that gave these responses: u(f) ≈ u_rough(f) + u(f₀) − u_rough(f₀), if that is sound."""
         if experiment.rough and exact.status == rough.status == RunStatus.COMPLETED:

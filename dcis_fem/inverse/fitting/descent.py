@@ -36,7 +36,7 @@ class Descent:
     succeed.
 
     Args:
-        evaluator: Calibrated near the first point.
+        evaluator: Calibrated at, or following, a trial near the first point.
         unknowns: What is fitted.
         point: Where to start.
 
@@ -271,27 +271,32 @@ class Descent:
 
     def _converge(self) -> None:
         """Alternate new Jacobians and descents, until a descent ends near where its Jacobian was taken."""
-        calibrations, self.settled = 0, False
+        calibrations, calibrated_at, self.settled = 0, self.point, False
         for _ in range(self.most_jacobians):
             if calibrations < _MOST_CALIBRATIONS:
                 calibrations += self.evaluator.recalibrate(self.trial)
+                calibrated_at = self.point
             self.misses, start = self.misses_at(self.point), self.point
             self.learn_noise()
             self.differentiate()
             converged = self.descend()
             if self.point is start or (converged and self.near(start)):
-                self._polish()
+                self._polish(calibrated_at)
                 self.settled = True
                 return
 
-    def _polish(self) -> None:
+    def _polish(self, calibrated_at: Array) -> None:
         """Take the last steps with the final noise, on the full model. A rough model's Jacobian is good enough."""
         before = self.noises
         self.learn_noise()
         if not all(map(Noise.resembles, before, self.noises)):
             self.descend()
-        for _ in range(_MOST_CALIBRATIONS if self.evaluator.rough else 0):
-            changed = self.evaluator.recalibrate(self.trial, SOLVER_ACCURACY)
+        evaluator, calibrated = self.evaluator, self.unknowns.trial(calibrated_at)
+        # An error that was negligible in itself has changed by still less, over so short a way.
+        if not evaluator.rough or (self.near(calibrated_at) and evaluator.rough_is_exact(calibrated, SOLVER_ACCURACY)):
+            return
+        for _ in range(_MOST_CALIBRATIONS):
+            changed = evaluator.recalibrate(self.trial, SOLVER_ACCURACY)
             start = self.point
             self.misses = self.misses_at(start)
             if not changed:

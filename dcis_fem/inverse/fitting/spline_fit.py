@@ -41,7 +41,7 @@ class SplineFit(Descent):
     most_jacobians = 12  # the traces are nearly linear in a spline, so it needs fewer than a formula
 
     def __init__(self, evaluator: Evaluator, settings: Recovery, axes: Sequence[Axis], start: Trial) -> None:
-        lows, highs = zip(*(response.sigma_range for response in evaluator.calibrate(start)), strict=True)
+        lows, highs = zip(*(response.sigma_range for response in evaluator.follow(start)), strict=True)
         whole = min(lows), max(highs)
         unit = float(start.law(np.abs(whole).max())) / np.sqrt(3)
         self.space = Splines.over(whole, evaluator.interval, settings, unit, not traces_among(evaluator.observations))
