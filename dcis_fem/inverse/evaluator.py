@@ -92,8 +92,13 @@ class Evaluator:
 
     def rough_is_exact(self, trial: Trial, tolerance: float) -> bool:
         """Whether the rough model is within the tolerance or the noise of the full one, at a calibrated trial."""
-        both = (self._solve([trial], list(map(kind, self.experiments)))[0] for kind in (Surrogate.rough, Surrogate.exact))
-        return not self._differ(*both, tolerance)
+        return not self._differ(self._roughly(trial), self._in_full(trial), tolerance)
+
+    def _roughly(self, trial: Trial) -> list[Response]:
+        return self._solve([trial], [Surrogate.rough(one) for one in self.experiments])[0]
+
+    def _in_full(self, trial: Trial) -> list[Response]:
+        return self._solve([trial], [Surrogate.exact(one) for one in self.experiments])[0]
 
     def explore(self, trial: Trial) -> list[Response]:
         """Rough responses, with steps and meshes chosen for this trial. One that broke down is made again in full."""
@@ -108,7 +113,7 @@ class Evaluator:
 
         That is enough to find the neighbourhood of a fit. If a rough model stops early, this calibrates instead.
         """
-        responses = self._solve([trial], [Surrogate.rough(one) for one in self.experiments])[0]
+        responses = self._roughly(trial)
         if any(response.status != RunStatus.COMPLETED for response in responses):
             return self.calibrate(trial)
         pairs = zip(self.experiments, responses, strict=True)
@@ -117,10 +122,10 @@ class Evaluator:
 
     def calibrate(self, trial: Trial) -> list[Response]:
         """The responses at full accuracy. Later solves agree with them at this trial, and vary smoothly about it."""
-        responses = self._solve([trial], [Surrogate.exact(one) for one in self.experiments])[0]
+        responses = self._in_full(trial)
         if empty := next((response for response in responses if response.empty), None):
             raise RunError(f"The model cannot be solved for this law and these values. {empty.message}")
-        roughs = self._solve([trial], [Surrogate.rough(one) for one in self.experiments])[0]
+        roughs = self._roughly(trial)
         surrogates = [
             Surrogate.calibrated(one, _identity(trial, one), exact, rough)
             for one, exact, rough in zip(self.experiments, responses, roughs, strict=True)

@@ -74,7 +74,11 @@ class CurvedMesh(ABC):
 
     def interface(self, rho: Array) -> Array:
         """The free nodes, displaced to X₀ + ρd."""
-        return self.points[self.free_nodes] + rho[:, None] * self.directions
+        return self._at_rest + rho[:, None] * self.directions
+
+    @cached_property
+    def _at_rest(self) -> Array:
+        return self.points[self.free_nodes]
 
     @cached_property
     def orientation(self) -> Array:

@@ -26,7 +26,14 @@ class FormulaField:
     ) -> "FormulaField":
         return cls(Formula.parse(text, (*coordinates.names, *["t"] * timed)), coordinates)
 
+    @property
+    def is_uniform(self) -> bool:
+        """Whether it is the same everywhere."""
+        return self.formula.names <= {"t"}
+
     def __call__(self, points: Array, time: float | Array) -> Array:
+        if self.is_uniform:  # most data are, and one evaluation then serves all places
+            return self.formula(t=time) + np.zeros(len(points))
         values = self.coordinates.cartesian(points)
         if not self.formula.names.isdisjoint(("r", "theta", "phi")):
             values |= self.coordinates.curvilinear(points)

@@ -6,7 +6,7 @@ are close to a polynomial, and a step may span only a part of any panel that it 
 
 from bisect import bisect_right
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 
 import numpy as np
@@ -26,6 +26,7 @@ _STEPS_ON_A_PANEL = 2
 _HALVINGS = 36  # panels this short are 1e-11 of the run, near the shortest possible step
 _APPROACH = 0.5  # a step covers at most this share of the way to a shorter panel, so that steps shrink gradually
 _MARKED = 0.05  # of the data's size: a change that starts a layer in σ, which the mesh must resolve
+_SCANS_KEPT = 4  # a recovery changes the boundaries far more often than their data
 _MOST_PARTS, _MOST_ZEROS = 200, 500  # of a formula, that are searched for narrow features
 
 
@@ -61,47 +62,20 @@ class Forcing:
         """`even`, and further rows for the times at which the data are least, greatest or undefined."""
         if not self._varies:
             return self.even
-        times, values = self._scanned
+        times, values = self._in_time.scanned
         extremes = times[np.concatenate([values.argmin(axis=0), values.argmax(axis=0)])]
         return np.vstack([self.even, self.data(self.places, extremes[:, None])])
 
     @cached_property
-    def _scanned(self) -> tuple[Array, Array]:
-        """Times close enough together to show every feature, and the data at them in one or two columns."""
-        times = np.array([0, self.end_time])
-        places = self.places[:: len(self.places) // _SCANNED_PLACES]
-        if isinstance(self.data, TableField):
-            times, places = np.union1d(times, np.clip(self.data.times, 0, self.end_time)), places[:1]
-        elif not isinstance(self.data, FormulaField):
-            times = np.linspace(0, self.end_time, self.scan + 1)
-        else:
-            places = places[:1] if self.data.formula.names <= {"t"} else places
-            times = _with_narrow_features(self.data, places[:1], np.linspace(0, self.end_time, self.scan + 1))
-        # A feature at any one place shows in the mean or in an irregular mix of the places, and those are cheaper.
-        irregular = np.sin(1 + np.arange(len(places)) ** 2) / np.sqrt(len(places))
-        mixes = np.column_stack([np.full(len(places), 1 / len(places)), irregular])[:, : len(places)]
-        blocks = np.array_split(times, 1 + len(times) // SCAN)
-        with np.errstate(all="ignore"):
-            return times, np.vstack([self.data(places, block[:, None]) @ mixes for block in blocks])
+    def _in_time(self) -> "_Scan":
+        if isinstance(self.data, TableField) or (isinstance(self.data, FormulaField) and self.data.is_uniform):
+            return _uniform_scan(self.data, self.end_time, self.scan)
+        return _Scan(self.data, self.places[:: len(self.places) // _SCANNED_PLACES], self.end_time, self.scan)
 
     @cached_property
     def edges(self) -> Array:
-        """The ends of the panels. One is halved until the data on it are a polynomial, or it holds one sample."""
-        if not self._varies:
-            return np.array([0, self.end_time])
-        times, values = self._scanned
-        tolerance = max(_FLAT * np.ptp(values, axis=0).max(), 1e-12 * np.abs(values).max())
-        edges, open_samples = [np.array([0, self.end_time])], np.arange(len(times) - 1)
-        for halvings in range(_HALVINGS):
-            width = self.end_time / 2**halvings
-            panels, first, counts = np.unique(times[open_samples] // width, return_index=True, return_counts=True)
-            misses = _misses(times, values, open_samples, panels * width, width, counts)
-            rough = (np.maximum.reduceat(misses, first) > tolerance) & (counts > 1)
-            edges.append((panels[rough] + 0.5) * width)
-            open_samples = open_samples[np.repeat(rough, counts)]
-            if not len(open_samples):
-                break
-        return np.unique(np.concatenate(edges))
+        """The ends of the panels."""
+        return self._in_time.edges if self._varies else np.array([0, self.end_time])
 
     @cached_property
     def step_limits(self) -> Array:
@@ -135,10 +109,58 @@ class Forcing:
         if not (size and self._varies):
             return self.end_time or np.inf
         even_rate = np.abs(np.diff(self.even, axis=0)).max() / size * (EVEN_SAMPLES - 1) / self.end_time
-        times, values = self._scanned
+        times, values = self._in_time.scanned
         changes = np.abs(np.diff([np.interp(self.edges, times, column) for column in values.T])).max(axis=0) / size
         sudden_rate = (changes / np.diff(self.edges))[changes > _MARKED].max(initial=0.0)
         return float(1 / max(1 / self.end_time, even_rate, min(sudden_rate, 1 / shortest)))
+
+
+@dataclass(frozen=True, eq=False)
+class _Scan:
+    """Data that vary in time, searched for features at a few places."""
+
+    data: Field
+    places: Array
+    end_time: float
+    intervals: int
+
+    @cached_property
+    def scanned(self) -> tuple[Array, Array]:
+        """Times close enough together to show every feature, and the data at them in one or two columns."""
+        times, places = np.linspace(0, self.end_time, self.intervals + 1), self.places
+        if isinstance(self.data, TableField):
+            times = np.union1d([0, self.end_time], np.clip(self.data.times, 0, self.end_time))
+        elif isinstance(self.data, FormulaField):
+            times = _with_narrow_features(self.data, places[:1], times)
+        # A feature at any one place shows in the mean or in an irregular mix of the places, and those are cheaper.
+        irregular = np.sin(1 + np.arange(len(places)) ** 2) / np.sqrt(len(places))
+        mixes = np.column_stack([np.full(len(places), 1 / len(places)), irregular])[:, : len(places)]
+        blocks = np.array_split(times, 1 + len(times) // SCAN)
+        with np.errstate(all="ignore"):
+            return times, np.vstack([self.data(places, block[:, None]) @ mixes for block in blocks])
+
+    @cached_property
+    def edges(self) -> Array:
+        """The ends of the panels. One is halved until the data on it are a polynomial, or it holds one sample."""
+        times, values = self.scanned
+        tolerance = max(_FLAT * np.ptp(values, axis=0).max(), 1e-12 * np.abs(values).max())
+        edges, open_samples = [np.array([0, self.end_time])], np.arange(len(times) - 1)
+        for halvings in range(_HALVINGS):
+            width = self.end_time / 2**halvings
+            panels, first, counts = np.unique(times[open_samples] // width, return_index=True, return_counts=True)
+            misses = _misses(times, values, open_samples, panels * width, width, counts)
+            rough = (np.maximum.reduceat(misses, first) > tolerance) & (counts > 1)
+            edges.append((panels[rough] + 0.5) * width)
+            open_samples = open_samples[np.repeat(rough, counts)]
+            if not len(open_samples):
+                break
+        return np.unique(np.concatenate(edges))
+
+
+@lru_cache(maxsize=_SCANS_KEPT)
+def _uniform_scan(data: Field, end_time: float, intervals: int) -> _Scan:
+    """Of data that are the same everywhere, so that any one place will do."""
+    return _Scan(data, np.zeros((1, 1)), end_time, intervals)
 
 
 def _misses(times: Array, values: Array, chosen: Indices, starts: Array, width: float, counts: Indices) -> Array:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -24,6 +24,13 @@ class Law(Protocol):
     """Any function from an array of nutrient levels to the rates at which they are consumed."""
 
     def __call__(self, sigma: Array, /) -> Array: ...
+
+
+@runtime_checkable
+class DifferentiableLaw(Protocol):
+    """A law that knows its own derivative."""
+
+    def with_slope(self, sigma: Array, /) -> tuple[Array, Array]: ...
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,7 @@ class Uptake:
         self.sigma_scale, self.nonnegative = sigma_scale, nonnegative
         self.rounded_below = 0.0
         self._formula = law if isinstance(law, FormulaLaw) else None
+        self._differentiable = law if isinstance(law, DifferentiableLaw) else None
         self._step = 1e-5 * sigma_scale
         try:
             self._values(np.array([0.5, 1.0]) * sigma_scale)
@@ -69,7 +77,10 @@ class Uptake:
         return np.sign(sigma) * self._values(np.abs(sigma)) if self._odd else self._values(sigma)
 
     def with_slope(self, sigma: Array) -> tuple[Array, Array]:
-        """f(σ) and f′(σ), the latter by a central difference."""
+        """f(σ) and f′(σ), the latter by a central difference unless the law knows it."""
+        if self._differentiable:
+            value, slope = self._differentiable.with_slope(np.abs(sigma) if self._odd else sigma)
+            return np.sign(sigma) * value if self._odd else value, slope
         below, value, above = self(np.concatenate([sigma - self._step, sigma, sigma + self._step])).reshape(3, -1)
         return value, (above - below) / (2 * self._step)
 

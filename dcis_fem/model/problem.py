@@ -192,8 +192,13 @@ class Problem:
 
     def uptake(self, law: Law) -> Uptake:
         """The law, made ready for a solver of this problem."""
+        return Uptake(law, self.sigma_scale, self._stays_nonnegative)
+
+    @cached_property
+    def _stays_nonnegative(self) -> bool:
+        """Whether nothing but the law could take σ below zero."""
         drained = any(samples.min() < 0 for samples in self.boundary_samples)
-        return Uptake(law, self.sigma_scale, self.sigma_range[0] >= 0 and not drained and self.sources is None)
+        return self.sigma_range[0] >= 0 and not drained and self.sources is None
 
 
 @lru_cache(maxsize=_SURVEYS_KEPT)

@@ -135,7 +135,9 @@ class FemSolver:
     def _first(self, problem: Problem, sizes: Sizes) -> CurvedMesh:
         key = problem.geometry, sizes
         if key not in self._first_meshes:
-            self._first_meshes = {key: first_mesh(problem, sizes, self._case.numerics.degree, self._check_size)}
+            self._first_meshes[key] = first_mesh(problem, sizes, self._case.numerics.degree, self._check_size)
+            if len(self._first_meshes) > _FEWEST_KEPT:
+                del self._first_meshes[next(iter(self._first_meshes))]
         return self._first_meshes[key]
 
     def _discretise(self, problem: Problem, mesh: CurvedMesh) -> Discretisation:

@@ -141,12 +141,17 @@ class Curve:
             raise InputError(f"a shift of {distance:g} is more than the radius of a bend; lower it, or smooth more")
         return Curve(moved, self.corners)
 
+    @cached_property
+    def _searched(self) -> Array:
+        """Points at evenly spaced parameters, from the nearest of which a search along the curve starts."""
+        count = 4 * max(_POLAR_SAMPLES, len(self.points))
+        return self(np.arange(count) / count)
+
     def parameters_of(self, points: Array) -> Array:
         """The parameter of each of some points that lie on the curve."""
         from scipy.spatial import KDTree
 
-        samples = np.arange(4 * len(self.polygon)) / (4 * len(self.polygon))
-        parameters = samples[KDTree(self(samples)).query(points)[1]]
+        parameters = KDTree(self._searched, balanced_tree=False).query(points)[1] / len(self._searched)
         for _ in range(3):
             tangents = self(parameters, 1)
             parameters = parameters + ((points - self(parameters)) * tangents).sum(axis=1) / norm(tangents) ** 2
@@ -156,8 +161,8 @@ class Curve:
         """The parameter of the curve's closest point."""
         from scipy.optimize import brentq
 
-        count = 4 * max(_POLAR_SAMPLES, len(self.points))
-        guess = float(np.argmin(norm(self(np.arange(count) / count) - point))) / count
+        count = len(self._searched)
+        guess = float(np.argmin(norm(self._searched - point))) / count
 
         def slope(parameter: float) -> float:
             return float((self(np.array(parameter)) - point) @ self(np.array(parameter), 1))

@@ -4,8 +4,9 @@
 #include <stdbool.h>
 
 /* Python calls */
-void to_segments(int count, const double *points, int segments, const double *starts, const double *ends, bool running,
-                 double *boxes, double *distances);
+void bound_groups(int segments, const double *starts, const double *ends, double *boxes);
+void to_segments(int count, const double *points, int segments, const double *starts, const double *ends,
+                 const double *boxes, bool running, double *distances);
 void from_itself(int count, const double *points, const double *arcs, int stride, double detour, double *distances,
                  int *partners);
 enum { GROUP = 16 }; /* neighbouring segments, which share a bounding box */
@@ -20,16 +21,20 @@ static inline double square_to_segment(const double *point, const double *start,
     return (x - share * dx) * (x - share * dx) + (y - share * dy) * (y - share * dy);
 }
 
-/* From each point to the nearest segment; if `running`, from any point so far. `boxes` is room for four numbers a group. */
-void to_segments(int count, const double *points, int segments, const double *starts, const double *ends, bool running,
-                 double *boxes, double *distances) {
-    int groups = (segments + GROUP - 1) / GROUP, nearest = 0;
+/* Four numbers for each group: its least and greatest x, and then y. */
+void bound_groups(int segments, const double *starts, const double *ends, double *boxes) {
     for (int i = 0; i < segments; i++)
         for (int axis = 0; axis < 2; axis++) {
             double *bounds = boxes + 4 * (i / GROUP) + 2 * axis, start = starts[2 * i + axis], end = ends[2 * i + axis];
             bounds[0] = lesser(lesser(start, end), i % GROUP ? bounds[0] : INFINITY);
             bounds[1] = greater(greater(start, end), i % GROUP ? bounds[1] : -INFINITY);
         }
+}
+
+/* From each point to the nearest segment; if `running`, from any point so far. */
+void to_segments(int count, const double *points, int segments, const double *starts, const double *ends,
+                 const double *boxes, bool running, double *distances) {
+    int groups = (segments + GROUP - 1) / GROUP, nearest = 0;
     double least = INFINITY;
     for (int p = 0; p < count; p++, points += 2) {
         /* The last point's segment is a good first bound, which rules out most groups. */

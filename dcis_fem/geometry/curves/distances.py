@@ -18,7 +18,11 @@ class Segments:
 
     def __init__(self, polygons: Sequence[Array]) -> None:
         self._starts = np.concatenate(polygons)
-        self._ends = np.concatenate([part for polygon in polygons for part in (polygon[1:], polygon[:1])])
+        ends = np.concatenate([part for polygon in polygons for part in (polygon[1:], polygon[:1])])
+        self._compiled = library(_SOURCE)
+        boxes = np.empty((len(ends) // self._compiled.GROUP + 1, 4))
+        self._described = len(ends), pointer(self._starts), pointer(ends), pointer(boxes)
+        self._compiled.bound_groups(*self._described)
 
     def distances(self, points: Array) -> Array:
         """From each point to the nearest edge."""
@@ -31,11 +35,8 @@ class Segments:
         return float(min(from_theirs, from_ours))
 
     def _measured(self, points: Array, running: bool) -> Array:
-        compiled, count = library(_SOURCE), len(self._starts)
         points, found = np.ascontiguousarray(points), np.empty(len(points))
-        boxes = np.empty((count // compiled.GROUP + 1, 4))
-        own = count, pointer(self._starts), pointer(self._ends)
-        compiled.to_segments(len(points), pointer(points), *own, running, pointer(boxes), pointer(found))
+        self._compiled.to_segments(len(points), pointer(points), *self._described, running, pointer(found))
         return found
 
 

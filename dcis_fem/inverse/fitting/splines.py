@@ -148,6 +148,17 @@ class SplineLaw:
     def __call__(self, sigma: ArrayLike, /) -> Array:
         return self._pieces(sigma)[()]
 
+    @cached_property
+    def _pieces_with_slope(self) -> Any:
+        """Both in one polynomial, since most of the time goes in finding each σ's piece."""
+        own = self._pieces.c
+        slope = np.vstack([np.zeros_like(own[:1]), own[:-1] * [[3], [2], [1]]])
+        return PPoly.construct_fast(np.stack([own, slope], axis=-1), self._pieces.x)
+
+    def with_slope(self, sigma: Array, /) -> tuple[Array, Array]:
+        value, slope = self._pieces_with_slope(sigma).T
+        return value, slope
+
     @property
     def identity(self) -> bytes:
         return self.space.knots.tobytes() + (self.space.basis @ self.coordinates).tobytes()

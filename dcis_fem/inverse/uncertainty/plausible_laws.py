@@ -134,13 +134,17 @@ class _Model:
         rotated = orthogonal[: len(design)].T @ np.column_stack([target, design @ nearest.T])
         self._triangle, self._taken, self._pairs = triangle[:count], rotated[:count], pairs
         left, effects = rotated[count:, 0], rotated[count:, 1:]
-        gram = (effects.T @ effects)[pairs[:, :, None], pairs[:, None, :]]
-        gram += np.eye(2) * (1 + 1e-12 * gram.max(axis=(1, 2), keepdims=True))
-        self._roots = np.linalg.cholesky(gram)
-        self._pulls = np.linalg.solve(self._roots, (left @ effects)[pairs][..., None])
+        gram, pulls, (one, other) = effects.T @ effects, left @ effects, pairs.T
+        # Each pair's Cholesky factor, written out: a library takes longer to call for a 2×2 matrix than this for all.
+        own = gram.diagonal()[pairs.T]
+        own += 1 + 1e-12 * own.max(axis=0)
+        first = np.sqrt(own[0])
+        shared = gram[one, other] / first
+        second = np.sqrt(own[1] - shared**2)
+        self._roots = np.array([[first, np.zeros_like(first)], [shared, second]]).transpose(2, 0, 1)
+        self._pulls = np.column_stack([pulls[one] / first, (pulls[other] - shared * pulls[one] / first) / second])
         smooth = np.log(precision[precision > 0]).sum() / 2 - np.log(np.abs(np.diag(triangle))).sum() - left @ left / 2
-        volumes = np.log(np.diagonal(self._roots, axis1=1, axis2=2)).sum(axis=1)
-        self.evidence = smooth + (self._pulls**2).sum(axis=(1, 2)) / 2 - volumes
+        self.evidence = smooth + np.einsum("pk,pk->p", self._pulls, self._pulls) / 2 - np.log(first * second)
 
     def draw(
         self, which: Indices, rises: Array, feature_rises: Array, random: np.random.Generator
@@ -163,7 +167,7 @@ class _Model:
         by_features = (feature_rises - displaced @ rises.T)[pairs].transpose(0, 2, 1) @ to_amplitudes
         by_spline, mean_rises = rises @ inverse, rises @ inverse @ self._taken[:, 0]
         normals = random.normal(size=(len(which), 2 + count))
-        normals[:, :2] += self._pulls[which, :, 0]
+        normals[:, :2] += self._pulls[which]
         rows = np.concatenate([by_features, np.broadcast_to(by_spline, (len(which), *by_spline.shape))], axis=2)
         normals = nearest_within(normals, rows, -mean_rises)
         amplitudes = (to_amplitudes @ normals[:, :2, None])[..., 0]

@@ -1,28 +1,40 @@
 """Where the vertices go on each boundary curve."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array
 from dcis_fem.geometry.curves.boundary import Boundary
 from dcis_fem.geometry.curves.curve import Curve
-from dcis_fem.geometry.curves.distances import self_distance
+from dcis_fem.geometry.curves.distances import Segments, self_distance
 from dcis_fem.meshing.sizes import GROWTH, Sizes
 
 _TURN = 0.55  # radians that one edge may turn through
 _ACROSS = 1.3  # edge length over the width of the gap that the edge faces
 _MOST_SAMPLES = 100_000  # along one curve
 _MOST_GAP_SAMPLES = 4096  # of those, at which its distance from itself is measured
+_SURVEYS_KEPT = 8  # a wall is meshed again at each renewal, and a recovery meshes its first curves for several laws
+
+
+class _Survey(NamedTuple):
+    """Samples along a boundary, with the edge length that its own shape asks for at each, at the usual detail."""
+
+    parameter: Array
+    points: Array
+    by_shape: Array
 
 
 def boundary_vertices(boundaries: Sequence[Boundary], sizes: Sizes) -> list[Array]:
     """The parameters of the vertices on each boundary."""
-    samples = [_samples(boundary) for boundary in boundaries]
-    points = [boundary.curve(parameter) for boundary, parameter in zip(boundaries, samples, strict=True)]
-    alone = [_size_alone(*own, sizes) for own in zip(boundaries, samples, points, strict=True)]
+    samples, points, by_shape = zip(*map(_survey, boundaries), strict=True)
+    alone = [
+        np.minimum(sizes.along(boundary.role), sizes.detail * own)
+        for boundary, own in zip(boundaries, by_shape, strict=True)
+    ]
     per_gap, result = sizes.detail * _ACROSS, []
     gaps = _gaps_between(points, [size.max() / per_gap for size in alone])
     for boundary, parameter, own, gap in zip(boundaries, samples, alone, gaps, strict=True):
@@ -31,25 +43,26 @@ def boundary_vertices(boundaries: Sequence[Boundary], sizes: Sizes) -> list[Arra
     return result
 
 
-def _size_alone(boundary: Boundary, parameter: Array, points: Array, sizes: Sizes) -> Array:
-    """The edge length that a boundary would need at some points if there were no others."""
+@lru_cache(maxsize=_SURVEYS_KEPT)
+def _survey(boundary: Boundary) -> _Survey:
+    parameter = _samples(boundary)
+    points = boundary.curve(parameter)
     by_shape = _TURN / _bend(boundary.curve, parameter)
     if boundary.role.free:
         stride = -(-len(points) // _MOST_GAP_SAMPLES)
         gap = 2 * np.repeat(self_distance(points[::stride], np.pi)[0], stride)[: len(points)]
         by_shape = np.minimum(by_shape, _ACROSS * gap)
-    return np.minimum(sizes.along(boundary.role), sizes.detail * by_shape)
+    return _Survey(parameter, points, by_shape)
 
 
-def _gaps_between(curves: list[Array], furthest: list[float]) -> list[Array]:
-    """The distance from each point of each curve to the nearest other curve; infinite beyond its `furthest`."""
-    trees = [KDTree(curve) for curve in curves]
-    lows, highs = np.array([(tree.mins, tree.maxes) for tree in trees]).swapaxes(0, 1)
-    gaps = [np.full(len(curve), np.inf) for curve in curves]
+def _gaps_between(curves: Sequence[Array], furthest: list[float]) -> list[Array]:
+    """The distance from each point of each curve to the nearest other curve, or more if that is beyond `furthest`."""
+    lows, highs = np.array([(curve.min(axis=0), curve.max(axis=0)) for curve in curves]).swapaxes(0, 1)
+    gaps = []
     for own, (curve, reach) in enumerate(zip(curves, furthest, strict=True)):
         near = ((lows < highs[own] + reach) & (highs > lows[own] - reach)).all(axis=1)
-        for other in set(np.flatnonzero(near).tolist()) - {own}:
-            gaps[own] = np.minimum(gaps[own], trees[other].query(curve, distance_upper_bound=reach)[0])
+        others = [curves[other] for other in np.flatnonzero(near).tolist() if other != own]
+        gaps.append(Segments(others).distances(curve) if others else np.full(len(curve), np.inf))
     return gaps
 
 

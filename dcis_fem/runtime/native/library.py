@@ -21,9 +21,9 @@ from dcis_fem.runtime.native.cache import cache_folder, compiler_flags, compilin
 _HEADERS = Path(__file__).parent
 _FLAGS = "-std=gnu11", "-shared", "-fPIC", "-fno-math-errno", "-Wno-psabi"
 _DECLARATIONS = re.compile(r"/\* Python calls \*/(.*?)/\* end \*/", re.S)
-_C_TYPES = {np.dtype(np.float64): "double[]", np.dtype(np.int32): "int[]", np.dtype(np.bool_): "_Bool[]"}
 
 ffi = cffi.FFI()
+_C_TYPES = {np.dtype(kind): ffi.typeof(f"{name}[]") for kind, name in (("f8", "double"), ("i4", "int"), ("?", "_Bool"))}
 
 
 def compiler() -> list[str]:

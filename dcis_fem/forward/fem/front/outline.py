@@ -22,7 +22,15 @@ class Outline(ABC):
 
     def __init__(self, mesh: CurvedMesh, level: TimeLevel) -> None:
         self.roles, self.front, self.time, self.rho = mesh.free_roles, mesh.front, level.time, level.rho
-        self.nodes, self.velocity = mesh.interface(level.rho), level.rate[:, None] * mesh.directions
+        self._mesh, self._rate = mesh, level.rate
+
+    @cached_property
+    def nodes(self) -> Array:
+        return self._mesh.interface(self.rho)
+
+    @cached_property
+    def velocity(self) -> Array:
+        return self._rate[:, None] * self._mesh.directions
 
     @cached_property
     def enclosed(self) -> Array:
