@@ -3,6 +3,7 @@
 The release comes from this clone's history. Each version has one thread, and compilation is excluded.
 """
 
+import compileall
 import json
 import os
 import subprocess
@@ -120,6 +121,8 @@ def whole_command(roots: Sequence[Path]) -> None:
                 "python", "-P", "-m", "dcis_fem", "simulate", TREFOIL, "-o", folder, environment=_environment(root)
             )
 
+    for root in roots:  # as an installation does, so that neither is timed at it
+        compileall.compile_dir(root / "dcis_fem", quiet=1)
     (old, _), (new, peak) = in_turns(run, roots, rounds=7)
     say_table([{"simulate, s then": old, "s": new, "share": new / old, "peak MB": peak}])
 

@@ -15,7 +15,7 @@ from dcis_fem.runtime.parallel import launched_rank
 
 PROCESSES_VARIABLE = "DCIS_FEM_PROCESSES"
 _MOST_BY_DEFAULT = 4  # on a login node, or under a container's quota, far more cores may be seen than should be used
-_WORTH_A_FORK = 0.2  # seconds of work. A fork and the pages that it copies cost about a fifth of that.
+_WORTH_A_FORK = 0.4  # seconds of work. A fork and the pages that it copies cost about a fifth of that.
 
 _is_a_copy = False
 

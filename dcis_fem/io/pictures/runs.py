@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from dcis_fem.results.run import Run
 
 _HEADROOM = 1.08  # so that a measure which stays near its largest value does not run along the frame
 _LEAST_RANGE = 0.01  # of a trace's axis, over its level: a shorter one would show the solver's error as a signal
+_DEALT = ("fields", "growth", "measures", "interface", "trace")  # every other one of these takes half of the time
 
 
 def run_pictures(run: Run) -> dict[str, Picture]:
@@ -28,10 +30,16 @@ def run_pictures(run: Run) -> dict[str, Picture]:
 
 def drawings(run: Run, folder: Path) -> list[Callable[[], None]]:
     """What writes each picture of a run, in an order that shares the work evenly between two processes."""
-    tasks = [partial(draw, folder / f"{name}.png") for name, draw in run_pictures(run).items()]
+    tasks = {name: partial(draw, folder / f"{name}.png") for name, draw in run_pictures(run).items()}
     if run.frames:
-        tasks.insert(1, partial(_animation, run, folder / "growth.gif"))
-    return list(tasks)
+        tasks["growth"] = partial(_animation, run, folder / "growth.gif")
+    return [tasks[name] for name in _DEALT if name in tasks]
+
+
+def warm_up() -> None:
+    """Load the fonts and the writers that every picture needs, by drawing one that is thrown away."""
+    with canvas(BytesIO(), 1, 1) as axes:
+        axes.set_title("σ")
 
 
 def _traces(run: Run, target: Target) -> None:

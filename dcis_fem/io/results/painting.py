@@ -27,6 +27,6 @@ def painter_for(case: Case) -> Iterator[Painter]:
         parts, folder = message
         forked_map(call, load().drawings(Run(case, **parts), folder))
 
-    with standing_by(load, draw) as send:
+    with standing_by(lambda: load().warm_up(), draw) as send:
         # A case holds functions, so it cannot be sent. The painter has it already.
         yield lambda run, folder: send(({one.name: getattr(run, one.name) for one in fields(Run)[1:]}, folder))
