@@ -48,6 +48,14 @@ def test_every_row_is_read_or_accounted_for(tmp_path):
     assert "no inhibited_radius: line 6" in notes
 
 
+@pytest.mark.parametrize(("unit", "noted"), [("mm", True), ("um", False)])
+def test_a_column_in_another_unit_does_not_set_a_parameter_silently(unit, noted, tmp_path):
+    columns, keys = {"t": "t", "radius": "R", "seed": f"seed_{unit}"}, {"parameters.seed": 1}
+    (table,) = loaded(tmp_path, f"t,R,seed_{unit}\n0,200,0.2\n1,210,0.2\n", keys, columns=columns).data
+    assert table.settings["seed"].tolist() == [0.2, 0.2]
+    assert any("in mm, and the case in µm" in note for note in table.notes) == noted
+
+
 @pytest.mark.parametrize(
     ("where", "lines"), [({"line": "B"}, [4]), ({"Day": [3, 9], "line": "a"}, [3, 9]), ({"Day": {"from": 4}}, [6, 9])]
 )

@@ -8,9 +8,13 @@ import dcis_fem
 from benchmarks import ducts, noise
 from benchmarks.references import NAMES
 from dcis_fem import InputError, Trace
+from dcis_fem.inverse.evaluator import Evaluator
+from dcis_fem.inverse.fitting.splines import Splines
 from dcis_fem.inverse.observations.traces import TraceObservation
 from dcis_fem.measurements.scatter import noise_level
 from dcis_fem.measurements.spikes import without_spikes
+from dcis_fem.model.laws import Uptake
+from dcis_fem.model.settings import Recovery
 
 
 def chamber_trace(times):
@@ -221,3 +225,22 @@ def test_the_squids_rates():
     assert fit.law(np.array([6.5, 4, 2.5, 2, 1.6]) + 0.2) == pytest.approx(
         [3.2e-4, 3.2e-4, 2.5e-4, 2.0e-4, 1.2e-4], rel=0.15
     )
+
+
+@pytest.mark.parametrize(("level", "last_is_checked"), [(0.01, False), (1e-4, True)])
+def test_the_full_model_is_solved_again_only_if_the_rough_ones_error_could_show(level, last_is_checked, monkeypatch):
+    trace, calibrated = dcis_fem.simulate(trefoil({"numerics.degree": 5})).trace.with_noise(level), []
+    calibrate = Evaluator.calibrate
+    monkeypatch.setattr(Evaluator, "calibrate", lambda self, trial: calibrated.append(trial) or calibrate(self, trial))
+    fit = dcis_fem.recover(trefoil(), trace)
+    assert fit.converged and (len(calibrated) > 1) == last_is_checked
+    in_full = dcis_fem.simulate(trefoil(), fit.law).trace
+    assert fit.fitted[0].values == pytest.approx(in_full.values, abs=0.02 * level + 1e-5)
+
+
+@pytest.mark.parametrize("nonnegative", [True, False])
+def test_a_splines_own_slope_is_its_derivative(nonnegative):
+    space = Splines.over((0, 2), (0, 1), Recovery(), unit=1.0)
+    law, sigma = space.law(space.approximate(np.tanh), {}), np.linspace(-0.53, 2.5, 50)
+    own, by_differences = (Uptake(one, 2.0, nonnegative).with_slope(sigma) for one in (law, lambda at: law(at)))
+    assert np.array(own) == pytest.approx(np.array(by_differences), abs=1e-8)

@@ -17,7 +17,7 @@ from dcis_fem.io.tables.cells import typed_unit
 from dcis_fem.io.tables.records import ColumnFormula, frame_records, numbers_in, read_records, words_in
 from dcis_fem.io.tables.rows import left_out, listed_lines, matching
 from dcis_fem.io.tables.table import Column, Table
-from dcis_fem.measurements.units import OTHER_SECONDS, SECONDS, length_unit_in, level_unit_in, time_unit_in
+from dcis_fem.measurements.units import OTHER_SECONDS, SECONDS, length_unit_in, level_unit_in, time_unit_in, words
 from dcis_fem.model.case import Case
 from dcis_fem.model.data import COORDINATES, MAX_ROWS, MAX_SOLVES, MAX_TIMES, DataTable
 from dcis_fem.model.formula import plain_name
@@ -67,7 +67,7 @@ def _read(case: Case, keys: Data, folder: Path, frame: Any) -> DataTable:
         names = {plain_name(column.name) for column in table.columns}
         texts = texts or {name: name for name in known if name in names}
         _check_roles(case, list(texts))
-        lines, columns, notes = _columns(table, keys.where, texts, case.units)
+        lines, columns, notes = _columns(table, keys.where, texts, case)
         found = DataTable(
             source,
             lines,
@@ -124,7 +124,7 @@ def _check_roles(case: Case, names: list[str]) -> None:
 
 
 def _columns(
-    table: Table, where: Mapping[str, Any], texts: Mapping[str, str], units: Units
+    table: Table, where: Mapping[str, Any], texts: Mapping[str, str], case: Case
 ) -> tuple[Any, dict[str, Array], list[str]]:
     """The chosen rows' line numbers, the value of each left side in them, and notes."""
     with about("where"):
@@ -148,7 +148,9 @@ def _columns(
                 f"line {lines[bad[0]]}: columns.{name} = {texts[name]!r} is not finite there; check its cells"
             )
         with about(f"columns.{name}"):
-            factor, said = _conversion(name, formula, units)
+            factor, said = _conversion(name, formula, case.units)
+        if _role(name, case) == "parameter" and formula.bare and not said:
+            said = _unconverted(name, formula.columns[0], case.units)
         columns[name], notes = factor * values, notes + said
     kept = np.ones(len(rows), dtype=bool)
     kept[worded] = False
@@ -168,6 +170,15 @@ def _conversion(name: str, formula: ColumnFormula, units: Units) -> tuple[float,
             if factor != 1:
                 return 1.0, [f"Column {column} is in {own}, and the case in {wanted}; columns.{name} must convert it."]
     return 1.0, []
+
+
+def _unconverted(name: str, column: Column, units: Units) -> list[str]:
+    """A note if a parameter's column names another unit than the case's. "mm" could also be a number per length."""
+    for like in ("radius", "sigma", "t") if len(words(column.name)) > 1 else ():  # a lone D or h is only a name
+        if (found := _units_of(like, column, units)) and found[2] != 1:
+            advice = f"A parameter is taken as it stands; convert it in columns.{name} if its formulas do not."
+            return [f"Column {column} is in {found[0]}, and the case in {found[1]}. {advice}"]
+    return []
 
 
 def _units_of(name: str, column: Column, units: Units) -> tuple[str, str, float | None] | None:

@@ -17,6 +17,9 @@ from dcis_fem.io.text import chunks, read_text
 
 _GMSH_HEADER = b"$MeshFormat"
 _MOST_TAGS = 2000
+# What shows that a surface is in text, in its first bytes. OBJ and OFF always are.
+_MARKS_OF_TEXT = {".obj": b"", ".off": b"", ".ply": rb"format\s+ascii", ".stl": rb"outer\s+loop\s+vertex"}
+_HEAD = 4096
 _FAMILIES = {"tri": "triangle", "qua": "quad", "lin": "line", "pol": "line", "tet": "tetra"}
 
 
@@ -36,7 +39,22 @@ def read(path: Path) -> MeshData:
         return _by_gmsh(path, content)
     if heavy_data(path) and (mesh := _first_xdmf_grid(path)):
         return mesh
-    return _by_meshio(path)
+    return _as_plain_text(path) if _is_a_surface_in_text(path) else _by_meshio(path)
+
+
+def _is_a_surface_in_text(path: Path) -> bool:
+    if (mark := _MARKS_OF_TEXT.get(path.suffix.lower())) is None:
+        return False
+    with path.open("rb") as file:
+        return bool(re.search(mark, file.read(_HEAD).replace(b"\0", b"")))  # without UTF-16's zeros
+
+
+def _as_plain_text(path: Path) -> MeshData:
+    """meshio decodes by the locale, and takes a byte-order mark for part of the first line. So it gets ASCII."""
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder) / f"surface{path.suffix}"
+        copy.write_bytes(read_text(path, MAX_BYTES).encode("ascii", errors="replace"))
+        return _by_meshio(copy, path.name)
 
 
 def _gmsh_content(path: Path) -> bytes | None:

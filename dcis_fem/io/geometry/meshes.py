@@ -44,6 +44,7 @@ def plane_domain(
     sides = np.vstack([_sides(*faces, widest) for faces in blocks])
     loops = sorted(_boundary_loops(sides, points), key=lambda loop: -signed_area(points[loop[:, 0]]))
     _check_loops([points[loop[:, 0]] for loop in loops], solid, name)
+    _check_no_cell_is_missing([points[loop[:, 0]] for loop in loops[2 - solid :]], blocks, name)
     polygons = [points[loop[loop >= 0]] for loop in loops]
     if not keep:
         return smoothed_domain(polygons, solid, smoothing, on_curves=True)
@@ -65,6 +66,17 @@ def _check_loops(polygons: list[Array], solid: bool, name: str) -> None:
     for x, y in (polygon[0] for polygon in polygons[1:]):
         if not shapely.intersects_xy(outer, x, y):
             raise InputError(f"{name} is in several pieces, one of them at ({x:.4g}, {y:.4g}); mesh one tumour")
+
+
+def _check_no_cell_is_missing(holes: list[Array], blocks: list[Faces], name: str) -> None:
+    """A lumen has more sides than a cell. A duct's largest hole is its lumen, whatever its shape, and is not given."""
+    for hole in holes:
+        if len(hole) <= max(corners for _, corners, _ in blocks):
+            x, y = hole.mean(axis=0)
+            raise InputError(
+                f"{name} has a hole of only {len(hole)} sides at ({x:.4g}, {y:.4g}), which looks like a missing cell; "
+                "fill it, or give it more edges if it is a lumen"
+            )
 
 
 def _flat_faces(mesh: MeshData, name: str) -> tuple[Array, list[Faces]]:

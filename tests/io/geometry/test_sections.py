@@ -56,6 +56,17 @@ def test_a_mesh_saved_by_an_editor_loads(encoding, end, tmp_path):
     assert np.array_equal(ours.lumens[0].points, theirs.lumens[0].points)
 
 
+@pytest.mark.parametrize("sides", [3, 4])
+def test_a_missing_cell_is_not_taken_for_a_lumen(sides, tmp_path):
+    points = np.vstack([circle(radius, 24) for radius in (1, 1.3, 1.6, 2)])
+    ring, along = (index.ravel() for index in np.mgrid[:3, :24])
+    quads = np.column_stack([(ring + a) * 24 + (along + b) % 24 for a, b in ((0, 0), (1, 0), (1, 1), (0, 1))])
+    kind, cells = ("quad", quads) if sides == 4 else ("triangle", np.vstack([quads[:, :3], quads[:, [0, 2, 3]]]))
+    meshio.Mesh(np.pad(points, ((0, 0), (0, 1))), [(kind, np.delete(cells, 24, axis=0))]).write(tmp_path / "a.vtu")
+    with pytest.raises(dcis_fem.InputError, match=rf"hole of only {sides} sides at \(1\.4\d*, 0\.1\d*\).*missing cell"):
+        from_file("mesh", tmp_path / "a.vtu")
+
+
 @pytest.mark.parametrize(("row", "cause"), [("Wall,2,0", "line 2: only 1 point"), ("wall,x2,0", "line 2: x or y")])
 def test_no_point_of_an_outline_is_dropped_silently(row, cause, tmp_path):
     rest = [f"{name},{x},{y}" for name, radius in (("wall", 2), ("lumen", 1)) for x, y in circle(radius)][1:]

@@ -10,6 +10,7 @@ from support.mutations import survives
 import dcis_fem
 from dcis_fem.forward.fem.meshes import memory
 from dcis_fem.forward.fem.meshes.resolution import first_mesh, mesh_sizes
+from dcis_fem.io.geometry.mesh_data import load_mesh
 from dcis_fem.meshing.sizes import any_size
 
 BRANCHED = ROOT / "meshes" / "branched.toml"
@@ -69,6 +70,21 @@ SHELL = together(sphere(1.6), sphere(1.0))
 )
 def test_each_surface_format_gives_the_shell(name, options, tmp_path):
     assert volumes(loaded(mesh=written(tmp_path / name, SHELL, **options))) == [ball(1.6), ball(1.0)]
+
+
+@pytest.mark.parametrize("name", ["a.stl", "a.obj", "a.ply", "a.off"])
+@pytest.mark.parametrize(("encoding", "end"), [("utf-8-sig", "\r\n"), ("utf-16", "\r"), ("cp1252", "\n")])
+def test_a_surface_saved_by_an_editor_is_read_in_any_locale(name, encoding, end, tmp_path, monkeypatch):
+    path, options = tmp_path / name, {"binary": False} if name in ("a.stl", "a.ply") else {}
+    written(path, sphere(count=60), **options)
+    expected, text = load_mesh(path), path.read_text()
+    text = text.partition("\n")[2] + "# é\n" if name == "a.obj" else text.replace("meshio", "é")  # a vertex is first
+    path.write_text(text.replace("solid\n", "solid é\n"), encoding, newline=end)
+    for variable, value in {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}.items():
+        monkeypatch.setenv(variable, value)
+    found = load_mesh(path)
+    assert np.array_equal(found.points, expected.points)
+    assert np.array_equal(found.blocks[0].cells, expected.blocks[0].cells)
 
 
 def test_the_wall_and_the_lumen_may_have_a_file_each_in_any_unit(tmp_path):
