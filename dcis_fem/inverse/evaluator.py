@@ -91,8 +91,9 @@ class Evaluator:
         return any(surrogate.defect for surrogate in self._surrogates)
 
     def rough_is_exact(self, trial: Trial, tolerance: float) -> bool:
-        """Whether the rough model is within the tolerance or the noise of the full one, at a calibrated trial."""
-        return not self._differ(self._roughly(trial), self._in_full(trial), tolerance)
+        """Whether all surrogates are rough, and were within the tolerance or the noise at the trial of calibration."""
+        all_rough = all(surrogate.defect for surrogate in self._surrogates)
+        return all_rough and not self._differ(self._roughly(trial), self._in_full(trial), tolerance)
 
     def _roughly(self, trial: Trial) -> list[Response]:
         return self._solve([trial], [Surrogate.rough(one) for one in self.experiments])[0]

@@ -23,6 +23,7 @@ _MOST_STEPS = 10  # on one Jacobian: by then Broyden's updates have replaced abo
 _MOST_FAILURES = 3  # of those steps, after which the Jacobian is to blame
 _SHRINKING, _WIDENING = 3, 2  # of the trust radius, from the length of a step that failed or succeeded
 _MOST_CALIBRATIONS = 3  # that change the traces: beyond that they differ by the solver's own error, and could cycle
+_SAME_ERROR = 0.3  # of the unknowns: over so short a way, the rough model's error changes by less than itself
 _LEAPS = (-2.0, -1.0, -0.4, 0.4, 1.0, 2.0)  # off a plateau, in a coordinate, where 1 is a factor of e
 _MOST_LEAPS = 3  # which reach a factor of 400
 _DAMPINGS = np.logspace(-5, 3, 25)  # relative to the Jacobian's size: from none to a short step downhill
@@ -271,9 +272,9 @@ class Descent:
 
     def _converge(self) -> None:
         """Alternate new Jacobians and descents, until a descent ends near where its Jacobian was taken."""
-        calibrations, calibrated_at, self.settled = 0, self.point, False
+        calibrations, calibrated_at, self.settled = 0, None, False
         for _ in range(self.most_jacobians):
-            if calibrations < _MOST_CALIBRATIONS:
+            if calibrations < _MOST_CALIBRATIONS and not self._still_calibrated(calibrated_at):
                 calibrations += self.evaluator.recalibrate(self.trial)
                 calibrated_at = self.point
             self.misses, start = self.misses_at(self.point), self.point
@@ -285,18 +286,16 @@ class Descent:
                 self.settled = True
                 return
 
-    def _polish(self, calibrated_at: Array) -> None:
+    def _polish(self, calibrated_at: Array | None) -> None:
         """Take the last steps with the final noise, on the full model. A rough model's Jacobian is good enough."""
         before = self.noises
         self.learn_noise()
         if not all(map(Noise.resembles, before, self.noises)):
             self.descend()
-        evaluator, calibrated = self.evaluator, self.unknowns.trial(calibrated_at)
-        # An error that was negligible in itself has changed by still less, over so short a way.
-        if not evaluator.rough or (self.near(calibrated_at) and evaluator.rough_is_exact(calibrated, SOLVER_ACCURACY)):
+        if not self.evaluator.rough or self._still_calibrated(calibrated_at):
             return
         for _ in range(_MOST_CALIBRATIONS):
-            changed = evaluator.recalibrate(self.trial, SOLVER_ACCURACY)
+            changed = self.evaluator.recalibrate(self.trial, SOLVER_ACCURACY)
             start = self.point
             self.misses = self.misses_at(start)
             if not changed:
@@ -305,6 +304,12 @@ class Descent:
             if self.point is start:
                 return
 
-    def near(self, other: Array) -> bool:
-        """Whether a Jacobian taken at another point still serves."""
-        return bool(np.abs(self.point - other)[: self.unknowns.parameters].max(initial=0.0) <= FRESH)
+    def _still_calibrated(self, at: Array | None) -> bool:
+        """Whether the rough model's error was negligible at a point nearby. It has then changed by still less."""
+        if at is None or not self.near(at, _SAME_ERROR):
+            return False
+        return self.evaluator.rough_is_exact(self.unknowns.trial(at), SOLVER_ACCURACY)
+
+    def near(self, other: Array, share: float = FRESH) -> bool:
+        """Whether the unknowns differ from another point's by at most a share: by default, so its Jacobian serves."""
+        return bool(np.abs(self.point - other)[: self.unknowns.parameters].max(initial=0.0) <= share)

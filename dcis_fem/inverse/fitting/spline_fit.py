@@ -98,8 +98,9 @@ class SplineFit(Descent):
         excess = float(np.mean(residuals**2)) - (1 - self.floor)
         return excess if correlation_length(residuals) > 1 else 0.0
 
-    def near(self, other: Array) -> bool:
+    def near(self, other: Array, share: float = FRESH) -> bool:
         observed = self.space.values(np.linspace(*self.evaluator.interval, _COMPARED_LEVELS))
         change = (self.point - other)[self.unknowns.parameters :]
-        inside = np.linalg.norm(observed @ change) <= FRESH * np.linalg.norm(observed @ self.coefficients)
-        return bool(inside and np.linalg.norm(change) <= _UNSEEN_SLACK * FRESH * self.size) and super().near(other)
+        inside = np.linalg.norm(observed @ change) <= share * np.linalg.norm(observed @ self.coefficients)
+        everywhere = np.linalg.norm(change) <= _UNSEEN_SLACK * share * self.size
+        return bool(inside and everywhere) and super().near(other, share)
