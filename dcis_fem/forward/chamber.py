@@ -69,7 +69,7 @@ class ChamberSolver:
                 note(step)
         except IntegrationError as error:
             stop = stopped(RunStatus.SOLVE_FAILED, recorder.times[-1], str(error))
-        recorder.close()
+        recorder.close(stop.status)
         return recorder.response(stop.status, stop.message)
 
     def run(self, law: Law, monitor: Monitor | None = None, saved: Record | None = None) -> Run:

@@ -17,7 +17,7 @@ from dcis_fem.results.events import Event
 from dcis_fem.results.piecewise import follows_event, spline_between_events
 from dcis_fem.results.response import Response, StoredSchedule
 from dcis_fem.results.run import Frame, Run
-from dcis_fem.results.status import RunStatus
+from dcis_fem.results.status import RunStatus, as_good_as_reached
 
 _FIRST_MEASURES = "tumour_area", "lumen_area", "perimeter", "rim_mean", "rim_min", "nutrient", "hypoxic_fraction"
 """Those in a record of version 0.1, which does not name them."""
@@ -64,7 +64,7 @@ class Recorder:
         for due in _within(self._reading_times, since, time):
             self._take(at(due), due, due)
 
-    def close(self) -> None:
+    def close(self, status: RunStatus) -> None:
         """If the run stopped early: add its last frame, and take from that the readings that it did not reach."""
         time = self._rows[-1][0]
         if self._at and self.frames and self.frames[-1].time < time:
@@ -72,7 +72,7 @@ class Recorder:
         if self._at and self._reading_times and self._reading_times[-1] > time:
             self._take(self._at(time), np.nextafter(time, np.inf), np.inf)
             for readings, read in zip(self._readings, self._read, strict=True):
-                read[1, readings.times > time] = 1.0
+                read[1, readings.times > as_good_as_reached(status, time)] = 1.0
 
     def _take(self, snapshot: Snapshot, first: float, last: float) -> None:
         for readings, read in zip(self._readings, self._read, strict=True):

@@ -52,6 +52,7 @@ def judge(evaluator: Evaluator, question: Question, solution: Solution, notes: S
     explained = status in (FitStatus.COMPLETED, FitStatus.UNDETERMINED)
     if explained:
         message = " ".join(filter(None, [message, solution.rivalry, _open_unknowns(question, solution)]))
+        notes = [*notes, *(_early_end(response) for seen, response in pairs if seen.outlasts(response))]
     band, details = solution.band if explained else None, solution.details.copy()
     if tolerable_error is not None:
         details["tolerable_error"] = tolerable_error
@@ -78,6 +79,10 @@ def judge(evaluator: Evaluator, question: Question, solution: Solution, notes: S
         details=details,
         data=tables,
     )
+
+
+def _early_end(response: Response) -> str:
+    return f"With this law the model ends just before the trace does, and keeps its last level. {response.message}"
 
 
 def _misfit(given: Trace, fitted: Trace) -> float:

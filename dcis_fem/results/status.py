@@ -87,3 +87,14 @@ class FitStatus(StrEnum):
     """No admissible law explains the measurements, so the case or the model is probably wrong."""
     UNDETERMINED = "undetermined"
     """The band is wide throughout."""
+
+
+_JUST_EARLY = 0.02  # of the time
+
+
+def as_good_as_reached(status: RunStatus, end: float) -> float:
+    """The latest time for which a run's last state may stand: a little later than a closure or a contact.
+
+    If measurements last until a lumen closes, half of all good fits close it a little sooner.
+    """
+    return end / (1 - _JUST_EARLY) if status in USABLE and status != RunStatus.COMPLETED else end

@@ -7,6 +7,7 @@ import signal
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.interpolate import PchipInterpolator
 from support import RADIAL, ROUND, cli, public, summary, trefoil
 from support.jobs import disturb
 
@@ -282,3 +283,15 @@ def test_murphys_spheroids():
     public("tumours/murphy2023_oxygen_spheroids.csv")
     fit = dcis_fem.recover(spheroids.murphy("michaelis-menten"))
     assert len(fit.data[0].table.lines) == 85 and spheroids.residual(fit) < 30
+
+
+@pytest.mark.parametrize(("beyond", "status"), [(1.01, "completed"), (1.1, "unexplained")])
+def test_sizes_may_last_until_just_after_the_lumen_closes(beyond, status):
+    keys = {"model.mu": 9, "model.sigma_star": 0}
+    run = dcis_fem.simulate(trefoil(ROUND, keys))
+    times = np.append(np.linspace(0.1, 0.6, 11), beyond * run.end_time)
+    areas = PchipInterpolator(run.measures["t"], run.measures["lumen_area"])(np.minimum(times, run.measures["t"][-1]))
+    unknown = {"model.mu": "growth", "parameters.growth": {"value": 8, "between": [1, 20]}, "recovery.law": "case"}
+    case = trefoil(RADIAL, keys, unknown, {"recovery.noise": 0.01})
+    fit = dcis_fem.recover(case, data={"t": times, "lumen_area": areas})
+    assert fit.status == status and fit.parameters["growth"].value == pytest.approx(9, rel=0.01)

@@ -15,6 +15,7 @@ from dcis_fem.measurements.scatter import noise_level
 from dcis_fem.measurements.spikes import without_spikes
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.settings import Recovery
+from dcis_fem.results.response import Response
 
 
 def chamber_trace(times):
@@ -244,3 +245,28 @@ def test_a_splines_own_slope_is_its_derivative(nonnegative):
     law, sigma = space.law(space.approximate(np.tanh), {}), np.linspace(-0.53, 2.5, 50)
     own, by_differences = (Uptake(one, 2.0, nonnegative).with_slope(sigma) for one in (law, lambda at: law(at)))
     assert np.array(own) == pytest.approx(np.array(by_differences), abs=1e-8)
+
+
+FILLING = {"model.mu": 9, "model.sigma_star": 0}
+
+
+def test_a_trace_that_lasts_until_the_lumen_closes_is_explained():
+    """About half of all fits close it a little sooner, as this one does."""
+    run = dcis_fem.simulate(trefoil(ROUND, FILLING, {"output.samples": 201}))
+    fit = dcis_fem.recover(trefoil(RADIAL, FILLING), run.trace.with_noise(0.01, seed=2))
+    assert run.status == "lumen_closed" and fit.status == "completed" and fit.error < 0.02
+    assert any("just before the trace" in note for note in fit.notes)
+
+
+@pytest.mark.parametrize(
+    ("status", "end", "explained"),
+    [("lumen_closed", 0.99, True), ("lumen_closed", 0.9, False), ("step_limit", 0.99, False)],
+)
+def test_only_a_model_that_ends_by_itself_and_just_early_explains_a_trace(status, end, explained):
+    def level(times):
+        return np.minimum(2 * times, 1)  # it is flat at the end, so that no residual shows the early stop
+
+    times, steps = np.linspace(0, 1, 200), np.linspace(0, end, 400)
+    seen = TraceObservation(Trace(times, level(times)).with_noise(0.01), probe=0)
+    response = Response(steps, level(steps)[:, None], (0, 1), dcis_fem.RunStatus(status))
+    assert (seen.misfit(response, 5e-4) is None) == explained

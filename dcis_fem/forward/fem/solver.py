@@ -172,7 +172,7 @@ def _march(evolution: Evolution, recorder: Recorder, monitor: Monitor | None) ->
         if monitor:
             monitor(evolution.level.time, state)
         evolution.advance(partial(_note, evolution, recorder))
-    recorder.close()
+    recorder.close(evolution.stop.status)
     return evolution.stop
 
 

@@ -128,8 +128,9 @@ def _march(problem: Problem, steps: Iterable[RadialStep], recorder: Recorder) ->
         if time is None:
             raise
         stop = stopped(RunStatus.SOLVE_FAILED, time, str(error))
-    recorder.close()
-    return stop or Stop(RunStatus.COMPLETED, "", problem.end_time)
+    stop = stop or Stop(RunStatus.COMPLETED, "", problem.end_time)
+    recorder.close(stop.status)
+    return stop
 
 
 def _closing_time(profile: Profile) -> float:

@@ -16,6 +16,7 @@ from dcis_fem.measurements.smoothing import smoothing_spline
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.sensor import IDEAL, Sensor
 from dcis_fem.results.response import Response
+from dcis_fem.results.status import as_good_as_reached
 
 MIN_SAMPLES = 8  # a few to show the noise, beyond the four of the cubic that it is measured from
 MAX_BINS = 500  # far more than a law has coordinates
@@ -174,8 +175,12 @@ class TraceObservation:
             return whole.scaled(max(1.0, fit.noise.level / whole.level))
         return whole or usual
 
+    def outlasts(self, response: Response) -> bool:
+        """Whether the model ends before the trace does."""
+        return bool(response.times[-1] < self.trace.times[-1] * (1 - _ROUNDING))
+
     def misfit(self, response: Response, tolerance: float) -> str | None:
-        if response.times[-1] < self.trace.times[-1] * (1 - _ROUNDING):
+        if self.outlasts(response) and self.trace.times[-1] > as_good_as_reached(response.status, response.times[-1]):
             return f"with this law the model ends before the trace does ({response.message.rstrip('.')})"
         misses, span = self.residuals(response), self.interval[1] - self.interval[0]
         size, found = float(np.sqrt(np.mean(misses**2))), self.noise_of(misses)
