@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import factorial
 from typing import Any
 
 import numpy as np
@@ -100,6 +101,16 @@ class Splines:
         """The basis functions at points within the knots, one row for each point."""
         return BSpline(self.knots, self.basis, 3)(sigma)
 
+    @cached_property
+    def in_pieces(self) -> Any:
+        """The basis functions as piecewise polynomials, each with a straight piece beyond both ends."""
+        spline, breaks, (low, high) = BSpline(self.knots, self.basis, 3), np.unique(self.knots), self.span
+        inner = np.array([spline(breaks[:-1], order) / factorial(order) for order in (3, 2, 1, 0)])
+        width, zero = high - low, np.zeros(self.basis.shape[1])
+        below = np.array([zero, zero, spline(low, 1), spline(low) - width * spline(low, 1)])
+        above = np.array([zero, zero, spline(high, 1), spline(high)])
+        return PPoly(np.hstack([below[:, None], inner, above[:, None]]), [low - width, *breaks, high + width])
+
     @property
     def increments(self) -> Array:
         """The rows that give the steps between B-spline coefficients. If none is negative, f does not decrease."""
@@ -135,15 +146,8 @@ class SplineLaw:
 
     @cached_property
     def _pieces(self) -> Any:
-        spline = BSpline(self.space.knots, self.space.basis @ self.coordinates, 3)
-        breaks, (low, high) = np.unique(self.space.knots), self.space.span
-        inner = np.array(
-            [spline(breaks[:-1], order) / factorial for order, factorial in ((3, 6), (2, 2), (1, 1), (0, 1))]
-        )
-        width = high - low
-        below = [0, 0, spline(low, 1), spline(low) - width * spline(low, 1)]
-        above = [0, 0, spline(high, 1), spline(high)]
-        return PPoly(np.column_stack([below, inner, above]), [low - width, *breaks, high + width])
+        basis = self.space.in_pieces
+        return PPoly.construct_fast(basis.c @ self.coordinates, basis.x)
 
     def __call__(self, sigma: ArrayLike, /) -> Array:
         return self._pieces(sigma)[()]
