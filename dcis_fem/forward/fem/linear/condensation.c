@@ -10,6 +10,7 @@
 #include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #include "dense.h"
 
@@ -190,11 +191,26 @@ static int analyse_patch(Analysis *analysis, int index, int stack) {
     return tree->count - 1;
 }
 
+/* Large arrays ask for huge pages, as NumPy's do: a solve passes through all of the factors, a page at a time. */
+static double *numbers(size_t count) {
+    enum { HUGE_PAGE = 1 << 21 };
+    size_t bytes = count * sizeof(double);
+    void *start;
+    if (bytes < 2 * HUGE_PAGE)
+        return malloc(bytes);
+    if (posix_memalign(&start, HUGE_PAGE, bytes))
+        return NULL;
+#ifdef MADV_HUGEPAGE
+    madvise(start, bytes, MADV_HUGEPAGE);
+#endif
+    return start;
+}
+
 static bool allocate(Tree *tree, const Analysis *analysis) {
     for (int stack = 0; stack < 2; stack++)
-        tree->stacks[stack] = malloc((analysis->heights[stack] + 1) * sizeof(double));
-    tree->factors = malloc((analysis->factors + LANES) * sizeof(double));
-    tree->scratch = malloc(WIDE_PANEL * (tree->largest + 2 * LANES) * sizeof(double));
+        tree->stacks[stack] = numbers(analysis->heights[stack] + 1);
+    tree->factors = numbers(analysis->factors + LANES);
+    tree->scratch = numbers(WIDE_PANEL * (tree->largest + 2 * LANES));
     if (!(tree->stacks[0] && tree->stacks[1] && tree->factors && tree->scratch))
         return false;
     for (Patch *patch = tree->patches; patch < tree->patches + tree->count; patch++) {
@@ -275,15 +291,20 @@ static void add_term(const Tree *tree, Patch *patch, const Term *term) {
     }
 }
 
-static void add_part(Patch *patch, const Patch *part, const int *places, const Stretch *stretch) {
+enum { ROWS_IN_CACHE = 32 }; /* every stretch is taken down so many rows, before any goes on to the next */
+
+static void add_part(Patch *patch, const Patch *part, const int *places, const Stretch *stretches) {
     int size = part->size - part->pivots;
     long down = row_length(patch), part_down = row_length(part);
-    for (; stretch->count; stretch++) {
-        const double *entries = part->matrix + part->pivots * (part_down + 1) + stretch->from;
-        double *target = patch->matrix + stretch->to;
-        Mask wanted = LANE_NUMBERS < stretch->count;
-        for (int i = 0; i < size; i++)
-            *(Lanes *)(target + places[i] * down) += masked(*(const Lanes *)(entries + i * part_down), wanted);
+    for (int first = 0; first < size; first += ROWS_IN_CACHE) {
+        int last = first + ROWS_IN_CACHE < size ? first + ROWS_IN_CACHE : size;
+        for (const Stretch *stretch = stretches; stretch->count; stretch++) {
+            const double *entries = part->matrix + part->pivots * (part_down + 1) + stretch->from;
+            double *target = patch->matrix + stretch->to;
+            Mask wanted = LANE_NUMBERS < stretch->count;
+            for (int i = first; i < last; i++)
+                *(Lanes *)(target + places[i] * down) += masked(*(const Lanes *)(entries + i * part_down), wanted);
+        }
     }
 }
 
