@@ -105,7 +105,7 @@ def recoveries(versions: Sequence[Version]) -> None:
     rows, radial = [], {"radial": (TREFOIL, ROUND | {"numerics.solver": "radial"})}
     for name, (path, keys) in (radial | RECOVERIES).items():
         case = path, keys | {"probe.point": dcis_fem.load_case(path, keys).problem.probes[0].tolist()}
-        rounds = 3 if name in ("radial", "trefoil", "oval") else 1
+        rounds = 7 if name in ("radial", "trefoil", "oval") else 1
         old, new = raced(versions, rounds, "recover", *case, *_noisy_trace(*case))
         row: dict[str, Any] = {"recovery": name}
         for key in new:

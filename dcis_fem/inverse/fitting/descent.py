@@ -62,6 +62,7 @@ class Descent:
         self._pull = np.zeros(unknowns.parameters)
         self._fixed_penalty: float | None = None
         self._held: tuple[int, float] | None = None
+        self._latest_posterior: Posterior | None = None
 
     @property
     def trial(self) -> Trial:
@@ -114,7 +115,11 @@ class Descent:
         modes = self.slopes.shape[1]
         design = np.vstack([whiten(self.noises, self.slopes), self._prior_rows[:, :modes]])
         target = design @ self.point[:modes] - self.residuals(self.misses if misses is None else misses, self.point)
-        return Posterior(design, target, self.unknowns.roughness[:modes], self.floor, self.variance)
+        found = Posterior(design, target, self.unknowns.roughness[:modes], self.floor, self.variance)
+        # Each step asks three times, and the latest answer has weighed every λ already.
+        if self._latest_posterior is None or found != self._latest_posterior:
+            self._latest_posterior = found
+        return self._latest_posterior
 
     def penalty(self, posterior: Posterior) -> float:
         return posterior.penalty if self._fixed_penalty is None else self._fixed_penalty

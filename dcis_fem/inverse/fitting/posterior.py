@@ -1,6 +1,6 @@
 """The linearised fit: how much to smooth, and how large the noise is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -58,6 +58,11 @@ class Posterior:
     roughness: Array
     floor: float = 0.0
     known_variance: float = 1.0
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Posterior) and all(
+            np.array_equal(getattr(self, one.name), getattr(other, one.name)) for one in fields(self)
+        )
 
     @property
     def freedom(self) -> float:
