@@ -9,7 +9,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices, Record
 from dcis_fem.geometry.roles import Role
-from dcis_fem.meshing.element import Simplex, components, determinant, gradients, jacobian, simplex
+from dcis_fem.meshing.element import Simplex, determinant, simplex
 from dcis_fem.meshing.front import Front
 
 
@@ -92,13 +92,6 @@ class CurvedMesh(ABC):
         pieces = self.cells.astype(np.int32)[:, self.element.pieces]
         turned = pieces[..., [1, 0, *range(2, self.dimension + 1)]]
         return np.where(self.orientation[..., None] > 0, pieces, turned).reshape(-1, self.dimension + 1)
-
-    def gradient(self, points: Array, values: Array) -> Array:
-        """The gradient of a field on the mesh moved to `points`, averaged over the cells at each node."""
-        slopes, nodes = self.element.slopes_at_nodes, self.cells.ravel()
-        in_cells = components(gradients(slopes, values[self.cells]), jacobian(slopes, points[self.cells]))
-        sums = [np.bincount(nodes, part.ravel()) for part in np.moveaxis(in_cells, -1, 0)]
-        return np.column_stack(sums) / np.bincount(nodes)[:, None]
 
     def record(self) -> Record:
         table = np.array([(*role, len(nodes)) for role, nodes in self.boundaries.items()])

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.geometry.roles import Role
 from dcis_fem.meshing.curved import CurvedMesh
-from dcis_fem.meshing.element import CELL_TYPES, VARIANT
+from dcis_fem.meshing.element import CELL_TYPES, VARIANT, components, gradients, jacobian
 
 
 def lagrange(degree: int, dimension: int, vector: bool = False) -> Any:
@@ -110,6 +110,14 @@ class DistributedMesh:
     def gather(self, local: Array) -> Array:
         """A local array as an array on the whole mesh, on every rank."""
         return self.collect(self.nodes[: self.owned], local[: self.owned], len(self.whole.points))
+
+    def gradient(self, points: Array, values: Array) -> Array:
+        """Of a local field on the mesh moved to `points`: on the whole mesh, averaged over the cells at each node."""
+        slopes, nodes = self.whole.element.slopes_at_nodes, self.nodes[self.cells].ravel()
+        in_cells = components(gradients(slopes, values[self.cells]), jacobian(slopes, points[self.cells]))
+        cells_at = np.bincount(self.whole.cells.ravel())
+        sums = [np.bincount(nodes, part.ravel(), len(cells_at)) for part in np.moveaxis(in_cells, -1, 0)]
+        return self.sum(np.column_stack(sums) / cells_at[:, None])
 
     def collect(self, places: Indices, values: Array, count: int) -> Array:
         """The array, on every rank, whose entries at `places` come from this rank."""

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import meshio
 import pytest
 from support import BIN, RADIAL, ROUND, TREFOIL, cli, sets, summary, table, write_trace
 
@@ -43,6 +44,8 @@ def test_a_split_solve_gives_the_one_rank_trace(name, ranks, tmp_path):
         assert table(tmp_path / str(ranks) / file)[column] == pytest.approx(
             table(tmp_path / "1" / file)[column], abs=1e-8
         )
+    split, whole = (meshio.read(max((tmp_path / str(count) / "fields").iterdir())) for count in (ranks, 1))
+    assert split.point_data["velocity"] == pytest.approx(whole.point_data["velocity"], rel=1e-5, abs=1e-6)
     assert (summary(tmp_path / str(ranks))["numerics"]["remeshes"] > 0) == (name == "remeshing")
 
 

@@ -71,6 +71,6 @@ class FemSnapshot:
         points, sigma, pressure = (mesh.gather(values) for values in (level.points, level.sigma, level.pressure))
         outlines = outline_of(whole, level).drawn()
         curve = np.repeat([role.number for role in whole.free_roles], [len(outline) for outline in outlines])
-        velocity = -whole.gradient(points, pressure)
+        velocity = -mesh.gradient(level.points, level.pressure)
         fields, (triangles, *in_space) = (sigma, pressure, velocity), whole.drawn
         return Frame(level.time, points, triangles, whole.free_nodes, *fields, np.vstack(outlines), curve, *in_space)
