@@ -155,9 +155,9 @@ class SplineLaw:
     @cached_property
     def _pieces_with_slope(self) -> Any:
         """Both in one polynomial, since most of the time goes in finding each σ's piece."""
-        own = self._pieces.c
-        slope = np.vstack([np.zeros_like(own[:1]), own[:-1] * [[3], [2], [1]]])
-        return PPoly.construct_fast(np.stack([own, slope], axis=-1), self._pieces.x)
+        pieces = self._pieces
+        slope = np.pad(pieces.derivative().c, ((1, 0), (0, 0)))
+        return PPoly.construct_fast(np.stack([pieces.c, slope], axis=-1), pieces.x)
 
     def with_slope(self, sigma: Array, /) -> tuple[Array, Array]:
         value, slope = self._pieces_with_slope(sigma).T

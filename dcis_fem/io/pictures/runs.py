@@ -33,7 +33,7 @@ def drawings(run: Run, folder: Path) -> list[Callable[[], None]]:
     tasks = {name: partial(draw, folder / f"{name}.png") for name, draw in run_pictures(run).items()}
     if run.frames:
         tasks["growth"] = partial(_animation, run, folder / "growth.gif")
-    return [tasks[name] for name in _DEALT if name in tasks]
+    return [tasks[name] for name in sorted(tasks, key=_DEALT.index)]
 
 
 def warm_up() -> None:
