@@ -17,7 +17,7 @@ from benchmarks.noise import coverage, over_seeds
 from dcis_fem.arrays import Array
 from dcis_fem.cli.console import say_table
 from dcis_fem.forward.experiments.predictions import predicted
-from dcis_fem.io.cases.data import with_frames
+from dcis_fem.io.data.reading import with_frames
 from dcis_fem.model.data import DataTable
 
 FOLDER = Path(os.environ.get("DCIS_FEM_SPHEROIDS", Path(__file__).parents[2] / "shared/public-data/tumours"))

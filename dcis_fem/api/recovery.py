@@ -58,7 +58,7 @@ def recover(
     if not all(isinstance(one, Trace) for one in traces):
         raise InputError("a trace must be a Trace, as read_trace gives; pass a data frame as data=frame")
     if data is not None:
-        from dcis_fem.io.cases.data import with_frames
+        from dcis_fem.io.data.reading import with_frames
 
         if len(cases) != 1:
             raise InputError(

@@ -22,9 +22,11 @@ class Source:
     where: dict[str, str]
 
     def read(self, **options: Any) -> Trace:
+        from dcis_fem.io.tables.rows import Typed
         from dcis_fem.io.tables.traces import read_trace
 
-        return read_trace(self.path, column=self.column, where=self.where, **options)
+        where = {name: Typed(value) for name, value in self.where.items()}
+        return read_trace(self.path, column=self.column, where=where, **options)
 
     @property
     def labels(self) -> dict[str, str | None]:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from dcis_fem.errors import InputError
+from dcis_fem.measurements.labels import label_unit
 from dcis_fem.measurements.trace import Trace
-from dcis_fem.measurements.units import level_unit_in
+from dcis_fem.measurements.units import Dimension
 from dcis_fem.model.case import Case
 
 
@@ -16,7 +17,7 @@ def in_common_units(cases: Sequence[Case], traces: Sequence[Trace]) -> tuple[lis
     """
     times = list(dict.fromkeys(case.units.time for case in cases if case.units.time))
     labels = [case.units.sigma for case in cases if case.units.sigma]
-    levels = [unit for unit in map(level_unit_in, labels) if unit]
+    levels = [unit for label in labels if (unit := label_unit(label, Dimension.LEVEL))]
     if len(times) > 1 or any(unit.factor_to(levels[0]) != 1 for unit in levels):
         raise InputError("units: the cases are in different units, and one law cannot serve both; restate one of them")
     notes = []
@@ -25,8 +26,8 @@ def in_common_units(cases: Sequence[Case], traces: Sequence[Trace]) -> tuple[lis
         notes.append(f"The case names no unit of time, so it was taken to be in {time}, as the trace is.")
     label = next(iter(labels), "")
     measured = next((trace.unit for trace in traces if trace.unit), "")
-    own = level_unit_in(measured)
-    if own and levels and own.factor_to(levels[0]) is None and not any(map(_has_levels, cases)):
+    own = label_unit(measured, Dimension.LEVEL)
+    if own and own.quantity and levels and own.factor_to(levels[0]) is None and not any(map(_has_levels, cases)):
         notes.append(f"The trace is in {measured}, and so are the results, although the case's label is {label}.")
         label = measured
     label = label or measured
@@ -36,7 +37,7 @@ def in_common_units(cases: Sequence[Case], traces: Sequence[Trace]) -> tuple[lis
 
 
 def _with_time_unit(trace: Trace, unit: str | None) -> Trace:
-    if unit and trace.files and not trace.time_unit:
+    if unit and trace.files and not (trace.time_unit or trace.unknown_time_unit):
         note = f"The trace names no unit of time, so it was taken to be in {unit}; if it is not, give --time-unit."
         return replace(trace, notes=(*trace.notes, note))
     return trace.in_unit(unit)

@@ -9,7 +9,8 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.measurements.units import SECONDS, level_unit_in
+from dcis_fem.measurements.labels import label_unit, unit_of
+from dcis_fem.measurements.units import SECONDS, Dimension, Unit
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -26,6 +27,7 @@ class Trace:
         time_unit: "ms", "s", "min", "h" or "d", if it is known. A recovery converts it to the case's.
         unit: That of the values, likewise.
         files: The one that they came from, if any.
+        unknown_time_unit: What its file calls the unit of time, if that is none that can be converted.
 
     Raises:
         InputError: If a number is not finite, or the times do not increase.
@@ -41,6 +43,7 @@ class Trace:
     time_unit: str | None = None
     unit: str | None = None
     files: tuple[Path, ...] = ()
+    unknown_time_unit: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("times", "values"):
@@ -107,7 +110,12 @@ class Trace:
         return shown(partial(draw_samples, self), ax)
 
     def in_unit(self, unit: str | None) -> "Trace":
-        """The trace with its times converted, if both units are known."""
+        """The trace with its times converted, if both units are stated. It is an error if its own is not known."""
+        if unit and self.unknown_time_unit:
+            raise InputError(
+                f"{self._source} gives its times in {self.unknown_time_unit!r}, which cannot be converted to {unit}; "
+                "say what they are in with --time-unit, or convert them with --time-scale"
+            )
         if unit is None or self.time_unit in (None, unit):
             return self
         note = f"Times were converted from {self.time_unit} to {unit}."
@@ -115,17 +123,22 @@ class Trace:
         return replace(self, times=times, notes=(*self.notes, note), time_unit=unit)
 
     def in_level_unit(self, label: str) -> "Trace":
-        """The trace with its values in the unit of a label, if both are known. It is an error if none converts."""
-        own, wanted = level_unit_in(self.unit or ""), level_unit_in(label)
-        if own is None or not label:
+        """The trace with its values in the unit of a label, if both are stated. It is an error if none converts."""
+        if not (self.unit and label):
             return self
+        own, wanted = unit_of(self.unit, Dimension.LEVEL) or Unit(self.unit), label_unit(label, Dimension.LEVEL)
         if wanted is None:
-            return replace(self, notes=(*self.notes, f"The values are in {own.name}, which was taken to be {label!r}."))
+            note = f"The values are in {own.name}, which was taken to be {label!r}."
+            return replace(self, notes=(*self.notes, *[note] * (self.unit != label)))
         factor = own.factor_to(wanted)
         if factor is None:
             raise InputError(
-                f"{self.files[0] if self.files else 'the trace'} is in {own.name}, but the case is in {label}; "
+                f"{self._source} is in {own.name}, but the case is in {label}; "
                 "state the case in that unit and set units.sigma, or convert the values, as with --value-scale"
             )
         notes = [f"Values were converted from {own.name} to {label}."] * (factor != 1)
         return replace(self, values=self.values * factor, notes=(*self.notes, *notes), unit=wanted.name)
+
+    @property
+    def _source(self) -> str:
+        return str(self.files[0]) if self.files else "the trace"

@@ -1,10 +1,12 @@
 """Tables of measurements: sizes of tumours, and σ at any place and time."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array, Indices
 
@@ -30,6 +32,8 @@ class DataTable:
         quantities: "sigma" or a measure's name → what was measured, with NaN in a row that lacks it.
         noise: The standard deviation of a measurement, for the quantities for which it is given.
         notes: What was done to the file's rows.
+        origins: If a line holds several replicates: for each quantity, the column that each row's came from.
+        warnings: What may be wrong with the rows, and would make a fit too sure.
     """
 
     source: str
@@ -39,6 +43,20 @@ class DataTable:
     quantities: Mapping[str, Array]
     noise: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    origins: Mapping[str, NDArray[np.str_]] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    def rows(self, chosen: NDArray[np.bool_]) -> "DataTable":
+        """The table with only some of its rows."""
+        parts: dict[str, Any] = {
+            part: {name: values[chosen] for name, values in getattr(self, part).items()}
+            for part in ("coordinates", "settings", "quantities", "origins")
+        }
+        return replace(self, lines=self.lines[chosen], **parts)
+
+    def cell(self, quantity: str, row: int) -> str:
+        """Where a measurement stands in the file."""
+        return f"line {self.lines[row]}" + (f", {self.origins[quantity][row]}" if self.origins else "")
 
     @cached_property
     def entries(self) -> tuple[Indices, Indices]:

@@ -104,11 +104,11 @@ class Output(Table):
 
 
 class Units(Table):
-    """Labels for the outputs. `time` is also the unit to which a trace's times are converted."""
+    """The case's units. They label the outputs, and measurements in other known units are converted to them."""
 
     length: Label = ""
-    """A label for lengths."""
+    """The unit of lengths, to which a table's sizes are converted; or any label."""
     time: TimeUnit | None = None
-    """`"ms"`, `"s"`, `"min"`, `"h"` or `"d"`. A trace whose own unit is known is converted to it."""
+    """The same for times: `"ms"`, `"s"`, `"min"`, `"h"` or `"d"`."""
     sigma: Label = ""
-    """A label for σ. If it is a known unit, a trace in another is converted or refused."""
+    """The same for σ, in traces too."""

@@ -28,6 +28,7 @@ A;;0,30;0,8;
 
 A;9;0,31;0,8;
 mean;all;see above;;
+end;of;the table;;
 """
 COLUMNS = {"t": "Day - 3", "radius": "Radius (mm)", "inhibited_radius": "1000*`Radius (mm)`*φ"}
 
@@ -44,9 +45,9 @@ def test_every_row_is_read_or_accounted_for(tmp_path):
     assert table.quantities["radius"] == pytest.approx([200, 210, 250, 310])
     assert table.quantities["inhibited_radius"] == pytest.approx([100, 126, np.nan, 248], nan_ok=True)
     notes = " ".join(table.notes)
-    for said in ("converted from mm to µm", "of words: line 10", "no measurement: line 5, 8", "no t: line 7"):
+    for said in ("converted from mm to µm", "of words: line 11", "no measurement: line 5, 8", "no t: line 7"):
         assert said in notes
-    assert "no inhibited_radius: line 6" in notes
+    assert "no inhibited_radius: line 6" in notes and "summarise others: line 10" in notes
 
 
 @pytest.mark.parametrize(("unit", "noted"), [("mm", True), ("um", False)])

@@ -94,7 +94,7 @@ def build_case(
         notes=(*unused, *_geometry_notes(builder.declared, keys.units.length), *builder.tables.notes),
     )
     if keys.data:
-        from dcis_fem.io.cases.data import with_data
+        from dcis_fem.io.data.reading import with_data
 
         case = with_data(case, keys.data, path.parent, frames)
     return replace(case, digests={key: file_digest(*paths) for key, paths in files.items()})

@@ -178,9 +178,11 @@ class Data(Table):
     """A workbook's sheet."""
     where: dict[str, Any] = Field(default_factory=dict)
     """For some columns, the value that a row must have: one, a list, or a range such as `{ from = 3, to = 21 }`."""
-    columns: dict[str, Text] = Field(default_factory=dict)
-    """What each column is, as in `{ t = "Day - 3", radius = "R" }`. By default, columns are taken by their own
+    columns: dict[str, Text | Annotated[tuple[Text, ...], Field(min_length=1)]] = Field(default_factory=dict)
+    """What each column is, as in `{ t = "Day - 3", radius = ["R1", "R2"] }`. By default, columns are taken by their own
     names."""
+    units: dict[str, str] | None = Field(default=None, exclude_if=lambda given: given is None)
+    """The unit of what `columns` gives, as in `{ radius = "mm" }`, in place of any that the file states."""
     noise: Positive | dict[str, Positive] | None = None
     """The standard deviation of a measurement: one number, or one for each quantity, as in `{ radius = 10 }`. By
     default it is estimated."""

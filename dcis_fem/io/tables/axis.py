@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dcis_fem.arrays import Array, Indices
-from dcis_fem.io.tables.cells import Kind, tidy, typed_unit
-from dcis_fem.io.tables.columns import unit_column
+from dcis_fem.errors import InputError
+from dcis_fem.io.tables.cells import Kind, tidy
 from dcis_fem.io.tables.names import CALENDAR
+from dcis_fem.io.tables.stated_units import header_unit, stated_units
 from dcis_fem.io.tables.table import Column, Table
 from dcis_fem.io.tables.times import clock_seconds, stamp_seconds
-from dcis_fem.measurements.units import OTHER_SECONDS, SECONDS, time_unit, time_unit_in
+from dcis_fem.measurements.units import SECONDS, Dimension
 
-_ALL_SECONDS = SECONDS | OTHER_SECONDS
 _SERIAL_DAYS = (20_000, 80_000)  # a spreadsheet counts days from 1900, so these are the years 1954 to 2119
 _EPOCHS = {"s": (6e8, 5e9), "ms": (6e11, 5e12)}  # since 1970, the years 1989 to 2128
 _FORMATS_IN_NAMES = {
@@ -27,7 +27,10 @@ _FORMATS_IN_NAMES = {
 
 @dataclass(frozen=True, eq=False)
 class TimeAxis:
-    """The times of some rows, NaN where there is none. `dated` ones are seconds since the first of those rows."""
+    """The times of some rows, NaN where there is none. `dated` ones are seconds since the first of those rows.
+
+    `unit` is one that a case may use. If the file states one that is not known, that is `unknown_unit`.
+    """
 
     columns: list[Column]
     cells: list[str]
@@ -35,6 +38,7 @@ class TimeAxis:
     unit: str | None
     dated: bool = False
     notes: list[str] = field(default_factory=list)
+    unknown_unit: str | None = None
 
 
 def read_axis(table: Table, columns: list[Column], rows: Indices, time_format: str | None) -> TimeAxis:
@@ -42,12 +46,12 @@ def read_axis(table: Table, columns: list[Column], rows: Indices, time_format: s
     first = columns[0]
     if first.kind == Kind.NUMBER:
         return _elapsed(table, first, rows)
-    parts = table.cells(columns)
-    cells = [" ".join(tidy(part[row]) for part in parts).strip() for row in rows.tolist()]
-    label = f"{first.above} {first.name}"
+    cells = [" ".join(map(tidy, parts)).strip() for parts in zip(*table.cells(columns, rows), strict=True)]
+    label = f"{first.above} {first.name} {first.below} {first.unit}"
     named = next((name for pattern, name in _FORMATS_IN_NAMES.items() if re.search(pattern, label, re.I)), None)
     if first.kind == Kind.CLOCK:
-        named = named or {"min": "mm:ss", "s": "mm:ss", "h": "hh:mm"}.get(time_unit_in(first.name) or "")
+        unit = header_unit(table, first, Dimension.TIME)
+        named = named or {"min": "mm:ss", "s": "mm:ss", "h": "hh:mm"}.get(unit.name if unit else "")
         times, notes = clock_seconds(cells, time_format or named)
     else:
         times, notes = stamp_seconds(cells, time_format or named)
@@ -55,25 +59,21 @@ def read_axis(table: Table, columns: list[Column], rows: Indices, time_format: s
 
 
 def _elapsed(table: Table, column: Column, rows: Indices) -> TimeAxis:
-    """Numbers, whose unit may stand in the header, in a column beside them, or in each cell."""
-    beside = unit_column(table, column)
-    cells, *units = table.cells([column, beside] if beside else [column])
-    if len(rows) < len(cells):
-        cells, *units = ([part[row] for row in rows.tolist()] for part in (cells, *units))
-    times, notes = column.numbers(cells), []
-    unit = time_unit_in(column.name) or time_unit_in(column.above)
-    words = units[0] if units else [typed_unit(cell) if not cell[-1:].isdigit() else "" for cell in cells]
-    spelt = {word: time_unit(word) for word in dict.fromkeys(words) if word.strip()}
-    if found := list(dict.fromkeys(filter(None, spelt.values()))):
-        unit = unit or found[0]
-        times = times * [_ALL_SECONDS[spelt.get(word) or unit] / _ALL_SECONDS[unit] for word in words]
-        if found != [unit]:
-            notes.append(f"The rows give their times in {' and '.join(found)}; all were converted to {unit}.")
-    if unit in OTHER_SECONDS:
-        times, unit, notes = times * OTHER_SECONDS[unit], "s", [*notes, f"Times were converted from {unit} to s."]
-    if column.doubtful:
-        notes.append(comma_note(column))
-    return TimeAxis([column], cells, times, unit, notes=notes)
+    """Numbers, in the unit of their header or of their first row."""
+    (cells,) = table.cells([column], rows)
+    times, notes = column.numbers(cells), [comma_note(column)] if column.doubtful else []
+    stated = stated_units(table, column, Dimension.TIME, rows, cells).among(np.isfinite(times))
+    unit, names = stated.units[0], [own.name for own in stated.units if own]
+    if np.isnan(factors := stated.factors_to(unit)).any():
+        raise InputError(f"column {column} mixes the units {', '.join(names)}; convert them to one")
+    if unit is None or not unit.quantity:
+        return TimeAxis([column], cells, times, None, notes=notes, unknown_unit=unit.name if unit else None)
+    if len(names) > 1:
+        notes.append(f"The rows give their times in {' and '.join(names)}; all were converted to {unit.name}.")
+    if unit.name not in SECONDS:
+        notes.append(f"Times were converted from {unit.name} to s.")
+        return TimeAxis([column], cells, times * factors * unit.size, "s", notes=notes)
+    return TimeAxis([column], cells, times * factors, unit.name, notes=notes)
 
 
 def comma_note(column: Column) -> str:
@@ -85,7 +85,7 @@ def comma_note(column: Column) -> str:
 def from_calendar(axis: TimeAxis) -> TimeAxis:
     """The axis in seconds, if its plain numbers are a spreadsheet's dates or a computer's."""
     known = axis.times[np.isfinite(axis.times)]
-    if axis.unit or len(known) < 3:
+    if axis.unit or axis.unknown_unit or len(known) < 3:
         return axis
     name = axis.columns[0].name.lower()
     named = bool(CALENDAR.search(name))

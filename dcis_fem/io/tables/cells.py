@@ -10,7 +10,8 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.io.tables.times import CLOCK, DATE, STAMP
-from dcis_fem.measurements.units import level_unit_in, time_unit
+from dcis_fem.measurements.labels import unit_of, whole_unit
+from dcis_fem.measurements.units import Dimension
 
 
 class Kind(StrEnum):
@@ -27,7 +28,7 @@ class Kind(StrEnum):
 DATA = (Kind.NUMBER, Kind.STAMP, Kind.DATE, Kind.CLOCK)
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "inf", "-inf", "+inf"}
 _LONGEST = 80  # characters of a number or a date
-_NUMBER = re.compile(r"[-+]?(\d{1,3}([,.' ]\d{3})+([.,]\d*)?|\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(\d{1,3}([,.' ]\d{3})+([.,]\d*)?|\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?(?!\d)")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.]\d{3})+")
 _PATTERNS: dict[Kind, re.Pattern[str]] = {Kind.DATE: DATE, Kind.CLOCK: CLOCK, Kind.STAMP: STAMP, Kind.NUMBER: _NUMBER}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": None, "\u200e": None, "\u200f": None})
@@ -65,7 +66,8 @@ def typed_unit(cell: str) -> str:
 def _is_unit(text: str) -> bool:
     # A lone capital is more likely a well's or a sample's letter.
     short = len(text.split()) <= 3 and (text[0].isalpha() or text[0] == "%") and not re.fullmatch("[A-Z]", text)
-    return short and bool(time_unit(text) or level_unit_in(text))
+    level = unit_of(text, Dimension.LEVEL) if short else None
+    return short and bool(whole_unit(text) or (level and level.quantity))
 
 
 def decimal_votes(cells: Iterable[str]) -> tuple[int, int]:

@@ -1,12 +1,11 @@
 """Choosing a trace's time and value among a table's columns."""
 
-import re
-
 import numpy as np
 
 from dcis_fem.errors import InputError
 from dcis_fem.io.tables.cells import DATA, Kind
-from dcis_fem.io.tables.names import FLAG, INDEX, NUTRIENT, names_time
+from dcis_fem.io.tables.lookup import find, only
+from dcis_fem.io.tables.names import FLAG, INDEX, NUTRIENT, ZONE, names_time
 from dcis_fem.io.tables.table import Column, Table
 
 
@@ -22,6 +21,7 @@ def choose_columns(
         taken: Columns that serve to pick rows.
     """
     usable = [column for column in table.columns if column.kind in DATA and column not in taken]
+    usable = [column for column in usable if not ZONE.fullmatch(column.name)]
     if len(usable) > 2 and _is_index(usable[0]):
         usable = usable[1:]
     times = None if time is None else find(table, time, "--time-column")
@@ -37,7 +37,7 @@ def choose_columns(
     times = times or _guess_time([column for column in usable if column != chosen], chosen)
     if chosen.kind != Kind.NUMBER or chosen == times:
         raise InputError(f"column {chosen} holds no measured values; choose another with --column")
-    return _with_partner(table, times), chosen
+    return with_partner(table, times), chosen
 
 
 def elapsed_column(table: Table, value: Column) -> Column | None:
@@ -45,13 +45,6 @@ def elapsed_column(table: Table, value: Column) -> Column | None:
     named = [column for column in table.columns if column.kind == Kind.NUMBER and column != value and _is_time(column)]
     own = _own_channel(named, value, table.columns[-1].index)
     return own[0] if len(own) == 1 else None
-
-
-def unit_column(table: Table, column: Column) -> Column | None:
-    """The column that gives each row's unit, for instruments that write one after each quantity."""
-    following = table.columns[column.index + 1 : column.index + 2]
-    named = following and following[0].kind == Kind.TEXT and re.search(r"(?i)(^|[ _.])units?$", following[0].name)
-    return following[0] if named else None
 
 
 def flag_column(table: Table, value: Column) -> Column | None:
@@ -86,7 +79,7 @@ def _is_index(column: Column) -> bool:
 def _guess_value(candidates: list[Column]) -> Column:
     named = [column for column in candidates if NUTRIENT.search(column.name) or NUTRIENT.fullmatch(column.above)]
     exact = [column for column in named if NUTRIENT.fullmatch(column.name)]
-    return _only(next((few for few in (named, exact) if len(few) == 1), candidates), "values", "--column")
+    return only(next((few for few in (named, exact) if len(few) == 1), candidates), "values", "--column")
 
 
 def _guess_time(columns: list[Column], value: Column | None) -> Column:
@@ -100,7 +93,7 @@ def _guess_time(columns: list[Column], value: Column | None) -> Column:
     named = [column for column in named if column.name != "T"] or named
     few = len(columns) + (value is not None) <= 2 or not any(column.name for column in columns)
     unnamed = columns[:1] if few else columns
-    return _only(exact or stamps[:1] or named or unnamed, "times", "--time-column")
+    return only(exact or stamps[:1] or named or unnamed, "times", "--time-column")
 
 
 def _own_channel(timed: list[Column], value: Column | None, last: int) -> list[Column]:
@@ -122,40 +115,12 @@ def _own_channel(timed: list[Column], value: Column | None, last: int) -> list[C
     return next((group for group in reversed(groups) if group[0].index < value.index), timed)
 
 
-def _with_partner(table: Table, column: Column) -> list[Column]:
-    """A date and a clock time in neighbouring columns are one time."""
-    for other in table.columns[max(column.index - 1, 0) : column.index + 2]:
-        if {column.kind, other.kind} == {Kind.DATE, Kind.CLOCK}:
-            return [column, other] if column.kind == Kind.DATE else [other, column]
+def with_partner(table: Table, column: Column) -> list[Column]:
+    """A date and a clock time in neighbouring columns are one time, with any column of time zones."""
     if column.kind not in DATA:
         raise InputError(f"column {column} holds no times; choose another with --time-column")
-    return [column]
-
-
-def find(table: Table, wanted: str | int, option: str) -> Column:
-    """By name; else by number, from 1; else by part of a name. Letter case counts only to tell two names apart."""
-    text, columns = str(wanted).strip().casefold(), table.columns
-    by_name = isinstance(wanted, str)
-    matches = (
-        [column for column in columns if by_name and str(wanted).strip() == column.name]
-        or [column for column in columns if by_name and text in (column.name.casefold(), column.above.casefold())]
-        or [column for column in columns if text == str(column.index + 1)]
-        or [column for column in columns if not text.isdigit() and text in column.name.casefold()]
-    )
-    if not matches:
-        listed = _listed([column for column in columns if column.kind != Kind.MISSING])
-        raise InputError(f"there is no column {wanted!r}; give {option} the name or number of one of {listed}")
-    return _only(matches, repr(wanted), option)
-
-
-def _only(candidates: list[Column], what: str, option: str) -> Column:
-    if not candidates:
-        raise InputError(f"no column could hold the {what}; a trace needs one column of times and one of numbers")
-    if len(candidates) > 1:
-        listed = _listed(candidates)
-        raise InputError(f"several columns could hold the {what}; give {option} the name or number of one of {listed}")
-    return candidates[0]
-
-
-def _listed(columns: list[Column], most: int = 100) -> str:
-    return ", ".join(map(str, columns[:most])) + (", ..." if len(columns) > most else "")
+    zones = [other for other in table.columns if ZONE.fullmatch(other.name) and column.kind != Kind.NUMBER][:1]
+    for other in table.columns[max(column.index - 1, 0) : column.index + 2]:
+        if {column.kind, other.kind} == {Kind.DATE, Kind.CLOCK} and other not in zones:
+            return [column, other, *zones] if column.kind == Kind.DATE else [other, column, *zones]
+    return [column, *zones * (column.kind != Kind.DATE)]

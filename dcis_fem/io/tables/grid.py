@@ -28,12 +28,17 @@ class Grid:
     lines: Sequence[Any]
     split: Callable[[Any], list[str]]
 
+    @property
+    def by_spaces(self) -> bool:
+        """Whether spaces separate the cells. An empty cell then leaves no mark."""
+        return self.split is _by_spaces
+
     def rows(self, start: int, end: int) -> list[list[str]]:
         return [self.split(line) for line in self.lines[max(start, 0) : end]]
 
-    def sample(self, start: int = 0, end: int | None = None) -> list[list[str]]:
-        """Some hundreds of the rows of data between two line indices."""
-        return [row for row in map(self.split, spread(self.lines[start:end])) if count_data(row) >= 2]
+    def sample(self, start: int = 0, end: int | None = None, least: int = 2) -> list[list[str]]:
+        """Some hundreds of the rows between two line indices that hold at least so many numbers or times."""
+        return [row for row in map(self.split, spread(self.lines[start:end])) if count_data(row) >= least]
 
 
 def count_data(row: list[str]) -> int:
@@ -76,19 +81,22 @@ def _splitter(sample: list[str]) -> Callable[[str], list[str]]:
 
         return split
 
-    def by_spaces(line: str) -> list[str]:
-        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)] if '"' in line else line.split()
-
-    def score(split: Callable[[str], list[str]]) -> tuple[int, float]:
-        rows = [(count, len(row)) for row in map(split, sample) if (count := count_data(row)) >= 2]
+    def score(split: Callable[[str], list[str]], least: int) -> tuple[int, float]:
+        rows = [(count, len(row)) for row in map(split, sample) if len(row) > 1 and (count := count_data(row)) >= least]
         return len(rows), sum(count / length for count, length in rows)
 
     # Commas and spaces also occur inside cells, so they are separators only if no other serves.
-    scores = {split: score(split) for split in (by("\t"), by(";"), by("|"), by(","), by_spaces)}
-    most = max(rows for rows, _ in scores.values())
-    *certain, comma, spaces = scores
-    serving = (split for split in certain if scores[split][0] > most / 2)
-    return next(serving, max(comma, spaces, key=lambda split: scores[split][1]))
+    *certain, comma, spaces = splits = by("\t"), by(";"), by("|"), by(","), _by_spaces
+    for least in (2, 1):  # a table may hold one column of numbers, beside their labels
+        scores = {split: score(split, least) for split in splits}
+        if most := max(rows for rows, _ in scores.values()):
+            serving = (split for split in certain if scores[split][0] > most / 2)
+            return next(serving, comma if scores[comma][1] >= scores[spaces][1] else spaces)
+    return comma
+
+
+def _by_spaces(line: str) -> list[str]:
+    return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)] if '"' in line else line.split()
 
 
 def _sheet(path: Path, sheet: str | None) -> Grid:

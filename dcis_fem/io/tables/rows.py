@@ -9,17 +9,28 @@ from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
-from dcis_fem.io.tables.cells import Kind, tidy
-from dcis_fem.io.tables.columns import find
-from dcis_fem.io.tables.names import FLAG, SERIES
-from dcis_fem.io.tables.table import Column, Table
+from dcis_fem.io.tables.cells import Kind, numbers, tidy
+from dcis_fem.io.tables.lookup import find
+from dcis_fem.io.tables.names import FLAG, SERIES, UNIT
+from dcis_fem.io.tables.table import Column, Table, has_comments, is_comment
 
 type Mask = NDArray[np.bool_]
 
 _GOOD = re.compile(r"|ok|okay|good|valid|pass(ed)?|normal|none|no ?error|e?0+|0x0+|0[.,]0+|-", re.I)
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*([eE][-+]?\d+)?")
+_SUMMARY = re.compile(
+    r"(?:(?P<sure>(?:grand |overall )?(?:mean|average|avg|median|total)|mittelwert|moyenne|summe|gesamt|"
+    r"s\.?d|s\.?e\.?m|st(?:d|andard)?\.? ?(?:dev|err)[a-z]*(?: of (?:the )?mean)?|stabw|variance)|"
+    r"min(?:imum)?|max(?:imum)?|n|count|sum|range|%? ?cv ?%?|se|var)[.:]* ?(?:\(.*\))?",
+    re.I,
+)
+_SUMMARY_REACH = 200_000  # rows from the end: a longer table is an instrument's, with no summary but at its foot
 _SHOWN = 12
 _MOST_VALUES = 40  # of a column, in a message
+
+
+class Typed(str):
+    """A value from the command line. It is text if a cell has that text, and otherwise it may be a number."""
 
 
 def left_out(lines: Indices, reason: str) -> list[str]:
@@ -28,6 +39,7 @@ def left_out(lines: Indices, reason: str) -> list[str]:
 
 
 def listed_lines(lines: Indices) -> str:
+    lines = np.unique(lines)
     return "line " + ", ".join(map(str, lines[:5])) + (" and others" if len(lines) > 5 else "")
 
 
@@ -45,15 +57,13 @@ def matching(table: Table, where: Mapping[str, Any], option: str = "--where") ->
 
     A condition is a value, a list of values, or a range such as {"from": 3, "to": 21}, with its ends.
     """
-    columns = [find(table, name, option) for name in where]
+    columns = [find(table, name, option, partly=False) for name in where]
     chosen = np.ones(table.end - table.first, dtype=bool)
-    for column, wanted, cells in zip(columns, where.values(), table.cells(columns) if where else [], strict=True):
+    for column, wanted, cells in zip(columns, where.values(), table.cells(columns), strict=True):
         texts = labels(cells)
         found = np.zeros_like(chosen)
         for value in wanted if isinstance(wanted, list | tuple) and wanted else [wanted]:
-            equal = (
-                _within(column, texts, value) if isinstance(value, dict) else _equal(column, texts, str(value).strip())
-            )
+            equal = _within(column, texts, value) if isinstance(value, dict) else _equal(column, texts, value)
             equal &= chosen
             if not equal.any():
                 among = "" if chosen.all() else " among the rows that the other conditions leave"
@@ -71,13 +81,65 @@ def _within(column: Column, texts: NDArray[Any], ends: dict[str, Any]) -> Mask:
     return (values >= ends.get("from", -np.inf)) & (values <= ends.get("to", np.inf))
 
 
-def _equal(column: Column, texts: NDArray[Any], value: str) -> Mask:
-    """As text; failing that, in another letter case or as a number, so that 5000 finds 5000.0."""
-    if (exact := texts == value).any() and column.kind != Kind.NUMBER:
-        return exact
-    number = Column(0, "", "", Kind.NUMBER, ()).numbers([value])[0]
-    same_number = column.numbers(texts.tolist()) == number if np.isfinite(number) else False
-    return np.array([text.casefold() == value.casefold() for text in texts], dtype=bool) | same_number
+def _equal(column: Column, texts: NDArray[Any], value: Any) -> Mask:
+    """Text is compared as text, so that "3.10" does not find sample 3.1. A number finds 5000 and 5000.0 alike."""
+    text, distinct = str(value).strip(), set(texts.tolist())
+    found = {text} & distinct or {own for own in distinct if own.casefold() == text.casefold()}
+    if np.isfinite(number := numbers([text], decimal_comma=False)[0]):
+        equal = {own for own in distinct if column.numbers([own])[0] == number}
+        if isinstance(value, str):
+            found = found or {own for own in equal if _spelling(own) == _spelling(text) or isinstance(value, Typed)}
+        else:
+            found = equal
+        if len(set(map(_spelling, found))) > 1:
+            raise InputError(
+                f"{text} is spelt as {_listed(sorted(found))} in column {column}, which may be different labels; "
+                "give the one that you mean as text, in quotes, or a list of them"
+            )
+    return np.array([own in found for own in texts], dtype=bool)
+
+
+def _spelling(number: str) -> str:
+    """Without what only a program adds: the zeros after a whole number, and its locale's decimal mark."""
+    return re.sub(r"\.0*$", "", number.replace(",", "."))
+
+
+def without_comments(table: Table, rows: Indices) -> tuple[Indices, list[str]]:
+    """Some rows without those that start with #, and a note."""
+    starts = [[cell] for cell in table.cells(table.columns[:1], rows)[0]]
+    marked = np.array([is_comment(start) for start in starts], dtype=bool) & has_comments(starts)
+    return rows[~marked], left_out(table.line_numbers[rows[marked]], "that start with #")
+
+
+def without_summaries(table: Table, rows: Indices, taken: Sequence[Column]) -> tuple[Indices, list[str]]:
+    """Some rows without those that summarise others, as ImageJ's Mean, SD, Min and Max do; and a note.
+
+    Args:
+        table: The table.
+        rows: Counted from its first.
+        taken: Columns by which the user chose those rows. A row that was asked for by its label stays.
+    """
+    labelled = [one for one in table.columns if one.kind in (Kind.TEXT, Kind.MISSING) or one.index == 0]
+    labelled = [one for one in labelled if one not in taken and not UNIT.fullmatch(one.name)]
+    searched = rows[-_SUMMARY_REACH:]
+    found = np.zeros(len(searched), dtype=bool)
+    for column, cells in zip(labelled, table.cells(labelled, searched), strict=True):
+        matches = {cell: match for cell in set(cells) if (match := _SUMMARY.fullmatch(tidy(cell)))}
+        marked = np.array([cell in matches for cell in cells], dtype=bool)
+        sure = np.array([cell in matches and bool(matches[cell]["sure"]) for cell in cells], dtype=bool)
+        if sure.any() and all(cell in matches or not cell.strip() for cell in cells) and marked.mean() > 2 / 3:
+            if len(matches) > 1:
+                raise InputError(
+                    f"column {column} says what each row holds ({_listed(sorted(matches))}); choose with where"
+                )
+            continue  # a table of means
+        # "max" and "n" may be a dose or an answer. They are summaries beside a sure one, or as the table's last rows.
+        for block in np.split(np.flatnonzero(marked), np.flatnonzero(np.diff(np.flatnonzero(marked)) > 1) + 1):
+            words = [cells[row] for row in block]
+            closing = len(block) > 1 and len(set(words)) == len(words) == marked.sum()
+            found[block] |= sure[block].any() or closing
+    summaries = searched[found]
+    return rows[~np.isin(rows, summaries)], left_out(table.line_numbers[summaries], "that summarise others")
 
 
 def unflagged(column: Column, cells: Sequence[str], usable: Mask, lines: Indices) -> tuple[Mask, list[str]]:
@@ -120,7 +182,7 @@ def check_one_series(table: Table, taken: list[Column], rows: Indices, times: Ar
     ]
     candidates = sorted(candidates, key=lambda column: not SERIES.search(column.name))[:_SHOWN]
     notes = []
-    for column, cells in zip(candidates, table.cells(candidates) if candidates else [], strict=True):
+    for column, cells in zip(candidates, table.cells(candidates), strict=True):
         names, series = np.unique(labels(cells)[rows].astype(str), return_inverse=True)
         if not 1 < len(names) <= len(rows) / 2:
             continue

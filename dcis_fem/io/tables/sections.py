@@ -1,12 +1,13 @@
 """Telling apart the tables of one file: a calibration above the data, or the same data after a change of unit."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import pairwise
 
 from dcis_fem.io.tables.cells import DATA, Kind, kind_of, tidy
 from dcis_fem.io.tables.grid import Grid, count_data
-from dcis_fem.io.tables.names import names_time
+from dcis_fem.io.tables.names import count_named, folded, names_time
 
 _MOST_HEADINGS = 2000  # a file with more is not divided: its lines of text are remarks
 _STARTS_WITH_DATA = re.compile(r"""[\s"]*[-+]?[\d.,:/ -]*\d"?\s*([\t;|,]|$)""")
@@ -28,22 +29,31 @@ class Section:
     def names(self) -> set[str]:
         return {name.casefold() for heading in self.headings[-2:] for name in heading if name}
 
+    def places_of(self, wanted: Collection[str]) -> dict[str, int]:
+        """Where each of the wanted names stands in its header."""
+        places = ((name, index) for heading in self.headings[-2:] for index, name in enumerate(heading))
+        return {folded(name): index for name, index in places if count_named([name], wanted)}
 
-def main_section(grid: Grid, wanted: str | None) -> tuple[int, int, list[str]]:
+
+def main_section(grid: Grid, wanted: Collection[str]) -> tuple[int, int, list[str]]:
     """The first and the last line index of the table to read, and notes on the others.
 
-    That is the longest table; or the longest with a column called `wanted`, if any has one.
+    That is the longest of the tables that have the most of the wanted names, whole or else in part.
     """
-    sections = _sections(grid)
+    sections = _sections(grid, wanted)
     if not sections:
         return 0, len(grid.lines), []
-    named = [one for one in sections if wanted and any(wanted.casefold() in name for name in one.names)]
-    main = max(named or sections, key=lambda section: section.rows)
+
+    def rank(section: Section) -> tuple[int, bool, int]:
+        partly = any(part.casefold() in name for part in wanted if len(part) > 1 for name in section.names)
+        return len(section.places_of(wanted)), partly, section.rows
+
+    main = max(sections, key=rank)
     others = [one for one in sections if one is not main and (one.start > main.start or one.rows > 1)]
     return main.start, main.end, [_note(other, main) for other in others[:5]]
 
 
-def _sections(grid: Grid) -> list[Section]:
+def _sections(grid: Grid, wanted: Collection[str]) -> list[Section]:
     headings = {index: heading for index, line in enumerate(grid.lines) if (heading := _heading(grid, line))}
     if len(headings) > _MOST_HEADINGS:
         return []
@@ -55,7 +65,7 @@ def _sections(grid: Grid) -> list[Section]:
             continue
         rows = len(sample) if end - before < 100 else end - before - 1
         section = Section(before + 1, end, [headings[index] for index in above], rows, sample[0])
-        if sections and not _is_new(section, sections[-1], after_gap=_blank(grid, above[0] - 1)):
+        if sections and not _is_new(section, sections[-1], wanted, after_gap=_blank(grid, above[0] - 1)):
             sections[-1].end, sections[-1].rows = end, sections[-1].rows + rows
         else:
             sections.append(section)
@@ -70,7 +80,7 @@ def _heading(grid: Grid, line: object) -> Heading | None:
     if isinstance(line, str) and _STARTS_WITH_DATA.match(line[:60]):
         return None
     row = grid.split(line)
-    if any(kind_of(cell) in DATA for cell in row) or sum(kind_of(cell) == Kind.TEXT for cell in row) < 2:
+    if any(kind_of(cell) in DATA for cell in row) or _count_texts(row) < 2:
         return None
     return tuple(map(tidy, row))
 
@@ -79,13 +89,23 @@ def _blank(grid: Grid, index: int) -> bool:
     return not any(cell.strip() for row in grid.rows(index, index + 1) for cell in row)
 
 
-def _is_new(section: Section, before: Section, after_gap: bool) -> bool:
-    """Whether the lines above a section head another table, and are no remark or repeat of the same header."""
-    wide = [heading for heading in section.headings if sum(map(bool, heading)) >= count_data(section.first_row) - 1]
-    if not wide or wide[-1:] == before.headings[-1:]:
+def _is_new(section: Section, before: Section, wanted: Collection[str], after_gap: bool) -> bool:
+    """Whether the lines above a section head another table, and are no remark, empty row or repeat of the header."""
+    least = max(_count_texts(section.first_row) + count_data(section.first_row) - 1, 2)
+    wide = [heading for heading in section.headings if _count_texts(heading) >= least]
+    if not wide or wide[-1:] == before.headings[-1:] or wide[-2:] == before.headings[-2:]:
+        return False
+    ours, theirs = section.places_of(wanted), before.places_of(wanted)
+    if ours and not theirs:
+        return True
+    if len(ours) > 1 and ours == theirs:  # a further block of the same columns
         return False
     reshaped = len(section.first_row) != len(before.first_row)
     return after_gap or reshaped or bool(section.names & before.names) or any(map(names_time, section.names))
+
+
+def _count_texts(cells: Collection[str]) -> int:
+    return sum(kind_of(cell) == Kind.TEXT for cell in cells)
 
 
 def _note(other: Section, main: Section) -> str:

@@ -1,37 +1,57 @@
-"""Finding the table in a file: its header, its columns, and where its data begin."""
+"""Finding the table in a file or a data frame: its columns, and where its data begin.
 
+Traces, [[data]] tables and outlines are all found here, so a form that one of them reads is read by all.
+"""
+
+import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, takewhile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
 from dcis_fem.io.tables.cells import DATA, Kind, decimal_votes, kind_of, numbers, tidy
-from dcis_fem.io.tables.grid import Grid, count_data, read_grid
+from dcis_fem.io.tables.grid import Grid, as_text, count_data, read_grid, spread
+from dcis_fem.io.tables.header import Header, Row, aligned, header_of
+from dcis_fem.io.tables.names import count_named
 from dcis_fem.io.tables.sections import main_section
 
 _LONGEST_PREAMBLE = 20_000  # lines
 _HEADER_REACH = 20  # lines above the data in which the header is sought
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
-    """`above` is the cell above its name, as some files put units in a second header row.
+    """A column, with what the header says of it.
 
-    `doubtful` says that nothing in the file shows whether the comma of 1,234 groups thousands.
+    Attributes:
+        index: Its place, from 0.
+        name: Blank if it has none.
+        above: The cell above its name.
+        group: The nearest such cell that is not blank, here or to the left.
+        below: The cell below its name, unless that is a unit.
+        unit: Its cell in a row of units.
+        kind: Of most of its cells.
+        sample: Some hundreds of them.
+        decimal_comma: Whether its numbers have one.
+        doubtful: Whether nothing in the file shows if the comma of 1,234 groups thousands.
     """
 
     index: int
     name: str
     above: str
+    group: str
+    below: str
+    unit: str
     kind: Kind
     sample: tuple[str, ...]
-    decimal_comma: bool = False
-    doubtful: bool = False
+    decimal_comma: bool
+    doubtful: bool
 
     def numbers(self, cells: Sequence[str]) -> Array:
         """Cells of this column as numbers; NaN where one is not."""
@@ -43,79 +63,110 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The columns of a grid's lines `first` to `end`. `notes` say what else the file holds."""
+    """The columns of a grid's lines `first` to `end`.
+
+    `notes` say what else the file holds, and `preamble` has the text of the lines just above the data.
+    """
 
     grid: Grid
     first: int
     end: int
     columns: list[Column]
-    notes: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    preamble: tuple[str, ...] = ()
 
     @property
     def line_numbers(self) -> Indices:
         return np.arange(self.first, self.end) + 1
 
-    def cells(self, columns: Sequence[Column]) -> list[list[str]]:
-        """The chosen columns, from the first line of data to the table's end."""
+    def cells(self, columns: Sequence[Column], rows: Indices | None = None) -> list[list[str]]:
+        """The chosen columns, in all rows or in some, which are counted from the first line of data."""
         chosen: list[list[str]] = [[] for _ in columns]
         targets = [(column.index, cells.append) for column, cells in zip(columns, chosen, strict=True)]
-        for row in map(self.grid.split, self.grid.lines[self.first : self.end]):
+        lines = self.grid.lines[self.first : self.end] if columns else []
+        if rows is not None and lines and len(rows) < len(lines):
+            lines = [lines[row] for row in rows.tolist()]
+        for row in map(self.grid.split, lines):
             for index, append in targets:
                 append(row[index] if index < len(row) else "")
         return chosen
 
 
-def read_table(path: Path, sheet: str | None = None, wanted: str | None = None, divide: bool = True) -> Table:
+def read_table(path: Path, sheet: str | None = None, wanted: Collection[str] = (), divide: bool = True) -> Table:
     """The table in a text file or a workbook.
 
     Args:
         path: The file.
         sheet: A workbook's sheet, if several hold data.
-        wanted: A column's name, by which one of several tables in the file is chosen.
+        wanted: Names of columns, by which the header is known, and one of several tables in the file is chosen.
         divide: Whether another header starts another table. If not, it is a row that cannot be read.
     """
     grid = read_grid(path, sheet)
     start, end, notes = main_section(grid, wanted) if divide else (0, len(grid.lines), [])
-    if not (sample := grid.sample(start, end)):
+    if not (sample := grid.sample(start, end) or grid.sample(start, end, least=1)):
         raise InputError(f"{path} {_why_empty(grid)}")
     widths = Counter(map(len, sample))
     width = max(width for width, count in widths.items() if count >= max(widths.values()) / 10)
-    by_column = [tuple(row[index] for row in sample if index < len(row)) for index in range(width)]
-    kinds = [_commonest(cells) for cells in by_column]
+    kinds = [_commonest(cells) for cells in _by_column(sample, width)]
     needed = max((index + 1 for index, kind in enumerate(kinds) if kind in DATA), default=0)
-
-    def is_data(row: list[str]) -> bool:
-        pairs = [(kind_of(cell), kind) for cell, kind in zip(row, kinds, strict=False) if kind in DATA]
-        fits = all(found in (kind, Kind.MISSING) or {found, kind} == {Kind.DATE, Kind.STAMP} for found, kind in pairs)
-        filled = count_data(row) >= 2 or (len(row) >= needed and len(pairs) >= 2 and pairs[0][0] != Kind.MISSING)
-        return fits and filled and not row[0].lstrip().startswith("#")
-
-    searched = range(start, min(end, start + _LONGEST_PREAMBLE))
-    first = next((index for index in searched if is_data(grid.split(grid.lines[index]))), None)
-    if first is None or not needed:
+    if not needed or (first := _first_row(grid, range(start, end), kinds, needed, wanted)) is None:
         raise InputError(f"{path} has no regular rows of data; give all rows the same form, and remove other tables")
-    first -= _damaged_rows(grid.rows(first - _HEADER_REACH, first), kinds)
-    names, above = _header(grid.rows(first - _HEADER_REACH, first), needed, width)
-    skipped = [f"Skipped {first - 1} line(s) before the header."] if first > 1 else []
-    return Table(grid, first, end, described(names, above, by_column), (*skipped, *notes))
+    top = grid.rows(first - _HEADER_REACH, first)
+    header = header_of(
+        [aligned(row, width, needed, grid.by_spaces, bool(count_named(row, wanted))) for row in top], width, wanted
+    )
+    above = first - sum(map(any, (header.above, header.names, header.below, header.units)))
+    notes = [f"Skipped {above} line(s) before the header."] * (above > 0) + notes
+    sample = [row for row in map(grid.split, spread(grid.lines[first:end])) if count_data(row)]
+    preamble = tuple(" ".join(filter(None, map(tidy, row))) for row in top)
+    return Table(grid, first, end, _described(header, sample), tuple(notes), preamble)
 
 
-def described(names: Sequence[str], above: Sequence[str], samples: Sequence[tuple[str, ...]]) -> list[Column]:
-    """Columns, from their two rows of names and a sample of each one's cells."""
+def frame_table(frame: Any, wanted: Collection[str]) -> Table:
+    """A data frame of pandas or Polars, or a dictionary of columns. Its rows count as lines, from 1."""
+    try:
+        names = list(frame.columns if hasattr(frame, "columns") else frame.keys())
+        series = [own for _, own in frame.items()] if hasattr(frame, "items") else [frame[name] for name in names]
+        columns = [np.asarray(own, dtype=object).tolist() for own in series]
+        grid = Grid([[_plain(cell) for cell in row] for row in zip(*columns, strict=True)], as_text)
+    except (AttributeError, TypeError, ValueError):
+        raise InputError("this is not a table; give a data frame, or a dictionary of columns of one length") from None
+    # pandas fills in blank names, and leaves the further lines of a header among the rows.
+    names = [re.sub(r"^Unnamed: \d+$", "", str(name)) for name in names]
+    lower = list(takewhile(lambda row: not count_data(row), grid.rows(0, _HEADER_REACH)))
+    if len(lower) == len(grid.lines):
+        raise InputError("the data frame has no rows of numbers; give it the measurements")
+    lower_cells = [["" if kind_of(cell) == Kind.MISSING else cell for cell in row] for row in lower]
+    header = header_of([names, *lower_cells], len(names), [*wanted, *names])
+    first = len(lower) if any(header.units + header.below) else 0
+    return Table(grid, first, len(grid.lines), _described(header, list(map(as_text, spread(grid.lines[first:])))))
+
+
+def _plain(cell: Any) -> Any:
+    return "" if str(cell) in ("<NA>", "NaT") else cell.item() if isinstance(cell, np.generic) else cell
+
+
+def _by_column(rows: Sequence[Row], width: int) -> list[tuple[str, ...]]:
+    return [tuple(row[index] for row in rows if index < len(row)) for index in range(width)]
+
+
+def _described(header: Header, sample: Sequence[Row]) -> list[Column]:
+    """The columns, from their header and some of their rows."""
+    samples = _by_column(sample, len(header.names))
     votes = np.array([decimal_votes(cells) for cells in samples])
+    groups: Iterable[str] = accumulate(header.above, lambda left, own: own or left)
+    labels = zip(header.names, header.above, groups, header.below, header.units, strict=True)
+    everywhere = votes.sum(axis=0)
     return [
-        Column(
-            index, names[index], above[index], _commonest(cells), cells, *_decimal_mark(cells, own, votes.sum(axis=0))
-        )
-        for index, (cells, own) in enumerate(zip(samples, votes, strict=True))
+        Column(index, *own_labels, _commonest(cells), cells, *_decimal_mark(cells, own_votes, everywhere))
+        for index, (own_labels, cells, own_votes) in enumerate(zip(labels, samples, votes, strict=True))
     ]
 
 
 def _why_empty(grid: Grid) -> str:
-    rows = [row for row in grid.rows(0, _HEADER_REACH) if any(map(str.strip, row))]
-    if len(rows) == 1 and not count_data(rows[0]):
+    if sum(any(map(str.strip, row)) for row in grid.rows(0, _HEADER_REACH)) == 1:
         return "has a header and no rows of data; export it again, with its measurements"
-    return "has no rows with two or more columns of numbers or times; check that it is the right file"
+    return "has no rows of numbers or times; check that it is the right file"
 
 
 def _decimal_mark(cells: Sequence[str], own: Array, everywhere: Array) -> tuple[bool, bool]:
@@ -134,36 +185,56 @@ def _commonest(cells: Sequence[str]) -> Kind:
     return counts.most_common(1)[0][0] if counts else Kind.MISSING
 
 
-def _damaged_rows(rows: list[list[str]], kinds: list[Kind]) -> int:
-    """How many of the last rows before the regular data are data too, with a bad cell, and so are no header."""
+def _first_row(grid: Grid, lines: range, kinds: list[Kind], needed: int, wanted: Collection[str]) -> int | None:
+    """The index of the first line of data: the first regular one, or one above it with empty or damaged cells."""
+    numeric = sum(kind in DATA for kind in kinds)
+    comments = has_comments(grid.sample(lines.start, lines.stop, least=min(numeric, 2)))
 
-    def matches(row: list[str]) -> list[bool]:
-        whole = len(row) == len(kinds) and not row[0].lstrip().startswith("#")
-        return [kind_of(cell) == kind for cell, kind in zip(row, kinds, strict=True) if kind in DATA] if whole else []
+    def found_in(row: Row) -> list[tuple[Kind, Kind]]:
+        """In each column of numbers or times: what the row has, and what it should have."""
+        pairs = [(kind_of(cell), kind) for cell, kind in zip(row, kinds, strict=False) if kind in DATA]
+        return [] if comments and is_comment(row) else pairs
 
-    count = 0
-    for above, row in reversed(list(pairwise([[], *rows]))):
-        own, under_header = matches(row), bool(matches(above)) and not any(matches(above))
+    def fits(row: Row) -> bool:
+        return all(own in (kind, Kind.MISSING) or {own, kind} == {Kind.DATE, Kind.STAMP} for own, kind in found_in(row))
+
+    def is_regular(row: Row) -> bool:
+        present = [own != Kind.MISSING for own, _ in found_in(row)]
+        return fits(row) and (sum(present) >= min(numeric, 2) or (len(row) >= needed and present[:1] == [True]))
+
+    def is_irregular(row: Row, above: Row) -> bool:
+        own, upper = (
+            [found == kind for found, kind in found_in(one)] * (len(one) == len(kinds)) for one in (row, above)
+        )
+        under_header = bool(upper) and not any(upper)
         # A header may name its columns by numbers, as in "time,1,2,3", but not the first one.
-        if not (any(own) and (own[0] or (under_header and len(own) == 2))):
-            break
-        count += 1
-    return count
+        damaged = any(own) and (own[0] or (under_header and len(own) == 2))
+        return damaged or (any(own) and fits(row))
+
+    first = next((line for line in lines[:_LONGEST_PREAMBLE] if is_regular(grid.split(grid.lines[line]))), None)
+    if first is None:
+        return None
+    if count_named(grid.rows(first, first + 1)[0], wanted) > _most_named(grid, first, wanted):
+        return first + 1 if first + 1 < lines.stop else None  # a header such as "line,0,3,5"
+    while first > 0 and is_irregular(*reversed([[], *grid.rows(first - 2, first)][-2:])):
+        first -= 1
+    # Under a header, a line such as ",1,2,3,1,2,3" numbers the replicates.
+    return first + (first > 0 and first + 1 < lines.stop and _numbers_replicates(grid.rows(first, first + 1)[0]))
 
 
-def _header(rows: list[list[str]], needed: int, width: int) -> tuple[list[str], list[str]]:
-    """The last two rows before the data that are wide enough to name its columns."""
-    found = [[""] * width] * 2
-    for row in rows:
-        cells = [cell.replace("\u200b", "").strip() for cell in row]
-        if cells and cells[0].startswith("#") and len(cells[0]) > 1:
-            cells[0] = cells[0].lstrip("# ")
-        elif cells[:1] == ["#"] and len(cells) > width:
-            cells = cells[1:]
-        if len(cells) == width - 1 == needed - 1 >= 2:  # R leaves the column of row names unnamed
-            cells = ["", *cells]
-        while len(cells) > width and not cells[-1]:
-            cells.pop()
-        if needed <= len(cells) <= width + 1 and sum(any(map(str.isalnum, cell)) for cell in cells) >= 2:
-            found = [*found, (cells + [""] * width)[:width]]
-    return found[-1], found[-2]
+def _most_named(grid: Grid, first: int, wanted: Collection[str]) -> int:
+    return max((count_named(row, wanted) for row in grid.rows(first - _HEADER_REACH, first)), default=0)
+
+
+def _numbers_replicates(row: Row) -> bool:
+    cells = [cell for cell in map(tidy, row[1:]) if cell]
+    return not tidy(row[0]) and cells[:2] == ["1", "2"] and all(cell.isdigit() and len(cell) < 4 for cell in cells)
+
+
+def is_comment(row: Row) -> bool:
+    return bool(row) and row[0].lstrip().startswith("#") and kind_of(row[0]) != Kind.MISSING
+
+
+def has_comments(rows: Sequence[Row]) -> bool:
+    """Whether # marks a comment among some rows. If most of them start with it, it numbers the samples."""
+    return sum(map(is_comment, rows)) <= len(rows) / 2

@@ -3,7 +3,9 @@
 import datetime
 import re
 import warnings
+import zoneinfo
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -38,13 +40,42 @@ _SPELLINGS = (
 )
 _DATE = rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?(?P<date>{'|'.join(_SPELLINGS)})"
 _AFTER_HOURS = r":(?P<second>\d\d)(?::(?P<third>\d\d))?(?P<fraction>[.,]\d+)? ?(?:(?P<half>[ap])\.? ?m\.?)?"
-_ZONE = r" ?(?:Z|UTC|GMT|[A-Z]{1,3}T)? ?(?:(?P<hours>[-+]\d\d?)(?::?(?P<minutes>\d\d))?)?"
+_ZONE = (
+    r" ?\(?(?P<zone>Z|UTC|GMT|M?[MOW]ES?Z|MSK|[A-Z]{1,4}T|[A-Z]+/[A-Z_/]+)?\)? ?"
+    r"(?:(?P<hours>[-+]\d\d?)(?::?(?P<minutes>\d\d))?)?"
+)
+_HOURS_EAST = {
+    name: hours
+    for hours, names in {
+        0: "Z UTC UT GMT WET WEZ",
+        1: "BST WEST WESZ CET MET MEZ",
+        2: "CEST MEST MESZ EET OEZ",
+        3: "EEST OESZ MSK",
+        9.5: "ACST",
+        10: "AEST",
+        10.5: "ACDT",
+        11: "AEDT",
+        12: "NZST",
+        13: "NZDT",
+        -2.5: "NDT",
+        -3: "ADT",
+        -3.5: "NST",
+        -4: "EDT AST",
+        -5: "EST CDT",
+        -6: "CST MDT",
+        -7: "MST PDT",
+        -8: "PST AKDT",
+        -9: "AKST",
+    }.items()
+    for name in names.split()
+}
+"""Of the zones that have a summer time, and so may change within a record. Any other must be the same in every row."""
 
 DATE = re.compile(_DATE, re.I)
-CLOCK = re.compile(rf"(?:(?P<days>\d{{1,4}}) days?,? )?(?P<first>\d{{1,6}}){_AFTER_HOURS}", re.I)
+CLOCK = re.compile(rf"(?:(?P<days>\d{{1,4}}) days?,? )?(?P<first>\d{{1,6}}){_AFTER_HOURS}(?!-){_ZONE}", re.I)
 STAMP = re.compile(rf"{_DATE}(?:[T ,/_-]*| at )(?P<first>\d\d?){_AFTER_HOURS}{_ZONE}", re.I)
 
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:?\d\d)?")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(?P<zone>Z|[-+]\d\d:?\d\d)?")
 _HOUR, _DAY_LENGTH = 3600.0, 86400.0
 
 
@@ -63,11 +94,12 @@ def clock_seconds(cells: Sequence[str], time_format: str | None) -> tuple[Array,
         time_format, notes = _guess_format(clocks, in_two_parts)
     minutes_first = time_format == "mm:ss"
     times = np.array([_clock(match, minutes_first) if match else np.nan for match in found])
+    ahead = _hours_ahead(found)
     known = np.isfinite(times)
     turn = _HOUR if minutes_first and len(in_two_parts) == len(clocks) else _DAY_LENGTH
     if known.any() and times[known].max() < turn:  # the clock may pass midnight, or the full hour
         times[known] += turn * np.cumsum(np.diff(times[known], prepend=0) < -turn / 2)
-    return _since_first(times), notes
+    return _since_first(times - _HOUR * ahead), notes
 
 
 def _guess_format(clocks: list[re.Match[str]], in_two_parts: list[re.Match[str]]) -> tuple[str, list[str]]:
@@ -94,15 +126,18 @@ def stamp_seconds(cells: Sequence[str], time_format: str | None) -> tuple[Array,
         cells: The column's cells.
         time_format: A key of DATE_ORDERS. Without one, 03/04 is read so that the record covers the least time.
     """
-    if all(not cell or _ISO.fullmatch(cell) for cell in cells):
+    zoned = {(match := _ISO.fullmatch(cell)) and bool(match["zone"]) for cell in cells if cell}
+    if zoned in ({True}, {False}):
         return _iso_seconds(cells), []
     found = [STAMP.fullmatch(cell) or DATE.fullmatch(cell) for cell in cells]
-    clocks = np.array([_clock(match) - _zone(match) if match and match.re is STAMP else 0.0 for match in found])
+    timed = [match if match and match.re is STAMP else None for match in found]
+    clocks = np.array([_clock(match) if match else 0.0 for match in timed]) - _HOUR * _hours_ahead(timed)
     dates, which = np.unique([match["date"] if match else "" for match in found], return_inverse=True)
 
     def read(order: str) -> Array:
         days = np.array([_day_number(date, order) for date in dates])[which]
-        return _since_first(_DAY_LENGTH * _since_first(days) + clocks)
+        summer = _hours_ahead_by_place(timed, days, clocks)
+        return _since_first(_DAY_LENGTH * _since_first(days) + clocks - _HOUR * summer)
 
     readings = {
         name: read(order)
@@ -129,9 +164,38 @@ def _clock(match: re.Match[str], minutes_first: bool = False) -> float:
     return _DAY_LENGTH * days + _HOUR * hours + 60 * second + int(third or 0) + fraction
 
 
-def _zone(match: re.Match[str]) -> float:
-    hours = match["hours"] or "+0"
-    return _HOUR * int(hours) + 60 * int(hours[0] + (match["minutes"] or "0"))
+def _hours_ahead(found: Sequence[re.Match[str] | None]) -> Array:
+    """By how much each row's clock is ahead of the others', from its offset or the name of its zone."""
+    zones = [match and ((match["zone"] or "").upper(), match["hours"], match["minutes"]) for match in found]
+    distinct = [zone for zone in dict.fromkeys(zones) if zone]
+    if len(distinct) < 2:
+        return np.zeros(len(found))
+    ahead: dict[tuple[str, str, str] | None, float] = {}
+    for zone in distinct:
+        name, hours, minutes = zone
+        if not (hours or name in _HOURS_EAST):
+            line = next(match[0] for match, own in zip(found, zones, strict=True) if match and own == zone)
+            cause = f"the zone {name}, which is not known" if name else "no time zone"
+            raise InputError(f"{line!r} has {cause}, and other rows have another; give each its offset, as in +01:00")
+        ahead[zone] = int(hours) + int(hours[0] + (minutes or "0")) / 60 if hours else _HOURS_EAST[name]
+    # A row with no time of day is at midnight, in the zone of the row before.
+    return np.array(list(accumulate(zones, lambda last, zone: ahead.get(zone, last), initial=ahead[distinct[0]]))[1:])
+
+
+def _hours_ahead_by_place(found: Sequence[re.Match[str] | None], days: Array, clocks: Array) -> Array:
+    """The same for a zone such as Europe/Berlin, whose offset depends on the date."""
+    ahead, latest = np.zeros(len(found)), -np.inf
+    for row, match in enumerate(found):
+        if not (match and "/" in (match["zone"] or "") and not match["hours"] and np.isfinite(days[row])):
+            continue
+        try:
+            local = datetime.datetime.fromordinal(int(days[row])).replace(tzinfo=zoneinfo.ZoneInfo(match["zone"]))
+            local += datetime.timedelta(seconds=clocks[row])
+        except (zoneinfo.ZoneInfoNotFoundError, OSError, ValueError, OverflowError):
+            raise InputError(f"the time zone of {match[0]!r} is not known; give its offset, as in +01:00") from None
+        local = local.replace(fold=int(local.timestamp() <= latest))  # an hour comes twice in autumn
+        ahead[row], latest = (local.utcoffset() or datetime.timedelta()).total_seconds() / _HOUR, local.timestamp()
+    return ahead
 
 
 def _day_number(date: str, order: str) -> float:

@@ -1,7 +1,6 @@
 """Reading a trace from whatever file an instrument or a spreadsheet wrote."""
 
 import os
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,13 +11,22 @@ import numpy as np
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
 from dcis_fem.io.tables.axis import TimeAxis, checked_by, comma_note, from_calendar, read_axis
-from dcis_fem.io.tables.cells import MISSING, typed_unit
-from dcis_fem.io.tables.columns import choose_columns, elapsed_column, flag_column, unit_column
-from dcis_fem.io.tables.rows import Mask, check_one_series, labels, left_out, matching, unflagged
+from dcis_fem.io.tables.cells import MISSING
+from dcis_fem.io.tables.columns import choose_columns, elapsed_column, flag_column
+from dcis_fem.io.tables.rows import (
+    Mask,
+    check_one_series,
+    left_out,
+    listed_lines,
+    matching,
+    unflagged,
+    without_summaries,
+)
+from dcis_fem.io.tables.stated_units import stated_units, unit_column
 from dcis_fem.io.tables.table import Column, Table, read_table
 from dcis_fem.io.tables.times import CLOCK_FORMATS, DATE_ORDERS
 from dcis_fem.measurements.trace import Trace
-from dcis_fem.measurements.units import SECONDS, level_unit_in
+from dcis_fem.measurements.units import SECONDS, Dimension
 
 _MOST_UNREADABLE = 0.1
 _FAR_FROM_ZERO = 10_000  # a window or an offset this large is in a calendar's own numbers
@@ -76,10 +84,12 @@ def read_trace(
         raise InputError(f"{time_unit!r} is not a unit of time; use one of {', '.join(SECONDS)}")
     if time_format not in (None, *(formats := (*CLOCK_FORMATS, *DATE_ORDERS))):
         raise InputError(f"{time_format!r} is not a format of time; use one of {', '.join(formats)}")
-    table = read_table(Path(path), sheet, column if isinstance(column, str) and not column.isdigit() else None)
+    table = read_table(
+        Path(path), sheet, [name for name in (column, time_column, *(where or ())) if isinstance(name, str)]
+    )
     try:
         chosen, taken = matching(table, where or {})
-        rows = np.flatnonzero(chosen)
+        rows, summaries = without_summaries(table, np.flatnonzero(chosen), taken)
         time_columns, value_column = choose_columns(table, time_column, column, taken)
         axis = read_axis(table, time_columns, rows, time_format)
         if axis.dated and time_column is None and (elapsed := elapsed_column(table, value_column)):
@@ -89,15 +99,15 @@ def read_trace(
             axis = from_calendar(axis)
         samples = _samples(table, rows, axis, value_column, taken)
         samples = samples.between(start, end)
-        notes = [*_origin(table, axis, value_column), *table.notes, *axis.notes]
-        notes += [f"Took the {len(rows):,} of {len(chosen):,} rows that match {dict(where)}."] if where else []
+        notes = [*_origin(table, axis, value_column), *table.notes, *summaries, *axis.notes]
+        notes += [f"Took the {chosen.sum():,} of {len(chosen):,} rows that match {dict(where)}."] if where else []
         with np.errstate(over="ignore"):
             times, values = (samples.times - time_offset) * time_scale, samples.values * value_scale
         # What is scaled is no longer in the unit that the file names.
-        unit = axis.unit if time_scale == 1 else None
+        unit, unknown = (axis.unit, axis.unknown_unit) if time_scale == 1 else (None, None)
         level_unit = samples.unit if value_scale == 1 else None
         try:
-            trace = Trace(times, values, (*notes, *samples.notes), unit, level_unit, (Path(path).absolute(),))
+            trace = Trace(times, values, (*notes, *samples.notes), unit, level_unit, (Path(path).absolute(),), unknown)
         except InputError as error:
             backwards = samples.lines[1:][np.diff(samples.times) <= 0]
             raise InputError(f"line {backwards[0]}: {error}" if len(backwards) else str(error)) from None
@@ -116,8 +126,9 @@ def _with_unit(trace: Trace, unit: str, dated: bool) -> Trace:
     """A clock's seconds are converted to the unit. Plain numbers are in it, whatever their header says."""
     if dated and trace.time_unit:
         return trace.in_unit(unit)
-    notes = [f"The file gives its times in {trace.time_unit}; they were taken as {unit}, as asked."]
-    return replace(trace, time_unit=unit, notes=(*trace.notes, *notes * (trace.time_unit not in (None, unit))))
+    own = trace.time_unit or trace.unknown_time_unit
+    notes = [f"The file gives its times in {own}; they were taken as {unit}, as asked."] * (own not in (None, unit))
+    return replace(trace, time_unit=unit, unknown_time_unit=None, notes=(*trace.notes, *notes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,12 +151,10 @@ class _Samples:
 
 
 def _samples(table: Table, rows: Indices, axis: TimeAxis, column: Column, taken: list[Column]) -> _Samples:
-    units, flags = unit_column(table, column), flag_column(table, column)
+    units, flags = unit_column(table, column, Dimension.LEVEL), flag_column(table, column)
     flags = None if flags in taken else flags
-    wanted = [one for one in (column, units, flags) if one]
-    cells = dict(zip(wanted, table.cells(wanted), strict=True))
-    if len(rows) < table.end - table.first:
-        cells = {one: [every[row] for row in rows.tolist()] for one, every in cells.items()}
+    wanted = [one for one in (column, flags) if one]
+    cells = dict(zip(wanted, table.cells(wanted, rows), strict=True))
     values, lines = column.numbers(cells[column]), table.line_numbers[rows]
     good = np.isfinite(axis.times) & np.isfinite(values)
     if not good.any():
@@ -153,14 +162,13 @@ def _samples(table: Table, rows: Indices, axis: TimeAxis, column: Column, taken:
     notes = _why_unusable(good, lines, (axis.cells, axis.times), (cells[column], values))
     notes += [comma_note(column)] if column.doubtful else []
 
-    unit = level_unit_in(column.name) or level_unit_in(column.above)
-    spelt = cells[units] if units else [typed_unit(cell) if not cell[-1:].isdigit() else "" for cell in cells[column]]
-    if any(spelt):
-        names = labels(spelt)
-        usual = Counter(name for name in names[good].tolist() if name or units).most_common(1) or [("", 0)]
-        other = good & (names != usual[0][0]) & ((names != "") | bool(units))
-        notes += left_out(lines[other], f"in a unit other than {usual[0][0]!r}")
-        good, unit = good & ~other, level_unit_in(usual[0][0]) or unit
+    stated = stated_units(table, column, Dimension.LEVEL, rows, cells[column]).among(good)
+    if (unit := stated.usual) and len(stated.units) > 1:
+        factors = stated.factors_to(unit)
+        notes += left_out(lines[np.isnan(factors)], f"in a unit other than {unit.name!r}")
+        if (converted := np.isfinite(factors) & (factors != 1)).any():
+            notes.append(f"Converted {converted.sum():,} row(s) to {unit.name}: {listed_lines(lines[converted])}.")
+        values, good = values * factors, good & np.isfinite(factors)
     if flags:
         good, flagged = unflagged(flags, cells[flags], good, lines)
         notes += flagged
@@ -168,7 +176,9 @@ def _samples(table: Table, rows: Indices, axis: TimeAxis, column: Column, taken:
     order = np.flatnonzero(good)
     if len(order) > 2 and (np.diff(axis.times[order]) < 0).all():
         order, notes = order[::-1], [*notes, "The rows run backwards in time, and were turned round."]
-    notes += check_one_series(table, [*taken, *wanted, *axis.columns], rows[order], axis.times[order])
+    notes += check_one_series(
+        table, [*taken, *wanted, *filter(None, [units]), *axis.columns], rows[order], axis.times[order]
+    )
     times = axis.times[order] - (min(axis.times[order[0]], 0) if axis.dated else 0)
     return _Samples(times, values[order], lines[order], unit.name if unit else None, notes)
 

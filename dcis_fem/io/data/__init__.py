@@ -1,0 +1,1 @@
+"""From a case's [[data]] tables to its measurements."""

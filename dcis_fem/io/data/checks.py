@@ -1,0 +1,156 @@
+"""What is wrong with a table's rows, as far as that shows before a fit."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.errors import InputError
+from dcis_fem.io.tables.rows import left_out, listed_lines
+from dcis_fem.model.case import Case
+from dcis_fem.model.data import MAX_SOLVES, MAX_TIMES, DataTable
+from dcis_fem.model.measures import kind_of_measure
+
+_WHOLE_TUMOUR = ("radius", "tumour_area", "tumour_volume", "perimeter", "lumens")
+_BEYOND_NOISE = 0.25  # of the largest of its kind: noise may take an absent core below zero, but not this far
+_PASTED_RUN = 3  # successive rows that repeat earlier ones, digit for digit, which chance does not do
+_PASTED_DIGITS = 100  # coarser numbers, with fewer steps than this up to the largest, do repeat by chance
+
+
+def complete_rows(table: DataTable) -> tuple[DataTable, list[str]]:
+    """The rows that can be used, and notes on the others and on empty cells."""
+    quantities = dict(table.quantities)
+    places = [v for name, v in table.coordinates.items() if name != "t"]
+    notes = []
+    if places and (unplaced := np.isnan(places).any(axis=0) & np.isfinite(quantities["sigma"])).any():
+        notes.append(
+            f"Left out sigma in {unplaced.sum():,} row(s) with no place: {listed_lines(table.lines[unplaced])}."
+        )
+        quantities["sigma"] = np.where(unplaced, np.nan, quantities["sigma"])
+    measured = np.isfinite(list(quantities.values())).any(axis=0)
+    notes += left_out(np.setdiff1d(table.lines, table.lines[measured]), "with no measurement")
+    kept = measured
+    for name, values in {"t": table.coordinates["t"], **table.settings}.items():
+        notes += left_out(np.unique(table.lines[kept & np.isnan(values)]), f"with no {name}")
+        kept = kept & np.isfinite(values)
+    for name, values in quantities.items():
+        if not np.isfinite(values[kept]).any():
+            raise InputError(f"columns.{name}: no usable row has a value for it; check the column, or remove it")
+        if (empty := kept & np.isnan(values)).any():
+            notes.append(f"{empty.sum():,} row(s) have no {name}: {listed_lines(table.lines[empty])}.")
+    return replace(table, quantities=quantities).rows(kept), notes
+
+
+def check_values(table: DataTable, case: Case) -> None:
+    """Refuse, by its line, a row that cannot be true of the case."""
+    times, end = table.coordinates["t"], case.problem.end_time
+
+    def refuse(wrong: Any, values: Array, name: str, why: str) -> None:
+        if wrong.any():
+            raise InputError(f"line {table.lines[wrong][0]}: {name} = {values[wrong][0]:g} is {why}")
+
+    refuse(times < 0, times, "t", "before the start; shift the times in columns.t, or leave such rows out with where")
+    if "end_time" not in case.from_trace:
+        why = f"past model.end_time = {end:g}; raise that to {times.max():g}, check the unit, or choose rows with where"
+        refuse(times > end * (1 + 1e-9), times, "t", why)
+    for name in table.coordinates.keys() & {"r", "depth"}:
+        refuse(
+            table.coordinates[name] < 0,
+            table.coordinates[name],
+            name,
+            "outside the tumour; leave such rows out with where",
+        )
+    for name, values in table.settings.items():
+        low, high = case.parameters[name].bounds
+        refuse((values < low) | (values > high), values, name, f"outside its bounds [{low:g}, {high:g}]; widen them")
+    _check_sizes(table)
+    for count, what, limit in (
+        (len(table.groups[0]), "solves", MAX_SOLVES),
+        (len(np.unique(times)), "times", MAX_TIMES),
+    ):
+        if count > limit:
+            raise InputError(
+                f"the rows need {count:,} distinct {what}, past the limit of {limit:,}; round or thin them"
+            )
+
+
+def _check_sizes(table: DataTable) -> None:
+    """No size is negative, no share is above 1, and no region is larger than its tumour."""
+    fix = "correct it, or empty the cell"
+    for name, values in table.quantities.items():
+        if (kind := kind_of_measure(name)) in ("sigma", "nutrient"):
+            continue
+        alike = [own for other, own in table.quantities.items() if kind_of_measure(other) == kind]
+        slack = max(_BEYOND_NOISE * (1.0 if kind == "fraction" else np.nanmax(alike)), 0.0)
+        whole = table.quantities.get("radius", np.inf) if name.endswith("_radius") else np.inf
+        for wrong, why in (
+            (values < (0.0 if name in _WHOLE_TUMOUR else -slack), f"negative; {fix}"),
+            (values > (1 + slack if kind == "fraction" else np.inf), "above 1; for percentages, put % in its name"),
+            (values > whole + slack, f"more than the radius in that row; check the units, {fix}"),
+        ):
+            if wrong.any():
+                row = int(wrong.argmax())
+                raise InputError(f"{table.cell(name, row)}: {name} = {values[row]:g} is {why}")
+
+
+def with_duplicates_named(tables: Sequence[DataTable]) -> list[DataTable]:
+    """The tables, each with a warning if some of its rows look pasted from earlier ones, of any of the tables.
+
+    They stay in the fit, since only the user can know. But each counts as a new measurement, and narrows the bands.
+    """
+    seen: dict[tuple[Any, ...], str] = {}
+    named = []
+    for table in tables:
+        parts = {**table.conditions, **table.quantities}
+        rows = np.nan_to_num(np.column_stack([parts[name] for name in sorted(parts)]), nan=np.inf).tolist()
+        keys = [(*sorted(parts), *row) for row in rows]
+        repeated = np.zeros(len(keys), dtype=bool)
+        for index, key in enumerate(keys):
+            repeated[index] = key in seen
+            seen.setdefault(key, f"line {table.lines[index]} of {table.source}")
+        pasted = _pasted(table, repeated & np.nan_to_num(list(table.quantities.values())).any(axis=0))
+        warnings = _copied_columns(table)
+        if pasted.any() and not warnings:
+            warnings = [
+                f"{pasted.sum():,} rows of {table.source} repeat others exactly "
+                f"({listed_lines(table.lines[pasted])}; the first is {seen[keys[int(pasted.argmax())]]} again)."
+            ]
+        advice = "If they were pasted twice, remove them: they narrow the bands."
+        named.append(replace(table, warnings=tuple(f"{warning} {advice}" for warning in warnings)))
+    return named
+
+
+def _pasted(table: DataTable, repeated: Any) -> Any:
+    """Those of the repeated rows that chance does not explain: long runs of them, or nearly every second row."""
+    distinct = np.unique(np.abs(table.values))
+    if repeated.sum() < _PASTED_RUN:
+        return repeated & False
+    starts, ends = np.flatnonzero(np.diff(repeated, prepend=False, append=False)).reshape(-1, 2).T
+    in_runs, measured = np.zeros_like(repeated), np.nan_to_num(list(table.quantities.values()))
+    for start, end in zip(starts, ends, strict=True):
+        in_runs[start:end] = len(np.unique(measured[:, start:end], axis=1).T) >= _PASTED_RUN
+    if _decimal_step(distinct) * _PASTED_DIGITS > distinct.max():
+        return in_runs & (in_runs.mean() > 1 / 3)
+    return repeated if 2 * repeated.sum() >= len(repeated) else in_runs
+
+
+def _decimal_step(values: Array) -> float:
+    """The largest power of ten of which all the values are multiples."""
+    steps = 10.0 ** (np.ceil(np.log10(values.max())) - np.arange(16))
+    return float(next((step for step in steps if np.allclose(values / step, np.round(values / step), 0, 1e-6)), 0.0))
+
+
+def _copied_columns(table: DataTable) -> list[str]:
+    """Among replicates that stand side by side."""
+    if not table.origins:
+        return []
+    copies: dict[bytes, list[str]] = {}
+    for name, values in table.quantities.items():
+        for origin in dict.fromkeys(table.origins[name].tolist()):
+            own = values[table.origins[name] == origin]
+            if len(np.unique(own[np.isfinite(own)])) >= _PASTED_RUN:
+                copies.setdefault(name.encode() + own.tobytes(), []).append(origin)
+    copied = [" and ".join(origins[:3]) for origins in copies.values() if len(origins) > 1]
+    return [f"In {table.source}, {origins} hold the same numbers." for origins in copied[:3]]

@@ -1,0 +1,160 @@
+"""Bringing a [[data]] table's numbers to the case's units. A unit that is stated is converted, or refused."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from dcis_fem.errors import InputError
+from dcis_fem.io.tables.series import Series
+from dcis_fem.io.tables.table import Column
+from dcis_fem.measurements.labels import label_unit, unit_of
+from dcis_fem.measurements.units import SECONDS, SIZES, WHOLE, Dimension, Unit, time_unit
+from dcis_fem.model.case import Case
+from dcis_fem.model.data import COORDINATES
+from dcis_fem.model.formula import plain_name
+from dcis_fem.model.measures import kind_of_measure
+from dcis_fem.model.settings import Units
+
+_LENGTH_KEYS = ("geometry.surface", "geometry.wall", "geometry.lumen", "geometry.length", "geometry.lumen_shift")
+_LEVEL_KEYS = ("model.sigma_boundary", "model.sigma_wall", "model.sigma_initial", "model.sigma_star")
+_TO_A_RADIUS = (1.0, np.pi**-0.5, (0.75 / np.pi) ** (1 / 3))  # the factors of a formula that is geometry alone
+
+
+class Kind(NamedTuple):
+    """What a left side of `columns` holds: a size is a length to a power."""
+
+    dimension: Dimension
+    power: int = 1
+
+
+class Converter:
+    """The case's units. One that it leaves out is that of the first column to state one, so that all agree."""
+
+    def __init__(self, case: Case) -> None:
+        self._case = case
+        self._labels = {Dimension.SIZE: case.units.length, Dimension.LEVEL: case.units.sigma}
+        self._units = {dimension: label_unit(label, dimension) for dimension, label in self._labels.items()}
+        self._units |= {Dimension.TIME: time_unit(case.units.time or ""), Dimension.SHARE: WHOLE}
+
+    @property
+    def units(self) -> Units:
+        """The case's, with those that were taken from its tables."""
+        given = self._case.units
+        time, length, level = (self._name(one) for one in (Dimension.TIME, Dimension.SIZE, Dimension.LEVEL))
+        taken = {"time": time if time in SECONDS else None, "length": given.length or length}
+        return Units.model_validate(taken | {"sigma": given.sigma or level})
+
+    def _name(self, dimension: Dimension) -> str:
+        return unit.name if (unit := self._units[dimension]) else ""
+
+    def kind(self, name: str) -> Kind | None:
+        """None for a number whose unit is not known, such as a parameter that stands only within formulas."""
+        case = self._case
+        if name in COORDINATES:
+            return Kind(Dimension.TIME if name == "t" else Dimension.SIZE)
+        if name in case.parameters:
+            keys = {key for key in case.uses if _is_all_of(key, name, case)}
+            is_length, is_level = keys.intersection(_LENGTH_KEYS), keys.intersection(_LEVEL_KEYS)
+            return Kind(Dimension.SIZE) if is_length else Kind(Dimension.LEVEL) if is_level else None
+        kind = SIZES[case.problem.dimension - 2] if name == "perimeter" else kind_of_measure(name)
+        if kind in SIZES:
+            return Kind(Dimension.SIZE, SIZES.index(kind) + 1)
+        return {"sigma": Kind(Dimension.LEVEL), "fraction": Kind(Dimension.SHARE)}.get(kind)
+
+    def declared(self, name: str, label: str) -> tuple[float, list[str]]:
+        """The factor for a left side whose unit the table's `units` gives, and a note."""
+        if (kind := self.kind(name)) is None:
+            raise InputError(f"units.{name}: the case has no unit for this; convert it by a formula, and remove this")
+        own = unit_of(label, kind.dimension) or Unit(label)
+        return self._factor(f"units.{name}: it", own, kind, "convert it by a formula, and give the case's unit here")
+
+    def column(self, name: str, kind: Kind, column: Column, own: Unit | None) -> tuple[float, list[str]]:
+        """The factor for a column that a left side takes as it is, and a note."""
+        if own is None:
+            return 1.0, []
+        fix = f"convert it by a formula; or if it is in another unit, {self._say_so(name, kind)}"
+        return self._factor(f"column {column}", own, kind, fix)
+
+    def _factor(self, subject: str, own: Unit, kind: Kind, fix: str) -> tuple[float, list[str]]:
+        of_its_kind = own.quantity and (kind.dimension is not Dimension.SIZE or own.quantity == SIZES[kind.power - 1])
+        if own.quantity and not of_its_kind:
+            raise InputError(f"{subject} is in {own.name}, which is no {SIZES[kind.power - 1]}; {fix}")
+        label = self._labels.get(kind.dimension)
+        if self._units[kind.dimension] is None and of_its_kind and not label:
+            self._units[kind.dimension] = own.as_length() if kind.dimension is Dimension.SIZE else own
+        if (wanted := self._wanted(kind)) is None:
+            return 1.0, [f"{_sentence(subject)} is in {own.name}, which was taken to be {label!r}."] if label else []
+        if (factor := own.factor_to(wanted)) is None:
+            raise InputError(f"{subject} is in {own.name}, but the case is in {wanted.name}; {fix}")
+        return factor, [f"{_sentence(subject)} was converted from {own.name} to {wanted.name}."] * (factor != 1)
+
+    def _wanted(self, kind: Kind) -> Unit | None:
+        return unit.to_the(kind.power) if (unit := self._units[kind.dimension]) else None
+
+    def _say_so(self, name: str, kind: Kind, unit: Unit | None = None) -> str:
+        example = unit or self._wanted(kind) or Unit("mm").to_the(kind.power)
+        return f'say so, as in units = {{ {name} = "{example.name}" }}'
+
+    def formula(self, name: str, kind: Kind, series: Series, units: Mapping[Column, Unit | None]) -> list[str]:
+        """Notes on a formula's columns that are in other units than the case. It is an error if it converts none."""
+        notes = []
+        for own in dict.fromkeys(filter(None, units.values())):
+            power = SIZES.index(own.quantity) + 1 if own.quantity in SIZES else 1
+            wanted = self._wanted(kind._replace(power=power))
+            if wanted is None or (factor := own.factor_to(wanted)) == 1:
+                continue
+            columns = [column for column, unit in units.items() if unit == own]
+            differs = f"column {columns[0]} is in {own.name}, and the case in {wanted.name}"
+            if _leaves_unit(series, columns, factor):
+                result = own.as_length().to_the(kind.power) if own.quantity in SIZES else own
+                fix = f"if it gives {result.name}, {self._say_so(name, kind, result)}" if factor else ""
+                fix = fix or f"put the factor in it, or if it needs none, {self._say_so(name, kind)}"
+                raise InputError(f"{differs}, but the formula does not convert it; {fix}")
+            notes.append(f"{_sentence(differs)}; columns.{name} must convert it.")
+        return notes
+
+    def unconverted(self, name: str, column: Column, units: Mapping[Dimension, Unit | None]) -> list[str]:
+        """A note if a column with no `kind` states a unit, and that is not one of the case's."""
+        stated = {dimension: own for dimension, own in units.items() if own and own.quantity}
+        for dimension, own in stated.items():
+            power = SIZES.index(own.quantity) + 1 if own.quantity in SIZES else 1
+            if (wanted := self._wanted(Kind(dimension, power))) and own.factor_to(wanted) != 1:
+                advice = f"It is taken as it stands; convert it in columns.{name} if the case's formulas do not."
+                return [f"Column {column} is in {own.name}, and the case in {wanted.name}. {advice}"]
+        return []
+
+
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:] if text.startswith("column") else text
+
+
+def _is_all_of(key: str, name: str, case: Case) -> bool:
+    """Whether a key's whole value is one parameter, which then has that key's unit."""
+    table, _, part = key.partition(".")
+    written = case.tables[table][part]
+    written = written.get("value") if isinstance(written, dict) else written
+    return isinstance(written, str) and plain_name(written.strip()) == name
+
+
+def _leaves_unit(series: Series, columns: list[Column], factor: float | None) -> bool:
+    """Whether a formula's result is still in the unit of some of its columns, for which `factor` would convert them.
+
+    With its other columns at 1, it is taken as gain·xᵖ + constant. It converts if the gain is nearer factorᵖ than 1.
+    """
+
+    def at(scaled: list[Column]) -> list[float]:
+        values = {key: np.array([1.0, 2.0, 4.0]) if one in scaled else 1.0 for key, one in series.columns.items()}
+        return series.formula(**values).tolist()
+
+    found = at(columns) if any(at(columns)) else at(columns[:1])  # a difference of two columns vanishes
+    with np.errstate(all="ignore"):
+        rises = np.diff(found)
+        power = np.log2(rises[1] / rises[0])
+        gain = np.abs(rises[0] / (2**power - 1))
+    if not (power > 0 and 0 < gain < np.inf):
+        return False
+    if factor is not None:
+        return bool(abs(np.log(gain)) < abs(np.log(gain) - power * np.log(factor)))
+    halved = [0.5] * any("diam" in column.name.lower() for column in columns)
+    return set(series.columns.values()) == set(columns) and bool(np.isclose(gain, [*_TO_A_RADIUS, *halved]).any())

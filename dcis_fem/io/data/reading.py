@@ -1,0 +1,189 @@
+"""Reading a case's [[data]] tables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.errors import InputError, about
+from dcis_fem.io.cases.files import beside
+from dcis_fem.io.cases.schema import Data
+from dcis_fem.io.data.cells import Cells
+from dcis_fem.io.data.checks import check_values, complete_rows, with_duplicates_named
+from dcis_fem.io.data.conversion import Converter
+from dcis_fem.io.data.roles import check_roles, is_measured, known_names, left_side
+from dcis_fem.io.tables.rows import matching, without_comments, without_summaries
+from dcis_fem.io.tables.series import Series, names_of_columns, series_of
+from dcis_fem.io.tables.table import Table, frame_table, read_table
+from dcis_fem.model.case import Case
+from dcis_fem.model.data import COORDINATES, MAX_ROWS, DataTable
+from dcis_fem.model.formula import plain_name
+
+_FRAME = "the data frame"
+_MOST_ALIKE_NOTES = 3  # a plate would otherwise get one for each well
+
+type Replicate = dict[str, Series]
+"""The series of each left side, for one of the measurements that a line holds side by side."""
+
+
+def with_data(case: Case, keys: Sequence[Data], folder: Path, frames: Mapping[int, Any]) -> Case:
+    """The case with its tables read.
+
+    Args:
+        case: It says what can be measured.
+        keys: Those of each [[data]] table.
+        folder: Where the case's file lies.
+        frames: Data frames that take the place of some tables' files, by their index.
+    """
+    converter, tables = Converter(case), {}
+    for index, own in enumerate(keys):
+        with about(f"data.{index + 1}"):
+            if own.file is not None or index in frames:
+                tables[index] = _read(case, own, converter, folder, frames.get(index))
+    tables = dict(zip(tables, with_duplicates_named(list(tables.values())), strict=True))
+    return replace(case, data=tuple(map(tables.get, range(len(keys)))), units=converter.units)
+
+
+def with_frames(case: Case, frames: Sequence[Any]) -> Case:
+    """The case with data frames in place of its tables' files. With no [[data]], their columns go by their names."""
+    keys = [Data.model_validate(one) for one in case.tables.get("data", [{}] * len(frames))]
+    if len(keys) != len(frames):
+        raise InputError(
+            f"the case has {len(keys)} [[data]] table(s), and there are {len(frames)} data frame(s); give one for each"
+        )
+    return with_data(case, keys, Path(), dict(enumerate(frames)))
+
+
+def _read(case: Case, keys: Data, converter: Converter, folder: Path, frame: Any) -> DataTable:
+    texts = {left_side(name, case): (own,) if isinstance(own, str) else own for name, own in keys.columns.items()}
+    names = [name for own in texts.values() for text in own for name in names_of_columns(text)]
+    wanted = [*keys.where, *(names if texts else known_names(case))]
+    if frame is None:
+        source, table = str(keys.file), read_table(beside(folder, keys.file or ""), keys.sheet, wanted)
+    else:
+        source, table = _FRAME, frame_table(frame, wanted)
+    with about(source):
+        present = {plain_name(column.name) for column in table.columns}
+        texts = texts or {name: (name,) for name in known_names(case) if name in present}
+        check_roles(case, list(texts))
+        replicates, chosen_columns = _replicates(table, texts, case)
+        rows, chosen_rows = _rows(table, keys.where, len(replicates))
+        declared = _for_each("units", keys.units or {}, list(texts))
+        cells = Cells(table, rows, (pair for one in replicates for pair in one.items()), converter, declared)
+        found, dropped = complete_rows(_stacked(source, cells, replicates, case))
+        check_values(found, case)
+    notes = _thinned([*table.notes, *chosen_rows, *chosen_columns, *cells.notes, *dropped])
+    quantities = list(found.quantities)
+    noise = keys.noise if isinstance(keys.noise, Mapping) else dict.fromkeys(quantities * bool(keys.noise), keys.noise)
+    return replace(found, noise=_for_each("noise", noise, quantities), notes=tuple(f"{source}: {n}" for n in notes))
+
+
+def _for_each(key: str, given: Mapping[str, Any], names: list[str]) -> dict[str, Any]:
+    if unknown := given.keys() - set(names):
+        verb = "measure" if key == "noise" else "have"
+        raise InputError(f"{key}.{min(unknown)}: this table does not {verb} it; use one of {', '.join(names)}")
+    return dict(given)
+
+
+def _rows(table: Table, where: Mapping[str, Any], replicates: int) -> tuple[Any, list[str]]:
+    """The rows to read, counted from the first line of data, and notes."""
+    with about("where"):
+        chosen, taken = matching(table, where, "where")
+    if (count := int(chosen.sum()) * replicates) > MAX_ROWS:
+        raise InputError(
+            f"there are {count:,} rows, past the limit of {MAX_ROWS:,}; thin them, or choose some with where"
+        )
+    notes = [f"Took the {chosen.sum():,} of {len(chosen):,} rows that match {dict(where)}."] if where else []
+    rows, comments = without_comments(table, np.flatnonzero(chosen))
+    rows, summaries = without_summaries(table, rows, taken)
+    return rows, notes + comments + summaries
+
+
+def _replicates(table: Table, texts: Mapping[str, Sequence[str]], case: Case) -> tuple[list[Replicate], list[str]]:
+    """Lists go together item by item, and an item may itself stand for several columns."""
+    items: dict[str, list[list[Series]]] = {name: [] for name in texts}
+    notes, count = [], max(map(len, texts.values()))
+    for name, own in texts.items():
+        with about(f"columns.{name}"):
+            for text in own:
+                series, said = series_of(table, text, is_measured(name, case))
+                _check_constant(table, name, series[0], is_measured(name, case))
+                items[name].append(series)
+                notes += said
+            if len(own) == 1 and len(items[name][0]) == count > 1:  # a span, beside another side's list
+                items[name] = [[series] for series in items[name][0]]
+            if not is_measured(name, case) and len(own) not in (1, count):
+                raise InputError(f"this lists {len(own)}, and another lists {count}; give one, or one for each")
+    if count > max(len(own) for name, own in items.items() if is_measured(name, case)):
+        raise InputError("columns: a list of conditions needs a list of measurements; give one column for each")
+    return list(_paired(items, count, case)), notes
+
+
+def _paired(items: Mapping[str, list[list[Series]]], count: int, case: Case) -> Iterator[Replicate]:
+    """A time, a place or a parameter holds for all replicates. A measurement counts once."""
+    for item in range(count):
+        shared = {name: own[item % len(own)][0] for name, own in items.items() if not is_measured(name, case)}
+        measured = {name: own[item] for name, own in items.items() if name not in shared and item < len(own)}
+        for index in range(max(map(len, measured.values()))):
+            yield shared | {name: own[index] for name, own in measured.items() if index < len(own)}
+
+
+def _check_constant(table: Table, name: str, series: Series, measured: bool) -> None:
+    """Refuse a number where a column's place was surely meant."""
+    if series.columns:
+        return
+    text = series.text.strip()
+    is_place = text.isdecimal() and 1 <= int(text) <= len(table.columns)
+    by_place = (
+        f'for the column at that place, write "#{text}"' if is_place else 'name a column, or its place, as in "#2"'
+    )
+    if measured:
+        raise InputError(f"a measurement cannot be the number {text} in every row; {by_place}")
+    if is_place and not any(column.name for column in table.columns):
+        raise InputError(f"{text} would be {name} in every row; for that write {text}.0, and {by_place}")
+
+
+def _stacked(source: str, cells: Cells, replicates: list[Replicate], case: Case) -> DataTable:
+    """A row for each replicate of each line."""
+    count, known = len(cells.lines), {}
+    # Plain columns go first: if the case lacks a unit, they give it, and the formulas are held against it.
+    for name, series in sorted((pair for one in replicates for pair in one.items()), key=lambda pair: not pair[1].bare):
+        if series not in known:
+            with about(f"columns.{name}"):
+                known[series] = cells.values(name, series)
+    names = list(dict.fromkeys(name for one in replicates for name in one))
+    columns: dict[str, Array] = {
+        name: np.ravel([known[one[name]] if name in one else np.full(count, np.nan) for one in replicates], "F")
+        for name in names
+    }
+    quantities = {name: values for name, values in columns.items() if is_measured(name, case)}
+    origins = {name: np.tile([_origin(one.get(name)) for one in replicates], count) for name in quantities}
+    table = DataTable(
+        source,
+        np.repeat(cells.lines, len(replicates)),
+        {"t": np.zeros(count * len(replicates))} | {name: columns[name] for name in COORDINATES if name in columns},
+        {name: values for name, values in columns.items() if name in case.parameters},
+        quantities,
+        origins=origins if len(replicates) > 1 else {},
+    )
+    return table.rows(~np.isin(table.lines, cells.lines[cells.worded]))
+
+
+def _origin(series: Series | None) -> str:
+    return f"column {next(iter(series.columns.values()))}" if series else ""
+
+
+def _thinned(notes: list[str]) -> list[str]:
+    """Without repeats, and with only the first few of those that differ in nothing but their column."""
+    alike: dict[str, list[str]] = {}
+    for note in dict.fromkeys(notes):
+        _, converted, units = note.partition(" was converted from ")
+        alike.setdefault(units if converted else note, []).append(note)
+    return [
+        note
+        for own in alike.values()
+        for note in (own if len(own) <= _MOST_ALIKE_NOTES else [f"{own[0]} So were {len(own) - 1} others."])
+    ]

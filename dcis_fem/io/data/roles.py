@@ -1,0 +1,54 @@
+"""The left sides of a [[data]] table's `columns`: coordinates, parameters and measured quantities."""
+
+import difflib
+
+from dcis_fem.errors import InputError
+from dcis_fem.model.case import Case
+from dcis_fem.model.data import COORDINATES
+from dcis_fem.model.formula import plain_name
+from dcis_fem.model.measures import measure_names
+
+
+def known_names(case: Case) -> list[str]:
+    return [*COORDINATES, "sigma", *measure_names(case.problem), *case.parameters]
+
+
+def is_measured(name: str, case: Case) -> bool:
+    return name not in COORDINATES and name not in case.parameters
+
+
+def left_side(given: str, case: Case) -> str:
+    """The name that a key of `columns` stands for, if the case has it."""
+    name, known = plain_name(given), known_names(case)
+    if known.count(name) > 1:
+        raise InputError(
+            f"columns.{given}: this is a parameter, and also a measure or a coordinate; rename the parameter"
+        )
+    if name not in known:
+        close = difflib.get_close_matches(name, known, 1)
+        level = name.rpartition("_")[0] if name.endswith(("_radius", "_fraction")) else ""
+        hint = f"did you mean {close[0]}? Or " if close else ""
+        hint = f"declare the level {level} in output.levels, or " if level else hint
+        raise InputError(f"columns.{given}: this case has no such thing; {hint}use one of {', '.join(known)}")
+    if name in case.parameters and case.parameters[name].derived:
+        raise InputError(f"columns.{given}: this parameter is a formula of others; give a column for one of those")
+    return name
+
+
+def check_roles(case: Case, names: list[str]) -> None:
+    """Refuse columns that do not go together, or with the case."""
+    problem, place = case.problem, [name for name in COORDINATES[1:] if name in names]
+    if not any(is_measured(name, case) for name in names):
+        raise InputError('nothing is measured; name a quantity in columns, as in columns = { t = "Day", radius = "R" }')
+    if "t" not in names and problem.end_time:
+        raise InputError(
+            "columns.t: missing; say when each row was measured, or set model.end_time = 0 for a shape at rest"
+        )
+    if place and ("sigma" not in names or problem.well_mixed):
+        why = "a chamber is well mixed" if problem.well_mixed else "only sigma is measured at a place"
+        raise InputError(f"columns.{place[0]}: {why}; remove it")
+    point = ["x", "y", "z"][: problem.dimension]
+    if "sigma" in names and not problem.well_mixed and place not in (point, ["r"], ["depth"]):
+        raise InputError(f"columns: say where sigma was measured in one way: by {', '.join(point)}; by r; or by depth")
+    if place == ["depth"] and sum(not condition.sealed for condition in problem.conditions) != 1:
+        raise InputError("columns.depth: this needs exactly one boundary that feeds the tumour; use r")

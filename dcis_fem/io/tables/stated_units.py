@@ -1,0 +1,114 @@
+"""The unit that a table states for a column, wherever that stands."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dcis_fem.arrays import Array, Indices
+from dcis_fem.io.tables.cells import MISSING, Kind, tidy, typed_unit
+from dcis_fem.io.tables.names import UNIT, folded
+from dcis_fem.io.tables.table import Column, Table
+from dcis_fem.measurements.labels import unit_in, unit_of, whole_unit
+from dcis_fem.measurements.units import Dimension, Unit
+
+
+@dataclass(frozen=True, eq=False)
+class StatedUnits:
+    """The distinct units of a column's rows, with None where none is stated, and which of them each row has."""
+
+    units: list[Unit | None]
+    which: Indices
+
+    @property
+    def usual(self) -> Unit | None:
+        """The unit of most rows."""
+        return self.units[int(np.bincount(self.which, minlength=1).argmax())]
+
+    def among(self, used: NDArray[np.bool_]) -> "StatedUnits":
+        """With only the units of some rows. The others, such as a footer's, get the first of those."""
+        present = np.unique(self.which[used]) if used.any() else self.which[:1]
+        which = np.where(used, np.searchsorted(present, self.which), 0)
+        return StatedUnits([self.units[index] for index in present] or self.units, which)
+
+    def factors_to(self, wanted: Unit | None) -> Array:
+        """For each row, what converts it: 1 if either unit is not stated, and NaN if nothing does."""
+        factors = [own.factor_to(wanted) if own and wanted else 1.0 for own in self.units]
+        return np.array(factors, dtype=float)[self.which]
+
+
+def stated_units(
+    table: Table, column: Column, dimension: Dimension, rows: Indices, cells: Sequence[str]
+) -> StatedUnits:
+    """A row's own unit, in its cell or in a column of units; failing that, the header's; or else the other rows'.
+
+    Args:
+        table: The table.
+        column: One of its columns.
+        dimension: What that holds.
+        rows: Some rows, counted from the first line of data.
+        cells: The column's cells in those rows.
+    """
+    beside = unit_column(table, column, dimension)
+    # Nearly every cell ends in a digit, and is passed over quickly. Only 2 and 3 can end a unit, as in mm2.
+    spelt = [typed_unit(cell) if cell[-1:] not in "01456789" else "" for cell in cells]
+    if beside:
+        spelt = [own or tidy(other) for own, other in zip(spelt, table.cells([beside], rows)[0], strict=True)]
+    by_spelling = {text: _cell_unit(text, dimension) for text in Counter(spelt)}
+    counts = Counter(by_spelling[text] for text in spelt if by_spelling[text]) if len(by_spelling) > 1 else Counter()
+    otherwise = header_unit(table, column, dimension) or next((unit for unit, _ in counts.most_common(1)), None)
+    units = list(dict.fromkeys(unit or otherwise for unit in by_spelling.values())) or [otherwise]
+    index = {text: units.index(unit or otherwise) for text, unit in by_spelling.items()}
+    return StatedUnits(units, np.fromiter(map(index.__getitem__, spelt), int, len(spelt)))
+
+
+def header_unit(table: Table, column: Column, dimension: Dimension) -> Unit | None:
+    """From a row of units, the column's name, the title of its group, or a line above that speaks of it."""
+    name = column.name or next((one.name for one in reversed(table.columns[: column.index]) if one.name), "")
+    own = _cell_unit(column.unit, dimension) or unit_in(name, dimension)
+    # These may speak of other things too, so only a known unit counts.
+    further = [column.below, column.group, *_lines_about(table, name)]
+    return own or next((unit for text in further if (unit := unit_in(text, dimension)) and unit.quantity), None)
+
+
+def _lines_about(table: Table, name: str) -> list[str]:
+    """What follows "Units:" or the column's name in the lines of the preamble, as in "Radius in mm"."""
+    subject = rf"(?:{re.escape(name)}(?:\W+units?)?|units?)" if name else "units?"
+    statement = re.compile(rf"(?i)(?<!\w){subject}(?:\s*[:=]\s*|\s+(?:is |are )?in\s+|(?<=unit)s?\s+)(\D.*)")
+    opening = (
+        statement.search(line) if name and name in line else statement.match(line.lstrip("# "))
+        for line in table.preamble
+    )
+    return [found[1] for found in opening if found]
+
+
+def _cell_unit(cell: str, dimension: Dimension) -> Unit | None:
+    return None if tidy(cell).lower() in MISSING else unit_of(tidy(cell), dimension)
+
+
+def unit_column(table: Table, column: Column, dimension: Dimension) -> Column | None:
+    """The column that gives each row's unit: one that names this column, the next, or the only one that could."""
+
+    def holds(other: Column) -> bool:
+        units = [whole_unit(cell) and _cell_unit(cell, dimension) for cell in set(other.sample)]
+        return any(unit and unit.quantity for unit in units)
+
+    texts = [one for one in table.columns if one.kind == Kind.TEXT]
+    subjects = {
+        one: folded(found["subject"] or found["of"] or "") for one in texts if (found := UNIT.fullmatch(one.name))
+    }
+    if own := [one for one, subject in subjects.items() if subject and folded(column.name).startswith(subject)]:
+        return own[0]
+    following = next((one for one in texts if one.index == column.index + 1), None)
+    if following and following in subjects:
+        # In "day, unit, radius" the unit may be the radius's.
+        of_another = not holds(following) and any(map(whole_unit, set(following.sample)))
+        if not (of_another and header_unit(table, column, dimension)):
+            return following
+    if following and not following.name and holds(following):
+        return following
+    generic = [one for one in subjects if holds(one)]
+    return generic[0] if len(subjects) == len(generic) == 1 and not header_unit(table, column, dimension) else None
