@@ -17,6 +17,7 @@ STUDIES = (
     "noise",
     "uncertainty",
     "unseen",
+    "humps",
     "profiles",
     "spheroids",
     "patterns",

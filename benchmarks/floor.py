@@ -41,7 +41,7 @@ def multiplications(case: dcis_fem.Case) -> tuple[int, float, float]:
     )
     for_an_entry = 2 * stiffness_points + 3 * mass_points  # two derivatives; and in the nutrient's a value too
     with closing(Discretisation(mesh, problem, alone(), 0.0)) as built:
-        factorising = sum(built.systems[name].operations for name in ("interface", "nutrient"))
+        factorising = sum(built.systems[name].direct.operations for name in ("interface", "nutrient"))
     return len(mesh.points), len(mesh.cells) * len(mesh.element.nodes) ** 2 * for_an_entry, factorising
 
 

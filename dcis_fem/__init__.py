@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from dcis_fem.errors import InputError, RunError
 from dcis_fem.runtime.parallel import launched_rank, use_one_thread
+from dcis_fem.runtime.turns import in_turn
 from dcis_fem.version import __version__
 
 if TYPE_CHECKING:
@@ -72,6 +73,7 @@ if launched_rank() is not None:
     use_one_thread()
 
 
+@in_turn
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'dcis_fem' has no attribute {name!r}")

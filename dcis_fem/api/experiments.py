@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from dcis_fem.errors import InputError
 from dcis_fem.forward.accuracy import coarsened
-from dcis_fem.forward.experiments.places import check_places
+from dcis_fem.forward.experiments.places import check_places, deepest_measurement
 from dcis_fem.forward.experiments.predictions import curves_between, section
 from dcis_fem.forward.scales import natural_rate
 from dcis_fem.forward.solvers import Model
@@ -88,7 +88,8 @@ def _experiment(
         seen.append(TableObservation(table, first, supplied, settings.noise))
         first += len(table.values)
     rough = None if settings.method == "homotopy" else coarsened(case)  # the paper's method stays as it is
-    rate = natural_rate(problems[len(problems) // 2])
+    middle = problems[len(problems) // 2]
+    rate = natural_rate(middle) if traces else natural_rate(middle, deepest_measurement(case, middle))
     return Experiment(model, tuple(seen), rate, well_mixed, model_of(rough) if rough else None)
 
 

@@ -15,6 +15,7 @@ from dcis_fem.model.case import Case
 from dcis_fem.results.fit import Fit
 from dcis_fem.results.run import Run
 from dcis_fem.runtime.parallel import launched_world, on_root
+from dcis_fem.runtime.turns import in_turn
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -40,6 +41,7 @@ def load_example(name: str, overrides: Mapping[str, Any] | None = None) -> Case:
     return load_case(example_path(name), overrides)
 
 
+@in_turn
 def save(
     result: Run | Fit, folder: str | os.PathLike[str], *, overwrite: bool = False, comm: Intracomm | None = None
 ) -> None:

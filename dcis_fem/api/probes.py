@@ -16,6 +16,7 @@ from dcis_fem.forward.solvers import Model
 from dcis_fem.model.case import Case
 from dcis_fem.model.problem import Problem
 from dcis_fem.runtime.parallel import launched_world
+from dcis_fem.runtime.turns import in_turn
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -26,6 +27,7 @@ _MOST_SIGNALS, _MOST_PAIRED = 50, 300
 _MOST_SAMPLES = 100_000
 
 
+@in_turn
 def rank_probes(
     case: Case,
     points: Sequence[Sequence[float]] | None = None,

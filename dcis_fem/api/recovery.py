@@ -10,11 +10,13 @@ from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
 from dcis_fem.results.fit import Fit
 from dcis_fem.runtime.parallel import launched_world
+from dcis_fem.runtime.turns import in_turn
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 
+@in_turn
 def recover(
     case: Case | Sequence[Case],
     trace: Trace | Sequence[Trace] | None = None,

@@ -19,6 +19,7 @@ from dcis_fem.model.fields import FormulaField
 from dcis_fem.model.laws import FormulaLaw, Law
 from dcis_fem.results.run import Run
 from dcis_fem.runtime.parallel import alone, launched_world
+from dcis_fem.runtime.turns import in_turn
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _EXACT_SAMPLES = 401  # as many as a run's trace has by default
 
 
+@in_turn
 def simulate(case: Case, law: Law | str | float | None = None, *, comm: Intracomm | None = None) -> Run:
     """Grow the tumour: solve the paper's (1.1) for the nutrient σ, the pressure ϖ and the interface.
 

@@ -2,15 +2,18 @@
 
 import sys
 import time
-from collections import deque
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import Any
 
 from dcis_fem.runtime.parallel import launched_rank
 
 _LOG_INTERVAL = 10.0  # seconds between progress lines in a log
 _WORTH_AN_ESTIMATE = 5.0  # seconds, after which the time left is shown
+_STEADY = 1.5  # the most by which the pace may have changed from one quarter of the time so far to the next
+_FARTHEST = 4  # times the time so far: further off, the run may well close its lumen or change its pace first
 
 type Advance = Callable[[float, str], None]
 
@@ -38,31 +41,42 @@ def say_table(rows: Sequence[dict[str, Any]]) -> None:
 
 
 class _TimeLeft:
-    """An estimate from the pace over the later half of the time so far, since a run's first steps are its shortest."""
+    """An estimate from the pace over the later half of the time so far, since a run's first steps are its shortest.
 
-    def __init__(self, total: float | None) -> None:
-        self._total = total
-        self._marks: deque[tuple[float, float]] = deque()
-        self._start: float | None = None
+    There is none unless that pace has been steady, and is carried no further than it can be trusted. A task of several
+    `rounds` has one only in its last, as each starts again from zero and takes far longer than the one before.
+    """
 
-    def __call__(self, done: float) -> str:
-        now, marks = time.monotonic(), self._marks
-        self._start = now if self._start is None else self._start
-        marks.append((now, done))
-        while len(marks) > 2 and marks[1][0] < (self._start + now) / 2:
-            marks.popleft()
-        then, done_then = marks[0]
-        if not self._total or now - self._start < _WORTH_AN_ESTIMATE or done <= done_then:
+    def __init__(self, total: float | None, rounds: int = 1) -> None:
+        self._total, self._rounds = total, rounds
+        self._times: list[float] = []
+        self._done: list[float] = []
+
+    def __call__(self, done: float, now: float) -> str:
+        if self._done and done < self._done[-1]:
+            self._times, self._done, self._rounds = [], [], self._rounds - 1
+        self._times.append(now)
+        self._done.append(done)
+        spent = now - self._times[0]
+        if not self._total or self._rounds > 1 or spent < _WORTH_AN_ESTIMATE:
             return ""
-        seconds = (self._total - done) * (now - then) / (done - done_then)
+        marks = [bisect_right(self._times, now - share * spent) - 1 for share in (0.5, 0.25, 0.0)]
+        if len(set(marks)) < len(marks):
+            return ""
+        paces = [(self._done[b] - self._done[a]) / (self._times[b] - self._times[a]) for a, b in pairwise(marks)]
+        if not 0 < max(paces) <= _STEADY * min(paces):
+            return ""
+        seconds = (self._total - done) * 2 / sum(paces)
+        if seconds > _FARTHEST * spent:
+            return ""
         unit, size = next(((unit, size) for unit, size in (("h", 3600), ("min", 60)) if seconds >= 2 * size), ("s", 1))
-        return f", about {seconds / size:.0f} {unit} left"
+        return f", about {seconds / size:.0f} {unit} left at this pace"
 
 
 @contextmanager
-def progress(title: str, total: float | None) -> Iterator[Advance]:
+def progress(title: str, total: float | None, rounds: int = 1) -> Iterator[Advance]:
     """A bar on a terminal, and a plain line now and then in a log. With a total, a long task shows its time left."""
-    left = _TimeLeft(total)
+    left = _TimeLeft(total, rounds)
     if sys.stderr.isatty() and not launched_rank():
         from rich.console import Console
         from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
@@ -70,13 +84,13 @@ def progress(title: str, total: float | None) -> Iterator[Advance]:
         columns = TextColumn(title), BarColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
         with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
             task = bar.add_task("", total=total)
-            yield lambda done, text: bar.update(task, completed=done, description=text + left(done))
+            yield lambda done, text: bar.update(task, completed=done, description=text + left(done, time.monotonic()))
         return
     last = -_LOG_INTERVAL
 
     def log(done: float, text: str) -> None:
         nonlocal last
-        text += left(done)
+        text += left(done, time.monotonic())
         if time.monotonic() - last >= _LOG_INTERVAL:
             last = time.monotonic()
             say(f"{title}: {text}")

@@ -78,6 +78,14 @@ def _cache() -> str:
     return str(cache_folder())
 
 
+def _kernels() -> str:
+    from dcis_fem.forward.fem.assembly.everything import compile_everything
+    from dcis_fem.model.settings import Numerics
+
+    compile_everything([degree := Numerics().degree])
+    return f"compiled for degree {degree}, in 2D and 3D"
+
+
 def _solve() -> str:
     from dcis_fem.api.files import load_example
     from dcis_fem.api.simulation import run_forward
@@ -97,6 +105,7 @@ _CHECKS: dict[str, tuple[Callable[[], str], str]] = {
     "gmsh": (_gmsh, "pip install gmsh, and apt-get install libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1"),
     "Mmg": (_mmg, "pip install mmgpy; only runs in 3D need it"),
     "form cache": (_cache, "fix DOLFINx first if it failed; else set DCIS_FEM_CACHE to a folder that you can write"),
+    "kernels": (_kernels, "fix the compiler and DOLFINx first if they failed; else free space in the form cache"),
     "a small solve": (_solve, "fix the faults above; if there are none, empty the form cache"),
 }
 

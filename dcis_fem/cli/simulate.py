@@ -35,9 +35,9 @@ def simulate(
     from dcis_fem.cli.job import JobSpec, exit_status
     from dcis_fem.cli.tasks import forward_job
 
-    say_notes(case.notes)
+    say_notes([*case.notes, *["--seed has no effect without --noise."] * bool(seed and not noise)])
     spec = JobSpec(output, stop, launched_world(), resume, overwrite, pictures, checkpoint_interval)
-    with progress("Simulating", case.problem.end_time or None) as advance:
+    with progress("Simulating", case.problem.end_time or None, rounds=1 + check) as advance:
         summary = forward_job(case, spec, advance, check, noise, seed)
     say(summary["message"])
     if (events := summary.get("events")) and sum(events.values()) > (summary["status"] == "lumen_closed"):

@@ -7,6 +7,7 @@ import time
 from types import FrameType
 
 from dcis_fem.errors import InputError, Interrupted
+from dcis_fem.runtime.signals import STOP_SIGNALS
 
 
 class StopRequest:
@@ -15,7 +16,7 @@ class StopRequest:
     def __init__(self, max_walltime: str | None = None) -> None:
         self._deadline = time.monotonic() + (math.inf if max_walltime is None else _seconds(max_walltime))
         self._signal: str | None = None
-        for number in (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT):
+        for number in STOP_SIGNALS:
             signal.signal(number, self._note)
 
     def _note(self, number: int, frame: FrameType | None) -> None:

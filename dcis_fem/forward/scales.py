@@ -3,8 +3,10 @@
 from functools import lru_cache
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array
+from dcis_fem.geometry.domain import place_text
 from dcis_fem.model.fields import Field
 from dcis_fem.model.forcing import EVEN_SAMPLES
 from dcis_fem.model.laws import Uptake
@@ -14,6 +16,7 @@ _STEPS_FOR_A_PANEL = 200  # several times what a kink costs at the default toler
 _SURVEYED_TIMES = 33  # at which data on a surface are searched for short waves
 _SLOPE_INTERVALS = 10  # of the range of σ. A law's slope is averaged over each, as a narrower bend makes no layer.
 _DEEPEST = 10  # radii: the depth of a steady nutrient's layer if nothing is consumed, in place of infinity
+_BEYOND_MEASURED = 5  # times the deepest measurement: a layer that is thicker still hardly shows in them
 _DIFFERENCES_ACROSS = 20  # steps across the rim, for second differences: finer than any default mesh
 _THINNED = 16  # every such sample of a boundary shows whether its data start suddenly
 _JUMP = 1e-3  # of the size of σ: a smaller one leaves ripples below the solver's own error
@@ -46,11 +49,17 @@ def diffusion_length(problem: Problem, uptake: Uptake) -> float:
 
 
 @lru_cache(maxsize=8)
-def data_length(problem: Problem) -> float:
-    """The shortest length √(size/|second derivative|) in the initial σ and along the boundary data."""
+def data_length(problem: Problem, but_features: bool = False) -> float:
+    """The shortest length √(size/|second derivative|) in the initial σ and along the boundary data.
+
+    A mesh that is refined round the initial σ's narrow features asks for the length in all `but_features`.
+    """
     domain, size = problem.geometry, problem.sigma_scale
     step = domain.thickness / _DIFFERENCES_ACROSS
-    bends = [_largest_bend(problem.sigma_initial, problem.initial_points, 0.0, step) / size, np.finfo(float).tiny]
+    points, features = problem.initial_points, problem.initial_features
+    if but_features and len(features.places):
+        points = points[KDTree(features.places).query(points)[0] > 2 * features.sizes.max()]
+    bends = [_largest_bend(problem.sigma_initial, points, 0.0, step) / size, np.finfo(float).tiny]
     for index, (condition, samples) in enumerate(zip(problem.conditions, problem.boundary_samples, strict=True)):
         if not (size := np.abs(samples).max()):
             continue
@@ -64,6 +73,20 @@ def data_length(problem: Problem) -> float:
         for role, own in zip(domain.roles_under(index), by_curve, strict=True):
             bends.append(np.abs(np.diff(own, 2, axis=1)).max() / (domain.girth(role) / own.shape[1]) ** 2 / size)
     return float(max(bends) ** -0.5)
+
+
+def unresolved_start(problem: Problem, node_spacing: float = 0.0) -> str | None:
+    """A warning if the initial σ is finer than a mesh that follows it, or than nodes at a given even spacing."""
+    features = problem.initial_features
+    place = features.too_fine
+    if place is None and features.sizes.min(initial=np.inf) < node_spacing:
+        place = features.places[features.sizes.argmin()]
+    if place is None:
+        return None
+    return (
+        f"model.sigma_initial has a feature near {place_text(place)} that is narrower than the solver resolves, so the "
+        "first moments are not accurate, and its nutrient may be missed. Widen it, or refine the mesh."
+    )
 
 
 def _largest_bend(field: Field, points: Array, time: float | Array, step: float) -> float:
@@ -100,11 +123,14 @@ def starts_with_ramp(problem: Problem) -> list[bool]:
     ]
 
 
-def natural_rate(problem: Problem) -> float:
-    """The slope f′ at which consumption starts to show in a trace: as fast as the run, or as diffusion if it feeds."""
+def natural_rate(problem: Problem, deepest: float = np.inf) -> float:
+    """The slope f′ at which consumption starts to show in a trace: as fast as the run, or as diffusion if it feeds.
+
+    Measurements that reach only to a `deepest` place under the surface show a thinner layer than the whole tumour.
+    """
     rate = 0.0 if problem.steady or not problem.end_time else 1 / problem.end_time
     if not all(condition.sealed for condition in problem.conditions):
-        rate += problem.diffusivity / problem.geometry.thickness**2 / 2
+        rate += problem.diffusivity / min(problem.geometry.thickness, _BEYOND_MEASURED * deepest) ** 2 / 2
     return rate or 1.0
 
 

@@ -86,7 +86,7 @@ class Model:
                 law_here = group.case.law_at(law, values)
                 responses.append(solver.respond(law_here, values, own or None, lambda time, state: self._check()))
             except InputError as error:
-                if not self.solved_with(values):
+                if not self._case.solved_with(values):
                     raise
                 return Response.rejected(len(self._case.problem.probes), len(self._slots), str(error))
             if len(self.groups) > _SOLVERS_KEPT:
@@ -110,7 +110,11 @@ class Model:
         return Response(first.times, first.values, span, worst.status, worst.message, schedule, (), samples, outside)
 
     def solved_with(self, values: Values) -> dict[str, float]:
-        return self._case.solved_with(values)
+        """Where rows set parameters, a law's own numbers do not tell trials apart: k·(1 − a·dose) is k at dose 0."""
+        hidden = any(group.case.given for group in self.groups) and any(
+            one.derived for one in self._case.parameters.values()
+        )
+        return dict(sorted(values.items())) if hidden else self._case.solved_with(values)
 
     def sensors_at(self, values: Values) -> tuple[Sensor, ...]:
         return self._case.sensors_at(values)

@@ -9,6 +9,8 @@ from dcis_fem.results.status import RunStatus
 
 CONTACT = 0.01
 """Curves count as touching, and a duct's last lumen as closed, at this fraction of the outer radius."""
+VANISHED = 1e-4
+"""A solid tumour counts as gone at this fraction of its first radius: one of a few centimetres is then under a cell."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,12 @@ def closed(time: float, lumens: int = 1) -> Stop:
     return Stop(RunStatus.LUMEN_CLOSED, f"The {'last ' * (lumens > 1)}lumen closed at t = {time:.6g}.", time)
 
 
+def vanished(time: float, radius: float) -> Stop:
+    """A solid tumour that started with this radius has shrunk to nothing."""
+    message = f"The tumour vanished at t = {time:.6g}: its radius fell below {VANISHED * radius:.3g}."
+    return Stop(RunStatus.TUMOUR_VANISHED, message, time)
+
+
 def collapsed(lumen: Role, lumens: int, time: float, place: Array) -> Stop:
     """In 3D, a lumen has all but closed while other free boundaries remain."""
     message = f"{lumen.name(lumens).capitalize()} closed at t = {time:.6g}, near {place_text(place)}."
@@ -51,7 +59,7 @@ def collapsed(lumen: Role, lumens: int, time: float, place: Array) -> Stop:
     )
 
 
-def met(one: Role, other: Role, lumens: int, time: float, place: Array | None = None) -> Stop:
+def met(one: Role, other: Role, lumens: int, time: float, gap: float, place: Array | None = None) -> Stop:
     """A contact that the model does not go through.
 
     Args:
@@ -59,7 +67,8 @@ def met(one: Role, other: Role, lumens: int, time: float, place: Array | None = 
         other: What it met, which may be itself.
         lumens: How many the run has had.
         time: When.
-        place: Where.
+        gap: Below which they count as touching.
+        place: Where; None if they are about that close all round.
     """
     outer, inner = sorted((one, other))
     if one == other:
@@ -70,6 +79,8 @@ def met(one: Role, other: Role, lumens: int, time: float, place: Array | None = 
         what = f"{inner.name(lumens).capitalize()} met {outer.name(lumens)}"
     else:
         status, what = RunStatus.LUMENS_MET, f"Lumens {outer.number} and {inner.number} met"
+    threshold = f"A gap of under {gap:.3g} counts as contact."
     if place is None:
-        return Stop(status, f"{what} at t = {time:.6g}.", time)
-    return Stop(status, f"{what} at t = {time:.6g}, near {place_text(place)}.", time, tuple(place.tolist()))
+        thin = "The rim is that thin all round, and might thin on for ever without closing."
+        return Stop(status, f"{what} at t = {time:.6g}. {threshold} {thin}", time)
+    return Stop(status, f"{what} at t = {time:.6g}, near {place_text(place)}. {threshold}", time, tuple(place.tolist()))

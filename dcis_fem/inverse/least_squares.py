@@ -7,8 +7,12 @@ from functools import partial
 import numpy as np
 
 from dcis_fem.arrays import Array
+from dcis_fem.inverse.diagnosis.conflicts import conflict
+from dcis_fem.inverse.diagnosis.falling import Release, release, without_overshoot
+from dcis_fem.inverse.diagnosis.outliers import outliers
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.fitting.descent import Descent
+from dcis_fem.inverse.fitting.escapes import blind
 from dcis_fem.inverse.fitting.spline_fit import SplineFit
 from dcis_fem.inverse.fitting.unknowns import Axis, FormulaBlock, Unknowns
 from dcis_fem.inverse.guess import LinearLaw, first_guess
@@ -17,7 +21,7 @@ from dcis_fem.inverse.observations.noise import Noise
 from dcis_fem.inverse.observations.observation import paired
 from dcis_fem.inverse.observations.traces import TraceObservation, traces_among
 from dcis_fem.inverse.question import Question
-from dcis_fem.inverse.solution import Solution
+from dcis_fem.inverse.solution import Objection, Solution
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.inverse.uncertainty.bands import (
     REFIT_STEPS,
@@ -34,7 +38,15 @@ from dcis_fem.inverse.uncertainty.linearisation import Linearisation
 from dcis_fem.inverse.uncertainty.plausible_laws import plausible_laws
 from dcis_fem.inverse.uncertainty.profiles import BetterFit
 from dcis_fem.inverse.uncertainty.sensitivity import sensitivities
-from dcis_fem.inverse.uncertainty.starts import Finish, Start, as_good, from_other_shapes, run_starts, spread_starts
+from dcis_fem.inverse.uncertainty.starts import (
+    Finish,
+    Start,
+    as_good,
+    from_elsewhere,
+    from_other_shapes,
+    run_starts,
+    spread_starts,
+)
 from dcis_fem.inverse.verdict import SPLINE_TOLERANCE, unexplained
 from dcis_fem.results.details import FitDetails
 from dcis_fem.results.estimate import Estimate
@@ -64,6 +76,8 @@ def solve_least_squares(evaluator: Evaluator, question: Question) -> Solution:
     start = Start(finishes[0].trial.values if finishes else {})
     fit = fit_from(evaluator, start)
     assert fit is not None  # the declared values, and those at which a fit ended, do make a problem
+    if settings.starts == 1 and any(not axis.precision for axis in axes) and _falls_short(fit):
+        fit = from_elsewhere(fit, fit_from, settings.seed)
     rivals: list[Descent] = []
     if not (question.formula or any(seen.falls_with_uptake for seen in evaluator.observations)):
         fit, *rivals = from_other_shapes(fit, partial(fit_from, evaluator), start)
@@ -74,6 +88,10 @@ def solve_least_squares(evaluator: Evaluator, question: Question) -> Solution:
         except BetterFit as better:
             fit = fit_formula(evaluator, fit.unknowns, fit.unknowns.values(better.point))
     return _with_rivals(solution, fit, finishes, settings.starts) if settings.starts > 1 else solution
+
+
+def _falls_short(fit: Descent) -> bool:
+    return bool(fit.unsolved or unexplained(fit.evaluator, fit.evaluator.respond([fit.trial])[0], SPLINE_TOLERANCE))
 
 
 def _fit_from(question: Question, axes: Sequence[Axis], evaluator: Evaluator, start: Start) -> Descent | None:
@@ -89,7 +107,7 @@ def _fit_from(question: Question, axes: Sequence[Axis], evaluator: Evaluator, st
     guess = replace(guess, rate=start.strength * guess.rate)
     fit = SplineFit(evaluator, question.settings, axes, Trial(guess, start.values))
     fit.run()
-    return fit if question.settings.spline_intervals else fit.with_enough_knots()
+    return fit if question.settings.spline_intervals else without_overshoot(fit.with_enough_knots())
 
 
 def _band_of(fit: SplineFit, linear: Linearisation, interval: tuple[float, float]) -> tuple[Band, Array]:
@@ -105,11 +123,14 @@ def _assessed(fit: Descent, question: Question, rivals: Sequence[Descent], watch
     """The band holds those of the rivals too. If `watchful`, the profiles of a formula may raise BetterFit."""
     evaluator, settings = fit.evaluator, question.settings
     responses, linear = evaluator.respond([fit.trial])[0], Linearisation.of(fit)
-    sound = fit.settled and not unexplained(evaluator, responses, SPLINE_TOLERANCE)
     interval, posterior = _interval(fit, responses), fit.posterior()
+    released = release(fit, interval) if isinstance(fit, SplineFit) else None
+    objection, warnings = _diagnosed(fit, linear, released)
+    sound = not (fit.failure or objection or _falls_short(fit))
     details: FitDetails = {"effective_parameters": posterior.parameters}
     if isinstance(fit, SplineFit):
         band, draws = _band_of(fit, linear, interval)
+        band = released.widened(band, fit.space.graded) if released else band
         for rival in rivals:
             assert isinstance(rival, SplineFit)
             theirs, their_draws = _band_of(rival, Linearisation.of(rival), interval)
@@ -132,7 +153,10 @@ def _assessed(fit: Descent, question: Question, rivals: Sequence[Descent], watch
         "least-squares",
         fit.trial,
         responses,
-        failure=None if fit.settled else "its steps did not settle",
+        failure=fit.failure or _inert(fit),
+        stalled=bool(fit.unsolved or _inert(fit)),
+        objection=objection,
+        warnings=warnings,
         band=band,
         parameters=estimates,
         correlation=correlation(linear, len(estimates)) if estimates else None,
@@ -142,6 +166,29 @@ def _assessed(fit: Descent, question: Question, rivals: Sequence[Descent], watch
         notes=tuple(dict.fromkeys(note for _, noise in noises for note in _noise_notes(noise))),
         details=details,
     )
+
+
+def _diagnosed(
+    fit: Descent, linear: Linearisation, released: Release | None
+) -> tuple[Objection | None, tuple[str, ...]]:
+    """The likeliest reason not to believe the fit, and lesser doubts. A wild row can look like either other fault."""
+    wild = outliers(fit, linear)
+    warnings = tuple(f"Check the data: {one.clause}." for one in wild if not one.dominant)
+    if dominant := [one.clause for one in wild if one.dominant]:
+        fix = "Such a row decides the fit; correct it, or leave it out"
+        return Objection(f"{'; '.join(dominant)}. {fix}", to_the_data=True), warnings
+    if clause := conflict(fit, linear):
+        return Objection(clause, to_the_data=True), warnings
+    clause = released.objection if released else None
+    return Objection(clause, to_the_data=False) if clause else None, warnings
+
+
+def _inert(fit: Descent) -> str | None:
+    """A clause if a formula misses the data, and no parameter changes that anywhere between its bounds."""
+    if len(blind(fit)) < len(fit.point) or not _falls_short(fit):
+        return None
+    names = ", ".join(axis.parameter.name for axis in fit.unknowns.axes)
+    return f"the measurements hardly respond to {names}, so the fit could not move; check the formulas and the bounds"
 
 
 def _interval(fit: Descent, responses: Sequence[Response]) -> tuple[float, float]:

@@ -78,11 +78,11 @@ def _fit(evaluator: Evaluator, question: Question, name: str, near: Trial) -> tu
     def numbers(values: Values) -> Mapping[str, float]:
         return {**question.numbers(values), **{symbol: values[_OWN + symbol] for symbol in own}}
 
-    unknowns = Unknowns([*axes, *map(Axis, shared.values())], FormulaBlock(formula, numbers))
+    unknowns = Unknowns([*axes, *map(Axis, shared.values())], FormulaBlock(formula, numbers, own))
     with evaluator.excursion(f"fitting {name[:40]}"):
         fit = fit_formula(evaluator, unknowns, near.values)
         responses = evaluator.respond([fit.trial])[0]
-        explains = fit.settled and unexplained(evaluator, responses, SPLINE_TOLERANCE) is None
+        explains = not fit.failure and unexplained(evaluator, responses, SPLINE_TOLERANCE) is None
         shown = [
             index for index, axis in enumerate(unknowns.axes) if index < len(own) or axis.parameter.name in declared
         ]

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from dcis_fem.errors import InputError
 from dcis_fem.model.case import LAW_KEY, Case
 from dcis_fem.model.formula import Formula, names_in
@@ -25,6 +27,8 @@ class Question:
         steady: Whether any case has a steady nutrient.
         formula: The law, for `law = "case"`.
         zero_inputs: The exact inputs that are zero, each with what its share is taken of.
+        conventions: The exact inputs that cannot be wrong: those that are 1 by the choice of units, or set by each row.
+        measures_sigma: Whether any measurement is of σ itself.
     """
 
     settings: Recovery
@@ -36,6 +40,8 @@ class Question:
     steady: bool = False
     formula: Formula | None = None
     zero_inputs: Mapping[str, str] = field(default_factory=dict)
+    conventions: frozenset[str] = frozenset()
+    measures_sigma: bool = True
 
 
 def question_of(cases: Sequence[Case], settings: Recovery, traced: bool = True) -> tuple[Question, list[str]]:
@@ -79,7 +85,47 @@ def question_of(cases: Sequence[Case], settings: Recovery, traced: bool = True) 
     scale = max(case.problem.sigma_scale for case in cases)
     zero = {key: text for key, text in SCALES_AT_ZERO.items() if not getattr(first.sensors[0], key.partition(".")[2])}
     estimated, steady = tuple(uncertain.values()), any(case.problem.steady for case in cases)
-    return Question(settings, scale, estimated, first.parameters, first.numbers, exact, steady, formula, zero), notes
+    tables = [table for case in cases for table in case.data if table]
+    measures_sigma = traced or any("sigma" in table.quantities for table in tables)
+    conventions = {f"parameters.{name}" for table in tables for name in table.settings}
+    conventions |= set() if measures_sigma else set.intersection(*map(_normalised, cases))
+    shown_at = _typical_rows(first) if fits_formula else {}
+    notes += [f"The law is shown for {name} = {value:g}, and differs by row." for name, value in shown_at.items()]
+    return Question(
+        settings,
+        scale,
+        estimated,
+        first.parameters,
+        lambda values: first.numbers({**shown_at, **values}),
+        exact,
+        steady,
+        formula,
+        zero,
+        frozenset(conventions),
+        measures_sigma,
+    ), notes
+
+
+def _normalised(case: Case) -> set[str]:
+    """The inputs that are 1. If σ is never measured, that only fixes its unit; and so does a steady nutrient's D."""
+    problem = case.problem
+    levels = dict(zip(("model.sigma_boundary", "model.sigma_wall"), problem.boundary_samples, strict=False))
+    keys = {key for key, samples in levels.items() if (samples == 1).all() and not case.units.sigma}
+    keys |= {"model.diffusivity"} if problem.steady and problem.diffusivity == 1 else set()
+    names = {name for key in keys for name in case.uses.get(key, ())} - case.names_used(*keys)
+    return keys | {f"parameters.{name}" for name in names}
+
+
+def _typical_rows(case: Case) -> dict[str, float]:
+    """A value for each parameter of the law that rows set: as declared, unless that is only a placeholder."""
+    found = {}
+    for name in sorted(case.uses.get(LAW_KEY, ())):
+        values = [table.settings[name] for table in case.data if table and name in table.settings]
+        if values and not case.parameters[name].uncertain:
+            low, middle, high = np.quantile(np.concatenate(values), [0, 0.5, 1], method="lower").tolist()
+            declared = case.parameters[name].value
+            found[name] = declared if low <= declared <= high else middle
+    return found
 
 
 def _behind(case: Case, key: str) -> frozenset[str]:

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from dcis_fem.errors import InputError
 from dcis_fem.inverse.evaluator import BudgetSpent, Evaluator
 from dcis_fem.inverse.fixed_point.method import solve_fixed_point
@@ -10,7 +12,10 @@ from dcis_fem.inverse.named_laws import fit_named
 from dcis_fem.inverse.observations.traces import traces_among
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.solution import Solution
+from dcis_fem.inverse.trials import Trial
+from dcis_fem.inverse.uncertainty.bands import levels
 from dcis_fem.inverse.verdict import SPLINE_TOLERANCE, judge, unexplained
+from dcis_fem.results.estimate import Estimate
 from dcis_fem.results.fit import Fit, NamedFit
 
 _SPARE = 2  # measurements beyond the unknowns, from which to estimate the noise
@@ -42,7 +47,8 @@ def recover_law(evaluator: Evaluator, question: Question) -> Fit:
     except BudgetSpent:
         assert evaluator.best is not None
         failure = f"the budget of {settings.max_solves} forward solves ran out; raise recovery.max_solves"
-        solution = Solution(method, *evaluator.best[1:], failure=failure)
+        _, trial, responses = evaluator.best
+        solution = Solution(method, trial, responses, failure, parameters=_best_values(question, trial))
     named: tuple[NamedFit, ...] = ()
     try:
         named = fit_named(evaluator, question, solution.trial)
@@ -50,9 +56,18 @@ def recover_law(evaluator: Evaluator, question: Question) -> Fit:
         solution = replace(
             solution, failure=solution.failure or "no solves were left for the named laws; raise recovery.max_solves"
         )
-    idle = {"bootstrap": settings.bootstrap, "starts": settings.starts > 1} if method != "least-squares" else {}
-    notes += [f"recovery.{key} has no effect on the {method} method." for key, given in idle.items() if given]
+    if solution.objection and not solution.objection.to_the_data:  # then no formula that only rises will do
+        sigma = levels(solution.interval or evaluator.interval)
+        named = tuple(replace(one, explains=one.explains and bool(np.diff(one.law(sigma)).min() < 0)) for one in named)
     return replace(judge(evaluator, question, solution, notes), named=named)
+
+
+def _best_values(question: Question, trial: Trial) -> dict[str, Estimate]:
+    """Of a fit that was cut short, and so has no intervals."""
+    return {
+        one.name: Estimate(trial.values.get(one.name, one.value), *one.bounds, determined=False, bounded=(False, False))
+        for one in question.uncertain
+    }
 
 
 def _choose(evaluator: Evaluator, question: Question) -> tuple[str, list[str]]:

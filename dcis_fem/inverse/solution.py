@@ -10,17 +10,30 @@ from dcis_fem.results.fit import Band, HomotopyLevel
 from dcis_fem.results.response import Response
 
 
+@dataclass(frozen=True)
+class Objection:
+    """Its cause lies in the data, or else in the law, which should fall somewhere."""
+
+    clause: str
+    to_the_data: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """A trial and its responses. `failure` says why the method fell short of its tolerance, if it did.
 
-    `interval` and `noise` are given if the method knows them better than the traces alone show them.
+    `interval` and `noise` are given if the method knows them better than the traces alone show them. A `stalled` fit
+    could not move, so its misses say nothing of the data. An `objection` is a clause on why the fit does not explain
+    them, though its misses may be small; `warnings` are sentences that only cast doubt.
     """
 
     method: str
     trial: Trial
     responses: list[Response]
     failure: str | None = None
+    stalled: bool = False
+    objection: Objection | None = None
+    warnings: tuple[str, ...] = ()
     residual: float | None = None
     levels: tuple[HomotopyLevel, ...] = ()
     band: Band | None = None

@@ -16,10 +16,10 @@ from typing import Any
 
 from dcis_fem.errors import InputError, Interrupted, RunError
 from dcis_fem.io.text import MEGABYTE
+from dcis_fem.runtime.signals import STOP_SIGNALS
 
 _LEAST_MEMORY, _MEMORY_FOR_A_BYTE = 400 * MEGABYTE, 20  # arrays and Python objects are larger than their file
 _LEAST_SECONDS, _SECONDS_FOR_A_MEGABYTE = 10, 2  # of processor time, so a busy machine makes no difference
-_STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
 _START = "import pickle, sys; sys.path = pickle.load(sys.stdin.buffer); import dcis_fem.io.isolation as it; it.serve()"
 
 
@@ -35,7 +35,7 @@ def read_isolated(module: str, path: Path, size: int, *arguments: Any) -> Any:
     request = pickle.dumps(sys.path) + pickle.dumps((module, path, size, arguments))
     environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     done = subprocess.run([sys.executable, "-P", "-c", _START], input=request, capture_output=True, env=environment)
-    if -done.returncode in _STOP_SIGNALS:
+    if -done.returncode in STOP_SIGNALS:
         raise Interrupted(signal.Signals(-done.returncode).name)
     if done.returncode or not done.stdout:
         raise InputError(_too_much(path))

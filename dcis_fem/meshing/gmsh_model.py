@@ -1,35 +1,40 @@
-"""A gmsh model of our own, which leaves a user's gmsh as it was."""
+"""A gmsh model of our own, which neither feels nor changes a user's own use of gmsh."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 from dcis_fem.errors import RunError
+from dcis_fem.runtime.helper import in_helper
+from dcis_fem.runtime.turns import TURN
 
 GMSH_PACKAGES = "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1"
 
 
+def with_gmsh[Result](work: Callable[..., Result], *arguments: Any) -> Result:
+    """Call a module's own function that uses `gmsh_model`: here, or in the helper if the user has started gmsh here."""
+    with TURN:
+        return in_helper(work, *arguments) if _gmsh().isInitialized() else work(*arguments)
+
+
 @contextmanager
-def gmsh_model(settings: Mapping[str, float]) -> Iterator[Any]:
-    """Yield the gmsh module, with an empty model and these options."""
+def gmsh_model(options: Mapping[str, float]) -> Iterator[Any]:
+    """Yield the gmsh module, just started, with an empty model and these options."""
+    gmsh = _gmsh()
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        for name, value in {"General.Terminal": 0, **options}.items():
+            gmsh.option.setNumber(name, value)
+        gmsh.model.add("dcis-fem")
+        yield gmsh
+    finally:
+        gmsh.model.mesh.removeSizeCallback()
+        gmsh.finalize()
+
+
+def _gmsh() -> Any:
     try:
         import gmsh
     except OSError as error:
         raise RunError(f"gmsh cannot load ({error}). Install its libraries: apt-get install {GMSH_PACKAGES}") from None
-    ours = not gmsh.isInitialized()
-    if ours:
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
-    options = {"General.Terminal": 0, **settings}
-    before = {name: gmsh.option.getNumber(name) for name in options}
-    for name, value in options.items():
-        gmsh.option.setNumber(name, value)
-    gmsh.model.add("dcis-fem")
-    try:
-        yield gmsh
-    finally:
-        gmsh.model.mesh.removeSizeCallback()
-        gmsh.model.remove()
-        for name, value in before.items():
-            gmsh.option.setNumber(name, value)
-        if ours:
-            gmsh.finalize()
+    return gmsh

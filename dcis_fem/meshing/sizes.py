@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -12,6 +13,8 @@ from dcis_fem.geometry.roles import Role
 GROWTH = 0.45
 """How much the size may grow over a unit of distance."""
 _AT_A_SPOT = 0.45  # of the largest size
+_MOST_DISTANCES = 5_000_000  # held at once
+_LISTS = "spots", "features"
 
 type SizeCheck = Callable[[float], None]
 """Told how many nodes a mesh will have, before it is built. It raises an InputError if that is too many."""
@@ -28,6 +31,7 @@ class Sizes:
     Attributes:
         detail: It scales the further limits that bends and narrow gaps set.
         spots: Places at which a value is read. Its error is mostly that of the cell it is in, so those are smaller.
+        features: Places at which the initial σ is narrow, each followed by the edge that it needs.
     """
 
     largest: float
@@ -35,20 +39,32 @@ class Sizes:
     fixed: float
     detail: float = 1.0
     spots: tuple[tuple[float, ...], ...] = ()
+    features: tuple[tuple[float, ...], ...] = ()
 
     def along(self, role: Role) -> float:
         return min(self.largest, self.free if role.free else self.fixed)
 
+    @cached_property
+    def local(self) -> Array:
+        """A row for each spot and each feature: its place, and then its edge."""
+        return np.array([*((*spot, _AT_A_SPOT * self.largest) for spot in self.spots), *self.features])
+
     def at(self, points: Array) -> Array:
-        """The limit that holds anywhere, with that near the spots."""
-        distances = cdist(points, self.spots).min(axis=1) if self.spots else np.full(len(points), np.inf)
-        return np.minimum(self.largest, _AT_A_SPOT * self.largest + GROWTH * distances)
+        """The limit that holds anywhere, with those near the spots and the features."""
+        if not len(self.local):
+            return np.full(len(points), self.largest)
+        places, edges = self.local[:, :-1], self.local[:, -1]
+        blocks = np.array_split(points, 1 + len(points) * len(places) // _MOST_DISTANCES)
+        return np.minimum(
+            self.largest, np.concatenate([(edges + GROWTH * cdist(one, places)).min(1) for one in blocks])
+        )
 
     def record(self) -> Record:
         lengths = np.array([self.largest, self.free, self.fixed, self.detail])
-        return {"sizes": lengths} | ({"spots": np.array(self.spots)} if self.spots else {})
+        return {"sizes": lengths} | {name: np.array(own) for name in _LISTS if (own := getattr(self, name))}
 
     @classmethod
     def restore(cls, record: Record) -> "Sizes":
         largest, free, fixed, detail = record["sizes"].tolist()
-        return cls(largest, free, fixed, detail, tuple(map(tuple, record.get("spots", np.empty(0)).tolist())))
+        spots, features = (tuple(map(tuple, record.get(name, np.empty(0)).tolist())) for name in _LISTS)
+        return cls(largest, free, fixed, detail, spots, features)

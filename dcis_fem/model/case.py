@@ -125,11 +125,11 @@ class Case:
         return replace(self, consumption=law, tables=tables, uses=uses)
 
     def law_at(self, law: Law, values: Values) -> Law:
-        """A trial of the case's own formula, with this case's `given` values in it. Any other law is as it is."""
-        if not (self.given and isinstance(law, FormulaLaw) and law.formula.text == self.tables["model"]["consumption"]):
+        """A trial formula, with this case's `given` values in it. Any other law is as it is."""
+        if not (self.given and isinstance(law, FormulaLaw) and law.of_the_case):
             return law
-        numbers = self.numbers(values)
-        return FormulaLaw(law.formula, {name: numbers.get(name, value) for name, value in law.parameters.items()})
+        here = {name: value for name, value in self.numbers(values).items() if name in law.of_the_case}
+        return FormulaLaw(law.formula, {**law.parameters, **here})
 
     def filled(self, formula: str, values: Values) -> str:
         """A formula's text with numbers in place of the case's parameters."""

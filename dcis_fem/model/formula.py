@@ -87,12 +87,12 @@ class Formula:
     def times(self, factor: float) -> "Formula":
         return Formula(f"{factor!r}*({self.text})", self.names, (operator.mul, [np.float64(factor), self.tree]))
 
-    def parts_in(self, variable: str) -> Iterator["Formula"]:
-        """Each sum, difference, sine and cosine in the formula that depends on a variable: what may change sign."""
+    def parts_in(self, *variables: str) -> Iterator["Formula"]:
+        """Each sum, difference, sine and cosine in the formula that depends on some variables: what may change sign."""
 
         def visit(tree: Tree) -> Generator[Tree, None, bool]:
             if not isinstance(tree, tuple):
-                return isinstance(tree, str) and tree == variable
+                return isinstance(tree, str) and tree in variables
             depends = False
             for operand in tree[1]:
                 depends |= yield from visit(operand)

@@ -35,10 +35,11 @@ class DifferentiableLaw(Protocol):
 
 @dataclass(frozen=True)
 class FormulaLaw:
-    """A formula in sigma, with values for any other names in it."""
+    """A formula in sigma, with values for any other names in it. Those `of_the_case` may differ by row of data."""
 
     formula: Formula
     parameters: Mapping[str, float] = field(default_factory=dict)
+    of_the_case: frozenset[str] = field(default=frozenset(), repr=False, compare=False)
 
     @classmethod
     def parse(cls, text: str | float) -> "FormulaLaw":

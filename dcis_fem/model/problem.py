@@ -17,6 +17,7 @@ from dcis_fem.model.fields import Field, Sources
 from dcis_fem.model.forcing import SCAN, Forcing
 from dcis_fem.model.formula import Formula
 from dcis_fem.model.growth import FormulaGrowth, Growth, LinearGrowth
+from dcis_fem.model.initial import Features, features_of
 from dcis_fem.model.laws import Law, Uptake
 
 _SURVEYS_KEPT = 8  # a recovery varies one input at a time, and most inputs leave the boundary data as they are
@@ -138,8 +139,15 @@ class Problem:
 
     @cached_property
     def initial_points(self) -> Array:
-        """A sample of places in the tumour at the start."""
-        return self.probes if self.well_mixed else self.geometry.some_points
+        """A sample of places in the tumour at the start, with those at which σ is then least and greatest."""
+        return (
+            self.probes if self.well_mixed else np.vstack([self.geometry.some_points, self.initial_features.extremes])
+        )
+
+    @cached_property
+    def initial_features(self) -> Features:
+        """The places at which the initial σ is too narrow for an ordinary mesh."""
+        return Features.none(self.geometry.dimension) if self.steady else features_of(self.sigma_initial, self.geometry)
 
     @cached_property
     def forcings(self) -> tuple[Forcing, ...]:

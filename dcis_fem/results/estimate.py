@@ -51,7 +51,7 @@ class Estimate:
             (True, True): interval if self.determined else f"{interval}, about as measured",
             (True, False): f"not determined, but at least {self.lower:.4g}",
             (False, True): f"not determined, but at most {self.upper:.4g}",
-            (False, False): "not determined",
+            (False, False): f"{self.value:.4g}, with no interval" if self.best_attempt else "not determined",
         }[self.bounded]
 
     def row(self) -> dict[str, Any]:

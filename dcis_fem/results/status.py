@@ -1,6 +1,7 @@
 """How runs and recoveries end. Each member is a string too, and equals its name in summary.json."""
 
 from enum import StrEnum
+from math import inf
 
 
 class RunStatus(StrEnum):
@@ -27,6 +28,8 @@ class RunStatus(StrEnum):
     """A lumen met a solid tumour's surface."""
     LUMEN_COLLAPSED = "lumen_collapsed"
     """In 3D, one of several lumens closed."""
+    TUMOUR_VANISHED = "tumour_vanished"
+    """A solid tumour shrank to nothing."""
 
     PROBE_REACHED = "probe_reached"
     """A probe is no longer in the tumour."""
@@ -58,6 +61,7 @@ USABLE = (
     RunStatus.WALL_REACHED,
     RunStatus.SURFACE_REACHED,
     RunStatus.LUMEN_COLLAPSED,
+    RunStatus.TUMOUR_VANISHED,
 )
 """The run ended where the model does."""
 BREAKDOWNS = (
@@ -95,6 +99,9 @@ _JUST_EARLY = 0.02  # of the time
 def as_good_as_reached(status: RunStatus, end: float) -> float:
     """The latest time for which a run's last state may stand: a little later than a closure or a contact.
 
-    If measurements last until a lumen closes, half of all good fits close it a little sooner.
+    If measurements last until a lumen closes, half of all good fits close it a little sooner. A tumour that has
+    vanished stays so.
     """
+    if status == RunStatus.TUMOUR_VANISHED:
+        return inf
     return end / (1 - _JUST_EARLY) if status in USABLE and status != RunStatus.COMPLETED else end

@@ -145,6 +145,24 @@ def test_stored_checkpoints_resume(tmp_path):
     assert summary(tmp_path / "stopped-fit")["converged"]
 
 
+@pytest.mark.parametrize("name", ["tube", "lumens"])
+def test_stored_runs_in_3d_and_with_several_lumens_open_and_resume(name, tmp_path):
+    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    said = cli("simulate", f"{name}.toml", "-o", f"stopped-{name}", "--resume", "--no-pictures", cwd=tmp_path)
+    assert "t = 0\n" not in said and "damaged" not in said
+    stored, resumed = dcis_fem.read_result(STORED / name), dcis_fem.read_result(tmp_path / f"stopped-{name}")
+    assert resumed.tables["trace"]["sigma"] == pytest.approx(stored.tables["trace"]["sigma"], abs=1e-5)
+    assert resumed.tables["events"]["t"] == pytest.approx(stored.tables["events"]["t"])
+
+
+def test_a_stored_spheroid_fit_opens_and_resumes(tmp_path):
+    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    cli("recover", "spheroid.toml", "-o", "stopped-spheroid-fit", "--resume", "--no-pictures", cwd=tmp_path)
+    stored, resumed = (dcis_fem.read_result(tmp_path / name) for name in ("spheroid-fit", "stopped-spheroid-fit"))
+    assert resumed.tables["parameters"]["value"] == pytest.approx(stored.tables["parameters"]["value"], rel=1e-3)
+    assert "R0 = 118.4" in cli("recover", "spheroid.toml", "-o", "spheroid-fit", "--resume", cwd=tmp_path)
+
+
 def test_a_later_format_is_refused(tmp_path):
     (tmp_path / "summary.json").write_text('{"format_version": 2}')
     with pytest.raises(dcis_fem.InputError, match="upgrade"):

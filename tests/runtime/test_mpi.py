@@ -68,7 +68,7 @@ if counts := world().gather(len(mesh.free)):  # one rank prints, as the launcher
     assert len(counts) == 3 and min(counts) == 0 < max(counts), done
 
 
-def test_ranks_share_a_cold_cache_in_which_a_killed_job_left_a_lock(tmp_path):
+def test_ranks_share_a_cold_cache(tmp_path):
     words = (
         "sweep",
         TREFOIL,
@@ -78,10 +78,10 @@ def test_ranks_share_a_cold_cache_in_which_a_killed_job_left_a_lock(tmp_path):
     )
     env = {"DCIS_FEM_CACHE": str(tmp_path / "cache")}
     cli(*words, "-o", tmp_path / "cold", ranks=2, env=env)
-    marker = next((tmp_path / "cache").glob("*.c.cached"))
-    marker.unlink()
-    cli(*words, "-o", tmp_path / "stale", env=env)
-    assert marker.exists() and summary(tmp_path / "cold")["members"] == summary(tmp_path / "stale")["members"]
+    built = {path: path.stat().st_mtime_ns for path in (tmp_path / "cache").glob("*.so")}
+    cli(*words, "-o", tmp_path / "warm", env=env)
+    assert built == {path: path.stat().st_mtime_ns for path in (tmp_path / "cache").glob("*.so")}
+    assert summary(tmp_path / "cold")["members"] == summary(tmp_path / "warm")["members"]
 
 
 def test_a_sweep_does_not_depend_on_the_ranks_and_outlives_a_failure(tmp_path):

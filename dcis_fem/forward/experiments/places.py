@@ -66,3 +66,15 @@ def _beyond(problem: Problem, readings: SigmaReadings, slack: float, row: str) -
         return readings.places - (outer - inner), "past the centre" if problem.solid else "past the far side of the rim"
     radii = norm(readings.places) if readings.placed_by == "point" else readings.places
     return np.maximum(radii - outer, inner - radii), "outside the tumour"
+
+
+def deepest_measurement(case: Case, problem: Problem) -> float:
+    """How far under a round solid's surface its tables reach: to a place of σ, or to the edge of a region."""
+    depths = [0.0]
+    for table in filter(None, case.data):
+        given = {**table.coordinates, **table.quantities}
+        depths += [np.nanmax(given["depth"])] if "depth" in given else []
+        inner = [own for name, own in given.items() if name == "r" or name.endswith("_radius")]
+        depths += [problem.geometry.radius - np.nanmin(own) if problem.solid else np.inf for own in inner]
+        depths += [np.inf] * ("x" in given)
+    return float(max(depths)) if max(depths) > 0 else np.inf

@@ -20,7 +20,7 @@ from dcis_fem.forward.fem.step.discretisation import Discretisation
 from dcis_fem.forward.fem.step.time_level import ON_NODES, TimeLevel
 from dcis_fem.forward.fem.step_control import StepControl
 from dcis_fem.forward.scales import step_allowance
-from dcis_fem.forward.stops import Stop, stopped
+from dcis_fem.forward.stops import VANISHED, Stop, stopped, vanished
 from dcis_fem.geometry.domain import place_text
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.stored import restore_mesh
@@ -116,6 +116,8 @@ class Evolution:
         self.steps, self._starting = self.steps + 1, False
         note()
         self._keep_time(outline)
+        if outline.outer_radius(domain := self.problem.geometry) < VANISHED * domain.radius:
+            return vanished(level.time, domain.radius)
         surgery, planned = self._events_due(outline, measured)
         if surgery is None:
             return clearance.contact(outline, self.topology.lumens) if measured else None

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,7 @@ from mpi4py.MPI import Intracomm
 from dcis_fem.arrays import Record, nest, part
 from dcis_fem.errors import RunError
 from dcis_fem.forward.fem.evolution import Evolution
-from dcis_fem.forward.fem.linear.sparse import SolveError
+from dcis_fem.forward.fem.linear.sparse import SolveError, options_to_suspect
 from dcis_fem.forward.fem.meshes.memory import bytes_for_systems, check_size
 from dcis_fem.forward.fem.meshes.remeshing import Remesher
 from dcis_fem.forward.fem.meshes.resolution import as_resolved, first_mesh, mesh_sizes, unresolved_layer
@@ -20,6 +21,7 @@ from dcis_fem.forward.fem.step.discretisation import Discretisation, structure
 from dcis_fem.forward.fem.step.time_level import predict
 from dcis_fem.forward.monitor import Monitor
 from dcis_fem.forward.recorder import Recorder
+from dcis_fem.forward.scales import unresolved_start
 from dcis_fem.forward.stops import Stop
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.measurements.readings import Readings
@@ -32,7 +34,7 @@ from dcis_fem.model.problem import Problem
 from dcis_fem.results.details import RunDetails
 from dcis_fem.results.response import Response, StoredSchedule
 from dcis_fem.results.run import Run
-from dcis_fem.results.status import RunStatus
+from dcis_fem.results.status import BREAKDOWNS, RunStatus
 
 _RECORDER = "journal"  # its name in checkpoints
 _FEWEST_KEPT = 3  # discretisations: the one in use, one from a schedule that may not fit, and a new one
@@ -76,7 +78,7 @@ class FemSolver:
             else:
                 evolution.begin(self._first(problem, sizes))
         except SolveError as error:
-            return recorder.failed_at_once(len(problem.probes), str(error))
+            return recorder.failed_at_once(len(problem.probes), f"{error}.{options_to_suspect()}".rstrip("."))
         _note(evolution, recorder)
         stop = _march(evolution, recorder, monitor)
         if not evolution.schedule or stop.status != RunStatus.COMPLETED:
@@ -96,9 +98,13 @@ class FemSolver:
             try:
                 evolution.begin(self._first(case.problem, sizes))
             except SolveError as error:
-                raise RunError(f"The run stopped at t = 0: {error}.") from error
+                raise RunError(f"The run stopped at t = 0: {error}.{options_to_suspect()}") from error
             _note(evolution, recorder)
         stop = _march(evolution, recorder, monitor)
+        warnings = (
+            unresolved_layer(case.problem, case.numerics, evolution.uptake, sizes),
+            unresolved_start(case.problem, np.inf if case.problem.geometry.keeps_mesh else 0.0),
+        )
         details: RunDetails = {
             "solver": "fem",
             "degree": case.numerics.degree,
@@ -106,7 +112,7 @@ class FemSolver:
             "unknowns": len(evolution.discretisation.whole.points),
             "time_steps": evolution.steps,
             "remeshes": evolution.remeshes,
-            "warning": unresolved_layer(case.problem, case.numerics, evolution.uptake, sizes),
+            "warning": " ".join(filter(None, warnings)) or None,
         }
         details.update(evolution.discretisation.effort())
         return recorder.run(case, stop, details, evolution.topology.events)
@@ -173,7 +179,8 @@ def _march(evolution: Evolution, recorder: Recorder, monitor: Monitor | None) ->
             monitor(evolution.level.time, state)
         evolution.advance(partial(_note, evolution, recorder))
     recorder.close(evolution.stop.status)
-    return evolution.stop
+    stop = evolution.stop
+    return replace(stop, message=stop.message + options_to_suspect()) if stop.status in BREAKDOWNS else stop
 
 
 def _note(evolution: Evolution, recorder: Recorder) -> None:

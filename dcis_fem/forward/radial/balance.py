@@ -12,6 +12,7 @@ from dcis_fem.model.conditions import Condition
 from dcis_fem.model.laws import Uptake, scanned_levels
 
 _THINNEST_FRONT = 1e-4  # of the tumour's thickness: the least depth in which σ may fall by a factor of e
+_OF_THE_LAYER = 0.01  # the same, of the whole layer that is fed, if that is less
 JUMP_WIDTH = 1e-5
 """Of its level: a jump of the law is spread over this."""
 _CONVERGED = 1e-4  # a relative Newton step this small leaves about its square
@@ -40,7 +41,9 @@ class LawTable:
             levels = np.concatenate([levels[levels < ramp[0]], ramp, levels[levels > ramp[1]]])
         rates = uptake(levels)
         if uptake.nonnegative:  # nothing is consumed where there is nothing
-            rates = np.minimum(rates, diffusion_rate / _THINNEST_FRONT**2 * levels)
+            mean_slope = float(uptake(np.array([self.sigma_scale]))[0]) / self.sigma_scale
+            steepest = np.fmax(diffusion_rate / _THINNEST_FRONT**2, mean_slope / _OF_THE_LAYER**2)
+            rates = np.minimum(rates, steepest * levels)
             # Only a Newton step goes below zero, and the line that it meets there must lead it back.
             levels = np.append(-levels[1], levels)
             rates = np.append(rates[0] - max(rates[1] - rates[0], 0), rates)

@@ -15,7 +15,8 @@ from dcis_fem.forward.radial.schedule import RadialSchedule
 from dcis_fem.forward.radial.stepping import VolumeSteps
 from dcis_fem.forward.radial.symmetry import Round
 from dcis_fem.forward.recorder import Recorder
-from dcis_fem.forward.stops import CONTACT, Stop, closed, met, probe_reached, stopped
+from dcis_fem.forward.scales import unresolved_start
+from dcis_fem.forward.stops import CONTACT, VANISHED, Stop, closed, met, probe_reached, stopped, vanished
 from dcis_fem.forward.timestepping.ode import IntegrationError
 from dcis_fem.geometry.curves.curve import norm
 from dcis_fem.geometry.roles import roles
@@ -76,6 +77,9 @@ class RadialSolver:
             "scheme": "collocation" if schedule.points else "finite volumes",
             "radial_points": schedule.points or schedule.cells + 1,
             "time_steps": len(recorder.times) - 1,
+            "warning": unresolved_start(
+                case.problem, case.problem.geometry.thickness / (schedule.points or schedule.cells)
+            ),
         }
         closure = Event(stop.time, EventKind.CLOSURE, 1, tuple(Round.of(case.problem).centre.round(12).tolist()))
         return recorder.run(case, stop, details, [closure] if stop.status == RunStatus.LUMEN_CLOSED else [])
@@ -121,7 +125,9 @@ def _march(problem: Problem, steps: Iterable[RadialStep], recorder: Recorder) ->
                     stop = closed(closing)
                 elif problem.walled and outer - inner < least_rim:
                     wall, lumen = roles(1, solid=False)
-                    stop = met(lumen, wall, 1, time)
+                    stop = met(lumen, wall, 1, time, least_rim)
+                elif outer < VANISHED * first.outer:
+                    stop = vanished(time, first.outer)
             if stop:
                 break
     except IntegrationError as error:

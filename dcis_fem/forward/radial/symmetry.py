@@ -9,10 +9,11 @@ from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.geometry.curves.curve import norm
 from dcis_fem.model.coordinates import Coordinates
-from dcis_fem.model.fields import FormulaField
+from dcis_fem.model.fields import Field, FormulaField
 from dcis_fem.model.problem import Problem
 
 _ROUND = 1e-4  # the relative departure from symmetry that still counts as none
+_ANGLES = 13  # a prime, which no pattern is likely to repeat with
 _KNOWN: WeakKeyDictionary[Problem, tuple["Round", str | None]] = WeakKeyDictionary()  # every solve asks again
 
 
@@ -66,15 +67,17 @@ def _examined(problem: Problem) -> tuple[Round, str | None]:
     boundaries = {f"{domain.boundaries[0].role.name(0)} is not round": outer}
     if lumens:
         boundaries["the lumen is not round and central"] = lumens[0]
-    circles = found.revolve(np.linspace(found.inner, found.outer, 7), 13)
+    # Each place is held against the places that its circle has at other angles.
+    offsets = problem.initial_points - centre
+    turned = (offsets @ [1, 1j])[:, None] * np.exp(2j * np.pi * np.arange(_ANGLES) / _ANGLES)
+    initial = problem.sigma_initial(centre + np.column_stack([turned.real.ravel(), turned.imag.ravel()]), 0.0)
 
     def uneven(values: Array, size: float) -> bool:
         return bool(np.ptp(values, axis=-1).max() > _ROUND * size)
 
     faults = {fault: uneven(radii, found.outer) for fault, radii in boundaries.items()} | {
-        "sigma_initial depends on the angle": uneven(
-            problem.sigma_initial(circles, 0.0).reshape(7, 13), problem.sigma_scale
-        ),
+        "sigma_initial depends on the angle": not _only_radial(problem.sigma_initial, centre)
+        and uneven(initial.reshape(-1, _ANGLES), problem.sigma_scale),
         "the boundary data depend on the angle": any(
             uneven(data, np.abs(data).max()) for data in problem.boundary_samples
         ),
@@ -82,6 +85,11 @@ def _examined(problem: Problem) -> tuple[Round, str | None]:
         and problem.sources.pressure is not None,
     }
     return found, next((fault for fault, present in faults.items() if present), None)
+
+
+def _only_radial(field: Field, centre: Array) -> bool:
+    """Whether a formula is symmetric as it is written. Rounding could hide that on the very edge of a step in r."""
+    return isinstance(field, FormulaField) and field.formula.names <= {"r"} and bool(norm(centre) < _ROUND)
 
 
 def _examined_in_space(problem: Problem) -> tuple[Round, str | None]:

@@ -18,7 +18,9 @@ from dcis_fem.geometry.surfaces.facets import (
     twins,
     unit,
 )
+from dcis_fem.geometry.surfaces.mmg import remesh
 from dcis_fem.geometry.surfaces.surface import Rim, Surface
+from dcis_fem.runtime.helper import in_helper
 
 _DIGITS = 7  # Mmg is given the same numbers whatever the user's units
 _GRADATION = 1.7  # the largest ratio between the lengths of two neighbouring edges
@@ -38,19 +40,14 @@ def remeshed(surface: Surface, sizes: Array, crease: float | None = None, within
         crease: The angle, in degrees, above which an edge stays sharp; None if there is no such edge.
         within: How far the new triangles may be from the old, over the surface's radius.
     """
-    from mmgpy import MmgMeshS
-
     centre, scale = surface.centre, surface.radius
-    mesh = MmgMeshS(np.round((surface.points - centre) / scale, _DIGITS), surface.triangles.astype(np.int32))
-    mesh["metric"] = np.array([float(f"{size:.3g}") for size in sizes / scale])[:, None]
+    given = np.round((surface.points - centre) / scale, _DIGITS), surface.triangles
+    metric = np.array([float(f"{size:.3g}") for size in sizes / scale])
     limits = {"hmin": sizes.min() / scale / 4, "hmax": 4 * sizes.max() / scale, "hausd": within}
     options: dict[str, Any] = {name: float(f"{value:.3g}") for name, value in limits.items()}
     options |= {"ar": crease} if crease else {"angle": 0}
-    try:
-        mesh.remesh(hgrad=_GRADATION, verbose=-1, **options)
-    except RuntimeError as error:
-        raise MeshingError(f"Mmg could not divide a surface into triangles ({error})") from error
-    new = Surface(*compact(centre + scale * mesh.get_vertices(), mesh.get_triangles()))
+    found, triangles = in_helper(remesh, *given, metric, options | {"hgrad": _GRADATION})
+    new = Surface(*compact(centre + scale * found, triangles))
     if len(new.rims) != len(surface.rims):
         raise MeshingError("Mmg changed a surface's openings")
     points = new.points.copy()

@@ -1,5 +1,6 @@
 """Gauss–Newton steps on the traces' misfit, over any unknowns, with no adjoint."""
 
+from collections.abc import Sequence
 from copy import copy
 from typing import Self
 
@@ -7,11 +8,14 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.evaluator import Evaluator
+from dcis_fem.inverse.fitting.escapes import leave_plateau, rescale, scan_blind
 from dcis_fem.inverse.fitting.posterior import Posterior, prior_precision, pull_on_parameters
 from dcis_fem.inverse.fitting.unknowns import Unknowns
 from dcis_fem.inverse.observations.noise import SOLVER_ACCURACY, Noise, by_observation, whiten
 from dcis_fem.inverse.quadratic import constrained_least_squares
 from dcis_fem.inverse.trials import Trial
+from dcis_fem.results.response import Response
+from dcis_fem.results.status import BREAKDOWNS
 
 NUDGE = 1e-3
 """The relative step of a finite difference: far above the solvers' roughness in the law."""
@@ -24,8 +28,8 @@ _MOST_FAILURES = 3  # of those steps, after which the Jacobian is to blame
 _SHRINKING, _WIDENING = 3, 2  # of the trust radius, from the length of a step that failed or succeeded
 _MOST_CALIBRATIONS = 3  # that change the traces: beyond that they differ by the solver's own error, and could cycle
 _SAME_ERROR = 0.3  # of the unknowns: over so short a way, the rough model's error changes by less than itself
-_LEAPS = (-2.0, -1.0, -0.4, 0.4, 1.0, 2.0)  # off a plateau, in a coordinate, where 1 is a factor of e
 _MOST_LEAPS = 3  # which reach a factor of 400
+_MOST_RESCALINGS = 4  # each by a factor of up to 1/NUDGE
 _DAMPINGS = np.logspace(-5, 3, 25)  # relative to the Jacobian's size: from none to a short step downhill
 
 
@@ -46,6 +50,7 @@ class Descent:
         slopes: Their derivatives by the first unknowns. The others stay as they are.
         noises: Of each observation.
         settled: Whether the steps became negligible, with a Jacobian taken near the final point.
+        unsolved: The indices of the unknowns whose slopes are lacking, as the model failed on both sides of the point.
     """
 
     negligible_gain = 0.005
@@ -59,6 +64,7 @@ class Descent:
         self.misses = self.misses_at(point)
         self.slopes = np.empty((len(self.misses), 0))
         self.variance, self.settled = 1.0, False
+        self.unsolved: list[int] = []
         self._pull = np.zeros(unknowns.parameters)
         self._fixed_penalty: float | None = None
         self._held: tuple[int, float] | None = None
@@ -142,13 +148,30 @@ class Descent:
         at_limit = self.point[:parameters] + NUDGE > upper[:parameters]
         steps[:parameters] *= np.where(at_limit, -1, 1)
         slopes = np.full((len(steps), len(self.misses)), np.nan)
+        sound = not _broke_down(self.evaluator.respond([self.trial])[0])
         for sign in (1, -1):
             wanted = np.flatnonzero(np.isnan(slopes[:, 0]))
             nudged = self.point + sign * steps[wanted, None] * np.eye(count)[wanted]
             rows = self.evaluator.respond([self.unknowns.trial(point) for point in nudged])
             for index, row in zip(wanted, rows, strict=True):
-                slopes[index] = (self.evaluator.misses(row) - self.misses) / (sign * steps[index])
-        self.slopes = np.nan_to_num(slopes.T)
+                if not (sound and _broke_down(row)):
+                    slopes[index] = (self.evaluator.misses(row) - self.misses) / (sign * steps[index])
+        # Such an unknown stays where it is while the others move, which may free it. If not, `failure` says so.
+        self.unsolved = np.flatnonzero(np.isnan(slopes).any(axis=1)).tolist()
+        slopes[self.unsolved] = 0.0
+        self.slopes = slopes.T
+
+    @property
+    def failure(self) -> str | None:
+        """Why the point may be no minimum."""
+        if not self.unsolved:
+            return None if self.settled else "its steps did not settle"
+        values = list(self.unknowns.values(self.point).items())
+        names = [f"{values[index][0]} = {values[index][1]:.4g}" for index in self.unsolved if index < len(values)]
+        return (
+            f"the model could not be solved on either side of {' or '.join(names) or 'the latest law'}, so the fit "
+            "could not move; start from other values, or narrow their bounds"
+        )
 
     def minimiser(
         self, design: Array, target: Array, penalty: float, prior_mean: Array | float = 0.0, damping: float = 0.0
@@ -248,10 +271,14 @@ class Descent:
 
     def settle(self) -> None:
         """Descend to a minimum. Where the slopes are blind, before or after, look further afield."""
-        self._leave_plateau()
+        leave_plateau(self)
         self._converge()
         for _ in range(_MOST_LEAPS):
-            if not self._leave_plateau():
+            if not (leave_plateau(self) or scan_blind(self)):
+                break
+            self._converge()
+        for _ in range(_MOST_RESCALINGS):
+            if not rescale(self):
                 break
             self._converge()
         if not self._smooth:  # the band rests on these slopes
@@ -261,19 +288,6 @@ class Descent:
     def on_a_plateau(self) -> bool:
         pairs = zip(self.evaluator.observations, by_observation(self.noises, self.misses), strict=True)
         return any(seen.on_a_plateau(misses) for seen, misses in pairs)
-
-    def _leave_plateau(self) -> bool:
-        """If the point is on one, move to the best of some long leaps along each parameter. True if one was better."""
-        if not (self.unknowns.parameters and self.on_a_plateau):
-            return False
-        count, (_, lower, upper) = self.unknowns.parameters, self.unknowns.constraints
-        points = self.point + np.vstack([leap * np.eye(count, len(self.point)) for leap in _LEAPS])
-        points[:, :count] = np.clip(points[:, :count], lower[:count], upper[:count])
-        rows = self.evaluator.respond([self.unknowns.trial(point) for point in points])
-        tried = [(self.point, self.misses), *zip(points, map(self.evaluator.misses, rows), strict=True)]
-        best = int(np.nanargmin([self.objective(misses, point, 0.0) for point, misses in tried]))
-        self.point, self.misses = tried[best]
-        return best > 0
 
     def _converge(self) -> None:
         """Alternate new Jacobians and descents, until a descent ends near where its Jacobian was taken."""
@@ -318,3 +332,7 @@ class Descent:
     def near(self, other: Array, share: float = FRESH) -> bool:
         """Whether the unknowns differ from another point's by at most a share: by default, so its Jacobian serves."""
         return bool(np.abs(self.point - other)[: self.unknowns.parameters].max(initial=0.0) <= share)
+
+
+def _broke_down(responses: Sequence[Response]) -> bool:
+    return any(response.status in BREAKDOWNS for response in responses)

@@ -82,15 +82,20 @@ class SplineFit(Descent):
         for _ in range(_MAX_REFINEMENTS):
             if fit._pattern() <= max(_PATTERN, _SOLVERS_PATTERN * fit.floor):
                 break
-            finer = copy(fit)
-            finer.space = fit.space.refined(fit.coefficients, fit.evaluator.interval)
-            finer.unknowns = Unknowns(fit.unknowns.axes, finer.space)
-            finer.point = np.append(fit.point[: fit.unknowns.parameters], finer.space.approximate(fit.trial.law))
-            finer.settle()
+            finer = fit.finer()
             if not finer.settled or fit._pattern(finer.misses) > fit._pattern() / 2:
                 break
             fit = finer
         return fit
+
+    def finer(self) -> "SplineFit":
+        """The fit with more knots where its law bends most."""
+        finer = copy(self)
+        finer.space = self.space.refined(self.coefficients, self.evaluator.interval)
+        finer.unknowns = Unknowns(self.unknowns.axes, finer.space)
+        finer.point = np.append(self.point[: self.unknowns.parameters], finer.space.approximate(self.trial.law))
+        finer.settle()
+        return finer
 
     def _pattern(self, misses: Array | None = None) -> float:
         """The mean square of the residuals beyond the noise, if they are correlated."""

@@ -3,8 +3,8 @@
 Every coordinate is scaled so that a change of one is a large change.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -17,11 +17,13 @@ from dcis_fem.model.formula import Formula
 from dcis_fem.model.laws import FormulaLaw
 from dcis_fem.model.parameters import Parameter, Values
 
-FARTHEST = 14.0
-"""No coordinate of an unknown is taken further than this, which is a factor of a million."""
+_FARTHEST = 50.0  # in a coordinate with no bound: 21 decades, which no choice of units leaves between guess and truth
+_FARTHEST_MEASURED = 14.0  # in a measured parameter's: 70 standard deviations or more
 _VAGUEST = 3.0  # the standard deviation of a coordinate with no prior and wide bounds: a factor of 20
 _SCALE_IN_SDS = (5, 100)  # the range of a measured parameter's scale
-_LINEAR_SHARE = 0.1  # of an unknown's first value: nearer to zero than this, its coordinate is no longer a logarithm
+_LINEAR_SHARE = 0.1  # of an unknown's size: nearer to zero than this, its coordinate is no longer a logarithm
+_LEAST_SIZE = 1e-3  # of the distance between its bounds: a smaller first value only stands for zero
+_OUT_OF_SCALE = 30  # a scale that is off by less leaves a finite difference within a few per cent
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,14 @@ class Axis:
 
     It is linear for a measured parameter, and the logarithm for a positive unknown. For an unknown that may reach zero
     it is asinh(value/scale), which is a logarithm away from zero.
+
+    Attributes:
+        size: Of such an unknown, once the data have shown it. Until then its first value and its bounds stand in.
     """
 
     parameter: Parameter
     positive: bool = False
+    size: float | None = None
 
     @property
     def _logarithmic(self) -> bool:
@@ -44,7 +50,25 @@ class Axis:
         one, width = self.parameter, self.parameter.bounds[1] - self.parameter.bounds[0]
         if one.sd is not None:
             return float(np.clip(abs(one.value), _SCALE_IN_SDS[0] * one.sd, _SCALE_IN_SDS[1] * one.sd))
-        return _LINEAR_SHARE * (abs(one.value) or (width if np.isfinite(width) else 1.0))
+        if not np.isfinite(width):
+            return _LINEAR_SHARE * (self.size or abs(one.value) or 1.0)
+        return _LINEAR_SHARE * (self.size or (max(abs(one.value), _LEAST_SIZE * width) if one.value else width))
+
+    def rescaled(self, coordinate: float, effect: float) -> "Axis":
+        """The axis with the size that a fit shows, if its own is far from that; or else itself.
+
+        Args:
+            coordinate: Of the fit.
+            effect: The slope of the measurements by the coordinate there, as a share of their size.
+        """
+        if self.parameter.sd is not None or self._logarithmic or not effect:
+            return self
+        value = abs(float(self.value(coordinate)))
+        felt = np.hypot(value, self._scale) / effect  # the change in it that would move them by their own size
+        size = float(max(value, min(felt, np.ptp(self.parameter.bounds))))
+        too_coarse = self._scale > _OUT_OF_SCALE * _LINEAR_SHARE * size
+        too_fine = _OUT_OF_SCALE * self._scale < _LINEAR_SHARE * value
+        return replace(self, size=size if too_coarse else value) if too_coarse or too_fine else self
 
     def value(self, coordinate: ArrayLike) -> Array:
         start, coordinate = self.parameter.value, np.asarray(coordinate, dtype=float)
@@ -67,7 +91,10 @@ class Axis:
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
-        lower, upper = np.clip(self.coordinate(self.parameter.bounds), -FARTHEST, FARTHEST).tolist()
+        ends = self.coordinate(self.parameter.bounds)
+        if self.parameter.sd is not None:
+            ends = np.clip(ends, -_FARTHEST_MEASURED, _FARTHEST_MEASURED)
+        lower, upper = np.where(np.isfinite(ends), ends, [-_FARTHEST, _FARTHEST]).tolist()
         return lower, upper
 
     @property
@@ -105,10 +132,14 @@ class TrialFormula(FormulaLaw):
 
 @dataclass(frozen=True, eq=False)
 class FormulaBlock:
-    """A law with no coordinates of its own: a formula, whose names `numbers` gives values."""
+    """A law with no coordinates of its own: a formula, whose names `numbers` gives values.
+
+    Those that are not its `own` are the case's parameters, which a row of data may set.
+    """
 
     formula: Formula
     numbers: Callable[[Values], Mapping[str, float]]
+    own: Collection[str] = ()
 
     @property
     def roughness(self) -> Array:
@@ -120,7 +151,8 @@ class FormulaBlock:
 
     def law(self, coordinates: Array, values: Values) -> TrialFormula:
         numbers = self.numbers(values)
-        return TrialFormula(self.formula, {name: numbers[name] for name in sorted(self.formula.names - {"sigma"})})
+        names = sorted(self.formula.names - {"sigma"})
+        return TrialFormula(self.formula, {name: numbers[name] for name in names}, frozenset(names) - set(self.own))
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.fft import dct, idct
 from scipy.special import softmax
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, Indices
 
 SOLVER_ACCURACY = 3e-5
 """Below this fraction of a measurement's size, a misfit says more about the solver than about the law."""
@@ -101,6 +101,12 @@ class LinearFit:
 def by_observation(noises: Sequence[Noise], rows: Array) -> list[Array]:
     """The rows of each observation."""
     return np.split(rows, np.cumsum([len(noise.deviations) for noise in noises])[:-1])
+
+
+def rows_by_observation(noises: Sequence[Noise]) -> list[Indices]:
+    """The indices of each observation's rows."""
+    ends = np.cumsum([len(noise.deviations) for noise in noises])
+    return np.split(np.arange(ends[-1]), ends[:-1])
 
 
 def whiten(noises: Sequence[Noise], rows: Array) -> Array:

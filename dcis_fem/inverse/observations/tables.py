@@ -15,11 +15,12 @@ from dcis_fem.results.response import Response
 from dcis_fem.results.status import RunStatus
 from dcis_fem.results.tables import FittedQuantity, FittedTable
 
+CHANCE = 1e-3
+"""Of each test, that it finds fault with the right model and sound data."""
 _FIRST_NOISE = 0.02  # of a quantity's size, until a fit shows more
 _UNLIKE = 3.0  # quantities of one kind share a noise level, unless one's misses are this many times another's
 _FEWEST_FOR_A_LEVEL = 5  # measurements; a quantity with fewer cannot have a noise level of its own
 _PRESENT, _PLATEAU = 0.1, 0.15  # a region of this size is there, and this share of them may not be absent in the model
-_CHANCE = 1e-3  # of calling the right model a misfit
 _FEWEST_IN_A_SERIES = 6  # with fewer in a solve, neighbours are found by their fitted values
 _BEYOND_STATED = 2.0  # residuals of this many times the noise that the user stated are a misfit
 
@@ -32,6 +33,9 @@ class TableObservation:
         first: Where its entries start among the samples of a response.
         supplied: The range of σ in the case's initial and boundary values.
         noise: The standard deviation of σ, if the table does not give it and the case does.
+
+    Attributes:
+        scales: By which each entry is divided.
     """
 
     def __init__(self, table: DataTable, first: int, supplied: tuple[float, float], noise: float | None = None) -> None:
@@ -40,12 +44,12 @@ class TableObservation:
         self._members = [np.flatnonzero(table.entries[0] == index) for index in range(len(self._names))]
         self._kinds = np.array([kind_of_measure(name) for name in self._names])
         kinds = self._kinds[table.entries[0]]
-        self._scales = np.ones(len(kinds))
+        self.scales = np.ones(len(kinds))
         for kind in self._kinds:
-            self._scales[kinds == kind] = np.abs(table.values[kinds == kind]).max() or 1.0
-        self._values, self.size = table.values / self._scales, 1.0
+            self.scales[kinds == kind] = np.abs(table.values[kinds == kind]).max() or 1.0
+        self._values, self.size = table.values / self.scales, 1.0
         stated = {**({"sigma": noise} if noise else {}), **table.noise}
-        self._stated = np.array([stated.get(name, np.nan) for name in self._names])[table.entries[0]] / self._scales
+        self._stated = np.array([stated.get(name, np.nan) for name in self._names])[table.entries[0]] / self.scales
         self.noise_given = bool(np.isfinite(self._stated).all())
         self.deviations = np.hypot(np.nan_to_num(self._stated, nan=_FIRST_NOISE), SOLVER_ACCURACY)
         self.noise = float(np.nan_to_num(self._stated).min())
@@ -67,7 +71,7 @@ class TableObservation:
         return (float(fitted.min()), float(fitted.max())) if self.falls_with_uptake else response.sigma_range
 
     def residuals(self, response: Response) -> Array:
-        return response.samples[self._samples] / self._scales - self._values
+        return response.samples[self._samples] / self.scales - self._values
 
     def on_a_plateau(self, misses: Array) -> bool:
         lacking = (np.abs(self._values + misses) < SOLVER_ACCURACY) & (self._values > _PRESENT)
@@ -119,10 +123,10 @@ class TableObservation:
     def _gap(self, index: int, misses: Array, tolerance: float) -> str | None:
         """The misfit of one quantity: against its replicates if it has any, and otherwise against its neighbours."""
         own, size = self._members[index], _rms(misses)
-        scale, replicates = self._scales[own[0]], Replicates(self._conditions[index], misses)
+        scale, replicates = self.scales[own[0]], Replicates(self._conditions[index], misses)
         missed = f"{self._names[index]} is missed by {size * scale:.3g}"
         if replicates.scatter > SOLVER_ACCURACY:
-            wrong = replicates.chance < _CHANCE / len(self._names) and replicates.bias > tolerance
+            wrong = replicates.chance < CHANCE / len(self._names) and replicates.bias > tolerance
             return f"{missed}, where replicates scatter by {replicates.scatter * scale:.3g}" if wrong else None
         misses = misses[self._neighbourly(index, misses)]
         stated = float(self._stated[own[0]])
@@ -142,9 +146,9 @@ class TableObservation:
 
     def fitted(self, response: Response) -> FittedTable:
         misses, quantities = self.residuals(response), {}
-        levels = self.noise_of(misses).deviations * self._scales
+        levels = self.noise_of(misses).deviations * self.scales
         for name, own, conditions in zip(self._names, self._members, self._conditions, strict=True):
-            replicates, scale = Replicates(conditions, misses[own]), float(self._scales[own[0]])
+            replicates, scale = Replicates(conditions, misses[own]), float(self.scales[own[0]])
             tested = replicates.scatter > SOLVER_ACCURACY
             quantities[name] = FittedQuantity(
                 count=len(own),

@@ -12,6 +12,7 @@ from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
 _QUADRATIC = 0.1  # if the profile is within this share of the quadratic estimate at its end, one point will do
 _CLOSE = 0.02  # otherwise its end is sought to within this share
 _LONGEST_STEP = 1.0  # in a coordinate, at first: a factor of e
+_FARTHEST = 14.0  # in the same, where no bound comes first: a factor of a million
 _CLEARLY_BETTER = 1.0  # in χ²
 _MOST_POINTS = 14  # on each side
 _MOST_JACOBIANS = 4  # at each point
@@ -91,7 +92,10 @@ class _Walk:
         self._inside.negligible_gain = min(fit.negligible_gain * _LESS_CARE, _NEGLIGIBLE_GAIN)
         step, _, self._least = self._inside.proposal(FRESH * fit.size)
         self._centre = fit.point + step
-        self._limit = abs(fit.unknowns.axes[index].bounds[direction > 0] - self._centre[index])
+        axis, side = fit.unknowns.axes[index], int(direction > 0)
+        self._limit = abs(axis.bounds[side] - self._centre[index])
+        if not np.isfinite(axis.coordinate(axis.parameter.bounds[side])):
+            self._limit = min(self._limit, _FARTHEST)
         self._calibrated = self._differentiated = fit.point
 
     def run(self, predicted: float) -> Side:

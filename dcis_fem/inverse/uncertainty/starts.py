@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from dcis_fem.arrays import Array
+from dcis_fem.errors import RunError
 from dcis_fem.inverse.evaluator import BudgetSpent, Evaluator
 from dcis_fem.inverse.fitting.descent import Descent
 from dcis_fem.inverse.fitting.unknowns import Axis
@@ -17,6 +18,7 @@ from dcis_fem.model.parameters import Values
 from dcis_fem.runtime.parallel import parallel_map
 
 _REACH = 3.0  # in a coordinate: how far from its first value an unknown is started, if its bounds allow more
+_SCREENED, _RETRIED = 8, 2  # starts that are tried for each parameter, and how many of the best are then fitted
 _NO_SUPPORT = 10.0  # in AIC: a fit that is worse by this much is ruled out
 _STRONGEST = 10.0  # the factor by which the first guess of a free law is made stronger or weaker
 
@@ -75,15 +77,30 @@ def run_starts(
         own = evaluator.alone(budget)
         try:
             fit = fit_from(own, start)
-        except BudgetSpent:
+        except (BudgetSpent, RunError):
             fit = None
-        return (Finish(start, fit.trial, fit.misses) if fit and fit.settled else None), own.solves
+        return (Finish(start, fit.trial, fit.misses) if fit and not fit.failure else None), own.solves
 
     results = parallel_map(run, starts, evaluator.comm)
     evaluator.count(sum(solves for _, solves in results))
     deviations = np.concatenate([seen.deviations for seen in evaluator.observations])
     finishes = [finish for finish, _ in results if finish]
     return sorted(finishes, key=lambda finish: float(np.linalg.norm(finish.misses / deviations)))
+
+
+def from_elsewhere(fit: Descent, fit_from: Callable[[Evaluator, Start], Descent | None], seed: int) -> Descent:
+    """A fit that misses its data; or a clearly better one, from the most promising of other starts."""
+    evaluator, axes = fit.evaluator, fit.unknowns.axes
+    count = min(_SCREENED * len(axes), (evaluator.budget - evaluator.solves) // (4 * len(evaluator.experiments)))
+    starts = [replace(start, strength=1.0) for start in spread_starts(axes, 1 + max(count, 1), seed)[1:]]
+    points = [np.append(fit.unknowns.coordinates(start.values), fit.point[len(axes) :]) for start in starts]
+    with evaluator.excursion("trying other starts"):
+        rows = evaluator.respond([fit.unknowns.trial(point) for point in points])
+    promise = [fit.objective(evaluator.misses(row), point, 0.0) for row, point in zip(rows, points, strict=True)]
+    finishes = run_starts(evaluator, [starts[index] for index in np.argsort(promise)[:_RETRIED]], fit_from)
+    if finishes and finishes[0].chi2(fit) < Finish(Start({}), fit.trial, fit.misses).chi2(fit) - 1 + bool(fit.unsolved):
+        return fit_from(evaluator, Start(finishes[0].trial.values)) or fit
+    return fit
 
 
 def as_good(fit: Descent, finishes: Sequence[Finish]) -> list[Finish]:

@@ -13,6 +13,7 @@ from dcis_fem.errors import InputError
 from dcis_fem.io.cases.schema import CaseFile
 from dcis_fem.io.cases.validation import check_names, validate
 from dcis_fem.io.text import MEGABYTE, read_text
+from dcis_fem.runtime.turns import in_turn
 
 if TYPE_CHECKING:
     from dcis_fem.io.cases.parameters import Declarations
@@ -27,6 +28,7 @@ _NUMBERED: dict[tuple[str, ...], tuple[str, str]] = {
 _TYPED = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "\u00a0": " ", "−": "-", "\u200b": None})
 
 
+@in_turn
 def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
     """Read and check a case file.
 

@@ -17,6 +17,7 @@ from PIL import Image
 from dcis_fem.errors import InputError
 from dcis_fem.model.measures import kind_of_measure
 from dcis_fem.model.settings import Units
+from dcis_fem.runtime.turns import in_turn
 
 BLUE, RED, GREY = "#1f5fa8", "#c8372d", "#7a8594"
 PROBE_STYLE = {"color": RED, "markeredgecolor": "white", "markersize": 8, "zorder": 5}
@@ -88,6 +89,7 @@ def _arranged(axes: Any, rows: int, columns: int, squeeze: bool) -> Any:
     return grid.squeeze()[()] if squeeze else grid
 
 
+@in_turn
 def shown(picture: Picture, axes: Any) -> Any:
     """Draw a picture in some axes, or in new ones if they are None; and give the axes."""
     picture(screen := Screen(axes))

@@ -9,6 +9,7 @@ from dcis_fem.geometry.domain import place_text
 from dcis_fem.geometry.surfaces.domain import SpaceDomain, volume_between
 from dcis_fem.geometry.surfaces.remeshing import evenly_on
 from dcis_fem.geometry.surfaces.surface import Sheet, Surface
+from dcis_fem.meshing.gmsh_model import with_gmsh
 from dcis_fem.meshing.quality import cell_shapes
 from dcis_fem.meshing.sizes import SizeCheck, Sizes
 from dcis_fem.meshing.tetrahedra.curving import curved
@@ -41,7 +42,7 @@ def mesh_within(sheets: Sequence[Sheet], sizes: Sizes, degree: int, check_size: 
         check_size(_nodes_expected(sheets, wanted, sizes.largest, degree))
         try:
             coarse = [Surface(*evenly_on(sheet.surface, own)) for sheet, own in zip(sheets, wanted, strict=True)]
-            mesh = untangled(curved(fill(coarse, sizes, attempt), sheets, degree))
+            mesh = untangled(curved(with_gmsh(fill, coarse, sizes, attempt), sheets, degree))
         except MeshingError as error:
             failure = error
             continue

@@ -11,6 +11,7 @@ from dcis_fem.geometry.curves.boundary import Boundary
 from dcis_fem.geometry.curves.curve import signed_area
 from dcis_fem.geometry.curves.domain import PlaneDomain, Triangulation
 from dcis_fem.meshing.element import simplex
+from dcis_fem.meshing.gmsh_model import with_gmsh
 from dcis_fem.meshing.quality import cell_shapes
 from dcis_fem.meshing.sizes import GROWTH, SizeCheck, Sizes
 from dcis_fem.meshing.triangles.mesh import TriangleMesh
@@ -41,7 +42,8 @@ def mesh_within(boundaries: Sequence[Boundary], sizes: Sizes, degree: int, check
         best, its_shape = None, _WORST_SHAPE
         for algorithm in Algorithm:
             try:
-                mesh = _curve(triangulate(polygons, sizes.largest, algorithm), degree, boundaries, vertices)
+                straight = with_gmsh(triangulate, polygons, sizes.largest, algorithm, sizes.local)
+                mesh = _curve(straight, degree, boundaries, vertices)
             except MeshingError as error:
                 failure = error
                 continue

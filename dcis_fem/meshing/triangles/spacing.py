@@ -32,8 +32,8 @@ def boundary_vertices(boundaries: Sequence[Boundary], sizes: Sizes) -> list[Arra
     """The parameters of the vertices on each boundary."""
     samples, points, by_shape = zip(*map(_survey, boundaries), strict=True)
     alone = [
-        np.minimum(sizes.along(boundary.role), sizes.detail * own)
-        for boundary, own in zip(boundaries, by_shape, strict=True)
+        np.minimum(np.minimum(sizes.along(boundary.role), sizes.at(places)), sizes.detail * own)
+        for boundary, places, own in zip(boundaries, points, by_shape, strict=True)
     ]
     per_gap, result = sizes.detail * _ACROSS, []
     gaps = _gaps_between(points, [size.max() / per_gap for size in alone])

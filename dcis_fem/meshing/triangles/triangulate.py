@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import MeshingError
@@ -20,18 +21,24 @@ class Algorithm(IntEnum):
     DELAUNAY = 5
 
 
-def triangulate(polygons: Sequence[Array], largest: float, algorithm: Algorithm) -> Triangulation:
-    """Fill the first anticlockwise polygon but for the others, with sizes that grow from their edges to `largest`."""
+def triangulate(
+    polygons: Sequence[Array], largest: float, algorithm: Algorithm, local: ArrayLike = ()
+) -> Triangulation:
+    """Fill the first anticlockwise polygon but for the others, with sizes that grow from their edges to `largest`.
+
+    The sizes also grow from any `local` places, each given as x, y and its edge.
+    """
     boundary, holes = np.vstack(polygons), len(polygons) - 1
     centre, radius = polygons[0].mean(axis=0), np.sqrt(signed_area(polygons[0]) / np.pi)
     # gmsh has absolute tolerances. Rounding gives it the same numbers whatever the user's units.
     scaled = np.round((boundary - centre) / radius, 7)
     loops = np.split(np.arange(len(boundary)), np.cumsum([len(polygon) for polygon in polygons[:-1]], dtype=int))
-    spacing = np.concatenate([norm(edges(scaled[loop])) for loop in loops])
-    limit = round(largest / radius, 7)
+    within = np.round((np.reshape(local, (-1, 3)) - [*centre, 0]) / radius, 7)
+    spacing = np.concatenate([*(norm(edges(scaled[loop])) for loop in loops), within[:, 2]])
+    limit, sources = round(largest / radius, 7), np.vstack([scaled, within[:, :2]])
 
     def size(dimension: int, tag: int, x: float, y: float, z: float, suggested: float) -> float:
-        return min(limit, float((spacing + GROWTH * np.hypot(scaled[:, 0] - x, scaled[:, 1] - y)).min()))
+        return min(limit, float((spacing + GROWTH * np.hypot(sources[:, 0] - x, sources[:, 1] - y)).min()))
 
     options: dict[str, float] = {
         "Mesh.MeshSizeExtendFromBoundary": 0,

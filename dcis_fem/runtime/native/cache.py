@@ -1,23 +1,25 @@
 """The folder of compiled code. Many processes can share it, and a killed one cannot spoil it."""
 
+import hashlib
 import os
 import platform
 import re
 import shutil
-import struct
+import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 from dcis_fem.errors import RunError
 from dcis_fem.runtime.locks import locked
+from dcis_fem.runtime.signals import stop_signals_held
 
 _LOCK = "lock"
-_OURS = re.compile(r"(libffcx_forms|libdcis_fem_[a-z]+)_[0-9a-f]{40}\..*(?<!\.o)")
+_CHECKSUM_DIGITS = 12
+_OURS = re.compile(r"libdcis_fem_[a-z]+_[0-9a-f]{40}\.[0-9a-f]+\.so")
 _X86_64_V3 = {"avx", "avx2", "bmi1", "bmi2", "f16c", "fma", "abm", "movbe", "xsave"}
-_ELF_HEADER = 64  # bytes
 
 
 @cache
@@ -41,11 +43,35 @@ def cache_folder() -> Path:
     raise RunError("No folder can be written for compiled forms. Set DCIS_FEM_CACHE to one that can.")
 
 
-@contextmanager
-def compiling() -> Iterator[bool]:
-    """Wait until no other process is compiling. Yields False on a file system that cannot promise that."""
-    with locked(cache_folder() / _LOCK, wait=True) as exclusive:
-        yield exclusive
+def cached_library(name: str, recipe: object, build: Callable[[Path], Path]) -> Path:
+    """A sound shared library from the cache, which is built first if there is none.
+
+    A file is built in a folder of its own, and is then renamed to a name that ends in its checksum. So a damaged one
+    is never loaded, and no builder deletes anything, even where a lock holds on one node only.
+
+    Args:
+        name: "libdcis_fem_" and a word.
+        recipe: All that decides its content, beside the processor and the compiler's flags.
+        build: It makes the library in a given folder, and gives its path.
+    """
+    target = sys.platform, platform.machine(), compiler_flags()
+    folder, stem = cache_folder(), f"{name}_{_digest(repr((recipe, target)).encode())}"
+    with locked(folder / _LOCK, wait=True):  # so that a hundred ranks do not all compile it
+        for path in sorted(folder.glob(f"{stem}.*.so")):
+            with suppress(OSError):
+                if path.name == _named(stem, path):
+                    return path
+        with stop_signals_held(), tempfile.TemporaryDirectory(dir=folder) as scratch:
+            built = build(Path(scratch))
+            return built.replace(folder / _named(stem, built))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha1(content, usedforsecurity=False).hexdigest()
+
+
+def _named(stem: str, library: Path) -> str:
+    return f"{stem}.{_digest(library.read_bytes())[:_CHECKSUM_DIGITS]}.so"
 
 
 def _copy_missing(source: Path, folder: Path) -> None:
@@ -53,18 +79,6 @@ def _copy_missing(source: Path, folder: Path) -> None:
         if _OURS.fullmatch(path.name) and not (folder / path.name).exists():
             with suppress(FileNotFoundError):
                 shutil.copyfile(path, folder / path.name)
-
-
-def is_whole(library: Path) -> bool:
-    """Whether a shared library is there to its end. Loading one that was cut short kills the process."""
-    if not library.is_file():
-        return False
-    with library.open("rb") as file:
-        header = file.read(_ELF_HEADER)
-    if len(header) < _ELF_HEADER or platform.system() != "Linux":
-        return len(header) == _ELF_HEADER
-    table, entry_size, entries = struct.unpack("=40xQ10xHH2x", header)  # of its sections, which comes last
-    return header.startswith(b"\x7fELF") and table + entry_size * entries <= library.stat().st_size
 
 
 @cache

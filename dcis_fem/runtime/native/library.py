@@ -1,13 +1,11 @@
 """C files as libraries, compiled on first use and called through cffi."""
 
-import hashlib
 import os
 import re
 import shlex
 import subprocess
 import sysconfig
-import tempfile
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcis_fem.errors import RunError
-from dcis_fem.runtime.native.cache import cache_folder, compiler_flags, compiling, is_whole
+from dcis_fem.runtime.native.cache import cached_library, compiler_flags
 
 _HEADERS = Path(__file__).parent
 _FLAGS = "-std=gnu11", "-shared", "-fPIC", "-fno-math-errno", "-Wno-psabi"
@@ -41,11 +39,7 @@ def library(source: Path, **constants: int) -> Any:
     """
     flags = [*_FLAGS, *compiler_flags(), *(f"-D{name}={value}" for name, value in constants.items())]
     texts = [path.read_bytes() for path in (source, *sorted(_HEADERS.glob("*.h")))]
-    digest = hashlib.sha1(repr((flags, texts)).encode(), usedforsecurity=False).hexdigest()
-    target = cache_folder() / f"libdcis_fem_{source.stem}_{digest}.so"
-    with compiling():
-        if not is_whole(target):
-            _compile(source, flags, target)
+    target = cached_library(f"libdcis_fem_{source.stem}", (flags, texts), partial(_compile, source, flags))
     _declare(source)
     return ffi.dlopen(str(target))
 
@@ -55,16 +49,15 @@ def _declare(source: Path) -> None:
     ffi.cdef("".join(_DECLARATIONS.findall(source.read_text(encoding="utf-8"))))
 
 
-def _compile(source: Path, flags: list[str], target: Path) -> None:
+def _compile(source: Path, flags: list[str], folder: Path) -> Path:
+    built = folder / "kernel.so"
+    command = [*compiler(), *flags, f"-I{_HEADERS}", str(source), "-o", str(built), "-lm"]
     try:
-        with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
-            built = Path(scratch, target.name)
-            command = [*compiler(), *flags, f"-I{_HEADERS}", str(source), "-o", str(built), "-lm"]
-            subprocess.run(command, check=True, capture_output=True, text=True)
-            built.replace(target)
+        subprocess.run(command, check=True, capture_output=True, text=True)
     except (OSError, subprocess.CalledProcessError) as error:
         cause = getattr(error, "stderr", None) or error
-        raise RunError(f"A kernel could not be compiled in {target.parent}: {cause}. Run `dcis-fem doctor`.") from error
+        raise RunError(f"A kernel could not be compiled in {folder.parent}: {cause}. Run `dcis-fem doctor`.") from error
+    return built
 
 
 def pointer(array: NDArray[Any]) -> Any:

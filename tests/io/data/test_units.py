@@ -77,7 +77,7 @@ def test_the_case_may_say_what_the_unit_is(tmp_path):
 def test_a_formula_must_convert_a_column_in_another_unit(tmp_path):
     text, _ = stated("row", "mm", 2e-3)
     assert growth(tmp_path, text, {"t": "t", "radius": "1000*X/2"}).values == pytest.approx(RADII)
-    with pytest.raises(InputError, match='does not convert it; if it gives mm, say so, as in units = { radius = "mm"'):
+    with pytest.raises(InputError, match="does not convert it; if it gives mm, say so"):
         growth(tmp_path, text, {"t": "t", "radius": "X/2"})
 
 

@@ -171,12 +171,10 @@ def test_the_form_cache_mends_itself_and_touches_nothing_else(tmp_path):
     words = "simulate", TREFOIL, *keys, *fed, "--no-pictures", "-o", tmp_path / "out", "--overwrite"
     cli(*words, env={"DCIS_FEM_CACHE": str(cache)})
     first = summary(tmp_path / "out")["final"]
-    (plain,), (purged, cut, *_) = cache.glob("libffcx*.so"), sorted(cache.glob("libdcis_fem*.so"))
+    (plain,), (purged, cut, zeroed, *_) = cache.glob("*_form_*.so"), sorted(cache.glob("libdcis_fem_[!f]*.so"))
     purged.unlink()
-    for library in (cut, plain):
-        library.write_bytes(library.read_bytes()[:5000])
-    cli(*words, env={"DCIS_FEM_CACHE": str(cache)})
-    assert summary(tmp_path / "out")["final"] == first
-    (cache / f"{plain.name.partition('.')[0]}.c").unlink()
+    cut.write_bytes(cut.read_bytes()[:5000])
+    for library in (zeroed, plain):  # as a crash leaves a file whose size was stored, but not all of its blocks
+        library.write_bytes(library.read_bytes()[:4096].ljust(library.stat().st_size, b"\0"))
     cli(*words, env={"DCIS_FEM_CACHE": str(cache)})
     assert summary(tmp_path / "out")["final"] == first and state(foreign) == foreign

@@ -6,7 +6,7 @@ import shapely
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.forward import stops
 from dcis_fem.forward.fem.curves.outline import CurveOutline, wall_of
-from dcis_fem.forward.fem.front.clearance import ON_THE_SURFACE, Clearance, Gaps
+from dcis_fem.forward.fem.front.clearance import ALL_ROUND, ON_THE_SURFACE, Clearance, Gaps
 from dcis_fem.forward.stops import CONTACT, Stop
 from dcis_fem.geometry.curves.curve import edges, norm, signed_area
 from dcis_fem.geometry.curves.distances import Segments, self_distance
@@ -76,7 +76,8 @@ class CurveClearance(Clearance[CurveOutline]):
             closing = gaps.radius[index] < limits.radius[index]
             if (at_neck or at_stalk) and not closing:
                 places = _from_itself(outline.polygons(_POINTS)[index], roles[index].sign)[1]
-                return stops.met(roles[index], roles[index], lumens, outline.time, places[0 if at_neck else 1])
+                limit, place = (limits.neck[index], places[0]) if at_neck else (limits.stalk[index], places[1])
+                return stops.met(roles[index], roles[index], lumens, outline.time, limit, place)
         if (touching := gaps.rim < limits.rim).any():
             index = int(np.where(touching, gaps.rim, np.inf).argmin())
             polygons = outline.polygons(_POINTS)
@@ -84,7 +85,9 @@ class CurveClearance(Clearance[CurveOutline]):
             other = roles[nearest] if nearest >= 0 else self._domain.roles[0]
             pair = polygons[index], polygons[nearest] if nearest >= 0 else self._problem.plane.outer.polygon
             across = shapely.get_coordinates(shapely.shortest_line(*map(shapely.linearrings, pair)))
-            return stops.met(roles[index], other, lumens, outline.time, across.mean(axis=0))
+            all_round = Segments(pair[1:]).distances(pair[0]).max() < ALL_ROUND * limits.rim[index]
+            place = None if all_round else across.mean(axis=0)
+            return stops.met(roles[index], other, lumens, outline.time, limits.rim[index], place)
         return None
 
 

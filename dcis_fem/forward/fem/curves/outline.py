@@ -4,7 +4,6 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array
 from dcis_fem.forward.fem.curves.rebasing import distances_to
@@ -44,15 +43,20 @@ class CurveOutline(Outline):
 
     def narrowing(self, neck: Neck) -> float:
         """The speed at which a neck's two sides approach each other."""
-        tree, velocities = self._sampled_velocity
-        first, second = velocities[tree.query(neck.ends)[1]]
-        across = neck.ends[1] - neck.ends[0]
-        return float((first - second) @ across / norm(across))
+        points, normals, speeds = self._sampled_motion
+        first = norm(points - neck.ends[0]).argmin()
+        # A neck may be narrower than the samples are apart, so the other side is known by the way that it faces.
+        second = np.where(normals @ normals[first] < 0, norm(points - neck.ends[1]), np.inf).argmin()
+        return float(speeds[first] + speeds[second])
 
     @cached_property
-    def _sampled_velocity(self) -> tuple[KDTree, Array]:
+    def _sampled_motion(self) -> tuple[Array, Array, Array]:
+        """Points on the curves, their normals out of the tumour, and their speeds along those."""
         points, velocities = (self.front.sample(one, _VELOCITY_POINTS) for one in (self.nodes, self.velocity))
-        return KDTree(np.vstack(points)), np.vstack(velocities)
+        pairs = zip(self.roles, points, strict=True)
+        tangents = np.vstack([role.sign * (np.roll(own, -1, axis=0) - np.roll(own, 1, axis=0)) for role, own in pairs])
+        normals = tangents[:, ::-1] * [-1, 1] / norm(tangents)[:, None]
+        return np.vstack(points), normals, (np.vstack(velocities) * normals).sum(axis=1)
 
     def drawn(self) -> list[Array]:
         return self.polygons(max(_DRAWN_POINTS // len(self.roles), _FEWEST_DRAWN))

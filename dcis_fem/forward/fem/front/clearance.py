@@ -13,6 +13,8 @@ from dcis_fem.model.problem import Problem
 
 ON_THE_SURFACE = 1e-4
 """Of the radius: a probe this far outside a solid tumour is still in it."""
+ALL_ROUND = 2.0
+"""Times the gap of a contact: a rim that is nowhere thicker than this has no one place of contact."""
 _STALE = 1 / 8  # of its least gap: a boundary that has moved so far is measured again
 _FIRST_SHARE = 1 / 4  # boundaries that start within the usual distance of contact may close all but this of their gap
 

@@ -1,10 +1,12 @@
 """Which solver a system gets."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from petsc4py import PETSc
 
 from dcis_fem.forward.fem.linear.assembled import AssembledSystem
+from dcis_fem.forward.fem.linear.checked import CheckedSystem
 from dcis_fem.forward.fem.linear.condensed import CondensedSystem
 from dcis_fem.forward.fem.linear.methods import Method
 from dcis_fem.forward.fem.linear.terms import System, Term, Unknowns
@@ -28,7 +30,8 @@ def system_for(
     method = Method.for_mesh(mesh.whole.dimension, len(mesh.whole.points))
     if method is Method.MULTIGRID or PETSc.Options(f"{name}_").getAll():
         return AssembledSystem(name, mesh, terms, unknowns, method, direct=None)
-    direct = CondensedSystem(name, mesh, terms, unknowns)
+    reserve = partial(AssembledSystem, name, mesh, terms, unknowns, Method.FACTORS, None)
+    direct = CheckedSystem(CondensedSystem(name, mesh, terms, unknowns), reserve, mesh, terms, unknowns)
     return (
         AssembledSystem(name, mesh, terms, unknowns, method, direct)
         if method is Method.OLD_FACTORS and varies

@@ -20,6 +20,8 @@ _MOST_EXTRA_WORKSPACE = 10_000
 _PETSC_OUT_OF_MEMORY = 55
 _PETSC_OPTION_ERRORS = (56, 86, 92)  # an unsupported operation, an unknown type, a missing factorisation
 _ITERATIVE_TOLERANCE = 1e-11  # if the user chooses a Krylov method: PETSc's own 1e-5 would upset the error control
+_OUR_OPTIONS = "no_signal_handler", "pc_mg_galerkin"
+_UNSOLVED = 1e-3  # of the load: a method of the user's that leaves such a residual has not solved its system
 _RESTART = 40  # of GMRES
 _MOST_ITERATIONS = 400
 _ITERATIONS_FOR_FACTORS = 0.12  # times the root of the size: making factors takes as long as using them so often
@@ -27,6 +29,16 @@ _ITERATIONS_FOR_FACTORS = 0.12  # times the root of the size: making factors tak
 
 class SolveError(RunError):
     """A linear solve gave no usable answer."""
+
+
+def options_to_suspect() -> str:
+    """A sentence to add to a failure, if the user has given PETSc any options."""
+    given = [
+        f"-{name} {value or ''}".strip()
+        for name, value in PETSc.Options().getAll().items()
+        if not name.endswith(_OUR_OPTIONS)
+    ]
+    return f" PETSC_OPTIONS has {' '.join(given)}, which may be the cause; try without it." if given else ""
 
 
 class Factors(NamedTuple):
@@ -89,6 +101,7 @@ class SparseSolver:
         self._name, self.method, self._factors = name, method, factors
         self._coarsening = coarsening() if method is Method.MULTIGRID else None
         self._solver = self._new_solver()
+        self._users_own = any(not key.endswith(_OUR_OPTIONS) for key in PETSc.Options(f"{name}_").getAll())
         self._uses: list[int] = []  # the iterations of each solve with the present factors
         self.solves = self.iterations = 0
 
@@ -138,8 +151,21 @@ class SparseSolver:
                 self.forget_factors()
             else:
                 self._prepare_retry()
+        if self._users_own:
+            self._check_residual(error)
         self._count(self._solver.getIterationNumber())
         return self._solution.array_r.copy()
+
+    def _check_residual(self, error: float) -> None:
+        """PETSc reports success for whatever it was told to do, such as one sweep of Jacobi's method."""
+        residual = self._load.duplicate()
+        self._matrix.mult(self._solution, residual)
+        residual.axpy(-1, self._load)
+        left = residual.norm()
+        residual.destroy()
+        allowed = _UNSOLVED * self._load.norm()
+        if left > allowed and left > allowed + error * self._matrix.norm():
+            raise SolveError(f"the method that was chosen for the {self._name} system does not solve it")
 
     def _solved_from(self, guess: Array | None, error: float) -> bool:
         if self._factors and not self._uses:

@@ -1,5 +1,7 @@
 """The mesh that a problem gets."""
 
+import numpy as np
+
 from dcis_fem.errors import InputError, MeshingError
 from dcis_fem.forward.fem.dimensions import DIMENSIONS
 from dcis_fem.forward.scales import data_length, diffusion_length, starts_with_jump, starts_with_ramp
@@ -17,6 +19,7 @@ _OF_THE_RADIUS = 0.4  # the longest edge: about 16 go round the tumour, whatever
 _BULK, _LAYER = 1.3, 1.2  # an edge over the depth of a layer in σ: anywhere, and on the boundary that feeds the layer
 _ACROSS_THE_RIM = 2.5  # cells. A thinner layer than that is resolved at its boundary, and not everywhere.
 _MOST_WAVES_ACROSS = 10  # cells that the data's wavelength may ask for across the rim, so that a kink stays affordable
+_FINEST_FEATURES = 0.25  # the least factor on their edges: a jump is no better resolved by more
 _AFTER_A_JUMP, _AFTER_A_RAMP = 5, 2  # the rim's thickness in edges, on a boundary whose data start so
 _FRONT = 0.4  # of the distance between nodes: the least depth in which σ may fall by a factor of e
 _UNRESOLVED = 1.25  # the distance between nodes over a layer's depth, from which the run warns
@@ -31,9 +34,13 @@ def mesh_sizes(problem: Problem, numerics: Numerics, uptake: Uptake, grown: floa
         uptake: The law, whose slope sets the layers' depth.
         grown: The factor by which a solid tumour's radius has changed since the start.
     """
+    factor, narrow = _RELATIVE_SIZE[numerics.degree] / numerics.refinement, problem.initial_features
+    features = tuple(
+        map(tuple, np.column_stack([narrow.places, max(factor, _FINEST_FEATURES) * narrow.sizes]).tolist())
+    )
     if numerics.mesh_size:
         size = numerics.mesh_size / numerics.refinement
-        return Sizes(size, size, size, 1 / numerics.refinement)
+        return Sizes(size, size, size, 1 / numerics.refinement, features=features)
     depth = diffusion_length(problem, uptake)
     largest = _longest_edge(problem, depth, grown)
     on_free = on_fixed = largest
@@ -43,8 +50,7 @@ def mesh_sizes(problem: Problem, numerics: Numerics, uptake: Uptake, grown: floa
             on_free, on_fixed = (size, on_fixed) if role.free else (on_free, size)
     # In the plane, cells are cheap enough to be small everywhere.
     spots = tuple(map(tuple, problem.probes.tolist())) if problem.in_space else ()
-    factor = _RELATIVE_SIZE[numerics.degree] / numerics.refinement
-    return Sizes(factor * largest, factor * on_free, factor * on_fixed, factor, spots)
+    return Sizes(factor * largest, factor * on_free, factor * on_fixed, factor, spots, features)
 
 
 def _longest_edge(problem: Problem, depth: float, grown: float) -> float:
@@ -52,7 +58,7 @@ def _longest_edge(problem: Problem, depth: float, grown: float) -> float:
     thickness = grown * domain.thickness
     for_the_shape = _OF_THE_RADIUS * grown * domain.radius
     for_the_layers = max(_BULK * depth, thickness / _ACROSS_THE_RIM)
-    for_the_data = max(data_length(problem), thickness / _MOST_WAVES_ACROSS)
+    for_the_data = max(data_length(problem, but_features=True), thickness / _MOST_WAVES_ACROSS)
     largest = min(for_the_shape, for_the_layers, for_the_data)
     if any(starts_with_jump(problem)):
         # A sudden start makes a layer of no depth. Its ripples die within a few cells, so several must span the rim.

@@ -10,6 +10,7 @@ from dcis_fem.arrays import Array
 from dcis_fem.errors import RunError
 from dcis_fem.forward.fem.assembly.assembler import Assembler
 from dcis_fem.forward.fem.assembly.tuned import tuned_kernels
+from dcis_fem.forward.fem.step.first_nutrient import first_nutrient
 from dcis_fem.forward.fem.step.interface import InterfaceStep
 from dcis_fem.forward.fem.step.motion import MeshMotion
 from dcis_fem.forward.fem.step.nutrient import Imposed, NutrientStep, TimeDerivative
@@ -62,7 +63,7 @@ class Discretisation:
     def start(self, problem: Problem, uptake: Uptake) -> TimeLevel:
         """The first level."""
         points, rest = self.mesh.reference, np.zeros(len(self.whole.free_nodes))
-        given = problem.sigma_initial(points, 0.0)
+        given = first_nutrient(problem, self.whole)[self.mesh.nodes]
         return self.settle(TimeLevel(0.0, rest, rest, points, given, 0 * given), problem, uptake)
 
     def settle(self, level: TimeLevel, problem: Problem, uptake: Uptake) -> TimeLevel:

@@ -7,7 +7,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.forward import stops
-from dcis_fem.forward.fem.front.clearance import ON_THE_SURFACE, Clearance, Gaps
+from dcis_fem.forward.fem.front.clearance import ALL_ROUND, ON_THE_SURFACE, Clearance, Gaps
 from dcis_fem.forward.fem.surfaces.outline import SurfaceOutline
 from dcis_fem.forward.stops import Stop
 from dcis_fem.geometry.roles import Role
@@ -19,11 +19,12 @@ _PLACES = 1000  # on each surface. Its samples crowd where it is narrow, and so 
 
 
 class _Gap(NamedTuple):
-    """How close a surface comes to itself or another, to which one, and where."""
+    """How close a surface comes to itself or another, to which one, and where; and their widest gap."""
 
     width: float
     other: Role
     place: Array
+    widest: float = np.inf
 
 
 class SurfaceClearance(Clearance[SurfaceOutline]):
@@ -48,7 +49,8 @@ class SurfaceClearance(Clearance[SurfaceOutline]):
 
         def narrowest(across: Array, side: int, other: Role) -> _Gap:
             at = across.argmin()
-            return _Gap(across[at], other, places[at] + side * np.nan_to_num(across[at], posinf=0) / 2 * normals[at])
+            place = places[at] + side * np.nan_to_num(across[at], posinf=0) / 2 * normals[at]
+            return _Gap(across[at], other, place, np.inf if other == role else across.max())
 
         inside, outside = widths(surface, places, normals)
         neck, stalk = [narrowest(inside, -1, role), narrowest(outside, 1, role)][:: role.sign]
@@ -72,5 +74,6 @@ class SurfaceClearance(Clearance[SurfaceOutline]):
                 return stops.collapsed(role, lumens, outline.time, outline.centre_of(index))
             for gap, limit in zip(narrowest, (limits.neck, limits.stalk, limits.rim), strict=True):
                 if gap.width < limit[index] and not closing:
-                    return stops.met(role, gap.other, lumens, outline.time, gap.place)
+                    place = None if gap.widest < ALL_ROUND * limit[index] else gap.place
+                    return stops.met(role, gap.other, lumens, outline.time, limit[index], place)
         return None

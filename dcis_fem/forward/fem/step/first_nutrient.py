@@ -1,0 +1,42 @@
+"""The initial σ on a mesh."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from dcis_fem.arrays import Array
+from dcis_fem.meshing.curved import CurvedMesh
+from dcis_fem.meshing.element import lattice
+from dcis_fem.model.problem import Problem
+
+_DIVISIONS = {2: 48, 3: 12}  # of a cell's edge, for some 2,000 samples in it
+_CELLS_AT_ONCE = 200
+
+
+def first_nutrient(problem: Problem, mesh: CurvedMesh) -> Array:
+    """Its values at the nodes, with the nutrient that those miss round a narrow feature put back.
+
+    No polynomial follows a jump, so the nodes alone would have a spot's amount wrong by a few per cent, for good. What
+    a cell lacks is shared among its vertices, as a linear field.
+    """
+    values, features = problem.sigma_initial(mesh.points, 0.0), problem.initial_features
+    if not len(features.places):
+        return values
+    element, dimension = mesh.element, mesh.dimension
+    vertices = mesh.cells[:, : dimension + 1]
+    corners, volumes = mesh.points[vertices], element.sizes(mesh.points[mesh.cells]).sum(axis=1)
+    distances, nearest = KDTree(features.places).query(corners.mean(axis=1))
+    near = np.flatnonzero(distances < np.ptp(corners, axis=1).max(axis=1) + features.sizes[nearest])
+    points, pieces = lattice(dimension, _DIVISIONS[dimension])
+    shapes, lacking = element.tabulate(points[pieces].mean(axis=1))[0], np.zeros(len(volumes))
+    for block in np.array_split(near, 1 + len(near) // _CELLS_AT_ONCE):
+        cells = mesh.cells[block]
+        exact = problem.sigma_initial((shapes @ mesh.points[cells]).reshape(-1, dimension), 0.0)
+        lacking[block] = volumes[block] * (exact.reshape(len(cells), len(shapes)) - values[cells] @ shapes.T).mean(
+            axis=1
+        )
+    amounts, weights = (
+        np.bincount(vertices.ravel(), np.repeat(part, dimension + 1), len(values)) for part in (lacking, volumes)
+    )
+    correction = np.zeros_like(values)
+    correction[mesh.cells] = (amounts[vertices] / weights[vertices]) @ element.barycentric.T
+    return values + np.nan_to_num(correction)

@@ -1,0 +1,73 @@
+"""Whether a table of data is at odds with the other measurements.
+
+A table's noise is estimated from its misses, so a table that is missed just gets less weight, and the fit looks sound.
+"""
+
+import numpy as np
+from scipy.special import fdtrc
+
+from dcis_fem.arrays import Array, Indices
+from dcis_fem.inverse.fitting.descent import Descent
+from dcis_fem.inverse.observations.noise import rows_by_observation
+from dcis_fem.inverse.observations.observation import DRIFT
+from dcis_fem.inverse.observations.tables import CHANCE, TableObservation
+from dcis_fem.inverse.uncertainty.linearisation import Linearisation
+
+_FEWEST_SPARE = 2  # of a table's measurements, which are kept to show its own noise
+_NULL = 1e-3  # of the largest singular value: a direction in which the unknowns hardly move a table
+
+
+def conflict(fit: Descent, linear: Linearisation) -> str | None:
+    """A clause on the table that the others predict worst, if chance does not explain that.
+
+    Each table is predicted from a linearised fit to all the rest. The part of that miss which other values of the
+    unknowns could remove is held against the part which they could not, by an F test.
+    """
+    observations = fit.evaluator.observations
+    tables = {index: seen for index, seen in enumerate(observations) if isinstance(seen, TableObservation)}
+    if not tables or len(observations) < 2:
+        return None
+    rows = rows_by_observation(linear.noises)
+    design = np.vstack([linear.design, np.diag(np.sqrt(linear.smoothing))])
+    target, freedoms = np.pad(linear.target, (0, len(linear.smoothing))), np.array([len(own) for own in rows], float)
+    directions = {index: _directions(design[rows[index]]) for index in tables}
+    for index, seen in tables.items():  # each gets the noise that it shows by itself
+        own, basis = rows[index], directions[index]
+        left = target[own] - design[own] @ fit.point
+        freedoms[index] = max(np.count_nonzero(left) - basis.shape[1], 1)
+        level = np.linalg.norm(left - basis @ (basis.T @ left)) / np.sqrt(freedoms[index])
+        if seen.noise_given:
+            level, freedoms[index] = max(level, 1.0), freedoms[index] + len(fit.misses)
+        level = max(level, DRIFT / 2 / linear.noises[index].level)
+        design[own], target[own] = design[own] / level, target[own] / level
+    chances = {
+        index: _chance(design, target, rows[index], basis, min(freedoms[index], freedoms.sum() - freedoms[index]))
+        for index, basis in directions.items()
+    }
+    worst = min(chances, key=chances.__getitem__)
+    if chances[worst] > CHANCE / max(len(observations) - 1, 1):
+        return None
+    others = [seen.table.source for index, seen in tables.items() if index != worst]
+    rest = others[0] if len(observations) == 2 and others else "the other measurements"
+    return (
+        f"the tables conflict. {tables[worst].table.source} (data.{list(tables).index(worst) + 1}) and {rest} call for "
+        f"different values, by far more than their rows scatter (p = {chances[worst]:.1g}). Check their units and "
+        "conditions, give each its own parameter for what differs, or fit them apart"
+    )
+
+
+def _directions(design: Array) -> Array:
+    """Orthonormal columns along which the unknowns move a table's values most."""
+    basis, sizes, _ = np.linalg.svd(design, full_matrices=False)
+    return basis[:, : min(np.count_nonzero(sizes > _NULL * sizes[0]), max(len(design) - _FEWEST_SPARE, 0))]
+
+
+def _chance(design: Array, target: Array, own: Indices, basis: Array, freedom: float) -> float:
+    """That the other rows would predict some rows so badly, along the basis."""
+    if not (count := basis.shape[1]):
+        return 1.0
+    others, their_target = np.delete(design, own, axis=0), np.delete(target, own)
+    inverse, projected = np.linalg.pinv(others), basis.T @ design[own]
+    miss = basis.T @ target[own] - projected @ (inverse @ their_target)
+    doubt = projected @ inverse
+    return float(fdtrc(count, 2 * freedom, miss @ np.linalg.solve(np.eye(count) + doubt @ doubt.T, miss) / count))

@@ -1,0 +1,120 @@
+"""Whether the measurements call for a law that falls somewhere, which a free law may not."""
+
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.inverse.fitting.spline_fit import SplineFit
+from dcis_fem.inverse.observations.noise import correlation_length, whiten
+from dcis_fem.inverse.quadratic import constrained_least_squares
+from dcis_fem.inverse.uncertainty.bands import half_width, levels
+from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
+from dcis_fem.results.fit import Band
+
+_PROOF = 14.0  # in χ²: by chance, even a flat law, which presses hardest of all admissible ones, seldom reaches half
+_LOOSE = 1e-3  # of the fit's penalty: an admissible law is judged with next to none, so that a kink costs it nothing
+_MOST_REFINEMENTS, _CURED = 3, 0.7  # of the knots; and the share of the proof that each must get below
+_WAVES = 3  # falls within a factor of four: that is a rate which comes and goes in time, and the band holds it
+_LEAST_FALL = 0.01  # of the law's size: a spline that follows a sharp bend overshoots by less
+
+
+@dataclass(frozen=True, eq=False)
+class Release:
+    """The linearised fit without the constraint that the law be non-decreasing.
+
+    Attributes:
+        gain: The fall in χ², under all the noise that this fit still leaves. Slow noise thus counts for no trend.
+        proof: The same against the best admissible law, however rough.
+        sigma: Levels over the range that was seen.
+        law: Its values there.
+        deviation: Their standard deviations.
+    """
+
+    gain: float
+    proof: float
+    sigma: Array
+    law: Array
+    deviation: Array
+
+    @property
+    def objection(self) -> str | None:
+        """Why no admissible law will do, if that is so."""
+        edges = np.flatnonzero(np.diff(np.diff(self.law) < 0, prepend=False, append=False)).reshape(-1, 2)
+        falls = (self.law[edges[:, 0]] - self.law[edges[:, 1]]) / (np.abs(self.law).max() or 1.0)
+        if self.proof < _PROOF or falls.max(initial=0.0) < _LEAST_FALL or (falls > falls.max() / 4).sum() >= _WAVES:
+            return None
+        (start, end), fall = edges[falls.argmax()], falls.max()
+        return (
+            "the law presses against its constraint, that it be non-decreasing, and the residuals trend. One that "
+            f"falls by about {100 * fall:.2g} % from σ = {self.sigma[start]:.3g} to {self.sigma[end]:.3g} "
+            f"fits better, by {self.proof:.0f} in χ². If the cells do that, as in substrate inhibition, fit a formula "
+            "with --law"
+        )
+
+    def widened(self, band: Band, graded: bool) -> Band:
+        """A band of non-decreasing limits that allows for a fall too slight to be proved.
+
+        Where a law is flat, the constraint leaves its band open on one side only. So the band is made to hold this
+        law, give or take one standard deviation; and up to 1.96 of them, as the constraint costs more.
+
+        Args:
+            band: Of the admissible laws.
+            graded: Whether the data come from deep in a tumour. They hardly see the high levels, where only the
+                constraint bounds the law, so then it takes two standard deviations of evidence, and gets no margin.
+        """
+        evidence = np.sqrt(max(self.gain, 0.0))
+        if graded and evidence < NORMAL_95:
+            return band
+        margin = self.deviation * (0.0 if graded else min(1 + evidence / 2, NORMAL_95))
+        lower = np.interp(
+            band.sigma, self.sigma, np.maximum(self.law - margin, min(band.lower.min(), 0.0)), np.inf, np.inf
+        )
+        upper = np.interp(band.sigma, self.sigma, self.law + margin, -np.inf, -np.inf)
+        lower = np.minimum.accumulate(np.minimum(band.lower, lower)[::-1])[::-1]
+        return Band(band.sigma, lower, np.maximum.accumulate(np.maximum(band.upper, upper)), band.source)
+
+
+def release(fit: SplineFit, interval: tuple[float, float]) -> Release:
+    """It takes no solve."""
+    posterior, limits = fit.posterior(), fit.unknowns.constraints
+    bounds = tuple(part[: fit.unknowns.parameters] for part in limits)
+    free = copy(fit)
+    free.point = _minimum(posterior.design, posterior.target, fit.smoothing(posterior.penalty), bounds)
+    free.misses = fit.misses + fit.slopes @ (free.point - fit.point)
+    linear = Linearisation.of(free)
+    point, admissible, loose = (
+        _minimum(linear.design, linear.target, share * linear.smoothing, own)
+        for share, own in ((1.0, bounds), (1.0, limits), (_LOOSE, limits))
+    )
+    chi2 = [float(np.sum((linear.design @ one - linear.target) ** 2)) for one in (point, admissible, loose)]
+    length = correlation_length(whiten(linear.noises, free.misses))
+    gain = (chi2[1] - chi2[0] + linear.smoothing @ (admissible**2 - point**2)) / length
+    sigma = levels(interval)
+    values = np.pad(fit.space.values(sigma), ((0, 0), (fit.unknowns.parameters, 0)))
+    deviation = half_width(values, linear.covariance) / NORMAL_95
+    return Release(float(gain), (chi2[2] - chi2[0]) / length, sigma, values @ point, deviation)
+
+
+def without_overshoot(fit: SplineFit) -> SplineFit:
+    """The fit, with more knots if it presses against its constraint only for lack of them.
+
+    A spline that follows a sharp bend overshoots after it. More knots cure that, and leave a true hump as it is.
+    """
+    found = release(fit, fit.evaluator.interval)
+    for _ in range(_MOST_REFINEMENTS):
+        if not found.objection:
+            break
+        finer = fit.finer()
+        left = release(finer, fit.evaluator.interval)
+        if not finer.settled or (left.objection and left.proof > _CURED * found.proof):
+            fit.evaluator.calibrate(fit.trial)
+            break
+        fit, found = finer, left
+    return fit
+
+
+def _minimum(design: Array, target: Array, smoothing: Array, limits: tuple[Array, ...]) -> Array:
+    rows = np.vstack([design, np.diag(np.sqrt(smoothing))])
+    return constrained_least_squares(rows, np.pad(target, (0, len(smoothing))), *limits)

@@ -1,0 +1,123 @@
+"""Measurements in a table that lie far off the fit of all the others, such as a slip of a digit."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import stdtr
+
+from dcis_fem.arrays import Array, Indices
+from dcis_fem.inverse.fitting.descent import Descent
+from dcis_fem.inverse.observations.noise import by_observation, rows_by_observation
+from dcis_fem.inverse.observations.observation import DRIFT
+from dcis_fem.inverse.observations.tables import CHANCE, TableObservation
+from dcis_fem.inverse.uncertainty.linearisation import Linearisation
+
+_MOST_SHARE, _MOST = 0.15, 20  # of a quantity's measurements: more than that are a misfit, or noise with long tails
+_FEWEST_LEFT = 2  # degrees of freedom, by which to judge one
+_GROSS, _LARGE_PART = 0.1, 0.5  # a miss of this share of the table's values, and of the root of all its squared misses
+_IGNORED, _MOST_JACOBIANS = 1e6, 8  # the factor on such a row's noise in a fit without it, and the limit of that fit
+_MOST_NAMED = 5
+_ALONE = 1 - 1e-6  # the leverage of a measurement that the others cannot predict
+_SMALL = 0.1  # of the largest value: a smaller one is not expected to scatter any less
+
+
+@dataclass(frozen=True)
+class Outliers:
+    """A clause that names them, and whether they outweigh all the other misses of their quantity."""
+
+    clause: str
+    dominant: bool
+
+
+def outliers(fit: Descent, linear: Linearisation) -> list[Outliers]:
+    """Those of each quantity of each table."""
+    if (row := _gross_miss(fit)) is not None:
+        fit = _refitted_without(fit, row)
+        linear = Linearisation.of(fit, linear.noises)
+    found, rows = [], rows_by_observation(linear.noises)
+    misses = linear.design @ (linear.covariance @ (linear.design.T @ linear.target)) - linear.target
+    for seen, own, noise in zip(fit.evaluator.observations, rows, linear.noises, strict=True):
+        if not isinstance(seen, TableObservation):
+            continue
+        table, (quantities, lines) = seen.table, seen.table.entries
+        fitted = np.abs(table.values / seen.scales + fit.misses[own])
+        for index, name in enumerate(table.quantities):
+            entries = np.flatnonzero((quantities == index) & (fit.misses[own] != 0))
+            if len(entries) <= _FEWEST_LEFT:
+                continue
+            wild, dominant = _wild(
+                linear.design[own[entries]],
+                misses[own[entries]],
+                linear.covariance,
+                np.maximum(fitted[entries], _SMALL),
+                DRIFT / noise.deviations[entries].mean(),
+            )
+            cells = [f"{table.cell(name, lines[one])} ({name} = {table.values[one]:.6g})" for one in entries[wild]]
+            if cells:
+                named = ", ".join(cells[:_MOST_NAMED]) + f" and {len(cells) - _MOST_NAMED} more" * (
+                    len(cells) > _MOST_NAMED
+                )
+                clause = f"in {table.source}, {named} {'lies' if len(cells) == 1 else 'lie'} far off the other rows"
+                found.append(Outliers(clause, dominant))
+    return found
+
+
+def _gross_miss(fit: Descent) -> int | None:
+    """A row that may have dragged the fit beyond the reach of its linearisation."""
+    for seen, own in zip(fit.evaluator.observations, rows_by_observation(fit.noises), strict=True):
+        misses = np.abs(fit.misses[own])
+        if isinstance(seen, TableObservation) and misses.max() > max(_GROSS, _LARGE_PART * np.linalg.norm(misses)):
+            return int(own[misses.argmax()])
+    return None
+
+
+def _refitted_without(fit: Descent, row: int) -> Descent:
+    other, factors = fit.frozen(), np.where(np.arange(len(fit.misses)) == row, _IGNORED, 1.0)
+    pairs = zip(fit.noises, by_observation(fit.noises, factors), strict=True)
+    other.noises = [replace(noise, deviations=noise.deviations * own) for noise, own in pairs]
+    other.negligible_gain = 0.0  # the noise is still that which the row inflated
+    with fit.evaluator.excursion("checking a row that lies far off"):
+        for _ in range(_MOST_JACOBIANS):
+            start = other.point
+            other.descend()
+            other.differentiate()
+            if other.near(start):
+                break
+    return other
+
+
+def _wild(design: Array, misses: Array, covariance: Array, sizes: Array, least: float) -> tuple[Indices, bool]:
+    """The outliers among some rows, by the generalised ESD test on deleted residuals; and whether they dominate.
+
+    The worst rows are taken out one by one, so that two cannot hide each other. Large tumours scatter more than small
+    ones, so a row must stand out both by its miss and by its miss over its size.
+
+    Args:
+        design: Their whitened slopes.
+        misses: Whitened too.
+        covariance: Of the unknowns.
+        sizes: The fitted values.
+        least: The smallest miss that is not the solver's or the model's own.
+    """
+    kept, removed, count = np.ones(len(misses), dtype=bool), [], 0
+    before, dominant = float(misses @ misses), False
+    for _ in range(min(max(round(_MOST_SHARE * len(misses)), 1), _MOST)):
+        leverages = np.where(kept, ((design @ covariance) * design).sum(axis=1), 0.0)
+        testable = kept & (leverages < _ALONE)
+        scores = np.abs(misses) * testable / np.sqrt(1 - leverages * testable)
+        row = int(scores.argmax())
+        if not scores[row]:
+            break
+        pull = covariance @ design[row] / (1 - leverages[row])
+        misses = misses + design @ pull * misses[row]
+        covariance = covariance + np.outer(pull, pull) * (1 - leverages[row])
+        kept[row] = False
+        removed.append(row)
+        freedom = kept.sum() - ((design[kept] @ covariance) * design[kept]).sum()
+        if freedom < _FEWEST_LEFT:
+            break
+        spread = max(np.linalg.norm(misses[kept]), sizes[row] * np.linalg.norm((misses / sizes)[kept]))
+        chance = 2 * len(misses) * stdtr(freedom, -scores[row] * np.sqrt(freedom) / (spread or np.finfo(float).eps))
+        if chance < CHANCE and abs(misses[row]) > least:
+            count, dominant = len(removed), bool(2 * misses[kept] @ misses[kept] < before)
+    return np.sort(np.array(removed[:count], dtype=int)), dominant
