@@ -2,7 +2,7 @@ BIN := .venv/bin
 UV := .tools/bin/uv
 export PYTHON
 
-.PHONY: demo test lint format docs bench package lock
+.PHONY: demo test floors lint format docs bench package lock
 
 demo: .venv/runtime.done  ## recover a law from packaged data
 	$(BIN)/dcis-fem demo
@@ -10,6 +10,12 @@ demo: .venv/runtime.done  ## recover a law from packaged data
 test: .venv/dev.done
 	$(BIN)/pytest -n 2 --dist worksteal -m "not ranks"
 	$(BIN)/pytest -m ranks
+
+floors: .venv/runtime.done  ## the tests, with each dependency at the lowest version that pyproject.toml allows
+	$(UV) venv --quiet --clear --python $(BIN)/python .floors
+	$(UV) pip compile --quiet --python .floors/bin/python --resolution lowest-direct pyproject.toml -o .floors/lowest.txt
+	$(UV) pip install --quiet --python .floors/bin/python --requirement .floors/lowest.txt --group dev --editable .
+	.floors/bin/pytest -n 2 --dist worksteal -m "not ranks" $(TESTS)
 
 lint: .venv/dev.done
 	$(BIN)/ruff check .

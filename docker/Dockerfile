@@ -10,6 +10,8 @@ RUN apt-get update -qq \
 
 WORKDIR /opt/dcis-fem
 ENV PATH=/opt/dcis-fem/venv/bin:$PATH DCIS_FEM_CACHE=/opt/dcis-fem/cache LANG=C.UTF-8
+# Apptainer passes on the host's variables, which would put its packages first. The image's own beat them, even if empty.
+ENV PYTHONPATH="" PYTHONHOME="" PYTHONNOUSERSITE=1
 COPY requirements/runtime.lock .
 RUN python3 -m venv venv && pip install --quiet --no-cache-dir --no-deps --requirement runtime.lock
 
@@ -17,7 +19,7 @@ COPY pyproject.toml README.md source/
 COPY dcis_fem source/dcis_fem
 RUN pip install --quiet --no-cache-dir --no-deps ./source && rm -r source \
     && python -m dcis_fem.forward.fem.assembly \
-    && rm -f cache/*.o && chmod -R a+rX cache \
+    && chmod -R a+rX cache \
     && useradd --create-home --uid 1000 dcis && install -d -m 1777 /results
 COPY demos demos
 COPY meshes meshes

@@ -1,7 +1,7 @@
 #!/bin/sh
 # Under Apptainer the home may be read-only, and /tmp is shared with other users.
 export MPLCONFIGDIR="${MPLCONFIGDIR:-/tmp/matplotlib-$(id -u)}"
-# Apptainer also passes on the host's variables, which would put the host's packages before the image's.
+# A host's variables that are passed on would put its packages before the image's.
 unset PYTHONPATH PYTHONHOME
 export PYTHONNOUSERSITE=1
 

@@ -1,5 +1,6 @@
 """What the user sees. Only the first rank speaks."""
 
+import logging
 import sys
 import time
 from bisect import bisect_right
@@ -11,6 +12,7 @@ from typing import Any
 from dcis_fem.runtime.parallel import launched_rank
 
 _LOG_INTERVAL = 10.0  # seconds between progress lines in a log
+_MESHING_INTERVAL = 5.0
 _WORTH_AN_ESTIMATE = 5.0  # seconds, after which the time left is shown
 _STEADY = 1.5  # the most by which the pace may have changed from one quarter of the time so far to the next
 _FARTHEST = 4  # times the time so far: further off, the run may well close its lumen or change its pace first
@@ -71,6 +73,29 @@ class _TimeLeft:
             return ""
         unit, size = next(((unit, size) for unit, size in (("h", 3600), ("min", 60)) if seconds >= 2 * size), ("s", 1))
         return f", about {seconds / size:.0f} {unit} left at this pace"
+
+
+class _MeshingLines(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._last = -_MESHING_INTERVAL
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if time.monotonic() - self._last >= _MESHING_INTERVAL:
+            self._last = time.monotonic()
+            say(f"Meshing, {record.getMessage()}")
+
+
+@contextmanager
+def meshing_shown() -> Iterator[None]:
+    """Say now and then what the mesher is at, since in 3D it may take minutes."""
+    logger, handler = logging.getLogger("dcis_fem.meshing"), _MeshingLines()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
 
 
 @contextmanager

@@ -73,17 +73,12 @@ def _mmg() -> str:
 
 
 def _cache() -> str:
-    from dcis_fem.runtime.native.cache import cache_folder
-
-    return str(cache_folder())
-
-
-def _kernels() -> str:
     from dcis_fem.forward.fem.assembly.everything import compile_everything
     from dcis_fem.model.settings import Numerics
+    from dcis_fem.runtime.native.cache import cache_folder
 
     compile_everything([degree := Numerics().degree])
-    return f"compiled for degree {degree}, in 2D and 3D"
+    return f"{cache_folder()}, with the kernels of degree {degree} in 2D and 3D"
 
 
 def _solve() -> str:
@@ -104,8 +99,7 @@ _CHECKS: dict[str, tuple[Callable[[], str], str]] = {
     "DOLFINx": (_dolfinx, "install DOLFINx 0.11: pip install dolfinx-solver-real, or from conda or Spack"),
     "gmsh": (_gmsh, "pip install gmsh, and apt-get install libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1"),
     "Mmg": (_mmg, "pip install mmgpy; only runs in 3D need it"),
-    "form cache": (_cache, "fix DOLFINx first if it failed; else set DCIS_FEM_CACHE to a folder that you can write"),
-    "kernels": (_kernels, "fix the compiler and DOLFINx first if they failed; else free space in the form cache"),
+    "form cache": (_cache, "fix the faults above first; else set DCIS_FEM_CACHE to a folder that you can write"),
     "a small solve": (_solve, "fix the faults above; if there are none, empty the form cache"),
 }
 

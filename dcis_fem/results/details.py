@@ -4,21 +4,24 @@ from typing import TypedDict
 
 
 class RunDetails(TypedDict, total=False):
-    """The numerics that a run resolved for itself: `numerics` in summary.json.
+    """A dictionary of the numerics that a run resolved for itself, as in `run.details["solver"]`.
 
-    Attributes:
-        solver: "fem", "radial" or "chamber".
-        scheme: The radial solver's: "collocation" or "finite volumes".
-        radial_points: How many it had.
-        degree: Of the finite elements.
-        mesh_size: The longest edge that the first mesh was allowed.
-        unknowns: The nodes of the last mesh.
-        time_steps: How many were accepted.
-        remeshes: How often the mesh was renewed.
-        preconditioner: If the systems were solved by iteration.
-        iterations: Each system's mean number of those, on the last mesh.
-        area_law_error: The largest relative error in d|Ω|/dt = μ∫(σ − σ*), a check that needs no exact solution.
-        warning: If σ is unresolved, or has gone below zero.
+    It is `numerics` in summary.json.
+
+    | key | value |
+    |---|---|
+    | `"solver"` | "fem", "radial" or "chamber" |
+    | `"scheme"` | the radial solver's: "collocation" or "finite volumes" |
+    | `"radial_points"` | how many it had |
+    | `"degree"` | of the finite elements |
+    | `"mesh_size"` | the longest edge that the first mesh was allowed |
+    | `"unknowns"` | the nodes of the last mesh |
+    | `"time_steps"` | how many were accepted |
+    | `"remeshes"` | how often the mesh was renewed |
+    | `"preconditioner"` | if the systems were solved by iteration |
+    | `"iterations"` | each system's mean number of those, on the last mesh |
+    | `"area_law_error"` | the largest relative error in size′ = μ∫(σ − σ*), a check that needs no exact solution |
+    | `"warning"` | if σ is unresolved, or has gone below zero |
     """
 
     solver: str
@@ -36,16 +39,17 @@ class RunDetails(TypedDict, total=False):
 
 
 class FitDetails(TypedDict, total=False):
-    """What least squares chose for itself: `details` in summary.json.
+    """A dictionary of what least squares chose for itself, as in `fit.details["penalty"]`: `details` in summary.json.
 
-    Attributes:
-        effective_parameters: The fit's degrees of freedom.
-        penalty: λ, the weight of a free law's roughness.
-        spline_intervals: How many that law has.
-        noise_correlation: For each trace, between neighbouring samples.
-        noise_growth: For each trace, the noise's largest size over its least.
-        starts: How many ended in each way.
-        tolerable_error: The relative error in an exact input that would move the law past its band.
+    | key | value |
+    |---|---|
+    | `"effective_parameters"` | the fit's degrees of freedom |
+    | `"penalty"` | λ, the weight of a free law's roughness |
+    | `"spline_intervals"` | how many that law has |
+    | `"noise_correlation"` | for each trace, between neighbouring samples |
+    | `"noise_growth"` | for each trace, the noise's largest size over its least |
+    | `"starts"` | how many ended in each way |
+    | `"tolerable_error"` | the relative error in an exact input that would move the law past its band |
     """
 
     effective_parameters: float

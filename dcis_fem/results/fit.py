@@ -109,7 +109,7 @@ class Fit:
         residual: ‖T(f) − f‖, for the last two methods.
         levels: Those of the homotopy.
         notes: What was chosen, and why.
-        details: What least squares chose for itself.
+        details: A dictionary of what least squares chose for itself.
 
     Examples:
         >>> fit = dcis_fem.recover(dcis_fem.load_example("spheroid"))

@@ -87,7 +87,7 @@ class Run:
         end_time: The time reached; for a lumen that closed, the time at which it did.
         frames: The fields at evenly spaced times.
         measures: "t" and each column of measures.csv, at every step.
-        details: The numerics that the run resolved for itself, and any warning.
+        details: A dictionary of the numerics that the run resolved for itself, and any warning.
         events: The splits and closures, in the order of time.
         place: That of a contact that ended the run.
 

@@ -16,19 +16,45 @@ import dcis_fem
 from dcis_fem.examples import FOLDER
 
 GEOMETRY = sorted(path for path in (FAULTS / "geometry").iterdir() if path.suffix not in (".toml", ".h5"))
+OPTIONS = {
+    "long_format_wells.csv": {"where": {"Well": "A01"}},
+    "minutes_with_full_stop.txt": {"column": "A1"},
+    "t_internal_taken_for_time.txt": {"column": "A1"},
+    "own_clock_per_channel.txt": {"column": "Oxygen (%air sat.) [A Ch.2"},
+    "same_class.geojson": {"geometry.wall": "a1"},
+    "derived_class.geojson": {"geometry.wall": "DCIS"},
+    "duct.geojson": {"geometry.wall": "other"},
+}
+"""What some of the files need to be read."""
+REFUSED = {
+    "header_only.csv": "no rows of data",
+    "curves_tagged_only.msh": "no cells that fill",
+    "planes.geojson": "lies on the plane",
+    "lumen.roi": "no hole",
+    "wall.roi": "no hole",
+}
 
 
 @pytest.mark.parametrize("path", sorted((FAULTS / "traces").iterdir()), ids=lambda path: path.name)
 def test_mutated_tables(path, tmp_path):
-    survives(path, dcis_fem.read_trace, tmp_path)
-    survives(path, lambda file: dcis_fem.read_trace(file, column=min(4, path.stat().st_size % 3 + 2)), tmp_path)
+    options = OPTIONS.get(path.name, {})
+    survives(path, lambda file: dcis_fem.read_trace(file, **options), tmp_path, REFUSED.get(path.name))
 
 
 @pytest.mark.parametrize("path", GEOMETRY, ids=lambda path: path.name)
 def test_mutated_outlines_and_meshes(path, tmp_path):
     (tmp_path / "dolfinx_tags.h5").write_bytes((FAULTS / "geometry/dolfinx_tags.h5").read_bytes())
     key = "geometry.mesh" if path.suffix in (".msh", ".xdmf") else "geometry.outline"
-    survives(path, lambda file: dcis_fem.load_case(FAULTS / "geometry/case.toml", {key: str(file)}), tmp_path)
+    case, keys = FAULTS / "geometry/case.toml", OPTIONS.get(path.name, {})
+    survives(path, lambda file: dcis_fem.load_case(case, {key: str(file)} | keys), tmp_path, REFUSED.get(path.name))
+
+
+def test_a_reader_that_rejects_everything_does_not_survive(tmp_path):
+    def rejecting(file):
+        raise dcis_fem.InputError("no")
+
+    with pytest.raises(dcis_fem.InputError):
+        survives(TREFOIL, rejecting, tmp_path)
 
 
 @pytest.mark.parametrize("name", ["trefoil", "oxygen", "chamber", "2d-cubic", "radial-sin"])

@@ -4,9 +4,10 @@ import os
 import re
 import warnings
 import zlib
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import numpy as np
+import pytest
 
 import dcis_fem
 
@@ -49,8 +50,12 @@ def mutations(path, rounds):
         ][random.integers(9)]
 
 
-def survives(path, read, tmp_path):
-    slow = path.suffix in (".msh", ".xdmf", ".xlsx", ".stl", ".obj", ".ply")
+def survives(path, read, tmp_path, refused=None):
+    """Every damaged copy is read or refused. The file itself must be read, unless it is known to be `refused`."""
+    slow = path.suffix in (".msh", ".xdmf", ".xlsx", ".stl", ".obj", ".ply", ".off", ".vtp", ".vtk")
+    (tmp_path / path.name).write_bytes(path.read_bytes())
+    with pytest.raises(dcis_fem.InputError, match=refused) if refused else nullcontext():
+        read(tmp_path / path.name)
     for content in mutations(path, ROUNDS // 5 if slow else ROUNDS):
         (tmp_path / path.name).write_bytes(content)
         with suppress(dcis_fem.InputError), warnings.catch_warnings(action="error"):

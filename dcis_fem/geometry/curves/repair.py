@@ -7,6 +7,7 @@ from dcis_fem.arrays import Array
 from dcis_fem.geometry.curves.smoothing import distances
 
 _FLAW = 0.005  # of a contour's area: what a stray loop may enclose. More than that is a drawing to be redone.
+_SLIT = 0.05  # of its radius: a wider opening is meant
 
 
 def without_flaws(polygon: Array) -> tuple[Array, float, Array]:
@@ -27,3 +28,14 @@ def without_flaws(polygon: Array) -> tuple[Array, float, Array]:
     repaired = np.array(main.exterior.coords)[:-1]
     moved = distances(polygon, repaired)
     return repaired, float(moved.max()), polygon[moved.argmax()]
+
+
+def with_slit_closed(polygon: Array) -> list[Array]:
+    """The outline and the holes of a ring that was drawn as one polygon, through a slit; or else the polygon alone."""
+    region = shapely.make_valid(shapely.Polygon(polygon), method="structure", keep_collapsed=False)
+    if not any(piece.interiors for piece in shapely.get_parts(region)):
+        reach = _SLIT / 2 * np.sqrt(region.area / np.pi)
+        region = region.buffer(reach, join_style="mitre").buffer(-reach, join_style="mitre")
+    main = max(shapely.get_parts(region), key=lambda piece: piece.area, default=None)
+    holes = [ring for ring in main.interiors if shapely.Polygon(ring).area > _FLAW * main.area] if main else []
+    return [np.array(ring.coords)[:-1] for ring in (main.exterior, *holes)] if main and holes else [polygon]

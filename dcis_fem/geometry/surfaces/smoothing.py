@@ -1,6 +1,7 @@
 """From a user's triangles, which may be coarse, slender or rough, to a smooth surface."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array
@@ -24,6 +25,7 @@ _OF_THE_WIDTH = 1 / 16  # of a branch
 _MOST_SAMPLES = 150_000
 _FIRST_COPY = 0.005  # of the radius: how closely even triangles follow the given ones, before widths are measured
 _CREASE = 50.0  # degrees. Large facets that meet at a smaller angle stand for a smooth surface.
+_COARSE, _COARSE_CREASE = 25.0, 80.0  # degrees: the median fold of a ball of a few dozen facets, and its creases
 _JAGGED, _JAGGED_SHARE = 25.0, 0.03  # a scan has this share of its edges folded inwards by so many degrees
 _TAUBIN = (
     0.6,
@@ -43,7 +45,7 @@ def smoothed(given: Surface, detail: float | None) -> Surface:
     # The sharp edges of small triangles are noise, such as the stairs of a scan.
     large_facets = np.median(length(corners - np.roll(corners, 1, axis=1)).max(axis=1)) > spacing
     sizes = np.full(len(given.points), spacing)
-    surface = remeshed(given, sizes, _CREASE, _FIRST_COPY) if large_facets else given
+    surface = remeshed(given, sizes, _crease_of(given), _FIRST_COPY) if large_facets else given
     sizes = np.full(len(surface.points), spacing)
     if detail is None:
         sizes = np.clip(_OF_THE_WIDTH * _widths(surface), max(_NARROWEST * radius, finest), spacing)
@@ -53,13 +55,24 @@ def smoothed(given: Surface, detail: float | None) -> Surface:
     return surface
 
 
-def _is_jagged(surface: Surface) -> bool:
-    """Whether it has the stairs of a segmented scan. A smooth or a drawn shape has few edges that fold inwards."""
+def _folds(surface: Surface) -> tuple[Array, NDArray[np.bool_]]:
+    """For each edge, the angle between its two triangles' normals in degrees, and whether it folds inwards."""
     one, other = twins(surface.triangles).T // 3
     normals = unit(area_vectors(surface.points, surface.triangles))
     middles = surface.points[surface.triangles].mean(axis=1)
-    sharp = dot(normals[one], normals[other]) < np.cos(np.radians(_JAGGED))
-    return bool(np.mean(sharp & (dot(middles[other] - middles[one], normals[one]) > 0)) > _JAGGED_SHARE)
+    angles = np.degrees(np.arccos(np.clip(dot(normals[one], normals[other]), -1, 1)))
+    return angles, dot(middles[other] - middles[one], normals[one]) > 0
+
+
+def _crease_of(surface: Surface) -> float:
+    """The angle from which an edge is meant to be sharp. On a very coarse surface most edges nearly are."""
+    return _COARSE_CREASE if np.median(_folds(surface)[0]) > _COARSE else _CREASE
+
+
+def _is_jagged(surface: Surface) -> bool:
+    """Whether it has the stairs of a segmented scan. A smooth or a drawn shape has few edges that fold inwards."""
+    angles, inwards = _folds(surface)
+    return bool(np.mean((angles > _JAGGED) & inwards) > _JAGGED_SHARE)
 
 
 def _without_stairs(given: Surface) -> Surface:

@@ -39,7 +39,7 @@ class ProblemBuilder:
 
     def __init__(self, keys: CaseFile, folder: Path) -> None:
         self.tables = BoundaryTables(folder, keys.units)
-        self._shapes = Shapes(folder, keys.numerics.solver == "radial")
+        self._shapes = Shapes(folder, keys.numerics.solver == "radial", keys.units.length)
         self.law: Law | None = None
         self.manufactured: Manufactured | None = None
         self.from_trace: tuple[str, ...] = ()

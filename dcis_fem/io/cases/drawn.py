@@ -8,9 +8,10 @@ from dcis_fem.io.cases.files import beside
 from dcis_fem.io.cases.schema import Geometry
 from dcis_fem.io.cases.validation import refuse
 from dcis_fem.io.geometry.mesh_data import SURFACE_SUFFIXES, MeshData, load_mesh
+from dcis_fem.io.geometry.unread import suffix_of
 
 
-def drawn_domain(geometry: Geometry, folder: Path) -> Domain:
+def drawn_domain(geometry: Geometry, folder: Path, length_unit: str) -> Domain:
     """The files decide the dimension."""
     given = geometry.model_fields_set
     refuse("geometry", given & {"length"}, "the file already gives the ends")
@@ -23,7 +24,7 @@ def drawn_domain(geometry: Geometry, folder: Path) -> Domain:
         if mesh.is_flat:
             return _flat_mesh(geometry, mesh, path.name)
         return _in_space(geometry, "geometry.mesh", {path.name: mesh})
-    if all(Path(name).suffix.lower() in SURFACE_SUFFIXES for name in geometry.outline):
+    if all(suffix_of(Path(name)) in SURFACE_SUFFIXES for name in geometry.outline):
         with about("geometry.outline"):
             meshes = {name: load_mesh(beside(folder, name)) for name in geometry.outline}
         return _in_space(geometry, "geometry.outline", meshes)
@@ -33,7 +34,8 @@ def drawn_domain(geometry: Geometry, folder: Path) -> Domain:
     outer, lumens = _names(geometry)
     with about("geometry.outline"):
         paths = [beside(folder, name) for name in geometry.outline]
-        return read_outline(paths, outer, lumens, geometry.surface is not None, geometry.pixel_size, geometry.smoothing)
+        solid, pixel_size = geometry.surface is not None, geometry.pixel_size if "pixel_size" in given else None
+        return read_outline(paths, outer, lumens, solid, pixel_size, geometry.smoothing, length_unit)
 
 
 def _names(geometry: Geometry) -> tuple[str | None, list[str]]:

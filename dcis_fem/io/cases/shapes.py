@@ -28,10 +28,11 @@ class Shapes:
     Args:
         folder: Where the case's file lies.
         in_section: Whether a ball or a shell is to be given by a section through its centre.
+        length_unit: The case's, to which an image's calibration is converted.
     """
 
-    def __init__(self, folder: Path, in_section: bool) -> None:
-        self._folder, self._in_section = folder, in_section
+    def __init__(self, folder: Path, in_section: bool, length_unit: str) -> None:
+        self._folder, self._in_section, self._length_unit = folder, in_section, length_unit
         self._read: tuple[float, Domain] | None = None
         self._latest: tuple[Geometry, Domain] | None = None
 
@@ -49,7 +50,7 @@ class Shapes:
         return Coordinates.POLAR if geometry.dimension == 2 or self._in_section else Coordinates.SPHERICAL
 
     def _drawn(self, geometry: Geometry) -> Domain:
-        self._read = self._read or (geometry.pixel_size, drawn_domain(geometry, self._folder))
+        self._read = self._read or (geometry.pixel_size, drawn_domain(geometry, self._folder, self._length_unit))
         pixel_size, domain = self._read
         return domain if geometry.pixel_size == pixel_size else domain.scaled(geometry.pixel_size / pixel_size)
 

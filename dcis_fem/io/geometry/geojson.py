@@ -1,22 +1,34 @@
 """GeoJSON, as QuPath and HALO export it."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from dcis_fem.geometry.curves.curve import edges, norm
-from dcis_fem.geometry.domain import LARGEST
-from dcis_fem.io.geometry.shapes import Drawing, Shape, named, plane
+from dcis_fem.errors import InputError
+from dcis_fem.io.geometry.shapes import Drawing, Shape, closes, left_out, named, plane
+from dcis_fem.io.geometry.unread import OUTLINE_FORMATS
 
 _NOT_OUTLINES = ("cell", "tile")  # kinds of QuPath object, of which a duct may hold thousands
+_OLD_KINDS = {"PathCellObject": "cell", "PathTileObject": "tile", "PathDetectionObject": "detection"}  # as its ids
 
 
-def read_geojson(text: str) -> Drawing:
+def read_geojson(texts: Sequence[str], name: str) -> Drawing:
+    """Detections are mostly nuclei. They count only if they are named, or if there is nothing else."""
     skipped: list[str] = []
-    shapes = list(_shapes(json.loads(text), (), skipped))
-    return Drawing(shapes, [f"Left out {len(skipped):,} {skipped[0]} object(s)."] if skipped else [])
+    nodes = [json.loads(text) for text in texts]
+    firsts = (node[0] if isinstance(node, list) and node else node for node in nodes)
+    if any(first and isinstance(first, dict | list) and "type" not in first for first in firsts):
+        raise InputError(f"{name} is JSON, but not GeoJSON; the formats that are read are {OUTLINE_FORMATS}")
+    shapes = list(_shapes(nodes, (), skipped))
+    notes = left_out(skipped)
+    if (count := sum(shape.on_request for shape in shapes)) == len(shapes):
+        return Drawing([replace(shape, on_request=False) for shape in shapes], notes)
+    return Drawing(
+        shapes, notes + [f"The {count:,} detection(s) are taken only where the case names them."] * bool(count)
+    )
 
 
 def _shapes(node: Any, names: tuple[str, ...], skipped: list[str]) -> Iterator[Shape]:
@@ -27,18 +39,21 @@ def _shapes(node: Any, names: tuple[str, ...], skipped: list[str]) -> Iterator[S
         yield from _shapes(node.get("features") or node.get("geometries"), names, skipped)
     elif node and node["type"] == "Feature":
         properties = node.get("properties") or {}
-        if (kind := properties.get("objectType") or properties.get("object_type")) in _NOT_OUTLINES:
-            skipped.append(kind)
+        kind = properties.get("objectType") or properties.get("object_type") or _OLD_KINDS.get(str(node.get("id")))
+        if kind in _NOT_OUTLINES:
+            skipped.append(f"{kind} object")
             return
         labels = named(properties.get("name"), *_classes(properties.get("classification")), node.get("id"))
-        yield from _shapes(node["geometry"], labels, skipped)
+        yield from (replace(one, on_request=kind == "detection") for one in _shapes(node["geometry"], labels, skipped))
         yield from _shapes(properties.get("childObjects"), (), skipped)
     elif node and node["type"] in ("Polygon", "MultiPolygon", "LineString", "MultiLineString"):
         place = node.get("plane") or {}
         for part in node["coordinates"] if node["type"].startswith("Multi") else [node["coordinates"]]:
             is_line = node["type"].endswith("LineString")
             rings = [np.array(ring, dtype=float)[:, :2] for ring in ([part] if is_line else part) if ring]
-            if rings and (not is_line or _closes(rings[0])):
+            if rings and is_line and not closes(rings[0]):
+                skipped.append("open stroke")
+            elif rings:
                 yield Shape(names, rings, plane(int(place.get("z", 0)), int(place.get("t", 0))))
 
 
@@ -49,9 +64,3 @@ def _classes(classification: Any) -> list[Any]:
     if isinstance(classification, dict):
         classification = classification.get("name") or ": ".join(map(str, classification.get("names") or []))
     return [classification, *str(classification).split(":")] if classification else []
-
-
-def _closes(line: Any) -> bool:
-    """Whether a line ends where it began, to within its own spacing."""
-    lengths = norm(edges(np.clip(line, -LARGEST, LARGEST)))
-    return len(line) > 3 and bool(lengths[-1] <= min(lengths[:-1].max(), lengths.sum() / 10))

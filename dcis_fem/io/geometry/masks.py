@@ -1,73 +1,107 @@
-"""Segmentation masks: images in which the tumour has another value than the background."""
+"""Segmentation masks: images in which the tumour has another value than the ground."""
 
-import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import contourpy
 import numpy as np
-from PIL import Image
+from scipy import ndimage
 
+from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
+from dcis_fem.io.geometry.images import Pixels, read_pixels
 from dcis_fem.io.geometry.shapes import Drawing, Shape
 
-FORMATS = ("PNG", "TIFF", "BMP", "GIF", "JPEG")
-MAX_PIXELS = 25_000_000
-_MOST_LABELS = 32
+_FEW_VALUES = 32  # are always labels
+_MOST_LABELS = 100_000
 _MOST_EDGE_PIXELS = 2_000_000
+_FLAT = 0.5  # of the pixels of the rarer values: those that equal their neighbours, as labels do and shades do not
 _TWO_TONES = 0.8  # the share of pixels near black or white in a mask whose edges were blurred or compressed
+_OPAQUE = 128
 
 
 def read_mask(path: Path) -> Drawing:
-    """A shape for each connected region of each value but the background's, named by that value."""
-    pixels, notes = _pixels(path), []
-    values = np.unique(pixels)
-    low, high = float(values[0]), float(values[-1])
-    if len(values) > _MOST_LABELS:
-        extreme = (pixels < low + 0.15 * (high - low)) | (pixels > high - 0.15 * (high - low))
-        if extreme.mean() < _TWO_TONES or high > 65535:
-            raise InputError(
-                f"{path.name} has {len(values):,} shades, so it is a picture and not a mask; segment it, and save the "
-                f"tumour in one colour, with at most {_MOST_LABELS} in all"
-            )
-        notes.append(f"The mask has {len(values)} shades, and was cut at {(low + high) / 2:g}.")
-        pixels, values = (pixels > (low + high) / 2).astype(np.uint8), np.arange(2)
-    border, counts = np.unique(np.concatenate([*pixels[[0, -1]], *pixels.T[[0, -1]]]), return_counts=True)
-    background = border[counts.argmax()]
-    if len(border) > 1:
+    """A shape for each connected region of each value, named by that value. Those of the ground are only on request.
+
+    On a transparent ground, all that is opaque is one value. If that is not what is asked for, each colour is its own.
+    """
+    pixels = read_pixels(path)
+    if pixels.opacity is None:
+        return _drawing(pixels, path.name)
+    clear = pixels.opacity < min(_OPAQUE, pixels.opacity.max())
+    colours = replace(pixels, values=np.where(clear, -1, pixels.values.astype(np.int64)))
+    if pixels.palette:
+        return _drawing(colours, path.name)
+    whole = _drawing(Pixels(pixels.opacity, calibration=pixels.calibration), path.name)
+    if not _are_labels(colours.values):
+        return whole
+    if len(np.unique(colours.values)) > 2:
+        whole.notes.append("All that is opaque was taken together; name a colour, as #rrggbb, to take it alone.")
+    return replace(whole, otherwise=_drawing(colours, path.name))
+
+
+def _drawing(pixels: Pixels, name: str) -> Drawing:
+    notes: list[str] = []
+    if not _are_labels(pixels.values):
+        pixels, notes = _in_two_tones(pixels, name)
+    values, numbered = np.unique(pixels.values, return_inverse=True)
+    if np.count_nonzero(np.diff(numbered)) > _MOST_EDGE_PIXELS or len(values) > _MOST_LABELS:
+        raise InputError(
+            f"the mask is speckled past the limit of {_MOST_EDGE_PIXELS:,} edge pixels or {_MOST_LABELS:,} labels; "
+            "clean it, or crop it"
+        )
+    border = np.concatenate([*numbered[[0, -1]], *numbered.T[[0, -1]]])
+    clear = pixels.opacity is not None
+    ground = 0 if clear or (values[0] == 0 and _only_in_corners(numbered == 0)) else int(np.bincount(border).argmax())
+    if not clear and (values[ground] or np.ptp(border)):
+        called = pixels.names(values[ground])[0]
+        notes.append(f"The value {called} of {name} was taken as its ground; to take it as the tumour, name it.")
+    if np.ptp(border):
         notes.append("A region of the mask touches the image's edge, and ends there.")
-    return Drawing([shape for value in values if value != background for shape in _regions(pixels, value)], notes)
+    stretch = [1.0, pixels.calibration.height / pixels.calibration.width if pixels.calibration else 1.0]
+    boxes = ndimage.find_objects(numbered + 1)
+    shapes = [
+        Shape(pixels.names(values[index]), [ring * stretch for ring in rings], on_request=index == ground)
+        for index in sorted(range(len(values)), key=lambda index: index == ground)
+        if not (clear and index == ground)
+        for rings in _regions(numbered[boxes[index]] == index, boxes[index])
+    ]
+    return Drawing(shapes, notes, calibration=pixels.calibration)
 
 
-def _pixels(path: Path) -> Any:
-    """One number for each pixel. A colour is its 0xRRGGBB."""
-    too_large = InputError(f"{path.name} is past the limit of {MAX_PIXELS:,} pixels; crop it to the duct")
-    try:
-        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=FORMATS) as image:
-            if image.width * image.height > MAX_PIXELS:
-                raise too_large
-            if getattr(image, "is_animated", False):
-                raise InputError(f"{path.name} is a stack of several images; save the one section that you want")
-            if len(image.getbands()) == 1:
-                return np.nan_to_num(np.asarray(image.convert("L") if image.mode == "1" else image))
-            red, green, blue, opacity = np.moveaxis(np.asarray(image.convert("RGBA")), -1, 0)
-    except Image.DecompressionBombError:
-        raise too_large from None
-    if np.ptp(opacity):
-        return opacity
-    if np.array_equal(red, green) and np.array_equal(red, blue):
-        return red
-    return red.astype(np.uint32) << 16 | green.astype(np.uint32) << 8 | blue
+def _are_labels(values: Any) -> bool:
+    distinct, counts = np.unique(values, return_counts=True)
+    if len(distinct) <= _FEW_VALUES:
+        return True
+    own = values[:-1, :-1]
+    rarer = ~np.isin(own, distinct[np.argsort(counts)[-2:]])
+    return bool(rarer.any() and ((own == values[1:, :-1]) & (own == values[:-1, 1:]))[rarer].mean() > _FLAT)
 
 
-def _regions(pixels: Any, value: Any) -> list[Shape]:
+def _in_two_tones(pixels: Pixels, name: str) -> tuple[Pixels, list[str]]:
+    values, count = pixels.values, len(np.unique(pixels.values))
+    low, high = float(values.min()), float(values.max())
+    extreme = (values < low + 0.15 * (high - low)) | (values > high - 0.15 * (high - low))
+    if extreme.mean() < _TWO_TONES or pixels.coloured:
+        raise InputError(
+            f"{name} has {count:,} shades, so it is a picture and not a mask; segment it, and save each region in one "
+            "value or colour"
+        )
+    cut = Pixels((values > (low + high) / 2).astype(np.uint8), calibration=pixels.calibration)
+    return cut, [f"The mask has {count} shades, and was cut at {(low + high) / 2:g}."]
+
+
+def _only_in_corners(region: Any) -> bool:
+    """Whether each of its parts that reaches the edge holds a corner, as round a tumour that fills the frame."""
+    parts = ndimage.label(region)[0]
+    on_the_edge = set(np.concatenate([*parts[[0, -1]], *parts.T[[0, -1]]]).tolist()) - {0}
+    return bool(on_the_edge) and on_the_edge <= set(parts[[0, 0, -1, -1], [0, -1, 0, -1]].tolist())
+
+
+def _regions(inside: Any, box: tuple[slice, ...]) -> list[list[Array]]:
     """Contours halfway between the pixels' centres, where the pixel in row i and column j has its corner at (j, i)."""
-    inside = pixels == value
-    rows, columns = (np.flatnonzero(inside.any(axis=axis)) for axis in (1, 0))
-    inside = np.pad(inside[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1], 1)
-    if np.count_nonzero(np.diff(inside)) > _MOST_EDGE_PIXELS:
-        raise InputError("the mask is speckled past the limit of 2,000,000 edge pixels; clean it, or crop it")
-    x, y = np.arange(inside.shape[1]) + columns[0] - 0.5, np.arange(inside.shape[0]) + rows[0] - 0.5
+    inside = np.pad(inside, 1)
+    y, x = (np.arange(count) + side.start - 0.5 for count, side in zip(inside.shape, box, strict=True))
     contours = contourpy.contour_generator(x, y, inside, fill_type="OuterOffset").filled(0.5, 2)
-    name = f"#{value:06x}" if pixels.dtype == np.uint32 else f"{value:g}"
-    return [Shape((name,), np.split(points, offsets[1:-1])) for points, offsets in zip(*contours, strict=True)]
+    return [np.split(points, offsets[1:-1]) for points, offsets in zip(*contours, strict=True)]

@@ -1,17 +1,23 @@
 """What a mesh file holds, whatever its format."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from dcis_fem.arrays import Array, Indices
+from dcis_fem.io.geometry.unread import refuse_unread
 from dcis_fem.io.text import MEGABYTE, check_file, read_text
 
 MAX_BYTES = 500 * MEGABYTE
 MAX_CELLS = 2_000_000
-SURFACE_SUFFIXES = (".stl", ".obj", ".ply", ".off")
+SURFACE_SUFFIXES = (".stl", ".obj", ".ply", ".off", ".vtp", ".vtk")
+_MOST_TAGS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +53,32 @@ class MeshData:
         return int(np.count_nonzero(extent > 1e-9 * extent.max())) < 3
 
 
+def polygon_mesh(
+    points: Array, faces: Sequence[Any] | NDArray[Any], tags: Mapping[str, ArrayLike] | None = None
+) -> MeshData:
+    """From faces with any numbers of corners, and the indices of those that have each tag."""
+    counts, blocks = np.fromiter(map(len, faces), int, len(faces)), []
+    for corners in np.unique(counts[counts >= 3]).tolist():
+        own = np.flatnonzero(counts == corners)
+        cells = np.array(faces if len(own) == len(faces) else [faces[index] for index in own.tolist()]).astype(np.int64)
+        members: dict[str, Indices] = {
+            tag: np.flatnonzero(np.isin(own, chosen)) for tag, chosen in islice((tags or {}).items(), _MOST_TAGS)
+        }
+        blocks.append(Block({3: "triangle", 4: "quad"}.get(corners, "polygon"), 2, cells, members))
+    return MeshData(points, blocks)
+
+
+def by_number(labels: Indices) -> dict[str, Indices]:
+    """The tags of cells that each have a number."""
+    return {str(value): np.flatnonzero(labels == value) for value in np.unique(labels)[:_MOST_TAGS].tolist()}
+
+
 def load_mesh(path: Path) -> MeshData:
-    """Read a file that gmsh, DOLFINx or meshio wrote, or a surface in any format that meshio knows."""
+    """Read a file that gmsh, DOLFINx or meshio wrote, or a surface."""
     from dcis_fem.io.isolation import read_isolated
 
     check_file(path, MAX_BYTES)
+    refuse_unread(path)
     for part in (parts := heavy_data(path)):
         check_file(part, MAX_BYTES)
     size = sum(part.stat().st_size for part in (path, *parts))

@@ -12,13 +12,14 @@ import numpy as np
 
 from dcis_fem.arrays import Indices
 from dcis_fem.errors import InputError, RunError
-from dcis_fem.io.geometry.mesh_data import MAX_BYTES, MAX_CELLS, Block, MeshData, heavy_data
+from dcis_fem.io.geometry.mesh_data import MAX_BYTES, MAX_CELLS, Block, MeshData, by_number, heavy_data
+from dcis_fem.io.geometry.polydata import is_polydata, read_legacy, read_vtp
+from dcis_fem.io.geometry.polygon_soups import read_obj, read_off, read_ply
+from dcis_fem.io.geometry.unread import MESH_FORMATS, suffix_of
 from dcis_fem.io.text import chunks, read_text
 
 _GMSH_HEADER = b"$MeshFormat"
-_MOST_TAGS = 2000
-# What shows that a surface is in text, in its first bytes. OBJ and OFF always are.
-_MARKS_OF_TEXT = {".obj": b"", ".off": b"", ".ply": rb"format\s+ascii", ".stl": rb"outer\s+loop\s+vertex"}
+_READERS = {".obj": read_obj, ".off": read_off, ".ply": read_ply, ".vtp": read_vtp}
 _HEAD = 4096
 _FAMILIES = {"tri": "triangle", "qua": "quad", "lin": "line", "pol": "line", "tet": "tetra"}
 
@@ -39,21 +40,26 @@ def read(path: Path) -> MeshData:
         return _by_gmsh(path, content)
     if heavy_data(path) and (mesh := _first_xdmf_grid(path)):
         return mesh
-    return _as_plain_text(path) if _is_a_surface_in_text(path) else _by_meshio(path)
+    suffix = suffix_of(path)
+    if reader := read_legacy if suffix == ".vtk" and is_polydata(path) else _READERS.get(suffix):
+        return reader(path)
+    if suffix == ".stl":
+        return _stl(path)
+    if not any(path.name.lower().endswith(known) for known in (*meshio.extension_to_filetypes, ".msh.gz")):
+        raise InputError(
+            f"{path.name} is in no format that is read as a mesh. Those are {MESH_FORMATS}; "
+            "a drawing or a mask goes in geometry.outline"
+        )
+    return _by_meshio(path)
 
 
-def _is_a_surface_in_text(path: Path) -> bool:
-    if (mark := _MARKS_OF_TEXT.get(path.suffix.lower())) is None:
-        return False
-    with path.open("rb") as file:
-        return bool(re.search(mark, file.read(_HEAD).replace(b"\0", b"")))  # without UTF-16's zeros
-
-
-def _as_plain_text(path: Path) -> MeshData:
-    """meshio decodes by the locale, and takes a byte-order mark for part of the first line. So it gets ASCII."""
+def _stl(path: Path) -> MeshData:
+    """meshio decodes text by the locale, and takes a byte-order mark for part of the first line. So it gets ASCII."""
+    content = b"".join(chunks(path, MAX_BYTES))
+    if re.search(rb"outer\s+loop\s+vertex", content[:_HEAD].replace(b"\0", b"")):  # without UTF-16's zeros
+        content = read_text(path, MAX_BYTES).encode("ascii", errors="replace")
     with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder) / f"surface{path.suffix}"
-        copy.write_bytes(read_text(path, MAX_BYTES).encode("ascii", errors="replace"))
+        (copy := Path(folder) / "surface.stl").write_bytes(content)
         return _by_meshio(copy, path.name)
 
 
@@ -149,7 +155,7 @@ def _tags(mesh: meshio.Mesh, block: int) -> dict[str, Indices]:
     physical_first = sorted(mesh.cell_data, key=lambda name: "physical" not in name)
     fields = [np.ravel(mesh.cell_data[name][block]) for name in physical_first]
     for values in [one for one in fields if one.dtype.kind in "iu" and len(one) == len(mesh.cells[block])][:1]:
-        tags |= {str(value): np.flatnonzero(values == value) for value in np.unique(values)[:_MOST_TAGS].tolist()}
+        tags |= by_number(values)
     for name, entry in mesh.field_data.items():  # gmsh's names, each with its number and dimension
         if np.shape(entry) == (2,) and entry[1] == 2 and str(entry[0]) in tags:
             tags[name] = tags[str(entry[0])]

@@ -4,22 +4,26 @@ import csv
 import struct
 import zipfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import shapely
 
 from dcis_fem.errors import InputError
 from dcis_fem.geometry.curves.domain import PlaneDomain
-from dcis_fem.geometry.curves.repair import without_flaws
+from dcis_fem.geometry.curves.repair import with_slit_closed, without_flaws
 from dcis_fem.geometry.curves.smoothing import smoothed_domain
 from dcis_fem.geometry.domain import LARGEST, check_count
 from dcis_fem.geometry.roles import roles
-from dcis_fem.io.geometry.picking import Picker
-from dcis_fem.io.geometry.shapes import Drawing, Shape
+from dcis_fem.io.geometry.picking import Picked, Picker
+from dcis_fem.io.geometry.shapes import Calibration, Drawing, Shape
+from dcis_fem.io.geometry.unread import refuse_unread
 from dcis_fem.io.tables.grid import is_workbook
-from dcis_fem.io.text import MEGABYTE, check_file, read_text
+from dcis_fem.io.text import MEGABYTE, check_file, check_unpacked, read_text
+from dcis_fem.measurements.labels import label_unit
+from dcis_fem.measurements.units import Dimension
 
 MAX_BYTES = 100 * MEGABYTE
 MAX_POINTS = 200_000
@@ -36,8 +40,9 @@ def read_outline(
     outer: str | None,
     lumens: Sequence[str],
     solid: bool,
-    pixel_size: float,
+    pixel_size: float | None,
     smoothing: float | None,
+    length_unit: str = "",
 ) -> PlaneDomain:
     """The tumour between the named polygons; with no names, the only one that the files hold.
 
@@ -46,15 +51,14 @@ def read_outline(
         outer: A name of the outer polygon.
         lumens: Names of inner ones. One name may stand for several.
         solid: Whether the outer polygon is a free surface, and not a wall.
-        pixel_size: The length of one unit of the files.
+        pixel_size: The length of one unit of the files, if the case gives it.
         smoothing: The length below which details are removed; None to choose it from the edges.
+        length_unit: The case's.
     """
-    drawings = [_checked(_drawing(path), path) for path in paths]
-    shapes = [shape for drawing in drawings for shape in drawing.shapes]
-    picker = Picker(shapes, all(drawing.in_pixels for drawing in drawings))
-    picked = picker.solid(outer, lumens) if solid else picker.duct(outer, lumens)
+    drawings, picked = _picked([_checked(_drawing(path), path) for path in paths], outer, lumens, solid)
     check_count(count := len(picked.polygons) - 1)
-    notes = [*dict.fromkeys(note for drawing in drawings for note in drawing.notes), *picked.notes]
+    pixel_size, calibrated = _scale(drawings[0].calibration, pixel_size, length_unit)
+    notes = [*dict.fromkeys(note for drawing in drawings for note in drawing.notes), *calibrated, *picked.notes]
     polygons = []
     for role, polygon in zip(roles(count, solid), picked.polygons, strict=True):
         name = role.name(count)
@@ -71,9 +75,61 @@ def read_outline(
     return replace(domain, notes=tuple(notes), y_down=all(drawing.on_image for drawing in drawings))
 
 
+def _picked(
+    drawings: list[Drawing], outer: str | None, lumens: Sequence[str], solid: bool
+) -> tuple[list[Drawing], Picked]:
+    """By the first reading of the files that holds what is asked for. If none does, the error is the first one's."""
+
+    def readings() -> Iterator[list[Drawing]]:
+        yield drawings
+        yield [drawing.otherwise or drawing for drawing in drawings]
+        if not solid:
+            yield [_with_slits_closed(drawing, also_open=True) for drawing in drawings]
+
+    errors = []
+    for reading in readings():
+        shapes = [shape for drawing in reading for shape in drawing.shapes]
+        picker = Picker(shapes, all(drawing.in_pixels for drawing in reading))
+        try:
+            return reading, picker.solid(outer, lumens) if solid else picker.duct(outer, lumens)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _with_slits_closed(drawing: Drawing, also_open: bool) -> Drawing:
+    """A polygon that touches itself along a slit is a ring. One whose slit is `also_open` may be meant as a C."""
+
+    def closed(shape: Shape) -> Shape:
+        ring, *holes = shape.rings
+        if holes or shape.on_request or len(np.unique(ring, axis=0)) < 3:
+            return shape
+        rings = with_slit_closed(ring) if also_open or not shapely.LinearRing(ring).is_simple else [ring]
+        return replace(shape, rings=rings) if len(rings) > 1 else shape
+
+    shapes = list(map(closed, drawing.shapes))
+    note = ["A ring that was drawn as one polygon had its slit closed."] * (shapes != drawing.shapes)
+    return replace(drawing, shapes=shapes, notes=drawing.notes + note)
+
+
+def _scale(calibration: Calibration | None, given: float | None, length_unit: str) -> tuple[float, list[str]]:
+    """The length of a pixel's width, and a note. A case with no unit stays in pixels, unless those are not square."""
+    if calibration is None:
+        return given or 1.0, []
+    width, height, unit = calibration
+    wanted, oblong = label_unit(length_unit, Dimension.SIZE), not np.isclose(width, height)
+    factor = unit.factor_to(wanted) if wanted else None
+    stated = f"The image's pixels are {width:.4g} by {height:.4g} {unit.name}"
+    if given is None and (factor or (oblong and not length_unit)):
+        return width * (factor or 1.0), [f"{stated}, and were scaled so."]
+    kept = ", and their shape was kept" * oblong
+    return given or 1.0, [f"{stated}{kept}. Their width was taken from geometry.pixel_size, as {given or 1.0:g}."]
+
+
 def _drawing(path: Path) -> Drawing:
     """The format is told from the content. Each reader is imported only for its own files."""
     check_file(path, MAX_BYTES)
+    refuse_unread(path)
     with path.open("rb") as file:
         head = file.read(4)
     try:
@@ -81,10 +137,15 @@ def _drawing(path: Path) -> Drawing:
             from dcis_fem.io.geometry.masks import read_mask
 
             return read_mask(path)
-        if head == b"Iout" or _is_roi_set(path):
+        members = _members(path)
+        if head == b"Iout" or any(name.endswith(".roi") for name in members):
             from dcis_fem.io.geometry.imagej import read_imagej
 
             return read_imagej(path, MAX_BYTES)
+        if members and not {"[Content_Types].xml", "mimetype"} & set(members):  # which mark a workbook
+            from dcis_fem.io.geometry.geojson import read_geojson
+
+            return read_geojson(_zipped_json(path, members), path.name)
         text = "" if is_workbook(path) else read_text(path, MAX_BYTES).lstrip("\n ")
         if text.lstrip().startswith("<"):
             from dcis_fem.io.geometry.slide_xml import read_slide_xml
@@ -93,7 +154,7 @@ def _drawing(path: Path) -> Drawing:
         if text.lstrip().startswith(("{", "[")):
             from dcis_fem.io.geometry.geojson import read_geojson
 
-            return read_geojson(text)
+            return read_geojson([text], path.name)
         from dcis_fem.io.geometry.points import read_points
 
         return read_points(path, text)
@@ -105,11 +166,20 @@ def _drawing(path: Path) -> Drawing:
         raise InputError(f"{path.name} is truncated or malformed ({str(error)[:120]}); export it again") from None
 
 
-def _is_roi_set(path: Path) -> bool:
+def _members(path: Path) -> list[str]:
+    """Of a zip file; none for any other."""
     if not (is_workbook(path) and zipfile.is_zipfile(path)):
-        return False
+        return []
     with zipfile.ZipFile(path) as archive:
-        return any(name.endswith(".roi") for name in archive.namelist())
+        return [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+
+
+def _zipped_json(path: Path, members: list[str]) -> list[str]:
+    if not (chosen := [name for name in members if name.lower().endswith((".geojson", ".json"))]):
+        raise InputError(f"{path.name} holds neither GeoJSON nor ImageJ's ROIs; unpack it, and name the file within")
+    with zipfile.ZipFile(path) as archive:
+        check_unpacked(path, sum(archive.getinfo(name).file_size for name in chosen), MAX_BYTES)
+        return [archive.read(name).decode("utf-8-sig") for name in chosen]
 
 
 def _checked(drawing: Drawing, path: Path) -> Drawing:
@@ -122,11 +192,12 @@ def _checked(drawing: Drawing, path: Path) -> Drawing:
         return len(ring) - np.array_equal(ring[0], ring[-1]) >= 3
 
     polygons = [shape for shape in drawing.shapes if is_polygon(shape.rings[0])]
-    if not polygons:
+    if all(shape.on_request for shape in polygons):
         raise InputError(f"{path.name} holds no polygon of three or more points; export the annotations as polygons")
-    stem = Path(path.name.removesuffix(".gz")).stem
+    stem = Path(path.name.removesuffix(".gz").removesuffix(".geojson.zip")).stem
     shapes = [
-        Shape((*shape.names, f"{stem} {number}", stem), list(filter(is_polygon, shape.rings)), shape.plane)
+        replace(shape, names=(*shape.names, f"{stem} {number}", stem), rings=list(filter(is_polygon, shape.rings)))
         for number, shape in enumerate(polygons, 1)
     ]
-    return replace(drawing, shapes=shapes)
+    otherwise = drawing.otherwise and _checked(drawing.otherwise, path)
+    return _with_slits_closed(replace(drawing, shapes=shapes, otherwise=otherwise), also_open=False)

@@ -34,7 +34,8 @@ class Picker:
     """
 
     def __init__(self, shapes: list[Shape], in_pixels: bool) -> None:
-        self._shapes, self._in_pixels = shapes, in_pixels
+        self._all, self._in_pixels = shapes, in_pixels
+        self._shapes = [shape for shape in shapes if not shape.on_request]
         self._uses = Counter(name for shape in shapes for name in set(shape.names))
 
     def duct(self, wall: str | None, lumens: Sequence[str]) -> Picked:
@@ -89,9 +90,10 @@ class Picker:
         if name is None:
             return self._shapes
         found = (
-            [shape for shape in self._shapes if name in shape.names[:-1]]
+            [shape for shape in self._all if name in shape.names[:-1]]
             or [shape for shape in self._shapes if name == shape.names[-1]]
             or [shape for shape in self._shapes if name.casefold() in map(str.casefold, shape.names)]
+            or [shape for shape in self._all if name.casefold() in map(str.casefold, shape.names[:-1])]
         )
         if not found:
             raise InputError(f"no polygon is called {name!r}; choose from {self._labels(self._shapes)}")

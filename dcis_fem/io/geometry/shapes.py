@@ -1,31 +1,56 @@
 """What the readers of outlines give."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from dcis_fem.arrays import Array
+from dcis_fem.geometry.curves.curve import edges, norm
+from dcis_fem.geometry.domain import LARGEST
+from dcis_fem.measurements.units import Unit
 
 _OVAL_POINTS = 256
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """A polygon and then its holes, with the names by which it can be picked, and the image's plane that it lies on."""
+    """A polygon and then its holes, with the names by which it can be picked, and the image's plane that it lies on.
+
+    One that is `on_request`, such as a detection or a mask's ground, is taken only if it is named.
+    """
 
     names: tuple[str, ...]
     rings: list[Array]
     plane: str = "z = 0, t = 0"
+    on_request: bool = False
+
+
+class Calibration(NamedTuple):
+    """A pixel's width and height."""
+
+    width: float
+    height: float
+    unit: Unit
 
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
-    """The shapes of one file. `on_image` says that y points down, and `in_pixels` that a pixel is one unit long."""
+    """The shapes of one file. `on_image` says that y points down, and `in_pixels` that a pixel is one unit long.
+
+    Attributes:
+        calibration: The length of that unit, if the file states it.
+        otherwise: Another reading of the file, for when this one does not hold what is asked for.
+    """
 
     shapes: list[Shape]
     notes: list[str] = field(default_factory=list)
     on_image: bool = True
     in_pixels: bool = True
+    calibration: Calibration | None = None
+    otherwise: "Drawing | None" = None
 
 
 def plane(z: int, t: int) -> str:
@@ -34,7 +59,18 @@ def plane(z: int, t: int) -> str:
 
 def named(*labels: object) -> tuple[str, ...]:
     """The labels that are not empty, as text."""
-    return tuple(dict.fromkeys(str(label).strip() for label in labels if label))
+    return tuple(dict.fromkeys(filter(None, (str(label).strip() for label in labels if label is not None))))
+
+
+def closes(line: Array) -> bool:
+    """Whether a line ends where it began, to within its own spacing."""
+    lengths = norm(edges(np.clip(line, -LARGEST, LARGEST)))
+    return len(line) > 3 and bool(lengths[-1] <= min(lengths[:-1].max(), lengths.sum() / 10))
+
+
+def left_out(kinds: Sequence[str]) -> list[str]:
+    """A note for each kind of object that is no outline."""
+    return [f"Left out {count:,} {kind}(s)." for kind, count in Counter(kinds).items()]
 
 
 def oval(corners: Array) -> Array:

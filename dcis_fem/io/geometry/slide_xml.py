@@ -9,7 +9,7 @@ import shapely
 from defusedxml.ElementTree import fromstring
 
 from dcis_fem.arrays import Array
-from dcis_fem.io.geometry.shapes import Drawing, Shape, box, named, oval
+from dcis_fem.io.geometry.shapes import Drawing, Shape, box, closes, left_out, named, oval
 
 _SPLINE_POINTS = 16  # between two of its control points
 _NOT_REGIONS = ("3", "4", "5", "ruler", "arrow", "pin")  # ImageScope numbers its arrows, rulers and plots
@@ -17,12 +17,13 @@ _NOT_REGIONS = ("3", "4", "5", "ruler", "arrow", "pin")  # ImageScope numbers it
 
 def read_slide_xml(text: str) -> Drawing:
     root = fromstring(re.sub(r"^<\?xml[^>]*>", "", text))
+    skipped: list[str] = []
     if root.find(".//ndpviewstate") is not None:
         note = "NDP.view's coordinates are in nm, so geometry.pixel_size = 0.001 gives µm."
-        return Drawing(list(_ndp_view(root)), [note], in_pixels=False)
+        return Drawing(list(_ndp_view(root, skipped)), [note, *left_out(skipped)], in_pixels=False)
     scale = root.get("MicronsPerPixel")
     notes = [f"The file gives {_number(scale):g} µm a pixel; that is geometry.pixel_size for µm."] if scale else []
-    return Drawing([*_asap(root), *_regions(root)], notes)
+    return Drawing([*_asap(root), *_regions(root, skipped)], notes + left_out(skipped))
 
 
 def _number(text: str) -> float:
@@ -52,7 +53,7 @@ def _catmull_rom(points: Array) -> Array:
     return curve.reshape(-1, 2)
 
 
-def _regions(root: Any) -> Iterator[Shape]:
+def _regions(root: Any, skipped: list[str]) -> Iterator[Shape]:
     """Of ImageScope and HALO. A negative region is a hole in the region of its layer that holds it."""
     for layer in root.iter("Annotation"):
         positive: list[Shape] = []
@@ -66,6 +67,9 @@ def _regions(root: Any) -> Iterator[Shape]:
                     points = oval(points)
                 elif kind in ("1", "rectangle") and len(points) == 2:
                     points = box(points)
+                elif region.get("HasEndcaps") == "1" and not closes(points):
+                    skipped.append("open stroke")
+                    continue
                 shape = Shape(named(region.get("Text"), layer.get("Name")), [points])
                 (negative if region.get("NegativeROA") == "1" else positive).append(shape)
         for hole in negative:
@@ -80,7 +84,7 @@ def _holds(outer: Array, inner: Array) -> bool:
     return bool(finite and shapely.contains_xy(shapely.Polygon(outer), *inner.T).all())
 
 
-def _ndp_view(root: Any) -> Iterator[Shape]:
+def _ndp_view(root: Any, skipped: list[str]) -> Iterator[Shape]:
     for view in root.iter("ndpviewstate"):
         for annotation in view.iter("annotation"):
             names = named(view.findtext("title"), view.get("id"))
@@ -88,4 +92,7 @@ def _ndp_view(root: Any) -> Iterator[Shape]:
                 x, y, radius = (_number(annotation.findtext(name)) for name in ("x", "y", "radius"))
                 yield Shape(names, [oval(np.array([[x - radius, y - radius], [x + radius, y + radius]]))])
             elif points := [[_number(point.findtext(axis)) for axis in "xy"] for point in annotation.iter("point")]:
-                yield Shape(names, [np.array(points)])
+                if (annotation.findtext("closed") or "").strip() == "0" and not closes(np.array(points)):
+                    skipped.append("open stroke")
+                else:
+                    yield Shape(names, [np.array(points)])

@@ -49,6 +49,12 @@ def space_domain(
     given = _flattened_rims([Surface(*compact(skin.points, own)) for own in faces])
     names = [role.name(len(given) - 1) for role in roles(len(given) - 1, solid)]
     surfaces = [_smoothed(surface, name, smoothing) for surface, name in zip(given, names, strict=True)]
+    apart = [one for one in surfaces[1:] if surfaces[0].depth(one.points, exactly=False).max() < 0]
+    if apart and len(meshes) == 1:
+        raise InputError(
+            f"{next(iter(meshes))} holds {len(apart) + 1} separate bodies. The one at {place_text(apart[0].centre)} is "
+            f"no lumen, as it is not inside {names[0]}; export one tumour at a time"
+        )
     outer, *lumens = map(moved, given, surfaces)
     notes = [
         *skin.notes,

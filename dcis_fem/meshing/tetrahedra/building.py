@@ -1,5 +1,6 @@
 """From a tumour's surfaces to its curved mesh."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -18,6 +19,7 @@ from dcis_fem.meshing.tetrahedra.mesh import TetrahedronMesh
 from dcis_fem.meshing.tetrahedra.spacing import surface_sizes
 from dcis_fem.meshing.tetrahedra.untangling import untangled
 
+_LOG = logging.getLogger(__name__)
 _WORST_SHAPE = 0.04  # the least mean ratio of a new curved cell
 _GOOD_SHAPE = 0.15  # with no cell worse than this, no other mesh is tried
 _TRIES = 1, 0.93, 0.85, 0.7, 0.55  # factors on the sizes that bends and gaps ask for
@@ -40,9 +42,14 @@ def mesh_within(sheets: Sequence[Sheet], sizes: Sizes, degree: int, check_size: 
     for attempt, finer in enumerate(_TRIES):
         wanted = surface_sizes(sheets, replace(sizes, detail=min(sizes.detail, _COARSEST) * finer))
         check_size(_nodes_expected(sheets, wanted, sizes.largest, degree))
+        stage = f"try {attempt + 1} of at most {len(_TRIES)}"
         try:
+            _LOG.info("%s: dividing %d surface(s) into triangles", stage, len(sheets))
             coarse = [Surface(*evenly_on(sheet.surface, own)) for sheet, own in zip(sheets, wanted, strict=True)]
-            mesh = untangled(curved(with_gmsh(fill, coarse, sizes, attempt), sheets, degree))
+            _LOG.info("%s: filling the space within %d triangles", stage, sum(len(one.triangles) for one in coarse))
+            straight = with_gmsh(fill, coarse, sizes, attempt)
+            _LOG.info("%s: curving %d cells", stage, len(straight.tetrahedra))
+            mesh = untangled(curved(straight, sheets, degree))
         except MeshingError as error:
             failure = error
             continue

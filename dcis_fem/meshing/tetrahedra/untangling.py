@@ -23,7 +23,8 @@ def untangled(mesh: TetrahedronMesh) -> TetrahedronMesh:
     It minimises Σ (mean ratio)⁻³ over those cells' nodes, with the determinant softened as by Escobar et al. (2003).
     """
     element, quadratic = mesh.element, simplex(3, min(mesh.degree, 2))
-    poor = cell_shapes(element, mesh.points[mesh.cells], mesh.orientation) < _POOR
+    shapes = cell_shapes(element, mesh.points[mesh.cells], mesh.orientation)
+    poor = shapes < _POOR
     # A node stands for each vertex, and for each edge.
     handles = mesh.cells[:, [own[0] for parts in element.nodes_within[:2] for own in parts if own]]
     on_the_skin = np.append(mesh.nodes_on(list(mesh.boundaries)), mesh.ends)
@@ -57,7 +58,9 @@ def untangled(mesh: TetrahedronMesh) -> TetrahedronMesh:
         shares = minimize(cost, shares, (softening,), "L-BFGS-B", jac=True, options={"maxiter": _ITERATIONS}).x
     points = mesh.points.copy()
     points[cells] += values @ displacements(shares)
-    return replace(mesh, points=points)
+    # A long cell between a small lumen and a coarse wall is so flat that the softening lets it fold.
+    worse = cell_shapes(element, points[cells], mesh.orientation[near]).min() < shapes.min()
+    return mesh if worse else replace(mesh, points=points)
 
 
 def _distortion(jacobians: Array, orientation: Array, softening: float) -> tuple[float, Array]:

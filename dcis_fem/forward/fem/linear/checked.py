@@ -40,7 +40,7 @@ class CheckedSystem:
         self._weights: Sequence[float] = ()
         # A rank holds only its share of a shared node's equation. A fault in those shows in their neighbours' too.
         self._equations = unknowns.present & ~unknowns.fixed & ~mesh.shared
-        self._present = unknowns.present
+        self._present, self._fixed = unknowns.present, np.nonzero(unknowns.present & unknowns.fixed)
 
     def update(self, weights: Sequence[float]) -> None:
         self._weights, self._in_use, self._checked = weights, self.direct, False
@@ -53,7 +53,7 @@ class CheckedSystem:
         if not self._checked:
             try:
                 solution = self.direct.solve(load, start, error)
-                if verdict := self._mesh.least(self._verdict(solution * self._present, load)):
+                if verdict := self._mesh.least(self._verdict(solution * self._present, load, start)):
                     self._checked = verdict == _PASSED
                     return solution
             except SolveError:
@@ -66,9 +66,12 @@ class CheckedSystem:
         self._checked = True
         self._reserve.update(self._weights)
 
-    def _verdict(self, solution: Array, load: Array) -> int:
+    def _verdict(self, solution: Array, load: Array, start: Array) -> int:
         """A solution of zeros may be right, but shows nothing of the factors."""
-        return _FAILED if not self._satisfies(solution, load) else _PASSED if solution.any() else _UNTESTED
+        drift = np.abs(solution[self._fixed] - start[self._fixed]).max(initial=0.0)
+        if drift > _BACKWARD_ERROR * np.abs(solution).max(initial=0.0) or not self._satisfies(solution, load):
+            return _FAILED
+        return _PASSED if solution.any() else _UNTESTED
 
     def _satisfies(self, solution: Array, load: Array) -> bool:
         """Whether, in each field, the residual is negligible beside the load; or else beside the terms that cancel."""

@@ -1,0 +1,118 @@
+"""An image's pixels, and what its file says of them."""
+
+import logging
+import re
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image, UnidentifiedImageError
+
+from dcis_fem.errors import InputError
+from dcis_fem.io.geometry.shapes import Calibration
+from dcis_fem.measurements.labels import unit_of
+from dcis_fem.measurements.units import Dimension
+
+FORMATS = ("PNG", "TIFF", "BMP", "GIF", "JPEG")
+MAX_PIXELS = 25_000_000
+_DESCRIPTION, _X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT, _CENTIMETRES = 270, 282, 283, 296, 3  # TIFF's numbers
+_FINER_THAN_PRINT = 500  # pixels in a centimetre. A lower resolution is a screen's or a printer's, and no calibration.
+
+
+@dataclass(frozen=True, eq=False)
+class Pixels:
+    """One number for each pixel.
+
+    Attributes:
+        values: Grey levels, labels or indices in a palette; or colours, as 0xRRGGBB.
+        coloured: Whether they are colours.
+        opacity: Of each, if that varies.
+        palette: The colour of each index.
+    """
+
+    values: Any
+    coloured: bool = False
+    opacity: Any = None
+    palette: dict[int, int] = field(default_factory=dict)
+    calibration: Calibration | None = None
+
+    def names(self, value: float) -> tuple[str, ...]:
+        """By which the regions of a value can be picked."""
+        if self.coloured:
+            return (f"#{int(value):06x}",)
+        own = str(int(value)) if value == int(value) else f"{value:g}"
+        return (own, f"#{self.palette[int(value)]:06x}") if value in self.palette else (own,)
+
+
+def read_pixels(path: Path) -> Pixels:
+    try:
+        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=FORMATS) as image:
+            _check(path, image.width * image.height, getattr(image, "is_animated", False))
+            return _of_image(image)
+    except Image.DecompressionBombError:
+        raise _too_large(path) from None
+    except UnidentifiedImageError:
+        return _of_tiff(path)
+
+
+def _check(path: Path, pixels: int, is_stack: bool) -> None:
+    if pixels > MAX_PIXELS:
+        raise _too_large(path)
+    if is_stack:
+        raise InputError(f"{path.name} is a stack of several images; save the one section that you want")
+
+
+def _too_large(path: Path) -> InputError:
+    return InputError(f"{path.name} is past the limit of {MAX_PIXELS:,} pixels; crop it to the duct")
+
+
+def _of_image(image: Any) -> Pixels:
+    calibration = _calibration(getattr(image, "tag_v2", {}))
+    if len(image.getbands()) == 1:
+        values = np.nan_to_num(np.asarray(image.convert("L") if image.mode == "1" else image))
+        colours = _as_numbers(np.reshape(image.getpalette(), (-1, 3))).tolist() if image.mode == "P" else []
+        opacity = np.asarray(image.convert("RGBA"))[..., 3] if colours and "transparency" in image.info else None
+        return Pixels(values, False, _if_varying(opacity), dict(enumerate(colours)), calibration)
+    bands = np.asarray(image.convert("RGBA"))
+    grey = not np.ptp(bands[..., :3], axis=-1).any()
+    return Pixels(bands[..., 0] if grey else _as_numbers(bands), not grey, _if_varying(bands[..., 3]), {}, calibration)
+
+
+def _if_varying(opacity: Any) -> Any:
+    return opacity if opacity is not None and np.ptp(opacity) else None
+
+
+def _as_numbers(colours: Any) -> Any:
+    red, green, blue = (colours[..., band].astype(np.uint32) for band in range(3))
+    return red << 16 | green << 8 | blue
+
+
+def _of_tiff(path: Path) -> Pixels:
+    """Pillow reads no 64-bit numbers, in which scikit-image gives its labels."""
+    from tifffile import TiffFile
+
+    logging.getLogger("tifffile").addHandler(logging.NullHandler())
+    with TiffFile(path) as file:
+        page = file.pages.first
+        _check(path, page.size, len(file.pages) > 1 or page.ndim != 2)
+        tags = {tag.code: tag.value for tag in page.tags.values()}
+        return Pixels(np.nan_to_num(page.asarray()), calibration=_calibration(tags))
+
+
+def _calibration(tags: Any) -> Calibration | None:
+    """From OME's description; or from the resolution, in the unit that ImageJ's description names or in centimetres."""
+    description = str(tags.get(_DESCRIPTION, ""))
+    stated = dict(re.findall(r'PhysicalSize([XY](?:Unit)?)="([^"]*)"', description))
+    if stated.keys() >= {"X", "Y"}:
+        sizes, name = [float(stated[axis]) for axis in "XY"], stated.get("XUnit", "µm")
+    else:
+        given = (tags.get(tag) or 0 for tag in (_X_RESOLUTION, _Y_RESOLUTION))
+        counts = [one[0] / (one[1] or np.inf) if isinstance(one, tuple) else float(one) for one in given]
+        named = re.search(r"(?m)^unit=(.+)", description)
+        in_centimetres = tags.get(_RESOLUTION_UNIT) == _CENTIMETRES and min(counts) >= _FINER_THAN_PRINT
+        sizes, name = [1 / (count or np.inf) for count in counts], named[1] if named else "cm" * in_centimetres
+    unit = unit_of(re.sub(r"\\u00[bB]5|Â?µ", "u", name.strip()), Dimension.SIZE)
+    usable = unit and unit.quantity == "length" and all(0 < size < np.inf for size in sizes)
+    return Calibration(sizes[0], sizes[1], unit) if unit and usable else None
