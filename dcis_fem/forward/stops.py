@@ -46,8 +46,8 @@ def closed(time: float, lumens: int = 1) -> Stop:
 
 
 def vanished(time: float, radius: float) -> Stop:
-    """A solid tumour that started with this radius has shrunk to nothing."""
-    message = f"The tumour vanished at t = {time:.6g}: its radius fell below {VANISHED * radius:.3g}."
+    """A solid tumour has shrunk below a radius that counts as nothing."""
+    message = f"The tumour vanished at t = {time:.6g}: its radius fell below {radius:.3g}."
     return Stop(RunStatus.TUMOUR_VANISHED, message, time)
 
 

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from dcis_fem.arrays import Array
+from dcis_fem.inverse.diagnosis.bounds import pressed_bound
 from dcis_fem.inverse.diagnosis.conflicts import conflict
 from dcis_fem.inverse.diagnosis.falling import Release, release, without_overshoot
 from dcis_fem.inverse.diagnosis.outliers import outliers
@@ -21,7 +22,7 @@ from dcis_fem.inverse.observations.noise import Noise
 from dcis_fem.inverse.observations.observation import paired
 from dcis_fem.inverse.observations.traces import TraceObservation, traces_among
 from dcis_fem.inverse.question import Question
-from dcis_fem.inverse.solution import Objection, Solution
+from dcis_fem.inverse.solution import Cause, Objection, Solution
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.inverse.uncertainty.bands import (
     REFIT_STEPS,
@@ -176,11 +177,13 @@ def _diagnosed(
     warnings = tuple(f"Check the data: {one.clause}." for one in wild if not one.dominant)
     if dominant := [one.clause for one in wild if one.dominant]:
         fix = "Such a row decides the fit; correct it, or leave it out"
-        return Objection(f"{'; '.join(dominant)}. {fix}", to_the_data=True), warnings
+        return Objection(f"{'; '.join(dominant)}. {fix}", Cause.DATA), warnings
     if clause := conflict(fit, linear):
-        return Objection(clause, to_the_data=True), warnings
-    clause = released.objection if released else None
-    return Objection(clause, to_the_data=False) if clause else None, warnings
+        return Objection(clause, Cause.DATA), warnings
+    if released and released.objection:
+        return Objection(released.objection, Cause.FALLING_LAW), warnings
+    clause = pressed_bound(fit, linear)
+    return Objection(clause, Cause.BOUND) if clause else None, warnings
 
 
 def _inert(fit: Descent) -> str | None:

@@ -11,7 +11,7 @@ from dcis_fem.inverse.least_squares import solve_least_squares
 from dcis_fem.inverse.named_laws import fit_named
 from dcis_fem.inverse.observations.traces import traces_among
 from dcis_fem.inverse.question import Question
-from dcis_fem.inverse.solution import Solution
+from dcis_fem.inverse.solution import Cause, Solution
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.inverse.uncertainty.bands import levels
 from dcis_fem.inverse.verdict import SPLINE_TOLERANCE, judge, unexplained
@@ -56,7 +56,7 @@ def recover_law(evaluator: Evaluator, question: Question) -> Fit:
         solution = replace(
             solution, failure=solution.failure or "no solves were left for the named laws; raise recovery.max_solves"
         )
-    if solution.objection and not solution.objection.to_the_data:  # then no formula that only rises will do
+    if solution.objection and solution.objection.cause is Cause.FALLING_LAW:  # no formula that only rises will do
         sigma = levels(solution.interval or evaluator.interval)
         named = tuple(replace(one, explains=one.explains and bool(np.diff(one.law(sigma)).min() < 0)) for one in named)
     return replace(judge(evaluator, question, solution, notes), named=named)

@@ -1,6 +1,7 @@
 """What an inverse method hands back, before it is judged against the traces."""
 
 from dataclasses import dataclass, field
+from enum import Enum, auto
 
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.trials import Trial
@@ -10,12 +11,20 @@ from dcis_fem.results.fit import Band, HomotopyLevel
 from dcis_fem.results.response import Response
 
 
+class Cause(Enum):
+    """Where the fault of a fit lies."""
+
+    DATA = auto()
+    FALLING_LAW = auto()
+    BOUND = auto()
+
+
 @dataclass(frozen=True)
 class Objection:
-    """Its cause lies in the data, or else in the law, which should fall somewhere."""
+    """A clause on why a fit does not explain its measurements, though its misses may pass for noise."""
 
     clause: str
-    to_the_data: bool
+    cause: Cause
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +32,7 @@ class Solution:
     """A trial and its responses. `failure` says why the method fell short of its tolerance, if it did.
 
     `interval` and `noise` are given if the method knows them better than the traces alone show them. A `stalled` fit
-    could not move, so its misses say nothing of the data. An `objection` is a clause on why the fit does not explain
-    them, though its misses may be small; `warnings` are sentences that only cast doubt.
+    could not move, so its misses say nothing of the data. `warnings` are sentences that only cast doubt on it.
     """
 
     method: str

@@ -12,7 +12,7 @@ from dcis_fem.inverse.observations.observation import paired
 from dcis_fem.inverse.observations.tables import TableObservation
 from dcis_fem.inverse.observations.traces import traces_with
 from dcis_fem.inverse.question import Question
-from dcis_fem.inverse.solution import Solution
+from dcis_fem.inverse.solution import Cause, Solution
 from dcis_fem.inverse.uncertainty.bands import determined_range, relative_width
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.results.fit import FEW_PER_CENT, Fit
@@ -103,7 +103,7 @@ def _verdict(
     gap = unexplained(evaluator, solution.responses, tolerance)
     objection = solution.objection
     if (gap or objection) and solution.band and not solution.stalled:
-        if objection and objection.to_the_data:
+        if objection and objection.cause is Cause.DATA:
             return _Verdict(FitStatus.UNEXPLAINED, f"The fit is not to be trusted: {objection.clause}.")
         free = question.formula is None
         subject = "No admissible law explains" if free else "No values of the parameters explain"

@@ -10,14 +10,22 @@ from functools import lru_cache
 from dcis_fem.measurements.units import Dimension, Unit, plain, time_unit, units_spelt_in
 
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]?")
-_POWER_OF_TEN = re.compile(r"(?<![\w.])[x×*]? ?(?:(?:10(?:\^|\*\*)|10?e)([-+]?\d\d?)|(?<=[x×*]) ?1(0{2,12}))(?![\d.])")
+_POWER_OF_TEN = re.compile(
+    r"(?<![\w.])[x×*]? ?(?:(?:10(?:\^|\*\*)|10?e|(?<=[x×])10(?=-))([-+]?\d\d?)|(?<=[x×*]) ?1(0{2,12}))(?![\d.])"
+)
 _AN_AMOUNT = re.compile(r"(?:(?<![^\W_])(?<![.^])[\d.]*\d|(?:\bat|\bwith|[=+@(]) ?[\d.]*\d )$", re.I)
+_A_MULTIPLE = re.compile(r"(?:[x×] ?[\d. ]+|10+|0[.,]0*1|thousands?|millions?)(?: of)? ?", re.I)
+_FROM_WHEN = re.compile(r"[ _]*(?:post|after|since|from|elapsed)", re.I)
+_NO_UNIT = re.compile(r"second(?= \w)|(?-i:^[A-Z]M(?=[ _]\w))")  # as in "second run" and "CM radius"
+_TRANSFORMED = re.compile(r"(?<![a-z])(?:log(?:10|2)?(?=[ _(])|ln(?=[ _(])|fold(?![a-z])|% of)", re.I)
 _A_RATE = re.compile(r"[ _]*(?:/|per[ _])\s*([^\W\d_]+)|[ ·⋅*]([^\W\d_]+)\^?-1")
 _UNCALIBRATED = re.compile(
     r"(?<![a-z])(?:px|pix|pixels?|vox|voxels?|frames|a\.u\.?|au|r[fl]u|adu|(?-i:[mu]V|[pnu]A)|volts?)(?:\^?[23])?(?![a-z])",
     re.I,
 )
-_LIKE_A_UNIT = re.compile(r"[A-Z]?[a-z]{2,}\.?[23]?|[f-zKV]|\S*[/°^%Å]\S*|.*\bunits?\b.*")
+_LIKE_A_UNIT = re.compile(
+    r"(?:[a-z]{2,}(?<!in|ib|ab)|[A-Z][a-z]{2,3}|[A-Z][a-z]+s|Angstrom)\.?[23]?|[f-zKV]|\S*[/°^%Å]\S*|.*\bunits?\b.*"
+)
 _REMARKS = re.compile(
     r"(?<![a-z])(?:mean|avg|average|median|sd|sem|std|min|max|total|all|raw|corr\w*|comp\w*|cal\w*|meas\w*|obs\w*|"
     r"est\w*|fit\w*|exp\w*|sim\w*|calc\w*|model|true|noisy|synthetic|data|value|smooth\w*|filter\w*|approx\w*|"
@@ -48,6 +56,8 @@ def unit_in(label: str, dimension: Dimension) -> Unit | None:
     scale = next((found for found in _POWER_OF_TEN.finditer(text) if not text[found.end() :].lstrip()[:1].isalpha()), 0)
     if isinstance(scale, re.Match):  # "Volume ×10⁶ (µm³)" may have been multiplied by that, or divided
         return Unit(scale[0].strip())
+    if dimension is Dimension.SIZE and (transformed := _TRANSFORMED.search(text)):
+        return Unit(transformed[0])
     if text.count("%") == 1 and (percentage := _known(text, dimension)) and percentage.name.startswith("% "):
         return percentage  # its words may lie on both sides of a bracket, as in "Air saturation (%)"
     known = next(filter(None, (_known(part, dimension, bracketed=True) for part in parts)), None)
@@ -95,12 +105,17 @@ def _known(text: str, dimension: Dimension, bracketed: bool = False) -> Unit | N
     # In "Time since day 3, in hours", a word with a number after it is the less likely to be the unit.
     for match, unit in sorted(units_spelt_in(text, dimension), key=lambda pair: _is_numbered(pair[0])):
         before, after = text[: match.start()], text[match.end() :]
+        if bracketed and ((_A_MULTIPLE.fullmatch(before) and not after) or re.match(r" ?/ ?\d", after)):
+            return Unit(text)  # "0.1 mm" and "mm/10" may be the unit, or may say how the numbers were made
+        if _NO_UNIT.match(text, match.start()) or (not bracketed and unit.name in ("dm", "pm")):
+            continue
         if _AN_AMOUNT.search("(" * bracketed + before):  # a dose or a wavelength, as in "488nm" and "at 5 mM"
             continue
         if len(match[0]) == 1 and match[0].isascii() and match[0].isalpha():
             # A lone letter is more often a channel's or a variable's. It is a unit in brackets, or to end a name.
             ends_a_name = not (bracketed or words(after)) and (before or dimension is Dimension.TIME)
-            if not (ends_a_name or (bracketed and text.strip(" .") == match[0])):
+            counts_from = dimension is Dimension.TIME and _FROM_WHEN.match(after)
+            if not (ends_a_name or counts_from or (bracketed and text.strip(" .") == match[0])):
                 continue
         rate = _A_RATE.match(after)
         if (rate and (bracketed or time_unit(rate[1] or rate[2]))) or (bracketed and before.endswith("/")):

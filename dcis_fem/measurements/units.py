@@ -63,7 +63,7 @@ _TIMES = {
     "ms": "ms|msecs?|millis|millisec(ond)?s?",
     "s": "s|secs?|seconds?|secondes?|sek|sekunden?|seg|segundos?|秒",
     "min": "mins?|minutes?|minuten|minutos?|mn|分",
-    "h": "h|hrs?|hours?|std|stunden?|heures?|horas?",
+    "h": "h|hp[if]|hrs?|hours?|std|stunden?|heures?|horas?",
     "d": "d|days?|tage?n?|jours?|d[ií]as?",
     "weeks": "wks?|weeks?|wochen?|semaines?|semanas?",
     "months": "months?|monate?",
@@ -100,7 +100,7 @@ _SUPERSCRIPTS = re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 def plain(text: str) -> str:
     """A text with u for µ, and with ^3 for ³."""
     text = unicodedata.normalize("NFKC", _SUPERSCRIPTS.sub(lambda power: "^" + power[0], text))
-    return text.replace("μ", "u").replace("Μ", "U").replace("−", "-")
+    return text.replace("μ", "u").replace("Μ", "U").replace("−", "-").replace("мкм", "um").replace("мм", "mm")
 
 
 def time_unit(word: str) -> Unit | None:

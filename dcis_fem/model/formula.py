@@ -46,6 +46,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
+_MAY_CHANGE_SIGN = operator.add, operator.sub, np.sin, np.cos
 _NAME_OR_NUMBER = re.compile(r"([^\W\d]\w*)|[\d.]+(?:[eE][-+]?\d+)?")  # so that the e3 of 1e3 is no name
 
 type Tree = np.float64 | str | tuple[Callable[..., Any], list[Tree]]
@@ -96,11 +97,27 @@ class Formula:
             depends = False
             for operand in tree[1]:
                 depends |= yield from visit(operand)
-            if depends and tree[0] in (operator.add, operator.sub, np.sin, np.cos):
+            if depends and tree[0] in _MAY_CHANGE_SIGN:
                 yield tree
             return depends
 
         return (replace(self, tree=part) for part in visit(self.tree))
+
+    def crossings_in(self, *variables: str) -> Iterator["Formula"]:
+        """For each product of a few innermost parts, the sum of their sizes. It is zero where all of them are."""
+
+        def visit(tree: Tree) -> Generator[Tree, None, list[Tree]]:
+            if not isinstance(tree, tuple):
+                return []
+            innermost: list[Tree] = []
+            for operand in tree[1]:
+                innermost += yield from visit(operand)
+            if tree[0] is operator.mul and 1 < len(innermost) <= len("xyz"):
+                yield lambda *parts: sum(map(np.abs, parts)), innermost
+            is_part = tree[0] in _MAY_CHANGE_SIGN and any(replace(self, tree=tree).parts_in(*variables))
+            return innermost or [tree] * is_part
+
+        return (replace(self, tree=crossing) for crossing in visit(self.tree))
 
     @property
     def switches(self) -> list["Formula"]:

@@ -6,12 +6,9 @@ far from a polynomial, it is sampled again twice as finely, and so on.
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import islice, product
+from itertools import chain, islice, product
 
 import numpy as np
-from scipy.ndimage import minimum_filter
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array
 from dcis_fem.geometry.domain import Domain
@@ -72,6 +69,8 @@ def features_of(sigma: Field, domain: Domain) -> Features:
 
 def _blips(sigma: Field, grid: Array) -> Array:
     """Points of the grid at which σ differs most from its neighbours' mean, each within its own part of the grid."""
+    from scipy.ndimage import minimum_filter
+
     dimension = grid.shape[-1]
     values = np.nan_to_num(sigma(grid.reshape(-1, dimension), 0.0), posinf=0, neginf=0).reshape(grid.shape[:-1])
     bends = sum(
@@ -84,10 +83,13 @@ def _blips(sigma: Field, grid: Array) -> Array:
 
 def _near_zeros(sigma: FormulaField, grid: Array, step: float) -> Array:
     """A narrow spot is nearly always written round a zero of a sum, as exp(−((x − 1.6)² + y²)/1e-8) is."""
+    from scipy.ndimage import minimum_filter
+
     dimension, found = grid.shape[-1], [np.empty((0, grid.shape[-1]))]
     coarse = grid[(slice(None, None, 4),) * dimension]
     offsets = np.array(list(product(np.linspace(-1, 1, 9), repeat=dimension)))
-    for formula in islice(sigma.formula.parts_in(*sigma.coordinates.names), _MOST_PARTS):
+    names = sigma.coordinates.names
+    for formula in islice(chain(sigma.formula.crossings_in(*names), sigma.formula.parts_in(*names)), _MOST_PARTS):
         part = replace(sigma, formula=formula)
         sizes = np.nan_to_num(np.abs(part(coarse.reshape(-1, dimension), 0.0)), nan=np.inf).reshape(coarse.shape[:-1])
         places = coarse[sizes == minimum_filter(sizes, 3)]
@@ -102,6 +104,9 @@ def _near_zeros(sigma: FormulaField, grid: Array, step: float) -> Array:
 
 def _refined(sigma: Field, domain: Domain, seeds: Array, span: float, extremes: Array) -> Features:
     """Halve the edge at each rough place and its neighbours, feature by feature, until it is smooth or is large."""
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
     dimension, edge = domain.dimension, _FIRST_EDGE * domain.thickness
     around = np.array(list(product((-1, 0, 1), repeat=dimension)))
     active, places, sizes, too_fine = seeds, [np.empty((0, dimension))], [np.empty(0)], None

@@ -113,6 +113,11 @@ def test_probes_lists_the_best_first():
     assert [line.split()[0] for line in lines[2:]] == ["1.5", "1.31"]
 
 
+@pytest.mark.parametrize("words", [(), ("recover",), ("sweep",)])
+def test_help_is_shown(words):
+    assert "Usage" in cli(*words, "--help")
+
+
 def test_version_and_doctor():
     assert cli("--version") == f"dcis-fem {dcis_fem.__version__}\n"
     assert cli("doctor").count("ok  ") == 8

@@ -25,6 +25,7 @@ def gaussian(width, x=1.63, y=0.21):
     ("keys", "added"),
     [
         ({}, 1),
+        ({"model.sigma_initial": "1 + exp(-((x - 1.63)/2e-4)^2)*exp(-((y - 0.21)/2e-4)^2)/(pi*4e-8)"}, 1),
         ({"model.sigma_initial": f"1 + {gaussian(1e-3)}"}, 1),
         ({"model.sigma_initial": f"1 + {gaussian(0.01)} + {gaussian(0.02, -1.1, 0.9)}"}, 2),
         ({"model.sigma_initial": f"1 + {gaussian(0.01, 2, 0)}"}, 0.4993),  # half of it lies beyond the round wall

@@ -118,7 +118,10 @@ def test_an_outlier_is_named_and_the_fit_is_right_without_it():
         fitted("outlier", {"data.file": "negative.csv"})
 
 
-@pytest.mark.parametrize(("count", "slips"), [(8, {3: 10}), (30, {4: 0.1, 17: 2}), (12, {5: 100}), (30, {0: 3})])
+@pytest.mark.parametrize(
+    ("count", "slips"),
+    [(8, {3: 10}), (30, {4: 0.1, 17: 2}), (12, {5: 100}), (18, dict.fromkeys([4, 9, 13, 17], 10)), (30, {0: 3})],
+)
 def test_slips_are_found_without_replicates_and_do_not_hide_each_other(count, slips):
     rows = grown(0, count)
     rows["R"][list(slips)] *= list(slips.values())
@@ -164,3 +167,24 @@ def test_no_advice_on_what_cannot_matter():
 @pytest.mark.parametrize("key", ["degree", "spline_intervals", "noise"])
 def test_a_setting_with_no_effect_says_so(key):
     assert f"recovery.{key} has no effect" in " ".join(fitted("outlier", {f"recovery.{key}": 3}, data=grown(0)).notes)
+
+
+def test_a_bound_is_found_out_by_a_few_rows():
+    fit = fitted("outlier", {"parameters.s": {"value": 0.3, "between": [0.01, 0.42]}}, data=grown(0, share=0.005))
+    assert fit.status == "unexplained" and "on a bound, at s = 0.42" in fit.message
+
+
+@pytest.mark.parametrize("rows", [{"day": [10], "R": [500]}, {"day": [2, 6, 10], "R": [128, 220, 324]}])
+def test_a_short_table_cannot_hide_behind_its_own_noise(rows):
+    assert "the tables conflict" in fitted("disagree", data=[grown(0, 18, 0.01), rows]).message
+
+
+def test_a_sound_law_that_is_all_but_constant_keeps_a_narrow_band():
+    case = dcis_fem.load_example("chamber", {"model.consumption": "tanh(sigma/0.02)", "recovery.laws": []})
+    times = np.linspace(0, 0.95, 100)
+    for seed in range(5):
+        levels = 0.02 * np.arcsinh(np.sinh(50) * np.exp(-50 * times)) + np.random.default_rng(seed).normal(
+            0, 0.005, 100
+        )
+        fit = dcis_fem.recover(case, dcis_fem.Trace(times, levels))
+        assert fit.converged and fit.band(0.7)[0] > 0.85

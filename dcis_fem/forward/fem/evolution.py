@@ -20,7 +20,7 @@ from dcis_fem.forward.fem.step.discretisation import Discretisation
 from dcis_fem.forward.fem.step.time_level import ON_NODES, TimeLevel
 from dcis_fem.forward.fem.step_control import StepControl
 from dcis_fem.forward.scales import step_allowance
-from dcis_fem.forward.stops import VANISHED, Stop, stopped, vanished
+from dcis_fem.forward.stops import CONTACT, VANISHED, Stop, stopped, vanished
 from dcis_fem.geometry.domain import place_text
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.stored import restore_mesh
@@ -109,15 +109,17 @@ class Evolution:
             return level
         outline = outline_of(discretisation.whole, level)
         measured = clearance.update(outline)
-        if stop := clearance.lost_probe(outline):
-            return stop
+        domain = self.problem.geometry
+        left = outline.outer_radius(domain) / domain.radius
+        if stop := clearance.lost_probe(outline):  # no probe is just where a tumour will end
+            return vanished(level.time, CONTACT * domain.radius) if left < CONTACT else stop
         # One level more than the order: its prediction is then accurate enough to measure the error by.
         self.state = State(discretisation, [*history[-self._numerics.time_order :], level])
         self.steps, self._starting = self.steps + 1, False
         note()
         self._keep_time(outline)
-        if outline.outer_radius(domain := self.problem.geometry) < VANISHED * domain.radius:
-            return vanished(level.time, domain.radius)
+        if left < VANISHED:
+            return vanished(level.time, VANISHED * domain.radius)
         surgery, planned = self._events_due(outline, measured)
         if surgery is None:
             return clearance.contact(outline, self.topology.lumens) if measured else None

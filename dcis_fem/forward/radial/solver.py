@@ -127,7 +127,7 @@ def _march(problem: Problem, steps: Iterable[RadialStep], recorder: Recorder) ->
                     wall, lumen = roles(1, solid=False)
                     stop = met(lumen, wall, 1, time, least_rim)
                 elif outer < VANISHED * first.outer:
-                    stop = vanished(time, first.outer)
+                    stop = vanished(time, VANISHED * first.outer)
             if stop:
                 break
     except IntegrationError as error:

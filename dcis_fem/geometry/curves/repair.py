@@ -36,6 +36,8 @@ def with_slit_closed(polygon: Array) -> list[Array]:
     if not any(piece.interiors for piece in shapely.get_parts(region)):
         reach = _SLIT / 2 * np.sqrt(region.area / np.pi)
         region = region.buffer(reach, join_style="mitre").buffer(-reach, join_style="mitre")
+    if not any(piece.interiors for piece in shapely.get_parts(region)) and not shapely.LinearRing(polygon).is_simple:
+        region = shapely.make_valid(shapely.Polygon(polygon), method="linework").buffer(0)  # both loops run one way
     main = max(shapely.get_parts(region), key=lambda piece: piece.area, default=None)
     holes = [ring for ring in main.interiors if shapely.Polygon(ring).area > _FLAW * main.area] if main else []
     return [np.array(ring.coords)[:-1] for ring in (main.exterior, *holes)] if main and holes else [polygon]

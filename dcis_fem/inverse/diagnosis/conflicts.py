@@ -14,6 +14,7 @@ from dcis_fem.inverse.observations.tables import CHANCE, TableObservation
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
 
 _FEWEST_SPARE = 2  # of a table's measurements, which are kept to show its own noise
+_GROSS, _UNLIKE = 0.1, 5.0  # misses of this share of a table's values, and this many times another's, are no noise
 _NULL = 1e-3  # of the largest singular value: a direction in which the unknowns hardly move a table
 
 
@@ -45,14 +46,24 @@ def conflict(fit: Descent, linear: Linearisation) -> str | None:
         for index, basis in directions.items()
     }
     worst = min(chances, key=chances.__getitem__)
+    evidence = f"by far more than their rows scatter (p = {chances[worst]:.1g})"
     if chances[worst] > CHANCE / max(len(observations) - 1, 1):
-        return None
+        # A table that is short, or has another shape, does not show its own noise.
+        misses = [
+            float(np.sqrt(np.mean(fit.misses[own] ** 2))) / seen.size
+            for own, seen in zip(rows, observations, strict=True)
+        ]
+        untested = [index for index, seen in tables.items() if not (seen.noise_given or seen.has_replicates)]
+        worst = max(untested, key=misses.__getitem__, default=-1)
+        if worst < 0 or misses[worst] < max(_GROSS, _UNLIKE * min(misses)):
+            return None
+        evidence = f"as it is missed by {100 * misses[worst]:.2g} %; if that is only its noise, say so in its `noise`"
     others = [seen.table.source for index, seen in tables.items() if index != worst]
     rest = others[0] if len(observations) == 2 and others else "the other measurements"
     return (
-        f"the tables conflict. {tables[worst].table.source} (data.{list(tables).index(worst) + 1}) and {rest} call for "
-        f"different values, by far more than their rows scatter (p = {chances[worst]:.1g}). Check their units and "
-        "conditions, give each its own parameter for what differs, or fit them apart"
+        f"the tables conflict. {tables[worst].table.source} (data.{list(tables).index(worst) + 1}) calls for other "
+        f"values than {rest}, {evidence}. Check their units and conditions, give each its own parameter for what "
+        "differs, or fit them apart"
     )
 
 

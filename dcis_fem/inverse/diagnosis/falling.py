@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, Indices
 from dcis_fem.inverse.fitting.spline_fit import SplineFit
 from dcis_fem.inverse.observations.noise import correlation_length, whiten
 from dcis_fem.inverse.quadratic import constrained_least_squares
@@ -13,10 +13,16 @@ from dcis_fem.inverse.uncertainty.bands import half_width, levels
 from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
 from dcis_fem.results.fit import Band
 
-_PROOF = 14.0  # in χ²: by chance, even a flat law, which presses hardest of all admissible ones, seldom reaches half
+PROOF = 14.0
+"""In χ²: what a constraint must cost to count as refuted. By chance, even a flat law seldom reaches half of this."""
+_BLUR = 0.1  # of the range: what the constraint changes is averaged over this, as its finer ripples are only noise
+_WIDEST = 3.0  # standard deviations
 _LOOSE = 1e-3  # of the fit's penalty: an admissible law is judged with next to none, so that a kink costs it nothing
-_MOST_REFINEMENTS, _CURED = 3, 0.7  # of the knots; and the share of the proof that each must get below
+_MOST_REFINEMENTS, _OVERSHOOT = 3, 0.1  # of the knots; and the largest share of its size by which a spline overshoots
 _WAVES = 3  # falls within a factor of four: that is a rate which comes and goes in time, and the band holds it
+_BRIEF = (
+    0.25  # of the range: amid slow noise, such as an animal's activity, a fall that is over sooner may be more of it
+)
 _LEAST_FALL = 0.01  # of the law's size: a spline that follows a sharp bend overshoots by less
 
 
@@ -28,22 +34,26 @@ class Release:
         gain: The fall in χ², under all the noise that this fit still leaves. Slow noise thus counts for no trend.
         proof: The same against the best admissible law, however rough.
         sigma: Levels over the range that was seen.
-        law: Its values there.
-        deviation: Their standard deviations.
+        law: Its values there, with what the constraint changes blurred.
+        waves: How many falls of about the largest size it has before that.
+        slow_noise: Whether the noise that it leaves is correlated.
+        deviation: The standard deviations of the values.
     """
 
     gain: float
     proof: float
     sigma: Array
     law: Array
+    waves: int
+    slow_noise: bool
     deviation: Array
 
     @property
     def objection(self) -> str | None:
         """Why no admissible law will do, if that is so."""
-        edges = np.flatnonzero(np.diff(np.diff(self.law) < 0, prepend=False, append=False)).reshape(-1, 2)
-        falls = (self.law[edges[:, 0]] - self.law[edges[:, 1]]) / (np.abs(self.law).max() or 1.0)
-        if self.proof < _PROOF or falls.max(initial=0.0) < _LEAST_FALL or (falls > falls.max() / 4).sum() >= _WAVES:
+        falls, edges = _falls(self.law)
+        falls = falls * (np.diff(edges).ravel() > _BRIEF * len(self.law) * self.slow_noise)
+        if self.proof < PROOF or falls.max(initial=0.0) < _LEAST_FALL or self.waves >= _WAVES:
             return None
         (start, end), fall = edges[falls.argmax()], falls.max()
         return (
@@ -57,7 +67,7 @@ class Release:
         """A band of non-decreasing limits that allows for a fall too slight to be proved.
 
         Where a law is flat, the constraint leaves its band open on one side only. So the band is made to hold this
-        law, give or take one standard deviation; and up to 1.96 of them, as the constraint costs more.
+        law, give or take 1.96 standard deviations; and up to three, as the constraint costs more.
 
         Args:
             band: Of the admissible laws.
@@ -67,7 +77,7 @@ class Release:
         evidence = np.sqrt(max(self.gain, 0.0))
         if graded and evidence < NORMAL_95:
             return band
-        margin = self.deviation * (0.0 if graded else min(1 + evidence / 2, NORMAL_95))
+        margin = self.deviation * (0.0 if graded else min(NORMAL_95 + evidence / 2, _WIDEST))
         lower = np.interp(
             band.sigma, self.sigma, np.maximum(self.law - margin, min(band.lower.min(), 0.0)), np.inf, np.inf
         )
@@ -76,16 +86,22 @@ class Release:
         return Band(band.sigma, lower, np.maximum.accumulate(np.maximum(band.upper, upper)), band.source)
 
 
+def _falls(law: Array) -> tuple[Array, Indices]:
+    """Each stretch on which a law falls: by what share of its size, and the indices of its two ends."""
+    edges = np.flatnonzero(np.diff(np.diff(law) < 0, prepend=False, append=False)).reshape(-1, 2)
+    return (law[edges[:, 0]] - law[edges[:, 1]]) / (np.abs(law).max() or 1.0), edges
+
+
 def release(fit: SplineFit, interval: tuple[float, float]) -> Release:
     """It takes no solve."""
     posterior, limits = fit.posterior(), fit.unknowns.constraints
     bounds = tuple(part[: fit.unknowns.parameters] for part in limits)
     free = copy(fit)
-    free.point = _minimum(posterior.design, posterior.target, fit.smoothing(posterior.penalty), bounds)
+    free.point = penalised_minimum(posterior.design, posterior.target, fit.smoothing(posterior.penalty), bounds)
     free.misses = fit.misses + fit.slopes @ (free.point - fit.point)
     linear = Linearisation.of(free)
     point, admissible, loose = (
-        _minimum(linear.design, linear.target, share * linear.smoothing, own)
+        penalised_minimum(linear.design, linear.target, share * linear.smoothing, own)
         for share, own in ((1.0, bounds), (1.0, limits), (_LOOSE, limits))
     )
     chi2 = [float(np.sum((linear.design @ one - linear.target) ** 2)) for one in (point, admissible, loose)]
@@ -93,8 +109,14 @@ def release(fit: SplineFit, interval: tuple[float, float]) -> Release:
     gain = (chi2[1] - chi2[0] + linear.smoothing @ (admissible**2 - point**2)) / length
     sigma = levels(interval)
     values = np.pad(fit.space.values(sigma), ((0, 0), (fit.unknowns.parameters, 0)))
-    deviation = half_width(values, linear.covariance) / NORMAL_95
-    return Release(float(gain), (chi2[2] - chi2[0]) / length, sigma, values @ point, deviation)
+    weights = np.exp(-(((sigma[:, None] - sigma) / (_BLUR * np.ptp(sigma))) ** 2) / 2)
+    blurred = weights @ values / weights.sum(axis=1, keepdims=True)
+    law = values @ admissible + blurred @ (point - admissible)
+    deviation = half_width(blurred, linear.covariance) / NORMAL_95
+    falls = _falls(values @ point)[0]
+    slow_noise = any(noise.correlation for noise in linear.noises)
+    waves = int((falls > falls.max(initial=0.0) / 4).sum())
+    return Release(float(gain), (chi2[2] - chi2[0]) / length, sigma, law, waves, slow_noise, deviation)
 
 
 def without_overshoot(fit: SplineFit) -> SplineFit:
@@ -102,19 +124,20 @@ def without_overshoot(fit: SplineFit) -> SplineFit:
 
     A spline that follows a sharp bend overshoots after it. More knots cure that, and leave a true hump as it is.
     """
-    found = release(fit, fit.evaluator.interval)
-    for _ in range(_MOST_REFINEMENTS):
-        if not found.objection:
+    finer = fit
+    for refinements in range(_MOST_REFINEMENTS + 1):
+        found = release(finer, fit.evaluator.interval)
+        if not found.objection and (finer.settled or finer is fit):
+            return finer
+        if refinements == _MOST_REFINEMENTS or _falls(found.law)[0].max(initial=0.0) > _OVERSHOOT:
             break
-        finer = fit.finer()
-        left = release(finer, fit.evaluator.interval)
-        if not finer.settled or (left.objection and left.proof > _CURED * found.proof):
-            fit.evaluator.calibrate(fit.trial)
-            break
-        fit, found = finer, left
+        finer = finer.finer()
+    if finer is not fit:
+        fit.evaluator.calibrate(fit.trial)
     return fit
 
 
-def _minimum(design: Array, target: Array, smoothing: Array, limits: tuple[Array, ...]) -> Array:
+def penalised_minimum(design: Array, target: Array, smoothing: Array, limits: tuple[Array, ...]) -> Array:
+    """Of ‖design·x − target‖² + Σ smoothing·x², within some of the unknowns' constraints."""
     rows = np.vstack([design, np.diag(np.sqrt(smoothing))])
     return constrained_least_squares(rows, np.pad(target, (0, len(smoothing))), *limits)

@@ -12,9 +12,9 @@ from dcis_fem.inverse.observations.observation import DRIFT
 from dcis_fem.inverse.observations.tables import CHANCE, TableObservation
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
 
-_MOST_SHARE, _MOST = 0.15, 20  # of a quantity's measurements: more than that are a misfit, or noise with long tails
+_MOST_SHARE, _MOST = 0.25, 20  # of a quantity's measurements: more than that are a misfit, or noise with long tails
 _FEWEST_LEFT = 2  # degrees of freedom, by which to judge one
-_GROSS, _LARGE_PART = 0.1, 0.5  # a miss of this share of the table's values, and of the root of all its squared misses
+_GROSS = 0.1, 0.3  # of a table's values: a miss that is gross if it is a quarter of all squares; and one that is anyway
 _IGNORED, _MOST_JACOBIANS = 1e6, 8  # the factor on such a row's noise in a fit without it, and the limit of that fit
 _MOST_NAMED = 5
 _ALONE = 1 - 1e-6  # the leverage of a measurement that the others cannot predict
@@ -31,8 +31,8 @@ class Outliers:
 
 def outliers(fit: Descent, linear: Linearisation) -> list[Outliers]:
     """Those of each quantity of each table."""
-    if (row := _gross_miss(fit)) is not None:
-        fit = _refitted_without(fit, row)
+    if len(gross := _gross_misses(fit)):
+        fit = _refitted_without(fit, gross)
         linear = Linearisation.of(fit, linear.noises)
     found, rows = [], rows_by_observation(linear.noises)
     misses = linear.design @ (linear.covariance @ (linear.design.T @ linear.target)) - linear.target
@@ -62,17 +62,23 @@ def outliers(fit: Descent, linear: Linearisation) -> list[Outliers]:
     return found
 
 
-def _gross_miss(fit: Descent) -> int | None:
-    """A row that may have dragged the fit beyond the reach of its linearisation."""
+def _gross_misses(fit: Descent) -> Indices:
+    """Rows that may have dragged the fit beyond the reach of its linearisation."""
+    found = [np.empty(0, dtype=int)]
     for seen, own in zip(fit.evaluator.observations, rows_by_observation(fit.noises), strict=True):
         misses = np.abs(fit.misses[own])
-        if isinstance(seen, TableObservation) and misses.max() > max(_GROSS, _LARGE_PART * np.linalg.norm(misses)):
-            return int(own[misses.argmax()])
-    return None
+        worst = np.argsort(-misses)[: _most_wild(len(own)) * isinstance(seen, TableObservation)]
+        found.append(own[worst[misses[worst] > np.clip(np.linalg.norm(misses) / 2, *_GROSS)]])
+    return np.concatenate(found)
 
 
-def _refitted_without(fit: Descent, row: int) -> Descent:
-    other, factors = fit.frozen(), np.where(np.arange(len(fit.misses)) == row, _IGNORED, 1.0)
+def _most_wild(count: int) -> int:
+    return min(max(int(_MOST_SHARE * count), 1), _MOST)
+
+
+def _refitted_without(fit: Descent, rows: Indices) -> Descent:
+    other, factors = fit.frozen(), np.ones(len(fit.misses))
+    factors[rows] = _IGNORED
     pairs = zip(fit.noises, by_observation(fit.noises, factors), strict=True)
     other.noises = [replace(noise, deviations=noise.deviations * own) for noise, own in pairs]
     other.negligible_gain = 0.0  # the noise is still that which the row inflated
@@ -101,7 +107,7 @@ def _wild(design: Array, misses: Array, covariance: Array, sizes: Array, least: 
     """
     kept, removed, count = np.ones(len(misses), dtype=bool), [], 0
     before, dominant = float(misses @ misses), False
-    for _ in range(min(max(round(_MOST_SHARE * len(misses)), 1), _MOST)):
+    for _ in range(_most_wild(len(misses))):
         leverages = np.where(kept, ((design @ covariance) * design).sum(axis=1), 0.0)
         testable = kept & (leverages < _ALONE)
         scores = np.abs(misses) * testable / np.sqrt(1 - leverages * testable)

@@ -110,6 +110,12 @@ class TableObservation:
         pairs = zip(self._names, self._members, strict=True)
         return [(placed if name == "sigma" else always)[table.entries[1][own]] for name, own in pairs]
 
+    @property
+    def has_replicates(self) -> bool:
+        """Whether some quantity has enough of them to show its noise."""
+        pairs = zip(self._conditions, self._members, strict=True)
+        return any(Replicates(conditions, self._values[own]).scatter for conditions, own in pairs)
+
     def misfit(self, response: Response, tolerance: float) -> str | None:
         if response.status != RunStatus.COMPLETED and response.outside[self._samples].any():
             return f"with this law the model ends before the data do ({response.message.rstrip('.')})"

@@ -1,6 +1,7 @@
 """GeoJSON, as QuPath and HALO export it."""
 
 import json
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,6 +12,7 @@ from dcis_fem.errors import InputError
 from dcis_fem.io.geometry.shapes import Drawing, Shape, closes, left_out, named, plane
 from dcis_fem.io.geometry.unread import OUTLINE_FORMATS
 
+_NOT_BLANK = re.compile(r"\S")
 _NOT_OUTLINES = ("cell", "tile")  # kinds of QuPath object, of which a duct may hold thousands
 _OLD_KINDS = {"PathCellObject": "cell", "PathTileObject": "tile", "PathDetectionObject": "detection"}  # as its ids
 
@@ -18,7 +20,7 @@ _OLD_KINDS = {"PathCellObject": "cell", "PathTileObject": "tile", "PathDetection
 def read_geojson(texts: Sequence[str], name: str) -> Drawing:
     """Detections are mostly nuclei. They count only if they are named, or if there is nothing else."""
     skipped: list[str] = []
-    nodes = [json.loads(text) for text in texts]
+    nodes = [node for text in texts for node in _documents(text)]
     firsts = (node[0] if isinstance(node, list) and node else node for node in nodes)
     if any(first and isinstance(first, dict | list) and "type" not in first for first in firsts):
         raise InputError(f"{name} is JSON, but not GeoJSON; the formats that are read are {OUTLINE_FORMATS}")
@@ -29,6 +31,14 @@ def read_geojson(texts: Sequence[str], name: str) -> Drawing:
     return Drawing(
         shapes, notes + [f"The {count:,} detection(s) are taken only where the case names them."] * bool(count)
     )
+
+
+def _documents(text: str) -> Iterator[Any]:
+    """A file has one, or else one on each line."""
+    at, decoder = 0, json.JSONDecoder()
+    while start := _NOT_BLANK.search(text, at):
+        node, at = decoder.raw_decode(text, start.start())
+        yield node
 
 
 def _shapes(node: Any, names: tuple[str, ...], skipped: list[str]) -> Iterator[Shape]:
@@ -43,7 +53,8 @@ def _shapes(node: Any, names: tuple[str, ...], skipped: list[str]) -> Iterator[S
         if kind in _NOT_OUTLINES:
             skipped.append(f"{kind} object")
             return
-        labels = named(properties.get("name"), *_classes(properties.get("classification")), node.get("id"))
+        ids = node.get("id"), properties.get("id")
+        labels = named(properties.get("name"), *_classes(properties.get("classification")), *ids)
         yield from (replace(one, on_request=kind == "detection") for one in _shapes(node["geometry"], labels, skipped))
         yield from _shapes(properties.get("childObjects"), (), skipped)
     elif node and node["type"] in ("Polygon", "MultiPolygon", "LineString", "MultiLineString"):

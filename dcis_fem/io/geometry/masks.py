@@ -18,7 +18,9 @@ _MOST_LABELS = 100_000
 _MOST_EDGE_PIXELS = 2_000_000
 _FLAT = 0.5  # of the pixels of the rarer values: those that equal their neighbours, as labels do and shades do not
 _TWO_TONES = 0.8  # the share of pixels near black or white in a mask whose edges were blurred or compressed
-_OPAQUE = 128
+_FEWEST_SHADES = 5  # of edges that were smoothed; fewer may be the labels of thin regions
+_FILLS_THE_FRAME = 0.9  # of the image
+_CLEAR = 0.1  # of the greatest opacity
 
 
 def read_mask(path: Path) -> Drawing:
@@ -28,16 +30,25 @@ def read_mask(path: Path) -> Drawing:
     """
     pixels = read_pixels(path)
     if pixels.opacity is None:
+        if _has_soft_edges(pixels):
+            cut, notes = _in_two_tones(pixels, path.name)
+            soft = _drawing(cut, path.name)
+            return replace(soft, notes=notes + soft.notes, otherwise=_drawing(pixels, path.name))
         return _drawing(pixels, path.name)
-    clear = pixels.opacity < min(_OPAQUE, pixels.opacity.max())
+    clear = pixels.opacity <= _CLEAR * pixels.opacity.max()
+    rows, columns = ndimage.find_objects((~clear).astype(int))[0]
+    if not clear[rows, columns].any() and np.ptp(framed := pixels.values[rows, columns]):  # a picture with a margin
+        edge, counts = np.unique(_border(framed), return_counts=True)
+        return _drawing(
+            replace(pixels, values=np.where(clear, edge[counts.argmax()], pixels.values), opacity=None), path.name
+        )
     colours = replace(pixels, values=np.where(clear, -1, pixels.values.astype(np.int64)))
     if pixels.palette:
         return _drawing(colours, path.name)
     whole = _drawing(Pixels(pixels.opacity, calibration=pixels.calibration), path.name)
-    if not _are_labels(colours.values):
+    if not _are_labels(colours.values) or len(np.unique(colours.values)) <= 2:
         return whole
-    if len(np.unique(colours.values)) > 2:
-        whole.notes.append("All that is opaque was taken together; name a colour, as #rrggbb, to take it alone.")
+    whole.notes.append("All that is opaque was taken together; name a colour, as #rrggbb, to take it alone.")
     return replace(whole, otherwise=_drawing(colours, path.name))
 
 
@@ -51,9 +62,12 @@ def _drawing(pixels: Pixels, name: str) -> Drawing:
             f"the mask is speckled past the limit of {_MOST_EDGE_PIXELS:,} edge pixels or {_MOST_LABELS:,} labels; "
             "clean it, or crop it"
         )
-    border = np.concatenate([*numbered[[0, -1]], *numbered.T[[0, -1]]])
+    border = _border(numbered)
     clear = pixels.opacity is not None
-    ground = 0 if clear or (values[0] == 0 and _only_in_corners(numbered == 0)) else int(np.bincount(border).argmax())
+    in_black_corners = (
+        values[0] == 0 and numbered.astype(bool).mean() > _FILLS_THE_FRAME and _only_in_corners(numbered == 0)
+    )
+    ground = 0 if clear or in_black_corners else int(np.bincount(border).argmax())
     if not clear and (values[ground] or np.ptp(border)):
         called = pixels.names(values[ground])[0]
         notes.append(f"The value {called} of {name} was taken as its ground; to take it as the tumour, name it.")
@@ -70,13 +84,29 @@ def _drawing(pixels: Pixels, name: str) -> Drawing:
     return Drawing(shapes, notes, calibration=pixels.calibration)
 
 
+def _border(image: Any) -> Any:
+    return np.concatenate([*image[[0, -1]], *image.T[[0, -1]]])
+
+
 def _are_labels(values: Any) -> bool:
-    distinct, counts = np.unique(values, return_counts=True)
-    if len(distinct) <= _FEW_VALUES:
-        return True
-    own = values[:-1, :-1]
+    return len(np.unique(values)) <= _FEW_VALUES or _are_flat(values)
+
+
+def _are_flat(values: Any) -> bool:
+    """Whether the values but for the two commonest lie in patches."""
+    (distinct, counts), own = np.unique(values, return_counts=True), values[:-1, :-1]
     rarer = ~np.isin(own, distinct[np.argsort(counts)[-2:]])
     return bool(rarer.any() and ((own == values[1:, :-1]) & (own == values[:-1, 1:]))[rarer].mean() > _FLAT)
+
+
+def _has_soft_edges(pixels: Pixels) -> bool:
+    """Whether a mask of few shades is black and white, with the others only along its edges."""
+    counts = np.unique(pixels.values, return_counts=True)[1]
+    two_tones = (
+        counts[[0, -1]].min() > counts[1:-1].max(initial=0) and counts[[0, -1]].sum() > _TWO_TONES * counts.sum()
+    )
+    grey = not (pixels.coloured or pixels.palette)
+    return bool(grey and _FEWEST_SHADES <= len(counts) <= _FEW_VALUES and two_tones and not _are_flat(pixels.values))
 
 
 def _in_two_tones(pixels: Pixels, name: str) -> tuple[Pixels, list[str]]:
@@ -95,7 +125,7 @@ def _in_two_tones(pixels: Pixels, name: str) -> tuple[Pixels, list[str]]:
 def _only_in_corners(region: Any) -> bool:
     """Whether each of its parts that reaches the edge holds a corner, as round a tumour that fills the frame."""
     parts = ndimage.label(region)[0]
-    on_the_edge = set(np.concatenate([*parts[[0, -1]], *parts.T[[0, -1]]]).tolist()) - {0}
+    on_the_edge = set(_border(parts).tolist()) - {0}
     return bool(on_the_edge) and on_the_edge <= set(parts[[0, 0, -1, -1], [0, -1, 0, -1]].tolist())
 
 

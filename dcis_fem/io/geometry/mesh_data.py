@@ -68,6 +68,11 @@ def polygon_mesh(
     return MeshData(points, blocks)
 
 
+def triangles_of(strips: Sequence[Any]) -> list[Any]:
+    """Every second triangle of a strip is listed backwards."""
+    return [strip[first : first + 3][:: (-1) ** first] for strip in strips for first in range(len(strip) - 2)]
+
+
 def by_number(labels: Indices) -> dict[str, Indices]:
     """The tags of cells that each have a number."""
     return {str(value): np.flatnonzero(labels == value) for value in np.unique(labels)[:_MOST_TAGS].tolist()}

@@ -117,13 +117,13 @@ def _scale(calibration: Calibration | None, given: float | None, length_unit: st
     if calibration is None:
         return given or 1.0, []
     width, height, unit = calibration
-    wanted, oblong = label_unit(length_unit, Dimension.SIZE), not np.isclose(width, height)
+    wanted, oblong = label_unit(length_unit, Dimension.SIZE), not np.isclose(width, height, 1e-3, 0)
     factor = unit.factor_to(wanted) if wanted else None
     stated = f"The image's pixels are {width:.4g} by {height:.4g} {unit.name}"
     if given is None and (factor or (oblong and not length_unit)):
         return width * (factor or 1.0), [f"{stated}, and were scaled so."]
     kept = ", and their shape was kept" * oblong
-    return given or 1.0, [f"{stated}{kept}. Their width was taken from geometry.pixel_size, as {given or 1.0:g}."]
+    return given or 1.0, [f"{stated}{kept}. Their width was taken as {given or 1.0:g}; geometry.pixel_size sets that."]
 
 
 def _drawing(path: Path) -> Drawing:

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 from defusedxml.ElementTree import fromstring
 
-from dcis_fem.arrays import Indices
 from dcis_fem.errors import InputError
-from dcis_fem.io.geometry.mesh_data import MAX_BYTES, MeshData, polygon_mesh
+from dcis_fem.io.geometry.mesh_data import MAX_BYTES, MeshData, polygon_mesh, triangles_of
 from dcis_fem.io.text import chunks
 
 _UNPACKERS: dict[str, Any] = {"vtkZLibDataCompressor": zlib.decompress, "vtkLZMADataCompressor": lzma.decompress}
@@ -32,15 +31,9 @@ def read_vtp(path: Path) -> MeshData:
                     file.array(piece.find(f"{kind}/DataArray[@Name='{name}']")).astype(np.int64)
                     for name in ("connectivity", "offsets")
                 )
-                faces += _faces(np.split(before + corners, ends[:-1]), strips=kind == "Strips")
+                cells = np.split(before + corners, ends[:-1])
+                faces += triangles_of(cells) if kind == "Strips" else cells
     return polygon_mesh(np.vstack(points), faces)
-
-
-def _faces(cells: list[Indices], strips: bool) -> list[Indices]:
-    """Every second triangle of a strip is listed backwards."""
-    if not strips:
-        return cells
-    return [strip[first : first + 3][:: (-1) ** first] for strip in cells for first in range(len(strip) - 2)]
 
 
 class _XmlFile:
@@ -121,5 +114,5 @@ def read_legacy(path: Path) -> MeshData:
             listed, cells, first = numbers(start, size, b"int").astype(np.int64), [], 0
             for _ in range(count):
                 cells.append(listed[first + 1 : (first := first + 1 + max(listed[first], 0))])
-        faces += _faces(cells, strips=start[1].upper() != b"POLYGONS")
+        faces += cells if start[1].upper() == b"POLYGONS" else triangles_of(cells)
     return polygon_mesh(points, faces)

@@ -13,7 +13,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.io.geometry.mesh_data import MAX_BYTES, MeshData, by_number, polygon_mesh
+from dcis_fem.io.geometry.mesh_data import MAX_BYTES, MeshData, by_number, polygon_mesh, triangles_of
 from dcis_fem.io.text import chunks, read_text
 
 _PLY_TYPES = {
@@ -53,14 +53,19 @@ def read_obj(path: Path) -> MeshData:
 
 def read_off(path: Path) -> MeshData:
     """Also COFF, NOFF and the like, whose colours and normals follow the coordinates."""
-    rows = _rows(path)
-    first = next(rows)
-    if "BINARY" in first:
+    rows = list(_rows(path))
+    if "BINARY" in rows[0]:
         raise InputError(f"{path.name} is binary OFF, which is not read; save it as text, or as PLY or STL")
-    counts = re.sub(r"^[STCN]*OFF", "", " ".join(first)).split() or next(rows)
-    points = np.array([next(rows)[:3] for _ in range(int(counts[0]))], dtype=float)
-    listed = [next(rows) for _ in range(int(counts[1]))]
-    return polygon_mesh(points, [[int(row[1 + corner]) for corner in range(int(row[0]))] for row in listed])
+    kind = re.match(r"(?:([STCN4n]*)OFF)?", first := " ".join(rows[0]))
+    assert kind is not None
+    rows = list(filter(None, [first[kind.end() :].split(), *rows[1:]]))["n" in kind[0] :]  # nOFF first says 3
+    (points, faces), rows = map(int, rows[0][:2]), rows[1:]
+    if len(rows) < points + faces:
+        raise InputError(
+            f"{path.name} has too few lines for its {points:,} points and {faces:,} faces; export it again"
+        )
+    corners = [[int(row[1 + corner]) for corner in range(int(row[0]))] for row in rows[points : points + faces]]
+    return polygon_mesh(np.array([row[:3] for row in rows[:points]], dtype=float), corners)
 
 
 @dataclass
@@ -129,7 +134,7 @@ def read_ply(path: Path) -> MeshData:
         elif key == "property":
             length = _PLY_TYPES[words[1]] if words[0] == "list" else None
             elements[-1].properties.append((words[-1], _PLY_TYPES[words[-2]], length))
-    face = next((one for one in elements if one.name == "face" and one.count), None)
+    face = next((one for one in elements if one.name in ("face", "tristrips") and one.count), None)
     if face is None:
         raise InputError(f"{path.name} holds points and no faces; build a closed surface through them, and export that")
     numbers = _Numbers(body, order)
@@ -137,5 +142,9 @@ def read_ply(path: Path) -> MeshData:
     points = np.hstack([read["vertex"][axis] for axis in "xyz"]).astype(float)
     corners = next(name for name, _, length in face.properties if length and name.startswith("vertex_ind"))
     whole = [name for name, code, length in face.properties if not length and code not in "fd"]
+    if face.name == "tristrips":  # which are parted by −1
+        listed = np.concatenate([np.append(row, -1) for row in read[face.name][corners]])
+        strips = np.split(listed, np.flatnonzero(listed < 0))
+        return polygon_mesh(points, triangles_of([strip[strip >= 0] for strip in strips]))
     labels = np.ravel(read["face"][whole[0]]).astype(int) if whole else np.empty(0, dtype=int)
     return polygon_mesh(points, read["face"][corners], by_number(labels))

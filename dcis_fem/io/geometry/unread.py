@@ -19,7 +19,7 @@ _KINDS = {
     ("a drawing", "export its curves as a table of x and y, or as a mask in PNG"): "svg dxf pdf eps ai",
     ("a slide", "export its annotations as GeoJSON, or a mask as PNG"): "svs ndpi mrxs czi lif nd2 vsi qpdata qpproj",
     ("an array", "save a mask as PNG or TIFF, or points as a table of x and y"): "npy npz mat h5 hdf5 pkl",
-    ("an image", "save the mask as PNG or TIFF"): "webp heic jp2 psd xcf",
+    ("an image", "save the mask as PNG or TIFF"): "pgm pbm ppm webp heic jp2 psd xcf",
 }
 _BY_SUFFIX = {f".{suffix}": kind for kind, suffixes in _KINDS.items() for suffix in suffixes.split()}
 

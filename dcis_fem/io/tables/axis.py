@@ -16,6 +16,7 @@ from dcis_fem.measurements.units import SECONDS, Dimension
 
 _SERIAL_DAYS = (20_000, 80_000)  # a spreadsheet counts days from 1900, so these are the years 1954 to 2119
 _EPOCHS = {"s": (6e8, 5e9), "ms": (6e11, 5e12)}  # since 1970, the years 1989 to 2128
+_PLACE_ZONE = re.compile(r"(?:Europe|America|Asia|Africa|Australia|Pacific|Atlantic)(?:/[A-Z][A-Za-z_]+)+")
 _FORMATS_IN_NAMES = {
     r"(?<![a-z:])m(m|in)?:s(s|ec)?": "mm:ss",
     r"(?<![a-z])h[hr]?:m(m|in)?(?![a-z:])": "hh:mm",
@@ -54,8 +55,16 @@ def read_axis(table: Table, columns: list[Column], rows: Indices, time_format: s
         named = named or {"min": "mm:ss", "s": "mm:ss", "h": "hh:mm"}.get(unit.name if unit else "")
         times, notes = clock_seconds(cells, time_format or named)
     else:
-        times, notes = stamp_seconds(cells, time_format or named)
+        times, notes = stamp_seconds(_in_stated_zone(cells, [label, *table.preamble]), time_format or named)
     return TimeAxis(columns, cells, times, "s", True, notes)
+
+
+def _in_stated_zone(cells: list[str], texts: list[str]) -> list[str]:
+    """Stamps with no zone of their own, given the one that the header or the preamble names, such as Europe/Berlin."""
+    zone = next(filter(None, map(_PLACE_ZONE.search, texts)), None)
+    if zone is None or any(re.search(r":\d\d(\.\d+)? ?([-+]\d|[A-OQ-Z]|[AP][^M])", cell) for cell in cells[:100]):
+        return cells
+    return [f"{cell} {zone[0]}" if ":" in cell else cell for cell in cells]
 
 
 def _elapsed(table: Table, column: Column, rows: Indices) -> TimeAxis:

@@ -13,7 +13,7 @@ INDEX = re.compile(r"|#|i|n|nr|no\.?|id|idx|index|row|sample|record|unnamed: 0",
 FLAG = re.compile(r"(status|state|errors?|err|error ?(message|code)|flags?|warnings?|alarm|qc|quality)(\W.*)?", re.I)
 SERIES = re.compile(r"(?<![a-z])(well|channel|chamber|sensor|probe|vial|replicate|series|variable|id)(?![a-z])", re.I)
 CALENDAR = re.compile(r"date|datum|stamp|serial|epoch|unix|posix", re.I)
-UNIT = re.compile(r"(?:(?P<subject>.*?)[ _.]?)??(?:units?|einheit|unités?)(?:[ _.](?:of[ _.])?(?P<of>.+))?", re.I)
+UNIT = re.compile(r"(?:(?P<subject>.*?)[ _.]?)??(?:units?|uom|einheit|unités?)(?:[ _.](?:of[ _.])?(?P<of>.+))?", re.I)
 ZONE = re.compile(r"(time[ _.]?)?zone|tz|(utc|gmt)[ _.]?offset", re.I)
 
 _CALENDAR_PARTS = re.compile("months?|years?", re.I)  # such a column is more often a part of a date than a time

@@ -19,9 +19,10 @@ type Mask = NDArray[np.bool_]
 _GOOD = re.compile(r"|ok|okay|good|valid|pass(ed)?|normal|none|no ?error|e?0+|0x0+|0[.,]0+|-", re.I)
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*([eE][-+]?\d+)?")
 _SUMMARY = re.compile(
-    r"(?:(?P<sure>(?:grand |overall )?(?:mean|average|avg|median|total)|mittelwert|moyenne|summe|gesamt|"
+    r"(?:(?P<sure>(?:grand |overall )?(?:(?:mean|average|avg|median)(?:[ _].*)?|total)|overall|%? ?cv ?%?|"
+    r"mittelwert|moyenne|summe|gesamt|"
     r"s\.?d|s\.?e\.?m|st(?:d|andard)?\.? ?(?:dev|err)[a-z]*(?: of (?:the )?mean)?|stabw|variance)|"
-    r"min(?:imum)?|max(?:imum)?|n|count|sum|range|%? ?cv ?%?|se|var)[.:]* ?(?:\(.*\))?",
+    r"min(?:imum)?|max(?:imum)?|n|count|sum|range|se|var)[.:]* ?(?:\(.*\))?",
     re.I,
 )
 _SUMMARY_REACH = 200_000  # rows from the end: a longer table is an instrument's, with no summary but at its foot

@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,9 @@ from dcis_fem.io.tables.names import UNIT, folded
 from dcis_fem.io.tables.table import Column, Table
 from dcis_fem.measurements.labels import unit_in, unit_of, whole_unit
 from dcis_fem.measurements.units import Dimension, Unit
+
+_SUBJECTS = {Dimension.SIZE: "lengths?|sizes?|distances?", Dimension.TIME: "times?"}
+_PIXELS = re.compile("px|pixels?", re.I)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,19 +74,29 @@ def header_unit(table: Table, column: Column, dimension: Dimension) -> Unit | No
     name = column.name or next((one.name for one in reversed(table.columns[: column.index]) if one.name), "")
     own = _cell_unit(column.unit, dimension) or unit_in(name, dimension)
     # These may speak of other things too, so only a known unit counts.
-    further = [column.below, column.group, *_lines_about(table, name)]
-    return own or next((unit for text in further if (unit := unit_in(text, dimension)) and unit.quantity), None)
+    titled = (unit for text in (column.below, column.group) if (unit := unit_in(text, dimension)) and unit.quantity)
+    return own or next(chain(titled, _in_the_preamble(table, name, dimension)), None)
 
 
-def _lines_about(table: Table, name: str) -> list[str]:
-    """What follows "Units:" or the column's name in the lines of the preamble, as in "Radius in mm"."""
-    subject = rf"(?:{re.escape(name)}(?:\W+units?)?|units?)" if name else "units?"
-    statement = re.compile(rf"(?i)(?<!\w){subject}(?:\s*[:=]\s*|\s+(?:is |are )?in\s+|(?<=unit)s?\s+)(\D.*)")
-    opening = (
-        statement.search(line) if name and name in line else statement.match(line.lstrip("# "))
-        for line in table.preamble
+def _in_the_preamble(table: Table, name: str, dimension: Dimension) -> Iterator[Unit]:
+    """From a clause that says nothing else: "Radius in mm" or "Units: h, mm", but not "Exposure time: 2 s"."""
+    subject = "|".join(filter(None, [re.escape(name), _SUBJECTS.get(dimension)]))
+    opening = rf"(?i)(?:^[#%\s]*|[;,]\s*)(?:all )?(?:{subject})(?:[ _]?units?)?"
+    single = re.compile(
+        rf"{opening}(?:\s*[:=;]\s*|\s+(?:is |are )?in\s+|\s*[(\[])([^;,()\[\]]+)[)\]]?(?= *(?:$|[;,(]))"
     )
-    return [found[1] for found in opening if found]
+    for line in table.preamble:
+        listed = re.fullmatch(r"(?i)[#%\s]*units?\s*[:=;\s](.*)", line)
+        for text in re.split("[;,]", listed[1]) if listed else single.findall(line):
+            if unit := _bare_unit(text.strip(" ."), dimension):
+                yield unit
+
+
+def _bare_unit(text: str, dimension: Dimension) -> Unit | None:
+    """The unit that a text is and no more: a known one of the dimension, or one of an image for a size."""
+    unit = _cell_unit(text, dimension) if text else None
+    is_known = unit and unit.quantity and whole_unit(text)
+    return unit if is_known or (dimension is Dimension.SIZE and _PIXELS.fullmatch(text)) else None
 
 
 def _cell_unit(cell: str, dimension: Dimension) -> Unit | None:
@@ -93,15 +107,17 @@ def unit_column(table: Table, column: Column, dimension: Dimension) -> Column | 
     """The column that gives each row's unit: one that names this column, the next, or the only one that could."""
 
     def holds(other: Column) -> bool:
-        units = [whole_unit(cell) and _cell_unit(cell, dimension) for cell in set(other.sample)]
-        return any(unit and unit.quantity for unit in units)
+        return any(_bare_unit(tidy(cell), dimension) for cell in set(other.sample))
 
     texts = [one for one in table.columns if one.kind == Kind.TEXT]
     subjects = {
         one: folded(found["subject"] or found["of"] or "") for one in texts if (found := UNIT.fullmatch(one.name))
     }
-    if own := [one for one, subject in subjects.items() if subject and folded(column.name).startswith(subject)]:
-        return own[0]
+    named = [one for one, subject in subjects.items() if subject and folded(column.name).startswith(subject)]
+    named += [one for one, subject in subjects.items() if re.fullmatch(_SUBJECTS.get(dimension, "-"), subject)]
+    if named:
+        return named[0]
+    subjects = {one: subject for one, subject in subjects.items() if not subject or holds(one)}
     following = next((one for one in texts if one.index == column.index + 1), None)
     if following and following in subjects:
         # In "day, unit, radius" the unit may be the radius's.

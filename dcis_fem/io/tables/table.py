@@ -118,7 +118,7 @@ def read_table(path: Path, sheet: str | None = None, wanted: Collection[str] = (
     above = first - sum(map(any, (header.above, header.names, header.below, header.units)))
     notes = [f"Skipped {above} line(s) before the header."] * (above > 0) + notes
     sample = [row for row in map(grid.split, spread(grid.lines[first:end])) if count_data(row)]
-    preamble = tuple(" ".join(filter(None, map(tidy, row))) for row in top)
+    preamble = tuple((" " if grid.by_spaces else "; ").join(filter(None, map(tidy, row))) for row in top)
     return Table(grid, first, end, _described(header, sample), tuple(notes), preamble)
 
 

@@ -81,7 +81,10 @@ def test_a_formula_must_convert_a_column_in_another_unit(tmp_path):
         growth(tmp_path, text, {"t": "t", "radius": "X/2"})
 
 
-@pytest.mark.parametrize(("name", "per_day"), [("Time (h)", 24), ("t_min", 1440), ("Weeks", 1 / 7), ("Time/s", 86400)])
+@pytest.mark.parametrize(
+    ("name", "per_day"),
+    [("Time (h)", 24), ("t_min", 1440), ("Weeks", 1 / 7), ("Time/s", 86400), ("Time (h post seeding)", 24)],
+)
 def test_times(name, per_day, tmp_path):
     table = growth(tmp_path, f"{name},R\n" + rows_of("{t},{r}", per_day), {"t": name, "radius": "R"})
     assert table.coordinates["t"] == pytest.approx(DAYS)
@@ -142,4 +145,49 @@ def test_pascals_are_not_taken_for_millimetres_of_mercury():
 def test_the_change_to_summer_time_takes_no_time(winter, summer, tmp_path):
     text = (TABLES / "summer_time.csv").read_text()
     (tmp_path / "a.csv").write_text(text.replace("CET", winter).replace("CEST", summer))
+    assert set(np.diff(dcis_fem.read_trace(tmp_path / "a.csv").times)) == {600}
+
+
+@pytest.mark.parametrize(
+    ("line", "hours", "millimetres"),
+    [
+        ("# Exposure Time: 200 ms", False, False),
+        ("# Time: every second day", False, False),
+        ("# Time: days (imaged each 48 hours)", False, False),
+        ("# Radius: scale bar in mm", False, False),
+        ("# Time [h]; Radius [mm]", True, True),
+        ("# radius in mm, time in hours", True, True),
+        ("# Units: h, mm", True, True),
+        ("# All lengths in mm", False, True),
+    ],
+)
+def test_a_preamble_gives_a_unit_only_where_it_says_just_that(line, hours, millimetres, tmp_path):
+    rows = rows_of("{t},{r}", 24 if hours else 1, 1e-3 if millimetres else 1)
+    table = growth(tmp_path, f"{line}\nTime,Radius\n{rows}", {"t": "Time", "radius": "Radius"})
+    assert table.values == pytest.approx(RADII) and table.coordinates["t"] == pytest.approx(DAYS)
+
+
+@pytest.mark.parametrize("name", ["CM radius", "Radius_DM", "Radius (Feret)", "Radius (cisplatin)"])
+def test_a_word_in_a_name_is_no_unit(name, tmp_path):
+    table = growth(tmp_path, f"Day (second run),{name}\n" + rows_of("{t},{r}"), {"t": "#1", "radius": "#2"})
+    assert table.values.tolist() == RADII and table.coordinates["t"].tolist() == DAYS
+
+
+@pytest.mark.parametrize("name", ["R (0.1 mm)", "R (x10 µm)", "R (mm/10)", "log10 R (µm)", "R (% of day 0)"])
+def test_a_scale_that_is_in_doubt_is_refused(name, tmp_path):
+    with pytest.raises(InputError, match="is in"):
+        growth(tmp_path, f"t,{name}\n" + rows_of("{t},{r}"), {"t": "t", "radius": "#2"})
+
+
+@pytest.mark.parametrize("names", ["TimeUnit,LengthUnit", "time_unit,UoM"])
+def test_two_columns_of_units(names, tmp_path):
+    text = f"Time,Radius,{names}\n" + rows_of("{t},{r},h,mm", 24, 1e-3)
+    table = growth(tmp_path, text, {"t": "Time", "radius": "Radius"})
+    assert table.values == pytest.approx(RADII) and table.coordinates["t"] == pytest.approx(DAYS)
+
+
+@pytest.mark.parametrize("header", ["Time (Europe/Berlin)", "# Time zone: Europe/Berlin\nTime"])
+def test_a_zone_in_the_header(header, tmp_path):
+    text = (TABLES / "summer_time.csv").read_text().replace(" CET", "").replace(" CEST", "")
+    (tmp_path / "a.csv").write_text(text.replace("Time", header, 1))
     assert set(np.diff(dcis_fem.read_trace(tmp_path / "a.csv").times)) == {600}
