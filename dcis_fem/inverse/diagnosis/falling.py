@@ -1,7 +1,7 @@
 """Whether the measurements call for a law that falls somewhere, which a free law may not."""
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Release:
         law: Its values there, with what the constraint changes blurred.
         waves: How many falls of about the largest size it has before that.
         slow_noise: Whether the noise that it leaves is correlated.
-        deviation: The standard deviations of the values.
+        deviation: The standard deviations of the values, with the parameters held: a band allows for those already.
     """
 
     gain: float
@@ -112,7 +112,9 @@ def release(fit: SplineFit, interval: tuple[float, float]) -> Release:
     weights = np.exp(-(((sigma[:, None] - sigma) / (_BLUR * np.ptp(sigma))) ** 2) / 2)
     blurred = weights @ values / weights.sum(axis=1, keepdims=True)
     law = values @ admissible + blurred @ (point - admissible)
-    deviation = half_width(blurred, linear.covariance) / NORMAL_95
+    own = slice(fit.unknowns.parameters, None)
+    parameters_held = replace(linear, design=linear.design[:, own], smoothing=linear.smoothing[own])
+    deviation = half_width(blurred[:, own], parameters_held.covariance) / NORMAL_95
     falls = _falls(values @ point)[0]
     slow_noise = any(noise.correlation for noise in linear.noises)
     waves = int((falls > falls.max(initial=0.0) / 4).sum())
