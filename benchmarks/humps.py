@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 import dcis_fem
 from benchmarks.noise import coverage, half_width
 
-SEEDS = range(1000, 1050)
+SEEDS = range(2000, 2200)
 """The tests' and the tuning's seeds are below these."""
 
 

@@ -38,6 +38,7 @@ class Release:
         waves: How many falls of about the largest size it has before that.
         slow_noise: Whether the noise that it leaves is correlated.
         deviation: The standard deviations of the values, with the parameters held: a band allows for those already.
+        sharp: The lower and upper limits of the law without the blur, which would flatten a narrow hump.
     """
 
     gain: float
@@ -47,6 +48,7 @@ class Release:
     waves: int
     slow_noise: bool
     deviation: Array
+    sharp: Array
 
     @property
     def objection(self) -> str | None:
@@ -67,7 +69,8 @@ class Release:
         """A band of non-decreasing limits that allows for a fall too slight to be proved.
 
         Where a law is flat, the constraint leaves its band open on one side only. So the band is made to hold this
-        law, give or take 1.96 standard deviations; and up to three, as the constraint costs more.
+        law, give or take 1.96 standard deviations; and up to three, as the constraint costs more. Where it costs more
+        than chance would make it, and for a single fall, the band holds the `sharp` limits too.
 
         Args:
             band: Of the admissible laws.
@@ -78,10 +81,11 @@ class Release:
         if graded and evidence < NORMAL_95:
             return band
         margin = self.deviation * (0.0 if graded else min(NORMAL_95 + evidence / 2, _WIDEST))
-        lower = np.interp(
-            band.sigma, self.sigma, np.maximum(self.law - margin, min(band.lower.min(), 0.0)), np.inf, np.inf
-        )
-        upper = np.interp(band.sigma, self.sigma, self.law + margin, -np.inf, -np.inf)
+        lower, upper = self.law - margin, self.law + margin
+        if self.gain > PROOF / 2 and self.waves == 1 and not graded:
+            lower, upper = np.minimum(lower, self.sharp[0]), np.maximum(upper, self.sharp[1])
+        lower = np.interp(band.sigma, self.sigma, np.maximum(lower, min(band.lower.min(), 0.0)), np.inf, np.inf)
+        upper = np.interp(band.sigma, self.sigma, upper, -np.inf, -np.inf)
         lower = np.minimum.accumulate(np.minimum(band.lower, lower)[::-1])[::-1]
         return Band(band.sigma, lower, np.maximum.accumulate(np.maximum(band.upper, upper)), band.source)
 
@@ -115,10 +119,11 @@ def release(fit: SplineFit, interval: tuple[float, float]) -> Release:
     own = slice(fit.unknowns.parameters, None)
     parameters_held = replace(linear, design=linear.design[:, own], smoothing=linear.smoothing[own])
     deviation = half_width(blurred[:, own], parameters_held.covariance) / NORMAL_95
+    sharp = values @ point + np.outer([-1, 1], half_width(values[:, own], parameters_held.covariance))
     falls = _falls(values @ point)[0]
     slow_noise = any(noise.correlation for noise in linear.noises)
     waves = int((falls > falls.max(initial=0.0) / 4).sum())
-    return Release(float(gain), (chi2[2] - chi2[0]) / length, sigma, law, waves, slow_noise, deviation)
+    return Release(float(gain), (chi2[2] - chi2[0]) / length, sigma, law, waves, slow_noise, deviation, sharp)
 
 
 def without_overshoot(fit: SplineFit) -> SplineFit:
