@@ -2,7 +2,7 @@ BIN := .venv/bin
 UV := .tools/bin/uv
 export PYTHON
 
-.PHONY: demo test floors lint format docs bench package lock
+.PHONY: demo test floors lint format docs bench package conda signatures lock
 
 demo: .venv/runtime.done  ## recover a law from packaged data
 	$(BIN)/dcis-fem demo
@@ -35,6 +35,12 @@ bench: .venv/bench.done  ## every study; or some, as in: make bench STUDIES="spe
 
 package: .venv/runtime.done  ## install the wheel, the sdist and the git checkout, and run the demo from each
 	scripts/check-package.sh $(KINDS)
+
+conda:  ## build environment.yml from conda-forge, and run the demo, a 3D case and two ranks in it
+	scripts/check-conda.sh
+
+signatures: .venv/runtime.done  ## hold the tuned kernels against the forms, after a change to either
+	$(BIN)/python scripts/check_kernels.py
 
 COMPILE := $(UV) pip compile --quiet --python $(BIN)/python --no-header --no-annotate pyproject.toml
 lock: .venv/runtime.done  ## pin the dependencies again, after a change to pyproject.toml

@@ -58,6 +58,7 @@ nav:
       - A cluster: clusters.md
       - Inexact inputs: uncertainty.md
       - Lumens that split and close: patterns.md
+      - Your own UFL and iterations: fenicsx.md
   - Reference:
       - install.md
       - case-file.md

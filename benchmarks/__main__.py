@@ -7,6 +7,7 @@ from pathlib import Path
 
 STUDIES = (
     "release",
+    "backends",
     "race",
     "speed",
     "floor",

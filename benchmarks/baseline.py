@@ -71,7 +71,7 @@ class Baseline:
         self.motion.solver.getPC().setReusePreconditioner(True)
 
         left = ((1 / dt + self.slope) * s - ufl.dot(self.velocity, ufl.grad(s))) * r * dx
-        left += problem.diffusivity * ufl.dot(ufl.grad(s), ufl.grad(r)) * dx
+        left += problem.sigma.diffusivity * ufl.dot(ufl.grad(s), ufl.grad(r)) * dx
         right = ((1 / dt + self.slope) * self.old - self.rate) * r * dx
         fed = fem.dirichletbc(self.given, self.curve_dofs)
         self.nutrient = _problem("nutrient", left, right, u=self.sigma, bcs=[fed])
@@ -113,7 +113,7 @@ class Baseline:
             )
             self.old.x.array[:] = self.sigma.x.array
             self.rate.x.array[:], self.slope.x.array[:] = uptake.with_slope(self.sigma.x.array)
-            self.given.x.array[:] = problem.interface_condition.data(places, time)
+            self.given.x.array[:] = problem.sigma.interface_condition.data(places, time)
             self.nutrient.solve()
             corners = np.column_stack([np.ones(3), places[self.probe_cell]])
             trace.append(np.linalg.solve(corners, self.sigma.x.array[self.probe_cell]) @ [1, *problem.probes[0]])

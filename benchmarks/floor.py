@@ -9,6 +9,7 @@ import numpy as np
 import dcis_fem
 from benchmarks.turns import timed
 from dcis_fem.cli.console import say_table
+from dcis_fem.forward.fem.backend import Backend
 from dcis_fem.forward.fem.meshes.resolution import first_mesh, mesh_sizes
 from dcis_fem.forward.fem.step.discretisation import Discretisation
 from dcis_fem.forward.solvers import solver_for
@@ -35,12 +36,12 @@ def step_time(case: dcis_fem.Case) -> float:
 def multiplications(case: dcis_fem.Case) -> tuple[int, float, float]:
     """The unknowns; and a step's count for the cells' two matrices, and for the two factorisations."""
     problem, degree = case.problem, case.numerics.degree
-    mesh = first_mesh(problem, mesh_sizes(problem, case.numerics, problem.uptake(case.consumption)), degree, any_size)
+    mesh = first_mesh(problem, mesh_sizes(problem, case.numerics, problem.uptakes(case.consumption)), degree, any_size)
     stiffness_points, mass_points = (
         len(basix.make_quadrature(basix.CellType.triangle, exact)[1]) for exact in (2 * degree - 2, 2 * degree)
     )
     for_an_entry = 2 * stiffness_points + 3 * mass_points  # two derivatives; and in the nutrient's a value too
-    with closing(Discretisation(mesh, problem, alone(), 0.0)) as built:
+    with closing(Discretisation(mesh, problem, alone(), Backend(uses_our_c=True), 0.0)) as built:
         factorising = sum(built.systems[name].direct.operations for name in ("interface", "nutrient"))
     return len(mesh.points), len(mesh.cells) * len(mesh.element.nodes) ** 2 * for_an_entry, factorising
 

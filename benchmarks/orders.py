@@ -21,7 +21,7 @@ def errors(example: str, keys: dict[str, Any], **numerics: float) -> tuple[float
     case = dcis_fem.load_example(example, keys | {f"numerics.{key}": value for key, value in numerics.items()})
     run, problem, exact = dcis_fem.simulate(case), case.problem, case.manufactured
     assert run.status == "completed" and run.details["remeshes"] == 0
-    sizes = mesh_sizes(problem, case.numerics, problem.uptake(case.consumption))
+    sizes = mesh_sizes(problem, case.numerics, problem.uptakes(case.consumption))
     mesh, frame = first_mesh(problem, sizes, case.numerics.degree, any_size), run.frames[-1]
     values, weights = mesh.element.at_quadrature[0], mesh.element.sizes(frame.points[mesh.cells]).ravel()
     points = (values @ frame.points[mesh.cells]).reshape(-1, problem.dimension)

@@ -3,6 +3,7 @@
 import time
 
 import numpy as np
+from scipy.special import iv
 
 import dcis_fem
 from dcis_fem.cli.console import say_table
@@ -48,10 +49,27 @@ def ripple_decay(mode: int, gamma: float = 0.05, radius: float = 1.3) -> float:
     exact = gamma * mode * (mode**2 - 1) / radius**3
     keys = {"geometry.surface": f"{radius} + 0.002*cos({mode}*theta)", "model.mu": 0.0, "model.gamma": gamma}
     run = dcis_fem.simulate(case_of(SOLID, keys, {"model.end_time": 1 / exact}))
+    return float(np.log(0.002 / _amplitude(run, mode)))
+
+
+def _amplitude(run: dcis_fem.Run, mode: int) -> float:
     x, y = run.frames[-1].interface.T
     angles = np.arctan2(y, x)
     modes = np.column_stack([np.ones_like(x), np.cos(mode * angles), np.cos(2 * mode * angles)])
-    return float(np.log(0.002 / np.linalg.lstsq(modes, np.hypot(x, y))[0][1]))
+    return float(np.linalg.lstsq(modes, np.hypot(x, y))[0][1])
+
+
+def ripple_growth(mode: int, radius: float, gamma: float, mu: float = 1.0) -> tuple[float, float]:
+    """On a fed disc at rest, with f = σ: a ripple's rate of growth, and the exact one.
+
+    That is μ[1 − (I₁/I₀)(Iₖ₊₁/Iₖ + 2/R)] − γk(k² − 1)/R³, with the Bessel functions at R.
+    """
+    first, own = (iv(order + 1, radius) / iv(order, radius) for order in (0, mode))
+    exact, size = mu * (1 - first * (own + 2 / radius)) - gamma * mode * (mode**2 - 1) / radius**3, 1e-3 * radius
+    keys = {"geometry.surface": f"{radius} + {size}*cos({mode}*theta)", "model.mu": mu, "model.gamma": gamma}
+    keys |= {"model.consumption": "sigma", "model.nutrient": "steady", "model.sigma_boundary": 1}
+    keys |= {"model.sigma_star": 2 * first / radius, "model.end_time": (end := 0.5 / abs(exact))}
+    return float(np.log(_amplitude(dcis_fem.simulate(case_of(SOLID, keys)), mode) / size) / end), float(exact)
 
 
 def against_radial(keys: dict) -> dict[str, float]:

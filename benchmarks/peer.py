@@ -116,7 +116,7 @@ class Peer:
         self.interface = Condensed(both, left, growth * q * ng.dx + pull * ds, compiled)
 
         s, r = scalars.TnT()
-        spread, rate = self.tau * problem.diffusivity, law(self.predicted)
+        spread, rate = self.tau * problem.sigma.diffusivity, law(self.predicted)
         left = ((1 + self.tau * rate.Diff(self.predicted)) * s * r + spread * ng.grad(s) * ng.grad(r)) * ng.dx
         source = self.past - self.predicted - self.tau * rate + self.shift * ng.grad(self.predicted)
         right = (source * r - spread * ng.grad(self.predicted) * ng.grad(r)) * ng.dx

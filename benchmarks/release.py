@@ -42,10 +42,10 @@ type Version = Callable[..., dict[str, Any]]
 
 
 @contextmanager
-def release_folder() -> Iterator[Path]:
+def release_folder(commit: str = RELEASE) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
         worktree = "git", "-C", HERE, "worktree"
-        subprocess.run([*worktree, "add", "--quiet", "--detach", folder, RELEASE], check=True)
+        subprocess.run([*worktree, "add", "--quiet", "--detach", folder, commit], check=True)
         try:
             yield Path(folder)
         finally:
@@ -56,11 +56,11 @@ def _environment(root: Path) -> dict[str, str]:
     return os.environ | {"PYTHONPATH": str(root), "OMP_NUM_THREADS": "1"}
 
 
-def version_in(root: Path, stack: ExitStack) -> Version:
-    """What calls the functions of rival.py, with the package in this folder."""
+def version_in(root: Path, stack: ExitStack, prelude: str = "") -> Version:
+    """What calls the functions of rival.py, with the package in this folder, after running a `prelude` there."""
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     process = stack.enter_context(
-        subprocess.Popen([sys.executable, "-P", HERE / "rival.py"], env=_environment(root), **pipes)
+        subprocess.Popen([sys.executable, "-P", HERE / "rival.py", prelude], env=_environment(root), **pipes)
     )
 
     def call(*words: object) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """One version of dcis-fem in a process of its own, doing what `release.py` asks. It uses only the public names.
 
-Each line of its input is a call in JSON, and each line of its output is the answer.
+Its argument is code to run first. Each line of its input is a call in JSON, and each line of its output is
+the answer.
 """
 
 import json
@@ -33,6 +34,7 @@ def recover(path: str, keys: dict[str, Any], times: list[float], values: list[fl
 
 
 if __name__ == "__main__":
+    exec(sys.argv[1])
     for line in sys.stdin:
         name, *arguments = json.loads(line)
         print(json.dumps({"simulate": simulate, "recover": recover}[name](*arguments)), flush=True)

@@ -13,9 +13,11 @@ from dcis_fem.version import __version__
 
 if TYPE_CHECKING:
     from dcis_fem.api.files import load_example, save
+    from dcis_fem.api.fixed_points import find_fixed_point, fixed_point_map
     from dcis_fem.api.probes import rank_probes
     from dcis_fem.api.recovery import recover
     from dcis_fem.api.simulation import estimate_error, exact_trace, simulate
+    from dcis_fem.api.stepping import steps
     from dcis_fem.io.cases.reading import load_case
     from dcis_fem.io.results.stored import read_result
     from dcis_fem.io.tables.traces import read_trace
@@ -39,6 +41,8 @@ __all__ = [
     "__version__",
     "estimate_error",
     "exact_trace",
+    "find_fixed_point",
+    "fixed_point_map",
     "load_case",
     "load_example",
     "rank_probes",
@@ -47,11 +51,15 @@ __all__ = [
     "recover",
     "save",
     "simulate",
+    "steps",
 ]
 
 _HOMES = {
     "load_example": "api.files",
     "save": "api.files",
+    "find_fixed_point": "api.fixed_points",
+    "fixed_point_map": "api.fixed_points",
+    "steps": "api.stepping",
     "rank_probes": "api.probes",
     "recover": "api.recovery",
     "estimate_error": "api.simulation",

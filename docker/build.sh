@@ -40,7 +40,7 @@ run 4321 mpiexec -n 2 dcis-fem simulate tube.toml -o tube
 run 4321 sweep duct.toml --vary model.mu=0.5,1 -o sweep
 run 4321 probes duct.toml --at 2,0 --at 0,2
 run 4321 paper radial-cubic -o paper
-for demo in forward_run.py convergence.py oxygen_duct.py "radial_examples.py radial-cubic" "examples_2d.py 2d-exp"; do
+for demo in forward_run.py convergence.py drift.py own_iteration.py oxygen_duct.py "radial_examples.py radial-cubic" "examples_2d.py 2d-exp"; do
     # shellcheck disable=SC2086
     run 4321 python /opt/dcis-fem/demos/$demo
 done

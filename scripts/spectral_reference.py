@@ -60,7 +60,9 @@ class Collocation:
     def sigma(self, time: float, state: Array) -> Array:
         """σ at all points: given on the lumen, and with no flux through the wall."""
         rho, no_flux = state[self.lumen], self._operators(state[self.lumen].tobytes())[1][self.outer]
-        known = np.concatenate([self.problem.interface_condition.data(self.points(rho), time), state[self.angles :]])
+        known = np.concatenate(
+            [self.problem.sigma.interface_condition.data(self.points(rho), time), state[self.angles :]]
+        )
         return np.concatenate([known, np.linalg.solve(no_flux[:, self.outer], -no_flux[:, : len(known)] @ known)])
 
     def slope(self, time: float, state: Array) -> Array:
@@ -72,7 +74,7 @@ class Collocation:
         pressure = lu_solve(poisson, np.concatenate([problem.gamma * curvature, growth, np.zeros(self.angles)]))
         rate = -normal[self.lumen] @ pressure
         carried = np.outer(1 - self.across.points, rate / (self.wall - rho)).ravel() * (self.d_s @ sigma)
-        change = problem.diffusivity * laplacian @ sigma - self.law(sigma) + carried
+        change = problem.sigma.diffusivity * laplacian @ sigma - self.law(sigma) + carried
         return np.concatenate([rate, change[self.inside]])
 
     def at_angles(self, values: Array, theta: Array) -> Array:
@@ -83,7 +85,7 @@ class Collocation:
 def solve(case: dcis_fem.Case, angles: int = 33, rings: int = 15, tolerance: float = 1e-8) -> tuple[dict, dict]:
     """The trace at the probe, which must be on the wall, and the interface at the end time; as columns."""
     model, times = Collocation(case, angles, rings), np.linspace(0, case.problem.end_time, 201)
-    sigma = case.problem.sigma_initial(model.points(model.radii(model.first_radius)), 0.0)
+    sigma = case.problem.sigma.initial(model.points(model.radii(model.first_radius)), 0.0)
     start = np.concatenate([model.first_radius, sigma[model.inside]])
     found = solve_ivp(model.slope, times[[0, -1]], start, "Radau", times, rtol=tolerance, atol=tolerance / 10)
     if not found.success:

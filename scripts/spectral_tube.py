@@ -103,7 +103,7 @@ class Collocation:
         """On all shells."""
         rho = state[self.lumen]
         operators, places = self.operators(rho.tobytes()), self.points(rho.reshape(self.wall.shape))
-        sigma = np.concatenate([self.problem.interface_condition.data(places, time), state[rho.size :], 0 * rho])
+        sigma = np.concatenate([self.problem.sigma.interface_condition.data(places, time), state[rho.size :], 0 * rho])
         sigma[self.outer] = lu_solve(operators.wall_factors, -(operators.across @ sigma)[self.outer])
         return sigma
 
@@ -113,7 +113,7 @@ class Collocation:
         load[self.lumen], load[self.outer] = problem.gamma * operators.curvature, 0
         rate = -(operators.across @ lu_solve(operators.pressure_factors, load))[self.lumen]
         carried = np.outer(1 - self.radial.points, rate / (self.wall.ravel() - rho)).ravel() * (self.d_s @ sigma)
-        change = problem.diffusivity * operators.laplacian @ sigma - self.law(sigma) + carried
+        change = problem.sigma.diffusivity * operators.laplacian @ sigma - self.law(sigma) + carried
         return np.concatenate([rate, change[self.inside]])
 
     def at(self, values: Array, theta: Array, z: Array) -> Array:
@@ -125,7 +125,7 @@ class Collocation:
 def solve(case: dcis_fem.Case, angles: int = 17, heights: int = 8, shells: int = 10) -> tuple[dict, dict]:
     """The trace at the probe, which must be on the wall, and the interface at the end time; as columns."""
     model, times = Collocation(case, angles, heights, shells), np.linspace(0, case.problem.end_time, 201)
-    sigma = case.problem.sigma_initial(model.points(model.radii(model.first_radius)), 0.0)
+    sigma = case.problem.sigma.initial(model.points(model.radii(model.first_radius)), 0.0)
     start = np.concatenate([model.first_radius.ravel(), sigma[model.inside]])
     found = solve_ivp(model.slope, times[[0, -1]], start, "Radau", times, rtol=1e-7, atol=1e-8)
     if not found.success:

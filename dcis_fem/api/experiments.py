@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from dcis_fem.errors import InputError
 from dcis_fem.forward.accuracy import coarsened
@@ -17,7 +17,7 @@ from dcis_fem.inverse.evaluator import Evaluator, Store
 from dcis_fem.inverse.observations.observation import Experiment, Observation
 from dcis_fem.inverse.observations.tables import TableObservation
 from dcis_fem.inverse.observations.traces import TraceObservation
-from dcis_fem.inverse.question import question_of
+from dcis_fem.inverse.question import Question, question_of
 from dcis_fem.inverse.recovery import recover_law
 from dcis_fem.io.cases.validation import validate
 from dcis_fem.measurements.agreement import in_common_units
@@ -30,6 +30,51 @@ from dcis_fem.results.fit import Fit
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
+
+
+def as_lists(case: Case | Sequence[Case], trace: Trace | Sequence[Trace] | None) -> tuple[list[Case], list[Trace]]:
+    """A user's one or several cases and traces."""
+    cases = [case] if isinstance(case, Case) else list(case)
+    traces = [] if trace is None else list(trace) if isinstance(trace, Sequence) else [trace]
+    if not all(isinstance(one, Trace) for one in traces):
+        raise InputError("a trace must be a Trace, as read_trace gives; pass a data frame as data=frame")
+    return cases, traces
+
+
+class Setup(NamedTuple):
+    """All that a method needs.
+
+    Attributes:
+        cases: As they were given, but in common units.
+        matched: Those without their law, and ending with their measurements.
+    """
+
+    cases: Sequence[Case]
+    matched: list[Case]
+    question: Question
+    experiments: list[Experiment]
+    notes: list[str]
+
+
+def set_up(
+    cases: Sequence[Case],
+    traces: Sequence[Trace],
+    method: str | None,
+    stack: ExitStack,
+    check: Callable[[], None] = lambda: None,
+) -> Setup:
+    """The arguments are those of `run_recovery`. The stack will close the models."""
+    if not (cases and (traces or all(case.data for case in cases))):
+        raise InputError("a recovery needs at least one case and one trace; give --trace, or add [[data]] to the case")
+    cases, traces = in_common_units(cases, traces)
+    matched = [(without_idle_doubt(case, bool(own)), own) for case, own in share_out(cases, traces)]
+    settings = cases[0].recovery
+    if method is not None:
+        settings = validate({"geometry": {}, "recovery": {**settings.model_dump(), "method": method}}).recovery
+    question, notes = question_of([case for case, _ in matched], settings, bool(traces))
+    experiments = [_experiment(case, own, settings, check, stack) for case, own in matched]
+    notes += dict.fromkeys(note for experiment in experiments for note in experiment.model.notes)
+    return Setup(cases, [case for case, _ in matched], question, experiments, notes)
 
 
 def run_recovery(
@@ -52,18 +97,10 @@ def run_recovery(
         report: Told the number of solves and how the work stands, as they change.
         check: Called before each solve and step. It stops the work by raising an exception.
     """
-    if not (cases and (traces or all(case.data for case in cases))):
-        raise InputError("a recovery needs at least one case and one trace; give --trace, or add [[data]] to the case")
-    cases, traces = in_common_units(cases, traces)
-    matched = [(without_idle_doubt(case, bool(own)), own) for case, own in share_out(cases, traces)]
-    settings = cases[0].recovery
-    if method is not None:
-        settings = validate({"geometry": {}, "recovery": {**settings.model_dump(), "method": method}}).recovery
-    question, notes = question_of([case for case, _ in matched], settings, bool(traces))
     with ExitStack() as stack:
-        experiments = [_experiment(case, own, settings, check, stack) for case, own in matched]
-        fit = recover_law(Evaluator(experiments, settings.max_solves, comm, store, report), question)
-    fit = _with_pictures_solves(fit, [case for case, _ in matched if case.data]) if fit.data else fit
+        cases, matched, question, experiments, notes = set_up(cases, traces, method, stack, check)
+        fit = recover_law(Evaluator(experiments, question.settings.max_solves, comm, store, report), question)
+    fit = _with_pictures_solves(fit, [case for case in matched if case.data]) if fit.data else fit
     return replace(fit, cases=tuple(cases), notes=(*fit.notes, *notes))
 
 

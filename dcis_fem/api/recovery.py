@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from dcis_fem.api.terms import Terms, with_terms
 from dcis_fem.errors import InputError
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
@@ -23,6 +24,7 @@ def recover(
     method: str | None = None,
     *,
     data: Any = None,
+    terms: Terms | None = None,
     comm: Intracomm | None = None,
 ) -> Fit:
     """Recover the consumption law from a trace, from the case's [[data]], or jointly from several of both.
@@ -36,6 +38,7 @@ def recover(
         method: In place of `recovery.method`: "auto", "least-squares", "anderson" or "homotopy".
         data: A data frame, or a dictionary of columns, in place of the file of the case's [[data]] table; or a list
             with one for each table. If the case has no such table, the columns go by their own names, such as `t`.
+        terms: Further terms of the model, as for `simulate`. Every case gets them, and they are taken as exact.
         comm: The ranks that share the solves; by default all that `mpiexec` started.
 
     Returns:
@@ -53,12 +56,9 @@ def recover(
         >>> print(fit.status, lower < case.consumption(0.3) < upper)
         completed True
     """
-    from dcis_fem.api.experiments import run_recovery
+    from dcis_fem.api.experiments import as_lists, run_recovery
 
-    cases = [case] if isinstance(case, Case) else list(case)
-    traces = [] if trace is None else list(trace) if isinstance(trace, Sequence) else [trace]
-    if not all(isinstance(one, Trace) for one in traces):
-        raise InputError("a trace must be a Trace, as read_trace gives; pass a data frame as data=frame")
+    cases, traces = as_lists(case, trace)
     if data is not None:
         from dcis_fem.io.data.reading import with_frames
 
@@ -67,4 +67,4 @@ def recover(
                 'data: frames go with one case; for several, give each to load_case, as {"data.file": frame}'
             )
         cases = [with_frames(cases[0], data if isinstance(data, list | tuple) else [data])]
-    return run_recovery(cases, traces, method, comm or launched_world())
+    return run_recovery([with_terms(one, terms) for one in cases], traces, method, comm or launched_world())

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dcis_fem.api.terms import Terms, with_terms
 from dcis_fem.arrays import Record
 from dcis_fem.errors import InputError
 from dcis_fem.forward.accuracy import difference, overdrawn, refined
@@ -29,13 +30,17 @@ _EXACT_SAMPLES = 401  # as many as a run's trace has by default
 
 
 @in_turn
-def simulate(case: Case, law: Law | str | float | None = None, *, comm: Intracomm | None = None) -> Run:
+def simulate(
+    case: Case, law: Law | str | float | None = None, *, terms: Terms | None = None, comm: Intracomm | None = None
+) -> Run:
     """Grow the tumour: solve the paper's (1.1) for the nutrient σ, the pressure ϖ and the interface.
 
     Args:
         case: What to solve, and how finely.
         law: The consumption law f, in place of the case's own: a formula in `sigma`, a number, or a function. A new
             law compiles nothing.
+        terms: For "sigma" or "pressure", a function (u, v, state) that gives a UFL form. It is added to the left side
+            of ∫ (∂ₜσ + f(σ)) v + D∇σ·∇v = 0, or of ∫ ∇ϖ·∇v − G v = 0. It may be nonlinear in the unknown u.
         comm: The ranks that share the mesh; by default all that `mpiexec` started. Each gets the whole result.
 
     Returns:
@@ -54,7 +59,7 @@ def simulate(case: Case, law: Law | str | float | None = None, *, comm: Intracom
         >>> print(hungrier.trace.values[-1] < run.trace.values[-1])
         True
     """
-    return run_forward(case, law, comm or launched_world())
+    return run_forward(with_terms(case, terms), law, comm or launched_world())
 
 
 def run_forward(
@@ -68,7 +73,11 @@ def run_forward(
     case = case if law is None else case.with_law(law)
     law = law_of(case)
     with closing(solver_for(case, comm)) as solver:
-        run = solver.run(law, monitor, saved)
+        return with_warnings(solver.run(law, monitor, saved), law)
+
+
+def with_warnings(run: Run, law: Law) -> Run:
+    """A solver's run, with the doubts that any solver's would raise."""
     warnings = filter(None, [run.details.get("warning"), overdrawn(run, law)])
     run.details["warning"] = " ".join(warnings) or None
     return run
@@ -139,7 +148,7 @@ def mesh_picture(case: Case) -> tuple[str, bytes]:
 
     if case.problem.well_mixed or case.problem.is_section:
         raise InputError('a chamber has no mesh, nor has a round ball or shell unless you set numerics.solver = "fem"')
-    sizes = mesh_sizes(case.problem, case.numerics, case.problem.uptake(case.consumption or FormulaLaw.parse(0)))
+    sizes = mesh_sizes(case.problem, case.numerics, case.problem.uptakes(case.consumption or FormulaLaw.parse(0)))
     mesh = first_mesh(case.problem, sizes, case.numerics.degree, partial(check_size, case, alone()))
     description = f"{len(mesh.cells):,} cells of degree {mesh.degree}, {len(mesh.points):,} unknowns"
     return description, draw_mesh(case, mesh.points, mesh.sides, mesh.free_nodes, description)

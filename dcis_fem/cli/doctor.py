@@ -74,11 +74,14 @@ def _mmg() -> str:
 
 def _cache() -> str:
     from dcis_fem.forward.fem.assembly.everything import compile_everything
+    from dcis_fem.forward.fem.assembly.tuned import TUNED, checked_kernel
     from dcis_fem.model.settings import Numerics
     from dcis_fem.runtime.native.cache import cache_folder
 
     compile_everything([degree := Numerics().degree])
-    return f"{cache_folder()}, with the kernels of degree {degree} in 2D and 3D"
+    tuned = all(checked_kernel(one, dimension, degree) for one in TUNED for dimension in (2, 3))
+    slower = "" if tuned else "; the forms are not those that were tuned, so FFCx's slower kernels will run"
+    return f"{cache_folder()}, with the kernels of degree {degree} in 2D and 3D{slower}"
 
 
 def _solve() -> str:

@@ -11,7 +11,8 @@ from dcis_fem.fixedpoint.sperner import sperner_near
 PICARD_ITERATIONS = 12
 _ON_THE_WAY = 0.01  # a level at α > 0 only starts the next one, so a residual of this fraction of α will do
 _CELLS_ON_THE_WAY, _CELLS_AT_THE_END = 20, 100  # a search may evaluate T at the vertices of so many cells
-_BOX = 4  # residuals: the first box's half-width, which holds the fixed point of a contraction by 3/4
+BOX = 4
+"""Residuals: the half-width of a Sperner search's first box, which holds the fixed point of a contraction by 3/4."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ def homotopy(
         if alpha < cutoff and not outcome.converged:
             start = outcome.point if fell_regularly(outcome) else point
             allowed = (len(anchor) + 1) * (_CELLS_ON_THE_WAY if alpha else _CELLS_AT_THE_END)
-            search = sperner_near(blend, start, _BOX * residual(blend, start), goal, allowed, project)
+            search = sperner_near(blend, start, BOX * residual(blend, start), goal, allowed, project)
             outcome = min(search, outcome, key=lambda candidate: candidate.residual)
         point = outcome.point
         yield Stage(alpha, outcome, by_picard, counted.evaluations - before - by_picard)

@@ -10,6 +10,7 @@ from dcis_fem.geometry.curves.curve import Curve
 from dcis_fem.geometry.curves.smoothing import distances
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
+from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.run import Frame, Run
 from dcis_fem.results.status import RunStatus
 
@@ -58,15 +59,16 @@ def coarsened(case: Case) -> Case | None:
 
 
 def overdrawn(run: Run, law: Law) -> str | None:
-    """A warning if the law has consumed nutrient that was not there."""
+    """A warning if the law, or a user's term, has consumed nutrient that was not there."""
     problem, least = run.case.problem, run.response.sigma_range[0]
     if problem.sources or least > -_OVERDRAWN * problem.sigma_scale or problem.sigma_range[0] < 0:
         return None
-    if not problem.uptake(law)(np.zeros(1))[0] > 0:
-        return None
-    return (
-        f"σ fell to {least:.3g}, as f(0) is above zero. For a constant uptake k, use k*sigma/(K + sigma) with K small."
-    )
+    uptake, fell = problem.uptake(law), f"σ fell to {least:.3g}"
+    if uptake(np.zeros(1))[0] > 0:
+        return f"{fell}, as f(0) is above zero. For a constant uptake k, use k*sigma/(K + sigma) with K small."
+    if SIGMA in problem.terms and uptake.reflected:
+        return f"{fell}, perhaps by the added term. Below zero the law was taken as f(σ) = −f(−σ)."
+    return None
 
 
 def difference(run: Run, finer: Run) -> dict[str, float | None]:
@@ -108,4 +110,7 @@ def _event_shift(run: Run, finer: Run) -> float | None:
 def _after_settling(run: Run, end: float) -> Array:
     """The times of a run's steps up to `end`, but for those in the unresolved layer of a sudden start."""
     problem, steps = run.case.problem, run.response.times
-    return steps[(steps > (0.0 if problem.well_mixed or problem.steady else problem.settling_time)) & (steps < end)]
+    return steps[
+        (steps > (0.0 if problem.well_mixed or problem.sigma.steady else problem.sigma_supply.settling_time))
+        & (steps < end)
+    ]

@@ -14,6 +14,7 @@ from dcis_fem.measurements.readings import Readings
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
 from dcis_fem.model.parameters import DECLARED, Values
+from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.details import RunDetails
 from dcis_fem.results.response import Response, StoredSchedule
 from dcis_fem.results.run import Frame, Run
@@ -43,6 +44,8 @@ class _Uniform:
 class ChamberSolver:
     """A solve takes milliseconds, so it has no schedule to follow and no state to save."""
 
+    notes: tuple[str, ...] = ()
+
     def __init__(self, case: Case, readings: Sequence[Readings] = ()) -> None:
         self._case, self._readings = case, readings
 
@@ -53,14 +56,15 @@ class ChamberSolver:
         schedule: StoredSchedule | None = None,
         monitor: Monitor | None = None,
     ) -> Response:
-        problem, recorder = self._case.problem_at(values), Recorder(self._readings)
-        uptake, start = problem.uptake(law), problem.sigma_initial(problem.probes, 0.0)
+        problem = self._case.problem_at(values)
+        recorder = Recorder(problem, self._readings)
+        uptake, start = problem.uptake(law), problem.sigma.initial(problem.probes, 0.0)
         end, tolerance = problem.end_time, self._case.numerics.time_tolerance / 1000 / self._case.numerics.refinement
         stop = Stop(RunStatus.COMPLETED, "", end)
 
         def note(step: Step) -> None:
             span = step.state[0], step.state[0]
-            recorder.add_step(step.time, step.state, span, lambda time: _Uniform(step.state_at(time)[0]))
+            recorder.add_step(step.time, {SIGMA: step.state}, span, lambda time: _Uniform(step.state_at(time)[0]))
 
         note(Step(0.0, start, lambda _: start))
         steps = march(lambda _, y: -uptake(y), start, [(end, end / 100)], tolerance, np.array(problem.sigma_scale))

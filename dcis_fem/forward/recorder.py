@@ -2,7 +2,6 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +11,8 @@ from dcis_fem.forward.stops import Stop
 from dcis_fem.measurements.readings import Readings, Snapshot
 from dcis_fem.model.case import Case
 from dcis_fem.model.measures import measure_names
+from dcis_fem.model.problem import Problem
+from dcis_fem.model.rates import PRESSURE, Named
 from dcis_fem.results.details import RunDetails
 from dcis_fem.results.events import Event
 from dcis_fem.results.piecewise import follows_event, spline_between_events
@@ -31,12 +32,13 @@ class Recorder:
     """The probes at every step, and whatever else is asked for at its own times.
 
     Args:
+        problem: It names the species, and counts the probes.
         readings: What a recovery's data need.
         in_full: The case, if its measures at every step and its frames are wanted too.
     """
 
-    def __init__(self, readings: Sequence[Readings] = (), in_full: Case | None = None) -> None:
-        self._readings = readings
+    def __init__(self, problem: Problem, readings: Sequence[Readings] = (), in_full: Case | None = None) -> None:
+        self._species, self._probes, self._readings = list(problem.supplies), len(problem.probes), readings
         self._names = measure_names(in_full.problem) if in_full else []
         self._frame_times = frame_times(in_full) if in_full and self._names else []
         self._reading_times = np.unique(np.concatenate([np.empty(0), *(one.times for one in readings)])).tolist()
@@ -46,20 +48,21 @@ class Recorder:
         self._at: Callable[[float], Drawable] | None = None
         self.frames: list[Frame] = []
 
-    def add_step(self, time: float, probes: Array, span: tuple[float, float], at: Callable[[float], Drawable]) -> None:
+    def add_step(self, time: float, probes: Named, span: tuple[float, float], at: Callable[[float], Drawable]) -> None:
         """Record the probes, and all else that has fallen due.
 
         Args:
             time: When it ended.
-            probes: σ at each.
+            probes: Each species at each of them.
             span: The least and greatest σ anywhere.
             at: The solution at any time within the step.
         """
         since = self._rows[-1][0] if self._rows else -np.inf
-        self._at = at = cache(at) if self._names or self._readings else at
-        self._rows.append(np.concatenate([[time, *span], probes]))
+        self._at = at
+        self._rows.append(np.concatenate([[time, *span], *(probes[name] for name in self._species)]))
         if self._names:
-            self._measures.append([at(time).measures[name] for name in self._names])
+            measures = at(time).measures
+            self._measures.append([measures[name] for name in self._names])
         self.frames += [at(due).frame() for due in _within(self._frame_times, since, time)]
         for due in _within(self._reading_times, since, time):
             self._take(at(due), due, due)
@@ -86,11 +89,12 @@ class Recorder:
     def response(self, status: RunStatus, message: str, schedule: StoredSchedule | None = None) -> Response:
         rows, (samples, outside) = np.array(self._rows), np.hstack([np.empty((2, 0)), *self._read])
         span = float(rows[:, 1].min()), float(rows[:, 2].max())
-        return Response(rows[:, 0], rows[:, 3:], span, status, message, schedule or {}, (), samples, outside)
+        probed = dict(zip(self._species, np.hsplit(rows[:, 3:], len(self._species)), strict=True))
+        return Response(rows[:, 0], probed, span, status, message, schedule or {}, (), samples, outside)
 
-    def failed_at_once(self, probes: int, cause: str) -> Response:
+    def failed_at_once(self, cause: str) -> Response:
         """The response of a solve that has not even a first state."""
-        self._rows.append(np.zeros(3 + probes))
+        self._rows.append(np.zeros(3 + len(self._species) * self._probes))
         return self.response(RunStatus.UNSOLVED, f"The run stopped at t = 0: {cause}.")
 
     def measures(self) -> dict[str, Array]:
@@ -138,7 +142,7 @@ def _area_law_error(case: Case, measures: dict[str, Array]) -> float | None:
     It is a check that needs no exact solution.
     """
     problem = case.problem
-    if problem.sources or problem.growth_formula or len(measures.get("t", ())) < 2:
+    if problem.sources or problem.growth_formula or PRESSURE in problem.terms or len(measures.get("t", ())) < 2:
         return None
     times, size = measures["t"], measures[measure_names(problem)[0]]
     growth = problem.mu * (measures["nutrient"] - problem.sigma_star * size)

@@ -11,7 +11,9 @@ from dcis_fem.model.fields import Field
 from dcis_fem.model.forcing import EVEN_SAMPLES
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
+from dcis_fem.model.supply import Supply
 
+_SUPPLIES_KEPT = 64  # every solve of a recovery asks again, for each species
 _STEPS_FOR_A_PANEL = 200  # several times what a kink costs at the default tolerance
 _SURVEYED_TIMES = 33  # at which data on a surface are searched for short waves
 _SLOPE_INTERVALS = 10  # of the range of σ. A law's slope is averaged over each, as a narrower bend makes no layer.
@@ -24,48 +26,48 @@ _RAMP = 0.1  # of the data's size over the run: a first slope that is no longer 
 _SPREAD = 8  # of the step limits within a stretch: starting a new one costs about as much as this wastes
 
 
-@lru_cache(maxsize=8)  # every solve of a recovery asks again
-def forcing_time(problem: Problem) -> float:
+@lru_cache(maxsize=_SUPPLIES_KEPT)
+def forcing_time(supply: Supply) -> float:
     """The shortest time over which the boundary data change by their own size; at most the end time."""
-    return min(forcing.change_time(problem.settling_time) for forcing in problem.forcings)
+    return min(forcing.change_time(supply.settling_time) for forcing in supply.forcings)
 
 
-def reaction_rate(problem: Problem, uptake: Uptake) -> float:
+def reaction_rate(supply: Supply, uptake: Uptake) -> float:
     """The steepest mean slope of the law over a tenth of the range of σ."""
-    low = min(problem.sigma_range[0], 0.0)
-    sigma = np.linspace(low, low + problem.sigma_scale, _SLOPE_INTERVALS + 1)
+    low = min(supply.range[0], 0.0)
+    sigma = np.linspace(low, low + supply.scale, _SLOPE_INTERVALS + 1)
     slopes = np.abs(np.diff(uptake(sigma)) / np.diff(sigma))
     return float(slopes[np.isfinite(slopes)].max(initial=0.0))
 
 
-def diffusion_length(problem: Problem, uptake: Uptake) -> float:
+def diffusion_length(supply: Supply, uptake: Uptake) -> float:
     """√(D/rate), for the faster of consumption and forcing: the depth of the layers in σ."""
-    if problem.steady:
-        slowest = problem.diffusivity / (_DEEPEST * problem.geometry.radius) ** 2
+    if supply.species.steady:
+        slowest = supply.species.diffusivity / (_DEEPEST * supply.geometry.radius) ** 2
     else:
-        slowest = 1 / forcing_time(problem)
-    rate = max(reaction_rate(problem, uptake), slowest, np.finfo(float).tiny)
-    return float(np.sqrt(problem.diffusivity / rate))
+        slowest = 1 / forcing_time(supply)
+    rate = max(reaction_rate(supply, uptake), slowest, np.finfo(float).tiny)
+    return float(np.sqrt(supply.species.diffusivity / rate))
 
 
-@lru_cache(maxsize=8)
-def data_length(problem: Problem, but_features: bool = False) -> float:
+@lru_cache(maxsize=_SUPPLIES_KEPT)
+def data_length(supply: Supply, but_features: bool = False) -> float:
     """The shortest length √(size/|second derivative|) in the initial σ and along the boundary data.
 
     A mesh that is refined round the initial σ's narrow features asks for the length in all `but_features`.
     """
-    domain, size = problem.geometry, problem.sigma_scale
+    domain, size = supply.geometry, supply.scale
     step = domain.thickness / _DIFFERENCES_ACROSS
-    points, features = problem.initial_points, problem.initial_features
+    points, features = supply.initial_points, supply.initial_features
     if but_features and len(features.places):
         points = points[KDTree(features.places).query(points)[0] > 2 * features.sizes.max()]
-    bends = [_largest_bend(problem.sigma_initial, points, 0.0, step) / size, np.finfo(float).tiny]
-    for index, (condition, samples) in enumerate(zip(problem.conditions, problem.boundary_samples, strict=True)):
+    bends = [_largest_bend(supply.species.initial, points, 0.0, step) / size, np.finfo(float).tiny]
+    for index, (condition, samples) in enumerate(zip(supply.conditions, supply.boundary_samples, strict=True)):
         if not (size := np.abs(samples).max()):
             continue
         places = domain.places_under(index)
-        if problem.in_space:
-            times = np.linspace(0, problem.end_time, _SURVEYED_TIMES)[:, None]
+        if domain.dimension == 3:
+            times = np.linspace(0, supply.end_time, _SURVEYED_TIMES)[:, None]
             bends.append(_largest_bend(condition.data, np.vstack(places), times, step) / size)
             continue
         # Along a curve the places are in order, and evenly spaced.
@@ -75,9 +77,9 @@ def data_length(problem: Problem, but_features: bool = False) -> float:
     return float(max(bends) ** -0.5)
 
 
-def unresolved_start(problem: Problem, node_spacing: float = 0.0) -> str | None:
+def unresolved_start(supply: Supply, node_spacing: float = 0.0) -> str | None:
     """A warning if the initial σ is finer than a mesh that follows it, or than nodes at a given even spacing."""
-    features = problem.initial_features
+    features = supply.initial_features
     place = features.too_fine
     if place is None and features.sizes.min(initial=np.inf) < node_spacing:
         place = features.places[features.sizes.argmin()]
@@ -96,30 +98,30 @@ def _largest_bend(field: Field, points: Array, time: float | Array, step: float)
     return float(second[np.isfinite(second)].max(initial=0.0) / step**2)
 
 
-@lru_cache(maxsize=8)
-def starts_with_jump(problem: Problem) -> list[bool]:
+@lru_cache(maxsize=_SUPPLIES_KEPT)
+def starts_with_jump(supply: Supply) -> list[bool]:
     """For each condition, whether the boundary data pull σ away from its initial value at once."""
-    if problem.sources or problem.steady:
-        return [False] * len(problem.conditions)
-    domain, jumps = problem.geometry, []
-    for index, condition in enumerate(problem.conditions):
+    if supply.manufactured or supply.species.steady:
+        return [False] * len(supply.conditions)
+    domain, jumps = supply.geometry, []
+    for index, condition in enumerate(supply.conditions):
         points = np.vstack([domain.samples(role)[::_THINNED] for role in domain.roles_under(index)])
         if condition.data_is_sigma:
-            difference = condition.data(points, 0.0) - problem.sigma_initial(points, 0.0)
+            difference = condition.data(points, 0.0) - supply.species.initial(points, 0.0)
         else:
-            difference = condition.data(points, 0.0) * domain.thickness / problem.diffusivity
-        jumps.append(bool(np.abs(difference).max() > _JUMP * problem.sigma_scale))
+            difference = condition.data(points, 0.0) * domain.thickness / supply.species.diffusivity
+        jumps.append(bool(np.abs(difference).max() > _JUMP * supply.scale))
     return jumps
 
 
-@lru_cache(maxsize=8)
-def starts_with_ramp(problem: Problem) -> list[bool]:
+@lru_cache(maxsize=_SUPPLIES_KEPT)
+def starts_with_ramp(supply: Supply) -> list[bool]:
     """For each condition, whether the boundary data set off at once, and not from rest."""
-    if problem.sources or problem.steady:
-        return [False] * len(problem.conditions)
+    if supply.manufactured or supply.species.steady:
+        return [False] * len(supply.conditions)
     return [
         bool(np.abs(samples[1] - samples[0]).max() > _RAMP * np.abs(samples).max() / EVEN_SAMPLES)
-        for samples in problem.boundary_samples
+        for samples in supply.boundary_samples
     ]
 
 
@@ -128,9 +130,9 @@ def natural_rate(problem: Problem, deepest: float = np.inf) -> float:
 
     Measurements that reach only to a `deepest` place under the surface show a thinner layer than the whole tumour.
     """
-    rate = 0.0 if problem.steady or not problem.end_time else 1 / problem.end_time
-    if not all(condition.sealed for condition in problem.conditions):
-        rate += problem.diffusivity / min(problem.geometry.thickness, _BEYOND_MEASURED * deepest) ** 2 / 2
+    rate = 0.0 if problem.sigma.steady or not problem.end_time else 1 / problem.end_time
+    if not all(condition.sealed for condition in problem.sigma_supply.conditions):
+        rate += problem.sigma.diffusivity / min(problem.geometry.thickness, _BEYOND_MEASURED * deepest) ** 2 / 2
     return rate or 1.0
 
 

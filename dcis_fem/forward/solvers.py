@@ -29,7 +29,13 @@ _SOLVERS_KEPT = 20  # with more groups, each frees its meshes and factors after 
 
 
 class Solver(Protocol):
-    """Solves one case: for the trace alone, at any values of its parameters; or in full, at their declared values."""
+    """Solves one case: for the trace alone, at any values of its parameters; or in full, at their declared values.
+
+    Attributes:
+        notes: What a user should know of how it works.
+    """
+
+    notes: tuple[str, ...]
 
     def respond(
         self,
@@ -76,6 +82,7 @@ class Model:
         self._case, self._check, self.groups = case, check, groups_of(case, traced)
         self._solvers = [solver_for(group.case, None, group.readings) for group in self.groups]
         self._slots = np.concatenate([group.slots for group in self.groups])
+        self.notes = self._solvers[0].notes
 
     def respond(self, law: Law, values: Values, schedule: StoredSchedule | None = None) -> Response:
         responses = []
@@ -107,7 +114,7 @@ class Model:
             schedule |= nest(f"group {index}", response.schedule)
         span = min(lows), max(highs)
         first = responses[0]
-        return Response(first.times, first.values, span, worst.status, worst.message, schedule, (), samples, outside)
+        return Response(first.times, first.probed, span, worst.status, worst.message, schedule, (), samples, outside)
 
     def solved_with(self, values: Values) -> dict[str, float]:
         """Where rows set parameters, a law's own numbers do not tell trials apart: k·(1 − a·dose) is k at dose 0."""

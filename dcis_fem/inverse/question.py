@@ -84,7 +84,7 @@ def question_of(cases: Sequence[Case], settings: Recovery, traced: bool = True) 
     formula = Formula.parse(first.tables["model"]["consumption"], None) if fits_formula else None
     scale = max(case.problem.sigma_scale for case in cases)
     zero = {key: text for key, text in SCALES_AT_ZERO.items() if not getattr(first.sensors[0], key.partition(".")[2])}
-    estimated, steady = tuple(uncertain.values()), any(case.problem.steady for case in cases)
+    estimated, steady = tuple(uncertain.values()), any(case.problem.sigma.steady for case in cases)
     tables = [table for case in cases for table in case.data if table]
     measures_sigma = traced or any("sigma" in table.quantities for table in tables)
     conventions = {f"parameters.{name}" for table in tables for name in table.settings}
@@ -109,9 +109,11 @@ def question_of(cases: Sequence[Case], settings: Recovery, traced: bool = True) 
 def _normalised(case: Case) -> set[str]:
     """The inputs that are 1. If σ is never measured, that only fixes its unit; and so does a steady nutrient's D."""
     problem = case.problem
-    levels = dict(zip(("model.sigma_boundary", "model.sigma_wall"), problem.boundary_samples, strict=False))
+    levels = dict(
+        zip(("model.sigma_boundary", "model.sigma_wall"), problem.sigma_supply.boundary_samples, strict=False)
+    )
     keys = {key for key, samples in levels.items() if (samples == 1).all() and not case.units.sigma}
-    keys |= {"model.diffusivity"} if problem.steady and problem.diffusivity == 1 else set()
+    keys |= {"model.diffusivity"} if problem.sigma.steady and problem.sigma.diffusivity == 1 else set()
     names = {name for key in keys for name in case.uses.get(key, ())} - case.names_used(*keys)
     return keys | {f"parameters.{name}" for name in names}
 

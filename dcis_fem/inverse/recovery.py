@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcis_fem.errors import InputError
+from dcis_fem.errors import InputError, about
 from dcis_fem.inverse.evaluator import BudgetSpent, Evaluator
-from dcis_fem.inverse.fixed_point.method import solve_fixed_point
+from dcis_fem.inverse.fixed_point.method import check_suits, solve_fixed_point
 from dcis_fem.inverse.least_squares import solve_least_squares
 from dcis_fem.inverse.named_laws import fit_named
 from dcis_fem.inverse.observations.traces import traces_among
@@ -74,17 +74,9 @@ def _choose(evaluator: Evaluator, question: Question) -> tuple[str, list[str]]:
     settings, seen = question.settings, traces_among(evaluator.observations)
     has_tables = len(seen) < len(evaluator.observations)
     _check_count(evaluator, question)
-    if settings.method in ("homotopy", "anderson") and (has_tables or question.steady):
-        raise InputError(
-            f"recovery.method: {settings.method} reads the law from the rate at which a trace changes, so it takes "
-            "neither [[data]] nor a steady nutrient; use least-squares"
-        )
-    if settings.method in ("homotopy", "anderson") and question.uncertain:
-        raise InputError(
-            f"recovery.method: {settings.method} cannot estimate {', '.join(one.name for one in question.uncertain)}. "
-            "Its map turns a trace into a law for one exact case, and has no equation for a parameter; use "
-            "least-squares, or make the parameters constants"
-        )
+    if settings.method in ("homotopy", "anderson"):
+        with about("recovery.method"):
+            check_suits(evaluator, question, settings.method)
     if settings.method != "auto":
         return settings.method, []
     reasons = {

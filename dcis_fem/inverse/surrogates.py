@@ -6,6 +6,7 @@ import numpy as np
 
 from dcis_fem.inverse.observations.observation import Experiment
 from dcis_fem.inverse.trials import Trial
+from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.response import ForwardModel, Response, StoredSchedule
 from dcis_fem.results.status import RunStatus
 
@@ -48,7 +49,7 @@ class Surrogate:
             defect = exact.values - rough(exact.times)
             pairs = [(exact.values, defect), (exact.samples, exact.samples - rough.samples)]
             if all(np.abs(off).max(initial=0.0) <= _ROUGHEST * np.abs(own).max(initial=0.0) for own, off in pairs):
-                missed = replace(exact, values=defect, samples=pairs[1][1])
+                missed = replace(exact, probed={SIGMA: defect}, samples=pairs[1][1])
                 return cls(b"near " + law, experiment.rough, rough.schedule, missed)
         return cls(b"near " + law, experiment.model, exact.schedule or None)
 
@@ -58,4 +59,4 @@ class Surrogate:
             return response
         values = response(self.defect.times) + self.defect.values
         samples = response.samples + self.defect.samples
-        return replace(response, times=self.defect.times, values=values, samples=samples)
+        return replace(response, times=self.defect.times, probed={SIGMA: values}, samples=samples)

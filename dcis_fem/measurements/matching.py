@@ -49,7 +49,7 @@ def _match(case: Case, traces: list[Trace]) -> tuple[Case, list[Trace]]:
         early = slice(max(5, len(times) // 100))
         start = np.polynomial.Polynomial.fit(times[early], values[early], 1)(0.0)
         level = FormulaField.parse(float(case.sensors[0].level(np.array(start), np.array(0.0))))
-        case = replace(case, problem=replace(problem, sigma_initial=level), first_reading=float(start))
+        case = replace(case, problem=problem.with_sigma(initial=level), first_reading=float(start))
         traces = [replace(traces[0], times=times)]
     first, last = min(trace.times[0] for trace in traces), max(trace.times[-1] for trace in traces)
     covers = f"the trace runs from t = {first:g} to {last:g}"

@@ -1,6 +1,6 @@
 """A curved mesh spread over the ranks as a DOLFINx mesh, with its Lagrange space."""
 
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import basix.ufl
@@ -16,10 +16,11 @@ from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.element import CELL_TYPES, VARIANT, components, gradients, jacobian
 
 
-def lagrange(degree: int, dimension: int, vector: bool = False) -> Any:
-    """The element of the fields, and with `vector` of the mesh's own coordinates."""
-    shape = (dimension,) if vector else None
-    return basix.ufl.element("Lagrange", CELL_TYPES[dimension], degree, lagrange_variant=VARIANT, shape=shape)
+@cache
+def lagrange(degree: int, dimension: int, vector: bool = False, broken: bool = False) -> Any:
+    """The element of the fields; with `vector`, of the mesh's coordinates. A `broken` one shares no nodes."""
+    options = {"lagrange_variant": VARIANT, "shape": (dimension,) if vector else None, "discontinuous": broken}
+    return basix.ufl.element("Lagrange", CELL_TYPES[dimension], degree, **options)
 
 
 class DistributedMesh:
@@ -46,12 +47,35 @@ class DistributedMesh:
         self._geometry_rows[self.cells] = geometry_cells
         self.nodes: Indices = np.asarray(self.mesh.geometry.input_global_indices)[self._geometry_rows]
         self._rows_of_geometry, self._lying_at = np.argsort(self._geometry_rows), np.empty(0)
+        self._rows_of_nodes = np.argsort(self.nodes)
         self._coordinates = self.mesh.geometry.x[:, : whole.dimension]
         self.orientation = whole.orientation[np.asarray(self.mesh.topology.original_cell_index)]
         self.reference = whole.points[self.nodes]
         self.free, self.free_places = self._among(whole.free_nodes)
         self._scratch = dolfinx.la.vector(self.index_map)
         self.mesh.topology.create_connectivity(whole.dimension - 1, whole.dimension)
+
+    @cached_property
+    def broken_space(self) -> Any:
+        """The same elements, with each cell's nodes kept apart."""
+        return dolfinx.fem.functionspace(self.mesh, lagrange(self.whole.degree, self.whole.dimension, broken=True))
+
+    @cached_property
+    def vector_space(self) -> Any:
+        return dolfinx.fem.functionspace(self.mesh, lagrange(self.whole.degree, self.whole.dimension, vector=True))
+
+    def fill(self, function: Any, values: Array) -> None:
+        """Give a Function of the `space` or the `vector_space` its values at the local nodes."""
+        if values.ndim == 1:
+            function.x.array[:] = values
+        else:
+            function.x.array.reshape(values.shape)[self._vector_rows] = values
+
+    @cached_property
+    def _vector_rows(self) -> Indices:
+        rows = np.empty(self.size, dtype=int)
+        rows[self.cells] = self.vector_space.dofmap.list
+        return rows
 
     @cached_property
     def shared(self) -> NDArray[np.bool_]:
@@ -109,6 +133,8 @@ class DistributedMesh:
 
     def gather(self, local: Array) -> Array:
         """A local array as an array on the whole mesh, on every rank."""
+        if self._is_whole:
+            return local.take(self._rows_of_nodes, axis=0)
         return self.collect(self.nodes[: self.owned], local[: self.owned], len(self.whole.points))
 
     def gradient(self, points: Array, values: Array) -> Array:
@@ -139,3 +165,7 @@ class DistributedMesh:
     def greatest(self, value: float) -> float:
         """Over all ranks."""
         return -self.least(-value)
+
+    def largest(self, values: Array) -> float:
+        """The greatest magnitude in a local array, over all ranks."""
+        return self.greatest(float(np.abs(values).max(initial=0.0)))

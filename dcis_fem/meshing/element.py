@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache, cached_property
-from itertools import permutations, product
+from itertools import combinations, permutations, product
 
 import basix
 import numpy as np
@@ -11,9 +11,6 @@ from dcis_fem.arrays import Array, Indices
 
 VARIANT = basix.LagrangeVariant.gll_warped
 CELL_TYPES = {1: basix.CellType.interval, 2: basix.CellType.triangle, 3: basix.CellType.tetrahedron}
-
-type Jacobian = Sequence[Array]
-"""For each coordinate, its reference gradient, shaped (dimension, cells, points)."""
 
 
 class Simplex:
@@ -62,6 +59,12 @@ class Simplex:
         """The area or volume that belongs to each quadrature point, shaped (cells, points)."""
         return np.abs(determinant(jacobian(self.at_quadrature[1:], cell_points))) * self.weights
 
+    @cached_property
+    def slopes_along_edges(self) -> Array:
+        """At the nodes, the derivative in the direction of each edge. The first are the `slopes_at_nodes`."""
+        across = [first - second for first, second in combinations(self.slopes_at_nodes, 2)]
+        return np.array([*self.slopes_at_nodes, *across])
+
 
 @cache
 def simplex(dimension: int, degree: int) -> Simplex:
@@ -88,12 +91,14 @@ def gradients(slopes: Array, nodal: Array) -> Array:
     return nodal @ slopes.transpose(0, 2, 1)
 
 
-def jacobian(slopes: Array, cell_points: Array) -> Jacobian:
-    """Of the map to cells whose points are shaped (cells, nodes, dimension)."""
-    return [gradients(slopes, np.ascontiguousarray(coordinate)) for coordinate in np.moveaxis(cell_points, -1, 0)]
+def jacobian(slopes: Array, cell_points: Array) -> Array:
+    """For cells whose points are shaped (cells, nodes, dimension): each coordinate's slopes, as (·, cells, points)."""
+    count, nodes, dimension = cell_points.shape
+    rows = slopes.reshape(-1, nodes) @ np.ascontiguousarray(cell_points.T)  # quickest with the cells last in memory
+    return rows.reshape(dimension, *slopes.shape[:2], count).swapaxes(2, 3)
 
 
-def determinant(rows: Sequence[Array]) -> Array:
+def determinant(rows: Sequence[Array] | Array) -> Array:
     """Of many 2 × 2 or 3 × 3 matrices, whose entries are rows[i][j]."""
     if len(rows) == 2:
         return rows[0][0] * rows[1][1] - rows[0][1] * rows[1][0]
@@ -101,7 +106,7 @@ def determinant(rows: Sequence[Array]) -> Array:
     return a[0] * (b[1] * c[2] - b[2] * c[1]) + a[1] * (b[2] * c[0] - b[0] * c[2]) + a[2] * (b[0] * c[1] - b[1] * c[0])
 
 
-def components(vector: Array, basis: Sequence[Array]) -> Array:
+def components(vector: Array, basis: Sequence[Array] | Array) -> Array:
     """The weights with which a basis adds up to a vector, by Cramer's rule. Coordinates are on the first axis."""
     replaced = [determinant([*basis[:index], vector, *basis[index + 1 :]]) for index in range(len(basis))]
     return np.stack(replaced, axis=-1) / determinant(basis)[..., None]

@@ -40,7 +40,8 @@ class LevelSets:
         low, high = excess.min(axis=0), excess.max(axis=0)
         margin = self._overshoot * (high - low)
         loads = whole * (low >= margin)[:, None]
-        near = np.flatnonzero((low < margin) & (high > -margin))
+        if not len(near := np.flatnonzero((low < margin) & (high > -margin))):
+            return loads
         at_corners = self._at_corners @ excess[:, near]
         all_above, none_above = at_corners.min(axis=0) >= 0, at_corners.max(axis=0) <= 0
         loads[near[all_above]] = whole[near[all_above]]

@@ -1,21 +1,26 @@
 """Finding points in curved cells, and the values of fields there."""
 
-from functools import cache, cached_property
+from collections.abc import Sequence
+from functools import cache, cached_property, reduce
 from itertools import product
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array, Indices
-from dcis_fem.meshing.element import Simplex
-from dcis_fem.runtime.native.library import library, pointer
+from dcis_fem.meshing.element import Simplex, components
 
-_CANDIDATES = {2: (3, 10), 3: (6, 24)}  # the nearest cells by their centres, in two rounds; by dimension
+_CANDIDATES = {2: (2, 10), 3: (6, 24)}  # the nearest cells by their centres, in two rounds; by dimension
 _MORE = 200  # a long cell among small ones may not be so near
+_TRIED = 6  # of a round's candidates, the likeliest first
 _LOST = 0.05  # a target this far outside the first candidates is looked for among more
 _ON_AN_EDGE = 1e-9
+_NEWTON_STEPS = 12
+_FOUND = 1e-4  # cells are nearly straight, so a Newton step this short leaves far less than its square
+_POINTS_AT_ONCE = 256  # so that their cells' coefficients stay in the processor's cache
+_LOWEST, _HIGHEST = -0.5, 1.5  # further out, a cell's polynomial means nothing
 
 
 class Located(NamedTuple):
@@ -30,22 +35,28 @@ class Located(NamedTuple):
 
 
 class _Powers:
-    """An element's shape functions in powers of the reference coordinates, which locate.c evaluates."""
+    """An element's shape functions in powers of the distance from its centre, which are quicker than Basix's tables.
+
+    Attributes:
+        from_nodes: It turns values at the nodes into the coefficients of a polynomial, and of each of its slopes.
+    """
 
     def __init__(self, element: Simplex) -> None:
-        every = np.array(list(product(range(element.degree + 1), repeat=element.dimension)), dtype=np.int32)
-        self.exponents = pointer(every[every.sum(axis=1) <= element.degree])
-        self._count = len(element.nodes)
-        sizes = {"DIMENSION": element.dimension, "DEGREE": element.degree, "NODES": self._count}
-        self.compiled = library(Path(__file__).with_suffix(".c"), **sizes)
-        self.from_nodes = np.linalg.inv(self.at(element.nodes))
+        self._degree, self._centre = element.degree, 1 / (element.dimension + 1)
+        every = np.array(list(product(range(element.degree + 1), repeat=element.dimension)))
+        self._exponents = every[every.sum(axis=1) <= element.degree].T
+        self.from_nodes = np.linalg.inv(self.at(element.nodes)) @ element.tabulate(element.nodes)
 
     def at(self, reference: Array) -> Array:
-        powers = np.empty((len(reference), self._count))
-        self.compiled.powers_at(
-            len(reference), pointer(np.ascontiguousarray(reference)), self.exponents, pointer(powers)
-        )
-        return powers
+        """Shaped (points, terms)."""
+        powers = np.ones((self._degree + 1, *reference.T.shape))
+        powers[1:] = reference.T - self._centre
+        for power in range(2, self._degree + 1):
+            powers[power] *= powers[power - 1]
+        terms = powers[self._exponents[0], 0]
+        for axis in range(1, len(self._exponents)):
+            terms *= powers[self._exponents[axis], axis]
+        return np.ascontiguousarray(terms.T)
 
 
 _powers_of = cache(_Powers)
@@ -54,17 +65,30 @@ _powers_of = cache(_Powers)
 def shape_functions(element: Simplex, reference: Array) -> Array:
     """Their values at some reference coordinates, shaped (points, nodes)."""
     powers = _powers_of(element)
-    return powers.at(reference) @ powers.from_nodes
+    return powers.at(reference) @ powers.from_nodes[0]
+
+
+def _short(steps: Array) -> NDArray[np.bool_]:
+    return np.einsum("pk,pk->p", steps, steps) < _FOUND**2
+
+
+def _beyond(reference: Array) -> Array:
+    """How far outside the reference cell, for coordinates on the last axis; negative inside it."""
+    most = reduce(np.maximum, -reference.T, reduce(np.add, reference.T) - 1).T
+    return np.where(np.isnan(most), np.inf, most)
 
 
 class CurvedCells:
     """Cells whose points are shaped (cells, nodes, dimension), as places to search."""
 
     def __init__(self, element: Simplex, cell_points: Array) -> None:
-        self._dimension, self._cell_points, powers = element.dimension, cell_points, _powers_of(element)
-        maps = powers.from_nodes @ (cell_points - cell_points[:, :1])
-        vertices = np.ascontiguousarray(cell_points[:, : element.dimension + 1])
-        self._compiled, self._described = powers.compiled, (powers.exponents, pointer(maps), pointer(vertices))
+        self._dimension, self._powers = element.dimension, _powers_of(element)
+        self._vertices = cell_points[:, : element.dimension + 1]
+        # For each cell, the coefficients of each coordinate, less that of its first vertex, and of their slopes.
+        relative = (cell_points - cell_points[:, :1]).swapaxes(1, 2).reshape(-1, nodes := cell_points.shape[1])
+        self._maps = (relative @ self._powers.from_nodes.reshape(-1, nodes).T).reshape(
+            -1, element.dimension * (element.dimension + 1), nodes
+        )
 
     def locate(self, targets: Array, slack: float = _ON_AN_EDGE) -> Located:
         """A cell that each target is within `slack` of, or else the one that it is least outside."""
@@ -73,33 +97,65 @@ class CurvedCells:
             targets, Located(np.zeros(len(targets), np.int32), centres, np.full(len(targets), np.inf)), slack
         )
 
-    def locate_again(self, targets: Array, before: Located, slack: float) -> Located:
-        """As `locate`, for targets and cells that have moved only a little against each other."""
-        return self._searched(targets, self.follow(targets, before), slack)
+    def locate_again(self, targets: Array, before: Sequence[Located], slack: float) -> Located:
+        """As `locate`, for targets that keep moving by about the same small steps against the cells."""
+        *_, earlier, last = [before[0], *before]
+        guess = last.reference + (last.cell == earlier.cell)[:, None] * (last.reference - earlier.reference)
+        return self._searched(targets, self.follow(targets, last.cell, guess), slack)
 
-    def follow(self, targets: Array, before: Located) -> Located:
-        """Where each target is in the cell that it had, whether or not it is still inside that."""
-        found = Located(before.cell.copy(), before.reference.copy(), np.empty(len(targets)))
-        self._compiled.follow(
-            len(targets), pointer(np.ascontiguousarray(targets)), *self._described, *map(pointer, found)
-        )
-        return found
+    def follow(self, targets: Array, cell: Indices, guess: Array) -> Located:
+        """Where each target is in a given cell, whether or not it is inside that. This is Newton's method."""
+        reference, found, open_ones = guess.copy(), np.zeros(len(targets), dtype=bool), np.arange(len(targets))
+        here, own, offsets = guess, cell, (targets - self._vertices[:, 0].take(cell, axis=0)).T
+        with np.errstate(all="ignore"):
+            for _ in range(_NEWTON_STEPS):
+                place, *tangents = self._mapped(own, here)
+                wanted = here - components(place - offsets, tangents)
+                there = reference[open_ones] = np.fmin(np.fmax(wanted, _LOWEST), _HIGHEST)
+                found[open_ones] = _short(wanted - here)
+                # One that is held at the limits, and no longer moves, is given up.
+                if not len(going := np.flatnonzero(~_short(there - here))):
+                    break
+                open_ones, own = open_ones.take(going), own.take(going)
+                here, offsets = there.take(going, axis=0), offsets.take(going, axis=1)
+        return Located(cell.copy(), reference, np.where(found, _beyond(reference), np.inf))
+
+    def _mapped(self, cell: Indices, reference: Array) -> Array:
+        """The place and then each tangent, each shaped (dimension, points)."""
+        terms, mapped = self._powers.at(reference)[..., None], np.empty((len(cell), self._maps.shape[1], 1))
+        for first in range(0, len(cell), _POINTS_AT_ONCE):
+            block = slice(first, first + _POINTS_AT_ONCE)
+            np.matmul(self._maps.take(cell[block], axis=0), terms[block], out=mapped[block])
+        return np.ascontiguousarray(mapped.reshape(len(cell), self._dimension, self._dimension + 1).T)
 
     @cached_property
     def _tree(self) -> Any:
-        return KDTree(self._cell_points[:, : self._dimension + 1].mean(axis=1))
+        return KDTree(self._vertices.mean(axis=1), balanced_tree=False, compact_nodes=False)
 
     def _searched(self, targets: Array, found: Located, slack: float) -> Located:
         few, usual = _CANDIDATES[self._dimension]
         for count, limit in ((few, slack), (usual, slack), (_MORE, _LOST)):
             lost = np.flatnonzero(found.outside > limit)
-            if not (len(lost) and len(self._cell_points)):
+            if not (len(lost) and len(self._vertices)):
                 break
-            count = min(count, len(self._cell_points))
-            own = targets[lost]
-            parts = [whole[lost] for whole in found]
-            near = pointer(self._tree.query(own, k=count)[1].astype(np.int32))
-            self._compiled.search(len(lost), pointer(own), count, near, slack, *self._described, *map(pointer, parts))
-            for whole, part in zip(found, parts, strict=True):
-                whole[lost] = part
+            near = self._tree.query(targets[lost], k=min(count, len(self._vertices)))[1].reshape(len(lost), -1)
+            self._try(targets, lost, near, found, slack)
         return found
+
+    def _try(self, targets: Array, lost: Indices, near: Indices, found: Located, slack: float) -> None:
+        """Try each lost target's likeliest `near` cell, then if need be the others, and keep the best in `found`.
+
+        Cells are nearly straight, so their vertices alone tell which to try first, and where in it.
+        """
+        first, *others = self._vertices.transpose(1, 2, 0)[..., near]
+        with np.errstate(all="ignore"):
+            guesses = components(targets[lost].T[..., None] - first, [vertex - first for vertex in others])
+        for choices in np.hsplit(_beyond(guesses).argsort(axis=1)[:, :_TRIED], [1]):
+            if not (len(rows := np.flatnonzero(found.outside[lost] > slack)) and choices.size):
+                break
+            each, choice = rows.repeat(choices.shape[1]), choices[rows].ravel()
+            tried = self.follow(targets[lost[each]], near[each, choice], guesses[each, choice].clip(0, 1))
+            best = np.arange(0, len(each), choices.shape[1]) + tried.outside.reshape(len(rows), -1).argmin(axis=1)
+            best = best[tried.outside[best] < found.outside[lost[rows]]]
+            for whole, part in zip(found, tried, strict=True):
+                whole[lost[each[best]]] = part[best]

@@ -11,8 +11,8 @@ def cell_shapes(element: Simplex, cell_points: Array, orientation: Array) -> Arr
 
     It is size^(2/d) over the sum of the squares of the edges, for the straight cell that touches it at that node.
     """
-    dimension, rows = element.dimension, jacobian(element.slopes_at_nodes, cell_points)
-    size = orientation * determinant(rows)
-    squares = sum((dimension + 1) * (row * row).sum(axis=0) - row.sum(axis=0) ** 2 for row in rows)
+    dimension, edges = element.dimension, jacobian(element.slopes_along_edges, cell_points)
+    size = orientation * determinant(edges[:, :dimension])
+    squares = np.einsum("iecn,iecn->cn", edges, edges)
     regular = 2 * np.sqrt(3) * size if dimension == 2 else 12 * np.sign(size) * np.cbrt(size / 2) ** 2
     return (regular / squares).min(axis=1)

@@ -184,7 +184,7 @@ class Case:
                 problem = change(problem)
         if self.first_reading is not None:
             start = self.sensors_at(values)[0].level(np.array(self.first_reading), np.array(0.0))
-            problem = replace(problem, sigma_initial=FormulaField.parse(float(start)))
+            problem = problem.with_sigma(initial=FormulaField.parse(float(start)))
         for key, share in values.items():
             if "." in key and key not in SENSOR_KEYS:
                 problem = varied(problem, key, share)

@@ -1,4 +1,4 @@
-"""Growth laws G(σ), in −Δϖ = G(σ)."""
+"""The rate of growth G, in −Δϖ = G."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.model.formula import Formula
 from dcis_fem.model.laws import jump_levels, sign_changes
+from dcis_fem.model.rates import SIGMA, FormulaRate, Named, RateInOne
 
 _BESIDE = 1e-9  # of a jump's level: how far to either side of it the law is read
 
@@ -18,16 +18,17 @@ class LinearGrowth:
 
     mu: float
     sigma_star: float
+    names = frozenset([SIGMA])
 
-    def __call__(self, sigma: Array, /) -> Array:
-        return self.mu * (sigma - self.sigma_star)
+    def __call__(self, values: Named, /) -> Array:
+        return self.mu * (values[SIGMA] - self.sigma_star)
 
     @property
-    def jumps(self) -> dict[float, float]:
-        return {}
+    def jumps(self) -> tuple[float, ...]:
+        return ()
 
-    def without_jumps(self, sigma: Array) -> Array:
-        return self(sigma)
+    def split(self, values: Named) -> tuple[Array, dict[float, Array]]:
+        return self(values), {}
 
     @property
     def balance(self) -> float:
@@ -35,41 +36,41 @@ class LinearGrowth:
 
 
 @dataclass(frozen=True)
-class FormulaGrowth:
-    """A formula in sigma, which may hold steps.
+class FormulaGrowth(FormulaRate):
+    """A formula, which may hold steps in σ.
 
     Args:
         formula: G.
-        sigma_scale: The size of σ, which says where to look for its jumps.
+        typical: The size of each field, which says where to look for those steps.
     """
 
-    formula: Formula
-    sigma_scale: float
+    typical: Named
 
-    def __call__(self, sigma: Array, /) -> Array:
-        return self.formula(sigma=sigma)
+    @property
+    def _sigma_scale(self) -> float:
+        return float(self.typical[SIGMA])
 
     @cached_property
-    def jumps(self) -> dict[float, float]:
-        """For each level at which G jumps, how much it rises there. Solvers integrate up to these levels."""
-        levels = jump_levels(self.formula, self.sigma_scale)
-        beside = self._beside(levels)
-        return dict(zip(levels.tolist(), (self(levels + beside) - self(levels - beside)).tolist(), strict=True))
+    def jumps(self) -> tuple[float, ...]:
+        """The levels of σ at which G jumps. Solvers integrate up to these."""
+        return tuple(jump_levels(self.formula, self._sigma_scale).tolist())
 
-    def _beside(self, levels: Array | float) -> Array:
-        return _BESIDE * np.maximum(np.abs(levels), _BESIDE * self.sigma_scale)
-
-    def without_jumps(self, sigma: Array) -> Array:
-        """G less each rise above its level, which is continuous."""
-        for level in self.jumps:  # on the level itself, a step may be on either side
-            sigma = np.where(np.abs(sigma - level) < self._beside(level), level + self._beside(level), sigma)
-        return self(sigma) - sum(rise * (sigma > level) for level, rise in self.jumps.items())
+    def split(self, values: Named) -> tuple[Array, dict[float, Array]]:
+        """G as a part that is continuous in σ, and for each of the `jumps` the rise that is added above it."""
+        sigma, rises = values[SIGMA], {}
+        law = RateInOne(self, SIGMA, {name: values[name] for name in self.names})
+        for level in self.jumps:
+            beside = _BESIDE * max(abs(level), _BESIDE * self._sigma_scale)
+            rises[level] = law(np.array(level + beside)) - law(np.array(level - beside))
+            # On the level itself, a step may be on either side.
+            sigma = np.where(np.abs(sigma - level) < beside, level + beside, sigma)
+        return law(sigma) - sum(rise * (sigma > level) for level, rise in rises.items()), rises
 
     @cached_property
     def balance(self) -> float:
-        """The highest level at which growth sets in; 0 if there is none."""
-        levels = sign_changes(self, self.sigma_scale)
-        return float(levels[levels <= self.sigma_scale].max(initial=0.0))
+        """The highest level of σ at which growth sets in; 0 if there is none."""
+        levels = sign_changes(RateInOne(self, SIGMA, self.typical), self._sigma_scale)
+        return float(levels[levels <= self._sigma_scale].max(initial=0.0))
 
 
 type Growth = LinearGrowth | FormulaGrowth

@@ -1,7 +1,8 @@
 """Consumption laws f(σ)."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Protocol, runtime_checkable
 
@@ -10,6 +11,7 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.model.formula import Formula
+from dcis_fem.model.rates import Named, RateInOne
 
 NAMED_LAWS = {
     "linear": "k*sigma",
@@ -17,6 +19,7 @@ NAMED_LAWS = {
     "hill": "V_max*sigma^n/(K_m^n + sigma^n)",
 }
 _LOW, _SATURATED = 1e-4, 0.3  # of σ's size, and of f's: a law that is this far on so early makes a front
+_BELOW_AT_ABOVE = np.array([[-1.0], [0.0], [1.0]])
 _REFINEMENTS, _PIECES = 5, 256  # of the interval in which a sign changes: together, down to rounding
 
 
@@ -50,15 +53,24 @@ class FormulaLaw:
 
 
 class Uptake:
-    """A law as the solvers use it: on arrays, with its slope, and safe where a discrete σ undershoots zero.
+    """A species' consumption as the solvers use it: a law f in its own level, with a slope, and safe below zero.
 
-    If σ cannot be negative and f(0) = 0, f is continued by f(−σ) = −f(σ), which steers clear of poles and roots.
+    A discrete level may undershoot zero where the true one cannot. If nothing is consumed at zero, f is then continued
+    by reflection in that point, f(−σ) = −f(σ), which steers clear of poles and roots.
+
+    Args:
+        law: f. If it is a rate that has other values too, `given` sets those.
+        sigma_scale: The size of the level.
+        nonnegative: Whether the level cannot be negative.
+
+    Attributes:
+        rounded_below: The level below which it differs from f, after `no_steeper_than`.
     """
 
     def __init__(self, law: Law, sigma_scale: float, nonnegative: bool) -> None:
         self._law: Law = law
         self.sigma_scale, self.nonnegative = sigma_scale, nonnegative
-        self.rounded_below = 0.0
+        self.rounded_below, self._steepest = 0.0, np.inf
         self._formula = law if isinstance(law, FormulaLaw) else None
         self._differentiable = law if isinstance(law, DifferentiableLaw) else None
         self._step = 1e-5 * sigma_scale
@@ -66,23 +78,45 @@ class Uptake:
             self._values(np.array([0.5, 1.0]) * sigma_scale)
         except (TypeError, ValueError):  # written for one number at a time, with `math` or `if`
             self._law = np.vectorize(law, otypes=[float])
-        self._odd = nonnegative and self._values(np.zeros(1))[0] == 0
+        self._at_zero = self._values(np.zeros(1))
+        self.reflected = bool(nonnegative and self._at_zero[0] == 0)
+
+    @property
+    def reads(self) -> frozenset[str]:
+        """The names of the other values on which it depends."""
+        law = self._law
+        return law.rate.names - {law.name} if isinstance(law, RateInOne) else frozenset()
+
+    def given(self, values: Named) -> "Uptake":
+        """The uptake at some points, where the other fields have these values. It takes a level for each point."""
+        if not isinstance(self._law, RateInOne):
+            return self
+        here = copy(self)
+        here._law = replace(self._law, held={name: values[name] for name in self.reads})
+        here._at_zero = here._values(np.zeros(1))
+        return here
 
     def _values(self, sigma: Array) -> Array:
-        if isinstance(self._law, FormulaLaw):  # it is quiet already, and gives the right shape
-            return self._law(sigma)
-        with np.errstate(all="ignore"):
-            return self._law(sigma) + np.zeros(np.shape(sigma))
+        if isinstance(self._law, FormulaLaw | RateInOne):  # it is quiet already, and gives the right shape
+            values = self._law(sigma)
+        else:
+            with np.errstate(all="ignore"):
+                values = self._law(sigma.ravel()) + np.zeros(sigma.size)
+            values = values.reshape(sigma.shape)
+        return np.minimum(values, self._steepest * sigma) if self.rounded_below else values
 
     def __call__(self, sigma: Array, /) -> Array:
-        return np.sign(sigma) * self._values(np.abs(sigma)) if self._odd else self._values(sigma)
+        if not self.reflected or sigma.min(initial=0.0) >= 0:
+            return self._values(sigma)
+        values = self._values(np.abs(sigma))
+        return np.where(sigma < 0, 2 * self._at_zero - values, values)
 
     def with_slope(self, sigma: Array) -> tuple[Array, Array]:
         """f(σ) and f′(σ), the latter by a central difference unless the law knows it."""
         if self._differentiable:
-            value, slope = self._differentiable.with_slope(np.abs(sigma) if self._odd else sigma)
-            return np.sign(sigma) * value if self._odd else value, slope
-        below, value, above = self(np.concatenate([sigma - self._step, sigma, sigma + self._step])).reshape(3, -1)
+            value, slope = self._differentiable.with_slope(np.abs(sigma) if self.reflected else sigma)
+            return np.sign(sigma) * value if self.reflected else value, slope
+        below, value, above = self(sigma + self._step * _BELOW_AT_ABOVE)
         return value, (above - below) / (2 * self._step)
 
     @property
@@ -98,18 +132,17 @@ class Uptake:
         return bool(self.nonnegative and low - none > _SATURATED * abs(full))
 
     def no_steeper_than(self, slope: float) -> "Uptake":
-        """min(f, slope·σ), if σ cannot be negative: nothing is consumed where there is nothing.
-
-        The result's `rounded_below` is the level below which it differs from f.
-        """
+        """min(f, slope·σ), if σ cannot be negative: nothing is consumed where there is nothing."""
         if not self.nonnegative:
             return self
         levels = self.sigma_scale * scanned_levels()
         steeper = levels[(self(levels) > slope * levels) & (levels <= self.sigma_scale)]
         if not len(steeper):
             return self
-        limited = Uptake(lambda sigma: np.minimum(self(sigma), slope * sigma), self.sigma_scale, nonnegative=True)
-        limited.rounded_below = float(self(steeper[-1:])[0] / slope)
+        limited = copy(self)
+        limited._steepest, limited._differentiable, limited._formula = slope, None, None
+        limited.rounded_below, limited.reflected = float(self(steeper[-1:])[0] / slope), bool(self._at_zero[0] >= 0)
+        limited._at_zero = np.minimum(self._at_zero, 0)
         return limited
 
     def resolved(self, level: float) -> float:
@@ -118,6 +151,10 @@ class Uptake:
         Where a constant uptake would have used up the nutrient, the rounded law leaves 1/e of that much.
         """
         return max(level, self.rounded_below / np.e) if self.rounded_below and level >= 0 else level
+
+
+type Uptakes = Mapping[str, Uptake]
+"""That of each species, by its name."""
 
 
 @cache

@@ -33,7 +33,7 @@ class Manufactured:
         """The exact σ, the flux that it has through the wall, and the sources; for a problem's coefficients."""
         calculus = _Calculus(problem.coordinates)
         field, r, t = calculus.field, calculus.symbols["r"], calculus.symbols["t"]
-        sigma, diffusivity = calculus.expression(self.sigma), problem.diffusivity
+        sigma, diffusivity = calculus.expression(self.sigma), problem.sigma.diffusivity
         exact = field(sigma)
         imbalance = field(sigma.diff(t) - diffusivity * calculus.laplacian(sigma))
         wall_flux = Neumann(field(diffusivity * sigma.diff(r)))

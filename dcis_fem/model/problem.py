@@ -1,8 +1,9 @@
 """The forward problem, complete but for its consumption law."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,55 +12,70 @@ from dcis_fem.arrays import Array
 from dcis_fem.geometry.curves.domain import PlaneDomain
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.geometry.surfaces.domain import SpaceDomain
-from dcis_fem.model.conditions import SEALED, Condition
 from dcis_fem.model.coordinates import Coordinates
-from dcis_fem.model.fields import Field, Sources
+from dcis_fem.model.fields import Sources
 from dcis_fem.model.forcing import SCAN, Forcing
 from dcis_fem.model.formula import Formula
 from dcis_fem.model.growth import FormulaGrowth, Growth, LinearGrowth
-from dcis_fem.model.initial import Features, features_of
-from dcis_fem.model.laws import Law, Uptake
+from dcis_fem.model.laws import Law, Uptake, Uptakes
+from dcis_fem.model.rates import PRESSURE, SIGMA, Named, RateInOne
+from dcis_fem.model.species import Species
+from dcis_fem.model.supply import Supply
 
-_SURVEYS_KEPT = 8  # a recovery varies one input at a time, and most inputs leave the boundary data as they are
+type AddedTerm = Callable[[Any, Any, Any], Any]
+"""A user's addition to an equation: (the unknown, a test function, the state) → a form in UFL."""
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A tumour whose free boundaries, together, are its interface; n points out of it.
 
-        ∂ₜσ − DΔσ = −f(σ)        −Δϖ = G(σ)        in the tumour
+        ∂ₜσ − DΔσ = −f(σ)        −Δϖ = G           in the tumour
         ϖ = γκ                    Vₙ = −∂ₙϖ         on the interface
         ∂ₙϖ = 0                                     on the wall
 
-    The law f is left out, so that a recovery cannot see it.
+    Any further species obeys σ's equation, with its own consumption. The law f is left out, so that a recovery cannot
+    see it.
 
     Attributes:
         domain: The tumour at the start. Without one, this is a sealed chamber: σ′ = −f(σ).
+        species: σ, and then any others.
         dimension: With 3 and a domain in the plane, the tumour is the ball or the shell of which that is a section.
         probes: Points of the domain. In such a section, each stands for the sphere through it.
         growth_formula: G. Without one, G = μ(σ − σ*).
-        steady: Whether ∂ₜσ is left out. `sigma_initial` is then not used.
         levels: Named values of σ. The part of the tumour below each is measured.
         scan: How finely the boundary data are searched for features in time.
+        terms: What a user adds to the left side of a field's equation, by the field's name.
     """
 
     domain: Domain | None
-    sigma_initial: Field
+    species: tuple[Species, ...]
     end_time: float
     probes: Array
     mu: float = 0.0
     sigma_star: float = 0.0
     gamma: float = 0.0
-    diffusivity: float = 1.0
-    interface_condition: Condition = SEALED
-    wall_condition: Condition = SEALED
     sources: Sources | None = None
     scan: int = SCAN
     dimension: int = 2
     growth_formula: Formula | None = None
-    steady: bool = False
     levels: Mapping[str, float] = field(default_factory=dict)
     hypoxic_level: float | None = None
+    terms: Mapping[str, AddedTerm] = field(default_factory=dict)
+
+    @property
+    def sigma(self) -> Species:
+        """The nutrient."""
+        return self.species[0]
+
+    def with_sigma(self, **changes: Any) -> "Problem":
+        """The problem with some attributes of the nutrient changed."""
+        return replace(self, species=(replace(self.sigma, **changes), *self.species[1:]))
+
+    @property
+    def field_names(self) -> tuple[str, ...]:
+        """Those of all that is solved for in the tumour."""
+        return *(species.name for species in self.species), PRESSURE
 
     @property
     def well_mixed(self) -> bool:
@@ -113,13 +129,14 @@ class Problem:
 
     @property
     def is_the_papers(self) -> bool:
-        """Whether this is a duct in the plane, with a transient nutrient and linear growth."""
-        return self.walled and self.dimension == 2 and not (self.steady or self.growth_formula)
+        """Whether this is a duct in the plane, with one transient nutrient, linear growth and nothing else."""
+        plain = len(self.species) == 1 and not (self.sigma.steady or self.growth_formula or self.terms)
+        return self.walled and self.dimension == 2 and plain
 
     @cached_property
     def growth(self) -> Growth:
         formula = self.growth_formula
-        return FormulaGrowth(formula, self.sigma_scale) if formula else LinearGrowth(self.mu, self.sigma_star)
+        return FormulaGrowth(formula, self.typical_values) if formula else LinearGrowth(self.mu, self.sigma_star)
 
     @cached_property
     def measured_levels(self) -> dict[str, float]:
@@ -138,77 +155,53 @@ class Problem:
         return self.geometry.pinned(self.probes, self.wall_probes)
 
     @cached_property
-    def initial_points(self) -> Array:
-        """A sample of places in the tumour at the start, with those at which σ is then least and greatest."""
-        return (
-            self.probes if self.well_mixed else np.vstack([self.geometry.some_points, self.initial_features.extremes])
-        )
+    def supplies(self) -> dict[str, Supply]:
+        """What each species' data imply, by its name."""
+        run = self.domain, self.end_time, self.scan
+        supplies = {species.name: Supply(species, *run) for species in self.species[1:]}
+        return {SIGMA: Supply(self.sigma, *run, self.sources is not None, abs(self.sigma_star) or 1.0), **supplies}
 
-    @cached_property
-    def initial_features(self) -> Features:
-        """The places at which the initial σ is too narrow for an ordinary mesh."""
-        return Features.none(self.geometry.dimension) if self.steady else features_of(self.sigma_initial, self.geometry)
+    @property
+    def sigma_supply(self) -> Supply:
+        return self.supplies[SIGMA]
+
+    @property
+    def sigma_range(self) -> tuple[float, float]:
+        """The least and greatest σ in the initial and boundary values."""
+        return self.sigma_supply.range
+
+    @property
+    def sigma_scale(self) -> float:
+        """The size of σ, against which errors are measured."""
+        return self.sigma_supply.scale
 
     @cached_property
     def forcings(self) -> tuple[Forcing, ...]:
-        """The data of the interface's and any wall's condition over the run."""
-        return tuple(
-            _forcing(condition.data, self.geometry, index, self.end_time, self.scan)
-            for index, condition in enumerate(() if self.well_mixed else self.conditions)
-        )
-
-    @property
-    def boundary_samples(self) -> tuple[Array, ...]:
-        """Those data on the first boundaries, their extremes included, each shaped (times, places)."""
-        return tuple(forcing.samples for forcing in self.forcings)
-
-    @property
-    def settling_time(self) -> float:
-        """For this long after a jump in the boundary data, the layer in σ is thinner than any grid resolves."""
-        return 0.005 * self.geometry.thickness**2 / self.diffusivity
+        """The boundary data of all species over the run."""
+        return tuple(forcing for supply in self.supplies.values() for forcing in supply.forcings)
 
     def longest_step(self, time: float) -> float:
         """The longest step from this time that passes over no feature of the boundary data."""
         return min(forcing.longest_step(time) for forcing in self.forcings)
 
     @cached_property
-    def sigma_range(self) -> tuple[float, float]:
-        """The least and greatest nutrient level in the initial and boundary values."""
-        levels = [] if self.steady else [self.sigma_initial(self.initial_points, 0.0)]
-        for condition, samples in zip(self.conditions, self.boundary_samples, strict=False):
-            if condition.data_is_sigma:
-                levels.append(samples.ravel())
-        levels = levels or [np.zeros(1)]
-        return min(float(level.min()) for level in levels), max(float(level.max()) for level in levels)
+    def typical_values(self) -> Named:
+        """Each species at its full size, and no pressure. A rate is surveyed in one value, with the others at these."""
+        return {name: np.array(supply.scale) for name, supply in self.supplies.items()} | {PRESSURE: np.array(0.0)}
 
-    @property
-    def conditions(self) -> tuple[Condition, ...]:
-        """Those for the nutrient. Each boundary's role says which holds on it."""
-        return (self.interface_condition,) if self.solid else (self.interface_condition, self.wall_condition)
-
-    @cached_property
-    def sigma_scale(self) -> float:
-        """The size of σ, against which errors are measured."""
-        scale = max(np.abs(self.sigma_range))
-        for condition, samples in zip(self.conditions, self.boundary_samples, strict=False):
-            if not condition.data_is_sigma:
-                depth = min(
-                    self.geometry.thickness, np.inf if self.steady else np.sqrt(self.diffusivity * self.end_time)
-                )
-                scale = max(scale, np.abs(samples).max() * depth / self.diffusivity)
-        return float(scale or abs(self.sigma_star) or 1.0)
+    def readable(self, fields: Named) -> Named:
+        """Fields as a rate may read them: a formula need not be defined for a level that has undershot zero."""
+        supplies = self.supplies.items()
+        return {**fields, **{name: np.maximum(fields[name], 0) for name, supply in supplies if supply.nonnegative}}
 
     def uptake(self, law: Law) -> Uptake:
-        """The law, made ready for a solver of this problem."""
-        return Uptake(law, self.sigma_scale, self._stays_nonnegative)
+        """σ's law, made ready for a solver of this problem."""
+        return Uptake(law, self.sigma_scale, self.sigma_supply.nonnegative)
 
-    @cached_property
-    def _stays_nonnegative(self) -> bool:
-        """Whether nothing but the law could take σ below zero."""
-        drained = any(samples.min() < 0 for samples in self.boundary_samples)
-        return self.sigma_range[0] >= 0 and not drained and self.sources is None
-
-
-@lru_cache(maxsize=_SURVEYS_KEPT)
-def _forcing(data: Field, domain: Domain, condition: int, end_time: float, scan: int) -> Forcing:
-    return Forcing(data, np.vstack(domain.places_under(condition)), end_time, scan)
+    def uptakes(self, law: Law) -> Uptakes:
+        """The same for every species."""
+        uptakes = {SIGMA: self.uptake(law)}
+        for name, supply in self.supplies.items():
+            if rate := supply.species.consumption:
+                uptakes[name] = Uptake(RateInOne(rate, name, self.typical_values), supply.scale, supply.nonnegative)
+        return uptakes

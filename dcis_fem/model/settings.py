@@ -26,6 +26,9 @@ class Numerics(Table):
     solver: Literal["fem", "radial"] = "fem"
     """Or `"radial"`, which is faster, for a round and symmetric case. A round, symmetric solid or shell takes that
     unless you say otherwise."""
+    backend: Literal["auto", "dolfinx"] = "auto"
+    """Or `"dolfinx"`: the finite elements then use only FFCx's kernels and PETSc's solvers, and none of our own C. The
+    results are the same, and take longer."""
     degree: int = Field(default=4, ge=1, le=6, strict=True)
     """Of the elements and of their curved edges, from 1 to 6."""
     mesh_size: Positive | None = None

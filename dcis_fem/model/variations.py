@@ -19,19 +19,26 @@ SCALES_AT_ZERO = {
 SHARE = 0.02
 """The size of error that the verdict warns of, and far above the solvers' roughness."""
 _RIM_SHARE = 0.04  # the most that a boundary is moved, as a share of the rim's thickness
-_COEFFICIENTS = ("model.diffusivity", "model.mu", "model.sigma_star", "model.gamma")
+_COEFFICIENTS = ("model.mu", "model.sigma_star", "model.gamma")
 _CONDITIONS = {"model.sigma_boundary": "interface_condition", "model.sigma_wall": "wall_condition"}
 
 
 def inputs_of(problem: Problem, given_start: bool) -> dict[str, float]:
     """The keys that are not zero in a problem, and the probe's, each with a share by which it can be changed."""
     shares = dict.fromkeys(SENSOR_KEYS, SHARE)
-    if given_start and not problem.steady and problem.sigma_initial(problem.initial_points, 0.0).any():
+    if (
+        given_start
+        and not problem.sigma.steady
+        and problem.sigma.initial(problem.sigma_supply.initial_points, 0.0).any()
+    ):
         shares["model.sigma_initial"] = SHARE
     if problem.well_mixed:
         return shares
+    shares["model.diffusivity"] = SHARE
     shares |= {key: SHARE for key in _COEFFICIENTS if getattr(problem, key.partition(".")[2])}
-    shares |= {key: SHARE for key, data in zip(_CONDITIONS, problem.boundary_samples, strict=False) if data.any()}
+    shares |= {
+        key: SHARE for key, data in zip(_CONDITIONS, problem.sigma_supply.boundary_samples, strict=False) if data.any()
+    }
     # Every boundary moves away from the tumour, so that none can cross another or pass a probe.
     domain = problem.geometry
     share = min(SHARE, _RIM_SHARE * domain.thickness / domain.radius)
@@ -49,10 +56,12 @@ def varied(problem: Problem, key: str, share: float) -> Problem:
         name = key.partition(".")[2]
         return replace(problem, **{name: factor * getattr(problem, name)})
     if key in _CONDITIONS:
-        condition = getattr(problem, _CONDITIONS[key])
-        return replace(problem, **{_CONDITIONS[key]: replace(condition, data=_scaled(condition.data, factor))})
+        condition = getattr(problem.sigma, _CONDITIONS[key])
+        return problem.with_sigma(**{_CONDITIONS[key]: replace(condition, data=_scaled(condition.data, factor))})
+    if key == "model.diffusivity":
+        return problem.with_sigma(diffusivity=factor * problem.sigma.diffusivity)
     if key == "model.sigma_initial":
-        return replace(problem, sigma_initial=_scaled(problem.sigma_initial, factor))
+        return problem.with_sigma(initial=_scaled(problem.sigma.initial, factor))
     domain = problem.geometry
     if key == "probe.point":
         probes = domain.centre + factor * (problem.probes - domain.centre)

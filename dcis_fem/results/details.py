@@ -11,6 +11,7 @@ class RunDetails(TypedDict, total=False):
     | key | value |
     |---|---|
     | `"solver"` | "fem", "radial" or "chamber" |
+    | `"backend"` | of the finite elements: "auto", or "dolfinx" if none of our own C was used |
     | `"scheme"` | the radial solver's: "collocation" or "finite volumes" |
     | `"radial_points"` | how many it had |
     | `"degree"` | of the finite elements |
@@ -25,6 +26,7 @@ class RunDetails(TypedDict, total=False):
     """
 
     solver: str
+    backend: str
     scheme: str
     radial_points: int
     degree: int

@@ -9,6 +9,7 @@ import numpy as np
 from dcis_fem.arrays import Array, Record, nest, part
 from dcis_fem.model.laws import Law
 from dcis_fem.model.parameters import Values
+from dcis_fem.model.rates import SIGMA, Named, restored, stored
 from dcis_fem.model.sensor import Sensor
 from dcis_fem.results.piecewise import spline_between_events
 from dcis_fem.results.status import RunStatus
@@ -23,7 +24,7 @@ class Response:
 
     Attributes:
         times: The solver's own steps.
-        values: σ at the probes, shaped (times, probes).
+        probed: Each species at the probes, shaped (times, probes).
         sigma_range: The least and greatest σ anywhere.
         status: Why the solver stopped.
         message: The same in a sentence, unless it completed.
@@ -34,7 +35,7 @@ class Response:
     """
 
     times: Array
-    values: Array
+    probed: Named
     sigma_range: tuple[float, float]
     status: RunStatus = RunStatus.COMPLETED
     message: str = ""
@@ -42,6 +43,11 @@ class Response:
     sensors: tuple[Sensor, ...] = ()
     samples: Array = field(default_factory=lambda: np.empty(0))
     outside: Array = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def values(self) -> Array:
+        """σ at the probes."""
+        return self.probed[SIGMA]
 
     @property
     def empty(self) -> bool:
@@ -75,26 +81,30 @@ class Response:
     @classmethod
     def rejected(cls, probes: int, samples: int, cause: str) -> "Response":
         """For values of the parameters at which there is no problem to solve."""
-        nothing = np.zeros(samples)
-        return cls(np.zeros(1), np.zeros((1, probes)), (0.0, 0.0), RunStatus.REJECTED, cause, {}, (), nothing, nothing)
+        nothing, probed = np.zeros(samples), {SIGMA: np.zeros((1, probes))}
+        return cls(np.zeros(1), probed, (0.0, 0.0), RunStatus.REJECTED, cause, {}, (), nothing, nothing)
 
     def record(self) -> Record:
         names = ["times", "values", "sigma_range", "status", "message"]
         if len(self.samples):
             names += ["samples", "outside"]
-        return {name: np.asarray(getattr(self, name)) for name in names} | nest("schedule", self.schedule)
+        others = stored({name: values for name, values in self.probed.items() if name != SIGMA})
+        return {name: np.asarray(getattr(self, name)) for name in names} | others | nest("schedule", self.schedule)
 
     @classmethod
     def restore(cls, record: Record) -> "Response":
         low, high = record["sigma_range"].tolist()
         status, message = RunStatus(str(record["status"])), str(record["message"])
         samples, outside = (record.get(name, np.empty(0)) for name in ("samples", "outside"))
-        schedule = part("schedule", record)
-        return cls(record["times"], record["values"], (low, high), status, message, schedule, (), samples, outside)
+        schedule, probed = part("schedule", record), {SIGMA: record["values"], **restored(record)}
+        return cls(record["times"], probed, (low, high), status, message, schedule, (), samples, outside)
 
 
 class ForwardModel(Protocol):
     """One experiment, ready to be run with any law and any values of its parameters."""
+
+    notes: tuple[str, ...]
+    """What a user should know of how it is solved."""
 
     def respond(self, law: Law, values: Values, schedule: StoredSchedule | None = None) -> Response:
         """Solve once. Given an earlier response's schedule, follow it, so that the trace is smooth in both."""

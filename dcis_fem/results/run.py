@@ -11,6 +11,7 @@ from dcis_fem.geometry.surfaces.facets import compact
 from dcis_fem.geometry.surfaces.surface import Surface
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
+from dcis_fem.model.rates import PRESSURE, SIGMA, Named, restored, stored
 from dcis_fem.results.columns import run_tables
 from dcis_fem.results.details import RunDetails
 from dcis_fem.results.events import Event
@@ -36,8 +37,7 @@ class Frame:
         points: The nodes, one in each row.
         triangles: They join all nodes by straight edges. On a mesh in 3D they cover its boundary, turned outwards.
         free_nodes: Those on the free boundaries.
-        sigma: σ at each node.
-        pressure: ϖ.
+        fields: The values at each node, by name. `sigma` and `pressure` are also attributes.
         velocity: −∇ϖ.
         interface: Points along each free boundary in turn; in 3D, all over it.
         curve: The number of the boundary that each of those is on.
@@ -49,13 +49,22 @@ class Frame:
     points: Array
     triangles: Indices
     free_nodes: Indices
-    sigma: Array
-    pressure: Array
+    fields: Named
     velocity: Array
     interface: Array
     curve: Indices
     sides: Indices = field(default_factory=lambda: np.empty(0, dtype=int))
     tetrahedra: Indices = field(default_factory=lambda: np.empty((0, 4), dtype=int))
+
+    @property
+    def sigma(self) -> Array:
+        """σ at each node."""
+        return self.fields[SIGMA]
+
+    @property
+    def pressure(self) -> Array:
+        """ϖ at each node."""
+        return self.fields[PRESSURE]
 
     @property
     def outlines(self) -> dict[int, Array]:
@@ -68,11 +77,14 @@ class Frame:
         return Surface(*compact(self.points, outwards[:, ::-1] if number else outwards))
 
     def record(self) -> Record:
-        return {entry.name: np.asarray(getattr(self, entry.name)) for entry in fields(self)}
+        others = (entry.name for entry in fields(self) if entry.name != "fields")
+        return {name: np.asarray(getattr(self, name)) for name in others} | stored(self.fields)
 
     @classmethod
     def restore(cls, record: Record) -> "Frame":
-        arrays: dict[str, Any] = {**record, "time": float(record["time"])}
+        named = restored(record)
+        arrays: dict[str, Any] = {name: record[name] for name in record.keys() - stored(named)}
+        arrays |= {"time": float(record["time"]), "fields": named}
         if "curve" not in arrays:  # version 0.1 knew only one lumen
             arrays |= {"free_nodes": arrays.pop("lumen"), "curve": np.ones(len(record["interface"]), dtype=int)}
         return cls(**arrays)
@@ -131,7 +143,7 @@ class Run:
         joined = np.column_stack([np.interp(steps, times, column) for column in self.response(times).T])
         missed = np.abs(joined - values).max(axis=1) > _VISIBLE * np.abs(values).max()
         if not self.case.problem.well_mixed:
-            missed &= steps > self.case.problem.settling_time
+            missed &= steps > self.case.problem.sigma_supply.settling_time
         if "samples" not in self.case.output.model_fields_set:
             times = np.union1d(times, steps[missed & ~follows_event(steps)])
         read = replace(self.response, sensors=self.case.sensors_at({})).reading

@@ -59,7 +59,8 @@ def test_the_entry_point_drops_the_hosts_packages():
 
 def test_each_solver_takes_its_own_petsc_options(tmp_path):
     words = "simulate", TREFOIL, "--no-pictures", "-o", tmp_path, "--overwrite"
-    options = "-nutrient_ksp_type gmres -nutrient_pc_type ilu -nutrient_ksp_converged_reason -motion_ksp_view"
+    options = "-nutrient_ksp_type gmres -nutrient_pc_type ilu -nutrient_ksp_converged_reason"
+    options += " -motion_pc_type lu -motion_ksp_view"
     said = cli(*words, env={"PETSC_OPTIONS": options})
     assert "nutrient_ solve converged due to CONVERGED_RTOL" in said and "(motion_)" in said
     assert summary(tmp_path)["final"]["sigma"] == pytest.approx(dcis_fem.simulate(trefoil()).trace.values[-1], abs=1e-7)

@@ -139,13 +139,15 @@ def test_results_display_in_a_notebook(round_trace):
         ("radial_examples.py radial-cubic", 0, 2e-3),
         ("examples_2d.py 2d-saturating", 0, 5e-4),
         ("convergence.py 2", 2.6, 3.6),
+        ("drift.py", 2.85, 3.3),
+        ("own_iteration.py", 0, 1e-3),
         ("oxygen_duct.py", 0, 2e-4),
     ],
 )
-def test_each_demo_ends_with_a_good_figure(script, low, high):
-    done = subprocess.run(
-        [sys.executable, *script.split()], cwd=ROOT / "demos", capture_output=True, text=True, check=True
-    )
+def test_each_demo_ends_with_a_good_figure(script, low, high, tmp_path):
+    name, *words = script.split()
+    command = [sys.executable, ROOT / "demos" / name, *words]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert low < float(done.stdout.split()[-1]) <= high
 
 

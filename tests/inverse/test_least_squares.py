@@ -268,5 +268,5 @@ def test_only_a_model_that_ends_by_itself_and_just_early_explains_a_trace(status
 
     times, steps = np.linspace(0, 1, 200), np.linspace(0, end, 400)
     seen = TraceObservation(Trace(times, level(times)).with_noise(0.01), probe=0)
-    response = Response(steps, level(steps)[:, None], (0, 1), dcis_fem.RunStatus(status))
+    response = Response(steps, {"sigma": level(steps)[:, None]}, (0, 1), dcis_fem.RunStatus(status))
     assert (seen.misfit(response, 5e-4) is None) == explained

@@ -110,10 +110,11 @@ def test_the_notebook_runs_and_draws_inline(tmp_path):
     assert pictures() == stored >= 4 and "The law is recovered" in nbformat.writes(notebook)
 
 
-def test_the_list_for_a_sites_dolfinx_has_every_other_dependency():
-    wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    listed = re.search(r"pip install (cffi.*?)dcis-fem doctor", TEXT["install"], re.S)[1].replace("\\", "").split()
-    assert listed == [re.match(r"[\w-]+", line)[0] for line in wanted if "dolfinx" not in line]
+def test_the_conda_environment_has_every_dependency_at_its_floor():
+    wanted = subprocess.check_output([sys.executable, ROOT / "scripts/site_requirements.py"], text=True).split()
+    listed = re.findall(r"^ +- (\S+)", (ROOT / "environment.yml").read_text(), re.M)
+    as_on_pypi = {line.replace("python-gmsh", "gmsh").replace("matplotlib-base", "matplotlib") for line in listed}
+    assert "numpy>=2.1" in wanted and set(wanted) <= as_on_pypi
 
 
 @pytest.mark.parametrize("name", PAGES)

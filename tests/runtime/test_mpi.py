@@ -143,3 +143,23 @@ main.main()
 def test_a_wrong_launcher_is_told_the_right_one(variable, named, tmp_path):
     said = cli("simulate", TREFOIL, "-o", tmp_path, env={variable: "2"}, expect=2)
     assert named in said and "mpiexec" in said and not list(tmp_path.iterdir())
+
+
+def test_steps_and_terms_on_both_back_ends_give_the_one_rank_integrals():
+    script = """
+from mpi4py import MPI
+import dolfinx, ufl, dcis_fem
+
+terms = {"sigma": lambda u, v, state: u.dx(0) * v * ufl.dx + u**2 * v * state.ds("wall")}
+terms["pressure"] = lambda u, v, state: u * v * ufl.dx
+found = []
+for backend, comm in (("auto", MPI.COMM_SELF), ("auto", None), ("dolfinx", None)):
+    keys = {"numerics.backend": backend, "numerics.degree": 2, "numerics.time_steps": 10, "model.mu": 4}
+    *_, last = states = dcis_fem.steps(dcis_fem.load_example("trefoil", keys), terms=terms, comm=comm)
+    form = dolfinx.fem.form(last.function("sigma") * (ufl.dx + last.ds("wall")), jit_comm=MPI.COMM_WORLD)
+    found.append(last.mesh.comm.allreduce(dolfinx.fem.assemble_scalar(form)))
+    assert last.mesh.comm.size == (1 if comm else 2) and states.run.details["remeshes"] > 0
+assert max(found) - min(found) < 1e-8 and found[0] > 1, found
+"""
+    done = on_ranks(2, script)
+    assert done.returncode == 0, done.stderr

@@ -92,11 +92,11 @@ def with_signal(case: Case, formula: str) -> Case:
         return Dirichlet(data) if condition.sealed else replace(condition, data=data)
 
     def fed(problem: Problem) -> Problem:
-        if case.problem.interface_condition.sealed:
-            return replace(problem, wall_condition=with_data(problem.wall_condition))
-        return replace(problem, interface_condition=with_data(problem.interface_condition))
+        if case.problem.sigma.interface_condition.sealed:
+            return problem.with_sigma(wall_condition=with_data(problem.sigma.wall_condition))
+        return problem.with_sigma(interface_condition=with_data(problem.sigma.interface_condition))
 
     changed = case.changed(fed)
-    if not all(np.isfinite(samples).all() for samples in changed.problem.boundary_samples):
+    if not all(np.isfinite(samples).all() for samples in changed.problem.sigma_supply.boundary_samples):
         raise InputError(f"--signal: {formula!r} is not finite throughout the run; change it")
     return changed

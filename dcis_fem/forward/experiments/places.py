@@ -39,7 +39,8 @@ def check_places(case: Case, groups: list[Group]) -> None:
 
 def _beyond(problem: Problem, readings: SigmaReadings, slack: float, row: str) -> tuple[Array, str]:
     """How far each place is outside the largest tumour that there can be at its time, and what to call that."""
-    fastest = max(problem.growth(np.linspace(min(problem.sigma_range[0], 0), problem.sigma_scale, 201)).max(), 0.0)
+    sigma = np.linspace(min(problem.sigma_range[0], 0), problem.sigma_scale, 201)
+    fastest = max(problem.growth({**problem.typical_values, "sigma": sigma}).max(), 0.0)
     gain = slack**problem.dimension * np.exp(np.minimum(fastest * readings.times, 100))
     domain = problem.geometry
     if readings.placed_by == "point" and (problem.walled or problem.in_space or not Round.suits(problem)):

@@ -1,7 +1,6 @@
 """One run, step by step: it takes a step, goes through any events, renews the mesh, and stops."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import fields
 from functools import partial
 from typing import Any
 
@@ -17,14 +16,14 @@ from dcis_fem.forward.fem.meshes.remeshing import Remesher, State
 from dcis_fem.forward.fem.probe import Probes
 from dcis_fem.forward.fem.schedule import Renewal, Replay, Schedule
 from dcis_fem.forward.fem.step.discretisation import Discretisation
-from dcis_fem.forward.fem.step.time_level import ON_NODES, TimeLevel
+from dcis_fem.forward.fem.step.time_level import TimeLevel
 from dcis_fem.forward.fem.step_control import StepControl
 from dcis_fem.forward.scales import step_allowance
 from dcis_fem.forward.stops import CONTACT, VANISHED, Stop, stopped, vanished
 from dcis_fem.geometry.domain import place_text
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.stored import restore_mesh
-from dcis_fem.model.laws import Uptake
+from dcis_fem.model.laws import Uptakes
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
 from dcis_fem.results.status import RunStatus
@@ -43,7 +42,7 @@ class Evolution:
     Args:
         problem: What is solved.
         numerics: How finely.
-        uptake: The law.
+        uptakes: Each species' consumption.
         remesher: What makes the meshes.
 
     Attributes:
@@ -54,10 +53,10 @@ class Evolution:
 
     state: State
 
-    def __init__(self, problem: Problem, numerics: Numerics, uptake: Uptake, remesher: Remesher) -> None:
-        self.problem, self._numerics, self.uptake, self._remesher = problem, numerics, uptake, remesher
+    def __init__(self, problem: Problem, numerics: Numerics, uptakes: Uptakes, remesher: Remesher) -> None:
+        self.problem, self._numerics, self.uptakes, self._remesher = problem, numerics, uptakes, remesher
         self._dimension = DIMENSIONS[problem.dimension]
-        self._control = StepControl(problem, numerics, uptake)
+        self._control = StepControl(problem, numerics, uptakes)
         self.topology = self._dimension.topology(problem, numerics)
         self._clearance = self._dimension.clearance(problem, self.topology.splits)
         self._most_steps = step_allowance(problem, MAX_CHOSEN_STEPS)
@@ -78,7 +77,7 @@ class Evolution:
     def begin(self, mesh: CurvedMesh, replay: Replay | None = None) -> None:
         """Start on a mesh. With a `replay`, follow another run for as long as its meshes fit this one."""
         first, self._replay = self._remesher.discretise(mesh), replay
-        self._adopt(State(first, [first.start(self.problem, self.uptake)]))
+        self._adopt(State(first, [first.start(self.problem, self.uptakes)]))
         self._clearance.update(outline_of(mesh, self.level))
         if replay:
             self._control.follow(replay.timetable)
@@ -223,14 +222,7 @@ class Evolution:
 
     def record(self) -> Record:
         """The state in the whole mesh's numbering, so that any number of ranks can go on from it."""
-        gather = self.discretisation.mesh.gather
-        levels = [
-            {
-                entry.name: (gather if entry.name in ON_NODES else np.asarray)(getattr(level, entry.name))
-                for entry in fields(TimeLevel)
-            }
-            for level in self.state.history
-        ]
+        levels = [level.record(self.discretisation.mesh) for level in self.state.history]
         record = {
             "step": np.array(self._control.proposal),
             "counts": np.array([self.steps, self.remeshes]),
@@ -242,11 +234,8 @@ class Evolution:
 
     def restore(self, record: Record) -> None:
         discretisation = self._remesher.discretise(restore_mesh(part("mesh", record)))
-        nodes = discretisation.mesh.nodes
-        history = [
-            TimeLevel(float(level["time"]), level["rho"], level["rate"], *(level[name][nodes] for name in ON_NODES))
-            for level in parts("levels", record)
-        ]
+        names = self.problem.field_names
+        history = [TimeLevel.restore(level, discretisation.mesh, names) for level in parts("levels", record)]
         self._adopt(State(discretisation, history))
         self._control.follow_own(self.level.time)
         self._control.proposal = float(record["step"])

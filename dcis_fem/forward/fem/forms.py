@@ -2,8 +2,9 @@
 
 Meshes, laws and parameters enter only as data. `step/` says how the forms make up a step.
 
-Each is a function of its `Space` and of that data. `assembly/plain.py` compiles them as they stand. Those of every step
-also have tuned kernels, in `assembly/tuned.c`, which the tests hold to them.
+Each is a function of its `Space` and of that data. This is the one statement of the equations in the finite elements:
+change a form, and FFCx compiles it on the next run. `assembly/tuned.c` only speeds up the forms that it was checked
+against, which it knows by their signatures.
 """
 
 from typing import Any
@@ -18,13 +19,17 @@ type Number = Any
 type Scalar = Any
 type Vector = Any
 
+CHOSEN_FACETS = 1
+"""The tag of the facets that `Space.ds` integrates over."""
+
 
 class Space:
     """Isoparametric Lagrange elements on any mesh.
 
     Attributes:
         u: The trial function.
-        v: The test function.
+        v: The test function. Both are broken between cells, so that assembly gives each cell's own matrix. The linear
+            solvers add those up, which makes the elements continuous again.
         dx: The measure of the tumour.
         ds: That of the boundaries over which a form is assembled.
         n: Their normal, out of the tumour.
@@ -34,9 +39,10 @@ class Space:
         self.degree, self.domain = degree, ufl.Mesh(lagrange(degree, dimension, vector=True))
         self.scalars = ufl.FunctionSpace(self.domain, lagrange(degree, dimension))
         self.vectors = ufl.FunctionSpace(self.domain, lagrange(degree, dimension, vector=True))
-        self.u, self.v = ufl.TrialFunction(self.scalars), ufl.TestFunction(self.scalars)
+        broken = ufl.FunctionSpace(self.domain, lagrange(degree, dimension, broken=True))
+        self.u, self.v = ufl.TrialFunction(broken), ufl.TestFunction(broken)
         self.dx = ufl.dx(domain=self.domain, degree=2 * degree)
-        self.ds = ufl.ds(domain=self.domain, degree=2 * degree + 1)
+        self.ds = ufl.ds(CHOSEN_FACETS, domain=self.domain, degree=2 * degree + 1)
         self.n = ufl.FacetNormal(self.domain)
         self._tangential = ufl.Identity(dimension) - ufl.outer(self.n, self.n)
 
@@ -112,11 +118,13 @@ def bending(on: Space, gamma: Number, advance: Scalar, pressure: Scalar, directi
     return (gamma * ufl.dot(*tilts) + (advance * outward**2 - pressure * spreading) * on.u * on.v) * on.ds
 
 
-# The nutrient: ∂ₜσ − DΔσ = −f(σ), times the BDF formula's τ, on nodes that move with velocity w.
+# The nutrient, and any other species: ∂ₜσ − DΔσ = −f(σ), times the BDF formula's τ, on nodes that move with velocity w.
 
 
 def nutrient_residual(on: Space, diffusion: Number, source: Scalar, sigma: Scalar, shift: Vector) -> Form:
     """∫ (σ − σ_past + τf(σ)) v + τD ∇σ·∇v − (τw·∇σ) v
+
+    Newton's method takes its derivative from UFL.
 
     Args:
         on: The elements.
@@ -125,32 +133,8 @@ def nutrient_residual(on: Space, diffusion: Number, source: Scalar, sigma: Scala
         sigma: σ.
         shift: τw.
     """
-    return (source * on.v + _transport(on, sigma, diffusion, shift)) * on.dx
-
-
-def mass(on: Space) -> Form:
-    """∫ u v
-
-    With each column scaled by its node's 1 + τf′(σ), this is the derivative of the residual's source.
-    """
-    return on.u * on.v * on.dx
-
-
-def transport(on: Space, diffusion: Number, shift: Vector) -> Form:
-    """∫ τD ∇u·∇v − (τw·∇u) v
-
-    This is the derivative of the rest of the residual.
-
-    Args:
-        on: The elements.
-        diffusion: τD.
-        shift: τw.
-    """
-    return _transport(on, on.u, diffusion, shift) * on.dx
-
-
-def _transport(on: Space, field: Any, diffusion: Number, shift: Vector) -> Any:
-    return diffusion * ufl.dot(ufl.grad(field), ufl.grad(on.v)) - ufl.dot(shift, ufl.grad(field)) * on.v
+    spreading = diffusion * ufl.dot(ufl.grad(sigma), ufl.grad(on.v))
+    return (source * on.v + spreading - ufl.dot(shift, ufl.grad(sigma)) * on.v) * on.dx
 
 
 # On other boundaries.

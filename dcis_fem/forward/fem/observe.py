@@ -68,9 +68,10 @@ class FemSnapshot:
 
     def frame(self) -> Frame:
         mesh, whole, level = self.discretisation.mesh, self.discretisation.whole, self.level
-        points, sigma, pressure = (mesh.gather(values) for values in (level.points, level.sigma, level.pressure))
+        fields = {name: mesh.gather(values) for name, values in level.fields.items()}
         outlines = outline_of(whole, level).drawn()
         curve = np.repeat([role.number for role in whole.free_roles], [len(outline) for outline in outlines])
         velocity = -mesh.gradient(level.points, level.pressure)
-        fields, (triangles, *in_space) = (sigma, pressure, velocity), whole.drawn
-        return Frame(level.time, points, triangles, whole.free_nodes, *fields, np.vstack(outlines), curve, *in_space)
+        points, (triangles, *in_space) = mesh.gather(level.points), whole.drawn
+        interface = np.vstack(outlines)
+        return Frame(level.time, points, triangles, whole.free_nodes, fields, velocity, interface, curve, *in_space)

@@ -1,11 +1,12 @@
-"""Reading σ at points that stay still while the mesh moves under them."""
+"""Reading fields at points that stay still while the mesh moves under them."""
 
 import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.meshing.distributed import DistributedMesh
-from dcis_fem.meshing.locate import CurvedCells, Located, shape_functions
+from dcis_fem.meshing.locate import CurvedCells, shape_functions
 from dcis_fem.model.problem import Problem
+from dcis_fem.model.rates import Named
 
 
 class Probes:
@@ -17,21 +18,25 @@ class Probes:
         self._found = CurvedCells(mesh.whole.element, mesh.reference[mesh.cells]).locate(self._points)
         self._weights = shape_functions(mesh.whole.element, self._found.reference)
 
-    def read(self, points: Array, sigma: Array) -> Array:
-        """σ at each probe, on every rank, with the mesh at the given points."""
-        mesh, values = self._mesh, np.zeros(len(self._points))
-        if len(mesh.cells):
-            if len(self._inside):
-                self._follow(points)
-            values = np.einsum("pn,pn->p", self._weights, sigma[mesh.cells[self._found.cell]])
-        return from_the_holding_rank(mesh, self._found.outside, values)[1]
+    def read(self, points: Array, fields: Named) -> dict[str, Array]:
+        """Some fields at each probe, on every rank, with the mesh at the given points."""
+        mesh, read = self._mesh, {}
+        if len(mesh.cells) and len(self._inside):
+            self._follow(points)
+        for name, field in fields.items():
+            values = np.zeros(len(self._points))
+            if len(mesh.cells):
+                values = np.einsum("pn,pn->p", self._weights, field[mesh.cells[self._found.cell]])
+            read[name] = from_the_holding_rank(mesh, self._found.outside, values)[1]
+        return read
 
     def _follow(self, points: Array) -> None:
         element, cells, inside = self._mesh.whole.element, self._mesh.cells, self._inside
         cell, reference, outside = self._found
         own_cells = CurvedCells(element, points[cells[cell[inside]]])
-        before = Located(np.arange(len(inside), dtype=np.int32), reference[inside], outside[inside])
-        _, reference[inside], outside[inside] = own_cells.follow(self._points[inside], before)
+        _, reference[inside], outside[inside] = own_cells.follow(
+            self._points[inside], np.arange(len(inside)), reference[inside]
+        )
         if len(lost := inside[outside[inside] > 0]):
             cell[lost], reference[lost], outside[lost] = CurvedCells(element, points[cells]).locate(self._points[lost])
         self._weights = shape_functions(element, reference)

@@ -1,7 +1,7 @@
 """The finite-element solver as others use it: a full run, or just the trace."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -10,13 +10,16 @@ from mpi4py.MPI import Intracomm
 
 from dcis_fem.arrays import Record, nest, part
 from dcis_fem.errors import RunError
+from dcis_fem.forward.fem.backend import Backend
 from dcis_fem.forward.fem.evolution import Evolution
-from dcis_fem.forward.fem.linear.sparse import SolveError, options_to_suspect
+from dcis_fem.forward.fem.linear.options import options_to_suspect
+from dcis_fem.forward.fem.linear.sparse import SolveError
 from dcis_fem.forward.fem.meshes.memory import bytes_for_systems, check_size
 from dcis_fem.forward.fem.meshes.remeshing import Remesher
 from dcis_fem.forward.fem.meshes.resolution import as_resolved, first_mesh, mesh_sizes, unresolved_layer
 from dcis_fem.forward.fem.observe import FemSnapshot
 from dcis_fem.forward.fem.schedule import Replay, Schedule
+from dcis_fem.forward.fem.states import StepState
 from dcis_fem.forward.fem.step.discretisation import Discretisation, structure
 from dcis_fem.forward.fem.step.time_level import predict
 from dcis_fem.forward.monitor import Monitor
@@ -31,6 +34,7 @@ from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
 from dcis_fem.model.parameters import DECLARED, Values
 from dcis_fem.model.problem import Problem
+from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.details import RunDetails
 from dcis_fem.results.response import Response, StoredSchedule
 from dcis_fem.results.run import Run
@@ -58,6 +62,8 @@ class FemSolver:
         self._built: dict[bytes, Discretisation] = {}
         self._capacity = _FEWEST_KEPT
         self._check_size = partial(check_size, case, comm)
+        self._backend = Backend.chosen(case.numerics, case.problem.dimension, comm)
+        self.notes = self._backend.notes
 
     def respond(
         self,
@@ -67,7 +73,8 @@ class FemSolver:
         monitor: Monitor | None = None,
     ) -> Response:
         """σ at the probes. Following a schedule, the steps and meshes are those of the run that made it."""
-        problem, recorder = self._case.problem_at(values), Recorder(self._readings)
+        problem = self._case.problem_at(values)
+        recorder = Recorder(problem, self._readings)
         self._capacity = max(self._capacity, _FEWEST_KEPT)
         followed = self._fitted(schedule, problem) if schedule else None
         evolution, sizes = self._evolution(problem, law, followed.sizes if followed else None)
@@ -78,9 +85,9 @@ class FemSolver:
             else:
                 evolution.begin(self._first(problem, sizes))
         except SolveError as error:
-            return recorder.failed_at_once(len(problem.probes), f"{error}.{options_to_suspect()}".rstrip("."))
+            return recorder.failed_at_once(f"{error}.{options_to_suspect()}".rstrip("."))
         _note(evolution, recorder)
-        stop = _march(evolution, recorder, monitor)
+        stop = _at_the_end(_march(evolution, recorder, monitor))
         if not evolution.schedule or stop.status != RunStatus.COMPLETED:
             return recorder.response(stop.status, stop.message)
         made_for = nest("values", {name: np.array(value) for name, value in self._case.solved_with(values).items()})
@@ -88,7 +95,13 @@ class FemSolver:
 
     def run(self, law: Law, monitor: Monitor | None = None, saved: Record | None = None) -> Run:
         """The whole solution, from the start or from a state that a monitor saved."""
-        case, recorder = self._case, Recorder(in_full=self._case)
+        return _at_the_end(self.steps(law, monitor, saved))
+
+    def steps(
+        self, law: Law, monitor: Monitor | None = None, saved: Record | None = None
+    ) -> Generator[StepState, None, Run]:
+        """As `run`, but it yields the first state and that after each step."""
+        case, recorder = self._case, Recorder(self._case.problem, in_full=self._case)
         self._capacity = 1
         evolution, sizes = self._evolution(case.problem, law, None)
         if saved:
@@ -100,29 +113,31 @@ class FemSolver:
             except SolveError as error:
                 raise RunError(f"The run stopped at t = 0: {error}.{options_to_suspect()}") from error
             _note(evolution, recorder)
-        stop = _march(evolution, recorder, monitor)
-        warnings = (
-            unresolved_layer(case.problem, case.numerics, evolution.uptake, sizes),
-            unresolved_start(case.problem, np.inf if case.problem.geometry.keeps_mesh else 0.0),
-        )
+        yield StepState(evolution.discretisation.view, evolution.level)
+        stop = yield from _march(evolution, recorder, monitor)
+        warnings = [*self.notes]
+        for name, supply in case.problem.supplies.items():
+            warnings += filter(None, [unresolved_layer(supply, case.numerics, evolution.uptakes[name], sizes)])
+            warnings += filter(None, [unresolved_start(supply, np.inf if supply.geometry.keeps_mesh else 0.0)])
         details: RunDetails = {
             "solver": "fem",
+            "backend": self._backend.name,
             "degree": case.numerics.degree,
             "mesh_size": sizes.largest,
             "unknowns": len(evolution.discretisation.whole.points),
             "time_steps": evolution.steps,
             "remeshes": evolution.remeshes,
-            "warning": " ".join(filter(None, warnings)) or None,
+            "warning": " ".join(warnings) or None,
         }
         details.update(evolution.discretisation.effort())
         return recorder.run(case, stop, details, evolution.topology.events)
 
     def _evolution(self, problem: Problem, law: Law, sizes: Sizes | None) -> tuple[Evolution, Sizes]:
-        numerics, uptake = self._case.numerics, problem.uptake(law)
-        sizes = sizes or mesh_sizes(problem, numerics, uptake)
-        uptake = as_resolved(problem, numerics, uptake, sizes)
-        remesher = Remesher(problem, numerics, uptake, sizes, partial(self._discretise, problem), self._check_size)
-        return Evolution(problem, numerics, uptake, remesher), sizes
+        numerics, given = self._case.numerics, problem.uptakes(law)
+        sizes = sizes or mesh_sizes(problem, numerics, given)
+        uptakes = {name: as_resolved(problem.supplies[name], numerics, one, sizes) for name, one in given.items()}
+        remesher = Remesher(problem, numerics, uptakes, sizes, partial(self._discretise, problem), self._check_size)
+        return Evolution(problem, numerics, uptakes, remesher), sizes
 
     def _fitted(self, record: StoredSchedule, problem: Problem) -> Schedule:
         """A schedule, with its meshes deformed if the problem's shape is not the one that they were made for."""
@@ -155,7 +170,7 @@ class FemSolver:
         while self._built and len(self._built) >= self._most_kept(mesh):
             self._built.pop(next(iter(self._built))).close()
         error = min(_ITERATION_ERROR, _OF_THE_TOLERANCE * self._case.numerics.time_tolerance)
-        self._built[key] = found or Discretisation(mesh, problem, self._comm, error)
+        self._built[key] = found or Discretisation(mesh, problem, self._comm, self._backend, error)
         return self._built[key]
 
     def _most_kept(self, new: CurvedMesh) -> int:
@@ -168,16 +183,32 @@ class FemSolver:
             self._built.popitem()[1].close()
 
 
-def _march(evolution: Evolution, recorder: Recorder, monitor: Monitor | None) -> Stop:
-    """The one time loop. It gives why the run ended."""
+def _at_the_end[Result](steps: Generator[StepState, None, Result]) -> Result:
+    """Take all steps, and give what comes of them."""
+    while True:
+        try:
+            next(steps)
+        except StopIteration as end:
+            return end.value
+
+
+def _march(evolution: Evolution, recorder: Recorder, monitor: Monitor | None) -> Generator[StepState, None, Stop]:
+    """The one time loop. It yields the end of each step, before any events there, and returns why the run ended."""
+    reached: list[StepState] = []
 
     def state() -> Record:
         return nest("evolution", evolution.record()) | nest(_RECORDER, recorder.record())
 
+    def note() -> None:
+        _note(evolution, recorder)
+        reached.append(StepState(evolution.discretisation.view, evolution.level))
+
     while not evolution.stop:
         if monitor:
             monitor(evolution.level.time, state)
-        evolution.advance(partial(_note, evolution, recorder))
+        evolution.advance(note)
+        yield from reached[:1]
+        reached.clear()
     recorder.close(evolution.stop.status)
     stop = evolution.stop
     return replace(stop, message=stop.message + options_to_suspect()) if stop.status in BREAKDOWNS else stop
@@ -185,15 +216,15 @@ def _march(evolution: Evolution, recorder: Recorder, monitor: Monitor | None) ->
 
 def _note(evolution: Evolution, recorder: Recorder) -> None:
     level, mesh, problem = evolution.level, evolution.discretisation.mesh, evolution.problem
-    if level.time or problem.steady:
-        probes = evolution.probes.read(level.points, level.sigma)
-        span = mesh.least(level.sigma.min(initial=np.inf)), mesh.greatest(level.sigma.max(initial=-np.inf))
-    else:  # as given, without the ripples that projecting a jump leaves
-        probes, span = problem.sigma_initial(problem.probes, 0.0), problem.sigma_range
+    probes = evolution.probes.read(level.points, {name: level.fields[name] for name in problem.supplies})
+    span = mesh.least(level.sigma.min(initial=np.inf)), mesh.greatest(level.sigma.max(initial=-np.inf))
+    if not level.time:  # as given, without the ripples that projecting a jump leaves
+        probes |= {one.name: one.initial(problem.probes, 0.0) for one in problem.species if not one.steady}
+        span = span if problem.sigma.steady else problem.sigma_range
     recorder.add_step(level.time, probes, span, partial(_snapshot, evolution))
 
 
 def _snapshot(evolution: Evolution, time: float) -> FemSnapshot:
     """The solution at a time within the last step."""
     level = evolution.level if time == evolution.level.time else predict(evolution.state.history, time)
-    return FemSnapshot(evolution.problem, evolution.uptake, evolution.discretisation, level)
+    return FemSnapshot(evolution.problem, evolution.uptakes[SIGMA], evolution.discretisation, level)

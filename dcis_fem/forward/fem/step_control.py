@@ -10,7 +10,7 @@ from dcis_fem.forward.fem.step.discretisation import Discretisation, InvertedCel
 from dcis_fem.forward.fem.step.time_level import TimeLevel, predict
 from dcis_fem.forward.stops import Stop, stopped
 from dcis_fem.forward.timestepping.bdf import even_steps, is_jump, next_time, step_factor
-from dcis_fem.model.laws import Uptake
+from dcis_fem.model.laws import Uptakes
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
 from dcis_fem.results.status import RunStatus
@@ -32,17 +32,17 @@ class StepControl:
     """Steps follow the `timetable` if there is one, and an estimate of the error otherwise.
 
     Args:
-        problem: The end time, and the size of σ.
+        problem: The end time, and the size of each species.
         numerics: The order, and the tolerance or a number of equal steps.
-        uptake: The law.
+        uptakes: Each species' consumption.
 
     Attributes:
         timetable: Steps that were chosen beforehand, if any.
         proposal: The length that the next step is first tried with.
     """
 
-    def __init__(self, problem: Problem, numerics: Numerics, uptake: Uptake) -> None:
-        self._problem, self._numerics, self._uptake = problem, numerics, uptake
+    def __init__(self, problem: Problem, numerics: Numerics, uptakes: Uptakes) -> None:
+        self._problem, self._numerics, self._uptakes = problem, numerics, uptakes
         self._longest = problem.end_time / _FEWEST_STEPS
         self.timetable: Timetable | None = None
         self.proposal = self._longest / _FEWEST_STEPS
@@ -82,7 +82,7 @@ class StepControl:
         def step_to(time: float) -> TimeLevel:
             # Steps that no error estimate has approved are safer with the shorter extrapolation.
             used = history[-order:] if self._numerics.time_steps else history
-            return discretisation.step(used, time, order, self._problem, self._uptake)
+            return discretisation.step(used, time, order, self._problem, self._uptakes)
 
         for _ in range(_MOST_TRIES):
             if self.timetable:
@@ -109,11 +109,14 @@ class StepControl:
         return stopped(status, now, cause)
 
     def jumped(self, discretisation: Discretisation, before: TimeLevel, after: TimeLevel) -> bool:
-        """Whether σ jumped between two levels."""
+        """Whether a species jumped between two levels."""
         if not is_jump(before.time, after.time):
             return False
-        change = discretisation.mesh.greatest(np.abs(after.sigma - before.sigma).max(initial=0.0))
-        return is_jump(before.time, after.time, change / self._problem.sigma_scale)
+        changes = [
+            discretisation.mesh.largest(after.fields[name] - before.fields[name]) / supply.scale
+            for name, supply in self._problem.supplies.items()
+        ]
+        return is_jump(before.time, after.time, max(changes))
 
     def _error(
         self,
@@ -129,9 +132,11 @@ class StepControl:
         if len(history) == 1:
             history = [*history, step_to((history[0].time + level.time) / 2)]
         predicted = predict(history, level.time)
-        missed = (level.sigma - predicted.sigma)[: mesh.owned]
-        squares = mesh.sum(np.array([missed @ missed]))[0]
-        in_sigma = np.sqrt(squares / len(mesh.whole.points)) / self._problem.sigma_scale
+        squares = []
+        for name, supply in self._problem.supplies.items():
+            missed = (level.fields[name] - predicted.fields[name])[: mesh.owned]
+            squares.append(missed @ missed / supply.scale**2)
+        in_species = np.sqrt(mesh.sum(np.array(squares)).max() / len(mesh.whole.points))
         whole = discretisation.whole
         edges = whole.front.spacing(whole.interface(level.rho))
         # The distance to the prediction is this many times the error.
@@ -139,6 +144,6 @@ class StepControl:
         share = _INTERFACE_SLACK * numerics.time_tolerance
         allowed = np.minimum(share * size, min(share * _MOST_EDGES, _DEEPEST_RIPPLE) * edges)
         in_rho = whole.front.felt(level.rho - predicted.rho, allowed, edges)
-        error = max(in_sigma / numerics.time_tolerance, in_rho) / magnified
+        error = max(in_species / numerics.time_tolerance, in_rho) / magnified
         # Rounding keeps the steps the same for any number of ranks and any units.
         return float(f"{error:.2g}"), len(history)

@@ -25,9 +25,9 @@ def suits(problem: Problem, uptake: Uptake) -> bool:
 
 def points_for(problem: Problem, numerics: Numerics, uptake: Uptake) -> int:
     """Chebyshev points crowd at the ends, so a layer of depth ℓ needs about √(thickness/ℓ) of them."""
-    thickness = problem.geometry.thickness
-    for_data = 12 + 2 * thickness / data_length(problem) + 12 * any(starts_with_jump(problem))
-    for_layers = 5 * np.sqrt(thickness / diffusion_length(problem, uptake))
+    thickness, supply = problem.geometry.thickness, problem.sigma_supply
+    for_data = 12 + 2 * thickness / data_length(supply) + 12 * any(starts_with_jump(supply))
+    for_layers = 5 * np.sqrt(thickness / diffusion_length(supply, uptake))
     return int((numerics.radial_points or min(for_data + for_layers, 200)) * numerics.refinement)
 
 

@@ -26,21 +26,21 @@ class RadialEquations:
         self._both = np.vstack([grid.first, grid.second])
         # Each boundary's row is a fixed part, and a part over r·L.
         self._rows, self._rows_of_flux = np.zeros((2, 2, len(grid.points)))
-        for end, outward, condition in zip((0, -1), (-1, 1), problem.conditions, strict=True):
+        for end, outward, condition in zip((0, -1), (-1, 1), problem.sigma_supply.conditions, strict=True):
             if condition.fixes_sigma:
                 self._rows[end, end] = 1
             else:
                 self._rows[end, end] = condition.transfer
-                self._rows_of_flux[end] = outward * problem.diffusivity * grid.first[end]
+                self._rows_of_flux[end] = outward * problem.sigma.diffusivity * grid.first[end]
         self._line = np.tile(self.annulus.centre, (len(grid.points), 1))
         # The integrator asks several times at each time, so the latest boundary data are kept.
         self._given: tuple[float, float, list[float]] = np.nan, np.nan, []
-        data = problem.interface_condition.data
+        data = problem.sigma.interface_condition.data
         self._moves = not isinstance(data, FormulaField) or bool(data.formula.names - {"t"})
 
     def start(self) -> Array:
         points = self._place(self.radii(self.annulus.inner**2)[0])
-        return np.concatenate([[self.annulus.inner**2], self.problem.sigma_initial(points, 0.0)[1:-1]])
+        return np.concatenate([[self.annulus.inner**2], self.problem.sigma.initial(points, 0.0)[1:-1]])
 
     def radii(self, squared: float) -> tuple[Array, float]:
         """The points' radii, and L. A trial step may overshoot the closure or the wall, so a is held between them."""
@@ -59,7 +59,10 @@ class RadialEquations:
         """Their right sides at many times, on the boundaries as they are at the start."""
         ends = self.annulus.revolve(np.array([self.annulus.inner, self._wall]), angles=1)
         return np.hstack(
-            [one.inflow(end[None], times[:, None]) for one, end in zip(self.problem.conditions, ends, strict=True)]
+            [
+                one.inflow(end[None], times[:, None])
+                for one, end in zip(self.problem.sigma_supply.conditions, ends, strict=True)
+            ]
         )
 
     def profile(self, time: float, state: Array) -> tuple[Array, float, Array]:
@@ -67,7 +70,7 @@ class RadialEquations:
         radii, span = self.radii(state[0])
         points, rows = self._place(radii), self.boundary_rows(radii, span)
         if time != self._given[0] or (self._moves and state[0] != self._given[1]):
-            pairs = zip(self.problem.conditions, (points[:1], points[-1:]), strict=True)
+            pairs = zip(self.problem.sigma_supply.conditions, (points[:1], points[-1:]), strict=True)
             self._given = time, state[0], [0.0 if one.sealed else float(one.inflow(end, time)[0]) for one, end in pairs]
         inner, outer = (self._given[2] - rows[:, 1:-1] @ state[1:]).tolist()
         (a, b), (c, d) = rows[:, :: len(radii) - 1].tolist()
@@ -85,7 +88,9 @@ class RadialEquations:
 
     def _coefficients(self, radii: Array, span: float, closing: float) -> tuple[Array, Array]:
         """The factors of σₛₛ and σₛ."""
-        return self.problem.diffusivity / span**2 / (radii * radii), -closing / (2 * radii[0] ** 2 * span) * self._back
+        return self.problem.sigma.diffusivity / span**2 / (radii * radii), -closing / (
+            2 * radii[0] ** 2 * span
+        ) * self._back
 
     def transport(self, radii: Array, span: float, closing: float) -> Array:
         """The matrix that gives σₜ + f(σ) − F."""

@@ -14,6 +14,7 @@ from dcis_fem.geometry.curves.curve import norm
 from dcis_fem.geometry.surfaces.radii import on_a_sphere
 from dcis_fem.model.measures import SIZE_NAMES, UNIT_BALL, level_measures
 from dcis_fem.model.problem import Problem
+from dcis_fem.model.rates import PRESSURE, SIGMA
 from dcis_fem.results.run import Frame
 
 NEGLIGIBLE = 1e-10
@@ -76,7 +77,8 @@ class Profile:
 
     @cached_property
     def _growth(self) -> tuple[Array, Array]:
-        return self.integrals(self.problem.growth, self.problem.growth.jumps)
+        growth = self.problem.growth
+        return self.integrals(lambda sigma: growth({SIGMA: sigma}), growth.jumps)
 
     @property
     def mean_growth(self) -> float:
@@ -124,12 +126,12 @@ class Profile:
         halves = [nodes[:-1], nodes[1:], turned[1:]], [nodes[:-1], turned[1:], turned[:-1]]
         triangles = np.vstack([np.stack(half, axis=-1).reshape(-1, 3) for half in halves])
         velocity = shape.revolve(speed, _ANGLES) - shape.centre
-        sigma, pressure = np.repeat(self.sigma[kept], _ANGLES), np.repeat(pressure, _ANGLES)
+        fields = {SIGMA: np.repeat(self.sigma[kept], _ANGLES), PRESSURE: np.repeat(pressure, _ANGLES)}
         interface = shape.revolve(radii[[moving]], _INTERFACE_POINTS)
         if problem.dimension == 3:
             interface = radii[moving] * on_a_sphere(_INTERFACE_POINTS)
         curve = np.full(len(interface), int(problem.walled))
-        return Frame(self.time, points, triangles, nodes[moving], sigma, pressure, velocity, interface, curve)
+        return Frame(self.time, points, triangles, nodes[moving], fields, velocity, interface, curve)
 
     def _flow(self, radii: Array) -> tuple[Array, Array]:
         """The outward speed v = −∂ᵣϖ, from r^(d−1)·v = ∫ G r^(d−1) dr; and ϖ, which is γκ on the interface."""

@@ -17,6 +17,7 @@ from dcis_fem.geometry.curves.curve import norm
 from dcis_fem.model.laws import Law, Uptake
 from dcis_fem.model.parameters import DECLARED, Values
 from dcis_fem.model.problem import Problem
+from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.response import Response, StoredSchedule
 from dcis_fem.results.status import RunStatus
 
@@ -80,9 +81,9 @@ def _rough_response(problem: Problem, uptake: Uptake, points: int) -> Response |
     if not (clear and levels[0] < sigma.min() and sigma.max() < levels[-1]):
         return None
     values = equations.grid.interpolate_each(sigma, 1 + np.log(probes / wall) / np.log(wall / inner)[:, None])
-    values[0] = problem.sigma_initial(problem.probes, 0.0)
+    values[0] = problem.sigma.initial(problem.probes, 0.0)
     span = float(sigma[1:].min(initial=problem.sigma_range[0])), float(sigma[1:].max(initial=problem.sigma_range[1]))
-    return Response(times, values, span, RunStatus.COMPLETED, "", RadialSchedule(points).record())
+    return Response(times, {SIGMA: values}, span, RunStatus.COMPLETED, "", RadialSchedule(points).record())
 
 
 def _march(equations: RadialEquations, levels: Array, rates: Array) -> Array:

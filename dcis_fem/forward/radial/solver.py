@@ -25,6 +25,7 @@ from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law, Uptake
 from dcis_fem.model.parameters import DECLARED, Values
 from dcis_fem.model.problem import Problem
+from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.details import RunDetails
 from dcis_fem.results.events import Event, EventKind
 from dcis_fem.results.response import Response, StoredSchedule
@@ -37,6 +38,8 @@ _ON_THE_SURFACE = 1e-5  # of the radius: a probe no further out than this is sti
 class RadialSolver:
     """Solves a round case. That takes tens of milliseconds, so it saves no state."""
 
+    notes: tuple[str, ...] = ()
+
     def __init__(self, case: Case, readings: Sequence[Readings] = ()) -> None:
         self._case, self._readings = case, readings
         Round.of(case.problem)  # so that a case that is not round is refused at once
@@ -48,8 +51,8 @@ class RadialSolver:
         schedule: StoredSchedule | None = None,
         monitor: Monitor | None = None,
     ) -> Response:
-        problem, recorder = self._case.problem_at(values), Recorder(self._readings)
-        uptake = problem.uptake(law)
+        problem = self._case.problem_at(values)
+        recorder, uptake = Recorder(problem, self._readings), problem.uptake(law)
         followed = RadialSchedule.of(problem, self._case.numerics, uptake, schedule)
         steps = self._steps(problem, uptake, followed)
         try:
@@ -57,7 +60,7 @@ class RadialSolver:
             first = next(steps)
             stop = _march(problem, chain([first], steps), recorder)
         except IntegrationError as error:
-            return recorder.failed_at_once(len(problem.probes), str(error))
+            return recorder.failed_at_once(str(error))
         if followed.cells and schedule is None and stop.status == RunStatus.COMPLETED:
             radii = first.profile.radii
             shares = (radii - radii[0]) / np.ptp(radii)
@@ -65,7 +68,7 @@ class RadialSolver:
         return recorder.response(stop.status, stop.message, followed.record())
 
     def run(self, law: Law, monitor: Monitor | None = None, saved: Record | None = None) -> Run:
-        case, recorder = self._case, Recorder(in_full=self._case)
+        case, recorder = self._case, Recorder(self._case.problem, in_full=self._case)
         uptake = case.problem.uptake(law)
         schedule = RadialSchedule.of(case.problem, case.numerics, uptake, None)
         try:
@@ -78,7 +81,7 @@ class RadialSolver:
             "radial_points": schedule.points or schedule.cells + 1,
             "time_steps": len(recorder.times) - 1,
             "warning": unresolved_start(
-                case.problem, case.problem.geometry.thickness / (schedule.points or schedule.cells)
+                case.problem.sigma_supply, case.problem.geometry.thickness / (schedule.points or schedule.cells)
             ),
         }
         closure = Event(stop.time, EventKind.CLOSURE, 1, tuple(Round.of(case.problem).centre.round(12).tolist()))
@@ -114,13 +117,15 @@ def _march(problem: Problem, steps: Iterable[RadialStep], recorder: Recorder) ->
                 stop = probe_reached(problem.probes[probes.argmin()], time, by_surface=False)
             elif problem.solid and probes.max() > outer * (1 + _ON_THE_SURFACE):
                 stop = probe_reached(problem.probes[probes.argmax()], time, by_surface=True)
-            elif not (time or problem.steady):  # as given, whatever the boundaries make of it
-                recorder.add_step(time, problem.sigma_initial(problem.probes, 0.0), problem.sigma_range, step.at)
+            elif not (time or problem.sigma.steady):  # as given, whatever the boundaries make of it
+                recorder.add_step(
+                    time, {SIGMA: problem.sigma.initial(problem.probes, 0.0)}, problem.sigma_range, step.at
+                )
             else:
                 readings = (
                     np.full(len(probes), profile.sigma[-1]) if on_wall else profile.between(np.minimum(probes, outer))
                 )
-                recorder.add_step(time, readings, (profile.sigma.min(), profile.sigma.max()), step.at)
+                recorder.add_step(time, {SIGMA: readings}, (profile.sigma.min(), profile.sigma.max()), step.at)
                 if inner < least_lumen and (closing := _closing_time(profile)) <= problem.end_time:
                     stop = closed(closing)
                 elif problem.walled and outer - inner < least_rim:

@@ -42,7 +42,9 @@ class VolumeSteps:
         self._planned = schedule.times
         if self._planned is None and numerics.time_steps:
             self._planned = even_steps(problem.end_time, numerics.time_steps, numerics.time_order)
-        diffusion_time = np.inf if problem.steady else problem.geometry.thickness**2 / problem.diffusivity / 100
+        diffusion_time = (
+            np.inf if problem.sigma.steady else problem.geometry.thickness**2 / problem.sigma.diffusivity / 100
+        )
         self._step = _FIRST_STEP * min(problem.end_time, diffusion_time)
 
     def __iter__(self) -> Iterator[RadialStep]:
@@ -103,7 +105,7 @@ class VolumeSteps:
         """The step's error, from its distance to the prediction."""
         problem, times = self._problem, [one.time for one in history]
         missed = state.watched - np.dot(extrapolation(times, state.time), [one.watched for one in history])
-        in_sigma = np.sqrt(np.mean(missed**2)) / problem.sigma_scale / (_STEADY_SLACK if problem.steady else 1)
+        in_sigma = np.sqrt(np.mean(missed**2)) / problem.sigma_scale / (_STEADY_SLACK if problem.sigma.steady else 1)
         in_size = abs(state.log_size - self._volumes.predicted_size(history, state.time))
         tau = 1 / sum(1 / (state.time - time) for time in times[-self._numerics.time_order :])
         return float(max(in_sigma, in_size) * tau / (state.time - times[0]))

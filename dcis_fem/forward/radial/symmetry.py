@@ -49,7 +49,7 @@ class Round:
 def points_on_a_ray(problem: Problem, ends: Round, distances: Array, inwards: bool) -> Array:
     """`Snapshot.on_a_ray`, for a tumour that now has these radii."""
     if inwards:
-        fed_outside = problem.solid or problem.interface_condition.sealed
+        fed_outside = problem.solid or problem.sigma.interface_condition.sealed
         distances = ends.outer - distances if fed_outside else ends.inner + distances
     return ends.centre + np.outer(distances, np.eye(len(ends.centre))[0])
 
@@ -68,18 +68,18 @@ def _examined(problem: Problem) -> tuple[Round, str | None]:
     if lumens:
         boundaries["the lumen is not round and central"] = lumens[0]
     # Each place is held against the places that its circle has at other angles.
-    offsets = problem.initial_points - centre
+    offsets = problem.sigma_supply.initial_points - centre
     turned = (offsets @ [1, 1j])[:, None] * np.exp(2j * np.pi * np.arange(_ANGLES) / _ANGLES)
-    initial = problem.sigma_initial(centre + np.column_stack([turned.real.ravel(), turned.imag.ravel()]), 0.0)
+    initial = problem.sigma.initial(centre + np.column_stack([turned.real.ravel(), turned.imag.ravel()]), 0.0)
 
     def uneven(values: Array, size: float) -> bool:
         return bool(np.ptp(values, axis=-1).max() > _ROUND * size)
 
     faults = {fault: uneven(radii, found.outer) for fault, radii in boundaries.items()} | {
-        "sigma_initial depends on the angle": not _only_radial(problem.sigma_initial, centre)
+        "sigma_initial depends on the angle": not _only_radial(problem.sigma.initial, centre)
         and uneven(initial.reshape(-1, _ANGLES), problem.sigma_scale),
         "the boundary data depend on the angle": any(
-            uneven(data, np.abs(data).max()) for data in problem.boundary_samples
+            uneven(data, np.abs(data).max()) for data in problem.sigma_supply.boundary_samples
         ),
         "the manufactured solution prescribes a pressure": problem.sources is not None
         and problem.sources.pressure is not None,
@@ -98,7 +98,7 @@ def _examined_in_space(problem: Problem) -> tuple[Round, str | None]:
     outer, *lumens = (coordinates.curvilinear(surface.points)["r"] for surface in domain.surfaces)
     centre = np.array([0.0, 0.0, domain.centre[2] * (coordinates is Coordinates.CYLINDRICAL)])
     found = Round(centre, float(lumens[0].mean()) if lumens else 0.0, float(outer.mean()))
-    fields = problem.sigma_initial, *(condition.data for condition in problem.conditions)
+    fields = problem.sigma.initial, *(condition.data for condition in problem.sigma_supply.conditions)
     if len(lumens) != problem.walled or max(map(np.ptp, (outer, *lumens))) > _ROUND * found.outer:
         return found, "its shape is not round"
     if any(isinstance(field, FormulaField) and field.formula.names - {"r", "t"} for field in fields):

@@ -76,15 +76,15 @@ class Volumes:
 
     def __init__(self, problem: Problem, uptake: Uptake, cells: int, order: int) -> None:
         self._problem, self._cells, self._order, self._round = problem, cells, order, Round.of(problem)
-        self._law = LawTable(uptake, problem.diffusivity / problem.geometry.thickness**2)
+        self._law = LawTable(uptake, problem.sigma.diffusivity / problem.geometry.thickness**2)
 
     def start(self, guess: tuple[Array, Array] | None) -> State:
         """`guess` is a grid, as fractions of the way across, and a steady σ on it."""
         problem, ends = self._problem, self.radii(0.0)
-        if problem.steady:
+        if problem.sigma.steady:
             return self._state(0.0, *self._solve(0.0, ends, guess, lambda _: None))
         radii = np.linspace(*ends, self._cells + 1)
-        return self._state(0.0, radii, problem.sigma_initial(self._points(radii), 0.0))
+        return self._state(0.0, radii, problem.sigma.initial(self._points(radii), 0.0))
 
     def radii(self, log_size: float) -> tuple[float, float]:
         """The inner and outer radius of the tumour at a size. A lumen is kept open, and inside its wall."""
@@ -116,7 +116,7 @@ class Volumes:
         ends = self.radii(log_size)
 
         def past(radii: Array) -> Past | None:
-            if self._problem.steady:
+            if self._problem.sigma.steady:
                 return None
             fractions = (radii - ends[0]) / (ends[1] - ends[0])
             sigma = np.dot(weights, [one.across(fractions) for one in earlier])
@@ -139,7 +139,7 @@ class Volumes:
         fractions, sigma = guess or (np.linspace(0, 1, _FIRST_CELLS + 1), np.zeros(_FIRST_CELLS + 1))
         radii = ends[0] + fractions * (ends[1] - ends[0])
         for remaining in range(_MOST_GRIDS, -1, -1):
-            balance = Balance(radii, problem.dimension, problem.diffusivity, boundaries, self._law, past(radii))
+            balance = Balance(radii, problem.dimension, problem.sigma.diffusivity, boundaries, self._law, past(radii))
             found = balance.solve(sigma, _WARM_STEPS if guess else _MOST_STEPS)
             if found is None:
                 break
@@ -159,7 +159,7 @@ class Volumes:
 
     def _ends(self, time: float, radii: tuple[float, float]) -> tuple[End, End]:
         problem = self._problem
-        conditions = (SEALED, problem.interface_condition) if problem.solid else problem.conditions
+        conditions = (SEALED, problem.sigma.interface_condition) if problem.solid else problem.sigma_supply.conditions
         inner, outer = (
             End(condition, 0.0 if condition.sealed else float(condition.inflow(point[None], time)[0]))
             for condition, point in zip(conditions, self._points(np.array(radii)), strict=True)
@@ -167,7 +167,7 @@ class Volumes:
         return inner, outer
 
     def _state(self, time: float, radii: Array, sigma: Array, log_size: float = 0.0) -> State:
-        level_at_centre = "clamped" if self._problem.solid and (time or self._problem.steady) else "not-a-knot"
+        level_at_centre = "clamped" if self._problem.solid and (time or self._problem.sigma.steady) else "not-a-knot"
         spline = CubicSpline(radii, sigma, bc_type=(level_at_centre, "not-a-knot"))
         least = 0.0 if self._law.nonnegative else -np.inf
         profile = Profile(self._problem, time, radii, sigma, lambda at: np.maximum(spline(at), least))

@@ -1,43 +1,83 @@
 """Distances that a run measures at every step, or for every mesh."""
 
 from collections.abc import Sequence
-from pathlib import Path
+from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.geometry.curves.curve import edges, norm, turning
-from dcis_fem.runtime.native.library import library, pointer
 
-_SOURCE = Path(__file__).with_suffix(".c")
 _MOST_PARTNERS = 1000  # vertices to which a polygon's distances from itself are measured
+_FIRST_TRIED = 64  # vertices of a polygon, which rule out most of the others
+_NEAR = 2.5  # strides between those
+_NOT_ZERO = 1e-150  # for an edge between two copies of a vertex
+_PAIRS_AT_ONCE = 60_000  # so that they stay in the processor's cache. For more, a tree is quicker.
+
+
+@lru_cache(maxsize=8)  # a run asks for the same at every step
+def _neighbours(counts: tuple[int, ...]) -> Indices:
+    """The vertex before and the one after each, in closed polygons of so many."""
+    ends = np.cumsum(counts)
+    neighbours = np.arange(ends[-1]) + np.array([[-1], [1]])
+    neighbours[0, ends - counts] += counts
+    neighbours[1, ends - 1] -= counts
+    return neighbours
 
 
 class Segments:
-    """The edges of some closed polygons."""
+    """The edges of some closed polygons.
+
+    Those follow smooth curves closely, so a point's nearest edge is taken to be one at its nearest vertex. Shapely's
+    exact distances take four to ten times as long.
+    """
 
     def __init__(self, polygons: Sequence[Array]) -> None:
-        self._starts = np.concatenate(polygons)
-        ends = np.concatenate([part for polygon in polygons for part in (polygon[1:], polygon[:1])])
-        self._compiled = library(_SOURCE)
-        boxes = np.empty((len(ends) // self._compiled.GROUP + 1, 4))
-        self._described = len(ends), pointer(self._starts), pointer(ends), pointer(boxes)
-        self._compiled.bound_groups(*self._described)
+        self._vertices = np.concatenate(polygons)
+        self._plane = self._vertices.view(complex)[:, 0]
+        self._neighbours = _neighbours(tuple(map(len, polygons)))
 
-    def distances(self, points: Array) -> Array:
-        """From each point to the nearest edge."""
-        return self._measured(points, running=False)
+    def distances(self, points: Array, within: float = np.inf) -> Array:
+        """From each point to the nearest edge. Any that is not `within` a given distance may come out as larger."""
+        if len(points) * len(self._vertices) <= _PAIRS_AT_ONCE:
+            nearest = cdist(points, self._vertices, "sqeuclidean").argmin(axis=1)
+        else:
+            reach = within + np.abs(self._plane[self._neighbours[1]] - self._plane).max()
+            tree = KDTree(self._vertices, compact_nodes=False, balanced_tree=False)
+            nearest = tree.query(points, distance_upper_bound=reach)[1] % len(self._vertices)
+        return self._beside(nearest, points[:, 0] + 1j * points[:, 1])
+
+    def _beside(self, vertices: Indices, points: NDArray[np.complex128]) -> Array:
+        """From each point to the two edges at one vertex."""
+        start = self._plane.take(vertices)
+        sides, offsets = self._plane.take(self._neighbours.take(vertices, axis=1)) - start, points - start
+        shares = np.minimum(np.maximum((offsets / (sides + _NOT_ZERO)).real, 0), 1)
+        return np.abs(offsets - shares * sides).min(axis=0)
 
     def gap(self, other: "Segments") -> float:
-        """The least distance to other edges, which do not cross these."""
-        from_theirs = self._measured(other._starts, running=True)[-1]
-        from_ours = other._measured(self._starts, running=True)[-1]
-        return float(min(from_theirs, from_ours))
+        """The least distance to one other polygon, which does not cross these."""
+        stride, stretches, longest = other._stretches
+        squares = cdist(other._vertices[::stride], self._vertices, "sqeuclidean")
+        least = squares.min(axis=0)
+        # Between two vertices that were tried, the other polygon is about straight, so it is only this much nearer.
+        ours = np.flatnonzero(least <= least.min() + (longest / 2) ** 2)
+        points, tried = self._plane.take(ours), squares.take(ours, axis=1).argmin(axis=0)
+        apart = stretches.take(tried, axis=0) - points[:, None]
+        nearest = ((tried - 1) * stride + np.abs(apart).argmin(axis=1)) % len(other._plane)
+        from_ours = other._beside(nearest, points)
+        closest = from_ours.argmin()
+        return float(min(from_ours[closest], self._beside(ours[closest, None], stretches[tried[closest]]).min()))
 
-    def _measured(self, points: Array, running: bool) -> Array:
-        points, found = np.ascontiguousarray(points), np.empty(len(points))
-        self._compiled.to_segments(len(points), pointer(points), *self._described, running, pointer(found))
-        return found
+    @cached_property
+    def _stretches(self) -> tuple[int, NDArray[np.complex128], float]:
+        """Every so many vertices are tried first. For each, all from the one before it to the next; and their reach."""
+        count = len(self._plane)
+        stride = -(-count // _FIRST_TRIED)
+        stretches = self._plane[(np.arange(0, count, stride)[:, None] + np.arange(-stride, stride + 1)) % count]
+        return stride, stretches, float(np.abs(stretches - stretches[:, stride, None]).max())
 
 
 def self_distance(polygon: Array, detour: float) -> tuple[Array, Indices]:
@@ -45,16 +85,38 @@ def self_distance(polygon: Array, detour: float) -> tuple[Array, Indices]:
 
     The distance is infinite where the curve does not come back on itself.
     """
-    lengths = norm(edges(polygon))
-    turns = turning(polygon)
-    count = len(polygon)
-    arcs = np.concatenate([[0], np.cumsum(lengths)])
-    if turns.min() >= 0 and arcs[-1] * (turns / np.minimum(lengths, np.roll(lengths, 1))).max() < 4 * detour:
-        # A convex curve is nowhere narrower than the circle of its sharpest bend.
+    count, arcs = len(polygon), np.concatenate([[0], np.cumsum(norm(edges(polygon)))])
+    if _never_returns(polygon, arcs, detour):
         return np.full(count, np.inf), np.arange(count)
-    distances = np.empty(count)
-    partners = np.empty(count, dtype=np.int32)
-    stride = -(-count // _MOST_PARTNERS)
-    vertices = pointer(np.ascontiguousarray(polygon))
-    library(_SOURCE).from_itself(count, vertices, pointer(arcs), stride, detour, pointer(distances), pointer(partners))
-    return distances, partners
+    stride, found = -(-count // _MOST_PARTNERS), []
+    others, their_arcs = polygon[::stride], arcs[:-1:stride]
+    for block in np.array_split(np.arange(count), 1 + count * len(others) // _PAIRS_AT_ONCE):
+        squares = cdist(polygon[block], others, "sqeuclidean")
+        squares[(_along(arcs[block], their_arcs, arcs[-1]) / detour) ** 2 <= squares] = np.inf
+        nearest = squares.argmin(axis=1)
+        found.append((squares[np.arange(len(block)), nearest], nearest))
+    least, partners = map(np.concatenate, zip(*found, strict=True))
+    return np.sqrt(least), stride * partners
+
+
+def _along(arcs: Array, others: Array, length: float) -> Array:
+    """From each of some places on a closed curve to each of some others, by the shorter way."""
+    apart = np.abs(arcs[:, None] - others)
+    return np.minimum(apart, length - apart, out=apart)
+
+
+def _never_returns(polygon: Array, arcs: Array, detour: float) -> bool:
+    """Whether a few of the vertices prove that none has a partner, as is so on most curves.
+
+    A stretch whose direction varies by less than Θ is at most 1/cos(Θ/2) times as long as its chord, which settles the
+    near pairs. For the others, each vertex is within half a stride of one that is tried.
+    """
+    count, tried = len(polygon), slice(0, len(polygon), -(-len(polygon) // _FIRST_TRIED))
+    stride = np.diff(arcs[tried], append=arcs[-1]).max()
+    turned = np.cumsum(np.tile(np.abs(turning(polygon)), 2))
+    ahead = np.searchsorted(np.append(arcs[:-1], arcs[-1] + arcs[:-1]), arcs[:-1] + (_NEAR + 1) * stride)
+    if (turned.take(ahead, mode="clip") - turned[:count]).max() >= 2 * np.arccos(1 / detour):
+        return False
+    along = _along(arcs[tried], arcs[tried], arcs[-1])
+    apart = cdist(polygon[tried], polygon[tried])
+    return not ((along > _NEAR * stride) & (along + stride > detour * (apart - stride))).any()

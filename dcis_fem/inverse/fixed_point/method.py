@@ -3,6 +3,7 @@
 import numpy as np
 
 from dcis_fem.arrays import Array
+from dcis_fem.errors import InputError
 from dcis_fem.fixedpoint.anderson import anderson
 from dcis_fem.fixedpoint.homotopy import halving_levels, homotopy
 from dcis_fem.fixedpoint.maps import Outcome
@@ -10,6 +11,8 @@ from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.fixed_point.operator import Operator
 from dcis_fem.inverse.fixed_point.polynomials import PolynomialLaw, Polynomials
 from dcis_fem.inverse.guess import LinearLaw, first_guess
+from dcis_fem.inverse.observations.traces import traces_among
+from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.solution import Solution
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.model.laws import FormulaLaw, Law
@@ -18,6 +21,21 @@ from dcis_fem.results.fit import HomotopyLevel
 
 _WEAKEST = 0.1  # of the problem's own rate: a weaker law is resolved against that, and not against itself
 _MOST_CALIBRATIONS = 2  # at the answer. The second is only a check.
+
+
+def check_suits(evaluator: Evaluator, question: Question, method: str) -> None:
+    """Refuse a question for which there is no map T_N."""
+    if len(traces_among(evaluator.observations)) < len(evaluator.observations) or question.steady:
+        raise InputError(
+            f"{method} reads the law from the rate at which a trace changes, so it takes neither [[data]] nor a steady "
+            "nutrient; use least-squares"
+        )
+    if question.uncertain:
+        raise InputError(
+            f"{method} cannot estimate {', '.join(one.name for one in question.uncertain)}. Its map turns a trace "
+            "into a law for one exact case, and has no equation for a parameter; use least-squares, or make the "
+            "parameters constants"
+        )
 
 
 def prepare(evaluator: Evaluator, settings: Recovery, sigma_scale: float) -> tuple[Polynomials, Array]:

@@ -6,7 +6,7 @@ from dcis_fem.arrays import Array
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.fixed_point.polynomials import PolynomialLaw, Polynomials
 from dcis_fem.inverse.observations.traces import traces_among, traces_with
-from dcis_fem.inverse.trials import Trial
+from dcis_fem.inverse.trials import Candidate, Trial
 
 _PANELS, _GAUSS_POINTS = 200, 3  # for L²(0, T): far more than a polynomial law of a smooth trace needs
 
@@ -20,6 +20,10 @@ class Operator:
     Args:
         evaluator: The traces g, and the solves that give u.
         space: The admissible polynomials, whose `fit` is P_N.
+
+    Attributes:
+        times: For each trace, the points of the rule of quadrature in L²(0, T).
+        levels: g at all of those, one trace after another.
     """
 
     def __init__(self, evaluator: Evaluator, space: Polynomials) -> None:
@@ -28,24 +32,31 @@ class Operator:
         nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
         fractions = ((np.arange(_PANELS)[:, None] + (nodes + 1) / 2) / _PANELS).ravel()
         seen = traces_among(evaluator.observations)
-        self._times = [one.times[0] + fractions * np.ptp(one.times) for one in seen]
+        self.times = [one.times[0] + fractions * np.ptp(one.times) for one in seen]
         self._weights = np.tile(weights, _PANELS * len(seen))
-        self._levels, self._slopes = (
-            np.concatenate([one.smooth(times, order) for one, times in zip(seen, self._times, strict=True)])
+        self.levels, self._slopes = (
+            np.concatenate([one.smooth(times, order) for one, times in zip(seen, self.times, strict=True)])
             for order in (0, 1)
         )
 
     def __call__(self, coordinates: Array) -> Array:
         """The coordinates of T_N(f), from those of f."""
-        law = PolynomialLaw(self._space, coordinates)
+        image = self.projected(self.rates(PolynomialLaw(self._space, coordinates)))
+        self._met.append((coordinates, image))
+        return image
+
+    def rates(self, law: Candidate) -> Array:
+        """S(f), at the `times`."""
         pairs = traces_with(self._evaluator.experiments, self._evaluator.respond([Trial(law)])[0])
         rates = [
             seen.simulated(response, times, 1) + law(seen.simulated(response, times))
-            for (seen, response), times in zip(pairs, self._times, strict=True)
+            for (seen, response), times in zip(pairs, self.times, strict=True)
         ]
-        image = self._space.fit(self._levels, np.concatenate(rates) - self._slopes, self._weights)
-        self._met.append((coordinates, image))
-        return image
+        return np.concatenate(rates) - self._slopes
+
+    def projected(self, rates: Array) -> Array:
+        """The coordinates of P_N(y), for y at the `times`."""
+        return self._space.fit(self.levels, rates, self._weights)
 
     def take_secants(self, coordinates: Array) -> list[tuple[Array, Array]]:
         """The steps from a law to the others that were met, with the changes in T_N. They outlive a new calibration."""

@@ -1,5 +1,6 @@
 """Polynomial laws on I: the extension ℰ, the admissible set, and the projection onto it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.quadratic import constrained_least_squares
+from dcis_fem.model.laws import Law
 
 _CHECK_POINTS = 257  # f′ ≥ 0 is imposed here; Bernstein increments would exclude some admissible polynomials
 
@@ -61,6 +63,14 @@ class Polynomials:
         tails = self.reach * np.expm1(-beyond / self.reach) * [1, -1]
         return legendre.legvander(self._on_unit_interval(sigma), self.degree) @ self.series + tails @ self.end_slopes
 
+    def extended(self, on_interval: Law, end_slopes: Sequence[float], sigma: ArrayLike) -> Array:
+        """ℰf at any levels, for an f that is given on I with its slopes at both ends."""
+        (low, high), reach, at = self.interval, self.reach, np.asarray(sigma, dtype=float)
+        inside = np.minimum(np.maximum(at, low), high)
+        beyond = at - inside
+        tails = np.expm1(-np.abs(beyond) / reach) * np.where(beyond > 0, -reach * end_slopes[1], reach * end_slopes[0])
+        return on_interval(inside) + tails
+
     @cached_property
     def _constraints(self) -> tuple[Array, Array, Array]:
         sigma = np.interp(np.cos(np.linspace(0, np.pi, _CHECK_POINTS)), (-1, 1), self.interval)
@@ -94,13 +104,10 @@ class PolynomialLaw:
     coordinates: Array
 
     def __call__(self, sigma: ArrayLike, /) -> Array:
-        (low, high), reach = self.space.interval, self.space.reach
-        powers, (slope_low, slope_high) = self._compiled
-        at = np.asarray(sigma, dtype=float)
-        inside = np.minimum(np.maximum(at, low), high)
-        beyond = at - inside
-        tails = np.expm1(-np.abs(beyond) / reach) * np.where(beyond > 0, -reach * slope_high, reach * slope_low)
-        return polynomial.polyval((2 * inside - low - high) / (high - low), powers) + tails
+        (low, high), (powers, slopes) = self.space.interval, self._compiled
+        return self.space.extended(
+            lambda at: polynomial.polyval((2 * at - low - high) / (high - low), powers), slopes, sigma
+        )
 
     @cached_property
     def _compiled(self) -> tuple[Array, list[float]]:

@@ -101,7 +101,7 @@ def build_case(
 
 
 def _reads_given_values(problem: Problem) -> bool:
-    return problem.wall_condition.fixes_sigma and bool(problem.wall_probes.any())
+    return problem.sigma.wall_condition.fixes_sigma and bool(problem.wall_probes.any())
 
 
 def _with_solver(keys: CaseFile) -> CaseFile:

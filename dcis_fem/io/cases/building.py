@@ -22,8 +22,10 @@ from dcis_fem.model.formula import Formula, names_in
 from dcis_fem.model.laws import FormulaLaw, Law
 from dcis_fem.model.manufactured import Manufactured
 from dcis_fem.model.problem import Problem
+from dcis_fem.model.rates import SIGMA, RateInOne
 from dcis_fem.model.sensor import Sensor
 from dcis_fem.model.settings import Output
+from dcis_fem.model.species import Species
 
 _LONGEST_NAME = 60
 _TUMOUR_KEYS = ("mu", "sigma_star", "growth", "gamma", "diffusivity", "nutrient", "sigma_boundary", "sigma_wall")
@@ -65,8 +67,8 @@ class ProblemBuilder:
             return _chamber(keys)
         bare = self._bare_problem(keys, declared.wall_probes)
         if self.manufactured:  # its sources stand for the experiment, which does not change with a trial
-            names = ("sigma_initial", "interface_condition", "wall_condition", "sources")
-            return replace(bare, **{name: getattr(declared, name) for name in names})
+            sigma = replace(declared.sigma, diffusivity=bare.sigma.diffusivity)
+            return replace(bare, species=(sigma,), sources=declared.sources)
         problem = _with_nutrient(keys, bare, self.tables)
         _check_finite(problem, {})
         return problem
@@ -75,14 +77,14 @@ class ProblemBuilder:
         """The tumour, its probes and its coefficients, with no nutrient yet."""
         model = keys.model
         _check_growth_keys(keys)
-        domain, names = self._shapes.domain(keys.geometry), ("end_time", "mu", "sigma_star", "gamma", "diffusivity")
+        domain, names = self._shapes.domain(keys.geometry), ("end_time", "mu", "sigma_star", "gamma")
         dimension = max(domain.dimension, keys.geometry.dimension)
         given: dict[str, Any] = {name: float(getattr(model, name) or 0) for name in names}
         with about("model.growth"):
             given["growth_formula"] = None if model.growth is None else Formula.parse(model.growth, ("sigma",))
-        given |= {"dimension": dimension, "steady": model.nutrient == "steady", "levels": _levels(keys.output)}
-        given["hypoxic_level"] = keys.output.hypoxic_level
-        return Problem(domain, SEALED.data, probes=_probes(keys, domain, dimension, on_wall), **given)
+        given |= {"dimension": dimension, "levels": _levels(keys.output), "hypoxic_level": keys.output.hypoxic_level}
+        sigma = Species(diffusivity=float(model.diffusivity), steady=model.nutrient == "steady")
+        return Problem(domain, (sigma,), probes=_probes(keys, domain, dimension, on_wall), **given)
 
 
 def radial_by_default(keys: CaseFile) -> bool:
@@ -161,24 +163,24 @@ def _chamber(keys: CaseFile) -> Problem:
     refuse("manufactured", keys.manufactured.model_fields_set, why)
     with about("model.sigma_initial"):
         initial = FormulaField(Formula.parse(keys.model.sigma_initial or 0, ()))
-    return Problem(None, initial, keys.model.end_time or 1.0, np.zeros((1, 2)))
+    return Problem(None, (Species(initial=initial),), keys.model.end_time or 1.0, np.zeros((1, 2)))
 
 
 def _with_nutrient(keys: CaseFile, problem: Problem, tables: BoundaryTables) -> Problem:
     model, coordinates = keys.model, problem.coordinates
     if problem.solid:
         refuse("model", model.model_fields_set & {"sigma_wall"}, "a solid tumour has no wall, and takes sigma_boundary")
-    needed = {"sigma_initial": not problem.steady, "sigma_boundary": not model.sigma_wall}
+    needed = {"sigma_initial": not problem.sigma.steady, "sigma_boundary": not model.sigma_wall}
     _require(keys, *filter(needed.get, needed))
     with about("model.sigma_initial"):
-        initial = FormulaField.parse(0 if problem.steady else model.sigma_initial or 0, coordinates, timed=False)
+        initial = FormulaField.parse(0 if problem.sigma.steady else model.sigma_initial or 0, coordinates, timed=False)
     with about("model.sigma_boundary"):
         interface = _condition(model.sigma_boundary, tables, problem.end_time, coordinates)
     with about("model.sigma_wall"):
         wall = _condition(model.sigma_wall, tables, problem.end_time, coordinates)
-    if problem.steady and interface.sealed and wall.sealed:
+    if problem.sigma.steady and interface.sealed and wall.sealed:
         raise InputError("model.nutrient: with no supply on any boundary there is no steady state; give one a value")
-    return replace(problem, sigma_initial=initial, interface_condition=interface, wall_condition=wall)
+    return problem.with_sigma(initial=initial, interface_condition=interface, wall_condition=wall)
 
 
 def _probes(keys: CaseFile, domain: Domain, dimension: int, on_wall: NDArray[np.bool_] | None) -> Array:
@@ -224,7 +226,7 @@ def _manufactured(keys: CaseFile, problem: Problem, law: Law | None) -> tuple[Pr
     derived = keys.model.model_fields_set & {"sigma_initial", "sigma_boundary", "sigma_wall"}
     refuse("model", derived, "a manufactured solution gives this itself")
     why = "a manufactured solution is for the paper's model, in a duct"
-    refuse("model", {"growth"} & keys.model.model_fields_set | ({"nutrient"} if problem.steady else set()), why)
+    refuse("model", {"growth"} & keys.model.model_fields_set | ({"nutrient"} if problem.sigma.steady else set()), why)
     refuse("geometry", keys.geometry.model_fields_set & {"surface"}, why)
     _require(keys, "consumption")
     given = keys.manufactured
@@ -246,22 +248,17 @@ def _manufactured(keys: CaseFile, problem: Problem, law: Law | None) -> tuple[Pr
     assert law is not None
     with about("manufactured"):
         exact, wall, sources = solution.derive(law, problem)
-    return replace(
-        problem,
-        sigma_initial=exact,
-        interface_condition=Dirichlet(exact),
-        wall_condition=wall,
-        sources=sources,
-    ), solution
+    problem = problem.with_sigma(initial=exact, interface_condition=Dirichlet(exact), wall_condition=wall)
+    return replace(problem, sources=sources), solution
 
 
 def _check_finite(problem: Problem, laws: dict[str, Law | None]) -> None:
     fix = "it divides by zero, overflows, or takes the root or logarithm of a negative number"
-    samples = [problem.sigma_initial(problem.initial_points, 0.0), *problem.boundary_samples]
+    samples = [problem.sigma.initial(problem.sigma_supply.initial_points, 0.0), *problem.sigma_supply.boundary_samples]
     for key, values in zip(("sigma_initial", "sigma_boundary", "sigma_wall"), samples, strict=False):
         if not np.isfinite(values).all():
             raise InputError(f"model.{key}: this is not finite everywhere; check where {fix}")
     sigma = np.linspace(*problem.sigma_range, 101)
-    for key, law in {**laws, "model.growth": problem.growth}.items():
+    for key, law in {**laws, "model.growth": RateInOne(problem.growth, SIGMA, problem.typical_values)}.items():
         if law and not (finite := np.isfinite(law(sigma))).all():
             raise InputError(f"{key}: this is not finite at sigma = {sigma[~finite][0]:g}; check where {fix}")

@@ -227,6 +227,7 @@ LATER_KEYS: dict[str, Any] = {
     "model.growth": None,
     "model.nutrient": "transient",
     "numerics.at_pinch": None,
+    "numerics.backend": "auto",
     "output.levels": {},
     "probe.gain": 1.0,
     "probe.offset": 0.0,

@@ -50,5 +50,5 @@ def check_roles(case: Case, names: list[str]) -> None:
     point = ["x", "y", "z"][: problem.dimension]
     if "sigma" in names and not problem.well_mixed and place not in (point, ["r"], ["depth"]):
         raise InputError(f"columns: say where sigma was measured in one way: by {', '.join(point)}; by r; or by depth")
-    if place == ["depth"] and sum(not condition.sealed for condition in problem.conditions) != 1:
+    if place == ["depth"] and sum(not condition.sealed for condition in problem.sigma_supply.conditions) != 1:
         raise InputError("columns.depth: this needs exactly one boundary that feeds the tumour; use r")

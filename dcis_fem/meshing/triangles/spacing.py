@@ -62,7 +62,7 @@ def _gaps_between(curves: Sequence[Array], furthest: list[float]) -> list[Array]
     for own, (curve, reach) in enumerate(zip(curves, furthest, strict=True)):
         near = ((lows < highs[own] + reach) & (highs > lows[own] - reach)).all(axis=1)
         others = [curves[other] for other in np.flatnonzero(near).tolist() if other != own]
-        gaps.append(Segments(others).distances(curve) if others else np.full(len(curve), np.inf))
+        gaps.append(Segments(others).distances(curve, reach) if others else np.full(len(curve), np.inf))
     return gaps
 
 

@@ -35,10 +35,10 @@ def triangulate(
     loops = np.split(np.arange(len(boundary)), np.cumsum([len(polygon) for polygon in polygons[:-1]], dtype=int))
     within = np.round((np.reshape(local, (-1, 3)) - [*centre, 0]) / radius, 7)
     spacing = np.concatenate([*(norm(edges(scaled[loop])) for loop in loops), within[:, 2]])
-    limit, sources = round(largest / radius, 7), np.vstack([scaled, within[:, :2]])
+    limit, sources = round(largest / radius, 7), np.vstack([scaled, within[:, :2]]) @ [1, 1j]
 
     def size(dimension: int, tag: int, x: float, y: float, z: float, suggested: float) -> float:
-        return min(limit, float((spacing + GROWTH * np.hypot(sources[:, 0] - x, sources[:, 1] - y)).min()))
+        return min(limit, float((spacing + GROWTH * np.abs(sources - complex(x, y))).min()))
 
     options: dict[str, float] = {
         "Mesh.MeshSizeExtendFromBoundary": 0,

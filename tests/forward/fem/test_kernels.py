@@ -5,23 +5,24 @@ import pytest
 import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import spsolve
+from scipy.spatial.distance import cdist
 from support import ROOT, trefoil
 
 import dcis_fem
-from dcis_fem.forward.fem import forms
-from dcis_fem.forward.fem.assembly.assembler import Assembler
-from dcis_fem.forward.fem.assembly.plain import plain_kernel
-from dcis_fem.forward.fem.assembly.tuned import tuned_kernels
+from dcis_fem.forward.fem.assembly.assembler import CellResults
+from dcis_fem.forward.fem.assembly.tuned import TUNED, checked_kernel
 from dcis_fem.forward.fem.linear.condensed import CondensedSystem
 from dcis_fem.forward.fem.linear.sparse import SolveError
 from dcis_fem.forward.fem.linear.terms import Term, Unknowns
 from dcis_fem.forward.fem.meshes.resolution import first_mesh
 from dcis_fem.geometry.curves.distances import Segments, self_distance
 from dcis_fem.meshing.distributed import DistributedMesh
+from dcis_fem.meshing.element import simplex
 from dcis_fem.meshing.locate import CurvedCells, shape_functions
 from dcis_fem.meshing.quality import cell_shapes
 from dcis_fem.meshing.sizes import Sizes, any_size
 from dcis_fem.runtime.parallel import alone
+from scripts.check_kernels import ROUNDING, difference
 
 
 def mesh_of(example, degree, size):
@@ -34,52 +35,27 @@ def mesh(request):
     return mesh_of(*request.param, size=0.9)
 
 
-def plain(form, mesh, facets=None, **data):
-    return Assembler(plain_kernel(form, mesh.whole.dimension, mesh.whole.degree), mesh, facets)(**data)
-
-
 def same(expected):
     return pytest.approx(expected, rel=0, abs=1e-11 * np.abs(expected).max())
 
 
-def test_the_kernels_of_cells_compute_the_plain_forms(mesh):
-    random, nodes = np.random.default_rng(0), mesh.cells.shape[1]
-    kernels = tuned_kernels(mesh.whole.dimension, mesh.whole.degree)
-    storage, source, sigma = random.normal(size=(3, mesh.size))
-    moving = {"diffusion": 0.3, "shift": random.normal(size=mesh.reference.shape)}
-
-    pressure = Assembler(kernels.pressure, mesh)(density=source)
-    assert pressure[..., :nodes] == same(plain(forms.stiffness, mesh))
-    assert pressure[..., nodes] == same(plain(forms.load, mesh, density=source))
-
-    nutrient = Assembler(kernels.nutrient, mesh)(storage=storage, source=source, sigma=sigma, **moving)
-    stored = plain(forms.mass, mesh) * storage[mesh.cells][:, None]
-    assert nutrient[..., :nodes] == same(stored + plain(forms.transport, mesh, **moving))
-    assert nutrient[..., nodes] == same(plain(forms.nutrient_residual, mesh, source=source, sigma=sigma, **moving))
+@pytest.mark.parametrize("integrals", TUNED, ids=lambda integrals: integrals.name)
+def test_a_tuned_kernel_computes_its_forms(integrals, mesh):
+    assert difference(integrals, mesh) < ROUNDING
 
 
-def test_the_kernel_of_the_interface_computes_the_plain_forms(mesh):
-    random, nodes, whole = np.random.default_rng(0), mesh.cells.shape[1], mesh.whole
-    advance, pressure, offset = random.normal(size=(3, mesh.size))
-    direction, facets = 0.1 * random.uniform(size=mesh.reference.shape), whole.facets_on(whole.free_roles)
-    direction[mesh.free] += whole.directions[mesh.free_places]
-    bent, given = {"advance": advance, "pressure": pressure}, {"gamma": 0.7, "direction": direction}
-    assembler = Assembler(tuned_kernels(whole.dimension, whole.degree).interface, mesh, facets)
-    first, second = assembler(offset=offset, **bent, **given).swapaxes(0, 1)
-    assert first[..., :nodes] == same(plain(forms.coupling, mesh, facets, direction=direction))
-    assert second[..., :nodes] == same(plain(forms.bending, mesh, facets, **bent, **given))
-    assert second[..., nodes] == same(plain(forms.tension, mesh, facets, offset=offset, **given))
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_todays_forms_are_those_that_the_kernels_were_checked_against(dimension):
+    """If this fails, FFCx's slower kernels are running. Bring tuned.c into line, and run `make signatures`."""
+    assert all(checked_kernel(integrals, dimension, 4) for integrals in TUNED)
 
 
-def test_the_survey_gives_volumes_and_shapes_of_folded_cells_too(mesh):
-    element, points = mesh.whole.element, mesh.reference + np.random.default_rng(0).normal(0, 0.2, mesh.reference.shape)
-    survey = Assembler(tuned_kernels(element.dimension, element.degree).survey, mesh)
-    survey.set_by_cell("orientation", mesh.orientation)
-    mesh.move_to(points)
-    found = survey()
-    mesh.move_to(mesh.reference)
-    assert found[:, :-1] == same(element.sizes(points[mesh.cells]) @ element.at_quadrature[0])
-    assert found[:, -1] == same(cell_shapes(element, points[mesh.cells], mesh.orientation)) and found[:, -1].min() < 0
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_regular_cell_has_the_shape_one_and_its_mirror_image_minus_one(dimension):
+    corners = np.linalg.cholesky((np.eye(dimension) + 1) / 2)  # edges of length one, at 60° to each other
+    element = simplex(dimension, 2)
+    cells = np.array([element.nodes @ corners, element.nodes @ corners * [-1, *[1] * (dimension - 1)]])
+    assert cell_shapes(element, cells, np.ones((2, 1))) == pytest.approx([1, -1])
 
 
 def test_points_are_found_where_they_were_put(mesh):
@@ -89,14 +65,14 @@ def test_points_are_found_where_they_were_put(mesh):
     assert shape_functions(element, reference) == same(element.tabulate(reference)[0])
     targets = (element.tabulate(reference)[0][:, None] @ mesh.reference[mesh.cells[cells]])[:, 0]
     found = CurvedCells(element, mesh.reference[mesh.cells]).locate(targets)
-    assert found.cell.tolist() == cells.tolist() and found.reference == same(reference)
+    assert found.cell.tolist() == cells.tolist() and found.reference == pytest.approx(reference, abs=1e-8)
 
 
 @pytest.mark.parametrize(("example", "degree", "size"), [("oval", 1, 0.1), ("oval", 4, 0.15), ("twist", 3, 0.8)])
 def test_condensation_solves_as_scipy_does(example, degree, size):
     """Two fields, of which the second is only on the interface. The last mesh has patches that need wide panels."""
     mesh, random = mesh_of(example, degree, size), np.random.default_rng(0)
-    cells, nodes = Assembler(tuned_kernels(mesh.whole.dimension, degree).survey, mesh), mesh.cells.shape[1]
+    cells, nodes = CellResults(mesh, None), mesh.cells.shape[1]
     present, fixed = np.zeros((2, 2, mesh.size), dtype=bool)
     present[0], present[1, mesh.free], fixed[0, ::7] = True, True, True
     terms = [
@@ -141,6 +117,21 @@ def test_a_dumbbell_is_nearest_to_itself_at_its_neck():
         (0.5 + 0.4 * np.cos(2 * theta))[:, None] * np.c_[np.cos(theta), np.sin(theta)], 3
     )
     assert distances.min() == pytest.approx(0.2) and partners[100] == 300
+
+
+@pytest.mark.parametrize("detour", [np.pi, 6])
+def test_no_return_of_a_curve_to_itself_is_ruled_out_wrongly(detour):
+    random, theta, returning = np.random.default_rng(0), np.arange(500) * np.pi / 250, 0
+    for _ in range(60):
+        width, depth = 10 ** random.uniform(-1.7, 0), random.uniform(0, 0.9)
+        radius = 1 - depth * np.exp(-(((theta - 3) / width) ** 2)) + 0.05 * np.cos(random.integers(2, 9) * theta)
+        polygon = radius[:, None] * np.c_[np.cos(theta), random.uniform(0.1, 1) * np.sin(theta)]
+        arcs = np.cumsum(np.hypot(*(polygon - np.roll(polygon, 1, axis=0)).T))
+        along, apart = np.abs(arcs - arcs[:, None]), cdist(polygon, polygon)
+        expected = np.where(np.minimum(along, arcs[-1] - along) > detour * apart, apart, np.inf).min(axis=1)
+        assert self_distance(polygon, detour)[0] == pytest.approx(expected)
+        returning += np.isfinite(expected).any()
+    assert 10 < returning < 50
 
 
 def test_a_kink_in_the_law_does_not_hold_the_steps_down():

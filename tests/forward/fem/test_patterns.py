@@ -24,6 +24,7 @@ from benchmarks.patterns import (
     filling_time,
     lumens,
     ripple_decay,
+    ripple_growth,
 )
 from dcis_fem.forward.fem.solver import FemSolver
 from dcis_fem.geometry.curves.curve import signed_area
@@ -106,6 +107,13 @@ def test_a_contact_is_a_named_stop(circles, status, words, place):
 @pytest.mark.parametrize("mode", [2, 5])
 def test_a_ripple_on_a_solid_disc_decays_at_its_exact_rate(mode):
     assert ripple_decay(mode) == pytest.approx(1, abs=1e-4)
+
+
+@pytest.mark.parametrize(("radius", "gamma"), [(2.0, 0.005), (3.0, 0.3)], ids=["unstable", "mostly stable"])
+@pytest.mark.parametrize("mode", [2, 3, 4])
+def test_a_ripple_on_a_fed_disc_grows_at_its_exact_rate(mode, radius, gamma):
+    found, exact = ripple_growth(mode, radius, gamma)
+    assert found == pytest.approx(exact, rel=1e-3)
 
 
 @pytest.mark.parametrize("keys", [{}, STEADY], ids=["transient", "steady"])

@@ -197,7 +197,7 @@ def test_a_kept_mesh_has_the_users_cells(tmp_path):
     meshio.write_points_cells(tmp_path / "a.vtu", given.points, [("tetra", given.cells_dict["tetra"])])
     case = loaded(mesh=str(tmp_path / "a.vtu"), keep_mesh=True)
     mesh = first_mesh(
-        case.problem, mesh_sizes(case.problem, case.numerics, case.problem.uptake(case.consumption)), 2, any_size
+        case.problem, mesh_sizes(case.problem, case.numerics, case.problem.uptakes(case.consumption)), 2, any_size
     )
     assert len(mesh.cells) == len(given.cells_dict["tetra"])
     assert mesh.element.sizes(mesh.points[mesh.cells]).sum() == pytest.approx(-np.diff(volumes(case))[0], rel=0.02)

@@ -1,1 +1,1 @@
-"""Each cell's matrix and vector, from DOLFINx's assembler."""
+"""Each cell's matrices and vectors, from the forms: by FFCx's kernels, or by tuned ones that equal them."""

@@ -3,25 +3,17 @@
 from collections.abc import Iterable
 from itertools import product
 
-import numpy as np
-
-from dcis_fem.forward.fem import forms
-from dcis_fem.forward.fem.assembly.plain import plain_kernel
-from dcis_fem.forward.fem.assembly.tuned import tuned_kernels
-from dcis_fem.forward.fem.linear.condensed import SOURCES
-from dcis_fem.geometry.curves.distances import Segments
-from dcis_fem.meshing.element import simplex
-from dcis_fem.meshing.locate import shape_functions
-from dcis_fem.runtime.native.library import library
+from dcis_fem.errors import RunError
+from dcis_fem.forward.fem.assembly.compiler import compiled
+from dcis_fem.forward.fem.assembly.integrals import BOUNDARY_FLUX, SEALED_END, SLIP, written
+from dcis_fem.forward.fem.backend import why_not_built
 
 
 def compile_everything(degrees: Iterable[int]) -> None:
-    """All that a run of one of these degrees can need, in 2D and in 3D."""
-    for source in SOURCES:
-        library(source)
-    Segments([np.eye(2)]).distances(np.eye(2))
+    """All that a run of one of these degrees can need on the default back end, in 2D and in 3D."""
     for dimension, degree in product((2, 3), degrees):
-        tuned_kernels(dimension, degree)
-        shape_functions(simplex(dimension, degree), np.zeros((1, dimension)))
-        for form in (forms.boundary_mass, forms.boundary_load, forms.boundary_stiffness)[:dimension]:
-            plain_kernel(form, dimension, degree)
+        if cause := why_not_built(dimension, degree):
+            raise RunError(f"{cause} Runs will use the slower back end, dolfinx.")
+        for integrals in (BOUNDARY_FLUX, SLIP, SEALED_END)[:dimension]:
+            for ((form, _),) in written(integrals, dimension, degree).parts.values():
+                compiled(form)

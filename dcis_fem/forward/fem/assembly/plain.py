@@ -1,64 +1,102 @@
-"""The kernels that FFCx makes of the forms as they are written."""
+"""Assembly as in any FEniCSx program: FFCx's kernels, with Functions and Constants as their data."""
 
-import inspect
-import re
-from collections.abc import Callable
-from functools import cache
-from importlib.machinery import EXTENSION_SUFFIXES, ExtensionFileLoader, ModuleSpec
-from importlib.util import module_from_spec
-from pathlib import Path
 from typing import Any
 
 import dolfinx
-import ffcx
-import ufl
-from ffcx.codegeneration import jit
+import numpy as np
 
-from dcis_fem.errors import RunError
-from dcis_fem.forward.fem.assembly.assembler import Kernel
-from dcis_fem.forward.fem.forms import Form, Number, Scalar, Space
-from dcis_fem.meshing.element import simplex
-from dcis_fem.runtime.native.cache import cached_library, compiler_flags
-from dcis_fem.runtime.parallel import alone
+from dcis_fem.arrays import Array, Indices
+from dcis_fem.forward.fem.assembly.assembler import Assembler
+from dcis_fem.forward.fem.assembly.compiler import compiled
+from dcis_fem.forward.fem.assembly.integrals import Integrals, written
+from dcis_fem.forward.fem.forms import CHOSEN_FACETS, Form
+from dcis_fem.meshing.distributed import DistributedMesh
 
 
-@cache
-def plain_kernel(form: Callable[..., Form], dimension: int, degree: int) -> Kernel:
-    """That of a function in `forms`. It is compiled when it is first needed."""
-    space, nodes = Space(dimension, degree), len(simplex(dimension, degree).nodes)
-    numbers, fields = {}, {}
-    for name, argument in list(inspect.signature(form).parameters.items())[1:]:
-        if argument.annotation is Number:
-            numbers[name] = ufl.Constant(space.domain)
+class ByCell:
+    """A linear or bilinear form on a mesh's broken space, which gives some cells' own vectors or matrices.
+
+    Args:
+        form: In UFL.
+        mesh: Where it is assembled.
+        cells: Those whose results are wanted.
+        subdomains: For each kind of integral, its tags with their entities.
+        data: The Function or Constant for each of the form's coefficients and constants.
+    """
+
+    def __init__(
+        self, form: Form, mesh: DistributedMesh, cells: Indices, subdomains: dict[Any, Any], data: dict[Any, Any]
+    ) -> None:
+        spaces = [mesh.broken_space] * len(form.arguments())
+        self._form = dolfinx.fem.create_form(compiled(form), spaces, mesh.mesh, subdomains, data, data)
+        rows = mesh.broken_space.dofmap.list[cells]
+        self.shape = rows.shape + rows.shape[1:] * (len(spaces) - 1)
+        self._reached = np.ones(len(rows), dtype=bool)
+        if len(spaces) == 1:
+            self._matrix, self._entries, self._places = None, np.zeros(mesh.cells.size), rows
         else:
-            fields[name] = ufl.Coefficient(space.scalars if argument.annotation is Scalar else space.vectors)
-    written = form(space, **numbers, **fields)
-    module = _compiled(written)
-    (compiled,) = (getattr(module.lib, name) for name in dir(module.lib) if re.fullmatch("form_[0-9a-f]+", name))
-    address = int(module.ffi.cast("uintptr_t", compiled.form_integrals[0].tabulate_tensor_float64))
-    sizes = {name: nodes * (dimension if symbol.ufl_shape else 1) for name, symbol in fields.items()}
-    return Kernel(address, (nodes,) * len(written.arguments()), tuple(numbers), sizes)
+            # A cell that the form reaches has rows with just its own columns, in ascending order. Others have none.
+            self._matrix = dolfinx.fem.create_matrix(self._form)
+            self._entries, starts = self._matrix.data, self._matrix.indptr
+            self._reached = np.diff(starts)[rows[:, 0]] > 0
+            rows = rows[self._reached]
+            self._places = starts[rows][..., None] + rows.argsort(axis=1).argsort(axis=1)[:, None]
+
+    def __call__(self) -> Array:
+        self._entries[:] = 0.0
+        if self._matrix is None:
+            dolfinx.fem.assemble_vector(self._entries, self._form)
+        else:
+            dolfinx.fem.assemble_matrix(self._matrix, self._form)
+        if self._reached.all():
+            return self._entries.take(self._places)
+        results = np.zeros(self.shape)
+        results[self._reached] = self._entries.take(self._places)
+        return results
 
 
-def _compiled(form: Form) -> Any:
-    """The extension module that FFCx makes of a form."""
+class FormAssembler(Assembler):
+    """Any integrals of `forms`. Each form is compiled when it is first needed."""
 
-    def build(folder: Path) -> Path:
-        options = {"cache_dir": folder, "cffi_extra_compile_args": compiler_flags()}
-        try:
-            return Path(dolfinx.fem.compile_form(alone(), form, jit_options=options).module.__file__)
-        except Exception as error:  # the compiler's failures have no common type
-            raise RunError(
-                f"A form could not be compiled in {folder.parent}: {error}. Run `dcis-fem doctor`."
-            ) from error
+    def __init__(self, integrals: Integrals, mesh: DistributedMesh, facets: Indices | None = None) -> None:
+        super().__init__(mesh, facets)
+        stated = written(integrals, mesh.whole.dimension, mesh.whole.degree)
+        self._data = {name: _storage_for(symbol, mesh) for name, symbol in stated.symbols.items()}
+        data = {symbol: self._data[name] for name, symbol in stated.symbols.items()}
+        subdomains = {}
+        if self._sides is not None:
+            subdomains[dolfinx.fem.IntegralType.exterior_facet] = [(CHOSEN_FACETS, self._sides)]
+        self._summands = {
+            name: [(ByCell(form, mesh, self._cells, subdomains, data), scaled_by) for form, scaled_by in summands]
+            for name, summands in stated.parts.items()
+        }
+        self._factors = {
+            scaled_by: np.zeros(mesh.size) for part in stated.parts.values() for _, scaled_by in part if scaled_by
+        }
+        self.parts = {name: np.zeros(summands[0][0].shape) for name, summands in self._summands.items()}
 
-    name = _kernel_name(form)
-    path = cached_library("libdcis_fem_form", (name, EXTENSION_SUFFIXES[0]), build)
-    return module_from_spec(ModuleSpec(name, ExtensionFileLoader(name, str(path)), origin=str(path)))
+    def set(self, **data: float | Array) -> None:
+        for name, values in data.items():
+            if name in self._factors:
+                self._factors[name][:] = values
+            elif isinstance(self._data[name], dolfinx.fem.Constant):
+                self._data[name].value = values
+            else:
+                self._mesh.fill(self._data[name], np.asarray(values))
+
+    def _assemble(self) -> None:
+        for name, summands in self._summands.items():
+            for index, (by_cell, scaled_by) in enumerate(summands):
+                summand = by_cell()
+                if scaled_by:
+                    summand *= self._factors[scaled_by].take(self.nodes)[:, None]
+                if index:
+                    self.parts[name] += summand
+                else:
+                    self.parts[name][:] = summand
 
 
-def _kernel_name(form: Form) -> str:
-    """The name that the form compiler gives a form's module, by its own recipe."""
-    options = ffcx.get_options({"scalar_type": dolfinx.default_scalar_type})
-    tag = jit._compute_option_signature(options) + jit._compilation_signature(compiler_flags(), False)
-    return f"libffcx_forms_{ffcx.naming.compute_signature([form], tag)}"
+def _storage_for(symbol: Any, mesh: DistributedMesh) -> Any:
+    if not hasattr(symbol, "ufl_function_space"):
+        return dolfinx.fem.Constant(mesh.mesh, 0.0)
+    return dolfinx.fem.Function(mesh.vector_space if symbol.ufl_shape else mesh.space)

@@ -1,4 +1,5 @@
-/* Kernels for DOLFINx's assembler, which compute the forms of forms.py several at a time. The tests hold them to those.
+/* Kernels for DOLFINx's assembler, which compute the forms of forms.py several at a time.
+ * One is used only for forms that are listed for it in signatures.json. After any change here, run `make signatures`.
  *
  * Each adds to a block with a row for each node of the cell. Its columns are the matrix's, and then one for the vector.
  * tuned.py defines DIMENSION, NODES, FACET_NODES and the sizes of the rules, and passes the tables as constants.
@@ -12,7 +13,7 @@
 /* Python calls */
 typedef void Kernel(double *block, const double *fields, const double *constants, const double *coordinates,
                     const int *facet, const uint8_t *permutation, void *custom);
-Kernel pressure, nutrient, interface, survey;
+Kernel pressure, nutrient, interface;
 /* end */
 
 #define KERNEL(name)                                                                                                   \
@@ -106,7 +107,7 @@ KERNEL(pressure) {
     integrate(Q, rules->mass.by_point[0], density, block + VECTOR, WIDTH);
 }
 
-/* mass·diag(storage) + transport(diffusion, shift), and nutrient_residual(diffusion, source, sigma, shift). */
+/* nutrient_residual(diffusion, source, sigma, shift), and its Jacobian when source has the derivative `storage`. */
 KERNEL(nutrient) {
     enum { Q = MASS_POINTS };
     const struct {
@@ -153,39 +154,6 @@ KERNEL(nutrient) {
     }
     Strided tests = {rule->by_node[0][0], (1 + D) * Q, 1};
     multiply(NODES, NODES + 1, (1 + D) * Q, tests, against[0][0], WIDTH, block, WIDTH, ADD);
-}
-
-/* One row: the integral of each shape function; then the least mean ratio at the nodes, as in meshing/quality.py. */
-KERNEL(survey) {
-    const struct {
-        RULE(VOLUME_POINTS) volume;
-        RULE(PADDED(NODES)) nodes;
-    } *rules = (const void *)constants;
-    double cofactors[D][D], orientation = fields[0];
-    {
-        enum { Q = VOLUME_POINTS };
-        double sizes[Q];
-        JACOBIAN(&rules->volume, Q);
-        EACH(q, Q) sizes[q] = rules->volume.weights[q] * fabs(invert(Q, jacobian, q, cofactors));
-        integrate(Q, rules->volume.by_point[0], sizes, block, 1);
-    }
-    enum { Q = PADDED(NODES) };
-    double powers[Q], least = INFINITY; /* the mean ratio, or in 3D its cube, but for a factor */
-    JACOBIAN(&rules->nodes, Q);
-    EACH(q, Q) {
-        double size = orientation * invert(Q, jacobian, q, cofactors), squares = 0;
-        EACH(i, D) {
-            double sum = 0;
-            EACH(k, D) {
-                squares += (D + 1) * jacobian[i][k][q] * jacobian[i][k][q];
-                sum += jacobian[i][k][q];
-            }
-            squares -= sum * sum;
-        }
-        powers[q] = D == 2 ? size / squares : size / squares * fabs(size / squares) / squares;
-    }
-    EACH(q, NODES) least = powers[q] < least || isnan(powers[q]) ? powers[q] : least;
-    block[NODES] += D == 2 ? 2 * sqrt(3) * least : 12 * cbrt(least / 4);
 }
 
 INLINE double dot(const double *a, const double *b) {

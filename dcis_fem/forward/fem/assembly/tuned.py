@@ -1,67 +1,90 @@
 """The kernels of tuned.c, with the tables that they read."""
 
+import json
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import basix
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.forward.fem.assembly.assembler import Kernel
+from dcis_fem.forward.fem.assembly.integrals import INTERFACE, NUTRIENT, PRESSURE, Integrals, written
+from dcis_fem.forward.fem.assembly.kernel_assembler import Kernel
 from dcis_fem.meshing.element import CELL_TYPES, Simplex, simplex
 from dcis_fem.runtime.native.library import ffi, library
 
+TUNED = PRESSURE, NUTRIENT, INTERFACE
+SIGNATURES = Path(__file__).with_name("signatures.json")
+"""For each kernel, the signatures of the forms that it equalled. `make signatures` checks them, and writes it."""
 _LANES = 4  # as in dense.h
 
 
-class TunedKernels(NamedTuple):
-    """For a cell with n nodes, a block's first n columns are a matrix, and the next is a vector.
-
-    Attributes:
-        pressure: One block, of `stiffness` and `load`.
-        nutrient: One, of `mass`·diag(storage) + `transport`, and of `nutrient_residual`.
-        interface: One of `coupling`, and one of `bending` and `tension`.
-        survey: One row: the integral of each shape function, and then the cell's shape, as in `cell_shapes`.
-    """
-
-    pressure: Kernel
-    nutrient: Kernel
-    interface: Kernel
-    survey: Kernel
+def checked_kernel(integrals: Integrals, dimension: int, degree: int) -> Kernel | None:
+    """The tuned kernel of some integrals; None unless it was checked against their forms as they now stand."""
+    checked = _signatures().get(integrals.name)
+    if checked and checked.get(f"{dimension}D, degree {degree}") == written(integrals, dimension, degree).signature:
+        return tuned_kernels(dimension, degree)[integrals.name]
+    return None
 
 
 @cache
-def tuned_kernels(dimension: int, degree: int) -> TunedKernels:
-    """They use the same rules of quadrature as the plain forms."""
+def _signatures() -> dict[str, dict[str, str]]:
+    return dict(json.loads(SIGNATURES.read_text(encoding="utf-8")))
+
+
+@cache
+def tuned_kernels(dimension: int, degree: int) -> dict[str, Kernel]:
+    """By the names of their integrals, whose rules of quadrature they share."""
     element = simplex(dimension, degree)
     nodes = len(element.nodes)
     rules = {
         "STIFFNESS_POINTS": basix.make_quadrature(CELL_TYPES[dimension], 2 * degree - 2),
         "MASS_POINTS": basix.make_quadrature(CELL_TYPES[dimension], 2 * degree),
-        "VOLUME_POINTS": (element.quadrature_points, element.weights),
     }
     on_facet = basix.make_quadrature(CELL_TYPES[dimension - 1], 2 * degree + 1)
     sizes = {name: _padded(len(weights)) for name, (_, weights) in rules.items()}
     sizes |= {"FACET_POINTS": len(on_facet[1]), "FACET_NODES": len(element.nodes_on[dimension - 1][0])}
     compiled = library(Path(__file__).with_suffix(".c"), DIMENSION=dimension, NODES=nodes, **sizes)
-    stiffness, mass, volume = (_rule(element, *rule) for rule in rules.values())
-    block = nodes, _padded(nodes + 1)
+    stiffness, mass = (_rule(element, *rule) for rule in rules.values())
+    # For a cell with n nodes, a block's first n columns are a matrix, and the next is a vector.
+    block, matrix, vector = (nodes, _padded(nodes + 1)), slice(nodes), nodes
 
-    def kernel(
-        name: str, shape: tuple[int, ...], numbers: tuple[str, ...], fields: dict[str, int], *tables: Array
-    ) -> Kernel:
-        return Kernel(
-            int(ffi.cast("uintptr_t", getattr(compiled, name))), shape, numbers, fields, np.concatenate(tables)
-        )
+    def kernel(name: str, tables: list[Array], **layout: Any) -> tuple[str, Kernel]:
+        address = int(ffi.cast("uintptr_t", getattr(compiled, name)))
+        return name, Kernel(address, tables=np.concatenate(tables), **layout)
 
-    in_cells = dict.fromkeys(("storage", "source", "sigma"), nodes) | {"shift": nodes * dimension}
-    on_facets = dict.fromkeys(("advance", "pressure", "offset"), nodes) | {"direction": nodes * dimension}
-    return TunedKernels(
-        kernel("pressure", block, (), {"density": nodes}, stiffness, mass),
-        kernel("nutrient", block, ("diffusion",), in_cells, mass),
-        kernel("interface", (2, *block), ("gamma",), on_facets, _facet_rule(element, *on_facet)),
-        kernel("survey", (nodes + 1,), (), {"orientation": 1}, volume, _rule(element, element.nodes, np.zeros(nodes))),
+    return dict(
+        [
+            kernel(
+                "pressure",
+                [stiffness, mass],
+                shape=block,
+                parts={"stiffness": (..., matrix), "load": (..., vector)},
+                numbers=(),
+                fields={"density": nodes},
+            ),
+            kernel(
+                "nutrient",
+                [mass],
+                shape=block,
+                parts={"jacobian": (..., matrix), "residual": (..., vector)},
+                numbers=("diffusion",),
+                fields={"storage": nodes, "source": nodes, "sigma": nodes, "shift": nodes * dimension},
+            ),
+            kernel(
+                "interface",
+                [_facet_rule(element, *on_facet)],
+                shape=(2, *block),
+                parts={
+                    "coupling": np.s_[:, 0, :, matrix],
+                    "bending": np.s_[:, 1, :, matrix],
+                    "tension": np.s_[:, 1, :, vector],
+                },
+                numbers=("gamma",),
+                fields={"advance": nodes, "pressure": nodes, "offset": nodes, "direction": nodes * dimension},
+            ),
+        ]
     )
 
 

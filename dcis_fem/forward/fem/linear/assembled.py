@@ -122,9 +122,7 @@ class AssembledSystem:
 
     def effort(self) -> tuple[str, float] | None:
         solver = self._solver
-        return (
-            None if solver.method is Method.FACTORS else (str(solver.method), solver.iterations / max(solver.solves, 1))
-        )
+        return (str(solver.method), solver.iterations / max(solver.solves, 1)) if solver.method.iterates else None
 
     def forget_factors(self) -> None:
         self._solver.forget_factors()

@@ -1,4 +1,4 @@
-"""Our own factors, held against the equations, with PETSc's in reserve."""
+"""Factors without pivoting, held against the equations, with MUMPS's in reserve."""
 
 from collections.abc import Callable, Sequence
 
@@ -34,13 +34,24 @@ class CheckedSystem:
         terms: Sequence[Term],
         unknowns: Unknowns,
     ) -> None:
-        self.direct, self._make_reserve, self._mesh, self._terms = direct, reserve, mesh, terms
+        self.direct, self._make_reserve, self._mesh = direct, reserve, mesh
         self._reserve: System | None = None
         self._in_use, self._checked = direct, False
         self._weights: Sequence[float] = ()
         # A rank holds only its share of a shared node's equation. A fault in those shows in their neighbours' too.
-        self._equations = unknowns.present & ~unknowns.fixed & ~mesh.shared
-        self._present, self._fixed = unknowns.present, np.nonzero(unknowns.present & unknowns.fixed)
+        self._equations = (unknowns.present & ~unknowns.fixed & ~mesh.shared).astype(float)
+        self._present, self._fixed = unknowns.present, np.flatnonzero(unknowns.present & unknowns.fixed)
+        self._rows = np.concatenate([(term.row_field * mesh.size + term.assembler.nodes).ravel() for term in terms])
+        self._by_cell = np.empty(len(self._rows))
+        ends = np.cumsum([term.assembler.nodes.size for term in terms])
+        self._terms = [
+            (
+                term,
+                (term.column_field * mesh.size + term.assembler.nodes)[..., None],
+                own.reshape(-1, mesh.cells.shape[1], 1),
+            )
+            for term, own in zip(terms, np.split(self._by_cell, ends[:-1]), strict=True)
+        ]
 
     def update(self, weights: Sequence[float]) -> None:
         self._weights, self._in_use, self._checked = weights, self.direct, False
@@ -53,7 +64,7 @@ class CheckedSystem:
         if not self._checked:
             try:
                 solution = self.direct.solve(load, start, error)
-                if verdict := self._mesh.least(self._verdict(solution * self._present, load, start)):
+                if verdict := self._mesh.least(self._verdict(solution, load, start)):
                     self._checked = verdict == _PASSED
                     return solution
             except SolveError:
@@ -68,27 +79,24 @@ class CheckedSystem:
 
     def _verdict(self, solution: Array, load: Array, start: Array) -> int:
         """A solution of zeros may be right, but shows nothing of the factors."""
-        drift = np.abs(solution[self._fixed] - start[self._fixed]).max(initial=0.0)
-        if drift > _BACKWARD_ERROR * np.abs(solution).max(initial=0.0) or not self._satisfies(solution, load):
-            return _FAILED
-        return _PASSED if solution.any() else _UNTESTED
+        solution = solution * self._present if len(solution) > 1 else solution
+        if not (squares := np.vdot(solution, solution)):
+            return _FAILED if (load * self._equations).any() or start.take(self._fixed).any() else _UNTESTED
+        drift = solution.take(self._fixed) - start.take(self._fixed) if len(self._fixed) else np.empty(0)
+        return _PASSED if drift @ drift <= _BACKWARD_ERROR**2 * squares and self._satisfies(solution, load) else _FAILED
 
     def _satisfies(self, solution: Array, load: Array) -> bool:
-        """Whether, in each field, the residual is negligible beside the load; or else beside the terms that cancel."""
-        residuals = self._largest(self._product(solution, lambda part: part) - load)
-        if (residuals <= _BACKWARD_ERROR * self._largest(load)).all():
-            return True
-        return bool((residuals <= _BACKWARD_ERROR * self._largest(self._product(solution, np.abs))).all())
-
-    def _largest(self, rows: Array) -> Array:
-        return np.abs(rows * self._equations).max(axis=1, initial=0.0)
+        """Whether the residual is negligible beside the load; or else beside the terms that cancel in it."""
+        residual = (self._product(solution, np.asarray) - load) * self._equations
+        squares = np.vdot(residual, residual) / _BACKWARD_ERROR**2
+        return bool(squares <= np.vdot(load, load) or squares <= np.sum(self._product(solution, np.abs) ** 2))
 
     def _product(self, solution: Array, taken: Callable[[Array], Array]) -> Array:
-        product = np.zeros_like(solution)
-        for (assembler, matrices, row, column), weight in zip(self._terms, self._weights, strict=True):
-            by_cell = np.einsum("cij,cj->ci", taken(matrices), taken(weight * solution[column]).take(assembler.nodes))
-            product[row] += assembler.summed(by_cell)
-        return product
+        """The matrix times the solution, with both `taken` as they are or by their magnitudes."""
+        for (term, columns, by_cell), weight in zip(self._terms, self._weights, strict=True):
+            values = solution if weight == 1 else weight * solution
+            np.matmul(taken(term.matrices), taken(values).take(columns), out=by_cell)
+        return np.bincount(self._rows, self._by_cell, solution.size).reshape(solution.shape)
 
     def effort(self) -> None:
         return None

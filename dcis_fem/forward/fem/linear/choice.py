@@ -3,22 +3,22 @@
 from collections.abc import Sequence
 from functools import partial
 
-from petsc4py import PETSc
-
 from dcis_fem.forward.fem.linear.assembled import AssembledSystem
 from dcis_fem.forward.fem.linear.checked import CheckedSystem
 from dcis_fem.forward.fem.linear.condensed import CondensedSystem
-from dcis_fem.forward.fem.linear.methods import Method
+from dcis_fem.forward.fem.linear.methods import MOST_PLAINLY_FACTORED, Method
+from dcis_fem.forward.fem.linear.options import choices
 from dcis_fem.forward.fem.linear.terms import System, Term, Unknowns
 from dcis_fem.meshing.distributed import DistributedMesh
 
 
 def system_for(
-    name: str, mesh: DistributedMesh, terms: Sequence[Term], unknowns: Unknowns, varies: bool = True
+    name: str, mesh: DistributedMesh, terms: Sequence[Term], unknowns: Unknowns, varies: bool, by_us: bool
 ) -> System:
-    """By the mesh's dimension and size. A system for which the user has given PETSc options is left whole to PETSc.
+    """By the mesh's dimension and size.
 
-    The factors of a matrix that never `varies` do not grow old.
+    A system for which the user has chosen PETSc options is left whole to PETSc. So is one with a matrix of the user's,
+    which may need pivoting. The factors of a matrix that never `varies` do not grow old.
 
     Args:
         name: The prefix of its PETSc options.
@@ -26,14 +26,19 @@ def system_for(
         terms: The cells' matrices, whose weighted sum it is.
         unknowns: Which nodes have each field, and which of those are given.
         varies: Whether the matrix changes from step to step.
+        by_us: Whether our own factors may serve.
     """
-    method = Method.for_mesh(mesh.whole.dimension, len(mesh.whole.points))
-    if method is Method.MULTIGRID or PETSc.Options(f"{name}_").getAll():
-        return AssembledSystem(name, mesh, terms, unknowns, method, direct=None)
-    reserve = partial(AssembledSystem, name, mesh, terms, unknowns, Method.FACTORS, None)
-    direct = CheckedSystem(CondensedSystem(name, mesh, terms, unknowns), reserve, mesh, terms, unknowns)
-    return (
-        AssembledSystem(name, mesh, terms, unknowns, method, direct)
-        if method is Method.OLD_FACTORS and varies
-        else direct
+    by_petsc = partial(AssembledSystem, name, mesh, terms, unknowns, direct=None)
+    checked = partial(
+        CheckedSystem, reserve=partial(by_petsc, Method.FACTORS), mesh=mesh, terms=terms, unknowns=unknowns
     )
+    method = Method.for_mesh(mesh.whole.dimension, len(mesh.whole.points))
+    if method is Method.MULTIGRID or choices(name) or any(term.assembler.is_a_users for term in terms):
+        return by_petsc(method)
+    if by_us:
+        direct = checked(CondensedSystem(name, mesh, terms, unknowns))
+        return by_petsc(method, direct=direct) if method is Method.OLD_FACTORS and varies else direct
+    small = mesh.comm.size == 1 and mesh.size <= MOST_PLAINLY_FACTORED
+    if method is Method.FACTORS and small and len(unknowns.present) == 1:  # two fields make a saddle point
+        return checked(by_petsc(Method.PLAIN_FACTORS))
+    return by_petsc(method)

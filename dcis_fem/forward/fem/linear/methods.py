@@ -14,16 +14,26 @@ from dcis_fem.meshing.distributed import DistributedMesh
 
 MOST_FACTORED = 20_000
 """Unknowns in 3D up to which factors pay: beyond, multigrid is faster."""
+MOST_PLAINLY_FACTORED = 20_000
+"""Unknowns in the plane up to which PETSc's own factors are tried: their ordering gets slow beyond."""
 MOST_COARSE_FACTORED = 10_000
-"""The same for the linear fields of multigrid's coarse level: beyond, GAMG is faster."""
+"""Linear fields up to which factors pay on multigrid's coarse level: beyond, GAMG is faster."""
 
 
 class Method(StrEnum):
-    """FACTORS are made for every solve. OLD_FACTORS precondition GMRES until new ones pay, and so does MULTIGRID."""
+    """FACTORS are made for every solve. OLD_FACTORS precondition GMRES until new ones pay, and so does MULTIGRID.
+
+    PLAIN_FACTORS are PETSc's own. They take one rank and do not pivot, but are quicker than MUMPS's on a small mesh.
+    """
 
     FACTORS = "factors"
+    PLAIN_FACTORS = "plain factors"
     OLD_FACTORS = "old factors"
     MULTIGRID = "multigrid"
+
+    @property
+    def iterates(self) -> bool:
+        return self in (Method.OLD_FACTORS, Method.MULTIGRID)
 
     @classmethod
     def for_mesh(cls, dimension: int, nodes: float) -> "Method":
@@ -78,6 +88,12 @@ def use_factors(solver: PETSc.KSP) -> None:
     """Precondition by an LU factorisation."""
     solver.getPC().setType("lu")
     solver.getPC().setFactorSolverType("mumps" if PETSc.Sys.hasExternalPackage("mumps") else "superlu_dist")
+
+
+def use_plain_factors(solver: PETSc.KSP) -> None:
+    """Precondition by PETSc's own LU factorisation, in the order of minimum degree."""
+    solver.getPC().setType("lu")
+    solver.getPC().setFactorOrdering("qmd")
 
 
 def use_multigrid(solver: PETSc.KSP, matrix: PETSc.Mat, coarsening: Coarsening) -> None:

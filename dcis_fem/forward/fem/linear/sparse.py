@@ -9,7 +9,8 @@ from petsc4py import PETSc
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError, RunError
-from dcis_fem.forward.fem.linear.methods import Coarsening, Method, use_factors, use_multigrid
+from dcis_fem.forward.fem.linear.methods import Coarsening, Method, use_factors, use_multigrid, use_plain_factors
+from dcis_fem.forward.fem.linear.options import choices
 
 SINGULAR = "a linear system was singular or not finite"
 _MUMPS_WORKSPACE_ERRORS = (-8, -9, -11, -12, -14, -15, -17, -20)  # values of INFOG(1) that a larger ICNTL(14) mends
@@ -20,7 +21,6 @@ _MOST_EXTRA_WORKSPACE = 10_000
 _PETSC_OUT_OF_MEMORY = 55
 _PETSC_OPTION_ERRORS = (56, 86, 92)  # an unsupported operation, an unknown type, a missing factorisation
 _ITERATIVE_TOLERANCE = 1e-11  # if the user chooses a Krylov method: PETSc's own 1e-5 would upset the error control
-_OUR_OPTIONS = "no_signal_handler", "pc_mg_galerkin"
 _UNSOLVED = 1e-3  # of the load: a method of the user's that leaves such a residual has not solved its system
 _RESTART = 40  # of GMRES
 _MOST_ITERATIONS = 400
@@ -29,16 +29,6 @@ _ITERATIONS_FOR_FACTORS = 0.12  # times the root of the size: making factors tak
 
 class SolveError(RunError):
     """A linear solve gave no usable answer."""
-
-
-def options_to_suspect() -> str:
-    """A sentence to add to a failure, if the user has given PETSc any options."""
-    given = [
-        f"-{name} {value or ''}".strip()
-        for name, value in PETSc.Options().getAll().items()
-        if not name.endswith(_OUR_OPTIONS)
-    ]
-    return f" PETSC_OPTIONS has {' '.join(given)}, which may be the cause; try without it." if given else ""
 
 
 class Factors(NamedTuple):
@@ -101,7 +91,7 @@ class SparseSolver:
         self._name, self.method, self._factors = name, method, factors
         self._coarsening = coarsening() if method is Method.MULTIGRID else None
         self._solver = self._new_solver()
-        self._users_own = any(not key.endswith(_OUR_OPTIONS) for key in PETSc.Options(f"{name}_").getAll())
+        self._users_own = bool(choices(name))
         self._uses: list[int] = []  # the iterations of each solve with the present factors
         self.solves = self.iterations = 0
 
@@ -114,9 +104,11 @@ class SparseSolver:
         elif self._factors:
             solver.getPC().setType("python")
             solver.getPC().setPythonContext(_AsPreconditioner(self._factors))
+        elif self.method is Method.PLAIN_FACTORS:
+            use_plain_factors(solver)
         else:
             use_factors(solver)
-        if self.method is Method.FACTORS:
+        if not self.method.iterates:
             solver.setType("preonly")
             solver.setTolerances(rtol=_ITERATIVE_TOLERANCE)
         else:
@@ -170,7 +162,7 @@ class SparseSolver:
     def _solved_from(self, guess: Array | None, error: float) -> bool:
         if self._factors and not self._uses:
             self._factors.renew()
-        if self.method is not Method.FACTORS:
+        if self.method.iterates:
             self._solution.array_w[:] = 0.0 if guess is None else guess
             # With a good preconditioner on the left, the residual that GMRES measures is about the error.
             self._solver.setTolerances(atol=max(error * self._matrix.size[0] ** 0.5, np.finfo(float).tiny))
@@ -218,7 +210,7 @@ class SparseSolver:
         if code and code not in _MUMPS_SINGULAR_ERRORS:
             raise SolveError(f"MUMPS failed on the {self._name} system, with INFOG(1) = {code}")
         if reason == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT:
-            krylov = "the Krylov method that PETSC_OPTIONS chose" if self.method is Method.FACTORS else "GMRES"
+            krylov = "GMRES" if self.method.iterates else "the Krylov method that PETSC_OPTIONS chose"
             raise SolveError(f"{krylov} did not solve the {self._name} system")
         raise SolveError(SINGULAR)
 

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array, Indices
-from dcis_fem.forward.fem.assembly.assembler import Assembler
+from dcis_fem.forward.fem.assembly.assembler import CellResults
 from dcis_fem.meshing.distributed import DistributedMesh
 
 
 class Term(NamedTuple):
     """Matrices that an assembler fills, and the fields to which their rows and their columns belong."""
 
-    assembler: Assembler
+    assembler: CellResults
     matrices: Array
     row_field: int = 0
     column_field: int = 0

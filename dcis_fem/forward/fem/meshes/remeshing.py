@@ -8,12 +8,12 @@ import numpy as np
 from dcis_fem.forward.fem.dimensions import DIMENSIONS
 from dcis_fem.forward.fem.front.topology import Surgery
 from dcis_fem.forward.fem.meshes.resolution import mesh_sizes
-from dcis_fem.forward.fem.meshes.transfer import transfer, transfer_through, with_nutrient
+from dcis_fem.forward.fem.meshes.transfer import transfer, transfer_through, with_amount
 from dcis_fem.forward.fem.step.discretisation import Discretisation
 from dcis_fem.forward.fem.step.time_level import TimeLevel
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.sizes import SizeCheck, Sizes
-from dcis_fem.model.laws import Uptake
+from dcis_fem.model.laws import Uptakes
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
 
@@ -40,20 +40,21 @@ class Remesher:
         self,
         problem: Problem,
         numerics: Numerics,
-        uptake: Uptake,
+        uptakes: Uptakes,
         sizes: Sizes,
         discretise: Callable[[CurvedMesh], Discretisation],
         check_size: SizeCheck,
     ) -> None:
-        self._problem, self._numerics, self._uptake = problem, numerics, uptake
+        self._problem, self._numerics, self._uptakes = problem, numerics, uptakes
         self.sizes, self.discretise, self._check_size = sizes, discretise, check_size
 
     def mesh(self, free: Sequence[Any]) -> CurvedMesh:
         """A mesh between the fixed boundaries and these free ones."""
         domain, sizes = self._problem.geometry, self.sizes
-        if domain.solid and not self._uptake.rounded_below:  # a law that was rounded off needs the same cells
+        # A law that was rounded off needs the same cells.
+        if domain.solid and not any(uptake.rounded_below for uptake in self._uptakes.values()):
             grown = free[0].radius / domain.radius
-            sizes = mesh_sizes(self._problem, self._numerics, self._uptake, grown)
+            sizes = mesh_sizes(self._problem, self._numerics, self._uptakes, grown)
         boundaries = [*(boundary for boundary in domain.boundaries if not boundary.role.free), *free]
         return DIMENSIONS[domain.dimension].mesh_within(boundaries, sizes, self._numerics.degree, self._check_size)
 
@@ -69,8 +70,9 @@ class Remesher:
         level = transfer_through(surgery, before, old, new)
         if level is None or new.shape_kept(level.points) < _LEAST_SHAPE_KEPT:
             return None
-        level = new.settle(level, self._problem, self._uptake)
-        if not self._problem.steady:
-            places = np.array([event.place for event in surgery.events])
-            level = with_nutrient(level, new, old.integral(before.points, before.sigma), places, self.sizes.largest / 2)
+        level = new.settle(level, self._problem, self._uptakes)
+        places = np.array([event.place for event in surgery.events])
+        for name in (species.name for species in self._problem.species if not species.steady):
+            amount = old.integral(before.points, before.fields[name])
+            level = with_amount(level, new, name, amount, places, self.sizes.largest / 2)
         return State(new, [level])

@@ -7,9 +7,10 @@ from dcis_fem.forward.fem.dimensions import DIMENSIONS
 from dcis_fem.forward.scales import data_length, diffusion_length, starts_with_jump, starts_with_ramp
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.sizes import SizeCheck, Sizes
-from dcis_fem.model.laws import Uptake
+from dcis_fem.model.laws import Uptake, Uptakes
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
+from dcis_fem.model.supply import Supply
 
 _RELATIVE_SIZE = {1: 0.08, 2: 0.3, 3: 0.6, 4: 1.0, 5: 1.3, 6: 1.5}
 """Sizes, by degree, that give errors of about the same order as degree 4 does at size 1."""
@@ -25,84 +26,93 @@ _FRONT = 0.4  # of the distance between nodes: the least depth in which σ may f
 _UNRESOLVED = 1.25  # the distance between nodes over a layer's depth, from which the run warns
 
 
-def mesh_sizes(problem: Problem, numerics: Numerics, uptake: Uptake, grown: float = 1.0) -> Sizes:
-    """Edge lengths from the tumour's size, the depth of the layers in σ, and the wavelengths in the data.
+def mesh_sizes(problem: Problem, numerics: Numerics, uptakes: Uptakes, grown: float = 1.0) -> Sizes:
+    """Edge lengths from the tumour's size, the depth of the species' layers, and the wavelengths in the data.
 
     Args:
         problem: The geometry and the data.
         numerics: The degree and the refinement; or a size, which is then simply taken.
-        uptake: The law, whose slope sets the layers' depth.
+        uptakes: Each species' consumption, whose slope sets the depth of its layers.
         grown: The factor by which a solid tumour's radius has changed since the start.
     """
-    factor, narrow = _RELATIVE_SIZE[numerics.degree] / numerics.refinement, problem.initial_features
+    factor = _RELATIVE_SIZE[numerics.degree] / numerics.refinement
     features = tuple(
-        map(tuple, np.column_stack([narrow.places, max(factor, _FINEST_FEATURES) * narrow.sizes]).tolist())
+        (*place, max(factor, _FINEST_FEATURES) * size)
+        for narrow in (supply.initial_features for supply in problem.supplies.values())
+        for place, size in zip(narrow.places.tolist(), narrow.sizes.tolist(), strict=True)
     )
     if numerics.mesh_size:
         size = numerics.mesh_size / numerics.refinement
         return Sizes(size, size, size, 1 / numerics.refinement, features=features)
-    depth = diffusion_length(problem, uptake)
-    largest = _longest_edge(problem, depth, grown)
-    on_free = on_fixed = largest
-    for role in {role.condition: role for role in problem.geometry.roles}.values():
-        if not problem.conditions[role.condition].sealed:
-            size = _edge_where_fed(problem, role.condition, depth, grown, largest)
-            on_free, on_fixed = (size, on_fixed) if role.free else (on_free, size)
+    needs = [_edges(supply, uptakes[name], grown) for name, supply in problem.supplies.items()]
+    largest, on_free, on_fixed = np.min(needs, axis=0).tolist()
     # In the plane, cells are cheap enough to be small everywhere.
     spots = tuple(map(tuple, problem.probes.tolist())) if problem.in_space else ()
     return Sizes(factor * largest, factor * on_free, factor * on_fixed, factor, spots, features)
 
 
-def _longest_edge(problem: Problem, depth: float, grown: float) -> float:
-    domain = problem.geometry
+def _edges(supply: Supply, uptake: Uptake, grown: float) -> tuple[float, float, float]:
+    """The longest that one species allows: anywhere, on the free boundaries and on the fixed ones."""
+    depth = diffusion_length(supply, uptake)
+    on_free = on_fixed = largest = _longest_edge(supply, depth, grown)
+    for role in {role.condition: role for role in supply.geometry.roles}.values():
+        if not supply.conditions[role.condition].sealed:
+            size = _edge_where_fed(supply, role.condition, depth, grown, largest)
+            on_free, on_fixed = (size, on_fixed) if role.free else (on_free, size)
+    return largest, on_free, on_fixed
+
+
+def _longest_edge(supply: Supply, depth: float, grown: float) -> float:
+    domain = supply.geometry
     thickness = grown * domain.thickness
     for_the_shape = _OF_THE_RADIUS * grown * domain.radius
     for_the_layers = max(_BULK * depth, thickness / _ACROSS_THE_RIM)
-    for_the_data = max(data_length(problem, but_features=True), thickness / _MOST_WAVES_ACROSS)
+    for_the_data = max(data_length(supply, but_features=True), thickness / _MOST_WAVES_ACROSS)
     largest = min(for_the_shape, for_the_layers, for_the_data)
-    if any(starts_with_jump(problem)):
+    if any(starts_with_jump(supply)):
         # A sudden start makes a layer of no depth. Its ripples die within a few cells, so several must span the rim.
-        affordable = grown * domain.girth(domain.roles[0]) / DIMENSIONS[problem.dimension].most_edges
+        affordable = grown * domain.girth(domain.roles[0]) / DIMENSIONS[domain.dimension].most_edges
         largest = min(largest, max(thickness / _ACROSS_THE_RIM, affordable))
     return largest
 
 
-def _edge_where_fed(problem: Problem, condition: int, depth: float, grown: float, largest: float) -> float:
-    """On the boundaries that take one of the problem's conditions."""
-    domain = problem.geometry
+def _edge_where_fed(supply: Supply, condition: int, depth: float, grown: float, largest: float) -> float:
+    """On the boundaries that take one of the species' conditions."""
+    domain = supply.geometry
     thickness = grown * domain.thickness
     wanted = _LAYER * depth
-    if starts_with_jump(problem)[condition]:
+    if starts_with_jump(supply)[condition]:
         wanted = min(wanted / 2, thickness / _AFTER_A_JUMP)
-    elif starts_with_ramp(problem)[condition]:
+    elif starts_with_ramp(supply)[condition]:
         wanted = min(wanted, thickness / _AFTER_A_RAMP)
     girth = grown * sum(map(domain.girth, domain.roles_under(condition)))
-    affordable = girth / DIMENSIONS[problem.dimension].most_edges
+    affordable = girth / DIMENSIONS[domain.dimension].most_edges
     return min(largest, max(wanted, affordable))
 
 
-def as_resolved(problem: Problem, numerics: Numerics, uptake: Uptake, sizes: Sizes) -> Uptake:
+def as_resolved(supply: Supply, numerics: Numerics, uptake: Uptake, sizes: Sizes) -> Uptake:
     """The law, rounded off if it ends in a front that would fall between two nodes."""
-    if not (problem.steady or uptake.makes_a_front) or problem.sources:
+    if not (supply.species.steady or uptake.makes_a_front) or supply.manufactured:
         return uptake
-    return uptake.no_steeper_than(problem.diffusivity / (_FRONT * sizes.largest / numerics.degree) ** 2)
+    return uptake.no_steeper_than(supply.species.diffusivity / (_FRONT * sizes.largest / numerics.degree) ** 2)
 
 
-def unresolved_layer(problem: Problem, numerics: Numerics, uptake: Uptake, sizes: Sizes) -> str | None:
-    """A warning if σ has a layer at a boundary that the mesh there is too coarse for."""
+def unresolved_layer(supply: Supply, numerics: Numerics, uptake: Uptake, sizes: Sizes) -> str | None:
+    """A warning if a species has a layer at a boundary that the mesh there is too coarse for."""
+    symbol, domain = supply.species.symbol, supply.geometry
     if uptake.rounded_below:
         return (
-            f"The law is steeper at σ = 0 than this mesh can follow, so it was rounded off below σ = "
+            f"The law is steeper at {symbol} = 0 than this mesh can follow, so it was rounded off below {symbol} = "
             f"{uptake.rounded_below:.2g}. The edge of a necrotic region is placed where the nutrient would run out; "
             "refine the mesh to check it."
         )
-    depth = diffusion_length(problem, uptake)
-    fed = [sizes.along(role) for role in problem.geometry.roles if not problem.conditions[role.condition].sealed]
-    if problem.geometry.keeps_mesh or max(fed, default=0.0) <= _UNRESOLVED * numerics.degree * depth:
+    depth = diffusion_length(supply, uptake)
+    fed = [sizes.along(role) for role in domain.roles if not supply.conditions[role.condition].sealed]
+    if domain.keeps_mesh or max(fed, default=0.0) <= _UNRESOLVED * numerics.degree * depth:
         return None
     return (
-        f"The nutrient's layer is about {depth:.2g} deep, and the cells at the boundary are {max(fed):.2g} long, so σ "
-        "is not resolved. Check the units of the diffusivity, or refine the mesh."
+        f"The layer in {symbol} is about {depth:.2g} deep, and the cells at the boundary are {max(fed):.2g} long, so "
+        "it is not resolved. Check the units of the diffusivity, or refine the mesh."
     )
 
 

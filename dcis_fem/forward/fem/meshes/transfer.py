@@ -1,7 +1,6 @@
 """Carrying the solution to a new reference mesh."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -27,24 +26,25 @@ def transfer(history: Sequence[TimeLevel], old: Discretisation, new: Discretisat
     Levels whose interface the new directions do not meet are dropped, with all before them.
     """
     carried: list[TimeLevel] = []
-    found = None
+    located: list[Located] = []
     for level in reversed(history):
         outline = outline_of(old.whole, level)
         if (rho := outline.reached_from(new.whole)) is None:
             break
         rho = enclosing(outline.enclosed, new.whole, rho)
         points = new.motion.points(rho)
-        sigma, pressure, found = _fields_at(points, level, old, found)
+        fields, found = _fields_at(points, level, old, located)
+        located.append(found)
         if new.mesh.greatest(found.outside.max(initial=0.0)) > _FURTHEST:
             break
         # The rate serves only to limit the next step, so the nearest node's will do.
         nearest = KDTree(outline.nodes).query(new.whole.interface(rho))[1]
-        carried.append(TimeLevel(level.time, rho, level.rate[nearest], points, sigma, pressure))
+        carried.append(TimeLevel(level.time, rho, level.rate[nearest], points, fields))
     return carried[::-1]
 
 
 def transfer_through(surgery: Surgery, level: TimeLevel, old: Discretisation, new: Discretisation) -> TimeLevel | None:
-    """The shape and σ just after some events, with no rate yet. What was filled takes σ from its old boundary.
+    """The shape and the fields just after some events, with no rate yet. A filled part takes its old boundary's.
 
     Args:
         surgery: The boundaries after the events.
@@ -56,42 +56,48 @@ def transfer_through(surgery: Surgery, level: TimeLevel, old: Discretisation, ne
         return None
     rho = enclosing(surgery.enclosed, new.whole, rho)
     points = new.motion.points(rho)
-    sigma, pressure, found = _fields_at(points, level, old)
+    fields, found = _fields_at(points, level, old)
     nearest = old.whole.free_nodes[KDTree(old.whole.interface(level.rho)).query(points)[1]]
     filled = np.interp(found.outside, _FILLED, [0.0, 1.0])
-    sigma = (1 - filled) * sigma + filled * old.mesh.gather(level.sigma)[nearest]
-    return TimeLevel(instant_after(level.time), rho, 0 * rho, points, sigma, pressure)
+    fields = {
+        name: (1 - filled) * values + filled * old.mesh.gather(level.fields[name])[nearest]
+        for name, values in fields.items()
+    }
+    return TimeLevel(instant_after(level.time), rho, 0 * rho, points, fields)
 
 
-def with_nutrient(level: TimeLevel, new: Discretisation, nutrient: float, places: Array, reach: float) -> TimeLevel:
-    """The level with ∫σ made up to a given amount, by a factor on σ that is felt mostly within reach of some places.
+def with_amount(
+    level: TimeLevel, new: Discretisation, name: str, amount: float, places: Array, reach: float
+) -> TimeLevel:
+    """The level with a species' integral made up to an amount, by a factor that is felt mostly near some places.
 
     The new mesh is coarser there than the old, so that is where interpolation has lost or gained it.
 
     Args:
         level: Just after some events.
         new: Its mesh.
-        nutrient: ∫σ before them.
+        name: The species.
+        amount: Its integral before the events.
         places: Where they happened.
         reach: About the size of a cell there.
     """
-    nearness = np.exp(-((KDTree(places).query(level.points)[0] / reach) ** 2))
-    weights = (nearness + _ELSEWHERE) * np.abs(level.sigma)
+    values, nearness = level.fields[name], np.exp(-((KDTree(places).query(level.points)[0] / reach) ** 2))
+    weights = (nearness + _ELSEWHERE) * np.abs(values)
     weights[new.mesh.rows_on(list(new.whole.boundaries))] = 0
-    missing = nutrient - new.integral(level.points, level.sigma)
+    missing = amount - new.integral(level.points, values)
     unit = new.integral(level.points, weights)
-    return replace(level, sigma=level.sigma + missing / unit * weights) if abs(missing) < unit else level
+    return level.with_fields({name: values + missing / unit * weights}) if abs(missing) < unit else level
 
 
 def _fields_at(
-    points: Array, level: TimeLevel, old: Discretisation, before: Located | None = None
-) -> tuple[Array, Array, Located]:
-    """σ and ϖ at some points, and where those lie. `before` is where they lay at the next level."""
+    points: Array, level: TimeLevel, old: Discretisation, before: Sequence[Located] = ()
+) -> tuple[dict[str, Array], Located]:
+    """The fields at some points, and where those lie. `before` is where they lay at the later levels."""
     element, cells = old.whole.element, old.whole.cells
     searched = CurvedCells(element, old.mesh.gather(level.points).take(cells, axis=0))
     found = searched.locate_again(points, before, _NEAR_ENOUGH) if before else searched.locate(points, _NEAR_ENOUGH)
     weights, nodes = shape_functions(element, found.reference), cells.take(found.cell, axis=0)
-    sigma, pressure = (
-        np.einsum("pn,pn->p", weights, old.mesh.gather(field)[nodes]) for field in (level.sigma, level.pressure)
-    )
-    return sigma, pressure, found
+    fields = {
+        name: np.einsum("pn,pn->p", weights, old.mesh.gather(own).take(nodes)) for name, own in level.fields.items()
+    }
+    return fields, found

@@ -8,28 +8,35 @@ from mpi4py.MPI import Intracomm
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import RunError
-from dcis_fem.forward.fem.assembly.assembler import Assembler
-from dcis_fem.forward.fem.assembly.tuned import tuned_kernels
+from dcis_fem.forward.fem.assembly.added import AddedAssembler
+from dcis_fem.forward.fem.backend import Backend
+from dcis_fem.forward.fem.linear.sparse import SolveError
+from dcis_fem.forward.fem.states import MeshView
 from dcis_fem.forward.fem.step.first_nutrient import first_nutrient
 from dcis_fem.forward.fem.step.interface import InterfaceStep
 from dcis_fem.forward.fem.step.motion import MeshMotion
 from dcis_fem.forward.fem.step.nutrient import Imposed, NutrientStep, TimeDerivative
+from dcis_fem.forward.fem.step.survey import Survey
 from dcis_fem.forward.fem.step.time_level import TimeLevel, combine, predict
 from dcis_fem.forward.timestepping.bdf import backward_difference
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.distributed import DistributedMesh
-from dcis_fem.model.laws import Uptake
+from dcis_fem.model.laws import Uptakes
 from dcis_fem.model.problem import Problem
+from dcis_fem.model.rates import PRESSURE, SIGMA
 from dcis_fem.results.details import RunDetails
+
+_AGREED = 1e-7  # of a field's size: fields that change less in a sweep over all of them agree with each other
+_MOST_SWEEPS = 200
 
 
 class InvertedCell(RunError):
     """The mesh folded."""
 
 
-def structure(problem: Problem) -> tuple[Imposed, ...]:
-    """How each of a problem's boundary conditions is imposed: all that its discretisation depends on."""
-    return tuple(map(Imposed.of, problem.conditions))
+def structure(problem: Problem) -> dict[str, tuple[Imposed, ...]]:
+    """How each species' boundary conditions are imposed. But for its terms, that is all that a discretisation needs."""
+    return {name: tuple(map(Imposed.of, supply.conditions)) for name, supply in problem.supplies.items()}
 
 
 class Discretisation:
@@ -39,43 +46,55 @@ class Discretisation:
         whole: The reference mesh.
         problem: Any one of those problems.
         comm: The ranks among which the cells are divided.
+        backend: What assembles and solves.
         tolerance: The relative error that an iterative solve may leave.
+
+    Attributes:
+        view: The mesh as users see it.
     """
 
-    def __init__(self, whole: CurvedMesh, problem: Problem, comm: Intracomm, tolerance: float) -> None:
+    def __init__(
+        self, whole: CurvedMesh, problem: Problem, comm: Intracomm, backend: Backend, tolerance: float
+    ) -> None:
         self.whole = whole
         self.mesh = mesh = DistributedMesh(whole, comm)
-        self.motion = MeshMotion(mesh, tolerance)
-        self._interface = InterfaceStep(mesh, problem.sources is not None, tolerance)
-        self._nutrient = NutrientStep(mesh, structure(problem), tolerance)
+        self.view = MeshView(mesh, problem.field_names)
+        added = {name: AddedAssembler(name, term, self.view) for name, term in problem.terms.items()}
+        self.motion = MeshMotion(mesh, backend, tolerance)
+        self._interface = InterfaceStep(mesh, backend, problem.sources is not None, added.get(PRESSURE), tolerance)
+        self._species = {
+            name: NutrientStep(name, mesh, backend, imposed, added.get(name), tolerance)
+            for name, imposed in structure(problem).items()
+        }
         self.systems = {
             "interface": self._interface.system,
-            "nutrient": self._nutrient.system,
+            **{"nutrient" if name == SIGMA else f"species {name}": one.system for name, one in self._species.items()},
             "motion": self.motion.system,
         }
-        self._survey = Assembler(tuned_kernels(whole.dimension, whole.degree).survey, mesh)
-        self._survey.set_by_cell("orientation", mesh.orientation)
-        self._surveyed: Array | None = None
-        self._judged: Array | None = None
-        self._shape_kept = 1.0
-        self._first_shapes = self._surveyed_at(mesh.reference)[:, -1].copy()
+        self._survey = Survey(mesh, mesh.reference)
+        self._first_shapes = self._survey.shapes
 
-    def start(self, problem: Problem, uptake: Uptake) -> TimeLevel:
+    def start(self, problem: Problem, uptakes: Uptakes) -> TimeLevel:
         """The first level."""
         points, rest = self.mesh.reference, np.zeros(len(self.whole.free_nodes))
-        given = first_nutrient(problem, self.whole)[self.mesh.nodes]
-        return self.settle(TimeLevel(0.0, rest, rest, points, given, 0 * given), problem, uptake)
+        fields = {name: first_nutrient(one, self.whole)[self.mesh.nodes] for name, one in problem.supplies.items()}
+        fields[PRESSURE] = np.zeros(self.mesh.size)
+        return self.settle(TimeLevel(0.0, rest, rest, points, fields), problem, uptakes)
 
-    def settle(self, level: TimeLevel, problem: Problem, uptake: Uptake) -> TimeLevel:
-        """A step of length zero: it projects σ onto the boundary values, and finds the pressure and the velocity."""
-        time, points = level.time, level.points
-        no_change = TimeDerivative(0.0, level.sigma, shift=0 * points)
-        sigma = self._nutrient.solve(problem, uptake, time, points, no_change, level.sigma)
-        pressure, rate = self._interface.solve(problem, uptake, 0.0, replace(level, sigma=sigma, rate=0 * level.rate))
-        return TimeLevel(time, level.rho, rate, points, sigma, pressure)
+    def settle(self, level: TimeLevel, problem: Problem, uptakes: Uptakes) -> TimeLevel:
+        """A step of length zero: it projects the species onto their boundary values, and finds the pressure."""
+        at_rest = replace(level, rate=0 * level.rate)
+        may_feel_pressure = any(one.steady and one.name in problem.terms for one in problem.species)
+        for _ in range(_MOST_SWEEPS):
+            before, at_rest = at_rest, self._diffused(at_rest, 0.0, level, problem, uptakes)
+            pressure, rate = self._interface.solve(problem, uptakes[SIGMA], 0.0, at_rest)
+            at_rest = at_rest.with_fields({PRESSURE: pressure})
+            if not may_feel_pressure or self._agree(before, at_rest, problem):
+                return replace(at_rest, rate=rate)
+        raise SolveError("the pressure and a steady species depend on each other, and do not settle")
 
     def step(
-        self, history: Sequence[TimeLevel], time: float, order: int, problem: Problem, uptake: Uptake
+        self, history: Sequence[TimeLevel], time: float, order: int, problem: Problem, uptakes: Uptakes
     ) -> TimeLevel:
         """One step of the paper's (1.1), with every ∂ₜy replaced by the BDF formula (y − y_past)/τ.
 
@@ -84,7 +103,7 @@ class Discretisation:
             time: At which the step ends.
             order: Of the formula, which takes the last so many levels.
             problem: The coefficients and the boundary data.
-            uptake: The law f.
+            uptakes: Each species' consumption.
 
         Raises:
             InvertedCell: If the step folds the mesh.
@@ -95,13 +114,13 @@ class Discretisation:
         past = combine(history[-order:], weights, time)
         if len(history) == 1 and order > 1:
             # The first level's own rate would overshoot: it is mostly that of ripples which die within the step.
-            _, rate = self._interface.solve(problem, uptake, tau, replace(predicted, rate=0 * past.rho))
+            _, rate = self._interface.solve(problem, uptakes[SIGMA], tau, replace(predicted, rate=0 * past.rho))
             rho = past.rho + tau * rate
             predicted = replace(predicted, rho=rho, points=self.motion.points(rho))
 
         # 1. The pressure and the interface, on the predicted geometry.
         predicted = replace(predicted, rate=(predicted.rho - past.rho) / tau)
-        pressure, rate = self._interface.solve(problem, uptake, tau, predicted)
+        pressure, rate = self._interface.solve(problem, uptakes[SIGMA], tau, predicted)
         rho = past.rho + tau * rate
 
         # 2. The mesh follows the interface.
@@ -109,32 +128,51 @@ class Discretisation:
         if not self.shape_kept(points) > 0:
             raise InvertedCell("a cell turned inside out")
 
-        # 3. The nutrient, on the moved mesh.
-        change = TimeDerivative(tau, past.sigma, shift=points - past.points)
-        sigma = self._nutrient.solve(problem, uptake, time, points, change, predicted.sigma)
-        return TimeLevel(time, rho, rate, points, sigma, pressure)
+        # 3. The nutrient and any other species, on the moved mesh.
+        level = TimeLevel(time, rho, rate, points, {**predicted.fields, PRESSURE: pressure})
+        return self._diffused(level, tau, past, problem, uptakes)
+
+    def _diffused(self, level: TimeLevel, tau: float, past: TimeLevel, problem: Problem, uptakes: Uptakes) -> TimeLevel:
+        """The level with each species solved for in turn, from the latest values of the others.
+
+        Those values are predicted to the formula's order, so one sweep will do. A steady species has no time derivative
+        to damp their errors, so with one the sweeps go on until all agree.
+        """
+        shift, sweeps_on = (
+            level.points - past.points,
+            len(self._species) > 1 and any(one.steady for one in problem.species),
+        )
+        for _ in range(_MOST_SWEEPS):
+            before = level
+            for name, step in self._species.items():
+                change = TimeDerivative(tau, past.fields[name], shift)
+                level = level.with_fields({name: step.solve(problem, uptakes[name], level, change)})
+            if not sweeps_on or self._agree(before, level, problem):
+                return level
+        raise SolveError("the species depend on each other, and have no steady state that could be found")
+
+    def _agree(self, before: TimeLevel, after: TimeLevel, problem: Problem) -> bool:
+        sizes = {name: supply.scale for name, supply in problem.supplies.items()}
+        sizes[PRESSURE] = self.mesh.largest(after.pressure)
+        changes = {name: self.mesh.largest(after.fields[name] - before.fields[name]) for name in sizes}
+        return all(changes[name] <= _AGREED * size for name, size in sizes.items())
 
     def shape_kept(self, points: Array) -> float:
         """The least ratio of a cell's shape to its shape on the reference mesh; not positive if a cell has folded."""
-        if points is not self._judged:  # a step asks, and then the watch on the distortion
-            least = (self._surveyed_at(points)[:, -1] / self._first_shapes).min(initial=1.0)
-            self._judged, self._shape_kept = points, self.mesh.least(least)
-        return self._shape_kept
+        return self.mesh.least((self._surveyed_at(points).shapes / self._first_shapes).min(initial=1.0))
 
     def volumes(self, points: Array) -> Array:
         """The integral of each local cell's shape functions, on the mesh moved to `points`."""
-        return self._surveyed_at(points)[:, :-1]
+        return self._surveyed_at(points).volumes
 
-    def _surveyed_at(self, points: Array) -> Array:
-        if points is not self._surveyed:
-            self.mesh.move_to(points)
-            self._survey()
-            self._surveyed = points
-        return self._survey.blocks
+    def _surveyed_at(self, points: Array) -> Survey:
+        if points is not self._survey.points:  # a step, the watch on the distortion and the measures all ask
+            self._survey = Survey(self.mesh, points)
+        return self._survey
 
     def integral(self, points: Array, values: Array) -> float:
         """Of a field on the local nodes, over the whole mesh moved to `points`."""
-        on_this_rank = np.einsum("ci,ci", self.volumes(points), values[self.mesh.cells])
+        on_this_rank = np.vdot(self.volumes(points), values.take(self.mesh.cells))
         return float(self.mesh.sum(np.array([on_this_rank]))[0])
 
     def effort(self) -> RunDetails:
@@ -147,12 +185,13 @@ class Discretisation:
 
     def forget_factors(self) -> None:
         """Make what follows independent of earlier solves. The motion's matrix never changes."""
-        self._interface.system.forget_factors()
-        self._nutrient.system.forget_factors()
+        for system in self.systems.values():
+            if system is not self.motion.system:
+                system.forget_factors()
 
     def close(self) -> None:
         """Free the systems and the forms. The mesh and its integrals still serve."""
         for system in self.systems.values():
             system.close()
-        del self.motion, self._interface, self._nutrient
+        del self.motion, self._interface, self._species
         self.systems = {}

@@ -1,4 +1,4 @@
-"""The initial σ on a mesh."""
+"""A species' initial level on a mesh."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -6,19 +6,19 @@ from scipy.spatial import KDTree
 from dcis_fem.arrays import Array
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.element import lattice
-from dcis_fem.model.problem import Problem
+from dcis_fem.model.supply import Supply
 
 _DIVISIONS = {2: 48, 3: 12}  # of a cell's edge, for some 2,000 samples in it
 _CELLS_AT_ONCE = 200
 
 
-def first_nutrient(problem: Problem, mesh: CurvedMesh) -> Array:
+def first_nutrient(supply: Supply, mesh: CurvedMesh) -> Array:
     """Its values at the nodes, with the nutrient that those miss round a narrow feature put back.
 
     No polynomial follows a jump, so the nodes alone would have a spot's amount wrong by a few per cent, for good. What
     a cell lacks is shared among its vertices, as a linear field.
     """
-    values, features = problem.sigma_initial(mesh.points, 0.0), problem.initial_features
+    values, features = supply.species.initial(mesh.points, 0.0), supply.initial_features
     if not len(features.places):
         return values
     element, dimension = mesh.element, mesh.dimension
@@ -30,7 +30,7 @@ def first_nutrient(problem: Problem, mesh: CurvedMesh) -> Array:
     shapes, lacking = element.tabulate(points[pieces].mean(axis=1))[0], np.zeros(len(volumes))
     for block in np.array_split(near, 1 + len(near) // _CELLS_AT_ONCE):
         cells = mesh.cells[block]
-        exact = problem.sigma_initial((shapes @ mesh.points[cells]).reshape(-1, dimension), 0.0)
+        exact = supply.species.initial((shapes @ mesh.points[cells]).reshape(-1, dimension), 0.0)
         lacking[block] = volumes[block] * (exact.reshape(len(cells), len(shapes)) - values[cells] @ shapes.T).mean(
             axis=1
         )

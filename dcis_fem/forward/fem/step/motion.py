@@ -6,11 +6,8 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.forward.fem import forms
-from dcis_fem.forward.fem.assembly.assembler import Assembler
-from dcis_fem.forward.fem.assembly.plain import plain_kernel
-from dcis_fem.forward.fem.assembly.tuned import tuned_kernels
-from dcis_fem.forward.fem.linear.choice import system_for
+from dcis_fem.forward.fem.assembly.integrals import PRESSURE, SEALED_END
+from dcis_fem.forward.fem.backend import Backend
 from dcis_fem.forward.fem.linear.terms import Term, Unknowns
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.meshing.curved import CurvedMesh
@@ -28,40 +25,39 @@ class MeshMotion:
 
     Args:
         mesh: The reference mesh.
+        backend: What assembles and solves.
         tolerance: The error that an iteration may leave, in edge lengths.
     """
 
-    def __init__(self, mesh: DistributedMesh, tolerance: float) -> None:
+    def __init__(self, mesh: DistributedMesh, backend: Backend, tolerance: float) -> None:
         self._mesh, whole = mesh, mesh.whole
         edge = float(whole.front.spacing(whole.points[whole.free_nodes]).min())
         mesh.move_to(mesh.reference)
-        cells = Assembler(tuned_kernels(whole.dimension, whole.degree).pressure, mesh)
-        terms, weights = [Term(cells, cells()[..., : len(whole.element.nodes)])], [1.0]
+        cells = backend.assembler(PRESSURE, mesh)
+        terms, weights = [Term(cells, cells()["stiffness"])], [1.0]
         if len(whole.end_facets):
-            ends = Assembler(
-                plain_kernel(forms.boundary_stiffness, whole.dimension, whole.degree), mesh, whole.end_facets
-            )
-            terms.append(Term(ends, ends()))
+            ends = backend.assembler(SEALED_END, mesh, whole.end_facets)
+            terms.append(Term(ends, ends()["boundary_stiffness"]))
             weights.append(_END_WEIGHT * edge)
         self._fixed, self._error = mesh.rows_on(list(whole.boundaries)), tolerance * edge
-        self._directions = whole.directions[mesh.free_places]
-        self.system = system_for("motion", mesh, terms, Unknowns.of_one_field(mesh, self._fixed), varies=False)
+        self._directions = whole.directions[mesh.free_places].T
+        self.system = backend.system("motion", mesh, terms, Unknowns.of_one_field(mesh, self._fixed), varies=False)
         self.system.update(weights)
 
     def points(self, rho: Array, near: Array | None = None) -> Array:
-        """Where the local nodes go when the interface is displaced by ρ. `near` is a guess."""
+        """Where the local nodes go when the interface is displaced by ρ. `near` is a guess, for an iteration."""
         mesh = self._mesh
-        displacement = np.zeros_like(mesh.reference)
-        if near is not None:
-            displacement = near - mesh.reference
-            displacement[self._fixed] = 0
-        displacement[mesh.free] = rho[mesh.free_places, None] * self._directions
+        displacement = np.zeros(mesh.reference.shape[::-1])
+        if near is not None and self.system.effort():
+            displacement = (near - mesh.reference).T
+            displacement[:, self._fixed] = 0
+        displacement[:, mesh.free] = rho.take(mesh.free_places) * self._directions
         return self._moved(displacement)
 
     def _moved(self, displacement: Array) -> Array:
-        """From a displacement that is given on the boundaries, and guessed elsewhere."""
+        """From each coordinate of a displacement, which is given on the boundaries and guessed elsewhere."""
         points, no_load = self._mesh.reference.copy(), np.zeros((1, self._mesh.size))
-        for coordinate, start in zip(points.T, displacement.T, strict=True):
+        for coordinate, start in zip(points.T, displacement, strict=True):
             coordinate += self.system.solve(no_load, start[None], self._error)[0]
         return points
 
@@ -80,7 +76,7 @@ class MeshMotion:
                 displacement[nodes] = moved - whole.points[nodes]
         if not displacement.any():
             return whole
-        points = self._mesh.gather(self._moved(displacement[self._mesh.nodes]))
+        points = self._mesh.gather(self._moved(displacement[self._mesh.nodes].T))
         if cell_shapes(whole.element, points[whole.cells], whole.orientation).min() <= _FLATTEST:
             raise InputError("the shape is too far from the one that its mesh was made for")
         return replace(whole, points=points, directions=normals[whole.free_nodes])

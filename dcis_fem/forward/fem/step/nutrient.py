@@ -1,4 +1,4 @@
-"""The nutrient step, on the moved mesh."""
+"""The step of the nutrient, or of any other species, on the moved mesh."""
 
 from enum import StrEnum
 from typing import NamedTuple
@@ -6,17 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from dcis_fem.arrays import Array, Indices
-from dcis_fem.forward.fem import forms
+from dcis_fem.forward.fem.assembly.added import AddedAssembler
 from dcis_fem.forward.fem.assembly.assembler import Assembler
-from dcis_fem.forward.fem.assembly.plain import plain_kernel
-from dcis_fem.forward.fem.assembly.tuned import tuned_kernels
-from dcis_fem.forward.fem.linear.choice import system_for
+from dcis_fem.forward.fem.assembly.integrals import BOUNDARY_FLUX, NUTRIENT
+from dcis_fem.forward.fem.backend import Backend
 from dcis_fem.forward.fem.linear.sparse import SolveError
 from dcis_fem.forward.fem.linear.terms import Term, Unknowns
+from dcis_fem.forward.fem.step.time_level import TimeLevel
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.model.conditions import Condition
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
+from dcis_fem.model.rates import SIGMA
 
 _CONVERGED = 1e-6  # of the size of σ: a Newton step this small leaves far less
 _NEARLY_LINEAR = 1 / 30  # of a Newton step. The next prediction magnifies what is left thirtyfold, so more could grow.
@@ -67,17 +68,27 @@ class NutrientStep:
     columns. A slope that was interpolated would be unstable wherever it changes within a cell.
 
     Args:
+        name: Of the species, for which σ stands here.
         mesh: The reference mesh.
-        imposed: For each of the problem's conditions, how.
+        backend: What assembles and solves.
+        imposed: For each of the species' conditions, how.
+        added: A user's term, which joins the left side times τ.
         tolerance: The relative error that an iterative solve may leave.
     """
 
-    def __init__(self, mesh: DistributedMesh, imposed: tuple[Imposed, ...], tolerance: float) -> None:
-        self._mesh, self._tolerance = mesh, tolerance
-        sizes, nodes = (mesh.whole.dimension, mesh.whole.degree), len(mesh.whole.element.nodes)
-        self._cells = Assembler(tuned_kernels(*sizes).nutrient, mesh)
-        jacobian, self._residual = self._cells.blocks[..., :nodes], self._cells.blocks[..., nodes]
-        terms = [Term(self._cells, jacobian)]
+    def __init__(
+        self,
+        name: str,
+        mesh: DistributedMesh,
+        backend: Backend,
+        imposed: tuple[Imposed, ...],
+        added: AddedAssembler | None,
+        tolerance: float,
+    ) -> None:
+        self._name, self._mesh, self._added, self._tolerance = name, mesh, added, tolerance
+        self._called = "the nutrient" if name == SIGMA else name
+        self._cells = backend.assembler(NUTRIENT, mesh)
+        terms = [Term(self._cells, self._cells.parts["jacobian"])]
         self._values: list[tuple[int, Indices]] = []
         self._fluxes: list[tuple[int, Indices, Assembler]] = []
         for index, how in enumerate(imposed):
@@ -85,36 +96,37 @@ class NutrientStep:
             if how is Imposed.STRONGLY:
                 self._values.append((index, mesh.rows_on(roles)))
             if how is Imposed.WEAKLY:
-                mass = Assembler(plain_kernel(forms.boundary_mass, *sizes), mesh, mesh.whole.facets_on(roles))
+                mass = backend.assembler(BOUNDARY_FLUX, mesh, mesh.whole.facets_on(roles))
                 self._fluxes.append((index, mesh.rows_on(roles), mass))
-                terms.append(Term(mass, mass.blocks))
+                terms.append(Term(mass, mass.parts["boundary_mass"]))
+        self._adds_matrix = bool(added and "jacobian" in added.parts)
+        terms += [Term(added, added.parts["jacobian"])] if added and self._adds_matrix else []
         fixed = np.concatenate([np.empty(0, dtype=int), *(rows for _, rows in self._values)])
-        self.system = system_for("nutrient", mesh, terms, Unknowns.of_one_field(mesh, fixed))
+        self.system = backend.system("nutrient", mesh, terms, Unknowns.of_one_field(mesh, fixed))
 
-    def solve(
-        self, problem: Problem, uptake: Uptake, time: float, points: Array, change: TimeDerivative, predicted: Array
-    ) -> Array:
+    def solve(self, problem: Problem, uptake: Uptake, level: TimeLevel, change: TimeDerivative) -> Array:
         """The new σ on the local nodes.
 
         Args:
             problem: The diffusivity and the boundary data.
             uptake: The law f.
-            time: At the end of the step.
-            points: Where the local nodes are then.
+            level: The end of the step: its mesh, the σ from which Newton's method starts, and the other fields.
             change: ∂ₜσ, which a steady nutrient ignores.
-            predicted: σ, from which Newton's method starts.
 
         Raises:
             SolveError: If it does not converge, or the law is not finite.
         """
-        self._mesh.move_to(points)
-        transient = None if problem.steady else change
-        sigma, last_size, damping = predicted, np.inf, 1.0
+        self._mesh.move_to(level.points)
+        supply = problem.supplies[self._name]
+        uptake = uptake.given(problem.readable(level.fields)) if uptake.reads else uptake
+        transient = None if supply.species.steady else change
+        one_may_do = transient and (not self._added or self._added.linear)
+        sigma, last_size, damping = level.fields[self._name], np.inf, 1.0
         for _ in range(_MOST_NEWTON_STEPS):
-            rate, slope = self._law_at(uptake, sigma)
-            step = self._newton_step(problem, time, points, sigma, rate, slope, transient)
-            size = self._mesh.greatest(np.abs(step).max(initial=0.0)) / problem.sigma_scale
-            if size < _CONVERGED or (transient and self._nearly_linear(uptake, change.tau, sigma, step, rate, slope)):
+            rate, slope = self._law_at(uptake, sigma, supply.species.symbol)
+            step = self._newton_step(problem, level, sigma, rate, slope, transient)
+            size = self._mesh.largest(step) / supply.scale
+            if size < _CONVERGED or (one_may_do and self._nearly_linear(uptake, change.tau, sigma, step, rate, slope)):
                 return sigma + step
             # Damping ends a cycle across a bend of the law.
             if size > _NO_SHORTER * last_size:
@@ -123,20 +135,20 @@ class NutrientStep:
                 damping = min(_DAMPING_RELIEF * damping, 1.0)
             sigma, last_size = sigma + damping * step, size
         lacking = "next state" if transient else "steady state"
-        raise SolveError(f"the nutrient has no {lacking} that could be found; check the law and the boundaries")
+        raise SolveError(f"{self._called} has no {lacking} that could be found; check the law and the boundaries")
 
-    def _law_at(self, uptake: Uptake, sigma: Array) -> tuple[Array, Array]:
+    def _law_at(self, uptake: Uptake, sigma: Array, symbol: str) -> tuple[Array, Array]:
         """f(σ) and f′(σ)."""
         rate, slope = uptake.with_slope(sigma)
         finite = np.isfinite(rate + slope)
         undefined = self._mesh.least(np.inf if finite.all() else sigma[~finite].min())
         if undefined < np.inf:
-            raise SolveError(f"the consumption law is not finite at σ = {undefined:.4g}")
+            raise SolveError(f"the consumption law is not finite at {symbol} = {undefined:.4g}")
         return rate, slope
 
     def _nearly_linear(self, uptake: Uptake, tau: float, sigma: Array, step: Array, rate: Array, slope: Array) -> bool:
         """Whether the law was so close to its tangent over a Newton step that another would add little."""
-        if self._mesh.greatest(tau * np.abs(slope).max(initial=0.0)) < _STIFF:
+        if tau * self._mesh.largest(slope) < _STIFF:
             return True
         owned = self._mesh.owned
         missed = (tau * (uptake(sigma + step) - rate - slope * step))[:owned]
@@ -144,36 +156,31 @@ class NutrientStep:
         return bool(missed_squares <= _NEARLY_LINEAR**2 * step_squares)
 
     def _newton_step(
-        self,
-        problem: Problem,
-        time: float,
-        points: Array,
-        sigma: Array,
-        rate: Array,
-        slope: Array,
-        change: TimeDerivative | None,
+        self, problem: Problem, level: TimeLevel, sigma: Array, rate: Array, slope: Array, change: TimeDerivative | None
     ) -> Array:
         """From σ, at which the law has this rate and slope. Without `change`, for the steady equation."""
-        mesh, conditions = self._mesh, problem.conditions
-        if problem.sources:
+        mesh, supply, time, points = self._mesh, problem.supplies[self._name], level.time, level.points
+        if problem.sources and supply.manufactured:
             rate = rate - problem.sources.nutrient(points, time)
 
         tau, past, shift = change or TimeDerivative(1.0, sigma, 0 * points)
-        storage = (1.0 if change else 0.0) + tau * slope
-        self._cells(
-            diffusion=tau * problem.diffusivity,
-            storage=storage,
+        residual = self._cells(
+            diffusion=tau * supply.species.diffusivity,
+            storage=(1.0 if change else 0.0) + tau * slope,
             source=sigma - past + tau * rate,
             sigma=sigma,
             shift=shift,
-        )
-        load = -self._cells.summed(self._residual)
+        )["residual"]
+        if self._added:
+            residual = residual + tau * self._added.at(time, {**level.fields, self._name: sigma})["residual"]
+        load, weights = -self._cells.summed(residual), [1.0]
         for index, rows, mass in self._fluxes:
-            condition, inflow = conditions[index], np.zeros(mesh.size)
+            condition, inflow = supply.conditions[index], np.zeros(mesh.size)
             inflow[rows] = condition.inflow(points[rows], time) - condition.transfer * sigma[rows]
-            load += tau * mass.summed(np.einsum("cij,cj->ci", mass(), inflow[mass.nodes]))
+            load += tau * mass.summed(mass.applied(mass()["boundary_mass"], inflow))
+            weights.append(tau * condition.transfer)
         given = np.zeros(mesh.size)
         for index, rows in self._values:
-            given[rows] = conditions[index].inflow(points[rows], time) - sigma[rows]
-        self.system.update([1.0, *(tau * conditions[index].transfer for index, _, _ in self._fluxes)])
-        return self.system.solve(load[None], given[None], self._tolerance * problem.sigma_scale)[0]
+            given[rows] = supply.conditions[index].inflow(points[rows], time) - sigma[rows]
+        self.system.update(weights + [tau] * self._adds_matrix)
+        return self.system.solve(load[None], given[None], self._tolerance * supply.scale)[0]

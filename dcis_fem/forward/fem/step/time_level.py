@@ -1,16 +1,16 @@
 """The solution at one time, and combinations of such levels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.linalg.blas import daxpy
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, Record
 from dcis_fem.forward.timestepping.bdf import extrapolation
-
-ON_NODES = "points", "sigma", "pressure"
+from dcis_fem.meshing.distributed import DistributedMesh
+from dcis_fem.model.rates import PRESSURE, SIGMA, Named, restored, stored
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,24 +22,50 @@ class TimeLevel:
         rho: ρ in X = X₀ + ρd, at every node of the interface.
         rate: ∂ₜρ there.
         points: Where this rank's nodes are.
-        sigma: σ at them.
-        pressure: ϖ at them.
+        fields: Each species and the pressure at them. All levels of a run have them in the same order.
     """
 
     time: float
     rho: Array
     rate: Array
     points: Array
-    sigma: Array
-    pressure: Array
+    fields: Named
+
+    @property
+    def sigma(self) -> Array:
+        return self.fields[SIGMA]
+
+    @property
+    def pressure(self) -> Array:
+        return self.fields[PRESSURE]
+
+    def with_fields(self, changed: Named) -> "TimeLevel":
+        return replace(self, fields={**self.fields, **changed})
 
     @cached_property
     def _packed(self) -> Array:
-        return np.concatenate([self.rho, self.rate, self.points.ravel(), self.sigma, self.pressure])
+        return np.concatenate([self.rho, self.rate, self.points.ravel(), *self.fields.values()])
+
+    def record(self, mesh: DistributedMesh) -> Record:
+        """In the whole mesh's numbering."""
+        shape = {"time": np.array(self.time), "rho": self.rho, "rate": self.rate, "points": mesh.gather(self.points)}
+        return shape | stored({name: mesh.gather(values) for name, values in self.fields.items()})
+
+    @classmethod
+    def restore(cls, record: Record, mesh: DistributedMesh, names: Sequence[str]) -> "TimeLevel":
+        """This rank's part of a level that has the named fields."""
+        fields = restored(record)
+        own = {name: fields[name][mesh.nodes] for name in names}
+        return cls(float(record["time"]), record["rho"], record["rate"], record["points"][mesh.nodes], own)
 
 
 def predict(history: Sequence[TimeLevel], time: float) -> TimeLevel:
     """The polynomial through the history, at a later time or at one within the last step."""
+    return _predicted(tuple(history), time)
+
+
+@lru_cache(maxsize=1)  # a step asks, and then the estimate of its error
+def _predicted(history: tuple[TimeLevel, ...], time: float) -> TimeLevel:
     return combine(history, extrapolation([level.time for level in history], time), time)
 
 
@@ -51,5 +77,5 @@ def combine(levels: Sequence[TimeLevel], weights: Sequence[float], time: float) 
     on_interface, points = 2 * len(first.rho), first.points
     rho, rate = total[:on_interface].reshape(2, -1)
     moved = total[on_interface : on_interface + points.size].reshape(points.shape)
-    sigma, pressure = total[on_interface + points.size :].reshape(2, -1)
-    return TimeLevel(time, rho, rate, moved, sigma, pressure)
+    fields = total[on_interface + points.size :].reshape(len(first.fields), -1)
+    return TimeLevel(time, rho, rate, moved, dict(zip(first.fields, fields, strict=True)))

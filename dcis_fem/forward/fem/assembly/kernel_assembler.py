@@ -1,0 +1,89 @@
+"""Assembly by a kernel of our own, which DOLFINx runs over the mesh."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import basix.ufl
+import dolfinx
+import numpy as np
+
+from dcis_fem.arrays import Array, Indices
+from dcis_fem.forward.fem.assembly.assembler import Assembler
+from dcis_fem.meshing.distributed import DistributedMesh
+from dcis_fem.meshing.element import CELL_TYPES
+from dcis_fem.runtime.parallel import alone
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """A function that DOLFINx calls for each cell or facet. It fills one block, which holds several parts.
+
+    Attributes:
+        address: Where it is in memory.
+        shape: Of a block.
+        parts: The index of each in a stack of blocks.
+        numbers: The names of its constants, in order.
+        fields: The same for its coefficients, each with the number of its values in a cell.
+        tables: Further constants, which never change.
+    """
+
+    address: int
+    shape: tuple[int, ...]
+    parts: Mapping[str, Any]
+    numbers: tuple[str, ...]
+    fields: dict[str, int]
+    tables: Array
+
+
+class KernelAssembler(Assembler):
+    """To DOLFINx a kernel is a linear form, whose test space has a block of its own for each cell.
+
+    So nothing is searched for in a sparse matrix, and a solver gets the cells' matrices where they lie.
+    """
+
+    def __init__(self, kernel: Kernel, mesh: DistributedMesh, facets: Indices | None = None) -> None:
+        super().__init__(mesh, facets)
+        self._numbers, kinds = kernel.numbers, dolfinx.fem.IntegralType
+        kind, entities = (kinds.cell, self._cells) if self._sides is None else (kinds.exterior_facet, self._sides)
+        self._visited_nodes = self.nodes if self._sides is None else mesh.cells[self._sides[::2]]
+        blocks = np.zeros((len(self._cells), *kernel.shape))
+        self._entries, self.parts = blocks.reshape(-1), {name: blocks[index] for name, index in kernel.parts.items()}
+
+        self._constants = np.concatenate([np.zeros(len(kernel.numbers)), kernel.tables])
+        packed = np.zeros((len(self._visited_nodes), sum(kernel.fields.values())))
+        self._coefficients = {(kind, 0): packed}
+        ends = np.cumsum([*kernel.fields.values()], dtype=int)
+        self._fields = dict(zip(kernel.fields, np.hsplit(packed, ends), strict=False))
+        integrals = {kind: [(0, kernel.address, entities.astype(np.int32), np.empty(0, dtype=np.int8))]}
+        space = _space_of_blocks(mesh, np.maximum(self.block_of, 0), len(self._cells), int(np.prod(kernel.shape)))
+        form_class = dolfinx.fem.form_cpp_class(np.float64)
+        self._form = form_class([space], integrals, [], [], False, [], mesh=mesh.mesh._cpp_object)
+
+    def set(self, **data: float | Array) -> None:
+        for name, values in data.items():
+            if isinstance(values, np.ndarray) and name in self._fields:
+                packed = self._fields[name]
+                packed[:] = values.take(self._visited_nodes, axis=0).reshape(packed.shape)
+            else:
+                self._constants[self._numbers.index(name)] = values
+
+    def _assemble(self) -> None:
+        self._entries.fill(0.0)
+        dolfinx.cpp.fem.assemble_vector(self._entries, self._form, self._constants, self._coefficients)
+
+
+def _space_of_blocks(mesh: DistributedMesh, block_of: Indices, count: int, size: int) -> Any:
+    """Piecewise constants with so many components, stored only for some cells."""
+    element, layout = _block_element(mesh.whole.dimension, size)
+    blocks = dolfinx.cpp.graph.AdjacencyList_int32(block_of[:, None])
+    dofmap = dolfinx.cpp.fem.DofMap(layout, dolfinx.common.IndexMap(alone(), count), size, blocks, size)
+    return dolfinx.cpp.fem.FunctionSpace_float64(mesh.mesh._cpp_object, element, dofmap)
+
+
+@cache
+def _block_element(dimension: int, size: int) -> tuple[Any, Any]:
+    constant = basix.ufl.element("DG", CELL_TYPES[dimension], 0).basix_element
+    element = dolfinx.cpp.fem.FiniteElement_float64(constant._e, [size], False)
+    return element, dolfinx.cpp.fem.create_element_dof_layout(element, [])

@@ -1,0 +1,74 @@
+"""What computes the finite elements: our own C where it applies, or nothing but FFCx's kernels and PETSc's solvers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+from mpi4py.MPI import Intracomm
+
+from dcis_fem.arrays import Indices
+from dcis_fem.errors import RunError
+from dcis_fem.forward.fem.assembly.assembler import Assembler
+from dcis_fem.forward.fem.assembly.integrals import Integrals
+from dcis_fem.forward.fem.assembly.kernel_assembler import KernelAssembler
+from dcis_fem.forward.fem.assembly.plain import FormAssembler
+from dcis_fem.forward.fem.assembly.tuned import checked_kernel, tuned_kernels
+from dcis_fem.forward.fem.linear.choice import system_for
+from dcis_fem.forward.fem.linear.condensed import SOURCES
+from dcis_fem.forward.fem.linear.options import unseen_reports
+from dcis_fem.forward.fem.linear.terms import System, Term, Unknowns
+from dcis_fem.meshing.distributed import DistributedMesh
+from dcis_fem.model.settings import Numerics
+from dcis_fem.runtime.native.library import library
+
+_LONGEST_CAUSE = 300  # characters of a compiler's complaint
+
+
+@dataclass(frozen=True)
+class Backend:
+    """It makes assemblers and linear systems.
+
+    Attributes:
+        uses_our_c: Whether tuned kernels and our own LU factors may serve.
+        notes: What a user should know of the choice.
+    """
+
+    uses_our_c: bool
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def chosen(cls, numerics: Numerics, dimension: int, comm: Intracomm) -> "Backend":
+        """The one that a case asks for. If any rank cannot build our C, all do without it."""
+        if numerics.backend == "dolfinx":
+            return cls(uses_our_c=False)
+        if cause := next(filter(None, comm.allgather(why_not_built(dimension, numerics.degree))), None):
+            note = f'The tuned kernels could not be built, so the slower numerics.backend = "dolfinx" was used. {cause}'
+            return cls(uses_our_c=False, notes=(note,))
+        return cls(uses_our_c=True, notes=unseen_reports())
+
+    @property
+    def name(self) -> str:
+        return "auto" if self.uses_our_c else "dolfinx"
+
+    def assembler(self, integrals: Integrals, mesh: DistributedMesh, facets: Indices | None = None) -> Assembler:
+        """For some integrals over all cells of a mesh, or over some facets of the whole mesh."""
+        kernel = checked_kernel(integrals, mesh.whole.dimension, mesh.whole.degree) if self.uses_our_c else None
+        return KernelAssembler(kernel, mesh, facets) if kernel else FormAssembler(integrals, mesh, facets)
+
+    def system(
+        self, name: str, mesh: DistributedMesh, terms: Sequence[Term], unknowns: Unknowns, varies: bool = True
+    ) -> System:
+        """As `system_for`."""
+        return system_for(name, mesh, terms, unknowns, varies, self.uses_our_c)
+
+
+@cache
+def why_not_built(dimension: int, degree: int) -> str | None:
+    """Build and load all of our C that a run needs, and give the cause if that fails."""
+    try:
+        tuned_kernels(dimension, degree)
+        for source in SOURCES:
+            library(source)
+    except (RunError, OSError) as error:
+        return " ".join(str(error).split())[:_LONGEST_CAUSE]
+    return None

@@ -1,0 +1,112 @@
+"""What a species' initial and boundary values imply in one tumour: its range, its size and its features."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.geometry.domain import Domain
+from dcis_fem.model.conditions import Condition
+from dcis_fem.model.fields import Field
+from dcis_fem.model.forcing import Forcing
+from dcis_fem.model.initial import Features, features_of
+from dcis_fem.model.species import Species
+
+_SURVEYS_KEPT = (
+    64  # a recovery varies one input at a time, and most inputs leave all species' boundary data as they are
+)
+_UNRESOLVED_TIME = 0.005  # of the time that diffusion takes to cross the tumour
+
+
+@dataclass(frozen=True, eq=False)
+class Supply:
+    """A species' data, surveyed over a tumour and a run. Meshes, steps and tolerances follow from it.
+
+    Attributes:
+        domain: The tumour at the start; None for a chamber.
+        scan: How finely the boundary data are searched for features in time.
+        manufactured: Whether a source holds the species to a given smooth solution.
+        usual_level: Its size if all its data are zero.
+    """
+
+    species: Species
+    domain: Domain | None
+    end_time: float
+    scan: int
+    manufactured: bool = False
+    usual_level: float = 1.0
+
+    @property
+    def geometry(self) -> Domain:
+        """The domain, for what needs one."""
+        assert self.domain is not None
+        return self.domain
+
+    @cached_property
+    def conditions(self) -> tuple[Condition, ...]:
+        """Each boundary's role says which holds on it."""
+        both = self.species.interface_condition, self.species.wall_condition
+        return () if self.domain is None else both[:1] if self.domain.solid else both
+
+    @cached_property
+    def initial_points(self) -> Array:
+        """A sample of places in the tumour at the start, with those at which the level is then least and greatest."""
+        if self.domain is None:
+            return np.zeros((1, 2))
+        return np.vstack([self.domain.some_points, self.initial_features.extremes])
+
+    @cached_property
+    def initial_features(self) -> Features:
+        """The places at which the initial level is too narrow for an ordinary mesh."""
+        domain = self.geometry
+        return Features.none(domain.dimension) if self.species.steady else features_of(self.species.initial, domain)
+
+    @cached_property
+    def forcings(self) -> tuple[Forcing, ...]:
+        """The data of each condition over the run."""
+        return tuple(
+            _forcing(condition.data, self.geometry, index, self.end_time, self.scan)
+            for index, condition in enumerate(self.conditions)
+        )
+
+    @property
+    def boundary_samples(self) -> tuple[Array, ...]:
+        """Those data on the first boundaries, their extremes included, each shaped (times, places)."""
+        return tuple(forcing.samples for forcing in self.forcings)
+
+    @property
+    def settling_time(self) -> float:
+        """For this long after a jump in the boundary data, the layer is thinner than any grid resolves."""
+        return _UNRESOLVED_TIME * self.geometry.thickness**2 / self.species.diffusivity
+
+    @cached_property
+    def range(self) -> tuple[float, float]:
+        """The least and greatest level in the initial and boundary values."""
+        levels = [] if self.species.steady else [self.species.initial(self.initial_points, 0.0)]
+        for condition, samples in zip(self.conditions, self.boundary_samples, strict=True):
+            if condition.data_is_sigma:
+                levels.append(samples.ravel())
+        levels = levels or [np.zeros(1)]
+        return min(float(level.min()) for level in levels), max(float(level.max()) for level in levels)
+
+    @cached_property
+    def scale(self) -> float:
+        """The species' size, against which errors are measured."""
+        scale, diffusivity = max(np.abs(self.range)), self.species.diffusivity
+        for condition, samples in zip(self.conditions, self.boundary_samples, strict=True):
+            if not condition.data_is_sigma:
+                reached = np.inf if self.species.steady else np.sqrt(diffusivity * self.end_time)
+                scale = max(scale, np.abs(samples).max() * min(self.geometry.thickness, reached) / diffusivity)
+        return float(scale or self.usual_level)
+
+    @cached_property
+    def nonnegative(self) -> bool:
+        """Whether nothing but its consumption could take the level below zero."""
+        drained = any(samples.min() < 0 for samples in self.boundary_samples)
+        return self.range[0] >= 0 and not drained and not self.manufactured
+
+
+@lru_cache(maxsize=_SURVEYS_KEPT)
+def _forcing(data: Field, domain: Domain, condition: int, end_time: float, scan: int) -> Forcing:
+    return Forcing(data, np.vstack(domain.places_under(condition)), end_time, scan)
