@@ -53,6 +53,7 @@ nav:
   - Guides:
       - A probe's trace: measured-data.md
       - Spheroid sizes: spheroids.md
+      - Species, states and treatment: species.md
       - A slide's outline: geometry.md
       - A duct in 3D: three-dimensions.md
       - A cluster: clusters.md

@@ -102,6 +102,10 @@ def main() -> None:
             rows.append(row | {"events": " ".join(f"{event.time:.6f}" for event in run.events)})
         say_table(rows)
     say_table([{"ripple": mode, "decay over exact": f"{ripple_decay(mode):.5f}"} for mode in (2, 3, 5)])
+    discs = [(mode, radius, gamma) for radius, gamma in ((2.0, 0.005), (3.0, 0.3)) for mode in (2, 3, 4)]
+    say_table(
+        [{"ripple, R, γ": str(disc), "growth over exact": f"{np.divide(*ripple_growth(*disc)):.5f}"} for disc in discs]
+    )
     steady = {"model.nutrient": "steady", "model.sigma_boundary": 1, "model.sigma_initial": None}
     say_table([{"round solid": name, **against_radial(keys)} for name, keys in (("transient", {}), ("steady", steady))])
     say_table([{"fed by": name, **through_a_closure(keys)} for name, keys in (("wall", {}), ("lumens", FED_BY_LUMENS))])

@@ -25,6 +25,7 @@ from dcis_fem.measurements.grouping import tables_of, without_idle_doubt
 from dcis_fem.measurements.matching import share_out
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
+from dcis_fem.model.free_law import for_a_free_law
 from dcis_fem.model.settings import Recovery
 from dcis_fem.results.fit import Fit
 
@@ -67,11 +68,14 @@ def set_up(
     if not (cases and (traces or all(case.data for case in cases))):
         raise InputError("a recovery needs at least one case and one trace; give --trace, or add [[data]] to the case")
     cases, traces = in_common_units(cases, traces)
+    split = [for_a_free_law(case) if cases[0].recovery.law == "free" else (case, []) for case in cases]
+    cases = [case for case, _ in split]
     matched = [(without_idle_doubt(case, bool(own)), own) for case, own in share_out(cases, traces)]
     settings = cases[0].recovery
     if method is not None:
         settings = validate({"geometry": {}, "recovery": {**settings.model_dump(), "method": method}}).recovery
     question, notes = question_of([case for case, _ in matched], settings, bool(traces))
+    notes += dict.fromkeys(note for _, own in split for note in own)
     experiments = [_experiment(case, own, settings, check, stack) for case, own in matched]
     notes += dict.fromkeys(note for experiment in experiments for note in experiment.model.notes)
     return Setup(cases, [case for case, _ in matched], question, experiments, notes)

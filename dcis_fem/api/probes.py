@@ -14,6 +14,7 @@ from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.forward.solvers import Model
 from dcis_fem.model.case import Case
+from dcis_fem.model.free_law import for_a_free_law
 from dcis_fem.model.problem import Problem
 from dcis_fem.runtime.parallel import launched_world
 from dcis_fem.runtime.turns import in_turn
@@ -75,6 +76,7 @@ def rank_probes(
     if case.problem.is_section:
         raise InputError('to rank probes in a round ball or shell, set numerics.solver = "fem"')
     case = replace(case, data=())
+    case = for_a_free_law(case)[0] if case.recovery.law == "free" else case
     if not (0 < noise < np.inf and MIN_SAMPLES <= samples <= _MOST_SAMPLES):
         raise InputError(f"give a noise above zero, and between {MIN_SAMPLES} and {_MOST_SAMPLES:,} samples")
     paired = len(points) if pairs and points is not None else 0

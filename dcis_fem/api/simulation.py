@@ -39,7 +39,7 @@ def simulate(
         case: What to solve, and how finely.
         law: The consumption law f, in place of the case's own: a formula in `sigma`, a number, or a function. A new
             law compiles nothing.
-        terms: For "sigma" or "pressure", a function (u, v, state) that gives a UFL form. It is added to the left side
+        terms: For a species or "pressure", a function (u, v, state) that gives a UFL form. It is added to the left side
             of ∫ (∂ₜσ + f(σ)) v + D∇σ·∇v = 0, or of ∫ ∇ϖ·∇v − G v = 0. It may be nonlinear in the unknown u.
         comm: The ranks that share the mesh; by default all that `mpiexec` started. Each gets the whole result.
 
@@ -103,8 +103,9 @@ def estimate_error(
 
     Returns:
         The largest differences: in the "trace", over its maximum; in the last "interface", as a length; and in the
-            "end_time". A run that goes through events also has "events", for their times. One that cannot be
-            compared is None.
+            "end_time". A run that goes through events also has "events", for their times. One with more species or
+            with states has "fields", for those at the probes and in their last means, over their size. One that cannot
+            be compared is None.
 
     Raises:
         InputError: If the finer mesh would be too large.
@@ -148,7 +149,8 @@ def mesh_picture(case: Case) -> tuple[str, bytes]:
 
     if case.problem.well_mixed or case.problem.is_section:
         raise InputError('a chamber has no mesh, nor has a round ball or shell unless you set numerics.solver = "fem"')
-    sizes = mesh_sizes(case.problem, case.numerics, case.problem.uptakes(case.consumption or FormulaLaw.parse(0)))
+    problem = case.problem.under(law := case.consumption or FormulaLaw.parse(0))
+    sizes = mesh_sizes(problem, case.numerics, problem.uptakes(law))
     mesh = first_mesh(case.problem, sizes, case.numerics.degree, partial(check_size, case, alone()))
     description = f"{len(mesh.cells):,} cells of degree {mesh.degree}, {len(mesh.points):,} unknowns"
     return description, draw_mesh(case, mesh.points, mesh.sides, mesh.free_nodes, description)

@@ -22,7 +22,9 @@ def with_terms(case: Case, terms: Terms | None) -> Case:
     if not terms:
         return case
     check_has_mesh(case, "terms")
-    names = case.problem.field_names
+    names = [*case.problem.supplies, "pressure"]
+    if states := [name for name in terms if name in case.problem.first_states]:
+        raise InputError(f"terms: {states[0]} is a state, and takes no term; write it in states.{states[0]}.rate")
     if unknown := [name for name in terms if name not in names]:
         raise InputError(f"terms: there is no field {unknown[0]!r}; this case has {', '.join(names)}")
     every = {**case.problem.terms, **terms}

@@ -120,8 +120,9 @@ def describe(command: str, cases: Sequence[Case], traces: Sequence[Trace] = (), 
             for key, value in keys.items()
             if key not in _MAY_CHANGE and (key, value) not in LATER_KEYS.items()
         }
-        for number, table in enumerate(case.tables.get("data", ()), start=1):
-            inputs |= {f"{prefix}data.{number}.{key}": value for key, value in table.items()}
+        for name in ("data", "interventions"):
+            for number, table in enumerate(case.tables.get(name, ()), start=1):
+                inputs |= {f"{prefix}{name}.{number}.{key}": value for key, value in table.items()}
         inputs |= {f"{prefix}the content of {key}": digest for key, digest in case.digests.items()}
     for index, trace in enumerate(traces, start=1):
         content = trace.times.tobytes() + trace.values.tobytes() + (trace.time_unit or "").encode()

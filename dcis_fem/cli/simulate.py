@@ -49,7 +49,9 @@ def simulate(
     if errors := summary.get("estimated_error"):
         found = [f"{errors['trace']:.1e} of the trace's maximum"]
         found += [
-            f"{errors[key]:.1e} in the {key.replace('_', ' ')}" for key in ("interface", "end_time") if errors[key]
+            f"{errors[key]:.1e} in the {key.replace('_', ' ')}"
+            for key in ("fields", "interface", "end_time")
+            if errors.get(key)
         ]
         found += [f"{errors['events']:.1e} in the events' times"] if errors.get("events") else []
         say(f"Estimated error: {', '.join(found)}.")

@@ -11,7 +11,7 @@ _MAX_ITERATIONS = 200
 _FIRST_RADIUS = 2  # residuals, which is twice a Picard step
 _WIDENING = 3  # the radius after a good step, in lengths of that step
 _BAD_STEP = 2  # a step that multiplies the residual by this halves the radius
-_PROGRESS = 0.9  # a residual must fall to this share to count as falling
+_PROGRESS = 0.9  # a residual must fall to this share to count as falling, unless the radius held the step back
 _PATIENCE = 3  # steps without that, beyond the n that an affine map would need
 
 
@@ -39,7 +39,7 @@ def anderson(
         array([0.25])
     """
     points, images, residuals = [project(start)], [], []
-    best, radius, last_gain = 0, np.inf, 0
+    best, radius, last_gain, held_back = 0, np.inf, 0, False
     for iteration in range(_MAX_ITERATIONS):
         images.append(function(points[-1]))
         residuals.append(float(np.linalg.norm(images[-1] - points[-1])))
@@ -47,7 +47,7 @@ def anderson(
         if iteration == 0:
             radius = _FIRST_RADIUS * residuals[0]
         elif residuals[-1] < residuals[best]:
-            last_gain = iteration if residuals[-1] < _PROGRESS * residuals[best] else last_gain
+            last_gain = iteration if held_back or residuals[-1] < _PROGRESS * residuals[best] else last_gain
             best, radius = iteration, max(radius, _WIDENING * stride)
         elif residuals[-1] > _BAD_STEP * residuals[best]:
             radius = stride / 2
@@ -60,7 +60,7 @@ def anderson(
         memory, mapped = np.array([*known[-len(start) :], (points[best], images[best])]).transpose(1, 0, 2)
         step = mixing_weights(mapped - memory) @ mapped - points[best]
         length = float(np.linalg.norm(step))
-        if length > radius:
+        if held_back := length > radius:
             step = step * (radius / length)
         points.append(project(points[best] + step))
     return Outcome(points[best], residuals[best], False, "the residual stopped falling", tuple(residuals))

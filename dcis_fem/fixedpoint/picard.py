@@ -30,7 +30,7 @@ def picard(function: Map, start: Array, tolerance: float, max_iterations: int) -
             reason = "the residual is within tolerance"
             break
         if not np.isfinite(residuals[-1]) or np.count_nonzero(np.diff(residuals) >= 0) >= _MOST_RISES:
-            reason = "the residual keeps rising"
+            reason = "the residual does not fall"
             break
     best = int(np.argmin(np.nan_to_num(residuals, nan=np.inf)))
     return Outcome(points[best], residuals[best], residuals[best] <= tolerance, reason, tuple(residuals))

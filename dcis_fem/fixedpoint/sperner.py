@@ -60,7 +60,9 @@ def sperner(
     while residuals[-1] > tolerance:
         allowed = max_evaluations - counted.evaluations
         if allowed <= 0 or (spacing < _FINEST_GRID * (box.upper - box.lower)).all():
-            reason = "the evaluations ran out" if allowed <= 0 else "the grid cannot be refined further"
+            reason = (
+                "the Sperner search used up its evaluations" if allowed <= 0 else "the grid cannot be refined further"
+            )
             return Outcome(best, residuals[-1], False, reason, tuple(residuals))
         cell, visited = _labelled_cell(counted, box, origin, spacing, project, allowed)
         candidates = [project(box.clip(_interpolate(counted, cell)))]

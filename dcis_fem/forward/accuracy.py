@@ -63,7 +63,7 @@ def overdrawn(run: Run, law: Law) -> str | None:
     problem, least = run.case.problem, run.response.sigma_range[0]
     if problem.sources or least > -_OVERDRAWN * problem.sigma_scale or problem.sigma_range[0] < 0:
         return None
-    uptake, fell = problem.uptake(law), f"σ fell to {least:.3g}"
+    uptake, fell = problem.under(law).uptakes(law)[SIGMA], f"σ fell to {least:.3g}"
     if uptake(np.zeros(1))[0] > 0:
         return f"{fell}, as f(0) is above zero. For a constant uptake k, use k*sigma/(K + sigma) with K small."
     if SIGMA in problem.terms and uptake.reflected:
@@ -74,7 +74,8 @@ def overdrawn(run: Run, law: Law) -> str | None:
 def difference(run: Run, finer: Run) -> dict[str, float | None]:
     """Estimates of a run's errors: in the trace, over its largest value; in the last interface; and in the end time.
 
-    A run that goes on through events also has one for their times.
+    A run that goes on through events also has one for their times. One with more species or with states has one for
+    those "fields": at the probes and in their means, over their size.
     """
     end = min(run.response.times[-1], finer.response.times[-1])
     times = np.union1d(np.linspace(0, end, _COMPARED_TIMES), _after_settling(finer, end))
@@ -85,8 +86,19 @@ def difference(run: Run, finer: Run) -> dict[str, float | None]:
     if run.frames and run.status == finer.status == RunStatus.COMPLETED:
         interface = _distance(run.frames[-1], finer.frames[-1])
     found = {"trace": trace, "interface": interface, "end_time": abs(run.end_time - finer.end_time)}
+    if len(run.response.probed) > 1:
+        found["fields"] = max(_field_difference(run, finer, name, times) for name in list(run.response.probed)[1:])
     had_several = any(one.measures["lumens"].max() > 1 or one.case.problem.solid for one in (run, finer) if one.events)
     return found | ({"events": _event_shift(run, finer)} if had_several else {})
+
+
+def _field_difference(run: Run, finer: Run, name: str, times: Array) -> float:
+    size = max(run.case.problem.scales[name], np.abs(finer.response.probed[name]).max())
+    at_probes = np.abs(run.response.field(name, times) - finer.response.field(name, times)).max()
+    both_ended = run.status == finer.status == RunStatus.COMPLETED
+    return float(
+        max(at_probes, both_ended * abs(run.measures[f"mean_{name}"][-1] - finer.measures[f"mean_{name}"][-1])) / size
+    )
 
 
 def _distance(frame: Frame, finer: Frame) -> float:

@@ -31,7 +31,7 @@ class _Uniform:
     def measures(self) -> dict[str, float]:
         return {}
 
-    def sigma_at(self, points: Array) -> tuple[Array, Array]:
+    def value_at(self, name: str, points: Array) -> tuple[Array, Array]:
         return np.full(len(points), self.sigma), np.zeros(len(points))
 
     def on_a_ray(self, distances: Array, inwards: bool) -> Array:

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -13,6 +14,7 @@ from dcis_fem.model.case import Case
 from dcis_fem.model.measures import measure_names
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import PRESSURE, Named
+from dcis_fem.model.species import Species
 from dcis_fem.results.details import RunDetails
 from dcis_fem.results.events import Event
 from dcis_fem.results.piecewise import follows_event, spline_between_events
@@ -22,6 +24,7 @@ from dcis_fem.results.status import RunStatus, as_good_as_reached
 
 _FIRST_MEASURES = "tumour_area", "lumen_area", "perimeter", "rim_mean", "rim_min", "nutrient", "hypoxic_fraction"
 """Those in a record of version 0.1, which does not name them."""
+_OVERSHOOT = 0.01  # of a share, beyond 0 or 1: more than a discrete field overshoots by
 
 
 class Drawable(Snapshot, Protocol):
@@ -32,15 +35,17 @@ class Recorder:
     """The probes at every step, and whatever else is asked for at its own times.
 
     Args:
-        problem: It names the species, and counts the probes.
+        problem: It names the fields, and counts the probes.
         readings: What a recovery's data need.
         in_full: The case, if its measures at every step and its frames are wanted too.
     """
 
     def __init__(self, problem: Problem, readings: Sequence[Readings] = (), in_full: Case | None = None) -> None:
-        self._species, self._probes, self._readings = list(problem.supplies), len(problem.probes), readings
+        self._fields, self._probes, snapped = problem.carried_names, len(problem.probes), problem.timeline.snapped
+        self._problem = problem
+        self._readings = readings = [replace(one, times=snapped(one.times)) for one in readings]
         self._names = measure_names(in_full.problem) if in_full else []
-        self._frame_times = frame_times(in_full) if in_full and self._names else []
+        self._frame_times = snapped(np.array(frame_times(in_full))).tolist() if in_full and self._names else []
         self._reading_times = np.unique(np.concatenate([np.empty(0), *(one.times for one in readings)])).tolist()
         self._read = [np.zeros((2, len(one.times))) for one in readings]
         self._rows: list[Array] = []
@@ -53,13 +58,18 @@ class Recorder:
 
         Args:
             time: When it ended.
-            probes: Each species at each of them.
+            probes: Each species and state at each of them.
             span: The least and greatest σ anywhere.
             at: The solution at any time within the step.
         """
         since = self._rows[-1][0] if self._rows else -np.inf
+        if not self._rows:  # as given, without the ripples that a boundary's jump leaves in a discrete field
+            problem = self._problem
+            given = [one for one in problem.carried if not (isinstance(one, Species) and one.steady)]
+            probes = {**probes, **{one.name: one.initial(problem.probes, 0.0) for one in given}}
+            span = span if problem.sigma.steady else problem.sigma_range
         self._at = at
-        self._rows.append(np.concatenate([[time, *span], *(probes[name] for name in self._species)]))
+        self._rows.append(np.concatenate([[time, *span], *(probes[name] for name in self._fields)]))
         if self._names:
             measures = at(time).measures
             self._measures.append([measures[name] for name in self._names])
@@ -89,12 +99,12 @@ class Recorder:
     def response(self, status: RunStatus, message: str, schedule: StoredSchedule | None = None) -> Response:
         rows, (samples, outside) = np.array(self._rows), np.hstack([np.empty((2, 0)), *self._read])
         span = float(rows[:, 1].min()), float(rows[:, 2].max())
-        probed = dict(zip(self._species, np.hsplit(rows[:, 3:], len(self._species)), strict=True))
+        probed = dict(zip(self._fields, np.hsplit(rows[:, 3:], len(self._fields)), strict=True))
         return Response(rows[:, 0], probed, span, status, message, schedule or {}, (), samples, outside)
 
     def failed_at_once(self, cause: str) -> Response:
         """The response of a solve that has not even a first state."""
-        self._rows.append(np.zeros(3 + len(self._species) * self._probes))
+        self._rows.append(np.zeros(3 + len(self._fields) * self._probes))
         return self.response(RunStatus.UNSOLVED, f"The run stopped at t = 0: {cause}.")
 
     def measures(self) -> dict[str, Array]:
@@ -108,6 +118,8 @@ class Recorder:
         measures, steps = self.measures(), ~follows_event(self.times)
         details = details.copy()
         details["area_law_error"] = _area_law_error(case, measures)
+        warnings = [details.get("warning"), *(_no_share(name, self.frames) for name in case.problem.shares)]
+        details["warning"] = " ".join(filter(None, warnings)) or None
         measures = {name: values[steps] for name, values in measures.items()}
         response = self.response(stop.status, stop.message)
         in_order = sorted(events, key=lambda event: event.time)
@@ -122,13 +134,26 @@ class Recorder:
         self._at = at
         self._rows, names = list(record["rows"]), list(record.get("names", _FIRST_MEASURES))
         # Version 0.1 did not count its one lumen. Any other measure that a record lacks is unknown so far.
-        rows = ({"lumens": 1.0} | dict(zip(names, row, strict=True)) for row in record["measures"].tolist())
+        rows = [{"lumens": 1.0} | dict(zip(names, row, strict=True)) for row in record["measures"].tolist()]
+        for row in rows:
+            row.setdefault("mean_sigma", row["nutrient"] / row[names[0]])
         self._measures = [[row.get(name, np.nan) for name in self._names] for row in rows]
         self.frames = [Frame.restore(frame) for frame in parts("frames", record)]
 
 
 def _within(times: list[float], since: float, until: float) -> list[float]:
     return times[bisect_right(times, since) : bisect_right(times, until)]
+
+
+def _no_share(name: str, frames: Sequence[Frame]) -> str | None:
+    """A warning if a share has not stayed between 0 and 1."""
+    values = np.concatenate([frame.fields[name] for frame in frames])
+    if values.min() >= -_OVERSHOOT and values.max() <= 1 + _OVERSHOOT:
+        return None
+    return (
+        f"output.shares.{name} ranged from {values.min():.3g} to {values.max():.3g}, so it is no share, and its "
+        "measures are not those of a part of the tumour."
+    )
 
 
 def frame_times(case: Case) -> list[float]:

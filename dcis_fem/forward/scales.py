@@ -11,6 +11,7 @@ from dcis_fem.model.fields import Field
 from dcis_fem.model.forcing import EVEN_SAMPLES
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
+from dcis_fem.model.settings import Numerics
 from dcis_fem.model.supply import Supply
 
 _SUPPLIES_KEPT = 64  # every solve of a recovery asks again, for each species
@@ -23,6 +24,7 @@ _DIFFERENCES_ACROSS = 20  # steps across the rim, for second differences: finer 
 _THINNED = 16  # every such sample of a boundary shows whether its data start suddenly
 _JUMP = 1e-3  # of the size of σ: a smaller one leaves ripples below the solver's own error
 _RAMP = 0.1  # of the data's size over the run: a first slope that is no longer a start from rest
+_KINKED_ORDER, _KINKED_SLACK, _KINKED_TOLERANCE = 3, 20, 1e-4  # see `in_time`
 _SPREAD = 8  # of the step limits within a stretch: starting a new one costs about as much as this wastes
 
 
@@ -65,14 +67,14 @@ def data_length(supply: Supply, but_features: bool = False) -> float:
     for index, (condition, samples) in enumerate(zip(supply.conditions, supply.boundary_samples, strict=True)):
         if not (size := np.abs(samples).max()):
             continue
-        places = domain.places_under(index)
+        places = domain.places_on(supply.roles_under(index))
         if domain.dimension == 3:
             times = np.linspace(0, supply.end_time, _SURVEYED_TIMES)[:, None]
             bends.append(_largest_bend(condition.data, np.vstack(places), times, step) / size)
             continue
         # Along a curve the places are in order, and evenly spaced.
         by_curve = np.split(samples, np.cumsum([len(own) for own in places])[:-1], axis=1)
-        for role, own in zip(domain.roles_under(index), by_curve, strict=True):
+        for role, own in zip(supply.roles_under(index), by_curve, strict=True):
             bends.append(np.abs(np.diff(own, 2, axis=1)).max() / (domain.girth(role) / own.shape[1]) ** 2 / size)
     return float(max(bends) ** -0.5)
 
@@ -86,8 +88,8 @@ def unresolved_start(supply: Supply, node_spacing: float = 0.0) -> str | None:
     if place is None:
         return None
     return (
-        f"model.sigma_initial has a feature near {place_text(place)} that is narrower than the solver resolves, so the "
-        "first moments are not accurate, and its nutrient may be missed. Widen it, or refine the mesh."
+        f"{supply.species.key('initial')} has a feature near {place_text(place)} that is narrower than the solver "
+        "resolves, so the first moments are not accurate, and its nutrient may be missed. Widen it, or refine the mesh."
     )
 
 
@@ -105,7 +107,7 @@ def starts_with_jump(supply: Supply) -> list[bool]:
         return [False] * len(supply.conditions)
     domain, jumps = supply.geometry, []
     for index, condition in enumerate(supply.conditions):
-        points = np.vstack([domain.samples(role)[::_THINNED] for role in domain.roles_under(index)])
+        points = np.vstack([domain.samples(role)[::_THINNED] for role in supply.roles_under(index)])
         if condition.data_is_sigma:
             difference = condition.data(points, 0.0) - supply.species.initial(points, 0.0)
         else:
@@ -136,16 +138,29 @@ def natural_rate(problem: Problem, deepest: float = np.inf) -> float:
     return rate or 1.0
 
 
+def in_time(problem: Problem, numerics: Numerics) -> Numerics:
+    """The numerics, eased if a state's rate has a `step` in the fields or the place.
+
+    Each cell's history then has kinks, which a formula of order 4 magnifies, and the error in space is some 1e-4. On
+    a necrotic disc, this takes a third of the steps for the same error.
+    """
+    if not any(state.rate.switches for state in problem.states):
+        return numerics
+    tolerance = max(numerics.time_tolerance, min(_KINKED_SLACK * numerics.time_tolerance, _KINKED_TOLERANCE))
+    order = numerics.time_order if "time_order" in numerics.model_fields_set else _KINKED_ORDER
+    return numerics.model_copy(update={"time_tolerance": tolerance, "time_order": order})
+
+
 def step_allowance(problem: Problem, for_smooth_data: int) -> int:
     """The steps after which a run gives up. Each feature of the boundary data, such as a table's row, earns more."""
-    return for_smooth_data + _STEPS_FOR_A_PANEL * sum(len(forcing.edges) - 2 for forcing in problem.forcings)
+    return for_smooth_data + _STEPS_FOR_A_PANEL * problem.timeline.features
 
 
 def stretches(problem: Problem, longest: float) -> list[tuple[float, float]]:
     """The run in stretches, each with its end and the longest step that passes over no feature of the data in it."""
-    edges = np.union1d(*(forcing.edges for forcing in problem.forcings))
+    edges = np.union1d(*(forcing.edges for forcing in problem.timeline.forcings))
     limits = np.full(len(edges) - 1, longest)
-    for forcing in problem.forcings:
+    for forcing in problem.timeline.forcings:
         limits = np.minimum(limits, forcing.step_limits[np.searchsorted(forcing.edges, edges[:-1], side="right") - 1])
     found: list[tuple[float, float]] = []
     least = greatest = limits[0]

@@ -11,6 +11,10 @@ CONTACT = 0.01
 """Curves count as touching, and a duct's last lumen as closed, at this fraction of the outer radius."""
 VANISHED = 1e-4
 """A solid tumour counts as gone at this fraction of its first radius: one of a few centimetres is then under a cell."""
+WITHOUT_BOUND = "{} grows without bound; check that its law can consume what is supplied or produced"
+"""The cause of a failure, for a species' name."""
+NOT_SET = "an intervention left {} without a finite value; check where its formula is not defined"
+"""The same, for a field's."""
 
 
 @dataclass(frozen=True)

@@ -136,13 +136,9 @@ class Domain(ABC):
     def lumen_count(self) -> int:
         return len(self.roles) - 1
 
-    def roles_under(self, condition: int) -> list[Role]:
-        """The boundaries on which one of the problem's conditions holds."""
-        return [role for role in self.roles if role.condition == condition]
-
-    def places_under(self, condition: int) -> list[Array]:
-        """On each boundary that has a condition, the points at which its data are surveyed."""
-        samples = [self.samples(role) for role in self.roles_under(condition)]
+    def places_on(self, roles: Sequence[Role]) -> list[Array]:
+        """On each of some boundaries that share a condition, the points at which its data are surveyed."""
+        samples = [self.samples(role) for role in roles]
         return [self._thinned(own, max(SURVEYED_PLACES // len(samples), FEWEST_PLACES)) for own in samples]
 
     @abstractmethod

@@ -12,19 +12,21 @@ class Role(NamedTuple):
     Attributes:
         number: 0 for the outer boundary; a lumen's number otherwise.
         free: Whether it moves, under ϖ = γκ. No cell crosses a fixed one.
+        split_from: For a lumen that a split has made, the number of the first boundary that it goes back to.
     """
 
     number: int
     free: bool
+    split_from: int = -1
 
     @property
     def outer(self) -> bool:
         return self.number == 0
 
     @property
-    def condition(self) -> int:
-        """Which of the problem's conditions the nutrient obeys on it."""
-        return 0 if self.free else 1
+    def origin(self) -> int:
+        """The number of the boundary at the start that it is, or that it comes from."""
+        return self.number if self.split_from < 0 else self.split_from
 
     @property
     def sign(self) -> int:

@@ -64,7 +64,7 @@ class ExperimentScorer:
         axes = [Axis(one) for one in question.uncertain]
         prior = np.array([axis.precision or axis.vague_precision for axis in axes])
         if question.formula:
-            self._unknowns = Unknowns(axes, FormulaBlock(question.formula, question.numbers))
+            self._unknowns = Unknowns(axes, FormulaBlock(question.formula, question.numbers, others=question.others))
             self._centre = np.zeros(len(axes))
         else:
             space = Splines.over(span, span, question.settings, self._unit)

@@ -97,7 +97,7 @@ def _falls_short(fit: Descent) -> bool:
 
 def _fit_from(question: Question, axes: Sequence[Axis], evaluator: Evaluator, start: Start) -> Descent | None:
     """None if the start's values make no problem."""
-    block = question.formula and FormulaBlock(question.formula, question.numbers)
+    block = question.formula and FormulaBlock(question.formula, question.numbers, others=question.others)
     if start.values:
         first = block.law(np.empty(0), start.values) if block else LinearLaw(evaluator.experiments[0].rate)
         if any(response.empty for response in evaluator.explore(Trial(first, start.values))):

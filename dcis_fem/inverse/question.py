@@ -29,6 +29,8 @@ class Question:
         zero_inputs: The exact inputs that are zero, each with what its share is taken of.
         conventions: The exact inputs that cannot be wrong: those that are 1 by the choice of units, or set by each row.
         measures_sigma: Whether any measurement is of σ itself.
+        others: As for a `FormulaLaw`: all but σ and parameters that the `formula` reads.
+        coupled_by: The first key that makes σ depend on more than its own law and data.
     """
 
     settings: Recovery
@@ -42,6 +44,8 @@ class Question:
     zero_inputs: Mapping[str, str] = field(default_factory=dict)
     conventions: frozenset[str] = frozenset()
     measures_sigma: bool = True
+    others: Mapping[str, float] = field(default_factory=dict)
+    coupled_by: str | None = None
 
 
 def question_of(cases: Sequence[Case], settings: Recovery, traced: bool = True) -> tuple[Question, list[str]]:
@@ -86,11 +90,16 @@ def question_of(cases: Sequence[Case], settings: Recovery, traced: bool = True) 
     zero = {key: text for key, text in SCALES_AT_ZERO.items() if not getattr(first.sensors[0], key.partition(".")[2])}
     estimated, steady = tuple(uncertain.values()), any(case.problem.sigma.steady for case in cases)
     tables = [table for case in cases for table in case.data if table]
-    measures_sigma = traced or any("sigma" in table.quantities for table in tables)
+    measures_sigma = traced or any(not {"sigma", "mean_sigma"}.isdisjoint(table.quantities) for table in tables)
     conventions = {f"parameters.{name}" for table in tables for name in table.settings}
     conventions |= set() if measures_sigma else set.intersection(*map(_normalised, cases))
     shown_at = _typical_rows(first) if fits_formula else {}
     notes += [f"The law is shown for {name} = {value:g}, and differs by row." for name, value in shown_at.items()]
+    others = _others(first, formula) if formula else {}
+    if others:
+        held = ", ".join(f"{name} = {value:.3g}" for name, value in others.items())
+        notes.append(f"The law reads more than σ, and is shown as it is at the start, for {held}.")
+    _check_named_laws(first, settings)
     return Question(
         settings,
         scale,
@@ -103,7 +112,25 @@ def question_of(cases: Sequence[Case], settings: Recovery, traced: bool = True) 
         zero,
         frozenset(conventions),
         measures_sigma,
+        others,
+        next(filter(None, (case.problem.coupled_by for case in cases)), None),
     ), notes
+
+
+def _others(case: Case, formula: Formula) -> dict[str, float]:
+    names = sorted(formula.names - {"sigma"} - case.parameters.keys())
+    return {name: float(case.problem.first_values[name]) for name in names}
+
+
+def _check_named_laws(case: Case, settings: Recovery) -> None:
+    """In those, any other name would be taken for a free parameter."""
+    fields = {*case.problem.carried_names[1:], *case.problem.schedules}
+    for law in settings.laws:
+        if read := names_in(law) & fields:
+            raise InputError(
+                f"recovery.laws: {law!r} reads {min(read)}, and these laws are in sigma alone; "
+                'write it in model.consumption, with recovery.law = "case"'
+            )
 
 
 def _normalised(case: Case) -> set[str]:

@@ -82,6 +82,7 @@ def _choose(evaluator: Evaluator, question: Question) -> tuple[str, list[str]]:
     reasons = {
         "the case has tables of data": has_tables,
         "the nutrient is steady": question.steady,
+        f"the fixed-point methods cannot take {question.coupled_by}": bool(question.coupled_by),
         "the case has uncertain parameters": bool(question.uncertain),
         "the trace is noisy": any(one.noisy for one in seen),
         "the trace is not monotone": not all(one.monotone for one in seen),

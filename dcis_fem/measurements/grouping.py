@@ -6,7 +6,7 @@ import numpy as np
 
 from dcis_fem.arrays import Indices
 from dcis_fem.errors import InputError, about
-from dcis_fem.measurements.readings import MeasureReadings, Readings, SigmaReadings
+from dcis_fem.measurements.readings import MeasureReadings, PlacedReadings, Readings
 from dcis_fem.model.case import Case
 from dcis_fem.model.data import MAX_SOLVES, DataTable
 from dcis_fem.model.parameters import Parameter
@@ -90,9 +90,9 @@ def _group(case: Case, settings: dict[str, float], parts: list[tuple[DataTable, 
 
 def _readings(table: DataTable, quantity: str, rows: Indices, in_section: bool) -> Readings:
     times = table.coordinates["t"][rows]
-    if quantity != "sigma":
+    if quantity not in table.placed:
         return MeasureReadings(times, quantity)
     placed_by, places = table.places
     if in_section and placed_by == "point":
         placed_by, places = "r", np.linalg.norm(places, axis=1)
-    return SigmaReadings(times, places[rows], placed_by)
+    return PlacedReadings(times, quantity, places[rows], placed_by)

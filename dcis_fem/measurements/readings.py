@@ -16,8 +16,8 @@ class Snapshot(Protocol):
         """By the names of `measure_names`."""
         ...
 
-    def sigma_at(self, points: Array) -> tuple[Array, Array]:
-        """σ at some points, and 1 for each that is outside the tumour. There σ is that of a place nearby."""
+    def value_at(self, name: str, points: Array) -> tuple[Array, Array]:
+        """A field or a share at some points, and 1 for each that is outside the tumour, which gets a value nearby."""
         ...
 
     def on_a_ray(self, distances: Array, inwards: bool) -> Array:
@@ -38,10 +38,11 @@ class MeasureReadings:
 
 
 @dataclass(frozen=True, eq=False)
-class SigmaReadings:
-    """σ, each time at its own place: `placed_by` is "point", "r" for a distance from the centre, or "depth"."""
+class PlacedReadings:
+    """A field or a share, each time at its own place. `placed_by` is "point", "r" from the centre, or "depth"."""
 
     times: Array
+    name: str
     places: Array
     placed_by: str
 
@@ -49,7 +50,7 @@ class SigmaReadings:
         places = self.places[which]
         if self.placed_by != "point":
             places = snapshot.on_a_ray(places, inwards=self.placed_by == "depth")
-        return snapshot.sigma_at(places)
+        return snapshot.value_at(self.name, places)
 
 
-type Readings = MeasureReadings | SigmaReadings
+type Readings = MeasureReadings | PlacedReadings

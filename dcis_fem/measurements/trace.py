@@ -15,6 +15,9 @@ from dcis_fem.measurements.units import SECONDS, Dimension, Unit
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+ONE_SAMPLE_EACH = "keep one sample for each time, or average them"
+"""The fix for a repeated time."""
+
 
 @dataclass(frozen=True, eq=False)
 class Trace:
@@ -56,7 +59,7 @@ class Trace:
         if len(backwards):
             before, after = self.times[backwards[0] : backwards[0] + 2]
             if before == after:
-                raise InputError(f"the time {before:g} is repeated; keep one sample for each time, or average them")
+                raise InputError(f"the time {before:g} is repeated; {ONE_SAMPLE_EACH}")
             raise InputError(f"the times are not sorted: {after:g} follows {before:g}; sort the rows by time")
 
     def __len__(self) -> int:

@@ -94,6 +94,8 @@ class CurvedMesh(ABC):
         return np.where(self.orientation[..., None] > 0, pieces, turned).reshape(-1, self.dimension + 1)
 
     def record(self) -> Record:
-        table = np.array([(*role, len(nodes)) for role, nodes in self.boundaries.items()])
+        table = np.array(
+            [(role.number, role.free, len(nodes), role.split_from) for role, nodes in self.boundaries.items()]
+        )
         arrays = {"points": self.points, "cells": self.cells, "directions": self.directions, "boundaries": table}
         return arrays | {"degree": np.array(self.degree), "boundary_nodes": self.nodes_on(list(self.boundaries))}

@@ -80,10 +80,21 @@ class DistributedMesh:
     @cached_property
     def shared(self) -> NDArray[np.bool_]:
         """Whether other ranks have each local row too."""
-        self._scratch.array[:] = 1
+        return self._summed_over_ranks(np.ones(self.size)) > 1
+
+    def _summed_over_ranks(self, local: Array) -> Array:
+        self._scratch.array[:] = local
         self._scratch.scatter_reverse(dolfinx.la.InsertMode.add)
         self._scratch.scatter_forward()
-        return self._scratch.array > 1
+        return self._scratch.array.copy()
+
+    def averaged(self, by_cell: Array) -> Array:
+        """At each local node, the mean of the values that the cells round it have there."""
+        return self._summed_over_ranks(np.bincount(self.cells.ravel(), by_cell.ravel(), self.size)) / self._cells_at
+
+    @cached_property
+    def _cells_at(self) -> Array:
+        return self._summed_over_ranks(np.bincount(self.cells.ravel(), minlength=self.size).astype(float))
 
     def _among(self, nodes: Indices) -> tuple[Indices, Indices]:
         """The local rows of some of the whole mesh's nodes, and their places in that list."""
@@ -165,6 +176,10 @@ class DistributedMesh:
     def greatest(self, value: float) -> float:
         """Over all ranks."""
         return -self.least(-value)
+
+    def range_of(self, values: Array) -> tuple[float, float]:
+        """The least and the greatest value in a local array, over all ranks."""
+        return self.least(values.min(initial=np.inf)), self.greatest(values.max(initial=-np.inf))
 
     def largest(self, values: Array) -> float:
         """The greatest magnitude in a local array, over all ranks."""

@@ -1,13 +1,16 @@
 """Integrals over the part of a curved mesh in which a field is above a level."""
 
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.meshing.element import Simplex, determinant, jacobian, lattice
 
 _DIVISIONS = {2: 4, 3: 2}  # of a cell's edge, for each degree; by dimension
+_NEAR = 0.6  # in barycentric coordinates times the degree, in which neighbouring nodes are about 1.4 apart
 
 
 class LevelSets:
@@ -19,43 +22,62 @@ class LevelSets:
     def __init__(self, element: Simplex) -> None:
         self._element = element
         corners, self._pieces = lattice(element.dimension, _DIVISIONS[element.dimension] * element.degree)
+        self._corners = corners
         self._at_corners = element.tabulate(corners)[0]
         self._at_middles = element.tabulate(corners[self._pieces].mean(axis=1))
         self._overshoot = (np.abs(self._at_corners).sum(axis=1).max() - 1) / 2  # of a cell's range, beyond its nodes'
 
     def loads_above(
-        self, points: Array, cells: Indices, values: Array, level: float, volumes: Array | None = None
+        self, points: Array, cells: Indices, excess: Array, whole: Array, density: Array | None = None
     ) -> Array:
-        """∫ φ over the part of each cell in which a field is above the level, for each shape function φ.
+        """∫ density·φ over the part of each cell in which a field is above zero, for each shape function φ.
 
         Args:
             points: The nodes.
             cells: Each one's nodes.
-            values: The field at the nodes.
-            level: A value of it.
-            volumes: The same integrals over whole cells, if they are at hand.
+            excess: The field at the nodes.
+            whole: The same integrals over whole cells.
+            density: At the nodes; by default 1.
         """
-        element, excess = self._element, (values - level).take(cells.T)
-        whole = element.sizes(points[cells]) @ element.at_quadrature[0] if volumes is None else volumes
-        low, high = excess.min(axis=0), excess.max(axis=0)
-        margin = self._overshoot * (high - low)
-        loads = whole * (low >= margin)[:, None]
-        if not len(near := np.flatnonzero((low < margin) & (high > -margin))):
-            return loads
-        at_corners = self._at_corners @ excess[:, near]
-        all_above, none_above = at_corners.min(axis=0) >= 0, at_corners.max(axis=0) <= 0
-        loads[near[all_above]] = whole[near[all_above]]
-        is_cut = ~(all_above | none_above)
-        cut = near[is_cut]
+        all_above, cut, shares = self._cut(cells, excess)
+        loads = whole * all_above[:, None]
         if len(cut):
             scales = np.abs(determinant(jacobian(self._at_middles[1:], points[cells[cut]])))
-            areas = scales * element.weights.sum() / len(self._pieces)
-            above = areas * _share_above(at_corners[:, is_cut][self._pieces.T]).T
+            areas = scales * self._element.weights.sum() / len(self._pieces)
+            amounts = areas if density is None else areas * (density[cells[cut]] @ self._at_middles[0].T)
             # The midpoint rule's error on the whole cell is taken off in proportion, so a full cell is exact.
-            error = areas @ self._at_middles[0] - whole[cut]
-            share = above.sum(axis=1) / areas.sum(axis=1)
-            loads[cut] = above @ self._at_middles[0] - share[:, None] * error
+            error = amounts @ self._at_middles[0] - whole[cut]
+            share = (areas * shares).sum(axis=1) / areas.sum(axis=1)
+            loads[cut] = (amounts * shares) @ self._at_middles[0] - share[:, None] * error
         return loads
+
+    def shares_above(self, cells: Indices, excess: Array) -> Array:
+        """For each node of each cell: the share of the cell near that node in which a field is above zero."""
+        all_above, cut, shares = self._cut(cells, excess)
+        found = np.repeat(all_above[:, None].astype(float), cells.shape[1], axis=1)
+        found[cut] = shares @ self._nearness
+        return found
+
+    @cached_property
+    def _nearness(self) -> Array:
+        """For each small simplex, its weight in the mean round each node."""
+        middles, nodes = self._corners[self._pieces].mean(axis=1), self._element.barycentric
+        distances = cdist(np.column_stack([1 - middles.sum(axis=1), middles]), nodes) * self._element.degree
+        weights = np.exp(-((distances / _NEAR) ** 2))
+        return weights / weights.sum(axis=0)
+
+    def _cut(self, cells: Indices, excess: Array) -> tuple[NDArray[np.bool_], Indices, Array]:
+        """Whether each cell is wholly above zero; those that zero cuts; and the share above it in their pieces."""
+        excess = excess.take(cells.T)
+        low, high = excess.min(axis=0), excess.max(axis=0)
+        margin = self._overshoot * (high - low)
+        all_above = (low >= margin) & (high > 0)
+        if not len(near := np.flatnonzero((low < margin) & (high > -margin))):
+            return all_above, near, np.empty((0, len(self._pieces)))
+        at_corners = self._at_corners @ excess[:, near]
+        all_above[near] = at_corners.min(axis=0) >= 0
+        is_cut = ~all_above[near] & (at_corners.max(axis=0) > 0)
+        return all_above, near[is_cut], _share_above(at_corners[:, is_cut][self._pieces.T]).T
 
 
 def _share_above(corners: Array) -> Array:

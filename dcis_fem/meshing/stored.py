@@ -13,7 +13,7 @@ def restore_mesh(record: Record) -> CurvedMesh:
     """Undo `CurvedMesh.record`."""
     if "boundaries" in record:
         table = record["boundaries"]
-        own = [Role(number, bool(free)) for number, free, _ in table.tolist()]
+        own = [Role(number, bool(free), *origin) for number, free, _, *origin in table.tolist()]  # older ones lack it
         nodes = np.split(record["boundary_nodes"], np.cumsum(table[:-1, 2]))
     else:  # version 0.1 knew only a ring
         own, nodes = roles(1, solid=False), [record["wall"], record["lumen"]]

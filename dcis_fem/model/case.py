@@ -114,7 +114,7 @@ class Case:
     def with_law(self, law: Law | str | float) -> "Case":
         """The case with another consumption law. A function is named in `tables`, which cannot hold it."""
         if isinstance(law, str | Real):
-            text, law = str(law), FormulaLaw.parse(self.filled(str(law), {}))
+            text, law = str(law), self.problem.parse_law(self.filled(str(law), {}))
         elif callable(law):
             text = f"<Python function {getattr(law, '__name__', type(law).__name__)}>"
             text = substituted(law.formula.text, law.parameters) if isinstance(law, FormulaLaw) else text
@@ -129,7 +129,7 @@ class Case:
         if not (self.given and isinstance(law, FormulaLaw) and law.of_the_case):
             return law
         here = {name: value for name, value in self.numbers(values).items() if name in law.of_the_case}
-        return FormulaLaw(law.formula, {**law.parameters, **here})
+        return FormulaLaw(law.formula, {**law.parameters, **here}, others=law.others)
 
     def filled(self, formula: str, values: Values) -> str:
         """A formula's text with numbers in place of the case's parameters."""

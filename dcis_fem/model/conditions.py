@@ -61,7 +61,7 @@ class Neumann(Condition):
 
     @cached_property
     def sealed(self) -> bool:
-        return isinstance(self.data, FormulaField) and self.data.formula.tree == 0
+        return isinstance(self.data, FormulaField) and bool(self.data.formula.tree == 0)
 
 
 @dataclass(frozen=True)

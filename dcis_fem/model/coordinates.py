@@ -1,5 +1,6 @@
 """The names by which a formula knows a place."""
 
+from collections.abc import Set
 from enum import Enum
 
 import numpy as np
@@ -24,12 +25,16 @@ class Coordinates(Enum):
         """Those in which a boundary's radius is written."""
         return ("theta", *{Coordinates.CYLINDRICAL: ["z"], Coordinates.SPHERICAL: ["phi"]}.get(self, []))
 
+    def named(self, points: Array, wanted: Set[str]) -> dict[str, Array]:
+        """At least the wanted coordinates of some points."""
+        return self.cartesian(points) | ({} if wanted.isdisjoint(("r", "theta", "phi")) else self.curvilinear(points))
+
     def cartesian(self, points: Array) -> dict[str, Array]:
-        return dict(zip("xyz", points.T, strict=False))
+        return dict(zip("xyz", np.moveaxis(points, -1, 0), strict=False))
 
     def curvilinear(self, points: Array) -> dict[str, Array]:
         """r, and the coordinates `along_a_surface`."""
-        x, y, *z = points.T
+        x, y, *z = np.moveaxis(points, -1, 0)
         found = {"r": np.hypot(x, y), "theta": np.arctan2(y, x)}
         if self is Coordinates.SPHERICAL:
             return found | {"r": np.hypot(found["r"], z[0]), "phi": np.arctan2(found["r"], z[0])}

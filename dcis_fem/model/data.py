@@ -27,12 +27,13 @@ class DataTable:
     Attributes:
         source: What messages call it: its file's name.
         lines: Each row's line in that file.
-        coordinates: t, and the columns that say where σ was measured.
+        coordinates: t, and the columns that say where a field was measured.
         settings: The parameters that vary by row.
-        quantities: "sigma" or a measure's name → what was measured, with NaN in a row that lacks it.
-        noise: The standard deviation of a measurement, for the quantities for which it is given.
+        quantities: The name of a field, a share or a measure → what was measured, with NaN in a row that lacks it.
+        noise: The standard deviation of each row's measurement, for the quantities for which it is given.
         notes: What was done to the file's rows.
         origins: If a line holds several replicates: for each quantity, the column that each row's came from.
+        placed: Those of the quantities that are measured at a place.
         warnings: What may be wrong with the rows, and would make a fit too sure.
     """
 
@@ -41,16 +42,17 @@ class DataTable:
     coordinates: Mapping[str, Array]
     settings: Mapping[str, Array]
     quantities: Mapping[str, Array]
-    noise: Mapping[str, float] = field(default_factory=dict)
+    noise: Mapping[str, Array] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     origins: Mapping[str, NDArray[np.str_]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    placed: frozenset[str] = frozenset()
 
     def rows(self, chosen: NDArray[np.bool_]) -> "DataTable":
         """The table with only some of its rows."""
         parts: dict[str, Any] = {
             part: {name: values[chosen] for name, values in getattr(self, part).items()}
-            for part in ("coordinates", "settings", "quantities", "origins")
+            for part in ("coordinates", "settings", "quantities", "noise", "origins")
         }
         return replace(self, lines=self.lines[chosen], **parts)
 
@@ -76,7 +78,7 @@ class DataTable:
 
     @cached_property
     def places(self) -> tuple[str, Array]:
-        """How σ's places are given, as "point", "r" or "depth", and each row's."""
+        """How the places are given, as "point", "r" or "depth", and each row's."""
         given = self.coordinates
         if by_distance := given.keys() & {"r", "depth"}:
             return min(by_distance), given[min(by_distance)]

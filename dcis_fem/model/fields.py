@@ -21,10 +21,8 @@ class FormulaField:
     coordinates: Coordinates = Coordinates.POLAR
 
     @classmethod
-    def parse(
-        cls, text: str | float, coordinates: Coordinates = Coordinates.POLAR, timed: bool = True
-    ) -> "FormulaField":
-        return cls(Formula.parse(text, (*coordinates.names, *["t"] * timed)), coordinates)
+    def parse(cls, text: str | float, coordinates: Coordinates = Coordinates.POLAR) -> "FormulaField":
+        return cls(Formula.parse(text, (*coordinates.names, "t")), coordinates)
 
     @property
     def is_uniform(self) -> bool:
@@ -34,10 +32,7 @@ class FormulaField:
     def __call__(self, points: Array, time: float | Array) -> Array:
         if self.is_uniform:  # most data are, and one evaluation then serves all places
             return self.formula(t=time) + np.zeros(len(points))
-        values = self.coordinates.cartesian(points)
-        if not self.formula.names.isdisjoint(("r", "theta", "phi")):
-            values |= self.coordinates.curvilinear(points)
-        return self.formula(**values, t=time)
+        return self.formula(**self.coordinates.named(points, self.formula.names), t=time)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,8 @@
 """How one boundary's data vary over a run: surveyed before it starts, so that no time step can pass over a pulse.
 
 A solver's error estimate sees the data only at the ends of its steps. So the run is cut into panels on which the data
-are close to a polynomial, and a step may span only a part of any panel that it touches.
+are close to a polynomial, and a step may span only a part of any panel that it touches. A `step` in time is found
+exactly, and no panel reaches across it.
 """
 
 from bisect import bisect_right
@@ -13,6 +14,8 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.model.fields import Field, FormulaField, TableField
+from dcis_fem.model.formula import Formula
+from dcis_fem.model.time_tables import tables_in
 
 EVEN_SAMPLES = 513
 """Times at which the data are kept for the problem's scales, beside those of their extremes."""
@@ -26,7 +29,8 @@ _STEPS_ON_A_PANEL = 2
 _HALVINGS = 36  # panels this short are 1e-11 of the run, near the shortest possible step
 _APPROACH = 0.5  # a step covers at most this share of the way to a shorter panel, so that steps shrink gradually
 _MARKED = 0.05  # of the data's size: a change that starts a layer in σ, which the mesh must resolve
-_SCANS_KEPT = 4  # a recovery changes the boundaries far more often than their data
+_MOST_JUMPS = 5000  # beyond these, they are left to the panels as any other feature is
+_SCANS_KEPT = 16  # a recovery changes the boundaries far more often than their data
 _MOST_PARTS, _MOST_ZEROS = 200, 500  # of a formula, that are searched for narrow features
 
 
@@ -70,12 +74,17 @@ class Forcing:
     def _in_time(self) -> "_Scan":
         if isinstance(self.data, TableField) or (isinstance(self.data, FormulaField) and self.data.is_uniform):
             return _uniform_scan(self.data, self.end_time, self.scan)
-        return _Scan(self.data, self.places[:: len(self.places) // _SCANNED_PLACES], self.end_time, self.scan)
+        return _Scan(self.data, self.places[:: len(self.places) // _SCANNED_PLACES or 1], self.end_time, self.scan)
 
     @cached_property
     def edges(self) -> Array:
         """The ends of the panels."""
         return self._in_time.edges if self._varies else np.array([0, self.end_time])
+
+    @property
+    def jumps(self) -> Array:
+        """For each jump of the data, the last time before it."""
+        return self._in_time.jumps if self._varies else np.empty(0)
 
     @cached_property
     def step_limits(self) -> Array:
@@ -112,6 +121,8 @@ class Forcing:
         times, values = self._in_time.scanned
         changes = np.abs(np.diff([np.interp(self.edges, times, column) for column in values.T])).max(axis=0) / size
         sudden_rate = (changes / np.diff(self.edges))[changes > _MARKED].max(initial=0.0)
+        if (np.abs(np.diff(values, axis=0))[np.isin(times[:-1], self.jumps)] > _MARKED * size).any():
+            sudden_rate = np.inf
         return float(1 / max(1 / self.end_time, even_rate, min(sudden_rate, 1 / shortest)))
 
 
@@ -125,13 +136,33 @@ class _Scan:
     intervals: int
 
     @cached_property
-    def scanned(self) -> tuple[Array, Array]:
-        """Times close enough together to show every feature, and the data at them in one or two columns."""
-        times, places = np.linspace(0, self.end_time, self.intervals + 1), self.places
+    def _times(self) -> Array:
+        """Close enough together to show every feature."""
+        times = np.linspace(0, self.end_time, self.intervals + 1)
         if isinstance(self.data, TableField):
-            times = np.union1d([0, self.end_time], np.clip(self.data.times, 0, self.end_time))
-        elif isinstance(self.data, FormulaField):
-            times = _with_narrow_features(self.data, places[:1], times)
+            return np.union1d([0, self.end_time], np.clip(self.data.times, 0, self.end_time))
+        if isinstance(self.data, FormulaField):
+            rows = [np.clip(table.times, 0, self.end_time) for table in tables_in(self.data.formula)]
+            return np.unique(np.concatenate([_with_narrow_features(self.data, self.places[:1], times), *rows]))
+        return times
+
+    @cached_property
+    def jumps(self) -> Array:
+        """For each jump that is at the same time in all places, the last time before it."""
+        if not isinstance(self.data, FormulaField):
+            return np.empty(0)
+        formula = self.data.formula
+        found = [_last_before_switching(one, self._times) for one in formula.switches if one.names == {"t"}]
+        jumps = np.unique(np.concatenate([np.empty(0), *found, *(table.jumps for table in tables_in(formula))]))
+        jumps = jumps[(jumps >= 0) & (jumps < self.end_time)]
+        return jumps if len(jumps) <= _MOST_JUMPS else np.empty(0)
+
+    @cached_property
+    def scanned(self) -> tuple[Array, Array]:
+        """Those times with both sides of each jump, and the data at them in one or two columns."""
+        times, places = self._times, self.places
+        if len(self.jumps):
+            times = np.union1d(times, [self.jumps, np.nextafter(self.jumps, np.inf)])
         # A feature at any one place shows in the mean or in an irregular mix of the places, and those are cheaper.
         irregular = np.sin(1 + np.arange(len(places)) ** 2) / np.sqrt(len(places))
         mixes = np.column_stack([np.full(len(places), 1 / len(places)), irregular])[:, : len(places)]
@@ -141,20 +172,43 @@ class _Scan:
 
     @cached_property
     def edges(self) -> Array:
-        """The ends of the panels. One is halved until the data on it are a polynomial, or it holds one sample."""
+        """The ends of the panels."""
         times, values = self.scanned
         tolerance = max(_FLAT * np.ptp(values, axis=0).max(), 1e-12 * np.abs(values).max())
-        edges, open_samples = [np.array([0, self.end_time])], np.arange(len(times) - 1)
-        for halvings in range(_HALVINGS):
-            width = self.end_time / 2**halvings
-            panels, first, counts = np.unique(times[open_samples] // width, return_index=True, return_counts=True)
-            misses = _misses(times, values, open_samples, panels * width, width, counts)
-            rough = (np.maximum.reduceat(misses, first) > tolerance) & (counts > 1)
-            edges.append((panels[rough] + 0.5) * width)
-            open_samples = open_samples[np.repeat(rough, counts)]
-            if not len(open_samples):
-                break
-        return np.unique(np.concatenate(edges))
+        cuts = times.searchsorted(self.jumps, side="right")
+        inner = [_divisions(*one, tolerance) for one in zip(np.split(times, cuts), np.split(values, cuts), strict=True)]
+        edges = np.unique(np.concatenate([[0.0, self.end_time], self.jumps, *inner]))
+        apart = np.diff(edges) > self.end_time / 2 ** (_HALVINGS + 1)
+        return np.concatenate([[0.0], edges[1:-1][apart[1:] & (edges[1:-1] > 0)], [self.end_time]])
+
+
+def _divisions(times: Array, values: Array, tolerance: float) -> Array:
+    """Where a stretch of time is cut: a panel is halved until the data on it are a polynomial, or it has one sample."""
+    start, times = times[0], times - times[0]
+    cuts, open_samples = [np.empty(0)], np.arange(len(times) - 1)
+    for halvings in range(_HALVINGS):
+        if len(open_samples) < 2:
+            break
+        width = times[-1] / 2**halvings
+        panels, first, counts = np.unique(times[open_samples] // width, return_index=True, return_counts=True)
+        misses = _misses(times, values, open_samples, panels * width, width, counts)
+        rough = (np.maximum.reduceat(misses, first) > tolerance) & (counts > 1)
+        cuts.append((panels[rough] + 0.5) * width)
+        open_samples = open_samples[np.repeat(rough, counts)]
+    return start + np.concatenate(cuts)
+
+
+def _last_before_switching(argument: Formula, times: Array) -> Array:
+    """The last floating-point time before each change of a step, whose argument is a formula in t."""
+    on = argument(t=times) > 0
+    changes = np.flatnonzero(np.diff(on))
+    # Positive floats are in the order of their bits, so halving those ends on two neighbours.
+    early, late = times[changes].view(np.int64), times[changes + 1].view(np.int64)
+    while (late - early > 1).any():
+        middle = early + (late - early) // 2
+        unchanged = (argument(t=middle.view(float)) > 0) == on[changes]
+        early, late = np.where(unchanged, middle, early), np.where(unchanged, late, middle)
+    return early.view(float)
 
 
 @lru_cache(maxsize=_SCANS_KEPT)

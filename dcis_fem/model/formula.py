@@ -49,7 +49,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 _MAY_CHANGE_SIGN = operator.add, operator.sub, np.sin, np.cos
 _NAME_OR_NUMBER = re.compile(r"([^\W\d]\w*)|[\d.]+(?:[eE][-+]?\d+)?")  # so that the e3 of 1e3 is no name
 
-type Tree = np.float64 | str | tuple[Callable[..., Any], list[Tree]]
+type Tree = np.float64 | str | tuple[Callable[..., Any], tuple[Tree, ...]]
 """A number, a variable's name, or an operation with its operands."""
 
 
@@ -59,7 +59,7 @@ class Formula:
 
     text: str
     names: frozenset[str] = field(repr=False)
-    tree: Tree = field(repr=False, compare=False)
+    tree: Tree = field(repr=False)
 
     @classmethod
     def parse(cls, text: str | float, variables: Collection[str] | None) -> "Formula":
@@ -83,10 +83,44 @@ class Formula:
         """Evaluate on arrays. Where the formula is undefined the value is NaN or infinite."""
         arrays = {name: np.asarray(value, dtype=float) for name, value in values.items()}
         with np.errstate(all="ignore"):
-            return _evaluate(self.tree, arrays) + np.zeros(np.broadcast(0.0, *arrays.values()).shape)
+            return evaluate(self.tree, arrays) + np.zeros(np.broadcast(0.0, *arrays.values()).shape)
 
     def times(self, factor: float) -> "Formula":
-        return Formula(f"{factor!r}*({self.text})", self.names, (operator.mul, [np.float64(factor), self.tree]))
+        return Formula(f"{factor!r}*({self.text})", self.names, (operator.mul, (np.float64(factor), self.tree)))
+
+    def part(self, tree: Tree) -> "Formula":
+        """Another tree under this formula's text, such as a part of its own."""
+        return Formula(self.text, frozenset(one for one in subtrees(tree) if isinstance(one, str)), tree)
+
+    def with_definitions(self, definitions: Mapping[str, "Formula | float"]) -> "Formula":
+        """The formula with others, or with numbers, in place of some of its names."""
+        trees = {
+            name: given.tree if isinstance(given, Formula) else np.float64(given)
+            for name, given in definitions.items()
+            if name in self.names
+        }
+        return self.part(rewritten(self.tree, lambda one: trees.get(one) if isinstance(one, str) else None))
+
+    def parts_only_in(self, variables: Collection[str]) -> Iterator["Formula"]:
+        """The largest parts of the formula that use no other variables."""
+        if self.names <= set(variables):
+            yield self
+        elif isinstance(self.tree, tuple):
+            for operand in self.tree[1]:
+                yield from self.part(operand).parts_only_in(variables)
+
+    def factors(self) -> Iterator["Formula"]:
+        """Formulas whose product is this one, and which are no products or quotients themselves."""
+        match self.tree:
+            case (operator.mul, (left, right)):
+                yield from self.part(left).factors()
+                yield from self.part(right).factors()
+            case (operator.truediv, (above, below)):
+                yield from self.part(above).factors()
+                for one in self.part(below).factors():
+                    yield self.part((operator.truediv, (np.float64(1), one.tree)))
+            case _:
+                yield self
 
     def parts_in(self, *variables: str) -> Iterator["Formula"]:
         """Each sum, difference, sine and cosine in the formula that depends on some variables: what may change sign."""
@@ -113,7 +147,7 @@ class Formula:
             for operand in tree[1]:
                 innermost += yield from visit(operand)
             if tree[0] is operator.mul and 1 < len(innermost) <= len("xyz"):
-                yield lambda *parts: sum(map(np.abs, parts)), innermost
+                yield lambda *parts: sum(map(np.abs, parts)), tuple(innermost)
             is_part = tree[0] in _MAY_CHANGE_SIGN and any(replace(self, tree=tree).parts_in(*variables))
             return innermost or [tree] * is_part
 
@@ -122,14 +156,7 @@ class Formula:
     @property
     def switches(self) -> list["Formula"]:
         """The argument of each `step`: the formula may jump where one of these changes sign."""
-
-        def visit(tree: Tree) -> Iterator[Tree]:
-            if isinstance(tree, tuple):
-                yield from tree[1] if tree[0] is step else ()
-                for operand in tree[1]:
-                    yield from visit(operand)
-
-        return [replace(self, tree=argument) for argument in visit(self.tree)]
+        return [self.part(one[1][0]) for one in subtrees(self.tree) if isinstance(one, tuple) and one[0] is step]
 
     def symbolic(self, **symbols: Any) -> Any:
         """The same formula as a SymPy expression, with the given expressions for its variables."""
@@ -148,9 +175,24 @@ class Formula:
         return convert(self.tree)
 
 
-def _evaluate(tree: Tree, values: Mapping[str, Array]) -> Any:
+def subtrees(tree: Tree) -> Iterator[Tree]:
+    """A tree, and all that are within it."""
+    yield tree
+    for operand in tree[1] if isinstance(tree, tuple) else ():
+        yield from subtrees(operand)
+
+
+def rewritten(tree: Tree, replacement: Callable[[Tree], Tree | None]) -> Tree:
+    """A tree, in which each outermost part for which there is a replacement has been replaced."""
+    if (new := replacement(tree)) is not None:
+        return new
+    return (tree[0], tuple(rewritten(one, replacement) for one in tree[1])) if isinstance(tree, tuple) else tree
+
+
+def evaluate(tree: Tree, values: Mapping[str, Any]) -> Any:
+    """A tree's value. It has the shape of just those values that it uses."""
     if isinstance(tree, tuple):
-        return tree[0](*[_evaluate(operand, values) for operand in tree[1]])
+        return tree[0](*[evaluate(operand, values) for operand in tree[1]])
     return values[tree] if isinstance(tree, str) else tree
 
 
@@ -176,7 +218,7 @@ def _build(node: ast.expr, variables: Collection[str] | None, names: set[str], d
                 f"{ast.unparse(node)[:60]!r} is not allowed in a formula; "
                 f"use numbers, variables, + - * / ^ and {', '.join(FUNCTIONS)}"
             )
-    branches = [_build(operand, variables, names, depth + 1) for operand in operands]
+    branches = tuple(_build(operand, variables, names, depth + 1) for operand in operands)
     if all(isinstance(branch, np.float64) for branch in branches):
         with np.errstate(all="ignore"):
             return _finite(operation(*branches), node)

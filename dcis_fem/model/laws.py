@@ -1,6 +1,6 @@
 """Consumption laws f(σ)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -11,7 +11,7 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.model.formula import Formula
-from dcis_fem.model.rates import Named, RateInOne
+from dcis_fem.model.rates import SIGMA, Named, RateInOne, Switch
 
 NAMED_LAWS = {
     "linear": "k*sigma",
@@ -38,18 +38,28 @@ class DifferentiableLaw(Protocol):
 
 @dataclass(frozen=True)
 class FormulaLaw:
-    """A formula in sigma, with values for any other names in it. Those `of_the_case` may differ by row of data."""
+    """A formula in sigma.
+
+    Attributes:
+        parameters: Values for the numbers that it names.
+        of_the_case: Those of them that may differ by row of data.
+        others: For each field, schedule or coordinate that it reads too, the value at which it is shown as a law in σ.
+            A solver gives them their own values.
+    """
 
     formula: Formula
     parameters: Mapping[str, float] = field(default_factory=dict)
     of_the_case: frozenset[str] = field(default=frozenset(), repr=False, compare=False)
+    others: Mapping[str, float] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
-    def parse(cls, text: str | float) -> "FormulaLaw":
-        return cls(Formula.parse(text, ("sigma",)))
+    def parse(cls, text: str | float, others: Mapping[str, float] | None = None) -> "FormulaLaw":
+        """A law in sigma, and in any of the `others`."""
+        formula = Formula.parse(text, (SIGMA, *(others or ())))
+        return cls(formula, others={name: value for name, value in (others or {}).items() if name in formula.names})
 
     def __call__(self, sigma: Array, /) -> Array:
-        return self.formula(sigma=sigma, **self.parameters)
+        return self.formula(sigma=sigma, **self.parameters, **self.others)
 
 
 class Uptake:
@@ -71,7 +81,7 @@ class Uptake:
         self._law: Law = law
         self.sigma_scale, self.nonnegative = sigma_scale, nonnegative
         self.rounded_below, self._steepest = 0.0, np.inf
-        self._formula = law if isinstance(law, FormulaLaw) else None
+        self._jumps = isinstance(law, FormulaLaw | RateInOne)
         self._differentiable = law if isinstance(law, DifferentiableLaw) else None
         self._step = 1e-5 * sigma_scale
         try:
@@ -79,7 +89,8 @@ class Uptake:
         except (TypeError, ValueError):  # written for one number at a time, with `math` or `if`
             self._law = np.vectorize(law, otypes=[float])
         self._at_zero = self._values(np.zeros(1))
-        self.reflected = bool(nonnegative and self._at_zero[0] == 0)
+        produced = isinstance(law, RateInOne) and self._at_zero[0] < 0
+        self.reflected = bool(nonnegative and (self._at_zero[0] == 0 or produced))
 
     @property
     def reads(self) -> frozenset[str]:
@@ -87,13 +98,15 @@ class Uptake:
         law = self._law
         return law.rate.names - {law.name} if isinstance(law, RateInOne) else frozenset()
 
-    def given(self, values: Named) -> "Uptake":
-        """The uptake at some points, where the other fields have these values. It takes a level for each point."""
-        if not isinstance(self._law, RateInOne):
+    def given(self, values: Named, share_on: Callable[[Switch], Array] | None = None) -> "Uptake":
+        """The uptake at some points, where the other fields have these values. It takes a level for each point.
+
+        `share_on` is as for `Rate.with_switches`.
+        """
+        if not isinstance(law := self._law, RateInOne):
             return self
         here = copy(self)
-        here._law = replace(self._law, held={name: values[name] for name in self.reads})
-        here._at_zero = here._values(np.zeros(1))
+        here._law = replace(law, held=law.rate.with_switches(values, share_on, law.name) if share_on else values)
         return here
 
     def _values(self, sigma: Array) -> Array:
@@ -109,7 +122,8 @@ class Uptake:
         if not self.reflected or sigma.min(initial=0.0) >= 0:
             return self._values(sigma)
         values = self._values(np.abs(sigma))
-        return np.where(sigma < 0, 2 * self._at_zero - values, values)
+        at_zero = self._values(np.zeros(1)) if isinstance(self._law, RateInOne) else self._at_zero
+        return np.where(sigma < 0, 2 * at_zero - values, values)
 
     def with_slope(self, sigma: Array) -> tuple[Array, Array]:
         """f(σ) and f′(σ), the latter by a central difference unless the law knows it."""
@@ -122,8 +136,11 @@ class Uptake:
     @property
     def jump_levels(self) -> Array:
         """The levels at which the law jumps, as far as a formula's steps show them."""
-        law = self._formula
-        return jump_levels(law.formula, self.sigma_scale, law.parameters) if law else np.empty(0)
+        if self._jumps and isinstance(law := self._law, FormulaLaw | RateInOne):
+            if isinstance(law, FormulaLaw):
+                return jump_levels(law.formula.with_definitions(law.parameters), SIGMA, self.sigma_scale)
+            return jump_levels(law.rate.formula, law.name, self.sigma_scale)
+        return np.empty(0)
 
     @property
     def makes_a_front(self) -> bool:
@@ -140,17 +157,15 @@ class Uptake:
         if not len(steeper):
             return self
         limited = copy(self)
-        limited._steepest, limited._differentiable, limited._formula = slope, None, None
+        limited._steepest, limited._differentiable, limited._jumps = slope, None, False
         limited.rounded_below, limited.reflected = float(self(steeper[-1:])[0] / slope), bool(self._at_zero[0] >= 0)
         limited._at_zero = np.minimum(self._at_zero, 0)
         return limited
 
-    def resolved(self, level: float) -> float:
-        """The level that stands for one which may be below `rounded_below`.
-
-        Where a constant uptake would have used up the nutrient, the rounded law leaves 1/e of that much.
-        """
-        return max(level, self.rounded_below / np.e) if self.rounded_below and level >= 0 else level
+    @property
+    def floor(self) -> float:
+        """The level that stands for none. Where a constant uptake would have used all up, a rounded law leaves this."""
+        return self.rounded_below / np.e
 
 
 type Uptakes = Mapping[str, Uptake]
@@ -179,9 +194,13 @@ def sign_changes(function: Law, sigma_scale: float) -> Array:
     return np.array(found)
 
 
-def jump_levels(formula: Formula, sigma_scale: float, parameters: Mapping[str, float] | None = None) -> Array:
-    """The levels of σ at which a step in a formula switches."""
-    found = [sign_changes(FormulaLaw(switch, parameters or {}), sigma_scale) for switch in formula.switches]
+def jump_levels(formula: Formula, name: str, scale: float) -> Array:
+    """The levels of a field, of a given size, at which a formula's steps in that field alone switch."""
+
+    def levels_of(argument: Formula) -> Array:
+        return sign_changes(lambda level: argument(**{name: level}), scale)
+
+    found = [levels_of(argument) for argument in formula.switches if argument.names == {name}]
     return np.unique(np.concatenate([np.empty(0), *found]))
 
 

@@ -47,7 +47,7 @@ class Manufactured:
 
         pressure, radius = calculus.expression(self.pressure), calculus.expression(self.radius)
         domain = problem.geometry
-        if _has_slope(field(pressure.diff(r)), domain.places_under(domain.roles[0].condition)[0], domain.some_points):
+        if _has_slope(field(pressure.diff(r)), domain.places_on(domain.roles[:1])[0], domain.some_points):
             raise InputError("the pressure has a slope at the wall; choose one with d(pressure)/dr = 0 there")
         _check_mirrored(calculus, problem, "pressure", pressure)
         # The interface is where radius − r is zero. That grows towards the lumen, as n points.

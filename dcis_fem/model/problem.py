@@ -1,5 +1,6 @@
 """The forward problem, complete but for its consumption law."""
 
+import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,15 +13,20 @@ from dcis_fem.arrays import Array
 from dcis_fem.geometry.curves.domain import PlaneDomain
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.geometry.surfaces.domain import SpaceDomain
+from dcis_fem.model.cell_states import CellState
 from dcis_fem.model.coordinates import Coordinates
 from dcis_fem.model.fields import Sources
 from dcis_fem.model.forcing import SCAN, Forcing
 from dcis_fem.model.formula import Formula
-from dcis_fem.model.growth import FormulaGrowth, Growth, LinearGrowth
-from dcis_fem.model.laws import Law, Uptake, Uptakes
-from dcis_fem.model.rates import PRESSURE, SIGMA, Named, RateInOne
+from dcis_fem.model.initial import features_of
+from dcis_fem.model.laws import FormulaLaw, Law, Uptake, Uptakes, sign_changes
+from dcis_fem.model.rates import PRESSURE, SIGMA, TIME, Named, Rate, RateInOne
 from dcis_fem.model.species import Species
 from dcis_fem.model.supply import Supply
+from dcis_fem.model.survey import Survey
+from dcis_fem.model.timeline import Intervention, Timeline, given_in_time
+
+_LINEAR_GROWTH = Formula.parse("mu*(sigma - sigma_star)", None)
 
 type AddedTerm = Callable[[Any, Any, Any], Any]
 """A user's addition to an equation: (the unknown, a test function, the state) → a form in UFL."""
@@ -34,8 +40,8 @@ class Problem:
         ϖ = γκ                    Vₙ = −∂ₙϖ         on the interface
         ∂ₙϖ = 0                                     on the wall
 
-    Any further species obeys σ's equation, with its own consumption. The law f is left out, so that a recovery cannot
-    see it.
+    Any further species obeys σ's equation, with its own consumption, and the cells carry any states. Each law may read
+    all of those fields, the pressure, the time and the place. The law f is left out, so that a recovery cannot see it.
 
     Attributes:
         domain: The tumour at the start. Without one, this is a sealed chamber: σ′ = −f(σ).
@@ -45,6 +51,11 @@ class Problem:
         growth_formula: G. Without one, G = μ(σ − σ*).
         levels: Named values of σ. The part of the tumour below each is measured.
         scan: How finely the boundary data are searched for features in time.
+        states: What the cells carry.
+        interventions: What changes fields at once.
+        schedules: Named functions of t. The problem's own formulas hold them already; these are for f.
+        shares: Named formulas that are between 0 and 1 at each place. Their means are measured.
+        consumers: A factor on f, such as the share of the cells that is alive, if f is to be a law in σ alone.
         terms: What a user adds to the left side of a field's equation, by the field's name.
     """
 
@@ -61,6 +72,11 @@ class Problem:
     growth_formula: Formula | None = None
     levels: Mapping[str, float] = field(default_factory=dict)
     hypoxic_level: float | None = None
+    states: tuple[CellState, ...] = ()
+    interventions: tuple[Intervention, ...] = ()
+    schedules: Mapping[str, Formula] = field(default_factory=dict)
+    shares: Mapping[str, Rate] = field(default_factory=dict)
+    consumers: Formula | None = None
     terms: Mapping[str, AddedTerm] = field(default_factory=dict)
 
     @property
@@ -72,10 +88,29 @@ class Problem:
         """The problem with some attributes of the nutrient changed."""
         return replace(self, species=(replace(self.sigma, **changes), *self.species[1:]))
 
+    def under(self, law: Law) -> "Problem":
+        """The problem to solve for a law. One that reads more than σ becomes the nutrient's rate."""
+        if isinstance(law, FormulaLaw) and law.others:
+            formula = law.formula.with_definitions(law.parameters)
+        elif self.consumers:
+            formula = self.consumers.part((operator.mul, (self.consumers.tree, (self.uptake(law), (SIGMA,)))))
+        else:
+            return self
+        return self.with_sigma(consumption=Rate(formula.with_definitions(self.schedules)))
+
+    @property
+    def carried(self) -> tuple[Species | CellState, ...]:
+        """The species and the states: all fields but the pressure."""
+        return *self.species, *self.states
+
+    @cached_property
+    def carried_names(self) -> tuple[str, ...]:
+        return tuple(one.name for one in self.carried)
+
     @property
     def field_names(self) -> tuple[str, ...]:
         """Those of all that is solved for in the tumour."""
-        return *(species.name for species in self.species), PRESSURE
+        return *self.carried_names, PRESSURE
 
     @property
     def well_mixed(self) -> bool:
@@ -130,19 +165,57 @@ class Problem:
     @property
     def is_the_papers(self) -> bool:
         """Whether this is a duct in the plane, with one transient nutrient, linear growth and nothing else."""
-        plain = len(self.species) == 1 and not (self.sigma.steady or self.growth_formula or self.terms)
+        plain = not (self.sigma.steady or self.growth_formula or self.terms or self.shares or self.coupled_by)
         return self.walled and self.dimension == 2 and plain
 
+    @property
+    def coupled_by(self) -> str | None:
+        """The first key that gives σ something to depend on beside its own law and data, if there is one."""
+        keys = [f"species.{one.name}" for one in self.species[1:]] + [f"states.{one.name}" for one in self.states]
+        keys += ["interventions"] * bool(self.interventions)
+        keys += ["model.consumption"] * bool(self.sigma.consumption or self.consumers)
+        return keys[0] if keys else None
+
     @cached_property
-    def growth(self) -> Growth:
-        formula = self.growth_formula
-        return FormulaGrowth(formula, self.typical_values) if formula else LinearGrowth(self.mu, self.sigma_star)
+    def growth(self) -> Rate:
+        """G."""
+        linear = {"mu": self.mu, "sigma_star": self.sigma_star}
+        return Rate(self.growth_formula or _LINEAR_GROWTH.with_definitions(linear))
+
+    @cached_property
+    def laws(self) -> dict[str, Rate]:
+        """The rates that act all the time, by their keys."""
+        laws = {"model.growth": self.growth}
+        for one in self.species:
+            if one.consumption:
+                laws["model.consumption" if one.name == SIGMA else f"species.{one.name}.consumption"] = one.consumption
+        return laws | {f"states.{one.name}.rate": one.rate for one in self.states}
+
+    @cached_property
+    def reads(self) -> frozenset[str]:
+        """The names that the laws, the interventions and the shares use."""
+        changes = (rate for one in self.interventions for rate in one.changes.values())
+        return frozenset().union(*(rate.names for rate in (*self.laws.values(), *changes, *self.shares.values())))
+
+    def values_at(self, fields: Named, points: Array, time: float) -> Named:
+        """All that a rate may read at some points. It need not be defined for a level that has undershot zero."""
+        values = {**fields, TIME: np.array(time)}
+        values |= {name: np.maximum(fields[name], 0) for name, supply in self.supplies.items() if supply.nonnegative}
+        return values | self.coordinates.named(points, self.reads) if self.reads_place else values
+
+    @cached_property
+    def reads_place(self) -> bool:
+        """Whether any rate does."""
+        return not self.reads.isdisjoint(self.coordinates.names)
 
     @cached_property
     def measured_levels(self) -> dict[str, float]:
         """The levels, and the one below which tissue is hypoxic: by default, where growth sets in."""
         hypoxic = self.levels.get("hypoxic", self.hypoxic_level)
-        return {"hypoxic": self.growth.balance if hypoxic is None else hypoxic, **self.levels}
+        if hypoxic is None and self.growth_formula:
+            onsets = sign_changes(RateInOne(self.growth, SIGMA, self.first_values), self.sigma_scale)
+            hypoxic = float(onsets[onsets <= self.sigma_scale].max(initial=0.0))
+        return {"hypoxic": self.sigma_star if hypoxic is None else hypoxic, **self.levels}
 
     @cached_property
     def wall_probes(self) -> NDArray[np.bool_]:
@@ -155,15 +228,10 @@ class Problem:
         return self.geometry.pinned(self.probes, self.wall_probes)
 
     @cached_property
-    def supplies(self) -> dict[str, Supply]:
-        """What each species' data imply, by its name."""
-        run = self.domain, self.end_time, self.scan
-        supplies = {species.name: Supply(species, *run) for species in self.species[1:]}
-        return {SIGMA: Supply(self.sigma, *run, self.sources is not None, abs(self.sigma_star) or 1.0), **supplies}
-
-    @property
     def sigma_supply(self) -> Supply:
-        return self.supplies[SIGMA]
+        """What the nutrient's data imply."""
+        usual = abs(self.sigma_star) or 1.0
+        return Supply(self.sigma, self.domain, self.end_time, self.scan, self.sources is not None, usual)
 
     @property
     def sigma_range(self) -> tuple[float, float]:
@@ -176,32 +244,80 @@ class Problem:
         return self.sigma_supply.scale
 
     @cached_property
-    def forcings(self) -> tuple[Forcing, ...]:
-        """The boundary data of all species over the run."""
-        return tuple(forcing for supply in self.supplies.values() for forcing in supply.forcings)
-
-    def longest_step(self, time: float) -> float:
-        """The longest step from this time that passes over no feature of the boundary data."""
-        return min(forcing.longest_step(time) for forcing in self.forcings)
+    def given_supplies(self) -> dict[str, Supply]:
+        """What each species' data alone imply, by its name."""
+        others = {one.name: Supply(one, self.domain, self.end_time, self.scan, False, 0.0) for one in self.species[1:]}
+        return {SIGMA: self.sigma_supply, **others}
 
     @cached_property
-    def typical_values(self) -> Named:
-        """Each species at its full size, and no pressure. A rate is surveyed in one value, with the others at these."""
-        return {name: np.array(supply.scale) for name, supply in self.supplies.items()} | {PRESSURE: np.array(0.0)}
+    def supplies(self) -> dict[str, Supply]:
+        """What each species' data and production imply, by its name."""
+        return {
+            name: replace(given, produced=self.survey.sizes[name], usual_level=1.0) if name != SIGMA else given
+            for name, given in self.given_supplies.items()
+        }
 
-    def readable(self, fields: Named) -> Named:
-        """Fields as a rate may read them: a formula need not be defined for a level that has undershot zero."""
-        supplies = self.supplies.items()
-        return {**fields, **{name: np.maximum(fields[name], 0) for name, supply in supplies if supply.nonnegative}}
+    @cached_property
+    def scales(self) -> dict[str, float]:
+        """The size of each species and state, against which its errors are measured."""
+        states = {one.name: self.survey.sizes[one.name] or 1.0 for one in self.states}
+        return {name: supply.scale for name, supply in self.supplies.items()} | states
+
+    @cached_property
+    def first_states(self) -> Named:
+        """Each state's initial values all over the tumour, its least and its greatest among them."""
+        return {
+            one.name: one.initial(np.vstack([domain.some_points, features_of(one.initial, domain).extremes]), 0.0)
+            for one in self.states
+            for domain in [self.geometry]
+        }
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        forcings = [forcing for supply in self.given_supplies.values() for forcing in supply.forcings]
+        for data in given_in_time(self.laws.values(), self.coordinates):
+            forcings.append(Forcing(data, self.geometry.some_points, self.end_time, self.scan))
+        return Timeline(self.end_time, tuple(forcings), self.interventions)
+
+    @cached_property
+    def survey(self) -> Survey:
+        points = self.sigma_supply.initial_points
+        places = self.coordinates.named(points, self.reads) if self.reads_place else {}
+        return Survey(self.given_supplies, self.states, self.first_states, places, self.timeline)
+
+    @cached_property
+    def first_values(self) -> Named:
+        """Where a law is shown in σ alone: at the start and the first probe, with no pressure and all species in full.
+
+        A state has its initial mean.
+        """
+        means = {name: values.mean() for name, values in self.first_states.items()}
+        place = {name: own[0] for name, own in self.coordinates.named(self.probes, {"r"}).items()}
+        schedules = {name: formula(t=0.0) for name, formula in self.schedules.items()}
+        values = self.scales | means | {PRESSURE: 0.0, TIME: 0.0} | schedules
+        return {name: np.array(value) for name, value in values.items()} | {
+            name: np.array(place[name]) for name in self.coordinates.names
+        }
+
+    def parse_law(self, text: str | float) -> FormulaLaw:
+        """A formula for f, which may read all that this problem has."""
+        others = {} if self.well_mixed or self.sources else self.first_values
+        return FormulaLaw.parse(text, {name: float(value) for name, value in others.items() if name != SIGMA})
 
     def uptake(self, law: Law) -> Uptake:
-        """σ's law, made ready for a solver of this problem."""
+        """A law in σ alone, made ready for a solver of this problem."""
         return Uptake(law, self.sigma_scale, self.sigma_supply.nonnegative)
 
     def uptakes(self, law: Law) -> Uptakes:
-        """The same for every species."""
-        uptakes = {SIGMA: self.uptake(law)}
+        """Each species' consumption, in the problem `under` this law.
+
+        Until it is `given` other values, each has those at which it is strongest.
+        """
+        uptakes = {}
         for name, supply in self.supplies.items():
             if rate := supply.species.consumption:
-                uptakes[name] = Uptake(RateInOne(rate, name, self.typical_values), supply.scale, supply.nonnegative)
+                held = self.survey.where_strongest(rate, {name: np.array(supply.scale)})
+                uptakes[name] = Uptake(RateInOne(rate, name, held), supply.scale, supply.nonnegative)
+            else:
+                uptakes[name] = self.uptake(law)
         return uptakes

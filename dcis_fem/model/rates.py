@@ -1,14 +1,17 @@
 """Rates: functions that act at each point on named values, such as the level of each species there."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from functools import cached_property, lru_cache
+
+import numpy as np
 
 from dcis_fem.arrays import Array, Record, nest, part
-from dcis_fem.model.formula import Formula
+from dcis_fem.model.formula import Formula, Tree, evaluate, rewritten, step
 
 SIGMA, PRESSURE = "sigma", "pressure"
 """The fields that every tumour has."""
+TIME = "t"
 
 type Named = Mapping[str, Array]
 """Values at the same points, by the name of their field."""
@@ -25,29 +28,94 @@ def restored(record: Record) -> dict[str, Array]:
     return {name: record[name] for name in (SIGMA, PRESSURE) if name in record} | part("fields", record)
 
 
-class Rate(Protocol):
-    """How fast something grows or is consumed."""
+@dataclass(frozen=True)
+class Switch:
+    """A `step` in a rate that may be on in one part of the tumour, and off in another.
 
-    @property
-    def names(self) -> frozenset[str]:
-        """The values that it depends on."""
-        ...
+    Attributes:
+        key: Under which the rate takes the step's value, if a solver gives it one.
+        argument: The step is 1 where this is above zero.
+    """
 
-    def __call__(self, values: Named, /) -> Array: ...
+    key: str
+    argument: Formula
+
+    def excess(self, values: Named, floors: Mapping[str, float]) -> Array:
+        """A smooth field that is above zero just where the step is on.
+
+        Args:
+            values: Those that the argument reads.
+            floors: For each species, the level that stands for none of it. A threshold below that is moved up to it.
+        """
+        name, *others = self.argument.names
+        if not others and (floor := floors.get(name)) and (sign := _sign_below(self.argument, floor)):
+            return sign * (values[name] - floor)
+        with np.errstate(all="ignore"):
+            return _spread(np.asarray(evaluate(self.argument.tree, values)), np.asarray(values[SIGMA]))
+
+
+@lru_cache(maxsize=256)
+def _sign_below(argument: Formula, floor: float) -> int:
+    """For a step in one species: 1 if it comes on between none of that and a floor, −1 if it goes off, or else 0."""
+    none, some = argument(**dict.fromkeys(argument.names, (-np.finfo(float).tiny, floor))) > 0
+    return int(some) - int(none)
 
 
 @dataclass(frozen=True)
-class FormulaRate:
-    """A rate that a user wrote."""
+class Rate:
+    """How fast something grows, changes or is consumed; or any other formula of the values at one place."""
 
     formula: Formula
 
     @property
     def names(self) -> frozenset[str]:
+        """The values that it depends on."""
         return self.formula.names
 
+    @cached_property
+    def _opened(self) -> tuple[Tree, tuple[Switch, ...]]:
+        """The formula with a name in place of each switch, and the switches."""
+        found: dict[Tree, Switch] = {}
+
+        def name_of(tree: Tree) -> str | None:
+            if not (isinstance(tree, tuple) and tree[0] is step):
+                return None
+            argument = self.formula.part(tree[1][0])
+            return (
+                found.setdefault(tree, Switch(f"step {len(found)}", argument)).key if argument.names - {TIME} else None
+            )
+
+        return rewritten(self.formula.tree, name_of), tuple(found.values())
+
+    @property
+    def switches(self) -> tuple[Switch, ...]:
+        return self._opened[1]
+
     def __call__(self, values: Named, /) -> Array:
-        return self.formula(**values)
+        """The rate, which is shaped as σ is if it depends on nothing else. `values` may give some of the switches."""
+        tree, switches = self._opened
+        with np.errstate(all="ignore"):
+            if missing := [switch for switch in switches if switch.key not in values]:
+                values = {**values, **{one.key: step(evaluate(one.argument.tree, values)) for one in missing}}
+            return _spread(np.asarray(evaluate(tree, values)), np.asarray(values[SIGMA]))
+
+    def with_switches(self, values: Named, share_on: Callable[[Switch], Array], but: str = "") -> Named:
+        """The values, and for each switch the share of each point's surroundings in which it is on.
+
+        A rate that is taken at nodes then changes gradually as a threshold moves between them. Switches that read the
+        field `but` are left out, so that they follow that field while it is solved for.
+        """
+        return {**values, **{one.key: share_on(one) for one in self.switches if but not in one.argument.names}}
+
+    def split(self, values: Named) -> tuple[Array, dict[Switch, Array]]:
+        """The rate as a part that has no jumps, and for each switch the rise that is added where it is on."""
+        if not self.switches:
+            return self(values), {}
+        with np.errstate(all="ignore"):
+            values = {**values, **{one.key: step(evaluate(one.argument.tree, values)) for one in self.switches}}
+        on, off = np.array(1.0), np.array(0.0)
+        rises = {one: self({**values, one.key: on}) - self({**values, one.key: off}) for one in self.switches}
+        return self(values) - sum(rise * values[one.key] for one, rise in rises.items()), rises
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,4 +127,9 @@ class RateInOne:
     held: Named
 
     def __call__(self, level: Array, /) -> Array:
-        return self.rate({**self.held, self.name: level})
+        return _spread(self.rate({**self.held, self.name: level}), level)
+
+
+def _spread(values: Array, like: Array) -> Array:
+    """Values with at least the shape of some others. A formula's has that of just the names which it uses."""
+    return values if values.shape == like.shape else values + np.zeros(like.shape)

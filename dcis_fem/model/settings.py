@@ -104,6 +104,11 @@ class Output(Table):
     levels: dict[str, Number] = Field(default_factory=dict, max_length=MAX_LEVELS)
     """Up to 50 named levels of σ, as in `{ necrotic = 1e-5 }`, which may be formulas of parameters. Each adds two
     measures."""
+    shares: dict[str, Number | str] = Field(
+        default_factory=dict, max_length=MAX_LEVELS, exclude_if=lambda given: not given
+    )
+    """Up to 50 named formulas that are between 0 and 1 at each place, as in `{ necrotic = "1 - live" }`. Each adds two
+    measures."""
 
 
 class Units(Table):

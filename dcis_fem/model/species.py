@@ -1,6 +1,7 @@
 """The substances that diffuse through a tumour. The nutrient σ is the first."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from dcis_fem.model.conditions import SEALED, Condition
 from dcis_fem.model.fields import Field
@@ -17,8 +18,11 @@ class Species:
         diffusivity: D.
         interface_condition: What holds on the free boundaries.
         wall_condition: What holds on a duct's wall.
+        lumen_conditions: What holds instead on some lumens, by their numbers, and on all that split from them.
+        hole_condition: What holds instead on a solid tumour's other holes, those that it encloses later included.
         steady: Whether ∂ₜu is left out. `initial` is then not used.
         consumption: None for σ, whose law f is given to each solve, so that a recovery cannot see the true one.
+        unit: Of its level, as a label.
     """
 
     name: str = SIGMA
@@ -26,10 +30,22 @@ class Species:
     diffusivity: float = 1.0
     interface_condition: Condition = SEALED
     wall_condition: Condition = SEALED
+    lumen_conditions: Mapping[int, Condition] = field(default_factory=dict)
+    hole_condition: Condition | None = None
     steady: bool = False
     consumption: Rate | None = None
+    unit: str = ""
 
     @property
     def symbol(self) -> str:
         """How a message writes its level."""
         return "σ" if self.name == SIGMA else self.name
+
+    @property
+    def called(self) -> str:
+        """How a message names it."""
+        return "the nutrient" if self.name == SIGMA else self.name
+
+    def key(self, part: str) -> str:
+        """The case file's key for its "initial" level, or for its "boundary" or "wall" condition."""
+        return f"model.sigma_{part}" if self.name == SIGMA else f"species.{self.name}.{part}"

@@ -7,15 +7,14 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.geometry.domain import Domain
+from dcis_fem.geometry.roles import Role
 from dcis_fem.model.conditions import Condition
 from dcis_fem.model.fields import Field
 from dcis_fem.model.forcing import Forcing
 from dcis_fem.model.initial import Features, features_of
 from dcis_fem.model.species import Species
 
-_SURVEYS_KEPT = (
-    64  # a recovery varies one input at a time, and most inputs leave all species' boundary data as they are
-)
+_SURVEYS_KEPT = 64  # a recovery varies one input at a time, and most inputs leave the boundary data as they are
 _UNRESOLVED_TIME = 0.005  # of the time that diffusion takes to cross the tumour
 
 
@@ -27,7 +26,8 @@ class Supply:
         domain: The tumour at the start; None for a chamber.
         scan: How finely the boundary data are searched for features in time.
         manufactured: Whether a source holds the species to a given smooth solution.
-        usual_level: Its size if all its data are zero.
+        usual_level: Its size if all its data are zero, and none of it is produced.
+        produced: About the highest level to which its production in the tumour can raise it.
     """
 
     species: Species
@@ -36,6 +36,7 @@ class Supply:
     scan: int
     manufactured: bool = False
     usual_level: float = 1.0
+    produced: float = 0.0
 
     @property
     def geometry(self) -> Domain:
@@ -45,9 +46,30 @@ class Supply:
 
     @cached_property
     def conditions(self) -> tuple[Condition, ...]:
-        """Each boundary's role says which holds on it."""
-        both = self.species.interface_condition, self.species.wall_condition
-        return () if self.domain is None else both[:1] if self.domain.solid else both
+        """That of the free boundaries, that of any wall, and then those that lumens and holes have for themselves."""
+        if self.domain is None:
+            return ()
+        species = self.species
+        wall = [] if self.domain.solid else [species.wall_condition]
+        holes = [species.hole_condition] if species.hole_condition else []
+        return species.interface_condition, *wall, *species.lumen_conditions.values(), *holes
+
+    def index_on(self, role: Role) -> int:
+        """Which of the `conditions` holds on a boundary."""
+        own = list(self.species.lumen_conditions)
+        if not role.free:
+            return 1
+        if role.origin in own:
+            return (1 if self.geometry.solid else 2) + own.index(role.origin)
+        return len(self.conditions) - 1 if self.species.hole_condition and not role.outer else 0
+
+    def condition_on(self, role: Role) -> Condition:
+        return self.conditions[self.index_on(role)]
+
+    def roles_under(self, index: int) -> tuple[Role, ...]:
+        """The boundaries that have one of the `conditions` at the start. For holes yet to come, the surface."""
+        roles = self.geometry.roles
+        return tuple(role for role in roles if self.index_on(role) == index) or tuple(roles[:1])
 
     @cached_property
     def initial_points(self) -> Array:
@@ -66,7 +88,7 @@ class Supply:
     def forcings(self) -> tuple[Forcing, ...]:
         """The data of each condition over the run."""
         return tuple(
-            _forcing(condition.data, self.geometry, index, self.end_time, self.scan)
+            _forcing(condition.data, self.geometry, self.roles_under(index), self.end_time, self.scan)
             for index, condition in enumerate(self.conditions)
         )
 
@@ -98,7 +120,15 @@ class Supply:
             if not condition.data_is_sigma:
                 reached = np.inf if self.species.steady else np.sqrt(diffusivity * self.end_time)
                 scale = max(scale, np.abs(samples).max() * min(self.geometry.thickness, reached) / diffusivity)
-        return float(scale or self.usual_level)
+        return float(max(scale, self.produced) or self.usual_level)
+
+    @property
+    def relaxation_time(self) -> float:
+        """About how long a disturbance of its level lasts, if nothing is consumed."""
+        if all(condition.sealed for condition in self.conditions):
+            return self.end_time or 1.0
+        by_diffusion = self.geometry.thickness**2 / self.species.diffusivity / 2
+        return by_diffusion if self.species.steady else min(by_diffusion, self.end_time)
 
     @cached_property
     def nonnegative(self) -> bool:
@@ -108,5 +138,5 @@ class Supply:
 
 
 @lru_cache(maxsize=_SURVEYS_KEPT)
-def _forcing(data: Field, domain: Domain, condition: int, end_time: float, scan: int) -> Forcing:
-    return Forcing(data, np.vstack(domain.places_under(condition)), end_time, scan)
+def _forcing(data: Field, domain: Domain, roles: tuple[Role, ...], end_time: float, scan: int) -> Forcing:
+    return Forcing(data, np.vstack(domain.places_on(roles)), end_time, scan)

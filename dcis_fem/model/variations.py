@@ -35,6 +35,7 @@ def inputs_of(problem: Problem, given_start: bool) -> dict[str, float]:
     if problem.well_mixed:
         return shares
     shares["model.diffusivity"] = SHARE
+    shares |= {f"species.{one.name}.diffusivity": SHARE for one in problem.species[1:] if not one.steady}
     shares |= {key: SHARE for key in _COEFFICIENTS if getattr(problem, key.partition(".")[2])}
     shares |= {
         key: SHARE for key, data in zip(_CONDITIONS, problem.sigma_supply.boundary_samples, strict=False) if data.any()
@@ -60,6 +61,13 @@ def varied(problem: Problem, key: str, share: float) -> Problem:
         return problem.with_sigma(**{_CONDITIONS[key]: replace(condition, data=_scaled(condition.data, factor))})
     if key == "model.diffusivity":
         return problem.with_sigma(diffusivity=factor * problem.sigma.diffusivity)
+    if key.startswith("species."):
+        changed = key.split(".")[1]
+        species = [
+            replace(one, diffusivity=factor * one.diffusivity) if one.name == changed else one
+            for one in problem.species
+        ]
+        return replace(problem, species=tuple(species))
     if key == "model.sigma_initial":
         return problem.with_sigma(initial=_scaled(problem.sigma.initial, factor))
     domain = problem.geometry

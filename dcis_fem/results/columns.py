@@ -32,7 +32,11 @@ def columns_of(rows: Sequence[Mapping[str, Any]]) -> Columns:
 
 def run_tables(run: Run) -> dict[str, Columns]:
     """A chamber has only its trace."""
-    tables: dict[str, Columns] = {numbered("trace", index): trace.columns for index, trace in enumerate(run.traces)}
+    others = {name: run.response.field(name, run.trace.times) for name in run.case.problem.carried_names[1:]}
+    tables: dict[str, Columns] = {
+        numbered("trace", index): {**trace.columns, **{name: values[:, index] for name, values in others.items()}}
+        for index, trace in enumerate(run.traces)
+    }
     if run.frames:
         tables |= {"interface": _interface(run), "events": _events(run), "measures": run.measures}
     return tables

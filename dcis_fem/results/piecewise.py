@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array
+from dcis_fem.model.timeline import SAME_TIME
 
 
 def instant_after(time: float) -> float:
@@ -14,8 +15,8 @@ def instant_after(time: float) -> float:
 
 
 def follows_event(times: Array) -> NDArray[np.bool_]:
-    """Whether each of a run's times is the instant after the one before."""
-    return np.concatenate([[False], times[1:] == np.nextafter(times[:-1], np.inf)])
+    """Whether each of a run's times is the instant after the one before, from which it differs only by rounding."""
+    return np.concatenate([[False], times[1:] <= np.nextafter(times[:-1] * (1 + SAME_TIME), np.inf)])
 
 
 def spline_between_events(times: Array, values: Array) -> Any:
@@ -23,8 +24,14 @@ def spline_between_events(times: Array, values: Array) -> Any:
     from scipy.interpolate import CubicSpline, PPoly
 
     stretches = np.split(np.arange(len(times)), np.flatnonzero(follows_event(times)))
-    splines = [CubicSpline(times[rows], values[rows]) for rows in stretches if len(rows) > 1]
-    if len(splines) == 1:
-        return splines[0]
-    knots = np.concatenate([*(spline.x[:-1] for spline in splines), times[-1:]])
-    return PPoly(np.concatenate([spline.c for spline in splines], axis=1), knots)
+    if len(stretches) == 1:
+        return CubicSpline(times, values)
+    constant = np.zeros((4, 1, *values.shape[1:]))
+    pieces = [
+        CubicSpline(times[rows], values[rows]).c
+        if len(rows) > 1
+        else np.concatenate([constant[1:], values[None, rows]])
+        for rows in stretches
+    ]
+    knots = np.concatenate([*(times[rows[:-1] if len(rows) > 1 else rows] for rows in stretches), times[-1:]])
+    return PPoly(np.concatenate(pieces, axis=1), knots)

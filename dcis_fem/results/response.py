@@ -24,7 +24,7 @@ class Response:
 
     Attributes:
         times: The solver's own steps.
-        probed: Each species at the probes, shaped (times, probes).
+        probed: Each species and state at the probes, shaped (times, probes).
         sigma_range: The least and greatest σ anywhere.
         status: Why the solver stopped.
         message: The same in a sentence, unless it completed.
@@ -63,6 +63,14 @@ class Response:
         if len(self.times) < 2:
             return np.repeat(self.values, len(times), axis=0) * (derivative == 0)
         return self._spline(times, derivative)
+
+    def field(self, name: str, times: Array) -> Array:
+        """A species or a state at the probes, at any times. It passes neither 0 nor 1, unless it did so at a step."""
+        values = self.probed[name]
+        if name == SIGMA or len(self.times) < 2:
+            return self(times) if name == SIGMA else np.repeat(values, len(times), axis=0)
+        low, high = 0.0 if values.min() >= 0 else -np.inf, 1.0 if values.max() <= 1 else np.inf
+        return np.clip(spline_between_events(self.times, values)(times), low, high)
 
     def reading(self, probe: int, times: Array, derivative: int = 0) -> Array:
         """What one probe reads, or a time derivative of that, at any times."""

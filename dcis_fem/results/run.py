@@ -136,18 +136,27 @@ class Run:
         return self.status in USABLE
 
     @cached_property
+    def _trace_times(self) -> Array:
+        """Evenly spaced times, and the solver's own steps where a field changes faster."""
+        problem, response, steps = self.case.problem, self.response, self.response.times
+        times = problem.timeline.snapped(np.unique(np.linspace(0, steps[-1], self.case.output.samples)))
+        if "samples" in self.case.output.model_fields_set:
+            return times
+        missed = np.zeros(len(steps), dtype=bool)
+        for name, values in response.probed.items():
+            joined = np.column_stack([np.interp(steps, times, column) for column in response.field(name, times).T])
+            settled = (
+                steps > problem.supplies[name].settling_time if name in problem.supplies and problem.domain else True
+            )
+            missed |= (np.abs(joined - values).max(axis=1) > _VISIBLE * np.abs(values).max()) & settled
+        return np.union1d(times, steps[missed & ~follows_event(steps)])
+
+    @cached_property
     def traces(self) -> tuple[Trace, ...]:
-        """What each probe reads: at evenly spaced times, and at the solver's own steps where σ changes faster."""
-        steps, values = self.response.times, self.response.values
-        times = np.unique(np.linspace(0, steps[-1], self.case.output.samples))
-        joined = np.column_stack([np.interp(steps, times, column) for column in self.response(times).T])
-        missed = np.abs(joined - values).max(axis=1) > _VISIBLE * np.abs(values).max()
-        if not self.case.problem.well_mixed:
-            missed &= steps > self.case.problem.sigma_supply.settling_time
-        if "samples" not in self.case.output.model_fields_set:
-            times = np.union1d(times, steps[missed & ~follows_event(steps)])
-        read = replace(self.response, sensors=self.case.sensors_at({})).reading
-        return tuple(Trace(times, read(probe, times), time_unit=self.case.units.time) for probe in range(len(values.T)))
+        """What each probe reads of σ: at evenly spaced times, and at the solver's own steps where it changes faster."""
+        read, times = replace(self.response, sensors=self.case.sensors_at({})).reading, self._trace_times
+        probes = range(len(self.case.problem.probes))
+        return tuple(Trace(times, read(probe, times), time_unit=self.case.units.time) for probe in probes)
 
     @property
     def trace(self) -> Trace:

@@ -16,7 +16,8 @@ class FittedQuantity:
     Attributes:
         count: Of its measurements.
         residual: The root mean square of fitted − given.
-        noise: The standard deviation by which it was weighted: as stated, or as estimated.
+        noise: The standard deviation by which it was weighted: as stated, or as estimated; for a column, its root
+            mean square.
         scatter: The standard deviation among replicates, if there are any.
         lack_of_fit_p: The chance that the right model would miss the replicates' means by as much.
     """

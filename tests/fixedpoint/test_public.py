@@ -99,3 +99,8 @@ def test_a_map_refuses_what_it_cannot_take(cubic, round_trace):
     with pytest.raises(InputError, match="cannot estimate D"):
         uncertain = {"model.diffusivity": "D", "parameters.D": {"value": 1, "sd": 0.1}}
         dcis_fem.fixed_point_map(trefoil(RADIAL, uncertain), round_trace)
+
+
+def test_anderson_reaches_a_fixed_point_that_is_far_beyond_its_first_steps():
+    found = find_fixed_point(lambda x: 0.999 * x + 1e3, [0.0], "anderson", tolerance=1e-6)
+    assert found.converged and found.point == pytest.approx([1e6])

@@ -65,7 +65,7 @@ def test_no_step_can_pass_over_a_narrow_feature(boundary):
     problem = trefoil(sigma_boundary=boundary, end_time=120.0).problem
     times = [0.0]
     while times[-1] < 120:
-        times.append(times[-1] + problem.longest_step(times[-1]))
+        times.append(times[-1] + problem.timeline.longest_step(times[-1]))
     seen = problem.sigma.interface_condition.data(problem.domain.lumens[0].polygon, np.array(times)[:, None])
     assert seen.max() > 0.95 and problem.sigma_scale > 0.97 and len(times) < 400
 

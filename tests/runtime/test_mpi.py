@@ -4,8 +4,9 @@ import subprocess
 import sys
 
 import meshio
+import numpy as np
 import pytest
-from support import BIN, RADIAL, ROUND, TREFOIL, cli, sets, summary, table, write_trace
+from support import BIN, RADIAL, ROOT, ROUND, TREFOIL, cli, sets, summary, table, write_trace
 
 from benchmarks.ducts import ECCENTRIC
 
@@ -163,3 +164,16 @@ assert max(found) - min(found) < 1e-8 and found[0] > 1, found
 """
     done = on_ranks(2, script)
     assert done.returncode == 0, done.stderr
+
+
+def test_species_states_and_an_intervention_give_the_one_rank_result(tmp_path):
+    keys = {"interventions.times": 0.2, "interventions.set.live": "live*(1 - 0.5*step(y))", "model.end_time": 0.4}
+    keys |= {"model.growth": "2.5*live*(1 - pressure/4)", "output.shares.fed": "step(glucose - 0.9)"}
+    keys |= {"numerics.degree": 3, "numerics.mesh_size": 0.4, "numerics.time_steps": 16}
+    for count in (1, 2):
+        case = ROOT / "tests/reference/two_fuels.toml"
+        cli("simulate", case, "-o", tmp_path / str(count), "--no-pictures", *sets(keys), ranks=count)
+    assert summary(tmp_path / "2")["numerics"]["remeshes"] > 0
+    for file in ("trace.csv", "measures.csv"):
+        split, whole = (np.array(table(tmp_path / count / file).tolist()) for count in "21")
+        assert split == pytest.approx(whole, abs=1e-7)

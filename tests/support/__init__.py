@@ -65,3 +65,8 @@ def public(name):
     if not path.exists():
         pytest.skip("../shared/public-data is absent")
     return path
+
+
+def open_case(*tables):
+    """A unit disc with σ = 1 that grows at the rate 1 until t = 1, with dotted keys from the tables."""
+    return dcis_fem.load_case(ROOT / "tests/reference/uniform.toml", {key: one[key] for one in tables for key in one})

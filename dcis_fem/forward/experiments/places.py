@@ -7,13 +7,15 @@ from dcis_fem.errors import InputError
 from dcis_fem.forward.radial.symmetry import Round
 from dcis_fem.geometry.curves.curve import norm
 from dcis_fem.measurements.grouping import Group, tables_of
-from dcis_fem.measurements.readings import SigmaReadings
+from dcis_fem.measurements.readings import PlacedReadings
 from dcis_fem.model.case import Case
 from dcis_fem.model.coordinates import Coordinates
 from dcis_fem.model.problem import Problem
+from dcis_fem.model.rates import SIGMA
 
 _ROUNDING = 1e-3  # of the tumour's radius
 _IN_DOUBT = 2.0  # the factor by which a tumour may be larger than declared, if its size or growth is to be estimated
+_ANY_GROWTH = 100.0  # e-folds over a run
 _SIZE_KEYS = ("geometry.", "model.growth", "model.mu", "model.sigma_star")
 
 
@@ -25,7 +27,7 @@ def check_places(case: Case, groups: list[Group]) -> None:
         sizing = {name for key, names in own.uses.items() if key.startswith(_SIZE_KEYS) for name in names}
         slack = _IN_DOUBT if any(own.parameters[name].uncertain for name in sizing) else 1.0
         for readings in group.readings:
-            if isinstance(readings, SigmaReadings) and not own.problem.well_mixed:
+            if isinstance(readings, PlacedReadings) and not own.problem.well_mixed:
                 beyond, where = _beyond(own.problem, readings, slack, rows[group.slots[start]])
                 if (wrong := beyond > _ROUNDING * own.problem.geometry.radius).any():
                     first = int(np.argmax(wrong))
@@ -37,10 +39,13 @@ def check_places(case: Case, groups: list[Group]) -> None:
             start += len(readings.times)
 
 
-def _beyond(problem: Problem, readings: SigmaReadings, slack: float, row: str) -> tuple[Array, str]:
+def _beyond(problem: Problem, readings: PlacedReadings, slack: float, row: str) -> tuple[Array, str]:
     """How far each place is outside the largest tumour that there can be at its time, and what to call that."""
     sigma = np.linspace(min(problem.sigma_range[0], 0), problem.sigma_scale, 201)
-    fastest = max(problem.growth({**problem.typical_values, "sigma": sigma}).max(), 0.0)
+    if problem.growth.names <= {SIGMA}:
+        fastest = max(problem.growth({SIGMA: sigma}).max(), 0.0)
+    else:  # nothing bounds it before a solve
+        fastest = _ANY_GROWTH / (problem.end_time or 1.0)
     gain = slack**problem.dimension * np.exp(np.minimum(fastest * readings.times, 100))
     domain = problem.geometry
     if readings.placed_by == "point" and (problem.walled or problem.in_space or not Round.suits(problem)):

@@ -37,7 +37,8 @@ def curves_between(case: Case, table: DataTable, law: Law, values: Values) -> Da
     dense[along] = np.concatenate([np.linspace(one.min(), one.max(), _CURVE_POINTS) for one in own])
     coordinates, settings = ({name: dense[name] for name in part} for part in (table.coordinates, table.settings))
     everything = dict.fromkeys(table.quantities, np.zeros(len(rows)))
-    return predicted(case, DataTable(table.source, table.lines[rows], coordinates, settings, everything), law, values)
+    dense_table = DataTable(table.source, table.lines[rows], coordinates, settings, everything, placed=table.placed)
+    return predicted(case, dense_table, law, values)
 
 
 def section(case: Case, law: Law, values: Values) -> Run | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from dcis_fem.arrays import Record, nest, nest_all, part, parts
 from dcis_fem.errors import InputError, MeshingError
+from dcis_fem.forward.along_paths import StateBounds
 from dcis_fem.forward.fem.dimensions import DIMENSIONS, outline_of
 from dcis_fem.forward.fem.front.outline import Outline
 from dcis_fem.forward.fem.front.topology import Surgery
@@ -19,13 +20,15 @@ from dcis_fem.forward.fem.step.discretisation import Discretisation
 from dcis_fem.forward.fem.step.time_level import TimeLevel
 from dcis_fem.forward.fem.step_control import StepControl
 from dcis_fem.forward.scales import step_allowance
-from dcis_fem.forward.stops import CONTACT, VANISHED, Stop, stopped, vanished
+from dcis_fem.forward.stops import CONTACT, VANISHED, WITHOUT_BOUND, Stop, stopped, vanished
 from dcis_fem.geometry.domain import place_text
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.stored import restore_mesh
 from dcis_fem.model.laws import Uptakes
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
+from dcis_fem.model.survey import RUNAWAY
+from dcis_fem.model.timeline import Instant
 from dcis_fem.results.status import RunStatus
 
 # A run gives up after these. An ordinary one takes some hundreds of steps and a few meshes.
@@ -62,7 +65,7 @@ class Evolution:
         self._most_steps = step_allowance(problem, MAX_CHOSEN_STEPS)
         self._replay: Replay | None = None
         self.schedule: Schedule | None = None
-        self.steps = self.remeshes = 0
+        self.steps = self.remeshes = self._instants_passed = 0
         self._starting = True
         self.stop: Stop | None = None
 
@@ -87,11 +90,15 @@ class Evolution:
             self.stop = Stop(RunStatus.COMPLETED, "", 0.0)
 
     def advance(self, note: Callable[[], None]) -> None:
-        """Take one step, or set `stop`. `note` is called at the step's end, and again after any events."""
+        """Take one step, or pass an instant, or set `stop`. `note` is called then, and again after any events."""
         discretisation, history = self.state
         if len(history) > 1 and self._control.jumped(discretisation, *history[-2:]):
             self.state = State(discretisation, history[-1:])
-        self.stop = self._remesh_if_distorted() or self._step(note)
+        ahead = self.problem.timeline.instants[self._instants_passed : self._instants_passed + 1]
+        if ahead and ahead[0].before <= self.level.time:
+            self.stop = self._pass(ahead[0], note)
+        else:
+            self.stop = self._remesh_if_distorted() or self._step(note)
         if self.stop is None and self.level.time == self.problem.end_time:
             self.stop = Stop(RunStatus.COMPLETED, "", self.level.time)
         most_steps = self._most_steps + STEPS_FOR_AN_EVENT * len(self.topology.events)
@@ -101,11 +108,38 @@ class Evolution:
                 RunStatus.STEP_LIMIT, self.level.time, f"it needed more than {most_steps:,} steps. {fix}"
             )
 
+    def _pass(self, instant: Instant, note: Callable[[], None]) -> Stop | None:
+        discretisation, history = self.state
+        try:
+            level = discretisation.after(instant, self.level, self.problem, self.uptakes)
+        except SolveError as error:
+            return stopped(RunStatus.SOLVE_FAILED, self.level.time, str(error))
+        if stop := self._runaway(level):
+            return stop
+        if len(history) > 1:
+            self._control.restart(history[-1].time - history[-2].time)
+        self.state, self._starting = State(discretisation, [level]), True
+        self._instants_passed += 1
+        note()
+        return None
+
+    def _runaway(self, level: TimeLevel) -> Stop | None:
+        for name, bounds in StateBounds.of(self.problem).items():
+            mesh, values = self.discretisation.mesh, level.fields[name]
+            if fault := bounds.fault(np.nan if mesh.greatest(float(np.isnan(values).any())) else mesh.largest(values)):
+                return stopped(RunStatus.SOLVE_FAILED, level.time, fault)
+        for name, supply in list(self.problem.supplies.items())[1:]:
+            if self.discretisation.mesh.largest(level.fields[name]) > RUNAWAY * supply.scale:
+                return stopped(RunStatus.SOLVE_FAILED, level.time, WITHOUT_BOUND.format(name))
+        return None
+
     def _step(self, note: Callable[[], None]) -> Stop | None:
         (discretisation, history), clearance = self.state, self._clearance
         level = self._control.step(discretisation, history, self._reach(), clearance.size)
         if isinstance(level, Stop):
             return level
+        if stop := self._runaway(level):
+            return stop
         outline = outline_of(discretisation.whole, level)
         measured = clearance.update(outline)
         domain = self.problem.geometry
@@ -128,7 +162,7 @@ class Evolution:
 
     def _reach(self) -> float:
         """The longest step that the boundaries' gaps and the boundary data allow."""
-        reach = self.problem.longest_step(self.level.time)
+        reach = self.problem.timeline.longest_step(self.level.time)
         # A new outline starts very fast, in modes that die within the step: the first step is not held to its gaps.
         if not self._starting:
             speeds = self.discretisation.whole.front.largest(np.abs(self.level.rate))
@@ -227,6 +261,7 @@ class Evolution:
             "step": np.array(self._control.proposal),
             "counts": np.array([self.steps, self.remeshes]),
             "starting": np.array(self._starting),
+            "instants": np.array(self._instants_passed),
         }
         record |= nest("mesh", self.discretisation.whole.record())
         record |= nest("clearance", self._clearance.record())
@@ -241,5 +276,7 @@ class Evolution:
         self._control.proposal = float(record["step"])
         self.steps, self.remeshes = record["counts"].tolist()
         self._starting = bool(record.get("starting", not self.steps))
+        earlier = sum(instant.after <= self.level.time for instant in self.problem.timeline.instants)
+        self._instants_passed = int(record.get("instants", earlier))
         self._clearance.restore(part("clearance", record))
         self.topology.restore(record)

@@ -21,6 +21,7 @@ type Vector = Any
 
 CHOSEN_FACETS = 1
 """The tag of the facets that `Space.ds` integrates over."""
+_AT_REST = 1e-9  # of a cell: if the cells move less than this in a step, their direction is only rounding
 
 
 class Space:
@@ -31,7 +32,7 @@ class Space:
         v: The test function. Both are broken between cells, so that assembly gives each cell's own matrix. The linear
             solvers add those up, which makes the elements continuous again.
         dx: The measure of the tumour.
-        ds: That of the boundaries over which a form is assembled.
+        ds: That of the boundaries to which a form belongs; in a form of the tumour, that of its whole boundary.
         n: Their normal, out of the tumour.
     """
 
@@ -51,7 +52,7 @@ class Space:
         return ufl.dot(ufl.grad(field), self._tangential)
 
 
-# The pressure: −Δϖ = G(σ) in the tumour. The mesh's motion, Δu = 0, uses the stiffness too.
+# The pressure: −Δϖ = G in the tumour. The mesh's motion, Δu = 0, uses the stiffness too.
 
 
 def stiffness(on: Space) -> Form:
@@ -64,7 +65,7 @@ def load(on: Space, density: Scalar) -> Form:
 
     Args:
         on: The elements.
-        density: G, the rate at which the tumour grows.
+        density: G, the rate at which the tumour grows. Any steps in it are integrated apart, up to their level sets.
     """
     return density * on.v * on.dx
 
@@ -88,6 +89,7 @@ def tension(on: Space, gamma: Number, offset: Scalar, direction: Vector) -> Form
     """∮ γ div_Γ(vd) + offset·(d·n) v
 
     This is ∮ (γκ + offset)(d·n) v, integrated by parts so that it needs no second derivative of the interface.
+    If you change it, change `bending` to match, or the steps become as short as an explicit scheme's.
 
     Args:
         on: The elements.
@@ -102,7 +104,7 @@ def tension(on: Space, gamma: Number, offset: Scalar, direction: Vector) -> Form
 def bending(on: Space, gamma: Number, advance: Scalar, pressure: Scalar, direction: Vector) -> Form:
     """∮ γ tilt(u)·tilt(v) + (advance·(d·n)² − pressure·spreading) u v
 
-    This is how ϖ = γκ changes when the interface moves by ud. Its normal then turns by tilt(u) = n·∇_Γ(ud), and
+    This is how `tension` changes when the interface moves by ud. Its normal then turns by tilt(u) = n·∇_Γ(ud), and
     (d·n) ds grows by spreading·u.
 
     Args:
@@ -135,6 +137,38 @@ def nutrient_residual(on: Space, diffusion: Number, source: Scalar, sigma: Scala
     """
     spreading = diffusion * ufl.dot(ufl.grad(sigma), ufl.grad(on.v))
     return (source * on.v + spreading - ufl.dot(shift, ufl.grad(sigma)) * on.v) * on.dx
+
+
+# A state that the cells carry: ∂ₜc + v·∇c = rate with v = −∇ϖ, times τ, on the same moving nodes.
+
+
+def carrying(on: Space, tau: Number, pressure: Scalar, shift: Vector) -> Form:
+    """∫ (β·∇u) ṽ,  where β = τ(v − w) is how far the cells move against the nodes
+
+    Args:
+        on: The elements.
+        tau: τ.
+        pressure: ϖ.
+        shift: τw.
+    """
+    drift = -tau * ufl.grad(pressure) - shift
+    return ufl.dot(drift, ufl.grad(on.u)) * _upwind(on, drift) * on.dx
+
+
+def carried_mass(on: Space, tau: Number, pressure: Scalar, shift: Vector) -> Form:
+    """∫ u ṽ,  for the terms c − c_past − τ·rate. Its arguments are those of `carrying`."""
+    return on.u * _upwind(on, -tau * ufl.grad(pressure) - shift) * on.dx
+
+
+def _upwind(on: Space, drift: Any) -> Any:
+    """ṽ = v + δ β·∇v, with δ|β| the cell's length along β over 2·degree²: the streamline-upwind test function (SUPG).
+
+    It damps the ripples that a sharp edge would leave behind it, and keeps the elements' order. With a larger δ,
+    `carried_mass` is no longer positive at a boundary, and errors grow there.
+    """
+    in_the_cell = ufl.dot(ufl.JacobianInverse(on.domain), drift)
+    crossed = ufl.dot(in_the_cell, in_the_cell) + sum(in_the_cell[axis] for axis in range(len(drift))) ** 2
+    return on.v + ufl.dot(drift, ufl.grad(on.v)) / (on.degree**2 * ufl.sqrt(2 * crossed + _AT_REST**2))
 
 
 # On other boundaries.

@@ -1,4 +1,4 @@
-"""What is read from a level: its measures, σ at given places, and its fields on the whole mesh."""
+"""What is read from a level: its measures, its fields at given places, and its fields on the whole mesh."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,16 +6,20 @@ from functools import cached_property
 import numpy as np
 
 from dcis_fem.arrays import Array
+from dcis_fem.forward.along_paths import StateBounds
 from dcis_fem.forward.fem.dimensions import outline_of
 from dcis_fem.forward.fem.probe import from_the_holding_rank
 from dcis_fem.forward.fem.step.discretisation import Discretisation
+from dcis_fem.forward.fem.step.nodal import Nodal
 from dcis_fem.forward.fem.step.time_level import TimeLevel
 from dcis_fem.forward.radial.symmetry import Round, points_on_a_ray
+from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.meshing.level_sets import level_sets
 from dcis_fem.meshing.locate import CurvedCells, shape_functions
-from dcis_fem.model.laws import Uptake
-from dcis_fem.model.measures import SIZE_NAMES, level_measures
+from dcis_fem.model.laws import Uptakes
+from dcis_fem.model.measures import whole_measures
 from dcis_fem.model.problem import Problem
+from dcis_fem.model.rates import SIGMA, Named
 from dcis_fem.results.run import Frame
 
 _OUTSIDE = 0.02  # of a cell: a place this far beyond the nearest one is not in the tumour
@@ -26,7 +30,7 @@ class FemSnapshot:
     """A level as a `Snapshot`. Every rank must make the same calls, and gets the whole answer."""
 
     problem: Problem
-    uptake: Uptake
+    uptakes: Uptakes
     discretisation: Discretisation
     level: TimeLevel
 
@@ -35,28 +39,43 @@ class FemSnapshot:
         """Every rank has the whole interface, but only its own cells."""
         discretisation, level = self.discretisation, self.level
         size = float(discretisation.mesh.sum(np.array([discretisation.volumes(level.points).sum()]))[0])
-        found = {
-            f"tumour_{SIZE_NAMES[self.problem.dimension]}": size,
-            "nutrient": discretisation.integral(level.points, level.sigma),
-        }
-        found |= outline_of(discretisation.whole, level).measures(self.problem.geometry)
-        return found | level_measures(self.problem, size, lambda threshold: min(self._size_below(threshold), size))
+        found = outline_of(discretisation.whole, level).measures(self.problem.geometry)
+        return found | whole_measures(
+            self.problem, size, lambda below: min(self._size_below(below), size), self._amount
+        )
+
+    @cached_property
+    def _nodal(self) -> Nodal:
+        return Nodal(self.discretisation.mesh, self.problem, self.uptakes, self.level)
+
+    def _amount(self, name: str) -> float:
+        mesh, points = self.discretisation.mesh, self.level.points
+        if name not in self.problem.shares:
+            return self.discretisation.integral(points, self.level.fields[name])
+        volumes = self.discretisation.volumes(points)
+        loads = self._nodal.loads(self.problem.shares[name], lambda density: volumes * density.take(mesh.cells))
+        return float(mesh.sum(np.array([loads.sum()]))[0])
 
     def _size_below(self, threshold: float) -> float:
-        """The area or volume in which σ is below a threshold, which is where −σ is above its negative."""
+        """The area or volume in which σ is below a threshold."""
         mesh, points = self.discretisation.mesh, self.level.points
-        weights, resolved = self.discretisation.volumes(points), self.uptake.resolved(threshold)
-        below = level_sets(mesh.whole.element).loads_above(points, mesh.cells, -self.level.sigma, -resolved, weights)
+        resolved = max(threshold, self.uptakes[SIGMA].floor) if threshold >= 0 else threshold
+        volumes = self.discretisation.volumes(points)
+        below = level_sets(mesh.whole.element).loads_above(points, mesh.cells, resolved - self.level.sigma, volumes)
         return max(float(mesh.sum(np.array([below.sum()]))[0]), 0.0)
 
-    def sigma_at(self, points: Array) -> tuple[Array, Array]:
-        mesh, element = self.discretisation.mesh, self.discretisation.whole.element
+    def value_at(self, name: str, points: Array) -> tuple[Array, Array]:
+        mesh, element, problem = self.discretisation.mesh, self.discretisation.whole.element, self.problem
         cell, reference, outside = CurvedCells(element, self.level.points[mesh.cells]).locate(points)
-        values = np.zeros(len(points))
+        fields = dict.fromkeys(self.level.fields, np.zeros(len(points)))
         if len(mesh.cells):
             within = np.maximum(reference, -_OUTSIDE)
             within /= np.maximum(within.sum(axis=1, keepdims=True) / (1 + _OUTSIDE), 1)
-            values = (shape_functions(element, within) * self.level.sigma[mesh.cells[cell]]).sum(axis=1)
+            weights, nodes = shape_functions(element, within), mesh.cells[cell]
+            fields = {field: (weights * own[nodes]).sum(axis=1) for field, own in self.level.fields.items()}
+        fields = clipped_as(fields, self.level, mesh, problem)
+        share = problem.shares.get(name)
+        values = share(problem.values_at(fields, points, self.level.time)) if share else fields[name]
         outside, values = from_the_holding_rank(mesh, outside, values)
         return values, (outside > _OUTSIDE).astype(float)
 
@@ -68,10 +87,20 @@ class FemSnapshot:
 
     def frame(self) -> Frame:
         mesh, whole, level = self.discretisation.mesh, self.discretisation.whole, self.level
-        fields = {name: mesh.gather(values) for name, values in level.fields.items()}
+        shares = {name: self._nodal.of(share) for name, share in self.problem.shares.items()}
+        fields = {name: mesh.gather(values) for name, values in {**level.fields, **shares}.items()}
         outlines = outline_of(whole, level).drawn()
         curve = np.repeat([role.number for role in whole.free_roles], [len(outline) for outline in outlines])
         velocity = -mesh.gradient(level.points, level.pressure)
         points, (triangles, *in_space) = mesh.gather(level.points), whole.drawn
         interface = np.vstack(outlines)
         return Frame(level.time, points, triangles, whole.free_nodes, fields, velocity, interface, curve, *in_space)
+
+
+def clipped_as(fields: Named, level: TimeLevel, mesh: DistributedMesh, problem: Problem) -> dict[str, Array]:
+    """Fields that were interpolated, with each state within the barriers that enclose it at a level's nodes."""
+    states = StateBounds.of(problem).items()
+    return {
+        **fields,
+        **{name: np.clip(fields[name], *own.around(*mesh.range_of(level.fields[name]))) for name, own in states},
+    }

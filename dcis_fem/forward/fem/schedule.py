@@ -1,7 +1,7 @@
 """One run's steps, meshes and events, for others to follow, so that their traces vary smoothly with the law."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from dcis_fem.arrays import Array, Record, nest_all, parts
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.sizes import Sizes
 from dcis_fem.meshing.stored import restore_mesh
+from dcis_fem.model.timeline import Timeline
 
 _MOST_STRETCH = 2.0  # of a step, either way
 
@@ -30,16 +31,28 @@ class Schedule:
         renewals: The first mesh, and each later one.
         times: The end of each step.
         urgencies: How fast an event was coming at each of those times; none if the run can have no event.
+        stops: Those of its timeline; none if it was stored before runs had instants.
     """
 
     sizes: Sizes
     renewals: list[Renewal] = field(default_factory=list)
     times: list[float] = field(default_factory=list)
     urgencies: list[float] = field(default_factory=list)
+    stops: list[float] = field(default_factory=list)
+
+    def moved_to(self, timeline: Timeline) -> "Schedule | None":
+        """For a run whose instants are at other times; None if it has more or fewer."""
+        if not (self.stops and self.times):
+            return self
+        if (times := timeline.moved_from(np.array(self.stops), np.array(self.times))) is None:
+            return None
+        old, new = [0.0, *self.times], [0.0, *times]
+        renewals = [one._replace(time=float(np.interp(one.time, old, new))) for one in self.renewals]
+        return replace(self, renewals=renewals, times=times.tolist())
 
     def record(self) -> Record:
         meshes = [one.mesh.record() | {"curves": np.array(one.curves, dtype=int)} for one in self.renewals]
-        lists = {"times": self.times, "urgencies": self.urgencies}
+        lists = {"times": self.times, "urgencies": self.urgencies, "stops": self.stops}
         lists["mesh_times"] = [one.time for one in self.renewals]
         return (
             {name: np.array(values) for name, values in lists.items()}
@@ -53,7 +66,7 @@ class Schedule:
         meshes = zip(record["mesh_times"].tolist(), parts("meshes", record), strict=True)
         renewals = [Renewal(time, restore_mesh(one), one.get("curves", nothing).tolist()) for time, one in meshes]
         times, urgencies = record["times"].tolist(), record.get("urgencies", nothing).tolist()
-        return cls(Sizes.restore(record), renewals, times, urgencies)
+        return cls(Sizes.restore(record), renewals, times, urgencies, record.get("stops", nothing).tolist())
 
 
 class Timetable:

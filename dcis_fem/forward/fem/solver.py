@@ -17,14 +17,14 @@ from dcis_fem.forward.fem.linear.sparse import SolveError
 from dcis_fem.forward.fem.meshes.memory import bytes_for_systems, check_size
 from dcis_fem.forward.fem.meshes.remeshing import Remesher
 from dcis_fem.forward.fem.meshes.resolution import as_resolved, first_mesh, mesh_sizes, unresolved_layer
-from dcis_fem.forward.fem.observe import FemSnapshot
+from dcis_fem.forward.fem.observe import FemSnapshot, clipped_as
 from dcis_fem.forward.fem.schedule import Replay, Schedule
 from dcis_fem.forward.fem.states import StepState
 from dcis_fem.forward.fem.step.discretisation import Discretisation, structure
 from dcis_fem.forward.fem.step.time_level import predict
 from dcis_fem.forward.monitor import Monitor
 from dcis_fem.forward.recorder import Recorder
-from dcis_fem.forward.scales import unresolved_start
+from dcis_fem.forward.scales import in_time, unresolved_start
 from dcis_fem.forward.stops import Stop
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.measurements.readings import Readings
@@ -34,7 +34,6 @@ from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
 from dcis_fem.model.parameters import DECLARED, Values
 from dcis_fem.model.problem import Problem
-from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.details import RunDetails
 from dcis_fem.results.response import Response, StoredSchedule
 from dcis_fem.results.run import Run
@@ -73,19 +72,19 @@ class FemSolver:
         monitor: Monitor | None = None,
     ) -> Response:
         """σ at the probes. Following a schedule, the steps and meshes are those of the run that made it."""
-        problem = self._case.problem_at(values)
+        problem = self._case.problem_at(values).under(law)
         recorder = Recorder(problem, self._readings)
         self._capacity = max(self._capacity, _FEWEST_KEPT)
-        followed = self._fitted(schedule, problem) if schedule else None
+        followed = self._fitted(schedule, problem).moved_to(problem.timeline) if schedule else None
         evolution, sizes = self._evolution(problem, law, followed.sizes if followed else None)
-        evolution.schedule = None if followed else Schedule(sizes)
+        evolution.schedule = None if followed else Schedule(sizes, stops=problem.timeline.stops)
         try:
             if followed:
                 evolution.begin(followed.renewals[0].mesh, Replay(followed))
             else:
                 evolution.begin(self._first(problem, sizes))
         except SolveError as error:
-            return recorder.failed_at_once(f"{error}.{options_to_suspect()}".rstrip("."))
+            return recorder.failed_at_once(f"{error}.{_suspects(problem)}".rstrip("."))
         _note(evolution, recorder)
         stop = _at_the_end(_march(evolution, recorder, monitor))
         if not evolution.schedule or stop.status != RunStatus.COMPLETED:
@@ -101,22 +100,22 @@ class FemSolver:
         self, law: Law, monitor: Monitor | None = None, saved: Record | None = None
     ) -> Generator[StepState, None, Run]:
         """As `run`, but it yields the first state and that after each step."""
-        case, recorder = self._case, Recorder(self._case.problem, in_full=self._case)
-        self._capacity = 1
-        evolution, sizes = self._evolution(case.problem, law, None)
+        case, problem = self._case, self._case.problem.under(law)
+        recorder, self._capacity = Recorder(problem, in_full=case), 1
+        evolution, sizes = self._evolution(problem, law, None)
         if saved:
             evolution.restore(part("evolution", saved))
             recorder.restore(part(_RECORDER, saved), partial(_snapshot, evolution))
         else:
             try:
-                evolution.begin(self._first(case.problem, sizes))
+                evolution.begin(self._first(problem, sizes))
             except SolveError as error:
-                raise RunError(f"The run stopped at t = 0: {error}.{options_to_suspect()}") from error
+                raise RunError(f"The run stopped at t = 0: {error}.{_suspects(case.problem)}") from error
             _note(evolution, recorder)
         yield StepState(evolution.discretisation.view, evolution.level)
         stop = yield from _march(evolution, recorder, monitor)
         warnings = [*self.notes]
-        for name, supply in case.problem.supplies.items():
+        for name, supply in problem.supplies.items():
             warnings += filter(None, [unresolved_layer(supply, case.numerics, evolution.uptakes[name], sizes)])
             warnings += filter(None, [unresolved_start(supply, np.inf if supply.geometry.keeps_mesh else 0.0)])
         details: RunDetails = {
@@ -133,7 +132,7 @@ class FemSolver:
         return recorder.run(case, stop, details, evolution.topology.events)
 
     def _evolution(self, problem: Problem, law: Law, sizes: Sizes | None) -> tuple[Evolution, Sizes]:
-        numerics, given = self._case.numerics, problem.uptakes(law)
+        numerics, given = in_time(problem, self._case.numerics), problem.uptakes(law)
         sizes = sizes or mesh_sizes(problem, numerics, given)
         uptakes = {name: as_resolved(problem.supplies[name], numerics, one, sizes) for name, one in given.items()}
         remesher = Remesher(problem, numerics, uptakes, sizes, partial(self._discretise, problem), self._check_size)
@@ -211,20 +210,26 @@ def _march(evolution: Evolution, recorder: Recorder, monitor: Monitor | None) ->
         reached.clear()
     recorder.close(evolution.stop.status)
     stop = evolution.stop
-    return replace(stop, message=stop.message + options_to_suspect()) if stop.status in BREAKDOWNS else stop
+    return replace(stop, message=stop.message + _suspects(evolution.problem)) if stop.status in BREAKDOWNS else stop
+
+
+def _suspects(problem: Problem) -> str:
+    """Sentences to add to a failure, on what the user has added to the solver."""
+    by_terms = " An added term may be the cause: it and its derivative must be finite, also where the field is 0."
+    return by_terms * bool(problem.terms) + options_to_suspect()
 
 
 def _note(evolution: Evolution, recorder: Recorder) -> None:
     level, mesh, problem = evolution.level, evolution.discretisation.mesh, evolution.problem
-    probes = evolution.probes.read(level.points, {name: level.fields[name] for name in problem.supplies})
-    span = mesh.least(level.sigma.min(initial=np.inf)), mesh.greatest(level.sigma.max(initial=-np.inf))
-    if not level.time:  # as given, without the ripples that projecting a jump leaves
-        probes |= {one.name: one.initial(problem.probes, 0.0) for one in problem.species if not one.steady}
-        span = span if problem.sigma.steady else problem.sigma_range
-    recorder.add_step(level.time, probes, span, partial(_snapshot, evolution))
+    probes = evolution.probes.read(level.points, {name: level.fields[name] for name in problem.carried_names})
+    probes = clipped_as(probes, level, mesh, problem)
+    recorder.add_step(level.time, probes, mesh.range_of(level.sigma), partial(_snapshot, evolution))
 
 
 def _snapshot(evolution: Evolution, time: float) -> FemSnapshot:
     """The solution at a time within the last step."""
-    level = evolution.level if time == evolution.level.time else predict(evolution.state.history, time)
-    return FemSnapshot(evolution.problem, evolution.uptakes[SIGMA], evolution.discretisation, level)
+    level, problem, discretisation = evolution.level, evolution.problem, evolution.discretisation
+    if time != level.time:
+        between = predict(evolution.state.history, time)
+        level = between.with_fields(clipped_as(between.fields, level, discretisation.mesh, problem))
+    return FemSnapshot(problem, evolution.uptakes, discretisation, level)

@@ -72,7 +72,7 @@ class StepState:
         """A copy of a field, as a `dolfinx.fem.Function` of the elements' full degree.
 
         Args:
-            name: "sigma" or "pressure".
+            name: "sigma", "pressure", or that of a species or a state.
         """
         function = self._view.new_function(name)
         self._view.mesh.move_to(self._level.points)
@@ -97,6 +97,8 @@ class _Time(dolfinx.fem.Constant):
 
     def __float__(self) -> NoReturn:
         raise InputError("terms: state.t changes while the form stays; use UFL's functions, as in ufl.sin(state.t)")
+
+    value = property(__float__, dolfinx.fem.Constant.value.fset)
 
 
 class TermState:

@@ -9,17 +9,19 @@ from dcis_fem.forward.fem.schedule import Timetable
 from dcis_fem.forward.fem.step.discretisation import Discretisation, InvertedCell
 from dcis_fem.forward.fem.step.time_level import TimeLevel, predict
 from dcis_fem.forward.stops import Stop, stopped
-from dcis_fem.forward.timestepping.bdf import even_steps, is_jump, next_time, step_factor
+from dcis_fem.forward.timestepping.bdf import even_steps_between, is_jump, next_time, step_factor
 from dcis_fem.model.laws import Uptakes
 from dcis_fem.model.problem import Problem
+from dcis_fem.model.rates import SIGMA
 from dcis_fem.model.settings import Numerics
+from dcis_fem.model.timeline import SAME_TIME
 from dcis_fem.results.status import RunStatus
 
 _FEWEST_STEPS = 16  # in a run; and the first is tried at this fraction of the longest
 _MOST_TRIES = 40  # at one step
-_SHORTEST = 1e-13  # of a step, as a fraction of the time reached
 _DEEPEST_CUT, _DEEPEST_FIRST_CUT = 0.1, 0.005  # of a step that failed. The first is only a guess, and may be far off.
 _INTERFACE_SLACK = 10  # on the tolerance: most of a step's error in ρ is in ripples that surface tension soon damps
+_STATE_SLACK = 3  # on the tolerance: a state's error in space is far above a step's in time
 _MOST_EDGES = 100  # ρ is judged against no more than so many of its own edges, or a sharp tip would grow ripples unseen
 _DEEPEST_RIPPLE = 0.004  # of an edge, however loose the tolerance: a deeper one is no longer damped, and ends as a cusp
 _MOST_GROWTH = 1.5  # from one step to the next: a BDF formula of order 4 is unstable on steps that grow much faster
@@ -58,7 +60,8 @@ class StepControl:
         """From now on, take the steps that the numerics ask for."""
         numerics, self.timetable = self._numerics, None
         if numerics.time_steps and self._problem.end_time:
-            self.timetable = Timetable(even_steps(self._problem.end_time, numerics.time_steps, numerics.time_order))
+            stops = self._problem.timeline.stops
+            self.timetable = Timetable(even_steps_between(stops, numerics.time_steps, numerics.time_order))
             self.timetable.arrive(now, float)
 
     def restart(self, last_step: float) -> None:
@@ -84,12 +87,14 @@ class StepControl:
             used = history[-order:] if self._numerics.time_steps else history
             return discretisation.step(used, time, order, self._problem, self._uptakes)
 
+        stop = self._problem.timeline.next_stop(now)
         for _ in range(_MOST_TRIES):
             if self.timetable:
-                time = next_time(now, self.timetable.target, min(_FIRST_GROWTH * self.proposal, reach))
+                target = self.timetable.target if self.timetable.target < stop * (1 - SAME_TIME) else stop
+                time = next_time(now, target, min(_FIRST_GROWTH * self.proposal, reach))
             else:
-                time = next_time(now, self._problem.end_time, min(self.proposal, self._longest, reach))
-            if time - now <= _SHORTEST * now:
+                time = next_time(now, stop, min(self.proposal, self._longest, reach))
+            if time - now <= SAME_TIME * now:
                 break
             try:
                 level = step_to(time)
@@ -135,7 +140,10 @@ class StepControl:
         squares = []
         for name, supply in self._problem.supplies.items():
             missed = (level.fields[name] - predicted.fields[name])[: mesh.owned]
-            squares.append(missed @ missed / supply.scale**2)
+            reached = (
+                0.0 if name == SIGMA else mesh.largest(level.fields[name])
+            )  # what is produced may outgrow its size
+            squares.append(missed @ missed / max(supply.scale, reached) ** 2)
         in_species = np.sqrt(mesh.sum(np.array(squares)).max() / len(mesh.whole.points))
         whole = discretisation.whole
         edges = whole.front.spacing(whole.interface(level.rho))
@@ -144,6 +152,17 @@ class StepControl:
         share = _INTERFACE_SLACK * numerics.time_tolerance
         allowed = np.minimum(share * size, min(share * _MOST_EDGES, _DEEPEST_RIPPLE) * edges)
         in_rho = whole.front.felt(level.rho - predicted.rho, allowed, edges)
-        error = max(in_species / numerics.time_tolerance, in_rho) / magnified
+        in_fields = max(in_species, self._in_states(discretisation, level, predicted))
+        error = max(in_fields / numerics.time_tolerance, in_rho) / magnified
         # Rounding keeps the steps the same for any number of ranks and any units.
         return float(f"{error:.2g}"), len(history)
+
+    def _in_states(self, discretisation: Discretisation, level: TimeLevel, predicted: TimeLevel) -> float:
+        """By their means in each cell. An edge makes a kink in each node's history as it passes, but less in those."""
+        mesh, found = discretisation.mesh, 0.0
+        for name in self._problem.first_states:
+            volumes, values = discretisation.volumes(level.points), level.fields[name]
+            means = (volumes * (values - predicted.fields[name]).take(mesh.cells)).sum(axis=1) / volumes.sum(axis=1)
+            missed = np.sqrt(mesh.sum(np.array([means @ means]))[0] / len(mesh.whole.cells))
+            found = max(found, missed / max(self._problem.scales[name], mesh.largest(values)))
+        return found / _STATE_SLACK

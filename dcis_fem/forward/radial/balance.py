@@ -1,4 +1,4 @@
-"""The nutrient on one radial grid, by finite volumes:  (σ − σ_past)/τ − w·∂ᵣσ + f(σ) = DΔσ."""
+"""One species on one radial grid, by finite volumes:  (σ − σ_past)/τ − w·∂ᵣσ + f(σ) = DΔσ."""
 
 from dataclasses import dataclass
 
@@ -6,57 +6,16 @@ import numpy as np
 from scipy.linalg.lapack import dgtsv
 
 from dcis_fem.arrays import Array
-from dcis_fem.forward.radial.profile import NEGLIGIBLE
+from dcis_fem.forward.radial.grading import NEGLIGIBLE
+from dcis_fem.forward.radial.laws import JUMP_WIDTH, NodeLaw
+from dcis_fem.forward.stops import WITHOUT_BOUND
 from dcis_fem.forward.timestepping.ode import IntegrationError
 from dcis_fem.model.conditions import Condition
-from dcis_fem.model.laws import Uptake, scanned_levels
 
-_THINNEST_FRONT = 1e-4  # of the tumour's thickness: the least depth in which σ may fall by a factor of e
-_OF_THE_LAYER = 0.01  # the same, of the whole layer that is fed, if that is less
-JUMP_WIDTH = 1e-5
-"""Of its level: a jump of the law is spread over this."""
 _CONVERGED = 1e-4  # a relative Newton step this small leaves about its square
 _MOST_HALVINGS = 30
-_RUNAWAY = 1e30  # a step of this many times the table's range is about to overflow
-_NO_STEADY_STATE = "the nutrient grows without bound; check that the law can consume what the boundaries supply"
-
-
-class LawTable:
-    """A law as straight lines between some 4,000 levels: quick to read, and continuous even if the law is not.
-
-    Args:
-        uptake: The law.
-        diffusion_rate: D/thickness². The law is made no steeper at σ = 0 than the thinnest front allows.
-    """
-
-    def __init__(self, uptake: Uptake, diffusion_rate: float) -> None:
-        self.sigma_scale, self.nonnegative = uptake.sigma_scale, uptake.nonnegative
-        levels = uptake.sigma_scale * scanned_levels()
-        if not uptake.nonnegative:
-            levels = np.append(-levels[:0:-1], levels)
-        jumps = uptake.jump_levels
-        self.jumps = jumps[jumps > 0].tolist()
-        for jump in self.jumps:
-            ramp = jump * (1 + JUMP_WIDTH * np.array([-1, 1]))
-            levels = np.concatenate([levels[levels < ramp[0]], ramp, levels[levels > ramp[1]]])
-        rates = uptake(levels)
-        if uptake.nonnegative:  # nothing is consumed where there is nothing
-            mean_slope = float(uptake(np.array([self.sigma_scale]))[0]) / self.sigma_scale
-            steepest = np.fmax(diffusion_rate / _THINNEST_FRONT**2, mean_slope / _OF_THE_LAYER**2)
-            rates = np.minimum(rates, steepest * levels)
-            # Only a Newton step goes below zero, and the line that it meets there must lead it back.
-            levels = np.append(-levels[1], levels)
-            rates = np.append(rates[0] - max(rates[1] - rates[0], 0), rates)
-        with np.errstate(all="ignore"):
-            self._slopes = np.diff(rates) / np.diff(levels)
-        self._levels, self._inner, self._rates = levels, levels[1:-1], rates
-        self.highest = float(levels[-1])
-
-    def with_slope(self, sigma: Array) -> tuple[Array, Array]:
-        """f(σ) and f′(σ). The first and the last line go on for ever."""
-        piece = self._inner.searchsorted(sigma)
-        slope = self._slopes[piece]
-        return self._rates[piece] + slope * (sigma - self._levels[piece]), slope
+_SLOWEST = 1e-100  # in place of a rate of zero
+_RUNAWAY = 1e34  # a step of this many times the species' size is about to overflow
 
 
 @dataclass(frozen=True)
@@ -87,9 +46,15 @@ class Balance:
         dimension: 2 or 3.
         diffusivity: D.
         ends: The inner and the outer boundary.
-        law: f.
-        past: None for a steady nutrient.
+        past: None for a steady species.
+        called: What a message calls it.
+
+    Attributes:
+        law: f. It is set before a solve, since it may change with the other species.
+        lasting: As for a `Coupled` field.
     """
+
+    law: NodeLaw
 
     def __init__(
         self,
@@ -97,10 +62,14 @@ class Balance:
         dimension: int,
         diffusivity: float,
         ends: tuple[End, End],
-        law: LawTable,
         past: Past | None,
+        called: str,
     ) -> None:
-        self._law, self._past, self._ends = law, past, ends
+        self._past, self._ends, self._called = past, ends, called
+        by_diffusion = (
+            0.0 if all(end.condition.sealed for end in ends) else 2 * diffusivity / (radii[-1] - radii[0]) ** 2
+        )
+        self.lasting = 1 / max(by_diffusion + (1 / past.tau if past else 0.0), _SLOWEST)
         left, right = radii[:-1], radii[1:]
         self._widths = widths = right - left
         # No shell has the centre as its inside. Any conductance is exact there, if the volumes agree with it.
@@ -132,20 +101,20 @@ class Balance:
         for node, value in self._held.items():
             sigma[node] = value
         residual, slope = self._residual(sigma)
-        floor = NEGLIGIBLE * self._law.sigma_scale
-        share = _CONVERGED * (JUMP_WIDTH if self._law.jumps else 1)
+        floor = NEGLIGIBLE * self.law.sigma_scale
+        share = _CONVERGED * (JUMP_WIDTH if self.law.jumps else 1)
         for count in range(most_steps):
             step = self._newton_step(residual, slope)
             if step @ residual > 0:  # a law that decreases has turned the step uphill
                 step = self._newton_step(residual, np.maximum(slope, 0))
             if (np.abs(step) <= share * np.abs(sigma) + floor).all():
-                if np.abs(sigma).max() > self._law.highest:
-                    raise IntegrationError(_NO_STEADY_STATE)
-                return np.maximum(sigma + step, 0) if self._law.nonnegative else sigma + step
-            if not np.abs(step).max() < _RUNAWAY * self._law.highest:
-                raise IntegrationError("the nutrient or the consumption law stopped being finite")
+                if np.abs(sigma).max() > self.law.highest:
+                    raise IntegrationError(WITHOUT_BOUND.format(self._called))
+                return np.maximum(sigma + step, 0) if self.law.nonnegative else sigma + step
+            if not np.abs(step).max() < _RUNAWAY * self.law.sigma_scale:
+                raise IntegrationError(f"{self._called} or its law stopped being finite")
             descent, unchecked = -(step @ residual), not count
-            for jump in self._law.jumps:  # a node stops on a jump, or the next step would not know of it
+            for jump in self.law.jumps:  # a node stops on a jump, or the next step would not know of it
                 passes = ((sigma - jump) * (sigma + step - jump) < 0) & (np.abs(sigma - jump) > JUMP_WIDTH * jump)
                 step = np.where(passes, jump - sigma, step)
                 unchecked = unchecked or bool(passes.any())
@@ -163,7 +132,7 @@ class Balance:
         The next solution is then of fourth order. With cells of widths a and b beside it, a node's mean sink is
         s + (b − a)/3·s′ + (a² − ab + b²)/12·Δs.
         """
-        sink = self._law.with_slope(sigma)[0] + self._change(sigma)
+        sink = self.law.with_slope(sigma)[0] + self._change(sigma)
         rises, before, after = np.diff(sink), self._widths[:-1], self._widths[1:]
         gradient = (rises[:-1] * after / before + rises[1:] * before / after) / (before + after)
         laplacian = np.diff(self._shells * rises) / self._volumes[1:-1]
@@ -183,7 +152,7 @@ class Balance:
 
     def _residual(self, sigma: Array) -> tuple[Array, Array]:
         """What each volume loses, and f′."""
-        rate, slope = self._law.with_slope(sigma)
+        rate, slope = self.law.with_slope(sigma)
         flux = self._conductances * (sigma[1:] - sigma[:-1])
         loss = self._volumes * (rate + self._change(sigma)) + self._exchange * sigma - self._inflow
         loss[:-1] -= flux
@@ -206,5 +175,5 @@ class Balance:
             diagonal[node] = 1.0
         *_, step, singular = dgtsv(below, diagonal, above, -residual)
         if singular:
-            raise IntegrationError(_NO_STEADY_STATE)
+            raise IntegrationError(WITHOUT_BOUND.format(self._called))
         return np.asarray(step)

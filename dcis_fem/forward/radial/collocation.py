@@ -13,6 +13,7 @@ from dcis_fem.forward.scales import data_length, diffusion_length, starts_with_j
 from dcis_fem.forward.timestepping.ode import MAX_STEPS, Step, march
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
+from dcis_fem.model.rates import SIGMA, Named
 from dcis_fem.model.settings import Numerics
 
 
@@ -41,10 +42,10 @@ def collocation_steps(
     def profile(time: float, state: Array) -> Profile:
         radii, span, sigma = equations.profile(time, state)
 
-        def between(at: Array) -> Array:
-            return equations.grid.interpolate(sigma, np.log(at / radii[0]) / span)
+        def between(at: Array) -> Named:
+            return {SIGMA: equations.grid.interpolate(sigma, np.log(at / radii[0]) / span)}
 
-        return Profile(problem, time, radii, sigma, between)
+        return Profile(problem, time, radii, {SIGMA: sigma}, between)
 
     def within(step: Step, time: float) -> Profile:
         return profile(time, step.state if time == step.time else step.state_at(time))

@@ -3,9 +3,10 @@
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.forward.radial.balance import JUMP_WIDTH, LawTable
-from dcis_fem.forward.radial.profile import NEGLIGIBLE
+from dcis_fem.forward.radial.laws import JUMP_WIDTH, NodeLaw
 
+NEGLIGIBLE = 1e-10
+"""Of a species' size. Less counts as none, so that a level of zero finds the necrotic core."""
 # The shares of the cells that go to the change in σ, to that in f, and to each factor of e in σ; beside 1 for length.
 _FOR_SIGMA, _FOR_RATE, _FOR_DECAY = 0.4, 0.1, 0.04
 _MOST_DECAY = 1.5  # counted in one cell, so that a front is approached by degrees and Newton's method can follow
@@ -14,14 +15,14 @@ _WIDENING = 0.2  # the most that the cells' width grows with distance
 _UNEVEN = 2.5  # a grid serves while no cell has more than this many times its share
 
 
-def needs(radii: Array, sigma: Array, law: LawTable) -> Array:
+def needs(radii: Array, sigma: Array, law: NodeLaw, is_a_species: bool = True) -> Array:
     """How much resolution each cell's part of the solution needs.
 
-    σ may die away towards zero, unless it passes through it; and towards a level at which the law jumps.
+    A species may die away towards zero, unless it passes through it; and towards a level at which the law jumps.
     """
     rate, sigma_scale = law.with_slope(sigma)[0], law.sigma_scale
     distances = [np.abs(sigma - jump) + JUMP_WIDTH * jump for jump in law.jumps]
-    distances += [sigma + NEGLIGIBLE * sigma_scale] if sigma.min() >= 0 else []
+    distances += [sigma + NEGLIGIBLE * sigma_scale] if is_a_species and sigma.min() >= 0 else []
     decay = sum(np.abs(np.diff(np.log(distance))) for distance in distances)
     shares = np.diff(radii) / (radii[-1] - radii[0])
     return (

@@ -39,8 +39,8 @@ class RoughRingSolver(RadialSolver):
         schedule: StoredSchedule | None = None,
         monitor: Monitor | None = None,
     ) -> Response:
-        problem = self._case.problem_at(values)
-        uptake = problem.uptake(law)
+        problem = self._case.problem_at(values).under(law)
+        uptake = problem.uptakes(law)[SIGMA]
         points = RadialSchedule.of(problem, self._case.numerics, uptake, schedule).points
         if points and (response := _rough_response(problem, uptake, points)):
             return response
@@ -68,7 +68,7 @@ def _timetable(end_time: float) -> _Timetable:
 
 def _rough_response(problem: Problem, uptake: Uptake, points: int) -> Response | None:
     """None if the steps cannot be trusted."""
-    if min(forcing.step_limits.min() for forcing in problem.forcings) < problem.end_time / _STEPS / 2:
+    if min(forcing.step_limits.min() for forcing in problem.timeline.forcings) < problem.end_time / _STEPS / 2:
         return None
     equations = RadialEquations(problem, grid(points), uptake)
     times = _timetable(problem.end_time).times

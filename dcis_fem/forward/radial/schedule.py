@@ -1,14 +1,17 @@
 """The scheme and the resolution of one radial solve, for others to follow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.forward.radial import collocation
+from dcis_fem.forward.radial.diffusion import Solution
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
+from dcis_fem.model.timeline import Timeline
 from dcis_fem.results.response import StoredSchedule
 
 CELLS = 256
@@ -25,7 +28,8 @@ class RadialSchedule:
         cells: Of the finite volumes.
         times: The ends of their steps, to follow in place of an estimate of the error.
         grid: Their first nodes, as shares of the way across.
-        sigma: The first σ at those, which is the first guess of a steady nutrient.
+        sigma: The first values at those of σ, and then of any other field. They are the first guess of a steady one.
+        stops: Those of its timeline.
     """
 
     points: int = 0
@@ -33,6 +37,7 @@ class RadialSchedule:
     times: Array | None = None
     grid: Array | None = None
     sigma: Array | None = None
+    stops: Array | None = None
 
     @classmethod
     def of(
@@ -41,10 +46,20 @@ class RadialSchedule:
         """The stored one if there is one, and otherwise the one that suits the problem and the law."""
         if stored:
             points, cells = int(stored.get("points", 0)), int(stored.get("cells", 0))
-            return cls(points, cells, stored.get("times"), stored.get("grid"), stored.get("sigma"))
+            return cls(points, cells, *map(stored.get, ("times", "grid", "sigma", "stops")))
         if collocation.suits(problem, uptake):
             return cls(points=collocation.points_for(problem, numerics, uptake))
         return cls(cells=max(int((numerics.radial_points or CELLS) * numerics.refinement), _FEWEST_CELLS))
+
+    def guess(self, names: Sequence[str]) -> Solution | None:
+        """For the first level of a solve with these fields."""
+        if self.grid is None or self.sigma is None or self.sigma.size != len(names) * len(self.grid):
+            return None
+        return Solution(self.grid, dict(zip(names, self.sigma.reshape(len(names), -1), strict=True)))
+
+    def times_for(self, timeline: Timeline) -> Array | None:
+        """The steps, moved with any instants that have moved."""
+        return self.times if self.times is None or self.stops is None else timeline.moved_from(self.stops, self.times)
 
     def record(self) -> StoredSchedule:
         values = {entry.name: getattr(self, entry.name) for entry in fields(self)}

@@ -15,19 +15,20 @@ from dcis_fem.forward.radial.schedule import RadialSchedule
 from dcis_fem.forward.radial.stepping import VolumeSteps
 from dcis_fem.forward.radial.symmetry import Round
 from dcis_fem.forward.recorder import Recorder
-from dcis_fem.forward.scales import unresolved_start
+from dcis_fem.forward.scales import in_time, unresolved_start
 from dcis_fem.forward.stops import CONTACT, VANISHED, Stop, closed, met, probe_reached, stopped, vanished
 from dcis_fem.forward.timestepping.ode import IntegrationError
 from dcis_fem.geometry.curves.curve import norm
 from dcis_fem.geometry.roles import roles
 from dcis_fem.measurements.readings import Readings
 from dcis_fem.model.case import Case
-from dcis_fem.model.laws import Law, Uptake
+from dcis_fem.model.laws import Law, Uptakes
 from dcis_fem.model.parameters import DECLARED, Values
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.details import RunDetails
 from dcis_fem.results.events import Event, EventKind
+from dcis_fem.results.piecewise import follows_event
 from dcis_fem.results.response import Response, StoredSchedule
 from dcis_fem.results.run import Run
 from dcis_fem.results.status import RunStatus
@@ -51,10 +52,10 @@ class RadialSolver:
         schedule: StoredSchedule | None = None,
         monitor: Monitor | None = None,
     ) -> Response:
-        problem = self._case.problem_at(values)
-        recorder, uptake = Recorder(problem, self._readings), problem.uptake(law)
-        followed = RadialSchedule.of(problem, self._case.numerics, uptake, schedule)
-        steps = self._steps(problem, uptake, followed)
+        problem = self._case.problem_at(values).under(law)
+        recorder, uptakes = Recorder(problem, self._readings), problem.uptakes(law)
+        followed = RadialSchedule.of(problem, self._case.numerics, uptakes[SIGMA], schedule)
+        steps = self._steps(problem, uptakes, followed)
         try:
             steps = iter(steps)
             first = next(steps)
@@ -64,15 +65,18 @@ class RadialSolver:
         if followed.cells and schedule is None and stop.status == RunStatus.COMPLETED:
             radii = first.profile.radii
             shares = (radii - radii[0]) / np.ptp(radii)
-            followed = replace(followed, times=recorder.times[1:], grid=shares, sigma=first.profile.sigma)
+            times, solved = recorder.times, np.concatenate(list(first.profile.solved.values()))
+            stops = np.array(problem.timeline.stops)
+            followed = replace(followed, times=times[~follows_event(times)][1:], grid=shares, sigma=solved, stops=stops)
         return recorder.response(stop.status, stop.message, followed.record())
 
     def run(self, law: Law, monitor: Monitor | None = None, saved: Record | None = None) -> Run:
-        case, recorder = self._case, Recorder(self._case.problem, in_full=self._case)
-        uptake = case.problem.uptake(law)
-        schedule = RadialSchedule.of(case.problem, case.numerics, uptake, None)
+        case, problem = self._case, self._case.problem.under(law)
+        recorder, uptakes = Recorder(problem, in_full=case), problem.uptakes(law)
+        schedule = RadialSchedule.of(problem, case.numerics, uptakes[SIGMA], None)
+        spacing = problem.geometry.thickness / (schedule.points or schedule.cells)
         try:
-            stop = _march(case.problem, self._steps(case.problem, uptake, schedule), recorder)
+            stop = _march(problem, self._steps(problem, uptakes, schedule), recorder)
         except IntegrationError as error:
             raise RunError(f"The run stopped at t = 0: {error}.") from error
         details: RunDetails = {
@@ -80,9 +84,7 @@ class RadialSolver:
             "scheme": "collocation" if schedule.points else "finite volumes",
             "radial_points": schedule.points or schedule.cells + 1,
             "time_steps": len(recorder.times) - 1,
-            "warning": unresolved_start(
-                case.problem.sigma_supply, case.problem.geometry.thickness / (schedule.points or schedule.cells)
-            ),
+            "warning": " ".join(filter(None, (unresolved_start(one, spacing) for one in problem.supplies.values()))),
         }
         closure = Event(stop.time, EventKind.CLOSURE, 1, tuple(Round.of(case.problem).centre.round(12).tolist()))
         return recorder.run(case, stop, details, [closure] if stop.status == RunStatus.LUMEN_CLOSED else [])
@@ -90,12 +92,12 @@ class RadialSolver:
     def close(self) -> None:
         """There is nothing to free."""
 
-    def _steps(self, problem: Problem, uptake: Uptake, schedule: RadialSchedule) -> Iterable[RadialStep]:
-        numerics = self._case.numerics
+    def _steps(self, problem: Problem, uptakes: Uptakes, schedule: RadialSchedule) -> Iterable[RadialStep]:
+        numerics = in_time(problem, self._case.numerics)
         if schedule.points:
             least_lumen, _ = _contact(problem)
-            return collocation.collocation_steps(problem, numerics, uptake, schedule.points, least_lumen)
-        return VolumeSteps(problem, numerics, uptake, schedule)
+            return collocation.collocation_steps(problem, numerics, uptakes[SIGMA], schedule.points, least_lumen)
+        return VolumeSteps(problem, numerics, uptakes, schedule)
 
 
 def _contact(problem: Problem) -> Array:
@@ -117,15 +119,10 @@ def _march(problem: Problem, steps: Iterable[RadialStep], recorder: Recorder) ->
                 stop = probe_reached(problem.probes[probes.argmin()], time, by_surface=False)
             elif problem.solid and probes.max() > outer * (1 + _ON_THE_SURFACE):
                 stop = probe_reached(problem.probes[probes.argmax()], time, by_surface=True)
-            elif not (time or problem.sigma.steady):  # as given, whatever the boundaries make of it
-                recorder.add_step(
-                    time, {SIGMA: problem.sigma.initial(problem.probes, 0.0)}, problem.sigma_range, step.at
-                )
             else:
-                readings = (
-                    np.full(len(probes), profile.sigma[-1]) if on_wall else profile.between(np.minimum(probes, outer))
-                )
-                recorder.add_step(time, {SIGMA: readings}, (profile.sigma.min(), profile.sigma.max()), step.at)
+                readings = profile.fields_at(np.full(len(probes), outer) if on_wall else np.minimum(probes, outer))
+                span = profile.sigma.min(), profile.sigma.max()
+                recorder.add_step(time, readings, span, step.at)
                 if inner < least_lumen and (closing := _closing_time(profile)) <= problem.end_time:
                     stop = closed(closing)
                 elif problem.walled and outer - inner < least_rim:

@@ -67,20 +67,27 @@ def _examined(problem: Problem) -> tuple[Round, str | None]:
     boundaries = {f"{domain.boundaries[0].role.name(0)} is not round": outer}
     if lumens:
         boundaries["the lumen is not round and central"] = lumens[0]
-    # Each place is held against the places that its circle has at other angles.
-    offsets = problem.sigma_supply.initial_points - centre
-    turned = (offsets @ [1, 1j])[:, None] * np.exp(2j * np.pi * np.arange(_ANGLES) / _ANGLES)
-    initial = problem.sigma.initial(centre + np.column_stack([turned.real.ravel(), turned.imag.ravel()]), 0.0)
 
     def uneven(values: Array, size: float) -> bool:
         return bool(np.ptp(values, axis=-1).max() > _ROUND * size)
 
+    def turns_with_the_angle(initial: Field) -> bool:
+        """Each place is held against the places that its circle has at other angles."""
+        if _only_radial(initial, centre):
+            return False
+        offsets = problem.sigma_supply.initial_points - centre
+        turned = (offsets @ [1, 1j])[:, None] * np.exp(2j * np.pi * np.arange(_ANGLES) / _ANGLES)
+        values = initial(centre + np.column_stack([turned.real.ravel(), turned.imag.ravel()]), 0.0)
+        return uneven(values.reshape(-1, _ANGLES), np.abs(values).max())
+
+    samples = [data for supply in problem.given_supplies.values() for data in supply.boundary_samples]
+    initials = {one.key("initial").removeprefix("model."): one.initial for one in problem.species}
+    initials |= {f"states.{one.name}.initial": one.initial for one in problem.states}
+    directed = {"x", "y", "theta", *["r"] * bool(norm(centre) > _ROUND * found.outer)}
     faults = {fault: uneven(radii, found.outer) for fault, radii in boundaries.items()} | {
-        "sigma_initial depends on the angle": not _only_radial(problem.sigma.initial, centre)
-        and uneven(initial.reshape(-1, _ANGLES), problem.sigma_scale),
-        "the boundary data depend on the angle": any(
-            uneven(data, np.abs(data).max()) for data in problem.sigma_supply.boundary_samples
-        ),
+        **{f"{key} depends on the angle": turns_with_the_angle(initial) for key, initial in initials.items()},
+        "the boundary data depend on the angle": any(uneven(data, np.abs(data).max()) for data in samples),
+        "a law depends on the direction": not directed.isdisjoint(problem.reads),
         "the manufactured solution prescribes a pressure": problem.sources is not None
         and problem.sources.pressure is not None,
     }
@@ -89,7 +96,7 @@ def _examined(problem: Problem) -> tuple[Round, str | None]:
 
 def _only_radial(field: Field, centre: Array) -> bool:
     """Whether a formula is symmetric as it is written. Rounding could hide that on the very edge of a step in r."""
-    return isinstance(field, FormulaField) and field.formula.names <= {"r"} and bool(norm(centre) < _ROUND)
+    return isinstance(field, FormulaField) and field.formula.names <= ({"r"} if norm(centre) < _ROUND else set())
 
 
 def _examined_in_space(problem: Problem) -> tuple[Round, str | None]:
@@ -98,9 +105,12 @@ def _examined_in_space(problem: Problem) -> tuple[Round, str | None]:
     outer, *lumens = (coordinates.curvilinear(surface.points)["r"] for surface in domain.surfaces)
     centre = np.array([0.0, 0.0, domain.centre[2] * (coordinates is Coordinates.CYLINDRICAL)])
     found = Round(centre, float(lumens[0].mean()) if lumens else 0.0, float(outer.mean()))
-    fields = problem.sigma.initial, *(condition.data for condition in problem.sigma_supply.conditions)
+    fields = [one.initial for one in problem.carried]
+    fields += [condition.data for supply in problem.given_supplies.values() for condition in supply.conditions]
     if len(lumens) != problem.walled or max(map(np.ptp, (outer, *lumens))) > _ROUND * found.outer:
         return found, "its shape is not round"
     if any(isinstance(field, FormulaField) and field.formula.names - {"r", "t"} for field in fields):
         return found, "its data depend on the direction"
+    if not problem.reads.isdisjoint(set(coordinates.names) - {"r"}):
+        return found, "a law depends on the direction"
     return found, None

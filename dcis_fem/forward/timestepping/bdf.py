@@ -1,6 +1,7 @@
 """Backward differences on uneven steps."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from math import ceil, log, prod
 
 import numpy as np
@@ -39,6 +40,18 @@ def even_steps(end_time: float, steps: int, order: int) -> Array:
     ramp = lead * 0.75 ** np.arange(levels, 0, -1)
     first = lead * 0.75**levels * np.arange(1, lead) / lead
     return np.concatenate([first, ramp, np.arange(lead, steps + 1)]) / steps * end_time
+
+
+def even_steps_between(stops: Sequence[float], steps: int, order: int) -> Array:
+    """About so many `even_steps` in all, which start afresh from each of some stops. The last stop is the end."""
+    times = []
+    for start, end in pairwise([0.0, *stops]):
+        if end > start:
+            times += [
+                *(start + even_steps(end - start, max(round(steps * (end - start) / stops[-1]), 1), order)[:-1]),
+                end,
+            ]
+    return np.array(times)
 
 
 def next_time(now: float, target: float, step: float) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from dcis_fem.geometry.curves.curve import edges, norm, turning
 _MOST_PARTNERS = 1000  # vertices to which a polygon's distances from itself are measured
 _FIRST_TRIED = 64  # vertices of a polygon, which rule out most of the others
 _NEAR = 2.5  # strides between those
+_STRAIGHT = 0.5  # radians through which a polygon may turn in two such strides; a circle does 0.2
 _NOT_ZERO = 1e-150  # for an edge between two copies of a vertex
 _PAIRS_AT_ONCE = 60_000  # so that they stay in the processor's cache. For more, a tree is quicker.
 
@@ -28,11 +30,27 @@ def _neighbours(counts: tuple[int, ...]) -> Indices:
     return neighbours
 
 
+class _Stretches(NamedTuple):
+    """A polygon in a few parts.
+
+    Attributes:
+        tried: Every so many vertices.
+        vertices: For each of those, all from the one before it to the next, as complex numbers.
+        reach: The longest way from one of those to the next.
+        straight: Whether every part is nearly so.
+    """
+
+    tried: Array
+    vertices: NDArray[np.complex128]
+    reach: float
+    straight: bool
+
+
 class Segments:
     """The edges of some closed polygons.
 
     Those follow smooth curves closely, so a point's nearest edge is taken to be one at its nearest vertex. Shapely's
-    exact distances take four to ten times as long.
+    exact distances make an ordinary run a tenth slower.
     """
 
     def __init__(self, polygons: Sequence[Array]) -> None:
@@ -45,7 +63,7 @@ class Segments:
         if len(points) * len(self._vertices) <= _PAIRS_AT_ONCE:
             nearest = cdist(points, self._vertices, "sqeuclidean").argmin(axis=1)
         else:
-            reach = within + np.abs(self._plane[self._neighbours[1]] - self._plane).max()
+            reach = within + self._longest_edge
             tree = KDTree(self._vertices, compact_nodes=False, balanced_tree=False)
             nearest = tree.query(points, distance_upper_bound=reach)[1] % len(self._vertices)
         return self._beside(nearest, points[:, 0] + 1j * points[:, 1])
@@ -59,25 +77,38 @@ class Segments:
 
     def gap(self, other: "Segments") -> float:
         """The least distance to one other polygon, which does not cross these."""
-        stride, stretches, longest = other._stretches
-        squares = cdist(other._vertices[::stride], self._vertices, "sqeuclidean")
-        least = squares.min(axis=0)
-        # Between two vertices that were tried, the other polygon is about straight, so it is only this much nearer.
-        ours = np.flatnonzero(least <= least.min() + (longest / 2) ** 2)
-        points, tried = self._plane.take(ours), squares.take(ours, axis=1).argmin(axis=0)
-        apart = stretches.take(tried, axis=0) - points[:, None]
-        nearest = ((tried - 1) * stride + np.abs(apart).argmin(axis=1)) % len(other._plane)
-        from_ours = other._beside(nearest, points)
-        closest = from_ours.argmin()
-        return float(min(from_ours[closest], self._beside(ours[closest, None], stretches[tried[closest]]).min()))
+        tried, stretches, reach, straight = other._stretches
+        squares = cdist(tried, self._vertices, "sqeuclidean")
+        least, stride = squares.min(axis=0), stretches.shape[1] // 2
+        if straight:
+            ours = np.flatnonzero(least <= least.min() + reach**2 / 2)  # Pythagoras asks for half of that margin
+            stretch, first = squares.take(ours, axis=1).argmin(axis=0), 0
+        else:
+            # Each of its vertices is within half the reach of one that was tried, which rules out most pairs.
+            stretch, ours = np.nonzero(squares <= (np.sqrt(least.min()) + reach / 2 + self._longest_edge / 2) ** 2)
+            first = stride // 2
+        points = self._plane.take(ours)
+        offsets = stretches[:, first : 2 * stride + 1 - first].take(stretch, axis=0) - points[:, None]
+        along = first + (offsets.real**2 + offsets.imag**2).argmin(axis=1)
+        theirs = ((stretch - 1) * stride + along) % len(other._plane)
+        from_ours = other._beside(theirs, points)
+        # One of our edges may be nearer than its ends. On a wavy wall, that may be so beside any crest.
+        closest = from_ours <= np.hypot(from_ours.min(), 0.0 if straight else self._longest_edge / 2)
+        beside = stretches.take(stretch[closest], axis=0)
+        return float(min(from_ours.min(), self._beside(ours[closest].repeat(beside.shape[1]), beside.ravel()).min()))
 
     @cached_property
-    def _stretches(self) -> tuple[int, NDArray[np.complex128], float]:
-        """Every so many vertices are tried first. For each, all from the one before it to the next; and their reach."""
+    def _longest_edge(self) -> float:
+        return float(np.abs(self._plane[self._neighbours[1]] - self._plane).max())
+
+    @cached_property
+    def _stretches(self) -> _Stretches:
         count = len(self._plane)
         stride = -(-count // _FIRST_TRIED)
-        stretches = self._plane[(np.arange(0, count, stride)[:, None] + np.arange(-stride, stride + 1)) % count]
-        return stride, stretches, float(np.abs(stretches - stretches[:, stride, None]).max())
+        members = (np.arange(0, count, stride)[:, None] + np.arange(-stride, stride + 1)) % count
+        reach = norm(edges(self._vertices))[members[:, stride:-1]].sum(axis=1).max()
+        straight = np.abs(turning(self._vertices))[members].sum(axis=1).max() < _STRAIGHT
+        return _Stretches(self._vertices[::stride].copy(), self._plane[members], float(reach), bool(straight))
 
 
 def self_distance(polygon: Array, detour: float) -> tuple[Array, Indices]:

@@ -50,7 +50,7 @@ def outliers(fit: Descent, linear: Linearisation) -> list[Outliers]:
                 misses[own[entries]],
                 linear.covariance,
                 np.maximum(fitted[entries], _SMALL),
-                DRIFT / noise.deviations[entries].mean(),
+                DRIFT / float(np.median(noise.deviations[entries])),
             )
             cells = [f"{table.cell(name, lines[one])} ({name} = {table.values[one]:.6g})" for one in entries[wild]]
             if cells:

@@ -4,7 +4,7 @@ Every coordinate is scaled so that a change of one is a large change.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -134,12 +134,14 @@ class TrialFormula(FormulaLaw):
 class FormulaBlock:
     """A law with no coordinates of its own: a formula, whose names `numbers` gives values.
 
-    Those that are not its `own` are the case's parameters, which a row of data may set.
+    Those that are not its `own` are the case's parameters, which a row of data may set. The `others` are fields and
+    the like, as in a `FormulaLaw`.
     """
 
     formula: Formula
     numbers: Callable[[Values], Mapping[str, float]]
     own: Collection[str] = ()
+    others: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def roughness(self) -> Array:
@@ -151,8 +153,9 @@ class FormulaBlock:
 
     def law(self, coordinates: Array, values: Values) -> TrialFormula:
         numbers = self.numbers(values)
-        names = sorted(self.formula.names - {"sigma"})
-        return TrialFormula(self.formula, {name: numbers[name] for name in names}, frozenset(names) - set(self.own))
+        names = sorted(self.formula.names - {"sigma", *self.others})
+        parameters = {name: numbers[name] for name in names}
+        return TrialFormula(self.formula, parameters, frozenset(names) - set(self.own), self.others)
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,6 +30,11 @@ def check_suits(evaluator: Evaluator, question: Question, method: str) -> None:
             f"{method} reads the law from the rate at which a trace changes, so it takes neither [[data]] nor a steady "
             "nutrient; use least-squares"
         )
+    if question.coupled_by:
+        raise InputError(
+            f"{method} cannot take {question.coupled_by}: its map is for a nutrient that depends on its own law alone; "
+            "use least-squares"
+        )
     if question.uncertain:
         raise InputError(
             f"{method} cannot estimate {', '.join(one.name for one in question.uncertain)}. Its map turns a trace "

@@ -48,8 +48,9 @@ class TableObservation:
         for kind in self._kinds:
             self.scales[kinds == kind] = np.abs(table.values[kinds == kind]).max() or 1.0
         self._values, self.size = table.values / self.scales, 1.0
-        stated = {**({"sigma": noise} if noise else {}), **table.noise}
-        self._stated = np.array([stated.get(name, np.nan) for name in self._names])[table.entries[0]] / self.scales
+        stated: dict[str, Array | float] = {**({"sigma": noise} if noise else {}), **table.noise}
+        by_row = [np.broadcast_to(stated.get(name, np.nan), len(table.lines)) for name in self._names]
+        self._stated = np.array(by_row)[table.entries] / self.scales
         self.noise_given = bool(np.isfinite(self._stated).all())
         self.deviations = np.hypot(np.nan_to_num(self._stated, nan=_FIRST_NOISE), SOLVER_ACCURACY)
         self.noise = float(np.nan_to_num(self._stated).min())
@@ -108,7 +109,7 @@ class TableObservation:
         always = np.column_stack([table.groups[1], table.coordinates["t"]]).astype(float)
         placed = np.column_stack([always, table.places[1]])
         pairs = zip(self._names, self._members, strict=True)
-        return [(placed if name == "sigma" else always)[table.entries[1][own]] for name, own in pairs]
+        return [(placed if name in table.placed else always)[table.entries[1][own]] for name, own in pairs]
 
     @property
     def has_replicates(self) -> bool:
@@ -128,14 +129,17 @@ class TableObservation:
 
     def _gap(self, index: int, misses: Array, tolerance: float) -> str | None:
         """The misfit of one quantity: against its replicates if it has any, and otherwise against its neighbours."""
-        own, size = self._members[index], _rms(misses)
+        own = self._members[index]
+        stated = float(np.median(self._stated[own]))
+        # Where each row has its own noise, a miss counts as it would in a row with the usual one.
+        misses = misses * stated / self._stated[own] if np.isfinite(stated) else misses
+        size = _rms(misses)
         scale, replicates = self.scales[own[0]], Replicates(self._conditions[index], misses)
         missed = f"{self._names[index]} is missed by {size * scale:.3g}"
         if replicates.scatter > SOLVER_ACCURACY:
             wrong = replicates.chance < CHANCE / len(self._names) and replicates.bias > tolerance
             return f"{missed}, where replicates scatter by {replicates.scatter * scale:.3g}" if wrong else None
         misses = misses[self._neighbourly(index, misses)]
-        stated = float(self._stated[own[0]])
         if size > max(_BEYOND_STATED * stated, tolerance) and np.isfinite(stated) and len(own) >= _FEWEST_FOR_A_LEVEL:
             return f"{missed}, against the stated noise of {stated * scale:.3g}"
         noise = float(np.fmax(stated, _rms(np.diff(misses)) / np.sqrt(2))) if len(misses) > 2 else size
@@ -159,7 +163,7 @@ class TableObservation:
             quantities[name] = FittedQuantity(
                 count=len(own),
                 residual=_rms(misses[own]) * scale,
-                noise=float(levels[own[0]]),
+                noise=_rms(levels[own]) if np.ptp(levels[own]) else float(levels[own[0]]),
                 scatter=replicates.scatter * scale if tested else None,
                 lack_of_fit_p=replicates.chance if tested else None,
             )

@@ -6,12 +6,16 @@ from typing import Any
 
 from dcis_fem.errors import InputError, about
 from dcis_fem.io.cases.building import ProblemBuilder, build_sensors, radial_by_default
+from dcis_fem.io.cases.dotted import value_of, with_value
+from dcis_fem.io.cases.equations import formulas_in_the_tumour
 from dcis_fem.io.cases.files import named_files
 from dcis_fem.io.cases.parameters import Declarations
 from dcis_fem.io.cases.schema import SETTINGS, CaseFile
 from dcis_fem.io.cases.validation import validate
+from dcis_fem.io.cases.vocabulary import check_new_names
 from dcis_fem.io.text import file_digest
 from dcis_fem.model.case import Case
+from dcis_fem.model.formula import names_in
 from dcis_fem.model.laws import parametric_formula
 from dcis_fem.model.parameters import Values
 from dcis_fem.model.problem import Problem
@@ -57,6 +61,7 @@ def build_case(
     with about("recovery.laws"):
         for name in keys.recovery.laws:
             parametric_formula(name)
+    check_new_names(keys, declarations.parameters)
     builder = ProblemBuilder(keys, path.parent)
     files = named_files(keys, path.parent)
     uses = declarations.uses(data)
@@ -73,6 +78,7 @@ def build_case(
     unused = [f"Nothing uses the parameter {name}." for name in declarations.unused(data)]
     if keys.model.nutrient == "steady" and keys.model.sigma_initial is not None:
         unused.append("model.sigma_initial has no effect on a steady nutrient.")
+    unused += _idle_keys(keys)
     if not keys.data and _reads_given_values(builder.declared):
         unused.append("A probe is on the wall, where σ is given, so it reads only that. Put probe.point in the tumour.")
     case = Case(
@@ -100,6 +106,22 @@ def build_case(
     return replace(case, digests={key: file_digest(*paths) for key, paths in files.items()})
 
 
+def _idle_keys(keys: CaseFile) -> list[str]:
+    """Notes on species, schedules and interventions that have less effect than their user may think."""
+    texts = [*formulas_in_the_tumour(keys), *(one for one in keys.schedules.values() if isinstance(one, str))]
+    used = set().union(*map(names_in, texts))
+    notes = [f"Nothing uses the schedule {name}." for name in keys.schedules if name not in used]
+    notes += [
+        f"species.{name}.initial has no effect on a steady species."
+        for name, one in keys.species.items()
+        if one.steady and one.initial is not None
+    ]
+    for number, one in enumerate(keys.interventions, start=1):
+        if late := [time for time in one.times if time >= (keys.model.end_time or 0)]:
+            notes.append(f"interventions.{number} has no effect from t = {min(late):g} on, as the run has then ended.")
+    return notes
+
+
 def _reads_given_values(problem: Problem) -> bool:
     return problem.sigma.wall_condition.fixes_sigma and bool(problem.wall_probes.any())
 
@@ -118,11 +140,11 @@ def _with_solver(keys: CaseFile) -> CaseFile:
 def _as_written(keys: CaseFile, data: dict[str, Any], declarations: Declarations) -> dict[str, Any]:
     """Every key with its value; or with its text, where that holds parameters."""
     tables = keys.model_dump(mode="json", exclude=None if keys.data else {"data"})
-    for table, name in (key.split(".") for key in declarations.uses(data)):
-        written, checked = data[table][name], tables[table][name]
+    for key in declarations.uses(data):
+        written, checked = value_of(data, key), value_of(tables, key)
         if isinstance(checked, dict):  # a boundary condition or the levels, with all their parts
             written = checked | (written if isinstance(written, dict) else {"value": written})
-        tables[table][name] = written
+        tables = with_value(tables, key, written)
     return tables | ({"parameters": declarations.written} if declarations.parameters else {})
 
 

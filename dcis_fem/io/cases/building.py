@@ -11,23 +11,22 @@ from numpy.typing import NDArray
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError, about
 from dcis_fem.geometry.domain import Domain
-from dcis_fem.io.cases.files import BoundaryTables
-from dcis_fem.io.cases.schema import BOUNDARY_FORMULAS, Boundary, CaseFile, Probe
+from dcis_fem.io.cases.equations import EquationBuilder, check_data, check_laws, formulas_in_the_tumour
+from dcis_fem.io.cases.files import TimeTables
+from dcis_fem.io.cases.schema import CaseFile, Probe
 from dcis_fem.io.cases.shapes import Shapes
 from dcis_fem.io.cases.validation import refuse
-from dcis_fem.model.conditions import SEALED, Condition, Dirichlet, Neumann, Robin
-from dcis_fem.model.coordinates import Coordinates
-from dcis_fem.model.fields import Field, FormulaField
+from dcis_fem.io.cases.vocabulary import LONGEST_NAME
+from dcis_fem.model.conditions import Dirichlet
+from dcis_fem.model.fields import FormulaField
 from dcis_fem.model.formula import Formula, names_in
 from dcis_fem.model.laws import FormulaLaw, Law
 from dcis_fem.model.manufactured import Manufactured
 from dcis_fem.model.problem import Problem
-from dcis_fem.model.rates import SIGMA, RateInOne
 from dcis_fem.model.sensor import Sensor
 from dcis_fem.model.settings import Output
 from dcis_fem.model.species import Species
 
-_LONGEST_NAME = 60
 _TUMOUR_KEYS = ("mu", "sigma_star", "growth", "gamma", "diffusivity", "nutrient", "sigma_boundary", "sigma_wall")
 
 
@@ -40,25 +39,26 @@ class ProblemBuilder:
     """
 
     def __init__(self, keys: CaseFile, folder: Path) -> None:
-        self.tables = BoundaryTables(folder, keys.units)
+        self.tables = TimeTables(folder, keys.units)
         self._shapes = Shapes(folder, keys.numerics.solver == "radial", keys.units.length)
         self.law: Law | None = None
         self.manufactured: Manufactured | None = None
         self.from_trace: tuple[str, ...] = ()
-        if keys.model.consumption is not None:
-            with about("model.consumption"):
-                self.law = FormulaLaw.parse(keys.model.consumption)
         with about("recovery.anchor"):
             anchor = None if keys.recovery.anchor is None else FormulaLaw.parse(keys.recovery.anchor)
         if keys.geometry.chamber:
             self.declared = _chamber(keys)
             self.from_trace = tuple(key for key in ("sigma_initial", "end_time") if getattr(keys.model, key) is None)
         elif keys.manufactured.model_fields_set:
-            self.declared, self.manufactured = _manufactured(keys, self._bare_problem(keys), self.law)
+            self.declared, self.manufactured = _manufactured(keys, self._bare_problem(keys))
         else:
-            self.declared = _with_nutrient(keys, self._bare_problem(keys), self.tables)
+            self.declared = EquationBuilder(keys, self._bare_problem(keys), self.tables).problem()
+        check_data(self.declared)
+        if keys.model.consumption is not None:
+            with about("model.consumption"):
+                self.law = self.declared.parse_law(keys.model.consumption)
         laws: dict[str, Law | None] = {"model.consumption": self.law, "recovery.anchor": anchor}
-        _check_finite(self.declared, {} if self.from_trace else laws)
+        check_laws(self.declared, {} if self.from_trace else laws)
 
     def problem(self, keys: CaseFile) -> Problem:
         """The problem for the same keys at other values. A probe on the wall stays on it."""
@@ -69,19 +69,18 @@ class ProblemBuilder:
         if self.manufactured:  # its sources stand for the experiment, which does not change with a trial
             sigma = replace(declared.sigma, diffusivity=bare.sigma.diffusivity)
             return replace(bare, species=(sigma,), sources=declared.sources)
-        problem = _with_nutrient(keys, bare, self.tables)
-        _check_finite(problem, {})
+        problem = EquationBuilder(keys, bare, self.tables).problem()
+        check_data(problem)
+        check_laws(problem, {})
         return problem
 
     def _bare_problem(self, keys: CaseFile, on_wall: NDArray[np.bool_] | None = None) -> Problem:
-        """The tumour, its probes and its coefficients, with no nutrient yet."""
+        """The tumour, its probes and its coefficients, with no equations yet."""
         model = keys.model
         _check_growth_keys(keys)
         domain, names = self._shapes.domain(keys.geometry), ("end_time", "mu", "sigma_star", "gamma")
         dimension = max(domain.dimension, keys.geometry.dimension)
         given: dict[str, Any] = {name: float(getattr(model, name) or 0) for name in names}
-        with about("model.growth"):
-            given["growth_formula"] = None if model.growth is None else Formula.parse(model.growth, ("sigma",))
         given |= {"dimension": dimension, "levels": _levels(keys.output), "hypoxic_level": keys.output.hypoxic_level}
         sigma = Species(diffusivity=float(model.diffusivity), steady=model.nutrient == "steady")
         return Problem(domain, (sigma,), probes=_probes(keys, domain, dimension, on_wall), **given)
@@ -89,16 +88,14 @@ class ProblemBuilder:
 
 def radial_by_default(keys: CaseFile) -> bool:
     """Whether this is a ball, a shell or a solid disc in which nothing can depend on the direction."""
-    geometry, model = keys.geometry, keys.model
+    geometry = keys.geometry
     if geometry.outline or geometry.mesh is not None or geometry.lumens or geometry.length is not None:
         return False
     shell = geometry.surface is None and geometry.dimension == 3
     solid = isinstance(geometry.surface, str) and geometry.lumen is None
     if not (shell or solid):
         return False
-    conditions = filter(None, (model.sigma_boundary, model.sigma_wall))
-    formulas = [geometry.surface, geometry.wall, geometry.lumen, model.sigma_initial]
-    formulas += [getattr(condition, part) for condition in conditions for part in BOUNDARY_FORMULAS]
+    formulas = [geometry.surface, geometry.wall, geometry.lumen, *formulas_in_the_tumour(keys)]
     directed = {"x", "y", "z", "theta", "phi"}
     depends_on_direction = any(names_in(text) & directed for text in formulas if isinstance(text, str))
     return not (depends_on_direction or keys.manufactured.model_fields_set)
@@ -123,7 +120,7 @@ def _check_growth_keys(keys: CaseFile) -> None:
 
 def _levels(output: Output) -> dict[str, float]:
     for name in output.levels:
-        if not (name.isidentifier() and len(name) <= _LONGEST_NAME):
+        if not (name.isidentifier() and len(name) <= LONGEST_NAME):
             raise InputError(f"output.levels: {name[:60]!r} cannot name a column; use letters, digits and _")
     if output.hypoxic_level is not None and "hypoxic" in output.levels:
         raise InputError("output.hypoxic_level: output.levels already gives the hypoxic level; remove one of them")
@@ -146,10 +143,17 @@ def build_sensors(probe: Probe) -> tuple[Sensor, ...]:
 def _require(keys: CaseFile, *names: str) -> None:
     missing = [name for name in names if getattr(keys.model, name) is None]
     if missing:
-        hints = {"mu": ", or give model.growth", "sigma_initial": ', or set nutrient = "steady"'}
+        hints = {"mu": ", or give model.growth"}
         raise InputError(
             "\n".join(f"model.{name}: missing; add it to [model]{hints.get(name, '')}" for name in missing)
         )
+
+
+def _refuse_open_model(keys: CaseFile, why: str) -> None:
+    for table in ("species", "states", "schedules"):
+        refuse(table, set(getattr(keys, table)), why)
+    refuse("interventions", {"1"} if keys.interventions else set(), why)
+    refuse("output.shares", set(keys.output.shares), why)
 
 
 def _chamber(keys: CaseFile) -> Problem:
@@ -157,6 +161,7 @@ def _chamber(keys: CaseFile) -> Problem:
     refuse("geometry", keys.geometry.model_fields_set - {"chamber"}, why)
     refuse("model", keys.model.model_fields_set & set(_TUMOUR_KEYS), why)
     refuse("output", keys.output.model_fields_set & {"levels"}, why)
+    _refuse_open_model(keys, "a chamber is σ′ = −f(σ) and nothing more, so this needs a duct or a solid tumour")
     if keys.model.end_time == 0:
         raise InputError("model.end_time: a chamber has no state of rest; give a time above zero")
     refuse("probe", keys.probe.model_fields_set & {"point", "points"}, why)
@@ -164,23 +169,6 @@ def _chamber(keys: CaseFile) -> Problem:
     with about("model.sigma_initial"):
         initial = FormulaField(Formula.parse(keys.model.sigma_initial or 0, ()))
     return Problem(None, (Species(initial=initial),), keys.model.end_time or 1.0, np.zeros((1, 2)))
-
-
-def _with_nutrient(keys: CaseFile, problem: Problem, tables: BoundaryTables) -> Problem:
-    model, coordinates = keys.model, problem.coordinates
-    if problem.solid:
-        refuse("model", model.model_fields_set & {"sigma_wall"}, "a solid tumour has no wall, and takes sigma_boundary")
-    needed = {"sigma_initial": not problem.sigma.steady, "sigma_boundary": not model.sigma_wall}
-    _require(keys, *filter(needed.get, needed))
-    with about("model.sigma_initial"):
-        initial = FormulaField.parse(0 if problem.sigma.steady else model.sigma_initial or 0, coordinates, timed=False)
-    with about("model.sigma_boundary"):
-        interface = _condition(model.sigma_boundary, tables, problem.end_time, coordinates)
-    with about("model.sigma_wall"):
-        wall = _condition(model.sigma_wall, tables, problem.end_time, coordinates)
-    if problem.sigma.steady and interface.sealed and wall.sealed:
-        raise InputError("model.nutrient: with no supply on any boundary there is no steady state; give one a value")
-    return problem.with_sigma(initial=initial, interface_condition=interface, wall_condition=wall)
 
 
 def _probes(keys: CaseFile, domain: Domain, dimension: int, on_wall: NDArray[np.bool_] | None) -> Array:
@@ -204,30 +192,13 @@ def _probes(keys: CaseFile, domain: Domain, dimension: int, on_wall: NDArray[np.
     return points
 
 
-def _condition(
-    boundary: Boundary | None, tables: BoundaryTables, end_time: float, coordinates: Coordinates
-) -> Condition:
-    if boundary is None:
-        return SEALED
-    sources = [source for source in (boundary.value, boundary.table, boundary.flux) if source is not None]
-    if len(sources) != 1 or (boundary.flux is not None and boundary.transfer):
-        raise InputError("give exactly one of value, table and flux; transfer may go with value or table")
-    data: Field
-    if boundary.table is None:
-        data = FormulaField.parse(sources[0], coordinates)
-    else:
-        data = tables.read(boundary.table, end_time)
-    if boundary.flux is not None:
-        return Neumann(data)
-    return Robin(data, boundary.transfer) if boundary.transfer else Dirichlet(data)
-
-
-def _manufactured(keys: CaseFile, problem: Problem, law: Law | None) -> tuple[Problem, Manufactured]:
+def _manufactured(keys: CaseFile, problem: Problem) -> tuple[Problem, Manufactured]:
     derived = keys.model.model_fields_set & {"sigma_initial", "sigma_boundary", "sigma_wall"}
     refuse("model", derived, "a manufactured solution gives this itself")
     why = "a manufactured solution is for the paper's model, in a duct"
     refuse("model", {"growth"} & keys.model.model_fields_set | ({"nutrient"} if problem.sigma.steady else set()), why)
     refuse("geometry", keys.geometry.model_fields_set & {"surface"}, why)
+    _refuse_open_model(keys, why)
     _require(keys, "consumption")
     given = keys.manufactured
     if given.sigma is None or (given.pressure is None) != (given.radius is None):
@@ -245,20 +216,9 @@ def _manufactured(keys: CaseFile, problem: Problem, law: Law | None) -> tuple[Pr
     radii = coordinates.curvilinear(lumen)["r"]
     if solution.radius and not np.allclose(FormulaField(solution.radius, coordinates)(lumen, 0.0), radii, 1e-8, 0):
         raise InputError("geometry.lumen: this differs from manufactured.radius at t = 0; make the two agree")
-    assert law is not None
+    with about("model.consumption"):
+        law = FormulaLaw.parse(keys.model.consumption or 0)
     with about("manufactured"):
         exact, wall, sources = solution.derive(law, problem)
     problem = problem.with_sigma(initial=exact, interface_condition=Dirichlet(exact), wall_condition=wall)
     return replace(problem, sources=sources), solution
-
-
-def _check_finite(problem: Problem, laws: dict[str, Law | None]) -> None:
-    fix = "it divides by zero, overflows, or takes the root or logarithm of a negative number"
-    samples = [problem.sigma.initial(problem.sigma_supply.initial_points, 0.0), *problem.sigma_supply.boundary_samples]
-    for key, values in zip(("sigma_initial", "sigma_boundary", "sigma_wall"), samples, strict=False):
-        if not np.isfinite(values).all():
-            raise InputError(f"model.{key}: this is not finite everywhere; check where {fix}")
-    sigma = np.linspace(*problem.sigma_range, 101)
-    for key, law in {**laws, "model.growth": RateInOne(problem.growth, SIGMA, problem.typical_values)}.items():
-        if law and not (finite := np.isfinite(law(sigma))).all():
-            raise InputError(f"{key}: this is not finite at sigma = {sigma[~finite][0]:g}; check where {fix}")

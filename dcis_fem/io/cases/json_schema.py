@@ -8,7 +8,17 @@ import inspect
 from itertools import pairwise
 from typing import Any
 
-from dcis_fem.io.cases.schema import BOUNDARY_REALS, PARAMETER_KEYS, REALS, TABLES, Boundary, CaseFile, Lumen
+from dcis_fem.io.cases.schema import (
+    BOUNDARY_REALS,
+    PARAMETER_KEYS,
+    REALS,
+    TABLES,
+    Boundary,
+    CaseFile,
+    Exchange,
+    Lumen,
+    ScheduleTable,
+)
 
 type Schema = dict[str, Any]
 
@@ -20,12 +30,17 @@ def case_schema() -> Schema:
     """The whole schema, with no references in it."""
     generated = CaseFile.model_json_schema()
     definitions = generated.pop("$defs")
-    tables: list[type] = [*TABLES.values(), Boundary, Lumen]
+    tables: list[type] = [*TABLES.values(), Exchange, Boundary, ScheduleTable, Lumen]
+    for key, text in descriptions(CaseFile).items():
+        generated["properties"][key]["description"] = text
     for table in tables:
         for key, text in descriptions(table).items():
             definitions[table.__name__]["properties"][key]["description"] = text
-    reals = [(TABLES[name].__name__, key) for name, key in (dotted.split(".") for dotted in REALS)]
-    reals += [(Lumen.__name__, "centre"), *((Boundary.__name__, key) for key in BOUNDARY_REALS)]
+    reals = [(TABLES[name].__name__, key) for name, *_, key in (dotted.split(".") for dotted in REALS)]
+    reals += [
+        (Lumen.__name__, "centre"),
+        *((one.__name__, key) for one in (Exchange, Boundary) for key in BOUNDARY_REALS),
+    ]
     for name, key in reals:
         keys = definitions[name]["properties"]
         keys[key] = _or_parameters(_plain(keys[key], definitions))
@@ -39,7 +54,8 @@ def descriptions(table: type) -> dict[str, str]:
     """The docstring of each key. Pydantic could read these itself, but would do so whenever a command starts."""
     (definition,) = ast.parse(inspect.getsource(table)).body
     assert isinstance(definition, ast.ClassDef)
-    return {
+    inherited = descriptions(Exchange) if table is Boundary else {}
+    return inherited | {
         ast.unparse(key.target): " ".join(ast.literal_eval(text.value).split())
         for key, text in pairwise(definition.body)
         if isinstance(key, ast.AnnAssign) and isinstance(text, ast.Expr)

@@ -4,29 +4,24 @@ What comes out is a case with no parameters, so nothing that builds or solves a 
 """
 
 import difflib
-import graphlib
-import keyword
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 from dcis_fem.errors import InputError, about
+from dcis_fem.io.cases.dotted import keys_like, value_of, with_value
+from dcis_fem.io.cases.names import in_order, new_name
 from dcis_fem.io.cases.schema import BOUNDARY_FORMULAS, BOUNDARY_REALS, FORMULAS, PARAMETER_KEYS, REALS, SETTINGS
-from dcis_fem.model.formula import CONSTANTS, FUNCTIONS, Formula, names_in, plain_name, substituted
+from dcis_fem.model.formula import Formula, names_in, plain_name, substituted
 from dcis_fem.model.parameters import Parameter, Values
 
 MAX_PARAMETERS = 200
 MAX_UNCERTAIN = 30
 
-_HIDDEN = {
-    **dict.fromkeys(("sigma", "x", "y", "z", "r", "theta", "phi", "t"), "a variable"),
-    **dict.fromkeys((*CONSTANTS, "nan", "inf", "infinity"), "a constant"),
-    **dict.fromkeys(FUNCTIONS, "a function"),
-}
 _SHAPES = ("geometry.wall", "geometry.lumen", "geometry.surface")
 _DEEPEST_LIST = 2  # as in probe.points
-_NOT_NEGATIVE = ("model.diffusivity", "model.gamma", "probe.response_time")
+_NOT_NEGATIVE = (".diffusivity", "model.gamma", "probe.response_time", ".times")
 
 type Rewrite = Callable[[str, str, bool], Any]
 """A key, a text in it, and whether that stands for a number → what takes the text's place."""
@@ -70,11 +65,7 @@ class Declarations:
         return {name: {key: storable(part) for key, part in entry.items()} for name, entry in self._entries.items()}
 
     def _new_name(self, given: str) -> str:
-        name = plain_name(given)
-        if hidden := _HIDDEN.get(name) or (name.lower() in ("nan", "inf", "infinity") and "a constant"):
-            raise InputError(f"this name would hide {hidden} of the formulas; choose another")
-        if not name.isidentifier() or keyword.iskeyword(name) or names_in(name) != {name}:
-            raise InputError("a formula cannot hold this name; use letters, digits and _, and no word such as lambda")
+        name = new_name(given)
         if name in self._entries:
             raise InputError("this is another spelling of a name above; keep one")
         return name
@@ -90,13 +81,7 @@ class Declarations:
     def _in_order(self) -> list[str]:
         """Each name after those that its value, sd and bounds use."""
         needs = {name: self._needs[name] | self._limit_names(name) for name in self._entries}
-        try:
-            return list(graphlib.TopologicalSorter(needs).static_order())
-        except graphlib.CycleError as error:
-            circle = error.args[1][::-1]
-            raise InputError(
-                f"parameters.{circle[0]}: its definition is circular ({' → '.join(circle)}); give one of them a number"
-            ) from None
+        return in_order("parameters", needs)
 
     def _parameter(self, name: str) -> Parameter:
         entry, known = self._entries[name], {other: one.value for other, one in self.parameters.items()}
@@ -161,7 +146,7 @@ class Declarations:
         parameters = dict(self.parameters)
         for key, text in _texts(data):
             one = parameters.get(plain_name(text.strip()))
-            if key in _NOT_NEGATIVE and one and one.uncertain and one.bounds[0] < 0 < one.bounds[1]:
+            if key.endswith(_NOT_NEGATIVE) and one and one.uncertain and one.bounds[0] < 0 < one.bounds[1]:
                 parameters[one.name] = replace(one, between=(0.0, one.bounds[1]))
         return parameters
 
@@ -197,18 +182,15 @@ def _texts(data: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 def _rewritten(data: Mapping[str, Any], rewrite: Rewrite) -> dict[str, Any]:
     """A copy of a case file's tables, with each text rewritten in which a parameter may stand."""
     result = dict(data)
-    for key in sorted(FORMULAS | REALS):
-        table, name = key.split(".")
-        keys = result.get(table)
-        if not (isinstance(keys, dict) and name in keys):
-            continue
-        names_a_polygon = key in _SHAPES and (keys.get("outline") or keys.get("mesh"))
-        if not names_a_polygon:
-            result[table] = keys | {name: _rewritten_key(key, keys[name], rewrite)}
+    for pattern in sorted(FORMULAS | REALS):
+        for key in keys_like(pattern, data):
+            names_a_polygon = key in _SHAPES and (data["geometry"].get("outline") or data["geometry"].get("mesh"))
+            if not names_a_polygon:
+                result = with_value(result, key, _rewritten_key(pattern, key, value_of(data, key), rewrite))
     return result
 
 
-def _rewritten_key(key: str, value: Any, rewrite: Rewrite) -> Any:
+def _rewritten_key(pattern: str, key: str, value: Any, rewrite: Rewrite) -> Any:
     """What has a wrong shape is left as it is, for the check on the key's type. So is a plain number in quotes."""
 
     def text(given: Any, is_real: bool) -> Any:
@@ -225,10 +207,20 @@ def _rewritten_key(key: str, value: Any, rewrite: Rewrite) -> Any:
         found = {name: text(item, is_real=False) for name, item in given.items() if name in formulas}
         return given | found | {name: reals(item) for name, item in given.items() if name in numbers}
 
+    def condition(given: Any, with_others: bool = True) -> Any:
+        if not isinstance(given, dict):
+            return text(given, is_real=False)
+        found = table(given, BOUNDARY_FORMULAS, BOUNDARY_REALS)
+        if with_others and "holes" in given:
+            found["holes"] = condition(given["holes"], False)
+        if with_others and isinstance(given.get("lumens"), dict):
+            found["lumens"] = {number: condition(own, False) for number, own in given["lumens"].items()}
+        return found
+
     if key == "geometry.lumens":
         return [table(lumen, ["radius"], ["centre"]) for lumen in value] if isinstance(value, list | tuple) else value
     if key == "output.levels" and isinstance(value, dict):
         return {name: rewrite(key, level, True) if isinstance(level, str) else level for name, level in value.items()}
-    if key in REALS:
-        return reals(value)
-    return table(value, BOUNDARY_FORMULAS, BOUNDARY_REALS) if isinstance(value, dict) else text(value, is_real=False)
+    if pattern in ("output.shares", "interventions.*.set") and isinstance(value, dict):
+        return table(value, value, ())
+    return reals(value) if pattern in REALS else condition(value)

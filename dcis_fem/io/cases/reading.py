@@ -22,9 +22,11 @@ if TYPE_CHECKING:
 MAX_BYTES = MEGABYTE
 _NUMBERED: dict[tuple[str, ...], tuple[str, str]] = {
     ("data",): ("[[data]] table(s)", "data.1.noise"),
+    ("interventions",): ("[[interventions]] table(s)", "interventions.1.times"),
     ("geometry", "lumens"): ("lumen(s) with a centre and a radius", "geometry.lumens.1.radius"),
 }
 """The lists of tables that an override can reach into, each with its name in a message and an example."""
+_OWN_PARTS = {"lumens", "holes"}
 _TYPED = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "\u00a0": " ", "−": "-", "\u200b": None})
 
 
@@ -122,8 +124,9 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
             data, tables = _numbered_table(data, numbered, tables[len(numbered) :], key)
     for table in tables:
         if not isinstance(data.get(table), dict):
-            # A constant keeps its value when it is given an sd or bounds.
-            data[table] = {"value": data[table]} if path[0] == "parameters" != table and table in data else {}
+            # A constant keeps its value when it is given an sd or bounds, and a boundary when a lumen differs.
+            keeps = path[0] == "parameters" != table or (table.endswith("boundary") and not _OWN_PARTS.isdisjoint(path))
+            data[table] = {"value": data[table]} if keeps and table in data else {}
         data = data[table]
     if value is None:
         data.pop(name, None)
@@ -137,7 +140,7 @@ def _numbered_table(
     """The table that a key such as data.2.noise names, and the rest of the way. A lone one needs no number."""
     for name in path[:-1]:
         data = data[name] if isinstance(data.get(name), dict) else {}
-    tables = data.setdefault(path[-1], [{}] if path == ("data",) else [])
+    tables = data.setdefault(path[-1], [{}] if len(path) == 1 else [])
     tables = tables if isinstance(tables, list) else [tables]
     numbered = bool(below) and below[0].isdecimal()
     number = int(below[0][:9]) if numbered else int(len(tables) == 1)
@@ -159,6 +162,6 @@ def parse_value(text: str) -> Any:
 def parse_setting(text: str) -> tuple[str, str]:
     """The two sides of table.key=value."""
     key, equals, value = text.partition("=")
-    if not equals or "." not in key:
+    if not equals or not ("." in key or key.strip() == "interventions"):
         raise InputError(f"cannot read the setting {text!r}; write it as table.key=value, as in model.mu=0.5")
     return key.strip(), value

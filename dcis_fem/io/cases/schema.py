@@ -4,9 +4,12 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from dcis_fem.model.settings import Number, Numerics, Output, Positive, Recovery, Table, Units
+from dcis_fem.model.settings import Label, Number, Numerics, Output, Positive, Recovery, Table, Units
 
 _MOST_DATA_TABLES = 200
+MAX_SPECIES = 20
+"""Beside σ. The same limit holds for the states."""
+_MOST_SCHEDULES, _MOST_INTERVENTIONS, _MOST_TIMES = 100, 200, 2000
 
 
 def _as_text(value: Any) -> Any:
@@ -25,6 +28,11 @@ def _as_boundary(given: Any) -> Any:
     return given if isinstance(given, dict) else {"value": given}
 
 
+def _is_empty(given: Any) -> bool:
+    """A key that is not used stays out of the case's description, so that jobs from before it existed still resume."""
+    return not given
+
+
 def _as_list(tables: Any) -> Any:
     """[data] may stand for a single [[data]]."""
     return [tables] if isinstance(tables, dict) else tables
@@ -35,6 +43,7 @@ type Tags = Annotated[tuple[Text, ...], BeforeValidator(_as_tags, json_schema_in
 type Paths = Annotated[tuple[str, ...], BeforeValidator(_as_paths, json_schema_input_type=str | list[str])]
 type Point = Annotated[tuple[Number, ...], Field(min_length=2, max_length=3)]
 type ForEachProbe = Number | tuple[Number, ...]
+_OneOrSeveral = BeforeValidator(_as_tags, json_schema_input_type=Number | list[Number])
 
 
 class Lumen(Table):
@@ -90,24 +99,44 @@ class Geometry(Table):
     """A sealed, well-mixed chamber in place of a duct."""
 
 
-class Boundary(Table):
-    """The nutrient's condition on a boundary."""
+class Exchange(Table):
+    """A species' condition on a boundary."""
 
     value: Text | None = None
-    """σ on the boundary, in place and `t`; with `transfer`, σ outside it."""
+    """Its level on the boundary, in place, `t` and the schedules; with `transfer`, its level outside."""
     table: str | None = None
     """A file of such values over time, which is read as a trace is."""
     flux: Text | None = None
-    """D ∂ₙσ, in place and `t`. A positive flux feeds the tumour."""
+    """D ∂ₙσ, in place, `t` and the schedules. A positive flux feeds the tumour."""
     transfer: Positive | None = None
     """Makes the condition D ∂ₙσ = transfer·(value − σ)."""
+
+    def with_its_own(self) -> list["Exchange"]:
+        """This condition, and those within it."""
+        return [self]
+
+
+type ExchangeOrValue = Annotated[Exchange, BeforeValidator(_as_boundary, json_schema_input_type=Exchange | Text)]
+
+
+class Boundary(Exchange):
+    """A species' condition on the free boundaries, with any that differ."""
+
+    lumens: dict[str, ExchangeOrValue] = Field(default_factory=dict, exclude_if=_is_empty)
+    """Other conditions for some lumens, by their numbers, as in `{ 2 = { flux = 0 } }`. The parts of a lumen that
+    splits keep its condition."""
+    holes: ExchangeOrValue | None = Field(default=None, exclude_if=_is_empty)
+    """Another for the holes of a solid tumour, those that it encloses as it grows included."""
+
+    def with_its_own(self) -> list[Exchange]:
+        return [self, *self.lumens.values(), *filter(None, [self.holes])]
 
 
 type BoundaryOrValue = Annotated[Boundary, BeforeValidator(_as_boundary, json_schema_input_type=Boundary | Text)]
 
-BOUNDARY_FORMULAS = {name for name, field in Boundary.model_fields.items() if Text in get_args(field.annotation)}
+BOUNDARY_FORMULAS = {name for name, field in Exchange.model_fields.items() if Text in get_args(field.annotation)}
 BOUNDARY_REALS = {
-    name for name, field in Boundary.model_fields.items() if {Number, Positive} & set(get_args(field.annotation))
+    name for name, field in Exchange.model_fields.items() if {Number, Positive} & set(get_args(field.annotation))
 }
 
 
@@ -115,13 +144,14 @@ class Model(Table):
     """The laws, the coefficients, and the initial and boundary data."""
 
     consumption: Text | None = None
-    """The law f, in `sigma`. The recovery of a free law uses it only to report its error."""
+    """The law f, in `sigma` and all else that a law may read. The recovery of a free law keeps only those factors of it
+    that say which cells consume, and uses the rest only to report its error."""
     mu: Number | None = None
     """The growth rate μ."""
     sigma_star: Number | None = None
     """The level σ* at which growth and death balance."""
     growth: Text | None = None
-    """Any growth law G, in `sigma`, in place of `mu` and `sigma_star`."""
+    """Any growth law G, in `sigma` and all else that a law may read, in place of `mu` and `sigma_star`."""
     gamma: Annotated[Number, Field(ge=0)] | None = None
     """The surface tension γ, at least 0. A round solid tumour or a shell needs none."""
     diffusivity: Positive = 1.0
@@ -132,11 +162,67 @@ class Model(Table):
     """σ at the start, in `x`, `y`, `r` and `theta`."""
     sigma_boundary: BoundaryOrValue | None = None
     """The condition on the lumens and the surface. It may be left out, for no flux, if the wall has one."""
-    sigma_wall: BoundaryOrValue | None = None
+    sigma_wall: ExchangeOrValue | None = None
     """The condition on the wall. By default there is no flux."""
     end_time: Annotated[Number, Field(ge=0)] | None = None
     """When the run ends. A recovery ends with its measurements. With a steady nutrient, 0 is a shape at rest, which
     needs no growth or `gamma`."""
+
+
+class SpeciesKeys(Table):
+    """A further substance u that diffuses: ∂ₜu − DΔu = −consumption."""
+
+    diffusivity: Positive
+    """Its D."""
+    consumption: Text = "0"
+    """A law. A negative consumption is production."""
+    initial: Text | None = None
+    """Its level at the start, in place. A steady species needs none."""
+    boundary: BoundaryOrValue | None = None
+    """Its condition on the lumens and the surface, in the forms of `model.sigma_boundary`. It may be left out, for no
+    flux, if the wall has one."""
+    wall: ExchangeOrValue | None = None
+    """Its condition on the wall. By default there is no flux."""
+    steady: bool = Field(default=False, strict=True)
+    """Whether it diffuses so fast that ∂ₜu is left out."""
+    unit: Label = ""
+    """That of its level, to which tables are converted; or any label."""
+
+
+class StateKeys(Table):
+    """A quantity c that the cells carry: ∂ₜc + v·∇c = rate, with v = −∇ϖ."""
+
+    initial: Text
+    """Its value at the start, in place."""
+    rate: Text = "0"
+    """A law: how fast it changes along a cell's path."""
+
+
+class InterventionKeys(Table):
+    """Something that acts at once, as a dose of radiation does."""
+
+    times: Annotated[tuple[Annotated[Number, Field(ge=0)], ...], Field(max_length=_MOST_TIMES), _OneOrSeveral]
+    """When it acts: one time, or up to 2,000. Those from `model.end_time` on have no effect."""
+    set: dict[str, Text] = Field(min_length=1)
+    """For states and transient species, the new value as a law, as in `{ live = "0.6*live" }`. All are worked out from
+    the values before."""
+
+
+class ScheduleTable(Table):
+    """A schedule from a file."""
+
+    table: str
+    """Times and values, which are read as a trace is."""
+    column: str | None = None
+    """The values' column, if there are several."""
+    hold: bool = Field(default=False, strict=True)
+    """Whether each value holds until the next row. By default, rows are joined by straight lines."""
+
+
+type Schedule = Annotated[
+    Annotated[ScheduleTable, Tag("table")] | Annotated[Text, Tag("formula")],
+    Discriminator(lambda given: "table" if isinstance(given, dict | ScheduleTable) else "formula"),
+]
 
 
 class Probe(Table):
@@ -183,15 +269,22 @@ class Data(Table):
     names."""
     units: dict[str, str] | None = Field(default=None, exclude_if=lambda given: given is None)
     """The unit of what `columns` gives, as in `{ radius = "mm" }`, in place of any that the file states."""
-    noise: Positive | dict[str, Positive] | None = None
-    """The standard deviation of a measurement: one number, or one for each quantity, as in `{ radius = 10 }`. By
-    default it is estimated."""
+    noise: Positive | str | dict[str, Positive | str] | None = None
+    """The standard deviation of a measurement: a number, or a column or a formula of columns, such as `"sd/sqrt(n)"`;
+    or one of those for each quantity, as in `{ radius = 10 }`. By default it is estimated."""
 
 
 type DataTables = Annotated[
     tuple[Data, ...],
     Field(max_length=_MOST_DATA_TABLES),
     BeforeValidator(_as_list, json_schema_input_type=Data | list[Data]),
+]
+
+
+type InterventionTables = Annotated[
+    tuple[InterventionKeys, ...],
+    Field(max_length=_MOST_INTERVENTIONS),
+    BeforeValidator(_as_list, json_schema_input_type=InterventionKeys | list[InterventionKeys]),
 ]
 
 
@@ -208,13 +301,23 @@ class CaseFile(Table):
     units: Units = Field(default_factory=Units)
     manufactured: ManufacturedSolution = Field(default_factory=ManufacturedSolution)
     data: DataTables = ()
+    species: dict[str, SpeciesKeys] = Field(default_factory=dict, max_length=MAX_SPECIES, exclude_if=_is_empty)
+    """Up to 20 species beside σ, by name."""
+    states: dict[str, StateKeys] = Field(default_factory=dict, max_length=MAX_SPECIES, exclude_if=_is_empty)
+    """Up to 20 states of the cells, by name."""
+    interventions: InterventionTables = Field(default=(), exclude_if=_is_empty)
+    """Up to 200."""
+    schedules: dict[str, Schedule] = Field(default_factory=dict, max_length=_MOST_SCHEDULES, exclude_if=_is_empty)
+    """Up to 100 named functions of `t`, for any law or condition: formulas, which may use each other, or tables."""
 
 
 TABLES: dict[str, type[Table]] = {
     name: entry.annotation
     for name, entry in CaseFile.model_fields.items()
     if isinstance(entry.annotation, type) and issubclass(entry.annotation, Table)
-} | {"data": Data}
+} | {"data": Data, "species": SpeciesKeys, "states": StateKeys, "interventions": InterventionKeys}
+NAMED_TABLES = ("species", "states")
+"""Of these a case has several, each under a name of its user's."""
 KEYS = [f"{name}.{key}" for name, table in TABLES.items() for key in table.model_fields]
 
 LATER_KEYS: dict[str, Any] = {
@@ -238,11 +341,13 @@ LATER_KEYS: dict[str, Any] = {
 }
 """Keys that version 0.1 lacks, with the values that mean what it did. Its stopped jobs resume while they have those."""
 
-# Where a parameter may stand: in a formula, or in place of a real number.
+# Where a parameter may stand: in a formula, or in place of a real number. A * is any name, or any table of a list.
 FORMULAS = {
     *("geometry.wall", "geometry.lumen", "geometry.lumens", "geometry.surface"),
     *("model.consumption", "model.growth", "model.sigma_initial", "model.sigma_boundary", "model.sigma_wall"),
     *("manufactured.sigma", "manufactured.pressure", "manufactured.radius", "recovery.anchor"),
+    *("species.*.consumption", "species.*.initial", "species.*.boundary", "species.*.wall"),
+    *("states.*.initial", "states.*.rate", "interventions.*.set", "schedules.*", "output.shares"),
 }
 REALS = {
     *("geometry.length", "geometry.pixel_size", "geometry.lumen_shift", "geometry.smoothing"),
@@ -250,7 +355,7 @@ REALS = {
     *("probe.point", "probe.points", "probe.gain", "probe.offset", "probe.drift", "probe.response_time"),
     *("numerics.mesh_size", "numerics.refinement", "numerics.time_tolerance"),
     *("recovery.noise", "recovery.tolerance", "recovery.cutoff", "recovery.bound", "recovery.extension_length"),
-    *("output.levels", "output.hypoxic_level"),
+    *("output.levels", "output.hypoxic_level", "species.*.diffusivity", "interventions.*.times"),
 }
 SETTINGS = {
     *("geometry.smoothing", "model.end_time"),

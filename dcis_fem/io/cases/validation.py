@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from dcis_fem.errors import InputError
-from dcis_fem.io.cases.schema import KEYS, TABLES, Boundary, CaseFile
+from dcis_fem.io.cases.schema import KEYS, NAMED_TABLES, TABLES, Boundary, CaseFile, Exchange, ScheduleTable
 
 
 def validate(data: Mapping[str, Any]) -> CaseFile:
@@ -42,17 +42,28 @@ def _listing(faults: Sequence[Any]) -> InputError:
 def check_key(key: str) -> None:
     """Refuse a dotted key that no case file can have."""
     place = [part for part in key.split(".") if not part.isdigit()]
-    if place[0] != "parameters" and ".".join(place[:2]) not in KEYS:
+    place = [place[0], *place[2:]] if place[0] in NAMED_TABLES else place
+    if place[0] not in ("parameters", "schedules") and ".".join(place[:2]) not in KEYS:
         raise InputError(f"{key}: unknown key; {_suggest(place[: 1 + (place[0] in TABLES)])}")
 
 
 def _describe(fault: Any) -> tuple[str, str]:
     place = [str(part) for part in fault["loc"]]
-    key = shown = ".".join(place[: 3 if place[:2] == ["output", "levels"] else 2])
+    key = shown = ".".join(place[: 3 if place[:2] in (["output", "levels"], ["output", "shares"]) else 2])
     whole = ".".join(place)
-    if place[0] == "data" and len(place) > 1:  # its tables are numbered from 1
-        shown = whole = ".".join(["data", str(int(place.pop(1)) + 1), *place[1:2]])
-        key = ".".join(place[:2])
+    if fault["type"] == "too_long" and len(place) == 1:
+        return key, f"there are {len(fault['input'])}, past the limit of {fault['ctx']['max_length']}; remove some"
+    if place[0] in ("data", "interventions", *NAMED_TABLES) and len(place) > 1:
+        which = place.pop(1)
+        table = f"{place[0]}.{which[:60] if place[0] in NAMED_TABLES else int(which) + 1}"  # lists count from 1
+        shown, whole, key = ".".join([table, *place[1:2]]), ".".join([table, *place[1:]]), ".".join(place[:2])
+        if fault["type"] == "missing":
+            return shown, f"missing; add it to [{table}]" if place[0] in NAMED_TABLES else "missing; add it"
+        if len(place) == 1:
+            return table, f"this must be a table with the keys {', '.join(TABLES[place[0]].model_fields)}"
+    if place[0] == "schedules":
+        wrong = f"unknown key {place[-1]}; " * (fault["type"] == "extra_forbidden")
+        return key, f"{wrong}give a formula in t, or a table with the keys {', '.join(ScheduleTable.model_fields)}"
     if key == "geometry.lumens":
         shown = f"{key}, lumen {int(place[2]) + 1}" if len(place) > 2 else key
         wrong = f"unknown key {place[-1]}; " * (fault["type"] == "extra_forbidden")
@@ -62,7 +73,10 @@ def _describe(fault: Any) -> tuple[str, str]:
     if key == "data.columns":
         return shown, 'give each a name, a formula or a list of those, as in { t = "Day", radius = ["R1", "R2"] }'
     if key == "data.noise":
-        return shown, "give one number above zero, or one for each quantity, as in { radius = 10, sigma = 0.5 }"
+        return (
+            shown,
+            'give one number above zero, a column, or one of those for each quantity, as in { radius = "sd" }',
+        )
     if fault["type"] == "missing" and len(place) == 1:
         return key, f"missing; add a [{key}] table (`dcis-fem init` writes an example)"
     if key.startswith("probe.point"):
@@ -79,10 +93,12 @@ def _describe(fault: Any) -> tuple[str, str]:
 
 def _suggest(place: list[str]) -> str:
     if len(place) == 1:
-        own = [*TABLES, "parameters"]
+        own = [*TABLES, "schedules", "parameters"]
     else:
-        own = list((TABLES[place[0]] if len(place) == 2 else Boundary).model_fields)
-    elsewhere = [key for key in KEYS if key.endswith(f".{place[-1]}")]
+        condition = Boundary if place[-2].endswith("boundary") else Exchange
+        own = list((TABLES[place[0]] if len(place) == 2 else condition).model_fields)
+    elsewhere = [key for key in KEYS if key.endswith(f".{place[-1]}") and not key.startswith(NAMED_TABLES)]
+    elsewhere *= place[0] not in NAMED_TABLES
     close = elsewhere or difflib.get_close_matches(place[-1].lower(), own, 1)
     return f"did you mean {close[0]}?" if close else f"remove it, or use one of {', '.join(own)}"
 

@@ -71,6 +71,17 @@ class Cells:
             raise InputError(f"line {line}: columns.{name} = {series.text!r} is not finite there; check its cells")
         return values * self._factor(name, kind, series, {column: own.usual for column, own in stated.items()})
 
+    def deviations(self, name: str, series: Series, measured: Series | None) -> Array:
+        """A quantity's noise in each row. Columns that state no unit are in that of the `measured` one."""
+        values, kind = self.values(name, series), self._converter.kind(name)
+        if not (kind and measured and measured.bare) or name in self._declared:
+            return values
+        if any(self._units(column, kind.dimension).usual for column in series.columns.values()):
+            return values
+        stated = self._units(measured.bare, kind.dimension)
+        factor = self._converter.column(name, kind, measured.bare, stated.usual)[0]
+        return values * factor * self._to_usual_unit(measured.bare, stated)
+
     def _units(self, column: Column, dimension: Dimension) -> StatedUnits:
         stated = stated_units(self._table, column, dimension, self._rows, self._texts[column])
         return stated.among(np.isfinite(self._numbers[column]))

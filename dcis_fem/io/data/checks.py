@@ -24,11 +24,11 @@ def complete_rows(table: DataTable) -> tuple[DataTable, list[str]]:
     quantities = dict(table.quantities)
     places = [v for name, v in table.coordinates.items() if name != "t"]
     notes = []
-    if places and (unplaced := np.isnan(places).any(axis=0) & np.isfinite(quantities["sigma"])).any():
-        notes.append(
-            f"Left out sigma in {unplaced.sum():,} row(s) with no place: {listed_lines(table.lines[unplaced])}."
-        )
-        quantities["sigma"] = np.where(unplaced, np.nan, quantities["sigma"])
+    for name in [name for name in quantities if name in table.placed] if places else ():
+        if (unplaced := np.isnan(places).any(axis=0) & np.isfinite(quantities[name])).any():
+            lines = listed_lines(table.lines[unplaced])
+            notes.append(f"Left out {name} in {unplaced.sum():,} row(s) with no place: {lines}.")
+            quantities[name] = np.where(unplaced, np.nan, quantities[name])
     measured = np.isfinite(list(quantities.values())).any(axis=0)
     notes += left_out(np.setdiff1d(table.lines, table.lines[measured]), "with no measurement")
     kept = measured
@@ -41,6 +41,28 @@ def complete_rows(table: DataTable) -> tuple[DataTable, list[str]]:
         if (empty := kept & np.isnan(values)).any():
             notes.append(f"{empty.sum():,} row(s) have no {name}: {listed_lines(table.lines[empty])}.")
     return replace(table, quantities=quantities).rows(kept), notes
+
+
+def with_usable_noise(table: DataTable) -> tuple[DataTable, list[str]]:
+    """The table, in which a row whose column of noise is empty or zero has that of the others; and notes.
+
+    A published standard deviation of zero mostly means a single specimen. Taken at its word, it would pin the fit.
+    """
+    noise, notes = dict(table.noise), []
+    for name, deviations in table.noise.items():
+        measured = np.isfinite(table.quantities[name])
+        if (negative := measured & (deviations < 0)).any():
+            raise InputError(f"line {table.lines[negative][0]}: the noise of {name} is negative; check its column")
+        if not (given := measured & (deviations > 0)).any():
+            raise InputError(f"noise: no row gives one above zero for {name}; check the column, or remove the key")
+        if (lacking := measured & ~given).any():
+            usual = float(np.sqrt(np.mean(deviations[given] ** 2)))
+            noise[name] = np.where(given, deviations, usual)
+            notes.append(
+                f"{lacking.sum():,} row(s) give no noise for {name}, or zero, and were given that of the others, "
+                f"{usual:.3g}: {listed_lines(table.lines[lacking])}."
+            )
+    return replace(table, noise=noise), notes
 
 
 def check_values(table: DataTable, case: Case) -> None:
@@ -65,7 +87,7 @@ def check_values(table: DataTable, case: Case) -> None:
     for name, values in table.settings.items():
         low, high = case.parameters[name].bounds
         refuse((values < low) | (values > high), values, name, f"outside its bounds [{low:g}, {high:g}]; widen them")
-    _check_sizes(table)
+    _check_sizes(table, case)
     for count, what, limit in (
         (len(table.groups[0]), "solves", MAX_SOLVES),
         (len(np.unique(times)), "times", MAX_TIMES),
@@ -76,11 +98,12 @@ def check_values(table: DataTable, case: Case) -> None:
             )
 
 
-def _check_sizes(table: DataTable) -> None:
+def _check_sizes(table: DataTable, case: Case) -> None:
     """No size is negative, no share is above 1, and no region is larger than its tumour."""
     fix = "correct it, or empty the cell"
     for name, values in table.quantities.items():
-        if (kind := kind_of_measure(name)) in ("sigma", "nutrient"):
+        kind = "fraction" if name in case.problem.shares else kind_of_measure(name)
+        if kind in (*case.problem.carried_names, "nutrient"):
             continue
         alike = [own for other, own in table.quantities.items() if kind_of_measure(other) == kind]
         slack = max(_BEYOND_NOISE * (1.0 if kind == "fraction" else np.nanmax(alike)), 0.0)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcis_fem.errors import InputError
+from dcis_fem.io.cases.dotted import value_of
 from dcis_fem.io.tables.series import Series
 from dcis_fem.io.tables.table import Column
 from dcis_fem.measurements.labels import label_unit, unit_of
@@ -13,7 +14,8 @@ from dcis_fem.measurements.units import SECONDS, SIZES, WHOLE, Dimension, Unit, 
 from dcis_fem.model.case import Case
 from dcis_fem.model.data import COORDINATES
 from dcis_fem.model.formula import plain_name
-from dcis_fem.model.measures import kind_of_measure
+from dcis_fem.model.measures import kind_of_measure, placed_names
+from dcis_fem.model.rates import SIGMA
 from dcis_fem.model.settings import Units
 
 _LENGTH_KEYS = ("geometry.surface", "geometry.wall", "geometry.lumen", "geometry.length", "geometry.lumen_shift")
@@ -22,10 +24,15 @@ _TO_A_RADIUS = (1.0, np.pi**-0.5, (0.75 / np.pi) ** (1 / 3))  # the factors of a
 
 
 class Kind(NamedTuple):
-    """What a left side of `columns` holds: a size is a length to a power."""
+    """What a left side of `columns` holds: a size is a length to a power, and each species has a unit of its own."""
 
     dimension: Dimension
     power: int = 1
+    species: str = SIGMA
+
+    @property
+    def unit_key(self) -> Dimension | str:
+        return self.dimension if self.species == SIGMA else f"species.{self.species}"
 
 
 class Converter:
@@ -33,8 +40,12 @@ class Converter:
 
     def __init__(self, case: Case) -> None:
         self._case = case
-        self._labels = {Dimension.SIZE: case.units.length, Dimension.LEVEL: case.units.sigma}
-        self._units = {dimension: label_unit(label, dimension) for dimension, label in self._labels.items()}
+        self._labels: dict[Dimension | str, str] = {f"species.{one.name}": one.unit for one in case.problem.species[1:]}
+        self._labels |= {Dimension.SIZE: case.units.length, Dimension.LEVEL: case.units.sigma}
+        self._units = {
+            key: label_unit(label, key if isinstance(key, Dimension) else Dimension.LEVEL)
+            for key, label in self._labels.items()
+        }
         self._units |= {Dimension.TIME: time_unit(case.units.time or ""), Dimension.SHARE: WHOLE}
 
     @property
@@ -56,11 +67,18 @@ class Converter:
         if name in case.parameters:
             keys = {key for key in case.uses if _is_all_of(key, name, case)}
             is_length, is_level = keys.intersection(_LENGTH_KEYS), keys.intersection(_LEVEL_KEYS)
+            for one in case.problem.species[1:]:
+                if keys.intersection(map(one.key, ("initial", "boundary", "wall"))):
+                    return Kind(Dimension.LEVEL, species=one.name)
+            if any(key.endswith(".times") for key in keys):
+                return Kind(Dimension.TIME)
             return Kind(Dimension.SIZE) if is_length else Kind(Dimension.LEVEL) if is_level else None
         kind = SIZES[case.problem.dimension - 2] if name == "perimeter" else kind_of_measure(name)
         if kind in SIZES:
             return Kind(Dimension.SIZE, SIZES.index(kind) + 1)
-        return {"sigma": Kind(Dimension.LEVEL), "fraction": Kind(Dimension.SHARE)}.get(kind)
+        if kind in case.problem.supplies:
+            return Kind(Dimension.LEVEL, species=kind)
+        return Kind(Dimension.SHARE) if kind in ("fraction", *placed_names(case.problem)) else None
 
     def declared(self, name: str, label: str) -> tuple[float, list[str]]:
         """The factor for a left side whose unit the table's `units` gives, and a note."""
@@ -80,9 +98,9 @@ class Converter:
         of_its_kind = own.quantity and (kind.dimension is not Dimension.SIZE or own.quantity == SIZES[kind.power - 1])
         if own.quantity and not of_its_kind:
             raise InputError(f"{subject} is in {own.name}, which is no {SIZES[kind.power - 1]}; {fix}")
-        label = self._labels.get(kind.dimension)
-        if self._units[kind.dimension] is None and of_its_kind and not label:
-            self._units[kind.dimension] = own.as_length() if kind.dimension is Dimension.SIZE else own
+        label = self._labels.get(kind.unit_key)
+        if self._units[kind.unit_key] is None and of_its_kind and not label:
+            self._units[kind.unit_key] = own.as_length() if kind.dimension is Dimension.SIZE else own
         if (wanted := self._wanted(kind)) is None:
             return 1.0, [f"{_sentence(subject)} is in {own.name}, which was taken to be {label!r}."] if label else []
         if (factor := own.factor_to(wanted)) is None:
@@ -90,7 +108,7 @@ class Converter:
         return factor, [f"{_sentence(subject)} was converted from {own.name} to {wanted.name}."] * (factor != 1)
 
     def _wanted(self, kind: Kind) -> Unit | None:
-        return unit.to_the(kind.power) if (unit := self._units[kind.dimension]) else None
+        return unit.to_the(kind.power) if (unit := self._units[kind.unit_key]) else None
 
     def _say_so(self, name: str, kind: Kind, unit: Unit | None = None) -> str:
         example = unit or self._wanted(kind) or Unit("mm").to_the(kind.power)
@@ -131,10 +149,9 @@ def _sentence(text: str) -> str:
 
 def _is_all_of(key: str, name: str, case: Case) -> bool:
     """Whether a key's whole value is one parameter, which then has that key's unit."""
-    table, _, part = key.partition(".")
-    written = case.tables[table][part]
+    written = value_of(case.tables, key)
     written = written.get("value") if isinstance(written, dict) else written
-    return isinstance(written, str) and plain_name(written.strip()) == name
+    return any(isinstance(one, str) and plain_name(one.strip()) == name for one in np.ravel(np.array(written, object)))
 
 
 def _leaves_unit(series: Series, columns: list[Column], factor: float | None) -> bool:

@@ -12,7 +12,7 @@ from dcis_fem.errors import InputError, about
 from dcis_fem.io.cases.files import beside
 from dcis_fem.io.cases.schema import Data
 from dcis_fem.io.data.cells import Cells
-from dcis_fem.io.data.checks import check_values, complete_rows, with_duplicates_named
+from dcis_fem.io.data.checks import check_values, complete_rows, with_duplicates_named, with_usable_noise
 from dcis_fem.io.data.conversion import Converter
 from dcis_fem.io.data.roles import check_roles, is_measured, known_names, left_side
 from dcis_fem.io.tables.rows import matching, without_comments, without_summaries
@@ -21,6 +21,7 @@ from dcis_fem.io.tables.table import Table, frame_table, read_table
 from dcis_fem.model.case import Case
 from dcis_fem.model.data import COORDINATES, MAX_ROWS, DataTable
 from dcis_fem.model.formula import plain_name
+from dcis_fem.model.measures import placed_names
 
 _FRAME = "the data frame"
 _MOST_ALIKE_NOTES = 3  # a plate would otherwise get one for each well
@@ -60,7 +61,9 @@ def with_frames(case: Case, frames: Sequence[Any]) -> Case:
 def _read(case: Case, keys: Data, converter: Converter, folder: Path, frame: Any) -> DataTable:
     texts = {left_side(name, case): (own,) if isinstance(own, str) else own for name, own in keys.columns.items()}
     names = [name for own in texts.values() for text in own for name in names_of_columns(text)]
-    wanted = [*keys.where, *(names if texts else known_names(case))]
+    noises = keys.noise.values() if isinstance(keys.noise, Mapping) else [keys.noise]
+    of_noise = [name for text in noises if isinstance(text, str) for name in names_of_columns(text)]
+    wanted = [*keys.where, *(names if texts else known_names(case)), *of_noise]
     if frame is None:
         source, table = str(keys.file), read_table(beside(folder, keys.file or ""), keys.sheet, wanted)
     else:
@@ -72,13 +75,26 @@ def _read(case: Case, keys: Data, converter: Converter, folder: Path, frame: Any
         replicates, chosen_columns = _replicates(table, texts, case)
         rows, chosen_rows = _rows(table, keys.where, len(replicates))
         declared = _for_each("units", keys.units or {}, list(texts))
-        cells = Cells(table, rows, (pair for one in replicates for pair in one.items()), converter, declared)
-        found, dropped = complete_rows(_stacked(source, cells, replicates, case))
+        quantities = [name for name in texts if is_measured(name, case)]
+        noise = _noises(table, keys, quantities)
+        used = [pair for one in replicates for pair in one.items()]
+        used += [(name, own) for name, own in noise.items() if isinstance(own, Series)]
+        cells = Cells(table, rows, used, converter, declared)
+        found, dropped = complete_rows(_stacked(source, cells, replicates, noise, case))
+        found, filled = with_usable_noise(found)
         check_values(found, case)
-    notes = _thinned([*table.notes, *chosen_rows, *chosen_columns, *cells.notes, *dropped])
-    quantities = list(found.quantities)
-    noise = keys.noise if isinstance(keys.noise, Mapping) else dict.fromkeys(quantities * bool(keys.noise), keys.noise)
-    return replace(found, noise=_for_each("noise", noise, quantities), notes=tuple(f"{source}: {n}" for n in notes))
+    notes = _thinned([*table.notes, *chosen_rows, *chosen_columns, *cells.notes, *dropped, *filled])
+    return replace(found, notes=tuple(f"{source}: {note}" for note in notes))
+
+
+def _noises(table: Table, keys: Data, quantities: list[str]) -> dict[str, float | Series]:
+    """For each quantity whose noise is stated: that number, or the series that gives it."""
+    given = keys.noise if isinstance(keys.noise, Mapping) else dict.fromkeys(quantities * bool(keys.noise), keys.noise)
+    found: dict[str, float | Series] = {}
+    for name, own in _for_each("noise", given, quantities).items():
+        with about(f"noise of {name}"):
+            found[name] = series_of(table, own, measured=False)[0][0] if isinstance(own, str) else own
+    return found
 
 
 def _for_each(key: str, given: Mapping[str, Any], names: list[str]) -> dict[str, Any]:
@@ -146,7 +162,9 @@ def _check_constant(table: Table, name: str, series: Series, measured: bool) -> 
         raise InputError(f"{text} would be {name} in every row; for that write {text}.0, and {by_place}")
 
 
-def _stacked(source: str, cells: Cells, replicates: list[Replicate], case: Case) -> DataTable:
+def _stacked(
+    source: str, cells: Cells, replicates: list[Replicate], noise: Mapping[str, float | Series], case: Case
+) -> DataTable:
     """A row for each replicate of each line."""
     count, known = len(cells.lines), {}
     # Plain columns go first: if the case lacks a unit, they give it, and the formulas are held against it.
@@ -161,13 +179,22 @@ def _stacked(source: str, cells: Cells, replicates: list[Replicate], case: Case)
     }
     quantities = {name: values for name, values in columns.items() if is_measured(name, case)}
     origins = {name: np.tile([_origin(one.get(name)) for one in replicates], count) for name in quantities}
+    deviations = {}
+    for name, own in noise.items():
+        with about(f"noise of {name}"):
+            by_line = (
+                cells.deviations(name, own, replicates[0].get(name)) if isinstance(own, Series) else np.full(count, own)
+            )
+        deviations[name] = np.repeat(by_line, len(replicates))
     table = DataTable(
         source,
         np.repeat(cells.lines, len(replicates)),
         {"t": np.zeros(count * len(replicates))} | {name: columns[name] for name in COORDINATES if name in columns},
         {name: values for name, values in columns.items() if name in case.parameters},
         quantities,
+        deviations,
         origins=origins if len(replicates) > 1 else {},
+        placed=frozenset(placed_names(case.problem)).intersection(quantities),
     )
     return table.rows(~np.isin(table.lines, cells.lines[cells.worded]))
 

@@ -6,11 +6,11 @@ from dcis_fem.errors import InputError
 from dcis_fem.model.case import Case
 from dcis_fem.model.data import COORDINATES
 from dcis_fem.model.formula import plain_name
-from dcis_fem.model.measures import measure_names
+from dcis_fem.model.measures import measure_names, placed_names
 
 
 def known_names(case: Case) -> list[str]:
-    return [*COORDINATES, "sigma", *measure_names(case.problem), *case.parameters]
+    return [*COORDINATES, *placed_names(case.problem), *measure_names(case.problem), *case.parameters]
 
 
 def is_measured(name: str, case: Case) -> bool:
@@ -20,7 +20,7 @@ def is_measured(name: str, case: Case) -> bool:
 def left_side(given: str, case: Case) -> str:
     """The name that a key of `columns` stands for, if the case has it."""
     name, known = plain_name(given), known_names(case)
-    if known.count(name) > 1:
+    if known.count(name) > 1 and name != "mean_sigma":  # a parameter could have that name before the measure had
         raise InputError(
             f"columns.{given}: this is a parameter, and also a measure or a coordinate; rename the parameter"
         )
@@ -28,7 +28,7 @@ def left_side(given: str, case: Case) -> str:
         close = difflib.get_close_matches(name, known, 1)
         level = name.rpartition("_")[0] if name.endswith(("_radius", "_fraction")) else ""
         hint = f"did you mean {close[0]}? Or " if close else ""
-        hint = f"declare the level {level} in output.levels, or " if level else hint
+        hint = f"declare the level {level} in output.levels, or the share in output.shares, or " if level else hint
         raise InputError(f"columns.{given}: this case has no such thing; {hint}use one of {', '.join(known)}")
     if name in case.parameters and case.parameters[name].derived:
         raise InputError(f"columns.{given}: this parameter is a formula of others; give a column for one of those")
@@ -44,11 +44,16 @@ def check_roles(case: Case, names: list[str]) -> None:
         raise InputError(
             "columns.t: missing; say when each row was measured, or set model.end_time = 0 for a shape at rest"
         )
-    if place and ("sigma" not in names or problem.well_mixed):
-        why = "a chamber is well mixed" if problem.well_mixed else "only sigma is measured at a place"
-        raise InputError(f"columns.{place[0]}: {why}; remove it")
+    placed = [name for name in placed_names(problem) if name in names]
+    if place and (not placed or problem.well_mixed):
+        only = f"only {' or '.join(placed_names(problem))} is measured at a place"
+        raise InputError(f"columns.{place[0]}: {'a chamber is well mixed' if problem.well_mixed else only}; remove it")
     point = ["x", "y", "z"][: problem.dimension]
-    if "sigma" in names and not problem.well_mixed and place not in (point, ["r"], ["depth"]):
-        raise InputError(f"columns: say where sigma was measured in one way: by {', '.join(point)}; by r; or by depth")
+    if placed and not problem.well_mixed and place not in (point, ["r"], ["depth"]):
+        whole = f"{placed[0]}_fraction" if placed[0] in problem.shares else f"mean_{placed[0]}"
+        raise InputError(
+            f"columns: say where {placed[0]} was measured in one way: by {', '.join(point)}; by r; or by depth. "
+            f"For its mean over the tumour, name it {whole}"
+        )
     if place == ["depth"] and sum(not condition.sealed for condition in problem.sigma_supply.conditions) != 1:
         raise InputError("columns.depth: this needs exactly one boundary that feeds the tumour; use r")

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 from io import BytesIO
+from math import ceil
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
@@ -14,9 +16,11 @@ from dcis_fem.arrays import Array
 from dcis_fem.geometry.domain import probe_text
 from dcis_fem.io.pictures.canvas import Picture, Target, canvas, labelled, legend_below, rendered
 from dcis_fem.io.pictures.views import draw_levels, view_of
+from dcis_fem.model.rates import PRESSURE, SIGMA
 from dcis_fem.results.events import EventKind
 from dcis_fem.results.run import Run
 
+_MOST_FIELDS_DRAWN = 12  # beside σ and the pressure. The tables and the ParaView files hold them all.
 _HEADROOM = 1.08  # so that a measure which stays near its largest value does not run along the frame
 _LEAST_RANGE = 0.01  # of a trace's axis, over its level: a shorter one would show the solver's error as a signal
 _DEALT = ("fields", "growth", "measures", "interface", "trace")  # every other one of these takes half of the time
@@ -43,15 +47,40 @@ def warm_up() -> None:
 
 
 def _traces(run: Run, target: Target) -> None:
-    units = run.case.units
-    with canvas(target, 6.5, 3.8) as axes:
-        for trace, probe in zip(run.traces, run.case.problem.probes, strict=True):
-            axes.plot(trace.times, trace.values, _line(run), label=f"probe at {probe_text(probe, 4)}")
-        axes.set(xlabel=labelled("t", units.time), ylabel=labelled("σ", units.sigma), title=run.case.name)
-        if np.ptp(limits := axes.get_ylim()) < (least := _LEAST_RANGE * np.abs(limits).max()):
-            axes.set_ylim(np.mean(limits) - least / 2, np.mean(limits) + least / 2)
+    problem, units = run.case.problem, run.case.units
+    names = problem.carried_names[: 1 + _MOST_FIELDS_DRAWN]
+    with canvas(target, 6.5, 1.9 * max(len(names), 2), len(names), sharex=True) as column:
+        for axes, name in zip(column := np.atleast_1d(column), names, strict=True):
+            fields = (
+                [trace.values for trace in run.traces] if name == SIGMA else run.response.field(name, run.trace.times).T
+            )
+            for values, probe in zip(fields, problem.probes, strict=True):
+                axes.plot(run.trace.times, values, _line(run), label=f"probe at {probe_text(probe, 4)}")
+            axes.set_ylabel(_with_unit(run, name))
+            if np.ptp(limits := axes.dataLim.intervaly) < (least := _LEAST_RANGE * np.abs(limits).max()):
+                axes.set_ylim(np.mean(limits) - least / 2, np.mean(limits) + least / 2)
+            _mark_interventions(run, axes)
+        column[0].set_title(run.case.name)
+        column[-1].set_xlabel(labelled("t", units.time))
         if run.frames and len(run.traces) <= 10:
-            axes.legend()
+            column[0].legend()
+
+
+def _with_unit(run: Run, name: str) -> str:
+    supply = run.case.problem.supplies.get(name)
+    return (
+        labelled("σ", run.case.units.sigma)
+        if name == SIGMA
+        else labelled(name[:30], supply.species.unit if supply else None)
+    )
+
+
+def _mark_interventions(run: Run, axes: Any) -> None:
+    times = [
+        one.before for one in run.case.problem.timeline.instants if one.interventions and one.before <= run.end_time
+    ]
+    if times:
+        axes.vlines(times, 0, 0.05, transform=axes.get_xaxis_transform(), colors="black", linewidths=1)
 
 
 def _line(run: Run) -> str:
@@ -73,8 +102,17 @@ def _fields(run: Run, target: Target) -> None:
         (frame.sigma, labelled("nutrient σ", units.sigma), "viridis"),
         (frame.pressure, labelled("pressure ϖ", pressure_unit), "magma"),
     ]
-    with canvas(target, 11, 4.6, columns=2) as row:
-        for axes, (values, name, colours) in zip(row, panels, strict=True):
+    others = [name for name in frame.fields if name not in (SIGMA, PRESSURE)][:_MOST_FIELDS_DRAWN]
+    is_species = run.case.problem.supplies.__contains__
+    panels += [
+        (frame.fields[name], _with_unit(run, name), "viridis" if is_species(name) else "cividis") for name in others
+    ]
+    columns = 2 if len(panels) in (2, 4) else 3
+    rows = ceil(len(panels) / columns)
+    with canvas(target, 5.5 * columns, 4.6 * rows, rows, columns) as grid:
+        for axes in np.ravel(grid)[len(panels) :]:
+            axes.remove()
+        for axes, (values, name, colours) in zip(np.ravel(grid), panels, strict=False):
             view, scale = view_of(axes, run.case), ScalarMappable(_limits(values), colours)
             view.field(frame, values, scale)
             view.cells(frame)
@@ -106,23 +144,29 @@ def _interfaces(run: Run, target: Target) -> None:
 def _measures(run: Run, target: Target) -> None:
     problem, units = run.case.problem, run.case.units
     size, power = ("area", "²") if problem.dimension == 2 else ("volume", "³")
-    radii = {f"{name}_radius": name for name in problem.levels}
+    radii = {f"{name}_radius": name for name in (*problem.levels, *problem.shares)}
     lengths = {"radius": "outer", **radii} if problem.solid else {"rim_mean": "mean", "rim_min": "least"}
     boundary = ("perimeter", units.length) if problem.dimension == 2 else ("area", units.length and f"{units.length}²")
     panels: dict[str, dict[str, str]] = {
         labelled(size, units.length and units.length + power): {f"{part}_{size}": part for part in ("tumour", "lumen")},
         labelled(f"interface's {boundary[0]}", boundary[1]): {"perimeter": ""},
         labelled("radius" if problem.solid else "rim thickness", units.length): lengths,
-        "fraction of the tumour": {f"{name}_fraction": name for name in problem.measured_levels},
+        "fraction of the tumour": {f"{name}_fraction": name for name in (*problem.measured_levels, *problem.shares)},
     }
     if np.ptp(run.measures["lumens"]):
         panels |= {"lumens": {"lumens": ""}, "nutrient, ∫σ": {"nutrient": ""}}
+    if len(problem.carried_names) > 1:
+        drawn = problem.carried_names[: 1 + _MOST_FIELDS_DRAWN]
+        panels |= {f"mean {_with_unit(run, name)}": {f"mean_{name}": ""} for name in drawn}
+    if len(panels) % 2:  # the grid has two columns
+        del panels[f"mean {_with_unit(run, SIGMA)}"]
     with canvas(target, 9, 1.4 * len(panels), len(panels) // 2, 2, sharex=True) as grid:
         for axes, (title, curves) in zip(grid.flat, panels.items(), strict=True):
             for name in filter(run.measures.__contains__, curves):
                 axes.plot(run.measures["t"], run.measures[name], _line(run), label=curves[name].lstrip("_"))
             axes.set_ylabel(title)
-            axes.set_ylim(0, _HEADROOM * max(axes.dataLim.y1, 0) or None)
+            axes.set_ylim(min(_HEADROOM * axes.dataLim.y0, 0), _HEADROOM * max(axes.dataLim.y1, 0) or None)
+            _mark_interventions(run, axes)
             axes.locator_params("y", integer=title == "lumens")
             if any(curves.values()):
                 axes.legend()

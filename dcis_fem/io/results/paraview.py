@@ -20,7 +20,7 @@ def write_series(frames: Sequence[Frame], folder: Path) -> None:
     entries = []
     for index, frame in enumerate(frames):
         name, flat = frame_file(index), np.zeros((len(frame.points), 3 - frame.points.shape[1]))
-        data = {"sigma": frame.sigma, "pressure": frame.pressure, "velocity": np.hstack([frame.velocity, flat])}
+        data = {**frame.fields, "velocity": np.hstack([frame.velocity, flat])}
         cells = ("tetra", frame.tetrahedra) if len(frame.tetrahedra) else ("triangle", frame.triangles)
         meshio.write_points_cells(folder / name, np.hstack([frame.points, flat]), [cells], data)
         entries.append(f'    <DataSet timestep="{float(frame.time)!r}" file="{name}"/>')

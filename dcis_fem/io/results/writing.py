@@ -105,6 +105,7 @@ def write_run(run: Run, folder: Path, painter: Painter | None) -> Summary:
     if wait_for_pictures:
         wait_for_pictures()
     final = {name: values[-1] for name, values in run.measures.items() if name != "t"}
+    final |= {name: values[-1, 0] for name, values in run.response.probed.items()}
     outcome = {"status": run.status, "message": run.message, "end_time": run.end_time}
     outcome |= {"place": run.place} if run.place else {}
     outcome |= {"events": dict(Counter(event.kind for event in run.events))} if run.events else {}

@@ -75,6 +75,20 @@ def test_a_changed_form_changes_the_result_as_its_equation_says(monkeypatch):
     assert changed == pytest.approx(expected, abs=1e-9) and np.abs(changed - before).max() > 0.1
 
 
+def test_a_boundary_integral_in_a_form_of_the_cells_counts_and_the_reverse_is_refused(monkeypatch):
+    stated, keys = forms.nutrient_residual, EQUAL_STEPS | {"numerics.mesh_size": 0.6, "numerics.degree": 2}
+
+    def leaky(on: Space, diffusion: Number, source: Scalar, sigma: Scalar, shift: Vector) -> Form:
+        return stated(on, diffusion, source, sigma, shift) + 5 * diffusion * sigma * on.v * on.ds
+
+    expected = dcis_fem.simulate(trefoil(keys, sigma_wall={"value": 0, "transfer": 5})).trace.values
+    monkeypatch.setattr(forms, "nutrient_residual", leaky)
+    assert dcis_fem.simulate(trefoil(keys)).trace.values == pytest.approx(expected, abs=1e-9)
+    monkeypatch.setattr(forms, "coupling", lambda on: on.u * on.v * on.dx)
+    with pytest.raises(dcis_fem.RunError, match=r"only on\.ds"):
+        dcis_fem.simulate(trefoil(keys))
+
+
 def test_asking_for_a_view_does_not_change_the_solver(tmp_path):
     def run(name, options, *words):
         said = cli("simulate", TREFOIL, "--no-pictures", "-o", tmp_path / name, *words, env={"PETSC_OPTIONS": options})

@@ -111,6 +111,24 @@ def test_distances_between_polygons_are_shapelys():
         assert moved.distances(wall[::50]) == same(shapely.distance(rings, shapely.points(wall[::50])))
 
 
+def test_the_gap_to_a_wavy_wall_is_shapelys():
+    random = np.random.default_rng(0)
+
+    def ring(count, radius, depth, waves):
+        theta = np.arange(count) * 2 * np.pi / count
+        return (radius + depth * np.cos(waves * theta + random.uniform(0, 7)))[:, None] * np.c_[
+            np.cos(theta), np.sin(theta)
+        ]
+
+    for waves in [2, 3, 5, 8, 20, 50, 64, 100] * 10:
+        wall, lumen = (
+            ring(2048, 2, random.choice([0.002, 0.02, 0.1]), waves),
+            ring(256, random.uniform(1, 1.8), 0.07, 2),
+        )
+        exact = shapely.distance(shapely.linearrings(wall), shapely.linearrings(lumen))
+        assert Segments([lumen]).gap(Segments([wall])) == pytest.approx(exact, abs=2e-5)  # a chord's sag is 1e-4
+
+
 def test_a_dumbbell_is_nearest_to_itself_at_its_neck():
     theta = np.arange(400) * np.pi / 200
     distances, partners = self_distance(

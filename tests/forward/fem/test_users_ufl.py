@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 # isort: split
 import ufl
-from dolfinx import fem
+from dolfinx import fem, mesh
 from scipy.special import iv
 from support import RADIAL, ROUND, trefoil
 
@@ -155,12 +155,43 @@ def test_a_term_that_takes_sigma_below_zero_is_named():
         ({"sigma": lambda u, v, state: u * v * ufl.ds(7)}, "no tags"),
         ({"sigma": lambda u, v, state: u("+") * v("+") * ufl.dS}, "over the boundary only"),
         ({"sigma": lambda u, v, state: math.sin(state.t) * v * ufl.dx}, "ufl.sin"),
+        ({"sigma": lambda u, v, state: np.exp(state.t.value) * v * ufl.dx}, "ufl.sin"),
+        ({"sigma": lambda u, v, state: 0.0 * u * v * ufl.dx}, "a part is zero"),
         ({"sigma": lambda u, v, state: v * state.ds("top")}, "interface, wall, ends"),
     ],
 )
 def test_a_faulty_term_is_refused_with_its_fix(terms, said):
     with pytest.raises(InputError, match=said):
         dcis_fem.simulate(trefoil(COARSE), terms=terms)
+
+
+def test_a_users_tags_do_not_clash_with_ours():
+    def by_own_tag(state):
+        wall = mesh.locate_entities_boundary(state.mesh, 1, lambda x: np.hypot(x[0], x[1]) > 1.9)
+        return ufl.ds(1, domain=state.mesh, subdomain_data=mesh.meshtags(state.mesh, 1, np.sort(wall), 1))
+
+    def trace(wall):
+        terms = {"sigma": lambda u, v, state: 2 * u * v * wall(state) + u * v * state.ds("interface")}
+        return dcis_fem.simulate(trefoil(COARSE), terms=terms).trace.values
+
+    assert trace(by_own_tag) == pytest.approx(trace(lambda state: state.ds("wall")), abs=1e-12)
+
+
+def test_a_term_that_is_zero_changes_nothing():
+    run = dcis_fem.simulate(trefoil(COARSE), terms={"sigma": lambda u, v, state: 0.0 * u * v * ufl.dx(state.mesh)})
+    assert run.trace.values.tolist() == dcis_fem.simulate(trefoil(COARSE)).trace.values.tolist()
+
+
+def test_a_function_that_rides_on_the_nodes_is_warned_of():
+    with pytest.warns(UserWarning, match="SpatialCoordinate"):
+        dcis_fem.simulate(
+            trefoil(COARSE), terms={"sigma": lambda u, v, state: fem.Function(u.function_space) * v * ufl.dx}
+        )
+
+
+def test_a_failure_names_the_term():
+    with pytest.raises(RunError, match="added term"):
+        dcis_fem.simulate(trefoil(COARSE), terms={"sigma": lambda u, v, state: ufl.sqrt(abs(u)) * v * ufl.dx})
 
 
 def test_a_term_from_another_mesh_is_refused():

@@ -1,6 +1,9 @@
 """A term that a user adds to an equation, in UFL."""
 
+from collections import defaultdict
+from functools import partial
 from typing import Any
+from warnings import warn
 
 import dolfinx
 import numpy as np
@@ -19,6 +22,10 @@ from dcis_fem.model.rates import Named
 
 _KINDS = {"cell": dolfinx.fem.IntegralType.cell, "exterior_facet": dolfinx.fem.IntegralType.exterior_facet}
 _EXAMPLE = "lambda u, v, state: 0.3*u.dx(0)*v*ufl.dx"
+_RIDES_ALONG = (
+    "a Function of your own keeps its values at the nodes while those move, until the mesh is renewed. For a "
+    "coefficient that is fixed in space, write it in ufl.SpatialCoordinate(state.mesh)."
+)
 
 
 class AddedAssembler(CellResults):
@@ -40,8 +47,12 @@ class AddedAssembler(CellResults):
         super().__init__(mesh, None)
         self._state = TermState(view)
         unknown, test = self._state.function(name), ufl.TestFunction(mesh.broken_space)
-        residual = _with_quadrature(_checked(name, term(unknown, test, self._state), test), mesh.whole.degree)
-        jacobian = expand_derivatives(ufl.derivative(residual, unknown, ufl.TrialFunction(mesh.broken_space)))
+        stated = _checked(name, _written(name, term, unknown, test, self._state), test)
+        if not set(stated.coefficients()) <= set(self._state.functions.values()):
+            warn(f'terms["{name}"]: {_RIDES_ALONG}', stacklevel=1)
+        residual, self._subdomains = _with_own_measures(stated, mesh.whole.degree)
+        trial = ufl.TrialFunction(mesh.broken_space)
+        jacobian = residual if residual.empty() else expand_derivatives(ufl.derivative(residual, unknown, trial))
         self.linear = jacobian.empty() or unknown not in jacobian.coefficients()
         forms = {"residual": residual, "jacobian": jacobian}
         self._forms = {part: self._by_cell(form) for part, form in forms.items() if not form.empty()}
@@ -49,15 +60,8 @@ class AddedAssembler(CellResults):
         self.parts |= {part: np.zeros(form.shape) for part, form in self._forms.items()}
 
     def _by_cell(self, form: Form) -> ByCell:
-        subdomains: dict[Any, dict[int, Any]] = {}
-        for integral in form.integrals():
-            kind, tags, numbers = _KINDS[integral.integral_type()], integral.subdomain_data(), integral.subdomain_id()
-            for number in np.atleast_1d(numbers).tolist() if tags is not None and numbers != "everywhere" else ():
-                ((_, entities),) = dolfinx.fem.forms.get_integration_domains(kind, tags, [number])
-                subdomains.setdefault(kind, {})[number] = entities
-        listed = {kind: list(entities.items()) for kind, entities in subdomains.items()}
         data = {symbol: symbol for symbol in (*form.coefficients(), *form.constants())}
-        return ByCell(form, self._mesh, self._cells, listed, data)
+        return ByCell(form, self._mesh, self._cells, self._subdomains, data)
 
     def at(self, time: float, fields: Named) -> dict[str, Array]:
         """Assemble on the mesh as it now lies. Gives the `parts`."""
@@ -67,14 +71,29 @@ class AddedAssembler(CellResults):
         return self.parts
 
 
-def _checked(name: str, form: object, test: Any) -> Form:
-    """The user's form, or an InputError that says what is wrong with it."""
+def _refusal(name: str, fault: str) -> InputError:
+    return InputError(f'terms["{name}"]: {fault}. A term looks like {_EXAMPLE}')
 
-    def refusal(fault: str) -> InputError:
-        return InputError(f'terms["{name}"]: {fault}, as in {_EXAMPLE}')
 
-    if not isinstance(form, ufl.Form):
-        raise refusal(f"it gives a {type(form).__name__}; give a UFL form, which ends in a measure")
+def _written(name: str, term: AddedTerm, *arguments: Any) -> object:
+    """What the user's function gives. Its errors are the user's own, but two common ones get their fix."""
+    try:
+        return term(*arguments)
+    except TypeError as error:
+        error.add_note(f'In terms["{name}"], use UFL\'s functions, such as ufl.exp, and not those of math or NumPy.')
+        raise
+    except ValueError as error:
+        if "missing an integration domain" not in str(error):
+            raise
+        raise _refusal(name, "a part is zero, so UFL cannot tell its mesh; write ufl.dx(state.mesh) there") from error
+
+
+def _checked(name: str, given: object, test: Any) -> Form:
+    """The user's form without any parts that are zero, or an InputError that says what is wrong with it."""
+    refusal = partial(_refusal, name)
+    if not isinstance(given, ufl.Form):
+        raise refusal(f"it gives a {type(given).__name__}; give a UFL form, which ends in a measure")
+    form = ufl.Form([one for one in given.integrals() if not isinstance(one.integrand(), ufl.classes.Zero)])
     if form.empty():
         return form
     try:
@@ -95,7 +114,21 @@ def _checked(name: str, form: object, test: Any) -> Form:
     return form
 
 
-def _with_quadrature(form: Form, degree: int) -> Form:
-    """On curved cells UFL would estimate a degree of 20 or more. Unless the user chose one, two above the mass's do."""
-    usual = {"quadrature_degree": 2 * degree + 2}
-    return ufl.Form([one.reconstruct(metadata=usual | one.metadata()) for one in form.integrals()])
+def _with_own_measures(form: Form, degree: int) -> tuple[Form, dict[Any, list[tuple[int, Any]]]]:
+    """The form with a tag of its own for each integral over a part, and the entities that each tag stands for.
+
+    DOLFINx knows a part by its number alone, so two sets of tags could clash. And on curved cells UFL would estimate a
+    degree of 20 or more for the quadrature, where a little above the mass matrix's will do.
+    """
+    integrals, subdomains = [], defaultdict(list)
+    for tag, integral in enumerate(form.integrals()):
+        kind, number = _KINDS[integral.integral_type()], integral.subdomain_id()
+        if number != "everywhere":
+            found = dolfinx.fem.forms.get_integration_domains(
+                kind, integral.subdomain_data(), np.ravel(number).tolist()
+            )
+            subdomains[kind].append((tag, np.concatenate([entities for _, entities in found])))
+            number = tag
+        metadata = {"quadrature_degree": 2 * degree + 2} | integral.metadata()
+        integrals.append(integral.reconstruct(subdomain_id=number, metadata=metadata))
+    return ufl.Form(integrals), dict(subdomains)

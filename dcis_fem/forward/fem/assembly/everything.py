@@ -5,7 +5,7 @@ from itertools import product
 
 from dcis_fem.errors import RunError
 from dcis_fem.forward.fem.assembly.compiler import compiled
-from dcis_fem.forward.fem.assembly.integrals import BOUNDARY_FLUX, SEALED_END, SLIP, written
+from dcis_fem.forward.fem.assembly.integrals import BOUNDARY_FLUX, PRESSURE_FEEDBACK, SEALED_END, SLIP, STATES, written
 from dcis_fem.forward.fem.backend import why_not_built
 
 
@@ -14,6 +14,6 @@ def compile_everything(degrees: Iterable[int]) -> None:
     for dimension, degree in product((2, 3), degrees):
         if cause := why_not_built(dimension, degree):
             raise RunError(f"{cause} Runs will use the slower back end, dolfinx.")
-        for integrals in (BOUNDARY_FLUX, SLIP, SEALED_END)[:dimension]:
+        for integrals in (PRESSURE_FEEDBACK, STATES, BOUNDARY_FLUX, SLIP, *[SEALED_END] * (dimension == 3)):
             for ((form, _),) in written(integrals, dimension, degree).parts.values():
                 compiled(form)

@@ -47,6 +47,8 @@ NUTRIENT = Integrals(
         "jacobian": Part("nutrient_residual", {"sigma": None, "source": "storage"}),
     },
 )
+PRESSURE_FEEDBACK = Integrals("pressure feedback", {"jacobian": Part("load", {"density": "slope"})})
+STATES = Integrals.of("states", "carrying", "carried_mass")
 BOUNDARY_FLUX = Integrals.of("boundary flux", "boundary_mass")
 SLIP = Integrals.of("slip", "boundary_load")
 SEALED_END = Integrals.of("sealed end", "boundary_stiffness")

@@ -6,6 +6,7 @@ import dolfinx
 import numpy as np
 
 from dcis_fem.arrays import Array, Indices
+from dcis_fem.errors import RunError
 from dcis_fem.forward.fem.assembly.assembler import Assembler
 from dcis_fem.forward.fem.assembly.compiler import compiled
 from dcis_fem.forward.fem.assembly.integrals import Integrals, written
@@ -63,9 +64,7 @@ class FormAssembler(Assembler):
         stated = written(integrals, mesh.whole.dimension, mesh.whole.degree)
         self._data = {name: _storage_for(symbol, mesh) for name, symbol in stated.symbols.items()}
         data = {symbol: self._data[name] for name, symbol in stated.symbols.items()}
-        subdomains = {}
-        if self._sides is not None:
-            subdomains[dolfinx.fem.IntegralType.exterior_facet] = [(CHOSEN_FACETS, self._sides)]
+        subdomains = self._subdomains(integrals, [form for part in stated.parts.values() for form, _ in part])
         self._summands = {
             name: [(ByCell(form, mesh, self._cells, subdomains, data), scaled_by) for form, scaled_by in summands]
             for name, summands in stated.parts.items()
@@ -74,6 +73,22 @@ class FormAssembler(Assembler):
             scaled_by: np.zeros(mesh.size) for part in stated.parts.values() for _, scaled_by in part if scaled_by
         }
         self.parts = {name: np.zeros(summands[0][0].shape) for name, summands in self._summands.items()}
+
+    def _subdomains(self, integrals: Integrals, forms: list[Form]) -> dict[Any, list[tuple[int, Indices]]]:
+        """The facets that `Space.ds` stands for: the chosen ones, or in a form of the cells the whole boundary."""
+        kind, sides = dolfinx.fem.IntegralType.exterior_facet, self._sides
+        chosen = [integral.subdomain_id() == CHOSEN_FACETS for form in forms for integral in form.integrals()]
+        if sides is not None and not all(chosen):
+            raise RunError(
+                f"The forms of the {integrals.name} are assembled on its facets, so they may use only on.ds."
+            )
+        if sides is None and any(chosen):
+            topology = self._mesh.mesh.topology
+            topology.create_connectivity(topology.dim, topology.dim - 1)
+            sides = dolfinx.fem.compute_integration_domains(
+                kind, topology, dolfinx.mesh.exterior_facet_indices(topology)
+            )
+        return {} if sides is None else {kind: [(CHOSEN_FACETS, sides)]}
 
     def set(self, **data: float | Array) -> None:
         for name, values in data.items():

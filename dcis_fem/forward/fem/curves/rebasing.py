@@ -18,7 +18,7 @@ _FOUND = 1e-10  # in a curve's parameter
 
 def distances_to(boundaries: Sequence[Boundary], mesh: CurvedMesh) -> Array | None:
     """ρ such that the mesh's X₀ + ρd lies on the boundaries; None if d does not meet them."""
-    if [boundary.role for boundary in boundaries] != mesh.free_roles:
+    if [boundary.role.number for boundary in boundaries] != [role.number for role in mesh.free_roles]:
         return None
     parts = []
     for own in zip(boundaries, *map(mesh.front.split, (mesh.points[mesh.free_nodes], mesh.directions)), strict=True):

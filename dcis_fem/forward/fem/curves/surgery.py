@@ -94,7 +94,7 @@ class Surgeon:
         if role.outer:  # two lobes have met round a new lumen
             curves = curves if curves[0].area > curves[1].area else curves[::-1]
         self._lumens += 1
-        parts = Boundary(role, curves[0]), Boundary(Role(self._lumens, free=True), curves[1])
+        parts = Boundary(role, curves[0]), Boundary(Role(self._lumens, True, role.origin), curves[1])
         self._surgery.events.append(Event(time, EventKind.SPLIT, role.number, tuple(neck.place.tolist())))
         self._fillings.append(_Filling(neck.place, _empty_area([boundary]) - _empty_area(parts)))
         for part in parts:

@@ -4,7 +4,7 @@ import re
 
 from petsc4py import PETSc
 
-_SYSTEMS = "interface_", "nutrient_", "motion_"
+_SYSTEMS = "interface_", "nutrient_", "states_", "motion_"
 _OUR_OWN = "no_signal_handler", "pc_mg_galerkin"
 _REPORT = re.compile(
     r"(^|_)(view|monitor|log|info|help|converged_reason|converged_rate|options_left|mumps_icntl_[1-4])(_|$)"

@@ -61,7 +61,9 @@ class Remesher:
     def moved(self, state: State, mesh: CurvedMesh) -> State | None:
         """The same state on another mesh; None if that does not fit it."""
         new = self.discretise(mesh)
-        history = transfer(state.history, state.discretisation, new)
+        moved = transfer(state.history, state.discretisation, new)
+        pairs = zip(moved, state.history[len(state.history) - len(moved) :], strict=True)
+        history = [self._with_states_kept(level, new, old, state.discretisation) for level, old in pairs]
         return State(new, history) if history and new.shape_kept(history[-1].points) >= _LEAST_SHAPE_KEPT else None
 
     def moved_through(self, state: State, surgery: Surgery, mesh: CurvedMesh) -> State | None:
@@ -70,9 +72,18 @@ class Remesher:
         level = transfer_through(surgery, before, old, new)
         if level is None or new.shape_kept(level.points) < _LEAST_SHAPE_KEPT:
             return None
-        level = new.settle(level, self._problem, self._uptakes)
+        level = new.settle(self._with_states_kept(level, new, before, old), self._problem, self._uptakes)
         places = np.array([event.place for event in surgery.events])
         for name in (species.name for species in self._problem.species if not species.steady):
             amount = old.integral(before.points, before.fields[name])
             level = with_amount(level, new, name, amount, places, self.sizes.largest / 2)
         return State(new, [level])
+
+    def _with_states_kept(
+        self, level: TimeLevel, new: Discretisation, before: TimeLevel, old: Discretisation
+    ) -> TimeLevel:
+        """A level that was carried to a new mesh, with the amounts and within the barriers that its states had."""
+        states = {name: before.fields[name] for name in self._problem.first_states}
+        ranges = {name: old.mesh.range_of(values) for name, values in states.items()}
+        amounts = {name: old.integral(before.points, values) for name, values in states.items()}
+        return new.within_barriers(level, self._problem, ranges, amounts)

@@ -1,14 +1,20 @@
 """The mesh that a problem gets."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dcis_fem.errors import InputError, MeshingError
 from dcis_fem.forward.fem.dimensions import DIMENSIONS
 from dcis_fem.forward.scales import data_length, diffusion_length, starts_with_jump, starts_with_ramp
+from dcis_fem.geometry.domain import Domain
+from dcis_fem.geometry.roles import Role
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.sizes import SizeCheck, Sizes
+from dcis_fem.model.initial import Features, features_of
 from dcis_fem.model.laws import Uptake, Uptakes
 from dcis_fem.model.problem import Problem
+from dcis_fem.model.rates import PRESSURE, RateInOne
 from dcis_fem.model.settings import Numerics
 from dcis_fem.model.supply import Supply
 
@@ -22,6 +28,9 @@ _ACROSS_THE_RIM = 2.5  # cells. A thinner layer than that is resolved at its bou
 _MOST_WAVES_ACROSS = 10  # cells that the data's wavelength may ask for across the rim, so that a kink stays affordable
 _FINEST_FEATURES = 0.25  # the least factor on their edges: a jump is no better resolved by more
 _AFTER_A_JUMP, _AFTER_A_RAMP = 5, 2  # the rim's thickness in edges, on a boundary whose data start so
+_FOR_A_STATE = {2: 0.22, 3: 0.4}  # of the radius, by dimension. With 0.4, a duct that grows by 80 % is off by 1e-3.
+_FOR_A_SHARP_STATE = {2: 0.16, 3: 0.3}  # the same if it has, or can get, an edge. That is then half a cell wide.
+_PRESSURES = np.geomspace(1e-4, 1, 9)  # at which G's slope is taken, as shares of the pressure of unhindered growth
 _FRONT = 0.4  # of the distance between nodes: the least depth in which σ may fall by a factor of e
 _UNRESOLVED = 1.25  # the distance between nodes over a layer's depth, from which the run warns
 
@@ -36,15 +45,17 @@ def mesh_sizes(problem: Problem, numerics: Numerics, uptakes: Uptakes, grown: fl
         grown: The factor by which a solid tumour's radius has changed since the start.
     """
     factor = _RELATIVE_SIZE[numerics.degree] / numerics.refinement
+    of_states = [features_of(state.initial, problem.geometry) for state in problem.states]
     features = tuple(
         (*place, max(factor, _FINEST_FEATURES) * size)
-        for narrow in (supply.initial_features for supply in problem.supplies.values())
+        for narrow in (*(supply.initial_features for supply in problem.supplies.values()), *of_states)
         for place, size in zip(narrow.places.tolist(), narrow.sizes.tolist(), strict=True)
     )
     if numerics.mesh_size:
         size = numerics.mesh_size / numerics.refinement
         return Sizes(size, size, size, 1 / numerics.refinement, features=features)
     needs = [_edges(supply, uptakes[name], grown) for name, supply in problem.supplies.items()]
+    needs += [_for_states(problem, of_states, grown), _for_the_pressure(problem, grown)]
     largest, on_free, on_fixed = np.min(needs, axis=0).tolist()
     # In the plane, cells are cheap enough to be small everywhere.
     spots = tuple(map(tuple, problem.probes.tolist())) if problem.in_space else ()
@@ -55,11 +66,40 @@ def _edges(supply: Supply, uptake: Uptake, grown: float) -> tuple[float, float, 
     """The longest that one species allows: anywhere, on the free boundaries and on the fixed ones."""
     depth = diffusion_length(supply, uptake)
     on_free = on_fixed = largest = _longest_edge(supply, depth, grown)
-    for role in {role.condition: role for role in supply.geometry.roles}.values():
-        if not supply.conditions[role.condition].sealed:
-            size = _edge_where_fed(supply, role.condition, depth, grown, largest)
-            on_free, on_fixed = (size, on_fixed) if role.free else (on_free, size)
+    for index, condition in enumerate(supply.conditions):
+        if not condition.sealed:
+            size = _edge_where_fed(supply, index, depth, grown, largest)
+            on_free, on_fixed = (min(size, on_free), on_fixed) if supply.roles_under(index)[0].free else (on_free, size)
     return largest, on_free, on_fixed
+
+
+def _for_states(problem: Problem, features: Sequence[Features], grown: float) -> tuple[float, float, float]:
+    """A state is carried by the pressure's gradient, which is an order less accurate. Its edges may go anywhere."""
+    changes = [rate for one in problem.interventions for rate in one.changes.values()]
+    switched = any(rate.switches for rate in (*(state.rate for state in problem.states), *changes))
+    shares = _FOR_A_SHARP_STATE if switched or any(len(one.places) for one in features) else _FOR_A_STATE
+    size = grown * shares[problem.geometry.dimension] * problem.geometry.radius if problem.states else np.inf
+    return size, size, size
+
+
+def _for_the_pressure(problem: Problem, grown: float) -> tuple[float, float, float]:
+    """Growth that falls with the pressure is left to a layer at the free boundaries, of depth 1/√|∂G/∂ϖ|."""
+    if PRESSURE not in problem.growth.names:
+        return np.inf, np.inf, np.inf
+    domain, law = problem.geometry, RateInOne(problem.growth, PRESSURE, problem.survey.values)
+    free = law(np.zeros(1))
+    pressures = np.abs(free[np.isfinite(free)]).max(initial=0.0) * domain.thickness**2 * _PRESSURES
+    with np.errstate(all="ignore"):
+        slopes = np.abs(law(pressures[:, None]) - free) / pressures[:, None]
+    depth = float(slopes[np.isfinite(slopes)].max(initial=np.finfo(float).tiny) ** -0.5)
+    largest = max(_BULK * depth, grown * domain.thickness / _ACROSS_THE_RIM)
+    affordable = grown * _affordable(domain, [role for role in domain.roles if role.free])
+    return largest, min(largest, max(_LAYER * depth, affordable)), largest
+
+
+def _affordable(domain: Domain, roles: Sequence[Role]) -> float:
+    """The edge with which some boundaries have as many as a mesh may have."""
+    return sum(map(domain.girth, roles)) / DIMENSIONS[domain.dimension].most_edges
 
 
 def _longest_edge(supply: Supply, depth: float, grown: float) -> float:
@@ -71,7 +111,7 @@ def _longest_edge(supply: Supply, depth: float, grown: float) -> float:
     largest = min(for_the_shape, for_the_layers, for_the_data)
     if any(starts_with_jump(supply)):
         # A sudden start makes a layer of no depth. Its ripples die within a few cells, so several must span the rim.
-        affordable = grown * domain.girth(domain.roles[0]) / DIMENSIONS[domain.dimension].most_edges
+        affordable = grown * _affordable(domain, domain.roles[:1])
         largest = min(largest, max(thickness / _ACROSS_THE_RIM, affordable))
     return largest
 
@@ -85,8 +125,7 @@ def _edge_where_fed(supply: Supply, condition: int, depth: float, grown: float, 
         wanted = min(wanted / 2, thickness / _AFTER_A_JUMP)
     elif starts_with_ramp(supply)[condition]:
         wanted = min(wanted, thickness / _AFTER_A_RAMP)
-    girth = grown * sum(map(domain.girth, domain.roles_under(condition)))
-    affordable = girth / DIMENSIONS[domain.dimension].most_edges
+    affordable = grown * _affordable(domain, supply.roles_under(condition))
     return min(largest, max(wanted, affordable))
 
 
@@ -107,7 +146,7 @@ def unresolved_layer(supply: Supply, numerics: Numerics, uptake: Uptake, sizes: 
             "refine the mesh to check it."
         )
     depth = diffusion_length(supply, uptake)
-    fed = [sizes.along(role) for role in domain.roles if not supply.conditions[role.condition].sealed]
+    fed = [sizes.along(role) for role in domain.roles if not supply.condition_on(role).sealed]
     if domain.keeps_mesh or max(fed, default=0.0) <= _UNRESOLVED * numerics.degree * depth:
         return None
     return (

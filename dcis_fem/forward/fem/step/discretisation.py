@@ -1,42 +1,52 @@
 """One time step of the whole model on one reference mesh."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from mpi4py.MPI import Intracomm
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import RunError
+from dcis_fem.forward.along_paths import StateBounds
+from dcis_fem.forward.coupling import AGREED, MOST_SWEEPS, Coupled, solved_in_turn
 from dcis_fem.forward.fem.assembly.added import AddedAssembler
 from dcis_fem.forward.fem.backend import Backend
 from dcis_fem.forward.fem.linear.sparse import SolveError
 from dcis_fem.forward.fem.states import MeshView
-from dcis_fem.forward.fem.step.first_nutrient import first_nutrient
+from dcis_fem.forward.fem.step.carrying import StatesStep, with_more
+from dcis_fem.forward.fem.step.first_field import first_field
 from dcis_fem.forward.fem.step.interface import InterfaceStep
 from dcis_fem.forward.fem.step.motion import MeshMotion
+from dcis_fem.forward.fem.step.nodal import Nodal
 from dcis_fem.forward.fem.step.nutrient import Imposed, NutrientStep, TimeDerivative
 from dcis_fem.forward.fem.step.survey import Survey
 from dcis_fem.forward.fem.step.time_level import TimeLevel, combine, predict
+from dcis_fem.forward.stops import NOT_SET
 from dcis_fem.forward.timestepping.bdf import backward_difference
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.distributed import DistributedMesh
+from dcis_fem.model.initial import features_of
 from dcis_fem.model.laws import Uptakes
 from dcis_fem.model.problem import Problem
-from dcis_fem.model.rates import PRESSURE, SIGMA
+from dcis_fem.model.rates import PRESSURE, SIGMA, Named
+from dcis_fem.model.timeline import Instant
 from dcis_fem.results.details import RunDetails
-
-_AGREED = 1e-7  # of a field's size: fields that change less in a sweep over all of them agree with each other
-_MOST_SWEEPS = 200
+from dcis_fem.results.piecewise import instant_after
 
 
 class InvertedCell(RunError):
     """The mesh folded."""
 
 
-def structure(problem: Problem) -> dict[str, tuple[Imposed, ...]]:
-    """How each species' boundary conditions are imposed. But for its terms, that is all that a discretisation needs."""
-    return {name: tuple(map(Imposed.of, supply.conditions)) for name, supply in problem.supplies.items()}
+def structure(problem: Problem) -> object:
+    """All that a discretisation needs to know of a problem, but for its terms."""
+    imposed = [
+        (name, [Imposed.of(one) for one in supply.conditions], list(supply.species.lumen_conditions))
+        for name, supply in problem.supplies.items()
+    ]
+    return imposed, PRESSURE in problem.growth.names
 
 
 class Discretisation:
@@ -61,14 +71,16 @@ class Discretisation:
         self.view = MeshView(mesh, problem.field_names)
         added = {name: AddedAssembler(name, term, self.view) for name, term in problem.terms.items()}
         self.motion = MeshMotion(mesh, backend, tolerance)
-        self._interface = InterfaceStep(mesh, backend, problem.sources is not None, added.get(PRESSURE), tolerance)
+        self._interface = InterfaceStep(mesh, backend, problem, added.get(PRESSURE), tolerance)
         self._species = {
-            name: NutrientStep(name, mesh, backend, imposed, added.get(name), tolerance)
-            for name, imposed in structure(problem).items()
+            name: NutrientStep(supply, mesh, backend, added.get(name), tolerance)
+            for name, supply in problem.supplies.items()
         }
+        self._states = StatesStep(mesh, backend, tolerance) if problem.states else None
         self.systems = {
             "interface": self._interface.system,
             **{"nutrient" if name == SIGMA else f"species {name}": one.system for name, one in self._species.items()},
+            **({"states": self._states.system} if self._states else {}),
             "motion": self.motion.system,
         }
         self._survey = Survey(mesh, mesh.reference)
@@ -77,17 +89,57 @@ class Discretisation:
     def start(self, problem: Problem, uptakes: Uptakes) -> TimeLevel:
         """The first level."""
         points, rest = self.mesh.reference, np.zeros(len(self.whole.free_nodes))
-        fields = {name: first_nutrient(one, self.whole)[self.mesh.nodes] for name, one in problem.supplies.items()}
-        fields[PRESSURE] = np.zeros(self.mesh.size)
-        return self.settle(TimeLevel(0.0, rest, rest, points, fields), problem, uptakes)
+        fields = {
+            name: first_field(one.species.initial, one.initial_features, self.whole)
+            for name, one in problem.supplies.items()
+        }
+        for state in problem.states:
+            fields[state.name] = first_field(state.initial, features_of(state.initial, problem.geometry), self.whole)
+        level = TimeLevel(0.0, rest, rest, points, {name: values[self.mesh.nodes] for name, values in fields.items()})
+        ranges = {name: (first.min(), first.max()) for name, first in problem.first_states.items()}
+        level = self.within_barriers(level, problem, ranges).with_fields({PRESSURE: np.zeros(self.mesh.size)})
+        return self.settle(level, problem, uptakes)
+
+    def within_barriers(
+        self,
+        level: TimeLevel,
+        problem: Problem,
+        ranges: Mapping[str, tuple[float, float]],
+        amounts: Mapping[str, float] | None = None,
+    ) -> TimeLevel:
+        """A level that was interpolated, with each state back within the barriers round a range.
+
+        The states get the given amounts, or else keep their own.
+        """
+        integral, changed = partial(self.integral, level.points), {}
+        for name, bounds in StateBounds.of(problem).items():
+            within = bounds.around(*ranges[name])
+            values, amount = (
+                np.clip(level.fields[name], *within),
+                amounts[name] if amounts else integral(level.fields[name]),
+            )
+            changed[name] = with_more(values, amount - integral(values), within, integral)
+        return level.with_fields(changed)
+
+    def after(self, instant: Instant, level: TimeLevel, problem: Problem, uptakes: Uptakes) -> TimeLevel:
+        """The level just after an instant."""
+        for intervention in instant.interventions:
+            nodal = Nodal(self.mesh, problem, uptakes, level)
+            level = level.with_fields({name: nodal.of(rate) for name, rate in intervention.changes.items()})
+            for name in intervention.changes:
+                if self.mesh.greatest(float(not np.isfinite(level.fields[name]).all())):
+                    raise SolveError(NOT_SET.format(name))
+        time = min(max(instant.after, instant_after(level.time)), problem.end_time)
+        return self.settle(replace(level, time=time), problem, uptakes)
 
     def settle(self, level: TimeLevel, problem: Problem, uptakes: Uptakes) -> TimeLevel:
         """A step of length zero: it projects the species onto their boundary values, and finds the pressure."""
         at_rest = replace(level, rate=0 * level.rate)
-        may_feel_pressure = any(one.steady and one.name in problem.terms for one in problem.species)
-        for _ in range(_MOST_SWEEPS):
+        steady = [one.name for one in problem.species if one.steady]
+        may_feel_pressure = any(name in problem.terms or PRESSURE in uptakes[name].reads for name in steady)
+        for _ in range(MOST_SWEEPS):
             before, at_rest = at_rest, self._diffused(at_rest, 0.0, level, problem, uptakes)
-            pressure, rate = self._interface.solve(problem, uptakes[SIGMA], 0.0, at_rest)
+            pressure, rate = self._interface.solve(problem, uptakes, 0.0, at_rest)
             at_rest = at_rest.with_fields({PRESSURE: pressure})
             if not may_feel_pressure or self._agree(before, at_rest, problem):
                 return replace(at_rest, rate=rate)
@@ -112,15 +164,18 @@ class Discretisation:
         predicted = predict(history, time)
         tau, weights = backward_difference([level.time for level in history[-order:]], time)
         past = combine(history[-order:], weights, time)
+        for name, bounds in StateBounds.of(problem).items():
+            before = self.mesh.range_of(history[-1].fields[name])
+            predicted = predicted.with_fields({name: bounds.as_predicted(predicted.fields[name], *before)})
         if len(history) == 1 and order > 1:
             # The first level's own rate would overshoot: it is mostly that of ripples which die within the step.
-            _, rate = self._interface.solve(problem, uptakes[SIGMA], tau, replace(predicted, rate=0 * past.rho))
+            _, rate = self._interface.solve(problem, uptakes, tau, replace(predicted, rate=0 * past.rho))
             rho = past.rho + tau * rate
             predicted = replace(predicted, rho=rho, points=self.motion.points(rho))
 
         # 1. The pressure and the interface, on the predicted geometry.
         predicted = replace(predicted, rate=(predicted.rho - past.rho) / tau)
-        pressure, rate = self._interface.solve(problem, uptakes[SIGMA], tau, predicted)
+        pressure, rate = self._interface.solve(problem, uptakes, tau, predicted)
         rho = past.rho + tau * rate
 
         # 2. The mesh follows the interface.
@@ -130,32 +185,40 @@ class Discretisation:
 
         # 3. The nutrient and any other species, on the moved mesh.
         level = TimeLevel(time, rho, rate, points, {**predicted.fields, PRESSURE: pressure})
-        return self._diffused(level, tau, past, problem, uptakes)
+        level = self._diffused(level, tau, past, problem, uptakes)
+        if not self._states:
+            return level
+
+        # 4. The states that the cells carry.
+        nodal = Nodal(self.mesh, problem, uptakes, level)
+        return self._states.solve(nodal, tau, past, history[-1], partial(self.integral, points))
 
     def _diffused(self, level: TimeLevel, tau: float, past: TimeLevel, problem: Problem, uptakes: Uptakes) -> TimeLevel:
-        """The level with each species solved for in turn, from the latest values of the others.
+        """The level with its species solved for."""
+        shift = level.points - past.points
 
-        Those values are predicted to the formula's order, so one sweep will do. A steady species has no time derivative
-        to damp their errors, so with one the sweeps go on until all agree.
-        """
-        shift, sweeps_on = (
-            level.points - past.points,
-            len(self._species) > 1 and any(one.steady for one in problem.species),
-        )
-        for _ in range(_MOST_SWEEPS):
-            before = level
-            for name, step in self._species.items():
-                change = TimeDerivative(tau, past.fields[name], shift)
-                level = level.with_fields({name: step.solve(problem, uptakes[name], level, change)})
-            if not sweeps_on or self._agree(before, level, problem):
-                return level
-        raise SolveError("the species depend on each other, and have no steady state that could be found")
+        def solve(name: str, fields: Named) -> Array:
+            latest, uptake = replace(level, fields=fields), uptakes[name]
+            if uptake.reads:
+                nodal = Nodal(self.mesh, problem, uptakes, latest)
+                uptake = uptake.given(nodal.values, nodal.share_on)
+            return self._species[name].solve(problem, uptake, latest, TimeDerivative(tau, past.fields[name], shift))
+
+        members = {
+            name: Coupled(uptakes[name], min(np.inf if supply.species.steady else tau, supply.relaxation_time))
+            for name, supply in problem.supplies.items()
+        }
+        values_of = partial(problem.values_at, points=level.points, time=level.time)
+        fields = solved_in_turn(members, level.fields, solve, values_of, self.mesh.largest, predicted=tau > 0)
+        if fields is None:
+            raise SolveError("the species depend on each other, and have no state that could be found")
+        return replace(level, fields=fields)
 
     def _agree(self, before: TimeLevel, after: TimeLevel, problem: Problem) -> bool:
         sizes = {name: supply.scale for name, supply in problem.supplies.items()}
         sizes[PRESSURE] = self.mesh.largest(after.pressure)
         changes = {name: self.mesh.largest(after.fields[name] - before.fields[name]) for name in sizes}
-        return all(changes[name] <= _AGREED * size for name, size in sizes.items())
+        return all(changes[name] <= AGREED * size for name, size in sizes.items())
 
     def shape_kept(self, points: Array) -> float:
         """The least ratio of a cell's shape to its shape on the reference mesh; not positive if a cell has folded."""
@@ -193,5 +256,5 @@ class Discretisation:
         """Free the systems and the forms. The mesh and its integrals still serve."""
         for system in self.systems.values():
             system.close()
-        del self.motion, self._interface, self._species
+        del self.motion, self._interface, self._species, self._states
         self.systems = {}

@@ -1,5 +1,7 @@
 """The interface step: pressure and interface velocity, solved together."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dcis_fem.arrays import Array
@@ -8,10 +10,11 @@ from dcis_fem.forward.fem.assembly.added import AddedAssembler
 from dcis_fem.forward.fem.backend import Backend
 from dcis_fem.forward.fem.linear.sparse import SolveError
 from dcis_fem.forward.fem.linear.terms import Term, Unknowns
+from dcis_fem.forward.fem.step.feedback import PressureFeedback
+from dcis_fem.forward.fem.step.nodal import Nodal
 from dcis_fem.forward.fem.step.time_level import TimeLevel
 from dcis_fem.meshing.distributed import DistributedMesh
-from dcis_fem.meshing.level_sets import level_sets
-from dcis_fem.model.laws import Uptake
+from dcis_fem.model.laws import Uptakes
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import PRESSURE
 
@@ -32,10 +35,12 @@ class InterfaceStep:
     A solid tumour can be moved as a whole at no cost, so on its surface B also loses ∫ ϖ δρ η·(the rate at which d·n ds
     grows with ρ). Left explicit, that would limit Δt to R³/4γ. On a lumen it is a true instability, and stays explicit.
 
+    If G depends on ϖ, it is taken implicitly, by Newton's method from the predicted pressure.
+
     Args:
         mesh: The reference mesh.
         backend: What assembles and solves.
-        with_sources: Whether a manufactured solution adds its terms.
+        problem: Any that has the same terms: a manufactured solution's, and growth that depends on the pressure.
         added: A user's term on the first line's left side.
         tolerance: The relative error that an iterative solve may leave.
     """
@@ -44,7 +49,7 @@ class InterfaceStep:
         self,
         mesh: DistributedMesh,
         backend: Backend,
-        with_sources: bool,
+        problem: Problem,
         added: AddedAssembler | None,
         tolerance: float,
     ) -> None:
@@ -52,7 +57,7 @@ class InterfaceStep:
         facets = whole.facets_on(whole.free_roles)
         self._cells = backend.assembler(integrals.PRESSURE, mesh)
         self._facets = backend.assembler(integrals.INTERFACE, mesh, facets)
-        self._slip = backend.assembler(integrals.SLIP, mesh, facets) if with_sources else None
+        self._slip = backend.assembler(integrals.SLIP, mesh, facets) if problem.sources else None
         directions = np.zeros_like(mesh.reference)
         directions[mesh.free] = whole.directions[mesh.free_places]
         self._facets.set(direction=directions)
@@ -61,6 +66,7 @@ class InterfaceStep:
         self._owned = mesh.free < mesh.owned
         # The unknown is v times a length, which is a pressure: one tolerance then serves both, in any units.
         self._length = float(2 ** np.round(np.log2(whole.front.spacing(whole.points[whole.free_nodes]).mean())))
+        self._feedback = PressureFeedback(mesh, backend, self._length) if PRESSURE in problem.growth.names else None
 
         terms = [
             Term(self._cells, self._cells.parts["stiffness"], _PRESSURE, _PRESSURE),
@@ -69,36 +75,48 @@ class InterfaceStep:
             Term(self._facets, self._facets.parts["bending"], _VELOCITY, _VELOCITY),
         ]
         terms += [Term(added, added.parts["jacobian"])] if added and "jacobian" in added.parts else []
+        terms += [self._feedback.term] if self._feedback else []
         self._added_weights = [1.0] * (len(terms) - 4)
         present = np.array([np.ones(mesh.size), self._on_free_rows(np.ones(len(mesh.free)))], dtype=bool)
         self.system = backend.system("interface", mesh, terms, Unknowns(present, fixed=np.zeros_like(present)))
 
-    def solve(self, problem: Problem, uptake: Uptake, tau: float, predicted: TimeLevel) -> tuple[Array, Array]:
+    def solve(self, problem: Problem, uptakes: Uptakes, tau: float, predicted: TimeLevel) -> tuple[Array, Array]:
         """The pressure on the local nodes, and v = ∂ₜρ along the whole interface.
 
         Args:
             problem: γ and the growth law.
-            uptake: The law f, which says how low a level of σ is resolved.
+            uptakes: They say how low a level of each species is resolved.
             tau: τ, the BDF formula's multiple of the step.
             predicted: The geometry, the fields and v at the end of the step.
         """
-        mesh, unit = self._mesh, self._length
+        mesh, unit, feedback = self._mesh, self._length, self._feedback
         mesh.move_to(predicted.points)
         speed = self._on_free_rows(predicted.rate[mesh.free_places])
-        growth = self._balance(problem, uptake, predicted)
+        nodal = Nodal(mesh, problem, uptakes, predicted)
+        growth = self._balance(nodal)
         tension = self._traction(problem, tau, predicted, speed)
         weights = [1.0, 1 / unit, 1 / unit, -tau / unit**2, *self._added_weights]
         error = self._tolerance * unit * max(np.abs(predicted.rate).max(), unit / (problem.end_time or np.inf))
         solution = np.array([predicted.pressure, unit * speed])
         for _ in range(_MOST_NEWTON_STEPS):
             before = solution[_PRESSURE]
-            load = np.array([growth + self._added_load(predicted, before), tension / unit])
+            load = growth + self._added_load(predicted, before) + (feedback.about(nodal) if feedback else 0.0)
             self.system.update(weights)
-            pressure, velocity = solution = self.system.solve(load, solution, error)
-            if not self._added or self._added.linear or self._settled(before, pressure):
+            pressure, velocity = solution = self.system.solve(np.array([load, tension / unit]), solution, error)
+            linear = not self._added or self._added.linear
+            if feedback:
+                nodal = replace(nodal, level=predicted.with_fields({PRESSURE: pressure}))
+                linear &= feedback.holds_at(nodal)
+            if linear or self._settled(before, pressure):
                 rates = velocity[mesh.free[self._owned]] / unit
                 return pressure, mesh.collect(mesh.free_places[self._owned], rates, len(predicted.rate))
-        raise SolveError("the pressure has no value that could be found; check the term that was added to its equation")
+            growth = self._balance(nodal) if feedback else growth
+        culprit = (
+            "that model.growth has no jump in it, and does not rise with it"
+            if feedback
+            else "the term that was added to its equation"
+        )
+        raise SolveError(f"the pressure has no value that could be found; check {culprit}")
 
     def _added_load(self, level: TimeLevel, pressure: Array) -> Array | float:
         """Assemble a user's term about a pressure, and give what its tangent adds to the first line's right side."""
@@ -111,21 +129,16 @@ class InterfaceStep:
     def _settled(self, before: Array, after: Array) -> bool:
         return self._mesh.largest(after - before) <= _CONVERGED * self._mesh.largest(after)
 
-    def _balance(self, problem: Problem, uptake: Uptake, level: TimeLevel) -> Array:
-        """Assemble the cells, and give the first line's right side.
-
-        The continuous part of G is taken at the nodes, and each jump is integrated up to its level set.
-        """
-        mesh, sources, points, sigma = self._mesh, problem.sources, level.points, level.sigma
-        density, rises = problem.growth.split(
-            problem.readable(level.fields) if problem.growth_formula else level.fields
-        )
-        if sources and sources.pressure:
-            density = density + sources.pressure(points, level.time)
-        by_cell = self._cells(density=density)["load"]
-        for jump_level, rise in rises.items():
-            above = level_sets(mesh.whole.element).loads_above(points, mesh.cells, sigma, uptake.resolved(jump_level))
-            by_cell = by_cell + (rise[mesh.cells] if rise.ndim else rise) * above
+    def _balance(self, nodal: Nodal) -> Array:
+        """Assemble the cells, and give the first line's right side."""
+        mesh, problem, level, points = self._mesh, nodal.problem, nodal.level, nodal.level.points
+        if problem.growth_formula:
+            by_cell = nodal.loads(problem.growth, lambda density: self._cells(density=density)["load"].copy())
+        else:  # a linear law takes σ as it is, also below zero, so that the area law holds exactly
+            source = problem.sources and problem.sources.pressure
+            density = problem.growth(level.fields)
+            by_cell = self._cells(density=density + source(points, level.time) if source else density)["load"]
+        sources = problem.sources
         load = self._cells.summed(by_cell)
         if sources and sources.velocity and self._slip:
             slip = self._on_free_rows(sources.velocity(points[mesh.free], level.time))

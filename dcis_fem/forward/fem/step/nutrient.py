@@ -17,7 +17,7 @@ from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.model.conditions import Condition
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
-from dcis_fem.model.rates import SIGMA
+from dcis_fem.model.supply import Supply
 
 _CONVERGED = 1e-6  # of the size of σ: a Newton step this small leaves far less
 _NEARLY_LINEAR = 1 / 30  # of a Newton step. The next prediction magnifies what is left thirtyfold, so more could grow.
@@ -68,31 +68,29 @@ class NutrientStep:
     columns. A slope that was interpolated would be unstable wherever it changes within a cell.
 
     Args:
-        name: Of the species, for which σ stands here.
+        supply: Of the species, for which σ stands here, in any problem of the same structure.
         mesh: The reference mesh.
         backend: What assembles and solves.
-        imposed: For each of the species' conditions, how.
         added: A user's term, which joins the left side times τ.
         tolerance: The relative error that an iterative solve may leave.
     """
 
     def __init__(
         self,
-        name: str,
+        supply: Supply,
         mesh: DistributedMesh,
         backend: Backend,
-        imposed: tuple[Imposed, ...],
         added: AddedAssembler | None,
         tolerance: float,
     ) -> None:
-        self._name, self._mesh, self._added, self._tolerance = name, mesh, added, tolerance
-        self._called = "the nutrient" if name == SIGMA else name
+        self._name, self._mesh, self._added, self._tolerance = supply.species.name, mesh, added, tolerance
         self._cells = backend.assembler(NUTRIENT, mesh)
         terms = [Term(self._cells, self._cells.parts["jacobian"])]
         self._values: list[tuple[int, Indices]] = []
         self._fluxes: list[tuple[int, Indices, Assembler]] = []
-        for index, how in enumerate(imposed):
-            roles = [role for role in mesh.whole.boundaries if role.condition == index]
+        for index, how in enumerate(map(Imposed.of, supply.conditions)):
+            if not (roles := [role for role in mesh.whole.boundaries if supply.index_on(role) == index]):
+                continue
             if how is Imposed.STRONGLY:
                 self._values.append((index, mesh.rows_on(roles)))
             if how is Imposed.WEAKLY:
@@ -109,7 +107,7 @@ class NutrientStep:
 
         Args:
             problem: The diffusivity and the boundary data.
-            uptake: The law f.
+            uptake: The law f, given the other fields at the nodes.
             level: The end of the step: its mesh, the σ from which Newton's method starts, and the other fields.
             change: ∂ₜσ, which a steady nutrient ignores.
 
@@ -118,7 +116,6 @@ class NutrientStep:
         """
         self._mesh.move_to(level.points)
         supply = problem.supplies[self._name]
-        uptake = uptake.given(problem.readable(level.fields)) if uptake.reads else uptake
         transient = None if supply.species.steady else change
         one_may_do = transient and (not self._added or self._added.linear)
         sigma, last_size, damping = level.fields[self._name], np.inf, 1.0
@@ -135,7 +132,9 @@ class NutrientStep:
                 damping = min(_DAMPING_RELIEF * damping, 1.0)
             sigma, last_size = sigma + damping * step, size
         lacking = "next state" if transient else "steady state"
-        raise SolveError(f"{self._called} has no {lacking} that could be found; check the law and the boundaries")
+        raise SolveError(
+            f"{supply.species.called} has no {lacking} that could be found; check the law and the boundaries"
+        )
 
     def _law_at(self, uptake: Uptake, sigma: Array, symbol: str) -> tuple[Array, Array]:
         """f(σ) and f′(σ)."""

@@ -1,4 +1,4 @@
-"""A species' initial level on a mesh."""
+"""The initial values of a species or a state on a mesh."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -6,19 +6,20 @@ from scipy.spatial import KDTree
 from dcis_fem.arrays import Array
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.element import lattice
-from dcis_fem.model.supply import Supply
+from dcis_fem.model.fields import Field
+from dcis_fem.model.initial import Features
 
 _DIVISIONS = {2: 48, 3: 12}  # of a cell's edge, for some 2,000 samples in it
 _CELLS_AT_ONCE = 200
 
 
-def first_nutrient(supply: Supply, mesh: CurvedMesh) -> Array:
-    """Its values at the nodes, with the nutrient that those miss round a narrow feature put back.
+def first_field(initial: Field, features: Features, mesh: CurvedMesh) -> Array:
+    """Its values at the nodes, with the amount that those miss round a narrow feature put back.
 
     No polynomial follows a jump, so the nodes alone would have a spot's amount wrong by a few per cent, for good. What
     a cell lacks is shared among its vertices, as a linear field.
     """
-    values, features = supply.species.initial(mesh.points, 0.0), supply.initial_features
+    values = initial(mesh.points, 0.0)
     if not len(features.places):
         return values
     element, dimension = mesh.element, mesh.dimension
@@ -30,7 +31,7 @@ def first_nutrient(supply: Supply, mesh: CurvedMesh) -> Array:
     shapes, lacking = element.tabulate(points[pieces].mean(axis=1))[0], np.zeros(len(volumes))
     for block in np.array_split(near, 1 + len(near) // _CELLS_AT_ONCE):
         cells = mesh.cells[block]
-        exact = supply.species.initial((shapes @ mesh.points[cells]).reshape(-1, dimension), 0.0)
+        exact = initial((shapes @ mesh.points[cells]).reshape(-1, dimension), 0.0)
         lacking[block] = volumes[block] * (exact.reshape(len(cells), len(shapes)) - values[cells] @ shapes.T).mean(
             axis=1
         )

@@ -1,0 +1,72 @@
+"""Solving for species whose laws read each other: one at a time, and again until they agree."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.model.laws import Uptake
+from dcis_fem.model.rates import Named
+
+AGREED = 1e-7
+"""Of a field's size: if another solve would change it by less, it agrees with the other fields."""
+MOST_SWEEPS = 200
+_MAGNIFIED = 30  # the next step's prediction magnifies what a step leaves by this much, so more could grow
+
+
+class Coupled(NamedTuple):
+    """One field of a sweep.
+
+    Attributes:
+        uptake: Its consumption.
+        lasting: How long a change in that acts on it: the step, or the time in which diffusion evens it out.
+    """
+
+    uptake: Uptake
+    lasting: float
+
+
+def solved_in_turn(
+    members: Mapping[str, Coupled],
+    fields: Named,
+    solve: Callable[[str, Named], Array],
+    values_of: Callable[[Named], Named],
+    largest: Callable[[Array], float],
+    predicted: bool,
+) -> Named | None:
+    """The fields, with each member solved for from the latest values of the others; None if they never agree.
+
+    A member is solved for again if the others have since changed its consumption by enough to matter. In a time step
+    that is rare, unless they react much faster than the step is long.
+
+    Args:
+        members: By name, in the order in which they are solved for.
+        fields: First guesses at them, and all other fields.
+        solve: Gives a member's values, from its name and the fields.
+        values_of: From the fields, all that laws may read.
+        largest: The greatest magnitude in a field.
+        predicted: Whether the guesses are a step's prediction, whose error the step's own will dwarf.
+    """
+    due, seen, allowed = list(members), {}, {}
+    for _ in range(MOST_SWEEPS):
+        for name in due:
+            guess, uptake = fields[name], members[name].uptake
+            fields = seen[name] = {**fields, name: solve(name, fields)}
+            if name not in allowed and not uptake.reads.isdisjoint(members):
+                allowed[name] = max(AGREED * uptake.sigma_scale, predicted * largest(fields[name] - guess) / _MAGNIFIED)
+        due = [
+            name
+            for name, limit in allowed.items()
+            if seen[name] is not fields
+            and largest(_change(members[name], fields[name], values_of(seen[name]), values_of(fields))) > limit
+        ]
+        if not due:
+            return fields
+    return None
+
+
+def _change(member: Coupled, level: Array, before: Named, now: Named) -> Array:
+    """About how much a field would change, if it were solved for with the others as they now are."""
+    rate, slope = member.uptake.given(now).with_slope(level)
+    return member.lasting * (rate - member.uptake.given(before)(level)) / (1 + member.lasting * np.maximum(slope, 0))

@@ -1,0 +1,62 @@
+"""Formulas of the fields, at the nodes of one level."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.forward.fem.step.time_level import TimeLevel
+from dcis_fem.meshing.distributed import DistributedMesh
+from dcis_fem.meshing.level_sets import level_sets
+from dcis_fem.model.laws import Uptakes
+from dcis_fem.model.problem import Problem
+from dcis_fem.model.rates import Named, Rate, Switch
+
+
+@dataclass(frozen=True, eq=False)
+class Nodal:
+    """A level, as rates read it. Every rank must make the same calls.
+
+    Attributes:
+        uptakes: They say how low a level of each species the mesh resolves.
+    """
+
+    mesh: DistributedMesh
+    problem: Problem
+    uptakes: Uptakes
+    level: TimeLevel
+
+    @cached_property
+    def values(self) -> Named:
+        """All that a rate may read, at the local nodes."""
+        return self.problem.values_at(self.level.fields, self.level.points, self.level.time)
+
+    def _excess(self, switch: Switch) -> Array:
+        return switch.excess(self.values, {name: uptake.floor for name, uptake in self.uptakes.items()})
+
+    def share_on(self, switch: Switch) -> Array:
+        """The share of each node's surroundings in which a switch is on."""
+        mesh = self.mesh
+        return np.clip(
+            mesh.averaged(level_sets(mesh.whole.element).shares_above(mesh.cells, self._excess(switch))), 0, 1
+        )
+
+    def of(self, rate: Rate) -> Array:
+        """A rate at the nodes. Its jumps are spread over one node's surroundings."""
+        return rate(rate.with_switches(self.values, self.share_on))
+
+    def loads(self, rate: Rate, loads_of: Callable[[Array], Array]) -> Array:
+        """∫ rate·φ over each cell. Its continuous part is taken at the nodes, and each jump up to its level set.
+
+        Args:
+            rate: Any.
+            loads_of: The same integrals for a field at the nodes, as a new array.
+        """
+        mesh, (continuous, rises) = self.mesh, rate.split(self.values)
+        loads = loads_of(continuous)
+        for switch, rise in rises.items():
+            cutter = level_sets(mesh.whole.element)
+            loads += cutter.loads_above(self.level.points, mesh.cells, self._excess(switch), loads_of(rise), rise)
+        return loads
