@@ -19,6 +19,7 @@ dependencies:
   - jinja2>=3.1
   - matplotlib-base>=3.9
   - meshio>=5.3.5
+  - numba>=0.61
   - numpy>=2.1
   - pandas>=2.2.2
   - pillow>=10

@@ -86,16 +86,27 @@ class _MeshingLines(logging.Handler):
             say(f"Meshing, {record.getMessage()}")
 
 
+class _CompilingLine(logging.Handler):
+    _said = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self._said:
+            self._said = True
+            say("Compiling the radial solver. That takes about a minute, and is done once.")
+
+
 @contextmanager
-def meshing_shown() -> Iterator[None]:
-    """Say now and then what the mesher is at, since in 3D it may take minutes."""
-    logger, handler = logging.getLogger("dcis_fem.meshing"), _MeshingLines()
-    logger.setLevel(logging.INFO)
-    logger.addHandler(handler)
+def waits_shown() -> Iterator[None]:
+    """Say what the mesher or the compiler is at, since either may take minutes."""
+    handlers = {"dcis_fem.meshing": _MeshingLines(), "dcis_fem.compiling": _CompilingLine()}
+    for name, handler in handlers.items():
+        logging.getLogger(name).setLevel(logging.INFO)
+        logging.getLogger(name).addHandler(handler)
     try:
         yield
     finally:
-        logger.removeHandler(handler)
+        for name, handler in handlers.items():
+            logging.getLogger(name).removeHandler(handler)
 
 
 @contextmanager

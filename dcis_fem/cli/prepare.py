@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from dcis_fem.cli import options
-from dcis_fem.cli.console import meshing_shown, say, say_notes, say_table
+from dcis_fem.cli.console import waits_shown, say, say_notes, say_table
 from dcis_fem.errors import InputError
 from dcis_fem.examples import example_path, files_of_example, is_copy, is_example
 from dcis_fem.runtime.parallel import launched_world, on_root
@@ -99,7 +99,7 @@ def mesh(
     say_notes(case.notes)
     path = output or Path(f"{case.name}-mesh.png")
     path = path if path.suffix.lower() == ".png" else path / "mesh.png"
-    with meshing_shown():
+    with waits_shown():
         description, picture = mesh_picture(case)
     on_root(lambda: _write_new(path, overwrite, picture, is_mesh_picture), launched_world())
     say(f"{description}. The picture is {path}")

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from dcis_fem.cli import options
-from dcis_fem.cli.console import meshing_shown, progress, say, say_notes
+from dcis_fem.cli.console import waits_shown, progress, say, say_notes
 from dcis_fem.cli.stopping import StopRequest
 from dcis_fem.errors import InputError
 from dcis_fem.runtime.parallel import launched_world
@@ -37,7 +37,7 @@ def simulate(
 
     say_notes([*case.notes, *["--seed has no effect without --noise."] * bool(seed and not noise)])
     spec = JobSpec(output, stop, launched_world(), resume, overwrite, pictures, checkpoint_interval)
-    with meshing_shown(), progress("Simulating", case.problem.end_time or None, rounds=1 + check) as advance:
+    with waits_shown(), progress("Simulating", case.problem.end_time or None, rounds=1 + check) as advance:
         summary = forward_job(case, spec, advance, check, noise, seed)
     say(summary["message"])
     if (events := summary.get("events")) and sum(events.values()) > (summary["status"] == "lumen_closed"):

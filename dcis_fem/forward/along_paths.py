@@ -15,8 +15,8 @@ from dcis_fem.model.survey import RUNAWAY
 type RateAt = Callable[[Array], Array]
 """A state's values at some places → its rate at each of them, with all else held."""
 
-_DIFFERENCE = 1e-7  # of a state's size, for a rate's slope
-_CONVERGED, _MOST_NEWTON_STEPS = 1e-5, 20  # of that size: a Newton step this small leaves about its square
+DIFFERENCE = 1e-7  # of a state's size, for a rate's slope
+CONVERGED, MOST_NEWTON_STEPS = 1e-5, 20  # of that size: a Newton step this small leaves about its square
 LEAST_DERIVATIVE = 0.1
 """Of c − τ·rate. A state that feeds itself faster than this is left to shorter steps."""
 _ROUNDING = 1e-12
@@ -55,14 +55,11 @@ class StateBounds:
 
     def around(self, least: float, greatest: float) -> tuple[float, float]:
         """The nearest barriers that enclose a range; infinite where there is none."""
-        slack = _ROUNDING * self.scale
-        below, above = self.barriers[self.barriers <= least + slack], self.barriers[self.barriers >= greatest - slack]
-        return float(below.max(initial=-np.inf)), float(above.min(initial=np.inf))
+        return barriers_around(self.barriers, self.scale, least, greatest)
 
     def as_predicted(self, values: Array, least: float, greatest: float) -> Array:
         """A prediction for laws to read, from a state with this range. They need not be defined beyond `limits`."""
-        (low, high), slack = self.limits, _ROUNDING * self.scale
-        return np.clip(values, low if least >= low - slack else -np.inf, high if greatest <= high + slack else np.inf)
+        return np.clip(values, *limits_around(self.limits, self.scale, least, greatest))
 
     def kept(self, values: Array, before: tuple[float, float], rate_at: RateAt) -> Array:
         """New values, which pass no barrier that holds. `before` is the state's range at the start of the step."""
@@ -79,7 +76,7 @@ class StateBounds:
 
     def slope(self, rate_at: RateAt, values: Array, rate: Array) -> Array:
         """A rate's derivative by this state. The difference is taken towards the middle of the state's size."""
-        step = _DIFFERENCE * np.maximum(self.scale, np.abs(values))
+        step = DIFFERENCE * np.maximum(self.scale, np.abs(values))
         step = np.where(values > self.scale / 2, -step, step)
         return (rate_at(values + step) - rate) / step
 
@@ -91,6 +88,21 @@ class StateBounds:
         if largest > RUNAWAY * self.scale:
             return f"the state {self.name} ran away, to {largest:.3g}; check the signs and the units in {key}"
         return None
+
+
+def barriers_around(barriers: Array, scale: float, least: float, greatest: float) -> tuple[float, float]:
+    """`StateBounds.around`, in a form that the radial solver can compile."""
+    low, high, slack = -np.inf, np.inf, _ROUNDING * scale
+    for barrier in barriers:
+        low = max(low, barrier) if barrier <= least + slack else low
+        high = min(high, barrier) if barrier >= greatest - slack else high
+    return low, high
+
+
+def limits_around(limits: tuple[float, float], scale: float, least: float, greatest: float) -> tuple[float, float]:
+    """Each limit that encloses a range, and infinity in place of one that does not. The radial solver compiles it."""
+    (low, high), slack = limits, _ROUNDING * scale
+    return low if least >= low - slack else -np.inf, high if greatest <= high + slack else np.inf
 
 
 def advanced(
@@ -116,7 +128,7 @@ def advanced(
     def in_one(state: CellState, name: str) -> RateAt:
         return lambda own: rate_of(state, {**values, name: own})
 
-    for _ in range(_MOST_NEWTON_STEPS):
+    for _ in range(MOST_NEWTON_STEPS):
         residuals = np.empty((len(values[states[0].name]), len(states), 1))
         matrices = np.zeros((len(residuals), len(states), len(states)))
         for row, state in enumerate(states):
@@ -132,7 +144,7 @@ def advanced(
             name = state.name
             values[name] = bounds[name].kept(values[name], before[name], in_one(state, name))
         if not any(
-            np.abs(values[name] - last[name]).max(initial=0.0) > _CONVERGED * own.scale for name, own in bounds.items()
+            np.abs(values[name] - last[name]).max(initial=0.0) > CONVERGED * own.scale for name, own in bounds.items()
         ):
             break
     return values

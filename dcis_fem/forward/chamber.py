@@ -8,6 +8,7 @@ import numpy as np
 from dcis_fem.arrays import Array, Record
 from dcis_fem.forward.monitor import Monitor
 from dcis_fem.forward.recorder import Recorder
+from dcis_fem.forward.requests import Requests
 from dcis_fem.forward.stops import Stop, stopped
 from dcis_fem.forward.timestepping.ode import IntegrationError, Step, march
 from dcis_fem.measurements.readings import Readings
@@ -47,7 +48,7 @@ class ChamberSolver:
     notes: tuple[str, ...] = ()
 
     def __init__(self, case: Case, readings: Sequence[Readings] = ()) -> None:
-        self._case, self._readings = case, readings
+        self._case, self._requests = case, Requests(readings, case.numerics)
 
     def respond(
         self,
@@ -57,7 +58,7 @@ class ChamberSolver:
         monitor: Monitor | None = None,
     ) -> Response:
         problem = self._case.problem_at(values)
-        recorder = Recorder(problem, self._readings)
+        recorder = Recorder(problem, self._requests)
         uptake, start = problem.uptake(law), problem.sigma.initial(problem.probes, 0.0)
         end, tolerance = problem.end_time, self._case.numerics.time_tolerance / 1000 / self._case.numerics.refinement
         stop = Stop(RunStatus.COMPLETED, "", end)

@@ -12,7 +12,7 @@ from dcis_fem.model.rates import Named
 AGREED = 1e-7
 """Of a field's size: if another solve would change it by less, it agrees with the other fields."""
 MOST_SWEEPS = 200
-_MAGNIFIED = 30  # the next step's prediction magnifies what a step leaves by this much, so more could grow
+MAGNIFIED = 30  # the next step's prediction magnifies what a step leaves by this much, so more could grow
 
 
 class Coupled(NamedTuple):
@@ -54,7 +54,7 @@ def solved_in_turn(
             guess, uptake = fields[name], members[name].uptake
             fields = seen[name] = {**fields, name: solve(name, fields)}
             if name not in allowed and not uptake.reads.isdisjoint(members):
-                allowed[name] = max(AGREED * uptake.sigma_scale, predicted * largest(fields[name] - guess) / _MAGNIFIED)
+                allowed[name] = max(AGREED * uptake.sigma_scale, predicted * largest(fields[name] - guess) / MAGNIFIED)
         due = [
             name
             for name, limit in allowed.items()

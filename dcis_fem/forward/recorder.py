@@ -1,15 +1,13 @@
 """What a solver records as it goes. One time loop fills it, whether for a whole run or for a recovery."""
 
-from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
 from dcis_fem.arrays import Array, Record, nest_all, parts
+from dcis_fem.forward.course import Course, Snapshot, Snapshots
+from dcis_fem.forward.requests import Requests
 from dcis_fem.forward.stops import Stop
-from dcis_fem.measurements.readings import Readings, Snapshot
 from dcis_fem.model.case import Case
 from dcis_fem.model.measures import measure_names
 from dcis_fem.model.problem import Problem
@@ -25,10 +23,8 @@ from dcis_fem.results.status import RunStatus, as_good_as_reached
 _FIRST_MEASURES = "tumour_area", "lumen_area", "perimeter", "rim_mean", "rim_min", "nutrient", "hypoxic_fraction"
 """Those in a record of version 0.1, which does not name them."""
 _OVERSHOOT = 0.01  # of a share, beyond 0 or 1: more than a discrete field overshoots by
-
-
-class Drawable(Snapshot, Protocol):
-    def frame(self) -> Frame: ...
+_FIRST_PROBE = 3  # in a row, after the time and the range of σ
+_NONE = Requests()
 
 
 class Recorder:
@@ -36,82 +32,95 @@ class Recorder:
 
     Args:
         problem: It names the fields, and counts the probes.
-        readings: What a recovery's data need.
+        requests: What a recovery's data need.
         in_full: The case, if its measures at every step and its frames are wanted too.
     """
 
-    def __init__(self, problem: Problem, readings: Sequence[Readings] = (), in_full: Case | None = None) -> None:
-        self._fields, self._probes, snapped = problem.carried_names, len(problem.probes), problem.timeline.snapped
-        self._problem = problem
-        self._readings = readings = [replace(one, times=snapped(one.times)) for one in readings]
+    def __init__(self, problem: Problem, requests: Requests = _NONE, in_full: Case | None = None) -> None:
+        self._problem, self._fields, snapped = problem, problem.carried_names, problem.timeline.snapped
+        self._requests, self._read = requests, np.zeros((2, len(requests.times)))
+        self._request_times = [snapped(request.times) for request in requests.each]
         self._names = measure_names(in_full.problem) if in_full else []
         self._frame_times = snapped(np.array(frame_times(in_full))).tolist() if in_full and self._names else []
-        self._reading_times = np.unique(np.concatenate([np.empty(0), *(one.times for one in readings)])).tolist()
-        self._read = [np.zeros((2, len(one.times))) for one in readings]
-        self._rows: list[Array] = []
-        self._measures: list[Sequence[float]] = []
-        self._at: Callable[[float], Drawable] | None = None
+        self._rows = [np.empty((0, _FIRST_PROBE + len(self._fields) * len(problem.probes)))]
+        self._measures: list[Array] = []
+        self._course: Course | None = None
+        self._reached = -np.inf
         self.frames: list[Frame] = []
 
-    def add_step(self, time: float, probes: Named, span: tuple[float, float], at: Callable[[float], Drawable]) -> None:
+    def add_step(self, time: float, probes: Named, span: tuple[float, float], at: Callable[[float], Snapshot]) -> None:
+        """`add_steps` for just one, whose solution is given `at` any time within it."""
+        least, greatest = np.array(span)[:, None]
+        self.add_steps(
+            np.array([time]), {name: probes[name][None] for name in self._fields}, (least, greatest), Snapshots(at)
+        )
+
+    def add_steps(self, times: Array, probed: Named, spans: tuple[Array, Array], course: Course) -> None:
         """Record the probes, and all else that has fallen due.
 
         Args:
-            time: When it ended.
-            probes: Each species and state at each of them.
-            span: The least and greatest σ anywhere.
-            at: The solution at any time within the step.
+            times: When some consecutive steps ended. Only the first may follow an event.
+            probed: Each species and state, with a row for each step and a column for each probe.
+            spans: The least and the greatest σ anywhere, at each step.
+            course: The solution within the steps.
         """
-        since = self._rows[-1][0] if self._rows else -np.inf
-        if not self._rows:  # as given, without the ripples that a boundary's jump leaves in a discrete field
-            problem = self._problem
-            given = [one for one in problem.carried if not (isinstance(one, Species) and one.steady)]
-            probes = {**probes, **{one.name: one.initial(problem.probes, 0.0) for one in given}}
-            span = span if problem.sigma.steady else problem.sigma_range
-        self._at = at
-        self._rows.append(np.concatenate([[time, *span], *(probes[name] for name in self._fields)]))
+        rows = np.column_stack([times, *spans, *(probed[name] for name in self._fields)])
+        if self._course is None:
+            self._start_as_given(rows[0])
+        since, self._reached, self._course = self._reached, float(times[-1]), course
+        self._rows.append(rows)
         if self._names:
-            measures = at(time).measures
-            self._measures.append([measures[name] for name in self._names])
-        self.frames += [at(due).frame() for due in _within(self._frame_times, since, time)]
-        for due in _within(self._reading_times, since, time):
-            self._take(at(due), due, due)
+            self._measures.append(course.measures(self._names, times))
+        self.frames += [course.frame(due) for due in self._frame_times if since < due <= self._reached]
+        for request, own in zip(self._requests.each, self._request_times, strict=True):
+            first, last = own.searchsorted([since, self._reached], side="right")
+            if first < last:
+                knots = np.append(since, times)
+                knots = times if since < 0 or follows_event(knots)[1] else knots
+                request.take(course, knots, own[first:last], first, self._requests.tolerance, self._read)
+
+    def _start_as_given(self, row: Array) -> None:
+        """Free the first row of the ripples that a boundary's jump leaves in a discrete field."""
+        problem = self._problem
+        for one, probes in zip(problem.carried, row[_FIRST_PROBE:].reshape(len(self._fields), -1), strict=True):
+            if not (isinstance(one, Species) and one.steady):
+                probes[:] = one.initial(problem.probes, 0.0)
+        if not problem.sigma.steady:
+            row[1:_FIRST_PROBE] = problem.sigma_range
 
     def close(self, status: RunStatus) -> None:
         """If the run stopped early: add its last frame, and take from that the readings that it did not reach."""
-        time = self._rows[-1][0]
-        if self._at and self.frames and self.frames[-1].time < time:
-            self.frames.append(self._at(time).frame())
-        if self._at and self._reading_times and self._reading_times[-1] > time:
-            self._take(self._at(time), np.nextafter(time, np.inf), np.inf)
-            for readings, read in zip(self._readings, self._read, strict=True):
-                read[1, readings.times > as_good_as_reached(status, time)] = 1.0
-
-    def _take(self, snapshot: Snapshot, first: float, last: float) -> None:
-        for readings, read in zip(self._readings, self._read, strict=True):
-            if len(which := np.flatnonzero((first <= readings.times) & (readings.times <= last))):
-                read[:, which] = readings.read(snapshot, which)
+        time, course = self._reached, self._course
+        if course is None:
+            return
+        if self.frames and self.frames[-1].time < time:
+            self.frames.append(course.frame(time))
+        for request, own in zip(self._requests.each, self._request_times, strict=True):
+            if own[-1] > time:
+                request.take_all_from(course, time, int(own.searchsorted(time, side="right")), self._read)
+        self._read[1, self._problem.timeline.snapped(self._requests.times) > as_good_as_reached(status, time)] = 1.0
 
     @property
     def times(self) -> Array:
-        return np.array([row[0] for row in self._rows])
+        return np.concatenate([rows[:, 0] for rows in self._rows])
 
     def response(self, status: RunStatus, message: str, schedule: StoredSchedule | None = None) -> Response:
-        rows, (samples, outside) = np.array(self._rows), np.hstack([np.empty((2, 0)), *self._read])
+        rows, (samples, outside) = np.vstack(self._rows), self._read
         span = float(rows[:, 1].min()), float(rows[:, 2].max())
-        probed = dict(zip(self._fields, np.hsplit(rows[:, 3:], len(self._fields)), strict=True))
+        by_field = rows[:, _FIRST_PROBE:].reshape(len(rows), len(self._fields), -1)
+        probed = {name: by_field[:, index] for index, name in enumerate(self._fields)}
         return Response(rows[:, 0], probed, span, status, message, schedule or {}, (), samples, outside)
 
     def failed_at_once(self, cause: str) -> Response:
         """The response of a solve that has not even a first state."""
-        self._rows.append(np.zeros(3 + len(self._fields) * self._probes))
+        self._rows.append(np.zeros((1, self._rows[0].shape[1])))
         return self.response(RunStatus.UNSOLVED, f"The run stopped at t = 0: {cause}.")
 
     def measures(self) -> dict[str, Array]:
         """At each step, and again just after each event."""
         if not self._measures:
             return {}
-        return {"t": self.times, **dict(zip(self._names, np.array(self._measures).T, strict=True))}
+        return {"t": self.times, **dict(zip(self._names, np.vstack(self._measures).T, strict=True))}
 
     def run(self, case: Case, stop: Stop, details: RunDetails, events: Sequence[Event] = ()) -> Run:
         """The result, with the area law's error added to the solver's `details`."""
@@ -126,23 +135,20 @@ class Recorder:
         return Run(case, response, stop.time, tuple(self.frames), measures, details, tuple(in_order), stop.place)
 
     def record(self) -> Record:
-        tables = {"rows": np.array(self._rows), "measures": np.array(self._measures), "names": np.array(self._names)}
+        measures = np.vstack([np.empty((0, len(self._names))), *self._measures])
+        tables = {"rows": np.vstack(self._rows), "measures": measures, "names": np.array(self._names)}
         return tables | nest_all("frames", [frame.record() for frame in self.frames])
 
-    def restore(self, record: Record, at: Callable[[float], Drawable]) -> None:
+    def restore(self, record: Record, at: Callable[[float], Snapshot]) -> None:
         """Go on from a record. `at` gives the solution at its last step."""
-        self._at = at
-        self._rows, names = list(record["rows"]), list(record.get("names", _FIRST_MEASURES))
+        self._course, self._reached = Snapshots(at), float(record["rows"][-1, 0])
+        self._rows, names = [record["rows"]], list(record.get("names", _FIRST_MEASURES))
         # Version 0.1 did not count its one lumen. Any other measure that a record lacks is unknown so far.
         rows = [{"lumens": 1.0} | dict(zip(names, row, strict=True)) for row in record["measures"].tolist()]
         for row in rows:
             row.setdefault("mean_sigma", row["nutrient"] / row[names[0]])
-        self._measures = [[row.get(name, np.nan) for name in self._names] for row in rows]
+        self._measures = [np.array([[row.get(name, np.nan) for name in self._names] for row in rows])]
         self.frames = [Frame.restore(frame) for frame in parts("frames", record)]
-
-
-def _within(times: list[float], since: float, until: float) -> list[float]:
-    return times[bisect_right(times, since) : bisect_right(times, until)]
 
 
 def _no_share(name: str, frames: Sequence[Frame]) -> str | None:

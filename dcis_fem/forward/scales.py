@@ -158,13 +158,11 @@ def step_allowance(problem: Problem, for_smooth_data: int) -> int:
 
 def stretches(problem: Problem, longest: float) -> list[tuple[float, float]]:
     """The run in stretches, each with its end and the longest step that passes over no feature of the data in it."""
-    edges = np.union1d(*(forcing.edges for forcing in problem.timeline.forcings))
-    limits = np.full(len(edges) - 1, longest)
-    for forcing in problem.timeline.forcings:
-        limits = np.minimum(limits, forcing.step_limits[np.searchsorted(forcing.edges, edges[:-1], side="right") - 1])
+    starts, allowed = problem.timeline.panels
+    limits = np.minimum(allowed, longest)
     found: list[tuple[float, float]] = []
     least = greatest = limits[0]
-    for start, limit in zip(edges[:-1].tolist(), limits.tolist(), strict=True):
+    for start, limit in zip(starts.tolist(), limits.tolist(), strict=True):
         if max(greatest, limit) > _SPREAD * min(least, limit):
             found.append((start, least))
             least = greatest = limit

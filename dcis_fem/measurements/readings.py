@@ -1,28 +1,8 @@
-"""What a solver is asked to read from its solution, beside the probes. Each measurement knows how."""
+"""What a solver is asked to read from its solution, beside the probes."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
-import numpy as np
-
-from dcis_fem.arrays import Array, Indices
-
-
-class Snapshot(Protocol):
-    """A solution at one time."""
-
-    @property
-    def measures(self) -> dict[str, float]:
-        """By the names of `measure_names`."""
-        ...
-
-    def value_at(self, name: str, points: Array) -> tuple[Array, Array]:
-        """A field or a share at some points, and 1 for each that is outside the tumour, which gets a value nearby."""
-        ...
-
-    def on_a_ray(self, distances: Array, inwards: bool) -> Array:
-        """Points of a round tumour at distances from its centre; or `inwards` from the boundary that feeds it."""
-        ...
+from dcis_fem.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +11,6 @@ class MeasureReadings:
 
     times: Array
     name: str
-
-    def read(self, snapshot: Snapshot, which: Indices) -> tuple[Array, Array]:
-        """The values of the readings that are due, and 1 for each that is outside the tumour."""
-        return np.full(len(which), snapshot.measures[self.name]), np.zeros(len(which))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +21,6 @@ class PlacedReadings:
     name: str
     places: Array
     placed_by: str
-
-    def read(self, snapshot: Snapshot, which: Indices) -> tuple[Array, Array]:
-        places = self.places[which]
-        if self.placed_by != "point":
-            places = snapshot.on_a_ray(places, inwards=self.placed_by == "depth")
-        return snapshot.value_at(self.name, places)
 
 
 type Readings = MeasureReadings | PlacedReadings

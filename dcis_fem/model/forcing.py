@@ -5,7 +5,6 @@ are close to a polynomial, and a step may span only a part of any panel that it 
 exactly, and no panel reaches across it.
 """
 
-from bisect import bisect_right
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import islice
@@ -27,7 +26,6 @@ _DEGREE = 5  # of the polynomial on a panel: one more than any time stepping her
 _FLAT = 1e-4  # of the data's range: a departure from that polynomial below the solvers' own error
 _STEPS_ON_A_PANEL = 2
 _HALVINGS = 36  # panels this short are 1e-11 of the run, near the shortest possible step
-_APPROACH = 0.5  # a step covers at most this share of the way to a shorter panel, so that steps shrink gradually
 _MARKED = 0.05  # of the data's size: a change that starts a layer in σ, which the mesh must resolve
 _MOST_JUMPS = 5000  # beyond these, they are left to the panels as any other feature is
 _SCANS_KEPT = 16  # a recovery changes the boundaries far more often than their data
@@ -90,24 +88,6 @@ class Forcing:
     def step_limits(self) -> Array:
         """The longest step on each panel. Data that are one polynomial throughout set no limit."""
         return np.diff(self.edges) / _STEPS_ON_A_PANEL if len(self.edges) > 2 else np.array([np.inf])
-
-    def longest_step(self, time: float) -> float:
-        """The longest step from this time that passes over no feature of the data."""
-        panels = self._panels
-        own = bisect_right(panels, (time, np.inf)) - 1
-        longest = panels[own][1]
-        for later in range(own + 1, len(panels)):
-            start, limit = panels[later]
-            on_the_way = _APPROACH * (start - time)
-            if on_the_way >= longest:
-                break
-            longest = min(longest, limit + on_the_way)
-        return longest
-
-    @cached_property
-    def _panels(self) -> list[tuple[float, float]]:
-        """Each one's start and step limit, as plain numbers: every step asks, and mostly about just one or two."""
-        return list(zip(self.edges[:-1].tolist(), self.step_limits.tolist(), strict=True))
 
     def change_time(self, shortest: float) -> float:
         """The least time in which the data change by their own size, at their fastest; at most the end time.

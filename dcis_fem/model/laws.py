@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -81,7 +81,6 @@ class Uptake:
         self._law: Law = law
         self.sigma_scale, self.nonnegative = sigma_scale, nonnegative
         self.rounded_below, self._steepest = 0.0, np.inf
-        self._jumps = isinstance(law, FormulaLaw | RateInOne)
         self._differentiable = law if isinstance(law, DifferentiableLaw) else None
         self._step = 1e-5 * sigma_scale
         try:
@@ -133,14 +132,21 @@ class Uptake:
         below, value, above = self(sigma + self._step * _BELOW_AT_ABOVE)
         return value, (above - below) / (2 * self._step)
 
+    @cached_property
+    def formula(self) -> Formula | None:
+        """The law, if it is one."""
+        if isinstance(law := self._law, FormulaLaw):
+            return law.formula.with_definitions({**law.others, **law.parameters})
+        return law.rate.formula if isinstance(law, RateInOne) else None
+
     @property
     def jump_levels(self) -> Array:
         """The levels at which the law jumps, as far as a formula's steps show them."""
-        if self._jumps and isinstance(law := self._law, FormulaLaw | RateInOne):
-            if isinstance(law, FormulaLaw):
-                return jump_levels(law.formula.with_definitions(law.parameters), SIGMA, self.sigma_scale)
-            return jump_levels(law.rate.formula, law.name, self.sigma_scale)
-        return np.empty(0)
+        if self.rounded_below or self.formula is None:
+            return np.empty(0)
+        return jump_levels(
+            self.formula, self._law.name if isinstance(self._law, RateInOne) else SIGMA, self.sigma_scale
+        )
 
     @property
     def makes_a_front(self) -> bool:
@@ -157,7 +163,7 @@ class Uptake:
         if not len(steeper):
             return self
         limited = copy(self)
-        limited._steepest, limited._differentiable, limited._jumps = slope, None, False
+        limited._steepest, limited._differentiable = slope, None
         limited.rounded_below, limited.reflected = float(self(steeper[-1:])[0] / slope), bool(self._at_zero[0] >= 0)
         limited._at_zero = np.minimum(self._at_zero, 0)
         return limited

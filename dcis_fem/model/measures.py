@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from math import pi
 
+import numpy as np
+
+from dcis_fem.arrays import Array
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import SIGMA
 
@@ -36,24 +39,37 @@ def kind_of_measure(name: str) -> str:
     return name.rpartition("_")[2] if name.endswith(MEASURES_END_WITH) else name.removeprefix("mean_")
 
 
-def whole_measures(
-    problem: Problem, size: float, size_below: Callable[[float], float], amount_of: Callable[[str], float]
-) -> dict[str, float]:
-    """The measures that are integrals over the tumour.
+def whole_measure[Amount: (float, Array)](
+    name: str,
+    problem: Problem,
+    size: Amount,
+    size_below: Callable[[float], Amount],
+    amount_of: Callable[[str], Amount],
+) -> Amount:
+    """A measure that is an integral over the tumour, at one time or at several.
 
     A level or a share marks a part of it, which has a fraction of its size, and the radius of a disc or ball as large.
 
     Args:
+        name: Of the measure.
         problem: It names the fields, the levels and the shares.
         size: The tumour's area or volume.
         size_below: That of the part in which σ is below a level.
         amount_of: The integral of a field or a share, by its name.
     """
-    amounts = {name: amount_of(name) for name in problem.carried_names}
-    found = {f"tumour_{SIZE_NAMES[problem.dimension]}": size, "nutrient": amounts[SIGMA]}
-    below = {level: size_below(level) for level in sorted(set(problem.measured_levels.values()))}
-    parts = {name: below[level] for name, level in problem.measured_levels.items()}
-    for name, part in (parts | {name: amount_of(name) for name in problem.shares}).items():
-        found[f"{name}_fraction"] = part / size
-        found[f"{name}_radius"] = (max(part, 0.0) / UNIT_BALL[problem.dimension]) ** (1 / problem.dimension)
-    return found | {f"mean_{name}": amount / size for name, amount in amounts.items()}
+    if name == f"tumour_{SIZE_NAMES[problem.dimension]}":
+        return size
+    if name == "nutrient":
+        return amount_of(SIGMA)
+    if name.startswith("mean_") and (field := name.removeprefix("mean_")) in problem.carried_names:
+        return amount_of(field) / size
+    marked, _, kind = name.rpartition("_")
+    if marked in problem.shares:
+        part = amount_of(marked)
+    elif marked in problem.levels:
+        part = size_below(problem.levels[marked])
+    else:
+        part = size_below(problem.level_of_hypoxia)
+    if kind == "fraction":
+        return part / size
+    return (np.maximum(part, 0.0) / UNIT_BALL[problem.dimension]) ** (1 / problem.dimension)

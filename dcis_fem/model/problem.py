@@ -209,13 +209,12 @@ class Problem:
         return not self.reads.isdisjoint(self.coordinates.names)
 
     @cached_property
-    def measured_levels(self) -> dict[str, float]:
-        """The levels, and the one below which tissue is hypoxic: by default, where growth sets in."""
-        hypoxic = self.levels.get("hypoxic", self.hypoxic_level)
-        if hypoxic is None and self.growth_formula:
+    def level_of_hypoxia(self) -> float:
+        """That of σ below which tissue is hypoxic, unless `levels` has one: by default, where growth sets in."""
+        if self.hypoxic_level is None and self.growth_formula:
             onsets = sign_changes(RateInOne(self.growth, SIGMA, self.first_values), self.sigma_scale)
-            hypoxic = float(onsets[onsets <= self.sigma_scale].max(initial=0.0))
-        return {"hypoxic": self.sigma_star if hypoxic is None else hypoxic, **self.levels}
+            return float(onsets[onsets <= self.sigma_scale].max(initial=0.0))
+        return self.sigma_star if self.hypoxic_level is None else self.hypoxic_level
 
     @cached_property
     def wall_probes(self) -> NDArray[np.bool_]:

@@ -1,5 +1,6 @@
 """Rates: functions that act at each point on named values, such as the level of each species there."""
 
+import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -40,18 +41,21 @@ class Switch:
     key: str
     argument: Formula
 
-    def excess(self, values: Named, floors: Mapping[str, float]) -> Array:
-        """A smooth field that is above zero just where the step is on.
+    def smooth(self, floors: Mapping[str, float]) -> Tree:
+        """A formula that has no kink, and is above zero just where the step is on.
 
         Args:
-            values: Those that the argument reads.
             floors: For each species, the level that stands for none of it. A threshold below that is moved up to it.
         """
         name, *others = self.argument.names
         if not others and (floor := floors.get(name)) and (sign := _sign_below(self.argument, floor)):
-            return sign * (values[name] - floor)
+            return operator.sub, (name, np.float64(floor))[::sign]
+        return self.argument.tree
+
+    def excess(self, values: Named, floors: Mapping[str, float]) -> Array:
+        """That `smooth` formula, at the values which the argument reads."""
         with np.errstate(all="ignore"):
-            return _spread(np.asarray(evaluate(self.argument.tree, values)), np.asarray(values[SIGMA]))
+            return _spread(np.asarray(evaluate(self.smooth(floors), values)), np.asarray(values[SIGMA]))
 
 
 @lru_cache(maxsize=256)

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from dcis_fem.model.rates import TIME, Rate
 
 SAME_TIME = 1e-13
 """Of a time: another that is this close differs only by rounding, and no step could join the two."""
+_APPROACH = 0.5  # a step covers at most this share of the way to a shorter panel, so that steps shrink gradually
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +87,17 @@ class Timeline:
         """The furthest that a step from now may go."""
         return self.stops[min(bisect_left(self.stops, now), len(self.instants))]
 
+    @cached_property
+    def panels(self) -> tuple[Array, Array]:
+        """The start of each stretch of time in which no forcing has an edge, and the longest step that it allows."""
+        varied = [forcing for forcing in self.forcings if len(forcing.edges) > 2]
+        starts = reduce(np.union1d, (forcing.edges[:-1] for forcing in varied), np.zeros(1))
+        limits = [forcing.step_limits[forcing.edges.searchsorted(starts, side="right") - 1] for forcing in varied]
+        return starts, reduce(np.minimum, limits, np.full(len(starts), np.inf))
+
     def longest_step(self, now: float) -> float:
         """The longest step from now that passes over no feature."""
-        return min((forcing.longest_step(now) for forcing in self.forcings), default=np.inf)
+        return longest_step_over(*self.panels, now)
 
     @property
     def features(self) -> int:
@@ -110,6 +119,18 @@ class Timeline:
             return times
         moved = np.interp(times, [0.0, *stops], [0.0, *self.stops])
         return moved if (np.diff(moved) > 0).all() else None
+
+
+def longest_step_over(starts: Array, limits: Array, now: float) -> float:
+    """`Timeline.longest_step` from its `panels`, in a form that the radial solver can compile."""
+    own = np.searchsorted(starts, now, side="right") - 1
+    longest = limits[own]
+    for later in range(own + 1, len(starts)):
+        on_the_way = _APPROACH * (starts[later] - now)
+        if on_the_way >= longest:
+            break
+        longest = min(longest, limits[later] + on_the_way)
+    return float(longest)
 
 
 def given_in_time(laws: Iterable[Rate], coordinates: Coordinates) -> list[FormulaField]:

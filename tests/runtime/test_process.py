@@ -90,12 +90,14 @@ def test_the_caches_key_has_the_architecture_and_no_builder_deletes(tmp_path, mo
         return folder / "a.so"
 
     monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
-    first = cache.cached_library("libdcis_fem_any", 1, build)
-    assert cache.cached_library("libdcis_fem_any", 1, build) == first
+    first = cache.cached_file("libdcis_fem_any", ".so", 1, build)
+    assert cache.cached_file("libdcis_fem_any", ".so", 1, build) == first
     first.write_bytes(bytes(100))
-    rebuilt = cache.cached_library("libdcis_fem_any", 1, build)
+    rebuilt = cache.cached_file("libdcis_fem_any", ".so", 1, build)
     monkeypatch.setattr(cache.platform, "machine", lambda: "another")
-    assert len({first, rebuilt, cache.cached_library("libdcis_fem_any", 1, build)} & set(tmp_path.glob("*.so"))) == 3
+    assert (
+        len({first, rebuilt, cache.cached_file("libdcis_fem_any", ".so", 1, build)} & set(tmp_path.glob("*.so"))) == 3
+    )
 
 
 def test_doctor_mends_a_cache_of_zeros_and_leaves_nothing_to_compile_in_3d(tmp_path):

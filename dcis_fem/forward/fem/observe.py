@@ -1,7 +1,7 @@
 """What is read from a level: its measures, its fields at given places, and its fields on the whole mesh."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -12,12 +12,12 @@ from dcis_fem.forward.fem.probe import from_the_holding_rank
 from dcis_fem.forward.fem.step.discretisation import Discretisation
 from dcis_fem.forward.fem.step.nodal import Nodal
 from dcis_fem.forward.fem.step.time_level import TimeLevel
-from dcis_fem.forward.radial.symmetry import Round, points_on_a_ray
+from dcis_fem.forward.radial.symmetry import Round, radii_on_a_ray
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.meshing.level_sets import level_sets
 from dcis_fem.meshing.locate import CurvedCells, shape_functions
 from dcis_fem.model.laws import Uptakes
-from dcis_fem.model.measures import whole_measures
+from dcis_fem.model.measures import measure_names, whole_measure
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import SIGMA, Named
 from dcis_fem.results.run import Frame
@@ -40,9 +40,9 @@ class FemSnapshot:
         discretisation, level = self.discretisation, self.level
         size = float(discretisation.mesh.sum(np.array([discretisation.volumes(level.points).sum()]))[0])
         found = outline_of(discretisation.whole, level).measures(self.problem.geometry)
-        return found | whole_measures(
-            self.problem, size, lambda below: min(self._size_below(below), size), self._amount
-        )
+        below, amount = cache(lambda level: min(self._size_below(level), size)), cache(self._amount)
+        integrals = (name for name in measure_names(self.problem) if name not in found)
+        return found | {name: float(whole_measure(name, self.problem, size, below, amount)) for name in integrals}
 
     @cached_property
     def _nodal(self) -> Nodal:
@@ -82,8 +82,9 @@ class FemSnapshot:
     def on_a_ray(self, distances: Array, inwards: bool) -> Array:
         first = Round.of(self.problem)
         radius = float(outline_of(self.discretisation.whole, self.level).radii[0])
-        ends = Round(first.centre, 0.0, radius) if self.problem.solid else Round(first.centre, radius, first.outer)
-        return points_on_a_ray(self.problem, ends, distances, inwards)
+        ends = (0.0, radius) if self.problem.solid else (radius, first.outer)
+        along_x = np.eye(len(first.centre))[0]
+        return first.centre + np.outer(radii_on_a_ray(self.problem, *ends, distances, inwards), along_x)
 
     def frame(self) -> Frame:
         mesh, whole, level = self.discretisation.mesh, self.discretisation.whole, self.level

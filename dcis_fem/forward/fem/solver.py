@@ -24,6 +24,7 @@ from dcis_fem.forward.fem.step.discretisation import Discretisation, structure
 from dcis_fem.forward.fem.step.time_level import predict
 from dcis_fem.forward.monitor import Monitor
 from dcis_fem.forward.recorder import Recorder
+from dcis_fem.forward.requests import Requests
 from dcis_fem.forward.scales import in_time, unresolved_start
 from dcis_fem.forward.stops import Stop
 from dcis_fem.geometry.domain import Domain
@@ -56,7 +57,7 @@ class FemSolver:
     """
 
     def __init__(self, case: Case, comm: Intracomm, readings: Sequence[Readings] = ()) -> None:
-        self._case, self._comm, self._readings = case, comm, readings
+        self._case, self._comm, self._requests = case, comm, Requests(readings, case.numerics)
         self._first_meshes: dict[tuple[Domain, Sizes], CurvedMesh] = {}
         self._built: dict[bytes, Discretisation] = {}
         self._capacity = _FEWEST_KEPT
@@ -73,7 +74,7 @@ class FemSolver:
     ) -> Response:
         """σ at the probes. Following a schedule, the steps and meshes are those of the run that made it."""
         problem = self._case.problem_at(values).under(law)
-        recorder = Recorder(problem, self._readings)
+        recorder = Recorder(problem, self._requests)
         self._capacity = max(self._capacity, _FEWEST_KEPT)
         followed = self._fitted(schedule, problem).moved_to(problem.timeline) if schedule else None
         evolution, sizes = self._evolution(problem, law, followed.sizes if followed else None)

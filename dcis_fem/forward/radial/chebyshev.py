@@ -1,12 +1,14 @@
 """Polynomials on [0, 1], given by their values at Chebyshev points."""
 
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev as series
 
 from dcis_fem.arrays import Array
+
+_FINER, _FEWEST_FINER = 8, 257  # times as many points: cubics between them are as good as the polynomial
 
 
 class Grid:
@@ -20,6 +22,12 @@ class Grid:
         self.second = self.first @ self.first
         self.integral: Array = _values(series.chebint(self._to_series, lbnd=-1, scl=0.5), x).T
         self.weights = self.integral[-1]
+
+    @cached_property
+    def finer(self) -> tuple[Array, Array]:
+        """Many more points, and the matrix that takes a row of values to them."""
+        x = series.chebpts2(max(_FINER * len(self.points), _FEWEST_FINER))
+        return (x + 1) / 2, _values(self._to_series, x)
 
     def interpolate(self, values: Array, points: Array) -> Array:
         return _values(self._to_series @ values, 2 * points - 1)

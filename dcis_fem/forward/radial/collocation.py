@@ -1,20 +1,26 @@
 """The scheme for a ring whose σ is smooth: Chebyshev collocation in log r, and LSODA in time."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
+from itertools import chain
 
 import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.forward.radial.chebyshev import grid
+from dcis_fem.forward.radial.course import RadialSteps, RoundCourse
 from dcis_fem.forward.radial.equations import RadialEquations
-from dcis_fem.forward.radial.profile import Profile, RadialStep
+from dcis_fem.forward.radial.volumes.describing import Description
+from dcis_fem.forward.radial.volumes.profile import Profiles
+from dcis_fem.forward.radial.watch import Watch, is_calm
 from dcis_fem.forward.scales import data_length, diffusion_length, starts_with_jump, step_allowance, stretches
-from dcis_fem.forward.timestepping.ode import MAX_STEPS, Step, march
-from dcis_fem.model.laws import Uptake
+from dcis_fem.forward.timestepping.ode import MAX_STEPS, IntegrationError, Step, march
+from dcis_fem.model.laws import Uptake, Uptakes
 from dcis_fem.model.problem import Problem
-from dcis_fem.model.rates import SIGMA, Named
+from dcis_fem.model.rates import SIGMA
 from dcis_fem.model.settings import Numerics
+
+_STEPS_AT_ONCE = 512  # more than an ordinary solve has
 
 
 def suits(problem: Problem, uptake: Uptake) -> bool:
@@ -32,34 +38,73 @@ def points_for(problem: Problem, numerics: Numerics, uptake: Uptake) -> int:
     return int((numerics.radial_points or min(for_data + for_layers, 200)) * numerics.refinement)
 
 
-def collocation_steps(
-    problem: Problem, numerics: Numerics, uptake: Uptake, points: int, least_lumen: float
-) -> Iterator[RadialStep]:
-    """The start, and then each step. The lumen's radius is followed to the size of `least_lumen`."""
-    equations = RadialEquations(problem, grid(points), uptake)
-    start = equations.start()
+class CollocationSteps:
+    """The steps of one solve, in batches that end wherever the tumour is not calm.
 
-    def profile(time: float, state: Array) -> Profile:
-        radii, span, sigma = equations.profile(time, state)
+    Args:
+        problem: A ring that this scheme `suits`.
+        numerics: For the tolerance.
+        uptakes: σ's consumption.
+        points: Of the collocation.
+        watch: What counts as calm. The lumen is followed down to its least radius.
+    """
 
-        def between(at: Array) -> Named:
-            return {SIGMA: equations.grid.interpolate(sigma, np.log(at / radii[0]) / span)}
+    def __init__(self, problem: Problem, numerics: Numerics, uptakes: Uptakes, points: int, watch: Watch) -> None:
+        self._problem, self._numerics, self._watch = problem, numerics, watch
+        self._equations = RadialEquations(problem, grid(points), uptakes[SIGMA])
+        self._describe = cache(partial(Description, problem, uptakes))
 
-        return Profile(problem, time, radii, {SIGMA: sigma}, between)
+    def __iter__(self) -> Iterator[RadialSteps]:
+        problem, equations, start = self._problem, self._equations, self._equations.start()
+        scale = np.array([self._watch.least_lumen**2, *[problem.sigma_scale] * (len(start) - 1)])
+        steps = march(
+            equations.slope,
+            start,
+            stretches(problem, longest=problem.end_time / 40),
+            self._numerics.time_tolerance / 100,
+            scale,
+            equations.jacobian,
+            step_allowance(problem, MAX_STEPS),
+        )
+        batch: list[Step] = []
+        try:
+            for step in chain([Step(0.0, start, lambda _: start)], steps):
+                batch.append(step)
+                inner = equations.radii(step.state[0])[0][0]
+                if len(batch) == _STEPS_AT_ONCE or not is_calm(self._watch, inner, equations.annulus.outer):
+                    full, batch = batch, []
+                    yield self._batch(full)
+        except IntegrationError:
+            yield from [self._batch(batch)] if batch else []
+            raise
+        yield from [self._batch(batch)] if batch else []
 
-    def within(step: Step, time: float) -> Profile:
-        return profile(time, step.state if time == step.time else step.state_at(time))
+    def _batch(self, steps: list[Step]) -> RadialSteps:
+        equations, times = self._equations, np.array([step.time for step in steps])
 
-    first = profile(0.0, start)
-    yield RadialStep(first, lambda _: first)
-    scale = np.array([least_lumen**2, *[problem.sigma_scale] * (len(start) - 1)])
-    for step in march(
-        equations.slope,
-        start,
-        stretches(problem, longest=problem.end_time / 40),
-        numerics.time_tolerance / 100,
-        scale,
-        equations.jacobian,
-        step_allowance(problem, MAX_STEPS),
-    ):
-        yield RadialStep(profile(step.time, step.state), partial(within, step))
+        def solution_at(wanted: Array) -> tuple[Array, Array]:
+            """L, and a row of σ, for each time."""
+            owners = (steps[index] for index in np.minimum(times.searchsorted(wanted), len(steps) - 1))
+            found = [
+                equations.profile(time, step.state if time == step.time else step.state_at(time))
+                for time, step in zip(wanted.tolist(), owners, strict=True)
+            ]
+            return np.array([span for _, span, _ in found])[:, None], np.array([sigma for _, _, sigma in found])
+
+        (spans, sigma), wall = solution_at(times), equations.annulus.outer
+        ends = wall * np.exp(spans * [-1, 0])
+        probes = 1 + np.log(equations.annulus.radii_of_probes(self._problem, ends) / wall) / spans
+        probed = {SIGMA: equations.grid.interpolate_each(sigma, probes)}
+        closing = equations.closing(*equations.profile(steps[-1].time, steps[-1].state))
+        growth = -closing / (wall**2 - ends[-1, 0] ** 2)
+        course = RoundCourse(self._describe, lambda wanted: self._as_splines(wanted, *solution_at(wanted)))
+        return RadialSteps(times, ends, growth, probed, (sigma.min(axis=1), sigma.max(axis=1)), course)
+
+    def _as_splines(self, times: Array, spans: Array, sigma: Array) -> Profiles:
+        """The polynomials, as cubics between many more points."""
+        own, wall = self._equations.grid, self._equations.annulus.outer
+        points, to_points = own.finer
+        radii = wall * np.exp(spans * (points - 1))
+        levels, slopes = sigma @ to_points, sigma @ own.first.T @ to_points / (radii * spans)
+        no_shells, faces = np.empty((len(times), 1, 0)), radii[:, :: len(points) - 1].copy()
+        return Profiles(np.array(times), radii, levels[:, None].copy(), slopes[:, None].copy(), no_shells, faces)

@@ -1,13 +1,11 @@
 """The scheme and the resolution of one radial solve, for others to follow."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.forward.radial import collocation
-from dcis_fem.forward.radial.diffusion import Solution
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
@@ -51,11 +49,11 @@ class RadialSchedule:
             return cls(points=collocation.points_for(problem, numerics, uptake))
         return cls(cells=max(int((numerics.radial_points or CELLS) * numerics.refinement), _FEWEST_CELLS))
 
-    def guess(self, names: Sequence[str]) -> Solution | None:
-        """For the first level of a solve with these fields."""
-        if self.grid is None or self.sigma is None or self.sigma.size != len(names) * len(self.grid):
-            return None
-        return Solution(self.grid, dict(zip(names, self.sigma.reshape(len(names), -1), strict=True)))
+    def guess(self, fields: int) -> tuple[Array, Array]:
+        """For the first level of a solve with so many fields: a grid, and a row for each. Both may be empty."""
+        if self.grid is None or self.sigma is None or self.sigma.size != fields * len(self.grid):
+            return np.empty(0), np.empty((fields, 0))
+        return np.array(self.grid), self.sigma.reshape(fields, -1).copy()
 
     def times_for(self, timeline: Timeline) -> Array | None:
         """The steps, moved with any instants that have moved."""

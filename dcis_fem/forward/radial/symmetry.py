@@ -40,18 +40,24 @@ class Round:
         """Whether nothing in the problem depends on the angle."""
         return _examined(problem)[1] is None
 
+    def radii_of_probes(self, problem: Problem, ends: Array) -> Array:
+        """A row of them for each row of an inner and an outer radius."""
+        radii = np.inf if problem.wall_probes.all() else norm(problem.probes - self.centre)
+        return np.minimum(radii + np.zeros(len(problem.probes)), ends[:, 1:])
+
     def revolve(self, radii: Array, angles: int) -> Array:
         """Points on circles about the centre, one circle after another."""
         theta = np.arange(angles) * 2 * np.pi / angles
         return self.centre + (radii[:, None, None] * np.column_stack([np.cos(theta), np.sin(theta)])).reshape(-1, 2)
 
 
-def points_on_a_ray(problem: Problem, ends: Round, distances: Array, inwards: bool) -> Array:
-    """`Snapshot.on_a_ray`, for a tumour that now has these radii."""
-    if inwards:
-        fed_outside = problem.solid or problem.sigma.interface_condition.sealed
-        distances = ends.outer - distances if fed_outside else ends.inner + distances
-    return ends.centre + np.outer(distances, np.eye(len(ends.centre))[0])
+def radii_on_a_ray(
+    problem: Problem, inner: float | Array, outer: float | Array, distances: Array, inwards: bool
+) -> Array:
+    """Distances from the centre of a tumour with these radii; or `inwards` from the boundary that feeds it."""
+    if not inwards:
+        return distances
+    return outer - distances if problem.solid or problem.sigma.interface_condition.sealed else inner + distances
 
 
 def _examined(problem: Problem) -> tuple[Round, str | None]:

@@ -1,8 +1,8 @@
-"""Backward differences on uneven steps."""
+"""Backward differences on uneven steps. The radial solver compiles some of these, hence their plain loops."""
 
 from collections.abc import Sequence
 from itertools import pairwise
-from math import ceil, log, prod
+from math import ceil, log
 
 import numpy as np
 
@@ -14,15 +14,25 @@ _SAFETY = 0.85  # on the step that would just meet the tolerance
 _NO_ERROR = 1e-10  # of the tolerance, in place of zero
 
 
-def extrapolation(times: Sequence[float], new: float) -> list[float]:
+def extrapolation(times: Sequence[float] | Array, new: float) -> Array:
     """Weights that give, at `new`, the polynomial through values at `times`."""
-    return [prod((new - other) / (time - other) for other in times if other != time) for time in times]
+    weights = np.empty(len(times))
+    for index, time in enumerate(times):
+        weight = 1.0
+        for other in times:
+            weight *= (new - other) / (time - other) if other != time else 1.0
+        weights[index] = weight
+    return weights
 
 
-def backward_difference(times: Sequence[float], new: float) -> tuple[float, list[float]]:
+def backward_difference(times: Sequence[float] | Array, new: float) -> tuple[float, Array]:
     """τ and the weights of the earlier values, in y′(new) ≈ (y(new) − Σ wⱼ yⱼ)/τ."""
-    tau = 1 / sum(1 / (new - time) for time in times)
-    return tau, [tau * weight / (new - time) for weight, time in zip(extrapolation(times, new), times, strict=True)]
+    weights, rate = extrapolation(times, new), 0.0
+    for time in times:
+        rate += 1 / (new - time)
+    for index, time in enumerate(times):
+        weights[index] /= rate * (new - time)
+    return 1 / rate, weights
 
 
 def step_factor(error: float, power: float) -> float:

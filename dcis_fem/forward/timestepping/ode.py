@@ -22,7 +22,7 @@ class IntegrationError(RunError):
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """The time and state after a step. Until the next one is taken, `state_at` gives the state within it."""
+    """The time and state after a step. `state_at` gives the state within it."""
 
     time: float
     state: Array
@@ -64,9 +64,6 @@ def march(
                 jac=jacobian and (lambda s, y: unit * jacobian(s * unit, y)),
             )
 
-            def state_at(time: float, solver: OdeSolver = solver) -> Array:
-                return solver.dense_output()(time / unit)
-
             for _ in _until_stuck(solver):
                 if (steps := steps + 1) > most_steps:
                     raise IntegrationError(
@@ -75,9 +72,14 @@ def march(
                 if solver.status == "failed" or not np.isfinite(solver.y).all() or solver.t <= reached:
                     raise IntegrationError("the solution or the consumption law stopped being finite")
                 reached, state = solver.t, solver.y
-                yield Step(end if solver.status == "finished" else reached * unit, state, state_at)
+                yield Step(end if solver.status == "finished" else reached * unit, state, _within(solver, unit))
             if solver.status == "finished":
                 break
+
+
+def _within(solver: OdeSolver, unit: float) -> Callable[[float], Array]:
+    polynomial = solver.dense_output()
+    return lambda time: polynomial(time / unit)
 
 
 def _until_stuck(solver: OdeSolver) -> Iterator[None]:

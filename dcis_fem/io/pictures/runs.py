@@ -151,7 +151,7 @@ def _measures(run: Run, target: Target) -> None:
         labelled(size, units.length and units.length + power): {f"{part}_{size}": part for part in ("tumour", "lumen")},
         labelled(f"interface's {boundary[0]}", boundary[1]): {"perimeter": ""},
         labelled("radius" if problem.solid else "rim thickness", units.length): lengths,
-        "fraction of the tumour": {f"{name}_fraction": name for name in (*problem.measured_levels, *problem.shares)},
+        "fraction of the tumour": {f"{name}_fraction": name for name in ("hypoxic", *problem.levels, *problem.shares)},
     }
     if np.ptp(run.measures["lumens"]):
         panels |= {"lumens": {"lumens": ""}, "nutrient, ∫σ": {"nutrient": ""}}

@@ -14,11 +14,10 @@ from pathlib import Path
 
 from dcis_fem.errors import RunError
 from dcis_fem.runtime.locks import locked
-from dcis_fem.runtime.signals import stop_signals_held
 
 _LOCK = "lock"
 _CHECKSUM_DIGITS = 12
-_OURS = re.compile(r"libdcis_fem_[a-z]+_[0-9a-f]{40}\.[0-9a-f]+\.so")
+_OURS = re.compile(r"libdcis_fem_[a-z]+_[0-9a-f]{40}\.[0-9a-f]+\.(so|zip)")
 _X86_64_V3 = {"avx", "avx2", "bmi1", "bmi2", "f16c", "fma", "abm", "movbe", "xsave"}
 
 
@@ -43,25 +42,26 @@ def cache_folder() -> Path:
     raise RunError("No folder can be written for compiled forms. Set DCIS_FEM_CACHE to one that can.")
 
 
-def cached_library(name: str, recipe: object, build: Callable[[Path], Path]) -> Path:
-    """A sound shared library from the cache, which is built first if there is none.
+def cached_file(name: str, suffix: str, recipe: object, build: Callable[[Path], Path]) -> Path:
+    """A sound file of compiled code from the cache, which is built first if there is none.
 
     A file is built in a folder of its own, and is then renamed to a name that ends in its checksum. So a damaged one
     is never loaded, and no builder deletes anything, even where a lock holds on one node only.
 
     Args:
         name: "libdcis_fem_" and a word.
+        suffix: ".so" or ".zip".
         recipe: All that decides its content, beside the processor and the compiler's flags.
-        build: It makes the library in a given folder, and gives its path.
+        build: It makes the file in a given folder, and gives its path.
     """
     target = sys.platform, platform.machine(), compiler_flags()
     folder, stem = cache_folder(), f"{name}_{_digest(repr((recipe, target)).encode())}"
     with locked(folder / _LOCK, wait=True):  # so that a hundred ranks do not all compile it
-        for path in sorted(folder.glob(f"{stem}.*.so")):
+        for path in sorted(folder.glob(f"{stem}.*{suffix}")):
             with suppress(OSError):
                 if path.name == _named(stem, path):
                     return path
-        with stop_signals_held(), tempfile.TemporaryDirectory(dir=folder) as scratch:
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
             built = build(Path(scratch))
             return built.replace(folder / _named(stem, built))
 
@@ -70,8 +70,8 @@ def _digest(content: bytes) -> str:
     return hashlib.sha1(content, usedforsecurity=False).hexdigest()
 
 
-def _named(stem: str, library: Path) -> str:
-    return f"{stem}.{_digest(library.read_bytes())[:_CHECKSUM_DIGITS]}.so"
+def _named(stem: str, file: Path) -> str:
+    return f"{stem}.{_digest(file.read_bytes())[:_CHECKSUM_DIGITS]}{file.suffix}"
 
 
 def _copy_missing(source: Path, folder: Path) -> None:

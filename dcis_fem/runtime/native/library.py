@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcis_fem.errors import RunError
-from dcis_fem.runtime.native.cache import cached_library, compiler_flags
+from dcis_fem.runtime.native.cache import cached_file, compiler_flags
+from dcis_fem.runtime.signals import stop_signals_held
 
 _HEADERS = Path(__file__).parent
 _FLAGS = "-std=gnu11", "-shared", "-fPIC", "-fno-math-errno", "-Wno-psabi"
@@ -39,7 +40,7 @@ def library(source: Path, **constants: int) -> Any:
     """
     flags = [*_FLAGS, *compiler_flags(), *(f"-D{name}={value}" for name, value in constants.items())]
     texts = [path.read_bytes() for path in (source, *sorted(_HEADERS.glob("*.h")))]
-    target = cached_library(f"libdcis_fem_{source.stem}", (flags, texts), partial(_compile, source, flags))
+    target = cached_file(f"libdcis_fem_{source.stem}", ".so", (flags, texts), partial(_compile, source, flags))
     _declare(source)
     return ffi.dlopen(str(target))
 
@@ -49,6 +50,7 @@ def _declare(source: Path) -> None:
     ffi.cdef("".join(_DECLARATIONS.findall(source.read_text(encoding="utf-8"))))
 
 
+@stop_signals_held()
 def _compile(source: Path, flags: list[str], folder: Path) -> Path:
     built = folder / "kernel.so"
     command = [*compiler(), *flags, f"-I{_HEADERS}", str(source), "-o", str(built), "-lm"]

@@ -13,8 +13,9 @@ import ffcx
 
 from dcis_fem.errors import RunError
 from dcis_fem.forward.fem.forms import Form
-from dcis_fem.runtime.native.cache import cached_library, compiler_flags
+from dcis_fem.runtime.native.cache import cached_file, compiler_flags
 from dcis_fem.runtime.parallel import alone
+from dcis_fem.runtime.signals import stop_signals_held
 
 _MODULE_NAME = re.compile(rb"PyInit_(libffcx_forms_[0-9a-f]+)")
 _OPTIONS = {"scalar_type": dolfinx.default_scalar_type, "table_rtol": 1e-13, "table_atol": 1e-13}
@@ -35,6 +36,7 @@ def compiled(form: Form) -> Any:
 
 
 def _module(form: Form) -> Any:
+    @stop_signals_held()
     def build(folder: Path) -> Path:
         options = {"cache_dir": folder, "cffi_extra_compile_args": compiler_flags()}
         try:
@@ -45,6 +47,6 @@ def _module(form: Form) -> Any:
             ) from error
 
     compilers = ffcx.__version__, basix.__version__, sorted(ffcx.get_options(_OPTIONS).items()), sys.version_info[:2]
-    path = cached_library("libdcis_fem_form", (form.signature(), compilers, EXTENSION_SUFFIXES[0]), build)
+    path = cached_file("libdcis_fem_form", ".so", (form.signature(), compilers, EXTENSION_SUFFIXES[0]), build)
     name = _MODULE_NAME.findall(path.read_bytes())[0].decode()
     return module_from_spec(ModuleSpec(name, ExtensionFileLoader(name, str(path)), origin=str(path)))

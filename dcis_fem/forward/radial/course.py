@@ -1,0 +1,110 @@
+"""All that can be read from a round tumour, at many times at once."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.forward.radial.frames import revolved
+from dcis_fem.forward.radial.symmetry import radii_on_a_ray
+from dcis_fem.forward.radial.volumes.describing import Description
+from dcis_fem.forward.radial.volumes.laws import NEGLIGIBLE
+from dcis_fem.forward.radial.volumes.profile import Profiles
+from dcis_fem.forward.radial.volumes.reading import integrals, results_at, sizes_above
+from dcis_fem.geometry.curves.curve import norm
+from dcis_fem.model.measures import SIZE_NAMES, UNIT_BALL, whole_measure
+from dcis_fem.model.rates import Named
+from dcis_fem.results.run import Frame
+
+_OUTSIDE = 1e-3  # of the outer radius: a place this far beyond a boundary is not on it
+
+
+class RoundCourse:
+    """A `Course` of either radial scheme.
+
+    Args:
+        describe: Gives the problem's description, which is needed only once something is read.
+        profiles_at: The solution at some ascending times.
+    """
+
+    def __init__(self, describe: Callable[[], Description], profiles_at: Callable[[Array], Profiles]) -> None:
+        self._describe, self._profiles_at = describe, profiles_at
+
+    @cached_property
+    def _description(self) -> Description:
+        return self._describe()
+
+    def measures(self, names: Sequence[str], times: Array) -> Array:
+        description, profiles = self._description, self._profiles_at(times)
+        problem, tumour, inner, outer = (
+            description.problem,
+            description.tumour,
+            profiles.radii[:, 0],
+            profiles.radii[:, -1],
+        )
+        dimension, ball = problem.dimension, UNIT_BALL[problem.dimension]
+
+        @cache
+        def size_below(level: float) -> Array:
+            resolved = max(level, NEGLIGIBLE * problem.sigma_scale) if level >= 0 else level
+            return ball * sizes_above(tumour, profiles, description.deficit, -resolved)
+
+        @cache
+        def amount_of(name: str) -> Array:
+            return dimension * ball * integrals(tumour, profiles, description.readers[name])[0]
+
+        size, found = ball * (outer**dimension - inner**dimension), np.empty((len(times), len(names)))
+        of_the_outline = {
+            "radius": outer,
+            "perimeter": dimension * ball * (outer if problem.solid else inner) ** (dimension - 1),
+            "lumens": problem.walled,
+            f"lumen_{SIZE_NAMES[dimension]}": ball * inner**dimension,
+            **dict.fromkeys(("rim_mean", "rim_min"), outer - inner),
+        }
+        for column, name in enumerate(names):
+            is_integral = name not in of_the_outline
+            found[:, column] = (
+                whole_measure(name, problem, size, size_below, amount_of) if is_integral else of_the_outline[name]
+            )
+        return found
+
+    def values(self, name: str, places: Array, placed_by: str, times: Array) -> tuple[Array, Array]:
+        description, profiles = self._description, self._profiles_at(times)
+        inner, outer = profiles.radii[:, :1], profiles.radii[:, -1:]
+        if placed_by == "point":
+            radii = norm(places - description.first.centre)
+        else:
+            radii = np.abs(radii_on_a_ray(description.problem, inner, outer, places, placed_by == "depth"))
+        inside = np.ascontiguousarray(np.clip(radii, inner, outer))
+        values = results_at(description.tumour, profiles, description.readers[name], inside)
+        return values, (np.abs(radii - inside) > _OUTSIDE * outer).astype(float)
+
+    def frame(self, time: float) -> Frame:
+        return revolved(self._description, self._profiles_at(np.array([time])))
+
+
+@dataclass(frozen=True, eq=False)
+class RadialSteps:
+    """Some consecutive steps of a scheme. The tumour was calm at the end of all but the last.
+
+    Attributes:
+        times: At which they ended.
+        ends: A row for each, with the inner and the outer radius.
+        growth: The mean of G, at the end of the last.
+        probed: Each species and state, with a row for each step and a column for each probe.
+        spans: The least and the greatest σ at the end of each.
+        course: The solution within them.
+    """
+
+    times: Array
+    ends: Array
+    growth: float
+    probed: Named
+    spans: tuple[Array, Array]
+    course: RoundCourse
+
+    def but_the_last(self) -> "RadialSteps":
+        probed, spans = {name: own[:-1] for name, own in self.probed.items()}, (self.spans[0][:-1], self.spans[1][:-1])
+        return RadialSteps(self.times[:-1], self.ends[:-1], np.nan, probed, spans, self.course)

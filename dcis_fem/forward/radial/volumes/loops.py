@@ -1,0 +1,121 @@
+"""Small operations on arrays. NumPy's own each take Numba about a second to compile."""
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+
+
+def assign(target: Array, source: Array) -> None:
+    """target[...] = source, for contiguous arrays of one size."""
+    into, out_of = target.ravel(), source.ravel()
+    for i in range(len(out_of)):
+        into[i] = out_of[i]
+
+
+def largest(values: Array) -> float:
+    """The greatest magnitude; NaN if there is one."""
+    found, total = 0.0, 0.0
+    for i in range(len(values)):
+        size = abs(values[i])
+        found = size if size > found else found
+        total += size
+    return total if total != total else found
+
+
+def extremes(values: Array) -> tuple[float, float]:
+    """The least and the greatest value."""
+    least = greatest = values[0]
+    for i in range(len(values)):
+        least, greatest = min(least, values[i]), max(greatest, values[i])
+    return least, greatest
+
+
+def clipped(value: float, low: float, high: float) -> float:
+    """A NaN stays one."""
+    return low if value < low else high if value > high else value
+
+
+def interval_of(nodes: Array, place: float, near: int) -> int:
+    """The index of the last node at or before a place, or else of the nearest interval. The search starts `near` it."""
+    last = len(nodes) - 2
+    if nodes[near] <= place:
+        if near == last or place < nodes[near + 1]:
+            return near
+        if near + 1 == last or place < nodes[near + 2]:
+            return near + 1
+    low, high = 0, last
+    while low < high:
+        middle = (low + high + 1) // 2
+        if nodes[middle] <= place:
+            low = middle
+        else:
+            high = middle - 1
+    return low
+
+
+def along_lines(nodes: Array, values: Array, places: Array, found: Array) -> None:
+    """found = np.interp(places, nodes, values)"""
+    left = 0
+    for i in range(len(places)):
+        left = interval_of(nodes, places[i], left)
+        share = clipped((places[i] - nodes[left]) / (nodes[left + 1] - nodes[left]), 0.0, 1.0)
+        found[i] = values[left] + share * (values[left + 1] - values[left])
+
+
+def spread_between(inner: float, outer: float, fractions: Array) -> Array:
+    """The places at some fractions of the way from one radius to another."""
+    places = np.empty(len(fractions))
+    for i in range(len(fractions)):
+        places[i] = inner + fractions[i] * (outer - inner)
+    return places
+
+
+def even_fractions(pieces: int) -> Array:
+    """np.linspace(0, 1, pieces + 1)"""
+    fractions = np.empty(pieces + 1)
+    for i in range(pieces + 1):
+        fractions[i] = i / pieces
+    return fractions
+
+
+def merged(one: Array, other: Array) -> Array:
+    """Two ascending arrays as one, with no value twice."""
+    both, count, i, j = np.empty(len(one) + len(other)), 0, 0, 0
+    while i < len(one) or j < len(other):
+        if j == len(other) or (i < len(one) and one[i] <= other[j]):
+            value, i = one[i], i + 1
+        else:
+            value, j = other[j], j + 1
+        if count == 0 or value > both[count - 1]:
+            both[count], count = value, count + 1
+    return both[:count]
+
+
+def solve_tridiagonal(below: Array, diagonal: Array, above: Array, right: Array) -> bool:
+    """Overwrite `right` with the solution, and `diagonal` with its working; False if the matrix is singular.
+
+    There is no pivoting, which a dominant diagonal does not need.
+    """
+    for i in range(len(right)):
+        if i:
+            pivot = diagonal[i] - below[i - 1] * above[i - 1] * diagonal[i - 1]
+            right[i] -= below[i - 1] * diagonal[i - 1] * right[i - 1]
+        else:
+            pivot = diagonal[0]
+        if pivot == 0:
+            return False
+        diagonal[i] = 1 / pivot
+    right[-1] *= diagonal[-1]
+    for i in range(len(right) - 2, -1, -1):
+        right[i] = right[i] * diagonal[i] - above[i] * diagonal[i] * right[i + 1]
+    return True
+
+
+def enclosed(radius: float, dimension: int) -> float:
+    """r^d"""
+    return radius * radius * radius if dimension == 3 else radius * radius
+
+
+def radius_of(size: float, dimension: int) -> float:
+    """Undo `enclosed`."""
+    return size ** (1 / 3) if dimension == 3 else size**0.5
