@@ -12,6 +12,7 @@ from dcis_fem.runtime.turns import in_turn
 from dcis_fem.version import __version__
 
 if TYPE_CHECKING:
+    from dcis_fem.api.ensembles import simulate_many
     from dcis_fem.api.files import load_example, save
     from dcis_fem.api.fixed_points import find_fixed_point, fixed_point_map
     from dcis_fem.api.probes import rank_probes
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from dcis_fem.results.events import EventKind
     from dcis_fem.results.fit import Fit
     from dcis_fem.results.run import Run
+    from dcis_fem.results.runs import Runs
     from dcis_fem.results.status import FitStatus, RunStatus
 
 __all__ = [
@@ -37,6 +39,7 @@ __all__ = [
     "Run",
     "RunError",
     "RunStatus",
+    "Runs",
     "Trace",
     "__version__",
     "estimate_error",
@@ -51,6 +54,7 @@ __all__ = [
     "recover",
     "save",
     "simulate",
+    "simulate_many",
     "steps",
 ]
 
@@ -65,6 +69,7 @@ _HOMES = {
     "estimate_error": "api.simulation",
     "exact_trace": "api.simulation",
     "simulate": "api.simulation",
+    "simulate_many": "api.ensembles",
     "load_case": "io.cases.reading",
     "read_result": "io.results.stored",
     "read_trace": "io.tables.traces",
@@ -74,6 +79,7 @@ _HOMES = {
     "FitStatus": "results.status",
     "RunStatus": "results.status",
     "Run": "results.run",
+    "Runs": "results.runs",
     "Trace": "measurements.trace",
 }
 

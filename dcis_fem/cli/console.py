@@ -5,7 +5,7 @@ import sys
 import time
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from itertools import pairwise
 from typing import Any
 
@@ -86,27 +86,41 @@ class _MeshingLines(logging.Handler):
             say(f"Meshing, {record.getMessage()}")
 
 
-class _CompilingLine(logging.Handler):
-    _said = False
+class _Lines(logging.Handler):
+    """Says what is logged, by a template. It never says the same thing twice in a row."""
+
+    def __init__(self, template: str) -> None:
+        super().__init__()
+        self._template, self._latest = template, ""
 
     def emit(self, record: logging.LogRecord) -> None:
-        if not self._said:
-            self._said = True
-            say("Compiling the radial solver. That takes about a minute, and is done once.")
+        if (line := self._template.format(record.getMessage())) != self._latest:
+            self._latest = line
+            say(line)
+
+
+@contextmanager
+def _logged_to(handler: logging.Handler, topic: str) -> Iterator[None]:
+    logger = logging.getLogger(f"dcis_fem.{topic}")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
 
 
 @contextmanager
 def waits_shown() -> Iterator[None]:
     """Say what the mesher or the compiler is at, since either may take minutes."""
-    handlers = {"dcis_fem.meshing": _MeshingLines(), "dcis_fem.compiling": _CompilingLine()}
-    for name, handler in handlers.items():
-        logging.getLogger(name).setLevel(logging.INFO)
-        logging.getLogger(name).addHandler(handler)
-    try:
+    compiling = _Lines("Compiling the radial solver. That takes about a minute, and is done once.")
+    with _logged_to(_MeshingLines(), "meshing"), _logged_to(compiling, "compiling"):
         yield
-    finally:
-        for name, handler in handlers.items():
-            logging.getLogger(name).removeHandler(handler)
+
+
+def estimates_shown() -> AbstractContextManager[None]:
+    """Say a fit's estimates as soon as it has them."""
+    return _logged_to(_Lines("{} Their intervals come next; --no-profiles would skip that."), "estimates")
 
 
 @contextmanager

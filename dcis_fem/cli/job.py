@@ -27,7 +27,7 @@ from dcis_fem.runtime.parallel import on_root
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-_MAY_CHANGE = ("recovery.max_solves",)  # a run that spent its budget can be resumed with a larger one
+_MAY_CHANGE = "recovery.max_solves", "recovery.profiles"  # a stopped fit can go on with a larger budget, or do less
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from dcis_fem.cli import options
-from dcis_fem.cli.console import waits_shown, say, say_notes, say_table
+from dcis_fem.cli.console import say, say_notes, say_table, waits_shown
 from dcis_fem.errors import InputError
 from dcis_fem.examples import example_path, files_of_example, is_copy, is_example
 from dcis_fem.runtime.parallel import launched_world, on_root

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option
 
 from dcis_fem.cli import options
-from dcis_fem.cli.console import progress, say, say_notes
+from dcis_fem.cli.console import estimates_shown, progress, say, say_notes
 from dcis_fem.cli.sources import sources
 from dcis_fem.cli.stopping import StopRequest
 from dcis_fem.errors import InputError
@@ -28,6 +28,9 @@ def recover(
     ] = None,
     bootstrap: Annotated[int | None, Option(metavar="N", help="Widen the band to that of N resampled fits.")] = None,
     starts: Annotated[int | None, Option(metavar="N", help="Fit from N starts, and say if they disagree.")] = None,
+    profiles: Annotated[
+        bool | None, Option("--profiles/--no-profiles", help="Without them, intervals are quick but only quadratic.")
+    ] = None,
     settings: options.Settings = None,
     pictures: options.Pictures = True,
     overwrite: options.Overwrite = False,
@@ -54,6 +57,7 @@ def recover(
         "recovery.laws": laws,
         "recovery.bootstrap": bootstrap,
         "recovery.starts": starts,
+        "recovery.profiles": profiles,
     }
     overrides = options.overrides(settings) | {key: value for key, value in flags.items() if value is not None}
     cases = [load_case(path, overrides) for path in case_files]
@@ -71,7 +75,7 @@ def recover(
     from dcis_fem.cli.job import JobSpec, exit_status
     from dcis_fem.cli.tasks import recovery_job
 
-    with progress("Recovering", None) as advance:
+    with progress("Recovering", None) as advance, estimates_shown():
         summary = recovery_job(
             cases, traces, JobSpec(output, stop, launched_world(), resume, overwrite, pictures), advance
         )

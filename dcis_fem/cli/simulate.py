@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from dcis_fem.cli import options
-from dcis_fem.cli.console import waits_shown, progress, say, say_notes
+from dcis_fem.cli.console import progress, say, say_notes, waits_shown
 from dcis_fem.cli.stopping import StopRequest
 from dcis_fem.errors import InputError
 from dcis_fem.runtime.parallel import launched_world

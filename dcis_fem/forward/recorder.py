@@ -50,10 +50,8 @@ class Recorder:
 
     def add_step(self, time: float, probes: Named, span: tuple[float, float], at: Callable[[float], Snapshot]) -> None:
         """`add_steps` for just one, whose solution is given `at` any time within it."""
-        least, greatest = np.array(span)[:, None]
-        self.add_steps(
-            np.array([time]), {name: probes[name][None] for name in self._fields}, (least, greatest), Snapshots(at)
-        )
+        row = np.concatenate([[time, *span], *(probes[name] for name in self._fields)])
+        self._add(row[None], Snapshots(at))
 
     def add_steps(self, times: Array, probed: Named, spans: tuple[Array, Array], course: Course) -> None:
         """Record the probes, and all else that has fallen due.
@@ -64,7 +62,10 @@ class Recorder:
             spans: The least and the greatest σ anywhere, at each step.
             course: The solution within the steps.
         """
-        rows = np.column_stack([times, *spans, *(probed[name] for name in self._fields)])
+        self._add(np.column_stack([times, *spans, *(probed[name] for name in self._fields)]), course)
+
+    def _add(self, rows: Array, course: Course) -> None:
+        times = rows[:, 0]
         if self._course is None:
             self._start_as_given(rows[0])
         since, self._reached, self._course = self._reached, float(times[-1]), course

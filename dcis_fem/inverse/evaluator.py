@@ -16,7 +16,7 @@ from dcis_fem.inverse.observations.observation import Experiment, Observation, p
 from dcis_fem.inverse.surrogates import Surrogate
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.results.response import Response
-from dcis_fem.results.status import BREAKDOWNS, RunStatus
+from dcis_fem.results.status import BREAKDOWNS, FOLLOWED
 from dcis_fem.runtime.forks import map_if_slow
 from dcis_fem.runtime.parallel import parallel_map
 
@@ -112,10 +112,10 @@ class Evaluator:
     def follow(self, trial: Trial) -> list[Response]:
         """Rough responses. Later solves take their steps and meshes, and so vary smoothly, but are not corrected.
 
-        That is enough to find the neighbourhood of a fit. If a rough model stops early, this calibrates instead.
+        That is enough to find the neighbourhood of a fit. If a rough model breaks off, this calibrates instead.
         """
         responses = self._roughly(trial)
-        if any(response.status != RunStatus.COMPLETED for response in responses):
+        if any(response.status not in FOLLOWED for response in responses):
             return self.calibrate(trial)
         pairs = zip(self.experiments, responses, strict=True)
         self._adopt([Surrogate.following(one, _identity(trial, one), own) for one, own in pairs], trial, responses)

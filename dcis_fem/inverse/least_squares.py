@@ -1,5 +1,6 @@
 """A least-squares recovery from start to end: the fit, and then all that can be said of its uncertainty."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -58,6 +59,10 @@ _MOST_RESTARTS = 2  # from better fits that a profile comes upon
 _AS_ZERO = 1e-3  # of the range that was seen: a lower end this near zero is zero
 _ROUNDING = 1e-9  # of the band's upper limit, where it has no width
 _OUTSIDE = 0.1  # the share of its points at which a rival's law must leave the band to count as another law
+_WITHOUT_PROFILES = (
+    "The profiles were skipped, so each interval is only the quadratic estimate. It is too narrow for a parameter that "
+    "the data bound on one side or not at all; fit again with recovery.profiles = true before you quote it."
+)
 
 
 def solve_least_squares(evaluator: Evaluator, question: Question) -> Solution:
@@ -128,6 +133,9 @@ def _assessed(fit: Descent, question: Question, rivals: Sequence[Descent], watch
     released = release(fit, interval) if isinstance(fit, SplineFit) else None
     objection, warnings = _diagnosed(fit, linear, released)
     sound = not (fit.failure or objection or _falls_short(fit))
+    follow, has_parameters = sound and settings.profiles, bool(fit.unknowns.parameters)
+    if follow and has_parameters:
+        _announce(fit)
     details: FitDetails = {"effective_parameters": posterior.parameters}
     if isinstance(fit, SplineFit):
         band, draws = _band_of(fit, linear, interval)
@@ -136,12 +144,12 @@ def _assessed(fit: Descent, question: Question, rivals: Sequence[Descent], watch
             assert isinstance(rival, SplineFit)
             theirs, their_draws = _band_of(rival, Linearisation.of(rival), interval)
             band, draws = joined(band, theirs), np.vstack([draws, their_draws])
-        estimates, allowed = estimate_parameters(fit, linear, draws, follow=sound)
+        estimates, allowed = estimate_parameters(fit, linear, draws, follow=follow)
         details |= {"penalty": posterior.penalty, "spline_intervals": len(np.unique(fit.space.knots)) - 1}
     else:
         reached = [end for response in responses for end in response.sigma_range]
         band = formula_band(fit, linear, levels((min(*reached, *interval), max(*reached, *interval))))
-        estimates, allowed = estimate_parameters(fit, linear, follow=sound, watchful=watchful)
+        estimates, allowed = estimate_parameters(fit, linear, follow=follow, watchful=watchful)
     band = holding(band, [fit.unknowns.trial(point).law for point in (fit.point, *allowed)])
     if settings.bootstrap and sound:
         evaluator.budget += REFIT_STEPS * settings.bootstrap * len(evaluator.experiments)
@@ -150,6 +158,8 @@ def _assessed(fit: Descent, question: Question, rivals: Sequence[Descent], watch
     noises = [(seen, noise) for seen, noise in pairs if isinstance(seen, TraceObservation)]
     details["noise_correlation"] = [noise.correlation for _, noise in noises]
     details["noise_growth"] = [noise.growth for _, noise in noises]
+    notes = [note for _, noise in noises for note in _noise_notes(noise)]
+    notes += [_WITHOUT_PROFILES] * (not settings.profiles and (has_parameters or bool(settings.laws)))
     return Solution(
         "least-squares",
         fit.trial,
@@ -164,9 +174,15 @@ def _assessed(fit: Descent, question: Question, rivals: Sequence[Descent], watch
         sensitivity=sensitivities(fit, question.exact_inputs, interval),
         interval=interval,
         noise=tuple(_sample_noise(*pair) for pair in noises),
-        notes=tuple(dict.fromkeys(note for _, noise in noises for note in _noise_notes(noise))),
+        notes=tuple(dict.fromkeys(notes)),
         details=details,
     )
+
+
+def _announce(fit: Descent) -> None:
+    """The profiles may take much longer than the fit did."""
+    values = ", ".join(f"{name} = {value:.4g}" for name, value in fit.unknowns.values(fit.point).items())
+    logging.getLogger("dcis_fem.estimates").info(f"Best fit so far: {values}.")
 
 
 def _diagnosed(

@@ -86,7 +86,9 @@ def _fit(evaluator: Evaluator, question: Question, name: str, near: Trial) -> tu
         shown = [
             index for index, axis in enumerate(unknowns.axes) if index < len(own) or axis.parameter.name in declared
         ]
-        estimates, _ = estimate_parameters(fit, Linearisation.of(fit), follow=explains, only=shown)
+        estimates, _ = estimate_parameters(
+            fit, Linearisation.of(fit), follow=explains and question.settings.profiles, only=shown
+        )
     parameters = {key.removeprefix(_OWN): estimate for key, estimate in estimates.items()}
     return NamedFit(name, formula.text, fit.trial.law, parameters, evaluator.misfit(responses), 0.0, explains), fit
 

@@ -2,7 +2,6 @@
 
 import daqp
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import RunError
@@ -37,9 +36,10 @@ def _with_ridge(design: Array, target: Array, rows: Array, limits: tuple[Array, 
     count, (lower, upper) = design.shape[1], limits
     orthogonal, triangle = np.linalg.qr(np.vstack([design, ridge * np.eye(count)]))
     free = orthogonal[: len(target)].T @ target
-    normals = solve_triangular(triangle, rows.T, trans="T").T
+    # SciPy's triangular solve wakes OpenBLAS's threads however small it is, which takes milliseconds on a busy machine.
+    normals = rows @ np.linalg.inv(triangle)
     if ((normals @ free >= lower) & (normals @ free <= upper)).all():
-        return solve_triangular(triangle, free)
+        return np.linalg.solve(triangle, free)
     lengths = np.maximum(np.linalg.norm(normals, axis=1), np.finfo(float).tiny)
     size = float(np.linalg.norm(free)) or 1.0
     scaled = [np.clip(limit / lengths / size, -1e30, 1e30) for limit in (upper, lower)]
@@ -48,7 +48,7 @@ def _with_ridge(design: Array, target: Array, rows: Array, limits: tuple[Array, 
     for tolerance in (1e-12, 1e-9, 1e-6):
         point, _, flag, _ = daqp.solve(np.eye(count), -free / size, unit_normals, *scaled, sense, primal_tol=tolerance)
         if flag > 0:
-            return solve_triangular(triangle, point * size)
+            return np.linalg.solve(triangle, point * size)
     return None
 
 

@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dcis_fem.arrays import Array
 from dcis_fem.inverse.observations.observation import Experiment
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.response import ForwardModel, Response, StoredSchedule
-from dcis_fem.results.status import RunStatus
+from dcis_fem.results.status import FOLLOWED
 
-_ROUGHEST = 5e-3  # a rough model that misses a trace by more than this fraction is not used
+_ROUGHEST = 5e-3  # a rough model that misses a measurement by more than this fraction is not used
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,18 +46,32 @@ class Surrogate:
     @classmethod
     def calibrated(cls, experiment: Experiment, law: bytes, exact: Response, rough: Response) -> "Surrogate":
         """Near the law f₀ that gave these responses: u(f) ≈ u_rough(f) + u(f₀) − u_rough(f₀), if that is sound."""
-        if experiment.rough and exact.status == rough.status == RunStatus.COMPLETED:
-            defect = exact.values - rough(exact.times)
-            pairs = [(exact.values, defect), (exact.samples, exact.samples - rough.samples)]
-            if all(np.abs(off).max(initial=0.0) <= _ROUGHEST * np.abs(own).max(initial=0.0) for own, off in pairs):
-                missed = replace(exact, probed={SIGMA: defect}, samples=pairs[1][1])
+        if experiment.rough and exact.status in FOLLOWED and rough.status in FOLLOWED:
+            # Only where it is measured: just after a sudden start, no rough model is near.
+            misses = (
+                np.abs(seen.residuals(exact) - seen.residuals(rough)).max() / seen.size
+                for seen in experiment.observations
+            )
+            if all(missed <= _ROUGHEST for missed in misses):
+                defect = exact.values - _held_after_its_end(rough, exact.times)
+                missed = replace(exact, probed={SIGMA: defect}, samples=exact.samples - rough.samples)
                 return cls(b"near " + law, experiment.rough, rough.schedule, missed)
         return cls(b"near " + law, experiment.model, exact.schedule or None)
 
     def respond(self, trial: Trial) -> Response:
         response = self.model.respond(trial.law, trial.values, self.schedule)
-        if self.defect is None or response.status != RunStatus.COMPLETED:
+        if self.defect is None or response.status not in FOLLOWED:
             return response
-        values = response(self.defect.times) + self.defect.values
-        samples = response.samples + self.defect.samples
-        return replace(response, times=self.defect.times, probed={SIGMA: values}, samples=samples)
+        both_reach = min(self.defect.times[-1], response.times[-1])
+        times = np.append(
+            self.defect.times[self.defect.times < both_reach], response.times[response.times >= both_reach]
+        )
+        values, samples = (
+            response(times) + _held_after_its_end(self.defect, times),
+            response.samples + self.defect.samples,
+        )
+        return replace(response, times=times, probed={SIGMA: values}, samples=samples)
+
+
+def _held_after_its_end(response: Response, times: Array) -> Array:
+    return response(np.minimum(times, response.times[-1]))

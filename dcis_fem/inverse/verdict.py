@@ -123,7 +123,7 @@ def _verdict(
     low, high = determined or solution.interval or evaluator.interval
     claim = f"The law is recovered for σ from {low:.3g} to {high:.3g}"
     if question.formula:
-        claim = f"With the law's form taken as given, its parameters are fitted for σ from {low:.3g} to {high:.3g}"
+        claim = f"With the law's form taken as given, the model is fitted for σ from {low:.3g} to {high:.3g}"
     quality = f"reproduces {measured} to {100 * misfit:.2g} %"
     warning, tolerable = "It takes the case as exact; least squares says how much that matters.", None
     if solution.band:

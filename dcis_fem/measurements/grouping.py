@@ -77,15 +77,20 @@ def _group(case: Case, settings: dict[str, float], parts: list[tuple[DataTable, 
         case = case.with_values(settings) if settings else case
     last = max(float(one.times.max()) for one in readings)
 
-    def for_the_rows(problem: Problem) -> Problem:
-        if traced:
-            return replace(problem, end_time=max(last, problem.end_time))
-        # A probe that nobody read must not stop the run.
-        return replace(
-            problem, end_time=last, probes=problem.probes if problem.well_mixed else problem.geometry.safe_probe[None]
-        )
+    if traced:
+        case = case.changed(lambda problem: replace(problem, end_time=max(last, problem.end_time)))
+    return Group(case if traced else only_measured(case, last), tuple(readings), np.concatenate(slots))
 
-    return Group(case.changed(for_the_rows), tuple(readings), np.concatenate(slots))
+
+def only_measured(case: Case, last: float) -> Case:
+    """The case up to the time of its last measurement, with no probe that could stop the run before that."""
+
+    def change(problem: Problem) -> Problem:
+        probes = problem.probes if problem.well_mixed else problem.geometry.safe_probe[None]
+        unchanged = last == problem.end_time and np.array_equal(probes, problem.probes)
+        return problem if unchanged else replace(problem, end_time=last, probes=probes)
+
+    return case.changed(change)
 
 
 def _readings(table: DataTable, quantity: str, rows: Indices, in_section: bool) -> Readings:

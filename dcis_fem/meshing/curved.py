@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -52,6 +53,10 @@ class CurvedMesh(ABC):
         """The same for the sealed ends."""
         return np.empty((0, self.dimension), dtype=int)
 
+    def aimed(self) -> Self:
+        """The mesh, with the directions that let it follow a sharp interface furthest."""
+        return self
+
     @property
     def element(self) -> Simplex:
         return simplex(self.dimension, self.degree)
@@ -74,10 +79,11 @@ class CurvedMesh(ABC):
 
     def interface(self, rho: Array) -> Array:
         """The free nodes, displaced to X₀ + ρd."""
-        return self._at_rest + rho[:, None] * self.directions
+        return self.at_rest + rho[:, None] * self.directions
 
     @cached_property
-    def _at_rest(self) -> Array:
+    def at_rest(self) -> Array:
+        """X₀."""
         return self.points[self.free_nodes]
 
     @cached_property

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from dcis_fem.errors import InputError
+from dcis_fem.errors import InputError, about
 from dcis_fem.model.data import DataTable
 from dcis_fem.model.fields import FormulaField
 from dcis_fem.model.formula import substituted
@@ -130,6 +130,14 @@ class Case:
             return law
         here = {name: value for name, value in self.numbers(values).items() if name in law.of_the_case}
         return FormulaLaw(law.formula, {**law.parameters, **here}, others=law.others)
+
+    def own_law_at(self, values: Values) -> Law:
+        """The case's own law, at other values of its parameters."""
+        assert self.consumption is not None
+        if LAW_KEY not in self.uses:
+            return self.consumption
+        with about(LAW_KEY):
+            return self.problem.parse_law(self.filled(self.tables["model"]["consumption"], values))
 
     def filled(self, formula: str, values: Values) -> str:
         """A formula's text with numbers in place of the case's parameters."""

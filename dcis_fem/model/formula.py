@@ -8,6 +8,7 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Collection, Generator, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from dcis_fem.errors import InputError
 
 MAX_LENGTH = 4000
 MAX_DEPTH = 200
+_FORMULAS_KEPT = 1024  # each trial of a fit reads the case again, and most of its formulas are as they were
 
 CONSTANTS = {"pi": np.pi, "e": np.e}
 
@@ -64,24 +66,11 @@ class Formula:
     @classmethod
     def parse(cls, text: str | float, variables: Collection[str] | None) -> "Formula":
         """Parse a formula in the given variables; with None, any name that is not a function is a variable."""
-        text = str(text)
-        if len(text) > MAX_LENGTH:
-            raise InputError(f"the formula has {len(text)} characters; shorten it to at most {MAX_LENGTH}")
-        source = " ".join(text.replace("^", "**").replace("−", "-").split())
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                node = ast.parse(source.replace("#", "?"), mode="eval").body
-        except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise InputError(
-                f"cannot read {text[:80]!r} as a formula; check its brackets, and write products with *, as in 2*x"
-            ) from None
-        names: set[str] = set()
-        tree = _build(node, variables, names, depth=0)
-        return cls(text, frozenset(names), tree)
+        return _parsed(str(text), None if variables is None else tuple(variables))
 
     def __call__(self, **values: ArrayLike) -> Array:
         """Evaluate on arrays. Where the formula is undefined the value is NaN or infinite."""
-        arrays = {name: np.asarray(value, dtype=float) for name, value in values.items()}
+        arrays = {name: np.asarray(value, dtype=float)[()] for name, value in values.items()}  # scalars are quicker
         with np.errstate(all="ignore"):
             return evaluate(self.tree, arrays) + np.zeros(np.broadcast(0.0, *arrays.values()).shape)
 
@@ -99,6 +88,8 @@ class Formula:
             for name, given in definitions.items()
             if name in self.names
         }
+        if not trees:
+            return self
         return self.part(rewritten(self.tree, lambda one: trees.get(one) if isinstance(one, str) else None))
 
     def parts_only_in(self, variables: Collection[str]) -> Iterator["Formula"]:
@@ -173,6 +164,23 @@ class Formula:
             return sympy.Integer(int(tree)) if tree.is_integer() and abs(tree) < 100 else sympy.Float(float(tree), 17)
 
         return convert(self.tree)
+
+
+@lru_cache(maxsize=_FORMULAS_KEPT)
+def _parsed(text: str, variables: tuple[str, ...] | None) -> Formula:
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the formula has {len(text)} characters; shorten it to at most {MAX_LENGTH}")
+    source = " ".join(text.replace("^", "**").replace("−", "-").split())
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            node = ast.parse(source.replace("#", "?"), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise InputError(
+            f"cannot read {text[:80]!r} as a formula; check its brackets, and write products with *, as in 2*x"
+        ) from None
+    names: set[str] = set()
+    tree = _build(node, variables, names, depth=0)
+    return Formula(text, frozenset(names), tree)
 
 
 def subtrees(tree: Tree) -> Iterator[Tree]:

@@ -85,6 +85,9 @@ class Recovery(Table):
     """Laws to fit as well: `"linear"`, `"michaelis-menten"`, `"hill"`, or formulas with free parameters."""
     bootstrap: int = Field(default=0, ge=0, le=10_000, strict=True)
     """Least squares: widen the band to that of this many resampled fits, of two solves each."""
+    profiles: bool = Field(default=True, strict=True)
+    """Least squares: whether each parameter's interval comes from its profile likelihood. Without, it is the quadratic
+    estimate, which is quicker but can be far too narrow."""
     starts: int = Field(default=1, ge=1, le=200, strict=True)
     """Least squares: fit from this many starts, and say if they disagree."""
     seed: int = Field(default=0, ge=0, strict=True)

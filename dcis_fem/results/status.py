@@ -47,9 +47,9 @@ class RunStatus(StrEnum):
     """The allowed steps ran out."""
 
     REJECTED = "rejected"
-    """Only for a trial within a recovery: its values make no problem."""
+    """Only for a trial within a recovery, or one of many runs: its values make no problem."""
     UNSOLVED = "unsolved"
-    """Only for such a trial: it has not even a first state."""
+    """Only for such a run: it has not even a first state."""
 
 
 USABLE = (
@@ -64,6 +64,8 @@ USABLE = (
     RunStatus.TUMOUR_VANISHED,
 )
 """The run ended where the model does."""
+FOLLOWED = RunStatus.COMPLETED, RunStatus.LUMEN_CLOSED
+"""Other solves can follow the steps and meshes of one that ended so. Measurements often last until a closure."""
 BREAKDOWNS = (
     RunStatus.INTERFACE_SINGULAR,
     RunStatus.INVERTED_CELL,

@@ -37,6 +37,7 @@ MAX_REMESHES, REMESHES_FOR_AN_EVENT = 300, 100
 _GAP_SHARE = 1 / 4  # of a boundary's least gap, that one step may use up
 _SLACK = 2.0  # on the limits of a step and of an event, for a run that follows another's schedule
 _DISTORTION_SLACK = 1.5  # the same for its meshes
+_REPLAYED_UNWATCHED = 3  # steps between looks at those meshes' distortion, which the other run has watched already
 
 
 class Evolution:
@@ -117,7 +118,7 @@ class Evolution:
         if stop := self._runaway(level):
             return stop
         if len(history) > 1:
-            self._control.restart(history[-1].time - history[-2].time)
+            self._control.restart(history[-1].time - history[-2].time, by_event=False)
         self.state, self._starting = State(discretisation, [level]), True
         self._instants_passed += 1
         note()
@@ -174,6 +175,8 @@ class Evolution:
         how_urgent = partial(self.topology.urgency, outline)
         if self._control.timetable:
             self._control.timetable.arrive(outline.time, how_urgent)
+            if self._control.timetable.target <= outline.time < self.problem.end_time:  # that run had closed by now
+                self._leave_schedule(for_good=True)
         if self.schedule:
             self.schedule.times.append(outline.time)
             self.schedule.urgencies += [how_urgent()] if self.topology.may_change else []
@@ -198,7 +201,7 @@ class Evolution:
         outcome = state or self._on_new_mesh(surgery.boundaries, move)
         if isinstance(outcome, Stop):
             return outcome
-        self._control.restart(self.level.time - self.state.history[-2].time)
+        self._control.restart(self.level.time - self.state.history[-2].time, by_event=True)
         self._renewed(outcome, [event.curve for event in surgery.events])
         self.topology.events += surgery.events
         self._clearance.inherit(outline_of(self.discretisation.whole, self.level), surgery.parents)
@@ -212,6 +215,8 @@ class Evolution:
                 self._renewed(state, [])
             else:
                 self._leave_schedule()
+        if self._replay and self.steps % _REPLAYED_UNWATCHED:
+            return None
         if self._distortion(self.level) < (_DISTORTION_SLACK if self._replay else 1.0):
             return None
         self._leave_schedule()

@@ -38,7 +38,7 @@ from dcis_fem.model.problem import Problem
 from dcis_fem.results.details import RunDetails
 from dcis_fem.results.response import Response, StoredSchedule
 from dcis_fem.results.run import Run
-from dcis_fem.results.status import BREAKDOWNS, RunStatus
+from dcis_fem.results.status import BREAKDOWNS, FOLLOWED
 
 _RECORDER = "journal"  # its name in checkpoints
 _FEWEST_KEPT = 3  # discretisations: the one in use, one from a schedule that may not fit, and a new one
@@ -88,7 +88,7 @@ class FemSolver:
             return recorder.failed_at_once(f"{error}.{_suspects(problem)}".rstrip("."))
         _note(evolution, recorder)
         stop = _at_the_end(_march(evolution, recorder, monitor))
-        if not evolution.schedule or stop.status != RunStatus.COMPLETED:
+        if not evolution.schedule or stop.status not in FOLLOWED:
             return recorder.response(stop.status, stop.message)
         made_for = nest("values", {name: np.array(value) for name, value in self._case.solved_with(values).items()})
         return recorder.response(stop.status, stop.message, evolution.schedule.record() | made_for)

@@ -27,7 +27,10 @@ _DEEPEST_RIPPLE = 0.004  # of an edge, however loose the tolerance: a deeper one
 _MOST_GROWTH = 1.5  # from one step to the next: a BDF formula of order 4 is unstable on steps that grow much faster
 _FIRST_GROWTH, _LOW_ORDER = 2.0, 3  # with fewer levels than this the order is low, and allows more
 _CUT_AFTER_A_FAILURE = 3  # a folded mesh or a failed solve gives no estimate to go by
-_AFTER_AN_EVENT = 1 / 8  # of the step before it
+_SHRINKING = 0.97  # a factor on the step, below which steps that have been shrinking are taken to go on so
+_TREND = 0.7  # the power of their last ratio by which they do. With 1, they would swing.
+_AFTER_AN_INSTANT = 1 / 8  # of the step before it
+_AFTER_AN_EVENT = 2.0  # the same. The steps before a closure were short for the sake of the lumen that has gone.
 
 
 class StepControl:
@@ -64,9 +67,9 @@ class StepControl:
             self.timetable = Timetable(even_steps_between(stops, numerics.time_steps, numerics.time_order))
             self.timetable.arrive(now, float)
 
-    def restart(self, last_step: float) -> None:
-        """After an event the history is gone, so the order starts again at one."""
-        self.proposal = _AFTER_AN_EVENT * last_step
+    def restart(self, last_step: float, by_event: bool) -> None:
+        """After an event or an instant the history is gone, so the order starts again at one."""
+        self.proposal = (_AFTER_AN_EVENT if by_event else _AFTER_AN_INSTANT) * last_step
 
     def step(
         self, discretisation: Discretisation, history: Sequence[TimeLevel], reach: float, size: float
@@ -108,7 +111,11 @@ class StepControl:
                 continue
             growth = _FIRST_GROWTH if len(history) < _LOW_ORDER or self.timetable else _MOST_GROWTH
             cut = _DEEPEST_CUT if len(history) > 1 else _DEEPEST_FIRST_CUT
-            self.proposal = (time - now) * min(max(step_factor(error, power), cut), growth)
+            factor = step_factor(error, power)
+            if error <= 1 and factor < _SHRINKING and len(history) > 1:
+                # Towards a closure each step must be shorter than the last, and every other one would be refused.
+                factor *= min((time - now) / (now - history[-2].time), 1.0) ** _TREND
+            self.proposal = (time - now) * min(max(factor, cut), growth)
             if error <= 1 or self.jumped(discretisation, history[-1], level):
                 return level
         return stopped(status, now, cause)

@@ -31,7 +31,7 @@ from dcis_fem.results.events import Event, EventKind
 from dcis_fem.results.piecewise import follows_event
 from dcis_fem.results.response import Response, StoredSchedule
 from dcis_fem.results.run import Run
-from dcis_fem.results.status import RunStatus
+from dcis_fem.results.status import FOLLOWED, RunStatus
 
 
 class RadialSolver:
@@ -57,7 +57,7 @@ class RadialSolver:
             scheme, stop = self._solve(problem, uptakes, followed, recorder)
         except IntegrationError as error:
             return recorder.failed_at_once(str(error))
-        if isinstance(scheme, VolumeSteps) and schedule is None and stop.status == RunStatus.COMPLETED:
+        if isinstance(scheme, VolumeSteps) and schedule is None and stop.status in FOLLOWED:
             times, stops, (grid, fields) = recorder.times, np.array(problem.timeline.stops), scheme.first_solution
             followed = replace(followed, times=times[~follows_event(times)][1:], grid=grid, sigma=fields, stops=stops)
         return recorder.response(stop.status, stop.message, followed.record())

@@ -12,6 +12,8 @@ from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 
 _POLAR_SAMPLES = 2048
+_ANGLES = np.linspace(0, 2 * np.pi, _POLAR_SAMPLES + 1)
+_COSINES, _SINES = np.cos(_ANGLES), np.sin(_ANGLES)
 _OVERLAP = 48  # points, over which the effect of a spline's end falls below rounding
 
 
@@ -55,17 +57,16 @@ class Curve:
     @classmethod
     def polar(cls, radius: Callable[..., Array]) -> "Curve":
         """The curve r = radius(theta=θ)."""
-        theta = np.linspace(0, 2 * np.pi, _POLAR_SAMPLES + 1)
-        r = radius(theta=theta)
+        r = radius(theta=_ANGLES)
         bad = ~((r > 0) & (r < np.inf))
         if bad.any():
-            raise InputError(f"the radius is {r[bad][0]:.3g} at theta = {theta[bad][0]:.3g}; keep it above zero")
+            raise InputError(f"the radius is {r[bad][0]:.3g} at theta = {_ANGLES[bad][0]:.3g}; keep it above zero")
         if abs(r[-1] - r[0]) > 1e-8 * r.max():
             raise InputError(
                 f"the curve does not close: its radius is {r[0]:.6g} at theta = 0 and {r[-1]:.6g} at 2*pi; "
                 "use whole multiples of theta inside sin and cos"
             )
-        return cls(np.column_stack([r * np.cos(theta), r * np.sin(theta)])[:-1])
+        return cls(np.column_stack([r * _COSINES, r * _SINES])[:-1])
 
     @cached_property
     def knots(self) -> Array:

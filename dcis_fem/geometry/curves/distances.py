@@ -142,6 +142,16 @@ def _never_returns(polygon: Array, arcs: Array, detour: float) -> bool:
     A stretch whose direction varies by less than Θ is at most 1/cos(Θ/2) times as long as its chord, which settles the
     near pairs. For the others, each vertex is within half a stride of one that is tried.
     """
+    plane = polygon @ [1, 1j]
+    around = np.concatenate([plane[-1:], plane]) - plane.mean()
+    # On an outline that winds steadily round its centre, an arc is at most so many times as long as its chord.
+    angles, least = np.angle(around[1:] / around[:-1]), np.abs(around).min()
+    if (
+        angles.min() > 0
+        and angles.sum() < 3 * np.pi
+        and np.pi / 2 * (np.abs(np.diff(around)) / angles).max() < detour * least
+    ):
+        return True
     count, tried = len(polygon), slice(0, len(polygon), -(-len(polygon) // _FIRST_TRIED))
     stride = np.diff(arcs[tried], append=arcs[-1]).max()
     turned = np.cumsum(np.tile(np.abs(turning(polygon)), 2))

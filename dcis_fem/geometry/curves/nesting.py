@@ -49,9 +49,14 @@ def check_nested(polygons: Sequence[Array], solid: bool = False) -> None:
     _check_apart(lumens, least)
 
 
-def _check_simple(name: str, polygon: Array) -> None:
+def check_size(name: str, polygon: Array) -> None:
+    """Refuse a curve whose sixth powers would not be ordinary numbers."""
     if not (np.abs(polygon) < LARGEST).all() or (len(polygon) > 2 and np.ptp(polygon, axis=0).max() < 1 / LARGEST):
         raise InputError(f"{name}'s size is out of range; use a unit in which it is between 1e-30 and 1e30")
+
+
+def _check_simple(name: str, polygon: Array) -> None:
+    check_size(name, polygon)
     if len(polygon) < 3:
         raise InputError(f"{name} has only {len(polygon)} distinct points; a closed curve needs at least 3")
     if not shapely.LinearRing(polygon).is_simple:

@@ -1,6 +1,7 @@
 """From a case file's tables to the case."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from dcis_fem.io.cases.building import ProblemBuilder, build_sensors, radial_by_
 from dcis_fem.io.cases.dotted import value_of, with_value
 from dcis_fem.io.cases.equations import formulas_in_the_tumour
 from dcis_fem.io.cases.files import named_files
-from dcis_fem.io.cases.parameters import Declarations
+from dcis_fem.io.cases.parameters import Declarations, Key, keys_in
 from dcis_fem.io.cases.schema import SETTINGS, CaseFile
 from dcis_fem.io.cases.validation import validate
 from dcis_fem.io.cases.vocabulary import check_new_names
@@ -38,7 +39,11 @@ class _Family:
         return self.declarations.numbers(values)
 
     def problem(self, values: Values) -> Problem:
-        return self.builder.problem(validate(self.declarations.filled(self.data, values)))
+        return self.builder.problem(validate(self.declarations.filled(self.data, values, self._keys)))
+
+    @cached_property
+    def _keys(self) -> list[Key]:
+        return keys_in(self.data)
 
     def sensors(self, values: Values) -> tuple[Sensor, ...]:
         probe = {"geometry": {}, "probe": self.data.get("probe", {})}

@@ -5,7 +5,7 @@ What comes out is a case with no parameters, so nothing that builds or solves a 
 
 import difflib
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -25,6 +25,8 @@ _NOT_NEGATIVE = (".diffusivity", "model.gamma", "probe.response_time", ".times")
 
 type Rewrite = Callable[[str, str, bool], Any]
 """A key, a text in it, and whether that stands for a number → what takes the text's place."""
+type Key = tuple[str, str]
+"""A pattern, such as species.*.boundary, and a key that it stands for."""
 
 
 class Declarations:
@@ -116,16 +118,16 @@ class Declarations:
                 found |= self._needs[name]
         return frozenset(found)
 
-    def filled(self, data: Mapping[str, Any], values: Values) -> dict[str, Any]:
-        """A case file's other tables, with numbers in place of the parameters."""
-        declared, tried = self.numbers({}), self.numbers(values)
+    def filled(self, data: Mapping[str, Any], values: Values, keys: Sequence[Key] | None = None) -> dict[str, Any]:
+        """A case file's other tables, with numbers in place of the parameters: in all `keys_in` them, or in some."""
+        declared, tried = {name: one.value for name, one in self.parameters.items()}, self.numbers(values)
 
         def fill(key: str, text: str, is_real: bool) -> Any:
             numbers = declared if key in SETTINGS else tried
             with about(key):
                 return _number(text, numbers) if is_real else substituted(text, numbers)
 
-        return _rewritten(data, fill)
+        return _rewritten(data, keys_in(data) if keys is None else keys, fill)
 
     def uses(self, data: Mapping[str, Any]) -> dict[str, frozenset[str]]:
         """For each key of the other tables that depends on parameters, their names."""
@@ -175,18 +177,23 @@ def _number(given: Any, numbers: Mapping[str, float]) -> float:
 
 def _texts(data: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     found: list[tuple[str, str]] = []
-    _rewritten(data, lambda key, text, _: found.append((key, text)))
+    _rewritten(data, keys_in(data), lambda key, text, _: found.append((key, text)))
     return iter(found)
 
 
-def _rewritten(data: Mapping[str, Any], rewrite: Rewrite) -> dict[str, Any]:
-    """A copy of a case file's tables, with each text rewritten in which a parameter may stand."""
+def keys_in(data: Mapping[str, Any]) -> list[Key]:
+    """Those of a case file's tables in which a parameter may stand."""
+    keys = ((pattern, key) for pattern in sorted(FORMULAS | REALS) for key in keys_like(pattern, data))
+    geometry = data.get("geometry")
+    is_drawn = isinstance(geometry, dict) and (geometry.get("outline") or geometry.get("mesh"))
+    return [(pattern, key) for pattern, key in keys if not (is_drawn and key in _SHAPES)]  # those name polygons
+
+
+def _rewritten(data: Mapping[str, Any], keys: Sequence[Key], rewrite: Rewrite) -> dict[str, Any]:
+    """A copy of a case file's tables, with each text of some keys rewritten."""
     result = dict(data)
-    for pattern in sorted(FORMULAS | REALS):
-        for key in keys_like(pattern, data):
-            names_a_polygon = key in _SHAPES and (data["geometry"].get("outline") or data["geometry"].get("mesh"))
-            if not names_a_polygon:
-                result = with_value(result, key, _rewritten_key(pattern, key, value_of(data, key), rewrite))
+    for pattern, key in keys:
+        result = with_value(result, key, _rewritten_key(pattern, key, value_of(data, key), rewrite))
     return result
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError, about
 from dcis_fem.geometry.curves.curve import Curve
+from dcis_fem.geometry.curves.disc import Disc
 from dcis_fem.geometry.curves.domain import PlaneDomain
 from dcis_fem.geometry.domain import Domain, check_count
 from dcis_fem.geometry.surfaces.domain import SpaceDomain
@@ -19,7 +20,7 @@ from dcis_fem.io.cases.drawn import drawn_domain
 from dcis_fem.io.cases.schema import Geometry, Lumen
 from dcis_fem.io.cases.validation import refuse
 from dcis_fem.model.coordinates import Coordinates
-from dcis_fem.model.formula import Formula
+from dcis_fem.model.formula import Formula, names_in
 
 
 class Shapes:
@@ -27,12 +28,12 @@ class Shapes:
 
     Args:
         folder: Where the case's file lies.
-        in_section: Whether a ball or a shell is to be given by a section through its centre.
+        radial: Whether they are for that solver. A ball or a shell is then given by a section through its centre.
         length_unit: The case's, to which an image's calibration is converted.
     """
 
-    def __init__(self, folder: Path, in_section: bool, length_unit: str) -> None:
-        self._folder, self._in_section, self._length_unit = folder, in_section, length_unit
+    def __init__(self, folder: Path, radial: bool, length_unit: str) -> None:
+        self._folder, self._radial, self._length_unit = folder, radial, length_unit
         self._read: tuple[float, Domain] | None = None
         self._latest: tuple[Geometry, Domain] | None = None
 
@@ -40,14 +41,16 @@ class Shapes:
         if self._latest is None or self._latest[0] != geometry:
             _check_keys(geometry)
             drawn = geometry.mesh is not None or geometry.outline
-            domain = self._drawn(geometry) if drawn else _from_radii(geometry, self._coordinates(geometry))
+            domain = (
+                self._drawn(geometry) if drawn else _from_radii(geometry, self._coordinates(geometry), self._radial)
+            )
             self._latest = geometry, _shifted(domain, geometry)
         return self._latest[1]
 
     def _coordinates(self, geometry: Geometry) -> Coordinates:
         if geometry.length is not None:
             return Coordinates.CYLINDRICAL
-        return Coordinates.POLAR if geometry.dimension == 2 or self._in_section else Coordinates.SPHERICAL
+        return Coordinates.POLAR if geometry.dimension == 2 or self._radial else Coordinates.SPHERICAL
 
     def _drawn(self, geometry: Geometry) -> Domain:
         self._read = self._read or (geometry.pixel_size, drawn_domain(geometry, self._folder, self._length_unit))
@@ -69,7 +72,7 @@ def _check_keys(geometry: Geometry) -> None:
         refuse("geometry", given & {"keep_mesh"}, "there is no geometry.mesh to keep")
 
 
-def _from_radii(geometry: Geometry, coordinates: Coordinates) -> Domain:
+def _from_radii(geometry: Geometry, coordinates: Coordinates, radial: bool) -> Domain:
     solid, given = geometry.surface is not None, geometry.model_fields_set
     refuse("geometry", given & {"pixel_size", "smoothing", "ends"}, "this applies only to a mesh or an outline")
     shape = partial(_shape, coordinates, geometry.length)
@@ -88,7 +91,8 @@ def _from_radii(geometry: Geometry, coordinates: Coordinates) -> Domain:
             shapes.append(shape(geometry.lumen))
     with about(key):
         if coordinates is Coordinates.POLAR:
-            return PlaneDomain.of(shapes, solid)
+            is_disc = radial and solid and len(shapes) == 1 and not names_in(str(geometry.surface)) & {"theta"}
+            return (Disc if is_disc else PlaneDomain).of(shapes, solid)
         return SpaceDomain.of(shapes, solid, stretch=(1.0, 1.0, geometry.length or 1.0))
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array
 from dcis_fem.geometry.curves.curve import cross, norm
@@ -21,6 +22,9 @@ class Chains(Front):
     Attributes:
         of_edge: The chain to which each edge belongs.
         following: The edge after each, in its own chain.
+        preceding: The one before it.
+        next_node: The node after each, in its own chain.
+        shares: How far along an edge each of its nodes is.
     """
 
     def __init__(self, degree: int, counts: Sequence[int]) -> None:
@@ -31,7 +35,13 @@ class Chains(Front):
         self.of_edge = self.of_node[::degree]
         self.following = np.arange(1, len(self.of_edge) + 1)
         self.following[ends // degree - 1] = self.starts // degree
+        self.preceding = np.argsort(self.following)
         self._edge_nodes = np.column_stack([np.arange(ends[-1]).reshape(-1, degree), degree * self.following])
+        self.next_node, self.shares = self._edge_nodes[:, 1:].ravel(), simplex(2, degree).edge_nodes
+
+    def polynomials(self, points: Array) -> NDArray[np.complex128]:
+        """For each edge a column: x + iy in powers of the share of the way along it, with the highest first."""
+        return np.linalg.solve(np.vander(self.shares), (points @ [1, 1j]).take(self._edge_nodes.T))
 
     def tangents(self, points: Array) -> Array:
         """Derivatives along each edge at its quadrature points, shaped (edges, points, 2)."""

@@ -153,7 +153,7 @@ def test_a_supply_that_the_law_cannot_consume_has_no_steady_state():
         ({"geometry.surface": "-R0"}, "geometry.surface: the radius"),
         ({"model.mu": 1}, "model.mu: model.growth takes"),
         ({"model.growth": None}, "model.mu: missing; add it to [model], or give model.growth"),
-        ({"model.growth": "z*sigma"}, "model.growth: unknown name 'z'"),
+        ({"model.growth": "w*sigma"}, "model.growth: unknown name 'w'"),
         ({"model.sigma_wall": 1}, "model.sigma_wall: a solid tumour has no wall"),
         ({"model.sigma_boundary": {"flux": 0}}, "no steady state"),
         ({"model.sigma_boundary": "x"}, "model.gamma: missing"),

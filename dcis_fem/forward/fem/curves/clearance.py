@@ -1,7 +1,10 @@
 """The gaps of curves."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 import shapely
+from scipy.spatial.distance import cdist
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.forward import stops
@@ -11,20 +14,24 @@ from dcis_fem.forward.stops import CONTACT, Stop
 from dcis_fem.geometry.curves.curve import edges, norm, signed_area
 from dcis_fem.geometry.curves.distances import Segments, self_distance
 from dcis_fem.geometry.curves.necks import DETOUR, faces_left
+from dcis_fem.geometry.domain import Domain
 
 _POINTS = 128  # on each curve: a gap is wanted only to some per cent
 _POINTS_FOR_PROBES = 2048  # on all of them, since a probe may start very near one
 _THINNED = 8  # every such point of a first boundary's dense polygon is about as many
+_FIRST_GAPS: WeakKeyDictionary[Domain, Gaps] = WeakKeyDictionary()  # every solve of a recovery asks again
 
 
 class CurveClearance(Clearance[CurveOutline]):
     touching = CONTACT
 
     def _first_gaps(self) -> Gaps:
-        free = [boundary for boundary in self._problem.plane.boundaries if boundary.role.free]
-        first = self._gaps([one.curve.polygon[::_THINNED] for one in free], [one.role.sign for one in free])
-        first.neck[:] = first.stalk[:] = np.minimum(first.neck, first.stalk)
-        return first
+        if (domain := self._problem.plane) not in _FIRST_GAPS:
+            free = [boundary for boundary in domain.boundaries if boundary.role.free]
+            first = self._gaps([one.curve.polygon[::_THINNED] for one in free], [one.role.sign for one in free])
+            first.neck[:] = first.stalk[:] = np.minimum(first.neck, first.stalk)
+            _FIRST_GAPS[domain] = first
+        return _FIRST_GAPS[domain]
 
     def _measured(self, outline: CurveOutline) -> Gaps:
         gaps = self._gaps(outline.polygons(_POINTS), [role.sign for role in outline.roles])
@@ -47,10 +54,7 @@ class CurveClearance(Clearance[CurveOutline]):
         if first:
             distances[0], nearest[0] = distances.min(), distances.argmin()
         if count - first > 1:
-            lumens = np.array([shapely.linearrings(polygon) for polygon in polygons[first:]])
-            shapely.prepare(lumens)
-            own, other = shapely.STRtree(lumens).query_nearest(lumens, exclusive=True, all_matches=False)
-            between = shapely.length(shapely.shortest_line(lumens[own], lumens[other]))
+            own, other, between = _nearest_neighbours(polygons[first:])
             closer = between < distances[first + own]
             distances[first + own[closer]], nearest[first + own[closer]] = between[closer], first + other[closer]
         return distances, nearest
@@ -89,6 +93,25 @@ class CurveClearance(Clearance[CurveOutline]):
             place = None if all_round else across.mean(axis=0)
             return stops.met(roles[index], other, lumens, outline.time, limits.rim[index], place)
         return None
+
+
+def _nearest_neighbours(polygons: list[Array]) -> tuple[Indices, Indices, Array]:
+    """The index of each of several polygons, that of the nearest other, and their distance.
+
+    Circles round them rule out most pairs. Shapely's tree takes ten times as long.
+    """
+    rings, own = np.array([shapely.linearrings(polygon) for polygon in polygons]), np.arange(len(polygons))
+    shapely.prepare(rings)
+    centres = np.array([polygon.mean(axis=0) for polygon in polygons])
+    radii = np.array([norm(polygon - centre).max() for polygon, centre in zip(polygons, centres, strict=True)])
+    at_least = cdist(centres, centres) - radii - radii[:, None]
+    np.fill_diagonal(at_least, np.inf)
+    distances, tried = np.full(at_least.shape, np.inf), at_least == at_least.min(axis=1, keepdims=True)
+    while tried.any():
+        one, other = np.nonzero(np.triu(tried | tried.T))
+        distances[one, other] = distances[other, one] = shapely.length(shapely.shortest_line(rings[one], rings[other]))
+        tried = np.isinf(distances) & (at_least < distances.min(axis=1, keepdims=True))
+    return own, distances.argmin(axis=1), distances.min(axis=1)
 
 
 def _from_itself(polygon: Array, sign: int) -> tuple[Array, Array]:

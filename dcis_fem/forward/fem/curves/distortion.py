@@ -1,5 +1,7 @@
 """The distortion of a mesh of triangles."""
 
+import math
+
 import numpy as np
 
 from dcis_fem.arrays import Array
@@ -9,9 +11,10 @@ from dcis_fem.geometry.curves.curve import cross, norm
 from dcis_fem.meshing.triangles.chains import Chains
 
 # A mesh is renewed when any of these is reached.
-_SHAPE_LOST = 0.55  # of a cell's mean ratio, well before it could fold
-_STRETCH = 1.7  # of an interface edge, either way: a longer one loses accuracy, and a shorter one costs steps
-_TILT = 0.2  # 1 − cos of the angle between the normal and d: ρ can only describe an interface that d crosses
+_SHAPE_LOST = 0.75  # of a cell's mean ratio, well before it could fold
+_STRETCH = 1.7  # of an interface edge: a longer one loses accuracy
+_SHRINKING = 4  # of one: a shorter one costs steps
+_TILT = 0.3  # the share lost of cos of the angle between the normal and d: ρ describes only an interface that d crosses
 _TURN = 0.5  # radians by which the interface turns more along an edge, before its polynomial fails to follow
 
 _SHARPEST = 1e-3  # the shortest interface edge of a default mesh, as a fraction of the outer radius
@@ -31,16 +34,18 @@ class CurveDistortion:
         self._inward = self._chains.at_quadrature(whole.directions) * self._signs[:, None, None]
         tangents = self._chains.tangents(whole.points[whole.free_nodes])
         self._lengths, self._turns = norm(tangents), self._turn(tangents)
+        self._cosines = cross(tangents, self._inward) / self._lengths
 
     def __call__(self, level: TimeLevel) -> float:
         whole = self._discretisation.whole
         tangents = self._chains.tangents(whole.interface(level.rho))
         lengths = norm(tangents)
         shape_lost = 1 - self._discretisation.shape_kept(level.points)
-        stretch = np.abs(np.log(lengths / self._lengths)).max()
-        tilt = 1 - (cross(tangents, self._inward) / lengths).min()
+        factors = lengths / self._lengths
+        stretch = max(math.log(factors.max(), _STRETCH), -math.log(factors.min(), _SHRINKING))
+        tilt = 1 - (cross(tangents, self._inward) / lengths / self._cosines).min()
         turn = (self._turn(tangents) - self._turns).max()
-        return max(shape_lost / _SHAPE_LOST, stretch / np.log(_STRETCH), tilt / _TILT, turn / _TURN)
+        return max(shape_lost / _SHAPE_LOST, stretch, tilt / _TILT, turn / _TURN)
 
     def cusp(self, level: TimeLevel, finest: float) -> Array | None:
         mesh = self._discretisation.whole
@@ -58,8 +63,7 @@ class CurveDistortion:
         return nodes[mesh.degree * np.where(cusps, lengths, np.inf).argmin()] if cusps.any() else None
 
     def _largest_nearby(self, by_edge: Array) -> Array:
-        following = self._chains.following
-        neighbours = np.array([following, np.argsort(following)])
+        neighbours = np.array([self._chains.following, self._chains.preceding])
         for _ in range(_NEARBY):
             by_edge = np.maximum(by_edge, by_edge[neighbours].max(axis=0))
         return by_edge

@@ -65,7 +65,7 @@ class CurveOutline(Outline):
         return self.boundaries[index].curve.centre
 
     def reached_from(self, mesh: CurvedMesh) -> Array | None:
-        return distances_to(self.boundaries, mesh)
+        return distances_to(self.front, self.nodes, self.roles, mesh)
 
     def rim(self, domain: Domain) -> tuple[float, float]:
         assert isinstance(domain, PlaneDomain)

@@ -20,8 +20,11 @@ from dcis_fem.geometry.curves.curve import Curve, edges, norm
 from dcis_fem.geometry.curves.necks import Neck, cut, narrowest_neck
 from dcis_fem.geometry.roles import Role
 from dcis_fem.meshing.curved import CurvedMesh
+from dcis_fem.meshing.element import simplex
+from dcis_fem.meshing.triangles.chains import Chains
 from dcis_fem.results.events import Event, EventKind
 
+_DEGREE = 5  # that of the splines
 _OF_THE_BULB = 0.4  # a neck is not cut before it is this narrow beside the parts that it joins
 _NARROWEST = 1 / 8  # of the usual limit: a neck that is this narrow is cut, however slowly it closes
 _REACH = 6.0  # in roots of the filled area: within this distance, boundaries give back equal shares
@@ -41,7 +44,12 @@ class CurveSurgery(Surgery):
         return np.array([boundary.curve.area for boundary in self.boundaries])
 
     def reached_from(self, mesh: CurvedMesh) -> Array | None:
-        return distances_to(self.boundaries, mesh)
+        """Each piece of a curve's spline stands as one edge."""
+        shares = simplex(2, _DEGREE).edge_nodes[:-1]
+        curves = [boundary.curve for boundary in self.boundaries]
+        nodes = [curve((curve.knots[:-1, None] + np.outer(np.diff(curve.knots), shares)).ravel()) for curve in curves]
+        chains, roles = Chains(_DEGREE, [len(own) for own in nodes]), [boundary.role for boundary in self.boundaries]
+        return distances_to(chains, np.vstack(nodes), roles, mesh)
 
 
 class Surgeon:

@@ -93,5 +93,4 @@ def enclosing(sizes: Array, mesh: CurvedMesh, rho: Array) -> Array:
     """ρ, changed evenly on each free boundary so that it encloses just this area or volume."""
     front = mesh.front
     nodes = mesh.interface(rho)
-    signs = [role.sign for role in mesh.free_roles]
-    return rho + (signs * (front.enclosed(nodes) - sizes) / front.extents(nodes))[front.of_node]
+    return rho + ((sizes - front.enclosed(nodes)) / front.outflows(nodes, mesh.directions))[front.of_node]

@@ -1,12 +1,14 @@
 """New meshes for a run, with the solution on them."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dcis_fem.forward.fem.dimensions import DIMENSIONS
 from dcis_fem.forward.fem.front.topology import Surgery
+from dcis_fem.forward.fem.linear.sparse import SolveError
 from dcis_fem.forward.fem.meshes.resolution import mesh_sizes
 from dcis_fem.forward.fem.meshes.transfer import transfer, transfer_through, with_amount
 from dcis_fem.forward.fem.step.discretisation import Discretisation
@@ -56,7 +58,8 @@ class Remesher:
             grown = free[0].radius / domain.radius
             sizes = mesh_sizes(self._problem, self._numerics, self._uptakes, grown)
         boundaries = [*(boundary for boundary in domain.boundaries if not boundary.role.free), *free]
-        return DIMENSIONS[domain.dimension].mesh_within(boundaries, sizes, self._numerics.degree, self._check_size)
+        mesh = DIMENSIONS[domain.dimension].mesh_within(boundaries, sizes, self._numerics.degree, self._check_size)
+        return mesh.aimed()
 
     def moved(self, state: State, mesh: CurvedMesh) -> State | None:
         """The same state on another mesh; None if that does not fit it."""
@@ -64,7 +67,11 @@ class Remesher:
         moved = transfer(state.history, state.discretisation, new)
         pairs = zip(moved, state.history[len(state.history) - len(moved) :], strict=True)
         history = [self._with_states_kept(level, new, old, state.discretisation) for level, old in pairs]
-        return State(new, history) if history and new.shape_kept(history[-1].points) >= _LEAST_SHAPE_KEPT else None
+        if not (history and new.shape_kept(history[-1].points) >= _LEAST_SHAPE_KEPT):
+            return None
+        with suppress(SolveError):  # the next step will say why
+            history = new.as_its_own(history, self._problem, self._uptakes)
+        return State(new, history)
 
     def moved_through(self, state: State, surgery: Surgery, mesh: CurvedMesh) -> State | None:
         """The state just after some events, with the same area and nutrient; None if the mesh does not fit it."""

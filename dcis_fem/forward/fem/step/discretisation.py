@@ -193,8 +193,29 @@ class Discretisation:
         nodal = Nodal(self.mesh, problem, uptakes, level)
         return self._states.solve(nodal, tau, past, history[-1], partial(self.integral, points))
 
-    def _diffused(self, level: TimeLevel, tau: float, past: TimeLevel, problem: Problem, uptakes: Uptakes) -> TimeLevel:
-        """The level with its species solved for."""
+    def as_its_own(self, history: list[TimeLevel], problem: Problem, uptakes: Uptakes) -> list[TimeLevel]:
+        """Levels that were carried over from another mesh, with each steady species shifted onto this one's solution.
+
+        The two meshes' solutions differ by their errors in space. The next steps would take that jump for an error of
+        their own, and shrink tenfold.
+        """
+        steady, last = [one.name for one in problem.species if one.steady], history[-1]
+        if not steady:
+            return history
+        solved = self._diffused(last, 0.0, last, problem, uptakes, only=steady)
+        shifts = {name: solved.fields[name] - last.fields[name] for name in steady}
+        return [one.with_fields({name: one.fields[name] + shifts[name] for name in steady}) for one in history]
+
+    def _diffused(
+        self,
+        level: TimeLevel,
+        tau: float,
+        past: TimeLevel,
+        problem: Problem,
+        uptakes: Uptakes,
+        only: Sequence[str] = (),
+    ) -> TimeLevel:
+        """The level with its species solved for: all of them, or `only` some."""
         shift = level.points - past.points
 
         def solve(name: str, fields: Named) -> Array:
@@ -207,6 +228,7 @@ class Discretisation:
         members = {
             name: Coupled(uptakes[name], min(np.inf if supply.species.steady else tau, supply.relaxation_time))
             for name, supply in problem.supplies.items()
+            if name in only or not only
         }
         values_of = partial(problem.values_at, points=level.points, time=level.time)
         fields = solved_in_turn(members, level.fields, solve, values_of, self.mesh.largest, predicted=tau > 0)

@@ -21,6 +21,7 @@ from dcis_fem.model.supply import Supply
 
 _CONVERGED = 1e-6  # of the size of σ: a Newton step this small leaves far less
 _NEARLY_LINEAR = 1 / 30  # of a Newton step. The next prediction magnifies what is left thirtyfold, so more could grow.
+_STEADY_ENOUGH = 1e-9  # of that size, for the next step. Its estimate is too low by the factor by which the area grew.
 _STIFF = 0.5  # τf′, below which no bend of the law is worth a second Newton step
 _MOST_NEWTON_STEPS = 100
 _LEAST_DAMPING = 0.05
@@ -117,13 +118,15 @@ class NutrientStep:
         self._mesh.move_to(level.points)
         supply = problem.supplies[self._name]
         transient = None if supply.species.steady else change
-        one_may_do = transient and (not self._added or self._added.linear)
+        only_the_law_bends = not self._added or self._added.linear
         sigma, last_size, damping = level.fields[self._name], np.inf, 1.0
         for _ in range(_MOST_NEWTON_STEPS):
             rate, slope = self._law_at(uptake, sigma, supply.species.symbol)
             step = self._newton_step(problem, level, sigma, rate, slope, transient)
             size = self._mesh.largest(step) / supply.scale
-            if size < _CONVERGED or (one_may_do and self._nearly_linear(uptake, change.tau, sigma, step, rate, slope)):
+            if size < _CONVERGED:
+                return sigma + step
+            if only_the_law_bends and self._needs_no_more(supply, uptake, change.tau, sigma, step, rate, slope):
                 return sigma + step
             # Damping ends a cycle across a bend of the law.
             if size > _NO_SHORTER * last_size:
@@ -145,8 +148,13 @@ class NutrientStep:
             raise SolveError(f"the consumption law is not finite at {symbol} = {undefined:.4g}")
         return rate, slope
 
-    def _nearly_linear(self, uptake: Uptake, tau: float, sigma: Array, step: Array, rate: Array, slope: Array) -> bool:
+    def _needs_no_more(
+        self, supply: Supply, uptake: Uptake, tau: float, sigma: Array, step: Array, rate: Array, slope: Array
+    ) -> bool:
         """Whether the law was so close to its tangent over a Newton step that another would add little."""
+        if supply.species.steady:
+            off_the_tangent = self._mesh.largest(uptake(sigma + step) - rate - slope * step)
+            return supply.relaxation_time * off_the_tangent < _STEADY_ENOUGH * supply.scale
         if tau * self._mesh.largest(slope) < _STIFF:
             return True
         owned = self._mesh.owned

@@ -91,7 +91,7 @@ def _add_level(tumour: Tumour, levels: Levels, last: int, pace: Pace, stop: floa
         fault, needs = take_step(tumour, levels, last, pace.order, time)
         if fault.kind:
             return fault
-        judged = not len(pace.planned) and before.depth > 1
+        judged = not _is_planned(pace, now) and before.depth > 1
         error = _error(tumour, levels, last, pace) / pace.tolerance if judged else 0.0
         proposal = (time - now) * clipped(step_factor(error, before.depth), _LEAST_FACTOR, _GREATEST_FACTOR)
         if not error > 1 or is_jump(now, time, np.inf):
@@ -135,8 +135,13 @@ def _reach(tumour: Tumour, levels: Levels, last: int, pace: Pace) -> float:
     return min(reach, _SHELL_CHANGE / note.unevenness) if note.unevenness else reach
 
 
+def _is_planned(pace: Pace, now: float) -> bool:
+    """The plan ends early if it is that of a lumen that closed."""
+    return len(pace.planned) > 0 and now < pace.planned[-1]
+
+
 def _next_time(pace: Pace, now: float, stop: float, reach: float, proposal: float) -> float:
-    if not len(pace.planned):
+    if not _is_planned(pace, now):
         return next_time(now, stop, min(proposal, pace.end_time / _FEWEST_STEPS, reach))
     later = np.searchsorted(pace.planned, now * (1 + SAME_TIME), side="right")
     is_nearer = later < len(pace.planned) and pace.planned[later] < stop * (1 - SAME_TIME)
