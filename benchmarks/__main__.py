@@ -7,6 +7,7 @@ from pathlib import Path
 
 STUDIES = (
     "release",
+    "sprints",
     "backends",
     "race",
     "speed",

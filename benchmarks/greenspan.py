@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from dcis_fem.arrays import Array
 
 PACKAGED = {"R0": 120.0, "Q": 0.8, "Rc": 190.0, "loss": 1.0, "s": 0.45}
+_DAYS = np.repeat([0.0, 1, 2, 4, 6, 8, 10, 13, 16, 20], 6)
 
 
 def inner_shares(radius: float, q: float, critical: float) -> tuple[float, float]:
@@ -34,9 +35,10 @@ def radii(times: Array, values: dict[str, float]) -> Array:
     return outer[:, None] * [(1, *inner_shares(radius, values["Q"], values["Rc"])) for radius in outer]
 
 
-def harvested(seed: int, values: dict[str, float] = PACKAGED, noise: float = 10.0) -> dict[str, Array]:
-    """Six spheroids on each of ten days. A region that is absent is measured as absent."""
-    days = np.repeat([0.0, 1, 2, 4, 6, 8, 10, 13, 16, 20], 6)
+def harvested(
+    seed: int, values: dict[str, float] = PACKAGED, noise: float = 10.0, days: Array = _DAYS
+) -> dict[str, Array]:
+    """A spheroid for each of some days. A region that is absent is measured as absent."""
     exact = radii(days, values)
     measured = np.where(exact > 0, exact + np.random.default_rng(seed).normal(0, noise, exact.shape), 0)
     return dict(zip(("day", "outer_um", "inhibited_um", "necrotic_um"), (days, *measured.T), strict=True))

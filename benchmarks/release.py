@@ -94,7 +94,7 @@ def simulations(versions: Sequence[Version], paths: Sequence[Path]) -> None:
     say(f"geometric mean {mean:.3g}; median {np.median(seconds):.2g} s, worst {max(seconds):.2g} s")
 
 
-def _noisy_trace(path: Path, keys: dict[str, Any]) -> list[list[float]]:
+def noisy_trace(path: Path, keys: dict[str, Any]) -> list[list[float]]:
     """From another discretisation."""
     other = {"numerics.degree": 5, "numerics.solver": "fem", "output.samples": 201}
     trace = dcis_fem.simulate(dcis_fem.load_case(path, keys | other)).trace.with_noise(0.01)
@@ -106,7 +106,7 @@ def recoveries(versions: Sequence[Version]) -> None:
     for name, (path, keys) in (radial | RECOVERIES).items():
         case = path, keys | {"probe.point": dcis_fem.load_case(path, keys).problem.probes[0].tolist()}
         rounds = 7 if name in ("radial", "trefoil", "oval") else 1
-        old, new = raced(versions, rounds, "recover", *case, *_noisy_trace(*case))
+        old, new = raced(versions, rounds, "recover", *case, *noisy_trace(*case))
         row: dict[str, Any] = {"recovery": name}
         for key in new:
             row |= {f"{key} then": old[key], key: new[key]}

@@ -22,6 +22,7 @@ def simulate(path: str, keys: dict[str, Any]) -> dict[str, Any]:
     case, begin = dcis_fem.load_case(path, keys), cpu_seconds()
     run = dcis_fem.simulate(case)
     found = {"cpu": cpu_seconds() - begin, "status": run.status, "steps": run.details["time_steps"]}
+    found |= {"remeshes": run.details.get("remeshes"), "events": [event.time for event in getattr(run, "events", ())]}
     return found | {"times": run.trace.times.tolist(), "values": run.trace.values.tolist()}
 
 
@@ -33,8 +34,30 @@ def recover(path: str, keys: dict[str, Any], times: list[float], values: list[fl
     return found | {"status": fit.status, "solves": fit.forward_solves, "e2": fit.error}
 
 
+def fit_tables(path: str, keys: dict[str, Any]) -> dict[str, Any]:
+    case, begin = dcis_fem.load_case(path, keys), cpu_seconds()
+    fit = dcis_fem.recover(case)
+    found = {"cpu": cpu_seconds() - begin, "status": fit.status, "solves": fit.forward_solves}
+    return found | {"estimates": {name: [one.lower, one.value, one.upper] for name, one in fit.parameters.items()}}
+
+
+def one_by_one(path: str, values: dict[str, list[float]]) -> dict[str, Any]:
+    """The last radius for each set of values. Reading the cases is not timed."""
+    rows = (dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True))
+    cases = [dcis_fem.load_case(path, {f"parameters.{name}": one for name, one in row.items()}) for row in rows]
+    begin, radii = cpu_seconds(), [dcis_fem.simulate(case).measures["radius"][-1] for case in cases]
+    return {"cpu": cpu_seconds() - begin, "radii": radii}
+
+
+def all_at_once(path: str, values: dict[str, list[float]], times: list[float], measures: list[str]) -> dict[str, Any]:
+    case, begin = dcis_fem.load_case(path), cpu_seconds()
+    radii = dcis_fem.simulate_many(case, values, times, measures).measures["radius"][:, -1].tolist()
+    return {"cpu": cpu_seconds() - begin, "radii": radii}
+
+
 if __name__ == "__main__":
+    calls = {call.__name__: call for call in (simulate, recover, fit_tables, one_by_one, all_at_once)}
     exec(sys.argv[1])
     for line in sys.stdin:
         name, *arguments = json.loads(line)
-        print(json.dumps({"simulate": simulate, "recover": recover}[name](*arguments)), flush=True)
+        print(json.dumps(calls[name](*arguments)), flush=True)

@@ -31,9 +31,13 @@ _FOLDS = 5
 
 def browning(line: str = "983b", seeded: int = 5000) -> dcis_fem.Case:
     """With the packaged example's first guesses."""
+    return dcis_fem.load_example("spheroid", browning_keys(line, seeded))
+
+
+def browning_keys(line: str, seeded: int) -> dict:
     columns = {"t": "Day - 3", "radius": "R", "inhibited_radius": "R*ϕ", "necrotic_radius": "R*η"}
     table = {"file": BROWNING, "where": {"CellLine": line, "InitialCondition": seeded}, "columns": columns}
-    return dcis_fem.load_example("spheroid", {"data": [table], "model.end_time": 21})
+    return {"data": [table], "model.end_time": 21}
 
 
 def murphy(law: str) -> dcis_fem.Case:

@@ -41,7 +41,7 @@ def simulate_many(
 ) -> Runs:
     """Grow the tumour once for each set of values of its parameters, and keep just some measures at some times.
 
-    The runs are those of `simulate`, without its frames and probes. A spheroid's then takes a few milliseconds.
+    The runs are as accurate as those of `simulate`, but have no frames or probes. A spheroid's takes milliseconds.
 
     Args:
         case: What to solve, and how finely.
@@ -61,7 +61,7 @@ def simulate_many(
         >>> case = dcis_fem.load_example("spheroid")
         >>> runs = dcis_fem.simulate_many(case, {"s": [0.2, 0.3, 0.4]}, times=[5, 10], measures=["radius"])
         >>> runs.measures["radius"].round().tolist()
-        [[0.0]]
+        [[183.0, 212.0], [198.0, 238.0], [212.0, 261.0]]
     """
     law_of(case)
     with about("values"):

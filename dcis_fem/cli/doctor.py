@@ -95,6 +95,18 @@ def _solve() -> str:
     return f"the area law holds to {error:.0e}"
 
 
+def _radial() -> str:
+    import numba
+
+    from dcis_fem.api.files import load_example
+    from dcis_fem.api.simulation import run_forward
+
+    run = run_forward(load_example("necrosis"), None, None)  # it calls on all that is compiled
+    if not run.usable:
+        raise RuntimeError(run.message)
+    return f"compiled by Numba {numba.__version__}"
+
+
 _CHECKS: dict[str, tuple[Callable[[], str], str]] = {
     "C compiler": (_compiler, "apt-get install gcc libpython3-dev, or load a compiler module, or set CC"),
     "MPI": (_mpi, "install mpi4py, and put the mpiexec of its own MPI library first on the PATH"),
@@ -104,6 +116,7 @@ _CHECKS: dict[str, tuple[Callable[[], str], str]] = {
     "Mmg": (_mmg, "pip install mmgpy; only runs in 3D need it"),
     "form cache": (_cache, "fix the faults above first; else set DCIS_FEM_CACHE to a folder that you can write"),
     "a small solve": (_solve, "fix the faults above; if there are none, empty the form cache"),
+    "radial solver": (_radial, "pip install numba, in a version that suits your NumPy; else empty the form cache"),
 }
 
 

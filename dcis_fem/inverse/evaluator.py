@@ -75,9 +75,9 @@ class Evaluator:
         self._task: str | None = None
         self.best: tuple[float, Trial, list[Response]] | None = None
 
-    def alone(self, budget: int) -> Evaluator:
+    def alone(self, budget: int, report: Callable[[int, str], None] | None = None) -> Evaluator:
         """A new evaluator of the same experiments, for work that one rank does by itself."""
-        return Evaluator(self.experiments, budget, None, self._store)
+        return Evaluator(self.experiments, budget, None, self._store, report)
 
     @property
     def interval(self) -> tuple[float, float]:

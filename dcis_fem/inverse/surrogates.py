@@ -6,6 +6,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.observations.observation import Experiment
+from dcis_fem.inverse.observations.traces import traces_among
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.response import ForwardModel, Response, StoredSchedule
@@ -23,12 +24,14 @@ class Surrogate:
         model: The experiment's full model, or its rough one.
         schedule: The steps and meshes to follow. Without one, each solve chooses its own.
         defect: What the rough model lacked at the trial where it was calibrated, which is added to every response.
+        traced: Whether the probes were read, so that their values need it too.
     """
 
     name: bytes
     model: ForwardModel
     schedule: StoredSchedule | None = None
     defect: Response | None = None
+    traced: bool = True
 
     @classmethod
     def exact(cls, experiment: Experiment) -> "Surrogate":
@@ -55,22 +58,27 @@ class Surrogate:
             if all(missed <= _ROUGHEST for missed in misses):
                 defect = exact.values - _held_after_its_end(rough, exact.times)
                 missed = replace(exact, probed={SIGMA: defect}, samples=exact.samples - rough.samples)
-                return cls(b"near " + law, experiment.rough, rough.schedule, missed)
+                return cls(
+                    b"near " + law,
+                    experiment.rough,
+                    rough.schedule,
+                    missed,
+                    bool(traces_among(experiment.observations)),
+                )
         return cls(b"near " + law, experiment.model, exact.schedule or None)
 
     def respond(self, trial: Trial) -> Response:
         response = self.model.respond(trial.law, trial.values, self.schedule)
         if self.defect is None or response.status not in FOLLOWED:
             return response
+        response = replace(response, samples=response.samples + self.defect.samples)
+        if not self.traced:
+            return response
         both_reach = min(self.defect.times[-1], response.times[-1])
         times = np.append(
             self.defect.times[self.defect.times < both_reach], response.times[response.times >= both_reach]
         )
-        values, samples = (
-            response(times) + _held_after_its_end(self.defect, times),
-            response.samples + self.defect.samples,
-        )
-        return replace(response, times=times, probed={SIGMA: values}, samples=samples)
+        return replace(response, times=times, probed={SIGMA: response(times) + _held_after_its_end(self.defect, times)})
 
 
 def _held_after_its_end(response: Response, times: Array) -> Array:

@@ -87,8 +87,7 @@ def only_measured(case: Case, last: float) -> Case:
 
     def change(problem: Problem) -> Problem:
         probes = problem.probes if problem.well_mixed else problem.geometry.safe_probe[None]
-        unchanged = last == problem.end_time and np.array_equal(probes, problem.probes)
-        return problem if unchanged else replace(problem, end_time=last, probes=probes)
+        return replace(problem, end_time=last, probes=probes, traced=False)
 
     return case.changed(change)
 

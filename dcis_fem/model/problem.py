@@ -57,6 +57,7 @@ class Problem:
         shares: Named formulas that are between 0 and 1 at each place. Their means are measured.
         consumers: A factor on f, such as the share of the cells that is alive, if f is to be a law in σ alone.
         terms: What a user adds to the left side of a field's equation, by the field's name.
+        traced: Whether anyone reads the probes.
     """
 
     domain: Domain | None
@@ -78,6 +79,7 @@ class Problem:
     shares: Mapping[str, Rate] = field(default_factory=dict)
     consumers: Formula | None = None
     terms: Mapping[str, AddedTerm] = field(default_factory=dict)
+    traced: bool = True
 
     @property
     def sigma(self) -> Species:

@@ -44,7 +44,7 @@ class Numerics(Table):
     radius of the lumens' area."""
     radial_points: int | None = Field(default=None, ge=4, le=400, strict=True)
     """Of the radial solver: collocation points, which by default follow from the law and the data; or finite volumes,
-    by default 256."""
+    by default 256, or 128 if all species are steady, with no `step` in their laws and no states."""
     at_pinch: Literal["split", "stop"] | None = None
     """When a neck closes, `"split"` or `"stop"`. The default is to stop if the case has one lumen, and otherwise to
     split. In 3D a run always stops."""

@@ -120,7 +120,7 @@ def test_help_is_shown(words):
 
 def test_version_and_doctor():
     assert cli("--version") == f"dcis-fem {dcis_fem.__version__}\n"
-    assert cli("doctor").count("ok  ") == 8
+    assert cli("doctor").count("ok  ") == 9
     assert re.search(
         "FAULT  C compiler.*\n.*apt-get install gcc", cli("doctor", env={"CC": "no-such-compiler"}, expect=1)
     )

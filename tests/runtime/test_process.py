@@ -1,6 +1,7 @@
 """What a run shares with the rest of its process: signals, threads, gmsh and the cache."""
 
 import os
+import shutil
 import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -102,6 +103,8 @@ def test_the_caches_key_has_the_architecture_and_no_builder_deletes(tmp_path, mo
 
 def test_doctor_mends_a_cache_of_zeros_and_leaves_nothing_to_compile_in_3d(tmp_path):
     env = {"DCIS_FEM_CACHE": str(tmp_path / "cache")}
+    dcis_fem.simulate(dcis_fem.load_example("necrosis"))
+    shutil.copytree(cache.cache_folder(), tmp_path / "cache", ignore=shutil.ignore_patterns("*.so", "tmp*"))  # Numba's
     cli("doctor", env=env)
     for library in (tmp_path / "cache").glob("*.so"):
         library.write_bytes(library.read_bytes()[:64].ljust(library.stat().st_size, b"\0"))

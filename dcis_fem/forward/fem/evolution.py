@@ -60,8 +60,8 @@ class Evolution:
     def __init__(self, problem: Problem, numerics: Numerics, uptakes: Uptakes, remesher: Remesher) -> None:
         self.problem, self._numerics, self.uptakes, self._remesher = problem, numerics, uptakes, remesher
         self._dimension = DIMENSIONS[problem.dimension]
-        self._control = StepControl(problem, numerics, uptakes)
         self.topology = self._dimension.topology(problem, numerics)
+        self._control = StepControl(problem, numerics, uptakes, self.topology.may_change)
         self._clearance = self._dimension.clearance(problem, self.topology.splits)
         self._most_steps = step_allowance(problem, MAX_CHOSEN_STEPS)
         self._replay: Replay | None = None

@@ -40,13 +40,15 @@ class StepControl:
         problem: The end time, and the size of each species.
         numerics: The order, and the tolerance or a number of equal steps.
         uptakes: Each species' consumption.
+        has_events: Whether the run goes on through closures or splits, before each of which its steps shrink.
 
     Attributes:
         timetable: Steps that were chosen beforehand, if any.
         proposal: The length that the next step is first tried with.
     """
 
-    def __init__(self, problem: Problem, numerics: Numerics, uptakes: Uptakes) -> None:
+    def __init__(self, problem: Problem, numerics: Numerics, uptakes: Uptakes, has_events: bool) -> None:
+        self._has_events = has_events
         self._problem, self._numerics, self._uptakes = problem, numerics, uptakes
         self._longest = problem.end_time / _FEWEST_STEPS
         self.timetable: Timetable | None = None
@@ -112,8 +114,8 @@ class StepControl:
             growth = _FIRST_GROWTH if len(history) < _LOW_ORDER or self.timetable else _MOST_GROWTH
             cut = _DEEPEST_CUT if len(history) > 1 else _DEEPEST_FIRST_CUT
             factor = step_factor(error, power)
-            if error <= 1 and factor < _SHRINKING and len(history) > 1:
-                # Towards a closure each step must be shorter than the last, and every other one would be refused.
+            if self._has_events and error <= 1 and factor < _SHRINKING and len(history) > 1:
+                # Each step must be shorter than the last, so every other one would be refused.
                 factor *= min((time - now) / (now - history[-2].time), 1.0) ** _TREND
             self.proposal = (time - now) * min(max(factor, cut), growth)
             if error <= 1 or self.jumped(discretisation, history[-1], level):

@@ -56,7 +56,7 @@ class RoundCourse:
             return dimension * ball * integrals(tumour, profiles, description.readers[name])[0]
 
         size, found = ball * (outer**dimension - inner**dimension), np.empty((len(times), len(names)))
-        of_the_outline = {
+        of_the_outline: dict[str, Array | float] = {
             "radius": outer,
             "perimeter": dimension * ball * (outer if problem.solid else inner) ** (dimension - 1),
             "lumens": problem.walled,

@@ -58,7 +58,7 @@ def _flow(description: Description, profile: Profiles, radii: Array) -> tuple[Ar
     areas = edges[distinct] ** (problem.dimension - 1)
     speeds = np.divide(flow, areas, out=np.zeros_like(flow), where=areas > 0)
     if not np.isfinite(speeds).all():  # the run is about to fail, and will say why
-        return np.full((2, len(radii)), np.nan)
+        return np.nan * radii, np.nan * radii
     speed = CubicSpline(edges[distinct], speeds)
     drop, interface = speed.antiderivative(), radii[-1 if problem.solid else 0]
     return speed(radii), interface_pressure(problem, interface) - drop(radii) + drop(interface)

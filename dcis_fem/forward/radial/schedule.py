@@ -12,8 +12,8 @@ from dcis_fem.model.settings import Numerics
 from dcis_fem.model.timeline import Timeline
 from dcis_fem.results.response import StoredSchedule
 
-CELLS = 256
-"""Of the finite volumes, by default."""
+_CELLS = 256  # of the finite volumes, by default
+_CELLS_IF_SMOOTH = 128  # with no state, no jump in a law and no start to resolve: their error is then under 1e-5
 _FEWEST_CELLS = 8
 
 
@@ -47,7 +47,10 @@ class RadialSchedule:
             return cls(points, cells, *map(stored.get, ("times", "grid", "sigma", "stops")))
         if collocation.suits(problem, uptake):
             return cls(points=collocation.points_for(problem, numerics, uptake))
-        return cls(cells=max(int((numerics.radial_points or CELLS) * numerics.refinement), _FEWEST_CELLS))
+        laws = [uptake.formula, *(one.consumption.formula for one in problem.species if one.consumption)]
+        is_smooth = not (problem.states or any(law.switches for law in laws if law))
+        usual = _CELLS_IF_SMOOTH if is_smooth and all(one.steady for one in problem.species) else _CELLS
+        return cls(cells=max(int((numerics.radial_points or usual) * numerics.refinement), _FEWEST_CELLS))
 
     def guess(self, fields: int) -> tuple[Array, Array]:
         """For the first level of a solve with so many fields: a grid, and a row for each. Both may be empty."""

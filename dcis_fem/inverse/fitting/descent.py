@@ -1,7 +1,10 @@
 """Gauss–Newton steps on the traces' misfit, over any unknowns, with no adjoint."""
 
+import operator
+from bisect import bisect_left
 from collections.abc import Sequence
 from copy import copy
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -68,7 +71,7 @@ class Descent:
         self._pull = np.zeros(unknowns.parameters)
         self._fixed_penalty: float | None = None
         self._held: tuple[int, float] | None = None
-        self._latest_posterior: Posterior | None = None
+        self._latest_posterior: tuple[tuple[object, ...], Posterior | None] = (), None
 
     @property
     def trial(self) -> Trial:
@@ -118,14 +121,16 @@ class Descent:
 
     def posterior(self, misses: Array | None = None) -> Posterior:
         """The problem linearised at the point, in the unknowns that the Jacobian covers; with other misses if given."""
-        modes = self.slopes.shape[1]
-        design = np.vstack([whiten(self.noises, self.slopes), self._prior_rows[:, :modes]])
-        target = design @ self.point[:modes] - self.residuals(self.misses if misses is None else misses, self.point)
-        found = Posterior(design, target, self.unknowns.roughness[:modes], self.floor, self.variance)
-        # Each step asks three times, and the latest answer has weighed every λ already.
-        if self._latest_posterior is None or found != self._latest_posterior:
-            self._latest_posterior = found
-        return self._latest_posterior
+        misses = self.misses if misses is None else misses
+        # Each step asks three times, and the latest answer has weighed every λ already. No array changes in place.
+        basis, (known, found) = (self.point, misses, self.slopes, self.noises, self.variance), self._latest_posterior
+        if found is None or not all(map(operator.is_, basis, known)):
+            modes = self.slopes.shape[1]
+            design = np.vstack([whiten(self.noises, self.slopes), self._prior_rows[:, :modes]])
+            target = design @ self.point[:modes] - self.residuals(misses, self.point)
+            found = Posterior(design, target, self.unknowns.roughness[:modes], self.floor, self.variance)
+            self._latest_posterior = basis, found
+        return found
 
     def penalty(self, posterior: Posterior) -> float:
         return posterior.penalty if self._fixed_penalty is None else self._fixed_penalty
@@ -201,10 +206,20 @@ class Descent:
         """The Levenberg–Marquardt step within a radius, the objective now, and the one that the step promises."""
         posterior = self.posterior()
         penalty = self.penalty(posterior)
-        for damping in (0.0, *np.linalg.norm(posterior.design) * _DAMPINGS):
-            step = self.minimiser(posterior.design, posterior.target, penalty, damping=damping) - self.point
-            if np.linalg.norm(step) <= radius:
-                break
+        design, target = posterior.triangle[:, :-1], posterior.triangle[:, -1]
+
+        @cache
+        def step_with(damping: float) -> Array:
+            return self.minimiser(design, target, penalty, damping=damping) - self.point
+
+        def is_short_enough(damping: float) -> bool:
+            return bool(np.linalg.norm(step_with(damping)) <= radius)
+
+        dampings = (np.linalg.norm(design) * _DAMPINGS).tolist()
+        if is_short_enough(0.0):
+            step = step_with(0.0)
+        else:
+            step = step_with(dampings[bisect_left(dampings, True, hi=len(dampings) - 1, key=is_short_enough)])
         predicted = self.misses + self.slopes @ step[: self.slopes.shape[1]]
         now = self.objective(self.misses, self.point, penalty)
         promised = self.objective(predicted, self.point + step, penalty)

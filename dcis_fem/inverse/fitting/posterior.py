@@ -1,6 +1,6 @@
 """The linearised fit: how much to smooth, and how large the noise is."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -59,12 +59,12 @@ class Posterior:
     floor: float = 0.0
     known_variance: float = 1.0
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Posterior) and all(
-            np.array_equal(getattr(self, one.name), getattr(other, one.name)) for one in fields(self)
-        )
+    @cached_property
+    def triangle(self) -> Array:
+        """A few rows that stand for all in a sum of squares: R in the QR factors of the design and the target."""
+        return np.linalg.qr(np.column_stack([self.design, self.target]), mode="r")
 
-    @property
+    @cached_property
     def freedom(self) -> float:
         """The rows that are left to show the noise. One that says 0 = 0, as an absent core does, shows nothing."""
         rows = np.count_nonzero(self.design.any(axis=1) | (self.target != 0))
@@ -74,8 +74,8 @@ class Posterior:
     def _by_penalty(self) -> tuple[Array, Array, Array]:
         """For each λ: itself, its weight, and the noise's variance."""
         count, rough = self.design.shape[1], self.roughness > 0
-        triangle = np.linalg.qr(np.column_stack([self.design, self.target]), mode="r")
-        strength = max(float((self.design**2).sum(axis=0).max(initial=0.0)), np.finfo(float).tiny ** 0.25)
+        triangle = self.triangle
+        strength = max(float((triangle[:, :-1] ** 2).sum(axis=0).max(initial=0.0)), np.finfo(float).tiny ** 0.25)
         smoothest = self.roughness[rough].min() if rough.any() else 1.0
         penalties = strength * (_PENALTIES if rough.any() else _PENALTIES[:1]) / smoothest
         precisions = prior_precision(self.roughness, penalties[:, None], self.known_variance)

@@ -67,17 +67,34 @@ def spread_starts(axes: Sequence[Axis], count: int, seed: int) -> list[Start]:
     ]
 
 
+class _Rejoined(Exception):
+    """A fit from another start has come upon the one that is known."""
+
+
 def run_starts(
-    evaluator: Evaluator, starts: Sequence[Start], fit_from: Callable[[Evaluator, Start], Descent | None]
+    evaluator: Evaluator,
+    starts: Sequence[Start],
+    fit_from: Callable[[Evaluator, Start], Descent | None],
+    known: Descent | None = None,
 ) -> list[Finish]:
-    """The fits that ended, best first. Each runs on one rank, and all together may use half of the budget."""
+    """The fits that ended, best first. Each runs on one rank, and all together may use half of the budget.
+
+    One that comes near a `known` fit without bettering it is given up.
+    """
     budget = (evaluator.budget - evaluator.solves) // (2 * len(starts))
+    to_beat = evaluator.misfit(evaluator.respond([known.trial])[0]) if known else 0.0
 
     def run(start: Start) -> tuple[Finish | None, int]:
-        own = evaluator.alone(budget)
+        def watch(solves: int, state: str) -> None:
+            if known and own.best and own.best[0] >= to_beat:
+                coordinates = known.unknowns.coordinates(own.best[1].values)
+                if Descent.near(known, np.append(coordinates, known.point[len(coordinates) :])):
+                    raise _Rejoined
+
+        own = evaluator.alone(budget, watch)
         try:
             fit = fit_from(own, start)
-        except (BudgetSpent, RunError):
+        except (BudgetSpent, RunError, _Rejoined):
             fit = None
         return (Finish(start, fit.trial, fit.misses) if fit and not fit.failure else None), own.solves
 
@@ -97,7 +114,8 @@ def from_elsewhere(fit: Descent, fit_from: Callable[[Evaluator, Start], Descent 
     with evaluator.excursion("trying other starts"):
         rows = evaluator.respond([fit.unknowns.trial(point) for point in points])
     promise = [fit.objective(evaluator.misses(row), point, 0.0) for row, point in zip(rows, points, strict=True)]
-    finishes = run_starts(evaluator, [starts[index] for index in np.argsort(promise)[:_RETRIED]], fit_from)
+    promising = [starts[index] for index in np.argsort(promise)[:_RETRIED]]
+    finishes = run_starts(evaluator, promising, fit_from, known=None if fit.failure else fit)
     if finishes and finishes[0].chi2(fit) < Finish(Start({}), fit.trial, fit.misses).chi2(fit) - 1 + bool(fit.unsolved):
         return fit_from(evaluator, Start(finishes[0].trial.values)) or fit
     return fit

@@ -9,10 +9,11 @@ from collections.abc import Callable, Iterator
 from functools import wraps
 from pathlib import Path
 from types import FunctionType
-from typing import Any
+from typing import Any, cast
 
 from dcis_fem.runtime.native.cache import cached_file
 
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}  # 1/0 is infinite, and a·b + c is one instruction
 _REGISTERED: set[object] = set()
 
 
@@ -30,7 +31,7 @@ def compiled[**Arguments, Result](function: Callable[Arguments, Result]) -> Call
             loaded.append(_machine_code(function, arguments))
         return loaded[0](*arguments)
 
-    return call
+    return cast("Callable[Arguments, Result]", call)
 
 
 def borrowed[Members: tuple[Any, ...]](argument: Members) -> Members:
@@ -60,14 +61,14 @@ def _machine_code(function: Any, arguments: tuple[Any, ...]) -> Any:
         """Numba loads it from a folder if it is there, and otherwise compiles it and leaves it there."""
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            return numba.njit(signature, cache=True, error_model="numpy")(function)
+            return numba.njit(signature, cache=True, **_OPTIONS)(function)
         finally:
             numba.config.CACHE_DIR = usual
 
     def build(scratch: Path) -> Path:
         logging.getLogger("dcis_fem.compiling").info(function.__name__)
         for helper in {one for one in reached.values() if isinstance(one, FunctionType)} - _REGISTERED - {borrowed}:
-            numba.extending.register_jitable(error_model="numpy")(helper)
+            numba.extending.register_jitable(**_OPTIONS)(helper)
             _REGISTERED.add(helper)
         with numba.core.event.install_listener("numba:compile", OptimisedOnce()):
             built.append(through(scratch / "numba"))
@@ -76,7 +77,7 @@ def _machine_code(function: Any, arguments: tuple[Any, ...]) -> Any:
     source = Path(inspect.getfile(function))  # Numba files its work by this place and time
     tools = numba.__version__, sys.version, llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
     texts = {name: _text_of(one) for name, one in sorted({"": function, **reached}.items())}
-    recipe = tools, str(source), int(source.stat().st_mtime), str(signature), texts
+    recipe = tools, str(source), int(source.stat().st_mtime), str(signature), _OPTIONS, texts
     packed = cached_file("libdcis_fem_numba", ".zip", recipe, build)
     if built:
         return built[0]

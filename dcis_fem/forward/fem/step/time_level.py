@@ -69,7 +69,7 @@ def _predicted(history: tuple[TimeLevel, ...], time: float) -> TimeLevel:
     return combine(history, extrapolation([level.time for level in history], time), time)
 
 
-def combine(levels: Sequence[TimeLevel], weights: Sequence[float], time: float) -> TimeLevel:
+def combine(levels: Sequence[TimeLevel], weights: Array, time: float) -> TimeLevel:
     """A weighted sum, which stands for the given time."""
     first, total = levels[0], weights[0] * levels[0]._packed
     for weight, level in zip(weights[1:], levels[1:], strict=True):

@@ -82,6 +82,8 @@ class Assembler:
         function, operands = tree
         if function is operator.pos:
             return self._emit(operands[0], target)
+        if function is operator.pow and isinstance(operands[1], float) and operands[1] == 1 / 2:  # as NumPy does
+            return self._emit((np.sqrt, operands[:1]), target)
         if function is operator.neg:
             return self._emit((operator.mul, (operands[0], np.float64(-1))), target)
         if (

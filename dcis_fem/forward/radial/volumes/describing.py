@@ -121,7 +121,7 @@ class Description:
         if species and not species.consumption:
             program, highest = self._assembler.add(_law_in_sigma(uptake)), scale * scanned_levels()[-1]
         else:
-            program = self._program(species.consumption if species else _loss(self.problem), but=name)
+            program = self._program((species and species.consumption) or _loss(self.problem), but=name)
         front = _THINNEST_FRONT * self.problem.geometry.thickness
         steepest = np.fmax(diffusivity / front**2, uptake(np.array([scale]))[0] / scale / _OF_THE_LAYER**2)
         least, steady = 0.0 if uptake.nonnegative else -np.inf, not species or species.steady

@@ -52,7 +52,7 @@ def _add_decay(decay: Array, sigma: Array, towards: float, nearest: float) -> No
 
 def serves(needs: Array) -> bool:
     """Whether a grid is about as good as any with so many cells."""
-    return largest(needs) <= _UNEVEN * needs.sum() / len(needs)
+    return largest(needs) <= _UNEVEN * float(needs.sum()) / len(needs)
 
 
 def graded(radii: Array, needs: Array, cells: int) -> Array:

@@ -94,21 +94,29 @@ def merged(one: Array, other: Array) -> Array:
 def solve_tridiagonal(below: Array, diagonal: Array, above: Array, right: Array) -> bool:
     """Overwrite `right` with the solution, and `diagonal` with its working; False if the matrix is singular.
 
-    There is no pivoting, which a dominant diagonal does not need.
+    There is no pivoting, which a dominant diagonal does not need. Each row waits for a division in the one before, so
+    they are eliminated from both ends at once, which the processor does side by side.
     """
-    for i in range(len(right)):
-        if i:
-            pivot = diagonal[i] - below[i - 1] * above[i - 1] * diagonal[i - 1]
-            right[i] -= below[i - 1] * diagonal[i - 1] * right[i - 1]
-        else:
-            pivot = diagonal[0]
-        if pivot == 0:
-            return False
-        diagonal[i] = 1 / pivot
-    right[-1] *= diagonal[-1]
-    for i in range(len(right) - 2, -1, -1):
-        right[i] = right[i] * diagonal[i] - above[i] * diagonal[i] * right[i + 1]
-    return True
+    last = len(right) - 1
+    middle, down, up = last // 2, 0.0, 0.0
+    from_first = from_last = 0.0
+    for done in range(last - middle):
+        i, j = done, last - done
+        if i < middle:
+            diagonal[i] = 1 / (diagonal[i] - down)
+            right[i] = (right[i] - from_first) * diagonal[i]
+            down, from_first = below[i] * above[i] * diagonal[i], below[i] * right[i]
+        diagonal[j] = 1 / (diagonal[j] - up)
+        right[j] = (right[j] - from_last) * diagonal[j]
+        up, from_last = below[j - 1] * above[j - 1] * diagonal[j], above[j - 1] * right[j]
+    pivot = diagonal[middle] - down - up
+    inwards = outwards = right[middle] = (right[middle] - from_first - from_last) / pivot
+    for done in range(1, last - middle + 1):
+        i, j = middle - done, middle + done
+        if i >= 0:
+            inwards = right[i] = right[i] - above[i] * diagonal[i] * inwards
+        outwards = right[j] = right[j] - below[j - 1] * diagonal[j] * outwards
+    return pivot != 0 and abs(pivot) != np.inf
 
 
 def enclosed(radius: float, dimension: int) -> float:

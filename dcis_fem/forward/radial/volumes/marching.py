@@ -26,6 +26,7 @@ from dcis_fem.model.timeline import Instant
 _MOST_STEPS = 20_000
 _FIRST_STEP = 1e-4  # of the run, or of the time that diffusion takes: short enough to need no estimate of its error
 _USUAL_TOLERANCE = Numerics().time_tolerance
+_STEADY_SLACK = 30.0  # on the tolerance: a steady σ carries no error on, and only its trace is joined between steps
 _FIRST_SAMPLES = 32  # of the initial states, for each shell
 _LEVELS_AT_ONCE = 128  # more than an ordinary solve has. A longer one is handed over in parts, to bound its memory.
 _CAUSES = {
@@ -59,7 +60,8 @@ class VolumeSteps:
         if planned is None and numerics.time_steps:
             planned = even_steps_between(problem.timeline.stops, numerics.time_steps, numerics.time_order)
         planned, tolerance = np.array(() if planned is None else planned), float(numerics.time_tolerance)
-        self._pace = Pace(numerics.time_order, tolerance, float(problem.end_time), planned, *problem.timeline.panels)
+        slack, panels = _STEADY_SLACK if problem.traced else np.inf, problem.timeline.panels
+        self._pace = Pace(numerics.time_order, tolerance, slack, float(problem.end_time), planned, *panels)
         self._allowance = step_allowance(problem, _MOST_STEPS) + (numerics.time_steps or 0)
         diffusivities = [one.diffusivity for one in problem.species if not one.steady]
         diffusion_time = problem.geometry.thickness**2 / max(diffusivities) / 100 if diffusivities else np.inf

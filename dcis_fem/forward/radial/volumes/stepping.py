@@ -32,7 +32,6 @@ from dcis_fem.runtime.native.jit import borrowed, compiled
 
 _SUDDEN_START = 1e-3  # of the size of σ: so large a change in the first step is a jump from the initial values
 _FEWEST_STEPS = 16
-_STEADY_SLACK = 30  # on the tolerance: a steady σ carries no error on, and only its trace is joined between steps
 _FINEST_FOR_STEADY = 5e-4  # of the run. A shorter step shows only how a new grid samples a state's sharp edge.
 _RIM_CHANGE = 0.15  # the most that a step moves the interface, as a share of the lumen's radius or of the rim
 _SURFACE_GAP = 3  # radii, in place of those for a solid tumour's surface, which has nothing to run into
@@ -48,6 +47,7 @@ class Pace(NamedTuple):
     Attributes:
         order: Of the BDF formula.
         tolerance: For a step's error.
+        steady_slack: On that, for a steady species.
         planned: The ends of steps to follow in place of that, if there are any.
         panel_starts: From `Timeline.panels`.
         panel_limits: The same.
@@ -55,6 +55,7 @@ class Pace(NamedTuple):
 
     order: int
     tolerance: float
+    steady_slack: float
     end_time: float
     planned: Array
     panel_starts: Array
@@ -158,7 +159,7 @@ def _error(tumour: Tumour, levels: Levels, last: int, pace: Pace) -> float:
     for index, field in enumerate(tumour.fields):
         if field.is_species and not (field.steady and too_fine):
             missed = _in_a_species(levels.watched, index, first, weights, field.scale)
-            errors[index] = missed / _STEADY_SLACK if field.steady else missed
+            errors[index] = missed / pace.steady_slack if field.steady else missed
     errors[count] = levels.notes[last + 1].log_size - predicted_size(levels, first, last, time)
     if len(tumour.states):
         errors[-1] = _in_the_states(tumour, levels, last + 1, combined(weights, levels.carried[last]))
