@@ -25,6 +25,7 @@ from dcis_fem.examples import FOLDER
 
 RELEASE, SPHEROID = "ce464a3", FOLDER / "spheroid.toml"
 SEEDS, SPHEROIDS, AT_ONCE = range(301, 309), 1000, 100
+_FLAT = "duct-04", "duct-05", "duct-12"  # their traces show nothing beyond the noise, and are refused
 _RADII = ["radius", "inhibited_radius", "necrotic_radius"]
 _LOBES = {"geometry.wall": None, "geometry.lumen": None, "probe.point": None, "model.sigma_initial": None}
 _LOBES |= {"model.consumption": "sigma", "model.nutrient": "steady", "model.sigma_boundary": 1, "model.mu": 1}
@@ -133,13 +134,11 @@ def splits(versions: Sequence[Version]) -> None:
 
 
 def duct_recoveries(versions: Sequence[Version]) -> None:
-    """A duct whose probe reads a given value has no recovery."""
     rows = []
-    for path in DUCTS:
+    for path in (path for path in DUCTS if path.stem not in _FLAT):
         case = path, {"probe.point": dcis_fem.load_case(path).problem.probes[0].tolist()}
-        if not dcis_fem.load_case(path).problem.sigma.wall_condition.fixes_sigma:
-            old, new = raced(versions, 1, "recover", *case, *noisy_trace(*case))
-            rows.append({"duct": path.stem, **_compared(old, new), "e2 then": old["e2"], "e2": new["e2"]})
+        old, new = raced(versions, 1, "recover", *case, *noisy_trace(*case))
+        rows.append({"duct": path.stem, **_compared(old, new), "e2 then": old["e2"], "e2": new["e2"]})
     _conclude(rows, "ratio")
 
 

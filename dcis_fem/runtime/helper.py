@@ -1,6 +1,7 @@
 """A second process, for calls to a library that would change this one.
 
 Mmg takes over the signals, and ends the process on any of them. gmsh has one set of options, which may be the user's.
+Numba keeps all that it has compiled on the way to a function.
 """
 
 import atexit
@@ -32,7 +33,7 @@ def in_helper[Result](function: Callable[..., Result], *arguments: Any) -> Resul
         answer = pickle.load(helper.stdout)
     except (EOFError, OSError, pickle.UnpicklingError):
         _end()
-        raise MeshingError("the mesher crashed, perhaps for lack of memory") from None
+        raise MeshingError("the process that meshes and compiles crashed, perhaps for lack of memory") from None
     except BaseException:  # such as KeyboardInterrupt: the next call must not get this one's answer
         _end()
         raise

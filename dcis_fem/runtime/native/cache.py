@@ -56,7 +56,7 @@ def cached_file(name: str, suffix: str, recipe: object, build: Callable[[Path], 
     """
     target = sys.platform, platform.machine(), compiler_flags()
     folder, stem = cache_folder(), f"{name}_{_digest(repr((recipe, target)).encode())}"
-    with locked(folder / _LOCK, wait=True):  # so that a hundred ranks do not all compile it
+    with locked(folder / f"{_LOCK}{suffix}", wait=True):  # so that a hundred ranks do not all compile it
         for path in sorted(folder.glob(f"{stem}.*{suffix}")):
             with suppress(OSError):
                 if path.name == _named(stem, path):

@@ -11,6 +11,8 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any, cast
 
+from dcis_fem.runtime.helper import in_helper
+from dcis_fem.runtime.native.borrowing import borrowed
 from dcis_fem.runtime.native.cache import cached_file
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}  # 1/0 is infinite, and a·b + c is one instruction
@@ -28,62 +30,63 @@ def compiled[**Arguments, Result](function: Callable[Arguments, Result]) -> Call
     @wraps(function)
     def call(*arguments: Any) -> Result:
         if not loaded:
-            loaded.append(_machine_code(function, arguments))
+            loaded.append(_machine_code(call, arguments))
         return loaded[0](*arguments)
 
     return cast("Callable[Arguments, Result]", call)
 
 
-def borrowed[Members: tuple[Any, ...]](argument: Members) -> Members:
-    """A named tuple that Python has passed to a `compiled` function, in a form that is cheap to pass on.
-
-    Numba would otherwise copy it in every call, and count references to each of its arrays. Python keeps those alive
-    until the function returns, so none of them may be part of its result.
-    """
-    return argument
-
-
-def _machine_code(function: Any, arguments: tuple[Any, ...]) -> Any:
+def _machine_code(entry: Any, arguments: tuple[Any, ...]) -> Any:
     import llvmlite.binding as llvm
     import numba
 
-    from dcis_fem.runtime.native.numba_additions import OptimisedOnce
-
+    function = entry.__wrapped__
     if numba.config.DISABLE_JIT:
         return function
     kinds = function.__annotations__.values()  # so that a first call with a whole number does not fix an integer type
     signature = tuple(
         numba.typeof(float(one) if kind is float else one) for one, kind in zip(arguments, kinds, strict=False)
     )
-    reached, built = dict(_reached_from(function, set())), []
-
-    def through(folder: Path) -> Any:
-        """Numba loads it from a folder if it is there, and otherwise compiles it and leaves it there."""
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            return numba.njit(signature, cache=True, **_OPTIONS)(function)
-        finally:
-            numba.config.CACHE_DIR = usual
 
     def build(scratch: Path) -> Path:
         logging.getLogger("dcis_fem.compiling").info(function.__name__)
-        for helper in {one for one in reached.values() if isinstance(one, FunctionType)} - _REGISTERED - {borrowed}:
-            numba.extending.register_jitable(**_OPTIONS)(helper)
-            _REGISTERED.add(helper)
-        with numba.core.event.install_listener("numba:compile", OptimisedOnce()):
-            built.append(through(scratch / "numba"))
+        # Here, what it calls would stay loaded as it was before it was optimised, and would run ten times as slowly.
+        in_helper(_compile, entry, signature, scratch / "numba")
         return Path(shutil.make_archive(str(scratch / "packed"), "zip", scratch / "numba"))
 
     source = Path(inspect.getfile(function))  # Numba files its work by this place and time
     tools = numba.__version__, sys.version, llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    texts = {name: _text_of(one) for name, one in sorted({"": function, **reached}.items())}
+    reached = {"": function, **dict(_reached_from(function, set()))}
+    texts = {name: _text_of(reached[name]) for name in sorted(reached)}
     recipe = tools, str(source), int(source.stat().st_mtime), str(signature), _OPTIONS, texts
     packed = cached_file("libdcis_fem_numba", ".zip", recipe, build)
-    if built:
-        return built[0]
     with tempfile.TemporaryDirectory(dir=packed.parent) as folder:
         shutil.unpack_archive(packed, folder)
-        return through(Path(folder))
+        return _through(Path(folder), function, signature)
+
+
+def _compile(entry: Any, signature: tuple[Any, ...], folder: Path) -> None:
+    import numba
+
+    from dcis_fem.runtime.native.numba_additions import OptimisedOnce
+
+    called = {one for _, one in _reached_from(entry.__wrapped__, set()) if isinstance(one, FunctionType)}
+    for function in called - _REGISTERED - {borrowed}:
+        numba.extending.register_jitable(**_OPTIONS)(function)
+        _REGISTERED.add(function)
+    with numba.core.event.install_listener("numba:compile", OptimisedOnce()):
+        _through(folder, entry.__wrapped__, signature)
+
+
+def _through(folder: Path, function: FunctionType, signature: tuple[Any, ...]) -> Any:
+    """Numba loads a function from a folder if it is there, and otherwise compiles it and leaves it there."""
+    import numba
+
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        return numba.njit(signature, cache=True, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = usual
 
 
 def _reached_from(function: FunctionType, seen: set[FunctionType]) -> Iterator[tuple[str, object]]:

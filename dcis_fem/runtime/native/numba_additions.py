@@ -1,4 +1,4 @@
-"""Two additions to Numba, which is imported only when something is to be compiled or loaded.
+"""Two additions to Numba, which is imported only when something is to be compiled.
 
 One is what `borrowed` means: a pointer to a named tuple, whose arrays count no references.
 """
@@ -9,7 +9,7 @@ from numba.core import cgutils, config, event, types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, overload, register_model
 
-from dcis_fem.runtime.native.jit import borrowed
+from dcis_fem.runtime.native.borrowing import borrowed
 
 
 class OptimisedOnce(event.Listener):

@@ -6,22 +6,17 @@ import sys
 
 import numpy as np
 import pytest
+from support.compiled import evaluated
 
 from dcis_fem.forward.radial.volumes.assembler import Assembler, Lines
 from dcis_fem.forward.radial.volumes.loops import solve_tridiagonal
-from dcis_fem.forward.radial.volumes.machine import Programs, evaluate
 from dcis_fem.model.formula import FUNCTIONS, Formula
 from dcis_fem.model.time_tables import TimeTable
+from dcis_fem.runtime import helper
 from dcis_fem.runtime.native import cache
-from dcis_fem.runtime.native.jit import compiled
 
 ROWS = {"a": 0, "t": 1, "b": 2}
 A, B = np.array([-2.5, -1.0, 0.0, 0.3, 1.0, 7.0, np.nan]), np.array([0.5, -1.0, 0.0, 2.0, np.nan, -0.1, 1.0])
-
-
-@compiled
-def run(programs: Programs, program: int, values: np.ndarray) -> np.ndarray:
-    return evaluate(programs, program, values).copy()
 
 
 def results(trees, time=0.7):
@@ -29,7 +24,7 @@ def results(trees, time=0.7):
     indices, programs = [assembler.add(tree) for tree in trees], assembler.programs()
     values = np.full((programs.rows, len(A)), 1e300)
     values[0], values[1, 0], values[2] = A, time, B
-    return [run(programs, index, values) for index in indices]
+    return [evaluated(programs, index, values) for index in indices]
 
 
 def random_text(random, depth):
@@ -72,20 +67,22 @@ def test_a_tridiagonal_system_is_solved_from_both_ends(count):
 def test_code_is_compiled_again_if_it_is_damaged_or_a_helper_has_changed(tmp_path, monkeypatch, caplog):
     def fresh_call(factor):
         """Its result, and whether it was compiled."""
-        (tmp_path / "helper.py").write_text(f"FACTOR = {factor}\ndef times(x):\n    return FACTOR * x\n")
-        for name in ("helper", "entry"):
+        (tmp_path / "called.py").write_text(f"FACTOR = {factor}\ndef times(x):\n    return FACTOR * x\n")
+        for name in ("called", "entry"):
             sys.modules.pop(name, None)
         importlib.invalidate_caches()
+        helper._end()
         caplog.clear()
         with caplog.at_level(logging.INFO, "dcis_fem.compiling"):
             scaled = importlib.import_module("entry").scaled
             assert scaled(1) == factor  # a whole number first must not make it a function of whole numbers
             return scaled(0.5), bool(caplog.records)
 
-    lines = "from helper import times", "from dcis_fem.runtime.native.jit import compiled", "@compiled"
+    lines = "from called import times", "from dcis_fem.runtime.native.jit import compiled", "@compiled"
     (tmp_path / "entry.py").write_text("\n".join([*lines, "def scaled(x: float) -> float:", "    return times(x)\n"]))
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
     monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
     assert [fresh_call(2), fresh_call(2), fresh_call(3)] == [(1.0, True), (1.0, False), (1.5, True)]
     for packed in tmp_path.glob("*.zip"):

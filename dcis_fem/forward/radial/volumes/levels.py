@@ -18,7 +18,8 @@ from dcis_fem.forward.radial.volumes.shells import faces_of
 from dcis_fem.forward.radial.volumes.states import advance_states, keep_within_limits
 from dcis_fem.forward.radial.volumes.tumour import NO_FAULT, OUT_OF_SCALE, Fault, Records, Tumour, record_type
 from dcis_fem.forward.timestepping.bdf import backward_difference, extrapolation
-from dcis_fem.runtime.native.jit import borrowed, compiled
+from dcis_fem.runtime.native.borrowing import borrowed
+from dcis_fem.runtime.native.jit import compiled
 
 _WATCHED = np.linspace(0, 1, 34)[1:-1]
 _LARGEST_CHANGE = math.log(1e6)  # of a solid tumour's radius

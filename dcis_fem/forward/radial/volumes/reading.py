@@ -7,7 +7,8 @@ from dcis_fem.forward.radial.volumes.loops import assign, enclosed
 from dcis_fem.forward.radial.volumes.profile import Profiles, profile_of, read_at
 from dcis_fem.forward.radial.volumes.quadrature import by_piece, by_shell, crossings_of, integrand_of, shell_sizes
 from dcis_fem.forward.radial.volumes.tumour import Tumour
-from dcis_fem.runtime.native.jit import borrowed, compiled
+from dcis_fem.runtime.native.borrowing import borrowed
+from dcis_fem.runtime.native.jit import compiled
 
 
 @compiled

@@ -16,7 +16,8 @@ from dcis_fem.arrays import Array
 from dcis_fem.forward.radial.volumes.grading import graded
 from dcis_fem.forward.radial.volumes.loops import assign, clipped, enclosed, extremes, interval_of, largest, radius_of
 from dcis_fem.forward.radial.volumes.tumour import FIELDS, RADIUS, Tumour
-from dcis_fem.runtime.native.jit import borrowed, compiled
+from dcis_fem.runtime.native.borrowing import borrowed
+from dcis_fem.runtime.native.jit import compiled
 
 _FOR_A_STATE = 0.5  # the share of the shells that goes to a change of a state by its size, beside 1 for length
 _DENSEST = 8  # times as many shells at a sharp edge as even spacing would put there

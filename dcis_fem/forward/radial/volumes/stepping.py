@@ -28,7 +28,8 @@ from dcis_fem.forward.radial.watch import Watch, is_calm
 from dcis_fem.forward.timestepping.bdf import backward_difference, extrapolation, is_jump, next_time, step_factor
 from dcis_fem.model.survey import RUNAWAY
 from dcis_fem.model.timeline import SAME_TIME, longest_step_over
-from dcis_fem.runtime.native.jit import borrowed, compiled
+from dcis_fem.runtime.native.borrowing import borrowed
+from dcis_fem.runtime.native.jit import compiled
 
 _SUDDEN_START = 1e-3  # of the size of σ: so large a change in the first step is a jump from the initial values
 _FEWEST_STEPS = 16
