@@ -2,7 +2,7 @@
 
 The data are other people's, and are not part of the project. Set DCIS_FEM_TUMOURS to the folder that holds the files
 which those cases name; docs/species.md says where they come from.
-All fits together take about an hour and a half on one core.
+All fits together take about a quarter of an hour on one core.
 """
 
 import os

@@ -1,12 +1,16 @@
 """Reading fields at points that stay still while the mesh moves under them."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.meshing.distributed import DistributedMesh
-from dcis_fem.meshing.locate import CurvedCells, shape_functions
+from dcis_fem.meshing.locate import CurvedCells, Located, shape_functions
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import Named
+
+_LOCATED: WeakKeyDictionary[DistributedMesh, tuple[Array, Located]] = WeakKeyDictionary()  # for a recovery's next solve
 
 
 class Probes:
@@ -15,7 +19,10 @@ class Probes:
     def __init__(self, mesh: DistributedMesh, problem: Problem) -> None:
         self._mesh = mesh
         self._points, self._inside = problem.pinned_probes, np.flatnonzero(~problem.wall_probes)
-        self._found = CurvedCells(mesh.whole.element, mesh.reference[mesh.cells]).locate(self._points)
+        if mesh not in _LOCATED or not np.array_equal(_LOCATED[mesh][0], self._points):
+            cells = CurvedCells(mesh.whole.element, mesh.reference[mesh.cells])
+            _LOCATED[mesh] = self._points, cells.locate(self._points)
+        self._found = Located(*(part.copy() for part in _LOCATED[mesh][1]))
         self._weights = shape_functions(mesh.whole.element, self._found.reference)
 
     def read(self, points: Array, fields: Named) -> dict[str, Array]:
