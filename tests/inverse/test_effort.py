@@ -2,14 +2,22 @@
 
 import json
 from collections import Counter
+from contextlib import ExitStack, closing
 
+import numpy as np
 import pytest
 from support import cli, summary, trefoil
 
 import dcis_fem
 from dcis_fem.examples import FOLDER
+from dcis_fem.forward.accuracy import coarsened
 from dcis_fem.forward.solvers import Model
+from dcis_fem.inverse.observations.observation import Experiment
+from dcis_fem.inverse.observations.traces import TraceObservation
+from dcis_fem.inverse.surrogates import Surrogate
+from dcis_fem.inverse.trials import Trial
 from dcis_fem.inverse.uncertainty import estimates
+from dcis_fem.model.sensor import Sensor
 
 SPHEROID = FOLDER / "spheroid.toml"
 
@@ -48,11 +56,25 @@ def test_a_fit_that_was_cut_short_can_go_on_without_its_profiles(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "keys",
-    [{"model.mu": 6}, {"model.sigma_initial": 0.5, "model.sigma_wall": {"value": 1, "transfer": 5}}],
-    ids=["a closure", "a sudden start at the probe"],
+    "keys", [{}, {"numerics.solver": "radial", "geometry.lumen": "1.3", "model.growth": "6*sigma"}]
 )
-def test_most_solves_are_rough(keys, monkeypatch):
+def test_a_rough_model_follows_a_run_up_to_its_closure(keys):
+    case = trefoil({"model.mu": None, "model.sigma_star": None} if keys else {"model.mu": 6}, keys)
+    with ExitStack() as stack:
+        full, rough = (stack.enter_context(closing(Model(one))) for one in (case, coarsened(case)))
+        exact, first = full.respond(case.consumption, {}), rough.respond(case.consumption, {})
+        seen = TraceObservation(dcis_fem.simulate(case).trace, 0, None, False, Sensor(), False)
+        surrogate = Surrogate.calibrated(Experiment(full, (seen,), 1.0, False, rough), b"", exact, first)
+        assert exact.status == "lumen_closed" and surrogate.model is rough
+        for factor in (0.97, 1.03):  # so that the lumen closes sooner, and later
+            law = case.problem.parse_law(f"{factor}*2*sigma/(0.3 + sigma)")
+            near, right = surrogate.respond(Trial(law, {})), full.respond(law, {})
+            assert near.status == right.status and near.times[-1] == pytest.approx(right.times[-1], rel=1e-3)
+            assert np.abs(seen.residuals(near) - seen.residuals(right)).max() < 1e-3 * seen.size
+
+
+def test_a_sudden_start_at_the_probe_leaves_most_solves_rough(monkeypatch):
+    keys = {"model.sigma_initial": 0.5, "model.sigma_wall": {"value": 1, "transfer": 5}}
     case, kinds, respond = trefoil(keys), Counter(), Model.respond
     trace = dcis_fem.simulate(trefoil(keys, {"numerics.degree": 5, "output.samples": 101})).trace.with_noise(0.005)
 

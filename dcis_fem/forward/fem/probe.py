@@ -1,5 +1,6 @@
 """Reading fields at points that stay still while the mesh moves under them."""
 
+from copy import deepcopy
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -22,7 +23,7 @@ class Probes:
         if mesh not in _LOCATED or not np.array_equal(_LOCATED[mesh][0], self._points):
             cells = CurvedCells(mesh.whole.element, mesh.reference[mesh.cells])
             _LOCATED[mesh] = self._points, cells.locate(self._points)
-        self._found = Located(*(part.copy() for part in _LOCATED[mesh][1]))
+        self._found = deepcopy(_LOCATED[mesh][1])
         self._weights = shape_functions(mesh.whole.element, self._found.reference)
 
     def read(self, points: Array, fields: Named) -> dict[str, Array]:

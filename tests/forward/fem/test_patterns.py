@@ -50,7 +50,7 @@ def test_a_dumbbell_splits_and_keeps_its_area():
     assert run.status == "completed" and split.kind == "split" and np.hypot(*split.place) < 1e-3
     assert split.time == pytest.approx(0.2777, abs=3e-4)  # under refinement, in the patterns benchmark
     assert area_error(run) < 5e-5
-    assert run.details["remeshes"] < 30  # along the normals, the split's two tips would need twice as many
+    assert run.details["remeshes"] < 14  # along the normals, the split's two tips would need 20
     first, second = map(signed_area, run.frames[-1].outlines.values())
     assert first == pytest.approx(second, rel=1e-3)
 
