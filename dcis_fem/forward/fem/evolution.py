@@ -37,6 +37,7 @@ MAX_REMESHES, REMESHES_FOR_AN_EVENT = 300, 100
 _GAP_SHARE = 1 / 4  # of a boundary's least gap, that one step may use up
 _SLACK = 2.0  # on the limits of a step and of an event, for a run that follows another's schedule
 _DISTORTION_SLACK = 1.5  # the same for its meshes
+_CUSP_SLACK = 10.0  # on a cusp's size, once no new mesh fits: a tip can sharpen by this much from one mesh to the next
 _REPLAYED_UNWATCHED = 3  # steps between looks at those meshes' distortion, which the other run has watched already
 
 
@@ -220,17 +221,21 @@ class Evolution:
         if self._distortion(self.level) < (_DISTORTION_SLACK if self._replay else 1.0):
             return None
         self._leave_schedule()
-        mesh, level = self.discretisation.whole, self.level
-        outline = outline_of(mesh, level)
+        outline = outline_of(self.discretisation.whole, self.level)
         finest = outline.outer_radius(self.problem.geometry) * min(self._remesher.sizes.detail, 1)
-        if (place := self._distortion.cusp(level, finest)) is not None:
-            cause = f"the interface formed a cusp near {place_text(place)}. A larger gamma keeps it smooth"
-            return stopped(RunStatus.INTERFACE_SINGULAR, level.time, cause)
+        if stop := self._cusp(finest):
+            return stop
         outcome = self._on_new_mesh(outline.boundaries, partial(self._remesher.moved, self.state))
         if isinstance(outcome, Stop):
-            return outcome
+            return self._cusp(_CUSP_SLACK * finest) or outcome
         self._renewed(outcome, [])
         return None
+
+    def _cusp(self, finest: float) -> Stop | None:
+        if (place := self._distortion.cusp(self.level, finest)) is None:
+            return None
+        cause = f"the interface formed a cusp near {place_text(place)}. A larger gamma keeps it smooth"
+        return stopped(RunStatus.INTERFACE_SINGULAR, self.level.time, cause)
 
     def _on_new_mesh(self, free: Sequence[Any], move: Callable[[CurvedMesh], State | None]) -> State | Stop:
         try:

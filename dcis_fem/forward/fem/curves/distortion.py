@@ -14,6 +14,7 @@ from dcis_fem.meshing.triangles.chains import Chains
 _SHAPE_LOST = 0.75  # of a cell's mean ratio, well before it could fold
 _STRETCH = 1.7  # of an interface edge: a longer one loses accuracy
 _SHRINKING = 4  # of one: a shorter one costs steps
+_CLOSING = 2  # of all edges of a curve: the cells round a closing lumen grow too large for it, and lose accuracy
 _TILT = 0.3  # the share lost of cos of the angle between the normal and d: ρ describes only an interface that d crosses
 _TURN = 0.5  # radians by which the interface turns more along an edge, before its polynomial fails to follow
 
@@ -43,9 +44,11 @@ class CurveDistortion:
         shape_lost = 1 - self._discretisation.shape_kept(level.points)
         factors = lengths / self._lengths
         stretch = max(math.log(factors.max(), _STRETCH), -math.log(factors.min(), _SHRINKING))
+        least_shrunk = np.maximum.reduceat(factors.max(axis=1), self._chains.starts // whole.degree)
+        closing = -math.log(least_shrunk.min(), _CLOSING)
         tilt = 1 - (cross(tangents, self._inward) / lengths / self._cosines).min()
         turn = (self._turn(tangents) - self._turns).max()
-        return max(shape_lost / _SHAPE_LOST, stretch, tilt / _TILT, turn / _TURN)
+        return max(shape_lost / _SHAPE_LOST, stretch, closing, tilt / _TILT, turn / _TURN)
 
     def cusp(self, level: TimeLevel, finest: float) -> Array | None:
         mesh = self._discretisation.whole
