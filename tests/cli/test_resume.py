@@ -159,7 +159,10 @@ def test_a_stored_spheroid_fit_opens_and_resumes(tmp_path):
     shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
     cli("recover", "spheroid.toml", "-o", "stopped-spheroid-fit", "--resume", "--no-pictures", cwd=tmp_path)
     stored, resumed = (dcis_fem.read_result(tmp_path / name) for name in ("spheroid-fit", "stopped-spheroid-fit"))
-    assert resumed.tables["parameters"]["value"] == pytest.approx(stored.tables["parameters"]["value"], rel=1e-3)
+    then, now = stored.tables["parameters"], resumed.tables["parameters"]
+    # A fit stops once a step would gain under 0.005 in χ², so the stored values are themselves this near the minimum.
+    deviations = (then["upper"] - then["lower"]) / (2 * 1.96)
+    assert (now["value"] - then["value"]) / deviations == pytest.approx(0, abs=0.005**0.5)
     assert "R0 = 118.4" in cli("recover", "spheroid.toml", "-o", "spheroid-fit", "--resume", cwd=tmp_path)
 
 

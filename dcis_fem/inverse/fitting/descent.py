@@ -26,6 +26,8 @@ FRESH = 0.1
 """A Jacobian serves until the law or a parameter has moved by this fraction."""
 FINE = 1e-4
 """A step of this size, relative to the unknowns, is negligible."""
+# The radial grid follows the solution, so a rough model's sizes jitter by up to 1e-4. That would be 5 % of a NUDGE.
+_NUDGE_FOR_SIZES = 5e-3
 _MOST_STEPS = 10  # on one Jacobian: by then Broyden's updates have replaced about every column
 _MOST_FAILURES = 3  # of those steps, after which the Jacobian is to blame
 _SHRINKING, _WIDENING = 3, 2  # of the trust radius, from the length of a step that failed or succeeded
@@ -148,9 +150,10 @@ class Descent:
     def differentiate(self, modes: int | None = None) -> None:
         """Forward differences in the first unknowns: a solve for each, in parallel. At a limit they go backwards."""
         count, parameters = len(self.point), self.unknowns.parameters
-        steps = np.append(np.full(parameters, NUDGE), self.law_nudges())[: modes or count]
+        nudge = NUDGE if self._smooth else _NUDGE_FOR_SIZES
+        steps = np.append(np.full(parameters, nudge), self.law_nudges())[: modes or count]
         _, _, upper = self.unknowns.constraints
-        at_limit = self.point[:parameters] + NUDGE > upper[:parameters]
+        at_limit = self.point[:parameters] + nudge > upper[:parameters]
         steps[:parameters] *= np.where(at_limit, -1, 1)
         slopes = np.full((len(steps), len(self.misses)), np.nan)
         sound = not _broke_down(self.evaluator.respond([self.trial])[0])

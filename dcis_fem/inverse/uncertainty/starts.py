@@ -10,6 +10,7 @@ from dcis_fem.arrays import Array
 from dcis_fem.errors import RunError
 from dcis_fem.inverse.evaluator import BudgetSpent, Evaluator
 from dcis_fem.inverse.fitting.descent import Descent
+from dcis_fem.inverse.fitting.escapes import blind
 from dcis_fem.inverse.fitting.unknowns import Axis
 from dcis_fem.inverse.guess import Bend
 from dcis_fem.inverse.trials import Trial
@@ -114,7 +115,9 @@ def from_elsewhere(fit: Descent, fit_from: Callable[[Evaluator, Start], Descent 
     with evaluator.excursion("trying other starts"):
         rows = evaluator.respond([fit.unknowns.trial(point) for point in points])
     promise = [fit.objective(evaluator.misses(row), point, 0.0) for row, point in zip(rows, points, strict=True)]
-    promising = [starts[index] for index in np.argsort(promise)[:_RETRIED]]
+    # A fit with no slopes may sit on a false peak, whose flanks then hold the most promising starts.
+    retried = _SCREENED if len(blind(fit)) == len(axes) else _RETRIED
+    promising = [starts[index] for index in np.argsort(promise)[:retried]]
     finishes = run_starts(evaluator, promising, fit_from, known=None if fit.failure else fit)
     if finishes and finishes[0].chi2(fit) < Finish(Start({}), fit.trial, fit.misses).chi2(fit) - 1 + bool(fit.unsolved):
         return fit_from(evaluator, Start(finishes[0].trial.values)) or fit
