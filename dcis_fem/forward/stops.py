@@ -15,6 +15,8 @@ WITHOUT_BOUND = "{} grows without bound; check that its law can consume what is 
 """The cause of a failure, for a species' name."""
 NOT_SET = "an intervention left {} without a finite value; check where its formula is not defined"
 """The same, for a field's."""
+NO_AGREEMENT = "the species depend on each other, and have no state that could be found"
+"""The cause if sweeps over them never settle."""
 
 
 @dataclass(frozen=True)

@@ -169,6 +169,14 @@ class DistributedMesh:
         self.comm.Allreduce(np.ascontiguousarray(values), total)
         return total
 
+    def total(self, value: float) -> float:
+        """The sum of one number from each rank."""
+        return float(self.sum(np.array([value]))[0])
+
+    def is_finite(self, values: Array) -> bool:
+        """Whether a local array is so throughout, on all ranks."""
+        return not self.greatest(float(not np.isfinite(values).all()))
+
     def least(self, value: float) -> float:
         """Over all ranks."""
         return value if self._is_whole else min(self.comm.allgather(value))

@@ -193,11 +193,20 @@ class Problem:
                 laws["model.consumption" if one.name == SIGMA else f"species.{one.name}.consumption"] = one.consumption
         return laws | {f"states.{one.name}.rate": one.rate for one in self.states}
 
+    @property
+    def changes(self) -> list[Rate]:
+        """The new values that the interventions set."""
+        return [rate for one in self.interventions for rate in one.changes.values()]
+
+    @property
+    def rates(self) -> list[Rate]:
+        """All of them: the laws, the shares and the interventions' changes."""
+        return [*self.laws.values(), *self.shares.values(), *self.changes]
+
     @cached_property
     def reads(self) -> frozenset[str]:
-        """The names that the laws, the interventions and the shares use."""
-        changes = (rate for one in self.interventions for rate in one.changes.values())
-        return frozenset().union(*(rate.names for rate in (*self.laws.values(), *changes, *self.shares.values())))
+        """The names that the rates use."""
+        return frozenset().union(*(rate.names for rate in self.rates))
 
     def values_at(self, fields: Named, points: Array, time: float) -> Named:
         """All that a rate may read at some points. It need not be defined for a level that has undershot zero."""

@@ -14,6 +14,11 @@ type Method = Literal["auto", "homotopy", "anderson", "least-squares"]
 type TimeUnit = Literal["ms", "s", "min", "h", "d"]
 
 
+def is_empty(given: object) -> bool:
+    """A key that is not used stays out of the case's description, so that jobs from before it existed still resume."""
+    return not given
+
+
 class Table(BaseModel):
     """A table of settings, which refuses keys that it does not know."""
 
@@ -107,9 +112,7 @@ class Output(Table):
     levels: dict[str, Number] = Field(default_factory=dict, max_length=MAX_LEVELS)
     """Up to 50 named levels of σ, as in `{ necrotic = 1e-5 }`, which may be formulas of parameters. Each adds two
     measures."""
-    shares: dict[str, Number | str] = Field(
-        default_factory=dict, max_length=MAX_LEVELS, exclude_if=lambda given: not given
-    )
+    shares: dict[str, Number | str] = Field(default_factory=dict, max_length=MAX_LEVELS, exclude_if=is_empty)
     """Up to 50 named formulas that are between 0 and 1 at each place, as in `{ necrotic = "1 - live" }`. Each adds two
     measures."""
 

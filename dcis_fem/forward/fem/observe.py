@@ -38,7 +38,7 @@ class FemSnapshot:
     def measures(self) -> dict[str, float]:
         """Every rank has the whole interface, but only its own cells."""
         discretisation, level = self.discretisation, self.level
-        size = float(discretisation.mesh.sum(np.array([discretisation.volumes(level.points).sum()]))[0])
+        size = discretisation.mesh.total(discretisation.volumes(level.points).sum())
         found = outline_of(discretisation.whole, level).measures(self.problem.geometry)
         below, amount = cache(lambda level: min(self._size_below(level), size)), cache(self._amount)
         integrals = (name for name in measure_names(self.problem) if name not in found)
@@ -54,7 +54,7 @@ class FemSnapshot:
             return self.discretisation.integral(points, self.level.fields[name])
         volumes = self.discretisation.volumes(points)
         loads = self._nodal.loads(self.problem.shares[name], lambda density: volumes * density.take(mesh.cells))
-        return float(mesh.sum(np.array([loads.sum()]))[0])
+        return mesh.total(loads.sum())
 
     def _size_below(self, threshold: float) -> float:
         """The area or volume in which σ is below a threshold."""
@@ -62,7 +62,7 @@ class FemSnapshot:
         resolved = max(threshold, self.uptakes[SIGMA].floor) if threshold >= 0 else threshold
         volumes = self.discretisation.volumes(points)
         below = level_sets(mesh.whole.element).loads_above(points, mesh.cells, resolved - self.level.sigma, volumes)
-        return max(float(mesh.sum(np.array([below.sum()]))[0]), 0.0)
+        return max(mesh.total(below.sum()), 0.0)
 
     def value_at(self, name: str, points: Array) -> tuple[Array, Array]:
         mesh, element, problem = self.discretisation.mesh, self.discretisation.whole.element, self.problem

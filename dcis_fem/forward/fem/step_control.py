@@ -172,6 +172,6 @@ class StepControl:
         for name in self._problem.first_states:
             volumes, values = discretisation.volumes(level.points), level.fields[name]
             means = (volumes * (values - predicted.fields[name]).take(mesh.cells)).sum(axis=1) / volumes.sum(axis=1)
-            missed = np.sqrt(mesh.sum(np.array([means @ means]))[0] / len(mesh.whole.cells))
+            missed = np.sqrt(mesh.total(float(means @ means)) / len(mesh.whole.cells))
             found = max(found, missed / max(self._problem.scales[name], mesh.largest(values)))
         return found / _STATE_SLACK

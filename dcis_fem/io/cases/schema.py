@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from dcis_fem.model.settings import Label, Number, Numerics, Output, Positive, Recovery, Table, Units
+from dcis_fem.model.settings import Label, Number, Numerics, Output, Positive, Recovery, Table, Units, is_empty
 
 _MOST_DATA_TABLES = 200
 MAX_SPECIES = 20
@@ -26,11 +26,6 @@ def _as_paths(paths: Any) -> Any:
 
 def _as_boundary(given: Any) -> Any:
     return given if isinstance(given, dict) else {"value": given}
-
-
-def _is_empty(given: Any) -> bool:
-    """A key that is not used stays out of the case's description, so that jobs from before it existed still resume."""
-    return not given
 
 
 def _as_list(tables: Any) -> Any:
@@ -122,10 +117,10 @@ type ExchangeOrValue = Annotated[Exchange, BeforeValidator(_as_boundary, json_sc
 class Boundary(Exchange):
     """A species' condition on the free boundaries, with any that differ."""
 
-    lumens: dict[str, ExchangeOrValue] = Field(default_factory=dict, exclude_if=_is_empty)
+    lumens: dict[str, ExchangeOrValue] = Field(default_factory=dict, exclude_if=is_empty)
     """Other conditions for some lumens, by their numbers, as in `{ 2 = { flux = 0 } }`. The parts of a lumen that
     splits keep its condition."""
-    holes: ExchangeOrValue | None = Field(default=None, exclude_if=_is_empty)
+    holes: ExchangeOrValue | None = Field(default=None, exclude_if=is_empty)
     """Another for the holes of a solid tumour, those that it encloses as it grows included."""
 
     def with_its_own(self) -> list[Exchange]:
@@ -301,13 +296,13 @@ class CaseFile(Table):
     units: Units = Field(default_factory=Units)
     manufactured: ManufacturedSolution = Field(default_factory=ManufacturedSolution)
     data: DataTables = ()
-    species: dict[str, SpeciesKeys] = Field(default_factory=dict, max_length=MAX_SPECIES, exclude_if=_is_empty)
+    species: dict[str, SpeciesKeys] = Field(default_factory=dict, max_length=MAX_SPECIES, exclude_if=is_empty)
     """Up to 20 species beside σ, by name."""
-    states: dict[str, StateKeys] = Field(default_factory=dict, max_length=MAX_SPECIES, exclude_if=_is_empty)
+    states: dict[str, StateKeys] = Field(default_factory=dict, max_length=MAX_SPECIES, exclude_if=is_empty)
     """Up to 20 states of the cells, by name."""
-    interventions: InterventionTables = Field(default=(), exclude_if=_is_empty)
+    interventions: InterventionTables = Field(default=(), exclude_if=is_empty)
     """Up to 200."""
-    schedules: dict[str, Schedule] = Field(default_factory=dict, max_length=_MOST_SCHEDULES, exclude_if=_is_empty)
+    schedules: dict[str, Schedule] = Field(default_factory=dict, max_length=_MOST_SCHEDULES, exclude_if=is_empty)
     """Up to 100 named functions of `t`, for any law or condition: formulas, which may use each other, or tables."""
 
 

@@ -75,8 +75,7 @@ def _edges(supply: Supply, uptake: Uptake, grown: float) -> tuple[float, float, 
 
 def _for_states(problem: Problem, features: Sequence[Features], grown: float) -> tuple[float, float, float]:
     """A state is carried by the pressure's gradient, which is an order less accurate. Its edges may go anywhere."""
-    changes = [rate for one in problem.interventions for rate in one.changes.values()]
-    switched = any(rate.switches for rate in (*(state.rate for state in problem.states), *changes))
+    switched = any(rate.switches for rate in (*(state.rate for state in problem.states), *problem.changes))
     shares = _FOR_A_SHARP_STATE if switched or any(len(one.places) for one in features) else _FOR_A_STATE
     size = grown * shares[problem.geometry.dimension] * problem.geometry.radius if problem.states else np.inf
     return size, size, size

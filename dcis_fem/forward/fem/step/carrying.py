@@ -83,7 +83,7 @@ class StatesStep:
         """A state with its rate along the tangent at a guess; and c − τ·rate, which the past and the flow give."""
         cells, rate = self._cells, rate_at(guess)
         slope = bounds.slope(rate_at, guess, rate)
-        if self._mesh.greatest(float(not np.isfinite(rate + slope).all())):
+        if not self._mesh.is_finite(rate + slope):
             raise SolveError(str(bounds.fault(np.nan)))
         storage, mass = np.maximum(1 - tau * slope, LEAST_DERIVATIVE), cells.parts["carried_mass"]
         explicit = tau * rate + (storage - 1) * guess

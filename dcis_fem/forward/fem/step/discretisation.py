@@ -23,7 +23,7 @@ from dcis_fem.forward.fem.step.nodal import Nodal
 from dcis_fem.forward.fem.step.nutrient import Imposed, NutrientStep, TimeDerivative
 from dcis_fem.forward.fem.step.survey import Survey
 from dcis_fem.forward.fem.step.time_level import TimeLevel, combine, predict
-from dcis_fem.forward.stops import NOT_SET
+from dcis_fem.forward.stops import NO_AGREEMENT, NOT_SET
 from dcis_fem.forward.timestepping.bdf import backward_difference
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.distributed import DistributedMesh
@@ -127,7 +127,7 @@ class Discretisation:
             nodal = Nodal(self.mesh, problem, uptakes, level)
             level = level.with_fields({name: nodal.of(rate) for name, rate in intervention.changes.items()})
             for name in intervention.changes:
-                if self.mesh.greatest(float(not np.isfinite(level.fields[name]).all())):
+                if not self.mesh.is_finite(level.fields[name]):
                     raise SolveError(NOT_SET.format(name))
         time = min(max(instant.after, instant_after(level.time)), problem.end_time)
         return self.settle(replace(level, time=time), problem, uptakes)
@@ -233,7 +233,7 @@ class Discretisation:
         values_of = partial(problem.values_at, points=level.points, time=level.time)
         fields = solved_in_turn(members, level.fields, solve, values_of, self.mesh.largest, predicted=tau > 0)
         if fields is None:
-            raise SolveError("the species depend on each other, and have no state that could be found")
+            raise SolveError(NO_AGREEMENT)
         return replace(level, fields=fields)
 
     def _agree(self, before: TimeLevel, after: TimeLevel, problem: Problem) -> bool:
@@ -258,7 +258,7 @@ class Discretisation:
     def integral(self, points: Array, values: Array) -> float:
         """Of a field on the local nodes, over the whole mesh moved to `points`."""
         on_this_rank = np.vdot(self.volumes(points), values.take(self.mesh.cells))
-        return float(self.mesh.sum(np.array([on_this_rank]))[0])
+        return self.mesh.total(float(on_this_rank))
 
     def effort(self) -> RunDetails:
         """If the systems are solved by iteration: the method, and each one's mean number of iterations on this mesh."""

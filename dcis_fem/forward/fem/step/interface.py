@@ -132,13 +132,13 @@ class InterfaceStep:
     def _balance(self, nodal: Nodal) -> Array:
         """Assemble the cells, and give the first line's right side."""
         mesh, problem, level, points = self._mesh, nodal.problem, nodal.level, nodal.level.points
+        sources = problem.sources
         if problem.growth_formula:
             by_cell = nodal.loads(problem.growth, lambda density: self._cells(density=density)["load"].copy())
         else:  # a linear law takes σ as it is, also below zero, so that the area law holds exactly
-            source = problem.sources and problem.sources.pressure
+            source = sources and sources.pressure
             density = problem.growth(level.fields)
             by_cell = self._cells(density=density + source(points, level.time) if source else density)["load"]
-        sources = problem.sources
         load = self._cells.summed(by_cell)
         if sources and sources.velocity and self._slip:
             slip = self._on_free_rows(sources.velocity(points[mesh.free], level.time))

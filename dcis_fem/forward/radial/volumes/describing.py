@@ -1,7 +1,6 @@
 """A problem in the form that the compiled code reads."""
 
 import operator
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from dcis_fem.model.formula import Tree, rewritten, step
 from dcis_fem.model.laws import Uptake, Uptakes, scanned_levels
 from dcis_fem.model.measures import placed_names
 from dcis_fem.model.problem import Problem
-from dcis_fem.model.rates import PRESSURE, SIGMA, TIME, Rate, RateInOne, Switch
+from dcis_fem.model.rates import PRESSURE, SIGMA, TIME, Rate, RateInOne
 from dcis_fem.model.species import Species
 from dcis_fem.model.survey import RUNAWAY
 from dcis_fem.model.time_tables import TimeTable
@@ -48,7 +47,7 @@ class Description:
         self.problem, self.first = problem, Round.of(problem)
         uptakes = {**uptakes, PRESSURE: _pressure_law(problem)} if PRESSURE in problem.reads else uptakes
         self.names = tuple(uptakes)
-        self._switches = {one.argument.tree: one for one in _switches_of(problem)}
+        self._switches = {one.argument.tree: one for rate in problem.rates for one in rate.switches}
         self._switch_names = {argument: f"switch {index}" for index, argument in enumerate(self._switches)}
         rows = _DISTANCE, TIME, *self.names, *(one.name for one in problem.states), *self._switch_names.values()
         self._assembler = Assembler({name: row for row, name in enumerate(rows)}, _coordinates(self.first.centre))
@@ -79,10 +78,12 @@ class Description:
         opened = {one.argument.tree for one in rate.switches if but not in one.argument.names}
 
         def replacement(part: Tree) -> Tree | None:
-            if isinstance(part, tuple) and isinstance(part[0], Uptake):
-                return _law_in_sigma(part[0])
-            is_opened = isinstance(part, tuple) and part[0] is step and part[1][0] in opened
-            return self._switch_names[part[1][0]] if is_opened and isinstance(part, tuple) else None
+            if not isinstance(part, tuple):
+                return None
+            function, operands = part
+            if isinstance(function, Uptake):
+                return _law_in_sigma(function)
+            return self._switch_names[operands[0]] if function is step and operands[0] in opened else None
 
         return self._assembler.add(rewritten(rate.formula.tree, replacement))
 
@@ -159,11 +160,6 @@ def _pressure_law(problem: Problem) -> Uptake:
     held = problem.survey.where_strongest(loss, {})
     scale = max(abs(float(loss(held))) * thickness**2, problem.gamma / thickness)
     return Uptake(RateInOne(loss, PRESSURE, held), scale or thickness**2 / (problem.end_time or 1), nonnegative=False)
-
-
-def _switches_of(problem: Problem) -> Iterator[Switch]:
-    changes = (rate for one in problem.interventions for rate in one.changes.values())
-    return (switch for rate in (*problem.laws.values(), *problem.shares.values(), *changes) for switch in rate.switches)
 
 
 def _coordinates(centre: Array) -> dict[str, Tree]:

@@ -17,7 +17,7 @@ from dcis_fem.forward.radial.volumes.shells import cut_down
 from dcis_fem.forward.radial.volumes.stepping import Pace, march
 from dcis_fem.forward.radial.watch import Watch, is_calm
 from dcis_fem.forward.scales import step_allowance
-from dcis_fem.forward.stops import NOT_SET, WITHOUT_BOUND
+from dcis_fem.forward.stops import NO_AGREEMENT, NOT_SET, WITHOUT_BOUND
 from dcis_fem.forward.timestepping.bdf import even_steps_between
 from dcis_fem.forward.timestepping.ode import IntegrationError
 from dcis_fem.model.settings import Numerics
@@ -33,7 +33,7 @@ _CAUSES = {
     faults.UNCONVERGED: "{} has no steady state that could be found; check the law and the boundaries",
     faults.UNBOUNDED: WITHOUT_BOUND,
     faults.NOT_FINITE: "{} or its law stopped being finite",
-    faults.DISAGREED: "the species depend on each other, and have no state that could be found",
+    faults.DISAGREED: NO_AGREEMENT,
     faults.OUT_OF_SCALE: "the tumour's radius changed by a factor of a million; check the growth law's units",
     faults.TOO_FAST: "the solution changes faster than any step can follow",
     faults.GROWTH_NOT_FINITE: "the growth law stopped being finite",
