@@ -97,11 +97,15 @@ class Rate:
 
     def __call__(self, values: Named, /) -> Array:
         """The rate, which is shaped as σ is if it depends on nothing else. `values` may give some of the switches."""
-        tree, switches = self._opened
         with np.errstate(all="ignore"):
-            if missing := [switch for switch in switches if switch.key not in values]:
-                values = {**values, **{one.key: step(evaluate(one.argument.tree, values)) for one in missing}}
-            return _spread(np.asarray(evaluate(tree, values)), np.asarray(values[SIGMA]))
+            return _spread(np.asarray(evaluate(self._opened[0], self.with_steps(values))), np.asarray(values[SIGMA]))
+
+    def with_steps(self, values: Named) -> Named:
+        """The values, and for each switch that they do not give, 1 where it is on and 0 where it is off."""
+        if not (missing := [switch for switch in self.switches if switch.key not in values]):
+            return values
+        with np.errstate(all="ignore"):
+            return {**values, **{one.key: step(evaluate(one.argument.tree, values)) for one in missing}}
 
     def with_switches(self, values: Named, share_on: Callable[[Switch], Array], but: str = "") -> Named:
         """The values, and for each switch the share of each point's surroundings in which it is on.
@@ -115,9 +119,7 @@ class Rate:
         """The rate as a part that has no jumps, and for each switch the rise that is added where it is on."""
         if not self.switches:
             return self(values), {}
-        with np.errstate(all="ignore"):
-            values = {**values, **{one.key: step(evaluate(one.argument.tree, values)) for one in self.switches}}
-        on, off = np.array(1.0), np.array(0.0)
+        values, on, off = self.with_steps(values), np.array(1.0), np.array(0.0)
         rises = {one: self({**values, one.key: on}) - self({**values, one.key: off}) for one in self.switches}
         return self(values) - sum(rise * values[one.key] for one, rise in rises.items()), rises
 

@@ -66,9 +66,11 @@ class Response:
 
     def field(self, name: str, times: Array) -> Array:
         """A species or a state at the probes, at any times. It passes neither 0 nor 1, unless it did so at a step."""
+        if name == SIGMA:
+            return self(times)
         values = self.probed[name]
-        if name == SIGMA or len(self.times) < 2:
-            return self(times) if name == SIGMA else np.repeat(values, len(times), axis=0)
+        if len(self.times) < 2:
+            return np.repeat(values, len(times), axis=0)
         low, high = 0.0 if values.min() >= 0 else -np.inf, 1.0 if values.max() <= 1 else np.inf
         return np.clip(spline_between_events(self.times, values)(times), low, high)
 

@@ -46,7 +46,7 @@ def _beyond(problem: Problem, readings: PlacedReadings, slack: float, row: str) 
         fastest = max(problem.growth({SIGMA: sigma}).max(), 0.0)
     else:  # nothing bounds it before a solve
         fastest = _ANY_GROWTH / (problem.end_time or 1.0)
-    gain = slack**problem.dimension * np.exp(np.minimum(fastest * readings.times, 100))
+    gain = slack**problem.dimension * np.exp(np.minimum(fastest * readings.times, _ANY_GROWTH))
     domain = problem.geometry
     if readings.placed_by == "point" and (problem.walled or problem.in_space or not Round.suits(problem)):
         unmoved = domain.distance_outside(readings.places)

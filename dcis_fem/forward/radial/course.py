@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
@@ -25,19 +25,15 @@ class RoundCourse:
     """A `Course` of either radial scheme.
 
     Args:
-        describe: Gives the problem's description, which is needed only once something is read.
+        describe: Gives the problem's description, and keeps it. It is called only when something is read.
         profiles_at: The solution at some ascending times.
     """
 
     def __init__(self, describe: Callable[[], Description], profiles_at: Callable[[Array], Profiles]) -> None:
         self._describe, self._profiles_at = describe, profiles_at
 
-    @cached_property
-    def _description(self) -> Description:
-        return self._describe()
-
     def measures(self, names: Sequence[str], times: Array) -> Array:
-        description, profiles = self._description, self._profiles_at(times)
+        description, profiles = self._describe(), self._profiles_at(times)
         problem, tumour, inner, outer = (
             description.problem,
             description.tumour,
@@ -71,7 +67,7 @@ class RoundCourse:
         return found
 
     def values(self, name: str, places: Array, placed_by: str, times: Array) -> tuple[Array, Array]:
-        description, profiles = self._description, self._profiles_at(times)
+        description, profiles = self._describe(), self._profiles_at(times)
         inner, outer = profiles.radii[:, :1], profiles.radii[:, -1:]
         if placed_by == "point":
             radii = norm(places - description.first.centre)
@@ -82,7 +78,7 @@ class RoundCourse:
         return values, (np.abs(radii - inside) > _OUTSIDE * outer).astype(float)
 
     def frame(self, time: float) -> Frame:
-        return revolved(self._description, self._profiles_at(np.array([time])))
+        return revolved(self._describe(), self._profiles_at(np.array([time])))
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,7 +40,7 @@ class PressureFeedback:
         self._rate = growth(values)
         size = max(self._mesh.largest(self._pressure), self._mesh.largest(self._rate) * self._length**2)
         step = _DIFFERENCE * (size or self._length**2 / (nodal.problem.end_time or 1.0))
-        held = growth.with_switches(values, lambda switch: np.heaviside(switch.excess(values, {}), 0))
+        held = growth.with_steps(values)
         self._slope = np.minimum((growth({**held, PRESSURE: self._pressure + step}) - self._rate) / step, 0)
         return self._cells.summed(self._cells.applied(self._cells(slope=-self._slope)["jacobian"], self._pressure))
 

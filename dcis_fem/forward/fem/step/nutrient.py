@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcis_fem.arrays import Array, Indices
+from dcis_fem.forward.coupling import MAGNIFIED
 from dcis_fem.forward.fem.assembly.added import AddedAssembler
 from dcis_fem.forward.fem.assembly.assembler import Assembler
 from dcis_fem.forward.fem.assembly.integrals import BOUNDARY_FLUX, NUTRIENT
@@ -20,7 +21,7 @@ from dcis_fem.model.problem import Problem
 from dcis_fem.model.supply import Supply
 
 _CONVERGED = 1e-6  # of the size of σ: a Newton step this small leaves far less
-_NEARLY_LINEAR = 1 / 30  # of a Newton step. The next prediction magnifies what is left thirtyfold, so more could grow.
+_NEARLY_LINEAR = 1 / MAGNIFIED  # of a Newton step, which is the most that may be left
 _STEADY_ENOUGH = 1e-9  # of that size, for the next step. Its estimate is too low by the factor by which the area grew.
 _STIFF = 0.5  # τf′, below which no bend of the law is worth a second Newton step
 _MOST_NEWTON_STEPS = 100
