@@ -33,6 +33,7 @@ dependencies:
   - shapely>=2.1
   - sympy>=1.13
   - tifffile>=2024.8.10
+  - tomli-w>=1.0
   - typer>=0.16
   - pip
   - pip:

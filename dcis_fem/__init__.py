@@ -12,9 +12,12 @@ from dcis_fem.runtime.turns import in_turn
 from dcis_fem.version import __version__
 
 if TYPE_CHECKING:
+    from dcis_fem.api.comparisons import compare
     from dcis_fem.api.ensembles import simulate_many
     from dcis_fem.api.files import load_example, save
     from dcis_fem.api.fixed_points import find_fixed_point, fixed_point_map
+    from dcis_fem.api.forecasts.public import predict
+    from dcis_fem.api.likelihoods import likelihood
     from dcis_fem.api.probes import rank_probes
     from dcis_fem.api.recovery import recover
     from dcis_fem.api.simulation import estimate_error, exact_trace, simulate
@@ -26,6 +29,8 @@ if TYPE_CHECKING:
     from dcis_fem.model.case import Case
     from dcis_fem.results.events import EventKind
     from dcis_fem.results.fit import Fit
+    from dcis_fem.results.forecast import Forecast
+    from dcis_fem.results.ranking import Ranking
     from dcis_fem.results.run import Run
     from dcis_fem.results.runs import Runs
     from dcis_fem.results.status import FitStatus, RunStatus
@@ -35,19 +40,24 @@ __all__ = [
     "EventKind",
     "Fit",
     "FitStatus",
+    "Forecast",
     "InputError",
+    "Ranking",
     "Run",
     "RunError",
     "RunStatus",
     "Runs",
     "Trace",
     "__version__",
+    "compare",
     "estimate_error",
     "exact_trace",
     "find_fixed_point",
     "fixed_point_map",
+    "likelihood",
     "load_case",
     "load_example",
+    "predict",
     "rank_probes",
     "read_result",
     "read_trace",
@@ -63,6 +73,11 @@ _HOMES = {
     "save": "api.files",
     "find_fixed_point": "api.fixed_points",
     "fixed_point_map": "api.fixed_points",
+    "predict": "api.forecasts.public",
+    "compare": "api.comparisons",
+    "likelihood": "api.likelihoods",
+    "Forecast": "results.forecast",
+    "Ranking": "results.ranking",
     "steps": "api.stepping",
     "rank_probes": "api.probes",
     "recover": "api.recovery",

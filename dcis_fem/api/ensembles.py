@@ -67,7 +67,7 @@ def simulate_many(
     with about("values"):
         columns = _columns_of(case, values)
     with about("times"):
-        read_at = _times_of(frame_times(case) if times is None else times)
+        read_at = checked_times(frame_times(case) if times is None else times)
     with about("measures"):
         names = _names_among(measure_names(case.problem), measures)
     sets = [dict(zip(columns, row, strict=True)) for row in np.column_stack(list(columns.values())).tolist()]
@@ -103,7 +103,8 @@ def _columns_of(case: Case, values: Any) -> dict[str, Array]:
     return dict(zip(given, map(np.array, np.broadcast_arrays(*given.values())), strict=True))
 
 
-def _times_of(given: ArrayLike) -> Array:
+def checked_times(given: ArrayLike) -> Array:
+    """A user's times, as finite numbers from 0 on."""
     if (times := _finite_numbers(given)).min() < 0:
         raise InputError(f"{times.min():g} is before the start; give times from 0 on")
     return times

@@ -5,8 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
+from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.forward.accuracy import coarsened
 from dcis_fem.forward.experiments.places import check_places, deepest_measurement
@@ -19,6 +22,7 @@ from dcis_fem.inverse.observations.tables import TableObservation
 from dcis_fem.inverse.observations.traces import TraceObservation
 from dcis_fem.inverse.question import Question, question_of
 from dcis_fem.inverse.recovery import recover_law
+from dcis_fem.inverse.trials import Trial
 from dcis_fem.io.cases.validation import validate
 from dcis_fem.measurements.agreement import in_common_units
 from dcis_fem.measurements.grouping import tables_of, without_idle_doubt
@@ -28,6 +32,7 @@ from dcis_fem.model.case import Case
 from dcis_fem.model.free_law import for_a_free_law
 from dcis_fem.model.settings import Recovery
 from dcis_fem.results.fit import Fit
+from dcis_fem.results.status import BREAKDOWNS
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -40,6 +45,17 @@ def as_lists(case: Case | Sequence[Case], trace: Trace | Sequence[Trace] | None)
     if not all(isinstance(one, Trace) for one in traces):
         raise InputError("a trace must be a Trace, as read_trace gives; pass a data frame as data=frame")
     return cases, traces
+
+
+def with_frames_as_data(cases: list[Case], data: Any) -> list[Case]:
+    """The cases, with a user's data frame or list of those in place of the tables' files, if one is given."""
+    if data is None:
+        return cases
+    from dcis_fem.io.data.reading import with_frames
+
+    if len(cases) != 1:
+        raise InputError('data: frames go with one case; for several, give each to load_case, as {"data.file": frame}')
+    return [with_frames(cases[0], data if isinstance(data, list | tuple) else [data])]
 
 
 class Setup(NamedTuple):
@@ -106,6 +122,25 @@ def run_recovery(
         fit = recover_law(Evaluator(experiments, question.settings.max_solves, comm, store, report), question)
     fit = _with_pictures_solves(fit, [case for case in matched if case.data]) if fit.data else fit
     return replace(fit, cases=tuple(cases), notes=(*fit.notes, *notes))
+
+
+def misses_of(experiments: Sequence[Experiment], trial: Trial) -> Array:
+    """The model less every measurement, at full accuracy and in the order of `Entries`; NaN if a solve breaks down."""
+    of_traces, of_tables = [], []
+    for one in experiments:
+        try:
+            response = one.model.respond(trial.law, trial.values)
+            response = replace(response, sensors=one.model.sensors_at(trial.values))
+        except InputError:
+            return np.full(1, np.nan)
+        if response.empty or response.status in BREAKDOWNS:
+            return np.full(1, np.nan)
+        for seen in one.observations:
+            if isinstance(seen, TraceObservation):
+                of_traces.append(seen.fitted(response) - seen.trace.values)
+            elif isinstance(seen, TableObservation):
+                of_tables.append(seen.residuals(response) * seen.scales)
+    return np.concatenate([*of_traces, *of_tables])
 
 
 def _experiment(

@@ -13,6 +13,8 @@ from dcis_fem.io.cases.reading import load_case
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
 from dcis_fem.results.fit import Fit
+from dcis_fem.results.forecast import Forecast
+from dcis_fem.results.ranking import Ranking
 from dcis_fem.results.run import Run
 from dcis_fem.runtime.parallel import launched_world, on_root
 from dcis_fem.runtime.turns import in_turn
@@ -43,12 +45,16 @@ def load_example(name: str, overrides: Mapping[str, Any] | None = None) -> Case:
 
 @in_turn
 def save(
-    result: Run | Fit, folder: str | os.PathLike[str], *, overwrite: bool = False, comm: Intracomm | None = None
+    result: Run | Fit | Forecast | Ranking,
+    folder: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    comm: Intracomm | None = None,
 ) -> None:
     """Write the files that the command would, with their pictures.
 
     Args:
-        result: A run or a fit.
+        result: A run, a fit, a forecast or a ranking.
         folder: It is made if need be.
         overwrite: Whether to replace what dcis-fem wrote there before. A file of yours is never replaced.
         comm: Under `mpiexec`, the ranks that make this call; by default all. The first one writes.
@@ -63,12 +69,21 @@ def save(
         True
     """
     from dcis_fem.io.results.folder import ResultFolder
+    from dcis_fem.io.results.forecasts import write_forecast, write_ranking
     from dcis_fem.io.results.painting import painter_for
     from dcis_fem.io.results.writing import write_fit, write_run
 
-    given: list[Case | Trace] = [result.case] if isinstance(result, Run) else [*result.cases, *result.traces]
+    given: list[Case | Trace | Forecast | Ranking]
+    if isinstance(result, Forecast | Ranking):
+        given = [result]
+    else:
+        given = [result.case] if isinstance(result, Run) else [*result.cases, *result.traces]
 
     def write_into(staging: Path) -> dict[str, Any]:
+        if isinstance(result, Forecast):
+            return write_forecast(result, staging)
+        if isinstance(result, Ranking):
+            return write_ranking(result, staging)
         if isinstance(result, Fit):
             return write_fit(result, staging)
         with painter_for(result.case) as painter:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from dcis_fem.api.terms import Terms, with_terms
-from dcis_fem.errors import InputError
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
 from dcis_fem.results.fit import Fit
@@ -56,15 +55,8 @@ def recover(
         >>> print(fit.status, lower < case.consumption(0.3) < upper)
         completed True
     """
-    from dcis_fem.api.experiments import as_lists, run_recovery
+    from dcis_fem.api.experiments import as_lists, run_recovery, with_frames_as_data
 
     cases, traces = as_lists(case, trace)
-    if data is not None:
-        from dcis_fem.io.data.reading import with_frames
-
-        if len(cases) != 1:
-            raise InputError(
-                'data: frames go with one case; for several, give each to load_case, as {"data.file": frame}'
-            )
-        cases = [with_frames(cases[0], data if isinstance(data, list | tuple) else [data])]
-    return run_recovery([with_terms(one, terms) for one in cases], traces, method, comm or launched_world())
+    cases = [with_terms(one, terms) for one in with_frames_as_data(cases, data)]
+    return run_recovery(cases, traces, method, comm or launched_world())

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from dcis_fem.api.work import Work
 from dcis_fem.arrays import Record
 from dcis_fem.cli.console import Advance
 from dcis_fem.cli.stopping import StopRequest
@@ -19,15 +20,17 @@ from dcis_fem.io.cases.schema import LATER_KEYS
 from dcis_fem.io.results.checkpoints import Checkpoints
 from dcis_fem.io.results.folder import ResultFolder
 from dcis_fem.io.results.summary import Summary
+from dcis_fem.io.text import file_digest
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
+from dcis_fem.results.fitted_model import FittedModel
 from dcis_fem.results.status import USABLE
 from dcis_fem.runtime.parallel import on_root
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-_MAY_CHANGE = "recovery.max_solves", "recovery.profiles"  # a stopped fit can go on with a larger budget, or do less
+_MAY_CHANGE = "recovery.max_solves", "recovery.draw_solves", "recovery.profiles"  # a stopped fit may do more, or less
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,10 @@ class Job:
     def publish(self, write: Callable[[Path], Summary], keep_checkpoints: bool = False) -> Summary:
         """Have the first rank write the results."""
         return on_root(lambda: self.folder.publish(write, keep_checkpoints) if self.folder else {}, self.spec.comm)
+
+    def work(self, advance: Advance) -> Work:
+        """For a forecast or a comparison: share the solves, keep them, show progress, and stop on request."""
+        return Work(self.spec.comm, self.checkpoints, advance, self.spec.stop.check)
 
     def remove_earlier_sweep(self) -> None:
         on_root(lambda: self.folder.remove_sweep() if self.folder else None, self.spec.comm)
@@ -128,6 +135,12 @@ def describe(command: str, cases: Sequence[Case], traces: Sequence[Trace] = (), 
         content = trace.times.tobytes() + trace.values.tobytes() + (trace.time_unit or "").encode()
         inputs[f"the content of trace {index}"] = hashlib.sha256(content).hexdigest()[:16]
     return inputs
+
+
+def describe_fits(models: Sequence[FittedModel]) -> dict[str, Any]:
+    """The same for fits that were read from their folders."""
+    kept = ([path for path in model.files if path.suffix not in (".png", ".html")] for model in models)
+    return {f"the content of fit {number}": file_digest(*paths) for number, paths in enumerate(kept, start=1)}
 
 
 def exit_status(summary: Summary) -> int:

@@ -11,7 +11,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from dcis_fem.cli import demo, doctor, paper, prepare, recover, simulate, sweep
+from dcis_fem.cli import compare, demo, doctor, paper, predict, prepare, recover, simulate, sweep
 from dcis_fem.cli.console import say
 from dcis_fem.errors import InputError, Interrupted, RunError
 from dcis_fem.runtime.parallel import check_launcher, launched_rank, launched_world, use_one_thread
@@ -34,6 +34,8 @@ for command in (
     prepare.mesh,
     simulate.simulate,
     recover.recover,
+    predict.predict,
+    compare.compare,
     prepare.probes,
     sweep.sweep,
     paper.paper,
@@ -54,7 +56,7 @@ def _root(
         bool, typer.Option("--version", help="Show the version.", callback=_version, is_eager=True)
     ] = False,
 ) -> None:
-    """Simulate a tumour that grows into a duct, and recover its consumption law from a nutrient trace."""
+    """Simulate a tumour that grows into a duct, fit its model to measurements, and forecast from the fit."""
 
 
 def _only_asks() -> bool:

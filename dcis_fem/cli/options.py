@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
+
+from dcis_fem.errors import InputError
 
 _JOB, _TRACE = "Long jobs", "Reading the trace"
 
 CasePath = Annotated[Path, Argument(metavar="CASE", help="The case file.")]
 Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder for the results.")]
 Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key, as in model.mu=0.5.")]
-Pictures = Annotated[bool, Option(help="Draw the pictures, and for a recovery write the report.")]
+Pictures = Annotated[bool, Option(help="Draw the pictures, and write any report.")]
 Method = Annotated[str | None, Option(metavar="NAME", help="auto, homotopy, anderson or least-squares.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what dcis-fem wrote there before.")]
 Resume = Annotated[
@@ -53,3 +56,30 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
     from dcis_fem.io.cases.reading import parse_setting, parse_value
 
     return {key: parse_value(value) for key, value in map(parse_setting, settings or [])}
+
+
+def varied(texts: list[str]) -> dict[str, list[Any]]:
+    """The keys of the --vary options, each with its values."""
+    axes: dict[str, list[Any]] = {}
+    for key, values in map(_axis, texts):
+        if key in axes:
+            raise InputError(f"--vary: {key} is given twice; list all its values in one --vary, with commas between")
+        axes[key] = values
+    return axes
+
+
+def _axis(text: str) -> tuple[str, list[Any]]:
+    """A key and its values, which are split at the commas outside brackets and quotes."""
+    from dcis_fem.io.cases.reading import parse_setting, parse_value
+    from dcis_fem.io.cases.validation import check_key
+
+    key, listed = parse_setting(text)
+    check_key(key)
+    values, depth = [""], 0
+    for token in re.findall(r""""[^"]*"|'[^']*'|.""", listed):
+        depth += (token in "([{") - (token in ")]}")
+        if token == "," and not depth:
+            values.append("")
+        else:
+            values[-1] += token
+    return key, [parse_value(value) for value in values]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option
 
 from dcis_fem.cli import options
-from dcis_fem.cli.console import estimates_shown, progress, say, say_notes
+from dcis_fem.cli.console import estimates_shown, progress, say, say_notes, say_table, waits_shown
 from dcis_fem.cli.sources import sources
 from dcis_fem.cli.stopping import StopRequest
 from dcis_fem.errors import InputError
@@ -14,6 +14,8 @@ from dcis_fem.runtime.parallel import launched_world
 
 if TYPE_CHECKING:
     from dcis_fem.model.case import Case
+
+_MOST_INPUTS_SHOWN = 5  # the report has them all
 
 
 def recover(
@@ -75,7 +77,7 @@ def recover(
     from dcis_fem.cli.job import JobSpec, exit_status
     from dcis_fem.cli.tasks import recovery_job
 
-    with progress("Recovering", None) as advance, estimates_shown():
+    with progress("Recovering", None) as advance, waits_shown(), estimates_shown():
         summary = recovery_job(
             cases, traces, JobSpec(output, stop, launched_world(), resume, overwrite, pictures), advance
         )
@@ -105,12 +107,29 @@ def _say_fit(summary: dict[str, Any]) -> None:
         say(f"Residuals of {table['rows']:,} rows in {table['solves']:,} group(s): {residuals}.")
     for name, estimate in summary.get("parameters", {}).items():
         say(f"  {_stated(name, estimate)}")
+    if summary.get("fragile"):
+        _say_sensitivities(summary)
     for law in summary["named_laws"]:
         values = ", ".join(_stated(name, estimate) for name, estimate in law["parameters"].items())
         verdict = (
             "" if law["explains"] else "; does not explain " + ("the data" if summary.get("data") else "the trace")
         )
         say(f"  {law['name']}: {values}; ΔAIC {law['delta_aic']:.1f}{verdict}")
+
+
+def _say_sensitivities(summary: dict[str, Any]) -> None:
+    tolerable = summary["details"].get("tolerable_errors", {})
+    rows = [
+        {
+            "input taken as exact": key,
+            "1 % in it moves f by": f"{float(f'{summary["sensitivity"][key]:.2g}'):g} %",
+            "must be right to": f"{100 * error:.2g} %",
+        }
+        for key, error in list(tolerable.items())[:_MOST_INPUTS_SHOWN]
+        if error < 1
+    ]
+    if rows:
+        say_table(rows)
 
 
 def _stated(name: str, estimate: dict[str, Any]) -> str:

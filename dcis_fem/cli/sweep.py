@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from dataclasses import replace
 from itertools import product
 from numbers import Real
@@ -54,7 +53,7 @@ def sweep(
         output, StopRequest(max_walltime), launched_world(), resume, overwrite, pictures, checkpoint_interval
     )
     fixed = options.overrides(settings) | ({"recovery.method": method} if method else {})
-    axes = _axes(vary or [])
+    axes = options.varied(vary or [])
     traces: list[Source | None] = [*sources(trace_files, column, where)] if trace_files else [None]
     total = len(traces) * math.prod(map(len, axes.values()))
     if not (axes or trace_files) or total > MAX_MEMBERS:
@@ -92,38 +91,12 @@ def sweep(
     raise Exit(exit_status(summary))
 
 
-def _axes(texts: list[str]) -> dict[str, list[Any]]:
-    axes: dict[str, list[Any]] = {}
-    for key, values in map(_axis, texts):
-        if key in axes:
-            raise InputError(f"--vary: {key} is given twice; list all its values in one --vary, with commas between")
-        axes[key] = values
-    return axes
-
-
 def _varied_files(case_file: Path, fixed: dict[str, Any], axes: dict[str, list[Any]]) -> list[Path]:
     """The meshes, outlines and tables that only some members read."""
     from dcis_fem.io.cases.reading import files_named
 
     settings = (fixed | {key: value} for key, values in axes.items() for value in values if not isinstance(value, Real))
     return [path for overrides in settings for path in files_named(case_file, overrides)]
-
-
-def _axis(text: str) -> tuple[str, list[Any]]:
-    """A key and its values, which are split at the commas outside brackets and quotes."""
-    from dcis_fem.io.cases.reading import parse_setting, parse_value
-    from dcis_fem.io.cases.validation import check_key
-
-    key, listed = parse_setting(text)
-    check_key(key)
-    values, depth = [""], 0
-    for token in re.findall(r""""[^"]*"|'[^']*'|.""", listed):
-        depth += (token in "([{") - (token in ")]}")
-        if token == "," and not depth:
-            values.append("")
-        else:
-            values[-1] += token
-    return key, [parse_value(value) for value in values]
 
 
 def _run_member(

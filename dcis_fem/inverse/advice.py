@@ -1,61 +1,59 @@
 """What a verdict tells its reader to check or to do next."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.observations.traces import traces_among
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.solution import Solution
+from dcis_fem.inverse.uncertainty.bands import relative_width
 
-_GROSS = 0.25  # an error in an input beyond this is no longer described by a slope
 _IDLE = 1e-3  # a sensitivity below this is the solver's own error
 _NO_WIDTH = 1e-9  # of the law: the band of one that holds no fitted parameter
 
 
-def why_undetermined(question: Question, from_tables: bool) -> str:
+def why_undetermined(question: Question, solution: Solution, from_tables: bool) -> tuple[str, str]:
+    """A sentence on what the measurements leave open, and one on what to do about it."""
+    names = open_unknowns(question, solution)
     if from_tables:
+        also = f", and they do not determine {names}" if names else ""
         return (
-            "The data do not determine the law: the band is wide throughout. Measure σ itself, or tumours of other "
-            "sizes or supplies; or fix some of the parameters."
+            f"The model reproduces the data, but they leave the consumption law open{also}.",
+            "A forecast allows for that; to narrow it, measure σ itself or the inner regions, try other supplies, or "
+            "fix some parameters.",
         )
     if question.uncertain:
+        also = f"; the data do not determine {names}" if names else ""
         return (
-            "The trace does not determine the law, given the doubt about the parameters: the band is wide throughout. "
-            "Measure them better, or find an experiment that separates them from f with `dcis-fem probes --pairs`."
+            f"The trace does not determine the law, given the doubt about the parameters{also}.",
+            "Measure them better, or find an experiment that separates them from f with `dcis-fem probes --pairs`.",
         )
-    return "The trace hardly depends on the law, so it does not determine it. Move the probe, or lower the noise."
+    return "The trace hardly depends on the law, so it does not determine it.", "Move the probe, or lower the noise."
 
 
 def open_unknowns(question: Question, solution: Solution) -> str:
-    """A sentence on the parameters that neither a measurement nor the data fix."""
-    names = [one.name for one in question.uncertain if one.sd is None and not solution.parameters[one.name].determined]
-    return f"The data do not determine {', '.join(names)}." if names else ""
+    """A list of the parameters that neither a measurement nor the data fix."""
+    unknown = (one.name for one in question.uncertain if one.sd is None)
+    return ", ".join(name for name in unknown if not solution.parameters[name].determined)
 
 
-def caveat(sensitivity: Mapping[str, float], width: float, question: Question) -> tuple[str, float]:
-    """A sentence on the exact input that matters most, and the relative error in it that would use up the band.
+def tolerable_errors(question: Question, solution: Solution, span: tuple[float, float]) -> dict[str, float]:
+    """For each exact input that could be wrong, the relative error that would use up the band; the least first."""
+    width = relative_width(solution.trial.law, solution.band, span) if solution.band else 0.0
+    felt = {key: factor for key, factor in solution.sensitivity.items() if factor >= _IDLE and width >= _NO_WIDTH}
+    return {key: width / factor for key, factor in felt.items() if key not in question.conventions}
 
-    Args:
-        sensitivity: The largest first.
-        width: The band's half-width, relative to the law.
-        question: It says which inputs are zero, and which cannot be wrong.
-    """
-    zero_inputs = question.zero_inputs
-    key, factor = next((pair for pair in sensitivity.items() if pair[0] not in question.conventions), ("", 0.0))
-    if factor < _IDLE or width < _NO_WIDTH:
-        return "", np.inf
-    tolerable = width / factor
-    error = f"A {key} of 1 % of {zero_inputs[key]}" if key in zero_inputs else f"An error of 1 % in {key}"
-    limit = (
-        f"so {100 * tolerable:.2g} % would move it past its band" if tolerable < _GROSS else "far less than its band"
+
+def caveat(key: str, tolerable: float, question: Question) -> tuple[str, str]:
+    """A clause on an exact input that must be right to a relative error, and a sentence on how to allow for more."""
+    limit, zero_inputs = f"{100 * tolerable:.2g} %", question.zero_inputs
+    is_right = f"is under {limit} of {zero_inputs[key]}" if key in zero_inputs else f"is right to {limit}"
+    place = "in its radius, or as geometry.lumen_shift" if key.startswith("geometry.lumen") else "in its place"
+    declare = f"give {key.partition('.')[2]}" if key.startswith("parameters.") else f"put a name {place}, give that"
+    return (
+        f"its band holds only if {key} {is_right}",
+        f"If you are less sure of that, {declare} an sd in [parameters], and fit again.",
     )
-    effect = f"{error} moves f by {float(f'{factor:.2g}'):g} %, {limit}."
-    name = key.partition(".")[2]
-    place = "in its radius, or as geometry.lumen_shift" if key.startswith("geometry.lumen") else f"in {key}"
-    declare = f"give {name} an sd" if key.startswith("parameters.") else f"put a name {place}, and give that an sd"
-    return f"{effect} To allow for that, {declare} in [parameters].", tolerable
 
 
 def suspects(evaluator: Evaluator, free_law: bool) -> str:
@@ -70,7 +68,7 @@ def suspects(evaluator: Evaluator, free_law: bool) -> str:
             ).format(*rise)
     law = "If f(0) is not 0, set recovery.zero_at_zero = false" if free_law else "Check the law and its bounds"
     if not traces_among(evaluator.observations):
-        return "The estimates are only this model's best attempt. The report's residuals show where it fails."
+        return "See in the report's residuals where the model fails, and change it; until then a forecast will be wide."
     return (
         f"{first} {law}; if an input is not known exactly, declare it in [parameters]; if the instrument drifts this "
         "much, say so in recovery.noise."

@@ -15,8 +15,7 @@ from dcis_fem.inverse.fitting.splines import Splines
 from dcis_fem.inverse.fitting.unknowns import Axis, FormulaBlock, Unknowns
 from dcis_fem.inverse.observations.noise import SOLVER_ACCURACY
 from dcis_fem.inverse.question import Question
-from dcis_fem.inverse.uncertainty.bands import half_width
-from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95
+from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, half_width
 from dcis_fem.model.laws import Law
 from dcis_fem.model.parameters import DECLARED
 from dcis_fem.results.response import ForwardModel

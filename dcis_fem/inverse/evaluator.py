@@ -56,6 +56,7 @@ class Evaluator:
     Attributes:
         solves: How many there have been.
         best: The least misfit so far, with its trial and responses.
+        history: Each trial that was solved, with its `misses`.
     """
 
     def __init__(
@@ -74,6 +75,7 @@ class Evaluator:
         self.solves = 0
         self._task: str | None = None
         self.best: tuple[float, Trial, list[Response]] | None = None
+        self.history: list[tuple[Trial, Array]] = []
 
     def alone(self, budget: int, report: Callable[[int, str], None] | None = None) -> Evaluator:
         """A new evaluator of the same experiments, for work that one rank does by itself."""
@@ -167,6 +169,11 @@ class Evaluator:
         """For each of some trials, the response of each surrogate. They are solved in parallel."""
         return self._solve(trials, self._surrogates)
 
+    def respond_afresh(self, trials: Sequence[Trial], calibrated: Trial) -> list[list[Response]]:
+        """As `respond`, but each trial chooses its own steps and meshes, so it may be far from the `calibrated` one."""
+        kind = Surrogate.rough if self.rough_is_exact(calibrated, _SAME_TRACE) else Surrogate.exact
+        return self._solve(trials, [kind(one) for one in self.experiments])
+
     def misses(self, responses: Sequence[Response]) -> Array:
         """u − g in each bin of each observation. It is NaN if the trial has no solution."""
         found = np.concatenate([seen.residuals(response) for seen, response in paired(self.experiments, responses)])
@@ -213,6 +220,7 @@ class Evaluator:
             for trial, row in zip(trials, names, strict=True)
         ]
         for trial, responses in zip(trials, results, strict=True) if wanted else ():
+            self.history.append((trial, self.misses(responses)))
             misfit = self.misfit(responses)
             if self.best is None or misfit < self.best[0]:
                 self.best = misfit, trial, responses

@@ -3,56 +3,34 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from dcis_fem.arrays import Array
 from dcis_fem.inverse.diagnosis.bounds import pressed_bound
 from dcis_fem.inverse.diagnosis.conflicts import conflict
-from dcis_fem.inverse.diagnosis.falling import Release, release, without_overshoot
+from dcis_fem.inverse.diagnosis.falling import Release, release
 from dcis_fem.inverse.diagnosis.outliers import outliers
+from dcis_fem.inverse.draws.bootstrap import bootstrap_refits
+from dcis_fem.inverse.draws.ensemble import of_a_formula, of_a_free_law
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.fitting.descent import Descent
 from dcis_fem.inverse.fitting.escapes import blind
 from dcis_fem.inverse.fitting.spline_fit import SplineFit
-from dcis_fem.inverse.fitting.unknowns import Axis, FormulaBlock, Unknowns
-from dcis_fem.inverse.guess import LinearLaw, first_guess
 from dcis_fem.inverse.named_laws import fit_formula
 from dcis_fem.inverse.observations.noise import Noise
 from dcis_fem.inverse.observations.observation import paired
 from dcis_fem.inverse.observations.traces import TraceObservation, traces_among
 from dcis_fem.inverse.question import Question
+from dcis_fem.inverse.search import Search, falls_short, search
 from dcis_fem.inverse.solution import Cause, Objection, Solution
-from dcis_fem.inverse.trials import Trial
-from dcis_fem.inverse.uncertainty.bands import (
-    REFIT_STEPS,
-    bootstrap_band,
-    formula_band,
-    free_law_band,
-    holding,
-    joined,
-    levels,
-)
+from dcis_fem.inverse.uncertainty.bands import band_of_draws, holding, joined, levels
 from dcis_fem.inverse.uncertainty.estimates import correlation, estimate_parameters
-from dcis_fem.inverse.uncertainty.levelling import levelling_rivals
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
-from dcis_fem.inverse.uncertainty.plausible_laws import plausible_laws
 from dcis_fem.inverse.uncertainty.profiles import BetterFit
 from dcis_fem.inverse.uncertainty.sensitivity import sensitivities
-from dcis_fem.inverse.uncertainty.starts import (
-    Finish,
-    Start,
-    as_good,
-    from_elsewhere,
-    from_other_shapes,
-    run_starts,
-    spread_starts,
-)
-from dcis_fem.inverse.verdict import SPLINE_TOLERANCE, unexplained
+from dcis_fem.inverse.uncertainty.starts import Finish, as_good
 from dcis_fem.results.details import FitDetails
 from dcis_fem.results.estimate import Estimate
-from dcis_fem.results.fit import Band
 from dcis_fem.results.response import Response
 
 _MOST_RESTARTS = 2  # from better fits that a profile comes upon
@@ -75,85 +53,45 @@ def solve_least_squares(evaluator: Evaluator, question: Question) -> Solution:
     Raises:
         BudgetSpent: If the solves run out.
     """
-    settings, axes = question.settings, [Axis(one) for one in question.uncertain]
-    fit_from, finishes = partial(_fit_from, question, axes), []
-    if settings.starts > 1:
-        finishes = run_starts(evaluator, spread_starts(axes, settings.starts, settings.seed), fit_from)
-    start = Start(finishes[0].trial.values if finishes else {})
-    fit = fit_from(evaluator, start)
-    assert fit is not None  # the declared values, and those at which a fit ended, do make a problem
-    if settings.starts == 1 and any(not axis.precision for axis in axes) and _falls_short(fit):
-        fit = from_elsewhere(fit, fit_from, settings.seed)
-    rivals: list[Descent] = []
-    if not (question.formula or any(seen.falls_with_uptake for seen in evaluator.observations)):
-        fit, *rivals = from_other_shapes(fit, partial(fit_from, evaluator), start)
+    found, starts = search(evaluator, question), question.settings.starts
     for remaining in range(_MOST_RESTARTS, -1, -1):
         try:
-            solution = _assessed(fit, question, rivals, watchful=remaining > 0)
+            solution = _assessed(found, question, watchful=remaining > 0)
             break
         except BetterFit as better:
-            fit = fit_formula(evaluator, fit.unknowns, fit.unknowns.values(better.point))
-    return _with_rivals(solution, fit, finishes, settings.starts) if settings.starts > 1 else solution
+            unknowns = found.best.unknowns
+            found = replace(found, best=fit_formula(evaluator, unknowns, unknowns.values(better.point)))
+    return _with_rivals(solution, found.best, found.finishes, starts) if starts > 1 else solution
 
 
-def _falls_short(fit: Descent) -> bool:
-    return bool(fit.unsolved or unexplained(fit.evaluator, fit.evaluator.respond([fit.trial])[0], SPLINE_TOLERANCE))
-
-
-def _fit_from(question: Question, axes: Sequence[Axis], evaluator: Evaluator, start: Start) -> Descent | None:
-    """None if the start's values make no problem."""
-    block = question.formula and FormulaBlock(question.formula, question.numbers, others=question.others)
-    if start.values:
-        first = block.law(np.empty(0), start.values) if block else LinearLaw(evaluator.experiments[0].rate)
-        if any(response.empty for response in evaluator.explore(Trial(first, start.values))):
-            return None
-    if block:
-        return fit_formula(evaluator, Unknowns(axes, block), start.values)
-    guess = first_guess(evaluator, start.values, start.bend)
-    guess = replace(guess, rate=start.strength * guess.rate)
-    fit = SplineFit(evaluator, question.settings, axes, Trial(guess, start.values))
-    fit.run()
-    return fit if question.settings.spline_intervals else without_overshoot(fit.with_enough_knots())
-
-
-def _band_of(fit: SplineFit, linear: Linearisation, interval: tuple[float, float]) -> tuple[Band, Array]:
-    """A free law's band, and draws of the parameters' coordinates."""
-    sigma, size = levels(fit.space.span), float(np.abs(fit.trial.law(levels(interval))).max())
-    draws = plausible_laws(linear, fit.space, sigma, size or fit.space.unit)
-    rivals = levelling_rivals(fit, linear) if fit.space.graded else []
-    band = free_law_band(sigma, draws.laws, fit.space.zero_at_zero)
-    return holding(band, [fit.unknowns.trial(point).law for point in rivals]), draws.parameters
-
-
-def _assessed(fit: Descent, question: Question, rivals: Sequence[Descent], watchful: bool) -> Solution:
-    """The band holds those of the rivals too. If `watchful`, the profiles of a formula may raise BetterFit."""
-    evaluator, settings = fit.evaluator, question.settings
+def _assessed(found: Search, question: Question, watchful: bool) -> Solution:
+    """If `watchful`, the profiles of a formula may raise BetterFit."""
+    fit, evaluator, settings = found.best, found.best.evaluator, question.settings
     responses, linear = evaluator.respond([fit.trial])[0], Linearisation.of(fit)
     interval, posterior = _interval(fit, responses), fit.posterior()
     released = release(fit, interval) if isinstance(fit, SplineFit) else None
     objection, warnings = _diagnosed(fit, linear, released)
-    sound = not (fit.failure or objection or _falls_short(fit))
+    sound = not (fit.failure or objection or falls_short(fit))
     follow, has_parameters = sound and settings.profiles, bool(fit.unknowns.parameters)
     if follow and has_parameters:
         _announce(fit)
+    linear = linear.allowing_for_misfit(fit)  # only now, as it would hide what the diagnosis looks for
     details: FitDetails = {"effective_parameters": posterior.parameters}
-    if isinstance(fit, SplineFit):
-        band, draws = _band_of(fit, linear, interval)
-        band = released.widened(band, fit.space.graded) if released else band
-        for rival in rivals:
-            assert isinstance(rival, SplineFit)
-            theirs, their_draws = _band_of(rival, Linearisation.of(rival), interval)
-            band, draws = joined(band, theirs), np.vstack([draws, their_draws])
-        estimates, allowed = estimate_parameters(fit, linear, draws, follow=follow)
+    refits = bootstrap_refits(fit, settings.bootstrap, settings.seed) if settings.bootstrap and sound else np.empty(0)
+    if isinstance(fit, SplineFit) and released:
+        may_fall = released.share_that_may_fall(fit.space.graded), interval
+        ensemble = of_a_free_law(found, linear, may_fall, refits, settings.seed)
+        estimates = estimate_parameters(fit, linear, ensemble.coordinates, follow=follow)
         details |= {"penalty": posterior.penalty, "spline_intervals": len(np.unique(fit.space.knots)) - 1}
     else:
-        reached = [end for response in responses for end in response.sigma_range]
-        band = formula_band(fit, linear, levels((min(*reached, *interval), max(*reached, *interval))))
-        estimates, allowed = estimate_parameters(fit, linear, follow=follow, watchful=watchful)
-    band = holding(band, [fit.unknowns.trial(point).law for point in (fit.point, *allowed)])
-    if settings.bootstrap and sound:
-        evaluator.budget += REFIT_STEPS * settings.bootstrap * len(evaluator.experiments)
-        band = bootstrap_band(fit, band, settings.bootstrap, settings.seed)
+        estimates, before = estimate_parameters(fit, linear, follow=follow, watchful=watchful), evaluator.solves
+        reached = [*interval, *(end for response in responses for end in response.sigma_range)]
+        ensemble = of_a_formula(found, linear, (min(reached), max(reached)), settings)
+        details["draw_solves"] = evaluator.solves - before
+    band = holding(ensemble.band, [fit.trial.law])
+    if len(refits):
+        laws = np.array([fit.unknowns.trial(point).law(band.sigma) for point in refits])
+        band = joined(band_of_draws(band.sigma, laws, f"bootstrap of {len(refits)}"), band)
     pairs = zip(evaluator.observations, linear.noises, strict=True)
     noises = [(seen, noise) for seen, noise in pairs if isinstance(seen, TraceObservation)]
     details["noise_correlation"] = [noise.correlation for _, noise in noises]
@@ -169,12 +107,14 @@ def _assessed(fit: Descent, question: Question, rivals: Sequence[Descent], watch
         objection=objection,
         warnings=warnings,
         band=band,
+        draws=ensemble.draws,
+        half_widths=linear.half_widths(fit),
         parameters=estimates,
         correlation=correlation(linear, len(estimates)) if estimates else None,
         sensitivity=sensitivities(fit, question.exact_inputs, interval),
         interval=interval,
         noise=tuple(_sample_noise(*pair) for pair in noises),
-        notes=tuple(dict.fromkeys(notes)),
+        notes=(*dict.fromkeys(notes), *ensemble.notes),
         details=details,
     )
 
@@ -204,7 +144,7 @@ def _diagnosed(
 
 def _inert(fit: Descent) -> str | None:
     """A clause if a formula misses the data, and no parameter changes that anywhere between its bounds."""
-    if len(blind(fit)) < len(fit.point) or not _falls_short(fit):
+    if len(blind(fit)) < len(fit.point) or not falls_short(fit):
         return None
     names = ", ".join(axis.parameter.name for axis in fit.unknowns.axes)
     return f"the measurements hardly respond to {names}, so the fit could not move; check the formulas and the bounds"
@@ -240,11 +180,10 @@ def _noise_notes(noise: Noise) -> list[str]:
 
 
 def _with_rivals(solution: Solution, fit: Descent, finishes: Sequence[Finish], starts: int) -> Solution:
-    """The solution, with its band and intervals widened to hold any other fit that is as good."""
+    """The solution, with its intervals widened to hold any other fit that is as good."""
     assert solution.band and solution.interval
     sigma = levels(solution.interval)
-    own_band = solution.band
-    lower, upper = own_band(sigma)
+    lower, upper = solution.band(sigma)
 
     def differs(finish: Finish) -> bool:
         law, values = finish.trial.law(sigma), finish.trial.values
@@ -272,8 +211,7 @@ def _with_rivals(solution: Solution, fit: Descent, finishes: Sequence[Finish], s
     }
     elsewhere = ", ".join(f"{name} = {value:.4g}" for name, value in rivals[0].trial.values.items()) or "another law"
     rivalry = f"The starts disagree: the data are fitted as well by {elsewhere}. The band and the intervals hold both."
-    band = holding(own_band, [rival.trial.law for rival in rivals])
-    return replace(solution, band=band, parameters=parameters, rivalry=rivalry)
+    return replace(solution, parameters=parameters, rivalry=rivalry)
 
 
 def _spanning(estimate: Estimate, values: list[float]) -> Estimate:

@@ -86,8 +86,11 @@ def _fit(evaluator: Evaluator, question: Question, name: str, near: Trial) -> tu
         shown = [
             index for index, axis in enumerate(unknowns.axes) if index < len(own) or axis.parameter.name in declared
         ]
-        estimates, _ = estimate_parameters(
-            fit, Linearisation.of(fit), follow=explains and question.settings.profiles, only=shown
+        estimates = estimate_parameters(
+            fit,
+            Linearisation.of(fit).allowing_for_misfit(fit),
+            follow=explains and question.settings.profiles,
+            only=shown,
         )
     parameters = {key.removeprefix(_OWN): estimate for key, estimate in estimates.items()}
     return NamedFit(name, formula.text, fit.trial.law, parameters, evaluator.misfit(responses), 0.0, explains), fit

@@ -55,14 +55,14 @@ def _with_ridge(design: Array, target: Array, rows: Array, limits: tuple[Array, 
 def nearest_within(points: Array, rows: Array, lower: Array) -> Array:
     """For each of some points of size about one, the nearest x with rows·x ≥ lower. If none is found, the point.
 
-    Each point has its own rows, so those are shaped (points, constraints, coordinates).
+    Each point has its own rows and limits, so the rows are shaped (points, constraints, coordinates).
     """
     lengths = np.maximum(np.sqrt(np.einsum("pck,pck->pc", rows, rows)), np.finfo(float).tiny)
-    shortfalls = (lower - np.einsum("pck,pk->pc", rows, points)) / lengths
+    shortfalls = np.maximum((lower - np.einsum("pck,pk->pc", rows, points)) / lengths, -1e30)
     normals = rows / lengths[..., None]
     identity = np.eye(points.shape[1])
     origin = np.zeros(points.shape[1])
-    unbounded = np.full(len(lower), 1e30)
+    unbounded = np.full(rows.shape[1], 1e30)
     nearest = points.copy()
     for index in np.flatnonzero(shortfalls.max(axis=1) > 0):
         step, _, flag, _ = daqp.solve(identity, origin, normals[index], unbounded, shortfalls[index])

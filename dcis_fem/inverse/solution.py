@@ -6,6 +6,7 @@ from enum import Enum, auto
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.results.details import FitDetails
+from dcis_fem.results.draws import Draws
 from dcis_fem.results.estimate import Estimate
 from dcis_fem.results.fit import Band, HomotopyLevel
 from dcis_fem.results.response import Response
@@ -33,6 +34,7 @@ class Solution:
 
     `interval` and `noise` are given if the method knows them better than the traces alone show them. A `stalled` fit
     could not move, so its misses say nothing of the data. `warnings` are sentences that only cast doubt on it.
+    `half_widths` are those of the 95 % bands of each observation's fitted numbers.
     """
 
     method: str
@@ -45,6 +47,8 @@ class Solution:
     residual: float | None = None
     levels: tuple[HomotopyLevel, ...] = ()
     band: Band | None = None
+    draws: Draws | None = None
+    half_widths: list[Array] | None = None
     parameters: dict[str, Estimate] = field(default_factory=dict)
     correlation: Array | None = None
     sensitivity: dict[str, float] = field(default_factory=dict)

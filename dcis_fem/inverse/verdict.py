@@ -1,23 +1,34 @@
 """Whether a law explains the measurements, and the sentences that say so."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from dcis_fem.inverse.advice import at_bounds, caveat, idle_settings, open_unknowns, suspects, why_undetermined
+from dcis_fem.arrays import Array
+from dcis_fem.inverse.advice import (
+    at_bounds,
+    caveat,
+    idle_settings,
+    open_unknowns,
+    suspects,
+    tolerable_errors,
+    why_undetermined,
+)
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.observations.observation import paired
-from dcis_fem.inverse.observations.tables import TableObservation
-from dcis_fem.inverse.observations.traces import traces_with
+from dcis_fem.inverse.observations.tables import CHANCE, TableObservation
+from dcis_fem.inverse.observations.traces import TraceObservation, traces_with
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.solution import Cause, Solution
-from dcis_fem.inverse.uncertainty.bands import determined_range, relative_width
+from dcis_fem.inverse.uncertainty.bands import determined_range
+from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.results.fit import FEW_PER_CENT, Fit
 from dcis_fem.results.response import Response
 from dcis_fem.results.status import FitStatus
+from dcis_fem.results.tables import FittedTable
 
 SPLINE_TOLERANCE = 5e-4
 POLYNOMIAL_TOLERANCE = 5e-3
@@ -31,9 +42,11 @@ def unexplained(evaluator: Evaluator, responses: Sequence[Response], tolerance: 
 
 
 class _Verdict(NamedTuple):
+    """`found` is a sentence on what was found, and `next_step` one on what to do about it."""
+
     status: FitStatus
-    message: str
-    tolerable_error: float | None = None
+    found: str
+    next_step: str
 
 
 def judge(evaluator: Evaluator, question: Question, solution: Solution, notes: Sequence[str]) -> Fit:
@@ -41,28 +54,31 @@ def judge(evaluator: Evaluator, question: Question, solution: Solution, notes: S
     pairs = traces_with(evaluator.experiments, solution.responses)
     traces = tuple(seen.trace for seen, _ in pairs)
     fitted = tuple(Trace(seen.trace.times, seen.fitted(response)) for seen, response in pairs)
-    everything = paired(evaluator.experiments, solution.responses)
-    tables = tuple(seen.fitted(response) for seen, response in everything if isinstance(seen, TableObservation))
+    tables, fitted_bands = _with_bands(evaluator, solution)
     misfit = max([*map(_misfit, traces, fitted), *(table.misfit for table in tables)])
 
     interval = solution.interval or evaluator.interval
     determined = determined_range(solution.trial.law, solution.band, interval) if solution.band else None
-    status, message, tolerable_error = _verdict(evaluator, question, solution, misfit, determined, bool(tables))
+    details = solution.details.copy()
+    verdict = _failed(evaluator, question, solution, tables) or _undetermined(question, solution, determined, tables)
+    if verdict is None:
+        tolerable = tolerable_errors(question, solution, determined or interval)
+        verdict = _completed(question, solution, determined or interval, _quality(misfit, tables), tolerable)
+        if solution.band:
+            details |= {"tolerable_error": min(tolerable.values(), default=np.inf), "tolerable_errors": tolerable}
+    status = verdict.status
     explained = status in (FitStatus.COMPLETED, FitStatus.UNDETERMINED)
     if explained:
-        message = " ".join(filter(None, [message, solution.rivalry, open_unknowns(question, solution)]))
         notes = [*notes, *(_early_end(response) for seen, response in pairs if seen.outlasts(response))]
-    pasted = [warning for table in tables for warning in table.table.warnings]
-    message = " ".join([message, *solution.warnings, *pasted])
-    band, details = solution.band if explained else None, solution.details.copy()
-    if tolerable_error is not None:
-        details["tolerable_error"] = tolerable_error
+    doubts = [solution.rivalry if explained else None, *solution.warnings]
+    doubts += [warning for table in tables for warning in table.table.warnings]
+    band = solution.band if explained else None
     return Fit(
         cases=(),
         law=solution.trial.law,
         method=solution.method,
         status=status,
-        message=message,
+        message=" ".join(filter(None, [verdict.found, verdict.next_step, *doubts])),
         interval=interval,
         traces=traces,
         fitted=fitted,
@@ -79,7 +95,26 @@ def judge(evaluator: Evaluator, question: Question, solution: Solution, notes: S
         sensitivity=solution.sensitivity,
         details=details,
         data=tables,
+        draws=solution.draws if status != FitStatus.NOT_CONVERGED else None,
+        fitted_bands=fitted_bands,
     )
+
+
+def _with_bands(
+    evaluator: Evaluator, solution: Solution
+) -> tuple[tuple[FittedTable, ...], tuple[dict[str, Array], ...]]:
+    """Each fitted table, and the band of each fitted trace at its bins. Both allow for the misfit that was seen."""
+    tables, bands, errors = [], [], solution.draws.errors if solution.draws else {}
+    for index, (seen, response) in enumerate(paired(evaluator.experiments, solution.responses)):
+        half = solution.half_widths[index] if solution.half_widths else None
+        if isinstance(seen, TableObservation):
+            misfits = np.array([errors[name].misfit if name in errors else 0.0 for name in seen.table.quantities])
+            half = None if half is None else np.hypot(half * seen.scales, NORMAL_95 * misfits[seen.table.entries[0]])
+            tables.append(replace(seen.fitted(response), half_widths=half))
+        elif isinstance(seen, TraceObservation) and half is not None:
+            values, half = seen.binned(seen.fitted(response)), np.hypot(half, NORMAL_95 * errors[seen.name].misfit)
+            bands.append({"t": seen.times, "lower": values - half, "upper": values + half})
+    return tuple(tables), tuple(bands)
 
 
 def _early_end(response: Response) -> str:
@@ -90,47 +125,71 @@ def _misfit(given: Trace, fitted: Trace) -> float:
     return float(np.sqrt(np.mean((fitted.values - given.values) ** 2)) / np.abs(given.values).max())
 
 
-def _verdict(
-    evaluator: Evaluator,
-    question: Question,
-    solution: Solution,
-    misfit: float,
-    determined: tuple[float, float] | None,
-    from_tables: bool,
-) -> _Verdict:
-    measured = "the data" if from_tables else "the trace"
+def _failed(
+    evaluator: Evaluator, question: Question, solution: Solution, tables: Sequence[FittedTable]
+) -> _Verdict | None:
     tolerance = SPLINE_TOLERANCE if solution.method == "least-squares" else POLYNOMIAL_TOLERANCE
-    gap = unexplained(evaluator, solution.responses, tolerance)
-    objection = solution.objection
+    gap, objection = unexplained(evaluator, solution.responses, tolerance), solution.objection
     if (gap or objection) and solution.band and not solution.stalled:
         if objection and objection.cause is Cause.DATA:
-            return _Verdict(FitStatus.UNEXPLAINED, f"The fit is not to be trusted: {objection.clause}.")
+            return _Verdict(FitStatus.UNEXPLAINED, f"The fit is not to be trusted: {objection.clause}.", "")
         free = question.formula is None
         subject = "No admissible law explains" if free else "No values of the parameters explain"
         causes = "; ".join(filter(None, [gap, objection.clause if objection else None]))
         advice = " ".join(filter(None, [at_bounds(question, solution), suspects(evaluator, free)]))
-        return _Verdict(FitStatus.UNEXPLAINED, f"{subject} {measured}: {causes}. {advice}")
+        return _Verdict(FitStatus.UNEXPLAINED, f"{subject} {'the data' if tables else 'the trace'}: {causes}.", advice)
     if solution.failure:
-        return _Verdict(FitStatus.NOT_CONVERGED, f"The {solution.method} method did not converge: {solution.failure}.")
+        return _Verdict(
+            FitStatus.NOT_CONVERGED, f"The {solution.method} method did not converge: {solution.failure}.", ""
+        )
     if gap:
-        message = f"The fixed point does not reproduce the trace: {gap}. Check the case, or try --method least-squares."
-        return _Verdict(FitStatus.NOT_CONVERGED, message)
+        found = f"The fixed point does not reproduce the trace: {gap}."
+        return _Verdict(FitStatus.NOT_CONVERGED, found, "Check the case, or try --method least-squares.")
+    return None
+
+
+def _undetermined(
+    question: Question, solution: Solution, determined: tuple[float, float] | None, tables: Sequence[FittedTable]
+) -> _Verdict | None:
+    """A formula's law may be wide because it is steep in a parameter. It counts as found if all of those are."""
     unknowns = [solution.parameters[one.name] for one in question.uncertain if one.sd is None]
     nothing_found = question.formula and unknowns and not any(any(one.bounded) for one in unknowns)
-    if solution.band and (not determined or nothing_found):
-        return _Verdict(FitStatus.UNDETERMINED, why_undetermined(question, from_tables))
+    all_found = question.formula and unknowns and question.settings.profiles and all(one.determined for one in unknowns)
+    if not solution.band or ((determined or all_found) and not nothing_found):
+        return None
+    return _Verdict(FitStatus.UNDETERMINED, *why_undetermined(question, solution, bool(tables)))
 
-    low, high = determined or solution.interval or evaluator.interval
-    claim = f"The law is recovered for σ from {low:.3g} to {high:.3g}"
+
+def _quality(misfit: float, tables: Sequence[FittedTable]) -> str:
+    """A clause on how well the measurements are reproduced, with their largest systematic part if that is no chance."""
+    if not tables:
+        return f"reproduces the trace to {100 * misfit:.2g} %"
+    tested = [(name, one) for table in tables for name, one in table.quantities.items() if one.scatter]
+    lacking = [(name, one) for name, one in tested if (one.lack_of_fit_p or 0.0) < CHANCE and one.systematic]
+    if not lacking:
+        return (
+            "reproduces the data to within their scatter" if tested else f"reproduces the data to {100 * misfit:.2g} %"
+        )
+    name, one = max(lacking, key=lambda pair: pair[1].systematic / (pair[1].scatter or 1.0))
+    return (
+        f"reproduces the data but for a small systematic misfit, of {one.systematic:.2g} in {name} against a scatter "
+        f"of {one.scatter:.3g}"
+    )
+
+
+def _completed(
+    question: Question, solution: Solution, span: tuple[float, float], quality: str, tolerable: Mapping[str, float]
+) -> _Verdict:
+    found = f"The law is recovered for σ from {span[0]:.3g} to {span[1]:.3g}, and {quality}"
     if question.formula:
-        claim = f"With the law's form taken as given, the model is fitted for σ from {low:.3g} to {high:.3g}"
-    quality = f"reproduces {measured} to {100 * misfit:.2g} %"
-    warning, tolerable = "It takes the case as exact; least squares says how much that matters.", None
-    if solution.band:
-        width = relative_width(solution.trial.law, solution.band, (low, high))
-        warning, tolerable = caveat(solution.sensitivity, width, question)
-    if tolerable is not None and tolerable < FEW_PER_CENT:
-        message = f"{claim} only if the case's fixed inputs are exact. It {quality}. {warning}"
-    else:
-        message = f"{claim}, and {quality}. {warning}".rstrip()
-    return _Verdict(FitStatus.COMPLETED, message, tolerable)
+        found = f"The model, with its form taken as given, {quality}"
+    limits, step = [], "Next, forecast from it with `dcis-fem predict`."
+    if not solution.band:
+        step = "For a band and for forecasts, fit again with --method least-squares."
+    if names := open_unknowns(question, solution):
+        limits.append(f"the data do not determine {names}")
+    key = next(iter(tolerable), None)
+    if key and tolerable[key] < FEW_PER_CENT:
+        condition, step = caveat(key, tolerable[key], question)
+        limits.append(condition)
+    return _Verdict(FitStatus.COMPLETED, f"{found}{'; but ' * bool(limits)}{', and '.join(limits)}.", step)

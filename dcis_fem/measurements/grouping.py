@@ -70,7 +70,7 @@ def _group(case: Case, settings: dict[str, float], parts: list[tuple[DataTable, 
     for table, entries, offset in parts:
         for index, name in enumerate(table.quantities):
             if len(own := entries[table.entries[0][entries] == index]):
-                readings.append(_readings(table, name, table.entries[1][own], case.problem.is_section))
+                readings.append(readings_of(table, name, table.entries[1][own], case.problem.is_section))
                 slots.append(offset + own)
     table, entries, _ = parts[0]
     with about(f"{table.source}, line {table.lines[table.entries[1][entries]].min()}"):
@@ -92,7 +92,8 @@ def only_measured(case: Case, last: float) -> Case:
     return case.changed(change)
 
 
-def _readings(table: DataTable, quantity: str, rows: Indices, in_section: bool) -> Readings:
+def readings_of(table: DataTable, quantity: str, rows: Indices, in_section: bool) -> Readings:
+    """What a solve must read for one quantity in some rows. In a round section, a place is just a radius."""
     times = table.coordinates["t"][rows]
     if quantity not in table.placed:
         return MeasureReadings(times, quantity)

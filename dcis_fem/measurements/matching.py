@@ -21,7 +21,7 @@ def share_out(cases: Sequence[Case], traces: Sequence[Trace]) -> list[tuple[Case
     """
     if not traces and all(case.data for case in cases):
         return [(_lawless(case), []) for case in cases]
-    untraced = [case for case in cases if case.data and not (case.problem.well_mixed or _names_probes(case))]
+    untraced = [case for case in cases if case.data and not (case.problem.well_mixed or names_probes(case))]
     if untraced and len(untraced) < len(cases):
         matched = iter(share_out([case for case in cases if case not in untraced], traces))
         return [(_lawless(case), []) if case in untraced else next(matched) for case in cases]
@@ -39,7 +39,7 @@ def share_out(cases: Sequence[Case], traces: Sequence[Trace]) -> list[tuple[Case
 def _match(case: Case, traces: list[Trace]) -> tuple[Case, list[Trace]]:
     """The case without its law, and ending with its traces."""
     problem = case.problem
-    if not (problem.well_mixed or _names_probes(case)):
+    if not (problem.well_mixed or names_probes(case)):
         raise InputError("probe.point: missing; say where the trace was measured, as in point = [2.0, 0.0]")
     if min(map(len, traces)) < 2:
         raise InputError("the trace has too few samples; a recovery needs a series of them")
@@ -67,7 +67,8 @@ def _match(case: Case, traces: list[Trace]) -> tuple[Case, list[Trace]]:
     return _lawless(ending), traces
 
 
-def _names_probes(case: Case) -> bool:
+def names_probes(case: Case) -> bool:
+    """Whether the case says where its probes are, and does not leave that to the default."""
     return bool(case.tables["probe"]["point"] or case.tables["probe"]["points"])
 
 

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from dcis_fem.arrays import Array
 
+DISTANCE = "distance to the free boundary"
+"""The name, in `PlacedReadings`, of a place's distance from that. It is negative beyond it, as in a lumen."""
+
 
 @dataclass(frozen=True, eq=False)
 class MeasureReadings:

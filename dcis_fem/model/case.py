@@ -37,6 +37,14 @@ class Family(Protocol):
     def sensors(self, values: Values) -> tuple[Sensor, ...]: ...
 
 
+@dataclass(frozen=True, eq=False)
+class CaseText:
+    """A case file's tables as they were written, with any overrides; and the file, beside which its paths start."""
+
+    tables: Mapping[str, Any]
+    path: Path
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
     """A problem with its settings, as `load_case` gives it. All is at the parameters' declared values.
@@ -58,6 +66,7 @@ class Case:
         data: Its tables of measurements; None for one that waits for a data frame.
         given: Parameters that a row of those has set, in place of their declared values.
         changes: What was done to the problem since it was read, and so is done at other values too.
+        text: What it was read from, so that it can be stored, or read again with other keys.
         rough: Whether it stands in for a case that is solved in full elsewhere, so that its solver may cut corners.
 
     Examples:
@@ -88,6 +97,7 @@ class Case:
     data: tuple[DataTable | None, ...] = ()
     given: Values = field(default_factory=dict)
     changes: tuple[Callable[[Problem], Problem], ...] = ()
+    text: CaseText | None = None
 
     @property
     def has_outline(self) -> bool:

@@ -14,7 +14,7 @@ COORDINATES = ("t", "x", "y", "z", "r", "depth")
 MAX_ROWS = 200_000
 MAX_SOLVES = 2_000
 """Distinct combinations of the parameters that vary by row. Each costs a solve for every trial."""
-MOST_SERIES_DRAWN = 10
+MOST_SERIES_DRAWN = 20
 """With more, their colours could not be told apart, and a picture shows them as one."""
 MAX_TIMES = 5_000
 """Distinct times in one table. The solution is read afresh at each."""
@@ -34,6 +34,7 @@ class DataTable:
         notes: What was done to the file's rows.
         origins: If a line holds several replicates: for each quantity, the column that each row's came from.
         placed: Those of the quantities that are measured at a place.
+        labels: The user's name for the arm of each line, if the table has any.
         warnings: What may be wrong with the rows, and would make a fit too sure.
     """
 
@@ -47,6 +48,7 @@ class DataTable:
     origins: Mapping[str, NDArray[np.str_]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     placed: frozenset[str] = frozenset()
+    labels: Mapping[int, str] = field(default_factory=dict)
 
     def rows(self, chosen: NDArray[np.bool_]) -> "DataTable":
         """The table with only some of its rows."""
@@ -55,6 +57,11 @@ class DataTable:
             for part in ("coordinates", "settings", "quantities", "noise", "origins")
         }
         return replace(self, lines=self.lines[chosen], **parts)
+
+    def label_of(self, chosen: NDArray[np.bool_]) -> str | None:
+        """The user's name for some rows, if they all have the same one."""
+        names = {self.labels.get(line) for line in self.lines[chosen].tolist()}
+        return names.pop() or None if len(names) == 1 else None
 
     def cell(self, quantity: str, row: int) -> str:
         """Where a measurement stands in the file."""

@@ -48,6 +48,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
+_SIGNS = dict(zip(_OPERATORS.values(), "+-*/^-+", strict=True))
 _MAY_CHANGE_SIGN = operator.add, operator.sub, np.sin, np.cos
 _NAME_OR_NUMBER = re.compile(r"([^\W\d]\w*)|[\d.]+(?:[eE][-+]?\d+)?")  # so that the e3 of 1e3 is no name
 
@@ -188,6 +189,16 @@ def subtrees(tree: Tree) -> Iterator[Tree]:
     yield tree
     for operand in tree[1] if isinstance(tree, tuple) else ():
         yield from subtrees(operand)
+
+
+def text_of(tree: Tree) -> str:
+    """A tree as a formula that parses to it again."""
+    if not isinstance(tree, tuple):
+        return tree if isinstance(tree, str) else f"({float(tree)!r})" if tree < 0 else repr(float(tree))
+    operation, operands = tree[0], [text_of(operand) for operand in tree[1]]
+    if sign := _SIGNS.get(operation):
+        return f"({sign.join(operands) if len(operands) > 1 else sign + operands[0]})"
+    return f"{next(name for name, (own, _) in FUNCTIONS.items() if own is operation)}({', '.join(operands)})"
 
 
 def rewritten(tree: Tree, replacement: Callable[[Tree], Tree | None]) -> Tree:

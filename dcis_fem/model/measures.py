@@ -8,6 +8,7 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import SIGMA
+from dcis_fem.model.settings import Units
 
 UNIT_BALL = {2: pi, 3: 4 * pi / 3}
 """Its size, by dimension."""
@@ -37,6 +38,14 @@ def kind_of_measure(name: str) -> str:
     if name == "radius" or name.endswith("_radius") or name.startswith("rim_"):
         return "length"
     return name.rpartition("_")[2] if name.endswith(MEASURES_END_WITH) else name.removeprefix("mean_")
+
+
+def unit_of_measure(name: str, units: Units) -> str:
+    """That of a measure, or of σ at any probe; empty if it has none, or the case does not name it."""
+    kind, powers = kind_of_measure(name.partition("-")[0]), {"length": "", "area": "²", "volume": "³"}
+    if kind in powers:
+        return units.length and units.length + powers[kind]
+    return units.sigma if kind == SIGMA else ""
 
 
 def whole_measure[Amount: (float, Array)](

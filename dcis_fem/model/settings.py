@@ -95,8 +95,11 @@ class Recovery(Table):
     estimate, which is quicker but can be far too narrow."""
     starts: int = Field(default=1, ge=1, le=200, strict=True)
     """Least squares: fit from this many starts, and say if they disagree."""
+    draw_solves: int | None = Field(default=None, ge=1, le=100_000, strict=True, exclude_if=is_empty)
+    """With `law = "case"`: the most solves for the draws of the parameters, beside `max_solves`. By default, 0.6 times
+    what the fit took. They are needed only if the parameters trade against each other."""
     seed: int = Field(default=0, ge=0, strict=True)
-    """Of the bootstrap and the starts."""
+    """Of the draws, the bootstrap and the starts."""
 
 
 class Output(Table):

@@ -24,6 +24,11 @@ def numbered(stem: str, index: int) -> str:
     return f"{stem}-{index + 1}" if index else stem
 
 
+def all_numbered(stem: str, tables: Mapping[str, Columns]) -> list[Columns]:
+    """The tables called so, such as fit, fit-2 and fit-3, in that order."""
+    return [tables[name] for index in range(len(tables)) if (name := numbered(stem, index)) in tables]
+
+
 def columns_of(rows: Sequence[Mapping[str, Any]]) -> Columns:
     """From rows that need not all have the same keys. What one lacks is None."""
     names = dict.fromkeys(name for row in rows for name in row)
@@ -63,8 +68,12 @@ def fit_tables(fit: Fit) -> dict[str, Columns]:
         tables["law-extended"] = {**_law(fit, fit.band.sigma), "extrapolated": extrapolated}
     for index, (given, fitted) in enumerate(zip(fit.traces, fit.fitted, strict=True)):
         tables[numbered("fit", index)] = {"t": given.times, "given": given.values, "fitted": fitted.values}
+    tables |= {numbered("fit-band", index): band for index, band in enumerate(fit.fitted_bands)}
     for index, table in enumerate(fit.data):
         tables[numbered("data-fit", index)] = table.columns
+        tables[numbered("data-curves", index)] = table.curves
+    if fit.draws:
+        tables["draws"] = fit.draws.columns
     rows = {
         "named-laws": [
             {"law": law.name, "delta_aic": law.delta_aic, "explains": law.explains, "parameter": name, **estimate.row()}

@@ -50,8 +50,10 @@ class FitDetails(TypedDict, total=False):
     | `"spline_intervals"` | how many that law has |
     | `"noise_correlation"` | for each trace, between neighbouring samples |
     | `"noise_growth"` | for each trace, the noise's largest size over its least |
+    | `"draw_solves"` | how many of the forward solves went into the draws of a formula's parameters |
     | `"starts"` | how many ended in each way |
     | `"tolerable_error"` | the relative error in an exact input that would move the law past its band |
+    | `"tolerable_errors"` | the same for each input that could be wrong, the least first |
     """
 
     effective_parameters: float
@@ -59,5 +61,7 @@ class FitDetails(TypedDict, total=False):
     spline_intervals: int
     noise_correlation: list[float]
     noise_growth: list[float]
+    draw_solves: int
     starts: dict[str, int]
     tolerable_error: float
+    tolerable_errors: dict[str, float]

@@ -1,5 +1,6 @@
 """The result of a recovery."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law, relative_error
 from dcis_fem.results.columns import fit_tables
 from dcis_fem.results.details import FitDetails
+from dcis_fem.results.draws import Draws
 from dcis_fem.results.estimate import Estimate
 from dcis_fem.results.notebook import chosen, data_frame, html_table
 from dcis_fem.results.run import Run
@@ -93,6 +95,7 @@ class Fit:
         status: The verdict. Unless it is "completed", the law is only the best attempt.
         message: The same in a few sentences, with what to do next.
         band: The law's 95 % limits, as in `lower, upper = fit.band(0.3)`. Only least squares has one.
+        draws: The joint draws from which that band and all forecasts are read. `to_frame("draws")` gives their table.
         interval: I, the range of σ that was seen.
         determined: The part of it on which the band is narrow.
         parameters: The uncertain ones, by name.
@@ -142,6 +145,8 @@ class Fit:
     details: FitDetails = field(default_factory=FitDetails)
     data: tuple[FittedTable, ...] = ()
     section: Run | None = None
+    draws: Draws | None = None
+    fitted_bands: tuple[Mapping[str, Array], ...] = ()
 
     @property
     def converged(self) -> bool:
@@ -152,6 +157,12 @@ class Fit:
     def truth(self) -> Law | None:
         """The case's own law, unless it was only the first guess of `law = "case"`."""
         return self.cases[0].consumption if self.cases[0].recovery.law == "free" else None
+
+    @property
+    def last_time(self) -> float:
+        """That of the latest measurement."""
+        times = [*(trace.times for trace in self.traces), *(one.table.coordinates["t"] for one in self.data)]
+        return max(float(own.max()) for own in times)
 
     @property
     def fragile(self) -> bool:
@@ -173,8 +184,8 @@ class Fit:
         """One of the tables that `save` would write, as a pandas data frame.
 
         Args:
-            table: "law", "law-extended", "fit", "data-fit", "parameters", "profiles" or "named-laws"; or "fit-2"
-                and so on.
+            table: "law", "law-extended", "fit", "data-fit", "parameters", "profiles", "draws" or "named-laws"; or
+                "fit-2" and so on.
 
         Raises:
             InputError: If the fit has no such table.

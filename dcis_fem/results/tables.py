@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.model.data import DataTable
+from dcis_fem.model.data import MOST_SERIES_DRAWN, DataTable
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,8 @@ class FittedQuantity:
             mean square.
         scatter: The standard deviation among replicates, if there are any.
         lack_of_fit_p: The chance that the right model would miss the replicates' means by as much.
+        systematic: √(residual² − scatter²), the part that a better model could remove. Without replicates, the stated
+            noise or the differences between neighbouring rows stand for the scatter.
     """
 
     count: int
@@ -27,6 +29,7 @@ class FittedQuantity:
     noise: float
     scatter: float | None
     lack_of_fit_p: float | None
+    systematic: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,7 @@ class FittedTable:
         quantities: How well each is fitted, by name.
         misfit: The root mean square of fitted − given, with each kind of quantity over its largest value.
         between: The model at many more times or places, for drawing, if that was computed.
+        half_widths: Of the 95 % band of each fitted value, with the misfit that was seen.
     """
 
     table: DataTable = field(repr=False)
@@ -44,6 +48,7 @@ class FittedTable:
     quantities: dict[str, FittedQuantity]
     misfit: float
     between: DataTable | None = field(default=None, repr=False)
+    half_widths: Array | None = field(default=None, repr=False)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -56,13 +61,40 @@ class FittedTable:
 
         The lines of a data frame are its rows, counted from 1.
         """
-        table, (quantities, rows) = self.table, self.table.entries
-        # A parameter may have one of the other columns' names.
-        taken = ("line", "quantity", "given", "fitted")
-        settings = {f"parameters.{name}" if name in taken else name: values for name, values in table.settings.items()}
-        by_row = {name: values[rows] for name, values in {"line": table.lines, **table.coordinates, **settings}.items()}
-        return by_row | {
-            "quantity": np.array(list(table.quantities))[quantities],
-            "given": table.values,
-            "fitted": self.fitted,
-        }
+        table = self.table
+        rows = {"line": table.lines[table.entries[1]], **_conditions(table)}
+        return rows | {"given": table.values, "fitted": self.fitted}
+
+    @property
+    def curves(self) -> dict[str, Any]:
+        """The model along each series, with its band and the user's label: between the data if it is known there."""
+        table, along, (series, which) = self.table, self.table.abscissa, self.table.series(self.table.abscissa)
+        drawn = self.between or table
+        fitted = drawn.values if self.between else self.fitted
+        widths, labels = np.full(len(fitted), np.nan), np.full(len(fitted), "", dtype=object)
+        places, own_places = (one.conditions[along][one.entries[1]] for one in (drawn, table))
+        for index, conditions in enumerate(series if len(series) <= MOST_SERIES_DRAWN else ()):
+            equal = [drawn.conditions[name] == value for name, value in conditions.items()]
+            rows = np.all([np.ones(len(drawn.lines), dtype=bool), *equal], axis=0)[drawn.entries[1]]
+            labels[rows] = table.label_of(which == index) or ""
+            for quantity in range(len(table.quantities)):
+                known = np.flatnonzero((table.entries[0] == quantity) & (which[table.entries[1]] == index))
+                if self.half_widths is not None and len(known := known[np.argsort(own_places[known])]):
+                    wanted = rows & (drawn.entries[0] == quantity)
+                    widths[wanted] = np.interp(places[wanted], own_places[known], self.half_widths[known])
+        lower = np.where(fitted >= 0, np.maximum(fitted - widths, 0), fitted - widths)
+        return _conditions(drawn) | dict(zip(OF_A_CURVE, (fitted, lower, fitted + widths, labels), strict=True))
+
+
+NOT_CONDITIONS = "line", "quantity", "given", "fitted"
+"""The columns of a fitted table that are neither coordinates nor parameters."""
+OF_A_CURVE = "fitted", "fitted.lower", "fitted.upper", "arm.label"
+"""Those of its curves, after the conditions. No parameter can have a name with a dot."""
+
+
+def _conditions(table: DataTable) -> dict[str, Any]:
+    """The coordinates, the parameters and the quantity of each entry. A parameter may have another column's name."""
+    quantities, rows = table.entries
+    settings = {f"parameters.{name}" if name in NOT_CONDITIONS else name: own for name, own in table.settings.items()}
+    by_row = {name: values[rows] for name, values in {**table.coordinates, **settings}.items()}
+    return by_row | {"quantity": np.array(list(table.quantities))[quantities]}

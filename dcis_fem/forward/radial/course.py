@@ -14,6 +14,7 @@ from dcis_fem.forward.radial.volumes.laws import NEGLIGIBLE
 from dcis_fem.forward.radial.volumes.profile import Profiles
 from dcis_fem.forward.radial.volumes.reading import integrals, results_at, sizes_above
 from dcis_fem.geometry.curves.curve import norm
+from dcis_fem.measurements.readings import DISTANCE
 from dcis_fem.model.measures import SIZE_NAMES, UNIT_BALL, whole_measure
 from dcis_fem.model.rates import Named
 from dcis_fem.results.run import Frame
@@ -73,6 +74,9 @@ class RoundCourse:
             radii = norm(places - description.first.centre)
         else:
             radii = np.abs(radii_on_a_ray(description.problem, inner, outer, places, placed_by == "depth"))
+        if name == DISTANCE:
+            beyond = outer - radii if description.problem.solid else radii - inner
+            return beyond, np.zeros_like(beyond)
         inside = np.ascontiguousarray(np.clip(radii, inner, outer))
         values = results_at(description.tumour, profiles, description.readers[name], inside)
         return values, (np.abs(radii - inside) > _OUTSIDE * outer).astype(float)

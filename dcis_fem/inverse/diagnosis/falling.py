@@ -1,7 +1,7 @@
 """Whether the measurements call for a law that falls somewhere, which a free law may not."""
 
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,14 +9,13 @@ from dcis_fem.arrays import Array, Indices
 from dcis_fem.inverse.fitting.spline_fit import SplineFit
 from dcis_fem.inverse.observations.noise import correlation_length, whiten
 from dcis_fem.inverse.quadratic import constrained_least_squares
-from dcis_fem.inverse.uncertainty.bands import half_width, levels
+from dcis_fem.inverse.uncertainty.bands import levels
 from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
-from dcis_fem.results.fit import Band
 
 PROOF = 14.0
 """In χ²: what a constraint must cost to count as refuted. By chance, even a flat law seldom reaches half of this."""
 _BLUR = 0.1  # of the range: what the constraint changes is averaged over this, as its finer ripples are only noise
-_WIDEST = 3.0  # standard deviations
+_MAY_FALL = 0.25, 0.5  # of the draws: with no sign of a fall, and with as much as chance seldom gives
 _LOOSE = 1e-3  # of the fit's penalty: an admissible law is judged with next to none, so that a kink costs it nothing
 _MOST_REFINEMENTS, _OVERSHOOT = 3, 0.1  # of the knots; and the largest share of its size by which a spline overshoots
 _WAVES = 3  # falls within a factor of four: that is a rate which comes and goes in time, and the band holds it
@@ -37,8 +36,6 @@ class Release:
         law: Its values there, with what the constraint changes blurred.
         waves: How many falls of about the largest size it has before that.
         slow_noise: Whether the noise that it leaves is correlated.
-        deviation: The standard deviations of the values, with the parameters held: a band allows for those already.
-        sharp: The lower and upper limits of the law without the blur, which would flatten a narrow hump.
     """
 
     gain: float
@@ -47,8 +44,6 @@ class Release:
     law: Array
     waves: int
     slow_noise: bool
-    deviation: Array
-    sharp: Array
 
     @property
     def objection(self) -> str | None:
@@ -65,29 +60,19 @@ class Release:
             "with --law"
         )
 
-    def widened(self, band: Band, graded: bool) -> Band:
-        """A band of non-decreasing limits that allows for a fall too slight to be proved.
+    def share_that_may_fall(self, graded: bool) -> float:
+        """Of the fit's draws, to allow for a fall that is too slight to be proved.
 
-        Where a law is flat, the constraint leaves its band open on one side only. So the band is made to hold this
-        law, give or take 1.96 standard deviations; and up to three, as the constraint costs more. Where it costs more
-        than chance would make it, and for a single fall, the band holds the `sharp` limits too.
+        Where a law is flat, the constraint would leave its band open on one side only. So some draws go without it,
+        and more of them as it costs more.
 
         Args:
-            band: Of the admissible laws.
             graded: Whether the data come from deep in a tumour. They hardly see the high levels, where only the
-                constraint bounds the law, so then it takes two standard deviations of evidence, and gets no margin.
+                constraint bounds the law, so then it takes two standard deviations of evidence.
         """
-        evidence = np.sqrt(max(self.gain, 0.0))
-        if graded and evidence < NORMAL_95:
-            return band
-        margin = self.deviation * (0.0 if graded else min(NORMAL_95 + evidence / 2, _WIDEST))
-        lower, upper = self.law - margin, self.law + margin
-        if self.gain > PROOF / 2 and self.waves == 1 and not graded:
-            lower, upper = np.minimum(lower, self.sharp[0]), np.maximum(upper, self.sharp[1])
-        lower = np.interp(band.sigma, self.sigma, np.maximum(lower, min(band.lower.min(), 0.0)), np.inf, np.inf)
-        upper = np.interp(band.sigma, self.sigma, upper, -np.inf, -np.inf)
-        lower = np.minimum.accumulate(np.minimum(band.lower, lower)[::-1])[::-1]
-        return Band(band.sigma, lower, np.maximum.accumulate(np.maximum(band.upper, upper)), band.source)
+        if graded and self.gain < NORMAL_95**2:
+            return 0.0
+        return float(np.interp(self.gain, (0, PROOF / 2), _MAY_FALL))
 
 
 def _falls(law: Array) -> tuple[Array, Indices]:
@@ -116,14 +101,10 @@ def release(fit: SplineFit, interval: tuple[float, float]) -> Release:
     weights = np.exp(-(((sigma[:, None] - sigma) / (_BLUR * np.ptp(sigma))) ** 2) / 2)
     blurred = weights @ values / weights.sum(axis=1, keepdims=True)
     law = values @ admissible + blurred @ (point - admissible)
-    own = slice(fit.unknowns.parameters, None)
-    parameters_held = replace(linear, design=linear.design[:, own], smoothing=linear.smoothing[own])
-    deviation = half_width(blurred[:, own], parameters_held.covariance) / NORMAL_95
-    sharp = values @ point + np.outer([-1, 1], half_width(values[:, own], parameters_held.covariance))
     falls = _falls(values @ point)[0]
     slow_noise = any(noise.correlation for noise in linear.noises)
     waves = int((falls > falls.max(initial=0.0) / 4).sum())
-    return Release(float(gain), (chi2[2] - chi2[0]) / length, sigma, law, waves, slow_noise, deviation, sharp)
+    return Release(float(gain), (chi2[2] - chi2[0]) / length, sigma, law, waves, slow_noise)
 
 
 def without_overshoot(fit: SplineFit) -> SplineFit:

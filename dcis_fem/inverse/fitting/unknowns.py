@@ -157,6 +157,14 @@ class FormulaBlock:
         parameters = {name: numbers[name] for name in names}
         return TrialFormula(self.formula, parameters, frozenset(names) - set(self.own), self.others)
 
+    def laws_at(self, sigma: Array, values: Mapping[str, Array]) -> Array:
+        """The law at some levels, in a row for each of many sets of values."""
+        rows = np.column_stack(list(values.values())).tolist()
+        numbers = [self.numbers(dict(zip(values, row, strict=True))) for row in rows]
+        names = self.formula.names - {"sigma", *self.others}
+        columns = {name: np.array([own[name] for own in numbers])[:, None] for name in names}
+        return self.formula(sigma=sigma, **columns, **self.others) + np.zeros((len(rows), 1))
+
 
 @dataclass(frozen=True, eq=False)
 class Unknowns:

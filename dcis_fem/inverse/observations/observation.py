@@ -4,15 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.observations.noise import LinearFit, Noise
+from dcis_fem.inverse.observations.systematic import Residuals, systematic_part
 from dcis_fem.results.response import ForwardModel, Response
 
 DRIFT = 5e-3
 """Instruments drift: a misfit below this share of the range must also be far above the noise to count."""
-_GROSS, _FAIR = 5, 0.5  # times the noise: an excess that needs no trend to be a misfit, and one that does
+TOLERATED = 0.5
+"""Of the scatter: a systematic part that is smaller adds under 12 % to the residuals, and fails no fit."""
+_GROSS = 5  # times the noise: an excess that needs no trend to be a misfit
 
 
 class Observation(Protocol):
@@ -57,6 +58,10 @@ class Observation(Protocol):
         """All that a finished fit leaves in doubt. `usual` is the fit's own noise, at the size that its misses show."""
         ...
 
+    def by_quantity(self, response: Response, leverages: Array) -> dict[str, Residuals]:
+        """What a fit leaves of each quantity. `leverages` are the share of the unknowns that each number decided."""
+        ...
+
     def misfit(self, response: Response, tolerance: float) -> str | None:
         """What the residuals show that neither noise nor an error of `tolerance` × the range accounts for."""
         ...
@@ -67,8 +72,8 @@ def is_misfit(size: float, noise: float, systematic: bool, least: float, drift: 
 
     The excess must also pass `least` in the first case, and `drift` in the second.
     """
-    excess = np.sqrt(max(size**2 - noise**2, 0))
-    return bool(excess > max(least, _GROSS * noise) or (systematic and excess > max(drift, _FAIR * noise)))
+    excess = systematic_part(size, noise)
+    return bool(excess > max(least, _GROSS * noise) or (systematic and excess > max(drift, TOLERATED * noise)))
 
 
 @dataclass(frozen=True, eq=False)

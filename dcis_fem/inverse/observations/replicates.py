@@ -17,12 +17,17 @@ class Replicates:
     Args:
         conditions: A row for each miss. Equal rows are replicates.
         misses: Fitted less measured.
+
+    Attributes:
+        count: Of the misses.
+        sets: How many they form.
     """
 
     def __init__(self, conditions: Array, misses: Array) -> None:
         _, sets, self._counts = np.unique(conditions, axis=0, return_inverse=True, return_counts=True)
         self._means = np.bincount(sets, misses) / self._counts
         self._squares = np.bincount(sets, (misses - self._means[sets]) ** 2)
+        self.count, self.sets = len(misses), len(self._counts)
         self._freedom = int((self._counts - 1).sum())
 
     @cached_property

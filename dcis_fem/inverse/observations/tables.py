@@ -1,5 +1,6 @@
 """Tables of data, made ready to compare with a solver's response."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
 from dcis_fem.inverse.observations.noise import SOLVER_ACCURACY, LinearFit, Noise, correlation_length
-from dcis_fem.inverse.observations.observation import DRIFT, is_misfit
+from dcis_fem.inverse.observations.observation import DRIFT, TOLERATED, is_misfit
 from dcis_fem.inverse.observations.replicates import Replicates, design_effect
+from dcis_fem.inverse.observations.systematic import Residuals, against_neighbours, against_replicates, systematic_part
 from dcis_fem.model.data import DataTable
 from dcis_fem.model.measures import kind_of_measure
 from dcis_fem.results.response import Response
@@ -127,22 +129,35 @@ class TableObservation:
         gaps = (self._gap(index, misses[own], tolerance) for index, own in enumerate(self._members))
         return "; ".join(filter(None, gaps)) or None
 
+    def misses_replicates(self, response: Response, tolerance: float) -> bool:
+        """Whether the means of some quantity's replicates are missed by more than chance, however little that is."""
+        misses = self.residuals(response)
+        parts = (self._evened(index, misses[own])[0] for index, own in enumerate(self._members))
+        return any(self._lacks_fit(Replicates(*pair), tolerance) for pair in zip(self._conditions, parts, strict=True))
+
+    def _lacks_fit(self, replicates: Replicates, tolerance: float) -> bool:
+        is_tested = replicates.scatter > SOLVER_ACCURACY
+        return is_tested and replicates.chance < CHANCE / len(self._names) and replicates.bias > tolerance
+
+    def _evened(self, index: int, misses: Array) -> tuple[Array, float]:
+        """One quantity's misses as they would be in rows with its usual stated noise; and that noise, or NaN."""
+        stated = self._stated[self._members[index]]
+        usual = float(np.median(stated))
+        return misses * usual / stated if np.isfinite(usual) else misses, usual
+
     def _gap(self, index: int, misses: Array, tolerance: float) -> str | None:
         """The misfit of one quantity: against its replicates if it has any, and otherwise against its neighbours."""
-        own = self._members[index]
-        stated = float(np.median(self._stated[own]))
-        # Where each row has its own noise, a miss counts as it would in a row with the usual one.
-        misses = misses * stated / self._stated[own] if np.isfinite(stated) else misses
-        size = _rms(misses)
-        scale, replicates = self.scales[own[0]], Replicates(self._conditions[index], misses)
+        own, (misses, stated) = self._members[index], self._evened(index, misses)
+        size, scale, replicates = _rms(misses), self.scales[own[0]], Replicates(self._conditions[index], misses)
         missed = f"{self._names[index]} is missed by {size * scale:.3g}"
-        if replicates.scatter > SOLVER_ACCURACY:
-            wrong = replicates.chance < CHANCE / len(self._names) and replicates.bias > tolerance
-            return f"{missed}, where replicates scatter by {replicates.scatter * scale:.3g}" if wrong else None
+        if (scatter := replicates.scatter) > SOLVER_ACCURACY:
+            wrong = self._lacks_fit(replicates, tolerance) and systematic_part(size, scatter) > TOLERATED * scatter
+            part = f"so {systematic_part(size, scatter) * scale:.3g} is systematic"
+            return f"{missed}, where replicates scatter by {scatter * scale:.3g}, {part}" if wrong else None
         misses = misses[self._neighbourly(index, misses)]
         if size > max(_BEYOND_STATED * stated, tolerance) and np.isfinite(stated) and len(own) >= _FEWEST_FOR_A_LEVEL:
             return f"{missed}, against the stated noise of {stated * scale:.3g}"
-        noise = float(np.fmax(stated, _rms(np.diff(misses)) / np.sqrt(2))) if len(misses) > 2 else size
+        noise = _noise_among_neighbours(misses, stated)
         if is_misfit(size, noise, len(misses) > 2 and correlation_length(misses) > 1, tolerance, DRIFT):
             return f"{missed}, where neighbouring rows scatter by {noise * scale:.3g}"
         return None
@@ -154,20 +169,56 @@ class TableObservation:
             return order
         return order[np.argsort((self._values[self._members[index]] + misses)[order], kind="stable")]
 
+    def by_quantity(self, response: Response, leverages: Array) -> dict[str, Residuals]:
+        misses, found = self.residuals(response), {}
+        levels = self.noise_of(misses).deviations
+        for index, (name, own) in enumerate(zip(self._names, self._members, strict=True)):
+            present = (self._values[own] != 0) | (misses[own] != 0)
+            if not present.any():
+                continue
+            evened, stated = self._evened(index, misses[own])
+            absorbed, scale = float(leverages[own].sum()), float(self.scales[own[0]])
+            freedom = max(present.sum() - absorbed, 1.0)
+            replicates = Replicates(self._conditions[index][present], evened[present])
+            if replicates.scatter > SOLVER_ACCURACY:
+                misfit = against_replicates(replicates, absorbed)
+            else:
+                order = self._neighbourly(index, evened)
+                order = order[present[order]]
+                misfit = against_neighbours(evened[order], stated, max(len(order) - absorbed, 1.0))
+            rows = own[present]
+            found[name] = Residuals(
+                (self._values + misses)[rows] * scale,
+                misses[rows] * scale,
+                levels[rows] * scale,
+                bool(np.isfinite(stated)),
+                freedom,
+                replace(misfit, size=misfit.size * scale),
+            )
+        return found
+
     def fitted(self, response: Response) -> FittedTable:
         misses, quantities = self.residuals(response), {}
         levels = self.noise_of(misses).deviations * self.scales
-        for name, own, conditions in zip(self._names, self._members, self._conditions, strict=True):
-            replicates, scale = Replicates(conditions, misses[own]), float(self.scales[own[0]])
-            tested = replicates.scatter > SOLVER_ACCURACY
+        for index, (name, own) in enumerate(zip(self._names, self._members, strict=True)):
+            replicates, scale = Replicates(self._conditions[index], misses[own]), float(self.scales[own[0]])
+            tested, residual = replicates.scatter > SOLVER_ACCURACY, _rms(misses[own])
+            in_order = misses[own][self._neighbourly(index, misses[own])]
+            noise = replicates.scatter if tested else _noise_among_neighbours(in_order, _rms(self._stated[own]))
             quantities[name] = FittedQuantity(
                 count=len(own),
-                residual=_rms(misses[own]) * scale,
+                residual=residual * scale,
                 noise=_rms(levels[own]) if np.ptp(levels[own]) else float(levels[own[0]]),
                 scatter=replicates.scatter * scale if tested else None,
                 lack_of_fit_p=replicates.chance if tested else None,
+                systematic=systematic_part(residual, noise) * scale,
             )
         return FittedTable(self.table, response.samples[self._samples], quantities, _rms(misses))
+
+
+def _noise_among_neighbours(misses: Array, stated: float) -> float:
+    """From the differences of misses in order, which a smooth misfit hardly enters; or as stated, if that is more."""
+    return float(np.fmax(stated, _rms(np.diff(misses)) / np.sqrt(2))) if len(misses) > 2 else _rms(misses)
 
 
 def _rms(values: Array) -> float:

@@ -9,12 +9,23 @@ from scipy.interpolate import CubicSpline
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.inverse.observations.noise import SOLVER_ACCURACY, LinearFit, Noise, fast_noise, trend_test, whole_noise
+from dcis_fem.inverse.observations.noise import (
+    SOLVER_ACCURACY,
+    LinearFit,
+    Noise,
+    correlation_length,
+    fast_noise,
+    trend_test,
+    whole_noise,
+)
 from dcis_fem.inverse.observations.observation import DRIFT, Experiment, is_misfit, paired
+from dcis_fem.inverse.observations.systematic import ProvenMisfit, Residuals, systematic_part
 from dcis_fem.measurements.scatter import noise_level
 from dcis_fem.measurements.smoothing import smoothing_spline
 from dcis_fem.measurements.trace import Trace
+from dcis_fem.model.rates import SIGMA
 from dcis_fem.model.sensor import IDEAL, Sensor
+from dcis_fem.results.columns import numbered
 from dcis_fem.results.response import Response
 from dcis_fem.results.status import as_good_as_reached
 
@@ -41,6 +52,7 @@ class TraceObservation:
         well_mixed: Whether the trace is a chamber's.
 
     Attributes:
+        name: That of its quantity in a forecast.
         deviations: Of the bins, if the noise is white and of one size.
     """
 
@@ -57,7 +69,7 @@ class TraceObservation:
             raise InputError(f"the trace has too few samples ({len(trace)}); a recovery needs at least {MIN_SAMPLES}")
         self.trace, self._probe, self._free_start = trace, probe, free_start
         self._sensor, self._well_mixed, self.noise_given = sensor, well_mixed, noise is not None
-        self.falls_with_uptake = True
+        self.name, self.falls_with_uptake = numbered(SIGMA, probe), True
         self._starts = np.unique(np.linspace(0, len(trace), MAX_BINS, endpoint=False).astype(int))
         self._counts = np.diff(self._starts, append=len(trace))
         self.times, self.values = self.binned(trace.times), self.binned(trace.values)
@@ -174,6 +186,17 @@ class TraceObservation:
         if whole and self.noise_given:
             return whole.scaled(max(1.0, fit.noise.level / whole.level))
         return whole or usual
+
+    def by_quantity(self, response: Response, leverages: Array) -> dict[str, Residuals]:
+        fitted, binned = self.fitted(response), self.residuals(response)
+        misses, shared_by = fitted - self.trace.values, correlation_length(binned)
+        has_trend, noise = trend_test(self.noise_of(binned), binned)
+        # Its noise for a band has a slow part already, so a misfit widens that no further.
+        misfit = ProvenMisfit(systematic_part(float(np.sqrt(np.mean(binned**2))), noise) * has_trend)
+        freedom = max(len(misses) - shared_by * float(leverages.sum()), len(misses) / 2)
+        stated = np.full(len(misses), self.sample_noise)
+        own = Residuals(fitted, misses, stated, self.noise_given, freedom, misfit, 1 / shared_by)
+        return {self.name: own}
 
     def outlasts(self, response: Response) -> bool:
         """Whether the model ends before the trace does."""

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.inverse.fitting.descent import NUDGE, Descent
-from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
 from dcis_fem.model.laws import Law
+from dcis_fem.results.draws import limits_95
 from dcis_fem.results.fit import Band
 
 _POINTS = 401
@@ -16,7 +15,6 @@ _POINTS = 401
 _MARGIN = 0.03
 _NARROW = 0.25  # f counts as determined where the band's half-width is at most this fraction of its size
 _SHORTEST_STRETCH = _POINTS // 10  # near σ = 0 any band is narrow, so a short stretch proves nothing
-REFIT_STEPS = 2  # Gauss–Newton steps for each resampled fit, which starts within the noise of its answer
 
 
 def levels(span: tuple[float, float]) -> Array:
@@ -24,19 +22,14 @@ def levels(span: tuple[float, float]) -> Array:
     return np.linspace(*span, _POINTS)
 
 
-def half_width(values: Array, covariance: Array) -> Array:
-    """The 95 % half-width of values·x, for each row of values."""
-    return NORMAL_95 * np.sqrt(np.maximum(((values @ covariance) * values).sum(axis=1), 0))
-
-
 def band_of_draws(sigma: Array, laws: Array, source: str) -> Band:
     """From laws at the levels `sigma`, one in each row."""
-    lower, upper = np.quantile(np.sort(laws.T), [0.025, 0.975], axis=1, method="weibull")
+    lower, upper = limits_95(laws)
     return Band(sigma, lower, upper, source)
 
 
 def free_law_band(sigma: Array, laws: Array, zero_at_zero: bool) -> Band:
-    """From draws of non-decreasing laws. Its limits do not decrease either."""
+    """From draws of a free law. Its limits do not decrease."""
     band = band_of_draws(sigma, laws, "linearised")
     lower, upper = np.minimum.accumulate(band.lower[::-1])[::-1], np.maximum.accumulate(band.upper)
     margin = _MARGIN * np.median(upper - lower) / 2
@@ -45,15 +38,6 @@ def free_law_band(sigma: Array, laws: Array, zero_at_zero: bool) -> Band:
         lower = np.where(sigma >= 0, np.maximum(lower, 0), lower)
         upper = np.where(sigma <= 0, np.minimum(upper, 0), upper)
     return Band(sigma, lower, upper, band.source)
-
-
-def formula_band(fit: Descent, linear: Linearisation, sigma: Array) -> Band:
-    """For a law that depends on the parameters alone, from its derivatives by them."""
-    centre = fit.trial.law(sigma)
-    nudges = NUDGE * np.eye(len(fit.point))
-    slopes = [np.subtract(*(fit.unknowns.trial(fit.point + s * nudge).law(sigma) for s in (1, -1))) for nudge in nudges]
-    half = half_width(np.nan_to_num(np.transpose(slopes)) / (2 * NUDGE), linear.covariance)
-    return Band(sigma, centre - half, centre + half, "linearised")
 
 
 def holding(band: Band, laws: Sequence[Law]) -> Band:
@@ -66,41 +50,6 @@ def joined(band: Band, other: Band) -> Band:
     """The band, widened to hold another."""
     lower, upper = other(band.sigma)
     return Band(band.sigma, np.minimum(band.lower, lower), np.maximum(band.upper, upper), band.source)
-
-
-def bootstrap_band(fit: Descent, band: Band, replicates: int, seed: int) -> Band:
-    """The band, widened to that of refits to resampled residuals, which need no linearisation.
-
-    Each refit takes two solves, in parallel. It also draws its penalty and the means of its priors.
-
-    Args:
-        fit: The finished fit.
-        band: Its linearised band.
-        replicates: How many refits.
-        seed: Of the resampling.
-    """
-    random = np.random.default_rng(seed)
-    posterior = fit.posterior()
-    evaluator = fit.evaluator
-    count, design, roughness = len(fit.misses), posterior.design, fit.unknowns.roughness
-    residuals = fit.residuals(fit.misses, fit.point)[:count]
-    unbiased = (residuals - residuals.mean()) * np.sqrt(count / max(count - posterior.parameters, 1))
-    draws = []
-    for _ in range(replicates):
-        noise = np.append(random.choice(unbiased, count), random.normal(0, np.sqrt(fit.variance), len(design) - count))
-        penalty = posterior.draw_penalty(random)
-        deviations = np.sqrt(fit.variance / np.where(roughness > 0, fit.smoothing(penalty), np.inf))
-        draws.append((noise, penalty, random.normal(0, deviations)))
-    points = [fit.minimiser(design, posterior.target + noise, penalty, mean) for noise, penalty, mean in draws]
-    for _ in range(REFIT_STEPS):
-        rows = evaluator.respond([fit.unknowns.trial(point) for point in points])
-        for index, (row, (noise, penalty, mean)) in enumerate(zip(rows, draws, strict=True)):
-            target = design @ points[index] - fit.residuals(evaluator.misses(row), points[index]) + noise
-            if np.isfinite(target).all():
-                points[index] = fit.minimiser(design, target, penalty, mean)
-    laws = np.array([fit.unknowns.trial(point).law(band.sigma) for point in points])
-    refits = band_of_draws(band.sigma, laws, f"bootstrap of {replicates}")
-    return joined(refits, band)
 
 
 def relative_width(law: Law, band: Band, interval: tuple[float, float]) -> float:

@@ -21,8 +21,8 @@ def estimate_parameters(
     follow: bool = True,
     only: Sequence[int] | None = None,
     watchful: bool = False,
-) -> tuple[dict[str, Estimate], list[Array]]:
-    """Each parameter's estimate, and the points along the profiles that the data allow.
+) -> dict[str, Estimate]:
+    """Each parameter's estimate.
 
     Args:
         fit: The fit.
@@ -32,7 +32,7 @@ def estimate_parameters(
         only: The indices of the parameters that are wanted, if not all are.
         watchful: Whether to raise BetterFit if a profile finds one.
     """
-    estimates, allowed = {}, []
+    estimates = {}
     for index in range(fit.unknowns.parameters) if only is None else only:
         axis = fit.unknowns.axes[index]
         sides = profile(fit, linear, index, watchful) if follow else _quadratic(fit, linear, index)
@@ -43,9 +43,7 @@ def estimate_parameters(
             wider = np.quantile(draws[:, index], [0.025, 0.975]) - (fit.point[index] + np.array([-half, half]))
             ends += [min(wider[0], 0.0), max(wider[1], 0.0)]
         estimates[axis.parameter.name] = _estimate(axis, float(fit.point[index]), ends, sides, index)
-        allowed += [point for side in sides for point, rise in side.points if rise <= NORMAL_95]
-        allowed += [side.edge for side in sides if side.edge is not None]
-    return estimates, allowed
+    return estimates
 
 
 def _quadratic(fit: Descent, linear: Linearisation, index: int) -> tuple[Side, Side]:

@@ -8,6 +8,9 @@ from scipy.special import stdtrit
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.fitting.descent import Descent
 from dcis_fem.inverse.observations.noise import LinearFit, Noise, by_observation, whiten
+from dcis_fem.inverse.observations.observation import paired
+from dcis_fem.inverse.observations.systematic import Residuals
+from dcis_fem.inverse.trials import Trial
 
 NORMAL_95 = 1.96
 _AS_DECLARED = 3  # standard errors, by which the misses' variance may pass a stated one before that is overruled
@@ -45,6 +48,32 @@ class Linearisation:
         rows = np.vstack([self.design, np.diag(np.sqrt(self.smoothing))])
         root = np.linalg.pinv(np.linalg.qr(rows, mode="r"))
         return root @ root.T
+
+    def chi2(self, fit: Descent, trial: Trial, misses: Array) -> float:
+        """Of any trial with its misses, under these noises and the priors of the fit's measured parameters."""
+        coordinates, residuals = fit.unknowns.coordinates(trial.values), whiten(self.noises, misses)
+        return float(residuals @ residuals + fit.unknowns.precision[: len(coordinates)] @ coordinates**2)
+
+    def residuals_of(self, fit: Descent) -> list[dict[str, Residuals]]:
+        """For each observation, what the fit leaves of each of its quantities."""
+        rows = self.design[: len(fit.misses)]
+        leverages = by_observation(self.noises, np.clip(((rows @ self.covariance) * rows).sum(axis=1), 0, 1))
+        pairs = paired(fit.evaluator.experiments, fit.evaluator.respond([fit.trial])[0])
+        return [seen.by_quantity(response, own) for (seen, response), own in zip(pairs, leverages, strict=True)]
+
+    def half_widths(self, fit: Descent) -> list[Array]:
+        """For each observation, those of the 95 % bands of its fitted numbers."""
+        return by_observation(self.noises, half_width(fit.slopes, self.covariance))
+
+    def allowing_for_misfit(self, fit: Descent) -> "Linearisation":
+        """With each observation's noise raised, as far as its replicates or its neighbours share a systematic miss."""
+        factors = [max((one.widening for one in own.values()), default=1.0) for own in self.residuals_of(fit)]
+        return Linearisation.of(fit, [noise.scaled(own) for noise, own in zip(self.noises, factors, strict=True)])
+
+
+def half_width(values: Array, covariance: Array) -> Array:
+    """The 95 % half-width of values·x, for each row of values."""
+    return NORMAL_95 * np.sqrt(np.maximum(((values @ covariance) * values).sum(axis=1), 0))
 
 
 def _all_noise(fit: Descent, precision: Array) -> list[Noise]:

@@ -41,13 +41,11 @@ class Side:
         end: The coordinate at which the profile leaves the 95 % region, or as far as it was followed.
         closed: Whether it did leave, or a bound or an impossible problem came first.
         points: Each point that was computed, with √(Δχ²) there.
-        edge: The unknowns at the end.
     """
 
     end: float
     closed: bool
     points: list[tuple[Array, float]] = field(default_factory=list)
-    edge: Array | None = None
 
 
 class BetterFit(Exception):
@@ -124,7 +122,7 @@ class _Walk:
             distance = following
         if outer:
             return self._closed(inner, outer, points)
-        return Side(float(inner.unknowns[self._index]), False, points, inner.unknowns)
+        return Side(float(inner.unknowns[self._index]), False, points)
 
     def _next_distance(self, before: _Point, inner: _Point, outer: _Point | None, impossible: float) -> float | None:
         """None if the walk has met a bound, or values that make no problem.
@@ -149,7 +147,7 @@ class _Walk:
     def _closed(self, inner: _Point, outer: _Point, points: list[tuple[Array, float]]) -> Side:
         share = (NORMAL_95 - inner.rise) / (outer.rise - inner.rise)
         edge = inner.unknowns + share * (outer.unknowns - inner.unknowns)
-        return Side(float(edge[self._index]), True, points, edge)
+        return Side(float(edge[self._index]), True, points)
 
     def _refit(self, distance: float, trusting: bool) -> tuple[Descent, float, Array] | None:
         """The fit with the parameter held at a distance, √(Δχ²) there, and its point; None if that makes no problem.

@@ -106,8 +106,10 @@ def run_starts(
     return sorted(finishes, key=lambda finish: float(np.linalg.norm(finish.misses / deviations)))
 
 
-def from_elsewhere(fit: Descent, fit_from: Callable[[Evaluator, Start], Descent | None], seed: int) -> Descent:
-    """A fit that misses its data; or a clearly better one, from the most promising of other starts."""
+def from_elsewhere(
+    fit: Descent, fit_from: Callable[[Evaluator, Start], Descent | None], seed: int
+) -> tuple[Descent, list[Finish]]:
+    """A fit that misses its data, or a clearly better one from other promising starts; and where those ended."""
     evaluator, axes = fit.evaluator, fit.unknowns.axes
     count = min(_SCREENED * len(axes), (evaluator.budget - evaluator.solves) // (4 * len(evaluator.experiments)))
     starts = [replace(start, strength=1.0) for start in spread_starts(axes, 1 + max(count, 1), seed)[1:]]
@@ -119,9 +121,10 @@ def from_elsewhere(fit: Descent, fit_from: Callable[[Evaluator, Start], Descent 
     retried = _SCREENED if len(blind(fit)) == len(axes) else _RETRIED
     promising = [starts[index] for index in np.argsort(promise)[:retried]]
     finishes = run_starts(evaluator, promising, fit_from, known=None if fit.failure else fit)
-    if finishes and finishes[0].chi2(fit) < Finish(Start({}), fit.trial, fit.misses).chi2(fit) - 1 + bool(fit.unsolved):
-        return fit_from(evaluator, Start(finishes[0].trial.values)) or fit
-    return fit
+    own = Finish(Start({}), fit.trial, fit.misses)
+    if finishes and finishes[0].chi2(fit) < own.chi2(fit) - 1 + bool(fit.unsolved):
+        return fit_from(evaluator, Start(finishes[0].trial.values)) or fit, [*finishes, own]
+    return fit, finishes
 
 
 def as_good(fit: Descent, finishes: Sequence[Finish]) -> list[Finish]:

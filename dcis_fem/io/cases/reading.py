@@ -6,6 +6,7 @@ import os
 import tomllib
 from collections.abc import Mapping
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +18,7 @@ from dcis_fem.runtime.turns import in_turn
 
 if TYPE_CHECKING:
     from dcis_fem.io.cases.parameters import Declarations
-    from dcis_fem.model.case import Case
+    from dcis_fem.model.case import Case, CaseText
 
 MAX_BYTES = MEGABYTE
 _NUMBERED: dict[tuple[str, ...], tuple[str, str]] = {
@@ -50,14 +51,20 @@ def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
         >>> dcis_fem.load_case("well.toml", {"model.end_time": 60})
         Case('well': a chamber, to t = 60)
     """
-    path = Path(path)
-    data = _parse(path, overrides or {})
+    return case_of(_toml(Path(path)), Path(path), overrides or {})
+
+
+def case_of(tables: Mapping[str, Any], path: Path, overrides: Mapping[str, Any]) -> Case:
+    """The case that a file at `path` would give, if it held these tables. They are left as they are."""
+    data = overridden(tables, overrides)
     try:
         frames = _take_frames(data)
+        written = deepcopy(data)
         keys, declarations = _checked(data)
         from dcis_fem.io.cases.assembly import build_case
+        from dcis_fem.model.case import CaseText
 
-        return build_case(keys, data, declarations, path, frames)
+        return replace(build_case(keys, data, declarations, path, frames), text=CaseText(written, path.absolute()))
     except InputError as error:
         raise InputError("\n".join(f"{path}: {line}" for line in str(error).split("\n"))) from None
 
@@ -85,19 +92,32 @@ def _checked(data: dict[str, Any]) -> tuple[CaseFile, Declarations]:
     return validate(declarations.filled(data, {})), declarations
 
 
-def files_named(path: Path, overrides: Mapping[str, Any]) -> list[Path]:
-    """The files that a case would read, without reading them; none if its keys are wrong."""
+def read_case_text(path: Path, overrides: Mapping[str, Any] | None = None) -> CaseText:
+    """A case file's tables, not yet checked."""
+    from dcis_fem.model.case import CaseText
+
+    return CaseText(overridden(_toml(path), overrides or {}), path)
+
+
+def files_of(text: CaseText) -> dict[str, list[Path]]:
+    """The files that each key stands for, without reading them."""
     from dcis_fem.io.cases.files import named_files
 
+    return named_files(_checked(dict(text.tables))[0], text.path.parent)
+
+
+def files_named(path: Path, overrides: Mapping[str, Any]) -> list[Path]:
+    """The files that a case would read; none if its keys are wrong."""
     try:
-        files = named_files(_checked(_parse(path, overrides))[0], path.parent)
+        files = files_of(read_case_text(path, overrides))
     except InputError:
         return []
     return [file for listed in files.values() for file in listed]
 
 
-def _parse(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    data = _toml(path)
+def overridden(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of a case file's tables, with some keys set or removed."""
+    data = deepcopy(dict(tables))
     for key, value in overrides.items():
         _override(data, key, value)
     return data

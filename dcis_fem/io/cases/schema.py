@@ -264,6 +264,8 @@ class Data(Table):
     names."""
     units: dict[str, str] | None = Field(default=None, exclude_if=lambda given: given is None)
     """The unit of what `columns` gives, as in `{ radius = "mm" }`, in place of any that the file states."""
+    label: str | None = Field(default=None, exclude_if=is_empty)
+    """A column whose text names each row's arm, such as `"Treatment"`. Pictures and forecasts call the arms so."""
     noise: Positive | str | dict[str, Positive | str] | None = None
     """The standard deviation of a measurement: a number, or a column or a formula of columns, such as `"sd/sqrt(n)"`;
     or one of those for each quantity, as in `{ radius = 10 }`. By default it is estimated."""

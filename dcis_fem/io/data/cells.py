@@ -18,6 +18,9 @@ from dcis_fem.io.tables.values import numbers_in
 from dcis_fem.measurements.labels import words
 from dcis_fem.measurements.units import SECONDS, Dimension, Unit
 
+SINCE_THE_EARLIEST = "the earliest of the rows"
+"""In the note on a column of dates, which says from when its times count."""
+
 
 class Cells:
     """The numbers of the columns that some series use.
@@ -119,5 +122,5 @@ class Cells:
             row = int(unread.argmax())
             raise InputError(f"line {self.lines[row]}: {axis.cells[row][:40]!r} is not a date; give one in every row")
         start = int(np.nanargmin(axis.times))
-        self.notes += [f"Times are in {unit} since {axis.cells[start]}, the earliest of the rows.", *axis.notes]
+        self.notes += [f"Times are in {unit} since {axis.cells[start]}, {SINCE_THE_EARLIEST}.", *axis.notes]
         return (axis.times - axis.times[start]) / SECONDS[unit]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError, about
 from dcis_fem.io.cases.files import beside
 from dcis_fem.io.cases.schema import Data
@@ -15,7 +15,8 @@ from dcis_fem.io.data.cells import Cells
 from dcis_fem.io.data.checks import check_values, complete_rows, with_duplicates_named, with_usable_noise
 from dcis_fem.io.data.conversion import Converter
 from dcis_fem.io.data.roles import check_roles, is_measured, known_names, left_side
-from dcis_fem.io.tables.rows import matching, without_comments, without_summaries
+from dcis_fem.io.tables.lookup import find
+from dcis_fem.io.tables.rows import labels, matching, without_comments, without_summaries
 from dcis_fem.io.tables.series import Series, names_of_columns, series_of
 from dcis_fem.io.tables.table import Table, frame_table, read_table
 from dcis_fem.model.case import Case
@@ -23,7 +24,8 @@ from dcis_fem.model.data import COORDINATES, MAX_ROWS, DataTable
 from dcis_fem.model.formula import plain_name
 from dcis_fem.model.measures import placed_names
 
-_FRAME = "the data frame"
+FRAME = "the data frame"
+"""What messages call a table that has no file."""
 _MOST_ALIKE_NOTES = 3  # a plate would otherwise get one for each well
 
 type Replicate = dict[str, Series]
@@ -43,7 +45,7 @@ def with_data(case: Case, keys: Sequence[Data], folder: Path, frames: Mapping[in
     for index, own in enumerate(keys):
         with about(f"data.{index + 1}"):
             if own.file is not None or index in frames:
-                tables[index] = _read(case, own, converter, folder, frames.get(index))
+                tables[index] = read_rows(case, own, _opened(case, own, folder, frames.get(index)), converter)
     tables = dict(zip(tables, with_duplicates_named(list(tables.values())), strict=True))
     return replace(case, data=tuple(map(tables.get, range(len(keys)))), units=converter.units)
 
@@ -58,16 +60,28 @@ def with_frames(case: Case, frames: Sequence[Any]) -> Case:
     return with_data(case, keys, Path(), dict(enumerate(frames)))
 
 
-def _read(case: Case, keys: Data, converter: Converter, folder: Path, frame: Any) -> DataTable:
-    texts = {left_side(name, case): (own,) if isinstance(own, str) else own for name, own in keys.columns.items()}
-    names = [name for own in texts.values() for text in own for name in names_of_columns(text)]
+def _opened(case: Case, keys: Data, folder: Path, frame: Any) -> tuple[str, Table]:
+    if frame is None:
+        return str(keys.file), read_table(beside(folder, keys.file or ""), keys.sheet, names_wanted(case, keys))
+    return FRAME, frame_table(frame, names_wanted(case, keys))
+
+
+def names_wanted(case: Case, keys: Data) -> list[str]:
+    """All that may name a column in a table's keys. They show where its header is."""
+    names = [name for own in column_texts(case, keys).values() for text in own for name in names_of_columns(text)]
     noises = keys.noise.values() if isinstance(keys.noise, Mapping) else [keys.noise]
     of_noise = [name for text in noises if isinstance(text, str) for name in names_of_columns(text)]
-    wanted = [*keys.where, *(names if texts else known_names(case)), *of_noise]
-    if frame is None:
-        source, table = str(keys.file), read_table(beside(folder, keys.file or ""), keys.sheet, wanted)
-    else:
-        source, table = _FRAME, frame_table(frame, wanted)
+    return [*keys.where, *(names or known_names(case)), *of_noise]
+
+
+def column_texts(case: Case, keys: Data) -> dict[str, tuple[str, ...]]:
+    """What `columns` gives for each left side."""
+    return {left_side(name, case): (own,) if isinstance(own, str) else own for name, own in keys.columns.items()}
+
+
+def read_rows(case: Case, keys: Data, opened: tuple[str, Table], converter: Converter) -> DataTable:
+    """The rows that some keys choose, from a table that comes with its name in messages."""
+    (source, table), texts = opened, column_texts(case, keys)
     with about(source):
         present = {plain_name(column.name) for column in table.columns}
         texts = texts or {name: (name,) for name in known_names(case) if name in present}
@@ -83,8 +97,14 @@ def _read(case: Case, keys: Data, converter: Converter, folder: Path, frame: Any
         found, dropped = complete_rows(_stacked(source, cells, replicates, noise, case))
         found, filled = with_usable_noise(found)
         check_values(found, case)
+        found = replace(found, labels=_labels(table, keys.label, rows)) if keys.label else found
     notes = _thinned([*table.notes, *chosen_rows, *chosen_columns, *cells.notes, *dropped, *filled])
     return replace(found, notes=tuple(f"{source}: {note}" for note in notes))
+
+
+def _labels(table: Table, name: str, rows: Indices) -> dict[int, str]:
+    (cells,) = table.cells([find(table, name, "label", partly=False)], rows)
+    return dict(zip(table.line_numbers[rows].tolist(), labels(cells).tolist(), strict=True))
 
 
 def _noises(table: Table, keys: Data, quantities: list[str]) -> dict[str, float | Series]:

@@ -1,7 +1,8 @@
 """What all pictures share."""
 
+import textwrap
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from math import ceil
@@ -14,14 +15,18 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.model.measures import kind_of_measure
+from dcis_fem.model.measures import unit_of_measure
 from dcis_fem.model.settings import Units
 from dcis_fem.runtime.turns import in_turn
 
 BLUE, RED, GREY = "#1f5fa8", "#c8372d", "#7a8594"
 PROBE_STYLE = {"color": RED, "markeredgecolor": "white", "markersize": 8, "zorder": 5}
 _COMPRESSION = 3  # of 9. The usual 6 takes twice as long, to save a tenth.
+_LETTER_WIDTH, _HANDLE_WIDTH, _LINE_HEIGHT = 0.095, 0.8, 0.23  # in a legend, in inches, and on the safe side
+_LONGEST_LINE, _MOST_LINES = 44, 3  # of a label
+_MOST_DOTS, _MOST_BARS = 3000, 60  # in one series
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # labels hold users' text
     "axes.spines.top": False,
@@ -101,6 +106,58 @@ def legend_below(figure: Any, *entries: Any, **style: Any) -> None:
     figure.legend(*entries, loc="outside lower center" if figure.get_constrained_layout() else "lower center", **style)
 
 
+def legend_shape(labels: Sequence[str], width: float) -> tuple[int, float]:
+    """How many columns of these labels fit across a figure, and the height that the legend then needs, in inches."""
+    entry = _HANDLE_WIDTH + _LETTER_WIDTH * max((len(line) for one in labels for line in one.split("\n")), default=0)
+    columns = max(min(int(width / entry), len(labels)), 1)
+    lines = max((one.count("\n") + 1 for one in labels), default=0)
+    return columns, _LINE_HEIGHT * lines * ceil(len(labels) / columns) + _LINE_HEIGHT
+
+
+def wrapped(label: str) -> str:
+    """A user's label as a legend shows it. Matplotlib would hide one that starts with an underscore."""
+    lines = textwrap.wrap(label, _LONGEST_LINE, max_lines=_MOST_LINES, placeholder=" …") or [""]
+    return "\u200b" * label.startswith("_") + "\n".join(lines)
+
+
+def colours(count: int) -> list[Any]:
+    """One for each of some arms."""
+    if count == 1:
+        return [BLUE]
+    dark, light = (matplotlib.colormaps["tab20"](np.arange(first, 20, 2)) for first in (0, 1))
+    palette = (
+        np.vstack([dark, light])
+        if count <= len(dark) + len(light)
+        else matplotlib.colormaps["viridis"](np.linspace(0, 1, count))
+    )
+    return [tuple(own) for own in palette[:count]]
+
+
+def draw_measurements(axes: Any, places: Array, values: Array, colour: Any, marker: str = "o") -> None:
+    """Replicates as their mean and standard deviation, over faint dots; lone measurements as dots."""
+    distinct, sets, counts = np.unique(places, return_inverse=True, return_counts=True)
+    shown, has_replicates = thinned(len(places), _MOST_DOTS), counts.max(initial=0) > 1 and len(distinct) <= _MOST_BARS
+    if not has_replicates:
+        style = {"markersize": 3, "alpha": 0.6} if marker == "o" else {"markersize": 4, "markerfacecolor": "white"}
+        axes.plot(places[shown], values[shown], marker, color=colour, markeredgewidth=0.6, zorder=1.5, **style)
+        return
+    axes.plot(places[shown], values[shown], ".", color=colour, markersize=3, alpha=0.25, markeredgewidth=0)
+    means = np.bincount(sets, values) / counts
+    deviations = np.sqrt(np.bincount(sets, (values - means[sets]) ** 2) / np.maximum(counts - 1, 1))
+    face = colour if marker == "o" else "white"
+    axes.errorbar(
+        distinct,
+        means,
+        deviations,
+        fmt=marker,
+        color=colour,
+        markerfacecolor=face,
+        markersize=4.5,
+        capsize=2,
+        elinewidth=1,
+    )
+
+
 def rendered(figure: Figure) -> Image.Image:
     """Laid out and drawn, once each. From then on its layout stays as it is."""
     surface = FigureCanvasAgg(figure)
@@ -115,11 +172,7 @@ def labelled(name: str, unit: str | None) -> str:
 
 def measure_label(name: str, units: Units) -> str:
     """A measure's or σ's name, with its unit."""
-    kind, powers = kind_of_measure(name), {"length": "", "area": "²", "volume": "³"}
-    unit = units.sigma if kind == "sigma" else None
-    if kind in powers and units.length:
-        unit = units.length + powers[kind]
-    return labelled("σ" if name == "sigma" else name.replace("_", " ")[:40], unit)
+    return labelled("σ" if name == "sigma" else name.replace("_", " ")[:40], unit_of_measure(name, units))
 
 
 def log_ticks(axis: Any) -> None:

@@ -1,6 +1,6 @@
 """Pictures of recoveries."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -15,9 +15,13 @@ from dcis_fem.io.pictures.views import view_of
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import relative_error
-from dcis_fem.results.columns import numbered
+from dcis_fem.model.settings import Units
+from dcis_fem.results.columns import Columns, all_numbered, fit_tables, numbered
 from dcis_fem.results.fit import Fit
+from dcis_fem.results.status import FitStatus
 
+LAW_SIZE = 7, 4.2
+"""Of the picture of a law, in inches."""
 _MOST_DOTS = 4000
 _MOST_DUCTS = 4
 
@@ -25,22 +29,36 @@ _MOST_DUCTS = 4
 def fit_pictures(fit: Fit) -> dict[str, Picture]:
     """What draws each picture of a recovery, by the name of its file."""
     pictures: dict[str, Picture] = {"law": partial(_law_with_verdict, fit)}
-    if fit.traces:
-        pictures["fit"] = partial(_traces, fit)
+    pictures |= measurement_pictures(fit_tables(fit), fit.cases[0].units)
     if ducts := [case for case in fit.cases if case.has_outline]:
         pictures["geometry"] = partial(_geometries, ducts[:_MOST_DUCTS])
-    for index, table in enumerate(fit.data):
-        pictures[numbered("data-fit", index)] = partial(draw_table, table, fit.cases[0].units)
     if fit.section:
         pictures["section"] = partial(draw_section, fit.section)
     return pictures | parameter_pictures(fit)
 
 
+def measurement_pictures(tables: Mapping[str, Columns], units: Units) -> dict[str, Picture]:
+    """Those of the traces and the tables of data with their fits, which need only a fit's tables."""
+    pictures: dict[str, Picture] = {}
+    if traces := all_numbered("fit", tables):
+        pictures["fit"] = partial(_traces, traces, all_numbered("fit-band", tables), units)
+    for index, points in enumerate(all_numbered("data-fit", tables)):
+        curves = tables.get(numbered("data-curves", index))
+        pictures[numbered("data-fit", index)] = partial(draw_table, points, curves, units)
+    return pictures
+
+
+def law_title(status: str, is_free: bool) -> str:
+    """It says so if the fit is not to be trusted."""
+    if status != FitStatus.COMPLETED:
+        return f"Not a result: {status.replace('_', ' ')}"
+    return "Recovered law" if is_free else "Fitted law, of the case's own form"
+
+
 def _law_with_verdict(fit: Fit, target: Target) -> None:
-    with canvas(target, 7, 4.2) as axes:
+    with canvas(target, *LAW_SIZE) as axes:
         _law(axes, fit)
-        title = "Recovered law" if fit.cases[0].recovery.law == "free" else "Fitted law, of the case's own form"
-        axes.set_title(title if fit.converged else f"Not a result: {fit.status.replace('_', ' ')}")
+        axes.set_title(law_title(fit.status, fit.cases[0].recovery.law == "free"))
 
 
 def _geometries(ducts: Sequence[Case], target: Target) -> None:
@@ -61,35 +79,50 @@ def draw_samples(trace: Trace, target: Target) -> None:
 
 
 def _law(axes: Any, fit: Fit) -> None:
-    units = fit.cases[0].units
-    sigma = fit.band.sigma if fit.band else np.linspace(*fit.interval, 200)
+    tables = fit_tables(fit)
+    columns = tables.get("law-extended", tables["law"])
     if fit.truth:
-        axes.plot(sigma, fit.truth(sigma), color="black", label="true")
-    axes.plot(sigma, fit.law(sigma), "--", color=RED, linewidth=2, label="recovered")
+        axes.plot(columns["sigma"], fit.truth(columns["sigma"]), color="black", label="true")
     for named in fit.named[:1]:
-        axes.plot(sigma, named.law(sigma), ":", color=BLUE, label=named.name[:40])
-    if fit.band:
-        limits = axes.get_ylim()
-        axes.fill_between(sigma, *fit.band(sigma), color=RED, alpha=0.18, linewidth=0, label="95 % band")
+        axes.plot(columns["sigma"], named.law(columns["sigma"]), ":", color=BLUE, label=named.name[:40], zorder=3)
+    draw_law(axes, columns, fit.cases[0].units)
+
+
+def draw_law(axes: Any, columns: Columns, units: Units) -> None:
+    """From the columns of law-extended.csv, or of law.csv if there is no band."""
+    sigma, law = columns["sigma"], columns["f"]
+    axes.plot(sigma, law, "--", color=RED, linewidth=2, label="recovered")
+    if "extrapolated" in columns:
+        limits, outside = axes.get_ylim(), columns["extrapolated"] > 0
+        axes.fill_between(
+            sigma, columns["lower"], columns["upper"], color=RED, alpha=0.18, linewidth=0, label="95 % band"
+        )
         style = {"facecolor": "none", "edgecolor": "#c5ccd6", "hatch": "//", "linewidth": 0, "label": "extrapolation"}
-        axes.fill_between(sigma, 0, 1, where=fit.extrapolated(sigma), transform=axes.get_xaxis_transform(), **style)
+        axes.fill_between(sigma, 0, 1, where=outside, transform=axes.get_xaxis_transform(), **style)
         axes.set(xlim=sigma[[0, -1]], ylim=(limits[0], limits[1] + 0.15 * (limits[1] - limits[0])))
     rate = f"{units.sigma} per {units.time}" if units.sigma and units.time else None
     axes.set(xlabel=labelled("σ", units.sigma), ylabel=labelled("f(σ)", rate))
-    low, quarter, high = fit.law(np.quantile(sigma, [0, 0.3, 1]))
+    low, quarter, high = np.interp(np.quantile(sigma, [0, 0.3, 1]), sigma, law)
     corner = "lower right" if quarter - low > 0.6 * (high - low) else "upper left"  # whichever the law leaves free
     axes.legend(loc=corner, frameon=True, edgecolor="none", framealpha=0.9)
 
 
-def _traces(fit: Fit, target: Target) -> None:
-    units = fit.cases[0].units
+def _traces(traces: Sequence[Columns], bands: Sequence[Columns], units: Units, target: Target) -> None:
     with canvas(target, 7, 5, rows=2, sharex=True, height_ratios=(2, 1)) as (above, below):
-        for index, (given, fitted) in enumerate(zip(fit.traces, fit.fitted, strict=True)):
-            shown = thinned(len(given), _MOST_DOTS)
-            times, colour = given.times[shown], GREY if len(fit.traces) == 1 else f"C{index}"
-            above.plot(times, given.values[shown], ".", color=colour, markersize=4, label=None if index else "given")
-            above.plot(times, fitted.values[shown], color=RED, linewidth=1.2, label=None if index else "fitted")
-            below.plot(times, (given.values - fitted.values)[shown], ".", color=colour, markersize=3)
+        for index, columns in enumerate(traces):
+            shown = thinned(len(columns["t"]), _MOST_DOTS)
+            times, given, fitted = (columns[name][shown] for name in ("t", "given", "fitted"))
+            colour = GREY if len(traces) == 1 else f"C{index}"
+            above.plot(times, given, ".", color=colour, markersize=4, label=None if index else "given")
+            above.plot(times, fitted, color=RED, linewidth=1.2, label=None if index else "fitted")
+            below.plot(times, given - fitted, ".", color=colour, markersize=3)
+        for index, band in enumerate(bands):
+            style, half = (
+                {"color": RED, "alpha": 0.25, "linewidth": 0, "zorder": 3},
+                (band["upper"] - band["lower"]) / 2,
+            )
+            above.fill_between(band["t"], band["lower"], band["upper"], label=None if index else "95 % band", **style)
+            below.fill_between(band["t"], -half, half, **style)
         below.axhline(0, color="black", linewidth=0.8)
         above.set_ylabel(labelled("the probe's reading", units.sigma))
         above.legend()

@@ -32,3 +32,8 @@ def _cells(column: Any) -> list[Any]:
 def _inert(cell: Any) -> Any:
     """A spreadsheet runs text that starts like a formula; a leading apostrophe keeps it text."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def as_given(cell: str) -> str:
+    """A cell's text without the apostrophe that kept it text."""
+    return cell[1:] if cell == _inert(cell[1:]) else cell

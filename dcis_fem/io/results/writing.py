@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from dcis_fem.io.results.csv_out import write_columns
+from dcis_fem.io.results.fitted_cases import stored_case_files, write_cases
 from dcis_fem.io.results.painting import Painter
 from dcis_fem.io.results.paraview import frame_file, write_series
 from dcis_fem.io.results.summary import Summary
@@ -59,7 +60,8 @@ def run_files(case: Case, pictures: bool) -> list[str]:
 def fit_files(cases: Sequence[Case], traces: int, pictures: bool) -> list[str]:
     """The files that `write_fit` may write for these cases and so many traces."""
     of_data = [numbered("data-fit", index) for index in range(sum(len(case.data) for case in cases))]
-    tables = ["law", "law-extended", *(numbered("fit", index) for index in range(traces)), *of_data]
+    tables = ["law", "law-extended", "draws", *of_data, *(name.replace("fit", "curves") for name in of_data)]
+    tables += [numbered(stem, index) for stem in ("fit", "fit-band") for index in range(traces)]
     drawn = ["law", *of_data]
     if traces:
         drawn.append("fit")
@@ -72,7 +74,7 @@ def fit_files(cases: Sequence[Case], traces: int, pictures: bool) -> list[str]:
     if any(parameter.uncertain for case in cases for parameter in case.parameters.values()):
         tables += ["parameters", "profiles"]
         drawn += ["profiles", "correlations"]
-    names = [f"{name}.csv" for name in tables]
+    names = [*(f"{name}.csv" for name in tables), *stored_case_files(cases)]
     return [*names, "report.html", *(f"{name}.png" for name in drawn)] if pictures else names
 
 
@@ -91,7 +93,7 @@ def _about(case: Case) -> Summary:
     }
 
 
-def _write_tables(tables: Mapping[str, Columns], folder: Path) -> None:
+def write_tables(tables: Mapping[str, Columns], folder: Path) -> None:
     for name, columns in tables.items():
         write_columns(folder / f"{name}.csv", columns)
 
@@ -99,7 +101,7 @@ def _write_tables(tables: Mapping[str, Columns], folder: Path) -> None:
 def write_run(run: Run, folder: Path, painter: Painter | None) -> Summary:
     """Without a painter there are no pictures."""
     wait_for_pictures = painter(run, folder) if painter else None
-    _write_tables(run_tables(run), folder)
+    write_tables(run_tables(run), folder)
     if run.frames:
         write_series(run.frames, folder)
     if wait_for_pictures:
@@ -132,13 +134,12 @@ def fit_summary(fit: Fit) -> Summary:
         | {"parameters": {name: estimate.row() for name, estimate in one.parameters.items()}}
         for one in fit.named
     ]
-    sampled = [*(trace.times for trace in fit.traces), *(one.table.coordinates["t"] for one in fit.data)]
     return {
         **{
             name: getattr(fit, name)
             for name in ("status", "message", "method", "converged", "forward_solves", "misfit")
         },
-        "end_time": max(float(times.max()) for times in sampled),
+        "end_time": fit.last_time,
         **{name: getattr(fit, name) for name in ("residual", "interval", "determined", "noise")},
         "e2": fit.error,
         "band": fit.band and fit.band.source,
@@ -150,6 +151,8 @@ def fit_summary(fit: Fit) -> Summary:
         "fragile": fit.fragile,
         "data": [_about_table(one) for one in fit.data],
         "details": fit.details,
+        "draws": fit.draws and fit.draws.summary,
+        "added_terms": any(case.problem.terms for case in fit.cases),
         **_about(fit.cases[0]),
         "notes": [
             *(note for case in fit.cases for note in case.notes),
@@ -163,13 +166,14 @@ def fit_summary(fit: Fit) -> Summary:
 
 def write_fit(fit: Fit, folder: Path, pictures: bool = True) -> Summary:
     """Without pictures there is no report."""
-    _write_tables(fit_tables(fit), folder)
+    write_tables(fit_tables(fit), folder)
     summary = fit_summary(fit)
+    summary["notes"] += write_cases(fit, folder)
     if pictures:
         from dcis_fem.io.pictures.fits import fit_pictures
         from dcis_fem.io.pictures.report import write_report
 
         for name, draw in fit_pictures(fit).items():
             draw(folder / f"{name}.png")
-        write_report(summary, folder)
+        write_report(summary, folder, "fit")
     return summary

@@ -12,6 +12,7 @@ traces about as the nearest spline to it does, so it costs no forward solve.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 from scipy.special import softmax
 
@@ -20,8 +21,8 @@ from dcis_fem.inverse.fitting.posterior import LEAST_BEND, prior_precision, pull
 from dcis_fem.inverse.fitting.splines import Splines
 from dcis_fem.inverse.quadratic import nearest_within
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
+from dcis_fem.results.draws import DRAWS
 
-_DRAWS = 2000
 _LEVELS = 32  # at which a feature may stand, spread as the knots are
 _STEP_WIDTH = 0.5  # of the distance between two levels
 _BENDS = np.geomspace(LEAST_BEND, 500, 21)  # how far the smooth part leaves a straight line, over the law's size
@@ -32,24 +33,39 @@ _FEATURE_PRIORS = (0.2, 0.3, 0.5)  # of none, one and two
 
 
 @dataclass(frozen=True, eq=False)
-class Draws:
-    """One row for each draw: the law's values, and the parameters' coordinates."""
+class LawDraws:
+    """One row for each draw: the law's values at some levels, and the parameters' coordinates."""
 
     laws: Array
     parameters: Array
 
 
-def plausible_laws(linear: Linearisation, space: Splines, sigma: Array, law_size: float, seed: int = 0) -> Draws:
-    """Non-decreasing laws at the levels `sigma`, drawn from their posterior.
+def levels_for_draws(space: Splines) -> Array:
+    """Each level at which a feature may stand, and those halfway between. They crowd where the knots do."""
+    breaks = np.unique(space.knots)
+    edges = np.interp(np.linspace(0, 1, _LEVELS + 1), np.linspace(0, 1, len(breaks)), breaks)
+    return np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
+
+
+def plausible_laws(
+    linear: Linearisation,
+    space: Splines,
+    sigma: Array,
+    law_size: float,
+    may_fall: tuple[float, tuple[float, float]],
+    random: np.random.Generator,
+) -> LawDraws:
+    """Laws at the levels `sigma`, drawn from their posterior.
 
     Args:
         linear: The fit, whose last unknowns are the spline's coordinates.
         space: The splines.
-        sigma: Evenly spaced levels across the splines' span.
+        sigma: Levels across the splines' span.
         law_size: The largest |f| in the observed range, from which the features take their size.
-        seed: Of the draws.
+        may_fall: The share of the draws that need not be non-decreasing, and the range of σ in which they need not.
+        random: The source of the draws.
     """
-    count, random = linear.design.shape[1], np.random.default_rng(seed)
+    count = linear.design.shape[1]
     first = count - len(space.roughness)
     features = _Features(space, law_size)
     # The last feature is none at all, so that a pair stands for any number of them.
@@ -60,7 +76,7 @@ def plausible_laws(linear: Linearisation, space: Splines, sigma: Array, law_size
     precisions = prior_precision(space.roughness, _BENDS[:, None] ** -2 / smoothest, 1.0) + _VAGUE**-2
     models = [_Model(reduced, np.pad(precision, (first, 0)), nearest, pairs) for precision in precisions]
     weights = softmax(np.array([model.evidence for model in models]) + np.log(priors))
-    counts = random.multinomial(_DRAWS, weights.ravel()).reshape(weights.shape)
+    counts = random.multinomial(DRAWS, weights.ravel()).reshape(weights.shape)
 
     def tabulated(at: Array) -> tuple[Array, Array]:
         return np.pad(space.values(at), ((0, 0), (first, 0))), np.pad(features(at), ((0, 1), (0, 0)))
@@ -68,20 +84,20 @@ def plausible_laws(linear: Linearisation, space: Splines, sigma: Array, law_size
     basis, shapes = tabulated(features.checked_levels)
     rises, feature_rises = np.diff(basis, axis=0), np.diff(shapes, axis=1)
     (basis, shapes), laws, parameters = tabulated(sigma), [], []
-    pull = np.zeros(first)
+    pull, (share, (low, high)) = np.zeros(first), may_fall
+    inside = (features.checked_levels[1:] > low) & (features.checked_levels[:-1] < high)
     for model, chosen, precision in zip(models, counts, precisions, strict=True):
         which = np.repeat(np.arange(len(pairs)), chosen)
-        amplitudes, points = model.draw(which, rises, feature_rises, random)
+        checked = ~np.outer(random.random(len(which)) < share, inside)
+        amplitudes, points = model.draw(which, rises, feature_rises, checked, random)
         laws.append(points @ basis.T + np.einsum("dk,dks->ds", amplitudes, shapes[pairs[which]]))
         parameters.append(points[:, :first])
-        pull += pull_on_parameters(
-            reduced[:, :count], np.pad(precision, (first, 0)), points.sum(axis=0) / _DRAWS, first
-        )
-    draws = Draws(np.vstack(laws), np.vstack(parameters))
+        pull += pull_on_parameters(reduced[:, :count], np.pad(precision, (first, 0)), points.sum(axis=0) / DRAWS, first)
+    draws = LawDraws(np.vstack(laws), np.vstack(parameters))
     return _as_parameters_act(draws, pull) if first else draws
 
 
-def _as_parameters_act(draws: Draws, pull: Array) -> Draws:
+def _as_parameters_act(draws: LawDraws, pull: Array) -> LawDraws:
     """The draws without the prior's pull on the parameters, and with their effect on the law's size as a factor.
 
     A law goes as a power of D or of a radius, so it can be further above its estimate than a linear model allows.
@@ -92,18 +108,16 @@ def _as_parameters_act(draws: Draws, pull: Array) -> Draws:
     parameters = draws.parameters + along @ offsets
     sizes = (draws.laws - mean_law) @ mean_law / (mean_law @ mean_law or 1.0)
     change = np.clip(offsets @ np.linalg.lstsq(offsets, sizes)[0], -1, 1)
-    return Draws(laws + np.outer(np.expm1(change) - change, mean_law), parameters)
+    return LawDraws(laws + np.outer(np.expm1(change) - change, mean_law), parameters)
 
 
 class _Features:
     """Kinks and steps of typical size, as functions of σ that are zero at the lowest level, or at σ = 0."""
 
     def __init__(self, space: Splines, law_size: float) -> None:
-        breaks = np.unique(space.knots)
-        edges = np.interp(np.linspace(0, 1, _LEVELS + 1), np.linspace(0, 1, len(breaks)), breaks)
-        self._levels = (edges[1:, None] + edges[:-1, None]) / 2
-        self._widths = _STEP_WIDTH * np.diff(edges)[:, None]
-        self.checked_levels = np.union1d(edges, self._levels)
+        breaks, self.checked_levels = np.unique(space.knots), levels_for_draws(space)
+        self._levels = self.checked_levels[1::2, None]
+        self._widths = _STEP_WIDTH * np.diff(self.checked_levels[::2])[:, None]
         self._kink, self._step = _KINK_SIZE * law_size / np.ptp(breaks), _STEP_SIZE * law_size
         self._origin = np.array([0.0 if space.zero_at_zero else breaks[0]])
 
@@ -147,7 +161,12 @@ class _Model:
         self.evidence = smooth + np.einsum("pk,pk->p", self._pulls, self._pulls) / 2 - np.log(first * second)
 
     def draw(
-        self, which: Indices, rises: Array, feature_rises: Array, random: np.random.Generator
+        self,
+        which: Indices,
+        rises: Array,
+        feature_rises: Array,
+        checked: NDArray[np.bool_],
+        random: np.random.Generator,
     ) -> tuple[Array, Array]:
         """For each chosen pair, its two amplitudes and the other unknowns.
 
@@ -158,6 +177,7 @@ class _Model:
             which: Indices of pairs.
             rises: How each unknown changes the law's rise from each checked level to the next.
             feature_rises: The same for each feature, in rows.
+            checked: For each draw, the rises that must not be negative.
             random: The source of the draws.
         """
         count, pairs = len(self._triangle), self._pairs[which]
@@ -169,7 +189,7 @@ class _Model:
         normals = random.normal(size=(len(which), 2 + count))
         normals[:, :2] += self._pulls[which]
         rows = np.concatenate([by_features, np.broadcast_to(by_spline, (len(which), *by_spline.shape))], axis=2)
-        normals = nearest_within(normals, rows, -mean_rises)
+        normals = nearest_within(normals, rows, np.where(checked, -mean_rises, -np.inf))
         amplitudes = (to_amplitudes @ normals[:, :2, None])[..., 0]
         smooth = (self._taken[:, 0] + normals[:, 2:]) @ inverse.T
         return amplitudes, smooth - np.einsum("dk,dku->du", amplitudes, displaced[pairs])

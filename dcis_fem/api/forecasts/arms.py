@@ -1,0 +1,178 @@
+"""The arms of a forecast: the fitted cases, with the keys that are asked for and the conditions of their rows."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import replace
+from math import ceil
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dcis_fem.api.forecasts.request import Keys, Request, check_count
+from dcis_fem.api.terms import with_terms
+from dcis_fem.errors import InputError
+from dcis_fem.forecasting.arms import Arm
+from dcis_fem.io.cases.files import beside
+from dcis_fem.io.cases.reading import case_of
+from dcis_fem.io.results.fitted_cases import file_slots
+from dcis_fem.model.case import LAW_KEY, Case, CaseText
+from dcis_fem.model.data import MOST_SERIES_DRAWN, DataTable
+from dcis_fem.model.formula import plain_name
+from dcis_fem.model.free_law import for_a_free_law
+from dcis_fem.results.fitted_model import FittedModel
+
+_OF_THE_EXPERIMENT = "geometry", "model", "species", "states", "schedules", "interventions"
+"""The tables in which a change makes an experiment that was not fitted."""
+
+
+class _Condition(NamedTuple):
+    """The parameters that some rows set, the user's name for those rows, and the time of the last."""
+
+    settings: dict[str, float]
+    label: str | None = None
+    last_time: float = 0.0
+
+
+class PlannedArm(NamedTuple):
+    """An arm, the index of the fitted case that it comes from, and the user's own name for it, if any."""
+
+    arm: Arm
+    origin: int
+    names: tuple[str, ...]
+
+
+def plan_arms(
+    model: FittedModel, request: Request, until: float, held_out: DataTable | None
+) -> tuple[list[PlannedArm], list[str]]:
+    """The arms, and notes.
+
+    Unless the request sets the parameters that differ by row, each of their combinations is an arm: those of the rows
+    that were held out, or else those that were fitted.
+    """
+    arms, notes = list[PlannedArm](), list[str]()
+    for index in range(1 if held_out else len(model.cases)):
+        builder = _Builder(model, index, until)
+        conditions = _conditions_of([held_out]) if held_out else builder.fitted
+        for label, own in request.variants:
+            keys = {**request.overrides, **own}
+            open_names = (case := builder.case(keys)).names_used() - _parameters_in(keys)
+            wanted = _restricted(conditions, open_names)
+            if len(wanted) > MOST_SERIES_DRAWN and not held_out:
+                names = ", ".join(wanted[0].settings)
+                notes.append(f"The rows have {len(wanted)} values of {names}, so the forecast is for those declared.")
+                wanted = [_Condition({})]
+            check_count(len(arms) + len(wanted))
+            notes += [note for note in case.notes if "has no effect from" in note]
+            for condition in wanted:
+                given = (model.cases[index].name if len(model.cases) > 1 else None, label, condition.label)
+                arms.append(PlannedArm(builder.arm(keys, condition.settings), index, tuple(filter(None, given))))
+    return _labelled(arms, request.labels, model.name), list(dict.fromkeys(notes))
+
+
+def rows_of(table: DataTable, case: Case) -> NDArray[np.bool_]:
+    """Which rows of a table were measured at a case's values of the parameters that it uses."""
+    used = [name for name in table.settings if name in case.names_used()]
+    equal = [table.settings[name] == case.parameters[name].value for name in used]
+    return np.all([np.ones(len(table.lines), dtype=bool), *equal], axis=0)
+
+
+class _Builder:
+    """Makes arms from one of a fit's cases."""
+
+    def __init__(self, model: FittedModel, index: int, until: float) -> None:
+        self._model, self._original, self._until = model, model.cases[index], until
+        self._tables = _for_a_forecast(model.fitted[index])
+        self._path = Path(model.fitted[index].path.name)
+        self._unchanged = case_of(self._tables, self._path, {})
+        self.fitted = _conditions_of([table for table in self._original.data if table])
+        if model.traces or not self.fitted:
+            self.fitted.insert(0, _Condition({}, None, model.last_time))
+
+    def case(self, keys: Keys) -> Case:
+        """With the fitted law as its own, and ending with the forecast."""
+        ending: dict[str, Any] = {"model.end_time": self._until}
+        if (steps := self._unchanged.numerics.time_steps) and self._unchanged.problem.end_time:
+            ending["numerics.time_steps"] = max(ceil(steps * self._until / self._unchanged.problem.end_time), 1)
+        case = case_of(self._tables, self._path, {**ending, **keys})
+        return replace(with_terms(case, self._model.terms), name=self._original.name)
+
+    def arm(self, keys: Keys, settings: Mapping[str, float]) -> Arm:
+        assert self._model.draws
+        keys = {**keys, **{f"parameters.{name}": value for name, value in settings.items()}}
+        case, draws = self.case(keys), self._model.draws
+        free_law = bool(draws.laws.size) and LAW_KEY not in keys
+        if case.consumption is None:
+            raise InputError(f"{LAW_KEY}: a forecast needs a law; leave the fitted one, or give another")
+        fixed = _parameters_in(keys) & draws.parameters.keys()
+        novelty, checked_until = self._novelty(case, _parameters_in(keys))
+        named = {key.removeprefix("parameters."): value for key, value in keys.items()}
+        case = for_a_free_law(case)[0] if free_law else case
+        return Arm("", named, case, draws, frozenset(fixed), free_law, novelty, checked_until)
+
+    def _novelty(self, case: Case, parameters: set[str]) -> tuple[float, float]:
+        """How far a case is from the nearest fitted condition, over the range of those; and that one's last time."""
+        before, names = self._unchanged, {name for one in self.fitted for name in one.settings}
+        tables, earlier = (one.tables | {"model": one.tables["model"] | {"end_time": 0}} for one in (case, before))
+        is_new = any(tables.get(name) != earlier.get(name) for name in _OF_THE_EXPERIMENT)
+        is_new |= any(case.parameters.get(name) != before.parameters.get(name) for name in parameters - names)
+        if is_new:
+            return 1.0, self._model.last_time
+        declared = {name: before.parameters[name].value for name in names & case.names_used()}
+        values = np.array([[one.settings.get(name, own) for name, own in declared.items()] for one in self.fitted])
+        gaps = np.abs(values - [case.parameters[name].value for name in declared])
+        distances = (gaps / np.maximum(np.ptp(values, axis=0), np.finfo(float).tiny ** 0.5)).max(axis=1, initial=0.0)
+        nearest = [one for one, own in zip(self.fitted, distances, strict=True) if own == distances.min()]
+        return min(float(distances.min()), 1.0), max(one.last_time for one in nearest)
+
+
+def _for_a_forecast(text: CaseText) -> dict[str, Any]:
+    """A fitted case's keys without its data. Its paths are made absolute, so that a user's own start where they are."""
+    tables = deepcopy({name: table for name, table in text.tables.items() if name != "data"})
+    for holder, key in file_slots(tables):
+        holder[key] = str(beside(text.path.parent, holder[key]).absolute())
+    return tables
+
+
+def _parameters_in(keys: Keys) -> set[str]:
+    return {plain_name(key.split(".")[1]) for key in keys if key.startswith("parameters.")}
+
+
+def _conditions_of(tables: Sequence[DataTable]) -> list[_Condition]:
+    found = []
+    for table in tables:
+        settings, which = table.groups
+        for index, own in enumerate(settings):
+            rows = which == index
+            found.append(_Condition(own, table.label_of(rows), float(table.coordinates["t"][rows].max())))
+    return found
+
+
+def _restricted(conditions: Sequence[_Condition], names: set[str]) -> list[_Condition]:
+    """The distinct conditions in just some parameters. One that has lost a parameter has lost its name too."""
+    found: dict[tuple[tuple[str, float], ...], _Condition] = {}
+    for one in conditions:
+        settings = {name: value for name, value in one.settings.items() if name in names}
+        found.setdefault(tuple(settings.items()), _Condition(settings, one.label if settings == one.settings else None))
+    return list(found.values())
+
+
+def _labelled(arms: Sequence[PlannedArm], labels: Sequence[str], name: str) -> list[PlannedArm]:
+    """Each arm is called by the user's names for it, and then by the keys that tell it from others of those names."""
+    if labels and len(labels) != len(arms):
+        own = "; ".join(_own_labels(arms, name))
+        raise InputError(f"--label: there are {len(labels)} for {len(arms)} arm(s); give one for each of: {own}")
+    labels = labels or list(_own_labels(arms, name))
+    if repeated := [label for label, count in Counter(labels).items() if count > 1]:
+        raise InputError(f"two arms are both {repeated[0]!r}; give each its own values, and its own label")
+    return [one._replace(arm=replace(one.arm, label=label)) for one, label in zip(arms, labels, strict=True)]
+
+
+def _own_labels(arms: Sequence[PlannedArm], name: str) -> Iterator[str]:
+    for one in arms:
+        alike = [other.arm.settings for other in arms if other.names == one.names]
+        telling = {key: value for key, value in one.arm.settings.items() if any(own.get(key) != value for own in alike)}
+        parts = [f"{key} = {f'{value:.10g}' if isinstance(value, float) else value}" for key, value in telling.items()]
+        yield ", ".join([*one.names, *parts]) or name

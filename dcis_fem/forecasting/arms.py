@@ -1,0 +1,96 @@
+"""One arm of a forecast: a case, and what each of the fit's draws makes of it."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from dcis_fem.arrays import Array
+from dcis_fem.forecasting.laws import Extension, drawn_formula, drawn_free_law
+from dcis_fem.inverse.draws.priors import Priors
+from dcis_fem.inverse.fitting.unknowns import Axis
+from dcis_fem.model.case import Case
+from dcis_fem.model.laws import Law
+from dcis_fem.results.draws import Draws
+
+_MOST_LAW_FEATURES = 24  # a recovered law has about ten coordinates, and kinks and steps add as many
+
+
+def normals_for(purpose: str, count: int, seed: int) -> Array:
+    """Evenly spread standard normal numbers, in a random order that is the same wherever the purpose is."""
+    random = np.random.default_rng([seed, zlib.crc32(purpose.encode())])
+    return ndtri((random.permutation(count) + 0.5) / count)
+
+
+@dataclass(frozen=True, eq=False)
+class Arm:
+    """Draw k is the same in every arm, so the arms can be subtracted draw by draw.
+
+    Attributes:
+        label: What tables and pictures call it.
+        settings: The keys that were set for it, with a parameter's key cut to its name.
+        case: At the best fit, and ending with the forecast.
+        draws: The fit's.
+        fixed: The fitted parameters that it has set, and so does not draw.
+        free_law: Whether it uses the fit's free law, which is then the case's own.
+        novelty: How far it is from the nearest experiment that was fitted: 0 if it is one, and at most 1.
+        checked_until: The time of that experiment's last measurement.
+        extension: Where its law is in doubt for lack of any data, if it goes there.
+    """
+
+    label: str
+    settings: Mapping[str, Any]
+    case: Case
+    draws: Draws
+    fixed: frozenset[str]
+    free_law: bool
+    novelty: float
+    checked_until: float
+    extension: Extension | None = field(default=None)
+
+    def normals(self, purpose: str) -> Array:
+        """A standard normal number for each draw."""
+        return normals_for(purpose, len(self.draws), self.case.recovery.seed)
+
+    @cached_property
+    def unfitted(self) -> list[str]:
+        """The uncertain parameters that it uses, and of which the fit says nothing. They are drawn as declared."""
+        fitted, used = self.draws.parameters.keys() - self.fixed, self.case.names_used()
+        return [name for name, one in self.case.parameters.items() if one.uncertain and name in used - fitted]
+
+    @cached_property
+    def parameters(self) -> dict[str, Array]:
+        """The value in each draw of every parameter that varies."""
+        own = self.case.parameters.keys() - self.fixed
+        found = {name: values for name, values in self.draws.parameters.items() if name in own}
+        for name in self.unfitted:
+            axis = Axis(self.case.parameters[name])
+            found[name] = axis.value(Priors([axis], np.zeros(1)).coordinates(self.normals(name))[0])
+        return found
+
+    @cached_property
+    def _bends(self) -> Array:
+        return self.normals("beyond the range of the law")
+
+    def trial(self, draw: int | None) -> tuple[Law, dict[str, float]]:
+        """The law and the values of one draw, or with None of the best fit."""
+        values = {} if draw is None else {name: float(own[draw]) for name, own in self.parameters.items()}
+        bend = 0.0 if draw is None or self.extension is None else float(self._bends[draw])
+        if self.free_law:
+            return drawn_free_law(self.case.own_law_at({}), self.draws, draw, self.extension, bend), values
+        return drawn_formula(self.case.own_law_at(values), self.extension, bend), values
+
+    @cached_property
+    def features(self) -> Array:
+        """Numbers in which a forecast is nearly linear, with a row for each draw; the most telling first."""
+        columns = [np.log(own) if (own > 0).all() else own for own in self.parameters.values()]
+        columns += [self._bends] * bool(self.extension)
+        if self.free_law:
+            spread = self.draws.laws - self.draws.laws.mean(axis=0)
+            columns += list(np.linalg.svd(spread, full_matrices=False)[0].T[:_MOST_LAW_FEATURES])
+        varying = [(own - own.mean()) / own.std() for own in columns if np.ptp(own)]
+        return np.reshape(varying, (len(varying), len(self.draws))).T

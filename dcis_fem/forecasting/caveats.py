@@ -1,0 +1,95 @@
+"""What a forecast rests on beyond its data, in sentences."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from dcis_fem.forecasting.misfit import relative_misfit
+from dcis_fem.forecasting.solving import SolvedArm, failures, leaves_range
+from dcis_fem.measurements.grouping import groups_of
+from dcis_fem.model.problem import Problem
+from dcis_fem.model.rates import SIGMA
+from dcis_fem.results.fitted_model import FittedModel
+from dcis_fem.results.status import FitStatus
+
+_MORE = 1.05  # times the most that was supplied in any fitted experiment
+_MOST_GROUPS = 50  # whose problems are built to find that
+
+
+def warnings(model: FittedModel, arms: Sequence[SolvedArm]) -> list[str]:
+    """Reasons to trust the forecast less than the fit. One that holds for several arms is given once."""
+    found = []
+    if model.status == FitStatus.UNEXPLAINED:
+        found.append(
+            "The model does not explain its data. The bands allow for the misfit that was seen, and more so the "
+            "further they look, but a wrong model can fail in ways that its data do not show."
+        )
+    supplied, by_text = _most_supplied(model), dict[str, list[str]]()
+    for own in arms:
+        for text in (*_beyond_the_data(model, own, supplied), *_unsolved(own)):
+            by_text.setdefault(text, []).append(own.arm.label)
+    for text, labels in by_text.items():
+        found.append(text[0].upper() + text[1:] if len(labels) == len(arms) else f"In {'; '.join(labels)}: {text}")
+    return found
+
+
+def notes(model: FittedModel, arms: Sequence[SolvedArm]) -> list[str]:
+    """What was chosen for the user."""
+    found = []
+    if model.draws and model.status != FitStatus.UNEXPLAINED and relative_misfit(model.draws.errors) > 0:
+        found.append("The fit's residuals have a small systematic part, and the bands allow for it.")
+    if fixed := sorted({name for own in arms for name in own.arm.fixed}):
+        found.append(
+            f"The fitted {', '.join(fixed)} is taken as it was set, and the other parameters as they were drawn."
+        )
+    if unfitted := sorted({name for own in arms for name in own.arm.unfitted}):
+        found.append(f"The fit says nothing of {', '.join(unfitted)}, which is drawn from its declared sd or bounds.")
+    if any(one.status != "completed" and one not in failures(own.solved) for own in arms for one in own.solved):
+        found.append("A draw whose model ends early keeps its last state from then on, and counts in every band.")
+    return found
+
+
+def _beyond_the_data(model: FittedModel, own: SolvedArm, supplied: dict[str, float]) -> Iterator[str]:
+    arm, (low, high) = own.arm, own.best.sigma_range
+    seen = model.seen if arm.free_law else (float(arm.draws.sigma[0]), float(arm.draws.sigma[-1]))
+    if leaves_range((low, high), seen):
+        yield (
+            f"the forecast extrapolates the consumption law: it uses σ from {max(low, 0):.3g} to {high:.3g}, beyond "
+            f"the range of {max(seen[0], 0):.3g} to {seen[1]:.3g} that the data saw. The bands are wider for that."
+        )
+    untested = "The model's form is taken as given there."
+    for name, level in _supplies(arm.case.problem).items():
+        if name in supplied and level > _MORE * supplied[name]:
+            yield f"{name} reaches {level:.3g}, beyond the {supplied[name]:.3g} that the data saw. {untested}"
+    for name, value in arm.settings.items():
+        rows = [table.settings[name] for case in model.cases for table in case.data if table and name in table.settings]
+        if rows and isinstance(value, int | float):
+            least, most = min(one.min() for one in rows), max(one.max() for one in rows)
+            if not least <= value <= most:
+                yield f"{name} = {value:g} is beyond the range of {least:g} to {most:g} that the data saw. {untested}"
+
+
+def _unsolved(own: SolvedArm) -> Iterator[str]:
+    if failed := failures([own.best]):
+        yield f"the best fit could not be solved to the end. {failed[0].message}"
+    if failed := failures(own.solved):
+        gap = " Where they are over a quarter, there is no band." * bool(np.isnan(own.values).any())
+        yield (
+            f"{len(failed)} of {len(own.solved)} draws could not be solved to the end, and count at the band's edges "
+            f"from then on.{gap} The first: {failed[0].message}"
+        )
+
+
+def _supplies(problem: Problem) -> dict[str, float]:
+    """The most of each further species that is supplied."""
+    return {name: supply.range[1] for name, supply in problem.given_supplies.items() if name != SIGMA}
+
+
+def _most_supplied(model: FittedModel) -> dict[str, float]:
+    found: dict[str, float] = {}
+    for case in model.cases:
+        if len(case.problem.species) > 1:
+            groups = [group.case for group in groups_of(case, traced=False)] if case.data else [case]
+            for one in groups[-_MOST_GROUPS:]:
+                found |= {name: max(level, found.get(name, 0.0)) for name, level in _supplies(one.problem).items()}
+    return found

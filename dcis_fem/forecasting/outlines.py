@@ -1,0 +1,51 @@
+"""The band of a tumour's outline in the plane, at the end of a forecast.
+
+Each solve gives the signed distance to its free boundary on a grid. The band is where the 95 % range of that distance
+holds zero. That needs no matching of points, and holds if lumens split or close in some draws only.
+"""
+
+import contourpy
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.forecasting.completion import complete
+from dcis_fem.forecasting.misfit import growth_with_horizon, misfit_of
+from dcis_fem.forecasting.solving import SolvedArm
+from dcis_fem.measurements.readings import DISTANCE
+from dcis_fem.results.draws import limits_95
+from dcis_fem.results.forecast import OutlineBand
+
+_NEAR = 3  # cells, and deviations of the misfit: a point that is further from every solved outline is not in the band
+_POINTS_AT_START = 201  # on each of the first curves
+
+
+def outline_band(own: SolvedArm) -> OutlineBand | None:
+    """None if the arm has no grid, or could not be solved to its end."""
+    layout, columns = own.layout, np.flatnonzero(own.layout.names == DISTANCE)
+    solved, best = own.values[:, columns], own.best.values[columns]
+    if layout.grid is None or np.isnan(solved).any() or np.isnan(best).any():
+        return None
+    misfit, (x, y) = _misfit(own), layout.grid
+    margin = _NEAR * (x[1] - x[0] + misfit) + np.ptp(solved, axis=0)
+    near, limits = np.abs(solved).min(axis=0) < margin, np.array([solved.min(axis=0), solved.max(axis=0)])
+    draws = complete(own.arm.features, solved[:, near]).outcomes
+    limits[:, near] = limits_95(draws + misfit * own.arm.normals("misfit")[:, None])
+
+    def curves(distances: Array) -> tuple[Array, ...]:
+        lines = contourpy.contour_generator(x, y, distances.reshape(len(y), len(x))).lines(0.0)
+        return tuple(np.asarray(line) for line in lines)
+
+    lower, upper = np.minimum(limits[0], best), np.maximum(limits[1], best)
+    domain = own.arm.case.problem.plane
+    first = [(one.role.free, one.curve(np.linspace(0, 1, _POINTS_AT_START))) for one in domain.boundaries]
+    start, wall = (tuple(curve for is_free, curve in first if is_free == wanted) for wanted in (True, False))
+    return OutlineBand(own.arm.label, curves(best), curves(lower), curves(upper), start, wall, domain.y_down)
+
+
+def _misfit(own: SolvedArm) -> float:
+    """The boundary is as much in doubt as the tumour's radius or its rim."""
+    name, until = own.layout.extent, np.array([own.arm.case.problem.end_time])
+    values = own.best.values[own.layout.in_time & (own.layout.names == name)]
+    return float(
+        (misfit_of(name, values[-1:], values[0], own.arm.draws.errors) * growth_with_horizon(own.arm, until))[0]
+    )

@@ -1,0 +1,1 @@
+"""The joint draws that a fit keeps, from which its band and all forecasts are read."""

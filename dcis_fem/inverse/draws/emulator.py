@@ -1,0 +1,49 @@
+"""A fit's residuals at any values of its parameters, interpolated between the solves that have been made."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from dcis_fem.arrays import Array
+
+_NEGLIGIBLE = 0.02  # standard deviations: a pattern in the residuals that never gets larger than this is left out
+_SMOOTHING = 1e-9  # of the kernel's size. It keeps the system solvable where two solves all but coincide.
+
+
+class Emulator:
+    """r(x) ≈ a + Bx + Σ wᵢ·|x − xᵢ|³, which passes through each known r(xᵢ).
+
+    Replicates and neighbouring samples change together, so the residuals are kept in the few patterns that they have.
+
+    Args:
+        points: The coordinates xᵢ, one in each row. They must span every direction.
+        residuals: At each of them, in standard deviations of the noise.
+        scales: For each coordinate, the change that counts as a distance of one.
+    """
+
+    def __init__(self, points: Array, residuals: Array, scales: Array) -> None:
+        self._origin, self._scales = points[0], scales
+        self._centres = (points - self._origin) / scales
+        changes = residuals - residuals[0]
+        patterns = np.linalg.svd(changes, full_matrices=False)[2]
+        sizes = np.abs(changes @ patterns.T).max(axis=0)
+        self._patterns = patterns[(sizes > _NEGLIGIBLE) | (np.arange(len(sizes)) == 0)]
+        count, kernel = len(points), cdist(self._centres, self._centres) ** 3
+        affine = np.column_stack([np.ones(count), self._centres])
+        kernel += _SMOOTHING * kernel.mean() * np.eye(count)
+        system = np.block([[kernel, affine], [affine.T, np.zeros((affine.shape[1],) * 2)]])
+        solved = np.linalg.solve(system, np.pad(self.in_patterns(residuals), ((0, affine.shape[1]), (0, 0))))
+        self._weights, self._constant, self._linear = solved[:count], solved[count], solved[count + 1 :]
+        self._moments = (self._weights[:, :, None] * self._centres[:, None, :]).reshape(count, -1)
+
+    def in_patterns(self, residuals: Array) -> Array:
+        """Rows of residuals, as the emulator gives them. Their sums of squares differ from the true by a constant."""
+        return residuals @ self._patterns.T
+
+    def __call__(self, points: Array) -> tuple[Array, Array]:
+        """The residuals at some points, shaped (points, patterns); and their slopes, with the coordinates last."""
+        scaled = (points - self._origin) / self._scales
+        distances = cdist(scaled, self._centres)
+        values = (distances * distances * distances) @ self._weights + scaled @ self._linear + self._constant
+        slopes = (distances @ self._weights)[:, :, None] * scaled[:, None, :]
+        slopes -= (distances @ self._moments).reshape(slopes.shape)
+        return values, (3 * slopes + self._linear.T) / self._scales

@@ -1,0 +1,160 @@
+"""Posterior draws by randomised refits of an emulator.
+
+With a standard normal prior on z, each draw minimises  ‖r(z) − ε‖² + ‖z − ζ‖²  for new standard normal ε and ζ. If r is
+linear, that is an exact draw. Otherwise it is weighted by the marginal likelihood of the model linearised at the draw,
+which is the Gauss–Newton form of the weight of randomised maximum likelihood. A refit follows a valley however thin and
+curved it is, where a Markov chain would need many thousands of steps.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.spatial.distance import cdist
+from scipy.special import softmax
+
+from dcis_fem.arrays import Array, Indices
+from dcis_fem.inverse.draws.emulator import Emulator
+from dcis_fem.inverse.draws.priors import Priors
+
+_MOST_STEPS = 15
+_SETTLED = 0.02  # in χ²: a step that promises less is not taken
+_MISS_AT_START = (
+    0.5  # the weight of a start's residuals beside its distance from ζ, as a first step removes most of them
+)
+_SLACK = 2.0  # times its reach: how far a refit may go to fit the data
+_LEAST_EFFECTIVE = 0.1  # of the draws: weights that would leave fewer are flattened, which errs on the wide side
+
+
+@dataclass(frozen=True, eq=False)
+class Refits:
+    """Some weighted draws.
+
+    Attributes:
+        points: Their coordinates, one in each row.
+        weights: They add up to one.
+        distances: Of each from the solved point at which it started, in standard deviations of the prior.
+    """
+
+    points: Array
+    weights: Array
+    distances: Array
+
+    @property
+    def effective(self) -> float:
+        """How many independent draws they are worth."""
+        return float(1 / (self.weights @ self.weights))
+
+    def resampled(self, count: int, random: np.random.Generator) -> Indices:
+        """Draws of equal weight, in random order. Each is repeated as nearly in proportion as whole numbers allow."""
+        marks = (np.arange(count) + random.random()) / count
+        return random.permutation(np.minimum(np.cumsum(self.weights).searchsorted(marks), len(self.weights) - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Refitter:
+    """An emulator, with the priors of its coordinates."""
+
+    emulator: Emulator
+    priors: Priors
+
+    def draw(self, count: int, basins: list[Array], reach: float, random: np.random.Generator) -> Refits:
+        """Weighted draws.
+
+        Args:
+            count: How many.
+            basins: For each optimum, the coordinates of some solved points around it. Each gets as many of the
+                refits, which start from whichever of its points suits them best.
+            reach: How far from that point the emulator is trusted. A ζ that is further off is brought that near.
+            random: The source of the draws.
+        """
+        solved = [self.priors.normals(points) for points in basins]
+        known = [np.hstack([self._linearised(normals)[0], normals]) for normals in solved]
+        size = solved[0].shape[1]
+        half = random.normal(size=((count + 1) // 2, known[0].shape[1]))
+        targets = np.stack([half, -half], axis=1).reshape(-1, half.shape[1])[:count]  # in pairs, for an exact mean
+        starts, counted = np.empty((count, size)), np.repeat([_MISS_AT_START, 1.0], [half.shape[1] - size, size])
+        for index, (own, rows) in enumerate(zip(solved, known, strict=True)):
+            share = np.flatnonzero(np.arange(count) // 2 % len(basins) == index)
+            starts[share] = own[cdist(targets[share] * counted, rows * counted).argmin(axis=1)]
+        targets[:, -size:] = starts + _no_longer_than(reach, targets[:, -size:] - starts)
+        normals = self._minimised(starts, targets, _SLACK * reach)
+        weights = _not_too_uneven(self._log_evidence(normals))
+        return Refits(self.priors.coordinates(normals)[0], weights, np.linalg.norm(normals - starts, axis=1))
+
+    def basin_of(self, optima: Array) -> Indices:
+        """For some optima, the index of the first that leads to the same most probable point."""
+        normals = self.priors.normals(optima)
+        width = self._linearised(normals)[0].shape[1] + normals.shape[1]
+        normals = self._minimised(normals, np.zeros((len(normals), width)), np.inf)
+        apart = normals[:, None] - normals
+        squares = np.einsum("abi,aij,abj->ab", apart, _precisions(self._linearised(normals)[1]), apart)
+        return np.argmax(squares < 1, axis=1)
+
+    def _linearised(self, normals: Array) -> tuple[Array, Array]:
+        points, stretch = self.priors.coordinates(normals)
+        residuals, slopes = self.emulator(points)
+        return residuals, slopes * stretch[:, None, :]
+
+    def _minimised(self, starts: Array, targets: Array, farthest: float) -> Array:
+        """Levenberg–Marquardt steps for all refits at once. Each row of the targets is ε and then ζ."""
+        normals, size = starts.copy(), starts.shape[1]
+        noises, centres = targets[:, :-size], targets[:, -size:]
+        residuals, slopes = self._linearised(normals)
+        dampings, moving = np.zeros(len(normals)), np.arange(len(normals))
+
+        def objective(which: Indices, own: Array, at: Array) -> Array:
+            squares = ((own - noises[which]) ** 2).sum(axis=1) + ((at - centres[which]) ** 2).sum(axis=1)
+            return np.where(np.linalg.norm(at - starts[which], axis=1) > farthest, np.inf, squares)
+
+        for _ in range(_MOST_STEPS):
+            gradients = _transposed_times(slopes[moving], residuals[moving] - noises[moving])
+            gradients += normals[moving] - centres[moving]
+            steps = -_solved(_precisions(slopes[moving], dampings[moving]), gradients)
+            worthwhile = -(gradients * steps).sum(axis=1) > _SETTLED
+            moving, steps = moving[worthwhile], steps[worthwhile]
+            if not len(moving):
+                break
+            now, tried = objective(moving, residuals[moving], normals[moving]), normals[moving] + steps
+            new, new_slopes = self._linearised(tried)
+            # A straight step leaves the floor of a curved valley. A second one, across it, comes back.
+            left = np.flatnonzero(objective(moving, new, tried) >= now)
+            across = _transposed_times(new_slopes[left], new[left] - noises[moving[left]])
+            tried[left] -= _solved(_precisions(new_slopes[left], dampings[moving[left]]), across)
+            new[left], new_slopes[left] = self._linearised(tried[left])
+            better = objective(moving, new, tried) < now
+            moved = moving[better]
+            normals[moved], residuals[moved], slopes[moved] = tried[better], new[better], new_slopes[better]
+            dampings[moving] = np.where(better, dampings[moving] / 2, 4 * dampings[moving] + 1)
+        return normals
+
+    def _log_evidence(self, normals: Array) -> Array:
+        """log ∫ exp(−‖r + J(y − z)‖²/2 − ‖y‖²/2) dy, with r and J taken at each draw z."""
+        residuals, slopes = self._linearised(normals)
+        precisions, gradients = _precisions(slopes), _transposed_times(slopes, residuals) + normals
+        gain = (gradients * _solved(precisions, gradients)).sum(axis=1)
+        least = (residuals**2).sum(axis=1) + (normals**2).sum(axis=1) - gain
+        return -(least + np.linalg.slogdet(precisions)[1]) / 2
+
+
+def _precisions(slopes: Array, dampings: Array | float = 0.0) -> Array:
+    return slopes.transpose(0, 2, 1) @ slopes + np.multiply.outer(1 + dampings, np.eye(slopes.shape[2]))
+
+
+def _transposed_times(matrices: Array, vectors: Array) -> Array:
+    return (vectors[:, None] @ matrices)[:, 0]
+
+
+def _solved(matrices: Array, vectors: Array) -> Array:
+    return np.linalg.solve(matrices, vectors[..., None])[..., 0]
+
+
+def _no_longer_than(length: float, rows: Array) -> Array:
+    return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True) / length, 1)
+
+
+def _not_too_uneven(log_weights: Array) -> Array:
+    def surplus(power: float) -> float:
+        return 1 / np.sum(softmax(power * log_weights) ** 2) - _LEAST_EFFECTIVE * len(log_weights)
+
+    return softmax((1.0 if surplus(1.0) >= 0 else brentq(surplus, 0, 1)) * log_weights)

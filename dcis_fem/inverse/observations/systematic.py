@@ -1,0 +1,78 @@
+"""The two parts of a quantity's residuals: scatter, which no model can remove, and what is systematic."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri, fdtri, ndtri
+
+from dcis_fem.arrays import Array
+from dcis_fem.inverse.observations.noise import correlation_length
+from dcis_fem.inverse.observations.replicates import Replicates
+
+_BY_CHANCE = 0.1  # the share of the fits of a right model whose bands allow for a misfit, mostly a very small one
+_FEWEST_NEIGHBOURS = 5
+
+
+@dataclass(frozen=True)
+class ProvenMisfit:
+    """The systematic part, less what chance could have made of it.
+
+    Attributes:
+        size: Its root mean square.
+        shared_by: How many measurements share one value of it.
+    """
+
+    size: float = 0.0
+    shared_by: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """What a fit leaves of one quantity, in its own unit.
+
+    Attributes:
+        fitted: The model's values.
+        misses: Those less the measured ones.
+        weighted_by: The standard deviation of each in the fit.
+        stated: Whether the user gave those.
+        freedom: The misses' number, less the share of the unknowns that they decided.
+        independent: The share of them that count as independent.
+    """
+
+    fitted: Array
+    misses: Array
+    weighted_by: Array
+    stated: bool
+    freedom: float
+    misfit: ProvenMisfit
+    independent: float = 1.0
+
+    @property
+    def widening(self) -> float:
+        """The factor by which the misfit raises an estimate's standard error, as averaging does not remove it."""
+        systematic = self.misfit.size**2 / np.mean(self.weighted_by**2)
+        return float(np.sqrt(1 + (self.misfit.shared_by - 1) * systematic))
+
+
+def systematic_part(residual: float, scatter: float) -> float:
+    """√(residual² − scatter²), or zero."""
+    return float(np.sqrt(max(residual**2 - scatter**2, 0.0)))
+
+
+def against_replicates(replicates: Replicates, absorbed: float) -> ProvenMisfit:
+    """From how far the means of sets of replicates are missed, where the fit has `absorbed` so many of them."""
+    sets, per_set = replicates.sets, replicates.count / replicates.sets
+    left = max(sets - absorbed, 1.0)
+    by_chance = fdtri(left, replicates.count - sets, 1 - _BY_CHANCE) * replicates.scatter**2 / per_set
+    return ProvenMisfit(float(np.sqrt(max(replicates.bias**2 * sets / left - by_chance, 0.0))), per_set)
+
+
+def against_neighbours(misses: Array, stated: float, freedom: float) -> ProvenMisfit:
+    """From how alike neighbouring misses are, or from how far they exceed a `stated` noise, which may be NaN."""
+    if len(misses) < _FEWEST_NEIGHBOURS or not misses.any():
+        return ProvenMisfit()
+    variance = float(misses @ misses) / freedom
+    correlation = 1 - np.sum(np.diff(misses) ** 2) / (2 * misses @ misses)
+    smooth = variance * (correlation - ndtri(1 - _BY_CHANCE) / np.sqrt(len(misses)))
+    excess = variance - stated**2 * chdtri(freedom, _BY_CHANCE) / freedom
+    return ProvenMisfit(float(np.sqrt(np.nanmax([smooth, excess, 0.0]))), correlation_length(misses))

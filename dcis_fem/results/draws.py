@@ -1,0 +1,115 @@
+"""The joint draws of a fit: of its parameters, its law and its noise."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.model.laws import Law
+
+DRAWS = 2000
+"""How many a fit keeps. The ends of a 95 % band then vary by about 3 % of its half-width from seed to seed."""
+
+_INDICES = "chain", "draw"  # the columns by which ArviZ knows a sample
+
+
+def limits_95(draws: Array) -> Array:
+    """The 2.5 % and the 97.5 % point along the first axis, placed so that a further draw is within them as often."""
+    return np.quantile(np.sort(draws.T), [0.025, 0.975], axis=-1, method="weibull").swapaxes(1 % draws.ndim, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """How the measurements of one quantity differ from the fitted model, in its own unit.
+
+    A measurement of the value v has the variance  noise²·(1 − growth + growth·(v/typical)²).
+
+    Attributes:
+        typical: The root mean square of the fitted values.
+        misfit: The systematic part of the residuals, as far as the data prove one.
+        noise: Its value in each draw.
+        growth: The same. It is 0 for noise of one size, and 1 for noise in proportion to the value.
+    """
+
+    typical: float
+    misfit: float
+    noise: Array = field(repr=False)
+    growth: Array = field(repr=False)
+
+    def deviations(self, values: Array) -> Array:
+        """Of new measurements of some values, which have a row for each draw."""
+        noise, growth = self.noise[:, None], self.growth[:, None]
+        return noise * np.sqrt(1 - growth + growth * (values / self.typical) ** 2)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Draws:
+    """Equally likely sets of all that a fit has estimated. Row k of every array belongs to draw k.
+
+    Attributes:
+        parameters: The values of each uncertain parameter.
+        sigma: Levels over the range that σ took in the fitted experiments.
+        laws: A free law's values at those. It has no columns if the law is a formula.
+        errors: For each quantity that was measured.
+        effective: How many independent draws they are worth. Some may be repeated.
+    """
+
+    parameters: dict[str, Array]
+    sigma: Array
+    laws: Array
+    errors: dict[str, Errors]
+    effective: float
+
+    def __len__(self) -> int:
+        return len(self.laws)
+
+    def __repr__(self) -> str:
+        names = [*self.parameters, *["f"] * bool(self.laws.size), "the noise"]
+        return f"Draws({len(self):,} of {', '.join(names)})"
+
+    def departures(self, best: Law, rows: int | slice = slice(None)) -> Any:
+        """How far the free laws of some draws are from the best fit, as a SciPy piecewise polynomial in σ."""
+        from scipy.interpolate import PchipInterpolator
+
+        return PchipInterpolator(self.sigma, self.laws[rows] - best(self.sigma), axis=-1)
+
+    @property
+    def columns(self) -> dict[str, Array]:
+        """Those of draws.csv."""
+        columns = dict(zip(_INDICES, (np.zeros(len(self), dtype=int), np.arange(len(self))), strict=True))
+        columns |= {_column_of(name): values for name, values in self.parameters.items()}
+        columns |= {f"f({level!r})": values for level, values in zip(self.sigma.tolist(), self.laws.T, strict=False)}
+        for name, own in self.errors.items():
+            columns |= {f"noise({name})": own.noise, f"noise_growth({name})": own.growth}
+        return columns
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What the columns do not hold."""
+        errors = {name: {"typical": own.typical, "misfit": own.misfit} for name, own in self.errors.items()}
+        return {
+            "count": len(self),
+            "effective": round(self.effective),
+            "parameters": list(self.parameters),
+            "free_law": bool(self.laws.size),
+            "sigma": self.sigma,
+            "errors": errors,
+        }
+
+    @classmethod
+    def restore(cls, columns: Mapping[str, Array], summary: Mapping[str, Any]) -> "Draws":
+        """From the two above. It is a KeyError if a column is missing."""
+        laws = [columns[f"f({float(level)!r})"] for level in summary["sigma"] if summary["free_law"]]
+        errors = {
+            name: Errors(own["typical"], own["misfit"], columns[f"noise({name})"], columns[f"noise_growth({name})"])
+            for name, own in summary["errors"].items()
+        }
+        parameters = {name: columns[_column_of(name)] for name in summary["parameters"]}
+        table = np.reshape(laws, (len(laws), len(columns["draw"]))).T
+        return cls(parameters, np.array(summary["sigma"], dtype=float), table, errors, summary["effective"])
+
+
+def _column_of(parameter: str) -> str:
+    return f"parameters.{parameter}" if parameter in _INDICES else parameter

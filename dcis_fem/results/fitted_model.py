@@ -1,0 +1,49 @@
+"""All of a fit that a forecast or a comparison needs, whether it comes from memory or from a folder."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from dcis_fem.arrays import Array
+from dcis_fem.measurements.trace import Trace
+from dcis_fem.model.case import Case, CaseText
+from dcis_fem.model.problem import AddedTerm
+from dcis_fem.results.draws import Draws
+from dcis_fem.results.status import FitStatus
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """A finished fit.
+
+    Attributes:
+        name: What messages and tables call it.
+        cases: As they were given, with their tables of data.
+        fitted: The keys of each, with the fitted values and the fitted law in place of the declared ones.
+        data_keys: Those of the first case's [[data]] tables as they were written, by which other rows are read.
+        traces: Those that were fitted.
+        misses: Fitted less given, for each trace and then for each table.
+        values: The best fit of each uncertain parameter.
+        unknowns: How many it had; for a free law, their effective number.
+        draws: None if it did not converge, or was not made by least squares.
+        seen: The range of σ that the measurements saw.
+        last_time: That of the latest measurement.
+        terms: What was added to each case in Python.
+        files: Those of its folder, which nothing may replace.
+    """
+
+    name: str
+    status: FitStatus
+    method: str
+    cases: tuple[Case, ...]
+    fitted: tuple[CaseText, ...]
+    data_keys: tuple[Mapping, ...]
+    traces: tuple[Trace, ...]
+    misses: tuple[Array, ...]
+    values: Mapping[str, float]
+    unknowns: float
+    draws: Draws | None
+    seen: tuple[float, float]
+    last_time: float
+    terms: Mapping[str, AddedTerm] = field(default_factory=dict)
+    files: tuple[Path, ...] = ()
