@@ -80,10 +80,6 @@ class Spread:
 
 
 def _holding(limits: Array, *values: Array) -> Array:
-    """Limits that are NaN stay so."""
-    return np.array(
-        [
-            np.minimum(limits[0], np.fmin.reduce([limits[0], *values])),
-            np.maximum(limits[1], np.fmax.reduce([limits[1], *values])),
-        ]
-    )
+    """A band, widened to hold some values. Where it is NaN it stays so."""
+    widened = np.array([np.fmin.reduce([*limits, *values]), np.fmax.reduce([*limits, *values])])
+    return np.where(np.isnan(limits), np.nan, widened)

@@ -36,7 +36,12 @@ def warnings(model: FittedModel, arms: Sequence[SolvedArm]) -> list[str]:
 def notes(model: FittedModel, arms: Sequence[SolvedArm]) -> list[str]:
     """What was chosen for the user."""
     found = []
-    if model.draws and model.status != FitStatus.UNEXPLAINED and relative_misfit(model.draws.errors) > 0:
+    has_misfit = model.draws is not None and relative_misfit(model.draws.errors) > 0
+    if not has_misfit:
+        found.append(
+            "The data show no misfit, so the bands take the model as right, and hold no later change in the cells."
+        )
+    elif model.status != FitStatus.UNEXPLAINED:
         found.append("The fit's residuals have a small systematic part, and the bands allow for it.")
     if fixed := sorted({name for own in arms for name in own.arm.fixed}):
         found.append(

@@ -19,7 +19,7 @@ from dcis_fem.forecasting.arms import Arm
 from dcis_fem.model.measures import kind_of_measure
 from dcis_fem.results.draws import Errors
 
-_GROWTH = 6.0  # c. docs/verification.md has the series on which it was chosen, and those on which it was then tried.
+_GROWTH = 3.0  # c. docs/verification.md has the series on which it was chosen, and those on which it was then tried.
 _POWERS = {"length": 1, "area": 2, "volume": 3}  # of a length, so that a relative error in one gives that in another
 
 

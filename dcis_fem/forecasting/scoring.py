@@ -8,6 +8,8 @@ from dcis_fem.forecasting.bands import Spread
 from dcis_fem.forecasting.solving import SolvedArm
 from dcis_fem.results.forecast import Score
 
+_SCORED = "given", "value", "new_lower", "new_upper", "replicates", "mean_held"
+
 
 def held_out_rows(own: SolvedArm) -> list[dict[str, Any]]:
     """Each measurement that an arm is held against, with its forecast, and whether the band holds its set's mean."""
@@ -49,6 +51,3 @@ def scores(rows: list[dict[str, Any]]) -> dict[str, Score]:
             half_width=float(np.median(own["new_upper"] - own["new_lower"]) / 2),
         )
     return found
-
-
-_SCORED = "given", "value", "new_lower", "new_upper", "replicates", "mean_held"

@@ -18,9 +18,10 @@ MOST_BY_DEFAULT = 200
 """Solves of one arm. Even if nothing is linear, a band's ends are then within a tenth of its half-width."""
 _FEWEST = 30
 _LINEAR_ENOUGH = 0.1  # of the variance: what is left is then a third of the spread, and known to a seventh of itself
+_OF_THE_FIT = 0.5  # of its solves: a forecast's are longer, and read more
 _NEXT_ROUND = 1.6  # times the solves so far
 _MOST_MISSING = 0.25  # of the draws: where more could not be solved, there is no band
-_BEYOND = 0.02  # of the range of σ: a forecast that leaves the range by less is within the solver's overshoot
+_BEYOND = 0.02  # of the size of σ: a law hardly changes over less, and a solver may overshoot by as much
 
 
 class Solver(Protocol):
@@ -48,8 +49,11 @@ class SolvedArm:
     values: Array
 
 
-def solve_arm(arm: Arm, layout: Layout, solve: Solver, count: int | None) -> SolvedArm:
-    """Solve `count` draws; or by default more and more, until they show how the rest would come out."""
+def solve_arm(arm: Arm, layout: Layout, solve: Solver, count: int | None, fit_solves: int) -> SolvedArm:
+    """Solve `count` draws; or by default more and more, until they show how the rest would come out.
+
+    They stop at about the cost of the fit, which took `fit_solves`, unless they end in different ways.
+    """
     (best,) = solve(arm, [None], False)
     if np.isnan(best.values).all():
         raise RunError(f"The fitted model cannot be solved for {arm.label}. {best.message}")
@@ -59,20 +63,22 @@ def solve_arm(arm: Arm, layout: Layout, solve: Solver, count: int | None) -> Sol
     defect = np.nan_to_num(best.values - solve(arm, [None], True)[0].values)
     solved: list[Outcome] = []
     wanted = count or min(max(fewest_solves(arm.features), _FEWEST), MOST_BY_DEFAULT)
+    affordable = min(max(int(_OF_THE_FIT * fit_solves), wanted), MOST_BY_DEFAULT)
     while True:
         solved += solve(arm, range(len(solved), wanted), True)
         values = _with_failures_filled(np.array([one.values for one in solved]) + defect, solved)
         shown = layout.in_time
         unexplained = complete(arm.features[: len(solved)], values[:, shown]).usual_unexplained(layout.names[shown])
         end_alike = len({one.status for one in solved}) == 1
-        if count or wanted >= MOST_BY_DEFAULT or (unexplained < _LINEAR_ENOUGH and end_alike):
+        most = affordable if end_alike else MOST_BY_DEFAULT
+        if count or wanted >= most or (unexplained < _LINEAR_ENOUGH and end_alike):
             return SolvedArm(arm, layout, best, solved, values)
-        wanted = min(int(_NEXT_ROUND * wanted), MOST_BY_DEFAULT)
+        wanted = min(int(_NEXT_ROUND * wanted), most)
 
 
 def leaves_range(reached: tuple[float, float], seen: tuple[float, float]) -> bool:
     """Whether σ goes clearly beyond a range, at either end."""
-    margin = _BEYOND * (seen[1] - seen[0])
+    margin = _BEYOND * max(map(abs, seen))
     return reached[0] < seen[0] - margin or reached[1] > seen[1] + margin
 
 

@@ -51,11 +51,14 @@ def coarsened(case: Case) -> Case | None:
         costly = problem.domain is not None and not problem.domain.keeps_mesh
     if not costly or numerics.mesh_size or numerics.time_steps or numerics.radial_points:
         return None
-    changes = {
-        "refinement": min(numerics.refinement / 2, 1.0),
-        "time_tolerance": max(numerics.time_tolerance, _ROUGH_TOLERANCE),
-    }
-    return replace(case, numerics=numerics.model_copy(update=changes)) if numerics.refinement > _ALREADY_ROUGH else None
+    coarser = replace(case, numerics=numerics.model_copy(update={"refinement": min(numerics.refinement / 2, 1.0)}))
+    return with_looser_steps(coarser) if numerics.refinement > _ALREADY_ROUGH else None
+
+
+def with_looser_steps(case: Case) -> Case:
+    """The case with the time steps of a rough model."""
+    tolerance = max(case.numerics.time_tolerance, _ROUGH_TOLERANCE)
+    return replace(case, numerics=case.numerics.model_copy(update={"time_tolerance": tolerance}))
 
 
 def overdrawn(run: Run, law: Law) -> str | None:

@@ -47,6 +47,7 @@ def recover_law(evaluator: Evaluator, question: Question) -> Fit:
     except BudgetSpent:
         assert evaluator.best is not None
         failure = f"the budget of {settings.max_solves} forward solves ran out; raise recovery.max_solves"
+        failure += ", or give --no-profiles if they had begun" * (settings.profiles and bool(question.uncertain))
         _, trial, responses = evaluator.best
         solution = Solution(method, trial, responses, failure, parameters=_best_values(question, trial))
     named: tuple[NamedFit, ...] = ()

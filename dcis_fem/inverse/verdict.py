@@ -180,9 +180,13 @@ def _quality(misfit: float, tables: Sequence[FittedTable]) -> str:
 def _completed(
     question: Question, solution: Solution, span: tuple[float, float], quality: str, tolerable: Mapping[str, float]
 ) -> _Verdict:
-    found = f"The law is recovered for σ from {span[0]:.3g} to {span[1]:.3g}, and {quality}"
-    if question.formula:
-        found = f"The model, with its form taken as given, {quality}"
+    levels = f"for σ from {span[0]:.3g} to {span[1]:.3g}"
+    claim = (
+        f"The model is fitted {levels}, with its form taken as given"
+        if question.formula
+        else f"The law is recovered {levels}"
+    )
+    found = f"{claim}, and {quality}"
     limits, step = [], "Next, forecast from it with `dcis-fem predict`."
     if not solution.band:
         step = "For a band and for forecasts, fit again with --method least-squares."

@@ -28,6 +28,7 @@ class FittedModel:
         draws: None if it did not converge, or was not made by least squares.
         seen: The range of σ that the measurements saw.
         last_time: That of the latest measurement.
+        solves: How many it took.
         terms: What was added to each case in Python.
         files: Those of its folder, which nothing may replace.
     """
@@ -45,5 +46,6 @@ class FittedModel:
     draws: Draws | None
     seen: tuple[float, float]
     last_time: float
+    solves: int
     terms: Mapping[str, AddedTerm] = field(default_factory=dict)
     files: tuple[Path, ...] = ()

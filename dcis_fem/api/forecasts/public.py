@@ -42,7 +42,7 @@ def predict(
 
     The model is solved for the fit's draws. The band of a curve is the 95 % range of
 
-        y(θ, f; t) + s·√(1 + (6h/T)²)·z,        with z standard normal,
+        y(θ, f; t) + s·√(1 + (3h/T)²)·z,        with z standard normal,
 
     where s is the systematic part of the fit's residuals, T the time that its data span, and h how long the model has
     run unchecked by them. The band of a new measurement adds the noise.

@@ -117,7 +117,7 @@ def _solved(prepared: Prepared, index: int, work: Work) -> SolvedArm:
                 records += parallel_map(record_of, own, work.comm) if work.comm else map_if_slow(record_of, own)
             return [Outcome.restore(record) for record in records]
 
-        return solve_arm(planned.arm, plan.layout, solve, request.draws)
+        return solve_arm(planned.arm, plan.layout, solve, request.draws, prepared.model.solves)
 
 
 def _name(arm: int, draw: int | None, rough: bool, plan: Plan) -> str:

@@ -7,7 +7,8 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.forward.accuracy import coarsened
+from dcis_fem.forward.accuracy import coarsened, with_looser_steps
+from dcis_fem.forward.radial.schedule import RadialSchedule
 from dcis_fem.forward.solvers import Solver, solver_for
 from dcis_fem.measurements.grouping import only_measured
 from dcis_fem.measurements.readings import Readings
@@ -18,6 +19,8 @@ from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.outcomes import Outcome
 from dcis_fem.results.response import Response
 from dcis_fem.results.status import BREAKDOWNS, USABLE, RunStatus
+
+_ROUGH_CELLS = 128  # of the finite volumes, as in the rough model of a spheroid
 
 type ProbeReadings = tuple[str, int, Array]
 """A field, the index of a probe, and times."""
@@ -40,8 +43,13 @@ class Outlook:
         self._probed, self._readings, self._check = probed, readings, check
         self._times = np.concatenate([*(times for *_, times in probed), *(one.times for one in readings)])
         self._solvers: dict[bool, Solver] = {}
-        rough = coarsened(self._case)
-        self._rough = None if rough is None or rough.rough else rough  # that kind reads nothing but the probes
+        self._rough, self._rough_schedule = coarsened(self._case), None
+        if case.numerics.solver == "radial" and case.problem.is_the_papers:
+            # Collocation crawls over the kinks of a drawn law, and the rough model of a fit reads only the probes.
+            self._rough, self._rough_schedule = (
+                with_looser_steps(self._case),
+                RadialSchedule(cells=_ROUGH_CELLS).record(),
+            )
 
     @property
     def has_rough(self) -> bool:
@@ -70,7 +78,8 @@ class Outlook:
             self._solvers[rough] = solver_for(
                 self._rough if rough and self._rough else self._case, None, self._readings
             )
-        return self._solvers[rough].respond(law, values, None, lambda time, state: self._check())
+        schedule = self._rough_schedule if rough else None
+        return self._solvers[rough].respond(law, values, schedule, lambda time, state: self._check())
 
     def close(self) -> None:
         while self._solvers:

@@ -32,7 +32,7 @@ def _errors(own: Residuals, random: np.random.Generator) -> Errors:
     typical = float(np.sqrt(np.mean(own.fitted**2) or np.mean(own.misses**2))) or 1.0
     relative, freedom = (own.fitted / typical) ** 2, own.freedom * own.independent
     total = float(own.misses @ own.misses) / own.freedom
-    random_share = max(1 - own.misfit.size**2 / total, 0.0) if total else 1.0
+    random_share = min(max(total - own.misfit.size**2, own.misfit.scatter**2) / total, 1.0) if total else 1.0
     if own.stated:
         parts = nnls(
             np.column_stack([np.ones_like(relative), relative]) / own.weighted_by[:, None] ** 2, own.weighted_by**0

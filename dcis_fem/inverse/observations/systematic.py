@@ -9,7 +9,7 @@ from dcis_fem.arrays import Array
 from dcis_fem.inverse.observations.noise import correlation_length
 from dcis_fem.inverse.observations.replicates import Replicates
 
-_BY_CHANCE = 0.1  # the share of the fits of a right model whose bands allow for a misfit, mostly a very small one
+_BY_CHANCE = 0.15  # the share of the fits of a right model whose bands allow for a misfit, mostly a very small one
 _FEWEST_NEIGHBOURS = 5
 
 
@@ -20,10 +20,12 @@ class ProvenMisfit:
     Attributes:
         size: Its root mean square.
         shared_by: How many measurements share one value of it.
+        scatter: The noise that is there whatever the model: among replicates, or from one row to the next.
     """
 
     size: float = 0.0
     shared_by: float = 1.0
+    scatter: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,9 @@ def against_replicates(replicates: Replicates, absorbed: float) -> ProvenMisfit:
     sets, per_set = replicates.sets, replicates.count / replicates.sets
     left = max(sets - absorbed, 1.0)
     by_chance = fdtri(left, replicates.count - sets, 1 - _BY_CHANCE) * replicates.scatter**2 / per_set
-    return ProvenMisfit(float(np.sqrt(max(replicates.bias**2 * sets / left - by_chance, 0.0))), per_set)
+    return ProvenMisfit(
+        float(np.sqrt(max(replicates.bias**2 * sets / left - by_chance, 0.0))), per_set, replicates.scatter
+    )
 
 
 def against_neighbours(misses: Array, stated: float, freedom: float) -> ProvenMisfit:
@@ -72,7 +76,9 @@ def against_neighbours(misses: Array, stated: float, freedom: float) -> ProvenMi
     if len(misses) < _FEWEST_NEIGHBOURS or not misses.any():
         return ProvenMisfit()
     variance = float(misses @ misses) / freedom
-    correlation = 1 - np.sum(np.diff(misses) ** 2) / (2 * misses @ misses)
-    smooth = variance * (correlation - ndtri(1 - _BY_CHANCE) / np.sqrt(len(misses)))
+    scatter = float(np.sqrt(np.mean(np.diff(misses) ** 2) / 2))
+    # A fit takes out the smoothest part of pure noise, and so leaves it a negative correlation.
+    correlation = 1 - scatter**2 / np.mean(misses**2) + (1 - freedom / len(misses))
+    smooth = variance * min(correlation - ndtri(1 - _BY_CHANCE) / np.sqrt(len(misses)), 1.0)
     excess = variance - stated**2 * chdtri(freedom, _BY_CHANCE) / freedom
-    return ProvenMisfit(float(np.sqrt(np.nanmax([smooth, excess, 0.0]))), correlation_length(misses))
+    return ProvenMisfit(float(np.sqrt(np.nanmax([smooth, excess, 0.0]))), correlation_length(misses), scatter)

@@ -193,7 +193,7 @@ class TableObservation:
                 levels[rows] * scale,
                 bool(np.isfinite(stated)),
                 freedom,
-                replace(misfit, size=misfit.size * scale),
+                replace(misfit, size=misfit.size * scale, scatter=misfit.scatter * scale),
             )
         return found
 

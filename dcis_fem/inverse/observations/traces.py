@@ -192,7 +192,7 @@ class TraceObservation:
         misses, shared_by = fitted - self.trace.values, correlation_length(binned)
         has_trend, noise = trend_test(self.noise_of(binned), binned)
         # Its noise for a band has a slow part already, so a misfit widens that no further.
-        misfit = ProvenMisfit(systematic_part(float(np.sqrt(np.mean(binned**2))), noise) * has_trend)
+        misfit = ProvenMisfit(systematic_part(float(np.sqrt(np.mean(binned**2))), noise) * has_trend, scatter=noise)
         freedom = max(len(misses) - shared_by * float(leverages.sum()), len(misses) / 2)
         stated = np.full(len(misses), self.sample_noise)
         own = Residuals(fitted, misses, stated, self.noise_given, freedom, misfit, 1 / shared_by)

@@ -141,7 +141,7 @@ def draw_measurements(axes: Any, places: Array, values: Array, colour: Any, mark
         style = {"markersize": 3, "alpha": 0.6} if marker == "o" else {"markersize": 4, "markerfacecolor": "white"}
         axes.plot(places[shown], values[shown], marker, color=colour, markeredgewidth=0.6, zorder=1.5, **style)
         return
-    axes.plot(places[shown], values[shown], ".", color=colour, markersize=3, alpha=0.25, markeredgewidth=0)
+    axes.plot(places[shown], values[shown], ".", color=colour, markersize=5, alpha=0.3, markeredgewidth=0)
     means = np.bincount(sets, values) / counts
     deviations = np.sqrt(np.bincount(sets, (values - means[sets]) ** 2) / np.maximum(counts - 1, 1))
     face = colour if marker == "o" else "white"

@@ -156,7 +156,9 @@ def _outlines(tables: Tables, summary: Summary, target: Target) -> None:
                     axes.plot(*curve.T, **style)
             axes.yaxis.set_inverted(summary["y_down"])
             axes.set(aspect="equal", **{f"{name}label": labelled(name, summary["units"]["length"]) for name in "xy"})
-            axes.set_title(wrapped(label), fontsize=10)
+            width = 2 * band.area / band.length if band.length else 0.0
+            size = f"the band is {width:.2g} {summary['units']['length']}".strip() + " wide on average"
+            axes.set_title("\n".join(filter(None, [wrapped(label), size])), fontsize=10)
 
 
 def _closed_curves(columns: Columns, arm: str, limit: str) -> list[Array]:

@@ -48,6 +48,7 @@ def _from_memory(fit: Fit) -> FittedModel:
         draws=fit.draws,
         seen=fit.interval,
         last_time=fit.last_time,
+        solves=fit.forward_solves,
         terms=fit.cases[0].problem.terms,
     )
 
@@ -82,6 +83,7 @@ def _from_folder(folder: Path) -> FittedModel:
         draws=draws,
         seen=tuple(summary["interval"]),
         last_time=summary["end_time"],
+        solves=summary["forward_solves"],
         files=tuple(folder / name for name in (*summary["files"], SUMMARY)),
     )
 

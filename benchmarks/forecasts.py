@@ -1,0 +1,139 @@
+"""How often a forecast's bands hold the truth, if the model is right. All data are synthetic.
+
+A trial's coverage is the share of the points that were not fitted at which the band of the curve holds the true curve,
+and the chance that the wider band holds a new measurement there. The tests' and the tuning's seeds are below these.
+"""
+
+import sys
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.special import ndtr
+
+import dcis_fem
+from benchmarks import greenspan
+from benchmarks.noise import ROUND, over_seeds
+from dcis_fem.arrays import Array
+from dcis_fem.cli.console import say_table
+
+FIRST_SEED = 5000
+RADII = "radius", "inhibited_radius", "necrotic_radius"
+_DAYS, _LATER_DAYS = np.repeat([0.0, 1, 2, 4, 6, 8, 10, 12, 14], 6), np.arange(16.0, 29, 2)
+_NOISE = 10.0  # µm
+
+DRUG = {"potency": 1.2, "loss": 0.3, "rate": 0.35, "R0": 200.0}
+DRUG_MODEL = {
+    "geometry.surface": "R0",
+    "model.growth": "rate*live*sigma - loss*(1 - live)",
+    "states.live.rate": "live*((rate*sigma + loss)*(1 - live) - potency*drug)",
+    "schedules.dose": "level*step(t - 4)*step(6 - t)",
+    "model.end_time": 10,
+    **{f"parameters.{name}": value for name, value in DRUG.items()},
+}
+NEW_SCHEDULE = {"schedules.dose": "0.6*(step(t - 2)*step(3 - t) + step(t - 7)*step(8 - t) + step(t - 12)*step(13 - t))"}
+DUCT_LAWS = "2*sigma/(0.3 + sigma)", "sigma + 2*sigma^3", "2*sigma^3/(0.4^3 + sigma^3)", "min(3.5*sigma, 1.3)"
+
+
+def held(forecast: dcis_fem.Forecast, truths: dict[str, Array], noise: dict[str, Any]) -> tuple[float, float]:
+    """The two coverages, averaged over some quantities. Those without `noise` count only for the curve."""
+    curves = {name: forecast.curve(name) for name in truths}
+    of_curve = [(curves[name].lower <= true) & (true <= curves[name].upper) for name, true in truths.items()]
+    of_new = [
+        ndtr((curves[name].new_upper - truths[name]) / own) - ndtr((curves[name].new_lower - truths[name]) / own)
+        for name, own in noise.items()
+    ]
+    return float(np.mean(of_curve)), float(np.mean(of_new))
+
+
+def spheroid(quantities: int, seed: int) -> tuple[float, ...]:
+    """Greenspan's closed form at random values, fitted to day 14 by the first of its three radii, or by all."""
+    random = np.random.default_rng([FIRST_SEED + seed, 1])
+    truth = {name: value * np.exp(random.uniform(-0.2, 0.2)) for name, value in greenspan.PACKAGED.items()}
+    names = RADII[:quantities]
+    columns = {"t": "day", **dict(zip(names, ("outer_um", "inhibited_um", "necrotic_um"), strict=False))}
+    case, frame = (
+        dcis_fem.load_example("spheroid", {"data.columns": columns}),
+        greenspan.harvested(FIRST_SEED + seed, truth, _NOISE, _DAYS),
+    )
+    fit = dcis_fem.recover(case, data=frame)
+    forecast, later = dcis_fem.predict(fit, times=_LATER_DAYS, quantities=RADII), greenspan.radii(_LATER_DAYS, truth).T
+    truths = dict(zip(RADII, later, strict=True))
+    unseen = held(forecast, truths, {"radius": _NOISE})[0]
+    parameters = [np.mean(own < truth[name]) for name, own in fit.draws.parameters.items()]
+    return (
+        *held(forecast, {name: truths[name] for name in names}, dict.fromkeys(names, _NOISE)),
+        np.mean(np.abs(np.subtract(parameters, 0.5)) < 0.475),
+        unseen,
+    )
+
+
+@cache
+def treated(level: float, is_new: bool) -> dcis_fem.Run:
+    """On a grid three times as fine as the fit's, with steps a hundred times as exact."""
+    finer = {"parameters.level": level, "numerics.refinement": 3, "numerics.time_tolerance": 1e-8, "output.frames": 2}
+    later = NEW_SCHEDULE | {"model.end_time": 16} if is_new else {}
+    return dcis_fem.simulate(dcis_fem.load_example("drug", DRUG_MODEL | finer | later))
+
+
+def _at(run: dcis_fem.Run, name: str, times: Array) -> Array:
+    return CubicSpline(run.measures["t"], run.measures[name])(times)
+
+
+def drug(seed: int) -> tuple[float, ...]:
+    """Radii for ten days, without and with one long dose; and a forecast under three short ones, to day 16."""
+    random, days = np.random.default_rng([FIRST_SEED + seed, 2]), np.repeat(np.arange(11.0), 3)
+    radii = np.concatenate([_at(treated(level, False), "radius", days) for level in (0.0, 1.0)])
+    frame = {"t": np.tile(days, 2), "level": np.repeat([0, 1], len(days)), "radius": random.normal(radii, _NOISE / 2)}
+    unknown = {
+        f"parameters.{name}": {"value": value * 1.5 ** random.uniform(-1, 1), "between": [value / 20, value * 20]}
+        for name, value in DRUG.items()
+    }
+    fit = dcis_fem.recover(dcis_fem.load_example("drug", DRUG_MODEL | unknown | {"recovery.law": "case"}), data=frame)
+    times = np.arange(3.0, 17)
+    forecast = dcis_fem.predict(fit, overrides=NEW_SCHEDULE, times=times, quantities=["radius"])
+    parameters = [np.mean(own < DRUG[name]) for name, own in fit.draws.parameters.items()]
+    coverage = held(forecast, {"radius": _at(treated(1.0, True), "radius", times)}, {"radius": _NOISE / 2})
+    return *coverage, np.mean(np.abs(np.subtract(parameters, 0.5)) < 0.475), np.nan
+
+
+@cache
+def grown(law: str) -> dcis_fem.Run:
+    """A round duct to t = 2, by finite elements."""
+    keys = {"model.consumption": law, "model.end_time": 2, "output.samples": 401, "numerics.refinement": 1.5}
+    return dcis_fem.simulate(dcis_fem.load_example("trefoil", ROUND | keys))
+
+
+def duct(seed: int) -> tuple[float, ...]:
+    """A free law from a trace up to t = 1 with 1 % of noise, by the radial solver; and a forecast to t = 2."""
+    run, times = grown(DUCT_LAWS[seed % len(DUCT_LAWS)]), np.linspace(1.1, 2, 10)
+    clean = dcis_fem.Trace(run.trace.times[:201], run.trace.values[:201])
+    case = dcis_fem.load_example("trefoil", ROUND | {"numerics.solver": "radial", "model.consumption": None})
+    fit = dcis_fem.recover(case, clean.with_noise(0.01, FIRST_SEED + seed))
+    forecast = dcis_fem.predict(fit, times=times, quantities=["sigma", "lumen_area"])
+    noise, sigma = {"sigma": 0.01 * clean.values.max()}, {"sigma": run.response(times)[:, 0]}
+    area = _at(run, "lumen_area", times)
+    return *held(forecast, sigma, noise), np.nan, held(forecast, sigma | {"lumen_area": area}, noise)[0]
+
+
+STUDIES: dict[str, tuple[Callable[..., tuple[float, ...]], tuple[Any, ...]]] = {
+    "greenspan": (spheroid, (3, 200)),
+    "drug": (drug, (200,)),
+    "duct": (duct, (200,)),
+    "outer": (spheroid, (1, 100)),
+}
+
+
+def main(names: tuple[str, ...] = tuple(STUDIES)) -> None:
+    for name in names:
+        trial, plan = STUDIES[name]
+        (results,) = over_seeds(trial, [plan])
+        titles = "curve", "new measurement", "parameters", "curves, with unmeasured ones"
+        means = {
+            title: f"{own.mean():.1%} ± {own.std() / np.sqrt(len(own)):.1%}"
+            for title, own in zip(titles, results, strict=True)
+        }
+        say_table([{"model": name, "trials": results.shape[1], **means}])
+        sys.stdout.flush()
