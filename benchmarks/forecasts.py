@@ -33,8 +33,16 @@ DRUG_MODEL = {
     "model.end_time": 10,
     **{f"parameters.{name}": value for name, value in DRUG.items()},
 }
+_AMPLE = {"recovery.law": "case", "numerics.radial_points": 48, "numerics.time_tolerance": 1e-4}  # for 2 % of noise
 NEW_SCHEDULE = {"schedules.dose": "0.6*(step(t - 2)*step(3 - t) + step(t - 7)*step(8 - t) + step(t - 12)*step(13 - t))"}
-DUCT_LAWS = "2*sigma/(0.3 + sigma)", "sigma + 2*sigma^3", "2*sigma^3/(0.4^3 + sigma^3)", "min(3.5*sigma, 1.3)"
+DUCT_LAWS = (
+    "1.6*sigma/(0.2 + sigma)",
+    "0.8*sigma + 3*sigma^2",
+    "1.8*sigma^2/(0.3^2 + sigma^2)",
+    "min(4*sigma, 1.35)",
+    "1.4*(1 - exp(-3*sigma))",
+)
+"""The share of the draws that level off was chosen on four other laws."""
 
 
 def held(forecast: dcis_fem.Forecast, truths: dict[str, Array], noise: dict[str, Any]) -> tuple[float, float]:
@@ -48,6 +56,13 @@ def held(forecast: dcis_fem.Forecast, truths: dict[str, Array], noise: dict[str,
     return float(np.mean(of_curve)), float(np.mean(of_new))
 
 
+def parameters_held(fit: dcis_fem.Fit, truth: dict[str, float]) -> tuple[float, float]:
+    """The share of the true values within their intervals, and within the middle 95 % of their draws."""
+    ranks = [np.mean(own < truth[name]) for name, own in fit.draws.parameters.items()]
+    within = [one.lower <= truth[name] <= one.upper for name, one in fit.parameters.items()]
+    return float(np.mean(within)), float(np.mean(np.abs(np.subtract(ranks, 0.5)) < 0.475))
+
+
 def spheroid(quantities: int, seed: int) -> tuple[float, ...]:
     """Greenspan's closed form at random values, fitted to day 14 by the first of its three radii, or by all."""
     random = np.random.default_rng([FIRST_SEED + seed, 1])
@@ -58,21 +73,19 @@ def spheroid(quantities: int, seed: int) -> tuple[float, ...]:
         dcis_fem.load_example("spheroid", {"data.columns": columns}),
         greenspan.harvested(FIRST_SEED + seed, truth, _NOISE, _DAYS),
     )
-    fit = dcis_fem.recover(case, data=frame)
+    if not (fit := dcis_fem.recover(case, data=frame)).draws:
+        return (np.nan,) * 6
     forecast, later = dcis_fem.predict(fit, times=_LATER_DAYS, quantities=RADII), greenspan.radii(_LATER_DAYS, truth).T
     truths = dict(zip(RADII, later, strict=True))
     unseen = held(forecast, truths, {"radius": _NOISE})[0]
-    parameters = [np.mean(own < truth[name]) for name, own in fit.draws.parameters.items()]
-    return (
-        *held(forecast, {name: truths[name] for name in names}, dict.fromkeys(names, _NOISE)),
-        np.mean(np.abs(np.subtract(parameters, 0.5)) < 0.475),
-        unseen,
-    )
+    coverage = held(forecast, {name: truths[name] for name in names}, dict.fromkeys(names, _NOISE))
+    uptake = fit.band(1.0) if fit.band else (np.nan, np.nan)
+    return *coverage, unseen, *parameters_held(fit, truth), uptake[0] <= 6 / truth["Rc"] ** 2 <= uptake[1]
 
 
 @cache
 def treated(level: float, is_new: bool) -> dcis_fem.Run:
-    """On a grid three times as fine as the fit's, with steps a hundred times as exact."""
+    """On a grid 16 times as fine as the fit's, with far shorter steps."""
     finer = {"parameters.level": level, "numerics.refinement": 3, "numerics.time_tolerance": 1e-8, "output.frames": 2}
     later = NEW_SCHEDULE | {"model.end_time": 16} if is_new else {}
     return dcis_fem.simulate(dcis_fem.load_example("drug", DRUG_MODEL | finer | later))
@@ -91,12 +104,11 @@ def drug(seed: int) -> tuple[float, ...]:
         f"parameters.{name}": {"value": value * 1.5 ** random.uniform(-1, 1), "between": [value / 20, value * 20]}
         for name, value in DRUG.items()
     }
-    fit = dcis_fem.recover(dcis_fem.load_example("drug", DRUG_MODEL | unknown | {"recovery.law": "case"}), data=frame)
+    fit = dcis_fem.recover(dcis_fem.load_example("drug", DRUG_MODEL | unknown | _AMPLE), data=frame)
     times = np.arange(3.0, 17)
     forecast = dcis_fem.predict(fit, overrides=NEW_SCHEDULE, times=times, quantities=["radius"])
-    parameters = [np.mean(own < DRUG[name]) for name, own in fit.draws.parameters.items()]
     coverage = held(forecast, {"radius": _at(treated(1.0, True), "radius", times)}, {"radius": _NOISE / 2})
-    return *coverage, np.mean(np.abs(np.subtract(parameters, 0.5)) < 0.475), np.nan
+    return *coverage, np.nan, *parameters_held(fit, DRUG), np.nan
 
 
 @cache
@@ -115,7 +127,7 @@ def duct(seed: int) -> tuple[float, ...]:
     forecast = dcis_fem.predict(fit, times=times, quantities=["sigma", "lumen_area"])
     noise, sigma = {"sigma": 0.01 * clean.values.max()}, {"sigma": run.response(times)[:, 0]}
     area = _at(run, "lumen_area", times)
-    return *held(forecast, sigma, noise), np.nan, held(forecast, sigma | {"lumen_area": area}, noise)[0]
+    return *held(forecast, sigma, noise), held(forecast, sigma | {"lumen_area": area}, noise)[0], *[np.nan] * 3
 
 
 STUDIES: dict[str, tuple[Callable[..., tuple[float, ...]], tuple[Any, ...]]] = {
@@ -130,10 +142,11 @@ def main(names: tuple[str, ...] = tuple(STUDIES)) -> None:
     for name in names:
         trial, plan = STUDIES[name]
         (results,) = over_seeds(trial, [plan])
-        titles = "curve", "new measurement", "parameters", "curves, with unmeasured ones"
+        results = results[:, np.isfinite(results[0])]
+        titles = "curve", "new measurement", "with unmeasured curves", "intervals", "parameters' draws", "band of f"
         means = {
             title: f"{own.mean():.1%} ± {own.std() / np.sqrt(len(own)):.1%}"
             for title, own in zip(titles, results, strict=True)
         }
-        say_table([{"model": name, "trials": results.shape[1], **means}])
+        say_table([{"model": name, "trials": plan[-1], "converged": results.shape[1], **means}])
         sys.stdout.flush()

@@ -10,7 +10,7 @@ import dcis_fem
 from benchmarks import greenspan
 from dcis_fem.inverse.draws.emulator import Emulator
 from dcis_fem.inverse.draws.priors import Priors
-from dcis_fem.inverse.draws.refits import Refitter
+from dcis_fem.inverse.draws.refits import Refits, Refitter
 from dcis_fem.inverse.fitting.unknowns import Axis
 from dcis_fem.model.parameters import Parameter
 
@@ -22,7 +22,7 @@ def refitted(residuals, optima):
     random, axes = np.random.default_rng(0), [Axis(Parameter(name, 1.0, between=(1.0, np.e**2))) for name in "ab"]
     known = 2 * np.stack(np.meshgrid(GRID[::16], GRID[::16]), axis=-1).reshape(-1, 2)
     refitter = Refitter(Emulator(known, residuals(*known.T), np.ones(2)), Priors(axes, np.zeros(2)))
-    refits = refitter.draw(2000, [np.array([one]) for one in optima], np.inf, random)
+    refits = Refits.together([refitter.draw(2000, np.array([one]), np.inf, random) for one in optima])
     fine = 2 * np.stack(np.meshgrid(GRID, GRID), axis=-1).reshape(-1, 2)
     exact = random.choice(fine, 20_000, p=softmax(-(residuals(*fine.T) ** 2).sum(axis=1) / 2))
     return refits.points[refits.resampled(2000, random)], exact
@@ -78,6 +78,8 @@ def test_each_optimum_that_the_starts_find_gets_its_share():
     fit = chamber("a^2*sigma", {"a": {"value": 0.5, "between": [-2, 2]}}, {"recovery.starts": 4})
     drawn = fit.draws.parameters["a"]
     assert np.mean(drawn < 0) == pytest.approx(0.5, abs=0.1) and np.abs(drawn) == pytest.approx(1, abs=0.02)
+    assert drawn[drawn < 0].std() == pytest.approx(drawn[drawn > 0].std(), rel=0.15)
+    assert not any("draw_solves" in note for note in fit.notes)
 
 
 def test_draws_that_ran_out_of_solves_in_a_wide_valley_say_so():

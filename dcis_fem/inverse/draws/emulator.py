@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 from dcis_fem.arrays import Array
 
 _NEGLIGIBLE = 0.02  # standard deviations: a pattern in the residuals that never gets larger than this is left out
-_SMOOTHING = 1e-9  # of the kernel's size. It keeps the system solvable where two solves all but coincide.
+_SMOOTHING = 0.01  # of the kernel between a point and its neighbour, so that the solver's jitter makes no ripples
 
 
 class Emulator:
@@ -18,6 +18,9 @@ class Emulator:
         points: The coordinates xᵢ, one in each row. They must span every direction.
         residuals: At each of them, in standard deviations of the noise.
         scales: For each coordinate, the change that counts as a distance of one.
+
+    Attributes:
+        rest: The sum of squares that is in no pattern, and so is the same everywhere.
     """
 
     def __init__(self, points: Array, residuals: Array, scales: Array) -> None:
@@ -27,16 +30,17 @@ class Emulator:
         patterns = np.linalg.svd(changes, full_matrices=False)[2]
         sizes = np.abs(changes @ patterns.T).max(axis=0)
         self._patterns = patterns[(sizes > _NEGLIGIBLE) | (np.arange(len(sizes)) == 0)]
+        self.rest = float(residuals[0] @ residuals[0] - np.sum(self.in_patterns(residuals[0]) ** 2))
         count, kernel = len(points), cdist(self._centres, self._centres) ** 3
         affine = np.column_stack([np.ones(count), self._centres])
-        kernel += _SMOOTHING * kernel.mean() * np.eye(count)
+        kernel += np.diag(_SMOOTHING * np.sort(kernel, axis=1)[:, 1])
         system = np.block([[kernel, affine], [affine.T, np.zeros((affine.shape[1],) * 2)]])
         solved = np.linalg.solve(system, np.pad(self.in_patterns(residuals), ((0, affine.shape[1]), (0, 0))))
         self._weights, self._constant, self._linear = solved[:count], solved[count], solved[count + 1 :]
         self._moments = (self._weights[:, :, None] * self._centres[:, None, :]).reshape(count, -1)
 
     def in_patterns(self, residuals: Array) -> Array:
-        """Rows of residuals, as the emulator gives them. Their sums of squares differ from the true by a constant."""
+        """Rows of residuals, as the emulator gives them."""
         return residuals @ self._patterns.T
 
     def __call__(self, points: Array) -> tuple[Array, Array]:

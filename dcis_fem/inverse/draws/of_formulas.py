@@ -5,15 +5,15 @@ some of its draws, which tests it and improves it where it matters, until it is 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, Indices
 from dcis_fem.inverse.draws.emulator import Emulator
 from dcis_fem.inverse.draws.priors import Priors
-from dcis_fem.inverse.draws.refits import Refitter
+from dcis_fem.inverse.draws.refits import Refits, Refitter
 from dcis_fem.inverse.fitting.descent import Descent
 from dcis_fem.inverse.observations.noise import whiten
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
@@ -62,25 +62,26 @@ def draw_parameters(
     """
     known, priors = _Known(fit, linear), Priors(fit.unknowns.axes, fit.point)
     for rival in rivals:
-        known.solve(np.clip(rival + known.neighbourhood, *priors.bounds))
-    optima, fewest = np.array([fit.point, *rivals]), len(fit.point) + 5
+        known.add_optimum(rival, priors.bounds)
+    fewest = len(fit.point) + 5
     batch, spent, bend, is_last = fewest, 0, 0.0, False
-    while True:
-        refitter = Refitter(known.emulator(), priors)
-        basins = known.basins(optima[np.unique(refitter.basin_of(optima))])
-        if is_last:
-            refits = refitter.draw(count, basins, reach := _reach(bend, _FINAL_ERROR), random)
-            points = refits.points[refits.resampled(count, random)]
-            return ParameterDraws(points, refits.effective, bool(reach > priors.normals(points).std(axis=0).max()))
-        refits = refitter.draw(_CANDIDATES * batch, basins, _reach(bend, _EXPLORING_ERROR), random)
+    while not is_last:
+        emulators = known.emulators()
+        refits = known.refits(emulators, priors, _CANDIDATES * batch, _reach(bend, _EXPLORING_ERROR), random)
         chosen = np.unique(refits.resampled(batch, random))
         points = refits.points[chosen]
-        misses = refitter.emulator.in_patterns(known.solve(points)) - refitter.emulator(points)[0]
-        errors = np.nan_to_num(np.linalg.norm(misses, axis=1), nan=_PLAUSIBLE)
+        solved = zip(points, known.solve(points), known.basins_of(points), strict=True)
+        misses = [emulators[basin].in_patterns(own) - emulators[basin](point[None])[0] for point, own, basin in solved]
+        errors = np.nan_to_num([np.linalg.norm(own) for own in misses], nan=_PLAUSIBLE)
         bend = float(np.quantile(errors, _USUAL) / np.quantile(refits.distances[chosen], _USUAL) ** 2)
         spent += len(chosen)
         is_last = bool(errors.max() < _GOOD_ENOUGH) or spent + fewest > solves
         batch = min(max(fewest, solves // _MOST_ROUNDS), solves - spent)
+    refits = known.refits(known.emulators(), priors, count, reach := _reach(bend, _FINAL_ERROR), random)
+    points = refits.points[refits.resampled(count, random)]
+    basins = known.basins_of(points)
+    spread = max(priors.normals(points[basins == basin]).std(axis=0).max() for basin in np.unique(basins))
+    return ParameterDraws(points, min(refits.effective, count), bool(reach > spread))
 
 
 def _reach(bend: float, error: float) -> float:
@@ -89,10 +90,9 @@ def _reach(bend: float, error: float) -> float:
 
 
 class _Known:
-    """The points at which the model has been solved, with the residuals there. The fit's own come first.
+    """The points at which the model has been solved, with the residuals there.
 
-    Attributes:
-        neighbourhood: No step, and then short ones in every direction.
+    Each optimum has a basin, of the points that are nearer to it than to another, and an emulator for that.
     """
 
     def __init__(self, fit: Descent, linear: Linearisation) -> None:
@@ -103,49 +103,71 @@ class _Known:
         variances, directions = np.linalg.eigh(covariance / np.outer(self._scales, self._scales))
         lengths = np.clip(_NEARBY * np.sqrt(np.abs(variances)), 1e-4, 0.05)
         steps = (directions * lengths).T * self._scales
-        self.neighbourhood, self._per_step = np.vstack([np.zeros(len(steps)), steps, -steps]), np.linalg.inv(steps)
-        self._points = fit.point + self.neighbourhood
-        self._residuals = whiten(self._noises, fit.misses[:, None] + fit.slopes @ self.neighbourhood.T).T
+        self._neighbourhood, self._per_step = np.vstack([np.zeros(len(steps)), steps, -steps]), np.linalg.inv(steps)
+        own = whiten(self._noises, fit.misses[:, None] + fit.slopes @ self._neighbourhood.T).T
+        self._optima, self._around = [fit.point], [(fit.point + self._neighbourhood, own)]
+        self._points, self._residuals = np.empty((0, len(steps))), np.empty((0, len(fit.misses)))
         axes = {axis.parameter.name for axis in fit.unknowns.axes}
-        earlier = [(trial, misses) for trial, misses in reversed(fit.evaluator.history) if trial.values.keys() == axes]
+        earlier = [(trial, misses) for trial, misses in fit.evaluator.history if trial.values.keys() == axes]
         points = np.array([fit.unknowns.coordinates(trial.values) for trial, _ in earlier])
         self._add(points, whiten(self._noises, np.transpose([misses for _, misses in earlier])).T)
 
+    def add_optimum(self, point: Array, bounds: Array) -> None:
+        """Solve at another optimum, and just beside it. It is passed over if one of those has no solution."""
+        reach = np.abs(self._neighbourhood).max(axis=0)
+        points = np.clip(point, bounds[0] + reach, bounds[1] - reach) + self._neighbourhood[: len(point) + 1]
+        if np.isfinite(residuals := self._solved(points)).all():
+            self._optima.append(points[0])
+            self._around.append((points, residuals))
+
     def solve(self, points: Array) -> Array:
         """The residuals at some points, which are then known too. They are NaN where there is no solution."""
+        self._add(points, residuals := self._solved(points))
+        return residuals
+
+    def _solved(self, points: Array) -> Array:
         fit, evaluator = self._fit, self._fit.evaluator
         trials = [fit.unknowns.trial(point) for point in points]
         evaluator.budget += len(trials) * len(evaluator.experiments)
         is_near = np.abs(points - fit.point).max() < _SAME_STEPS
         rows = evaluator.respond(trials) if is_near else evaluator.respond_afresh(trials, fit.trial)
-        residuals = whiten(self._noises, np.transpose([evaluator.misses(row) for row in rows])).T
-        self._add(points, residuals)
-        return residuals
+        return whiten(self._noises, np.transpose([evaluator.misses(row) for row in rows])).T
 
     def _add(self, points: Array, residuals: Array) -> None:
-        """Each is left out if it has no solution, or is next to one that is known."""
         solved = np.isfinite(residuals).all(axis=1)
-        points, residuals = np.vstack([self._points, points[solved]]), np.vstack([self._residuals, residuals[solved]])
-        in_steps, kept = points @ self._per_step, np.arange(len(points)) < len(self._points)
-        for index in range(len(self._points), len(points)):
-            kept[index] = cdist(in_steps[index : index + 1], in_steps[kept]).min() > 1
-        self._points, self._residuals = points[kept], residuals[kept]
+        self._points = np.vstack([self._points, points[solved]])
+        self._residuals = np.vstack([self._residuals, residuals[solved]])
 
-    @property
-    def _rises(self) -> Array:
-        """√Δχ² of each point over the best."""
-        squares = (self._residuals**2).sum(axis=1)
-        return np.sqrt(squares - squares.min())
+    def basins_of(self, points: Array) -> Indices:
+        return cdist(points, self._optima).argmin(axis=1)
 
-    def emulator(self) -> Emulator:
-        rises = self._rises
-        rises[: len(self.neighbourhood)] = -1
-        order = np.argsort(rises, kind="stable")[:_MOST_KNOWN]
-        order = order[rises[order] < _RELEVANT]
-        return Emulator(self._points[order], self._residuals[order], self._scales)
+    def _in_basin(self, basin: int, farthest: float) -> tuple[Array, Array]:
+        """Its optimum with its neighbours, and then its points within so many standard errors of that; best first."""
+        points, residuals = self._around[basin]
+        rises = (self._residuals**2).sum(axis=1) - residuals[0] @ residuals[0]
+        order = np.argsort(rises, kind="stable")
+        order = order[(rises[order] < farthest**2) & (self.basins_of(self._points[order]) == basin)]
+        return np.vstack([points, self._points[order]]), np.vstack([residuals, self._residuals[order]])
 
-    def basins(self, optima: Array) -> list[Array]:
-        """For each optimum, itself and the good points that are nearer to it than to another."""
-        good = self._points[self._rises < _PLAUSIBLE]
-        nearest = cdist(good, optima).argmin(axis=1)
-        return [np.vstack([optimum, good[nearest == index]]) for index, optimum in enumerate(optima)]
+    def emulators(self) -> list[Emulator]:
+        """One for each basin. A point that is next to a better one is left out."""
+        found = []
+        for basin, (first, _) in enumerate(self._around):
+            points, residuals = self._in_basin(basin, _RELEVANT)
+            in_steps, kept = points @ self._per_step, list(range(len(first)))
+            for index in range(len(first), len(points)):
+                if len(kept) < _MOST_KNOWN and cdist(in_steps[index : index + 1], in_steps[kept]).min() > 1:
+                    kept.append(index)
+            found.append(Emulator(points[kept], residuals[kept], self._scales))
+        return found
+
+    def refits(
+        self, emulators: Sequence[Emulator], priors: Priors, count: int, reach: float, random: np.random.Generator
+    ) -> Refits:
+        """So many in each basin. One that ends in another basin has no weight, as that has its own."""
+        parts = []
+        for basin, emulator in enumerate(emulators):
+            own = Refitter(emulator, priors).draw(count, self._in_basin(basin, _PLAUSIBLE)[0], reach, random)
+            stayed = self.basins_of(own.points) == basin
+            parts.append(replace(own, log_weights=np.where(stayed, own.log_weights, -np.inf)))
+        return Refits.together(parts)

@@ -13,7 +13,7 @@ from dcis_fem.inverse.uncertainty.bands import levels
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
 from dcis_fem.results.draws import DRAWS
 
-_LEVELLING_SHARE = 0.25  # so that each of about eight knots has more than the 2.5 % in a band's tail
+_LEVELLING_SHARE = 0.2  # so that the lowest one or two of about a dozen levels fill the 2.5 % of a band's tail
 _FEWEST_INSIDE = 0.1  # of the draws: fewer could not show the ends of a band
 
 
@@ -35,10 +35,8 @@ def draw_about(
     """
     size = float(np.abs(fit.trial.law(levels(may_fall[1]))).max()) or fit.space.unit
     draws = plausible_laws(linear, fit.space, sigma, size, may_fall, random)
-    level = levelling_draws(fit, linear, int(_LEVELLING_SHARE * DRAWS), random) if fit.space.graded else np.empty(0)
-    if not len(level):
-        return draws
-    return pooled([draws, of_points(fit, level, sigma)], [1 - _LEVELLING_SHARE, _LEVELLING_SHARE], random)
+    level = levelling_draws(fit, linear, sigma, random)
+    return pooled([draws, level], [1 - _LEVELLING_SHARE, _LEVELLING_SHARE], random) if level else draws
 
 
 def of_points(fit: SplineFit, points: Array, sigma: Array) -> LawDraws:

@@ -6,7 +6,9 @@ which is the Gauss–Newton form of the weight of randomised maximum likelihood.
 curved it is, where a Markov chain would need many thousands of steps.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import brentq
@@ -32,13 +34,25 @@ class Refits:
 
     Attributes:
         points: Their coordinates, one in each row.
-        weights: They add up to one.
+        log_weights: Of each. Those of different refitters can be compared, if each has made as many.
         distances: Of each from the solved point at which it started, in standard deviations of the prior.
     """
 
     points: Array
-    weights: Array
+    log_weights: Array
     distances: Array
+
+    @classmethod
+    def together(cls, parts: Sequence["Refits"]) -> "Refits":
+        return cls(*(np.concatenate([getattr(one, entry.name) for one in parts]) for entry in fields(cls)))
+
+    @cached_property
+    def weights(self) -> Array:
+        """They add up to one."""
+        allowed = np.isfinite(self.log_weights)
+        weights = np.zeros(len(allowed))
+        weights[allowed] = _not_too_uneven(self.log_weights[allowed])
+        return weights
 
     @property
     def effective(self) -> float:
@@ -58,38 +72,25 @@ class Refitter:
     emulator: Emulator
     priors: Priors
 
-    def draw(self, count: int, basins: list[Array], reach: float, random: np.random.Generator) -> Refits:
+    def draw(self, count: int, solved: Array, reach: float, random: np.random.Generator) -> Refits:
         """Weighted draws.
 
         Args:
             count: How many.
-            basins: For each optimum, the coordinates of some solved points around it. Each gets as many of the
-                refits, which start from whichever of its points suits them best.
+            solved: The coordinates of some good points. A refit starts from whichever suits it best.
             reach: How far from that point the emulator is trusted. A ζ that is further off is brought that near.
             random: The source of the draws.
         """
-        solved = [self.priors.normals(points) for points in basins]
-        known = [np.hstack([self._linearised(normals)[0], normals]) for normals in solved]
-        size = solved[0].shape[1]
-        half = random.normal(size=((count + 1) // 2, known[0].shape[1]))
-        targets = np.stack([half, -half], axis=1).reshape(-1, half.shape[1])[:count]  # in pairs, for an exact mean
-        starts, counted = np.empty((count, size)), np.repeat([_MISS_AT_START, 1.0], [half.shape[1] - size, size])
-        for index, (own, rows) in enumerate(zip(solved, known, strict=True)):
-            share = np.flatnonzero(np.arange(count) // 2 % len(basins) == index)
-            starts[share] = own[cdist(targets[share] * counted, rows * counted).argmin(axis=1)]
+        candidates, size = self.priors.normals(solved), solved.shape[1]
+        known = np.hstack([self._linearised(candidates)[0], candidates])
+        half = random.normal(size=((count + 1) // 2, known.shape[1]))
+        targets = np.vstack([half, -half])[:count]  # in pairs, for an exact mean
+        counted = np.repeat([_MISS_AT_START, 1.0], [known.shape[1] - size, size])
+        starts = candidates[cdist(targets * counted, known * counted).argmin(axis=1)]
         targets[:, -size:] = starts + _no_longer_than(reach, targets[:, -size:] - starts)
         normals = self._minimised(starts, targets, _SLACK * reach)
-        weights = _not_too_uneven(self._log_evidence(normals))
-        return Refits(self.priors.coordinates(normals)[0], weights, np.linalg.norm(normals - starts, axis=1))
-
-    def basin_of(self, optima: Array) -> Indices:
-        """For some optima, the index of the first that leads to the same most probable point."""
-        normals = self.priors.normals(optima)
-        width = self._linearised(normals)[0].shape[1] + normals.shape[1]
-        normals = self._minimised(normals, np.zeros((len(normals), width)), np.inf)
-        apart = normals[:, None] - normals
-        squares = np.einsum("abi,aij,abj->ab", apart, _precisions(self._linearised(normals)[1]), apart)
-        return np.argmax(squares < 1, axis=1)
+        distances = np.linalg.norm(normals - starts, axis=1)
+        return Refits(self.priors.coordinates(normals)[0], self._log_evidence(normals), distances)
 
     def _linearised(self, normals: Array) -> tuple[Array, Array]:
         points, stretch = self.priors.coordinates(normals)
@@ -133,7 +134,7 @@ class Refitter:
         residuals, slopes = self._linearised(normals)
         precisions, gradients = _precisions(slopes), _transposed_times(slopes, residuals) + normals
         gain = (gradients * _solved(precisions, gradients)).sum(axis=1)
-        least = (residuals**2).sum(axis=1) + (normals**2).sum(axis=1) - gain
+        least = (residuals**2).sum(axis=1) + (normals**2).sum(axis=1) - gain + self.emulator.rest
         return -(least + np.linalg.slogdet(precisions)[1]) / 2
 
 
