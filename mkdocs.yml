@@ -54,6 +54,7 @@ nav:
       - A probe's trace: measured-data.md
       - Spheroid sizes: spheroids.md
       - Species, states and treatment: species.md
+      - Forecasts and comparisons: forecasts.md
       - A slide's outline: geometry.md
       - A duct in 3D: three-dimensions.md
       - A cluster: clusters.md

@@ -1,6 +1,6 @@
 """Coverage of the band on laws that played no part in choosing its constants. The traces are synthetic.
 
-Whoever changes a constant of `plausible_laws.py` after reading this table must replace these laws by new ones.
+Whoever changes a constant in `inverse/draws/` after reading this table must replace these laws by new ones.
 """
 
 from functools import cache

@@ -10,7 +10,7 @@ from dcis_fem.measurements.grouping import groups_of
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.fitted_model import FittedModel
-from dcis_fem.results.status import FitStatus
+from dcis_fem.results.status import USABLE, FitStatus, RunStatus
 
 _MORE = 1.05  # times the most that was supplied in any fitted experiment
 _MOST_GROUPS = 50  # whose problems are built to find that
@@ -24,9 +24,14 @@ def warnings(model: FittedModel, arms: Sequence[SolvedArm]) -> list[str]:
             "The model does not explain its data. The bands allow for the misfit that was seen, and more so the "
             "further they look, but a wrong model can fail in ways that its data do not show."
         )
+    if model.draws and not model.draws.explored:
+        found.append(
+            "The fit's draws may not have reached all values that its data allow, so the bands may be too narrow. Fit "
+            "again with more recovery.draw_solves, as its notes say."
+        )
     supplied, by_text = _most_supplied(model), dict[str, list[str]]()
     for own in arms:
-        for text in (*_beyond_the_data(model, own, supplied), *_unsolved(own)):
+        for text in (*_beyond_the_data(model, own, supplied), *_ended(own), *_unsolved(own)):
             by_text.setdefault(text, []).append(own.arm.label)
     for text, labels in by_text.items():
         found.append(text[0].upper() + text[1:] if len(labels) == len(arms) else f"In {'; '.join(labels)}: {text}")
@@ -49,8 +54,10 @@ def notes(model: FittedModel, arms: Sequence[SolvedArm]) -> list[str]:
         )
     if unfitted := sorted({name for own in arms for name in own.arm.unfitted}):
         found.append(f"The fit says nothing of {', '.join(unfitted)}, which is drawn from its declared sd or bounds.")
-    if any(one.status != "completed" and one not in failures(own.solved) for own in arms for one in own.solved):
-        found.append("A draw whose model ends early keeps its last state from then on, and counts in every band.")
+    if model.fragile_input:
+        found.append(
+            f"The bands take the inputs as exact, and the fit is sensitive to {model.fragile_input}; declare its doubt."
+        )
     return found
 
 
@@ -72,6 +79,14 @@ def _beyond_the_data(model: FittedModel, own: SolvedArm, supplied: dict[str, flo
             least, most = min(one.min() for one in rows), max(one.max() for one in rows)
             if not least <= value <= most:
                 yield f"{name} = {value:g} is beyond the range of {least:g} to {most:g} that the data saw. {untested}"
+
+
+def _ended(own: SolvedArm) -> Iterator[str]:
+    if any(one.status in USABLE and one.status != RunStatus.COMPLETED for one in (own.best, *own.solved)):
+        yield (
+            "the model may end before the forecast does. Such a draw keeps its last state, and counts in every band; "
+            "what the fields would do after that is not modelled."
+        )
 
 
 def _unsolved(own: SolvedArm) -> Iterator[str]:

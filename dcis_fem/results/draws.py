@@ -54,6 +54,7 @@ class Draws:
         laws: A free law's values at those. It has no columns if the law is a formula.
         errors: For each quantity that was measured.
         effective: How many independent draws they are worth. Some may be repeated.
+        explored: False if the solves ran out before the draws were known to reach all values that the data allow.
     """
 
     parameters: dict[str, Array]
@@ -61,6 +62,7 @@ class Draws:
     laws: Array
     errors: dict[str, Errors]
     effective: float
+    explored: bool = True
 
     def __len__(self) -> int:
         return len(self.laws)
@@ -92,6 +94,7 @@ class Draws:
         return {
             "count": len(self),
             "effective": round(self.effective),
+            "explored": self.explored,
             "parameters": list(self.parameters),
             "free_law": bool(self.laws.size),
             "sigma": self.sigma,
@@ -108,7 +111,14 @@ class Draws:
         }
         parameters = {name: columns[_column_of(name)] for name in summary["parameters"]}
         table = np.reshape(laws, (len(laws), len(columns["draw"]))).T
-        return cls(parameters, np.array(summary["sigma"], dtype=float), table, errors, summary["effective"])
+        return cls(
+            parameters,
+            np.array(summary["sigma"], dtype=float),
+            table,
+            errors,
+            summary["effective"],
+            summary["explored"],
+        )
 
 
 def _column_of(parameter: str) -> str:

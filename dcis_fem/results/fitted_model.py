@@ -29,6 +29,7 @@ class FittedModel:
         seen: The range of σ that the measurements saw.
         last_time: That of the latest measurement.
         solves: How many it took.
+        fragile_input: The exact input that matters most, if a few per cent in it would move the law past its band.
         terms: What was added to each case in Python.
         files: Those of its folder, which nothing may replace.
     """
@@ -47,5 +48,6 @@ class FittedModel:
     seen: tuple[float, float]
     last_time: float
     solves: int
+    fragile_input: str | None
     terms: Mapping[str, AddedTerm] = field(default_factory=dict)
     files: tuple[Path, ...] = ()

@@ -155,7 +155,7 @@ class Forecast:
         """The leading quantity of the first arm at the last time, in a sentence."""
         curve = self.curve(self.leading[0], next(iter(self.arms)))
         when, unit = f"t = {self.until:g} {self.units.time or ''}".strip(), unit_of_measure(curve.quantity, self.units)
-        where = f" in {curve.arm}" * (len(self.arms) > 1)
+        where = f' in the arm "{curve.arm}"' * (len(self.arms) > 1)
         if np.isnan([curve.value[-1], curve.lower[-1]]).any():
             return f"There is no forecast for {when}{where}, as the model could not be solved that far."
         value = f"{curve.value[-1]:.4g} {unit}".strip()

@@ -104,6 +104,16 @@ def test_what_is_no_fit_is_refused(tmp_path):
     pyplot.close("all")
 
 
+@pytest.mark.parametrize(
+    "change", [lambda text: text[:5000].rpartition("\n")[0], lambda text: text.replace("half", "h")]
+)
+def test_draws_that_were_changed_are_refused(folder, tmp_path, change):
+    path = shutil.copytree(folder, tmp_path / "copy") / "draws.csv"
+    path.write_text(change(path.read_text()))
+    with pytest.raises(InputError, match="not as it was written"):
+        dcis_fem.predict(path.parent)
+
+
 def test_a_stopped_forecast_solves_only_what_is_left(dosed_fit, tmp_path, monkeypatch):
     prepared, solves = prepare(fitted_model(dosed_fit), Request(10, {"parameters.dose": 5}, draws=20)), []
     whole, outcome = run_forecast(prepared, Work()), Outlook.outcome

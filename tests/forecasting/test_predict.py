@@ -115,7 +115,8 @@ def test_a_duct_is_followed_to_its_closure_whose_time_has_an_interval(duct_fit):
     (ending,), area = forecast.endings, forecast.curve("lumen_area")
     assert ending.event == truth.status == "lumen_closed" and ending.probability == 1
     assert ending.lower < truth.end_time < ending.upper < 1.1 * ending.lower
-    assert area.upper[-1] < 0.01 and "keeps its last state" in " ".join(forecast.notes)
+    assert area.upper[-1] == 0 and "keeps its last state" in " ".join(forecast.warnings)
+    assert "sensitive to geometry." in " ".join(forecast.notes)
     (halfway,) = dcis_fem.predict(duct_fit, ending.time, keys, quantities=["lumen_area"], draws=40).endings
     assert 0.1 < halfway.probability < 0.9 and halfway.lower < ending.time and halfway.upper == np.inf
 

@@ -86,6 +86,7 @@ def test_draws_that_ran_out_of_solves_in_a_wide_valley_say_so():
     keys = {"data.columns": {"t": "day", "radius": "outer_um"}, "recovery.profiles": False}
     fit = dcis_fem.recover(dcis_fem.load_example("spheroid", keys), data=greenspan.harvested(3))
     assert any("recovery.draw_solves" in note for note in fit.notes)
+    assert "may be too narrow" in dcis_fem.predict(fit, quantities=["radius"], draws=20).warnings[0]
 
 
 def test_pandas_and_arviz_read_the_draws(tmp_path):
@@ -124,5 +125,11 @@ def test_noise_in_proportion_to_the_size_is_drawn_so():
     rows = greenspan.harvested(2, noise=0.0, days=np.repeat(np.arange(0.0, 21, 2), 20))
     rows["outer_um"] = rows["outer_um"] * np.random.default_rng(0).normal(1, 0.04, len(rows["day"]))
     keys = {"data.columns": {"t": "day", "radius": "outer_um"}, "parameters.Q": 0.8, "parameters.loss": 1}
-    errors = dcis_fem.recover(dcis_fem.load_example("spheroid", keys), data=rows).draws.errors["radius"]
+    fit, weighted = (
+        dcis_fem.recover(dcis_fem.load_example("spheroid", keys | noise), data=rows)
+        for noise in ({}, {"data.noise": "0.04*outer_um"})
+    )
+    errors = fit.draws.errors["radius"]
+    assert fit.draws.parameters["Rc"].std() > weighted.draws.parameters["Rc"].std()  # even weights cannot be surer
+    assert weighted.draws.errors["radius"].growth.mean() > 0.95
     assert errors.deviations(np.array([[150.0, 400.0]])).mean(axis=0) == pytest.approx([6, 16], rel=0.2)

@@ -21,6 +21,11 @@ from dcis_fem.results.response import Response
 from dcis_fem.results.status import BREAKDOWNS, USABLE, RunStatus
 
 _ROUGH_CELLS = 128  # of the finite volumes, as in the rough model of a spheroid
+_GONE = {
+    RunStatus.LUMEN_CLOSED: ("lumen_area", "lumen_volume", "perimeter", "lumens"),
+    RunStatus.TUMOUR_VANISHED: ("tumour_area", "tumour_volume", "radius", "perimeter"),
+}
+"""The measures that are zero after an ending, although the solver stops just short of it."""
 
 type ProbeReadings = tuple[str, int, Array]
 """A field, the index of a probe, and times."""
@@ -42,6 +47,12 @@ class Outlook:
         self._case = case if probed else only_measured(case, case.problem.end_time)
         self._probed, self._readings, self._check = probed, readings, check
         self._times = np.concatenate([*(times for *_, times in probed), *(one.times for one in readings)])
+        self._measures = np.concatenate(
+            [
+                np.full(sum(len(times) for *_, times in probed), ""),
+                *(np.full(len(one.times), one.name) for one in readings),
+            ]
+        )
         self._solvers: dict[bool, Solver] = {}
         self._rough, self._rough_schedule = coarsened(self._case), None
         if case.numerics.solver == "radial" and case.problem.is_the_papers:
@@ -68,6 +79,7 @@ class Outlook:
         end = float(response.times[-1])
         at_probes = [_at_probe(response, name, probe, np.minimum(times, end)) for name, probe, times in self._probed]
         found = np.concatenate([*at_probes, response.samples])
+        found[(self._times > end) & np.isin(self._measures, _GONE.get(response.status, ()))] = 0.0
         if response.status not in USABLE:
             found[(self._times > end) | response.empty] = np.nan
         return Outcome(found, response.status, response.message, end, response.sigma_range)

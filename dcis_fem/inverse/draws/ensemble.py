@@ -49,7 +49,9 @@ def of_a_formula(search: Search, linear: Linearisation, span: tuple[float, float
     with fit.evaluator.excursion("fitted; drawing the values that the data allow"):
         found = draw_parameters(fit, linear, rivals, DRAWS, solves // len(fit.evaluator.experiments), random)
     errors = draw_errors(linear.residuals_of(fit), random)
-    draws = Draws(_values(fit, found.points), np.array(span), np.empty((DRAWS, 0)), errors, found.effective)
+    draws = Draws(
+        _values(fit, found.points), np.array(span), np.empty((DRAWS, 0)), errors, found.effective, found.explored
+    )
     block = fit.unknowns.block
     assert isinstance(block, FormulaBlock)
     laws = block.laws_at(sigma := levels(span), draws.parameters)

@@ -1,14 +1,19 @@
 """The two parts of a quantity's residuals: scatter, which no model can remove, and what is systematic."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtri, fdtri, ndtri
+from scipy.special import chdtri, fdtri, ndtri, softmax
 
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.observations.noise import correlation_length
 from dcis_fem.inverse.observations.replicates import Replicates
 
+GROWTHS = np.array([0.0, 0.3, 0.6, 0.8, 0.9, 0.97, 0.995])
+"""The shares of a typical value's variance that may be in proportion to its square."""
+_GROWTH_PRIORS = np.array([0.7, *[0.05] * 6])  # as the fit's own weights do, they favour noise of one size
+_OF_ONE_SIZE = 0.1  # the probability of that, below which the noise counts as growing
 _BY_CHANCE = 0.15  # the share of the fits of a right model whose bands allow for a misfit, mostly a very small one
 _FEWEST_NEIGHBOURS = 5
 
@@ -39,6 +44,7 @@ class Residuals:
         stated: Whether the user gave those.
         freedom: The misses' number, less the share of the unknowns that they decided.
         independent: The share of them that count as independent.
+        weighted_evenly: Whether the fit took the noise to be of one size without looking.
     """
 
     fitted: Array
@@ -48,12 +54,35 @@ class Residuals:
     freedom: float
     misfit: ProvenMisfit
     independent: float = 1.0
+    weighted_evenly: bool = False
+
+    @cached_property
+    def typical(self) -> float:
+        """The root mean square of the fitted values."""
+        return float(np.sqrt(np.mean(self.fitted**2) or np.mean(self.misses**2))) or 1.0
+
+    @cached_property
+    def by_growth(self) -> tuple[Array, Array]:
+        """For each of the GROWTHS: its probability, and the variance of a typical value's noise that goes with it.
+
+        That variance is integrated out under a prior that is flat in its logarithm.
+        """
+        shapes = 1 - GROWTHS[:, None] + GROWTHS[:, None] * (self.fitted / self.typical) ** 2
+        variances = np.maximum((self.misses**2 / shapes).sum(axis=1) / self.freedom, np.finfo(float).tiny)
+        evidence = -self.freedom * self.independent / 2 * (np.log(variances) + np.log(shapes).mean(axis=1))
+        return softmax(evidence + np.log(_GROWTH_PRIORS)), variances
 
     @property
     def widening(self) -> float:
-        """The factor by which the misfit raises an estimate's standard error, as averaging does not remove it."""
-        systematic = self.misfit.size**2 / np.mean(self.weighted_by**2)
-        return float(np.sqrt(1 + (self.misfit.shared_by - 1) * systematic))
+        """The factor by which an estimate's standard error is larger than the fit's weights make it.
+
+        Averaging does not remove a misfit. And if the noise grows, the largest values, on which a forecast leans most,
+        are less sure than they were taken to be.
+        """
+        systematic, chances = self.misfit.size**2 / np.mean(self.weighted_by**2), self.by_growth[0]
+        growth = chances @ GROWTHS if self.weighted_evenly and chances[0] < _OF_ONE_SIZE else 0.0
+        at_the_largest = 1 - growth + growth * np.max(self.fitted**2) / self.typical**2
+        return float(np.sqrt(at_the_largest + (self.misfit.shared_by - 1) * systematic))
 
 
 def systematic_part(residual: float, scatter: float) -> float:

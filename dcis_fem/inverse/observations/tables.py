@@ -194,6 +194,7 @@ class TableObservation:
                 bool(np.isfinite(stated)),
                 freedom,
                 replace(misfit, size=misfit.size * scale, scatter=misfit.scatter * scale),
+                weighted_evenly=not np.isfinite(stated),
             )
         return found
 

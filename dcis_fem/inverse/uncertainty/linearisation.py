@@ -66,7 +66,7 @@ class Linearisation:
         return by_observation(self.noises, half_width(fit.slopes, self.covariance))
 
     def allowing_for_misfit(self, fit: Descent) -> "Linearisation":
-        """With each observation's noise raised, as far as its replicates or its neighbours share a systematic miss."""
+        """With each observation's noise raised for a systematic miss, and for a growth that its weights left out."""
         factors = [max((one.widening for one in own.values()), default=1.0) for own in self.residuals_of(fit)]
         return Linearisation.of(fit, [noise.scaled(own) for noise, own in zip(self.noises, factors, strict=True)])
 

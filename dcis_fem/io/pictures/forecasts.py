@@ -79,7 +79,7 @@ def _legend_of_arms(labels: Sequence[str], palette: Sequence[Any]) -> dict[str, 
 def _mark_end_of_data(axes: Any, summary: Summary) -> None:
     axes.set_xlabel(labelled("t", summary["units"]["time"]))
     if 0 < summary["fit"]["end_time"] < summary["until"]:
-        axes.axvline(summary["fit"]["end_time"], color=GREY, linestyle=":", linewidth=1)
+        axes.axvline(summary["fit"]["end_time"], color=GREY, linestyle="--", linewidth=0.8)
 
 
 def _band(axes: Any, rows: Mapping[str, Array], limits: tuple[str, str], colour: Any, alpha: float) -> None:
@@ -88,6 +88,18 @@ def _band(axes: Any, rows: Mapping[str, Array], limits: tuple[str, str], colour:
         axes.fill_between(rows["t"], lower, upper, color=colour, alpha=alpha, linewidth=0)
     else:  # a shape at rest
         axes.vlines(rows["t"], lower, upper, color=colour, alpha=2 * alpha, linewidth=8)
+
+
+def _end_of(summary: Summary, *arms: str) -> float:
+    """When the model first ends in some arms, at the best fit."""
+    return min((one["time"] or np.inf for one in summary["events"] if one["arm"] in arms), default=np.inf)
+
+
+def _best_fit(axes: Any, rows: Mapping[str, Array], colour: Any, end: float) -> None:
+    """It is dotted after the model has ended."""
+    times, values, count = rows["t"], rows["value"], int(np.sum(rows["t"] <= end))
+    axes.plot(times[: count + 1], values[: count + 1], "-" if len(times) > 1 else "_", color=colour, linewidth=1.5)
+    axes.plot(times[count:], values[count:], ":", color=colour, linewidth=1.5)
 
 
 def _curves(tables: Tables, summary: Summary, target: Target) -> None:
@@ -102,7 +114,9 @@ def _curves(tables: Tables, summary: Summary, target: Target) -> None:
         if name in tables:
             legend[label] = Line2D([], [], color=shade, marker=marker, markerfacecolor=face, markersize=5, linewidth=0)
     if 0 < summary["fit"]["end_time"] < summary["until"]:
-        legend["end of the fitted data"] = Line2D([], [], color=GREY, linestyle=":", linewidth=1)
+        legend["end of the fitted data"] = Line2D([], [], color=GREY, linestyle="--", linewidth=0.8)
+    if _end_of(summary, *labels) < summary["until"]:
+        legend["the last state, after the model ends"] = Line2D([], [], color=shade, linestyle=":", linewidth=1.5)
     with _panels(target, len(summary["leading"]), legend) as panels:
         for axes, quantity in zip(panels, summary["leading"], strict=True):
             for label, colour in zip(labels, palette, strict=True):
@@ -110,7 +124,7 @@ def _curves(tables: Tables, summary: Summary, target: Target) -> None:
                 if both:
                     _band(axes, rows, ("new_lower", "new_upper"), colour, 0.1)
                 _band(axes, rows, ("lower", "upper"), colour, 0.25 if both else 0.15)
-                axes.plot(rows["t"], rows["value"], "-" if len(rows["t"]) > 1 else "_", color=colour, linewidth=1.5)
+                _best_fit(axes, rows, colour, _end_of(summary, label))
                 for name, (_, marker, _) in points.items():
                     if given := _rows(tables.get(name), arm=label, quantity=quantity):
                         shown = given["t"] <= summary["until"]
@@ -123,14 +137,14 @@ def _differences(tables: Tables, summary: Summary, target: Target) -> None:
     (first, *labels), units = [arm["label"] for arm in summary["arms"]], Units(**summary["units"])
     palette = colours(len(labels) + 1)[1:]
     legend = _legend_of_arms(labels, palette)
-    legend[wrapped(f"none: as {first}")] = Line2D([], [], color="black", linewidth=0.8)
+    legend[wrapped(f"no difference from {first}")] = Line2D([], [], color="black", linewidth=0.8)
     legend["95 % band of the difference"] = Patch(color=GREY, alpha=0.3, linewidth=0)
     with _panels(target, len(summary["leading"]), legend) as panels:
         for axes, quantity in zip(panels, summary["leading"], strict=True):
             for label, colour in zip(labels, palette, strict=True):
                 rows = _rows(tables["differences"], arm=label, quantity=quantity)
                 _band(axes, rows, ("lower", "upper"), colour, 0.2)
-                axes.plot(rows["t"], rows["value"], "-" if len(rows["t"]) > 1 else "_", color=colour, linewidth=1.5)
+                _best_fit(axes, rows, colour, _end_of(summary, label, first))
             axes.axhline(0, color="black", linewidth=0.8)
             axes.set_ylabel(f"difference in {measure_label(quantity, units)}")
             _mark_end_of_data(axes, summary)

@@ -10,7 +10,7 @@ import numpy as np
 from dcis_fem.errors import InputError
 from dcis_fem.io.cases.reading import load_case, read_case_text
 from dcis_fem.io.results.fitted_cases import fitted_name, fitted_text, given_name
-from dcis_fem.io.results.stored import read_result
+from dcis_fem.io.results.stored import StoredResult, read_result
 from dcis_fem.io.results.summary import SUMMARY
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.results.columns import all_numbered
@@ -49,6 +49,7 @@ def _from_memory(fit: Fit) -> FittedModel:
         seen=fit.interval,
         last_time=fit.last_time,
         solves=fit.forward_solves,
+        fragile_input=next(iter(fit.details["tolerable_errors"])) if fit.fragile else None,
         terms=fit.cases[0].problem.terms,
     )
 
@@ -65,10 +66,6 @@ def _from_folder(folder: Path) -> FittedModel:
     traced, tables = all_numbered("fit", stored.tables), all_numbered("data-fit", stored.tables)
     cases = [load_case(folder / given_name(index)) for index in range(count)]
     names = [one["case"] for one in (summary, *summary["other_cases"])]
-    try:
-        draws = summary["draws"] and Draws.restore(stored.tables["draws"], summary["draws"])
-    except KeyError as error:
-        raise InputError(f"{folder / 'draws.csv'} lacks the column {error}; restore it, or fit again") from None
     return FittedModel(
         name=folder.resolve().name,
         status=FitStatus(summary["status"]),
@@ -80,12 +77,25 @@ def _from_folder(folder: Path) -> FittedModel:
         misses=tuple(one["fitted"] - one["given"] for one in (*traced, *tables)),
         values={name: one["value"] for name, one in summary["parameters"].items()},
         unknowns=summary["details"].get("effective_parameters", np.nan),
-        draws=draws,
+        draws=summary["draws"] and _draws_in(stored, folder),
         seen=tuple(summary["interval"]),
         last_time=summary["end_time"],
         solves=summary["forward_solves"],
+        fragile_input=next(iter(summary["details"]["tolerable_errors"])) if summary["fragile"] else None,
         files=tuple(folder / name for name in (*summary["files"], SUMMARY)),
     )
+
+
+def _draws_in(stored: StoredResult, folder: Path) -> Draws:
+    columns, about = stored.tables["draws"], stored.summary["draws"]
+    damaged = f"{folder / 'draws.csv'} is not as it was written"
+    for name, own in columns.items():
+        if len(own) != about["count"] or not (np.issubdtype(own.dtype, np.number) and np.isfinite(own).all()):
+            raise InputError(f"{damaged}: {name} must hold {about['count']:,} numbers; restore it, or fit again")
+    try:
+        return Draws.restore(columns, about)
+    except KeyError as error:
+        raise InputError(f"{damaged}: it lacks the column {error}; restore it, or fit again") from None
 
 
 def _check_complete(summary: dict[str, Any], folder: Path) -> None:
