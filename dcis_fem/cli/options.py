@@ -51,6 +51,15 @@ TimeFormat = Annotated[
 ]
 
 
+_NEUTRAL_READING = dict.fromkeys(("time_column", "sheet", "start", "end", "time_unit", "time_format"))
+_NEUTRAL_READING |= {"time_offset": 0.0, "time_scale": 1.0, "value_scale": 1.0}
+
+
+def reading_given(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Those of a command's arguments that change how a trace is read, as `read_trace` takes them."""
+    return {name: arguments[name] for name, neutral in _NEUTRAL_READING.items() if arguments[name] != neutral}
+
+
 def overrides(settings: list[str] | None) -> dict[str, Any]:
     """The keys and values of the --set options."""
     from dcis_fem.io.cases.reading import parse_setting, parse_value

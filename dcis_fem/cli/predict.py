@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from dcis_fem.cli import options
 from dcis_fem.cli.console import progress, say, say_notes, say_table, waits_shown
+from dcis_fem.cli.sources import sources
 from dcis_fem.cli.stopping import StopRequest
 from dcis_fem.errors import InputError
 from dcis_fem.runtime.parallel import launched_world
@@ -33,9 +34,21 @@ def predict(
     against: Annotated[
         Path | None, Option(metavar="TABLE", help="Score the forecast on the rows of this that were not fitted.")
     ] = None,
+    like: Annotated[int | None, Option(metavar="N", help="Read it like the fit's Nth table or trace.")] = None,
     draws: Annotated[int | None, Option(metavar="N", help="Solve N draws in each arm. By default, 30 to 200.")] = None,
     pictures: options.Pictures = True,
     overwrite: options.Overwrite = False,
+    column: options.Columns = None,
+    where: options.Where = None,
+    time_column: options.TimeColumn = None,
+    sheet: options.Sheet = None,
+    start: options.Start = None,
+    end: options.End = None,
+    time_offset: options.TimeOffset = 0.0,
+    time_scale: options.TimeScale = 1.0,
+    value_scale: options.ValueScale = 1.0,
+    time_unit: options.TimeUnit = None,
+    time_format: options.TimeFormat = None,
     resume: options.Resume = False,
     max_walltime: options.Walltime = None,
 ) -> None:
@@ -50,11 +63,20 @@ def predict(
 
     if output.resolve() == fit.resolve():
         raise InputError(f"{output} holds the fit; give the forecast a folder of its own, such as {fit / 'forecast'}")
-    request = Request(until, overrides, variants_of(None, varied), labels or (), quantities or (), None, against, draws)
+    reading = options.reading_given(locals())
+    held_out: Any = against
+    if reading or column or where:
+        if against is None or len(column or "1") > 1:
+            raise InputError("the options that read a trace are for one trace, which is given by --against")
+        held_out = sources([against], column, where)[0].read(**reading)
+    request = Request(
+        until, overrides, variants_of(None, varied), labels or (), quantities or (), None, held_out, draws, like
+    )
     prepared = prepare(fitted_model(fit), request)
     cases = [one.arm.case for one in prepared.arms]
     read = {path for case in cases for path in case.files[1:]} | ({against} if against else set())
     asked = {"until": until, "set": settings, "vary": vary, "label": labels, "quantity": quantities, "draws": draws}
+    asked |= {"like": like, "column": column, "where": where, **reading}
     asked["the content of the tables"] = sorted(map(file_digest, read))
     inputs = describe("predict", [], [], **asked) | describe_fits([prepared.model])
     spec = JobSpec(output, stop, launched_world(), resume, overwrite, sources=(*prepared.model.files, *read))

@@ -63,14 +63,7 @@ def recover(
     }
     overrides = options.overrides(settings) | {key: value for key, value in flags.items() if value is not None}
     cases = [load_case(path, overrides) for path in case_files]
-    reading: dict[str, Any] = {"time_column": time_column, "sheet": sheet, "start": start, "end": end}
-    reading |= {
-        "time_offset": time_offset,
-        "time_scale": time_scale,
-        "value_scale": value_scale,
-        "time_unit": time_unit,
-        "time_format": time_format,
-    }
+    reading = options.reading_given(locals())
     traces = [source.read(**reading) for source in sources(trace_files, column, where)] if trace_files else []
     if not traces:
         _check_without_trace(cases, reading | {"column": column, "where": where})
@@ -89,8 +82,7 @@ def recover(
 def _check_without_trace(cases: "list[Case]", reading: dict[str, Any]) -> None:
     if not all(case.data for case in cases):
         raise InputError("there is nothing to fit; give --trace FILE, or add a [[data]] table to the case")
-    neutral = {"time_offset": 0.0, "time_scale": 1.0, "value_scale": 1.0}
-    if given := [name for name, value in reading.items() if value != neutral.get(name)]:
+    if given := [name for name, value in reading.items() if value is not None]:
         raise InputError(
             f"--{given[0].replace('_', '-')} is for reading a --trace; for [[data]], use the table's own keys, as in "
             "--set data.where.Day=3"

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,7 @@ from dcis_fem.inverse.draws.priors import Priors
 from dcis_fem.inverse.fitting.unknowns import Axis
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
-from dcis_fem.results.draws import Draws
+from dcis_fem.results.draws import Draws, Start
 
 _MOST_LAW_FEATURES = 24  # a recovered law has about ten coordinates, and kinks and steps add as many
 
@@ -39,6 +39,7 @@ class Arm:
         free_law: Whether it uses the fit's free law, which is then the case's own.
         novelty: How far it is from the nearest experiment that was fitted: 0 if it is one, and at most 1.
         checked_until: The time of that experiment's last measurement.
+        start: The first level of a chamber, if that was fitted.
         extension: Where its law is in doubt for lack of any data, if it goes there.
     """
 
@@ -50,7 +51,8 @@ class Arm:
     free_law: bool
     novelty: float
     checked_until: float
-    extension: Extension | None = field(default=None)
+    start: Start | None = None
+    extension: Extension | None = None
 
     def normals(self, purpose: str) -> Array:
         """A standard normal number for each draw."""
@@ -79,6 +81,8 @@ class Arm:
     def trial(self, draw: int | None) -> tuple[Law, dict[str, float]]:
         """The law and the values of one draw, or with None of the best fit."""
         values = {} if draw is None else {name: float(own[draw]) for name, own in self.parameters.items()}
+        if self.start and draw is not None:  # as a share by which the key is changed
+            values["model.sigma_initial"] = float(self.start.drawn[draw]) / self.start.best - 1
         bend = 0.0 if draw is None or self.extension is None else float(self._bends[draw])
         if self.free_law:
             return drawn_free_law(self.case.own_law_at({}), self.draws, draw, self.extension, bend), values
@@ -88,7 +92,7 @@ class Arm:
     def features(self) -> Array:
         """Numbers in which a forecast is nearly linear, with a row for each draw; the most telling first."""
         columns = [np.log(own) if (own > 0).all() else own for own in self.parameters.values()]
-        columns += [self._bends] * bool(self.extension)
+        columns += [self._bends] * bool(self.extension) + ([self.start.drawn] if self.start else [])
         if self.free_law:
             spread = self.draws.laws - self.draws.laws.mean(axis=0)
             columns += list(np.linalg.svd(spread, full_matrices=False)[0].T[:_MOST_LAW_FEATURES])

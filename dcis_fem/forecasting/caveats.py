@@ -48,12 +48,15 @@ def notes(model: FittedModel, arms: Sequence[SolvedArm]) -> list[str]:
         )
     elif model.status != FitStatus.UNEXPLAINED:
         found.append("The fit's residuals have a small systematic part, and the bands allow for it.")
-    if fixed := sorted({name for own in arms for name in own.arm.fixed}):
+    if unseen := [own.arm.label for own in arms if own.arm.novelty == 1]:
+        which = "This experiment was" if len(arms) == 1 else f"{len(unseen)} of the arms were"
+        found.append(f"{which} not fitted, so nothing has tested the model's form there.")
+    if fixed := sorted({name for own in arms for name in own.arm.fixed - set(own.arm.unfitted)}):
         found.append(
             f"The fitted {', '.join(fixed)} is taken as it was set, and the other parameters as they were drawn."
         )
     if unfitted := sorted({name for own in arms for name in own.arm.unfitted}):
-        found.append(f"The fit says nothing of {', '.join(unfitted)}, which is drawn from its declared sd or bounds.")
+        found.append(f"{', '.join(unfitted)} is drawn from its declared sd or bounds, and not from the fit.")
     if model.fragile_input:
         found.append(
             f"The bands take the inputs as exact, and the fit is sensitive to {model.fragile_input}; declare its doubt."
@@ -73,12 +76,20 @@ def _beyond_the_data(model: FittedModel, own: SolvedArm, supplied: dict[str, flo
     for name, level in _supplies(arm.case.problem).items():
         if name in supplied and level > _MORE * supplied[name]:
             yield f"{name} reaches {level:.3g}, beyond the {supplied[name]:.3g} that the data saw. {untested}"
-    for name, value in arm.settings.items():
-        rows = [table.settings[name] for case in model.cases for table in case.data if table and name in table.settings]
-        if rows and isinstance(value, int | float):
-            least, most = min(one.min() for one in rows), max(one.max() for one in rows)
-            if not least <= value <= most:
-                yield f"{name} = {value:g} is beyond the range of {least:g} to {most:g} that the data saw. {untested}"
+    for name in sorted(arm.case.parameters.keys() & arm.settings.keys() - model.values.keys()):
+        value, values = arm.case.parameters[name].value, _values_seen(model, name)
+        if values and not min(values) <= value <= max(values):
+            span = f"range of {min(values):g} to {max(values):g}" if min(values) < max(values) else f"{values[0]:g}"
+            yield f"{name} = {value:g} is beyond the {span} that the data saw. {untested}"
+
+
+def _values_seen(model: FittedModel, name: str) -> list[float]:
+    """Those that a parameter had in the fitted experiments: by row, or as declared."""
+    found: list[float] = []
+    for case in (case for case in model.cases if name in case.parameters):
+        by_row = [table.settings[name] for table in case.data if table and name in table.settings]
+        found += np.concatenate(by_row).tolist() if by_row else [case.parameters[name].value]
+    return found
 
 
 def _ended(own: SolvedArm) -> Iterator[str]:

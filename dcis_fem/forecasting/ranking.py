@@ -43,7 +43,7 @@ def check_comparable(models: Sequence[FittedModel], names: Sequence[str]) -> Non
         if difference := _difference(first, entries_of(model)):
             raise InputError(
                 f"{names[0]} and {name} are fits of different data: {difference}. Fit each model to the same rows and "
-                "quantities, in the same units"
+                "quantities, with the same units and noise"
             )
 
 
@@ -56,6 +56,8 @@ def _difference(first: Entries, other: Entries) -> str | None:
     for name in ("times", "given"):
         if not np.allclose(getattr(first, name)[first.order], getattr(other, name)[other.order], _SAME, 0):
             return f"their {'times' if name == 'times' else 'values'} differ"
+    if not np.allclose(first.stated[first.order], other.stated[other.order], _SAME, 0, equal_nan=True):
+        return "their stated noise differs, which would decide the ranking"
     return None
 
 

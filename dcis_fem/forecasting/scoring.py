@@ -37,10 +37,14 @@ def held_out_rows(own: SolvedArm) -> list[dict[str, Any]]:
 
 
 def scores(rows: list[dict[str, Any]]) -> dict[str, Score]:
-    """By quantity. A measurement for which there is no band counts as missed."""
-    found = {}
-    for name in dict.fromkeys(row["quantity"] for row in rows):
-        own = {key: np.array([row[key] for row in rows if row["quantity"] == name]) for key in _SCORED}
+    """By quantity; and by arm too, if several are held against one row. A row that has no band counts as missed."""
+    arms_of_rows = {(row["line"], row["quantity"], row["given"], row["arm"]) for row in rows}
+    has_rivals, found = len({one[:-1] for one in arms_of_rows}) < len(arms_of_rows), {}
+    names = [f"{row['quantity']} in {row['arm']}" if has_rivals else row["quantity"] for row in rows]
+    for name in dict.fromkeys(names):
+        own = {
+            key: np.array([row[key] for row, its in zip(rows, names, strict=True) if its == name]) for key in _SCORED
+        }
         held = (own["new_lower"] <= own["given"]) & (own["given"] <= own["new_upper"])
         found[name] = Score(
             count=len(held),

@@ -36,6 +36,14 @@ def share_out(cases: Sequence[Case], traces: Sequence[Trace]) -> list[tuple[Case
     return [_match(case, [next(remaining) for _ in case.problem.probes]) for case in cases]
 
 
+def owners_of_traces(cases: Sequence[Case], count: int) -> list[tuple[int, int]]:
+    """For each of so many traces that `share_out` has taken, the indices of its case and of its probe."""
+    if len(cases) == 1 and cases[0].problem.well_mixed:
+        return [(0, 0)] * count
+    traced = [(index, case) for index, case in enumerate(cases) if case.problem.well_mixed or names_probes(case)]
+    return [(index, probe) for index, case in traced for probe in range(len(case.problem.probes))][:count]
+
+
 def _match(case: Case, traces: list[Trace]) -> tuple[Case, list[Trace]]:
     """The case without its law, and ending with its traces."""
     problem = case.problem

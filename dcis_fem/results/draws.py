@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,6 +44,13 @@ class Errors:
         return noise * np.sqrt(1 - growth + growth * (values / self.typical) ** 2)
 
 
+class Start(NamedTuple):
+    """The first level of σ in a chamber that starts where its trace does: at the best fit, and in each draw."""
+
+    best: float
+    drawn: Array
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Draws:
     """Equally likely sets of all that a fit has estimated. Row k of every array belongs to draw k.
@@ -55,6 +62,7 @@ class Draws:
         errors: For each quantity that was measured.
         effective: How many independent draws they are worth. Some may be repeated.
         explored: False if the solves ran out before the draws were known to reach all values that the data allow.
+        starts: For the index of each trace of such a chamber.
     """
 
     parameters: dict[str, Array]
@@ -63,6 +71,7 @@ class Draws:
     errors: dict[str, Errors]
     effective: float
     explored: bool = True
+    starts: Mapping[int, Start] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.laws)
@@ -85,7 +94,7 @@ class Draws:
         columns |= {f"f({level!r})": values for level, values in zip(self.sigma.tolist(), self.laws.T, strict=False)}
         for name, own in self.errors.items():
             columns |= {f"noise({name})": own.noise, f"noise_growth({name})": own.growth}
-        return columns
+        return columns | {f"start({index + 1})": own.drawn for index, own in self.starts.items()}
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -99,6 +108,7 @@ class Draws:
             "free_law": bool(self.laws.size),
             "sigma": self.sigma,
             "errors": errors,
+            "starts": {str(index + 1): own.best for index, own in self.starts.items()},
         }
 
     @classmethod
@@ -111,14 +121,11 @@ class Draws:
         }
         parameters = {name: columns[_column_of(name)] for name in summary["parameters"]}
         table = np.reshape(laws, (len(laws), len(columns["draw"]))).T
-        return cls(
-            parameters,
-            np.array(summary["sigma"], dtype=float),
-            table,
-            errors,
-            summary["effective"],
-            summary["explored"],
-        )
+        starts = {
+            int(number) - 1: Start(best, columns[f"start({number})"]) for number, best in summary["starts"].items()
+        }
+        sigma = np.array(summary["sigma"], dtype=float)
+        return cls(parameters, sigma, table, errors, summary["effective"], summary["explored"], starts)
 
 
 def _column_of(parameter: str) -> str:

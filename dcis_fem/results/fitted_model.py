@@ -1,12 +1,15 @@
 """All of a fit that a forecast or a comparison needs, whether it comes from memory or from a folder."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from dcis_fem.arrays import Array
+from dcis_fem.measurements.matching import owners_of_traces
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case, CaseText
+from dcis_fem.model.data import DataTable
 from dcis_fem.model.problem import AddedTerm
 from dcis_fem.results.draws import Draws
 from dcis_fem.results.status import FitStatus
@@ -20,7 +23,7 @@ class FittedModel:
         name: What messages and tables call it.
         cases: As they were given, with their tables of data.
         fitted: The keys of each, with the fitted values and the fitted law in place of the declared ones.
-        data_keys: Those of the first case's [[data]] tables as they were written, by which other rows are read.
+        data_keys: Those of each case's [[data]] tables as they were written, by which other rows are read.
         traces: Those that were fitted.
         misses: Fitted less given, for each trace and then for each table.
         values: The best fit of each uncertain parameter.
@@ -39,7 +42,7 @@ class FittedModel:
     method: str
     cases: tuple[Case, ...]
     fitted: tuple[CaseText, ...]
-    data_keys: tuple[Mapping, ...]
+    data_keys: tuple[Sequence[Mapping[str, Any]], ...]
     traces: tuple[Trace, ...]
     misses: tuple[Array, ...]
     values: Mapping[str, float]
@@ -51,3 +54,26 @@ class FittedModel:
     fragile_input: str | None
     terms: Mapping[str, AddedTerm] = field(default_factory=dict)
     files: tuple[Path, ...] = ()
+
+    def owner_of(self, trace: int) -> tuple[int, int]:
+        """The indices of the case and of the probe that a trace is of."""
+        return owners_of_traces(self.cases, len(self.traces))[trace]
+
+    def traces_of(self, case: int) -> list[int]:
+        """The indices of a case's traces."""
+        return [index for index in range(len(self.traces)) if self.owner_of(index)[0] == case]
+
+
+class HeldOutRows(NamedTuple):
+    """Measurements that a fit did not see.
+
+    Attributes:
+        origin: The index of the case that they are of.
+        trace: That of the fitted trace that they are like, if they are a trace.
+        starts_anew: Whether they are another run of a chamber, whose first level the fit cannot know.
+    """
+
+    origin: int
+    table: DataTable
+    trace: int | None = None
+    starts_anew: bool = False

@@ -112,7 +112,7 @@ class Forecast:
         curves: One for each arm and quantity.
         differences: Each later arm less the first, with the band of that difference.
         endings: The ways in which the model may end sooner, such as by a closure.
-        scores: By quantity, if the forecast was held `against` measurements.
+        scores: By quantity, if the forecast was held `against` measurements; as "radius in ARM" if arms share rows.
         warnings: Reasons to trust it less, such as a law that is used beyond the range that the data saw.
         notes: What was chosen, and why.
         solves: How many it took.

@@ -50,6 +50,11 @@ def test_fits_of_different_data_are_refused(dosed_fit, rows, said):
         dcis_fem.compare([dosed_fit])
 
 
+def test_fits_with_another_stated_noise_are_refused(dosed_fit):
+    with pytest.raises(InputError, match="stated noise differs"):
+        dcis_fem.compare([dosed_fit, dcis_fem.recover(dosed_case({"data.noise": 10}))])
+
+
 def test_the_likelihood_is_the_gaussian_one_for_every_form_of_values():
     rows, truth = dosed_rows((0, 10, 40)), {"R0": 100, "s": 0.3, "half": 20}
     expected = norm.logpdf(rows["size"], dosed_radius(rows["nM"], rows["day"]), 3).sum()

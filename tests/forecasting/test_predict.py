@@ -65,13 +65,20 @@ def test_the_band_of_a_difference_knows_what_the_arms_share(dosed_fit):
     assert warning.startswith("In dose = 80: dose = 80 is beyond the range of 0 to 40")
 
 
+def test_a_constant_that_no_row_varied_is_named_when_it_changes():
+    keys = {"parameters.half": 20, "parameters.dose": 10, "data.columns": {"t": "day", "radius": "size"}}
+    fit = dcis_fem.recover(dosed_case(keys), data=dosed_rows((10,)))
+    (warning,) = dcis_fem.predict(fit, vary={"parameters.dose": [10, 40]}, quantities=["radius"], draws=20).warnings
+    assert warning.startswith("In dose = 40: dose = 40 is beyond the 10 that the data saw")
+
+
 def test_a_parameter_that_is_set_is_not_drawn_and_a_new_one_is_drawn_as_declared(dosed_fit):
-    keys = {"parameters.dose": 0, "parameters.s": 0.6, "parameters.R0": {"value": 50, "sd": 5}}
+    keys = {"parameters.dose": 0, "parameters.s.value": 0.6, "parameters.R0": {"value": 50, "sd": 5}}
     forecast = dcis_fem.predict(dosed_fit, overrides=keys, times=[0, 5], quantities=["radius"])
     curve = forecast.curve("radius")
     assert curve.value == pytest.approx([50, 50 * np.e], rel=1e-4)
     assert width(curve) / curve.value == pytest.approx(0.392, rel=0.05)
-    assert any("says nothing of R0" in note for note in forecast.notes)
+    assert any("R0 is drawn from its declared sd" in note for note in forecast.notes)
 
 
 def test_a_wrong_model_has_a_band_that_grows_with_the_horizon_and_holds_the_later_rows():
@@ -86,21 +93,6 @@ def test_a_wrong_model_has_a_band_that_grows_with_the_horizon_and_holds_the_late
     assert (score.count, score.means) == (30, 3) and score.held > naive.scores["radius"].held
     added = np.sqrt(width(curve) ** 2 - width(naive.curve("radius")) ** 2) / curve.value
     assert np.interp(12, curve.times, added) == pytest.approx(np.sqrt(2) * np.interp(9, curve.times, added), rel=0.15)
-
-
-def test_held_out_rows_are_read_as_the_fitted_ones_were():
-    rows = dosed_rows((0, 10, 40))
-    other = dosed_rows((0, 10, 40), seed=1).assign(line="B", size=900.0)
-    both = {name: [*rows[name], *other[name]] for name in rows}
-    fit = dcis_fem.recover(dosed_case({"data.where": {"line": "A", "nM": [0, 40]}}), data=both)
-    forecast = dcis_fem.predict(fit, against=both, quantities=["radius"])
-    score, against = forecast.scores["radius"], forecast.to_frame("against")
-    assert list(forecast.arms) == ["+10 nM"] and forecast.until == 8
-    assert score.count == 20 and score.held >= 18 and score.error == pytest.approx(3, rel=0.4)
-    assert sorted(against["given"]) == pytest.approx(sorted(rows.query("nM == 10")["size"]))
-    assert dcis_fem.predict(fit, against=both, overrides={"data.where.line": "B"}, draws=20).scores["radius"].held == 0
-    with pytest.raises(InputError, match="all of its rows were fitted"):
-        dcis_fem.predict(fit, against=rows.query("nM == 0"))
 
 
 @pytest.fixture(scope="module")
@@ -140,7 +132,7 @@ def test_a_longer_trace_scores_the_forecast_of_its_later_part(duct_fit):
     longer = dcis_fem.simulate(trefoil(RADIAL, end_time=1.5)).trace
     later = longer.times > 1
     trace = dcis_fem.Trace(longer.times[later], longer.values[later]).with_noise(0.01)
-    forecast = dcis_fem.predict(duct_fit, against=trace, quantities=["sigma"], draws=40)
+    forecast = dcis_fem.predict(duct_fit, against=trace, times=[0.5, 1, 1.25, 1.5], quantities=["sigma"], draws=40)
     assert forecast.scores["sigma"].held > 0.88 * later.sum()
     assert holds(forecast.curve("sigma"), np.interp(forecast.curve("sigma").times, longer.times, longer.values))
 

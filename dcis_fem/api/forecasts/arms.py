@@ -1,7 +1,7 @@
 """The arms of a forecast: the fitted cases, with the keys that are asked for and the conditions of their rows."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from math import ceil
@@ -22,30 +22,40 @@ from dcis_fem.model.case import LAW_KEY, Case, CaseText
 from dcis_fem.model.data import MOST_SERIES_DRAWN, DataTable
 from dcis_fem.model.formula import plain_name
 from dcis_fem.model.free_law import for_a_free_law
-from dcis_fem.results.fitted_model import FittedModel
+from dcis_fem.results.fitted_model import FittedModel, HeldOutRows
 
+_START = "model.sigma_initial"
 _OF_THE_EXPERIMENT = "geometry", "model", "species", "states", "schedules", "interventions"
 """The tables in which a change makes an experiment that was not fitted."""
 
 
 class _Condition(NamedTuple):
-    """The parameters that some rows set, the user's name for those rows, and the time of the last."""
+    """One experiment with a case.
+
+    Attributes:
+        settings: The parameters that its rows set.
+        label: The user's name for it.
+        last_time: That of its last measurement.
+        trace: The index of its trace, if it is one run of a chamber that starts where that does.
+    """
 
     settings: dict[str, float]
     label: str | None = None
     last_time: float = 0.0
+    trace: int | None = None
 
 
 class PlannedArm(NamedTuple):
-    """An arm, the index of the fitted case that it comes from, and the user's own name for it, if any."""
+    """An arm, with the index of its fitted case, the user's names for it, and the index of any chamber's trace."""
 
     arm: Arm
     origin: int
     names: tuple[str, ...]
+    trace: int | None
 
 
 def plan_arms(
-    model: FittedModel, request: Request, until: float, held_out: DataTable | None
+    model: FittedModel, request: Request, until: float, held_out: Sequence[HeldOutRows]
 ) -> tuple[list[PlannedArm], list[str]]:
     """The arms, and notes.
 
@@ -53,22 +63,28 @@ def plan_arms(
     that were held out, or else those that were fitted.
     """
     arms, notes = list[PlannedArm](), list[str]()
-    for index in range(1 if held_out else len(model.cases)):
+    for index in sorted({rows.origin for rows in held_out}) or range(len(model.cases)):
         builder = _Builder(model, index, until)
-        conditions = _conditions_of([held_out]) if held_out else builder.fitted
+        conditions = builder.of_held_out([rows for rows in held_out if rows.origin == index]) or builder.fitted
         for label, own in request.variants:
-            keys = {**request.overrides, **own}
+            keys = _with_constants({**request.overrides, **own}, model)
+            if _START not in keys and any(rows.starts_anew for rows in held_out):
+                raise InputError(f"against: this is another run of the chamber; give its first level as {_START}")
             open_names = (case := builder.case(keys)).names_used() - _parameters_in(keys)
-            wanted = _restricted(conditions, open_names)
-            if len(wanted) > MOST_SERIES_DRAWN and not held_out:
-                names = ", ".join(wanted[0].settings)
+            wanted = _restricted(conditions, open_names, _START not in keys)
+            if len(wanted) > MOST_SERIES_DRAWN and not held_out and wanted[-1].settings:
+                names = ", ".join(wanted[-1].settings)
                 notes.append(f"The rows have {len(wanted)} values of {names}, so the forecast is for those declared.")
                 wanted = [_Condition({})]
             check_count(len(arms) + len(wanted))
             notes += [note for note in case.notes if "has no effect from" in note]
             for condition in wanted:
-                given = (model.cases[index].name if len(model.cases) > 1 else None, label, condition.label)
-                arms.append(PlannedArm(builder.arm(keys, condition.settings), index, tuple(filter(None, given))))
+                # The name of a lone experiment would be wrong for another that is made of it.
+                of_rows = condition.label if condition.settings or len(wanted) > 1 or not keys else None
+                given = (model.cases[index].name if len(model.cases) > 1 else None, label, of_rows)
+                arms.append(
+                    PlannedArm(builder.arm(keys, condition), index, tuple(filter(None, given)), condition.trace)
+                )
     return _labelled(arms, request.labels, model.name), list(dict.fromkeys(notes))
 
 
@@ -88,8 +104,25 @@ class _Builder:
         self._path = Path(model.fitted[index].path.name)
         self._unchanged = case_of(self._tables, self._path, {})
         self.fitted = _conditions_of([table for table in self._original.data if table])
-        if model.traces or not self.fitted:
-            self.fitted.insert(0, _Condition({}, None, model.last_time))
+        traces = model.traces_of(index)
+        self._runs = {
+            own: _Condition(
+                {}, f"trace {own + 1}" if len(traces) > 1 else None, float(model.traces[own].times[-1]), own
+            )
+            for own in traces
+            if model.draws and own in model.draws.starts
+        }
+        self.fitted[:0] = self._runs.values() or [_Condition({}, None, model.last_time)] * bool(
+            traces or not self.fitted
+        )
+
+    def of_held_out(self, held_out: Sequence[HeldOutRows]) -> list[_Condition]:
+        """The experiments that some held-out rows of this case are of."""
+        found = []
+        for rows in held_out:
+            run = self._runs.get(-1 if rows.trace is None else rows.trace) or next(iter(self._runs.values()), None)
+            found += [run] if run else _conditions_of([rows.table])
+        return found
 
     def case(self, keys: Keys) -> Case:
         """With the fitted law as its own, and ending with the forecast."""
@@ -99,9 +132,9 @@ class _Builder:
         case = case_of(self._tables, self._path, {**ending, **keys})
         return replace(with_terms(case, self._model.terms), name=self._original.name)
 
-    def arm(self, keys: Keys, settings: Mapping[str, float]) -> Arm:
+    def arm(self, keys: Keys, condition: _Condition) -> Arm:
         assert self._model.draws
-        keys = {**keys, **{f"parameters.{name}": value for name, value in settings.items()}}
+        keys = {**keys, **{f"parameters.{name}": value for name, value in condition.settings.items()}}
         case, draws = self.case(keys), self._model.draws
         free_law = bool(draws.laws.size) and LAW_KEY not in keys
         if case.consumption is None:
@@ -109,8 +142,11 @@ class _Builder:
         fixed = _parameters_in(keys) & draws.parameters.keys()
         novelty, checked_until = self._novelty(case, _parameters_in(keys))
         named = {key.removeprefix("parameters."): value for key, value in keys.items()}
+        start = None if condition.trace is None else draws.starts[condition.trace]
+        if start:
+            case, checked_until = self.case(keys | {_START: start.best}), condition.last_time
         case = for_a_free_law(case)[0] if free_law else case
-        return Arm("", named, case, draws, frozenset(fixed), free_law, novelty, checked_until)
+        return Arm("", named, case, draws, frozenset(fixed), free_law, novelty, checked_until, start)
 
     def _novelty(self, case: Case, parameters: set[str]) -> tuple[float, float]:
         """How far a case is from the nearest fitted condition, over the range of those; and that one's last time."""
@@ -136,6 +172,15 @@ def _for_a_forecast(text: CaseText) -> dict[str, Any]:
     return tables
 
 
+def _with_constants(keys: Keys, model: FittedModel) -> dict[str, Any]:
+    """A fitted parameter that gets only a new value becomes that constant, and does not keep its bounds."""
+    found = dict(keys)
+    for name in model.values:
+        if [key for key in keys if key.startswith(f"parameters.{name}.")] == [f"parameters.{name}.value"]:
+            found[f"parameters.{name}"] = found.pop(f"parameters.{name}.value")
+    return found
+
+
 def _parameters_in(keys: Keys) -> set[str]:
     return {plain_name(key.split(".")[1]) for key in keys if key.startswith("parameters.")}
 
@@ -150,12 +195,14 @@ def _conditions_of(tables: Sequence[DataTable]) -> list[_Condition]:
     return found
 
 
-def _restricted(conditions: Sequence[_Condition], names: set[str]) -> list[_Condition]:
-    """The distinct conditions in just some parameters. One that has lost a parameter has lost its name too."""
-    found: dict[tuple[tuple[str, float], ...], _Condition] = {}
+def _restricted(conditions: Sequence[_Condition], names: set[str], by_start: bool) -> list[_Condition]:
+    """The distinct conditions in just some parameters, and in a chamber's start. One that has lost any has no label."""
+    found: dict[object, _Condition] = {}
     for one in conditions:
         settings = {name: value for name, value in one.settings.items() if name in names}
-        found.setdefault(tuple(settings.items()), _Condition(settings, one.label if settings == one.settings else None))
+        trace = one.trace if by_start else None
+        label = one.label if (settings, trace) == (one.settings, one.trace) else None
+        found.setdefault((trace, *settings.items()), _Condition(settings, label, one.last_time, trace))
     return list(found.values())
 
 

@@ -1,6 +1,6 @@
 """What is read from each solve of an arm."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,13 +17,16 @@ from dcis_fem.model.data import DataTable
 from dcis_fem.model.measures import measure_names
 from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.columns import numbered
-from dcis_fem.results.fitted_model import FittedModel
+from dcis_fem.results.fitted_model import FittedModel, HeldOutRows
 from dcis_fem.results.outcomes import HeldOut, Layout
 
 _MOST_STEPS = 100  # between the times of a forecast, before those of its data are added
 _MOST_PROBES = 10  # that are forecast unless others are asked for
 _MOST_LEADING = 6
 _GRID = 128  # points along each side: a contour on it is then within 1e-4 of the radius of a round outline
+
+type _Part = tuple[str, ProbeReadings | Readings, DataTable | None]
+"""A quantity, what to read for it, and any held-out rows that this is for."""
 
 
 class Plan(NamedTuple):
@@ -51,7 +54,7 @@ def plan_readings(
     model: FittedModel,
     wanted: Sequence[str],
     times: Array,
-    held_out: DataTable | None,
+    held_out: Sequence[HeldOutRows],
     size: float | None,
 ) -> Plan:
     """The readings of one arm.
@@ -75,11 +78,12 @@ def plan_readings(
         known = ", ".join([*measures, *list(at_probes)[:_MOST_PROBES]])
         raise InputError(f"quantities: the case has no {str(unknown[0])[:60]!r}; choose from {known}")
     read = list(dict.fromkeys([*quantities, *[extent] * bool(size)]))
-    # Each part is a quantity, what to read for it, and for held-out rows those rows.
-    parts: list[tuple[str, ProbeReadings | Readings, DataTable | None]] = [
+    parts: list[_Part] = [
         (name, (*at_probes[name], times) if name in at_probes else MeasureReadings(times, name), None) for name in read
     ]
-    parts += _held_out_parts(held_out, case) if held_out else []
+    for rows_held in held_out:
+        if rows_held.origin == planned.origin:
+            parts += _held_out_parts(rows_held.table, case, at_probes)
     grid = _grid(case, size) if size else None
     if grid:
         points = np.column_stack([own.ravel() for own in np.meshgrid(*grid)])
@@ -127,14 +131,14 @@ def _leading(quantities: Sequence[str], model: FittedModel, case: Case) -> list[
     return measured if has_size else [*sizes, *measured]
 
 
-def _held_out_parts(table: DataTable, case: Case) -> list[tuple[str, ProbeReadings | Readings, DataTable | None]]:
-    parts: list[tuple[str, ProbeReadings | Readings, DataTable | None]] = []
+def _held_out_parts(table: DataTable, case: Case, at_probes: Mapping[str, tuple[str, int]]) -> list[_Part]:
+    parts: list[_Part] = []
     in_arm = rows_of(table, case) & (table.coordinates["t"] <= case.problem.end_time)
     for name, values in table.quantities.items():
         if len((rows := table.rows(in_arm & np.isfinite(values))).lines):
-            is_trace = name == SIGMA and name not in table.placed
+            is_trace = name in at_probes and name not in table.placed
             readings = readings_of(rows, name, np.arange(len(rows.lines)), case.problem.is_section)
-            parts.append((name, (name, 0, readings.times) if is_trace else readings, rows))
+            parts.append((name, (*at_probes[name], readings.times) if is_trace else readings, rows))
     return parts
 
 
@@ -153,9 +157,7 @@ def _fitted_points(planned: PlannedArm, model: FittedModel) -> dict[str, tuple[A
         for name, values in rows.quantities.items():
             if name not in table.placed or case.problem.well_mixed:
                 points.setdefault(name, []).append(np.array([rows.coordinates["t"], values])[:, np.isfinite(values)])
-    traced = [one for one in model.cases if _reads_probes(one)]
-    if model.traces and model.cases[planned.origin] in traced:
-        first = sum(len(one.problem.probes) for one in traced[: traced.index(model.cases[planned.origin])])
-        for probe, trace in enumerate(model.traces[first : first + len(model.cases[planned.origin].problem.probes)]):
-            points.setdefault(numbered(SIGMA, probe), []).append(np.array([trace.times, trace.values]))
+    for index in model.traces_of(planned.origin) if planned.trace is None else [planned.trace]:
+        name, trace = numbered(SIGMA, model.owner_of(index)[1]), model.traces[index]
+        points.setdefault(name, []).append(np.array([trace.times, trace.values]))
     return {name: (np.hstack(own)[0], np.hstack(own)[1]) for name, own in points.items()}

@@ -35,6 +35,7 @@ def predict(
     quantities: Sequence[str] | None = None,
     times: ArrayLike | None = None,
     against: Any = None,
+    like: int | None = None,
     draws: int | None = None,
     comm: Intracomm | None = None,
 ) -> Forecast:
@@ -58,6 +59,7 @@ def predict(
         times: At which to give them. By default there are 40 to 100 round times, and those of the data.
         against: Measurements by which to score the forecast: a file, a data frame or a `Trace`. They are read as the
             fitted ones were, and any that were fitted are left out. Overrides of "data." keys apply to them.
+        like: The number of the fitted table or trace that those are like, if the fit has several and they do not show.
         draws: How many to solve in each arm. By default 30 to 200, as the forecast is less linear in them.
         comm: The ranks that share the solves; by default all that `mpiexec` started.
 
@@ -78,5 +80,5 @@ def predict(
     with about("times"):
         read_at = None if times is None else np.unique(checked_times(times))
     names = [quantities] if isinstance(quantities, str) else list(quantities or ())
-    request = Request(until, overrides or {}, variants_of(arms, vary), (), names, read_at, against, draws)
+    request = Request(until, overrides or {}, variants_of(arms, vary), (), names, read_at, against, draws, like)
     return run_forecast(prepare(fitted_model(fit), request), Work(comm or launched_world()))

@@ -36,6 +36,7 @@ class Request:
     times: Array | None = None
     against: Any = None
     draws: int | None = None
+    like: int | None = None
 
     def __post_init__(self) -> None:
         until, draws = self.until, self.draws

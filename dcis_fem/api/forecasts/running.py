@@ -21,8 +21,7 @@ from dcis_fem.forecasting.solving import SolvedArm, solve_arm
 from dcis_fem.forward.experiments.outlook import Outlook
 from dcis_fem.io.data.held_out import read_held_out
 from dcis_fem.measurements.readings import MeasureReadings
-from dcis_fem.model.data import DataTable
-from dcis_fem.results.fitted_model import FittedModel
+from dcis_fem.results.fitted_model import FittedModel, HeldOutRows
 from dcis_fem.results.forecast import Forecast
 from dcis_fem.results.outcomes import Outcome
 from dcis_fem.results.status import FitStatus
@@ -42,7 +41,7 @@ class Prepared:
     request: Request
     arms: list[PlannedArm]
     times: Array
-    held_out: DataTable | None
+    held_out: list[HeldOutRows]
     notes: list[str]
 
 
@@ -50,11 +49,13 @@ def prepare(model: FittedModel, request: Request) -> Prepared:
     """It is an InputError if the fit cannot forecast, or the request does not suit it."""
     _check_can_forecast(model)
     of_data = {key: value for key, value in request.overrides.items() if key.partition(".")[0] == "data"}
-    if of_data and request.against is None:
-        raise InputError(f"{min(of_data)}: in a forecast this says how to read the table of --against; give one")
+    if (of_data or request.like) and request.against is None:
+        raise InputError(
+            f"{min(of_data, default='like')}: in a forecast this says how to read the table of --against; give one"
+        )
     with about("against"):
-        held_out = None if request.against is None else read_held_out(request.against, model, of_data)
-    last_held = float(held_out.coordinates["t"].max()) if held_out else None
+        held_out = [] if request.against is None else read_held_out(request.against, model, of_data, request.like)
+    last_held = max((float(rows.table.coordinates["t"].max()) for rows in held_out), default=None)
     last_asked = None if request.times is None else float(request.times.max())
     until = next(one for one in (request.until, last_asked, last_held, 2 * model.last_time) if one is not None)
     if last_asked and last_asked > until:
@@ -62,15 +63,19 @@ def prepare(model: FittedModel, request: Request) -> Prepared:
     others = {key: value for key, value in request.overrides.items() if key not in of_data}
     request = replace(request, overrides=others)
     arms, notes = plan_arms(model, request, float(until), held_out)
-    tables = [table for table in (*(own for case in model.cases for own in case.data), held_out) if table]
+    tables = [table for case in model.cases for table in case.data if table] + [rows.table for rows in held_out]
     times = usual_times(float(until), tables) if request.times is None else np.union1d(request.times, until)
     plans = [plan_readings(one, model, request.quantities, times, held_out, None) for one in arms]
     if held_out:
-        read = {int(line) for plan in plans for rows in plan.layout.held_out for line in rows.lines}
+        source, read = (
+            held_out[0].table.source,
+            {line for one in plans for rows in one.layout.held_out for line in rows.lines},
+        )
         if not read:
-            raise InputError(f"against: no row of {held_out.source} is in an arm and up to t = {until:g}; change those")
-        unread = len(set(held_out.lines.tolist()) - read)
-        notes += [*held_out.notes, *[f"{unread:,} row(s) of {held_out.source} are later, or in no arm."] * bool(unread)]
+            raise InputError(f"against: no row of {source} is in an arm and up to t = {until:g}; change those")
+        notes += dict.fromkeys(note for rows in held_out for note in rows.table.notes)
+        if unread := {line for rows in held_out for line in rows.table.lines} - read:
+            notes.append(f"{len(unread):,} row(s) of {source} are later than the forecast, or in none of its arms.")
     return Prepared(model, request, arms, times, held_out, notes)
 
 

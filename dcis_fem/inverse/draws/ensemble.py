@@ -1,7 +1,7 @@
 """The one ensemble of a finished fit, and the band that is read from it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from dcis_fem.arrays import Array
 from dcis_fem.inverse.draws.of_formulas import draw_parameters
 from dcis_fem.inverse.draws.of_free_laws import draw_about, moved_to, of_points, pooled, within_bounds
 from dcis_fem.inverse.draws.of_noise import draw_errors
+from dcis_fem.inverse.draws.of_starts import draw_starts
 from dcis_fem.inverse.draws.plausible_laws import levels_for_draws
 from dcis_fem.inverse.fitting.descent import Descent
 from dcis_fem.inverse.fitting.spline_fit import SplineFit
@@ -49,9 +50,8 @@ def of_a_formula(search: Search, linear: Linearisation, span: tuple[float, float
     with fit.evaluator.excursion("fitted; drawing the values that the data allow"):
         found = draw_parameters(fit, linear, rivals, DRAWS, solves // len(fit.evaluator.experiments), random)
     errors = draw_errors(linear.residuals_of(fit), random)
-    draws = Draws(
-        _values(fit, found.points), np.array(span), np.empty((DRAWS, 0)), errors, found.effective, found.explored
-    )
+    values, starts = _values(fit, found.points), draw_starts(fit, linear, found.points, random)
+    draws = Draws(values, np.array(span), np.empty((DRAWS, 0)), errors, found.effective, found.explored, starts)
     block = fit.unknowns.block
     assert isinstance(block, FormulaBlock)
     laws = block.laws_at(sigma := levels(span), draws.parameters)
@@ -79,8 +79,10 @@ def of_a_free_law(
     errors = draw_errors(linear.residuals_of(fit), random)
     draws = Draws(_values(fit, found.parameters), sigma, found.laws, errors, distinct)
     shown, law = levels(fit.space.span), fit.trial.law
-    band = free_law_band(shown, law(shown) + draws.departures(law)(shown), fit.space.zero_at_zero)
-    return Ensemble(draws, found.parameters, band)
+    departures = draws.departures(law)
+    band = free_law_band(shown, law(shown) + departures(shown), fit.space.zero_at_zero)
+    points = np.hstack([found.parameters, fit.coefficients + fit.space.approximate(departures)])
+    return Ensemble(replace(draws, starts=draw_starts(fit, linear, points, random)), found.parameters, band)
 
 
 def _values(fit: Descent, coordinates: Array) -> dict[str, Array]:

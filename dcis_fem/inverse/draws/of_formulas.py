@@ -23,6 +23,7 @@ _GOOD_ENOUGH = 0.3  # at every draw of a round. It widens a band by a few per ce
 _FINAL_ERROR = 1.0  # allowed at the outermost of the draws that are kept
 _EXPLORING_ERROR = 3.0  # and of those that are solved, which still show where the valley goes
 _LEAST_REACH = 0.15  # of the prior's deviation: an error this near a solved point is the solver's jitter, not a bend
+_CLEAR_OF = 2.0  # deviations of the draws: a reach that is shorter may be what limits them
 _MOST_ROUNDS = 6
 _CANDIDATES = 8  # draws that are made for each that is solved, so that their weights can choose
 _USUAL = 0.8  # the quantile of a round's errors by which the emulator is judged
@@ -81,7 +82,7 @@ def draw_parameters(
     points = refits.points[refits.resampled(count, random)]
     basins = known.basins_of(points)
     spread = max(priors.normals(points[basins == basin]).std(axis=0).max() for basin in np.unique(basins))
-    return ParameterDraws(points, min(refits.effective, count), bool(reach > spread))
+    return ParameterDraws(points, min(refits.effective, count), bool(reach > _CLEAR_OF * spread))
 
 
 def _reach(bend: float, error: float) -> float:

@@ -67,7 +67,7 @@ class TraceObservation:
     ) -> None:
         if len(trace) < MIN_SAMPLES:
             raise InputError(f"the trace has too few samples ({len(trace)}); a recovery needs at least {MIN_SAMPLES}")
-        self.trace, self._probe, self._free_start = trace, probe, free_start
+        self.trace, self._probe, self.free_start = trace, probe, free_start
         self._sensor, self._well_mixed, self.noise_given = sensor, well_mixed, noise is not None
         self.name, self.falls_with_uptake = numbered(SIGMA, probe), True
         self._starts = np.unique(np.linspace(0, len(trace), MAX_BINS, endpoint=False).astype(int))
@@ -159,7 +159,7 @@ class TraceObservation:
         """The probe's reading of u at each of the trace's times."""
         times = np.minimum(self.trace.times, response.times[-1])
         values = response.reading(self._probe, times)
-        if self._free_start:
+        if self.free_start:
             slope = response.reading(self._probe, times, 1) * (times == self.trace.times)
             values = values + slope * (slope @ (self.trace.values - values)) / (slope @ slope or 1.0)
         return values

@@ -4,8 +4,8 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from pathlib import Path, PurePath
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from dcis_fem.io.cases.schema import Data
 from dcis_fem.io.cases.validation import validate
 from dcis_fem.io.data.cells import SINCE_THE_EARLIEST
 from dcis_fem.io.data.conversion import Converter
+from dcis_fem.io.data.held_out_traces import held_out_trace
 from dcis_fem.io.data.reading import FRAME, column_texts, names_wanted, read_rows
 from dcis_fem.io.data.roles import is_measured
 from dcis_fem.io.tables.lookup import columns_called
@@ -23,66 +24,93 @@ from dcis_fem.io.tables.rows import matching
 from dcis_fem.io.tables.series import names_of_columns
 from dcis_fem.io.tables.table import Table, frame_table, read_table
 from dcis_fem.io.tables.traces import read_trace
-from dcis_fem.measurements.agreement import in_common_units
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
 from dcis_fem.model.data import DataTable
-from dcis_fem.model.rates import SIGMA
-from dcis_fem.results.fitted_model import FittedModel
-
-_MOST_SAMPLES = 1000  # of a trace: more would not change its score
+from dcis_fem.results.fitted_model import FittedModel, HeldOutRows
 
 
-def read_held_out(given: Any, model: FittedModel, overrides: Mapping[str, Any]) -> DataTable:
+class _Reading(NamedTuple):
+    """A table as the keys of one of the fit's own read it.
+
+    Attributes:
+        number: Of that one, from 1, through all cases.
+        file: Its name.
+        origin: The index of its case.
+        fitted: Whether each row is one that was fitted.
+    """
+
+    number: int
+    file: str
+    origin: int
+    table: DataTable
+    fitted: NDArray[np.bool_]
+
+
+def read_held_out(given: Any, model: FittedModel, overrides: Mapping[str, Any], like: int | None) -> list[HeldOutRows]:
     """The rows of a table that were not fitted.
 
+    They are read by the keys of each fitted table that has some of its rows or its file's name. If none has, all that
+    can read them must agree on the experiment.
+
     Args:
-        given: A file or a data frame; or a trace, of the first probe.
-        model: The fit. The keys of its [[data]] tables are tried in turn, and then the columns' own names.
+        given: A file, a data frame or a trace.
+        model: The fit.
         overrides: Keys of [[data]] to set, as in {"data.where.Day": 21}.
+        like: The number of the fitted table or trace that it is like, if the user has said so.
     """
     is_file = isinstance(given, str | os.PathLike)
     if not (is_file or isinstance(given, Trace | Mapping) or hasattr(given, "columns")):
         raise InputError("give a file, a data frame, a dictionary of columns or a Trace")
-    if isinstance(given, Trace) or (is_file and model.traces and not (model.data_keys or overrides)):
-        return _of_trace(given if isinstance(given, Trace) else read_trace(given), model)
-    errors = []
-    for keys in (*model.data_keys, {}):
-        try:
-            table = _read(given, model.cases[0], Data.model_validate(keys), overrides)
-        except InputError as error:
-            errors.append(error)
-        else:
-            return _without_fitted_rows(table, model)
-    raise errors[0]
+    own = [(origin, keys) for origin, tables in enumerate(model.data_keys) for keys in tables]
+    if isinstance(given, Trace) or (is_file and not (own or overrides)):
+        return [held_out_trace(given if isinstance(given, Trace) else read_trace(given), model, like)]
+    if like is not None and not 1 <= like <= len(own):
+        raise InputError(f"the fit has {len(own)} table(s), so there is no table {like} to read it like")
+    readings, errors = [], []
+    for number, (origin, keys) in enumerate(own or [(0, {})], start=1):
+        if like in (None, number):
+            try:
+                table = _read(given, model.cases[origin], Data.model_validate(keys), overrides)
+                fitted = _fitted_rows(table, model.cases[origin])
+                readings.append(_Reading(number, PurePath(keys.get("file") or FRAME).name, origin, table, fitted))
+            except InputError as error:
+                errors.append(error)
+    if not readings:
+        raise errors[0]
+    return _unfitted_rows(_chosen(readings, Path(given).name if is_file else None))
 
 
 def _read(given: Any, case: Case, keys: Data, overrides: Mapping[str, Any]) -> DataTable:
+    """By a table's keys; or else by the columns' own names, if those give all that the keys do but the measurements."""
+    try:
+        return _read_by(given, case, keys, overrides)
+    except InputError:
+        with suppress(InputError):
+            table = _read_by(given, case, Data(where=keys.where), overrides)
+            if all(name in table.conditions or is_measured(name, case) for name in column_texts(case, keys)):
+                return table
+        raise
+
+
+def _read_by(given: Any, case: Case, keys: Data, overrides: Mapping[str, Any]) -> DataTable:
     def with_overrides(own: Data) -> Data:
         return validate(overridden({"geometry": {}, "data": [own.model_dump(exclude_none=True)]}, overrides)).data[0]
 
     wanted = names_wanted(case, with_overrides(keys))
     if isinstance(given, str | os.PathLike):
-        is_workbook = Path(given).suffix.lower() == Path(keys.file or "").suffix.lower() or "data.sheet" in overrides
-        source, table = str(given), read_table(Path(given), with_overrides(keys).sheet if is_workbook else None, wanted)
+        has_sheets = Path(given).suffix.lower() == Path(keys.file or "").suffix.lower() or "data.sheet" in overrides
+        source, table = str(given), read_table(Path(given), with_overrides(keys).sheet if has_sheets else None, wanted)
     else:
         source, table = FRAME, frame_table(given, wanted)
     where = _choosing_the_series(table, case, keys)
     dropped = [name for name in keys.where if name not in where and columns_called(table, name)]
-    keys = with_overrides(
-        keys.model_copy(update={"where": where, "noise": None, "label": _if_there(table, keys.label)})
-    )
+    label = keys.label if keys.label and columns_called(table, keys.label) else None
+    keys = with_overrides(keys.model_copy(update={"where": where, "noise": None, "label": label}))
     notes = [f"{source}: The fit's condition on {name} was not applied." for name in dropped if name not in keys.where]
-    found = read_rows(_without_an_end(case), keys, (source, table), Converter(case))
+    without_an_end = replace(case, from_trace=(*case.from_trace, "end_time"))
+    found = read_rows(without_an_end, keys, (source, table), Converter(case))
     return replace(found, notes=(*found.notes, *notes))
-
-
-def _if_there(table: Table, name: str | None) -> str | None:
-    return name if name and columns_called(table, name) else None
-
-
-def _without_an_end(case: Case) -> Case:
-    return replace(case, from_trace=(*case.from_trace, "end_time"))
 
 
 def _choosing_the_series(table: Table, case: Case, keys: Data) -> dict[str, Any]:
@@ -102,52 +130,60 @@ def _choosing_the_series(table: Table, case: Case, keys: Data) -> dict[str, Any]
     return kept
 
 
-def _without_fitted_rows(table: DataTable, model: FittedModel) -> DataTable:
+def _fitted_rows(table: DataTable, case: Case) -> NDArray[np.bool_]:
+    """Whether each row is in one of a case's own tables, to within rounding."""
+
+    def as_bytes(one: DataTable, names: list[str]) -> list[bytes]:
+        columns = {**one.conditions, **one.quantities}
+        return [row.tobytes() for row in np.nan_to_num([columns[name] for name in names]).T.astype(np.float32)]
+
     fitted = np.zeros(len(table.lines), dtype=bool)
-    for other in filter(None, model.cases[0].data):
-        names = [
-            name for name in table.conditions | dict(table.quantities) if name in {*other.conditions, *other.quantities}
-        ]
-        if table.quantities.keys() & other.quantities.keys():
-            fitted |= _among(
-                *(
-                    np.column_stack([{**one.conditions, **one.quantities}[name] for name in names])
-                    for one in (table, other)
-                )
-            )
-    if not fitted.any() and any(SINCE_THE_EARLIEST in note for note in table.notes):
-        raise InputError(f"{table.source}: its dates do not show when the fit began; give the fitted rows with them")
-    return _rest(table, fitted)
+    for other in filter(None, case.data):
+        if shared := sorted(table.quantities.keys() & other.quantities.keys()):
+            names = [*sorted(table.conditions.keys() & other.conditions.keys()), *shared]
+            known = set(as_bytes(other, names))
+            fitted |= [row in known for row in as_bytes(table, names)]
+    return fitted
 
 
-def _among(rows: NDArray[Any], others: NDArray[Any]) -> NDArray[np.bool_]:
-    """Whether each row is one of the others, to within rounding."""
-    known = {row.tobytes() for row in np.nan_to_num(others).astype(np.float32)}
-    return np.array([row.tobytes() in known for row in np.nan_to_num(rows).astype(np.float32)])
+def _chosen(readings: list[_Reading], file: str | None) -> list[_Reading]:
+    """The readings that are known to be meant, or else all of them. No measurement may be in two experiments."""
+
+    def most_fitted(name: str) -> int:
+        return max(int(one.fitted.sum()) for one in readings if name in one.table.quantities)
+
+    # Experiments may share their first rows, so the one with the most is meant.
+    by_rows = [one for one in readings if 0 < one.fitted.sum() == max(map(most_fitted, one.table.quantities))]
+    chosen = by_rows or [one for one in readings if one.file == file] or readings
+    experiments: dict[tuple[int, str], tuple[Any, _Reading]] = {}
+    for one in chosen:
+        settings, which = one.table.groups
+        for line, group in zip(one.table.lines.tolist(), which.tolist(), strict=True):
+            for name in one.table.quantities:
+                experiment, first = experiments.setdefault((line, name), ((one.origin, settings[group]), one))
+                if first is not one and experiment != (one.origin, settings[group]):
+                    raise InputError(
+                        f"{one.table.source} could be read like the fit's table {first.number} ({first.file}) or "
+                        f"{one.number} ({one.file}), which are of different experiments; say which with --like"
+                    )
+    return chosen
 
 
-def _rest(table: DataTable, fitted: NDArray[np.bool_]) -> DataTable:
-    if fitted.all():
-        raise InputError(f"{table.source}: all of its rows were fitted; give rows that the fit has not seen")
-    notes = [f"{table.source}: Left out {fitted.sum():,} row(s) that were fitted."] * bool(fitted.any())
-    return replace(table.rows(~fitted), notes=(*table.notes, *notes))
-
-
-def _of_trace(trace: Trace, model: FittedModel) -> DataTable:
-    """A trace that starts as the fitted one did is that one, gone on for longer, and has its origin of time."""
-    (trace,) = in_common_units(model.cases[:1], [trace])[1]
-    fitted = np.zeros(len(trace), dtype=bool)
-    times = trace.times
-    if model.traces and len(trace) > 2 and np.allclose(trace.values[:3], model.traces[0].values[:3], 1e-9, 0):
-        times = times - times[0] + model.traces[0].times[0]
-        fitted = times <= model.traces[0].times[-1] * (1 + 1e-9)
-    if not len(trace) or times[0] < 0:
+def _unfitted_rows(readings: list[_Reading]) -> list[HeldOutRows]:
+    """A row that several readings give counts once."""
+    found, taken = [], dict[frozenset[str], set[int]]()
+    for one in readings:
+        table, source = one.table, one.table.source
+        if not one.fitted.any() and any(SINCE_THE_EARLIEST in note for note in table.notes):
+            raise InputError(f"{source}: its dates do not show when the fit began; give the fitted rows with them")
+        earlier = taken.setdefault(frozenset(table.quantities), set())
+        is_new = ~one.fitted & ~np.isin(table.lines, list(earlier))
+        earlier |= set(table.lines.tolist())
+        notes = [f"{source}: Left out {one.fitted.sum():,} row(s) that were fitted."] * bool(one.fitted.any())
+        if is_new.any():
+            found.append(HeldOutRows(one.origin, replace(table.rows(is_new), notes=(*table.notes, *notes))))
+    if not found:
         raise InputError(
-            "the trace is empty, or starts before t = 0; give samples from the fitted experiment's start on"
+            f"{readings[0].table.source}: all of its rows were fitted; give rows that the fit has not seen"
         )
-    source = str(trace.files[0]) if trace.files else "the trace"
-    rest = _rest(
-        DataTable(source, np.arange(1, len(trace) + 1), {"t": times}, {}, {SIGMA: trace.values}, notes=trace.notes),
-        fitted,
-    )
-    return rest.rows(np.arange(len(rest.lines)) % -(-len(rest.lines) // _MOST_SAMPLES) == 0)
+    return found

@@ -14,6 +14,7 @@ from dcis_fem.io.geometry.mesh_data import heavy_data
 from dcis_fem.io.results.csv_out import write_columns
 from dcis_fem.io.results.law_text import as_formula
 from dcis_fem.io.text import file_digest
+from dcis_fem.measurements.matching import owners_of_traces
 from dcis_fem.model.case import Case, CaseText
 from dcis_fem.model.data import DataTable
 from dcis_fem.model.formula import plain_name, text_of
@@ -71,7 +72,7 @@ def fitted_text(fit: Fit, index: int) -> CaseText:
             doubt = {"sd": one.sd, "between": one.between and list(one.between)}
             tables["parameters"][written] = {"value": fit.parameters[name].value, **doubt}
     if case.from_trace and fit.traces:
-        trace = fit.fitted[min(sum(len(one.problem.probes) for one in fit.cases[:index]), len(fit.fitted) - 1)]
+        trace = fit.fitted[owners_of_traces(fit.cases, len(fit.traces)).index((index, 0))]
         sensor = case.sensors_at({name: one.value for name, one in fit.parameters.items()})[0]
         taken = {"sigma_initial": float(sensor.level(trace.values[0], trace.times[0])), "end_time": fit.last_time}
         model |= {key: taken[key] for key in case.from_trace}
