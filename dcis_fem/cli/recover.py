@@ -93,7 +93,8 @@ def _say_fit(summary: dict[str, Any]) -> None:
     say_notes(summary["notes"])
     say(summary["message"])
     error = "" if summary["e2"] is None else f", e2 = {summary['e2']:.2g} against the case's law"
-    say(f"Method {summary['method']}, {summary['forward_solves']} forward solves{error}.")
+    drawn = f" and {count} for the draws" if (count := summary.get("details", {}).get("draw_solves")) else ""
+    say(f"Method {summary['method']}, {summary['forward_solves']} forward solves{drawn}{error}.")
     for table in summary.get("data", ()):
         residuals = ", ".join(f"{name} {one['residual']:.3g}" for name, one in table["quantities"].items())
         say(f"Residuals of {table['rows']:,} rows in {table['solves']:,} group(s): {residuals}.")

@@ -84,7 +84,7 @@ def judge(evaluator: Evaluator, question: Question, solution: Solution, notes: S
         fitted=fitted,
         misfit=misfit,
         noise=solution.noise or tuple(seen.sample_noise for seen, _ in pairs),
-        forward_solves=evaluator.solves,
+        forward_solves=evaluator.solves - details.get("draw_solves", 0),
         notes=(*notes, *idle_settings(question, solution, explained), *solution.notes),
         residual=solution.residual,
         levels=solution.levels,

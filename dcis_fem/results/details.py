@@ -50,7 +50,7 @@ class FitDetails(TypedDict, total=False):
     | `"spline_intervals"` | how many that law has |
     | `"noise_correlation"` | for each trace, between neighbouring samples |
     | `"noise_growth"` | for each trace, the noise's largest size over its least |
-    | `"draw_solves"` | how many of the forward solves went into the draws of a formula's parameters |
+    | `"draw_solves"` | the solves that the draws of a formula's parameters took, beside `forward_solves` |
     | `"starts"` | how many ended in each way |
     | `"tolerable_error"` | the relative error in an exact input that would move the law past its band |
     | `"tolerable_errors"` | the same for each input that could be wrong, the least first |

@@ -24,6 +24,7 @@ _FINAL_ERROR = 1.0  # allowed at the outermost of the draws that are kept
 _EXPLORING_ERROR = 3.0  # and of those that are solved, which still show where the valley goes
 _LEAST_REACH = 0.15  # of the prior's deviation: an error this near a solved point is the solver's jitter, not a bend
 _CLEAR_OF = 2.0  # deviations of the draws: a reach that is shorter may be what limits them
+_NO_DISTANCE = 1e-9  # a refit that could not move at all counts as this far off
 _MOST_ROUNDS = 6
 _CANDIDATES = 8  # draws that are made for each that is solved, so that their weights can choose
 _USUAL = 0.8  # the quantile of a round's errors by which the emulator is judged
@@ -74,7 +75,9 @@ def draw_parameters(
         solved = zip(points, known.solve(points), known.basins_of(points), strict=True)
         misses = [emulators[basin].in_patterns(own) - emulators[basin](point[None])[0] for point, own, basin in solved]
         errors = np.nan_to_num([np.linalg.norm(own) for own in misses], nan=_PLAUSIBLE)
-        bend = float(np.quantile(errors, _USUAL) / np.quantile(refits.distances[chosen], _USUAL) ** 2)
+        bend = float(
+            np.quantile(errors, _USUAL) / max(np.quantile(refits.distances[chosen], _USUAL), _NO_DISTANCE) ** 2
+        )
         spent += len(chosen)
         is_last = bool(errors.max() < _GOOD_ENOUGH) or spent + fewest > solves
         batch = min(max(fewest, solves // _MOST_ROUNDS), solves - spent)

@@ -48,7 +48,7 @@ def _from_memory(fit: Fit) -> FittedModel:
         draws=fit.draws,
         seen=fit.interval,
         last_time=fit.last_time,
-        solves=fit.forward_solves,
+        solves=fit.forward_solves + fit.details.get("draw_solves", 0),
         fragile_input=next(iter(fit.details["tolerable_errors"])) if fit.fragile else None,
         terms=fit.cases[0].problem.terms,
     )
@@ -80,7 +80,7 @@ def _from_folder(folder: Path) -> FittedModel:
         draws=summary["draws"] and _draws_in(stored, folder),
         seen=tuple(summary["interval"]),
         last_time=summary["end_time"],
-        solves=summary["forward_solves"],
+        solves=summary["forward_solves"] + summary["details"].get("draw_solves", 0),
         fragile_input=next(iter(summary["details"]["tolerable_errors"])) if summary["fragile"] else None,
         files=tuple(folder / name for name in (*summary["files"], SUMMARY)),
     )
