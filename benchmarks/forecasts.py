@@ -42,7 +42,7 @@ DUCT_LAWS = (
     "min(4*sigma, 1.35)",
     "1.4*(1 - exp(-3*sigma))",
 )
-"""The share of the draws that level off was chosen on four other laws."""
+"""The prior of the laws that level off was chosen on four other laws."""
 
 
 def held(forecast: dcis_fem.Forecast, truths: dict[str, Array], noise: dict[str, Any]) -> tuple[float, float]:

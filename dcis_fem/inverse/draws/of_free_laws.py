@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.inverse.draws.levelling import levelling_draws
 from dcis_fem.inverse.draws.plausible_laws import LawDraws, plausible_laws
 from dcis_fem.inverse.fitting.spline_fit import SplineFit
 from dcis_fem.inverse.trials import Trial
@@ -13,7 +12,6 @@ from dcis_fem.inverse.uncertainty.bands import levels
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
 from dcis_fem.results.draws import DRAWS
 
-_LEVELLING_SHARE = 0.2  # so that the lowest one or two of about a dozen levels fill the 2.5 % of a band's tail
 _FEWEST_INSIDE = 0.1  # of the draws: fewer could not show the ends of a band
 
 
@@ -34,9 +32,7 @@ def draw_about(
         random: The source of the draws.
     """
     size = float(np.abs(fit.trial.law(levels(may_fall[1]))).max()) or fit.space.unit
-    draws = plausible_laws(linear, fit.space, sigma, size, may_fall, random)
-    level = levelling_draws(fit, linear, sigma, random)
-    return pooled([draws, level], [1 - _LEVELLING_SHARE, _LEVELLING_SHARE], random) if level else draws
+    return plausible_laws(linear, fit.space, sigma, size, may_fall, random)
 
 
 def of_points(fit: SplineFit, points: Array, sigma: Array) -> LawDraws:

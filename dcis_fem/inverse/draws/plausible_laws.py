@@ -4,17 +4,21 @@ A band from the fit's own smooth prior is too narrow wherever the true law has a
 resolve. So the draws come from an average over priors, each weighted by its marginal likelihood:
 
     f = a smooth spline, for each λ   +   none, one or two features, each a kink or a step at one of some levels
+    f = a smooth spline of min(σ, L), for each λ and each of those levels L
 
-Every one of these is linear and Gaussian, so its likelihood and its draws have closed forms. A feature changes the
-traces about as the nearest spline to it does, so it costs no forward solve.
+The second kind levels off. Uptake commonly does, and data seldom rule that out at the high levels, but a smooth prior
+goes on straight there. Every one of these is linear and Gaussian, so its likelihood and its draws have closed forms.
+Such a law changes the traces about as the nearest spline to it does, so it costs no forward solve.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
-from scipy.special import softmax
+from scipy.special import expit, logit, logsumexp, softmax
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.inverse.fitting.posterior import LEAST_BEND, prior_precision, pull_on_parameters
@@ -29,6 +33,7 @@ _BENDS = np.geomspace(LEAST_BEND, 500, 21)  # how far the smooth part leaves a s
 _VAGUE = 100.0  # the same for its straight part
 _KINK_SIZE = 3.0  # the typical change of slope at a kink, over the law's mean slope
 _STEP_SIZE = 0.5  # and the height of a step, over the law's size
+_LEVELLING_PRIOR = 0.08  # the probability that a law levels off, at any of the levels
 _FEATURE_PRIORS = (0.2, 0.3, 0.5)  # of none, one and two
 
 
@@ -65,34 +70,90 @@ def plausible_laws(
         may_fall: The share of the draws that need not be non-decreasing, and the range of σ in which they need not.
         random: The source of the draws.
     """
-    count = linear.design.shape[1]
-    first = count - len(space.roughness)
-    features = _Features(space, law_size)
-    # The last feature is none at all, so that a pair stands for any number of them.
-    nearest = np.pad(space.approximate(features), ((0, 1), (first, 0)))
-    pairs, priors = _pairs(len(nearest) - 1)
-    reduced = np.linalg.qr(np.column_stack([linear.design, linear.target]), mode="r")[:count]
-    smoothest = space.roughness[space.roughness > 0].min()
+    reduced = np.linalg.qr(np.column_stack([linear.design, linear.target]), mode="r")[: linear.design.shape[1]]
+    features, smoothest = _Features(space, law_size), space.roughness[space.roughness > 0].min()
     precisions = prior_precision(space.roughness, _BENDS[:, None] ** -2 / smoothest, 1.0) + _VAGUE**-2
-    models = [_Model(reduced, np.pad(precision, (first, 0)), nearest, pairs) for precision in precisions]
-    weights = softmax(np.array([model.evidence for model in models]) + np.log(priors))
-    counts = random.multinomial(DRAWS, weights.ravel()).reshape(weights.shape)
+    rising = _Family(reduced, space, precisions, features)
+    # Every other λ will do, as there are so many levels.
+    levelled = [_Family(reduced, space, precisions[::2], features, level) for level in features.checked_levels[1::2]]
+    log_odds = logsumexp([one.log_weights for one in levelled]) - np.log(len(levelled)) - logsumexp(rising.log_weights)
+    share = float(expit(log_odds + logit(_LEVELLING_PRIOR)))
+    counts = round((1 - share) * DRAWS), DRAWS - round((1 - share) * DRAWS)
+    parts = [
+        _drawn_from(families, count, sigma, may_fall, random)
+        for families, count in zip(([rising], levelled), counts, strict=True)
+        if count
+    ]
+    return LawDraws(np.vstack([one.laws for one in parts]), np.vstack([one.parameters for one in parts]))
 
-    def tabulated(at: Array) -> tuple[Array, Array]:
-        return np.pad(space.values(at), ((0, 0), (first, 0))), np.pad(features(at), ((0, 1), (0, 0)))
 
-    basis, shapes = tabulated(features.checked_levels)
-    rises, feature_rises = np.diff(basis, axis=0), np.diff(shapes, axis=1)
-    (basis, shapes), laws, parameters = tabulated(sigma), [], []
-    pull, (share, (low, high)) = np.zeros(first), may_fall
-    inside = (features.checked_levels[1:] > low) & (features.checked_levels[:-1] < high)
-    for model, chosen, precision in zip(models, counts, precisions, strict=True):
-        which = np.repeat(np.arange(len(pairs)), chosen)
-        checked = ~np.outer(random.random(len(which)) < share, inside)
-        amplitudes, points = model.draw(which, rises, feature_rises, checked, random)
-        laws.append(points @ basis.T + np.einsum("dk,dks->ds", amplitudes, shapes[pairs[which]]))
-        parameters.append(points[:, :first])
-        pull += pull_on_parameters(reduced[:, :count], np.pad(precision, (first, 0)), points.sum(axis=0) / DRAWS, first)
+class _Family:
+    """The priors with each λ: for laws with features, or for those that level off at a given level.
+
+    Attributes:
+        log_weights: The prior times the marginal likelihood, with a row for each λ and a column for each pair.
+    """
+
+    def __init__(
+        self, reduced: Array, space: Splines, precisions: Array, features: "_Features", level: float | None = None
+    ) -> None:
+        self.first = first = reduced.shape[1] - 1 - len(space.roughness)
+        self._space, self._features, self._level = space, features, level
+        if level is None:
+            # The last feature is none at all, so that a pair stands for any number of them.
+            nearest = np.pad(space.approximate(features), ((0, 1), (first, 0)))
+            self.pairs, priors = _pairs(len(nearest) - 1)
+        else:
+            nearest, self.pairs, priors = np.zeros((1, reduced.shape[1] - 1)), np.zeros((1, 2), dtype=int), np.ones(1)
+            effects = reduced[:, first:-1] @ space.approximate(partial(_levelled, space, level)).T
+            reduced = np.column_stack([reduced[:, :first], effects, reduced[:, -1]])
+        self.design, self.precisions = reduced[:, :-1], np.pad(precisions, ((0, 0), (first, 0)))
+        self.models = [_Model(reduced, precision, nearest, self.pairs) for precision in self.precisions]
+        self.log_weights = np.array([model.evidence for model in self.models]) + np.log(priors / len(precisions))
+
+    @property
+    def checked_levels(self) -> Array:
+        """Those between which a law must not fall."""
+        return self._features.checked_levels
+
+    def tabulated(self, sigma: Array) -> tuple[Array, Array]:
+        """What each unknown adds to the law at some levels, in columns; and each feature, in rows."""
+        if self._level is None:
+            basis, shapes = self._space.values(sigma), self._features(sigma)
+        else:
+            basis, shapes = _levelled(self._space, self._level, sigma).T, np.empty((0, len(sigma)))
+        return np.pad(basis, ((0, 0), (self.first, 0))), np.pad(shapes, ((0, 1), (0, 0)))
+
+
+def _levelled(space: Splines, level: float, sigma: Array) -> Array:
+    """The basis functions, held constant above a level, with a row for each."""
+    return space.values(np.minimum(sigma, level)).T
+
+
+def _drawn_from(
+    families: Sequence[_Family],
+    count: int,
+    sigma: Array,
+    may_fall: tuple[float, tuple[float, float]],
+    random: np.random.Generator,
+) -> LawDraws:
+    """So many draws, shared among the families' priors by their weights."""
+    weights = softmax(np.array([one.log_weights for one in families]))
+    counts = random.multinomial(count, weights.ravel()).reshape(weights.shape)
+    first, (share, (low, high)), levels = families[0].first, may_fall, families[0].checked_levels
+    laws, parameters, pull, inside = [], [], np.zeros(first), (levels[1:] > low) & (levels[:-1] < high)
+    for family, own in zip(families, counts, strict=True):
+        if not own.any():
+            continue
+        (basis, shapes), (checked_basis, checked_shapes) = family.tabulated(sigma), family.tabulated(levels)
+        rises = np.diff(checked_basis, axis=0), np.diff(checked_shapes, axis=1)
+        for index in np.flatnonzero(own.any(axis=1)):
+            which = np.repeat(np.arange(len(family.pairs)), own[index])
+            checked = ~np.outer(random.random(len(which)) < share, inside)
+            amplitudes, points = family.models[index].draw(which, *rises, checked, random)
+            laws.append(points @ basis.T + np.einsum("dk,dks->ds", amplitudes, shapes[family.pairs[which]]))
+            parameters.append(points[:, :first])
+            pull += pull_on_parameters(family.design, family.precisions[index], points.sum(axis=0) / count, first)
     draws = LawDraws(np.vstack(laws), np.vstack(parameters))
     return _as_parameters_act(draws, pull) if first else draws
 

@@ -10,9 +10,6 @@ from dcis_fem.results.draws import limits_95
 from dcis_fem.results.fit import Band
 
 _POINTS = 401
-# A flat law is on the very edge of the admissible ones, so nearly every draw leaves it, if only just. The limits of the
-# draws are therefore moved out by this share of the band's typical half-width.
-_MARGIN = 0.03
 _NARROW = 0.25  # f counts as determined where the band's half-width is at most this fraction of its size
 _SHORTEST_STRETCH = _POINTS // 10  # near σ = 0 any band is narrow, so a short stretch proves nothing
 
@@ -32,8 +29,6 @@ def free_law_band(sigma: Array, laws: Array, zero_at_zero: bool) -> Band:
     """From draws of a free law. Its limits do not decrease."""
     band = band_of_draws(sigma, laws, "linearised")
     lower, upper = np.minimum.accumulate(band.lower[::-1])[::-1], np.maximum.accumulate(band.upper)
-    margin = _MARGIN * np.median(upper - lower) / 2
-    lower, upper = lower - margin, upper + margin
     if zero_at_zero:
         lower = np.where(sigma >= 0, np.maximum(lower, 0), lower)
         upper = np.where(sigma <= 0, np.minimum(upper, 0), upper)
