@@ -88,7 +88,7 @@ def gompertz(fit: dcis_fem.Fit, times: np.ndarray) -> np.ndarray:
 def later_rows(folder: Path, series: Series) -> pd.DataFrame:
     fit = fitted(series, folder)
     rows = dcis_fem.predict(fit, against=folder / series.file, quantities=["radius"]).to_frame("against")
-    name = f"{series.source}, {', '.join(map(str, series.where.values()))}"
+    name = f"{series.source}, {', '.join(map(str, series.where.values()))}, to day {series.last}"
     return rows.assign(source=series.source, series=name, status=str(fit.status), gompertz=gompertz(fit, rows["t"]))
 
 

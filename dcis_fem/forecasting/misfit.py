@@ -3,14 +3,13 @@
 A model that misses its data by a systematic part s is wrong, and more so the longer it runs unchecked. So each draw is
 shifted by a normal number with the deviation
 
-    s·max(1, |value|/typical)·√(1 + (c·h/T)²)
+    s·√(1 + (c·h/T)²)
 
 T is the time that the data span. h is the time past their end; in an experiment that was not fitted, it is
 the whole time.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -37,22 +36,19 @@ def relative_misfit(errors: Mapping[str, Errors]) -> float:
 
 
 def errors_of(name: str, errors: Mapping[str, Errors]) -> Errors | None:
-    """A quantity's own, or else those of the noisiest that was measured in its unit. Those share their misfit."""
+    """A quantity's own; or else the largest among those that were measured in its unit, if any was."""
     alike = [one for other, one in errors.items() if _kind(other) == _kind(name)]
-    if not alike:
-        return None
-    own = errors.get(name) or max(alike, key=lambda one: one.noise.mean())
-    return replace(own, misfit=max(own.misfit, float(np.sqrt(np.mean([one.misfit**2 for one in alike])))))
+    return errors.get(name) or max(alike, key=lambda one: np.hypot(one.noise.mean(), one.misfit), default=None)
 
 
 def misfit_of(name: str, best: Array, start: float, errors: Mapping[str, Errors]) -> Array:
-    """s·max(1, |value|/typical), for some values of a quantity that had the value `start` at t = 0.
+    """s, for some values of a quantity that had the value `start` at t = 0.
 
     A quantity in a unit that was not measured is as far off, in proportion, as the others are. If those are sizes, that
     is a share of itself. Otherwise its start is known, and it is a share of its change.
     """
     if own := errors_of(name, errors):
-        return own.misfit * np.maximum(np.abs(best) / own.typical, 1)
+        return np.full(len(best), own.misfit)
     sizes = {other: one for other, one in errors.items() if _kind(other) in _POWERS}
     if sizes and _kind(name) in _POWERS:
         in_length = max(one.misfit / one.typical / _POWERS[_kind(other)] for other, one in sizes.items())

@@ -91,7 +91,7 @@ def test_a_wrong_model_has_a_band_that_grows_with_the_horizon_and_holds_the_late
     assert fit.status == "unexplained" and "does not explain" in forecast.warnings[0]
     score, curve = forecast.scores["radius"], forecast.curve("radius")
     assert (score.count, score.means) == (30, 3) and score.held > naive.scores["radius"].held
-    added = np.sqrt(width(curve) ** 2 - width(naive.curve("radius")) ** 2) / curve.value
+    added = np.sqrt(width(curve) ** 2 - width(naive.curve("radius")) ** 2)
     assert np.interp(12, curve.times, added) == pytest.approx(np.sqrt(2) * np.interp(9, curve.times, added), rel=0.15)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dcis_fem.arrays import Array
+from dcis_fem.inverse.diagnosis.falling import Leeway
 from dcis_fem.inverse.draws.of_formulas import draw_parameters
 from dcis_fem.inverse.draws.of_free_laws import draw_about, moved_to, of_points, pooled, within_bounds
 from dcis_fem.inverse.draws.of_noise import draw_errors
@@ -60,16 +61,14 @@ def of_a_formula(search: Search, linear: Linearisation, span: tuple[float, float
     return Ensemble(draws, found.points, band, notes)
 
 
-def of_a_free_law(
-    search: Search, linear: Linearisation, may_fall: tuple[float, tuple[float, float]], refits: Array, seed: int
-) -> Ensemble:
+def of_a_free_law(search: Search, linear: Linearisation, leeway: Leeway, refits: Array, seed: int) -> Ensemble:
     """Each optimum that the data allow gets an equal share of the draws, and so do the `refits` of a bootstrap."""
     fit = search.best
     assert isinstance(fit, SplineFit)
     random, sigma = np.random.default_rng(seed), levels_for_draws(fit.space)
-    families = [draw_about(fit, linear, sigma, may_fall, random)]
+    families = [draw_about(fit, linear, sigma, leeway, random)]
     families += [
-        draw_about(other, Linearisation.of(other).allowing_for_misfit(other), sigma, may_fall, random)
+        draw_about(other, Linearisation.of(other).allowing_for_misfit(other), sigma, leeway, random)
         for other in search.other_shapes
     ]
     families += [moved_to(trial, families[0], fit, sigma) for trial in _rivals(search, linear)]

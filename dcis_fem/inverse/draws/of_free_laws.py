@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcis_fem.arrays import Array
+from dcis_fem.inverse.diagnosis.falling import Leeway
 from dcis_fem.inverse.draws.plausible_laws import LawDraws, plausible_laws
 from dcis_fem.inverse.fitting.spline_fit import SplineFit
 from dcis_fem.inverse.trials import Trial
@@ -16,23 +17,12 @@ _FEWEST_INSIDE = 0.1  # of the draws: fewer could not show the ends of a band
 
 
 def draw_about(
-    fit: SplineFit,
-    linear: Linearisation,
-    sigma: Array,
-    may_fall: tuple[float, tuple[float, float]],
-    random: np.random.Generator,
+    fit: SplineFit, linear: Linearisation, sigma: Array, leeway: Leeway, random: np.random.Generator
 ) -> LawDraws:
-    """Draws about one optimum, at the levels `sigma`.
-
-    Args:
-        fit: The optimum.
-        linear: Its linearisation.
-        sigma: The levels.
-        may_fall: The share of the draws that need not be non-decreasing, and the range of σ that was seen.
-        random: The source of the draws.
-    """
-    size = float(np.abs(fit.trial.law(levels(may_fall[1]))).max()) or fit.space.unit
-    return plausible_laws(linear, fit.space, sigma, size, may_fall, random)
+    """Draws about one optimum with its linearisation, at the levels `sigma`."""
+    size = float(np.abs(fit.trial.law(levels(leeway.seen))).max()) or fit.space.unit
+    noisier = Linearisation.of(fit, [noise.scaled(leeway.noise) for noise in linear.noises])
+    return plausible_laws(noisier, fit.space, sigma, size, leeway, random)
 
 
 def of_points(fit: SplineFit, points: Array, sigma: Array) -> LawDraws:

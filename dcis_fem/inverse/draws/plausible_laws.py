@@ -21,6 +21,7 @@ from scipy.linalg import solve_triangular
 from scipy.special import expit, logit, logsumexp, softmax
 
 from dcis_fem.arrays import Array, Indices
+from dcis_fem.inverse.diagnosis.falling import Leeway
 from dcis_fem.inverse.fitting.posterior import LEAST_BEND, prior_precision, pull_on_parameters
 from dcis_fem.inverse.fitting.splines import Splines
 from dcis_fem.inverse.quadratic import nearest_within
@@ -34,6 +35,7 @@ _VAGUE = 100.0  # the same for its straight part
 _KINK_SIZE = 3.0  # the typical change of slope at a kink, over the law's mean slope
 _STEP_SIZE = 0.5  # and the height of a step, over the law's size
 _LEVELLING_PRIOR = 0.08  # the probability that a law levels off, at any of the levels
+_MOST_LEVELLING = 0.25  # of the draws. Such laws have no other kink or step, so by themselves they would be too sure.
 _FEATURE_PRIORS = (0.2, 0.3, 0.5)  # of none, one and two
 
 
@@ -57,7 +59,7 @@ def plausible_laws(
     space: Splines,
     sigma: Array,
     law_size: float,
-    may_fall: tuple[float, tuple[float, float]],
+    leeway: Leeway,
     random: np.random.Generator,
 ) -> LawDraws:
     """Laws at the levels `sigma`, drawn from their posterior.
@@ -67,7 +69,7 @@ def plausible_laws(
         space: The splines.
         sigma: Levels across the splines' span.
         law_size: The largest |f| in the observed range, from which the features take their size.
-        may_fall: The share of the draws that need not be non-decreasing, and the range of σ in which they need not.
+        leeway: It says how many draws may fall, and where.
         random: The source of the draws.
     """
     reduced = np.linalg.qr(np.column_stack([linear.design, linear.target]), mode="r")[: linear.design.shape[1]]
@@ -77,10 +79,10 @@ def plausible_laws(
     # Every other λ will do, as there are so many levels.
     levelled = [_Family(reduced, space, precisions[::2], features, level) for level in features.checked_levels[1::2]]
     log_odds = logsumexp([one.log_weights for one in levelled]) - np.log(len(levelled)) - logsumexp(rising.log_weights)
-    share = float(expit(log_odds + logit(_LEVELLING_PRIOR)))
+    share = min(float(expit(log_odds + logit(_LEVELLING_PRIOR))), _MOST_LEVELLING)
     counts = round((1 - share) * DRAWS), DRAWS - round((1 - share) * DRAWS)
     parts = [
-        _drawn_from(families, count, sigma, may_fall, random)
+        _drawn_from(families, count, sigma, leeway, random)
         for families, count in zip(([rising], levelled), counts, strict=True)
         if count
     ]
@@ -134,13 +136,13 @@ def _drawn_from(
     families: Sequence[_Family],
     count: int,
     sigma: Array,
-    may_fall: tuple[float, tuple[float, float]],
+    leeway: Leeway,
     random: np.random.Generator,
 ) -> LawDraws:
     """So many draws, shared among the families' priors by their weights."""
     weights = softmax(np.array([one.log_weights for one in families]))
     counts = random.multinomial(count, weights.ravel()).reshape(weights.shape)
-    first, (share, (low, high)), levels = families[0].first, may_fall, families[0].checked_levels
+    first, (low, high), levels = families[0].first, leeway.seen, families[0].checked_levels
     laws, parameters, pull, inside = [], [], np.zeros(first), (levels[1:] > low) & (levels[:-1] < high)
     for family, own in zip(families, counts, strict=True):
         if not own.any():
@@ -149,7 +151,7 @@ def _drawn_from(
         rises = np.diff(checked_basis, axis=0), np.diff(checked_shapes, axis=1)
         for index in np.flatnonzero(own.any(axis=1)):
             which = np.repeat(np.arange(len(family.pairs)), own[index])
-            checked = ~np.outer(random.random(len(which)) < share, inside)
+            checked = ~np.outer(random.random(len(which)) < leeway.may_fall, inside)
             amplitudes, points = family.models[index].draw(which, *rises, checked, random)
             laws.append(points @ basis.T + np.einsum("dk,dks->ds", amplitudes, shapes[family.pairs[which]]))
             parameters.append(points[:, :first])
