@@ -40,13 +40,15 @@ def browning_keys(line: str, seeded: int) -> dict:
     return {"data": [table], "model.end_time": 21}
 
 
-def murphy(law: str) -> dcis_fem.Case:
+def murphy(law: str, settings: dict | None = None) -> dcis_fem.Case:
     """Oxygen is in per cent. `law` is "constant", "michaelis-menten" or "free"."""
     columns = {"R": "R_outer_um", "bath": "O2_percent_at_harvest"}
     columns |= {"necrotic_radius": "R_necrotic_um", "stained_radius": "R_pimonidazole_um"}
-    keys = AT_REST | {
-        "data": [{"file": MURPHY, "where": {"cell_line": "WM983b", "history": "constant"}, "columns": columns}]
-    }
+    keys = (
+        AT_REST
+        | (settings or {})
+        | {"data": [{"file": MURPHY, "where": {"cell_line": "WM983b", "history": "constant"}, "columns": columns}]}
+    )
     rate = {"recovery.law": "case", "parameters.V": {"value": 3, "between": [0.01, 1000]}}
     if law == "constant":
         return dcis_fem.load_example(

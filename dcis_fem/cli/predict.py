@@ -64,15 +64,20 @@ def predict(
     if output.resolve() == fit.resolve():
         raise InputError(f"{output} holds the fit; give the forecast a folder of its own, such as {fit / 'forecast'}")
     reading = options.reading_given(locals())
+    model = fitted_model(fit)
     held_out: Any = against
     if reading or column or where:
+        if not model.traces:
+            raise InputError(
+                "this fit has no trace, so choose the rows of --against by keys, as in --set data.where.Day=21"
+            )
         if against is None or len(column or "1") > 1:
             raise InputError("the options that read a trace are for one trace, which is given by --against")
         held_out = sources([against], column, where)[0].read(**reading)
     request = Request(
         until, overrides, variants_of(None, varied), labels or (), quantities or (), None, held_out, draws, like
     )
-    prepared = prepare(fitted_model(fit), request)
+    prepared = prepare(model, request)
     cases = [one.arm.case for one in prepared.arms]
     read = {path for case in cases for path in case.files[1:]} | ({against} if against else set())
     asked = {"until": until, "set": settings, "vary": vary, "label": labels, "quantity": quantities, "draws": draws}

@@ -23,7 +23,7 @@ from dcis_fem.inverse.observations.traces import TraceObservation, traces_among
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.search import Search, falls_short, search
 from dcis_fem.inverse.solution import Cause, Objection, Solution
-from dcis_fem.inverse.uncertainty.bands import band_of_draws, holding, joined, levels
+from dcis_fem.inverse.uncertainty.bands import band_of_draws, holding, joined, leaves_band
 from dcis_fem.inverse.uncertainty.estimates import correlation, estimate_parameters
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
 from dcis_fem.inverse.uncertainty.profiles import BetterFit
@@ -35,8 +35,6 @@ from dcis_fem.results.response import Response
 
 _MOST_RESTARTS = 2  # from better fits that a profile comes upon
 _AS_ZERO = 1e-3  # of the range that was seen: a lower end this near zero is zero
-_ROUNDING = 1e-9  # of the band's upper limit, where it has no width
-_OUTSIDE = 0.1  # the share of its points at which a rival's law must leave the band to count as another law
 _WITHOUT_PROFILES = (
     "The profiles were skipped, so each interval is only the quadratic estimate. It is too narrow for a parameter that "
     "the data bound on one side or not at all; fit again with recovery.profiles = true before you quote it."
@@ -180,16 +178,13 @@ def _noise_notes(noise: Noise) -> list[str]:
 
 def _with_rivals(solution: Solution, fit: Descent, finishes: Sequence[Finish], starts: int) -> Solution:
     """The solution, with its intervals widened to hold any other fit that is as good."""
-    assert solution.band and solution.interval
-    sigma = levels(solution.interval)
-    lower, upper = solution.band(sigma)
+    band, interval = solution.band, solution.interval
+    assert band and interval
 
     def differs(finish: Finish) -> bool:
-        law, values = finish.trial.law(sigma), finish.trial.values
-        outside = np.mean((law < lower - _ROUNDING * upper) | (law > upper * (1 + _ROUNDING))) > _OUTSIDE
-        return bool(outside) or any(
-            not one.lower <= values[name] <= one.upper for name, one in solution.parameters.items()
-        )
+        values, estimates = finish.trial.values, solution.parameters
+        is_outside = any(not one.lower <= values[name] <= one.upper for name, one in estimates.items())
+        return is_outside or leaves_band(finish.trial.law, band, interval)
 
     others = [finish for finish in finishes if differs(finish)]
     rivals = as_good(fit, others)

@@ -175,6 +175,7 @@ def test_the_command_forecasts_twelve_labelled_arms_whose_legends_are_whole(fold
         assert legend_is_whole(figure) and sum(len(one.get_xdata()) > 10 for one in figure.axes[0].lines) >= 11
         assert any("_hidden" in text.get_text() for text in figure.legends[0].get_texts())
     pyplot.close("all")
+    assert "has no trace" in cli(*words, "--against", folder / "data-fit.csv", "--where", "t=2", expect=2)
     assert "a folder of its own" in cli("predict", folder, "-o", folder, "--overwrite", expect=2)
 
 

@@ -282,7 +282,7 @@ def test_brownings_spheroids():
 
 def test_murphys_spheroids():
     public("tumours/murphy2023_oxygen_spheroids.csv")
-    fit = dcis_fem.recover(spheroids.murphy("michaelis-menten"))
+    fit = dcis_fem.recover(spheroids.murphy("michaelis-menten", {"recovery.draw_solves": 1}))
     assert len(fit.data[0].table.lines) == 85 and spheroids.residual(fit) < 30
 
 

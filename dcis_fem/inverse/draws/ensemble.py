@@ -1,6 +1,6 @@
 """The one ensemble of a finished fit, and the band that is read from it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +17,7 @@ from dcis_fem.inverse.fitting.spline_fit import SplineFit
 from dcis_fem.inverse.fitting.unknowns import FormulaBlock
 from dcis_fem.inverse.search import Search
 from dcis_fem.inverse.trials import Trial
-from dcis_fem.inverse.uncertainty.bands import band_of_draws, free_law_band, levels
+from dcis_fem.inverse.uncertainty.bands import band_of_draws, free_law_band, leaves_band, levels
 from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
 from dcis_fem.model.settings import Recovery
 from dcis_fem.results.draws import DRAWS, Draws
@@ -47,7 +47,7 @@ def of_a_formula(search: Search, linear: Linearisation, span: tuple[float, float
     """For `law = "case"`, where σ took the range `span`."""
     fit, random = search.best, np.random.default_rng(settings.seed)
     solves = settings.draw_solves or int(_SOLVES_FOR_DRAWS * fit.evaluator.solves)
-    rivals = [fit.unknowns.coordinates(trial.values) for trial in _rivals(search, linear)]
+    rivals = [fit.unknowns.coordinates(trial.values) for trial in _rivals(search, linear, _NO_WEIGHT)]
     with fit.evaluator.excursion("fitted; drawing the values that the data allow"):
         found = draw_parameters(fit, linear, rivals, DRAWS, solves // len(fit.evaluator.experiments), random)
     errors = draw_errors(linear.residuals_of(fit), random)
@@ -71,7 +71,10 @@ def of_a_free_law(search: Search, linear: Linearisation, leeway: Leeway, refits:
         draw_about(other, Linearisation.of(other).allowing_for_misfit(other), sigma, leeway, random)
         for other in search.other_shapes
     ]
-    families += [moved_to(trial, families[0], fit, sigma) for trial in _rivals(search, linear)]
+    own_band = band_of_draws(sigma, families[0].laws, "")
+    # These are not weighted, so they must be as good.
+    rivals = _rivals(search, linear, NORMAL_95**2, lambda trial: leaves_band(trial.law, own_band, leeway.seen))
+    families += [moved_to(trial, families[0], fit, sigma) for trial in rivals]
     families += [of_points(fit, refits, sigma)] if len(refits) else []
     found = within_bounds(pooled(families, [1.0] * len(families), random), fit, random)
     distinct = len(np.unique(found.laws.sum(axis=1)))
@@ -88,17 +91,17 @@ def _values(fit: Descent, coordinates: Array) -> dict[str, Array]:
     return {axis.parameter.name: axis.value(own) for axis, own in zip(fit.unknowns.axes, coordinates.T, strict=True)}
 
 
-def _rivals(search: Search, linear: Linearisation) -> Sequence[Trial]:
-    """The distinct optima that other starts have found, as far as they have any weight beside the best."""
+def _rivals(
+    search: Search, linear: Linearisation, worse_by: float, has_other_law: Callable[[Trial], bool] = lambda trial: False
+) -> Sequence[Trial]:
+    """The distinct optima that other starts have found, if they are not `worse_by` more than some χ² than the best."""
     fit, count = search.best, search.best.unknowns.parameters
     precision = np.linalg.pinv(linear.covariance[:count, :count], hermitian=True)
-    # A free law's rivals get equal shares, so they must be as good; a formula's are weighted.
-    limit = linear.chi2(fit, fit.trial, fit.misses) + (NORMAL_95**2 if isinstance(fit, SplineFit) else _NO_WEIGHT)
-    points, rivals = [fit.point[:count]], []
+    limit, points, rivals = linear.chi2(fit, fit.trial, fit.misses) + worse_by, [fit.point[:count]], []
     for finish in search.finishes:
         apart = np.array(points) - (point := fit.unknowns.coordinates(finish.trial.values))
         is_new = np.einsum("ki,ij,kj->k", apart, precision, apart).min() > _SAME_OPTIMUM**2
-        if is_new and linear.chi2(fit, finish.trial, finish.misses) < limit:
+        if (is_new or has_other_law(finish.trial)) and linear.chi2(fit, finish.trial, finish.misses) < limit:
             points.append(point)
             rivals.append(finish.trial)
     return rivals[:_MOST_RIVALS]

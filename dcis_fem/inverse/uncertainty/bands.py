@@ -10,6 +10,8 @@ from dcis_fem.results.draws import limits_95
 from dcis_fem.results.fit import Band
 
 _POINTS = 401
+_ROUNDING = 1e-9  # of the band's upper limit, where it has no width
+_OUTSIDE = 0.1  # the share of its points at which a law must leave a band
 _NARROW = 0.25  # f counts as determined where the band's half-width is at most this fraction of its size
 _SHORTEST_STRETCH = _POINTS // 10  # near σ = 0 any band is narrow, so a short stretch proves nothing
 
@@ -45,6 +47,12 @@ def joined(band: Band, other: Band) -> Band:
     """The band, widened to hold another."""
     lower, upper = other(band.sigma)
     return Band(band.sigma, np.minimum(band.lower, lower), np.maximum(band.upper, upper), band.source)
+
+
+def leaves_band(law: Law, band: Band, interval: tuple[float, float]) -> bool:
+    """Whether a law is outside a band over enough of an interval to count as another law."""
+    values, (lower, upper) = law(sigma := levels(interval)), band(sigma)
+    return bool(np.mean((values < lower - _ROUNDING * upper) | (values > upper * (1 + _ROUNDING))) > _OUTSIDE)
 
 
 def relative_width(law: Law, band: Band, interval: tuple[float, float]) -> float:
