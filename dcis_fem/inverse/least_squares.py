@@ -77,7 +77,7 @@ def _assessed(found: Search, question: Question, watchful: bool) -> Solution:
     details: FitDetails = {"effective_parameters": posterior.parameters}
     refits = bootstrap_refits(fit, settings.bootstrap, settings.seed) if settings.bootstrap and sound else np.empty(0)
     if isinstance(fit, SplineFit) and released:
-        ensemble = of_a_free_law(found, linear, released.leeway(fit.space.graded), refits, settings.seed)
+        ensemble = of_a_free_law(found, linear, released.leeway(fit), refits, settings.seed)
         estimates = estimate_parameters(fit, linear, ensemble.coordinates, follow=follow)
         details |= {"penalty": posterior.penalty, "spline_intervals": len(np.unique(fit.space.knots)) - 1}
     else:

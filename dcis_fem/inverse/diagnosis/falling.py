@@ -28,19 +28,22 @@ _LEAST_FALL = 0.01  # of the law's size: a spline that follows a sharp bend over
 
 
 class Leeway(NamedTuple):
-    """What the draws of a free law are allowed, because its fit presses against the constraint.
+    """What the draws of a free law are allowed, beyond what its linearised fit says.
 
     Attributes:
         seen: The range of σ that the data saw.
         may_fall: The share of the draws that need not be non-decreasing there. Where a law is flat, the constraint
             would leave its band open on one side only; and a fall may be too slight to be proved.
         noise: A factor on the noise. A spline presses where it cannot follow a sharp bend, and the linearised model of
-            a law with that bend is then further off than the noise alone.
+            a law with that bend is then further off than the noise alone. So is any that is fitted to sizes.
+        from_sizes: Whether only sizes were measured. They are so far from linear in the law that the linearised fit
+            cannot rule out a law that levels off.
     """
 
     seen: tuple[float, float]
     may_fall: float
     noise: float
+    from_sizes: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,18 +81,17 @@ class Release:
             "with --law"
         )
 
-    def leeway(self, graded: bool) -> Leeway:
-        """For the fit's draws: the more, as the constraint costs more.
+    def leeway(self, fit: SplineFit) -> Leeway:
+        """For a fit's draws: the more, as the constraint costs more.
 
-        Args:
-            graded: Whether the data come from deep in a tumour. They hardly see the high levels, where only the
-                constraint bounds the law, so then it takes two standard deviations of evidence.
+        Data from deep in a tumour hardly see the high levels, where only the constraint bounds a graded law. So there
+        it takes two standard deviations of evidence.
         """
-        seen = float(self.sigma[0]), float(self.sigma[-1])
-        if graded and self.gain < NORMAL_95**2:
-            return Leeway(seen, 0.0, 1.0)
-        may_fall = np.interp(self.gain, (0, PROOF / 2), _MAY_FALL)
-        return Leeway(seen, float(may_fall), float(np.interp(self.gain, (1, PROOF / 2), (1, _MOST_NOISE))))
+        gain = 0.0 if fit.space.graded and self.gain < NORMAL_95**2 else self.gain
+        may_fall = 0.0 if fit.space.graded and not gain else float(np.interp(gain, (0, PROOF / 2), _MAY_FALL))
+        from_sizes = not any(seen.falls_with_uptake for seen in fit.evaluator.observations)
+        noise = _MOST_NOISE if from_sizes else float(np.interp(gain, (1, PROOF / 2), (1, _MOST_NOISE)))
+        return Leeway((float(self.sigma[0]), float(self.sigma[-1])), may_fall, noise, from_sizes)
 
 
 def _falls(law: Array) -> tuple[Array, Indices]:

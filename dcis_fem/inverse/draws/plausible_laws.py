@@ -79,7 +79,7 @@ def plausible_laws(
     # Every other λ will do, as there are so many levels.
     levelled = [_Family(reduced, space, precisions[::2], features, level) for level in features.checked_levels[1::2]]
     log_odds = logsumexp([one.log_weights for one in levelled]) - np.log(len(levelled)) - logsumexp(rising.log_weights)
-    share = min(float(expit(log_odds + logit(_LEVELLING_PRIOR))), _MOST_LEVELLING)
+    share = min(1.0 if leeway.from_sizes else float(expit(log_odds + logit(_LEVELLING_PRIOR))), _MOST_LEVELLING)
     counts = round((1 - share) * DRAWS), DRAWS - round((1 - share) * DRAWS)
     parts = [
         _drawn_from(families, count, sigma, leeway, random)
