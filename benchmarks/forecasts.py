@@ -134,7 +134,7 @@ STUDIES: dict[str, tuple[Callable[..., tuple[float, ...]], tuple[Any, ...]]] = {
     "greenspan": (spheroid, (3, 200)),
     "drug": (drug, (200,)),
     "duct": (duct, (200,)),
-    "outer": (spheroid, (1, 100)),
+    "outer": (spheroid, (1, 60)),
 }
 
 
