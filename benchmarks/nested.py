@@ -24,7 +24,7 @@ MODELS = {
     },
 }
 TRUTHS = {"no loss": (0.0, 0.0), "loss": (0.15, 0.0), "loss and drift": (0.15, 0.008)}
-"""The loss and k, each about five standard errors from zero."""
+"""The loss and k. Each is small, so that the choice is not obvious."""
 _DAYS, _NOISE = np.repeat([0.0, 1, 2, 4, 6, 8, 10, 12, 14, 16], 5), 10.0
 
 

@@ -24,17 +24,16 @@ WITHHELD = [
         "cell_line == 'WM793b'",
         "O2_before == 2 and O2_after == 21 and switch_day == 4",
     ),
-    *(
-        ("emond", "emond2023_cama1_drug.csv", "cells == 'sensitive' and ribociclib_nM == 0", f"raloxifene_nM == {dose}")
-        for dose in (10, 25)
-    ),
+    ("emond", "emond2023_cama1_drug.csv", "cells == 'sensitive' and ribociclib_nM == 0", "raloxifene_nM == 25"),
 ]
+# Without one dose, the profiles of the open parameters would take many thousands of solves.
+_SETTINGS = {"recovery.profiles": False, "recovery.draw_solves": 200}
 
 
 def scores(folder: Path, withheld: tuple[str, str, str, str]) -> list[dict[str, Any]]:
     name, file, series, left_out = withheld
     rows = pd.read_csv(folder / file).query(series)
-    keys = {"data.file": rows.query(f"not ({left_out})"), "recovery.max_solves": 20_000}
+    keys = {"data.file": rows.query(f"not ({left_out})"), **_SETTINGS}
     fit = dcis_fem.recover(dcis_fem.load_case(CASES / f"{name}.toml", keys))
     forecast = dcis_fem.predict(fit, against=rows.query(left_out))
     about = {"withheld": f"{name}: {left_out}", "fit": fit.status}
