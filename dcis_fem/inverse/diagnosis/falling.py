@@ -16,8 +16,8 @@ from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
 PROOF = 14.0
 """In χ²: what a constraint must cost to count as refuted. By chance, even a flat law seldom reaches half of this."""
 _BLUR = 0.1  # of the range: what the constraint changes is averaged over this, as its finer ripples are only noise
-_MAY_FALL = 0.25, 0.5  # of the draws: with no sign of a fall, and with as much as chance seldom gives
-_MOST_NOISE = 2.0  # it raised the coverage of ten laws with kinks and steps from 96.3 to 97.9 %
+_MAY_FALL = 0.4, 0.5  # of the draws: with no sign of a fall, and with as much as chance seldom gives
+_MOST_NOISE = 2.0  # less left the bands of laws with kinks and steps too narrow
 _LOOSE = 1e-3  # of the fit's penalty: an admissible law is judged with next to none, so that a kink costs it nothing
 _MOST_REFINEMENTS, _OVERSHOOT = 3, 0.1  # of the knots; and the largest share of its size by which a spline overshoots
 _WAVES = 3  # falls within a factor of four: that is a rate which comes and goes in time, and the band holds it
@@ -90,7 +90,8 @@ class Release:
         gain = 0.0 if fit.space.graded and self.gain < NORMAL_95**2 else self.gain
         may_fall = 0.0 if fit.space.graded and not gain else float(np.interp(gain, (0, PROOF / 2), _MAY_FALL))
         from_sizes = not any(seen.falls_with_uptake for seen in fit.evaluator.observations)
-        noise = _MOST_NOISE if from_sizes else float(np.interp(gain, (1, PROOF / 2), (1, _MOST_NOISE)))
+        of_a_bend = gain - max(self.proof, 0.0)  # what a rougher law would gain too, without any fall
+        noise = _MOST_NOISE if from_sizes else float(np.interp(of_a_bend, (1, PROOF / 2), (1, _MOST_NOISE)))
         return Leeway((float(self.sigma[0]), float(self.sigma[-1])), may_fall, noise, from_sizes)
 
 

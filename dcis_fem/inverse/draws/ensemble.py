@@ -82,7 +82,7 @@ def of_a_free_law(search: Search, linear: Linearisation, leeway: Leeway, refits:
     draws = Draws(_values(fit, found.parameters), sigma, found.laws, errors, distinct)
     shown, law = levels(fit.space.span), fit.trial.law
     departures = draws.departures(law)
-    band = free_law_band(shown, law(shown) + departures(shown), fit.space.zero_at_zero)
+    band = free_law_band(shown, law(shown) + departures(shown), fit.space.zero_at_zero, leeway.may_fall > 0)
     points = np.hstack([found.parameters, fit.coefficients + fit.space.approximate(departures)])
     return Ensemble(replace(draws, starts=draw_starts(fit, linear, points, random)), found.parameters, band)
 

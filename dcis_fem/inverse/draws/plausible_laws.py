@@ -34,7 +34,7 @@ _BENDS = np.geomspace(LEAST_BEND, 500, 21)  # how far the smooth part leaves a s
 _VAGUE = 100.0  # the same for its straight part
 _KINK_SIZE = 3.0  # the typical change of slope at a kink, over the law's mean slope
 _STEP_SIZE = 0.5  # and the height of a step, over the law's size
-_LEVELLING_PRIOR = 0.08  # the probability that a law levels off, at any of the levels
+_LEVELLING_PRIOR = 0.05  # the probability that a law levels off, at any of the levels
 _MOST_LEVELLING = 0.25  # of the draws. Such laws have no other kink or step, so by themselves they would be too sure.
 _FEATURE_PRIORS = (0.2, 0.3, 0.5)  # of none, one and two
 
@@ -80,13 +80,12 @@ def plausible_laws(
     levelled = [_Family(reduced, space, precisions[::2], features, level) for level in features.checked_levels[1::2]]
     log_odds = logsumexp([one.log_weights for one in levelled]) - np.log(len(levelled)) - logsumexp(rising.log_weights)
     share = min(1.0 if leeway.from_sizes else float(expit(log_odds + logit(_LEVELLING_PRIOR))), _MOST_LEVELLING)
-    counts = round((1 - share) * DRAWS), DRAWS - round((1 - share) * DRAWS)
-    parts = [
-        _drawn_from(families, count, sigma, leeway, random)
-        for families, count in zip(([rising], levelled), counts, strict=True)
-        if count
-    ]
-    return LawDraws(np.vstack([one.laws for one in parts]), np.vstack([one.parameters for one in parts]))
+    draws = _drawn_from([rising], DRAWS, sigma, leeway, random)
+    # These take the place of some, so that the others do not change with the share.
+    if len(replaced := random.permutation(DRAWS)[: round(share * DRAWS)]):
+        level = _drawn_from(levelled, len(replaced), sigma, leeway, random)
+        draws.laws[replaced], draws.parameters[replaced] = level.laws, level.parameters
+    return draws
 
 
 class _Family:
@@ -140,7 +139,7 @@ def _drawn_from(
     random: np.random.Generator,
 ) -> LawDraws:
     """So many draws, shared among the families' priors by their weights."""
-    weights = softmax(np.array([one.log_weights for one in families]))
+    weights, (lots,) = softmax(np.array([one.log_weights for one in families])), random.spawn(1)
     counts = random.multinomial(count, weights.ravel()).reshape(weights.shape)
     first, (low, high), levels = families[0].first, leeway.seen, families[0].checked_levels
     laws, parameters, pull, inside = [], [], np.zeros(first), (levels[1:] > low) & (levels[:-1] < high)
@@ -151,7 +150,7 @@ def _drawn_from(
         rises = np.diff(checked_basis, axis=0), np.diff(checked_shapes, axis=1)
         for index in np.flatnonzero(own.any(axis=1)):
             which = np.repeat(np.arange(len(family.pairs)), own[index])
-            checked = ~np.outer(random.random(len(which)) < leeway.may_fall, inside)
+            checked = ~np.outer(lots.random(len(which)) < leeway.may_fall, inside)
             amplitudes, points = family.models[index].draw(which, *rises, checked, random)
             laws.append(points @ basis.T + np.einsum("dk,dks->ds", amplitudes, shapes[family.pairs[which]]))
             parameters.append(points[:, :first])

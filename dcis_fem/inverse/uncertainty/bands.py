@@ -10,6 +10,9 @@ from dcis_fem.results.draws import limits_95
 from dcis_fem.results.fit import Band
 
 _POINTS = 401
+# A flat law is on the very edge of the admissible ones, so nearly every draw that may not fall leaves it, if only just.
+# The limits of such draws are therefore moved out by this share of the band's typical half-width.
+_MARGIN = 0.03
 _ROUNDING = 1e-9  # of the band's upper limit, where it has no width
 _OUTSIDE = 0.1  # the share of its points at which a law must leave a band
 _NARROW = 0.25  # f counts as determined where the band's half-width is at most this fraction of its size
@@ -27,10 +30,12 @@ def band_of_draws(sigma: Array, laws: Array, source: str) -> Band:
     return Band(sigma, lower, upper, source)
 
 
-def free_law_band(sigma: Array, laws: Array, zero_at_zero: bool) -> Band:
-    """From draws of a free law. Its limits do not decrease."""
+def free_law_band(sigma: Array, laws: Array, zero_at_zero: bool, any_falls: bool) -> Band:
+    """From draws of a free law, of which `any_falls` says whether some were free to. Its limits do not decrease."""
     band = band_of_draws(sigma, laws, "linearised")
     lower, upper = np.minimum.accumulate(band.lower[::-1])[::-1], np.maximum.accumulate(band.upper)
+    margin = 0.0 if any_falls else _MARGIN * np.median(upper - lower) / 2
+    lower, upper = lower - margin, upper + margin
     if zero_at_zero:
         lower = np.where(sigma >= 0, np.maximum(lower, 0), lower)
         upper = np.where(sigma <= 0, np.minimum(upper, 0), upper)
