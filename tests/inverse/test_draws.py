@@ -9,6 +9,7 @@ from scipy.special import softmax
 import dcis_fem
 from benchmarks import greenspan
 from dcis_fem.inverse.draws.emulator import Emulator
+from dcis_fem.inverse.draws.of_formulas import _with_far_ends
 from dcis_fem.inverse.draws.priors import Priors
 from dcis_fem.inverse.draws.refits import Refits, Refitter
 from dcis_fem.inverse.fitting.unknowns import Axis
@@ -48,6 +49,14 @@ def test_the_refits_match_a_posterior_that_is_summed_on_a_grid(shape):
         lower, upper = np.quantile(own, [0.025, 0.975])
         assert 0.9 < np.mean((lower - 0.003 <= true) & (true <= upper + 0.003)) < 0.995
         assert abs(np.mean(true < np.median(own)) - 0.5) < 0.12
+
+
+def test_a_far_end_that_the_likelihood_allows_gets_a_tail_of_the_draws():
+    random = np.random.default_rng(0)
+    draws, allowed = random.normal(size=(2000, 2)), np.array([[0, 0], [2.1, 0.5], [-0.3, 6]])
+    found = _with_far_ends(draws, allowed, random)
+    assert np.quantile(found, 0.975, axis=0) == pytest.approx([1.96, 6], abs=0.12)
+    assert (found != draws).any(axis=1).sum() == 60
 
 
 def test_the_emulators_slopes_are_those_of_its_values():

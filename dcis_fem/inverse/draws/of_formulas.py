@@ -16,7 +16,8 @@ from dcis_fem.inverse.draws.priors import Priors
 from dcis_fem.inverse.draws.refits import Refits, Refitter
 from dcis_fem.inverse.fitting.descent import Descent
 from dcis_fem.inverse.observations.noise import whiten
-from dcis_fem.inverse.uncertainty.linearisation import Linearisation
+from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
+from dcis_fem.results.draws import limits_95
 
 # The emulator's errors, in standard errors of the fit.
 _GOOD_ENOUGH = 0.3  # at every draw of a round. It widens a band by a few per cent at most.
@@ -25,6 +26,8 @@ _EXPLORING_ERROR = 3.0  # and of those that are solved, which still show where t
 _LEAST_REACH = 0.15  # of the prior's deviation: an error this near a solved point is the solver's jitter, not a bend
 _CLEAR_OF = 2.0  # deviations of the draws: a reach that is shorter may be what limits them
 _NO_DISTANCE = 1e-9  # a refit that could not move at all counts as this far off
+_WELL_BEYOND = 0.1  # of the width of a parameter's 95 % range, which is several times the chance in its ends
+_SHARE_OF_AN_END, _MOST_ENDS = 0.03, 8  # of the draws: a little more than a band's tail
 _MOST_ROUNDS = 6
 _CANDIDATES = 8  # draws that are made for each that is solved, so that their weights can choose
 _USUAL = 0.8  # the quantile of a round's errors by which the emulator is judged
@@ -85,7 +88,25 @@ def draw_parameters(
     points = refits.points[refits.resampled(count, random)]
     basins = known.basins_of(points)
     spread = max(priors.normals(points[basins == basin]).std(axis=0).max() for basin in np.unique(basins))
-    return ParameterDraws(points, min(refits.effective, count), bool(reach > _CLEAR_OF * spread))
+    return ParameterDraws(
+        _with_far_ends(points, known.within_95(), random),
+        min(refits.effective, count),
+        bool(reach > _CLEAR_OF * spread),
+    )
+
+
+def _with_far_ends(draws: Array, allowed: Array, random: np.random.Generator) -> Array:
+    """The draws, with a tail's worth moved to each extreme of the `allowed` points that is well beyond their range.
+
+    In a long valley the prior decides where the draws lie, and it may favour the end that is further from the truth.
+    """
+    lower, upper = limits_95(draws)
+    beyond = np.maximum(lower - allowed, allowed - upper) > _WELL_BEYOND * (upper - lower)
+    ends = [(end, index) for ends in (allowed.argmin(axis=0), allowed.argmax(axis=0)) for index, end in enumerate(ends)]
+    far = np.unique([end for end, index in ends if beyond[end, index]]).astype(int)[:_MOST_ENDS]
+    moved, draws = np.repeat(far, round(_SHARE_OF_AN_END * len(draws))), draws.copy()
+    draws[random.permutation(len(draws))[: len(moved)]] = allowed[moved]
+    return draws
 
 
 def _reach(bend: float, error: float) -> float:
@@ -141,6 +162,13 @@ class _Known:
         solved = np.isfinite(residuals).all(axis=1)
         self._points = np.vstack([self._points, points[solved]])
         self._residuals = np.vstack([self._residuals, residuals[solved]])
+
+    def within_95(self) -> Array:
+        """The fit, and the solved points that are within Δχ² = 3.84 of it, as the ends of its profiles are."""
+        points, residuals = self._around[0]
+        points, residuals = np.vstack([points[:1], self._points]), np.vstack([residuals[:1], self._residuals])
+        chi2 = (residuals**2).sum(axis=1) + points**2 @ self._fit.unknowns.precision
+        return points[chi2 <= chi2[0] + NORMAL_95**2]
 
     def basins_of(self, points: Array) -> Indices:
         return cdist(points, self._optima).argmin(axis=1)
