@@ -12,7 +12,7 @@ from benchmarks import forecasts, greenspan
 from dcis_fem.cli.console import say_table
 from dcis_fem.inverse import least_squares
 
-_SEEDS = 5
+_SEEDS = 3
 
 
 def spheroid(seed: int, columns: int) -> dcis_fem.Fit:
