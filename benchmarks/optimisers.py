@@ -18,10 +18,12 @@ from dcis_fem.forward.scales import natural_rate
 from dcis_fem.forward.solvers import Model
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.fitting.descent import NUDGE
+from dcis_fem.inverse.fitting.first_splines import spline_fit_from
 from dcis_fem.inverse.fitting.spline_fit import SplineFit
 from dcis_fem.inverse.guess import first_guess
 from dcis_fem.inverse.observations.observation import Experiment
 from dcis_fem.inverse.observations.traces import TraceObservation
+from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.model.laws import relative_error
 
@@ -45,8 +47,9 @@ def compare(name: str, level: float, seed: int) -> dict[str, tuple[float, int, f
     seen = TraceObservation(trace.with_noise(level, seed), 0)
     with closing(Model(case)) as solver:
         evaluator = Evaluator([Experiment(solver, (seen,), natural_rate(case.problem))], budget=10**6)
-        fit = RecordedFit(evaluator, case.recovery, (), Trial(first_guess(evaluator)))
-        start, guessing, increments = fit.point, evaluator.solves - 1, fit.space.increments
+        first = spline_fit_from(evaluator, Question(case.recovery, 1.0), (), Trial(first_guess(evaluator)))
+        fit = RecordedFit(evaluator, first.unknowns, first.trial, first.seen)
+        start, guessing, increments = fit.point, evaluator.solves - 1, fit.unknowns.constraints[0]
         fit.run()
         total, prior = evaluator.solves, np.sqrt(fit.smoothing(fit.posterior().penalty))
 

@@ -69,7 +69,7 @@ def simulate_many(
     with about("times"):
         read_at = checked_times(frame_times(case) if times is None else times)
     with about("measures"):
-        names = _names_among(measure_names(case.problem), measures)
+        names = names_among(measure_names(case.problem), measures)
     sets = [dict(zip(columns, row, strict=True)) for row in np.column_stack(list(columns.values())).tolist()]
     if (size := len(sets) * len(read_at) * len(names)) > _MOST_NUMBERS:
         raise InputError(f"that is {size:,} numbers, past the limit of {_MOST_NUMBERS:,}; ask for fewer at once")
@@ -92,25 +92,31 @@ def simulate_many(
 def _columns_of(case: Case, values: Any) -> dict[str, Array]:
     if not hasattr(values, "items") or not (given := {plain_name(str(name)): own for name, own in values.items()}):
         raise InputError('give a data frame, or a dictionary of columns, as in {"R0": [100, 120]}')
-    free = [name for name, one in case.parameters.items() if not one.derived]
-    for name in _names_among(list(case.parameters), list(given)):
-        if name not in free:
-            raise InputError(f"{name} is a formula of other parameters, and follows them; give those instead")
+    for name in free_parameters(case, list(given)):
         with about(name):
-            given[name] = _finite_numbers(given[name])
+            given[name] = finite_numbers(given[name])
     if len(lengths := {len(own) for own in given.values()} - {1}) > 1:
         raise InputError(f"the columns have {min(lengths)} to {max(lengths)} values; give each one for every run")
     return dict(zip(given, map(np.array, np.broadcast_arrays(*given.values())), strict=True))
 
 
+def free_parameters(case: Case, given: Sequence[str]) -> list[str]:
+    """A user's names, as those of parameters that can be given other values."""
+    names = names_among(list(case.parameters), [plain_name(str(name)) for name in given])
+    if derived := [name for name in names if case.parameters[name].derived]:
+        raise InputError(f"{derived[0]} is a formula of other parameters, and follows them; give those instead")
+    return names
+
+
 def checked_times(given: ArrayLike) -> Array:
     """A user's times, as finite numbers from 0 on."""
-    if (times := _finite_numbers(given)).min() < 0:
+    if (times := finite_numbers(given)).min() < 0:
         raise InputError(f"{times.min():g} is before the start; give times from 0 on")
     return times
 
 
-def _finite_numbers(given: Any) -> Array:
+def finite_numbers(given: Any) -> Array:
+    """A user's number or list, as a flat array."""
     try:
         numbers = np.array(given, dtype=float, ndmin=1)
     except (TypeError, ValueError):
@@ -122,7 +128,8 @@ def _finite_numbers(given: Any) -> Array:
     return numbers
 
 
-def _names_among(known: Collection[str], wanted: Sequence[str] | None) -> list[str]:
+def names_among(known: Collection[str], wanted: Sequence[str] | None) -> list[str]:
+    """A user's choice from some names; with None, all."""
     names = list(dict.fromkeys(known if wanted is None else [wanted] if isinstance(wanted, str) else wanted))
     if not known:
         raise InputError("this case has none; declare [parameters] in the case of a duct or a solid tumour")

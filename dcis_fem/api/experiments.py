@@ -129,7 +129,7 @@ def misses_of(experiments: Sequence[Experiment], trial: Trial) -> Array:
     of_traces, of_tables = [], []
     for one in experiments:
         try:
-            response = one.model.respond(trial.law, trial.values)
+            response = one.model.respond(trial.law, trial.assignment)
             response = replace(response, sensors=one.model.sensors_at(trial.values))
         except InputError:
             return np.full(1, np.nan)
@@ -171,7 +171,7 @@ def _experiment(
 
 def _with_pictures_solves(fit: Fit, cases: Sequence[Case]) -> Fit:
     """The fit, with curves between its data and a section of its tumour."""
-    values = {name: estimate.value for name, estimate in fit.parameters.items()}
+    values = fit.assignment
     owners = [case for case in cases for _ in case.data]
     tables = tuple(
         replace(one, between=curves_between(case, one.table, fit.law, values))

@@ -13,7 +13,6 @@ from dcis_fem.api.experiments import Setup, as_lists, misses_of, set_up, with_fr
 from dcis_fem.api.terms import Terms, with_terms
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.inverse.fitting.unknowns import FormulaBlock
 from dcis_fem.inverse.observations.traces import traces_among
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.measurements.entries import Entries
@@ -45,7 +44,9 @@ class Likelihood:
         question = setup.question
         assert question.formula
         self._experiments, self._stack, self._comm = setup.experiments, stack, comm
-        self._block = FormulaBlock(question.formula, question.numbers, others=question.others)
+        if not question.uncertain:
+            raise InputError("a likelihood is of parameters, and none is uncertain; give one an sd or bounds")
+        self._formula = question.formula
         traces = [seen.trace for one in setup.experiments for seen in traces_among(one.observations)]
         self._entries = Entries.of(traces, [tables_of(case) for case in setup.matched], question.settings.noise)
         self.names = tuple(one.name for one in question.uncertain)
@@ -74,7 +75,7 @@ class Likelihood:
         if not self._is_within(row):
             return -np.inf
         values = dict(zip(self.names, row.tolist(), strict=True))
-        misses = misses_of(self._experiments, Trial(self._block.law(np.empty(0), values), values))
+        misses = misses_of(self._experiments, Trial(self._formula.at(values), values))
         return float(self._entries.log_densities(misses).sum()) if np.isfinite(misses).all() else -np.inf
 
     def _rows(self, values: Any) -> Array:
@@ -123,7 +124,8 @@ def likelihood(
         log L(θ) = −Σ ((model(θ) − measured)/s)²/2 − Σ log(s·√(2π))
 
     The noise is Gaussian and independent. Where its size s is not stated, each quantity has the one that makes L
-    greatest at θ. The law is the case's own formula, whatever `recovery.law` says. No allowance is made for a misfit.
+    greatest at θ. The law is the case's own formula, whatever `recovery.law` says, and each function is its
+    `value`. No allowance is made for a misfit.
 
     Args:
         case: One case or several, with parameters that have an sd or bounds.

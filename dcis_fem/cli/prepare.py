@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from dcis_fem.inverse.design import ProbeScore
 
 _SHOWN = 20
+_LONGEST_PLAN = 60  # characters
 
 
 def _check_free(path: Path, overwrite: bool, is_ours: Callable[[Path], bool]) -> None:
@@ -116,9 +117,19 @@ def probes(
     signals: Annotated[
         list[str] | None, Option("--signal", metavar="FORMULA", help="Also try this on the boundary that feeds.")
     ] = None,
+    measures: Annotated[
+        list[str] | None, Option("--measure", metavar="NAME", help="Take this measure, such as radius, and no probe.")
+    ] = None,
+    times: Annotated[
+        list[str] | None, Option("--times", metavar="T,T,...", help="A plan to try, in place of even samples.")
+    ] = None,
+    vary: Annotated[
+        list[str] | None, Option("--vary", metavar="NAME=A,B", help="Values to try of a parameter, such as a dose.")
+    ] = None,
+    experiments: Annotated[int, Option(metavar="N", help="How many of those experiments a design has.")] = 1,
     settings: options.Settings = None,
 ) -> None:
-    """Rank probe positions, pairs of them, and boundary signals by the band that they would give."""
+    """Rank places, times, signals, baths and doses by the bands that they would give."""
     from dcis_fem.io.cases.reading import load_case
 
     case = load_case(case_file, options.overrides(settings))
@@ -127,9 +138,24 @@ def probes(
     from dcis_fem.api.probes import rank_probes
 
     candidates = [_point(text) for text in points] if points else None
-    scores = rank_probes(case, candidates, noise=noise, samples=samples, pairs=pairs, signals=signals or ())
-    say("The band is the 95 % half-width as a fraction of f, over the whole range of σ. Smaller is better.")
-    shown = scores[:_SHOWN] if pairs or signals else scores
+    varied = (text.partition("=") for text in vary or ())
+    scores = rank_probes(
+        case,
+        candidates,
+        noise=noise,
+        samples=samples,
+        pairs=pairs,
+        signals=signals or (),
+        measures=measures or (),
+        times=[_numbers("--times", text, "2,4,6") for text in times or ()],
+        vary={name.strip().removeprefix("parameters."): _numbers("--vary", own, "dose=0,5") for name, _, own in varied},
+        experiments=experiments,
+    )
+    if scores[0].functions:
+        say("A band is the 95 % half-width as a fraction of its function, over its range. `band` is the widest.")
+    else:
+        say("The band is the 95 % half-width as a fraction of f, over the whole range of σ. Smaller is better.")
+    shown = scores[:_SHOWN] if pairs or signals or times or vary else scores
     say_table([_row(score, bool(signals)) for score in shown])
     if len(shown) < len(scores):
         say(f"These are the best {len(shown)} of {len(scores):,}; the worst has a band of {scores[-1].band:.3g}.")
@@ -142,9 +168,20 @@ def _row(score: ProbeScore, with_signal: bool) -> dict[str, Any]:
     row: dict[str, Any] = {}
     for suffix, point in zip(("", "2"), score.points, strict=False):
         row |= {name + suffix: coordinate for name, coordinate in zip("xyz", point, strict=False)}
-    row |= {"band": score.band, "least σ": score.interval[0], "greatest σ": score.interval[1]}
+    for name in score.conditions[0] if score.conditions else ():
+        row[f"{name} ="] = ", ".join(f"{one[name]:g}" for one in score.conditions)
+    row |= {"t =": ", ".join(f"{time:g}" for time in score.times)[:_LONGEST_PLAN]} if score.times else {}
+    row |= {"band": score.band, **{f"band of {name}": band for name, band in score.functions.items()}}
+    row |= {"least σ": score.interval[0], "greatest σ": score.interval[1]}
     row |= {f"± {name}": width for name, width in score.parameters.items()}
     return row | ({"signal": score.signal or "the case's"} if with_signal else {})
+
+
+def _numbers(option: str, text: str, example: str) -> list[float]:
+    try:
+        return [float(part) for part in text.strip("[]() ").split(",")]
+    except ValueError:
+        raise InputError(f"{option}: cannot read {text[:60]!r} as numbers; write it as {option} {example}") from None
 
 
 def _point(text: str) -> tuple[float, ...]:

@@ -50,7 +50,7 @@ def recover(
     resume: options.Resume = False,
     max_walltime: options.Walltime = None,
 ) -> None:
-    """Recover the consumption law from a measured trace, or from the case's tables of data."""
+    """Recover the consumption law, or the case's unknown functions, from a trace or from the case's data."""
     from dcis_fem.io.cases.reading import load_case
 
     stop = StopRequest(max_walltime)
@@ -102,20 +102,23 @@ def _say_fit(summary: dict[str, Any]) -> None:
         say(f"  {_stated(name, estimate)}")
     if summary.get("fragile"):
         _say_sensitivities(summary)
-    for law in summary["named_laws"]:
+    named = [("", law) for law in summary["named_laws"]]
+    named += [(f"{name} as ", law) for name, one in summary.get("functions", {}).items() for law in one["named_laws"]]
+    for function, law in named:
         values = ", ".join(_stated(name, estimate) for name, estimate in law["parameters"].items())
         verdict = (
             "" if law["explains"] else "; does not explain " + ("the data" if summary.get("data") else "the trace")
         )
-        say(f"  {law['name']}: {values}; ΔAIC {law['delta_aic']:.1f}{verdict}")
+        say(f"  {function}{law['name']}: {values}; ΔAIC {law['delta_aic']:.1f}{verdict}")
 
 
 def _say_sensitivities(summary: dict[str, Any]) -> None:
     tolerable = summary["details"].get("tolerable_errors", {})
+    moved = "a law" if summary.get("functions") else "f"
     rows = [
         {
             "input taken as exact": key,
-            "1 % in it moves f by": f"{float(f'{summary["sensitivity"][key]:.2g}'):g} %",
+            f"1 % in it moves {moved} by": f"{float(f'{summary["sensitivity"][key]:.2g}'):g} %",
             "must be right to": f"{100 * error:.2g} %",
         }
         for key, error in list(tolerable.items())[:_MOST_INPUTS_SHOWN]

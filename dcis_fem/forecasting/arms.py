@@ -10,14 +10,16 @@ import numpy as np
 from scipy.special import ndtri
 
 from dcis_fem.arrays import Array
-from dcis_fem.forecasting.laws import Extension, drawn_formula, drawn_free_law
+from dcis_fem.forecasting.laws import Extension, drawn_formula, drawn_free_law, drawn_function
 from dcis_fem.inverse.draws.priors import Priors
-from dcis_fem.inverse.fitting.unknowns import Axis
+from dcis_fem.inverse.fitting.axes import Axis
 from dcis_fem.model.case import Case
+from dcis_fem.model.functions import Assignment, Function, of_arrays
 from dcis_fem.model.laws import Law
 from dcis_fem.results.draws import Draws, Start
+from dcis_fem.results.functions import DrawnFunction
 
-_MOST_LAW_FEATURES = 24  # a recovered law has about ten coordinates, and kinks and steps add as many
+_MOST_LAW_FEATURES = 24  # a recovered function has about ten coordinates, and kinks and steps add as many
 
 
 def normals_for(purpose: str, count: int, seed: int) -> Array:
@@ -35,7 +37,7 @@ class Arm:
         settings: The keys that were set for it, with a parameter's key cut to its name.
         case: At the best fit, and ending with the forecast.
         draws: The fit's.
-        fixed: The fitted parameters that it has set, and so does not draw.
+        fixed: The fitted parameters and functions that it has set, and so does not draw.
         free_law: Whether it uses the fit's free law, which is then the case's own.
         novelty: How far it is from the nearest experiment that was fitted: 0 if it is one, and at most 1.
         checked_until: The time of that experiment's last measurement.
@@ -75,17 +77,34 @@ class Arm:
         return found
 
     @cached_property
+    def functions(self) -> dict[str, DrawnFunction]:
+        """The fitted ones that it calls, and has not set."""
+        own = {name for name, keys in self.case.callers.items() if keys} - self.fixed
+        return {name: one for name, one in self.draws.functions.items() if name in own}
+
+    @cached_property
+    def _function_bends(self) -> dict[str, Array]:
+        return {name: self.normals(f"beyond the range of the function {name}") for name in self.functions}
+
+    @cached_property
     def _bends(self) -> Array:
         return self.normals("beyond the range of the law")
 
-    def trial(self, draw: int | None) -> tuple[Law, dict[str, float]]:
-        """The law and the values of one draw, or with None of the best fit."""
-        values = {} if draw is None else {name: float(own[draw]) for name, own in self.parameters.items()}
+    def trial(self, draw: int | None) -> tuple[Law, Assignment]:
+        """The law, the values and the functions of one draw, or with None of the best fit."""
+        values: dict[str, float | Function] = {}
+        values |= {} if draw is None else {name: float(own[draw]) for name, own in self.parameters.items()}
+        for name, one in self.functions.items():
+            best, bend = (
+                of_arrays(self.case.functions[name].value),
+                0 if draw is None else self._function_bends[name][draw],
+            )
+            values[name] = drawn_function(best, one, draw, float(bend))
         if self.start and draw is not None:  # as a share by which the key is changed
             values["model.sigma_initial"] = float(self.start.drawn[draw]) / self.start.best - 1
         bend = 0.0 if draw is None or self.extension is None else float(self._bends[draw])
         if self.free_law:
-            return drawn_free_law(self.case.own_law_at({}), self.draws, draw, self.extension, bend), values
+            return drawn_free_law(self.case.own_law_at({}), self.draws.free_law, draw, self.extension, bend), values
         return drawn_formula(self.case.own_law_at(values), self.extension, bend), values
 
     @cached_property
@@ -93,8 +112,9 @@ class Arm:
         """Numbers in which a forecast is nearly linear, with a row for each draw; the most telling first."""
         columns = [np.log(own) if (own > 0).all() else own for own in self.parameters.values()]
         columns += [self._bends] * bool(self.extension) + ([self.start.drawn] if self.start else [])
-        if self.free_law:
-            spread = self.draws.laws - self.draws.laws.mean(axis=0)
-            columns += list(np.linalg.svd(spread, full_matrices=False)[0].T[:_MOST_LAW_FEATURES])
+        columns += self._function_bends.values()
+        if drawn := [*[self.draws.free_law] * self.free_law, *self.functions.values()]:
+            spread = np.hstack([(own := one.values - one.values.mean(axis=0)) / (own.std() or 1.0) for one in drawn])
+            columns += list(np.linalg.svd(spread, full_matrices=False)[0].T[: _MOST_LAW_FEATURES * len(drawn)])
         varying = [(own - own.mean()) / own.std() for own in columns if np.ptp(own)]
         return np.reshape(varying, (len(varying), len(self.draws))).T

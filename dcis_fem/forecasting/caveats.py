@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from dcis_fem.forecasting.misfit import relative_misfit
-from dcis_fem.forecasting.solving import SolvedArm, failures, leaves_range
+from dcis_fem.forecasting.solving import SolvedArm, failures
 from dcis_fem.measurements.grouping import groups_of
+from dcis_fem.model.arguments import arguments_taken, leaves_range
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.fitted_model import FittedModel
@@ -72,6 +73,7 @@ def _beyond_the_data(model: FittedModel, own: SolvedArm, supplied: dict[str, flo
             f"the forecast extrapolates the consumption law: it uses σ from {max(low, 0):.3g} to {high:.3g}, beyond "
             f"the range of {max(seen[0], 0):.3g} to {seen[1]:.3g} that the data saw. The bands are wider for that."
         )
+    yield from _beyond_the_functions(own)
     untested = "The model's form is taken as given there."
     for name, level in _supplies(arm.case.problem).items():
         if name in supplied and level > _MORE * supplied[name]:
@@ -81,6 +83,21 @@ def _beyond_the_data(model: FittedModel, own: SolvedArm, supplied: dict[str, flo
         if values and not min(values) <= value <= max(values):
             span = f"range of {min(values):g} to {max(values):g}" if min(values) < max(values) else f"{values[0]:g}"
             yield f"{name} = {value:g} is beyond the {span} that the data saw. {untested}"
+
+
+def _beyond_the_functions(own: SolvedArm) -> Iterator[str]:
+    if not own.arm.functions:
+        return
+    law, values = own.arm.trial(None)
+    calls = list(arguments_taken(own.arm.case.problem_at(values), law, own.best.sigma_range))
+    for name, one in own.arm.functions.items():
+        taken = [end for called, ends in calls if called == name for end in ends.tolist() if np.isfinite(end)]
+        if taken and leaves_range((min(taken), max(taken)), one.seen):
+            reach = f"up to {max(taken):.3g}" if max(taken) > one.seen[1] else f"down to {min(taken):.3g}"
+            yield (
+                f"the forecast extrapolates {name}: it is called with x {reach}, beyond the range of {one.seen[0]:.3g} "
+                f"to {one.seen[1]:.3g} that the data saw. The bands are wider for that."
+            )
 
 
 def _values_seen(model: FittedModel, name: str) -> list[float]:

@@ -11,17 +11,17 @@ from dcis_fem.errors import RunError
 from dcis_fem.forecasting.arms import Arm
 from dcis_fem.forecasting.completion import complete, fewest_solves
 from dcis_fem.forecasting.laws import Extension
+from dcis_fem.model.arguments import leaves_range
 from dcis_fem.results.outcomes import Layout, Outcome
 from dcis_fem.results.status import USABLE, RunStatus
 
 MOST_BY_DEFAULT = 200
-"""Solves of one arm. Even if nothing is linear, a band's ends are then within a tenth of its half-width."""
+"""Solves of one arm. Even if nothing is linear, five of them then lie beyond each end of a band."""
 _FEWEST = 30
 _LINEAR_ENOUGH = 0.1  # of the variance: what is left is then a third of the spread, and known to a seventh of itself
 _OF_THE_FIT = 0.5  # of its solves: a forecast's are longer, and read more
 _NEXT_ROUND = 1.6  # times the solves so far
 _MOST_MISSING = 0.25  # of the draws: where more could not be solved, there is no band
-_BEYOND = 0.02  # of the size of σ: a law hardly changes over less, and a solver may overshoot by as much
 
 
 class Solver(Protocol):
@@ -74,12 +74,6 @@ def solve_arm(arm: Arm, layout: Layout, solve: Solver, count: int | None, fit_so
         if count or wanted >= most or (unexplained < _LINEAR_ENOUGH and end_alike):
             return SolvedArm(arm, layout, best, solved, values)
         wanted = min(int(_NEXT_ROUND * wanted), most)
-
-
-def leaves_range(reached: tuple[float, float], seen: tuple[float, float]) -> bool:
-    """Whether σ goes clearly beyond a range, at either end."""
-    margin = _BEYOND * max(map(abs, seen))
-    return reached[0] < seen[0] - margin or reached[1] > seen[1] + margin
 
 
 def failures(solved: Sequence[Outcome]) -> list[Outcome]:

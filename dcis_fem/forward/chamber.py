@@ -13,8 +13,9 @@ from dcis_fem.forward.stops import Stop, stopped
 from dcis_fem.forward.timestepping.ode import IntegrationError, Step, march
 from dcis_fem.measurements.readings import Readings
 from dcis_fem.model.case import Case
+from dcis_fem.model.functions import Assignment
 from dcis_fem.model.laws import Law
-from dcis_fem.model.parameters import DECLARED, Values
+from dcis_fem.model.parameters import DECLARED
 from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.details import RunDetails
 from dcis_fem.results.response import Response, StoredSchedule
@@ -53,7 +54,7 @@ class ChamberSolver:
     def respond(
         self,
         law: Law,
-        values: Values = DECLARED,
+        values: Assignment = DECLARED,
         schedule: StoredSchedule | None = None,
         monitor: Monitor | None = None,
     ) -> Response:

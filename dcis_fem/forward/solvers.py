@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from dcis_fem.arrays import Record, nest, part
+from dcis_fem.arrays import Array, Record, nest, part
 from dcis_fem.errors import InputError
 from dcis_fem.forward.monitor import Monitor
 from dcis_fem.measurements.grouping import groups_of
 from dcis_fem.measurements.readings import Readings
+from dcis_fem.model.arguments import arguments_taken
 from dcis_fem.model.case import Case
+from dcis_fem.model.functions import Assignment
 from dcis_fem.model.laws import Law
-from dcis_fem.model.parameters import DECLARED, Values
+from dcis_fem.model.parameters import DECLARED
 from dcis_fem.model.sensor import Sensor
 from dcis_fem.results.response import Response, StoredSchedule
 from dcis_fem.results.run import Run
@@ -40,7 +42,7 @@ class Solver(Protocol):
     def respond(
         self,
         law: Law,
-        values: Values = DECLARED,
+        values: Assignment = DECLARED,
         schedule: StoredSchedule | None = None,
         monitor: Monitor | None = None,
     ) -> Response: ...
@@ -84,7 +86,7 @@ class Model:
         self._slots = np.concatenate([group.slots for group in self.groups])
         self.notes = self._solvers[0].notes
 
-    def respond(self, law: Law, values: Values, schedule: StoredSchedule | None = None) -> Response:
+    def respond(self, law: Law, values: Assignment, schedule: StoredSchedule | None = None) -> Response:
         responses = []
         for index, (group, solver) in enumerate(zip(self.groups, self._solvers, strict=True)):
             self._check()
@@ -116,14 +118,22 @@ class Model:
         first = responses[0]
         return Response(first.times, first.probed, span, worst.status, worst.message, schedule, (), samples, outside)
 
-    def solved_with(self, values: Values) -> dict[str, float]:
+    def solved_with(self, values: Assignment) -> Assignment:
         """Where rows set parameters, a law's own numbers do not tell trials apart: k·(1 − a·dose) is k at dose 0."""
         hidden = any(group.case.given for group in self.groups) and any(
             one.derived for one in self._case.parameters.values()
         )
         return dict(sorted(values.items())) if hidden else self._case.solved_with(values)
 
-    def sensors_at(self, values: Values) -> tuple[Sensor, ...]:
+    def arguments(self, law: Law, values: Assignment, response: Response) -> list[tuple[str, Array]]:
+        cases = (group.case for group in self.groups)
+        return [
+            call
+            for case in cases
+            for call in arguments_taken(case.problem_at(values), case.law_at(law, values), response.sigma_range)
+        ]
+
+    def sensors_at(self, values: Assignment) -> tuple[Sensor, ...]:
         return self._case.sensors_at(values)
 
     def close(self) -> None:

@@ -1,12 +1,17 @@
 """What a verdict tells its reader to check or to do next."""
 
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 
+from dcis_fem.arrays import Array
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.observations.traces import traces_among
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.solution import Solution
+from dcis_fem.inverse.trials import FREE_LAW
 from dcis_fem.inverse.uncertainty.bands import relative_width
+from dcis_fem.model.arguments import leaves_range
 
 _IDLE = 1e-3  # a sensitivity below this is the solver's own error
 _NO_WIDTH = 1e-9  # of the law: the band of one that holds no fitted parameter
@@ -31,6 +36,48 @@ def why_undetermined(question: Question, solution: Solution, from_tables: bool) 
     return "The trace hardly depends on the law, so it does not determine it.", "Move the probe, or lower the noise."
 
 
+def why_functions_are_open(question: Question, solution: Solution, law_is_open: bool) -> tuple[str, str]:
+    """The same for a fit with unknown functions."""
+    parameters = open_unknowns(question, solution)
+    left = [FREE_LAW] * law_is_open + [name for name, one in solution.functions.items() if not one.determined]
+    found = [
+        f" {name} is recovered for x from {one.determined[0]:.3g} to {one.determined[1]:.3g}."
+        for name, one in solution.functions.items()
+        if one.determined
+    ]
+    also = f", and they do not determine {parameters}" if parameters else ""
+    keep_the_law = ' To keep the case\'s own consumption, set recovery.law = "case".' * law_is_open
+    return (
+        f"The model reproduces the data, but they leave {' and '.join(map(_called, left))} open{also}.{''.join(found)}",
+        f"A forecast allows for that; to narrow it, find a better experiment with `dcis-fem probes`.{keep_the_law}",
+    )
+
+
+def cannot_be_told_apart(solution: Solution) -> str | None:
+    """Sentences on the pairs of unknowns that the data confound, if there are any."""
+    if not solution.confounded:
+        return None
+    pairs = ", or ".join(f"{_called(one)} from {_called(other)}" for one, other in solution.confounded)
+    of_a_function = any(name in solution.functions for pair in solution.confounded for name in pair)
+    fix = "fix one of them" + ", give a function a point that it goes `through`" * of_a_function
+    return f"The data cannot tell {pairs}: {fix}, or measure what separates them."
+
+
+def _called(unknown: str) -> str:
+    return "the consumption law" if unknown == FREE_LAW else unknown
+
+
+def beyond_their_ranges(question: Question, arguments: Mapping[str, Array]) -> Iterator[str]:
+    """A warning for each function that the experiments call outside its declared range."""
+    for name, taken in arguments.items():
+        declared, known = question.functions[name].range, taken[np.isfinite(taken)].tolist()
+        if known and leaves_range((known[0], known[-1]), declared):
+            yield (
+                f"{name} is called with x from {known[0]:.3g} to {known[-1]:.3g}, and can only go on straight beyond "
+                f"{declared[0]:g} to {declared[1]:g}; widen functions.{name}.range."
+            )
+
+
 def open_unknowns(question: Question, solution: Solution) -> str:
     """A list of the parameters that neither a measurement nor the data fix."""
     unknown = (one.name for one in question.uncertain if one.sd is None)
@@ -38,10 +85,19 @@ def open_unknowns(question: Question, solution: Solution) -> str:
 
 
 def tolerable_errors(question: Question, solution: Solution, span: tuple[float, float]) -> dict[str, float]:
-    """For each exact input that could be wrong, the relative error that would use up the band; the least first."""
-    width = relative_width(solution.trial.law, solution.band, span) if solution.band else 0.0
-    felt = {key: factor for key, factor in solution.sensitivity.items() if factor >= _IDLE and width >= _NO_WIDTH}
-    return {key: width / factor for key, factor in felt.items() if key not in question.conventions}
+    """For each exact input that could be wrong, the relative error that would use up a band; the least first."""
+    widths = {FREE_LAW: relative_width(solution.trial.law, solution.band, span)} if solution.band else {}
+    widths |= {
+        name: relative_width(one, one.band, one.determined or one.interval)
+        for name, one in solution.functions.items()
+        if one.band
+    }
+    found: dict[str, float] = {}
+    for name, width in widths.items():
+        for key, factor in solution.sensitivities[name].items():
+            if factor >= _IDLE and width >= _NO_WIDTH and key not in question.conventions:
+                found[key] = min(width / factor, found.get(key, np.inf))
+    return dict(sorted(found.items(), key=lambda item: item[1]))
 
 
 def caveat(key: str, tolerable: float, question: Question) -> tuple[str, str]:

@@ -1,30 +1,36 @@
-"""Planning a measurement: the band that each probe position, or each pair of them, would give."""
+"""Planning measurements: the bands that each design would give, if the case's law and functions are about right."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations
-from typing import TYPE_CHECKING
+from itertools import combinations, product
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import RunError
-from dcis_fem.inverse.fitting.descent import NUDGE
+from dcis_fem.inverse.fitting.axes import Axis
+from dcis_fem.inverse.fitting.descent import NUDGE, NUDGE_FOR_SIZES
+from dcis_fem.inverse.fitting.first_splines import first_spline
 from dcis_fem.inverse.fitting.splines import Splines
-from dcis_fem.inverse.fitting.unknowns import Axis, FormulaBlock, Unknowns
+from dcis_fem.inverse.fitting.unknowns import Unknowns
 from dcis_fem.inverse.observations.noise import SOLVER_ACCURACY
 from dcis_fem.inverse.question import Question
+from dcis_fem.inverse.trials import FREE_LAW, Trial
 from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, half_width
 from dcis_fem.model.laws import Law
-from dcis_fem.model.parameters import DECLARED
 from dcis_fem.results.response import ForwardModel
 from dcis_fem.runtime.parallel import parallel_map
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-_LEAST_BEND = 0.05
+_LEAST_BEND = 0.05  # of the law's size: it is expected to leave a straight line by this much at least
+_LEAST_FUNCTION_BEND = 0.3  # the same for a function, whose `value` is only a rough start
+_VAGUE = 1e-6  # the precision of a straight line's coordinates
+_LEVELS = 201  # at which a band is judged
 
 
 @dataclass(frozen=True)
@@ -32,84 +38,149 @@ class ProbeScore:
     """A planned measurement, and what it would give.
 
     Attributes:
-        point: The probe's position; of a pair, the first.
-        band: The band's half-width, as a fraction of f.
-        interval: The range of σ that it would see.
+        point: The probe's position; of a pair, the first. It is empty if only measures are taken.
+        band: The band's half-width, as a fraction of f; or of one of the functions, if that is wider.
+        interval: The range of σ that the probes would see; without any, that in the tumour.
         points: The position of each probe.
         signal: The boundary value that it uses in place of the case's, if any.
         parameters: The 95 % half-width of each uncertain parameter.
+        functions: That of each function's band over its range, as a fraction of the function.
+        conditions: For each experiment, the values of the parameters that were varied.
+        times: At which each experiment is measured, if those were chosen.
     """
 
-    point: tuple[float, float]
+    point: tuple[float, ...]
     band: float
     interval: tuple[float, float]
     points: tuple[tuple[float, ...], ...] = ()
     signal: str | None = None
     parameters: dict[str, float] = field(default_factory=dict, compare=False)
+    functions: dict[str, float] = field(default_factory=dict, compare=False)
+    conditions: tuple[dict[str, float], ...] = field(default=(), compare=False)
+    times: tuple[float, ...] = ()
+
+
+class Choices(NamedTuple):
+    """What the designs are made of. Each has some of the conditions, some of the probes, all measures and one plan.
+
+    Attributes:
+        conditions: Values of some parameters, such as a bath or a dose, for each experiment that could be made.
+        experiments: How many of those a design has.
+        probes: Where one could stand.
+        together: How many of those a design has.
+        plans: Lists of times. One that is listed twice is measured twice.
+    """
+
+    conditions: Sequence[Mapping[str, float]]
+    experiments: int
+    probes: Array
+    together: int
+    plans: Sequence[Array]
+
+    @property
+    def times(self) -> Array:
+        """Those of all plans."""
+        return np.unique(np.concatenate(self.plans))
+
+
+class Linearised(NamedTuple):
+    """What one experiment would read at the `Choices.times`: a row for each probe, and then for each measure.
+
+    Attributes:
+        slopes: Their derivatives, with the unknowns along the last axis.
+        sigma_range: That in the tumour.
+    """
+
+    values: Array
+    slopes: Array
+    sigma_range: tuple[float, float]
 
 
 class ExperimentScorer:
-    """Scores a model's probes. All share one Jacobian's solves, one prior, and one range of σ.
+    """Scores designs. All share one prior, and one range of σ.
 
     Args:
-        question: The uncertain parameters, and the settings of the planned recovery.
+        question: The unknowns, and the settings of the planned recovery.
         law: The law that is expected.
-        span: The range of σ over which the band is judged.
+        span: The range of σ over which its band is judged.
+        of_sizes: Whether any measure is taken.
     """
 
-    def __init__(self, question: Question, law: Law, span: tuple[float, float]) -> None:
-        self._sigma = np.linspace(*span, 201)
-        self._unit = float(np.sqrt(np.mean(law(self._sigma) ** 2))) or 1.0
+    def __init__(self, question: Question, law: Law, span: tuple[float, float], of_sizes: bool) -> None:
+        levels = {name: np.linspace(*one.range, _LEVELS) for name, one in question.functions.items()}
+        levels[FREE_LAW] = np.linspace(*span, _LEVELS)
+        splines = {name: first_spline(one, one.value) for name, one in question.functions.items()}
+        unit = float(np.sqrt(np.mean(law(levels[FREE_LAW]) ** 2))) or 1.0
+        if not question.formula:
+            space = Splines.of_a_law(span, span, question.settings, unit)
+            splines = {FREE_LAW: space.spline(space.approximate(law)), **splines}
         axes = [Axis(one) for one in question.uncertain]
-        prior = np.array([axis.precision or axis.vague_precision for axis in axes])
-        if question.formula:
-            self._unknowns = Unknowns(axes, FormulaBlock(question.formula, question.numbers, others=question.others))
-            self._centre = np.zeros(len(axes))
-        else:
-            space = Splines.over(span, span, question.settings, self._unit)
-            coefficients, rough = space.approximate(law), space.roughness > 0
-            # The prior lets f leave a straight line by about as much as the expected law does.
-            bend = max(float(np.linalg.norm(coefficients[rough])), _LEAST_BEND)
-            prior = np.append(prior, space.roughness / space.roughness[rough].min() / bend**2 + 1e-6)
-            self._unknowns = Unknowns(axes, space)
-            self._centre = np.append(np.zeros(len(axes)), coefficients)
-        self._prior = np.diag(prior)
-        upper = [axis.bounds[1] for axis in axes] + [np.inf] * (len(prior) - len(axes))
-        self._steps = np.where(np.array(upper) < NUDGE, -NUDGE, NUDGE)
-        self._nudged = [self._centre, *(self._centre + np.diag(self._steps))]
-        first, *others = (self._unknowns.trial(point).law(self._sigma) for point in self._nudged)
-        self._law_slopes = (np.transpose(others) - first[:, None]) / self._steps
+        self._unknowns = unknowns = Unknowns(axes, question.formula, {name: one.space for name, one in splines.items()})
+        priors = {}
+        for name, one in splines.items():
+            # The prior lets each leave a straight line by about as much as the expected one does.
+            roughness, least = one.space.roughness, _LEAST_BEND if name == FREE_LAW else _LEAST_FUNCTION_BEND
+            bend = max(float(np.linalg.norm(one.coordinates[roughness > 0])), least)
+            priors[name] = roughness / roughness[roughness > 0].min() / bend**2 + _VAGUE
+        self._prior = np.diag(unknowns.joined(np.array([one.precision or one.vague_precision for one in axes]), priors))
+        centre = unknowns.joined(0.0, {name: one.coordinates for name, one in splines.items()})
+        nudge, upper = NUDGE_FOR_SIZES if of_sizes else NUDGE, np.full(len(centre), np.inf)
+        upper[: len(axes)] = [axis.bounds[1] for axis in axes]
+        self._steps = np.where(upper < nudge, -nudge, nudge)
+        self._trials = [unknowns.trial(point) for point in (centre, *(centre + np.diag(self._steps)))]
+        self._relative_slopes = {}
+        for name, x in levels.items():
+            first, *others = (trial.function(name)(x) for trial in self._trials)
+            size = unit if name == FREE_LAW else splines[name].space.unit
+            self._relative_slopes[name] = (np.transpose(others) - first[:, None]) / self._steps / size
 
-    def score(
-        self, model: ForwardModel, points: Array, times: Array, noise: float, together: int, comm: Intracomm | None
-    ) -> list[ProbeScore]:
-        """A score for each choice of so many probes `together`, which sample at `times` with this noise."""
-        schedule = model.respond(self._unknowns.trial(self._centre).law, DECLARED).schedule or None
+    def linearised(self, model: ForwardModel, probes: int, times: Array, comm: Intracomm | None) -> Linearised:
+        """One experiment, by a solve for each unknown. The model's samples are its measures at those times."""
+        first = model.respond(self._trials[0].law, self._trials[0].assignment)
 
-        def readings(point: Array) -> Array:
-            trial = self._unknowns.trial(point)
-            response = model.respond(trial.law, trial.values, schedule)
+        def readings(trial: Trial) -> Array:
+            response = model.respond(trial.law, trial.assignment, first.schedule or None)
             if response.empty or response.times[-1] < times[-1] * (1 - 1e-9):
-                raise RunError(f"{response.message} Probes can be ranked only for a run that reaches its end time.")
+                raise RunError(f"{response.message} Designs can be ranked only for a run that reaches its end time.")
             read = replace(response, sensors=model.sensors_at(trial.values)).reading
-            return np.array([read(probe, times) for probe in range(len(points))])
+            return np.vstack(
+                [*(read(probe, times) for probe in range(probes)), response.samples.reshape(-1, len(times))]
+            )
 
-        base, *others = parallel_map(readings, self._nudged, comm)
-        slopes = (np.array(others) - base).transpose(1, 2, 0) / self._steps / noise
-        information = slopes.transpose(0, 2, 1) @ slopes
-        return [
-            self._score(information[list(chosen)].sum(axis=0), points[list(chosen)], base[list(chosen)])
-            for chosen in combinations(range(len(points)), together)
-        ]
+        base, *others = parallel_map(readings, self._trials, comm)
+        return Linearised(base, (np.array(others) - base).transpose(1, 2, 0) / self._steps, first.sigma_range)
 
-    def _score(self, information: Array, points: Array, traces: Array) -> ProbeScore:
-        covariance, least = np.linalg.inv(information + self._prior), float(traces.min())
-        band = float(np.sqrt(np.mean(half_width(self._law_slopes, covariance) ** 2)) / self._unit)
-        seen = least if abs(least) > SOLVER_ACCURACY * np.abs(traces).max() else 0.0, float(traces.max())
+    def scores(self, choices: Choices, experiments: Sequence[Linearised], noises: Array) -> Iterator[ProbeScore]:
+        """One for each design. There is an experiment for each condition, and a noise for each of its rows."""
+        count, slopes = len(choices.probes), np.array([one.slopes for one in experiments]) / noises[:, None, None]
+        for plan in choices.plans:
+            columns = choices.times.searchsorted(plan)
+            information = slopes[:, :, columns].swapaxes(2, 3) @ slopes[:, :, columns]
+            made = combinations(range(len(experiments)), choices.experiments)
+            for chosen, probes in product(made, combinations(range(count), choices.together)):
+                rows = [*probes, *range(count, len(noises))]
+                own = [experiments[index] for index in chosen]
+                seen = np.array([one.values[np.ix_(probes, columns)] if probes else one.sigma_range for one in own])
+                yield replace(
+                    self._score(information[np.ix_(chosen, rows)].sum(axis=(0, 1)), choices.probes[list(probes)], seen),
+                    conditions=tuple(filter(None, (dict(choices.conditions[index]) for index in chosen))),
+                    times=tuple(plan.tolist()),
+                )
+
+    def _score(self, information: Array, points: Array, sigma: Array) -> ProbeScore:
+        covariance, least = np.linalg.inv(information + self._prior), float(sigma.min())
+        bands = {
+            name: float(np.sqrt(np.mean(half_width(slopes, covariance) ** 2)))
+            for name, slopes in self._relative_slopes.items()
+        }
+        seen = least if abs(least) > SOLVER_ACCURACY * np.abs(sigma).max() else 0.0, float(sigma.max())
         halves = NORMAL_95 * np.sqrt(np.diag(covariance))
         widths = {
             axis.parameter.name: float(axis.value(half) - axis.value(-half)) / 2
             for axis, half in zip(self._unknowns.axes, halves, strict=False)
         }
-        places = tuple(map(tuple, points.tolist()))
-        return ProbeScore(places[0], band, seen, places, parameters=widths)
+        places, functions = (
+            tuple(map(tuple, points.tolist())),
+            {name: bands[name] for name in bands if name != FREE_LAW},
+        )
+        return ProbeScore(places[0] if places else (), max(bands.values()), seen, places, None, widths, functions)

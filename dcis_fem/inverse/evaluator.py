@@ -174,6 +174,18 @@ class Evaluator:
         kind = Surrogate.rough if self.rough_is_exact(calibrated, _SAME_TRACE) else Surrogate.exact
         return self._solve(trials, [kind(one) for one in self.experiments])
 
+    def arguments(self, trial: Trial) -> dict[str, Array]:
+        """For each of a trial's functions, the distinct ends of the ranges in which it is called, in ascending order.
+
+        If one of those ranges is not known, the last is NaN.
+        """
+        pairs = zip(self.experiments, self.respond([trial])[0], strict=True)
+        calls = [call for one, own in pairs for call in one.model.arguments(trial.law, trial.assignment, own)]
+        ends = {
+            name: [own for called, own in calls if called == name] or [np.full(1, np.nan)] for name in trial.functions
+        }
+        return {name: np.unique(own) for name, own in ends.items()}
+
     def misses(self, responses: Sequence[Response]) -> Array:
         """u − g in each bin of each observation. It is NaN if the trial has no solution."""
         found = np.concatenate([seen.residuals(response) for seen, response in paired(self.experiments, responses)])
@@ -236,7 +248,7 @@ class Evaluator:
 
 def _identity(trial: Trial, experiment: Experiment) -> bytes:
     """What decides σ. Trials that differ only in the probe share a solve."""
-    values = experiment.model.solved_with(trial.values)
+    values = experiment.model.solved_with(trial.assignment)
     return trial.law.identity + (repr(values).encode() if values else b"")
 
 

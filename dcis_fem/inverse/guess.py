@@ -1,5 +1,6 @@
 """A first law, from the data and the problem's scales alone."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,6 +9,7 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.trials import Trial
+from dcis_fem.model.functions import Function
 from dcis_fem.model.parameters import DECLARED, Values
 
 _HOPELESS = 1e30  # the miss of a law too weak to have a steady state: σ would be far too high
@@ -54,7 +56,12 @@ class BentLaw:
         return repr(self).encode()
 
 
-def first_guess(evaluator: Evaluator, values: Values = DECLARED, bend: Bend | None = None) -> LinearLaw | BentLaw:
+def first_guess(
+    evaluator: Evaluator,
+    values: Values = DECLARED,
+    bend: Bend | None = None,
+    functions: Mapping[str, Function] | None = None,
+) -> LinearLaw | BentLaw:
     """The linear law, or the one with a bend, that fits best: to within about 20 %, by secant steps in log(rate)."""
 
     def law(position: float) -> LinearLaw | BentLaw:
@@ -66,7 +73,7 @@ def first_guess(evaluator: Evaluator, values: Values = DECLARED, bend: Bend | No
     deviations = np.concatenate([seen.deviations for seen in evaluator.observations])
 
     def visit(position: float) -> None:
-        responses = evaluator.explore(Trial(law(position), values))
+        responses = evaluator.explore(Trial(law(position), values, functions or {}))
         residuals[position] = np.nan_to_num(evaluator.misses(responses) / deviations, nan=_HOPELESS)
 
     def ranked() -> list[float]:

@@ -6,15 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from dcis_fem.arrays import Array
+from dcis_fem.inverse.advice import beyond_their_ranges
 from dcis_fem.inverse.diagnosis.bounds import pressed_bound
 from dcis_fem.inverse.diagnosis.conflicts import conflict
+from dcis_fem.inverse.diagnosis.confounding import confounded
 from dcis_fem.inverse.diagnosis.falling import Release, release
 from dcis_fem.inverse.diagnosis.outliers import outliers
 from dcis_fem.inverse.draws.bootstrap import bootstrap_refits
-from dcis_fem.inverse.draws.ensemble import of_a_formula, of_a_free_law
+from dcis_fem.inverse.draws.ensemble import of_a_formula, of_splines
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.fitting.descent import Descent
 from dcis_fem.inverse.fitting.escapes import blind
+from dcis_fem.inverse.fitting.first_splines import ranges_seen
 from dcis_fem.inverse.fitting.spline_fit import SplineFit
 from dcis_fem.inverse.named_laws import fit_formula
 from dcis_fem.inverse.observations.noise import Noise
@@ -23,7 +27,8 @@ from dcis_fem.inverse.observations.traces import TraceObservation, traces_among
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.search import Search, falls_short, search
 from dcis_fem.inverse.solution import Cause, Objection, Solution
-from dcis_fem.inverse.uncertainty.bands import band_of_draws, holding, joined, leaves_band
+from dcis_fem.inverse.trials import FREE_LAW
+from dcis_fem.inverse.uncertainty.bands import band_of_draws, determined_range, holding, joined, leaves_band
 from dcis_fem.inverse.uncertainty.estimates import correlation, estimate_parameters
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
 from dcis_fem.inverse.uncertainty.profiles import BetterFit
@@ -31,6 +36,7 @@ from dcis_fem.inverse.uncertainty.sensitivity import sensitivities
 from dcis_fem.inverse.uncertainty.starts import Finish, as_good
 from dcis_fem.results.details import FitDetails
 from dcis_fem.results.estimate import Estimate
+from dcis_fem.results.functions import Band, FittedFunction
 from dcis_fem.results.response import Response
 
 _MOST_RESTARTS = 2  # from better fits that a profile comes upon
@@ -42,7 +48,7 @@ _WITHOUT_PROFILES = (
 
 
 def solve_least_squares(evaluator: Evaluator, question: Question) -> Solution:
-    """Fit the free law or the case's own, with the uncertain parameters, and find how well they are known.
+    """Fit the free law or the case's own, with the other unknowns, and find how well they are known.
 
     Args:
         evaluator: The measurements and their models.
@@ -66,8 +72,10 @@ def _assessed(found: Search, question: Question, watchful: bool) -> Solution:
     """If `watchful`, the profiles of a formula may raise BetterFit."""
     fit, evaluator, settings = found.best, found.best.evaluator, question.settings
     responses, linear = evaluator.respond([fit.trial])[0], Linearisation.of(fit)
+    arguments = evaluator.arguments(fit.trial) if question.functions else {}
     interval, posterior = _interval(fit, responses), fit.posterior()
-    released = release(fit, interval) if isinstance(fit, SplineFit) else None
+    ranges = {FREE_LAW: interval, **ranges_seen(question.functions, arguments)}
+    released = [release(fit, name, ranges[name]) for name in fit.unknowns.spaces] if isinstance(fit, SplineFit) else []
     objection, warnings = _diagnosed(fit, linear, released)
     sound = not (fit.failure or objection or falls_short(fit))
     follow, has_parameters = sound and settings.profiles, bool(fit.unknowns.parameters)
@@ -76,25 +84,29 @@ def _assessed(found: Search, question: Question, watchful: bool) -> Solution:
     linear = linear.allowing_for_misfit(fit)  # only now, as it would hide what the diagnosis looks for
     details: FitDetails = {"effective_parameters": posterior.parameters}
     refits = bootstrap_refits(fit, settings.bootstrap, settings.seed) if settings.bootstrap and sound else np.empty(0)
-    if isinstance(fit, SplineFit) and released:
-        ensemble = of_a_free_law(found, linear, released.leeway(fit), refits, settings.seed)
+    reached = [*interval, *(end for response in responses for end in response.sigma_range)]
+    span = min(reached), max(reached)
+    if isinstance(fit, SplineFit):
+        leeways = {one.name: one.leeway(fit) for one in released}
+        ensemble = of_splines(found, linear, leeways, span, refits, settings.seed)
         estimates = estimate_parameters(fit, linear, ensemble.coordinates, follow=follow)
-        details |= {"penalty": posterior.penalty, "spline_intervals": len(np.unique(fit.space.knots)) - 1}
     else:
         estimates, before = estimate_parameters(fit, linear, follow=follow, watchful=watchful), evaluator.solves
-        reached = [*interval, *(end for response in responses for end in response.sigma_range)]
-        ensemble = of_a_formula(found, linear, (min(reached), max(reached)), settings)
+        ensemble = of_a_formula(found, linear, span, settings)
         details["draw_solves"] = evaluator.solves - before
-    band = holding(ensemble.band, [fit.trial.law])
-    if len(refits):
-        laws = np.array([fit.unknowns.trial(point).law(band.sigma) for point in refits])
-        band = joined(band_of_draws(band.sigma, laws, f"bootstrap of {len(refits)}"), band)
+    if law_space := fit.unknowns.spaces.get(FREE_LAW):
+        details |= {"penalty": float(posterior.penalty[0]), "spline_intervals": len(law_space.breaks) - 1}
+    bands = {name: _with_refits(band, fit, name, refits) for name, band in ensemble.bands.items()}
+    determined = {name: determined_range(fit.trial.function(name), band, ranges[name]) for name, band in bands.items()}
+    in_doubt = [name for name in fit.unknowns.spaces if not determined[name]]
+    in_doubt += [one.name for one in question.uncertain if one.sd is None and not estimates[one.name].determined]
     pairs = zip(evaluator.observations, linear.noises, strict=True)
     noises = [(seen, noise) for seen, noise in pairs if isinstance(seen, TraceObservation)]
     details["noise_correlation"] = [noise.correlation for _, noise in noises]
     details["noise_growth"] = [noise.growth for _, noise in noises]
     notes = [note for _, noise in noises for note in _noise_notes(noise)]
-    notes += [_WITHOUT_PROFILES] * (not settings.profiles and (has_parameters or bool(settings.laws)))
+    has_laws = settings.laws or any(one.laws for one in question.functions.values())
+    notes += [_WITHOUT_PROFILES] * (not settings.profiles and bool(has_parameters or has_laws))
     return Solution(
         "least-squares",
         fit.trial,
@@ -102,18 +114,32 @@ def _assessed(found: Search, question: Question, watchful: bool) -> Solution:
         failure=fit.failure or _inert(fit),
         stalled=bool(fit.unsolved or _inert(fit)),
         objection=objection,
-        warnings=warnings,
-        band=band,
+        warnings=(*warnings, *beyond_their_ranges(question, arguments)),
+        band=bands[FREE_LAW],
         draws=ensemble.draws,
         half_widths=linear.half_widths(fit),
         parameters=estimates,
         correlation=correlation(linear, len(estimates)) if estimates else None,
-        sensitivity=sensitivities(fit, question.exact_inputs, interval),
+        functions={
+            name: FittedFunction(fit.trial.function(name), one.range, ranges[name], bands[name], determined[name])
+            for name, one in question.functions.items()
+        },
+        confounded=tuple(confounded(fit, linear, ranges, in_doubt)),
+        sensitivities=sensitivities(fit, question.exact_inputs, ranges),
         interval=interval,
         noise=tuple(_sample_noise(*pair) for pair in noises),
         notes=(*dict.fromkeys(notes), *ensemble.notes),
         details=details,
     )
+
+
+def _with_refits(band: Band, fit: Descent, name: str, refits: Array) -> Band:
+    """The band of the law or a function, widened to hold the best fit, and to that of any refits of a bootstrap."""
+    band = holding(band, [fit.trial.function(name)])
+    if not len(refits):
+        return band
+    values = np.array([fit.unknowns.trial(point).function(name)(band.sigma) for point in refits])
+    return joined(band_of_draws(band.sigma, values, f"bootstrap of {len(refits)}"), band)
 
 
 def _announce(fit: Descent) -> None:
@@ -123,7 +149,7 @@ def _announce(fit: Descent) -> None:
 
 
 def _diagnosed(
-    fit: Descent, linear: Linearisation, released: Release | None
+    fit: Descent, linear: Linearisation, released: Sequence[Release]
 ) -> tuple[Objection | None, tuple[str, ...]]:
     """The likeliest reason not to believe the fit, and lesser doubts. A wild row can look like either other fault."""
     wild = outliers(fit, linear)
@@ -133,8 +159,9 @@ def _diagnosed(
         return Objection(f"{'; '.join(dominant)}. {fix}", Cause.DATA), warnings
     if clause := conflict(fit, linear):
         return Objection(clause, Cause.DATA), warnings
-    if released and released.objection:
-        return Objection(released.objection, Cause.FALLING_LAW), warnings
+    if pressing := [one for one in released if one.objection]:
+        worst = max(pressing, key=lambda one: one.proof)
+        return Objection(str(worst.objection), Cause.FALLING_LAW if worst.name == FREE_LAW else Cause.BOUND), warnings
     clause = pressed_bound(fit, linear)
     return Objection(clause, Cause.BOUND) if clause else None, warnings
 
@@ -156,8 +183,8 @@ def _interval(fit: Descent, responses: Sequence[Response]) -> tuple[float, float
         return evaluator.interval
     fitted = [seen.fitted_interval(response) for seen, response in paired(evaluator.experiments, responses)]
     low, high = np.min(fitted), np.max(fitted)
-    if isinstance(fit, SplineFit):
-        low, high = np.clip([low, high], *fit.space.span)
+    if space := fit.unknowns.spaces.get(FREE_LAW):
+        low, high = np.clip([low, high], *space.span)
     return (0.0 if abs(low) < _AS_ZERO * high else float(low), float(high)) if low < high else evaluator.interval
 
 
@@ -178,13 +205,14 @@ def _noise_notes(noise: Noise) -> list[str]:
 
 def _with_rivals(solution: Solution, fit: Descent, finishes: Sequence[Finish], starts: int) -> Solution:
     """The solution, with its intervals widened to hold any other fit that is as good."""
-    band, interval = solution.band, solution.interval
-    assert band and interval
+    assert solution.band and solution.interval
+    bands = {name: (one.band, one.interval) for name, one in solution.functions.items() if one.band}
+    bands[FREE_LAW] = solution.band, solution.interval
 
     def differs(finish: Finish) -> bool:
         values, estimates = finish.trial.values, solution.parameters
         is_outside = any(not one.lower <= values[name] <= one.upper for name, one in estimates.items())
-        return is_outside or leaves_band(finish.trial.law, band, interval)
+        return is_outside or any(leaves_band(finish.trial.function(name), *own) for name, own in bands.items())
 
     others = [finish for finish in finishes if differs(finish)]
     rivals = as_good(fit, others)

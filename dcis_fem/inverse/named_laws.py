@@ -1,26 +1,32 @@
-"""Laws with a formula and a few parameters: their fits, and a ranking of several."""
+"""Formulas with a few parameters, in place of the law or a function: their fits, and a ranking of several."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from dcis_fem.arrays import Array
-from dcis_fem.errors import InputError
+from dcis_fem.errors import InputError, about
 from dcis_fem.inverse.evaluator import Evaluator
+from dcis_fem.inverse.fitting.axes import Axis
 from dcis_fem.inverse.fitting.descent import Descent
-from dcis_fem.inverse.fitting.unknowns import Axis, FormulaBlock, Unknowns
+from dcis_fem.inverse.fitting.parametric import ParametricFunction, ParametricLaw
+from dcis_fem.inverse.fitting.spline_fit import SplineFit
+from dcis_fem.inverse.fitting.splines import Spline
+from dcis_fem.inverse.fitting.unknowns import Unknowns
 from dcis_fem.inverse.observations.noise import correlation_length
 from dcis_fem.inverse.question import Question
-from dcis_fem.inverse.trials import Trial
+from dcis_fem.inverse.trials import FREE_LAW, Trial
 from dcis_fem.inverse.uncertainty.estimates import estimate_parameters
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
 from dcis_fem.inverse.verdict import SPLINE_TOLERANCE, unexplained
 from dcis_fem.model.formula import Formula, names_in
+from dcis_fem.model.functions import ARGUMENT, DIRECTIONS, UnknownFunction
 from dcis_fem.model.laws import NAMED_LAWS, Law, parametric_formula
 from dcis_fem.model.parameters import Parameter, Values
-from dcis_fem.results.fit import NamedFit
+from dcis_fem.model.rates import SIGMA
+from dcis_fem.results.functions import NamedFit
 
 _OWN = "law:"  # before the name of a law's own parameter, which may also be that of one of the case's
 _RANDOM_STARTS = 40  # for a user's formula, whose parameters have no known sizes
@@ -40,9 +46,20 @@ def fit_formula(evaluator: Evaluator, unknowns: Unknowns, values: Values) -> Des
     return fit
 
 
-def fit_named(evaluator: Evaluator, question: Question, near: Trial) -> tuple[NamedFit, ...]:
-    """Fit each formula of `recovery.laws`, from its closest match to a trial that fits; best first, by AICc."""
-    fits = [_fit(evaluator, question, name, near) for name in dict.fromkeys(question.settings.laws)]
+def fit_named(
+    evaluator: Evaluator, question: Question, replaced: str, near: Trial, seen: Mapping[str, tuple[float, float]]
+) -> tuple[NamedFit, ...]:
+    """Fit each formula that is listed for the law or a function, with all other unknowns; best first, by AICc.
+
+    Args:
+        evaluator: The measurements and their models.
+        question: What is unknown, and the lists.
+        replaced: The function's name, or FREE_LAW.
+        near: A trial that fits. Each formula starts from its closest match to that.
+        seen: For the law and each function, the range in which the data show it.
+    """
+    listed = question.settings.laws if replaced == FREE_LAW else question.functions[replaced].laws
+    fits = [_fit(evaluator, question, replaced, name, near, seen) for name in dict.fromkeys(listed)]
     if not fits:
         return ()
     deviations = np.concatenate([seen.deviations for seen in evaluator.observations])
@@ -53,34 +70,61 @@ def fit_named(evaluator: Evaluator, question: Question, near: Trial) -> tuple[Na
     for _, fit in fits:
         judged = fit.frozen()
         judged.noises, judged.variance = judge.noises, judge.variance
-        free, squares = len(fit.point) + 1, judged.objective(fit.misses, fit.point, 0.0)
+        free = 1 + (fit.posterior().parameters if fit.unknowns.spaces else len(fit.point))
+        squares = judged.objective(fit.misses, fit.point, 0.0)
         criteria.append(count * np.log(squares + 1e-300) + 2 * free * count / max(count - free - 1, 1))
     ranked = [replace(one, delta_aic=float(aic - min(criteria))) for (one, _), aic in zip(fits, criteria, strict=True)]
     return tuple(sorted(ranked, key=lambda one: one.delta_aic))
 
 
-def _fit(evaluator: Evaluator, question: Question, name: str, near: Trial) -> tuple[NamedFit, Descent]:
+def _fit(
+    evaluator: Evaluator,
+    question: Question,
+    replaced: str,
+    name: str,
+    near: Trial,
+    seen: Mapping[str, tuple[float, float]],
+) -> tuple[NamedFit, Descent]:
     """A named law has its own parameters, all positive. In a formula, a name from [parameters] is as declared there."""
-    formula, is_named = parametric_formula(name), name in NAMED_LAWS
-    symbols = sorted(formula.names - {"sigma"}, key=formula.text.find)
+    function, is_named = question.functions.get(replaced), name in NAMED_LAWS
+    key, variable = (f"{function.key}.laws", ARGUMENT) if function else ("recovery.laws", SIGMA)
+    formula = _for_a_function(name, function) if function else parametric_formula(name)
+    symbols = sorted(formula.names - {variable}, key=formula.text.find)
     own = [symbol for symbol in symbols if is_named or symbol not in question.declared]
     declared = {} if is_named else {key: one for key, one in question.declared.items() if key in names_in(name)}
     shared = {one.name: one for one in question.uncertain}
     shared |= {key: one for key, one in declared.items() if one.uncertain}
     if not (own or shared):
-        raise InputError(f"recovery.laws: {name!r} has only constants; give one of them an sd or bounds")
-    starts = _closest(name, formula, own, question.numbers(near.values), near.law, evaluator.interval)
+        raise InputError(f"{key}: {name!r} has only constants; give one of them an sd or bounds")
+    known = question.numbers(near.values)
+
+    def values_of(x: Array, numbers: Mapping[str, float]) -> Array:
+        return formula(**{**known, **numbers}, **{variable: x})
+
+    with about(key):
+        starts = _closest(name, values_of, own, near.function(replaced), seen[replaced])
     bounds = (0.0 if is_named else -np.inf, np.inf)
     axes = [
-        Axis(Parameter(_OWN + key, start, between=bounds), is_named) for key, start in zip(own, starts, strict=True)
+        Axis(Parameter(_OWN + one, start, between=bounds), is_named) for one, start in zip(own, starts, strict=True)
     ]
 
     def numbers(values: Values) -> Mapping[str, float]:
         return {**question.numbers(values), **{symbol: values[_OWN + symbol] for symbol in own}}
 
-    unknowns = Unknowns([*axes, *map(Axis, shared.values())], FormulaBlock(formula, numbers, own))
+    axes += map(Axis, shared.values())
+    gone = {replaced, *(() if function else question.of_the_law)}
+    others = {FREE_LAW: near.law, **near.functions}.items()
+    spaces = {other: one.space for other, one in others if isinstance(one, Spline) and other not in gone}
+    if function:
+        unknowns = Unknowns(axes, question.formula, spaces, {replaced: ParametricFunction(formula, numbers)})
+    else:
+        unknowns = Unknowns(axes, ParametricLaw(formula, numbers, own), spaces)
     with evaluator.excursion(f"fitting {name[:40]}"):
-        fit = fit_formula(evaluator, unknowns, near.values)
+        fit = (
+            _beside_splines(evaluator, unknowns, near, seen)
+            if spaces
+            else fit_formula(evaluator, unknowns, near.values)
+        )
         responses = evaluator.respond([fit.trial])[0]
         explains = not fit.failure and unexplained(evaluator, responses, SPLINE_TOLERANCE) is None
         shown = [
@@ -93,13 +137,34 @@ def _fit(evaluator: Evaluator, question: Question, name: str, near: Trial) -> tu
             only=shown,
         )
     parameters = {key.removeprefix(_OWN): estimate for key, estimate in estimates.items()}
-    return NamedFit(name, formula.text, fit.trial.law, parameters, evaluator.misfit(responses), 0.0, explains), fit
+    found = fit.trial.function(replaced)
+    return NamedFit(name, formula.text, found, parameters, evaluator.misfit(responses), 0.0, explains), fit
+
+
+def _for_a_function(name: str, function: UnknownFunction) -> Formula:
+    """A named law rises from zero. For a function that goes through [0, y], it leaves y in that one's direction."""
+    formula = parametric_formula(name, ARGUMENT)
+    if name not in NAMED_LAWS or not function.through or function.through[0]:
+        return formula
+    level, falls = function.through[1], DIRECTIONS[function.shape] < 0
+    return Formula.parse(f"{level:.15g} {'-' if falls else '+'} {formula.text}", None) if level or falls else formula
+
+
+def _beside_splines(
+    evaluator: Evaluator, unknowns: Unknowns, near: Trial, seen: Mapping[str, tuple[float, float]]
+) -> SplineFit:
+    """As `fit_formula`, while other functions are still free."""
+    evaluator.calibrate(unknowns.trial(unknowns.point_of(near)))
+    fit = SplineFit(evaluator, unknowns, near, seen)
+    fit.settle()
+    fit.keep_resolved_slopes()
+    return fit
 
 
 def _closest(
-    name: str, formula: Formula, own: list[str], known: Mapping[str, float], near: Law, interval: tuple[float, float]
+    name: str, formula: Callable[[Array, Values], Array], own: list[str], near: Law, interval: tuple[float, float]
 ) -> list[float]:
-    """The values of a formula's own parameters that best match a law. This costs no solve, so it tries many starts."""
+    """The values of a formula's own parameters that best match a function. With no solve, it tries many starts."""
     if not own:
         return []
     sigma = np.linspace(*interval, _MATCHED_LEVELS + 1)[1:]
@@ -116,7 +181,7 @@ def _closest(
         return start * (np.exp(point) if is_named else 1 + point)
 
     def miss(point: Array, start: Array) -> Array:
-        rates = formula(**{**known, **dict(zip(own, values(point, start), strict=True)), "sigma": sigma})
+        rates = formula(sigma, dict(zip(own, values(point, start), strict=True)))
         return np.clip(np.nan_to_num((rates - target) / size, nan=_UNDEFINED), -_UNDEFINED, _UNDEFINED)
 
     best: tuple[float, Array] | None = None
@@ -126,7 +191,5 @@ def _closest(
         if best is None or found.cost < best[0] - 1e-9:
             best = found.cost, values(found.x, start)
     if best is None or best[0] > _HOPELESS:
-        raise InputError(
-            f"recovery.laws: {name!r} is not finite for σ from {interval[0]:g} to {interval[1]:g}; change it"
-        )
+        raise InputError(f"{name!r} is not finite for arguments from {interval[0]:g} to {interval[1]:g}; change it")
     return np.where(best[1] == 0, 1.0, best[1]).tolist()

@@ -1,13 +1,15 @@
 """What a recovery is asked, beside its experiments."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from dcis_fem.errors import InputError
+from dcis_fem.inverse.fitting.parametric import ParametricLaw
 from dcis_fem.model.case import LAW_KEY, Case
 from dcis_fem.model.formula import Formula, names_in
+from dcis_fem.model.functions import UnknownFunction
 from dcis_fem.model.parameters import Parameter, Values
 from dcis_fem.model.settings import Recovery
 from dcis_fem.model.variations import SCALES_AT_ZERO, SHARE
@@ -29,8 +31,9 @@ class Question:
         zero_inputs: The exact inputs that are zero, each with what its share is taken of.
         conventions: The exact inputs that cannot be wrong: those that are 1 by the choice of units, or set by each row.
         measures_sigma: Whether any measurement is of σ itself.
-        others: As for a `FormulaLaw`: all but σ and parameters that the `formula` reads.
         coupled_by: The first key that makes σ depend on more than its own law and data.
+        functions: The cases' own that are to be recovered, by name.
+        of_the_law: Those of them that nothing but the law calls.
     """
 
     settings: Recovery
@@ -40,18 +43,19 @@ class Question:
     numbers: Callable[[Values], Mapping[str, float]] = dict
     exact_inputs: Mapping[str, float] = field(default_factory=dict)
     steady: bool = False
-    formula: Formula | None = None
+    formula: ParametricLaw | None = None
     zero_inputs: Mapping[str, str] = field(default_factory=dict)
     conventions: frozenset[str] = frozenset()
     measures_sigma: bool = True
-    others: Mapping[str, float] = field(default_factory=dict)
     coupled_by: str | None = None
+    functions: Mapping[str, UnknownFunction] = field(default_factory=dict)
+    of_the_law: frozenset[str] = frozenset()
 
 
 def question_of(cases: Sequence[Case], settings: Recovery, traced: bool = True) -> tuple[Question, list[str]]:
     """The question that some cases ask together, and notes on it.
 
-    Their uncertain parameters are shared by name. Unless they are `traced`, their probes play no part.
+    Their uncertain parameters and functions are shared by name. Unless they are `traced`, their probes play no part.
     """
     first, fits_formula = cases[0], settings.law == "case"
     uncertain: dict[str, Parameter] = {}
@@ -75,17 +79,18 @@ def question_of(cases: Sequence[Case], settings: Recovery, traced: bool = True) 
                     f"parameters.{name}: the cases share it, but declare it differently; make the declarations the "
                     "same, or give each its own name"
                 )
-    if fits_formula and not uncertain:
+    functions, callers = _shared_functions(cases, fits_formula)
+    if fits_formula and not (uncertain or functions):
         raise InputError(
             'recovery.law: "case" fits the uncertain parameters, and no key uses one; '
-            "declare one in [parameters], as in K = { value = 0.3, between = [0.01, 10] }"
+            "declare one in [parameters], as in K = { value = 0.3, between = [0.01, 10] }, or a function in [functions]"
         )
     notes = [
         f'The parameter {name} stands only in the law, which is free; to fit it, set recovery.law = "case".'
         for name in sorted(idle - uncertain.keys())
         if not any(name in names_in(law) for law in settings.laws)
     ]
-    formula = Formula.parse(first.tables["model"]["consumption"], None) if fits_formula else None
+    formula = Formula.parse(first.tables["model"]["consumption"], None, first.functions) if fits_formula else None
     scale = max(case.problem.sigma_scale for case in cases)
     zero = {key: text for key, text in SCALES_AT_ZERO.items() if not getattr(first.sensors[0], key.partition(".")[2])}
     estimated, steady = tuple(uncertain.values()), any(case.problem.sigma.steady for case in cases)
@@ -100,21 +105,47 @@ def question_of(cases: Sequence[Case], settings: Recovery, traced: bool = True) 
         held = ", ".join(f"{name} = {value:.3g}" for name, value in others.items())
         notes.append(f"The law reads more than σ, and is shown as it is at the start, for {held}.")
     _check_named_laws(first, settings)
+
+    def numbers(values: Values) -> Mapping[str, float]:
+        return first.numbers({**shown_at, **values})
+
     return Question(
         settings,
         scale,
         estimated,
         first.parameters,
-        lambda values: first.numbers({**shown_at, **values}),
+        numbers,
         exact,
         steady,
-        formula,
+        ParametricLaw(formula, numbers, others=others, functions=first.problem.functions) if formula else None,
         zero,
         frozenset(conventions),
         measures_sigma,
-        others,
         next(filter(None, (case.problem.coupled_by for case in cases)), None),
+        functions,
+        frozenset(name for name, keys in callers.items() if keys == {LAW_KEY}),
     ), notes
+
+
+def _shared_functions(
+    cases: Sequence[Case], fits_formula: bool
+) -> tuple[dict[str, UnknownFunction], dict[str, set[str]]]:
+    """Those that some key calls, as the first case to call each declares it; and those keys."""
+    functions, callers = dict[str, UnknownFunction](), dict[str, set[str]]()
+    for case in cases:
+        for name, one in case.functions.items():
+            # The first case's formula serves them all.
+            if keys := case.callers[name] - ({LAW_KEY} if fits_formula and case is not cases[0] else set()):
+                callers.setdefault(name, set()).update(keys)
+                first = functions.setdefault(name, one)
+                if replace(one, value=first.value, laws=first.laws) != first:
+                    raise InputError(
+                        f"{one.key}: the cases share it, but declare it differently; make the declarations the same, "
+                        "or give each its own name"
+                    )
+    if clash := functions.keys() & {name for case in cases for name in case.parameters}:
+        raise InputError(f"functions.{min(clash)}: another case has a parameter of this name; rename one of them")
+    return functions, callers
 
 
 def _others(case: Case, formula: Formula) -> dict[str, float]:

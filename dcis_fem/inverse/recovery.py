@@ -12,11 +12,12 @@ from dcis_fem.inverse.named_laws import fit_named
 from dcis_fem.inverse.observations.traces import traces_among
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.solution import Cause, Solution
-from dcis_fem.inverse.trials import Trial
+from dcis_fem.inverse.trials import FREE_LAW, Trial
 from dcis_fem.inverse.uncertainty.bands import levels
 from dcis_fem.inverse.verdict import SPLINE_TOLERANCE, judge, unexplained
 from dcis_fem.results.estimate import Estimate
-from dcis_fem.results.fit import Fit, NamedFit
+from dcis_fem.results.fit import Fit
+from dcis_fem.results.functions import FittedFunction, NamedFit
 
 _SPARE = 2  # measurements beyond the unknowns, from which to estimate the noise
 
@@ -49,10 +50,19 @@ def recover_law(evaluator: Evaluator, question: Question) -> Fit:
         failure = f"the budget of {settings.max_solves} forward solves ran out; raise recovery.max_solves"
         failure += ", or give --no-profiles if they had begun" * (settings.profiles and bool(question.uncertain))
         _, trial, responses = evaluator.best
-        solution = Solution(method, trial, responses, failure, parameters=_best_values(question, trial))
+        functions = {
+            name: FittedFunction(trial.function(name), one.range, one.range) for name, one in question.functions.items()
+        }
+        solution = Solution(
+            method, trial, responses, failure, parameters=_best_values(question, trial), functions=functions
+        )
     named: tuple[NamedFit, ...] = ()
     try:
-        named = fit_named(evaluator, question, solution.trial)
+        seen = {FREE_LAW: evaluator.interval} | {name: one.interval for name, one in solution.functions.items()}
+        named = fit_named(evaluator, question, FREE_LAW, solution.trial, seen)
+        for name, one in solution.functions.items():
+            one = replace(one, named=fit_named(evaluator, question, name, solution.trial, seen))
+            solution = replace(solution, functions=solution.functions | {name: one})
     except BudgetSpent:
         solution = replace(
             solution, failure=solution.failure or "no solves were left for the named laws; raise recovery.max_solves"
@@ -84,6 +94,7 @@ def _choose(evaluator: Evaluator, question: Question) -> tuple[str, list[str]]:
         "the case has tables of data": has_tables,
         "the nutrient is steady": question.steady,
         f"the fixed-point methods cannot take {question.coupled_by}": bool(question.coupled_by),
+        "the case has unknown functions": bool(question.functions),
         "the case has uncertain parameters": bool(question.uncertain),
         "the trace is noisy": any(one.noisy for one in seen),
         "the trace is not monotone": not all(one.monotone for one in seen),
@@ -101,7 +112,8 @@ def _choose(evaluator: Evaluator, question: Question) -> tuple[str, list[str]]:
 def _check_count(evaluator: Evaluator, question: Question) -> None:
     """Refuse measurements that are too few to show their own noise."""
     count = sum(len(seen.deviations) for seen in evaluator.observations)
-    needed = sum(one.sd is None for one in question.uncertain) + (0 if question.formula else 2) + _SPARE
+    straight_lines = len(question.functions) + (not question.formula)
+    needed = sum(one.sd is None for one in question.uncertain) + 2 * straight_lines + _SPARE
     if count < needed and not all(seen.noise_given for seen in evaluator.observations):
         raise InputError(
             f"data: {count} measurement(s) cannot show both the unknowns and the noise; give at least {needed}, or "

@@ -8,15 +8,17 @@ import numpy as np
 
 from dcis_fem.inverse.diagnosis.falling import without_overshoot
 from dcis_fem.inverse.evaluator import Evaluator
+from dcis_fem.inverse.fitting.axes import Axis
 from dcis_fem.inverse.fitting.descent import Descent
+from dcis_fem.inverse.fitting.first_splines import first_spline, spline_fit_from
 from dcis_fem.inverse.fitting.spline_fit import SplineFit
-from dcis_fem.inverse.fitting.unknowns import Axis, FormulaBlock, Unknowns
+from dcis_fem.inverse.fitting.unknowns import Unknowns
 from dcis_fem.inverse.guess import LinearLaw, first_guess
 from dcis_fem.inverse.named_laws import fit_formula
 from dcis_fem.inverse.observations.observation import paired
 from dcis_fem.inverse.observations.tables import TableObservation
 from dcis_fem.inverse.question import Question
-from dcis_fem.inverse.trials import Trial
+from dcis_fem.inverse.trials import FREE_LAW, Candidate, Trial
 from dcis_fem.inverse.uncertainty.starts import (
     Finish,
     Start,
@@ -43,7 +45,7 @@ class Search:
 
 
 def search(evaluator: Evaluator, question: Question) -> Search:
-    """Fit the free law or the case's own, with the uncertain parameters.
+    """Fit the free law or the case's own, with the uncertain parameters and the unknown functions.
 
     Args:
         evaluator: The measurements and their models. It is left calibrated at the best fit.
@@ -56,7 +58,7 @@ def search(evaluator: Evaluator, question: Question) -> Search:
     fit_from, finishes = partial(_fit_from, question, axes), []
     if settings.starts > 1:
         finishes = run_starts(evaluator, spread_starts(axes, settings.starts, settings.seed), fit_from)
-    start = Start(finishes[0].trial.values if finishes else {})
+    start = Start.at(finishes[0].trial) if finishes else Start({})
     fit = fit_from(evaluator, start)
     assert fit is not None  # the declared values, and those at which a fit ended, do make a problem
     if settings.starts == 1 and any(not axis.precision for axis in axes) and _may_be_bettered(fit):
@@ -81,15 +83,26 @@ def _may_be_bettered(fit: Descent) -> bool:
 
 def _fit_from(question: Question, axes: Sequence[Axis], evaluator: Evaluator, start: Start) -> Descent | None:
     """None if the start's values make no problem."""
-    block = question.formula and FormulaBlock(question.formula, question.numbers, others=question.others)
-    if start.values:
-        first = block.law(np.empty(0), start.values) if block else LinearLaw(evaluator.experiments[0].rate)
-        if any(response.empty for response in evaluator.explore(Trial(first, start.values))):
-            return None
-    if block:
-        return fit_formula(evaluator, Unknowns(axes, block), start.values)
-    guess = first_guess(evaluator, start.values, start.bend)
-    guess = replace(guess, rate=start.strength * guess.rate)
-    fit = SplineFit(evaluator, question.settings, axes, Trial(guess, start.values))
+    formula = question.formula
+    functions = {
+        name: first_spline(one, start.functions.get(name, one.value), np.sqrt(start.strength))
+        for name, one in question.functions.items()
+    }
+    law: Candidate = formula.at(start.values, functions) if formula else LinearLaw(evaluator.experiments[0].rate)
+    if start.values and any(response.empty for response in evaluator.explore(Trial(law, start.values, functions))):
+        return None
+    if formula and not functions:
+        return fit_formula(evaluator, Unknowns(axes, formula), start.values)
+    if not formula:
+        guess = first_guess(evaluator, start.values, start.bend, functions)
+        law = replace(guess, rate=start.strength * guess.rate)
+    fit = spline_fit_from(evaluator, question, axes, Trial(law, start.values, functions))
     fit.run()
-    return fit if question.settings.spline_intervals else without_overshoot(fit.with_enough_knots())
+    chosen = {FREE_LAW: question.settings.spline_intervals} | {
+        name: one.intervals for name, one in question.functions.items()
+    }
+    refinable = [name for name in fit.unknowns.spaces if not chosen[name]]
+    fit = without_overshoot(fit.in_own_units().with_enough_knots(refinable), refinable)
+    if functions:
+        fit.keep_resolved_slopes()
+    return fit

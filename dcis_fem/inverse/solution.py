@@ -8,7 +8,8 @@ from dcis_fem.inverse.trials import Trial
 from dcis_fem.results.details import FitDetails
 from dcis_fem.results.draws import Draws
 from dcis_fem.results.estimate import Estimate
-from dcis_fem.results.fit import Band, HomotopyLevel
+from dcis_fem.results.fit import HomotopyLevel
+from dcis_fem.results.functions import Band, FittedFunction
 from dcis_fem.results.response import Response
 
 
@@ -34,7 +35,8 @@ class Solution:
 
     `interval` and `noise` are given if the method knows them better than the traces alone show them. A `stalled` fit
     could not move, so its misses say nothing of the data. `warnings` are sentences that only cast doubt on it.
-    `half_widths` are those of the 95 % bands of each observation's fitted numbers.
+    `half_widths` are those of the 95 % bands of each observation's fitted numbers. `sensitivities` are by function,
+    with the law as FREE_LAW whether it is free or not, and then by exact input.
     """
 
     method: str
@@ -51,7 +53,9 @@ class Solution:
     half_widths: list[Array] | None = None
     parameters: dict[str, Estimate] = field(default_factory=dict)
     correlation: Array | None = None
-    sensitivity: dict[str, float] = field(default_factory=dict)
+    functions: dict[str, FittedFunction] = field(default_factory=dict)
+    confounded: tuple[tuple[str, str], ...] = ()
+    sensitivities: dict[str, dict[str, float]] = field(default_factory=dict)
     interval: tuple[float, float] | None = None
     noise: tuple[float, ...] | None = None
     rivalry: str | None = None

@@ -68,7 +68,7 @@ class Surrogate:
         return cls(b"near " + law, experiment.model, exact.schedule or None)
 
     def respond(self, trial: Trial) -> Response:
-        response = self.model.respond(trial.law, trial.values, self.schedule)
+        response = self.model.respond(trial.law, trial.assignment, self.schedule)
         if self.defect is None or response.status not in FOLLOWED:
             return response
         response = replace(response, samples=response.samples + self.defect.samples)

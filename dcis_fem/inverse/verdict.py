@@ -9,11 +9,13 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.advice import (
     at_bounds,
+    cannot_be_told_apart,
     caveat,
     idle_settings,
     open_unknowns,
     suspects,
     tolerable_errors,
+    why_functions_are_open,
     why_undetermined,
 )
 from dcis_fem.inverse.evaluator import Evaluator
@@ -70,7 +72,7 @@ def judge(evaluator: Evaluator, question: Question, solution: Solution, notes: S
     explained = status in (FitStatus.COMPLETED, FitStatus.UNDETERMINED)
     if explained:
         notes = [*notes, *(_early_end(response) for seen, response in pairs if seen.outlasts(response))]
-    doubts = [solution.rivalry if explained else None, *solution.warnings]
+    doubts = [*([cannot_be_told_apart(solution), solution.rivalry] if explained else []), *solution.warnings]
     doubts += [warning for table in tables for warning in table.table.warnings]
     band = solution.band if explained else None
     return Fit(
@@ -92,12 +94,24 @@ def judge(evaluator: Evaluator, question: Question, solution: Solution, notes: S
         determined=determined if status == FitStatus.COMPLETED else None,
         parameters={name: replace(one, best_attempt=band is None) for name, one in solution.parameters.items()},
         correlation=solution.correlation,
-        sensitivity=solution.sensitivity,
+        functions={
+            name: one if explained else replace(one, band=None, determined=None)
+            for name, one in solution.functions.items()
+        },
+        confounded=solution.confounded if explained else (),
+        sensitivity=_largest(solution.sensitivities),
         details=details,
         data=tables,
         draws=solution.draws if status != FitStatus.NOT_CONVERGED else None,
         fitted_bands=fitted_bands,
     )
+
+
+def _largest(sensitivities: Mapping[str, Mapping[str, float]]) -> dict[str, float]:
+    """For each exact input, that of the function which it moves most; the largest first."""
+    inputs = dict.fromkeys(key for own in sensitivities.values() for key in own)
+    found = {key: max(own[key] for own in sensitivities.values()) for key in inputs}
+    return dict(sorted(found.items(), key=lambda item: -item[1]))
 
 
 def _with_bands(
@@ -135,6 +149,7 @@ def _failed(
             return _Verdict(FitStatus.UNEXPLAINED, f"The fit is not to be trusted: {objection.clause}.", "")
         free = question.formula is None
         subject = "No admissible law explains" if free else "No values of the parameters explain"
+        subject = f"No admissible {' and '.join(question.functions)} can explain" if question.functions else subject
         causes = "; ".join(filter(None, [gap, objection.clause if objection else None]))
         advice = " ".join(filter(None, [at_bounds(question, solution), suspects(evaluator, free)]))
         return _Verdict(FitStatus.UNEXPLAINED, f"{subject} {'the data' if tables else 'the trace'}: {causes}.", advice)
@@ -151,7 +166,15 @@ def _failed(
 def _undetermined(
     question: Question, solution: Solution, determined: tuple[float, float] | None, tables: Sequence[FittedTable]
 ) -> _Verdict | None:
-    """A formula's law may be wide because it is steep in a parameter. It counts as found if all of those are."""
+    """A formula's law may be wide because it is steep in a parameter. It counts as found if all of those are.
+
+    Beside unknown functions, a formula's law is not what was asked for.
+    """
+    if solution.functions:
+        law_is_open = not (question.formula or determined)
+        if not solution.band or not (law_is_open or any(not one.determined for one in solution.functions.values())):
+            return None
+        return _Verdict(FitStatus.UNDETERMINED, *why_functions_are_open(question, solution, law_is_open))
     unknowns = [solution.parameters[one.name] for one in question.uncertain if one.sd is None]
     nothing_found = question.formula and unknowns and not any(any(one.bounded) for one in unknowns)
     all_found = question.formula and unknowns and question.settings.profiles and all(one.determined for one in unknowns)
@@ -186,7 +209,11 @@ def _completed(
         if question.formula
         else f"The law is recovered {levels}"
     )
-    found = f"{claim}, and {quality}"
+    if solution.functions:
+        spans = {name: one.determined or one.interval for name, one in solution.functions.items()}
+        claims = [f"{name} is recovered for x from {low:.3g} to {high:.3g}" for name, (low, high) in spans.items()]
+        claim = f"The function {', '.join(claims)}" if question.formula else ", ".join([claim, *claims])
+    found = f"{claim}, and {'the model ' * bool(solution.functions)}{quality}"
     limits, step = [], "Next, forecast from it with `dcis-fem predict`."
     if not solution.band:
         step = "For a band and for forecasts, fit again with --method least-squares."

@@ -13,6 +13,7 @@ from dcis_fem.errors import InputError, about
 from dcis_fem.model.data import DataTable
 from dcis_fem.model.fields import FormulaField
 from dcis_fem.model.formula import substituted
+from dcis_fem.model.functions import Assignment, Function, UnknownFunction, functions_among, numbers_among
 from dcis_fem.model.laws import FormulaLaw, Law
 from dcis_fem.model.manufactured import Manufactured
 from dcis_fem.model.parameters import Parameter, Values
@@ -26,13 +27,13 @@ _PROBLEMS_KEPT = 16  # a recovery returns to the same few values, and a problem 
 
 
 class Family(Protocol):
-    """A case's keys, ready to be given other values of its parameters. Values that make no sense raise InputError."""
+    """A case's keys, ready to be given other parameters and functions. Values that make no sense raise InputError."""
 
     def numbers(self, values: Values) -> dict[str, float]:
         """Every parameter's value, the derived ones included."""
         ...
 
-    def problem(self, values: Values) -> Problem: ...
+    def problem(self, values: Values, functions: Mapping[str, Function]) -> Problem: ...
 
     def sensors(self, values: Values) -> tuple[Sensor, ...]: ...
 
@@ -58,6 +59,8 @@ class Case:
         notes: What was done to its geometry and its tables.
         sensors: One for each probe, or one for all.
         parameters: The entries of [parameters], by name.
+        functions: Those of [functions], by name.
+        callers: For each of those, the keys that call it.
         uses: For each key that depends on parameters, the names of those that it depends on.
         digests: A hash of each file that the keys name.
         from_trace: The keys of a chamber that were left out, for a recovery to take from its trace.
@@ -85,6 +88,8 @@ class Case:
     manufactured: Manufactured | None = None
     sensors: tuple[Sensor, ...] = (Sensor(),)
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
+    functions: Mapping[str, UnknownFunction] = field(default_factory=dict)
+    callers: Mapping[str, frozenset[str]] = field(default_factory=dict)
     uses: Mapping[str, frozenset[str]] = field(default_factory=dict)
     family: Family | None = None
     tables: dict[str, Any] = field(default_factory=dict)
@@ -109,10 +114,11 @@ class Case:
         changes = (*self.changes, change) if self.family else ()
         return replace(self, problem=change(self.problem), changes=changes)
 
-    def with_values(self, values: Values) -> "Case":
-        """The case with some parameters made constants, at other values."""
+    def with_values(self, assignment: Assignment) -> "Case":
+        """The case with some parameters made constants, at other values. Its problem takes any other functions."""
+        values = numbers_among(assignment)
         constants = {name: Parameter(name, value) for name, value in values.items()}
-        problem, sensors = self._new_problem(values), self.sensors_at(values)
+        problem, sensors = self._new_problem(assignment), self.sensors_at(values)
         parameters, given = {**self.parameters, **constants}, {**self.given, **values}
         return replace(self, problem=problem, sensors=sensors, parameters=parameters, given=given)
 
@@ -132,33 +138,42 @@ class Case:
             raise InputError(f"{law!r} is not a law; give a formula in sigma, a number, or a function")
         tables = self.tables | {"model": self.tables.get("model", {}) | {"consumption": text}}
         uses = {key: names for key, names in self.uses.items() if key != LAW_KEY}
-        return replace(self, consumption=law, tables=tables, uses=uses)
+        callers = {name: keys - {LAW_KEY} for name, keys in self.callers.items()}
+        return replace(self, consumption=law, tables=tables, uses=uses, callers=callers)
 
-    def law_at(self, law: Law, values: Values) -> Law:
+    def law_at(self, law: Law, values: Assignment) -> Law:
         """A trial formula, with this case's `given` values in it. Any other law is as it is."""
         if not (self.given and isinstance(law, FormulaLaw) and law.of_the_case):
             return law
         here = {name: value for name, value in self.numbers(values).items() if name in law.of_the_case}
         return FormulaLaw(law.formula, {**law.parameters, **here}, others=law.others)
 
-    def own_law_at(self, values: Values) -> Law:
-        """The case's own law, at other values of its parameters."""
+    def own_law_at(self, values: Assignment) -> Law:
+        """The case's own law, with other parameters and functions."""
         assert self.consumption is not None
-        if LAW_KEY not in self.uses:
+        functions = {name: one for name, one in self._functions_in(values).items() if LAW_KEY in self.callers[name]}
+        if LAW_KEY not in self.uses and not functions:
             return self.consumption
+        problem = (
+            replace(self.problem, functions={**self.problem.functions, **functions}) if functions else self.problem
+        )
         with about(LAW_KEY):
-            return self.problem.parse_law(self.filled(self.tables["model"]["consumption"], values))
+            return problem.parse_law(self.filled(self.tables["model"]["consumption"], values))
 
-    def filled(self, formula: str, values: Values) -> str:
+    def filled(self, formula: str, values: Assignment) -> str:
         """A formula's text with numbers in place of the case's parameters."""
         return substituted(formula, self.numbers(values))
 
-    def numbers(self, values: Values) -> dict[str, float]:
+    def numbers(self, values: Assignment) -> dict[str, float]:
         """Every parameter's value, the derived ones included."""
         return self.family.numbers({**self.given, **self._by_name(values)}) if self.family else {}
 
-    def _by_name(self, values: Values) -> dict[str, float]:
+    def _functions_in(self, values: Assignment) -> dict[str, Function]:
+        return {name: one for name, one in functions_among(values).items() if name in self.functions}
+
+    def _by_name(self, given: Assignment) -> dict[str, float]:
         """The values of this case's parameters, with a share for "parameters.K" turned into a value of K."""
+        values = numbers_among(given)
         found = {name: values[name] for name in self.parameters if name in values and name not in self.given}
         shares = {name: values[key] for name in self.parameters if (key := f"parameters.{name}") in values}
         return found | {name: self.parameters[name].value * (1 + share) for name, share in shares.items()}
@@ -172,15 +187,16 @@ class Case:
         """The keys that can be changed by a share, each with a share that suits it."""
         return inputs_of(self.problem, given_start=self.first_reading is None)
 
-    def solved_with(self, values: Values) -> dict[str, float]:
+    def solved_with(self, values: Assignment) -> Assignment:
         """Those of the values that change σ. The others need no new solve: they belong to the probe or the law."""
         idle = (LAW_KEY, *(SENSOR_KEYS if self.first_reading is None else ()))
         used, named = self.names_used(*idle), self._by_name(values)
-        found = {name: value for name, value in named.items() if name in used and value != self.parameters[name].value}
+        found: dict[str, float | Function] = {**self._functions_in(values)}
+        found |= {name: one for name, one in named.items() if name in used and one != self.parameters[name].value}
         found |= {key: share for key, share in values.items() if "." in key and key not in idle and key in self.inputs}
         return dict(sorted(found.items()))
 
-    def problem_at(self, values: Values) -> Problem:
+    def problem_at(self, values: Assignment) -> Problem:
         """The problem at other values. It is an InputError if there is none, as when its curves would cross."""
         if not (key := tuple(self.solved_with(values).items())):
             return self.problem
@@ -191,13 +207,13 @@ class Case:
         return self._problems[key]
 
     @cached_property
-    def _problems(self) -> dict[tuple[tuple[str, float], ...], Problem]:
+    def _problems(self) -> dict[tuple[tuple[str, float | Function], ...], Problem]:
         return {}
 
-    def _new_problem(self, values: Values) -> Problem:
-        problem = self.problem
-        if self.family and values.keys() & self.parameters.keys():
-            problem = self.family.problem({**self.given, **values})
+    def _new_problem(self, given: Assignment) -> Problem:
+        problem, values, functions = self.problem, numbers_among(given), self._functions_in(given)
+        if self.family and (functions or values.keys() & self.parameters.keys()):
+            problem = self.family.problem({**self.given, **values}, functions)
             for change in self.changes:
                 problem = change(problem)
         if self.first_reading is not None:
@@ -208,8 +224,9 @@ class Case:
                 problem = varied(problem, key, share)
         return problem
 
-    def sensors_at(self, values: Values) -> tuple[Sensor, ...]:
+    def sensors_at(self, given: Assignment) -> tuple[Sensor, ...]:
         """One sensor for each probe, at other values."""
+        values = numbers_among(given)
         named = self._by_name(values)
         moved = any(named.keys() & self.uses.get(key, ()) for key in SENSOR_KEYS)
         sensors = self.family.sensors({**self.given, **named}) if self.family and moved else self.sensors

@@ -57,6 +57,17 @@ type Tree = np.float64 | str | tuple[Callable[..., Any], tuple[Tree, ...]]
 
 
 @dataclass(frozen=True)
+class Call:
+    """The operation of one of a case's own functions. Until it is given that `function`, its value is NaN."""
+
+    name: str
+    function: Callable[[Array], Array] | None = None
+
+    def __call__(self, argument: Array) -> Array:
+        return self.function(argument) if self.function else argument * np.nan
+
+
+@dataclass(frozen=True)
 class Formula:
     """Arithmetic on named variables, such as `2*sigma/(0.3 + sigma)`. `^` and `**` both mean a power."""
 
@@ -65,9 +76,12 @@ class Formula:
     tree: Tree = field(repr=False)
 
     @classmethod
-    def parse(cls, text: str | float, variables: Collection[str] | None) -> "Formula":
-        """Parse a formula in the given variables; with None, any name that is not a function is a variable."""
-        return _parsed(str(text), None if variables is None else tuple(variables))
+    def parse(cls, text: str | float, variables: Collection[str] | None, functions: Collection[str] = ()) -> "Formula":
+        """Parse a formula in the given variables; with None, any name that is not a function is a variable.
+
+        It may call the usual functions, and the case's own `functions`.
+        """
+        return _parsed(str(text), None if variables is None else tuple(variables), tuple(functions))
 
     def __call__(self, **values: ArrayLike) -> Array:
         """Evaluate on arrays. Where the formula is undefined the value is NaN or infinite."""
@@ -150,6 +164,12 @@ class Formula:
         """The argument of each `step`: the formula may jump where one of these changes sign."""
         return [self.part(one[1][0]) for one in subtrees(self.tree) if isinstance(one, tuple) and one[0] is step]
 
+    @property
+    def calls(self) -> list[tuple[str, "Formula"]]:
+        """The name and the argument of each call of a case's own function."""
+        operations = (one for one in subtrees(self.tree) if isinstance(one, tuple))
+        return [(call.name, self.part(operands[0])) for call, operands in operations if isinstance(call, Call)]
+
     def symbolic(self, **symbols: Any) -> Any:
         """The same formula as a SymPy expression, with the given expressions for its variables."""
         import sympy
@@ -168,7 +188,7 @@ class Formula:
 
 
 @lru_cache(maxsize=_FORMULAS_KEPT)
-def _parsed(text: str, variables: tuple[str, ...] | None) -> Formula:
+def _parsed(text: str, variables: tuple[str, ...] | None, functions: tuple[str, ...]) -> Formula:
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula has {len(text)} characters; shorten it to at most {MAX_LENGTH}")
     source = " ".join(text.replace("^", "**").replace("−", "-").split())
@@ -180,7 +200,7 @@ def _parsed(text: str, variables: tuple[str, ...] | None) -> Formula:
             f"cannot read {text[:80]!r} as a formula; check its brackets, and write products with *, as in 2*x"
         ) from None
     names: set[str] = set()
-    tree = _build(node, variables, names, depth=0)
+    tree = _build(node, variables, functions, names, depth=0)
     return Formula(text, frozenset(names), tree)
 
 
@@ -198,6 +218,8 @@ def text_of(tree: Tree) -> str:
     operation, operands = tree[0], [text_of(operand) for operand in tree[1]]
     if sign := _SIGNS.get(operation):
         return f"({sign.join(operands) if len(operands) > 1 else sign + operands[0]})"
+    if isinstance(operation, Call):
+        return f"{operation.name}({operands[0]})"
     return f"{next(name for name, (own, _) in FUNCTIONS.items() if own is operation)}({', '.join(operands)})"
 
 
@@ -215,7 +237,9 @@ def evaluate(tree: Tree, values: Mapping[str, Any]) -> Any:
     return values[tree] if isinstance(tree, str) else tree
 
 
-def _build(node: ast.expr, variables: Collection[str] | None, names: set[str], depth: int) -> Tree:
+def _build(
+    node: ast.expr, variables: Collection[str] | None, functions: Collection[str], names: set[str], depth: int
+) -> Tree:
     if depth > MAX_DEPTH:
         raise InputError(f"the formula nests more than {MAX_DEPTH} operations; simplify it")
     operation: Callable[..., Any]
@@ -223,7 +247,7 @@ def _build(node: ast.expr, variables: Collection[str] | None, names: set[str], d
         case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
             return _finite(np.float64(number if abs(number) < 1e308 else np.inf), node)
         case ast.Name(id=name):
-            return _name(name, variables, names)
+            return _name(name, variables, functions, names)
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
             operation, operands = _OPERATORS[type(op)], [left, right]
         case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
@@ -232,24 +256,28 @@ def _build(node: ast.expr, variables: Collection[str] | None, names: set[str], d
             operation = function = FUNCTIONS[name][0]
             if len(operands) != (wanted := getattr(function, "nin", 1)):
                 raise InputError(f"{name} takes {wanted} argument(s), not {len(operands)}")
+        case ast.Call(ast.Name(id=name), operands, []) if name in functions:
+            if len(operands) != 1:
+                raise InputError(f"{name} takes one argument, not {len(operands)}")
+            return Call(name), (_build(operands[0], variables, functions, names, depth + 1),)
         case _:
             raise InputError(
                 f"{ast.unparse(node)[:60]!r} is not allowed in a formula; "
-                f"use numbers, variables, + - * / ^ and {', '.join(FUNCTIONS)}"
+                f"use numbers, variables, + - * / ^ and {', '.join([*FUNCTIONS, *functions])}"
             )
-    branches = tuple(_build(operand, variables, names, depth + 1) for operand in operands)
+    branches = tuple(_build(operand, variables, functions, names, depth + 1) for operand in operands)
     if all(isinstance(branch, np.float64) for branch in branches):
         with np.errstate(all="ignore"):
             return _finite(operation(*branches), node)
     return operation, branches
 
 
-def _name(name: str, variables: Collection[str] | None, names: set[str]) -> Tree:
+def _name(name: str, variables: Collection[str] | None, functions: Collection[str], names: set[str]) -> Tree:
     if name in CONSTANTS:
         return np.float64(CONSTANTS[name])
     if name.lower() in ("nan", "inf", "infinity"):
         raise InputError(f"{name} is not a finite number; give a finite one")
-    if name in FUNCTIONS:
+    if name in FUNCTIONS or name in functions:
         raise InputError(f"{name} is a function; write {name}(...)")
     if variables is not None and name not in variables:
         close = difflib.get_close_matches(name, variables, 1)

@@ -18,17 +18,18 @@ _FIT_THE_FORMULA = 'set recovery.law = "case" to fit the formula\'s parameters'
 def for_a_free_law(case: Case) -> tuple[Case, list[str]]:
     """The case with its consumption split as consumers × f(σ), and a note.
 
-    The consumers are the factors that read fields, the time or the place, but not σ: in `2*live*sigma/(K + sigma)`,
-    they are `live`. They stay in the problem. The rest is the case's own f, which a recovery does not see.
+    The consumers are the factors that read fields, the time, the place or a function, but not σ: in
+    `2*live*sigma/(K + sigma)`, they are `live`. They stay in the problem. The rest is the case's own f, which a
+    recovery does not see.
     """
     law = case.consumption
-    if not (isinstance(law, FormulaLaw) and law.others):
+    if not (isinstance(law, FormulaLaw) and (law.others or any(LAW_KEY in keys for keys in case.callers.values()))):
         return case, []
-    written = Formula.parse(case.tables["model"]["consumption"], None)
-    kept = [one for one in written.factors() if one.names & law.others.keys()]
+    written = Formula.parse(case.tables["model"]["consumption"], None, case.functions)
+    kept = [one for one in written.factors() if one.calls or one.names & law.others.keys()]
     consumers = _product(written, kept)
     if SIGMA in consumers.names:
-        mixed = min(name for one in kept if SIGMA in one.names for name in one.names & law.others.keys())
+        mixed = min(name for one in kept if SIGMA in one.names for name in _beside_sigma(one, law))
         raise InputError(
             f"{LAW_KEY}: a free law is one in sigma alone, and this cannot be written as such a law times a factor in "
             f"{mixed}; write it so, or {_FIT_THE_FORMULA}"
@@ -43,10 +44,15 @@ def for_a_free_law(case: Case) -> tuple[Case, list[str]]:
     numbers = case.numbers({})
     own = _product(written, [one for one in written.factors() if one not in kept]).with_definitions(numbers)
     consumers = consumers.with_definitions(numbers)
-    note = f"The law f(σ) is free, and is multiplied by the factors of {LAW_KEY} in {', '.join(sorted(law.others))}."
-    return replace(case.changed(lambda problem: replace(problem, consumers=consumers)), consumption=FormulaLaw(own)), [
-        note
-    ]
+    split = case.changed(lambda problem: replace(problem, consumers=consumers))
+    read = ", ".join(sorted(_beside_sigma(written, law)))
+    note = f"The law f(σ) is free, and is multiplied by the factors of {LAW_KEY} in {read}."
+    return replace(split, consumption=FormulaLaw(own)), [note]
+
+
+def _beside_sigma(part: Formula, law: FormulaLaw) -> set[str]:
+    """The fields, schedules, coordinates and functions in a part of a law."""
+    return {*(part.names & law.others.keys()), *(name for name, _ in part.calls)}
 
 
 def _product(whole: Formula, factors: list[Formula]) -> Formula:

@@ -11,6 +11,7 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.model.formula import Formula
+from dcis_fem.model.functions import Function, with_functions
 from dcis_fem.model.rates import SIGMA, Named, RateInOne, Switch
 
 NAMED_LAWS = {
@@ -53,9 +54,14 @@ class FormulaLaw:
     others: Mapping[str, float] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
-    def parse(cls, text: str | float, others: Mapping[str, float] | None = None) -> "FormulaLaw":
-        """A law in sigma, and in any of the `others`."""
-        formula = Formula.parse(text, (SIGMA, *(others or ())))
+    def parse(
+        cls,
+        text: str | float,
+        others: Mapping[str, float] | None = None,
+        functions: Mapping[str, Function] | None = None,
+    ) -> "FormulaLaw":
+        """A law in sigma, and in any of the `others`. It may call the `functions`."""
+        formula = with_functions(Formula.parse(text, (SIGMA, *(others or ())), functions or ()), functions or {})
         return cls(formula, others={name: value for name, value in (others or {}).items() if name in formula.names})
 
     def __call__(self, sigma: Array, /) -> Array:
@@ -219,12 +225,12 @@ def relative_error(law: Law, truth: Law, interval: tuple[float, float]) -> float
 
 
 @cache
-def parametric_formula(name: str) -> Formula:
-    """A named law's formula; or the user's own, in which every name but sigma is a free parameter."""
-    formula = Formula.parse(NAMED_LAWS.get(name, name), None)
-    if "sigma" not in formula.names or not 2 <= len(formula.names) <= 9:
+def parametric_formula(name: str, variable: str = SIGMA) -> Formula:
+    """A named law's formula; or the user's own, in which every name but the `variable` is a free parameter."""
+    formula = Formula.parse(NAMED_LAWS[name].replace(SIGMA, variable) if name in NAMED_LAWS else name, None)
+    if variable not in formula.names or not 2 <= len(formula.names) <= 9:
         raise InputError(
             f"{name!r} is not a law to fit; give one of {', '.join(NAMED_LAWS)}, "
-            'or a formula in sigma with 1 to 8 parameters, such as "a*sigma + b*sigma^2"'
+            f'or a formula in {variable} with 1 to 8 parameters, such as "a*{variable} + b*{variable}^2"'
         )
     return formula

@@ -18,6 +18,7 @@ from dcis_fem.model.coordinates import Coordinates
 from dcis_fem.model.fields import Sources
 from dcis_fem.model.forcing import SCAN, Forcing
 from dcis_fem.model.formula import Formula
+from dcis_fem.model.functions import Function, with_functions
 from dcis_fem.model.initial import features_of
 from dcis_fem.model.laws import FormulaLaw, Law, Uptake, Uptakes, sign_changes
 from dcis_fem.model.rates import PRESSURE, SIGMA, TIME, Named, Rate, RateInOne
@@ -54,6 +55,7 @@ class Problem:
         states: What the cells carry.
         interventions: What changes fields at once.
         schedules: Named functions of t. The problem's own formulas hold them already; these are for f.
+        functions: The case's own, by name. The same holds for them.
         shares: Named formulas that are between 0 and 1 at each place. Their means are measured.
         consumers: A factor on f, such as the share of the cells that is alive, if f is to be a law in σ alone.
         terms: What a user adds to the left side of a field's equation, by the field's name.
@@ -76,6 +78,7 @@ class Problem:
     states: tuple[CellState, ...] = ()
     interventions: tuple[Intervention, ...] = ()
     schedules: Mapping[str, Formula] = field(default_factory=dict)
+    functions: Mapping[str, Function] = field(default_factory=dict)
     shares: Mapping[str, Rate] = field(default_factory=dict)
     consumers: Formula | None = None
     terms: Mapping[str, AddedTerm] = field(default_factory=dict)
@@ -95,7 +98,8 @@ class Problem:
         if isinstance(law, FormulaLaw) and law.others:
             formula = law.formula.with_definitions(law.parameters)
         elif self.consumers:
-            formula = self.consumers.part((operator.mul, (self.consumers.tree, (self.uptake(law), (SIGMA,)))))
+            consumers = with_functions(self.consumers, self.functions)
+            formula = consumers.part((operator.mul, (consumers.tree, (self.uptake(law), (SIGMA,)))))
         else:
             return self
         return self.with_sigma(consumption=Rate(formula.with_definitions(self.schedules)))
@@ -312,7 +316,8 @@ class Problem:
     def parse_law(self, text: str | float) -> FormulaLaw:
         """A formula for f, which may read all that this problem has."""
         others = {} if self.well_mixed or self.sources else self.first_values
-        return FormulaLaw.parse(text, {name: float(value) for name, value in others.items() if name != SIGMA})
+        shown_at = {name: float(value) for name, value in others.items() if name != SIGMA}
+        return FormulaLaw.parse(text, shown_at, self.functions)
 
     def uptake(self, law: Law) -> Uptake:
         """A law in σ alone, made ready for a solver of this problem."""

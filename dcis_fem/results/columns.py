@@ -11,6 +11,7 @@ from dcis_fem.arrays import Array
 
 if TYPE_CHECKING:
     from dcis_fem.results.fit import Fit
+    from dcis_fem.results.functions import NamedFit
     from dcis_fem.results.run import Run
 
 type Columns = Mapping[str, Any]
@@ -22,6 +23,11 @@ LAW_ROWS = 201
 def numbered(stem: str, index: int) -> str:
     """trace, trace-2, trace-3, ..."""
     return f"{stem}-{index + 1}" if index else stem
+
+
+def function_table(name: str) -> str:
+    """What the table and the picture of one of a case's functions are called."""
+    return f"function-{name}"
 
 
 def all_numbered(stem: str, tables: Mapping[str, Columns]) -> list[Columns]:
@@ -66,6 +72,7 @@ def fit_tables(fit: Fit) -> dict[str, Columns]:
     if fit.band:
         extrapolated = fit.extrapolated(fit.band.sigma).astype(int)
         tables["law-extended"] = {**_law(fit, fit.band.sigma), "extrapolated": extrapolated}
+    tables |= {function_table(name): one.columns for name, one in fit.functions.items()}
     for index, (given, fitted) in enumerate(zip(fit.traces, fit.fitted, strict=True)):
         tables[numbered("fit", index)] = {"t": given.times, "given": given.values, "fitted": fitted.values}
     tables |= {numbered("fit-band", index): band for index, band in enumerate(fit.fitted_bands)}
@@ -76,9 +83,8 @@ def fit_tables(fit: Fit) -> dict[str, Columns]:
         tables["draws"] = fit.draws.columns
     rows = {
         "named-laws": [
-            {"law": law.name, "delta_aic": law.delta_aic, "explains": law.explains, "parameter": name, **estimate.row()}
-            for law in fit.named
-            for name, estimate in law.parameters.items()
+            *_named_rows(fit.named),
+            *(row | {"function": name} for name, one in fit.functions.items() for row in _named_rows(one.named)),
         ],
         "parameters": [{"name": name, **estimate.row()} for name, estimate in fit.parameters.items()],
         "profiles": [
@@ -89,6 +95,14 @@ def fit_tables(fit: Fit) -> dict[str, Columns]:
         ],
     }
     return tables | {name: columns_of(own) for name, own in rows.items() if own}
+
+
+def _named_rows(laws: Sequence[NamedFit]) -> list[dict[str, Any]]:
+    return [
+        {"law": law.name, "delta_aic": law.delta_aic, "explains": law.explains, "parameter": name, **estimate.row()}
+        for law in laws
+        for name, estimate in law.parameters.items()
+    ]
 
 
 def _law(fit: Fit, sigma: Array) -> Columns:

@@ -1,4 +1,4 @@
-"""The joint draws of a fit: of its parameters, its law and its noise."""
+"""The joint draws of a fit: of its parameters, its law, its functions and its noise."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.model.laws import Law
+from dcis_fem.results.functions import DrawnFunction
 
 DRAWS = 2000
 """How many a fit keeps. The ends of a 95 % band then vary by about 3 % of its half-width from seed to seed."""
@@ -63,6 +63,7 @@ class Draws:
         effective: How many independent draws they are worth. Some may be repeated.
         explored: False if the solves ran out before the draws were known to reach all values that the data allow.
         starts: For the index of each trace of such a chamber.
+        functions: The case's own, by name.
     """
 
     parameters: dict[str, Array]
@@ -72,19 +73,19 @@ class Draws:
     effective: float
     explored: bool = True
     starts: Mapping[int, Start] = field(default_factory=dict)
+    functions: Mapping[str, DrawnFunction] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.laws)
 
     def __repr__(self) -> str:
-        names = [*self.parameters, *["f"] * bool(self.laws.size), "the noise"]
+        names = [*self.parameters, *["f"] * bool(self.laws.size), *self.functions, "the noise"]
         return f"Draws({len(self):,} of {', '.join(names)})"
 
-    def departures(self, best: Law, rows: int | slice = slice(None)) -> Any:
-        """How far the free laws of some draws are from the best fit, as a SciPy piecewise polynomial in σ."""
-        from scipy.interpolate import PchipInterpolator
-
-        return PchipInterpolator(self.sigma, self.laws[rows] - best(self.sigma), axis=-1)
+    @property
+    def free_law(self) -> DrawnFunction:
+        """A free law's draws, in the form of a function's."""
+        return DrawnFunction(self.sigma, self.laws, (float(self.sigma[0]), float(self.sigma[-1])))
 
     @property
     def columns(self) -> dict[str, Array]:
@@ -92,6 +93,8 @@ class Draws:
         columns = dict(zip(_INDICES, (np.zeros(len(self), dtype=int), np.arange(len(self))), strict=True))
         columns |= {_column_of(name): values for name, values in self.parameters.items()}
         columns |= {f"f({level!r})": values for level, values in zip(self.sigma.tolist(), self.laws.T, strict=False)}
+        for name, one in self.functions.items():
+            columns |= {_column_at(name, x): values for x, values in zip(one.x, one.values.T, strict=True)}
         for name, own in self.errors.items():
             columns |= {f"noise({name})": own.noise, f"noise_growth({name})": own.growth}
         return columns | {f"start({index + 1})": own.drawn for index, own in self.starts.items()}
@@ -109,6 +112,7 @@ class Draws:
             "sigma": self.sigma,
             "errors": errors,
             "starts": {str(index + 1): own.best for index, own in self.starts.items()},
+            "functions": {name: {"x": one.x, "seen": one.seen} for name, one in self.functions.items()},
         }
 
     @classmethod
@@ -125,7 +129,19 @@ class Draws:
             int(number) - 1: Start(best, columns[f"start({number})"]) for number, best in summary["starts"].items()
         }
         sigma = np.array(summary["sigma"], dtype=float)
-        return cls(parameters, sigma, table, errors, summary["effective"], summary["explored"], starts)
+        functions = {
+            name: DrawnFunction(
+                np.array(own["x"], dtype=float),
+                np.column_stack([columns[_column_at(name, x)] for x in own["x"]]),
+                tuple(own["seen"]),
+            )
+            for name, own in summary.get("functions", {}).items()
+        }
+        return cls(parameters, sigma, table, errors, summary["effective"], summary["explored"], starts, functions)
+
+
+def _column_at(function: str, x: float) -> str:
+    return f"functions.{function}({float(x)!r})"
 
 
 def _column_of(parameter: str) -> str:

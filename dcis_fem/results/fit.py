@@ -5,16 +5,18 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
+from dcis_fem.model.functions import Assignment
 from dcis_fem.model.laws import Law, relative_error
 from dcis_fem.results.columns import fit_tables
 from dcis_fem.results.details import FitDetails
 from dcis_fem.results.draws import Draws
 from dcis_fem.results.estimate import Estimate
+from dcis_fem.results.functions import Band, FittedFunction, NamedFit
 from dcis_fem.results.notebook import chosen, data_frame, html_table
 from dcis_fem.results.run import Run
 from dcis_fem.results.status import FitStatus
@@ -25,46 +27,6 @@ if TYPE_CHECKING:
 
 FEW_PER_CENT = 0.05
 """An input that must be known better than this makes a fit fragile: few are measured so well."""
-
-
-@dataclass(frozen=True, eq=False)
-class Band:
-    """Pointwise 95 % limits for the law, over the whole range that σ takes.
-
-    Call it with levels of σ to get the lower and the upper limit at each.
-    """
-
-    sigma: Array
-    lower: Array
-    upper: Array
-    source: str
-
-    def __call__(self, sigma: ArrayLike) -> tuple[Array, Array]:
-        at = np.asarray(sigma, dtype=float)
-        return np.interp(at, self.sigma, self.lower), np.interp(at, self.sigma, self.upper)
-
-
-@dataclass(frozen=True, eq=False)
-class NamedFit:
-    """A formula fitted to the measurements.
-
-    Attributes:
-        name: As it was asked for.
-        formula: Its text.
-        law: The function of σ that was found.
-        parameters: Its estimates, by name.
-        misfit: As for a `Fit`.
-        delta_aic: Its AICc less that of the best formula. One within about 2 fits as well.
-        explains: Whether it reproduces the measurements to within their noise.
-    """
-
-    name: str
-    formula: str
-    law: Law
-    parameters: dict[str, Estimate]
-    misfit: float
-    delta_aic: float
-    explains: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +62,10 @@ class Fit:
         determined: The part of it on which the band is narrow.
         parameters: The uncertain ones, by name.
         correlation: Between them, in that order.
-        sensitivity: For each input that was taken as exact, the relative change of f over that of the input.
+        functions: The case's [functions], by name, each with its own band.
+        confounded: Pairs of unknowns that the data cannot tell apart. A free f is called "model.consumption".
+        sensitivity: For each input that was taken as exact, the relative change of f over that of the input; or of one
+            of the functions, if that is larger.
         named: The formulas of `recovery.laws`, best first.
         traces: Those that were fitted.
         fitted: The model's reading at the times of each.
@@ -147,6 +112,8 @@ class Fit:
     section: Run | None = None
     draws: Draws | None = None
     fitted_bands: tuple[Mapping[str, Array], ...] = ()
+    functions: dict[str, FittedFunction] = field(default_factory=dict)
+    confounded: tuple[tuple[str, str], ...] = ()
 
     @property
     def converged(self) -> bool:
@@ -163,6 +130,11 @@ class Fit:
         """That of the latest measurement."""
         times = [*(trace.times for trace in self.traces), *(one.table.coordinates["t"] for one in self.data)]
         return max(float(own.max()) for own in times)
+
+    @property
+    def assignment(self) -> Assignment:
+        """The fitted parameters and functions, as a solver takes them."""
+        return {name: one.value for found in (self.parameters, self.functions) for name, one in found.items()}
 
     @property
     def fragile(self) -> bool:
@@ -184,8 +156,8 @@ class Fit:
         """One of the tables that `save` would write, as a pandas data frame.
 
         Args:
-            table: "law", "law-extended", "fit", "data-fit", "parameters", "profiles", "draws" or "named-laws"; or
-                "fit-2" and so on.
+            table: "law", "law-extended", "fit", "data-fit", "parameters", "profiles", "draws", "named-laws",
+                "function-NAME" or "outline-fit"; or "fit-2" and so on.
 
         Raises:
             InputError: If the fit has no such table.
@@ -196,7 +168,8 @@ class Fit:
         """Draw one of the pictures that `save` would write, with Matplotlib.
 
         Args:
-            picture: "law", "fit", "geometry", "data-fit", "section", "profiles" or "correlations".
+            picture: "law", "function-NAME", "fit", "geometry", "data-fit", "outline-fit", "section", "profiles" or
+                "correlations".
             ax: The axes to draw in, one for each panel. By default a new figure is made.
 
         Returns:
@@ -218,4 +191,8 @@ class Fit:
         for sigma in np.linspace(*self.interval, 5):
             limits = " (95 %: {:.4g} to {:.4g})".format(*self.band(sigma)) if self.band else ""
             rows[f"f({sigma:.3g})"] = f"{float(self.law(np.array(sigma))):.4g}{limits}"
+        for name, one in self.functions.items():
+            rows[name] = (
+                "determined from {:.3g} to {:.3g}".format(*one.determined) if one.determined else "not determined"
+            )
         return html_table(self.message, rows | self.parameters)

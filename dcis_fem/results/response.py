@@ -7,8 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from dcis_fem.arrays import Array, Record, nest, part
+from dcis_fem.model.functions import Assignment
 from dcis_fem.model.laws import Law
-from dcis_fem.model.parameters import Values
 from dcis_fem.model.rates import SIGMA, Named, restored, stored
 from dcis_fem.model.sensor import Sensor
 from dcis_fem.results.piecewise import spline_between_events
@@ -116,14 +116,18 @@ class ForwardModel(Protocol):
     notes: tuple[str, ...]
     """What a user should know of how it is solved."""
 
-    def respond(self, law: Law, values: Values, schedule: StoredSchedule | None = None) -> Response:
+    def respond(self, law: Law, values: Assignment, schedule: StoredSchedule | None = None) -> Response:
         """Solve once. Given an earlier response's schedule, follow it, so that the trace is smooth in both."""
         ...
 
-    def solved_with(self, values: Values) -> dict[str, float]:
+    def solved_with(self, values: Assignment) -> Assignment:
         """Those of the values that change σ."""
         ...
 
-    def sensors_at(self, values: Values) -> tuple[Sensor, ...]:
+    def arguments(self, law: Law, values: Assignment, response: Response) -> list[tuple[str, Array]]:
+        """Where the solve that gave a response has called the functions among its values, as in `arguments_taken`."""
+        ...
+
+    def sensors_at(self, values: Assignment) -> tuple[Sensor, ...]:
         """One for each probe."""
         ...

@@ -12,7 +12,7 @@ from dcis_fem.inverse.draws.emulator import Emulator
 from dcis_fem.inverse.draws.of_formulas import _with_far_ends
 from dcis_fem.inverse.draws.priors import Priors
 from dcis_fem.inverse.draws.refits import Refits, Refitter
-from dcis_fem.inverse.fitting.unknowns import Axis
+from dcis_fem.inverse.fitting.axes import Axis
 from dcis_fem.model.parameters import Parameter
 
 GRID = np.linspace(0.0, 1.0, 401)

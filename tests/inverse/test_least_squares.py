@@ -241,8 +241,8 @@ def test_the_full_model_is_solved_again_only_if_the_rough_ones_error_could_show(
 
 @pytest.mark.parametrize("nonnegative", [True, False])
 def test_a_splines_own_slope_is_its_derivative(nonnegative):
-    space = Splines.over((0, 2), (0, 1), Recovery(), unit=1.0)
-    law, sigma = space.law(space.approximate(np.tanh), {}), np.linspace(-0.53, 2.5, 50)
+    space = Splines.of_a_law((0, 2), (0, 1), Recovery(), unit=1.0)
+    law, sigma = space.spline(space.approximate(np.tanh)), np.linspace(-0.53, 2.5, 50)
     own, by_differences = (Uptake(one, 2.0, nonnegative).with_slope(sigma) for one in (law, lambda at: law(at)))
     assert np.array(own) == pytest.approx(np.array(by_differences), abs=1e-8)
 

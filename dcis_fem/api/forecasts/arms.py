@@ -25,7 +25,7 @@ from dcis_fem.model.free_law import for_a_free_law
 from dcis_fem.results.fitted_model import FittedModel, HeldOutRows
 
 _START = "model.sigma_initial"
-_OF_THE_EXPERIMENT = "geometry", "model", "species", "states", "schedules", "interventions"
+_OF_THE_EXPERIMENT = "geometry", "model", "species", "states", "schedules", "interventions", "functions"
 """The tables in which a change makes an experiment that was not fitted."""
 
 
@@ -140,6 +140,7 @@ class _Builder:
         if case.consumption is None:
             raise InputError(f"{LAW_KEY}: a forecast needs a law; leave the fitted one, or give another")
         fixed = _parameters_in(keys) & draws.parameters.keys()
+        fixed |= {name for name in draws.functions if {f"functions.{name}", f"functions.{name}.value"} & keys.keys()}
         novelty, checked_until = self._novelty(case, _parameters_in(keys))
         named = {key.removeprefix("parameters."): value for key, value in keys.items()}
         start = None if condition.trace is None else draws.starts[condition.trace]

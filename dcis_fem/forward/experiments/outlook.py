@@ -13,8 +13,8 @@ from dcis_fem.forward.solvers import Solver, solver_for
 from dcis_fem.measurements.grouping import only_measured
 from dcis_fem.measurements.readings import Readings
 from dcis_fem.model.case import Case
+from dcis_fem.model.functions import Assignment
 from dcis_fem.model.laws import Law
-from dcis_fem.model.parameters import Values
 from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.outcomes import Outcome
 from dcis_fem.results.response import Response
@@ -67,7 +67,7 @@ class Outlook:
         """Whether a coarser discretisation would save time."""
         return self._rough is not None
 
-    def outcome(self, law: Law, values: Values, rough: bool) -> Outcome:
+    def outcome(self, law: Law, values: Assignment, rough: bool) -> Outcome:
         """Solve once. A rough solve that breaks down is made again in full."""
         try:
             response = self._respond(law, values, rough and self.has_rough)
@@ -84,7 +84,7 @@ class Outlook:
             found[(self._times > end) | response.empty] = np.nan
         return Outcome(found, response.status, response.message, end, response.sigma_range)
 
-    def _respond(self, law: Law, values: Values, rough: bool) -> Response:
+    def _respond(self, law: Law, values: Assignment, rough: bool) -> Response:
         self._check()
         if rough not in self._solvers:
             self._solvers[rough] = solver_for(

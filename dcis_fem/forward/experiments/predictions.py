@@ -10,14 +10,14 @@ from dcis_fem.forward.solvers import Model, solver_for
 from dcis_fem.measurements.grouping import groups_of
 from dcis_fem.model.case import Case
 from dcis_fem.model.data import MOST_SERIES_DRAWN, DataTable
+from dcis_fem.model.functions import Assignment
 from dcis_fem.model.laws import Law
-from dcis_fem.model.parameters import Values
 from dcis_fem.results.run import Run
 
 _CURVE_POINTS = 80
 
 
-def predicted(case: Case, table: DataTable, law: Law, values: Values) -> DataTable:
+def predicted(case: Case, table: DataTable, law: Law, values: Assignment) -> DataTable:
     """The table with the model's values in place of the measured ones; NaN where the model has none."""
     with closing(Model(replace(case, data=(table,)), traced=False)) as model:
         response = model.respond(law, values)
@@ -26,7 +26,7 @@ def predicted(case: Case, table: DataTable, law: Law, values: Values) -> DataTab
     return replace(table, quantities=dict(zip(table.quantities, found, strict=True)))
 
 
-def curves_between(case: Case, table: DataTable, law: Law, values: Values) -> DataTable | None:
+def curves_between(case: Case, table: DataTable, law: Law, values: Assignment) -> DataTable | None:
     """The model along each series of a table. None if they are many, or if each point would be a solve of its own."""
     along, (series, which) = table.abscissa, table.series(table.abscissa)
     if along not in table.coordinates or len(series) > MOST_SERIES_DRAWN:
@@ -41,16 +41,15 @@ def curves_between(case: Case, table: DataTable, law: Law, values: Values) -> Da
     return predicted(case, dense_table, law, values)
 
 
-def section(case: Case, law: Law, values: Values) -> Run | None:
+def section(case: Case, law: Law, values: Assignment) -> Run | None:
     """A run of the largest tumour among the groups that were followed longest; None if it cannot be made."""
     if case.problem.well_mixed:
         return None
     cases = (group.case for group in groups_of(case, traced=False))
     chosen = max(cases, key=lambda one: (one.problem.end_time, one.problem.geometry.thickness))
     try:
-        fitted = chosen.with_values(
-            {name: values[name] for name in chosen.parameters.keys() & values.keys() - chosen.given.keys()}
-        )
+        own = {*chosen.parameters, *chosen.functions} - chosen.given.keys()
+        fitted = chosen.with_values({name: one for name, one in values.items() if name in own})
         fitted = replace(fitted, output=fitted.output.model_copy(update={"frames": 2}), given=chosen.given)
         with closing(solver_for(fitted)) as solver:
             return solver.run(chosen.law_at(law, values))

@@ -32,8 +32,9 @@ from dcis_fem.measurements.readings import Readings
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.sizes import Sizes
 from dcis_fem.model.case import Case
+from dcis_fem.model.functions import Assignment, numbers_among
 from dcis_fem.model.laws import Law
-from dcis_fem.model.parameters import DECLARED, Values
+from dcis_fem.model.parameters import DECLARED
 from dcis_fem.model.problem import Problem
 from dcis_fem.results.details import RunDetails
 from dcis_fem.results.response import Response, StoredSchedule
@@ -68,7 +69,7 @@ class FemSolver:
     def respond(
         self,
         law: Law,
-        values: Values = DECLARED,
+        values: Assignment = DECLARED,
         schedule: StoredSchedule | None = None,
         monitor: Monitor | None = None,
     ) -> Response:
@@ -90,7 +91,8 @@ class FemSolver:
         stop = _at_the_end(_march(evolution, recorder, monitor))
         if not evolution.schedule or stop.status not in FOLLOWED:
             return recorder.response(stop.status, stop.message)
-        made_for = nest("values", {name: np.array(value) for name, value in self._case.solved_with(values).items()})
+        numbers = numbers_among(self._case.solved_with(values))  # no function changes the geometry
+        made_for = nest("values", {name: np.array(value) for name, value in numbers.items()})
         return recorder.response(stop.status, stop.message, evolution.schedule.record() | made_for)
 
     def run(self, law: Law, monitor: Monitor | None = None, saved: Record | None = None) -> Run:

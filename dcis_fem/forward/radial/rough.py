@@ -14,8 +14,9 @@ from dcis_fem.forward.radial.schedule import RadialSchedule
 from dcis_fem.forward.radial.solver import RadialSolver
 from dcis_fem.forward.timestepping.bdf import backward_difference, even_steps, extrapolation
 from dcis_fem.geometry.curves.curve import norm
+from dcis_fem.model.functions import Assignment
 from dcis_fem.model.laws import Law, Uptake
-from dcis_fem.model.parameters import DECLARED, Values
+from dcis_fem.model.parameters import DECLARED
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.response import Response, StoredSchedule
@@ -35,7 +36,7 @@ class RoughRingSolver(RadialSolver):
     def respond(
         self,
         law: Law,
-        values: Values = DECLARED,
+        values: Assignment = DECLARED,
         schedule: StoredSchedule | None = None,
         monitor: Monitor | None = None,
     ) -> Response:

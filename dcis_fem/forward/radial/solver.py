@@ -22,8 +22,9 @@ from dcis_fem.forward.stops import Stop, stopped
 from dcis_fem.forward.timestepping.ode import IntegrationError
 from dcis_fem.measurements.readings import Readings
 from dcis_fem.model.case import Case
+from dcis_fem.model.functions import Assignment
 from dcis_fem.model.laws import Law, Uptakes
-from dcis_fem.model.parameters import DECLARED, Values
+from dcis_fem.model.parameters import DECLARED
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.details import RunDetails
@@ -46,7 +47,7 @@ class RadialSolver:
     def respond(
         self,
         law: Law,
-        values: Values = DECLARED,
+        values: Assignment = DECLARED,
         schedule: StoredSchedule | None = None,
         monitor: Monitor | None = None,
     ) -> Response:

@@ -1,5 +1,9 @@
-"""Whether the measurements call for a law that falls somewhere, which a free law may not."""
+"""Whether the measurements call for a function that leaves its shape: a free law that falls somewhere, for one.
 
+All is said here of a function that may not fall. One that may not rise is turned over first.
+"""
+
+from collections.abc import Collection
 from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,6 +14,7 @@ from dcis_fem.arrays import Array, Indices
 from dcis_fem.inverse.fitting.spline_fit import SplineFit
 from dcis_fem.inverse.observations.noise import correlation_length, whiten
 from dcis_fem.inverse.quadratic import constrained_least_squares
+from dcis_fem.inverse.trials import FREE_LAW
 from dcis_fem.inverse.uncertainty.bands import levels
 from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
 
@@ -28,16 +33,16 @@ _LEAST_FALL = 0.01  # of the law's size: a spline that follows a sharp bend over
 
 
 class Leeway(NamedTuple):
-    """What the draws of a free law are allowed, beyond what its linearised fit says.
+    """What the draws of an unknown function are allowed, beyond what its linearised fit says.
 
     Attributes:
-        seen: The range of σ that the data saw.
+        seen: The range of its argument that the data saw.
         may_fall: The share of the draws that need not be non-decreasing there. Where a law is flat, the constraint
             would leave its band open on one side only; and a fall may be too slight to be proved.
         noise: A factor on the noise. A spline presses where it cannot follow a sharp bend, and the linearised model of
-            a law with that bend is then further off than the noise alone. So is any that is fitted to sizes.
-        from_sizes: Whether only sizes were measured. They are so far from linear in the law that the linearised fit
-            cannot rule out a law that levels off.
+            a law with that bend is then further off than the noise alone. So is a free law fitted to sizes.
+        from_sizes: Whether it is the free law, and only sizes were measured. They are so far from linear in it that the
+            linearised fit cannot rule out a law that levels off.
     """
 
     seen: tuple[float, float]
@@ -48,17 +53,21 @@ class Leeway(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Release:
-    """The linearised fit without the constraint that the law be non-decreasing.
+    """The linearised fit without the constraint on one function's shape.
 
     Attributes:
+        name: Of the function.
+        direction: 1 if it may not fall, and −1 if it may not rise.
         gain: The fall in χ², under all the noise that this fit still leaves. Slow noise thus counts for no trend.
         proof: The same against the best admissible law, however rough.
         sigma: Levels over the range that was seen.
-        law: Its values there, with what the constraint changes blurred.
+        law: Its values there times its direction, with what the constraint changes blurred.
         waves: How many falls of about the largest size it has before that.
         slow_noise: Whether the noise that it leaves is correlated.
     """
 
+    name: str
+    direction: int
     gain: float
     proof: float
     sigma: Array
@@ -74,11 +83,18 @@ class Release:
         if self.proof < PROOF or falls.max(initial=0.0) < _LEAST_FALL or self.waves >= _WAVES:
             return None
         (start, end), fall = edges[falls.argmax()], falls.max()
+        by = f"by about {100 * fall:.2g} % from {{}} = {self.sigma[start]:.3g} to {self.sigma[end]:.3g} fits better"
+        if self.name != FREE_LAW:
+            shape, leaves = ("increasing", "falls") if self.direction > 0 else ("decreasing", "rises")
+            return (
+                f"{self.name} presses against its shape, that it be {shape}, and the residuals trend. One that "
+                f"{leaves} {by.format('x')}, by {self.proof:.0f} in χ². If it may, set "
+                f'functions.{self.name}.shape = "any"'
+            )
         return (
             "the law presses against its constraint, that it be non-decreasing, and the residuals trend. One that "
-            f"falls by about {100 * fall:.2g} % from σ = {self.sigma[start]:.3g} to {self.sigma[end]:.3g} "
-            f"fits better, by {self.proof:.0f} in χ². If the cells do that, as in substrate inhibition, fit a formula "
-            "with --law"
+            f"falls {by.format('σ')}, by {self.proof:.0f} in χ². If the cells do that, as in substrate inhibition, "
+            'fit a formula with --law, or make the law one of [functions], with shape = "any"'
         )
 
     def leeway(self, fit: SplineFit) -> Leeway:
@@ -87,9 +103,10 @@ class Release:
         Data from deep in a tumour hardly see the high levels, where only the constraint bounds a graded law. So there
         it takes two standard deviations of evidence.
         """
-        gain = 0.0 if fit.space.graded and self.gain < NORMAL_95**2 else self.gain
-        may_fall = 0.0 if fit.space.graded and not gain else float(np.interp(gain, (0, PROOF / 2), _MAY_FALL))
-        from_sizes = not any(seen.falls_with_uptake for seen in fit.evaluator.observations)
+        graded = fit.unknowns.spaces[self.name].form.graded
+        gain = 0.0 if graded and self.gain < NORMAL_95**2 else self.gain
+        may_fall = 0.0 if graded and not gain else float(np.interp(gain, (0, PROOF / 2), _MAY_FALL))
+        from_sizes = self.name == FREE_LAW and not any(seen.falls_with_uptake for seen in fit.evaluator.observations)
         of_a_bend = gain - max(self.proof, 0.0)  # what a rougher law would gain too, without any fall
         noise = _MOST_NOISE if from_sizes else float(np.interp(of_a_bend, (1, PROOF / 2), (1, _MOST_NOISE)))
         return Leeway((float(self.sigma[0]), float(self.sigma[-1])), may_fall, noise, from_sizes)
@@ -101,10 +118,10 @@ def _falls(law: Array) -> tuple[Array, Indices]:
     return (law[edges[:, 0]] - law[edges[:, 1]]) / (np.abs(law).max() or 1.0), edges
 
 
-def release(fit: SplineFit, interval: tuple[float, float]) -> Release:
-    """It takes no solve."""
-    posterior, limits = fit.posterior(), fit.unknowns.constraints
-    bounds = tuple(part[: fit.unknowns.parameters] for part in limits)
+def release(fit: SplineFit, name: str, interval: tuple[float, float]) -> Release:
+    """For one function, in the range that was seen. It takes no solve, and gains nothing if that has any shape."""
+    posterior, limits, form = fit.posterior(), fit.unknowns.constraints, fit.unknowns.spaces[name].form
+    bounds = fit.unknowns.constraints_but_for(name)
     free = copy(fit)
     free.point = penalised_minimum(posterior.design, posterior.target, fit.smoothing(posterior.penalty), bounds)
     free.misses = fit.misses + fit.slopes @ (free.point - fit.point)
@@ -117,29 +134,32 @@ def release(fit: SplineFit, interval: tuple[float, float]) -> Release:
     length = correlation_length(whiten(linear.noises, free.misses))
     gain = (chi2[1] - chi2[0] + linear.smoothing @ (admissible**2 - point**2)) / length
     sigma = levels(interval)
-    values = np.pad(fit.space.values(sigma), ((0, 0), (fit.unknowns.parameters, 0)))
+    values, offset = form.direction * fit.unknowns.slopes_of(name, sigma), form.direction * form.offset
     weights = np.exp(-(((sigma[:, None] - sigma) / (_BLUR * np.ptp(sigma))) ** 2) / 2)
     blurred = weights @ values / weights.sum(axis=1, keepdims=True)
-    law = values @ admissible + blurred @ (point - admissible)
-    falls = _falls(values @ point)[0]
+    law = offset + values @ admissible + blurred @ (point - admissible)
+    falls = _falls(offset + values @ point)[0]
     slow_noise = any(noise.correlation for noise in linear.noises)
     waves = int((falls > falls.max(initial=0.0) / 4).sum())
-    return Release(float(gain), (chi2[2] - chi2[0]) / length, sigma, law, waves, slow_noise)
+    proof = (chi2[2] - chi2[0]) / length
+    return Release(name, form.direction, float(gain), proof, sigma, law, waves, slow_noise)
 
 
-def without_overshoot(fit: SplineFit) -> SplineFit:
-    """The fit, with more knots if it presses against its constraint only for lack of them.
+def without_overshoot(fit: SplineFit, names: Collection[str]) -> SplineFit:
+    """The fit, with more knots for any of some functions that presses against its constraint only for lack of them.
 
     A spline that follows a sharp bend overshoots after it. More knots cure that, and leave a true hump as it is.
     """
     finer = fit
     for refinements in range(_MOST_REFINEMENTS + 1):
-        found = release(finer, fit.evaluator.interval)
-        if not found.objection and (finer.settled or finer is fit):
+        found = [release(finer, name, fit.seen[name]) for name in names]
+        pressing = [one for one in found if one.objection]
+        if not pressing and (finer.settled or finer is fit):
             return finer
-        if refinements == _MOST_REFINEMENTS or _falls(found.law)[0].max(initial=0.0) > _OVERSHOOT:
+        largest = max(_falls(one.law)[0].max(initial=0.0) for one in pressing or found)
+        if refinements == _MOST_REFINEMENTS or largest > _OVERSHOOT:
             break
-        finer = finer.finer()
+        finer = finer.finer([one.name for one in pressing or found])
     if finer is not fit:
         fit.evaluator.calibrate(fit.trial)
     return fit

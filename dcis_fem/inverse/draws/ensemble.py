@@ -1,27 +1,28 @@
-"""The one ensemble of a finished fit, and the band that is read from it."""
+"""The one ensemble of a finished fit, and the bands that are read from it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.diagnosis.falling import Leeway
+from dcis_fem.inverse.draws.function_priors import levels_for_draws
 from dcis_fem.inverse.draws.of_formulas import draw_parameters
-from dcis_fem.inverse.draws.of_free_laws import draw_about, moved_to, of_points, pooled, within_bounds
+from dcis_fem.inverse.draws.of_functions import draw_about
 from dcis_fem.inverse.draws.of_noise import draw_errors
 from dcis_fem.inverse.draws.of_starts import draw_starts
-from dcis_fem.inverse.draws.plausible_laws import levels_for_draws
+from dcis_fem.inverse.draws.pooling import moved_to, of_points, pooled, within_bounds
 from dcis_fem.inverse.fitting.descent import Descent
 from dcis_fem.inverse.fitting.spline_fit import SplineFit
-from dcis_fem.inverse.fitting.unknowns import FormulaBlock
 from dcis_fem.inverse.search import Search
-from dcis_fem.inverse.trials import Trial
-from dcis_fem.inverse.uncertainty.bands import band_of_draws, free_law_band, leaves_band, levels
+from dcis_fem.inverse.trials import FREE_LAW, Trial
+from dcis_fem.inverse.uncertainty.bands import band_of_draws, leaves_band, levels, spline_band
 from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
+from dcis_fem.model.laws import Law
 from dcis_fem.model.settings import Recovery
 from dcis_fem.results.draws import DRAWS, Draws
-from dcis_fem.results.fit import Band
+from dcis_fem.results.functions import Band, DrawnFunction
 
 _SOLVES_FOR_DRAWS = 0.6  # of those that the fit has taken: with the emulator's own time, that is under the fit's
 _NO_WEIGHT = 15.0  # in χ²: an optimum that is worse by this much would get one draw in 2,000
@@ -35,16 +36,19 @@ _UNEXPLORED = (
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """The draws, with the parameters' coordinates in each, the law's band, and notes."""
+    """The draws, with the parameters' coordinates in each, and notes.
+
+    There is a band for each function, and one for the law under FREE_LAW, whether that is free or not.
+    """
 
     draws: Draws
     coordinates: Array
-    band: Band
+    bands: dict[str, Band]
     notes: tuple[str, ...] = ()
 
 
 def of_a_formula(search: Search, linear: Linearisation, span: tuple[float, float], settings: Recovery) -> Ensemble:
-    """For `law = "case"`, where σ took the range `span`."""
+    """For `law = "case"` and no unknown function, where σ took the range `span`."""
     fit, random = search.best, np.random.default_rng(settings.seed)
     solves = settings.draw_solves or int(_SOLVES_FOR_DRAWS * fit.evaluator.solves)
     rivals = [fit.unknowns.coordinates(trial.values) for trial in _rivals(search, linear, _NO_WEIGHT)]
@@ -53,38 +57,75 @@ def of_a_formula(search: Search, linear: Linearisation, span: tuple[float, float
     errors = draw_errors(linear.residuals_of(fit), random)
     values, starts = _values(fit, found.points), draw_starts(fit, linear, found.points, random)
     draws = Draws(values, np.array(span), np.empty((DRAWS, 0)), errors, found.effective, found.explored, starts)
-    block = fit.unknowns.block
-    assert isinstance(block, FormulaBlock)
-    laws = block.laws_at(sigma := levels(span), draws.parameters)
-    band = band_of_draws(sigma, np.where(np.isfinite(laws), laws, fit.trial.law(sigma)), "posterior draws")
     notes = () if found.explored else (_UNEXPLORED.format(max(1000, 3 * solves)),)
-    return Ensemble(draws, found.points, band, notes)
+    return Ensemble(draws, found.points, {FREE_LAW: _band_of_the_formula(fit, draws, "posterior draws")}, notes)
 
 
-def of_a_free_law(search: Search, linear: Linearisation, leeway: Leeway, refits: Array, seed: int) -> Ensemble:
-    """Each optimum that the data allow gets an equal share of the draws, and so do the `refits` of a bootstrap."""
+def of_splines(
+    search: Search,
+    linear: Linearisation,
+    leeways: Mapping[str, Leeway],
+    span: tuple[float, float],
+    refits: Array,
+    seed: int,
+) -> Ensemble:
+    """For a fit with a free law or unknown functions, in which σ took the range `span`.
+
+    Each optimum that the data allow gets an equal share of the draws, and so do the `refits` of a bootstrap.
+    """
     fit = search.best
     assert isinstance(fit, SplineFit)
-    random, sigma = np.random.default_rng(seed), levels_for_draws(fit.space)
-    families = [draw_about(fit, linear, sigma, leeway, random)]
+    random, spaces, best = np.random.default_rng(seed), fit.unknowns.spaces, fit.trial.function
+    wanted = {name: levels_for_draws(space) for name, space in spaces.items()}
+    families = [draw_about(fit, linear, wanted, leeways, random)]
     families += [
-        draw_about(other, Linearisation.of(other).allowing_for_misfit(other), sigma, leeway, random)
+        draw_about(other, Linearisation.of(other).allowing_for_misfit(other), wanted, leeways, random)
         for other in search.other_shapes
     ]
-    own_band = band_of_draws(sigma, families[0].laws, "")
+    own_bands = {name: band_of_draws(x, families[0].functions[name], "") for name, x in wanted.items()}
+
+    def leaves_a_band(trial: Trial) -> bool:
+        return any(leaves_band(trial.function(name), own_bands[name], leeways[name].seen) for name in spaces)
+
     # These are not weighted, so they must be as good.
-    rivals = _rivals(search, linear, NORMAL_95**2, lambda trial: leaves_band(trial.law, own_band, leeway.seen))
-    families += [moved_to(trial, families[0], fit, sigma) for trial in rivals]
-    families += [of_points(fit, refits, sigma)] if len(refits) else []
-    found = within_bounds(pooled(families, [1.0] * len(families), random), fit, random)
-    distinct = len(np.unique(found.laws.sum(axis=1)))
+    families += [
+        moved_to(trial, families[0], fit, wanted) for trial in _rivals(search, linear, NORMAL_95**2, leaves_a_band)
+    ]
+    families += [of_points(fit, refits, wanted)] if len(refits) else []
+    found = within_bounds(pooled(families, random), fit, random)
+    distinct = len(np.unique(sum(own.sum(axis=1) for own in found.functions.values())))
+    drawn = {name: DrawnFunction(x, found.functions[name], leeways[name].seen) for name, x in wanted.items()}
+    bands, coordinates = {}, {}
+    for name, space in spaces.items():
+        shown, departures = levels(space.span), drawn[name].departures(best(name))
+        bands[name] = spline_band(shown, best(name)(shown) + departures(shown), space.form, leeways[name].may_fall > 0)
+        coordinates[name] = fit.coordinates_of(name) + space.projected(departures)
     errors = draw_errors(linear.residuals_of(fit), random)
-    draws = Draws(_values(fit, found.parameters), sigma, found.laws, errors, distinct)
-    shown, law = levels(fit.space.span), fit.trial.law
-    departures = draws.departures(law)
-    band = free_law_band(shown, law(shown) + departures(shown), fit.space.zero_at_zero, leeway.may_fall > 0)
-    points = np.hstack([found.parameters, fit.coefficients + fit.space.approximate(departures)])
-    return Ensemble(replace(draws, starts=draw_starts(fit, linear, points, random)), found.parameters, band)
+    starts = draw_starts(fit, linear, fit.unknowns.joined(found.parameters, coordinates), random)
+    law = drawn.pop(FREE_LAW, None) or DrawnFunction(np.array(span), np.empty((DRAWS, 0)), span)
+    draws = Draws(_values(fit, found.parameters), law.x, law.values, errors, distinct, True, starts, drawn)
+    if FREE_LAW not in bands:
+        bands[FREE_LAW] = _band_of_the_formula(fit, draws, "linearised")
+    return Ensemble(draws, found.parameters, bands)
+
+
+def _band_of_the_formula(fit: Descent, draws: Draws, source: str) -> Band:
+    assert fit.unknowns.formula
+    sigma = levels((draws.sigma[0], draws.sigma[-1]))
+    functions = {name: _by_draw(one, fit.trial.function(name)) for name, one in draws.functions.items()}
+    laws = fit.unknowns.formula.tabulated(sigma, len(draws), draws.parameters, functions)
+    return band_of_draws(sigma, np.where(np.isfinite(laws), laws, fit.trial.law(sigma)), source)
+
+
+def _by_draw(drawn: DrawnFunction, best: Law) -> Law:
+    """A function that gives a row for each draw, from arguments that are such rows or are the same for all."""
+    departures = drawn.values - best(drawn.x)
+
+    def values(x: Array) -> Array:
+        rows = x + np.zeros((len(departures), 1))
+        return best(x) + np.array([np.interp(at, drawn.x, own) for at, own in zip(rows, departures, strict=True)])
+
+    return values
 
 
 def _values(fit: Descent, coordinates: Array) -> dict[str, Array]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from dcis_fem.arrays import Array
-from dcis_fem.inverse.fitting.unknowns import Axis
+from dcis_fem.inverse.fitting.axes import Axis
 
 _FLAT = 30  # times the distance between two bounds: a normal distribution this wide is flat between them
 _FARTHEST = 5.0  # standard deviations: a coordinate on its bound is taken to be this far out

@@ -12,7 +12,7 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.fitting.escapes import leave_plateau, rescale, scan_blind
-from dcis_fem.inverse.fitting.posterior import Posterior, prior_precision, pull_on_parameters
+from dcis_fem.inverse.fitting.posterior import Posterior, by_coordinate, prior_precision, pull_on_parameters
 from dcis_fem.inverse.fitting.unknowns import Unknowns
 from dcis_fem.inverse.observations.noise import SOLVER_ACCURACY, Noise, by_observation, whiten
 from dcis_fem.inverse.quadratic import constrained_least_squares
@@ -26,8 +26,8 @@ FRESH = 0.1
 """A Jacobian serves until the law or a parameter has moved by this fraction."""
 FINE = 1e-4
 """A step of this size, relative to the unknowns, is negligible."""
-# The radial grid follows the solution, so a rough model's sizes jitter by up to 1e-4. That would be 5 % of a NUDGE.
-_NUDGE_FOR_SIZES = 5e-3
+NUDGE_FOR_SIZES = 5e-3
+"""The radial grid follows the solution, so a rough model's sizes jitter by up to 1e-4. That would be 5 % of a NUDGE."""
 _MOST_STEPS = 10  # on one Jacobian: by then Broyden's updates have replaced about every column
 _MOST_FAILURES = 3  # of those steps, after which the Jacobian is to blame
 _SHRINKING, _WIDENING = 3, 2  # of the trust radius, from the length of a step that failed or succeeded
@@ -39,7 +39,7 @@ _DAMPINGS = np.logspace(-5, 3, 25)  # relative to the Jacobian's size: from none
 
 
 class Descent:
-    """Minimises  ‖whitened (u − g)‖² + variance·Σ ((θ − θ₀)/sd)² + λ·roughness,  within the unknowns' constraints.
+    """Minimises  ‖whitened (u − g)‖² + variance·Σ ((θ − θ₀)/sd)² + Σ λ·roughness,  within the unknowns' constraints.
 
     The noise, its variance and λ are estimated anew as the fit improves, until the objective is `frozen`. The penalty's
     `pull_on_parameters` is left out. A Jacobian is kept up to date by Broyden's formula for as long as its steps
@@ -71,7 +71,7 @@ class Descent:
         self.variance, self.settled = 1.0, False
         self.unsolved: list[int] = []
         self._pull = np.zeros(unknowns.parameters)
-        self._fixed_penalty: float | None = None
+        self._fixed_penalty: Array | None = None
         self._held: tuple[int, float] | None = None
         self._latest_posterior: tuple[tuple[object, ...], Posterior | None] = (), None
 
@@ -89,9 +89,14 @@ class Descent:
         """Whether a secant says much of the slopes. It does not for sizes: a core's radius starts as a square root."""
         return all(seen.falls_with_uptake for seen in self.evaluator.observations)
 
-    def law_nudges(self) -> Array:
-        """The step of a finite difference in each of the law's own coordinates."""
-        return np.full(len(self.point) - self.unknowns.parameters, NUDGE * self.size)
+    @property
+    def nudge(self) -> float:
+        """The relative step of a finite difference."""
+        return NUDGE if self._smooth else NUDGE_FOR_SIZES
+
+    def nudges(self) -> Array:
+        """That step in each coordinate."""
+        return np.full(len(self.point), self.nudge)
 
     def misses_at(self, point: Array) -> Array:
         return self.evaluator.misses(self.evaluator.respond([self.unknowns.trial(point)])[0])
@@ -112,13 +117,13 @@ class Descent:
         errors = np.concatenate([SOLVER_ACCURACY * seen.size / noise.deviations for seen, noise in pairs])
         return float(np.mean(errors**2))
 
-    def smoothing(self, penalty: float) -> Array:
-        """The weight of each unknown's square in the objective, for the law's sake."""
-        return prior_precision(self.unknowns.roughness, penalty, self.variance)
+    def smoothing(self, penalty: Array | float) -> Array:
+        """The weight of each unknown's square in the objective, given each function's λ."""
+        return prior_precision(self.unknowns.roughness, by_coordinate(penalty, self.unknowns.owners), self.variance)
 
-    def objective(self, misses: Array, point: Array, penalty: float) -> float:
+    def objective(self, misses: Array, point: Array, penalty: Array | float) -> float:
         residuals = self.residuals(misses, point)
-        pulled = self._pull @ point[: len(self._pull)] if penalty else 0.0
+        pulled = self._pull @ point[: len(self._pull)] if np.any(penalty) else 0.0
         return float(residuals @ residuals + self.smoothing(penalty) @ point**2 - 2 * pulled)
 
     def posterior(self, misses: Array | None = None) -> Posterior:
@@ -130,11 +135,12 @@ class Descent:
             modes = self.slopes.shape[1]
             design = np.vstack([whiten(self.noises, self.slopes), self._prior_rows[:, :modes]])
             target = design @ self.point[:modes] - self.residuals(misses, self.point)
-            found = Posterior(design, target, self.unknowns.roughness[:modes], self.floor, self.variance)
+            roughness, owners = self.unknowns.roughness[:modes], self.unknowns.owners[:modes]
+            found = Posterior(design, target, roughness, owners, self.floor, self.variance)
             self._latest_posterior = basis, found
         return found
 
-    def penalty(self, posterior: Posterior) -> float:
+    def penalty(self, posterior: Posterior) -> Array:
         return posterior.penalty if self._fixed_penalty is None else self._fixed_penalty
 
     def frozen(self) -> Self:
@@ -150,10 +156,9 @@ class Descent:
     def differentiate(self, modes: int | None = None) -> None:
         """Forward differences in the first unknowns: a solve for each, in parallel. At a limit they go backwards."""
         count, parameters = len(self.point), self.unknowns.parameters
-        nudge = NUDGE if self._smooth else _NUDGE_FOR_SIZES
-        steps = np.append(np.full(parameters, nudge), self.law_nudges())[: modes or count]
+        steps = self.nudges()[: modes or count]
         _, _, upper = self.unknowns.constraints
-        at_limit = self.point[:parameters] + nudge > upper[:parameters]
+        at_limit = self.point[:parameters] + steps[:parameters] > upper[:parameters]
         steps[:parameters] *= np.where(at_limit, -1, 1)
         slopes = np.full((len(steps), len(self.misses)), np.nan)
         sound = not _broke_down(self.evaluator.respond([self.trial])[0])
@@ -182,14 +187,14 @@ class Descent:
         )
 
     def minimiser(
-        self, design: Array, target: Array, penalty: float, prior_mean: Array | float = 0.0, damping: float = 0.0
+        self, design: Array, target: Array, penalty: Array, prior_mean: Array | float = 0.0, damping: float = 0.0
     ) -> Array:
         """The admissible x that minimises ‖design·x − target‖² + λ·roughness(x − prior_mean) + damping²‖x − point‖².
 
         Args:
             design: The whitened Jacobian, in the first unknowns. The others come out as zero.
             target: The whitened data, as the linearisation sees them.
-            penalty: λ.
+            penalty: Each function's λ.
             prior_mean: Zero, but for a bootstrap's draws.
             damping: Levenberg and Marquardt's.
         """
@@ -251,12 +256,16 @@ class Descent:
         penalty = self.penalty(posterior)
         if np.isnan(misses[0]) or self.objective(misses, self.point + step, penalty) < to_beat:
             return step
-        beyond = whiten(self.noises, misses - self.misses - self.slopes @ step)
-        target = posterior.design @ (self.point + step) - np.pad(beyond, (0, len(posterior.target) - len(beyond)))
+        modes = self.slopes.shape[1]
+        beyond, end = (
+            whiten(self.noises, misses - self.misses - self.slopes @ step[:modes]),
+            (self.point + step)[:modes],
+        )
+        target = posterior.design @ end - np.pad(beyond, (0, len(posterior.target) - len(beyond)))
         # This much damping keeps the correction to under half of the step, so it acts only across the valley.
         damping = np.linalg.norm(beyond) / np.linalg.norm(step)
-        design = np.vstack([posterior.design, damping * np.eye(len(step))])
-        return self.minimiser(design, np.append(target, damping * (self.point + step)), penalty) - self.point
+        design = np.vstack([posterior.design, damping * np.eye(modes)])
+        return self.minimiser(design, np.append(target, damping * end), penalty) - self.point
 
     def descend(self, precision: float = FINE) -> bool:
         """Step until the next step would be negligible (True), or until steps stop paying (False)."""

@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, Indices
 
 _PENALTIES = np.logspace(-14, 4, 91)  # relative to the strongest sensitivity
 LEAST_BEND = 0.005
 """The prior on λ is flat in log λ until it allows less bend than this. Uncut, it would pile up on the straight line."""
+_SWEEPS = 2  # over the functions, each of whose λ is weighed with the others held; a third changes next to nothing
 _GREATEST_BEND = 1.0
 """However small λ is, a law leaves a straight line by about its own size at most.
 
@@ -21,6 +23,11 @@ its mean, and sag within that range to make up for it.
 def prior_precision(roughness: Array, penalty: Array | float, variance: float) -> Array:
     """The weight of each coordinate's square in an objective whose noise has this variance."""
     return penalty * roughness + variance * (roughness > 0) / _GREATEST_BEND**2
+
+
+def by_coordinate(penalties: Array | float, owners: Indices) -> Array:
+    """For each coordinate, the λ of the function that owns it. One number stands for all functions."""
+    return np.append(penalties, 0.0)[owners] if np.ndim(penalties) else np.full(len(owners), penalties)
 
 
 def pull_on_parameters(design: Array, smoothing: Array, point: Array, parameters: int) -> Array:
@@ -49,13 +56,15 @@ def pull_on_parameters(design: Array, smoothing: Array, point: Array, parameters
 class Posterior:
     """The linear model  target ≈ design·x + noise,  with the penalty λ·Σ roughness·x² as a Gaussian prior.
 
-    The noise's variance is integrated out, and λ is weighted by its marginal likelihood. `floor` is the least variance
-    that a row can have, and `known_variance` the latest estimate of it.
+    Each function has a λ of its own, and `owners` says whose each coordinate is, as in `Unknowns`. The noise's variance
+    is integrated out, and each λ is weighted by its marginal likelihood. `floor` is the least variance that a row can
+    have, and `known_variance` the latest estimate of it.
     """
 
     design: Array
     target: Array
     roughness: Array
+    owners: Indices
     floor: float = 0.0
     known_variance: float = 1.0
 
@@ -71,14 +80,26 @@ class Posterior:
         return max(rows - float(np.count_nonzero(self.roughness == 0)), 2.0)
 
     @cached_property
-    def _by_penalty(self) -> tuple[Array, Array, Array]:
-        """For each λ: itself, its weight, and the noise's variance."""
-        count, rough = self.design.shape[1], self.roughness > 0
+    def _weighings(self) -> list["_Weighing"]:
+        """One for each function; or just one, if there is none."""
+        count = int(self.owners.max(initial=0)) + 1
+        found, penalties = list[_Weighing](), np.zeros(count)
+        for _ in range(_SWEEPS if count > 1 else 1):
+            found.clear()
+            for owner in range(count):
+                found.append(self._weighed(owner, penalties))
+                penalties[owner] = found[-1].typical
+        return found
+
+    def _weighed(self, owner: int, others: Array) -> "_Weighing":
+        """The λ of one function, with those of the others held."""
+        count, rough = self.design.shape[1], (self.roughness > 0) & (self.owners == owner)
         triangle = self.triangle
         strength = max(float((triangle[:, :-1] ** 2).sum(axis=0).max(initial=0.0)), np.finfo(float).tiny ** 0.25)
         smoothest = self.roughness[rough].min() if rough.any() else 1.0
         penalties = strength * (_PENALTIES if rough.any() else _PENALTIES[:1]) / smoothest
-        precisions = prior_precision(self.roughness, penalties[:, None], self.known_variance)
+        tried = np.where(rough, penalties[:, None], by_coordinate(others, self.owners))
+        precisions = prior_precision(self.roughness, tried, self.known_variance)
         priors = np.sqrt(precisions + 1e-20 * strength)[:, :, None] * np.eye(count, count + 1)
         factors = np.linalg.qr(
             np.concatenate([np.broadcast_to(triangle, (len(priors), *triangle.shape)), priors], 1), "r"
@@ -90,26 +111,38 @@ class Posterior:
         evidence -= self.freedom / 2 * np.log(squares + 1e-300)
         evidence -= penalties * smoothest * LEAST_BEND**2 / np.maximum(variances, 1e-300)
         weights = np.exp(evidence - evidence.max())
-        return penalties, weights / weights.sum(), variances
+        return _Weighing(penalties, weights / weights.sum(), variances)
 
     @property
-    def penalty(self) -> float:
-        """The typical λ: the weighted mean of its logarithm, which moves smoothly with the data."""
-        penalties, weights, _ = self._by_penalty
-        return float(np.exp(weights @ np.log(penalties)))
+    def penalty(self) -> Array:
+        """The typical λ of each function."""
+        return np.array([one.typical for one in self._weighings])
 
     @property
     def variance(self) -> float:
         """The variance of a row."""
-        return float(self._by_penalty[1] @ self._by_penalty[2])
+        return float(self._weighings[-1].weights @ self._weighings[-1].variances)
 
     @property
     def parameters(self) -> float:
         """The effective number of parameters."""
         normal = self.design.T @ self.design
-        prior = np.diag(prior_precision(self.roughness, self.penalty, self.known_variance))
+        prior = np.diag(prior_precision(self.roughness, by_coordinate(self.penalty, self.owners), self.known_variance))
         return float(np.trace(np.linalg.lstsq(normal + prior, normal)[0]))
 
-    def draw_penalty(self, random: np.random.Generator) -> float:
-        penalties, weights, _ = self._by_penalty
-        return float(random.choice(penalties, p=weights))
+    def draw_penalty(self, random: np.random.Generator) -> Array:
+        """A λ for each function."""
+        return np.array([random.choice(one.penalties, p=one.weights) for one in self._weighings])
+
+
+class _Weighing(NamedTuple):
+    """For each λ that was tried for a function: itself, its weight, and the noise's variance."""
+
+    penalties: Array
+    weights: Array
+    variances: Array
+
+    @property
+    def typical(self) -> float:
+        """From the weighted mean of the logarithm, which moves smoothly with the data."""
+        return float(np.exp(self.weights @ np.log(self.penalties)))

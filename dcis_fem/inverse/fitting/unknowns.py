@@ -1,182 +1,55 @@
-"""The unknowns of a fit, as one vector in two blocks: the uncertain parameters, and then the law's own coordinates.
+"""The unknowns of a fit as one vector: the uncertain parameters, and then the coordinates of each unknown function."""
 
-Every coordinate is scaled so that a change of one is a large change.
-"""
-
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dcis_fem.arrays import Array
-from dcis_fem.inverse.trials import Candidate, Trial
-from dcis_fem.model.formula import Formula
-from dcis_fem.model.laws import FormulaLaw
-from dcis_fem.model.parameters import Parameter, Values
+from dcis_fem.arrays import Array, Indices
+from dcis_fem.inverse.fitting.axes import Axis
+from dcis_fem.inverse.fitting.parametric import ParametricFunction, ParametricLaw
+from dcis_fem.inverse.fitting.splines import Splines
+from dcis_fem.inverse.trials import FREE_LAW, Trial
+from dcis_fem.model.functions import Function
+from dcis_fem.model.parameters import Values
 
-_FARTHEST = 50.0  # in a coordinate with no bound: 21 decades, which no choice of units leaves between guess and truth
-_FARTHEST_MEASURED = 14.0  # in a measured parameter's: 70 standard deviations or more
-_VAGUEST = 3.0  # the standard deviation of a coordinate with no prior and wide bounds: a factor of 20
-_SCALE_IN_SDS = (5, 100)  # the range of a measured parameter's scale
-_LINEAR_SHARE = 0.1  # of an unknown's size: nearer to zero than this, its coordinate is no longer a logarithm
-_LEAST_SIZE = 1e-3  # of the distance between its bounds: a smaller first value only stands for zero
-_OUT_OF_SCALE = 30  # a scale that is off by less leaves a finite difference within a few per cent
-
-
-@dataclass(frozen=True)
-class Axis:
-    """A parameter's coordinate, which is 0 at its declared value.
-
-    It is linear for a measured parameter, and the logarithm for a positive unknown. For an unknown that may reach zero
-    it is asinh(value/scale), which is a logarithm away from zero.
-
-    Attributes:
-        size: Of such an unknown, once the data have shown it. Until then its first value and its bounds stand in.
-    """
-
-    parameter: Parameter
-    positive: bool = False
-    size: float | None = None
-
-    @property
-    def _logarithmic(self) -> bool:
-        return self.parameter.sd is None and (self.positive or self.parameter.bounds[0] > 0)
-
-    @cached_property
-    def _scale(self) -> float:
-        one, width = self.parameter, self.parameter.bounds[1] - self.parameter.bounds[0]
-        if one.sd is not None:
-            return float(np.clip(abs(one.value), _SCALE_IN_SDS[0] * one.sd, _SCALE_IN_SDS[1] * one.sd))
-        if not np.isfinite(width):
-            return _LINEAR_SHARE * (self.size or abs(one.value) or 1.0)
-        return _LINEAR_SHARE * (self.size or (max(abs(one.value), _LEAST_SIZE * width) if one.value else width))
-
-    def rescaled(self, coordinate: float, effect: float) -> "Axis":
-        """The axis with the size that a fit shows, if its own is far from that; or else itself.
-
-        Args:
-            coordinate: Of the fit.
-            effect: The slope of the measurements by the coordinate there, as a share of their size.
-        """
-        if self.parameter.sd is not None or self._logarithmic or not effect:
-            return self
-        value = abs(float(self.value(coordinate)))
-        felt = np.hypot(value, self._scale) / effect  # the change in it that would move them by their own size
-        size = float(max(value, min(felt, np.ptp(self.parameter.bounds))))
-        too_coarse = self._scale > _OUT_OF_SCALE * _LINEAR_SHARE * size
-        too_fine = _OUT_OF_SCALE * self._scale < _LINEAR_SHARE * value
-        return replace(self, size=size if too_coarse else value) if too_coarse or too_fine else self
-
-    def value(self, coordinate: ArrayLike) -> Array:
-        start, coordinate = self.parameter.value, np.asarray(coordinate, dtype=float)
-        if self.parameter.sd is not None:
-            value = start + self._scale * coordinate
-        elif self._logarithmic:
-            value = start * np.exp(coordinate)
-        else:
-            value = self._scale * np.sinh(np.arcsinh(start / self._scale) + coordinate)
-        return np.where(coordinate == 0, start, np.clip(value, *self.parameter.bounds))
-
-    def coordinate(self, value: ArrayLike) -> Array:
-        start, value = self.parameter.value, np.asarray(value, dtype=float)
-        if self.parameter.sd is not None:
-            return (value - start) / self._scale
-        if self._logarithmic:
-            with np.errstate(divide="ignore"):
-                return np.log(value / start)
-        return np.arcsinh(value / self._scale) - np.arcsinh(start / self._scale)
-
-    @cached_property
-    def bounds(self) -> tuple[float, float]:
-        ends = self.coordinate(self.parameter.bounds)
-        if self.parameter.sd is not None:
-            ends = np.clip(ends, -_FARTHEST_MEASURED, _FARTHEST_MEASURED)
-        lower, upper = np.where(np.isfinite(ends), ends, [-_FARTHEST, _FARTHEST]).tolist()
-        return lower, upper
-
-    @property
-    def precision(self) -> float:
-        """Of the coordinate's Gaussian prior about 0; or 0 if it has none."""
-        return 0.0 if self.parameter.sd is None else (self._scale / self.parameter.sd) ** 2
-
-    @property
-    def vague_precision(self) -> float:
-        """Of a Gaussian that stands in for bounds alone, so that an unknown which nothing fixes stays finite."""
-        return min((self.bounds[1] - self.bounds[0]) / 2, _VAGUEST) ** -2
-
-
-class LawBlock(Protocol):
-    """A family of laws, by coordinates of its own and by the parameters' values."""
-
-    @property
-    def roughness(self) -> Array:
-        """For each coordinate, its weight in the penalty on roughness."""
-        ...
-
-    @property
-    def increments(self) -> Array:
-        """Rows whose products with the coordinates must not be negative."""
-        ...
-
-    def law(self, coordinates: Array, values: Values) -> Candidate: ...
-
-
-class TrialFormula(FormulaLaw):
-    @property
-    def identity(self) -> bytes:
-        return repr(self).encode()
-
-
-@dataclass(frozen=True, eq=False)
-class FormulaBlock:
-    """A law with no coordinates of its own: a formula, whose names `numbers` gives values.
-
-    Those that are not its `own` are the case's parameters, which a row of data may set. The `others` are fields and
-    the like, as in a `FormulaLaw`.
-    """
-
-    formula: Formula
-    numbers: Callable[[Values], Mapping[str, float]]
-    own: Collection[str] = ()
-    others: Mapping[str, float] = field(default_factory=dict)
-
-    @property
-    def roughness(self) -> Array:
-        return np.empty(0)
-
-    @property
-    def increments(self) -> Array:
-        return np.empty((0, 0))
-
-    def law(self, coordinates: Array, values: Values) -> TrialFormula:
-        numbers = self.numbers(values)
-        names = sorted(self.formula.names - {"sigma", *self.others})
-        parameters = {name: numbers[name] for name in names}
-        return TrialFormula(self.formula, parameters, frozenset(names) - set(self.own), self.others)
-
-    def laws_at(self, sigma: Array, values: Mapping[str, Array]) -> Array:
-        """The law at some levels, in a row for each of many sets of values."""
-        rows = np.column_stack(list(values.values())).tolist()
-        numbers = [self.numbers(dict(zip(values, row, strict=True))) for row in rows]
-        names = self.formula.names - {"sigma", *self.others}
-        columns = {name: np.array([own[name] for own in numbers])[:, None] for name in names}
-        return self.formula(sigma=sigma, **columns, **self.others) + np.zeros((len(rows), 1))
+type Constraints = tuple[Array, Array, Array]
+"""Rows, and the lower and upper limits of their products with a point."""
 
 
 @dataclass(frozen=True, eq=False)
 class Unknowns:
-    """The two blocks together."""
+    """The functions' coordinates take turns, from smooth to rough, so that the first few hold the smoothest of each.
+
+    Attributes:
+        axes: The parameters.
+        formula: The law, unless it is free.
+        spaces: The splines of each unknown function, by its name. A free law is the one called FREE_LAW.
+        stand_ins: Formulas in place of other functions.
+    """
 
     axes: Sequence[Axis]
-    block: LawBlock
+    formula: ParametricLaw | None = None
+    spaces: Mapping[str, Splines] = field(default_factory=dict)
+    stand_ins: Mapping[str, ParametricFunction] = field(default_factory=dict)
 
     @property
     def parameters(self) -> int:
         """How many of the first coordinates are parameters."""
         return len(self.axes)
+
+    @cached_property
+    def owners(self) -> Indices:
+        """For each coordinate, the index of its function among the `spaces`; or −1 for a parameter."""
+        sizes = [len(space.roughness) for space in self.spaces.values()]
+        in_turn = [owner for mode in range(max(sizes, default=0)) for owner, size in enumerate(sizes) if mode < size]
+        return np.array([-1] * self.parameters + in_turn, dtype=int)
+
+    @cached_property
+    def places(self) -> dict[str, Indices]:
+        """Of each function's coordinates."""
+        return {name: np.flatnonzero(self.owners == owner) for owner, name in enumerate(self.spaces)}
 
     def values(self, point: Array) -> dict[str, float]:
         return {axis.parameter.name: float(axis.value(x)) for axis, x in zip(self.axes, point, strict=False)}
@@ -185,24 +58,51 @@ class Unknowns:
         """Of the parameters alone."""
         return np.array([axis.coordinate(values.get(axis.parameter.name, axis.parameter.value)) for axis in self.axes])
 
+    def point_of(self, trial: Trial) -> Array:
+        """The one that is nearest to a trial, which has all the unknown functions."""
+        nearest = {name: space.approximate(trial.function(name)) for name, space in self.spaces.items()}
+        return self.joined(self.coordinates(trial.values), nearest)
+
+    def joined(self, of_parameters: Array | float, of_functions: Mapping[str, Array]) -> Array:
+        """A number for each coordinate, or rows of those, from their parts. A function that is left out has zeros."""
+        rows = max((np.shape(part)[:-1] for part in (of_parameters, *of_functions.values())), key=len)
+        whole = np.zeros((*rows, len(self.owners)))
+        whole[..., : self.parameters] = of_parameters
+        for name, own in of_functions.items():
+            whole[..., self.places[name]] = own
+        return whole
+
+    def slopes_of(self, name: str, x: Array) -> Array:
+        """The derivatives of a function's values by all coordinates, with a row for each of some arguments."""
+        return self.joined(0.0, {name: self.spaces[name].values(x)})
+
     def trial(self, point: Array, changes: Values | None = None) -> Trial:
-        """The law and the values at a point, with some exact inputs changed if that is asked for."""
+        """The law, the values and the functions at a point, with some exact inputs changed if that is asked for."""
         values = self.values(point) | dict(changes or {})
-        return Trial(self.block.law(point[self.parameters :], values), values)
+        splines = {name: space.spline(point[self.places[name]]) for name, space in self.spaces.items()}
+        functions: dict[str, Function] = {name: one for name, one in splines.items() if name != FREE_LAW}
+        functions |= {name: one.at(values) for name, one in self.stand_ins.items()}
+        return Trial(self.formula.at(values, functions) if self.formula else splines[FREE_LAW], values, functions)
 
     @cached_property
     def roughness(self) -> Array:
-        return np.concatenate([np.zeros(self.parameters), self.block.roughness])
+        """For each coordinate, its weight in its function's penalty on roughness."""
+        return self.joined(0.0, {name: space.roughness for name, space in self.spaces.items()})
 
     @cached_property
     def precision(self) -> Array:
         """Of each coordinate's declared prior."""
-        return np.concatenate([[axis.precision for axis in self.axes], np.zeros_like(self.block.roughness)])
+        return self.joined(np.array([axis.precision for axis in self.axes]), {})
 
     @cached_property
-    def constraints(self) -> tuple[Array, Array, Array]:
-        """Rows, and the lower and upper limits of their products with a point. The parameters' bounds come first."""
-        increments = np.pad(self.block.increments, ((0, 0), (self.parameters, 0)))
-        rows = np.vstack([np.eye(self.parameters, len(self.roughness)), increments])
-        limits = np.array([*(axis.bounds for axis in self.axes), *[(0.0, np.inf)] * len(increments)]).reshape(-1, 2)
-        return rows, limits[:, 0], limits[:, 1]
+    def constraints(self) -> Constraints:
+        """The parameters' bounds, and then the shape of each function."""
+        return self.constraints_but_for(None)
+
+    def constraints_but_for(self, released: str | None) -> Constraints:
+        """The same, without those on one function's shape."""
+        shapes = [self.joined(0.0, {name: space.increments}) for name, space in self.spaces.items() if name != released]
+        rows = np.vstack([np.eye(self.parameters, len(self.owners)), *shapes])
+        limits = [*(axis.bounds for axis in self.axes), *[(0.0, np.inf)] * (len(rows) - self.parameters)]
+        lower, upper = np.reshape(limits, (-1, 2)).T
+        return rows, lower, upper

@@ -35,6 +35,11 @@ def check_suits(evaluator: Evaluator, question: Question, method: str) -> None:
             f"{method} cannot take {question.coupled_by}: its map is for a nutrient that depends on its own law alone; "
             "use least-squares"
         )
+    if question.functions:
+        raise InputError(
+            f"{method} cannot recover {', '.join(question.functions)}: its map is for the consumption law alone; use "
+            "least-squares, or write the function's formula in its place"
+        )
     if question.uncertain:
         raise InputError(
             f"{method} cannot estimate {', '.join(one.name for one in question.uncertain)}. Its map turns a trace "

@@ -1,13 +1,14 @@
-"""Pointwise 95 % bands for a fitted law."""
+"""Pointwise 95 % bands for a fitted law or function."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from dcis_fem.arrays import Array
+from dcis_fem.inverse.fitting.splines import Form
 from dcis_fem.model.laws import Law
 from dcis_fem.results.draws import limits_95
-from dcis_fem.results.fit import Band
+from dcis_fem.results.functions import Band
 
 _POINTS = 401
 # A flat law is on the very edge of the admissible ones, so nearly every draw that may not fall leaves it, if only just.
@@ -30,16 +31,19 @@ def band_of_draws(sigma: Array, laws: Array, source: str) -> Band:
     return Band(sigma, lower, upper, source)
 
 
-def free_law_band(sigma: Array, laws: Array, zero_at_zero: bool, any_falls: bool) -> Band:
-    """From draws of a free law, of which `any_falls` says whether some were free to. Its limits do not decrease."""
-    band = band_of_draws(sigma, laws, "linearised")
-    lower, upper = np.minimum.accumulate(band.lower[::-1])[::-1], np.maximum.accumulate(band.upper)
+def spline_band(x: Array, draws: Array, form: Form, any_falls: bool) -> Band:
+    """From draws of an unknown function. Its limits have its shape, whether or not `any_falls` out of that."""
+    if not form.direction:
+        return band_of_draws(x, draws, "linearised")
+    lower, upper = limits_95(form.direction * draws)
+    lower, upper = np.minimum.accumulate(lower[::-1])[::-1], np.maximum.accumulate(upper)
     margin = 0.0 if any_falls else _MARGIN * np.median(upper - lower) / 2
     lower, upper = lower - margin, upper + margin
-    if zero_at_zero:
-        lower = np.where(sigma >= 0, np.maximum(lower, 0), lower)
-        upper = np.where(sigma <= 0, np.minimum(upper, 0), upper)
-    return Band(sigma, lower, upper, band.source)
+    if form.through:
+        at, level = form.through[0], form.direction * form.through[1]
+        lower = np.where(x >= at, np.maximum(lower, level), lower)
+        upper = np.where(x <= at, np.minimum(upper, level), upper)
+    return Band(x, lower, upper, "linearised") if form.direction > 0 else Band(x, -upper, -lower, "linearised")
 
 
 def holding(band: Band, laws: Sequence[Law]) -> Band:
@@ -57,7 +61,8 @@ def joined(band: Band, other: Band) -> Band:
 def leaves_band(law: Law, band: Band, interval: tuple[float, float]) -> bool:
     """Whether a law is outside a band over enough of an interval to count as another law."""
     values, (lower, upper) = law(sigma := levels(interval)), band(sigma)
-    return bool(np.mean((values < lower - _ROUNDING * upper) | (values > upper * (1 + _ROUNDING))) > _OUTSIDE)
+    slack = _ROUNDING * np.abs(upper)
+    return bool(np.mean((values < lower - slack) | (values > upper + slack)) > _OUTSIDE)
 
 
 def relative_width(law: Law, band: Band, interval: tuple[float, float]) -> float:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcis_fem.arrays import Array
+from dcis_fem.inverse.fitting.axes import Axis
 from dcis_fem.inverse.fitting.descent import Descent
-from dcis_fem.inverse.fitting.unknowns import Axis
 from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
 from dcis_fem.inverse.uncertainty.profiles import Side, profile
 from dcis_fem.results.estimate import Estimate, Profile

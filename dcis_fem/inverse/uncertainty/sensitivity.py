@@ -1,4 +1,4 @@
-"""How far the law would move if an input that was taken as exact were not."""
+"""How far the law and the functions would move if an input that was taken as exact were not."""
 
 from collections.abc import Mapping
 
@@ -10,24 +10,27 @@ from dcis_fem.inverse.uncertainty.bands import levels
 from dcis_fem.model.parameters import Values
 
 
-def sensitivities(fit: Descent, inputs: Mapping[str, float], interval: tuple[float, float]) -> dict[str, float]:
-    """‖δf‖/‖f‖ in L² of the interval, over the relative change of each input; the largest first.
+def sensitivities(
+    fit: Descent, inputs: Mapping[str, float], seen: Mapping[str, tuple[float, float]]
+) -> dict[str, dict[str, float]]:
+    """For each function f, ‖δf‖/‖f‖ in L² of the range that was seen, over the relative change of each input.
 
     Each input costs one solve, with it changed. The linearised fit is then made again, with its own λ.
 
     Args:
         fit: The finished fit.
         inputs: For each key, the share by which to change it.
-        interval: The range of σ.
+        seen: That range for each function, and for the law under FREE_LAW.
     """
-    evaluator, sigma = fit.evaluator, levels(interval)
+    evaluator = fit.evaluator
 
-    def refitted(misses: Array, changes: Values) -> Array:
+    def refitted(misses: Array, changes: Values) -> dict[str, Array]:
         posterior = fit.posterior(misses)
         point = fit.minimiser(posterior.design, posterior.target, posterior.penalty)
-        return fit.unknowns.trial(point, changes).law(sigma)
+        trial = fit.unknowns.trial(point, changes)
+        return {name: trial.function(name)(levels(own)) for name, own in seen.items()}
 
-    law, found = refitted(fit.misses, {}), {}
+    before, found = refitted(fit.misses, {}), {}
     for sign in (1, -1):  # the other way, if a change makes no problem
         changes = [{key: sign * share} for key, share in inputs.items() if key not in found]
         evaluator.budget += len(changes) * len(evaluator.experiments)
@@ -35,6 +38,8 @@ def sensitivities(fit: Descent, inputs: Mapping[str, float], interval: tuple[flo
         for change, row in zip(changes, rows, strict=True):
             ((key, share),), misses = change.items(), evaluator.misses(row)
             if np.isfinite(misses).all():
-                moved = np.linalg.norm(refitted(misses, change) - law) / (np.linalg.norm(law) or 1.0)
-                found[key] = float(moved / abs(share))
-    return dict(sorted(found.items(), key=lambda item: -item[1]))
+                found[key] = {
+                    name: float(np.linalg.norm(own - before[name]) / (np.linalg.norm(before[name]) or 1.0) / abs(share))
+                    for name, own in refitted(misses, change).items()
+                }
+    return {name: {key: own[name] for key, own in found.items()} for name in seen}

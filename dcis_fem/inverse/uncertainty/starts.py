@@ -1,7 +1,7 @@
 """Fits from several starting points, to find out whether the best one is the only one."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,12 +9,13 @@ from scipy.special import ndtri
 from dcis_fem.arrays import Array
 from dcis_fem.errors import RunError
 from dcis_fem.inverse.evaluator import BudgetSpent, Evaluator
+from dcis_fem.inverse.fitting.axes import Axis
 from dcis_fem.inverse.fitting.descent import Descent
 from dcis_fem.inverse.fitting.escapes import blind
-from dcis_fem.inverse.fitting.unknowns import Axis
 from dcis_fem.inverse.guess import Bend
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95
+from dcis_fem.model.functions import Function
 from dcis_fem.model.parameters import Values
 from dcis_fem.runtime.parallel import parallel_map
 
@@ -26,11 +27,21 @@ _STRONGEST = 10.0  # the factor by which the first guess of a free law is made s
 
 @dataclass(frozen=True)
 class Start:
-    """Values of the parameters, and for the first guess of a free law, a factor and any bend."""
+    """Values of the parameters, and any functions that are not to start as declared.
+
+    Attributes:
+        strength: A factor on the first guess of a free law. Its root is one on each function.
+        bend: Of that guess.
+    """
 
     values: Values
     strength: float = 1.0
     bend: Bend | None = None
+    functions: Mapping[str, Function] = field(default_factory=dict)
+
+    @classmethod
+    def at(cls, trial: Trial) -> "Start":
+        return cls(trial.values, functions=trial.functions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +134,7 @@ def from_elsewhere(
     finishes = run_starts(evaluator, promising, fit_from, known=None if fit.failure else fit)
     own = Finish(Start({}), fit.trial, fit.misses)
     if finishes and finishes[0].chi2(fit) < own.chi2(fit) - 1 + bool(fit.unsolved):
-        return fit_from(evaluator, Start(finishes[0].trial.values)) or fit, [*finishes, own]
+        return fit_from(evaluator, Start.at(finishes[0].trial)) or fit, [*finishes, own]
     return fit, finishes
 
 

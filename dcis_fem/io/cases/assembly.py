@@ -1,5 +1,6 @@
 """From a case file's tables to the case."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -10,13 +11,15 @@ from dcis_fem.io.cases.building import ProblemBuilder, build_sensors, radial_by_
 from dcis_fem.io.cases.dotted import value_of, with_value
 from dcis_fem.io.cases.equations import formulas_in_the_tumour
 from dcis_fem.io.cases.files import named_files
-from dcis_fem.io.cases.parameters import Declarations, Key, keys_in
-from dcis_fem.io.cases.schema import SETTINGS, CaseFile
+from dcis_fem.io.cases.functions import with_law_for_functions
+from dcis_fem.io.cases.parameters import Declarations, Key, keys_in, keys_naming
+from dcis_fem.io.cases.schema import CaseFile, is_setting
 from dcis_fem.io.cases.validation import validate
 from dcis_fem.io.cases.vocabulary import check_new_names
 from dcis_fem.io.text import file_digest
 from dcis_fem.model.case import Case
 from dcis_fem.model.formula import names_in
+from dcis_fem.model.functions import Function
 from dcis_fem.model.laws import parametric_formula
 from dcis_fem.model.parameters import Values
 from dcis_fem.model.problem import Problem
@@ -38,8 +41,8 @@ class _Family:
     def numbers(self, values: Values) -> dict[str, float]:
         return self.declarations.numbers(values)
 
-    def problem(self, values: Values) -> Problem:
-        return self.builder.problem(validate(self.declarations.filled(self.data, values, self._keys)))
+    def problem(self, values: Values, functions: Mapping[str, Function]) -> Problem:
+        return self.builder.problem(validate(self.declarations.filled(self.data, values, self._keys)), functions)
 
     @cached_property
     def _keys(self) -> list[Key]:
@@ -68,6 +71,8 @@ def build_case(
             parametric_formula(name)
     check_new_names(keys, declarations.parameters)
     builder = ProblemBuilder(keys, path.parent)
+    keys = with_law_for_functions(keys)
+    callers = {name: keys_naming(name, data) for name in keys.functions}
     files = named_files(keys, path.parent)
     uses = declarations.uses(data)
     if keys.numerics.solver == "radial" and builder.declared.in_space:
@@ -83,7 +88,7 @@ def build_case(
     unused = [f"Nothing uses the parameter {name}." for name in declarations.unused(data)]
     if keys.model.nutrient == "steady" and keys.model.sigma_initial is not None:
         unused.append("model.sigma_initial has no effect on a steady nutrient.")
-    unused += _idle_keys(keys)
+    unused += _idle_keys(keys) + [f"Nothing calls the function {name}." for name, own in callers.items() if not own]
     if not keys.data and _reads_given_values(builder.declared):
         unused.append("A probe is on the wall, where σ is given, so it reads only that. Put probe.point in the tumour.")
     case = Case(
@@ -97,8 +102,10 @@ def build_case(
         manufactured=builder.manufactured,
         sensors=build_sensors(keys.probe),
         parameters=declarations.with_natural_bounds(data),
-        uses={key: names for key, names in uses.items() if key not in SETTINGS},
-        family=_Family(lawless, declarations, builder) if declarations.parameters else None,
+        functions=builder.functions,
+        callers=callers,
+        uses={key: names for key, names in uses.items() if not is_setting(key)},
+        family=_Family(lawless, declarations, builder) if declarations.parameters or keys.functions else None,
         tables=_as_written(keys, data, declarations),
         from_trace=builder.from_trace,
         files=tuple(file.absolute() for file in (path, *(file for paths in files.values() for file in paths))),

@@ -1,6 +1,7 @@
 """From a case file's checked keys to the problem that they describe."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from dcis_fem.errors import InputError, about
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.io.cases.equations import EquationBuilder, check_data, check_laws, formulas_in_the_tumour
 from dcis_fem.io.cases.files import TimeTables
+from dcis_fem.io.cases.functions import declared_functions
 from dcis_fem.io.cases.schema import CaseFile, Probe
 from dcis_fem.io.cases.shapes import Shapes
 from dcis_fem.io.cases.validation import refuse
@@ -20,6 +22,7 @@ from dcis_fem.io.cases.vocabulary import LONGEST_NAME
 from dcis_fem.model.conditions import Dirichlet
 from dcis_fem.model.fields import FormulaField
 from dcis_fem.model.formula import Formula, names_in
+from dcis_fem.model.functions import Function
 from dcis_fem.model.laws import FormulaLaw, Law
 from dcis_fem.model.manufactured import Manufactured
 from dcis_fem.model.problem import Problem
@@ -41,18 +44,20 @@ class ProblemBuilder:
     def __init__(self, keys: CaseFile, folder: Path) -> None:
         self.tables = TimeTables(folder, keys.units)
         self._shapes = Shapes(folder, keys.numerics.solver == "radial", keys.units.length)
+        self.functions = declared_functions(keys)
+        functions = {name: one.value for name, one in self.functions.items()}
         self.law: Law | None = None
         self.manufactured: Manufactured | None = None
         self.from_trace: tuple[str, ...] = ()
         with about("recovery.anchor"):
             anchor = None if keys.recovery.anchor is None else FormulaLaw.parse(keys.recovery.anchor)
         if keys.geometry.chamber:
-            self.declared = _chamber(keys)
+            self.declared = _chamber(keys, functions)
             self.from_trace = tuple(key for key in ("sigma_initial", "end_time") if getattr(keys.model, key) is None)
         elif keys.manufactured.model_fields_set:
-            self.declared, self.manufactured = _manufactured(keys, self._bare_problem(keys))
+            self.declared, self.manufactured = _manufactured(keys, self._bare_problem(keys, functions))
         else:
-            self.declared = EquationBuilder(keys, self._bare_problem(keys), self.tables).problem()
+            self.declared = EquationBuilder(keys, self._bare_problem(keys, functions), self.tables).problem()
         check_data(self.declared)
         if keys.model.consumption is not None:
             with about("model.consumption"):
@@ -60,12 +65,13 @@ class ProblemBuilder:
         laws: dict[str, Law | None] = {"model.consumption": self.law, "recovery.anchor": anchor}
         check_laws(self.declared, {} if self.from_trace else laws)
 
-    def problem(self, keys: CaseFile) -> Problem:
-        """The problem for the same keys at other values. A probe on the wall stays on it."""
+    def problem(self, keys: CaseFile, functions: Mapping[str, Function]) -> Problem:
+        """The problem for the same keys with other values and functions. A probe on the wall stays on it."""
         declared = self.declared
+        functions = {**declared.functions, **functions}
         if keys.geometry.chamber:
-            return _chamber(keys)
-        bare = self._bare_problem(keys, declared.wall_probes)
+            return _chamber(keys, functions)
+        bare = self._bare_problem(keys, functions, declared.wall_probes)
         if self.manufactured:  # its sources stand for the experiment, which does not change with a trial
             sigma = replace(declared.sigma, diffusivity=bare.sigma.diffusivity)
             return replace(bare, species=(sigma,), sources=declared.sources)
@@ -74,7 +80,9 @@ class ProblemBuilder:
         check_laws(problem, {})
         return problem
 
-    def _bare_problem(self, keys: CaseFile, on_wall: NDArray[np.bool_] | None = None) -> Problem:
+    def _bare_problem(
+        self, keys: CaseFile, functions: Mapping[str, Function], on_wall: NDArray[np.bool_] | None = None
+    ) -> Problem:
         """The tumour, its probes and its coefficients, with no equations yet."""
         model = keys.model
         _check_growth_keys(keys)
@@ -83,7 +91,7 @@ class ProblemBuilder:
         given: dict[str, Any] = {name: float(getattr(model, name) or 0) for name in names}
         given |= {"dimension": dimension, "levels": _levels(keys.output), "hypoxic_level": keys.output.hypoxic_level}
         sigma = Species(diffusivity=float(model.diffusivity), steady=model.nutrient == "steady")
-        return Problem(domain, (sigma,), probes=_probes(keys, domain, dimension, on_wall), **given)
+        return Problem(domain, (sigma,), probes=_probes(keys, domain, dimension, on_wall), functions=functions, **given)
 
 
 def radial_by_default(keys: CaseFile) -> bool:
@@ -156,7 +164,7 @@ def _refuse_open_model(keys: CaseFile, why: str) -> None:
     refuse("output.shares", set(keys.output.shares), why)
 
 
-def _chamber(keys: CaseFile) -> Problem:
+def _chamber(keys: CaseFile, functions: Mapping[str, Function]) -> Problem:
     why = "a chamber is sealed and well mixed, and has no use for this"
     refuse("geometry", keys.geometry.model_fields_set - {"chamber"}, why)
     refuse("model", keys.model.model_fields_set & set(_TUMOUR_KEYS), why)
@@ -168,7 +176,7 @@ def _chamber(keys: CaseFile) -> Problem:
     refuse("manufactured", keys.manufactured.model_fields_set, why)
     with about("model.sigma_initial"):
         initial = FormulaField(Formula.parse(keys.model.sigma_initial or 0, ()))
-    return Problem(None, (Species(initial=initial),), keys.model.end_time or 1.0, np.zeros((1, 2)))
+    return Problem(None, (Species(initial=initial),), keys.model.end_time or 1.0, np.zeros((1, 2)), functions=functions)
 
 
 def _probes(keys: CaseFile, domain: Domain, dimension: int, on_wall: NDArray[np.bool_] | None) -> Array:
@@ -199,6 +207,7 @@ def _manufactured(keys: CaseFile, problem: Problem) -> tuple[Problem, Manufactur
     refuse("model", {"growth"} & keys.model.model_fields_set | ({"nutrient"} if problem.sigma.steady else set()), why)
     refuse("geometry", keys.geometry.model_fields_set & {"surface"}, why)
     _refuse_open_model(keys, why)
+    refuse("functions", set(keys.functions), why)
     _require(keys, "consumption")
     given = keys.manufactured
     if given.sigma is None or (given.pressure is None) != (given.radius is None):

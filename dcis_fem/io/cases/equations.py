@@ -46,13 +46,13 @@ class EquationBuilder:
 
     Args:
         keys: The case's, with numbers in place of its parameters.
-        bare: The tumour, with its coefficients.
+        bare: The tumour, with its coefficients and its functions.
         tables: Reads the files that the keys name.
     """
 
     def __init__(self, keys: CaseFile, bare: Problem, tables: TimeTables) -> None:
         self._keys, self._bare, self._tables = keys, bare, tables
-        self._vocabulary = Vocabulary(keys, bare.coordinates, tables)
+        self._vocabulary = Vocabulary(keys, bare.coordinates, tables, bare.functions)
 
     def problem(self) -> Problem:
         keys, vocabulary = self._keys, self._vocabulary

@@ -12,7 +12,7 @@ from typing import Any
 from dcis_fem.errors import InputError, about
 from dcis_fem.io.cases.dotted import keys_like, value_of, with_value
 from dcis_fem.io.cases.names import in_order, new_name
-from dcis_fem.io.cases.schema import BOUNDARY_FORMULAS, BOUNDARY_REALS, FORMULAS, PARAMETER_KEYS, REALS, SETTINGS
+from dcis_fem.io.cases.schema import BOUNDARY_FORMULAS, BOUNDARY_REALS, FORMULAS, PARAMETER_KEYS, REALS, is_setting
 from dcis_fem.model.formula import Formula, names_in, plain_name, substituted
 from dcis_fem.model.parameters import Parameter, Values
 
@@ -123,7 +123,7 @@ class Declarations:
         declared, tried = {name: one.value for name, one in self.parameters.items()}, self.numbers(values)
 
         def fill(key: str, text: str, is_real: bool) -> Any:
-            numbers = declared if key in SETTINGS else tried
+            numbers = declared if is_setting(key) else tried
             with about(key):
                 return _number(text, numbers) if is_real else substituted(text, numbers)
 
@@ -139,7 +139,8 @@ class Declarations:
 
     def unused(self, data: Mapping[str, Any]) -> list[str]:
         """The parameters that stand in no key and in no other parameter."""
-        texts = [*(text for _, text in _texts(data)), *data.get("recovery", {}).get("laws", ())]
+        with_laws = data.get("recovery", {}), *data.get("functions", {}).values()
+        texts = [*(text for _, text in _texts(data)), *(law for table in with_laws for law in table.get("laws", ()))]
         used = set().union(*map(self._names, texts), *self._needs.values(), *map(self._limit_names, self._entries))
         return [name for name in self.parameters if name not in used]
 
@@ -179,6 +180,11 @@ def _texts(data: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     found: list[tuple[str, str]] = []
     _rewritten(data, keys_in(data), lambda key, text, _: found.append((key, text)))
     return iter(found)
+
+
+def keys_naming(name: str, data: Mapping[str, Any]) -> frozenset[str]:
+    """Those of a case file's tables whose formulas hold a name."""
+    return frozenset(key for key, text in _texts(data) if name in names_in(text))
 
 
 def keys_in(data: Mapping[str, Any]) -> list[Key]:

@@ -9,6 +9,8 @@ from dcis_fem.model.settings import Label, Number, Numerics, Output, Positive, R
 _MOST_DATA_TABLES = 200
 MAX_SPECIES = 20
 """Beside σ. The same limit holds for the states."""
+MAX_FUNCTIONS = 5
+"""Each adds about ten solves to every Jacobian, and few experiments can tell more apart."""
 _MOST_SCHEDULES, _MOST_INTERVENTIONS, _MOST_TIMES = 100, 200, 2000
 
 
@@ -220,6 +222,24 @@ type Schedule = Annotated[
 ]
 
 
+class FunctionKeys(Table):
+    """An unknown function of one variable, which any law, schedule or condition may call, as in g(sigma)."""
+
+    range: tuple[Number, Number]
+    """The least and the greatest value of its argument. Beyond them, a recovered function goes on straight."""
+    shape: Literal["increasing", "decreasing", "any"] = "any"
+    """Or `"increasing"` or `"decreasing"`, which narrow its band."""
+    value: Text
+    """A formula in `x`: what `simulate` uses, and where a recovery starts. It should be of about the right size."""
+    through: tuple[Number, Number] | None = None
+    """A point `[x, y]` that it is known to pass through, as in `[0, 1]` for the growth that is left at no dose."""
+    intervals: int | None = Field(default=None, ge=1, le=60, strict=True)
+    """Of its spline: by default 8, with more where it bends sharply."""
+    laws: tuple[str, ...] = Field(default=(), max_length=20)
+    """Laws to fit in its place as well: `"linear"`, `"michaelis-menten"`, `"hill"`, or formulas in `x` with free
+    parameters."""
+
+
 class Probe(Table):
     """Where σ is read, and how the instrument reads it."""
 
@@ -306,14 +326,22 @@ class CaseFile(Table):
     """Up to 200."""
     schedules: dict[str, Schedule] = Field(default_factory=dict, max_length=_MOST_SCHEDULES, exclude_if=is_empty)
     """Up to 100 named functions of `t`, for any law or condition: formulas, which may use each other, or tables."""
+    functions: dict[str, FunctionKeys] = Field(default_factory=dict, max_length=MAX_FUNCTIONS, exclude_if=is_empty)
+    """Up to 5 unknown functions, by name."""
 
 
 TABLES: dict[str, type[Table]] = {
     name: entry.annotation
     for name, entry in CaseFile.model_fields.items()
     if isinstance(entry.annotation, type) and issubclass(entry.annotation, Table)
-} | {"data": Data, "species": SpeciesKeys, "states": StateKeys, "interventions": InterventionKeys}
-NAMED_TABLES = ("species", "states")
+} | {
+    "data": Data,
+    "species": SpeciesKeys,
+    "states": StateKeys,
+    "interventions": InterventionKeys,
+    "functions": FunctionKeys,
+}
+NAMED_TABLES = ("species", "states", "functions")
 """Of these a case has several, each under a name of its user's."""
 KEYS = [f"{name}.{key}" for name, table in TABLES.items() for key in table.model_fields]
 
@@ -344,7 +372,7 @@ FORMULAS = {
     *("model.consumption", "model.growth", "model.sigma_initial", "model.sigma_boundary", "model.sigma_wall"),
     *("manufactured.sigma", "manufactured.pressure", "manufactured.radius", "recovery.anchor"),
     *("species.*.consumption", "species.*.initial", "species.*.boundary", "species.*.wall"),
-    *("states.*.initial", "states.*.rate", "interventions.*.set", "schedules.*", "output.shares"),
+    *("states.*.initial", "states.*.rate", "interventions.*.set", "schedules.*", "output.shares", "functions.*.value"),
 }
 REALS = {
     *("geometry.length", "geometry.pixel_size", "geometry.lumen_shift", "geometry.smoothing"),
@@ -353,12 +381,18 @@ REALS = {
     *("numerics.mesh_size", "numerics.refinement", "numerics.time_tolerance"),
     *("recovery.noise", "recovery.tolerance", "recovery.cutoff", "recovery.bound", "recovery.extension_length"),
     *("output.levels", "output.hypoxic_level", "species.*.diffusivity", "interventions.*.times"),
+    *("functions.*.range", "functions.*.through"),
 }
-SETTINGS = {
+_SETTINGS = {
     *("geometry.smoothing", "model.end_time"),
     *(key for key in FORMULAS | REALS if key.startswith(("numerics.", "recovery.", "manufactured."))),
 }
-"""Keys that keep a parameter's declared value while a recovery tries others."""
+
+
+def is_setting(key: str) -> bool:
+    """Whether a key keeps a parameter's declared value while a recovery tries others."""
+    return key in _SETTINGS or key.startswith("functions.")
+
 
 PARAMETER_KEYS = {
     "value": "What `simulate` uses, and what a recovery starts from.",

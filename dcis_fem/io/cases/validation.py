@@ -70,6 +70,8 @@ def _describe(fault: Any) -> tuple[str, str]:
         return shown, f'{wrong}give each lumen as in lumens = [{{ centre = [0.5, 0.1], radius = "0.3" }}]'
     if fault["type"] == "extra_forbidden":
         return whole, f"unknown key; {_suggest(place)}"
+    if key in ("functions.range", "functions.through"):
+        return shown, "give two finite numbers, as in [0, 1]"
     if key == "data.columns":
         return shown, 'give each a name, a formula or a list of those, as in { t = "Day", radius = ["R1", "R2"] }'
     if key == "data.noise":

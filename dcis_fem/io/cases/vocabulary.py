@@ -1,6 +1,6 @@
-"""What a case's formulas may read: the place, the time, its schedules and its fields."""
+"""What a case's formulas may read: the place, the time, its schedules, its functions and its fields."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from dcis_fem.errors import InputError, about
 from dcis_fem.io.cases.files import TimeTables
@@ -9,6 +9,7 @@ from dcis_fem.io.cases.schema import CaseFile
 from dcis_fem.model.coordinates import Coordinates
 from dcis_fem.model.fields import FormulaField
 from dcis_fem.model.formula import Formula, names_in, subtrees
+from dcis_fem.model.functions import Function, with_functions
 from dcis_fem.model.measures import MEASURES_END_WITH
 from dcis_fem.model.rates import PRESSURE, SIGMA, TIME, Rate
 
@@ -19,17 +20,18 @@ _SIZES = ("area", "volume", "length")
 
 
 def check_new_names(keys: CaseFile, parameters: Collection[str]) -> None:
-    """Refuse a name for a field, a share or a schedule that formulas or results could not tell from another."""
+    """Refuse a name for a field, a share, a schedule or a function that could be taken for another."""
     taken = {name: f"parameters.{name}" for name in parameters}
     tables: dict[str, Collection[str]] = {"species": keys.species, "states": keys.states, "schedules": keys.schedules}
-    for table, names in (tables | {"output.shares": keys.output.shares}).items():
+    tables |= {"functions": keys.functions, "output.shares": keys.output.shares}
+    for table, names in tables.items():
         for name in names:
             with about(f"{table}.{name[:LONGEST_NAME]}"):
                 if new_name(name) != name or len(name) > LONGEST_NAME:
                     raise InputError(f"give a name of at most {LONGEST_NAME} plain letters, digits and _")
                 if name in taken:
                     raise InputError(f"{taken[name]} has this name too; rename one of them")
-                if name == PRESSURE or (table != "schedules" and _names_a_column(name)):
+                if name == PRESSURE or (table not in ("schedules", "functions") and _names_a_column(name)):
                     raise InputError("the results have a column that this name could be taken for; choose another")
                 if table == "output.shares" and name in keys.output.levels:
                     raise InputError("output.levels has this name too; rename one of them")
@@ -41,18 +43,22 @@ def _names_a_column(name: str) -> bool:
 
 
 class Vocabulary:
-    """Parses a case's formulas, and writes its schedules out in them.
+    """Parses a case's formulas, and writes its schedules and functions out in them.
 
     Args:
         keys: The case's, with numbers in place of its parameters.
         coordinates: Those of its tumour.
         tables: Reads the files of its schedules.
+        functions: Its own, by name.
 
     Attributes:
         schedules: Each as a formula in t alone.
     """
 
-    def __init__(self, keys: CaseFile, coordinates: Coordinates, tables: TimeTables) -> None:
+    def __init__(
+        self, keys: CaseFile, coordinates: Coordinates, tables: TimeTables, functions: Mapping[str, Function]
+    ) -> None:
+        self._functions = functions
         self._coordinates, self._fields = coordinates, (SIGMA, *keys.species, *keys.states, PRESSURE)
         self.schedules: dict[str, Formula] = {}
         given = self._given = keys.schedules
@@ -67,7 +73,10 @@ class Vocabulary:
                     raise InputError(f"with those that it uses, it has over {_MOST_OPERATIONS} parts; give a table")
 
     def _parsed(self, text: str | float, variables: Collection[str]) -> Formula:
-        return Formula.parse(text, (*variables, *self._given)).with_definitions(self.schedules)
+        return self._calling(text, (*variables, *self._given)).with_definitions(self.schedules)
+
+    def _calling(self, text: str | float, variables: Collection[str]) -> Formula:
+        return with_functions(Formula.parse(text, variables, self._functions), self._functions)
 
     def law(self, text: str | float) -> Rate:
         """In all of them."""
@@ -79,4 +88,4 @@ class Vocabulary:
 
     def initial(self, text: str | float) -> FormulaField:
         """In the place alone."""
-        return FormulaField(Formula.parse(text, self._coordinates.names), self._coordinates)
+        return FormulaField(self._calling(text, self._coordinates.names), self._coordinates)

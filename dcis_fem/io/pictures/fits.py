@@ -6,10 +6,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from dcis_fem.io.pictures.canvas import BLUE, GREY, RED, Picture, Target, canvas, labelled, log_ticks, thinned
 from dcis_fem.io.pictures.data import draw_section, draw_table
+from dcis_fem.io.pictures.functions import LAW_SIZE, draw_law, function_pictures, law_title
 from dcis_fem.io.pictures.parameters import parameter_pictures
 from dcis_fem.io.pictures.views import view_of
 from dcis_fem.measurements.trace import Trace
@@ -18,10 +17,7 @@ from dcis_fem.model.laws import relative_error
 from dcis_fem.model.settings import Units
 from dcis_fem.results.columns import Columns, all_numbered, fit_tables, numbered
 from dcis_fem.results.fit import Fit
-from dcis_fem.results.status import FitStatus
 
-LAW_SIZE = 7, 4.2
-"""Of the picture of a law, in inches."""
 _MOST_DOTS = 4000
 _MOST_DUCTS = 4
 
@@ -29,7 +25,11 @@ _MOST_DUCTS = 4
 def fit_pictures(fit: Fit) -> dict[str, Picture]:
     """What draws each picture of a recovery, by the name of its file."""
     pictures: dict[str, Picture] = {"law": partial(_law_with_verdict, fit)}
-    pictures |= measurement_pictures(fit_tables(fit), fit.cases[0].units)
+    tables, summaries = fit_tables(fit), {name: one.summary for name, one in fit.functions.items()}
+    pictures |= function_pictures(
+        tables, summaries, fit.status, {name: one.named for name, one in fit.functions.items()}
+    )
+    pictures |= measurement_pictures(tables, fit.cases[0].units)
     if ducts := [case for case in fit.cases if case.has_outline]:
         pictures["geometry"] = partial(_geometries, ducts[:_MOST_DUCTS])
     if fit.section:
@@ -46,13 +46,6 @@ def measurement_pictures(tables: Mapping[str, Columns], units: Units) -> dict[st
         curves = tables.get(numbered("data-curves", index))
         pictures[numbered("data-fit", index)] = partial(draw_table, points, curves, units)
     return pictures
-
-
-def law_title(status: str, is_free: bool) -> str:
-    """It says so if the fit is not to be trusted."""
-    if status != FitStatus.COMPLETED:
-        return f"Not a result: {status.replace('_', ' ')}"
-    return "Recovered law" if is_free else "Fitted law, of the case's own form"
 
 
 def _law_with_verdict(fit: Fit, target: Target) -> None:
@@ -86,25 +79,6 @@ def _law(axes: Any, fit: Fit) -> None:
     for named in fit.named[:1]:
         axes.plot(columns["sigma"], named.law(columns["sigma"]), ":", color=BLUE, label=named.name[:40], zorder=3)
     draw_law(axes, columns, fit.cases[0].units)
-
-
-def draw_law(axes: Any, columns: Columns, units: Units) -> None:
-    """From the columns of law-extended.csv, or of law.csv if there is no band."""
-    sigma, law = columns["sigma"], columns["f"]
-    axes.plot(sigma, law, "--", color=RED, linewidth=2, label="recovered")
-    if "extrapolated" in columns:
-        limits, outside = axes.get_ylim(), columns["extrapolated"] > 0
-        axes.fill_between(
-            sigma, columns["lower"], columns["upper"], color=RED, alpha=0.18, linewidth=0, label="95 % band"
-        )
-        style = {"facecolor": "none", "edgecolor": "#c5ccd6", "hatch": "//", "linewidth": 0, "label": "extrapolation"}
-        axes.fill_between(sigma, 0, 1, where=outside, transform=axes.get_xaxis_transform(), **style)
-        axes.set(xlim=sigma[[0, -1]], ylim=(limits[0], limits[1] + 0.15 * (limits[1] - limits[0])))
-    rate = f"{units.sigma} per {units.time}" if units.sigma and units.time else None
-    axes.set(xlabel=labelled("σ", units.sigma), ylabel=labelled("f(σ)", rate))
-    low, quarter, high = np.interp(np.quantile(sigma, [0, 0.3, 1]), sigma, law)
-    corner = "lower right" if quarter - low > 0.6 * (high - low) else "upper left"  # whichever the law leaves free
-    axes.legend(loc=corner, frameon=True, edgecolor="none", framealpha=0.9)
 
 
 def _traces(traces: Sequence[Columns], bands: Sequence[Columns], units: Units, target: Target) -> None:

@@ -10,8 +10,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from dcis_fem.io.pictures.canvas import Picture, Target, canvas, labelled, measure_label
-from dcis_fem.io.pictures.fits import LAW_SIZE, draw_law, law_title, measurement_pictures
+from dcis_fem.io.pictures.fits import measurement_pictures
 from dcis_fem.io.pictures.forecasts import draw_ranking, forecast_pictures
+from dcis_fem.io.pictures.functions import LAW_SIZE, draw_law, function_pictures, law_title
 from dcis_fem.model.settings import Units
 from dcis_fem.results.columns import Columns, all_numbered
 
@@ -29,7 +30,8 @@ def stored_pictures(tables: Mapping[str, Columns], summary: Mapping[str, Any]) -
     if "law" in tables:
         title = law_title(summary["status"], summary["settings"]["recovery"].get("law", "free") == "free")
         law = partial(_law, tables.get("law-extended", tables["law"]), title, units)
-        return {"law": law, **measurement_pictures(tables, units)}
+        functions = function_pictures(tables, summary.get("functions", {}), summary["status"], {})
+        return {"law": law, **functions, **measurement_pictures(tables, units)}
     series = {name: all_numbered(name, tables) for name in ("trace", "measures")}
     pictures: dict[str, Picture] = {name: partial(_in_time, own, units) for name, own in series.items() if own}
     if "interface" in tables and "z" not in tables["interface"]:

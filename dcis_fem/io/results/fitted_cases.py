@@ -18,6 +18,8 @@ from dcis_fem.measurements.matching import owners_of_traces
 from dcis_fem.model.case import Case, CaseText
 from dcis_fem.model.data import DataTable
 from dcis_fem.model.formula import plain_name, text_of
+from dcis_fem.model.functions import ARGUMENT
+from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.columns import numbered
 from dcis_fem.results.fit import Fit
 
@@ -25,7 +27,7 @@ INPUTS = "fitted-inputs"
 """The folder of the copies."""
 
 _FITTED_HEADER = """\
-# The case with the fitted values and the fitted law, written by dcis-fem. Run it with `dcis-fem simulate`.
+# The case with the fitted values, law and functions, written by dcis-fem. Run it with `dcis-fem simulate`.
 # To fit again, start from {given}: here a measured parameter's value is no longer the one that was measured.
 
 """
@@ -62,10 +64,14 @@ def fitted_text(fit: Fit, index: int) -> CaseText:
     model = tables.setdefault("model", {})
     if first.recovery.law == "case":  # the first case's formula serves them all
         model["consumption"] = first.tables["model"]["consumption"]
-        tables["parameters"] = first.text.tables["parameters"] | tables.get("parameters", {})
+        tables["parameters"] = first.text.tables.get("parameters", {}) | tables.get("parameters", {})
+        tables["functions"] = deepcopy(first.text.tables.get("functions", {})) | tables.get("functions", {})
     else:
-        law, consumers = as_formula(fit), case.problem.consumers
+        ends = *fit.interval, *(end for one in fit.cases for end in one.problem.sigma_range)
+        law, consumers = as_formula(fit.law, SIGMA, (min(ends), max(ends))), case.problem.consumers
         model["consumption"] = f"{text_of(consumers.tree)}*({law})" if consumers else law
+    for name in tables.get("functions", {}).keys() & fit.functions.keys():
+        tables["functions"][name]["value"] = as_formula(fit.functions[name].value, ARGUMENT, fit.functions[name].range)
     for written in tables.get("parameters", ()):
         if (name := plain_name(written)) in fit.parameters:
             one = {**first.parameters, **case.parameters}[name]

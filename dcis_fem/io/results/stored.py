@@ -40,8 +40,9 @@ class StoredResult:
         """Draw a picture again from the tables, with Matplotlib. The folder need not have any pictures.
 
         Args:
-            picture: Of a run: "trace", "measures" or "interface". Of a fit: "law", "fit" or "data-fit". Of a forecast:
-                "forecast", "differences" or "outline". Of a comparison: "ranking". By default, the first of those.
+            picture: Of a run: "trace", "measures" or "interface". Of a fit: "law", "function-NAME", "fit", "data-fit"
+                or "outline-fit". Of a forecast: "forecast", "differences" or "outline". Of a comparison: "ranking". By
+                default, the first of those.
             ax: The axes to draw in, one for each panel. By default a new figure is made.
 
         Returns:

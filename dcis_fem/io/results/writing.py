@@ -18,7 +18,7 @@ from dcis_fem.io.results.summary import Summary
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import relative_error
 from dcis_fem.model.measures import kind_of_measure
-from dcis_fem.results.columns import Columns, fit_tables, numbered, run_tables
+from dcis_fem.results.columns import Columns, fit_tables, function_table, numbered, run_tables
 from dcis_fem.results.fit import Fit
 from dcis_fem.results.run import Run
 from dcis_fem.results.tables import FittedTable
@@ -62,14 +62,16 @@ def fit_files(cases: Sequence[Case], traces: int, pictures: bool) -> list[str]:
     of_data = [numbered("data-fit", index) for index in range(sum(len(case.data) for case in cases))]
     tables = ["law", "law-extended", "draws", *of_data, *(name.replace("fit", "curves") for name in of_data)]
     tables += [numbered(stem, index) for stem in ("fit", "fit-band") for index in range(traces)]
-    drawn = ["law", *of_data]
+    functions = {name: one for case in cases for name, one in case.functions.items()}
+    tables += map(function_table, functions)
+    drawn = ["law", *of_data, *map(function_table, functions)]
     if traces:
         drawn.append("fit")
     if of_data:
         drawn.append("section")
     if any(case.has_outline for case in cases):
         drawn.append("geometry")
-    if cases[0].recovery.laws:
+    if cases[0].recovery.laws or any(one.laws for case in cases for one in case.functions.values()):
         tables.append("named-laws")
     if any(parameter.uncertain for case in cases for parameter in case.parameters.values()):
         tables += ["parameters", "profiles"]
@@ -129,11 +131,6 @@ def fit_summary(fit: Fit) -> Summary:
         | {"e2": truth and relative_error(level.law, truth, fit.interval)}
         for level in fit.levels
     ]
-    named = [
-        {name: value for name, value in vars(one).items() if name != "law"}
-        | {"parameters": {name: estimate.row() for name, estimate in one.parameters.items()}}
-        for one in fit.named
-    ]
     return {
         **{
             name: getattr(fit, name)
@@ -144,7 +141,9 @@ def fit_summary(fit: Fit) -> Summary:
         "e2": fit.error,
         "band": fit.band and fit.band.source,
         "levels": levels,
-        "named_laws": named,
+        "named_laws": [one.summary for one in fit.named],
+        "functions": {name: one.summary for name, one in fit.functions.items()},
+        "confounded": fit.confounded,
         "parameters": {name: estimate.row() for name, estimate in fit.parameters.items()},
         "correlation": fit.correlation,
         "sensitivity": fit.sensitivity,

@@ -8,7 +8,8 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.forward.radial.volumes import machine
-from dcis_fem.model.formula import FUNCTIONS, Tree
+from dcis_fem.model.formula import FUNCTIONS, Call, Tree
+from dcis_fem.model.functions import Piecewise
 from dcis_fem.model.rates import TIME
 from dcis_fem.model.time_tables import TimeTable
 
@@ -20,6 +21,7 @@ _OPERATIONS: dict[Callable[..., Any], int] = {
     operator.pow: machine.POWER,
     **{function: getattr(machine, name.upper()) for name, (function, _) in FUNCTIONS.items()},
 }
+_LINES_OF_A_SPLINE = 1024  # which they then follow to about 1e-6 of its size
 _MOST_FACTORS = 4  # a whole power up to this is a product, which is twenty times as quick
 
 
@@ -122,9 +124,15 @@ class Assembler:
 
 
 def _lines_of(function: Any) -> Lines:
-    """A table in time keeps its first and its last value beyond its rows."""
+    """For a table or a spline. A table in time keeps its first and its last value beyond its rows."""
     if isinstance(function, Lines):
         return function
+    if isinstance(function, Call):
+        assert isinstance(function.function, Piecewise)
+        ends = function.function.pieces.x
+        each = -(-_LINES_OF_A_SPLINE // (len(ends) - 1))
+        arguments = np.interp(np.arange(each * (len(ends) - 1) + 1) / each, range(len(ends)), ends)
+        return Lines(arguments, function(arguments))
     times, values = function.times, function.values
     before, after = times[0] - abs(times[0]) - 1, times[-1] + abs(times[-1]) + 1
     return Lines(np.concatenate([[before], times, [after]]), np.concatenate([values[:1], values, values[-1:]]))

@@ -1,0 +1,60 @@
+"""Where a fit of unknown functions starts: their knots, their units, and the ranges in which they are seen."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.inverse.evaluator import Evaluator
+from dcis_fem.inverse.fitting.axes import Axis
+from dcis_fem.inverse.fitting.spline_fit import SplineFit
+from dcis_fem.inverse.fitting.splines import Spline, Splines
+from dcis_fem.inverse.fitting.unknowns import Unknowns
+from dcis_fem.inverse.observations.traces import traces_among
+from dcis_fem.inverse.question import Question
+from dcis_fem.inverse.trials import FREE_LAW, Trial
+from dcis_fem.model.functions import Function, UnknownFunction, of_arrays
+
+_SAMPLES = 201  # of a function, for its size
+
+
+def first_spline(
+    function: UnknownFunction, start: Function, strength: float = 1.0, called_at: Array | None = None
+) -> Spline:
+    """The spline nearest to a function's start, made stronger or weaker; with more knots where it is `called_at`."""
+    first, offset = of_arrays(start), function.through[1] if function.through else 0.0
+    unit = float(np.sqrt(np.mean(first(np.linspace(*function.range, _SAMPLES)) ** 2))) or abs(offset) or 1.0
+    marks = function.range if called_at is None else _within_range(function, called_at).tolist()
+    return Splines.of_a_function(function, marks, unit).admissible(lambda x: offset + strength * (first(x) - offset))
+
+
+def ranges_seen(
+    functions: Mapping[str, UnknownFunction], arguments: Mapping[str, Array]
+) -> dict[str, tuple[float, float]]:
+    """For each function that has `Evaluator.arguments`, the part of its range in which it is called."""
+    marks = {name: _within_range(functions[name], own) for name, own in arguments.items()}
+    return {name: (float(own[0]), float(own[-1])) for name, own in marks.items()}
+
+
+def _within_range(function: UnknownFunction, called_at: Array) -> Array:
+    """The distinct values in its range; or the ends of that, if they are not known or span nothing."""
+    marks = np.unique(np.clip(called_at, *function.range))
+    return marks if len(marks) > 1 and np.isfinite(marks).all() else np.array(function.range)
+
+
+def spline_fit_from(evaluator: Evaluator, question: Question, axes: Sequence[Axis], start: Trial) -> SplineFit:
+    """A fit that has taken no step yet. The start has a `first_spline` for each of the question's functions."""
+    responses = evaluator.follow(start)
+    arguments = evaluator.arguments(start) if start.functions else {}
+    splines = {
+        name: first_spline(question.functions[name], start.functions[name], 1.0, own) for name, own in arguments.items()
+    }
+    spaces, seen = {name: one.space for name, one in splines.items()}, ranges_seen(question.functions, arguments)
+    if not question.formula:
+        lows, highs = zip(*(response.sigma_range for response in responses), strict=True)
+        whole, graded = (min(lows), max(highs)), not traces_among(evaluator.observations)
+        unit = float(start.law(np.abs(whole).max())) / np.sqrt(3)
+        spaces = {FREE_LAW: Splines.of_a_law(whole, evaluator.interval, question.settings, unit, graded), **spaces}
+        seen[FREE_LAW] = evaluator.interval
+    return SplineFit(evaluator, Unknowns(axes, question.formula, spaces), replace(start, functions=splines), seen)

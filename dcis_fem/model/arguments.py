@@ -1,0 +1,54 @@
+"""The values at which a solve has called a case's functions. Data say nothing of a function elsewhere."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.model.fields import FormulaField
+from dcis_fem.model.formula import Formula
+from dcis_fem.model.laws import FormulaLaw, Law
+from dcis_fem.model.problem import Problem
+from dcis_fem.model.rates import SIGMA, TIME
+
+_SAMPLES = 4096  # combinations of the values that an argument reads, shared among them
+_BEYOND = 0.02  # of a range: a function hardly changes over less, and a solver may overshoot by as much
+
+
+def arguments_taken(problem: Problem, law: Law, sigma_range: tuple[float, float]) -> Iterator[tuple[str, Array]]:
+    """For each call of a function that is no formula: its name, and the least and the greatest value of its argument.
+
+    Those are NaN if it reads a state, the pressure or the place, whose ranges a solve does not report. A further
+    species is taken to range from none of it to its size.
+    """
+    problem = problem.under(law)
+    spans = {name: (0.0, supply.scale) for name, supply in problem.supplies.items()}
+    spans |= {
+        SIGMA: (max(sigma_range[0], min(problem.sigma_range[0], 0.0)), sigma_range[1]),
+        TIME: (0.0, problem.end_time),
+    }
+    for formula in _formulas(problem, law):
+        for name, argument in formula.calls:
+            if not argument.names <= spans.keys():
+                yield name, np.full(2, np.nan)
+                continue
+            read = sorted(argument.names)
+            count = max(round(_SAMPLES ** (1 / max(len(read), 1))), 2)
+            grids = np.meshgrid(*(np.linspace(*spans[one], count) for one in read), sparse=True)
+            values = np.ravel(argument(**dict(zip(read, grids, strict=True))))
+            yield name, np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
+
+
+def _formulas(problem: Problem, law: Law) -> Iterator[Formula]:
+    yield from (rate.formula for rate in problem.rates)
+    if isinstance(law, FormulaLaw) and not law.others:
+        yield law.formula.with_definitions(law.parameters)
+    data = [one.initial for one in problem.carried]
+    data += [condition.data for supply in problem.given_supplies.values() for condition in supply.conditions]
+    yield from (one.formula for one in data if isinstance(one, FormulaField))
+
+
+def leaves_range(reached: tuple[float, float], seen: tuple[float, float]) -> bool:
+    """Whether one range goes clearly beyond another, at either end."""
+    margin = _BEYOND * max(map(abs, seen))
+    return reached[0] < seen[0] - margin or reached[1] > seen[1] + margin
