@@ -13,11 +13,12 @@ from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.forward.accuracy import coarsened
 from dcis_fem.forward.experiments.places import check_places, deepest_measurement
-from dcis_fem.forward.experiments.predictions import curves_between, section
+from dcis_fem.forward.experiments.predictions import curves_between, fitted_outlines, section
 from dcis_fem.forward.scales import natural_rate
 from dcis_fem.forward.solvers import Model
 from dcis_fem.inverse.evaluator import Evaluator, Store
 from dcis_fem.inverse.observations.observation import Experiment, Observation
+from dcis_fem.inverse.observations.outlines import OutlineObservation
 from dcis_fem.inverse.observations.tables import TableObservation
 from dcis_fem.inverse.observations.traces import TraceObservation
 from dcis_fem.inverse.question import Question, question_of
@@ -32,7 +33,7 @@ from dcis_fem.model.case import Case
 from dcis_fem.model.free_law import for_a_free_law
 from dcis_fem.model.settings import Recovery
 from dcis_fem.results.fit import Fit
-from dcis_fem.results.status import BREAKDOWNS
+from dcis_fem.results.status import USABLE
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -125,7 +126,7 @@ def run_recovery(
 
 
 def misses_of(experiments: Sequence[Experiment], trial: Trial) -> Array:
-    """The model less every measurement, at full accuracy and in the order of `Entries`; NaN if a solve breaks down."""
+    """The model less every measurement, at full accuracy and in the order of `Entries`; NaN if a solve stops short."""
     of_traces, of_tables = [], []
     for one in experiments:
         try:
@@ -133,13 +134,13 @@ def misses_of(experiments: Sequence[Experiment], trial: Trial) -> Array:
             response = replace(response, sensors=one.model.sensors_at(trial.values))
         except InputError:
             return np.full(1, np.nan)
-        if response.empty or response.status in BREAKDOWNS:
+        if response.empty or response.status not in USABLE:
             return np.full(1, np.nan)
         for seen in one.observations:
             if isinstance(seen, TraceObservation):
                 of_traces.append(seen.fitted(response) - seen.trace.values)
-            elif isinstance(seen, TableObservation):
-                of_tables.append(seen.residuals(response) * seen.scales)
+            elif isinstance(seen, TableObservation | OutlineObservation):
+                of_tables.append(seen.entry_misses(response))
     return np.concatenate([*of_traces, *of_tables])
 
 
@@ -161,7 +162,10 @@ def _experiment(
     problems = [group.case.problem for group in model.groups]
     supplied = min(one.sigma_range[0] for one in problems), max(one.sigma_scale for one in problems)
     for table in tables_of(case):
-        seen.append(TableObservation(table, first, supplied, settings.noise))
+        if table.is_outline:
+            seen.append(OutlineObservation(table, first, supplied, case.problem.geometry.radius))
+        else:
+            seen.append(TableObservation(table, first, supplied, settings.noise))
         first += len(table.values)
     rough = None if settings.method == "homotopy" else coarsened(case)  # the paper's method stays as it is
     middle = problems[len(problems) // 2]
@@ -170,11 +174,13 @@ def _experiment(
 
 
 def _with_pictures_solves(fit: Fit, cases: Sequence[Case]) -> Fit:
-    """The fit, with curves between its data and a section of its tumour."""
+    """The fit, with curves between its data, its outlines and a section of its tumour."""
     values = fit.assignment
     owners = [case for case in cases for _ in case.data]
     tables = tuple(
-        replace(one, between=curves_between(case, one.table, fit.law, values))
+        replace(one, outlines=fitted_outlines(case, one.table, fit.law, values))
+        if one.table.is_outline
+        else replace(one, between=curves_between(case, one.table, fit.law, values))
         for case, one in zip(owners, fit.data, strict=True)
     )
     return replace(fit, data=tables, section=section(cases[0], fit.law, values))

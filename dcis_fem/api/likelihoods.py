@@ -125,7 +125,7 @@ def likelihood(
 
     The noise is Gaussian and independent. Where its size s is not stated, each quantity has the one that makes L
     greatest at θ. The law is the case's own formula, whatever `recovery.law` says, and each function is its
-    `value`. No allowance is made for a misfit.
+    `value`. The points of an outline count as 12 for each image. No allowance is made for a misfit.
 
     Args:
         case: One case or several, with parameters that have an sd or bounds.

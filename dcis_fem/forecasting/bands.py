@@ -8,7 +8,7 @@ from dcis_fem.arrays import Array, Indices
 from dcis_fem.forecasting.completion import complete
 from dcis_fem.forecasting.misfit import errors_of, growth_with_horizon, misfit_of
 from dcis_fem.forecasting.solving import SolvedArm
-from dcis_fem.model.measures import kind_of_measure
+from dcis_fem.model.measures import DISTANCE, kind_of_measure
 from dcis_fem.results.draws import limits_95
 
 
@@ -46,6 +46,8 @@ class Spread:
     def _natural_limits(self) -> tuple[float, float]:
         """A size is not negative, and a fraction is at most one. A field stays above zero if all its solves did."""
         is_share = kind_of_measure(self.name) == "fraction" or self.name in self.own.arm.case.problem.shares
+        if self.name == DISTANCE:
+            return -np.inf, np.inf
         solved = self.own.values[:, self.own.layout.names == self.name]
         return (-np.inf if self._is_field and np.nanmin(solved, initial=0) < 0 else 0.0), 1.0 if is_share else np.inf
 

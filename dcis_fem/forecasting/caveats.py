@@ -7,7 +7,7 @@ import numpy as np
 from dcis_fem.forecasting.misfit import relative_misfit
 from dcis_fem.forecasting.solving import SolvedArm, failures
 from dcis_fem.measurements.grouping import groups_of
-from dcis_fem.model.arguments import arguments_taken, leaves_range
+from dcis_fem.model.arguments import Calls, arguments_taken, leaves_range
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.fitted_model import FittedModel
@@ -91,8 +91,7 @@ def _beyond_the_functions(own: SolvedArm) -> Iterator[str]:
     law, values = own.arm.trial(None)
     calls = list(arguments_taken(own.arm.case.problem_at(values), law, own.best.sigma_range))
     for name, one in own.arm.functions.items():
-        taken = [end for called, ends in calls if called == name for end in ends.tolist() if np.isfinite(end)]
-        if taken and leaves_range((min(taken), max(taken)), one.seen):
+        if taken := Calls.of(name, calls).beyond(one.seen):
             reach = f"up to {max(taken):.3g}" if max(taken) > one.seen[1] else f"down to {min(taken):.3g}"
             yield (
                 f"the forecast extrapolates {name}: it is called with x {reach}, beyond the range of {one.seen[0]:.3g} "

@@ -11,9 +11,9 @@ from dcis_fem.arrays import Array
 from dcis_fem.forecasting.completion import complete
 from dcis_fem.forecasting.misfit import growth_with_horizon, misfit_of
 from dcis_fem.forecasting.solving import SolvedArm
-from dcis_fem.measurements.readings import DISTANCE
 from dcis_fem.results.draws import limits_95
 from dcis_fem.results.forecast import OutlineBand
+from dcis_fem.results.outcomes import GRID
 
 _NEAR = 3  # cells, and deviations of the misfit: a point that is further from every solved outline is not in the band
 _POINTS_AT_START = 201  # on each of the first curves
@@ -21,7 +21,7 @@ _POINTS_AT_START = 201  # on each of the first curves
 
 def outline_band(own: SolvedArm) -> OutlineBand | None:
     """None if the arm has no grid, or could not be solved to its end."""
-    layout, columns = own.layout, np.flatnonzero(own.layout.names == DISTANCE)
+    layout, columns = own.layout, np.flatnonzero(own.layout.names == GRID)
     solved, best = own.values[:, columns], own.best.values[columns]
     if layout.grid is None or np.isnan(solved).any() or np.isnan(best).any():
         return None

@@ -118,7 +118,7 @@ def rank(
     likelihoods = np.array(
         [weights @ one.log_densities(own)[one.order] for one, own in zip(entries, misses, strict=True)]
     )
-    count = weights @ entries[closest].counted[entries[closest].order]
+    count = weights @ (entries[closest].counted * entries[closest].shares)[entries[closest].order]
     aicc = -2 * likelihoods + 2 * unknowns * count / np.maximum(count - unknowns - 1, 1)
     noise = entries[closest].deviations(misses[closest])[entries[closest].order]
     errors, doubts = (
@@ -130,7 +130,7 @@ def rank(
     ]
     preferred = min((one for one in fits if one.delta_aicc < _AS_GOOD), key=lambda one: round(one.unknowns))
     fits = [preferred, *(one for one in fits if one is not preferred)]
-    if weights.min() < 1:
+    if min(weights.min(), entries[closest].shares.min()) < 1:
         notes = [*notes, f"The residuals are correlated, so they count as {count:.0f} independent measurements."]
     files = tuple(path for model in models for path in model.files)
     return Ranking(tuple(fits), _message(fits), folds.kind if folds else None, tuple(notes), files)

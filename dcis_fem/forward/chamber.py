@@ -11,6 +11,7 @@ from dcis_fem.forward.recorder import Recorder
 from dcis_fem.forward.requests import Requests
 from dcis_fem.forward.stops import Stop, stopped
 from dcis_fem.forward.timestepping.ode import IntegrationError, Step, march
+from dcis_fem.geometry.free_boundary import FreeBoundary
 from dcis_fem.measurements.readings import Readings
 from dcis_fem.model.case import Case
 from dcis_fem.model.functions import Assignment
@@ -38,6 +39,9 @@ class _Uniform:
 
     def on_a_ray(self, distances: Array, inwards: bool) -> Array:
         return np.zeros((len(distances), 2))
+
+    def boundary(self) -> FreeBoundary:
+        raise TypeError("a chamber has no free boundary")
 
     def frame(self) -> Frame:
         raise TypeError("a chamber has no fields to draw")

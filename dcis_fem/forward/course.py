@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from dcis_fem.arrays import Array
+from dcis_fem.geometry.free_boundary import FreeBoundary
 from dcis_fem.results.run import Frame
 
 
@@ -22,6 +23,8 @@ class Course(Protocol):
         The second table has 1 where the place is outside the tumour, and so has got a value from nearby.
         """
         ...
+
+    def boundary(self, time: float) -> FreeBoundary: ...
 
     def frame(self, time: float) -> Frame: ...
 
@@ -42,6 +45,8 @@ class Snapshot(Protocol):
         """Points of a round tumour at distances from its centre; or `inwards` from the boundary that feeds it."""
         ...
 
+    def boundary(self) -> FreeBoundary: ...
+
     def frame(self) -> Frame: ...
 
 
@@ -61,6 +66,9 @@ class Snapshots:
             points = places if placed_by == "point" else snapshot.on_a_ray(places, inwards=placed_by == "depth")
             found[:, row] = snapshot.value_at(name, points)
         return found[0], found[1]
+
+    def boundary(self, time: float) -> FreeBoundary:
+        return self._at(time).boundary()
 
     def frame(self, time: float) -> Frame:
         return self._at(time).frame()

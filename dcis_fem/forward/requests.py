@@ -8,7 +8,7 @@ import numpy as np
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.forward.course import Course
 from dcis_fem.forward.dense_output import dense_output
-from dcis_fem.measurements.readings import MeasureReadings, PlacedReadings, Readings
+from dcis_fem.measurements.readings import BoundaryReadings, MeasureReadings, PlacedReadings, Readings
 from dcis_fem.model.settings import Numerics
 
 _STEPS_OF_ERROR, _MOST_ERROR = 10, 1e-4  # between steps, as a run gathers that of about ten; of a quantity's size
@@ -78,7 +78,7 @@ class Requests:
     """All that a solver is to read beside the probes.
 
     Attributes:
-        each: One for all measures, and one for each field that is read at places.
+        each: One for all measures, one for each field that is read at places, and one for each set of distances.
         times: Of every reading, in the order of a response's samples.
         tolerance: For values between steps.
     """
@@ -92,6 +92,8 @@ class Requests:
             if isinstance(one, MeasureReadings):
                 names += [one.name] * (one.name not in names)
                 measured[slots] = names.index(one.name)
+            elif isinstance(one, BoundaryReadings):
+                self.each.append(Request(one.times, np.arange(len(slots)), slots, partial(_distances, one), False))
             else:
                 places, columns = np.unique(one.places, axis=0, return_inverse=True)
                 self.each.append(Request(one.times, columns.ravel(), slots, partial(_placed, one, places), True))
@@ -102,6 +104,10 @@ class Requests:
 
 def _measured(names: list[str], course: Course, columns: Indices, times: Array) -> Array:
     return course.measures([names[column] for column in columns], times)
+
+
+def _distances(readings: BoundaryReadings, course: Course, columns: Indices, times: Array) -> Array:
+    return np.array([readings.read(course.boundary(time))[columns] for time in times.tolist()])
 
 
 def _placed(readings: PlacedReadings, places: Array, course: Course, columns: Indices, times: Array) -> Array:

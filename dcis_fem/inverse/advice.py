@@ -4,14 +4,13 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from dcis_fem.arrays import Array
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.observations.traces import traces_among
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.solution import Solution
 from dcis_fem.inverse.trials import FREE_LAW
 from dcis_fem.inverse.uncertainty.bands import relative_width
-from dcis_fem.model.arguments import leaves_range
+from dcis_fem.model.arguments import Calls
 
 _IDLE = 1e-3  # a sensitivity below this is the solver's own error
 _NO_WIDTH = 1e-9  # of the law: the band of one that holds no fitted parameter
@@ -67,11 +66,10 @@ def _called(unknown: str) -> str:
     return "the consumption law" if unknown == FREE_LAW else unknown
 
 
-def beyond_their_ranges(question: Question, arguments: Mapping[str, Array]) -> Iterator[str]:
+def beyond_their_ranges(question: Question, calls: Mapping[str, Calls]) -> Iterator[str]:
     """A warning for each function that the experiments call outside its declared range."""
-    for name, taken in arguments.items():
-        declared, known = question.functions[name].range, taken[np.isfinite(taken)].tolist()
-        if known and leaves_range((known[0], known[-1]), declared):
+    for name, own in calls.items():
+        if known := own.beyond(declared := question.functions[name].range):
             yield (
                 f"{name} is called with x from {known[0]:.3g} to {known[-1]:.3g}, and can only go on straight beyond "
                 f"{declared[0]:g} to {declared[1]:g}; widen functions.{name}.range."

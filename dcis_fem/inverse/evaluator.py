@@ -15,6 +15,7 @@ from dcis_fem.errors import InputError, RunError
 from dcis_fem.inverse.observations.observation import Experiment, Observation, paired
 from dcis_fem.inverse.surrogates import Surrogate
 from dcis_fem.inverse.trials import Trial
+from dcis_fem.model.arguments import Calls
 from dcis_fem.results.response import Response
 from dcis_fem.results.status import BREAKDOWNS, FOLLOWED
 from dcis_fem.runtime.forks import map_if_slow
@@ -174,17 +175,13 @@ class Evaluator:
         kind = Surrogate.rough if self.rough_is_exact(calibrated, _SAME_TRACE) else Surrogate.exact
         return self._solve(trials, [kind(one) for one in self.experiments])
 
-    def arguments(self, trial: Trial) -> dict[str, Array]:
-        """For each of a trial's functions, the distinct ends of the ranges in which it is called, in ascending order.
-
-        If one of those ranges is not known, the last is NaN.
-        """
+    def calls(self, trial: Trial) -> dict[str, Calls]:
+        """Where the experiments call each of a trial's functions."""
+        if not trial.functions:
+            return {}
         pairs = zip(self.experiments, self.respond([trial])[0], strict=True)
-        calls = [call for one, own in pairs for call in one.model.arguments(trial.law, trial.assignment, own)]
-        ends = {
-            name: [own for called, own in calls if called == name] or [np.full(1, np.nan)] for name in trial.functions
-        }
-        return {name: np.unique(own) for name, own in ends.items()}
+        taken = [call for one, own in pairs for call in one.model.arguments(trial.law, trial.assignment, own)]
+        return {name: Calls.of(name, taken) for name in trial.functions}
 
     def misses(self, responses: Sequence[Response]) -> Array:
         """u − g in each bin of each observation. It is NaN if the trial has no solution."""

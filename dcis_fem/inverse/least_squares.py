@@ -72,9 +72,9 @@ def _assessed(found: Search, question: Question, watchful: bool) -> Solution:
     """If `watchful`, the profiles of a formula may raise BetterFit."""
     fit, evaluator, settings = found.best, found.best.evaluator, question.settings
     responses, linear = evaluator.respond([fit.trial])[0], Linearisation.of(fit)
-    arguments = evaluator.arguments(fit.trial) if question.functions else {}
+    calls = evaluator.calls(fit.trial)
     interval, posterior = _interval(fit, responses), fit.posterior()
-    ranges = {FREE_LAW: interval, **ranges_seen(question.functions, arguments)}
+    ranges = {FREE_LAW: interval, **ranges_seen(question.functions, calls)}
     released = [release(fit, name, ranges[name]) for name in fit.unknowns.spaces] if isinstance(fit, SplineFit) else []
     objection, warnings = _diagnosed(fit, linear, released)
     sound = not (fit.failure or objection or falls_short(fit))
@@ -87,7 +87,7 @@ def _assessed(found: Search, question: Question, watchful: bool) -> Solution:
     reached = [*interval, *(end for response in responses for end in response.sigma_range)]
     span = min(reached), max(reached)
     if isinstance(fit, SplineFit):
-        leeways = {one.name: one.leeway(fit) for one in released}
+        leeways = {one.name: one.leeway(fit, one.name in calls and calls[one.name].at_points) for one in released}
         ensemble = of_splines(found, linear, leeways, span, refits, settings.seed)
         estimates = estimate_parameters(fit, linear, ensemble.coordinates, follow=follow)
     else:
@@ -114,7 +114,7 @@ def _assessed(found: Search, question: Question, watchful: bool) -> Solution:
         failure=fit.failure or _inert(fit),
         stalled=bool(fit.unsolved or _inert(fit)),
         objection=objection,
-        warnings=(*warnings, *beyond_their_ranges(question, arguments)),
+        warnings=(*warnings, *beyond_their_ranges(question, calls)),
         band=bands[FREE_LAW],
         draws=ensemble.draws,
         half_widths=linear.half_widths(fit),

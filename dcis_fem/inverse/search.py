@@ -35,7 +35,7 @@ class Search:
     """The best fit, and the others that were found.
 
     Attributes:
-        other_shapes: Free laws of other shapes that the data allow too.
+        other_shapes: Free laws of other shapes, and functions in other splines, that the data allow too.
         finishes: Where other starts ended, best first.
     """
 
@@ -66,6 +66,7 @@ def search(evaluator: Evaluator, question: Question) -> Search:
     others: list[Descent] = []
     if not (question.formula or any(seen.falls_with_uptake for seen in evaluator.observations)):
         fit, *others = from_other_shapes(fit, partial(fit_from, evaluator), start)
+    others += fit.alternatives if isinstance(fit, SplineFit) else ()
     return Search(fit, [other for other in others if isinstance(other, SplineFit)], finishes)
 
 
@@ -102,7 +103,7 @@ def _fit_from(question: Question, axes: Sequence[Axis], evaluator: Evaluator, st
         name: one.intervals for name, one in question.functions.items()
     }
     refinable = [name for name in fit.unknowns.spaces if not chosen[name]]
-    fit = without_overshoot(fit.in_own_units().with_enough_knots(refinable), refinable)
+    fit = without_overshoot(fit.in_own_units().graded_where_better().with_enough_knots(refinable), refinable)
     if functions:
         fit.keep_resolved_slopes()
     return fit

@@ -20,6 +20,7 @@ from dcis_fem.inverse.advice import (
 )
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.observations.observation import paired
+from dcis_fem.inverse.observations.outlines import OutlineObservation
 from dcis_fem.inverse.observations.tables import CHANCE, TableObservation
 from dcis_fem.inverse.observations.traces import TraceObservation, traces_with
 from dcis_fem.inverse.question import Question
@@ -125,6 +126,8 @@ def _with_bands(
             misfits = np.array([errors[name].misfit if name in errors else 0.0 for name in seen.table.quantities])
             half = None if half is None else np.hypot(half * seen.scales, NORMAL_95 * misfits[seen.table.entries[0]])
             tables.append(replace(seen.fitted(response), half_widths=half))
+        elif isinstance(seen, OutlineObservation):
+            tables.append(seen.fitted(response))
         elif isinstance(seen, TraceObservation) and half is not None:
             values, half = seen.binned(seen.fitted(response)), np.hypot(half, NORMAL_95 * errors[seen.name].misfit)
             bands.append({"t": seen.times, "lower": values - half, "upper": values + half})

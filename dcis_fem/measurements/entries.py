@@ -14,6 +14,7 @@ from dcis_fem.model.measures import kind_of_measure
 from dcis_fem.model.rates import SIGMA
 
 _FEWEST_FOR_A_LEVEL = 5  # measurements; a quantity with fewer shares its noise level with the others in its unit
+_POINTS_OF_AN_IMAGE = 12  # that count as independent, as they do if an error lasts for a twelfth of an outline
 _LEAST_NOISE = 1e-9  # of a quantity's size, so that a perfect fit has a finite likelihood
 
 
@@ -28,6 +29,7 @@ class Entries:
         stated: Its noise, or NaN if that is not stated.
         conditions: A number for each distinct set of the parameters that rows set, in each case's tables.
         traces: How many samples each trace has.
+        shares: What each counts for: 1, or less for the points of an outline, which share their error.
     """
 
     quantities: NDArray[np.str_]
@@ -36,6 +38,7 @@ class Entries:
     stated: Array
     conditions: Indices
     traces: tuple[int, ...]
+    shares: Array
 
     @classmethod
     def of(cls, traces: Sequence[Trace], tables: Sequence[Sequence[DataTable]], noise: float | None) -> "Entries":
@@ -44,7 +47,7 @@ class Entries:
         for number, trace in enumerate(traces, start=1):
             ones = np.ones(len(trace))
             names = np.full(len(trace), f"trace {number}")
-            parts.append((names, trace.times, trace.values, ones * (noise or np.nan), -ones.astype(int)))
+            parts.append((names, trace.times, trace.values, ones * (noise or np.nan), -ones.astype(int), ones))
         for index, table in ((index, table) for index, own in enumerate(tables) for table in own):
             (quantities, rows), (settings, which) = table.entries, table.groups
             stated: dict[str, Array | float] = {**({SIGMA: noise} if noise else {}), **table.noise}
@@ -53,11 +56,12 @@ class Entries:
             )
             numbers = np.array([known.setdefault((index, *sorted(own.items())), len(known)) for own in settings])
             names = np.array(list(table.quantities))[quantities]
-            parts.append(
-                (names, table.coordinates["t"][rows], table.values, by_row[table.entries], numbers[which[rows]])
-            )
-        names, times, given, stated_noise, conditions = map(np.concatenate, zip(*parts, strict=True))
-        return cls(names, times, given, stated_noise, conditions, tuple(map(len, traces)))
+            times, shares = table.coordinates["t"][rows], np.ones(len(rows))
+            for image in table.images if table.is_outline else ():
+                shares[image] = min(_POINTS_OF_AN_IMAGE / len(image), 1.0)
+            parts.append((names, times, table.values, by_row[table.entries], numbers[which[rows]], shares))
+        names, times, given, stated_noise, conditions, shares = map(np.concatenate, zip(*parts, strict=True))
+        return cls(names, times, given, stated_noise, conditions, tuple(map(len, traces)), shares)
 
     @cached_property
     def order(self) -> Indices:
@@ -89,11 +93,12 @@ class Entries:
         """The noise of each entry: as stated, or the level that makes these misses likeliest."""
         found: Array = self.stated.copy()
         for rows in self.noise_groups:
-            level = float(np.sqrt(misses[rows] @ misses[rows] / max(int(self.counted[rows].sum()), 1)))
+            shares = self.shares[rows]
+            level = float(np.sqrt(shares @ misses[rows] ** 2 / max(float(shares @ self.counted[rows]), 1)))
             found[rows] = max(level, _LEAST_NOISE * (np.abs(self.given[rows]).max() or 1.0))
         return found
 
     def log_densities(self, misses: Array) -> Array:
-        """−(miss/deviation)²/2 − log(deviation·√(2π)) for each entry. Their sum is log L for independent noise."""
+        """−(miss/deviation)²/2 − log(deviation·√(2π)) for each entry, times its share. Their sum is log L."""
         deviations = self.deviations(misses)
-        return -((misses / deviations) ** 2) / 2 - self.counted * np.log(deviations * np.sqrt(2 * np.pi))
+        return -self.shares * ((misses / deviations) ** 2 / 2 + self.counted * np.log(deviations * np.sqrt(2 * np.pi)))

@@ -6,9 +6,10 @@ import numpy as np
 
 from dcis_fem.arrays import Indices
 from dcis_fem.errors import InputError, about
-from dcis_fem.measurements.readings import MeasureReadings, PlacedReadings, Readings
+from dcis_fem.measurements.readings import BoundaryReadings, MeasureReadings, PlacedReadings, Readings
 from dcis_fem.model.case import Case
 from dcis_fem.model.data import MAX_SOLVES, DataTable
+from dcis_fem.model.measures import DISTANCE
 from dcis_fem.model.parameters import Parameter
 from dcis_fem.model.problem import Problem
 
@@ -69,9 +70,10 @@ def _group(case: Case, settings: dict[str, float], parts: list[tuple[DataTable, 
     readings, slots = [], []
     for table, entries, offset in parts:
         for index, name in enumerate(table.quantities):
-            if len(own := entries[table.entries[0][entries] == index]):
-                readings.append(readings_of(table, name, table.entries[1][own], case.problem.is_section))
-                slots.append(offset + own)
+            own = entries[table.entries[0][entries] == index]
+            for one, places in readings_of(table, name, table.entries[1][own], case.problem.is_section):
+                readings.append(one)
+                slots.append(offset + own[places])
     table, entries, _ = parts[0]
     with about(f"{table.source}, line {table.lines[table.entries[1][entries]].min()}"):
         case = case.with_values(settings) if settings else case
@@ -92,12 +94,22 @@ def only_measured(case: Case, last: float) -> Case:
     return case.changed(change)
 
 
-def readings_of(table: DataTable, quantity: str, rows: Indices, in_section: bool) -> Readings:
-    """What a solve must read for one quantity in some rows. In a round section, a place is just a radius."""
-    times = table.coordinates["t"][rows]
+def readings_of(table: DataTable, quantity: str, rows: Indices, in_section: bool) -> list[tuple[Readings, Indices]]:
+    """What a solve must read for one quantity in some ascending rows, each part with its places among those rows.
+
+    In a round section, a place at which a field is read is just a radius.
+    """
+    times, (placed_by, places), everything = table.coordinates["t"], table.places, np.arange(len(rows))
+    if not len(rows):
+        return []
+    if quantity == DISTANCE:
+        images = (own for image in table.images if len(own := np.intersect1d(image, rows, assume_unique=True)))
+        return [
+            (BoundaryReadings(float(times[own[0]]), places[own], table.is_aligned(len(own))), rows.searchsorted(own))
+            for own in images
+        ]
     if quantity not in table.placed:
-        return MeasureReadings(times, quantity)
-    placed_by, places = table.places
+        return [(MeasureReadings(times[rows], quantity), everything)]
     if in_section and placed_by == "point":
         placed_by, places = "r", np.linalg.norm(places, axis=1)
-    return PlacedReadings(times, quantity, places[rows], placed_by)
+    return [(PlacedReadings(times[rows], quantity, places[rows], placed_by), everything)]

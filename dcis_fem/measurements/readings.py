@@ -1,11 +1,14 @@
 """What a solver is asked to read from its solution, beside the probes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from dcis_fem.arrays import Array
+import numpy as np
 
-DISTANCE = "distance to the free boundary"
-"""The name, in `PlacedReadings`, of a place's distance from that. It is negative beyond it, as in a lumen."""
+from dcis_fem.arrays import Array
+from dcis_fem.geometry.alignment import Motion, best_motion
+from dcis_fem.geometry.free_boundary import FreeBoundary
+from dcis_fem.model.measures import DISTANCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,4 +29,30 @@ class PlacedReadings:
     placed_by: str
 
 
-type Readings = MeasureReadings | PlacedReadings
+@dataclass(frozen=True, eq=False)
+class BoundaryReadings:
+    """The signed distances of some points from the free boundary, at one time.
+
+    Attributes:
+        aligned: Whether the points are first shifted and turned to lie on it, as those of an image are.
+        witness: Is shown the boundary, and that motion.
+    """
+
+    time: float
+    points: Array
+    aligned: bool = False
+    witness: Callable[[FreeBoundary, Motion], None] | None = None
+    name: str = DISTANCE
+
+    @property
+    def times(self) -> Array:
+        return np.full(len(self.points), self.time)
+
+    def read(self, boundary: FreeBoundary) -> Array:
+        motion = best_motion(boundary, self.points) if self.aligned else Motion.none(self.points.shape[1])
+        if self.witness:
+            self.witness(boundary, motion)
+        return boundary.distances(motion(self.points))[0]
+
+
+type Readings = MeasureReadings | PlacedReadings | BoundaryReadings

@@ -1,6 +1,7 @@
 """The values at which a solve has called a case's functions. Data say nothing of a function elsewhere."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,29 @@ from dcis_fem.model.rates import SIGMA, TIME
 
 _SAMPLES = 4096  # combinations of the values that an argument reads, shared among them
 _BEYOND = 0.02  # of a range: a function hardly changes over less, and a solver may overshoot by as much
+
+
+class Calls(NamedTuple):
+    """Where a function is called.
+
+    Attributes:
+        ends: The distinct ends of the ranges that its arguments take, ascending. The last is NaN if one is not known.
+        at_points: Whether each argument is a constant, as a dose is.
+    """
+
+    ends: Array
+    at_points: bool
+
+    @classmethod
+    def of(cls, name: str, taken: Iterable[tuple[str, Array]]) -> "Calls":
+        """One function's among some `arguments_taken`."""
+        ranges = np.array([ends for called, ends in taken if called == name] or [np.full(2, np.nan)])
+        return cls(np.unique(ranges), not np.ptp(ranges, axis=1).any())
+
+    def beyond(self, limits: tuple[float, float]) -> tuple[float, float] | None:
+        """The range of the arguments, if that is known to go clearly beyond another."""
+        known = self.ends[np.isfinite(self.ends)].tolist()
+        return (known[0], known[-1]) if known and leaves_range((known[0], known[-1]), limits) else None
 
 
 def arguments_taken(problem: Problem, law: Law, sigma_range: tuple[float, float]) -> Iterator[tuple[str, Array]]:

@@ -1,4 +1,4 @@
-"""Tables of measurements: sizes of tumours, and σ at any place and time."""
+"""Tables of measurements: sizes of tumours, their outlines, and σ at any place and time."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array, Indices
+from dcis_fem.model.measures import DISTANCE
 
 COORDINATES = ("t", "x", "y", "z", "r", "depth")
 MAX_ROWS = 200_000
@@ -18,6 +19,8 @@ MOST_SERIES_DRAWN = 20
 """With more, their colours could not be told apart, and a picture shows them as one."""
 MAX_TIMES = 5_000
 """Distinct times in one table. The solution is read afresh at each."""
+FEWEST_TO_ALIGN = 16
+"""Points of an image. With fewer, a shift and a rotation would take up most of what they show."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,7 @@ class DataTable:
         placed: Those of the quantities that are measured at a place.
         labels: The user's name for the arm of each line, if the table has any.
         warnings: What may be wrong with the rows, and would make a fit too sure.
+        align: If it holds outlines, whether each image may be shifted and turned.
     """
 
     source: str
@@ -49,6 +53,23 @@ class DataTable:
     warnings: tuple[str, ...] = ()
     placed: frozenset[str] = frozenset()
     labels: Mapping[int, str] = field(default_factory=dict)
+    align: bool = True
+
+    @cached_property
+    def is_outline(self) -> bool:
+        """Whether its rows are points on the free boundary."""
+        return list(self.quantities) == [DISTANCE] and not self.values.any()
+
+    def is_aligned(self, points: int) -> bool:
+        """Whether one of its images, with so many points, is shifted and turned."""
+        return self.is_outline and self.align and points >= FEWEST_TO_ALIGN
+
+    @cached_property
+    def images(self) -> list[Indices]:
+        """The rows of each distinct time, combination of the settings, and label."""
+        labels = np.unique([self.labels.get(line, "") for line in self.lines.tolist()], return_inverse=True)[1]
+        which = _distinct({"t": self.coordinates["t"], "group": self.groups[1], "label": labels}, len(self.lines))[1]
+        return np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
 
     def rows(self, chosen: NDArray[np.bool_]) -> "DataTable":
         """The table with only some of its rows."""
@@ -109,7 +130,7 @@ class DataTable:
         return _distinct(others, len(self.lines))
 
 
-def _distinct(columns: Mapping[str, Array], rows: int) -> tuple[list[dict[str, float]], Indices]:
+def _distinct(columns: Mapping[str, Array | Indices], rows: int) -> tuple[list[dict[str, float]], Indices]:
     if not columns:
         return [{}], np.zeros(rows, dtype=int)
     distinct, which = np.unique(np.column_stack(list(columns.values())), axis=0, return_inverse=True)

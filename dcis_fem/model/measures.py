@@ -13,6 +13,8 @@ from dcis_fem.model.settings import Units
 UNIT_BALL = {2: pi, 3: 4 * pi / 3}
 """Its size, by dimension."""
 SIZE_NAMES = {2: "area", 3: "volume"}
+DISTANCE = "distance"
+"""That of a place from the free boundary. It is negative beyond that, as in a lumen."""
 MEASURES_END_WITH = ("_radius", "_fraction", "_area", "_volume")
 
 
@@ -35,7 +37,7 @@ def placed_names(problem: Problem) -> list[str]:
 
 def kind_of_measure(name: str) -> str:
     """What a measure or a field is: those of one kind share a unit. A field is a kind of its own, with its mean."""
-    if name == "radius" or name.endswith("_radius") or name.startswith("rim_"):
+    if name in ("radius", DISTANCE) or name.endswith("_radius") or name.startswith("rim_"):
         return "length"
     return name.rpartition("_")[2] if name.endswith(MEASURES_END_WITH) else name.removeprefix("mean_")
 

@@ -78,7 +78,10 @@ def fit_tables(fit: Fit) -> dict[str, Columns]:
     tables |= {numbered("fit-band", index): band for index, band in enumerate(fit.fitted_bands)}
     for index, table in enumerate(fit.data):
         tables[numbered("data-fit", index)] = table.columns
-        tables[numbered("data-curves", index)] = table.curves
+        if table.outlines:
+            tables[numbered("outline-fit", index)] = table.outline_columns
+        elif not table.table.is_outline:
+            tables[numbered("data-curves", index)] = table.curves
     if fit.draws:
         tables["draws"] = fit.draws.columns
     rows = {

@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from dcis_fem.arrays import Array, Indices, Record
 from dcis_fem.results.status import RunStatus
 
+GRID = "distance on a grid"
+"""The name, in a `Layout`, of the columns from which the last outline is drawn."""
+
 
 @dataclass(frozen=True, eq=False)
 class HeldOut:

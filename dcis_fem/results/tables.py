@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, Indices
 from dcis_fem.model.data import MOST_SERIES_DRAWN, DataTable
 
 
@@ -33,6 +33,25 @@ class FittedQuantity:
 
 
 @dataclass(frozen=True, eq=False)
+class FittedOutline:
+    """The model's free boundary, for one image.
+
+    Attributes:
+        t: The image's time.
+        rows: Those of its points in their table, counted from 0.
+        curves: The boundary's, in the image's own frame. In 3D, the place on it that is nearest to each point.
+        shift: By which the middle of the image's points was moved, to put them on the boundary.
+        angle: In degrees, by which they were turned about it.
+    """
+
+    t: float
+    rows: Indices = field(repr=False)
+    curves: tuple[Array, ...] = field(repr=False)
+    shift: tuple[float, ...]
+    angle: float
+
+
+@dataclass(frozen=True, eq=False)
 class FittedTable:
     """A table with the model's value for each of its entries.
 
@@ -41,6 +60,7 @@ class FittedTable:
         misfit: The root mean square of fitted − given, with each kind of quantity over its largest value.
         between: The model at many more times or places, for drawing, if that was computed.
         half_widths: Of the 95 % band of each fitted value, with the misfit that was seen.
+        outlines: One for each image, if the table holds outlines.
     """
 
     table: DataTable = field(repr=False)
@@ -49,6 +69,7 @@ class FittedTable:
     misfit: float
     between: DataTable | None = field(default=None, repr=False)
     half_widths: Array | None = field(default=None, repr=False)
+    outlines: tuple[FittedOutline, ...] = ()
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -64,6 +85,18 @@ class FittedTable:
         table = self.table
         rows = {"line": table.lines[table.entries[1]], **_conditions(table)}
         return rows | {"given": table.values, "fitted": self.fitted}
+
+    @property
+    def outline_columns(self) -> dict[str, Any]:
+        """For each image its points as curve 0, with their distances, and then the fitted curves from 1 on."""
+        parts = []
+        for number, one in enumerate(self.outlines, start=1):
+            for curve, points in enumerate([self.table.places[1][one.rows], *one.curves]):
+                distances = 0.0 if curve else self.fitted[one.rows]
+                parts.append(np.column_stack(np.broadcast_arrays(number, one.t, curve, *points.T, distances)))
+        image, t, curve, *places, distance = np.vstack(parts).T
+        first = {"image": image.astype(int), "t": t, "curve": curve.astype(int)}
+        return first | dict(zip("xyz", places, strict=False)) | {"distance": distance}
 
     @property
     def curves(self) -> dict[str, Any]:

@@ -11,14 +11,14 @@ from dcis_fem.errors import InputError
 from dcis_fem.forward.experiments.outlook import ProbeReadings
 from dcis_fem.measurements.grouping import readings_of
 from dcis_fem.measurements.matching import names_probes
-from dcis_fem.measurements.readings import DISTANCE, MeasureReadings, PlacedReadings, Readings
+from dcis_fem.measurements.readings import BoundaryReadings, MeasureReadings, Readings
 from dcis_fem.model.case import Case
 from dcis_fem.model.data import DataTable
 from dcis_fem.model.measures import measure_names
 from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.columns import numbered
 from dcis_fem.results.fitted_model import FittedModel, HeldOutRows
-from dcis_fem.results.outcomes import HeldOut, Layout
+from dcis_fem.results.outcomes import GRID, HeldOut, Layout
 
 _MOST_STEPS = 100  # between the times of a forecast, before those of its data are added
 _MOST_PROBES = 10  # that are forecast unless others are asked for
@@ -87,7 +87,7 @@ def plan_readings(
     grid = _grid(case, size) if size else None
     if grid:
         points = np.column_stack([own.ravel() for own in np.meshgrid(*grid)])
-        parts.append((DISTANCE, PlacedReadings(np.full(len(points), times[-1]), DISTANCE, points, "point"), None))
+        parts.append((GRID, BoundaryReadings(float(times[-1]), points), None))
     parts.sort(key=lambda part: not isinstance(part[1], tuple))
     when = [readings[-1] if isinstance(readings, tuple) else readings.times for _, readings, _ in parts]
     counts = [len(own) for own in when]
@@ -101,7 +101,7 @@ def plan_readings(
     layout = Layout(
         names=np.repeat([name for name, *_ in parts], counts),
         times=np.concatenate(when),
-        in_time=np.repeat([rows is None and name != DISTANCE for name, _, rows in parts], counts),
+        in_time=np.repeat([rows is None and name != GRID for name, _, rows in parts], counts),
         quantities=tuple(quantities),
         leading=tuple(quantities if wanted else _leading(quantities, model, case))[:_MOST_LEADING],
         extent=extent,
@@ -135,10 +135,11 @@ def _held_out_parts(table: DataTable, case: Case, at_probes: Mapping[str, tuple[
     parts: list[_Part] = []
     in_arm = rows_of(table, case) & (table.coordinates["t"] <= case.problem.end_time)
     for name, values in table.quantities.items():
-        if len((rows := table.rows(in_arm & np.isfinite(values))).lines):
-            is_trace = name in at_probes and name not in table.placed
-            readings = readings_of(rows, name, np.arange(len(rows.lines)), case.problem.is_section)
-            parts.append((name, (*at_probes[name], readings.times) if is_trace else readings, rows))
+        rows, is_trace = table.rows(in_arm & np.isfinite(values)), name in at_probes and name not in table.placed
+        everything = np.arange(len(rows.lines))
+        for readings, own in readings_of(rows, name, everything, case.problem.is_section):
+            read = (*at_probes[name], readings.times) if is_trace else readings
+            parts.append((name, read, rows.rows(np.isin(everything, own))))
     return parts
 
 

@@ -1,18 +1,24 @@
-"""Further solves of a fitted model, for its pictures: curves between the data, and a section of the tumour."""
+"""Further solves of a fitted model, for its pictures: curves between the data, outlines and a section."""
 
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from dcis_fem.arrays import Indices
 from dcis_fem.errors import InputError, RunError
 from dcis_fem.forward.solvers import Model, solver_for
+from dcis_fem.geometry.alignment import Motion
+from dcis_fem.geometry.free_boundary import FreeBoundary
 from dcis_fem.measurements.grouping import groups_of
+from dcis_fem.measurements.readings import BoundaryReadings
 from dcis_fem.model.case import Case
 from dcis_fem.model.data import MOST_SERIES_DRAWN, DataTable
 from dcis_fem.model.functions import Assignment
 from dcis_fem.model.laws import Law
 from dcis_fem.results.run import Run
+from dcis_fem.results.tables import FittedOutline
 
 _CURVE_POINTS = 80
 
@@ -39,6 +45,29 @@ def curves_between(case: Case, table: DataTable, law: Law, values: Assignment) -
     everything = dict.fromkeys(table.quantities, np.zeros(len(rows)))
     dense_table = DataTable(table.source, table.lines[rows], coordinates, settings, everything, placed=table.placed)
     return predicted(case, dense_table, law, values)
+
+
+def fitted_outlines(case: Case, table: DataTable, law: Law, values: Assignment) -> tuple[FittedOutline, ...]:
+    """The model's boundary for each image of a table, in that image's own frame."""
+    found: list[FittedOutline] = []
+
+    def note(readings: BoundaryReadings, rows: Indices, boundary: FreeBoundary, motion: Motion) -> None:
+        moved = motion(readings.points)
+        distances, gradients = boundary.distances(moved)
+        parts = boundary.parts if moved.shape[1] == 2 else [moved - distances[:, None] * gradients]
+        shift = tuple((moved - readings.points).mean(axis=0).tolist())
+        curves = tuple(map(motion.undone, parts))
+        found.append(FittedOutline(readings.time, rows, curves, shift, motion.angle))
+
+    for group in groups_of(replace(case, data=(table,)), traced=False):
+        rows = np.split(group.slots, np.cumsum([len(one.times) for one in group.readings])[:-1])
+        images = [
+            (one, own) for one, own in zip(group.readings, rows, strict=True) if isinstance(one, BoundaryReadings)
+        ]
+        readings = [replace(one, witness=partial(note, one, own)) for one, own in images]
+        with closing(solver_for(group.case, None, readings)) as solver, suppress(InputError):
+            solver.respond(group.case.law_at(law, values), values)
+    return tuple(sorted(found, key=lambda one: one.t))
 
 
 def section(case: Case, law: Law, values: Assignment) -> Run | None:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-import shapely
 
 from dcis_fem.arrays import Array
 from dcis_fem.forward.along_paths import StateBounds
@@ -14,8 +13,7 @@ from dcis_fem.forward.fem.step.discretisation import Discretisation
 from dcis_fem.forward.fem.step.nodal import Nodal
 from dcis_fem.forward.fem.step.time_level import TimeLevel
 from dcis_fem.forward.radial.symmetry import Round, radii_on_a_ray
-from dcis_fem.geometry.curves.distances import Segments
-from dcis_fem.measurements.readings import DISTANCE
+from dcis_fem.geometry.free_boundary import FreeBoundary
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.meshing.level_sets import level_sets
 from dcis_fem.meshing.locate import CurvedCells, shape_functions
@@ -68,8 +66,6 @@ class FemSnapshot:
         return max(mesh.total(below.sum()), 0.0)
 
     def value_at(self, name: str, points: Array) -> tuple[Array, Array]:
-        if name == DISTANCE:
-            return self._distances(points), np.zeros(len(points))
         mesh, element, problem = self.discretisation.mesh, self.discretisation.whole.element, self.problem
         cell, reference, outside = CurvedCells(element, self.level.points[mesh.cells]).locate(points)
         fields = dict.fromkeys(self.level.fields, np.zeros(len(points)))
@@ -84,11 +80,8 @@ class FemSnapshot:
         outside, values = from_the_holding_rank(mesh, outside, values)
         return values, (outside > _OUTSIDE).astype(float)
 
-    def _distances(self, points: Array) -> Array:
-        """From the free curves in the plane; negative in a lumen, or outside a solid tumour."""
-        curves = outline_of(self.discretisation.whole, self.level).drawn()
-        enclosing = sum(shapely.contains_xy(shapely.Polygon(curve), *points.T).astype(int) for curve in curves)
-        return np.where(enclosing == int(self.problem.solid), 1, -1) * Segments(curves).distances(points)
+    def boundary(self) -> FreeBoundary:
+        return outline_of(self.discretisation.whole, self.level).free_boundary()
 
     def on_a_ray(self, distances: Array, inwards: bool) -> Array:
         first = Round.of(self.problem)

@@ -14,7 +14,7 @@ from dcis_fem.forward.radial.volumes.laws import NEGLIGIBLE
 from dcis_fem.forward.radial.volumes.profile import Profiles
 from dcis_fem.forward.radial.volumes.reading import integrals, results_at, sizes_above
 from dcis_fem.geometry.curves.curve import norm
-from dcis_fem.measurements.readings import DISTANCE
+from dcis_fem.geometry.free_boundary import FreeSphere
 from dcis_fem.model.measures import SIZE_NAMES, UNIT_BALL, whole_measure
 from dcis_fem.model.rates import Named
 from dcis_fem.results.run import Frame
@@ -74,12 +74,14 @@ class RoundCourse:
             radii = norm(places - description.first.centre)
         else:
             radii = np.abs(radii_on_a_ray(description.problem, inner, outer, places, placed_by == "depth"))
-        if name == DISTANCE:
-            beyond = outer - radii if description.problem.solid else radii - inner
-            return beyond, np.zeros_like(beyond)
         inside = np.ascontiguousarray(np.clip(radii, inner, outer))
         values = results_at(description.tumour, profiles, description.readers[name], inside)
         return values, (np.abs(radii - inside) > _OUTSIDE * outer).astype(float)
+
+    def boundary(self, time: float) -> FreeSphere:
+        description, (inner, outer) = self._describe(), self._profiles_at(np.array([time])).radii[0, [0, -1]].tolist()
+        centre = np.pad(description.first.centre, (0, description.problem.dimension - len(description.first.centre)))
+        return FreeSphere(centre, outer, -1) if description.problem.solid else FreeSphere(centre, inner, 1)
 
     def frame(self, time: float) -> Frame:
         return revolved(self._describe(), self._profiles_at(np.array([time])))

@@ -97,15 +97,16 @@ class Release:
             'fit a formula with --law, or make the law one of [functions], with shape = "any"'
         )
 
-    def leeway(self, fit: SplineFit) -> Leeway:
+    def leeway(self, fit: SplineFit, at_points: bool) -> Leeway:
         """For a fit's draws: the more, as the constraint costs more.
 
         Data from deep in a tumour hardly see the high levels, where only the constraint bounds a graded law. So there
-        it takes two standard deviations of evidence.
+        it takes two standard deviations of evidence. And nothing but the constraint bounds a function between the
+        values of its argument, if it is called only `at_points`.
         """
-        graded = fit.unknowns.spaces[self.name].form.graded
+        graded = self.name == FREE_LAW and fit.unknowns.spaces[self.name].form.graded
         gain = 0.0 if graded and self.gain < NORMAL_95**2 else self.gain
-        may_fall = 0.0 if graded and not gain else float(np.interp(gain, (0, PROOF / 2), _MAY_FALL))
+        may_fall = 0.0 if at_points or (graded and not gain) else float(np.interp(gain, (0, PROOF / 2), _MAY_FALL))
         from_sizes = self.name == FREE_LAW and not any(seen.falls_with_uptake for seen in fit.evaluator.observations)
         of_a_bend = gain - max(self.proof, 0.0)  # what a rougher law would gain too, without any fall
         noise = _MOST_NOISE if from_sizes else float(np.interp(of_a_bend, (1, PROOF / 2), (1, _MOST_NOISE)))

@@ -136,7 +136,8 @@ class Descent:
             design = np.vstack([whiten(self.noises, self.slopes), self._prior_rows[:, :modes]])
             target = design @ self.point[:modes] - self.residuals(misses, self.point)
             roughness, owners = self.unknowns.roughness[:modes], self.unknowns.owners[:modes]
-            found = Posterior(design, target, roughness, owners, self.floor, self.variance)
+            unseen = sum(one.unseen * len(one.deviations) for one in self.noises) / len(misses)
+            found = Posterior(design, target, roughness, owners, self.floor + unseen, self.variance)
             self._latest_posterior = basis, found
         return found
 

@@ -14,6 +14,7 @@ from dcis_fem.inverse.fitting.unknowns import Unknowns
 from dcis_fem.inverse.observations.traces import traces_among
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.trials import FREE_LAW, Trial
+from dcis_fem.model.arguments import Calls
 from dcis_fem.model.functions import Function, UnknownFunction, of_arrays
 
 _SAMPLES = 201  # of a function, for its size
@@ -29,11 +30,9 @@ def first_spline(
     return Splines.of_a_function(function, marks, unit).admissible(lambda x: offset + strength * (first(x) - offset))
 
 
-def ranges_seen(
-    functions: Mapping[str, UnknownFunction], arguments: Mapping[str, Array]
-) -> dict[str, tuple[float, float]]:
-    """For each function that has `Evaluator.arguments`, the part of its range in which it is called."""
-    marks = {name: _within_range(functions[name], own) for name, own in arguments.items()}
+def ranges_seen(functions: Mapping[str, UnknownFunction], calls: Mapping[str, Calls]) -> dict[str, tuple[float, float]]:
+    """For each function, the part of its range in which it is called."""
+    marks = {name: _within_range(functions[name], own.ends) for name, own in calls.items()}
     return {name: (float(own[0]), float(own[-1])) for name, own in marks.items()}
 
 
@@ -46,11 +45,12 @@ def _within_range(function: UnknownFunction, called_at: Array) -> Array:
 def spline_fit_from(evaluator: Evaluator, question: Question, axes: Sequence[Axis], start: Trial) -> SplineFit:
     """A fit that has taken no step yet. The start has a `first_spline` for each of the question's functions."""
     responses = evaluator.follow(start)
-    arguments = evaluator.arguments(start) if start.functions else {}
+    calls = evaluator.calls(start)
     splines = {
-        name: first_spline(question.functions[name], start.functions[name], 1.0, own) for name, own in arguments.items()
+        name: first_spline(question.functions[name], start.functions[name], 1.0, own.ends)
+        for name, own in calls.items()
     }
-    spaces, seen = {name: one.space for name, one in splines.items()}, ranges_seen(question.functions, arguments)
+    spaces, seen = {name: one.space for name, one in splines.items()}, ranges_seen(question.functions, calls)
     if not question.formula:
         lows, highs = zip(*(response.sigma_range for response in responses), strict=True)
         whole, graded = (min(lows), max(highs)), not traces_among(evaluator.observations)

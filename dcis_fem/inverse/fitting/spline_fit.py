@@ -14,6 +14,8 @@ from dcis_fem.inverse.fitting.unknowns import Unknowns
 from dcis_fem.inverse.observations.noise import correlation_length, whiten
 from dcis_fem.inverse.trials import FREE_LAW, Trial
 
+NO_SUPPORT = 10.0
+"""In AIC: a fit that is worse by this much is ruled out."""
 _SMOOTH_MODES = 4  # of each function, in the first Jacobian: a line, a bend, an inflection and one more
 _ROUGH = 0.03  # the precision of the first descent, which only finds the neighbourhood
 _LEAST_SIZE = 0.1  # of the first guess: steps are measured against nothing smaller, since the true function may be zero
@@ -24,6 +26,7 @@ _PATTERN = 0.1  # of the noise's variance: a pattern in the residuals that is wo
 _SOLVERS_PATTERN = 5**2  # of the variance of the solver's error, which is smooth and so looks like one
 _UNSEEN_SLACK = 4  # on FRESH: beyond the range that was seen, a function matters less
 _COMPARED_LEVELS = 50
+_LOW_END = 0.3  # of the knots
 _JACOBIANS_IF_LINEAR = 12  # a formula's curved valley takes more
 _OUT_OF_SCALE, _MOST_RESCALINGS = 2.0, 4  # a function of this many units gets a new one, and so often
 
@@ -36,6 +39,9 @@ class SplineFit(Descent):
         unknowns: With at least one function.
         start: It has each of them.
         seen: For each, the range of its argument in which the measurements show it.
+
+    Attributes:
+        alternatives: Fits with other splines, which the data allow too.
     """
 
     negligible_gain = 0.2  # the choice of λ moves a function by more than such a step would
@@ -44,6 +50,7 @@ class SplineFit(Descent):
         self, evaluator: Evaluator, unknowns: Unknowns, start: Trial, seen: Mapping[str, tuple[float, float]]
     ) -> None:
         self.seen = seen
+        self.alternatives: tuple[SplineFit, ...] = ()
         super().__init__(evaluator, unknowns, unknowns.point_of(start))
         if self.only_the_law:
             self.most_jacobians = _JACOBIANS_IF_LINEAR
@@ -75,7 +82,7 @@ class SplineFit(Descent):
         """Deep in a tumour the law may be a tiny share of its size, and a nudge must be small beside it there too."""
         space, size = self.unknowns.spaces[name], self._size_of(name)
         usual = np.full(len(space.roughness), NUDGE * size if name == FREE_LAW else self.nudge * max(size, 1.0))
-        if not space.form.graded:
+        if name != FREE_LAW or not space.form.graded:
             return usual
         shapes = np.abs(space.values(sigma := (space.breaks[1:] + space.breaks[:-1]) / 2))
         rates = np.abs(self.trial.law(sigma)) + _WEAKEST * space.unit * size
@@ -103,6 +110,26 @@ class SplineFit(Descent):
                 {name: Splines.on(one.breaks, one.unit * sizes[name], one.form) for name, one in spaces.items()}
             )
         return fit
+
+    def graded_where_better(self) -> "SplineFit":
+        """The fit with graded splines for each function that bends most at its low end, if the data prefer those.
+
+        That is judged by AIC, under this fit's noise. Whether a free law is graded follows from the kind of data.
+        """
+        fit = self
+        for name, space in self.unknowns.spaces.items():
+            bends = np.abs(space.spline(self.coordinates_of(name)).pieces(space.breaks, 2))
+            if name != FREE_LAW and bends.any() and bends.argmax() < _LOW_END * len(bends):
+                graded = fit._in({name: space.graded(self.seen[name])})
+                if graded.settled:
+                    fit, other = sorted([fit, graded], key=self._criterion)
+                    is_allowed = self._criterion(other) - self._criterion(fit) < NO_SUPPORT
+                    fit.alternatives = (*fit.alternatives, *[other] * is_allowed)
+        return fit
+
+    def _criterion(self, fit: "SplineFit") -> float:
+        residuals = whiten(self.noises, fit.misses)
+        return float(residuals @ residuals) / self.variance + 2 * fit.posterior().parameters
 
     def with_enough_knots(self, names: Collection[str]) -> "SplineFit":
         """Add knots to some functions while that halves a pattern in the residuals. A sharp bend needs them."""
@@ -141,7 +168,13 @@ class SplineFit(Descent):
         A finite difference is off by about its step. Two unknowns that only act together, as in s·g(σ), would seem to
         differ by that much, and precise data would then seem to tell them apart.
         """
+        self.evaluator.calibrate(self.trial)  # other splines may have been tried since
+        self.misses = self.misses_at(self.point)
         self.differentiate()
+        for fit in (self, *self.alternatives):
+            fit._drop_unresolved()
+
+    def _drop_unresolved(self) -> None:
         whitened = whiten(self.noises, self.slopes)
         sizes = np.maximum(np.linalg.norm(whitened, axis=0), np.finfo(float).tiny ** 0.5)
         _, effects, combinations = np.linalg.svd(whitened / sizes, full_matrices=False)

@@ -1,7 +1,7 @@
 """The cubic splines among which an unknown function is sought."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import factorial
 from typing import Any
@@ -31,9 +31,9 @@ class Form:
     Attributes:
         direction: 1 if it does not decrease, −1 if it does not increase, and otherwise 0.
         through: A point that it passes through.
-        graded: For a law with data from deep in a tumour, where σ falls through decades. Its knots and its penalty go
-            by log σ, so one that saturates early costs no more than one that saturates late, and the high levels stay
-            stiff.
+        graded: Whether its knots and its penalty go by the logarithm of its argument. One that saturates early then
+            costs no more than one that saturates late, and the high levels stay stiff. That suits a law with data from
+            deep in a tumour, where σ falls through decades.
     """
 
     direction: int
@@ -103,6 +103,12 @@ class Splines:
         roughness[: 1 if form.through else 2] = 0  # straight lines, exactly
         basis = unit * allowed @ modes
         return cls(knots, basis * np.where(basis[-1] < 0, -1, 1), roughness, unit, form)
+
+    def graded(self, observed: tuple[float, float]) -> "Splines":
+        """The space with as many knots, but graded."""
+        return self.on(
+            _breaks(self.span, observed, len(self.breaks) - 1, True), self.unit, replace(self.form, graded=True)
+        )
 
     def refined(self, coordinates: Array, observed: tuple[float, float]) -> "Splines":
         """The space with a new knot in each of the observed intervals on which a function bends most."""

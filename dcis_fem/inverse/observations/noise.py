@@ -49,12 +49,14 @@ class Noise:
         spectrum: The variance of each cosine mode of the noise over its deviations; None if it is white.
         correlation: Between neighbouring bins.
         growth: The largest deviation over the least, as far as the signal is the cause.
+        unseen: The share of its variance that is allowed for, although the misses do not show it.
     """
 
     deviations: Array
     spectrum: Array | None = None
     correlation: float = 0.0
     growth: float = 1.0
+    unseen: float = 0.0
 
     @property
     def level(self) -> float:

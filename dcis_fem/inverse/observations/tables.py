@@ -19,12 +19,14 @@ from dcis_fem.results.tables import FittedQuantity, FittedTable
 
 CHANCE = 1e-3
 """Of each test, that it finds fault with the right model and sound data."""
-_FIRST_NOISE = 0.02  # of a quantity's size, until a fit shows more
+FIRST_NOISE = 0.02
+"""Of a quantity's size, until a fit shows more."""
+BEYOND_STATED = 2.0
+"""Residuals of this many times the noise that the user stated are a misfit."""
 _UNLIKE = 3.0  # quantities of one kind share a noise level, unless one's misses are this many times another's
 _FEWEST_FOR_A_LEVEL = 5  # measurements; a quantity with fewer cannot have a noise level of its own
 _PRESENT, _PLATEAU = 0.1, 0.15  # a region of this size is there, and this share of them may not be absent in the model
 _FEWEST_IN_A_SERIES = 6  # with fewer in a solve, neighbours are found by their fitted values
-_BEYOND_STATED = 2.0  # residuals of this many times the noise that the user stated are a misfit
 
 
 class TableObservation:
@@ -54,7 +56,7 @@ class TableObservation:
         by_row = [np.broadcast_to(stated.get(name, np.nan), len(table.lines)) for name in self._names]
         self._stated = np.array(by_row)[table.entries] / self.scales
         self.noise_given = bool(np.isfinite(self._stated).all())
-        self.deviations = np.hypot(np.nan_to_num(self._stated, nan=_FIRST_NOISE), SOLVER_ACCURACY)
+        self.deviations = np.hypot(np.nan_to_num(self._stated, nan=FIRST_NOISE), SOLVER_ACCURACY)
         self.noise = float(np.nan_to_num(self._stated).min())
         self.falls_with_uptake = self._names == ["sigma"]
         if self.falls_with_uptake and not np.any(table.values):
@@ -64,8 +66,7 @@ class TableObservation:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """Sizes depend on the law at every level that there is in the tumour."""
-        low, high = min(self._supplied[0], 0.0), self._supplied[1]
+        low, high = range_of_sizes(self._supplied)
         seen = np.clip([self.table.values.min(), self.table.values.max()], low, high).tolist()
         return (seen[0], seen[1]) if self.falls_with_uptake and seen[0] < seen[1] else (low, high)
 
@@ -75,6 +76,10 @@ class TableObservation:
 
     def residuals(self, response: Response) -> Array:
         return response.samples[self._samples] / self.scales - self._values
+
+    def entry_misses(self, response: Response) -> Array:
+        """The same in each entry's own unit."""
+        return self.residuals(response) * self.scales
 
     def on_a_plateau(self, misses: Array) -> bool:
         lacking = (np.abs(self._values + misses) < SOLVER_ACCURACY) & (self._values > _PRESENT)
@@ -89,10 +94,10 @@ class TableObservation:
             pairs = zip(self._members, self._kinds, strict=True)
             alike = [own for own, its_kind in pairs if its_kind == kind and np.isnan(self._stated[own]).all()]
             shown = [misses[own[present[own]]] for own in alike]
-            sizes = [_rms(one) for one in shown if len(one) >= _FEWEST_FOR_A_LEVEL]
+            sizes = [rms(one) for one in shown if len(one) >= _FEWEST_FOR_A_LEVEL]
             apart = len(sizes) == len(alike) > 1 and max(sizes) > _UNLIKE * min(sizes)
             for own, one in zip(alike, shown, strict=True):
-                levels[own] = _rms(one if apart else np.concatenate(shown))
+                levels[own] = rms(one if apart else np.concatenate(shown))
         return Noise(np.hypot(levels, SOLVER_ACCURACY))
 
     def noise_for_band(self, fit: LinearFit, usual: Noise) -> Noise:
@@ -120,8 +125,8 @@ class TableObservation:
         return any(Replicates(conditions, self._values[own]).scatter for conditions, own in pairs)
 
     def misfit(self, response: Response, tolerance: float) -> str | None:
-        if response.status != RunStatus.COMPLETED and response.outside[self._samples].any():
-            return f"with this law the model ends before the data do ({response.message.rstrip('.')})"
+        if ended := early_end(response, self._samples):
+            return ended
         if (outside := response.outside[self._samples] > 0).any():
             line = self.table.lines[self.table.entries[1][outside]].min()
             return f"the place on line {line} of {self.table.source} is outside the fitted tumour"
@@ -148,14 +153,14 @@ class TableObservation:
     def _gap(self, index: int, misses: Array, tolerance: float) -> str | None:
         """The misfit of one quantity: against its replicates if it has any, and otherwise against its neighbours."""
         own, (misses, stated) = self._members[index], self._evened(index, misses)
-        size, scale, replicates = _rms(misses), self.scales[own[0]], Replicates(self._conditions[index], misses)
+        size, scale, replicates = rms(misses), self.scales[own[0]], Replicates(self._conditions[index], misses)
         missed = f"{self._names[index]} is missed by {size * scale:.3g}"
         if (scatter := replicates.scatter) > SOLVER_ACCURACY:
             wrong = self._lacks_fit(replicates, tolerance) and systematic_part(size, scatter) > TOLERATED * scatter
             part = f"so {systematic_part(size, scatter) * scale:.3g} is systematic"
             return f"{missed}, where replicates scatter by {scatter * scale:.3g}, {part}" if wrong else None
         misses = misses[self._neighbourly(index, misses)]
-        if size > max(_BEYOND_STATED * stated, tolerance) and np.isfinite(stated) and len(own) >= _FEWEST_FOR_A_LEVEL:
+        if size > max(BEYOND_STATED * stated, tolerance) and np.isfinite(stated) and len(own) >= _FEWEST_FOR_A_LEVEL:
             return f"{missed}, against the stated noise of {stated * scale:.3g}"
         noise = _noise_among_neighbours(misses, stated)
         if is_misfit(size, noise, len(misses) > 2 and correlation_length(misses) > 1, tolerance, DRIFT):
@@ -203,24 +208,37 @@ class TableObservation:
         levels = self.noise_of(misses).deviations * self.scales
         for index, (name, own) in enumerate(zip(self._names, self._members, strict=True)):
             replicates, scale = Replicates(self._conditions[index], misses[own]), float(self.scales[own[0]])
-            tested, residual = replicates.scatter > SOLVER_ACCURACY, _rms(misses[own])
+            tested, residual = replicates.scatter > SOLVER_ACCURACY, rms(misses[own])
             in_order = misses[own][self._neighbourly(index, misses[own])]
-            noise = replicates.scatter if tested else _noise_among_neighbours(in_order, _rms(self._stated[own]))
+            noise = replicates.scatter if tested else _noise_among_neighbours(in_order, rms(self._stated[own]))
             quantities[name] = FittedQuantity(
                 count=len(own),
                 residual=residual * scale,
-                noise=_rms(levels[own]) if np.ptp(levels[own]) else float(levels[own[0]]),
+                noise=rms(levels[own]) if np.ptp(levels[own]) else float(levels[own[0]]),
                 scatter=replicates.scatter * scale if tested else None,
                 lack_of_fit_p=replicates.chance if tested else None,
                 systematic=systematic_part(residual, noise) * scale,
             )
-        return FittedTable(self.table, response.samples[self._samples], quantities, _rms(misses))
+        return FittedTable(self.table, response.samples[self._samples], quantities, rms(misses))
+
+
+def range_of_sizes(supplied: tuple[float, float]) -> tuple[float, float]:
+    """Sizes and shapes depend on the law at every level that there is in the tumour, down to none."""
+    return min(supplied[0], 0.0), supplied[1]
+
+
+def early_end(response: Response, samples: slice) -> str | None:
+    """A clause if the run stopped before some of its samples were due."""
+    if response.status != RunStatus.COMPLETED and response.outside[samples].any():
+        return f"with this law the model ends before the data do ({response.message.rstrip('.')})"
+    return None
 
 
 def _noise_among_neighbours(misses: Array, stated: float) -> float:
     """From the differences of misses in order, which a smooth misfit hardly enters; or as stated, if that is more."""
-    return float(np.fmax(stated, _rms(np.diff(misses)) / np.sqrt(2))) if len(misses) > 2 else _rms(misses)
+    return float(np.fmax(stated, rms(np.diff(misses)) / np.sqrt(2))) if len(misses) > 2 else rms(misses)
 
 
-def _rms(values: Array) -> float:
+def rms(values: Array) -> float:
+    """The root mean square; 0 of nothing."""
     return float(np.sqrt(values @ values / max(len(values), 1)))

@@ -12,6 +12,7 @@ from dcis_fem.inverse.evaluator import BudgetSpent, Evaluator
 from dcis_fem.inverse.fitting.axes import Axis
 from dcis_fem.inverse.fitting.descent import Descent
 from dcis_fem.inverse.fitting.escapes import blind
+from dcis_fem.inverse.fitting.spline_fit import NO_SUPPORT
 from dcis_fem.inverse.guess import Bend
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95
@@ -21,7 +22,6 @@ from dcis_fem.runtime.parallel import parallel_map
 
 _REACH = 3.0  # in a coordinate: how far from its first value an unknown is started, if its bounds allow more
 _SCREENED, _RETRIED = 8, 2  # starts that are tried for each parameter, and how many of the best are then fitted
-_NO_SUPPORT = 10.0  # in AIC: a fit that is worse by this much is ruled out
 _STRONGEST = 10.0  # the factor by which the first guess of a free law is made stronger or weaker
 
 
@@ -161,4 +161,4 @@ def from_other_shapes(first: Descent, fit_from: Callable[[Start], Descent | None
     best, *others = sorted(fits, key=criterion)
     best.evaluator.calibrate(best.trial)
     best.misses = best.misses_at(best.point)
-    return [best, *(fit for fit in others if criterion(fit) - criterion(best) < _NO_SUPPORT)]
+    return [best, *(fit for fit in others if criterion(fit) - criterion(best) < NO_SUPPORT)]

@@ -31,6 +31,7 @@ def named_files(keys: CaseFile, folder: Path) -> dict[str, list[Path]]:
         **{key: [one.table for one in condition.with_its_own()] for key, condition in conditions.items() if condition},
         **{f"schedules.{name}": [one.table] for name, one in keys.schedules.items() if not isinstance(one, str)},
         **{f"data.{number}.file": [table.file] for number, table in enumerate(keys.data, start=1)},
+        **{f"data.{number}.outline": list(table.outline) for number, table in enumerate(keys.data, start=1)},
     }
     files = {key: [beside(folder, name) for name in listed if name] for key, listed in names.items() if any(listed)}
     if mesh := files.get("geometry.mesh"):

@@ -30,6 +30,10 @@ def _as_boundary(given: Any) -> Any:
     return given if isinstance(given, dict) else {"value": given}
 
 
+def _is_none(given: Any) -> bool:
+    return given is None
+
+
 def _as_list(tables: Any) -> Any:
     """[data] may stand for a single [[data]]."""
     return [tables] if isinstance(tables, dict) else tables
@@ -271,7 +275,7 @@ class ManufacturedSolution(Table):
 
 
 class Data(Table):
-    """A table of measurements."""
+    """A table of measurements, or an outline."""
 
     file: str | None = None
     """A text table or a workbook. From Python, a data frame may take its place."""
@@ -282,13 +286,24 @@ class Data(Table):
     columns: dict[str, Text | Annotated[tuple[Text, ...], Field(min_length=1)]] = Field(default_factory=dict)
     """What each column is, as in `{ t = "Day - 3", radius = ["R1", "R2"] }`. By default, columns are taken by their own
     names."""
-    units: dict[str, str] | None = Field(default=None, exclude_if=lambda given: given is None)
+    units: dict[str, str] | None = Field(default=None, exclude_if=_is_none)
     """The unit of what `columns` gives, as in `{ radius = "mm" }`, in place of any that the file states."""
     label: str | None = Field(default=None, exclude_if=is_empty)
     """A column whose text names each row's arm, such as `"Treatment"`. Pictures and forecasts call the arms so."""
     noise: Positive | str | dict[str, Positive | str] | None = None
     """The standard deviation of a measurement: a number, or a column or a formula of columns, such as `"sd/sqrt(n)"`;
     or one of those for each quantity, as in `{ radius = 10 }`. By default it is estimated."""
+    outline: Paths = Field(default=(), exclude_if=is_empty)
+    """In place of `file`: polygons, a mask or a surface that show the free boundary, in any format of
+    `geometry.outline`."""
+    t: Annotated[Number, Field(ge=0)] | None = Field(default=None, exclude_if=_is_none)
+    """The time of that outline."""
+    curves: Tags = Field(default=(), exclude_if=is_empty)
+    """The names of its polygons, or tags, that are free. By default, a duct's lumens or a solid tumour's surface."""
+    pixel_size: Positive | None = Field(default=None, exclude_if=_is_none)
+    """The length of one of its units. By default, `geometry.pixel_size`."""
+    align: bool = Field(default=True, strict=True, exclude_if=bool)
+    """Whether each image of an outline, from a file or a table, is shifted and turned to suit the model."""
 
 
 type DataTables = Annotated[

@@ -10,8 +10,8 @@ from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.io.tables.rows import left_out, listed_lines
 from dcis_fem.model.case import Case
-from dcis_fem.model.data import MAX_SOLVES, MAX_TIMES, DataTable
-from dcis_fem.model.measures import kind_of_measure
+from dcis_fem.model.data import FEWEST_TO_ALIGN, MAX_SOLVES, MAX_TIMES, DataTable
+from dcis_fem.model.measures import DISTANCE, kind_of_measure
 
 _WHOLE_TUMOUR = ("radius", "tumour_area", "tumour_volume", "perimeter", "lumens")
 _BEYOND_NOISE = 0.25  # of the largest of its kind: noise may take an absent core below zero, but not this far
@@ -65,13 +65,22 @@ def with_usable_noise(table: DataTable) -> tuple[DataTable, list[str]]:
     return replace(table, noise=noise), notes
 
 
-def check_values(table: DataTable, case: Case) -> None:
-    """Refuse, by its line, a row that cannot be true of the case."""
+def unaligned(table: DataTable) -> list[str]:
+    """A note if some images have too few points to be shifted and turned."""
+    if not (
+        table.is_outline and table.align and (few := sum(not table.is_aligned(len(rows)) for rows in table.images))
+    ):
+        return []
+    return [f"{few:,} image(s) have under {FEWEST_TO_ALIGN} points, and are taken to be in the case's own frame."]
+
+
+def check_values(table: DataTable, case: Case, by_line: bool = True) -> None:
+    """Refuse a row that cannot be true of the case: `by_line`, unless the rows are the points of an outline file."""
     times, end = table.coordinates["t"], case.problem.end_time
 
     def refuse(wrong: Any, values: Array, name: str, why: str) -> None:
         if wrong.any():
-            raise InputError(f"line {table.lines[wrong][0]}: {name} = {values[wrong][0]:g} is {why}")
+            raise InputError(f"line {table.lines[wrong][0]}: " * by_line + f"{name} = {values[wrong][0]:g} is {why}")
 
     refuse(times < 0, times, "t", "before the start; shift the times in columns.t, or leave such rows out with where")
     if "end_time" not in case.from_trace:
@@ -88,6 +97,8 @@ def check_values(table: DataTable, case: Case) -> None:
         low, high = case.parameters[name].bounds
         refuse((values < low) | (values > high), values, name, f"outside its bounds [{low:g}, {high:g}]; widen them")
     _check_sizes(table, case)
+    if DISTANCE in table.quantities and not (table.is_outline or np.nan_to_num(table.quantities[DISTANCE]).any()):
+        raise InputError("columns.distance: the points of an outline need a [[data]] table of their own; add one")
     for count, what, limit in (
         (len(table.groups[0]), "solves", MAX_SOLVES),
         (len(np.unique(times)), "times", MAX_TIMES),
@@ -103,7 +114,7 @@ def _check_sizes(table: DataTable, case: Case) -> None:
     fix = "correct it, or empty the cell"
     for name, values in table.quantities.items():
         kind = "fraction" if name in case.problem.shares else kind_of_measure(name)
-        if kind in (*case.problem.carried_names, "nutrient"):
+        if kind in (*case.problem.carried_names, "nutrient") or name == DISTANCE:
             continue
         alike = [own for other, own in table.quantities.items() if kind_of_measure(other) == kind]
         slack = max(_BEYOND_NOISE * (1.0 if kind == "fraction" else np.nanmax(alike)), 0.0)

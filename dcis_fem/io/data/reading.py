@@ -12,9 +12,9 @@ from dcis_fem.errors import InputError, about
 from dcis_fem.io.cases.files import beside
 from dcis_fem.io.cases.schema import Data
 from dcis_fem.io.data.cells import Cells
-from dcis_fem.io.data.checks import check_values, complete_rows, with_duplicates_named, with_usable_noise
+from dcis_fem.io.data.checks import check_values, complete_rows, unaligned, with_duplicates_named, with_usable_noise
 from dcis_fem.io.data.conversion import Converter
-from dcis_fem.io.data.roles import check_roles, is_measured, known_names, left_side
+from dcis_fem.io.data.roles import check_roles, is_measured, known_names, left_side, measured_at_places, own_columns
 from dcis_fem.io.tables.lookup import find
 from dcis_fem.io.tables.rows import labels, matching, without_comments, without_summaries
 from dcis_fem.io.tables.series import Series, names_of_columns, series_of
@@ -22,7 +22,7 @@ from dcis_fem.io.tables.table import Table, frame_table, read_table
 from dcis_fem.model.case import Case
 from dcis_fem.model.data import COORDINATES, MAX_ROWS, DataTable
 from dcis_fem.model.formula import plain_name
-from dcis_fem.model.measures import placed_names
+from dcis_fem.model.measures import DISTANCE
 
 FRAME = "the data frame"
 """What messages call a table that has no file."""
@@ -44,7 +44,11 @@ def with_data(case: Case, keys: Sequence[Data], folder: Path, frames: Mapping[in
     converter, tables = Converter(case), {}
     for index, own in enumerate(keys):
         with about(f"data.{index + 1}"):
-            if own.file is not None or index in frames:
+            if own.outline:
+                from dcis_fem.io.data.outlines import read_outline_rows
+
+                tables[index] = read_outline_rows(case, own, folder)
+            elif own.file is not None or index in frames:
                 tables[index] = read_rows(case, own, _opened(case, own, folder, frames.get(index)), converter)
     tables = dict(zip(tables, with_duplicates_named(list(tables.values())), strict=True))
     return replace(case, data=tuple(map(tables.get, range(len(keys)))), units=converter.units)
@@ -53,11 +57,15 @@ def with_data(case: Case, keys: Sequence[Data], folder: Path, frames: Mapping[in
 def with_frames(case: Case, frames: Sequence[Any]) -> Case:
     """The case with data frames in place of its tables' files. With no [[data]], their columns go by their names."""
     keys = [Data.model_validate(one) for one in case.tables.get("data", [{}] * len(frames))]
-    if len(keys) != len(frames):
+    of_rows = [index for index, one in enumerate(keys) if not one.outline]
+    if len(of_rows) != len(frames):
         raise InputError(
-            f"the case has {len(keys)} [[data]] table(s), and there are {len(frames)} data frame(s); give one for each"
+            f"the case has {len(of_rows)} [[data]] table(s) of rows, and there are {len(frames)} data frame(s); "
+            "give one for each"
         )
-    return with_data(case, keys, Path(), dict(enumerate(frames)))
+    return with_data(
+        case, keys, case.text.path.parent if case.text else Path(), dict(zip(of_rows, frames, strict=True))
+    )
 
 
 def _opened(case: Case, keys: Data, folder: Path, frame: Any) -> tuple[str, Table]:
@@ -82,9 +90,13 @@ def column_texts(case: Case, keys: Data) -> dict[str, tuple[str, ...]]:
 def read_rows(case: Case, keys: Data, opened: tuple[str, Table], converter: Converter) -> DataTable:
     """The rows that some keys choose, from a table that comes with its name in messages."""
     (source, table), texts = opened, column_texts(case, keys)
+    if given := keys.model_dump(exclude_defaults=True).keys() & {"t", "curves", "pixel_size"}:
+        raise InputError(
+            f"{min(given)}: this goes with `outline`; for a table use columns, as in columns = {{ t = 3 }}"
+        )
     with about(source):
         present = {plain_name(column.name) for column in table.columns}
-        texts = texts or {name: (name,) for name in known_names(case) if name in present}
+        texts = texts or {name: (name,) for name in own_columns(case, present)}
         check_roles(case, list(texts))
         replicates, chosen_columns = _replicates(table, texts, case)
         rows, chosen_rows = _rows(table, keys.where, len(replicates))
@@ -97,8 +109,8 @@ def read_rows(case: Case, keys: Data, opened: tuple[str, Table], converter: Conv
         found, dropped = complete_rows(_stacked(source, cells, replicates, noise, case))
         found, filled = with_usable_noise(found)
         check_values(found, case)
-        found = replace(found, labels=_labels(table, keys.label, rows)) if keys.label else found
-    notes = _thinned([*table.notes, *chosen_rows, *chosen_columns, *cells.notes, *dropped, *filled])
+        found = replace(found, labels=_labels(table, keys.label, rows) if keys.label else {}, align=keys.align)
+    notes = _thinned([*table.notes, *chosen_rows, *chosen_columns, *cells.notes, *dropped, *filled, *unaligned(found)])
     return replace(found, notes=tuple(f"{source}: {note}" for note in notes))
 
 
@@ -169,7 +181,7 @@ def _paired(items: Mapping[str, list[list[Series]]], count: int, case: Case) -> 
 
 def _check_constant(table: Table, name: str, series: Series, measured: bool) -> None:
     """Refuse a number where a column's place was surely meant."""
-    if series.columns:
+    if series.columns or (measured and name == DISTANCE):
         return
     text = series.text.strip()
     is_place = text.isdecimal() and 1 <= int(text) <= len(table.columns)
@@ -214,7 +226,7 @@ def _stacked(
         quantities,
         deviations,
         origins=origins if len(replicates) > 1 else {},
-        placed=frozenset(placed_names(case.problem)).intersection(quantities),
+        placed=frozenset(measured_at_places(case)).intersection(quantities),
     )
     return table.rows(~np.isin(table.lines, cells.lines[cells.worded]))
 

@@ -1,16 +1,30 @@
 """The left sides of a [[data]] table's `columns`: coordinates, parameters and measured quantities."""
 
 import difflib
+from collections.abc import Collection
 
 from dcis_fem.errors import InputError
 from dcis_fem.model.case import Case
 from dcis_fem.model.data import COORDINATES
 from dcis_fem.model.formula import plain_name
-from dcis_fem.model.measures import measure_names, placed_names
+from dcis_fem.model.measures import DISTANCE, measure_names, placed_names
 
 
 def known_names(case: Case) -> list[str]:
-    return [*COORDINATES, *placed_names(case.problem), *measure_names(case.problem), *case.parameters]
+    return [*COORDINATES, *measured_at_places(case), *measure_names(case.problem), *case.parameters]
+
+
+def measured_at_places(case: Case) -> list[str]:
+    """The fields, the shares and the distance. A parameter could have that last name before it was a quantity."""
+    has_distance = not (case.problem.well_mixed or DISTANCE in case.parameters)
+    return [*placed_names(case.problem), *[DISTANCE] * has_distance]
+
+
+def own_columns(case: Case, present: Collection[str]) -> list[str]:
+    """The left sides of a table with no `columns`. Many a column is called distance, so that counts only if alone."""
+    names = [name for name in known_names(case) if name in present]
+    others = [name for name in names if name != DISTANCE or name in case.parameters]
+    return others if any(is_measured(name, case) for name in others) else names
 
 
 def is_measured(name: str, case: Case) -> bool:
@@ -44,11 +58,13 @@ def check_roles(case: Case, names: list[str]) -> None:
         raise InputError(
             "columns.t: missing; say when each row was measured, or set model.end_time = 0 for a shape at rest"
         )
-    placed = [name for name in placed_names(problem) if name in names]
+    placed = [name for name in measured_at_places(case) if name in names]
     if place and (not placed or problem.well_mixed):
         only = f"only {' or '.join(placed_names(problem))} is measured at a place"
         raise InputError(f"columns.{place[0]}: {'a chamber is well mixed' if problem.well_mixed else only}; remove it")
     point = ["x", "y", "z"][: problem.dimension]
+    if DISTANCE in placed and place != point:
+        raise InputError(f"columns: a distance is that of a point; give its {', '.join(point)}, and no other place")
     if placed and not problem.well_mixed and place not in (point, ["r"], ["depth"]):
         whole = f"{placed[0]}_fraction" if placed[0] in problem.shares else f"mean_{placed[0]}"
         raise InputError(

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.geometry.curves.domain import PlaneDomain
 from dcis_fem.geometry.curves.repair import with_slit_closed, without_flaws
@@ -73,6 +74,24 @@ def read_outline(
         polygons.append(repaired)
     domain = smoothed_domain(polygons, solid, smoothing, on_curves=False)
     return replace(domain, notes=tuple(notes), y_down=all(drawing.on_image for drawing in drawings))
+
+
+def read_free_curves(
+    paths: Sequence[Path], names: Sequence[str], solid: bool, pixel_size: float | None, length_unit: str
+) -> tuple[list[Array], list[str]]:
+    """The vertices of a tumour's free boundaries as drawn, and notes. The arguments are as for `read_outline`.
+
+    With no `names`, they are a solid tumour's surface and its holes; or a duct's lumens, with or without its wall.
+    """
+    drawings = [_checked(_drawing(path), path) for path in paths]
+    picker = Picker([shape for one in drawings for shape in one.shapes], all(one.in_pixels for one in drawings))
+    picked = picker.free(names, solid)
+    pixel_size, calibrated = _scale(drawings[0].calibration, pixel_size, length_unit)
+    curves = [own[:-1] if np.array_equal(own[0], own[-1]) else own for own in picked.polygons]
+    if not 1 / LARGEST < max(map(np.ptp, curves)) * pixel_size < LARGEST:
+        raise InputError("its size is out of range; check the file, and pixel_size")
+    notes = [*dict.fromkeys(note for one in drawings for note in one.notes), *calibrated, *picked.notes]
+    return [own * pixel_size for own in curves], notes
 
 
 def _picked(

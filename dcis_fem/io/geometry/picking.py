@@ -73,6 +73,21 @@ class Picker:
             picked.notes.append(f"Left out the polygons inside it ({_listed(within)}); geometry.lumens makes holes.")
         return picked
 
+    def free(self, names: Sequence[str], solid: bool) -> Picked:
+        """Just the free boundaries. In a duct, a shape with holes or with others inside it is the wall."""
+        shapes = self._all_called(names)
+        outers = shapes if solid else list(self._rings(shapes, shapes, own_holes=True))
+        if len(outers) > 1 and not (solid and names):
+            raise InputError(f"found {len(outers)} tumours ({self._labels(outers)}); name the free curves in `curves`")
+        if solid:
+            picked = [self._without_specks(one, one.rings[1:]) for one in outers]
+            return Picked([own for one in picked for own in one.polygons], [own for one in picked for own in one.notes])
+        if not outers:
+            return Picked([shape.rings[0] for shape in shapes], [])
+        holes = self._rings(outers, shapes, own_holes=True)[outers[0]]
+        ring = self._without_specks(outers[0], [own for _, own in holes])
+        return Picked(ring.polygons[1:], [f"{self._label(outers[0])} is the wall, and is not fitted.", *ring.notes])
+
     def _as_named(self, outer: Shape, inners: list[Shape]) -> Picked:
         for inner in inners:
             self._check_planes(outer, inner)

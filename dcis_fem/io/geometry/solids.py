@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from dcis_fem.arrays import Indices
+from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError, MeshingError
 from dcis_fem.geometry.domain import check_count, place_text
 from dcis_fem.geometry.roles import roles
@@ -63,6 +63,24 @@ def space_domain(
     kept = _kept(skin, faces) if keep else None
     others = {"outer_moved": outer, "lumens_moved": max(lumens, default=0.0), "notes": tuple(notes)}
     return SpaceDomain.of(surfaces, solid, tetrahedra=kept, **others)
+
+
+def free_points(
+    meshes: Mapping[str, MeshData], tags: Sequence[str], solid: bool, scale: float
+) -> tuple[Array, list[str]]:
+    """The vertices on a tumour's free surfaces, and notes. The arguments are as for `space_domain`.
+
+    With no `tags`, those are all of a solid tumour's; or a duct's lumens, if the files hold its wall and its ends too.
+    """
+    if flat := [name for name, mesh in meshes.items() if mesh.is_flat]:
+        raise InputError(f"{flat[0]} holds a plane figure, and this tumour is in 3D; give a closed surface")
+    skin = skin_from(meshes, scale)
+    if tags:
+        triangles = skin.triangles[skin.tagged(tags)]
+    else:
+        faces = _in_order(skin, _unclaimed(skin, Tags()), Tags(), solid=True)
+        triangles = np.vstack(faces if solid or len(faces) == 1 else faces[1:])
+    return skin.points[np.unique(triangles)], list(skin.notes)
 
 
 def _unclaimed(skin: Skin, tags: Tags) -> NDArray[np.bool_]:

@@ -9,6 +9,7 @@ from typing import Any
 from dcis_fem.io.pictures.canvas import BLUE, GREY, RED, Picture, Target, canvas, labelled, log_ticks, thinned
 from dcis_fem.io.pictures.data import draw_section, draw_table
 from dcis_fem.io.pictures.functions import LAW_SIZE, draw_law, function_pictures, law_title
+from dcis_fem.io.pictures.outlines import draw_outlines
 from dcis_fem.io.pictures.parameters import parameter_pictures
 from dcis_fem.io.pictures.views import view_of
 from dcis_fem.measurements.trace import Trace
@@ -43,8 +44,11 @@ def measurement_pictures(tables: Mapping[str, Columns], units: Units) -> dict[st
     if traces := all_numbered("fit", tables):
         pictures["fit"] = partial(_traces, traces, all_numbered("fit-band", tables), units)
     for index, points in enumerate(all_numbered("data-fit", tables)):
-        curves = tables.get(numbered("data-curves", index))
-        pictures[numbered("data-fit", index)] = partial(draw_table, points, curves, units)
+        if outlines := tables.get(name := numbered("outline-fit", index)):
+            pictures[name] = partial(draw_outlines, outlines, units)
+        else:
+            curves = tables.get(numbered("data-curves", index))
+            pictures[numbered("data-fit", index)] = partial(draw_table, points, curves, units)
     return pictures
 
 

@@ -176,7 +176,7 @@ def _write_rows(table: DataTable, path: Path) -> Tables:
         columns["label of the arm"] = [table.labels[line] for line in table.lines.tolist()]
         keys["label"] = "label of the arm"
     write_columns(path, columns)
-    return {key: value for key, value in keys.items() if value}
+    return {key: value for key, value in keys.items() if value} | ({} if table.align else {"align": False})
 
 
 def _write_toml(path: Path, header: str, tables: Tables) -> None:

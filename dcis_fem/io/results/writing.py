@@ -63,8 +63,13 @@ def fit_files(cases: Sequence[Case], traces: int, pictures: bool) -> list[str]:
     tables = ["law", "law-extended", "draws", *of_data, *(name.replace("fit", "curves") for name in of_data)]
     tables += [numbered(stem, index) for stem in ("fit", "fit-band") for index in range(traces)]
     functions = {name: one for case in cases for name, one in case.functions.items()}
-    tables += map(function_table, functions)
-    drawn = ["law", *of_data, *map(function_table, functions)]
+    given = enumerate(table for case in cases for table in case.data)
+    drawn_too = [
+        *map(function_table, functions),
+        *(numbered("outline-fit", index) for index, one in given if one and one.is_outline),
+    ]
+    tables += drawn_too
+    drawn = ["law", *of_data, *drawn_too]
     if traces:
         drawn.append("fit")
     if of_data:
@@ -117,7 +122,8 @@ def write_run(run: Run, folder: Path, painter: Painter | None) -> Summary:
 
 
 def _about_table(one: FittedTable) -> Summary:
-    sizes = {"file": one.table.source, "rows": len(one.table.lines), "solves": len(one.table.groups[0])}
+    sizes: Summary = {"file": one.table.source, "rows": len(one.table.lines), "solves": len(one.table.groups[0])}
+    sizes["images"] = [{"t": own.t, "shift": own.shift, "angle": own.angle} for own in one.outlines]
     alike = len(set(map(kind_of_measure, one.quantities))) == 1
     residual = float(np.sqrt(np.mean((one.fitted - one.table.values) ** 2))) if alike else None
     return sizes | {"residual": residual, "quantities": {name: asdict(own) for name, own in one.quantities.items()}}

@@ -14,6 +14,7 @@ from dcis_fem.geometry.curves.distances import Segments
 from dcis_fem.geometry.curves.domain import PlaneDomain
 from dcis_fem.geometry.curves.necks import Neck, narrowest_neck
 from dcis_fem.geometry.domain import Domain
+from dcis_fem.geometry.free_boundary import FreeCurves
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.triangles.chains import Chains
 
@@ -60,6 +61,9 @@ class CurveOutline(Outline):
 
     def drawn(self) -> list[Array]:
         return self.polygons(max(_DRAWN_POINTS // len(self.roles), _FEWEST_DRAWN))
+
+    def free_boundary(self) -> FreeCurves:
+        return FreeCurves(self.drawn(), [role.sign for role in self.roles])
 
     def centre_of(self, index: int) -> Array:
         return self.boundaries[index].curve.centre

@@ -10,6 +10,7 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.forward.fem.step.time_level import TimeLevel
 from dcis_fem.geometry.domain import Domain
+from dcis_fem.geometry.free_boundary import FreeBoundary
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.model.measures import SIZE_NAMES
 
@@ -59,6 +60,10 @@ class Outline(ABC):
     @abstractmethod
     def drawn(self) -> list[Array]:
         """The points of each that a frame keeps."""
+
+    @abstractmethod
+    def free_boundary(self) -> FreeBoundary:
+        """All of them, for distances."""
 
     @abstractmethod
     def centre_of(self, index: int) -> Array:

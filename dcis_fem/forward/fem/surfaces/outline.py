@@ -7,6 +7,7 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.forward.fem.front.outline import LEAST_COSINE, Outline
 from dcis_fem.geometry.domain import Domain
+from dcis_fem.geometry.free_boundary import FreeSurfaces
 from dcis_fem.geometry.surfaces.domain import SpaceDomain
 from dcis_fem.geometry.surfaces.facets import spread_over
 from dcis_fem.geometry.surfaces.surface import Sheet, Surface, round_radius
@@ -31,6 +32,9 @@ class SurfaceOutline(Outline):
 
     def drawn(self) -> list[Array]:
         return [nodes[spread_over(len(nodes), _DRAWN_POINTS)] for nodes in self.front.split(self.nodes)]
+
+    def free_boundary(self) -> FreeSurfaces:
+        return FreeSurfaces(self.boundaries)
 
     def centre_of(self, index: int) -> Array:
         return self.boundaries[index].surface.centre

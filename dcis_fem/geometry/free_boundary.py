@@ -1,0 +1,101 @@
+"""A tumour's free boundary at one time, as something that points have a signed distance from.
+
+That distance is positive in the tumour, and negative in a lumen or outside a solid tumour.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from dcis_fem.arrays import Array
+from dcis_fem.geometry.curves.curve import cross, norm
+from dcis_fem.geometry.surfaces.facets import dot
+from dcis_fem.geometry.surfaces.surface import Sheet
+
+_CIRCLE_POINTS = 360
+
+
+class FreeBoundary(Protocol):
+    """All free curves or surfaces together."""
+
+    @property
+    def parts(self) -> Sequence[Array]:
+        """Points on each. In the plane they go round it in order."""
+        ...
+
+    def distances(self, points: Array) -> tuple[Array, Array]:
+        """The signed distance of each point, and its gradient."""
+        ...
+
+
+class FreeCurves:
+    """Between two vertices, a curve is taken to be the circle through the nearest and its neighbours.
+
+    So the distance is smooth enough for finite differences, which that from a polygon's edges is not.
+
+    Args:
+        parts: The vertices of each curve, anticlockwise.
+        signs: For each, +1 if the tumour is outside it, and otherwise −1.
+    """
+
+    def __init__(self, parts: Sequence[Array], signs: Sequence[int]) -> None:
+        self.parts, self._vertices = parts, np.vstack(parts)
+        self._signs, self._tree = np.repeat(signs, list(map(len, parts))), KDTree(self._vertices)
+        before = self._vertices - np.vstack([np.roll(own, 1, axis=0) for own in parts])
+        after = np.vstack([np.roll(own, -1, axis=0) for own in parts]) - self._vertices
+        tangents = before / (norm(before) ** 2)[:, None] + after / (norm(after) ** 2)[:, None]
+        self._normals = tangents[:, ::-1] * [1, -1] / norm(tangents)[:, None]
+        self._curvatures = 2 * cross(before, after) / (norm(before) * norm(after) * norm(before + after))
+
+    def distances(self, points: Array) -> tuple[Array, Array]:
+        nearest = self._tree.query(points)[1]
+        offsets, normals, signs = points - self._vertices[nearest], self._normals[nearest], self._signs[nearest]
+        heights, curvatures = (offsets * normals).sum(axis=1), self._curvatures[nearest]
+        curvatures = np.where(curvatures * heights > -1, curvatures, 0.0)  # else the point is past the circle's centre
+        outwards = normals + curvatures[:, None] * offsets
+        lengths = np.maximum(norm(outwards), np.finfo(float).tiny)
+        outside = (curvatures * norm(offsets) ** 2 + 2 * heights) / (1 + lengths)
+        return signs * outside, outwards * (signs / lengths)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class FreeSurfaces:
+    sheets: Sequence[Sheet]
+
+    @property
+    def parts(self) -> list[Array]:
+        return [sheet.surface.points for sheet in self.sheets]
+
+    def distances(self, points: Array) -> tuple[Array, Array]:
+        closest = np.argmin([sheet.surface.tree.query(points)[0] for sheet in self.sheets], axis=0)
+        distances, gradients = np.empty(len(points)), np.empty_like(points)
+        for index in np.unique(closest):
+            own, sheet = closest == index, self.sheets[index]
+            feet, normals = sheet.surface.nearest(points[own])
+            gradients[own] = sheet.role.sign * normals
+            distances[own] = dot(points[own] - feet, gradients[own])
+        return distances, gradients
+
+
+@dataclass(frozen=True, eq=False)
+class FreeSphere:
+    """A circle or a sphere, as its centre has two coordinates or three. `sign` is as for `FreeCurves`."""
+
+    centre: Array
+    radius: float
+    sign: int
+
+    @property
+    def parts(self) -> list[Array]:
+        """Of a sphere, its equator."""
+        angles = np.linspace(0, 2 * np.pi, _CIRCLE_POINTS, endpoint=False)
+        circle = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+        return [self.centre + self.radius * circle[:, : len(self.centre)]]
+
+    def distances(self, points: Array) -> tuple[Array, Array]:
+        offsets = points - self.centre
+        radii = np.linalg.norm(offsets, axis=1)
+        return self.sign * (radii - self.radius), self.sign * offsets / np.maximum(radii, np.finfo(float).tiny)[:, None]

@@ -1,0 +1,109 @@
+"""The error of an outline, which neighbouring points share.
+
+The points of an image are averaged in patches of equal size, however many there are. Those means are then split into
+patterns, from the smoothest to the finest: round a curve, these are about its Fourier modes. An error that is alike all
+along an outline is nearly independent between patterns, and its variance falls with their wavenumber k. That spectrum
+is estimated from the misses, as an average over the shapes below, each weighted by its likelihood.
+
+The smoothest patterns are the ones that decide a fit. The fit and the image's alignment take up their error, so it has
+to be inferred from the next finer ones.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import softmax
+
+from dcis_fem.arrays import Array, Indices
+from dcis_fem.inverse.observations.noise import SOLVER_ACCURACY, Noise
+
+_PATCHES = {2: 96, 3: 200}  # by dimension: enough for about 20 lobes round a curve, or 7 round a surface
+_CORNERS = np.geomspace(1, 48, 15)  # the wavenumbers at which a spectrum may start to fall
+_WHITE_SHARES = np.array([1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.05, 0.2])  # of its greatest height
+_WHITE_PRIOR = 0.3  # the probability that neighbours share nothing
+_FITTED_PATTERNS = 2  # that a fit takes up in each image: its size, and the height of its lobes
+_MOST_CONTRAST = 10.0  # no pattern counts as known better than this many times the smoothest
+_UNSEEN_CORNER = 4.0  # of a stated noise that the misses do not show; a curve then has about 12 independent values
+_SHOWN = 0.5  # of a stated variance: if the misses show this much, chance may have hidden the rest
+
+
+class Patterns:
+    """Those of one image.
+
+    Args:
+        points: Its points, in any order.
+        motions: How many numbers its alignment has.
+
+    Attributes:
+        wavenumbers: Of each pattern, from 0 for the smoothest.
+        points_a_patch: On average.
+    """
+
+    def __init__(self, points: Array, motions: int) -> None:
+        centres, self._patch = _patches(points, _PATCHES[points.shape[1]])
+        self._counts, self._taken_up = np.bincount(self._patch), motions + _FITTED_PATTERNS
+        size = np.sqrt(centres.var(axis=0).sum()) or 1.0
+        self._shapes = np.linalg.eigh(np.exp(-cdist(centres, centres) / size))[1][:, ::-1]
+        ranks = np.arange(len(centres))
+        self.wavenumbers: Array = ranks / 2 if points.shape[1] == 2 else np.sqrt(ranks)
+        self.points_a_patch = len(points) / len(centres)
+
+    def __len__(self) -> int:
+        return len(self._counts)
+
+    def amplitudes(self, distances: Array) -> Array:
+        """From the distance of each point. Their mean square is that of the patches' means."""
+        return (np.bincount(self._patch, distances) / self._counts) @ self._shapes
+
+    def showing_noise(self, amplitudes: Array) -> Indices:
+        """The patterns that are left if the smallest of the smoothest are taken to have been fitted away."""
+        smoothest = 2 * self._taken_up
+        fitted = np.argsort(np.abs(amplitudes[:smoothest]))[: self._taken_up * (len(self) >= smoothest)]
+        return np.delete(np.arange(len(self)), fitted)
+
+
+def _patches(points: Array, most: int) -> tuple[Array, Indices]:
+    """Centres that are spread evenly, each as far as can be from those before; and the nearest to each point."""
+    first = int(np.argmax(((points - points.mean(axis=0)) ** 2).sum(axis=1)))
+    chosen, nearest = [first], np.zeros(len(points), dtype=int)
+    gaps = ((points - points[first]) ** 2).sum(axis=1)
+    while len(chosen) < most and gaps.max() > 0:
+        chosen.append(int(gaps.argmax()))
+        own = ((points - points[chosen[-1]]) ** 2).sum(axis=1)
+        nearest[own < gaps], gaps = len(chosen) - 1, np.minimum(own, gaps)
+    return points[chosen], nearest
+
+
+def outline_noise(images: Sequence[Patterns], misses: Array, stated: float) -> Noise:
+    """The noise of some images' patterns, which share one spectrum.
+
+    Args:
+        images: Their patterns.
+        misses: The amplitude of each, image by image, as a share of the tumour's size.
+        stated: The standard deviation of a point, likewise; or 0 if it is not stated.
+    """
+    sizes = [len(one) for one in images]
+    wavenumbers, patches = np.concatenate([one.wavenumbers for one in images]), np.repeat(sizes, sizes)
+    parts = zip(images, np.split(misses, np.cumsum(sizes)[:-1]), np.cumsum([0, *sizes[:-1]]), strict=True)
+    shown = np.concatenate([first + one.showing_noise(own) for one, own, first in parts])
+    # The solver's error is smooth, so it lies mostly in the first patterns.
+    least = SOLVER_ACCURACY**2 * (1 + patches / (1 + wavenumbers) ** 2)
+    seen = patches * _spectrum(wavenumbers, shown, (misses**2 + SOLVER_ACCURACY**2) / patches)
+    white = seen.min() * np.mean([one.points_a_patch for one in images])
+    hidden = max(stated**2 - (seen.mean() - seen.min() + white) / _SHOWN, 0.0)
+    shared = patches / (1 + (wavenumbers / _UNSEEN_CORNER) ** 2)
+    variances = np.maximum(seen + hidden * shared / shared.mean(), least)
+    variances = np.maximum(variances, patches * (variances / patches).max() / _MOST_CONTRAST**2)
+    return Noise(np.sqrt(variances), unseen=float(np.mean(1 - seen / variances)))
+
+
+def _spectrum(wavenumbers: Array, shown: Indices, squares: Array) -> Array:
+    """The expected variance at each wavenumber, given the squares of those amplitudes that are `shown`."""
+    scaled = (wavenumbers / _CORNERS[:, None]) ** 2
+    smooth = np.vstack([np.exp(-scaled), 1 / (1 + scaled), 1 / (1 + scaled) ** 2, 1 / (1 + scaled**8)])
+    shapes = np.vstack([np.ones(len(wavenumbers)), *(smooth + share for share in _WHITE_SHARES)])
+    priors = np.append(_WHITE_PRIOR, np.full(len(shapes) - 1, (1 - _WHITE_PRIOR) / (len(shapes) - 1)))
+    sums = (squares[shown] / shapes[:, shown]).sum(axis=1)
+    likelihoods = -len(shown) / 2 * np.log(sums) - np.log(shapes[:, shown]).sum(axis=1) / 2
+    return (softmax(likelihoods + np.log(priors)) * sums / max(len(shown) - 2, 1)) @ shapes

@@ -1,0 +1,101 @@
+"""Outlines, made ready to compare with a solver's response."""
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.geometry.alignment import motions_in
+from dcis_fem.inverse.observations.noise import LinearFit, Noise
+from dcis_fem.inverse.observations.observation import DRIFT
+from dcis_fem.inverse.observations.outline_noise import Patterns, outline_noise
+from dcis_fem.inverse.observations.systematic import ProvenMisfit, Residuals
+from dcis_fem.inverse.observations.tables import BEYOND_STATED, FIRST_NOISE, early_end, range_of_sizes, rms
+from dcis_fem.model.data import DataTable
+from dcis_fem.model.measures import DISTANCE
+from dcis_fem.results.response import Response
+from dcis_fem.results.tables import FittedQuantity, FittedTable
+
+_GROSS = 0.1  # of the outlines' radius: nobody draws one so badly
+_LONE_PATTERNS, _NEARLY_ALL = 2, 0.98  # for each image: so few hardly ever hold this share of a noise's squares
+
+
+class OutlineObservation:
+    """A table of points on the free boundary, as an `Observation`.
+
+    Its numbers are not the points' distances, but the amplitudes of the `Patterns` in those, over the outlines' radius.
+
+    Args:
+        table: The table.
+        first: Where its points start among the samples of a response.
+        supplied: The range of σ in the case's initial and boundary values.
+        radius: The tumour's, which stands in for that of images which have only a point or two.
+    """
+
+    size, noise, falls_with_uptake = 1.0, 0.0, False
+
+    def __init__(self, table: DataTable, first: int, supplied: tuple[float, float], radius: float) -> None:
+        self.table, self._samples, self._supplied = table, slice(first, first + len(table.values)), supplied
+        points = [table.places[1][rows] for rows in table.images]
+        self._images = [Patterns(own, motions_in(own.shape[1]) * table.is_aligned(len(own))) for own in points]
+        radii = [np.sqrt(own.var(axis=0).sum()) for own in points if len(own) > 2]
+        self._radius = float(np.mean(radii or [0.0])) or radius
+        self._stated, self.noise_given = rms(table.noise.get(DISTANCE, np.zeros(1))), DISTANCE in table.noise
+        self.deviations = np.full(sum(map(len, self._images)), FIRST_NOISE)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return range_of_sizes(self._supplied)
+
+    def fitted_interval(self, response: Response) -> tuple[float, float]:
+        return response.sigma_range
+
+    def entry_misses(self, response: Response) -> Array:
+        """The signed distance of each point from the model's boundary."""
+        return response.samples[self._samples]
+
+    def residuals(self, response: Response) -> Array:
+        distances, pairs = self.entry_misses(response) / self._radius, zip(self._images, self.table.images, strict=True)
+        return np.concatenate([patterns.amplitudes(distances[rows]) for patterns, rows in pairs])
+
+    def on_a_plateau(self, misses: Array) -> bool:
+        return False
+
+    def noise_of(self, misses: Array) -> Noise:
+        return outline_noise(self._images, misses, self._stated / self._radius)
+
+    def noise_for_band(self, fit: LinearFit, usual: Noise) -> Noise:
+        return self.noise_of(fit.misses)
+
+    def by_quantity(self, response: Response, leverages: Array) -> dict[str, Residuals]:
+        distances, variances = self.entry_misses(response), self.noise_of(self.residuals(response)).deviations ** 2
+        count, miss = len(distances), rms(distances)
+        independent = min(variances.sum() ** 2 / (variances**2).sum() / count, 1.0)
+        # Its spectrum has grown with any misfit, so that widens the bands of the fit no further.
+        misfit = ProvenMisfit(miss if self.misfit(response, 0.0) else 0.0)
+        weighted_by, radii = np.full(count, self._stated or miss or self._radius), np.full(count, self._radius)
+        return {DISTANCE: Residuals(radii, distances, weighted_by, self.noise_given, count, misfit, independent)}
+
+    def misfit(self, response: Response, tolerance: float) -> str | None:
+        """A smooth misfit looks like the error that neighbours share. So only a gross or a very plain one is found."""
+        if ended := early_end(response, self._samples):
+            return ended
+        miss, squares = rms(self.entry_misses(response)), np.sort(self.residuals(response) ** 2)
+        missed = f"the outlines of {self.table.source} are missed by {miss:.3g}"
+        if self.noise_given:
+            is_beyond = miss > max(BEYOND_STATED * self._stated, tolerance * self._radius)
+            return f"{missed}, against the stated noise of {self._stated:.3g}" if is_beyond else None
+        if miss > _GROSS * self._radius:
+            return f"{missed}, which is {100 * miss / self._radius:.2g} % of their radius"
+        lone = _LONE_PATTERNS * len(self._images)
+        if (
+            miss > DRIFT * self._radius
+            and len(squares) > 4 * lone
+            and squares[-lone:].sum() > _NEARLY_ALL * squares.sum()
+        ):
+            return f"{missed}, nearly all of it in their size or in one pattern of lobes"
+        return None
+
+    def fitted(self, response: Response) -> FittedTable:
+        distances = self.entry_misses(response)
+        miss, systematic = rms(distances), self.by_quantity(response, np.empty(0))[DISTANCE].misfit.size
+        quantity = FittedQuantity(len(distances), miss, self._stated or miss, None, None, systematic)
+        return FittedTable(self.table, distances, {DISTANCE: quantity}, miss / self._radius)
