@@ -12,7 +12,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Record
 from dcis_fem.errors import InputError, RunError
-from dcis_fem.inverse.observations.observation import Experiment, Observation, paired
+from dcis_fem.inverse.observations.observation import Experiment, Observation, paired, showing_the_law
 from dcis_fem.inverse.surrogates import Surrogate
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.model.arguments import Calls
@@ -85,7 +85,7 @@ class Evaluator:
     @property
     def interval(self) -> tuple[float, float]:
         """I: the range of all traces."""
-        lows, highs = zip(*(seen.interval for seen in self.observations), strict=True)
+        lows, highs = zip(*(seen.interval for seen in showing_the_law(self.observations)), strict=True)
         return min(lows), max(highs)
 
     @property

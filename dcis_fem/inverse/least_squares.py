@@ -22,7 +22,7 @@ from dcis_fem.inverse.fitting.first_splines import ranges_seen
 from dcis_fem.inverse.fitting.spline_fit import SplineFit
 from dcis_fem.inverse.named_laws import fit_formula
 from dcis_fem.inverse.observations.noise import Noise
-from dcis_fem.inverse.observations.observation import paired
+from dcis_fem.inverse.observations.observation import paired, showing_the_law
 from dcis_fem.inverse.observations.traces import TraceObservation, traces_among
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.search import Search, falls_short, search
@@ -181,7 +181,8 @@ def _interval(fit: Descent, responses: Sequence[Response]) -> tuple[float, float
     white = not any(one.correlation for one in fit.noises)
     if ideal and white and len(traces) == len(evaluator.observations) and all(seen.ideal for seen in traces):
         return evaluator.interval
-    fitted = [seen.fitted_interval(response) for seen, response in paired(evaluator.experiments, responses)]
+    showing, pairs = showing_the_law(evaluator.observations), paired(evaluator.experiments, responses)
+    fitted = [seen.fitted_interval(response) for seen, response in pairs if seen in showing]
     low, high = np.min(fitted), np.max(fitted)
     if space := fit.unknowns.spaces.get(FREE_LAW):
         low, high = np.clip([low, high], *space.span)

@@ -86,8 +86,7 @@ class Descent:
 
     @property
     def _smooth(self) -> bool:
-        """Whether a secant says much of the slopes. It does not for sizes: a core's radius starts as a square root."""
-        return all(seen.falls_with_uptake for seen in self.evaluator.observations)
+        return all(seen.smooth_response for seen in self.evaluator.observations)
 
     @property
     def nudge(self) -> float:

@@ -25,6 +25,9 @@ class Observation(Protocol):
         deviations: The same, for each number.
         noise_given: Whether the user stated it.
         falls_with_uptake: Whether more consumption is sure to lower every number.
+        smooth_response: Whether a secant says much of their slopes. It does not for sizes: a core's radius starts as a
+            square root, and the radial grid follows the solution.
+        shows_the_law: Whether they say much of f. Outlines do not, so they set its range only if nothing else does.
     """
 
     size: float
@@ -32,6 +35,8 @@ class Observation(Protocol):
     deviations: Array
     noise_given: bool
     falls_with_uptake: bool
+    smooth_response: bool
+    shows_the_law: bool
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -93,6 +98,11 @@ class Experiment:
     rate: float
     well_mixed: bool = False
     rough: ForwardModel | None = None
+
+
+def showing_the_law(observations: Sequence[Observation]) -> list[Observation]:
+    """Those that set the range of σ in which the law is seen."""
+    return [seen for seen in observations if seen.shows_the_law] or list(observations)
 
 
 def paired(experiments: Sequence[Experiment], responses: Sequence[Response]) -> list[tuple[Observation, Response]]:

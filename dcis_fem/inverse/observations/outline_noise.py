@@ -19,11 +19,11 @@ from dcis_fem.arrays import Array, Indices
 from dcis_fem.inverse.observations.noise import SOLVER_ACCURACY, Noise
 
 _PATCHES = {2: 96, 3: 200}  # by dimension: enough for about 20 lobes round a curve, or 7 round a surface
-_CORNERS = np.geomspace(1, 48, 15)  # the wavenumbers at which a spectrum may start to fall
-_WHITE_SHARES = np.array([1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.05, 0.2])  # of its greatest height
+_CORNERS = np.geomspace(1, 48, 20)  # the wavenumbers at which a spectrum may start to fall
+_WHITE_SHARES = np.geomspace(1e-4, 0.3, 8)  # of its greatest height
 _WHITE_PRIOR = 0.3  # the probability that neighbours share nothing
 _FITTED_PATTERNS = 2  # that a fit takes up in each image: its size, and the height of its lobes
-_MOST_CONTRAST = 10.0  # no pattern counts as known better than this many times the smoothest
+_MOST_CONTRAST, _SMOOTHEST = 6.0, 4  # no pattern counts as known better than so many times so many of the smoothest
 _UNSEEN_CORNER = 4.0  # of a stated noise that the misses do not show; a curve then has about 12 independent values
 _SHOWN = 0.5  # of a stated variance: if the misses show this much, chance may have hidden the rest
 
@@ -87,23 +87,30 @@ def outline_noise(images: Sequence[Patterns], misses: Array, stated: float) -> N
     wavenumbers, patches = np.concatenate([one.wavenumbers for one in images]), np.repeat(sizes, sizes)
     parts = zip(images, np.split(misses, np.cumsum(sizes)[:-1]), np.cumsum([0, *sizes[:-1]]), strict=True)
     shown = np.concatenate([first + one.showing_noise(own) for one, own, first in parts])
-    # The solver's error is smooth, so it lies mostly in the first patterns.
-    least = SOLVER_ACCURACY**2 * (1 + patches / (1 + wavenumbers) ** 2)
-    seen = patches * _spectrum(wavenumbers, shown, (misses**2 + SOLVER_ACCURACY**2) / patches)
-    white = seen.min() * np.mean([one.points_a_patch for one in images])
-    hidden = max(stated**2 - (seen.mean() - seen.min() + white) / _SHOWN, 0.0)
+    order = shown[np.argsort(wavenumbers[shown], kind="stable")]
+    squares = misses**2 / patches
+    # The fine patterns' own level is beside the point, and would decide the spectrum's shape by their number.
+    ignored = squares[order[: _SMOOTHEST * len(images)]].mean() / _MOST_CONTRAST**2 + SOLVER_ACCURACY**2 / patches
+    seen = patches * _spectrum(wavenumbers, shown, squares + ignored)
+    white = np.mean(misses[order[len(order) // 2 :]] ** 2) * np.mean([one.points_a_patch for one in images])
+    hidden = max(stated**2 - (np.mean(misses[shown] ** 2) + white) / _SHOWN, 0.0)
     shared = patches / (1 + (wavenumbers / _UNSEEN_CORNER) ** 2)
-    variances = np.maximum(seen + hidden * shared / shared.mean(), least)
-    variances = np.maximum(variances, patches * (variances / patches).max() / _MOST_CONTRAST**2)
-    return Noise(np.sqrt(variances), unseen=float(np.mean(1 - seen / variances)))
+    # The solver's error is smooth, so it lies mostly in the first patterns.
+    variances = seen + hidden * shared / shared.mean() + SOLVER_ACCURACY**2 * patches / (1 + wavenumbers) ** 2
+    return Noise(np.sqrt(variances), unseen=max(1 - float(np.mean((misses**2 + SOLVER_ACCURACY**2) / variances)), 0.0))
 
 
 def _spectrum(wavenumbers: Array, shown: Indices, squares: Array) -> Array:
-    """The expected variance at each wavenumber, given the squares of those amplitudes that are `shown`."""
+    """The variance at each wavenumber, given the squares of those amplitudes that are `shown`.
+
+    It is the root mean square over the shapes. Their plain mean is too low where the spectrum is steep, and its 95 %
+    intervals then held the size of an outline only three times in four.
+    """
     scaled = (wavenumbers / _CORNERS[:, None]) ** 2
-    smooth = np.vstack([np.exp(-scaled), 1 / (1 + scaled), 1 / (1 + scaled) ** 2, 1 / (1 + scaled**8)])
+    smooth = np.vstack([np.exp(-scaled), 1 / (1 + scaled), 1 / (1 + scaled) ** 2, 1 / (1 + scaled**4)])
     shapes = np.vstack([np.ones(len(wavenumbers)), *(smooth + share for share in _WHITE_SHARES)])
     priors = np.append(_WHITE_PRIOR, np.full(len(shapes) - 1, (1 - _WHITE_PRIOR) / (len(shapes) - 1)))
     sums = (squares[shown] / shapes[:, shown]).sum(axis=1)
     likelihoods = -len(shown) / 2 * np.log(sums) - np.log(shapes[:, shown]).sum(axis=1) / 2
-    return (softmax(likelihoods + np.log(priors)) * sums / max(len(shown) - 2, 1)) @ shapes
+    variances = (sums / max(len(shown) - 2, len(shown) / 3))[:, None] * shapes
+    return np.sqrt(softmax(likelihoods + np.log(priors)) @ variances**2)

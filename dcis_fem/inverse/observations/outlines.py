@@ -28,11 +28,13 @@ class OutlineObservation:
         first: Where its points start among the samples of a response.
         supplied: The range of σ in the case's initial and boundary values.
         radius: The tumour's, which stands in for that of images which have only a point or two.
+        by_fem: Whether the model is solved by finite elements.
     """
 
-    size, noise, falls_with_uptake = 1.0, 0.0, False
+    size, noise, falls_with_uptake, shows_the_law = 1.0, 0.0, False, False
 
-    def __init__(self, table: DataTable, first: int, supplied: tuple[float, float], radius: float) -> None:
+    def __init__(self, table: DataTable, first: int, supplied: tuple[float, float], radius: float, by_fem: bool) -> None:
+        self.smooth_response = by_fem
         self.table, self._samples, self._supplied = table, slice(first, first + len(table.values)), supplied
         points = [table.places[1][rows] for rows in table.images]
         self._images = [Patterns(own, motions_in(own.shape[1]) * table.is_aligned(len(own))) for own in points]

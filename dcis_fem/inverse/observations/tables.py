@@ -58,7 +58,8 @@ class TableObservation:
         self.noise_given = bool(np.isfinite(self._stated).all())
         self.deviations = np.hypot(np.nan_to_num(self._stated, nan=FIRST_NOISE), SOLVER_ACCURACY)
         self.noise = float(np.nan_to_num(self._stated).min())
-        self.falls_with_uptake = self._names == ["sigma"]
+        self.falls_with_uptake = self.smooth_response = self._names == ["sigma"]
+        self.shows_the_law = True
         if self.falls_with_uptake and not np.any(table.values):
             raise InputError(
                 f"{table.source}: sigma is zero in every row, which shows nothing of the law; check the column"

@@ -69,7 +69,8 @@ class TraceObservation:
             raise InputError(f"the trace has too few samples ({len(trace)}); a recovery needs at least {MIN_SAMPLES}")
         self.trace, self._probe, self.free_start = trace, probe, free_start
         self._sensor, self._well_mixed, self.noise_given = sensor, well_mixed, noise is not None
-        self.name, self.falls_with_uptake = numbered(SIGMA, probe), True
+        self.name = numbered(SIGMA, probe)
+        self.falls_with_uptake = self.smooth_response = self.shows_the_law = True
         self._starts = np.unique(np.linspace(0, len(trace), MAX_BINS, endpoint=False).astype(int))
         self._counts = np.diff(self._starts, append=len(trace))
         self.times, self.values = self.binned(trace.times), self.binned(trace.values)
