@@ -17,6 +17,7 @@ from dcis_fem.inverse.fitting.splines import Spline
 from dcis_fem.inverse.fitting.unknowns import Unknowns
 from dcis_fem.inverse.observations.noise import correlation_length
 from dcis_fem.inverse.question import Question
+from dcis_fem.inverse.solution import Solution
 from dcis_fem.inverse.trials import FREE_LAW, Trial
 from dcis_fem.inverse.uncertainty.estimates import estimate_parameters
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
@@ -26,7 +27,7 @@ from dcis_fem.model.functions import ARGUMENT, DIRECTIONS, UnknownFunction
 from dcis_fem.model.laws import NAMED_LAWS, Law, parametric_formula
 from dcis_fem.model.parameters import Parameter, Values
 from dcis_fem.model.rates import SIGMA
-from dcis_fem.results.functions import NamedFit
+from dcis_fem.results.functions import Band, NamedFit
 
 _OWN = "law:"  # before the name of a law's own parameter, which may also be that of one of the case's
 _RANDOM_STARTS = 40  # for a user's formula, whose parameters have no known sizes
@@ -46,20 +47,17 @@ def fit_formula(evaluator: Evaluator, unknowns: Unknowns, values: Values) -> Des
     return fit
 
 
-def fit_named(
-    evaluator: Evaluator, question: Question, replaced: str, near: Trial, seen: Mapping[str, tuple[float, float]]
-) -> tuple[NamedFit, ...]:
+def fit_named(evaluator: Evaluator, question: Question, replaced: str, solution: Solution) -> tuple[NamedFit, ...]:
     """Fit each formula that is listed for the law or a function, with all other unknowns; best first, by AICc.
 
     Args:
         evaluator: The measurements and their models.
         question: What is unknown, and the lists.
         replaced: The function's name, or FREE_LAW.
-        near: A trial that fits. Each formula starts from its closest match to that.
-        seen: For the law and each function, the range in which the data show it.
+        solution: The recovery's. Each formula starts from its closest match to that.
     """
     listed = question.settings.laws if replaced == FREE_LAW else question.functions[replaced].laws
-    fits = [_fit(evaluator, question, replaced, name, near, seen) for name in dict.fromkeys(listed)]
+    fits = [_fit(evaluator, question, replaced, name, solution) for name in dict.fromkeys(listed)]
     if not fits:
         return ()
     deviations = np.concatenate([seen.deviations for seen in evaluator.observations])
@@ -78,12 +76,7 @@ def fit_named(
 
 
 def _fit(
-    evaluator: Evaluator,
-    question: Question,
-    replaced: str,
-    name: str,
-    near: Trial,
-    seen: Mapping[str, tuple[float, float]],
+    evaluator: Evaluator, question: Question, replaced: str, name: str, solution: Solution
 ) -> tuple[NamedFit, Descent]:
     """A named law has its own parameters, all positive. In a formula, a name from [parameters] is as declared there."""
     function, is_named = question.functions.get(replaced), name in NAMED_LAWS
@@ -96,13 +89,17 @@ def _fit(
     shared |= {key: one for key, one in declared.items() if one.uncertain}
     if not (own or shared):
         raise InputError(f"{key}: {name!r} has only constants; give one of them an sd or bounds")
+    near, fitted = solution.trial, solution.functions
+    seen = {FREE_LAW: evaluator.interval} | {other: one.interval for other, one in fitted.items()}
     known = question.numbers(near.values)
 
     def values_of(x: Array, numbers: Mapping[str, float]) -> Array:
         return formula(**{**known, **numbers}, **{variable: x})
 
     with about(key):
-        starts = _closest(name, values_of, own, near.function(replaced), seen[replaced])
+        starts = _closest(
+            name, values_of, own, near.function(replaced), seen[replaced], fitted[replaced].band if function else None
+        )
     bounds = (0.0 if is_named else -np.inf, np.inf)
     axes = [
         Axis(Parameter(_OWN + one, start, between=bounds), is_named) for one, start in zip(own, starts, strict=True)
@@ -162,7 +159,12 @@ def _beside_splines(
 
 
 def _closest(
-    name: str, formula: Callable[[Array, Values], Array], own: list[str], near: Law, interval: tuple[float, float]
+    name: str,
+    formula: Callable[[Array, Values], Array],
+    own: list[str],
+    near: Law,
+    interval: tuple[float, float],
+    band: Band | None,
 ) -> list[float]:
     """The values of a formula's own parameters that best match a function. With no solve, it tries many starts."""
     if not own:
@@ -170,6 +172,8 @@ def _closest(
     sigma = np.linspace(*interval, _MATCHED_LEVELS + 1)[1:]
     target, level = near(sigma), float(np.abs(interval).max())
     size, is_named = float(np.abs(target).max()) or 1.0, name in NAMED_LAWS
+    widths = np.ptp(band(sigma), axis=0) if band else np.ones(len(sigma))
+    weights = 1 / np.maximum(widths / (np.median(widths) or 1.0), 1.0)  # a match counts less where the band is wide
     typical = {"k": size / level, "V_max": size, "K_m": level / 2, "n": 1.5}
     magnitudes = [1.0, size, level, 1 / level, size / level, size / level**2, size / level**3]
     random = np.random.default_rng(0)
@@ -182,7 +186,7 @@ def _closest(
 
     def miss(point: Array, start: Array) -> Array:
         rates = formula(sigma, dict(zip(own, values(point, start), strict=True)))
-        return np.clip(np.nan_to_num((rates - target) / size, nan=_UNDEFINED), -_UNDEFINED, _UNDEFINED)
+        return np.clip(np.nan_to_num(weights * (rates - target) / size, nan=_UNDEFINED), -_UNDEFINED, _UNDEFINED)
 
     best: tuple[float, Array] | None = None
     for start in starts:

@@ -58,10 +58,9 @@ def recover_law(evaluator: Evaluator, question: Question) -> Fit:
         )
     named: tuple[NamedFit, ...] = ()
     try:
-        seen = {FREE_LAW: evaluator.interval} | {name: one.interval for name, one in solution.functions.items()}
-        named = fit_named(evaluator, question, FREE_LAW, solution.trial, seen)
+        named = fit_named(evaluator, question, FREE_LAW, solution)
         for name, one in solution.functions.items():
-            one = replace(one, named=fit_named(evaluator, question, name, solution.trial, seen))
+            one = replace(one, named=fit_named(evaluator, question, name, solution))
             solution = replace(solution, functions=solution.functions | {name: one})
     except BudgetSpent:
         solution = replace(

@@ -33,7 +33,9 @@ class OutlineObservation:
 
     size, noise, falls_with_uptake, shows_the_law = 1.0, 0.0, False, False
 
-    def __init__(self, table: DataTable, first: int, supplied: tuple[float, float], radius: float, by_fem: bool) -> None:
+    def __init__(
+        self, table: DataTable, first: int, supplied: tuple[float, float], radius: float, by_fem: bool
+    ) -> None:
         self.smooth_response = by_fem
         self.table, self._samples, self._supplied = table, slice(first, first + len(table.values)), supplied
         points = [table.places[1][rows] for rows in table.images]
