@@ -9,10 +9,11 @@ from dcis_fem.inverse.observations.traces import traces_among
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.solution import Solution
 from dcis_fem.inverse.trials import FREE_LAW
-from dcis_fem.inverse.uncertainty.bands import relative_width
+from dcis_fem.inverse.uncertainty.bands import levels, relative_width
 from dcis_fem.model.arguments import Calls
 
 _IDLE = 1e-3  # a sensitivity below this is the solver's own error
+_MOSTLY = 0.9  # of its range: a pointwise band may leave the truth on the rest
 _NO_WIDTH = 1e-9  # of the law: the band of one that holds no fitted parameter
 
 
@@ -44,6 +45,10 @@ def why_functions_are_open(question: Question, solution: Solution, law_is_open: 
         for name, one in solution.functions.items()
         if one.determined
     ]
+    for name, one in solution.functions.items():
+        lower, upper = one.band(levels(one.interval)) if one.band and not one.determined else (np.ones(1),) * 2
+        if np.mean((lower <= 0) & (upper >= 0)) > _MOSTLY:
+            found.append(f" {name} may be zero, and is between {lower.min():.2g} and {upper.max():.2g}.")
     also = f", and they do not determine {parameters}" if parameters else ""
     keep_the_law = ' To keep the case\'s own consumption, set recovery.law = "case".' * law_is_open
     return (

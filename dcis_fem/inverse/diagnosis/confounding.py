@@ -38,8 +38,8 @@ def confounded(
         root: Array = np.linalg.inv(np.linalg.qr(np.delete(triangle, known, axis=1), mode="r"))
         return float(np.linalg.norm(np.delete(views[name], known, axis=1) @ root))
 
-    gains: dict[tuple[str, str], float] = {}
-    for name in in_doubt:
+    gains = {(one.function, one.partner): np.inf for one in fit.scalings}
+    for name in (name for name in in_doubt if not any(name in pair for pair in gains)):
         alone = doubt(name, np.empty(0, dtype=int))
         own = {other: alone / doubt(name, known) for other, known in places.items() if other != name}
         if own and max(own.values()) > _NARROWER and ((other := max(own, key=own.__getitem__)), name) not in gains:

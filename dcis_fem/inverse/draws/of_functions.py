@@ -21,6 +21,7 @@ from dcis_fem.inverse.uncertainty.linearisation import Linearisation
 from dcis_fem.results.draws import DRAWS
 
 _AT_ONCE = 250  # draws, whose matrices then take tens of megabytes at most
+_HELD = 1e-3  # the deviation of a size that the data cannot show, until the draws are scaled
 _LEAST_FEATURE = 0.3  # of a function's unit: one that turns out near zero may still have a kink or a step of this size
 
 
@@ -56,7 +57,10 @@ def draw_about(
     """
     unknowns, factor = fit.unknowns, max(one.noise for one in leeways.values())
     linear = Linearisation.of(fit, [noise.scaled(factor) for noise in linear.noises])
-    reduced = np.linalg.qr(np.column_stack([linear.design, linear.target]), mode="r")[: len(fit.point)]
+    held = [np.append(one.direction, one.direction @ fit.point) / _HELD for one in fit.scalings]
+    reduced = np.linalg.qr(np.vstack([np.column_stack([linear.design, linear.target]), *held]), mode="r")[
+        : len(fit.point)
+    ]
     smoothing = linear.smoothing + VAGUE**-2 * (unknowns.owners >= 0)
     priors = {
         name: FunctionPriors(
@@ -81,7 +85,21 @@ def draw_about(
             draws.parameters[replaced] = level.parameters
             for own, new in zip(draws.functions.values(), level.functions.values(), strict=True):
                 own[replaced] = new
-    return draws
+    return _scaled(draws, fit, random)
+
+
+def _scaled(draws: JointDraws, fit: SplineFit, random: np.random.Generator) -> JointDraws:
+    """The draws, with each function whose size the data cannot show multiplied by e^z, for a standard normal z."""
+    functions, parameters = dict(draws.functions), draws.parameters.copy()
+    names = [axis.parameter.name for axis in fit.unknowns.axes]
+    for one in reversed(fit.scalings):
+        logarithms = random.normal(size=(len(draws), 1))
+        functions[one.function] = functions[one.function] * np.exp(logarithms)
+        if one.partner in functions:
+            functions[one.partner] = functions[one.partner] * np.exp(one.power * logarithms)
+        else:
+            parameters[:, names.index(one.partner)] += one.power * logarithms[:, 0]
+    return JointDraws(functions, parameters)
 
 
 def _size(fit: SplineFit, name: str, leeway: Leeway) -> float:

@@ -13,7 +13,8 @@ from dcis_fem.arrays import Array
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.fitting.escapes import leave_plateau, rescale, scan_blind
 from dcis_fem.inverse.fitting.posterior import Posterior, by_coordinate, prior_precision, pull_on_parameters
-from dcis_fem.inverse.fitting.unknowns import Unknowns
+from dcis_fem.inverse.fitting.scalings import Scaling, scalings_of
+from dcis_fem.inverse.fitting.unknowns import Constraints, Unknowns
 from dcis_fem.inverse.observations.noise import SOLVER_ACCURACY, Noise, by_observation, whiten
 from dcis_fem.inverse.quadratic import constrained_least_squares
 from dcis_fem.inverse.trials import Trial
@@ -56,6 +57,7 @@ class Descent:
         noises: Of each observation.
         settled: Whether the steps became negligible, with a Jacobian taken near the final point.
         unsolved: The indices of the unknowns whose slopes are lacking, as the model failed on both sides of the point.
+        scalings: The functions whose size the data cannot show.
     """
 
     negligible_gain = 0.005
@@ -70,6 +72,7 @@ class Descent:
         self.slopes = np.empty((len(self.misses), 0))
         self.variance, self.settled = 1.0, False
         self.unsolved: list[int] = []
+        self.scalings: list[Scaling] = []
         self._pull = np.zeros(unknowns.parameters)
         self._fixed_penalty: Array | None = None
         self._held: tuple[int, float] | None = None
@@ -173,6 +176,7 @@ class Descent:
         self.unsolved = np.flatnonzero(np.isnan(slopes).any(axis=1)).tolist()
         slopes[self.unsolved] = 0.0
         self.slopes = slopes.T
+        self.scalings = scalings_of(self)
 
     @property
     def failure(self) -> str | None:
@@ -184,6 +188,17 @@ class Descent:
         return (
             f"the model could not be solved on either side of {' or '.join(names) or 'the latest law'}, so the fit "
             "could not move; start from other values, or narrow their bounds"
+        )
+
+    @property
+    def constraints(self) -> Constraints:
+        """On where a step may end: the unknowns' own, and that each of the `scalings` keeps its size."""
+        rows, lower, upper = self.unknowns.constraints
+        sizes = [one.direction[: self.slopes.shape[1]] @ self.point[: self.slopes.shape[1]] for one in self.scalings]
+        return (
+            np.vstack([rows, *(one.direction for one in self.scalings)]),
+            np.append(lower, sizes),
+            np.append(upper, sizes),
         )
 
     def minimiser(
@@ -204,7 +219,7 @@ class Descent:
         target = np.concatenate([target, prior * prior_mean, damping * self.point[:modes]])
         if self._pull.any():  # a term that is linear in the unknowns is a shift of the target
             target = target + np.linalg.lstsq(design.T, np.pad(self._pull, (0, modes - len(self._pull))))[0]
-        rows, lower, upper = (part.copy() for part in self.unknowns.constraints)
+        rows, lower, upper = (part.copy() for part in self.constraints)
         if self._held:
             lower[self._held[0]] = upper[self._held[0]] = self._held[1]
         found = constrained_least_squares(design, target, rows[:, :modes], lower, upper)

@@ -35,7 +35,10 @@ def estimate_parameters(
     estimates = {}
     for index in range(fit.unknowns.parameters) if only is None else only:
         axis = fit.unknowns.axes[index]
-        sides = profile(fit, linear, index, watchful) if follow else _quadratic(fit, linear, index)
+        if any(one.partner == axis.parameter.name for one in fit.scalings):
+            sides = Side(axis.bounds[0], False), Side(axis.bounds[1], False)
+        else:
+            sides = profile(fit, linear, index, watchful) if follow else _quadratic(fit, linear, index)
         ends = np.array([side.end for side in sides])
         if draws is not None:
             # Only as much wider as the draws are than the quadratic estimate: the profile knows the shape better.

@@ -1,0 +1,60 @@
+"""Functions whose size the data cannot show at all, because another unknown makes up for it, as in s·g(σ) or g(t)·f(σ).
+
+The penalty on roughness would shrink such a function for ever. So a fit holds its size, and the draws then scale it
+together with its partner, which changes no measurement.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from dcis_fem.arrays import Array
+from dcis_fem.inverse.observations.noise import whiten
+from dcis_fem.inverse.trials import FREE_LAW
+
+if TYPE_CHECKING:
+    from dcis_fem.inverse.fitting.descent import Descent
+
+_WITHIN_ERROR = 2.0  # nudges: the share of an effect that is left by a Jacobian's own error
+
+
+class Scaling(NamedTuple):
+    """Nothing changes if a function is multiplied by e^z, while its partner follows.
+
+    Attributes:
+        function: Its name.
+        partner: That of a parameter or of another function.
+        power: The rise of that parameter's coordinate over z, or of that function's logarithm.
+        direction: The unit vector, among all coordinates, along which the function only grows.
+    """
+
+    function: str
+    partner: str
+    power: float
+    direction: Array
+
+
+def scalings_of(fit: Descent) -> list[Scaling]:
+    """Those that a fit's Jacobian shows. A free law is only ever a partner."""
+    unknowns, modes = fit.unknowns, fit.slopes.shape[1]
+    axes = {axis.parameter.name: index for index, axis in enumerate(unknowns.axes) if not axis.precision}
+    moves = {name: np.eye(len(fit.point))[index] for name, index in axes.items()}
+    scalable = [name for name, space in unknowns.spaces.items() if not space.form.offset]
+    moves |= {name: unknowns.joined(0.0, {name: fit.point[unknowns.places[name]]}) for name in scalable}
+    effects, found = {name: whiten(fit.noises, fit.slopes @ move[:modes]) for name, move in moves.items()}, []
+    for name in (name for name in reversed(scalable) if name != FREE_LAW):
+        size, others = np.linalg.norm(effects[name]), [other for other in effects if other != name]
+        if not (size and others):
+            continue
+        columns = np.column_stack([effects[other] for other in others])
+        sizes = np.maximum(np.linalg.norm(columns, axis=0), np.finfo(float).tiny ** 0.5)
+        # One unknown at a time, as several may mimic a function's size closely without being able to replace it.
+        shares = -effects[name] @ columns / sizes**2
+        left = np.linalg.norm(effects[name][:, None] + columns * shares, axis=0)
+        if left.min() < _WITHIN_ERROR * fit.nudge * size:
+            best = int(left.argmin())
+            found.append(Scaling(name, others[best], float(shares[best]), moves[name] / np.linalg.norm(moves[name])))
+            del effects[name]
+    return found
