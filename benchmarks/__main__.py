@@ -20,6 +20,8 @@ STUDIES = (
     "uncertainty",
     "unseen",
     "humps",
+    "functions",
+    "outlines",
     "profiles",
     "spheroids",
     "coupled",
