@@ -23,6 +23,7 @@ from dcis_fem.inverse.fitting.spline_fit import SplineFit
 from dcis_fem.inverse.named_laws import fit_formula
 from dcis_fem.inverse.observations.noise import Noise
 from dcis_fem.inverse.observations.observation import paired, showing_the_law
+from dcis_fem.inverse.observations.outlines import OutlineObservation
 from dcis_fem.inverse.observations.traces import TraceObservation, traces_among
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.search import Search, falls_short, search
@@ -114,7 +115,7 @@ def _assessed(found: Search, question: Question, watchful: bool) -> Solution:
         failure=fit.failure or _inert(fit),
         stalled=bool(fit.unsolved or _inert(fit)),
         objection=objection,
-        warnings=(*warnings, *beyond_their_ranges(question, calls)),
+        warnings=(*warnings, *_doubts_of_outlines(fit, responses), *beyond_their_ranges(question, calls)),
         band=bands[FREE_LAW],
         draws=ensemble.draws,
         half_widths=linear.half_widths(fit),
@@ -164,6 +165,11 @@ def _diagnosed(
         return Objection(str(worst.objection), Cause.FALLING_LAW if worst.name == FREE_LAW else Cause.BOUND), warnings
     clause = pressed_bound(fit, linear)
     return Objection(clause, Cause.BOUND) if clause else None, warnings
+
+
+def _doubts_of_outlines(fit: Descent, responses: Sequence[Response]) -> list[str]:
+    pairs = paired(fit.evaluator.experiments, responses)
+    return list(filter(None, (seen.doubt(own) for seen, own in pairs if isinstance(seen, OutlineObservation))))
 
 
 def _inert(fit: Descent) -> str | None:

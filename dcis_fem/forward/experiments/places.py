@@ -1,4 +1,4 @@
-"""Refusing measurements of σ at places that the tumour cannot have."""
+"""Refusing measurements at places that the tumour cannot have."""
 
 import numpy as np
 
@@ -10,17 +10,21 @@ from dcis_fem.measurements.grouping import Group, tables_of
 from dcis_fem.measurements.readings import PlacedReadings
 from dcis_fem.model.case import Case
 from dcis_fem.model.coordinates import Coordinates
+from dcis_fem.model.data import FEWEST_TO_ALIGN, DataTable
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import SIGMA
 
 _ROUNDING = 1e-3  # of the tumour's radius
 _IN_DOUBT = 2.0  # the factor by which a tumour may be larger than declared, if its size or growth is to be estimated
+_OUT_OF_SCALE = 20.0  # times its first width, which is 8,000 times a ball's volume
 _ANY_GROWTH = 100.0  # e-folds over a run
 _SIZE_KEYS = ("geometry.", "model.growth", "model.mu", "model.sigma_star")
 
 
 def check_places(case: Case, groups: list[Group]) -> None:
     """Refuse the first row whose place is outside the tumour, whatever the law. A fit's verdict checks the others."""
+    for table in tables_of(case):
+        _check_outline(table, case.problem)
     rows = [f"{table.source}, line {line}" for table in tables_of(case) for line in table.lines[table.entries[1]]]
     for group in groups:
         own, start = group.case, 0
@@ -37,6 +41,20 @@ def check_places(case: Case, groups: list[Group]) -> None:
                         "unit and the tumour's size, or leave such rows out with where"
                     )
             start += len(readings.times)
+
+
+def _check_outline(table: DataTable, problem: Problem) -> None:
+    """Refuse images that can only be in another unit."""
+    if not table.is_outline:
+        return
+    across, tumour = max(np.ptp(table.places[1][rows], axis=0).max() for rows in table.images), problem.geometry
+    whole = np.ptp(tumour.samples(tumour.roles[0]), axis=0).max()
+    largest = whole * (_OUT_OF_SCALE if problem.solid else _IN_DOUBT)
+    if across > largest or (across < whole / _OUT_OF_SCALE**2 and max(map(len, table.images)) >= FEWEST_TO_ALIGN):
+        raise InputError(
+            f"{table.source}: its outline is {across:.3g} across, and the tumour starts {whole:.3g} across; give an "
+            "outline file's pixel_size, or the unit of a table's columns"
+        )
 
 
 def _beyond(problem: Problem, readings: PlacedReadings, slack: float, row: str) -> tuple[Array, str]:

@@ -14,6 +14,7 @@ from dcis_fem.model.measures import DISTANCE
 from dcis_fem.results.response import Response
 from dcis_fem.results.tables import FittedQuantity, FittedTable
 
+_FAIR = 0.01  # of the outlines' radius: a careful drawing is better
 _GROSS = 0.1  # of the outlines' radius: nobody draws one so badly
 _LONE_PATTERNS, _NEARLY_ALL = 2, 0.98  # for each image: so few hardly ever hold this share of a noise's squares
 
@@ -97,6 +98,16 @@ class OutlineObservation:
         ):
             return f"{missed}, nearly all of it in their size or in one pattern of lobes"
         return None
+
+    def doubt(self, response: Response) -> str | None:
+        """A sentence if a fair miss has passed for the error of drawing, with nothing to show that it is."""
+        miss = rms(self.entry_misses(response))
+        if self.noise_given or miss < _FAIR * self._radius or self.misfit(response, 0.0):
+            return None
+        return (
+            f"The outlines of {self.table.source} are missed by {miss:.2g}, which was taken for their own error. If "
+            "they are drawn better than that, the model is wrong; their `noise` would let the verdict tell."
+        )
 
     def fitted(self, response: Response) -> FittedTable:
         distances = self.entry_misses(response)

@@ -9,7 +9,6 @@ from dcis_fem.errors import InputError, about
 from dcis_fem.geometry.surfaces.facets import spread_over
 from dcis_fem.io.cases.files import beside
 from dcis_fem.io.cases.schema import Data
-from dcis_fem.io.cases.validation import refuse
 from dcis_fem.io.data.checks import check_values
 from dcis_fem.io.data.roles import left_side
 from dcis_fem.io.geometry.mesh_data import SURFACE_SUFFIXES, load_mesh
@@ -26,7 +25,8 @@ _OF_A_TABLE = {"file", "sheet", "where", "units", "label"}
 
 def read_outline_rows(case: Case, keys: Data, folder: Path) -> DataTable:
     """A row for each point that the files have on the free boundary."""
-    refuse("data", keys.model_fields_set & _OF_A_TABLE, "an outline is no table of rows")
+    if given := keys.model_dump(exclude_defaults=True).keys() & _OF_A_TABLE:
+        raise InputError(f"{min(given)}: this is for a table of rows, and not for an outline; remove one of them")
     if case.problem.well_mixed:
         raise InputError("outline: a chamber has no boundary; remove it")
     if keys.t is None and case.problem.end_time:

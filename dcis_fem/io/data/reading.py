@@ -232,7 +232,7 @@ def _stacked(
 
 
 def _origin(series: Series | None) -> str:
-    return f"column {next(iter(series.columns.values()))}" if series else ""
+    return f"column {next(iter(series.columns.values()))}" if series and series.columns else ""
 
 
 def _thinned(notes: list[str]) -> list[str]:
