@@ -54,6 +54,8 @@ nav:
       - A probe's trace: measured-data.md
       - Spheroid sizes: spheroids.md
       - Species, states and treatment: species.md
+      - Unknown functions: functions.md
+      - Outlines as data: outlines.md
       - Forecasts and comparisons: forecasts.md
       - A slide's outline: geometry.md
       - A duct in 3D: three-dimensions.md

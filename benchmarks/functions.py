@@ -66,7 +66,7 @@ def growth(seed: int, random: np.random.Generator) -> Recovered:
     size = brentq(lambda size: radii(lambda x: size * shape(x), 1.0, times)[-1] - _LAST_RADIUS, 0.05, 5, xtol=1e-3)
     found = np.concatenate([radii(lambda x: size * shape(x), bath, times) for bath in baths])
     table = {"t": np.tile(times, 3), "bath": np.repeat(baths, len(times)), "radius": random.normal(found, 1.0)}
-    return dcis_fem.recover(dcis_fem.load_case(CASES / "growth.toml"), data=table), {"G": lambda x: size * shape(x)}
+    return dcis_fem.recover(dcis_fem.load_example("baths"), data=table), {"G": lambda x: size * shape(x)}
 
 
 def hump(seed: int, random: np.random.Generator) -> Recovered:

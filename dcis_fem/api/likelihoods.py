@@ -32,7 +32,8 @@ class Likelihood:
 
     Call it with one set of values to get a number: a dictionary, in which a missing name is as declared, or a list in
     the order of `names`. Call it with many to get an array: a row for each set, or a data frame, or a dictionary of
-    columns. It is −∞ outside the `bounds`, and where the model cannot be solved up to the last measurement.
+    columns. It is −∞ outside the `bounds`, and where the model cannot be solved up to the last measurement. A run that
+    ends sooner by a closure or a contact keeps its last state, as it does in a fit.
 
     Attributes:
         names: Of the parameters.

@@ -71,7 +71,7 @@ def rank_probes(
         A score for each signal, each point or pair, each list of times and each choice of experiments.
 
     Raises:
-        InputError: If the case has no law or is a chamber, a point is outside the tumour, or the designs are too many.
+        InputError: If the case has no law, a point is outside the tumour, or the designs are too many.
 
     Examples:
         >>> scores = dcis_fem.rank_probes(dcis_fem.load_example("trefoil"), [(2.0, 0.0), (1.6, 0.0)])
@@ -83,14 +83,20 @@ def rank_probes(
     from dcis_fem.inverse.question import question_of
 
     probed = points is not None or not measures
+    if case.problem.well_mixed and (points is not None or pairs or signals or measures or not (len(times) or vary)):
+        raise InputError(
+            "a chamber is well mixed, so every probe position is the same; rank probes in a duct, or give the chamber "
+            "some --times or --vary"
+        )
     _check_request(case, probed, noise, samples, signals, len(points) if pairs and points is not None else 0)
     with about("measures"):
         measures = names_among(measure_names(case.problem), measures) if measures else []
     plans = _plans(times, case.problem.end_time) or [np.linspace(0, case.problem.end_time, samples)]
     conditions = _conditions(case, vary or {}, experiments)
+    _check_count(for_each_place := comb(len(conditions), experiments) * len(plans))
     case = replace(case, data=())
     case = for_a_free_law(case)[0] if case.recovery.law == "free" else case
-    safe = _with_probes(case, case.problem.geometry.safe_probe[None])
+    safe = case if case.problem.well_mixed else _with_probes(case, case.problem.geometry.safe_probe[None])
     cases = [safe.with_values(own) if own else safe for own in conditions]
     cases = [replace(one, consumption=one.own_law_at({})) if one.given and one.consumption else one for one in cases]
     runs = {
@@ -101,14 +107,11 @@ def rank_probes(
     question = question_of(cases[:1], case.recovery, probed)[0]
     scorer, scores = ExperimentScorer(question, law_of(case), (min(reached), max(reached)), bool(measures)), []
     for text, own in runs.items():
-        probes = lasting_points(own[0], points) if probed else np.empty((0, 2))
-        for run in own[1:] if probed else ():
-            probes = lasting_points(run, probes.tolist())
+        probes = lasting_points(own, points) if probed else np.empty((0, 2))
         if pairs and len(probes) < 2:
             raise InputError("pairs need at least two points that the lumen does not reach; give more")
         choices = Choices(conditions, experiments, probes, probed * (1 + pairs), plans)
-        if (count := comb(len(cases), experiments) * comb(len(probes), choices.together) * len(plans)) > _MOST_DESIGNS:
-            raise InputError(f"that is {count:,} designs, past the limit of {_MOST_DESIGNS:,}; offer fewer choices")
+        _check_count(for_each_place * comb(len(probes), choices.together))
         found = []
         for run in own:
             with closing(Model(_measuring(run.case, probes, measures, choices.times), traced=probed)) as model:
@@ -124,8 +127,6 @@ def rank_probes(
 def _check_request(case: Case, probed: bool, noise: float, samples: int, signals: Sequence[str], paired: int) -> None:
     from dcis_fem.inverse.observations.traces import MIN_SAMPLES
 
-    if case.problem.well_mixed:
-        raise InputError("a chamber is well mixed, so every probe position is the same; rank probes in a duct")
     if not case.problem.end_time:
         raise InputError("probes are ranked over a run, and this is a shape at rest; give model.end_time")
     if probed and case.problem.is_section:
@@ -138,6 +139,11 @@ def _check_request(case: Case, probed: bool, noise: float, samples: int, signals
         raise InputError(f"give a noise above zero, and between {fewest} and {_MOST_SAMPLES:,} samples")
     if isinstance(signals, str) or len(signals) > _MOST_SIGNALS or paired > _MOST_PAIRED:
         raise InputError(f"give a list of at most {_MOST_SIGNALS} signals, and at most {_MOST_PAIRED} points to pair")
+
+
+def _check_count(designs: int) -> None:
+    if designs > _MOST_DESIGNS:
+        raise InputError(f"that is {designs:,} designs, past the limit of {_MOST_DESIGNS:,}; offer fewer choices")
 
 
 def _plans(times: Sequence[Sequence[float]], end_time: float) -> list[Array]:
@@ -167,7 +173,7 @@ def _conditions(case: Case, vary: Mapping[str, Sequence[float]], experiments: in
 def _measuring(case: Case, probes: Array, measures: Sequence[str], times: Array) -> Case:
     """The case with some probes, and with a table that asks for some measures."""
     table = DataTable("", np.arange(len(times)), {"t": times}, {}, dict.fromkeys(measures, np.zeros(len(times))))
-    return replace(_with_probes(case, probes) if len(probes) else case, data=(table,) * bool(measures))
+    return replace(_with_probes(case, probes) if probes.size else case, data=(table,) * bool(measures))
 
 
 def _with_probes(case: Case, probes: Array) -> Case:

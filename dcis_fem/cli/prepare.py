@@ -52,7 +52,8 @@ def init(
     example: Annotated[
         str,
         Option(
-            metavar="NAME", help="duct, cribriform, tube, branched, spheroid, chamber, oxygen, or one of the paper's."
+            metavar="NAME",
+            help="duct, cribriform, tube, branched, spheroid, baths, chamber, oxygen, or one of the paper's.",
         ),
     ] = "duct",
     overwrite: options.Overwrite = False,

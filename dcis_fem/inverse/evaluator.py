@@ -245,7 +245,7 @@ class Evaluator:
 
 def _identity(trial: Trial, experiment: Experiment) -> bytes:
     """What decides σ. Trials that differ only in the probe share a solve."""
-    values = experiment.model.solved_with(trial.assignment)
+    values = {**experiment.model.solved_with(trial.values), **trial.functions}  # the law may call any of those
     return trial.law.identity + (repr(values).encode() if values else b"")
 
 

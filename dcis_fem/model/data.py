@@ -18,7 +18,7 @@ MAX_SOLVES = 2_000
 MOST_SERIES_DRAWN = 20
 """With more, their colours could not be told apart, and a picture shows them as one."""
 MAX_TIMES = 5_000
-"""Distinct times in one table. The solution is read afresh at each."""
+"""Distinct times in one table, or in a forecast. The solution is read afresh at each."""
 FEWEST_TO_ALIGN = 16
 """Points of an image. With fewer, a shift and a rotation would take up most of what they show."""
 

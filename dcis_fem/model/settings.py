@@ -61,7 +61,8 @@ class Recovery(Table):
     method: Method = "auto"
     """Or `"homotopy"`, `"anderson"` or `"least-squares"`."""
     law: Literal["free", "case"] = "free"
-    """Or `"case"`: the law is `model.consumption`, and only the parameters are fitted."""
+    """Or `"case"`: the law is `model.consumption`, and only the parameters and the functions are fitted. That is
+    the default if the law calls a function of `sigma`."""
     max_solves: int = Field(default=2000, ge=1, le=1_000_000, strict=True)
     """The budget of forward solves, a bootstrap's aside."""
     zero_at_zero: bool | None = Field(default=None, strict=True)
@@ -96,8 +97,8 @@ class Recovery(Table):
     starts: int = Field(default=1, ge=1, le=200, strict=True)
     """Least squares: fit from this many starts, and say if they disagree."""
     draw_solves: int | None = Field(default=None, ge=1, le=100_000, strict=True, exclude_if=is_empty)
-    """With `law = "case"`: the most solves for the draws of the parameters, beside `max_solves`. By default, 0.6 times
-    what the fit took. They are needed only if the parameters trade against each other."""
+    """With `law = "case"` and no functions: the most solves for the draws of the parameters, beside `max_solves`. By
+    default, 0.6 times what the fit took. They are needed only if the parameters trade against each other."""
     seed: int = Field(default=0, ge=0, strict=True)
     """Of the draws, the bootstrap and the starts."""
 

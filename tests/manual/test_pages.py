@@ -44,7 +44,7 @@ def test_the_commands_run(script, tmp_path):
 @pytest.mark.parametrize("script", blocks("python"))
 def test_the_python_runs(script, tmp_path):
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0 and re.search("is (recovered|fitted) for σ", done.stdout), done.stderr
+    assert done.returncode == 0 and re.search("is (recovered|fitted) for [σx]", done.stdout), done.stderr
 
 
 @pytest.mark.parametrize("text", blocks("toml"))

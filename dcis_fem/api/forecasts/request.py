@@ -10,10 +10,10 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
+from dcis_fem.model.data import MAX_TIMES
 from dcis_fem.results.draws import DRAWS
 
 MAX_ARMS = 200
-MAX_TIMES = 5000
 _FEWEST_DRAWS = 20  # with fewer, their extremes would stand for the ends of a 95 % band
 
 type Keys = Mapping[str, Any]

@@ -21,8 +21,20 @@ _DEPTHS = 0.35, 0.7  # of the way from the start of a line to the free boundary
 _CLEAR = 0.01  # of the tumour's thickness
 
 
-def lasting_points(run: Run, points: Sequence[Sequence[float]] | None) -> Array:
-    """The points that no free boundary comes close to. By default, of three on each of eight lines into the tumour."""
+def lasting_points(runs: Sequence[Run], points: Sequence[Sequence[float]] | None) -> Array:
+    """The points that no free boundary comes close to in any of some runs. A chamber's one probe has no coordinates.
+
+    By default they are chosen from three on each of eight lines into the tumour.
+    """
+    if runs[0].case.problem.well_mixed:
+        return np.empty((1, 0))
+    lasting = _lasting_in(runs[0], points)
+    for run in runs[1:]:
+        lasting = _lasting_in(run, lasting.tolist())
+    return lasting
+
+
+def _lasting_in(run: Run, points: Sequence[Sequence[float]] | None) -> Array:
     domain = run.case.problem.geometry
     swept = _SweptSpace(run) if run.case.problem.in_space else _SweptPlane(run)
     if points is None:

@@ -10,7 +10,7 @@ _SMOOTHING = 0.01  # of the kernel between a point and its neighbour, so that th
 
 
 class Emulator:
-    """r(x) ≈ a + Bx + Σ wᵢ·|x − xᵢ|³, which passes through each known r(xᵢ).
+    """r(x) ≈ a + Bx + Σ wᵢ·|x − xᵢ|³, which passes all but through each known r(xᵢ).
 
     Replicates and neighbouring samples change together, so the residuals are kept in the few patterns that they have.
 

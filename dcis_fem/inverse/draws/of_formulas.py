@@ -14,7 +14,7 @@ from dcis_fem.arrays import Array, Indices
 from dcis_fem.inverse.draws.emulator import Emulator
 from dcis_fem.inverse.draws.priors import Priors
 from dcis_fem.inverse.draws.refits import Refits, Refitter
-from dcis_fem.inverse.fitting.descent import Descent
+from dcis_fem.inverse.fitting.descent import SAME_STEPS, Descent
 from dcis_fem.inverse.observations.noise import whiten
 from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
 from dcis_fem.results.draws import limits_95
@@ -35,7 +35,6 @@ _NEARBY = 0.3  # standard errors: within this the fit's own slopes say all, and 
 _RELEVANT = 30.0  # standard errors: a solve that is further off would only bend the emulator
 _MOST_KNOWN = 600  # solves in the emulator, whose time goes as their cube
 _PLAUSIBLE = 6.0  # standard errors, within which a solve may start a refit
-_SAME_STEPS = 0.7  # in a coordinate: so far from the fit its time steps and meshes still serve
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +153,7 @@ class _Known:
         fit, evaluator = self._fit, self._fit.evaluator
         trials = [fit.unknowns.trial(point) for point in points]
         evaluator.budget += len(trials) * len(evaluator.experiments)
-        is_near = np.abs(points - fit.point).max() < _SAME_STEPS
+        is_near = np.abs(points - fit.point).max() < SAME_STEPS
         rows = evaluator.respond(trials) if is_near else evaluator.respond_afresh(trials, fit.trial)
         return whiten(self._noises, np.transpose([evaluator.misses(row) for row in rows])).T
 

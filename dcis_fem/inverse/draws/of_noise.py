@@ -5,11 +5,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from scipy.optimize import nnls
 
-from dcis_fem.inverse.observations.systematic import GROWTHS, Residuals
+from dcis_fem.inverse.observations.systematic import GROWTHS, Residuals, overrules_stated
 from dcis_fem.results.draws import DRAWS, Errors
 
 _FEWEST_FOR_OWN = 5  # degrees of freedom; with fewer, the level that the fit pooled is better known
-_AS_STATED = 3  # standard errors, by which the misses' variance may pass a stated one before that is overruled
 
 
 def draw_errors(observed: Iterable[Mapping[str, Residuals]], random: np.random.Generator) -> dict[str, Errors]:
@@ -43,6 +42,6 @@ def _as_stated(own: Residuals, random_share: float) -> Errors:
     shapes = np.column_stack([np.ones(len(own.fitted)), (own.fitted / own.typical) ** 2])
     even, growing = nnls(shapes / own.weighted_by[:, None] ** 2, np.ones(len(shapes)))[0]
     excess = random_share * np.sum((own.misses / own.weighted_by) ** 2) / own.freedom
-    is_understated = excess > 1 + _AS_STATED * np.sqrt(2 / (own.freedom * own.independent))
+    is_understated = overrules_stated(excess, own.freedom * own.independent)
     noise = np.sqrt((even + growing) * (excess if is_understated else 1.0))
     return Errors(own.typical, own.misfit.size, np.full(DRAWS, noise), np.full(DRAWS, growing / (even + growing)))

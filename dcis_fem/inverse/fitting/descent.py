@@ -25,6 +25,8 @@ NUDGE = 1e-3
 """The relative step of a finite difference: far above the solvers' roughness in the law."""
 FRESH = 0.1
 """A Jacobian serves until the law or a parameter has moved by this fraction."""
+SAME_STEPS = 0.7
+"""In a coordinate: this far from a fit, its time steps and its meshes still serve."""
 FINE = 1e-4
 """A step of this size, relative to the unknowns, is negligible."""
 NUDGE_FOR_SIZES = 5e-3

@@ -16,6 +16,7 @@ _GROWTH_PRIORS = np.array([0.7, *[0.05] * 6])  # as the fit's own weights do, th
 _OF_ONE_SIZE = 0.1  # the probability of that, below which the noise counts as growing
 _BY_CHANCE = 0.15  # the share of the fits of a right model whose bands allow for a misfit, mostly a very small one
 _FEWEST_NEIGHBOURS = 5
+_AS_STATED = 3  # standard errors, by which the misses' variance may pass a stated one before that is overruled
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,11 @@ class Residuals:
         growth = chances @ GROWTHS if self.weighted_evenly and chances[0] < _OF_ONE_SIZE else 0.0
         at_the_largest = 1 - growth + growth * np.max(self.fitted**2) / self.typical**2
         return float(np.sqrt(at_the_largest + (self.misfit.shared_by - 1) * systematic))
+
+
+def overrules_stated(excess: float, freedom: float) -> bool:
+    """Whether misses with `excess` times their stated variance show that to be too low."""
+    return bool(excess > 1 + _AS_STATED * np.sqrt(2 / freedom))
 
 
 def systematic_part(residual: float, scatter: float) -> float:

@@ -9,11 +9,10 @@ from dcis_fem.arrays import Array
 from dcis_fem.inverse.fitting.descent import Descent
 from dcis_fem.inverse.observations.noise import LinearFit, Noise, by_observation, whiten
 from dcis_fem.inverse.observations.observation import paired
-from dcis_fem.inverse.observations.systematic import Residuals
+from dcis_fem.inverse.observations.systematic import Residuals, overrules_stated
 from dcis_fem.inverse.trials import Trial
 
 NORMAL_95 = 1.96
-_AS_DECLARED = 3  # standard errors, by which the misses' variance may pass a stated one before that is overruled
 _CLEAN = 0.5  # the share of that variance from which it is mostly the solver's own error
 
 
@@ -81,7 +80,7 @@ def _all_noise(fit: Descent, precision: Array) -> list[Noise]:
     posterior, found = fit.posterior(), []
     # The variance is itself estimated, which matters for short traces.
     estimated = np.sqrt(fit.variance) * stdtrit(posterior.freedom, 0.975) / NORMAL_95
-    as_declared = fit.variance < 1 + _AS_DECLARED * np.sqrt(2 / posterior.freedom)
+    as_declared = not overrules_stated(fit.variance, posterior.freedom)
     misses, slopes = by_observation(fit.noises, fit.misses), by_observation(fit.noises, fit.slopes)
     for index, (seen, noise) in enumerate(zip(fit.evaluator.observations, fit.noises, strict=True)):
         own = LinearFit(noise, misses[index], slopes[index], fit.point, precision, clean=fit.floor >= _CLEAN)

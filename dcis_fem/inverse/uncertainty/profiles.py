@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.inverse.fitting.descent import FRESH, Descent
+from dcis_fem.inverse.fitting.descent import FRESH, SAME_STEPS, Descent
 from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
 
 _QUADRATIC = 0.1  # if the profile is within this share of the quadratic estimate at its end, one point will do
@@ -16,7 +16,6 @@ _FARTHEST = 14.0  # in the same, where no bound comes first: a factor of a milli
 _CLEARLY_BETTER = 1.0  # in χ²
 _MOST_POINTS = 14  # on each side
 _MOST_JACOBIANS = 4  # at each point
-_RECALIBRATE = 0.7  # the distance in a coordinate after which the steps and the mesh are chosen afresh
 _NEGLIGIBLE_GAIN = 0.2  # in variances. What a last step still promises is counted without its solve.
 _LESS_CARE = 4  # times the fit's own negligible gain, up to that
 _INTERIOR = 0.15, 0.85  # of a bracket: a new point keeps this far from its ends, so that it always shrinks
@@ -159,7 +158,7 @@ class _Walk:
         moved = abs(self._centre[self._index] + self._direction * distance - fit.point[self._index])
         if not fit.attempt(fit.proposal(_REFIT_RADIUS * moved + fit.size)[0]):
             return None
-        if np.abs(fit.point - self._calibrated)[: fit.unknowns.parameters].max() > _RECALIBRATE:
+        if np.abs(fit.point - self._calibrated)[: fit.unknowns.parameters].max() > SAME_STEPS:
             fit.evaluator.recalibrate(fit.trial)
             fit.misses, self._calibrated = fit.misses_at(fit.point), fit.point
         for _ in range(_MOST_JACOBIANS):

@@ -57,6 +57,8 @@ def _describe(fault: Any) -> tuple[str, str]:
         which = place.pop(1)
         table = f"{place[0]}.{which[:60] if place[0] in NAMED_TABLES else int(which) + 1}"  # lists count from 1
         shown, whole, key = ".".join([table, *place[1:2]]), ".".join([table, *place[1:]]), ".".join(place[:2])
+        if key in ("functions.range", "functions.through") and (fault["type"] != "missing" or len(place) > 2):
+            return shown, "give two finite numbers, as in [0, 1]"
         if fault["type"] == "missing":
             return shown, f"missing; add it to [{table}]" if place[0] in NAMED_TABLES else "missing; add it"
         if len(place) == 1:
@@ -70,8 +72,6 @@ def _describe(fault: Any) -> tuple[str, str]:
         return shown, f'{wrong}give each lumen as in lumens = [{{ centre = [0.5, 0.1], radius = "0.3" }}]'
     if fault["type"] == "extra_forbidden":
         return whole, f"unknown key; {_suggest(place)}"
-    if key in ("functions.range", "functions.through"):
-        return shown, "give two finite numbers, as in [0, 1]"
     if key == "data.columns":
         return shown, 'give each a name, a formula or a list of those, as in { t = "Day", radius = ["R1", "R2"] }'
     if key == "data.noise":

@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
@@ -82,7 +83,18 @@ def read_held_out(given: Any, model: FittedModel, overrides: Mapping[str, Any], 
 
 
 def _read(given: Any, case: Case, keys: Data, overrides: Mapping[str, Any]) -> DataTable:
-    """By a table's keys; or else by the columns' own names, if those give all that the keys do but the measurements."""
+    """By a table's keys; or else by the columns' own names, if those give all that the keys do but the measurements.
+
+    A file that is given a time is an outline.
+    """
+    case = replace(case, from_trace=(*case.from_trace, "end_time"))  # the rows may be later than its end
+    if "data.t" in overrides and isinstance(given, str | os.PathLike):
+        from dcis_fem.io.data.outlines import read_outline_rows
+
+        like = keys if keys.outline else Data(align=keys.align)
+        return read_outline_rows(
+            case, _overridden(like.model_copy(update={"outline": (os.fspath(given),)}), overrides), Path()
+        )
     try:
         return _read_by(given, case, keys, overrides)
     except InputError:
@@ -93,10 +105,12 @@ def _read(given: Any, case: Case, keys: Data, overrides: Mapping[str, Any]) -> D
         raise
 
 
-def _read_by(given: Any, case: Case, keys: Data, overrides: Mapping[str, Any]) -> DataTable:
-    def with_overrides(own: Data) -> Data:
-        return validate(overridden({"geometry": {}, "data": [own.model_dump(exclude_none=True)]}, overrides)).data[0]
+def _overridden(keys: Data, overrides: Mapping[str, Any]) -> Data:
+    return validate(overridden({"geometry": {}, "data": [keys.model_dump(exclude_none=True)]}, overrides)).data[0]
 
+
+def _read_by(given: Any, case: Case, keys: Data, overrides: Mapping[str, Any]) -> DataTable:
+    with_overrides = partial(_overridden, overrides=overrides)
     wanted = names_wanted(case, with_overrides(keys))
     if isinstance(given, str | os.PathLike):
         has_sheets = Path(given).suffix.lower() == Path(keys.file or "").suffix.lower() or "data.sheet" in overrides
@@ -108,8 +122,7 @@ def _read_by(given: Any, case: Case, keys: Data, overrides: Mapping[str, Any]) -
     label = keys.label if keys.label and columns_called(table, keys.label) else None
     keys = with_overrides(keys.model_copy(update={"where": where, "noise": None, "label": label}))
     notes = [f"{source}: The fit's condition on {name} was not applied." for name in dropped if name not in keys.where]
-    without_an_end = replace(case, from_trace=(*case.from_trace, "end_time"))
-    found = read_rows(without_an_end, keys, (source, table), Converter(case))
+    found = read_rows(case, keys, (source, table), Converter(case))
     return replace(found, notes=(*found.notes, *notes))
 
 
