@@ -165,6 +165,13 @@ def test_an_outline_that_cannot_be_meant_is_refused(drawings, keys, complaint):
         dcis_fem.recover(trefoil(MU_AND_GAMMA, {"data": [keys | {"outline": str(drawings / "duct.geojson")}]}))
 
 
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#VALUE!", "#N/A"])
+def test_a_point_whose_formula_failed_is_not_taken_for_a_comment(tmp_path, cell):
+    (path := tmp_path / "points.csv").write_text(f"x,y\n{cell},0\n" + "".join(f"{x},{y}\n" for x, y in CIRCLE[1:]))
+    with pytest.raises(dcis_fem.InputError, match="line 2: x or y is not a number"):
+        _ = trefoil({"data": [{"outline": str(path), "t": 1}]}).data
+
+
 def test_a_column_called_distance_means_what_it_did_beside_other_measurements():
     rows = {"t": [1, 2, 3, 4], "radius": [60, 70, 80, 90], "distance": [5, 5, 7, 7]}
     assert list(baths({"data.file": rows}).data[0].quantities) == ["radius"]
