@@ -23,7 +23,8 @@ _CORNERS = np.geomspace(1, 48, 20)  # the wavenumbers at which a spectrum may st
 _WHITE_SHARES = np.geomspace(1e-4, 0.3, 8)  # of its greatest height
 _WHITE_PRIOR = 0.3  # the probability that neighbours share nothing
 _FITTED_PATTERNS = 2  # that a fit takes up in each image: its size, and the height of its lobes
-_MOST_CONTRAST, _SMOOTHEST = 6.0, 4  # no pattern counts as known better than so many times so many of the smoothest
+_SMOOTHEST = 4  # patterns of each image, whose misses set a floor under the noise of all
+_MOST_CONTRAST = 6.0  # their root mean square, over that floor
 _UNSEEN_CORNER = 4.0  # of a stated noise that the misses do not show; a curve then has about 12 independent values
 _SHOWN = 0.5  # of a stated variance: if the misses show this much, chance may have hidden the rest
 
