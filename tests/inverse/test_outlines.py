@@ -54,6 +54,7 @@ def test_the_fitted_outline_is_stored_and_drawn_over_the_given_one(fit, tmp_path
     assert apart == pytest.approx(np.abs(rows["distance"][rows["curve"] == 0]), abs=3e-5) and apart.max() < 0.006
     assert (folder / "outline-fit.png").exists() and "turned by -140°" in (folder / "report.html").read_text()
     assert summary(folder)["data"][0]["images"][0]["t"] == 1
+    assert "taken as exact" not in (folder / "report.html").read_text()  # no input moves a law that is known
     later = dcis_fem.simulate(trefoil(end_time=1.15)).frames[-1].interface[::8]
     score = dcis_fem.predict(folder, against=as_table(later, 1.15), draws=20).scores["distance"]
     assert score.held == score.count == len(later) and score.half_width < 0.01
