@@ -16,7 +16,7 @@ from ngsolve.krylovspace import GMResSolver
 import dcis_fem
 from benchmarks.commands import BIN
 from dcis_fem.arrays import Array
-from dcis_fem.forward.fem.dimensions import DIMENSIONS
+from dcis_fem.forward.fem.boundary_kinds import KINDS
 from dcis_fem.forward.timestepping.bdf import backward_difference, even_steps, extrapolation
 from dcis_fem.meshing.sizes import Sizes, any_size
 
@@ -41,7 +41,7 @@ def _straight_mesh(case: dcis_fem.Case, size: float) -> ng.Mesh:
     duct = case.problem.geometry
     spots = tuple(map(tuple, case.problem.probes.tolist())) if case.problem.in_space else ()
     sizes = Sizes(size, size, size, size / 0.6, spots)
-    cells = DIMENSIONS[duct.dimension].mesh_within(duct.boundaries, sizes, 1, any_size)
+    cells = KINDS[duct.bounded_by].mesh_within(duct, duct.free, sizes, 1, any_size)
     mesh = netgen.meshing.Mesh(dim=duct.dimension)
     mesh.AddPoints(np.pad(cells.points, [(0, 0), (0, 3 - duct.dimension)]))
     mesh.AddElements(duct.dimension, mesh.AddRegion("tumour", dim=duct.dimension), cells.pieces)

@@ -163,7 +163,7 @@ def _experiment(
     supplied = min(one.sigma_range[0] for one in problems), max(one.sigma_scale for one in problems)
     for table in tables_of(case):
         if table.is_outline:
-            radius, by_fem = case.problem.geometry.radius, case.numerics.solver == "fem"
+            radius, by_fem = case.problem.geometry.radius, case.numerics.solver != "radial"
             seen.append(OutlineObservation(table, first, supplied, radius, by_fem))
         else:
             seen.append(TableObservation(table, first, supplied, settings.noise))

@@ -37,5 +37,5 @@ def check_has_mesh(case: Case, wanted: str) -> None:
     """Refuse a case that the finite elements do not solve."""
     if case.problem.well_mixed:
         raise InputError(f"{wanted}: a chamber is well mixed, so it has no mesh; use a duct or a solid tumour")
-    if case.numerics.solver != "fem":
+    if case.numerics.solver == "radial":
         raise InputError(f'{wanted}: the radial solver has no mesh; load the case with {{"numerics.solver": "fem"}}')

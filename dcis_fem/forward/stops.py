@@ -85,6 +85,11 @@ def met(one: Role, other: Role, lumens: int, time: float, gap: float, place: Arr
         what = f"{inner.name(lumens).capitalize()} met {outer.name(lumens)}"
     else:
         status, what = RunStatus.LUMENS_MET, f"Lumens {outer.number} and {inner.number} met"
+    return contact(status, what, time, gap, place)
+
+
+def contact(status: RunStatus, what: str, time: float, gap: float, place: Array | None) -> Stop:
+    """The same, from a clause that says `what` met."""
     threshold = f"A gap of under {gap:.3g} counts as contact."
     if place is None:
         thin = "The rim is that thin all round, and might thin on for ever without closing."

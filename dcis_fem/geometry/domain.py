@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.geometry.roles import Role
+from dcis_fem.geometry.systems import CARTESIAN, CoordinateSystem
 
 LARGEST = 1e30
 """Of a coordinate, and 1 over the smallest boundary. Their sixth powers must stay ordinary numbers."""
@@ -44,6 +45,7 @@ class Domain(ABC):
 
     Attributes:
         dimension: The number of coordinates of a point.
+        bounded_by: Closed "curves" or "surfaces"; or "pieces", which meet at contact points.
         boundaries: The outer one, and then the lumens. Each has a `role`, and a curve or a surface.
         outer_moved: How far smoothing took the outer boundary from the one that was given.
         lumens_moved: The same for the lumen that it took furthest.
@@ -51,6 +53,7 @@ class Domain(ABC):
     """
 
     dimension: ClassVar[int]
+    bounded_by: ClassVar[str]
     boundaries: tuple[Any, ...]
     _: KW_ONLY
     outer_moved: float = 0.0
@@ -127,6 +130,25 @@ class Domain(ABC):
     @cached_property
     def roles(self) -> list[Role]:
         return [boundary.role for boundary in self.boundaries]
+
+    @property
+    def free(self) -> list[Any]:
+        """The boundaries that move."""
+        return [boundary for boundary in self.boundaries if boundary.role.free]
+
+    def boundary(self, role: Role) -> Any:
+        return self.boundaries[self.roles.index(role)]
+
+    @property
+    def system(self) -> CoordinateSystem:
+        """What its points stand for."""
+        return CARTESIAN
+
+    @property
+    def box(self) -> Array:
+        """The least and the greatest of each coordinate in the tumour."""
+        outer = self.samples(self.roles[0])
+        return np.array([outer.min(axis=0), outer.max(axis=0)])
 
     @property
     def solid(self) -> bool:

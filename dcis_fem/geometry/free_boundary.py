@@ -14,6 +14,7 @@ from dcis_fem.arrays import Array
 from dcis_fem.geometry.curves.curve import cross, norm
 from dcis_fem.geometry.surfaces.facets import dot
 from dcis_fem.geometry.surfaces.surface import Sheet
+from dcis_fem.geometry.systems import AXISYMMETRIC
 
 _CIRCLE_POINTS = 360
 
@@ -31,24 +32,42 @@ class FreeBoundary(Protocol):
         ...
 
 
+def bends_of(points: Array, closed: bool) -> tuple[Array, Array, Array]:
+    """At each vertex of a line: the normal to its right, the curvature, and the longer of its two edges.
+
+    The first two are those of the circle through the vertex and its neighbours; at an end, of the next one's circle.
+    """
+    before, after = points - np.roll(points, 1, axis=0), np.roll(points, -1, axis=0) - points
+    spacings = norm(before), norm(after)
+    tangents = before / (spacings[0] ** 2)[:, None] + after / (spacings[1] ** 2)[:, None]
+    normals = tangents[:, ::-1] * [1, -1] / norm(tangents)[:, None]
+    curvatures, longer = (
+        2 * cross(before, after) / (np.prod(spacings, axis=0) * norm(before + after)),
+        np.maximum(*spacings),
+    )
+    if not closed:
+        ends, inner = [0, -1], [1, -2]
+        curvatures[ends], longer[ends] = curvatures[inner], longer[inner]
+        normals[ends] = normals[inner] + curvatures[ends, None] * (points[ends] - points[inner])
+    return normals, curvatures, longer
+
+
 class FreeCurves:
     """Between two vertices, a curve is taken to be the circle through the nearest and its neighbours.
 
     So the distance is smooth enough for finite differences, which that from a polygon's edges is not.
 
     Args:
-        parts: The vertices of each curve, anticlockwise.
-        signs: For each, +1 if the tumour is outside it, and otherwise −1.
+        parts: The vertices of each curve.
+        signs: For each, +1 if the tumour is on its right, and otherwise −1.
+        closed: For each, whether it is; by default all are.
     """
 
-    def __init__(self, parts: Sequence[Array], signs: Sequence[int]) -> None:
+    def __init__(self, parts: Sequence[Array], signs: Sequence[int], closed: Sequence[bool] = ()) -> None:
         self.parts, self._vertices = parts, np.vstack(parts)
         self._signs, self._tree = np.repeat(signs, list(map(len, parts))), KDTree(self._vertices)
-        before = self._vertices - np.vstack([np.roll(own, 1, axis=0) for own in parts])
-        after = np.vstack([np.roll(own, -1, axis=0) for own in parts]) - self._vertices
-        tangents = before / (norm(before) ** 2)[:, None] + after / (norm(after) ** 2)[:, None]
-        self._normals = tangents[:, ::-1] * [1, -1] / norm(tangents)[:, None]
-        self._curvatures = 2 * cross(before, after) / (norm(before) * norm(after) * norm(before + after))
+        normals, curvatures, _ = zip(*map(bends_of, parts, closed or [True] * len(parts)), strict=True)
+        self._normals, self._curvatures = np.vstack(normals), np.concatenate(curvatures)
 
     def distances(self, points: Array) -> tuple[Array, Array]:
         nearest = self._tree.query(points)[1]
@@ -59,6 +78,24 @@ class FreeCurves:
         lengths = np.maximum(norm(outwards), np.finfo(float).tiny)
         outside = (curvatures * norm(offsets) ** 2 + 2 * heights) / (1 + lengths)
         return signs * outside, outwards * (signs / lengths)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class RevolvedCurves:
+    """The surfaces that some curves in (r, z) sweep out round the z axis."""
+
+    curves: FreeCurves
+
+    @property
+    def parts(self) -> list[Array]:
+        """Each in the half-plane y = 0, x ≥ 0."""
+        return [AXISYMMETRIC.in_space(part) for part in self.curves.parts]
+
+    def distances(self, points: Array) -> tuple[Array, Array]:
+        section = AXISYMMETRIC.from_space(points)
+        distances, gradients = self.curves.distances(section)
+        outwards = points[:, :2] / np.maximum(section[:, :1], np.finfo(float).tiny)
+        return distances, np.column_stack([gradients[:, :1] * outwards, gradients[:, 1]])
 
 
 @dataclass(frozen=True, eq=False)

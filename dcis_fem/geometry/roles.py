@@ -40,6 +40,9 @@ class Role(NamedTuple):
         return "the lumen" if lumens == 1 == self.number else f"lumen {self.number}"
 
 
+WALL = Role(0, free=False)
+
+
 def roles(lumens: int, solid: bool) -> list[Role]:
     """Those of a tumour at the start: its outer boundary, and then its lumens."""
     return [Role(number, free=solid or number > 0) for number in range(1 + lumens)]

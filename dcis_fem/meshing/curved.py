@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from dcis_fem.arrays import Array, Indices, Record
+from dcis_fem.geometry.domain import Domain
 from dcis_fem.geometry.roles import Role
+from dcis_fem.geometry.systems import CARTESIAN, CoordinateSystem
 from dcis_fem.meshing.element import Simplex, determinant, simplex
 from dcis_fem.meshing.front import Front
 
@@ -19,10 +21,12 @@ class CurvedMesh(ABC):
     """Nodes and cells in Basix's order. Each cell's vertices ascend, so that two cells see what they share alike.
 
     Attributes:
+        bounded_by: As for a `Domain`.
         boundaries: The nodes of each. The outer one is first.
         directions: The unit vector out of the tumour along which each of the `free_nodes` moves.
     """
 
+    bounded_by: ClassVar[str]
     degree: int
     points: Array
     cells: Indices
@@ -58,6 +62,10 @@ class CurvedMesh(ABC):
         return self
 
     @property
+    def system(self) -> CoordinateSystem:
+        return CARTESIAN
+
+    @property
     def element(self) -> Simplex:
         return simplex(self.dimension, self.degree)
 
@@ -80,6 +88,51 @@ class CurvedMesh(ABC):
     def interface(self, rho: Array) -> Array:
         """The free nodes, displaced to X₀ + ρd."""
         return self.at_rest + rho[:, None] * self.directions
+
+    def directions_at(self, rho: Array) -> Array:
+        """∂X/∂ρ at the free nodes."""
+        return self.directions
+
+    @cached_property
+    def held_nodes(self) -> Indices:
+        """Those that the boundary holds or carries. The rest follow them."""
+        return self.nodes_on(list(self.boundaries))
+
+    def displacements(self, rho: Array) -> Array:
+        """Of the `held_nodes`, when the interface is displaced by ρ."""
+        moved = np.zeros((len(self.held_nodes), self.dimension))
+        moved[len(moved) - len(rho) :] = rho[:, None] * self.directions
+        return moved
+
+    def carried(self, made_for: Domain, domain: Domain, with_free: bool) -> tuple[Self, Array]:
+        """This mesh as it is aimed in another domain, and the displacements of its `held_nodes` that take it there.
+
+        The fixed boundaries are carried over, and `with_free` the free ones too.
+        """
+        displacement, normals = np.zeros_like(self.points), np.zeros_like(self.points)
+        normals[self.free_nodes] = self.directions
+        for role in made_for.roles:
+            if with_free or not role.free:
+                nodes = self.boundaries[role]
+                moved, normals[nodes] = made_for.carried(role, self.points[nodes], domain)
+                displacement[nodes] = moved - self.points[nodes]
+        return replace(self, directions=normals[self.free_nodes]), displacement[self.held_nodes]
+
+    def with_points(self, points: Array) -> Self:
+        """The mesh with its nodes at other places."""
+        return replace(self, points=points)
+
+    @property
+    def fingerprint(self) -> bytes:
+        """What tells it from any other."""
+        return self.points.tobytes()
+
+    def sizes(self, cell_points: Array) -> Array:
+        """The area or volume that belongs to each quadrature point of some cells, shaped (cells, points)."""
+        sizes = self.element.sizes(cell_points)
+        return (
+            sizes * self.system.weight(self.element.at_quadrature[0] @ cell_points) if self.system.revolved else sizes
+        )
 
     @cached_property
     def at_rest(self) -> Array:

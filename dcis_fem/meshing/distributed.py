@@ -51,7 +51,7 @@ class DistributedMesh:
         self._coordinates = self.mesh.geometry.x[:, : whole.dimension]
         self.orientation = whole.orientation[np.asarray(self.mesh.topology.original_cell_index)]
         self.reference = whole.points[self.nodes]
-        self.free, self.free_places = self._among(whole.free_nodes)
+        self.free, self.free_places = self.among(whole.free_nodes)
         self._scratch = dolfinx.la.vector(self.index_map)
         self.mesh.topology.create_connectivity(whole.dimension - 1, whole.dimension)
 
@@ -96,7 +96,7 @@ class DistributedMesh:
     def _cells_at(self) -> Array:
         return self._summed_over_ranks(np.bincount(self.cells.ravel(), minlength=self.size).astype(float))
 
-    def _among(self, nodes: Indices) -> tuple[Indices, Indices]:
+    def among(self, nodes: Indices) -> tuple[Indices, Indices]:
         """The local rows of some of the whole mesh's nodes, and their places in that list."""
         place = np.full(len(self.whole.points), -1)
         place[nodes] = np.arange(len(nodes))
@@ -105,7 +105,7 @@ class DistributedMesh:
 
     def rows_on(self, roles: list[Role]) -> Indices:
         """The local rows on some boundaries."""
-        return self._among(self.whole.nodes_on(roles))[0]
+        return self.among(self.whole.nodes_on(roles))[0]
 
     def sides_of(self, facets: Indices) -> Indices:
         """The (cell, side) pairs of some facets of the whole mesh, flattened as DOLFINx wants them."""

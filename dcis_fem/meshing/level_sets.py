@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from dcis_fem.arrays import Array, Indices
+from dcis_fem.geometry.systems import CoordinateSystem
 from dcis_fem.meshing.element import Simplex, determinant, jacobian, lattice
 
 _DIVISIONS = {2: 4, 3: 2}  # of a cell's edge, for each degree; by dimension
@@ -19,8 +20,8 @@ class LevelSets:
     Each is cut exactly, so the integrals vary smoothly as the level set moves, which they would not if it were sampled.
     """
 
-    def __init__(self, element: Simplex) -> None:
-        self._element = element
+    def __init__(self, element: Simplex, system: CoordinateSystem) -> None:
+        self._element, self._system = element, system
         corners, self._pieces = lattice(element.dimension, _DIVISIONS[element.dimension] * element.degree)
         self._corners = corners
         self._at_corners = element.tabulate(corners)[0]
@@ -43,6 +44,7 @@ class LevelSets:
         loads = whole * all_above[:, None]
         if len(cut):
             scales = np.abs(determinant(jacobian(self._at_middles[1:], points[cells[cut]])))
+            scales *= self._system.weight(self._at_middles[0] @ points[cells[cut]]) if self._system.revolved else 1.0
             areas = scales * self._element.weights.sum() / len(self._pieces)
             amounts = areas if density is None else areas * (density[cells[cut]] @ self._at_middles[0].T)
             # The midpoint rule's error on the whole cell is taken off in proportion, so a full cell is exact.
@@ -101,5 +103,5 @@ def _wedge(values: Array) -> Array:
 
 
 @cache
-def level_sets(element: Simplex) -> LevelSets:
-    return LevelSets(element)
+def level_sets(element: Simplex, system: CoordinateSystem) -> LevelSets:
+    return LevelSets(element, system)

@@ -32,6 +32,7 @@ class Sizes:
         detail: It scales the further limits that bends and narrow gaps set.
         spots: Places at which a value is read. Its error is mostly that of the cell it is in, so those are smaller.
         features: Places at which the initial σ is narrow, each followed by the edge that it needs.
+        elongated: Whether cells may be longer along a duct's axis, far from the free boundaries.
     """
 
     largest: float
@@ -40,6 +41,7 @@ class Sizes:
     detail: float = 1.0
     spots: tuple[tuple[float, ...], ...] = ()
     features: tuple[tuple[float, ...], ...] = ()
+    elongated: bool = False
 
     def along(self, role: Role) -> float:
         return min(self.largest, self.free if role.free else self.fixed)
@@ -61,10 +63,12 @@ class Sizes:
 
     def record(self) -> Record:
         lengths = np.array([self.largest, self.free, self.fixed, self.detail])
-        return {"sizes": lengths} | {name: np.array(own) for name in _LISTS if (own := getattr(self, name))}
+        return {"sizes": lengths} | {
+            name: np.array(own) for name in (*_LISTS, "elongated") if (own := getattr(self, name))
+        }
 
     @classmethod
     def restore(cls, record: Record) -> "Sizes":
         largest, free, fixed, detail = record["sizes"].tolist()
         spots, features = (tuple(map(tuple, record.get(name, np.empty(0)).tolist())) for name in _LISTS)
-        return cls(largest, free, fixed, detail, spots, features)
+        return cls(largest, free, fixed, detail, spots, features, "elongated" in record)

@@ -107,7 +107,7 @@ class Case:
     @property
     def has_outline(self) -> bool:
         """Whether its shape is worth a picture: it is neither a chamber nor a plain disc or ball."""
-        return self.problem.walled or (self.problem.solid and self.numerics.solver == "fem")
+        return self.problem.walled or (self.problem.solid and self.numerics.solver != "radial")
 
     def changed(self, change: Callable[[Problem], Problem]) -> "Case":
         """The case with its problem changed, at every value of the parameters."""

@@ -15,6 +15,10 @@ class Coordinates(Enum):
     CYLINDRICAL = ("x", "y", "z", "r", "theta")
     SPHERICAL = ("x", "y", "z", "r", "theta", "phi")
     RADIAL = ("r",)
+    MERIDIAN = ("r", "z")
+    """Points are (r, z)."""
+    SPHERICAL_MERIDIAN = ("r", "z", "phi")
+    """The same, but r is named from the origin."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -30,12 +34,19 @@ class Coordinates(Enum):
         return self.cartesian(points) | ({} if wanted.isdisjoint(("r", "theta", "phi")) else self.curvilinear(points))
 
     def cartesian(self, points: Array) -> dict[str, Array]:
-        return dict(zip("xyz", np.moveaxis(points, -1, 0), strict=False))
+        names = "xz" if self in _MERIDIANS else "xyz"
+        return dict(zip(names, np.moveaxis(points, -1, 0), strict=False))
 
     def curvilinear(self, points: Array) -> dict[str, Array]:
         """r, and the coordinates `along_a_surface`."""
         x, y, *z = np.moveaxis(points, -1, 0)
+        if self in _MERIDIANS:
+            from_the_origin = {"r": np.hypot(x, y), "phi": np.arctan2(np.abs(x), y)}
+            return {"z": y} | (from_the_origin if "phi" in self.names else {"r": np.abs(x)})
         found = {"r": np.hypot(x, y), "theta": np.arctan2(y, x)}
         if self is Coordinates.SPHERICAL:
             return found | {"r": np.hypot(found["r"], z[0]), "phi": np.arctan2(found["r"], z[0])}
         return found | ({"z": z[0]} if z else {})
+
+
+_MERIDIANS = Coordinates.MERIDIAN, Coordinates.SPHERICAL_MERIDIAN

@@ -52,8 +52,7 @@ def features_of(sigma: Field, domain: Domain) -> Features:
     """Those of an initial σ within a tumour."""
     if not isinstance(sigma, FormulaField) or sigma.is_uniform:
         return Features.none(domain.dimension)
-    outer = domain.samples(domain.roles[0])
-    low, high, dimension = outer.min(axis=0), outer.max(axis=0), domain.dimension
+    (low, high), dimension = domain.box, domain.dimension
     step = float(np.prod(high - low) / _GRID_POINTS[dimension]) ** (1 / dimension)
     axes = [np.arange(start, end + step, step) for start, end in zip(low, high, strict=True)]
     grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)

@@ -15,6 +15,14 @@ UNIT_BALL = {2: pi, 3: 4 * pi / 3}
 SIZE_NAMES = {2: "area", 3: "volume"}
 DISTANCE = "distance"
 """That of a place from the free boundary. It is negative beyond that, as in a lumen."""
+WALL_COVERED = "wall_covered"
+"""The share of the wall that the tumour lies on."""
+EXTENT = "extent"
+"""The tumour's greatest z."""
+RIM_OUTSIDE = "rim_outside_"
+"""Before the name of a level or a share: the thickness of a plug's layer round the core that it marks."""
+DUCT_RADIUS = "duct radius"
+"""The mean radius of the wall that a plug covers. It is no column."""
 MEASURES_END_WITH = ("_radius", "_fraction", "_area", "_volume")
 
 
@@ -27,7 +35,10 @@ def measure_names(problem: Problem) -> list[str]:
     shape = ["radius", *empty, "perimeter"] if problem.solid else [*empty, "perimeter", "rim_mean", "rim_min"]
     parts = [f"{name}_{kind}" for name in (*problem.levels, *problem.shares) for kind in ("fraction", "radius")]
     means = [f"mean_{name}" for name in problem.carried_names]
-    return list(dict.fromkeys([f"tumour_{size}", *shape, "nutrient", "hypoxic_fraction", "lumens", *parts, *means]))
+    contact = [WALL_COVERED] * (problem.may_touch and problem.walled) + [EXTENT] * problem.has_length
+    contact += [RIM_OUTSIDE + name for name in (*problem.levels, *problem.shares) if problem.is_plug]
+    whole = [f"tumour_{size}", *shape, "nutrient", "hypoxic_fraction", "lumens"]
+    return list(dict.fromkeys([*whole, *parts, *means, *contact]))
 
 
 def placed_names(problem: Problem) -> list[str]:
@@ -37,7 +48,9 @@ def placed_names(problem: Problem) -> list[str]:
 
 def kind_of_measure(name: str) -> str:
     """What a measure or a field is: those of one kind share a unit. A field is a kind of its own, with its mean."""
-    if name in ("radius", DISTANCE) or name.endswith("_radius") or name.startswith("rim_"):
+    if name == WALL_COVERED:
+        return "fraction"
+    if name in ("radius", DISTANCE, EXTENT) or name.endswith("_radius") or name.startswith("rim_"):
         return "length"
     return name.rpartition("_")[2] if name.endswith(MEASURES_END_WITH) else name.removeprefix("mean_")
 
@@ -56,6 +69,7 @@ def whole_measure[Amount: (float, Array)](
     size: Amount,
     size_below: Callable[[float], Amount],
     amount_of: Callable[[str], Amount],
+    duct_radius: float = np.nan,
 ) -> Amount:
     """A measure that is an integral over the tumour, at one time or at several.
 
@@ -67,6 +81,7 @@ def whole_measure[Amount: (float, Array)](
         size: The tumour's area or volume.
         size_below: That of the part in which σ is below a level.
         amount_of: The integral of a field or a share, by its name.
+        duct_radius: For a plug, that of the wall that it covers.
     """
     if name == f"tumour_{SIZE_NAMES[problem.dimension]}":
         return size
@@ -74,6 +89,9 @@ def whole_measure[Amount: (float, Array)](
         return amount_of(SIGMA)
     if name.startswith("mean_") and (field := name.removeprefix("mean_")) in problem.carried_names:
         return amount_of(field) / size
+    if problem.is_plug and (core := name.removeprefix(RIM_OUTSIDE)) in (*problem.levels, *problem.shares):
+        fraction = whole_measure(f"{core}_fraction", problem, size, size_below, amount_of)
+        return duct_radius * (1 - np.clip(fraction, 0.0, 1.0) ** 0.5)
     marked, _, kind = name.rpartition("_")
     if marked in problem.shares:
         part = amount_of(marked)

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array
+from dcis_fem.geometry.contact.domain import ContactDomain
 from dcis_fem.geometry.curves.domain import PlaneDomain
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.geometry.surfaces.domain import SpaceDomain
 from dcis_fem.model.cell_states import CellState
 from dcis_fem.model.coordinates import Coordinates
-from dcis_fem.model.fields import Sources
+from dcis_fem.model.fields import FormulaField, Sources
 from dcis_fem.model.forcing import SCAN, Forcing
 from dcis_fem.model.formula import Formula
 from dcis_fem.model.functions import Function, with_functions
@@ -47,8 +48,10 @@ class Problem:
     Attributes:
         domain: The tumour at the start. Without one, this is a sealed chamber: σ′ = −f(σ).
         species: σ, and then any others.
-        dimension: With 3 and a domain in the plane, the tumour is the ball or the shell of which that is a section.
-        probes: Points of the domain. In such a section, each stands for the sphere through it.
+        dimension: With 3 and a domain in the plane, the tumour is the ball or the shell of which that is a section;
+            or the body that it sweeps out round the z axis, if its coordinates are (r, z).
+        probes: Points of the domain. In such a section, each stands for the sphere or the circle through it.
+        contact_angle: θ, in degrees: the angle inside the tumour at which the interface meets the wall.
         growth_formula: G. Without one, G = μ(σ − σ*).
         levels: Named values of σ. The part of the tumour below each is measured.
         scan: How finely the boundary data are searched for features in time.
@@ -69,6 +72,7 @@ class Problem:
     mu: float = 0.0
     sigma_star: float = 0.0
     gamma: float = 0.0
+    contact_angle: float = 90.0
     sources: Sources | None = None
     scan: int = SCAN
     dimension: int = 2
@@ -159,11 +163,41 @@ class Problem:
     @property
     def is_section(self) -> bool:
         """Whether the domain is a section through a ball or a shell."""
-        return self.dimension == 3 and not self.in_space
+        return self.dimension == 3 and not (self.in_space or self.revolved)
+
+    @property
+    def revolved(self) -> bool:
+        """Whether points are (r, z)."""
+        return self.domain is not None and self.domain.system.revolved
+
+    @property
+    def may_touch(self) -> bool:
+        """Whether its free curves may end on the wall or on the axis."""
+        return isinstance(self.domain, ContactDomain)
+
+    @property
+    def has_length(self) -> bool:
+        """Whether this is a duct in (r, z), with two sealed ends."""
+        return self.revolved and self.geometry.axial
+
+    @property
+    def is_plug(self) -> bool:
+        """Whether it starts by filling such a duct from one end."""
+        return isinstance(self.domain, ContactDomain) and self.domain.is_plug
+
+    @cached_property
+    def is_alike_along_z(self) -> bool:
+        """Whether this is such a duct, in which no law and no data depend on z."""
+        fields = [one.initial for one in self.carried]
+        fields += [condition.data for supply in self.given_supplies.values() for condition in supply.conditions]
+        names = self.reads.union(*(one.formula.names for one in fields if isinstance(one, FormulaField)))
+        return self.has_length and not self.terms and "z" not in names
 
     @property
     def coordinates(self) -> Coordinates:
         """Those in which its formulas are written."""
+        if self.revolved:
+            return Coordinates.MERIDIAN if self.geometry.axial else Coordinates.SPHERICAL_MERIDIAN
         if self.in_space:
             return Coordinates.CYLINDRICAL if self.geometry.axial else Coordinates.SPHERICAL
         return Coordinates.RADIAL if self.is_section else Coordinates.POLAR

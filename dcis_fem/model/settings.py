@@ -28,9 +28,10 @@ class Table(BaseModel):
 class Numerics(Table):
     """The discretisation. What is left as None follows from the problem's scales."""
 
-    solver: Literal["fem", "radial"] = "fem"
+    solver: Literal["fem", "radial", "axisymmetric"] = "fem"
     """Or `"radial"`, which is faster, for a round and symmetric case. A round, symmetric solid or shell takes that
-    unless you say otherwise."""
+    unless you say otherwise. Or `"axisymmetric"`: finite elements in (r, z), for a 3D case in which nothing depends on
+    `theta`. A plug takes that."""
     backend: Literal["auto", "dolfinx"] = "auto"
     """Or `"dolfinx"`: the finite elements then use only FFCx's kernels and PETSc's solvers, and none of our own C. The
     results are the same, and take longer."""
@@ -52,7 +53,10 @@ class Numerics(Table):
     by default 256, or 128 if all species are steady, with no `step` in their laws and no states."""
     at_pinch: Literal["split", "stop"] | None = None
     """When a neck closes, `"split"` or `"stop"`. The default is to stop if the case has one lumen, and otherwise to
-    split. In 3D a run always stops."""
+    split. In 3D a run always stops, unless it is axisymmetric."""
+    at_wall: Literal["touch", "stop"] | None = Field(default=None, exclude_if=is_empty)
+    """With `"touch"`, a run goes on when a lumen meets the wall or another lumen, and through necks too. That is the
+    default if the tumour starts with a contact point, or is axisymmetric; otherwise the default is to `"stop"`."""
 
 
 class Recovery(Table):

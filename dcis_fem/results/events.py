@@ -1,4 +1,4 @@
-"""Changes in the number of lumens."""
+"""Changes in what the free boundaries enclose or touch."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -9,23 +9,39 @@ from dcis_fem.arrays import Array
 
 
 class EventKind(StrEnum):
-    """What happened to a lumen. Each member equals its name in events.csv."""
+    """What happened. Each member equals its name in events.csv."""
 
     SPLIT = "split"
+    """A neck closed, and made two lumens of one."""
     CLOSURE = "closure"
+    """A lumen closed."""
+    MERGE = "merge"
+    """Two patches met, or the two ends of one."""
+    TOUCH = "touch"
+    """The tumour reached a bare part of the wall, or an end of the duct."""
+    PLUG = "plug"
+    """A neck closed on the axis."""
+    UNCOVER = "uncover"
+    """A thinning layer left a part of the wall bare."""
+    JOIN = "join"
+    """Two lumens met through the tumour."""
+    BREAK = "break"
+    """A stalk of tumour broke, and the lumen met itself."""
+    VANISH = "vanish"
+    """A patch shrank to nothing."""
 
 
-_KINDS = EventKind.SPLIT, EventKind.CLOSURE  # a checkpoint holds the index
+_KINDS = tuple(EventKind)  # a checkpoint holds the index, so new kinds go last
 
 
 @dataclass(frozen=True)
 class Event:
-    """A lumen split or closed.
+    """A lumen split or closed, or the tumour made or lost a contact.
 
     Attributes:
-        time: When the neck's width, or the lumen's area, reached zero.
-        kind: Which of the two.
-        curve: The lumen's number. After a split, one part keeps it and the other takes the next that is unused.
+        time: When the gap's width, or the lumen's area, reached zero; for a layer of tumour, when it got too thin to hold.
+        kind: What happened.
+        curve: The number of a free curve that took part. After a split, one part keeps it and the other takes the next that is unused.
         place: Where it happened.
     """
 

@@ -17,6 +17,7 @@ from dcis_fem.forward.fem.linear.choice import system_for
 from dcis_fem.forward.fem.linear.condensed import SOURCES
 from dcis_fem.forward.fem.linear.options import unseen_reports
 from dcis_fem.forward.fem.linear.terms import System, Term, Unknowns
+from dcis_fem.geometry.systems import CoordinateSystem
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.model.settings import Numerics
 from dcis_fem.runtime.native.library import library
@@ -50,10 +51,18 @@ class Backend:
     def name(self) -> str:
         return "auto" if self.uses_our_c else "dolfinx"
 
-    def assembler(self, integrals: Integrals, mesh: DistributedMesh, facets: Indices | None = None) -> Assembler:
-        """For some integrals over all cells of a mesh, or over some facets of the whole mesh."""
-        kernel = checked_kernel(integrals, mesh.whole.dimension, mesh.whole.degree) if self.uses_our_c else None
-        return KernelAssembler(kernel, mesh, facets) if kernel else FormAssembler(integrals, mesh, facets)
+    def assembler(
+        self,
+        integrals: Integrals,
+        mesh: DistributedMesh,
+        facets: Indices | None = None,
+        system: CoordinateSystem | None = None,
+    ) -> Assembler:
+        """For some integrals over all cells of a mesh, or over some of its facets; by default in its own system."""
+        whole, system = mesh.whole, system or mesh.whole.system
+        is_tuned = self.uses_our_c and not system.revolved
+        kernel = checked_kernel(integrals, whole.dimension, whole.degree) if is_tuned else None
+        return KernelAssembler(kernel, mesh, facets) if kernel else FormAssembler(integrals, mesh, facets, system)
 
     def system(
         self, name: str, mesh: DistributedMesh, terms: Sequence[Term], unknowns: Unknowns, varies: bool = True

@@ -9,7 +9,7 @@ import numpy as np
 from dcis_fem.arrays import Record, nest, nest_all, part, parts
 from dcis_fem.errors import InputError, MeshingError
 from dcis_fem.forward.along_paths import StateBounds
-from dcis_fem.forward.fem.dimensions import DIMENSIONS, outline_of
+from dcis_fem.forward.fem.boundary_kinds import KINDS, outline_of
 from dcis_fem.forward.fem.front.outline import Outline
 from dcis_fem.forward.fem.front.topology import Surgery
 from dcis_fem.forward.fem.linear.sparse import SolveError
@@ -60,10 +60,10 @@ class Evolution:
 
     def __init__(self, problem: Problem, numerics: Numerics, uptakes: Uptakes, remesher: Remesher) -> None:
         self.problem, self._numerics, self.uptakes, self._remesher = problem, numerics, uptakes, remesher
-        self._dimension = DIMENSIONS[problem.dimension]
-        self.topology = self._dimension.topology(problem, numerics)
+        self._kind = KINDS[problem.geometry.bounded_by]
+        self.topology = self._kind.topology(problem, numerics)
         self._control = StepControl(problem, numerics, uptakes, self.topology.may_change)
-        self._clearance = self._dimension.clearance(problem, self.topology.splits)
+        self._clearance = self._kind.clearance(problem, self.topology.splits)
         self._most_steps = step_allowance(problem, MAX_CHOSEN_STEPS)
         self._replay: Replay | None = None
         self.schedule: Schedule | None = None
@@ -74,6 +74,11 @@ class Evolution:
     @property
     def discretisation(self) -> Discretisation:
         return self.state.discretisation
+
+    @property
+    def warning(self) -> str | None:
+        """What a user should know of the probes."""
+        return self._clearance.warning
 
     @property
     def level(self) -> TimeLevel:
@@ -203,7 +208,7 @@ class Evolution:
         if isinstance(outcome, Stop):
             return outcome
         self._control.restart(self.level.time - self.state.history[-2].time, by_event=True)
-        self._renewed(outcome, [event.curve for event in surgery.events])
+        self._renewed(outcome, surgery.curves)
         self.topology.events += surgery.events
         self._clearance.inherit(outline_of(self.discretisation.whole, self.level), surgery.parents)
         self._starting = True
@@ -260,7 +265,7 @@ class Evolution:
         self.remeshes += 1
 
     def _adopt(self, state: State) -> None:
-        self.state, self._distortion = state, self._dimension.distortion(state.discretisation)
+        self.state, self._distortion = state, self._kind.distortion(state.discretisation)
         self.probes = Probes(state.discretisation.mesh, self.problem)
         self._clearance.forget()
 
@@ -278,7 +283,7 @@ class Evolution:
         return record | self.topology.record() | nest_all("levels", levels)
 
     def restore(self, record: Record) -> None:
-        discretisation = self._remesher.discretise(restore_mesh(part("mesh", record)))
+        discretisation = self._remesher.discretise(restore_mesh(part("mesh", record), self.problem.geometry))
         names = self.problem.field_names
         history = [TimeLevel.restore(level, discretisation.mesh, names) for level in parts("levels", record)]
         self._adopt(State(discretisation, history))

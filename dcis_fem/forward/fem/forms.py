@@ -1,4 +1,4 @@
-"""The weak forms of the paper's (1.1), for any degree and dimension.
+"""The weak forms of the paper's (1.1), for any degree, dimension and coordinate system.
 
 Meshes, laws and parameters enter only as data. `step/` says how the forms make up a step.
 
@@ -7,10 +7,12 @@ change a form, and FFCx compiles it on the next run. `assembly/tuned.c` only spe
 against, which it knows by their signatures.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import ufl
 
+from dcis_fem.geometry.systems import CARTESIAN, CoordinateSystem
 from dcis_fem.meshing.distributed import lagrange
 
 type Form = Any
@@ -24,8 +26,28 @@ CHOSEN_FACETS = 1
 _AT_REST = 1e-9  # of a cell: if the cells move less than this in a step, their direction is only rounding
 
 
+def weight(domain: Any, system: CoordinateSystem) -> Any:
+    """The factor on each measure: 2πr in (r, z), and otherwise 1."""
+    return 2 * ufl.pi * ufl.SpatialCoordinate(domain)[0] if system.revolved else 1
+
+
+@dataclass(frozen=True)
+class _Measure:
+    """A UFL measure that carries its coordinate system's weight."""
+
+    plain: Any
+    system: CoordinateSystem
+
+    def __call__(self, degree: int) -> "_Measure":
+        """With a rule of quadrature for another degree. The weight raises that by one."""
+        return _Measure(self.plain(degree=degree + self.system.revolved), self.system)
+
+    def __rmul__(self, integrand: Any) -> Form:
+        return integrand * weight(self.plain.ufl_domain(), self.system) * self.plain
+
+
 class Space:
-    """Isoparametric Lagrange elements on any mesh.
+    """Isoparametric Lagrange elements on any mesh. Its coordinate system gives the measures and the curvature.
 
     Attributes:
         u: The trial function.
@@ -36,20 +58,26 @@ class Space:
         n: Their normal, out of the tumour.
     """
 
-    def __init__(self, dimension: int, degree: int) -> None:
+    def __init__(self, dimension: int, degree: int, system: CoordinateSystem = CARTESIAN) -> None:
+        self._system = system
         self.degree, self.domain = degree, ufl.Mesh(lagrange(degree, dimension, vector=True))
         self.scalars = ufl.FunctionSpace(self.domain, lagrange(degree, dimension))
         self.vectors = ufl.FunctionSpace(self.domain, lagrange(degree, dimension, vector=True))
         broken = ufl.FunctionSpace(self.domain, lagrange(degree, dimension, broken=True))
         self.u, self.v = ufl.TrialFunction(broken), ufl.TestFunction(broken)
-        self.dx = ufl.dx(domain=self.domain, degree=2 * degree)
-        self.ds = ufl.ds(CHOSEN_FACETS, domain=self.domain, degree=2 * degree + 1)
+        self.dx = _Measure(ufl.dx(domain=self.domain), system)(2 * degree)
+        self.ds = _Measure(ufl.ds(CHOSEN_FACETS, domain=self.domain), system)(2 * degree + 1)
         self.n = ufl.FacetNormal(self.domain)
         self._tangential = ufl.Identity(dimension) - ufl.outer(self.n, self.n)
 
     def surface_gradient(self, field: Any) -> Any:
         """∇_Γ"""
         return ufl.dot(ufl.grad(field), self._tangential)
+
+    def surface_divergence(self, vector: Any) -> Any:
+        """div_Γ. In (r, z) it has the hoop term, by which a circle round the axis stretches."""
+        in_the_mesh = ufl.tr(self.surface_gradient(vector))
+        return in_the_mesh + vector[0] / ufl.SpatialCoordinate(self.domain)[0] if self._system.revolved else in_the_mesh
 
 
 # The pressure: −Δϖ = G in the tumour. The mesh's motion, Δu = 0, uses the stiffness too.
@@ -89,6 +117,7 @@ def tension(on: Space, gamma: Number, offset: Scalar, direction: Vector) -> Form
     """∮ γ div_Γ(vd) + offset·(d·n) v
 
     This is ∮ (γκ + offset)(d·n) v, integrated by parts so that it needs no second derivative of the interface.
+    Where a curve ends, that makes it meet its side at a right angle; `InterfaceStep` adds the pull for any other.
     If you change it, change `bending` to match, or the steps become as short as an explicit scheme's.
 
     Args:
@@ -97,7 +126,7 @@ def tension(on: Space, gamma: Number, offset: Scalar, direction: Vector) -> Form
         offset: A manufactured solution's source in ϖ = γκ + offset.
         direction: d.
     """
-    stretching = ufl.tr(on.surface_gradient(on.v * direction))
+    stretching = on.surface_divergence(on.v * direction)
     return (gamma * stretching + offset * ufl.dot(direction, on.n) * on.v) * on.ds
 
 
@@ -115,7 +144,7 @@ def bending(on: Space, gamma: Number, advance: Scalar, pressure: Scalar, directi
         direction: d.
     """
     outward, change = ufl.dot(direction, on.n), on.surface_gradient(direction)
-    spreading = outward * ufl.tr(change) - ufl.dot(on.n, ufl.dot(change, direction))
+    spreading = outward * on.surface_divergence(direction) - ufl.dot(on.n, ufl.dot(change, direction))
     tilts = [ufl.dot(on.n, on.surface_gradient(amplitude * direction)) for amplitude in (on.u, on.v)]
     return (gamma * ufl.dot(*tilts) + (advance * outward**2 - pressure * spreading) * on.u * on.v) * on.ds
 

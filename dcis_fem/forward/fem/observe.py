@@ -7,7 +7,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.forward.along_paths import StateBounds
-from dcis_fem.forward.fem.dimensions import outline_of
+from dcis_fem.forward.fem.boundary_kinds import outline_of
 from dcis_fem.forward.fem.probe import from_the_holding_rank
 from dcis_fem.forward.fem.step.discretisation import Discretisation
 from dcis_fem.forward.fem.step.nodal import Nodal
@@ -18,7 +18,7 @@ from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.meshing.level_sets import level_sets
 from dcis_fem.meshing.locate import CurvedCells, shape_functions
 from dcis_fem.model.laws import Uptakes
-from dcis_fem.model.measures import measure_names, whole_measure
+from dcis_fem.model.measures import DUCT_RADIUS, measure_names, whole_measure
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import SIGMA, Named
 from dcis_fem.results.run import Frame
@@ -40,10 +40,13 @@ class FemSnapshot:
         """Every rank has the whole interface, but only its own cells."""
         discretisation, level = self.discretisation, self.level
         size = discretisation.mesh.total(discretisation.volumes(level.points).sum())
-        found = outline_of(discretisation.whole, level).measures(self.problem.geometry)
+        found = outline_of(discretisation.whole, level).measures(self.problem.geometry, size)
         below, amount = cache(lambda level: min(self._size_below(level), size)), cache(self._amount)
         integrals = (name for name in measure_names(self.problem) if name not in found)
-        return found | {name: float(whole_measure(name, self.problem, size, below, amount)) for name in integrals}
+        under_it = found.pop(DUCT_RADIUS, np.nan)
+        return found | {
+            name: float(whole_measure(name, self.problem, size, below, amount, under_it)) for name in integrals
+        }
 
     @cached_property
     def _nodal(self) -> Nodal:
@@ -62,11 +65,14 @@ class FemSnapshot:
         mesh, points = self.discretisation.mesh, self.level.points
         resolved = max(threshold, self.uptakes[SIGMA].floor) if threshold >= 0 else threshold
         volumes = self.discretisation.volumes(points)
-        below = level_sets(mesh.whole.element).loads_above(points, mesh.cells, resolved - self.level.sigma, volumes)
+        below = level_sets(mesh.whole.element, mesh.whole.system).loads_above(
+            points, mesh.cells, resolved - self.level.sigma, volumes
+        )
         return max(mesh.total(below.sum()), 0.0)
 
     def value_at(self, name: str, points: Array) -> tuple[Array, Array]:
         mesh, element, problem = self.discretisation.mesh, self.discretisation.whole.element, self.problem
+        points = mesh.whole.system.from_space(points)
         cell, reference, outside = CurvedCells(element, self.level.points[mesh.cells]).locate(points)
         fields = dict.fromkeys(self.level.fields, np.zeros(len(points)))
         if len(mesh.cells):
@@ -98,7 +104,7 @@ class FemSnapshot:
         curve = np.repeat([role.number for role in whole.free_roles], [len(outline) for outline in outlines])
         velocity = -mesh.gradient(level.points, level.pressure)
         points, (triangles, *in_space) = mesh.gather(level.points), whole.drawn
-        interface = np.vstack(outlines)
+        interface = whole.system.in_space(np.vstack(outlines))
         return Frame(level.time, points, triangles, whole.free_nodes, fields, velocity, interface, curve, *in_space)
 
 

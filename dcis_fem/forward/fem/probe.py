@@ -4,6 +4,7 @@ from copy import deepcopy
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from dcis_fem.arrays import Array
 from dcis_fem.meshing.distributed import DistributedMesh
@@ -11,15 +12,20 @@ from dcis_fem.meshing.locate import CurvedCells, Located, shape_functions
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import Named
 
+_ON_THE_WALL, _LEFT_BEHIND = 1e-3, 0.01  # of a cell: how far outside it a probe is still in it, and is in the tumour
 _LOCATED: WeakKeyDictionary[DistributedMesh, tuple[Array, Located]] = WeakKeyDictionary()  # for a recovery's next solve
 
 
 class Probes:
-    """A probe on the wall keeps its place in its cell. One inside is followed from cell to cell."""
+    """A probe is followed from cell to cell, unless it is on a wall whose nodes stay still.
+
+    Where the tumour may leave a probe behind, that then reads the nearest node of the free boundary.
+    """
 
     def __init__(self, mesh: DistributedMesh, problem: Problem) -> None:
         self._mesh = mesh
-        self._points, self._inside = problem.pinned_probes, np.flatnonzero(~problem.wall_probes)
+        self._slides = problem.may_touch
+        self._points, self._inside = problem.pinned_probes, np.flatnonzero(~problem.wall_probes | self._slides)
         if mesh not in _LOCATED or not np.array_equal(_LOCATED[mesh][0], self._points):
             cells = CurvedCells(mesh.whole.element, mesh.reference[mesh.cells])
             _LOCATED[mesh] = self._points, cells.locate(self._points)
@@ -35,7 +41,10 @@ class Probes:
             values = np.zeros(len(self._points))
             if len(mesh.cells):
                 values = np.einsum("pn,pn->p", self._weights, field[mesh.cells[self._found.cell]])
-            read[name] = from_the_holding_rank(mesh, self._found.outside, values)[1]
+            outside, read[name] = from_the_holding_rank(mesh, self._found.outside, values)
+            if self._slides and (left := outside > _LEFT_BEHIND).any():
+                nearest = cdist(self._points[left], mesh.gather(points)[mesh.whole.free_nodes]).argmin(axis=1)
+                read[name][left] = mesh.gather(field)[mesh.whole.free_nodes[nearest]]
         return read
 
     def _follow(self, points: Array) -> None:
@@ -45,7 +54,7 @@ class Probes:
         _, reference[inside], outside[inside] = own_cells.follow(
             self._points[inside], np.arange(len(inside)), reference[inside]
         )
-        if len(lost := inside[outside[inside] > 0]):
+        if len(lost := inside[outside[inside] > _ON_THE_WALL * self._slides]):
             cell[lost], reference[lost], outside[lost] = CurvedCells(element, points[cells]).locate(self._points[lost])
         self._weights = shape_functions(element, reference)
 

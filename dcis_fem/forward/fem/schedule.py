@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcis_fem.arrays import Array, Record, nest_all, parts
+from dcis_fem.geometry.domain import Domain
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.sizes import Sizes
 from dcis_fem.meshing.stored import restore_mesh
@@ -61,10 +62,13 @@ class Schedule:
         )
 
     @classmethod
-    def restore(cls, record: Record) -> "Schedule":
+    def restore(cls, record: Record, domain: Domain) -> "Schedule":
+        """That of a run which started as this domain."""
         nothing = np.empty(0)
         meshes = zip(record["mesh_times"].tolist(), parts("meshes", record), strict=True)
-        renewals = [Renewal(time, restore_mesh(one), one.get("curves", nothing).tolist()) for time, one in meshes]
+        renewals = [
+            Renewal(time, restore_mesh(one, domain), one.get("curves", nothing).tolist()) for time, one in meshes
+        ]
         times, urgencies = record["times"].tolist(), record.get("urgencies", nothing).tolist()
         return cls(Sizes.restore(record), renewals, times, urgencies, record.get("stops", nothing).tolist())
 

@@ -63,7 +63,7 @@ class FemSolver:
         self._built: dict[bytes, Discretisation] = {}
         self._capacity = _FEWEST_KEPT
         self._check_size = partial(check_size, case, comm)
-        self._backend = Backend.chosen(case.numerics, case.problem.dimension, comm)
+        self._backend = Backend.chosen(case.numerics, case.problem.geometry.dimension, comm)
         self.notes = self._backend.notes
 
     def respond(
@@ -117,12 +117,12 @@ class FemSolver:
             _note(evolution, recorder)
         yield StepState(evolution.discretisation.view, evolution.level)
         stop = yield from _march(evolution, recorder, monitor)
-        warnings = [*self.notes]
+        warnings = [*self.notes, *filter(None, [evolution.warning])]
         for name, supply in problem.supplies.items():
             warnings += filter(None, [unresolved_layer(supply, case.numerics, evolution.uptakes[name], sizes)])
             warnings += filter(None, [unresolved_start(supply, np.inf if supply.geometry.keeps_mesh else 0.0)])
         details: RunDetails = {
-            "solver": "fem",
+            "solver": case.numerics.solver,
             "backend": self._backend.name,
             "degree": case.numerics.degree,
             "mesh_size": sizes.largest,
@@ -143,11 +143,11 @@ class FemSolver:
 
     def _fitted(self, record: StoredSchedule, problem: Problem) -> Schedule:
         """A schedule, with its meshes deformed if the problem's shape is not the one that they were made for."""
-        schedule = Schedule.restore(record)
         planned = self._case.problem_at({name: float(value) for name, value in part("values", record).items()})
+        schedule = Schedule.restore(record, planned.geometry)
         self._capacity = 2 * len(schedule.renewals) + 2
         old, new = planned.geometry, problem.geometry
-        if old is not new and not all(np.array_equal(old.samples(role), new.samples(role)) for role in old.roles):
+        if old is not new and not _is_same_shape(old, new):
             # A later mesh was made for boundaries that had moved. The solution is carried to it wherever they now are.
             for index, renewal in enumerate(schedule.renewals):
                 motion = self._discretise(planned, renewal.mesh).motion
@@ -165,7 +165,7 @@ class FemSolver:
 
     def _discretise(self, problem: Problem, mesh: CurvedMesh) -> Discretisation:
         """The discretisation of a mesh. The latest few are kept, as the next solve will likely use them again."""
-        key = hashlib.sha256(mesh.points.tobytes() + repr(structure(problem)).encode()).digest()
+        key = hashlib.sha256(mesh.fingerprint + repr(structure(problem)).encode()).digest()
         if found := self._built.pop(key, None):
             found.forget_factors()
         # Old ones are closed first, so that a run's old mesh and its new one never both hold their systems.
@@ -183,6 +183,12 @@ class FemSolver:
     def close(self) -> None:
         while self._built:
             self._built.popitem()[1].close()
+
+
+def _is_same_shape(one: Domain, other: Domain) -> bool:
+    return one.roles == other.roles and all(
+        np.array_equal(one.samples(role), other.samples(role)) for role in one.roles
+    )
 
 
 def _at_the_end[Result](steps: Generator[StepState, None, Result]) -> Result:

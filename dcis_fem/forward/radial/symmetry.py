@@ -62,6 +62,8 @@ def radii_on_a_ray(
 
 def _examined(problem: Problem) -> tuple[Round, str | None]:
     """The nearest round tumour, and the first thing in the problem that is not symmetric."""
+    if problem.may_touch:
+        return Round(np.zeros(2), 0.0, problem.geometry.radius), "it may touch the wall or the axis"
     if problem.in_space:
         return _examined_in_space(problem)
     domain = problem.plane

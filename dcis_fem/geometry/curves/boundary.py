@@ -11,7 +11,7 @@ from dcis_fem.geometry.roles import Role
 
 @dataclass(frozen=True, eq=False)
 class Boundary:
-    """An anticlockwise curve, with its role."""
+    """A curve with its role. Unless that is the outer boundary's, it has the tumour on its right."""
 
     role: Role
     curve: Curve

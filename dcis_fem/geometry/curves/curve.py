@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -51,6 +51,7 @@ class Curve:
     Its parameter has period 1 and is nearly proportional to arc length. If there are corners, point 0 is one.
     """
 
+    closed: ClassVar[bool] = True
     points: Array
     corners: tuple[int, ...] = ()
 
@@ -111,10 +112,13 @@ class Curve:
     @cached_property
     def polygon(self) -> Array:
         """Points close enough together for a polygon to stand in for the curve."""
-        parts = -(-_POLAR_SAMPLES // len(self.points))
-        if parts == 1:
-            return self.points
-        return self((self.knots[:-1, None] + np.diff(self.knots)[:, None] * np.arange(parts) / parts).ravel())
+        return self.points if len(self.points) >= _POLAR_SAMPLES else self(self.dense_parameters)
+
+    @property
+    def dense_parameters(self) -> Array:
+        """Those of the `polygon`'s vertices, below 1."""
+        parts = -(-_POLAR_SAMPLES // (len(self.knots) - 1))
+        return (self.knots[:-1, None] + np.diff(self.knots)[:, None] * np.arange(parts) / parts).ravel()
 
     @cached_property
     def length(self) -> float:
@@ -148,11 +152,15 @@ class Curve:
         count = 4 * max(_POLAR_SAMPLES, len(self.points))
         return self(np.arange(count) / count)
 
-    def parameters_of(self, points: Array) -> Array:
-        """The parameter of each of some points that lie on the curve."""
+    @cached_property
+    def _tree(self) -> Any:
         from scipy.spatial import KDTree
 
-        parameters = KDTree(self._searched, balanced_tree=False).query(points)[1] / len(self._searched)
+        return KDTree(self._searched, balanced_tree=False)
+
+    def parameters_of(self, points: Array) -> Array:
+        """The parameter of each of some points that lie on the curve, or near it."""
+        parameters = self._tree.query(points)[1] / len(self._searched)
         for _ in range(3):
             tangents = self(parameters, 1)
             parameters = parameters + ((points - self(parameters)) * tangents).sum(axis=1) / norm(tangents) ** 2

@@ -34,7 +34,7 @@ class PlaneDomain(Domain):
         y_down: Whether it was drawn on an image, whose y axis points down.
     """
 
-    dimension = 2
+    dimension, bounded_by = 2, "curves"
     boundaries: tuple[Boundary, ...]
     triangles: Triangulation | None = None
     y_down: bool = False
@@ -105,13 +105,13 @@ class PlaneDomain(Domain):
         return shapely.get_coordinates(shapely.maximum_inscribed_circle(self.region, self.thickness / 100))[0]
 
     def samples(self, role: Role) -> Array:
-        return self.boundaries[role.number].curve.polygon
+        return self.boundary(role).curve.polygon
 
     def _thinned(self, samples: Array, count: int) -> Array:
         return samples[:: len(samples) // count]
 
     def girth(self, role: Role) -> float:
-        return self.boundaries[role.number].curve.length
+        return self.boundary(role).curve.length
 
     def depth_within(self, role: Role, points: Array) -> Array:
         enclosed = self._enclosed[role.number]

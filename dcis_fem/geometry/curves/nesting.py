@@ -24,7 +24,7 @@ def check_nested(polygons: Sequence[Array], solid: bool = False) -> None:
     check_count(count := len(polygons) - 1)
     names = [role.name(count) for role in roles(count, solid)]
     for name, polygon in zip(names, polygons, strict=True):
-        _check_simple(name, polygon)
+        check_simple(name, polygon)
     outer, *lumens = (shapely.Polygon(polygon) for polygon in polygons)
     if not lumens:
         return
@@ -55,7 +55,8 @@ def check_size(name: str, polygon: Array) -> None:
         raise InputError(f"{name}'s size is out of range; use a unit in which it is between 1e-30 and 1e30")
 
 
-def _check_simple(name: str, polygon: Array) -> None:
+def check_simple(name: str, polygon: Array) -> None:
+    """Refuse a polygon that is not one simple loop."""
     check_size(name, polygon)
     if len(polygon) < 3:
         raise InputError(f"{name} has only {len(polygon)} distinct points; a closed curve needs at least 3")

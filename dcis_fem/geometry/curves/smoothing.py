@@ -57,6 +57,11 @@ def smooth(polygon: Array, length: float) -> Curve:
     return Curve(np.column_stack([curve.real, curve.imag]) + centre)
 
 
+def smooth_wall(polygon: Array, length: float | None = None, factor: float = 1.0) -> Curve:
+    """A wall's curvature plays no part in the model, so by default only its stairs are removed, times a `factor`."""
+    return smooth(polygon, length or factor * min(smoothing_length(polygon), norm(edges(polygon)).sum() / 200))
+
+
 def smoothed_domain(polygons: Sequence[Array], solid: bool, length: float | None, on_curves: bool) -> PlaneDomain:
     """The domain inside the first polygon and outside the others.
 
@@ -75,12 +80,10 @@ def smoothed_domain(polygons: Sequence[Array], solid: bool, length: float | None
             raise InputError(f"geometry.smoothing is as large as {role.name(len(given) - 1)} itself; lower it")
 
     def smoothed(role: Role, polygon: Array, factor: float) -> Curve:
-        own = smoothing_length(polygon)
         if role.free:
-            return smooth(with_corners(polygon)[0].polygon if on_curves else polygon, length or factor * own)
-        # A wall's curvature plays no part in the model, so it needs only its stairs removed.
-        own = min(own, norm(edges(polygon)).sum() / 200)
-        return with_corners(polygon)[0] if on_curves else smooth(polygon, length or factor * own)
+            own = length or factor * smoothing_length(polygon)
+            return smooth(with_corners(polygon)[0].polygon if on_curves else polygon, own)
+        return with_corners(polygon)[0] if on_curves else smooth_wall(polygon, length, factor)
 
     failure = None
     for factor in (1,) if length else (1, 1 / 2, 1 / 4, 1 / 8):

@@ -41,7 +41,7 @@ class SpaceDomain(Domain):
         stretch: For each axis, a length in proportion to which the places of the ends change.
     """
 
-    dimension = 3
+    dimension, bounded_by = 3, "surfaces"
     boundaries: tuple[Sheet, ...]
     tetrahedra: Tetrahedralisation | None = None
     stretch: tuple[float, ...] = (1.0, 1.0, 1.0)

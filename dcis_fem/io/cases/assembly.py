@@ -8,6 +8,7 @@ from typing import Any
 
 from dcis_fem.errors import InputError, about
 from dcis_fem.io.cases.building import ProblemBuilder, build_sensors, radial_by_default
+from dcis_fem.io.cases.contact import USE_AXISYMMETRIC, check_contact_keys
 from dcis_fem.io.cases.dotted import value_of, with_value
 from dcis_fem.io.cases.equations import formulas_in_the_tumour
 from dcis_fem.io.cases.files import named_files
@@ -66,6 +67,7 @@ def build_case(
         frames: Data frames that take the place of some [[data]] tables' files, by their index.
     """
     keys = _with_solver(keys)
+    check_contact_keys(keys)
     with about("recovery.laws"):
         for name in keys.recovery.laws:
             parametric_formula(name)
@@ -78,7 +80,9 @@ def build_case(
     if keys.numerics.solver == "radial" and builder.declared.in_space:
         raise InputError(_NOT_RADIAL)
     if keys.numerics.at_pinch == "split" and builder.declared.in_space:
-        raise InputError('numerics.at_pinch: in 3D a neck that closes ends the run; remove it, or give "stop"')
+        raise InputError(
+            f'numerics.at_pinch: in 3D a neck that closes ends the run; give "stop", or {USE_AXISYMMETRIC}'
+        )
     keys = keys.model_copy(
         update={"geometry": keys.geometry.model_copy(update={"dimension": builder.declared.dimension})}
     )
@@ -89,6 +93,10 @@ def build_case(
     if keys.model.nutrient == "steady" and keys.model.sigma_initial is not None:
         unused.append("model.sigma_initial has no effect on a steady nutrient.")
     unused += _idle_keys(keys) + [f"Nothing calls the function {name}." for name, own in callers.items() if not own]
+    if keys.model.contact_angle not in (None, 90) and not (builder.declared.may_touch and builder.declared.gamma):
+        unused.append(
+            "model.contact_angle has no effect unless gamma is above 0, and the tumour may touch the wall (numerics.at_wall)."
+        )
     if not keys.data and _reads_given_values(builder.declared):
         unused.append("A probe is on the wall, where σ is given, so it reads only that. Put probe.point in the tumour.")
     case = Case(
@@ -139,14 +147,15 @@ def _reads_given_values(problem: Problem) -> bool:
 
 
 def _with_solver(keys: CaseFile) -> CaseFile:
-    """The keys, with the radial solver for the shapes that take it unless another is named."""
+    """The keys, with the solver that their shape takes unless another is named."""
     geometry, chosen = keys.geometry, "solver" in keys.numerics.model_fields_set
     in_3d = geometry.dimension == 3 or geometry.length is not None
     if keys.numerics.solver == "radial" and in_3d and not radial_by_default(keys):
         raise InputError(_NOT_RADIAL)
-    if chosen or not radial_by_default(keys):
+    solver = "axisymmetric" if geometry.front is not None else "radial" if radial_by_default(keys) else None
+    if chosen or not solver:
         return keys
-    return keys.model_copy(update={"numerics": keys.numerics.model_copy(update={"solver": "radial"})})
+    return keys.model_copy(update={"numerics": keys.numerics.model_copy(update={"solver": solver})})
 
 
 def _as_written(keys: CaseFile, data: dict[str, Any], declarations: Declarations) -> dict[str, Any]:

@@ -30,7 +30,17 @@ from dcis_fem.model.sensor import Sensor
 from dcis_fem.model.settings import Output
 from dcis_fem.model.species import Species
 
-_TUMOUR_KEYS = ("mu", "sigma_star", "growth", "gamma", "diffusivity", "nutrient", "sigma_boundary", "sigma_wall")
+_TUMOUR_KEYS = (
+    "mu",
+    "sigma_star",
+    "growth",
+    "gamma",
+    "contact_angle",
+    "diffusivity",
+    "nutrient",
+    "sigma_boundary",
+    "sigma_wall",
+)
 
 
 class ProblemBuilder:
@@ -43,7 +53,7 @@ class ProblemBuilder:
 
     def __init__(self, keys: CaseFile, folder: Path) -> None:
         self.tables = TimeTables(folder, keys.units)
-        self._shapes = Shapes(folder, keys.numerics.solver == "radial", keys.units.length)
+        self._shapes = Shapes(folder, keys.numerics, keys.units.length)
         self.functions = declared_functions(keys)
         functions = {name: one.value for name, one in self.functions.items()}
         self.law: Law | None = None
@@ -87,9 +97,10 @@ class ProblemBuilder:
         model = keys.model
         _check_growth_keys(keys)
         domain, names = self._shapes.domain(keys.geometry), ("end_time", "mu", "sigma_star", "gamma")
-        dimension = max(domain.dimension, keys.geometry.dimension)
+        dimension = 3 if domain.system.revolved else max(domain.dimension, keys.geometry.dimension)
         given: dict[str, Any] = {name: float(getattr(model, name) or 0) for name in names}
         given |= {"dimension": dimension, "levels": _levels(keys.output), "hypoxic_level": keys.output.hypoxic_level}
+        given["contact_angle"] = float(model.contact_angle or Problem.contact_angle)
         sigma = Species(diffusivity=float(model.diffusivity), steady=model.nutrient == "steady")
         return Problem(domain, (sigma,), probes=_probes(keys, domain, dimension, on_wall), functions=functions, **given)
 
@@ -191,8 +202,9 @@ def _probes(keys: CaseFile, domain: Domain, dimension: int, on_wall: NDArray[np.
             raise InputError(
                 f"this tumour is in {dimension}D; give each point as {count} finite numbers, as in {example}"
             )
-        in_section = domain.dimension < dimension
-        points = np.array([(math.hypot(*point), 0.0) for point in given] if in_section else given, dtype=float)
+        points = domain.system.from_space(np.array(given, dtype=float))
+        if points.shape[1] > domain.dimension:  # the section of a ball
+            points = np.array([(math.hypot(*point), 0.0) for point in given])
         if on_wall is not None:
             points = domain.pinned(points, on_wall)
         for point in points:
@@ -206,6 +218,8 @@ def _manufactured(keys: CaseFile, problem: Problem) -> tuple[Problem, Manufactur
     why = "a manufactured solution is for the paper's model, in a duct"
     refuse("model", {"growth"} & keys.model.model_fields_set | ({"nutrient"} if problem.sigma.steady else set()), why)
     refuse("geometry", keys.geometry.model_fields_set & {"surface"}, why)
+    if problem.may_touch:
+        raise InputError(f"manufactured: {why} with closed lumens, in the plane or in full 3D; remove it")
     _refuse_open_model(keys, why)
     refuse("functions", set(keys.functions), why)
     _require(keys, "consumption")

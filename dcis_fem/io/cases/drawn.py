@@ -3,7 +3,9 @@
 from pathlib import Path
 
 from dcis_fem.errors import InputError, about
+from dcis_fem.geometry.contact.sections import Crossing
 from dcis_fem.geometry.domain import Domain
+from dcis_fem.io.cases.contact import patches_of
 from dcis_fem.io.cases.files import beside
 from dcis_fem.io.cases.schema import Geometry
 from dcis_fem.io.cases.validation import refuse
@@ -11,7 +13,7 @@ from dcis_fem.io.geometry.mesh_data import SURFACE_SUFFIXES, MeshData, load_mesh
 from dcis_fem.io.geometry.unread import suffix_of
 
 
-def drawn_domain(geometry: Geometry, folder: Path, length_unit: str) -> Domain:
+def drawn_domain(geometry: Geometry, folder: Path, length_unit: str, crossing: Crossing) -> Domain:
     """The files decide the dimension."""
     given = geometry.model_fields_set
     refuse("geometry", given & {"length"}, "the file already gives the ends")
@@ -28,14 +30,17 @@ def drawn_domain(geometry: Geometry, folder: Path, length_unit: str) -> Domain:
         with about("geometry.outline"):
             meshes = {name: load_mesh(beside(folder, name)) for name in geometry.outline}
         return _in_space(geometry, "geometry.outline", meshes)
-    from dcis_fem.io.geometry.outlines import read_outline
+    from dcis_fem.io.geometry.outlines import Names, read_outline
 
     _check_flat(geometry)
     outer, lumens = _names(geometry)
+    if len(patches := [name for name in patches_of(geometry) if isinstance(name, str)]) < len(patches_of(geometry)):
+        raise InputError('geometry.patch: with a file, give the name of its polygons, as in patch = "tumour"')
     with about("geometry.outline"):
         paths = [beside(folder, name) for name in geometry.outline]
         solid, pixel_size = geometry.surface is not None, geometry.pixel_size if "pixel_size" in given else None
-        return read_outline(paths, outer, lumens, solid, pixel_size, geometry.smoothing, length_unit)
+        names = Names(outer, lumens, patches, solid, crossing)
+        return read_outline(paths, names, pixel_size, geometry.smoothing, length_unit)
 
 
 def _names(geometry: Geometry) -> tuple[str | None, list[str]]:
@@ -67,6 +72,7 @@ def _flat_mesh(geometry: Geometry, mesh: MeshData, name: str) -> Domain:
 def _in_space(geometry: Geometry, key: str, meshes: dict[str, MeshData]) -> Domain:
     from dcis_fem.io.geometry.solids import Tags, space_domain
 
+    refuse("geometry", geometry.model_fields_set & {"patch", "patches"}, "in full 3D a tumour cannot touch the wall")
     if geometry.dimension == 2:
         refuse("geometry", geometry.model_fields_set & {"dimension"}, f"{next(iter(meshes))} is in 3D")
     outer, lumens = _names(geometry)

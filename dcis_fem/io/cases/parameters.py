@@ -19,7 +19,7 @@ from dcis_fem.model.parameters import Parameter, Values
 MAX_PARAMETERS = 200
 MAX_UNCERTAIN = 30
 
-_SHAPES = ("geometry.wall", "geometry.lumen", "geometry.surface")
+_SHAPES = ("geometry.wall", "geometry.lumen", "geometry.surface", "geometry.patch")
 _DEEPEST_LIST = 2  # as in probe.points
 _NOT_NEGATIVE = (".diffusivity", "model.gamma", "probe.response_time", ".times")
 
@@ -230,7 +230,9 @@ def _rewritten_key(pattern: str, key: str, value: Any, rewrite: Rewrite) -> Any:
             found["lumens"] = {number: condition(own, False) for number, own in given["lumens"].items()}
         return found
 
-    if key == "geometry.lumens":
+    if key == "geometry.patch":
+        return table(value, ["radius"], ["centre"])
+    if key in ("geometry.lumens", "geometry.patches"):
         return [table(lumen, ["radius"], ["centre"]) for lumen in value] if isinstance(value, list | tuple) else value
     if key == "output.levels" and isinstance(value, dict):
         return {name: rewrite(key, level, True) if isinstance(level, str) else level for name, level in value.items()}

@@ -48,7 +48,7 @@ _OneOrSeveral = BeforeValidator(_as_tags, json_schema_input_type=Number | list[N
 
 
 class Lumen(Table):
-    """One of several lumens."""
+    """One of several lumens, or a patch."""
 
     centre: Point | None = None
     """By default the origin."""
@@ -69,10 +69,16 @@ class Geometry(Table):
     """The wall's radius, in `theta`; in 3D also in `z` or `phi`. With an outline, the name of the outer polygon; with a
     3D mesh, a tag."""
     lumen: Text | None = None
-    """The lumen's radius, name or tag, as for `wall`."""
+    """The lumen's radius, name or tag, as for `wall`. It may cross the wall, but not in full 3D."""
     lumens: tuple[LumenOrName, ...] = ()
     """Up to 500, in place of `lumen`: each as `{ centre = [0.5, 0.1], radius = "0.3" }`, or the name of an outline's
     polygons. `--set geometry.lumens.2.radius=0.2` reaches the second."""
+    patch: LumenOrName | None = Field(default=None, exclude_if=_is_none)
+    """In place of a lumen: the tumour is the part of this shape that is inside the wall. Give it as one of `lumens`."""
+    patches: tuple[LumenOrName, ...] = Field(default=(), exclude_if=is_empty)
+    """Up to 500, in place of `patch`."""
+    front: Text | None = Field(default=None, exclude_if=_is_none)
+    """With `length`, a plug: the duct is full on 0 ≤ z ≤ front, which may depend on `r`."""
     surface: Text | Literal[True] | None = None
     """In place of `wall`, the radius of a solid tumour, whose outside is free. With an outline, its name; or `true`,
     also with a mesh."""
@@ -155,6 +161,9 @@ class Model(Table):
     """Any growth law G, in `sigma` and all else that a law may read, in place of `mu` and `sigma_star`."""
     gamma: Annotated[Number, Field(ge=0)] | None = None
     """The surface tension γ, at least 0. A round solid tumour or a shell needs none."""
+    contact_angle: Annotated[Number, Field(ge=20, le=160)] | None = Field(default=None, exclude_if=_is_none)
+    """The angle inside the tumour at which its surface meets the wall, from 20 to 160 degrees; by default 90. Surface
+    tension holds it."""
     diffusivity: Positive = 1.0
     """The diffusivity D of the nutrient."""
     nutrient: Literal["transient", "steady"] = "transient"
@@ -384,6 +393,7 @@ LATER_KEYS: dict[str, Any] = {
 # Where a parameter may stand: in a formula, or in place of a real number. A * is any name, or any table of a list.
 FORMULAS = {
     *("geometry.wall", "geometry.lumen", "geometry.lumens", "geometry.surface"),
+    *("geometry.patch", "geometry.patches", "geometry.front"),
     *("model.consumption", "model.growth", "model.sigma_initial", "model.sigma_boundary", "model.sigma_wall"),
     *("manufactured.sigma", "manufactured.pressure", "manufactured.radius", "recovery.anchor"),
     *("species.*.consumption", "species.*.initial", "species.*.boundary", "species.*.wall"),
@@ -391,7 +401,7 @@ FORMULAS = {
 }
 REALS = {
     *("geometry.length", "geometry.pixel_size", "geometry.lumen_shift", "geometry.smoothing"),
-    *("model.mu", "model.sigma_star", "model.gamma", "model.diffusivity", "model.end_time"),
+    *("model.mu", "model.sigma_star", "model.gamma", "model.contact_angle", "model.diffusivity", "model.end_time"),
     *("probe.point", "probe.points", "probe.gain", "probe.offset", "probe.drift", "probe.response_time"),
     *("numerics.mesh_size", "numerics.refinement", "numerics.time_tolerance"),
     *("recovery.noise", "recovery.tolerance", "recovery.cutoff", "recovery.bound", "recovery.extension_length"),

@@ -1,5 +1,6 @@
 """From the [geometry] table to a domain."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,6 +10,9 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError, about
+from dcis_fem.geometry.contact.cover import Phase
+from dcis_fem.geometry.contact.domain import ContactDomain
+from dcis_fem.geometry.contact.sections import Crossing, reaches_wall, section
 from dcis_fem.geometry.curves.curve import Curve
 from dcis_fem.geometry.curves.disc import Disc
 from dcis_fem.geometry.curves.domain import PlaneDomain
@@ -16,11 +20,15 @@ from dcis_fem.geometry.domain import Domain, check_count
 from dcis_fem.geometry.surfaces.domain import SpaceDomain
 from dcis_fem.geometry.surfaces.radii import ball, tube
 from dcis_fem.geometry.surfaces.surface import Surface
+from dcis_fem.io.cases.contact import allowed_to_touch, meridian, patches_of
 from dcis_fem.io.cases.drawn import drawn_domain
 from dcis_fem.io.cases.schema import Geometry, Lumen
 from dcis_fem.io.cases.validation import refuse
 from dcis_fem.model.coordinates import Coordinates
 from dcis_fem.model.formula import Formula, names_in
+from dcis_fem.model.settings import Numerics
+
+_ONLY_FOR_FILES = "this applies only to a mesh or an outline"
 
 
 class Shapes:
@@ -28,12 +36,13 @@ class Shapes:
 
     Args:
         folder: Where the case's file lies.
-        radial: Whether they are for that solver. A ball or a shell is then given by a section through its centre.
+        numerics: The case's. For the radial solver, a ball or a shell is given by a section through its centre; and for
+            the axisymmetric one, any shape by its section in (r, z).
         length_unit: The case's, to which an image's calibration is converted.
     """
 
-    def __init__(self, folder: Path, radial: bool, length_unit: str) -> None:
-        self._folder, self._radial, self._length_unit = folder, radial, length_unit
+    def __init__(self, folder: Path, numerics: Numerics, length_unit: str) -> None:
+        self._folder, self._numerics, self._length_unit = folder, numerics, length_unit
         self._read: tuple[float, Domain] | None = None
         self._latest: tuple[Geometry, Domain] | None = None
 
@@ -41,19 +50,38 @@ class Shapes:
         if self._latest is None or self._latest[0] != geometry:
             _check_keys(geometry)
             drawn = geometry.mesh is not None or geometry.outline
-            domain = (
-                self._drawn(geometry) if drawn else _from_radii(geometry, self._coordinates(geometry), self._radial)
+            domain = _shifted(self._drawn(geometry) if drawn else self._from_formulas(geometry), geometry)
+            # The kind of domain is the declared one's at all values, so that a fit's measures stay the same.
+            may_touch = self._numerics.at_wall == "touch" or (
+                self._latest and isinstance(self._latest[1], ContactDomain)
             )
-            self._latest = geometry, _shifted(domain, geometry)
+            self._latest = geometry, allowed_to_touch(domain) if may_touch else domain
         return self._latest[1]
 
-    def _coordinates(self, geometry: Geometry) -> Coordinates:
+    @property
+    def _may_cross(self) -> bool:
+        """Whether a lumen may cross the wall. In a fit of one that is declared inside it, a trial may not."""
+        if self._latest:
+            return isinstance(self._latest[1], ContactDomain)
+        return self._numerics.at_wall != "stop" and self._numerics.solver == "fem"
+
+    def _from_formulas(self, geometry: Geometry) -> Domain:
+        refuse("geometry", geometry.model_fields_set & {"pixel_size", "smoothing", "ends"}, _ONLY_FOR_FILES)
+        if self._numerics.solver == "axisymmetric":
+            return meridian(geometry)
+        radial = self._numerics.solver == "radial"
         if geometry.length is not None:
-            return Coordinates.CYLINDRICAL
-        return Coordinates.POLAR if geometry.dimension == 2 or self._radial else Coordinates.SPHERICAL
+            return _from_radii(geometry, Coordinates.CYLINDRICAL, radial, may_cross=False)
+        if geometry.dimension == 3 and not radial:
+            return _from_radii(geometry, Coordinates.SPHERICAL, radial, may_cross=False)
+        if patches := patches_of(geometry):
+            return _from_patches(geometry, patches)
+        return _from_radii(geometry, Coordinates.POLAR, radial, self._may_cross)
 
     def _drawn(self, geometry: Geometry) -> Domain:
-        self._read = self._read or (geometry.pixel_size, drawn_domain(geometry, self._folder, self._length_unit))
+        if not self._read:
+            crossing = Crossing.ASKED_FOR if self._numerics.at_wall == "touch" else Crossing(self._may_cross)
+            self._read = geometry.pixel_size, drawn_domain(geometry, self._folder, self._length_unit, crossing)
         pixel_size, domain = self._read
         return domain if geometry.pixel_size == pixel_size else domain.scaled(geometry.pixel_size / pixel_size)
 
@@ -72,10 +100,8 @@ def _check_keys(geometry: Geometry) -> None:
         refuse("geometry", given & {"keep_mesh"}, "there is no geometry.mesh to keep")
 
 
-def _from_radii(geometry: Geometry, coordinates: Coordinates, radial: bool) -> Domain:
-    solid, given = geometry.surface is not None, geometry.model_fields_set
-    refuse("geometry", given & {"pixel_size", "smoothing", "ends"}, "this applies only to a mesh or an outline")
-    shape = partial(_shape, coordinates, geometry.length)
+def _from_radii(geometry: Geometry, coordinates: Coordinates, radial: bool, may_cross: bool) -> Domain:
+    solid, shape = geometry.surface is not None, partial(_shape, coordinates, geometry.length)
     with about(key := "geometry.surface" if solid else "geometry.wall"):
         if geometry.surface is True:
             raise InputError("true is for a mesh or an outline; add one, or give the radius as a formula in theta")
@@ -83,17 +109,36 @@ def _from_radii(geometry: Geometry, coordinates: Coordinates, radial: bool) -> D
     for number, lumen in enumerate(geometry.lumens, 1):
         key = "geometry.lumens"
         with about(f"{key}, lumen {number}"):
-            if not isinstance(lumen, Lumen):
-                raise InputError('only an outline has names; give it as in { centre = [0.5, 0.1], radius = "0.3" }')
-            shapes.append(replace(own := shape(lumen.radius), points=own.points + _centre(lumen, coordinates)))
+            shapes.append(_placed(lumen, coordinates, geometry.length))
     if geometry.lumen is not None or not (solid or geometry.lumens):
         with about(key := "geometry.lumen"):
             shapes.append(shape(geometry.lumen))
     with about(key):
+        if may_cross and not solid and reaches_wall(shapes[0].polygon, [one.polygon for one in shapes[1:]]):
+            return section(shapes[0], shapes[1:], Phase.EMPTY)
         if coordinates is Coordinates.POLAR:
             is_disc = radial and solid and len(shapes) == 1 and not names_in(str(geometry.surface)) & {"theta"}
             return (Disc if is_disc else PlaneDomain).of(shapes, solid)
         return SpaceDomain.of(shapes, solid, stretch=(1.0, 1.0, geometry.length or 1.0))
+
+
+def _from_patches(geometry: Geometry, patches: Sequence[Lumen | str]) -> Domain:
+    key = "geometry.patches" if geometry.patches else "geometry.patch"
+    with about("geometry.wall"):
+        wall: Any = _shape(Coordinates.POLAR, None, geometry.wall)
+    shapes: list[Any] = []
+    for number, patch in enumerate(patches, 1):
+        with about(f"{key}, patch {number}" if geometry.patches else key):
+            shapes.append(_placed(patch, Coordinates.POLAR, None))
+    with about(key):
+        return section(wall, shapes, Phase.TUMOUR)
+
+
+def _placed(given: Lumen | str, coordinates: Coordinates, length: float | None) -> Curve | Surface:
+    if not isinstance(given, Lumen):
+        raise InputError('only an outline has names; give it as in { centre = [0.5, 0.1], radius = "0.3" }')
+    shape = _shape(coordinates, length, given.radius)
+    return replace(shape, points=shape.points + _centre(given, coordinates))
 
 
 def _shape(coordinates: Coordinates, length: float | None, radius: str | None) -> Curve | Surface:

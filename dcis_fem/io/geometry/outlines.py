@@ -7,12 +7,15 @@ import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
+from dcis_fem.geometry.contact.cover import Phase
+from dcis_fem.geometry.contact.sections import Crossing, drawn_section
 from dcis_fem.geometry.curves.domain import PlaneDomain
 from dcis_fem.geometry.curves.repair import with_slit_closed, without_flaws
 from dcis_fem.geometry.curves.smoothing import smoothed_domain
@@ -36,33 +39,43 @@ _MALFORMED = (
 )
 
 
+class Names(NamedTuple):
+    """What a case says of the polygons that it wants.
+
+    Attributes:
+        outer: A name of the outer one.
+        lumens: Names of inner ones. One name may stand for several.
+        patches: The same for those that are the tumour, within a wall.
+        solid: Whether the outer polygon is a free surface, and not a wall.
+        crossing: Whether lumens may cross the wall.
+    """
+
+    outer: str | None = None
+    lumens: Sequence[str] = ()
+    patches: Sequence[str] = ()
+    solid: bool = False
+    crossing: Crossing = Crossing.REFUSED
+
+
 def read_outline(
-    paths: Sequence[Path],
-    outer: str | None,
-    lumens: Sequence[str],
-    solid: bool,
-    pixel_size: float | None,
-    smoothing: float | None,
-    length_unit: str = "",
+    paths: Sequence[Path], names: Names, pixel_size: float | None, smoothing: float | None, length_unit: str = ""
 ) -> PlaneDomain:
     """The tumour between the named polygons; with no names, the only one that the files hold.
 
     Args:
         paths: The files, each in any of the formats that the manual lists.
-        outer: A name of the outer polygon.
-        lumens: Names of inner ones. One name may stand for several.
-        solid: Whether the outer polygon is a free surface, and not a wall.
+        names: Of the polygons.
         pixel_size: The length of one unit of the files, if the case gives it.
         smoothing: The length below which details are removed; None to choose it from the edges.
         length_unit: The case's.
     """
-    drawings, picked = _picked([_checked(_drawing(path), path) for path in paths], outer, lumens, solid)
+    drawings, picked = _picked([_checked(_drawing(path), path) for path in paths], names)
     check_count(count := len(picked.polygons) - 1)
     pixel_size, calibrated = _scale(drawings[0].calibration, pixel_size, length_unit)
     notes = [*dict.fromkeys(note for drawing in drawings for note in drawing.notes), *calibrated, *picked.notes]
     polygons = []
-    for role, polygon in zip(roles(count, solid), picked.polygons, strict=True):
-        name = role.name(count)
+    for role, polygon in zip(roles(count, names.solid), picked.polygons, strict=True):
+        name = f"patch {role.number}" if names.patches and role.free else role.name(count)
         if len(polygon) > MAX_POINTS:
             raise InputError(f"a curve has {len(polygon):,} points, past the limit of {MAX_POINTS:,}; simplify it")
         if not 1 / LARGEST < np.ptp(polygon) * pixel_size < LARGEST:
@@ -72,8 +85,12 @@ def read_outline(
             repair = f"near ({x:.6g}, {y:.6g}); the repair moved it by {moved:.3g}"
             notes.append(f"{name.capitalize()} touched itself {repair}.")
         polygons.append(repaired)
-    domain = smoothed_domain(polygons, solid, smoothing, on_curves=False)
-    return replace(domain, notes=tuple(notes), y_down=all(drawing.on_image for drawing in drawings))
+    domain: PlaneDomain
+    if picked.on_wall:
+        domain = drawn_section(polygons[0], polygons[1:], Phase.TUMOUR if names.patches else Phase.EMPTY, smoothing)
+    else:
+        domain = smoothed_domain(polygons, names.solid, smoothing, on_curves=False)
+    return replace(domain, notes=(*notes, *domain.notes), y_down=all(drawing.on_image for drawing in drawings))
 
 
 def read_free_curves(
@@ -94,15 +111,13 @@ def read_free_curves(
     return [own * pixel_size for own in curves], notes
 
 
-def _picked(
-    drawings: list[Drawing], outer: str | None, lumens: Sequence[str], solid: bool
-) -> tuple[list[Drawing], Picked]:
+def _picked(drawings: list[Drawing], names: Names) -> tuple[list[Drawing], Picked]:
     """By the first reading of the files that holds what is asked for. If none does, the error is the first one's."""
 
     def readings() -> Iterator[list[Drawing]]:
         yield drawings
         yield [drawing.otherwise or drawing for drawing in drawings]
-        if not solid:
+        if not names.solid:
             yield [_with_slits_closed(drawing, also_open=True) for drawing in drawings]
 
     errors = []
@@ -110,7 +125,10 @@ def _picked(
         shapes = [shape for drawing in reading for shape in drawing.shapes]
         picker = Picker(shapes, all(drawing.in_pixels for drawing in reading))
         try:
-            return reading, picker.solid(outer, lumens) if solid else picker.duct(outer, lumens)
+            if names.solid:
+                return reading, picker.solid(names.outer, names.lumens)
+            on_wall = picker.on_wall(names.outer, names.lumens, names.patches, names.crossing)
+            return reading, on_wall or picker.duct(names.outer, names.lumens)
         except InputError as error:
             errors.append(error)
     raise errors[0]

@@ -4,25 +4,34 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import shapely
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
+from dcis_fem.geometry.contact.sections import Crossing, reaches_wall
 from dcis_fem.geometry.curves.curve import signed_area
 from dcis_fem.io.geometry.shapes import Shape
 
 # A hole is a speck, and no lumen, if it is tiny beside both the largest hole and the duct, or is a few pixels.
 _SPECK_OF_LUMEN, _SPECK_OF_DUCT, _SPECK_PIXELS = 0.02, 1e-3, 9.0
+_BESIDE = 0.05  # of its area: a shape that overlaps another by less lies beside it
+_SEAM = 0.02  # of the root of a duct's area: the notch that is closed where two labels meet the ground
 _SHOWN = 15
 _OWN = "its hole"
 
 
 @dataclass(frozen=True, eq=False)
 class Picked:
-    """The outer polygon and then the lumens, and notes on what was passed over."""
+    """The outer polygon and then the lumens, or the patches; and notes on what was passed over.
+
+    Attributes:
+        on_wall: Whether they are patches, or lumens of which some cross the wall.
+    """
 
     polygons: list[Array]
     notes: list[str]
+    on_wall: bool = False
 
 
 class Picker:
@@ -58,6 +67,48 @@ class Picker:
             if others := [shape for shape in self._shapes if shape is not outer and id(shape.rings[0]) not in taken]:
                 picked.notes.append(f"Left out {len(others)} other polygon(s) ({self._labels(others)}).")
         return picked
+
+    def on_wall(
+        self, wall: str | None, lumens: Sequence[str], patches: Sequence[str], crossing: Crossing
+    ) -> Picked | None:
+        """A wall with patches, or with lumens that reach it; None if there are neither.
+
+        In a mask, the labels of the tumour and of the lumen lie side by side. The wall then goes round both.
+        """
+        names = patches or lumens
+        if not patches and not (crossing and wall and lumens):
+            return None
+        inners = self._all_called(names)
+        named = [*([wall] if wall else []), *(lumens if patches else ())]
+        outers = [shape for shape in self._all_called(named) if shape not in inners]
+        regions = {shape: shapely.make_valid(shapely.Polygon(shape.rings[0])) for shape in (*outers, *inners)}
+        touched = [one for one in outers if any(regions[one].intersects(regions[inner]) for inner in inners)]
+        whole = shapely.union_all([regions[one] for one in touched])
+        inners = [one for one in inners if whole.intersects(regions[one])]
+        beside = [one for one in inners if (regions[one] & whole).area < _BESIDE * regions[one].area]
+        if not patches:
+            is_named = crossing is Crossing.ASKED_FOR or len(self._all_called(names)) == len(names)
+            reach = beside or (
+                len(touched) == 1 and reaches_wall(touched[0].rings[0], [one.rings[0] for one in inners])
+            )
+            if not (is_named and reach):
+                return None
+        notes, seam = [], _SEAM * np.sqrt(whole.area)
+        if beside:
+            whole = shapely.union_all([whole, *(regions[one] for one in beside)])
+            whole = whole.buffer(seam, join_style="mitre").buffer(-seam, join_style="mitre")
+            notes.append(f"The wall was taken to go round {self._labels([*touched, *beside])} together.")
+        if not isinstance(whole, shapely.Polygon) or whole.is_empty or (len(touched) > 1 and not beside):
+            found = f"{len(touched)} polygons ({self._labels(touched)})" if touched else "no other polygon"
+            raise InputError(
+                f"{self._labels(self._all_called(names))} lies on {found}; name its duct with geometry.wall"
+            )
+        for inner in inners:
+            self._check_planes(touched[0], inner)
+        if patches and any(len(one.rings) > 1 for one in inners):
+            notes.append("The patches' own holes were filled. To keep them, name the lumens in place of the patches.")
+        ring = shapely.get_coordinates(whole.exterior) if beside else touched[0].rings[0]
+        return Picked([ring, *(one.rings[0] for one in inners)], notes, on_wall=True)
 
     def solid(self, surface: str | None, lumens: Sequence[str]) -> Picked:
         """A polygon with its own holes. Others inside it may mark anything, so they are holes only if named."""

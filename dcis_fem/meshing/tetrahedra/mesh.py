@@ -22,6 +22,7 @@ class TetrahedronMesh(CurvedMesh):
         ends: The same for the sealed ends, as seen from beyond them.
     """
 
+    bounded_by = "surfaces"
     faces: Mapping[Role, Indices]
     ends: Indices
 

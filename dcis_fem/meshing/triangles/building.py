@@ -1,6 +1,6 @@
 """From a tumour's boundaries to its curved mesh."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,14 +10,16 @@ from dcis_fem.errors import InputError, MeshingError
 from dcis_fem.geometry.curves.boundary import Boundary
 from dcis_fem.geometry.curves.curve import signed_area
 from dcis_fem.geometry.curves.domain import PlaneDomain, Triangulation
-from dcis_fem.meshing.element import simplex
 from dcis_fem.meshing.gmsh_model import with_gmsh
 from dcis_fem.meshing.quality import cell_shapes
 from dcis_fem.meshing.sizes import GROWTH, SizeCheck, Sizes
+from dcis_fem.meshing.triangles.curving import Path, curved_cells
 from dcis_fem.meshing.triangles.mesh import TriangleMesh
 from dcis_fem.meshing.triangles.spacing import boundary_vertices
 from dcis_fem.meshing.triangles.triangulate import Algorithm, triangulate
 
+FINER = 1, 0.6, 0.35
+"""Factors on the edges that bends and gaps ask for, which are tried in turn until the curved cells are valid."""
 _WORST_SHAPE = 0.15  # the least mean ratio of a new curved cell
 _GOOD_SHAPE = 0.3  # with no cell worse than this, no other algorithm is tried
 
@@ -34,26 +36,48 @@ def mesh_within(boundaries: Sequence[Boundary], sizes: Sizes, degree: int, check
     area = -sum(boundary.role.sign * signed_area(boundary.curve.polygon) for boundary in boundaries)
     along = sum(boundary.curve.length / sizes.along(boundary.role) for boundary in boundaries)
     check_size((1.15 * area / sizes.largest**2 + along / GROWTH) * degree**2)
-    failure = MeshingError("the boundary bends too sharply for curved cells")
-    for finer in (1, 0.6, 0.35):
+    failure = too_sharp()
+    for finer in FINER:
         vertices = boundary_vertices(boundaries, replace(sizes, detail=sizes.detail * finer))
         check_size(sum(map(len, vertices)) / GROWTH * degree**2)
-        polygons = [one.curve(at) for one, at in zip(boundaries, vertices, strict=True)]
-        best, its_shape = None, _WORST_SHAPE
-        for algorithm in Algorithm:
-            try:
-                straight = with_gmsh(triangulate, polygons, sizes.largest, algorithm, sizes.local)
-                mesh = _curve(straight, degree, boundaries, vertices)
-            except MeshingError as error:
-                failure = error
-                continue
-            if (shape := cell_shapes(mesh.element, mesh.points[mesh.cells], mesh.orientation).min()) > its_shape:
-                best, its_shape = mesh, shape
-            if its_shape > _GOOD_SHAPE:
-                break
-        if best:
-            return best
+
+        def filled(algorithm: Algorithm, vertices: list[Array] = vertices) -> tuple[TriangleMesh, float]:
+            polygons = [one.curve(at) for one, at in zip(boundaries, vertices, strict=True)]
+            straight = with_gmsh(triangulate, polygons, sizes.largest, algorithm, sizes.local)
+            mesh = _curve(straight, degree, boundaries, vertices)
+            return mesh, cell_shapes(mesh.element, mesh.points[mesh.cells], mesh.orientation).min()
+
+        mesh, failure = best_filling(filled, failure)
+        if mesh:
+            return mesh
     raise failure
+
+
+def too_sharp() -> MeshingError:
+    return MeshingError("the boundary bends too sharply for curved cells")
+
+
+def best_filling[Mesh](
+    filled: Callable[[Algorithm], tuple[Mesh, float]], failure: MeshingError
+) -> tuple[Mesh | None, MeshingError]:
+    """The mesh whose worst cell is best, if any is good enough; and the latest failure.
+
+    Args:
+        filled: Gives the mesh by one of gmsh's algorithms, and the shape of its worst cell.
+        failure: The latest so far.
+    """
+    best, its_shape = None, _WORST_SHAPE
+    for algorithm in Algorithm:
+        try:
+            mesh, shape = filled(algorithm)
+        except MeshingError as error:
+            failure = error
+            continue
+        if shape > its_shape:
+            best, its_shape = mesh, shape
+        if its_shape > _GOOD_SHAPE:
+            break
+    return best, failure
 
 
 def mesh_as_given(domain: PlaneDomain, degree: int, check_size: SizeCheck) -> TriangleMesh:
@@ -70,38 +94,14 @@ def mesh_as_given(domain: PlaneDomain, degree: int, check_size: SizeCheck) -> Tr
 
 
 def _curve(straight: Triangulation, degree: int, boundaries: Sequence[Boundary], vertices: list[Array]) -> TriangleMesh:
-    """Add the nodes of the given degree, and bend boundary cells onto the curves, given with their vertices' places."""
-    element = simplex(2, degree)
-    sides = np.array(element.parts[1])
-    # With ascending vertices, two cells see their shared edge in the same direction.
-    corners = np.sort(straight.triangles, axis=1).astype(np.int64)
-    vertex_count, per_edge = len(straight.vertices), degree - 1
-    keys, first_use, edge_of = np.unique(corners[:, sides] @ [vertex_count, 1], return_index=True, return_inverse=True)
-    edge_nodes = vertex_count + np.arange(len(keys) * per_edge).reshape(len(keys), per_edge)
-    per_cell = len(element.nodes) - 3 * degree
-    interior = vertex_count + edge_nodes.size + np.arange(len(corners) * per_cell).reshape(len(corners), per_cell)
-    cells = np.hstack([corners, edge_nodes[edge_of].reshape(len(corners), 3 * per_edge), interior])
-
-    barycentric = element.barycentric
-    cell_points = barycentric @ straight.vertices[corners]
-    loops, directions = {}, []
-    for loop, boundary, start in zip(straight.loops, boundaries, vertices, strict=True):
-        following, span = np.roll(loop, -1), np.diff(start, append=start[0] + 1)
-        edge = np.searchsorted(keys, np.minimum(loop, following) * vertex_count + np.maximum(loop, following))
-        cell, side = np.divmod(first_use[edge], 3)
-        ascending = (loop < following)[:, None]
-        low, high = barycentric.T[sides[side].T]
-        position = (1 + np.where(ascending, high - low, low - high)) / 2
-        chord = straight.vertices[loop, None] * (1 - position[..., None])
-        chord += straight.vertices[following, None] * position[..., None]
-        # Szabó and Babuška's blending: smooth inside the cell, so the order of the elements is kept.
-        blend = low * high / np.maximum(position * (1 - position), 1e-12)
-        bulge = boundary.curve(start[:, None] + span[:, None] * position) - chord
-        np.add.at(cell_points, cell, blend[..., None] * bulge)
-        within = np.where(ascending, edge_nodes[edge], edge_nodes[edge, ::-1])
-        loops[boundary.role] = np.column_stack([loop, within]).ravel()
-        if boundary.role.free:
-            directions.append(boundary.normal((start[:, None] + span[:, None] * element.edge_nodes[:-1]).ravel()))
-    points = np.empty((cells.max() + 1, 2))
-    points[cells] = cell_points
-    return TriangleMesh(degree, points, cells, loops, np.vstack(directions))
+    """The curved mesh of some triangles, whose boundary vertices are at given parameters of the curves."""
+    paths = [
+        Path(boundary.curve, np.append(loop, loop[0]), np.append(at, at[0] + 1))
+        for loop, boundary, at in zip(straight.loops, boundaries, vertices, strict=True)
+    ]
+    points, cells, nodes = curved_cells(straight.vertices, straight.triangles, degree, paths)
+    loops = {boundary.role: own[:-1] for boundary, own in zip(boundaries, nodes, strict=True)}
+    normals = [
+        one.normal(path.at_nodes(degree)[:-1]) for one, path in zip(boundaries, paths, strict=True) if one.role.free
+    ]
+    return TriangleMesh(degree, points, cells, loops, np.vstack(normals))

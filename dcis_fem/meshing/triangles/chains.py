@@ -1,4 +1,4 @@
-"""Measures of a mesh's boundaries: closed chains of polynomial edges, given by their nodes in order."""
+"""Measures of a mesh's boundaries: chains of polynomial edges, given by their nodes in order."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array
 from dcis_fem.geometry.curves.curve import cross, norm
+from dcis_fem.geometry.systems import CARTESIAN, CoordinateSystem
 from dcis_fem.meshing.element import simplex
 from dcis_fem.meshing.front import Front
 
@@ -17,60 +18,97 @@ class Chains(Front):
 
     Args:
         degree: Of the edges.
-        counts: The number of nodes in each chain.
+        counts: The number of nodes in each chain. An open one lists both its ends.
+        closed: Whether each is; by default all are.
+        system: In which lengths and areas are measured, but for those of single edges.
 
     Attributes:
         of_edge: The chain to which each edge belongs.
-        following: The edge after each, in its own chain.
-        preceding: The one before it.
-        next_node: The node after each, in its own chain.
+        first_edges: That of each chain.
+        following: The edge after each, in its own chain; at an open end, itself.
+        preceding: The same for the one before it.
+        edge_nodes: The nodes along each edge.
+        edge_of_node: The edge that starts at each node or holds it; at an open end, the one that ends there.
+        positions: How many edges each node is from the start of its chain.
         shares: How far along an edge each of its nodes is.
     """
 
-    def __init__(self, degree: int, counts: Sequence[int]) -> None:
+    def __init__(
+        self, degree: int, counts: Sequence[int], closed: Sequence[bool] = (), system: CoordinateSystem = CARTESIAN
+    ) -> None:
         super().__init__(counts)
-        self.degree, self._counts = degree, counts
+        self.degree, self.closed, self._system = degree, list(closed) or [True] * len(counts), system
         self._weights, self._values, self._slopes = _gauss_rule(degree)
-        ends = np.cumsum(counts)
-        self.of_edge = self.of_node[::degree]
-        self.following = np.arange(1, len(self.of_edge) + 1)
-        self.following[ends // degree - 1] = self.starts // degree
-        self.preceding = np.argsort(self.following)
-        self._edge_nodes = np.column_stack([np.arange(ends[-1]).reshape(-1, degree), degree * self.following])
-        self.next_node, self.shares = self._edge_nodes[:, 1:].ravel(), simplex(2, degree).edge_nodes
+        self.shares = simplex(2, degree).edge_nodes
+        self.slices = [slice(start, start + count) for start, count in zip(self.starts.tolist(), counts, strict=True)]
+        self._edges = (np.array(counts) - np.logical_not(self.closed)) // degree
+        self.of_edge, self.first_edges = (
+            np.repeat(np.arange(len(counts)), self._edges),
+            np.cumsum(self._edges) - self._edges,
+        )
+        own, last_edges = np.arange(len(self.of_edge)), self.first_edges + self._edges - 1
+        self.following, self.preceding = own + 1, own - 1
+        self.following[last_edges] = np.where(self.closed, self.first_edges, last_edges)
+        self.preceding[self.first_edges] = np.where(self.closed, last_edges, self.first_edges)
+        within = degree * (own - self.first_edges[self.of_edge])[:, None] + np.arange(degree + 1)
+        self.edge_nodes = self.starts[self.of_edge, None] + within % np.array(counts)[self.of_edge, None]
+        edge, node = np.divmod(np.arange(len(self.of_node)) - self.starts[self.of_node], degree)
+        self.edge_of_node = np.minimum(self.first_edges[self.of_node] + edge, last_edges[self.of_node])
+        self.positions = edge + self.shares[node]
+
+    @property
+    def share_of_node(self) -> Array:
+        """How far each node is along its `edge_of_node`."""
+        return self.positions - (self.edge_of_node - self.first_edges[self.of_node])
 
     def polynomials(self, points: Array) -> NDArray[np.complex128]:
         """For each edge a column: x + iy in powers of the share of the way along it, with the highest first."""
-        return np.linalg.solve(np.vander(self.shares), (points @ [1, 1j]).take(self._edge_nodes.T))
+        return np.linalg.solve(np.vander(self.shares), (points @ [1, 1j]).take(self.edge_nodes.T))
 
     def tangents(self, points: Array) -> Array:
         """Derivatives along each edge at its quadrature points, shaped (edges, points, 2)."""
-        return self._slopes @ points.take(self._edge_nodes, axis=0)
+        return self._slopes @ points.take(self.edge_nodes, axis=0)
+
+    def normals(self, points: Array) -> NDArray[np.complex128]:
+        """At each node, the unit vector to the left, as a complex number. A vertex has the mean of its edges'."""
+        tangents = (points @ [1, 1j]).take(self.edge_nodes) @ simplex(2, self.degree).on_edge(self.shares)[1].T
+        summed = np.zeros(len(points), dtype=complex)
+        np.add.at(summed, self.edge_nodes, tangents / np.abs(tangents))
+        return 1j * summed / np.abs(summed)
 
     def at_quadrature(self, nodal: Array) -> Array:
-        return self._values @ nodal.take(self._edge_nodes, axis=0)
+        return self._values @ nodal.take(self.edge_nodes, axis=0)
 
     def edge_lengths(self, points: Array) -> Array:
         return norm(self.tangents(points)) @ self._weights
 
+    def sizes(self, points: Array) -> Array:
+        """The length, or the area of revolution, that belongs to each quadrature point."""
+        return self._weighted(norm(self.tangents(points)), points) * self._weights
+
+    def _weighted(self, density: Array, points: Array) -> Array:
+        return density * self._system.weight(self.at_quadrature(points)) if self._system.revolved else density
+
     def spacing(self, points: Array) -> Array:
-        return np.repeat(self.edge_lengths(points), self.degree)
+        return self.edge_lengths(points).take(self.edge_of_node)
 
     def extents(self, points: Array) -> Array:
-        return np.bincount(self.of_edge, self.edge_lengths(points))
+        return np.bincount(self.of_edge, self._weighted(norm(self.tangents(points)), points) @ self._weights)
 
     def outflows(self, points: Array, velocity: Array) -> Array:
-        return np.bincount(self.of_edge, cross(self.at_quadrature(velocity), self.tangents(points)) @ self._weights)
+        fluxes = self._weighted(cross(self.at_quadrature(velocity), self.tangents(points)), points)
+        return np.bincount(self.of_edge, fluxes @ self._weights)
 
     def enclosed(self, points: Array) -> Array:
-        return self.outflows(points, points - points[self.starts][self.of_node]) / 2
+        return self.outflows(points, self._system.spreading(points, points[self.starts][self.of_node]))
 
-    def sample(self, nodal: Array, at_least: int = 0) -> list[Array]:
-        """Vectors at so many places along each chain, evenly spaced within each edge, or at one for each node."""
-        by_edge, sampled = nodal.take(self._edge_nodes, axis=0), []
-        for start, count in zip(self.starts.tolist(), self._counts, strict=True):
-            values = _evenly_on_an_edge(self.degree, max(self.degree, -(-at_least * self.degree // count)))
-            sampled.append((values @ by_edge[start // self.degree : (start + count) // self.degree]).reshape(-1, 2))
+    def sample(self, nodal: Array, at_least: int = 0, times: int = 1) -> list[Array]:
+        """Vectors along each chain, evenly spaced within each edge: `at_least` so many, or `times` those of its nodes."""
+        by_edge, sampled = nodal.take(self.edge_nodes, axis=0), []
+        for first, edges, closed in zip(self.first_edges.tolist(), self._edges.tolist(), self.closed, strict=True):
+            values = _evenly_on_an_edge(self.degree, max(times * self.degree, -(-at_least // edges)))
+            own = (values @ by_edge[first : first + edges]).reshape(-1, 2)
+            sampled.append(own if closed else np.vstack([own, by_edge[first + edges - 1, -1]]))
         return sampled
 
 

@@ -11,10 +11,13 @@ from dcis_fem.arrays import Array
 from dcis_fem.geometry.curves.boundary import Boundary
 from dcis_fem.geometry.curves.curve import Curve
 from dcis_fem.geometry.curves.distances import Segments, self_distance
+from dcis_fem.geometry.curves.grading import graded
 from dcis_fem.meshing.sizes import GROWTH, Sizes
 
-_TURN = 0.55  # radians that one edge may turn through
-_ACROSS = 1.3  # edge length over the width of the gap that the edge faces
+TURN = 0.55
+"""Radians that one edge may turn through."""
+ACROSS = 1.3
+"""An edge's length over the width of the gap that it faces."""
 _MOST_SAMPLES = 100_000  # along one curve
 _MOST_GAP_SAMPLES = 4096  # of those, at which its distance from itself is measured
 _SURVEYS_KEPT = 8  # a wall is meshed again at each renewal, and a recovery meshes its first curves for several laws
@@ -35,11 +38,11 @@ def boundary_vertices(boundaries: Sequence[Boundary], sizes: Sizes) -> list[Arra
         np.minimum(np.minimum(sizes.along(boundary.role), sizes.at(places)), sizes.detail * own)
         for boundary, places, own in zip(boundaries, points, by_shape, strict=True)
     ]
-    per_gap, result = sizes.detail * _ACROSS, []
+    per_gap, result = sizes.detail * ACROSS, []
     gaps = _gaps_between(points, [size.max() / per_gap for size in alone])
     for boundary, parameter, own, gap in zip(boundaries, samples, alone, gaps, strict=True):
         curve, size = boundary.curve, np.minimum(own, per_gap * gap)
-        result.append(_spread(curve, parameter, _graded(size, parameter * curve.length, curve.length)))
+        result.append(_spread(curve, parameter, graded(size, parameter * curve.length, GROWTH, curve.length)))
     return result
 
 
@@ -47,11 +50,11 @@ def boundary_vertices(boundaries: Sequence[Boundary], sizes: Sizes) -> list[Arra
 def _survey(boundary: Boundary) -> _Survey:
     parameter = _samples(boundary)
     points = boundary.curve(parameter)
-    by_shape = _TURN / _bend(boundary.curve, parameter)
+    by_shape = TURN / _bend(boundary.curve, parameter)
     if boundary.role.free:
         stride = -(-len(points) // _MOST_GAP_SAMPLES)
         gap = 2 * np.repeat(self_distance(points[::stride], np.pi)[0], stride)[: len(points)]
-        by_shape = np.minimum(by_shape, _ACROSS * gap)
+        by_shape = np.minimum(by_shape, ACROSS * gap)
     return _Survey(parameter, points, by_shape)
 
 
@@ -82,15 +85,6 @@ def _bend(curve: Curve, parameter: Array) -> Array:
         return np.maximum(np.abs(curvature), 1 / curve.length)
     change = (np.roll(curvature, -1) - np.roll(curvature, 1)) * len(parameter) / (2 * curve.length)
     return np.maximum(np.sqrt(curvature**2 + 0.7 * np.abs(change)), 1 / curve.length)
-
-
-def _graded(size: Array, arc: Array, length: float) -> Array:
-    """The largest sizes below the given ones that grow no faster than GROWTH round a closed curve."""
-    reach = GROWTH * np.concatenate([arc - length, arc, arc + length])
-    tiled = np.tile(size, 3)
-    forwards = np.minimum.accumulate(tiled - reach) + reach
-    backwards = np.minimum.accumulate((tiled + reach)[::-1])[::-1] - reach
-    return np.minimum(forwards, backwards)[len(size) : 2 * len(size)]
 
 
 def _spread(curve: Curve, parameter: Array, size: Array) -> Array:

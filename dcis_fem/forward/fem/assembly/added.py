@@ -15,8 +15,9 @@ from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.forward.fem.assembly.assembler import CellResults
 from dcis_fem.forward.fem.assembly.plain import ByCell
-from dcis_fem.forward.fem.forms import Form
+from dcis_fem.forward.fem.forms import Form, weight
 from dcis_fem.forward.fem.states import MeshView, TermState
+from dcis_fem.geometry.systems import CoordinateSystem
 from dcis_fem.model.problem import AddedTerm
 from dcis_fem.model.rates import Named
 
@@ -50,7 +51,7 @@ class AddedAssembler(CellResults):
         stated = _checked(name, _written(name, term, unknown, test, self._state), test)
         if not set(stated.coefficients()) <= set(self._state.functions.values()):
             warn(f'terms["{name}"]: {_RIDES_ALONG}', stacklevel=1)
-        residual, self._subdomains = _with_own_measures(stated, mesh.whole.degree)
+        residual, self._subdomains = _with_own_measures(stated, mesh.whole.degree, mesh.whole.system)
         trial = ufl.TrialFunction(mesh.broken_space)
         jacobian = residual if residual.empty() else expand_derivatives(ufl.derivative(residual, unknown, trial))
         self.linear = jacobian.empty() or unknown not in jacobian.coefficients()
@@ -114,11 +115,14 @@ def _checked(name: str, given: object, test: Any) -> Form:
     return form
 
 
-def _with_own_measures(form: Form, degree: int) -> tuple[Form, dict[Any, list[tuple[int, Any]]]]:
+def _with_own_measures(
+    form: Form, degree: int, system: CoordinateSystem
+) -> tuple[Form, dict[Any, list[tuple[int, Any]]]]:
     """The form with a tag of its own for each integral over a part, and the entities that each tag stands for.
 
     DOLFINx knows a part by its number alone, so two sets of tags could clash. And on curved cells UFL would estimate a
-    degree of 20 or more for the quadrature, where a little above the mass matrix's will do.
+    degree of 20 or more for the quadrature, where a little above the mass matrix's will do. In (r, z), each
+    measure gains the factor 2πr, as our own forms' do.
     """
     integrals, subdomains = [], defaultdict(list)
     for tag, integral in enumerate(form.integrals()):
@@ -130,5 +134,6 @@ def _with_own_measures(form: Form, degree: int) -> tuple[Form, dict[Any, list[tu
             subdomains[kind].append((tag, np.concatenate([entities for _, entities in found])))
             number = tag
         metadata = {"quadrature_degree": 2 * degree + 2} | integral.metadata()
-        integrals.append(integral.reconstruct(subdomain_id=number, metadata=metadata))
+        integrand = integral.integrand() * weight(integral.ufl_domain(), system)
+        integrals.append(integral.reconstruct(integrand, subdomain_id=number, metadata=metadata))
     return ufl.Form(integrals), dict(subdomains)

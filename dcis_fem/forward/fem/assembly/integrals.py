@@ -11,6 +11,7 @@ import ufl
 
 from dcis_fem.forward.fem import forms
 from dcis_fem.forward.fem.forms import Form, Number, Scalar, Space
+from dcis_fem.geometry.systems import CARTESIAN, CoordinateSystem
 
 
 class Part(NamedTuple):
@@ -102,14 +103,18 @@ class Written:
         return {argument.name: self.symbols[argument.name] for argument in arguments}
 
 
-def written(integrals: Integrals, dimension: int, degree: int) -> Written:
+def written(integrals: Integrals, dimension: int, degree: int, system: CoordinateSystem = CARTESIAN) -> Written:
     """The integrals as `forms` states them now, which may not be as it did at the last call."""
     names = dict.fromkeys(part.form for part in integrals.parts.values())
-    return _written(integrals, tuple((name, getattr(forms, name)) for name in names), dimension, degree)
+    return _written(integrals, tuple((name, getattr(forms, name)) for name in names), dimension, degree, system)
 
 
 @cache
 def _written(
-    integrals: Integrals, functions: tuple[tuple[str, Callable[..., Form]], ...], dimension: int, degree: int
+    integrals: Integrals,
+    functions: tuple[tuple[str, Callable[..., Form]], ...],
+    dimension: int,
+    degree: int,
+    system: CoordinateSystem,
 ) -> Written:
-    return Written(integrals, dict(functions), Space(dimension, degree))
+    return Written(integrals, dict(functions), Space(dimension, degree, system))

@@ -11,6 +11,7 @@ from dcis_fem.forward.fem.assembly.assembler import Assembler
 from dcis_fem.forward.fem.assembly.compiler import compiled
 from dcis_fem.forward.fem.assembly.integrals import Integrals, written
 from dcis_fem.forward.fem.forms import CHOSEN_FACETS, Form
+from dcis_fem.geometry.systems import CARTESIAN, CoordinateSystem
 from dcis_fem.meshing.distributed import DistributedMesh
 
 
@@ -59,9 +60,15 @@ class ByCell:
 class FormAssembler(Assembler):
     """Any integrals of `forms`. Each form is compiled when it is first needed."""
 
-    def __init__(self, integrals: Integrals, mesh: DistributedMesh, facets: Indices | None = None) -> None:
+    def __init__(
+        self,
+        integrals: Integrals,
+        mesh: DistributedMesh,
+        facets: Indices | None = None,
+        system: CoordinateSystem = CARTESIAN,
+    ) -> None:
         super().__init__(mesh, facets)
-        stated = written(integrals, mesh.whole.dimension, mesh.whole.degree)
+        stated = written(integrals, mesh.whole.dimension, mesh.whole.degree, system)
         self._data = {name: _storage_for(symbol, mesh) for name, symbol in stated.symbols.items()}
         data = {symbol: self._data[name] for name, symbol in stated.symbols.items()}
         subdomains = self._subdomains(integrals, [form for part in stated.parts.values() for form, _ in part])

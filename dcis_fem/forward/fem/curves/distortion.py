@@ -12,8 +12,8 @@ from dcis_fem.meshing.triangles.chains import Chains
 
 # A mesh is renewed when any of these is reached.
 _SHAPE_LOST = 0.75  # of a cell's mean ratio, well before it could fold
-_STRETCH = 1.7  # of an interface edge: a longer one loses accuracy
-_SHRINKING = 4  # of one: a shorter one costs steps
+STRETCH = 1.7  # of an interface edge: a longer one loses accuracy
+SHRINKING = 4  # of one: a shorter one costs steps
 _CLOSING = 2  # of all edges of a curve: the cells round a closing lumen grow too large for it, and lose accuracy
 _TILT = 0.3  # the share lost of cos of the angle between the normal and d: ρ describes only an interface that d crosses
 _TURN = 0.5  # radians by which the interface turns more along an edge, before its polynomial fails to follow
@@ -32,10 +32,13 @@ class CurveDistortion:
         assert isinstance(whole.front, Chains)
         self._chains = whole.front
         self._signs = np.array([role.sign for role in whole.free_roles], dtype=float)[whole.front.of_edge]
-        self._inward = self._chains.at_quadrature(whole.directions) * self._signs[:, None, None]
+        self._inward = self._inward_along(whole.directions)
         tangents = self._chains.tangents(whole.points[whole.free_nodes])
         self._lengths, self._turns = norm(tangents), self._turn(tangents)
         self._cosines = cross(tangents, self._inward) / self._lengths
+
+    def _inward_along(self, directions: Array) -> Array:
+        return self._chains.at_quadrature(directions) * self._signs[:, None, None]
 
     def __call__(self, level: TimeLevel) -> float:
         whole = self._discretisation.whole
@@ -43,10 +46,12 @@ class CurveDistortion:
         lengths = norm(tangents)
         shape_lost = 1 - self._discretisation.shape_kept(level.points)
         factors = lengths / self._lengths
-        stretch = max(math.log(factors.max(), _STRETCH), -math.log(factors.min(), _SHRINKING))
-        least_shrunk = np.maximum.reduceat(factors.max(axis=1), self._chains.starts // whole.degree)
+        stretch = max(math.log(factors.max(), STRETCH), -math.log(factors.min(), SHRINKING))
+        least_shrunk = np.maximum.reduceat(factors.max(axis=1), self._chains.first_edges)
         closing = -math.log(least_shrunk.min(), _CLOSING)
-        tilt = 1 - (cross(tangents, self._inward) / lengths / self._cosines).min()
+        directions = whole.directions_at(level.rho)
+        inward = self._inward if directions is whole.directions else self._inward_along(directions)
+        tilt = 1 - (cross(tangents, inward) / lengths / self._cosines).min()
         turn = (self._turn(tangents) - self._turns).max()
         return max(shape_lost / _SHAPE_LOST, stretch, closing, tilt / _TILT, turn / _TURN)
 
@@ -54,7 +59,7 @@ class CurveDistortion:
         mesh = self._discretisation.whole
         chains, nodes = self._chains, mesh.interface(level.rho)
         lengths, tangents = chains.edge_lengths(nodes), chains.tangents(nodes)
-        longest = np.maximum.reduceat(lengths, chains.starts // mesh.degree)[chains.of_edge]
+        longest = np.maximum.reduceat(lengths, chains.first_edges)[chains.of_edge]
         round_a_lumen = self._signs * cross(tangents[:, 0], tangents[chains.following, 0]) > 0
         advance, nearby = level.rate.reshape(-1, mesh.degree).mean(axis=1), self._largest_nearby
         # A tip that is filling in pushes out its own shoulders, so the fastest part nearby decides.
@@ -74,5 +79,7 @@ class CurveDistortion:
     def _turn(self, tangents: Array) -> Array:
         """The angle, without sign, through which the interface turns along each edge and into the next."""
         unit = np.sign(tangents.view(complex)[..., 0])
-        unit = np.concatenate([unit, unit[self._chains.following, :1]], axis=1)
+        following = self._chains.following
+        after = np.where(following == np.arange(len(unit)), unit[:, -1], unit[following, 0])
+        unit = np.column_stack([unit, after])
         return np.abs(unit[:, 1:] - unit[:, :-1]).sum(axis=1)

@@ -14,7 +14,7 @@ from dcis_fem.geometry.curves.distances import Segments
 from dcis_fem.geometry.curves.domain import PlaneDomain
 from dcis_fem.geometry.curves.necks import Neck, narrowest_neck
 from dcis_fem.geometry.domain import Domain
-from dcis_fem.geometry.free_boundary import FreeCurves
+from dcis_fem.geometry.free_boundary import FreeBoundary, FreeCurves
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.triangles.chains import Chains
 
@@ -62,7 +62,7 @@ class CurveOutline(Outline):
     def drawn(self) -> list[Array]:
         return self.polygons(max(_DRAWN_POINTS // len(self.roles), _FEWEST_DRAWN))
 
-    def free_boundary(self) -> FreeCurves:
+    def free_boundary(self) -> FreeBoundary:
         return FreeCurves(self.drawn(), [role.sign for role in self.roles])
 
     def centre_of(self, index: int) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array, Indices
@@ -15,17 +16,21 @@ _CANDIDATES = 4  # of the nearest nodes, from which to start
 _NEWTON_STEPS = 30
 _FOUND = 1e-6  # of an edge: a Newton step this short leaves about its square
 _LONGEST = 0.5  # of an edge, for a step
+_BEYOND_AN_END = 0.5  # of an edge: how far an open chain's polynomial may be followed past its end
 _OVERLAP = 0.01  # of an edge: so far beyond its ends it still serves, or a step could hop to and fro across a vertex
 
 
 def distances_to(chains: Chains, nodes: Array, roles: Sequence[Role], mesh: CurvedMesh) -> Array | None:
     """ρ such that the mesh's X₀ + ρd lies on some chains, which have these nodes and roles; None if d misses them."""
-    if [role.number for role in roles] != [role.number for role in mesh.free_roles]:
+    assert isinstance(mesh.front, Chains)
+    if [role.number for role in roles] != [
+        role.number for role in mesh.free_roles
+    ] or chains.closed != mesh.front.closed:
         return None
-    base, direction = (np.ascontiguousarray(one).view(complex)[:, 0] for one in (mesh.at_rest, mesh.directions))
-    inward = direction * np.array([role.sign for role in roles])[mesh.front.of_node]
-    edge, along = _starts(chains, nodes, mesh, inward)
-    polynomials = chains.polynomials(nodes)
+    signs, rho = np.array([role.sign for role in roles])[mesh.front.of_node], np.zeros(len(mesh.at_rest))
+    base, direction = _as_complex(mesh.at_rest), _as_complex(mesh.directions)
+    edge, along = _starts(chains, nodes, mesh, direction * signs)
+    polynomials, paths_bend = chains.polynomials(nodes), not all(chains.closed)
     for _ in range(_NEWTON_STEPS):
         offset, tangent = np.zeros((2, len(base)), dtype=complex)
         for coefficient in polynomials.take(edge, axis=1):
@@ -34,23 +39,31 @@ def distances_to(chains: Chains, nodes: Array, roles: Sequence[Role], mesh: Curv
         offset, turned = (offset - base) / direction, tangent / direction
         with np.errstate(all="ignore"):
             step = np.clip(np.nan_to_num(offset.imag / turned.imag, nan=_LONGEST), -_LONGEST, _LONGEST)
-        if np.abs(step).max() < _FOUND:
-            is_facing = (inward / tangent).imag >= LEAST_COSINE / np.abs(tangent)
-            return (offset - step * turned).real if is_facing.all() else None
+        before, rho = rho, (offset - step * turned).real
+        if np.abs(step).max() < _FOUND and not (paths_bend and (np.abs(rho - before) > _FOUND * np.abs(tangent)).any()):
+            is_facing = (direction * signs / tangent).imag >= LEAST_COSINE / np.abs(tangent)
+            return rho if is_facing.all() and np.abs(along - 0.5).max() < 0.5 + _BEYOND_AN_END else None
+        if paths_bend:  # each is then taken along its tangent at the latest ρ
+            direction = _as_complex(mesh.directions_at(rho))
+            base = _as_complex(mesh.interface(rho)) - rho * direction
         along = along - step
-        is_after, is_before = along > 1 + _OVERLAP, along < -_OVERLAP
+        is_after = (along > 1 + _OVERLAP) & (chains.following[edge] != edge)
+        is_before = (along < -_OVERLAP) & (chains.preceding[edge] != edge)
         edge = np.where(is_after, chains.following[edge], np.where(is_before, chains.preceding[edge], edge))
         along = along - is_after + is_before
     return None
 
 
-def _starts(chains: Chains, nodes: Array, mesh: CurvedMesh, inward: Array) -> tuple[Indices, Array]:
+def _as_complex(vectors: Array) -> NDArray[np.complex128]:
+    return np.ascontiguousarray(vectors).view(complex)[:, 0]
+
+
+def _starts(chains: Chains, nodes: Array, mesh: CurvedMesh, inward: NDArray[np.complex128]) -> tuple[Indices, Array]:
     """For each of the mesh's free nodes, an edge of its own chain that is near, and a share of the way along that."""
     apart = 4 * np.ptp(nodes)  # a third coordinate keeps the chains this far from each other
     tree = KDTree(np.column_stack([nodes, apart * chains.of_node]), balanced_tree=False, compact_nodes=False)
     near = tree.query(np.column_stack([mesh.at_rest, apart * mesh.front.of_node]), k=_CANDIDATES)[1]
     # In a narrow neck the nearest node may be on the other side, which faces the other way.
-    plane = nodes @ [1, 1j]
-    is_same_side = (inward[:, None] / (plane[chains.next_node] - plane)[near]).imag > 0
-    edge, place = np.divmod(near[np.arange(len(near)), is_same_side.argmax(axis=1)], chains.degree)
-    return edge, chains.shares[place]
+    is_same_side = (inward[:, None] / chains.normals(nodes)[near]).real > 0
+    start = near[np.arange(len(near)), is_same_side.argmax(axis=1)]
+    return chains.edge_of_node[start], chains.share_of_node[start]

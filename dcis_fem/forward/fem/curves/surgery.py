@@ -5,7 +5,8 @@ rate, and the area that was filled is given back by the boundaries nearby, which
 """
 
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from dcis_fem.geometry.curves.boundary import Boundary
 from dcis_fem.geometry.curves.curve import Curve, edges, norm
 from dcis_fem.geometry.curves.necks import Neck, cut, narrowest_neck
 from dcis_fem.geometry.roles import Role
+from dcis_fem.geometry.systems import CARTESIAN, CoordinateSystem
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.element import simplex
 from dcis_fem.meshing.triangles.chains import Chains
@@ -38,18 +40,28 @@ class _Filling(NamedTuple):
     area: float
 
 
+@dataclass
 class CurveSurgery(Surgery):
+    """Each piece of a curve's spline stands as one edge."""
+
+    system: CoordinateSystem = CARTESIAN
+
+    @cached_property
+    def _as_chains(self) -> tuple[Chains, Array]:
+        shares, nodes = simplex(2, _DEGREE).edge_nodes[:-1], []
+        for curve in (boundary.curve for boundary in self.boundaries):
+            parameters = (curve.knots[:-1, None] + np.outer(np.diff(curve.knots), shares)).ravel()
+            nodes.append(curve(parameters if curve.closed else np.append(parameters, 1.0)))
+        closed = [boundary.curve.closed for boundary in self.boundaries]
+        return Chains(_DEGREE, list(map(len, nodes)), closed, self.system), np.vstack(nodes)
+
     @property
     def enclosed(self) -> Array:
-        return np.array([boundary.curve.area for boundary in self.boundaries])
+        chains, nodes = self._as_chains
+        return chains.enclosed(nodes)
 
     def reached_from(self, mesh: CurvedMesh) -> Array | None:
-        """Each piece of a curve's spline stands as one edge."""
-        shares = simplex(2, _DEGREE).edge_nodes[:-1]
-        curves = [boundary.curve for boundary in self.boundaries]
-        nodes = [curve((curve.knots[:-1, None] + np.outer(np.diff(curve.knots), shares)).ravel()) for curve in curves]
-        chains, roles = Chains(_DEGREE, [len(own) for own in nodes]), [boundary.role for boundary in self.boundaries]
-        return distances_to(chains, np.vstack(nodes), roles, mesh)
+        return distances_to(*self._as_chains, [boundary.role for boundary in self.boundaries], mesh)
 
 
 class Surgeon:
@@ -79,7 +91,9 @@ class Surgeon:
                 self._keep_or_cut(boundary, index, outline.necks[index] if index in pinching else None)
         if not self._surgery.events:
             return None
-        return replace(self._surgery, boundaries=_widened(self._surgery.boundaries, self._fillings))
+        surgery = self._surgery
+        places, curves = [np.array(one.place) for one in surgery.events], [one.curve for one in surgery.events]
+        return replace(surgery, boundaries=_widened(surgery.boundaries, self._fillings), places=places, curves=curves)
 
     def _fill(self, boundary: Boundary, time: float) -> None:
         place = boundary.curve.centre

@@ -4,13 +4,10 @@ import numpy as np
 
 from dcis_fem.forward.fem.curves.outline import CurveOutline
 from dcis_fem.forward.fem.curves.surgery import Surgeon, urgency
-from dcis_fem.forward.fem.front.clearance import Clearance, Gaps
-from dcis_fem.forward.fem.front.topology import Surgery, Topology
+from dcis_fem.forward.fem.front.clearance import Clearance, Gaps, Watch
+from dcis_fem.forward.fem.front.topology import FORESIGHT, OF_CONTACT, Surgery, Topology
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
-
-_OF_CONTACT = 0.5  # an event is made at this share of the distance of contact, over the mesh's refinement
-_FORESIGHT = 0.01  # and a split at most this share of the time early, over the same
 
 
 class CurveTopology(Topology[CurveOutline]):
@@ -18,7 +15,7 @@ class CurveTopology(Topology[CurveOutline]):
         super().__init__(problem, numerics)
         self.splits = numerics.at_pinch == "split" if numerics.at_pinch else self._first_lumens != 1
         finer = max(numerics.refinement, 1.0)
-        self._share, self._foresight = _OF_CONTACT / finer, _FORESIGHT / finer
+        self._share, self._foresight = OF_CONTACT / finer, FORESIGHT / finer
         self.may_change = self.splits or self._first_lumens > problem.walled
 
     def urgency(self, outline: CurveOutline) -> float:
@@ -27,10 +24,11 @@ class CurveTopology(Topology[CurveOutline]):
     def due(
         self,
         outline: CurveOutline,
-        clearance: Clearance[CurveOutline],
+        clearance: Watch[CurveOutline],
         slack: float = 1.0,
         among: list[int] | None = None,
     ) -> Surgery | None:
+        assert isinstance(clearance, Clearance)
         gaps, contact = clearance.gaps, clearance.limits
         limits = Gaps(*(slack * self._share * np.array(contact)))
         allowed = np.array([among is None or role.number in among for role in outline.roles])

@@ -1,7 +1,7 @@
 """The gaps round each free boundary, and the contacts that end a run."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,7 +15,8 @@ ON_THE_SURFACE = 1e-4
 """Of the radius: a probe this far outside a solid tumour is still in it."""
 ALL_ROUND = 2.0
 """Times the gap of a contact: a rim that is nowhere thicker than this has no one place of contact."""
-_STALE = 1 / 8  # of its least gap: a boundary that has moved so far is measured again
+STALE = 1 / 8
+"""Of its least gap: a boundary that has moved so far is measured again."""
 _FIRST_SHARE = 1 / 4  # boundaries that start within the usual distance of contact may close all but this of their gap
 
 
@@ -37,8 +38,43 @@ class Gaps(NamedTuple):
     rim: Array
 
 
-class Clearance[Shape: Outline](ABC):
+class Watch[Shape: Outline](Protocol):
     """Measures the gaps, but only after a boundary has moved by a fair part of its least one.
+
+    Attributes:
+        least_gaps: The least of each boundary's gaps.
+        size: The root of the sum of the squares of their radii.
+    """
+
+    least_gaps: Array
+    size: float
+
+    @property
+    def warning(self) -> str | None:
+        """What a user should know of the run so far."""
+
+    def forget(self) -> None:
+        """Measure afresh at the next update."""
+
+    def update(self, outline: Shape) -> bool:
+        """Measure the gaps if that is due, and say whether it was."""
+
+    def inherit(self, outline: Shape, parents: list[int]) -> None:
+        """Go on after an event, in which each boundary came from the one at an index."""
+
+    def contact(self, outline: Shape, lumens: int) -> Stop | None:
+        """A stop if boundaries were touching at the last update. The run has had so many `lumens`."""
+
+    def lost_probe(self, outline: Shape) -> Stop | None:
+        """A stop if a probe was no longer in the tumour at the last update."""
+
+    def record(self) -> Record: ...
+
+    def restore(self, record: Record) -> None: ...
+
+
+class Clearance[Shape: Outline](ABC):
+    """The `Watch` on closed boundaries, which must not touch.
 
     Args:
         problem: It gives the first boundaries, any wall, and the probes.
@@ -46,11 +82,10 @@ class Clearance[Shape: Outline](ABC):
 
     Attributes:
         touching: The share of the outer radius at which boundaries count as touching.
-        least_gaps: The least of each boundary's gaps.
-        size: The root of the sum of the squares of their radii.
     """
 
     touching: ClassVar[float]
+    warning = None
 
     def __init__(self, problem: Problem, splits: bool) -> None:
         self._problem, self._domain, self._splits = problem, problem.geometry, splits
@@ -74,15 +109,13 @@ class Clearance[Shape: Outline](ABC):
         """From each free boundary to each probe that is not on a wall; 0 if it has passed that."""
 
     @abstractmethod
-    def contact(self, outline: Shape, lumens: int) -> Stop | None:
-        """A stop if boundaries were touching at the last update. The run has had so many `lumens`."""
+    def contact(self, outline: Shape, lumens: int) -> Stop | None: ...
 
     def forget(self) -> None:
-        """Measure afresh at the next update."""
         self._measured_at = None
 
     def inherit(self, outline: Shape, parents: list[int]) -> None:
-        """Go on after an event. Each boundary has its parent's limits, but a split's two parts start close together."""
+        """Each boundary has its parent's limits, but a split's two parts start close together."""
         self._first_limits = self._first_limits[:, parents]
         self.forget()
         self.update(outline)
@@ -93,10 +126,9 @@ class Clearance[Shape: Outline](ABC):
         self.update(outline)
 
     def update(self, outline: Shape) -> bool:
-        """Measure the gaps if that is due, and say whether it was."""
         if self._measured_at is not None:
             moved = outline.front.largest(np.abs(outline.rho - self._measured_at))
-            if (moved < np.minimum(_STALE * self.least_gaps, self._to_probes)).all():
+            if (moved < np.minimum(STALE * self.least_gaps, self._to_probes)).all():
                 return False
         self._measured_at = outline.rho
         self.gaps = gaps = self._measured(outline)
@@ -108,7 +140,6 @@ class Clearance[Shape: Outline](ABC):
         return True
 
     def lost_probe(self, outline: Shape) -> Stop | None:
-        """A stop if a probe was no longer in the tumour at the last update."""
         if self._to_probes > 0:
             return None
         curve, probe = np.argwhere(self._distances_to_probes(outline) == 0)[0]

@@ -31,7 +31,7 @@ class Outline(ABC):
 
     @cached_property
     def velocity(self) -> Array:
-        return self._rate[:, None] * self._mesh.directions
+        return self._rate[:, None] * self._mesh.directions_at(self.rho)
 
     @cached_property
     def enclosed(self) -> Array:
@@ -85,10 +85,10 @@ class Outline(ABC):
         loss = -self.enclosed_rates[indices].sum()
         return float(self.time + self.enclosed[indices].sum() / loss) if loss > 0 else np.inf
 
-    def measures(self, domain: Domain) -> dict[str, float]:
-        """Those that need no field."""
-        lumens, size = self.enclosed[int(domain.solid) :], SIZE_NAMES[domain.dimension]
-        found = {f"lumen_{size}": lumens.sum(), "perimeter": self.extents.sum(), "lumens": float(len(lumens))}
+    def measures(self, domain: Domain, size: float) -> dict[str, float]:
+        """Those that need no field, for a tumour of this area or volume."""
+        lumens, called = self.enclosed[int(domain.solid) :], SIZE_NAMES[domain.dimension]
+        found = {f"lumen_{called}": lumens.sum(), "perimeter": self.extents.sum(), "lumens": float(len(lumens))}
         if domain.solid:
             return found | {"radius": self.outer_radius(domain)}
         return found | dict(zip(("rim_mean", "rim_min"), self.rim(domain), strict=True))
@@ -98,4 +98,4 @@ def enclosing(sizes: Array, mesh: CurvedMesh, rho: Array) -> Array:
     """ρ, changed evenly on each free boundary so that it encloses just this area or volume."""
     front = mesh.front
     nodes = mesh.interface(rho)
-    return rho + ((sizes - front.enclosed(nodes)) / front.outflows(nodes, mesh.directions))[front.of_node]
+    return rho + ((sizes - front.enclosed(nodes)) / front.outflows(nodes, mesh.directions_at(rho)))[front.of_node]

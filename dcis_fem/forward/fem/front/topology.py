@@ -7,7 +7,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Record
 from dcis_fem.forward import stops
-from dcis_fem.forward.fem.front.clearance import Clearance
+from dcis_fem.forward.fem.front.clearance import Clearance, Watch
 from dcis_fem.forward.fem.front.outline import Outline
 from dcis_fem.forward.stops import Stop
 from dcis_fem.meshing.curved import CurvedMesh
@@ -15,17 +15,30 @@ from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
 from dcis_fem.results.events import Event, EventKind
 
+OF_CONTACT = 0.5
+"""An event is made at this share of the distance of contact, over the mesh's refinement."""
+FORESIGHT = 0.01
+"""A gap is closed at most this share of the time early, over the same."""
+
 
 @dataclass
 class Surgery:
     """The free boundaries after some events, each with the index of its parent among those before.
 
     `enclosed` and `reached_from` are as for an `Outline`. They are given here for a surgery that has left none.
+
+    Attributes:
+        places: Where the boundaries were changed, in the mesh's coordinates.
+        curves: The number of the curve that was changed at each.
+        ending: Why the run ends here, if that is not simply because no boundary is left.
     """
 
     boundaries: list[Any] = field(default_factory=list)
     parents: list[int] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
+    places: list[Array] = field(default_factory=list)
+    curves: list[int] = field(default_factory=list)
+    ending: Stop | None = None
 
     @property
     def enclosed(self) -> Array:
@@ -59,7 +72,7 @@ class Topology[Shape: Outline]:
         return 0.0
 
     def due(
-        self, outline: Shape, clearance: Clearance[Shape], slack: float = 1.0, among: list[int] | None = None
+        self, outline: Shape, clearance: Watch[Shape], slack: float = 1.0, among: list[int] | None = None
     ) -> Surgery | None:
         """The events that are due, just after the clearance was measured.
 
@@ -69,6 +82,7 @@ class Topology[Shape: Outline]:
             slack: A factor on the gaps at which events are made.
             among: The numbers of the only curves that may have one.
         """
+        assert isinstance(clearance, Clearance)
         role, *others = outline.roles
         if others or role.outer or clearance.gaps.radius[0] >= clearance.limits.radius[0]:
             return None

@@ -31,7 +31,7 @@ def bytes_for_systems(dimension: int, degree: int, unknowns: float) -> float:
 
 def check_size(case: Case, comm: Intracomm, unknowns: float) -> None:
     """A `SizeCheck` for a case that is solved on some ranks. All of them must call it."""
-    dimension, degree = case.problem.dimension, case.numerics.degree
+    dimension, degree = case.problem.geometry.dimension, case.numerics.degree
     key = "numerics.mesh_size" if case.numerics.mesh_size or dimension == 2 else "numerics.refinement"
     fix = "raise mesh_size, or lower degree or refinement"
     if case.problem.geometry.keeps_mesh:

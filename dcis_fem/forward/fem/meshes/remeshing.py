@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcis_fem.forward.fem.dimensions import DIMENSIONS
+from dcis_fem.forward.fem.boundary_kinds import KINDS
 from dcis_fem.forward.fem.front.topology import Surgery
 from dcis_fem.forward.fem.linear.sparse import SolveError
-from dcis_fem.forward.fem.meshes.resolution import mesh_sizes
+from dcis_fem.forward.fem.meshes.resolution import Grown, mesh_sizes
 from dcis_fem.forward.fem.meshes.transfer import transfer, transfer_through, with_amount
 from dcis_fem.forward.fem.step.discretisation import Discretisation
 from dcis_fem.forward.fem.step.time_level import TimeLevel
@@ -54,12 +54,13 @@ class Remesher:
         """A mesh between the fixed boundaries and these free ones."""
         domain, sizes = self._problem.geometry, self.sizes
         # A law that was rounded off needs the same cells.
-        if domain.solid and not any(uptake.rounded_below for uptake in self._uptakes.values()):
-            grown = free[0].radius / domain.radius
+        if (grown := Grown.to(free, domain)) != Grown() and not any(
+            one.rounded_below for one in self._uptakes.values()
+        ):
             sizes = mesh_sizes(self._problem, self._numerics, self._uptakes, grown)
-        boundaries = [*(boundary for boundary in domain.boundaries if not boundary.role.free), *free]
-        mesh = DIMENSIONS[domain.dimension].mesh_within(boundaries, sizes, self._numerics.degree, self._check_size)
-        return mesh.aimed()
+        return (
+            KINDS[domain.bounded_by].mesh_within(domain, free, sizes, self._numerics.degree, self._check_size).aimed()
+        )
 
     def moved(self, state: State, mesh: CurvedMesh) -> State | None:
         """The same state on another mesh; None if that does not fit it."""
@@ -80,7 +81,7 @@ class Remesher:
         if level is None or new.shape_kept(level.points) < _LEAST_SHAPE_KEPT:
             return None
         level = new.settle(self._with_states_kept(level, new, before, old), self._problem, self._uptakes)
-        places = np.array([event.place for event in surgery.events])
+        places = np.array(surgery.places)
         for name in (species.name for species in self._problem.species if not species.steady):
             amount = old.integral(before.points, before.fields[name])
             level = with_amount(level, new, name, amount, places, self.sizes.largest / 2)

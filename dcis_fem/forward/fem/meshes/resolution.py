@@ -1,12 +1,15 @@
 """The mesh that a problem gets."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dcis_fem.errors import InputError, MeshingError
-from dcis_fem.forward.fem.dimensions import DIMENSIONS
+from dcis_fem.forward.fem.boundary_kinds import KINDS
 from dcis_fem.forward.scales import data_length, diffusion_length, starts_with_jump, starts_with_ramp
+from dcis_fem.geometry.contact.cover import Cover
+from dcis_fem.geometry.contact.domain import ContactDomain
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.geometry.roles import Role
 from dcis_fem.meshing.curved import CurvedMesh
@@ -35,14 +38,34 @@ _FRONT = 0.4  # of the distance between nodes: the least depth in which σ may f
 _UNRESOLVED = 1.25  # the distance between nodes over a layer's depth, from which the run warns
 
 
-def mesh_sizes(problem: Problem, numerics: Numerics, uptakes: Uptakes, grown: float = 1.0) -> Sizes:
+class Grown(NamedTuple):
+    """The factors by which a tumour's lengths have changed since the start. A ring in a duct counts as unchanged."""
+
+    radius: float = 1.0
+    thickness: float = 1.0
+
+    @classmethod
+    def to(cls, free: Sequence[Any], domain: Domain) -> "Grown":
+        """By the time that a domain has these free boundaries."""
+        if isinstance(domain, ContactDomain):
+            cover = Cover(domain.cover.enclosure, tuple(free))
+            if domain.solid:
+                return cls(*[float(np.cbrt(cover.size / domain.cover.size))] * 2)
+            return cls(thickness=max(cover.thickness / domain.thickness, 1.0))
+        return cls(*[free[0].radius / domain.radius] * 2) if domain.solid else cls()
+
+
+_AS_AT_THE_START = Grown()
+
+
+def mesh_sizes(problem: Problem, numerics: Numerics, uptakes: Uptakes, grown: Grown = _AS_AT_THE_START) -> Sizes:
     """Edge lengths from the tumour's size, the depth of the species' layers, and the wavelengths in the data.
 
     Args:
         problem: The geometry and the data.
         numerics: The degree and the refinement; or a size, which is then simply taken.
         uptakes: Each species' consumption, whose slope sets the depth of its layers.
-        grown: The factor by which a solid tumour's radius has changed since the start.
+        grown: How the tumour has changed since the start.
     """
     factor = _RELATIVE_SIZE[numerics.degree] / numerics.refinement
     of_states = [features_of(state.initial, problem.geometry) for state in problem.states]
@@ -53,16 +76,18 @@ def mesh_sizes(problem: Problem, numerics: Numerics, uptakes: Uptakes, grown: fl
     )
     if numerics.mesh_size:
         size = numerics.mesh_size / numerics.refinement
-        return Sizes(size, size, size, 1 / numerics.refinement, features=features)
+        return Sizes(size, size, size, 1 / numerics.refinement, features=features, elongated=problem.is_alike_along_z)
     needs = [_edges(supply, uptakes[name], grown) for name, supply in problem.supplies.items()]
     needs += [_for_states(problem, of_states, grown), _for_the_pressure(problem, grown)]
     largest, on_free, on_fixed = np.min(needs, axis=0).tolist()
     # In the plane, cells are cheap enough to be small everywhere.
     spots = tuple(map(tuple, problem.probes.tolist())) if problem.in_space else ()
-    return Sizes(factor * largest, factor * on_free, factor * on_fixed, factor, spots, features)
+    return Sizes(
+        factor * largest, factor * on_free, factor * on_fixed, factor, spots, features, problem.is_alike_along_z
+    )
 
 
-def _edges(supply: Supply, uptake: Uptake, grown: float) -> tuple[float, float, float]:
+def _edges(supply: Supply, uptake: Uptake, grown: Grown) -> tuple[float, float, float]:
     """The longest that one species allows: anywhere, on the free boundaries and on the fixed ones."""
     depth = diffusion_length(supply, uptake)
     on_free = on_fixed = largest = _longest_edge(supply, depth, grown)
@@ -73,15 +98,15 @@ def _edges(supply: Supply, uptake: Uptake, grown: float) -> tuple[float, float, 
     return largest, on_free, on_fixed
 
 
-def _for_states(problem: Problem, features: Sequence[Features], grown: float) -> tuple[float, float, float]:
+def _for_states(problem: Problem, features: Sequence[Features], grown: Grown) -> tuple[float, float, float]:
     """A state is carried by the pressure's gradient, which is an order less accurate. Its edges may go anywhere."""
     switched = any(rate.switches for rate in (*(state.rate for state in problem.states), *problem.changes))
     shares = _FOR_A_SHARP_STATE if switched or any(len(one.places) for one in features) else _FOR_A_STATE
-    size = grown * shares[problem.geometry.dimension] * problem.geometry.radius if problem.states else np.inf
+    size = grown.radius * shares[problem.geometry.dimension] * problem.geometry.radius if problem.states else np.inf
     return size, size, size
 
 
-def _for_the_pressure(problem: Problem, grown: float) -> tuple[float, float, float]:
+def _for_the_pressure(problem: Problem, grown: Grown) -> tuple[float, float, float]:
     """Growth that falls with the pressure is left to a layer at the free boundaries, of depth 1/√|∂G/∂ϖ|."""
     if PRESSURE not in problem.growth.names:
         return np.inf, np.inf, np.inf
@@ -91,40 +116,42 @@ def _for_the_pressure(problem: Problem, grown: float) -> tuple[float, float, flo
     with np.errstate(all="ignore"):
         slopes = np.abs(law(pressures[:, None]) - free) / pressures[:, None]
     depth = float(slopes[np.isfinite(slopes)].max(initial=np.finfo(float).tiny) ** -0.5)
-    largest = max(_BULK * depth, grown * domain.thickness / _ACROSS_THE_RIM)
-    affordable = grown * _affordable(domain, [role for role in domain.roles if role.free])
+    largest = max(_BULK * depth, grown.thickness * domain.thickness / _ACROSS_THE_RIM)
+    affordable = grown.radius * _affordable(domain, [role for role in domain.roles if role.free])
     return largest, min(largest, max(_LAYER * depth, affordable)), largest
 
 
 def _affordable(domain: Domain, roles: Sequence[Role]) -> float:
     """The edge with which some boundaries have as many as a mesh may have."""
-    return sum(map(domain.girth, roles)) / DIMENSIONS[domain.dimension].most_edges
+    # A long duct is no reason for longer edges.
+    most = 2 * np.pi * domain.radius if domain.system.revolved else np.inf
+    return sum(min(domain.girth(role), most) for role in roles) / KINDS[domain.bounded_by].most_edges
 
 
-def _longest_edge(supply: Supply, depth: float, grown: float) -> float:
+def _longest_edge(supply: Supply, depth: float, grown: Grown) -> float:
     domain = supply.geometry
-    thickness = grown * domain.thickness
-    for_the_shape = _OF_THE_RADIUS * grown * domain.radius
+    thickness = grown.thickness * domain.thickness
+    for_the_shape = _OF_THE_RADIUS * grown.radius * domain.radius
     for_the_layers = max(_BULK * depth, thickness / _ACROSS_THE_RIM)
     for_the_data = max(data_length(supply, but_features=True), thickness / _MOST_WAVES_ACROSS)
     largest = min(for_the_shape, for_the_layers, for_the_data)
     if any(starts_with_jump(supply)):
         # A sudden start makes a layer of no depth. Its ripples die within a few cells, so several must span the rim.
-        affordable = grown * _affordable(domain, domain.roles[:1])
+        affordable = grown.radius * _affordable(domain, domain.roles[:1])
         largest = min(largest, max(thickness / _ACROSS_THE_RIM, affordable))
     return largest
 
 
-def _edge_where_fed(supply: Supply, condition: int, depth: float, grown: float, largest: float) -> float:
+def _edge_where_fed(supply: Supply, condition: int, depth: float, grown: Grown, largest: float) -> float:
     """On the boundaries that take one of the species' conditions."""
     domain = supply.geometry
-    thickness = grown * domain.thickness
+    thickness = grown.thickness * domain.thickness
     wanted = _LAYER * depth
     if starts_with_jump(supply)[condition]:
         wanted = min(wanted / 2, thickness / _AFTER_A_JUMP)
     elif starts_with_ramp(supply)[condition]:
         wanted = min(wanted, thickness / _AFTER_A_RAMP)
-    affordable = grown * _affordable(domain, supply.roles_under(condition))
+    affordable = grown.radius * _affordable(domain, supply.roles_under(condition))
     return min(largest, max(wanted, affordable))
 
 
@@ -156,10 +183,10 @@ def unresolved_layer(supply: Supply, numerics: Numerics, uptake: Uptake, sizes: 
 
 def first_mesh(problem: Problem, sizes: Sizes, degree: int, check_size: SizeCheck) -> CurvedMesh:
     """The user's own cells, or new ones between the boundaries. A failure here is the input's."""
-    domain, dimension = problem.geometry, DIMENSIONS[problem.dimension]
+    domain, kind = problem.geometry, KINDS[problem.geometry.bounded_by]
     try:
-        if domain.keeps_mesh:
-            return dimension.mesh_as_given(domain, degree, check_size)
-        return dimension.mesh_within(domain.boundaries, sizes, degree, check_size)
+        if domain.keeps_mesh and kind.mesh_as_given:
+            return kind.mesh_as_given(domain, degree, check_size)
+        return kind.mesh_within(domain, domain.free, sizes, degree, check_size)
     except MeshingError as error:
         raise InputError(f"geometry: {error}; smooth the boundaries, or raise numerics.refinement") from error

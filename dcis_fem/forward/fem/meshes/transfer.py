@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array
-from dcis_fem.forward.fem.dimensions import outline_of
+from dcis_fem.forward.fem.boundary_kinds import outline_of
 from dcis_fem.forward.fem.front.outline import enclosing
 from dcis_fem.forward.fem.front.topology import Surgery
 from dcis_fem.forward.fem.step.discretisation import Discretisation

@@ -24,17 +24,17 @@ def first_field(initial: Field, features: Features, mesh: CurvedMesh) -> Array:
         return values
     element, dimension = mesh.element, mesh.dimension
     vertices = mesh.cells[:, : dimension + 1]
-    corners, volumes = mesh.points[vertices], element.sizes(mesh.points[mesh.cells]).sum(axis=1)
+    corners, volumes = mesh.points[vertices], mesh.sizes(mesh.points[mesh.cells]).sum(axis=1)
     distances, nearest = KDTree(features.places).query(corners.mean(axis=1))
     near = np.flatnonzero(distances < np.ptp(corners, axis=1).max(axis=1) + features.sizes[nearest])
     points, pieces = lattice(dimension, _DIVISIONS[dimension])
     shapes, lacking = element.tabulate(points[pieces].mean(axis=1))[0], np.zeros(len(volumes))
     for block in np.array_split(near, 1 + len(near) // _CELLS_AT_ONCE):
         cells = mesh.cells[block]
-        exact = initial((shapes @ mesh.points[cells]).reshape(-1, dimension), 0.0)
-        lacking[block] = volumes[block] * (exact.reshape(len(cells), len(shapes)) - values[cells] @ shapes.T).mean(
-            axis=1
-        )
+        places = shapes @ mesh.points[cells]
+        missed = initial(places.reshape(-1, dimension), 0.0).reshape(places.shape[:2]) - values[cells] @ shapes.T
+        weights = mesh.system.weight(places) + 0 * missed
+        lacking[block] = volumes[block] * (missed * weights).mean(axis=1) / weights.mean(axis=1)
     amounts, weights = (
         np.bincount(vertices.ravel(), np.repeat(part, dimension + 1), len(values)) for part in (lacking, volumes)
     )

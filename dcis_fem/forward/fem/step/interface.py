@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, Indices
 from dcis_fem.forward.fem.assembly import integrals
 from dcis_fem.forward.fem.assembly.added import AddedAssembler
 from dcis_fem.forward.fem.backend import Backend
@@ -27,9 +27,10 @@ class InterfaceStep:
     v = ∂ₜρ such that
 
         ∫_Ω ∇ϖ·∇q + ∫_Γ v (d·n) q = ∫_Ω G q
-        ∫_Γ ϖ (d·n) η = γ ∫_Γ div_Γ(ηd) + B(δρ, η),        δρ = τ (v − v_predicted)
+        ∫_Γ ϖ (d·n) η = γ ∫_Γ div_Γ(ηd) − γ cos θ Σ η + B(δρ, η),        δρ = τ (v − v_predicted)
 
-    The second line is ϖ = γκ. B carries it from the predicted interface to the new one, which removes the limit
+    The second line is ϖ = γκ. Its sum is over the contact points on the wall, and makes the interface meet that at the
+    angle θ. B carries the line from the predicted interface to the new one, which removes the limit
     Δt ~ h³:  B(δρ, η) = γ ∫_Γ (n·∇_Γ(δρ d))·(n·∇_Γ(ηd)) + ∫_Γ max(Vₙ, 0) (d·n)² δρ η.
 
     A solid tumour can be moved as a whole at no cost, so on its surface B also loses ∫ ϖ δρ η·(the rate at which d·n ds
@@ -58,9 +59,8 @@ class InterfaceStep:
         self._cells = backend.assembler(integrals.PRESSURE, mesh)
         self._facets = backend.assembler(integrals.INTERFACE, mesh, facets)
         self._slip = backend.assembler(integrals.SLIP, mesh, facets) if problem.sources else None
-        directions = np.zeros_like(mesh.reference)
-        directions[mesh.free] = whole.directions[mesh.free_places]
-        self._facets.set(direction=directions)
+        self._directions = np.empty(0)
+        self._contacts = _rows_at_the_wall(mesh)
         self._on_surface = np.zeros(mesh.size)
         self._on_surface[mesh.rows_on([role for role in whole.free_roles if role.outer])] = 1
         self._owned = mesh.free < mesh.owned
@@ -91,6 +91,7 @@ class InterfaceStep:
         """
         mesh, unit, feedback = self._mesh, self._length, self._feedback
         mesh.move_to(predicted.points)
+        self._aim(mesh.whole.directions_at(predicted.rho))
         speed = self._on_free_rows(predicted.rate[mesh.free_places])
         nodal = Nodal(mesh, problem, uptakes, predicted)
         growth = self._balance(nodal)
@@ -117,6 +118,12 @@ class InterfaceStep:
             else "the term that was added to its equation"
         )
         raise SolveError(f"the pressure has no value that could be found; check {culprit}")
+
+    def _aim(self, directions: Array) -> None:
+        if directions is not self._directions:
+            self._directions, local = directions, np.zeros_like(self._mesh.reference)
+            local[self._mesh.free] = directions[self._mesh.free_places]
+            self._facets.set(direction=local)
 
     def _added_load(self, level: TimeLevel, pressure: Array) -> Array | float:
         """Assemble a user's term about a pressure, and give what its tangent adds to the first line's right side."""
@@ -151,9 +158,18 @@ class InterfaceStep:
         if sources and sources.curvature:
             facets.set(offset=self._on_free_rows(sources.curvature(level.points[self._mesh.free], level.time)))
         parts = facets(gamma=problem.gamma, advance=np.maximum(speed, 0), pressure=level.pressure * self._on_surface)
-        return facets.summed(parts["tension"] - tau * facets.applied(parts["bending"], speed))
+        traction = facets.summed(parts["tension"] - tau * facets.applied(parts["bending"], speed))
+        pull = problem.gamma * np.sin(np.radians(90 - problem.contact_angle))
+        traction[self._contacts] -= pull * self._mesh.whole.system.weight(level.points[self._contacts])
+        return traction
 
     def _on_free_rows(self, values: Array) -> Array:
         local = np.zeros(self._mesh.size)
         local[self._mesh.free] = values
         return local
+
+
+def _rows_at_the_wall(mesh: DistributedMesh) -> Indices:
+    """This rank's own contact points: the nodes that are both on a free boundary and on a fixed one."""
+    rows = np.intersect1d(mesh.free, mesh.rows_on([role for role in mesh.whole.boundaries if not role.free]))
+    return rows[rows < mesh.owned]

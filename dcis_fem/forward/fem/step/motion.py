@@ -1,7 +1,5 @@
 """Mesh motion: the interface's displacement, extended harmonically over the reference mesh."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from dcis_fem.arrays import Array
@@ -10,18 +8,21 @@ from dcis_fem.forward.fem.assembly.integrals import PRESSURE, SEALED_END
 from dcis_fem.forward.fem.backend import Backend
 from dcis_fem.forward.fem.linear.terms import Term, Unknowns
 from dcis_fem.geometry.domain import Domain
+from dcis_fem.geometry.systems import CARTESIAN
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.meshing.quality import cell_shapes
 
 _FLATTEST = 0.02  # the least mean ratio of a cell in a deformed mesh
+_ELONGATED = 0.15  # a cell with a lower one was made long on purpose, and may be flatter in proportion
 _END_WEIGHT = 1e9  # in edge lengths: this leaves a sealed end to its own equation, and the system symmetric
 
 
 class MeshMotion:
-    """x = x₀ + u, with Δu = 0 on the reference mesh, u = ρ·d on free boundaries and u = 0 on fixed ones.
+    """x = x₀ + u, with Δu = 0 on the reference mesh. The mesh gives u on its boundaries: ρ·d on the free ones, and 0 on
+    the fixed ones unless their nodes slide behind a contact point.
 
-    On a sealed end, u is harmonic within the plane. So it stays in the plane, as it does on the rims.
+    On a sealed end in 3D, u is harmonic within the plane. So it stays in the plane, as it does on the rims.
 
     Args:
         mesh: The reference mesh.
@@ -33,30 +34,24 @@ class MeshMotion:
         self._mesh, whole = mesh, mesh.whole
         edge = float(whole.front.spacing(whole.points[whole.free_nodes]).min())
         mesh.move_to(mesh.reference)
-        cells = backend.assembler(PRESSURE, mesh)
+        cells = backend.assembler(PRESSURE, mesh, system=CARTESIAN)  # it is the mesh that moves, and not a body
         terms, weights = [Term(cells, cells()["stiffness"])], [1.0]
-        if len(whole.end_facets):
+        if whole.dimension == 3 and len(whole.end_facets):
             ends = backend.assembler(SEALED_END, mesh, whole.end_facets)
             terms.append(Term(ends, ends()["boundary_stiffness"]))
             weights.append(_END_WEIGHT * edge)
-        self._fixed, self._error = mesh.rows_on(list(whole.boundaries)), tolerance * edge
-        self._directions = whole.directions[mesh.free_places].T
-        self.system = backend.system("motion", mesh, terms, Unknowns.of_one_field(mesh, self._fixed), varies=False)
+        (self._held, self._places), self._error = mesh.among(whole.held_nodes), tolerance * edge
+        self.system = backend.system("motion", mesh, terms, Unknowns.of_one_field(mesh, self._held), varies=False)
         self.system.update(weights)
 
     def points(self, rho: Array, near: Array | None = None) -> Array:
         """Where the local nodes go when the interface is displaced by ρ. `near` is a guess, for an iteration."""
-        mesh = self._mesh
-        displacement = np.zeros(mesh.reference.shape[::-1])
-        if near is not None and self.system.effort():
-            displacement = (near - mesh.reference).T
-            displacement[:, self._fixed] = 0
-        displacement[:, mesh.free] = rho.take(mesh.free_places) * self._directions
-        return self._moved(displacement)
+        return self._moved(self._mesh.whole.displacements(rho), near if self.system.effort() else None)
 
-    def _moved(self, displacement: Array) -> Array:
-        """From each coordinate of a displacement, which is given on the boundaries and guessed elsewhere."""
+    def _moved(self, of_held_nodes: Array, near: Array | None = None) -> Array:
         points, no_load = self._mesh.reference.copy(), np.zeros((1, self._mesh.size))
+        displacement = np.zeros(points.shape[::-1]) if near is None else (near - points).T
+        displacement[:, self._held] = of_held_nodes.take(self._places, axis=0).T
         for coordinate, start in zip(points.T, displacement, strict=True):
             coordinate += self.system.solve(no_load, start[None], self._error)[0]
         return points
@@ -67,16 +62,13 @@ class MeshMotion:
         The fixed boundaries are carried over to it, and `with_free` the free ones too.
         """
         whole = self._mesh.whole
-        displacement, normals = np.zeros_like(whole.points), np.zeros_like(whole.points)
-        normals[whole.free_nodes] = whole.directions
-        for role in made_for.roles:
-            if with_free or not role.free:
-                nodes = whole.boundaries[role]
-                moved, normals[nodes] = made_for.carried(role, whole.points[nodes], domain)
-                displacement[nodes] = moved - whole.points[nodes]
-        if not displacement.any():
+        carried, displacements = whole.carried(made_for, domain, with_free)
+        if not displacements.any() and carried.fingerprint == whole.fingerprint:
             return whole
-        points = self._mesh.gather(self._moved(displacement[self._mesh.nodes].T))
-        if cell_shapes(whole.element, points[whole.cells], whole.orientation).min() <= _FLATTEST:
+        points = self._mesh.gather(self._moved(displacements))
+        before, after = (
+            cell_shapes(whole.element, own[whole.cells], whole.orientation) for own in (whole.points, points)
+        )
+        if (after <= _FLATTEST * np.minimum(before / _ELONGATED, 1)).any():
             raise InputError("the shape is too far from the one that its mesh was made for")
-        return replace(whole, points=points, directions=normals[whole.free_nodes])
+        return carried.with_points(points)

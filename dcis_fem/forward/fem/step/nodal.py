@@ -40,7 +40,11 @@ class Nodal:
         """The share of each node's surroundings in which a switch is on."""
         mesh = self.mesh
         return np.clip(
-            mesh.averaged(level_sets(mesh.whole.element).shares_above(mesh.cells, self._excess(switch))), 0, 1
+            mesh.averaged(
+                level_sets(mesh.whole.element, mesh.whole.system).shares_above(mesh.cells, self._excess(switch))
+            ),
+            0,
+            1,
         )
 
     def of(self, rate: Rate) -> Array:
@@ -57,6 +61,6 @@ class Nodal:
         mesh, (continuous, rises) = self.mesh, rate.split(self.values)
         loads = loads_of(continuous)
         for switch, rise in rises.items():
-            cutter = level_sets(mesh.whole.element)
+            cutter = level_sets(mesh.whole.element, mesh.whole.system)
             loads += cutter.loads_above(self.level.points, mesh.cells, self._excess(switch), loads_of(rise), rise)
         return loads

@@ -24,5 +24,5 @@ class Survey:
     @cached_property
     def volumes(self) -> Array:
         """The integral of each cell's shape functions."""
-        element = self._mesh.whole.element
-        return np.asarray(element.sizes(self._cell_points) @ element.at_quadrature[0])
+        whole = self._mesh.whole
+        return np.asarray(whole.sizes(self._cell_points) @ whole.element.at_quadrature[0])

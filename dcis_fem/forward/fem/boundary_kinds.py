@@ -1,13 +1,20 @@
-"""All that differs between the plane and space. The rest of the solver knows only these names."""
+"""All that differs between closed curves, surfaces, and curves that may end on the wall.
+
+The rest of the solver knows only these names.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from dcis_fem.forward.fem.contact.clearance import ContactClearance
+from dcis_fem.forward.fem.contact.distortion import ContactDistortion
+from dcis_fem.forward.fem.contact.outline import ContactOutline
+from dcis_fem.forward.fem.contact.topology import ContactTopology
 from dcis_fem.forward.fem.curves.clearance import CurveClearance
 from dcis_fem.forward.fem.curves.distortion import CurveDistortion
 from dcis_fem.forward.fem.curves.outline import CurveOutline
 from dcis_fem.forward.fem.curves.topology import CurveTopology
-from dcis_fem.forward.fem.front.clearance import Clearance
+from dcis_fem.forward.fem.front.clearance import Watch
 from dcis_fem.forward.fem.front.distortion import Distortion
 from dcis_fem.forward.fem.front.outline import Outline
 from dcis_fem.forward.fem.front.topology import Topology
@@ -16,6 +23,7 @@ from dcis_fem.forward.fem.step.time_level import TimeLevel
 from dcis_fem.forward.fem.surfaces.clearance import SurfaceClearance
 from dcis_fem.forward.fem.surfaces.distortion import SurfaceDistortion
 from dcis_fem.forward.fem.surfaces.outline import SurfaceOutline
+from dcis_fem.meshing.contact import building as contact
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.sizes import SizeCheck, Sizes
 from dcis_fem.meshing.tetrahedra import building as tetrahedra
@@ -23,45 +31,58 @@ from dcis_fem.meshing.triangles import building as triangles
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
 
+type _Mesher = Callable[[Any, Sequence[Any], Sizes, int, SizeCheck], CurvedMesh]
+"""A domain, free boundaries in place of its own, the sizes, the degree and the check on the size → a mesh."""
 
-class Dimension(NamedTuple):
+
+class BoundaryKind(NamedTuple):
     """How free boundaries are measured and watched, and how the tumour between boundaries is meshed.
 
     Attributes:
-        most_edges: The most that a layer in σ earns, once round the boundaries that feed it.
+        mesh_as_given: Makes a mesh of the user's own cells, if those can be kept.
+        most_edges: The most edges once round a supplying boundary, when the mesh is refined for a nutrient's layer.
     """
 
-    outline: Callable[[CurvedMesh, TimeLevel], Outline]
-    clearance: Callable[[Problem, bool], Clearance[Any]]
+    outline: Callable[[Any, TimeLevel], Outline]
+    clearance: Callable[[Problem, bool], Watch[Any]]
     topology: Callable[[Problem, Numerics], Topology[Any]]
     distortion: Callable[[Discretisation], Distortion]
-    mesh_within: Callable[[Sequence[Any], Sizes, int, SizeCheck], CurvedMesh]
-    mesh_as_given: Callable[[Any, int, SizeCheck], CurvedMesh]
+    mesh_within: _Mesher
+    mesh_as_given: Callable[[Any, int, SizeCheck], CurvedMesh] | None
     most_edges: int
 
 
-DIMENSIONS = {
-    2: Dimension(
+def _with_fixed(mesher: Callable[[Sequence[Any], Sizes, int, SizeCheck], CurvedMesh]) -> _Mesher:
+    """From one that takes all boundaries as a list."""
+    return lambda domain, free, *rest: mesher([*(one for one in domain.boundaries if not one.role.free), *free], *rest)
+
+
+KINDS = {
+    "curves": BoundaryKind(
         CurveOutline,
         CurveClearance,
         CurveTopology,
         CurveDistortion,
-        triangles.mesh_within,
+        _with_fixed(triangles.mesh_within),
         triangles.mesh_as_given,
         200,
     ),
-    3: Dimension(
+    "pieces": BoundaryKind(
+        ContactOutline, ContactClearance, ContactTopology, ContactDistortion, contact.mesh_within, None, 200
+    ),
+    "surfaces": BoundaryKind(
         SurfaceOutline,
         SurfaceClearance,
         Topology,
         SurfaceDistortion,
-        tetrahedra.mesh_within,
+        _with_fixed(tetrahedra.mesh_within),
         tetrahedra.mesh_as_given,
         20,
     ),
 }
+"""By what a domain or a mesh is `bounded_by`."""
 
 
 def outline_of(mesh: CurvedMesh, level: TimeLevel) -> Outline:
     """A level's free boundaries, as curves or as surfaces."""
-    return DIMENSIONS[mesh.dimension].outline(mesh, level)
+    return KINDS[mesh.bounded_by].outline(mesh, level)

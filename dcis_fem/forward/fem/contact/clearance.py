@@ -1,0 +1,83 @@
+"""When the gaps of curves with ends are measured, and how far a step may move them."""
+
+import numpy as np
+import shapely
+
+from dcis_fem.arrays import Array, Record
+from dcis_fem.forward.fem.contact.outline import ContactOutline
+from dcis_fem.forward.fem.front.clearance import STALE
+from dcis_fem.forward.stops import Stop
+from dcis_fem.geometry.contact.cover import Part, Phase
+from dcis_fem.geometry.domain import probe_text
+from dcis_fem.model.problem import Problem
+
+_OF_ITS_LENGTH = 1 / 6  # a curve may form a new neck once it has moved by about this
+_OUTSIDE = 1e-3  # of the radius: more than a curve's polygon is off by
+
+
+class ContactClearance:
+    """A `Watch`. No contact ends a run here, as the topology goes through all; nor does a probe that is left outside.
+
+    Args:
+        problem: It gives the probes.
+        splits: Not used: whether a neck is cut is the topology's choice.
+    """
+
+    def __init__(self, problem: Problem, splits: bool) -> None:
+        self._problem, self._measured_at = problem, np.empty(0)
+        self.least_gaps = self._stale = np.empty(0)
+        self.size = np.inf
+        self._left_at = np.full(len(problem.probes), np.inf)
+
+    def forget(self) -> None:
+        self._measured_at = np.empty(0)
+
+    def inherit(self, outline: ContactOutline, parents: list[int]) -> None:
+        self.forget()
+        self.update(outline)
+
+    def update(self, outline: ContactOutline) -> bool:
+        if (
+            len(self._measured_at)
+            and (outline.front.largest(np.abs(outline.rho - self._measured_at)) < self._stale).all()
+        ):
+            return False
+        self._measured_at, gaps, cover = outline.rho, outline.gaps, outline.cover
+        self.least_gaps = np.minimum.reduceat(gaps.half_widths.min(axis=0), gaps.starts)
+        lengths = shapely.length(cover.lines)
+        for part in (part for phase in Phase for part in cover.parts(phase)):
+            self.least_gaps[part.curves] = np.minimum(self.least_gaps[part.curves], width_of(part, lengths))
+        self._stale = STALE * np.minimum(self.least_gaps, _OF_ITS_LENGTH * lengths)
+        self.size = float(np.linalg.norm(lengths / np.where(outline.front.closed, 2 * np.pi, np.pi)))
+        outside = shapely.distance(cover.region, shapely.points(self._problem.pinned_probes))
+        self._left_at[np.isinf(self._left_at) & (outside > _OUTSIDE * cover.enclosure.radius)] = outline.time
+        return True
+
+    def lost_probe(self, outline: ContactOutline) -> Stop | None:
+        return None
+
+    def contact(self, outline: ContactOutline, lumens: int) -> Stop | None:
+        return None
+
+    @property
+    def warning(self) -> str | None:
+        if np.isinf(self._left_at).all():
+            return None
+        probe = self._problem.geometry.system.in_space(self._problem.probes[self._left_at.argmin()])
+        return (
+            f"The probe at {probe_text(probe, 4)} was outside the tumour by t = {self._left_at.min():.3g}. While it is, "
+            "it reads the nearest point of the free boundary."
+        )
+
+    def record(self) -> Record:
+        lengths = {"least_gaps": self.least_gaps, "stale": self._stale, "size": np.array(self.size)}
+        return {"measured_at": self._measured_at, "left_at": self._left_at, **lengths}
+
+    def restore(self, record: Record) -> None:
+        self._measured_at, self._left_at = record["measured_at"], record["left_at"].copy()
+        self.least_gaps, self._stale, self.size = record["least_gaps"], record["stale"], float(record["size"])
+
+
+def width_of(part: Part, lengths: Array) -> float:
+    """Twice a region's area over the length of its free curves: a round one's radius, and a slit's width."""
+    return float(2 * part.polygon.area / lengths[part.curves].sum())

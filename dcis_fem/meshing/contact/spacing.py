@@ -1,0 +1,111 @@
+"""Where the vertices go on each piece of a tumour's boundary."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from dcis_fem.arrays import Array, Indices
+from dcis_fem.geometry.contact.cover import Cover, Phase
+from dcis_fem.geometry.contact.enclosure import Piece
+from dcis_fem.geometry.contact.gaps import GapSurvey
+from dcis_fem.geometry.curves.arc import distances_along
+from dcis_fem.geometry.curves.curve import Curve
+from dcis_fem.geometry.curves.grading import graded
+from dcis_fem.meshing.contact.elongation import Elongation
+from dcis_fem.meshing.sizes import GROWTH, Sizes
+from dcis_fem.meshing.triangles.spacing import ACROSS, TURN
+
+_SURVEYED = 400  # points on each free curve, or up to twice as many, at which its gaps are measured
+_SHORTEST = 1.5e-3  # of the radius. A tip that needs shorter edges is so thin that it is rounded off.
+_AT_A_CONTACT = 0.5  # of the edge that a free curve may have: the fields are not smooth in a corner
+_ACROSS_EMPTY_SPACE = 4  # times the edge that the same gap across the tumour allows; no cell has to fit there
+_FEWEST_EDGES = 4  # on a free curve
+_EVEN_SAMPLES, _MOST_SAMPLES = 128, 20_000  # along a stretch of the enclosure
+
+
+class Spacing:
+    """Edges follow the free curves' bends and gaps, and grow with the distance from those.
+
+    Args:
+        cover: The tumour.
+        sizes: The limits on the edges.
+        elongation: All lengths are measured where that squeezes them.
+    """
+
+    def __init__(self, cover: Cover, sizes: Sizes, elongation: Elongation) -> None:
+        self._cover, self._sizes, self._squeezed = cover, sizes, elongation.squeezed
+        chosen = [_thinned(one.curve) for one in cover.free]
+        free = [
+            replace(one, curve=replace(one.curve, points=one.curve.points[own]))
+            for one, own in zip(cover.free, chosen, strict=True)
+        ]
+        survey = GapSurvey(Cover(cover.enclosure, tuple(free)))
+        widths = 2 * survey.half_widths
+        by_gaps = ACROSS * np.minimum(widths[Phase.TUMOUR], _ACROSS_EMPTY_SPACE * widths[Phase.EMPTY])
+        self._on_curves: list[Array] = []
+        for boundary, own, gaps in zip(cover.free, chosen, np.split(by_gaps, survey.starts[1:]), strict=True):
+            curve = boundary.curve
+            shape = np.minimum(_by_bends(curve, curve.knots), np.interp(curve.knots, curve.knots[own], gaps))
+            edges = np.minimum(
+                sizes.detail * np.maximum(shape, _SHORTEST * cover.enclosure.radius), sizes.along(boundary.role)
+            )
+            if not curve.closed:
+                on_wall = [
+                    cover.enclosure.sides[int(place)].curve is cover.enclosure.wall
+                    for place in cover.contacts[len(self._on_curves)]
+                ]
+                edges[[0, -1]] = np.where(
+                    on_wall, np.minimum(edges[[0, -1]], _AT_A_CONTACT * sizes.along(boundary.role)), edges[[0, -1]]
+                )
+            length = curve.length
+            self._on_curves.append(graded(edges, curve.knots * length, GROWTH, length if curve.closed else None))
+        self._sources = self._squeezed(survey.points)
+        self._source_points = survey.points
+        self._source_edges = np.concatenate([edges[own] for edges, own in zip(self._on_curves, chosen, strict=True)])
+
+    def vertices(self, piece: Piece) -> Array:
+        """The parameters of a piece's vertices, from its start to its end."""
+        curve, sizes = piece.curve, self._sizes
+        if piece.free:
+            parameters, edges = curve.knots, self._on_curves[piece.source]
+        else:
+            parameters = self._samples(piece)
+            edges = np.full(len(parameters), sizes.fixed if curve is self._cover.enclosure.wall else sizes.largest)
+            if len(curve.points) > 2:
+                edges = np.minimum(edges, sizes.detail * _by_bends(curve, parameters))
+        points = curve(parameters)
+        squeezed = self._squeezed(points)
+        blocks = np.array_split(squeezed, 1 + len(squeezed) * len(self._sources) // 200_000)
+        nearby = np.concatenate(
+            [(self._source_edges + GROWTH * cdist(one, self._sources)).min(axis=1) for one in blocks]
+        )
+        along = distances_along(squeezed)
+        edges = graded(np.minimum(np.minimum(edges, nearby), sizes.at(points)), along, GROWTH)
+        count = np.concatenate([[0], np.cumsum(np.diff(along) * 2 / (edges[1:] + edges[:-1]))])
+        # The slack stops rounding from changing the count when a size divides the length exactly.
+        number = max(int(np.ceil(count[-1] - 1e-3)), _FEWEST_EDGES * (1 + curve.closed) if piece.free else 1)
+        found = np.interp(np.linspace(0, count[-1], number + 1), count, parameters)
+        return found if piece.start < piece.end else found[::-1]
+
+    def _samples(self, piece: Piece) -> Array:
+        """Along a stretch of the enclosure: evenly, and more closely near its ends and under the free curves."""
+        start, span = piece.start, piece.end - piece.start
+        evenly = int(np.clip(2 * span * piece.curve.length / self._sizes.largest, _EVEN_SAMPLES, _MOST_SAMPLES))
+        from_an_end = np.geomspace(1e-6, 0.5, 60)
+        under = (piece.curve.parameters_of(self._source_points) - start) % 1 / span
+        shares = np.concatenate([np.linspace(0, 1, evenly + 1), from_an_end, 1 - from_an_end, under[under < 1]])
+        return np.asarray(start + span * np.unique(shares.round(9)))
+
+
+def _thinned(curve: Curve) -> Indices:
+    """The indices of some of its points, with both ends."""
+    count = len(curve.points)
+    return np.unique(np.linspace(0, count - 1, count // max(count // _SURVEYED, 1)).round().astype(int))
+
+
+def _by_bends(curve: Curve, parameters: Array) -> Array:
+    """The edge that turns by no more than is allowed, also where the curvature changes sign."""
+    curvature = curve.curvature(parameters)
+    change = np.abs(np.gradient(curvature, parameters * curve.length))
+    return TURN / np.maximum(np.sqrt(curvature**2 + 0.7 * change), 1e-3 / curve.length)
