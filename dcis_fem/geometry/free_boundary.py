@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from dcis_fem.arrays import Array
-from dcis_fem.geometry.curves.curve import cross, norm
+from dcis_fem.geometry.curves.curve import bends_of, norm
 from dcis_fem.geometry.surfaces.facets import dot
 from dcis_fem.geometry.surfaces.surface import Sheet
 from dcis_fem.geometry.systems import AXISYMMETRIC
@@ -30,26 +30,6 @@ class FreeBoundary(Protocol):
     def distances(self, points: Array) -> tuple[Array, Array]:
         """The signed distance of each point, and its gradient."""
         ...
-
-
-def bends_of(points: Array, closed: bool) -> tuple[Array, Array, Array]:
-    """At each vertex of a line: the normal to its right, the curvature, and the longer of its two edges.
-
-    The first two are those of the circle through the vertex and its neighbours; at an end, of the next one's circle.
-    """
-    before, after = points - np.roll(points, 1, axis=0), np.roll(points, -1, axis=0) - points
-    spacings = norm(before), norm(after)
-    tangents = before / (spacings[0] ** 2)[:, None] + after / (spacings[1] ** 2)[:, None]
-    normals = tangents[:, ::-1] * [1, -1] / norm(tangents)[:, None]
-    curvatures, longer = (
-        2 * cross(before, after) / (np.prod(spacings, axis=0) * norm(before + after)),
-        np.maximum(*spacings),
-    )
-    if not closed:
-        ends, inner = [0, -1], [1, -2]
-        curvatures[ends], longer[ends] = curvatures[inner], longer[inner]
-        normals[ends] = normals[inner] + curvatures[ends, None] * (points[ends] - points[inner])
-    return normals, curvatures, longer
 
 
 class FreeCurves:

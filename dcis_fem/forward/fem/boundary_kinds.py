@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from dcis_fem.forward.fem.contact.clearance import ContactClearance
 from dcis_fem.forward.fem.contact.distortion import ContactDistortion
 from dcis_fem.forward.fem.contact.outline import ContactOutline
+from dcis_fem.forward.fem.contact.surgery import first_curves
 from dcis_fem.forward.fem.contact.topology import ContactTopology
 from dcis_fem.forward.fem.curves.clearance import CurveClearance
 from dcis_fem.forward.fem.curves.distortion import CurveDistortion
@@ -41,6 +42,7 @@ class BoundaryKind(NamedTuple):
     Attributes:
         mesh_as_given: Makes a mesh of the user's own cells, if those can be kept.
         most_edges: The most edges once round a supplying boundary, when the mesh is refined for a nutrient's layer.
+        first_boundaries: The free ones that the first mesh is made for.
     """
 
     outline: Callable[[Any, TimeLevel], Outline]
@@ -50,6 +52,7 @@ class BoundaryKind(NamedTuple):
     mesh_within: _Mesher
     mesh_as_given: Callable[[Any, int, SizeCheck], CurvedMesh] | None
     most_edges: int
+    first_boundaries: Callable[[Problem], Sequence[Any]] = lambda problem: problem.geometry.free
 
 
 def _with_fixed(mesher: Callable[[Sequence[Any], Sizes, int, SizeCheck], CurvedMesh]) -> _Mesher:
@@ -68,7 +71,14 @@ KINDS = {
         200,
     ),
     "pieces": BoundaryKind(
-        ContactOutline, ContactClearance, ContactTopology, ContactDistortion, contact.mesh_within, None, 200
+        ContactOutline,
+        ContactClearance,
+        ContactTopology,
+        ContactDistortion,
+        contact.mesh_within,
+        None,
+        200,
+        first_curves,
     ),
     "surfaces": BoundaryKind(
         SurfaceOutline,

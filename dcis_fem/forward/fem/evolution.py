@@ -105,7 +105,10 @@ class Evolution:
         if ahead and ahead[0].before <= self.level.time:
             self.stop = self._pass(ahead[0], note)
         else:
-            self.stop = self._remesh_if_distorted() or self._step(note)
+            try:
+                self.stop = self._remesh_if_distorted() or self._step(note)
+            except MeshingError as error:  # the new free boundaries bound no tumour
+                self.stop = stopped(RunStatus.INTERFACE_SINGULAR, self.level.time, str(error))
         if self.stop is None and self.level.time == self.problem.end_time:
             self.stop = Stop(RunStatus.COMPLETED, "", self.level.time)
         most_steps = self._most_steps + STEPS_FOR_AN_EVENT * len(self.topology.events)

@@ -7,11 +7,12 @@ import shapely
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError, MeshingError
+from dcis_fem.geometry.contact.angles import angles_at_ends
 from dcis_fem.geometry.contact.cover import Cover, Phase
 from dcis_fem.geometry.contact.enclosure import Enclosure
 from dcis_fem.geometry.contact.reshaping import narrow_part, with_size, without
 from dcis_fem.geometry.contact.tracing import Line, traced, with_roles
-from dcis_fem.geometry.curves.curve import cross, turning
+from dcis_fem.geometry.curves.curve import turning
 from dcis_fem.geometry.curves.nesting import THINNEST
 from dcis_fem.geometry.domain import place_text
 from dcis_fem.geometry.roles import Role
@@ -42,7 +43,7 @@ def first_cover(enclosure: Enclosure, lines: Sequence[Line], sources: dict[Role,
         if not (rough := _rough_places(cover)):
             return cover, []
         size = _size_of_polygons(cover)
-        radius = min(_ROUNDING[0] * enclosure.radius, _ROUNDING[1] * cover.thickness)
+        radius = finest_radius(cover)
         for place, phase in rough:
             taken = narrow_part(cover, phase, place, radius) | shapely.Point(place).buffer(1e-3 * radius)
             cover = without(cover, phase, taken, radius, max(one.role.number for one in cover.free))
@@ -51,6 +52,11 @@ def first_cover(enclosure: Enclosure, lines: Sequence[Line], sources: dict[Role,
         raise InputError(f"these shapes bound no tumour that can be meshed ({error}); move them a little") from None
     where = place_text(enclosure.system.in_space(rough[0][0]))
     return cover, [f"Rounded off {len(rough)} sharp corner(s) to a radius of {radius:.3g}, the first near {where}."]
+
+
+def finest_radius(cover: Cover) -> float:
+    """That to which a first cover's corners are rounded off."""
+    return min(_ROUNDING[0] * cover.enclosure.radius, _ROUNDING[1] * cover.thickness)
 
 
 def _check_meshable(cover: Cover) -> None:
@@ -71,15 +77,12 @@ def _size_of_polygons(cover: Cover) -> float:
 def _rough_places(cover: Cover) -> list[tuple[Array, Phase]]:
     """Kinks, and ends that meet the enclosure too shallowly; each with the phase whose corner is sharp."""
     found = []
-    for index, boundary in enumerate(cover.free):
+    for boundary in cover.free:
         points = boundary.curve.points[:: boundary.role.sign]
         turns = turning(points)
         if not boundary.curve.closed:
             turns[[0, -1]] = 0
-            along = cover.enclosure.at(cover.contacts[index][:: boundary.role.sign], 1)
-            inwards = points[[1, -2]] - points[[0, -1]]
-            angles = np.arctan2(cross(along, inwards), (along * inwards).sum(axis=1))
-            in_tumour = [angles[0], np.pi - angles[1]]
+            in_tumour = angles_at_ends(points, cover.enclosure)
             found += [
                 (end, Phase.TUMOUR if angle < np.pi / 2 else Phase.EMPTY)
                 for end, angle in zip(points[[0, -1]], in_tumour, strict=True)

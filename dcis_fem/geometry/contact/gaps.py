@@ -8,9 +8,7 @@ import numpy as np
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.geometry.contact.cover import Cover, Phase
 from dcis_fem.geometry.curves.arc import distances_along
-from dcis_fem.geometry.curves.curve import Curve, norm
-from dcis_fem.geometry.curves.necks import DETOUR
-from dcis_fem.geometry.free_boundary import bends_of
+from dcis_fem.geometry.curves.curve import DETOUR, Curve, bends_of, norm
 
 _PAIRS_AT_ONCE = 100_000  # so that they stay in the processor's cache
 
@@ -46,6 +44,7 @@ class GapSurvey:
         for block in np.array_split(np.arange(len(self.points)), 1 + len(self.points) ** 2 // _PAIRS_AT_ONCE):
             self._to_curves(block)
         self._to_enclosure()
+        self._between_ends()
 
     @cached_property
     def starts(self) -> Indices:
@@ -62,6 +61,8 @@ class GapSurvey:
         partner, here = self.partners[phase, point], self.points[point]
         if partner < 0:
             return self._cover.enclosure.feet(here[None])[1][-1 - partner, 0]
+        if norm(self.points[partner] - here) <= 2.001 * self.half_widths[phase, point]:
+            return np.asarray((here + self.points[partner]) / 2)
         return here + phase.sign * self.half_widths[phase, point] * self.normals[point]
 
     def _to_curves(self, block: Indices) -> None:
@@ -98,6 +99,22 @@ class GapSurvey:
                 # A side that a curve only runs towards, and does not face, is met by its end if at all.
                 nearer = is_far & (phase.sign * ahead > distances / DETOUR) & (distances < self.half_widths[phase])
                 self.half_widths[phase, nearer], self.partners[phase, nearer] = distances[nearer], -1 - side
+
+    def _between_ends(self) -> None:
+        """Two ends that slide towards each other at a shallow angle do not face each other."""
+        contacts, last_points = self._cover.contacts, np.append(self.starts[1:], len(self.points)) - 1
+        ends = sorted(
+            (place, int(point), is_last == (self._signs[point] > 0))
+            for index, places in contacts.items()
+            for is_last, (place, point) in enumerate(zip(places, (self.starts[index], last_points[index]), strict=True))
+        )
+        for (place, one, bare_ahead), (next_place, other, _) in zip(ends, ends[1:] + ends[:1], strict=True):
+            stretch, *round_a_corner = self._cover.enclosure.between(place, next_place)
+            length, phase = stretch.curve.length * (stretch.end - stretch.start), int(not bare_ahead)
+            is_far = self.of_curve[one] != self.of_curve[other] or self._lengths[one] > DETOUR * length
+            for point, partner in ((one, other), (other, one)) if is_far and not round_a_corner else ():
+                if length / 2 < self.half_widths[phase, point]:
+                    self.half_widths[phase, point], self.partners[phase, point] = length / 2, partner
 
 
 def _arcs(curves: Sequence[Curve]) -> tuple[Array, Array]:

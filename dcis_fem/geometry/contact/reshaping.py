@@ -17,6 +17,7 @@ from dcis_fem.geometry.roles import Role
 
 _OVERLAP = 1.03  # on a disc's radius, so that a cap crosses the old curve and leaves no sliver along it
 _HAIR = 1e-3  # of that radius: what is taken out is this much larger, for the same reason
+_SPAN = 4.0  # radii on either side of a notch, from which it is bridged
 _REACH = 6.0  # in roots of the area that changed hands: within this distance, curves give back equal shares
 _ROOMY = 4.0  # radii: a curve with a narrower gap before it gives back less
 _SIZE_ITERATIONS, _SIZE_ERROR = 6, 1e-7  # the size is nearly linear in the move; the error is a share of it
@@ -33,6 +34,17 @@ def narrow_part(cover: Cover, phase: Phase, place: Array, radius: float) -> shap
     centres = region - shapely.MultiLineString([line.coords for line in cover.lines]).buffer(radius)
     unreached = shapely.get_parts(region - centres.buffer(_OVERLAP * radius))
     return shapely.union_all([one for one in unreached if one.distance(point) < radius / 2])
+
+
+def bridge(cover: Cover, place: Array, radius: float) -> shapely.Geometry:
+    """The hull of the free curves near a place on the enclosure, and of their mirror images in that.
+
+    It spans the notch between two shallow ends, which is so open that a disc reaches all of it.
+    """
+    points = shapely.get_coordinates(shapely.intersection(cover.lines, shapely.Point(place).buffer(_SPAN * radius)))
+    for side in np.flatnonzero(norm(cover.enclosure.feet(place[None])[1][:, 0] - place) < radius):
+        points = np.vstack([points, 2 * cover.enclosure.feet(points)[1][side] - points])
+    return shapely.MultiPoint(points).convex_hull
 
 
 def without(cover: Cover, phase: Phase, taken: shapely.Geometry, radius: float, highest: int) -> Cover:

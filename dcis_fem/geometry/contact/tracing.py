@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy.interpolate import Akima1DInterpolator
 
 from dcis_fem.arrays import Array
 from dcis_fem.geometry.contact.cover import Cover, Phase
@@ -71,6 +70,8 @@ def _with_ends_on(enclosure: Enclosure, points: Array) -> Array:
 
 def rounded(line: Line, rough: shapely.Geometry, radius: float) -> Line:
     """A line made smooth, on the scale of a radius, where it comes near some `rough` places. Its ends stay."""
+    from scipy.interpolate import Akima1DInterpolator
+
     path = line.path
     apart = shapely.distance(rough, shapely.points(path))
     if apart.min() > radius:

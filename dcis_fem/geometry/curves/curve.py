@@ -11,6 +11,8 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 
+DETOUR = 6.0
+"""A neck's two sides are at least this many times further apart along the curve than across."""
 _POLAR_SAMPLES = 2048
 _ANGLES = np.linspace(0, 2 * np.pi, _POLAR_SAMPLES + 1)
 _COSINES, _SINES = np.cos(_ANGLES), np.sin(_ANGLES)
@@ -42,6 +44,26 @@ def turning(polygon: Array) -> Array:
     after = edges(polygon)
     before = np.concatenate([after[-1:], after[:-1]])
     return np.arctan2(cross(before, after), (before * after).sum(axis=1))
+
+
+def bends_of(points: Array, closed: bool) -> tuple[Array, Array, Array]:
+    """At each vertex of a line: the normal to its right, the curvature, and the longer of its two edges.
+
+    The first two are those of the circle through the vertex and its neighbours; at an end, of the next one's circle.
+    """
+    before, after = points - np.roll(points, 1, axis=0), np.roll(points, -1, axis=0) - points
+    spacings = norm(before), norm(after)
+    tangents = before / (spacings[0] ** 2)[:, None] + after / (spacings[1] ** 2)[:, None]
+    normals = tangents[:, ::-1] * [1, -1] / norm(tangents)[:, None]
+    curvatures, longer = (
+        2 * cross(before, after) / (np.prod(spacings, axis=0) * norm(before + after)),
+        np.maximum(*spacings),
+    )
+    if not closed:
+        ends, inner = [0, -1], [1, -2]
+        curvatures[ends], longer[ends] = curvatures[inner], longer[inner]
+        normals[ends] = normals[inner] + curvatures[ends, None] * (points[ends] - points[inner])
+    return normals, curvatures, longer
 
 
 @dataclass(frozen=True, eq=False)

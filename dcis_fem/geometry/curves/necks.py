@@ -8,11 +8,9 @@ from scipy.spatial.distance import cdist
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.geometry.curves.boundary import Boundary
-from dcis_fem.geometry.curves.curve import Curve, cross, edges, norm, signed_area
+from dcis_fem.geometry.curves.curve import DETOUR, Curve, cross, edges, norm, signed_area
 from dcis_fem.geometry.curves.distances import self_distance
 
-DETOUR = 6.0
-"""A neck's two sides are at least this many times further apart along the curve than across."""
 _ZOOMS, _ZOOM_POINTS = 4, 17  # each search for the narrowest place covers a quarter of the last
 _CUT_WIDTH = 2.0  # in neck widths: a part is capped where it is this wide, and at least this far from the neck
 _LONGEST_CUT = 0.3  # of a part's outline, on each side

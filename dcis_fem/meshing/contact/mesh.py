@@ -190,23 +190,21 @@ class ContactMesh(TriangleMesh):
 
     def carried(self, made_for: Domain, domain: Domain, with_free: bool) -> tuple[Self, Array]:
         """Each node keeps its parameter along its side or its curve. A later mesh's curves follow their ends."""
-        assert isinstance(domain, ContactDomain)
+        assert isinstance(made_for, ContactDomain) and isinstance(domain, ContactDomain)
         cover, free, shifts = domain.cover, self.at_rest.copy(), [0.0] * len(self.contacts)
         if with_free:
             if [(one.role, one.curve.closed) for one in cover.free] != [
                 *zip(self.free_roles, self.front.closed, strict=True)
             ]:
                 raise InputError("the shape has other parts than the one that its mesh was made for")
-            places = [place for ends in cover.contacts.values() for place in ends]
-            if any(
-                int(place) != self.stretches[one.stretch].side for place, one in zip(places, self.contacts, strict=True)
-            ):
+            old, new = (np.ravel([*one.contacts.values()]) for one in (made_for.cover, cover))
+            if (old.astype(int) != new.astype(int)).any():
                 raise InputError("the shape touches other sides than the one that its mesh was made for")
-            shifts = [(place - one.parameter + 0.5) % 1 - 0.5 for place, one in zip(places, self.contacts, strict=True)]
+            shifts = ((new - old + 0.5) % 1 - 0.5).tolist()
             for role, chain in zip(self.free_roles, self.front.slices, strict=True):
-                old, new = made_for.boundary(role).curve, domain.boundary(role).curve
-                along = old.parameters_of(free[chain])
-                free[chain] += new(along) - old(along)
+                before, after = made_for.boundary(role).curve, domain.boundary(role).curve
+                along = before.parameters_of(free[chain])
+                free[chain] += after(along) - before(along)
         parameters = self._with_ends_moved(shifts)
         stretches = tuple(one._replace(parameters=own) for one, own in zip(self.stretches, parameters, strict=True))
         on_sides = [cover.enclosure.sides[one.side].curve(one.parameters) for one in stretches]

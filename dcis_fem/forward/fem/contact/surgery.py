@@ -3,6 +3,7 @@
 No mesh can follow a gap down to zero, so this is done a little early, and the curves nearby make up the tumour's size.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,14 @@ import shapely
 from dcis_fem.arrays import Array
 from dcis_fem.forward.fem.contact.clearance import width_of
 from dcis_fem.forward.fem.contact.outline import ContactOutline
+from dcis_fem.geometry.contact.angles import with_feet
+from dcis_fem.geometry.contact.clipping import finest_radius
 from dcis_fem.geometry.contact.cover import Cover, Part, Phase
+from dcis_fem.geometry.contact.domain import ContactDomain
 from dcis_fem.geometry.contact.enclosure import SideKind
-from dcis_fem.geometry.contact.reshaping import narrow_part, without, without_part
+from dcis_fem.geometry.contact.reshaping import bridge, narrow_part, with_size, without, without_part
+from dcis_fem.geometry.curves.boundary import Boundary
+from dcis_fem.model.problem import Problem
 from dcis_fem.results.events import EventKind
 
 _SMALLEST = 2.0  # times the limit on a half-width: a lumen or a patch that is narrower than this goes as a whole
@@ -87,7 +93,22 @@ def closed(cover: Cover, closing: Closing, limit: float, highest: int) -> tuple[
         return without_part(cover, part), part.polygon
     radius = disc_radius(max(limit, closing.half_width))
     taken = narrow_part(cover, closing.phase, closing.place, radius)
+    if not taken.dwithin(point, limit / 10) and cover.enclosure.region.exterior.dwithin(point, limit / 10):
+        taken |= bridge(cover, closing.place, radius)
     return cover if taken.is_empty else without(cover, closing.phase, taken, radius, highest), taken
+
+
+def settled(cover: Cover, problem: Problem, size: float, places: list[Array], radius: float) -> Cover:
+    """A cover that was changed at some places, with its ends near their angles and the tumour of a given size again."""
+    cover, feet = with_feet(cover, problem.contact_angle, radius) if problem.gamma else (cover, [])
+    return with_size(cover, size, np.array([*places, *feet]), radius) if places or feet else cover
+
+
+def first_curves(problem: Problem) -> Sequence[Boundary]:
+    """The free curves that a run starts from."""
+    assert isinstance(problem.domain, ContactDomain)
+    cover = problem.domain.cover
+    return settled(cover, problem, cover.size, [], finest_radius(cover)).free if problem.end_time else cover.free
 
 
 def disc_radius(limit: float) -> float:

@@ -10,13 +10,12 @@ from dcis_fem.errors import MeshingError
 from dcis_fem.forward import stops
 from dcis_fem.forward.fem.contact.clearance import width_of
 from dcis_fem.forward.fem.contact.outline import ContactOutline
-from dcis_fem.forward.fem.contact.surgery import Closing, closed, closings, disc_radius, kind_of, size_of
+from dcis_fem.forward.fem.contact.surgery import Closing, closed, closings, disc_radius, kind_of, settled, size_of
 from dcis_fem.forward.fem.curves.surgery import CurveSurgery
 from dcis_fem.forward.fem.front.clearance import Watch
 from dcis_fem.forward.fem.front.topology import FORESIGHT, OF_CONTACT, Surgery, Topology
 from dcis_fem.forward.stops import CONTACT, Stop
 from dcis_fem.geometry.contact.cover import Cover, Phase
-from dcis_fem.geometry.contact.reshaping import with_size
 from dcis_fem.geometry.domain import place_text
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
@@ -109,7 +108,7 @@ class ContactTopology(Topology[ContactOutline]):
                 return replace(surgery, ending=self._nothing_left(closing, outline, limit))
         if not surgery.places:
             return None
-        cover = with_size(cover, first.size, np.array(surgery.places), disc_radius(limit))
+        cover = settled(cover, self._problem, first.size, surgery.places, disc_radius(limit))
         self._highest = self._highest_in(cover)
         return replace(surgery, boundaries=list(cover.free))
 

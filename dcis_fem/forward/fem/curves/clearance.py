@@ -11,9 +11,9 @@ from dcis_fem.forward import stops
 from dcis_fem.forward.fem.curves.outline import CurveOutline, wall_of
 from dcis_fem.forward.fem.front.clearance import ALL_ROUND, ON_THE_SURFACE, Clearance, Gaps
 from dcis_fem.forward.stops import CONTACT, Stop
-from dcis_fem.geometry.curves.curve import edges, norm, signed_area
+from dcis_fem.geometry.curves.curve import DETOUR, edges, norm, signed_area
 from dcis_fem.geometry.curves.distances import Segments, self_distance
-from dcis_fem.geometry.curves.necks import DETOUR, faces_left
+from dcis_fem.geometry.curves.necks import faces_left
 from dcis_fem.geometry.domain import Domain
 
 _POINTS = 128  # on each curve: a gap is wanted only to some per cent

@@ -187,6 +187,6 @@ def first_mesh(problem: Problem, sizes: Sizes, degree: int, check_size: SizeChec
     try:
         if domain.keeps_mesh and kind.mesh_as_given:
             return kind.mesh_as_given(domain, degree, check_size)
-        return kind.mesh_within(domain, domain.free, sizes, degree, check_size)
+        return kind.mesh_within(domain, kind.first_boundaries(problem), sizes, degree, check_size)
     except MeshingError as error:
         raise InputError(f"geometry: {error}; smooth the boundaries, or raise numerics.refinement") from error
