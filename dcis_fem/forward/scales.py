@@ -11,6 +11,7 @@ from dcis_fem.model.fields import Field
 from dcis_fem.model.forcing import EVEN_SAMPLES
 from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
+from dcis_fem.model.rates import PRESSURE
 from dcis_fem.model.settings import Numerics
 from dcis_fem.model.supply import Supply
 
@@ -25,6 +26,7 @@ _THINNED = 16  # every such sample of a boundary shows whether its data start su
 _JUMP = 1e-3  # of the size of σ: a smaller one leaves ripples below the solver's own error
 _RAMP = 0.1  # of the data's size over the run: a first slope that is no longer a start from rest
 _KINKED_ORDER, _KINKED_SLACK, _KINKED_TOLERANCE = 3, 20, 1e-4  # see `in_time`
+_TRAVELLING_ORDER = 2
 _SPREAD = 8  # of the step limits within a stretch: starting a new one costs about as much as this wastes
 
 
@@ -139,15 +141,21 @@ def natural_rate(problem: Problem, deepest: float = np.inf) -> float:
 
 
 def in_time(problem: Problem, numerics: Numerics) -> Numerics:
-    """The numerics, eased if a state's rate has a `step` in the fields or the place.
+    """The numerics, with a lower order for two kinds of problem, unless the case gives one.
 
-    Each cell's history then has kinks, which a formula of order 4 magnifies, and the error in space is some 1e-4. On
-    a necrotic disc, this takes a third of the steps for the same error.
+    If a state's rate has a `step` in the fields or the place, each cell's history has kinks, which a formula of order 4
+    magnifies, and the error in space is some 1e-4. On a necrotic disc, easing takes a third of the steps for the same
+    error.
+
+    A plug whose growth falls with the pressure settles to a steady speed. Only the order 2 is stable on steps in which
+    its cells pass many nodes, and it takes a quarter of the steps or fewer.
     """
-    if not any(state.rate.switches for state in problem.states):
-        return numerics
-    tolerance = max(numerics.time_tolerance, min(_KINKED_SLACK * numerics.time_tolerance, _KINKED_TOLERANCE))
-    order = numerics.time_order if "time_order" in numerics.model_fields_set else _KINKED_ORDER
+    order, tolerance = numerics.time_order, numerics.time_tolerance
+    if any(state.rate.switches for state in problem.states):
+        order, tolerance = _KINKED_ORDER, max(tolerance, min(_KINKED_SLACK * tolerance, _KINKED_TOLERANCE))
+    if problem.is_plug and PRESSURE in problem.growth.names:
+        order = _TRAVELLING_ORDER
+    order = numerics.time_order if "time_order" in numerics.model_fields_set else order
     return numerics.model_copy(update={"time_tolerance": tolerance, "time_order": order})
 
 

@@ -93,6 +93,7 @@ class Uptake:
             self._values(np.array([0.5, 1.0]) * sigma_scale)
         except (TypeError, ValueError):  # written for one number at a time, with `math` or `if`
             self._law = np.vectorize(law, otypes=[float])
+        self.onset = 0.0
         self._at_zero = self._values(np.zeros(1))
         produced = isinstance(law, RateInOne) and self._at_zero[0] < 0
         self.reflected = bool(nonnegative and (self._at_zero[0] == 0 or produced))
@@ -121,14 +122,14 @@ class Uptake:
             with np.errstate(all="ignore"):
                 values = self._law(sigma.ravel()) + np.zeros(sigma.size)
             values = values.reshape(sigma.shape)
-        return np.minimum(values, self._steepest * sigma) if self.rounded_below else values
+        return np.minimum(values, self._steepest * (sigma - self.onset)) if self.rounded_below else values
 
     def __call__(self, sigma: Array, /) -> Array:
-        if not self.reflected or sigma.min(initial=0.0) >= 0:
+        if not self.reflected or sigma.min(initial=self.onset) >= self.onset:
             return self._values(sigma)
-        values = self._values(np.abs(sigma))
-        at_zero = self._values(np.zeros(1)) if isinstance(self._law, RateInOne) else self._at_zero
-        return np.where(sigma < 0, 2 * at_zero - values, values)
+        values = self._values(self.onset + np.abs(sigma - self.onset))
+        at_onset = self._values(np.full(1, self.onset)) if isinstance(self._law, RateInOne) else self._at_zero
+        return np.where(sigma < self.onset, 2 * at_onset - values, values)
 
     def with_slope(self, sigma: Array) -> tuple[Array, Array]:
         """f(σ) and f′(σ), the latter by a central difference unless the law knows it."""
@@ -154,30 +155,48 @@ class Uptake:
             self.formula, self._law.name if isinstance(self._law, RateInOne) else SIGMA, self.sigma_scale
         )
 
+    def with_onset_below(self, least: float) -> "Uptake":
+        """The uptake with its `onset` found, if the law is zero up to a jump that is below the `least` of the data.
+
+        σ then never falls below that level, and a region in which it is reached has an edge, just as at σ = 0.
+        """
+        jumps = self.jump_levels
+        if not (self.nonnegative and len(jumps := jumps[(jumps > 0) & (jumps <= least)])):
+            return self
+        if self(jumps[-1] * (1 - _LOW) * scanned_levels()[scanned_levels() <= 1]).any():
+            return self
+        shifted = copy(self)
+        shifted.onset = float(jumps[-1])
+        return shifted
+
     @property
     def makes_a_front(self) -> bool:
-        """Whether the law sets in so sharply above σ = 0 that a region with no nutrient has an edge."""
-        none, low, full = self(self.sigma_scale * np.array([0, _LOW, 1]))
+        """Whether the law sets in so sharply above its `onset` that a region with no nutrient to use has an edge."""
+        none, low, full = self(np.array([0, self.onset + self.sigma_scale * _LOW, self.sigma_scale]))
         return bool(self.nonnegative and low - none > _SATURATED * abs(full))
 
     def no_steeper_than(self, slope: float) -> "Uptake":
-        """min(f, slope·σ), if σ cannot be negative: nothing is consumed where there is nothing."""
+        """min(f, slope·(σ − onset)), if σ cannot be negative: nothing is consumed where there is nothing."""
         if not self.nonnegative:
             return self
         levels = self.sigma_scale * scanned_levels()
-        steeper = levels[(self(levels) > slope * levels) & (levels <= self.sigma_scale)]
+        steeper = levels[(self(self.onset + levels) > slope * levels) & (levels <= self.sigma_scale)]
         if not len(steeper):
             return self
         limited = copy(self)
         limited._steepest, limited._differentiable = slope, None
-        limited.rounded_below, limited.reflected = float(self(steeper[-1:])[0] / slope), bool(self._at_zero[0] >= 0)
+        limited.rounded_below, limited.reflected = float(self(self.onset + steeper[-1:])[0] / slope), bool(self._at_zero[0] >= 0)
         limited._at_zero = np.minimum(self._at_zero, 0)
         return limited
 
     @property
     def floor(self) -> float:
         """The level that stands for none. Where a constant uptake would have used all up, a rounded law leaves this."""
-        return self.rounded_below / np.e
+        return self.onset + self.rounded_below / np.e
+
+    def resolved(self, level: float) -> float:
+        """A threshold, moved up to the `floor` if it is between the `onset` and that."""
+        return max(level, self.floor) if level >= self.onset * (1 - _LOW) else level
 
 
 type Uptakes = Mapping[str, Uptake]

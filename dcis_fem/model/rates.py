@@ -41,27 +41,28 @@ class Switch:
     key: str
     argument: Formula
 
-    def smooth(self, floors: Mapping[str, float]) -> Tree:
+    def smooth(self, floors: Mapping[str, float], onsets: Mapping[str, float] = {}) -> Tree:
         """A formula that has no kink, and is above zero just where the step is on.
 
         Args:
             floors: For each species, the level that stands for none of it. A threshold below that is moved up to it.
+            onsets: The level below which each is not consumed, if that is above 0. A lower threshold stays.
         """
         name, *others = self.argument.names
-        if not others and (floor := floors.get(name)) and (sign := _sign_below(self.argument, floor)):
+        if not others and (floor := floors.get(name)) and (sign := _sign_below(self.argument, onsets.get(name, 0.0), floor)):
             return operator.sub, (name, np.float64(floor))[::sign]
         return self.argument.tree
 
-    def excess(self, values: Named, floors: Mapping[str, float]) -> Array:
+    def excess(self, values: Named, floors: Mapping[str, float], onsets: Mapping[str, float] = {}) -> Array:
         """That `smooth` formula, at the values which the argument reads."""
         with np.errstate(all="ignore"):
-            return _spread(np.asarray(evaluate(self.smooth(floors), values)), np.asarray(values[SIGMA]))
+            return _spread(np.asarray(evaluate(self.smooth(floors, onsets), values)), np.asarray(values[SIGMA]))
 
 
 @lru_cache(maxsize=256)
-def _sign_below(argument: Formula, floor: float) -> int:
-    """For a step in one species: 1 if it comes on between none of that and a floor, −1 if it goes off, or else 0."""
-    none, some = argument(**dict.fromkeys(argument.names, (-np.finfo(float).tiny, floor))) > 0
+def _sign_below(argument: Formula, onset: float, floor: float) -> int:
+    """For a step in one species: 1 if it comes on between its onset and a floor, −1 if it goes off, or else 0."""
+    none, some = argument(**dict.fromkeys(argument.names, (onset * (1 - 1e-9) - np.finfo(float).tiny, floor))) > 0
     return int(some) - int(none)
 
 

@@ -117,7 +117,7 @@ def tension(on: Space, gamma: Number, offset: Scalar, direction: Vector) -> Form
     """∮ γ div_Γ(vd) + offset·(d·n) v
 
     This is ∮ (γκ + offset)(d·n) v, integrated by parts so that it needs no second derivative of the interface.
-    Where a curve ends, that makes it meet its side at a right angle; `InterfaceStep` adds the pull for any other.
+    Where a curve ends, that makes it meet its side at a right angle; `ContactPoints` adds the pull for any other.
     If you change it, change `bending` to match, or the steps become as short as an explicit scheme's.
 
     Args:
@@ -140,7 +140,7 @@ def bending(on: Space, gamma: Number, advance: Scalar, pressure: Scalar, directi
         on: The elements.
         gamma: γ.
         advance: The interface's speed where it advances, and 0 where it retreats.
-        pressure: ϖ on a solid tumour's surface, and 0 on a lumen.
+        pressure: ϖ on a boundary that can move as a whole, and 0 on a closed lumen.
         direction: d.
     """
     outward, change = ufl.dot(direction, on.n), on.surface_gradient(direction)

@@ -63,7 +63,7 @@ class FemSnapshot:
     def _size_below(self, threshold: float) -> float:
         """The area or volume in which σ is below a threshold."""
         mesh, points = self.discretisation.mesh, self.level.points
-        resolved = max(threshold, self.uptakes[SIGMA].floor) if threshold >= 0 else threshold
+        resolved = self.uptakes[SIGMA].resolved(threshold)
         volumes = self.discretisation.volumes(points)
         below = level_sets(mesh.whole.element, mesh.whole.system).loads_above(
             points, mesh.cells, resolved - self.level.sigma, volumes

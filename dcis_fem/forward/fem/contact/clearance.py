@@ -11,7 +11,7 @@ from dcis_fem.geometry.contact.cover import Part, Phase
 from dcis_fem.geometry.domain import probe_text
 from dcis_fem.model.problem import Problem
 
-_OF_ITS_LENGTH = 1 / 6  # a curve may form a new neck once it has moved by about this
+_OF_ITS_LENGTH = 1 / 6  # a curve may form a new neck once its parts have moved against each other by about this
 _OUTSIDE = 1e-3  # of the radius: more than a curve's polygon is off by
 
 
@@ -37,17 +37,17 @@ class ContactClearance:
         self.update(outline)
 
     def update(self, outline: ContactOutline) -> bool:
-        if (
-            len(self._measured_at)
-            and (outline.front.largest(np.abs(outline.rho - self._measured_at)) < self._stale).all()
-        ):
-            return False
+        if len(self._measured_at):
+            moved, largest = outline.rho - self._measured_at, outline.front.largest
+            reshaped = (largest(moved) + largest(-moved) > self._stale).any()
+            if not (reshaped or (largest(np.abs(moved)) > STALE * self.least_gaps).any()):
+                return False
         self._measured_at, gaps, cover = outline.rho, outline.gaps, outline.cover
         self.least_gaps = np.minimum.reduceat(gaps.half_widths.min(axis=0), gaps.starts)
         lengths = shapely.length(cover.lines)
         for part in (part for phase in Phase for part in cover.parts(phase)):
             self.least_gaps[part.curves] = np.minimum(self.least_gaps[part.curves], width_of(part, lengths))
-        self._stale = STALE * np.minimum(self.least_gaps, _OF_ITS_LENGTH * lengths)
+        self._stale = STALE * _OF_ITS_LENGTH * lengths
         self.size = float(np.linalg.norm(lengths / np.where(outline.front.closed, 2 * np.pi, np.pi)))
         outside = shapely.distance(cover.region, shapely.points(self._problem.pinned_probes))
         self._left_at[np.isinf(self._left_at) & (outside > _OUTSIDE * cover.enclosure.radius)] = outline.time

@@ -157,6 +157,7 @@ def _edge_where_fed(supply: Supply, condition: int, depth: float, grown: Grown, 
 
 def as_resolved(supply: Supply, numerics: Numerics, uptake: Uptake, sizes: Sizes) -> Uptake:
     """The law, rounded off if it ends in a front that would fall between two nodes."""
+    uptake = uptake if supply.manufactured else uptake.with_onset_below(supply.range[0])
     if not (supply.species.steady or uptake.makes_a_front) or supply.manufactured:
         return uptake
     return uptake.no_steeper_than(supply.species.diffusivity / (_FRONT * sizes.largest / numerics.degree) ** 2)
@@ -167,8 +168,8 @@ def unresolved_layer(supply: Supply, numerics: Numerics, uptake: Uptake, sizes: 
     symbol, domain = supply.species.symbol, supply.geometry
     if uptake.rounded_below:
         return (
-            f"The law is steeper at {symbol} = 0 than this mesh can follow, so it was rounded off below {symbol} = "
-            f"{uptake.rounded_below:.2g}. The edge of a necrotic region is placed where the nutrient would run out; "
+            f"The law is steeper at {symbol} = {uptake.onset:.4g} than this mesh can follow, so it was rounded off below {symbol} = "
+            f"{uptake.onset + uptake.rounded_below:.{4 if uptake.onset else 2}g}. The edge of a necrotic region is placed where the nutrient would run out; "
             "refine the mesh to check it."
         )
     depth = diffusion_length(supply, uptake)

@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcis_fem.arrays import Array, Indices
+from dcis_fem.arrays import Array
 from dcis_fem.forward.fem.assembly import integrals
 from dcis_fem.forward.fem.assembly.added import AddedAssembler
 from dcis_fem.forward.fem.backend import Backend
 from dcis_fem.forward.fem.linear.sparse import SolveError
 from dcis_fem.forward.fem.linear.terms import Term, Unknowns
+from dcis_fem.forward.fem.step.contact_points import ContactPoints
+from dcis_fem.meshing.contact.mesh import ContactMesh
 from dcis_fem.forward.fem.step.feedback import PressureFeedback
 from dcis_fem.forward.fem.step.nodal import Nodal
 from dcis_fem.forward.fem.step.time_level import TimeLevel
@@ -35,6 +37,7 @@ class InterfaceStep:
 
     A solid tumour can be moved as a whole at no cost, so on its surface B also loses ∫ ϖ δρ η·(the rate at which d·n ds
     grows with ρ). Left explicit, that would limit Δt to R³/4γ. On a lumen it is a true instability, and stays explicit.
+    Where curves may touch the wall it is always implicit, as a patch or a pocket can slide along that at no cost.
 
     If G depends on ϖ, it is taken implicitly, by Newton's method from the predicted pressure.
 
@@ -60,9 +63,9 @@ class InterfaceStep:
         self._facets = backend.assembler(integrals.INTERFACE, mesh, facets)
         self._slip = backend.assembler(integrals.SLIP, mesh, facets) if problem.sources else None
         self._directions = np.empty(0)
-        self._contacts = _rows_at_the_wall(mesh)
+        self._contacts = ContactPoints(mesh, self._facets) if isinstance(whole, ContactMesh) else None
         self._on_surface = np.zeros(mesh.size)
-        self._on_surface[mesh.rows_on([role for role in whole.free_roles if role.outer])] = 1
+        self._on_surface[mesh.rows_on([role for role in whole.free_roles if role.outer or self._contacts])] = 1
         self._owned = mesh.free < mesh.owned
         # The unknown is v times a length, which is a pressure: one tolerance then serves both, in any units.
         self._length = float(2 ** np.round(np.log2(whole.front.spacing(whole.points[whole.free_nodes]).mean())))
@@ -158,18 +161,11 @@ class InterfaceStep:
         if sources and sources.curvature:
             facets.set(offset=self._on_free_rows(sources.curvature(level.points[self._mesh.free], level.time)))
         parts = facets(gamma=problem.gamma, advance=np.maximum(speed, 0), pressure=level.pressure * self._on_surface)
-        traction = facets.summed(parts["tension"] - tau * facets.applied(parts["bending"], speed))
-        pull = problem.gamma * np.sin(np.radians(90 - problem.contact_angle))
-        traction[self._contacts] -= pull * self._mesh.whole.system.weight(level.points[self._contacts])
-        return traction
+        if self._contacts:
+            self._contacts.add_to(parts, problem, level.rho)
+        return facets.summed(parts["tension"] - tau * facets.applied(parts["bending"], speed))
 
     def _on_free_rows(self, values: Array) -> Array:
         local = np.zeros(self._mesh.size)
         local[self._mesh.free] = values
         return local
-
-
-def _rows_at_the_wall(mesh: DistributedMesh) -> Indices:
-    """This rank's own contact points: the nodes that are both on a free boundary and on a fixed one."""
-    rows = np.intersect1d(mesh.free, mesh.rows_on([role for role in mesh.whole.boundaries if not role.free]))
-    return rows[rows < mesh.owned]

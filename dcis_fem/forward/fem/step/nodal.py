@@ -34,7 +34,8 @@ class Nodal:
         return self.problem.values_at(self.level.fields, self.level.points, self.level.time)
 
     def _excess(self, switch: Switch) -> Array:
-        return switch.excess(self.values, {name: uptake.floor for name, uptake in self.uptakes.items()})
+        floors = {name: uptake.floor for name, uptake in self.uptakes.items()}
+        return switch.excess(self.values, floors, {name: uptake.onset for name, uptake in self.uptakes.items()})
 
     def share_on(self, switch: Switch) -> Array:
         """The share of each node's surroundings in which a switch is on."""
