@@ -7,7 +7,7 @@ import numpy as np
 type Keys = dict[str, Any]
 
 FAMILIES = "patches", "lumens", "thin rims", "little tension"
-"""The last two are there to be hard: layers that thin until they part, and shapes that surface tension hardly smooths."""
+"""The last two are there to be hard: layers that thin until they part, and shapes that are hardly smoothed."""
 
 
 def _wavy(rng: np.random.Generator, radius: float, depth: float) -> str:

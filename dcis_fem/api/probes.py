@@ -96,7 +96,7 @@ def rank_probes(
     _check_count(for_each_place := comb(len(conditions), experiments) * len(plans))
     case = replace(case, data=())
     case = for_a_free_law(case)[0] if case.recovery.law == "free" else case
-    safe = case if case.problem.well_mixed else _with_probes(case, case.problem.geometry.safe_probe[None])
+    safe = case if case.problem.well_mixed else _with_probes(case, _safe_probes(case.problem))
     cases = [safe.with_values(own) if own else safe for own in conditions]
     cases = [replace(one, consumption=one.own_law_at({})) if one.given and one.consumption else one for one in cases]
     runs = {
@@ -176,8 +176,13 @@ def _measuring(case: Case, probes: Array, measures: Sequence[str], times: Array)
     return replace(_with_probes(case, probes) if probes.size else case, data=(table,) * bool(measures))
 
 
+def _safe_probes(problem: Problem) -> Array:
+    return problem.geometry.system.in_space(problem.geometry.safe_probe[None])
+
+
 def _with_probes(case: Case, probes: Array) -> Case:
     """The case with its probes elsewhere. Those on the wall stay on it if a parameter moves it."""
+    probes = case.problem.geometry.system.from_space(probes)
     on_wall = np.array([case.problem.geometry.on_wall(probe) for probe in probes])
 
     def placed(problem: Problem) -> Array:

@@ -162,7 +162,9 @@ def probes(
         say(f"These are the best {len(shown)} of {len(scores):,}; the worst has a band of {scores[-1].band:.3g}.")
     if candidates and (missing := len(set(candidates)) - len({point for score in scores for point in score.points})):
         say(f"A moving boundary reaches {missing} of the points, so they are left out.")
-    say_notes(filter(None, (case.problem.geometry.probe_note(np.array(point)) for point in candidates or ())))
+    for point in candidates or ():
+        domain = case.problem.geometry
+        say_notes(filter(None, [domain.probe_note(domain.system.from_space(np.array(point)))]))
 
 
 def _row(score: ProbeScore, with_signal: bool) -> dict[str, Any]:

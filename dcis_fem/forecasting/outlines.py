@@ -31,12 +31,18 @@ def outline_band(own: SolvedArm) -> OutlineBand | None:
     draws = complete(own.arm.features, solved[:, near]).outcomes
     limits[:, near] = limits_95(draws + misfit * own.arm.normals("misfit")[:, None])
 
+    domain, beyond = own.arm.case.problem.plane, np.zeros(len(best), dtype=bool)
+    if own.arm.case.problem.may_touch:  # a curve's distance goes on past its ends
+        places = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+        beyond = domain.depth_within(domain.roles[0], places) < -(x[1] - x[0])
+
     def curves(distances: Array) -> tuple[Array, ...]:
-        lines = contourpy.contour_generator(x, y, distances.reshape(len(y), len(x))).lines(0.0)
+        lines = contourpy.contour_generator(x, y, np.ma.array(distances, mask=beyond).reshape(len(y), len(x))).lines(
+            0.0
+        )
         return tuple(np.asarray(line) for line in lines)
 
     lower, upper = np.minimum(limits[0], best), np.maximum(limits[1], best)
-    domain = own.arm.case.problem.plane
     first = [(one.role.free, one.curve(np.linspace(0, 1, _POINTS_AT_START))) for one in domain.boundaries]
     start, wall = (tuple(curve for is_free, curve in first if is_free == wanted) for wanted in (True, False))
     return OutlineBand(own.arm.label, curves(best), curves(lower), curves(upper), start, wall, domain.y_down)

@@ -6,10 +6,11 @@ from math import ceil
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.geometry.curves.curve import Curve
+from dcis_fem.geometry.curves.arc import curve_through, drawn_path
 from dcis_fem.geometry.curves.smoothing import distances
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import Law
+from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.run import Frame, Run
 from dcis_fem.results.status import RunStatus
@@ -87,11 +88,15 @@ def difference(run: Run, finer: Run) -> dict[str, float | None]:
     trace = float((np.abs(ours - theirs).max(axis=0) / np.maximum(np.abs(theirs).max(axis=0), 1e-300)).max())
     interface = None
     if run.frames and run.status == finer.status == RunStatus.COMPLETED:
-        interface = _distance(run.frames[-1], finer.frames[-1])
+        interface = _distance(run.frames[-1], finer.frames[-1], run.case.problem)
     found = {"trace": trace, "interface": interface, "end_time": abs(run.end_time - finer.end_time)}
     if len(run.response.probed) > 1:
         found["fields"] = max(_field_difference(run, finer, name, times) for name in list(run.response.probed)[1:])
-    had_several = any(one.measures["lumens"].max() > 1 or one.case.problem.solid for one in (run, finer) if one.events)
+    had_several = any(
+        one.measures["lumens"].max() > 1 or one.case.problem.solid or len(one.events) > 1
+        for one in (run, finer)
+        if one.events
+    )
     return found | ({"events": _event_shift(run, finer)} if had_several else {})
 
 
@@ -104,14 +109,18 @@ def _field_difference(run: Run, finer: Run, name: str, times: Array) -> float:
     )
 
 
-def _distance(frame: Frame, finer: Frame) -> float:
+def _distance(frame: Frame, finer: Frame, problem: Problem) -> float:
     """From one interface to the other, where that is largest."""
     if len(finer.tetrahedra):
         return max(float(finer.surface(number).distances(own).max()) for number, own in frame.outlines.items())
-    if frame.interface.shape[1] == 3:  # both are the same points, on two spheres
+    if problem.is_section:  # both are the same points, on two spheres
         return float(np.linalg.norm(frame.interface - finer.interface, axis=1).max())
-    dense = [Curve(outline)(np.linspace(0, 1, _DENSER * len(outline))[:-1]) for outline in finer.outlines.values()]
-    return float(distances(frame.interface, *dense).max())
+    from_space, dense = problem.geometry.system.from_space, []
+    for outline in map(from_space, finer.outlines.values()):
+        closed = len(drawn_path(outline)) > len(outline)
+        line = curve_through(outline, closed)(np.linspace(0, 1, _DENSER * len(outline)))
+        dense.append(line[:-1] if closed else np.vstack([line, line[-2:0:-1]]))  # there and back
+    return float(distances(from_space(frame.interface), *dense).max())
 
 
 def _event_shift(run: Run, finer: Run) -> float | None:

@@ -187,12 +187,12 @@ class Domain(ABC):
 
     def probe_note(self, point: Array) -> str | None:
         """A note if a probe is not where it was given, but on the wall beside that place."""
-        nearest = self.nearest_on_outer(point)
+        nearest, in_space = self.nearest_on_outer(point), self.system.in_space
         if (distance := np.linalg.norm(nearest - point)) <= ROUNDING * self.radius or not self.on_wall(point):
             return None
         return (
-            f"The probe at {probe_text(point)} is just outside the tumour, and was moved by {distance:.2g} onto the "
-            f"wall, to {probe_text(self.without_rounding(nearest))}."
+            f"The probe at {probe_text(in_space(point))} is just outside the tumour, and was moved by {distance:.2g} "
+            f"onto the wall, to {probe_text(in_space(self.without_rounding(nearest)))}."
         )
 
     def holds(self, point: Array) -> bool:

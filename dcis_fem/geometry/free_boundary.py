@@ -47,6 +47,8 @@ class FreeCurves:
         self.parts, self._vertices = parts, np.vstack(parts)
         self._signs, self._tree = np.repeat(signs, list(map(len, parts))), KDTree(self._vertices)
         normals, curvatures, _ = zip(*map(bends_of, parts, closed or [True] * len(parts)), strict=True)
+        for own, is_closed in zip(curvatures, closed, strict=False):
+            own[[0, -1]] *= is_closed  # past an end, a circle could come back into the duct
         self._normals, self._curvatures = np.vstack(normals), np.concatenate(curvatures)
 
     def distances(self, points: Array) -> tuple[Array, Array]:

@@ -236,5 +236,13 @@ class Case:
         return sensors if len(sensors) == count else sensors[:1] * count
 
     def __repr__(self) -> str:
-        kind = "duct" if self.problem.walled else "solid tumour" if self.problem.solid else "chamber"
+        kind = (
+            "plug"
+            if self.problem.is_plug
+            else "duct"
+            if self.problem.walled
+            else "solid tumour"
+            if self.problem.solid
+            else "chamber"
+        )
         return f"Case({self.name!r}: a {kind}, to t = {self.problem.end_time:g})"

@@ -80,7 +80,8 @@ class Uptake:
         nonnegative: Whether the level cannot be negative.
 
     Attributes:
-        rounded_below: The level below which it differs from f, after `no_steeper_than`.
+        rounded_below: The level below which it differs from f, after `no_steeper_than`; counted from the `onset`.
+        onset: The level below which nothing is consumed, and which the level never passes; as a rule 0.
     """
 
     def __init__(self, law: Law, sigma_scale: float, nonnegative: bool) -> None:
@@ -185,7 +186,10 @@ class Uptake:
             return self
         limited = copy(self)
         limited._steepest, limited._differentiable = slope, None
-        limited.rounded_below, limited.reflected = float(self(self.onset + steeper[-1:])[0] / slope), bool(self._at_zero[0] >= 0)
+        limited.rounded_below, limited.reflected = (
+            float(self(self.onset + steeper[-1:])[0] / slope),
+            bool(self._at_zero[0] >= 0),
+        )
         limited._at_zero = np.minimum(self._at_zero, 0)
         return limited
 

@@ -270,6 +270,13 @@ class Problem:
         """Whether each probe is on the wall."""
         return np.array([self.walled and self.geometry.on_wall(point) for point in self.probes])
 
+    @property
+    def named_probes(self) -> Array:
+        """The probes as a case file gives them, with three coordinates in 3D."""
+        if self.is_section:
+            return np.pad(self.probes, ((0, 0), (0, 1)))
+        return self.domain.system.in_space(self.probes) if self.domain else self.probes
+
     @cached_property
     def pinned_probes(self) -> Array:
         """The probes, with those on the wall put exactly on it."""

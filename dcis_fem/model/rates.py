@@ -49,7 +49,11 @@ class Switch:
             onsets: The level below which each is not consumed, if that is above 0. A lower threshold stays.
         """
         name, *others = self.argument.names
-        if not others and (floor := floors.get(name)) and (sign := _sign_below(self.argument, onsets.get(name, 0.0), floor)):
+        if (
+            not others
+            and (floor := floors.get(name))
+            and (sign := _sign_below(self.argument, onsets.get(name, 0.0), floor))
+        ):
             return operator.sub, (name, np.float64(floor))[::sign]
         return self.argument.tree
 

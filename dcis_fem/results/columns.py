@@ -61,7 +61,7 @@ def _interface(run: Run) -> Columns:
 
 
 def _events(run: Run) -> Columns:
-    names = "t", "event", "curve", *("xyz" if run.case.problem.in_space else "xy")
+    names = "t", "event", "curve", *("xyz" if run.case.problem.in_space or run.case.problem.revolved else "xy")
     rows = [(event.time, event.kind.value, event.curve, *event.place) for event in run.events]
     return {name: [row[index] for row in rows] for index, name in enumerate(names)}
 

@@ -10,7 +10,7 @@ class RunDetails(TypedDict, total=False):
 
     | key | value |
     |---|---|
-    | `"solver"` | "fem", "radial" or "chamber" |
+    | `"solver"` | "fem", "axisymmetric", "radial" or "chamber" |
     | `"backend"` | of the finite elements: "auto", or "dolfinx" if none of our own C was used |
     | `"scheme"` | the radial solver's: "collocation" or "finite volumes" |
     | `"radial_points"` | how many it had |

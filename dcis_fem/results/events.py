@@ -39,9 +39,10 @@ class Event:
     """A lumen split or closed, or the tumour made or lost a contact.
 
     Attributes:
-        time: When the gap's width, or the lumen's area, reached zero; for a layer of tumour, when it got too thin to hold.
+        time: When the gap or the lumen was gone; for a layer of tumour, when it got too thin to hold.
         kind: What happened.
-        curve: The number of a free curve that took part. After a split, one part keeps it and the other takes the next that is unused.
+        curve: The number of a free curve that took part. After a split, one part keeps it and the other takes the
+            next that is unused.
         place: Where it happened.
     """
 

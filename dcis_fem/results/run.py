@@ -30,7 +30,8 @@ _VISIBLE = 1e-3  # of σ: a step that the even samples would miss by more gets a
 class Frame:
     """The fields at one time, at the nodes of the moved mesh.
 
-    From the radial solver, the nodes of a ball or a shell are those of a section through its centre.
+    From the radial solver, the nodes of a ball or a shell are those of a section through its centre. From the
+    axisymmetric one, the points and the velocities are (r, z), and the interface is in the half-plane y = 0.
 
     Attributes:
         time: t.
@@ -100,7 +101,7 @@ class Run:
         frames: The fields at evenly spaced times.
         measures: "t" and each column of measures.csv, at every step.
         details: A dictionary of the numerics that the run resolved for itself, and any warning.
-        events: The splits and closures, in the order of time.
+        events: The splits, closures and contacts, in the order of time.
         place: That of a contact that ended the run.
 
     Examples:

@@ -14,7 +14,7 @@ from dcis_fem.measurements.matching import names_probes
 from dcis_fem.measurements.readings import BoundaryReadings, MeasureReadings, Readings
 from dcis_fem.model.case import Case
 from dcis_fem.model.data import DataTable
-from dcis_fem.model.measures import measure_names
+from dcis_fem.model.measures import EXTENT, measure_names
 from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.columns import numbered
 from dcis_fem.results.fitted_model import FittedModel, HeldOutRows
@@ -115,7 +115,7 @@ def plan_readings(
 
 def extent_of(case: Case) -> str:
     """The measure that says how far the free boundary has got."""
-    return "radius" if case.problem.solid else "rim_mean"
+    return "radius" if case.problem.solid else EXTENT if case.problem.is_plug else "rim_mean"
 
 
 def _reads_probes(case: Case) -> bool:
@@ -128,6 +128,8 @@ def _leading(quantities: Sequence[str], model: FittedModel, case: Case) -> list[
     measured = [name for name in model.draws.errors if name in quantities]
     sizes = [name for name in quantities if name in ("radius", "lumen_area", "lumen_volume")][:1]
     has_size = any(name in measure_names(case.problem) and not name.startswith("mean_") for name in measured)
+    if case.problem.is_plug:  # how far it has spread is the question, whatever was measured
+        sizes, has_size = [EXTENT] * (EXTENT in quantities), EXTENT in measured
     return measured if has_size else [*sizes, *measured]
 
 

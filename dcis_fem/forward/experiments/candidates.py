@@ -36,22 +36,24 @@ def lasting_points(runs: Sequence[Run], points: Sequence[Sequence[float]] | None
 
 def _lasting_in(run: Run, points: Sequence[Sequence[float]] | None) -> Array:
     domain = run.case.problem.geometry
-    swept = _SweptSpace(run) if run.case.problem.in_space else _SweptPlane(run)
+    problem = run.case.problem
+    swept = _SweptSpace(run) if problem.in_space else _SweptPieces(run) if problem.may_touch else _SweptPlane(run)
     if points is None:
         start = domain.safe_probe[None] if domain.solid else swept.on_outer
         free = swept.on_outer if domain.solid else swept.nearest(swept.on_outer)
         candidates = np.vstack([start, *(start + depth * (free - start) for depth in _DEPTHS)])
         candidates = np.array([point for point in candidates if domain.holds(point)])
     else:
-        if any(np.size(point) != domain.dimension for point in np.array(points, dtype=object, ndmin=2)):
-            raise InputError(f"this tumour is in {domain.dimension}D; give each point as {domain.dimension} numbers")
-        candidates = np.array(points, dtype=float).reshape(-1, domain.dimension)
+        count = problem.named_probes.shape[1]
+        if any(np.size(point) != count for point in np.array(points, dtype=object, ndmin=2)):
+            raise InputError(f"this tumour is in {count}D; give each point as {count} numbers")
+        candidates = domain.system.from_space(np.array(points, dtype=float).reshape(-1, count))
         for point in candidates:
             domain.check_probe(point)
     lasting = candidates[swept.distances(candidates) > _CLEAR * domain.thickness]
     if not len(lasting):
         raise InputError("a moving boundary reaches every candidate position; give some further from it")
-    return lasting
+    return domain.system.in_space(lasting)
 
 
 class _SweptPlane:
@@ -76,6 +78,30 @@ class _SweptPlane:
 
     def distances(self, points: Array) -> Array:
         return shapely.distance(self._swept, shapely.points(points))
+
+
+class _SweptPieces:
+    """The same where curves may touch the wall: the tracks of the free curves, and the tumour's edge at the start."""
+
+    def __init__(self, run: Run) -> None:
+        domain = run.case.problem.plane
+        edge = domain.samples(domain.roles[0])
+        edge = edge[domain.distance_outside(edge) < _CLEAR * domain.thickness] if not domain.solid else edge
+        self.on_outer = edge[spread_over(len(edge), _DIRECTIONS)] if len(edge) else domain.safe_probe[None]
+        self._frames = run.frames
+        self._swept = KDTree(domain.system.from_space(np.vstack([frame.interface for frame in run.frames])))
+        self._near = _CLEAR * domain.thickness
+
+    def nearest(self, points: Array) -> Array:
+        return np.asarray(self._swept.data[self._swept.query(points)[1]])
+
+    def distances(self, points: Array) -> Array:
+        distances = self._swept.query(points)[0]
+        for frame in self._frames:
+            cells = shapely.STRtree(shapely.polygons(frame.points[frame.triangles]))
+            held = cells.query(shapely.points(points), "dwithin", self._near)[0]
+            distances[np.setdiff1d(np.arange(len(points)), held)] = 0.0
+        return np.asarray(distances)
 
 
 class _SweptSpace:

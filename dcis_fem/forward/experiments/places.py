@@ -67,8 +67,9 @@ def _beyond(problem: Problem, readings: PlacedReadings, slack: float, row: str) 
     gain = slack**problem.dimension * np.exp(np.minimum(fastest * readings.times, _ANY_GROWTH))
     domain = problem.geometry
     if readings.placed_by == "point" and (problem.walled or problem.in_space or not Round.suits(problem)):
-        unmoved = domain.distance_outside(readings.places)
-        past_outer = np.maximum(-domain.depth_within(domain.roles[0], readings.places), 0)
+        places = domain.system.from_space(readings.places)
+        unmoved = domain.distance_outside(places)
+        past_outer = np.maximum(-domain.depth_within(domain.roles[0], places), 0)
         # A surface that is not round has no such bound as a ball has; this one is generous.
         advance = domain.radius * (gain - 1 if domain.solid else slack - 1)
         may_move = (gain > 1) | (readings.times * problem.gamma > 0)
@@ -77,7 +78,7 @@ def _beyond(problem: Problem, readings: PlacedReadings, slack: float, row: str) 
     try:
         first = Round.of(problem)
     except InputError:
-        axes = "x, y and z" if problem.in_space else "x and y"
+        axes = "x, y and z" if problem.in_space or problem.revolved else "x and y"
         raise InputError(
             f"{row}: {readings.placed_by} needs a round, symmetric case; give the place by {axes}"
         ) from None

@@ -29,7 +29,10 @@ _SURFACE, _LUMEN = Role(0, True), Role(1, True)
 
 
 def duct(wall: Profile, length: float, lumen: Profile | None, front: Profile | None) -> ContactDomain:
-    """A duct on 0 ≤ z ≤ length. It is empty where r < lumen(z), which may cross the wall or the axis, and z > front(r)."""
+    """A duct on 0 ≤ z ≤ length, which is empty where r < lumen(z) and z > front(r).
+
+    Either may be left out. The lumen may cross the wall or the axis.
+    """
     radius = float(np.sqrt(np.mean(_positive(wall, np.linspace(0, length, _SAMPLES + 1), "z") ** 2)))
     if not 1 / LONGEST < length / radius < LONGEST:
         raise InputError(

@@ -12,7 +12,7 @@ from dcis_fem.geometry.curves.curve import Curve, norm
 
 @dataclass(frozen=True, eq=False)
 class Arc(Curve):
-    """The spline through some points, from the first at the parameter 0 to the last at 1. Beyond, it goes on straight."""
+    """The spline through some points, with the parameter 0 at the first and 1 at the last. It goes on straight."""
 
     closed = False
 
@@ -52,6 +52,16 @@ class Arc(Curve):
 def distances_along(line: Array) -> Array:
     """From the first vertex of an open line to each."""
     return np.concatenate([[0], np.cumsum(norm(np.diff(line, axis=0)))])
+
+
+def drawn_path(points: Array) -> Array:
+    """The points of a free curve, with the first again at the end if they go all the way round.
+
+    Results do not say whether a curve has ends. One that has none comes back to within about an edge of its start.
+    """
+    lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    is_closed = len(points) > 2 and np.linalg.norm(points[-1] - points[0]) < 3 * max(lengths[0], lengths[-1])
+    return np.vstack([points, points[: int(is_closed)]])
 
 
 def curve_through(points: Array, closed: bool) -> Curve:

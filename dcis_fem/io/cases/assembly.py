@@ -8,7 +8,7 @@ from typing import Any
 
 from dcis_fem.errors import InputError, about
 from dcis_fem.io.cases.building import ProblemBuilder, build_sensors, radial_by_default
-from dcis_fem.io.cases.contact import USE_AXISYMMETRIC, check_contact_keys
+from dcis_fem.io.cases.contact import USE_AXISYMMETRIC, check_contact_keys, idle_contact_keys
 from dcis_fem.io.cases.dotted import value_of, with_value
 from dcis_fem.io.cases.equations import formulas_in_the_tumour
 from dcis_fem.io.cases.files import named_files
@@ -92,11 +92,11 @@ def build_case(
     unused = [f"Nothing uses the parameter {name}." for name in declarations.unused(data)]
     if keys.model.nutrient == "steady" and keys.model.sigma_initial is not None:
         unused.append("model.sigma_initial has no effect on a steady nutrient.")
-    unused += _idle_keys(keys) + [f"Nothing calls the function {name}." for name, own in callers.items() if not own]
-    if keys.model.contact_angle not in (None, 90) and not (builder.declared.may_touch and builder.declared.gamma):
-        unused.append(
-            "model.contact_angle has no effect unless gamma is above 0, and the tumour may touch the wall (numerics.at_wall)."
-        )
+    unused += (
+        idle_contact_keys(builder.declared)
+        + _idle_keys(keys)
+        + [f"Nothing calls the function {name}." for name, own in callers.items() if not own]
+    )
     if not keys.data and _reads_given_values(builder.declared):
         unused.append("A probe is on the wall, where σ is given, so it reads only that. Put probe.point in the tumour.")
     case = Case(

@@ -12,6 +12,7 @@ from dcis_fem.io.cases.equations import formulas_in_the_tumour
 from dcis_fem.io.cases.schema import CaseFile, Geometry, Lumen
 from dcis_fem.io.cases.validation import refuse
 from dcis_fem.model.formula import Formula, names_in
+from dcis_fem.model.problem import Problem
 
 USE_AXISYMMETRIC = 'if nothing depends on theta, set numerics.solver = "axisymmetric"'
 _NO_CONTACT_LINE = "a tumour cannot touch the wall along a line in full 3D"
@@ -53,8 +54,8 @@ def _check_axisymmetric(keys: CaseFile, in_3d: bool) -> None:
     geometry = keys.geometry
     if not in_3d or geometry.mesh is not None or geometry.outline or geometry.lumens:
         raise InputError(
-            'numerics.solver: "axisymmetric" needs radii as formulas with one lumen at most, and either geometry.length '
-            "or dimension = 3; remove it"
+            'numerics.solver: "axisymmetric" needs radii as formulas with one lumen at most, and either '
+            "geometry.length or dimension = 3; remove it"
         )
     if geometry.length is not None:
         refuse("geometry", geometry.model_fields_set & {"surface"}, "in (r, z), a tumour with a length needs a wall")
@@ -63,9 +64,17 @@ def _check_axisymmetric(keys: CaseFile, in_3d: bool) -> None:
         if isinstance(text, str) and (names := names_in(text) & _ROUND_THE_AXIS):
             fix = f"{_NO_CONTACT_LINE}, so a plug must do without" if geometry.front else 'use solver = "fem"'
             raise InputError(
-                f'numerics.solver: "axisymmetric" needs a case that is the same all round the z axis, but {text[:60]!r} '
-                f"uses {min(names)}; {fix}"
+                f'numerics.solver: "axisymmetric" needs a case that is the same all round the z axis, but '
+                f"{text[:60]!r} uses {min(names)}; {fix}"
             )
+
+
+def idle_contact_keys(problem: Problem) -> list[str]:
+    """A note if the contact angle has no effect."""
+    if problem.contact_angle == Problem.contact_angle or (problem.may_touch and problem.walled and problem.gamma):
+        return []
+    lacking = "gamma is 0" if problem.may_touch and problem.walled else "this tumour cannot touch a wall"
+    return [f"model.contact_angle has no effect, as {lacking}."]
 
 
 def allowed_to_touch(domain: Domain) -> Domain:

@@ -12,7 +12,7 @@ from dcis_fem.arrays import Array, Indices
 from dcis_fem.geometry.surfaces.facets import row_numbers
 from dcis_fem.io.pictures.canvas import GREY, canvas, legend_below
 from dcis_fem.io.pictures.cutaway import Cutaway
-from dcis_fem.io.pictures.views import PlaneView
+from dcis_fem.io.pictures.views import plane_view
 from dcis_fem.model.case import Case
 
 _MESH_PIXELS = (715, 660)
@@ -30,7 +30,7 @@ def draw_mesh(case: Case, points: Array, sides: Indices, free: Indices, title: s
     """
     drawn, signed = BytesIO(), BytesIO()
     with canvas(drawn, 6.5, 6) as axes:
-        view = Cutaway(axes, case) if case.problem.in_space else PlaneView(axes, case)
+        view = Cutaway(axes, case) if case.problem.in_space else plane_view(axes, case)
         if isinstance(view, Cutaway):
             behind = sides[view.cut.local(points[sides].mean(axis=(1, 2)))[:, 2] < 0].reshape(-1, sides.shape[2])
             numbers = row_numbers(np.sort(behind, axis=1))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dcis_fem.arrays import Array
+from dcis_fem.geometry.curves.arc import drawn_path
 from dcis_fem.io.pictures.canvas import GREY, RED, Target, canvas, labelled, legend_below, thinned
 from dcis_fem.model.settings import Units
 from dcis_fem.results.columns import Columns
@@ -51,7 +52,7 @@ def _image(columns: Columns, units: Units, above: Any, below: Any) -> None:
     for number in np.unique(columns["curve"][~given]):
         own: Array = points[(columns["curve"] == number) & (in_slab if in_space else True)]
         style = {"marker": ".", "markersize": 2, "linewidth": 0} if in_space else {"linewidth": 1.2}
-        above.plot(*np.vstack([own, own[:1]]).T, color=RED, label="fitted" * bool(number == 1), **style)
+        above.plot(*(own if in_space else drawn_path(own)).T, color=RED, label="fitted" * bool(number == 1), **style)
     above.set(
         visible=True, title=title, xlabel=labelled(names[0], units.length), ylabel=labelled(names[1], units.length)
     )

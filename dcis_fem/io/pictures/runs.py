@@ -16,6 +16,7 @@ from dcis_fem.arrays import Array
 from dcis_fem.geometry.domain import probe_text
 from dcis_fem.io.pictures.canvas import Picture, Target, canvas, labelled, legend_below, rendered
 from dcis_fem.io.pictures.views import draw_levels, view_of
+from dcis_fem.model.measures import EXTENT, RIM_OUTSIDE, WALL_COVERED
 from dcis_fem.model.rates import PRESSURE, SIGMA
 from dcis_fem.results.events import EventKind
 from dcis_fem.results.run import Run
@@ -54,7 +55,7 @@ def _traces(run: Run, target: Target) -> None:
             fields = (
                 [trace.values for trace in run.traces] if name == SIGMA else run.response.field(name, run.trace.times).T
             )
-            for values, probe in zip(fields, problem.probes, strict=True):
+            for values, probe in zip(fields, problem.named_probes, strict=True):
                 axes.plot(run.trace.times, values, _line(run), label=f"probe at {probe_text(probe, 4)}")
             axes.set_ylabel(_with_unit(run, name))
             if np.ptp(limits := axes.dataLim.intervaly) < (least := _LEAST_RANGE * np.abs(limits).max()):
@@ -109,7 +110,7 @@ def _fields(run: Run, target: Target) -> None:
     ]
     columns = 2 if len(panels) in (2, 4) else 3
     rows = ceil(len(panels) / columns)
-    with canvas(target, 5.5 * columns, 4.6 * rows, rows, columns) as grid:
+    with canvas(target, 5.5 * columns, (3.0 if run.case.problem.has_length else 4.6) * rows, rows, columns) as grid:
         for axes in np.ravel(grid)[len(panels) :]:
             axes.remove()
         for axes, (values, name, colours) in zip(np.ravel(grid), panels, strict=False):
@@ -125,11 +126,11 @@ def _fields(run: Run, target: Target) -> None:
 
 def _interfaces(run: Run, target: Target) -> None:
     scale = ScalarMappable(Normalize(0, run.frames[-1].time or 1), "plasma")
-    with canvas(target, 6.5, 5.4) as axes:
+    with canvas(target, 6.5, 3.8 if run.case.problem.has_length else 5.4) as axes:
         view = view_of(axes, run.case, face_on=True)
         for frame in run.frames:
             view.interface(frame, scale.to_rgba(np.array(frame.time)))
-        for kind, marker in ((EventKind.SPLIT, "x"), (EventKind.CLOSURE, "+")):
+        for kind, marker in zip(EventKind, "x+1^sv2d.", strict=True):
             if places := [event.place for event in run.events if event.kind == kind]:
                 view.mark(np.array(places), marker, color="black", markersize=5, label=kind)
         if run.place:
@@ -153,13 +154,22 @@ def _measures(run: Run, target: Target) -> None:
         labelled("radius" if problem.solid else "rim thickness", units.length): lengths,
         "fraction of the tumour": {f"{name}_fraction": name for name in ("hypoxic", *problem.levels, *problem.shares)},
     }
+    if problem.is_plug:  # its rim is round its core, and has nothing to do with the lumen
+        rims = {RIM_OUTSIDE + name: name for name in (*problem.levels, *problem.shares)}
+        del panels[labelled("rim thickness", units.length)]
+        panels = {labelled(EXTENT, units.length): {EXTENT: ""}} | panels
+        panels |= {labelled("rim outside", units.length): rims} if rims else {}
+    elif WALL_COVERED in run.measures:
+        panels["share of the wall covered"] = {WALL_COVERED: ""}
     if np.ptp(run.measures["lumens"]):
         panels |= {"lumens": {"lumens": ""}, "nutrient, ∫σ": {"nutrient": ""}}
     if len(problem.carried_names) > 1:
         drawn = problem.carried_names[: 1 + _MOST_FIELDS_DRAWN]
         panels |= {f"mean {_with_unit(run, name)}": {f"mean_{name}": ""} for name in drawn}
     if len(panels) % 2:  # the grid has two columns
-        del panels[f"mean {_with_unit(run, SIGMA)}"]
+        mean = f"mean {_with_unit(run, SIGMA)}"
+        if not panels.pop(mean, None):
+            panels[mean] = {"mean_sigma": ""}
     with canvas(target, 9, 1.4 * len(panels), len(panels) // 2, 2, sharex=True) as grid:
         for axes, (title, curves) in zip(grid.flat, panels.items(), strict=True):
             for name in filter(run.measures.__contains__, curves):
@@ -176,7 +186,7 @@ def _measures(run: Run, target: Target) -> None:
 
 def _animation(run: Run, path: Path) -> None:
     limits, units, images = _limits(np.concatenate([frame.sigma for frame in run.frames])), run.case.units, []
-    with canvas(None, 5, 4.2) as axes:
+    with canvas(None, *((7, 3) if run.case.problem.has_length else (5, 4.2))) as axes:
         view, scale = view_of(axes, run.case), ScalarMappable(limits, "viridis")
         for frame in run.frames:
             view.include(frame.points)

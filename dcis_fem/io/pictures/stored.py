@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
+from dcis_fem.geometry.curves.arc import drawn_path
 from dcis_fem.io.pictures.canvas import Picture, Target, canvas, labelled, measure_label
 from dcis_fem.io.pictures.fits import measurement_pictures
 from dcis_fem.io.pictures.forecasts import draw_ranking, forecast_pictures
@@ -34,7 +35,7 @@ def stored_pictures(tables: Mapping[str, Columns], summary: Mapping[str, Any]) -
         return {"law": law, **functions, **measurement_pictures(tables, units)}
     series = {name: all_numbered(name, tables) for name in ("trace", "measures")}
     pictures: dict[str, Picture] = {name: partial(_in_time, own, units) for name, own in series.items() if own}
-    if "interface" in tables and "z" not in tables["interface"]:
+    if "interface" in tables and not ("z" in tables["interface"] and np.any(tables["interface"]["y"])):
         pictures["interface"] = partial(_interface, tables["interface"], units)
     return pictures
 
@@ -61,11 +62,17 @@ def _in_time(tables: Sequence[Columns], units: Units, target: Target) -> None:
 
 def _interface(columns: Columns, units: Units, target: Target) -> None:
     times, curves = columns["t"], columns.get("curve", np.ones(len(columns["t"])))  # version 0.1 had one curve
+    revolved = "z" in columns
+    points = np.column_stack([columns[name] for name in ("zx" if revolved else "xy")])
     scale = ScalarMappable(Normalize(0, times.max() or 1), "plasma")
     with canvas(target, 6.5, 5.4) as axes:
         for time, curve in np.unique(np.column_stack([times, curves]), axis=0):
-            rows = np.flatnonzero((times == time) & (curves == curve))
-            rows = np.append(rows, rows[0])
-            axes.plot(columns["x"][rows], columns["y"][rows], color=scale.to_rgba(time), linewidth=1)
-        axes.set(aspect="equal", xlabel=labelled("x", units.length), ylabel=labelled("y", units.length))
+            path = drawn_path(points[(times == time) & (curves == curve)])
+            axes.plot(*path.T, color=scale.to_rgba(time), linewidth=1)
+        across, up = ("z", "r") if revolved else ("x", "y")
+        axes.set(
+            aspect="auto" if revolved else "equal",
+            xlabel=labelled(across, units.length),
+            ylabel=labelled(up, units.length),
+        )
         axes.figure.colorbar(scale, ax=axes, label=labelled("t", units.time))

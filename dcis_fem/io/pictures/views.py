@@ -1,20 +1,23 @@
-"""A tumour in some axes: from above if it is in the plane, and cut away if it is in space."""
+"""A tumour in some axes: from above if it is in the plane, along its axis if it is axisymmetric, or cut away."""
 
 from collections.abc import Sequence
 from itertools import cycle
 from typing import Any, Protocol
 
 import numpy as np
+import shapely
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 
 from dcis_fem.arrays import Array
+from dcis_fem.geometry.curves.arc import drawn_path
 from dcis_fem.io.pictures.canvas import BLUE, PROBE_STYLE, labelled, legend_below
 from dcis_fem.io.pictures.cutaway import Cutaway
 from dcis_fem.model.case import Case
 from dcis_fem.results.run import Frame, Run
 
 _FEW_LUMENS = 50
+_LONGEST_TO_SCALE = 5  # diameters of a duct. A longer stretch of it is drawn too wide, so that its inside shows.
 _FAINT_MESH = 6000  # more triangles than this would hide the field under their edges
 _LEVEL_COLOURS = ("white", "#ff9f40", "#ff6fb5", "#7fe3ff")
 
@@ -46,7 +49,12 @@ class View(Protocol):
 
 def view_of(axes: Any, case: Case, face_on: bool = False) -> View:
     """`face_on` looks straight at the cut."""
-    return Cutaway(axes, case, face_on) if case.problem.in_space else PlaneView(axes, case)
+    return Cutaway(axes, case, face_on) if case.problem.in_space else plane_view(axes, case)
+
+
+def plane_view(axes: Any, case: Case) -> "PlaneView":
+    """For a mesh of triangles."""
+    return (MeridianView if case.problem.revolved else PlaneView)(axes, case)
 
 
 def draw_levels(run: Run, view: View, axes: Any) -> None:
@@ -69,57 +77,90 @@ class PlaneView:
     def __init__(self, axes: Any, case: Case) -> None:
         self._axes, self._case = axes, case
 
-    def _loop(self, polygon: Array, **style: Any) -> None:
-        self._axes.plot(*np.vstack([polygon, polygon[:1]]).T, **style)
+    def _images(self, points: Array) -> list[Array]:
+        """Where some points of the mesh's plane are drawn: once, or in each half of a mirrored picture."""
+        return [points]
+
+    def _line(self, points: Array, label: str | None = None, **style: Any) -> None:
+        for index, image in enumerate(self._images(drawn_path(points))):
+            self._axes.plot(*image.T, label=None if index else label, **style)
 
     def first_shape(self) -> None:
-        for boundary in self._case.problem.plane.boundaries:
-            self._axes.fill(*boundary.curve.polygon.T, color="#dfe8f3" if boundary.role.outer else "white")
+        for part in shapely.get_parts(self._case.problem.plane.region):
+            for index, ring in enumerate(shapely.get_rings(part)):
+                for image in self._images(shapely.get_coordinates(ring)):
+                    self._axes.fill(*image.T, color="white" if index else "#dfe8f3", linewidth=0)
         self._free_boundaries()
 
     def mesh(self, edges: Array, colour: str) -> None:
         """Draw cells' edges, each given as a row of points."""
-        self._axes.add_collection(LineCollection(list(edges), colors=colour, linewidths=0.5))
+        for image in self._images(edges):
+            self._axes.add_collection(LineCollection(list(image), colors=colour, linewidths=0.5))
+        self.include(edges.reshape(-1, 2))
         self._free_boundaries()
 
     def _free_boundaries(self) -> None:
-        """As they are at the start, with each lumen's number if there are several."""
+        """As they are at the start, with each one's number if there are several."""
         domain = self._case.problem.plane
-        free = [boundary for boundary in domain.boundaries if boundary.role.free]
-        for boundary in free:
-            self._loop(boundary.curve.polygon, color=BLUE, label="free boundary" if boundary is free[0] else None)
+        for boundary in domain.free:
+            curve = boundary.curve
+            self._line(curve.polygon, "free boundary" if boundary is domain.free[0] else None, color=BLUE)
             if domain.lumen_count > 1 and not boundary.role.outer:
                 style = {"color": BLUE, "size": 10 if domain.lumen_count <= _FEW_LUMENS else 5}
-                self._axes.text(*boundary.curve.centre, boundary.role.number, ha="center", va="center", **style)
+                self._axes.text(*self._images(curve.centre)[0], boundary.role.number, ha="center", va="center", **style)
 
     def field(self, frame: Frame, values: Array, scale: ScalarMappable) -> Sequence[Any]:
         style = {"shading": "gouraud", "cmap": scale.cmap, "norm": scale.norm}
-        return [self._axes.tripcolor(*frame.points.T, frame.triangles, values, **style)]
+        return [self._axes.tripcolor(*own.T, frame.triangles, values, **style) for own in self._images(frame.points)]
 
     def cells(self, frame: Frame) -> None:
         if len(frame.triangles) < _FAINT_MESH:
-            self._axes.triplot(*frame.points.T, frame.triangles, color="white", linewidth=0.25, alpha=0.35)
+            image = self._images(frame.points)[-1]
+            self._axes.triplot(*image.T, frame.triangles, color="white", linewidth=0.25, alpha=0.35)
 
     def level(self, frame: Frame, level: float, colour: str) -> None:
-        self._axes.tricontour(*frame.points.T, frame.triangles, frame.sigma, [level], colors=[colour], linewidths=1.6)
+        for image in self._images(frame.points):
+            self._axes.tricontour(*image.T, frame.triangles, frame.sigma, [level], colors=[colour], linewidths=1.6)
 
     def interface(self, frame: Frame, colour: Any) -> None:
-        for outline in [frame.points[frame.free_nodes]] if self._case.problem.is_section else frame.outlines.values():
-            self._loop(outline, color=colour, linewidth=1)
+        problem = self._case.problem
+        for outline in [frame.points[frame.free_nodes]] if problem.is_section else frame.outlines.values():
+            self._line(problem.geometry.system.from_space(outline), color=colour, linewidth=1)
 
     def mark(self, places: Array, marker: str, **style: Any) -> None:
         self._axes.plot(*places.T, marker, **style)
 
     def include(self, points: Array) -> None:
-        self._axes.update_datalim(points)
+        self._axes.update_datalim(np.vstack(self._images(points)))
         self._axes.autoscale_view()
 
     def legend(self, probes: bool = True) -> None:
         axes, problem, unit = self._axes, self._case.problem, self._case.units.length
         if problem.walled:
-            self._loop(problem.plane.outer.polygon, color="black", linewidth=1.2)
+            self._line(problem.plane.outer.polygon, color="black", linewidth=1.2)
         axes.yaxis.set_inverted(problem.plane.y_down)
         if probes:
-            self.mark(problem.probes, "o", label="probe", **PROBE_STYLE)
+            self.mark(problem.geometry.system.in_space(problem.probes), "o", label="probe", **PROBE_STYLE)
         axes.locator_params(nbins=6)
         axes.set(aspect="equal", xlabel=labelled("x", unit), ylabel=labelled("y", unit))
+
+
+class MeridianView(PlaneView):
+    """A section through the axis, which runs from left to right. A duct is shown as far as the tumour has got."""
+
+    def _images(self, points: Array) -> list[Array]:
+        return [points[..., ::-1], points[..., ::-1] * [1, -1]]
+
+    def mark(self, places: Array, marker: str, **style: Any) -> None:
+        super().mark(self._images(self._case.problem.geometry.system.from_space(places))[0], marker, **style)
+
+    def legend(self, probes: bool = True) -> None:
+        axes, problem, unit = self._axes, self._case.problem, self._case.units.length
+        reached, diameter = axes.dataLim.x1, 2 * problem.geometry.radius
+        super().legend(probes)
+        axes.set(xlabel=labelled("z", unit), ylabel=labelled("r", unit))
+        if problem.has_length:
+            shown = min(problem.plane.outer.points[-1, 1], max(1.1 * reached, reached + diameter / 2))
+            axes.set_xlim(-0.01 * shown, 1.01 * shown)
+            if shown > _LONGEST_TO_SCALE * diameter:
+                axes.set(aspect="auto", box_aspect=0.4, ylabel=labelled("r", unit) + ", not to scale")

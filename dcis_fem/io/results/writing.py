@@ -92,7 +92,7 @@ def _about(case: Case) -> Summary:
         moved["smoothing"] = {outer: domain.outer_moved, "lumen_moved": domain.lumens_moved}
     return {
         "case": case.name,
-        "probes": np.pad(case.problem.probes, ((0, 0), (0, int(case.problem.is_section)))),
+        "probes": case.problem.named_probes,
         **moved,
         "notes": case.notes,
         "settings": case.tables,
@@ -110,7 +110,7 @@ def write_run(run: Run, folder: Path, painter: Painter | None) -> Summary:
     wait_for_pictures = painter(run, folder) if painter else None
     write_tables(run_tables(run), folder)
     if run.frames:
-        write_series(run.frames, folder)
+        write_series(run.frames, run.case.problem.geometry.system, folder)
     if wait_for_pictures:
         wait_for_pictures()
     final = {name: values[-1] for name, values in run.measures.items() if name != "t"}

@@ -103,7 +103,7 @@ class Chains(Front):
         return self.outflows(points, self._system.spreading(points, points[self.starts][self.of_node]))
 
     def sample(self, nodal: Array, at_least: int = 0, times: int = 1) -> list[Array]:
-        """Vectors along each chain, evenly spaced within each edge: `at_least` so many, or `times` those of its nodes."""
+        """Vectors along each chain, evenly spaced within each edge: `at_least` so many, or `times` its nodes."""
         by_edge, sampled = nodal.take(self.edge_nodes, axis=0), []
         for first, edges, closed in zip(self.first_edges.tolist(), self._edges.tolist(), self.closed, strict=True):
             values = _evenly_on_an_edge(self.degree, max(times * self.degree, -(-at_least // edges)))

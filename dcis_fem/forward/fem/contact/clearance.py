@@ -63,10 +63,10 @@ class ContactClearance:
     def warning(self) -> str | None:
         if np.isinf(self._left_at).all():
             return None
-        probe = self._problem.geometry.system.in_space(self._problem.probes[self._left_at.argmin()])
+        probe = self._problem.named_probes[self._left_at.argmin()]
         return (
-            f"The probe at {probe_text(probe, 4)} was outside the tumour by t = {self._left_at.min():.3g}. While it is, "
-            "it reads the nearest point of the free boundary."
+            f"The probe at {probe_text(probe, 4)} was outside the tumour by t = {self._left_at.min():.3g}. While it "
+            "is, it reads the nearest point of the free boundary."
         )
 
     def record(self) -> Record:

@@ -49,12 +49,13 @@ class Closing(NamedTuple):
     whole: bool = False
 
 
-def closings(outline: ContactOutline, limit: float, foresight: float) -> list[Closing]:
+def closings(outline: ContactOutline, limit: float, thinnest: float, foresight: float) -> list[Closing]:
     """All that is narrower than a limit and still narrowing, with whole parts first and then the narrowest.
 
     Args:
         outline: The free curves.
         limit: On a half-width.
+        thinnest: That on a layer of tumour, which may be lower.
         foresight: The share of the time so far over which an empty gap's closing may be extrapolated. A slower one is
             followed further.
     """
@@ -70,7 +71,7 @@ def closings(outline: ContactOutline, limit: float, foresight: float) -> list[Cl
         return found
     with np.errstate(divide="ignore"):
         left = np.where(outline.narrowings > 0, gaps.half_widths / outline.narrowings, np.inf)
-    is_due = (gaps.half_widths < limit) & np.isfinite(left)
+    is_due = (gaps.half_widths < [[limit], [thinnest]]) & np.isfinite(left)
     is_due[Phase.EMPTY] &= (left <= foresight * now)[Phase.EMPTY] | (gaps.half_widths[Phase.EMPTY] < _NARROWEST * limit)
     narrow: list[Closing] = []
     for row, point in sorted(np.argwhere(is_due).tolist(), key=lambda pair: gaps.half_widths[*pair]):

@@ -16,6 +16,7 @@ from dcis_fem.forward.fem.front.clearance import Watch
 from dcis_fem.forward.fem.front.topology import FORESIGHT, OF_CONTACT, Surgery, Topology
 from dcis_fem.forward.stops import CONTACT, Stop
 from dcis_fem.geometry.contact.cover import Cover, Phase
+from dcis_fem.geometry.contact.gaps import GapSurvey
 from dcis_fem.geometry.domain import place_text
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
@@ -23,6 +24,7 @@ from dcis_fem.results.events import Event, EventKind
 from dcis_fem.results.status import RunStatus
 
 _OF_THE_THICKNESS = 0.1  # the limit on a half-width, if the tumour starts thinner than the usual one allows for
+_LEAST_SPARED = 0.25  # of the limit
 _FINER_POINTS = 2  # times as many as the mesh has nodes, so that polygons can stand for the curves
 _FELT = 10  # times the limit: a gap that is narrower than this counts in the urgency
 _AT_THE_WALL = {
@@ -48,6 +50,8 @@ class ContactTopology(Topology[ContactOutline]):
         self._limit = min(OF_CONTACT * CONTACT * domain.radius, _OF_THE_THICKNESS * domain.thickness) / finer
         self._foresight = FORESIGHT / finer
         self._highest = max(role.number for role in domain.roles)
+        # A bridge that an event has just made may be thinner than the limit. It breaks only if it loses half of that.
+        self._spared = 1.0
         self._endings = (_AT_THE_WALL if numerics.at_wall == "stop" else {}) | (
             _AT_A_PINCH if numerics.at_pinch == "stop" else {}
         )
@@ -76,9 +80,11 @@ class ContactTopology(Topology[ContactOutline]):
         among: list[int] | None = None,
     ) -> Surgery | None:
         limit = self._limit_for(outline)
+        if outline.gaps.half_widths[Phase.TUMOUR].min() > limit:
+            self._spared = 1.0
         due = [
             one
-            for one in closings(outline, slack * limit, slack * self._foresight)
+            for one in closings(outline, slack * limit, slack * self._spared * limit, slack * self._foresight)
             if one.time <= self._problem.end_time and (among is None or outline.roles[one.curve].number in among)
         ]
         try:
@@ -110,6 +116,7 @@ class ContactTopology(Topology[ContactOutline]):
             return None
         cover = settled(cover, self._problem, first.size, surgery.places, disc_radius(limit))
         self._highest = self._highest_in(cover)
+        self._spared = float(np.clip(GapSurvey(cover).half_widths[Phase.TUMOUR].min() / limit / 2, _LEAST_SPARED, 1))
         return replace(surgery, boundaries=list(cover.free))
 
     def _highest_in(self, cover: Cover) -> int:
@@ -137,8 +144,8 @@ class ContactTopology(Topology[ContactOutline]):
         return surgery.ending
 
     def record(self) -> Record:
-        return super().record() | {"highest": np.array(self._highest)}
+        return super().record() | {"highest": np.array(self._highest), "spared": np.array(self._spared)}
 
     def restore(self, record: Record) -> None:
         super().restore(record)
-        self._highest = int(record["highest"])
+        self._highest, self._spared = int(record["highest"]), float(record["spared"])

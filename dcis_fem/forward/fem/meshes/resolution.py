@@ -33,6 +33,7 @@ _FINEST_FEATURES = 0.25  # the least factor on their edges: a jump is no better 
 _AFTER_A_JUMP, _AFTER_A_RAMP = 5, 2  # the rim's thickness in edges, on a boundary whose data start so
 _FOR_A_STATE = {2: 0.22, 3: 0.4}  # of the radius, by dimension. With 0.4, a duct that grows by 80 % is off by 1e-3.
 _FOR_A_SHARP_STATE = {2: 0.16, 3: 0.3}  # the same if it has, or can get, an edge. That is then half a cell wide.
+_FOR_A_CORE = 0.18  # of the radius. The rim is then right to about 1e-3 of that, and with 0.4 to 4e-3.
 _PRESSURES = np.geomspace(1e-4, 1, 9)  # at which G's slope is taken, as shares of the pressure of unhindered growth
 _FRONT = 0.4  # of the distance between nodes: the least depth in which σ may fall by a factor of e
 _UNRESOLVED = 1.25  # the distance between nodes over a layer's depth, from which the run warns
@@ -79,6 +80,7 @@ def mesh_sizes(problem: Problem, numerics: Numerics, uptakes: Uptakes, grown: Gr
         return Sizes(size, size, size, 1 / numerics.refinement, features=features, elongated=problem.is_alike_along_z)
     needs = [_edges(supply, uptakes[name], grown) for name, supply in problem.supplies.items()]
     needs += [_for_states(problem, of_states, grown), _for_the_pressure(problem, grown)]
+    needs += [_for_a_core(problem, uptakes, grown)]
     largest, on_free, on_fixed = np.min(needs, axis=0).tolist()
     # In the plane, cells are cheap enough to be small everywhere.
     spots = tuple(map(tuple, problem.probes.tolist())) if problem.in_space else ()
@@ -103,6 +105,16 @@ def _for_states(problem: Problem, features: Sequence[Features], grown: Grown) ->
     switched = any(rate.switches for rate in (*(state.rate for state in problem.states), *problem.changes))
     shares = _FOR_A_SHARP_STATE if switched or any(len(one.places) for one in features) else _FOR_A_STATE
     size = grown.radius * shares[problem.geometry.dimension] * problem.geometry.radius if problem.states else np.inf
+    return size, size, size
+
+
+def _for_a_core(problem: Problem, uptakes: Uptakes, grown: Grown) -> tuple[float, float, float]:
+    """In (r, z), the edge of a region with no nutrient to use is what a rim is measured by, and cells are cheap."""
+    supplies = problem.supplies.items()
+    has_core = problem.revolved and any(
+        uptakes[name].with_onset_below(one.range[0]).makes_a_front for name, one in supplies
+    )
+    size = grown.radius * _FOR_A_CORE * problem.geometry.radius if has_core else np.inf
     return size, size, size
 
 
@@ -167,9 +179,10 @@ def unresolved_layer(supply: Supply, numerics: Numerics, uptake: Uptake, sizes: 
     """A warning if a species has a layer at a boundary that the mesh there is too coarse for."""
     symbol, domain = supply.species.symbol, supply.geometry
     if uptake.rounded_below:
+        below = f"{uptake.onset + uptake.rounded_below:.4g}" if uptake.onset else f"{uptake.rounded_below:.2g}"
         return (
-            f"The law is steeper at {symbol} = {uptake.onset:.4g} than this mesh can follow, so it was rounded off below {symbol} = "
-            f"{uptake.onset + uptake.rounded_below:.{4 if uptake.onset else 2}g}. The edge of a necrotic region is placed where the nutrient would run out; "
+            f"The law is steeper at {symbol} = {uptake.onset:.4g} than this mesh can follow, so it was rounded off "
+            f"below {symbol} = {below}. The edge of a necrotic region is placed where the nutrient would run out; "
             "refine the mesh to check it."
         )
     depth = diffusion_length(supply, uptake)

@@ -24,7 +24,8 @@ class ContactPoints:
     """
 
     def __init__(self, mesh: DistributedMesh, facets: Assembler) -> None:
-        assert isinstance(whole := mesh.whole, ContactMesh)
+        whole = mesh.whole
+        assert isinstance(whole, ContactMesh)
         self._system, self._own = whole.system, []
         nodes = mesh.nodes[facets.nodes]
         for contact in whole.contacts:

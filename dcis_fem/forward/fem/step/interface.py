@@ -11,10 +11,10 @@ from dcis_fem.forward.fem.backend import Backend
 from dcis_fem.forward.fem.linear.sparse import SolveError
 from dcis_fem.forward.fem.linear.terms import Term, Unknowns
 from dcis_fem.forward.fem.step.contact_points import ContactPoints
-from dcis_fem.meshing.contact.mesh import ContactMesh
 from dcis_fem.forward.fem.step.feedback import PressureFeedback
 from dcis_fem.forward.fem.step.nodal import Nodal
 from dcis_fem.forward.fem.step.time_level import TimeLevel
+from dcis_fem.meshing.contact.mesh import ContactMesh
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.model.laws import Uptakes
 from dcis_fem.model.problem import Problem
