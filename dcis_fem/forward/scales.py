@@ -26,7 +26,7 @@ _THINNED = 16  # every such sample of a boundary shows whether its data start su
 _JUMP = 1e-3  # of the size of σ: a smaller one leaves ripples below the solver's own error
 _RAMP = 0.1  # of the data's size over the run: a first slope that is no longer a start from rest
 _KINKED_ORDER, _KINKED_SLACK, _KINKED_TOLERANCE = 3, 20, 1e-4  # see `in_time`
-_TRAVELLING_ORDER = 2
+_LOOSE, _TRAVELLING_ORDER = 1e-5, 2  # the same
 _SPREAD = 8  # of the step limits within a stretch: starting a new one costs about as much as this wastes
 
 
@@ -141,11 +141,14 @@ def natural_rate(problem: Problem, deepest: float = np.inf) -> float:
 
 
 def in_time(problem: Problem, numerics: Numerics) -> Numerics:
-    """The numerics, with a lower order for two kinds of problem, unless the case gives one.
+    """The numerics, with a lower order for three kinds of problem, unless the case gives one.
 
     If a state's rate has a `step` in the fields or the place, each cell's history has kinks, which a formula of order 4
     magnifies, and the error in space is some 1e-4. On a necrotic disc, easing takes a third of the steps for the same
     error.
+
+    A contact point carries a bend of the interface along the wall, which a step takes explicitly. On long steps, the
+    order 4 extrapolates too far for that.
 
     A plug whose growth falls with the pressure settles to a steady speed. Only the order 2 is stable on steps in which
     its cells pass many nodes, and it takes a quarter of the steps or fewer.
@@ -153,6 +156,8 @@ def in_time(problem: Problem, numerics: Numerics) -> Numerics:
     order, tolerance = numerics.time_order, numerics.time_tolerance
     if any(state.rate.switches for state in problem.states):
         order, tolerance = _KINKED_ORDER, max(tolerance, min(_KINKED_SLACK * tolerance, _KINKED_TOLERANCE))
+    if problem.may_touch and problem.walled and tolerance >= _LOOSE:
+        order = min(order, _KINKED_ORDER)
     if problem.is_plug and PRESSURE in problem.growth.names:
         order = _TRAVELLING_ORDER
     order = numerics.time_order if "time_order" in numerics.model_fields_set else order

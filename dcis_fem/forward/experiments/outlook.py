@@ -15,17 +15,18 @@ from dcis_fem.measurements.readings import Readings
 from dcis_fem.model.case import Case
 from dcis_fem.model.functions import Assignment
 from dcis_fem.model.laws import Law
+from dcis_fem.model.measures import EXTENT, WALL_COVERED
 from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.outcomes import Outcome
 from dcis_fem.results.response import Response
 from dcis_fem.results.status import BREAKDOWNS, USABLE, RunStatus
 
 _ROUGH_CELLS = 128  # of the finite volumes, as in the rough model of a spheroid
-_GONE = {
-    RunStatus.LUMEN_CLOSED: ("lumen_area", "lumen_volume", "perimeter", "lumens"),
-    RunStatus.TUMOUR_VANISHED: ("tumour_area", "tumour_volume", "radius", "perimeter"),
+_AFTERWARDS = {
+    RunStatus.LUMEN_CLOSED: dict.fromkeys(("lumen_area", "lumen_volume", "perimeter", "lumens"), 0.0) | {WALL_COVERED: 1.0},
+    RunStatus.TUMOUR_VANISHED: dict.fromkeys(("tumour_area", "tumour_volume", "radius", "perimeter", WALL_COVERED, EXTENT), 0.0),
 }
-"""The measures that are zero after an ending, although the solver stops just short of it."""
+"""The measures that are known after an ending, although the solver stops just short of it."""
 
 type ProbeReadings = tuple[str, int, Array]
 """A field, the index of a probe, and times."""
@@ -79,7 +80,8 @@ class Outlook:
         end = float(response.times[-1])
         at_probes = [_at_probe(response, name, probe, np.minimum(times, end)) for name, probe, times in self._probed]
         found = np.concatenate([*at_probes, response.samples])
-        found[(self._times > end) & np.isin(self._measures, _GONE.get(response.status, ()))] = 0.0
+        for name, value in _AFTERWARDS.get(response.status, {}).items():
+            found[(self._times > end) & (self._measures == name)] = value
         if response.status not in USABLE:
             found[(self._times > end) | response.empty] = np.nan
         return Outcome(found, response.status, response.message, end, response.sigma_range)

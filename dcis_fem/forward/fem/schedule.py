@@ -92,7 +92,7 @@ class Timetable:
 
     def __init__(self, times: Array, urgencies: Array | None = None) -> None:
         self._times, self._urgencies, self._done = times, urgencies, 0
-        self.target, self.reached = float(times[0]), 0.0
+        self.target, self.reached = float(times[0]) if len(times) else 0.0, 0.0  # a shape at rest has none
 
     def arrive(self, now: float, urgency: Callable[[], float]) -> None:
         """Move on, if the target has been reached."""

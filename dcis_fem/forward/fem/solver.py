@@ -89,6 +89,8 @@ class FemSolver:
             return recorder.failed_at_once(f"{error}.{_suspects(problem)}".rstrip("."))
         _note(evolution, recorder)
         stop = _at_the_end(_march(evolution, recorder, monitor))
+        if followed and problem.may_touch and stop.status in BREAKDOWNS:  # no estimate of the error guarded those steps
+            return self.respond(law, values, None, monitor)
         if not evolution.schedule or stop.status not in FOLLOWED:
             return recorder.response(stop.status, stop.message)
         numbers = numbers_among(self._case.solved_with(values))  # no function changes the geometry

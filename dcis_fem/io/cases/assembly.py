@@ -8,7 +8,7 @@ from typing import Any
 
 from dcis_fem.errors import InputError, about
 from dcis_fem.io.cases.building import ProblemBuilder, build_sensors, radial_by_default
-from dcis_fem.io.cases.contact import USE_AXISYMMETRIC, check_contact_keys, idle_contact_keys
+from dcis_fem.io.cases.contact import USE_AXISYMMETRIC, check_contact_keys, check_contact_names, idle_contact_keys
 from dcis_fem.io.cases.dotted import value_of, with_value
 from dcis_fem.io.cases.equations import formulas_in_the_tumour
 from dcis_fem.io.cases.files import named_files
@@ -73,6 +73,7 @@ def build_case(
             parametric_formula(name)
     check_new_names(keys, declarations.parameters)
     builder = ProblemBuilder(keys, path.parent)
+    check_contact_names(builder.declared)
     keys = with_law_for_functions(keys)
     callers = {name: keys_naming(name, data) for name in keys.functions}
     files = named_files(keys, path.parent)

@@ -12,6 +12,7 @@ from dcis_fem.io.cases.equations import formulas_in_the_tumour
 from dcis_fem.io.cases.schema import CaseFile, Geometry, Lumen
 from dcis_fem.io.cases.validation import refuse
 from dcis_fem.model.formula import Formula, names_in
+from dcis_fem.model.measures import EXTENT, WALL_COVERED, placed_names
 from dcis_fem.model.problem import Problem
 
 USE_AXISYMMETRIC = 'if nothing depends on theta, set numerics.solver = "axisymmetric"'
@@ -67,6 +68,12 @@ def _check_axisymmetric(keys: CaseFile, in_3d: bool) -> None:
                 f'numerics.solver: "axisymmetric" needs a case that is the same all round the z axis, but '
                 f"{text[:60]!r} uses {min(names)}; {fix}"
             )
+
+
+def check_contact_names(problem: Problem) -> None:
+    """Refuse a field or a share that is called as one of the measures of contact is."""
+    if problem.may_touch and (taken := {EXTENT, WALL_COVERED} & {*placed_names(problem)}):
+        raise InputError(f"{min(taken)}: the results of this tumour have a measure of that name; choose another")
 
 
 def idle_contact_keys(problem: Problem) -> list[str]:

@@ -25,6 +25,7 @@ _NUMBERED: dict[tuple[str, ...], tuple[str, str]] = {
     ("data",): ("[[data]] table(s)", "data.1.noise"),
     ("interventions",): ("[[interventions]] table(s)", "interventions.1.times"),
     ("geometry", "lumens"): ("lumen(s) with a centre and a radius", "geometry.lumens.1.radius"),
+    ("geometry", "patches"): ("patch(es) with a centre and a radius", "geometry.patches.1.radius"),
 }
 """The lists of tables that an override can reach into, each with its name in a message and an example."""
 _OWN_PARTS = {"lumens", "holes"}

@@ -15,7 +15,7 @@ _MOST_SCHEDULES, _MOST_INTERVENTIONS, _MOST_TIMES = 100, 200, 2000
 
 
 def _as_text(value: Any) -> Any:
-    return repr(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
 def _as_tags(tags: Any) -> Any:

@@ -66,10 +66,13 @@ def _describe(fault: Any) -> tuple[str, str]:
     if place[0] == "schedules":
         wrong = f"unknown key {place[-1]}; " * (fault["type"] == "extra_forbidden")
         return key, f"{wrong}give a formula in t, or a table with the keys {', '.join(ScheduleTable.model_fields)}"
-    if key == "geometry.lumens":
-        shown = f"{key}, lumen {int(place[2]) + 1}" if len(place) > 2 else key
+    if key in ("geometry.lumens", "geometry.patches", "geometry.patch"):
+        one, example = "lumen" if place[1] == "lumens" else "patch", '{ centre = [0.5, 0.1], radius = "0.3" }'
         wrong = f"unknown key {place[-1]}; " * (fault["type"] == "extra_forbidden")
-        return shown, f'{wrong}give each lumen as in lumens = [{{ centre = [0.5, 0.1], radius = "0.3" }}]'
+        if place[1] == one:
+            return key, f"{wrong}give it as in patch = {example}"
+        shown = f"{key}, {one} {int(place[2]) + 1}" if len(place) > 2 else key
+        return shown, f"{wrong}give each {one} as in {place[1]} = [{example}]"
     if fault["type"] == "extra_forbidden":
         return whole, f"unknown key; {_suggest(place)}"
     if key == "data.columns":

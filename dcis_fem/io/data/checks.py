@@ -11,9 +11,9 @@ from dcis_fem.errors import InputError
 from dcis_fem.io.tables.rows import left_out, listed_lines
 from dcis_fem.model.case import Case
 from dcis_fem.model.data import FEWEST_TO_ALIGN, MAX_SOLVES, MAX_TIMES, DataTable
-from dcis_fem.model.measures import DISTANCE, kind_of_measure
+from dcis_fem.model.measures import DISTANCE, EXTENT, kind_of_measure
 
-_WHOLE_TUMOUR = ("radius", "tumour_area", "tumour_volume", "perimeter", "lumens")
+_WHOLE_TUMOUR = ("radius", "tumour_area", "tumour_volume", "perimeter", "lumens", EXTENT)
 _BEYOND_NOISE = 0.25  # of the largest of its kind: noise may take an absent core below zero, but not this far
 _PASTED_RUN = 3  # successive rows that repeat earlier ones, digit for digit, which chance does not do
 _PASTED_DIGITS = 100  # coarser numbers, with fewer steps than this up to the largest, do repeat by chance

@@ -36,7 +36,8 @@ class PressureFeedback:
 
     def about(self, nodal: Nodal) -> Array:
         """Assemble the `term` about a level's pressure, and give what it adds to the right side."""
-        growth, self._pressure, values = nodal.problem.growth, nodal.level.pressure, nodal.values
+        growth, self._pressure = nodal.problem.growth, nodal.level.pressure
+        values = growth.with_switches(nodal.values, nodal.share_on, but=PRESSURE)
         self._rate = growth(values)
         size = max(self._mesh.largest(self._pressure), self._mesh.largest(self._rate) * self._length**2)
         step = _DIFFERENCE * (size or self._length**2 / (nodal.problem.end_time or 1.0))
@@ -45,7 +46,12 @@ class PressureFeedback:
         return self._cells.summed(self._cells.applied(self._cells(slope=-self._slope)["jacobian"], self._pressure))
 
     def holds_at(self, nodal: Nodal) -> bool:
-        """Whether G is still on that tangent at another level's pressure."""
+        """Whether G is still on that tangent at another level's pressure.
+
+        It never quite is if it has a `step`, as the load is integrated up to a level set, and the tangent is not.
+        """
+        if nodal.problem.growth.switches:
+            return False
         rate = nodal.problem.growth(nodal.values)
         tangent = self._rate + self._slope * (nodal.level.pressure - self._pressure)
         return self._mesh.largest(rate - tangent) <= _STRAIGHT * self._mesh.largest(rate)
