@@ -13,8 +13,10 @@ import dcis_fem
 from benchmarks.random_contacts import FAMILIES, random_contact
 from benchmarks.turns import timed
 from dcis_fem.cli.console import say_table
+from dcis_fem.forward.accuracy import difference
 
 PATCH = {"geometry.patch": {"centre": [0.8, 0.3], "radius": "0.45"}}
+_REFINEMENTS = 1, 1.5, 2, 3, 4
 RANDOM_SEEDS = range(1000, 1200)  # the solver was tuned on those below 200
 
 
@@ -54,18 +56,19 @@ def off_the_resting_arc(degrees: float) -> float:
 
 
 def orders(degrees: float, degree: int) -> dict[str, object]:
-    """A patch that starts as its resting arc, and is then fed from the wall. Each mesh is held against the next."""
+    """A patch starts as its resting arc, and then grows only near the wall. It is held against a finer run."""
     radius, distance = resting_arc(0.25, degrees)
     keys = {"geometry.patch": {"centre": [distance, 0], "radius": radius}, "model.contact_angle": degrees}
-    keys |= {"model.sigma_boundary": None, "model.sigma_wall": 1, "model.consumption": "8*sigma", "model.gamma": 0.01}
-    keys |= {"model.nutrient": "steady", "model.end_time": 0.5, "numerics.degree": degree}
+    keys |= {"model.sigma_boundary": None, "model.sigma_wall": 1, "model.consumption": "100*sigma", "model.mu": 3}
+    keys |= {"model.gamma": 0.005, "model.nutrient": "steady", "model.end_time": 0.5, "numerics.degree": degree}
     keys |= {"numerics.time_tolerance": 1e-9, "numerics.mesh_size": 0.05 * degree}
-    runs = [dcis_fem.simulate(case_of(keys, {"numerics.refinement": finer})) for finer in (1, 2, 4, 8)]
-    row: dict[str, object] = {"angle": degrees, "degree": degree}
-    for name in ("wall_covered", "tumour_area"):
-        changes = np.abs(np.diff([run.measures[name][-1] for run in runs]))
-        row |= {f"{name}: first change": changes[0], f"{name}: order": np.log2(changes[0] / changes[-1]) / 2}
-    return row
+    finest = dcis_fem.simulate(
+        case_of(keys, {"numerics.refinement": 8, "numerics.degree": 5, "numerics.mesh_size": 0.15})
+    )
+    runs = [dcis_fem.simulate(case_of(keys, {"numerics.refinement": finer})) for finer in _REFINEMENTS]
+    errors = [difference(run, finest)["interface"] for run in runs]
+    order = -np.polyfit(np.log(_REFINEMENTS), np.log(errors), 1)[0]
+    return {"angle": degrees, "degree": degree, "coarsest": errors[0], "finest": errors[-1], "order": order}
 
 
 def random_run(seed: int) -> dict[str, Any]:

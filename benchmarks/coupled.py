@@ -14,10 +14,10 @@ from dcis_fem.cli.console import say_table
 _ROUNDS, _FURTHER = 3, 4
 
 
-def errors(name: str, refinement: float = 1.0) -> dict[str, float]:
+def errors(name: str, refinement: float = 1.0, **others: object) -> dict[str, float]:
     """For each column of a reference: the largest error, over the column's largest value."""
     keys = {"numerics.refinement": refinement, "numerics.time_tolerance": 1e-6 / refinement**5, "output.samples": 101}
-    run = dcis_fem.simulate(dcis_fem.load_case(REFERENCE / f"{name}.toml", keys))
+    run = dcis_fem.simulate(dcis_fem.load_case(REFERENCE / f"{name}.toml", keys | others))
     exact = np.genfromtxt(REFERENCE / f"{name}_series.csv", delimiter=",", names=True)
     found, times = dict(run.to_frame()), run.measures["t"]
     jumps = [time for one in run.case.tables.get("interventions", ()) for time in one["times"]]

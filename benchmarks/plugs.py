@@ -83,7 +83,12 @@ def waist() -> None:
     cases = [dcis_fem.load_example("waist", keys) for keys in (AXISYMMETRIC, {})]
     errors, seconds = [waist_errors(dcis_fem.simulate(case)) for case in cases], seconds_of(cases, 3)
     rows = zip(("axisymmetric", "3D"), errors, seconds, strict=True)
-    say_table([{"waist": name, "trace": own[0], "interface": own[1], "s": s, "ratio": s / seconds[0]} for name, own, s in rows])
+    say_table(
+        [
+            {"waist": name, "trace": own[0], "interface": own[1], "s": s, "ratio": s / seconds[0]}
+            for name, own, s in rows
+        ]
+    )
 
 
 def cost_of_length() -> None:
@@ -109,11 +114,14 @@ def measured_plug(birth: float, times: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def fitted_birth(times: np.ndarray, exact: dict[str, np.ndarray], seed: int, *tables: dict[str, Any]) -> dcis_fem.Fit:
-    """From those with noise. The rate of death is unknown too, and both start from a wrong value."""
+    """From those with a noise of 5 % of their means. The rate of death is unknown too, and both start wrong."""
     rng = np.random.default_rng(seed)
-    data = {name: values * (1 + NOISE * rng.normal(size=len(times))) for name, values in exact.items()}
+    data = {name: values + NOISE * values.mean() * rng.normal(size=len(times)) for name, values in exact.items()}
     keys = {"data": [{"file": pd.DataFrame({"t": times} | data)}], "recovery.law": "case"}
-    keys |= {"parameters.birth": {"value": 0.1, "between": [0.01, 1]}, "parameters.death": {"value": 0.6, "between": [0.05, 10]}}
+    keys |= {
+        "parameters.birth": {"value": 0.1, "between": [0.01, 1]},
+        "parameters.death": {"value": 0.6, "between": [0.05, 10]},
+    }
     return dcis_fem.recover(dcis_fem.load_example("plug", keys | {key: one[key] for one in tables for key in one}))
 
 
@@ -121,19 +129,31 @@ def _trial(seed: int) -> tuple[float, float, bool, bool]:
     birth, times = float(np.random.default_rng([1, seed]).uniform(0.05, 0.3)), np.linspace(5, 60, 12)
     fit = fitted_birth(times, measured_plug(birth, times), seed)
     found = fit.parameters["birth"]
-    return abs(found.value / birth - 1), (found.upper - found.lower) / 2 / birth, found.lower <= birth <= found.upper, fit.converged
+    return (
+        abs(found.value / birth - 1),
+        (found.upper - found.lower) / 2 / birth,
+        found.lower <= birth <= found.upper,
+        fit.converged,
+    )
 
 
 def recoveries() -> None:
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         errors, widths, held, converged = np.array(list(pool.map(_trial, range(TRIALS)))).T
     row = {"trials": TRIALS, "completed": int(converged.sum()), "held": int(held.sum())}
-    say_table([row | {"median error": np.median(errors), "worst": errors.max(), "median half-width": np.median(widths)}])
+    say_table(
+        [row | {"median error": np.median(errors), "worst": errors.max(), "median half-width": np.median(widths)}]
+    )
 
 
 def main() -> None:
-    say_table([{"free length": free_plug_error(), "crowded length": crowded_plug_error(), "ripple's rate": ripple_error()}])
-    print(f"PhysiCell's rim is {exact_rim():.2f} µm; by refinement 1, 2, 4:", *(f"{physicells_rim(k):.2f}" for k in (1, 2, 4)))
+    say_table(
+        [{"free length": free_plug_error(), "crowded length": crowded_plug_error(), "ripple's rate": ripple_error()}]
+    )
+    print(
+        f"PhysiCell's rim is {exact_rim():.2f} µm; by refinement 1, 2, 4:",
+        *(f"{physicells_rim(k):.2f}" for k in (1, 2, 4)),
+    )
     waist()
     cost_of_length()
     recoveries()

@@ -98,6 +98,26 @@ def test_paper_and_sweep_resume(words, result, tmp_path):
     assert (tmp_path / "out" / result).read_text() == (tmp_path / "whole" / result).read_text()
 
 
+@pytest.mark.parametrize(
+    ("name", "end_time", "ranks"),
+    [("patches", 0.7, 1), ("plug", 20, 1), on_ranks("patches", 0.7, 2), on_ranks("plug", 20, 2)],
+)
+def test_a_run_with_contact_points_resumes_through_new_meshes_and_events(name, end_time, ranks, tmp_path):
+    words = (
+        "simulate",
+        FOLDER / f"{name}.toml",
+        "--no-pictures",
+        *sets({"model.end_time": end_time, "numerics.time_tolerance": 1e-5}),
+    )
+    cli(*words, "-o", tmp_path / "whole")
+    assert disturb((*words, "--checkpoint-interval", 0), tmp_path / "out", signal.SIGKILL, 30, ranks) != 0
+    assert "t = 0\n" not in cli(*words, "-o", tmp_path / "out", "--resume", ranks=ranks)
+    whole, resumed = (dcis_fem.read_result(tmp_path / name).tables for name in ("whole", "out"))
+    assert list(resumed["events"]["event"]) == list(whole["events"]["event"]) == ["merge"] * (name == "patches")
+    for column, values in whole["measures"].items():
+        assert resumed["measures"][column][-1] == pytest.approx(values[-1], rel=1e-5 if ranks > 1 else 1e-9, abs=1e-9)
+
+
 def test_results_are_replaced_only_when_asked_and_survive_a_full_disk(tmp_path):
     cli(*QUICK, "-o", tmp_path, "--resume", "--noise", 0.1)
     (tmp_path / "notes.txt").write_text("mine")

@@ -23,8 +23,11 @@ from dcis_fem.results.status import BREAKDOWNS, USABLE, RunStatus
 
 _ROUGH_CELLS = 128  # of the finite volumes, as in the rough model of a spheroid
 _AFTERWARDS = {
-    RunStatus.LUMEN_CLOSED: dict.fromkeys(("lumen_area", "lumen_volume", "perimeter", "lumens"), 0.0) | {WALL_COVERED: 1.0},
-    RunStatus.TUMOUR_VANISHED: dict.fromkeys(("tumour_area", "tumour_volume", "radius", "perimeter", WALL_COVERED, EXTENT), 0.0),
+    RunStatus.LUMEN_CLOSED: dict.fromkeys(("lumen_area", "lumen_volume", "perimeter", "lumens"), 0.0)
+    | {WALL_COVERED: 1.0},
+    RunStatus.TUMOUR_VANISHED: dict.fromkeys(
+        ("tumour_area", "tumour_volume", "radius", "perimeter", WALL_COVERED, EXTENT), 0.0
+    ),
 }
 """The measures that are known after an ending, although the solver stops just short of it."""
 

@@ -16,7 +16,13 @@ from dcis_fem.forward.fem.linear.options import options_to_suspect
 from dcis_fem.forward.fem.linear.sparse import SolveError
 from dcis_fem.forward.fem.meshes.memory import bytes_for_systems, check_size
 from dcis_fem.forward.fem.meshes.remeshing import Remesher
-from dcis_fem.forward.fem.meshes.resolution import as_resolved, first_mesh, mesh_sizes, unresolved_layer
+from dcis_fem.forward.fem.meshes.resolution import (
+    as_resolved,
+    first_mesh,
+    mesh_sizes,
+    starts_as_given,
+    unresolved_layer,
+)
 from dcis_fem.forward.fem.observe import FemSnapshot, clipped_as
 from dcis_fem.forward.fem.schedule import Replay, Schedule
 from dcis_fem.forward.fem.states import StepState
@@ -111,13 +117,9 @@ class FemSolver:
         if saved:
             evolution.restore(part("evolution", saved))
             recorder.restore(part(_RECORDER, saved), partial(_snapshot, evolution))
+            yield StepState(evolution.discretisation.view, evolution.level)
         else:
-            try:
-                evolution.begin(self._first(problem, sizes))
-            except SolveError as error:
-                raise RunError(f"The run stopped at t = 0: {error}.{_suspects(case.problem)}") from error
-            _note(evolution, recorder)
-        yield StepState(evolution.discretisation.view, evolution.level)
+            yield self._begin(evolution, recorder, sizes)
         stop = yield from _march(evolution, recorder, monitor)
         warnings = [*self.notes, *filter(None, [evolution.warning])]
         for name, supply in problem.supplies.items():
@@ -135,6 +137,23 @@ class FemSolver:
         }
         details.update(evolution.discretisation.effort())
         return recorder.run(case, stop, details, evolution.topology.events)
+
+    def _begin(self, evolution: Evolution, recorder: Recorder, sizes: Sizes) -> StepState:
+        """Record the first state, which is on the shape that the case gives even if the steps start from another."""
+        problem, degree = evolution.problem, self._case.numerics.degree
+        mesh = self._first(problem, sizes)
+        shown = (
+            mesh if starts_as_given(problem) else first_mesh(problem, sizes, degree, self._check_size, as_given=True)
+        )
+        try:
+            evolution.begin(shown)
+            _note(evolution, recorder)
+            state = StepState(evolution.discretisation.view, evolution.level)
+            if shown is not mesh:
+                evolution.begin(mesh)
+        except SolveError as error:
+            raise RunError(f"The run stopped at t = 0: {error}.{_suspects(problem)}") from error
+        return state
 
     def _evolution(self, problem: Problem, law: Law, sizes: Sizes | None) -> tuple[Evolution, Sizes]:
         numerics, given = in_time(problem, self._case.numerics), problem.uptakes(law)

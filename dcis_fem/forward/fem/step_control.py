@@ -24,6 +24,7 @@ _INTERFACE_SLACK = 10  # on the tolerance: most of a step's error in ρ is in ri
 _STATE_SLACK = 3  # on the tolerance: a state's error in space is far above a step's in time
 _MOST_EDGES = 100  # ρ is judged against no more than so many of its own edges, or a sharp tip would grow ripples unseen
 _DEEPEST_RIPPLE = 0.004  # of an edge, however loose the tolerance: a deeper one is no longer damped, and ends as a cusp
+_EQUAL_STEPS_RIPPLE = 0.001  # the same where equal steps are divided. It is what the default tolerance allows.
 _MOST_GROWTH = 1.5  # from one step to the next: a BDF formula of order 4 is unstable on steps that grow much faster
 _FIRST_GROWTH, _LOW_ORDER = 2.0, 3  # with fewer levels than this the order is low, and allows more
 _CUT_AFTER_A_FAILURE = 3  # a folded mesh or a failed solve gives no estimate to go by
@@ -35,6 +36,9 @@ _AFTER_AN_EVENT = 2.0  # the same. The steps before a closure were short for the
 
 class StepControl:
     """Steps follow the `timetable` if there is one, and an estimate of the error otherwise.
+
+    A contact point finds its angle within moments, which no equal steps can follow. So where there may be any, those
+    are divided until they leave no deep ripple.
 
     Args:
         problem: The end time, and the size of each species.
@@ -48,7 +52,7 @@ class StepControl:
     """
 
     def __init__(self, problem: Problem, numerics: Numerics, uptakes: Uptakes, has_events: bool) -> None:
-        self._has_events = has_events
+        self._has_events, self._divides = has_events, problem.may_touch and bool(numerics.time_steps)
         self._problem, self._numerics, self._uptakes = problem, numerics, uptakes
         self._longest = problem.end_time / _FEWEST_STEPS
         self.timetable: Timetable | None = None
@@ -89,14 +93,14 @@ class StepControl:
 
         def step_to(time: float) -> TimeLevel:
             # Steps that no error estimate has approved are safer with the shorter extrapolation.
-            used = history[-order:] if self._numerics.time_steps else history
+            used = history[-order:] if self._numerics.time_steps and not self._divides else history
             return discretisation.step(used, time, order, self._problem, self._uptakes)
 
-        stop = self._problem.timeline.next_stop(now)
+        stop, is_free = self._problem.timeline.next_stop(now), not self.timetable or self._divides
         for _ in range(_MOST_TRIES):
             if self.timetable:
                 target = self.timetable.target if self.timetable.target < stop * (1 - SAME_TIME) else stop
-                time = next_time(now, target, min(_FIRST_GROWTH * self.proposal, reach))
+                time = next_time(now, target, min((1 if is_free else _FIRST_GROWTH) * self.proposal, reach))
             else:
                 time = next_time(now, stop, min(self.proposal, self._longest, reach))
             if time - now <= SAME_TIME * now:
@@ -104,14 +108,15 @@ class StepControl:
             try:
                 level = step_to(time)
                 error, power = 0.0, 1
-                if not self.timetable:
+                if is_free:
                     error, power = self._error(discretisation, history, level, step_to, size)
             except (InvertedCell, SolveError) as failure:
                 status = RunStatus.INVERTED_CELL if isinstance(failure, InvertedCell) else RunStatus.SOLVE_FAILED
                 cause = str(failure)
                 self.proposal = (time - now) / _CUT_AFTER_A_FAILURE
                 continue
-            growth = _FIRST_GROWTH if len(history) < _LOW_ORDER or self.timetable else _MOST_GROWTH
+            growth = _FIRST_GROWTH if len(history) < _LOW_ORDER or not is_free else _MOST_GROWTH
+            growth = _FIRST_GROWTH if self._divides and time == target else growth  # from half a step to a whole one
             cut = _DEEPEST_CUT if len(history) > 1 else _DEEPEST_FIRST_CUT
             factor = step_factor(error, power)
             if self._has_events and error <= 1 and factor < _SHRINKING and len(history) > 1:
@@ -146,6 +151,13 @@ class StepControl:
         if len(history) == 1:
             history = [*history, step_to((history[0].time + level.time) / 2)]
         predicted = predict(history, level.time)
+        whole = discretisation.whole
+        edges = whole.front.spacing(whole.interface(level.rho))
+        # The distance to the prediction is this many times the error.
+        magnified = (level.time - history[0].time) / tau
+        if self.timetable:
+            ripple = whole.front.felt(level.rho - predicted.rho, _EQUAL_STEPS_RIPPLE * edges, edges)
+            return float(f"{ripple / magnified:.2g}"), len(history)
         squares = []
         for name, supply in self._problem.supplies.items():
             missed = (level.fields[name] - predicted.fields[name])[: mesh.owned]
@@ -154,10 +166,6 @@ class StepControl:
             )  # what is produced may outgrow its size
             squares.append(missed @ missed / max(supply.scale, reached) ** 2)
         in_species = np.sqrt(mesh.sum(np.array(squares)).max() / len(mesh.whole.points))
-        whole = discretisation.whole
-        edges = whole.front.spacing(whole.interface(level.rho))
-        # The distance to the prediction is this many times the error.
-        magnified = (level.time - history[0].time) / tau
         share = _INTERFACE_SLACK * numerics.time_tolerance
         allowed = np.minimum(share * size, min(share * _MOST_EDGES, _DEEPEST_RIPPLE) * edges)
         in_rho = whole.front.felt(level.rho - predicted.rho, allowed, edges)

@@ -14,6 +14,7 @@ THINNEST = 0.01
 """The thinnest layer of tumour that can be meshed, as a fraction of the outer radius."""
 _CHECKED = 4000  # of a surface's points
 _IN_ONE_PLANE = 1e-3  # of the outer radius
+_NO_CONTACT = 'In full 3D they cannot touch; a case that is round about z can, with numerics.solver = "axisymmetric".'
 
 
 def check_nested(sheets: Sequence[Sheet]) -> None:
@@ -74,7 +75,7 @@ def _check_inside(lumen: Surface, name: str, outer: Surface, outer_name: str, le
         swap = "swap the two, or " * (lumen.volume > outer.volume)
         raise InputError(f"{name}, at {place}, is not inside {outer_name}; {swap}move it inside")
     if depths.min() <= 0:
-        raise InputError(f"{name} leaves {outer_name} near {place}; keep it strictly inside")
+        raise InputError(f"{name} leaves {outer_name} near {place}; keep it strictly inside. {_NO_CONTACT}")
     if depths.min() < least:
         raise InputError(f"{name} all but touches {outer_name} near {place}; leave at least {least:.3g} between them")
     if lumen.radius < least:

@@ -187,7 +187,7 @@ def test_each_kind_of_file_gives_several_lumens(form, tmp_path):
 )
 def test_bad_lumens_are_refused_by_number(circles, cause):
     with pytest.raises(dcis_fem.InputError, match=f"geometry.lumens.*{cause}"):
-        case_of(UNIFORM, UNIT_WALL, {"geometry.lumens": lumens(*circles)})
+        case_of(UNIFORM, UNIT_WALL, {"geometry.lumens": lumens(*circles), "numerics.at_wall": "stop"})
 
 
 def test_an_override_reaches_one_lumen():

@@ -26,7 +26,7 @@ from dcis_fem.examples import FOLDER
         ("model.sigma_initial", "t", "may use x, y"),
         ("model.sigma_boundary", "1/t", "divides by zero"),
         ("model.sigma_wall", {"flux": 1, "value": 2}, "exactly one"),
-        ("geometry.lumen", "1.9 + 0.2*cos(theta)", "strictly inside"),
+        ("geometry.lumen", "1.9 + 0.0999*cos(theta)", "all but touches"),
         ("geometry.lumen", "3", "swap"),
         ("geometry.lumen", "cos(theta)", "above zero"),
         ("geometry.lumen", "1 + theta/10", "does not close"),

@@ -195,12 +195,26 @@ def unresolved_layer(supply: Supply, numerics: Numerics, uptake: Uptake, sizes: 
     )
 
 
-def first_mesh(problem: Problem, sizes: Sizes, degree: int, check_size: SizeCheck) -> CurvedMesh:
-    """The user's own cells, or new ones between the boundaries. A failure here is the input's."""
+def starts_as_given(problem: Problem) -> bool:
+    """Whether a run steps from the case's own boundaries."""
+    domain = problem.geometry
+    return list(KINDS[domain.bounded_by].first_boundaries(problem)) == domain.free
+
+
+def first_mesh(
+    problem: Problem, sizes: Sizes, degree: int, check_size: SizeCheck, as_given: bool = False
+) -> CurvedMesh:
+    """The user's own cells, or new ones between the boundaries. A failure here is the input's.
+
+    Those are the boundaries that a run steps from, or the case's own ones `as_given`. They differ at most in the feet
+    of their contact points.
+    """
     domain, kind = problem.geometry, KINDS[problem.geometry.bounded_by]
     try:
         if domain.keeps_mesh and kind.mesh_as_given:
             return kind.mesh_as_given(domain, degree, check_size)
-        return kind.mesh_within(domain, kind.first_boundaries(problem), sizes, degree, check_size)
+        return kind.mesh_within(
+            domain, domain.free if as_given else kind.first_boundaries(problem), sizes, degree, check_size
+        )
     except MeshingError as error:
         raise InputError(f"geometry: {error}; smooth the boundaries, or raise numerics.refinement") from error
