@@ -59,6 +59,8 @@ nav:
       - Forecasts and comparisons: forecasts.md
       - A slide's outline: geometry.md
       - A duct in 3D: three-dimensions.md
+      - Tumours that touch the wall: contact.md
+      - The length of a lesion: lesions.md
       - A cluster: clusters.md
       - Inexact inputs: uncertainty.md
       - Lumens that split and close: patterns.md

@@ -1,4 +1,4 @@
-"""Names for the array types used throughout."""
+"""Names for the array types used throughout, and a few operations on them."""
 
 from typing import Any
 
@@ -9,6 +9,16 @@ type Array = NDArray[np.float64]
 type Indices = NDArray[np.integer[Any]]
 type Record = dict[str, NDArray[Any]]
 """Named arrays: the form in which state is stored, so that nothing needs pickle."""
+
+
+def rms(values: Array) -> float:
+    """The root mean square."""
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def cloud_radius(points: Array) -> float:
+    """The root mean square distance of some points from their centre."""
+    return float(np.sqrt(points.var(axis=0).sum()))
 
 
 def nest(prefix: str, record: Record) -> Record:

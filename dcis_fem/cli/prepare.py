@@ -188,10 +188,7 @@ def _numbers(option: str, text: str, example: str) -> list[float]:
 
 
 def _point(text: str) -> tuple[float, ...]:
-    try:
-        point = tuple(map(float, text.strip("[]() ").split(",")))
-    except ValueError:
-        point = ()
+    point = tuple(_numbers("--at", text, "2.0,0.0"))
     if len(point) not in (2, 3):
         raise InputError(f"--at: cannot read {text!r}; give two numbers, as in 2.0,0.0; in 3D, three")
     return point

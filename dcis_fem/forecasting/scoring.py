@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from dcis_fem.arrays import rms
 from dcis_fem.forecasting.bands import Spread
 from dcis_fem.forecasting.solving import SolvedArm
 from dcis_fem.results.forecast import Score
@@ -51,7 +52,7 @@ def scores(rows: list[dict[str, Any]]) -> dict[str, Score]:
             held=int(held.sum()),
             means=round(float(np.sum(1 / own["replicates"]))),
             means_held=round(float(np.sum(own["mean_held"] / own["replicates"]))),
-            error=float(np.sqrt(np.mean((own["value"] - own["given"]) ** 2))),
+            error=rms(own["value"] - own["given"]),
             half_width=float(np.median(own["new_upper"] - own["new_lower"]) / 2),
         )
     return found

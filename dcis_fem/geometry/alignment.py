@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, cloud_radius, rms
 from dcis_fem.geometry.curves.curve import cross
 from dcis_fem.geometry.free_boundary import FreeBoundary
 from dcis_fem.geometry.surfaces.facets import spread_over
@@ -65,7 +65,7 @@ def best_motion(boundary: FreeBoundary, points: Array) -> Motion:
     """
     points, dimension = points[spread_over(len(points), _MOST_POINTS)], points.shape[1]
     centred = Motion(np.eye(dimension), np.vstack(boundary.parts).mean(axis=0) - points.mean(axis=0))
-    start = min(Motion.none(dimension), centred, key=lambda one: _miss(boundary.distances(one(points))[0]))
+    start = min(Motion.none(dimension), centred, key=lambda one: rms(boundary.distances(one(points))[0]))
     motion, miss = _descended(boundary, points, start)
     if dimension > 2:
         return motion
@@ -78,29 +78,25 @@ def best_motion(boundary: FreeBoundary, points: Array) -> Motion:
     return motion
 
 
-def _miss(distances: Array) -> float:
-    return float(np.sqrt(np.mean(distances**2)))
-
-
 def _descended(boundary: FreeBoundary, points: Array, motion: Motion) -> tuple[Motion, float]:
     """The nearest minimum by damped Gauss–Newton steps, with its root mean square distance."""
     count, dimension = points.shape
-    size = float(np.sqrt(points.var(axis=0).sum())) or 1.0
+    size = cloud_radius(points) or 1.0
     distances, gradients = boundary.distances(motion(points))
     for _ in range(_MOST_STEPS):
         arms = (motion(points) - (pivot := motion(points).mean(axis=0))) / size
         slopes = np.column_stack([gradients, cross(arms, gradients) if dimension == 2 else np.cross(arms, gradients)])
         normal = slopes.T @ slopes / count + _DAMPING**2 * np.eye(slopes.shape[1])
         step = -np.linalg.solve(normal, slopes.T @ distances / count)
-        if _miss(slopes @ step) < _SETTLED * size:
+        if rms(slopes @ step) < _SETTLED * size:
             break
         step /= max(np.linalg.norm(step[dimension:]) / size / _LONGEST_TURN, 1.0)
         for _ in range(_MOST_HALVINGS):
             tried = motion.then(step[:dimension], step[dimension:] / size, pivot)
-            if _miss((found := boundary.distances(tried(points)))[0]) < _miss(distances):
+            if rms((found := boundary.distances(tried(points)))[0]) < rms(distances):
                 break
             step /= 2
         else:
             break
         motion, (distances, gradients) = tried, found
-    return motion, _miss(distances)
+    return motion, rms(distances)

@@ -155,6 +155,11 @@ class Domain(ABC):
         return self.roles[0].free
 
     @property
+    def free_key(self) -> str:
+        """The case file's key for the free boundaries within the outer one."""
+        return "geometry.lumen" if self.lumen_count == 1 else "geometry.lumens"
+
+    @property
     def lumen_count(self) -> int:
         return len(self.roles) - 1
 

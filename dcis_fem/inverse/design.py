@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, rms
 from dcis_fem.errors import RunError
 from dcis_fem.inverse.fitting.axes import Axis
 from dcis_fem.inverse.fitting.descent import NUDGE, NUDGE_FOR_SIZES
@@ -110,7 +110,7 @@ class ExperimentScorer:
         levels = {name: np.linspace(*one.range, _LEVELS) for name, one in question.functions.items()}
         levels[FREE_LAW] = np.linspace(*span, _LEVELS)
         splines = {name: first_spline(one, one.value) for name, one in question.functions.items()}
-        unit = float(np.sqrt(np.mean(law(levels[FREE_LAW]) ** 2))) or 1.0
+        unit = rms(law(levels[FREE_LAW])) or 1.0
         if not question.formula:
             space = Splines.of_a_law(span, span, question.settings, unit)
             splines = {FREE_LAW: space.spline(space.approximate(law)), **splines}
@@ -169,10 +169,7 @@ class ExperimentScorer:
 
     def _score(self, information: Array, points: Array, sigma: Array) -> ProbeScore:
         covariance, least = np.linalg.inv(information + self._prior), float(sigma.min())
-        bands = {
-            name: float(np.sqrt(np.mean(half_width(slopes, covariance) ** 2)))
-            for name, slopes in self._relative_slopes.items()
-        }
+        bands = {name: rms(half_width(slopes, covariance)) for name, slopes in self._relative_slopes.items()}
         seen = least if abs(least) > SOLVER_ACCURACY * np.abs(sigma).max() else 0.0, float(sigma.max())
         halves = NORMAL_95 * np.sqrt(np.diag(covariance))
         widths = {

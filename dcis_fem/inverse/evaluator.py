@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from dcis_fem.arrays import Array, Record
+from dcis_fem.arrays import Array, Record, rms
 from dcis_fem.errors import InputError, RunError
 from dcis_fem.inverse.observations.observation import Experiment, Observation, paired, showing_the_law
 from dcis_fem.inverse.surrogates import Surrogate
@@ -193,7 +193,7 @@ class Evaluator:
         if any(response.empty for response in responses):
             return np.inf
         pairs = paired(self.experiments, responses)
-        return max(float(np.sqrt(np.mean(seen.residuals(response) ** 2)) / seen.size) for seen, response in pairs)
+        return max(float(rms(seen.residuals(response)) / seen.size) for seen, response in pairs)
 
     def _name(self, trial: Trial, surrogate: Surrogate, index: int) -> str:
         identity = _identity(trial, self.experiments[index])

@@ -191,9 +191,5 @@ def _typical_rows(case: Case) -> dict[str, float]:
 def _behind(case: Case, key: str) -> frozenset[str]:
     """The parameters through which an input may be uncertain."""
     free = tuple(f"geometry.{name}" for name in ("lumen", "lumens", "lumen_shift", "patch", "patches", "front"))
-    keys = {
-        "geometry.lumen": free,
-        "geometry.lumens": free,
-        "probe.point": ("probe.point", "probe.points"),
-    }.get(key, (key,))
+    keys = free if key in free else ("probe.point", "probe.points") if key == "probe.point" else (key,)
     return frozenset().union(*(case.uses.get(one, ()) for one in keys))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, rms
 from dcis_fem.inverse.advice import (
     at_bounds,
     cannot_be_told_apart,
@@ -139,7 +139,7 @@ def _early_end(response: Response) -> str:
 
 
 def _misfit(given: Trace, fitted: Trace) -> float:
-    return float(np.sqrt(np.mean((fitted.values - given.values) ** 2)) / np.abs(given.values).max())
+    return float(rms(fitted.values - given.values) / np.abs(given.values).max())
 
 
 def _failed(

@@ -183,7 +183,7 @@ class Problem:
     @property
     def is_plug(self) -> bool:
         """Whether it starts by filling such a duct from one end."""
-        return isinstance(self.domain, ContactDomain) and self.domain.is_plug
+        return isinstance(self.domain, ContactDomain) and self.domain.given_as == "front"
 
     @cached_property
     def is_alike_along_z(self) -> bool:

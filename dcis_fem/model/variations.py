@@ -44,7 +44,7 @@ def inputs_of(problem: Problem, given_start: bool) -> dict[str, float]:
     domain = problem.geometry
     share = min(SHARE, _RIM_SHARE * domain.thickness / domain.radius)
     if domain.lumen_count:
-        shares["geometry.lumen" if domain.lumen_count == 1 else "geometry.lumens"] = -share
+        shares[domain.free_key] = -share
     if domain.solid:
         return shares | {"geometry.surface": share} | ({"probe.point": -share} if problem.probes.any() else {})
     return shares | {"geometry.wall": share} | ({} if problem.wall_probes.all() else {"probe.point": share / 2})

@@ -10,7 +10,8 @@ from dcis_fem.errors import InputError, MeshingError
 from dcis_fem.geometry.contact.angles import angles_at_ends
 from dcis_fem.geometry.contact.cover import Cover, Phase
 from dcis_fem.geometry.contact.enclosure import Enclosure
-from dcis_fem.geometry.contact.reshaping import narrow_part, with_size, without
+from dcis_fem.geometry.contact.gaps import SURVEYED, GapSurvey
+from dcis_fem.geometry.contact.reshaping import narrow_part, with_size, without, without_part
 from dcis_fem.geometry.contact.tracing import Line, traced, with_roles
 from dcis_fem.geometry.curves.curve import turning
 from dcis_fem.geometry.curves.nesting import THINNEST
@@ -39,19 +40,22 @@ def first_cover(enclosure: Enclosure, lines: Sequence[Line], sources: dict[Role,
     outlines = {role: shapely.LineString(points) for role, points in sources.items()}
     try:
         cover = with_roles(lines, enclosure, outlines, max(role.number for role in sources))
-        _check_meshable(cover)
+        cover, notes = _without_slivers(cover)
         if not (rough := _rough_places(cover)):
-            return cover, []
+            return cover, notes
         size = _size_of_polygons(cover)
         radius = finest_radius(cover)
         for place, phase in rough:
             taken = narrow_part(cover, phase, place, radius) | shapely.Point(place).buffer(1e-3 * radius)
             cover = without(cover, phase, taken, radius, max(one.role.number for one in cover.free))
+            if not cover.free:
+                raise MeshingError(f"it is nowhere thicker than {2 * radius:.3g}")
         cover = with_size(cover, size, np.array([place for place, _ in rough]), radius)
-    except (MeshingError, ValueError) as error:
+    except MeshingError as error:
         raise InputError(f"these shapes bound no tumour that can be meshed ({error}); move them a little") from None
     where = place_text(enclosure.system.in_space(rough[0][0]))
-    return cover, [f"Rounded off {len(rough)} sharp corner(s) to a radius of {radius:.3g}, the first near {where}."]
+    done = f"Rounded off {len(rough)} sharp or thin place(s) to a radius of {radius:.3g}, the first near {where}."
+    return cover, [*notes, done]
 
 
 def finest_radius(cover: Cover) -> float:
@@ -59,13 +63,17 @@ def finest_radius(cover: Cover) -> float:
     return min(_ROUNDING[0] * cover.enclosure.radius, _ROUNDING[1] * cover.thickness)
 
 
-def _check_meshable(cover: Cover) -> None:
-    least = THINNEST * cover.enclosure.radius
-    for phase, name in ((Phase.TUMOUR, "the tumour"), (Phase.EMPTY, "the lumen")):
-        for part in cover.parts(phase):
-            if part.polygon.area < least * shapely.length([cover.lines[index] for index in part.curves]).sum() / 4:
-                place = place_text(cover.enclosure.system.in_space(np.array(part.polygon.centroid.coords[0])))
-                raise InputError(f"a part of {name}, near {place}, is thinner than {least:.3g}; widen it, or remove it")
+def _without_slivers(cover: Cover) -> tuple[Cover, list[str]]:
+    """The cover without any lumen or patch that is too thin to mesh, and a note on each."""
+    least, notes = THINNEST * cover.enclosure.radius, []
+    for phase, name in ((Phase.TUMOUR, "tumour"), (Phase.EMPTY, "lumen")):
+        while slivers := [part for part in cover.parts(phase) if cover.width_of(part) < least]:
+            place = place_text(cover.enclosure.system.in_space(np.array(slivers[0].polygon.centroid.coords[0])))
+            cover = without_part(cover, slivers[0])
+            if not cover.free:
+                raise InputError(f"the {name}, near {place}, is thinner than {least:.3g}; widen it")
+            notes.append(f"Left out a sliver of {name} near {place}, which is thinner than {least:.3g}.")
+    return cover, notes
 
 
 def _size_of_polygons(cover: Cover) -> float:
@@ -75,8 +83,12 @@ def _size_of_polygons(cover: Cover) -> float:
 
 
 def _rough_places(cover: Cover) -> list[tuple[Array, Phase]]:
-    """Kinks, and ends that meet the enclosure too shallowly; each with the phase whose corner is sharp."""
-    found = []
+    """Kinks, ends that are too shallow, and layers too thin to mesh. Each has the phase that is sharp or thin."""
+    gaps, found = GapSurvey(cover.thinned(SURVEYED)[0]), list[tuple[Array, Phase]]()
+    across = gaps.half_widths[Phase.TUMOUR]
+    is_least = (across <= np.roll(across, 1)) & (across < np.roll(across, -1))
+    for point in np.flatnonzero(is_least & (across < THINNEST * cover.enclosure.radius / 2)):
+        found.append((gaps.middle(Phase.TUMOUR, int(point)), Phase.TUMOUR))
     for boundary in cover.free:
         points = boundary.curve.points[:: boundary.role.sign]
         turns = turning(points)

@@ -1,13 +1,13 @@
 """What some free curves cut out of an enclosure: the tumour, and the space that it leaves empty."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 import shapely
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import MeshingError
 from dcis_fem.geometry.contact.enclosure import Enclosure, Piece
 from dcis_fem.geometry.curves.boundary import Boundary
@@ -66,6 +66,14 @@ class Cover:
         ends = np.reshape([*arcs.values()], (-1, 2))
         return dict(zip(arcs, self.enclosure.places_of(ends).reshape(-1, 2), strict=True))
 
+    def thinned(self, count: int) -> tuple["Cover", list[Indices]]:
+        """The cover with between one and two times so many points on each curve that has more; and their indices."""
+        sizes = [len(one.curve.points) for one in self.free]
+        chosen = [np.linspace(0, size - 1, size // max(size // count, 1)).round().astype(int) for size in sizes]
+        pairs = zip(self.free, chosen, strict=True)
+        free = tuple(replace(one, curve=replace(one.curve, points=one.curve.points[own])) for one, own in pairs)
+        return Cover(self.enclosure, free), chosen
+
     def parts(self, phase: Phase) -> list[Part]:
         """Raises a MeshingError if the curves cross each other."""
         return self._parts[phase]
@@ -77,7 +85,7 @@ class Cover:
     @cached_property
     def size(self) -> float:
         """The tumour's area or volume."""
-        return self.enclosure.size_within([piece for part in self.parts(Phase.TUMOUR) for piece in part.pieces])
+        return sum(map(self.size_of, self.parts(Phase.TUMOUR)))
 
     @cached_property
     def region(self) -> shapely.MultiPolygon:
@@ -94,6 +102,14 @@ class Cover:
     def covered(self) -> list[Piece]:
         """The stretches of the enclosure that the tumour lies on."""
         return [piece for part in self.parts(Phase.TUMOUR) for piece in part.pieces if not piece.free]
+
+    def width_of(self, part: Part) -> float:
+        """Twice its area over the length of its free curves: a round part's radius, and a slit's width."""
+        return float(2 * part.polygon.area / sum(self.lines[index].length for index in part.curves))
+
+    def size_of(self, part: Part) -> float:
+        """Its area or volume."""
+        return self.enclosure.size_within(part.pieces)
 
     @property
     def thickness(self) -> float:

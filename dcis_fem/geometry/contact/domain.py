@@ -29,13 +29,13 @@ class ContactDomain(PlaneDomain):
     Attributes:
         cover: The free curves within their enclosure.
         axial_radius: Whether a formula's r is the distance from the z axis, and not from the origin.
-        is_plug: Whether it fills the duct from one end.
+        given_as: What its free curves were cut from: a "lumen", a "patch", or a plug's "front".
     """
 
     bounded_by = "pieces"
     cover: Cover = field(kw_only=True)
     axial_radius: bool = field(default=True, kw_only=True)
-    is_plug: bool = field(default=False, kw_only=True)
+    given_as: str = field(default="lumen", kw_only=True)
 
     def __post_init__(self) -> None:
         """Its curves need not be nested."""
@@ -54,6 +54,10 @@ class ContactDomain(PlaneDomain):
     @property
     def axial(self) -> bool:
         return self.axial_radius
+
+    @property
+    def free_key(self) -> str:
+        return super().free_key if self.given_as == "lumen" else f"geometry.{self.given_as}"
 
     @property
     def lumen_count(self) -> int:

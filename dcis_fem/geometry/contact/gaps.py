@@ -10,7 +10,13 @@ from dcis_fem.geometry.contact.cover import Cover, Phase
 from dcis_fem.geometry.curves.arc import distances_along
 from dcis_fem.geometry.curves.curve import DETOUR, Curve, bends_of, norm
 
-_PAIRS_AT_ONCE = 100_000  # so that they stay in the processor's cache
+SURVEYED = 400
+"""Points on a curve that are enough for its gaps."""
+_POINTS_AT_ONCE = 100  # so that their pairs stay in the processor's cache
+_MANY_POINTS, _CROWDED_REACH = (
+    2000,
+    0.15,
+)  # with more points than that, no gap counts as wider than this share of the radius
 
 
 class GapSurvey:
@@ -38,11 +44,17 @@ class GapSurvey:
         rightwards, curvatures, spacings = zip(*(bends_of(curve.points, curve.closed) for curve in curves), strict=True)
         self.normals = -self._signs[:, None] * np.vstack(rightwards)
         self._curvatures, self._spacings = self._signs * np.concatenate(curvatures), np.concatenate(spacings)
+        self._plane, self._turns = self.points @ [1, 1j], self.normals @ [1, 1j]
         self._along, self._lengths = _arcs(curves)
         self.half_widths = np.full((len(Phase), len(self.points)), np.inf)
         self.partners: Indices = np.zeros(self.half_widths.shape, dtype=int)
-        for block in np.array_split(np.arange(len(self.points)), 1 + len(self.points) ** 2 // _PAIRS_AT_ONCE):
-            self._to_curves(block)
+        # Among many curves, none is far from the next, and only the nearer points need be looked at.
+        reach = _CROWDED_REACH * cover.enclosure.radius if len(self.points) > _MANY_POINTS else np.inf
+        for block in np.array_split(np.arange(len(self.points)), 1 + len(self.points) // _POINTS_AT_ONCE):
+            own = self.points[block]
+            near = ((self.points > own.min(axis=0) - reach) & (self.points < own.max(axis=0) + reach)).all(axis=1)
+            self._to_curves(block, np.flatnonzero(near))
+        np.minimum(self.half_widths, reach / 2, out=self.half_widths)
         self._to_enclosure()
         self._between_ends()
 
@@ -65,19 +77,18 @@ class GapSurvey:
             return np.asarray((here + self.points[partner]) / 2)
         return here + phase.sign * self.half_widths[phase, point] * self.normals[point]
 
-    def _to_curves(self, block: Indices) -> None:
-        plane, normals = self.points @ [1, 1j], self.normals @ [1, 1j]
-        offsets = plane - plane[block, None]
-        distances, along = np.abs(offsets), np.abs(self._along - self._along[block, None])
+    def _to_curves(self, block: Indices, near: Indices) -> None:
+        plane, normals = self._plane, self._turns
+        offsets = plane[near] - plane[block, None]
+        distances, along = np.abs(offsets), np.abs(self._along[near] - self._along[block, None])
         is_closed = np.array([one.curve.closed for one in self._cover.free])[self.of_curve[block], None]
         along = np.where(is_closed, np.minimum(along, self._lengths[block, None] - along), along)
-        is_far = (self.of_curve != self.of_curve[block, None]) | (along > DETOUR * distances)
-        ahead, theirs = (offsets * normals[block, None].conj()).real, (offsets * normals.conj()).real
-        facing = is_far & (ahead * theirs < 0) & ((normals * normals[block, None].conj()).real < 0)
+        is_far = (self.of_curve[near] != self.of_curve[block, None]) | (along > DETOUR * distances)
+        ahead, theirs = (offsets * normals[block, None].conj()).real, (offsets * normals[near].conj()).real
+        facing = is_far & (ahead * theirs < 0) & ((normals[near] * normals[block, None].conj()).real < 0)
         for phase in Phase:
             across = np.where(facing & (phase.sign * ahead > 0), distances, np.inf)
-            partner = across.argmin(axis=1)
-            least = across[np.arange(len(block)), partner]
+            partner, least = near[across.argmin(axis=1)], across.min(axis=1)
             # A gap may be narrower than the points are apart, so it is measured to the partner's parabola.
             local = (plane[block] - plane[partner]) / normals[partner]
             to_parabola = np.abs(local.real - self._curvatures[partner] * local.imag**2 / 2)

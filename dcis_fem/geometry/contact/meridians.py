@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, rms
 from dcis_fem.errors import InputError
 from dcis_fem.geometry.contact.clipping import first_cover
 from dcis_fem.geometry.contact.cover import Phase
@@ -33,7 +33,7 @@ def duct(wall: Profile, length: float, lumen: Profile | None, front: Profile | N
 
     Either may be left out. The lumen may cross the wall or the axis.
     """
-    radius = float(np.sqrt(np.mean(_positive(wall, np.linspace(0, length, _SAMPLES + 1), "z") ** 2)))
+    radius = rms(_positive(wall, np.linspace(0, length, _SAMPLES + 1), "z"))
     if not 1 / LONGEST < length / radius < LONGEST:
         raise InputError(
             f"the duct is {length / radius:.3g} times as long as its radius; keep that between 1/{LONGEST} and "
@@ -62,7 +62,7 @@ def duct(wall: Profile, length: float, lumen: Profile | None, front: Profile | N
         fault = "leaves no tumour" if empty.area > enclosure.region.area / 2 else "fills the whole duct"
         raise InputError(f"this {fault}; keep a front between 0 and the length, and a lumen between 0 and the wall")
     cover, notes = first_cover(enclosure, lines, {_LUMEN: lines[0].path})
-    return ContactDomain.covering(cover, notes=tuple(notes), is_plug=front is not None)
+    return ContactDomain.covering(cover, notes=tuple(notes), given_as="front" if front else "lumen")
 
 
 def ball(outer: Profile, lumen: Profile | None, solid: bool) -> ContactDomain:

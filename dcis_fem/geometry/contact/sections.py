@@ -31,11 +31,11 @@ _DRAWN_MARGIN = (
 
 
 class Crossing(IntEnum):
-    """What becomes of a drawn lumen that crosses the wall."""
+    """What becomes of a lumen that crosses the wall."""
 
     REFUSED = 0
     IF_NAMED = 1
-    """It is taken if it has a name of its own. Among many of one name it is left out, as another duct's would be."""
+    """It is taken, unless it is one of many that a drawing has under one name. It may then be another duct's."""
     ASKED_FOR = 2
 
 
@@ -60,7 +60,7 @@ def section(wall: Curve, shapes: Sequence[Curve], phase: Phase) -> ContactDomain
     polygons = [shape.polygon for shape in shapes]
     enclosure = _enclosure(wall, polygons, phase)
     cover, notes = first_cover(enclosure, _lines(enclosure, polygons, phase, 0.0), _sources(polygons))
-    return ContactDomain.covering(cover, notes=tuple(notes))
+    return ContactDomain.covering(cover, notes=tuple(notes), given_as=_CALLED[phase])
 
 
 def drawn_section(wall: Array, shapes: Sequence[Array], phase: Phase, smoothing: float | None) -> ContactDomain:
@@ -89,7 +89,9 @@ def drawn_section(wall: Array, shapes: Sequence[Array], phase: Phase, smoothing:
     cover = advanced(cover, [(area - cover.size) / shapely.length(cover.lines).sum()] * len(cover.free))
     as_drawn = shapely.MultiLineString([line.path for line in lines])
     lines_moved = max(shapely.distance(as_drawn, shapely.points(one.curve.points)).max() for one in cover.free)
-    return ContactDomain.covering(cover, notes=tuple(notes), outer_moved=wall_moved, lumens_moved=float(lines_moved))
+    return ContactDomain.covering(
+        cover, notes=tuple(notes), given_as=_CALLED[phase], outer_moved=wall_moved, lumens_moved=float(lines_moved)
+    )
 
 
 def _enclosure(wall: Curve, shapes: Sequence[Array], phase: Phase) -> Enclosure:

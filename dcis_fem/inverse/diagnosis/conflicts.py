@@ -6,7 +6,7 @@ A table's noise is estimated from its misses, so a table that is missed just get
 import numpy as np
 from scipy.special import fdtrc
 
-from dcis_fem.arrays import Array, Indices
+from dcis_fem.arrays import Array, Indices, rms
 from dcis_fem.inverse.fitting.descent import Descent
 from dcis_fem.inverse.observations.noise import rows_by_observation
 from dcis_fem.inverse.observations.observation import DRIFT
@@ -49,10 +49,7 @@ def conflict(fit: Descent, linear: Linearisation) -> str | None:
     evidence = f"by far more than their rows scatter (p = {chances[worst]:.1g})"
     if chances[worst] > CHANCE / max(len(observations) - 1, 1):
         # A table that is short, or has another shape, does not show its own noise.
-        misses = [
-            float(np.sqrt(np.mean(fit.misses[own] ** 2))) / seen.size
-            for own, seen in zip(rows, observations, strict=True)
-        ]
+        misses = [rms(fit.misses[own]) / seen.size for own, seen in zip(rows, observations, strict=True)]
         untested = [index for index, seen in tables.items() if not (seen.noise_given or seen.has_replicates)]
         worst = max(untested, key=misses.__getitem__, default=-1)
         if worst < 0 or misses[worst] < max(_GROSS, _UNLIKE * min(misses)):

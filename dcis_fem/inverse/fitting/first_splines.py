@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, rms
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.fitting.axes import Axis
 from dcis_fem.inverse.fitting.spline_fit import SplineFit
@@ -25,7 +25,7 @@ def first_spline(
 ) -> Spline:
     """The spline nearest to a function's start, made stronger or weaker; with more knots where it is `called_at`."""
     first, offset = of_arrays(start), function.through[1] if function.through else 0.0
-    unit = float(np.sqrt(np.mean(first(np.linspace(*function.range, _SAMPLES)) ** 2))) or abs(offset) or 1.0
+    unit = rms(first(np.linspace(*function.range, _SAMPLES))) or abs(offset) or 1.0
     marks = function.range if called_at is None else _within_range(function, called_at).tolist()
     return Splines.of_a_function(function, marks, unit).admissible(lambda x: offset + strength * (first(x) - offset))
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, rms
 from dcis_fem.errors import InputError
 from dcis_fem.fixedpoint.anderson import anderson
 from dcis_fem.fixedpoint.homotopy import halving_levels, homotopy
@@ -54,7 +54,7 @@ def prepare(evaluator: Evaluator, settings: Recovery, sigma_scale: float) -> tup
     anchor: Law = guess or FormulaLaw.parse(settings.anchor or 0)
     sigma = np.linspace(*evaluator.interval, 101)
     weakest = LinearLaw(_WEAKEST * min(experiment.rate for experiment in evaluator.experiments))
-    unit = max(float(np.sqrt(np.mean(law(sigma) ** 2))) for law in (anchor, weakest))
+    unit = max(rms(law(sigma)) for law in (anchor, weakest))
     reach = settings.extension_length or sigma_scale
     space = Polynomials(evaluator.interval, settings.degree, unit, reach, settings.bound, bool(settings.zero_at_zero))
     coordinates = space.fit(sigma, anchor(sigma), np.ones_like(sigma))

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.fft import dct, idct
 from scipy.special import softmax
 
-from dcis_fem.arrays import Array, Indices
+from dcis_fem.arrays import Array, Indices, rms
 
 SOLVER_ACCURACY = 3e-5
 """Below this fraction of a measurement's size, a misfit says more about the solver than about the law."""
@@ -60,7 +60,7 @@ class Noise:
 
     @property
     def level(self) -> float:
-        return float(np.sqrt(np.mean(self.deviations**2)))
+        return rms(self.deviations)
 
     def resembles(self, other: "Noise") -> bool:
         """Whether a fit would be weighted about the same by another."""

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
-from dcis_fem.arrays import Array, Indices
+from dcis_fem.arrays import Array, Indices, cloud_radius
 from dcis_fem.inverse.observations.noise import SOLVER_ACCURACY, Noise
 
 _PATCHES = {2: 96, 3: 200}  # by dimension: enough for about 20 lobes round a curve, or 7 round a surface
@@ -44,7 +44,7 @@ class Patterns:
     def __init__(self, points: Array, motions: int) -> None:
         centres, self._patch = _patches(points, _PATCHES[points.shape[1]])
         self._counts, self._taken_up = np.bincount(self._patch), motions + _FITTED_PATTERNS
-        size = np.sqrt(centres.var(axis=0).sum()) or 1.0
+        size = cloud_radius(centres) or 1.0
         self._shapes = np.linalg.eigh(np.exp(-cdist(centres, centres) / size))[1][:, ::-1]
         ranks = np.arange(len(centres))
         self.wavenumbers: Array = ranks / 2 if points.shape[1] == 2 else np.sqrt(ranks)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, cloud_radius, rms
 from dcis_fem.geometry.alignment import motions_in
 from dcis_fem.inverse.observations.noise import LinearFit, Noise
 from dcis_fem.inverse.observations.observation import DRIFT
 from dcis_fem.inverse.observations.outline_noise import Patterns, outline_noise
 from dcis_fem.inverse.observations.systematic import ProvenMisfit, Residuals
-from dcis_fem.inverse.observations.tables import BEYOND_STATED, FIRST_NOISE, early_end, range_of_sizes, rms
+from dcis_fem.inverse.observations.tables import BEYOND_STATED, FIRST_NOISE, early_end, range_of_sizes
 from dcis_fem.model.data import DataTable
 from dcis_fem.model.measures import DISTANCE
 from dcis_fem.results.response import Response
@@ -41,7 +41,7 @@ class OutlineObservation:
         self.table, self._samples, self._supplied = table, slice(first, first + len(table.values)), supplied
         points = [table.places[1][rows] for rows in table.images]
         self._images = [Patterns(own, motions_in(own.shape[1]) * table.is_aligned(len(own))) for own in points]
-        radii = [np.sqrt(own.var(axis=0).sum()) for own in points if len(own) > 2]
+        radii = [cloud_radius(own) for own in points if len(own) > 2]
         self._radius = float(np.mean(radii or [0.0])) or radius
         self._stated, self.noise_given = rms(table.noise.get(DISTANCE, np.zeros(1))), DISTANCE in table.noise
         self.deviations = np.full(sum(map(len, self._images)), FIRST_NOISE)

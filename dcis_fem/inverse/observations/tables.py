@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dcis_fem.arrays import Array, Indices
+from dcis_fem.arrays import Array, Indices, rms
 from dcis_fem.errors import InputError
 from dcis_fem.inverse.observations.noise import SOLVER_ACCURACY, LinearFit, Noise, correlation_length
 from dcis_fem.inverse.observations.observation import DRIFT, TOLERATED, is_misfit
@@ -238,8 +238,3 @@ def early_end(response: Response, samples: slice) -> str | None:
 def _noise_among_neighbours(misses: Array, stated: float) -> float:
     """From the differences of misses in order, which a smooth misfit hardly enters; or as stated, if that is more."""
     return float(np.fmax(stated, rms(np.diff(misses)) / np.sqrt(2))) if len(misses) > 2 else rms(misses)
-
-
-def rms(values: Array) -> float:
-    """The root mean square; 0 of nothing."""
-    return float(np.sqrt(values @ values / max(len(values), 1)))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, rms
 from dcis_fem.errors import InputError
 from dcis_fem.inverse.observations.noise import (
     SOLVER_ACCURACY,
@@ -193,7 +193,7 @@ class TraceObservation:
         misses, shared_by = fitted - self.trace.values, correlation_length(binned)
         has_trend, noise = trend_test(self.noise_of(binned), binned)
         # Its noise for a band has a slow part already, so a misfit widens that no further.
-        misfit = ProvenMisfit(systematic_part(float(np.sqrt(np.mean(binned**2))), noise) * has_trend, scatter=noise)
+        misfit = ProvenMisfit(systematic_part(rms(binned), noise) * has_trend, scatter=noise)
         freedom = max(len(misses) - shared_by * float(leverages.sum()), len(misses) / 2)
         stated = np.full(len(misses), self.sample_noise)
         own = Residuals(fitted, misses, stated, self.noise_given, freedom, misfit, 1 / shared_by)
@@ -207,7 +207,7 @@ class TraceObservation:
         if self.outlasts(response) and self.trace.times[-1] > as_good_as_reached(response.status, response.times[-1]):
             return f"with this law the model ends before the trace does ({response.message.rstrip('.')})"
         misses, span = self.residuals(response), self.interval[1] - self.interval[0]
-        size, found = float(np.sqrt(np.mean(misses**2))), self.noise_of(misses)
+        size, found = rms(misses), self.noise_of(misses)
         systematic, level = trend_test(found, misses)
         noise = level if (found.correlation or found.growth > 1) and not self.noise_given else self.noise
         of_an_animal = self._well_mixed and self.sample_noise > _CLEAN * span

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, rms
 from dcis_fem.inverse.fitting.splines import Form
 from dcis_fem.model.laws import Law
 from dcis_fem.results.draws import limits_95
@@ -83,7 +83,7 @@ def determined_range(law: Law, band: Band, interval: tuple[float, float]) -> tup
     values = np.abs(law(sigma))
     typical = np.inf
     stretch = slice(0, _POINTS)
-    while (on_stretch := np.sqrt(np.mean(values[stretch] ** 2))) < typical:
+    while (on_stretch := rms(values[stretch])) < typical:
         typical = on_stretch
         narrow = (upper - lower) / 2 <= _NARROW * np.maximum(values, typical)
         starts, ends = np.flatnonzero(np.diff(narrow, prepend=False, append=False)).reshape(-1, 2).T

@@ -59,11 +59,13 @@ class Shapes:
         return self._latest[1]
 
     @property
-    def _may_cross(self) -> bool:
+    def _crossing(self) -> Crossing:
         """Whether a lumen may cross the wall. In a fit of one that is declared inside it, a trial may not."""
+        if self._numerics.at_wall == "touch":
+            return Crossing.ASKED_FOR
         if self._latest:
-            return isinstance(self._latest[1], ContactDomain)
-        return self._numerics.at_wall != "stop" and self._numerics.solver == "fem"
+            return Crossing(isinstance(self._latest[1], ContactDomain))
+        return Crossing(self._numerics.at_wall != "stop" and self._numerics.solver == "fem")
 
     def _from_formulas(self, geometry: Geometry) -> Domain:
         refuse("geometry", geometry.model_fields_set & {"pixel_size", "smoothing", "ends"}, _ONLY_FOR_FILES)
@@ -71,17 +73,16 @@ class Shapes:
             return meridian(geometry)
         radial = self._numerics.solver == "radial"
         if geometry.length is not None:
-            return _from_radii(geometry, Coordinates.CYLINDRICAL, radial, may_cross=False)
+            return _from_radii(geometry, Coordinates.CYLINDRICAL, radial, Crossing.REFUSED)
         if geometry.dimension == 3 and not radial:
-            return _from_radii(geometry, Coordinates.SPHERICAL, radial, may_cross=False)
+            return _from_radii(geometry, Coordinates.SPHERICAL, radial, Crossing.REFUSED)
         if patches := patches_of(geometry):
             return _from_patches(geometry, patches)
-        return _from_radii(geometry, Coordinates.POLAR, radial, self._may_cross)
+        return _from_radii(geometry, Coordinates.POLAR, radial, self._crossing)
 
     def _drawn(self, geometry: Geometry) -> Domain:
         if not self._read:
-            crossing = Crossing.ASKED_FOR if self._numerics.at_wall == "touch" else Crossing(self._may_cross)
-            self._read = geometry.pixel_size, drawn_domain(geometry, self._folder, self._length_unit, crossing)
+            self._read = geometry.pixel_size, drawn_domain(geometry, self._folder, self._length_unit, self._crossing)
         pixel_size, domain = self._read
         return domain if geometry.pixel_size == pixel_size else domain.scaled(geometry.pixel_size / pixel_size)
 
@@ -100,7 +101,7 @@ def _check_keys(geometry: Geometry) -> None:
         refuse("geometry", given & {"keep_mesh"}, "there is no geometry.mesh to keep")
 
 
-def _from_radii(geometry: Geometry, coordinates: Coordinates, radial: bool, may_cross: bool) -> Domain:
+def _from_radii(geometry: Geometry, coordinates: Coordinates, radial: bool, crossing: Crossing) -> Domain:
     solid, shape = geometry.surface is not None, partial(_shape, coordinates, geometry.length)
     with about(key := "geometry.surface" if solid else "geometry.wall"):
         if geometry.surface is True:
@@ -114,7 +115,11 @@ def _from_radii(geometry: Geometry, coordinates: Coordinates, radial: bool, may_
         with about(key := "geometry.lumen"):
             shapes.append(shape(geometry.lumen))
     with about(key):
-        if may_cross and not solid and reaches_wall(shapes[0].polygon, [one.polygon for one in shapes[1:]]):
+        if (
+            crossing
+            and not solid
+            and (crossing is Crossing.ASKED_FOR or reaches_wall(shapes[0].polygon, [one.polygon for one in shapes[1:]]))
+        ):
             return section(shapes[0], shapes[1:], Phase.EMPTY)
         if coordinates is Coordinates.POLAR:
             is_disc = radial and solid and len(shapes) == 1 and not names_in(str(geometry.surface)) & {"theta"}

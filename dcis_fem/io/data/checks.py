@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, rms
 from dcis_fem.errors import InputError
 from dcis_fem.io.tables.rows import left_out, listed_lines
 from dcis_fem.model.case import Case
@@ -56,7 +56,7 @@ def with_usable_noise(table: DataTable) -> tuple[DataTable, list[str]]:
         if not (given := measured & (deviations > 0)).any():
             raise InputError(f"noise: no row gives one above zero for {name}; check the column, or remove the key")
         if (lacking := measured & ~given).any():
-            usual = float(np.sqrt(np.mean(deviations[given] ** 2)))
+            usual = rms(deviations[given])
             noise[name] = np.where(given, deviations, usual)
             notes.append(
                 f"{lacking.sum():,} row(s) give no noise for {name}, or zero, and were given that of the others, "

@@ -11,7 +11,7 @@ from dcis_fem.io.cases.files import beside
 from dcis_fem.io.cases.schema import Data
 from dcis_fem.io.data.checks import check_values
 from dcis_fem.io.data.roles import left_side
-from dcis_fem.io.geometry.mesh_data import SURFACE_SUFFIXES, load_mesh
+from dcis_fem.io.geometry.mesh_data import MESH_SUFFIXES, SURFACE_SUFFIXES, load_mesh
 from dcis_fem.io.geometry.unread import suffix_of
 from dcis_fem.model.case import Case
 from dcis_fem.model.data import DataTable
@@ -19,7 +19,6 @@ from dcis_fem.model.formula import Formula
 from dcis_fem.model.measures import DISTANCE
 
 _MOST_POINTS = 2000  # of one image; they are averaged in far fewer patches
-_MESH_SUFFIXES = (".msh", ".xdmf", ".xmf", ".vtu")
 _OF_A_TABLE = {"file", "sheet", "where", "units", "label"}
 
 
@@ -60,12 +59,11 @@ def _settings(case: Case, keys: Data) -> dict[str, float]:
     """The parameters that `columns` sets for the image, such as its dose."""
     found = {}
     for given, text in keys.columns.items():
+        name = left_side(given, case)
         try:
-            name, value = left_side(given, case), float(str(text))
-        except ValueError as error:
-            if isinstance(error, InputError):
-                raise
-            name, value = given, np.nan
+            value = float(str(text))
+        except ValueError:
+            value = np.nan
         if name not in case.parameters or not np.isfinite(value):
             raise InputError(
                 f"columns.{given}: beside an outline, this can only set a parameter, as in {{ dose = 25 }}"
@@ -79,7 +77,7 @@ def _points(case: Case, keys: Data, paths: list[Path]) -> tuple[Array, list[str]
     problem, geometry = case.problem, case.text.tables.get("geometry", {}) if case.text else {}
     inherited = geometry.get("pixel_size")
     pixel_size = keys.pixel_size or (float(Formula.parse(case.filled(str(inherited), {}), ())()) if inherited else None)
-    in_space = all(suffix_of(path) in (*SURFACE_SUFFIXES, *_MESH_SUFFIXES) for path in paths)
+    in_space = all(suffix_of(path) in (*SURFACE_SUFFIXES, *MESH_SUFFIXES) for path in paths)
     if in_space != (problem.dimension == 3):
         wanted = "a closed surface or a 3D mesh" if problem.dimension == 3 else "polygons or a mask"
         raise InputError(f"this tumour is in {problem.dimension}D; give {wanted}, or a table of points")

@@ -16,6 +16,7 @@ from dcis_fem.io.text import MEGABYTE, check_file, read_text
 
 MAX_BYTES = 500 * MEGABYTE
 MAX_CELLS = 2_000_000
+MESH_SUFFIXES = (".msh", ".xdmf", ".xmf", ".vtu")
 SURFACE_SUFFIXES = (".stl", ".obj", ".ply", ".off", ".vtp", ".vtk")
 _MOST_TAGS = 2000
 

@@ -8,8 +8,7 @@ from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
 
-import numpy as np
-
+from dcis_fem.arrays import rms
 from dcis_fem.io.results.csv_out import write_columns
 from dcis_fem.io.results.fitted_cases import stored_case_files, write_cases
 from dcis_fem.io.results.painting import Painter
@@ -125,7 +124,7 @@ def _about_table(one: FittedTable) -> Summary:
     sizes: Summary = {"file": one.table.source, "rows": len(one.table.lines), "solves": len(one.table.groups[0])}
     sizes["images"] = [{"t": own.t, "shift": own.shift, "angle": own.angle} for own in one.outlines]
     alike = len(set(map(kind_of_measure, one.quantities))) == 1
-    residual = float(np.sqrt(np.mean((one.fitted - one.table.values) ** 2))) if alike else None
+    residual = rms(one.fitted - one.table.values) if alike else None
     return sizes | {"residual": residual, "quantities": {name: asdict(own) for name, own in one.quantities.items()}}
 
 

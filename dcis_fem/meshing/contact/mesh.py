@@ -204,7 +204,8 @@ class ContactMesh(TriangleMesh):
             for role, chain in zip(self.free_roles, self.front.slices, strict=True):
                 before, after = made_for.boundary(role).curve, domain.boundary(role).curve
                 along = before.parameters_of(free[chain])
-                free[chain] += after(along) - before(along)
+                start = after.parameters_of(before.points[:1]) if after.closed else 0.0  # a ring may start anywhere
+                free[chain] += after(along + start) - before(along)
         parameters = self._with_ends_moved(shifts)
         stretches = tuple(one._replace(parameters=own) for one, own in zip(self.stretches, parameters, strict=True))
         on_sides = [cover.enclosure.sides[one.side].curve(one.parameters) for one in stretches]

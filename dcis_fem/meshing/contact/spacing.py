@@ -1,14 +1,12 @@
 """Where the vertices go on each piece of a tumour's boundary."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from dcis_fem.arrays import Array, Indices
+from dcis_fem.arrays import Array
 from dcis_fem.geometry.contact.cover import Cover, Phase
 from dcis_fem.geometry.contact.enclosure import Piece
-from dcis_fem.geometry.contact.gaps import GapSurvey
+from dcis_fem.geometry.contact.gaps import SURVEYED, GapSurvey
 from dcis_fem.geometry.curves.arc import distances_along
 from dcis_fem.geometry.curves.curve import Curve
 from dcis_fem.geometry.curves.grading import graded
@@ -16,7 +14,6 @@ from dcis_fem.meshing.contact.elongation import Elongation
 from dcis_fem.meshing.sizes import GROWTH, Sizes
 from dcis_fem.meshing.triangles.spacing import ACROSS, TURN
 
-_SURVEYED = 400  # points on each free curve, or up to twice as many, at which its gaps are measured
 _SHORTEST = 1.5e-3  # of the radius. A tip that needs shorter edges is so thin that it is rounded off.
 _AT_A_CONTACT = 0.5  # of the edge that a free curve may have: the fields are not smooth in a corner
 _ACROSS_EMPTY_SPACE = 4  # times the edge that the same gap across the tumour allows; no cell has to fit there
@@ -35,12 +32,8 @@ class Spacing:
 
     def __init__(self, cover: Cover, sizes: Sizes, elongation: Elongation) -> None:
         self._cover, self._sizes, self._squeezed = cover, sizes, elongation.squeezed
-        chosen = [_thinned(one.curve) for one in cover.free]
-        free = [
-            replace(one, curve=replace(one.curve, points=one.curve.points[own]))
-            for one, own in zip(cover.free, chosen, strict=True)
-        ]
-        survey = GapSurvey(Cover(cover.enclosure, tuple(free)))
+        thinned, chosen = cover.thinned(SURVEYED)
+        survey = GapSurvey(thinned)
         widths = 2 * survey.half_widths
         by_gaps = ACROSS * np.minimum(widths[Phase.TUMOUR], _ACROSS_EMPTY_SPACE * widths[Phase.EMPTY])
         self._on_curves: list[Array] = []
@@ -96,12 +89,6 @@ class Spacing:
         under = (piece.curve.parameters_of(self._source_points) - start) % 1 / span
         shares = np.concatenate([np.linspace(0, 1, evenly + 1), from_an_end, 1 - from_an_end, under[under < 1]])
         return np.asarray(start + span * np.unique(shares.round(9)))
-
-
-def _thinned(curve: Curve) -> Indices:
-    """The indices of some of its points, with both ends."""
-    count = len(curve.points)
-    return np.unique(np.linspace(0, count - 1, count // max(count // _SURVEYED, 1)).round().astype(int))
 
 
 def _by_bends(curve: Curve, parameters: Array) -> Array:

@@ -18,7 +18,11 @@ from dcis_fem.runtime.parallel import alone
 
 TWO_PATCHES = {"geometry.patches": lumens((1, 0, 0.4), (0.6, 0.8, 0.4)), "model.end_time": 0.3}
 SHRINKING = {"model.sigma_star": 2, "model.gamma": 1e-3}
-THIN_ON_ONE_SIDE = SHRINKING | {"geometry.lumens": lumens((0.494, 0, 0.5)), "model.end_time": 0.3}
+THIN_ON_ONE_SIDE = SHRINKING | {
+    "geometry.lumens": lumens((0.494, 0, 0.5)),
+    "model.end_time": 0.3,
+    "probe.point": [0.3, 0.7],
+}
 SEPTUM = SHRINKING | {"geometry.lumens": lumens((0.3053, 0, 0.3), (-0.3053, 0, 0.3)), "model.end_time": 0.2}
 ISLAND = {"geometry.patches": lumens((0.6, 0, 0.35)), "model.end_time": 0.35, "model.gamma": 0.01}
 TOUCH = {"numerics.at_wall": "touch"}
@@ -139,6 +143,21 @@ def test_equal_steps_are_divided_while_a_contact_finds_its_angle(degrees):
     equal, chosen = (dcis_fem.simulate(case_of(keys, {"numerics.time_steps": count})) for count in (10, None))
     assert equal.status == "completed"
     assert equal.measures["wall_covered"][-1] == pytest.approx(chosen.measures["wall_covered"][-1], rel=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("circles", "note"),
+    [
+        (((0.4999, 0, 0.5),), "Rounded off 1 sharp or thin"),
+        (((0.3001, 0, 0.3), (-0.3001, 0, 0.3)), "sharp or thin"),
+        (((0, 0, 0.3), (1.3995, 0, 0.4)), "sliver of lumen"),
+        (((0.2, 0, 0.3), (-0.2, 0, 0.3)), "Rounded off 2"),
+    ],
+    ids=["grazing the wall", "grazing each other", "hardly inside", "overlapping"],
+)
+def test_lumens_in_any_position_start(circles, note):
+    case = case_of(TOUCH, {"geometry.lumens": lumens(*circles), "model.end_time": 1e-4, "model.gamma": 0.01})
+    assert note in case.notes[-1] and dcis_fem.simulate(case).status == "completed"
 
 
 def test_the_first_state_has_the_shape_that_was_given():

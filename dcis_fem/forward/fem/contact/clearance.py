@@ -3,11 +3,11 @@
 import numpy as np
 import shapely
 
-from dcis_fem.arrays import Array, Record
+from dcis_fem.arrays import Record
 from dcis_fem.forward.fem.contact.outline import ContactOutline
 from dcis_fem.forward.fem.front.clearance import STALE
 from dcis_fem.forward.stops import Stop
-from dcis_fem.geometry.contact.cover import Part, Phase
+from dcis_fem.geometry.contact.cover import Phase
 from dcis_fem.geometry.domain import probe_text
 from dcis_fem.model.problem import Problem
 
@@ -46,7 +46,7 @@ class ContactClearance:
         self.least_gaps = np.minimum.reduceat(gaps.half_widths.min(axis=0), gaps.starts)
         lengths = shapely.length(cover.lines)
         for part in (part for phase in Phase for part in cover.parts(phase)):
-            self.least_gaps[part.curves] = np.minimum(self.least_gaps[part.curves], width_of(part, lengths))
+            self.least_gaps[part.curves] = np.minimum(self.least_gaps[part.curves], cover.width_of(part))
         self._stale = STALE * _OF_ITS_LENGTH * lengths
         self.size = float(np.linalg.norm(lengths / np.where(outline.front.closed, 2 * np.pi, np.pi)))
         outside = shapely.distance(cover.region, shapely.points(self._problem.pinned_probes))
@@ -76,8 +76,3 @@ class ContactClearance:
     def restore(self, record: Record) -> None:
         self._measured_at, self._left_at = record["measured_at"], record["left_at"].copy()
         self.least_gaps, self._stale, self.size = record["least_gaps"], record["stale"], float(record["size"])
-
-
-def width_of(part: Part, lengths: Array) -> float:
-    """Twice a region's area over the length of its free curves: a round one's radius, and a slit's width."""
-    return float(2 * part.polygon.area / lengths[part.curves].sum())

@@ -10,7 +10,6 @@ import numpy as np
 import shapely
 
 from dcis_fem.arrays import Array
-from dcis_fem.forward.fem.contact.clearance import width_of
 from dcis_fem.forward.fem.contact.outline import ContactOutline
 from dcis_fem.geometry.contact.angles import with_feet
 from dcis_fem.geometry.contact.clipping import finest_radius
@@ -60,12 +59,11 @@ def closings(outline: ContactOutline, limit: float, thinnest: float, foresight: 
             followed further.
     """
     cover, now, gaps, found = outline.cover, outline.time, outline.gaps, []
-    lengths = shapely.length(cover.lines)
     for phase in Phase:
         for part in cover.parts(phase):
             loss = phase.sign * outline.advances[part.curves].sum()
-            if (width := width_of(part, lengths)) < _SMALLEST * limit and loss > 0:
-                time = now + (size_of(part, cover) / loss if phase is Phase.EMPTY else 0.0)
+            if (width := cover.width_of(part)) < _SMALLEST * limit and loss > 0:
+                time = now + (cover.size_of(part) / loss if phase is Phase.EMPTY else 0.0)
                 found.append(Closing(phase, part.curves[0], _inside(part), width / 2, time, whole=True))
     if not (gaps.half_widths < limit).any():
         return found
@@ -139,10 +137,6 @@ def kind_of(closing: Closing, before: Cover, after: Cover) -> EventKind | None:
     if closing.across:
         return EventKind.JOIN if closing.across is SideKind.AXIS and lumens < 0 else EventKind.UNCOVER
     return EventKind.JOIN if lumens < 0 else EventKind.BREAK
-
-
-def size_of(part: Part, cover: Cover) -> float:
-    return cover.enclosure.size_within(part.pieces)
 
 
 def _inside(part: Part) -> Array:

@@ -8,9 +8,8 @@ import shapely
 from dcis_fem.arrays import Record
 from dcis_fem.errors import MeshingError
 from dcis_fem.forward import stops
-from dcis_fem.forward.fem.contact.clearance import width_of
 from dcis_fem.forward.fem.contact.outline import ContactOutline
-from dcis_fem.forward.fem.contact.surgery import Closing, closed, closings, disc_radius, kind_of, settled, size_of
+from dcis_fem.forward.fem.contact.surgery import Closing, closed, closings, disc_radius, kind_of, settled
 from dcis_fem.forward.fem.curves.surgery import CurveSurgery
 from dcis_fem.forward.fem.front.clearance import Watch
 from dcis_fem.forward.fem.front.topology import FORESIGHT, OF_CONTACT, Surgery, Topology
@@ -65,11 +64,10 @@ class ContactTopology(Topology[ContactOutline]):
         # Each fades in, so that the result does not jump when a place first counts as a gap.
         narrow = gaps.half_widths < felt
         rates = (outline.narrowings[narrow] * (1 / gaps.half_widths[narrow] - 1 / felt)).tolist()
-        lengths = shapely.length(cover.lines)
         for phase in Phase:
             for part in cover.parts(phase):
-                if (weight := 1 - width_of(part, lengths) / (_FELT * felt)) > 0:
-                    rates.append(weight * phase.sign * outline.advances[part.curves].sum() / size_of(part, cover))
+                if (weight := 1 - cover.width_of(part) / (_FELT * felt)) > 0:
+                    rates.append(weight * phase.sign * outline.advances[part.curves].sum() / cover.size_of(part))
         return float(max([0.0, *rates]))
 
     def due(
@@ -128,7 +126,7 @@ class ContactTopology(Topology[ContactOutline]):
             message = f"The tumour vanished at t = {outline.time:.6g}: it was nowhere thicker than {4 * limit:.3g}."
             return Stop(RunStatus.TUMOUR_VANISHED, message, outline.time)
         left, gain = (
-            sum(size_of(part, outline.cover) for part in outline.cover.parts(Phase.EMPTY)),
+            sum(outline.cover.size_of(part) for part in outline.cover.parts(Phase.EMPTY)),
             outline.advances.sum(),
         )
         return stops.closed(
