@@ -17,7 +17,7 @@ from dcis_fem.forward.accuracy import difference
 
 PATCH = {"geometry.patch": {"centre": [0.8, 0.3], "radius": "0.45"}}
 _REFINEMENTS = 1, 1.5, 2, 3, 4
-RANDOM_SEEDS = range(1000, 1200)  # the solver was tuned on those below 200
+RANDOM_SEEDS = range(2000, 2200)  # the solver was tuned on lower ones
 
 
 def case_of(*tables: dict[str, Any]) -> dcis_fem.Case:

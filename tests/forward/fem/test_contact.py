@@ -111,6 +111,12 @@ def test_a_contact_may_be_made_the_end(keys, status):
     assert run.status == status and run.usable and run.place and not run.events
 
 
+def test_a_layer_that_gets_too_thin_in_the_last_step_is_left_as_it_is():
+    keys = {"geometry.lumens": lumens((0.496, 0, 0.5)), "model.end_time": 1e-4}
+    run = dcis_fem.simulate(case_of(SHRINKING, TOUCH, keys, {"numerics.time_steps": 1, "numerics.time_order": 1}))
+    assert run.status == "completed" and not run.events
+
+
 def test_a_shrinking_patch_vanishes_and_its_probe_goes_on():
     run = dcis_fem.simulate(case_of(PATCH, {"model.sigma_star": 3, "model.end_time": 9, "probe.point": [0.6, 0.2]}))
     assert run.status == "tumour_vanished" and run.events[-1].kind == "vanish"

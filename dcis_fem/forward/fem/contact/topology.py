@@ -77,6 +77,8 @@ class ContactTopology(Topology[ContactOutline]):
         slack: float = 1.0,
         among: list[int] | None = None,
     ) -> Surgery | None:
+        if outline.time >= self._problem.end_time:  # no step could follow the event
+            return None
         limit = self._limit_for(outline)
         if outline.gaps.half_widths[Phase.TUMOUR].min() > limit:
             self._spared = 1.0
