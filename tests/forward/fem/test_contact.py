@@ -112,7 +112,7 @@ def test_a_contact_may_be_made_the_end(keys, status):
 
 
 def test_a_layer_that_gets_too_thin_in_the_last_step_is_left_as_it_is():
-    keys = {"geometry.lumens": lumens((0.496, 0, 0.5)), "model.end_time": 1e-4}
+    keys = {"geometry.lumens": lumens((0.4943, 0, 0.5)), "model.end_time": 0.2, "model.gamma": 0}
     run = dcis_fem.simulate(case_of(SHRINKING, TOUCH, keys, {"numerics.time_steps": 1, "numerics.time_order": 1}))
     assert run.status == "completed" and not run.events
 
