@@ -13,7 +13,7 @@ QUICK = {"recovery.law": "case", "recovery.profiles": False}
 
 def test_a_birth_rate_from_lengths_and_rims():
     times = np.linspace(2, 16, 8)
-    fit = fitted_birth(times, measured_plug(0.23, times), 0, {"recovery.profiles": False, "parameters.death": 1.0})
+    fit = fitted_birth(times, measured_plug(0.23, times), 1, {"recovery.profiles": False, "parameters.death": 1.0})
     birth = fit.parameters["birth"]
     assert fit.converged and birth.lower < 0.23 < birth.upper < 1.35 * birth.lower
 
