@@ -11,6 +11,7 @@ from dcis_fem.arrays import Array
 from dcis_fem.forecasting.completion import complete
 from dcis_fem.forecasting.misfit import growth_with_horizon, misfit_of
 from dcis_fem.forecasting.solving import SolvedArm
+from dcis_fem.geometry.domain import Domain
 from dcis_fem.results.draws import limits_95
 from dcis_fem.results.forecast import OutlineBand
 from dcis_fem.results.outcomes import GRID
@@ -31,21 +32,26 @@ def outline_band(own: SolvedArm) -> OutlineBand | None:
     draws = complete(own.arm.features, solved[:, near]).outcomes
     limits[:, near] = limits_95(draws + misfit * own.arm.normals("misfit")[:, None])
 
-    domain, beyond = own.arm.case.problem.plane, np.zeros(len(best), dtype=bool)
-    if own.arm.case.problem.may_touch:  # a curve's distance goes on past its ends
-        places = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
-        beyond = domain.depth_within(domain.roles[0], places) < -(x[1] - x[0])
+    domain = own.arm.case.problem.plane
 
     def curves(distances: Array) -> tuple[Array, ...]:
-        lines = contourpy.contour_generator(x, y, np.ma.array(distances, mask=beyond).reshape(len(y), len(x))).lines(
-            0.0
-        )
-        return tuple(np.asarray(line) for line in lines)
+        table = distances.reshape(len(y), len(x))
+        if own.arm.case.problem.may_touch:
+            return _closed_along_the_wall(x, y, table, domain)
+        return tuple(np.asarray(line) for line in contourpy.contour_generator(x, y, table).lines(0.0))
 
     lower, upper = np.minimum(limits[0], best), np.maximum(limits[1], best)
     first = [(one.role.free, one.curve(np.linspace(0, 1, _POINTS_AT_START))) for one in domain.boundaries]
     start, wall = (tuple(curve for is_free, curve in first if is_free == wanted) for wanted in (True, False))
     return OutlineBand(own.arm.label, curves(best), curves(lower), curves(upper), start, wall, domain.y_down)
+
+
+def _closed_along_the_wall(x: Array, y: Array, distances: Array, domain: Domain) -> tuple[Array, ...]:
+    """The outlines of all that is inside the wall and at a positive distance. A free curve alone would be open."""
+    x, y = (np.pad(own, 1, "reflect", reflect_type="odd") for own in (x, y))
+    depths = domain.depth_within(domain.roles[0], np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
+    inside = np.minimum(np.pad(distances, 1, "edge"), depths.reshape(len(y), len(x)))
+    return tuple(np.asarray(line) for line in contourpy.contour_generator(x, y, inside).lines(0.0))
 
 
 def _misfit(own: SolvedArm) -> float:

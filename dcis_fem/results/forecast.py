@@ -91,7 +91,8 @@ class OutlineBand:
     """An arm's free boundary at the end of the forecast, as closed curves with a point in each row.
 
     `lower` bounds what is tumour in 97.5 % of the draws, and `upper` what is in 2.5 %. `start` is the boundary at
-    t = 0, and `wall` a duct's. With `y_down`, the shape was drawn on an image.
+    t = 0, and `wall` a duct's. Where the tumour may touch that, the first three go on along it. With
+    `y_down`, the shape was drawn on an image.
     """
 
     arm: str

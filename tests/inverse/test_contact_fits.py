@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 import dcis_fem
 from benchmarks.contact import PATCH, case_of
@@ -31,6 +32,17 @@ def test_a_plugs_extent_is_forecast_with_a_band_that_holds(tmp_path):
     dcis_fem.save(forecast := dcis_fem.predict(tmp_path / "fit", until=12), tmp_path / "forecast")
     last = forecast.to_frame().query("quantity == 'extent'").iloc[-1]
     assert last.lower < exact(12) < last.upper < 1.05 * last.lower
+
+
+def test_the_band_of_a_patchs_outline_holds_its_area():
+    """Under uniform growth the area is known, whatever the shape."""
+    keys = PATCH | {"model.end_time": 0.3, "numerics.time_tolerance": 1e-4, "numerics.refinement": 0.5}
+    first, times = case_of(PATCH).problem.geometry.cover.size, np.linspace(0.05, 0.3, 8)
+    data = pd.DataFrame({"t": times, "tumour_area": first * np.exp(times) + np.resize([0.01, -0.01], 8)})
+    keys |= {"parameters.m": {"value": 0.8, "between": [0.1, 3]}, "model.mu": "m", "data": [{"file": data}]}
+    (band,) = dcis_fem.predict(dcis_fem.recover(case_of(QUICK, keys)), until=0.6).outlines
+    least, best, most = (shapely.Polygon(curve).area for (curve,) in (band.lower, band.value, band.upper))
+    assert least < first * np.exp(0.6) < most < 1.3 * least and best == pytest.approx(first * np.exp(0.6), rel=0.02)
 
 
 def test_the_oxygen_at_the_wall_follows_from_a_rim_alone():

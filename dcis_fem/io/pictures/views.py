@@ -115,8 +115,7 @@ class PlaneView:
 
     def cells(self, frame: Frame) -> None:
         if len(frame.triangles) < _FAINT_MESH:
-            image = self._images(frame.points)[-1]
-            self._axes.triplot(*image.T, frame.triangles, color="white", linewidth=0.25, alpha=0.35)
+            self._axes.triplot(*frame.points.T, frame.triangles, color="white", linewidth=0.25, alpha=0.35)
 
     def level(self, frame: Frame, level: float, colour: str) -> None:
         for image in self._images(frame.points):
@@ -150,6 +149,9 @@ class MeridianView(PlaneView):
 
     def _images(self, points: Array) -> list[Array]:
         return [points[..., ::-1], points[..., ::-1] * [1, -1]]
+
+    def cells(self, frame: Frame) -> None:
+        """Long cells lie so close together that their edges would pale the field."""
 
     def mark(self, places: Array, marker: str, **style: Any) -> None:
         super().mark(self._images(self._case.problem.geometry.system.from_space(places))[0], marker, **style)
