@@ -77,7 +77,7 @@ class Evolution:
 
     @property
     def warning(self) -> str | None:
-        """What a user should know of the probes."""
+        """What a user should know of the probes and the supplies."""
         return self._clearance.warning
 
     @property

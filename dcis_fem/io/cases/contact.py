@@ -63,7 +63,9 @@ def _check_axisymmetric(keys: CaseFile, in_3d: bool) -> None:
     formulas = [geometry.surface, geometry.wall, geometry.lumen, geometry.front, *formulas_in_the_tumour(keys)]
     for text in formulas:
         if isinstance(text, str) and (names := names_in(text) & _ROUND_THE_AXIS):
-            fix = f"{_NO_CONTACT_LINE}, so a plug must do without" if geometry.front else 'use solver = "fem"'
+            fix = (
+                f"{_NO_CONTACT_LINE}, so write a plug's formulas in r and z" if geometry.front else 'use solver = "fem"'
+            )
             raise InputError(
                 f'numerics.solver: "axisymmetric" needs a case that is the same all round the z axis, but '
                 f"{text[:60]!r} uses {min(names)}; {fix}"

@@ -66,6 +66,8 @@ def _describe(fault: Any) -> tuple[str, str]:
     if place[0] == "schedules":
         wrong = f"unknown key {place[-1]}; " * (fault["type"] == "extra_forbidden")
         return key, f"{wrong}give a formula in t, or a table with the keys {', '.join(ScheduleTable.model_fields)}"
+    if key == "geometry.lumen" and isinstance(fault["input"], dict):
+        return key, 'give its radius; or for one with a centre, lumens = [{ centre = [0.5, 0.1], radius = "0.3" }]'
     if key in ("geometry.lumens", "geometry.patches", "geometry.patch"):
         one, example = "lumen" if place[1] == "lumens" else "patch", '{ centre = [0.5, 0.1], radius = "0.3" }'
         wrong = f"unknown key {place[-1]}; " * (fault["type"] == "extra_forbidden")

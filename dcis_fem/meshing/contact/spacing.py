@@ -18,6 +18,7 @@ _SHORTEST = 1.5e-3  # of the radius. A tip that needs shorter edges is so thin t
 _AT_A_CONTACT = 0.5  # of the edge that a free curve may have: the fields are not smooth in a corner
 _ACROSS_EMPTY_SPACE = 4  # times the edge that the same gap across the tumour allows; no cell has to fit there
 _FEWEST_EDGES = 4  # on a free curve
+_TURN_OF_D = 0.3  # radians along one edge, where d is along the curve. With more, only short steps are stable.
 _EVEN_SAMPLES, _MOST_SAMPLES = 128, 20_000  # along a stretch of the enclosure
 
 
@@ -44,6 +45,7 @@ class Spacing:
                 sizes.detail * np.maximum(shape, _SHORTEST * cover.enclosure.radius), sizes.along(boundary.role)
             )
             if not curve.closed:
+                edges = np.minimum(edges, curve.length / self._edges_for_the_motion(len(self._on_curves)))
                 on_wall = [
                     cover.enclosure.sides[int(place)].curve is cover.enclosure.wall
                     for place in cover.contacts[len(self._on_curves)]
@@ -80,6 +82,13 @@ class Spacing:
         number = max(int(np.ceil(count[-1] - 1e-3)), _FEWEST_EDGES * (1 + curve.closed) if piece.free else 1)
         found = np.interp(np.linspace(0, count[-1], number + 1), count, parameters)
         return found if piece.start < piece.end else found[::-1]
+
+    def _edges_for_the_motion(self, index: int) -> float:
+        """Along a flat patch, the direction d of the nodes' motion turns far more than the curve does."""
+        sides = self._cover.enclosure.at(self._cover.contacts[index], 1) @ np.array([1, 1j])
+        ends = self._cover.free[index].curve(np.arange(2.0), 1) @ np.array([1, 1j])
+        turn, obliqueness = np.abs(np.angle(-sides[0] / sides[1])), np.abs(np.cos(np.angle(ends / sides))).max()
+        return float(max(1.0, turn * obliqueness / _TURN_OF_D))
 
     def _samples(self, piece: Piece) -> Array:
         """Along a stretch of the enclosure: evenly, and more closely near its ends and under the free curves."""

@@ -117,6 +117,20 @@ def test_a_layer_that_gets_too_thin_in_the_last_step_is_left_as_it_is():
     assert run.status == "completed" and not run.events
 
 
+def test_a_small_flat_patch_is_not_held_to_short_steps():
+    keys = {"geometry.patches": lumens((1, 0, 0.03)), "model.gamma": 0.02, "model.contact_angle": 20}
+    run = dcis_fem.simulate(case_of(keys, {"model.end_time": 0.05}))
+    assert run.status == "completed" and run.details["time_steps"] < 800
+
+
+def test_a_patch_that_nothing_feeds_gets_a_warning():
+    keys = {"model.sigma_boundary": None, "model.sigma_wall": 1, "model.end_time": 0.01}
+    assert (
+        "touched no boundary that supplies the nutrient" in dcis_fem.simulate(case_of(ISLAND, keys)).details["warning"]
+    )
+    assert dcis_fem.simulate(case_of(PATCH, keys)).details["warning"] is None
+
+
 def test_a_shrinking_patch_vanishes_and_its_probe_goes_on():
     run = dcis_fem.simulate(case_of(PATCH, {"model.sigma_star": 3, "model.end_time": 9, "probe.point": [0.6, 0.2]}))
     assert run.status == "tumour_vanished" and run.events[-1].kind == "vanish"

@@ -47,6 +47,7 @@ DRAWN = {"geometry.wall": None, "model.gamma": 1e3, "model.diffusivity": 1e4, "m
         (PATCH | {"model.contact_angle": 180}, "model.contact_angle: .*160"),
         (PATCH | {"numerics.solver": "radial"}, "cannot touch the wall"),
         (PATCH | {"probe.point": [-1, 0]}, "not in the tumour at the start"),
+        ({"geometry.lumen": {"radius": 0.3}}, "for one with a centre, lumens = "),
         ({"geometry.patch": "tumour"}, "only an outline has names"),
         ({"geometry.lumen": "0.9 + 0.2*cos(theta)", "numerics.at_wall": "stop"}, "crosses or touches the wall"),
         ({"geometry.wall": None, "geometry.surface": "1 + cos(theta)/9", "numerics.at_wall": "touch"}, "has no wall"),
