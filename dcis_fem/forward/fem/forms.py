@@ -74,10 +74,13 @@ class Space:
         """∇_Γ"""
         return ufl.dot(ufl.grad(field), self._tangential)
 
+    def hoop(self, vector: Any) -> Any:
+        """In (r, z), the rate at which a motion stretches each circle round the axis. Otherwise 0."""
+        return vector[0] / ufl.SpatialCoordinate(self.domain)[0] if self._system.revolved else 0
+
     def surface_divergence(self, vector: Any) -> Any:
-        """div_Γ. In (r, z) it has the hoop term, by which a circle round the axis stretches."""
-        in_the_mesh = ufl.tr(self.surface_gradient(vector))
-        return in_the_mesh + vector[0] / ufl.SpatialCoordinate(self.domain)[0] if self._system.revolved else in_the_mesh
+        """div_Γ"""
+        return ufl.tr(self.surface_gradient(vector)) + self.hoop(vector)
 
 
 # The pressure: −Δϖ = G in the tumour. The mesh's motion, Δu = 0, uses the stiffness too.
@@ -134,7 +137,7 @@ def bending(on: Space, gamma: Number, advance: Scalar, pressure: Scalar, directi
     """∮ γ tilt(u)·tilt(v) + (advance·(d·n)² − pressure·spreading) u v
 
     This is how `tension` changes when the interface moves by ud. Its normal then turns by tilt(u) = n·∇_Γ(ud), and
-    (d·n) ds grows by spreading·u.
+    (d·n) ds grows by spreading·u. In (r, z), stretching along the curve and round the axis multiply, which adds a term.
 
     Args:
         on: The elements.
@@ -146,7 +149,9 @@ def bending(on: Space, gamma: Number, advance: Scalar, pressure: Scalar, directi
     outward, change = ufl.dot(direction, on.n), on.surface_gradient(direction)
     spreading = outward * on.surface_divergence(direction) - ufl.dot(on.n, ufl.dot(change, direction))
     tilts = [ufl.dot(on.n, on.surface_gradient(amplitude * direction)) for amplitude in (on.u, on.v)]
-    return (gamma * ufl.dot(*tilts) + (advance * outward**2 - pressure * spreading) * on.u * on.v) * on.ds
+    trial, test = on.u * direction, on.v * direction
+    hoops = on.hoop(trial) * ufl.tr(on.surface_gradient(test)) + on.hoop(test) * ufl.tr(on.surface_gradient(trial))
+    return (gamma * (ufl.dot(*tilts) + hoops) + (advance * outward**2 - pressure * spreading) * on.u * on.v) * on.ds
 
 
 # The nutrient, and any other species: ∂ₜσ − DΔσ = −f(σ), times the BDF formula's τ, on nodes that move with velocity w.

@@ -96,11 +96,11 @@ class StepControl:
             used = history[-order:] if self._numerics.time_steps and not self._divides else history
             return discretisation.step(used, time, order, self._problem, self._uptakes)
 
-        stop, is_free = self._problem.timeline.next_stop(now), not self.timetable or self._divides
+        stop, is_estimated = self._problem.timeline.next_stop(now), not self.timetable or self._divides
         for _ in range(_MOST_TRIES):
             if self.timetable:
                 target = self.timetable.target if self.timetable.target < stop * (1 - SAME_TIME) else stop
-                time = next_time(now, target, min((1 if is_free else _FIRST_GROWTH) * self.proposal, reach))
+                time = next_time(now, target, min((1 if is_estimated else _FIRST_GROWTH) * self.proposal, reach))
             else:
                 time = next_time(now, stop, min(self.proposal, self._longest, reach))
             if time - now <= SAME_TIME * now:
@@ -108,14 +108,14 @@ class StepControl:
             try:
                 level = step_to(time)
                 error, power = 0.0, 1
-                if is_free:
+                if is_estimated:
                     error, power = self._error(discretisation, history, level, step_to, size)
             except (InvertedCell, SolveError) as failure:
                 status = RunStatus.INVERTED_CELL if isinstance(failure, InvertedCell) else RunStatus.SOLVE_FAILED
                 cause = str(failure)
                 self.proposal = (time - now) / _CUT_AFTER_A_FAILURE
                 continue
-            growth = _FIRST_GROWTH if len(history) < _LOW_ORDER or not is_free else _MOST_GROWTH
+            growth = _FIRST_GROWTH if len(history) < _LOW_ORDER or not is_estimated else _MOST_GROWTH
             growth = _FIRST_GROWTH if self._divides and time == target else growth  # from half a step to a whole one
             cut = _DEEPEST_CUT if len(history) > 1 else _DEEPEST_FIRST_CUT
             factor = step_factor(error, power)

@@ -115,16 +115,19 @@ def _from_radii(geometry: Geometry, coordinates: Coordinates, radial: bool, cros
         with about(key := "geometry.lumen"):
             shapes.append(shape(geometry.lumen))
     with about(key):
-        if (
-            crossing
-            and not solid
-            and (crossing is Crossing.ASKED_FOR or reaches_wall(shapes[0].polygon, [one.polygon for one in shapes[1:]]))
-        ):
+        if not solid and _is_on_the_wall(shapes, crossing):
             return section(shapes[0], shapes[1:], Phase.EMPTY)
         if coordinates is Coordinates.POLAR:
             is_disc = radial and solid and len(shapes) == 1 and not names_in(str(geometry.surface)) & {"theta"}
             return (Disc if is_disc else PlaneDomain).of(shapes, solid)
         return SpaceDomain.of(shapes, solid, stretch=(1.0, 1.0, geometry.length or 1.0))
+
+
+def _is_on_the_wall(curves: Sequence[Any], crossing: Crossing) -> bool:
+    """Whether a wall and its lumens are to be taken as pieces that may touch."""
+    if crossing is Crossing.IF_NAMED:
+        return reaches_wall(curves[0].polygon, [lumen.polygon for lumen in curves[1:]])
+    return crossing is Crossing.ASKED_FOR
 
 
 def _from_patches(geometry: Geometry, patches: Sequence[Lumen | str]) -> Domain:

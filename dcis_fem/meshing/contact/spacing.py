@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, Indices
 from dcis_fem.geometry.contact.cover import Cover, Phase
 from dcis_fem.geometry.contact.enclosure import Piece
 from dcis_fem.geometry.contact.gaps import SURVEYED, GapSurvey
@@ -37,27 +37,25 @@ class Spacing:
         survey = GapSurvey(thinned)
         widths = 2 * survey.half_widths
         by_gaps = ACROSS * np.minimum(widths[Phase.TUMOUR], _ACROSS_EMPTY_SPACE * widths[Phase.EMPTY])
-        self._on_curves: list[Array] = []
-        for boundary, own, gaps in zip(cover.free, chosen, np.split(by_gaps, survey.starts[1:]), strict=True):
-            curve = boundary.curve
-            shape = np.minimum(_by_bends(curve, curve.knots), np.interp(curve.knots, curve.knots[own], gaps))
-            edges = np.minimum(
-                sizes.detail * np.maximum(shape, _SHORTEST * cover.enclosure.radius), sizes.along(boundary.role)
-            )
-            if not curve.closed:
-                edges = np.minimum(edges, curve.length / self._edges_for_the_motion(len(self._on_curves)))
-                on_wall = [
-                    cover.enclosure.sides[int(place)].curve is cover.enclosure.wall
-                    for place in cover.contacts[len(self._on_curves)]
-                ]
-                edges[[0, -1]] = np.where(
-                    on_wall, np.minimum(edges[[0, -1]], _AT_A_CONTACT * sizes.along(boundary.role)), edges[[0, -1]]
-                )
-            length = curve.length
-            self._on_curves.append(graded(edges, curve.knots * length, GROWTH, length if curve.closed else None))
-        self._sources = self._squeezed(survey.points)
-        self._source_points = survey.points
+        self._on_curves = [
+            self._along_curve(index, own, gaps)
+            for index, (own, gaps) in enumerate(zip(chosen, np.split(by_gaps, survey.starts[1:]), strict=True))
+        ]
+        self._source_points, self._sources = survey.points, self._squeezed(survey.points)
         self._source_edges = np.concatenate([edges[own] for edges, own in zip(self._on_curves, chosen, strict=True)])
+
+    def _along_curve(self, index: int, surveyed: Indices, by_gaps: Array) -> Array:
+        """The edge at each knot of a free curve, given what its gaps allow at some of those."""
+        enclosure, curve = self._cover.enclosure, self._cover.free[index].curve
+        longest = self._sizes.along(self._cover.free[index].role)
+        by_shape = np.minimum(_by_bends(curve, curve.knots), np.interp(curve.knots, curve.knots[surveyed], by_gaps))
+        edges = np.minimum(self._sizes.detail * np.maximum(by_shape, _SHORTEST * enclosure.radius), longest)
+        if not curve.closed:
+            edges = np.minimum(edges, curve.length / self._edges_for_the_motion(index))
+            for end, place in zip((0, -1), self._cover.contacts[index], strict=True):
+                if enclosure.sides[int(place)].curve is enclosure.wall:
+                    edges[end] = min(edges[end], _AT_A_CONTACT * longest)
+        return graded(edges, curve.knots * curve.length, GROWTH, curve.length if curve.closed else None)
 
     def vertices(self, piece: Piece) -> Array:
         """The parameters of a piece's vertices, from its start to its end."""

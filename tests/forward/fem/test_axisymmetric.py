@@ -108,6 +108,12 @@ def test_a_balls_ripple_decays_at_its_rate():
     assert np.log(0.001 / left) == pytest.approx(1, abs=2e-3)
 
 
+def test_a_shrinking_ball_is_not_held_to_short_steps():
+    run = dcis_fem.simulate(case_of(SOLID, {"model.sigma_star": 4, "model.end_time": 3}))
+    assert run.measures["radius"][-1] == pytest.approx(np.exp(-3), rel=1e-3)
+    assert run.details["time_steps"] < 300  # over 1,500 if the stretching round the axis is left explicit
+
+
 def test_a_shell_fills_at_the_exact_time():
     keys = AXISYMMETRIC | {"geometry.dimension": 3, "geometry.lumen": "0.6 + 0.1*cos(phi)"}
     assert filling_error(dcis_fem.simulate(case_of(keys)), 4 * np.pi / 3) < 5e-4

@@ -89,7 +89,8 @@ def closed(cover: Cover, closing: Closing, limit: float, highest: int) -> tuple[
     point = shapely.Point(closing.place)
     if closing.whole:
         part = min(cover.parts(closing.phase), key=lambda part: part.polygon.distance(point))
-        return without_part(cover, part), part.polygon
+        is_the_same = cover.width_of(part) < 4 * closing.half_width  # and not joined to another by an earlier event
+        return (without_part(cover, part), part.polygon) if is_the_same else (cover, shapely.Polygon())
     radius = disc_radius(max(limit, closing.half_width))
     taken = narrow_part(cover, closing.phase, closing.place, radius)
     if not taken.dwithin(point, limit / 10) and cover.enclosure.region.exterior.dwithin(point, limit / 10):
@@ -125,13 +126,9 @@ def kind_of(closing: Closing, before: Cover, after: Cover) -> EventKind | None:
     if closing.phase is Phase.EMPTY:
         if closing.across and ends[0] != ends[1] and lumens >= 0:
             return EventKind.PLUG if closing.across is SideKind.AXIS else EventKind.TOUCH
-        return (
-            EventKind.SPLIT
-            if lumens > 0 and not patches
-            else EventKind.CLOSURE
-            if lumens < 0 and not patches
-            else EventKind.MERGE
-        )
+        if patches or not lumens:
+            return EventKind.MERGE
+        return EventKind.SPLIT if lumens > 0 else EventKind.CLOSURE
     if patches < 0:
         return EventKind.VANISH
     if closing.across:

@@ -127,13 +127,9 @@ class ContactTopology(Topology[ContactOutline]):
         if last.phase is Phase.TUMOUR:
             message = f"The tumour vanished at t = {outline.time:.6g}: it was nowhere thicker than {4 * limit:.3g}."
             return Stop(RunStatus.TUMOUR_VANISHED, message, outline.time)
-        left, gain = (
-            sum(outline.cover.size_of(part) for part in outline.cover.parts(Phase.EMPTY)),
-            outline.advances.sum(),
-        )
-        return stops.closed(
-            min(outline.time + left / gain if gain > 0 else last.time, self._problem.end_time), self.lumens
-        )
+        cover, gain = outline.cover, outline.advances.sum()
+        time = outline.time + sum(map(cover.size_of, cover.parts(Phase.EMPTY))) / gain if gain > 0 else last.time
+        return stops.closed(min(time, self._problem.end_time), self.lumens)
 
     def finish(self, outline: ContactOutline, surgery: Surgery) -> Stop:
         assert surgery.ending is not None
