@@ -12,8 +12,8 @@ type Record = dict[str, NDArray[Any]]
 
 
 def rms(values: Array) -> float:
-    """The root mean square."""
-    return float(np.sqrt(np.mean(values**2)))
+    """The root mean square; 0 of nothing."""
+    return float(np.sqrt(np.mean(values**2))) if np.size(values) else 0.0
 
 
 def cloud_radius(points: Array) -> float:
