@@ -10,26 +10,28 @@ from dcis_fem.arrays import Array
 from dcis_fem.cli.console import say_table
 from dcis_fem.examples import PAPER
 from dcis_fem.fixedpoint.homotopy import halving_levels, homotopy
-from dcis_fem.fixedpoint.maps import Outcome, residual
+from dcis_fem.fixedpoint.maps import SearchResult, residual
 from dcis_fem.fixedpoint.picard import picard
 from dcis_fem.fixedpoint.sperner import sperner_near
 from dcis_fem.forward.scales import natural_rate
-from dcis_fem.forward.solvers import Model
+from dcis_fem.forward.solvers import CaseModel
 from dcis_fem.inverse.evaluator import Evaluator
-from dcis_fem.inverse.fixed_point.method import prepare
-from dcis_fem.inverse.fixed_point.operator import Operator
-from dcis_fem.inverse.fixed_point.polynomials import Polynomials
+from dcis_fem.inverse.ledger import Ledger
+from dcis_fem.inverse.observations.evidence import Evidence
 from dcis_fem.inverse.observations.observation import Experiment
 from dcis_fem.inverse.observations.traces import TraceObservation
+from dcis_fem.inverse.paper_method.method import prepare
+from dcis_fem.inverse.paper_method.operator import Operator
+from dcis_fem.inverse.paper_method.polynomials import Polynomials
 
 
 @contextmanager
 def operator_of(name: str) -> Iterator[tuple[Operator, Polynomials, Array]]:
     """An example's T_N, its space, and its anchor."""
     case = dcis_fem.load_example(name)
-    with closing(Model(case)) as solver:
+    with closing(CaseModel(case)) as solver:
         seen = TraceObservation(dcis_fem.exact_trace(case), 0)
-        evaluator = Evaluator([Experiment(solver, (seen,), natural_rate(case.problem))], budget=10**6)
+        evaluator = Evaluator(Ledger(Evidence([Experiment(solver, (seen,), natural_rate(case.problem))]), budget=10**6))
         space, anchor = prepare(evaluator, case.recovery, case.problem.sigma_scale)
         yield Operator(evaluator, space), space, anchor
 
@@ -46,7 +48,7 @@ def by_degree(name: str, degrees: tuple[int, ...]) -> list[dcis_fem.Fit]:
     return [dcis_fem.recover(case, dcis_fem.exact_trace(case), "anderson") for case in cases]
 
 
-def picard_against_sperner(name: str, iterations: int, tolerance: float) -> tuple[Array, Outcome]:
+def picard_against_sperner(name: str, iterations: int, tolerance: float) -> tuple[Array, SearchResult]:
     """At α = 0, from the last level's law: the residuals of Picard left to run, and the Sperner search."""
     with operator_of(name) as (operator, space, anchor):
         *_, last = homotopy(operator, anchor, halving_levels(6)[:-1], 0.0, tolerance, space.nearest)

@@ -13,7 +13,7 @@ import dcis_fem
 from benchmarks.random_contacts import FAMILIES, random_contact
 from benchmarks.turns import timed
 from dcis_fem.cli.console import say_table
-from dcis_fem.forward.accuracy import difference
+from dcis_fem.forward.error_estimate import difference
 
 PATCH = {"geometry.patch": {"centre": [0.8, 0.3], "radius": "0.45"}}
 _REFINEMENTS = 1, 1.5, 2, 3, 4

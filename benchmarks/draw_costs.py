@@ -1,6 +1,5 @@
 """What a fit's draws and a spheroid's forecast cost, as ratios to the fit, in CPU time on one core."""
 
-import os
 import time
 from collections.abc import Callable
 from unittest import mock
@@ -45,7 +44,7 @@ def times(fit_with: Callable[[int], dcis_fem.Fit], seed: int) -> tuple[float, fl
 
         return call
 
-    drawing = {name: clocked(getattr(least_squares, name)) for name in ("of_a_formula", "of_a_free_law")}
+    drawing = {name: clocked(getattr(least_squares, name)) for name in ("of_a_formula", "of_splines")}
     with mock.patch.multiple(least_squares, **drawing):
         start, fit = time.process_time(), fit_with(seed)
     fitted = time.process_time()
@@ -54,7 +53,6 @@ def times(fit_with: Callable[[int], dcis_fem.Fit], seed: int) -> tuple[float, fl
 
 
 def main() -> None:
-    os.environ["DCIS_FEM_PROCESSES"] = "1"
     rows = []
     for name, fit_with in FITS.items():
         times(fit_with, _SEEDS)  # loads the libraries

@@ -9,8 +9,8 @@ import numpy as np
 import dcis_fem
 from benchmarks.turns import timed
 from dcis_fem.cli.console import say_table
+from dcis_fem.forward.fem.adaptation.resolution import first_mesh, mesh_sizes
 from dcis_fem.forward.fem.backend import Backend
-from dcis_fem.forward.fem.meshes.resolution import first_mesh, mesh_sizes
 from dcis_fem.forward.fem.step.discretisation import Discretisation
 from dcis_fem.forward.solvers import solver_for
 from dcis_fem.meshing.sizes import any_size

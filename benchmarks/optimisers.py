@@ -15,12 +15,14 @@ from benchmarks.noise import LAWS, experiment
 from dcis_fem.arrays import Array
 from dcis_fem.cli.console import say_table
 from dcis_fem.forward.scales import natural_rate
-from dcis_fem.forward.solvers import Model
+from dcis_fem.forward.solvers import CaseModel
 from dcis_fem.inverse.evaluator import Evaluator
-from dcis_fem.inverse.fitting.descent import NUDGE
 from dcis_fem.inverse.fitting.first_splines import spline_fit_from
-from dcis_fem.inverse.fitting.spline_fit import SplineFit
+from dcis_fem.inverse.fitting.jacobian import NUDGE
+from dcis_fem.inverse.fitting.state import SplineFit
 from dcis_fem.inverse.guess import first_guess
+from dcis_fem.inverse.ledger import Ledger
+from dcis_fem.inverse.observations.evidence import Evidence
 from dcis_fem.inverse.observations.observation import Experiment
 from dcis_fem.inverse.observations.traces import TraceObservation
 from dcis_fem.inverse.question import Question
@@ -45,8 +47,8 @@ def compare(name: str, level: float, seed: int) -> dict[str, tuple[float, int, f
     """For each optimiser: the solves to reach our e₂, its solves in all, and its final e₂."""
     case, trace = experiment(name)
     seen = TraceObservation(trace.with_noise(level, seed), 0)
-    with closing(Model(case)) as solver:
-        evaluator = Evaluator([Experiment(solver, (seen,), natural_rate(case.problem))], budget=10**6)
+    with closing(CaseModel(case)) as solver:
+        evaluator = Evaluator(Ledger(Evidence([Experiment(solver, (seen,), natural_rate(case.problem))]), budget=10**6))
         first = spline_fit_from(evaluator, Question(case.recovery, 1.0), (), Trial(first_guess(evaluator)))
         fit = RecordedFit(evaluator, first.unknowns, first.trial, first.seen)
         start, guessing, increments = fit.point, evaluator.solves - 1, fit.unknowns.constraints[0]

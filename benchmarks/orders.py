@@ -7,7 +7,7 @@ import numpy as np
 import dcis_fem
 from dcis_fem.arrays import Array
 from dcis_fem.cli.console import say_table
-from dcis_fem.forward.fem.meshes.resolution import first_mesh, mesh_sizes
+from dcis_fem.forward.fem.adaptation.resolution import first_mesh, mesh_sizes
 from dcis_fem.meshing.sizes import any_size
 from dcis_fem.model.fields import FormulaField
 from dcis_fem.model.formula import Formula

@@ -13,7 +13,7 @@ from benchmarks.noise import over_seeds
 from dcis_fem.arrays import Array
 from dcis_fem.cli.console import say_table
 from dcis_fem.examples import FOLDER
-from dcis_fem.geometry.curves.curve import Curve
+from dcis_fem.geometry.curves.curve import PlaneCurve
 
 FINER = {"numerics.degree": 5, "numerics.refinement": 1.5}
 DUCTS = {
@@ -44,7 +44,7 @@ PLAN = [
 
 def as_drawn(outline: Array, level: float, spectrum: str, count: int, random: np.random.Generator) -> Array:
     """So many points of an outline, with radial noise of a share of its radius, in a frame of their own."""
-    points, fine = Curve(outline)(np.arange(count) / count), 4000
+    points, fine = PlaneCurve(outline)(np.arange(count) / count), 4000
     variances = SPECTRA[spectrum](np.arange(fine // 2 + 1))
     noise = np.fft.irfft(np.fft.rfft(random.normal(size=fine)) * np.sqrt(variances * fine / (2 * variances.sum() - 1)))
     radii = np.linalg.norm(points, axis=1)

@@ -16,7 +16,7 @@ from benchmarks import greenspan
 from benchmarks.noise import coverage, over_seeds
 from dcis_fem.arrays import Array
 from dcis_fem.cli.console import say_table
-from dcis_fem.forward.experiments.predictions import predicted
+from dcis_fem.forward.readouts.predictions import predicted
 from dcis_fem.io.data.reading import with_frames
 from dcis_fem.model.data import DataTable
 

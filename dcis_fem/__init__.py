@@ -6,6 +6,7 @@ The names in `__all__` are the public API. They load on first use, so that the c
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dcis_fem import plotting
 from dcis_fem.errors import InputError, RunError
 from dcis_fem.runtime.parallel import launched_rank, use_one_thread
 from dcis_fem.runtime.turns import in_turn
@@ -13,17 +14,17 @@ from dcis_fem.version import __version__
 
 if TYPE_CHECKING:
     from dcis_fem.api.comparisons import compare
-    from dcis_fem.api.ensembles import simulate_many
     from dcis_fem.api.files import load_example, save
     from dcis_fem.api.fixed_points import find_fixed_point, fixed_point_map
     from dcis_fem.api.forecasts.public import predict
     from dcis_fem.api.likelihoods import likelihood
+    from dcis_fem.api.many_runs import simulate_many
     from dcis_fem.api.probes import rank_probes
     from dcis_fem.api.recovery import recover
     from dcis_fem.api.simulation import estimate_error, exact_trace, simulate
-    from dcis_fem.api.stepping import steps
-    from dcis_fem.io.cases.reading import load_case
-    from dcis_fem.io.results.stored import read_result
+    from dcis_fem.api.step_by_step import steps
+    from dcis_fem.io.folders.stored import read_result
+    from dcis_fem.io.loading import load_case
     from dcis_fem.io.tables.traces import read_trace
     from dcis_fem.measurements.trace import Trace
     from dcis_fem.model.case import Case
@@ -78,15 +79,15 @@ _HOMES = {
     "likelihood": "api.likelihoods",
     "Forecast": "results.forecast",
     "Ranking": "results.ranking",
-    "steps": "api.stepping",
+    "steps": "api.step_by_step",
     "rank_probes": "api.probes",
     "recover": "api.recovery",
     "estimate_error": "api.simulation",
     "exact_trace": "api.simulation",
     "simulate": "api.simulation",
-    "simulate_many": "api.ensembles",
-    "load_case": "io.cases.reading",
-    "read_result": "io.results.stored",
+    "simulate_many": "api.many_runs",
+    "load_case": "io.loading",
+    "read_result": "io.folders.stored",
     "read_trace": "io.tables.traces",
     "Case": "model.case",
     "EventKind": "results.events",
@@ -98,6 +99,14 @@ _HOMES = {
     "Trace": "measurements.trace",
 }
 
+
+def _plot(result: Any, picture: str, axes: Any) -> Any:
+    from dcis_fem.io.pictures.of_results import plot_result  # Matplotlib takes a second to load
+
+    return plot_result(result, picture, axes)
+
+
+plotting.connect(_plot)
 if launched_rank() is not None:
     use_one_thread()
 

@@ -18,7 +18,7 @@ RUN python3 -m venv venv && pip install --quiet --no-cache-dir --no-deps --requi
 COPY pyproject.toml README.md source/
 COPY dcis_fem source/dcis_fem
 RUN pip install --quiet --no-cache-dir --no-deps ./source && rm -r source \
-    && python -m dcis_fem.forward.fem.assembly \
+    && python -m dcis_fem.forward.fem.precompile \
     && python -c "import dcis_fem; dcis_fem.simulate(dcis_fem.load_example('necrosis'))" \
     && chmod -R a+rX cache \
     && useradd --create-home --uid 1000 dcis && install -d -m 1777 /results

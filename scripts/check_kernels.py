@@ -9,11 +9,11 @@ from itertools import product
 import numpy as np
 
 import dcis_fem
+from dcis_fem.forward.fem.adaptation.resolution import first_mesh
 from dcis_fem.forward.fem.assembly.integrals import INTERFACE, Integrals, written
 from dcis_fem.forward.fem.assembly.kernel_assembler import KernelAssembler
 from dcis_fem.forward.fem.assembly.plain import FormAssembler
 from dcis_fem.forward.fem.assembly.tuned import SIGNATURES, TUNED, tuned_kernels
-from dcis_fem.forward.fem.meshes.resolution import first_mesh
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.meshing.sizes import Sizes, any_size
 from dcis_fem.runtime.parallel import alone

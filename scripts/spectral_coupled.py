@@ -17,7 +17,7 @@ from scipy.integrate import solve_ivp
 
 from dcis_fem.arrays import Array
 from dcis_fem.forward.radial.chebyshev import grid
-from dcis_fem.io.results.csv_out import write_columns
+from dcis_fem.io.folders.csv_out import write_columns
 from dcis_fem.model.formula import Formula
 
 type Keys = dict[str, Any]

@@ -17,7 +17,7 @@ from scipy.linalg import lu_factor, lu_solve
 import dcis_fem
 from dcis_fem.arrays import Array
 from dcis_fem.forward.radial.chebyshev import grid
-from dcis_fem.io.results.csv_out import write_columns
+from dcis_fem.io.folders.csv_out import write_columns
 from dcis_fem.model.formula import Formula
 
 

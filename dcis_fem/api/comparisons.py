@@ -17,10 +17,12 @@ from dcis_fem.api.work import Work
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError, RunError
 from dcis_fem.forecasting.ranking import Folds, check_comparable, entries_of, folds_of, rank
-from dcis_fem.inverse.evaluator import BudgetSpent, Evaluator
+from dcis_fem.inverse.evaluator import Evaluator
+from dcis_fem.inverse.ledger import BudgetSpent, Ledger
+from dcis_fem.inverse.observations.evidence import Evidence
 from dcis_fem.inverse.search import search
 from dcis_fem.inverse.trials import Trial
-from dcis_fem.io.results.fitted_models import fitted_model
+from dcis_fem.io.folders.fitted_models import fitted_model
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
 from dcis_fem.results.fit import Fit
@@ -126,5 +128,7 @@ def _refitted(model: FittedModel, seen: NDArray[np.bool_], work: Work) -> Trial:
     cases[0] = replace(cases[0], recovery=model.cases[0].recovery)
     with ExitStack() as stack:
         setup = set_up(cases, traces, "least-squares", stack, work.check)
-        evaluator = Evaluator(setup.experiments, setup.question.settings.max_solves, work.comm, work.store)
+        evaluator = Evaluator(
+            Ledger(Evidence(setup.experiments), setup.question.settings.max_solves, work.comm, work.store)
+        )
         return search(evaluator, setup.question).best.trial

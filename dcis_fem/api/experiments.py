@@ -11,12 +11,14 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.forward.accuracy import coarsened
-from dcis_fem.forward.experiments.places import check_places, deepest_measurement
-from dcis_fem.forward.experiments.predictions import curves_between, fitted_outlines, section
+from dcis_fem.forward.readouts.places import check_places, deepest_measurement
+from dcis_fem.forward.readouts.predictions import curves_between, fitted_outlines, section
+from dcis_fem.forward.resolutions import coarsened
 from dcis_fem.forward.scales import natural_rate
-from dcis_fem.forward.solvers import Model
-from dcis_fem.inverse.evaluator import Evaluator, Store
+from dcis_fem.forward.solvers import CaseModel
+from dcis_fem.inverse.evaluator import Evaluator
+from dcis_fem.inverse.ledger import Ledger, Store
+from dcis_fem.inverse.observations.evidence import Evidence
 from dcis_fem.inverse.observations.observation import Experiment, Observation
 from dcis_fem.inverse.observations.outlines import OutlineObservation
 from dcis_fem.inverse.observations.tables import TableObservation
@@ -30,6 +32,7 @@ from dcis_fem.measurements.grouping import tables_of, without_idle_doubt
 from dcis_fem.measurements.matching import share_out
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
+from dcis_fem.model.case_values import sensors_at
 from dcis_fem.model.free_law import for_a_free_law
 from dcis_fem.model.settings import Recovery
 from dcis_fem.results.fit import Fit
@@ -120,7 +123,9 @@ def run_recovery(
     """
     with ExitStack() as stack:
         cases, matched, question, experiments, notes = set_up(cases, traces, method, stack, check)
-        fit = recover_law(Evaluator(experiments, question.settings.max_solves, comm, store, report), question)
+        fit = recover_law(
+            Evaluator(Ledger(Evidence(experiments), question.settings.max_solves, comm, store, report)), question
+        )
     fit = _with_pictures_solves(fit, [case for case in matched if case.data]) if fit.data else fit
     return replace(fit, cases=tuple(cases), notes=(*fit.notes, *notes))
 
@@ -149,10 +154,10 @@ def _experiment(
 ) -> Experiment:
     """A case's models, which the stack will close, with what was observed of it."""
 
-    def model_of(own: Case) -> Model:
-        return stack.enter_context(closing(Model(own, check, traced=bool(traces))))
+    def model_of(own: Case) -> CaseModel:
+        return stack.enter_context(closing(CaseModel(own, check, traced=bool(traces))))
 
-    free_start, sensors, well_mixed = "sigma_initial" in case.from_trace, case.sensors_at({}), case.problem.well_mixed
+    free_start, sensors, well_mixed = "sigma_initial" in case.from_trace, sensors_at(case, {}), case.problem.well_mixed
     seen: list[Observation] = [
         TraceObservation(trace, probe, settings.noise, free_start, sensors[probe], well_mixed)
         for probe, trace in enumerate(traces)

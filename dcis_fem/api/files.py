@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dcis_fem.examples import example_path
-from dcis_fem.io.cases.reading import load_case
+from dcis_fem.io.loading import load_case
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
 from dcis_fem.results.fit import Fit
@@ -68,10 +68,10 @@ def save(
         >>> "growth.gif" in dcis_fem.read_result("run").summary["files"]
         True
     """
-    from dcis_fem.io.results.folder import ResultFolder
-    from dcis_fem.io.results.forecasts import write_forecast, write_ranking
-    from dcis_fem.io.results.painting import painter_for
-    from dcis_fem.io.results.writing import write_fit, write_run
+    from dcis_fem.io.folders.folder import ResultFolder
+    from dcis_fem.io.folders.forecasts import write_forecast, write_ranking
+    from dcis_fem.io.folders.painting import painter_for
+    from dcis_fem.io.folders.writing import write_fit, write_run
 
     given: list[Case | Trace | Forecast | Ranking]
     if isinstance(result, Forecast | Ranking):

@@ -15,11 +15,13 @@ from dcis_fem.api.experiments import as_lists, set_up
 from dcis_fem.api.terms import Terms, with_terms
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
+from dcis_fem.fixedpoint.any_method import FixedPoint, SearchMethod, search
 from dcis_fem.fixedpoint.maps import identity
-from dcis_fem.fixedpoint.search import FixedPoint, Method, search
 from dcis_fem.inverse.evaluator import Evaluator
-from dcis_fem.inverse.fixed_point.method import check_suits
-from dcis_fem.inverse.fixed_point.public_map import FixedPointMap
+from dcis_fem.inverse.ledger import Ledger
+from dcis_fem.inverse.observations.evidence import Evidence
+from dcis_fem.inverse.paper_method.method import check_suits
+from dcis_fem.inverse.paper_method.public_map import FixedPointMap
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
 from dcis_fem.model.settings import Recovery
@@ -67,7 +69,7 @@ def fixed_point_map(
     cases, traces = as_lists(case, trace)
     with ExitStack() as stack:
         setup = set_up([with_terms(one, terms) for one in cases], traces, "homotopy", stack)
-        evaluator = Evaluator(setup.experiments, sys.maxsize, comm or launched_world())
+        evaluator = Evaluator(Ledger(Evidence(setup.experiments), sys.maxsize, comm or launched_world()))
         check_suits(evaluator, setup.question, "fixed_point_map")
         return FixedPointMap(evaluator, setup.question, stack.pop_all().close)
 
@@ -75,7 +77,7 @@ def fixed_point_map(
 def find_fixed_point(
     T: Callable[[Array], ArrayLike],
     start: ArrayLike,
-    method: Method = "homotopy",
+    method: SearchMethod = "homotopy",
     *,
     tolerance: float | None = None,
     max_evaluations: int = 2000,

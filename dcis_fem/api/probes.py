@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dcis_fem.api.ensembles import checked_times, finite_numbers, free_parameters, names_among
+from dcis_fem.api.many_runs import checked_times, finite_numbers, free_parameters, names_among
 from dcis_fem.api.simulation import law_of, run_forward
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError, about
-from dcis_fem.forward.solvers import Model
+from dcis_fem.forward.solvers import CaseModel
 from dcis_fem.model.case import Case
+from dcis_fem.model.case_laws import own_law_at
+from dcis_fem.model.case_values import with_values
 from dcis_fem.model.data import DataTable
 from dcis_fem.model.free_law import for_a_free_law
 from dcis_fem.model.measures import measure_names
@@ -78,7 +80,7 @@ def rank_probes(
         >>> len(scores), scores[0].band <= scores[1].band
         (2, True)
     """
-    from dcis_fem.forward.experiments.candidates import lasting_points, with_signal
+    from dcis_fem.forward.readouts.candidates import lasting_points, with_signal
     from dcis_fem.inverse.design import Choices, ExperimentScorer
     from dcis_fem.inverse.question import question_of
 
@@ -97,8 +99,8 @@ def rank_probes(
     case = replace(case, data=())
     case = for_a_free_law(case)[0] if case.recovery.law == "free" else case
     safe = case if case.problem.well_mixed else _with_probes(case, _safe_probes(case.problem))
-    cases = [safe.with_values(own) if own else safe for own in conditions]
-    cases = [replace(one, consumption=one.own_law_at({})) if one.given and one.consumption else one for one in cases]
+    cases = [with_values(safe, own) if own else safe for own in conditions]
+    cases = [replace(one, consumption=own_law_at(one, {})) if one.given and one.consumption else one for one in cases]
     runs = {
         text: [run_forward(with_signal(one, text) if text else one, None, None) for one in cases]
         for text in (None, *signals)
@@ -114,7 +116,7 @@ def rank_probes(
         _check_count(for_each_place * comb(len(probes), choices.together))
         found = []
         for run in own:
-            with closing(Model(_measuring(run.case, probes, measures, choices.times), traced=probed)) as model:
+            with closing(CaseModel(_measuring(run.case, probes, measures, choices.times), traced=probed)) as model:
                 found.append(scorer.linearised(model, len(probes), choices.times, comm or launched_world()))
         sizes = np.abs([one.values for one in found]).max(axis=(0, 2))
         sizes[: len(probes)] = max(one.problem.sigma_scale for one in cases)

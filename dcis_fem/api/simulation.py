@@ -11,11 +11,14 @@ import numpy as np
 from dcis_fem.api.terms import Terms, with_terms
 from dcis_fem.arrays import Record
 from dcis_fem.errors import InputError
-from dcis_fem.forward.accuracy import difference, overdrawn, refined
+from dcis_fem.forward.error_estimate import difference
 from dcis_fem.forward.monitor import Monitor
+from dcis_fem.forward.overdraft import overdrawn
+from dcis_fem.forward.resolutions import refined
 from dcis_fem.forward.solvers import solver_for
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
+from dcis_fem.model.case_laws import with_law
 from dcis_fem.model.fields import FormulaField
 from dcis_fem.model.laws import FormulaLaw, Law
 from dcis_fem.results.run import Run
@@ -70,7 +73,7 @@ def run_forward(
     saved: Record | None = None,
 ) -> Run:
     """`simulate`, with a monitor to call after each step, and a state that one saved to go on from."""
-    case = case if law is None else case.with_law(law)
+    case = case if law is None else with_law(case, law)
     law = law_of(case)
     with closing(solver_for(case, comm)) as solver:
         return with_warnings(solver.run(law, monitor, saved), law)
@@ -143,8 +146,8 @@ def exact_trace(case: Case) -> Trace:
 
 def mesh_picture(case: Case) -> tuple[str, bytes]:
     """A description of the case's first mesh, and a PNG picture of it."""
-    from dcis_fem.forward.fem.meshes.memory import check_size
-    from dcis_fem.forward.fem.meshes.resolution import first_mesh, mesh_sizes
+    from dcis_fem.forward.fem.adaptation.memory import check_size
+    from dcis_fem.forward.fem.adaptation.resolution import first_mesh, mesh_sizes
     from dcis_fem.io.pictures.meshes import draw_mesh
 
     if case.problem.well_mixed or case.problem.is_section:

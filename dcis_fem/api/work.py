@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-    from dcis_fem.io.results.checkpoints import Checkpoints
+    from dcis_fem.io.folders.checkpoints import Checkpoints
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,7 +27,7 @@ def compare(
     stop = StopRequest(max_walltime)
     from dcis_fem.api.comparisons import comparable, run_comparison
     from dcis_fem.cli.job import JobSpec, describe, describe_fits, open_job
-    from dcis_fem.io.results.forecasts import ranking_files, write_ranking
+    from dcis_fem.io.folders.forecasts import ranking_files, write_ranking
 
     if output.resolve() in [fit.resolve() for fit in fits]:
         raise InputError(f"{output} holds one of the fits; give the comparison a folder of its own")

@@ -73,8 +73,8 @@ def _mmg() -> str:
 
 
 def _cache() -> str:
-    from dcis_fem.forward.fem.assembly.everything import compile_everything
     from dcis_fem.forward.fem.assembly.tuned import TUNED, checked_kernel
+    from dcis_fem.forward.fem.precompile import compile_everything
     from dcis_fem.model.settings import Numerics
     from dcis_fem.runtime.native.cache import cache_folder
 

@@ -17,12 +17,12 @@ from dcis_fem.cli.stopping import StopRequest
 from dcis_fem.errors import Interrupted
 from dcis_fem.forward.monitor import Monitor
 from dcis_fem.io.cases.schema import LATER_KEYS
-from dcis_fem.io.results.checkpoints import Checkpoints
-from dcis_fem.io.results.folder import ResultFolder
-from dcis_fem.io.results.summary import Summary
+from dcis_fem.io.folders.checkpoints import Checkpoints
+from dcis_fem.io.folders.folder import ResultFolder
 from dcis_fem.io.text import file_digest
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
+from dcis_fem.results.columns import Summary
 from dcis_fem.results.fitted_model import FittedModel
 from dcis_fem.results.status import USABLE
 from dcis_fem.runtime.parallel import on_root
@@ -130,7 +130,7 @@ def describe(command: str, cases: Sequence[Case], traces: Sequence[Trace] = (), 
         for name in ("data", "interventions"):
             for number, table in enumerate(case.tables.get(name, ()), start=1):
                 inputs |= {f"{prefix}{name}.{number}.{key}": value for key, value in table.items()}
-        inputs |= {f"{prefix}the content of {key}": digest for key, digest in case.digests.items()}
+        inputs |= {f"{prefix}the content of {key}": digest for key, digest in case.source.digests.items()}
     for index, trace in enumerate(traces, start=1):
         content = trace.times.tobytes() + trace.values.tobytes() + (trace.time_unit or "").encode()
         inputs[f"the content of trace {index}"] = hashlib.sha256(content).hexdigest()[:16]

@@ -14,6 +14,7 @@ import typer
 from dcis_fem.cli import compare, demo, doctor, paper, predict, prepare, recover, simulate, sweep
 from dcis_fem.cli.console import say
 from dcis_fem.errors import InputError, Interrupted, RunError
+from dcis_fem.runtime.forks import use_spare_cores
 from dcis_fem.runtime.parallel import check_launcher, launched_rank, launched_world, use_one_thread
 from dcis_fem.version import __version__
 
@@ -66,6 +67,7 @@ def _only_asks() -> bool:
 
 def main() -> None:
     use_one_thread()
+    use_spare_cores()
     gc.set_threshold(_YOUNG_OBJECTS)
     atexit.register(gc.freeze)  # a last search for garbage would take a tenth of a small run
     for stream in (sys.stdout, sys.stderr):

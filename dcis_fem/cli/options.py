@@ -62,7 +62,7 @@ def reading_given(arguments: dict[str, Any]) -> dict[str, Any]:
 
 def overrides(settings: list[str] | None) -> dict[str, Any]:
     """The keys and values of the --set options."""
-    from dcis_fem.io.cases.reading import parse_setting, parse_value
+    from dcis_fem.io.cases.overrides import parse_setting, parse_value
 
     return {key: parse_value(value) for key, value in map(parse_setting, settings or [])}
 
@@ -79,7 +79,7 @@ def varied(texts: list[str]) -> dict[str, list[Any]]:
 
 def _axis(text: str) -> tuple[str, list[Any]]:
     """A key and its values, which are split at the commas outside brackets and quotes."""
-    from dcis_fem.io.cases.reading import parse_setting, parse_value
+    from dcis_fem.io.cases.overrides import parse_setting, parse_value
     from dcis_fem.io.cases.validation import check_key
 
     key, listed = parse_setting(text)

@@ -46,7 +46,7 @@ def paper(
     from dcis_fem.api.experiments import run_recovery
     from dcis_fem.api.simulation import exact_trace
     from dcis_fem.cli.job import JobSpec, describe, exit_status, open_job
-    from dcis_fem.io.cases.reading import load_case
+    from dcis_fem.io.loading import load_case
 
     spec = JobSpec(output, StopRequest(max_walltime), launched_world(), resume, overwrite)
     overrides = (_PAPER_MESH if paper_mesh else {}) | options.overrides(settings)
@@ -82,8 +82,8 @@ def paper(
 
 
 def _files(cases: list[Case]) -> list[str]:
-    from dcis_fem.io.results.summary import SUMMARY
-    from dcis_fem.io.results.writing import fit_files
+    from dcis_fem.io.folders.summary import SUMMARY
+    from dcis_fem.io.folders.writing import fit_files
 
     names = ["paper.csv", *{_FIGURES[case.numerics.solver] for case in cases}]
     for case in cases:
@@ -93,10 +93,10 @@ def _files(cases: list[Case]) -> list[str]:
 
 
 def _write(homotopies: list[Fit], andersons: list[Fit], folder: Path) -> dict[str, Any]:
+    from dcis_fem.io.folders.csv_out import write_rows
+    from dcis_fem.io.folders.summary import SUMMARY, write_summary
+    from dcis_fem.io.folders.writing import versions, write_fit
     from dcis_fem.io.pictures.fits import draw_homotopies
-    from dcis_fem.io.results.csv_out import write_rows
-    from dcis_fem.io.results.summary import SUMMARY, write_summary
-    from dcis_fem.io.results.writing import versions, write_fit
 
     rows = []
     for homotopy, anderson in zip(homotopies, andersons, strict=True):

@@ -54,11 +54,11 @@ def predict(
 ) -> None:
     """Forecast from a fit, with bands: to later times, and under other doses and schedules."""
     stop, overrides, varied = StopRequest(max_walltime), options.overrides(settings), options.varied(vary or [])
-    from dcis_fem.api.forecasts.request import Request, variants_of
+    from dcis_fem.api.forecasts.request import ForecastRequest, variants_of
     from dcis_fem.api.forecasts.running import prepare, run_forecast
     from dcis_fem.cli.job import JobSpec, describe, describe_fits, open_job
-    from dcis_fem.io.results.fitted_models import fitted_model
-    from dcis_fem.io.results.forecasts import forecast_files, write_forecast
+    from dcis_fem.io.folders.fitted_models import fitted_model
+    from dcis_fem.io.folders.forecasts import forecast_files, write_forecast
     from dcis_fem.io.text import file_digest
 
     if output.resolve() == fit.resolve():
@@ -74,7 +74,7 @@ def predict(
         if against is None or len(column or "1") > 1:
             raise InputError("the options that read a trace are for one trace, which is given by --against")
         held_out = sources([against], column, where)[0].read(**reading)
-    request = Request(
+    request = ForecastRequest(
         until, overrides, variants_of(None, varied), labels or (), quantities or (), None, held_out, draws, like
     )
     prepared = prepare(model, request)

@@ -92,7 +92,7 @@ def mesh(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Draw a case's first mesh and its probe."""
-    from dcis_fem.io.cases.reading import load_case
+    from dcis_fem.io.loading import load_case
 
     case = load_case(case_file, options.overrides(settings))
     from dcis_fem.api.simulation import mesh_picture
@@ -131,7 +131,7 @@ def probes(
     settings: options.Settings = None,
 ) -> None:
     """Rank places, times, signals, baths and doses by the bands that they would give."""
-    from dcis_fem.io.cases.reading import load_case
+    from dcis_fem.io.loading import load_case
 
     case = load_case(case_file, options.overrides(settings))
     import numpy as np

@@ -51,7 +51,7 @@ def recover(
     max_walltime: options.Walltime = None,
 ) -> None:
     """Recover the consumption law, or the case's unknown functions, from a trace or from the case's data."""
-    from dcis_fem.io.cases.reading import load_case
+    from dcis_fem.io.loading import load_case
 
     stop = StopRequest(max_walltime)
     flags = {

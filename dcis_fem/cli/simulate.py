@@ -27,7 +27,7 @@ def simulate(
     checkpoint_interval: options.Interval = 60.0,
 ) -> None:
     """Grow the tumour, and record the nutrient at the probe."""
-    from dcis_fem.io.cases.reading import load_case
+    from dcis_fem.io.loading import load_case
 
     if not 0 <= noise <= 10:
         raise InputError(f"--noise: {noise} is not allowed; give a fraction of the trace's maximum, such as 0.01")

@@ -47,7 +47,7 @@ def sweep(
 ) -> None:
     """Run many cases, in parallel under mpiexec, and gather one table."""
     from dcis_fem.cli.job import JobSpec, describe, exit_status, open_job
-    from dcis_fem.io.cases.reading import load_case
+    from dcis_fem.io.loading import load_case
 
     spec = JobSpec(
         output, StopRequest(max_walltime), launched_world(), resume, overwrite, pictures, checkpoint_interval
@@ -104,7 +104,7 @@ def _run_member(
 ) -> dict[str, Any]:
     """A member's row of the table. Its failure is a row too, so that the others go on."""
     from dcis_fem.cli.tasks import forward_job, recovery_job
-    from dcis_fem.io.cases.reading import load_case
+    from dcis_fem.io.loading import load_case
 
     spec.stop.check()
     try:
@@ -130,8 +130,8 @@ def _run_member(
 
 def _write(rows: list[dict[str, Any]], folder: Path) -> dict[str, Any]:
     from dcis_fem.cli.job import exit_status
-    from dcis_fem.io.results.csv_out import write_rows
-    from dcis_fem.io.results.writing import versions
+    from dcis_fem.io.folders.csv_out import write_rows
+    from dcis_fem.io.folders.writing import versions
 
     write_rows(folder / "sweep.csv", rows)
     failed = sum(map(exit_status, rows))

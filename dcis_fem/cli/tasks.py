@@ -7,14 +7,14 @@ from pathlib import Path
 from dcis_fem.api.simulation import run_forward
 from dcis_fem.cli.console import Advance
 from dcis_fem.cli.job import JobSpec, describe, open_job
-from dcis_fem.forward.accuracy import difference, refined
-from dcis_fem.io.results.csv_out import write_columns
-from dcis_fem.io.results.painting import painter_for
-from dcis_fem.io.results.summary import Summary
-from dcis_fem.io.results.writing import fit_files, run_files, write_fit, write_run
+from dcis_fem.forward.error_estimate import difference
+from dcis_fem.forward.resolutions import refined
+from dcis_fem.io.folders.csv_out import write_columns
+from dcis_fem.io.folders.painting import painter_for
+from dcis_fem.io.folders.writing import fit_files, run_files, write_fit, write_run
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
-from dcis_fem.results.columns import numbered
+from dcis_fem.results.columns import Summary, numbered
 from dcis_fem.results.run import Run
 from dcis_fem.results.status import FitStatus
 from dcis_fem.runtime.parallel import on_root

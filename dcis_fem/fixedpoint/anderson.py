@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.fixedpoint.maps import Map, Outcome, identity, mixing_weights
+from dcis_fem.fixedpoint.maps import Map, SearchResult, identity, mixing_weights
 
 _MAX_ITERATIONS = 200
 _FIRST_RADIUS = 2  # residuals, which is twice a Picard step
@@ -21,7 +21,7 @@ def anderson(
     tolerance: float,
     project: Map = identity,
     secants: Sequence[tuple[Array, Array]] = (),
-) -> Outcome:
+) -> SearchResult:
     """Mix the latest images with the weights that best cancel their residuals.
 
     Three safeguards: each iterate is projected onto the admissible set; it stays within a trust radius of the best
@@ -52,7 +52,9 @@ def anderson(
         elif residuals[-1] > _BAD_STEP * residuals[best]:
             radius = stride / 2
         if residuals[best] <= tolerance:
-            return Outcome(points[best], residuals[best], True, "the residual is within tolerance", tuple(residuals))
+            return SearchResult(
+                points[best], residuals[best], True, "the residual is within tolerance", tuple(residuals)
+            )
         if iteration - last_gain > len(start) + _PATIENCE or not np.isfinite(residuals[-1]):
             break
         known = [(points[0] + move, images[0] + change) for move, change in secants]
@@ -63,4 +65,4 @@ def anderson(
         if held_back := length > radius:
             step = step * (radius / length)
         points.append(project(points[best] + step))
-    return Outcome(points[best], residuals[best], False, "the residual stopped falling", tuple(residuals))
+    return SearchResult(points[best], residuals[best], False, "the residual stopped falling", tuple(residuals))

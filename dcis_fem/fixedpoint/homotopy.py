@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from dcis_fem.arrays import Array
-from dcis_fem.fixedpoint.maps import Counted, Map, Outcome, identity, residual
+from dcis_fem.fixedpoint.maps import Counted, Map, SearchResult, identity, residual
 from dcis_fem.fixedpoint.picard import fell_regularly, picard
 from dcis_fem.fixedpoint.sperner import sperner_near
 
@@ -20,7 +20,7 @@ class Stage:
     """One level of the homotopy: its answer, and the new evaluations of T that each regime made."""
 
     alpha: float
-    outcome: Outcome
+    outcome: SearchResult
     picard_evaluations: int
     sperner_evaluations: int
 

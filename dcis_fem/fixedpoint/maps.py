@@ -33,7 +33,7 @@ class Counted:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class SearchResult:
     """The best point found, and its measured residual ‖G(x) − x‖. `residuals` follows the search."""
 
     point: Array

@@ -3,12 +3,12 @@
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.fixedpoint.maps import Map, Outcome
+from dcis_fem.fixedpoint.maps import Map, SearchResult
 
 _MOST_RISES = 3  # a contraction's residual may rise once or twice at first, in a norm that does not suit it
 
 
-def picard(function: Map, start: Array, tolerance: float, max_iterations: int) -> Outcome:
+def picard(function: Map, start: Array, tolerance: float, max_iterations: int) -> SearchResult:
     """Iterate x ← G(x), and give the iterate with the least residual ‖G(x) − x‖.
 
     Args:
@@ -33,9 +33,9 @@ def picard(function: Map, start: Array, tolerance: float, max_iterations: int) -
             reason = "the residual does not fall"
             break
     best = int(np.argmin(np.nan_to_num(residuals, nan=np.inf)))
-    return Outcome(points[best], residuals[best], residuals[best] <= tolerance, reason, tuple(residuals))
+    return SearchResult(points[best], residuals[best], residuals[best] <= tolerance, reason, tuple(residuals))
 
 
-def fell_regularly(outcome: Outcome) -> bool:
+def fell_regularly(outcome: SearchResult) -> bool:
     """Whether every iteration lowered the residual."""
     return bool((np.diff(outcome.residuals) < 0).all())

@@ -7,7 +7,7 @@ type Vertex = tuple[int, ...]
 
 
 @dataclass(frozen=True)
-class Simplex:
+class LabelledSimplex:
     """Vertices in the order of the steps between them, and their labels."""
 
     vertices: tuple[Vertex, ...]
@@ -19,7 +19,7 @@ class Simplex:
         return len(set(self.labels)) == len(self.vertices[0]) + 1
 
 
-def walk(label: Callable[[Vertex], int], dimension: int) -> Iterator[Simplex]:
+def walk(label: Callable[[Vertex], int], dimension: int) -> Iterator[LabelledSimplex]:
     """Yield each simplex on the path from the origin; the last is completely labelled.
 
     Label j < n calls for a step along axis j, and label n for a step back along all axes. The simplex spans the
@@ -35,7 +35,7 @@ def walk(label: Callable[[Vertex], int], dimension: int) -> Iterator[Simplex]:
     travelled = [0] * (dimension + 1)  # steps in each direction from the origin to vertex 0
     newest = 0
     while True:
-        simplex = Simplex(tuple(vertices), tuple(labels))
+        simplex = LabelledSimplex(tuple(vertices), tuple(labels))
         yield simplex
         if simplex.complete:
             return

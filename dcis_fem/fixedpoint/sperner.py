@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.fixedpoint.maps import Counted, Map, Outcome, identity, mixing_weights, residual
+from dcis_fem.fixedpoint.maps import Counted, Map, SearchResult, identity, mixing_weights, residual
 from dcis_fem.fixedpoint.pivoting import Vertex, walk
 
 _FIRST_GRID = 4  # cells along the box
@@ -40,7 +40,7 @@ def sperner_label(point: Array, image: Array, box: Box) -> int:
 
 def sperner(
     function: Map, box: Box, start: Array, tolerance: float, max_evaluations: int, project: Map = identity
-) -> Outcome:
+) -> SearchResult:
     """Pivot to a completely labelled cell, interpolate, measure the residual, refine the grid, and restart.
 
     G is evaluated only at projections of points of the box. The search ends early on a face that G points out of.
@@ -63,7 +63,7 @@ def sperner(
             reason = (
                 "the Sperner search used up its evaluations" if allowed <= 0 else "the grid cannot be refined further"
             )
-            return Outcome(best, residuals[-1], False, reason, tuple(residuals))
+            return SearchResult(best, residuals[-1], False, reason, tuple(residuals))
         cell, visited = _labelled_cell(counted, box, origin, spacing, project, allowed)
         candidates = [project(box.clip(_interpolate(counted, cell)))]
         if residual(counted, candidates[0]) > _GOOD_GAIN * residuals[-1]:
@@ -77,13 +77,13 @@ def sperner(
         origin = best if gain < _ANY_GAIN else cell.mean(axis=0)
         spacing = spacing * np.clip(gain, *_REFINEMENT)
         if gain > _GOOD_GAIN and residuals[-1] > tolerance and _pressed(counted, box, cell):
-            return Outcome(best, residuals[-1], False, "the search ended on a face of the box", tuple(residuals))
-    return Outcome(best, residuals[-1], True, "the residual is within tolerance", tuple(residuals))
+            return SearchResult(best, residuals[-1], False, "the search ended on a face of the box", tuple(residuals))
+    return SearchResult(best, residuals[-1], True, "the residual is within tolerance", tuple(residuals))
 
 
 def sperner_near(
     function: Map, centre: Array, radius: float, tolerance: float, max_evaluations: int, project: Map = identity
-) -> Outcome:
+) -> SearchResult:
     """Search a box about a centre. While the search ends on a face, move the box to its best point and double it.
 
     Args:

@@ -14,9 +14,10 @@ from dcis_fem.forecasting.laws import Extension, drawn_formula, drawn_free_law, 
 from dcis_fem.inverse.draws.priors import Priors
 from dcis_fem.inverse.fitting.axes import Axis
 from dcis_fem.model.case import Case
+from dcis_fem.model.case_laws import own_law_at
 from dcis_fem.model.functions import Assignment, Function, of_arrays
 from dcis_fem.model.laws import Law
-from dcis_fem.results.draws import Draws, Start
+from dcis_fem.results.draws import Draws, FirstLevel
 from dcis_fem.results.functions import DrawnFunction
 
 _MOST_LAW_FEATURES = 24  # a recovered function has about ten coordinates, and kinks and steps add as many
@@ -53,7 +54,7 @@ class Arm:
     free_law: bool
     novelty: float
     checked_until: float
-    start: Start | None = None
+    start: FirstLevel | None = None
     extension: Extension | None = None
 
     def normals(self, purpose: str) -> Array:
@@ -104,8 +105,8 @@ class Arm:
             values["model.sigma_initial"] = float(self.start.drawn[draw]) / self.start.best - 1
         bend = 0.0 if draw is None or self.extension is None else float(self._bends[draw])
         if self.free_law:
-            return drawn_free_law(self.case.own_law_at({}), self.draws.free_law, draw, self.extension, bend), values
-        return drawn_formula(self.case.own_law_at(values), self.extension, bend), values
+            return drawn_free_law(own_law_at(self.case, {}), self.draws.free_law, draw, self.extension, bend), values
+        return drawn_formula(own_law_at(self.case, values), self.extension, bend), values
 
     @cached_property
     def features(self) -> Array:

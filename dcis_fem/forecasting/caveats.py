@@ -8,6 +8,7 @@ from dcis_fem.forecasting.misfit import relative_misfit
 from dcis_fem.forecasting.solving import SolvedArm, failures
 from dcis_fem.measurements.grouping import groups_of
 from dcis_fem.model.arguments import Calls, arguments_taken, leaves_range
+from dcis_fem.model.case_values import problem_at
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.fitted_model import FittedModel
@@ -89,7 +90,7 @@ def _beyond_the_functions(own: SolvedArm) -> Iterator[str]:
     if not own.arm.functions:
         return
     law, values = own.arm.trial(None)
-    calls = list(arguments_taken(own.arm.case.problem_at(values), law, own.best.sigma_range))
+    calls = list(arguments_taken(problem_at(own.arm.case, values), law, own.best.sigma_range))
     for name, one in own.arm.functions.items():
         if taken := Calls.of(name, calls).beyond(one.seen):
             reach = f"up to {max(taken):.3g}" if max(taken) > one.seen[1] else f"down to {min(taken):.3g}"

@@ -6,7 +6,7 @@ from dcis_fem.forecasting.completion import complete
 from dcis_fem.forecasting.misfit import growth_with_horizon, relative_misfit
 from dcis_fem.forecasting.solving import SolvedArm
 from dcis_fem.results.draws import limits_95
-from dcis_fem.results.forecast import Ending
+from dcis_fem.results.forecast_parts import Ending
 from dcis_fem.results.status import USABLE, RunStatus
 
 _NEVER = 1e300  # stands for a time past the forecast, as quantiles cannot take infinities

@@ -13,7 +13,7 @@ from dcis_fem.forecasting.misfit import growth_with_horizon, misfit_of
 from dcis_fem.forecasting.solving import SolvedArm
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.results.draws import limits_95
-from dcis_fem.results.forecast import OutlineBand
+from dcis_fem.results.forecast_parts import OutlineBand
 from dcis_fem.results.outcomes import GRID
 
 _NEAR = 3  # cells, and deviations of the misfit: a point that is further from every solved outline is not in the band

@@ -7,7 +7,7 @@ import numpy as np
 from dcis_fem.arrays import rms
 from dcis_fem.forecasting.bands import Spread
 from dcis_fem.forecasting.solving import SolvedArm
-from dcis_fem.results.forecast import Score
+from dcis_fem.results.forecast_parts import Score
 
 _SCORED = "given", "value", "new_lower", "new_upper", "replicates", "mean_held"
 

@@ -24,7 +24,7 @@ _NEXT_ROUND = 1.6  # times the solves so far
 _MOST_MISSING = 0.25  # of the draws: where more could not be solved, there is no band
 
 
-class Solver(Protocol):
+class ArmSolver(Protocol):
     """Solves the arms of a forecast."""
 
     def __call__(self, arm: Arm, draws: Sequence[int | None], rough: bool) -> list[Outcome]:
@@ -49,7 +49,7 @@ class SolvedArm:
     values: Array
 
 
-def solve_arm(arm: Arm, layout: Layout, solve: Solver, count: int | None, fit_solves: int) -> SolvedArm:
+def solve_arm(arm: Arm, layout: Layout, solve: ArmSolver, count: int | None, fit_solves: int) -> SolvedArm:
     """Solve `count` draws; or by default more and more, until they show how the rest would come out.
 
     They stop at about the cost of the fit, which took `fit_solves`, unless they end in different ways.

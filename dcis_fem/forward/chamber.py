@@ -14,13 +14,15 @@ from dcis_fem.forward.timestepping.ode import IntegrationError, Step, march
 from dcis_fem.geometry.free_boundary import FreeBoundary
 from dcis_fem.measurements.readings import Readings
 from dcis_fem.model.case import Case
+from dcis_fem.model.case_values import problem_at
 from dcis_fem.model.functions import Assignment
 from dcis_fem.model.laws import Law
 from dcis_fem.model.parameters import DECLARED
 from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.details import RunDetails
+from dcis_fem.results.frame import Frame
 from dcis_fem.results.response import Response, StoredSchedule
-from dcis_fem.results.run import Frame, Run
+from dcis_fem.results.run import Run
 from dcis_fem.results.status import RunStatus
 
 
@@ -62,7 +64,7 @@ class ChamberSolver:
         schedule: StoredSchedule | None = None,
         monitor: Monitor | None = None,
     ) -> Response:
-        problem = self._case.problem_at(values)
+        problem = problem_at(self._case, values)
         recorder = Recorder(problem, self._requests)
         uptake, start = problem.uptake(law), problem.sigma.initial(problem.probes, 0.0)
         end, tolerance = problem.end_time, self._case.numerics.time_tolerance / 1000 / self._case.numerics.refinement

@@ -7,7 +7,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.geometry.free_boundary import FreeBoundary
-from dcis_fem.results.run import Frame
+from dcis_fem.results.frame import Frame
 
 
 class Course(Protocol):

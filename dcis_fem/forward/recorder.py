@@ -15,9 +15,10 @@ from dcis_fem.model.rates import PRESSURE, Named
 from dcis_fem.model.species import Species
 from dcis_fem.results.details import RunDetails
 from dcis_fem.results.events import Event
+from dcis_fem.results.frame import Frame
 from dcis_fem.results.piecewise import follows_event, spline_between_events
 from dcis_fem.results.response import Response, StoredSchedule
-from dcis_fem.results.run import Frame, Run
+from dcis_fem.results.run import Run
 from dcis_fem.results.status import RunStatus, as_good_as_reached
 
 _FIRST_MEASURES = "tumour_area", "lumen_area", "perimeter", "rim_mean", "rim_min", "nutrient", "hypoxic_fraction"

@@ -15,6 +15,8 @@ from dcis_fem.measurements.grouping import groups_of
 from dcis_fem.measurements.readings import Readings
 from dcis_fem.model.arguments import arguments_taken
 from dcis_fem.model.case import Case
+from dcis_fem.model.case_laws import law_at
+from dcis_fem.model.case_values import problem_at, sensors_at, solved_with
 from dcis_fem.model.functions import Assignment
 from dcis_fem.model.laws import Law
 from dcis_fem.model.parameters import DECLARED
@@ -62,16 +64,15 @@ def solver_for(case: Case, comm: Intracomm | None = None, readings: Sequence[Rea
 
         return ChamberSolver(case, readings)
     if case.numerics.solver == "radial":
-        from dcis_fem.forward.radial.rough import RoughRingSolver
         from dcis_fem.forward.radial.solver import RadialSolver
 
-        return (RoughRingSolver if case.rough else RadialSolver)(case, readings)
+        return RadialSolver(case, readings)
     from dcis_fem.forward.fem.solver import FemSolver
 
     return FemSolver(case, alone() if comm is None else comm, readings)
 
 
-class Model:
+class CaseModel:
     """A case as the `ForwardModel` of a recovery: one response holds a solve for each group of its data. Close it.
 
     Args:
@@ -92,10 +93,10 @@ class Model:
             self._check()
             own = schedule and (part(f"group {index}", schedule) if len(self.groups) > 1 else schedule)
             try:
-                law_here = group.case.law_at(law, values)
+                law_here = law_at(group.case, law, values)
                 responses.append(solver.respond(law_here, values, own or None, lambda time, state: self._check()))
             except InputError as error:
-                if not self._case.solved_with(values):
+                if not solved_with(self._case, values):
                     raise
                 return Response.rejected(len(self._case.problem.probes), len(self._slots), str(error))
             if len(self.groups) > _SOLVERS_KEPT:
@@ -123,18 +124,18 @@ class Model:
         hidden = any(group.case.given for group in self.groups) and any(
             one.derived for one in self._case.parameters.values()
         )
-        return dict(sorted(values.items())) if hidden else self._case.solved_with(values)
+        return dict(sorted(values.items())) if hidden else solved_with(self._case, values)
 
     def arguments(self, law: Law, values: Assignment, response: Response) -> list[tuple[str, Array]]:
         cases = (group.case for group in self.groups)
         return [
             call
             for case in cases
-            for call in arguments_taken(case.problem_at(values), case.law_at(law, values), response.sigma_range)
+            for call in arguments_taken(problem_at(case, values), law_at(case, law, values), response.sigma_range)
         ]
 
     def sensors_at(self, values: Assignment) -> tuple[Sensor, ...]:
-        return self._case.sensors_at(values)
+        return sensors_at(self._case, values)
 
     def close(self) -> None:
         for solver in self._solvers:

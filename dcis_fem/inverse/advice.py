@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from dcis_fem.inverse.evaluator import Evaluator
+from dcis_fem.inverse.observations.evidence import Evidence
 from dcis_fem.inverse.observations.traces import traces_among
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.solution import Solution
@@ -115,18 +115,18 @@ def caveat(key: str, tolerable: float, question: Question) -> tuple[str, str]:
     )
 
 
-def suspects(evaluator: Evaluator, free_law: bool) -> str:
+def suspects(evidence: Evidence, free_law: bool) -> str:
     """What to check when no law explains the traces."""
     first = "Check the geometry, the diffusivity, the boundary data and the units."
-    if all(experiment.well_mixed for experiment in evaluator.experiments):
+    if all(experiment.well_mixed for experiment in evidence.experiments):
         first = "Check the column, and that the chamber was sealed and its contents stayed the same."
-        if rise := next(filter(None, (seen.first_rise for seen in traces_among(evaluator.observations))), None):
+        if rise := next(filter(None, (seen.first_rise for seen in traces_among(evidence.observations))), None):
             return (
                 "In a sealed chamber the level can only fall, but after t = {:.4g} the trace rises from {:.3g} to "
                 "{:.3g}. Cut flushes, leaks and warming out with --start and --end."
             ).format(*rise)
     law = "If f(0) is not 0, set recovery.zero_at_zero = false" if free_law else "Check the law and its bounds"
-    if not traces_among(evaluator.observations):
+    if not traces_among(evidence.observations):
         return "See in the report's residuals where the model fails, and change it; until then a forecast will be wide."
     return (
         f"{first} {law}; if an input is not known exactly, declare it in [parameters]; if the instrument drifts this "

@@ -12,8 +12,8 @@ import numpy as np
 from dcis_fem.arrays import Array, rms
 from dcis_fem.errors import RunError
 from dcis_fem.inverse.fitting.axes import Axis
-from dcis_fem.inverse.fitting.descent import NUDGE, NUDGE_FOR_SIZES
 from dcis_fem.inverse.fitting.first_splines import first_spline
+from dcis_fem.inverse.fitting.jacobian import NUDGE, NUDGE_FOR_SIZES
 from dcis_fem.inverse.fitting.splines import Splines
 from dcis_fem.inverse.fitting.unknowns import Unknowns
 from dcis_fem.inverse.observations.noise import SOLVER_ACCURACY

@@ -1,258 +1,97 @@
-"""Forward solves: counted, remembered, stored, and spread over ranks."""
+"""Responses to trials, from whichever model is quickest and accurate enough near the current fit."""
 
-from __future__ import annotations
-
-import hashlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
-from typing import TYPE_CHECKING, Protocol
 
-import numpy as np
-
-from dcis_fem.arrays import Array, Record, rms
-from dcis_fem.errors import InputError, RunError
-from dcis_fem.inverse.observations.observation import Experiment, Observation, paired, showing_the_law
-from dcis_fem.inverse.surrogates import Surrogate
+from dcis_fem.arrays import Array
+from dcis_fem.errors import RunError
+from dcis_fem.inverse.ledger import Ledger
+from dcis_fem.inverse.surrogates import Surrogate, identity_of
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.model.arguments import Calls
 from dcis_fem.results.response import Response
-from dcis_fem.results.status import BREAKDOWNS, FOLLOWED
-from dcis_fem.runtime.forks import map_if_slow
-from dcis_fem.runtime.parallel import parallel_map
+from dcis_fem.results.status import BREAKDOWNS
 
-if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
-
-_SAME_TRACE = 2e-4  # of its size: twice the error that the default numerics aim at
-_WITHIN_NOISE = 0.2  # standard deviations, which add 4 % to the variance
-
-
-class Store(Protocol):
-    """Somewhere to keep finished solves beyond the life of the process."""
-
-    def load(self, name: str) -> Record | None: ...
-
-    def save(self, name: str, record: Record) -> None: ...
-
-
-class BudgetSpent(Exception):
-    """The next solves would pass the allowed number."""
+_SAME_RESPONSE = 2e-4  # of a measurement's size: twice the error that the default numerics aim at
 
 
 class Evaluator:
-    """Runs trials through all experiments. Every rank makes the same calls, and gets the same answers.
-
-    The methods above it are deterministic, so a resumed recovery just replays, finding its solves in the store.
-
-    Most solves are of a `Surrogate`, which `calibrate` makes exact at one trial.
+    """Keeps a `Surrogate` for each experiment, which `calibrate` makes exact at one trial. It starts with full models.
 
     Args:
-        experiments: The models, each with what was observed of it.
-        budget: The number of solves past which `BudgetSpent` is raised.
-        comm: The ranks that share them. Without any, the machine's spare cores do.
-        store: Where finished solves are kept.
-        report: Told the number of solves and how the work stands, as they change.
+        ledger: Makes and counts the solves.
 
     Attributes:
-        solves: How many there have been.
-        best: The least misfit so far, with its trial and responses.
-        history: Each trial that was solved, with its `misses`.
+        evidence: The experiments, with their measurements.
     """
 
-    def __init__(
-        self,
-        experiments: Sequence[Experiment],
-        budget: int,
-        comm: Intracomm | None = None,
-        store: Store | None = None,
-        report: Callable[[int, str], None] | None = None,
-    ) -> None:
-        self.experiments, self.budget = tuple(experiments), budget
-        self.observations: list[Observation] = [seen for one in experiments for seen in one.observations]
-        self.comm, self._store, self._report = comm, store, report
-        self._responses: dict[str, Response] = {}
-        self._surrogates = [Surrogate.exact(one) for one in experiments]
-        self.solves = 0
-        self._task: str | None = None
-        self.best: tuple[float, Trial, list[Response]] | None = None
-        self.history: list[tuple[Trial, Array]] = []
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger, self.evidence = ledger, ledger.evidence
+        self._full = [Surrogate.exact(one) for one in self.evidence.experiments]
+        self._rough = [Surrogate.rough(one) for one in self.evidence.experiments]
+        self._surrogates = self._full
 
-    def alone(self, budget: int, report: Callable[[int, str], None] | None = None) -> Evaluator:
-        """A new evaluator of the same experiments, for work that one rank does by itself."""
-        return Evaluator(self.experiments, budget, None, self._store, report)
+    def respond(self, trials: Sequence[Trial]) -> list[list[Response]]:
+        """For each of some trials near the calibrated one, the response of each experiment."""
+        return self.ledger.solve(trials, self._surrogates)
 
-    @property
-    def interval(self) -> tuple[float, float]:
-        """I: the range of all traces."""
-        lows, highs = zip(*(seen.interval for seen in showing_the_law(self.observations)), strict=True)
-        return min(lows), max(highs)
+    def misses(self, trials: Sequence[Trial]) -> list[Array]:
+        """For each of such trials, the model less the measurements."""
+        return [self.evidence.misses(responses) for responses in self.respond(trials)]
 
-    @property
-    def rough(self) -> bool:
-        """Whether a surrogate is a rough model, and so is exact only at the trial where it was calibrated."""
-        return any(surrogate.defect for surrogate in self._surrogates)
+    def respond_afresh(self, trials: Sequence[Trial], calibrated: Trial) -> list[list[Response]]:
+        """As `respond`, but each trial chooses its own steps and meshes, so it may be far from the `calibrated` one.
 
-    def rough_is_exact(self, trial: Trial, tolerance: float) -> bool:
-        """Whether all surrogates are rough, and were within the tolerance or the noise at the trial of calibration."""
-        all_rough = all(surrogate.defect for surrogate in self._surrogates)
-        return all_rough and not self._differ(self._roughly(trial), self._in_full(trial), tolerance)
-
-    def _roughly(self, trial: Trial) -> list[Response]:
-        return self._solve([trial], [Surrogate.rough(one) for one in self.experiments])[0]
-
-    def _in_full(self, trial: Trial) -> list[Response]:
-        return self._solve([trial], [Surrogate.exact(one) for one in self.experiments])[0]
+        The rough models serve if they agreed with the full ones there.
+        """
+        rough_will_do = all(one.defect for one in self._surrogates) and not self.evidence.tells_apart(
+            self._solve(calibrated, self._rough), self._solve(calibrated, self._full), _SAME_RESPONSE
+        )
+        return self.ledger.solve(trials, self._rough if rough_will_do else self._full)
 
     def explore(self, trial: Trial) -> list[Response]:
-        """Rough responses, with steps and meshes chosen for this trial. One that broke down is made again in full."""
-        surrogates = [Surrogate.rough(one) for one in self.experiments]
-        for index, response in enumerate(self._solve([trial], surrogates)[0]):
-            if response.status in BREAKDOWNS:
-                surrogates[index] = Surrogate.exact(self.experiments[index])
-        return self._solve([trial], surrogates)[0]
+        """Uncorrected rough responses to any trial. A solve that breaks down is made again in full."""
+        choices = zip(self._rough, self._full, self._solve(trial, self._rough), strict=True)
+        return self._solve(trial, [full if one.status in BREAKDOWNS else rough for rough, full, one in choices])
 
-    def follow(self, trial: Trial) -> list[Response]:
-        """Rough responses. Later solves take their steps and meshes, and so vary smoothly, but are not corrected.
-
-        That is enough to find the neighbourhood of a fit. If a rough model breaks off, this calibrates instead.
-        """
-        responses = self._roughly(trial)
-        if any(response.status not in FOLLOWED for response in responses):
-            return self.calibrate(trial)
-        pairs = zip(self.experiments, responses, strict=True)
-        self._adopt([Surrogate.following(one, _identity(trial, one), own) for one, own in pairs], trial, responses)
-        return responses
+    @property
+    def is_rough(self) -> bool:
+        """Whether some surrogate is a corrected rough model, and so is exact only at the calibrated trial."""
+        return any(surrogate.defect for surrogate in self._surrogates)
 
     def calibrate(self, trial: Trial) -> list[Response]:
-        """The responses at full accuracy. Later solves agree with them at this trial, and vary smoothly about it."""
-        responses = self._in_full(trial)
+        """Solve a trial at full accuracy. Later responses agree with these there, and vary smoothly about it."""
+        responses = self._solve(trial, self._full)
         if empty := next((response for response in responses if response.empty), None):
             raise RunError(f"The model cannot be solved for this law and these values. {empty.message}")
-        roughs = self._roughly(trial)
-        surrogates = [
-            Surrogate.calibrated(one, _identity(trial, one), exact, rough)
-            for one, exact, rough in zip(self.experiments, responses, roughs, strict=True)
+        solves = zip(self.evidence.experiments, responses, self._solve(trial, self._rough), strict=True)
+        self._surrogates = [
+            Surrogate.calibrated(one, identity_of(trial, one), full, rough) for one, full, rough in solves
         ]
-        self._adopt(surrogates, trial, responses)
+        self.ledger.remember(trial, self._surrogates, responses)
         return responses
 
-    def _adopt(self, surrogates: list[Surrogate], trial: Trial, responses: list[Response]) -> None:
-        """Go on with surrogates that were made to give these responses to this trial."""
-        self._surrogates = surrogates
-        for index, (surrogate, response) in enumerate(zip(surrogates, responses, strict=True)):
-            self._responses[self._name(trial, surrogate, index)] = response
-
-    def recalibrate(self, trial: Trial, tolerance: float = _SAME_TRACE) -> bool:
-        """Calibrate at a trial, and say whether that changed its traces by more than the tolerance and the noise."""
-        return self._differ(self.respond([trial])[0], self.calibrate(trial), tolerance)
-
-    def _differ(self, before: list[Response], after: list[Response], tolerance: float) -> bool:
-        for (seen, old), (_, new) in zip(
-            paired(self.experiments, before), paired(self.experiments, after), strict=True
-        ):
-            change = np.abs(seen.residuals(old) - seen.residuals(new)).max()
-            if not change <= max(tolerance * seen.size, _WITHIN_NOISE * seen.noise):
-                return True
-        return False
+    def recalibrate(self, trial: Trial, tolerance: float = _SAME_RESPONSE) -> bool:
+        """Calibrate at a trial, and say whether that changed its responses by more than the tolerance and the noise."""
+        return self.evidence.tells_apart(self._solve(trial, self._surrogates), self.calibrate(trial), tolerance)
 
     @contextmanager
     def excursion(self, task: str) -> Iterator[None]:
-        """Report that a task is under way, and go back to the current surrogates afterwards."""
-        before = self._surrogates, self._task
-        self._task = task
+        """Report that a task is under way, and go back to the present calibration when it is done."""
+        before = self._surrogates, self.ledger.task
+        self.ledger.task = task
         try:
             yield
         finally:
-            self._surrogates, self._task = before
-
-    def respond(self, trials: Sequence[Trial]) -> list[list[Response]]:
-        """For each of some trials, the response of each surrogate. They are solved in parallel."""
-        return self._solve(trials, self._surrogates)
-
-    def respond_afresh(self, trials: Sequence[Trial], calibrated: Trial) -> list[list[Response]]:
-        """As `respond`, but each trial chooses its own steps and meshes, so it may be far from the `calibrated` one."""
-        kind = Surrogate.rough if self.rough_is_exact(calibrated, _SAME_TRACE) else Surrogate.exact
-        return self._solve(trials, [kind(one) for one in self.experiments])
+            self._surrogates, self.ledger.task = before
 
     def calls(self, trial: Trial) -> dict[str, Calls]:
-        """Where the experiments call each of a trial's functions."""
+        """For each of a trial's functions, the arguments with which the experiments call it."""
         if not trial.functions:
             return {}
-        pairs = zip(self.experiments, self.respond([trial])[0], strict=True)
+        pairs = zip(self.evidence.experiments, self._solve(trial, self._surrogates), strict=True)
         taken = [call for one, own in pairs for call in one.model.arguments(trial.law, trial.assignment, own)]
         return {name: Calls.of(name, taken) for name in trial.functions}
 
-    def misses(self, responses: Sequence[Response]) -> Array:
-        """u − g in each bin of each observation. It is NaN if the trial has no solution."""
-        found = np.concatenate([seen.residuals(response) for seen, response in paired(self.experiments, responses)])
-        return found * np.nan if any(response.empty for response in responses) else found
-
-    def misfit(self, responses: Sequence[Response]) -> float:
-        """The largest, over the traces, of the root mean square of u − g in the bins, over the trace's size."""
-        if any(response.empty for response in responses):
-            return np.inf
-        pairs = paired(self.experiments, responses)
-        return max(float(rms(seen.residuals(response)) / seen.size) for seen, response in pairs)
-
-    def _name(self, trial: Trial, surrogate: Surrogate, index: int) -> str:
-        identity = _identity(trial, self.experiments[index])
-        return hashlib.sha256(b"%d|%d|%b%b" % (index, len(surrogate.name), surrogate.name, identity)).hexdigest()[:32]
-
-    def _solve(self, trials: Sequence[Trial], surrogates: list[Surrogate]) -> list[list[Response]]:
-        names = [
-            [self._name(trial, surrogate, index) for index, surrogate in enumerate(surrogates)] for trial in trials
-        ]
-        wanted = {
-            name: (trial, index)
-            for trial, row in zip(trials, names, strict=True)
-            for index, name in enumerate(row)
-            if name not in self._responses
-        }
-        if self.best and self.solves + len(wanted) > self.budget:
-            raise BudgetSpent
-
-        def solve(name: str) -> Record:
-            record = self._store.load(name) if self._store else None
-            if record is None:
-                trial, index = wanted[name]
-                record = surrogates[index].respond(trial).record()
-                if self._store:
-                    self._store.save(name, record)
-            return record
-
-        records = parallel_map(solve, list(wanted), self.comm) if self.comm else map_if_slow(solve, list(wanted))
-        for name, record in zip(wanted, records, strict=True):
-            self._responses[name] = Response.restore(record)
-        results = [
-            [_read(self._responses[name], trial, one) for name, one in zip(row, self.experiments, strict=True)]
-            for trial, row in zip(trials, names, strict=True)
-        ]
-        for trial, responses in zip(trials, results, strict=True) if wanted else ():
-            self.history.append((trial, self.misses(responses)))
-            misfit = self.misfit(responses)
-            if self.best is None or misfit < self.best[0]:
-                self.best = misfit, trial, responses
-        self.count(len(wanted))
-        return results
-
-    def count(self, solves: int) -> None:
-        """Add solves that were made, here or by an evaluator from `alone`."""
-        self.solves += solves
-        if self._report and self.best and solves:
-            self._report(self.solves, self._task or f"best misfit {self.best[0]:.2g}")
-
-
-def _identity(trial: Trial, experiment: Experiment) -> bytes:
-    """What decides σ. Trials that differ only in the probe share a solve."""
-    values = {**experiment.model.solved_with(trial.values), **trial.functions}  # the law may call any of those
-    return trial.law.identity + (repr(values).encode() if values else b"")
-
-
-def _read(response: Response, trial: Trial, experiment: Experiment) -> Response:
-    """The response as the trial's probes read it."""
-    try:
-        sensors = experiment.model.sensors_at(trial.values)
-    except InputError as error:
-        return Response.rejected(response.values.shape[1], len(response.samples), str(error))
-    return response if sensors == response.sensors else replace(response, sensors=sensors)
+    def _solve(self, trial: Trial, surrogates: Sequence[Surrogate]) -> list[Response]:
+        return self.ledger.solve([trial], surrogates)[0]

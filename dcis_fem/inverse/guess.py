@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -34,22 +33,16 @@ class LinearLaw:
         return repr(self).encode()
 
 
-type Bend = Literal["saturating", "convex"]
-
-
 @dataclass(frozen=True)
-class BentLaw:
-    """A law that is about rate·top at the highest level: half on at a twentieth of that level, or a parabola."""
+class SaturatingLaw:
+    """f = rate·top·σ/(σ + top/20), where `top` is the highest level of σ."""
 
     rate: float
     top: float
-    bend: Bend
 
     def __call__(self, sigma: Array, /) -> Array:
         share = np.asarray(sigma) / self.top
-        return (
-            self.rate * self.top * share * (np.abs(share) if self.bend == "convex" else 1 / (np.abs(share) + _HALF_ON))
-        )
+        return self.rate * self.top * share / (np.abs(share) + _HALF_ON)
 
     @property
     def identity(self) -> bytes:
@@ -59,28 +52,28 @@ class BentLaw:
 def first_guess(
     evaluator: Evaluator,
     values: Values = DECLARED,
-    bend: Bend | None = None,
+    saturating: bool = False,
     functions: Mapping[str, Function] | None = None,
-) -> LinearLaw | BentLaw:
-    """The linear law, or the one with a bend, that fits best: to within about 20 %, by secant steps in log(rate)."""
+) -> LinearLaw | SaturatingLaw:
+    """The linear or the saturating law that fits best: to within about 20 %, by secant steps in log(rate)."""
 
-    def law(position: float) -> LinearLaw | BentLaw:
+    def law(position: float) -> LinearLaw | SaturatingLaw:
         rate = float(np.exp(position))
-        return BentLaw(rate, evaluator.interval[1], bend) if bend else LinearLaw(rate)
+        return SaturatingLaw(rate, evaluator.evidence.interval[1]) if saturating else LinearLaw(rate)
 
-    natural = float(np.mean(np.log([experiment.rate for experiment in evaluator.experiments])))
+    natural = float(np.mean(np.log([experiment.rate for experiment in evaluator.evidence.experiments])))
     residuals: dict[float, Array] = {}
-    deviations = np.concatenate([seen.deviations for seen in evaluator.observations])
+    deviations = evaluator.evidence.deviations
 
     def visit(position: float) -> None:
         responses = evaluator.explore(Trial(law(position), values, functions or {}))
-        residuals[position] = np.nan_to_num(evaluator.misses(responses) / deviations, nan=_HOPELESS)
+        residuals[position] = np.nan_to_num(evaluator.evidence.misses(responses) / deviations, nan=_HOPELESS)
 
     def ranked() -> list[float]:
         return sorted(residuals, key=lambda position: float(residuals[position] @ residuals[position]))
 
     visit(natural)
-    if all(seen.falls_with_uptake for seen in evaluator.observations):  # which says in which direction to look
+    if all(seen.falls_with_uptake for seen in evaluator.evidence.observations):  # which says in which direction to look
         visit(natural + (1.0 if residuals[natural].sum() > 0 else -1.0))
     else:  # a necrotic radius does not even respond until the uptake is strong enough
         for offset in _SCAN:

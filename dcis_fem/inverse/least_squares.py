@@ -16,13 +16,11 @@ from dcis_fem.inverse.diagnosis.outliers import outliers
 from dcis_fem.inverse.draws.bootstrap import bootstrap_refits
 from dcis_fem.inverse.draws.ensemble import of_a_formula, of_splines
 from dcis_fem.inverse.evaluator import Evaluator
-from dcis_fem.inverse.fitting.descent import Descent
-from dcis_fem.inverse.fitting.escapes import blind
+from dcis_fem.inverse.fitting.escapes import unfelt_parameters
 from dcis_fem.inverse.fitting.first_splines import ranges_seen
-from dcis_fem.inverse.fitting.spline_fit import SplineFit
-from dcis_fem.inverse.named_laws import fit_formula
+from dcis_fem.inverse.fitting.from_one_start import fit_formula
+from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.observations.noise import Noise
-from dcis_fem.inverse.observations.observation import paired, showing_the_law
 from dcis_fem.inverse.observations.outlines import OutlineObservation
 from dcis_fem.inverse.observations.traces import TraceObservation, traces_among
 from dcis_fem.inverse.question import Question
@@ -72,11 +70,11 @@ def solve_least_squares(evaluator: Evaluator, question: Question) -> Solution:
 def _assessed(found: Search, question: Question, watchful: bool) -> Solution:
     """If `watchful`, the profiles of a formula may raise BetterFit."""
     fit, evaluator, settings = found.best, found.best.evaluator, question.settings
-    responses, linear = evaluator.respond([fit.trial])[0], Linearisation.of(fit)
+    responses, linear = fit.responses, Linearisation.of(fit)
     calls = evaluator.calls(fit.trial)
-    interval, posterior = _interval(fit, responses), fit.posterior()
+    interval, posterior = _interval(fit, responses), fit.posterior
     ranges = {FREE_LAW: interval, **ranges_seen(question.functions, calls)}
-    released = [release(fit, name, ranges[name]) for name in fit.unknowns.spaces] if isinstance(fit, SplineFit) else []
+    released = [release(fit, name, ranges[name]) for name in fit.unknowns.spaces]
     objection, warnings = _diagnosed(fit, linear, released)
     sound = not (fit.failure or objection or falls_short(fit))
     follow, has_parameters = sound and settings.profiles, bool(fit.unknowns.parameters)
@@ -87,21 +85,21 @@ def _assessed(found: Search, question: Question, watchful: bool) -> Solution:
     refits = bootstrap_refits(fit, settings.bootstrap, settings.seed) if settings.bootstrap and sound else np.empty(0)
     reached = [*interval, *(end for response in responses for end in response.sigma_range)]
     span = min(reached), max(reached)
-    if isinstance(fit, SplineFit):
+    if fit.unknowns.spaces:
         leeways = {one.name: one.leeway(fit, one.name in calls and calls[one.name].at_points) for one in released}
         ensemble = of_splines(found, linear, leeways, span, refits, settings.seed)
         estimates = estimate_parameters(fit, linear, ensemble.coordinates, follow=follow)
     else:
-        estimates, before = estimate_parameters(fit, linear, follow=follow, watchful=watchful), evaluator.solves
+        estimates, before = estimate_parameters(fit, linear, follow=follow, watchful=watchful), evaluator.ledger.solves
         ensemble = of_a_formula(found, linear, span, settings)
-        details["draw_solves"] = evaluator.solves - before
+        details["draw_solves"] = evaluator.ledger.solves - before
     if law_space := fit.unknowns.spaces.get(FREE_LAW):
         details |= {"penalty": float(posterior.penalty[0]), "spline_intervals": len(law_space.breaks) - 1}
     bands = {name: _with_refits(band, fit, name, refits) for name, band in ensemble.bands.items()}
     determined = {name: determined_range(fit.trial.function(name), band, ranges[name]) for name, band in bands.items()}
     in_doubt = [name for name in fit.unknowns.spaces if not determined[name]]
     in_doubt += [one.name for one in question.uncertain if one.sd is None and not estimates[one.name].determined]
-    pairs = zip(evaluator.observations, linear.noises, strict=True)
+    pairs = zip(evaluator.evidence.observations, linear.noises, strict=True)
     noises = [(seen, noise) for seen, noise in pairs if isinstance(seen, TraceObservation)]
     details["noise_correlation"] = [noise.correlation for _, noise in noises]
     details["noise_growth"] = [noise.growth for _, noise in noises]
@@ -134,7 +132,7 @@ def _assessed(found: Search, question: Question, watchful: bool) -> Solution:
     )
 
 
-def _with_refits(band: Band, fit: Descent, name: str, refits: Array) -> Band:
+def _with_refits(band: Band, fit: FitState, name: str, refits: Array) -> Band:
     """The band of the law or a function, widened to hold the best fit, and to that of any refits of a bootstrap."""
     band = holding(band, [fit.trial.function(name)])
     if not len(refits):
@@ -143,14 +141,14 @@ def _with_refits(band: Band, fit: Descent, name: str, refits: Array) -> Band:
     return joined(band_of_draws(band.sigma, values, f"bootstrap of {len(refits)}"), band)
 
 
-def _announce(fit: Descent) -> None:
+def _announce(fit: FitState) -> None:
     """The profiles may take much longer than the fit did."""
     values = ", ".join(f"{name} = {value:.4g}" for name, value in fit.unknowns.values(fit.point).items())
     logging.getLogger("dcis_fem.estimates").info(f"Best fit so far: {values}.")
 
 
 def _diagnosed(
-    fit: Descent, linear: Linearisation, released: Sequence[Release]
+    fit: FitState, linear: Linearisation, released: Sequence[Release]
 ) -> tuple[Objection | None, tuple[str, ...]]:
     """The likeliest reason not to believe the fit, and lesser doubts. A wild row can look like either other fault."""
     wild = outliers(fit, linear)
@@ -167,32 +165,34 @@ def _diagnosed(
     return Objection(clause, Cause.BOUND) if clause else None, warnings
 
 
-def _doubts_of_outlines(fit: Descent, responses: Sequence[Response]) -> list[str]:
-    pairs = paired(fit.evaluator.experiments, responses)
+def _doubts_of_outlines(fit: FitState, responses: Sequence[Response]) -> list[str]:
+    pairs = fit.evidence.paired(responses)
     return list(filter(None, (seen.doubt(own) for seen, own in pairs if isinstance(seen, OutlineObservation))))
 
 
-def _inert(fit: Descent) -> str | None:
+def _inert(fit: FitState) -> str | None:
     """A clause if a formula misses the data, and no parameter changes that anywhere between its bounds."""
-    if len(blind(fit)) < len(fit.point) or not falls_short(fit):
+    if len(unfelt_parameters(fit)) < len(fit.point) or not falls_short(fit):
         return None
     names = ", ".join(axis.parameter.name for axis in fit.unknowns.axes)
     return f"the measurements hardly respond to {names}, so the fit could not move; check the formulas and the bounds"
 
 
-def _interval(fit: Descent, responses: Sequence[Response]) -> tuple[float, float]:
+def _interval(fit: FitState, responses: Sequence[Response]) -> tuple[float, float]:
     """The range of σ that was seen. Smoothing a trace shows it only if the probe is ideal and the noise is white."""
-    evaluator, traces = fit.evaluator, traces_among(fit.evaluator.observations)
+    evaluator, traces = fit.evaluator, traces_among(fit.evidence.observations)
     ideal = all(sensor.ideal for response in responses for sensor in response.sensors)
     white = not any(one.correlation for one in fit.noises)
-    if ideal and white and len(traces) == len(evaluator.observations) and all(seen.ideal for seen in traces):
-        return evaluator.interval
-    showing, pairs = showing_the_law(evaluator.observations), paired(evaluator.experiments, responses)
+    if ideal and white and len(traces) == len(evaluator.evidence.observations) and all(seen.ideal for seen in traces):
+        return evaluator.evidence.interval
+    showing, pairs = evaluator.evidence.showing_the_law, evaluator.evidence.paired(responses)
     fitted = [seen.fitted_interval(response) for seen, response in pairs if seen in showing]
     low, high = np.min(fitted), np.max(fitted)
     if space := fit.unknowns.spaces.get(FREE_LAW):
         low, high = np.clip([low, high], *space.span)
-    return (0.0 if abs(low) < _AS_ZERO * high else float(low), float(high)) if low < high else evaluator.interval
+    return (
+        (0.0 if abs(low) < _AS_ZERO * high else float(low), float(high)) if low < high else evaluator.evidence.interval
+    )
 
 
 def _sample_noise(seen: TraceObservation, noise: Noise) -> float:
@@ -210,7 +210,7 @@ def _noise_notes(noise: Noise) -> list[str]:
     return [f"{note}; the band allows for that." for note in notes]
 
 
-def _with_rivals(solution: Solution, fit: Descent, finishes: Sequence[Finish], starts: int) -> Solution:
+def _with_rivals(solution: Solution, fit: FitState, finishes: Sequence[Finish], starts: int) -> Solution:
     """The solution, with its intervals widened to hold any other fit that is as good."""
     assert solution.band and solution.interval
     bands = {name: (one.band, one.interval) for name, one in solution.functions.items() if one.band}

@@ -10,12 +10,13 @@ from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError, about
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.fitting.axes import Axis
-from dcis_fem.inverse.fitting.descent import Descent
-from dcis_fem.inverse.fitting.parametric import ParametricFunction, ParametricLaw
-from dcis_fem.inverse.fitting.spline_fit import SplineFit
+from dcis_fem.inverse.fitting.escapes import settle
+from dcis_fem.inverse.fitting.from_one_start import fit_formula, with_slopes_for_draws
 from dcis_fem.inverse.fitting.splines import Spline
+from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.fitting.unknowns import Unknowns
 from dcis_fem.inverse.observations.noise import correlation_length
+from dcis_fem.inverse.parametric import ParametricFunction, ParametricLaw
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.solution import Solution
 from dcis_fem.inverse.trials import FREE_LAW, Trial
@@ -37,16 +38,6 @@ _UNDEFINED = 1e3  # the miss, in sizes of the law, of a formula where it is not 
 _HOPELESS = _UNDEFINED**2 / 10  # the cost of a match that still has such a place
 
 
-def fit_formula(evaluator: Evaluator, unknowns: Unknowns, values: Values) -> Descent:
-    """The fit of parameters alone, from the given values or else the declared ones."""
-    point = unknowns.coordinates(values)
-    evaluator.calibrate(unknowns.trial(point))
-    fit = Descent(evaluator, unknowns, point)
-    fit.settle()
-    fit.differentiate()  # Broyden's updates are good enough for steps, but not for intervals
-    return fit
-
-
 def fit_named(evaluator: Evaluator, question: Question, replaced: str, solution: Solution) -> tuple[NamedFit, ...]:
     """Fit each formula that is listed for the law or a function, with all other unknowns; best first, by AICc.
 
@@ -60,16 +51,15 @@ def fit_named(evaluator: Evaluator, question: Question, replaced: str, solution:
     fits = [_fit(evaluator, question, replaced, name, solution) for name in dict.fromkeys(listed)]
     if not fits:
         return ()
-    deviations = np.concatenate([seen.deviations for seen in evaluator.observations])
+    deviations = evaluator.evidence.deviations
     judge = min((fit for _, fit in fits), key=lambda fit: float(np.linalg.norm(fit.misses / deviations)))
     # All are judged by the noise of the best. What correlation that leaves lowers the number of independent samples.
     count = len(judge.misses) / correlation_length(judge.residuals(judge.misses, judge.point))
     criteria = []
     for _, fit in fits:
-        judged = fit.frozen()
-        judged.noises, judged.variance = judge.noises, judge.variance
-        free = 1 + (fit.posterior().parameters if fit.unknowns.spaces else len(fit.point))
-        squares = judged.objective(fit.misses, fit.point, 0.0)
+        judged = replace(fit, noises=judge.noises, variance=judge.variance)
+        free = 1 + (fit.posterior.parameters if fit.unknowns.spaces else len(fit.point))
+        squares = judged.squares(fit.misses, fit.point)
         criteria.append(count * np.log(squares + 1e-300) + 2 * free * count / max(count - free - 1, 1))
     ranked = [replace(one, delta_aic=float(aic - min(criteria))) for (one, _), aic in zip(fits, criteria, strict=True)]
     return tuple(sorted(ranked, key=lambda one: one.delta_aic))
@@ -77,7 +67,7 @@ def fit_named(evaluator: Evaluator, question: Question, replaced: str, solution:
 
 def _fit(
     evaluator: Evaluator, question: Question, replaced: str, name: str, solution: Solution
-) -> tuple[NamedFit, Descent]:
+) -> tuple[NamedFit, FitState]:
     """A named law has its own parameters, all positive. In a formula, a name from [parameters] is as declared there."""
     function, is_named = question.functions.get(replaced), name in NAMED_LAWS
     key, variable = (f"{function.key}.laws", ARGUMENT) if function else ("recovery.laws", SIGMA)
@@ -90,7 +80,7 @@ def _fit(
     if not (own or shared):
         raise InputError(f"{key}: {name!r} has only constants; give one of them an sd or bounds")
     near, fitted = solution.trial, solution.functions
-    seen = {FREE_LAW: evaluator.interval} | {other: one.interval for other, one in fitted.items()}
+    seen = {FREE_LAW: evaluator.evidence.interval} | {other: one.interval for other, one in fitted.items()}
     known = question.numbers(near.values)
 
     def values_of(x: Array, numbers: Mapping[str, float]) -> Array:
@@ -122,8 +112,8 @@ def _fit(
             if spaces
             else fit_formula(evaluator, unknowns, near.values)
         )
-        responses = evaluator.respond([fit.trial])[0]
-        explains = not fit.failure and unexplained(evaluator, responses, SPLINE_TOLERANCE) is None
+        responses = fit.responses
+        explains = not fit.failure and unexplained(evaluator.evidence, responses, SPLINE_TOLERANCE) is None
         shown = [
             index for index, axis in enumerate(unknowns.axes) if index < len(own) or axis.parameter.name in declared
         ]
@@ -135,7 +125,7 @@ def _fit(
         )
     parameters = {key.removeprefix(_OWN): estimate for key, estimate in estimates.items()}
     found = fit.trial.function(replaced)
-    return NamedFit(name, formula.text, found, parameters, evaluator.misfit(responses), 0.0, explains), fit
+    return NamedFit(name, formula.text, found, parameters, evaluator.evidence.misfit(responses), 0.0, explains), fit
 
 
 def _for_a_function(name: str, function: UnknownFunction) -> Formula:
@@ -149,13 +139,11 @@ def _for_a_function(name: str, function: UnknownFunction) -> Formula:
 
 def _beside_splines(
     evaluator: Evaluator, unknowns: Unknowns, near: Trial, seen: Mapping[str, tuple[float, float]]
-) -> SplineFit:
+) -> FitState:
     """As `fit_formula`, while other functions are still free."""
-    evaluator.calibrate(unknowns.trial(unknowns.point_of(near)))
-    fit = SplineFit(evaluator, unknowns, near, seen)
-    fit.settle()
-    fit.keep_resolved_slopes()
-    return fit
+    point = unknowns.point_of(near)
+    evaluator.calibrate(unknowns.trial(point))
+    return with_slopes_for_draws(settle(FitState.starting_at(evaluator, unknowns, point, seen)))[0]
 
 
 def _closest(

@@ -8,6 +8,8 @@ from dcis_fem.errors import RunError
 
 _EQUALITY = 5  # DAQP's flag for a constraint that is always active
 _RIDGES = np.array([1e-9, 1e-7, 1e-5, 1e-3, 1e-1])  # relative to the design's size
+type Constraints = tuple[Array, Array, Array]
+"""Rows, and the lower and upper limits of their products with a point."""
 
 
 def constrained_least_squares(design: Array, target: Array, rows: Array, lower: Array, upper: Array) -> Array:
@@ -69,3 +71,9 @@ def nearest_within(points: Array, rows: Array, lower: Array) -> Array:
         if flag > 0:
             nearest[index] += step
     return nearest
+
+
+def penalised_minimum(design: Array, target: Array, smoothing: Array, limits: tuple[Array, ...]) -> Array:
+    """Of ‖design·x − target‖² + Σ smoothing·x², within some of the unknowns' constraints."""
+    rows = np.vstack([design, np.diag(np.sqrt(smoothing))])
+    return constrained_least_squares(rows, np.pad(target, (0, len(smoothing))), *limits)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dcis_fem.errors import InputError
-from dcis_fem.inverse.fitting.parametric import ParametricLaw
+from dcis_fem.inverse.parametric import ParametricLaw
 from dcis_fem.model.case import LAW_KEY, Case
+from dcis_fem.model.case_values import variable_inputs
 from dcis_fem.model.formula import Formula, names_in
 from dcis_fem.model.functions import UnknownFunction
 from dcis_fem.model.parameters import Parameter, Values
@@ -62,13 +63,15 @@ def question_of(cases: Sequence[Case], settings: Recovery, traced: bool = True) 
     exact: dict[str, float] = {}
     idle: set[str] = set()
     for case in cases:
-        unread = [] if traced else [key for key in {*case.uses, *case.inputs} if key.startswith("probe.")]
+        unread = [] if traced else [key for key in {*case.uses, *variable_inputs(case)} if key.startswith("probe.")]
         used = case.names_used(*unread, *([] if fits_formula and case is first else [LAW_KEY]))
         doubted = {name for name, one in case.parameters.items() if one.uncertain}
         uncertain |= {name: one for name, one in case.parameters.items() if name in doubted & used}
         idle |= doubted & case.uses.get(LAW_KEY, frozenset())
         exact |= {
-            key: share for key, share in case.inputs.items() if key not in unread and not doubted & _behind(case, key)
+            key: share
+            for key, share in variable_inputs(case).items()
+            if key not in unread and not doubted & _behind(case, key)
         }
         constants = [one for name, one in case.parameters.items() if name in used - doubted and not one.derived]
         exact |= {f"parameters.{one.name}": SHARE for one in constants if one.value}

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from dcis_fem.errors import InputError, about
-from dcis_fem.inverse.evaluator import BudgetSpent, Evaluator
-from dcis_fem.inverse.fixed_point.method import check_suits, solve_fixed_point
+from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.least_squares import solve_least_squares
+from dcis_fem.inverse.ledger import BudgetSpent
 from dcis_fem.inverse.named_laws import fit_named
 from dcis_fem.inverse.observations.traces import traces_among
+from dcis_fem.inverse.paper_method.method import check_suits, solve_fixed_point
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.solution import Cause, Solution
 from dcis_fem.inverse.trials import FREE_LAW, Trial
@@ -40,16 +41,16 @@ def recover_law(evaluator: Evaluator, question: Question) -> Fit:
         else:
             fall_back = settings.method != "auto"
             solution = solve_fixed_point(evaluator, settings, question.sigma_scale, method, fall_back)
-            doubt = solution.failure or unexplained(evaluator, solution.responses, SPLINE_TOLERANCE)
+            doubt = solution.failure or unexplained(evaluator.evidence, solution.responses, SPLINE_TOLERANCE)
             if settings.method == "auto" and doubt:
                 notes.append(f"Least squares took over, as the fixed point fell short: {doubt}.")
                 method = "least-squares"
                 solution = solve_least_squares(evaluator, question)
     except BudgetSpent:
-        assert evaluator.best is not None
+        assert evaluator.ledger.best is not None
         failure = f"the budget of {settings.max_solves} forward solves ran out; raise recovery.max_solves"
         failure += ", or give --no-profiles if they had begun" * (settings.profiles and bool(question.uncertain))
-        _, trial, responses = evaluator.best
+        _, trial, responses = evaluator.ledger.best
         functions = {
             name: FittedFunction(trial.function(name), one.range, one.range) for name, one in question.functions.items()
         }
@@ -67,9 +68,9 @@ def recover_law(evaluator: Evaluator, question: Question) -> Fit:
             solution, failure=solution.failure or "no solves were left for the named laws; raise recovery.max_solves"
         )
     if solution.objection and solution.objection.cause is Cause.FALLING_LAW:  # no formula that only rises will do
-        sigma = levels(solution.interval or evaluator.interval)
+        sigma = levels(solution.interval or evaluator.evidence.interval)
         named = tuple(replace(one, explains=one.explains and bool(np.diff(one.law(sigma)).min() < 0)) for one in named)
-    return replace(judge(evaluator, question, solution, notes), named=named)
+    return replace(judge(evaluator.ledger, question, solution, notes), named=named)
 
 
 def _best_values(question: Question, trial: Trial) -> dict[str, Estimate]:
@@ -81,8 +82,8 @@ def _best_values(question: Question, trial: Trial) -> dict[str, Estimate]:
 
 
 def _choose(evaluator: Evaluator, question: Question) -> tuple[str, list[str]]:
-    settings, seen = question.settings, traces_among(evaluator.observations)
-    has_tables = len(seen) < len(evaluator.observations)
+    settings, seen = question.settings, traces_among(evaluator.evidence.observations)
+    has_tables = len(seen) < len(evaluator.evidence.observations)
     _check_count(evaluator, question)
     if settings.method in ("homotopy", "anderson"):
         with about("recovery.method"):
@@ -110,10 +111,10 @@ def _choose(evaluator: Evaluator, question: Question) -> tuple[str, list[str]]:
 
 def _check_count(evaluator: Evaluator, question: Question) -> None:
     """Refuse measurements that are too few to show their own noise."""
-    count = sum(len(seen.deviations) for seen in evaluator.observations)
+    count = sum(len(seen.deviations) for seen in evaluator.evidence.observations)
     straight_lines = len(question.functions) + (not question.formula)
     needed = sum(one.sd is None for one in question.uncertain) + 2 * straight_lines + _SPARE
-    if count < needed and not all(seen.noise_given for seen in evaluator.observations):
+    if count < needed and not all(seen.noise_given for seen in evaluator.evidence.observations):
         raise InputError(
             f"data: {count} measurement(s) cannot show both the unknowns and the noise; give at least {needed}, or "
             "state the noise in the table's `noise`"

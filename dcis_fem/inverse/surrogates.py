@@ -42,11 +42,6 @@ class Surrogate:
         return cls(b"rough", experiment.rough) if experiment.rough else cls.exact(experiment)
 
     @classmethod
-    def following(cls, experiment: Experiment, law: bytes, rough: Response) -> "Surrogate":
-        """The rough model as it is, on the steps and meshes that it chose for one law."""
-        return cls(b"after " + law, experiment.rough or experiment.model, rough.schedule or None)
-
-    @classmethod
     def calibrated(cls, experiment: Experiment, law: bytes, exact: Response, rough: Response) -> "Surrogate":
         """Near the law f₀ that gave these responses: u(f) ≈ u_rough(f) + u(f₀) − u_rough(f₀), if that is sound."""
         if experiment.rough and exact.status in FOLLOWED and rough.status in FOLLOWED:
@@ -79,6 +74,12 @@ class Surrogate:
             self.defect.times[self.defect.times < both_reach], response.times[response.times >= both_reach]
         )
         return replace(response, times=times, probed={SIGMA: response(times) + _held_after_its_end(self.defect, times)})
+
+
+def identity_of(trial: Trial, experiment: Experiment) -> bytes:
+    """All of a trial that decides an experiment's solution. Trials that differ only in the probe share a solve."""
+    values = {**experiment.model.solved_with(trial.values), **trial.functions}  # the law may call any of those
+    return trial.law.identity + (repr(values).encode() if values else b"")
 
 
 def _held_after_its_end(response: Response, times: Array) -> Array:

@@ -18,11 +18,11 @@ from dcis_fem.inverse.advice import (
     why_functions_are_open,
     why_undetermined,
 )
-from dcis_fem.inverse.evaluator import Evaluator
-from dcis_fem.inverse.observations.observation import paired
+from dcis_fem.inverse.ledger import Ledger
+from dcis_fem.inverse.observations.evidence import Evidence
 from dcis_fem.inverse.observations.outlines import OutlineObservation
 from dcis_fem.inverse.observations.tables import CHANCE, TableObservation
-from dcis_fem.inverse.observations.traces import TraceObservation, traces_with
+from dcis_fem.inverse.observations.traces import TraceObservation
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.solution import Cause, Solution
 from dcis_fem.inverse.uncertainty.bands import determined_range
@@ -38,9 +38,9 @@ POLYNOMIAL_TOLERANCE = 5e-3
 """Misfits below these fractions of a trace's range may be due to the solver and the shape of the trial laws."""
 
 
-def unexplained(evaluator: Evaluator, responses: Sequence[Response], tolerance: float) -> str | None:
+def unexplained(evidence: Evidence, responses: Sequence[Response], tolerance: float) -> str | None:
     """What the residuals show that noise cannot account for; None if the law explains every measurement."""
-    gaps = (seen.misfit(response, tolerance) for seen, response in paired(evaluator.experiments, responses))
+    gaps = (seen.misfit(response, tolerance) for seen, response in evidence.paired(responses))
     return next(filter(None, gaps), None)
 
 
@@ -52,18 +52,19 @@ class _Verdict(NamedTuple):
     next_step: str
 
 
-def judge(evaluator: Evaluator, question: Question, solution: Solution, notes: Sequence[str]) -> Fit:
+def judge(ledger: Ledger, question: Question, solution: Solution, notes: Sequence[str]) -> Fit:
     """A method's solution beside the measurements, with its verdict. Only a law that explains them keeps its band."""
-    pairs = traces_with(evaluator.experiments, solution.responses)
+    evidence = ledger.evidence
+    pairs = evidence.paired_traces(solution.responses)
     traces = tuple(seen.trace for seen, _ in pairs)
     fitted = tuple(Trace(seen.trace.times, seen.fitted(response)) for seen, response in pairs)
-    tables, fitted_bands = _with_bands(evaluator, solution)
+    tables, fitted_bands = _with_bands(evidence, solution)
     misfit = max([*map(_misfit, traces, fitted), *(table.misfit for table in tables)])
 
-    interval = solution.interval or evaluator.interval
+    interval = solution.interval or evidence.interval
     determined = determined_range(solution.trial.law, solution.band, interval) if solution.band else None
     details = solution.details.copy()
-    verdict = _failed(evaluator, question, solution, tables) or _undetermined(question, solution, determined, tables)
+    verdict = _failed(evidence, question, solution, tables) or _undetermined(question, solution, determined, tables)
     if verdict is None:
         tolerable = tolerable_errors(question, solution, determined or interval)
         verdict = _completed(question, solution, determined or interval, _quality(misfit, tables), tolerable)
@@ -87,7 +88,7 @@ def judge(evaluator: Evaluator, question: Question, solution: Solution, notes: S
         fitted=fitted,
         misfit=misfit,
         noise=solution.noise or tuple(seen.sample_noise for seen, _ in pairs),
-        forward_solves=evaluator.solves - details.get("draw_solves", 0),
+        forward_solves=ledger.solves - details.get("draw_solves", 0),
         notes=(*notes, *idle_settings(question, solution, explained), *solution.notes),
         residual=solution.residual,
         levels=solution.levels,
@@ -115,12 +116,10 @@ def _largest(sensitivities: Mapping[str, Mapping[str, float]]) -> dict[str, floa
     return dict(sorted(found.items(), key=lambda item: -item[1]))
 
 
-def _with_bands(
-    evaluator: Evaluator, solution: Solution
-) -> tuple[tuple[FittedTable, ...], tuple[dict[str, Array], ...]]:
+def _with_bands(evidence: Evidence, solution: Solution) -> tuple[tuple[FittedTable, ...], tuple[dict[str, Array], ...]]:
     """Each fitted table, and the band of each fitted trace at its bins. Both allow for the misfit that was seen."""
     tables, bands, errors = [], [], solution.draws.errors if solution.draws else {}
-    for index, (seen, response) in enumerate(paired(evaluator.experiments, solution.responses)):
+    for index, (seen, response) in enumerate(evidence.paired(solution.responses)):
         half = solution.half_widths[index] if solution.half_widths else None
         if isinstance(seen, TableObservation):
             misfits = np.array([errors[name].misfit if name in errors else 0.0 for name in seen.table.quantities])
@@ -143,10 +142,10 @@ def _misfit(given: Trace, fitted: Trace) -> float:
 
 
 def _failed(
-    evaluator: Evaluator, question: Question, solution: Solution, tables: Sequence[FittedTable]
+    evidence: Evidence, question: Question, solution: Solution, tables: Sequence[FittedTable]
 ) -> _Verdict | None:
     tolerance = SPLINE_TOLERANCE if solution.method == "least-squares" else POLYNOMIAL_TOLERANCE
-    gap, objection = unexplained(evaluator, solution.responses, tolerance), solution.objection
+    gap, objection = unexplained(evidence, solution.responses, tolerance), solution.objection
     if (gap or objection) and solution.band and not solution.stalled:
         if objection and objection.cause is Cause.DATA:
             return _Verdict(FitStatus.UNEXPLAINED, f"The fit is not to be trusted: {objection.clause}.", "")
@@ -154,7 +153,7 @@ def _failed(
         subject = "No admissible law explains" if free else "No values of the parameters explain"
         subject = f"No admissible {' and '.join(question.functions)} can explain" if question.functions else subject
         causes = "; ".join(filter(None, [gap, objection.clause if objection else None]))
-        advice = " ".join(filter(None, [at_bounds(question, solution), suspects(evaluator, free)]))
+        advice = " ".join(filter(None, [at_bounds(question, solution), suspects(evidence, free)]))
         return _Verdict(FitStatus.UNEXPLAINED, f"{subject} {'the data' if tables else 'the trace'}: {causes}.", advice)
     if solution.failure:
         return _Verdict(

@@ -8,6 +8,7 @@ from dcis_fem.arrays import Indices
 from dcis_fem.errors import InputError, about
 from dcis_fem.measurements.readings import BoundaryReadings, MeasureReadings, PlacedReadings, Readings
 from dcis_fem.model.case import Case
+from dcis_fem.model.case_values import with_values
 from dcis_fem.model.data import MAX_SOLVES, DataTable
 from dcis_fem.model.measures import DISTANCE
 from dcis_fem.model.parameters import Parameter
@@ -76,7 +77,7 @@ def _group(case: Case, settings: dict[str, float], parts: list[tuple[DataTable, 
                 slots.append(offset + own[places])
     table, entries, _ = parts[0]
     with about(f"{table.source}, line {table.lines[table.entries[1][entries]].min()}"):
-        case = case.with_values(settings) if settings else case
+        case = with_values(case, settings) if settings else case
     last = max(float(one.times.max()) for one in readings)
 
     if traced:

@@ -1,12 +1,12 @@
 """The nutrient over time at one point."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dcis_fem import plotting
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.measurements.labels import label_unit, unit_of
@@ -107,10 +107,7 @@ class Trace:
         Returns:
             The axes.
         """
-        from dcis_fem.io.pictures.canvas import shown
-        from dcis_fem.io.pictures.fits import draw_samples
-
-        return shown(partial(draw_samples, self), ax)
+        return plotting.plot(self, "trace", ax)
 
     def in_unit(self, unit: str | None) -> "Trace":
         """The trace with its times converted, if both units are stated. It is an error if its own is not known."""

@@ -15,8 +15,8 @@ from dcis_fem.model.formula import Call, Formula, Tree, rewritten
 ARGUMENT = "x"
 """What a function's own formula calls its variable."""
 
-type Shape = Literal["increasing", "decreasing", "any"]
-DIRECTIONS: dict[Shape, int] = {"increasing": 1, "decreasing": -1, "any": 0}
+type Monotonicity = Literal["increasing", "decreasing", "any"]
+DIRECTIONS: dict[Monotonicity, int] = {"increasing": 1, "decreasing": -1, "any": 0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ class UnknownFunction:
 
     name: str
     range: tuple[float, float]
-    shape: Shape
+    shape: Monotonicity
     value: Formula
     through: tuple[float, float] | None = None
     intervals: int | None = None

@@ -10,7 +10,7 @@ MAX_LEVELS = 50
 type Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 type Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0)]
 type Label = Annotated[str, Field(max_length=200)]
-type Method = Literal["auto", "homotopy", "anderson", "least-squares"]
+type RecoveryMethod = Literal["auto", "homotopy", "anderson", "least-squares"]
 type TimeUnit = Literal["ms", "s", "min", "h", "d"]
 
 
@@ -19,13 +19,13 @@ def is_empty(given: object) -> bool:
     return not given
 
 
-class Table(BaseModel):
+class Settings(BaseModel):
     """A table of settings, which refuses keys that it does not know."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
 
-class Numerics(Table):
+class Numerics(Settings):
     """The discretisation. What is left as None follows from the problem's scales."""
 
     solver: Literal["fem", "radial", "axisymmetric"] = "fem"
@@ -51,6 +51,9 @@ class Numerics(Table):
     radial_points: int | None = Field(default=None, ge=4, le=400, strict=True)
     """Of the radial solver: collocation points, which by default follow from the law and the data; or finite volumes,
     by default 256, or 128 if all species are steady, with no `step` in their laws and no states."""
+    radial_scheme: Literal["volumes"] | None = Field(default=None, exclude_if=is_empty)
+    """With `"volumes"`, the radial solver uses finite volumes even for the paper's ring, for which it otherwise takes
+    collocation. A manufactured solution always takes collocation."""
     at_pinch: Literal["split", "stop"] | None = None
     """When a neck closes, `"split"` or `"stop"`. The default is to stop if the case has one lumen, and otherwise to
     split. In 3D a run always stops, unless it is axisymmetric."""
@@ -59,10 +62,10 @@ class Numerics(Table):
     default if the tumour starts with a contact point, or is axisymmetric; otherwise the default is to `"stop"`."""
 
 
-class Recovery(Table):
+class Recovery(Settings):
     """The inverse method. The first group of settings is for the fixed-point methods, the last for least squares."""
 
-    method: Method = "auto"
+    method: RecoveryMethod = "auto"
     """Or `"homotopy"`, `"anderson"` or `"least-squares"`."""
     law: Literal["free", "case"] = "free"
     """Or `"case"`: the law is `model.consumption`, and only the parameters and the functions are fitted. That is
@@ -107,7 +110,7 @@ class Recovery(Table):
     """Of the draws, the bootstrap and the starts."""
 
 
-class Output(Table):
+class Output(Settings):
     """How much of a run is kept."""
 
     samples: int = Field(default=401, ge=2, le=1_000_000, strict=True)
@@ -125,7 +128,7 @@ class Output(Table):
     measures."""
 
 
-class Units(Table):
+class Units(Settings):
     """The case's units. They label the outputs, and measurements in other known units are converted to them."""
 
     length: Label = ""

@@ -44,7 +44,7 @@ class Errors:
         return noise * np.sqrt(1 - growth + growth * (values / self.typical) ** 2)
 
 
-class Start(NamedTuple):
+class FirstLevel(NamedTuple):
     """The first level of σ in a chamber that starts where its trace does: at the best fit, and in each draw."""
 
     best: float
@@ -72,7 +72,7 @@ class Draws:
     errors: dict[str, Errors]
     effective: float
     explored: bool = True
-    starts: Mapping[int, Start] = field(default_factory=dict)
+    starts: Mapping[int, FirstLevel] = field(default_factory=dict)
     functions: Mapping[str, DrawnFunction] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -126,7 +126,7 @@ class Draws:
         parameters = {name: columns[_column_of(name)] for name in summary["parameters"]}
         table = np.reshape(laws, (len(laws), len(columns["draw"]))).T
         starts = {
-            int(number) - 1: Start(best, columns[f"start({number})"]) for number, best in summary["starts"].items()
+            int(number) - 1: FirstLevel(best, columns[f"start({number})"]) for number, best in summary["starts"].items()
         }
         sigma = np.array(summary["sigma"], dtype=float)
         functions = {

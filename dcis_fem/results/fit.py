@@ -1,23 +1,24 @@
 """The result of a recovery."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dcis_fem import plotting
 from dcis_fem.arrays import Array
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
 from dcis_fem.model.functions import Assignment
 from dcis_fem.model.laws import Law, relative_error
-from dcis_fem.results.columns import fit_tables
+from dcis_fem.results.columns import LAW_ROWS, Columns, columns_of, function_table, numbered
 from dcis_fem.results.details import FitDetails
 from dcis_fem.results.draws import Draws
 from dcis_fem.results.estimate import Estimate
 from dcis_fem.results.functions import Band, FittedFunction, NamedFit
-from dcis_fem.results.notebook import chosen, data_frame, html_table
+from dcis_fem.results.notebook import data_frame, html_table
 from dcis_fem.results.run import Run
 from dcis_fem.results.status import FitStatus
 from dcis_fem.results.tables import FittedTable
@@ -178,10 +179,7 @@ class Fit:
         Raises:
             InputError: If the fit has no such picture, or the axes are too few or too many.
         """
-        from dcis_fem.io.pictures.canvas import shown
-        from dcis_fem.io.pictures.fits import fit_pictures
-
-        return shown(chosen(fit_pictures(self), picture, "picture"), ax)
+        return plotting.plot(self, picture, ax)
 
     def __repr__(self) -> str:
         return f"Fit({self.method}: {self.status}, misfit {self.misfit:.2g}, {self.forward_solves} forward solves)"
@@ -196,3 +194,52 @@ class Fit:
                 "determined from {:.3g} to {:.3g}".format(*one.determined) if one.determined else "not determined"
             )
         return html_table(self.message, rows | self.parameters)
+
+
+def fit_tables(fit: Fit) -> dict[str, Columns]:
+    """Only those that the fit has something for."""
+    tables = {"law": _law(fit, np.linspace(*fit.interval, LAW_ROWS))}
+    if fit.band:
+        extrapolated = fit.extrapolated(fit.band.sigma).astype(int)
+        tables["law-extended"] = {**_law(fit, fit.band.sigma), "extrapolated": extrapolated}
+    tables |= {function_table(name): one.columns for name, one in fit.functions.items()}
+    for index, (given, fitted) in enumerate(zip(fit.traces, fit.fitted, strict=True)):
+        tables[numbered("fit", index)] = {"t": given.times, "given": given.values, "fitted": fitted.values}
+    tables |= {numbered("fit-band", index): band for index, band in enumerate(fit.fitted_bands)}
+    for index, table in enumerate(fit.data):
+        tables[numbered("data-fit", index)] = table.columns
+        if table.outlines:
+            tables[numbered("outline-fit", index)] = table.outline_columns
+        elif not table.table.is_outline:
+            tables[numbered("data-curves", index)] = table.curves
+    if fit.draws:
+        tables["draws"] = fit.draws.columns
+    rows = {
+        "named-laws": [
+            *_named_rows(fit.named),
+            *(row | {"function": name} for name, one in fit.functions.items() for row in _named_rows(one.named)),
+        ],
+        "parameters": [{"name": name, **estimate.row()} for name, estimate in fit.parameters.items()],
+        "profiles": [
+            {"name": name, "value": value, "delta_chi2": rise}
+            for name, estimate in fit.parameters.items()
+            if estimate.profile
+            for value, rise in zip(estimate.profile.values.tolist(), estimate.profile.delta_chi2.tolist(), strict=True)
+        ],
+    }
+    return tables | {name: columns_of(own) for name, own in rows.items() if own}
+
+
+def _named_rows(laws: Sequence[NamedFit]) -> list[dict[str, Any]]:
+    return [
+        {"law": law.name, "delta_aic": law.delta_aic, "explains": law.explains, "parameter": name, **estimate.row()}
+        for law in laws
+        for name, estimate in law.parameters.items()
+    ]
+
+
+def _law(fit: Fit, sigma: Array) -> Columns:
+    columns = {"sigma": sigma, "f": fit.law(sigma)}
+    if fit.band:
+        columns["lower"], columns["upper"] = fit.band(sigma)
+    return columns

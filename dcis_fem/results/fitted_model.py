@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from dcis_fem.arrays import Array
 from dcis_fem.measurements.matching import owners_of_traces
 from dcis_fem.measurements.trace import Trace
-from dcis_fem.model.case import Case, CaseText
+from dcis_fem.model.case import Case
+from dcis_fem.model.case_source import CaseText
 from dcis_fem.model.data import DataTable
 from dcis_fem.model.problem import AddedTerm
 from dcis_fem.results.draws import Draws

@@ -1,107 +1,29 @@
 """The result of a forecast."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dcis_fem import plotting
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.model.measures import unit_of_measure
 from dcis_fem.model.settings import Units
-from dcis_fem.results.forecast_tables import forecast_summary, forecast_tables
+from dcis_fem.results.columns import Columns, columns_of
+from dcis_fem.results.forecast_parts import Curve, Ending, OutlineBand, Score
 from dcis_fem.results.notebook import chosen, data_frame, html_table
-from dcis_fem.results.status import FitStatus, RunStatus
+from dcis_fem.results.status import FitStatus
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """One quantity in one arm, over time.
-
-    Attributes:
-        arm: Its label.
-        quantity: A measure; or a field at a probe, such as "sigma", or "sigma-2" at the second.
-        times: At which it is given.
-        value: What the best fit gives.
-        lower: The lower end of the curve's 95 % band.
-        upper: Its upper end.
-        new_lower: That of the band of a new measurement. It is NaN if nothing in this unit was measured.
-        new_upper: The same.
-    """
-
-    arm: str
-    quantity: str
-    times: Array
-    value: Array
-    lower: Array
-    upper: Array
-    new_lower: Array | None = None
-    new_upper: Array | None = None
-
-
-@dataclass(frozen=True)
-class Ending:
-    """A way in which an arm's model ends before the forecast does. A time that is past the forecast is infinite.
-
-    Attributes:
-        arm: Its label.
-        event: Such as `lumen_closed`.
-        probability: That it has happened by the end of the forecast.
-        time: When it does at the best fit.
-        lower: The lower end of that time's 95 % interval.
-        upper: Its upper end.
-    """
-
-    arm: str
-    event: RunStatus
-    probability: float
-    time: float
-    lower: float
-    upper: float
-
-
-@dataclass(frozen=True)
-class Score:
-    """How a forecast of one quantity did on measurements that were held out.
-
-    Attributes:
-        count: Of those.
-        held: How many are within the band of a new measurement.
-        means: How many sets of replicates they form.
-        means_held: How many of those have their mean within the narrower band of such a mean.
-        error: The root mean square of forecast − given.
-        half_width: The median of that of the band of a new measurement.
-    """
-
-    count: int
-    held: int
-    means: int
-    means_held: int
-    error: float
-    half_width: float
-
-
-@dataclass(frozen=True, eq=False)
-class OutlineBand:
-    """An arm's free boundary at the end of the forecast, as closed curves with a point in each row.
-
-    `lower` bounds what is tumour in 97.5 % of the draws, and `upper` what is in 2.5 %. `start` is the boundary at
-    t = 0, and `wall` a duct's. Where the tumour may touch that, the first three go on along it. With
-    `y_down`, the shape was drawn on an image.
-    """
-
-    arm: str
-    value: tuple[Array, ...]
-    lower: tuple[Array, ...]
-    upper: tuple[Array, ...]
-    start: tuple[Array, ...]
-    wall: tuple[Array, ...]
-    y_down: bool
+_BAND = "value", "lower", "upper"
+_NEW = "new_lower", "new_upper"
+_TAKEN = {"t", "quantity", *_BAND, *_NEW, "arm", "minus", "event", "probability", "x", "y", "curve", "limit"}
+_TAKEN |= {"line", "given", "replicates", "mean_held"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -201,10 +123,7 @@ class Forecast:
         Raises:
             InputError: If the forecast has no such picture, or the axes are too few or too many.
         """
-        from dcis_fem.io.pictures.canvas import shown
-        from dcis_fem.io.pictures.forecasts import forecast_pictures
-
-        return shown(chosen(forecast_pictures(forecast_tables(self), forecast_summary(self)), picture, "picture"), ax)
+        return plotting.plot(self, picture, ax)
 
     def __repr__(self) -> str:
         return f"Forecast({len(self.arms)} arm(s), to t = {self.until:g}, {self.solves} solves)"
@@ -216,3 +135,96 @@ class Forecast:
             for one in shown
         }
         return html_table(" ".join([self.message, *self.warnings]), rows)
+
+
+def forecast_tables(forecast: Forecast) -> dict[str, Columns]:
+    """Only those that the forecast has something for."""
+    first, tables = next(iter(forecast.arms)), {}
+    tables["forecast"] = _of_curves(forecast, forecast.curves, (*_BAND, *_NEW))
+    if forecast.differences:
+        columns = _of_curves(forecast, forecast.differences, _BAND)
+        tables["differences"] = {**columns, "minus": [first] * len(columns["t"])}
+    events = [
+        {"event": str(one.event), "probability": one.probability, "t": one.time, "lower": one.lower, "upper": one.upper}
+        | {"arm": one.arm}
+        for one in forecast.endings
+    ]
+    points = [
+        {"t": forecast.until * (limit in _BAND), "x": x, "y": y, "limit": limit, "curve": number, "arm": band.arm}
+        for band in forecast.outlines
+        for limit in (*_BAND, "start", "wall")
+        for number, curve in enumerate(getattr(band, limit), start=1)
+        for x, y in curve.tolist()
+    ]
+    measured = [
+        {"t": time, "quantity": name, "given": value, "arm": label}
+        for label, quantities in forecast.fitted.items()
+        for name, (times, values) in quantities.items()
+        for time, value in zip(times.tolist(), values.tolist(), strict=True)
+    ]
+    by_name = {"events": events, "outline": points, "measured": measured, "against": forecast.held_out}
+    for name, rows in by_name.items():
+        if rows:
+            columns = dict(columns_of(rows))
+            labels = columns.pop("arm")
+            tables[name] = columns | _arm_columns(forecast, labels)
+    return tables
+
+
+def forecast_summary(forecast: Forecast) -> dict[str, Any]:
+    """A forecast's part of summary.json."""
+    last = [
+        {"arm": one.arm, "quantity": one.quantity} | {name: float(getattr(one, name)[-1]) for name in (*_BAND, *_NEW)}
+        for one in forecast.curves
+    ]
+    differences = [
+        {"arm": one.arm, "quantity": one.quantity} | {name: float(getattr(one, name)[-1]) for name in _BAND}
+        for one in forecast.differences
+    ]
+    has_gaps = any(np.isnan(one.lower + one.value).any() for one in forecast.curves)
+    return {
+        "status": "partial" if has_gaps else "completed",
+        "message": forecast.message,
+        "warnings": forecast.warnings,
+        "notes": forecast.notes,
+        "fit": {"name": forecast.name, "status": forecast.fit_status, "end_time": forecast.last_fitted},
+        "until": forecast.until,
+        "units": forecast.units.model_dump(),
+        "arms": [
+            {"label": label, "keys": {key: _cell(own) for key, own in keys.items()}}
+            for label, keys in forecast.arms.items()
+        ],
+        "leading": forecast.leading,
+        "final": last,
+        "final_differences": differences,
+        "events": [asdict(one) for one in forecast.endings],
+        "scores": {name: asdict(one) for name, one in forecast.scores.items()},
+        "y_down": any(one.y_down for one in forecast.outlines),
+        "forward_solves": forecast.solves,
+    }
+
+
+def _of_curves(forecast: Forecast, curves: Sequence[Curve], names: Sequence[str]) -> Columns:
+    counts = [len(one.times) for one in curves]
+    return {
+        "t": np.concatenate([one.times for one in curves]),
+        "quantity": np.repeat([one.quantity for one in curves], counts),
+        **{name: np.concatenate([getattr(one, name) for one in curves]) for name in names},
+        **_arm_columns(forecast, np.repeat([one.arm for one in curves], counts).tolist()),
+    }
+
+
+def _arm_columns(forecast: Forecast, labels: Sequence[str]) -> dict[str, list[Any]]:
+    """For rows in some arms: each key that differs between the arms, and then the label. One arm needs none."""
+    if len(forecast.arms) == 1:
+        return {}
+    columns = {}
+    for key in dict.fromkeys(key for settings in forecast.arms.values() for key in settings):
+        cells = {label: _cell(settings.get(key)) for label, settings in forecast.arms.items()}
+        if len(set(cells.values())) > 1:
+            columns[f"parameters.{key}" if key in _TAKEN else key] = [cells[label] for label in labels]
+    return columns | {"arm": list(labels)}
+
+
+def _cell(value: Any) -> Any:
+    return json.dumps(value, ensure_ascii=False, default=str) if isinstance(value, dict | list | tuple) else value

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from dcis_fem import plotting
 from dcis_fem.results.columns import Columns, columns_of
 from dcis_fem.results.notebook import data_frame, html_table
 from dcis_fem.results.status import FitStatus
@@ -86,10 +87,7 @@ class Ranking:
 
     def plot(self, *, ax: Any = None) -> Any:
         """Draw each fit's ΔAICc and cross-validated error, in two axes that are given or new; and give those."""
-        from dcis_fem.io.pictures.canvas import shown
-        from dcis_fem.io.pictures.forecasts import draw_ranking
-
-        return shown(lambda target: draw_ranking(self.columns, target), ax)
+        return plotting.plot(self, "ranking", ax)
 
     def __len__(self) -> int:
         return len(self.fits)

@@ -1,21 +1,21 @@
 """The result of a forward run."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dcis_fem.arrays import Array, Indices, Record
-from dcis_fem.geometry.surfaces.facets import compact
-from dcis_fem.geometry.surfaces.surface import Surface
+from dcis_fem import plotting
+from dcis_fem.arrays import Array
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
-from dcis_fem.model.rates import PRESSURE, SIGMA, Named, restored, stored
-from dcis_fem.results.columns import run_tables
+from dcis_fem.model.case_values import sensors_at
+from dcis_fem.results.columns import Columns, numbered
 from dcis_fem.results.details import RunDetails
 from dcis_fem.results.events import Event
-from dcis_fem.results.notebook import chosen, data_frame, html_table
+from dcis_fem.results.frame import Frame
+from dcis_fem.results.notebook import data_frame, html_table
 from dcis_fem.results.piecewise import follows_event
 from dcis_fem.results.response import Response
 from dcis_fem.results.status import USABLE, RunStatus
@@ -24,71 +24,6 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _VISIBLE = 1e-3  # of σ: a step that the even samples would miss by more gets a sample of its own
-
-
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """The fields at one time, at the nodes of the moved mesh.
-
-    From the radial solver, the nodes of a ball or a shell are those of a section through its centre. From the
-    axisymmetric one, the points and the velocities are (r, z), and the interface is in the half-plane y = 0.
-
-    Attributes:
-        time: t.
-        points: The nodes, one in each row.
-        triangles: They join all nodes by straight edges. On a mesh in 3D they cover its boundary, turned outwards.
-        free_nodes: Those on the free boundaries.
-        fields: The values at each node, by name. `sigma` and `pressure` are also attributes.
-        velocity: −∇ϖ.
-        interface: Points along each free boundary in turn; in 3D, all over it.
-        curve: The number of the boundary that each of those is on.
-        sides: On a mesh in 3D, that of the boundary that each triangle is on, or −1 for a sealed end.
-        tetrahedra: On such a mesh, they join all nodes.
-    """
-
-    time: float
-    points: Array
-    triangles: Indices
-    free_nodes: Indices
-    fields: Named
-    velocity: Array
-    interface: Array
-    curve: Indices
-    sides: Indices = field(default_factory=lambda: np.empty(0, dtype=int))
-    tetrahedra: Indices = field(default_factory=lambda: np.empty((0, 4), dtype=int))
-
-    @property
-    def sigma(self) -> Array:
-        """σ at each node."""
-        return self.fields[SIGMA]
-
-    @property
-    def pressure(self) -> Array:
-        """ϖ at each node."""
-        return self.fields[PRESSURE]
-
-    @property
-    def outlines(self) -> dict[int, Array]:
-        """The points of `interface`, by their curve."""
-        return {number: self.interface[self.curve == number] for number in np.unique(self.curve).tolist()}
-
-    def surface(self, number: int) -> Surface:
-        """In 3D, the smooth surface through the nodes of one boundary."""
-        outwards = self.triangles[self.sides == number]
-        return Surface(*compact(self.points, outwards[:, ::-1] if number else outwards))
-
-    def record(self) -> Record:
-        others = (entry.name for entry in fields(self) if entry.name != "fields")
-        return {name: np.asarray(getattr(self, name)) for name in others} | stored(self.fields)
-
-    @classmethod
-    def restore(cls, record: Record) -> "Frame":
-        named = restored(record)
-        arrays: dict[str, Any] = {name: record[name] for name in record.keys() - stored(named)}
-        arrays |= {"time": float(record["time"]), "fields": named}
-        if "curve" not in arrays:  # version 0.1 knew only one lumen
-            arrays |= {"free_nodes": arrays.pop("lumen"), "curve": np.ones(len(record["interface"]), dtype=int)}
-        return cls(**arrays)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -155,7 +90,7 @@ class Run:
     @cached_property
     def traces(self) -> tuple[Trace, ...]:
         """What each probe reads of σ: at evenly spaced times, and at the solver's own steps where it changes faster."""
-        read, times = replace(self.response, sensors=self.case.sensors_at({})).reading, self._trace_times
+        read, times = replace(self.response, sensors=sensors_at(self.case, {})).reading, self._trace_times
         probes = range(len(self.case.problem.probes))
         return tuple(Trace(times, read(probe, times), time_unit=self.case.units.time) for probe in probes)
 
@@ -188,10 +123,7 @@ class Run:
         Raises:
             InputError: If the run has no such picture, or the axes are too few or too many.
         """
-        from dcis_fem.io.pictures.canvas import shown
-        from dcis_fem.io.pictures.runs import run_pictures
-
-        return shown(chosen(run_pictures(self), picture, "picture"), ax)
+        return plotting.plot(self, picture, ax)
 
     def __repr__(self) -> str:
         return f"Run({self.case.name!r}: {self.status} at t = {self.end_time:g}, {len(self.response.times) - 1} steps)"
@@ -199,3 +131,28 @@ class Run:
     def _repr_html_(self) -> str:
         last = {name: f"{values[-1]:.5g}" for name, values in self.measures.items() if name != "t" and len(values)}
         return html_table(f"{self.case.name}: {self.message}", {"status": self.status, **self.details, **last})
+
+
+def run_tables(run: Run) -> dict[str, Columns]:
+    """A chamber has only its trace."""
+    others = {name: run.response.field(name, run.trace.times) for name in run.case.problem.carried_names[1:]}
+    tables: dict[str, Columns] = {
+        numbered("trace", index): {**trace.columns, **{name: values[:, index] for name, values in others.items()}}
+        for index, trace in enumerate(run.traces)
+    }
+    if run.frames:
+        tables |= {"interface": _interface(run), "events": _events(run), "measures": run.measures}
+    return tables
+
+
+def _interface(run: Run) -> Columns:
+    times = np.concatenate([np.full(len(frame.interface), frame.time) for frame in run.frames])
+    places = np.vstack([frame.interface for frame in run.frames])
+    curves = np.concatenate([frame.curve for frame in run.frames])
+    return {"t": times, **dict(zip("xyz", places.T, strict=False)), "curve": curves}
+
+
+def _events(run: Run) -> Columns:
+    names = "t", "event", "curve", *("xyz" if run.case.problem.in_space or run.case.problem.revolved else "xy")
+    rows = [(event.time, event.kind.value, event.curve, *event.place) for event in run.events]
+    return {name: [row[index] for row in rows] for index, name in enumerate(names)}

@@ -1,4 +1,8 @@
-"""Using a machine's other cores without MPI, by copies of this process."""
+"""Using a machine's other cores without MPI, by forking copies of this process.
+
+A fork is not safe in every program, so nothing forks until it is asked to: by the command line, which owns its process,
+or by a user who sets DCIS_FEM_PROCESSES.
+"""
 
 import os
 import pickle
@@ -18,6 +22,13 @@ _MOST_BY_DEFAULT = 4  # on a login node, or under a container's quota, far more 
 _WORTH_A_FORK = 0.4  # seconds of work. A fork and the pages that it copies cost about a fifth of that.
 
 _is_a_copy = False
+_by_default = 1
+
+
+def use_spare_cores() -> None:
+    """From now on, fork onto the cores that this process is given, unless DCIS_FEM_PROCESSES says otherwise."""
+    global _by_default
+    _by_default = min(len(os.sched_getaffinity(0)), _MOST_BY_DEFAULT) if sys.platform == "linux" else 1
 
 
 def processes() -> int:
@@ -25,7 +36,7 @@ def processes() -> int:
     if sys.platform != "linux" or _is_a_copy or launched_rank() is not None:
         return 1
     if not (given := os.environ.get(PROCESSES_VARIABLE)):
-        return min(len(os.sched_getaffinity(0)), _MOST_BY_DEFAULT)
+        return _by_default
     if not (given.isascii() and given.isdigit() and len(given) < 5 and int(given)):
         raise InputError(f"{PROCESSES_VARIABLE} is {given[:20]!r}; set it to a whole number from 1 on, or remove it")
     return int(given)

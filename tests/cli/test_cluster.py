@@ -11,7 +11,7 @@ from support.jobs import family, wait_until
 
 import dcis_fem
 from dcis_fem.cli.stopping import _seconds
-from dcis_fem.forward.fem.linear.methods import Method
+from dcis_fem.forward.fem.linear.methods import LinearMethod
 from dcis_fem.forward.fem.linear.sparse import PETSc, SolveError, SparseSolver
 from dcis_fem.runtime.parallel import alone
 
@@ -71,7 +71,9 @@ def mumps_system(name, matrix, **options):
     for key, value in {"pc_factor_mat_solver_type": "mumps", **options}.items():
         PETSc.Options()[f"{name}_{key}"] = value
     rows, columns = np.nonzero(matrix)
-    system = SparseSolver(name, alone(), len(matrix), (rows, columns, np.arange(len(matrix))), Method.FACTORS, None)
+    system = SparseSolver(
+        name, alone(), len(matrix), (rows, columns, np.arange(len(matrix))), LinearMethod.FACTORS, None
+    )
     system.set_matrix(matrix[rows, columns])
     return system
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from dcis_fem.fixedpoint.anderson import anderson
 from dcis_fem.fixedpoint.homotopy import halving_levels, homotopy
 from dcis_fem.fixedpoint.picard import picard
-from dcis_fem.fixedpoint.pivoting import Simplex, walk
+from dcis_fem.fixedpoint.pivoting import LabelledSimplex, walk
 from dcis_fem.fixedpoint.sperner import Box, sperner, sperner_label, sperner_near
 
 
@@ -65,7 +65,7 @@ def test_pivoting_finds_fixed_points_that_its_first_cell_does_not(monkeypatch):
 
     def first_cell(label, n):
         vertices = tuple(tuple(int(axis < k) for axis in range(n)) for k in range(n + 1))
-        yield Simplex(vertices, tuple(map(label, vertices)))
+        yield LabelledSimplex(vertices, tuple(map(label, vertices)))
 
     monkeypatch.setattr("dcis_fem.fixedpoint.sperner.walk", first_cell)
     assert with_pivots >= 18 and solved_wavy_maps() <= with_pivots / 2

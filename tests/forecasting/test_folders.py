@@ -12,14 +12,14 @@ from support.forecasts import dosed_case, dosed_rows
 
 import dcis_fem
 from dcis_fem import InputError
-from dcis_fem.api.forecasts.request import Request
+from dcis_fem.api.forecasts.request import ForecastRequest
 from dcis_fem.api.forecasts.running import prepare, run_forecast
 from dcis_fem.api.work import Work
 from dcis_fem.errors import Interrupted
-from dcis_fem.forward.experiments.outlook import Outlook
-from dcis_fem.io.results.checkpoints import Checkpoints
-from dcis_fem.io.results.fitted_models import fitted_model
-from dcis_fem.io.results.writing import write_fit
+from dcis_fem.forward.readouts.outlook import Outlook
+from dcis_fem.io.folders.checkpoints import Checkpoints
+from dcis_fem.io.folders.fitted_models import fitted_model
+from dcis_fem.io.folders.writing import write_fit
 from dcis_fem.model.formula import Formula, text_of
 
 matplotlib.use("agg")
@@ -115,7 +115,7 @@ def test_draws_that_were_changed_are_refused(folder, tmp_path, change):
 
 
 def test_a_stopped_forecast_solves_only_what_is_left(dosed_fit, tmp_path, monkeypatch):
-    prepared, solves = prepare(fitted_model(dosed_fit), Request(10, {"parameters.dose": 5}, draws=20)), []
+    prepared, solves = prepare(fitted_model(dosed_fit), ForecastRequest(10, {"parameters.dose": 5}, draws=20)), []
     whole, outcome = run_forecast(prepared, Work()), Outlook.outcome
     monkeypatch.setenv("DCIS_FEM_PROCESSES", "1")
     monkeypatch.setattr(Outlook, "outcome", lambda *arguments, **keys: solves.append(1) or outcome(*arguments, **keys))

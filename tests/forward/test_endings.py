@@ -6,7 +6,7 @@ from support import FAULTS, TREFOIL, cli
 
 import dcis_fem
 from dcis_fem.cli.console import _TimeLeft
-from dcis_fem.forward.fem.curves.outline import CurveOutline
+from dcis_fem.forward.fem.curves.curve_outline import CurveOutline
 from dcis_fem.geometry.curves.necks import Neck
 
 RUNS, RING = FAULTS / "runs", 3 * np.pi

@@ -10,8 +10,8 @@ from support import cli, summary, trefoil
 
 import dcis_fem
 from dcis_fem.examples import FOLDER
-from dcis_fem.forward.accuracy import coarsened
-from dcis_fem.forward.solvers import Model
+from dcis_fem.forward.resolutions import coarsened
+from dcis_fem.forward.solvers import CaseModel
 from dcis_fem.inverse.observations.observation import Experiment
 from dcis_fem.inverse.observations.traces import TraceObservation
 from dcis_fem.inverse.surrogates import Surrogate
@@ -61,7 +61,7 @@ def test_a_fit_that_was_cut_short_can_go_on_without_its_profiles(tmp_path):
 def test_a_rough_model_follows_a_run_up_to_its_closure(keys):
     case = trefoil({"model.mu": None, "model.sigma_star": None} if keys else {"model.mu": 6}, keys)
     with ExitStack() as stack:
-        full, rough = (stack.enter_context(closing(Model(one))) for one in (case, coarsened(case)))
+        full, rough = (stack.enter_context(closing(CaseModel(one))) for one in (case, coarsened(case)))
         exact, first = full.respond(case.consumption, {}), rough.respond(case.consumption, {})
         seen = TraceObservation(dcis_fem.simulate(case).trace, 0, None, False, Sensor(), False)
         surrogate = Surrogate.calibrated(Experiment(full, (seen,), 1.0, False, rough), b"", exact, first)
@@ -75,7 +75,7 @@ def test_a_rough_model_follows_a_run_up_to_its_closure(keys):
 
 def test_a_sudden_start_at_the_probe_leaves_most_solves_rough(monkeypatch):
     keys = {"model.sigma_initial": 0.5, "model.sigma_wall": {"value": 1, "transfer": 5}}
-    case, kinds, respond = trefoil(keys), Counter(), Model.respond
+    case, kinds, respond = trefoil(keys), Counter(), CaseModel.respond
     trace = dcis_fem.simulate(trefoil(keys, {"numerics.degree": 5, "output.samples": 101})).trace.with_noise(0.005)
 
     def counted(self, *arguments):
@@ -83,7 +83,7 @@ def test_a_sudden_start_at_the_probe_leaves_most_solves_rough(monkeypatch):
         return respond(self, *arguments)
 
     monkeypatch.setenv("DCIS_FEM_PROCESSES", "1")
-    monkeypatch.setattr(Model, "respond", counted)
+    monkeypatch.setattr(CaseModel, "respond", counted)
     fit = dcis_fem.recover(case, trace)
     lower, upper = fit.band(middle := sum(fit.interval) / 2)
     assert fit.converged and lower < case.consumption(middle) < upper

@@ -10,9 +10,9 @@ import dcis_fem
 from benchmarks import claims, ducts
 from benchmarks.references import NAMES
 from dcis_fem.examples import FOLDER, PAPER
-from dcis_fem.fixedpoint.maps import Outcome
-from dcis_fem.inverse.fixed_point import method as fixed_point
-from dcis_fem.inverse.fixed_point.polynomials import PolynomialLaw, Polynomials
+from dcis_fem.fixedpoint.maps import SearchResult
+from dcis_fem.inverse.paper_method import method as fixed_point
+from dcis_fem.inverse.paper_method.polynomials import PolynomialLaw, Polynomials
 from dcis_fem.model.laws import relative_error
 
 SIGMA = np.linspace(1, 3, 101)
@@ -98,7 +98,7 @@ def test_a_falling_trace_is_accepted():
 
 
 def test_a_stalled_anderson_falls_back_to_the_homotopy(round_trace, monkeypatch):
-    monkeypatch.setattr(fixed_point, "anderson", lambda _, start, *rest: Outcome(start, 1.0, False, "stalled", ()))
+    monkeypatch.setattr(fixed_point, "anderson", lambda _, start, *rest: SearchResult(start, 1.0, False, "stalled", ()))
     fit = dcis_fem.recover(trefoil(RADIAL), round_trace, "anderson")
     assert fit.converged and fit.levels and "homotopy took over" in fit.notes[0]
 

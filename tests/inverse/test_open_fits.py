@@ -6,7 +6,7 @@ from support import ROOT, open_case, public
 
 import dcis_fem
 from benchmarks import treatment, tumours
-from dcis_fem.forward.experiments.predictions import predicted
+from dcis_fem.forward.readouts.predictions import predicted
 
 QUICK = {"numerics.radial_points": 48, "numerics.time_tolerance": 1e-4}
 FITTED = {"recovery.law": "case"}

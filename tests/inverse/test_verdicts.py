@@ -8,7 +8,7 @@ from support import FAULTS, cli, summary
 import dcis_fem
 from benchmarks import humps
 from benchmarks.noise import coverage
-from dcis_fem.forward.solvers import Model
+from dcis_fem.forward.solvers import CaseModel
 from dcis_fem.results.response import Response
 
 FITS = FAULTS / "fits"
@@ -67,14 +67,14 @@ def test_a_parameter_with_no_effect_does_not_blame_the_data():
 
 
 def test_a_failed_column_of_the_jacobian_is_reported(monkeypatch):
-    respond = Model.respond
+    respond = CaseModel.respond
 
     def only_as_declared(self, law, values, schedule=None):
         if values.get("a", 0.2) != 0.2:
             return Response.rejected(1, 40, "No.")
         return respond(self, law, values, schedule)
 
-    monkeypatch.setattr(Model, "respond", only_as_declared)
+    monkeypatch.setattr(CaseModel, "respond", only_as_declared)
     fit = fitted("frozen")
     assert fit.status == "not_converged" and "either side of a = 0.2" in fit.message
 

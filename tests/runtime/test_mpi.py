@@ -56,7 +56,7 @@ def test_the_lopsided_case_leaves_a_rank_without_the_interface():
         3,
         f"""
 import dcis_fem
-from dcis_fem.forward.fem.meshes.resolution import Sizes, first_mesh
+from dcis_fem.forward.fem.adaptation.resolution import Sizes, first_mesh
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.runtime.parallel import world
 problem = dcis_fem.load_example("trefoil", {keys!r}).problem

@@ -11,14 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dcis_fem.api.forecasts.request import Keys, Request, check_count
+from dcis_fem.api.forecasts.request import ForecastRequest, Keys, check_count
 from dcis_fem.api.terms import with_terms
 from dcis_fem.errors import InputError
 from dcis_fem.forecasting.arms import Arm
-from dcis_fem.io.cases.files import beside
-from dcis_fem.io.cases.reading import case_of
-from dcis_fem.io.results.fitted_cases import file_slots
-from dcis_fem.model.case import LAW_KEY, Case, CaseText
+from dcis_fem.io.cases.named_files import beside
+from dcis_fem.io.folders.fitted_cases import file_slots
+from dcis_fem.io.loading import case_of
+from dcis_fem.model.case import LAW_KEY, Case
+from dcis_fem.model.case_source import CaseText
 from dcis_fem.model.data import MOST_SERIES_DRAWN, DataTable
 from dcis_fem.model.formula import plain_name
 from dcis_fem.model.free_law import for_a_free_law
@@ -55,7 +56,7 @@ class PlannedArm(NamedTuple):
 
 
 def plan_arms(
-    model: FittedModel, request: Request, until: float, held_out: Sequence[HeldOutRows]
+    model: FittedModel, request: ForecastRequest, until: float, held_out: Sequence[HeldOutRows]
 ) -> tuple[list[PlannedArm], list[str]]:
     """The arms, and notes.
 

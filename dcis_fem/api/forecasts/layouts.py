@@ -8,7 +8,7 @@ import numpy as np
 from dcis_fem.api.forecasts.arms import PlannedArm, rows_of
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.forward.experiments.outlook import ProbeReadings
+from dcis_fem.forward.readouts.outlook import ProbeReadings
 from dcis_fem.measurements.grouping import readings_of
 from dcis_fem.measurements.matching import names_probes
 from dcis_fem.measurements.readings import BoundaryReadings, MeasureReadings, Readings

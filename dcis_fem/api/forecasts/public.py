@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcis_fem.api.ensembles import checked_times
-from dcis_fem.api.forecasts.request import Request, variants_of
+from dcis_fem.api.forecasts.request import ForecastRequest, variants_of
 from dcis_fem.api.forecasts.running import prepare, run_forecast
+from dcis_fem.api.many_runs import checked_times
 from dcis_fem.api.work import Work
 from dcis_fem.errors import about
-from dcis_fem.io.results.fitted_models import fitted_model
+from dcis_fem.io.folders.fitted_models import fitted_model
 from dcis_fem.results.fit import Fit
 from dcis_fem.results.forecast import Forecast
 from dcis_fem.runtime.parallel import launched_world
@@ -80,5 +80,5 @@ def predict(
     with about("times"):
         read_at = None if times is None else np.unique(checked_times(times))
     names = [quantities] if isinstance(quantities, str) else list(quantities or ())
-    request = Request(until, overrides or {}, variants_of(arms, vary), (), names, read_at, against, draws, like)
+    request = ForecastRequest(until, overrides or {}, variants_of(arms, vary), (), names, read_at, against, draws, like)
     return run_forecast(prepare(fitted_model(fit), request), Work(comm or launched_world()))

@@ -20,7 +20,7 @@ type Keys = Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class ForecastRequest:
     """The arguments of `predict`, checked.
 
     Attributes:

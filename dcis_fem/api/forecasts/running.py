@@ -11,14 +11,14 @@ import numpy as np
 
 from dcis_fem.api.forecasts.arms import PlannedArm, plan_arms
 from dcis_fem.api.forecasts.layouts import Plan, extent_of, plan_readings, usual_times
-from dcis_fem.api.forecasts.request import Request
+from dcis_fem.api.forecasts.request import ForecastRequest
 from dcis_fem.api.work import Work
 from dcis_fem.arrays import Array, Record
 from dcis_fem.errors import InputError, about
 from dcis_fem.forecasting.arms import Arm
-from dcis_fem.forecasting.assembly import assemble
+from dcis_fem.forecasting.collecting import assemble
 from dcis_fem.forecasting.solving import SolvedArm, solve_arm
-from dcis_fem.forward.experiments.outlook import Outlook
+from dcis_fem.forward.readouts.outlook import Outlook
 from dcis_fem.io.data.held_out import read_held_out
 from dcis_fem.measurements.readings import MeasureReadings
 from dcis_fem.results.fitted_model import FittedModel, HeldOutRows
@@ -38,14 +38,14 @@ class Prepared:
     """A request that has been checked against its fit, so that nothing is left but to solve it."""
 
     model: FittedModel
-    request: Request
+    request: ForecastRequest
     arms: list[PlannedArm]
     times: Array
     held_out: list[HeldOutRows]
     notes: list[str]
 
 
-def prepare(model: FittedModel, request: Request) -> Prepared:
+def prepare(model: FittedModel, request: ForecastRequest) -> Prepared:
     """It is an InputError if the fit cannot forecast, or the request does not suit it."""
     _check_can_forecast(model)
     of_data = {key: value for key, value in request.overrides.items() if key.partition(".")[0] == "data"}

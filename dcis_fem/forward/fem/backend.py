@@ -15,8 +15,8 @@ from dcis_fem.forward.fem.assembly.plain import FormAssembler
 from dcis_fem.forward.fem.assembly.tuned import checked_kernel, tuned_kernels
 from dcis_fem.forward.fem.linear.choice import system_for
 from dcis_fem.forward.fem.linear.condensed import SOURCES
-from dcis_fem.forward.fem.linear.options import unseen_reports
-from dcis_fem.forward.fem.linear.terms import System, Term, Unknowns
+from dcis_fem.forward.fem.linear.petsc_options import unseen_reports
+from dcis_fem.forward.fem.linear.systems import NodalUnknowns, System, Term
 from dcis_fem.geometry.systems import CoordinateSystem
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.model.settings import Numerics
@@ -65,7 +65,7 @@ class Backend:
         return KernelAssembler(kernel, mesh, facets) if kernel else FormAssembler(integrals, mesh, facets, system)
 
     def system(
-        self, name: str, mesh: DistributedMesh, terms: Sequence[Term], unknowns: Unknowns, varies: bool = True
+        self, name: str, mesh: DistributedMesh, terms: Sequence[Term], unknowns: NodalUnknowns, varies: bool = True
     ) -> System:
         """As `system_for`."""
         return system_for(name, mesh, terms, unknowns, varies, self.uses_our_c)

@@ -6,24 +6,24 @@ The rest of the solver knows only these names.
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from dcis_fem.forward.fem.contact.clearance import ContactClearance
-from dcis_fem.forward.fem.contact.distortion import ContactDistortion
-from dcis_fem.forward.fem.contact.outline import ContactOutline
-from dcis_fem.forward.fem.contact.surgery import first_curves
-from dcis_fem.forward.fem.contact.topology import ContactTopology
-from dcis_fem.forward.fem.curves.clearance import CurveClearance
-from dcis_fem.forward.fem.curves.distortion import CurveDistortion
-from dcis_fem.forward.fem.curves.outline import CurveOutline
-from dcis_fem.forward.fem.curves.topology import CurveTopology
-from dcis_fem.forward.fem.front.clearance import Watch
+from dcis_fem.forward.fem.contact.contact_clearance import ContactClearance
+from dcis_fem.forward.fem.contact.contact_distortion import ContactDistortion
+from dcis_fem.forward.fem.contact.contact_outline import ContactOutline
+from dcis_fem.forward.fem.contact.contact_surgery import first_curves
+from dcis_fem.forward.fem.contact.contact_topology import ContactTopology
+from dcis_fem.forward.fem.curves.curve_clearance import CurveClearance
+from dcis_fem.forward.fem.curves.curve_distortion import CurveDistortion
+from dcis_fem.forward.fem.curves.curve_outline import CurveOutline
+from dcis_fem.forward.fem.curves.curve_topology import CurveTopology
+from dcis_fem.forward.fem.front.clearance import GapWatch
 from dcis_fem.forward.fem.front.distortion import Distortion
 from dcis_fem.forward.fem.front.outline import Outline
 from dcis_fem.forward.fem.front.topology import Topology
 from dcis_fem.forward.fem.step.discretisation import Discretisation
-from dcis_fem.forward.fem.step.time_level import TimeLevel
-from dcis_fem.forward.fem.surfaces.clearance import SurfaceClearance
-from dcis_fem.forward.fem.surfaces.distortion import SurfaceDistortion
-from dcis_fem.forward.fem.surfaces.outline import SurfaceOutline
+from dcis_fem.forward.fem.surfaces.surface_clearance import SurfaceClearance
+from dcis_fem.forward.fem.surfaces.surface_distortion import SurfaceDistortion
+from dcis_fem.forward.fem.surfaces.surface_outline import SurfaceOutline
+from dcis_fem.forward.fem.time_level import TimeLevel
 from dcis_fem.meshing.contact import building as contact
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.sizes import SizeCheck, Sizes
@@ -46,7 +46,7 @@ class BoundaryKind(NamedTuple):
     """
 
     outline: Callable[[Any, TimeLevel], Outline]
-    clearance: Callable[[Problem, bool], Watch[Any]]
+    clearance: Callable[[Problem, bool], GapWatch[Any]]
     topology: Callable[[Problem, Numerics], Topology[Any]]
     distortion: Callable[[Discretisation], Distortion]
     mesh_within: _Mesher

@@ -9,21 +9,21 @@ import numpy as np
 from dcis_fem.arrays import Record, nest, nest_all, part, parts
 from dcis_fem.errors import InputError, MeshingError
 from dcis_fem.forward.along_paths import StateBounds
+from dcis_fem.forward.fem.adaptation.remeshing import Remesher, State
 from dcis_fem.forward.fem.boundary_kinds import KINDS, outline_of
 from dcis_fem.forward.fem.front.outline import Outline
 from dcis_fem.forward.fem.front.topology import Surgery
 from dcis_fem.forward.fem.linear.sparse import SolveError
-from dcis_fem.forward.fem.meshes.remeshing import Remesher, State
 from dcis_fem.forward.fem.probe import Probes
-from dcis_fem.forward.fem.schedule import Renewal, Replay, Schedule
+from dcis_fem.forward.fem.schedule import FemSchedule, Renewal, Replay
 from dcis_fem.forward.fem.step.discretisation import Discretisation
-from dcis_fem.forward.fem.step.time_level import TimeLevel
 from dcis_fem.forward.fem.step_control import StepControl
+from dcis_fem.forward.fem.time_level import TimeLevel
 from dcis_fem.forward.scales import step_allowance
 from dcis_fem.forward.stops import CONTACT, VANISHED, WITHOUT_BOUND, Stop, stopped, vanished
 from dcis_fem.geometry.domain import place_text
 from dcis_fem.meshing.curved import CurvedMesh
-from dcis_fem.meshing.stored import restore_mesh
+from dcis_fem.meshing.restoring import restore_mesh
 from dcis_fem.model.laws import Uptakes
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
@@ -66,7 +66,7 @@ class Evolution:
         self._clearance = self._kind.clearance(problem, self.topology.splits)
         self._most_steps = step_allowance(problem, MAX_CHOSEN_STEPS)
         self._replay: Replay | None = None
-        self.schedule: Schedule | None = None
+        self.schedule: FemSchedule | None = None
         self.steps = self.remeshes = self._instants_passed = 0
         self._starting = True
         self.stop: Stop | None = None

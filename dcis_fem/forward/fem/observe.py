@@ -11,7 +11,7 @@ from dcis_fem.forward.fem.boundary_kinds import outline_of
 from dcis_fem.forward.fem.probe import from_the_holding_rank
 from dcis_fem.forward.fem.step.discretisation import Discretisation
 from dcis_fem.forward.fem.step.nodal import Nodal
-from dcis_fem.forward.fem.step.time_level import TimeLevel
+from dcis_fem.forward.fem.time_level import TimeLevel
 from dcis_fem.forward.radial.symmetry import Round, radii_on_a_ray
 from dcis_fem.geometry.free_boundary import FreeBoundary
 from dcis_fem.meshing.distributed import DistributedMesh
@@ -21,7 +21,7 @@ from dcis_fem.model.laws import Uptakes
 from dcis_fem.model.measures import DUCT_RADIUS, measure_names, whole_measure
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import SIGMA, Named
-from dcis_fem.results.run import Frame
+from dcis_fem.results.frame import Frame
 
 _OUTSIDE = 0.02  # of a cell: a place this far beyond the nearest one is not in the tumour
 

@@ -9,8 +9,8 @@ import numpy as np
 from dcis_fem.arrays import Array, Record, nest_all, parts
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.meshing.curved import CurvedMesh
+from dcis_fem.meshing.restoring import restore_mesh
 from dcis_fem.meshing.sizes import Sizes
-from dcis_fem.meshing.stored import restore_mesh
 from dcis_fem.model.timeline import Timeline
 
 _MOST_STRETCH = 2.0  # of a step, either way
@@ -25,7 +25,7 @@ class Renewal(NamedTuple):
 
 
 @dataclass
-class Schedule:
+class FemSchedule:
     """What a run did.
 
     Attributes:
@@ -41,7 +41,7 @@ class Schedule:
     urgencies: list[float] = field(default_factory=list)
     stops: list[float] = field(default_factory=list)
 
-    def moved_to(self, timeline: Timeline) -> "Schedule | None":
+    def moved_to(self, timeline: Timeline) -> "FemSchedule | None":
         """For a run whose instants are at other times; None if it has more or fewer."""
         if not (self.stops and self.times):
             return self
@@ -62,7 +62,7 @@ class Schedule:
         )
 
     @classmethod
-    def restore(cls, record: Record, domain: Domain) -> "Schedule":
+    def restore(cls, record: Record, domain: Domain) -> "FemSchedule":
         """That of a run which started as this domain."""
         nothing = np.empty(0)
         meshes = zip(record["mesh_times"].tolist(), parts("meshes", record), strict=True)
@@ -113,7 +113,7 @@ class Timetable:
 class Replay:
     """A run's way through another's schedule."""
 
-    def __init__(self, schedule: Schedule) -> None:
+    def __init__(self, schedule: FemSchedule) -> None:
         self._ahead, times = schedule.renewals[1:], np.array(schedule.times)
         events = [renewal.time for renewal in self._ahead if renewal.curves]
         self.stretched = bool(events)

@@ -10,24 +10,24 @@ from mpi4py.MPI import Intracomm
 
 from dcis_fem.arrays import Record, nest, part
 from dcis_fem.errors import RunError
-from dcis_fem.forward.fem.backend import Backend
-from dcis_fem.forward.fem.evolution import Evolution
-from dcis_fem.forward.fem.linear.options import options_to_suspect
-from dcis_fem.forward.fem.linear.sparse import SolveError
-from dcis_fem.forward.fem.meshes.memory import bytes_for_systems, check_size
-from dcis_fem.forward.fem.meshes.remeshing import Remesher
-from dcis_fem.forward.fem.meshes.resolution import (
+from dcis_fem.forward.fem.adaptation.memory import bytes_for_systems, check_size
+from dcis_fem.forward.fem.adaptation.remeshing import Remesher
+from dcis_fem.forward.fem.adaptation.resolution import (
     as_resolved,
     first_mesh,
     mesh_sizes,
     starts_as_given,
     unresolved_layer,
 )
+from dcis_fem.forward.fem.backend import Backend
+from dcis_fem.forward.fem.evolution import Evolution
+from dcis_fem.forward.fem.linear.petsc_options import options_to_suspect
+from dcis_fem.forward.fem.linear.sparse import SolveError
 from dcis_fem.forward.fem.observe import FemSnapshot, clipped_as
-from dcis_fem.forward.fem.schedule import Replay, Schedule
-from dcis_fem.forward.fem.states import StepState
+from dcis_fem.forward.fem.schedule import FemSchedule, Replay
 from dcis_fem.forward.fem.step.discretisation import Discretisation, structure
-from dcis_fem.forward.fem.step.time_level import predict
+from dcis_fem.forward.fem.time_level import predict
+from dcis_fem.forward.fem.user_views import StepState
 from dcis_fem.forward.monitor import Monitor
 from dcis_fem.forward.recorder import Recorder
 from dcis_fem.forward.requests import Requests
@@ -38,6 +38,7 @@ from dcis_fem.measurements.readings import Readings
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.sizes import Sizes
 from dcis_fem.model.case import Case
+from dcis_fem.model.case_values import problem_at, solved_with
 from dcis_fem.model.functions import Assignment, numbers_among
 from dcis_fem.model.laws import Law
 from dcis_fem.model.parameters import DECLARED
@@ -80,12 +81,12 @@ class FemSolver:
         monitor: Monitor | None = None,
     ) -> Response:
         """σ at the probes. Following a schedule, the steps and meshes are those of the run that made it."""
-        problem = self._case.problem_at(values).under(law)
+        problem = problem_at(self._case, values).under(law)
         recorder = Recorder(problem, self._requests)
         self._capacity = max(self._capacity, _FEWEST_KEPT)
         followed = self._fitted(schedule, problem).moved_to(problem.timeline) if schedule else None
         evolution, sizes = self._evolution(problem, law, followed.sizes if followed else None)
-        evolution.schedule = None if followed else Schedule(sizes, stops=problem.timeline.stops)
+        evolution.schedule = None if followed else FemSchedule(sizes, stops=problem.timeline.stops)
         try:
             if followed:
                 evolution.begin(followed.renewals[0].mesh, Replay(followed))
@@ -99,7 +100,7 @@ class FemSolver:
             return self.respond(law, values, None, monitor)
         if not evolution.schedule or stop.status not in FOLLOWED:
             return recorder.response(stop.status, stop.message)
-        numbers = numbers_among(self._case.solved_with(values))  # no function changes the geometry
+        numbers = numbers_among(solved_with(self._case, values))  # no function changes the geometry
         made_for = nest("values", {name: np.array(value) for name, value in numbers.items()})
         return recorder.response(stop.status, stop.message, evolution.schedule.record() | made_for)
 
@@ -162,10 +163,10 @@ class FemSolver:
         remesher = Remesher(problem, numerics, uptakes, sizes, partial(self._discretise, problem), self._check_size)
         return Evolution(problem, numerics, uptakes, remesher), sizes
 
-    def _fitted(self, record: StoredSchedule, problem: Problem) -> Schedule:
+    def _fitted(self, record: StoredSchedule, problem: Problem) -> FemSchedule:
         """A schedule, with its meshes deformed if the problem's shape is not the one that they were made for."""
-        planned = self._case.problem_at({name: float(value) for name, value in part("values", record).items()})
-        schedule = Schedule.restore(record, planned.geometry)
+        planned = problem_at(self._case, {name: float(value) for name, value in part("values", record).items()})
+        schedule = FemSchedule.restore(record, planned.geometry)
         self._capacity = 2 * len(schedule.renewals) + 2
         old, new = planned.geometry, problem.geometry
         if old is not new and not _is_same_shape(old, new):

@@ -7,7 +7,7 @@ import numpy as np
 from dcis_fem.forward.fem.linear.sparse import SolveError
 from dcis_fem.forward.fem.schedule import Timetable
 from dcis_fem.forward.fem.step.discretisation import Discretisation, InvertedCell
-from dcis_fem.forward.fem.step.time_level import TimeLevel, predict
+from dcis_fem.forward.fem.time_level import TimeLevel, predict
 from dcis_fem.forward.stops import Stop, stopped
 from dcis_fem.forward.timestepping.bdf import even_steps_between, is_jump, next_time, step_factor
 from dcis_fem.model.laws import Uptakes

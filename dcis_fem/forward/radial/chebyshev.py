@@ -11,7 +11,7 @@ from dcis_fem.arrays import Array
 _FINER, _FEWEST_FINER = 8, 257  # times as many points: cubics between them are as good as the polynomial
 
 
-class Grid:
+class ChebyshevGrid:
     """The points, and the matrices that differentiate and integrate values on them."""
 
     def __init__(self, count: int) -> None:
@@ -44,5 +44,5 @@ def _values(coefficients: Any, x: Array) -> Array:
 
 
 @cache
-def grid(count: int) -> Grid:
-    return Grid(count)
+def grid(count: int) -> ChebyshevGrid:
+    return ChebyshevGrid(count)

@@ -9,10 +9,10 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.forward.radial.chebyshev import grid
 from dcis_fem.forward.radial.course import RadialSteps, RoundCourse
-from dcis_fem.forward.radial.equations import RadialEquations
+from dcis_fem.forward.radial.ring_equations import RadialEquations
 from dcis_fem.forward.radial.volumes.describing import Description
-from dcis_fem.forward.radial.volumes.profile import Profiles
-from dcis_fem.forward.radial.watch import Watch, is_calm
+from dcis_fem.forward.radial.volumes.radial_fields import RadialHistory
+from dcis_fem.forward.radial.watch import RadialLimits, is_calm
 from dcis_fem.forward.scales import data_length, diffusion_length, starts_with_jump, step_allowance, stretches
 from dcis_fem.forward.timestepping.ode import MAX_STEPS, IntegrationError, Step, march
 from dcis_fem.model.laws import Uptake, Uptakes
@@ -23,11 +23,11 @@ from dcis_fem.model.settings import Numerics
 _STEPS_AT_ONCE = 512  # more than an ordinary solve has
 
 
-def suits(problem: Problem, uptake: Uptake) -> bool:
-    """Whether this scheme can solve a problem."""
+def suits(problem: Problem, numerics: Numerics, uptake: Uptake) -> bool:
+    """Whether a problem is to be solved by this scheme. It needs a smooth σ, and is the only one that takes sources."""
     if not (problem.is_the_papers and problem.end_time):
         return False
-    return bool(problem.sources) or not (uptake.makes_a_front or len(uptake.jump_levels))
+    return bool(problem.sources) or not (numerics.radial_scheme or uptake.makes_a_front or len(uptake.jump_levels))
 
 
 def points_for(problem: Problem, numerics: Numerics, uptake: Uptake) -> int:
@@ -49,7 +49,9 @@ class CollocationSteps:
         watch: What counts as calm. The lumen is followed down to its least radius.
     """
 
-    def __init__(self, problem: Problem, numerics: Numerics, uptakes: Uptakes, points: int, watch: Watch) -> None:
+    def __init__(
+        self, problem: Problem, numerics: Numerics, uptakes: Uptakes, points: int, watch: RadialLimits
+    ) -> None:
         self._problem, self._numerics, self._watch = problem, numerics, watch
         self._equations = RadialEquations(problem, grid(points), uptakes[SIGMA])
         self._describe = cache(partial(Description, problem, uptakes))
@@ -100,11 +102,11 @@ class CollocationSteps:
         course = RoundCourse(self._describe, lambda wanted: self._as_splines(wanted, *solution_at(wanted)))
         return RadialSteps(times, ends, growth, probed, (sigma.min(axis=1), sigma.max(axis=1)), course)
 
-    def _as_splines(self, times: Array, spans: Array, sigma: Array) -> Profiles:
+    def _as_splines(self, times: Array, spans: Array, sigma: Array) -> RadialHistory:
         """The polynomials, as cubics between many more points."""
         own, wall = self._equations.grid, self._equations.annulus.outer
         points, to_points = own.finer
         radii = wall * np.exp(spans * (points - 1))
         levels, slopes = sigma @ to_points, sigma @ own.first.T @ to_points / (radii * spans)
         no_shells, faces = np.empty((len(times), 1, 0)), radii[:, :: len(points) - 1].copy()
-        return Profiles(np.array(times), radii, levels[:, None].copy(), slopes[:, None].copy(), no_shells, faces)
+        return RadialHistory(np.array(times), radii, levels[:, None].copy(), slopes[:, None].copy(), no_shells, faces)

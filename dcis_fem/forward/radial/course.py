@@ -11,13 +11,13 @@ from dcis_fem.forward.radial.frames import revolved
 from dcis_fem.forward.radial.symmetry import radii_on_a_ray
 from dcis_fem.forward.radial.volumes.describing import Description
 from dcis_fem.forward.radial.volumes.laws import NEGLIGIBLE
-from dcis_fem.forward.radial.volumes.profile import Profiles
-from dcis_fem.forward.radial.volumes.reading import integrals, results_at, sizes_above
+from dcis_fem.forward.radial.volumes.queries import integrals, results_at, sizes_above
+from dcis_fem.forward.radial.volumes.radial_fields import RadialHistory
 from dcis_fem.geometry.curves.curve import norm
 from dcis_fem.geometry.free_boundary import FreeSphere
 from dcis_fem.model.measures import SIZE_NAMES, UNIT_BALL, whole_measure
 from dcis_fem.model.rates import Named
-from dcis_fem.results.run import Frame
+from dcis_fem.results.frame import Frame
 
 _OUTSIDE = 1e-3  # of the outer radius: a place this far beyond a boundary is not on it
 
@@ -30,7 +30,7 @@ class RoundCourse:
         profiles_at: The solution at some ascending times.
     """
 
-    def __init__(self, describe: Callable[[], Description], profiles_at: Callable[[Array], Profiles]) -> None:
+    def __init__(self, describe: Callable[[], Description], profiles_at: Callable[[Array], RadialHistory]) -> None:
         self._describe, self._profiles_at = describe, profiles_at
 
     def measures(self, names: Sequence[str], times: Array) -> Array:

@@ -7,17 +7,17 @@ from scipy.interpolate import CubicSpline
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.forward.radial.volumes.describing import Description, interface_pressure
-from dcis_fem.forward.radial.volumes.profile import Profiles
-from dcis_fem.forward.radial.volumes.reading import integrals, results_at
+from dcis_fem.forward.radial.volumes.queries import integrals, results_at
+from dcis_fem.forward.radial.volumes.radial_fields import RadialHistory
 from dcis_fem.geometry.surfaces.radii import on_a_sphere
 from dcis_fem.model.rates import PRESSURE
-from dcis_fem.results.run import Frame
+from dcis_fem.results.frame import Frame
 
 _ANGLES, _MOST_CIRCLES, _INTERFACE_POINTS = 120, 64, 720
 _SAME_RADIUS = 1e-9  # of the outer one
 
 
-def revolved(description: Description, profile: Profiles) -> Frame:
+def revolved(description: Description, profile: RadialHistory) -> Frame:
     """One profile, turned about the centre."""
     problem, shape, moving = description.problem, description.first, -1 if description.problem.solid else 0
     breaks, circles = np.union1d(profile.radii, profile.faces), _MOST_CIRCLES * (2 if problem.states else 1)
@@ -46,7 +46,7 @@ def _mesh_of(circles: int) -> tuple[Indices, Indices]:
     return nodes, np.vstack([np.stack(half, axis=-1).reshape(-1, 3) for half in halves])
 
 
-def _flow(description: Description, profile: Profiles, radii: Array) -> tuple[Array, Array]:
+def _flow(description: Description, profile: RadialHistory, radii: Array) -> tuple[Array, Array]:
     """The outward speed v = −∂ᵣϖ, from r^(d−1)·v = ∫ G r^(d−1) dr; and ϖ, which is γκ on the interface."""
     problem, (_, edges, growths, _) = (
         description.problem,

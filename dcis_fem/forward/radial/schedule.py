@@ -45,7 +45,7 @@ class RadialSchedule:
         if stored:
             points, cells = int(stored.get("points", 0)), int(stored.get("cells", 0))
             return cls(points, cells, *map(stored.get, ("times", "grid", "sigma", "stops")))
-        if collocation.suits(problem, uptake):
+        if collocation.suits(problem, numerics, uptake):
             return cls(points=collocation.points_for(problem, numerics, uptake))
         laws = [uptake.formula, *(one.consumption.formula for one in problem.species if one.consumption)]
         is_smooth = not (problem.states or any(law.switches for law in laws if law))

@@ -10,10 +10,10 @@ from dcis_fem.errors import RunError
 from dcis_fem.forward.monitor import Monitor
 from dcis_fem.forward.radial.collocation import CollocationSteps
 from dcis_fem.forward.radial.course import RadialSteps
+from dcis_fem.forward.radial.marching import VolumeSteps
 from dcis_fem.forward.radial.schedule import RadialSchedule
 from dcis_fem.forward.radial.symmetry import Round
 from dcis_fem.forward.radial.volumes.describing import Description
-from dcis_fem.forward.radial.volumes.marching import VolumeSteps
 from dcis_fem.forward.radial.watch import ending, holds_the_probes, watch_for
 from dcis_fem.forward.recorder import Recorder
 from dcis_fem.forward.requests import Requests
@@ -22,6 +22,7 @@ from dcis_fem.forward.stops import Stop, stopped
 from dcis_fem.forward.timestepping.ode import IntegrationError
 from dcis_fem.measurements.readings import Readings
 from dcis_fem.model.case import Case
+from dcis_fem.model.case_values import problem_at
 from dcis_fem.model.functions import Assignment
 from dcis_fem.model.laws import Law, Uptakes
 from dcis_fem.model.parameters import DECLARED
@@ -51,7 +52,7 @@ class RadialSolver:
         schedule: StoredSchedule | None = None,
         monitor: Monitor | None = None,
     ) -> Response:
-        problem = self._case.problem_at(values).under(law)
+        problem = problem_at(self._case, values).under(law)
         recorder, uptakes = Recorder(problem, self._requests), problem.uptakes(law)
         followed = RadialSchedule.of(problem, self._case.numerics, uptakes[SIGMA], schedule)
         try:

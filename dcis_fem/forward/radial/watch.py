@@ -13,7 +13,7 @@ from dcis_fem.model.problem import Problem
 _ON_THE_SURFACE = 1e-5  # of the radius: a probe no further out than this is still in a solid tumour
 
 
-class Watch(NamedTuple):
+class RadialLimits(NamedTuple):
     """A scheme takes steps without being asked, while its tumour `is_calm`.
 
     Attributes:
@@ -31,26 +31,26 @@ class Watch(NamedTuple):
     least_radius: float
 
 
-def watch_for(problem: Problem) -> Watch:
+def watch_for(problem: Problem) -> RadialLimits:
     first = Round.of(problem)
     probes, contact = norm(problem.probes - first.centre).tolist(), CONTACT * first.outer
     farthest = max(probes) / (1 + _ON_THE_SURFACE) * problem.solid
     rim = min(contact, (first.outer - first.inner) / 4) * problem.walled
-    return Watch(min(probes), farthest, min(contact, first.inner / 4), rim, VANISHED * first.outer)
+    return RadialLimits(min(probes), farthest, min(contact, first.inner / 4), rim, VANISHED * first.outer)
 
 
-def holds_the_probes(watch: Watch, inner: float, outer: float) -> bool:
+def holds_the_probes(watch: RadialLimits, inner: float, outer: float) -> bool:
     """Whether a tumour with these radii does."""
     return inner <= watch.nearest_probe and outer >= watch.farthest_probe
 
 
-def is_calm(watch: Watch, inner: float, outer: float) -> bool:
+def is_calm(watch: RadialLimits, inner: float, outer: float) -> bool:
     """Whether a run surely goes on from these radii. The finite volumes compile it."""
     is_thick = outer - inner >= watch.least_rim and outer >= watch.least_radius
     return holds_the_probes(watch, inner, outer) and inner >= watch.least_lumen and is_thick
 
 
-def ending(problem: Problem, watch: Watch, time: float, ends: tuple[float, float], growth: float) -> Stop | None:
+def ending(problem: Problem, watch: RadialLimits, time: float, ends: tuple[float, float], growth: float) -> Stop | None:
     """Why a run ends with this inner and outer radius, and this mean of G, if it does."""
     inner, outer = ends
     if not holds_the_probes(watch, inner, outer):

@@ -29,7 +29,7 @@ class Phase(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class Region:
     """One connected region. Its first loop is the outer one, and each has the region on its left."""
 
     loops: list[Loop]
@@ -74,12 +74,12 @@ class Cover:
         free = tuple(replace(one, curve=replace(one.curve, points=one.curve.points[own])) for one, own in pairs)
         return Cover(self.enclosure, free), chosen
 
-    def parts(self, phase: Phase) -> list[Part]:
+    def parts(self, phase: Phase) -> list[Region]:
         """Raises a MeshingError if the curves cross each other."""
         return self._parts[phase]
 
     @cached_property
-    def _parts(self) -> list[list[Part]]:
+    def _parts(self) -> list[list[Region]]:
         return [self._nested(self._loops(phase)) for phase in Phase]
 
     @cached_property
@@ -103,11 +103,11 @@ class Cover:
         """The stretches of the enclosure that the tumour lies on."""
         return [piece for part in self.parts(Phase.TUMOUR) for piece in part.pieces if not piece.free]
 
-    def width_of(self, part: Part) -> float:
+    def width_of(self, part: Region) -> float:
         """Twice its area over the length of its free curves: a round part's radius, and a slit's width."""
         return float(2 * part.polygon.area / sum(self.lines[index].length for index in part.curves))
 
-    def size_of(self, part: Part) -> float:
+    def size_of(self, part: Region) -> float:
         """Its area or volume."""
         return self.enclosure.size_within(part.pieces)
 
@@ -146,7 +146,7 @@ class Cover:
         return loops
 
     @staticmethod
-    def _nested(loops: list[Loop]) -> list[Part]:
+    def _nested(loops: list[Loop]) -> list[Region]:
         """A clockwise loop is a hole in the smallest other loop round it."""
         rings = [_vertices(loop) for loop in loops]
         areas = np.array([signed_area(ring) for ring in rings])
@@ -156,7 +156,7 @@ class Cover:
             if not around:
                 raise MeshingError("a free curve has turned inside out")
             shells[min(around, key=areas.__getitem__)].append(loops[hole])
-        return [Part(own) for own in shells.values()]
+        return [Region(own) for own in shells.values()]
 
 
 def _vertices(loop: Loop) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from dcis_fem.arrays import Array, Indices
-from dcis_fem.geometry.curves.curve import Curve, cross, norm, signed_area
+from dcis_fem.geometry.curves.curve import PlaneCurve, cross, norm, signed_area
 from dcis_fem.geometry.systems import CARTESIAN, CoordinateSystem
 
 _SAGITTAS = 4  # a point this many times further from the polygon than the curve ever is lies truly inside
@@ -27,7 +27,7 @@ class SideKind(Enum):
 
 class Side(NamedTuple):
     kind: SideKind
-    curve: Curve
+    curve: PlaneCurve
 
     @property
     def straight(self) -> bool:
@@ -41,7 +41,7 @@ class Piece(NamedTuple):
         source: The index of the free curve or of the enclosure's side that it is.
     """
 
-    curve: Curve
+    curve: PlaneCurve
     start: float
     end: float
     free: bool
@@ -88,11 +88,11 @@ class Enclosure:
     system: CoordinateSystem = CARTESIAN
 
     @classmethod
-    def of_wall(cls, wall: Curve) -> Self:
+    def of_wall(cls, wall: PlaneCurve) -> Self:
         return cls((Side(SideKind.WALL, wall),), float(np.sqrt(signed_area(wall.polygon) / np.pi)))
 
     @cached_property
-    def wall(self) -> Curve | None:
+    def wall(self) -> PlaneCurve | None:
         """A solid of revolution has none."""
         return next((side.curve for side in self.sides if side.kind is SideKind.WALL), None)
 

@@ -8,7 +8,7 @@ import numpy as np
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.geometry.contact.cover import Cover, Phase
 from dcis_fem.geometry.curves.arc import distances_along
-from dcis_fem.geometry.curves.curve import DETOUR, Curve, bends_of, norm
+from dcis_fem.geometry.curves.curve import DETOUR, PlaneCurve, bends_of, norm
 
 SURVEYED = 400
 """Points on a curve that are enough for its gaps."""
@@ -128,7 +128,7 @@ class GapSurvey:
                     self.half_widths[phase, point], self.partners[phase, point] = length / 2, partner
 
 
-def _arcs(curves: Sequence[Curve]) -> tuple[Array, Array]:
+def _arcs(curves: Sequence[PlaneCurve]) -> tuple[Array, Array]:
     """For each point: how far along its curve it is, and that curve's length."""
     along, lengths = [], []
     for curve in curves:

@@ -18,7 +18,7 @@ from dcis_fem.geometry.curves.nesting import check_size
 from dcis_fem.geometry.roles import Role
 from dcis_fem.geometry.systems import AXISYMMETRIC
 
-type Profile = Callable[[Array], Array]
+type RadiusAlongAxis = Callable[[Array], Array]
 """A radius of z or of the polar angle φ, or a front's z of r."""
 
 LONGEST = 5000
@@ -28,7 +28,9 @@ _FAR = 1e4  # radii from a solid tumour to the sides that close its half-plane. 
 _SURFACE, _LUMEN = Role(0, True), Role(1, True)
 
 
-def duct(wall: Profile, length: float, lumen: Profile | None, front: Profile | None) -> ContactDomain:
+def duct(
+    wall: RadiusAlongAxis, length: float, lumen: RadiusAlongAxis | None, front: RadiusAlongAxis | None
+) -> ContactDomain:
     """A duct on 0 ≤ z ≤ length, which is empty where r < lumen(z) and z > front(r).
 
     Either may be left out. The lumen may cross the wall or the axis.
@@ -65,7 +67,7 @@ def duct(wall: Profile, length: float, lumen: Profile | None, front: Profile | N
     return ContactDomain.covering(cover, notes=tuple(notes), given_as="front" if front else "lumen")
 
 
-def ball(outer: Profile, lumen: Profile | None, solid: bool) -> ContactDomain:
+def ball(outer: RadiusAlongAxis, lumen: RadiusAlongAxis | None, solid: bool) -> ContactDomain:
     """A solid tumour, or a hollow shell within a wall. Its radii are measured from the origin, and depend on φ."""
     outline = _half_outline(outer)
     check_size("the surface" if solid else "the wall", outline)
@@ -87,7 +89,7 @@ def ball(outer: Profile, lumen: Profile | None, solid: bool) -> ContactDomain:
     return ContactDomain.covering(cover, notes=tuple(notes), axial_radius=False)
 
 
-def _half_outline(radius: Profile) -> Array:
+def _half_outline(radius: RadiusAlongAxis) -> Array:
     """From the south pole to the north pole."""
     phi = np.linspace(np.pi, 0, _SAMPLES + 1)
     points = _positive(radius, phi, "phi")[:, None] * np.column_stack([np.sin(phi), np.cos(phi)])
@@ -95,14 +97,14 @@ def _half_outline(radius: Profile) -> Array:
     return points
 
 
-def _positive(radius: Profile, places: Array, variable: str) -> Array:
+def _positive(radius: RadiusAlongAxis, places: Array, variable: str) -> Array:
     values = radius(places) + 0 * places
     if (bad := ~((values > 0) & (values < np.inf))).any():
         raise InputError(f"the radius is {values[bad][0]:.3g} at {variable} = {places[bad][0]:.3g}; keep it above zero")
     return values
 
 
-def _finite(profile: Profile, places: Array, variable: str, key: str) -> Array:
+def _finite(profile: RadiusAlongAxis, places: Array, variable: str, key: str) -> Array:
     values = profile(places) + 0 * places
     if (bad := ~np.isfinite(values)).any():
         raise InputError(f"{key} is not finite at {variable} = {places[bad][0]:.3g}; change it")

@@ -8,7 +8,7 @@ import shapely
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import MeshingError
-from dcis_fem.geometry.contact.cover import Cover, Part, Phase
+from dcis_fem.geometry.contact.cover import Cover, Phase, Region
 from dcis_fem.geometry.contact.gaps import GapSurvey
 from dcis_fem.geometry.contact.tracing import rounded, traced, with_roles
 from dcis_fem.geometry.curves.boundary import Boundary
@@ -63,7 +63,7 @@ def without(cover: Cover, phase: Phase, taken: shapely.Geometry, radius: float, 
     return with_roles(lines, cover.enclosure, sources_of(cover), highest)
 
 
-def without_part(cover: Cover, part: Part) -> Cover:
+def without_part(cover: Cover, part: Region) -> Cover:
     """The cover with one lumen filled, or one patch gone."""
     return replace(cover, free=tuple(one for index, one in enumerate(cover.free) if index not in part.curves))
 

@@ -16,7 +16,7 @@ from dcis_fem.geometry.contact.enclosure import Enclosure
 from dcis_fem.geometry.contact.reshaping import advanced
 from dcis_fem.geometry.contact.tracing import Line
 from dcis_fem.geometry.curves.arc import distances_along
-from dcis_fem.geometry.curves.curve import Curve, edges, norm, signed_area
+from dcis_fem.geometry.curves.curve import PlaneCurve, edges, norm, signed_area
 from dcis_fem.geometry.curves.domain import PlaneDomain
 from dcis_fem.geometry.curves.nesting import THINNEST, check_simple
 from dcis_fem.geometry.curves.smoothing import moved, smooth, smooth_wall, smoothing_length, tidy
@@ -49,13 +49,13 @@ def reaches_wall(wall: Array, lumens: Sequence[Array]) -> bool:
 
 def free_to_touch(domain: PlaneDomain) -> ContactDomain:
     """A duct whose lumens are all inside its wall, as one in which they may come to touch it."""
-    wall = smooth_wall(domain.outer.polygon) if domain.outer.corners else Curve(domain.outer.polygon)
+    wall = smooth_wall(domain.outer.polygon) if domain.outer.corners else PlaneCurve(domain.outer.polygon)
     kept = {name: getattr(domain, name) for name in ("y_down", "outer_moved", "lumens_moved", "notes")}
-    free = tuple(replace(one, curve=Curve(one.curve.polygon)) for one in domain.boundaries[1:])
+    free = tuple(replace(one, curve=PlaneCurve(one.curve.polygon)) for one in domain.boundaries[1:])
     return ContactDomain.covering(Cover(Enclosure.of_wall(wall), free), **kept)
 
 
-def section(wall: Curve, shapes: Sequence[Curve], phase: Phase) -> ContactDomain:
+def section(wall: PlaneCurve, shapes: Sequence[PlaneCurve], phase: Phase) -> ContactDomain:
     """The part of some patches that is inside a wall; or with the empty `phase`, the part outside some lumens."""
     polygons = [shape.polygon for shape in shapes]
     enclosure = _enclosure(wall, polygons, phase)
@@ -94,7 +94,7 @@ def drawn_section(wall: Array, shapes: Sequence[Array], phase: Phase, smoothing:
     )
 
 
-def _enclosure(wall: Curve, shapes: Sequence[Array], phase: Phase) -> Enclosure:
+def _enclosure(wall: PlaneCurve, shapes: Sequence[Array], phase: Phase) -> Enclosure:
     check_count(len(shapes))
     check_simple("the wall", wall.polygon)
     enclosure = Enclosure.of_wall(wall)

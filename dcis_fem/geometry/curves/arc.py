@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.geometry.curves.curve import Curve, norm
+from dcis_fem.geometry.curves.curve import PlaneCurve, norm
 
 
 @dataclass(frozen=True, eq=False)
-class Arc(Curve):
+class Arc(PlaneCurve):
     """The spline through some points, with the parameter 0 at the first and 1 at the last. It goes on straight."""
 
     closed = False
@@ -64,5 +64,5 @@ def drawn_path(points: Array) -> Array:
     return np.vstack([points, points[: int(is_closed)]])
 
 
-def curve_through(points: Array, closed: bool) -> Curve:
-    return Curve(points) if closed else Arc(points)
+def curve_through(points: Array, closed: bool) -> PlaneCurve:
+    return PlaneCurve(points) if closed else Arc(points)

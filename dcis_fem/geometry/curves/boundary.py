@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.geometry.curves.curve import Curve
+from dcis_fem.geometry.curves.curve import PlaneCurve
 from dcis_fem.geometry.roles import Role
 
 
@@ -14,7 +14,7 @@ class Boundary:
     """A curve with its role. Unless that is the outer boundary's, it has the tumour on its right."""
 
     role: Role
-    curve: Curve
+    curve: PlaneCurve
 
     @property
     def radius(self) -> float:

@@ -67,7 +67,7 @@ def bends_of(points: Array, closed: bool) -> tuple[Array, Array, Array]:
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class PlaneCurve:
     """The spline through anticlockwise points, smooth except at the points listed as corners.
 
     Its parameter has period 1 and is nearly proportional to arc length. If there are corners, point 0 is one.
@@ -78,7 +78,7 @@ class Curve:
     corners: tuple[int, ...] = ()
 
     @classmethod
-    def polar(cls, radius: Callable[..., Array]) -> "Curve":
+    def polar(cls, radius: Callable[..., Array]) -> "PlaneCurve":
         """The curve r = radius(theta=θ)."""
         r = radius(theta=_ANGLES)
         bad = ~((r > 0) & (r < np.inf))
@@ -161,12 +161,12 @@ class Curve:
         weights = cross(relative, edges(relative))
         return self.polygon[0] + weights @ (2 * relative + edges(relative)) / (3 * weights.sum())
 
-    def widened(self, distance: float) -> "Curve":
+    def widened(self, distance: float) -> "PlaneCurve":
         """The curve moved outwards along its normal. It is an error if that turns a part of it round."""
         moved = self.points - distance * self.inward_normal(self.knots[:-1])
         if ((edges(moved) * edges(self.points)).sum(axis=1) <= 0).any() or signed_area(moved) <= 0:
             raise InputError(f"a shift of {distance:g} is more than the radius of a bend; lower it, or smooth more")
-        return Curve(moved, self.corners)
+        return PlaneCurve(moved, self.corners)
 
     @cached_property
     def _searched(self) -> Array:

@@ -6,7 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.geometry.curves.curve import Curve, norm
+from dcis_fem.geometry.curves.curve import PlaneCurve, norm
 from dcis_fem.geometry.curves.domain import PlaneDomain
 from dcis_fem.geometry.curves.nesting import check_size
 from dcis_fem.geometry.roles import Role
@@ -45,4 +45,4 @@ class Disc(PlaneDomain):
 
 @cache
 def _in_the_unit_disc() -> Array:
-    return PlaneDomain.of([Curve.polar(lambda theta: np.ones_like(theta))], solid=True).some_points
+    return PlaneDomain.of([PlaneCurve.polar(lambda theta: np.ones_like(theta))], solid=True).some_points

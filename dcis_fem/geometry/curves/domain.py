@@ -10,7 +10,7 @@ import shapely
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.geometry.curves.boundary import Boundary
-from dcis_fem.geometry.curves.curve import Curve, signed_area
+from dcis_fem.geometry.curves.curve import PlaneCurve, signed_area
 from dcis_fem.geometry.curves.nesting import check_nested
 from dcis_fem.geometry.domain import ROUNDING, Domain
 from dcis_fem.geometry.roles import Role, roles
@@ -43,25 +43,25 @@ class PlaneDomain(Domain):
         check_nested([curve.polygon for curve in self.curves], self.solid)
 
     @classmethod
-    def of(cls, curves: Sequence[Curve], solid: bool = False, **others: Any) -> Self:
+    def of(cls, curves: Sequence[PlaneCurve], solid: bool = False, **others: Any) -> Self:
         """The domain inside the first curve, with the others as its lumens."""
         return cls(tuple(map(Boundary, roles(len(curves) - 1, solid), curves)), **others)
 
-    def with_curves(self, curves: Sequence[Curve], triangles: Triangulation | None = None) -> Self:
+    def with_curves(self, curves: Sequence[PlaneCurve], triangles: Triangulation | None = None) -> Self:
         """The domain with each of its curves replaced."""
         boundaries = (replace(old, curve=curve) for old, curve in zip(self.boundaries, curves, strict=True))
         return replace(self, boundaries=tuple(boundaries), triangles=triangles)
 
     @property
-    def curves(self) -> list[Curve]:
+    def curves(self) -> list[PlaneCurve]:
         return [boundary.curve for boundary in self.boundaries]
 
     @property
-    def outer(self) -> Curve:
+    def outer(self) -> PlaneCurve:
         return self.boundaries[0].curve
 
     @property
-    def lumens(self) -> list[Curve]:
+    def lumens(self) -> list[PlaneCurve]:
         return self.curves[1:]
 
     @property
@@ -136,7 +136,7 @@ class PlaneDomain(Domain):
         return self.with_curves([replace(curve, points=factor * curve.points) for curve in self.curves], triangles)
 
     def grown(self, outer: float = 1.0, lumens: float = 1.0) -> Self:
-        def about_its_centre(curve: Curve, factor: float) -> Curve:
+        def about_its_centre(curve: PlaneCurve, factor: float) -> PlaneCurve:
             points = curve.centre + factor * (curve.points - curve.centre)
             return curve if factor == 1 else replace(curve, points=points)
 

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.geometry.curves.boundary import Boundary
-from dcis_fem.geometry.curves.curve import DETOUR, Curve, cross, edges, norm, signed_area
+from dcis_fem.geometry.curves.curve import DETOUR, PlaneCurve, cross, edges, norm, signed_area
 from dcis_fem.geometry.curves.distances import self_distance
 
 _ZOOMS, _ZOOM_POINTS = 4, 17  # each search for the narrowest place covers a quarter of the last
@@ -70,13 +70,13 @@ def narrowest_neck(boundary: Boundary) -> Neck | None:
     return Neck(parameters, curve(parameters), float(bulbs[best]))
 
 
-def cut(curve: Curve, neck: Neck) -> tuple[Curve, Curve]:
+def cut(curve: PlaneCurve, neck: Neck) -> tuple[PlaneCurve, PlaneCurve]:
     """The two parts on either side of a neck, each with a round end. The first holds the curve's start."""
     start, end = neck.parameters.tolist()
     return _capped(curve, end, start + 1, neck.width), _capped(curve, start, end, neck.width)
 
 
-def _capped(curve: Curve, start: float, end: float, width: float) -> Curve:
+def _capped(curve: PlaneCurve, start: float, end: float, width: float) -> PlaneCurve:
     """A stretch of the curve, drawn back from the neck at both ends, and closed by a cap."""
 
     def spare_width(back: float) -> float:
@@ -99,10 +99,10 @@ def _capped(curve: Curve, start: float, end: float, width: float) -> Curve:
 
     points = np.vstack([curve(_graded(curve, start, end, float(norm(cap[0] - ends[0])) / curve.length)), cap])
     points = np.roll(points, -len(points) // 2, axis=0)  # so that it starts far from its sharpest bend
-    return Curve(points if signed_area(points) > 0 else points[::-1])
+    return PlaneCurve(points if signed_area(points) > 0 else points[::-1])
 
 
-def _graded(curve: Curve, start: float, end: float, finest: float) -> Array:
+def _graded(curve: PlaneCurve, start: float, end: float, finest: float) -> Array:
     """Parameters from start to end, as close together as the curve's own, and down to `finest` at both ends."""
     from_an_end = np.geomspace(finest / 4, (end - start) / 2, 50)
     own = np.concatenate([curve.knots, 1 + curve.knots[1:]])

@@ -7,7 +7,7 @@ import shapely
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.geometry.curves.curve import Curve, edges, norm, signed_area, turning
+from dcis_fem.geometry.curves.curve import PlaneCurve, edges, norm, signed_area, turning
 from dcis_fem.geometry.curves.domain import PlaneDomain, Triangulation
 from dcis_fem.geometry.curves.nesting import check_nested
 from dcis_fem.geometry.roles import Role, roles
@@ -22,11 +22,11 @@ def tidy(polygon: Array) -> Array:
     return polygon[::-1] if len(polygon) > 2 and signed_area(polygon) < 0 else polygon
 
 
-def with_corners(polygon: Array) -> tuple[Curve, int]:
+def with_corners(polygon: Array) -> tuple[PlaneCurve, int]:
     """The curve through a polygon's vertices that keeps its sharp turns, and the vertex at which it starts."""
     corners = np.flatnonzero(np.abs(turning(polygon)) > CORNER)
     first = int(corners[0]) if len(corners) else 0
-    return Curve(np.roll(polygon, -first, axis=0), tuple(int(corner) - first for corner in corners)), first
+    return PlaneCurve(np.roll(polygon, -first, axis=0), tuple(int(corner) - first for corner in corners)), first
 
 
 def smoothing_length(polygon: Array) -> float:
@@ -40,7 +40,7 @@ def smoothing_length(polygon: Array) -> float:
     return float(np.clip(wanted, perimeter / 300, perimeter / 25))
 
 
-def smooth(polygon: Array, length: float) -> Curve:
+def smooth(polygon: Array, length: float) -> PlaneCurve:
     """Damp wavenumber k along the polygon by exp(−(k·length)⁴/2), then offset it to its first area."""
     centre = polygon.mean(axis=0)
     closed = np.vstack([polygon, polygon[:1]]) - centre
@@ -54,10 +54,10 @@ def smooth(polygon: Array, length: float) -> Curve:
     for _ in range(4):
         points = np.column_stack([curve.real, curve.imag])
         curve = curve - 1j * tangent / abs(tangent) * (area - signed_area(points)) / norm(edges(points)).sum()
-    return Curve(np.column_stack([curve.real, curve.imag]) + centre)
+    return PlaneCurve(np.column_stack([curve.real, curve.imag]) + centre)
 
 
-def smooth_wall(polygon: Array, length: float | None = None, factor: float = 1.0) -> Curve:
+def smooth_wall(polygon: Array, length: float | None = None, factor: float = 1.0) -> PlaneCurve:
     """A wall's curvature plays no part in the model, so by default only its stairs are removed, times a `factor`."""
     return smooth(polygon, length or factor * min(smoothing_length(polygon), norm(edges(polygon)).sum() / 200))
 
@@ -79,7 +79,7 @@ def smoothed_domain(polygons: Sequence[Array], solid: bool, length: float | None
         if length and role.free and length > norm(edges(polygon)).sum() / 6:
             raise InputError(f"geometry.smoothing is as large as {role.name(len(given) - 1)} itself; lower it")
 
-    def smoothed(role: Role, polygon: Array, factor: float) -> Curve:
+    def smoothed(role: Role, polygon: Array, factor: float) -> PlaneCurve:
         if role.free:
             own = length or factor * smoothing_length(polygon)
             return smooth(with_corners(polygon)[0].polygon if on_curves else polygon, own)
@@ -95,14 +95,14 @@ def smoothed_domain(polygons: Sequence[Array], solid: bool, length: float | None
 
 
 def drawn_as(
-    polygons: Sequence[Array], curves: list[Curve], solid: bool, kept: Triangulation | None = None
+    polygons: Sequence[Array], curves: list[PlaneCurve], solid: bool, kept: Triangulation | None = None
 ) -> PlaneDomain:
     """The domain of some curves, which knows how far they are from the polygons that they were made from."""
     outer, *lumens = map(moved, polygons, curves)
     return PlaneDomain.of(curves, solid, triangles=kept, outer_moved=outer, lumens_moved=max(lumens, default=0.0))
 
 
-def moved(polygon: Array, curve: Curve) -> float:
+def moved(polygon: Array, curve: PlaneCurve) -> float:
     """The Hausdorff distance between a polygon and the curve made from it."""
     return max(distances(polygon, curve.polygon).max(), distances(curve.polygon, polygon).max())
 

@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from dcis_fem.inverse.diagnosis.falling import PROOF, penalised_minimum
-from dcis_fem.inverse.fitting.descent import Descent
+from dcis_fem.inverse.diagnosis.falling import PROOF
+from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.observations.noise import correlation_length
 from dcis_fem.inverse.observations.observation import DRIFT
+from dcis_fem.inverse.quadratic import penalised_minimum
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
 
 
-def pressed_bound(fit: Descent, linear: Linearisation) -> str | None:
+def pressed_bound(fit: FitState, linear: Linearisation) -> str | None:
     """A clause if the linearised fit is far better without the bounds. A few rows cannot show that by a trend alone."""
     count, limits = fit.unknowns.parameters, fit.unknowns.constraints
     stopped = np.isclose(fit.point[:count], [limit[:count] for limit in limits[1:]], 0, 1e-6).any()
-    if not stopped or fit.evaluator.misfit(fit.evaluator.respond([fit.trial])[0]) < DRIFT / 2:
+    if not stopped or fit.evidence.misfit(fit.responses) < DRIFT / 2:
         return None
     held, free = (
         linear.design @ penalised_minimum(linear.design, linear.target, linear.smoothing, own) - linear.target

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from dcis_fem.arrays import Array, Indices, rms
-from dcis_fem.inverse.fitting.descent import Descent
+from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.observations.noise import rows_by_observation
 from dcis_fem.inverse.observations.observation import DRIFT
 from dcis_fem.inverse.observations.tables import CHANCE, TableObservation
@@ -18,13 +18,13 @@ _GROSS, _UNLIKE = 0.1, 5.0  # misses of this share of a table's values, and this
 _NULL = 1e-3  # of the largest singular value: a direction in which the unknowns hardly move a table
 
 
-def conflict(fit: Descent, linear: Linearisation) -> str | None:
+def conflict(fit: FitState, linear: Linearisation) -> str | None:
     """A clause on the table that the others predict worst, if chance does not explain that.
 
     Each table is predicted from a linearised fit to all the rest. The part of that miss which other values of the
     unknowns could remove is held against the part which they could not, by an F test.
     """
-    observations = fit.evaluator.observations
+    observations = fit.evidence.observations
     tables = {index: seen for index, seen in enumerate(observations) if isinstance(seen, TableObservation)}
     if not tables or len(observations) < 2:
         return None

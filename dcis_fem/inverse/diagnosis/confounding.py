@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from dcis_fem.arrays import Array, Indices
-from dcis_fem.inverse.draws.function_priors import VAGUE
-from dcis_fem.inverse.fitting.descent import Descent
+from dcis_fem.inverse.fitting.posterior import VAGUE
+from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.uncertainty.bands import levels
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
 
@@ -15,7 +15,7 @@ _MOST_PAIRS = 3  # that a verdict names
 
 
 def confounded(
-    fit: Descent, linear: Linearisation, seen: Mapping[str, tuple[float, float]], in_doubt: Collection[str]
+    fit: FitState, linear: Linearisation, seen: Mapping[str, tuple[float, float]], in_doubt: Collection[str]
 ) -> list[tuple[str, str]]:
     """Pairs of names, the most entangled first. It takes no solve.
 

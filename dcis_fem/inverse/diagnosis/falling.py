@@ -4,16 +4,16 @@ All is said here of a function that may not fall. One that may not rise is turne
 """
 
 from collections.abc import Collection
-from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from dcis_fem.arrays import Array, Indices
-from dcis_fem.inverse.fitting.spline_fit import SplineFit
+from dcis_fem.inverse.fitting.knots import with_more_knots
+from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.observations.noise import correlation_length, whiten
-from dcis_fem.inverse.quadratic import constrained_least_squares
+from dcis_fem.inverse.quadratic import penalised_minimum
 from dcis_fem.inverse.trials import FREE_LAW
 from dcis_fem.inverse.uncertainty.bands import levels
 from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
@@ -97,7 +97,7 @@ class Release:
             'fit a formula with --law, or make the law one of [functions], with shape = "any"'
         )
 
-    def leeway(self, fit: SplineFit, at_points: bool) -> Leeway:
+    def leeway(self, fit: FitState, at_points: bool) -> Leeway:
         """For a fit's draws: the more, as the constraint costs more.
 
         Data from deep in a tumour hardly see the high levels, where only the constraint bounds a graded law. So there
@@ -107,7 +107,7 @@ class Release:
         graded = self.name == FREE_LAW and fit.unknowns.spaces[self.name].form.graded
         gain = 0.0 if graded and self.gain < NORMAL_95**2 else self.gain
         may_fall = 0.0 if at_points or (graded and not gain) else float(np.interp(gain, (0, PROOF / 2), _MAY_FALL))
-        from_sizes = self.name == FREE_LAW and not any(seen.falls_with_uptake for seen in fit.evaluator.observations)
+        from_sizes = self.name == FREE_LAW and not any(seen.falls_with_uptake for seen in fit.evidence.observations)
         of_a_bend = gain - max(self.proof, 0.0)  # what a rougher law would gain too, without any fall
         noise = _MOST_NOISE if from_sizes else float(np.interp(of_a_bend, (1, PROOF / 2), (1, _MOST_NOISE)))
         return Leeway((float(self.sigma[0]), float(self.sigma[-1])), may_fall, noise, from_sizes)
@@ -119,13 +119,12 @@ def _falls(law: Array) -> tuple[Array, Indices]:
     return (law[edges[:, 0]] - law[edges[:, 1]]) / (np.abs(law).max() or 1.0), edges
 
 
-def release(fit: SplineFit, name: str, interval: tuple[float, float]) -> Release:
+def release(fit: FitState, name: str, interval: tuple[float, float]) -> Release:
     """For one function, in the range that was seen. It takes no solve, and gains nothing if that has any shape."""
-    posterior, limits, form = fit.posterior(), fit.unknowns.constraints, fit.unknowns.spaces[name].form
+    posterior, limits, form = fit.posterior, fit.unknowns.constraints, fit.unknowns.spaces[name].form
     bounds = fit.unknowns.constraints_but_for(name)
-    free = copy(fit)
-    free.point = penalised_minimum(posterior.design, posterior.target, fit.smoothing(posterior.penalty), bounds)
-    free.misses = fit.misses + fit.slopes @ (free.point - fit.point)
+    point = penalised_minimum(posterior.design, posterior.target, fit.smoothing(posterior.penalty), bounds)
+    free = replace(fit, point=point, misses=fit.misses + fit.slopes @ (point - fit.point))
     linear = Linearisation.of(free)
     point, admissible, loose = (
         penalised_minimum(linear.design, linear.target, share * linear.smoothing, own)
@@ -146,7 +145,7 @@ def release(fit: SplineFit, name: str, interval: tuple[float, float]) -> Release
     return Release(name, form.direction, float(gain), proof, sigma, law, waves, slow_noise)
 
 
-def without_overshoot(fit: SplineFit, names: Collection[str]) -> SplineFit:
+def without_overshoot(fit: FitState, names: Collection[str]) -> FitState:
     """The fit, with more knots for any of some functions that presses against its constraint only for lack of them.
 
     A spline that follows a sharp bend overshoots after it. More knots cure that, and leave a true hump as it is.
@@ -160,13 +159,7 @@ def without_overshoot(fit: SplineFit, names: Collection[str]) -> SplineFit:
         largest = max(_falls(one.law)[0].max(initial=0.0) for one in pressing or found)
         if refinements == _MOST_REFINEMENTS or largest > _OVERSHOOT:
             break
-        finer = finer.finer([one.name for one in pressing or found])
+        finer = with_more_knots(finer, [one.name for one in pressing or found])
     if finer is not fit:
         fit.evaluator.calibrate(fit.trial)
     return fit
-
-
-def penalised_minimum(design: Array, target: Array, smoothing: Array, limits: tuple[Array, ...]) -> Array:
-    """Of ‖design·x − target‖² + Σ smoothing·x², within some of the unknowns' constraints."""
-    rows = np.vstack([design, np.diag(np.sqrt(smoothing))])
-    return constrained_least_squares(rows, np.pad(target, (0, len(smoothing))), *limits)

@@ -6,7 +6,10 @@ import numpy as np
 from scipy.special import stdtr
 
 from dcis_fem.arrays import Array, Indices
-from dcis_fem.inverse.fitting.descent import Descent
+from dcis_fem.inverse.fitting.descent import descend
+from dcis_fem.inverse.fitting.distances import is_near
+from dcis_fem.inverse.fitting.jacobian import differentiated
+from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.observations.noise import by_observation, rows_by_observation
 from dcis_fem.inverse.observations.observation import DRIFT
 from dcis_fem.inverse.observations.tables import CHANCE, TableObservation
@@ -29,14 +32,14 @@ class Outliers:
     dominant: bool
 
 
-def outliers(fit: Descent, linear: Linearisation) -> list[Outliers]:
+def outliers(fit: FitState, linear: Linearisation) -> list[Outliers]:
     """Those of each quantity of each table."""
     if len(gross := _gross_misses(fit)):
         fit = _refitted_without(fit, gross)
         linear = Linearisation.of(fit, linear.noises)
     found, rows = [], rows_by_observation(linear.noises)
     misses = linear.design @ (linear.covariance @ (linear.design.T @ linear.target)) - linear.target
-    for seen, own, noise in zip(fit.evaluator.observations, rows, linear.noises, strict=True):
+    for seen, own, noise in zip(fit.evidence.observations, rows, linear.noises, strict=True):
         if not isinstance(seen, TableObservation):
             continue
         table, (quantities, lines) = seen.table, seen.table.entries
@@ -62,10 +65,10 @@ def outliers(fit: Descent, linear: Linearisation) -> list[Outliers]:
     return found
 
 
-def _gross_misses(fit: Descent) -> Indices:
+def _gross_misses(fit: FitState) -> Indices:
     """Rows that may have dragged the fit beyond the reach of its linearisation."""
     found = [np.empty(0, dtype=int)]
-    for seen, own in zip(fit.evaluator.observations, rows_by_observation(fit.noises), strict=True):
+    for seen, own in zip(fit.evidence.observations, rows_by_observation(fit.noises), strict=True):
         misses = np.abs(fit.misses[own])
         worst = np.argsort(-misses)[: _most_wild(len(own)) * isinstance(seen, TableObservation)]
         found.append(own[worst[misses[worst] > np.clip(np.linalg.norm(misses) / 2, *_GROSS)]])
@@ -76,20 +79,18 @@ def _most_wild(count: int) -> int:
     return min(max(int(_MOST_SHARE * count), 1), _MOST)
 
 
-def _refitted_without(fit: Descent, rows: Indices) -> Descent:
-    other, factors = fit.frozen(), np.ones(len(fit.misses))
+def _refitted_without(fit: FitState, rows: Indices) -> FitState:
+    factors = np.ones(len(fit.misses))
     factors[rows] = _IGNORED
     pairs = zip(fit.noises, by_observation(fit.noises, factors), strict=True)
-    other.noises = [replace(noise, deviations=noise.deviations * own) for noise, own in pairs]
-    other.negligible_gain = 0.0  # the noise is still that which the row inflated
+    fit = replace(fit.frozen(), noises=[replace(noise, deviations=noise.deviations * own) for noise, own in pairs])
     with fit.evaluator.excursion("checking a row that lies far off"):
         for _ in range(_MOST_JACOBIANS):
-            start = other.point
-            other.descend()
-            other.differentiate()
-            if other.near(start):
+            start = fit.point
+            fit = differentiated(descend(fit, gain=0.0)[0])  # no gain is negligible, as those rows inflated the noise
+            if is_near(fit, start):
                 break
-    return other
+    return fit
 
 
 def _wild(design: Array, misses: Array, covariance: Array, sizes: Array, least: float) -> tuple[Indices, bool]:

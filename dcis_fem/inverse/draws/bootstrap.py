@@ -1,33 +1,35 @@
 """Refits to resampled residuals, which need no linearisation."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.inverse.fitting.descent import Descent
+from dcis_fem.inverse.fitting.state import FitState
 
 _REFIT_STEPS = 2  # Gauss–Newton steps for each resampled fit, which starts within the noise of its answer
 
 
-def bootstrap_refits(fit: Descent, replicates: int, seed: int) -> Array:
+def bootstrap_refits(fit: FitState, replicates: int, seed: int) -> Array:
     """A row of unknowns for each refit. It takes two solves, and draws its penalty and the means of its priors."""
     random = np.random.default_rng(seed)
-    posterior = fit.posterior()
+    posterior = fit.posterior
     evaluator = fit.evaluator
-    evaluator.budget += _REFIT_STEPS * replicates * len(evaluator.experiments)
+    evaluator.ledger.allow(_REFIT_STEPS * replicates)
     count, design, roughness = len(fit.misses), posterior.design, fit.unknowns.roughness
     residuals = fit.residuals(fit.misses, fit.point)[:count]
     unbiased = (residuals - residuals.mean()) * np.sqrt(count / max(count - posterior.parameters, 1))
-    draws = []
+    problems = []
     for _ in range(replicates):
         noise = np.append(random.choice(unbiased, count), random.normal(0, np.sqrt(fit.variance), len(design) - count))
-        penalty = posterior.draw_penalty(random)
-        deviations = np.sqrt(fit.variance / np.where(roughness > 0, fit.smoothing(penalty), np.inf))
-        draws.append((noise, penalty, random.normal(0, deviations)))
-    points = [fit.minimiser(design, posterior.target + noise, penalty, mean) for noise, penalty, mean in draws]
+        drawn = replace(fit, fixed_penalty=posterior.draw_penalty(random))
+        means = random.normal(0, np.sqrt(fit.variance), len(roughness)) * (roughness > 0)  # in the penalty's rows
+        problems.append((drawn.problem, np.append(noise, means)))
+    points = [replace(one, residuals=one.residuals - shift).minimiser() for one, shift in problems]
     for _ in range(_REFIT_STEPS):
-        rows = evaluator.respond([fit.unknowns.trial(point) for point in points])
-        for index, (row, (noise, penalty, mean)) in enumerate(zip(rows, draws, strict=True)):
-            target = design @ points[index] - fit.residuals(evaluator.misses(row), points[index]) + noise
-            if np.isfinite(target).all():
-                points[index] = fit.minimiser(design, target, penalty, mean)
+        evaluator.respond([fit.unknowns.trial(point) for point in points])  # all at once, so that they run in parallel
+        for index, (one, shift) in enumerate(problems):
+            residuals = one.residuals_at(points[index]) - shift
+            if np.isfinite(residuals).all():
+                points[index] = replace(one, point=points[index], residuals=residuals).minimiser()
     return np.array(points)

@@ -13,8 +13,7 @@ from dcis_fem.inverse.draws.of_functions import draw_about
 from dcis_fem.inverse.draws.of_noise import draw_errors
 from dcis_fem.inverse.draws.of_starts import draw_starts
 from dcis_fem.inverse.draws.pooling import moved_to, of_points, pooled, within_bounds
-from dcis_fem.inverse.fitting.descent import Descent
-from dcis_fem.inverse.fitting.spline_fit import SplineFit
+from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.search import Search
 from dcis_fem.inverse.trials import FREE_LAW, Trial
 from dcis_fem.inverse.uncertainty.bands import band_of_draws, leaves_band, levels, spline_band
@@ -50,10 +49,10 @@ class Ensemble:
 def of_a_formula(search: Search, linear: Linearisation, span: tuple[float, float], settings: Recovery) -> Ensemble:
     """For `law = "case"` and no unknown function, where σ took the range `span`."""
     fit, random = search.best, np.random.default_rng(settings.seed)
-    solves = settings.draw_solves or int(_SOLVES_FOR_DRAWS * fit.evaluator.solves)
+    solves = settings.draw_solves or int(_SOLVES_FOR_DRAWS * fit.evaluator.ledger.solves)
     rivals = [fit.unknowns.coordinates(trial.values) for trial in _rivals(search, linear, _NO_WEIGHT)]
     with fit.evaluator.excursion("fitted; drawing the values that the data allow"):
-        found = draw_parameters(fit, linear, rivals, DRAWS, solves // len(fit.evaluator.experiments), random)
+        found = draw_parameters(fit, linear, rivals, DRAWS, solves // len(fit.evidence.experiments), random)
     errors = draw_errors(linear.residuals_of(fit), random)
     values, starts = _values(fit, found.points), draw_starts(fit, linear, found.points, random)
     draws = Draws(values, np.array(span), np.empty((DRAWS, 0)), errors, found.effective, found.explored, starts)
@@ -74,7 +73,6 @@ def of_splines(
     Each optimum that the data allow gets an equal share of the draws, and so do the `refits` of a bootstrap.
     """
     fit = search.best
-    assert isinstance(fit, SplineFit)
     random, spaces, best = np.random.default_rng(seed), fit.unknowns.spaces, fit.trial.function
     wanted = {name: levels_for_draws(space) for name, space in spaces.items()}
     families = [draw_about(fit, linear, wanted, leeways, random)]
@@ -109,7 +107,7 @@ def of_splines(
     return Ensemble(draws, found.parameters, bands)
 
 
-def _band_of_the_formula(fit: Descent, draws: Draws, source: str) -> Band:
+def _band_of_the_formula(fit: FitState, draws: Draws, source: str) -> Band:
     assert fit.unknowns.formula
     sigma = levels((draws.sigma[0], draws.sigma[-1]))
     functions = {name: _by_draw(one, fit.trial.function(name)) for name, one in draws.functions.items()}
@@ -128,7 +126,7 @@ def _by_draw(drawn: DrawnFunction, best: Law) -> Law:
     return values
 
 
-def _values(fit: Descent, coordinates: Array) -> dict[str, Array]:
+def _values(fit: FitState, coordinates: Array) -> dict[str, Array]:
     return {axis.parameter.name: axis.value(own) for axis, own in zip(fit.unknowns.axes, coordinates.T, strict=True)}
 
 

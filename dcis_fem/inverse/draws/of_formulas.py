@@ -14,7 +14,8 @@ from dcis_fem.arrays import Array, Indices
 from dcis_fem.inverse.draws.emulator import Emulator
 from dcis_fem.inverse.draws.priors import Priors
 from dcis_fem.inverse.draws.refits import Refits, Refitter
-from dcis_fem.inverse.fitting.descent import SAME_STEPS, Descent
+from dcis_fem.inverse.fitting.distances import SAME_STEPS
+from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.observations.noise import whiten
 from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
 from dcis_fem.results.draws import limits_95
@@ -52,7 +53,7 @@ class ParameterDraws:
 
 
 def draw_parameters(
-    fit: Descent, linear: Linearisation, rivals: Sequence[Array], count: int, solves: int, random: np.random.Generator
+    fit: FitState, linear: Linearisation, rivals: Sequence[Array], count: int, solves: int, random: np.random.Generator
 ) -> ParameterDraws:
     """Draws from the posterior.
 
@@ -119,7 +120,7 @@ class _Known:
     Each optimum has a basin, of the points that are nearer to it than to another, and an emulator for that.
     """
 
-    def __init__(self, fit: Descent, linear: Linearisation) -> None:
+    def __init__(self, fit: FitState, linear: Linearisation) -> None:
         self._fit, self._noises, covariance = fit, linear.noises, linear.covariance
         deviations = np.sqrt(np.diag(covariance))
         # A residual bends over a distance of one in any coordinate, but the draws spread over their deviations.
@@ -132,7 +133,7 @@ class _Known:
         self._optima, self._around = [fit.point], [(fit.point + self._neighbourhood, own)]
         self._points, self._residuals = np.empty((0, len(steps))), np.empty((0, len(fit.misses)))
         axes = {axis.parameter.name for axis in fit.unknowns.axes}
-        earlier = [(trial, misses) for trial, misses in fit.evaluator.history if trial.values.keys() == axes]
+        earlier = [(trial, misses) for trial, misses in fit.evaluator.ledger.history if trial.values.keys() == axes]
         points = np.array([fit.unknowns.coordinates(trial.values) for trial, _ in earlier])
         self._add(points, whiten(self._noises, np.transpose([misses for _, misses in earlier])).T)
 
@@ -152,10 +153,10 @@ class _Known:
     def _solved(self, points: Array) -> Array:
         fit, evaluator = self._fit, self._fit.evaluator
         trials = [fit.unknowns.trial(point) for point in points]
-        evaluator.budget += len(trials) * len(evaluator.experiments)
+        evaluator.ledger.allow(len(trials))
         is_near = np.abs(points - fit.point).max() < SAME_STEPS
         rows = evaluator.respond(trials) if is_near else evaluator.respond_afresh(trials, fit.trial)
-        return whiten(self._noises, np.transpose([evaluator.misses(row) for row in rows])).T
+        return whiten(self._noises, np.transpose([evaluator.evidence.misses(row) for row in rows])).T
 
     def _add(self, points: Array, residuals: Array) -> None:
         solved = np.isfinite(residuals).all(axis=1)

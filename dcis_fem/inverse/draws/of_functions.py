@@ -11,9 +11,9 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.inverse.diagnosis.falling import Leeway
-from dcis_fem.inverse.draws.function_priors import VAGUE, Chosen, FunctionPriors
-from dcis_fem.inverse.fitting.posterior import pull_on_parameters
-from dcis_fem.inverse.fitting.spline_fit import SplineFit
+from dcis_fem.inverse.draws.function_priors import Chosen, FunctionPriors
+from dcis_fem.inverse.fitting.posterior import VAGUE, pull_on_parameters
+from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.quadratic import nearest_within
 from dcis_fem.inverse.trials import FREE_LAW
 from dcis_fem.inverse.uncertainty.bands import levels
@@ -40,7 +40,7 @@ class JointDraws:
 
 
 def draw_about(
-    fit: SplineFit,
+    fit: FitState,
     linear: Linearisation,
     wanted: Mapping[str, Array],
     leeways: Mapping[str, Leeway],
@@ -88,7 +88,7 @@ def draw_about(
     return _scaled(draws, fit, random)
 
 
-def _scaled(draws: JointDraws, fit: SplineFit, random: np.random.Generator) -> JointDraws:
+def _scaled(draws: JointDraws, fit: FitState, random: np.random.Generator) -> JointDraws:
     """The draws, with each function whose size the data cannot show multiplied by e^z, for a standard normal z."""
     functions, parameters = dict(draws.functions), draws.parameters.copy()
     names = [axis.parameter.name for axis in fit.unknowns.axes]
@@ -102,7 +102,7 @@ def _scaled(draws: JointDraws, fit: SplineFit, random: np.random.Generator) -> J
     return JointDraws(functions, parameters)
 
 
-def _size(fit: SplineFit, name: str, leeway: Leeway) -> float:
+def _size(fit: FitState, name: str, leeway: Leeway) -> float:
     largest, unit = float(np.abs(fit.trial.function(name)(levels(leeway.seen))).max()), fit.unknowns.spaces[name].unit
     return largest or unit if name == FREE_LAW else max(largest, _LEAST_FEATURE * unit)
 

@@ -6,17 +6,18 @@ A fit shifts such a trace in time until it suits the law. So the level follows e
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.inverse.fitting.descent import Descent
+from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.observations.noise import by_observation
-from dcis_fem.inverse.observations.observation import paired
 from dcis_fem.inverse.observations.traces import TraceObservation
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
-from dcis_fem.results.draws import Start
+from dcis_fem.results.draws import FirstLevel
 
 
-def draw_starts(fit: Descent, linear: Linearisation, points: Array, random: np.random.Generator) -> dict[int, Start]:
+def draw_starts(
+    fit: FitState, linear: Linearisation, points: Array, random: np.random.Generator
+) -> dict[int, FirstLevel]:
     """By the index of each such trace. `points` has the unknowns of each draw in a row."""
-    pairs = paired(fit.evaluator.experiments, fit.evaluator.respond([fit.trial])[0])
+    pairs = fit.evidence.paired(fit.responses)
     rows = zip(pairs, linear.noises, by_observation(linear.noises, fit.slopes), strict=True)
     traces = [
         (seen, response, noise, own) for (seen, response), noise, own in rows if isinstance(seen, TraceObservation)
@@ -28,5 +29,5 @@ def draw_starts(fit: Descent, linear: Linearisation, points: Array, random: np.r
             rates = seen.simulated(response, seen.times, 1)
             by_noise = abs(rates[0]) / (np.linalg.norm(noise.whiten(rates)) or np.inf) * random.normal(size=len(points))
             best = float(sensor.level(first, np.zeros(1))[0])
-            starts[index] = Start(best, best + ((points - fit.point) @ slopes[0] + by_noise) / sensor.gain)
+            starts[index] = FirstLevel(best, best + ((points - fit.point) @ slopes[0] + by_noise) / sensor.gain)
     return starts

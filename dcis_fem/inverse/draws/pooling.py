@@ -6,14 +6,14 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.draws.of_functions import JointDraws
-from dcis_fem.inverse.fitting.spline_fit import SplineFit
+from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.results.draws import DRAWS
 
 _FEWEST_INSIDE = 0.1  # of the draws: fewer could not show the ends of a band
 
 
-def of_points(fit: SplineFit, points: Array, wanted: Mapping[str, Array]) -> JointDraws:
+def of_points(fit: FitState, points: Array, wanted: Mapping[str, Array]) -> JointDraws:
     """Rows of a fit's unknowns, as draws of each function at its `wanted` levels."""
     unknowns = fit.unknowns
     functions = {
@@ -22,7 +22,7 @@ def of_points(fit: SplineFit, points: Array, wanted: Mapping[str, Array]) -> Joi
     return JointDraws(functions, points[:, : unknowns.parameters])
 
 
-def moved_to(rival: Trial, draws: JointDraws, fit: SplineFit, wanted: Mapping[str, Array]) -> JointDraws:
+def moved_to(rival: Trial, draws: JointDraws, fit: FitState, wanted: Mapping[str, Array]) -> JointDraws:
     """A fit's draws, as they would lie about another optimum that is as well known."""
     shift, functions = fit.unknowns.coordinates(rival.values) - fit.point[: fit.unknowns.parameters], {}
     for name, x in wanted.items():
@@ -41,7 +41,7 @@ def pooled(families: Sequence[JointDraws], random: np.random.Generator) -> Joint
     return JointDraws(functions, np.vstack([one.parameters for one in parts])).rows(random.permutation(DRAWS))
 
 
-def within_bounds(draws: JointDraws, fit: SplineFit, random: np.random.Generator) -> JointDraws:
+def within_bounds(draws: JointDraws, fit: FitState, random: np.random.Generator) -> JointDraws:
     """The draws whose parameters are within their bounds, repeated to make up the number; or all, if those are few."""
     lower, upper = (limits[: fit.unknowns.parameters] for limits in fit.unknowns.constraints[1:])
     inside = ((lower <= draws.parameters) & (draws.parameters <= upper)).all(axis=1)

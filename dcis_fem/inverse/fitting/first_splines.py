@@ -8,8 +8,8 @@ import numpy as np
 from dcis_fem.arrays import Array, rms
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.fitting.axes import Axis
-from dcis_fem.inverse.fitting.spline_fit import SplineFit
 from dcis_fem.inverse.fitting.splines import Spline, Splines
+from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.fitting.unknowns import Unknowns
 from dcis_fem.inverse.observations.traces import traces_among
 from dcis_fem.inverse.question import Question
@@ -42,9 +42,9 @@ def _within_range(function: UnknownFunction, called_at: Array) -> Array:
     return marks if len(marks) > 1 and np.isfinite(marks).all() else np.array(function.range)
 
 
-def spline_fit_from(evaluator: Evaluator, question: Question, axes: Sequence[Axis], start: Trial) -> SplineFit:
+def spline_fit_from(evaluator: Evaluator, question: Question, axes: Sequence[Axis], start: Trial) -> FitState:
     """A fit that has taken no step yet. The start has a `first_spline` for each of the question's functions."""
-    responses = evaluator.follow(start)
+    responses = evaluator.calibrate(start)
     calls = evaluator.calls(start)
     splines = {
         name: first_spline(question.functions[name], start.functions[name], 1.0, own.ends)
@@ -53,8 +53,12 @@ def spline_fit_from(evaluator: Evaluator, question: Question, axes: Sequence[Axi
     spaces, seen = {name: one.space for name, one in splines.items()}, ranges_seen(question.functions, calls)
     if not question.formula:
         lows, highs = zip(*(response.sigma_range for response in responses), strict=True)
-        whole, graded = (min(lows), max(highs)), not traces_among(evaluator.observations)
+        whole, graded = (min(lows), max(highs)), not traces_among(evaluator.evidence.observations)
         unit = float(start.law(np.abs(whole).max())) / np.sqrt(3)
-        spaces = {FREE_LAW: Splines.of_a_law(whole, evaluator.interval, question.settings, unit, graded), **spaces}
-        seen[FREE_LAW] = evaluator.interval
-    return SplineFit(evaluator, Unknowns(axes, question.formula, spaces), replace(start, functions=splines), seen)
+        spaces = {
+            FREE_LAW: Splines.of_a_law(whole, evaluator.evidence.interval, question.settings, unit, graded),
+            **spaces,
+        }
+        seen[FREE_LAW] = evaluator.evidence.interval
+    unknowns = Unknowns(axes, question.formula, spaces)
+    return FitState.starting_at(evaluator, unknowns, unknowns.point_of(replace(start, functions=splines)), seen)

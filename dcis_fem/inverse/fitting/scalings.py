@@ -4,18 +4,13 @@ The penalty on roughness would shrink such a function for ever. So a fit holds i
 together with its partner, which changes no measurement.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.inverse.observations.noise import whiten
+from dcis_fem.inverse.fitting.unknowns import Unknowns
 from dcis_fem.inverse.trials import FREE_LAW
-
-if TYPE_CHECKING:
-    from dcis_fem.inverse.fitting.descent import Descent
 
 _WITHIN_ERROR = 2.0  # nudges: the share of an effect that is left by a Jacobian's own error
 
@@ -36,14 +31,13 @@ class Scaling(NamedTuple):
     direction: Array
 
 
-def scalings_of(fit: Descent) -> list[Scaling]:
-    """Those that a fit's Jacobian shows. A free law is only ever a partner."""
-    unknowns, modes = fit.unknowns, fit.slopes.shape[1]
+def scalings_of(unknowns: Unknowns, point: Array, slopes: Array, nudge: float) -> tuple[Scaling, ...]:
+    """Those that a whitened Jacobian shows, whose relative error is about `nudge`. A free law is only a partner."""
     axes = {axis.parameter.name: index for index, axis in enumerate(unknowns.axes) if not axis.precision}
-    moves = {name: np.eye(len(fit.point))[index] for name, index in axes.items()}
+    moves = {name: np.eye(len(point))[index] for name, index in axes.items()}
     scalable = [name for name, space in unknowns.spaces.items() if not space.form.offset]
-    moves |= {name: unknowns.joined(0.0, {name: fit.point[unknowns.places[name]]}) for name in scalable}
-    effects, found = {name: whiten(fit.noises, fit.slopes @ move[:modes]) for name, move in moves.items()}, []
+    moves |= {name: unknowns.joined(0.0, {name: point[unknowns.places[name]]}) for name in scalable}
+    effects, found = {name: slopes @ move for name, move in moves.items()}, []
     for name in (name for name in reversed(scalable) if name != FREE_LAW):
         size, others = np.linalg.norm(effects[name]), [other for other in effects if other != name]
         if not (size and others):
@@ -53,8 +47,8 @@ def scalings_of(fit: Descent) -> list[Scaling]:
         # One unknown at a time, as several may mimic a function's size closely without being able to replace it.
         shares = -effects[name] @ columns / sizes**2
         left = np.linalg.norm(effects[name][:, None] + columns * shares, axis=0)
-        if left.min() < _WITHIN_ERROR * fit.nudge * size:
+        if left.min() < _WITHIN_ERROR * nudge * size:
             best = int(left.argmin())
             found.append(Scaling(name, others[best], float(shares[best]), moves[name] / np.linalg.norm(moves[name])))
             del effects[name]
-    return found
+    return tuple(found)

@@ -25,7 +25,7 @@ _FINEST = 0.02  # of the whole range: the level below which a graded space gets 
 
 
 @dataclass(frozen=True)
-class Form:
+class Foreknowledge:
     """What is known of a function before any data.
 
     Attributes:
@@ -58,7 +58,7 @@ class Splines:
     basis: Array
     roughness: Array
     unit: float
-    form: Form
+    form: Foreknowledge
 
     @classmethod
     def of_a_law(
@@ -74,17 +74,17 @@ class Splines:
         low, high = min(whole[0], observed[0]), max(whole[1], observed[1])
         if zero_at_zero:
             low, high = (0.0 if low > -_UNDERSHOOT * high else low), max(high, 0.0)
-        form = Form(1, (0.0, 0.0) if zero_at_zero else None, graded)
+        form = Foreknowledge(1, (0.0, 0.0) if zero_at_zero else None, graded)
         return cls.on(_breaks((low, high), observed, settings.spline_intervals, graded), unit, form)
 
     @classmethod
     def of_a_function(cls, function: UnknownFunction, observed: Sequence[float], unit: float) -> "Splines":
         """For one of a case's own. `observed` are the least and greatest value of its argument, and any between."""
-        form = Form(DIRECTIONS[function.shape], function.through)
+        form = Foreknowledge(DIRECTIONS[function.shape], function.through)
         return cls.on(_breaks(function.range, observed, function.intervals, graded=False), unit, form)
 
     @classmethod
-    def on(cls, breaks: Array, unit: float, form: Form) -> "Splines":
+    def on(cls, breaks: Array, unit: float, form: Foreknowledge) -> "Splines":
         """With given ends of the cubic pieces."""
         knots, count = np.pad(breaks, 3, mode="edge"), len(breaks) + 2
         cardinal = BSpline(knots, np.eye(count), 3)

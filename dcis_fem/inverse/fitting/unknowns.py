@@ -8,14 +8,12 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.inverse.fitting.axes import Axis
-from dcis_fem.inverse.fitting.parametric import ParametricFunction, ParametricLaw
 from dcis_fem.inverse.fitting.splines import Splines
+from dcis_fem.inverse.parametric import ParametricFunction, ParametricLaw
+from dcis_fem.inverse.quadratic import Constraints
 from dcis_fem.inverse.trials import FREE_LAW, Trial
 from dcis_fem.model.functions import Function
 from dcis_fem.model.parameters import Values
-
-type Constraints = tuple[Array, Array, Array]
-"""Rows, and the lower and upper limits of their products with a point."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +61,7 @@ class Unknowns:
         nearest = {name: space.approximate(trial.function(name)) for name, space in self.spaces.items()}
         return self.joined(self.coordinates(trial.values), nearest)
 
-    def joined(self, of_parameters: Array | float, of_functions: Mapping[str, Array]) -> Array:
+    def joined(self, of_parameters: Array | float, of_functions: Mapping[str, Array | float]) -> Array:
         """A number for each coordinate, or rows of those, from their parts. A function that is left out has zeros."""
         rows = max((np.shape(part)[:-1] for part in (of_parameters, *of_functions.values())), key=len)
         whole = np.zeros((*rows, len(self.owners)))

@@ -35,7 +35,6 @@ _MEMORIES = 24
 _QUIET_SHARES = np.array([0.5, 0.25, 0.1, 0.04, 0.015, 0.005, 0.002])  # the variance at no signal, over the largest
 _SLOW_SHARES = np.array([0.97, 0.9, 0.7, 0.5, 0.3, 0.15, 0.07])  # of the variance, in noise that is partly white
 _PURE_PRIOR = 0.7  # the prior probability that correlated noise has no white part
-_SAME_WEIGHTS = 0.05  # deviations that differ by less move no fit
 _FEWEST_SLOW_MODES = 3  # a level, a slope and a bend
 _CLEARLY_CORRELATED = 3  # standard errors of ρ₁, which are 1/√n
 
@@ -61,12 +60,6 @@ class Noise:
     @property
     def level(self) -> float:
         return rms(self.deviations)
-
-    def resembles(self, other: "Noise") -> bool:
-        """Whether a fit would be weighted about the same by another."""
-        return self.correlation == other.correlation and np.allclose(
-            self.deviations, other.deviations, _SAME_WEIGHTS, 0
-        )
 
     def scaled(self, factor: float) -> "Noise":
         return replace(self, deviations=factor * self.deviations)

@@ -1,6 +1,5 @@
 """What a fit needs of any measurement: its misses, its noise, and whether a model explains it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -51,10 +50,6 @@ class Observation(Protocol):
         """The response's numbers less the measured ones."""
         ...
 
-    def on_a_plateau(self, misses: Array) -> bool:
-        """Whether many numbers would not respond to a small step, as the radius of a core that the model lacks."""
-        ...
-
     def noise_of(self, misses: Array) -> Noise:
         """The noise by which to weigh a fit that has these misses."""
         ...
@@ -98,13 +93,3 @@ class Experiment:
     rate: float
     well_mixed: bool = False
     rough: ForwardModel | None = None
-
-
-def showing_the_law(observations: Sequence[Observation]) -> list[Observation]:
-    """Those that set the range of σ in which the law is seen."""
-    return [seen for seen in observations if seen.shows_the_law] or list(observations)
-
-
-def paired(experiments: Sequence[Experiment], responses: Sequence[Response]) -> list[tuple[Observation, Response]]:
-    """Each observation, with the response of its experiment."""
-    return [(seen, response) for one, response in zip(experiments, responses, strict=True) for seen in one.observations]

@@ -61,9 +61,6 @@ class OutlineObservation:
         distances, pairs = self.entry_misses(response) / self._radius, zip(self._images, self.table.images, strict=True)
         return np.concatenate([patterns.amplitudes(distances[rows]) for patterns, rows in pairs])
 
-    def on_a_plateau(self, misses: Array) -> bool:
-        return False
-
     def noise_of(self, misses: Array) -> Noise:
         return outline_noise(self._images, misses, self._stated / self._radius)
 

@@ -25,7 +25,6 @@ BEYOND_STATED = 2.0
 """Residuals of this many times the noise that the user stated are a misfit."""
 _UNLIKE = 3.0  # quantities of one kind share a noise level, unless one's misses are this many times another's
 _FEWEST_FOR_A_LEVEL = 5  # measurements; a quantity with fewer cannot have a noise level of its own
-_PRESENT, _PLATEAU = 0.1, 0.15  # a region of this size is there, and this share of them may not be absent in the model
 _FEWEST_IN_A_SERIES = 6  # with fewer in a solve, neighbours are found by their fitted values
 
 
@@ -81,10 +80,6 @@ class TableObservation:
     def entry_misses(self, response: Response) -> Array:
         """The same in each entry's own unit."""
         return self.residuals(response) * self.scales
-
-    def on_a_plateau(self, misses: Array) -> bool:
-        lacking = (np.abs(self._values + misses) < SOLVER_ACCURACY) & (self._values > _PRESENT)
-        return not self.falls_with_uptake and any(lacking[own].mean() > _PLATEAU for own in self._members)
 
     def noise_of(self, misses: Array) -> Noise:
         """The stated levels, and for the other quantities the root mean square of their misses."""

@@ -18,7 +18,7 @@ from dcis_fem.inverse.observations.noise import (
     trend_test,
     whole_noise,
 )
-from dcis_fem.inverse.observations.observation import DRIFT, Experiment, is_misfit, paired
+from dcis_fem.inverse.observations.observation import DRIFT, is_misfit
 from dcis_fem.inverse.observations.systematic import ProvenMisfit, Residuals, systematic_part
 from dcis_fem.measurements.scatter import noise_level
 from dcis_fem.measurements.smoothing import smoothing_spline
@@ -173,9 +173,6 @@ class TraceObservation:
         levels = self.simulated(response, self.times)
         return float(levels.min()), float(levels.max())
 
-    def on_a_plateau(self, misses: Array) -> bool:
-        return False
-
     def noise_of(self, misses: Array) -> Noise:
         if not self.noisy:
             return Noise(self.deviations)
@@ -218,13 +215,6 @@ class TraceObservation:
             f"the fit misses it by {100 * size / span:.2g} % of its range, against a noise of "
             f"{100 * noise / span:.2g} %, and most near t = {self.times[np.abs(misses).argmax()]:.3g}"
         )
-
-
-def traces_with(
-    experiments: Sequence[Experiment], responses: Sequence[Response]
-) -> list[tuple[TraceObservation, Response]]:
-    """Each trace, with the response of its experiment."""
-    return [(seen, response) for seen, response in paired(experiments, responses) if isinstance(seen, TraceObservation)]
 
 
 def traces_among(observations: Sequence[object]) -> list[TraceObservation]:

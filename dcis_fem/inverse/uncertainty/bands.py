@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcis_fem.arrays import Array, rms
-from dcis_fem.inverse.fitting.splines import Form
+from dcis_fem.inverse.fitting.splines import Foreknowledge
 from dcis_fem.model.laws import Law
 from dcis_fem.results.draws import limits_95
 from dcis_fem.results.functions import Band
@@ -31,7 +31,7 @@ def band_of_draws(sigma: Array, laws: Array, source: str) -> Band:
     return Band(sigma, lower, upper, source)
 
 
-def spline_band(x: Array, draws: Array, form: Form, any_falls: bool) -> Band:
+def spline_band(x: Array, draws: Array, form: Foreknowledge, any_falls: bool) -> Band:
     """From draws of an unknown function. Its limits have its shape, whether or not `any_falls` out of that."""
     if not form.direction:
         return band_of_draws(x, draws, "linearised")

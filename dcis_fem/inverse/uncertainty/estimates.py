@@ -6,16 +6,16 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.fitting.axes import Axis
-from dcis_fem.inverse.fitting.descent import Descent
+from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
-from dcis_fem.inverse.uncertainty.profiles import Side, profile
+from dcis_fem.inverse.uncertainty.profiles import ProfileSide, profile
 from dcis_fem.results.estimate import Estimate, Profile
 
 _LEARNT = 0.8  # the data fix a measured parameter if they narrow its interval to this share of the prior's
 
 
 def estimate_parameters(
-    fit: Descent,
+    fit: FitState,
     linear: Linearisation,
     draws: Array | None = None,
     follow: bool = True,
@@ -36,7 +36,7 @@ def estimate_parameters(
     for index in range(fit.unknowns.parameters) if only is None else only:
         axis = fit.unknowns.axes[index]
         if any(one.partner == axis.parameter.name for one in fit.scalings):
-            sides = Side(axis.bounds[0], False), Side(axis.bounds[1], False)
+            sides = ProfileSide(axis.bounds[0], False), ProfileSide(axis.bounds[1], False)
         else:
             sides = profile(fit, linear, index, watchful) if follow else _quadratic(fit, linear, index)
         ends = np.array([side.end for side in sides])
@@ -49,12 +49,12 @@ def estimate_parameters(
     return estimates
 
 
-def _quadratic(fit: Descent, linear: Linearisation, index: int) -> tuple[Side, Side]:
+def _quadratic(fit: FitState, linear: Linearisation, index: int) -> tuple[ProfileSide, ProfileSide]:
     half = NORMAL_95 * float(np.sqrt(linear.covariance[index, index]))
-    return Side(fit.point[index] - half, True), Side(fit.point[index] + half, True)
+    return ProfileSide(fit.point[index] - half, True), ProfileSide(fit.point[index] + half, True)
 
 
-def _estimate(axis: Axis, centre: float, ends: Array, sides: tuple[Side, Side], index: int) -> Estimate:
+def _estimate(axis: Axis, centre: float, ends: Array, sides: tuple[ProfileSide, ProfileSide], index: int) -> Estimate:
     parameter = axis.parameter
     closed = sides[0].closed and ends[0] > axis.bounds[0], sides[1].closed and ends[1] < axis.bounds[1]
     lower, upper = np.where(closed, axis.value([min(ends[0], centre), max(ends[1], centre)]), parameter.bounds).tolist()

@@ -6,9 +6,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from dcis_fem.arrays import Array
-from dcis_fem.inverse.fitting.descent import Descent
+from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.observations.noise import LinearFit, Noise, by_observation, whiten
-from dcis_fem.inverse.observations.observation import paired
 from dcis_fem.inverse.observations.systematic import Residuals, overrules_stated
 from dcis_fem.inverse.trials import Trial
 
@@ -31,9 +30,9 @@ class Linearisation:
     noises: list[Noise]
 
     @classmethod
-    def of(cls, fit: Descent, noises: list[Noise] | None = None) -> "Linearisation":
+    def of(cls, fit: FitState, noises: list[Noise] | None = None) -> "Linearisation":
         """With the given noises; by default, with all that the fit's misses show."""
-        smoothing = fit.smoothing(fit.penalty(fit.posterior())) / fit.variance
+        smoothing = fit.smoothing(fit.penalty) / fit.variance
         noises = noises or _all_noise(fit, smoothing + fit.unknowns.precision)
         axes, design = fit.unknowns.axes, whiten(noises, fit.slopes)
         vague = np.array([axis.vague_precision for axis in axes])  # about the estimate, so that they do not move it
@@ -48,23 +47,23 @@ class Linearisation:
         root = np.linalg.pinv(np.linalg.qr(rows, mode="r"))
         return root @ root.T
 
-    def chi2(self, fit: Descent, trial: Trial, misses: Array) -> float:
+    def chi2(self, fit: FitState, trial: Trial, misses: Array) -> float:
         """Of any trial with its misses, under these noises and the priors of the fit's measured parameters."""
         coordinates, residuals = fit.unknowns.coordinates(trial.values), whiten(self.noises, misses)
         return float(residuals @ residuals + fit.unknowns.precision[: len(coordinates)] @ coordinates**2)
 
-    def residuals_of(self, fit: Descent) -> list[dict[str, Residuals]]:
+    def residuals_of(self, fit: FitState) -> list[dict[str, Residuals]]:
         """For each observation, what the fit leaves of each of its quantities."""
         rows = self.design[: len(fit.misses)]
         leverages = by_observation(self.noises, np.clip(((rows @ self.covariance) * rows).sum(axis=1), 0, 1))
-        pairs = paired(fit.evaluator.experiments, fit.evaluator.respond([fit.trial])[0])
+        pairs = fit.evidence.paired(fit.responses)
         return [seen.by_quantity(response, own) for (seen, response), own in zip(pairs, leverages, strict=True)]
 
-    def half_widths(self, fit: Descent) -> list[Array]:
+    def half_widths(self, fit: FitState) -> list[Array]:
         """For each observation, those of the 95 % bands of its fitted numbers."""
         return by_observation(self.noises, half_width(fit.slopes, self.covariance))
 
-    def allowing_for_misfit(self, fit: Descent) -> "Linearisation":
+    def allowing_for_misfit(self, fit: FitState) -> "Linearisation":
         """With each observation's noise raised for a systematic miss, and for a growth that its weights left out."""
         factors = [max((one.widening for one in own.values()), default=1.0) for own in self.residuals_of(fit)]
         return Linearisation.of(fit, [noise.scaled(own) for noise, own in zip(self.noises, factors, strict=True)])
@@ -75,14 +74,14 @@ def half_width(values: Array, covariance: Array) -> Array:
     return NORMAL_95 * np.sqrt(np.maximum(((values @ covariance) * values).sum(axis=1), 0))
 
 
-def _all_noise(fit: Descent, precision: Array) -> list[Noise]:
+def _all_noise(fit: FitState, precision: Array) -> list[Noise]:
     """The fit's own noise at the size that its misses show; or with a slow part, if they show one."""
-    posterior, found = fit.posterior(), []
+    posterior, found = fit.posterior, []
     # The variance is itself estimated, which matters for short traces.
     estimated = np.sqrt(fit.variance) * stdtrit(posterior.freedom, 0.975) / NORMAL_95
     as_declared = not overrules_stated(fit.variance, posterior.freedom)
     misses, slopes = by_observation(fit.noises, fit.misses), by_observation(fit.noises, fit.slopes)
-    for index, (seen, noise) in enumerate(zip(fit.evaluator.observations, fit.noises, strict=True)):
+    for index, (seen, noise) in enumerate(zip(fit.evidence.observations, fit.noises, strict=True)):
         own = LinearFit(noise, misses[index], slopes[index], fit.point, precision, clean=fit.floor >= _CLEAN)
         found.append(seen.noise_for_band(own, noise if seen.noise_given and as_declared else noise.scaled(estimated)))
     return found

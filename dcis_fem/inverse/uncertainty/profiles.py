@@ -1,12 +1,15 @@
 """Profile likelihoods: how far a parameter can move, with everything else refitted, before the data object."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.inverse.fitting.descent import FRESH, SAME_STEPS, Descent
+from dcis_fem.inverse.fitting.descent import descend, least_gain
+from dcis_fem.inverse.fitting.distances import SAME_SLOPES, SAME_STEPS, is_near, size_of
+from dcis_fem.inverse.fitting.jacobian import differentiated, stepped_to
+from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
 
 _QUADRATIC = 0.1  # if the profile is within this share of the quadratic estimate at its end, one point will do
@@ -33,7 +36,7 @@ class _Point(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Side:
+class ProfileSide:
     """One side of a profile.
 
     Attributes:
@@ -54,7 +57,9 @@ class BetterFit(Exception):
         self.point = point
 
 
-def profile(fit: Descent, linear: Linearisation, index: int, watchful: bool = False) -> tuple[Side, Side]:
+def profile(
+    fit: FitState, linear: Linearisation, index: int, watchful: bool = False
+) -> tuple[ProfileSide, ProfileSide]:
     """Both sides of one parameter's profile.
 
     Δχ² is the rise of the fit's objective over the noise's variance. Where the noise has a slow part that the fit's
@@ -83,11 +88,11 @@ def profile(fit: Descent, linear: Linearisation, index: int, watchful: bool = Fa
 class _Walk:
     """Along one side, by the distance from the estimate. √(Δχ²) is linear in that if the quadratic estimate holds."""
 
-    def __init__(self, fit: Descent, index: int, direction: int, unit: float, watchful: bool) -> None:
+    def __init__(self, fit: FitState, index: int, direction: int, unit: float, watchful: bool) -> None:
         self._index, self._direction, self._unit = index, direction, unit
         self._inside, self._watchful = fit.frozen(), watchful
-        self._inside.negligible_gain = min(fit.negligible_gain * _LESS_CARE, _NEGLIGIBLE_GAIN)
-        step, _, self._least = self._inside.proposal(FRESH * fit.size)
+        self._gain = min(least_gain(fit) * _LESS_CARE, _NEGLIGIBLE_GAIN)
+        step, self._least = self._inside.problem.propose(SAME_SLOPES * size_of(fit))
         self._centre = fit.point + step
         axis, side = fit.unknowns.axes[index], int(direction > 0)
         self._limit = abs(axis.bounds[side] - self._centre[index])
@@ -95,7 +100,7 @@ class _Walk:
             self._limit = min(self._limit, _FARTHEST)
         self._calibrated = self._differentiated = fit.point
 
-    def run(self, predicted: float) -> Side:
+    def run(self, predicted: float) -> ProfileSide:
         """Bracket the 95 % limit and close in on it, from the distance that the quadratic estimate predicts."""
         inner = before = _Point(0.0, 0.0, self._centre)
         outer: _Point | None = None
@@ -121,7 +126,7 @@ class _Walk:
             distance = following
         if outer:
             return self._closed(inner, outer, points)
-        return Side(float(inner.unknowns[self._index]), False, points)
+        return ProfileSide(float(inner.unknowns[self._index]), False, points)
 
     def _next_distance(self, before: _Point, inner: _Point, outer: _Point | None, impossible: float) -> float | None:
         """None if the walk has met a bound, or values that make no problem.
@@ -143,33 +148,33 @@ class _Walk:
         stride = min((NORMAL_95 - inner.rise) / slope, _LONGEST_STRIDE * inner.distance)
         return min(inner.distance + stride, self._limit)
 
-    def _closed(self, inner: _Point, outer: _Point, points: list[tuple[Array, float]]) -> Side:
+    def _closed(self, inner: _Point, outer: _Point, points: list[tuple[Array, float]]) -> ProfileSide:
         share = (NORMAL_95 - inner.rise) / (outer.rise - inner.rise)
         edge = inner.unknowns + share * (outer.unknowns - inner.unknowns)
-        return Side(float(edge[self._index]), True, points)
+        return ProfileSide(float(edge[self._index]), True, points)
 
-    def _refit(self, distance: float, trusting: bool) -> tuple[Descent, float, Array] | None:
+    def _refit(self, distance: float, trusting: bool) -> tuple[FitState, float, Array] | None:
         """The fit with the parameter held at a distance, √(Δχ²) there, and its point; None if that makes no problem.
 
         A Jacobian from afar can only overstate Δχ². With `trusting`, it serves if Δχ² is about as predicted.
         """
-        fit = self._inside.frozen()
-        fit.hold(self._index, self._centre[self._index] + self._direction * distance)
-        moved = abs(self._centre[self._index] + self._direction * distance - fit.point[self._index])
-        if not fit.attempt(fit.proposal(_REFIT_RADIUS * moved + fit.size)[0]):
+        coordinate = self._centre[self._index] + self._direction * distance
+        fit = replace(self._inside, held={self._index: coordinate})
+        radius = _REFIT_RADIUS * abs(coordinate - fit.point[self._index]) + size_of(fit)
+        first = fit.point + fit.problem.propose(radius).step
+        if np.isnan(fit.problem.value_at(first)):
             return None
+        fit = stepped_to(fit, first)
         if np.abs(fit.point - self._calibrated)[: fit.unknowns.parameters].max() > SAME_STEPS:
-            fit.evaluator.recalibrate(fit.trial)
-            fit.misses, self._calibrated = fit.misses_at(fit.point), fit.point
+            fit, self._calibrated = fit.recalibrated(), fit.point
         for _ in range(_MOST_JACOBIANS):
-            converged = fit.descend()
-            step, _, promised = fit.proposal(FRESH * fit.size)
+            fit, converged = descend(fit, self._gain)
+            step, promised = fit.problem.propose(SAME_SLOPES * size_of(fit))
             rise = float(np.sqrt(max(promised - self._least, 0.0) / self._unit))
             as_predicted = trusting and rise < (1 + _QUADRATIC) * NORMAL_95
-            if as_predicted or rise < _CLOSE or (converged and fit.near(self._differentiated)):
+            if as_predicted or rise < _CLOSE or (converged and is_near(fit, self._differentiated)):
                 break
-            fit.differentiate()
-            self._differentiated = fit.point
-        if self._watchful and self._least - fit.objective(fit.misses, fit.point, 0.0) > _CLEARLY_BETTER * self._unit:
+            fit, self._differentiated = differentiated(fit), fit.point
+        if self._watchful and self._least - fit.squares(fit.misses, fit.point) > _CLEARLY_BETTER * self._unit:
             raise BetterFit(fit.point)
         return fit, rise, fit.point + step

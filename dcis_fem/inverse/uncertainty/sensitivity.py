@@ -1,17 +1,18 @@
 """How far the law and the functions would move if an input that was taken as exact were not."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.inverse.fitting.descent import Descent
+from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.uncertainty.bands import levels
 from dcis_fem.model.parameters import Values
 
 
 def sensitivities(
-    fit: Descent, inputs: Mapping[str, float], seen: Mapping[str, tuple[float, float]]
+    fit: FitState, inputs: Mapping[str, float], seen: Mapping[str, tuple[float, float]]
 ) -> dict[str, dict[str, float]]:
     """For each function f, ‖δf‖/‖f‖ in L² of the range that was seen, over the relative change of each input.
 
@@ -25,18 +26,16 @@ def sensitivities(
     evaluator = fit.evaluator
 
     def refitted(misses: Array, changes: Values) -> dict[str, Array]:
-        posterior = fit.posterior(misses)
-        point = fit.minimiser(posterior.design, posterior.target, posterior.penalty)
-        trial = fit.unknowns.trial(point, changes)
+        trial = fit.unknowns.trial(replace(fit, misses=misses).problem.minimiser(), changes)
         return {name: trial.function(name)(levels(own)) for name, own in seen.items()}
 
     before, found = refitted(fit.misses, {}), {}
     for sign in (1, -1):  # the other way, if a change makes no problem
         changes = [{key: sign * share} for key, share in inputs.items() if key not in found]
-        evaluator.budget += len(changes) * len(evaluator.experiments)
+        evaluator.ledger.allow(len(changes))
         rows = evaluator.respond([fit.unknowns.trial(fit.point, change) for change in changes])
         for change, row in zip(changes, rows, strict=True):
-            ((key, share),), misses = change.items(), evaluator.misses(row)
+            ((key, share),), misses = change.items(), evaluator.evidence.misses(row)
             if np.isfinite(misses).all():
                 found[key] = {
                     name: float(np.linalg.norm(own - before[name]) / (np.linalg.norm(before[name]) or 1.0) / abs(share))

@@ -8,12 +8,13 @@ from scipy.special import ndtri
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import RunError
-from dcis_fem.inverse.evaluator import BudgetSpent, Evaluator
+from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.fitting.axes import Axis
-from dcis_fem.inverse.fitting.descent import Descent
-from dcis_fem.inverse.fitting.escapes import blind
-from dcis_fem.inverse.fitting.spline_fit import NO_SUPPORT
-from dcis_fem.inverse.guess import Bend
+from dcis_fem.inverse.fitting.distances import is_near
+from dcis_fem.inverse.fitting.escapes import unfelt_parameters
+from dcis_fem.inverse.fitting.knots import NO_SUPPORT
+from dcis_fem.inverse.fitting.state import FitState
+from dcis_fem.inverse.ledger import BudgetSpent
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95
 from dcis_fem.model.functions import Function
@@ -31,12 +32,12 @@ class Start:
 
     Attributes:
         strength: A factor on the first guess of a free law. Its root is one on each function.
-        bend: Of that guess.
+        saturating: Whether that guess saturates, or is linear.
     """
 
     values: Values
     strength: float = 1.0
-    bend: Bend | None = None
+    saturating: bool = False
     functions: Mapping[str, Function] = field(default_factory=dict)
 
     @classmethod
@@ -52,11 +53,11 @@ class Finish:
     trial: Trial
     misses: Array
 
-    def chi2(self, fit: Descent) -> float:
+    def chi2(self, fit: FitState) -> float:
         """Under another fit's noise, with the parameters' priors."""
         point = np.zeros_like(fit.point)
         point[: fit.unknowns.parameters] = fit.unknowns.coordinates(self.trial.values)
-        return fit.objective(self.misses, point, 0.0) / fit.variance
+        return fit.squares(self.misses, point) / fit.variance
 
 
 def spread_starts(axes: Sequence[Axis], count: int, seed: int) -> list[Start]:
@@ -79,86 +80,82 @@ def spread_starts(axes: Sequence[Axis], count: int, seed: int) -> list[Start]:
     ]
 
 
+type FitFrom = Callable[[Evaluator, Start], Sequence[FitState]]
+"""Fits from a start. Gives the best fit and then any in other splines; or nothing if its values make no problem."""
+
+
 class _Rejoined(Exception):
     """A fit from another start has come upon the one that is known."""
 
 
 def run_starts(
-    evaluator: Evaluator,
-    starts: Sequence[Start],
-    fit_from: Callable[[Evaluator, Start], Descent | None],
-    known: Descent | None = None,
+    evaluator: Evaluator, starts: Sequence[Start], fit_from: FitFrom, known: FitState | None = None
 ) -> list[Finish]:
     """The fits that ended, best first. Each runs on one rank, and all together may use half of the budget.
 
     One that comes near a `known` fit without bettering it is given up.
     """
-    budget = (evaluator.budget - evaluator.solves) // (2 * len(starts))
-    to_beat = evaluator.misfit(evaluator.respond([known.trial])[0]) if known else 0.0
+    budget = (evaluator.ledger.budget - evaluator.ledger.solves) // (2 * len(starts))
+    to_beat = evaluator.evidence.misfit(known.responses) if known else 0.0
 
     def run(start: Start) -> tuple[Finish | None, int]:
         def watch(solves: int, state: str) -> None:
-            if known and own.best and own.best[0] >= to_beat:
-                coordinates = known.unknowns.coordinates(own.best[1].values)
-                if Descent.near(known, np.append(coordinates, known.point[len(coordinates) :])):
+            if known and ledger.best and ledger.best.misfit >= to_beat:
+                coordinates = known.unknowns.coordinates(ledger.best.trial.values)
+                if is_near(known, np.append(coordinates, known.point[len(coordinates) :])):
                     raise _Rejoined
 
-        own = evaluator.alone(budget, watch)
+        ledger = evaluator.ledger.for_one_rank(budget, watch)
         try:
-            fit = fit_from(own, start)
+            fit = next(iter(fit_from(Evaluator(ledger), start)), None)
         except (BudgetSpent, RunError, _Rejoined):
             fit = None
-        return (Finish(start, fit.trial, fit.misses) if fit and not fit.failure else None), own.solves
+        return (Finish(start, fit.trial, fit.misses) if fit and not fit.failure else None), ledger.solves
 
-    results = parallel_map(run, starts, evaluator.comm)
-    evaluator.count(sum(solves for _, solves in results))
-    deviations = np.concatenate([seen.deviations for seen in evaluator.observations])
+    results = parallel_map(run, starts, evaluator.ledger.comm)
+    evaluator.ledger.count(sum(solves for _, solves in results))
+    deviations = evaluator.evidence.deviations
     finishes = [finish for finish, _ in results if finish]
     return sorted(finishes, key=lambda finish: float(np.linalg.norm(finish.misses / deviations)))
 
 
-def from_elsewhere(
-    fit: Descent, fit_from: Callable[[Evaluator, Start], Descent | None], seed: int
-) -> tuple[Descent, list[Finish]]:
-    """A fit that misses its data, or a clearly better one from other promising starts; and where those ended."""
+def from_elsewhere(fit: FitState, fit_from: FitFrom, seed: int) -> tuple[Sequence[FitState], list[Finish]]:
+    """Look for a clearly better fit than one that misses its data, from the most promising of many other starts.
+
+    Returns what `fit_from` gives for it, or nothing if there is none; and where the other fits ended.
+    """
     evaluator, axes = fit.evaluator, fit.unknowns.axes
-    count = min(_SCREENED * len(axes), (evaluator.budget - evaluator.solves) // (4 * len(evaluator.experiments)))
+    count = min(
+        _SCREENED * len(axes),
+        (evaluator.ledger.budget - evaluator.ledger.solves) // (4 * len(evaluator.evidence.experiments)),
+    )
     starts = [replace(start, strength=1.0) for start in spread_starts(axes, 1 + max(count, 1), seed)[1:]]
     points = [np.append(fit.unknowns.coordinates(start.values), fit.point[len(axes) :]) for start in starts]
     with evaluator.excursion("trying other starts"):
         rows = evaluator.respond([fit.unknowns.trial(point) for point in points])
-    promise = [fit.objective(evaluator.misses(row), point, 0.0) for row, point in zip(rows, points, strict=True)]
+    promise = [fit.squares(evaluator.evidence.misses(row), point) for row, point in zip(rows, points, strict=True)]
     # A fit with no slopes may sit on a false peak, whose flanks then hold the most promising starts.
-    retried = _SCREENED if len(blind(fit)) == len(axes) else _RETRIED
+    retried = _SCREENED if len(unfelt_parameters(fit)) == len(axes) else _RETRIED
     promising = [starts[index] for index in np.argsort(promise)[:retried]]
     finishes = run_starts(evaluator, promising, fit_from, known=None if fit.failure else fit)
     own = Finish(Start({}), fit.trial, fit.misses)
     if finishes and finishes[0].chi2(fit) < own.chi2(fit) - 1 + bool(fit.unsolved):
-        return fit_from(evaluator, Start.at(finishes[0].trial)) or fit, [*finishes, own]
-    return fit, finishes
+        return fit_from(evaluator, Start.at(finishes[0].trial)), [*finishes, own]
+    return (), finishes
 
 
-def as_good(fit: Descent, finishes: Sequence[Finish]) -> list[Finish]:
+def as_good(fit: FitState, finishes: Sequence[Finish]) -> list[Finish]:
     """Those that the data cannot tell from the fit."""
     own = Finish(Start({}), fit.trial, fit.misses).chi2(fit)
     return [finish for finish in finishes if finish.chi2(fit) - own < NORMAL_95**2]
 
 
-def from_other_shapes(first: Descent, fit_from: Callable[[Start], Descent | None], start: Start) -> list[Descent]:
-    """The free laws that the data allow, best first by AIC, from first guesses of other shapes too.
-
-    Sizes alone show only integrals of the law, which laws of quite different shapes may share. The evaluator is left
-    calibrated at the best.
-    """
-    fits = [first, *filter(None, [fit_from(replace(start, bend="saturating"))])]
-    if all(fit.on_a_plateau for fit in fits):
-        fits += filter(None, [fit_from(replace(start, bend="convex"))])
+def allowed_by_aic(fits: Sequence[FitState]) -> list[FitState]:
+    """The best of some fits, and then the others that it does not rule out. The evaluator is calibrated at the best."""
     judge = min(fits, key=lambda fit: float(np.linalg.norm(fit.misses)))
 
-    def criterion(fit: Descent) -> float:
-        return Finish(start, fit.trial, fit.misses).chi2(judge) + 2 * fit.posterior().parameters
+    def criterion(fit: FitState) -> float:
+        return Finish(Start({}), fit.trial, fit.misses).chi2(judge) + 2 * fit.posterior.parameters
 
     best, *others = sorted(fits, key=criterion)
-    best.evaluator.calibrate(best.trial)
-    best.misses = best.misses_at(best.point)
-    return [best, *(fit for fit in others if criterion(fit) - criterion(best) < NO_SUPPORT)]
+    return [best.recalibrated(), *(fit for fit in others if criterion(fit) - criterion(best) < NO_SUPPORT)]

@@ -116,7 +116,7 @@ def meridian(geometry: Geometry) -> Domain:
         return meridians.duct(radius, geometry.length, lumen, front)
 
 
-def _profile(geometry: Geometry, key: str, variable: str) -> meridians.Profile | None:
+def _profile(geometry: Geometry, key: str, variable: str) -> meridians.RadiusAlongAxis | None:
     if (text := getattr(geometry, key)) is None:
         return None
     with about(f"geometry.{key}"):

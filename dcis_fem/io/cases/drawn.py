@@ -6,7 +6,7 @@ from dcis_fem.errors import InputError, about
 from dcis_fem.geometry.contact.sections import Crossing
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.io.cases.contact import patches_of
-from dcis_fem.io.cases.files import beside
+from dcis_fem.io.cases.named_files import beside
 from dcis_fem.io.cases.schema import Geometry
 from dcis_fem.io.cases.validation import refuse
 from dcis_fem.io.geometry.mesh_data import SURFACE_SUFFIXES, MeshData, load_mesh

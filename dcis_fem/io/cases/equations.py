@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from dcis_fem.errors import InputError, about
-from dcis_fem.io.cases.files import TimeTables
-from dcis_fem.io.cases.schema import BOUNDARY_FORMULAS, Boundary, CaseFile, Exchange, InterventionKeys, SpeciesKeys
+from dcis_fem.io.cases.named_files import TimeTables
+from dcis_fem.io.cases.schema import BOUNDARY_FORMULAS, BoundaryKeys, CaseFile, Exchange, InterventionKeys, SpeciesKeys
 from dcis_fem.io.cases.vocabulary import Vocabulary
 from dcis_fem.model.cell_states import CellState
 from dcis_fem.model.conditions import SEALED, Condition, Dirichlet, Neumann, Robin
@@ -106,7 +106,7 @@ class EquationBuilder:
         if lines:
             raise InputError("\n".join(lines))
 
-    def _with_free_conditions(self, species: Species, keys: Boundary) -> Species:
+    def _with_free_conditions(self, species: Species, keys: BoundaryKeys) -> Species:
         count, solid = self._bare.geometry.lumen_count, self._bare.solid
         own: dict[int, Condition] = {}
         for number, exchange in keys.lumens.items():

@@ -13,7 +13,7 @@ from dcis_fem.io.cases.schema import (
     PARAMETER_KEYS,
     REALS,
     TABLES,
-    Boundary,
+    BoundaryKeys,
     CaseFile,
     Exchange,
     Lumen,
@@ -30,7 +30,7 @@ def case_schema() -> Schema:
     """The whole schema, with no references in it."""
     generated = CaseFile.model_json_schema()
     definitions = generated.pop("$defs")
-    tables: list[type] = [*TABLES.values(), Exchange, Boundary, ScheduleTable, Lumen]
+    tables: list[type] = [*TABLES.values(), Exchange, BoundaryKeys, ScheduleTable, Lumen]
     for key, text in descriptions(CaseFile).items():
         generated["properties"][key]["description"] = text
     for table in tables:
@@ -39,7 +39,7 @@ def case_schema() -> Schema:
     reals = [(TABLES[name].__name__, key) for name, *_, key in (dotted.split(".") for dotted in REALS)]
     reals += [
         (Lumen.__name__, "centre"),
-        *((one.__name__, key) for one in (Exchange, Boundary) for key in BOUNDARY_REALS),
+        *((one.__name__, key) for one in (Exchange, BoundaryKeys) for key in BOUNDARY_REALS),
     ]
     for name, key in reals:
         keys = definitions[name]["properties"]
@@ -54,7 +54,7 @@ def descriptions(table: type) -> dict[str, str]:
     """The docstring of each key. Pydantic could read these itself, but would do so whenever a command starts."""
     (definition,) = ast.parse(inspect.getsource(table)).body
     assert isinstance(definition, ast.ClassDef)
-    inherited = descriptions(Exchange) if table is Boundary else {}
+    inherited = descriptions(Exchange) if table is BoundaryKeys else {}
     return inherited | {
         ast.unparse(key.target): " ".join(ast.literal_eval(text.value).split())
         for key, text in pairwise(definition.body)

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from dcis_fem.model.settings import Label, Number, Numerics, Output, Positive, Recovery, Table, Units, is_empty
+from dcis_fem.model.settings import Label, Number, Numerics, Output, Positive, Recovery, Settings, Units, is_empty
 
 _MOST_DATA_TABLES = 200
 MAX_SPECIES = 20
@@ -40,14 +40,14 @@ def _as_list(tables: Any) -> Any:
 
 
 type Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
-type Tags = Annotated[tuple[Text, ...], BeforeValidator(_as_tags, json_schema_input_type=Text | list[Text])]
+type TagList = Annotated[tuple[Text, ...], BeforeValidator(_as_tags, json_schema_input_type=Text | list[Text])]
 type Paths = Annotated[tuple[str, ...], BeforeValidator(_as_paths, json_schema_input_type=str | list[str])]
 type Point = Annotated[tuple[Number, ...], Field(min_length=2, max_length=3)]
 type ForEachProbe = Number | tuple[Number, ...]
 _OneOrSeveral = BeforeValidator(_as_tags, json_schema_input_type=Number | list[Number])
 
 
-class Lumen(Table):
+class Lumen(Settings):
     """One of several lumens, or a patch."""
 
     centre: Point | None = None
@@ -62,7 +62,7 @@ type LumenOrName = Annotated[
 ]
 
 
-class Geometry(Table):
+class Geometry(Settings):
     """The tumour at the start: a wall with its lumens, a surface, a mesh, an outline, or a chamber."""
 
     wall: Text | None = None
@@ -89,7 +89,7 @@ class Geometry(Table):
     """Makes a tube on 0 ≤ z ≤ length, with sealed ends and radii in `theta` and `z`."""
     mesh: str | None = None
     """A mesh of the tumour, in 2D or 3D; or a closed surface."""
-    ends: Tags = ()
+    ends: TagList = ()
     """With a 3D mesh, the tag or tags of the sealed ends. By default they are inferred."""
     keep_mesh: bool = Field(default=False, strict=True)
     """Use the mesh's own cells, and not only its boundary."""
@@ -106,7 +106,7 @@ class Geometry(Table):
     """A sealed, well-mixed chamber in place of a duct."""
 
 
-class Exchange(Table):
+class Exchange(Settings):
     """A species' condition on a boundary."""
 
     value: Text | None = None
@@ -126,7 +126,7 @@ class Exchange(Table):
 type ExchangeOrValue = Annotated[Exchange, BeforeValidator(_as_boundary, json_schema_input_type=Exchange | Text)]
 
 
-class Boundary(Exchange):
+class BoundaryKeys(Exchange):
     """A species' condition on the free boundaries, with any that differ."""
 
     lumens: dict[str, ExchangeOrValue] = Field(default_factory=dict, exclude_if=is_empty)
@@ -139,7 +139,9 @@ class Boundary(Exchange):
         return [self, *self.lumens.values(), *filter(None, [self.holes])]
 
 
-type BoundaryOrValue = Annotated[Boundary, BeforeValidator(_as_boundary, json_schema_input_type=Boundary | Text)]
+type BoundaryOrValue = Annotated[
+    BoundaryKeys, BeforeValidator(_as_boundary, json_schema_input_type=BoundaryKeys | Text)
+]
 
 BOUNDARY_FORMULAS = {name for name, field in Exchange.model_fields.items() if Text in get_args(field.annotation)}
 BOUNDARY_REALS = {
@@ -147,7 +149,7 @@ BOUNDARY_REALS = {
 }
 
 
-class Model(Table):
+class ModelKeys(Settings):
     """The laws, the coefficients, and the initial and boundary data."""
 
     consumption: Text | None = None
@@ -179,7 +181,7 @@ class Model(Table):
     needs no growth or `gamma`."""
 
 
-class SpeciesKeys(Table):
+class SpeciesKeys(Settings):
     """A further substance u that diffuses: ∂ₜu − DΔu = −consumption."""
 
     diffusivity: Positive
@@ -199,7 +201,7 @@ class SpeciesKeys(Table):
     """That of its level, to which tables are converted; or any label."""
 
 
-class StateKeys(Table):
+class StateKeys(Settings):
     """A quantity c that the cells carry: ∂ₜc + v·∇c = rate, with v = −∇ϖ."""
 
     initial: Text
@@ -208,7 +210,7 @@ class StateKeys(Table):
     """A law: how fast it changes along a cell's path."""
 
 
-class InterventionKeys(Table):
+class InterventionKeys(Settings):
     """Something that acts at once, as a dose of radiation does."""
 
     times: Annotated[tuple[Annotated[Number, Field(ge=0)], ...], Field(max_length=_MOST_TIMES), _OneOrSeveral]
@@ -218,7 +220,7 @@ class InterventionKeys(Table):
     the values before."""
 
 
-class ScheduleTable(Table):
+class ScheduleTable(Settings):
     """A schedule from a file."""
 
     table: str
@@ -229,13 +231,13 @@ class ScheduleTable(Table):
     """Whether each value holds until the next row. By default, rows are joined by straight lines."""
 
 
-type Schedule = Annotated[
+type ScheduleKeys = Annotated[
     Annotated[ScheduleTable, Tag("table")] | Annotated[Text, Tag("formula")],
     Discriminator(lambda given: "table" if isinstance(given, dict | ScheduleTable) else "formula"),
 ]
 
 
-class FunctionKeys(Table):
+class FunctionKeys(Settings):
     """An unknown function of one variable, which any law, schedule or condition may call, as in g(sigma)."""
 
     range: tuple[Number, Number]
@@ -253,7 +255,7 @@ class FunctionKeys(Table):
     parameters."""
 
 
-class Probe(Table):
+class Probe(Settings):
     """Where σ is read, and how the instrument reads it."""
 
     point: Point | None = None
@@ -271,7 +273,7 @@ class Probe(Table):
     """The lag, in response_time·y′ = σ − y, with y(0) = σ(0)."""
 
 
-class ManufacturedSolution(Table):
+class ManufacturedSolution(Settings):
     """A chosen solution, from which the sources and the initial and boundary data are derived."""
 
     sigma: Text | None = None
@@ -283,7 +285,7 @@ class ManufacturedSolution(Table):
     own."""
 
 
-class Data(Table):
+class Data(Settings):
     """A table of measurements, or an outline."""
 
     file: str | None = None
@@ -307,7 +309,7 @@ class Data(Table):
     `geometry.outline`."""
     t: Annotated[Number, Field(ge=0)] | None = Field(default=None, exclude_if=_is_none)
     """The time of that outline."""
-    curves: Tags = Field(default=(), exclude_if=is_empty)
+    curves: TagList = Field(default=(), exclude_if=is_empty)
     """The names of its polygons, or tags, that are free. By default, a duct's lumens or a solid tumour's surface."""
     pixel_size: Positive | None = Field(default=None, exclude_if=_is_none)
     """The length of one of its units. By default, `geometry.pixel_size`."""
@@ -329,12 +331,12 @@ type InterventionTables = Annotated[
 ]
 
 
-class CaseFile(Table):
+class CaseFile(Settings):
     """A case for dcis-fem."""
 
     format_version: int = Field(default=1, strict=True)
     geometry: Geometry
-    model: Model = Field(default_factory=Model)
+    model: ModelKeys = Field(default_factory=ModelKeys)
     probe: Probe = Field(default_factory=Probe)
     numerics: Numerics = Field(default_factory=Numerics)
     recovery: Recovery = Field(default_factory=Recovery)
@@ -348,16 +350,16 @@ class CaseFile(Table):
     """Up to 20 states of the cells, by name."""
     interventions: InterventionTables = Field(default=(), exclude_if=is_empty)
     """Up to 200."""
-    schedules: dict[str, Schedule] = Field(default_factory=dict, max_length=_MOST_SCHEDULES, exclude_if=is_empty)
+    schedules: dict[str, ScheduleKeys] = Field(default_factory=dict, max_length=_MOST_SCHEDULES, exclude_if=is_empty)
     """Up to 100 named functions of `t`, for any law or condition: formulas, which may use each other, or tables."""
     functions: dict[str, FunctionKeys] = Field(default_factory=dict, max_length=MAX_FUNCTIONS, exclude_if=is_empty)
     """Up to 5 unknown functions, by name."""
 
 
-TABLES: dict[str, type[Table]] = {
+TABLES: dict[str, type[Settings]] = {
     name: entry.annotation
     for name, entry in CaseFile.model_fields.items()
-    if isinstance(entry.annotation, type) and issubclass(entry.annotation, Table)
+    if isinstance(entry.annotation, type) and issubclass(entry.annotation, Settings)
 } | {
     "data": Data,
     "species": SpeciesKeys,

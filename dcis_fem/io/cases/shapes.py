@@ -13,7 +13,7 @@ from dcis_fem.errors import InputError, about
 from dcis_fem.geometry.contact.cover import Phase
 from dcis_fem.geometry.contact.domain import ContactDomain
 from dcis_fem.geometry.contact.sections import Crossing, reaches_wall, section
-from dcis_fem.geometry.curves.curve import Curve
+from dcis_fem.geometry.curves.curve import PlaneCurve
 from dcis_fem.geometry.curves.disc import Disc
 from dcis_fem.geometry.curves.domain import PlaneDomain
 from dcis_fem.geometry.domain import Domain, check_count
@@ -142,19 +142,19 @@ def _from_patches(geometry: Geometry, patches: Sequence[Lumen | str]) -> Domain:
         return section(wall, shapes, Phase.TUMOUR)
 
 
-def _placed(given: Lumen | str, coordinates: Coordinates, length: float | None) -> Curve | Surface:
+def _placed(given: Lumen | str, coordinates: Coordinates, length: float | None) -> PlaneCurve | Surface:
     if not isinstance(given, Lumen):
         raise InputError('only an outline has names; give it as in { centre = [0.5, 0.1], radius = "0.3" }')
     shape = _shape(coordinates, length, given.radius)
     return replace(shape, points=shape.points + _centre(given, coordinates))
 
 
-def _shape(coordinates: Coordinates, length: float | None, radius: str | None) -> Curve | Surface:
+def _shape(coordinates: Coordinates, length: float | None, radius: str | None) -> PlaneCurve | Surface:
     if radius is None:
         raise InputError("missing; give both radii as formulas in theta, or lumens, a mesh, an outline, or a surface")
     formula = Formula.parse(radius, coordinates.along_a_surface)
     if coordinates is Coordinates.POLAR:
-        return Curve.polar(formula)
+        return PlaneCurve.polar(formula)
     return tube(formula, length) if length else ball(formula)
 
 

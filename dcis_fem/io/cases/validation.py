@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from dcis_fem.errors import InputError
-from dcis_fem.io.cases.schema import KEYS, NAMED_TABLES, TABLES, Boundary, CaseFile, Exchange, ScheduleTable
+from dcis_fem.io.cases.schema import KEYS, NAMED_TABLES, TABLES, BoundaryKeys, CaseFile, Exchange, ScheduleTable
 
 
 def validate(data: Mapping[str, Any]) -> CaseFile:
@@ -102,7 +102,7 @@ def _suggest(place: list[str]) -> str:
     if len(place) == 1:
         own = [*TABLES, "schedules", "parameters"]
     else:
-        condition = Boundary if place[-2].endswith("boundary") else Exchange
+        condition = BoundaryKeys if place[-2].endswith("boundary") else Exchange
         own = list((TABLES[place[0]] if len(place) == 2 else condition).model_fields)
     elsewhere = [key for key in KEYS if key.endswith(f".{place[-1]}") and not key.startswith(NAMED_TABLES)]
     elsewhere *= place[0] not in NAMED_TABLES

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 
 from dcis_fem.errors import InputError, about
-from dcis_fem.io.cases.files import TimeTables
+from dcis_fem.io.cases.named_files import TimeTables
 from dcis_fem.io.cases.names import in_order, new_name
 from dcis_fem.io.cases.schema import CaseFile
 from dcis_fem.model.coordinates import Coordinates

@@ -23,7 +23,7 @@ _LEVEL_KEYS = ("model.sigma_boundary", "model.sigma_wall", "model.sigma_initial"
 _TO_A_RADIUS = (1.0, np.pi**-0.5, (0.75 / np.pi) ** (1 / 3))  # the factors of a formula that is geometry alone
 
 
-class Kind(NamedTuple):
+class QuantityKind(NamedTuple):
     """What a left side of `columns` holds: a size is a length to a power, and each species has a unit of its own."""
 
     dimension: Dimension
@@ -59,26 +59,26 @@ class Converter:
     def _name(self, dimension: Dimension) -> str:
         return unit.name if (unit := self._units[dimension]) else ""
 
-    def kind(self, name: str) -> Kind | None:
+    def kind(self, name: str) -> QuantityKind | None:
         """None for a number whose unit is not known, such as a parameter that stands only within formulas."""
         case = self._case
         if name in COORDINATES:
-            return Kind(Dimension.TIME if name == "t" else Dimension.SIZE)
+            return QuantityKind(Dimension.TIME if name == "t" else Dimension.SIZE)
         if name in case.parameters:
             keys = {key for key in case.uses if _is_all_of(key, name, case)}
             is_length, is_level = keys.intersection(_LENGTH_KEYS), keys.intersection(_LEVEL_KEYS)
             for one in case.problem.species[1:]:
                 if keys.intersection(map(one.key, ("initial", "boundary", "wall"))):
-                    return Kind(Dimension.LEVEL, species=one.name)
+                    return QuantityKind(Dimension.LEVEL, species=one.name)
             if any(key.endswith(".times") for key in keys):
-                return Kind(Dimension.TIME)
-            return Kind(Dimension.SIZE) if is_length else Kind(Dimension.LEVEL) if is_level else None
+                return QuantityKind(Dimension.TIME)
+            return QuantityKind(Dimension.SIZE) if is_length else QuantityKind(Dimension.LEVEL) if is_level else None
         kind = SIZES[case.problem.dimension - 2] if name == "perimeter" else kind_of_measure(name)
         if kind in SIZES:
-            return Kind(Dimension.SIZE, SIZES.index(kind) + 1)
+            return QuantityKind(Dimension.SIZE, SIZES.index(kind) + 1)
         if kind in case.problem.supplies:
-            return Kind(Dimension.LEVEL, species=kind)
-        return Kind(Dimension.SHARE) if kind in ("fraction", *placed_names(case.problem)) else None
+            return QuantityKind(Dimension.LEVEL, species=kind)
+        return QuantityKind(Dimension.SHARE) if kind in ("fraction", *placed_names(case.problem)) else None
 
     def declared(self, name: str, label: str) -> tuple[float, list[str]]:
         """The factor for a left side whose unit the table's `units` gives, and a note."""
@@ -87,14 +87,14 @@ class Converter:
         own = unit_of(label, kind.dimension) or Unit(label)
         return self._factor(f"units.{name}: it", own, kind, "convert it by a formula, and give the case's unit here")
 
-    def column(self, name: str, kind: Kind, column: Column, own: Unit | None) -> tuple[float, list[str]]:
+    def column(self, name: str, kind: QuantityKind, column: Column, own: Unit | None) -> tuple[float, list[str]]:
         """The factor for a column that a left side takes as it is, and a note."""
         if own is None:
             return 1.0, []
         fix = f"convert it by a formula; or if it is in another unit, {self._say_so(name, kind)}"
         return self._factor(f"column {column}", own, kind, fix)
 
-    def _factor(self, subject: str, own: Unit, kind: Kind, fix: str) -> tuple[float, list[str]]:
+    def _factor(self, subject: str, own: Unit, kind: QuantityKind, fix: str) -> tuple[float, list[str]]:
         of_its_kind = own.quantity and (kind.dimension is not Dimension.SIZE or own.quantity == SIZES[kind.power - 1])
         if own.quantity and not of_its_kind:
             raise InputError(f"{subject} is in {own.name}, which is no {SIZES[kind.power - 1]}; {fix}")
@@ -107,14 +107,14 @@ class Converter:
             raise InputError(f"{subject} is in {own.name}, but the case is in {wanted.name}; {fix}")
         return factor, [f"{_sentence(subject)} was converted from {own.name} to {wanted.name}."] * (factor != 1)
 
-    def _wanted(self, kind: Kind) -> Unit | None:
+    def _wanted(self, kind: QuantityKind) -> Unit | None:
         return unit.to_the(kind.power) if (unit := self._units[kind.unit_key]) else None
 
-    def _say_so(self, name: str, kind: Kind, unit: Unit | None = None) -> str:
+    def _say_so(self, name: str, kind: QuantityKind, unit: Unit | None = None) -> str:
         example = unit or self._wanted(kind) or Unit("mm").to_the(kind.power)
         return f'say so, as in units = {{ {name} = "{example.name}" }}'
 
-    def formula(self, name: str, kind: Kind, series: Series, units: Mapping[Column, Unit | None]) -> list[str]:
+    def formula(self, name: str, kind: QuantityKind, series: Series, units: Mapping[Column, Unit | None]) -> list[str]:
         """Notes on a formula's columns that are in other units than the case. It is an error if it converts none."""
         notes = []
         for own in dict.fromkeys(filter(None, units.values())):
@@ -137,7 +137,7 @@ class Converter:
         stated = {dimension: own for dimension, own in units.items() if own and own.quantity}
         for dimension, own in stated.items():
             power = SIZES.index(own.quantity) + 1 if own.quantity in SIZES else 1
-            if (wanted := self._wanted(Kind(dimension, power))) and own.factor_to(wanted) != 1:
+            if (wanted := self._wanted(QuantityKind(dimension, power))) and own.factor_to(wanted) != 1:
                 advice = f"It is taken as it stands; convert it in columns.{name} if the case's formulas do not."
                 return [f"Column {column} is in {own.name}, and the case in {wanted.name}. {advice}"]
         return []

@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcis_fem.errors import InputError
-from dcis_fem.io.cases.reading import overridden
+from dcis_fem.io.cases.overrides import overridden
 from dcis_fem.io.cases.schema import Data
 from dcis_fem.io.cases.validation import validate
-from dcis_fem.io.data.cells import SINCE_THE_EARLIEST
+from dcis_fem.io.data.column_roles import is_measured
 from dcis_fem.io.data.conversion import Converter
 from dcis_fem.io.data.held_out_traces import held_out_trace
 from dcis_fem.io.data.reading import FRAME, column_texts, names_wanted, read_rows
-from dcis_fem.io.data.roles import is_measured
+from dcis_fem.io.data.series_values import SINCE_THE_EARLIEST
 from dcis_fem.io.tables.lookup import columns_called
 from dcis_fem.io.tables.rows import matching
 from dcis_fem.io.tables.series import names_of_columns

@@ -7,10 +7,10 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError, about
 from dcis_fem.geometry.surfaces.facets import spread_over
-from dcis_fem.io.cases.files import beside
+from dcis_fem.io.cases.named_files import beside
 from dcis_fem.io.cases.schema import Data
 from dcis_fem.io.data.checks import check_values
-from dcis_fem.io.data.roles import left_side
+from dcis_fem.io.data.column_roles import left_side
 from dcis_fem.io.geometry.mesh_data import MESH_SUFFIXES, SURFACE_SUFFIXES, load_mesh
 from dcis_fem.io.geometry.unread import suffix_of
 from dcis_fem.model.case import Case
@@ -74,7 +74,7 @@ def _settings(case: Case, keys: Data) -> dict[str, float]:
 
 def _points(case: Case, keys: Data, paths: list[Path]) -> tuple[Array, list[str]]:
     """In the case's unit. Pixels are as large as its geometry's, unless the table says otherwise."""
-    problem, geometry = case.problem, case.text.tables.get("geometry", {}) if case.text else {}
+    problem, geometry = case.problem, case.source.tables.get("geometry", {})
     inherited = geometry.get("pixel_size")
     pixel_size = keys.pixel_size or (float(Formula.parse(case.filled(str(inherited), {}), ())()) if inherited else None)
     in_space = all(suffix_of(path) in (*SURFACE_SUFFIXES, *MESH_SUFFIXES) for path in paths)

@@ -9,12 +9,19 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError, about
-from dcis_fem.io.cases.files import beside
+from dcis_fem.io.cases.named_files import beside
 from dcis_fem.io.cases.schema import Data
-from dcis_fem.io.data.cells import Cells
 from dcis_fem.io.data.checks import check_values, complete_rows, unaligned, with_duplicates_named, with_usable_noise
+from dcis_fem.io.data.column_roles import (
+    check_roles,
+    is_measured,
+    known_names,
+    left_side,
+    measured_at_places,
+    own_columns,
+)
 from dcis_fem.io.data.conversion import Converter
-from dcis_fem.io.data.roles import check_roles, is_measured, known_names, left_side, measured_at_places, own_columns
+from dcis_fem.io.data.series_values import Cells
 from dcis_fem.io.tables.lookup import find
 from dcis_fem.io.tables.rows import labels, matching, without_comments, without_summaries
 from dcis_fem.io.tables.series import Series, names_of_columns, series_of
@@ -63,9 +70,7 @@ def with_frames(case: Case, frames: Sequence[Any]) -> Case:
             f"the case has {len(of_rows)} [[data]] table(s) of rows, and there are {len(frames)} data frame(s); "
             "give one for each"
         )
-    return with_data(
-        case, keys, case.text.path.parent if case.text else Path(), dict(zip(of_rows, frames, strict=True))
-    )
+    return with_data(case, keys, case.source.path.parent, dict(zip(of_rows, frames, strict=True)))
 
 
 def _opened(case: Case, keys: Data, folder: Path, frame: Any) -> tuple[str, Table]:

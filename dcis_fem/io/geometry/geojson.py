@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dcis_fem.errors import InputError
-from dcis_fem.io.geometry.shapes import Drawing, Shape, closes, left_out, named, plane
+from dcis_fem.io.geometry.drawn_shapes import Drawing, Shape, closes, left_out, named, plane
 from dcis_fem.io.geometry.unread import OUTLINE_FORMATS
 
 _NOT_BLANK = re.compile(r"\S")

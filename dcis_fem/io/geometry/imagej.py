@@ -9,8 +9,8 @@ import numpy as np
 import shapely
 from roifile import ROI_OPTIONS, ROI_TYPE, ImagejRoi
 
-from dcis_fem.geometry.curves.curve import Curve, signed_area
-from dcis_fem.io.geometry.shapes import Drawing, Shape, box, named, oval, plane
+from dcis_fem.geometry.curves.curve import PlaneCurve, signed_area
+from dcis_fem.io.geometry.drawn_shapes import Drawing, Shape, box, named, oval, plane
 from dcis_fem.io.text import check_unpacked
 
 _AREAS = (ROI_TYPE.POLYGON, ROI_TYPE.RECT, ROI_TYPE.OVAL, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED)
@@ -38,7 +38,7 @@ def _shapes(region: ImagejRoi, stem: str) -> Iterator[Shape]:
     else:
         rings = [oval(corners) if region.roitype == ROI_TYPE.OVAL else box(corners)]
     if region.options & ROI_OPTIONS.SPLINE_FIT and len(rings[0]) > 3:
-        rings = [Curve(rings[0]).polygon]
+        rings = [PlaneCurve(rings[0]).polygon]
     place = plane(max(region.z_position, region.position, 1) - 1, max(region.t_position, 1) - 1)
     # A composite region lists its outlines and its holes alike.
     shapes: list[Shape] = []

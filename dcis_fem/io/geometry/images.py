@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image, UnidentifiedImageError
 
 from dcis_fem.errors import InputError
-from dcis_fem.io.geometry.shapes import Calibration
+from dcis_fem.io.geometry.drawn_shapes import Calibration
 from dcis_fem.measurements.labels import unit_of
 from dcis_fem.measurements.units import Dimension, Unit
 

@@ -10,8 +10,8 @@ from scipy import ndimage
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
+from dcis_fem.io.geometry.drawn_shapes import Drawing, Shape
 from dcis_fem.io.geometry.images import Pixels, read_pixels
-from dcis_fem.io.geometry.shapes import Drawing, Shape
 
 _FEW_VALUES = 32  # are always labels
 _MOST_LABELS = 100_000

@@ -5,7 +5,7 @@ import shapely
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
-from dcis_fem.geometry.curves.curve import Curve, signed_area
+from dcis_fem.geometry.curves.curve import PlaneCurve, signed_area
 from dcis_fem.geometry.curves.domain import PlaneDomain, Triangulation
 from dcis_fem.geometry.curves.nesting import check_nested
 from dcis_fem.geometry.curves.smoothing import drawn_as, smoothed_domain, with_corners
@@ -20,7 +20,7 @@ _FACES = {
     ("quad", 8): (4, 1),
 }
 
-type Faces = tuple[Indices, int, int]
+type FaceBlock = tuple[Indices, int, int]
 """Cells, with their entry in _FACES."""
 
 
@@ -53,7 +53,7 @@ def plane_domain(
     used, triangles = np.unique(np.vstack(fans), return_inverse=True)
     curves, vertices = [], []
     for role, loop in zip(roles(len(loops) - 1, solid), loops, strict=True):
-        curve, first = (Curve(points[loop[:, 0]]), 0) if role.free else with_corners(points[loop[:, 0]])
+        curve, first = (PlaneCurve(points[loop[:, 0]]), 0) if role.free else with_corners(points[loop[:, 0]])
         curves.append(curve)
         vertices.append(np.roll(np.searchsorted(used, loop[:, 0]), -first))
     return drawn_as(polygons, curves, solid, Triangulation(points[used], triangles.reshape(-1, 3), tuple(vertices)))
@@ -68,7 +68,7 @@ def _check_loops(polygons: list[Array], solid: bool, name: str) -> None:
             raise InputError(f"{name} is in several pieces, one of them at ({x:.4g}, {y:.4g}); mesh one tumour")
 
 
-def _check_no_cell_is_missing(holes: list[Array], blocks: list[Faces], name: str) -> None:
+def _check_no_cell_is_missing(holes: list[Array], blocks: list[FaceBlock], name: str) -> None:
     """A lumen has more sides than a cell. A duct's largest hole is its lumen, whatever its shape, and is not given."""
     for hole in holes:
         if len(hole) <= max(corners for _, corners, _ in blocks):
@@ -79,7 +79,7 @@ def _check_no_cell_is_missing(holes: list[Array], blocks: list[Faces], name: str
             )
 
 
-def _flat_faces(mesh: MeshData, name: str) -> tuple[Array, list[Faces]]:
+def _flat_faces(mesh: MeshData, name: str) -> tuple[Array, list[FaceBlock]]:
     """Plane points, and the mesh's faces, with no node or cell twice."""
     filled = [block for block in mesh.blocks if len(block.cells)]
     kinds = ", ".join(sorted({block.family for block in filled})) or "no cells"

@@ -21,8 +21,8 @@ from dcis_fem.geometry.curves.repair import with_slit_closed, without_flaws
 from dcis_fem.geometry.curves.smoothing import smoothed_domain
 from dcis_fem.geometry.domain import LARGEST, check_count
 from dcis_fem.geometry.roles import roles
+from dcis_fem.io.geometry.drawn_shapes import Calibration, Drawing, Shape
 from dcis_fem.io.geometry.picking import Picked, Picker
-from dcis_fem.io.geometry.shapes import Calibration, Drawing, Shape
 from dcis_fem.io.geometry.unread import refuse_unread
 from dcis_fem.io.tables.grid import is_workbook
 from dcis_fem.io.text import MEGABYTE, check_file, check_unpacked, read_text

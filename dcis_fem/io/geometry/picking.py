@@ -11,7 +11,7 @@ from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.geometry.contact.sections import Crossing, reaches_wall
 from dcis_fem.geometry.curves.curve import signed_area
-from dcis_fem.io.geometry.shapes import Shape
+from dcis_fem.io.geometry.drawn_shapes import Shape
 
 # A hole is a speck, and no lumen, if it is tiny beside both the largest hole and the duct, or is a few pixels.
 _SPECK_OF_LUMEN, _SPECK_OF_DUCT, _SPECK_PIXELS = 0.02, 1e-3, 9.0

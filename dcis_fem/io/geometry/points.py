@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from dcis_fem.errors import InputError
-from dcis_fem.io.geometry.shapes import Drawing, Shape, named
-from dcis_fem.io.tables.cells import Kind, kind_of, tidy
+from dcis_fem.io.geometry.drawn_shapes import Drawing, Shape, named
+from dcis_fem.io.tables.cells import CellKind, kind_of, tidy
 from dcis_fem.io.tables.table import read_table
 
 _MOST_LISTED = 100_000  # rows of whole curves
@@ -31,13 +31,15 @@ def _listed_shapes(text: str) -> Iterator[Shape]:
         if len(lists) != 2:
             continue
         x, y = (np.array(cell.strip("[]() ").split(","), dtype=float) for cell in lists)
-        yield Shape(named(*(cell for cell in row if kind_of(cell) == Kind.TEXT and cell not in lists)), [np.c_[x, y]])
+        yield Shape(
+            named(*(cell for cell in row if kind_of(cell) == CellKind.TEXT and cell not in lists)), [np.c_[x, y]]
+        )
 
 
 def _shapes(path: Path) -> Iterator[Shape]:
     """Curves are told apart by a column of names; failing that, by blank lines or by a return to their first point."""
     table = read_table(path, divide=False)
-    numeric = [column for column in table.columns if column.kind == Kind.NUMBER]
+    numeric = [column for column in table.columns if column.kind == CellKind.NUMBER]
     named = [column for axis in "xy" for column in numeric if re.match(rf"{axis}(?![a-z])", column.name, re.I)]
     axes = named if len(named) == 2 else numeric[-2:]
     if len(axes) < 2:
@@ -45,7 +47,7 @@ def _shapes(path: Path) -> Iterator[Shape]:
     labels = [
         c
         for c in table.columns
-        if c not in axes and c.kind != Kind.MISSING and 1 < len(set(c.sample)) <= len(c.sample) / 3
+        if c not in axes and c.kind != CellKind.MISSING and 1 < len(set(c.sample)) <= len(c.sample) / 3
     ]
     x, y, *rest = table.cells([*axes, *labels[:1]])
     if len(set(zip(x, y, strict=True))) < 3:

@@ -9,7 +9,7 @@ import shapely
 from defusedxml.ElementTree import fromstring
 
 from dcis_fem.arrays import Array
-from dcis_fem.io.geometry.shapes import Drawing, Shape, box, closes, left_out, named, oval
+from dcis_fem.io.geometry.drawn_shapes import Drawing, Shape, box, closes, left_out, named, oval
 
 _SPLINE_POINTS = 16  # between two of its control points
 _NOT_REGIONS = ("3", "4", "5", "ruler", "arrow", "pin")  # ImageScope numbers its arrows, rulers and plots

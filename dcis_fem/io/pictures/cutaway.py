@@ -14,7 +14,7 @@ from dcis_fem.geometry.surfaces.facets import length, unit, vertex_normals
 from dcis_fem.io.pictures.canvas import GREY, PROBE_STYLE
 from dcis_fem.io.pictures.cutting import Cut, where_zero
 from dcis_fem.model.case import Case
-from dcis_fem.results.run import Frame
+from dcis_fem.results.frame import Frame
 
 _TO_THE_EYE, _TO_THE_LIGHT = unit(np.array([[0.42, 0.36, 0.83], [-0.1, 0.65, 0.75]]))  # along, across, and off the cut
 _AMBIENT = 0.38

@@ -16,8 +16,8 @@ from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
 from dcis_fem.model.laws import relative_error
 from dcis_fem.model.settings import Units
-from dcis_fem.results.columns import Columns, all_numbered, fit_tables, numbered
-from dcis_fem.results.fit import Fit
+from dcis_fem.results.columns import Columns, all_numbered, numbered
+from dcis_fem.results.fit import Fit, fit_tables
 
 _MOST_DOTS = 4000
 _MOST_DUCTS = 4

@@ -29,14 +29,13 @@ from dcis_fem.io.pictures.canvas import (
     wrapped,
 )
 from dcis_fem.model.settings import Units
-from dcis_fem.results.columns import Columns
+from dcis_fem.results.columns import Columns, Summary
 
 _COLUMNS = 3
 _MOST_WITH_BOTH_BANDS = 4  # arms; with more, the bands of new measurements would hide the curves
 _MOST_IN_A_LEGEND = 40
 
 type Tables = Mapping[str, Columns]
-type Summary = Mapping[str, Any]
 
 
 def forecast_pictures(tables: Tables, summary: Summary) -> dict[str, Picture]:

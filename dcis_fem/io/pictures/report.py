@@ -6,7 +6,7 @@ from pathlib import Path
 
 import jinja2
 
-from dcis_fem.io.results.summary import Summary
+from dcis_fem.results.columns import Summary
 
 
 def write_report(summary: Summary, folder: Path, kind: str) -> None:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 from math import ceil
-from typing import Any
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
@@ -15,13 +14,13 @@ from dcis_fem.io.pictures.fits import measurement_pictures
 from dcis_fem.io.pictures.forecasts import draw_ranking, forecast_pictures
 from dcis_fem.io.pictures.functions import LAW_SIZE, draw_law, function_pictures, law_title
 from dcis_fem.model.settings import Units
-from dcis_fem.results.columns import Columns, all_numbered
+from dcis_fem.results.columns import Columns, Summary, all_numbered
 
 _COLUMNS = 3
 _MOST_PANELS = 24
 
 
-def stored_pictures(tables: Mapping[str, Columns], summary: Mapping[str, Any]) -> dict[str, Picture]:
+def stored_pictures(tables: Mapping[str, Columns], summary: Summary) -> dict[str, Picture]:
     """What draws each, by its name."""
     if "forecast" in tables:
         return forecast_pictures(tables, summary)

@@ -14,7 +14,8 @@ from dcis_fem.geometry.curves.arc import drawn_path
 from dcis_fem.io.pictures.canvas import BLUE, PROBE_STYLE, labelled, legend_below
 from dcis_fem.io.pictures.cutaway import Cutaway
 from dcis_fem.model.case import Case
-from dcis_fem.results.run import Frame, Run
+from dcis_fem.results.frame import Frame
+from dcis_fem.results.run import Run
 
 _FEW_LUMENS = 50
 _LONGEST_TO_SCALE = 5  # diameters of a duct. A longer stretch of it is drawn too wide, so that its inside shows.

@@ -7,8 +7,8 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
-from dcis_fem.io.tables.cells import Kind, tidy
-from dcis_fem.io.tables.names import CALENDAR
+from dcis_fem.io.tables.cells import CellKind, tidy
+from dcis_fem.io.tables.column_names import CALENDAR
 from dcis_fem.io.tables.stated_units import header_unit, stated_units
 from dcis_fem.io.tables.table import Column, Table
 from dcis_fem.io.tables.times import clock_seconds, stamp_seconds
@@ -45,12 +45,12 @@ class TimeAxis:
 def read_axis(table: Table, columns: list[Column], rows: Indices, time_format: str | None) -> TimeAxis:
     """The times in a column, or in a date's and a clock's column together."""
     first = columns[0]
-    if first.kind == Kind.NUMBER:
+    if first.kind == CellKind.NUMBER:
         return _elapsed(table, first, rows)
     cells = [" ".join(map(tidy, parts)).strip() for parts in zip(*table.cells(columns, rows), strict=True)]
     label = f"{first.above} {first.name} {first.below} {first.unit}"
     named = next((name for pattern, name in _FORMATS_IN_NAMES.items() if re.search(pattern, label, re.I)), None)
-    if first.kind == Kind.CLOCK:
+    if first.kind == CellKind.CLOCK:
         unit = header_unit(table, first, Dimension.TIME)
         named = named or {"min": "mm:ss", "s": "mm:ss", "h": "hh:mm"}.get(unit.name if unit else "")
         times, notes = clock_seconds(cells, time_format or named)

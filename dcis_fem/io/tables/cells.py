@@ -14,7 +14,7 @@ from dcis_fem.measurements.labels import unit_of, whole_unit
 from dcis_fem.measurements.units import Dimension
 
 
-class Kind(StrEnum):
+class CellKind(StrEnum):
     """What a cell holds. A stamp is a date with a clock time."""
 
     NUMBER = auto()
@@ -25,14 +25,19 @@ class Kind(StrEnum):
     TEXT = auto()
 
 
-DATA = (Kind.NUMBER, Kind.STAMP, Kind.DATE, Kind.CLOCK)
+DATA = (CellKind.NUMBER, CellKind.STAMP, CellKind.DATE, CellKind.CLOCK)
 # What a spreadsheet shows where a formula failed. At the start of a row, it must not pass for a comment.
 _FAILED = {"#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"}
 MISSING = {"", "nan", "-nan", "na", "n/a", "null", "none", "-", "--", "---", "inf", "-inf", "+inf", *_FAILED}
 _LONGEST = 80  # characters of a number or a date
 _NUMBER = re.compile(r"[-+]?(\d{1,3}([,.' ]\d{3})+([.,]\d*)?|\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?(?!\d)")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.]\d{3})+")
-_PATTERNS: dict[Kind, re.Pattern[str]] = {Kind.DATE: DATE, Kind.CLOCK: CLOCK, Kind.STAMP: STAMP, Kind.NUMBER: _NUMBER}
+_PATTERNS: dict[CellKind, re.Pattern[str]] = {
+    CellKind.DATE: DATE,
+    CellKind.CLOCK: CLOCK,
+    CellKind.STAMP: STAMP,
+    CellKind.NUMBER: _NUMBER,
+}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": None, "\u200e": None, "\u200f": None})
 
 
@@ -47,14 +52,14 @@ def tidy(cell: str) -> str:
     return cell.strip().removeprefix("'")
 
 
-def kind_of(cell: str) -> Kind:
+def kind_of(cell: str) -> CellKind:
     cell = tidy(cell)
     if cell.lower() in MISSING:
-        return Kind.MISSING
+        return CellKind.MISSING
     if len(cell) > _LONGEST:
-        return Kind.TEXT
+        return CellKind.TEXT
     kind = next((kind for kind, pattern in _PATTERNS.items() if pattern.fullmatch(cell)), None)
-    return kind or (Kind.NUMBER if typed_unit(cell) else Kind.TEXT)
+    return kind or (CellKind.NUMBER if typed_unit(cell) else CellKind.TEXT)
 
 
 def typed_unit(cell: str) -> str:
@@ -76,7 +81,7 @@ def decimal_votes(cells: Iterable[str]) -> tuple[int, int]:
     """Votes for a decimal comma over a decimal point: by the cells that show it, and by those like 1,234."""
     sure = unsure = 0
     for cell in cells:
-        if not isinstance(cell, Exact) and kind_of(cell) == Kind.NUMBER:
+        if not isinstance(cell, Exact) and kind_of(cell) == CellKind.NUMBER:
             cell = _digits(cell)
             vote = int(np.sign(cell.rfind(",") - cell.rfind(".")))
             if not _GROUPED.fullmatch(cell) or ("," in cell and "." in cell):

@@ -22,7 +22,7 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class CellGrid:
     """A file's lines, and how to split one into cells. They are split on demand, as a file may have millions."""
 
     lines: Sequence[Any]
@@ -50,14 +50,14 @@ def is_workbook(path: Path) -> bool:
         return file.read(4) in _WORKBOOKS
 
 
-def read_grid(path: Path, sheet: str | None) -> Grid:
+def read_grid(path: Path, sheet: str | None) -> CellGrid:
     check_file(path, MAX_BYTES)
     if is_workbook(path):
         return _sheet(path, sheet)
     lines = read_text(path, MAX_BYTES, MAX_ROWS).rstrip("\n").split("\n")
     if max(map(len, lines)) > MAX_LINE:
         raise InputError(f"{path} has a line past the limit of {MAX_LINE:,} characters; give each sample its own row")
-    return Grid(lines, _splitter(list(spread(lines))))
+    return CellGrid(lines, _splitter(list(spread(lines))))
 
 
 def spread(lines: Sequence[Any]) -> Sequence[Any]:
@@ -99,7 +99,7 @@ def _by_spaces(line: str) -> list[str]:
     return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)] if '"' in line else line.split()
 
 
-def _sheet(path: Path, sheet: str | None) -> Grid:
+def _sheet(path: Path, sheet: str | None) -> CellGrid:
     size = path.stat().st_size
     if zipfile.is_zipfile(path):
         try:
@@ -109,7 +109,7 @@ def _sheet(path: Path, sheet: str | None) -> Grid:
             raise InputError(f"{path} is not a readable workbook ({error}); save it again as .xlsx or CSV") from None
         check_unpacked(path, size, MAX_BYTES)
     sheets = read_isolated("dcis_fem.io.tables.workbooks", path, size, sheet)
-    grids = {name: Grid(rows, as_text) for name, rows in sheets.items()}
+    grids = {name: CellGrid(rows, as_text) for name, rows in sheets.items()}
     filled = [name for name, grid in grids.items() if len(grid.sample()) > 2]
     if len(filled) > 1:
         raise InputError(
@@ -118,7 +118,7 @@ def _sheet(path: Path, sheet: str | None) -> Grid:
     grid = grids[filled[0] if filled else next(iter(grids))]
     if not grid.sample():  # a text file that was pasted into the first column
         lines = [str(row[0]) if row else "" for row in grid.lines]
-        pasted = Grid(lines, _splitter(list(spread(lines))))
+        pasted = CellGrid(lines, _splitter(list(spread(lines))))
         return pasted if pasted.sample() else grid
     return grid
 

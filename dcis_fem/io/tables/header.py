@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from dcis_fem.io.tables.cells import MISSING, tidy
-from dcis_fem.io.tables.names import count_named, names_time
+from dcis_fem.io.tables.column_names import count_named, names_time
 from dcis_fem.measurements.labels import whole_unit
 from dcis_fem.measurements.units import time_unit
 

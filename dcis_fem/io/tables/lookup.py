@@ -8,8 +8,8 @@ from itertools import pairwise, product, takewhile
 import numpy as np
 
 from dcis_fem.errors import InputError
-from dcis_fem.io.tables.cells import Kind
-from dcis_fem.io.tables.names import folded
+from dcis_fem.io.tables.cells import CellKind
+from dcis_fem.io.tables.column_names import folded
 from dcis_fem.io.tables.table import Column, Table
 from dcis_fem.measurements.labels import without_unit
 from dcis_fem.model.formula import plain_name
@@ -43,7 +43,7 @@ def find(table: Table, wanted: str | int, option: str, partly: bool = True) -> C
     elif not matches and partly:
         matches = [column for column in table.columns if text.casefold() in column.name.casefold()]
     if not matches:
-        present = listed([column for column in table.columns if column.kind != Kind.MISSING])
+        present = listed([column for column in table.columns if column.kind != CellKind.MISSING])
         raise InputError(f"there is no column {wanted!r}; give {option} the name or number of one of {present}")
     return only(matches, repr(wanted), option)
 
@@ -67,7 +67,7 @@ def span(table: Table, text: str) -> list[Column]:
     if any(len(end) != 1 for end in ends):
         return []
     low, high = sorted(end[0].index for end in ends)
-    return [column for column in table.columns[low : high + 1] if column.kind != Kind.MISSING]
+    return [column for column in table.columns[low : high + 1] if column.kind != CellKind.MISSING]
 
 
 def replicates(table: Table, named: list[Column]) -> tuple[list[Column], list[str]]:
@@ -82,7 +82,7 @@ def replicates(table: Table, named: list[Column]) -> tuple[list[Column], list[st
     """
     first = named[0]
     blank = takewhile(lambda one: not (one.name or one.above), table.columns[first.index + 1 :])
-    group = named if len(named) > 1 else [first, *(one for one in blank if first.name and one.kind == Kind.NUMBER)]
+    group = named if len(named) > 1 else [first, *(one for one in blank if first.name and one.kind == CellKind.NUMBER)]
     if len(group) == 1:
         return group, []
     adjacent = all(right.index == left.index + 1 for left, right in pairwise(named))

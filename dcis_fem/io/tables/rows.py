@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
-from dcis_fem.io.tables.cells import Kind, numbers, tidy
+from dcis_fem.io.tables.cells import CellKind, numbers, tidy
+from dcis_fem.io.tables.column_names import FLAG, SERIES, UNIT
 from dcis_fem.io.tables.lookup import find
-from dcis_fem.io.tables.names import FLAG, SERIES, UNIT
 from dcis_fem.io.tables.table import Column, Table, has_comments, is_comment
 
 type Mask = NDArray[np.bool_]
@@ -120,7 +120,7 @@ def without_summaries(table: Table, rows: Indices, taken: Sequence[Column]) -> t
         rows: Counted from its first.
         taken: Columns by which the user chose those rows. A row that was asked for by its label stays.
     """
-    labelled = [one for one in table.columns if one.kind in (Kind.TEXT, Kind.MISSING) or one.index == 0]
+    labelled = [one for one in table.columns if one.kind in (CellKind.TEXT, CellKind.MISSING) or one.index == 0]
     labelled = [one for one in labelled if one not in taken and not UNIT.fullmatch(one.name)]
     searched = rows[-_SUMMARY_REACH:]
     found = np.zeros(len(searched), dtype=bool)
@@ -176,10 +176,10 @@ def check_one_series(table: Table, taken: list[Column], rows: Indices, times: Ar
         column
         for column in table.columns
         if column not in taken
-        and column.kind in (Kind.TEXT, Kind.NUMBER)
+        and column.kind in (CellKind.TEXT, CellKind.NUMBER)
         and not FLAG.fullmatch(column.name)
         and 1 < len(set(column.sample)) <= len(column.sample) / 2
-        and (column.kind == Kind.TEXT or not ordered or SERIES.search(column.name))
+        and (column.kind == CellKind.TEXT or not ordered or SERIES.search(column.name))
     ]
     candidates = sorted(candidates, key=lambda column: not SERIES.search(column.name))[:_SHOWN]
     notes = []

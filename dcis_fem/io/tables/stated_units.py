@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array, Indices
-from dcis_fem.io.tables.cells import MISSING, Kind, tidy, typed_unit
-from dcis_fem.io.tables.names import UNIT, folded
+from dcis_fem.io.tables.cells import MISSING, CellKind, tidy, typed_unit
+from dcis_fem.io.tables.column_names import UNIT, folded
 from dcis_fem.io.tables.table import Column, Table
 from dcis_fem.measurements.labels import unit_in, unit_of, whole_unit
 from dcis_fem.measurements.units import Dimension, Unit
@@ -109,7 +109,7 @@ def unit_column(table: Table, column: Column, dimension: Dimension) -> Column | 
     def holds(other: Column) -> bool:
         return any(_bare_unit(tidy(cell), dimension) for cell in set(other.sample))
 
-    texts = [one for one in table.columns if one.kind == Kind.TEXT]
+    texts = [one for one in table.columns if one.kind == CellKind.TEXT]
     subjects = {
         one: folded(found["subject"] or found["of"] or "") for one in texts if (found := UNIT.fullmatch(one.name))
     }

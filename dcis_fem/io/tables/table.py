@@ -15,11 +15,11 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
-from dcis_fem.io.tables.cells import DATA, Kind, decimal_votes, kind_of, numbers, tidy
-from dcis_fem.io.tables.grid import Grid, as_text, count_data, read_grid, spread
+from dcis_fem.io.tables.cells import DATA, CellKind, decimal_votes, kind_of, numbers, tidy
+from dcis_fem.io.tables.column_names import count_named
+from dcis_fem.io.tables.grid import CellGrid, as_text, count_data, read_grid, spread
 from dcis_fem.io.tables.header import Header, Row, aligned, header_of
-from dcis_fem.io.tables.names import count_named
-from dcis_fem.io.tables.sections import main_section
+from dcis_fem.io.tables.subtables import main_section
 
 _LONGEST_PREAMBLE = 20_000  # lines
 _HEADER_REACH = 20  # lines above the data in which the header is sought
@@ -48,7 +48,7 @@ class Column:
     group: str
     below: str
     unit: str
-    kind: Kind
+    kind: CellKind
     sample: tuple[str, ...]
     decimal_comma: bool
     doubtful: bool
@@ -68,7 +68,7 @@ class Table:
     `notes` say what else the file holds, and `preamble` has the text of the lines just above the data.
     """
 
-    grid: Grid
+    grid: CellGrid
     first: int
     end: int
     columns: list[Column]
@@ -128,7 +128,7 @@ def frame_table(frame: Any, wanted: Collection[str]) -> Table:
         names = list(frame.columns if hasattr(frame, "columns") else frame.keys())
         series = [own for _, own in frame.items()] if hasattr(frame, "items") else [frame[name] for name in names]
         columns = [np.asarray(own, dtype=object).tolist() for own in series]
-        grid = Grid([[_plain(cell) for cell in row] for row in zip(*columns, strict=True)], as_text)
+        grid = CellGrid([[_plain(cell) for cell in row] for row in zip(*columns, strict=True)], as_text)
     except (AttributeError, TypeError, ValueError):
         raise InputError("this is not a table; give a data frame, or a dictionary of columns of one length") from None
     # pandas fills in blank names, and leaves the further lines of a header among the rows.
@@ -136,7 +136,7 @@ def frame_table(frame: Any, wanted: Collection[str]) -> Table:
     lower = list(takewhile(lambda row: not count_data(row), grid.rows(0, _HEADER_REACH)))
     if len(lower) == len(grid.lines):
         raise InputError("the data frame has no rows of numbers; give it the measurements")
-    lower_cells = [["" if kind_of(cell) == Kind.MISSING else cell for cell in row] for row in lower]
+    lower_cells = [["" if kind_of(cell) == CellKind.MISSING else cell for cell in row] for row in lower]
     header = header_of([names, *lower_cells], len(names), [*wanted, *names])
     first = len(lower) if any(header.units + header.below) else 0
     return Table(grid, first, len(grid.lines), _described(header, list(map(as_text, spread(grid.lines[first:])))))
@@ -163,7 +163,7 @@ def _described(header: Header, sample: Sequence[Row]) -> list[Column]:
     ]
 
 
-def _why_empty(grid: Grid) -> str:
+def _why_empty(grid: CellGrid) -> str:
     if sum(any(map(str.strip, row)) for row in grid.rows(0, _HEADER_REACH)) == 1:
         return "has a header and no rows of data; export it again, with its measurements"
     return "has no rows of numbers or times; check that it is the right file"
@@ -180,26 +180,29 @@ def _decimal_mark(cells: Sequence[str], own: Array, everywhere: Array) -> tuple[
     return bool(own[1] > 0 and not grouped), bool(own[1] > 0)
 
 
-def _commonest(cells: Sequence[str]) -> Kind:
-    counts = Counter(kind for kind in map(kind_of, cells) if kind != Kind.MISSING)
-    return counts.most_common(1)[0][0] if counts else Kind.MISSING
+def _commonest(cells: Sequence[str]) -> CellKind:
+    counts = Counter(kind for kind in map(kind_of, cells) if kind != CellKind.MISSING)
+    return counts.most_common(1)[0][0] if counts else CellKind.MISSING
 
 
-def _first_row(grid: Grid, lines: range, kinds: list[Kind], needed: int, wanted: Collection[str]) -> int | None:
+def _first_row(grid: CellGrid, lines: range, kinds: list[CellKind], needed: int, wanted: Collection[str]) -> int | None:
     """The index of the first line of data: the first regular one, or one above it with empty or damaged cells."""
     numeric = sum(kind in DATA for kind in kinds)
     comments = has_comments(grid.sample(lines.start, lines.stop, least=min(numeric, 2)))
 
-    def found_in(row: Row) -> list[tuple[Kind, Kind]]:
+    def found_in(row: Row) -> list[tuple[CellKind, CellKind]]:
         """In each column of numbers or times: what the row has, and what it should have."""
         pairs = [(kind_of(cell), kind) for cell, kind in zip(row, kinds, strict=False) if kind in DATA]
         return [] if comments and is_comment(row) else pairs
 
     def fits(row: Row) -> bool:
-        return all(own in (kind, Kind.MISSING) or {own, kind} == {Kind.DATE, Kind.STAMP} for own, kind in found_in(row))
+        return all(
+            own in (kind, CellKind.MISSING) or {own, kind} == {CellKind.DATE, CellKind.STAMP}
+            for own, kind in found_in(row)
+        )
 
     def is_regular(row: Row) -> bool:
-        present = [own != Kind.MISSING for own, _ in found_in(row)]
+        present = [own != CellKind.MISSING for own, _ in found_in(row)]
         return fits(row) and (sum(present) >= min(numeric, 2) or (len(row) >= needed and present[:1] == [True]))
 
     def is_irregular(row: Row, above: Row) -> bool:
@@ -222,7 +225,7 @@ def _first_row(grid: Grid, lines: range, kinds: list[Kind], needed: int, wanted:
     return first + (first > 0 and first + 1 < lines.stop and _numbers_replicates(grid.rows(first, first + 1)[0]))
 
 
-def _most_named(grid: Grid, first: int, wanted: Collection[str]) -> int:
+def _most_named(grid: CellGrid, first: int, wanted: Collection[str]) -> int:
     return max((count_named(row, wanted) for row in grid.rows(first - _HEADER_REACH, first)), default=0)
 
 
@@ -232,7 +235,7 @@ def _numbers_replicates(row: Row) -> bool:
 
 
 def is_comment(row: Row) -> bool:
-    return bool(row) and row[0].lstrip().startswith("#") and kind_of(row[0]) != Kind.MISSING
+    return bool(row) and row[0].lstrip().startswith("#") and kind_of(row[0]) != CellKind.MISSING
 
 
 def has_comments(rows: Sequence[Row]) -> bool:

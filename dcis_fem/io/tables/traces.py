@@ -12,7 +12,6 @@ from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
 from dcis_fem.io.tables.axis import TimeAxis, checked_by, comma_note, from_calendar, read_axis
 from dcis_fem.io.tables.cells import MISSING
-from dcis_fem.io.tables.columns import choose_columns, elapsed_column, flag_column
 from dcis_fem.io.tables.rows import (
     Mask,
     check_one_series,
@@ -25,6 +24,7 @@ from dcis_fem.io.tables.rows import (
 from dcis_fem.io.tables.stated_units import stated_units, unit_column
 from dcis_fem.io.tables.table import Column, Table, read_table
 from dcis_fem.io.tables.times import CLOCK_FORMATS, DATE_ORDERS
+from dcis_fem.io.tables.trace_columns import choose_columns, elapsed_column, flag_column
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.measurements.units import SECONDS, Dimension
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
-from dcis_fem.io.tables.cells import MISSING, Kind, kind_of, tidy
-from dcis_fem.io.tables.names import folded
+from dcis_fem.io.tables.cells import MISSING, CellKind, kind_of, tidy
+from dcis_fem.io.tables.column_names import folded
 from dcis_fem.io.tables.table import Column, Table
 
 
@@ -35,7 +35,7 @@ def numbers_in(
             if (text := tidy(own[row])).lower() in MISSING:
                 continue
             if among[row] and (numeric[row] or folded(text) not in header):
-                is_time = kind_of(text) in (Kind.DATE, Kind.STAMP, Kind.CLOCK)
+                is_time = kind_of(text) in (CellKind.DATE, CellKind.STAMP, CellKind.CLOCK)
                 raise InputError(
                     f"line {lines[row]}: {text[:40]!r} in column {column} is "
                     f"{'a date or a clock time' if is_time else 'not a number'}; give a number, or empty the cell"

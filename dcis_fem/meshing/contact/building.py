@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcis_fem.arrays import Array, Indices
-from dcis_fem.geometry.contact.cover import Cover, Part, Phase
+from dcis_fem.geometry.contact.cover import Cover, Phase, Region
 from dcis_fem.geometry.contact.domain import ContactDomain
 from dcis_fem.geometry.contact.enclosure import Piece
 from dcis_fem.geometry.curves.boundary import Boundary
@@ -64,7 +64,7 @@ def mesh_within(
 
 
 def _filled(
-    part: Part, parameters: list[list[Array]], sizes: Sizes, elongation: Elongation, algorithm: Algorithm
+    part: Region, parameters: list[list[Array]], sizes: Sizes, elongation: Elongation, algorithm: Algorithm
 ) -> _Straight:
     """One connected part, with its boundary's vertices at given parameters of each loop's pieces."""
     polygons, paths, first = [], [], 0

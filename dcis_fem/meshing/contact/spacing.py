@@ -8,7 +8,7 @@ from dcis_fem.geometry.contact.cover import Cover, Phase
 from dcis_fem.geometry.contact.enclosure import Piece
 from dcis_fem.geometry.contact.gaps import SURVEYED, GapSurvey
 from dcis_fem.geometry.curves.arc import distances_along
-from dcis_fem.geometry.curves.curve import Curve
+from dcis_fem.geometry.curves.curve import PlaneCurve
 from dcis_fem.geometry.curves.grading import graded
 from dcis_fem.meshing.contact.elongation import Elongation
 from dcis_fem.meshing.sizes import GROWTH, Sizes
@@ -98,7 +98,7 @@ class Spacing:
         return np.asarray(start + span * np.unique(shares.round(9)))
 
 
-def _by_bends(curve: Curve, parameters: Array) -> Array:
+def _by_bends(curve: PlaneCurve, parameters: Array) -> Array:
     """The edge that turns by no more than is allowed, also where the curvature changes sign."""
     curvature = curve.curvature(parameters)
     change = np.abs(np.gradient(curvature, parameters * curve.length))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcis_fem.arrays import Array, Indices
-from dcis_fem.geometry.curves.curve import Curve
+from dcis_fem.geometry.curves.curve import PlaneCurve
 from dcis_fem.meshing.element import simplex
 
 
@@ -18,7 +18,7 @@ class Path(NamedTuple):
         parameters: The curve's, at each.
     """
 
-    curve: Curve
+    curve: PlaneCurve
     vertices: Indices
     parameters: Array
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.geometry.curves.boundary import Boundary
-from dcis_fem.geometry.curves.curve import Curve
+from dcis_fem.geometry.curves.curve import PlaneCurve
 from dcis_fem.geometry.curves.distances import Segments, self_distance
 from dcis_fem.geometry.curves.grading import graded
 from dcis_fem.meshing.sizes import GROWTH, Sizes
@@ -78,7 +78,7 @@ def _samples(boundary: Boundary) -> Array:
     return (np.arange(count) + 0.5) / count
 
 
-def _bend(curve: Curve, parameter: Array) -> Array:
+def _bend(curve: PlaneCurve, parameter: Array) -> Array:
     """An inverse length that is large where the curve bends or its bending changes, also at inflections."""
     curvature = curve.curvature(parameter)
     if curve.corners:
@@ -87,7 +87,7 @@ def _bend(curve: Curve, parameter: Array) -> Array:
     return np.maximum(np.sqrt(curvature**2 + 0.7 * np.abs(change)), 1 / curve.length)
 
 
-def _spread(curve: Curve, parameter: Array, size: Array) -> Array:
+def _spread(curve: PlaneCurve, parameter: Array, size: Array) -> Array:
     """Vertices at the given local spacing, with one on every corner."""
     ends = np.linspace(0, 1, len(parameter) + 1)
     count = np.concatenate([[0], np.cumsum(curve.length / len(parameter) / size)])

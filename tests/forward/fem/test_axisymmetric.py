@@ -25,7 +25,7 @@ from benchmarks.plugs import (
     ripple_error,
     waist_errors,
 )
-from dcis_fem.forward.accuracy import coarsened
+from dcis_fem.forward.resolutions import coarsened
 
 SOLID = AXISYMMETRIC | {"geometry.wall": None, "geometry.dimension": 3, "geometry.surface": 1}
 SHORT_PLUG = {"geometry.length": 3, "geometry.front": 1}

@@ -11,8 +11,9 @@ from support import FAULTS
 import dcis_fem
 from benchmarks.contact import PATCH, case_of, filling_error, off_the_resting_arc, random_run
 from benchmarks.patterns import lumens
-from dcis_fem.forward.accuracy import coarsened, difference, refined
+from dcis_fem.forward.error_estimate import difference
 from dcis_fem.forward.fem.solver import FemSolver
+from dcis_fem.forward.resolutions import coarsened, refined
 from dcis_fem.measurements.readings import MeasureReadings
 from dcis_fem.runtime.parallel import alone
 

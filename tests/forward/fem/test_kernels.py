@@ -9,12 +9,12 @@ from scipy.spatial.distance import cdist
 from support import ROOT, trefoil
 
 import dcis_fem
+from dcis_fem.forward.fem.adaptation.resolution import first_mesh
 from dcis_fem.forward.fem.assembly.assembler import CellResults
 from dcis_fem.forward.fem.assembly.tuned import TUNED, checked_kernel
 from dcis_fem.forward.fem.linear.condensed import CondensedSystem
 from dcis_fem.forward.fem.linear.sparse import SolveError
-from dcis_fem.forward.fem.linear.terms import Term, Unknowns
-from dcis_fem.forward.fem.meshes.resolution import first_mesh
+from dcis_fem.forward.fem.linear.systems import NodalUnknowns, Term
 from dcis_fem.geometry.curves.distances import Segments, self_distance
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.meshing.element import simplex
@@ -84,7 +84,7 @@ def test_condensation_solves_as_scipy_does(example, degree, size):
         )
         for row, column in np.ndindex(2, 2)
     ]
-    system, weights = CondensedSystem("any", mesh, terms, Unknowns(present, fixed)), [1, 0.5, -1, 2]
+    system, weights = CondensedSystem("any", mesh, terms, NodalUnknowns(present, fixed)), [1, 0.5, -1, 2]
     system.update(weights)
     load, given = random.normal(size=(2, 2, mesh.size)) * present
 

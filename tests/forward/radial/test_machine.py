@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from support.compiled import evaluated
 
-from dcis_fem.forward.radial.volumes.assembler import Assembler, Lines
 from dcis_fem.forward.radial.volumes.loops import solve_tridiagonal
+from dcis_fem.forward.radial.volumes.translator import Lines, Translator
 from dcis_fem.model.formula import FUNCTIONS, Formula
 from dcis_fem.model.time_tables import TimeTable
 from dcis_fem.runtime import helper
@@ -20,7 +20,7 @@ A, B = np.array([-2.5, -1.0, 0.0, 0.3, 1.0, 7.0, np.nan]), np.array([0.5, -1.0, 
 
 
 def results(trees, time=0.7):
-    assembler = Assembler(ROWS, {})
+    assembler = Translator(ROWS, {})
     indices, programs = [assembler.add(tree) for tree in trees], assembler.programs()
     values = np.full((programs.rows, len(A)), 1e300)
     values[0], values[1, 0], values[2] = A, time, B

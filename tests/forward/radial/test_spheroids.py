@@ -9,7 +9,7 @@ import dcis_fem
 from benchmarks import greenspan
 from dcis_fem import InputError
 from dcis_fem.examples import FOLDER
-from dcis_fem.forward.solvers import Model
+from dcis_fem.forward.solvers import CaseModel
 
 TRUE = {f"parameters.{name}.value": value for name, value in greenspan.PACKAGED.items()}
 SOLID = {"geometry.wall": None, "geometry.lumen": None, "geometry.surface": 1, "probe.point": None}
@@ -72,7 +72,7 @@ def test_a_law_that_jumps_holds_sigma_at_its_level():
 @pytest.mark.parametrize("nutrient", [{}, {"model.nutrient": "transient", "model.sigma_initial": 1}])
 def test_measures_are_smooth_in_the_parameters(nutrient):
     case = spheroid(nutrient, {"model.diffusivity": 1e5, "model.consumption": "6e5/190^2*min(sigma/1e-5, 1)"})
-    model = Model(case, traced=False)
+    model = CaseModel(case, traced=False)
     schedule = model.respond(case.consumption, {}).schedule
     samples = [model.respond(case.consumption, {"R0": 120 + 0.12 * k}, schedule).samples for k in range(4)]
     first, third = (np.abs(np.diff(samples, order, axis=0)).max() for order in (1, 3))

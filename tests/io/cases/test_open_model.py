@@ -12,6 +12,7 @@ from support import ROOT, cli, open_case, summary, table
 import dcis_fem
 from dcis_fem.examples import tables_of_example
 from dcis_fem.io.cases.json_schema import case_schema
+from dcis_fem.model.case_values import with_values
 
 DRUG = {"diffusivity": 1, "initial": 0, "boundary": 1}
 LIVE = {"states.live.initial": 1}
@@ -75,7 +76,7 @@ def test_parameters_stand_in_every_new_key():
     keys |= {"states.a": {"initial": "k", "rate": "k"}, "interventions": [{"times": ["k"], "set": {"a": "k*a"}}]}
     case = open_case(keys)
     assert case.tables["interventions"] == keys["interventions"] and case.tables["schedules"] == {"dose": "k*t"}
-    measures = dcis_fem.simulate(case.with_values({"k": 0.25})).measures
+    measures = dcis_fem.simulate(with_values(case, {"k": 0.25})).measures
     assert measures["mean_a"][-1] == pytest.approx(0.25 * (0.25 + 0.25**2) + 0.25 * 0.75)
     assert measures["half_fraction"][0] == pytest.approx(0.25) == measures["mean_drug"][0]
 

@@ -8,7 +8,7 @@ from support import RADIAL, ROOT, TREFOIL, cli, sets, summary, table, trefoil
 
 import dcis_fem
 from dcis_fem import InputError
-from dcis_fem.forward.solvers import Model
+from dcis_fem.forward.solvers import CaseModel
 
 UNKNOWN = {"value": 1.0, "between": [0.2, 5]}
 
@@ -94,7 +94,7 @@ def test_the_trace_is_smooth_in_a_parameter_of_the_shape(shape, drawn):
         "remeshing": {"geometry.lumen": "1.3 + a + 0.1*cos(3*theta)", "model.mu": 2.2, "model.sigma_star": 0},
     }[shape]
     case = trefoil(keys, {"parameters.a": {"value": 0, "sd": 0.01}, "numerics.refinement": 0.6})
-    model, times = Model(case), np.linspace(0.1, 1, 10)
+    model, times = CaseModel(case), np.linspace(0.1, 1, 10)
     schedule = model.respond(case.consumption, {}).schedule
     assert (len(schedule["mesh_times"]) > 1) == (shape == "remeshing")
     traces = [model.respond(case.consumption, {"a": 0.002 * step}, schedule)(times) for step in range(4)]
@@ -107,7 +107,7 @@ def test_the_trace_is_smooth_in_a_parameter_of_the_shape(shape, drawn):
 
 def test_values_that_make_the_curves_cross_are_rejected():
     case = trefoil(RADIAL, {"geometry.lumen": "a", "parameters.a": UNKNOWN})
-    assert Model(case).respond(case.consumption, {"a": 2.5}).status == "rejected"
+    assert CaseModel(case).respond(case.consumption, {"a": 2.5}).status == "rejected"
 
 
 def test_init_still_replaces_an_example_of_the_first_release(tmp_path):

@@ -8,8 +8,8 @@ from support import ROOT, TREFOIL
 from support.mutations import survives
 
 import dcis_fem
-from dcis_fem.forward.fem.meshes import memory
-from dcis_fem.forward.fem.meshes.resolution import first_mesh, mesh_sizes
+from dcis_fem.forward.fem.adaptation import memory
+from dcis_fem.forward.fem.adaptation.resolution import first_mesh, mesh_sizes
 from dcis_fem.io.geometry.mesh_data import load_mesh
 from dcis_fem.meshing.sizes import any_size
 

@@ -12,7 +12,7 @@ from support import RADIAL, ROOT, TREFOIL, cli, sets, summary, trefoil, write_tr
 
 import dcis_fem
 from dcis_fem.cli.main import main
-from dcis_fem.io.results.folder import ResultFolder
+from dcis_fem.io.folders.folder import ResultFolder
 
 QUICK = *sets(RADIAL | {"output.frames": 3}), "--no-pictures"
 OUR_NAMES = """summary.json trace.csv trace-noisy.csv trace.png law.csv fit.csv named-laws.csv sweep.csv paper.csv

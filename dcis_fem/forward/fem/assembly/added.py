@@ -16,7 +16,7 @@ from dcis_fem.errors import InputError
 from dcis_fem.forward.fem.assembly.assembler import CellResults
 from dcis_fem.forward.fem.assembly.plain import ByCell
 from dcis_fem.forward.fem.forms import Form, weight
-from dcis_fem.forward.fem.states import MeshView, TermState
+from dcis_fem.forward.fem.user_views import MeshView, TermState
 from dcis_fem.geometry.systems import CoordinateSystem
 from dcis_fem.model.problem import AddedTerm
 from dcis_fem.model.rates import Named

@@ -38,7 +38,7 @@ class Gaps(NamedTuple):
     rim: Array
 
 
-class Watch[Shape: Outline](Protocol):
+class GapWatch[Shape: Outline](Protocol):
     """Measures the gaps, but only after a boundary has moved by a fair part of its least one.
 
     Attributes:
@@ -74,7 +74,7 @@ class Watch[Shape: Outline](Protocol):
 
 
 class Clearance[Shape: Outline](ABC):
-    """The `Watch` on closed boundaries, which must not touch.
+    """The `GapWatch` on closed boundaries, which must not touch.
 
     Args:
         problem: It gives the first boundaries, any wall, and the probes.

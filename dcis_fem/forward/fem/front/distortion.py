@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from dcis_fem.arrays import Array
-from dcis_fem.forward.fem.step.time_level import TimeLevel
+from dcis_fem.forward.fem.time_level import TimeLevel
 
 
 class Distortion(Protocol):

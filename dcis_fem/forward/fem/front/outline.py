@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.forward.fem.step.time_level import TimeLevel
+from dcis_fem.forward.fem.time_level import TimeLevel
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.geometry.free_boundary import FreeBoundary
 from dcis_fem.meshing.curved import CurvedMesh

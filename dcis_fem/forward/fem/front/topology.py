@@ -7,7 +7,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Record
 from dcis_fem.forward import stops
-from dcis_fem.forward.fem.front.clearance import Clearance, Watch
+from dcis_fem.forward.fem.front.clearance import Clearance, GapWatch
 from dcis_fem.forward.fem.front.outline import Outline
 from dcis_fem.forward.stops import Stop
 from dcis_fem.meshing.curved import CurvedMesh
@@ -72,7 +72,7 @@ class Topology[Shape: Outline]:
         return 0.0
 
     def due(
-        self, outline: Shape, clearance: Watch[Shape], slack: float = 1.0, among: list[int] | None = None
+        self, outline: Shape, clearance: GapWatch[Shape], slack: float = 1.0, among: list[int] | None = None
     ) -> Surgery | None:
         """The events that are due, just after the clearance was measured.
 

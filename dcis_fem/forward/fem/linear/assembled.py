@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array, Indices
-from dcis_fem.forward.fem.linear.methods import Coarsening, Method
+from dcis_fem.forward.fem.linear.methods import Coarsening, LinearMethod
 from dcis_fem.forward.fem.linear.sparse import Factors, SparseSolver
-from dcis_fem.forward.fem.linear.terms import System, Term, Unknowns
+from dcis_fem.forward.fem.linear.systems import NodalUnknowns, System, Term
 from dcis_fem.meshing.distributed import DistributedMesh
 
 
@@ -29,9 +29,9 @@ class GlobalEquations:
         self,
         name: str,
         mesh: DistributedMesh,
-        unknowns: Unknowns,
+        unknowns: NodalUnknowns,
         blocks: Sequence[tuple[Indices, Indices]],
-        method: Method,
+        method: LinearMethod,
         factors: Factors | None = None,
     ) -> None:
         self._mesh, self._present = mesh, unknowns.present
@@ -97,8 +97,8 @@ class AssembledSystem:
         name: str,
         mesh: DistributedMesh,
         terms: Sequence[Term],
-        unknowns: Unknowns,
-        method: Method,
+        unknowns: NodalUnknowns,
+        method: LinearMethod,
         direct: System | None,
     ) -> None:
         self._stacks, self._direct = [term.matrices for term in terms], direct

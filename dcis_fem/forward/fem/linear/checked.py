@@ -6,7 +6,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.forward.fem.linear.sparse import SolveError
-from dcis_fem.forward.fem.linear.terms import System, Term, Unknowns
+from dcis_fem.forward.fem.linear.systems import NodalUnknowns, System, Term
 from dcis_fem.meshing.distributed import DistributedMesh
 
 _BACKWARD_ERROR = 1e-9  # sound factors leave about 1e-15
@@ -32,7 +32,7 @@ class CheckedSystem:
         reserve: Callable[[], System],
         mesh: DistributedMesh,
         terms: Sequence[Term],
-        unknowns: Unknowns,
+        unknowns: NodalUnknowns,
     ) -> None:
         self.direct, self._make_reserve, self._mesh = direct, reserve, mesh
         self._reserve: System | None = None

@@ -6,14 +6,14 @@ from functools import partial
 from dcis_fem.forward.fem.linear.assembled import AssembledSystem
 from dcis_fem.forward.fem.linear.checked import CheckedSystem
 from dcis_fem.forward.fem.linear.condensed import CondensedSystem
-from dcis_fem.forward.fem.linear.methods import MOST_PLAINLY_FACTORED, Method
-from dcis_fem.forward.fem.linear.options import choices
-from dcis_fem.forward.fem.linear.terms import System, Term, Unknowns
+from dcis_fem.forward.fem.linear.methods import MOST_PLAINLY_FACTORED, LinearMethod
+from dcis_fem.forward.fem.linear.petsc_options import choices
+from dcis_fem.forward.fem.linear.systems import NodalUnknowns, System, Term
 from dcis_fem.meshing.distributed import DistributedMesh
 
 
 def system_for(
-    name: str, mesh: DistributedMesh, terms: Sequence[Term], unknowns: Unknowns, varies: bool, by_us: bool
+    name: str, mesh: DistributedMesh, terms: Sequence[Term], unknowns: NodalUnknowns, varies: bool, by_us: bool
 ) -> System:
     """By the mesh's dimension and size.
 
@@ -30,15 +30,15 @@ def system_for(
     """
     by_petsc = partial(AssembledSystem, name, mesh, terms, unknowns, direct=None)
     checked = partial(
-        CheckedSystem, reserve=partial(by_petsc, Method.FACTORS), mesh=mesh, terms=terms, unknowns=unknowns
+        CheckedSystem, reserve=partial(by_petsc, LinearMethod.FACTORS), mesh=mesh, terms=terms, unknowns=unknowns
     )
-    method = Method.for_mesh(mesh.whole.dimension, len(mesh.whole.points))
-    if method is Method.MULTIGRID or choices(name) or any(term.assembler.is_a_users for term in terms):
+    method = LinearMethod.for_mesh(mesh.whole.dimension, len(mesh.whole.points))
+    if method is LinearMethod.MULTIGRID or choices(name) or any(term.assembler.is_a_users for term in terms):
         return by_petsc(method)
     if by_us:
         direct = checked(CondensedSystem(name, mesh, terms, unknowns))
-        return by_petsc(method, direct=direct) if method is Method.OLD_FACTORS and varies else direct
+        return by_petsc(method, direct=direct) if method is LinearMethod.OLD_FACTORS and varies else direct
     small = mesh.comm.size == 1 and mesh.size <= MOST_PLAINLY_FACTORED
-    if method is Method.FACTORS and small and len(unknowns.present) == 1:  # two fields make a saddle point
-        return checked(by_petsc(Method.PLAIN_FACTORS))
+    if method is LinearMethod.FACTORS and small and len(unknowns.present) == 1:  # two fields make a saddle point
+        return checked(by_petsc(LinearMethod.PLAIN_FACTORS))
     return by_petsc(method)

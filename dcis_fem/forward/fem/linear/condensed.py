@@ -10,9 +10,9 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.forward.fem.linear.assembled import GlobalEquations
-from dcis_fem.forward.fem.linear.methods import Method
+from dcis_fem.forward.fem.linear.methods import LinearMethod
 from dcis_fem.forward.fem.linear.sparse import SINGULAR, SolveError
-from dcis_fem.forward.fem.linear.terms import Term, Unknowns
+from dcis_fem.forward.fem.linear.systems import NodalUnknowns, Term
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.runtime.native.library import ffi, library, pointer
 
@@ -22,7 +22,7 @@ SOURCES = _JOINING, _CONDENSATION = [Path(__file__).with_name(name) for name in 
 class CondensedSystem:
     """A `System` that is solved directly, by the repeated static condensation of condensation.c."""
 
-    def __init__(self, name: str, mesh: DistributedMesh, terms: Sequence[Term], unknowns: Unknowns) -> None:
+    def __init__(self, name: str, mesh: DistributedMesh, terms: Sequence[Term], unknowns: NodalUnknowns) -> None:
         self._mesh, self._c = mesh, library(_CONDENSATION)
         layout = *_described(mesh), pointer(_joins(mesh)), len(unknowns.present), pointer(unknowns.present)
         if not (tree := self._c.analyse(*layout)):
@@ -34,7 +34,7 @@ class CondensedSystem:
             self._remaining = np.empty(self._c.remaining(tree, ffi.NULL, ffi.NULL), dtype=np.int32)
             self._c.remaining(tree, pointer(self._remaining), ffi.NULL)
             shared, block = unknowns._replace(present=unknowns.present & mesh.shared), self._remaining[None]
-            self._shared = GlobalEquations(name, mesh, shared, [(block, block)], Method.FACTORS)
+            self._shared = GlobalEquations(name, mesh, shared, [(block, block)], LinearMethod.FACTORS)
 
     @property
     def operations(self) -> float:

@@ -20,7 +20,7 @@ MOST_COARSE_FACTORED = 10_000
 """Linear fields up to which factors pay on multigrid's coarse level: beyond, GAMG is faster."""
 
 
-class Method(StrEnum):
+class LinearMethod(StrEnum):
     """FACTORS are made for every solve. OLD_FACTORS precondition GMRES until new ones pay, and so does MULTIGRID.
 
     PLAIN_FACTORS are PETSc's own. They take one rank and do not pivot, but are quicker than MUMPS's on a small mesh.
@@ -33,10 +33,10 @@ class Method(StrEnum):
 
     @property
     def iterates(self) -> bool:
-        return self in (Method.OLD_FACTORS, Method.MULTIGRID)
+        return self in (LinearMethod.OLD_FACTORS, LinearMethod.MULTIGRID)
 
     @classmethod
-    def for_mesh(cls, dimension: int, nodes: float) -> "Method":
+    def for_mesh(cls, dimension: int, nodes: float) -> "LinearMethod":
         return cls.FACTORS if dimension == 2 else cls.OLD_FACTORS if nodes <= MOST_FACTORED else cls.MULTIGRID
 
 

@@ -9,8 +9,8 @@ from petsc4py import PETSc
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError, RunError
-from dcis_fem.forward.fem.linear.methods import Coarsening, Method, use_factors, use_multigrid, use_plain_factors
-from dcis_fem.forward.fem.linear.options import choices
+from dcis_fem.forward.fem.linear.methods import Coarsening, LinearMethod, use_factors, use_multigrid, use_plain_factors
+from dcis_fem.forward.fem.linear.petsc_options import choices
 
 SINGULAR = "a linear system was singular or not finite"
 _MUMPS_WORKSPACE_ERRORS = (-8, -9, -11, -12, -14, -15, -17, -20)  # values of INFOG(1) that a larger ICNTL(14) mends
@@ -77,7 +77,7 @@ class SparseSolver:
         comm: Intracomm,
         owned: int,
         places: Sequence[Indices],
-        method: Method,
+        method: LinearMethod,
         coarsening: Callable[[], Coarsening],
         factors: Factors | None = None,
     ) -> None:
@@ -89,7 +89,7 @@ class SparseSolver:
         self._solution, self._load = self._matrix.createVecs()
         self._load.setOption(PETSc.Vec.Option.IGNORE_NEGATIVE_INDICES, True)
         self._name, self.method, self._factors = name, method, factors
-        self._coarsening = coarsening() if method is Method.MULTIGRID else None
+        self._coarsening = coarsening() if method is LinearMethod.MULTIGRID else None
         self._solver = self._new_solver()
         self._users_own = bool(choices(name))
         self._uses: list[int] = []  # the iterations of each solve with the present factors
@@ -104,7 +104,7 @@ class SparseSolver:
         elif self._factors:
             solver.getPC().setType("python")
             solver.getPC().setPythonContext(_AsPreconditioner(self._factors))
-        elif self.method is Method.PLAIN_FACTORS:
+        elif self.method is LinearMethod.PLAIN_FACTORS:
             use_plain_factors(solver)
         else:
             use_factors(solver)
@@ -172,7 +172,7 @@ class SparseSolver:
     def _count(self, iterations: int) -> None:
         """Factors are kept until a solve costs more than the mean of those so far, with the factors' own cost."""
         self.solves, self.iterations = self.solves + 1, self.iterations + iterations
-        if self.method is Method.OLD_FACTORS:
+        if self.method is LinearMethod.OLD_FACTORS:
             self._uses.append(iterations)
             spent = sum(self._uses) + _ITERATIONS_FOR_FACTORS * self._matrix.size[0] ** 0.5
             if iterations > spent / len(self._uses):

@@ -9,9 +9,9 @@ from dcis_fem.forward.along_paths import LEAST_DERIVATIVE, RateAt, StateBounds, 
 from dcis_fem.forward.fem.assembly.integrals import STATES
 from dcis_fem.forward.fem.backend import Backend
 from dcis_fem.forward.fem.linear.sparse import SolveError
-from dcis_fem.forward.fem.linear.terms import Term, Unknowns
+from dcis_fem.forward.fem.linear.systems import NodalUnknowns, Term
 from dcis_fem.forward.fem.step.nodal import Nodal
-from dcis_fem.forward.fem.step.time_level import TimeLevel
+from dcis_fem.forward.fem.time_level import TimeLevel
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.model.cell_states import CellState
 from dcis_fem.model.rates import Named, RateInOne
@@ -36,7 +36,7 @@ class StatesStep:
         self._mesh, self._tolerance = mesh, tolerance
         self._cells = backend.assembler(STATES, mesh)
         self._matrices = np.zeros_like(self._cells.parts["carrying"])
-        nothing_given = Unknowns.of_one_field(mesh, np.empty(0, dtype=int))
+        nothing_given = NodalUnknowns.of_one_field(mesh, np.empty(0, dtype=int))
         self.system = backend.system("states", mesh, [Term(self._cells, self._matrices)], nothing_given)
 
     def solve(

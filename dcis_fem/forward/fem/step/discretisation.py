@@ -14,15 +14,15 @@ from dcis_fem.forward.coupling import AGREED, MOST_SWEEPS, Coupled, solved_in_tu
 from dcis_fem.forward.fem.assembly.added import AddedAssembler
 from dcis_fem.forward.fem.backend import Backend
 from dcis_fem.forward.fem.linear.sparse import SolveError
-from dcis_fem.forward.fem.states import MeshView
 from dcis_fem.forward.fem.step.carrying import StatesStep, with_more
+from dcis_fem.forward.fem.step.cell_shapes import CellShapes
 from dcis_fem.forward.fem.step.first_field import first_field
 from dcis_fem.forward.fem.step.interface import InterfaceStep
 from dcis_fem.forward.fem.step.motion import MeshMotion
 from dcis_fem.forward.fem.step.nodal import Nodal
 from dcis_fem.forward.fem.step.nutrient import Imposed, NutrientStep, TimeDerivative
-from dcis_fem.forward.fem.step.survey import Survey
-from dcis_fem.forward.fem.step.time_level import TimeLevel, combine, predict
+from dcis_fem.forward.fem.time_level import TimeLevel, combine, predict
+from dcis_fem.forward.fem.user_views import MeshView
 from dcis_fem.forward.stops import NO_AGREEMENT, NOT_SET
 from dcis_fem.forward.timestepping.bdf import backward_difference
 from dcis_fem.meshing.curved import CurvedMesh
@@ -83,7 +83,7 @@ class Discretisation:
             **({"states": self._states.system} if self._states else {}),
             "motion": self.motion.system,
         }
-        self._survey = Survey(mesh, mesh.reference)
+        self._survey = CellShapes(mesh, mesh.reference)
         self._first_shapes = self._survey.shapes
 
     def start(self, problem: Problem, uptakes: Uptakes) -> TimeLevel:
@@ -250,9 +250,9 @@ class Discretisation:
         """The integral of each local cell's shape functions, on the mesh moved to `points`."""
         return self._surveyed_at(points).volumes
 
-    def _surveyed_at(self, points: Array) -> Survey:
+    def _surveyed_at(self, points: Array) -> CellShapes:
         if points is not self._survey.points:  # a step, the watch on the distortion and the measures all ask
-            self._survey = Survey(self.mesh, points)
+            self._survey = CellShapes(self.mesh, points)
         return self._survey
 
     def integral(self, points: Array, values: Array) -> float:

@@ -5,7 +5,7 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.forward.fem.assembly.integrals import PRESSURE_FEEDBACK
 from dcis_fem.forward.fem.backend import Backend
-from dcis_fem.forward.fem.linear.terms import Term
+from dcis_fem.forward.fem.linear.systems import Term
 from dcis_fem.forward.fem.step.nodal import Nodal
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.model.rates import PRESSURE

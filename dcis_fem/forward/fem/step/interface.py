@@ -9,11 +9,11 @@ from dcis_fem.forward.fem.assembly import integrals
 from dcis_fem.forward.fem.assembly.added import AddedAssembler
 from dcis_fem.forward.fem.backend import Backend
 from dcis_fem.forward.fem.linear.sparse import SolveError
-from dcis_fem.forward.fem.linear.terms import Term, Unknowns
+from dcis_fem.forward.fem.linear.systems import NodalUnknowns, Term
 from dcis_fem.forward.fem.step.contact_points import ContactPoints
 from dcis_fem.forward.fem.step.feedback import PressureFeedback
 from dcis_fem.forward.fem.step.nodal import Nodal
-from dcis_fem.forward.fem.step.time_level import TimeLevel
+from dcis_fem.forward.fem.time_level import TimeLevel
 from dcis_fem.meshing.contact.mesh import ContactMesh
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.model.laws import Uptakes
@@ -81,7 +81,7 @@ class InterfaceStep:
         terms += [self._feedback.term] if self._feedback else []
         self._added_weights = [1.0] * (len(terms) - 4)
         present = np.array([np.ones(mesh.size), self._on_free_rows(np.ones(len(mesh.free)))], dtype=bool)
-        self.system = backend.system("interface", mesh, terms, Unknowns(present, fixed=np.zeros_like(present)))
+        self.system = backend.system("interface", mesh, terms, NodalUnknowns(present, fixed=np.zeros_like(present)))
 
     def solve(self, problem: Problem, uptakes: Uptakes, tau: float, predicted: TimeLevel) -> tuple[Array, Array]:
         """The pressure on the local nodes, and v = ∂ₜρ along the whole interface.

@@ -6,7 +6,7 @@ from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
 from dcis_fem.forward.fem.assembly.integrals import PRESSURE, SEALED_END
 from dcis_fem.forward.fem.backend import Backend
-from dcis_fem.forward.fem.linear.terms import Term, Unknowns
+from dcis_fem.forward.fem.linear.systems import NodalUnknowns, Term
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.geometry.systems import CARTESIAN
 from dcis_fem.meshing.curved import CurvedMesh
@@ -41,7 +41,7 @@ class MeshMotion:
             terms.append(Term(ends, ends()["boundary_stiffness"]))
             weights.append(_END_WEIGHT * edge)
         (self._held, self._places), self._error = mesh.among(whole.held_nodes), tolerance * edge
-        self.system = backend.system("motion", mesh, terms, Unknowns.of_one_field(mesh, self._held), varies=False)
+        self.system = backend.system("motion", mesh, terms, NodalUnknowns.of_one_field(mesh, self._held), varies=False)
         self.system.update(weights)
 
     def points(self, rho: Array, near: Array | None = None) -> Array:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.forward.fem.step.time_level import TimeLevel
+from dcis_fem.forward.fem.time_level import TimeLevel
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.meshing.level_sets import level_sets
 from dcis_fem.model.laws import Uptakes

@@ -12,8 +12,8 @@ from dcis_fem.forward.fem.assembly.assembler import Assembler
 from dcis_fem.forward.fem.assembly.integrals import BOUNDARY_FLUX, NUTRIENT
 from dcis_fem.forward.fem.backend import Backend
 from dcis_fem.forward.fem.linear.sparse import SolveError
-from dcis_fem.forward.fem.linear.terms import Term, Unknowns
-from dcis_fem.forward.fem.step.time_level import TimeLevel
+from dcis_fem.forward.fem.linear.systems import NodalUnknowns, Term
+from dcis_fem.forward.fem.time_level import TimeLevel
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.model.conditions import Condition
 from dcis_fem.model.laws import Uptake
@@ -102,7 +102,7 @@ class NutrientStep:
         self._adds_matrix = bool(added and "jacobian" in added.parts)
         terms += [Term(added, added.parts["jacobian"])] if added and self._adds_matrix else []
         fixed = np.concatenate([np.empty(0, dtype=int), *(rows for _, rows in self._values)])
-        self.system = backend.system("nutrient", mesh, terms, Unknowns.of_one_field(mesh, fixed))
+        self.system = backend.system("nutrient", mesh, terms, NodalUnknowns.of_one_field(mesh, fixed))
 
     def solve(self, problem: Problem, uptake: Uptake, level: TimeLevel, change: TimeDerivative) -> Array:
         """The new σ on the local nodes.

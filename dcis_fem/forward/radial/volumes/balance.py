@@ -20,7 +20,7 @@ _MOST_HALVINGS = 30
 _RUNAWAY = 1e34  # a step of this many times the species' size is about to overflow
 
 
-class Grid(NamedTuple):
+class MovingGrid(NamedTuple):
     """Nodes that keep their share of the way across the tumour, and so move at a speed w.
 
     Attributes:
@@ -42,7 +42,7 @@ class Grid(NamedTuple):
     values: Array
 
 
-def grid_of(tumour: Tumour, values: Array, per_time: float, past: Array, speeds: tuple[float, float]) -> Grid:
+def grid_of(tumour: Tumour, values: Array, per_time: float, past: Array, speeds: tuple[float, float]) -> MovingGrid:
     """On the radii in a table of values, of which the first may be the centre. `speeds` are those of the two ends."""
     radii, dimension = values[RADIUS], tumour.dimension
     cells = len(radii) - 1
@@ -63,7 +63,7 @@ def grid_of(tumour: Tumour, values: Array, per_time: float, past: Array, speeds:
             before, after = radii[i] - radii[i - 1], radii[i + 1] - radii[i]
             weight = (speeds[0] + stretching * (radii[i] - radii[0])) / (before * after * (before + after))
             carried[1, i - 1], carried[0, i] = weight * after * after, weight * before * before
-    return Grid(conductances, volumes, carried, per_time, past, _inflows(tumour, values), values)
+    return MovingGrid(conductances, volumes, carried, per_time, past, _inflows(tumour, values), values)
 
 
 def _inflows(tumour: Tumour, values: Array) -> Array:
@@ -83,7 +83,7 @@ def _area(tumour: Tumour, radius: float) -> float:
     return radius * radius if tumour.dimension == 3 else radius
 
 
-def solve_field(tumour: Tumour, grid: Grid, index: int, sigma: Array, most_steps: int) -> int:
+def solve_field(tumour: Tumour, grid: MovingGrid, index: int, sigma: Array, most_steps: int) -> int:
     """Turn a guess at σ into the solution of second order, by Newton's method. It gives the kind of any fault.
 
     The equations are the gradient of an energy, which is convex if f does not decrease. A step is shortened while it
@@ -147,7 +147,7 @@ def _stop_on_jumps(jumps: Array, sigma: Array, step: Array) -> bool:
     return stopped
 
 
-def _find_sink(tumour: Tumour, grid: Grid, index: int, sigma: Array, sink: Array, slope: Array) -> None:
+def _find_sink(tumour: Tumour, grid: MovingGrid, index: int, sigma: Array, sink: Array, slope: Array) -> None:
     """f(σ) + ∂ₜσ at fixed radii, and f′."""
     consume(tumour, index, sigma, grid.values, sink, slope)
     if not tumour.fields[index].steady:
@@ -159,7 +159,7 @@ def _find_sink(tumour: Tumour, grid: Grid, index: int, sigma: Array, sink: Array
                 sink[i + side] -= carried[side, i] * (sigma[i + 1] - sigma[i])
 
 
-def _find_loss(tumour: Tumour, grid: Grid, index: int, sigma: Array, loss: Array, slope: Array) -> None:
+def _find_loss(tumour: Tumour, grid: MovingGrid, index: int, sigma: Array, loss: Array, slope: Array) -> None:
     """What each volume loses, and f′."""
     _find_sink(tumour, grid, index, sigma, loss, slope)
     diffusivity, conductances, inflow = tumour.fields[index].diffusivity, grid.conductances, grid.inflows[index]
@@ -175,7 +175,9 @@ def _find_loss(tumour: Tumour, grid: Grid, index: int, sigma: Array, loss: Array
         loss[-side] = 0.0 if end.fixed else loss[-side] + exchange * sigma[-side]
 
 
-def _find_step(tumour: Tumour, grid: Grid, index: int, loss: Array, slope: Array, least: float, step: Array) -> bool:
+def _find_step(
+    tumour: Tumour, grid: MovingGrid, index: int, loss: Array, slope: Array, least: float, step: Array
+) -> bool:
     """Newton's step, with f′ raised to at `least` a value; False if there is none."""
     field, cells, volumes = tumour.fields[index], len(grid.conductances), grid.volumes
     below, diagonal, above = np.empty(cells), np.empty(cells + 1), np.empty(cells)
@@ -198,7 +200,7 @@ def _find_step(tumour: Tumour, grid: Grid, index: int, loss: Array, slope: Array
     return solve_tridiagonal(below, diagonal, above, step)
 
 
-def raise_order(tumour: Tumour, grid: Grid, index: int, sigma: Array) -> None:
+def raise_order(tumour: Tumour, grid: MovingGrid, index: int, sigma: Array) -> None:
     """Take into account how the sink s = DΔσ varies within each volume, as a first solution shows it.
 
     The next solution is then of fourth order. With cells of widths a and b beside it, a node's mean sink is

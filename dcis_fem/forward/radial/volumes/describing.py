@@ -7,8 +7,8 @@ import numpy as np
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.forward.along_paths import StateBounds
 from dcis_fem.forward.radial.symmetry import Round
-from dcis_fem.forward.radial.volumes.assembler import Assembler, Lines
 from dcis_fem.forward.radial.volumes.laws import NEGLIGIBLE
+from dcis_fem.forward.radial.volumes.translator import Lines, Translator
 from dcis_fem.forward.radial.volumes.tumour import END, FIELD, STATE, Tumour
 from dcis_fem.model.conditions import SEALED, Condition
 from dcis_fem.model.fields import Field, FormulaField, TableField
@@ -50,7 +50,7 @@ class Description:
         self._switches = {one.argument.tree: one for rate in problem.rates for one in rate.switches}
         self._switch_names = {argument: f"switch {index}" for index, argument in enumerate(self._switches)}
         rows = _DISTANCE, TIME, *self.names, *(one.name for one in problem.states), *self._switch_names.values()
-        self._assembler = Assembler({name: row for row, name in enumerate(rows)}, _coordinates(self.first.centre))
+        self._assembler = Translator({name: row for row, name in enumerate(rows)}, _coordinates(self.first.centre))
         add, floors = self._assembler.add, {name: NEGLIGIBLE * one.scale for name, one in problem.supplies.items()}
         for switch in self._switches.values():
             add(switch.smooth(floors))

@@ -6,13 +6,13 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.forward.coupling import AGREED, MAGNIFIED, MOST_SWEEPS
-from dcis_fem.forward.radial.volumes.balance import Grid, grid_of, raise_order, solve_field
+from dcis_fem.forward.radial.volumes.balance import MovingGrid, grid_of, raise_order, solve_field
 from dcis_fem.forward.radial.volumes.grading import graded, needs_of, serves
 from dcis_fem.forward.radial.volumes.laws import consume, share_switches, show_level
 from dcis_fem.forward.radial.volumes.loops import along_lines, assign, even_fractions, largest, spread_between
-from dcis_fem.forward.radial.volumes.profile import (
-    Profile,
-    Profiles,
+from dcis_fem.forward.radial.volumes.radial_fields import (
+    RadialFields,
+    RadialHistory,
     find_levels,
     profile_of,
     read_at,
@@ -56,7 +56,7 @@ class Setting(NamedTuple):
     guess: Array
 
 
-def diffuse(tumour: Tumour, earlier: Profiles, setting: Setting) -> tuple[Fault, Profile, Array]:
+def diffuse(tumour: Tumour, earlier: RadialHistory, setting: Setting) -> tuple[Fault, RadialFields, Array]:
     """The solution, and how much resolution each cell needs. The grid is renewed until it suits that."""
     faces = faces_of(setting.shells, setting.inner, setting.outer, tumour.dimension)
     cells, fault, warm = earlier.radii.shape[1] - 1, NO_FAULT, len(setting.fractions) > 0
@@ -86,10 +86,12 @@ def diffuse(tumour: Tumour, earlier: Profiles, setting: Setting) -> tuple[Fault,
     for field in tumour.fields:
         flat_centre &= field.steady or setting.time > 0
     slopes = spline_slopes(radii, levels, flat_centre)
-    return fault, Profile(setting.time, radii, levels, slopes, setting.shells, faces), needs
+    return fault, RadialFields(setting.time, radii, levels, slopes, setting.shells, faces), needs
 
 
-def _grid(tumour: Tumour, earlier: Profiles, setting: Setting, faces: Array, radii: Array, levels: Array) -> Grid:
+def _grid(
+    tumour: Tumour, earlier: RadialHistory, setting: Setting, faces: Array, radii: Array, levels: Array
+) -> MovingGrid:
     """On some radii. It puts any given species among the `levels` there."""
     past, then, transient = np.zeros(levels.shape), np.empty(levels.shape), False
     inner = outer = 0.0
@@ -120,11 +122,11 @@ def _grid(tumour: Tumour, earlier: Profiles, setting: Setting, faces: Array, rad
     return grid_of(tumour, values, per_time, past, speeds)
 
 
-def _is_solved_for(tumour: Tumour, grid: Grid, index: int) -> bool:
+def _is_solved_for(tumour: Tumour, grid: MovingGrid, index: int) -> bool:
     return tumour.fields[index].steady or grid.per_time > 0
 
 
-def _consumption(tumour: Tumour, grid: Grid, levels: Array) -> Array:
+def _consumption(tumour: Tumour, grid: MovingGrid, levels: Array) -> Array:
     rates, slope = np.empty(levels.shape), np.empty(levels.shape[1])
     for index in range(len(levels)):
         share_switches(tumour, index, grid.values)
@@ -132,7 +134,7 @@ def _consumption(tumour: Tumour, grid: Grid, levels: Array) -> Array:
     return rates
 
 
-def _correct(tumour: Tumour, grid: Grid, levels: Array) -> Fault:
+def _correct(tumour: Tumour, grid: MovingGrid, levels: Array) -> Fault:
     """Raise a solution of second order to the fourth, if that can be done. States are of the second anyway."""
     if len(tumour.states):
         return NO_FAULT
@@ -147,7 +149,7 @@ def _correct(tumour: Tumour, grid: Grid, levels: Array) -> Fault:
     return fault
 
 
-def _sweep(tumour: Tumour, grid: Grid, levels: Array, predicted: bool) -> Fault:
+def _sweep(tumour: Tumour, grid: MovingGrid, levels: Array, predicted: bool) -> Fault:
     """Solve for each field from the latest values of the others, until they agree, by the rule of `solved_in_turn`.
 
     `predicted` says whether the levels start as a step's prediction, whose error the step's own will dwarf.
@@ -190,7 +192,7 @@ def _sweep(tumour: Tumour, grid: Grid, levels: Array, predicted: bool) -> Fault:
     return Fault(DISAGREED, 0)
 
 
-def _lasting(tumour: Tumour, grid: Grid, index: int) -> float:
+def _lasting(tumour: Tumour, grid: MovingGrid, index: int) -> float:
     """How long a change in a field's consumption acts on it: the step, or the time in which diffusion evens it out."""
     field, rate = tumour.fields[index], _SLOWEST
     if not (tumour.ends[index, 0].sealed and tumour.ends[index, 1].sealed):

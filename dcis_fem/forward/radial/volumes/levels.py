@@ -12,8 +12,15 @@ from dcis_fem.arrays import Array, Indices
 from dcis_fem.forward.radial.volumes.diffusion import Setting, diffuse
 from dcis_fem.forward.radial.volumes.grading import graded
 from dcis_fem.forward.radial.volumes.loops import assign, clipped, enclosed, extremes, radius_of, spread_between
-from dcis_fem.forward.radial.volumes.profile import Profile, Profiles, empty_profiles, find_levels, profile_of, store
 from dcis_fem.forward.radial.volumes.quadrature import by_piece, by_shell, integrand_of, shell_sizes
+from dcis_fem.forward.radial.volumes.radial_fields import (
+    RadialFields,
+    RadialHistory,
+    empty_profiles,
+    find_levels,
+    profile_of,
+    store,
+)
 from dcis_fem.forward.radial.volumes.shells import faces_of
 from dcis_fem.forward.radial.volumes.states import advance_states, keep_within_limits
 from dcis_fem.forward.radial.volumes.tumour import NO_FAULT, OUT_OF_SCALE, Fault, Records, Tumour, record_type
@@ -45,7 +52,7 @@ class Levels(NamedTuple):
         carried: A table of shells for it and each level before it, newest first, as they are cut for the next step.
     """
 
-    profiles: Profiles
+    profiles: RadialHistory
     notes: Records
     next_grid: Array
     on_next_grid: Array
@@ -84,7 +91,7 @@ def settle(
 
 
 @compiled
-def find_within(tumour: Tumour, levels: Levels, count: int, times: Array, found: Profiles) -> Fault:
+def find_within(tumour: Tumour, levels: Levels, count: int, times: Array, found: RadialHistory) -> Fault:
     """The profiles at ascending times among the first so many levels, each by a shorter step that is not kept."""
     tumour, levels, found, last = borrowed(tumour), borrowed(levels), borrowed(found), 0
     for index, time in enumerate(times):
@@ -123,7 +130,7 @@ def take_step(tumour: Tumour, levels: Levels, last: int, order: int, time: float
     return fault, needs
 
 
-def _keep(tumour: Tumour, levels: Levels, index: int, profile: Profile) -> None:
+def _keep(tumour: Tumour, levels: Levels, index: int, profile: RadialFields) -> None:
     store(levels.profiles, index, profile)
     find_levels(tumour, profile, spread_between(profile.radii[0], profile.radii[-1], _WATCHED), levels.watched[index])
 
@@ -166,7 +173,7 @@ def predicted_size(levels: Levels, first: int, last: int, time: float) -> float:
 
 def _solved(
     tumour: Tumour, levels: Levels, first: int, last: int, earliest: int, latest: int, tables: Array, time: float
-) -> tuple[Fault, Profile, Array]:
+) -> tuple[Fault, RadialFields, Array]:
     """The species in the tumour that some levels predict, from the `first` to the `last`, whose shells are `tables`.
 
     Those from the `earliest` to the `latest` give the species' past.
@@ -209,14 +216,16 @@ def _guess(levels: Levels, before: int, last: int, time: float) -> tuple[Array, 
     return fractions, fields
 
 
-def _mean_growth(tumour: Tumour, profile: Profile) -> float:
+def _mean_growth(tumour: Tumour, profile: RadialFields) -> float:
     """The mean of G over the tumour, which is the rate at which the logarithm of its size rises."""
     integrand, dimension = integrand_of(tumour, profile, tumour.programs.reads[tumour.growth]), tumour.dimension
     size = enclosed(profile.radii[-1], dimension) - enclosed(profile.radii[0], dimension)
     return dimension * by_piece(tumour, integrand, tumour.growth).sum() / size
 
 
-def _advance_shells(tumour: Tumour, profile: Profile, tau: float, past: Array, before: Array) -> tuple[float, float]:
+def _advance_shells(
+    tumour: Tumour, profile: RadialFields, tau: float, past: Array, before: Array
+) -> tuple[float, float]:
     """Replace a profile's predicted shells by those that the BDF formula gives. It gives G's mean and its range."""
     wanted, shells = tumour.programs.reads[tumour.growth].copy(), profile.shells
     for state in tumour.states:

@@ -9,7 +9,7 @@ from dcis_fem.arrays import Array, Indices
 from dcis_fem.forward.radial.volumes.laws import first_switch
 from dcis_fem.forward.radial.volumes.loops import even_fractions, interval_of, merged, spread_between
 from dcis_fem.forward.radial.volumes.machine import evaluate
-from dcis_fem.forward.radial.volumes.profile import Profile, values_at
+from dcis_fem.forward.radial.volumes.radial_fields import RadialFields, values_at
 from dcis_fem.forward.radial.volumes.tumour import FIELDS, Tumour
 
 _POINTS = 3
@@ -33,7 +33,7 @@ class Integrand(NamedTuple):
     values: Array
 
 
-def crossings_of(tumour: Tumour, profile: Profile, program: int, level: float, radii: Array) -> tuple[Array, bool]:
+def crossings_of(tumour: Tumour, profile: RadialFields, program: int, level: float, radii: Array) -> tuple[Array, bool]:
     """Where a program's result rises above a level or stops being above it, and whether it starts above.
 
     Args:
@@ -65,7 +65,7 @@ def crossings_of(tumour: Tumour, profile: Profile, program: int, level: float, r
     return found[:count], coarse[0] > level
 
 
-def integrand_of(tumour: Tumour, profile: Profile, wanted: NDArray[np.bool_]) -> Integrand:
+def integrand_of(tumour: Tumour, profile: RadialFields, wanted: NDArray[np.bool_]) -> Integrand:
     """Ready for integrals of programs that read only the `wanted` switches, among the rows of a table of values."""
     first = first_switch(tumour)
     edges = breaks = merged(profile.radii, profile.faces)

@@ -24,7 +24,7 @@ from dcis_fem.forward.radial.volumes.tumour import (
     Fault,
     Tumour,
 )
-from dcis_fem.forward.radial.watch import Watch, is_calm
+from dcis_fem.forward.radial.watch import RadialLimits, is_calm
 from dcis_fem.forward.timestepping.bdf import backward_difference, extrapolation, is_jump, next_time, step_factor
 from dcis_fem.model.survey import RUNAWAY
 from dcis_fem.model.timeline import SAME_TIME, longest_step_over
@@ -64,7 +64,7 @@ class Pace(NamedTuple):
 
 
 @compiled
-def march(tumour: Tumour, levels: Levels, last: int, pace: Pace, stop: float, watch: Watch) -> tuple[int, Fault]:
+def march(tumour: Tumour, levels: Levels, last: int, pace: Pace, stop: float, watch: RadialLimits) -> tuple[int, Fault]:
     """Add levels after the `last`: up to the time of a `stop`, until there is no room, or until one is not calm.
 
     It gives the index of the last one that is sound, and any fault.

@@ -1,0 +1,97 @@
+"""New meshes for a run, with the solution on them."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dcis_fem.forward.fem.adaptation.resolution import Grown, mesh_sizes
+from dcis_fem.forward.fem.adaptation.transfer import transfer, transfer_through, with_amount
+from dcis_fem.forward.fem.boundary_kinds import KINDS
+from dcis_fem.forward.fem.front.topology import Surgery
+from dcis_fem.forward.fem.linear.sparse import SolveError
+from dcis_fem.forward.fem.step.discretisation import Discretisation
+from dcis_fem.forward.fem.time_level import TimeLevel
+from dcis_fem.meshing.curved import CurvedMesh
+from dcis_fem.meshing.sizes import SizeCheck, Sizes
+from dcis_fem.model.laws import Uptakes
+from dcis_fem.model.problem import Problem
+from dcis_fem.model.settings import Numerics
+
+_LEAST_SHAPE_KEPT = 0.2  # on a mesh that was made for another run's interface
+
+
+class State(NamedTuple):
+    """A mesh's discretisation, and the latest levels on it, oldest first."""
+
+    discretisation: Discretisation
+    history: list[TimeLevel]
+
+
+class Remesher:
+    """Makes meshes, and moves a run's state to them.
+
+    Args:
+        sizes: Those of the first mesh.
+        discretise: Gives a mesh's discretisation.
+        check_size: Refuses a mesh that is too large.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        numerics: Numerics,
+        uptakes: Uptakes,
+        sizes: Sizes,
+        discretise: Callable[[CurvedMesh], Discretisation],
+        check_size: SizeCheck,
+    ) -> None:
+        self._problem, self._numerics, self._uptakes = problem, numerics, uptakes
+        self.sizes, self.discretise, self._check_size = sizes, discretise, check_size
+
+    def mesh(self, free: Sequence[Any]) -> CurvedMesh:
+        """A mesh between the fixed boundaries and these free ones."""
+        domain, sizes = self._problem.geometry, self.sizes
+        # A law that was rounded off needs the same cells.
+        if (grown := Grown.to(free, domain)) != Grown() and not any(
+            one.rounded_below for one in self._uptakes.values()
+        ):
+            sizes = mesh_sizes(self._problem, self._numerics, self._uptakes, grown)
+        return (
+            KINDS[domain.bounded_by].mesh_within(domain, free, sizes, self._numerics.degree, self._check_size).aimed()
+        )
+
+    def moved(self, state: State, mesh: CurvedMesh) -> State | None:
+        """The same state on another mesh; None if that does not fit it."""
+        new = self.discretise(mesh)
+        moved = transfer(state.history, state.discretisation, new)
+        pairs = zip(moved, state.history[len(state.history) - len(moved) :], strict=True)
+        history = [self._with_states_kept(level, new, old, state.discretisation) for level, old in pairs]
+        if not (history and new.shape_kept(history[-1].points) >= _LEAST_SHAPE_KEPT):
+            return None
+        with suppress(SolveError):  # the next step will say why
+            history = new.as_its_own(history, self._problem, self._uptakes)
+        return State(new, history)
+
+    def moved_through(self, state: State, surgery: Surgery, mesh: CurvedMesh) -> State | None:
+        """The state just after some events, with the same area and nutrient; None if the mesh does not fit it."""
+        old, before, new = state.discretisation, state.history[-1], self.discretise(mesh)
+        level = transfer_through(surgery, before, old, new)
+        if level is None or new.shape_kept(level.points) < _LEAST_SHAPE_KEPT:
+            return None
+        level = new.settle(self._with_states_kept(level, new, before, old), self._problem, self._uptakes)
+        places = np.array(surgery.places)
+        for name in (species.name for species in self._problem.species if not species.steady):
+            amount = old.integral(before.points, before.fields[name])
+            level = with_amount(level, new, name, amount, places, self.sizes.largest / 2)
+        return State(new, [level])
+
+    def _with_states_kept(
+        self, level: TimeLevel, new: Discretisation, before: TimeLevel, old: Discretisation
+    ) -> TimeLevel:
+        """A level that was carried to a new mesh, with the amounts and within the barriers that its states had."""
+        states = {name: before.fields[name] for name in self._problem.first_states}
+        ranges = {name: old.mesh.range_of(values) for name, values in states.items()}
+        amounts = {name: old.integral(before.points, values) for name, values in states.items()}
+        return new.within_barriers(level, self._problem, ranges, amounts)
