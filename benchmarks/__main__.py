@@ -41,6 +41,7 @@ STUDIES = (
     "tubes",
     "large",
     "optimisers",
+    "heuristics",
     "ducts",
 )
 

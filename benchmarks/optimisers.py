@@ -6,6 +6,7 @@ The peers get our spline space, our first guess (its solves count for all), and 
 
 from collections.abc import Callable
 from contextlib import closing
+from unittest import mock
 
 import dfols
 import numpy as np
@@ -18,8 +19,9 @@ from dcis_fem.forward.scales import natural_rate
 from dcis_fem.forward.solvers import CaseModel
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.fitting.first_splines import spline_fit_from
+from dcis_fem.inverse.fitting.from_one_start import fit_splines
 from dcis_fem.inverse.fitting.jacobian import NUDGE
-from dcis_fem.inverse.fitting.state import SplineFit
+from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.guess import first_guess
 from dcis_fem.inverse.ledger import Ledger
 from dcis_fem.inverse.observations.evidence import Evidence
@@ -32,17 +34,6 @@ from dcis_fem.model.laws import relative_error
 SEEDS = 5
 
 
-class RecordedFit(SplineFit):
-    """Our fit, noting the number of solves at which it tried each law."""
-
-    tried: list[tuple[int, Array]]
-
-    def misses_at(self, point: Array) -> Array:
-        residuals = super().misses_at(point)
-        self.tried = [*getattr(self, "tried", []), (self.evaluator.solves, point)]
-        return residuals
-
-
 def compare(name: str, level: float, seed: int) -> dict[str, tuple[float, int, float]]:
     """For each optimiser: the solves to reach our e₂, its solves in all, and its final e₂."""
     case, trace = experiment(name)
@@ -50,16 +41,20 @@ def compare(name: str, level: float, seed: int) -> dict[str, tuple[float, int, f
     with closing(CaseModel(case)) as solver:
         evaluator = Evaluator(Ledger(Evidence([Experiment(solver, (seen,), natural_rate(case.problem))]), budget=10**6))
         first = spline_fit_from(evaluator, Question(case.recovery, 1.0), (), Trial(first_guess(evaluator)))
-        fit = RecordedFit(evaluator, first.unknowns, first.trial, first.seen)
-        start, guessing, increments = fit.point, evaluator.solves - 1, fit.unknowns.constraints[0]
-        fit.run()
-        total, prior = evaluator.solves, np.sqrt(fit.smoothing(fit.posterior().penalty))
+        start, guessing, increments = first.point, evaluator.ledger.solves - 1, first.unknowns.constraints[0]
+        tried_by_us, misses_at = [], FitState.misses_at
 
-        def objective(point: Array) -> Array:
-            return np.concatenate([fit.residuals(SplineFit.misses_at(fit, point), point), prior * point])
+        def noted(fit: FitState, point: Array) -> Array:
+            misses = misses_at(fit, point)
+            tried_by_us.append((evaluator.ledger.solves, point))
+            return misses
+
+        with mock.patch.object(FitState, "misses_at", noted):
+            fit = fit_splines(first)
+        total, objective = evaluator.ledger.solves, fit.problem.residuals_at
 
         def error(point: Array) -> float:
-            return relative_error(fit.unknowns.trial(point).law, case.consumption, evaluator.interval)
+            return relative_error(fit.unknowns.trial(point).law, case.consumption, evaluator.evidence.interval)
 
         def score(tried: list[tuple[int, Array]], total: int) -> tuple[float, int, float]:
             reached, least, best = np.inf, np.inf, start
@@ -83,7 +78,7 @@ def compare(name: str, level: float, seed: int) -> dict[str, tuple[float, int, f
 
         bounds = np.zeros(len(start)), np.full(len(start), 1e3)
         return {
-            "ours": score(fit.tried, total),
+            "ours": score(tried_by_us, total),
             "SciPy": peer(
                 lambda f, x: least_squares(f, x, bounds=bounds, diff_step=NUDGE, ftol=1e-4, xtol=1e-4, max_nfev=30)
             ),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -33,16 +34,22 @@ class LinearLaw:
         return repr(self).encode()
 
 
+type Bend = Literal["saturating", "convex"]
+
+
 @dataclass(frozen=True)
-class SaturatingLaw:
-    """f = rate·top·σ/(σ + top/20), where `top` is the highest level of σ."""
+class BentLaw:
+    """A law that is about rate·top at the highest level: half on at a twentieth of that level, or a parabola."""
 
     rate: float
     top: float
+    bend: Bend
 
     def __call__(self, sigma: Array, /) -> Array:
         share = np.asarray(sigma) / self.top
-        return self.rate * self.top * share / (np.abs(share) + _HALF_ON)
+        return (
+            self.rate * self.top * share * (np.abs(share) if self.bend == "convex" else 1 / (np.abs(share) + _HALF_ON))
+        )
 
     @property
     def identity(self) -> bytes:
@@ -52,14 +59,14 @@ class SaturatingLaw:
 def first_guess(
     evaluator: Evaluator,
     values: Values = DECLARED,
-    saturating: bool = False,
+    bend: Bend | None = None,
     functions: Mapping[str, Function] | None = None,
-) -> LinearLaw | SaturatingLaw:
-    """The linear or the saturating law that fits best: to within about 20 %, by secant steps in log(rate)."""
+) -> LinearLaw | BentLaw:
+    """The linear law, or the one with a bend, that fits best: to within about 20 %, by secant steps in log(rate)."""
 
-    def law(position: float) -> LinearLaw | SaturatingLaw:
+    def law(position: float) -> LinearLaw | BentLaw:
         rate = float(np.exp(position))
-        return SaturatingLaw(rate, evaluator.evidence.interval[1]) if saturating else LinearLaw(rate)
+        return BentLaw(rate, evaluator.evidence.interval[1], bend) if bend else LinearLaw(rate)
 
     natural = float(np.mean(np.log([experiment.rate for experiment in evaluator.evidence.experiments])))
     residuals: dict[float, Array] = {}

@@ -15,6 +15,7 @@ from dcis_fem.inverse.fitting.knots import graded_where_better, in_own_units, wi
 from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.fitting.unknowns import Unknowns
 from dcis_fem.inverse.guess import LinearLaw, first_guess
+from dcis_fem.inverse.observations.noise import by_observation
 from dcis_fem.inverse.observations.tables import TableObservation
 from dcis_fem.inverse.question import Question
 from dcis_fem.inverse.trials import FREE_LAW, Candidate, Trial
@@ -64,7 +65,10 @@ def search(evaluator: Evaluator, question: Question) -> Search:
         fits = better or fits
     if not (question.formula or any(seen.falls_with_uptake for seen in evaluator.evidence.observations)):
         # Sizes alone show only integrals of the law, which laws of quite different shapes may share.
-        fits = allowed_by_aic([*fits, *fit_from(evaluator, replace(start, saturating=True))])
+        fits = [*fits, *fit_from(evaluator, replace(start, bend="saturating"))]
+        if all(map(_lacks_regions, fits)):
+            fits += fit_from(evaluator, replace(start, bend="convex"))
+        fits = allowed_by_aic(fits)
     return Search(fits[0], fits[1:], finishes)
 
 
@@ -78,6 +82,11 @@ def _may_be_bettered(fit: FitState) -> bool:
     pairs = fit.evidence.paired(fit.responses)
     tables = ((seen, response) for seen, response in pairs if isinstance(seen, TableObservation))
     return falls_short(fit) or any(seen.misses_replicates(response, SPLINE_TOLERANCE) for seen, response in tables)
+
+
+def _lacks_regions(fit: FitState) -> bool:
+    pairs = zip(fit.evidence.observations, by_observation(fit.noises, fit.misses), strict=True)
+    return any(isinstance(seen, TableObservation) and seen.lacks_regions(misses) for seen, misses in pairs)
 
 
 def _fit_from(question: Question, axes: Sequence[Axis], evaluator: Evaluator, start: Start) -> Sequence[FitState]:
@@ -95,7 +104,7 @@ def _fit_from(question: Question, axes: Sequence[Axis], evaluator: Evaluator, st
     if formula and not functions:
         return [fit_formula(evaluator, Unknowns(axes, formula), start.values)]
     if not formula:
-        guess = first_guess(evaluator, start.values, start.saturating, functions)
+        guess = first_guess(evaluator, start.values, start.bend, functions)
         law = replace(guess, rate=start.strength * guess.rate)
     fit = fit_splines(spline_fit_from(evaluator, question, axes, Trial(law, start.values, functions)))
     chosen = {FREE_LAW: question.settings.spline_intervals} | {

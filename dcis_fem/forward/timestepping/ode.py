@@ -14,6 +14,7 @@ type Slope = Callable[[float, Array], Array]
 
 MAX_STEPS = 50_000
 _STUCK, _TINY_STEP = 25, 1e-3  # so many equal explicit steps, each below this share of the run
+_NOT_FINITE = "the solution or the consumption law stopped being finite"
 
 
 class IntegrationError(RunError):
@@ -70,7 +71,7 @@ def march(
                         f"it needed more than {most_steps:,} steps; check that the law is continuous"
                     )
                 if solver.status == "failed" or not np.isfinite(solver.y).all() or solver.t <= reached:
-                    raise IntegrationError("the solution or the consumption law stopped being finite")
+                    raise IntegrationError(_NOT_FINITE)
                 reached, state = solver.t, solver.y
                 yield Step(end if solver.status == "finished" else reached * unit, state, _within(solver, unit))
             if solver.status == "finished":
@@ -89,8 +90,13 @@ def _until_stuck(solver: OdeSolver) -> Iterator[None]:
     """
     repeats, before = 0, 0.0
     while solver.status == "running" and repeats < _STUCK:
-        with warnings.catch_warnings(action="ignore"):
-            solver.step()
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                solver.step()
+        except ValueError:
+            if np.isfinite(getattr(solver, "J", 0.0)).all():  # BDF's Jacobian, which SciPy otherwise refuses to factor
+                raise
+            raise IntegrationError(_NOT_FINITE) from None
         yield
         unchanged = not solver.njev and abs(solver.step_size - before) < 1e-6 * before
         repeats, before = (repeats + 1) * (unchanged and solver.step_size < _TINY_STEP), solver.step_size

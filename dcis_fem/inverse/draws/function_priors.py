@@ -21,12 +21,12 @@ from scipy.special import expit, logit, logsumexp, softmax
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.inverse.diagnosis.falling import Leeway
-from dcis_fem.inverse.fitting.posterior import VAGUE
+from dcis_fem.inverse.fitting.posterior import LEAST_BEND, VAGUE, prior_precision
 from dcis_fem.inverse.fitting.splines import Splines
 
 _LEVELS = 32  # at which a feature may stand, spread as the knots are
 _STEP_WIDTH = 0.5  # of the distance between two levels
-_BENDS = np.geomspace(0.005, 500, 21)  # how far the smooth part leaves a straight line, over the function's size
+_BENDS = np.geomspace(LEAST_BEND, 500, 21)  # how far the smooth part leaves a straight line, over the function's size
 _KINK_SIZE = 3.0  # the typical change of slope at a kink, over the function's mean slope
 _STEP_SIZE = 0.5  # and the height of a step, over its size
 _LEVELLING_PRIOR = 0.05  # the probability that a function levels off, at any of the levels
@@ -83,7 +83,7 @@ class FunctionPriors:
     ) -> None:
         self._direction, self._leeway, self._levels = space.form.direction, leeway, levels_for_draws(space)
         smoothest = space.roughness[space.roughness > 0].min()
-        precisions = space.roughness / smoothest / _BENDS[:, None] ** 2 + VAGUE**-2
+        precisions = prior_precision(space.roughness, _BENDS[:, None] ** -2 / smoothest, 1.0) + VAGUE**-2
         rest = _Rest(np.delete(reduced[:, :-1], places, axis=1), np.delete(smoothing, places), reduced[:, -1])
         family = partial(_Family, rest, reduced[:, places], space)
         self._rising = [family(precisions, _Features(space, size))]

@@ -18,6 +18,8 @@ NUDGE = 1e-3
 """The relative step of a finite difference. It is far above the jitter of a trace from one solve to the next."""
 NUDGE_FOR_SIZES = 5e-3
 """The same for sizes. The radial grid follows the solution, so they jitter by up to 1e-4, or 5 % of NUDGE's effect."""
+_LOCAL_NUDGE = 3e-3  # the greatest share by which a step may change a graded law at any level
+_WEAKEST = 1e-4  # of that law's size: where it is weaker, the share is taken of this
 
 
 def relative_nudge(fit: FitState) -> float:
@@ -50,10 +52,20 @@ def differentiated(fit: FitState) -> FitState:
 def _nudges(fit: FitState) -> Array:
     """The step in each coordinate. It goes backwards for a parameter at its upper bound."""
     nudge, count = relative_nudge(fit), fit.unknowns.parameters
-    sizes = {name: size_of_function(fit, name) for name in fit.unknowns.spaces}
     at_bound = fit.point[:count] + nudge > fit.unknowns.constraints[2][:count]
-    of_functions = {name: NUDGE * size if name == FREE_LAW else nudge * max(size, 1.0) for name, size in sizes.items()}
-    return fit.unknowns.joined(np.where(at_bound, -nudge, nudge), of_functions)
+    of_functions = {name: nudge * max(size_of_function(fit, name), 1.0) for name in fit.unknowns.spaces}
+    of_the_law = {FREE_LAW: _nudges_of_the_law(fit)} if FREE_LAW in of_functions else {}
+    return fit.unknowns.joined(np.where(at_bound, -nudge, nudge), {**of_functions, **of_the_law})
+
+
+def _nudges_of_the_law(fit: FitState) -> Array | float:
+    """Deep in a tumour a graded law may be a tiny share of its size, and a step must be small beside it there too."""
+    space, size = fit.unknowns.spaces[FREE_LAW], size_of_function(fit, FREE_LAW)
+    if not space.form.graded:
+        return NUDGE * size
+    sigma = (space.breaks[1:] + space.breaks[:-1]) / 2
+    rates = np.abs(fit.trial.law(sigma)) + _WEAKEST * space.unit * size
+    return np.minimum(NUDGE * size, _LOCAL_NUDGE / (np.abs(space.values(sigma)) / rates[:, None]).max(axis=0))
 
 
 def _broke_down(responses: Sequence[Response]) -> bool:

@@ -9,14 +9,27 @@ import numpy as np
 from dcis_fem.arrays import Array, Indices
 
 _PENALTIES = np.logspace(-14, 4, 91)  # relative to the strongest sensitivity
+LEAST_BEND = 0.005
+"""The prior on λ is flat in log λ until it allows less bend than this. Uncut, it would pile up on the straight line."""
 _SWEEPS = 2  # over the functions, each of whose λ is weighed with the others held; a third changes next to nothing
+_GREATEST_BEND = 1.0
+"""However small λ is, a law leaves a straight line by about its own size at most.
+
+A sharp step calls for a small λ. That would let the law shoot up beyond the observed range, where the data see only
+its mean, and sag within that range to make up for it.
+"""
 VAGUE = 100.0
 """How large a function's straight part may be, in its unit, before any data."""
 
 
-def by_coordinate(penalties: Array, owners: Indices) -> Array:
-    """For each coordinate, the λ of the function that owns it; or 0 for a parameter."""
-    return np.append(penalties, 0.0)[owners]
+def prior_precision(roughness: Array, penalty: Array | float, variance: float) -> Array:
+    """The weight of each coordinate's square in an objective whose noise has this variance."""
+    return penalty * roughness + variance * (roughness > 0) / _GREATEST_BEND**2
+
+
+def by_coordinate(penalties: Array | float, owners: Indices) -> Array:
+    """For each coordinate, the λ of the function that owns it. One number stands for all functions."""
+    return np.append(penalties, 0.0)[owners] if np.ndim(penalties) else np.full(len(owners), penalties)
 
 
 def pull_on_parameters(design: Array, smoothing: Array, point: Array, parameters: int) -> Array:
@@ -47,7 +60,7 @@ class Posterior:
 
     Each function has a λ of its own, and `owners` says whose each coordinate is, as in `Unknowns`. The noise's variance
     is integrated out, and each λ is weighted by its marginal likelihood. `floor` is the least variance that a row can
-    have.
+    have, and `known_variance` the latest estimate of it.
     """
 
     design: Array
@@ -55,6 +68,7 @@ class Posterior:
     roughness: Array
     owners: Indices
     floor: float = 0.0
+    known_variance: float = 1.0
 
     @cached_property
     def triangle(self) -> Array:
@@ -87,7 +101,7 @@ class Posterior:
         smoothest = self.roughness[rough].min() if rough.any() else 1.0
         penalties = strength * (_PENALTIES if rough.any() else _PENALTIES[:1]) / smoothest
         tried = np.where(rough, penalties[:, None], by_coordinate(others, self.owners))
-        precisions = tried * self.roughness
+        precisions = prior_precision(self.roughness, tried, self.known_variance)
         priors = np.sqrt(precisions + 1e-20 * strength)[:, :, None] * np.eye(count, count + 1)
         factors = np.linalg.qr(
             np.concatenate([np.broadcast_to(triangle, (len(priors), *triangle.shape)), priors], 1), "r"
@@ -97,6 +111,7 @@ class Posterior:
         variances = squares / self.freedom
         evidence = np.log(precisions[:, rough]).sum(axis=1) / 2 - log_determinants
         evidence -= self.freedom / 2 * np.log(squares + 1e-300)
+        evidence -= penalties * smoothest * LEAST_BEND**2 / np.maximum(variances, 1e-300)
         weights = np.exp(evidence - evidence.max())
         return _Weighing(penalties, weights / weights.sum(), variances)
 
@@ -114,7 +129,7 @@ class Posterior:
     def parameters(self) -> float:
         """The effective number of parameters."""
         normal = self.design.T @ self.design
-        prior = np.diag(by_coordinate(self.penalty, self.owners) * self.roughness)
+        prior = np.diag(prior_precision(self.roughness, by_coordinate(self.penalty, self.owners), self.known_variance))
         return float(np.trace(np.linalg.lstsq(normal + prior, normal)[0]))
 
     def draw_penalty(self, random: np.random.Generator) -> Array:

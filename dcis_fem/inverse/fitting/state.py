@@ -10,7 +10,7 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.fitting.optimiser import LocalProblem
-from dcis_fem.inverse.fitting.posterior import Posterior, by_coordinate
+from dcis_fem.inverse.fitting.posterior import Posterior, by_coordinate, prior_precision
 from dcis_fem.inverse.fitting.scalings import Scaling
 from dcis_fem.inverse.fitting.unknowns import Unknowns
 from dcis_fem.inverse.observations.evidence import Evidence
@@ -122,14 +122,14 @@ class FitState:
         precision = self.unknowns.precision
         return np.diag(np.sqrt(self.variance * precision))[precision > 0]
 
-    def smoothing(self, penalty: Array) -> Array:
+    def smoothing(self, penalty: Array | float) -> Array:
         """The weight of each coordinate's square in the objective, given each function's λ."""
-        return by_coordinate(penalty, self.unknowns.owners) * self.unknowns.roughness
+        return prior_precision(self.unknowns.roughness, by_coordinate(penalty, self.unknowns.owners), self.variance)
 
     def squares(self, misses: Array, point: Array) -> float:
-        """The sum of those terms, by which points that are far apart are compared."""
+        """The objective with λ = 0, by which points that are far apart are compared."""
         residuals = self.residuals(misses, point)
-        return float(residuals @ residuals)
+        return float(residuals @ residuals + self.smoothing(0.0) @ point**2)
 
     @property
     def floor(self) -> float:
@@ -145,7 +145,7 @@ class FitState:
         target = design @ self.point - self.residuals(self.misses, self.point)
         unseen = sum(one.unseen * len(one.deviations) for one in self.noises) / len(self.misses)
         unknowns = self.unknowns
-        return Posterior(design, target, unknowns.roughness, unknowns.owners, self.floor + unseen)
+        return Posterior(design, target, unknowns.roughness, unknowns.owners, self.floor + unseen, self.variance)
 
     @property
     def penalty(self) -> Array:

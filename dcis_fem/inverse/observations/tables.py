@@ -25,6 +25,8 @@ BEYOND_STATED = 2.0
 """Residuals of this many times the noise that the user stated are a misfit."""
 _UNLIKE = 3.0  # quantities of one kind share a noise level, unless one's misses are this many times another's
 _FEWEST_FOR_A_LEVEL = 5  # measurements; a quantity with fewer cannot have a noise level of its own
+_PRESENT = 0.1  # of the largest size: a measured region that is this large is clearly there
+_MOST_LACKING = 0.15  # the share of such regions that the model may lack before a fit counts as stuck
 _FEWEST_IN_A_SERIES = 6  # with fewer in a solve, neighbours are found by their fitted values
 
 
@@ -80,6 +82,11 @@ class TableObservation:
     def entry_misses(self, response: Response) -> Array:
         """The same in each entry's own unit."""
         return self.residuals(response) * self.scales
+
+    def lacks_regions(self, misses: Array) -> bool:
+        """Whether the model lacks many regions, such as cores, that were measured. No small step would make them."""
+        lacking = (np.abs(self._values + misses) < SOLVER_ACCURACY) & (self._values > _PRESENT)
+        return not self.falls_with_uptake and any(lacking[own].mean() > _MOST_LACKING for own in self._members)
 
     def noise_of(self, misses: Array) -> Noise:
         """The stated levels, and for the other quantities the root mean square of their misses."""

@@ -14,6 +14,7 @@ from dcis_fem.inverse.fitting.distances import is_near
 from dcis_fem.inverse.fitting.escapes import unfelt_parameters
 from dcis_fem.inverse.fitting.knots import NO_SUPPORT
 from dcis_fem.inverse.fitting.state import FitState
+from dcis_fem.inverse.guess import Bend
 from dcis_fem.inverse.ledger import BudgetSpent
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95
@@ -32,12 +33,12 @@ class Start:
 
     Attributes:
         strength: A factor on the first guess of a free law. Its root is one on each function.
-        saturating: Whether that guess saturates, or is linear.
+        bend: The shape of that guess, if it is not linear.
     """
 
     values: Values
     strength: float = 1.0
-    saturating: bool = False
+    bend: Bend | None = None
     functions: Mapping[str, Function] = field(default_factory=dict)
 
     @classmethod

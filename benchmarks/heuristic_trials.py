@@ -1,0 +1,229 @@
+"""Families of synthetic recoveries, on which the `heuristics` study takes each heuristic out.
+
+Some are ordinary, and some are the hard cases for which a heuristic exists. Their laws and seeds are not those of the
+studies that report accuracy and coverage.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import dcis_fem
+from benchmarks import forecasts, functions, greenspan, humps, spheroids, uncertainty
+from benchmarks.noise import ROUND, coverage, half_width
+
+_FIRST_SEED = 7000
+_LAWS = (
+    "min(5*sigma, 1.1)",
+    "min(2.5*sigma, 0.5 + 0.8*sigma)",
+    "3*max(sigma - 0.2, 0)",
+    "0.6*(tanh((sigma - 0.25)/0.03) + tanh(0.25/0.03))",
+    "1.5*sigma/(0.05 + sigma)",
+    "2.2*sigma/(0.4 + sigma)",
+    "0.5*sigma + 3*sigma^2",
+    "1.7*sigma^4/(0.3^4 + sigma^4)",
+    "12*sigma/(0.5 + sigma)",
+    "1.2*tanh(sigma/0.04)",
+)
+_STEEP_LAWS = "1.4*sigma^8/(0.2^8 + sigma^8)", "1.1*sigma^10/(0.33^10 + sigma^10)"
+
+
+class Score(NamedTuple):
+    """One recovery. What a family does not measure is NaN.
+
+    Attributes:
+        answered: Whether it gave a result to rely on, rather than a refusal.
+        coverage: The share of the truth that its band or its intervals hold.
+    """
+
+    answered: float
+    coverage: float
+    half_width: float = np.nan
+    error: float = np.nan
+    solves: float = np.nan
+
+
+def _of_a_law(fit: dcis_fem.Fit) -> Score:
+    return Score(fit.converged, coverage(fit), half_width(fit), fit.error, fit.forward_solves)
+
+
+def _of_parameters(fit: dcis_fem.Fit, truth: dict[str, float]) -> Score:
+    value, lower, upper = np.transpose(
+        [np.divide([one.value, one.lower, one.upper], truth[name]) for name, one in fit.parameters.items()]
+    )
+    held = np.mean((lower <= 1) & (upper >= 1))
+    return Score(fit.converged, held, np.median(upper - lower) / 2, np.abs(value - 1).mean(), fit.forward_solves)
+
+
+@cache
+def _round_duct(law: str) -> tuple[dcis_fem.Case, dcis_fem.Trace]:
+    keys = ROUND | {"model.consumption": law}
+    trace = dcis_fem.simulate(dcis_fem.load_example("trefoil", keys)).trace
+    return dcis_fem.load_example("trefoil", keys | uncertainty.RADIAL), trace
+
+
+def _free_law(law: str, noise: float, seed: int) -> Score:
+    case, trace = _round_duct(law)
+    return _of_a_law(dcis_fem.recover(case, trace.with_noise(noise, seed), "least-squares"))
+
+
+def traces(seed: int) -> Score:
+    """A free law in a round duct, with 0.2 to 3 % of noise."""
+    return _free_law(_LAWS[seed % 10], (0.01, 0.002, 0.03)[seed // 10 % 3], seed)
+
+
+def steep_laws(seed: int) -> Score:
+    return _free_law(_STEEP_LAWS[seed % 2], (0.002, 0.0005)[seed // 2 % 2], seed)
+
+
+def correlated_noise(seed: int) -> Score:
+    case, trace = _round_duct(_LAWS[5 + seed % 3])
+    return _of_a_law(dcis_fem.recover(case, uncertainty.instrument(trace, 0.8, False, seed)))
+
+
+def chambers(seed: int) -> Score:
+    return _of_a_law(humps.trial(seed, falls=False))
+
+
+def falling_laws(seed: int) -> Score:
+    return _of_a_law(humps.trial(seed, falls=True))
+
+
+def inexact_inputs(seed: int) -> Score:
+    return _of_a_law(uncertainty.drawn_fit("radial", seed)[0])
+
+
+def three_radii(seed: int) -> Score:
+    """Greenspan's five parameters, from first guesses that are up to 1.5 times off."""
+    random = np.random.default_rng(seed)
+    truth = {name: value * np.exp(random.uniform(-0.2, 0.2)) for name, value in greenspan.PACKAGED.items()}
+    guesses = {f"parameters.{name}.value": value * 1.5 ** random.uniform(-1, 1) for name, value in truth.items()}
+    case = dcis_fem.load_example("spheroid", guesses | {"parameters.Q.value": 0.7})
+    return _of_parameters(dcis_fem.recover(case, data=greenspan.harvested(seed, truth)), truth)
+
+
+def outer_radii(seed: int) -> Score:
+    """The same parameters from outer radii alone. The coverage is that of the draws and of the forecast's curves."""
+    of_curve, _, of_all_radii, _, of_draws, _ = forecasts.spheroid(1, seed)
+    return Score(np.isfinite(of_curve), np.mean([of_all_radii, of_draws]))
+
+
+def kinetics(seed: int) -> Score:
+    """V, K and D in a round duct, from first guesses that are up to 30 times off."""
+    random, truth = np.random.default_rng(seed), {"V": 2.2, "K": 0.4, "D": 1.0}
+    keys: dict[str, Any] = {
+        "recovery.law": "case",
+        "model.consumption": "V*sigma/(K + sigma)",
+        "model.diffusivity": "D",
+    }
+    for name, factor in {"V": 30, "K": 30, "D": 3}.items():
+        keys[f"parameters.{name}"] = {"value": truth[name] * factor ** random.uniform(-1, 1), "between": [1e-3, 1e3]}
+    case = dcis_fem.load_example("trefoil", ROUND | uncertainty.RADIAL | keys)
+    return _of_parameters(dcis_fem.recover(case, _round_duct(_LAWS[5])[1].with_noise(0.005, seed)), truth)
+
+
+def _decay(keys: dict[str, Any], seed: int) -> Score:
+    """A chamber with f = k·σ, for k = 0.3."""
+    times = np.linspace(0, 10, 80)
+    trace = dcis_fem.Trace(times, np.random.default_rng(seed).normal(np.exp(-0.3 * times), 0.004))
+    keys |= {"model.consumption": "k*sigma", "model.sigma_initial": 1, "recovery.law": "case", "recovery.laws": []}
+    fit = dcis_fem.recover(dcis_fem.load_example("chamber", keys), trace)
+    return Score(fit.converged, abs(fit.law(np.array(1.0)) / 0.3 - 1) < 0.02, solves=fit.forward_solves)
+
+
+def wild_guesses(seed: int) -> Score:
+    """One rate, from a first guess between 1e-11 and 1e5."""
+    return _decay(
+        {"parameters.k": {"value": 10.0 ** (2 * (seed % 9) - 11), "between": [1e-12 * (seed % 2), 1e8]}}, seed
+    )
+
+
+def false_peaks(seed: int) -> Score:
+    rate = "0.1*exp(-(p - 1)^2) + 0.4*exp(-(p - 7)^2)"
+    return _decay({"parameters.k": rate, "parameters.p": {"value": 0.5 + 0.3 * (seed % 4), "between": [0, 7]}}, seed)
+
+
+def humped_functions(seed: int) -> Score:
+    solves, determined, _, error, held, width = functions.trial("hump", seed)
+    return Score(determined, held, width, error, solves)
+
+
+def _growth_law(keys: dict[str, Any], noise: float, seed: int) -> Score:
+    def truth(x: np.ndarray) -> np.ndarray:
+        return 0.6 * x / (0.2 + 0.2 * (seed % 3) + x) - 0.15
+
+    times, baths = np.arange(1.0, 21), [1.0, 0.6, 0.3]
+    radii = np.random.default_rng(seed).normal([functions.radii(truth, bath, times) for bath in baths], noise)
+    table = {"t": np.tile(times, 3), "bath": np.repeat(baths, len(times)), "radius": radii.ravel()}
+    fit = dcis_fem.recover(dcis_fem.load_example("baths", keys), data=table)
+    found = fit.functions["G"]
+    x = np.linspace(*found.interval, 101)[1:]
+    lower, upper = found.band(x) if found.band else np.full((2, len(x)), np.nan)
+    width, error = np.linalg.norm([(upper - lower) / 2, found(x) - truth(x)], axis=1) / np.linalg.norm(truth(x))
+    return Score(fit.converged, np.mean((lower <= truth(x)) & (truth(x) <= upper)), width, error, fit.forward_solves)
+
+
+def weak_guesses(seed: int) -> Score:
+    """A growth law whose first guess is 15 or 100 times too weak."""
+    return _growth_law({"functions.G.value": ("0.02*x", "0.003*x")[seed % 2]}, 1.0, seed)
+
+
+def twins(seed: int) -> Score:
+    """Precise data, and a parameter that a function can replace. No fit should count as answered."""
+    keys = {"parameters.s": {"value": 1.5, "between": [0.1, 10]}}
+    return _growth_law(keys | {"model.growth": ("s*G(sigma)", "G(sigma) + 0.1*(s - 1)")[seed % 2]}, 0.02, seed)
+
+
+def _from_sizes(law: str, seed: int) -> Score:
+    converged, undetermined, held, error = spheroids.sizes_trial(law, seed)
+    return Score(converged or undetermined, held, error=error)
+
+
+def sizes(seed: int) -> Score:
+    """A free law from inner radii alone. A wide band counts as an answer."""
+    return _from_sizes(
+        ("6*sigma/(0.7 + sigma)", "12*sigma/(4 + sigma)", "min(2.5*sigma, 6)", "0.8*sigma")[seed % 4], seed
+    )
+
+
+def sigmoid_sizes(seed: int) -> Score:
+    return _from_sizes(("25*sigma^2/(36 + sigma^2)", "20*sigma^2/(60 + sigma^2)")[seed % 2], seed)
+
+
+def depth_profiles(seed: int) -> Score:
+    converged, error, held, solves = spheroids.profiles_trial(seed)
+    return Score(converged, held, error=error, solves=solves)
+
+
+def duct_forecasts(seed: int) -> Score:
+    """The coverage is that of a forecast to twice the time."""
+    return Score(True, forecasts.duct(seed)[0])
+
+
+COUNTS: dict[Callable[[int], Score], int] = {
+    traces: 30,
+    steep_laws: 8,
+    correlated_noise: 12,
+    chambers: 40,
+    falling_laws: 30,
+    inexact_inputs: 20,
+    three_radii: 10,
+    outer_radii: 6,
+    kinetics: 8,
+    wild_guesses: 18,
+    false_peaks: 4,
+    humped_functions: 12,
+    weak_guesses: 6,
+    twins: 4,
+    sizes: 8,
+    sigmoid_sizes: 6,
+    depth_profiles: 6,
+    duct_forecasts: 20,
+}
+"""The trials in each family."""
+
+
+def seeds_of(family: Callable[[int], Score]) -> range:
+    return range(_FIRST_SEED, _FIRST_SEED + COUNTS[family])
