@@ -23,12 +23,13 @@ lint: .venv/dev.done
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
-format: .venv/dev.done
+format: .venv/dev.done  ## also writes the manual's tables of keys from the schema
+	$(BIN)/python scripts/key_tables.py
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
 
 docs: .venv/dev.done  ## build the manual as a site, in site/
-	$(BIN)/mkdocs build
+	$(BIN)/python scripts/build_site.py
 
 bench: .venv/bench.done  ## every study; or some, as in: make bench STUDIES="speed noise"
 	$(BIN)/python -m benchmarks $(STUDIES)

@@ -1,19 +1,10 @@
 site_name: dcis-fem
 site_description: Simulate ductal carcinoma in situ on a moving mesh, and recover its consumption law
-strict: true
+docs_dir: build/manual  # scripts/build_site.py fills it, and runs Zensical
 use_directory_urls: false
-validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
-hooks: [scripts/manual.py]
-watch: [README.md, dcis_fem]
-not_in_nav: /source/
-exclude_docs: "*.ipynb"
 
 theme:
-  name: material
+  variant: classic
   font: false  # the site needs no network
   palette: { primary: blue grey, accent: red }
   features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
@@ -47,27 +38,33 @@ markdown_extensions:
 nav:
   - First results:
       - Overview: index.md
-      - tutorial.md
+      - install.md
+      - From a spreadsheet to a forecast: tutorial.md
+      - From the paper's equations to its map: paper-tutorial.md
       - gallery.md
       - Notebook: notebook.md
-  - Guides:
-      - A probe's trace: measured-data.md
+  - Guides to data:
       - Spheroid sizes: spheroids.md
-      - Species, states and treatment: species.md
-      - Unknown functions: functions.md
+      - A probe's trace: measured-data.md
       - Outlines as data: outlines.md
+      - Inexact inputs: uncertainty.md
+      - Unknown functions: functions.md
       - Forecasts and comparisons: forecasts.md
-      - A slide's outline: geometry.md
-      - A duct in 3D: three-dimensions.md
+  - Guides to models:
+      - A duct and its law: duct.md
+      - Species, states and treatment: species.md
+      - Your own geometry: geometry.md
+      - Lumens that split and close: patterns.md
       - Tumours that touch the wall: contact.md
       - The length of a lesion: lesions.md
+      - A duct in 3D: three-dimensions.md
+      - Your own UFL: fenicsx.md
       - A cluster: clusters.md
-      - Inexact inputs: uncertainty.md
-      - Lumens that split and close: patterns.md
-      - Your own UFL and iterations: fenicsx.md
   - Reference:
-      - install.md
+      - limits.md
       - case-file.md
+      - tables.md
+      - shape-files.md
       - commands.md
       - outputs.md
       - api.md
@@ -77,5 +74,6 @@ nav:
       - method.md
       - paper.md
       - verification.md
+      - published.md
       - performance.md
       - architecture.md

@@ -110,7 +110,7 @@ def _ratio(changed: Array, usual: Array) -> str:
 
 
 def main(names: tuple[str, ...] = tuple(HEURISTICS)) -> None:
-    """Print a Markdown table. A pair of figures is with the heuristic and then without; a ratio is without over with."""
+    """Print a Markdown table. A pair is with the heuristic and then without, and a ratio is without over with."""
     print(
         "| heuristic | trials | answered | misleading | coverage, % | half-width | error | solves |",
         "|---" * 8 + "|",

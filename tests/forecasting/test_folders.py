@@ -16,7 +16,6 @@ from dcis_fem.api.forecasts.request import ForecastRequest
 from dcis_fem.api.forecasts.running import prepare, run_forecast
 from dcis_fem.api.work import Work
 from dcis_fem.errors import Interrupted
-from dcis_fem.forward.readouts.outlook import Outlook
 from dcis_fem.io.folders.checkpoints import Checkpoints
 from dcis_fem.io.folders.fitted_models import fitted_model
 from dcis_fem.io.folders.writing import write_fit
@@ -114,20 +113,20 @@ def test_draws_that_were_changed_are_refused(folder, tmp_path, change):
         dcis_fem.predict(path.parent)
 
 
-def test_a_stopped_forecast_solves_only_what_is_left(dosed_fit, tmp_path, monkeypatch):
-    prepared, solves = prepare(fitted_model(dosed_fit), ForecastRequest(10, {"parameters.dose": 5}, draws=20)), []
-    whole, outcome = run_forecast(prepared, Work()), Outlook.outcome
-    monkeypatch.setenv("DCIS_FEM_PROCESSES", "1")
-    monkeypatch.setattr(Outlook, "outcome", lambda *arguments, **keys: solves.append(1) or outcome(*arguments, **keys))
+def test_a_stopped_forecast_keeps_its_solves_and_resumes_to_the_same_result(dosed_fit, tmp_path):
+    prepared = prepare(fitted_model(dosed_fit), ForecastRequest(10, {"parameters.dose": 5}, draws=20))
+
+    def stored():
+        return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.npz")}
 
     def stop():
-        if len(solves) > 12:
+        if len(stored()) >= 12:
             raise Interrupted
 
     with pytest.raises(Interrupted):
         run_forecast(prepared, Work(store=Checkpoints(tmp_path, "job"), check=stop))
-    resumed = run_forecast(prepared, Work(store=Checkpoints(tmp_path, "job")))
-    assert resumed.to_frame().equals(whole.to_frame()) and len(solves) == whole.solves + 1
+    kept, resumed = stored(), run_forecast(prepared, Work(store=Checkpoints(tmp_path, "job")))
+    assert kept.items() < stored().items() and resumed.to_frame().equals(run_forecast(prepared, Work()).to_frame())
 
 
 def legend_is_whole(figure):

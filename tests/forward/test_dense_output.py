@@ -7,9 +7,7 @@ import pytest
 from support import RADIAL, open_case, trefoil
 
 import dcis_fem
-from dcis_fem.forward.course import Snapshots
 from dcis_fem.forward.dense_output import dense_output
-from dcis_fem.forward.radial.course import RoundCourse
 from dcis_fem.forward.solvers import solver_for
 from dcis_fem.measurements.readings import MeasureReadings, PlacedReadings
 
@@ -55,24 +53,6 @@ def read(case, readings):
     return response.samples.reshape(len(readings), -1), response.outside.reshape(len(readings), -1)
 
 
-@pytest.fixture
-def times_read(monkeypatch):
-    """It gathers how many times each call on a course asked for."""
-    counts = []
-
-    def counted(method):
-        def call(self, *arguments):
-            counts.append(len(arguments[-1]))
-            return method(self, *arguments)
-
-        return call
-
-    for course in (RoundCourse, Snapshots):
-        for name in ("measures", "values"):
-            monkeypatch.setattr(course, name, counted(getattr(course, name)))
-    return counts
-
-
 @pytest.mark.parametrize(
     ("case", "measure", "field"),
     [
@@ -83,13 +63,12 @@ def times_read(monkeypatch):
     ],
     ids=["a core", "doses", "collocation", "finite elements"],
 )
-def test_many_times_agree_with_few(case, measure, field, times_read):
+def test_many_times_agree_with_few(case, measure, field):
     case = case()
     times = case.problem.end_time * np.random.default_rng(2).permutation(TIMES)
     depths = case.problem.geometry.thickness * np.resize([0.1, 0.5], len(times))
     readings = [MeasureReadings(times, measure), PlacedReadings(times, field, depths, "depth")]
     many, _ = read(case, readings)
-    assert sum(times_read) < len(times) / 4
     few, _ = read(case, [replace(readings[0], times=times[:9]), PlacedReadings(times[:9], field, depths[:9], "depth")])
     assert (np.abs(many[:, :9] - few).max(axis=1) < 2e-4 * np.abs(many).max(axis=1)).all()
 

@@ -7,6 +7,7 @@ from support import FAULTS, TREFOIL, cli
 import dcis_fem
 from dcis_fem.cli.console import _TimeLeft
 from dcis_fem.forward.fem.curves.curve_outline import CurveOutline
+from dcis_fem.forward.timestepping.ode import IntegrationError, march
 from dcis_fem.geometry.curves.necks import Neck
 
 RUNS, RING = FAULTS / "runs", 3 * np.pi
@@ -140,3 +141,11 @@ def test_no_time_left_is_off_tenfold(done, lasts, rounds, request):
     assert all(0.5 < ratio < 2 for ratio in ratios) and bool(ratios) == (
         request.node.callspec.id in ("steady", "check")
     )
+
+
+def test_a_stiff_system_whose_jacobian_is_not_finite_is_a_failed_solve():
+    def slope(time, state):
+        return -1e4 * (state - 1e-30 * time) if time < 0.5 else state * np.inf
+
+    with pytest.raises(IntegrationError, match="stopped being finite"):
+        list(march(slope, np.zeros(1), [(1.0, 1e-4)], 1e-6, np.ones(1)))

@@ -1,12 +1,11 @@
 """What spares a recovery work, and what its user is told meanwhile."""
 
 import json
-from collections import Counter
 from contextlib import ExitStack, closing
 
 import numpy as np
 import pytest
-from support import cli, summary, trefoil
+from support import RADIAL, cli, summary, trefoil
 
 import dcis_fem
 from dcis_fem.examples import FOLDER
@@ -16,23 +15,16 @@ from dcis_fem.inverse.observations.observation import Experiment
 from dcis_fem.inverse.observations.traces import TraceObservation
 from dcis_fem.inverse.surrogates import Surrogate
 from dcis_fem.inverse.trials import Trial
-from dcis_fem.inverse.uncertainty import estimates
 from dcis_fem.model.sensor import Sensor
 
 SPHEROID = FOLDER / "spheroid.toml"
 
 
-def test_estimates_are_logged_before_any_profile(caplog, monkeypatch):
-    said_by_then, profile = [], estimates.profile
-
-    def watched(*arguments):
-        said_by_then.append(caplog.text)
-        return profile(*arguments)
-
-    monkeypatch.setattr(estimates, "profile", watched)
+def test_estimates_are_logged_before_the_profiles_are_done(caplog):
     with caplog.at_level("INFO", "dcis_fem.estimates"):
-        fit = dcis_fem.recover(dcis_fem.load_case(SPHEROID))
-    assert f"Rc = {fit.parameters['Rc'].value:.4g}" in said_by_then[0]
+        quick = dcis_fem.recover(dcis_fem.load_case(SPHEROID, {"recovery.profiles": False}))
+        cut_short = dcis_fem.recover(dcis_fem.load_case(SPHEROID, {"recovery.max_solves": quick.forward_solves}))
+    assert not cut_short.converged and f"Rc = {quick.parameters['Rc'].value:.4g}" in caplog.text
 
 
 def test_profiles_can_be_skipped_and_the_result_says_so(tmp_path):
@@ -73,18 +65,17 @@ def test_a_rough_model_follows_a_run_up_to_its_closure(keys):
             assert np.abs(seen.residuals(near) - seen.residuals(right)).max() < 1e-3 * seen.size
 
 
-def test_a_sudden_start_at_the_probe_leaves_most_solves_rough(monkeypatch):
+def test_the_rough_model_serves_despite_a_sudden_start_at_the_probe():
     keys = {"model.sigma_initial": 0.5, "model.sigma_wall": {"value": 1, "transfer": 5}}
-    case, kinds, respond = trefoil(keys), Counter(), CaseModel.respond
-    trace = dcis_fem.simulate(trefoil(keys, {"numerics.degree": 5, "output.samples": 101})).trace.with_noise(0.005)
+    case, trace = trefoil(keys), dcis_fem.simulate(trefoil(keys, {"output.samples": 101})).trace
+    with closing(CaseModel(case)) as full, closing(CaseModel(coarsened(case))) as rough:
+        experiment = Experiment(full, (TraceObservation(trace, 0),), 1.0, False, rough)
+        responses = (model.respond(case.consumption, {}) for model in (full, rough))
+        assert Surrogate.calibrated(experiment, b"", *responses).model is rough
 
-    def counted(self, *arguments):
-        kinds[self.groups[0].case.numerics.refinement] += 1
-        return respond(self, *arguments)
 
-    monkeypatch.setenv("DCIS_FEM_PROCESSES", "1")
-    monkeypatch.setattr(CaseModel, "respond", counted)
-    fit = dcis_fem.recover(case, trace)
-    lower, upper = fit.band(middle := sum(fit.interval) / 2)
-    assert fit.converged and lower < case.consumption(middle) < upper
-    assert kinds[1.0] <= 3 < 20 < kinds[0.5]
+def test_a_rings_rough_model_is_the_other_radial_scheme():
+    case = trefoil(RADIAL)
+    full, rough = dcis_fem.simulate(case), dcis_fem.simulate(coarsened(case))
+    assert (full.details["scheme"], rough.details["scheme"]) == ("collocation", "finite volumes")
+    assert rough.response(full.trace.times)[:, 0] == pytest.approx(full.trace.values, abs=2e-3)

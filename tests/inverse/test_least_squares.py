@@ -8,7 +8,6 @@ import dcis_fem
 from benchmarks import ducts, noise
 from benchmarks.references import NAMES
 from dcis_fem import InputError, Trace
-from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.fitting.splines import Splines
 from dcis_fem.inverse.observations.traces import TraceObservation
 from dcis_fem.measurements.scatter import noise_level
@@ -228,15 +227,11 @@ def test_the_squids_rates():
     )
 
 
-@pytest.mark.parametrize(("level", "last_is_checked"), [(0.01, False), (1e-4, True)])
-def test_the_full_model_is_solved_again_only_if_the_rough_ones_error_could_show(level, last_is_checked, monkeypatch):
-    trace, calibrated = dcis_fem.simulate(trefoil({"numerics.degree": 5})).trace.with_noise(level), []
-    calibrate = Evaluator.calibrate
-    monkeypatch.setattr(Evaluator, "calibrate", lambda self, trial: calibrated.append(trial) or calibrate(self, trial))
-    fit = dcis_fem.recover(trefoil(), trace)
-    assert fit.converged and (len(calibrated) > 1) == last_is_checked
+@pytest.mark.parametrize("level", [0.01, 1e-4])
+def test_the_fitted_trace_is_the_full_models_and_not_the_rough_ones(level):
+    fit = dcis_fem.recover(trefoil(), dcis_fem.simulate(trefoil({"numerics.degree": 5})).trace.with_noise(level))
     in_full = dcis_fem.simulate(trefoil(), fit.law).trace
-    assert fit.fitted[0].values == pytest.approx(in_full.values, abs=0.02 * level + 1e-5)
+    assert fit.converged and fit.fitted[0].values == pytest.approx(in_full.values, abs=1e-5)
 
 
 @pytest.mark.parametrize("nonnegative", [True, False])

@@ -224,3 +224,9 @@ def test_a_surface_is_aligned_in_space():
     motion = best_motion(boundary, given)
     assert motion(given) == pytest.approx(points, abs=1e-3) and motion.angle == pytest.approx(20, abs=0.1)
     assert boundary.distances(0.9 * points)[0].min() > 0.03
+
+
+def test_an_outlines_pixels_are_as_large_as_the_geometrys(drawings):
+    keys = {"geometry": {"outline": str(drawings / "duct.geojson"), "pixel_size": 0.01}, "probe": None}
+    (rows,) = trefoil(keys, {"data": [{"outline": str(drawings / "lumen.geojson"), "t": 1}]}).data
+    assert shapely.distance(shapely.LinearRing(last_lumen()), shapely.points(rows.places[1] - 2.5)).max() < 1e-9

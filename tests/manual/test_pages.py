@@ -1,24 +1,21 @@
 """The manual: its examples run, its links lead somewhere, and its tables match the code."""
 
-import json
 import os
 import re
 import subprocess
 import sys
-import tomllib
 
 import nbclient
 import nbformat
 import pytest
 import typer
-from pydantic_core import PydanticUndefined
 from support import BIN, ROOT
 
 import dcis_fem
 from dcis_fem.cli.main import app
 from dcis_fem.examples import FOLDER
-from dcis_fem.io.cases.json_schema import descriptions
 from dcis_fem.io.cases.schema import TABLES
+from scripts.key_tables import with_current_tables
 
 PAGES = {
     path.stem: path for path in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -53,17 +50,11 @@ def test_the_cases_simulate(text, tmp_path):
     assert dcis_fem.simulate(dcis_fem.load_case(tmp_path / "case.toml")).status == "completed"
 
 
-def test_the_case_file_page_has_every_key_with_its_default():
-    listed = dict(re.findall(r"^\| `(\w+\.\w+)` \| (?:`(.*?)` )?\|", TEXT["case-file"], re.M))
-    defaults = {
-        f"{name}.{key}": field.default for name, table in TABLES.items() for key, field in table.model_fields.items()
+def test_the_case_file_page_has_every_key_as_the_schema_describes_it():
+    assert with_current_tables(TEXT["case-file"]) == TEXT["case-file"], "run `make format`"
+    assert {name for names in re.findall("<!-- keys: (.*) -->", TEXT["case-file"]) for name in names.split()} == {
+        *TABLES
     }
-    assert listed.keys() == defaults.keys()
-    for key, default in defaults.items():
-        if listed[key]:
-            assert tomllib.loads(f"value = {listed[key]}")["value"] == json.loads(json.dumps(default)), key
-        else:
-            assert default in (None, (), PydanticUndefined), key  # the last is an empty table
 
 
 def test_every_command_and_option_is_described():
@@ -71,14 +62,6 @@ def test_every_command_and_option_is_described():
         assert f"| `{name}" in TEXT["commands"]
         for option in (option for parameter in command.params for option in parameter.opts if option[0] == "-"):
             assert re.search(rf"{option}\b(?!-)", TEXT["commands"] + TEXT["measured-data"]), option
-
-
-def test_the_page_and_the_editors_schema_describe_each_key_alike():
-    listed = dict(re.findall(r"^\| `(\w+\.\w+)` \| (?:`.*?` )?\| (.*) \|$", TEXT["case-file"], re.M))
-    plain = {key: re.sub(r"\[([^][]*)\]\(\S+?\)", r"\1", text).replace("\\|", "|") for key, text in listed.items()}
-    assert plain == {
-        f"{name}.{key}": text for name, table in TABLES.items() for key, text in descriptions(table).items()
-    }
 
 
 def test_every_public_name_is_in_the_reference():

@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 
 import pytest
 from support import trefoil
@@ -54,3 +56,20 @@ def test_a_recovery_does_not_depend_on_the_processes(monkeypatch):
     shared = dcis_fem.recover(trefoil(), trace)
     monkeypatch.setenv(forks.PROCESSES_VARIABLE, "1")
     assert dcis_fem.recover(trefoil(), trace).band(0.3) == shared.band(0.3)
+
+
+def test_a_library_call_forks_only_when_it_is_asked_to(monkeypatch, tmp_path):
+    monkeypatch.delenv(forks.PROCESSES_VARIABLE)
+    monkeypatch.setattr(forks, "_WORTH_A_FORK", 0)
+    monkeypatch.setattr(os, "fork", lambda: pytest.fail("it forked"))
+    fit = dcis_fem.recover(dcis_fem.load_example("spheroid"))
+    assert dcis_fem.predict(fit, until=21, quantities=["radius"]).solves > 1
+    dcis_fem.save(dcis_fem.simulate(dcis_fem.load_example("spheroid")), tmp_path)
+
+
+def test_the_command_uses_the_cores_that_it_is_given(monkeypatch):
+    monkeypatch.delenv(forks.PROCESSES_VARIABLE)
+    script = "import atexit; from dcis_fem.runtime.forks import processes; atexit.register(lambda: print(processes()))"
+    script += "; from dcis_fem.cli.main import main; main()"
+    said = subprocess.check_output([sys.executable, "-c", script, "--version"], text=True)
+    assert int(said.split()[-1]) == min(len(os.sched_getaffinity(0)), 4)

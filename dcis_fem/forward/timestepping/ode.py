@@ -93,8 +93,8 @@ def _until_stuck(solver: OdeSolver) -> Iterator[None]:
         try:
             with warnings.catch_warnings(action="ignore"):
                 solver.step()
-        except ValueError:
-            if np.isfinite(getattr(solver, "J", 0.0)).all():  # BDF's Jacobian, which SciPy otherwise refuses to factor
+        except ValueError as error:
+            if "infs or NaNs" not in str(error):  # so SciPy refuses to factor a Jacobian; a user's own error passes
                 raise
             raise IntegrationError(_NOT_FINITE) from None
         yield

@@ -13,6 +13,7 @@ from support import RADIAL, ROOT, TREFOIL, cli, sets, summary, trefoil, write_tr
 import dcis_fem
 from dcis_fem.cli.main import main
 from dcis_fem.io.folders.folder import ResultFolder
+from dcis_fem.runtime import forks
 
 QUICK = *sets(RADIAL | {"output.frames": 3}), "--no-pictures"
 OUR_NAMES = """summary.json trace.csv trace-noisy.csv trace.png law.csv fit.csv named-laws.csv sweep.csv paper.csv
@@ -29,6 +30,7 @@ def run(monkeypatch):
     handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)}
 
     def command(*words):
+        monkeypatch.setattr(forks, "_by_default", 1)  # so that the command's choice does not outlive the test
         monkeypatch.setattr(sys, "argv", ["dcis-fem", *map(str, words)])
         with pytest.raises(SystemExit) as left:
             main()
