@@ -2,10 +2,13 @@ BIN := .venv/bin
 UV := .tools/bin/uv
 export PYTHON
 
-.PHONY: demo test floors lint format docs bench package conda signatures lock
+.PHONY: demo check test floors lint format docs bench package conda signatures lock
 
 demo: .venv/runtime.done  ## recover a law from packaged data
 	$(BIN)/dcis-fem demo
+
+check: lint  ## the lint and the quick tests
+	$(BIN)/pytest -n 2 --dist worksteal -m "not ranks and not slow"
 
 test: .venv/dev.done
 	$(BIN)/pytest -n 2 --dist worksteal -m "not ranks"

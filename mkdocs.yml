@@ -53,7 +53,7 @@ nav:
   - Guides to models:
       - A duct and its law: duct.md
       - Species, states and treatment: species.md
-      - Your own geometry: geometry.md
+      - A slide's outline: geometry.md
       - Lumens that split and close: patterns.md
       - Tumours that touch the wall: contact.md
       - The length of a lesion: lesions.md

@@ -146,7 +146,7 @@ def trial(problem: str, seed: int) -> list[float]:
 
 
 def published(folder: Path) -> None:
-    """The two functions of docs/functions.md."""
+    """The two functions of docs/published.md."""
     for name, shown_at in (("browning_uptake", [2, 6, 10, 14, 18]), ("emond_response", [10, 25, 75])):
         fit = dcis_fem.recover(case_of(name, {}, folder))
         (function,) = fit.functions.values()

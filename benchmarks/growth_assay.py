@@ -16,7 +16,9 @@ _FIRST_DAY = 3  # after seeding, on which the spheroids have formed
 _LOST = 13  # the index of one that was not measured
 
 if __name__ == "__main__":
-    print("Spheroid growth assay (synthetic data),,,,,\nFour spheroids of each line were sectioned each day,,,,,\n,,,,,")
+    print(
+        "Spheroid growth assay (synthetic data),,,,,\nFour spheroids of each line were sectioned each day,,,,,\n,,,,,"
+    )
     print("Line,Day,Diameter (mm),Quiescent zone (mm),Necrotic core (mm),Comment")
     for seed, (line, values) in enumerate(LINES.items()):
         for index, (day, *radii) in enumerate(zip(*harvested(seed, values, 10.0, _DAYS).values(), strict=True)):

@@ -141,8 +141,8 @@ def wild_guesses(seed: int) -> Score:
 
 
 def false_peaks(seed: int) -> Score:
-    rate = "0.1*exp(-(p - 1)^2) + 0.4*exp(-(p - 7)^2)"
-    return _decay({"parameters.k": rate, "parameters.p": {"value": 0.5 + 0.3 * (seed % 4), "between": [0, 7]}}, seed)
+    rate = "0.1*exp(-(p - 1)^2) + 0.4*exp(-(p - 5)^2/2)"
+    return _decay({"parameters.k": rate, "parameters.p": {"value": 0.5 + 0.3 * (seed % 4), "between": [0.1, 12]}}, seed)
 
 
 def humped_functions(seed: int) -> Score:

@@ -56,7 +56,7 @@ HEURISTICS: dict[str, tuple[Family, dict[str, Any]]] = {
         trials.depth_profiles,
         {"search.first_guess": lambda evaluator, *_: LinearLaw(evaluator.evidence.experiments[0].rate)},
     ),
-    "a longer difference for sizes": (trials.three_radii, {"fitting.jacobian.NUDGE_FOR_SIZES": 1e-3}),
+    "a longer difference for sizes": (trials.twins, {"fitting.jacobian.NUDGE_FOR_SIZES": 1e-3}),
     "a shorter one for a graded law": (trials.sigmoid_sizes, {"fitting.jacobian._LOCAL_NUDGE": np.inf}),
     "a scan of unfelt parameters": (trials.wild_guesses, {"fitting.escapes._best_of_a_scan": _nothing}),
     "a new scale for a parameter": (trials.wild_guesses, {"fitting.escapes._rescaled": _nothing}),

@@ -1,7 +1,7 @@
 """Published spheroids, each fitted by a case file in benchmarks/tumours.
 
 The data are other people's, and are not part of the project. Set DCIS_FEM_TUMOURS to the folder that holds the files
-which those cases name; docs/species.md says where they come from.
+which those cases name; docs/published.md says where they come from.
 All fits together take about a quarter of an hour on one core.
 """
 

@@ -108,7 +108,7 @@ def _say_forecast(summary: dict[str, Any]) -> None:
         row |= {f"at t = {summary['until']:g}": one["quantity"], "best fit (95 %)": _interval(one, "value")}
         row["a new measurement"] = _range(one["new_lower"], one["new_upper"], "-")
         if difference := differences.get((one["arm"], one["quantity"])):
-            row[f"less {first[:30]}"] = _interval(difference, "value")
+            row[f"minus {first[:30]}"] = _interval(difference, "value")
         rows.append(row)
     say_table(rows[:_MOST_ROWS_SHOWN])
     for one in summary["events"][:_MOST_ROWS_SHOWN]:

@@ -51,7 +51,11 @@ def notes(model: FittedModel, arms: Sequence[SolvedArm]) -> list[str]:
     elif model.status != FitStatus.UNEXPLAINED:
         found.append("The fit's residuals have a small systematic part, and the bands allow for it.")
     if unseen := [own.arm.label for own in arms if own.arm.novelty == 1]:
-        which = "This experiment was" if len(arms) == 1 else f"{len(unseen)} of the arms were"
+        which = (
+            "This experiment was"
+            if len(arms) == 1
+            else f"{len(unseen)} of the arms {'were' if len(unseen) > 1 else 'was'}"
+        )
         found.append(f"{which} not fitted, so nothing has tested the model's form there.")
     if fixed := sorted({name for own in arms for name in own.arm.fixed - set(own.arm.unfitted)}):
         found.append(

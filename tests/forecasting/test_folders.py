@@ -159,7 +159,7 @@ def test_the_command_forecasts_twelve_labelled_arms_whose_legends_are_whole(fold
     ]
     words += ["--draws", 20, "--quantity", "radius", *(word for label in labels for word in ("--label", label))]
     assert "Stopped" in cli(*words, "--max-walltime", 0.01, expect=75)
-    assert "less =1+1" in cli(*words, "--resume") and "set was" in cli(
+    assert "minus =1+1" in cli(*words, "--resume") and "set was" in cli(
         *words, "--resume", "--set", "model.gamma=2", expect=2
     )
     page, stored = (tmp_path / "report.html").read_text(), dcis_fem.read_result(tmp_path)

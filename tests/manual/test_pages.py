@@ -61,7 +61,7 @@ def test_every_command_and_option_is_described():
     for name, command in typer.main.get_command(app).commands.items():
         assert f"| `{name}" in TEXT["commands"]
         for option in (option for parameter in command.params for option in parameter.opts if option[0] == "-"):
-            assert re.search(rf"{option}\b(?!-)", TEXT["commands"] + TEXT["measured-data"]), option
+            assert re.search(rf"{option}\b(?!-)", TEXT["commands"] + TEXT["tables"]), option
 
 
 def test_every_public_name_is_in_the_reference():

@@ -17,7 +17,7 @@ from dcis_fem.meshing.distributed import lagrange
 
 type Form = Any
 # The kinds of data: a constant, and fields given at the nodes.
-type Coefficient = Any
+type Constant = Any
 type Scalar = Any
 type Vector = Any
 
@@ -116,7 +116,7 @@ def coupling(on: Space, direction: Vector) -> Form:
     return ufl.dot(direction, on.n) * on.u * on.v * on.ds
 
 
-def tension(on: Space, gamma: Coefficient, offset: Scalar, direction: Vector) -> Form:
+def tension(on: Space, gamma: Constant, offset: Scalar, direction: Vector) -> Form:
     """∮ γ div_Γ(vd) + offset·(d·n) v
 
     This is ∮ (γκ + offset)(d·n) v, integrated by parts so that it needs no second derivative of the interface.
@@ -133,7 +133,7 @@ def tension(on: Space, gamma: Coefficient, offset: Scalar, direction: Vector) ->
     return (gamma * stretching + offset * ufl.dot(direction, on.n) * on.v) * on.ds
 
 
-def bending(on: Space, gamma: Coefficient, advance: Scalar, pressure: Scalar, direction: Vector) -> Form:
+def bending(on: Space, gamma: Constant, advance: Scalar, pressure: Scalar, direction: Vector) -> Form:
     """∮ γ tilt(u)·tilt(v) + (advance·(d·n)² − pressure·spreading) u v
 
     This is how `tension` changes when the interface moves by ud. Its normal then turns by tilt(u) = n·∇_Γ(ud), and
@@ -157,7 +157,7 @@ def bending(on: Space, gamma: Coefficient, advance: Scalar, pressure: Scalar, di
 # The nutrient, and any other species: ∂ₜσ − DΔσ = −f(σ), times the BDF formula's τ, on nodes that move with velocity w.
 
 
-def nutrient_residual(on: Space, diffusion: Coefficient, source: Scalar, sigma: Scalar, shift: Vector) -> Form:
+def nutrient_residual(on: Space, diffusion: Constant, source: Scalar, sigma: Scalar, shift: Vector) -> Form:
     """∫ (σ − σ_past + τf(σ)) v + τD ∇σ·∇v − (τw·∇σ) v
 
     Newton's method takes its derivative from UFL.
@@ -176,7 +176,7 @@ def nutrient_residual(on: Space, diffusion: Coefficient, source: Scalar, sigma: 
 # A state that the cells carry: ∂ₜc + v·∇c = rate with v = −∇ϖ, times τ, on the same moving nodes.
 
 
-def carrying(on: Space, tau: Coefficient, pressure: Scalar, shift: Vector) -> Form:
+def carrying(on: Space, tau: Constant, pressure: Scalar, shift: Vector) -> Form:
     """∫ (β·∇u) ṽ,  where β = τ(v − w) is how far the cells move against the nodes
 
     Args:
@@ -189,7 +189,7 @@ def carrying(on: Space, tau: Coefficient, pressure: Scalar, shift: Vector) -> Fo
     return ufl.dot(drift, ufl.grad(on.u)) * _upwind(on, drift) * on.dx
 
 
-def carried_mass(on: Space, tau: Coefficient, pressure: Scalar, shift: Vector) -> Form:
+def carried_mass(on: Space, tau: Constant, pressure: Scalar, shift: Vector) -> Form:
     """∫ u ṽ,  for the terms c − c_past − τ·rate. Its arguments are those of `carrying`."""
     return on.u * _upwind(on, -tau * ufl.grad(pressure) - shift) * on.dx
 

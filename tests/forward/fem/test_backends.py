@@ -11,7 +11,7 @@ from support import TREFOIL, cli, summary, trefoil
 import dcis_fem
 from benchmarks.patterns import DUMBBELL, case_of
 from dcis_fem.forward.fem import forms
-from dcis_fem.forward.fem.forms import Coefficient, Form, Scalar, Space, Vector
+from dcis_fem.forward.fem.forms import Constant, Form, Scalar, Space, Vector
 from dcis_fem.runtime.native.library import compiler
 
 DOLFINX = {"numerics.backend": "dolfinx"}
@@ -65,7 +65,7 @@ def test_without_our_c_a_run_falls_back_and_a_recovery_needs_none(broken_compile
 def test_a_changed_form_changes_the_result_as_its_equation_says(monkeypatch):
     stated = forms.nutrient_residual
 
-    def twice_the_diffusion(on: Space, diffusion: Coefficient, source: Scalar, sigma: Scalar, shift: Vector) -> Form:
+    def twice_the_diffusion(on: Space, diffusion: Constant, source: Scalar, sigma: Scalar, shift: Vector) -> Form:
         return stated(on, 2 * diffusion, source, sigma, shift)
 
     keys = EQUAL_STEPS | {"numerics.mesh_size": 0.6}
@@ -78,7 +78,7 @@ def test_a_changed_form_changes_the_result_as_its_equation_says(monkeypatch):
 def test_a_boundary_integral_in_a_form_of_the_cells_counts_and_the_reverse_is_refused(monkeypatch):
     stated, keys = forms.nutrient_residual, EQUAL_STEPS | {"numerics.mesh_size": 0.6, "numerics.degree": 2}
 
-    def leaky(on: Space, diffusion: Coefficient, source: Scalar, sigma: Scalar, shift: Vector) -> Form:
+    def leaky(on: Space, diffusion: Constant, source: Scalar, sigma: Scalar, shift: Vector) -> Form:
         return stated(on, diffusion, source, sigma, shift) + 5 * diffusion * sigma * on.v * on.ds
 
     expected = dcis_fem.simulate(trefoil(keys, sigma_wall={"value": 0, "transfer": 5})).trace.values

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import ufl
 
 from dcis_fem.forward.fem import forms
-from dcis_fem.forward.fem.forms import Coefficient, Form, Scalar, Space
+from dcis_fem.forward.fem.forms import Constant, Form, Scalar, Space
 from dcis_fem.geometry.systems import CARTESIAN, CoordinateSystem
 
 
@@ -95,7 +95,7 @@ class Written:
         for argument in arguments:
             if argument.name in self.symbols:
                 continue
-            if argument.annotation is Coefficient:
+            if argument.annotation is Constant:
                 self.symbols[argument.name] = ufl.Constant(space.domain)
             else:
                 is_scalar = argument.annotation is Scalar
