@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import dcis_fem
-from benchmarks import forecasts, functions, greenspan, humps, spheroids, uncertainty
-from benchmarks.noise import ROUND, coverage, half_width
+from benchmarks import forecasts, functions, humps, profiles, spheroids, uncertainty
+from benchmarks.noise import ROUND, coverage, experiment, half_width
 
 _FIRST_SEED = 7000
 _LAWS = (
@@ -95,17 +95,8 @@ def inexact_inputs(seed: int) -> Score:
     return _of_a_law(uncertainty.drawn_fit("radial", seed)[0])
 
 
-def three_radii(seed: int) -> Score:
-    """Greenspan's five parameters, from first guesses that are up to 1.5 times off."""
-    random = np.random.default_rng(seed)
-    truth = {name: value * np.exp(random.uniform(-0.2, 0.2)) for name, value in greenspan.PACKAGED.items()}
-    guesses = {f"parameters.{name}.value": value * 1.5 ** random.uniform(-1, 1) for name, value in truth.items()}
-    case = dcis_fem.load_example("spheroid", guesses | {"parameters.Q.value": 0.7})
-    return _of_parameters(dcis_fem.recover(case, data=greenspan.harvested(seed, truth)), truth)
-
-
 def outer_radii(seed: int) -> Score:
-    """The same parameters from outer radii alone. The coverage is that of the draws and of the forecast's curves."""
+    """Greenspan's five parameters from outer radii alone. The coverage is that of the draws and of the forecast's curves."""
     of_curve, _, of_all_radii, _, of_draws, _ = forecasts.spheroid(1, seed)
     return Score(np.isfinite(of_curve), np.mean([of_all_radii, of_draws]))
 
@@ -122,6 +113,14 @@ def kinetics(seed: int) -> Score:
         keys[f"parameters.{name}"] = {"value": truth[name] * factor ** random.uniform(-1, 1), "between": [1e-3, 1e3]}
     case = dcis_fem.load_example("trefoil", ROUND | uncertainty.RADIAL | keys)
     return _of_parameters(dcis_fem.recover(case, _round_duct(_LAWS[5])[1].with_noise(0.005, seed)), truth)
+
+
+def noisier_kinetics(seed: int) -> Score:
+    """The same three with 1 % of noise, where some traces have a second minimum."""
+    fit = dcis_fem.recover(
+        dcis_fem.load_example("trefoil", profiles.DUCT), experiment("saturating")[1].with_noise(0.01, seed)
+    )
+    return _of_parameters(fit, {"V": 2.0, "K": 0.3, "D": 1.0})
 
 
 def _decay(keys: dict[str, Any], seed: int) -> Score:
@@ -141,8 +140,8 @@ def wild_guesses(seed: int) -> Score:
 
 
 def false_peaks(seed: int) -> Score:
-    rate = "0.1*exp(-(p - 1)^2) + 0.4*exp(-(p - 5)^2/2)"
-    return _decay({"parameters.k": rate, "parameters.p": {"value": 0.5 + 0.3 * (seed % 4), "between": [0.1, 12]}}, seed)
+    rate = "0.1*exp(-(p - 1)^2) + 0.4*exp(-(p - 9)^2/4)"
+    return _decay({"parameters.k": rate, "parameters.p": {"value": 0.5 + 0.3 * (seed % 4), "between": [0.1, 30]}}, seed)
 
 
 def humped_functions(seed: int) -> Score:
@@ -209,9 +208,9 @@ COUNTS: dict[Callable[[int], Score], int] = {
     chambers: 40,
     falling_laws: 30,
     inexact_inputs: 20,
-    three_radii: 10,
     outer_radii: 6,
     kinetics: 8,
+    noisier_kinetics: 30,
     wild_guesses: 18,
     false_peaks: 4,
     humped_functions: 12,
@@ -220,7 +219,7 @@ COUNTS: dict[Callable[[int], Score], int] = {
     sizes: 8,
     sigmoid_sizes: 6,
     depth_profiles: 6,
-    duct_forecasts: 20,
+    duct_forecasts: 60,
 }
 """The trials in each family."""
 

@@ -77,7 +77,7 @@ HEURISTICS: dict[str, tuple[Family, dict[str, Any]]] = {
     ),
     "correlated noise": (trials.correlated_noise, {"observations.noise._EVIDENCE": np.inf}),
     "a profile from one point": (trials.inexact_inputs, {"uncertainty.profiles._QUADRATIC": -1.0}),
-    "a restart from a profile": (trials.kinetics, {"least_squares._MOST_RESTARTS": 0}),
+    "a restart from a profile": (trials.noisier_kinetics, {"least_squares._MOST_RESTARTS": 0}),
     "draws with kinks and steps": (trials.traces, {"draws.function_priors._FEATURE_PRIORS": (1, 1e-30, 1e-30)}),
     "draws that level off": (trials.duct_forecasts, {"draws.function_priors._MOST_LEVELLING": 0.0}),
     "draws that fall": (trials.falling_laws, {"diagnosis.falling._MAY_FALL": (0.0, 0.0)}),

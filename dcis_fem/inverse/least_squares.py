@@ -1,38 +1,36 @@
 """A least-squares recovery from start to end: the fit, and then all that can be said of its uncertainty."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.advice import beyond_their_ranges
-from dcis_fem.inverse.diagnosis.bounds import pressed_bound
-from dcis_fem.inverse.diagnosis.conflicts import conflict
 from dcis_fem.inverse.diagnosis.confounding import confounded
-from dcis_fem.inverse.diagnosis.falling import Release, release
-from dcis_fem.inverse.diagnosis.outliers import outliers
+from dcis_fem.inverse.diagnosis.falling import Leeway, release
+from dcis_fem.inverse.diagnosis.objections import diagnosed, doubts_of_outlines
 from dcis_fem.inverse.draws.bootstrap import bootstrap_refits
-from dcis_fem.inverse.draws.ensemble import of_a_formula, of_splines
+from dcis_fem.inverse.draws.ensemble import Ensemble, of_a_formula, of_splines
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.fitting.escapes import unfelt_parameters
 from dcis_fem.inverse.fitting.first_splines import ranges_seen
 from dcis_fem.inverse.fitting.from_one_start import fit_formula
 from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.observations.noise import Noise
-from dcis_fem.inverse.observations.outlines import OutlineObservation
 from dcis_fem.inverse.observations.traces import TraceObservation, traces_among
 from dcis_fem.inverse.question import Question
+from dcis_fem.inverse.rivals import with_rivals
 from dcis_fem.inverse.search import Search, falls_short, search
-from dcis_fem.inverse.solution import Cause, Objection, Solution
+from dcis_fem.inverse.solution import Solution
 from dcis_fem.inverse.trials import FREE_LAW
-from dcis_fem.inverse.uncertainty.bands import band_of_draws, determined_range, holding, joined, leaves_band
+from dcis_fem.inverse.uncertainty.bands import band_of_draws, determined_range, holding, joined
 from dcis_fem.inverse.uncertainty.estimates import correlation, estimate_parameters
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
 from dcis_fem.inverse.uncertainty.profiles import BetterFit
 from dcis_fem.inverse.uncertainty.sensitivity import sensitivities
-from dcis_fem.inverse.uncertainty.starts import Finish, as_good
+from dcis_fem.model.settings import Recovery
 from dcis_fem.results.details import FitDetails
 from dcis_fem.results.estimate import Estimate
 from dcis_fem.results.functions import Band, FittedFunction
@@ -64,48 +62,31 @@ def solve_least_squares(evaluator: Evaluator, question: Question) -> Solution:
         except BetterFit as better:
             unknowns = found.best.unknowns
             found = replace(found, best=fit_formula(evaluator, unknowns, unknowns.values(better.point)))
-    return _with_rivals(solution, found.best, found.finishes, starts) if starts > 1 else solution
+    return with_rivals(solution, found.best, found.finishes, starts) if starts > 1 else solution
 
 
 def _assessed(found: Search, question: Question, watchful: bool) -> Solution:
-    """If `watchful`, the profiles of a formula may raise BetterFit."""
-    fit, evaluator, settings = found.best, found.best.evaluator, question.settings
-    responses, linear = fit.responses, Linearisation.of(fit)
-    calls = evaluator.calls(fit.trial)
-    interval, posterior = _interval(fit, responses), fit.posterior
-    ranges = {FREE_LAW: interval, **ranges_seen(question.functions, calls)}
+    """The best fit with its diagnosis, intervals and bands. If `watchful`, a formula's profiles may raise BetterFit."""
+    fit, settings, linear = found.best, question.settings, Linearisation.of(found.best)
+    responses, calls = fit.responses, fit.evaluator.calls(fit.trial)
+    ranges = {FREE_LAW: _interval(fit, responses), **ranges_seen(question.functions, calls)}
+
     released = [release(fit, name, ranges[name]) for name in fit.unknowns.spaces]
-    objection, warnings = _diagnosed(fit, linear, released)
-    sound = not (fit.failure or objection or falls_short(fit))
-    follow, has_parameters = sound and settings.profiles, bool(fit.unknowns.parameters)
-    if follow and has_parameters:
-        _announce(fit)
+    objection, warnings = diagnosed(fit, linear, released)
+    is_sound = not (fit.failure or objection or falls_short(fit))
+    if not is_sound:  # its intervals are only a best attempt, which is not worth more solves
+        settings = settings.model_copy(update={"profiles": False, "bootstrap": 0})
+
     linear = linear.allowing_for_misfit(fit)  # only now, as it would hide what the diagnosis looks for
-    details: FitDetails = {"effective_parameters": posterior.parameters}
-    refits = bootstrap_refits(fit, settings.bootstrap, settings.seed) if settings.bootstrap and sound else np.empty(0)
-    reached = [*interval, *(end for response in responses for end in response.sigma_range)]
-    span = min(reached), max(reached)
-    if fit.unknowns.spaces:
-        leeways = {one.name: one.leeway(fit, one.name in calls and calls[one.name].at_points) for one in released}
-        ensemble = of_splines(found, linear, leeways, span, refits, settings.seed)
-        estimates = estimate_parameters(fit, linear, ensemble.coordinates, follow=follow)
-    else:
-        estimates, before = estimate_parameters(fit, linear, follow=follow, watchful=watchful), evaluator.ledger.solves
-        ensemble = of_a_formula(found, linear, span, settings)
-        details["draw_solves"] = evaluator.ledger.solves - before
-    if law_space := fit.unknowns.spaces.get(FREE_LAW):
-        details |= {"penalty": float(posterior.penalty[0]), "spline_intervals": len(law_space.breaks) - 1}
-    bands = {name: _with_refits(band, fit, name, refits) for name, band in ensemble.bands.items()}
+    leeways = {one.name: one.leeway(fit, one.name in calls and calls[one.name].at_points) for one in released}
+    estimates, ensemble = _intervals_and_draws(found, linear, leeways, ranges[FREE_LAW], settings, watchful)
+    bands = ensemble.bands
     determined = {name: determined_range(fit.trial.function(name), band, ranges[name]) for name, band in bands.items()}
     in_doubt = [name for name in fit.unknowns.spaces if not determined[name]]
     in_doubt += [one.name for one in question.uncertain if one.sd is None and not estimates[one.name].determined]
-    pairs = zip(evaluator.evidence.observations, linear.noises, strict=True)
-    noises = [(seen, noise) for seen, noise in pairs if isinstance(seen, TraceObservation)]
-    details["noise_correlation"] = [noise.correlation for _, noise in noises]
-    details["noise_growth"] = [noise.growth for _, noise in noises]
-    notes = [note for _, noise in noises for note in _noise_notes(noise)]
-    has_laws = settings.laws or any(one.laws for one in question.functions.values())
-    notes += [_WITHOUT_PROFILES] * (not settings.profiles and bool(has_parameters or has_laws))
+
+    pairs = zip(fit.evidence.observations, linear.noises, strict=True)
+    of_traces = {seen: noise for seen, noise in pairs if isinstance(seen, TraceObservation)}
     return Solution(
         "least-squares",
         fit.trial,
@@ -113,7 +94,7 @@ def _assessed(found: Search, question: Question, watchful: bool) -> Solution:
         failure=fit.failure or _inert(fit),
         stalled=bool(fit.unsolved or _inert(fit)),
         objection=objection,
-        warnings=(*warnings, *_doubts_of_outlines(fit, responses), *beyond_their_ranges(question, calls)),
+        warnings=(*warnings, *doubts_of_outlines(fit, responses), *beyond_their_ranges(question, calls)),
         band=bands[FREE_LAW],
         draws=ensemble.draws,
         half_widths=linear.half_widths(fit),
@@ -125,11 +106,54 @@ def _assessed(found: Search, question: Question, watchful: bool) -> Solution:
         },
         confounded=tuple(confounded(fit, linear, ranges, in_doubt)),
         sensitivities=sensitivities(fit, question.exact_inputs, ranges),
-        interval=interval,
-        noise=tuple(_sample_noise(*pair) for pair in noises),
-        notes=(*dict.fromkeys(notes), *ensemble.notes),
-        details=details,
+        interval=ranges[FREE_LAW],
+        noise=tuple(_sample_noise(*pair) for pair in of_traces.items()),
+        notes=(*_notes(question, of_traces.values()), *ensemble.notes),
+        details=_details(fit, ensemble, of_traces.values()),
     )
+
+
+def _intervals_and_draws(
+    found: Search,
+    linear: Linearisation,
+    leeways: Mapping[str, Leeway],
+    interval: tuple[float, float],
+    settings: Recovery,
+    watchful: bool,
+) -> tuple[dict[str, Estimate], Ensemble]:
+    """Each parameter's estimate, and the draws with their bands. `interval` is the range of σ that was seen."""
+    fit = found.best
+    if settings.profiles and fit.unknowns.parameters:
+        _announce(fit)
+    refits = bootstrap_refits(fit, settings.bootstrap, settings.seed) if settings.bootstrap else np.empty(0)
+    reached = [*interval, *(end for response in fit.responses for end in response.sigma_range)]
+    span = min(reached), max(reached)
+    if fit.unknowns.spaces:  # the intervals hold the draws
+        ensemble = of_splines(found, linear, leeways, span, refits, settings.seed)
+        estimates = estimate_parameters(fit, linear, ensemble.coordinates, follow=settings.profiles)
+    else:  # the draws start from the profiles' solves
+        estimates = estimate_parameters(fit, linear, follow=settings.profiles, watchful=watchful)
+        ensemble = of_a_formula(found, linear, span, settings)
+    bands = {name: _with_refits(band, fit, name, refits) for name, band in ensemble.bands.items()}
+    return estimates, replace(ensemble, bands=bands)
+
+
+def _details(fit: FitState, ensemble: Ensemble, noises: Collection[Noise]) -> FitDetails:
+    details: FitDetails = {"effective_parameters": fit.posterior.parameters}
+    if ensemble.solves is not None:
+        details["draw_solves"] = ensemble.solves
+    if space := fit.unknowns.spaces.get(FREE_LAW):
+        details |= {"penalty": float(fit.posterior.penalty[0]), "spline_intervals": len(space.breaks) - 1}
+    details["noise_correlation"] = [noise.correlation for noise in noises]
+    details["noise_growth"] = [noise.growth for noise in noises]
+    return details
+
+
+def _notes(question: Question, noises: Collection[Noise]) -> list[str]:
+    settings = question.settings
+    has_intervals = question.uncertain or settings.laws or any(one.laws for one in question.functions.values())
+    notes = list(dict.fromkeys(note for noise in noises for note in _noise_notes(noise)))
+    return [*notes, _WITHOUT_PROFILES] if has_intervals and not settings.profiles else notes
 
 
 def _with_refits(band: Band, fit: FitState, name: str, refits: Array) -> Band:
@@ -145,29 +169,6 @@ def _announce(fit: FitState) -> None:
     """The profiles may take much longer than the fit did."""
     values = ", ".join(f"{name} = {value:.4g}" for name, value in fit.unknowns.values(fit.point).items())
     logging.getLogger("dcis_fem.estimates").info(f"Best fit so far: {values}.")
-
-
-def _diagnosed(
-    fit: FitState, linear: Linearisation, released: Sequence[Release]
-) -> tuple[Objection | None, tuple[str, ...]]:
-    """The likeliest reason not to believe the fit, and lesser doubts. A wild row can look like either other fault."""
-    wild = outliers(fit, linear)
-    warnings = tuple(f"Check the data: {one.clause}." for one in wild if not one.dominant)
-    if dominant := [one.clause for one in wild if one.dominant]:
-        fix = "Such a row decides the fit; correct it, or leave it out"
-        return Objection(f"{'; '.join(dominant)}. {fix}", Cause.DATA), warnings
-    if clause := conflict(fit, linear):
-        return Objection(clause, Cause.DATA), warnings
-    if pressing := [one for one in released if one.objection]:
-        worst = max(pressing, key=lambda one: one.proof)
-        return Objection(str(worst.objection), Cause.FALLING_LAW if worst.name == FREE_LAW else Cause.BOUND), warnings
-    clause = pressed_bound(fit, linear)
-    return Objection(clause, Cause.BOUND) if clause else None, warnings
-
-
-def _doubts_of_outlines(fit: FitState, responses: Sequence[Response]) -> list[str]:
-    pairs = fit.evidence.paired(responses)
-    return list(filter(None, (seen.doubt(own) for seen, own in pairs if isinstance(seen, OutlineObservation))))
 
 
 def _inert(fit: FitState) -> str | None:
@@ -208,46 +209,3 @@ def _noise_notes(noise: Noise) -> list[str]:
     if noise.growth > 1:
         notes.append(f"The noise grows with the signal, by a factor of {noise.growth:.2g}")
     return [f"{note}; the band allows for that." for note in notes]
-
-
-def _with_rivals(solution: Solution, fit: FitState, finishes: Sequence[Finish], starts: int) -> Solution:
-    """The solution, with its intervals widened to hold any other fit that is as good."""
-    assert solution.band and solution.interval
-    bands = {name: (one.band, one.interval) for name, one in solution.functions.items() if one.band}
-    bands[FREE_LAW] = solution.band, solution.interval
-
-    def differs(finish: Finish) -> bool:
-        values, estimates = finish.trial.values, solution.parameters
-        is_outside = any(not one.lower <= values[name] <= one.upper for name, one in estimates.items())
-        return is_outside or any(leaves_band(finish.trial.function(name), *own) for name, own in bands.items())
-
-    others = [finish for finish in finishes if differs(finish)]
-    rivals = as_good(fit, others)
-    counts = {
-        "agree with this fit": len(finishes) - len(others),
-        "ended at another fit that is as good": len(rivals),
-        "ended at a worse fit": len(others) - len(rivals),
-        "did not end": starts - len(finishes),
-    }
-    tally = ", ".join(f"{count} {outcome}" for outcome, count in counts.items() if count)
-    note = f"Of {starts} starts, {tally}."
-    solution = replace(solution, notes=(*solution.notes, note), details=solution.details | {"starts": counts})
-    if not rivals:
-        return solution
-    parameters = {
-        name: _spanning(one, [rival.trial.values[name] for rival in rivals])
-        for name, one in solution.parameters.items()
-    }
-    elsewhere = ", ".join(f"{name} = {value:.4g}" for name, value in rivals[0].trial.values.items()) or "another law"
-    rivalry = f"The starts disagree: the data are fitted as well by {elsewhere}. The band and the intervals hold both."
-    return replace(solution, parameters=parameters, rivalry=rivalry)
-
-
-def _spanning(estimate: Estimate, values: list[float]) -> Estimate:
-    """An interval that holds some rivals, each with as much doubt as the estimate has."""
-    outside = [value for value in values if not estimate.lower <= value <= estimate.upper]
-    if not outside:
-        return estimate
-    lower = min(estimate.lower, min(outside) - (estimate.value - estimate.lower))
-    upper = max(estimate.upper, max(outside) + (estimate.upper - estimate.value))
-    return replace(estimate, lower=lower, upper=upper, determined=False, ambiguous=True)

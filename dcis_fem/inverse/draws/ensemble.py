@@ -37,19 +37,22 @@ _UNEXPLORED = (
 class Ensemble:
     """The draws, with the parameters' coordinates in each, and notes.
 
-    There is a band for each function, and one for the law under FREE_LAW, whether that is free or not.
+    There is a band for each function, and one for the law under FREE_LAW, whether that is free or not. `solves` counts
+    those that the draws took; it is None for splines, whose draws need none.
     """
 
     draws: Draws
     coordinates: Array
     bands: dict[str, Band]
     notes: tuple[str, ...] = ()
+    solves: int | None = None
 
 
 def of_a_formula(search: Search, linear: Linearisation, span: tuple[float, float], settings: Recovery) -> Ensemble:
     """For `law = "case"` and no unknown function, where σ took the range `span`."""
     fit, random = search.best, np.random.default_rng(settings.seed)
-    solves = settings.draw_solves or int(_SOLVES_FOR_DRAWS * fit.evaluator.ledger.solves)
+    ledger, before = fit.evaluator.ledger, fit.evaluator.ledger.solves
+    solves = settings.draw_solves or int(_SOLVES_FOR_DRAWS * before)
     rivals = [fit.unknowns.coordinates(trial.values) for trial in _rivals(search, linear, _NO_WEIGHT)]
     with fit.evaluator.excursion("fitted; drawing the values that the data allow"):
         found = draw_parameters(fit, linear, rivals, DRAWS, solves // len(fit.evidence.experiments), random)
@@ -57,7 +60,8 @@ def of_a_formula(search: Search, linear: Linearisation, span: tuple[float, float
     values, starts = _values(fit, found.points), draw_starts(fit, linear, found.points, random)
     draws = Draws(values, np.array(span), np.empty((DRAWS, 0)), errors, found.effective, found.explored, starts)
     notes = () if found.explored else (_UNEXPLORED.format(max(1000, 3 * solves)),)
-    return Ensemble(draws, found.points, {FREE_LAW: _band_of_the_formula(fit, draws, "posterior draws")}, notes)
+    bands = {FREE_LAW: _band_of_the_formula(fit, draws, "posterior draws")}
+    return Ensemble(draws, found.points, bands, notes, ledger.solves - before)
 
 
 def of_splines(

@@ -162,7 +162,8 @@ class TraceObservation:
         values = response.reading(self._probe, times)
         if self.free_start:
             slope = response.reading(self._probe, times, 1) * (times == self.trace.times)
-            values = values + slope * (slope @ (self.trace.values - values)) / (slope @ slope or 1.0)
+            with np.errstate(over="ignore", invalid="ignore"):  # a trial law may make σ blow up, and is then rejected
+                values = values + slope * (slope @ (self.trace.values - values)) / (slope @ slope or 1.0)
         return values
 
     def residuals(self, response: Response) -> Array:
