@@ -96,7 +96,7 @@ def inexact_inputs(seed: int) -> Score:
 
 
 def outer_radii(seed: int) -> Score:
-    """Greenspan's five parameters from outer radii alone. The coverage is that of the draws and of the forecast's curves."""
+    """Greenspan's five parameters from outer radii alone. The coverage is that of the draws and the forecast."""
     of_curve, _, of_all_radii, _, of_draws, _ = forecasts.spheroid(1, seed)
     return Score(np.isfinite(of_curve), np.mean([of_all_radii, of_draws]))
 
