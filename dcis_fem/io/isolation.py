@@ -1,6 +1,6 @@
 """Running another library's file reader in a process of its own.
 
-A damaged or crafted file can make such a reader crash, loop, or ask for all memory. There it harms nothing.
+A damaged or crafted file can make such a reader crash, loop, or ask for all memory. That then ends only its process.
 """
 
 import os
@@ -24,12 +24,12 @@ _START = "import pickle, sys; sys.path = pickle.load(sys.stdin.buffer); import d
 
 
 def read_isolated(module: str, path: Path, size: int, *arguments: Any) -> Any:
-    """What `module.read(path, *arguments)` returns. Whatever goes wrong in it becomes an InputError.
+    """Call `module.read(path, *arguments)` in a new process. A crash or a library's error becomes an InputError.
 
     Args:
-        module: The full name of a module of ours. Its `load_libraries(path)`, if it has one, runs before the limits.
+        module: The full name of a module of ours. Any `load_libraries(path)` in it runs before the limits are set.
         path: The user's file.
-        size: The bytes that it holds, from which the limits on memory and time follow.
+        size: The bytes that the file holds, from which the limits on memory and time follow.
         arguments: Further arguments of the reader.
     """
     request = pickle.dumps(sys.path) + pickle.dumps((module, path, size, arguments))
@@ -46,7 +46,7 @@ def read_isolated(module: str, path: Path, size: int, *arguments: Any) -> Any:
 
 
 def serve() -> None:
-    """The other process: read a request, and write the answer."""
+    """Run in the child process: read a request from standard input, and write the answer to standard output."""
     module, path, size, arguments = pickle.load(sys.stdin.buffer)
     channel = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not mix with the answer

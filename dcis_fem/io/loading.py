@@ -47,7 +47,7 @@ def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
 
 
 def case_of(tables: Mapping[str, Any], path: Path, overrides: Mapping[str, Any]) -> Case:
-    """The case that a file at `path` would give, if it held these tables. They are left as they are."""
+    """The case that a file at `path` would give if it held these TOML tables, which are not modified."""
     data = overridden(tables, overrides)
     try:
         frames = _take_frames(data)
@@ -66,7 +66,10 @@ def case_of(tables: Mapping[str, Any], path: Path, overrides: Mapping[str, Any])
 
 
 def _with_files(source: CaseSource, keys: CaseFile) -> CaseSource:
-    """The source with the files that its keys name. They are hashed last, since their readers give better errors."""
+    """The source, with the paths and digests of the files that the case names.
+
+    The files are hashed only after they have been read, since their readers give better errors.
+    """
     from dcis_fem.io.cases.named_files import named_files
 
     named = named_files(keys, source.path.parent)
@@ -75,7 +78,7 @@ def _with_files(source: CaseSource, keys: CaseFile) -> CaseSource:
 
 
 def _take_frames(data: dict[str, Any]) -> dict[int, Any]:
-    """Take out the data frames that overrides have put in place of [[data]] tables' files."""
+    """Remove the data frames that overrides gave as [[data]] tables' files, and return them by the table's index."""
     tables: Any = data.get("data")
     frames = {}
     for index, table in enumerate(tables if isinstance(tables, list) else [tables]):

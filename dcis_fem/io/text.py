@@ -59,7 +59,7 @@ def chunks(path: Path, limit: int) -> Iterator[bytes]:
 
 
 def file_digest(*paths: Path) -> str:
-    """A short hash of the files' joined content."""
+    """A short hash of the files' contents, one after another."""
     digest = hashlib.sha256()
     for path in paths:
         with path.open("rb") as file:
@@ -69,7 +69,10 @@ def file_digest(*paths: Path) -> str:
 
 
 def read_text(path: Path, limit: int, most_lines: int | None = None) -> str:
-    """The file's text, with plain line ends and no byte-order mark. Its limits are checked before it is held."""
+    """The file's text, with plain line ends and no byte-order mark.
+
+    The limits on bytes and lines are checked in a first pass, before the whole file is held in memory.
+    """
     feeds = returns = 0
     for index, chunk in enumerate(chunks(path, limit)):
         if not index and not chunk.strip(b"\0"):

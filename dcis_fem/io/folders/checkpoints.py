@@ -1,4 +1,4 @@
-"""Records on disk, each written whole or not at all, and never pickled."""
+"""Checkpoints: dictionaries of arrays on disk, each written whole or not at all, and never pickled."""
 
 import logging
 import os
@@ -54,7 +54,7 @@ class Checkpoints:
             np.savez(file, **arrays)
 
     def load(self, name: str) -> Record | None:
-        """The record; None if there is none, or if it is damaged and must be computed again."""
+        """The named record; None if it is missing, damaged, or from other inputs, and so must be computed again."""
         path = self._folder / f"{name}.npz"
         if not path.exists():
             return None

@@ -1,4 +1,4 @@
-"""Writing tables."""
+"""Writing tables as CSV files."""
 
 import csv
 from collections.abc import Mapping, Sequence
@@ -11,7 +11,7 @@ from dcis_fem.results.columns import Columns, columns_of
 
 
 def write_columns(path: Path, columns: Columns) -> None:
-    """Numbers keep all their digits, and users' text stays text."""
+    """Write a CSV file. Numbers keep all their digits, and no text can be run as a spreadsheet's formula."""
     with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(_inert, columns))
@@ -19,7 +19,7 @@ def write_columns(path: Path, columns: Columns) -> None:
 
 
 def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Rows that need not all have the same keys."""
+    """Write a CSV file from rows, which need not all have the same keys."""
     write_columns(path, columns_of(rows))
 
 
@@ -30,10 +30,10 @@ def _cells(column: Any) -> list[Any]:
 
 
 def _inert(cell: Any) -> Any:
-    """A spreadsheet runs text that starts like a formula; a leading apostrophe keeps it text."""
+    """Put an apostrophe before text that starts like a formula, which a spreadsheet would otherwise run."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def as_given(cell: str) -> str:
-    """A cell's text without the apostrophe that kept it text."""
+    """A cell's text without the apostrophe that `write_columns` may have put before it."""
     return cell[1:] if cell == _inert(cell[1:]) else cell

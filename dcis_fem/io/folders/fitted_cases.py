@@ -26,7 +26,7 @@ from dcis_fem.results.columns import numbered
 from dcis_fem.results.fit import Fit
 
 INPUTS = "fitted-inputs"
-"""The folder of the copies."""
+"""The subfolder that holds the copies of a fit's inputs."""
 
 _FITTED_HEADER = """\
 # The case with the fitted values, law and functions, written by dcis-fem. Run it with `dcis-fem simulate`.
@@ -39,12 +39,12 @@ type CaseTables = dict[str, Any]
 
 
 def fitted_name(index: int) -> str:
-    """Of the file for the case with an index."""
+    """The name of the file that holds a fit's case with its fitted values. The index counts the cases from 0."""
     return f"{numbered('fitted', index)}.toml"
 
 
 def given_name(index: int) -> str:
-    """Of the file for that case as it was given."""
+    """The name of the file that holds a fit's case as it was given."""
     return f"{INPUTS}/{numbered('case', index)}.toml"
 
 
@@ -87,7 +87,7 @@ def fitted_text(fit: Fit, index: int) -> CaseText:
 
 
 def write_cases(fit: Fit, folder: Path) -> list[str]:
-    """Write each case as fitted and as given, with its files. Gives a note if that cannot be done."""
+    """Write each case as fitted and as given, with copies of its files. Returns a note if that cannot be done."""
     if changed := [case.name for case in fit.cases if not _is_as_read(case)]:
         return [f"There is no fitted.toml, and so no forecast: a file of {changed[0]} has changed since it was read."]
     (folder / INPUTS).mkdir()
@@ -122,7 +122,7 @@ def _is_as_read(case: Case) -> bool:
 
 
 def file_slots(tables: Mapping[str, Any]) -> Iterator[tuple[Any, Any]]:
-    """Where some keys name a file, their data's aside: each table or list, with the key or the index in it."""
+    """Each place where a case names a file, outside [[data]]: the table or list, and the key or index in it."""
 
     def time_tables(table: Any) -> Iterator[tuple[Any, Any]]:
         for key, value in table.items() if isinstance(table, dict) else ():
@@ -141,9 +141,9 @@ def file_slots(tables: Mapping[str, Any]) -> Iterator[tuple[Any, Any]]:
 
 
 def _copies(tables: CaseTables, source: Path, index: int, prefix: str = "") -> dict[str, Path]:
-    """Point a case's keys at copies of its files, and give the original of each copy.
+    """Change a case's keys to name copies of its files, and return each copy's name with its original's path.
 
-    A copy keeps its name, which may show its format, in a folder of its own.
+    Nothing is copied here. A copy keeps its file name, which may show its format, in a folder of its own.
     """
     copies: dict[str, Path] = {}
     folders: dict[Path, str] = {}
@@ -163,7 +163,7 @@ def _rows_name(index: int, number: int) -> str:
 
 
 def _write_rows(table: DataTable, path: Path) -> CaseTables:
-    """Write a table in the case's units, and give the keys that read it again."""
+    """Write a table in the case's units, and return the [[data]] keys that read it back."""
     named = {**table.coordinates, **table.settings, **table.quantities}
     columns: dict[str, Any] = {**named, **{f"noise_of_{name}": own for name, own in table.noise.items()}}
     columns = {name: [None if isnan(cell) else cell for cell in own.tolist()] for name, own in columns.items()}
@@ -184,7 +184,7 @@ def _write_toml(path: Path, header: str, tables: CaseTables) -> None:
 
 
 def _plain(value: Any) -> Any:
-    """Keys that were set from Python, in the types that TOML has."""
+    """A value in the types that TOML has. Keys that were set from Python may hold paths, arrays or None."""
     if isinstance(value, Mapping):
         return {str(key): _plain(own) for key, own in value.items() if own is not None}
     if isinstance(value, list | tuple):

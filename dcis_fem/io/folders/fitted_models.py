@@ -1,4 +1,4 @@
-"""A fit as a forecast or a comparison takes it, from memory or from its folder."""
+"""Building a `FittedModel`, which forecasts and comparisons start from, out of a `Fit` or its folder."""
 
 import os
 from dataclasses import replace
@@ -25,7 +25,7 @@ type AnyFit = Fit | str | os.PathLike[str]
 
 
 def fitted_model(fit: AnyFit) -> FittedModel:
-    """It is an InputError if that is no fit, or one that lacks what is needed."""
+    """The model of a fit or of its folder. Raises InputError if that is no fit, or lacks what a forecast needs."""
     if isinstance(fit, Fit):
         return _from_memory(fit)
     if not isinstance(fit, str | os.PathLike):

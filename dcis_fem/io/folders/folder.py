@@ -23,7 +23,7 @@ _CHANGES_SHOWN = 8
 
 
 class ResultFolder:
-    """Claims a folder until `close`.
+    """A job's folder of results, which is locked against other jobs until `close`.
 
     Work in progress lives in checkpoint/. Results appear only when all of them are written, and summary.json last.
     `finished` is the stored summary if a resumed job turns out to be done already.
@@ -56,10 +56,10 @@ class ResultFolder:
     def begin(
         self, inputs: dict[str, Any], outputs: Collection[str], resume: bool = False, overwrite: bool = False
     ) -> Checkpoints:
-        """Decide what becomes of what is there, and give the store for the job's work.
+        """Start or resume the job, or refuse if the folder holds other work. Returns the store for its checkpoints.
 
         Args:
-            inputs: Everything that decides the results, for a resumed job to be compared by.
+            inputs: Everything that decides the results. A job is resumed only if these are unchanged.
             outputs: The files that the job may write. A user's file among them is refused now, and not hours later.
             resume: Go on from what is stored, if anything.
             overwrite: Replace what dcis-fem wrote here before.
@@ -93,7 +93,7 @@ class ResultFolder:
             raise ChangedInput(f"cannot resume in {self.path}: {listed}. Undo that, or use another folder")
 
     def publish(self, write: Callable[[Path], Summary], keep_checkpoints: bool = False) -> Summary:
-        """Have the results written beside the folder's contents, and then put them in place of the old ones."""
+        """Call `write` on a staging folder, and then move its files in place of the old results."""
         with self._work.staging() as staging:
             content, owned = write(staging), self._owned()
             kept = {name: digest for name, digest in owned.digests.items() if owned.is_source(name)}
@@ -132,9 +132,9 @@ class ResultFolder:
         self._work.discard()
 
     def close(self, resumable: bool = False) -> None:
-        """Release the folder. A job that stored nothing leaves no trace, unless `--resume` would need one.
+        """Release the folder. If the job stored nothing, remove its checkpoint/, and the folder too if we made it.
 
-        That is so if the job is `resumable`, and was to replace earlier results.
+        checkpoint/ stays if the job is `resumable` and was to replace earlier results, since `--resume` needs it then.
         """
         with suppress(OSError):
             started_here = self._work.manifest and self._work.manifest["inputs"] == self._inputs

@@ -15,7 +15,7 @@ def forecast_files(pictures: bool) -> list[str]:
 
 
 def write_forecast(forecast: Forecast, folder: Path, pictures: bool = True) -> Summary:
-    """Without pictures there is no report."""
+    """Write a forecast's tables, and with `pictures` its pictures and report too. Returns its summary."""
     tables, summary = forecast_tables(forecast), forecast_summary(forecast) | {"versions": versions()}
     write_tables(tables, folder)
     if pictures:

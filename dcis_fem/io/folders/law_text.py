@@ -12,9 +12,10 @@ _ROUNDING = 1e-12  # of the function's size
 
 
 def as_formula(function: Law, variable: str, span: tuple[float, float]) -> str:
-    """A cubic spline that goes on straight beyond its ends, as a sum of terms such as c·max(σ − knot, 0)³.
+    """A function as the text of a cubic spline: a sum of terms such as c·max(σ − knot, 0)³.
 
-    Those ends are the function's own if it is such a spline, and otherwise those of the `span`.
+    The spline goes on straight beyond its end knots. A `Piecewise` function keeps its own knots, and any other is
+    fitted over `span`.
     """
 
     def above(level: float, power: int) -> str:

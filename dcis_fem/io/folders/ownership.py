@@ -42,7 +42,7 @@ class OwnedFiles:
         return self.summary.get("digests", {}) | {name: self._digest(name) for name in names}
 
     def _digest(self, name: str) -> str:
-        """Of a plain file inside the folder, reached through no link; and otherwise empty."""
+        """The digest of a plain file inside the folder; empty if there is none, or if a link leads to it."""
         path = self._folder / name
         direct = Path(os.path.realpath(path)) == self._folder.resolve() / name and not Path(name).is_absolute()
         return file_digest(path) if direct and path.is_file() else ""
@@ -66,7 +66,7 @@ class OwnedFiles:
                 )
 
     def remove(self) -> None:
-        """Delete the files, the summary last, so that a kill cannot leave one of them unaccounted for."""
+        """Delete our files, except the job's sources. The summary goes last, so a kill leaves no file unlisted."""
         names = sorted(self.digests, key=lambda name: name == SUMMARY)
         remove_files([self._folder / name for name in names if not self.is_source(name)], self._folder)
 

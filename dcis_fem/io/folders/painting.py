@@ -13,12 +13,15 @@ from dcis_fem.results.run import Run
 from dcis_fem.runtime.forks import forked_map, standing_by
 
 type Painter = Callable[[Run, Path], Callable[[], object]]
-"""It starts on a run's pictures in a folder, and gives what waits until they are there."""
+"""A function that starts to draw a run's pictures in a folder, and returns a function that waits for them."""
 
 
 @contextmanager
 def painter_for(case: Case) -> Iterator[Painter]:
-    """Loading Matplotlib takes as long as a small run, so it is best to get a painter before the run starts."""
+    """Yield a `Painter` for runs of this case.
+
+    It loads Matplotlib in the background, which takes as long as a small run. So get it before the run starts.
+    """
 
     def load() -> Any:
         return import_module("dcis_fem.io.pictures.runs")
@@ -28,5 +31,5 @@ def painter_for(case: Case) -> Iterator[Painter]:
         forked_map(call, load().drawings(Run(case, **parts), folder))
 
     with standing_by(lambda: load().warm_up(), draw) as send:
-        # A case holds functions, so it cannot be sent. The painter has it already.
+        # A case holds functions, so it cannot be pickled and sent. The forked painter has it already.
         yield lambda run, folder: send(({one.name: getattr(run, one.name) for one in fields(Run)[1:]}, folder))

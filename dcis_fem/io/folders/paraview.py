@@ -14,7 +14,7 @@ def frame_file(index: int) -> str:
 
 
 def write_series(frames: Sequence[Frame], system: CoordinateSystem, folder: Path) -> None:
-    """fields.pvd, and one file in fields/ for each frame. Each has its own mesh, so remeshing breaks nothing."""
+    """Write fields.pvd, and a file in fields/ for each frame. Each has its own mesh, so remeshing breaks nothing."""
     import meshio
 
     (folder / "fields").mkdir()

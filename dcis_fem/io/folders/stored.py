@@ -22,7 +22,7 @@ _LABELS = "arm", "minus", "arm.label", "fit"  # users' text, which stays text ev
 
 @dataclass(frozen=True, eq=False)
 class StoredResult:
-    """A folder of results.
+    """The summary and the tables of a folder of results, as `read_result` gives them.
 
     Attributes:
         summary: What summary.json holds.
@@ -63,7 +63,7 @@ def read_result(folder: str | os.PathLike[str]) -> StoredResult:
     """Open what a command, or `save`, wrote; in this version or an earlier one.
 
     Args:
-        folder: The one that holds summary.json.
+        folder: The folder that holds summary.json.
 
     Returns:
         Its summary and its tables.
@@ -85,12 +85,12 @@ def read_result(folder: str | os.PathLike[str]) -> StoredResult:
 
 
 def _read_columns(path: Path) -> dict[str, Any]:
-    """Numbers where a whole column holds them, with NaN for a blank; and otherwise text."""
+    """A CSV file's columns: as numbers if a whole column holds them, with NaN for a blank; and otherwise as text."""
 
     def typed(name: str, cells: Sequence[str]) -> Any:
         if name in _LABELS and not path.name.startswith(
             ("data-fit", "draws", "sweep")
-        ):  # there, parameters have such names
+        ):  # in these files, a column of such a name is a parameter's
             return np.array([as_given(cell) for cell in cells])
         try:
             return np.array([cell or "nan" for cell in cells], dtype=float)

@@ -38,14 +38,14 @@ def own_json(path: Path, **fields: type) -> Summary | None:
 
 
 def write_summary(path: Path, summary: Summary) -> Summary:
-    """Store a summary, with the format's version and each file beside it; and give it as stored."""
+    """Write a summary, adding the format's version and the folder's files with their digests. Returns it as stored."""
     files = {str(file.relative_to(path.parent)): file for file in sorted(path.parent.rglob("*")) if file.is_file()}
     digests = {name: file_digest(file) for name, file in files.items()} | summary.get("digests", {})
     return write_json(path, {"format_version": FORMAT_VERSION, **summary, "files": sorted(files), "digests": digests})
 
 
 def write_json(path: Path, content: Summary) -> Summary:
-    """Store the content whole or not at all, and give it as stored."""
+    """Write a JSON file whole or not at all, and return its content as stored."""
     # JSON has no infinities: an unbounded interval's end is stored as null.
     finite = json.loads(json.dumps(content, default=lambda value: value.tolist()), parse_constant=lambda _: None)
     with atomically(path) as file:

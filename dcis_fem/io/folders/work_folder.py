@@ -22,7 +22,9 @@ _UNFINISHED = re.compile(rf"\.({_RECORD}|inputs\.json|results)\.[0-9a-f]{{8}}\.p
 
 
 class WorkFolder:
-    """A file in it is ours only if the folder has our manifest, and the file has one of the names that we give.
+    """A job's checkpoint/ folder, which its manifest, inputs.json, marks as ours.
+
+    A file in it counts as ours only if the manifest is there, and the file has one of the names that we give.
 
     `manifest` is None unless a job was started here and has not finished.
     """

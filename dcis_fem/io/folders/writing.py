@@ -36,7 +36,7 @@ _LIBRARIES = (
 
 
 def versions() -> dict[str, str]:
-    """Those of dcis-fem, Python and the numerical libraries that are installed."""
+    """The versions of dcis-fem, Python and the numerical libraries that are installed."""
     found = {"dcis-fem": __version__, "python": platform.python_version()}
     for name in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
@@ -104,7 +104,7 @@ def write_tables(tables: Mapping[str, Columns], folder: Path) -> None:
 
 
 def write_run(run: Run, folder: Path, painter: Painter | None) -> Summary:
-    """Without a painter there are no pictures."""
+    """Write a run's tables and ParaView files, and with a `painter` its pictures too. Returns its summary."""
     wait_for_pictures = painter(run, folder) if painter else None
     write_tables(run_tables(run), folder)
     if run.frames:
@@ -168,7 +168,7 @@ def fit_summary(fit: Fit) -> Summary:
 
 
 def write_fit(fit: Fit, folder: Path, pictures: bool = True) -> Summary:
-    """Without pictures there is no report."""
+    """Write a fit's tables and cases, and with `pictures` its pictures and report too. Returns its summary."""
     write_tables(fit_tables(fit), folder)
     summary = fit_summary(fit)
     summary["notes"] += write_cases(fit, folder)

@@ -1,4 +1,4 @@
-"""What the readers of outlines give."""
+"""The shapes and drawings that every reader of outlines returns, and helpers to build them."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -17,9 +17,10 @@ _OVAL_POINTS = 256
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """A polygon and then its holes, with the names by which it can be picked, and the image's plane that it lies on.
+    """A polygon in a drawing, with the names by which it can be picked, and the image's plane that it lies on.
 
-    One that is `on_request`, such as a detection or a mask's ground, is taken only if it is named.
+    `rings` holds its outline and then its holes. A shape that is `on_request`, such as a QuPath detection or a mask's
+    background, is taken only if the case names it.
     """
 
     names: tuple[str, ...]
@@ -41,7 +42,7 @@ class Drawing:
     """The shapes of one file. `on_image` says that y points down, and `in_pixels` that a pixel is one unit long.
 
     Attributes:
-        calibration: The length of that unit, if the file states it.
+        calibration: A pixel's real size, if the file states it.
         otherwise: Another reading of the file, for when this one does not hold what is asked for.
     """
 
@@ -69,7 +70,7 @@ def closes(line: Array) -> bool:
 
 
 def left_out(kinds: Sequence[str]) -> list[str]:
-    """A note for each kind of object that is no outline."""
+    """A note for each kind of object that was skipped because it is not an outline."""
     return [f"Left out {count:,} {kind}(s)." for kind, count in Counter(kinds).items()]
 
 

@@ -14,11 +14,11 @@ from dcis_fem.io.geometry.unread import OUTLINE_FORMATS
 
 _NOT_BLANK = re.compile(r"\S")
 _NOT_OUTLINES = ("cell", "tile")  # kinds of QuPath object, of which a duct may hold thousands
-_OLD_KINDS = {"PathCellObject": "cell", "PathTileObject": "tile", "PathDetectionObject": "detection"}  # as its ids
+_OLD_KINDS = {"PathCellObject": "cell", "PathTileObject": "tile", "PathDetectionObject": "detection"}  # from "id"
 
 
 def read_geojson(texts: Sequence[str], name: str) -> Drawing:
-    """Detections are mostly nuclei. They count only if they are named, or if there is nothing else."""
+    """The polygons in GeoJSON texts. Detections, mostly nuclei, count only if named or if there is nothing else."""
     skipped: list[str] = []
     nodes = [node for text in texts for node in _documents(text)]
     firsts = (node[0] if isinstance(node, list) and node else node for node in nodes)
@@ -34,7 +34,7 @@ def read_geojson(texts: Sequence[str], name: str) -> Drawing:
 
 
 def _documents(text: str) -> Iterator[Any]:
-    """A file has one, or else one on each line."""
+    """The JSON documents in a text. A file has a single one, or else one on each line."""
     at, decoder = 0, json.JSONDecoder()
     while start := _NOT_BLANK.search(text, at):
         node, at = decoder.raw_decode(text, start.start())
@@ -69,7 +69,7 @@ def _shapes(node: Any, names: tuple[str, ...], skipped: list[str]) -> Iterator[S
 
 
 def _classes(classification: Any) -> list[Any]:
-    """A derived class, such as "Tumor: DCIS", goes by its whole name and by each part."""
+    """The names of an object's class. A derived class, such as "Tumor: DCIS", goes by its whole name and each part."""
     if isinstance(classification, str) and classification.startswith("{"):  # HALO nests it as text
         classification = json.loads(classification)
     if isinstance(classification, dict):

@@ -29,7 +29,7 @@ class Pixels:
     Attributes:
         values: Grey levels, labels or indices in a palette; or colours, as 0xRRGGBB.
         coloured: Whether they are colours.
-        opacity: Of each, if that varies.
+        opacity: Each pixel's opacity; None if all have the same.
         palette: The colour of each index.
     """
 
@@ -40,7 +40,7 @@ class Pixels:
     calibration: Calibration | None = None
 
     def names(self, value: float) -> tuple[str, ...]:
-        """By which the regions of a value can be picked."""
+        """The names by which the regions of a pixel value can be picked: the number, its colour as #rrggbb, or both."""
         if self.coloured:
             return (f"#{int(value):06x}",)
         own = str(int(value)) if value == int(value) else f"{value:g}"
@@ -66,7 +66,7 @@ def _check(path: Path, pixels: int, is_stack: bool) -> None:
 
 
 def _is_stack(image: Any) -> bool:
-    """A TIFF's further images may be only smaller copies of its first."""
+    """Whether a file has a second image of the same size. A TIFF's further images may be only thumbnails."""
     if not getattr(image, "is_animated", False):
         return False
     size = image.size
@@ -104,7 +104,7 @@ def _as_numbers(colours: Any) -> Any:
 
 
 def _of_tiff(path: Path) -> Pixels:
-    """Pillow reads no 64-bit numbers, in which scikit-image gives its labels."""
+    """Read a TIFF that Pillow cannot, such as one with the 64-bit labels that scikit-image gives."""
     from tifffile import TiffFile, TiffFileError
 
     logging.getLogger("tifffile").addHandler(logging.NullHandler())
@@ -119,7 +119,11 @@ def _of_tiff(path: Path) -> Pixels:
 
 
 def _calibration(tags: Any) -> Calibration | None:
-    """From OME's description; or from the resolution, in the unit that ImageJ's description names, or in TIFF's own."""
+    """A pixel's size, from a TIFF's tags; None if the pixels are square and have no credible size.
+
+    It comes from OME's description; or from the resolution, in the unit that ImageJ's description names, or in TIFF's
+    own.
+    """
     description = str(tags.get(_DESCRIPTION, ""))
     stated = dict(re.findall(r'PhysicalSize([XY](?:Unit)?)="([^"]*)"', description))
     if stated.keys() >= {"X", "Y"}:

@@ -1,4 +1,4 @@
-"""Segmentation masks: images in which the tumour has another value than the ground."""
+"""Segmentation masks: images in which the tumour has another value than the ground, that is, the background."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -13,20 +13,20 @@ from dcis_fem.errors import InputError
 from dcis_fem.io.geometry.drawn_shapes import Drawing, Shape
 from dcis_fem.io.geometry.images import Pixels, read_pixels
 
-_FEW_VALUES = 32  # are always labels
+_FEW_VALUES = 32  # an image with no more distinct values than this is taken to hold labels, and not shades
 _MOST_LABELS = 100_000
 _MOST_EDGE_PIXELS = 2_000_000
-_FLAT = 0.5  # of the pixels of the rarer values: those that equal their neighbours, as labels do and shades do not
+_FLAT = 0.5  # values are labels if over this share of the rarer values' pixels equal their neighbours
 _TWO_TONES = 0.8  # the share of pixels near black or white in a mask whose edges were blurred or compressed
-_FEWEST_SHADES = 5  # of edges that were smoothed; fewer may be the labels of thin regions
-_FILLS_THE_FRAME = 0.9  # of the image
-_CLEAR = 0.1  # of the greatest opacity
+_FEWEST_SHADES = 5  # in a mask with smoothed edges; fewer values may be the labels of thin regions
+_FILLS_THE_FRAME = 0.9  # a tumour fills the frame if it covers more than this share of the image
+_CLEAR = 0.1  # a pixel is transparent up to this share of the greatest opacity
 
 
 def read_mask(path: Path) -> Drawing:
-    """A shape for each connected region of each value, named by that value. Those of the ground are only on request.
+    """A shape for each connected region of each value, named by that value. The ground's are taken only if named.
 
-    On a transparent ground, all that is opaque is one value. If that is not what is asked for, each colour is its own.
+    On a transparent ground, all opaque pixels count as one value. The drawing's `otherwise` then keeps colours apart.
     """
     pixels = read_pixels(path)
     if pixels.opacity is None:
@@ -93,7 +93,7 @@ def _are_labels(values: Any) -> bool:
 
 
 def _are_flat(values: Any) -> bool:
-    """Whether the values but for the two commonest lie in patches."""
+    """Whether the values other than the two commonest lie in patches, as labels do and shades do not."""
     (distinct, counts), own = np.unique(values, return_counts=True), values[:-1, :-1]
     rarer = ~np.isin(own, distinct[np.argsort(counts)[-2:]])
     return bool(rarer.any() and ((own == values[1:, :-1]) & (own == values[:-1, 1:]))[rarer].mean() > _FLAT)
@@ -123,14 +123,17 @@ def _in_two_tones(pixels: Pixels, name: str) -> tuple[Pixels, list[str]]:
 
 
 def _only_in_corners(region: Any) -> bool:
-    """Whether each of its parts that reaches the edge holds a corner, as round a tumour that fills the frame."""
+    """Whether a region meets the edge only in parts that hold a corner, as the ground round a frame-filling tumour."""
     parts = ndimage.label(region)[0]
     on_the_edge = set(_border(parts).tolist()) - {0}
     return bool(on_the_edge) and on_the_edge <= set(parts[[0, 0, -1, -1], [0, -1, 0, -1]].tolist())
 
 
 def _regions(inside: Any, box: tuple[slice, ...]) -> list[list[Array]]:
-    """Contours halfway between the pixels' centres, where the pixel in row i and column j has its corner at (j, i)."""
+    """The outline and the holes of each connected part of a region, which was cropped to `box`.
+
+    They run halfway between the pixels' centres. The pixel in row i and column j has its corner at (j, i).
+    """
     inside = np.pad(inside, 1)
     y, x = (np.arange(count) + side.start - 0.5 for count, side in zip(inside.shape, box, strict=True))
     contours = contourpy.contour_generator(x, y, inside, fill_type="OuterOffset").filled(0.5, 2)

@@ -26,7 +26,7 @@ class Block:
     """Cells of one family, such as "triangle". Each lists its corners, then the nodes along each side, then others.
 
     Attributes:
-        tags: For each name or number that a group of these cells has, their indices.
+        tags: The indices of the cells in each group, by the group's name or number.
     """
 
     family: str
@@ -57,7 +57,7 @@ class MeshData:
 def polygon_mesh(
     points: Array, faces: Sequence[Any] | NDArray[Any], tags: Mapping[str, ArrayLike] | None = None
 ) -> MeshData:
-    """From faces with any numbers of corners, and the indices of those that have each tag."""
+    """A mesh from faces with any numbers of corners. `tags` gives the indices of the faces that have each tag."""
     counts, blocks = np.fromiter(map(len, faces), int, len(faces)), []
     for corners in np.unique(counts[counts >= 3]).tolist():
         own = np.flatnonzero(counts == corners)
@@ -70,12 +70,12 @@ def polygon_mesh(
 
 
 def triangles_of(strips: Sequence[Any]) -> list[Any]:
-    """Every second triangle of a strip is listed backwards."""
+    """The triangles of some triangle strips. Every second one is reversed, so that all face the same way."""
     return [strip[first : first + 3][:: (-1) ** first] for strip in strips for first in range(len(strip) - 2)]
 
 
 def by_number(labels: Indices) -> dict[str, Indices]:
-    """The tags of cells that each have a number."""
+    """Tags from a label for each cell: the indices of the cells that have each label."""
     return {str(value): np.flatnonzero(labels == value) for value in np.unique(labels)[:_MOST_TAGS].tolist()}
 
 

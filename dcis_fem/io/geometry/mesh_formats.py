@@ -25,7 +25,7 @@ _FAMILIES = {"tri": "triangle", "qua": "quad", "lin": "line", "pol": "line", "te
 
 
 def load_libraries(path: Path) -> None:
-    """Called before memory is limited, since a library takes address space that is no part of reading."""
+    """Import the library for this file's format, before memory is limited: loading it takes address space."""
     if path.suffix.lower() in (".msh", ".gz"):
         try:
             import gmsh  # noqa: F401
@@ -54,7 +54,10 @@ def read(path: Path) -> MeshData:
 
 
 def _stl(path: Path) -> MeshData:
-    """meshio decodes text by the locale, and takes a byte-order mark for part of the first line. So it gets ASCII."""
+    """Read an STL file through meshio, from a copy that is in ASCII if the file is text.
+
+    meshio decodes text by the locale, and takes a byte-order mark for part of the first line.
+    """
     content = b"".join(chunks(path, MAX_BYTES))
     if re.search(rb"outer\s+loop\s+vertex", content[:_HEAD].replace(b"\0", b"")):  # without UTF-16's zeros
         content = read_text(path, MAX_BYTES).encode("ascii", errors="replace")
@@ -64,7 +67,10 @@ def _stl(path: Path) -> MeshData:
 
 
 def _gmsh_content(path: Path) -> bytes | None:
-    """The file as gmsh wrote it, before any editor; None if it is not gmsh's. gmsh would run other text as a script."""
+    """The bytes of a gmsh mesh, with any editor's change of encoding undone; None if the file is not gmsh's.
+
+    gmsh must not be given any other text, which it would run as a script.
+    """
     content = b"".join(chunks(path, MAX_BYTES))
     if not re.match(rb"\$MeshFormat\r?\n[\d.]+ 1 ", content):
         with contextlib.suppress(InputError):
@@ -88,7 +94,7 @@ def _by_gmsh(path: Path, content: bytes) -> MeshData:
         gmsh.initialize(readConfigFiles=False, interruptible=False)
         try:
             gmsh.open(str(copy))
-        except Exception:  # gmsh raises nothing narrower. It refuses some files that meshio writes, and reads.
+        except Exception:  # gmsh raises nothing narrower. It refuses some files that meshio writes and can read.
             return _by_meshio(copy, path.name)
     tags, coordinates, _ = gmsh.model.mesh.getNodes()
     order, blocks = np.argsort(tags), []
@@ -102,7 +108,7 @@ def _by_gmsh(path: Path, content: bytes) -> MeshData:
 
 
 def _physical_groups(gmsh: Any, kind: int, numbers: Indices) -> dict[str, Indices]:
-    """The tags of the faces of one kind."""
+    """For the faces of one element type, the indices of those in each physical group, by its name and its number."""
     tags: dict[str, Indices] = {}
     for _, group in gmsh.model.getPhysicalGroups(2):
         entities = gmsh.model.getEntitiesForPhysicalGroup(2, group)
@@ -113,7 +119,7 @@ def _physical_groups(gmsh: Any, kind: int, numbers: Indices) -> dict[str, Indice
 
 
 def _first_xdmf_grid(path: Path) -> MeshData | None:
-    """The mesh of a file with further grids for its tags or fields, as DOLFINx writes it and meshio does not read."""
+    """The first mesh in an XDMF file. DOLFINx adds further grids for tags or fields, which meshio does not read."""
     import h5py
     from defusedxml.ElementTree import fromstring
 
@@ -147,7 +153,7 @@ def _by_meshio(path: Path, name: str | None = None) -> MeshData:
 
 
 def _tags(mesh: meshio.Mesh, block: int) -> dict[str, Indices]:
-    """Of a block of faces: its named sets, and the values of its first data that are whole numbers."""
+    """The tags of a block of faces: its named sets, and the values of its first integer cell data."""
     if mesh.cells[block].dim != 2:
         return {}
     sets = {name: own[block] for name, own in mesh.cell_sets.items() if ":" not in name and len(own) > block}
@@ -163,6 +169,6 @@ def _tags(mesh: meshio.Mesh, block: int) -> dict[str, Indices]:
 
 
 def _family(name: str) -> str:
-    """For any order and spelling, "triangle", "quad", "line" or "tetra"; or else the name's first word."""
+    """A cell type's family, whatever its order and spelling: "triangle", "quad", "line", "tetra" or its first word."""
     name = name.lower().removeprefix("vtk_lagrange_")
     return "polygon" if name.startswith("polygon") else _FAMILIES.get(name[:3], name.split()[0])

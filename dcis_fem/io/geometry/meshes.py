@@ -13,7 +13,7 @@ from dcis_fem.geometry.domain import LARGEST
 from dcis_fem.geometry.roles import roles
 from dcis_fem.io.geometry.mesh_data import MAX_CELLS, MeshData
 
-# By a face's family and number of nodes: its corners, and the nodes within each of its sides.
+# By a face's family and number of nodes: how many corners it has, and how many nodes lie within each of its sides.
 _FACES = {
     **{("triangle", (order + 1) * (order + 2) // 2): (3, order - 1) for order in range(1, 7)},
     **{("quad", (order + 1) ** 2): (4, order - 1) for order in range(1, 7)},
@@ -21,7 +21,7 @@ _FACES = {
 }
 
 type FaceBlock = tuple[Indices, int, int]
-"""Cells, with their entry in _FACES."""
+"""Cells, their number of corners, and the number of nodes within each side."""
 
 
 def plane_domain(
@@ -30,10 +30,10 @@ def plane_domain(
     """The tumour inside the mesh's boundary. Its holes, whatever their tags, are the lumens, largest first.
 
     Args:
-        mesh: A flat one.
-        name: Its file's.
+        mesh: A flat mesh.
+        name: The name of its file, for messages.
         solid: Whether the outer loop is a free surface, and not a wall.
-        scale: The length of one of its units.
+        scale: The length of one of the mesh's units.
         keep: Whether the domain is to keep the mesh's own triangles.
         smoothing: The length below which a free boundary's details are removed; None to choose it from the edges.
     """
@@ -69,7 +69,10 @@ def _check_loops(polygons: list[Array], solid: bool, name: str) -> None:
 
 
 def _check_no_cell_is_missing(holes: list[Array], blocks: list[FaceBlock], name: str) -> None:
-    """A lumen has more sides than a cell. A duct's largest hole is its lumen, whatever its shape, and is not given."""
+    """Refuse a hole with no more sides than a cell, which is more likely a missing cell than a lumen.
+
+    A duct's largest hole is its lumen whatever its shape, so the caller leaves it out of `holes`.
+    """
     for hole in holes:
         if len(hole) <= max(corners for _, corners, _ in blocks):
             x, y = hole.mean(axis=0)
@@ -80,7 +83,7 @@ def _check_no_cell_is_missing(holes: list[Array], blocks: list[FaceBlock], name:
 
 
 def _flat_faces(mesh: MeshData, name: str) -> tuple[Array, list[FaceBlock]]:
-    """Plane points, and the mesh's faces, with no node or cell twice."""
+    """The mesh's nodes as points in the plane, and its faces, with repeated nodes and cells merged."""
     filled = [block for block in mesh.blocks if len(block.cells)]
     kinds = ", ".join(sorted({block.family for block in filled})) or "no cells"
     faces = [block for block in filled if block.dimension == 2]
@@ -120,7 +123,7 @@ def _sides(cells: Indices, corners: int, within: int, width: int) -> Indices:
 
 
 def _boundary_loops(sides: Indices, points: Array) -> list[Indices]:
-    """The anticlockwise chains of sides that belong to one cell only. A row is a vertex and its side's nodes."""
+    """The boundary's loops, anticlockwise. A row of a loop is a vertex, and then the nodes within the next side."""
     _, first, counts = np.unique(np.sort(sides[:, :2]) @ [len(points), 1], return_index=True, return_counts=True)
     neighbours: dict[int, dict[int, list[int]]] = {}
     for a, b, *between in sides[first[counts == 1]].tolist():

@@ -43,9 +43,9 @@ class Names(NamedTuple):
     """What a case says of the polygons that it wants.
 
     Attributes:
-        outer: A name of the outer one.
-        lumens: Names of inner ones. One name may stand for several.
-        patches: The same for those that are the tumour, within a wall.
+        outer: A name of the outer polygon.
+        lumens: Names of the lumens' polygons. One name may stand for several.
+        patches: Names of polygons that are themselves the tumour, as patches within a wall.
         solid: Whether the outer polygon is a free surface, and not a wall.
         crossing: Whether lumens may cross the wall.
     """
@@ -64,10 +64,10 @@ def read_outline(
 
     Args:
         paths: The files, each in any of the formats that the manual lists.
-        names: Of the polygons.
+        names: Which polygons to take.
         pixel_size: The length of one unit of the files, if the case gives it.
         smoothing: The length below which details are removed; None to choose it from the edges.
-        length_unit: The case's.
+        length_unit: The case's unit of length; empty if it has none.
     """
     drawings, picked = _picked([_checked(_drawing(path), path) for path in paths], names)
     check_count(count := len(picked.polygons) - 1)
@@ -98,7 +98,7 @@ def read_free_curves(
 ) -> tuple[list[Array], list[str]]:
     """The vertices of a tumour's free boundaries as drawn, and notes. The arguments are as for `read_outline`.
 
-    With no `names`, they are a solid tumour's surface and its holes; or a duct's lumens, with or without its wall.
+    With no `names`, the curves are a solid tumour's surface and holes, or a duct's lumens. A duct's wall is left out.
     """
     drawings = [_checked(_drawing(path), path) for path in paths]
     picker = Picker([shape for one in drawings for shape in one.shapes], all(one.in_pixels for one in drawings))
@@ -112,7 +112,7 @@ def read_free_curves(
 
 
 def _picked(drawings: list[Drawing], names: Names) -> tuple[list[Drawing], Picked]:
-    """By the first reading of the files that holds what is asked for. If none does, the error is the first one's."""
+    """Pick the polygons from the first reading of the files that has them. If none has, raise the first one's error."""
 
     def readings() -> Iterator[list[Drawing]]:
         yield drawings
@@ -135,7 +135,10 @@ def _picked(drawings: list[Drawing], names: Names) -> tuple[list[Drawing], Picke
 
 
 def _with_slits_closed(drawing: Drawing, also_open: bool) -> Drawing:
-    """A polygon that touches itself along a slit is a ring. One whose slit is `also_open` may be meant as a C."""
+    """Turn each polygon that touches itself along a slit into a ring with a hole.
+
+    With `also_open`, narrow open slits are closed too. That is a last resort, as such a polygon may be meant as a C.
+    """
 
     def closed(shape: Shape) -> Shape:
         ring, *holes = shape.rings
@@ -150,7 +153,7 @@ def _with_slits_closed(drawing: Drawing, also_open: bool) -> Drawing:
 
 
 def _scale(calibration: Calibration | None, given: float | None, length_unit: str) -> tuple[float, list[str]]:
-    """The length of a pixel's width, and a note. A case with no unit stays in pixels, unless those are not square."""
+    """A pixel's width in the case's unit, and a note. A case with no unit stays in pixels, unless they are oblong."""
     if calibration is None:
         return given or 1.0, []
     width, height, unit = calibration
@@ -164,7 +167,7 @@ def _scale(calibration: Calibration | None, given: float | None, length_unit: st
 
 
 def _drawing(path: Path) -> Drawing:
-    """The format is told from the content. Each reader is imported only for its own files."""
+    """Read a file of outlines, telling its format from its content. Each reader is imported only when needed."""
     check_file(path, MAX_BYTES)
     refuse_unread(path)
     with path.open("rb") as file:
@@ -204,7 +207,7 @@ def _drawing(path: Path) -> Drawing:
 
 
 def _members(path: Path) -> list[str]:
-    """Of a zip file; none for any other."""
+    """The names of the files in a zip archive; none if the file is no such archive."""
     if not (is_workbook(path) and zipfile.is_zipfile(path)):
         return []
     with zipfile.ZipFile(path) as archive:
@@ -220,7 +223,7 @@ def _zipped_json(path: Path, members: list[str]) -> list[str]:
 
 
 def _checked(drawing: Drawing, path: Path) -> Drawing:
-    """The drawing's polygons, each also named after its file."""
+    """Check a drawing's coordinates, keep its polygons, name each after the file too, and close any slits."""
     rings = [ring for shape in drawing.shapes for ring in shape.rings]
     if not all(ring.ndim == 2 and ring.shape[1] == 2 and (np.abs(ring) < LARGEST).all() for ring in rings):
         raise InputError(f"{path.name} has coordinates that are not pairs of finite numbers; export it again")

@@ -15,8 +15,8 @@ from dcis_fem.io.geometry.drawn_shapes import Shape
 
 # A hole is a speck, and no lumen, if it is tiny beside both the largest hole and the duct, or is a few pixels.
 _SPECK_OF_LUMEN, _SPECK_OF_DUCT, _SPECK_PIXELS = 0.02, 1e-3, 9.0
-_BESIDE = 0.05  # of its area: a shape that overlaps another by less lies beside it
-_SEAM = 0.02  # of the root of a duct's area: the notch that is closed where two labels meet the ground
+_BESIDE = 0.05  # a shape lies beside another if less than this share of its area overlaps it
+_SEAM = 0.02  # notches where two labels meet the ground are closed by this share of √(the duct's area)
 _SHOWN = 15
 _OWN = "its hole"
 
@@ -26,7 +26,7 @@ class Picked:
     """The outer polygon and then the lumens, or the patches; and notes on what was passed over.
 
     Attributes:
-        on_wall: Whether they are patches, or lumens of which some cross the wall.
+        on_wall: Whether the inner polygons are patches, or lumens of which some cross the wall.
     """
 
     polygons: list[Array]
@@ -35,7 +35,7 @@ class Picked:
 
 
 class Picker:
-    """Picks by name, or else the only tumour that there is.
+    """Picks a tumour's polygons by their names; with no names, it finds the only tumour that the shapes make.
 
     Args:
         shapes: The shapes of all files. The last two names of each are its file's stem with its number, and the stem.
@@ -48,7 +48,7 @@ class Picker:
         self._uses = Counter(name for shape in shapes for name in set(shape.names))
 
     def duct(self, wall: str | None, lumens: Sequence[str]) -> Picked:
-        """A wall with at least one lumen."""
+        """Pick a wall and at least one lumen inside it."""
         outers, inners = self._called(wall), self._all_called(lumens)
         if wall and lumens and len(outers) == 1 and len(inners) == len(lumens) and outers[0] not in inners:
             return self._as_named(outers[0], inners)
@@ -71,7 +71,7 @@ class Picker:
     def on_wall(
         self, wall: str | None, lumens: Sequence[str], patches: Sequence[str], crossing: Crossing
     ) -> Picked | None:
-        """A wall with patches, or with lumens that reach it; None if there are neither.
+        """Pick a wall with patches, or with lumens that reach it; None if there are neither.
 
         In a mask, the labels of the tumour and of the lumen lie side by side. The wall then goes round both.
         """
@@ -111,7 +111,7 @@ class Picker:
         return Picked([ring, *(one.rings[0] for one in inners)], notes, on_wall=True)
 
     def solid(self, surface: str | None, lumens: Sequence[str]) -> Picked:
-        """A polygon with its own holes. Others inside it may mark anything, so they are holes only if named."""
+        """Pick a solid tumour and its holes. Other polygons inside it may mark anything, so are holes only if named."""
         inners = self._all_called(lumens) if lumens else []
         outers = [shape for shape in self._called(surface) if shape not in inners]
         if len(outers) != 1:
@@ -125,7 +125,7 @@ class Picker:
         return picked
 
     def free(self, names: Sequence[str], solid: bool) -> Picked:
-        """Just the free boundaries. In a duct, a shape with holes or with others inside it is the wall."""
+        """Pick only the free boundaries. In a duct, a shape with holes or with others inside it is the wall."""
         shapes = self._all_called(names)
         outers = shapes if solid else list(self._rings(shapes, shapes, own_holes=True))
         if len(outers) > 1 and not (solid and names):
@@ -148,11 +148,11 @@ class Picker:
         return list(dict.fromkeys(shape for name in names for shape in self._called(name))) or self._shapes
 
     def _label(self, shape: Shape) -> str:
-        """A name that no other shape has."""
+        """A shape's name for a message, in quotes: one that no other shape has, if possible."""
         return repr(next((name for name in shape.names if self._uses[name] == 1), shape.names[0]))
 
     def _called(self, name: str | None) -> list[Shape]:
-        """A shape's own names count before those of its file, and letter case only if it must."""
+        """The shapes with a name. Their own names are tried before their file's, and exact letter case first."""
         if name is None:
             return self._shapes
         found = (
@@ -169,7 +169,7 @@ class Picker:
         return _listed([self._label(shape) for shape in shapes[: _SHOWN + 1]])
 
     def _rings(self, outers: list[Shape], inners: list[Shape], own_holes: bool) -> dict[Shape, list[tuple[str, Array]]]:
-        """Each outer shape that has holes, or else inner shapes within it; with those, by name."""
+        """The outer shapes that make a ring, each with its named holes: its own, or else the inner shapes within it."""
         rings = {}
         index = shapely.STRtree([shapely.MultiPoint(shape.rings[0]) for shape in inners])
         apart: list[tuple[Shape, Shape]] = []
@@ -211,7 +211,7 @@ class Picker:
             )
 
     def _crossing(self, outers: list[Shape]) -> Picked:
-        """Two shapes that cross, for the duct's check to say where; and otherwise an error."""
+        """When no ring was found, raise an error; or return two shapes that cross, so that a later check says where."""
         shapes = self._shapes
         if len(shapes) == 2 and shapely.intersects(*(shapely.LinearRing(shape.rings[0]) for shape in shapes)):
             self._check_planes(*shapes)

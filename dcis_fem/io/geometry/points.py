@@ -13,17 +13,17 @@ from dcis_fem.io.geometry.drawn_shapes import Drawing, Shape, named
 from dcis_fem.io.tables.cells import CellKind, kind_of, tidy
 from dcis_fem.io.tables.table import read_table
 
-_MOST_LISTED = 100_000  # rows of whole curves
+_MOST_LISTED = 100_000  # the most rows in a table that has a whole curve in each
 _LIST = re.compile(r"[\[(]?\s*-?[\d.]+(\s*,\s*-?[\d.]+){2,}\s*[\])]?")
 
 
 def read_points(path: Path, text: str) -> Drawing:
-    """A table with one point a row; or one with a curve in each row, whose cells list all its x and all its y."""
+    """Read a table with one point a row; or with a curve in each row, whose cells list all its x and all its y."""
     return Drawing(list(_listed_shapes(text)) or list(_shapes(path)), on_image=False, in_pixels=False)
 
 
 def _listed_shapes(text: str) -> Iterator[Shape]:
-    """As the Digital Slide Archive's tools write contours."""
+    """The shapes of a table with a whole curve in each row, as the Digital Slide Archive's tools write contours."""
     header, *lines = text.split("\n") if text.count("\n") < _MOST_LISTED else [""]
     separator = next((mark for mark in "\t;" if mark in header), ",")
     for row in csv.reader(filter(None, lines), delimiter=separator) if re.search("(?i)x.*y", header) else ():
@@ -37,7 +37,10 @@ def _listed_shapes(text: str) -> Iterator[Shape]:
 
 
 def _shapes(path: Path) -> Iterator[Shape]:
-    """Curves are told apart by a column of names; failing that, by blank lines or by a return to their first point."""
+    """The shapes of a table with one point a row.
+
+    Curves are told apart by a column of names; failing that, by blank lines or by a return to their first point.
+    """
     table = read_table(path, divide=False)
     numeric = [column for column in table.columns if column.kind == CellKind.NUMBER]
     named = [column for axis in "xy" for column in numeric if re.match(rf"{axis}(?![a-z])", column.name, re.I)]

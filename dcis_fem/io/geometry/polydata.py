@@ -37,7 +37,7 @@ def read_vtp(path: Path) -> MeshData:
 
 
 class _XmlFile:
-    """Its arrays are in text, in Base64 or raw; within the XML or after it; and packed or not."""
+    """A VTK XML file. Its arrays may be text, Base64 or raw; within the XML or after it; and compressed or not."""
 
     def __init__(self, path: Path) -> None:
         content, self._appended, self._raw = b"".join(chunks(path, MAX_BYTES)), b"", False
@@ -64,7 +64,8 @@ class _XmlFile:
             stored = stored if self._raw else _decoded(stored.partition(b"<")[0])
         else:
             stored = _decoded(element.text.encode())
-        # The header is the number of bytes; or that of the blocks, two sizes unpacked, and each block's size.
+        # The header holds the number of bytes. For compressed data it holds the number of blocks, two uncompressed
+        # sizes, and then each block's compressed size.
         first = int(np.frombuffer(stored, self._size, 1)[0])
         sizes = np.frombuffer(stored, self._size, 3 + first)[3:].tolist() if self._unpack else [first]
         ends = np.cumsum([(3 + first if self._unpack else 1) * self._size.itemsize, *sizes]).tolist()
@@ -73,7 +74,7 @@ class _XmlFile:
 
 
 def _decoded(text: bytes) -> bytes:
-    """A header and its data may be encoded apart, each with its own padding."""
+    """Decode Base64, in which a header and its data may have been encoded apart, each with its own padding."""
     return b"".join(map(base64.b64decode, re.findall(rb"[^=]+=*", b"".join(text.split()))))
 
 
@@ -82,7 +83,7 @@ def is_polydata(path: Path) -> bool:
 
 
 def read_legacy(path: Path) -> MeshData:
-    """Of either layout: cells that each start with their length, or OFFSETS and CONNECTIVITY from version 5 on."""
+    """Read POLYDATA from a .vtk file. Each cell starts with its length, or from version 5 on there are OFFSETS."""
     content = b"".join(chunks(path, MAX_BYTES))
     binary, at = bool(re.search(rb"(?im)^\s*BINARY\s*$", content[:4096])), 0
 

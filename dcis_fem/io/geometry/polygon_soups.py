@@ -33,7 +33,7 @@ def _rows(path: Path) -> Iterator[list[str]]:
 
 
 def read_obj(path: Path) -> MeshData:
-    """Each group is a tag, by its number from 0 and by its names; and so is each object."""
+    """Read an OBJ file. Each group is a tag, by its number from 0 and by its names. Objects' names are tags too."""
     points: list[list[str]] = []
     faces: list[list[int]] = []
     tags: dict[str, list[int]] = {}
@@ -52,13 +52,13 @@ def read_obj(path: Path) -> MeshData:
 
 
 def read_off(path: Path) -> MeshData:
-    """Also COFF, NOFF and the like, whose colours and normals follow the coordinates."""
+    """Read an OFF file; or COFF, NOFF and the like, whose colours and normals follow the coordinates."""
     rows = list(_rows(path))
     if "BINARY" in rows[0]:
         raise InputError(f"{path.name} is binary OFF, which is not read; save it as text, or as PLY or STL")
     kind = re.match(r"(?:([STCN4n]*)OFF)?", first := " ".join(rows[0]))
     assert kind is not None
-    rows = list(filter(None, [first[kind.end() :].split(), *rows[1:]]))["n" in kind[0] :]  # nOFF first says 3
+    rows = list(filter(None, [first[kind.end() :].split(), *rows[1:]]))["n" in kind[0] :]  # nOFF has a line for n
     (points, faces), rows = map(int, rows[0][:2]), rows[1:]
     if len(rows) < points + faces:
         raise InputError(
@@ -70,7 +70,7 @@ def read_off(path: Path) -> MeshData:
 
 @dataclass
 class _Element:
-    """Of a PLY file. Each property has its name, its type, and the type of its length if it is a list."""
+    """An element in a PLY header. Each property has its name, its type, and the type of its length if it is a list."""
 
     name: str
     count: int
@@ -78,7 +78,7 @@ class _Element:
 
 
 class _Numbers:
-    """The body of a PLY file. That of one in text is first turned into doubles."""
+    """Reads the numbers in the body of a PLY file, in order. A body in text is first turned into doubles."""
 
     def __init__(self, body: bytes, order: str | None) -> None:
         self._body = body if order else np.array(body.split(), dtype=float).tobytes()
@@ -120,7 +120,7 @@ class _Numbers:
 
 
 def read_ply(path: Path) -> MeshData:
-    """The faces' first whole-numbered property gives their tags."""
+    """Read a PLY file. The faces' first integer property gives their tags."""
     content = b"".join(chunks(path, MAX_BYTES))
     if not re.search(rb"format\s+binary", content[:4096]):
         content = read_text(path, MAX_BYTES).encode()
@@ -142,7 +142,7 @@ def read_ply(path: Path) -> MeshData:
     points = np.hstack([read["vertex"][axis] for axis in "xyz"]).astype(float)
     corners = next(name for name, _, length in face.properties if length and name.startswith("vertex_ind"))
     whole = [name for name, code, length in face.properties if not length and code not in "fd"]
-    if face.name == "tristrips":  # which are parted by −1
+    if face.name == "tristrips":  # the strips are separated by −1
         listed = np.concatenate([np.append(row, -1) for row in read[face.name][corners]])
         strips = np.split(listed, np.flatnonzero(listed < 0))
         return polygon_mesh(points, triangles_of([strip[strip >= 0] for strip in strips]))

@@ -1,4 +1,4 @@
-"""The closed surfaces in some 3D files, with their tags."""
+"""The skin of 3D files: their closed surfaces, or the boundary of their tetrahedra, with the faces' tags."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -23,8 +23,8 @@ class Skin:
     """Closed shells of triangles, each turned outwards.
 
     Attributes:
-        shells: The one that each triangle is in.
-        tags: The indices of the triangles that have each.
+        shells: For each triangle, a label of the shell that it is in.
+        tags: For each tag, the indices of the triangles that have it.
         tetrahedra: The cells within, if the file has any.
         notes: What was repaired.
     """
@@ -127,7 +127,10 @@ def _triangles(blocks: list[Block]) -> tuple[Indices, dict[str, Indices]]:
 def _turning_notes(
     name: str, points: Array, triangles: Indices, shells: Indices, turned: NDArray[np.bool_]
 ) -> tuple[str, ...]:
-    """A shell within another may face either way: it is a cavity, or a body of its own."""
+    """A note if some faces, or the largest shell, had to be turned over.
+
+    A shell within another gets no note, since it may face either way: as a cavity, or as a body of its own.
+    """
     shares = np.bincount(shells, turned) / np.bincount(shells)
     if ((shares > 0) & (shares < 1)).any():
         return (f"Some faces of {name} were turned the other way from their neighbours, and were turned over.",)

@@ -27,7 +27,7 @@ def read_slide_xml(text: str) -> Drawing:
 
 
 def _number(text: str) -> float:
-    """These programs write numbers in the user's locale."""
+    """Parse a number that may have a decimal comma, as these programs write numbers in the user's locale."""
     return float(text.replace(",", "."))
 
 
@@ -54,7 +54,7 @@ def _catmull_rom(points: Array) -> Array:
 
 
 def _regions(root: Any, skipped: list[str]) -> Iterator[Shape]:
-    """Of ImageScope and HALO. A negative region is a hole in the region of its layer that holds it."""
+    """The shapes of ImageScope and HALO. A negative region is a hole in the region of its layer that holds it."""
     for layer in root.iter("Annotation"):
         positive: list[Shape] = []
         negative: list[Shape] = []

@@ -1,4 +1,4 @@
-"""A tumour in space from a user's tetrahedra, or from closed surfaces."""
+"""A tumour in 3D, from a user's tetrahedra or from closed surfaces."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -36,8 +36,8 @@ def space_domain(
     """The tumour inside the largest surface. The others are its lumens: those with tags first, and then the largest.
 
     Args:
-        meshes: By their files' names: tetrahedra that fill the tumour, or closed surfaces.
-        tags: Which faces are what.
+        meshes: Tetrahedra that fill the tumour, or closed surfaces, by the names of their files.
+        tags: Which faces are the outer surface, the lumens and the ends.
         solid: Whether the outer surface is free, and not a wall.
         scale: The length of one of the files' units.
         keep: Whether the domain is to keep the given tetrahedra.
@@ -70,7 +70,8 @@ def free_points(
 ) -> tuple[Array, list[str]]:
     """The vertices on a tumour's free surfaces, and notes. The arguments are as for `space_domain`.
 
-    With no `tags`, those are all of a solid tumour's; or a duct's lumens, if the files hold its wall and its ends too.
+    With no `tags`, all of a solid tumour's surfaces are free. So are a duct's, except its wall and its ends if the
+    files hold those too.
     """
     if flat := [name for name, mesh in meshes.items() if mesh.is_flat]:
         raise InputError(f"{flat[0]} holds a plane figure, and this tumour is in 3D; give a closed surface")
@@ -84,14 +85,14 @@ def free_points(
 
 
 def _unclaimed(skin: Skin, tags: Tags) -> NDArray[np.bool_]:
-    """The ends: what is left if the wall and the lumens have tags, and otherwise the faces that look like ends."""
+    """Which triangles are sealed ends: all others if the wall and the lumens have tags, or else those that look so."""
     if tags.outer and tags.lumens:
         return ~skin.tagged([*tags.outer, *tags.lumens])
     return inferred_ends(skin.points, skin.triangles, skin.shells)
 
 
 def _in_order(skin: Skin, ends: NDArray[np.bool_], tags: Tags, solid: bool) -> list[Indices]:
-    """The triangles of each boundary, turned out of what it encloses."""
+    """The triangles of each boundary, with outward normals: the outer one, tagged lumens, then the rest by size."""
     rest = np.flatnonzero(~ends)
     pieces = groups(twins(skin.triangles[rest]) // 3, len(rest))
     check_count(int(pieces.max(initial=0)))
@@ -120,7 +121,7 @@ def _in_order(skin: Skin, ends: NDArray[np.bool_], tags: Tags, solid: bool) -> l
 
 
 def _flattened_rims(surfaces: list[Surface]) -> list[Surface]:
-    """The surfaces with their rims exactly in the planes of the outer one's."""
+    """The surfaces with each rim made exactly flat. A lumen's rim goes into the plane of the end on which it opens."""
     flattened = []
     for surface in surfaces:
         points = surface.points.copy()

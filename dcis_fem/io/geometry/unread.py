@@ -1,4 +1,4 @@
-"""Formats that users have and that are not read. Each is named as such, with the way to one that is."""
+"""File formats that are recognised but not read. The error names the format, and says what to export instead."""
 
 from pathlib import Path
 
@@ -25,7 +25,7 @@ _BY_SUFFIX = {f".{suffix}": kind for kind, suffixes in _KINDS.items() for suffix
 
 
 def suffix_of(path: Path) -> str:
-    """In lower case, and without that of gzip."""
+    """A file's suffix in lower case, ignoring a final .gz."""
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 

@@ -1,4 +1,4 @@
-"""What all pictures share."""
+"""What all pictures share: the figure and where it goes, colours, legends and labels."""
 
 import textwrap
 import warnings
@@ -23,7 +23,7 @@ from dcis_fem.runtime.turns import in_turn
 
 BLUE, RED, GREY = "#1f5fa8", "#c8372d", "#7a8594"
 PROBE_STYLE = {"color": RED, "markeredgecolor": "white", "markersize": 8, "zorder": 5}
-_COMPRESSION = 3  # of 9. The usual 6 takes twice as long, to save a tenth.
+_COMPRESSION = 3  # PNG's level, of 9. The usual 6 takes twice as long, to save a tenth of the size.
 _LETTER_WIDTH, _HANDLE_WIDTH, _LINE_HEIGHT = 0.095, 0.8, 0.23  # in a legend, in inches, and on the safe side
 _LONGEST_LINE, _MOST_LINES = 44, 3  # of a label
 _MOST_DOTS, _MOST_BARS = 3000, 60  # in one series
@@ -33,13 +33,13 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.formatter.limits": (-3, 5),
     "legend.frameon": False,
-    "axes.titley": 1.0,  # to find that by itself, Matplotlib would measure every tick
+    "axes.titley": 1.0,  # to place a title by itself, Matplotlib would measure every tick
 }
 
 
 @dataclass
 class Screen:
-    """A target for `plot()`: the user's own axes, or else a new figure of pyplot's, whose axes are then left here."""
+    """Where `plot()` draws: in the user's `axes`, or if they are None in a new pyplot figure, whose axes it keeps."""
 
     axes: Any = None
 
@@ -56,11 +56,11 @@ def canvas(
 
     Args:
         target: Where the picture goes.
-        width: In inches.
-        height: The same.
-        rows: Of axes.
-        columns: The same.
-        layout: For Matplotlib's `subplots`.
+        width: The figure's width, in inches.
+        height: Its height, in inches.
+        rows: The number of rows of axes.
+        columns: The number of columns of axes.
+        layout: Further arguments of Matplotlib's `subplots`.
     """
     figure = _figure_for(target, (width, height))
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
@@ -77,7 +77,10 @@ def canvas(
 
 
 def _figure_for(target: Target | None, size: tuple[float, float]) -> Any:
-    """Call this outside `rc_context`, which would undo the settings that a notebook makes at pyplot's first figure."""
+    """A new figure for the target; None if the user gave axes.
+
+    Call this outside `rc_context`, which would undo the settings that a notebook makes at pyplot's first figure.
+    """
     if not isinstance(target, Screen):
         return Figure(size, dpi=110, layout="constrained")
     from matplotlib import pyplot
@@ -102,7 +105,7 @@ def shown(picture: Picture, axes: Any) -> Any:
 
 
 def legend_below(figure: Any, *entries: Any, **style: Any) -> None:
-    """A figure's legend. Only a constrained layout can make space for it, and a user's own may have another."""
+    """Put a legend at the foot of a figure: outside the axes if its layout is constrained, as a user's may not be."""
     figure.legend(*entries, loc="outside lower center" if figure.get_constrained_layout() else "lower center", **style)
 
 
@@ -115,13 +118,13 @@ def legend_shape(labels: Sequence[str], width: float) -> tuple[int, float]:
 
 
 def wrapped(label: str) -> str:
-    """A user's label as a legend shows it. Matplotlib would hide one that starts with an underscore."""
+    """A user's label, wrapped for a legend. A leading underscore is masked, or Matplotlib would hide the label."""
     lines = textwrap.wrap(label, _LONGEST_LINE, max_lines=_MOST_LINES, placeholder=" …") or [""]
     return "\u200b" * label.startswith("_") + "\n".join(lines)
 
 
 def colours(count: int) -> list[Any]:
-    """One for each of some arms."""
+    """A colour for each of `count` arms or series."""
     if count == 1:
         return [BLUE]
     dark, light = (matplotlib.colormaps["tab20"](np.arange(first, 20, 2)) for first in (0, 1))
@@ -134,7 +137,7 @@ def colours(count: int) -> list[Any]:
 
 
 def draw_measurements(axes: Any, places: Array, values: Array, colour: Any, marker: str = "o") -> None:
-    """Replicates as their mean and standard deviation, over faint dots; lone measurements as dots."""
+    """Draw replicates as their mean and standard deviation, over faint dots; and lone measurements as dots."""
     distinct, sets, counts = np.unique(places, return_inverse=True, return_counts=True)
     shown, has_replicates = thinned(len(places), _MOST_DOTS), counts.max(initial=0) > 1 and len(distinct) <= _MOST_BARS
     if not has_replicates:
@@ -159,7 +162,7 @@ def draw_measurements(axes: Any, places: Array, values: Array, colour: Any, mark
 
 
 def rendered(figure: Figure) -> Image.Image:
-    """Laid out and drawn, once each. From then on its layout stays as it is."""
+    """Lay out and draw a figure, once, and return its pixels. Its layout is frozen from then on."""
     surface = FigureCanvasAgg(figure)
     surface.draw()
     figure.set_layout_engine("none")
@@ -182,5 +185,5 @@ def log_ticks(axis: Any) -> None:
 
 
 def thinned(count: int, most: int) -> slice:
-    """Evenly spaced ones among `count` samples, no more than `most` of them."""
+    """A slice that takes at most `most` of `count` samples, evenly spaced."""
     return slice(None, None, max(ceil(count / most), 1))

@@ -1,4 +1,4 @@
-"""Cut-away views of a tumour in space. Triangles are painted from the back, so no display or GPU is needed."""
+"""Cut-away views of a tumour in 3D. Triangles are painted from back to front, so no display or GPU is needed."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -33,11 +33,11 @@ class Cutaway:
         axes.set_axis_off()
 
     def _seen(self, points: Array) -> Array:
-        """Places on the screen, and then the height above it."""
+        """Points in the screen's coordinates: to the right, up, and towards the viewer."""
         return (points - self.cut.origin) @ self._screen.T
 
     def include(self, points: Array) -> None:
-        """Widen the view to hold what is left of these points."""
+        """Widen the view to hold these points, after moving those in front of the cut back onto it."""
         behind = points - np.maximum(self.cut.local(points)[:, 2:], 0) * self.cut.axes[2]
         self._axes.update_datalim(self._seen(behind)[:, :2])
         self._axes.autoscale_view()
@@ -63,7 +63,7 @@ class Cutaway:
         return [painted, self._lines(self.cut.lines(frame.points, frame.triangles), "black", 0.6)]
 
     def cells(self, frame: Frame) -> None:
-        """A cut through tetrahedra would show nothing of their shape."""
+        """Draw nothing: a cut through tetrahedra would show nothing of their shape."""
 
     def level(self, frame: Frame, level: float, colour: str) -> None:
         section = self.cut.section(np.column_stack([frame.points, frame.sigma]), frame.tetrahedra).reshape(-1, 4)
@@ -86,7 +86,7 @@ class Cutaway:
         return lines
 
     def first_shape(self) -> None:
-        """The lumens whole, in what is left of the outer boundary."""
+        """Draw the tumour at the start. If it has lumens, they are drawn whole, and the outer boundary is cut open."""
         parts = []
         for sheet in self._case.problem.space.boundaries:
             surface, colour = sheet.surface, _FREE if sheet.role.free else _WALL
@@ -98,7 +98,7 @@ class Cutaway:
         self._paint(corners, corners[..., 3:])
 
     def mesh(self, outlines: Array, free: Indices) -> None:
-        """Curved faces, each given by points round it. Those with the indices `free` are on a free boundary."""
+        """Draw a mesh's curved faces, each given by points round it. `free` indexes those on a free boundary."""
         normals = unit(np.cross(outlines, np.roll(outlines, -1, axis=1)).sum(axis=1))
         colours = np.tile(_WALL, (len(outlines), 1))
         colours[free] = _FREE

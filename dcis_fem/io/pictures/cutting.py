@@ -1,4 +1,7 @@
-"""Cutting a tumour in space open along a plane. A corner is a row: its place, and then any values that it carries."""
+"""Cutting a 3D tumour open along a plane.
+
+Each row of `corners` is a vertex: its x, y and z, and then any values to interpolate onto the cut.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -20,7 +23,7 @@ class Cut(NamedTuple):
 
     @classmethod
     def through(cls, problem: Problem) -> "Cut":
-        """The plane in which the tumour lies flattest; of several such, that through the first probe."""
+        """The plane in which the tumour lies flattest; if none stands out, one through the first probe."""
         outer = problem.space.outer
         offsets = outer.points - outer.centre
         variances, principal = np.linalg.eigh((offsets.T * outer.weights) @ offsets)
@@ -49,11 +52,11 @@ class Cut(NamedTuple):
         return np.concatenate([*tips, quads[:, :3], quads[:, [0, 2, 3]]])
 
     def lines(self, corners: Array, triangles: Indices) -> Array:
-        """The segments in which it cuts some triangles."""
+        """The segments in which the plane cuts some triangles."""
         return where_zero(corners, self._heights(corners), triangles)
 
     def behind(self, corners: Array, triangles: Indices) -> Array:
-        """What lies behind it of some triangles, shaped (triangles, 3, columns)."""
+        """The parts of some triangles that lie behind the plane, as triangles shaped (triangles, 3, columns)."""
         cut = partial(_along_edges, corners, self._heights(corners), triangles)
         whole, tips = cut(3, [(0, 0), (1, 1), (2, 2)]), cut(1, [(0, 0), (0, 1), (0, 2)])
         quads = cut(2, [(0, 0), (1, 1), (1, 2), (0, 2)])
@@ -67,7 +70,10 @@ def where_zero(corners: Array, heights: Array, triangles: Indices) -> Array:
 
 
 def _along_edges(corners: Array, heights: Array, cells: Indices, below: int, edges: list[tuple[int, int]]) -> Array:
-    """For the cells with so many corners below zero, where some edges reach it. Corners count from the lowest."""
+    """Where the height is zero on some edges, in each cell that has exactly `below` corners of negative height.
+
+    An edge is a pair of a cell's corners, numbered from the lowest. A pair (i, i) gives that corner itself.
+    """
     cells = cells[(heights[cells] < 0).sum(axis=1) == below]
     cells = np.take_along_axis(cells, np.argsort(heights[cells], axis=1), axis=1)
     start, end = (cells[:, ends] for ends in np.transpose(edges))

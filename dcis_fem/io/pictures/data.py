@@ -38,8 +38,8 @@ def draw_table(points: Columns, curves: Columns | None, units: Units, target: Ta
 
     Args:
         points: The columns of data-fit.csv.
-        curves: Those of data-curves.csv. Without them, the fit is drawn at the data.
-        units: The case's.
+        curves: The columns of data-curves.csv. Without them, the fit is drawn only at the data's points.
+        units: The case's units.
         target: Where the picture goes.
     """
     conditions = {name: own for name, own in points.items() if name not in NOT_CONDITIONS}
@@ -99,7 +99,7 @@ def _abscissa_label(name: str, units: Units) -> str:
 
 
 def draw_section(run: Run, target: Target) -> None:
-    """σ in the run's last frame, with the edge of the region below each level."""
+    """Draw σ in the run's last frame, with a contour at each of the case's levels."""
     frame, case = run.frames[-1], run.case
     with canvas(target, 6.4, 5.8) as axes:
         view = view_of(axes, case)

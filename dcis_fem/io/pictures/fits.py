@@ -1,4 +1,4 @@
-"""Pictures of recoveries."""
+"""Pictures of a fit: its law, its traces and its geometry; and the paper's figure of the homotopy."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -39,7 +39,7 @@ def fit_pictures(fit: Fit) -> dict[str, Picture]:
 
 
 def measurement_pictures(tables: Mapping[str, Columns], units: Units) -> dict[str, Picture]:
-    """Those of the traces and the tables of data with their fits, which need only a fit's tables."""
+    """The pictures of traces and of tables of data with their fits, by name. They need only a fit's tables."""
     pictures: dict[str, Picture] = {}
     if traces := all_numbered("fit", tables):
         pictures["fit"] = partial(_traces, traces, all_numbered("fit-band", tables), units)
@@ -68,7 +68,7 @@ def _geometries(ducts: Sequence[Case], target: Target) -> None:
 
 
 def draw_samples(trace: Trace, target: Target) -> None:
-    """A trace by itself."""
+    """Draw a trace's samples, with no fit."""
     with canvas(target, 6.5, 3.8) as axes:
         shown = thinned(len(trace), _MOST_DOTS)
         axes.plot(trace.times[shown], trace.values[shown], ".", markersize=4)
@@ -108,7 +108,7 @@ def _traces(traces: Sequence[Columns], bands: Sequence[Columns], units: Units, t
 
 
 def draw_homotopies(fits: Sequence[Fit], path: Path) -> None:
-    """The paper's figure: the laws above, and below e₂ at each level with the factor by which it fell."""
+    """Draw the paper's figure: each law, over its error e₂ at each homotopy level and the factor by which e₂ fell."""
     with canvas(path, 4.4 * len(fits), 7, 2, len(fits), squeeze=False) as grid:
         for fit, (above, below) in zip(fits, grid.T, strict=True):
             case = fit.cases[0]

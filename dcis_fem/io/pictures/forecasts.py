@@ -45,7 +45,7 @@ def forecast_pictures(tables: Tables, summary: Summary) -> dict[str, Picture]:
 
 
 def _rows(columns: Columns | None, **wanted: Any) -> dict[str, Array]:
-    """Those with some values in some columns. A table of one arm has no column for it."""
+    """The rows that have the wanted values. A column that is absent, as "arm" is with one arm, sets no condition."""
     arrays = {name: np.asarray(own) for name, own in (columns or {}).items()}
     equal = [arrays[name] == value for name, value in wanted.items() if name in arrays]
     return {name: own[np.all(equal, axis=0)] if equal else own for name, own in arrays.items()}
@@ -90,12 +90,12 @@ def _band(axes: Any, rows: Mapping[str, Array], limits: tuple[str, str], colour:
 
 
 def _end_of(summary: Summary, *arms: str) -> float:
-    """When the model first ends in some arms, at the best fit."""
+    """The earliest time at which the best fit's model ends in any of these arms; infinity if it never does."""
     return min((one["time"] or np.inf for one in summary["events"] if one["arm"] in arms), default=np.inf)
 
 
 def _best_fit(axes: Any, rows: Mapping[str, Array], colour: Any, end: float) -> None:
-    """It is dotted after the model has ended."""
+    """Draw the best fit's curve, dotted after the time `end` at which the model has ended."""
     times, values, count = rows["t"], rows["value"], int(np.sum(rows["t"] <= end))
     axes.plot(times[: count + 1], values[: count + 1], "-" if len(times) > 1 else "_", color=colour, linewidth=1.5)
     axes.plot(times[count:], values[count:], ":", color=colour, linewidth=1.5)
@@ -188,7 +188,7 @@ def _enclosed(curves: Sequence[Array]) -> Any:
 
 
 def draw_ranking(columns: Columns, target: Target) -> None:
-    """Each fit's ΔAICc, and its cross-validated error with the standard error of its gap to the least."""
+    """Draw each fit's ΔAICc, and its cross-validated error. A bar is the standard error of its gap to the least."""
     names, places = [wrapped(str(name)) for name in columns["fit"]], np.arange(len(columns["fit"]))
     with canvas(target, 8, 1.4 + 0.5 * len(names), 1, 2, sharey=True) as (left, right):
         left.bar_label(left.barh(places, columns["delta_aicc"], 0.6, color=BLUE), fmt="%.1f", padding=3)

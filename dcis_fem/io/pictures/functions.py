@@ -14,19 +14,19 @@ from dcis_fem.results.functions import NamedFit
 from dcis_fem.results.status import FitStatus
 
 LAW_SIZE = 7, 4.2
-"""Of the picture of a law or a function, in inches."""
+"""The width and height of the picture of a law or a function, in inches."""
 _HEADROOM = 0.15  # of the curve's own range
 
 
 def law_title(status: str, is_free: bool) -> str:
-    """It says so if the fit is not to be trusted."""
+    """The title of a law's picture, which warns if the fit is not to be trusted."""
     if status != FitStatus.COMPLETED:
         return f"Not a result: {status.replace('_', ' ')}"
     return "Recovered law" if is_free else "Fitted law, of the case's own form"
 
 
 def draw_law(axes: Any, columns: Columns, units: Units) -> None:
-    """From the columns of law-extended.csv, or of law.csv if there is no band."""
+    """Draw a recovered law from the columns of law-extended.csv, or of law.csv if there is no band."""
     sigma, law = columns["sigma"], columns["f"]
     axes.plot(sigma, law, "--", color=RED, linewidth=2, label="recovered")
     if "extrapolated" in columns:
@@ -36,7 +36,7 @@ def draw_law(axes: Any, columns: Columns, units: Units) -> None:
     rate = f"{units.sigma} per {units.time}" if units.sigma and units.time else None
     axes.set(xlabel=labelled("σ", units.sigma), ylabel=labelled("f(σ)", rate))
     low, quarter, high = np.interp(np.quantile(sigma, [0, 0.3, 1]), sigma, law)
-    corner = "lower right" if quarter - low > 0.6 * (high - low) else "upper left"  # whichever the law leaves free
+    corner = "lower right" if quarter - low > 0.6 * (high - low) else "upper left"  # the one that the curve avoids
     axes.legend(loc=corner, frameon=True, edgecolor="none", framealpha=0.9)
 
 
@@ -55,7 +55,7 @@ def function_pictures(
     status: str,
     named: Mapping[str, Sequence[NamedFit]],
 ) -> dict[str, Picture]:
-    """What draws each function of a fit, from its table and its summary; with the best of any `named` laws."""
+    """What draws each function of a fit, by the name of its file. The best of any `named` laws is drawn over it."""
     return {
         function_table(name): partial(_function, name, tables[function_table(name)], own, status, named.get(name, ()))
         for name, own in summaries.items()

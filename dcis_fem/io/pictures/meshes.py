@@ -1,4 +1,4 @@
-"""The picture of a first mesh, which is signed so that it can be told from a user's own."""
+"""The picture of a case's initial mesh. It is signed, so that it can be told from a user's own file."""
 
 import hashlib
 from io import BytesIO
@@ -19,14 +19,14 @@ _MESH_PIXELS = (715, 660)
 
 
 def draw_mesh(case: Case, points: Array, sides: Indices, free: Indices, title: str) -> bytes:
-    """A PNG picture, signed with a hash of its pixels.
+    """Draw a mesh, and return the bytes of a PNG file that is signed with a hash of its pixels.
 
     Args:
-        case: The mesh's.
-        points: Its nodes.
+        case: The case that was meshed.
+        points: The mesh's nodes.
         sides: For each cell, the nodes along each of its edges; in 3D, those round each of its faces.
         free: The nodes on free boundaries.
-        title: What stands above it.
+        title: The picture's title.
     """
     drawn, signed = BytesIO(), BytesIO()
     with canvas(drawn, 6.5, 6) as axes:

@@ -17,7 +17,7 @@ _SLAB = 0.15  # the share of a surface's points that are drawn: those nearest to
 
 
 def draw_outlines(columns: Columns, units: Units, target: Target) -> None:
-    """For each image of outline-fit.csv: its points with the fitted boundary, and below, their distances from that."""
+    """Draw each image of outline-fit.csv: its points with the fitted boundary, and below, their distances from it."""
     images = np.unique(columns["image"])
     images = images[thinned(len(images), _MOST_IMAGES)]
     across = min(len(images), _COLUMNS)
@@ -39,7 +39,7 @@ def _image(columns: Columns, units: Units, above: Any, below: Any) -> None:
     points = np.column_stack([columns[name] for name in names])
     in_space, title = len(names) == 3, f"t = {columns['t'][0]:.4g} {units.time or ''}".strip()
     if in_space:
-        # The given points come first, and then the foot of each.
+        # The given points come first, and then for each of them the nearest point on the fitted surface.
         unseen = int(np.argmin(np.ptp(points[given], axis=0)))
         heights = np.abs(points[given, unseen] - (middle := points[given, unseen].mean()))
         in_slab = np.tile(heights <= np.quantile(heights, _SLAB), 2)

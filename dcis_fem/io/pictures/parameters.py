@@ -19,7 +19,7 @@ _WIDE = 8  # the ratio of a profile's ends from which its axis is logarithmic
 
 
 def parameter_pictures(fit: Fit) -> dict[str, Picture]:
-    """Those that the fit has something for."""
+    """What draws the profiles and the correlations, by the name of its file, if the fit has them."""
     pictures: dict[str, Picture] = {}
     if any(estimate.profile for estimate in fit.parameters.values()):
         pictures["profiles"] = partial(_profiles, fit)

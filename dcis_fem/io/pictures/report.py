@@ -1,4 +1,4 @@
-"""A report: one page that needs no other file."""
+"""The report of a fit or a forecast: one HTML page, with its pictures embedded."""
 
 import base64
 from math import isfinite
@@ -13,7 +13,7 @@ def write_report(summary: Summary, folder: Path, kind: str) -> None:
     """Write report.html from the summary, and from the pictures that are already in the folder.
 
     Args:
-        summary: Of a fit or a forecast.
+        summary: The summary of a fit or a forecast.
         folder: Where the page goes.
         kind: "fit" or "forecast", which names the template.
     """

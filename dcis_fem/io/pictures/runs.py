@@ -24,7 +24,7 @@ from dcis_fem.results.run import Run
 _MOST_FIELDS_DRAWN = 12  # beside σ and the pressure. The tables and the ParaView files hold them all.
 _HEADROOM = 1.08  # so that a measure which stays near its largest value does not run along the frame
 _LEAST_RANGE = 0.01  # of a trace's axis, over its level: a shorter one would show the solver's error as a signal
-_DEALT = ("fields", "growth", "measures", "interface", "trace")  # every other one of these takes half of the time
+_DEALT = ("fields", "growth", "measures", "interface", "trace")  # dealt in turn, each of two processes gets half
 
 
 def run_pictures(run: Run) -> dict[str, Picture]:
@@ -85,7 +85,7 @@ def _mark_interventions(run: Run, axes: Any) -> None:
 
 
 def _line(run: Run) -> str:
-    """A shape at rest has only one time, which no line would show."""
+    """The format of a curve in time: a line, or a dot for a shape at rest, which has only one time."""
     return "-" if len(run.response.times) > 1 else "o"
 
 
@@ -154,7 +154,7 @@ def _measures(run: Run, target: Target) -> None:
         labelled("radius" if problem.solid else "rim thickness", units.length): lengths,
         "fraction of the tumour": {f"{name}_fraction": name for name in ("hypoxic", *problem.levels, *problem.shares)},
     }
-    if problem.is_plug:  # its rim is round its core, and has nothing to do with the lumen
+    if problem.is_plug:  # a plug's rim lies round its core, and has nothing to do with the lumen
         rims = {RIM_OUTSIDE + name: name for name in (*problem.levels, *problem.shares)}
         del panels[labelled("rim thickness", units.length)]
         panels = {labelled(EXTENT, units.length): {EXTENT: ""}} | panels

@@ -21,7 +21,7 @@ _MOST_PANELS = 24
 
 
 def stored_pictures(tables: Mapping[str, Columns], summary: Summary) -> dict[str, Picture]:
-    """What draws each, by its name."""
+    """What draws each picture of a stored result, by the picture's name."""
     if "forecast" in tables:
         return forecast_pictures(tables, summary)
     if "ranking" in tables:
@@ -46,7 +46,7 @@ def _law(columns: Columns, title: str, units: Units, target: Target) -> None:
 
 
 def _in_time(tables: Sequence[Columns], units: Units, target: Target) -> None:
-    """A panel for each column, with a line for each table."""
+    """Draw tables against time: a panel for each column, with a line for each table."""
     names = [name for name in tables[0] if name != "t"][:_MOST_PANELS]
     columns = min(len(names), _COLUMNS)
     rows = ceil(len(names) / columns)

@@ -1,4 +1,4 @@
-"""A tumour in some axes: from above if it is in the plane, along its axis if it is axisymmetric, or cut away."""
+"""Views of a tumour: from above if it is plane, in a section through its axis if axisymmetric, and cut away in 3D."""
 
 from collections.abc import Sequence
 from itertools import cycle
@@ -31,10 +31,10 @@ class View(Protocol):
         """Colour a frame by values at its nodes, and give what was drawn."""
 
     def cells(self, frame: Frame) -> None:
-        """Hint at a frame's mesh, if that hides nothing."""
+        """Draw a frame's mesh faintly, unless that would hide the field."""
 
     def level(self, frame: Frame, level: float, colour: str) -> None:
-        """Draw the line on which σ has a level."""
+        """Draw the contour σ = level."""
 
     def interface(self, frame: Frame, colour: Any) -> None:
         """Draw the free boundaries as lines."""
@@ -45,21 +45,21 @@ class View(Protocol):
         """Widen the view to hold some points."""
 
     def legend(self, probes: bool = True) -> None:
-        """Add what a reader finds their way by: the axes, any wall, and the probes."""
+        """Add the axes, any wall, and the probes."""
 
 
 def view_of(axes: Any, case: Case, face_on: bool = False) -> View:
-    """`face_on` looks straight at the cut."""
+    """The view that suits the case's geometry. In 3D, `face_on` looks straight at the cut."""
     return Cutaway(axes, case, face_on) if case.problem.in_space else plane_view(axes, case)
 
 
 def plane_view(axes: Any, case: Case) -> "PlaneView":
-    """For a mesh of triangles."""
+    """The view of a case whose mesh is of triangles: a plane case, or an axisymmetric one."""
     return (MeridianView if case.problem.revolved else PlaneView)(axes, case)
 
 
 def draw_levels(run: Run, view: View, axes: Any) -> None:
-    """The edge of the region below each of the case's levels, in the run's last frame; and a legend of them."""
+    """Draw the contour of σ at each of the case's levels, in the run's last frame, with a legend."""
     frame, lines = run.frames[-1], []
     for (name, level), colour in zip(run.case.problem.levels.items(), cycle(_LEVEL_COLOURS)):
         reached = run.measures[f"{name}_fraction"][-1] > 0
@@ -101,7 +101,7 @@ class PlaneView:
         self._free_boundaries()
 
     def _free_boundaries(self) -> None:
-        """As they are at the start, with each one's number if there are several."""
+        """Draw the free boundaries as they are at the start, and number the lumens if there are several."""
         domain = self._case.problem.plane
         for boundary in domain.free:
             curve = boundary.curve
@@ -152,7 +152,7 @@ class MeridianView(PlaneView):
         return [points[..., ::-1], points[..., ::-1] * [1, -1]]
 
     def cells(self, frame: Frame) -> None:
-        """Long cells lie so close together that their edges would pale the field."""
+        """Draw nothing: long cells lie so close together that their edges would wash out the field."""
 
     def mark(self, places: Array, marker: str, **style: Any) -> None:
         super().mark(self._images(self._case.problem.geometry.system.from_space(places))[0], marker, **style)

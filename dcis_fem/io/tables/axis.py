@@ -28,9 +28,11 @@ _FORMATS_IN_NAMES = {
 
 @dataclass(frozen=True, eq=False)
 class TimeAxis:
-    """The times of some rows, NaN where there is none. `dated` ones are seconds since the first of those rows.
+    """The times of some rows, NaN where a row has none.
 
-    `unit` is one that a case may use. If the file states one that is not known, that is `unknown_unit`.
+    If `dated`, they were read from dates or clock times, and are seconds since the first of the rows.
+
+    `unit` is a unit of time that a case may use. If the file states an unknown unit, its name is in `unknown_unit`.
     """
 
     columns: list[Column]
@@ -60,7 +62,7 @@ def read_axis(table: Table, columns: list[Column], rows: Indices, time_format: s
 
 
 def _in_stated_zone(cells: list[str], texts: list[str]) -> list[str]:
-    """Stamps with no zone of their own, given the one that the header or the preamble names, such as Europe/Berlin."""
+    """Append to each timestamp the zone that `texts` name, such as Europe/Berlin, unless the stamps have their own."""
     zone = next(filter(None, map(_PLACE_ZONE.search, texts)), None)
     if zone is None or any(re.search(r":\d\d(\.\d+)? ?([-+]\d|[A-OQ-Z]|[AP][^M])", cell) for cell in cells[:100]):
         return cells
@@ -68,7 +70,7 @@ def _in_stated_zone(cells: list[str], texts: list[str]) -> list[str]:
 
 
 def _elapsed(table: Table, column: Column, rows: Indices) -> TimeAxis:
-    """Numbers, in the unit of their header or of their first row."""
+    """The axis of a column of plain numbers, in the unit that its header or its first row states."""
     (cells,) = table.cells([column], rows)
     times, notes = column.numbers(cells), [comma_note(column)] if column.doubtful else []
     stated = stated_units(table, column, Dimension.TIME, rows, cells).among(np.isfinite(times))
@@ -86,13 +88,13 @@ def _elapsed(table: Table, column: Column, rows: Indices) -> TimeAxis:
 
 
 def comma_note(column: Column) -> str:
-    """What was assumed of a column whose cells all look like 1,234."""
+    """A note on how the comma was read, in a column whose cells all look like 1,234."""
     example = next(cell for cell in column.sample if "," in cell)
     return f"In column {column}, {example.strip()} was read as {column.numbers([example])[0]:g}."
 
 
 def from_calendar(axis: TimeAxis) -> TimeAxis:
-    """The axis in seconds, if its plain numbers are a spreadsheet's dates or a computer's."""
+    """Give an axis of plain numbers its unit, if they look like a spreadsheet's day numbers or like Unix times."""
     known = axis.times[np.isfinite(axis.times)]
     if axis.unit or axis.unknown_unit or len(known) < 3:
         return axis
@@ -116,7 +118,7 @@ def from_calendar(axis: TimeAxis) -> TimeAxis:
 
 
 def checked_by(clock: TimeAxis, elapsed: TimeAxis) -> TimeAxis:
-    """A clock's axis; or the elapsed times beside it, where the clock is too coarse for the samples, or jumps."""
+    """Choose the clock's axis, unless it is too coarse for the samples or jumps: then choose the elapsed times."""
     both = np.isfinite(clock.times) & np.isfinite(elapsed.times)
     ticks, steps = np.diff(clock.times[both]), np.diff(elapsed.times[both])
     if not (elapsed.unit and len(steps) and (steps > 0).all()):

@@ -42,7 +42,7 @@ _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": None, "\u2
 
 
 class Exact(str):
-    """A workbook's number, as text. Its point is a decimal point, whatever the cells that were typed as text use."""
+    """A workbook's number, as text. Its point is always a decimal point, even if text cells have decimal commas."""
 
 
 def tidy(cell: str) -> str:
@@ -63,7 +63,7 @@ def kind_of(cell: str) -> CellKind:
 
 
 def typed_unit(cell: str) -> str:
-    """The unit that is typed after a number, as in "30 s" or "8.2 mg/L"; or nothing."""
+    """The unit that is typed after a number, as in "30 s" or "8.2 mg/L"; empty if there is none."""
     number = _NUMBER.match(cell := tidy(cell)[:_LONGEST])
     rest = cell[number.end() :].strip() if number else ""
     return rest if rest and _is_unit(rest) else ""
@@ -78,7 +78,11 @@ def _is_unit(text: str) -> bool:
 
 
 def decimal_votes(cells: Iterable[str]) -> tuple[int, int]:
-    """Votes for a decimal comma over a decimal point: by the cells that show it, and by those like 1,234."""
+    """Two counts of the cells that suggest a decimal comma, less those that suggest a decimal point.
+
+    The first is over the cells that leave no doubt. The second is over those like 1,234, whose mark may group
+    thousands.
+    """
     sure = unsure = 0
     for cell in cells:
         if not isinstance(cell, Exact) and kind_of(cell) == CellKind.NUMBER:

@@ -22,7 +22,7 @@ _TEMPERATURE = re.compile(r"[°º∞] ?[CFK]|deg|[(\[/] ?[CFK]\b")
 
 
 def names_time(name: str) -> bool:
-    """Whether a name is that of a time. A lone t is one only with nothing but a unit of time after it."""
+    """Whether a column's name says that it holds times. "t" counts only alone, or with a unit of time."""
     parts = words(re.sub(r"\[[^\]]*\d[^\]]*\]", "", name))
     if any(map(_TIME.fullmatch, parts)):
         return True
@@ -34,7 +34,7 @@ def names_time(name: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def folded(name: str) -> str:
-    """A name without what does not tell it from another: padding, a comment's mark, and letter case."""
+    """A name in the form in which names are compared: with no padding, leading # or letter case."""
     return " ".join(plain_name(name).lstrip("# ").casefold().split())
 
 

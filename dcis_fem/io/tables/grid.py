@@ -37,7 +37,7 @@ class CellGrid:
         return [self.split(line) for line in self.lines[max(start, 0) : end]]
 
     def sample(self, start: int = 0, end: int | None = None, least: int = 2) -> list[list[str]]:
-        """Some hundreds of the rows between two line indices that hold at least so many numbers or times."""
+        """A sample of the rows from line `start` to `end`, keeping those with `least` or more numbers or times."""
         return [row for row in map(self.split, spread(self.lines[start:end])) if count_data(row) >= least]
 
 
@@ -61,7 +61,7 @@ def read_grid(path: Path, sheet: str | None) -> CellGrid:
 
 
 def spread(lines: Sequence[Any]) -> Sequence[Any]:
-    """Lines from all over the file. Their gaps vary, since evenly spaced ones could all be of one kind."""
+    """Up to some hundreds of lines from all over the file, at uneven gaps: even ones could hit only one kind of row."""
     if not lines:
         return []
     longest = max(map(len, lines[:: 1 + len(lines) // _SAMPLE_ROWS]))
@@ -124,7 +124,7 @@ def _sheet(path: Path, sheet: str | None) -> CellGrid:
 
 
 def as_text(row: Sequence[Any]) -> list[str]:
-    """Cells that come with their types, as text."""
+    """A row of typed cells, from a workbook or a data frame, as text."""
 
     def text(cell: Any) -> str:
         if isinstance(cell, int | float) and not isinstance(cell, bool):

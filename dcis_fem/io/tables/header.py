@@ -14,7 +14,7 @@ type Row = list[str]
 
 @dataclass(frozen=True)
 class Header:
-    """Rows of one length. Any of them may be blank.
+    """The four rows of a table's header, each with a cell for every column. Any of them may be blank.
 
     Attributes:
         above: Titles, each of a column or of a group that starts there.
@@ -30,12 +30,13 @@ class Header:
 
 
 def header_of(rows: Sequence[Row], width: int, wanted: Collection[str]) -> Header:
-    """Tell the parts of a header apart.
+    """Sort the lines above the data into titles, names, sub-headers and units.
 
     Args:
-        rows: The lines that may belong to it, from the top down, with their cells over their columns.
-        width: Of the rows of data.
-        wanted: Names that the user has asked for. The names are the line with most of them, or else the last line.
+        rows: The lines that may belong to the header, from the top down, with their cells over their columns.
+        width: The number of cells in a row of data.
+        wanted: Column names that the user has asked for. The row of names is the line with most of them, or else the
+            last line.
     """
     rows = [row for row in rows if any(row)]
     counts = [count_named(row, wanted) for row in rows]
@@ -59,8 +60,8 @@ def aligned(row: Row, width: int, needed: int, by_spaces: bool, asked_for: bool)
 
     Args:
         row: The line as it was split.
-        width: Of the rows of data.
-        needed: The number of columns up to the last that holds numbers or times.
+        width: The number of cells in a row of data.
+        needed: The number of columns, up to and including the last that holds numbers or times.
         by_spaces: Whether spaces separate the cells, so that a name with a space in it has been cut up.
         asked_for: Whether the line holds a name that the user asked for, and so is a header whatever its length.
     """
@@ -92,7 +93,7 @@ def _states_units(row: Row, upper: Row, under_the_names: bool = False) -> bool:
     """Whether a line gives the units of the columns that the line above it names."""
     pairs = [(tidy(cell), name) for cell, name in zip(row, upper, strict=False) if tidy(cell).lower() not in MISSING]
     known = [bool(whole_unit(cell)) or cell[0] + cell[-1] in ("()", "[]") for cell, _ in pairs]
-    if under_the_names:  # there, a line of words with no digits is no set of replicates' labels
+    if under_the_names:  # under the names, words with no digits are units, and not replicates' labels
         return any(known) or all(re.fullmatch(r"[^\W\d_]{2,}|[a-z.]{3,}", cell) for cell, _ in pairs)
     timed = any(names_time(name) and time_unit(cell.strip("()[]")) for cell, name in pairs)
     return timed or (all(known) and all(name for _, name in pairs))

@@ -21,7 +21,7 @@ _SPELLINGS: tuple[Callable[[str], str], ...] = (str.strip, plain_name, folded)
 
 
 def columns_called(table: Table, name: str) -> list[Column]:
-    """The columns with a whole name, or the one at a place such as "#2".
+    """The columns whose whole name is `name`, or the column at a position such as "#2".
 
     Letter case, and the unit in a name's brackets, count only to tell two columns apart.
     """
@@ -62,7 +62,7 @@ def listed(columns: Sequence[Column], most: int = _MOST_LISTED) -> str:
 
 
 def span(table: Table, text: str) -> list[Column]:
-    """The columns from one to another, as in "A1:H12" or "#2:#97"; none if the text is no such span."""
+    """The columns in a span such as "A1:H12" or "#2:#97", with both ends; none if the text is no such span."""
     ends = [columns_called(table, end) for end in text.split(":")] if text.count(":") == 1 else [[], []]
     if any(len(end) != 1 for end in ends):
         return []

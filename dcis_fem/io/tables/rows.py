@@ -1,4 +1,4 @@
-"""Choosing a table's rows: those that the user asks for, and those that the instrument vouches for."""
+"""Choosing a table's rows: those that the user asks for, less comments, summaries and rows flagged as bad."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -31,11 +31,11 @@ _MOST_VALUES = 40  # of a column, in a message
 
 
 class Typed(str):
-    """A value from the command line. It is text if a cell has that text, and otherwise it may be a number."""
+    """A value from the command line, whose type is unknown. It matches cells as text, or failing that as a number."""
 
 
 def left_out(lines: Indices, reason: str) -> list[str]:
-    """A note on the rows with these line numbers, if there are any."""
+    """A note that the rows on these lines were left out; no note if there are none."""
     return [f"Left out {len(lines):,} row(s) {reason}: {listed_lines(lines)}."] if len(lines) else []
 
 
@@ -54,9 +54,9 @@ def _listed(values: Sequence[str]) -> str:
 
 
 def matching(table: Table, where: Mapping[str, Any], option: str = "--where") -> tuple[Mask, list[Column]]:
-    """The rows that meet every condition, and the columns that those name.
+    """Which rows meet every condition of `where`, and the columns that the conditions name.
 
-    A condition is a value, a list of values, or a range such as {"from": 3, "to": 21}, with its ends.
+    A condition is a value, a list of values, or a range such as {"from": 3, "to": 21}, which includes its ends.
     """
     columns = [find(table, name, option, partly=False) for name in where]
     chosen = np.ones(table.end - table.first, dtype=bool)
@@ -83,7 +83,10 @@ def _within(column: Column, texts: NDArray[Any], ends: dict[str, Any]) -> Mask:
 
 
 def _equal(column: Column, texts: NDArray[Any], value: Any) -> Mask:
-    """Text is compared as text, so that "3.10" does not find sample 3.1. A number finds 5000 and 5000.0 alike."""
+    """Which cells equal a value.
+
+    Text is compared as text, so that "3.10" does not find sample 3.1. A number finds 5000 and 5000.0 alike.
+    """
     text, distinct = str(value).strip(), set(texts.tolist())
     found = {text} & distinct or {own for own in distinct if own.casefold() == text.casefold()}
     if np.isfinite(number := numbers([text], decimal_comma=False)[0]):
@@ -101,23 +104,23 @@ def _equal(column: Column, texts: NDArray[Any], value: Any) -> Mask:
 
 
 def _spelling(number: str) -> str:
-    """Without what only a program adds: the zeros after a whole number, and its locale's decimal mark."""
+    """A number's text with a decimal point for a comma, and no ".0" at its end: programs vary in both."""
     return re.sub(r"\.0*$", "", number.replace(",", "."))
 
 
 def without_comments(table: Table, rows: Indices) -> tuple[Indices, list[str]]:
-    """Some rows without those that start with #, and a note."""
+    """Drop the rows that start with #. Returns the other rows, and a note."""
     starts = [[cell] for cell in table.cells(table.columns[:1], rows)[0]]
     marked = np.array([is_comment(start) for start in starts], dtype=bool) & has_comments(starts)
     return rows[~marked], left_out(table.line_numbers[rows[marked]], "that start with #")
 
 
 def without_summaries(table: Table, rows: Indices, taken: Sequence[Column]) -> tuple[Indices, list[str]]:
-    """Some rows without those that summarise others, as ImageJ's Mean, SD, Min and Max do; and a note.
+    """Drop the rows that summarise others, such as ImageJ's Mean, SD, Min and Max. Returns the rest, and a note.
 
     Args:
         table: The table.
-        rows: Counted from its first.
+        rows: The chosen rows, counted from the first line of data.
         taken: Columns by which the user chose those rows. A row that was asked for by its label stays.
     """
     labelled = [one for one in table.columns if one.kind in (CellKind.TEXT, CellKind.MISSING) or one.index == 0]
@@ -134,7 +137,8 @@ def without_summaries(table: Table, rows: Indices, taken: Sequence[Column]) -> t
                     f"column {column} says what each row holds ({_listed(sorted(matches))}); choose with where"
                 )
             continue  # a table of means
-        # "max" and "n" may be a dose or an answer. They are summaries beside a sure one, or as the table's last rows.
+        # "max" and "n" may be a dose or an answer. Such a word marks a summary only next to a sure one, such as
+        # "mean", or if all such words in the column differ and stand in one block of rows.
         for block in np.split(np.flatnonzero(marked), np.flatnonzero(np.diff(np.flatnonzero(marked)) > 1) + 1):
             words = [cells[row] for row in block]
             closing = len(block) > 1 and len(set(words)) == len(words) == marked.sum()
@@ -144,7 +148,7 @@ def without_summaries(table: Table, rows: Indices, taken: Sequence[Column]) -> t
 
 
 def unflagged(column: Column, cells: Sequence[str], usable: Mask, lines: Indices) -> tuple[Mask, list[str]]:
-    """The usable rows without those that the instrument marks as bad, and a note. Most rows cannot be bad."""
+    """Drop the usable rows that the instrument flags as bad, unless they are over a third. Also returns any note."""
     texts = labels(cells)
     distinct = set(texts[usable].tolist())
     bad = {text for text in distinct if not _GOOD.fullmatch(text.rstrip(".!"))}
@@ -163,7 +167,7 @@ def unflagged(column: Column, cells: Sequence[str], usable: Mask, lines: Indices
 
 
 def check_one_series(table: Table, taken: list[Column], rows: Indices, times: Array) -> list[str]:
-    """Refuse a long table, in which a column says which series a row belongs to; or note that it may be one.
+    """Refuse a table that holds several series, told apart by a column of labels. If in doubt, return a note.
 
     Args:
         table: The table.

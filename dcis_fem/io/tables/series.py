@@ -28,21 +28,21 @@ class Series:
 
     @property
     def bare(self) -> Column | None:
-        """The column, if the formula is nothing else."""
+        """The column, if the formula is just that column; otherwise None."""
         return self.columns[self.formula.tree] if isinstance(self.formula.tree, str) else None
 
     def __call__(self, numbers: Mapping[Column, Array], rows: int) -> Array:
-        """Its values, given the numbers in its columns. It is NaN wherever one of those is."""
+        """The formula's value in each row, from the numbers in its columns; NaN wherever one of those is NaN."""
         found = self.formula(**{name: numbers[column] for name, column in self.columns.items()})
         return np.where(self.lacking(numbers, rows), np.nan, found)
 
     def lacking(self, numbers: Mapping[Column, Array], rows: int) -> Any:
-        """Whether each row lacks one of its cells."""
+        """For each row, whether a cell that the formula needs has no number."""
         return np.isnan([np.zeros(rows), *(numbers[column] for column in self.columns.values())]).any(axis=0)
 
 
 def names_of_columns(text: str) -> Iterator[str]:
-    """What may name a column in a text: all of it, each name in it as a formula, and the ends of a span."""
+    """The parts of a text that may name a column: all of it, each variable if it is a formula, and a span's ends."""
     for name in (text, *filter(None, map(_name_in, _WORD.finditer(text)))):
         yield from (name, *name.split(":"))
 
@@ -54,8 +54,8 @@ def series_of(table: Table, text: str, measured: bool) -> tuple[list[Series], li
         table: The table.
         text: A column's name or place, a span of columns, or a formula of those. In a formula, a name that is not one
             word stands between backticks.
-        measured: Whether the series is a measured quantity. Only that has replicates, and it cannot be a constant, so
-            there a number is a column's name.
+        measured: Whether the series is a measured quantity. Only such a series has replicates. It cannot be a constant,
+            so a bare number is then taken as a column's name.
     """
     groups: dict[str, list[Column]] = {}
     notes: list[str] = []

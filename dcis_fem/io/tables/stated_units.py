@@ -1,4 +1,4 @@
-"""The unit that a table states for a column, wherever that stands."""
+"""The unit that a table states for a column: in its cells, a column of units, the header or the preamble."""
 
 import re
 from collections import Counter
@@ -33,13 +33,13 @@ class StatedUnits:
         return self.units[int(np.bincount(self.which, minlength=1).argmax())]
 
     def among(self, used: NDArray[np.bool_]) -> "StatedUnits":
-        """With only the units of some rows. The others, such as a footer's, get the first of those."""
+        """Keep only the units of the `used` rows. Other rows, such as a footer's, get the first of those units."""
         present = np.unique(self.which[used]) if used.any() else self.which[:1]
         which = np.where(used, np.searchsorted(present, self.which), 0)
         return StatedUnits([self.units[index] for index in present] or self.units, which)
 
     def factors_to(self, wanted: Unit | None) -> Array:
-        """For each row, what converts it: 1 if either unit is not stated, and NaN if nothing does."""
+        """Each row's factor to the wanted unit: 1 if either unit is not stated, and NaN if they do not convert."""
         factors = [own.factor_to(wanted) if own and wanted else 1.0 for own in self.units]
         return np.array(factors, dtype=float)[self.which]
 
@@ -47,12 +47,14 @@ class StatedUnits:
 def stated_units(
     table: Table, column: Column, dimension: Dimension, rows: Indices, cells: Sequence[str]
 ) -> StatedUnits:
-    """A row's own unit, in its cell or in a column of units; failing that, the header's; or else the other rows'.
+    """The unit of each row of a column.
+
+    It is the row's own, in its cell or in a column of units; failing that, the header's; or else that of most rows.
 
     Args:
         table: The table.
         column: One of its columns.
-        dimension: What that holds.
+        dimension: The kind of quantity in that column.
         rows: Some rows, counted from the first line of data.
         cells: The column's cells in those rows.
     """
@@ -70,16 +72,16 @@ def stated_units(
 
 
 def header_unit(table: Table, column: Column, dimension: Dimension) -> Unit | None:
-    """From a row of units, the column's name, the title of its group, or a line above that speaks of it."""
+    """A column's unit, from a row of units, its name, a sub-header, its group's title, or a line of the preamble."""
     name = column.name or next((one.name for one in reversed(table.columns[: column.index]) if one.name), "")
     own = _cell_unit(column.unit, dimension) or unit_in(name, dimension)
-    # These may speak of other things too, so only a known unit counts.
+    # A sub-header or a title may speak of other things too, so only a known unit counts there.
     titled = (unit for text in (column.below, column.group) if (unit := unit_in(text, dimension)) and unit.quantity)
     return own or next(chain(titled, _in_the_preamble(table, name, dimension)), None)
 
 
 def _in_the_preamble(table: Table, name: str, dimension: Dimension) -> Iterator[Unit]:
-    """From a clause that says nothing else: "Radius in mm" or "Units: h, mm", but not "Exposure time: 2 s"."""
+    """The units in clauses that say nothing else: "Radius in mm" or "Units: h, mm", but not "Exposure time: 2 s"."""
     subject = "|".join(filter(None, [re.escape(name), _SUBJECTS.get(dimension)]))
     opening = rf"(?i)(?:^[#%\s]*|[;,]\s*)(?:all )?(?:{subject})(?:[ _]?units?)?"
     single = re.compile(
@@ -93,7 +95,7 @@ def _in_the_preamble(table: Table, name: str, dimension: Dimension) -> Iterator[
 
 
 def _bare_unit(text: str, dimension: Dimension) -> Unit | None:
-    """The unit that a text is and no more: a known one of the dimension, or one of an image for a size."""
+    """The unit, if the text is nothing but a known unit of this dimension, or pixels for a size; otherwise None."""
     unit = _cell_unit(text, dimension) if text else None
     is_known = unit and unit.quantity and whole_unit(text)
     return unit if is_known or (dimension is Dimension.SIZE and _PIXELS.fullmatch(text)) else None
@@ -104,7 +106,7 @@ def _cell_unit(cell: str, dimension: Dimension) -> Unit | None:
 
 
 def unit_column(table: Table, column: Column, dimension: Dimension) -> Column | None:
-    """The column that gives each row's unit: one that names this column, the next, or the only one that could."""
+    """The column that gives each row's unit: one named after `column`, the one to its right, or the only candidate."""
 
     def holds(other: Column) -> bool:
         return any(_bare_unit(tidy(cell), dimension) for cell in set(other.sample))

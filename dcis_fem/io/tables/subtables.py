@@ -1,4 +1,4 @@
-"""Telling apart the tables of one file: a calibration above the data, or the same data after a change of unit."""
+"""Telling apart several tables in one file, such as a calibration above the data, or data that change their unit."""
 
 import re
 from collections.abc import Collection
@@ -36,9 +36,9 @@ class Section:
 
 
 def main_section(grid: CellGrid, wanted: Collection[str]) -> tuple[int, int, list[str]]:
-    """The first and the last line index of the table to read, and notes on the others.
+    """The start and the end of the table to read, as line indices, and notes on the file's other tables.
 
-    That is the longest of the tables that have the most of the wanted names, whole or else in part.
+    The table to read is the longest of those that have the most of the wanted names, whole or else in part.
     """
     sections = _sections(grid, wanted)
     if not sections:

@@ -1,6 +1,6 @@
 """Finding the table in a file or a data frame: its columns, and where its data begin.
 
-Traces, [[data]] tables and outlines are all found here, so a form that one of them reads is read by all.
+Traces, [[data]] tables and outlines are all found here, so all three accept the same layouts.
 """
 
 import re
@@ -30,15 +30,15 @@ class Column:
     """A column, with what the header says of it.
 
     Attributes:
-        index: Its place, from 0.
-        name: Blank if it has none.
+        index: Its position, from 0.
+        name: Its name, which is blank if it has none.
         above: The cell above its name.
         group: The nearest such cell that is not blank, here or to the left.
         below: The cell below its name, unless that is a unit.
         unit: Its cell in a row of units.
-        kind: Of most of its cells.
-        sample: Some hundreds of them.
-        decimal_comma: Whether its numbers have one.
+        kind: What most of its cells hold.
+        sample: Up to some hundreds of its cells, from all over the table.
+        decimal_comma: Whether its numbers have a decimal comma.
         doubtful: Whether nothing in the file shows if the comma of 1,234 groups thousands.
     """
 
@@ -63,7 +63,7 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The columns of a grid's lines `first` to `end`.
+    """A table within a grid: its columns, and its rows of data, which are the lines from `first` up to `end`.
 
     `notes` say what else the file holds, and `preamble` has the text of the lines just above the data.
     """
@@ -80,7 +80,7 @@ class Table:
         return np.arange(self.first, self.end) + 1
 
     def cells(self, columns: Sequence[Column], rows: Indices | None = None) -> list[list[str]]:
-        """The chosen columns, in all rows or in some, which are counted from the first line of data."""
+        """The cells of each of these columns, in all rows or in `rows`, which count from the first line of data."""
         chosen: list[list[str]] = [[] for _ in columns]
         targets = [(column.index, cells.append) for column, cells in zip(columns, chosen, strict=True)]
         lines = self.grid.lines[self.first : self.end] if columns else []
@@ -98,8 +98,8 @@ def read_table(path: Path, sheet: str | None = None, wanted: Collection[str] = (
     Args:
         path: The file.
         sheet: A workbook's sheet, if several hold data.
-        wanted: Names of columns, by which the header is known, and one of several tables in the file is chosen.
-        divide: Whether another header starts another table. If not, it is a row that cannot be read.
+        wanted: Column names that the user gave. They help to find the header, and to choose among several tables.
+        divide: Whether a further header starts a new table. If not, that header is just an unreadable row.
     """
     grid = read_grid(path, sheet)
     start, end, notes = main_section(grid, wanted) if divide else (0, len(grid.lines), [])
@@ -123,7 +123,7 @@ def read_table(path: Path, sheet: str | None = None, wanted: Collection[str] = (
 
 
 def frame_table(frame: Any, wanted: Collection[str]) -> Table:
-    """A data frame of pandas or Polars, or a dictionary of columns. Its rows count as lines, from 1."""
+    """The table in a pandas or Polars data frame, or a dictionary of columns. Its rows count as lines, from 1."""
     try:
         names = list(frame.columns if hasattr(frame, "columns") else frame.keys())
         series = [own for _, own in frame.items()] if hasattr(frame, "items") else [frame[name] for name in names]
@@ -170,7 +170,10 @@ def _why_empty(grid: CellGrid) -> str:
 
 
 def _decimal_mark(cells: Sequence[str], own: Array, everywhere: Array) -> tuple[bool, bool]:
-    """Whether a column has decimal commas, and whether that is in doubt: by its own cells, or else by the others'."""
+    """Whether a column has decimal commas, and whether that is in doubt.
+
+    `own` and `everywhere` are the `decimal_votes` of this column and of all columns. Its own count first.
+    """
     if own[0] or not own[1]:
         return bool((own[0] or everywhere[0]) > 0), False
     if everywhere[0]:
@@ -239,5 +242,5 @@ def is_comment(row: Row) -> bool:
 
 
 def has_comments(rows: Sequence[Row]) -> bool:
-    """Whether # marks a comment among some rows. If most of them start with it, it numbers the samples."""
+    """Whether a leading # marks a comment in these rows. If most rows start with #, it numbers the samples instead."""
     return sum(map(is_comment, rows)) <= len(rows) / 2

@@ -69,7 +69,10 @@ _HOURS_EAST = {
     }.items()
     for name in names.split()
 }
-"""Of the zones that have a summer time, and so may change within a record. Any other must be the same in every row."""
+"""Hours ahead of UTC, for the zones that have a summer time and so may change within a record.
+
+A zone that is not listed must be the same in every row.
+"""
 
 DATE = re.compile(_DATE, re.I)
 CLOCK = re.compile(rf"(?:(?P<days>\d{{1,4}}) days?,? )?(?P<first>\d{{1,6}}){_AFTER_HOURS}(?!-){_ZONE}", re.I)
@@ -80,7 +83,7 @@ _HOUR, _DAY_LENGTH = 3600.0, 86400.0
 
 
 def clock_seconds(cells: Sequence[str], time_format: str | None) -> tuple[Array, list[str]]:
-    """Clock times or durations, with NaN for other cells; and notes on what was assumed.
+    """Clock times or durations as seconds since the first, with NaN for other cells; and notes on what was assumed.
 
     Args:
         cells: The column's cells.
@@ -120,7 +123,7 @@ def _guess_format(clocks: list[re.Match[str]], in_two_parts: list[re.Match[str]]
 
 
 def stamp_seconds(cells: Sequence[str], time_format: str | None) -> tuple[Array, list[str]]:
-    """Dates, with or without a time of day, with NaN for other cells; and notes on what was assumed.
+    """Dates or timestamps as seconds since the first, with NaN for other cells; and notes on what was assumed.
 
     Args:
         cells: The column's cells.
@@ -165,7 +168,7 @@ def _clock(match: re.Match[str], minutes_first: bool = False) -> float:
 
 
 def _hours_ahead(found: Sequence[re.Match[str] | None]) -> Array:
-    """By how much each row's clock is ahead of the others', from its offset or the name of its zone."""
+    """Each row's hours ahead of UTC, from its offset or its zone's name; zeros if all rows have the same zone."""
     zones = [match and ((match["zone"] or "").upper(), match["hours"], match["minutes"]) for match in found]
     distinct = [zone for zone in dict.fromkeys(zones) if zone]
     if len(distinct) < 2:
@@ -183,7 +186,7 @@ def _hours_ahead(found: Sequence[re.Match[str] | None]) -> Array:
 
 
 def _hours_ahead_by_place(found: Sequence[re.Match[str] | None], days: Array, clocks: Array) -> Array:
-    """The same for a zone such as Europe/Berlin, whose offset depends on the date."""
+    """Each row's hours ahead of UTC, for a zone such as Europe/Berlin, whose offset depends on the date; else zero."""
     ahead, latest = np.zeros(len(found)), -np.inf
     for row, match in enumerate(found):
         if not (match and "/" in (match["zone"] or "") and not match["hours"] and np.isfinite(days[row])):

@@ -17,7 +17,7 @@ def choose_columns(
     Args:
         table: The file as read.
         time: The user's name or number for the time's column, if any.
-        value: The same for the value's.
+        value: The user's name or number for the value's column, if any.
         taken: Columns that serve to pick rows.
     """
     usable = [column for column in table.columns if column.kind in DATA and column not in taken]
@@ -41,7 +41,7 @@ def choose_columns(
 
 
 def elapsed_column(table: Table, value: Column) -> Column | None:
-    """The value's column of elapsed times, for instruments that write one beside their clock."""
+    """The column of elapsed times that goes with the values, for instruments that write one beside their clock."""
     named = [
         column for column in table.columns if column.kind == CellKind.NUMBER and column != value and _is_time(column)
     ]
@@ -50,7 +50,11 @@ def elapsed_column(table: Table, value: Column) -> Column | None:
 
 
 def flag_column(table: Table, value: Column) -> Column | None:
-    """The column in which the instrument marks a value as good or bad: the next such, before another channel's."""
+    """The column in which the instrument flags each value as good or bad, if there is one.
+
+    It is the next such column to the right, unless another channel starts first. If there is none to the right, a lone
+    one to the left serves.
+    """
     for column in table.columns[value.index + 1 :]:
         if FLAG.fullmatch(column.name):
             return column
@@ -66,7 +70,7 @@ def _is_time(column: Column) -> bool:
 
 
 def _beside_t(columns: list[Column]) -> list[Column]:
-    """Where every name sounds like a time, as in "t,T", the first column is the time."""
+    """The candidates for the values when every name sounds like a time, as in "t,T": all but the first column."""
     return columns[1:] or columns
 
 
@@ -99,7 +103,7 @@ def _guess_time(columns: list[Column], value: Column | None) -> Column:
 
 
 def _own_channel(timed: list[Column], value: Column | None, last: int) -> list[Column]:
-    """Where each channel has its own clock, the columns of time that belong to the value's; otherwise all of them.
+    """Of the columns of times, those of the value's channel if each channel has its own clock; otherwise all.
 
     `last` is the index of the last column of data.
     """
@@ -118,7 +122,7 @@ def _own_channel(timed: list[Column], value: Column | None, last: int) -> list[C
 
 
 def with_partner(table: Table, column: Column) -> list[Column]:
-    """A date and a clock time in neighbouring columns are one time, with any column of time zones."""
+    """The columns that together give a time: this one, a neighbour with its date or clock time, and any of zones."""
     if column.kind not in DATA:
         raise InputError(f"column {column} holds no times; choose another with --time-column")
     zones = [other for other in table.columns if ZONE.fullmatch(other.name) and column.kind != CellKind.NUMBER][:1]

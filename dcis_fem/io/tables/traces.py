@@ -29,7 +29,7 @@ from dcis_fem.measurements.trace import Trace
 from dcis_fem.measurements.units import SECONDS, Dimension
 
 _MOST_UNREADABLE = 0.1
-_FAR_FROM_ZERO = 10_000  # a window or an offset this large is in a calendar's own numbers
+_FAR_FROM_ZERO = 10_000  # a window or an offset this large refers to the file's raw day numbers or Unix times
 
 
 def read_trace(
@@ -123,7 +123,7 @@ def _origin(table: Table, axis: TimeAxis, value_column: Column) -> list[str]:
 
 
 def _with_unit(trace: Trace, unit: str, dated: bool) -> Trace:
-    """A clock's seconds are converted to the unit. Plain numbers are in it, whatever their header says."""
+    """Put a trace in the user's unit of time. Dates and clock times are converted; plain numbers are relabelled."""
     if dated and trace.time_unit:
         return trace.in_unit(unit)
     own = trace.time_unit or trace.unknown_time_unit

@@ -1,4 +1,4 @@
-"""The numbers in a table's chosen rows, where any cell may be empty but none may be wrong."""
+"""The numbers in a table's chosen rows. A cell may be empty, but text among the numbers is an error."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -17,12 +17,12 @@ def numbers_in(
 ) -> tuple[dict[Column, Array], Indices]:
     """The numbers in some cells, with NaN for an empty one; and the indices of those rows that hold only words.
 
-    Words below the numbers are a footer, and among them a repeat of the header. Any others are an error.
+    Words are allowed above or below all the numbers, as in a footer. Between them, only a repeat of the header is.
 
     Args:
         table: The table.
-        cells: Of some columns, in the rows.
-        rows: Counted from the first line of data.
+        cells: For each of some columns, its cells in the chosen rows.
+        rows: The chosen rows, counted from the first line of data.
     """
     numbers, lines = {column: column.numbers(own) for column, own in cells.items()}, table.line_numbers[rows]
     numeric = np.isfinite([np.full(len(rows), np.nan), *numbers.values()]).any(axis=0)
