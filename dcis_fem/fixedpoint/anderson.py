@@ -8,11 +8,11 @@ from dcis_fem.arrays import Array
 from dcis_fem.fixedpoint.maps import Map, SearchResult, identity, mixing_weights
 
 _MAX_ITERATIONS = 200
-_FIRST_RADIUS = 2  # residuals, which is twice a Picard step
+_FIRST_RADIUS = 2  # the first trust radius, in lengths of the first Picard step
 _WIDENING = 3  # the radius after a good step, in lengths of that step
 _BAD_STEP = 2  # a step that multiplies the residual by this halves the radius
 _PROGRESS = 0.9  # a residual must fall to this share to count as falling, unless the radius held the step back
-_PATIENCE = 3  # steps without that, beyond the n that an affine map would need
+_PATIENCE = 3  # give up after n + this many steps without progress; an affine map would need n
 
 
 def anderson(
@@ -30,8 +30,8 @@ def anderson(
     Args:
         function: The map G.
         start: The first x.
-        tolerance: For ‖G(x) − x‖.
-        project: Onto the admissible set.
+        tolerance: The residual ‖G(x) − x‖ at which to stop.
+        project: The projection onto the admissible set.
         secants: Steps from the start, with the changes that they made in a map much like this one.
 
     Examples:

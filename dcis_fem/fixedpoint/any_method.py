@@ -39,7 +39,7 @@ class FixedPoint:
 
 
 class _Ended(Exception):
-    """The search can have no further evaluation."""
+    """The search must stop: its evaluations ran out, or the map gave a value that is not finite."""
 
 
 class _Watched:
@@ -77,7 +77,7 @@ def search(
     levels: int,
     cutoff: float,
 ) -> FixedPoint:
-    """The arguments are those of `find_fixed_point`, and the homotopy's number of levels and its cutoff."""
+    """Run one method on a user's map, for `find_fixed_point`. `levels` and `cutoff` are for the homotopy alone."""
     if method not in (methods := get_args(SearchMethod.__value__)):
         raise InputError(f"method: there is no {method!r}; give one of {', '.join(methods)}")
     watched = _Watched(function, budget)

@@ -12,12 +12,12 @@ PICARD_ITERATIONS = 12
 _ON_THE_WAY = 0.01  # a level at α > 0 only starts the next one, so a residual of this fraction of α will do
 _CELLS_ON_THE_WAY, _CELLS_AT_THE_END = 20, 100  # a search may evaluate T at the vertices of so many cells
 BOX = 4
-"""Residuals: the half-width of a Sperner search's first box, which holds the fixed point of a contraction by 3/4."""
+"""The half-width of a Sperner search's first box, in residuals. It holds the fixed point of a contraction by 3/4."""
 
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """One level of the homotopy: its answer, and the new evaluations of T that each regime made."""
+    """One level of the homotopy: its answer, and the new evaluations of T by Picard iteration and by Sperner search."""
 
     alpha: float
     outcome: SearchResult
@@ -43,8 +43,8 @@ def homotopy(
         anchor: x₀, which is the fixed point at α = 1.
         alphas: The levels, falling.
         cutoff: The α below which T_α may be no contraction.
-        tolerance: For ‖T(x) − x‖ at α = 0.
-        project: Onto the set on which T is defined.
+        tolerance: The residual ‖T(x) − x‖ at which to stop, at α = 0.
+        project: The projection onto the set on which T is defined.
 
     Examples:
         >>> import numpy as np

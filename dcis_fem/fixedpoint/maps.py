@@ -15,7 +15,7 @@ def identity(point: Array) -> Array:
 
 
 class Counted:
-    """A map that is evaluated once at each point, and counts the points."""
+    """A map that caches its images, so that it is evaluated once at each point, and counts those evaluations."""
 
     def __init__(self, function: Map) -> None:
         self._function = function
@@ -34,7 +34,7 @@ class Counted:
 
 @dataclass(frozen=True, eq=False)
 class SearchResult:
-    """The best point found, and its measured residual ‖G(x) − x‖. `residuals` follows the search."""
+    """The best point found, and its measured residual ‖G(x) − x‖. `residuals` is the residual's history."""
 
     point: Array
     residual: float
@@ -49,7 +49,7 @@ def residual(function: Map, point: Array) -> float:
 
 
 def mixing_weights(displacements: Array) -> Array:
-    """Weights with sum 1 that make the weighted sum of the rows least; where that leaves a choice, near the last."""
+    """Weights with sum 1 that minimise the norm of the weighted sum of the rows. Ties favour the last row."""
     differences = displacements[:-1] - displacements[-1]
     sizes = np.maximum(np.linalg.norm(differences, axis=1), np.finfo(float).tiny)
     weights = np.linalg.lstsq((differences / sizes[:, None]).T, -displacements[-1], rcond=1e-7)[0] / sizes

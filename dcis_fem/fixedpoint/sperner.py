@@ -10,10 +10,10 @@ from dcis_fem.fixedpoint.maps import Counted, Map, SearchResult, identity, mixin
 from dcis_fem.fixedpoint.pivoting import Vertex, walk
 
 _FIRST_GRID = 4  # cells along the box
-_FINEST_GRID = 1e-13  # of the box, which is rounding
-_REFINEMENT = 0.02, 0.5  # the grid shrinks as the residual did, within these. The paper always halves it.
-_GOOD_GAIN = 0.5  # a residual that falls by less than the grid does calls for more than interpolation
-_ANY_GAIN = 0.9  # and after less than this, the next walk starts from the cell and not from the best point
+_FINEST_GRID = 1e-13  # the finest spacing, as a share of the box: rounding error
+_REFINEMENT = 0.02, 0.5  # the spacing shrinks as the residual did, within these factors. The paper always halves it.
+_GOOD_GAIN = 0.5  # if the residual keeps more than this share, interpolation is not enough
+_ANY_GAIN = 0.9  # if it keeps this share or more, the next walk starts from the cell and not from the best point
 _MOST_BOXES = 30  # the last is 10⁹ times the first
 
 
@@ -49,9 +49,9 @@ def sperner(
         function: G.
         box: Where to search.
         start: The origin of the first grid.
-        tolerance: For ‖G(x) − x‖.
-        max_evaluations: Of G.
-        project: Onto the set on which G is defined.
+        tolerance: The residual ‖G(x) − x‖ at which to stop.
+        max_evaluations: The most evaluations of G.
+        project: The projection onto the set on which G is defined.
     """
     counted = Counted(function)
     origin = best = project(box.clip(start))
@@ -88,11 +88,11 @@ def sperner_near(
 
     Args:
         function: G.
-        centre: Of the first box.
+        centre: The centre of the first box.
         radius: Its half-width.
-        tolerance: For ‖G(x) − x‖.
-        max_evaluations: Of G, in all boxes together.
-        project: Onto the set on which G is defined.
+        tolerance: The residual ‖G(x) − x‖ at which to stop.
+        max_evaluations: The most evaluations of G, in all boxes together.
+        project: The projection onto the set on which G is defined.
     """
     counted = Counted(function)
     residuals: tuple[float, ...] = ()
@@ -109,7 +109,7 @@ def sperner_near(
 def _labelled_cell(
     function: Map, box: Box, origin: Array, spacing: Array, project: Map, max_pivots: int
 ) -> tuple[Array, Array]:
-    """The points at which G was evaluated: for the walk's last cell, and along the whole walk."""
+    """Walk to a completely labelled cell. Returns the points where G was evaluated: of the last cell, and of all."""
     places: dict[Vertex, Array] = {}
 
     def label(vertex: Vertex) -> int:

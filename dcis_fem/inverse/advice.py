@@ -13,8 +13,8 @@ from dcis_fem.inverse.uncertainty.bands import levels, relative_width
 from dcis_fem.model.arguments import Calls
 
 _IDLE = 1e-3  # a sensitivity below this is the solver's own error
-_MOSTLY = 0.9  # of its range: a pointwise band may leave the truth on the rest
-_NO_WIDTH = 1e-9  # of the law: the band of one that holds no fitted parameter
+_MOSTLY = 0.9  # a function may be zero if its band holds zero on more than this share of its range
+_NO_WIDTH = 1e-9  # a relative band width below this is zero: the law then depends on no fitted parameter
 
 
 def why_undetermined(question: Question, solution: Solution, from_tables: bool) -> tuple[str, str]:
@@ -37,7 +37,7 @@ def why_undetermined(question: Question, solution: Solution, from_tables: bool) 
 
 
 def why_functions_are_open(question: Question, solution: Solution, law_is_open: bool) -> tuple[str, str]:
-    """The same for a fit with unknown functions."""
+    """As `why_undetermined`, for a fit with unknown functions."""
     parameters = open_unknowns(question, solution)
     left = [FREE_LAW] * law_is_open + [name for name, one in solution.functions.items() if not one.determined]
     found = [
@@ -82,13 +82,16 @@ def beyond_their_ranges(question: Question, calls: Mapping[str, Calls]) -> Itera
 
 
 def open_unknowns(question: Question, solution: Solution) -> str:
-    """A list of the parameters that neither a measurement nor the data fix."""
+    """The names, joined by commas, of the parameters that have no declared sd and that the data do not determine."""
     unknown = (one.name for one in question.uncertain if one.sd is None)
     return ", ".join(name for name in unknown if not solution.parameters[name].determined)
 
 
 def tolerable_errors(question: Question, solution: Solution, span: tuple[float, float]) -> dict[str, float]:
-    """For each exact input that could be wrong, the relative error that would use up a band; the least first."""
+    """For each exact input, the relative error that would move a fitted function by its band's half-width.
+
+    The least comes first. Inputs that cannot be wrong, or that have no effect, are left out.
+    """
     widths = {FREE_LAW: relative_width(solution.trial.law, solution.band, span)} if solution.band else {}
     widths |= {
         name: relative_width(one, one.band, one.determined or one.interval)
@@ -135,7 +138,7 @@ def suspects(evidence: Evidence, free_law: bool) -> str:
 
 
 def at_bounds(question: Question, solution: Solution) -> str:
-    """A sentence on the parameters that a bound has stopped."""
+    """A sentence naming the parameters that ended on a bound; empty if none did."""
     values = {name: estimate.value for name, estimate in solution.parameters.items()}
     stopped = [one.name for one in question.uncertain if np.isclose(values[one.name], one.bounds, 1e-6, 0).any()]
     listed = ", ".join(f"{name} = {values[name]:.4g}" for name in stopped)

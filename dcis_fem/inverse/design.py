@@ -27,10 +27,10 @@ from dcis_fem.runtime.parallel import parallel_map
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-_LEAST_BEND = 0.05  # of the law's size: it is expected to leave a straight line by this much at least
+_LEAST_BEND = 0.05  # the prior lets the law leave a straight line by at least this share of its size
 _LEAST_FUNCTION_BEND = 0.3  # the same for a function, whose `value` is only a rough start
-_VAGUE = 1e-6  # the precision of a straight line's coordinates
-_LEVELS = 201  # at which a band is judged
+_VAGUE = 1e-6  # the prior precision added to every spline coordinate, so that straight lines have a proper prior
+_LEVELS = 201  # the number of points at which a band is evaluated
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,11 @@ class ProbeScore:
         band: The band's half-width, as a fraction of f; or of one of the functions, if that is wider.
         interval: The range of σ that the probes would see; without any, that in the tumour.
         points: The position of each probe.
-        signal: The boundary value that it uses in place of the case's, if any.
+        signal: The boundary value that the design uses in place of the case's, if any.
         parameters: The 95 % half-width of each uncertain parameter.
-        functions: That of each function's band over its range, as a fraction of the function.
+        functions: The half-width of each function's band over its range, as a fraction of the function.
         conditions: For each experiment, the values of the parameters that were varied.
-        times: At which each experiment is measured, if those were chosen.
+        times: The times at which each experiment is measured, if those were chosen.
     """
 
     point: tuple[float, ...]
@@ -61,14 +61,14 @@ class ProbeScore:
 
 
 class Choices(NamedTuple):
-    """What the designs are made of. Each has some of the conditions, some of the probes, all measures and one plan.
+    """The options for a design, which takes some of the conditions, some of the probes, all measures and one plan.
 
     Attributes:
         conditions: Values of some parameters, such as a bath or a dose, for each experiment that could be made.
-        experiments: How many of those a design has.
-        probes: Where one could stand.
-        together: How many of those a design has.
-        plans: Lists of times. One that is listed twice is measured twice.
+        experiments: How many of the conditions a design has.
+        probes: The points where a probe could stand.
+        together: How many probes a design has.
+        plans: Lists of measuring times. A time that is listed twice is measured twice.
     """
 
     conditions: Sequence[Mapping[str, float]]
@@ -79,7 +79,7 @@ class Choices(NamedTuple):
 
     @property
     def times(self) -> Array:
-        """Those of all plans."""
+        """The distinct times of all plans, in order."""
         return np.unique(np.concatenate(self.plans))
 
 
@@ -87,8 +87,8 @@ class Linearised(NamedTuple):
     """What one experiment would read at the `Choices.times`: a row for each probe, and then for each measure.
 
     Attributes:
-        slopes: Their derivatives, with the unknowns along the last axis.
-        sigma_range: That in the tumour.
+        slopes: The derivatives of the values, with the unknowns along the last axis.
+        sigma_range: The range of σ in the tumour.
     """
 
     values: Array
@@ -97,13 +97,13 @@ class Linearised(NamedTuple):
 
 
 class ExperimentScorer:
-    """Scores designs. All share one prior, and one range of σ.
+    """Scores designs by the width of their linearised bands. All designs share one prior, and one range of σ.
 
     Args:
         question: The unknowns, and the settings of the planned recovery.
         law: The law that is expected.
         span: The range of σ over which its band is judged.
-        of_sizes: Whether any measure is taken.
+        of_sizes: Whether any measure of the tumour is taken, which calls for a longer finite-difference step.
     """
 
     def __init__(self, question: Question, law: Law, span: tuple[float, float], of_sizes: bool) -> None:
@@ -118,7 +118,7 @@ class ExperimentScorer:
         self._unknowns = unknowns = Unknowns(axes, question.formula, {name: one.space for name, one in splines.items()})
         priors = {}
         for name, one in splines.items():
-            # The prior lets each leave a straight line by about as much as the expected one does.
+            # The prior lets each function leave a straight line by about as much as the expected one does.
             roughness, least = one.space.roughness, _LEAST_BEND if name == FREE_LAW else _LEAST_FUNCTION_BEND
             bend = max(float(np.linalg.norm(one.coordinates[roughness > 0])), least)
             priors[name] = roughness / roughness[roughness > 0].min() / bend**2 + _VAGUE
@@ -135,7 +135,7 @@ class ExperimentScorer:
             self._relative_slopes[name] = (np.transpose(others) - first[:, None]) / self._steps / size
 
     def linearised(self, model: ForwardModel, probes: int, times: Array, comm: Intracomm | None) -> Linearised:
-        """One experiment, by a solve for each unknown. The model's samples are its measures at those times."""
+        """Linearise one experiment, by a solve for each unknown. The model's samples are its measures at `times`."""
         first = model.respond(self._trials[0].law, self._trials[0].assignment)
 
         def readings(trial: Trial) -> Array:
@@ -151,7 +151,7 @@ class ExperimentScorer:
         return Linearised(base, (np.array(others) - base).transpose(1, 2, 0) / self._steps, first.sigma_range)
 
     def scores(self, choices: Choices, experiments: Sequence[Linearised], noises: Array) -> Iterator[ProbeScore]:
-        """One for each design. There is an experiment for each condition, and a noise for each of its rows."""
+        """The score of each design. `experiments` has one entry for each condition, and `noises` one for each row."""
         count, slopes = len(choices.probes), np.array([one.slopes for one in experiments]) / noises[:, None, None]
         for plan in choices.plans:
             columns = choices.times.searchsorted(plan)

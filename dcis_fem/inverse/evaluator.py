@@ -12,7 +12,8 @@ from dcis_fem.model.arguments import Calls
 from dcis_fem.results.response import Response
 from dcis_fem.results.status import BREAKDOWNS
 
-_SAME_RESPONSE = 2e-4  # of a measurement's size: twice the error that the default numerics aim at
+# responses closer than this share of a measurement's size agree: twice the default numerics' target error
+_SAME_RESPONSE = 2e-4
 
 
 class Evaluator:
@@ -32,17 +33,17 @@ class Evaluator:
         self._surrogates = self._full
 
     def respond(self, trials: Sequence[Trial]) -> list[list[Response]]:
-        """For each of some trials near the calibrated one, the response of each experiment."""
+        """The response of each experiment to each trial. The trials must be near the calibrated one."""
         return self.ledger.solve(trials, self._surrogates)
 
     def misses(self, trials: Sequence[Trial]) -> list[Array]:
-        """For each of such trials, the model less the measurements."""
+        """The model less the measurements, for each of some trials near the calibrated one."""
         return [self.evidence.misses(responses) for responses in self.respond(trials)]
 
     def respond_afresh(self, trials: Sequence[Trial], calibrated: Trial) -> list[list[Response]]:
         """As `respond`, but each trial chooses its own steps and meshes, so it may be far from the `calibrated` one.
 
-        The rough models serve if they agreed with the full ones there.
+        The rough models are used if they agreed with the full ones at the calibrated trial.
         """
         rough_will_do = all(one.defect for one in self._surrogates) and not self.evidence.tells_apart(
             self._solve(calibrated, self._rough), self._solve(calibrated, self._full), _SAME_RESPONSE
@@ -60,7 +61,7 @@ class Evaluator:
         return any(surrogate.defect for surrogate in self._surrogates)
 
     def calibrate(self, trial: Trial) -> list[Response]:
-        """Solve a trial at full accuracy. Later responses agree with these there, and vary smoothly about it."""
+        """Solve a trial in full, and fit the surrogates to it: they are then exact there, and smooth nearby."""
         responses = self._solve(trial, self._full)
         if empty := next((response for response in responses if response.empty), None):
             raise RunError(f"The model cannot be solved for this law and these values. {empty.message}")

@@ -12,12 +12,12 @@ from dcis_fem.inverse.trials import Trial
 from dcis_fem.model.functions import Function
 from dcis_fem.model.parameters import DECLARED, Values
 
-_HOPELESS = 1e30  # the miss of a law too weak to have a steady state: σ would be far too high
-_SCAN = (-3, -1.5, 1.5, 3, 4.5, 6)  # in log(rate), about the problem's own rate
-_FARTHEST = -7, 9  # in the same: beyond these a law changes no trace any more, or starves every probe
-_LONGEST_STEP, _CLOSE_ENOUGH = 2, 0.2  # in the same
-_MOST_STEPS = 8  # enough to cross that range
-_HALF_ON = 0.05  # of the highest level, for a saturating guess
+_HOPELESS = 1e30  # replaces a NaN miss: a law too weak to have a steady state leaves σ far too high
+_SCAN = (-3, -1.5, 1.5, 3, 4.5, 6)  # the offsets in log(rate) that are scanned, from the problem's own rate
+_FARTHEST = -7, 9  # limits of that offset: beyond them a law changes no trace, or starves every probe
+_LONGEST_STEP, _CLOSE_ENOUGH = 2, 0.2  # of a secant step, in log(rate)
+_MOST_STEPS = 8  # enough to cross the range of _FARTHEST
+_HALF_ON = 0.05  # a saturating guess is at half its maximum at this share of the highest σ
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ type Bend = Literal["saturating", "convex"]
 
 @dataclass(frozen=True)
 class BentLaw:
-    """A law that is about rate·top at the highest level: half on at a twentieth of that level, or a parabola."""
+    """A saturating law, or a parabola, that is about rate·top at the highest level σ = top."""
 
     rate: float
     top: float
@@ -80,7 +80,7 @@ def first_guess(
         return sorted(residuals, key=lambda position: float(residuals[position] @ residuals[position]))
 
     visit(natural)
-    if all(seen.falls_with_uptake for seen in evaluator.evidence.observations):  # which says in which direction to look
+    if all(seen.falls_with_uptake for seen in evaluator.evidence.observations):  # the misses' sign gives the direction
         visit(natural + (1.0 if residuals[natural].sum() > 0 else -1.0))
     else:  # a necrotic radius does not even respond until the uptake is strong enough
         for offset in _SCAN:

@@ -36,8 +36,8 @@ from dcis_fem.results.estimate import Estimate
 from dcis_fem.results.functions import Band, FittedFunction
 from dcis_fem.results.response import Response
 
-_MOST_RESTARTS = 2  # from better fits that a profile comes upon
-_AS_ZERO = 1e-3  # of the range that was seen: a lower end this near zero is zero
+_MOST_RESTARTS = 2  # of the fit, each from a better point that a profile has found
+_AS_ZERO = 1e-3  # a lower end of the range of σ that is within this share of the upper end counts as zero
 _WITHOUT_PROFILES = (
     "The profiles were skipped, so each interval is only the quadratic estimate. It is too narrow for a parameter that "
     "the data bound on one side or not at all; fit again with recovery.profiles = true before you quote it."
@@ -157,7 +157,7 @@ def _notes(question: Question, noises: Collection[Noise]) -> list[str]:
 
 
 def _with_refits(band: Band, fit: FitState, name: str, refits: Array) -> Band:
-    """The band of the law or a function, widened to hold the best fit, and to that of any refits of a bootstrap."""
+    """The band of the law or a function, widened to hold the best fit and the band of any bootstrap refits."""
     band = holding(band, [fit.trial.function(name)])
     if not len(refits):
         return band
@@ -166,13 +166,13 @@ def _with_refits(band: Band, fit: FitState, name: str, refits: Array) -> Band:
 
 
 def _announce(fit: FitState) -> None:
-    """The profiles may take much longer than the fit did."""
+    """Log the fitted values now, since the profiles may take much longer than the fit did."""
     values = ", ".join(f"{name} = {value:.4g}" for name, value in fit.unknowns.values(fit.point).items())
     logging.getLogger("dcis_fem.estimates").info(f"Best fit so far: {values}.")
 
 
 def _inert(fit: FitState) -> str | None:
-    """A clause if a formula misses the data, and no parameter changes that anywhere between its bounds."""
+    """A clause for the verdict if a formula misses the data, and the data hardly respond to any parameter."""
     if len(unfelt_parameters(fit)) < len(fit.point) or not falls_short(fit):
         return None
     names = ", ".join(axis.parameter.name for axis in fit.unknowns.axes)
@@ -180,7 +180,11 @@ def _inert(fit: FitState) -> str | None:
 
 
 def _interval(fit: FitState, responses: Sequence[Response]) -> tuple[float, float]:
-    """The range of σ that was seen. Smoothing a trace shows it only if the probe is ideal and the noise is white."""
+    """The range of σ that the measurements saw.
+
+    The smoothed traces give it if there are only traces, with ideal probes and white noise. Otherwise it is read from
+    the fitted model.
+    """
     evaluator, traces = fit.evaluator, traces_among(fit.evidence.observations)
     ideal = all(sensor.ideal for response in responses for sensor in response.sensors)
     white = not any(one.correlation for one in fit.noises)
@@ -197,7 +201,7 @@ def _interval(fit: FitState, responses: Sequence[Response]) -> tuple[float, floa
 
 
 def _sample_noise(seen: TraceObservation, noise: Noise) -> float:
-    """Neighbouring samples hide noise that they share, so it may be more than they show."""
+    """The noise of one sample. Differences of neighbours understate correlated noise, so the fit's level may count."""
     shared = noise.correlation and not seen.noise_given
     return max(seen.sample_noise, noise.level) if shared else seen.sample_noise
 

@@ -55,7 +55,7 @@ class Ledger:
         report: Called with the number of solves and a line on the state of the work, whenever that number changes.
 
     Attributes:
-        solves: How many there have been.
+        solves: The number of solves so far.
         history: Each trial that was solved, with its misses.
         task: What `report` is told in place of the best misfit, while other work than the fit is under way.
     """
@@ -81,7 +81,7 @@ class Ledger:
         return Ledger(self.evidence, budget, None, self._store, report)
 
     def allow(self, trials: int) -> None:
-        """Raise the budget by the solves of so many trials, for work that `max_solves` does not count."""
+        """Raise the budget by the solves that this many trials take, for work that `max_solves` does not count."""
         self.budget += trials * len(self.evidence.experiments)
 
     def solve(self, trials: Sequence[Trial], surrogates: Sequence[Surrogate]) -> list[list[Response]]:
@@ -120,7 +120,7 @@ class Ledger:
         return results
 
     def remember(self, trial: Trial, surrogates: Sequence[Surrogate], responses: Sequence[Response]) -> None:
-        """Spare the solves of a trial whose responses are known, as at the trial where surrogates were calibrated."""
+        """Record known responses to a trial so that it is not solved again, as where surrogates were calibrated."""
         self._responses |= zip(self._names(trial, surrogates), responses, strict=True)
 
     def count(self, solves: int) -> None:

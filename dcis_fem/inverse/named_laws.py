@@ -30,12 +30,12 @@ from dcis_fem.model.parameters import Parameter, Values
 from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.functions import Band, NamedFit
 
-_OWN = "law:"  # before the name of a law's own parameter, which may also be that of one of the case's
+_OWN = "law:"  # a prefix that keeps a law's own parameter apart from one of the case's with the same name
 _RANDOM_STARTS = 40  # for a user's formula, whose parameters have no known sizes
 _MATCHED_LEVELS, _MOST_EVALUATIONS = 60, 100  # in matching a formula to a law, which only has to start its fit
-_FARTHEST = 6  # in the logarithm of a named law's parameter over its typical size
-_UNDEFINED = 1e3  # the miss, in sizes of the law, of a formula where it is not finite
-_HOPELESS = _UNDEFINED**2 / 10  # the cost of a match that still has such a place
+_FARTHEST = 6  # the limit on |log(value/typical size)| of a named law's parameter, while it is matched
+_UNDEFINED = 1e3  # the miss, relative to the law's size, that stands in where a formula is not finite
+_HOPELESS = _UNDEFINED**2 / 10  # a match that costs more than this is still not finite somewhere
 
 
 def fit_named(evaluator: Evaluator, question: Question, replaced: str, solution: Solution) -> tuple[NamedFit, ...]:
@@ -43,9 +43,9 @@ def fit_named(evaluator: Evaluator, question: Question, replaced: str, solution:
 
     Args:
         evaluator: The measurements and their models.
-        question: What is unknown, and the lists.
+        question: What is unknown, and the lists of formulas.
         replaced: The function's name, or FREE_LAW.
-        solution: The recovery's. Each formula starts from its closest match to that.
+        solution: The main fit. Each formula starts from its closest match to the law or function found there.
     """
     listed = question.settings.laws if replaced == FREE_LAW else question.functions[replaced].laws
     fits = [_fit(evaluator, question, replaced, name, solution) for name in dict.fromkeys(listed)]
@@ -53,7 +53,7 @@ def fit_named(evaluator: Evaluator, question: Question, replaced: str, solution:
         return ()
     deviations = evaluator.evidence.deviations
     judge = min((fit for _, fit in fits), key=lambda fit: float(np.linalg.norm(fit.misses / deviations)))
-    # All are judged by the noise of the best. What correlation that leaves lowers the number of independent samples.
+    # All are weighted by the best fit's noise. Correlation in its residuals lowers the number of independent samples.
     count = len(judge.misses) / correlation_length(judge.residuals(judge.misses, judge.point))
     criteria = []
     for _, fit in fits:
@@ -68,7 +68,11 @@ def fit_named(evaluator: Evaluator, question: Question, replaced: str, solution:
 def _fit(
     evaluator: Evaluator, question: Question, replaced: str, name: str, solution: Solution
 ) -> tuple[NamedFit, FitState]:
-    """A named law has its own parameters, all positive. In a formula, a name from [parameters] is as declared there."""
+    """Fit one formula in place of the law or a function.
+
+    A named law has its own parameters, all positive. In a user's formula, a name from [parameters] is as declared
+    there.
+    """
     function, is_named = question.functions.get(replaced), name in NAMED_LAWS
     key, variable = (f"{function.key}.laws", ARGUMENT) if function else ("recovery.laws", SIGMA)
     formula = _for_a_function(name, function) if function else parametric_formula(name)
@@ -129,7 +133,11 @@ def _fit(
 
 
 def _for_a_function(name: str, function: UnknownFunction) -> Formula:
-    """A named law rises from zero. For a function that goes through [0, y], it leaves y in that one's direction."""
+    """The formula in x that stands in for a function.
+
+    A named law rises from zero. If the function goes through [0, y], the named law is added to y, or is subtracted from
+    y if the function decreases.
+    """
     formula = parametric_formula(name, ARGUMENT)
     if name not in NAMED_LAWS or not function.through or function.through[0]:
         return formula
@@ -154,7 +162,7 @@ def _closest(
     interval: tuple[float, float],
     band: Band | None,
 ) -> list[float]:
-    """The values of a formula's own parameters that best match a function. With no solve, it tries many starts."""
+    """The values of a formula's own parameters that best match the function `near`. It takes no forward solve."""
     if not own:
         return []
     sigma = np.linspace(*interval, _MATCHED_LEVELS + 1)[1:]

@@ -13,7 +13,7 @@ from dcis_fem.model.parameters import Values
 from dcis_fem.model.rates import SIGMA
 
 type Numbers = Callable[[Values], Mapping[str, float]]
-"""A trial's values → that of every name which a formula may hold."""
+"""Maps a trial's values to the value of every name that a formula may hold."""
 
 
 class TrialFormula(FormulaLaw):
@@ -27,10 +27,10 @@ class ParametricLaw:
     """A formula for f.
 
     Attributes:
-        numbers: Gives its names their values.
-        own: Those of the names that are not the case's parameters, so that no row of data can set them.
-        others: The fields and the like that it reads, as in a `FormulaLaw`.
-        functions: The case's, as they are declared.
+        numbers: Gives the value of each name in the formula, from a trial's values.
+        own: The names that are not parameters of the case, so that no row of data can set them.
+        others: The values of the fields and other variables that the formula reads beside σ, as in a `FormulaLaw`.
+        functions: The case's functions, as they are declared.
     """
 
     formula: Formula
@@ -52,7 +52,7 @@ class ParametricLaw:
     def tabulated(
         self, sigma: Array, count: int, values: Mapping[str, Array], functions: Mapping[str, Function]
     ) -> Array:
-        """The law at some levels, in a row for each of `count` sets of values. The functions take such rows."""
+        """The law at the levels `sigma`, with a row for each of `count` sets of values. `functions` take such rows."""
         numbers = [self.numbers({name: float(own[row]) for name, own in values.items()}) for row in range(count)]
         columns = {name: np.array([own[name] for own in numbers])[:, None] for name in self._names}
         formula = with_functions(self.formula, {**self.functions, **functions})
@@ -67,7 +67,7 @@ class ParametricFunction:
     numbers: Numbers
 
     def at(self, values: Values) -> Formula:
-        """The function of one trial. Its text tells it from any other."""
+        """The function of one trial. The values are written into its text, so that it identifies the trial's solves."""
         known = self.numbers(values)
         numbers = {name: known[name] for name in self.formula.names - {ARGUMENT}}
         return replace(self.formula.with_definitions(numbers), text=substituted(self.formula.text, numbers))

@@ -18,11 +18,11 @@ def constrained_least_squares(design: Array, target: Array, rows: Array, lower: 
     Where the design leaves a direction open, the least ridge that lets the solver finish decides it.
 
     Args:
-        design: With a column for each unknown.
-        target: With an entry for each of its rows.
-        rows: One for each constraint.
-        lower: Their limits, which may be infinite.
-        upper: The same. Equal limits make an equation.
+        design: The matrix, with a column for each unknown.
+        target: The right-hand side.
+        rows: The constraint matrix, with a row for each constraint.
+        lower: The constraints' lower limits, which may be infinite.
+        upper: Their upper limits. Equal limits make an equation.
     """
     for ridge in (float(np.linalg.norm(design)) or 1.0) * _RIDGES:
         found = _with_ridge(design, target, rows, (lower, upper), ridge)
@@ -34,7 +34,10 @@ def constrained_least_squares(design: Array, target: Array, rows: Array, lower: 
 
 
 def _with_ridge(design: Array, target: Array, rows: Array, limits: tuple[Array, Array], ridge: float) -> Array | None:
-    """The solver is given the equivalent nearest-point problem, scaled to size one, as its tolerances are absolute."""
+    """The constrained minimum with a given ridge, or None if DAQP fails.
+
+    DAQP is given the equivalent nearest-point problem, scaled to size one, as its tolerances are absolute.
+    """
     count, (lower, upper) = design.shape[1], limits
     orthogonal, triangle = np.linalg.qr(np.vstack([design, ridge * np.eye(count)]))
     free = orthogonal[: len(target)].T @ target
@@ -55,7 +58,7 @@ def _with_ridge(design: Array, target: Array, rows: Array, limits: tuple[Array, 
 
 
 def nearest_within(points: Array, rows: Array, lower: Array) -> Array:
-    """For each of some points of size about one, the nearest x with rows·x ≥ lower. If none is found, the point.
+    """Project each point, of size about one, onto rows·x ≥ lower. A point is left as it is if that fails.
 
     Each point has its own rows and limits, so the rows are shaped (points, constraints, coordinates).
     """
@@ -74,6 +77,6 @@ def nearest_within(points: Array, rows: Array, lower: Array) -> Array:
 
 
 def penalised_minimum(design: Array, target: Array, smoothing: Array, limits: tuple[Array, ...]) -> Array:
-    """Of ‖design·x − target‖² + Σ smoothing·x², within some of the unknowns' constraints."""
+    """Minimise ‖design·x − target‖² + Σ smoothing·x² subject to `limits`, which are rows with their two limits."""
     rows = np.vstack([design, np.diag(np.sqrt(smoothing))])
     return constrained_least_squares(rows, np.pad(target, (0, len(smoothing))), *limits)

@@ -18,23 +18,23 @@ from dcis_fem.model.variations import SCALES_AT_ZERO, SHARE
 
 @dataclass(frozen=True, eq=False)
 class Question:
-    """It holds a law only if the user asks for that law's parameters.
+    """The unknowns, settings and exact inputs of a recovery. It holds a law only if that law's formula is fitted.
 
     Attributes:
         settings: The first case's [recovery].
         sigma_scale: The size of σ.
         uncertain: The parameters to estimate.
-        declared: Every parameter of the first case, which its further laws may use.
-        numbers: Their values at a trial, the derived ones included.
-        exact_inputs: The keys that are taken as exact, each with a share by which it can be changed.
+        declared: Every parameter of the first case. The formulas in `recovery.laws` may use them.
+        numbers: Gives the values of all those parameters at a trial, the derived ones included.
+        exact_inputs: The keys that are taken as exact, each with the relative change by which to find its sensitivity.
         steady: Whether any case has a steady nutrient.
         formula: The law, for `law = "case"`.
-        zero_inputs: The exact inputs that are zero, each with what its share is taken of.
+        zero_inputs: The exact inputs that are zero, each with a phrase for the scale that its change is relative to.
         conventions: The exact inputs that cannot be wrong: those that are 1 by the choice of units, or set by each row.
         measures_sigma: Whether any measurement is of σ itself.
         coupled_by: The first key that makes σ depend on more than its own law and data.
-        functions: The cases' own that are to be recovered, by name.
-        of_the_law: Those of them that nothing but the law calls.
+        functions: The cases' functions that are to be recovered, by name.
+        of_the_law: The names of those functions that only the law calls.
     """
 
     settings: Recovery
@@ -133,7 +133,7 @@ def question_of(cases: Sequence[Case], settings: Recovery, traced: bool = True) 
 def _shared_functions(
     cases: Sequence[Case], fits_formula: bool
 ) -> tuple[dict[str, UnknownFunction], dict[str, set[str]]]:
-    """Those that some key calls, as the first case to call each declares it; and those keys."""
+    """The functions that some key calls, as the first case to call each declares it; and the keys that call each."""
     functions, callers = dict[str, UnknownFunction](), dict[str, set[str]]()
     for case in cases:
         for name, one in case.functions.items():
@@ -157,7 +157,7 @@ def _others(case: Case, formula: Formula) -> dict[str, float]:
 
 
 def _check_named_laws(case: Case, settings: Recovery) -> None:
-    """In those, any other name would be taken for a free parameter."""
+    """Refuse a law in `recovery.laws` that reads a field or a schedule, which would be taken for a free parameter."""
     fields = {*case.problem.carried_names[1:], *case.problem.schedules}
     for law in settings.laws:
         if read := names_in(law) & fields:
@@ -168,7 +168,7 @@ def _check_named_laws(case: Case, settings: Recovery) -> None:
 
 
 def _normalised(case: Case) -> set[str]:
-    """The inputs that are 1. If σ is never measured, that only fixes its unit; and so does a steady nutrient's D."""
+    """The inputs whose value of 1 only fixes a unit if σ is never measured: boundary levels, and a steady D."""
     problem = case.problem
     levels = dict(
         zip(("model.sigma_boundary", "model.sigma_wall"), problem.sigma_supply.boundary_samples, strict=False)
@@ -180,7 +180,10 @@ def _normalised(case: Case) -> set[str]:
 
 
 def _typical_rows(case: Case) -> dict[str, float]:
-    """A value for each parameter of the law that rows set: as declared, unless that is only a placeholder."""
+    """The value at which to show the law, for each of its parameters that the rows of a table set.
+
+    It is the declared value if that is within the rows' range, and otherwise their median.
+    """
     found = {}
     for name in sorted(case.uses.get(LAW_KEY, ())):
         values = [table.settings[name] for table in case.data if table and name in table.settings]

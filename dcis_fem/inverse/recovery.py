@@ -74,7 +74,7 @@ def recover_law(evaluator: Evaluator, question: Question) -> Fit:
 
 
 def _best_values(question: Question, trial: Trial) -> dict[str, Estimate]:
-    """Of a fit that was cut short, and so has no intervals."""
+    """Estimates without intervals, from the best trial of a fit that ran out of solves."""
     return {
         one.name: Estimate(trial.values.get(one.name, one.value), *one.bounds, determined=False, bounded=(False, False))
         for one in question.uncertain

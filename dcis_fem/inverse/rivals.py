@@ -45,7 +45,7 @@ def with_rivals(solution: Solution, fit: FitState, finishes: Sequence[Finish], s
 
 
 def _spanning(estimate: Estimate, values: list[float]) -> Estimate:
-    """An interval that holds some rivals, each with as much doubt as the estimate has."""
+    """The estimate, with its interval widened to hold the rivals' values, with the same margins round each."""
     outside = [value for value in values if not estimate.lower <= value <= estimate.upper]
     if not outside:
         return estimate

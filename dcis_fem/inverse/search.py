@@ -35,7 +35,7 @@ class Search:
     """The best fit, and the others that were found.
 
     Attributes:
-        other_shapes: Free laws of other shapes, and functions in other splines, that the data allow too.
+        other_shapes: Other fits that AIC does not rule out: free laws of other shapes, or functions on other knots.
         finishes: Where other starts ended, best first.
     """
 
@@ -59,7 +59,7 @@ def search(evaluator: Evaluator, question: Question) -> Search:
     if settings.starts > 1:
         finishes = run_starts(evaluator, spread_starts(axes, settings.starts, settings.seed), fit_from)
     start = Start.at(finishes[0].trial) if finishes else Start({})
-    fits = fit_from(evaluator, start)  # the declared values, and those at which a fit ended, do make a problem
+    fits = fit_from(evaluator, start)  # never empty: the declared values, and those where a fit ended, are valid
     if settings.starts == 1 and any(not axis.precision for axis in axes) and _may_be_bettered(fits[0]):
         better, finishes = from_elsewhere(fits[0], fit_from, settings.seed)
         fits = better or fits
@@ -78,7 +78,7 @@ def falls_short(fit: FitState) -> bool:
 
 
 def _may_be_bettered(fit: FitState) -> bool:
-    """A misfit that is too small to fail a fit may still be that of a false minimum."""
+    """Whether to try other starts. A misfit that is too small to fail a fit may still be that of a false minimum."""
     pairs = fit.evidence.paired(fit.responses)
     tables = ((seen, response) for seen, response in pairs if isinstance(seen, TableObservation))
     return falls_short(fit) or any(seen.misses_replicates(response, SPLINE_TOLERANCE) for seen, response in tables)

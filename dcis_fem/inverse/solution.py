@@ -31,12 +31,13 @@ class Objection:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A trial and its responses. `failure` says why the method fell short of its tolerance, if it did.
+    """A method's final trial, with its responses and what is known of its uncertainty.
 
-    `interval` and `noise` are given if the method knows them better than the traces alone show them. A `stalled` fit
-    could not move, so its misses say nothing of the data. `warnings` are sentences that only cast doubt on it.
-    `half_widths` are those of the 95 % bands of each observation's fitted numbers. `sensitivities` are by function,
-    with the law as FREE_LAW whether it is free or not, and then by exact input.
+    `failure` says why the method fell short of its tolerance, if it did. `interval` and `noise` are given if the method
+    knows them better than the traces alone show them. A `stalled` fit could not move, so its misses say nothing of the
+    data. `warnings` are sentences that cast doubt on the fit without failing it. `half_widths` are those of the 95 %
+    bands of each observation's fitted numbers. `sensitivities` are by function, with the law as FREE_LAW whether it is
+    free or not, and then by exact input.
     """
 
     method: str

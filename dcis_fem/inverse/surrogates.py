@@ -12,7 +12,8 @@ from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.response import ForwardModel, Response, StoredSchedule
 from dcis_fem.results.status import FOLLOWED
 
-_ROUGHEST = 5e-3  # a rough model that misses a measurement by more than this fraction is not used
+# a rough model is not used if it differs from the full one by more than this share of a measurement's size
+_ROUGHEST = 5e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,11 +21,11 @@ class Surrogate:
     """A way to solve an experiment. On fixed steps and meshes, its traces vary smoothly with the law.
 
     Attributes:
-        name: What tells its solves from another surrogate's.
+        name: Distinguishes its solves from another surrogate's in the ledger.
         model: The experiment's full model, or its rough one.
         schedule: The steps and meshes to follow. Without one, each solve chooses its own.
-        defect: What the rough model lacked at the trial where it was calibrated, which is added to every response.
-        traced: Whether the probes were read, so that their values need it too.
+        defect: The full response less the rough one, at the calibrated trial. It is added to every response.
+        traced: Whether the experiment has traces, so that the probes' values need that correction too.
     """
 
     name: bytes
@@ -43,9 +44,13 @@ class Surrogate:
 
     @classmethod
     def calibrated(cls, experiment: Experiment, law: bytes, exact: Response, rough: Response) -> "Surrogate":
-        """Near the law f₀ that gave these responses: u(f) ≈ u_rough(f) + u(f₀) − u_rough(f₀), if that is sound."""
+        """The surrogate near the law f₀ that gave these responses.
+
+        It is u(f) ≈ u_rough(f) + u(f₀) − u_rough(f₀) if the rough model is close enough at f₀, and otherwise the full
+        model on the steps and meshes of f₀.
+        """
         if experiment.rough and exact.status in FOLLOWED and rough.status in FOLLOWED:
-            # Only where it is measured: just after a sudden start, no rough model is near.
+            # Compare only the measured numbers: just after a sudden start, no rough model is close.
             misses = (
                 np.abs(seen.residuals(exact) - seen.residuals(rough)).max() / seen.size
                 for seen in experiment.observations
@@ -77,7 +82,7 @@ class Surrogate:
 
 
 def identity_of(trial: Trial, experiment: Experiment) -> bytes:
-    """All of a trial that decides an experiment's solution. Trials that differ only in the probe share a solve."""
+    """A key for all of a trial that affects an experiment's solve. Trials that differ only in the probe share one."""
     values = {**experiment.model.solved_with(trial.values), **trial.functions}  # the law may call any of those
     return trial.law.identity + (repr(values).encode() if values else b"")
 

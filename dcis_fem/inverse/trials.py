@@ -25,7 +25,7 @@ class Candidate(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A law, with values for the parameters and with the case's functions. Those that it leaves out are as declared."""
+    """A law, with values for the parameters and with the case's functions. Whatever is left out is as declared."""
 
     law: Candidate
     values: Values = field(default_factory=dict)

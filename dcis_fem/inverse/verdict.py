@@ -53,7 +53,7 @@ class _Verdict(NamedTuple):
 
 
 def judge(ledger: Ledger, question: Question, solution: Solution, notes: Sequence[str]) -> Fit:
-    """A method's solution beside the measurements, with its verdict. Only a law that explains them keeps its band."""
+    """The `Fit` that a method's solution makes, with its verdict. Only a law that explains the data keeps its band."""
     evidence = ledger.evidence
     pairs = evidence.paired_traces(solution.responses)
     traces = tuple(seen.trace for seen, _ in pairs)
@@ -110,7 +110,7 @@ def judge(ledger: Ledger, question: Question, solution: Solution, notes: Sequenc
 
 
 def _largest(sensitivities: Mapping[str, Mapping[str, float]]) -> dict[str, float]:
-    """For each exact input, that of the function which it moves most; the largest first."""
+    """For each exact input, its largest sensitivity over the law and the functions; the largest first."""
     inputs = dict.fromkeys(key for own in sensitivities.values() for key in own)
     found = {key: max(own[key] for own in sensitivities.values()) for key in inputs}
     return dict(sorted(found.items(), key=lambda item: -item[1]))
@@ -168,9 +168,10 @@ def _failed(
 def _undetermined(
     question: Question, solution: Solution, determined: tuple[float, float] | None, tables: Sequence[FittedTable]
 ) -> _Verdict | None:
-    """A formula's law may be wide because it is steep in a parameter. It counts as found if all of those are.
+    """The verdict if the data leave the law or a function undetermined; otherwise None.
 
-    Beside unknown functions, a formula's law is not what was asked for.
+    A formula's band may be wide only because it is steep in a parameter, so it also counts as determined if all its
+    unknown parameters are. If there are unknown functions, the band of a formula's law is not judged.
     """
     if solution.functions:
         law_is_open = not (question.formula or determined)

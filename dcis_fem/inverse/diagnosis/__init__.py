@@ -1,1 +1,1 @@
-"""Faults that a finished fit can hide in its noise: a law that should fall, tables at odds, and wild rows."""
+"""Faults that a fit can hide in its noise: a law that should fall, a pressed bound, tables at odds, and wild rows."""

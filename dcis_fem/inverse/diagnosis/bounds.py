@@ -11,7 +11,7 @@ from dcis_fem.inverse.uncertainty.linearisation import Linearisation
 
 
 def pressed_bound(fit: FitState, linear: Linearisation) -> str | None:
-    """A clause if the linearised fit is far better without the bounds. A few rows cannot show that by a trend alone."""
+    """A clause if the linearised fit is far better without the bounds, which a few rows cannot show by a trend."""
     count, limits = fit.unknowns.parameters, fit.unknowns.constraints
     stopped = np.isclose(fit.point[:count], [limit[:count] for limit in limits[1:]], 0, 1e-6).any()
     if not stopped or fit.evidence.misfit(fit.responses) < DRIFT / 2:

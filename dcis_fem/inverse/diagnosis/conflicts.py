@@ -14,8 +14,8 @@ from dcis_fem.inverse.observations.tables import CHANCE, TableObservation
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
 
 _FEWEST_SPARE = 2  # of a table's measurements, which are kept to show its own noise
-_GROSS, _UNLIKE = 0.1, 5.0  # misses of this share of a table's values, and this many times another's, are no noise
-_NULL = 1e-3  # of the largest singular value: a direction in which the unknowns hardly move a table
+_GROSS, _UNLIKE = 0.1, 5.0  # misses of this share of a table's values, and this many times another's, are not noise
+_NULL = 1e-3  # along a singular value below this share of the largest, the unknowns hardly move a table
 
 
 def conflict(fit: FitState, linear: Linearisation) -> str | None:
@@ -32,7 +32,7 @@ def conflict(fit: FitState, linear: Linearisation) -> str | None:
     design = np.vstack([linear.design, np.diag(np.sqrt(linear.smoothing))])
     target, freedoms = np.pad(linear.target, (0, len(linear.smoothing))), np.array([len(own) for own in rows], float)
     directions = {index: _directions(design[rows[index]]) for index in tables}
-    for index, seen in tables.items():  # each gets the noise that it shows by itself
+    for index, seen in tables.items():  # rescale each table by the noise that it shows when fitted alone
         own, basis = rows[index], directions[index]
         left = target[own] - design[own] @ fit.point
         freedoms[index] = max(np.count_nonzero(left) - basis.shape[1], 1)
@@ -71,7 +71,7 @@ def _directions(design: Array) -> Array:
 
 
 def _chance(design: Array, target: Array, own: Indices, basis: Array, freedom: float) -> float:
-    """That the other rows would predict some rows so badly, along the basis."""
+    """The p-value of the miss of the rows `own`, along `basis`, when they are predicted from all other rows."""
     if not (count := basis.shape[1]):
         return 1.0
     others, their_target = np.delete(design, own, axis=0), np.delete(target, own)

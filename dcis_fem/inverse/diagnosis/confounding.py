@@ -17,7 +17,7 @@ _MOST_PAIRS = 3  # that a verdict names
 def confounded(
     fit: FitState, linear: Linearisation, seen: Mapping[str, tuple[float, float]], in_doubt: Collection[str]
 ) -> list[tuple[str, str]]:
-    """Pairs of names, the most entangled first. It takes no solve.
+    """The pairs of unknowns that the data confound, by name, the worst first. It takes no solve.
 
     Args:
         fit: The finished fit.

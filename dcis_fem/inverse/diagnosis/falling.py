@@ -1,6 +1,6 @@
 """Whether the measurements call for a function that leaves its shape: a free law that falls somewhere, for one.
 
-All is said here of a function that may not fall. One that may not rise is turned over first.
+The text here speaks of a non-decreasing function. A non-increasing one is first multiplied by −1.
 """
 
 from collections.abc import Collection
@@ -20,16 +20,14 @@ from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
 
 PROOF = 14.0
 """In χ²: what a constraint must cost to count as refuted. By chance, even a flat law seldom reaches half of this."""
-_BLUR = 0.1  # of the range: what the constraint changes is averaged over this, as its finer ripples are only noise
-_MAY_FALL = 0.4, 0.5  # of the draws: with no sign of a fall, and with as much as chance seldom gives
-_MOST_NOISE = 2.0  # less left the bands of laws with kinks and steps too narrow
-_LOOSE = 1e-3  # of the fit's penalty: an admissible law is judged with next to none, so that a kink costs it nothing
+_BLUR = 0.1  # the constraint's effect is averaged over this share of the range, as its finer ripples are only noise
+_MAY_FALL = 0.4, 0.5  # the share of draws that may fall: if the constraint costs nothing, and if it costs PROOF/2
+_MOST_NOISE = 2.0  # the largest factor on the noise; with less, the bands of laws with kinks and steps are too narrow
+_LOOSE = 1e-3  # a factor on the penalty for the best admissible law, so that a kink costs it next to nothing
 _MOST_REFINEMENTS, _OVERSHOOT = 3, 0.1  # of the knots; and the largest share of its size by which a spline overshoots
-_WAVES = 3  # falls within a factor of four: that is a rate which comes and goes in time, and the band holds it
-_BRIEF = (
-    0.25  # of the range: amid slow noise, such as an animal's activity, a fall that is over sooner may be more of it
-)
-_LEAST_FALL = 0.01  # of the law's size: a spline that follows a sharp bend overshoots by less
+_WAVES = 3  # this many falls within a factor of four are a rate that wavers in time, which the band holds
+_BRIEF = 0.25  # amid slow noise, such as an animal's activity, a fall over less of the range than this may be noise
+_LEAST_FALL = 0.01  # the least fall that counts, as a share of the law's size: a spline overshoots a sharp bend by less
 
 
 class Leeway(NamedTuple):
@@ -39,8 +37,8 @@ class Leeway(NamedTuple):
         seen: The range of its argument that the data saw.
         may_fall: The share of the draws that need not be non-decreasing there. Where a law is flat, the constraint
             would leave its band open on one side only; and a fall may be too slight to be proved.
-        noise: A factor on the noise. A spline presses where it cannot follow a sharp bend, and the linearised model of
-            a law with that bend is then further off than the noise alone. So is a free law fitted to sizes.
+        noise: A factor on the noise. A spline presses against its constraint where it cannot follow a sharp bend, and
+            the linearised model is then further off than the noise alone. So is that of a free law fitted to sizes.
         from_sizes: Whether it is the free law, and only sizes were measured. They are so far from linear in it that the
             linearised fit cannot rule out a law that levels off.
     """
@@ -56,13 +54,15 @@ class Release:
     """The linearised fit without the constraint on one function's shape.
 
     Attributes:
-        name: Of the function.
+        name: The function's name.
         direction: 1 if it may not fall, and −1 if it may not rise.
-        gain: The fall in χ², under all the noise that this fit still leaves. Slow noise thus counts for no trend.
-        proof: The same against the best admissible law, however rough.
+        gain: The fall in χ² from dropping the constraint, under all the noise that the released fit still leaves. Slow
+            noise is thus not taken for a trend.
+        proof: The fall in χ² from the best admissible law, however rough that is.
         sigma: Levels over the range that was seen.
-        law: Its values there times its direction, with what the constraint changes blurred.
-        waves: How many falls of about the largest size it has before that.
+        law: The released function at those levels, times its direction. Its difference from the admissible fit is
+            blurred.
+        waves: How many falls of about the largest size it has before the blurring.
         slow_noise: Whether the noise that it leaves is correlated.
     """
 
@@ -77,7 +77,7 @@ class Release:
 
     @property
     def objection(self) -> str | None:
-        """Why no admissible law will do, if that is so."""
+        """Sentences on why no admissible function will do; None if one may."""
         falls, edges = _falls(self.law)
         falls = falls * (np.diff(edges).ravel() > _BRIEF * len(self.law) * self.slow_noise)
         if self.proof < PROOF or falls.max(initial=0.0) < _LEAST_FALL or self.waves >= _WAVES:
@@ -98,11 +98,11 @@ class Release:
         )
 
     def leeway(self, fit: FitState, at_points: bool) -> Leeway:
-        """For a fit's draws: the more, as the constraint costs more.
+        """The leeway of this function's draws, which grows with the constraint's cost in χ².
 
-        Data from deep in a tumour hardly see the high levels, where only the constraint bounds a graded law. So there
-        it takes two standard deviations of evidence. And nothing but the constraint bounds a function between the
-        values of its argument, if it is called only `at_points`.
+        Data from deep in a tumour hardly see the high levels, where only the constraint bounds a graded law. So its
+        draws may fall only on two standard deviations of evidence. The draws of a function that is called only
+        `at_points` may never fall, since nothing but the constraint bounds it between those points.
         """
         graded = self.name == FREE_LAW and fit.unknowns.spaces[self.name].form.graded
         gain = 0.0 if graded and self.gain < NORMAL_95**2 else self.gain
@@ -120,7 +120,10 @@ def _falls(law: Array) -> tuple[Array, Indices]:
 
 
 def release(fit: FitState, name: str, interval: tuple[float, float]) -> Release:
-    """For one function, in the range that was seen. It takes no solve, and gains nothing if that has any shape."""
+    """Redo the linearised fit without one function's constraint, and judge the change over `interval`.
+
+    It takes no solve. A function that may have any shape gains nothing.
+    """
     posterior, limits, form = fit.posterior, fit.unknowns.constraints, fit.unknowns.spaces[name].form
     bounds = fit.unknowns.constraints_but_for(name)
     point = penalised_minimum(posterior.design, posterior.target, fit.smoothing(posterior.penalty), bounds)

@@ -17,7 +17,7 @@ from dcis_fem.results.response import Response
 def diagnosed(
     fit: FitState, linear: Linearisation, released: Sequence[Release]
 ) -> tuple[Objection | None, tuple[str, ...]]:
-    """The likeliest reason not to believe the fit, and lesser doubts. A wild row can look like either other fault."""
+    """The likeliest objection to the fit, and lesser warnings. Wild rows come first, as they mimic other faults."""
     wild = outliers(fit, linear)
     warnings = tuple(f"Check the data: {one.clause}." for one in wild if not one.dominant)
     if dominant := [one.clause for one in wild if one.dominant]:

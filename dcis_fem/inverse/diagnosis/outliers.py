@@ -15,25 +15,27 @@ from dcis_fem.inverse.observations.observation import DRIFT
 from dcis_fem.inverse.observations.tables import CHANCE, TableObservation
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
 
-_MOST_SHARE, _MOST = 0.25, 20  # of a quantity's measurements: more than that are a misfit, or noise with long tails
-_FEWEST_LEFT = 2  # degrees of freedom, by which to judge one
-_GROSS = 0.1, 0.3  # of a table's values: a miss that is gross if it is a quarter of all squares; and one that is anyway
-_IGNORED, _MOST_JACOBIANS = 1e6, 8  # the factor on such a row's noise in a fit without it, and the limit of that fit
+_MOST_SHARE, _MOST = 0.25, 20  # the most outliers, as a share and a count: more are a misfit, or noise with long tails
+_FEWEST_LEFT = 2  # the fewest degrees of freedom by which a row can be judged
+# a miss is gross above the first share of a table's values if it is a quarter of all squares, and always above the
+# second
+_GROSS = 0.1, 0.3
+_IGNORED, _MOST_JACOBIANS = 1e6, 8  # the factor on a gross row's noise in the refit without it; that refit's limit
 _MOST_NAMED = 5
 _ALONE = 1 - 1e-6  # the leverage of a measurement that the others cannot predict
-_SMALL = 0.1  # of the largest value: a smaller one is not expected to scatter any less
+_SMALL = 0.1  # values below this share of the largest are not expected to scatter any less
 
 
 @dataclass(frozen=True)
 class Outliers:
-    """A clause that names them, and whether they outweigh all the other misses of their quantity."""
+    """A clause that names one quantity's outliers, and whether they outweigh all its other misses."""
 
     clause: str
     dominant: bool
 
 
 def outliers(fit: FitState, linear: Linearisation) -> list[Outliers]:
-    """Those of each quantity of each table."""
+    """The outliers of each quantity in each table."""
     if len(gross := _gross_misses(fit)):
         fit = _refitted_without(fit, gross)
         linear = Linearisation.of(fit, linear.noises)
@@ -100,11 +102,11 @@ def _wild(design: Array, misses: Array, covariance: Array, sizes: Array, least: 
     ones, so a row must stand out both by its miss and by its miss over its size.
 
     Args:
-        design: Their whitened slopes.
-        misses: Whitened too.
-        covariance: Of the unknowns.
+        design: The rows' whitened slopes.
+        misses: The rows' whitened misses.
+        covariance: The covariance of the unknowns.
         sizes: The fitted values.
-        least: The smallest miss that is not the solver's or the model's own.
+        least: The smallest miss that counts. A smaller one may be the solver's or the model's own error.
     """
     kept, removed, count = np.ones(len(misses), dtype=bool), [], 0
     before, dominant = float(misses @ misses), False

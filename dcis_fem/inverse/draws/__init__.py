@@ -1,1 +1,1 @@
-"""The joint draws that a fit keeps, from which its band and all forecasts are read."""
+"""The joint posterior draws of a fit's parameters, functions and noise, from which bands and forecasts are read."""

@@ -11,7 +11,7 @@ _REFIT_STEPS = 2  # Gauss–Newton steps for each resampled fit, which starts wi
 
 
 def bootstrap_refits(fit: FitState, replicates: int, seed: int) -> Array:
-    """A row of unknowns for each refit. It takes two solves, and draws its penalty and the means of its priors."""
+    """A row of unknowns for each refit. Each resamples the residuals, draws λ and the prior means, and solves twice."""
     random = np.random.default_rng(seed)
     posterior = fit.posterior
     evaluator = fit.evaluator

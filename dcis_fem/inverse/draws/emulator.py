@@ -10,13 +10,14 @@ _SMOOTHING = 0.01  # of the kernel between a point and its neighbour, so that th
 
 
 class Emulator:
-    """r(x) ≈ a + Bx + Σ wᵢ·|x − xᵢ|³, which passes all but through each known r(xᵢ).
+    """The cubic radial-basis interpolant r(x) ≈ a + Bx + Σ wᵢ·|x − xᵢ|³, slightly smoothed, of the known r(xᵢ).
 
-    Replicates and neighbouring samples change together, so the residuals are kept in the few patterns that they have.
+    Replicates and neighbouring samples change together, so only the residuals' few principal components, or patterns,
+    are kept.
 
     Args:
         points: The coordinates xᵢ, one in each row. They must span every direction.
-        residuals: At each of them, in standard deviations of the noise.
+        residuals: The residuals at each point, in standard deviations of the noise.
         scales: For each coordinate, the change that counts as a distance of one.
 
     Attributes:
@@ -40,7 +41,7 @@ class Emulator:
         self._moments = (self._weights[:, :, None] * self._centres[:, None, :]).reshape(count, -1)
 
     def in_patterns(self, residuals: Array) -> Array:
-        """Rows of residuals, as the emulator gives them."""
+        """Rows of residuals projected onto the patterns, which is the form in which the emulator gives them."""
         return residuals @ self._patterns.T
 
     def __call__(self, points: Array) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""The one ensemble of a finished fit, and the bands that are read from it."""
+"""Assembling the draws of a finished fit into one ensemble, and the bands that are read from it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -23,9 +23,10 @@ from dcis_fem.model.settings import Recovery
 from dcis_fem.results.draws import DRAWS, Draws
 from dcis_fem.results.functions import Band, DrawnFunction
 
-_SOLVES_FOR_DRAWS = 0.6  # of those that the fit has taken: with the emulator's own time, that is under the fit's
+# the draws' budget, as a share of the fit's solves: with the emulator, they then take less time than the fit
+_SOLVES_FOR_DRAWS = 0.6
 _NO_WEIGHT = 15.0  # in χ²: an optimum that is worse by this much would get one draw in 2,000
-_SAME_OPTIMUM = 3.0  # standard errors
+_SAME_OPTIMUM = 3.0  # optima within this many standard errors of each other are the same
 _MOST_RIVALS = 4
 _UNEXPLORED = (
     "The parameters trade against each other over a wide range, and the draws may not have reached all of it. For a "
@@ -38,7 +39,7 @@ class Ensemble:
     """The draws, with the parameters' coordinates in each, and notes.
 
     There is a band for each function, and one for the law under FREE_LAW, whether that is free or not. `solves` counts
-    those that the draws took; it is None for splines, whose draws need none.
+    the forward solves that the draws took; it is None for splines, whose draws need none.
     """
 
     draws: Draws
@@ -49,7 +50,7 @@ class Ensemble:
 
 
 def of_a_formula(search: Search, linear: Linearisation, span: tuple[float, float], settings: Recovery) -> Ensemble:
-    """For `law = "case"` and no unknown function, where σ took the range `span`."""
+    """The ensemble of a fit with `law = "case"` and no unknown function, in which σ took the range `span`."""
     fit, random = search.best, np.random.default_rng(settings.seed)
     ledger, before = fit.evaluator.ledger, fit.evaluator.ledger.solves
     solves = settings.draw_solves or int(_SOLVES_FOR_DRAWS * before)
@@ -72,7 +73,7 @@ def of_splines(
     refits: Array,
     seed: int,
 ) -> Ensemble:
-    """For a fit with a free law or unknown functions, in which σ took the range `span`.
+    """The ensemble of a fit with a free law or unknown functions, in which σ took the range `span`.
 
     Each optimum that the data allow gets an equal share of the draws, and so do the `refits` of a bootstrap.
     """
@@ -89,7 +90,7 @@ def of_splines(
     def leaves_a_band(trial: Trial) -> bool:
         return any(leaves_band(trial.function(name), own_bands[name], leeways[name].seen) for name in spaces)
 
-    # These are not weighted, so they must be as good.
+    # Each rival gets an equal share whatever its χ², so only those that fit as well as the best are taken.
     families += [
         moved_to(trial, families[0], fit, wanted) for trial in _rivals(search, linear, NORMAL_95**2, leaves_a_band)
     ]
@@ -137,7 +138,7 @@ def _values(fit: FitState, coordinates: Array) -> dict[str, Array]:
 def _rivals(
     search: Search, linear: Linearisation, worse_by: float, has_other_law: Callable[[Trial], bool] = lambda trial: False
 ) -> Sequence[Trial]:
-    """The distinct optima that other starts have found, if they are not `worse_by` more than some χ² than the best."""
+    """The distinct optima that other starts have found, whose χ² is less than `worse_by` above the best fit's."""
     fit, count = search.best, search.best.unknowns.parameters
     precision = np.linalg.pinv(linear.covariance[:count, :count], hermitian=True)
     limit, points, rivals = linear.chi2(fit, fit.trial, fit.misses) + worse_by, [fit.point[:count]], []

@@ -24,30 +24,33 @@ from dcis_fem.inverse.diagnosis.falling import Leeway
 from dcis_fem.inverse.fitting.posterior import LEAST_BEND, VAGUE, prior_precision
 from dcis_fem.inverse.fitting.splines import Splines
 
-_LEVELS = 32  # at which a feature may stand, spread as the knots are
+_LEVELS = 32  # the number of places at which a kink or a step may stand, spread as the knots are
 _STEP_WIDTH = 0.5  # of the distance between two levels
 _BENDS = np.geomspace(LEAST_BEND, 500, 21)  # how far the smooth part leaves a straight line, over the function's size
 _KINK_SIZE = 3.0  # the typical change of slope at a kink, over the function's mean slope
 _STEP_SIZE = 0.5  # and the height of a step, over its size
 _LEVELLING_PRIOR = 0.05  # the probability that a function levels off, at any of the levels
-_MOST_LEVELLING = 0.25  # of the draws. Those have no other kink or step, so by themselves they would be too sure.
-_FEATURE_PRIORS = (0.2, 0.3, 0.5)  # of none, one and two
+# the greatest share of draws that level off. They have no other kink or step, so alone they are too sure.
+_MOST_LEVELLING = 0.25
+_FEATURE_PRIORS = (0.2, 0.3, 0.5)  # the prior probabilities of no feature, one and two
 
 
 def levels_for_draws(space: Splines) -> Array:
-    """Each level at which a feature may stand, and those halfway between. They crowd where the knots do."""
+    """The levels at which draws are tabulated: where a feature may stand, and between. They crowd as the knots do."""
     edges = np.interp(np.linspace(0, 1, _LEVELS + 1), np.linspace(0, 1, len(space.breaks)), space.breaks)
     return np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
 
 
 class Chosen(NamedTuple):
-    """A prior for each of some draws of one function. Its unknowns are its spline's coordinates and two amplitudes.
+    """The prior chosen for each of some draws of one function.
+
+    A draw's unknowns are the spline's coordinates and the amplitudes of two features.
 
     Attributes:
-        effects: Of each unknown on the linearised fit's rows, shaped (draws, rows, unknowns).
-        precisions: Of each unknown, shaped (draws, unknowns).
-        values: What each adds to the function where that is wanted, shaped (draws, levels, unknowns).
-        rises: What each adds to its steps from level to level, in the direction that it is declared to take.
+        effects: The effect of each unknown on the linearised fit's rows, shaped (draws, rows, unknowns).
+        precisions: The prior precision of each unknown, shaped (draws, unknowns).
+        values: What each unknown adds to the function at the wanted levels, shaped (draws, levels, unknowns).
+        rises: What each unknown adds to the function's steps from level to level, in its declared direction.
         checked: For each draw, the rises that must not be negative.
         kinds: For each draw, a number that it shares with those whose smooth part has the same prior.
     """
@@ -70,9 +73,9 @@ class FunctionPriors:
         reduced: A few rows that stand for the linearised fit, with its target as the last column.
         smoothing: The precision of each unknown under its smooth prior.
         places: The columns of this function's coordinates.
-        space: Its splines.
+        space: The function's splines.
         size: Its largest value in the range that was seen, from which the features take their size.
-        leeway: It says how many draws may leave its shape, and where.
+        leeway: How many draws may leave its shape, and where.
 
     Attributes:
         levelling: The share of the draws in which it should level off.
@@ -87,7 +90,7 @@ class FunctionPriors:
         rest = _Rest(np.delete(reduced[:, :-1], places, axis=1), np.delete(smoothing, places), reduced[:, -1])
         family = partial(_Family, rest, reduced[:, places], space)
         self._rising = [family(precisions, _Features(space, size))]
-        # Every other λ will do, as there are so many levels. Below a point that it passes through, it cannot level off.
+        # Every second λ will do, as there are so many levels. A function cannot level off below its `through` point.
         levels = self._levels[1::2] if self._direction else np.empty(0)
         levels = levels[levels > space.form.through[0]] if space.form.through else levels
         self._levelled = [family(precisions[::2], None, level) for level in levels]
@@ -97,7 +100,10 @@ class FunctionPriors:
             self.levelling = min(1.0 if leeway.from_sizes else float(expit(log_odds)), _MOST_LEVELLING)
 
     def choose(self, count: int, levels_off: bool, wanted: Array, random: np.random.Generator) -> Chosen:
-        """So many priors of one of the two kinds, by their weights and in order, for values at `wanted` levels."""
+        """Choose `count` priors by their weights, among those that level off or those that do not.
+
+        They come sorted by prior, with their values at the `wanted` levels.
+        """
         families, (lots,) = self._levelled if levels_off else self._rising, random.spawn(1)
         weights = softmax(np.array([one.log_weights for one in families]))
         counts = random.multinomial(count, weights.ravel()).reshape(weights.shape)
@@ -145,7 +151,7 @@ class _Family:
         level: float = np.inf,
     ) -> None:
         self._space, self._features, self._level, self.precisions = space, features, level, precisions
-        # The last feature is none at all, so that a pair stands for any number of them.
+        # The last feature is zero, so that a pair can stand for two features, one or none.
         nearest = space.projected(features) if features else np.empty((0, len(space.roughness)))
         self._of_features = design @ np.pad(nearest, ((0, 1), (0, 0))).T
         self._design = design if features else design @ space.projected(lambda x: self._basis(x).T).T
@@ -158,11 +164,11 @@ class _Family:
         return self._space.values(np.minimum(x, self._level))
 
     def effects(self, pair: Indices) -> Array:
-        """As in `Chosen`, for draws with these indices of pairs."""
+        """`Chosen.effects`, for draws with these indices of pairs of features."""
         return self._with_features(self._design, self._of_features, pair)
 
     def tabulated(self, x: Array, pair: Indices) -> Array:
-        """The same for their values at some levels."""
+        """`Chosen.values` at the levels x, for draws with these indices of pairs of features."""
         shapes = self._features(x).T if self._features else np.empty((len(x), 0))
         return self._with_features(self._basis(x), np.pad(shapes, ((0, 0), (0, 1))), pair)
 
@@ -197,11 +203,11 @@ class _Features:
         self._levels, self._widths = levels[1::2, None], _STEP_WIDTH * np.diff(levels[::2])[:, None]
         self._kink, self._step = _KINK_SIZE * size / np.ptp(space.span), _STEP_SIZE * size
         self._origin = np.array((space.form.through or space.span)[:1])
-        # A kink is straight on the side of that point, so that it leaves the function there as it is.
+        # A kink is zero on the side that holds the origin, so that it leaves the function there as it is.
         self._sides = np.where(self._levels < self._origin, -1.0, 1.0)
 
     def __call__(self, x: Array, /) -> Array:
-        """Shaped (features, levels)."""
+        """The value of each feature at the levels x, shaped (features, levels)."""
         return self._raw(x) - self._raw(self._origin)
 
     def _raw(self, x: Array) -> Array:

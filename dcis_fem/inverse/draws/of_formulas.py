@@ -21,14 +21,15 @@ from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
 from dcis_fem.results.draws import limits_95
 
 # The emulator's errors, in standard errors of the fit.
-_GOOD_ENOUGH = 0.3  # at every draw of a round. It widens a band by a few per cent at most.
+_GOOD_ENOUGH = 0.3  # stop when every draw of a round is within this, which widens a band by a few per cent at most
 _FINAL_ERROR = 1.0  # allowed at the outermost of the draws that are kept
-_EXPLORING_ERROR = 3.0  # and of those that are solved, which still show where the valley goes
-_LEAST_REACH = 0.15  # of the prior's deviation: an error this near a solved point is the solver's jitter, not a bend
-_CLEAR_OF = 2.0  # deviations of the draws: a reach that is shorter may be what limits them
+_EXPLORING_ERROR = 3.0  # allowed at the draws that are to be solved, which still show where the valley goes
+_LEAST_REACH = 0.15  # in prior deviations: an error this near a solved point is the solver's jitter, not curvature
+_CLEAR_OF = 2.0  # a reach of fewer standard deviations of the draws may be what limits their spread
 _NO_DISTANCE = 1e-9  # a refit that could not move at all counts as this far off
-_WELL_BEYOND = 0.1  # of the width of a parameter's 95 % range, which is several times the chance in its ends
-_SHARE_OF_AN_END, _MOST_ENDS = 0.03, 8  # of the draws: a little more than a band's tail
+# a point is far if it is this share of a 95 % range beyond it: several times the sampling error of its ends
+_WELL_BEYOND = 0.1
+_SHARE_OF_AN_END, _MOST_ENDS = 0.03, 8  # each far end gets a little more of the draws than a band's 2.5 % tail
 _MOST_ROUNDS = 6
 _CANDIDATES = 8  # draws that are made for each that is solved, so that their weights can choose
 _USUAL = 0.8  # the quantile of a round's errors by which the emulator is judged
@@ -61,7 +62,7 @@ def draw_parameters(
         fit: The finished fit.
         linear: Its linearisation, whose noises make the likelihood.
         rivals: The coordinates of other optima.
-        count: How many draws.
+        count: The number of draws.
         solves: How many trials may be solved, unless one round needs more.
         random: The source of the draws.
     """
@@ -96,7 +97,7 @@ def draw_parameters(
 
 
 def _with_far_ends(draws: Array, allowed: Array, random: np.random.Generator) -> Array:
-    """The draws, with a tail's worth moved to each extreme of the `allowed` points that is well beyond their range.
+    """The draws, with 3 % of them moved to each extreme of the `allowed` points that is well beyond their range.
 
     In a long valley the prior decides where the draws lie, and it may favour the end that is further from the truth.
     """
@@ -110,7 +111,7 @@ def _with_far_ends(draws: Array, allowed: Array, random: np.random.Generator) ->
 
 
 def _reach(bend: float, error: float) -> float:
-    """The distance from a solved point at which the emulator has an error, if that is bend × distance²."""
+    """The distance from a solved point at which the emulator's error, bend × distance², reaches `error`."""
     return max(float(np.sqrt(error / bend)), _LEAST_REACH) if bend else np.inf
 
 
@@ -123,7 +124,7 @@ class _Known:
     def __init__(self, fit: FitState, linear: Linearisation) -> None:
         self._fit, self._noises, covariance = fit, linear.noises, linear.covariance
         deviations = np.sqrt(np.diag(covariance))
-        # A residual bends over a distance of one in any coordinate, but the draws spread over their deviations.
+        # A residual curves over a distance of one, but the draws spread over their deviations: take the geometric mean.
         self._scales = np.sqrt(np.minimum(deviations, 1.0))
         variances, directions = np.linalg.eigh(covariance / np.outer(self._scales, self._scales))
         lengths = np.clip(_NEARBY * np.sqrt(np.abs(variances)), 1e-4, 0.05)
@@ -164,7 +165,7 @@ class _Known:
         self._residuals = np.vstack([self._residuals, residuals[solved]])
 
     def within_95(self) -> Array:
-        """The fit, and the solved points that are within Δχ² = 3.84 of it, as the ends of its profiles are."""
+        """The fit's point, and the solved points that are within Δχ² = 3.84 of it, such as the ends of its profiles."""
         points, residuals = self._around[0]
         points, residuals = np.vstack([points[:1], self._points]), np.vstack([residuals[:1], self._residuals])
         chi2 = (residuals**2).sum(axis=1) + points**2 @ self._fit.unknowns.precision
@@ -174,7 +175,7 @@ class _Known:
         return cdist(points, self._optima).argmin(axis=1)
 
     def _in_basin(self, basin: int, farthest: float) -> tuple[Array, Array]:
-        """Its optimum with its neighbours, and then its points within so many standard errors of that; best first."""
+        """The points and residuals of a basin's optimum and its neighbours, then its solves with Δχ² < farthest²."""
         points, residuals = self._around[basin]
         rises = (self._residuals**2).sum(axis=1) - residuals[0] @ residuals[0]
         order = np.argsort(rises, kind="stable")
@@ -182,7 +183,7 @@ class _Known:
         return np.vstack([points, self._points[order]]), np.vstack([residuals, self._residuals[order]])
 
     def emulators(self) -> list[Emulator]:
-        """One for each basin. A point that is next to a better one is left out."""
+        """An emulator for each basin. A point that is very near a better one is left out."""
         found = []
         for basin, (first, _) in enumerate(self._around):
             points, residuals = self._in_basin(basin, _RELEVANT)
@@ -196,7 +197,7 @@ class _Known:
     def refits(
         self, emulators: Sequence[Emulator], priors: Priors, count: int, reach: float, random: np.random.Generator
     ) -> Refits:
-        """So many in each basin. One that ends in another basin has no weight, as that has its own."""
+        """`count` refits in each basin. One that ends in another basin gets no weight, as that basin has its own."""
         parts = []
         for basin, emulator in enumerate(emulators):
             own = Refitter(emulator, priors).draw(count, self._in_basin(basin, _PLAUSIBLE)[0], reach, random)

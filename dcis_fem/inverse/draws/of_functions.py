@@ -20,7 +20,7 @@ from dcis_fem.inverse.uncertainty.bands import levels
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
 from dcis_fem.results.draws import DRAWS
 
-_AT_ONCE = 250  # draws, whose matrices then take tens of megabytes at most
+_AT_ONCE = 250  # the draws in a batch, whose matrices then take tens of megabytes at most
 _HELD = 1e-3  # the deviation of a size that the data cannot show, until the draws are scaled
 _LEAST_FEATURE = 0.3  # of a function's unit: one that turns out near zero may still have a kink or a step of this size
 
@@ -51,8 +51,8 @@ def draw_about(
     Args:
         fit: An optimum.
         linear: Its linearisation.
-        wanted: For each function, levels across its range.
-        leeways: For each function.
+        wanted: For each function, the levels across its range at which to give the draws.
+        leeways: What each function's draws are allowed beyond the linearised fit.
         random: The source of the draws.
     """
     unknowns, factor = fit.unknowns, max(one.noise for one in leeways.values())
@@ -79,7 +79,7 @@ def draw_about(
 
     draws = drawn(DRAWS, None)
     for name, one in priors.items():
-        # These take the place of some, so that the others do not change with the share.
+        # Levelled draws overwrite some of the others, so that the rest do not change with the share that levels off.
         if len(replaced := random.permutation(DRAWS)[: round(one.levelling * DRAWS)]):
             level = drawn(len(replaced), name)
             draws.parameters[replaced] = level.parameters
@@ -89,7 +89,10 @@ def draw_about(
 
 
 def _scaled(draws: JointDraws, fit: FitState, random: np.random.Generator) -> JointDraws:
-    """The draws, with each function whose size the data cannot show multiplied by e^z, for a standard normal z."""
+    """The draws, with each function whose size the data cannot show multiplied by e^z, for a standard normal z.
+
+    Its partner is moved to match.
+    """
     functions, parameters = dict(draws.functions), draws.parameters.copy()
     names = [axis.parameter.name for axis in fit.unknowns.axes]
     for one in reversed(fit.scalings):
@@ -135,8 +138,8 @@ def _from_normals(
 ) -> Array:
     """The unknowns of some draws, each an affine map of a row of standard normal numbers.
 
-    If a function then leaves its shape, the row is replaced by the nearest for which none does. Measured in those
-    numbers, that changes only what the data leave open.
+    If a function then leaves its shape, the row is replaced by the nearest for which none does. Distance is measured in
+    the normal numbers, so that mostly changes what the data leave open.
     """
     (count, size), rows = normals.shape, len(target)
     system = np.zeros((count, rows + size, size + 1))
@@ -167,7 +170,8 @@ def _mean_pull(of_parameters: Array, priors: Sequence[Chosen], points: Array) ->
 def _as_parameters_act(draws: JointDraws, pull: Array) -> JointDraws:
     """The draws without the prior's pull on the parameters, and with their effect on a free law's size as a factor.
 
-    That law goes as a power of D or of a radius, so it can be further above its estimate than a linear model allows.
+    A free law scales as a power of D or of a radius, so it can be further above its estimate than a linear model
+    allows.
     """
     offsets = draws.parameters - draws.parameters.mean(axis=0)
     along = offsets @ pull / len(offsets)

@@ -8,11 +8,11 @@ from scipy.optimize import nnls
 from dcis_fem.inverse.observations.systematic import GROWTHS, Residuals, overrules_stated
 from dcis_fem.results.draws import DRAWS, Errors
 
-_FEWEST_FOR_OWN = 5  # degrees of freedom; with fewer, the level that the fit pooled is better known
+_FEWEST_FOR_OWN = 5  # degrees of freedom to estimate a quantity's own noise; with fewer, the fit's level is a floor
 
 
 def draw_errors(observed: Iterable[Mapping[str, Residuals]], random: np.random.Generator) -> dict[str, Errors]:
-    """By quantity. If several observations have measured one, the noisiest stands for all, with the largest misfit."""
+    """The error draws, by quantity. If several observations have one, take the noisiest, with the largest misfit."""
     alike: dict[str, list[Errors]] = {}
     for quantities in observed:
         for name, residuals in quantities.items():
@@ -38,7 +38,7 @@ def _errors(own: Residuals, random: np.random.Generator) -> Errors:
 
 
 def _as_stated(own: Residuals, random_share: float) -> Errors:
-    """The size and the growth that match the stated noise of the rows; scaled up if their scatter clearly passes it."""
+    """Errors whose size and growth match the rows' stated noise; scaled up if the scatter clearly exceeds it."""
     shapes = np.column_stack([np.ones(len(own.fitted)), (own.fitted / own.typical) ** 2])
     even, growing = nnls(shapes / own.weighted_by[:, None] ** 2, np.ones(len(shapes)))[0]
     excess = random_share * np.sum((own.misses / own.weighted_by) ** 2) / own.freedom

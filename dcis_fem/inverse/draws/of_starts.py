@@ -16,7 +16,7 @@ from dcis_fem.results.draws import FirstLevel
 def draw_starts(
     fit: FitState, linear: Linearisation, points: Array, random: np.random.Generator
 ) -> dict[int, FirstLevel]:
-    """By the index of each such trace. `points` has the unknowns of each draw in a row."""
+    """Draws of the first level, by the index of each trace with a free start. `points` has a row for each draw."""
     pairs = fit.evidence.paired(fit.responses)
     rows = zip(pairs, linear.noises, by_observation(linear.noises, fit.slopes), strict=True)
     traces = [

@@ -1,4 +1,4 @@
-"""Pooling the draws of unknown functions from each account of the data that one smooth fit would overlook."""
+"""Pooling the draws of unknown functions from several sources: the best fit, other optima, and a bootstrap."""
 
 from collections.abc import Mapping, Sequence
 
@@ -10,7 +10,7 @@ from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.results.draws import DRAWS
 
-_FEWEST_INSIDE = 0.1  # of the draws: fewer could not show the ends of a band
+_FEWEST_INSIDE = 0.1  # if no more than this share of the draws is within bounds, they could not show a band's ends
 
 
 def of_points(fit: FitState, points: Array, wanted: Mapping[str, Array]) -> JointDraws:
@@ -23,7 +23,7 @@ def of_points(fit: FitState, points: Array, wanted: Mapping[str, Array]) -> Join
 
 
 def moved_to(rival: Trial, draws: JointDraws, fit: FitState, wanted: Mapping[str, Array]) -> JointDraws:
-    """A fit's draws, as they would lie about another optimum that is as well known."""
+    """A fit's draws, shifted to a rival optimum, with their spread scaled by the size of each function there."""
     shift, functions = fit.unknowns.coordinates(rival.values) - fit.point[: fit.unknowns.parameters], {}
     for name, x in wanted.items():
         own, other = fit.trial.function(name)(x), rival.function(name)(x)

@@ -16,7 +16,8 @@ class Priors:
     """Each coordinate is normal, and cut off at its bounds.
 
     A measured parameter has its declared deviation. An unknown is uniform between two finite bounds: for a positive
-    one, that is uniform in its logarithm. If a bound is infinite, it is within a factor of about 20 of its centre.
+    one, that is uniform in its logarithm. If a bound is infinite, one standard deviation is a factor of about 20 from
+    its centre.
 
     Args:
         axes: The parameters.

@@ -24,8 +24,9 @@ _SETTLED = 0.02  # in χ²: a step that promises less is not taken
 _MISS_AT_START = (
     0.5  # the weight of a start's residuals beside its distance from ζ, as a first step removes most of them
 )
-_SLACK = 2.0  # times its reach: how far a refit may go to fit the data
-_LEAST_EFFECTIVE = 0.1  # of the draws: weights that would leave fewer are flattened, which errs on the wide side
+_SLACK = 2.0  # a refit may go this many times the emulator's reach from its start, to fit the data
+# weights are flattened to keep the effective draws above this share, which errs on the wide side
+_LEAST_EFFECTIVE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +35,8 @@ class Refits:
 
     Attributes:
         points: Their coordinates, one in each row.
-        log_weights: Of each. Those of different refitters can be compared, if each has made as many.
-        distances: Of each from the solved point at which it started, in standard deviations of the prior.
+        log_weights: The log weight of each. Those of different refitters can be compared, if each has made as many.
+        distances: The distance of each from the solved point at which it started, in standard deviations of the prior.
     """
 
     points: Array
@@ -48,7 +49,7 @@ class Refits:
 
     @cached_property
     def weights(self) -> Array:
-        """They add up to one."""
+        """The weights, which add up to one. They are flattened if too few draws would count."""
         allowed = np.isfinite(self.log_weights)
         weights = np.zeros(len(allowed))
         weights[allowed] = _not_too_uneven(self.log_weights[allowed])
@@ -60,14 +61,14 @@ class Refits:
         return float(1 / (self.weights @ self.weights))
 
     def resampled(self, count: int, random: np.random.Generator) -> Indices:
-        """Draws of equal weight, in random order. Each is repeated as nearly in proportion as whole numbers allow."""
+        """The indices of `count` draws of equal weight, by systematic resampling, in random order."""
         marks = (np.arange(count) + random.random()) / count
         return random.permutation(np.minimum(np.cumsum(self.weights).searchsorted(marks), len(self.weights) - 1))
 
 
 @dataclass(frozen=True, eq=False)
 class Refitter:
-    """An emulator, with the priors of its coordinates."""
+    """Makes randomised refits of an emulator, under the priors of its coordinates."""
 
     emulator: Emulator
     priors: Priors
@@ -76,7 +77,7 @@ class Refitter:
         """Weighted draws.
 
         Args:
-            count: How many.
+            count: The number of draws.
             solved: The coordinates of some good points. A refit starts from whichever suits it best.
             reach: How far from that point the emulator is trusted. A ζ that is further off is brought that near.
             random: The source of the draws.

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from dcis_fem.arrays import Array
 from dcis_fem.model.parameters import Parameter
 
-_FARTHEST = 50.0  # in a coordinate with no bound: 21 decades, which no choice of units leaves between guess and truth
-_FARTHEST_MEASURED = 14.0  # in a measured parameter's: 70 standard deviations or more
+_FARTHEST = 50.0  # the limit of an unbounded coordinate: 21 decades, more than any choice of units can cause
+_FARTHEST_MEASURED = 14.0  # the limit of a measured parameter's coordinate: 70 standard deviations or more
 _VAGUEST = 3.0  # the standard deviation of a coordinate with no prior and wide bounds: a factor of 20
-_SCALE_IN_SDS = (5, 100)  # the range of a measured parameter's scale
+_SCALE_IN_SDS = (5, 100)  # the least and greatest scale of a measured parameter, in standard deviations
 _LINEAR_SHARE = 0.1  # of an unknown's size: nearer to zero than this, its coordinate is no longer a logarithm
-_LEAST_SIZE = 1e-3  # of the distance between its bounds: a smaller first value only stands for zero
-_OUT_OF_SCALE = 30  # a scale that is off by less leaves a finite difference within a few per cent
+_LEAST_SIZE = 1e-3  # an unknown's size is at least this share of its range: a smaller first value stands for zero
+_OUT_OF_SCALE = 30  # rescale an axis that is off by this factor; less keeps a finite difference within a few per cent
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,8 @@ class Axis:
     it is asinh(value/scale), which is a logarithm away from zero.
 
     Attributes:
-        size: Of such an unknown, once the data have shown it. Until then its first value and its bounds stand in.
+        size: The typical size of an unknown that may reach zero, once the data have shown it. Until then it is taken
+            from the first value and the bounds.
     """
 
     parameter: Parameter
@@ -50,13 +51,14 @@ class Axis:
         """The axis with the size that a fit shows, if its own is far from that; or else itself.
 
         Args:
-            coordinate: Of the fit.
+            coordinate: The parameter's coordinate at the fit.
             effect: The slope of the measurements by the coordinate there, as a share of their size.
         """
         if self.parameter.sd is not None or self._logarithmic or not effect:
             return self
         value = abs(float(self.value(coordinate)))
-        felt = np.hypot(value, self._scale) / effect  # the change in it that would move them by their own size
+        # the change in the parameter that would move the measurements by their own size
+        felt = np.hypot(value, self._scale) / effect
         size = float(max(value, min(felt, np.ptp(self.parameter.bounds))))
         too_coarse = self._scale > _OUT_OF_SCALE * _LINEAR_SHARE * size
         too_fine = _OUT_OF_SCALE * self._scale < _LINEAR_SHARE * value
@@ -91,10 +93,10 @@ class Axis:
 
     @property
     def precision(self) -> float:
-        """Of the coordinate's Gaussian prior about 0; or 0 if it has none."""
+        """The precision of the coordinate's Gaussian prior about 0; or 0 if it has none."""
         return 0.0 if self.parameter.sd is None else (self._scale / self.parameter.sd) ** 2
 
     @property
     def vague_precision(self) -> float:
-        """Of a Gaussian that stands in for bounds alone, so that an unknown which nothing fixes stays finite."""
+        """The precision of a wide Gaussian that stands in for the bounds, so that every variance is finite."""
         return min((self.bounds[1] - self.bounds[0]) / 2, _VAGUEST) ** -2

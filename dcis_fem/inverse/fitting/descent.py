@@ -17,10 +17,10 @@ from dcis_fem.inverse.observations.noise import SOLVER_ACCURACY, by_observation
 
 _SHORTEST_STEP = 1e-4  # relative to the unknowns
 _LEAST_GAIN = 0.005  # in χ²: a step that promises less is not worth a solve. It is 0.07 standard errors long.
-_LEAST_GAIN_WITH_SPLINES = 0.2  # the choice of λ moves a function by more than such a step would
+_LEAST_GAIN_WITH_SPLINES = 0.2  # the same with splines, where the choice of λ moves a function more than such a step
 _MOST_STEPS = 10  # on one Jacobian: by then Broyden's updates have replaced about every column
 _MOST_JACOBIANS = 30  # before a fit counts as unsettled. Parameters that trade against each other take many.
-_MOST_CALIBRATIONS = 3  # that change the responses: further changes are the solver's own error, and could cycle
+_MOST_CALIBRATIONS = 3  # counting those that change the responses; more would chase the solver's error, and could cycle
 
 
 def least_gain(fit: FitState) -> float:
@@ -32,12 +32,12 @@ def descend(fit: FitState, gain: float, shortest: float = _SHORTEST_STEP) -> tup
     """Take steps with one Jacobian and its updates.
 
     Args:
-        fit: It has slopes.
+        fit: Where to start. It must have slopes.
         gain: A step that promises a smaller fall in χ² is negligible.
-        shortest: So is one that is shorter than this share of the unknowns' size.
+        shortest: A step that is shorter than this share of the unknowns' size is negligible too.
 
     Returns:
-        The fit where they ended, and whether that was because the next step would be negligible.
+        The fit after the last step, and whether the descent ended because the next step would be negligible.
     """
     region = TrustRegion(size_of(fit))
     for _ in range(_MOST_STEPS):
@@ -81,7 +81,7 @@ def _with_new_noise(fit: FitState) -> FitState:
 
 
 def _reweighed(fit: FitState) -> FitState:
-    """Estimate the variance, and then λ with its pull. A noise that the user stated is never lowered."""
+    """Estimate the variance, and then λ and its pull on the parameters. A stated noise is never lowered."""
     is_stated = all(seen.noise_given for seen in fit.evidence.observations)
     fit = replace(fit, variance=max(fit.posterior.variance, float(is_stated)))
     pull = pull_on_parameters(fit.posterior.design, fit.smoothing(fit.penalty), fit.point, fit.unknowns.parameters)

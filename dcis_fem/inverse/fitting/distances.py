@@ -13,13 +13,13 @@ SAME_SLOPES = 0.1
 """A Jacobian serves until a function or a parameter has changed by this share."""
 SAME_STEPS = 0.7
 """A solver's time steps and meshes serve until a parameter's coordinate has changed by this much."""
-_LEAST_SIZE = 0.1  # of a function's first guess: nothing smaller is used as its size, since it may truly be zero
-_UNSEEN_SLACK = 4  # times the usual share: outside the range that the data see, a change matters less
+_LEAST_SIZE = 0.1  # the floor on a function's size, relative to its first guess, since it may truly be zero
+_UNSEEN_SLACK = 4  # outside the range that the data see, a function may change this many times more and still be near
 _COMPARED_LEVELS = 50
 
 
 def size_of_function(fit: FitState, name: str) -> float:
-    """Its root mean square, over that of its first guess."""
+    """A function's root mean square in its unit, which is that of its first guess; at least _LEAST_SIZE."""
     return max(float(np.linalg.norm(fit.coordinates_of(name))), _LEAST_SIZE)
 
 

@@ -12,11 +12,11 @@ from dcis_fem.inverse.observations.noise import whiten
 
 _DECADE = np.log(10)  # the step of a scan: no parameter's effect comes and goes within less
 _MOST_DECADES = 25  # on each side; with more to a bound, the steps are longer
-_MOST_ESCAPES = 4  # of each kind. A rescaling mends a factor of up to 1,000.
+_MOST_ESCAPES = 4  # of each kind. One rescaling corrects a scale by a factor of up to 1,000.
 
 
 def settle(fit: FitState) -> FitState:
-    """Converge; and again after each escape from a point where the slopes say too little."""
+    """Converge, and converge again after each scan or rescaling that frees a parameter from a poor first guess."""
     fit = converge(fit)
     for escape in (_best_of_a_scan, _rescaled):
         for _ in range(_MOST_ESCAPES):
@@ -35,9 +35,10 @@ def unfelt_parameters(fit: FitState) -> list[int]:
 
 
 def _best_of_a_scan(fit: FitState) -> FitState | None:
-    """The fit at a clearly better decade of an unfelt parameter, such as a rate that started far too low to matter.
+    """Scan each parameter that the data hardly feel, by decades; the fit at the best value, if it is clearly better.
 
-    The scan goes outwards to each bound, or until the fit gets clearly worse.
+    That frees, say, a rate that started far too low to matter. The scan goes outwards to each bound, or until the fit
+    gets clearly worse.
     """
     now = fit.squares(fit.misses, fit.point)
     least, best = now - fit.variance, None

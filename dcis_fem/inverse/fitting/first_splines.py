@@ -17,13 +17,13 @@ from dcis_fem.inverse.trials import FREE_LAW, Trial
 from dcis_fem.model.arguments import Calls
 from dcis_fem.model.functions import Function, UnknownFunction, of_arrays
 
-_SAMPLES = 201  # of a function, for its size
+_SAMPLES = 201  # the points at which a function is sampled to find its size
 
 
 def first_spline(
     function: UnknownFunction, start: Function, strength: float = 1.0, called_at: Array | None = None
 ) -> Spline:
-    """The spline nearest to a function's start, made stronger or weaker; with more knots where it is `called_at`."""
+    """The admissible spline nearest to `start` scaled by `strength`, with more knots where it is `called_at`."""
     first, offset = of_arrays(start), function.through[1] if function.through else 0.0
     unit = rms(first(np.linspace(*function.range, _SAMPLES))) or abs(offset) or 1.0
     marks = function.range if called_at is None else _within_range(function, called_at).tolist()
@@ -37,7 +37,7 @@ def ranges_seen(functions: Mapping[str, UnknownFunction], calls: Mapping[str, Ca
 
 
 def _within_range(function: UnknownFunction, called_at: Array) -> Array:
-    """The distinct values in its range; or the ends of that, if they are not known or span nothing."""
+    """The distinct arguments, clipped to the function's range; or that range's ends, if they are unknown or equal."""
     marks = np.unique(np.clip(called_at, *function.range))
     return marks if len(marks) > 1 and np.isfinite(marks).all() else np.array(function.range)
 

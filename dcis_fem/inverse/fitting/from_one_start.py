@@ -24,7 +24,7 @@ def fit_formula(evaluator: Evaluator, unknowns: Unknowns, values: Values) -> Fit
 
 
 def fit_splines(start: FitState) -> FitState:
-    """Fit splines on the knots that they have."""
+    """Fit the splines and any parameters, without changing the knots."""
     return settle(_by_smooth_modes(start))
 
 
@@ -36,5 +36,5 @@ def _by_smooth_modes(fit: FitState) -> FitState:
 
 
 def with_slopes_for_draws(best: FitState, others: Sequence[FitState] = ()) -> list[FitState]:
-    """Some fits of a case's functions, with only the slopes that can be trusted. The best one's are taken anew."""
+    """Fits of a case's functions with their unresolved slopes removed. The best fit first gets a new Jacobian."""
     return [without_unresolved_slopes(fit) for fit in (differentiated(best.recalibrated()), *others)]

@@ -17,13 +17,13 @@ from dcis_fem.results.status import BREAKDOWNS
 NUDGE = 1e-3
 """The relative step of a finite difference. It is far above the jitter of a trace from one solve to the next."""
 NUDGE_FOR_SIZES = 5e-3
-"""The same for sizes. The radial grid follows the solution, so they jitter by up to 1e-4, or 5 % of NUDGE's effect."""
+"""The step for measured sizes. The radial grid moves, so they jitter by up to 1e-4, or 5 % of NUDGE's effect."""
 _LOCAL_NUDGE = 3e-3  # the greatest share by which a step may change a graded law at any level
-_WEAKEST = 1e-4  # of that law's size: where it is weaker, the share is taken of this
+_WEAKEST = 1e-4  # added to the law in that test, as a share of its size, so that the step stays above zero
 
 
 def relative_nudge(fit: FitState) -> float:
-    """The one of those two that suits the measurements."""
+    """NUDGE, or NUDGE_FOR_SIZES if some measurement does not respond smoothly."""
     return NUDGE if fit.evidence.responds_smoothly else NUDGE_FOR_SIZES
 
 
@@ -59,7 +59,10 @@ def _nudges(fit: FitState) -> Array:
 
 
 def _nudges_of_the_law(fit: FitState) -> Array | float:
-    """Deep in a tumour a graded law may be a tiny share of its size, and a step must be small beside it there too."""
+    """The step in each coordinate of a free law. For a graded law it is also small beside the law at every level.
+
+    Deep in a tumour such a law may be a tiny share of its overall size.
+    """
     space, size = fit.unknowns.spaces[FREE_LAW], size_of_function(fit, FREE_LAW)
     if not space.form.graded:
         return NUDGE * size

@@ -1,4 +1,4 @@
-"""Fitting again in other splines, where the first ones do not suit a function: in other units, or with other knots."""
+"""Refitting in other spline spaces, where the first does not suit a function: with another unit, or other knots."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -15,17 +15,19 @@ from dcis_fem.inverse.trials import FREE_LAW
 
 NO_SUPPORT = 10.0
 """A fit whose AIC is worse than another's by this much is ruled out."""
-_MOST_REFITS = 5  # for one reason. Each costs a Jacobian at least.
+_MOST_REFITS = 5  # in each loop below. A refit costs at least one Jacobian.
 _OUT_OF_SCALE = 2.0  # a function that is this many times its unit gets a new one
-_LOW_END = 0.3  # the share of the knots, from the lowest, at which a function's sharpest bend calls for graded ones
-_PATTERN = 0.1  # of the noise's variance: a pattern in the residuals that is worth more knots
-_SOLVERS_PATTERN = 5**2  # times the variance of the solver's error, which is smooth and so looks like a pattern
+# graded knots are tried if a function's sharpest bend is within this share of its knots, from the lowest
+_LOW_END = 0.3
+_PATTERN = 0.1  # a pattern in the residuals is worth more knots if it adds this share to the noise's variance
+_SOLVERS_PATTERN = 5**2  # it must also pass this many times the variance of the solver's error, which is smooth too
 
 
 def in_own_units(fit: FitState) -> FitState:
-    """Fit again while a function is far larger than its first guess.
+    """Fit again with a larger unit, for as long as a function is far larger than its present one.
 
-    Its prior takes its size from that guess, and would keep it too straight. A free law's guess is already fitted.
+    A function's prior takes its size from the unit, and would keep it too straight. A free law is left alone, as its
+    first guess is already fitted to the data.
     """
     for _ in range(_MOST_REFITS):
         sizes = {name: size_of_function(fit, name) for name in fit.unknowns.spaces if name != FREE_LAW}

@@ -18,8 +18,8 @@ from dcis_fem.arrays import Array
 from dcis_fem.inverse.quadratic import Constraints, constrained_least_squares
 
 _DAMPINGS = np.logspace(-9, 3, 37)  # relative to the size of J: from next to none, to a short step downhill
-_SHRINKING, _WIDENING = 3, 2  # of the radius, from the length of a step that failed or succeeded
-_MOST_FAILURES = 3  # with one Jacobian, which is then to blame
+_SHRINKING, _WIDENING = 3, 2  # factors on a step's length that give the radius after a failure or a success
+_MOST_FAILURES = 3  # rejected steps with one Jacobian, after which it is no longer trusted
 
 
 class Proposal(NamedTuple):
@@ -34,10 +34,10 @@ class LocalProblem:
     """Minimise F(x) = ‖r(x)‖² − 2·tilt·x within some constraints, where r is linearised at one point.
 
     Attributes:
-        residuals_at: r. It is NaN where it is not defined.
-        point: Where it is linearised.
+        residuals_at: The function r, which is NaN where it is not defined.
+        point: Where r is linearised.
         residuals: r there.
-        jacobian: Its derivatives there, with a column for each unknown.
+        jacobian: The derivatives of r there, with a column for each unknown.
         tilt: The coefficients of a linear term, which is usually zero.
     """
 
@@ -97,7 +97,7 @@ class StepStatus(Enum):
     MOVED = auto()
     """The step lowered F."""
     REJECTED = auto()
-    """It did not, and a shorter one is worth a try."""
+    """The step did not lower F, and a shorter one is worth a try."""
     CONVERGED = auto()
     """The next step would be negligible, so it was not tried."""
     STALLED = auto()
@@ -114,12 +114,12 @@ class TrustRegion:
         """Try one step, at the cost of one evaluation of r.
 
         Args:
-            problem: As it is linearised at the current point.
+            problem: The problem, linearised at the current point.
             least_gain: A step that promises to lower F by less is negligible.
-            shortest: So is one that is shorter than this.
+            shortest: A step that is shorter than this is negligible too.
 
         Returns:
-            What became of it, and the point to go on from.
+            What became of the step, and the point to go on from.
         """
         step, promised = problem.propose(self._radius)
         length = float(np.linalg.norm(step))

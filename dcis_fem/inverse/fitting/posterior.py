@@ -8,9 +8,13 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 
-_PENALTIES = np.logspace(-14, 4, 91)  # relative to the strongest sensitivity
+# the values of λ that are tried, relative to the largest squared column of the design
+_PENALTIES = np.logspace(-14, 4, 91)
 LEAST_BEND = 0.005
-"""The prior on λ is flat in log λ until it allows less bend than this. Uncut, it would pile up on the straight line."""
+"""The prior on λ is flat in log λ, and is cut off where it would allow less bend than this.
+
+Without the cut, its weight would pile up on the straight line.
+"""
 _SWEEPS = 2  # over the functions, each of whose λ is weighed with the others held; a third changes next to nothing
 _GREATEST_BEND = 1.0
 """However small λ is, a law leaves a straight line by about its own size at most.
@@ -33,11 +37,11 @@ def by_coordinate(penalties: Array | float, owners: Indices) -> Array:
 
 
 def pull_on_parameters(design: Array, smoothing: Array, point: Array, parameters: int) -> Array:
-    """Half the slope, by each parameter, of the penalty on a law that follows the parameters to keep the fit.
+    """Half the derivative of the roughness penalty by each parameter, when the law adjusts to keep the fit.
 
     A weaker law has a smaller penalty, so the penalty favours a thicker rim or a lower D, on which it has no evidence.
-    The volume that the data leave to the law would make up for that, but a linearised fit does not see it. So this
-    slope is taken out, as in parameter cascading.
+    An exact marginal likelihood would offset that by the volume of laws that the data allow, but a linearised fit does
+    not see that volume. So this derivative is taken out of the objective, as in parameter cascading.
 
     Args:
         design: The weighted Jacobian, with the parameters first.
@@ -72,18 +76,18 @@ class Posterior:
 
     @cached_property
     def triangle(self) -> Array:
-        """A few rows that stand for all in a sum of squares: R in the QR factors of the design and the target."""
+        """R in the QR factorisation of [design, target]: a few rows that give the same sums of squares as all."""
         return np.linalg.qr(np.column_stack([self.design, self.target]), mode="r")
 
     @cached_property
     def freedom(self) -> float:
-        """The rows that are left to show the noise. One that says 0 = 0, as an absent core does, shows nothing."""
+        """The degrees of freedom left for the noise. A row that says 0 = 0, as for an absent core, does not count."""
         rows = np.count_nonzero(self.design.any(axis=1) | (self.target != 0))
         return max(rows - float(np.count_nonzero(self.roughness == 0)), 2.0)
 
     @cached_property
     def _weighings(self) -> list["_Weighing"]:
-        """One for each function; or just one, if there is none."""
+        """The weights of the values of λ, for each function. There is one entry even if there is no function."""
         count = int(self.owners.max(initial=0)) + 1
         found, penalties = list[_Weighing](), np.zeros(count)
         for _ in range(_SWEEPS if count > 1 else 1):
@@ -94,7 +98,7 @@ class Posterior:
         return found
 
     def _weighed(self, owner: int, others: Array) -> "_Weighing":
-        """The λ of one function, with those of the others held."""
+        """Weigh the values of one function's λ by marginal likelihood, with the other functions' λ held at `others`."""
         count, rough = self.design.shape[1], (self.roughness > 0) & (self.owners == owner)
         triangle = self.triangle
         strength = max(float((triangle[:, :-1] ** 2).sum(axis=0).max(initial=0.0)), np.finfo(float).tiny ** 0.25)
@@ -122,7 +126,7 @@ class Posterior:
 
     @property
     def variance(self) -> float:
-        """The variance of a row."""
+        """The noise's variance in a row, averaged over λ."""
         return float(self._weighings[-1].weights @ self._weighings[-1].variances)
 
     @property
@@ -133,12 +137,12 @@ class Posterior:
         return float(np.trace(np.linalg.lstsq(normal + prior, normal)[0]))
 
     def draw_penalty(self, random: np.random.Generator) -> Array:
-        """A λ for each function."""
+        """Draw a λ for each function, by the marginal likelihood."""
         return np.array([random.choice(one.penalties, p=one.weights) for one in self._weighings])
 
 
 class _Weighing(NamedTuple):
-    """For each λ that was tried for a function: itself, its weight, and the noise's variance."""
+    """The values of λ that were tried for a function, each with its weight and the noise's variance under it."""
 
     penalties: Array
     weights: Array
@@ -146,5 +150,5 @@ class _Weighing(NamedTuple):
 
     @property
     def typical(self) -> float:
-        """From the weighted mean of the logarithm, which moves smoothly with the data."""
+        """The weighted geometric mean of λ, which moves smoothly with the data."""
         return float(np.exp(self.weights @ np.log(self.penalties)))

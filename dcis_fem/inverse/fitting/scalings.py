@@ -12,16 +12,16 @@ from dcis_fem.arrays import Array
 from dcis_fem.inverse.fitting.unknowns import Unknowns
 from dcis_fem.inverse.trials import FREE_LAW
 
-_WITHIN_ERROR = 2.0  # nudges: the share of an effect that is left by a Jacobian's own error
+_WITHIN_ERROR = 2.0  # two effects cancel if their relative difference is under this many finite-difference steps
 
 
 class Scaling(NamedTuple):
     """Nothing changes if a function is multiplied by e^z, while its partner follows.
 
     Attributes:
-        function: Its name.
-        partner: That of a parameter or of another function.
-        power: The rise of that parameter's coordinate over z, or of that function's logarithm.
+        function: The name of the function.
+        partner: The name of the parameter or other function that makes up for it.
+        power: The derivative by z of that parameter's coordinate, or of that function's logarithm.
         direction: The unit vector, among all coordinates, along which the function only grows.
     """
 
@@ -32,7 +32,10 @@ class Scaling(NamedTuple):
 
 
 def scalings_of(unknowns: Unknowns, point: Array, slopes: Array, nudge: float) -> tuple[Scaling, ...]:
-    """Those that a whitened Jacobian shows, whose relative error is about `nudge`. A free law is only a partner."""
+    """The scalings that a whitened Jacobian shows, given that its relative error is about `nudge`.
+
+    A free law can be a partner, but is never the function whose size is held.
+    """
     axes = {axis.parameter.name: index for index, axis in enumerate(unknowns.axes) if not axis.precision}
     moves = {name: np.eye(len(point))[index] for name, index in axes.items()}
     scalable = [name for name, space in unknowns.spaces.items() if not space.form.offset]

@@ -18,7 +18,7 @@ from dcis_fem.model.settings import Recovery
 
 _FIRST_INTERVALS = 8  # enough for a smooth law, at ten solves a Jacobian
 _NEW_KNOTS = 4  # at each refinement, so that both sides of two bends can get one
-_UNDERSHOOT = 0.05  # of the highest level: σ that goes no further below zero is the solver's or the noise's doing
+_UNDERSHOOT = 0.05  # σ that dips below zero by less than this share of its highest level is solver error or noise
 _NARROWEST = 0.05  # of the whole range: knots are not crowded into less, however little of it a trace sees
 _THIRD = 0.03  # the weight of f‴² beside f″² in the penalty: the two are equal for one wave across the range
 _FINEST = 0.02  # of the whole range: the level below which a graded space gets no finer
@@ -42,7 +42,7 @@ class Foreknowledge:
 
     @property
     def offset(self) -> float:
-        """What is added to the basis functions, all of which are zero at the point that it passes through."""
+        """The function's value at the point that it passes through, where all basis functions are zero; or 0."""
         return self.through[1] if self.through else 0.0
 
 
@@ -69,7 +69,7 @@ class Splines:
         unit: float,
         graded: bool = False,
     ) -> "Splines":
-        """For a free f, where σ takes the `whole` range and the measurements show the `observed` one."""
+        """The space for a free f, where σ takes the `whole` range and the measurements show the `observed` one."""
         zero_at_zero = settings.zero_at_zero is not False
         low, high = min(whole[0], observed[0]), max(whole[1], observed[1])
         if zero_at_zero:
@@ -79,13 +79,13 @@ class Splines:
 
     @classmethod
     def of_a_function(cls, function: UnknownFunction, observed: Sequence[float], unit: float) -> "Splines":
-        """For one of a case's own. `observed` are the least and greatest value of its argument, and any between."""
+        """The space for a case's function. `observed` are values of its argument, in order from least to greatest."""
         form = Foreknowledge(DIRECTIONS[function.shape], function.through)
         return cls.on(_breaks(function.range, observed, function.intervals, graded=False), unit, form)
 
     @classmethod
     def on(cls, breaks: Array, unit: float, form: Foreknowledge) -> "Splines":
-        """With given ends of the cubic pieces."""
+        """The space whose cubic pieces end at `breaks`."""
         knots, count = np.pad(breaks, 3, mode="edge"), len(breaks) + 2
         cardinal = BSpline(knots, np.eye(count), 3)
         allowed = null_space(cardinal(np.array(form.through[:1]))) if form.through else np.eye(count)
@@ -96,7 +96,7 @@ class Splines:
         if form.graded:
             scale = _local_scale(x, breaks[0], breaks[-1])[:, None]
             second, third = second * scale**1.5, third * scale**2.5
-        # By singular values: the eigenvalues of the squares lose every digit, and their sign, where knots crowd.
+        # By an SVD: where knots crowd, the eigenvalues of the penalty's matrix would lose every digit, and their sign.
         orthonormal = np.linalg.inv(np.linalg.qr(values, mode="r"))
         _, strengths, axes = np.linalg.svd(np.vstack([second, np.sqrt(_THIRD) * third]) @ orthonormal)
         roughness, modes = strengths[::-1] ** 2, orthonormal @ axes[::-1].T
@@ -140,7 +140,7 @@ class Splines:
 
     @property
     def increments(self) -> Array:
-        """Rows from the steps between B-spline coefficients. If no product is negative, a function has its shape."""
+        """Rows that give the signed steps between B-spline coefficients. rows·coordinates ≥ 0 ensures the shape."""
         steps = np.diff(self.basis, axis=0)
         return self.form.direction * steps if self.form.direction else steps[:0]
 
@@ -167,7 +167,7 @@ class Splines:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Spline(Piecewise):
-    """One of some `Splines`."""
+    """A function in a space of `Splines`, with its coordinates there."""
 
     space: Splines
     coordinates: Array
@@ -178,7 +178,10 @@ class Spline(Piecewise):
 
 
 def _breaks(whole: tuple[float, float], observed: Sequence[float], intervals: int | None, graded: bool) -> Array:
-    """Half of them spread over the whole range, and half as the observed values are; evenly, unless `graded`."""
+    """The ends of the cubic pieces: half spread over the whole range, and half as the observed values are.
+
+    They are spaced evenly in the argument, or in its logarithm if `graded`.
+    """
     low, high = whole
     margin = max(_NARROWEST * (high - low) - (observed[-1] - observed[0]), 0.0)
     x, seen = (

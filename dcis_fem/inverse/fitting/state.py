@@ -35,8 +35,8 @@ class FitState:
         point: The coordinates of the `unknowns`.
         misses: u − g at the point.
         slopes: Their derivatives, with a column for each coordinate.
-        noises: Of each observation. They whiten the misses.
-        variance: Of a whitened miss. It is about 1 if the noises have the right size.
+        noises: The noise of each observation, which whitens its misses.
+        variance: The variance of a whitened miss. It is about 1 if the noises have the right size.
         pull: Cancels the bias that the penalty gives the parameters: see `pull_on_parameters`.
         fixed_penalty: Each function's λ, once the objective is `frozen`. Until then λ follows the fit.
         held: Coordinates that every step must put at these values, by index.
@@ -78,7 +78,7 @@ class FitState:
 
     @property
     def responses(self) -> list[Response]:
-        """Of each experiment to that trial."""
+        """The response of each experiment to the trial at the point."""
         return self.evaluator.respond([self.trial])[0]
 
     def coordinates_of(self, function: str) -> Array:
@@ -89,7 +89,7 @@ class FitState:
         return self.evaluator.misses([self.unknowns.trial(point)])[0]
 
     def at(self, point: Array) -> Self:
-        """The fit at another point, with the slopes that it has."""
+        """The fit moved to another point, with new misses but the same slopes."""
         return replace(self, point=point, misses=self.misses_at(point))
 
     def recalibrated(self) -> Self:
@@ -171,7 +171,7 @@ class FitState:
 
     @property
     def _constraints(self) -> Constraints:
-        """The unknowns' own, and an equation for each held coordinate and for the size of each of the `scalings`."""
+        """The unknowns' constraints, plus an equation for each held coordinate and for each size in `scalings`."""
         rows, lower, upper = self.unknowns.constraints
         others = [index for index in range(len(rows)) if index >= self.unknowns.parameters or index not in self.held]
         equations = [*np.eye(len(self.point))[list(self.held)], *(one.direction for one in self.scalings)]

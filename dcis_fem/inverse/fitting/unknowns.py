@@ -18,7 +18,10 @@ from dcis_fem.model.parameters import Values
 
 @dataclass(frozen=True, eq=False)
 class Unknowns:
-    """The functions' coordinates take turns, from smooth to rough, so that the first few hold the smoothest of each.
+    """The layout of a fit's vector of unknowns, and the trial that such a vector stands for.
+
+    The parameters come first. The functions' coordinates follow, interleaved from smooth to rough, so that the first
+    few hold the smoothest modes of every function.
 
     Attributes:
         axes: The parameters.
@@ -46,23 +49,23 @@ class Unknowns:
 
     @cached_property
     def places(self) -> dict[str, Indices]:
-        """Of each function's coordinates."""
+        """The indices of each function's coordinates in the vector."""
         return {name: np.flatnonzero(self.owners == owner) for owner, name in enumerate(self.spaces)}
 
     def values(self, point: Array) -> dict[str, float]:
         return {axis.parameter.name: float(axis.value(x)) for axis, x in zip(self.axes, point, strict=False)}
 
     def coordinates(self, values: Values) -> Array:
-        """Of the parameters alone."""
+        """The parameters' coordinates at some values. A parameter that is not given has its declared value."""
         return np.array([axis.coordinate(values.get(axis.parameter.name, axis.parameter.value)) for axis in self.axes])
 
     def point_of(self, trial: Trial) -> Array:
-        """The one that is nearest to a trial, which has all the unknown functions."""
+        """The vector that is nearest to a trial. The trial must have all the unknown functions."""
         nearest = {name: space.approximate(trial.function(name)) for name, space in self.spaces.items()}
         return self.joined(self.coordinates(trial.values), nearest)
 
     def joined(self, of_parameters: Array | float, of_functions: Mapping[str, Array | float]) -> Array:
-        """A number for each coordinate, or rows of those, from their parts. A function that is left out has zeros."""
+        """Assemble a vector, or rows of vectors, from the parameters' part and each function's; zeros if left out."""
         rows = max((np.shape(part)[:-1] for part in (of_parameters, *of_functions.values())), key=len)
         whole = np.zeros((*rows, len(self.owners)))
         whole[..., : self.parameters] = of_parameters
@@ -89,7 +92,7 @@ class Unknowns:
 
     @cached_property
     def precision(self) -> Array:
-        """Of each coordinate's declared prior."""
+        """The precision of each coordinate's declared prior; 0 for all but the measured parameters."""
         return self.joined(np.array([axis.precision for axis in self.axes]), {})
 
     @cached_property
@@ -98,7 +101,7 @@ class Unknowns:
         return self.constraints_but_for(None)
 
     def constraints_but_for(self, released: str | None) -> Constraints:
-        """The same, without those on one function's shape."""
+        """The `constraints`, without those on the shape of the function `released`."""
         shapes = [self.joined(0.0, {name: space.increments}) for name, space in self.spaces.items() if name != released]
         rows = np.vstack([np.eye(self.parameters, len(self.owners)), *shapes])
         limits = [*(axis.bounds for axis in self.axes), *[(0.0, np.inf)] * (len(rows) - self.parameters)]

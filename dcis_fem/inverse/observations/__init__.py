@@ -1,1 +1,1 @@
-"""Measurements as a fit sees them: their residuals, their noise, and whether a model explains them."""
+"""Measurements as a fit sees them: traces, tables and outlines, with their residuals, noise and tests of misfit."""

@@ -30,7 +30,7 @@ class Evidence:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """That range, as far as it is known before a fit. For a trace it is the paper's I."""
+        """The range of σ in which the law is seen, as far as is known before a fit. For a trace it is the paper's I."""
         lows, highs = zip(*(seen.interval for seen in self.showing_the_law), strict=True)
         return min(lows), max(highs)
 
@@ -50,7 +50,7 @@ class Evidence:
         return [(seen, response) for one, response in pairs for seen in one.observations]
 
     def paired_traces(self, responses: Sequence[Response]) -> list[tuple[TraceObservation, Response]]:
-        """The same for the traces alone."""
+        """As `paired`, for the traces alone."""
         return [(seen, response) for seen, response in self.paired(responses) if isinstance(seen, TraceObservation)]
 
     def misses(self, responses: Sequence[Response]) -> Array:

@@ -22,21 +22,22 @@ SOLVER_ACCURACY = 3e-5
 """Below this fraction of a measurement's size, a misfit says more about the solver than about the law."""
 
 _EVIDENCE = 4.5  # in log-likelihood, or three standard deviations: before noise counts as correlated
-_GROWTH_EVIDENCE = 6.0  # and as growing, for which many forms are tried
+_GROWTH_EVIDENCE = 6.0  # the same before noise counts as growing; higher, as many forms of growth are tried
 _TREND_DEGREE = 7  # of the polynomial that stands for a smooth misfit
 _TREND_LIMIT = 26.1  # χ² with 8 degrees of freedom, which chance passes once in 1,000
-_NORMAL_MEDIAN = 0.6745  # of the size of a standard normal number
-_JUMPY = 2.5  # noise is not this many times larger than its typical innovation makes it
+_NORMAL_MEDIAN = 0.6745  # the median of |z| for a standard normal z
+_JUMPY = 2.5  # misses that are this many times larger than their median innovation implies hold a jump, not noise
 _FEWEST_TO_MODEL = 24  # samples; fewer cannot show more than the size of their noise
 _SLOW_MODES = 1 / 20  # the share of the modes that a misfit may reach
-_SHORTEST_MEMORY = 0.4  # in samples
-_LONGEST_MEMORY = 1 / 15  # of the record: anything slower cannot be told from a wrong model
+_SHORTEST_MEMORY = 0.4  # the shortest correlation time that is tried, in samples
+_LONGEST_MEMORY = 1 / 15  # the longest, as a share of the record: slower noise cannot be told from a wrong model
 _MEMORIES = 24
 _QUIET_SHARES = np.array([0.5, 0.25, 0.1, 0.04, 0.015, 0.005, 0.002])  # the variance at no signal, over the largest
-_SLOW_SHARES = np.array([0.97, 0.9, 0.7, 0.5, 0.3, 0.15, 0.07])  # of the variance, in noise that is partly white
+# the correlated part's share of the variance, if the rest is white
+_SLOW_SHARES = np.array([0.97, 0.9, 0.7, 0.5, 0.3, 0.15, 0.07])
 _PURE_PRIOR = 0.7  # the prior probability that correlated noise has no white part
 _FEWEST_SLOW_MODES = 3  # a level, a slope and a bend
-_CLEARLY_CORRELATED = 3  # standard errors of ρ₁, which are 1/√n
+_CLEARLY_CORRELATED = 3  # the lag-one correlation ρ₁ must pass this many standard errors, which are 1/√n
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +46,8 @@ class Noise:
 
     Attributes:
         deviations: The standard deviation of each bin.
-        spectrum: The variance of each cosine mode of the noise over its deviations; None if it is white.
-        correlation: Between neighbouring bins.
+        spectrum: The variance of each cosine mode, once the noise is divided by its deviations; None if it is white.
+        correlation: The correlation between neighbouring bins.
         growth: The largest deviation over the least, as far as the signal is the cause.
         unseen: The share of its variance that is allowed for, although the misses do not show it.
     """
@@ -77,11 +78,11 @@ class LinearFit:
     """One observation's part in a finished fit.
 
     Attributes:
-        noise: By which the fit was weighted.
+        noise: The noise by which the fit was weighted.
         misses: u − g at the fit.
         slopes: Their derivatives by the unknowns.
         point: The unknowns at the fit.
-        precision: Of each one's prior, whose mean is zero.
+        precision: The precision of each unknown's prior, whose mean is zero.
         clean: Whether the misses are mostly the solver's own error, which is smooth, but is not noise.
     """
 
@@ -94,7 +95,7 @@ class LinearFit:
 
 
 def by_observation(noises: Sequence[Noise], rows: Array) -> list[Array]:
-    """The rows of each observation."""
+    """Split the rows of all observations into an array for each."""
     return np.split(rows, np.cumsum([len(noise.deviations) for noise in noises])[:-1])
 
 
@@ -113,7 +114,7 @@ def fast_noise(deviations: Array, misses: Array, signal: Array | None, floor: fl
     """White or AR(1) noise, of one size or growing, as the fast part of a fit's misses shows it.
 
     Args:
-        deviations: Of each bin, if the noise is white and of one size.
+        deviations: The standard deviation of each bin, if the noise is white and of one size.
         misses: u − g.
         signal: |u|; or None if the user gave the deviations, so that only the correlation is sought.
         floor: The least deviation.
@@ -183,7 +184,8 @@ def whole_noise(fit: LinearFit) -> Noise | None:
     mixed = (1 - _SLOW_SHARES[:, None, None] + _SLOW_SHARES[:, None, None] * pure[1::2]).reshape(-1, count)
     spectra = np.vstack([pure, mixed])
     priors = np.repeat([_PURE_PRIOR / len(pure), (1 - _PURE_PRIOR) / len(mixed)], [len(pure), len(mixed)])
-    # Each candidate gets the innovations of the fit's own noise, so that the unknowns' prior means the same for all.
+    # Scale each candidate to the innovation variance of the fit's noise, so that the unknowns' prior weighs the same
+    # under all.
     own = 0.0 if noise.spectrum is None else np.log(noise.spectrum).mean()
     spectra = spectra * np.exp(own - np.log(spectra).mean(axis=1, keepdims=True))
     design = dct(fit.slopes / noise.deviations[:, None], norm="ortho", axis=0)
@@ -199,12 +201,12 @@ def whole_noise(fit: LinearFit) -> Noise | None:
 
 
 def _correlations(count: int) -> Array:
-    """The correlations that are tried, from none on."""
+    """The lag-one correlations that are tried, starting with zero."""
     return np.append(0.0, np.exp(-1 / np.geomspace(_SHORTEST_MEMORY, _LONGEST_MEMORY * count, _MEMORIES)))
 
 
 def _spectra(count: int, correlations: Array) -> Array:
-    """Of AR(1) noise with variance one, for each correlation ρ: (1 − ρ²)/(1 − 2ρ·cos ω + ρ²)."""
+    """The spectrum of AR(1) noise with variance one, for each correlation ρ: (1 − ρ²)/(1 − 2ρ·cos ω + ρ²)."""
     rho = correlations[:, None]
     return (1 - rho**2) / (1 - 2 * rho * np.cos(np.pi * np.arange(count) / count) + rho**2)
 
@@ -216,13 +218,13 @@ def _trend(count: int) -> Array:
 
 
 def _whittle(values: Array, variances: Array) -> tuple[Array, Array]:
-    """The log-likelihood of independent values under each row of variances, times its best factor; and that factor."""
+    """For each row of variances, the log-likelihood of independent values at the row's best scale; and that scale."""
     factors = np.maximum((values**2 / variances).mean(axis=1), np.finfo(float).tiny)
     return -len(values) / 2 * np.log(factors) - np.log(variances).sum(axis=1) / 2, factors
 
 
 def _fitted(modes: Array, spectra: Array, design: Array, precision: Array) -> tuple[Array, Array]:
-    """For each spectrum: the least weighted squares of modes − design·x and of x's prior, and that fit's log det."""
+    """Fit modes ≈ design·x under each spectrum and x's prior: the least sum of squares, and log det(x's precision)."""
     count = design.shape[1]
     ridge = 1e-18 * np.sum(design**2) + np.finfo(float).tiny
     prior = np.sqrt(np.maximum(precision, ridge))[:, None] * np.eye(count, count + 1)

@@ -11,22 +11,23 @@ from dcis_fem.results.response import ForwardModel, Response
 DRIFT = 5e-3
 """Instruments drift: a misfit below this share of the range must also be far above the noise to count."""
 TOLERATED = 0.5
-"""Of the scatter: a systematic part that is smaller adds under 12 % to the residuals, and fails no fit."""
-_GROSS = 5  # times the noise: an excess that needs no trend to be a misfit
+"""A systematic part below this share of the scatter adds under 12 % to the residuals, and fails no fit."""
+_GROSS = 5  # an excess of this many times the noise is a misfit even without a trend
 
 
 class Observation(Protocol):
-    """Numbers that a response can be compared with: a trace, or a table of data.
+    """Measured numbers that a response can be compared with: a trace, a table of data, or outlines.
 
     Attributes:
-        size: Of the numbers.
+        size: The scale of the numbers, against which their misses are judged.
         noise: A first estimate of one number's standard deviation.
         deviations: The same, for each number.
-        noise_given: Whether the user stated it.
+        noise_given: Whether the user stated the noise.
         falls_with_uptake: Whether more consumption is sure to lower every number.
-        smooth_response: Whether a secant says much of their slopes. It does not for sizes: a core's radius starts as a
-            square root, and the radial grid follows the solution.
-        shows_the_law: Whether they say much of f. Outlines do not, so they set its range only if nothing else does.
+        smooth_response: Whether the numbers vary smoothly enough for secants to give their slopes. Sizes do not: a
+            core's radius starts as a square root, and the radial grid follows the solution.
+        shows_the_law: Whether the numbers say much of f. Outlines do not, so they set the range of σ only if nothing
+            else does.
     """
 
     size: float
@@ -43,7 +44,7 @@ class Observation(Protocol):
         ...
 
     def fitted_interval(self, response: Response) -> tuple[float, float]:
-        """The same, as a fit shows it."""
+        """The range of σ in which it shows the law, according to a fitted response."""
         ...
 
     def residuals(self, response: Response) -> Array:
@@ -55,20 +56,20 @@ class Observation(Protocol):
         ...
 
     def noise_for_band(self, fit: LinearFit, usual: Noise) -> Noise:
-        """All that a finished fit leaves in doubt. `usual` is the fit's own noise, at the size that its misses show."""
+        """The noise to assume for bands and intervals. `usual` is the fit's own, scaled to the size of its misses."""
         ...
 
     def by_quantity(self, response: Response, leverages: Array) -> dict[str, Residuals]:
-        """What a fit leaves of each quantity. `leverages` are the share of the unknowns that each number decided."""
+        """The residuals of each measured quantity. `leverages` are the hat matrix's diagonal, one for each number."""
         ...
 
     def misfit(self, response: Response, tolerance: float) -> str | None:
-        """What the residuals show that neither noise nor an error of `tolerance` × the range accounts for."""
+        """A clause on any misfit that neither noise nor an error of `tolerance` × the range accounts for."""
         ...
 
 
 def is_misfit(size: float, noise: float, systematic: bool, least: float, drift: float) -> bool:
-    """Whether residuals of a size exceed their noise by far, or by a fair part of it with a trend.
+    """Whether residuals of root mean square `size` far exceed their noise, or exceed it fairly and have a trend.
 
     The excess must also pass `least` in the first case, and `drift` in the second.
     """

@@ -20,25 +20,26 @@ from dcis_fem.inverse.observations.noise import SOLVER_ACCURACY, Noise
 
 _PATCHES = {2: 96, 3: 200}  # by dimension: enough for about 20 lobes round a curve, or 7 round a surface
 _CORNERS = np.geomspace(1, 48, 20)  # the wavenumbers at which a spectrum may start to fall
-_WHITE_SHARES = np.geomspace(1e-4, 0.3, 8)  # of its greatest height
-_WHITE_PRIOR = 0.3  # the probability that neighbours share nothing
-_FITTED_PATTERNS = 2  # that a fit takes up in each image: its size, and the height of its lobes
+_WHITE_SHARES = np.geomspace(1e-4, 0.3, 8)  # the white floors added to a spectrum, as shares of its greatest height
+_WHITE_PRIOR = 0.3  # the prior probability that the noise is white
+_FITTED_PATTERNS = 2  # the patterns of each image that a fit absorbs: its size, and the height of its lobes
 _SMOOTHEST = 4  # patterns of each image, whose misses set a floor under the noise of all
-_MOST_CONTRAST = 6.0  # their root mean square, over that floor
-_UNSEEN_CORNER = 4.0  # of a stated noise that the misses do not show; a curve then has about 12 independent values
-_SHOWN = 0.5  # of a stated variance: if the misses show this much, chance may have hidden the rest
+_MOST_CONTRAST = 6.0  # the root mean square of those misses, over that floor
+# the corner wavenumber of stated noise that the misses do not show: 12 or so independent values on a curve
+_UNSEEN_CORNER = 4.0
+_SHOWN = 0.5  # misses that show this share of a stated variance account for all of it, given chance
 
 
 class Patterns:
-    """Those of one image.
+    """The orthogonal patterns, from smooth to fine, in which the misses of one image are expanded.
 
     Args:
-        points: Its points, in any order.
-        motions: How many numbers its alignment has.
+        points: The image's points, in any order.
+        motions: The degrees of freedom of its alignment.
 
     Attributes:
-        wavenumbers: Of each pattern, from 0 for the smoothest.
-        points_a_patch: On average.
+        wavenumbers: The wavenumber of each pattern, from 0 for the smoothest.
+        points_a_patch: The mean number of points in a patch.
     """
 
     def __init__(self, points: Array, motions: int) -> None:
@@ -54,18 +55,18 @@ class Patterns:
         return len(self._counts)
 
     def amplitudes(self, distances: Array) -> Array:
-        """From the distance of each point. Their mean square is that of the patches' means."""
+        """The amplitude of each pattern in the points' distances. Their mean square is that of the patches' means."""
         return (np.bincount(self._patch, distances) / self._counts) @ self._shapes
 
     def showing_noise(self, amplitudes: Array) -> Indices:
-        """The patterns that are left if the smallest of the smoothest are taken to have been fitted away."""
+        """The indices of the patterns that show the noise: all but the smallest of the smoothest, which fits absorb."""
         smoothest = 2 * self._taken_up
         fitted = np.argsort(np.abs(amplitudes[:smoothest]))[: self._taken_up * (len(self) >= smoothest)]
         return np.delete(np.arange(len(self)), fitted)
 
 
 def _patches(points: Array, most: int) -> tuple[Array, Indices]:
-    """Centres that are spread evenly, each as far as can be from those before; and the nearest to each point."""
+    """Patch centres by farthest-point sampling, and the index of the nearest centre to each point."""
     first = int(np.argmax(((points - points.mean(axis=0)) ** 2).sum(axis=1)))
     chosen, nearest = [first], np.zeros(len(points), dtype=int)
     gaps = ((points - points[first]) ** 2).sum(axis=1)
@@ -80,8 +81,8 @@ def outline_noise(images: Sequence[Patterns], misses: Array, stated: float) -> N
     """The noise of some images' patterns, which share one spectrum.
 
     Args:
-        images: Their patterns.
-        misses: The amplitude of each, image by image, as a share of the tumour's size.
+        images: The patterns of each image.
+        misses: The amplitude of each pattern, image by image, as a share of the tumour's size.
         stated: The standard deviation of a point, likewise; or 0 if it is not stated.
     """
     sizes = [len(one) for one in images]
@@ -90,7 +91,7 @@ def outline_noise(images: Sequence[Patterns], misses: Array, stated: float) -> N
     shown = np.concatenate([first + one.showing_noise(own) for one, own, first in parts])
     order = shown[np.argsort(wavenumbers[shown], kind="stable")]
     squares = misses**2 / patches
-    # The fine patterns' own level is beside the point, and would decide the spectrum's shape by their number.
+    # Add a floor. Otherwise the many fine patterns, whose level hardly matters, would decide the spectrum's shape.
     ignored = squares[order[: _SMOOTHEST * len(images)]].mean() / _MOST_CONTRAST**2 + SOLVER_ACCURACY**2 / patches
     seen = patches * _spectrum(wavenumbers, shown, squares + ignored)
     white = np.mean(misses[order[len(order) // 2 :]] ** 2) * np.mean([one.points_a_patch for one in images])
@@ -104,8 +105,8 @@ def outline_noise(images: Sequence[Patterns], misses: Array, stated: float) -> N
 def _spectrum(wavenumbers: Array, shown: Indices, squares: Array) -> Array:
     """The variance at each wavenumber, given the squares of those amplitudes that are `shown`.
 
-    It is the root mean square over the shapes. Their plain mean is too low where the spectrum is steep, and its 95 %
-    intervals then held the size of an outline only three times in four.
+    It is the root mean square over the shapes, weighted by their probabilities. The plain mean is too low where the
+    spectrum is steep: its 95 % intervals hold the size of an outline only three times in four.
     """
     scaled = (wavenumbers / _CORNERS[:, None]) ** 2
     smooth = np.vstack([np.exp(-scaled), 1 / (1 + scaled), 1 / (1 + scaled) ** 2, 1 / (1 + scaled**4)])

@@ -14,9 +14,9 @@ from dcis_fem.model.measures import DISTANCE
 from dcis_fem.results.response import Response
 from dcis_fem.results.tables import FittedQuantity, FittedTable
 
-_FAIR = 0.01  # of the outlines' radius: a careful drawing is better
-_GROSS = 0.1  # of the outlines' radius: nobody draws one so badly
-_LONE_PATTERNS, _NEARLY_ALL = 2, 0.98  # for each image: so few hardly ever hold this share of a noise's squares
+_FAIR = 0.01  # a miss of this share of the outlines' radius gets a warning: a careful drawing is better
+_GROSS = 0.1  # a miss of this share of their radius is a misfit: nobody draws so badly
+_LONE_PATTERNS, _NEARLY_ALL = 2, 0.98  # noise hardly ever puts this share of its squares in so few patterns per image
 
 
 class OutlineObservation:
@@ -28,7 +28,7 @@ class OutlineObservation:
         table: The table.
         first: Where its points start among the samples of a response.
         supplied: The range of σ in the case's initial and boundary values.
-        radius: The tumour's, which stands in for that of images which have only a point or two.
+        radius: The tumour's radius, which is used if no image has more than two points.
         by_fem: Whether the model is solved by finite elements.
     """
 
@@ -71,13 +71,13 @@ class OutlineObservation:
         distances, variances = self.entry_misses(response), self.noise_of(self.residuals(response)).deviations ** 2
         count, miss = len(distances), rms(distances)
         independent = min(variances.sum() ** 2 / (variances**2).sum() / count, 1.0)
-        # Its spectrum has grown with any misfit, so that widens the bands of the fit no further.
+        # The noise's spectrum has already grown with any misfit, so the misfit widens the fit's bands no further.
         misfit = ProvenMisfit(miss if self.misfit(response, 0.0) else 0.0)
         weighted_by, radii = np.full(count, self._stated or miss or self._radius), np.full(count, self._radius)
         return {DISTANCE: Residuals(radii, distances, weighted_by, self.noise_given, count, misfit, independent)}
 
     def misfit(self, response: Response, tolerance: float) -> str | None:
-        """A smooth misfit looks like the error that neighbours share. So only a gross or a very plain one is found."""
+        """A clause on a gross or very plain misfit. A lesser one cannot be told from the outline's correlated error."""
         if ended := early_end(response, self._samples):
             return ended
         miss, squares = rms(self.entry_misses(response)), np.sort(self.residuals(response) ** 2)
@@ -97,7 +97,7 @@ class OutlineObservation:
         return None
 
     def doubt(self, response: Response) -> str | None:
-        """A sentence if a fair miss has passed for the error of drawing, with nothing to show that it is."""
+        """A warning if a sizeable miss was taken for the error of drawing, with no stated noise to support that."""
         miss = rms(self.entry_misses(response))
         if self.noise_given or miss < _FAIR * self._radius or self.misfit(response, 0.0):
             return None

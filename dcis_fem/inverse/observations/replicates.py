@@ -19,8 +19,8 @@ class Replicates:
         misses: Fitted less measured.
 
     Attributes:
-        count: Of the misses.
-        sets: How many they form.
+        count: The number of misses.
+        sets: The number of sets that they form.
     """
 
     def __init__(self, conditions: Array, misses: Array) -> None:
@@ -65,9 +65,9 @@ def design_effect(entries: tuple[Indices, Indices], misses: Array, slopes: Array
 
     Args:
         entries: The quantity and the row of each miss.
-        misses: Over their standard deviations.
+        misses: The misses over their standard deviations.
         slopes: Their derivatives by the unknowns, likewise.
-        precision: Of each unknown's prior.
+        precision: The precision of each unknown's prior.
     """
     shape = entries[0].max() + 1, entries[1].max() + 1
     by_row = np.zeros(shape)

@@ -12,8 +12,8 @@ from dcis_fem.inverse.observations.replicates import Replicates
 
 GROWTHS = np.array([0.0, 0.3, 0.6, 0.8, 0.9, 0.97, 0.995])
 """The shares of a typical value's variance that may be in proportion to its square."""
-_GROWTH_PRIORS = np.array([0.7, *[0.05] * 6])  # as the fit's own weights do, they favour noise of one size
-_OF_ONE_SIZE = 0.1  # the probability of that, below which the noise counts as growing
+_GROWTH_PRIORS = np.array([0.7, *[0.05] * 6])  # of the GROWTHS; like the fit's weights, they favour noise of one size
+_OF_ONE_SIZE = 0.1  # the noise counts as growing if the probability that it is of one size is below this
 _BY_CHANCE = 0.15  # the share of the fits of a right model whose bands allow for a misfit, mostly a very small one
 _FEWEST_NEIGHBOURS = 5
 _AS_STATED = 3  # standard errors, by which the misses' variance may pass a stated one before that is overruled
@@ -21,7 +21,7 @@ _AS_STATED = 3  # standard errors, by which the misses' variance may pass a stat
 
 @dataclass(frozen=True)
 class ProvenMisfit:
-    """The systematic part, less what chance could have made of it.
+    """The systematic part of a quantity's residuals, less what chance could account for.
 
     Attributes:
         size: Its root mean square.
@@ -36,16 +36,16 @@ class ProvenMisfit:
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """What a fit leaves of one quantity, in its own unit.
+    """The residuals of one measured quantity after a fit, in its own unit.
 
     Attributes:
         fitted: The model's values.
-        misses: Those less the measured ones.
-        weighted_by: The standard deviation of each in the fit.
-        stated: Whether the user gave those.
-        freedom: The misses' number, less the share of the unknowns that they decided.
-        independent: The share of them that count as independent.
-        weighted_evenly: Whether the fit took the noise to be of one size without looking.
+        misses: The model's values less the measured ones.
+        weighted_by: The standard deviation by which the fit weighted each miss.
+        stated: Whether the user gave those deviations.
+        freedom: The number of misses, less the sum of their leverages.
+        independent: The share of the misses that count as independent.
+        weighted_evenly: Whether the fit assumed noise of one size, without testing whether it grows.
     """
 
     fitted: Array
@@ -87,7 +87,7 @@ class Residuals:
 
 
 def overrules_stated(excess: float, freedom: float) -> bool:
-    """Whether misses with `excess` times their stated variance show that to be too low."""
+    """Whether misses with `excess` times the stated variance prove that the stated noise is too low."""
     return bool(excess > 1 + _AS_STATED * np.sqrt(2 / freedom))
 
 
@@ -97,7 +97,7 @@ def systematic_part(residual: float, scatter: float) -> float:
 
 
 def against_replicates(replicates: Replicates, absorbed: float) -> ProvenMisfit:
-    """From how far the means of sets of replicates are missed, where the fit has `absorbed` so many of them."""
+    """The misfit shown by the mean misses of sets of replicates. The fit has `absorbed` some degrees of freedom."""
     sets, per_set = replicates.sets, replicates.count / replicates.sets
     left = max(sets - absorbed, 1.0)
     by_chance = fdtri(left, replicates.count - sets, 1 - _BY_CHANCE) * replicates.scatter**2 / per_set
@@ -107,7 +107,10 @@ def against_replicates(replicates: Replicates, absorbed: float) -> ProvenMisfit:
 
 
 def against_neighbours(misses: Array, stated: float, freedom: float) -> ProvenMisfit:
-    """From how alike neighbouring misses are, or from how far they exceed a `stated` noise, which may be NaN."""
+    """The misfit shown by correlation between neighbouring misses, or by their excess over a `stated` noise.
+
+    `stated` is NaN if the user gave no noise.
+    """
     if len(misses) < _FEWEST_NEIGHBOURS or not misses.any():
         return ProvenMisfit()
     variance = float(misses @ misses) / freedom

@@ -18,9 +18,9 @@ from dcis_fem.results.status import RunStatus
 from dcis_fem.results.tables import FittedQuantity, FittedTable
 
 CHANCE = 1e-3
-"""Of each test, that it finds fault with the right model and sound data."""
+"""The significance level of each test: the probability that it finds fault with the right model and sound data."""
 FIRST_NOISE = 0.02
-"""Of a quantity's size, until a fit shows more."""
+"""The noise that is assumed until a fit shows it, as a share of a quantity's size."""
 BEYOND_STATED = 2.0
 """Residuals of this many times the noise that the user stated are a misfit."""
 _UNLIKE = 3.0  # quantities of one kind share a noise level, unless one's misses are this many times another's
@@ -40,7 +40,7 @@ class TableObservation:
         noise: The standard deviation of σ, if the table does not give it and the case does.
 
     Attributes:
-        scales: By which each entry is divided.
+        scales: The number by which each entry is divided.
     """
 
     def __init__(self, table: DataTable, first: int, supplied: tuple[float, float], noise: float | None = None) -> None:
@@ -80,7 +80,7 @@ class TableObservation:
         return response.samples[self._samples] / self.scales - self._values
 
     def entry_misses(self, response: Response) -> Array:
-        """The same in each entry's own unit."""
+        """The `residuals`, in each entry's own unit."""
         return self.residuals(response) * self.scales
 
     def lacks_regions(self, misses: Array) -> bool:
@@ -104,7 +104,7 @@ class TableObservation:
         return Noise(np.hypot(levels, SOLVER_ACCURACY))
 
     def noise_for_band(self, fit: LinearFit, usual: Noise) -> Noise:
-        """The quantities of one row are of one tumour, so their errors may go together."""
+        """The usual noise, raised by the design effect: the errors in a row, which are of one tumour, may correlate."""
         if fit.clean or len(self._names) == 1:
             return usual
         slopes = fit.slopes / usual.deviations[:, None]
@@ -123,7 +123,7 @@ class TableObservation:
 
     @property
     def has_replicates(self) -> bool:
-        """Whether some quantity has enough of them to show its noise."""
+        """Whether some quantity has enough replicates to show its noise."""
         pairs = zip(self._conditions, self._members, strict=True)
         return any(Replicates(conditions, self._values[own]).scatter for conditions, own in pairs)
 
@@ -148,7 +148,7 @@ class TableObservation:
         return is_tested and replicates.chance < CHANCE / len(self._names) and replicates.bias > tolerance
 
     def _evened(self, index: int, misses: Array) -> tuple[Array, float]:
-        """One quantity's misses as they would be in rows with its usual stated noise; and that noise, or NaN."""
+        """One quantity's misses, rescaled as if every row had the median stated noise; and that median, or NaN."""
         stated = self._stated[self._members[index]]
         usual = float(np.median(stated))
         return misses * usual / stated if np.isfinite(usual) else misses, usual
@@ -171,7 +171,7 @@ class TableObservation:
         return None
 
     def _neighbourly(self, index: int, misses: Array) -> Indices:
-        """One entry for each distinct condition, in an order in which a wrong model's misses change slowly."""
+        """The index of one entry for each distinct condition, ordered so that a wrong model's misses change slowly."""
         conditions, order = np.unique(self._conditions[index], axis=0, return_index=True)
         if len(order) >= _FEWEST_IN_A_SERIES * len(np.unique(conditions[:, 0])):
             return order
@@ -226,7 +226,7 @@ class TableObservation:
 
 
 def range_of_sizes(supplied: tuple[float, float]) -> tuple[float, float]:
-    """Sizes and shapes depend on the law at every level that there is in the tumour, down to none."""
+    """The range of σ in which sizes and shapes show the law: every level in the tumour, down to zero."""
     return min(supplied[0], 0.0), supplied[1]
 
 
@@ -238,5 +238,5 @@ def early_end(response: Response, samples: slice) -> str | None:
 
 
 def _noise_among_neighbours(misses: Array, stated: float) -> float:
-    """From the differences of misses in order, which a smooth misfit hardly enters; or as stated, if that is more."""
+    """The noise from differences of successive misses, which a smooth misfit hardly enters; at least `stated`."""
     return float(np.fmax(stated, rms(np.diff(misses)) / np.sqrt(2))) if len(misses) > 2 else rms(misses)

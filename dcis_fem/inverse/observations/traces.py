@@ -31,13 +31,13 @@ from dcis_fem.results.status import as_good_as_reached
 
 MIN_SAMPLES = 8  # a few to show the noise, beyond the four of the cubic that it is measured from
 MAX_BINS = 500  # far more than a law has coordinates
-_FLAT = 1.3  # of its noise: a trace that varies no more may be noise alone
-_CLEAN = 1e-4  # of its range: less noise than this is about the solver's own error
+_FLAT = 1.3  # a trace whose standard deviation is under this many times its noise may be noise alone
+_CLEAN = 1e-4  # a trace is clean if its noise is under this share of its range: about the solver's own error
 _DIP = 1e-3  # of its range: a monotone trace may turn back by this much
-_RISE_IN_NOISE, _RISE_IN_RANGE = 8, 0.05  # a rise in a sealed chamber that is worth naming passes both
-_DEVIATIONS = 3  # of the noise, by which a level of zero may read as less
+_RISE_IN_NOISE, _RISE_IN_RANGE = 8, 0.05  # a rise in a sealed chamber is reported if it passes both these multiples
+_DEVIATIONS = 3  # a level of zero may read below zero by this many standard deviations of the noise
 _ROUNDING = 1e-9
-_ACTIVITY = 0.02  # an animal's rate comes and goes; in a measured chamber a misfit this small points to no wrong case
+_ACTIVITY = 0.02  # the misfit allowed in a measured chamber, as a share of the range: an animal's rate comes and goes
 
 
 class TraceObservation:
@@ -52,8 +52,8 @@ class TraceObservation:
         well_mixed: Whether the trace is a chamber's.
 
     Attributes:
-        name: That of its quantity in a forecast.
-        deviations: Of the bins, if the noise is white and of one size.
+        name: The name of its quantity in a forecast.
+        deviations: The standard deviation of each bin, if the noise is white and of one size.
     """
 
     def __init__(
@@ -190,7 +190,7 @@ class TraceObservation:
         fitted, binned = self.fitted(response), self.residuals(response)
         misses, shared_by = fitted - self.trace.values, correlation_length(binned)
         has_trend, noise = trend_test(self.noise_of(binned), binned)
-        # Its noise for a band has a slow part already, so a misfit widens that no further.
+        # The noise for a band already has a slow part, so this misfit widens the band no further.
         misfit = ProvenMisfit(systematic_part(rms(binned), noise) * has_trend, scatter=noise)
         freedom = max(len(misses) - shared_by * float(leverages.sum()), len(misses) / 2)
         stated = np.full(len(misses), self.sample_noise)

@@ -19,8 +19,8 @@ from dcis_fem.model.laws import FormulaLaw, Law
 from dcis_fem.model.settings import Recovery
 from dcis_fem.results.fit import HomotopyLevel
 
-_WEAKEST = 0.1  # of the problem's own rate: a weaker law is resolved against that, and not against itself
-_MOST_CALIBRATIONS = 2  # at the answer. The second is only a check.
+_WEAKEST = 0.1  # the unit of the laws is at least the size of a linear law with this share of the problem's rate
+_MOST_CALIBRATIONS = 2  # at the fixed point. The second is only a check.
 
 
 def check_suits(evaluator: Evaluator, question: Question, method: str) -> None:

@@ -23,7 +23,7 @@ class Operator:
 
     Attributes:
         times: For each trace, the points of the rule of quadrature in L²(0, T).
-        levels: g at all of those, one trace after another.
+        levels: g at all those times, one trace after another.
     """
 
     def __init__(self, evaluator: Evaluator, space: Polynomials) -> None:
@@ -59,7 +59,10 @@ class Operator:
         return self._space.fit(self.levels, rates, self._weights)
 
     def take_secants(self, coordinates: Array) -> list[tuple[Array, Array]]:
-        """The steps from a law to the others that were met, with the changes in T_N. They outlive a new calibration."""
+        """The steps from a law to the others at which T_N was evaluated, with the changes in T_N; then forget them.
+
+        Such secants still hold after a new calibration, so Anderson acceleration can restart from them.
+        """
         met, self._met = self._met, []
         image = next(image for point, image in met if np.array_equal(point, coordinates))
         return [(point - coordinates, other - image) for point, other in met if (point != coordinates).any()]

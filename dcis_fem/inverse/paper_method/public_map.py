@@ -25,7 +25,7 @@ _SLOPE_STEP = 1e-5  # of the interval, for a one-sided difference of second orde
 
 @dataclass(frozen=True)
 class _UsersLaw:
-    """Nothing shows that two functions are the same, so each gets a solve of its own."""
+    """A user's function as a trial law. Functions cannot be compared, so each wrapper gets a solve of its own."""
 
     function: Law
     number: int = field(default_factory=count().__next__)
@@ -42,7 +42,7 @@ class FixedPointMap:
     """T_N = P_N ∘ S, on the coordinates x of polynomial laws on I. Call it as `T(x)`, for one forward solve.
 
     The coordinates are those of Legendre polynomials, scaled so that ‖x‖ is the root mean square of the law over that
-    of the first one. All solves take the steps and meshes that were chosen for one law, so T is smooth in x.
+    of the anchor. All solves take the steps and meshes that were chosen for one law, so T is smooth in x.
 
     Attributes:
         start: The coordinates of the anchor f₀.
@@ -87,7 +87,7 @@ class FixedPointMap:
         return partial(self._space.extended, on_interval, slopes)
 
     def nearest(self, x: ArrayLike) -> Array:
-        """The admissible coordinates nearest to x. Pass a point that you have extrapolated to through this."""
+        """The admissible coordinates nearest to x. Apply this to an extrapolated point before you evaluate T there."""
         return self._space.nearest(_vector("x", x, len(self.start)))
 
     @in_turn

@@ -1,1 +1,1 @@
-"""What a finished fit leaves open: bands, intervals, sensitivities and rival fits."""
+"""What a finished fit leaves open: its linearisation, bands, profiles, intervals, sensitivities and other starts."""

@@ -11,11 +11,11 @@ from dcis_fem.results.draws import limits_95
 from dcis_fem.results.functions import Band
 
 _POINTS = 401
-# A flat law is on the very edge of the admissible ones, so nearly every draw that may not fall leaves it, if only just.
-# The limits of such draws are therefore moved out by this share of the band's typical half-width.
+# A flat law is on the edge of the admissible set, so nearly every non-decreasing draw misses it, if only just. The
+# limits of such draws are therefore moved out by this share of the band's typical half-width.
 _MARGIN = 0.03
 _ROUNDING = 1e-9  # of the band's upper limit, where it has no width
-_OUTSIDE = 0.1  # the share of its points at which a law must leave a band
+_OUTSIDE = 0.1  # a law leaves a band if it is outside at more than this share of the points
 _NARROW = 0.25  # f counts as determined where the band's half-width is at most this fraction of its size
 _SHORTEST_STRETCH = _POINTS // 10  # near σ = 0 any band is narrow, so a short stretch proves nothing
 
@@ -26,13 +26,16 @@ def levels(span: tuple[float, float]) -> Array:
 
 
 def band_of_draws(sigma: Array, laws: Array, source: str) -> Band:
-    """From laws at the levels `sigma`, one in each row."""
+    """The pointwise 95 % band of some laws, which are given at the levels `sigma`, one in each row."""
     lower, upper = limits_95(laws)
     return Band(sigma, lower, upper, source)
 
 
 def spline_band(x: Array, draws: Array, form: Foreknowledge, any_falls: bool) -> Band:
-    """From draws of an unknown function. Its limits have its shape, whether or not `any_falls` out of that."""
+    """The band of draws of an unknown function. Its limits are made monotone if the function must be.
+
+    They also get a margin, unless `any_falls` says that some draws were allowed to leave that shape.
+    """
     if not form.direction:
         return band_of_draws(x, draws, "linearised")
     lower, upper = limits_95(form.direction * draws)

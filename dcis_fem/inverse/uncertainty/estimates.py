@@ -27,7 +27,8 @@ def estimate_parameters(
     Args:
         fit: The fit.
         linear: Its linearisation.
-        draws: Of the parameters' coordinates, under a wider prior for the law. Each interval holds theirs too.
+        draws: Draws of the parameters' coordinates, under a wider prior for the law. Each interval is widened to match
+            their spread.
         follow: Whether to follow the profiles. If not, the intervals are the quadratic estimates.
         only: The indices of the parameters that are wanted, if not all are.
         watchful: Whether to raise BetterFit if a profile finds one.
@@ -71,6 +72,6 @@ def _estimate(axis: Axis, centre: float, ends: Array, sides: tuple[ProfileSide, 
 
 
 def correlation(linear: Linearisation, count: int) -> Array:
-    """Between the first unknowns."""
+    """The correlation matrix of the first `count` unknowns."""
     covariance = linear.covariance[:count, :count]
     return covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))

@@ -12,7 +12,7 @@ from dcis_fem.inverse.observations.systematic import Residuals, overrules_stated
 from dcis_fem.inverse.trials import Trial
 
 NORMAL_95 = 1.96
-_CLEAN = 0.5  # the share of that variance from which it is mostly the solver's own error
+_CLEAN = 0.5  # misses are mostly the solver's own error if its variance is at least this share of the noise's
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Linearisation:
 
     Attributes:
         smoothing: The precision of each unknown under the penalty that the fit chose.
-        noises: Of each observation.
+        noises: The noise of each observation.
     """
 
     design: Array
@@ -31,7 +31,7 @@ class Linearisation:
 
     @classmethod
     def of(cls, fit: FitState, noises: list[Noise] | None = None) -> "Linearisation":
-        """With the given noises; by default, with all that the fit's misses show."""
+        """Linearise a fit under the given noises; by default, under all the noise that its misses show."""
         smoothing = fit.smoothing(fit.penalty) / fit.variance
         noises = noises or _all_noise(fit, smoothing + fit.unknowns.precision)
         axes, design = fit.unknowns.axes, whiten(noises, fit.slopes)
@@ -48,23 +48,23 @@ class Linearisation:
         return root @ root.T
 
     def chi2(self, fit: FitState, trial: Trial, misses: Array) -> float:
-        """Of any trial with its misses, under these noises and the priors of the fit's measured parameters."""
+        """χ² of any trial with its misses, under these noises and the priors of the fit's measured parameters."""
         coordinates, residuals = fit.unknowns.coordinates(trial.values), whiten(self.noises, misses)
         return float(residuals @ residuals + fit.unknowns.precision[: len(coordinates)] @ coordinates**2)
 
     def residuals_of(self, fit: FitState) -> list[dict[str, Residuals]]:
-        """For each observation, what the fit leaves of each of its quantities."""
+        """For each observation, the residuals of each of its quantities."""
         rows = self.design[: len(fit.misses)]
         leverages = by_observation(self.noises, np.clip(((rows @ self.covariance) * rows).sum(axis=1), 0, 1))
         pairs = fit.evidence.paired(fit.responses)
         return [seen.by_quantity(response, own) for (seen, response), own in zip(pairs, leverages, strict=True)]
 
     def half_widths(self, fit: FitState) -> list[Array]:
-        """For each observation, those of the 95 % bands of its fitted numbers."""
+        """For each observation, the half-widths of the 95 % bands of its fitted numbers."""
         return by_observation(self.noises, half_width(fit.slopes, self.covariance))
 
     def allowing_for_misfit(self, fit: FitState) -> "Linearisation":
-        """With each observation's noise raised for a systematic miss, and for a growth that its weights left out."""
+        """The linearisation with each noise raised for a systematic miss, and for growth that the weights ignored."""
         factors = [max((one.widening for one in own.values()), default=1.0) for own in self.residuals_of(fit)]
         return Linearisation.of(fit, [noise.scaled(own) for noise, own in zip(self.noises, factors, strict=True)])
 
@@ -75,7 +75,7 @@ def half_width(values: Array, covariance: Array) -> Array:
 
 
 def _all_noise(fit: FitState, precision: Array) -> list[Noise]:
-    """The fit's own noise at the size that its misses show; or with a slow part, if they show one."""
+    """Each observation's noise for bands: the fit's own, scaled to its misses, or with any slow part that they show."""
     posterior, found = fit.posterior, []
     # The variance is itself estimated, which matters for short traces.
     estimated = np.sqrt(fit.variance) * stdtrit(posterior.freedom, 0.975) / NORMAL_95

@@ -1,4 +1,4 @@
-"""Profile likelihoods: how far a parameter can move, with everything else refitted, before the data object."""
+"""Profile likelihoods: how far a parameter can move, with everything else refitted, before χ² rises by 3.84."""
 
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -14,21 +14,21 @@ from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
 
 _QUADRATIC = 0.1  # if the profile is within this share of the quadratic estimate at its end, one point will do
 _CLOSE = 0.02  # otherwise its end is sought to within this share
-_LONGEST_STEP = 1.0  # in a coordinate, at first: a factor of e
-_FARTHEST = 14.0  # in the same, where no bound comes first: a factor of a million
-_CLEARLY_BETTER = 1.0  # in χ²
+_LONGEST_STEP = 1.0  # the longest first step, in the parameter's coordinate: a factor of e
+_FARTHEST = 14.0  # the limit of a profile in that coordinate, where there is no bound: a factor of a million
+_CLEARLY_BETTER = 1.0  # the fall in χ² that raises BetterFit
 _MOST_POINTS = 14  # on each side
 _MOST_JACOBIANS = 4  # at each point
-_NEGLIGIBLE_GAIN = 0.2  # in variances. What a last step still promises is counted without its solve.
-_LESS_CARE = 4  # times the fit's own negligible gain, up to that
-_INTERIOR = 0.15, 0.85  # of a bracket: a new point keeps this far from its ends, so that it always shrinks
-_LONGEST_STRIDE = 1.5  # of the distance so far, where the profile is flat
+_NEGLIGIBLE_GAIN = 0.2  # the most χ² that a refit may leave ungained; its last promised gain is counted without a solve
+_LESS_CARE = 4  # up to that limit, a refit's negligible gain is this many times the fit's own
+_INTERIOR = 0.15, 0.85  # a new point lies between these shares of a bracket, so that the bracket always shrinks
+_LONGEST_STRIDE = 1.5  # where the profile is flat, a step is at most this many times the distance so far
 _REFIT_RADIUS = 3  # times the held parameter's move: how far the others may go to make up for it
 _NOTHING = 1e-9  # a distance or a slope that counts as zero
 
 
 class _Point(NamedTuple):
-    """On a profile: the distance from the estimate, √(Δχ²) there, and all the unknowns."""
+    """A point on a profile: the distance from the estimate, √(Δχ²) there, and all the unknowns."""
 
     distance: float
     rise: float
@@ -41,7 +41,7 @@ class ProfileSide:
 
     Attributes:
         end: The coordinate at which the profile leaves the 95 % region, or as far as it was followed.
-        closed: Whether it did leave, or a bound or an impossible problem came first.
+        closed: Whether it left that region. If not, a bound, invalid values or the limit on points came first.
         points: Each point that was computed, with √(Δχ²) there.
     """
 
@@ -68,11 +68,11 @@ def profile(
     Args:
         fit: The finished fit.
         linear: Its linearisation.
-        index: Of the parameter among the unknowns.
-        watchful: Whether to give up on finding a clearly better fit.
+        index: The parameter's index among the unknowns.
+        watchful: Whether to stop if a clearly better fit is found.
 
     Raises:
-        BetterFit: Only if `watchful`.
+        BetterFit: If that happens, and only if `watchful`.
     """
     variance = linear.covariance[index, index]
     own_noise = [noise.scaled(np.sqrt(fit.variance)) for noise in fit.noises]
@@ -86,7 +86,7 @@ def profile(
 
 
 class _Walk:
-    """Along one side, by the distance from the estimate. √(Δχ²) is linear in that if the quadratic estimate holds."""
+    """Follows one side of a profile outwards. √(Δχ²) is linear in the distance if the quadratic estimate holds."""
 
     def __init__(self, fit: FitState, index: int, direction: int, unit: float, watchful: bool) -> None:
         self._index, self._direction, self._unit = index, direction, unit
@@ -129,13 +129,13 @@ class _Walk:
         return ProfileSide(float(inner.unknowns[self._index]), False, points)
 
     def _next_distance(self, before: _Point, inner: _Point, outer: _Point | None, impossible: float) -> float | None:
-        """None if the walk has met a bound, or values that make no problem.
+        """The next distance to try; None if the walk has met a bound, or values for which the model has no solution.
 
         Args:
-            before: The last but one point within the limit.
-            inner: The last.
-            outer: The nearest beyond it.
-            impossible: The least distance at which there was no problem to solve.
+            before: The last but one point within the 95 % limit.
+            inner: The last point within it.
+            outer: The nearest point beyond it, if any.
+            impossible: The least distance at which the model had no solution.
         """
         if outer and outer.distance < impossible:
             share = np.clip((NORMAL_95 - inner.rise) / (outer.rise - inner.rise), *_INTERIOR)
@@ -154,9 +154,10 @@ class _Walk:
         return ProfileSide(float(edge[self._index]), True, points)
 
     def _refit(self, distance: float, trusting: bool) -> tuple[FitState, float, Array] | None:
-        """The fit with the parameter held at a distance, √(Δχ²) there, and its point; None if that makes no problem.
+        """Refit with the parameter held at a distance: the fit, √(Δχ²) and the unknowns; None if there is no solution.
 
-        A Jacobian from afar can only overstate Δχ². With `trusting`, it serves if Δχ² is about as predicted.
+        A Jacobian from a distant point can only overstate Δχ². With `trusting`, it is kept if Δχ² is about as
+        predicted.
         """
         coordinate = self._centre[self._index] + self._direction * distance
         fit = replace(self._inside, held={self._index: coordinate})

@@ -21,7 +21,7 @@ def sensitivities(
     Args:
         fit: The finished fit.
         inputs: For each key, the share by which to change it.
-        seen: That range for each function, and for the law under FREE_LAW.
+        seen: The range that was seen, for each function, and for the law under FREE_LAW.
     """
     evaluator = fit.evaluator
 
@@ -30,7 +30,7 @@ def sensitivities(
         return {name: trial.function(name)(levels(own)) for name, own in seen.items()}
 
     before, found = refitted(fit.misses, {}), {}
-    for sign in (1, -1):  # the other way, if a change makes no problem
+    for sign in (1, -1):  # change an input the other way if the model had no solution
         changes = [{key: sign * share} for key, share in inputs.items() if key not in found]
         evaluator.ledger.allow(len(changes))
         rows = evaluator.respond([fit.unknowns.trial(fit.point, change) for change in changes])

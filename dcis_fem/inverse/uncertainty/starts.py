@@ -22,17 +22,17 @@ from dcis_fem.model.functions import Function
 from dcis_fem.model.parameters import Values
 from dcis_fem.runtime.parallel import parallel_map
 
-_REACH = 3.0  # in a coordinate: how far from its first value an unknown is started, if its bounds allow more
+_REACH = 3.0  # how far an unknown's coordinate may start from its declared value, on a side with no bound
 _SCREENED, _RETRIED = 8, 2  # starts that are tried for each parameter, and how many of the best are then fitted
 _STRONGEST = 10.0  # the factor by which the first guess of a free law is made stronger or weaker
 
 
 @dataclass(frozen=True)
 class Start:
-    """Values of the parameters, and any functions that are not to start as declared.
+    """A starting point: values of the parameters, and any functions that are not to start as declared.
 
     Attributes:
-        strength: A factor on the first guess of a free law. Its root is one on each function.
+        strength: A factor on the first guess of a free law. Each function's start is scaled by its square root.
         bend: The shape of that guess, if it is not linear.
     """
 
@@ -55,7 +55,7 @@ class Finish:
     misses: Array
 
     def chi2(self, fit: FitState) -> float:
-        """Under another fit's noise, with the parameters' priors."""
+        """χ² of these misses under the noise of `fit`, with the parameters' priors."""
         point = np.zeros_like(fit.point)
         point[: fit.unknowns.parameters] = fit.unknowns.coordinates(self.trial.values)
         return fit.squares(self.misses, point) / fit.variance
@@ -82,19 +82,20 @@ def spread_starts(axes: Sequence[Axis], count: int, seed: int) -> list[Start]:
 
 
 type FitFrom = Callable[[Evaluator, Start], Sequence[FitState]]
-"""Fits from a start. Gives the best fit and then any in other splines; or nothing if its values make no problem."""
+"""Fits from a start. Gives the best fit and then any in other splines; or nothing if the start has no solution."""
 
 
 class _Rejoined(Exception):
-    """A fit from another start has come upon the one that is known."""
+    """A fit from another start has come near the known fit without bettering it."""
 
 
 def run_starts(
     evaluator: Evaluator, starts: Sequence[Start], fit_from: FitFrom, known: FitState | None = None
 ) -> list[Finish]:
-    """The fits that ended, best first. Each runs on one rank, and all together may use half of the budget.
+    """Fit from each start, and give the fits that converged, best first.
 
-    One that comes near a `known` fit without bettering it is given up.
+    Each runs on one rank, and together they may use half of the remaining budget. One that comes near a `known` fit
+    without bettering it is given up.
     """
     budget = (evaluator.ledger.budget - evaluator.ledger.solves) // (2 * len(starts))
     to_beat = evaluator.evidence.misfit(known.responses) if known else 0.0
@@ -123,7 +124,7 @@ def run_starts(
 def from_elsewhere(fit: FitState, fit_from: FitFrom, seed: int) -> tuple[Sequence[FitState], list[Finish]]:
     """Look for a clearly better fit than one that misses its data, from the most promising of many other starts.
 
-    Returns what `fit_from` gives for it, or nothing if there is none; and where the other fits ended.
+    Returns what `fit_from` gives for the better fit, or nothing if there is none; and where the other fits ended.
     """
     evaluator, axes = fit.evaluator, fit.unknowns.axes
     count = min(
@@ -146,13 +147,13 @@ def from_elsewhere(fit: FitState, fit_from: FitFrom, seed: int) -> tuple[Sequenc
 
 
 def as_good(fit: FitState, finishes: Sequence[Finish]) -> list[Finish]:
-    """Those that the data cannot tell from the fit."""
+    """The finishes that the data cannot tell from the fit: those whose χ² is less than 3.84 above its own."""
     own = Finish(Start({}), fit.trial, fit.misses).chi2(fit)
     return [finish for finish in finishes if finish.chi2(fit) - own < NORMAL_95**2]
 
 
 def allowed_by_aic(fits: Sequence[FitState]) -> list[FitState]:
-    """The best of some fits, and then the others that it does not rule out. The evaluator is calibrated at the best."""
+    """The best of some fits by AIC, and then the others that AIC allows. The evaluator is calibrated at the best."""
     judge = min(fits, key=lambda fit: float(np.linalg.norm(fit.misses)))
 
     def criterion(fit: FitState) -> float:
