@@ -1,4 +1,4 @@
-"""What computes the finite elements: our own C where it applies, or nothing but FFCx's kernels and PETSc's solvers."""
+"""The choice of back end: our own C where it applies, or only FFCx's kernels and PETSc's solvers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,16 +22,16 @@ from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.model.settings import Numerics
 from dcis_fem.runtime.native.library import library
 
-_LONGEST_CAUSE = 300  # characters of a compiler's complaint
+_LONGEST_CAUSE = 300  # the most characters of a compiler's error that a message quotes
 
 
 @dataclass(frozen=True)
 class Backend:
-    """It makes assemblers and linear systems.
+    """Makes the assemblers and the linear systems of a run.
 
     Attributes:
-        uses_our_c: Whether tuned kernels and our own LU factors may serve.
-        notes: What a user should know of the choice.
+        uses_our_c: Whether the tuned kernels and our own LU factorisation may be used.
+        notes: Warnings for the user about the choice of back end.
     """
 
     uses_our_c: bool
@@ -39,7 +39,7 @@ class Backend:
 
     @classmethod
     def chosen(cls, numerics: Numerics, dimension: int, comm: Intracomm) -> "Backend":
-        """The one that a case asks for. If any rank cannot build our C, all do without it."""
+        """The back end that the case asks for. If any rank cannot build our C, all ranks do without it."""
         if numerics.backend == "dolfinx":
             return cls(uses_our_c=False)
         if cause := next(filter(None, comm.allgather(why_not_built(dimension, numerics.degree))), None):
@@ -58,7 +58,7 @@ class Backend:
         facets: Indices | None = None,
         system: CoordinateSystem | None = None,
     ) -> Assembler:
-        """For some integrals over all cells of a mesh, or over some of its facets; by default in its own system."""
+        """An assembler of the integrals over all cells, or over `facets`. The coordinates default to the mesh's."""
         whole, system = mesh.whole, system or mesh.whole.system
         is_tuned = self.uses_our_c and not system.revolved
         kernel = checked_kernel(integrals, whole.dimension, whole.degree) if is_tuned else None
@@ -67,13 +67,13 @@ class Backend:
     def system(
         self, name: str, mesh: DistributedMesh, terms: Sequence[Term], unknowns: NodalUnknowns, varies: bool = True
     ) -> System:
-        """As `system_for`."""
+        """The linear system that sums these terms, with its solver. See `system_for` for the arguments."""
         return system_for(name, mesh, terms, unknowns, varies, self.uses_our_c)
 
 
 @cache
 def why_not_built(dimension: int, degree: int) -> str | None:
-    """Build and load all of our C that a run needs, and give the cause if that fails."""
+    """Build and load all of our C that a run needs. Return the cause of a failure, or None on success."""
     try:
         tuned_kernels(dimension, degree)
         for source in SOURCES:

@@ -1,6 +1,6 @@
-"""All that differs between closed curves, surfaces, and curves that may end on the wall.
+"""Everything that differs between closed curves, surfaces, and curves that may end on the wall.
 
-The rest of the solver knows only these names.
+The rest of the solver reaches those three implementations only through `KINDS` and `outline_of`.
 """
 
 from collections.abc import Callable, Sequence
@@ -33,16 +33,16 @@ from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
 
 type _Mesher = Callable[[Any, Sequence[Any], Sizes, int, SizeCheck], CurvedMesh]
-"""A domain, free boundaries in place of its own, the sizes, the degree and the check on the size → a mesh."""
+"""Makes a mesh from a domain, free boundaries that replace its own, the edge lengths, the degree and a size check."""
 
 
 class BoundaryKind(NamedTuple):
-    """How free boundaries are measured and watched, and how the tumour between boundaries is meshed.
+    """The classes that measure and watch one kind of free boundary, and the functions that mesh the tumour.
 
     Attributes:
-        mesh_as_given: Makes a mesh of the user's own cells, if those can be kept.
-        most_edges: The most edges once round a supplying boundary, when the mesh is refined for a nutrient's layer.
-        first_boundaries: The free ones that the first mesh is made for.
+        mesh_as_given: Makes a mesh from the user's own cells; None if this kind cannot keep them.
+        most_edges: The most edges once round a supplying boundary, when the mesh is refined for a nutrient layer.
+        first_boundaries: Gives the free boundaries that the first mesh is made for.
     """
 
     outline: Callable[[Any, TimeLevel], Outline]
@@ -56,7 +56,7 @@ class BoundaryKind(NamedTuple):
 
 
 def _with_fixed(mesher: Callable[[Sequence[Any], Sizes, int, SizeCheck], CurvedMesh]) -> _Mesher:
-    """From one that takes all boundaries as a list."""
+    """Adapt a mesher that takes one list of all boundaries, by putting the domain's fixed ones before the free ones."""
     return lambda domain, free, *rest: mesher([*(one for one in domain.boundaries if not one.role.free), *free], *rest)
 
 
@@ -90,7 +90,7 @@ KINDS = {
         20,
     ),
 }
-"""By what a domain or a mesh is `bounded_by`."""
+"""The kinds of boundary, keyed by the `bounded_by` of a domain or a mesh."""
 
 
 def outline_of(mesh: CurvedMesh, level: TimeLevel) -> Outline:

@@ -1,4 +1,4 @@
-"""One run, step by step: it takes a step, goes through any events, renews the mesh, and stops."""
+"""Advancing one run: taking a step, going through any events, renewing the mesh, and deciding when to stop."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -31,29 +31,32 @@ from dcis_fem.model.survey import RUNAWAY
 from dcis_fem.model.timeline import Instant
 from dcis_fem.results.status import RunStatus
 
-# A run gives up after these. An ordinary one takes some hundreds of steps and a few meshes.
+# A run gives up after this many steps or meshes, plus an allowance for each event. An ordinary run takes some hundreds
+# of steps and a few meshes.
 MAX_CHOSEN_STEPS, STEPS_FOR_AN_EVENT = 20_000, 1000
 MAX_REMESHES, REMESHES_FOR_AN_EVENT = 300, 100
-_GAP_SHARE = 1 / 4  # of a boundary's least gap, that one step may use up
-_SLACK = 2.0  # on the limits of a step and of an event, for a run that follows another's schedule
-_DISTORTION_SLACK = 1.5  # the same for its meshes
-_CUSP_SLACK = 10.0  # on a cusp's size, once no new mesh fits: a tip can sharpen by this much from one mesh to the next
-_REPLAYED_UNWATCHED = 3  # steps between looks at those meshes' distortion, which the other run has watched already
+_GAP_SHARE = 1 / 4  # the share of a boundary's least gap that one step may close
+_SLACK = 2.0  # the factor that relaxes the limits on steps and events, in a run that replays a schedule
+_DISTORTION_SLACK = 1.5  # the factor that relaxes the limit on a mesh's distortion, in such a run
+# The factor on the size that counts as a cusp, once remeshing has failed: a tip can sharpen by this much from one mesh
+# to the next.
+_CUSP_SLACK = 10.0
+_REPLAYED_UNWATCHED = 3  # steps between checks of distortion in a replay, whose meshes were checked before
 
 
 class Evolution:
     """The state of a run. Call `begin` or `restore`, then `advance` until `stop` is set.
 
     Args:
-        problem: What is solved.
-        numerics: How finely.
+        problem: The problem to solve.
+        numerics: The numerical settings.
         uptakes: Each species' consumption.
-        remesher: What makes the meshes.
+        remesher: Makes new meshes, and transfers the solution to them.
 
     Attributes:
         state: The current mesh, with the latest levels on it.
         stop: Why the run has ended, once it has.
-        schedule: If it is set, what the run does is added to it.
+        schedule: If set, the run records its steps, meshes and events in it.
     """
 
     state: State
@@ -77,7 +80,7 @@ class Evolution:
 
     @property
     def warning(self) -> str | None:
-        """What a user should know of the probes and the supplies."""
+        """Any warning about probes left outside the tumour, or parts of the tumour cut off from a supply."""
         return self._clearance.warning
 
     @property
@@ -85,7 +88,7 @@ class Evolution:
         return self.state.history[-1]
 
     def begin(self, mesh: CurvedMesh, replay: Replay | None = None) -> None:
-        """Start on a mesh. With a `replay`, follow another run for as long as its meshes fit this one."""
+        """Start on a mesh. With a `replay`, follow another run's schedule for as long as its meshes fit."""
         first, self._replay = self._remesher.discretise(mesh), replay
         self._adopt(State(first, [first.start(self.problem, self.uptakes)]))
         self._clearance.update(outline_of(mesh, self.level))
@@ -97,7 +100,10 @@ class Evolution:
             self.stop = Stop(RunStatus.COMPLETED, "", 0.0)
 
     def advance(self, note: Callable[[], None]) -> None:
-        """Take one step, or pass an instant, or set `stop`. `note` is called then, and again after any events."""
+        """Take one step, pass an instant of the timeline, or set `stop`.
+
+        `note` is called after the step or the instant, and again after any events.
+        """
         discretisation, history = self.state
         if len(history) > 1 and self._control.jumped(discretisation, *history[-2:]):
             self.state = State(discretisation, history[-1:])
@@ -154,9 +160,9 @@ class Evolution:
         measured = clearance.update(outline)
         domain = self.problem.geometry
         left = outline.outer_radius(domain) / domain.radius
-        if stop := clearance.lost_probe(outline):  # no probe is just where a tumour will end
+        if stop := clearance.lost_probe(outline):  # a vanishing tumour passes its probes first: report the vanishing
             return vanished(level.time, CONTACT * domain.radius) if left < CONTACT else stop
-        # One level more than the order: its prediction is then accurate enough to measure the error by.
+        # Keep one level more than the order, so that the prediction is accurate enough to estimate the error.
         self.state = State(discretisation, [*history[-self._numerics.time_order :], level])
         self.steps, self._starting = self.steps + 1, False
         note()
@@ -173,7 +179,8 @@ class Evolution:
     def _reach(self) -> float:
         """The longest step that the boundaries' gaps and the boundary data allow."""
         reach = self.problem.timeline.longest_step(self.level.time)
-        # A new outline starts very fast, in modes that die within the step: the first step is not held to its gaps.
+        # A new outline moves very fast at first, in modes that decay within a step, so the gaps do not limit the first
+        # step.
         if not self._starting:
             speeds = self.discretisation.whole.front.largest(np.abs(self.level.rate))
             if fastest := (speeds / self._clearance.least_gaps).max():
@@ -184,14 +191,15 @@ class Evolution:
         how_urgent = partial(self.topology.urgency, outline)
         if self._control.timetable:
             self._control.timetable.arrive(outline.time, how_urgent)
-            if self._control.timetable.target <= outline.time < self.problem.end_time:  # that run had closed by now
+            # The replayed run had ended by now.
+            if self._control.timetable.target <= outline.time < self.problem.end_time:
                 self._leave_schedule(for_good=True)
         if self.schedule:
             self.schedule.times.append(outline.time)
             self.schedule.urgencies += [how_urgent()] if self.topology.may_change else []
 
     def _events_due(self, outline: Outline, measured: bool) -> tuple[Surgery | None, CurvedMesh | None]:
-        """The events at this level, and the mesh that a schedule has for them."""
+        """The events that are due at this level, and the mesh that a replayed schedule has for after them."""
         replay, clearance = self._replay, self._clearance
         if replay and (planned := replay.due(by_event=True)):
             clearance.forget()
@@ -256,7 +264,7 @@ class Evolution:
             return stopped(RunStatus.REMESH_FAILED, self.level.time, f"the mesh could not be renewed: {error}")
 
     def _leave_schedule(self, for_good: bool = False) -> None:
-        """Make new meshes from now on. The schedule's steps are kept, unless an event is involved."""
+        """Stop using the schedule's meshes. Its steps are still followed, unless it has events or `for_good` is set."""
         if for_good or (self._replay and self._replay.stretched):
             self._control.follow_own(self.level.time)
         self._replay = None
@@ -273,7 +281,7 @@ class Evolution:
         self._clearance.forget()
 
     def record(self) -> Record:
-        """The state in the whole mesh's numbering, so that any number of ranks can go on from it."""
+        """The run's state in the whole mesh's numbering, so that it can be resumed on any number of ranks."""
         levels = [level.record(self.discretisation.mesh) for level in self.state.history]
         record = {
             "step": np.array(self._control.proposal),

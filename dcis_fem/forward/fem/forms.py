@@ -2,9 +2,9 @@
 
 Meshes, laws and parameters enter only as data. `step/` says how the forms make up a step.
 
-Each is a function of its `Space` and of that data. This is the one statement of the equations in the finite elements:
-change a form, and FFCx compiles it on the next run. `assembly/tuned.c` only speeds up the forms that it was checked
-against, which it knows by their signatures.
+Each form is a function of a `Space` and of that data. The finite elements state their equations only here: change a
+form, and FFCx compiles it on the next run. A kernel of `assembly/tuned.c` replaces a form only if it was checked
+against it, as recorded by the form's signature.
 """
 
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ type Vector = Any
 
 CHOSEN_FACETS = 1
 """The tag of the facets that `Space.ds` integrates over."""
-_AT_REST = 1e-9  # of a cell: if the cells move less than this in a step, their direction is only rounding
+_AT_REST = 1e-9  # in cell lengths: the direction of a smaller drift in one step is only rounding error
 
 
 def weight(domain: Any, system: CoordinateSystem) -> Any:
@@ -39,7 +39,7 @@ class _Measure:
     system: CoordinateSystem
 
     def __call__(self, degree: int) -> "_Measure":
-        """With a rule of quadrature for another degree. The weight raises that by one."""
+        """The same measure with quadrature of this degree, or of one more in (r, z) to allow for the weight."""
         return _Measure(self.plain(degree=degree + self.system.revolved), self.system)
 
     def __rmul__(self, integrand: Any) -> Form:
@@ -51,11 +51,11 @@ class Space:
 
     Attributes:
         u: The trial function.
-        v: The test function. Both are broken between cells, so that assembly gives each cell's own matrix. The linear
-            solvers add those up, which makes the elements continuous again.
+        v: The test function. Both u and v are discontinuous between cells, so that assembly gives each cell's own
+            matrix. The linear solvers sum those matrices, which makes the elements continuous again.
         dx: The measure of the tumour.
-        ds: That of the boundaries to which a form belongs; in a form of the tumour, that of its whole boundary.
-        n: Their normal, out of the tumour.
+        ds: The measure of the facets that a form is assembled on. In a form over cells, it is the whole boundary.
+        n: The boundary's normal, pointing out of the tumour.
     """
 
     def __init__(self, dimension: int, degree: int, system: CoordinateSystem = CARTESIAN) -> None:
@@ -96,7 +96,7 @@ def load(on: Space, density: Scalar) -> Form:
 
     Args:
         on: The elements.
-        density: G, the rate at which the tumour grows. Any steps in it are integrated apart, up to their level sets.
+        density: G, the tumour's growth rate. Any jumps in G are integrated separately, up to their level sets.
     """
     return density * on.v * on.dx
 
@@ -120,7 +120,7 @@ def tension(on: Space, gamma: Constant, offset: Scalar, direction: Vector) -> Fo
     """∮ γ div_Γ(vd) + offset·(d·n) v
 
     This is ∮ (γκ + offset)(d·n) v, integrated by parts so that it needs no second derivative of the interface.
-    Where a curve ends, that makes it meet its side at a right angle; `ContactPoints` adds the pull for any other.
+    At the end of a curve, the natural condition is a right angle. `ContactPoints` adds the term for any other angle.
     If you change it, change `bending` to match, or the steps become as short as an explicit scheme's.
 
     Args:
@@ -136,8 +136,9 @@ def tension(on: Space, gamma: Constant, offset: Scalar, direction: Vector) -> Fo
 def bending(on: Space, gamma: Constant, advance: Scalar, pressure: Scalar, direction: Vector) -> Form:
     """∮ γ tilt(u)·tilt(v) + (advance·(d·n)² − pressure·spreading) u v
 
-    This is how `tension` changes when the interface moves by ud. Its normal then turns by tilt(u) = n·∇_Γ(ud), and
-    (d·n) ds grows by spreading·u. In (r, z), stretching along the curve and round the axis multiply, which adds a term.
+    This is the change in `tension` when the interface moves by ud. The normal then turns by tilt(u) = n·∇_Γ(ud), and
+    (d·n) ds grows by spreading·u. In (r, z), the product of the stretches along the curve and round the axis adds a
+    term.
 
     Args:
         on: The elements.
@@ -177,7 +178,7 @@ def nutrient_residual(on: Space, diffusion: Constant, source: Scalar, sigma: Sca
 
 
 def carrying(on: Space, tau: Constant, pressure: Scalar, shift: Vector) -> Form:
-    """∫ (β·∇u) ṽ,  where β = τ(v − w) is how far the cells move against the nodes
+    """∫ (β·∇u) ṽ,  where β = τ(v − w) is the cells' displacement relative to the nodes
 
     Args:
         on: The elements.

@@ -1,4 +1,4 @@
-"""What is read from a level: its measures, its fields at given places, and its fields on the whole mesh."""
+"""Reading a time level: its measures, its fields at given points, and its fields on the whole mesh."""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -23,12 +23,12 @@ from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import SIGMA, Named
 from dcis_fem.results.frame import Frame
 
-_OUTSIDE = 0.02  # of a cell: a place this far beyond the nearest one is not in the tumour
+_OUTSIDE = 0.02  # in cell lengths: a point further than this outside the nearest cell is not in the tumour
 
 
 @dataclass(frozen=True, eq=False)
 class FemSnapshot:
-    """A level as a `Snapshot`. Every rank must make the same calls, and gets the whole answer."""
+    """A time level as a `Snapshot`. Every rank must make the same calls, and each gets the whole answer."""
 
     problem: Problem
     uptakes: Uptakes
@@ -37,7 +37,7 @@ class FemSnapshot:
 
     @cached_property
     def measures(self) -> dict[str, float]:
-        """Every rank has the whole interface, but only its own cells."""
+        """The tumour's measures by name. Integrals are summed over the ranks; each has the whole interface."""
         discretisation, level = self.discretisation, self.level
         size = discretisation.mesh.total(discretisation.volumes(level.points).sum())
         found = outline_of(discretisation.whole, level).measures(self.problem.geometry, size)
@@ -109,7 +109,7 @@ class FemSnapshot:
 
 
 def clipped_as(fields: Named, level: TimeLevel, mesh: DistributedMesh, problem: Problem) -> dict[str, Array]:
-    """Fields that were interpolated, with each state within the barriers that enclose it at a level's nodes."""
+    """Clip each interpolated state to the barriers that enclose its nodal values at `level`."""
     states = StateBounds.of(problem).items()
     return {
         **fields,

@@ -12,7 +12,7 @@ from dcis_fem.geometry.systems import AXISYMMETRIC
 
 
 def compile_everything(degrees: Iterable[int]) -> None:
-    """All that a run of one of these degrees can need on the default back end, in 2D, in (r, z) and in 3D."""
+    """Compile all that runs of these degrees can need on the default back end, in 2D, in (r, z) and in 3D."""
     for dimension, degree in product((2, 3), degrees):
         if cause := why_not_built(dimension, degree):
             raise RunError(f"{cause} Runs will use the slower back end, dolfinx.")

@@ -12,14 +12,17 @@ from dcis_fem.meshing.locate import CurvedCells, Located, shape_functions
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import Named
 
-_ON_THE_WALL, _LEFT_BEHIND = 1e-3, 0.01  # of a cell: how far outside it a probe is still in it, and is in the tumour
-_LOCATED: WeakKeyDictionary[DistributedMesh, tuple[Array, Located]] = WeakKeyDictionary()  # for a recovery's next solve
+# In cell lengths: how far outside its cell a probe may be before another cell is sought, and before it counts as
+# outside the tumour.
+_ON_THE_WALL, _LEFT_BEHIND = 1e-3, 0.01
+# Cached for a fit's next solve.
+_LOCATED: WeakKeyDictionary[DistributedMesh, tuple[Array, Located]] = WeakKeyDictionary()
 
 
 class Probes:
-    """A probe is followed from cell to cell, unless it is on a wall whose nodes stay still.
+    """Reads fields at the probes. Each is tracked from cell to cell, unless it is on a wall whose nodes stay still.
 
-    Where the tumour may leave a probe behind, that then reads the nearest node of the free boundary.
+    In a problem with contact, a probe that is left outside the tumour reads the nearest node of the free boundary.
     """
 
     def __init__(self, mesh: DistributedMesh, problem: Problem) -> None:
@@ -33,7 +36,7 @@ class Probes:
         self._weights = shape_functions(mesh.whole.element, self._found.reference)
 
     def read(self, points: Array, fields: Named) -> dict[str, Array]:
-        """Some fields at each probe, on every rank, with the mesh at the given points."""
+        """The given fields at each probe, with the mesh's nodes at `points`. Every rank gets all the readings."""
         mesh, read = self._mesh, {}
         if len(mesh.cells) and len(self._inside):
             self._follow(points)
@@ -60,7 +63,7 @@ class Probes:
 
 
 def from_the_holding_rank(mesh: DistributedMesh, outside: Array, values: Array) -> tuple[Array, Array]:
-    """For each point, both numbers as the rank has them whose cells it is least outside."""
+    """Each point's `outside` and value, taken from the rank whose cells contain it or come nearest to it."""
     if mesh.comm.size == 1:
         return outside, values
     distances, readings = np.transpose(mesh.comm.allgather((outside, values)), (1, 0, 2))

@@ -1,4 +1,4 @@
-"""One run's steps, meshes and events, for others to follow, so that their traces vary smoothly with the law."""
+"""A run's steps, meshes and events, which other runs replay so that their traces vary smoothly with the law."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -13,11 +13,11 @@ from dcis_fem.meshing.restoring import restore_mesh
 from dcis_fem.meshing.sizes import Sizes
 from dcis_fem.model.timeline import Timeline
 
-_MOST_STRETCH = 2.0  # of a step, either way
+_MOST_STRETCH = 2.0  # the largest factor by which a planned step is lengthened or shortened
 
 
 class Renewal(NamedTuple):
-    """A mesh, the time from which it was used, and the numbers of the curves whose events called for it."""
+    """A mesh, the time from which it was used, and the numbers of any curves whose events made it necessary."""
 
     time: float
     mesh: CurvedMesh
@@ -26,13 +26,13 @@ class Renewal(NamedTuple):
 
 @dataclass
 class FemSchedule:
-    """What a run did.
+    """The steps, meshes and events of one run.
 
     Attributes:
         renewals: The first mesh, and each later one.
         times: The end of each step.
-        urgencies: How fast an event was coming at each of those times; none if the run can have no event.
-        stops: Those of its timeline; none if it was stored before runs had instants.
+        urgencies: At each of those times, about 1 over the time to the next event. Empty if the run can have no event.
+        stops: The times at which the run's timeline made a step end. Empty if the stored schedule has none.
     """
 
     sizes: Sizes
@@ -42,7 +42,7 @@ class FemSchedule:
     stops: list[float] = field(default_factory=list)
 
     def moved_to(self, timeline: Timeline) -> "FemSchedule | None":
-        """For a run whose instants are at other times; None if it has more or fewer."""
+        """The schedule, retimed for a run whose instants are at other times; None if their number differs."""
         if not (self.stops and self.times):
             return self
         if (times := timeline.moved_from(np.array(self.stops), np.array(self.times))) is None:
@@ -63,7 +63,7 @@ class FemSchedule:
 
     @classmethod
     def restore(cls, record: Record, domain: Domain) -> "FemSchedule":
-        """That of a run which started as this domain."""
+        """Read the schedule of a run whose initial domain was `domain`."""
         nothing = np.empty(0)
         meshes = zip(record["mesh_times"].tolist(), parts("meshes", record), strict=True)
         renewals = [
@@ -74,10 +74,11 @@ class FemSchedule:
 
 
 class Timetable:
-    """Steps that were chosen beforehand.
+    """Time steps that were chosen beforehand.
 
-    Another law moves the events. So each step before one is stretched to cover the same share of the time that is left
-    until it, and the event falls on the same step. Later steps are stretched to end on time. With q the urgency,
+    A different law moves the events in time. So each step before an event is stretched to cover the same share of the
+    time left until it, and the event falls on the same step. Later steps are stretched to finish at the end time T.
+    With q the urgency, which is about 1 over the time to the next event,
 
         Δt = Δt₀ (q₀ + 1/(T − t₀)) / (q + 1/(T − t)),        where ₀ marks what was planned.
 
@@ -87,15 +88,15 @@ class Timetable:
 
     Attributes:
         target: The end of the step that is under way.
-        reached: The time that was planned for the last step that has ended.
+        reached: The planned end of the last completed step.
     """
 
     def __init__(self, times: Array, urgencies: Array | None = None) -> None:
         self._times, self._urgencies, self._done = times, urgencies, 0
-        self.target, self.reached = float(times[0]) if len(times) else 0.0, 0.0  # a shape at rest has none
+        self.target, self.reached = float(times[0]) if len(times) else 0.0, 0.0  # a run of no length has no steps
 
     def arrive(self, now: float, urgency: Callable[[], float]) -> None:
-        """Move on, if the target has been reached."""
+        """If `now` has reached the target, set the next one."""
         times, end = self._times, float(self._times[-1])
         if not self.target <= now < end:
             return
@@ -111,7 +112,7 @@ class Timetable:
 
 
 class Replay:
-    """A run's way through another's schedule."""
+    """A run's progress through another run's schedule."""
 
     def __init__(self, schedule: FemSchedule) -> None:
         self._ahead, times = schedule.renewals[1:], np.array(schedule.times)
@@ -124,7 +125,7 @@ class Replay:
         return any(renewal.curves for renewal in self._ahead)
 
     def due(self, by_event: bool) -> Renewal | None:
-        """The next mesh, if its time has come and it is of this kind."""
+        """Take the next mesh, if its time has come and `by_event` matches whether an event called for it."""
         if not self._ahead or self._ahead[0].time > self.timetable.reached:
             return None
         return self._ahead.pop(0) if bool(self._ahead[0].curves) == by_event else None

@@ -1,4 +1,4 @@
-"""The finite-element solver as others use it: a full run, or just the trace."""
+"""The finite-element solver's entry point, which gives a full run or just the response that a fit needs."""
 
 import hashlib
 from collections.abc import Generator, Sequence
@@ -48,11 +48,12 @@ from dcis_fem.results.response import Response, StoredSchedule
 from dcis_fem.results.run import Run
 from dcis_fem.results.status import BREAKDOWNS, FOLLOWED
 
-_RECORDER = "journal"  # its name in checkpoints
-_FEWEST_KEPT = 3  # discretisations: the one in use, one from a schedule that may not fit, and a new one
-_MOST_BYTES_KEPT = 600e6  # in all of them, if there are more
-_ITERATION_ERROR = 1e-8  # relative; far below the change that a recovery's finite differences make
-_OF_THE_TOLERANCE = 0.01  # and at most this share of a step's
+_RECORDER = "journal"  # the recorder's key in checkpoints
+_FEWEST_KEPT = 3  # cached discretisations: the one in use, one from a schedule that may not fit, and a new one
+_MOST_BYTES_KEPT = 600e6  # the memory of all cached discretisations, above which only the fewest are kept
+# The relative error of an iterative solve; far below the change that a recovery's finite differences make.
+_ITERATION_ERROR = 1e-8
+_OF_THE_TOLERANCE = 0.01  # that error is also at most this share of the time tolerance
 
 
 class FemSolver:
@@ -80,7 +81,7 @@ class FemSolver:
         schedule: StoredSchedule | None = None,
         monitor: Monitor | None = None,
     ) -> Response:
-        """σ at the probes. Following a schedule, the steps and meshes are those of the run that made it."""
+        """σ at the probes, and the other readings. Given a `schedule`, replay its steps and meshes."""
         problem = problem_at(self._case, values).under(law)
         recorder = Recorder(problem, self._requests)
         self._capacity = max(self._capacity, _FEWEST_KEPT)
@@ -96,7 +97,7 @@ class FemSolver:
             return recorder.failed_at_once(f"{error}.{_suspects(problem)}".rstrip("."))
         _note(evolution, recorder)
         stop = _at_the_end(_march(evolution, recorder, monitor))
-        if followed and problem.may_touch and stop.status in BREAKDOWNS:  # no estimate of the error guarded those steps
+        if followed and problem.may_touch and stop.status in BREAKDOWNS:  # replayed steps have no error control
             return self.respond(law, values, None, monitor)
         if not evolution.schedule or stop.status not in FOLLOWED:
             return recorder.response(stop.status, stop.message)
@@ -111,7 +112,7 @@ class FemSolver:
     def steps(
         self, law: Law, monitor: Monitor | None = None, saved: Record | None = None
     ) -> Generator[StepState, None, Run]:
-        """As `run`, but it yields the first state and that after each step."""
+        """As `run`, but yield the first state and the state after each step."""
         case, problem = self._case, self._case.problem.under(law)
         recorder, self._capacity = Recorder(problem, in_full=case), 1
         evolution, sizes = self._evolution(problem, law, None)
@@ -140,7 +141,7 @@ class FemSolver:
         return recorder.run(case, stop, details, evolution.topology.events)
 
     def _begin(self, evolution: Evolution, recorder: Recorder, sizes: Sizes) -> StepState:
-        """Record the first state, which is on the shape that the case gives even if the steps start from another."""
+        """Start the run, and record its first state on the case's own shape, even if the steps start from another."""
         problem, degree = evolution.problem, self._case.numerics.degree
         mesh = self._first(problem, sizes)
         shown = (
@@ -164,13 +165,14 @@ class FemSolver:
         return Evolution(problem, numerics, uptakes, remesher), sizes
 
     def _fitted(self, record: StoredSchedule, problem: Problem) -> FemSchedule:
-        """A schedule, with its meshes deformed if the problem's shape is not the one that they were made for."""
+        """Restore a schedule, and deform its meshes if they were made for a shape other than the problem's."""
         planned = problem_at(self._case, {name: float(value) for name, value in part("values", record).items()})
         schedule = FemSchedule.restore(record, planned.geometry)
         self._capacity = 2 * len(schedule.renewals) + 2
         old, new = planned.geometry, problem.geometry
         if old is not new and not _is_same_shape(old, new):
-            # A later mesh was made for boundaries that had moved. The solution is carried to it wherever they now are.
+            # Only the first mesh's free boundaries are deformed. On a later mesh, the transfer of the solution puts
+            # them in place.
             for index, renewal in enumerate(schedule.renewals):
                 motion = self._discretise(planned, renewal.mesh).motion
                 mesh = motion.deformed(old, new, with_free=not index)
@@ -190,7 +192,7 @@ class FemSolver:
         key = hashlib.sha256(mesh.fingerprint + repr(structure(problem)).encode()).digest()
         if found := self._built.pop(key, None):
             found.forget_factors()
-        # Old ones are closed first, so that a run's old mesh and its new one never both hold their systems.
+        # Close old discretisations first, so that a run's old mesh and its new one never both hold their systems.
         while self._built and len(self._built) >= self._most_kept(mesh):
             self._built.pop(next(iter(self._built))).close()
         error = min(_ITERATION_ERROR, _OF_THE_TOLERANCE * self._case.numerics.time_tolerance)
@@ -214,7 +216,7 @@ def _is_same_shape(one: Domain, other: Domain) -> bool:
 
 
 def _at_the_end[Result](steps: Generator[StepState, None, Result]) -> Result:
-    """Take all steps, and give what comes of them."""
+    """Run the generator to its end, and give its return value."""
     while True:
         try:
             next(steps)
@@ -223,7 +225,7 @@ def _at_the_end[Result](steps: Generator[StepState, None, Result]) -> Result:
 
 
 def _march(evolution: Evolution, recorder: Recorder, monitor: Monitor | None) -> Generator[StepState, None, Stop]:
-    """The one time loop. It yields the end of each step, before any events there, and returns why the run ended."""
+    """The time loop. It yields the end of each step, before any events there, and returns why the run ended."""
     reached: list[StepState] = []
 
     def state() -> Record:
@@ -245,7 +247,7 @@ def _march(evolution: Evolution, recorder: Recorder, monitor: Monitor | None) ->
 
 
 def _suspects(problem: Problem) -> str:
-    """Sentences to add to a failure, on what the user has added to the solver."""
+    """Sentences for a failure's message that point to the user's added terms or PETSc options, if there are any."""
     by_terms = " An added term may be the cause: it and its derivative must be finite, also where the field is 0."
     return by_terms * bool(problem.terms) + options_to_suspect()
 

@@ -17,28 +17,34 @@ from dcis_fem.model.settings import Numerics
 from dcis_fem.model.timeline import SAME_TIME
 from dcis_fem.results.status import RunStatus
 
-_FEWEST_STEPS = 16  # in a run; and the first is tried at this fraction of the longest
-_MOST_TRIES = 40  # at one step
-_DEEPEST_CUT, _DEEPEST_FIRST_CUT = 0.1, 0.005  # of a step that failed. The first is only a guess, and may be far off.
-_INTERFACE_SLACK = 10  # on the tolerance: most of a step's error in ρ is in ripples that surface tension soon damps
-_STATE_SLACK = 3  # on the tolerance: a state's error in space is far above a step's in time
-_MOST_EDGES = 100  # ρ is judged against no more than so many of its own edges, or a sharp tip would grow ripples unseen
-_DEEPEST_RIPPLE = 0.004  # of an edge, however loose the tolerance: a deeper one is no longer damped, and ends as a cusp
-_EQUAL_STEPS_RIPPLE = 0.001  # the same where equal steps are divided. It is what the default tolerance allows.
+_FEWEST_STEPS = 16  # in a run. The first step is tried at the longest step divided by this.
+_MOST_TRIES = 40  # attempts at one step
+# The least factor on a rejected step. It is smaller for the first step, which is only a guess and may be far off.
+_DEEPEST_CUT, _DEEPEST_FIRST_CUT = 0.1, 0.005
+# The factor on the tolerance for ρ: most of a step's error in ρ is in ripples that surface tension soon damps.
+_INTERFACE_SLACK = 10
+_STATE_SLACK = 3  # the factor on the tolerance for states, whose error in space far exceeds a step's in time
+# The error in ρ is measured against at most this many local edge lengths, or a sharp tip would grow ripples unseen.
+_MOST_EDGES = 100
+# The largest error in ρ, in edge lengths, however loose the tolerance: a deeper ripple is no longer damped, and ends as
+# a cusp.
+_DEEPEST_RIPPLE = 0.004
+_EQUAL_STEPS_RIPPLE = 0.001  # the same limit when equal steps are subdivided; the default tolerance allows as much
 _MOST_GROWTH = 1.5  # from one step to the next: a BDF formula of order 4 is unstable on steps that grow much faster
-_FIRST_GROWTH, _LOW_ORDER = 2.0, 3  # with fewer levels than this the order is low, and allows more
-_CUT_AFTER_A_FAILURE = 3  # a folded mesh or a failed solve gives no estimate to go by
-_SHRINKING = 0.97  # a factor on the step, below which steps that have been shrinking are taken to go on so
-_TREND = 0.7  # the power of their last ratio by which they do. With 1, they would swing.
-_AFTER_AN_INSTANT = 1 / 8  # of the step before it
-_AFTER_AN_EVENT = 2.0  # the same. The steps before a closure were short for the sake of the lumen that has gone.
+# The most growth while there are fewer than _LOW_ORDER levels, as a low order is stable with faster growth.
+_FIRST_GROWTH, _LOW_ORDER = 2.0, 3
+_CUT_AFTER_A_FAILURE = 3  # divides the step after a folded mesh or a failed solve, which give no error estimate
+_SHRINKING = 0.97  # if the proposed factor on the step is below this, shrinking steps are expected to go on shrinking
+_TREND = 0.7  # the power of the last ratio of steps that then multiplies the factor. With 1, steps would oscillate.
+_AFTER_AN_INSTANT = 1 / 8  # the first step after an instant, as a multiple of the step before it
+_AFTER_AN_EVENT = 2.0  # the same after an event: the steps before a closure were short only for the lumen that has gone
 
 
 class StepControl:
-    """Steps follow the `timetable` if there is one, and an estimate of the error otherwise.
+    """Chooses each step, from the `timetable` if there is one, and otherwise from an estimate of the error.
 
-    A contact point finds its angle within moments, which no equal steps can follow. So where there may be any, those
-    are divided until they leave no deep ripple.
+    A contact point relaxes to its angle too fast for equal steps to follow. So in a problem with contact, equal steps
+    are subdivided until they leave no deep ripple in the interface.
 
     Args:
         problem: The end time, and the size of each species.
@@ -74,16 +80,16 @@ class StepControl:
             self.timetable.arrive(now, float)
 
     def restart(self, last_step: float, by_event: bool) -> None:
-        """After an event or an instant the history is gone, so the order starts again at one."""
+        """Propose the first step after an event or an instant, where the order starts again at 1."""
         self.proposal = (_AFTER_AN_EVENT if by_event else _AFTER_AN_INSTANT) * last_step
 
     def step(
         self, discretisation: Discretisation, history: Sequence[TimeLevel], reach: float, size: float
     ) -> TimeLevel | Stop:
-        """The next level, or why there is none.
+        """Take one step, shortening it until it is accepted. Return the new level, or a `Stop` if none is accepted.
 
         Args:
-            discretisation: That of the history.
+            discretisation: The discretisation on which the history lies.
             history: The latest levels, oldest first.
             reach: The longest step that the interface's gaps and the boundary data allow.
             size: The length against which an error in ρ is measured.
@@ -92,7 +98,7 @@ class StepControl:
         status, cause = RunStatus.STEP_TOO_SMALL, "the solution changes faster than any step can follow"
 
         def step_to(time: float) -> TimeLevel:
-            # Steps that no error estimate has approved are safer with the shorter extrapolation.
+            # Without error control, the extrapolation through one level fewer is safer.
             used = history[-order:] if self._numerics.time_steps and not self._divides else history
             return discretisation.step(used, time, order, self._problem, self._uptakes)
 
@@ -120,7 +126,7 @@ class StepControl:
             cut = _DEEPEST_CUT if len(history) > 1 else _DEEPEST_FIRST_CUT
             factor = step_factor(error, power)
             if self._has_events and error <= 1 and factor < _SHRINKING and len(history) > 1:
-                # Each step must be shorter than the last, so every other one would be refused.
+                # Steps shrink steadily before an event. Unless that trend is followed, every other one is rejected.
                 factor *= min((time - now) / (now - history[-2].time), 1.0) ** _TREND
             self.proposal = (time - now) * min(max(factor, cut), growth)
             if error <= 1 or self.jumped(discretisation, history[-1], level):
@@ -145,7 +151,7 @@ class StepControl:
         step_to: Callable[[float], TimeLevel],
         size: float,
     ) -> tuple[float, int]:
-        """The step's error over the tolerance, from its distance to the prediction; and its power of the step."""
+        """The step's error over the tolerance, from its distance to the prediction; and the error's order in Δt."""
         mesh, numerics = discretisation.mesh, self._numerics
         tau = 1 / sum(1 / (level.time - earlier.time) for earlier in history[-numerics.time_order :])
         if len(history) == 1:
@@ -163,7 +169,7 @@ class StepControl:
             missed = (level.fields[name] - predicted.fields[name])[: mesh.owned]
             reached = (
                 0.0 if name == SIGMA else mesh.largest(level.fields[name])
-            )  # what is produced may outgrow its size
+            )  # a species that is produced may outgrow its expected scale
             squares.append(missed @ missed / max(supply.scale, reached) ** 2)
         in_species = np.sqrt(mesh.sum(np.array(squares)).max() / len(mesh.whole.points))
         share = _INTERFACE_SLACK * numerics.time_tolerance
@@ -175,7 +181,10 @@ class StepControl:
         return float(f"{error:.2g}"), len(history)
 
     def _in_states(self, discretisation: Discretisation, level: TimeLevel, predicted: TimeLevel) -> float:
-        """By their means in each cell. An edge makes a kink in each node's history as it passes, but less in those."""
+        """The states' relative distance from the prediction, measured by their means over each cell.
+
+        A passing sharp edge makes a kink in each node's history, but less of one in the cells' means.
+        """
         mesh, found = discretisation.mesh, 0.0
         for name in self._problem.first_states:
             volumes, values = discretisation.volumes(level.points), level.fields[name]

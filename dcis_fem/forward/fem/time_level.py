@@ -22,7 +22,7 @@ class TimeLevel:
         rho: ρ in X = X₀ + ρd, at every node of the interface.
         rate: ∂ₜρ there.
         points: Where this rank's nodes are.
-        fields: Each species and the pressure at them. All levels of a run have them in the same order.
+        fields: Each species, each state and the pressure at those nodes, in the same order for all levels of a run.
     """
 
     time: float
@@ -47,13 +47,13 @@ class TimeLevel:
         return np.concatenate([self.rho, self.rate, self.points.ravel(), *self.fields.values()])
 
     def record(self, mesh: DistributedMesh) -> Record:
-        """In the whole mesh's numbering."""
+        """The level as a record, in the whole mesh's numbering."""
         shape = {"time": np.array(self.time), "rho": self.rho, "rate": self.rate, "points": mesh.gather(self.points)}
         return shape | stored({name: mesh.gather(values) for name, values in self.fields.items()})
 
     @classmethod
     def restore(cls, record: Record, mesh: DistributedMesh, names: Sequence[str]) -> "TimeLevel":
-        """This rank's part of a level that has the named fields."""
+        """Read this rank's part of a recorded level, with the named fields."""
         fields = restored(record)
         own = {name: fields[name][mesh.nodes] for name in names}
         return cls(float(record["time"]), record["rho"], record["rate"], record["points"][mesh.nodes], own)
@@ -64,13 +64,13 @@ def predict(history: Sequence[TimeLevel], time: float) -> TimeLevel:
     return _predicted(tuple(history), time)
 
 
-@lru_cache(maxsize=1)  # a step asks, and then the estimate of its error
+@lru_cache(maxsize=1)  # a step and its error estimate ask for the same prediction
 def _predicted(history: tuple[TimeLevel, ...], time: float) -> TimeLevel:
     return combine(history, extrapolation([level.time for level in history], time), time)
 
 
 def combine(levels: Sequence[TimeLevel], weights: Array, time: float) -> TimeLevel:
-    """A weighted sum, which stands for the given time."""
+    """The weighted sum of some levels, as a level at the given time."""
     first, total = levels[0], weights[0] * levels[0]._packed
     for weight, level in zip(weights[1:], levels[1:], strict=True):
         daxpy(level._packed, total, a=weight)

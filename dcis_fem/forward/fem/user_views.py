@@ -12,11 +12,11 @@ from dcis_fem.forward.fem.time_level import TimeLevel
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.model.rates import Named
 
-_BOUNDARIES = "interface", "wall", "ends"  # their tags count from 1
+_BOUNDARIES = "interface", "wall", "ends"  # their facet tags are 1, 2 and 3
 
 
 class MeshView:
-    """What all states on one mesh share."""
+    """Makes the Functions and boundary measures of one mesh, for every `StepState` and `TermState` on it."""
 
     def __init__(self, mesh: DistributedMesh, names: tuple[str, ...]) -> None:
         self.mesh, self._names = mesh, names
@@ -52,8 +52,8 @@ class MeshView:
 class StepState:
     """The solution at the end of one step, as `steps` yields it.
 
-    Steps share one mesh until it is renewed, and its nodes move. Using a state puts them where they were at its time.
-    So if you keep states, take a Function from its state again before you integrate or write it.
+    Steps share one mesh until it is renewed, and its nodes move. Using a state moves the nodes to where they were at
+    that state's time. So if you keep states, take a Function from its state again before you integrate or write it.
 
     Attributes:
         t: The time.
@@ -93,7 +93,10 @@ class StepState:
 
 
 class _Time(dolfinx.fem.Constant):
-    """A term is written once for each mesh, so a number that was taken from it would stay at that moment."""
+    """The time, as a Constant whose value cannot be read.
+
+    A user's term is built once for each mesh, so a number read from this would stay frozen at that moment.
+    """
 
     def __float__(self) -> NoReturn:
         raise InputError("terms: state.t changes while the form stays; use UFL's functions, as in ufl.sin(state.t)")
@@ -102,7 +105,7 @@ class _Time(dolfinx.fem.Constant):
 
 
 class TermState:
-    """What a user's term may be written in. The solver keeps its values up to date.
+    """The time, mesh, fields and measures from which a user builds a term. The solver keeps their values up to date.
 
     Attributes:
         t: The time, as a `dolfinx.fem.Constant`.

@@ -11,13 +11,13 @@ from dcis_fem.forward.fem.linear.methods import LinearMethod
 from dcis_fem.model.case import Case
 
 MAX_UNKNOWNS = {2: 5_000_000, 3: 30_000_000}
-"""By dimension, whatever the memory."""
+"""The most unknowns that a mesh may have, by dimension, however much memory there is."""
 _GIGABYTE = 1e9
 _LIBRARIES = 0.3 * _GIGABYTE
 _PLANE = 2500  # bytes for each unknown, in the matrices and their factors
-_SPACE, _SPACE_FOR_A_DEGREE = 2000, 3000  # the same in 3D, where a row's length grows with the degree
-_FACTORS = 60  # further bytes for each unknown in 3D, times the root of their number
-_WHOLE_MESH, _FRAME = 600, 70  # bytes for each unknown that every rank holds: the mesh, and each of its frames
+_SPACE, _SPACE_FOR_A_DEGREE = 2000, 3000  # the same in 3D: a base, and more for each degree, as rows get longer
+_FACTORS = 60  # further bytes for each unknown in 3D if it is factorised, times the root of the number of unknowns
+_WHOLE_MESH, _FRAME = 600, 70  # bytes for each unknown on every rank: for the whole mesh, and for each frame
 _LOCAL_RANKS = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE")
 
 
@@ -30,7 +30,7 @@ def bytes_for_systems(dimension: int, degree: int, unknowns: float) -> float:
 
 
 def check_size(case: Case, comm: Intracomm, unknowns: float) -> None:
-    """A `SizeCheck` for a case that is solved on some ranks. All of them must call it."""
+    """Raise an InputError if a mesh has too many unknowns for the limit or the memory. Every rank must call this."""
     dimension, degree = case.problem.geometry.dimension, case.numerics.degree
     key = "numerics.mesh_size" if case.numerics.mesh_size or dimension == 2 else "numerics.refinement"
     fix = "raise mesh_size, or lower degree or refinement"
@@ -41,7 +41,7 @@ def check_size(case: Case, comm: Intracomm, unknowns: float) -> None:
         raise InputError(f"{key}: the mesh would have about {unknowns:.2g} unknowns, past the limit of {limit}; {fix}")
     on_every_rank = _LIBRARIES + unknowns * (_WHOLE_MESH + _FRAME * case.output.frames)
     needed = on_every_rank + bytes_for_systems(dimension, degree, unknowns) / comm.size
-    # The estimate is for 3D. A mesh in the plane that ran in an earlier version is not refused now.
+    # The estimate of memory is for 3D, so a mesh in the plane is refused only by the limit above.
     if dimension == 3 and needed > (available := min(comm.allgather(memory_for_a_rank()))):
         raise InputError(
             f"{key}: the mesh would have about {unknowns:.2g} unknowns, and need about {needed / _GIGABYTE:.3g} GB of "
@@ -57,7 +57,7 @@ def memory_for_a_rank() -> float:
 
 
 def _control_group_limits() -> list[int]:
-    """Those of this process's group, and of each group that holds it."""
+    """The memory limits of this process's control group and of its ancestors, in bytes."""
     limits = []
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():

@@ -1,4 +1,4 @@
-"""New meshes for a run, with the solution on them."""
+"""Making new meshes during a run, and moving the solution to them."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -19,7 +19,7 @@ from dcis_fem.model.laws import Uptakes
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.settings import Numerics
 
-_LEAST_SHAPE_KEPT = 0.2  # on a mesh that was made for another run's interface
+_LEAST_SHAPE_KEPT = 0.2  # the least `shape_kept` after a transfer; a mesh made for another run may fall below it
 
 
 class State(NamedTuple):
@@ -33,7 +33,7 @@ class Remesher:
     """Makes meshes, and moves a run's state to them.
 
     Args:
-        sizes: Those of the first mesh.
+        sizes: The edge lengths of the first mesh.
         discretise: Gives a mesh's discretisation.
         check_size: Refuses a mesh that is too large.
     """
@@ -53,7 +53,7 @@ class Remesher:
     def mesh(self, free: Sequence[Any]) -> CurvedMesh:
         """A mesh between the fixed boundaries and these free ones."""
         domain, sizes = self._problem.geometry, self.sizes
-        # A law that was rounded off needs the same cells.
+        # Rescale the sizes as the tumour grows, unless a law was rounded off to suit the first mesh's cells.
         if (grown := Grown.to(free, domain)) != Grown() and not any(
             one.rounded_below for one in self._uptakes.values()
         ):
@@ -63,14 +63,14 @@ class Remesher:
         )
 
     def moved(self, state: State, mesh: CurvedMesh) -> State | None:
-        """The same state on another mesh; None if that does not fit it."""
+        """The state transferred to another mesh; None if that mesh does not fit the solution."""
         new = self.discretise(mesh)
         moved = transfer(state.history, state.discretisation, new)
         pairs = zip(moved, state.history[len(state.history) - len(moved) :], strict=True)
         history = [self._with_states_kept(level, new, old, state.discretisation) for level, old in pairs]
         if not (history and new.shape_kept(history[-1].points) >= _LEAST_SHAPE_KEPT):
             return None
-        with suppress(SolveError):  # the next step will say why
+        with suppress(SolveError):  # the next step will report the failure
             history = new.as_its_own(history, self._problem, self._uptakes)
         return State(new, history)
 
@@ -90,7 +90,7 @@ class Remesher:
     def _with_states_kept(
         self, level: TimeLevel, new: Discretisation, before: TimeLevel, old: Discretisation
     ) -> TimeLevel:
-        """A level that was carried to a new mesh, with the amounts and within the barriers that its states had."""
+        """Restore each state of a transferred level to the amount and the barriers that it had on the old mesh."""
         states = {name: before.fields[name] for name in self._problem.first_states}
         ranges = {name: old.mesh.range_of(values) for name, values in states.items()}
         amounts = {name: old.integral(before.points, values) for name, values in states.items()}

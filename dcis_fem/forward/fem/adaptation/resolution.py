@@ -1,4 +1,4 @@
-"""The mesh that a problem gets."""
+"""Choosing a problem's edge lengths and first mesh, and dealing with layers that the mesh cannot resolve."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -22,21 +22,30 @@ from dcis_fem.model.settings import Numerics
 from dcis_fem.model.supply import Supply
 
 _RELATIVE_SIZE = {1: 0.08, 2: 0.3, 3: 0.6, 4: 1.0, 5: 1.3, 6: 1.5}
-"""Sizes, by degree, that give errors of about the same order as degree 4 does at size 1."""
+"""The factor on edge lengths for each degree, which gives errors of about the same order as degree 4 has with 1."""
 
 # The sizes below are for degree 4, and aim at an error of 1e-4 in a trace.
-_OF_THE_RADIUS = 0.4  # the longest edge: about 16 go round the tumour, whatever happens in it
-_BULK, _LAYER = 1.3, 1.2  # an edge over the depth of a layer in σ: anywhere, and on the boundary that feeds the layer
-_ACROSS_THE_RIM = 2.5  # cells. A thinner layer than that is resolved at its boundary, and not everywhere.
-_MOST_WAVES_ACROSS = 10  # cells that the data's wavelength may ask for across the rim, so that a kink stays affordable
-_FINEST_FEATURES = 0.25  # the least factor on their edges: a jump is no better resolved by more
-_AFTER_A_JUMP, _AFTER_A_RAMP = 5, 2  # the rim's thickness in edges, on a boundary whose data start so
-_FOR_A_STATE = {2: 0.22, 3: 0.4}  # of the radius, by dimension. With 0.4, a duct that grows by 80 % is off by 1e-3.
-_FOR_A_SHARP_STATE = {2: 0.16, 3: 0.3}  # the same if it has, or can get, an edge. That is then half a cell wide.
-_FOR_A_CORE = 0.18  # of the radius. The rim is then right to about 1e-3 of that, and with 0.4 to 4e-3.
-_PRESSURES = np.geomspace(1e-4, 1, 9)  # at which G's slope is taken, as shares of the pressure of unhindered growth
-_FRONT = 0.4  # of the distance between nodes: the least depth in which σ may fall by a factor of e
-_UNRESOLVED = 1.25  # the distance between nodes over a layer's depth, from which the run warns
+_OF_THE_RADIUS = 0.4  # the longest edge, over the radius: about 16 edges go round the tumour
+_BULK, _LAYER = 1.3, 1.2  # edge length over the depth of a layer in σ: anywhere, and on the boundary that feeds it
+# The most cells across the rim for a layer's sake; a thinner layer is resolved only at its boundary.
+_ACROSS_THE_RIM = 2.5
+# The most cells across the rim that the data's wavelength may ask for, so that a kink stays affordable.
+_MOST_WAVES_ACROSS = 10
+# The least factor on the edges round narrow initial features: finer ones resolve a jump no better.
+_FINEST_FEATURES = 0.25
+# Edges per thickness of the rim, on a boundary whose data start with a jump or a ramp.
+_AFTER_A_JUMP, _AFTER_A_RAMP = 5, 2
+# The longest edge in a problem with states, over the radius, by dimension. With 0.4, a duct that grows by 80 % is off
+# by 1e-3.
+_FOR_A_STATE = {2: 0.22, 3: 0.4}
+# The same if a state has, or can get, a sharp edge, which is then half a cell wide.
+_FOR_A_SHARP_STATE = {2: 0.16, 3: 0.3}
+# The longest edge in (r, z) if there is a core without nutrient, over the radius. The rim is then right to about 1e-3
+# of the radius, against 4e-3 with 0.4.
+_FOR_A_CORE = 0.18
+_PRESSURES = np.geomspace(1e-4, 1, 9)  # where G's slope is sampled, as shares of the pressure of unhindered growth
+_FRONT = 0.4  # the least depth over which σ may fall by a factor of e, in distances between nodes
+_UNRESOLVED = 1.25  # the run warns if the distance between nodes exceeds this many depths of a layer
 
 
 class Grown(NamedTuple):
@@ -47,7 +56,7 @@ class Grown(NamedTuple):
 
     @classmethod
     def to(cls, free: Sequence[Any], domain: Domain) -> "Grown":
-        """By the time that a domain has these free boundaries."""
+        """The factors for a tumour that started as `domain` and now has these free boundaries."""
         if isinstance(domain, ContactDomain):
             cover = Cover(domain.cover.enclosure, tuple(free))
             if domain.solid:
@@ -64,7 +73,7 @@ def mesh_sizes(problem: Problem, numerics: Numerics, uptakes: Uptakes, grown: Gr
 
     Args:
         problem: The geometry and the data.
-        numerics: The degree and the refinement; or a size, which is then simply taken.
+        numerics: The degree and the refinement; or a mesh size, which then overrides these rules.
         uptakes: Each species' consumption, whose slope sets the depth of its layers.
         grown: How the tumour has changed since the start.
     """
@@ -82,7 +91,7 @@ def mesh_sizes(problem: Problem, numerics: Numerics, uptakes: Uptakes, grown: Gr
     needs += [_for_states(problem, of_states, grown), _for_the_pressure(problem, grown)]
     needs += [_for_a_core(problem, uptakes, grown)]
     largest, on_free, on_fixed = np.min(needs, axis=0).tolist()
-    # In the plane, cells are cheap enough to be small everywhere.
+    # Refine round the probes only in 3D. In the plane, cells are cheap enough to be small everywhere.
     spots = tuple(map(tuple, problem.probes.tolist())) if problem.in_space else ()
     return Sizes(
         factor * largest, factor * on_free, factor * on_fixed, factor, spots, features, problem.is_alike_along_z
@@ -90,7 +99,7 @@ def mesh_sizes(problem: Problem, numerics: Numerics, uptakes: Uptakes, grown: Gr
 
 
 def _edges(supply: Supply, uptake: Uptake, grown: Grown) -> tuple[float, float, float]:
-    """The longest that one species allows: anywhere, on the free boundaries and on the fixed ones."""
+    """The longest edges that one species allows: anywhere, on the free boundaries and on the fixed ones."""
     depth = diffusion_length(supply, uptake)
     on_free = on_fixed = largest = _longest_edge(supply, depth, grown)
     for index, condition in enumerate(supply.conditions):
@@ -101,7 +110,10 @@ def _edges(supply: Supply, uptake: Uptake, grown: Grown) -> tuple[float, float, 
 
 
 def _for_states(problem: Problem, features: Sequence[Features], grown: Grown) -> tuple[float, float, float]:
-    """A state is carried by the pressure's gradient, which is an order less accurate. Its edges may go anywhere."""
+    """The longest edges that the states allow, which are the same everywhere, as a state's edge may move anywhere.
+
+    They are short because a state is carried by the pressure's gradient, which is an order less accurate.
+    """
     switched = any(rate.switches for rate in (*(state.rate for state in problem.states), *problem.changes))
     shares = _FOR_A_SHARP_STATE if switched or any(len(one.places) for one in features) else _FOR_A_STATE
     size = grown.radius * shares[problem.geometry.dimension] * problem.geometry.radius if problem.states else np.inf
@@ -109,7 +121,7 @@ def _for_states(problem: Problem, features: Sequence[Features], grown: Grown) ->
 
 
 def _for_a_core(problem: Problem, uptakes: Uptakes, grown: Grown) -> tuple[float, float, float]:
-    """In (r, z), the edge of a region with no nutrient to use is what a rim is measured by, and cells are cheap."""
+    """The longest edges in (r, z) if the nutrient may run out in a core, whose edge defines the rim's thickness."""
     supplies = problem.supplies.items()
     has_core = problem.revolved and any(
         uptakes[name].with_onset_below(one.range[0]).makes_a_front for name, one in supplies
@@ -119,7 +131,7 @@ def _for_a_core(problem: Problem, uptakes: Uptakes, grown: Grown) -> tuple[float
 
 
 def _for_the_pressure(problem: Problem, grown: Grown) -> tuple[float, float, float]:
-    """Growth that falls with the pressure is left to a layer at the free boundaries, of depth 1/√|∂G/∂ϖ|."""
+    """The longest edges if growth falls with the pressure, and so keeps to a surface layer of depth 1/√|∂G/∂ϖ|."""
     if PRESSURE not in problem.growth.names:
         return np.inf, np.inf, np.inf
     domain, law = problem.geometry, RateInOne(problem.growth, PRESSURE, problem.survey.values)
@@ -134,8 +146,8 @@ def _for_the_pressure(problem: Problem, grown: Grown) -> tuple[float, float, flo
 
 
 def _affordable(domain: Domain, roles: Sequence[Role]) -> float:
-    """The edge with which some boundaries have as many as a mesh may have."""
-    # A long duct is no reason for longer edges.
+    """The shortest edge allowed on these boundaries: their total girth, divided by `most_edges`."""
+    # In (r, z), the girth is capped at the circumference, so that a long duct does not get longer edges.
     most = 2 * np.pi * domain.radius if domain.system.revolved else np.inf
     return sum(min(domain.girth(role), most) for role in roles) / KINDS[domain.bounded_by].most_edges
 
@@ -148,14 +160,15 @@ def _longest_edge(supply: Supply, depth: float, grown: Grown) -> float:
     for_the_data = max(data_length(supply, but_features=True), thickness / _MOST_WAVES_ACROSS)
     largest = min(for_the_shape, for_the_layers, for_the_data)
     if any(starts_with_jump(supply)):
-        # A sudden start makes a layer of no depth. Its ripples die within a few cells, so several must span the rim.
+        # A sudden start makes a layer of zero depth. Its ripples decay within a few cells, so several must span the
+        # rim.
         affordable = grown.radius * _affordable(domain, domain.roles[:1])
         largest = min(largest, max(thickness / _ACROSS_THE_RIM, affordable))
     return largest
 
 
 def _edge_where_fed(supply: Supply, condition: int, depth: float, grown: Grown, largest: float) -> float:
-    """On the boundaries that take one of the species' conditions."""
+    """The edge length on the boundaries where the species has the condition with this index."""
     domain = supply.geometry
     thickness = grown.thickness * domain.thickness
     wanted = _LAYER * depth
@@ -196,7 +209,7 @@ def unresolved_layer(supply: Supply, numerics: Numerics, uptake: Uptake, sizes: 
 
 
 def starts_as_given(problem: Problem) -> bool:
-    """Whether a run steps from the case's own boundaries."""
+    """Whether the time steps start from the case's own boundaries, with no contact angle adjusted."""
     domain = problem.geometry
     return list(KINDS[domain.bounded_by].first_boundaries(problem)) == domain.free
 
@@ -204,10 +217,10 @@ def starts_as_given(problem: Problem) -> bool:
 def first_mesh(
     problem: Problem, sizes: Sizes, degree: int, check_size: SizeCheck, as_given: bool = False
 ) -> CurvedMesh:
-    """The user's own cells, or new ones between the boundaries. A failure here is the input's.
+    """The first mesh: the user's own cells, or new ones between the boundaries. A failure raises an InputError.
 
-    Those are the boundaries that a run steps from, or the case's own ones `as_given`. They differ at most in the feet
-    of their contact points.
+    The mesh is made for the boundaries that the steps start from, or for the case's own if `as_given` is set. The two
+    differ only where a curve's end was bent towards its contact angle.
     """
     domain, kind = problem.geometry, KINDS[problem.geometry.bounded_by]
     try:

@@ -14,16 +14,18 @@ from dcis_fem.forward.fem.time_level import TimeLevel
 from dcis_fem.meshing.locate import CurvedCells, Located, shape_functions
 from dcis_fem.results.piecewise import instant_after
 
-_FURTHEST = 0.4  # of a cell: a new node further than this outside the old mesh means that the two do not match
-_NEAR_ENOUGH = 0.02  # of a cell: so far beyond it, its polynomial is about as good as its neighbour's
-_FILLED = 0.05, 0.15  # of a cell: over this range beyond the old mesh, σ turns into that of the boundary nearby
-_ELSEWHERE = 1e-3  # the weight, beside that near an event, with which all other places make up for lost nutrient
+_FURTHEST = 0.4  # in cell lengths: a new node further than this outside the old mesh means that the meshes do not match
+_NEAR_ENOUGH = 0.02  # in cell lengths: this far outside a cell, its polynomial is about as good as its neighbour's
+# In cell lengths: over this range outside the old mesh, fields blend into their values at the nearest boundary node.
+_FILLED = 0.05, 0.15
+_ELSEWHERE = 1e-3  # the weight of distant nodes in restoring a species' amount, against 1 at an event
 
 
 def transfer(history: Sequence[TimeLevel], old: Discretisation, new: Discretisation) -> list[TimeLevel]:
-    """Restate each level on the new mesh, so that BDF goes on at full order.
+    """Interpolate each level of the history onto the new mesh, so that BDF goes on at full order.
 
-    Levels whose interface the new directions do not meet are dropped, with all before them.
+    A level that the new mesh cannot represent, as when its directions d miss the interface, is dropped with all earlier
+    ones.
     """
     carried: list[TimeLevel] = []
     located: list[Located] = []
@@ -44,7 +46,9 @@ def transfer(history: Sequence[TimeLevel], old: Discretisation, new: Discretisat
 
 
 def transfer_through(surgery: Surgery, level: TimeLevel, old: Discretisation, new: Discretisation) -> TimeLevel | None:
-    """The shape and the fields just after some events, with no rate yet. A filled part takes its old boundary's.
+    """The level just after some events, on the new mesh and with a rate of zero; None if the mesh does not fit.
+
+    A region that was filled takes its fields from the nearest node of the old free boundary.
 
     Args:
         surgery: The boundaries after the events.
@@ -69,16 +73,16 @@ def transfer_through(surgery: Surgery, level: TimeLevel, old: Discretisation, ne
 def with_amount(
     level: TimeLevel, new: Discretisation, name: str, amount: float, places: Array, reach: float
 ) -> TimeLevel:
-    """The level with a species' integral made up to an amount, by a factor that is felt mostly near some places.
+    """Restore a species' integral to `amount`, by scaling its values mostly near the places of some events.
 
-    The new mesh is coarser there than the old, so that is where interpolation has lost or gained it.
+    The new mesh is coarser there than the old, so that is where interpolation has changed the integral.
 
     Args:
-        level: Just after some events.
-        new: Its mesh.
+        level: The solution just after the events.
+        new: The discretisation on which it lies.
         name: The species.
         amount: Its integral before the events.
-        places: Where they happened.
+        places: Where the events happened.
         reach: About the size of a cell there.
     """
     values, nearness = level.fields[name], np.exp(-((KDTree(places).query(level.points)[0] / reach) ** 2))
@@ -92,7 +96,10 @@ def with_amount(
 def _fields_at(
     points: Array, level: TimeLevel, old: Discretisation, before: Sequence[Located] = ()
 ) -> tuple[dict[str, Array], Located]:
-    """The fields at some points, and where those lie. `before` is where they lay at the later levels."""
+    """The old level's fields at some points, and the points' locations in the old mesh.
+
+    `before` holds their locations at the later levels, which are transferred first. The search starts from those.
+    """
     element, cells = old.whole.element, old.whole.cells
     searched = CurvedCells(element, old.mesh.gather(level.points).take(cells, axis=0))
     found = searched.locate_again(points, before, _NEAR_ENOUGH) if before else searched.locate(points, _NEAR_ENOUGH)

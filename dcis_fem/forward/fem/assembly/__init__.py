@@ -1,1 +1,1 @@
-"""Each cell's matrices and vectors, from the forms: by FFCx's kernels, or by tuned ones that equal them."""
+"""Assembly of each cell's matrices and vectors: from our forms by FFCx's or tuned kernels, and from users' terms."""

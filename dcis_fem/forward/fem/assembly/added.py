@@ -30,15 +30,15 @@ _RIDES_ALONG = (
 
 
 class AddedAssembler(CellResults):
-    """Its parts are the term's "residual", and unless it is a pure source its "jacobian", which UFL derives.
+    """Assembles a user's term. Its parts are the "residual" and, unless it is a pure source, UFL's "jacobian" of it.
 
     Args:
-        name: The field to whose equation it is added.
-        term: As the user gave it.
+        name: The field to whose equation the term is added.
+        term: The user's function, which returns a UFL form.
         view: The mesh.
 
     Attributes:
-        linear: Whether one Newton step solves for it.
+        linear: Whether the term is linear in that field, so that one Newton step is enough.
     """
 
     is_a_users = True
@@ -65,7 +65,7 @@ class AddedAssembler(CellResults):
         return ByCell(form, self._mesh, self._cells, self._subdomains, data)
 
     def at(self, time: float, fields: Named) -> dict[str, Array]:
-        """Assemble on the mesh as it now lies. Gives the `parts`."""
+        """Assemble the term at this time and with these fields, on the mesh as it now lies. Return the `parts`."""
         self._state.update(time, fields)
         for part, form in self._forms.items():
             self.parts[part][:] = form()
@@ -77,7 +77,7 @@ def _refusal(name: str, fault: str) -> InputError:
 
 
 def _written(name: str, term: AddedTerm, *arguments: Any) -> object:
-    """What the user's function gives. Its errors are the user's own, but two common ones get their fix."""
+    """Call the user's function. Its errors propagate, and two common ones are given advice on the fix."""
     try:
         return term(*arguments)
     except TypeError as error:
@@ -90,7 +90,7 @@ def _written(name: str, term: AddedTerm, *arguments: Any) -> object:
 
 
 def _checked(name: str, given: object, test: Any) -> Form:
-    """The user's form without any parts that are zero, or an InputError that says what is wrong with it."""
+    """The user's form without its zero integrals. Raises an InputError that says what is wrong with an invalid one."""
     refusal = partial(_refusal, name)
     if not isinstance(given, ufl.Form):
         raise refusal(f"it gives a {type(given).__name__}; give a UFL form, which ends in a measure")
@@ -118,11 +118,11 @@ def _checked(name: str, given: object, test: Any) -> Form:
 def _with_own_measures(
     form: Form, degree: int, system: CoordinateSystem
 ) -> tuple[Form, dict[Any, list[tuple[int, Any]]]]:
-    """The form with a tag of its own for each integral over a part, and the entities that each tag stands for.
+    """The form with a unique tag on each integral over a subdomain, and the entities that each tag stands for.
 
-    DOLFINx knows a part by its number alone, so two sets of tags could clash. And on curved cells UFL would estimate a
-    degree of 20 or more for the quadrature, where a little above the mass matrix's will do. In (r, z), each
-    measure gains the factor 2πr, as our own forms' do.
+    DOLFINx knows a subdomain by its number alone, so two sets of tags could clash. The quadrature degree defaults to a
+    little above the mass matrix's, since on curved cells UFL would estimate 20 or more. In (r, z), each measure gains
+    the factor 2πr, as in our own forms.
     """
     integrals, subdomains = [], defaultdict(list)
     for tag, integral in enumerate(form.integrals()):

@@ -1,4 +1,4 @@
-"""What every assembler offers: integrals over a mesh, with each cell's result kept apart."""
+"""The base classes of assemblers, which integrate over a mesh and keep each cell's result separate."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar
@@ -10,17 +10,17 @@ from dcis_fem.meshing.distributed import DistributedMesh
 
 
 class CellResults:
-    """Integrals on one mesh, in storage that each assembly fills anew.
+    """Each cell's vectors and matrices on one mesh, in storage that every assembly overwrites.
 
     Args:
-        mesh: Where.
+        mesh: The mesh to integrate over.
         facets: For boundary forms, the facets of the whole mesh over which they are integrated.
 
     Attributes:
-        nodes: The local rows of each cell that has a result.
+        nodes: The local node numbers of each cell that has a result.
         block_of: For each local cell, the index of its result, or −1.
         parts: The results by name: a vector or a matrix for each of those cells.
-        is_a_users: Whether a user wrote its form, so that nothing is known of its matrices.
+        is_a_users: Whether a user wrote the form, in which case its matrices may need pivoting.
     """
 
     parts: dict[str, Array]
@@ -35,7 +35,7 @@ class CellResults:
         self.block_of[self._cells] = np.arange(len(self._cells))
 
     def summed(self, by_cell: Array) -> Array:
-        """The cells' vectors as this rank's share of a whole one. A solver sums what several ranks contribute to."""
+        """Sum the cells' vectors into this rank's share of the global vector. The solver adds up the ranks' shares."""
         return np.bincount(self.nodes.ravel(), by_cell.ravel(), self._mesh.size).astype(float, copy=False)
 
     def applied(self, matrices: Array, values: Array) -> Array:
@@ -44,18 +44,18 @@ class CellResults:
 
 
 class Assembler(CellResults, ABC):
-    """The results of some `Integrals`, whose data have the names of the forms' arguments."""
+    """Assembles a set of `Integrals`. Data are passed under the names of the forms' arguments."""
 
     @abstractmethod
     def set(self, **data: float | Array) -> None:
-        """Give constants their values, and coefficients theirs at the local nodes. They keep them until set again."""
+        """Set constants, and coefficients at the local nodes. Each keeps its value until it is set again."""
 
     @abstractmethod
     def _assemble(self) -> None:
         """Fill the `parts`."""
 
     def __call__(self, **data: float | Array) -> dict[str, Array]:
-        """Assemble on the mesh as it now lies, after setting some data. Gives the `parts`."""
+        """Set the given data, assemble on the mesh as it now lies, and return the `parts`."""
         self.set(**data)
         self._assemble()
         return self.parts

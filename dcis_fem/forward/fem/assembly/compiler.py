@@ -19,12 +19,12 @@ from dcis_fem.runtime.signals import stop_signals_held
 
 _MODULE_NAME = re.compile(rb"PyInit_(libffcx_forms_[0-9a-f]+)")
 _OPTIONS = {"scalar_type": dolfinx.default_scalar_type, "table_rtol": 1e-13, "table_atol": 1e-13}
-"""By default FFCx rounds a shape function's value that is within a millionth of 1, or a billionth of 0."""
+"""Tighter than the defaults, with which FFCx rounds a shape function's value within 1e-6 of 1, or 1e-9 of 0."""
 _MODULES: dict[str, Any] = {}
 
 
 def compiled(form: Form) -> Any:
-    """A `dolfinx.fem.CompiledForm`, which serves any mesh.
+    """Compile a form, or load it from our cache, as a `dolfinx.fem.CompiledForm` that serves any mesh.
 
     FFCx's own cache is not used: a process that is killed while it compiles makes all later ones wait, and then fail.
     """

@@ -56,19 +56,19 @@ SEALED_END = Integrals.of("sealed end", "boundary_stiffness")
 
 
 class Summand(NamedTuple):
-    """A form; and for a matrix, the name of any nodal field that multiplies its columns."""
+    """One form in the sum that makes a part. `scaled_by` names any nodal field that multiplies its matrix's columns."""
 
     form: Form
     scaled_by: str | None = None
 
 
 class Written:
-    """Some integrals in UFL, for the elements of one dimension and degree.
+    """A set of `Integrals` written out in UFL, for the elements of one dimension and degree.
 
     Attributes:
         symbols: The constant or coefficient that stands for each argument.
         parts: For each part, the forms that add up to it.
-        signature: It changes with anything that changes what those compute.
+        signature: A hash that changes whenever what the forms compute changes.
     """
 
     def __init__(self, integrals: Integrals, functions: Mapping[str, Callable[..., Form]], space: Space) -> None:
@@ -104,7 +104,7 @@ class Written:
 
 
 def written(integrals: Integrals, dimension: int, degree: int, system: CoordinateSystem = CARTESIAN) -> Written:
-    """The integrals as `forms` states them now, which may not be as it did at the last call."""
+    """The integrals in UFL. They are cached, but written again if a function in `forms` has been replaced."""
     names = dict.fromkeys(part.form for part in integrals.parts.values())
     return _written(integrals, tuple((name, getattr(forms, name)) for name in names), dimension, degree, system)
 

@@ -18,15 +18,15 @@ from dcis_fem.runtime.parallel import alone
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """A function that DOLFINx calls for each cell or facet. It fills one block, which holds several parts.
+    """A C function that DOLFINx calls for each cell or facet. It fills one block, which holds several parts.
 
     Attributes:
-        address: Where it is in memory.
-        shape: Of a block.
-        parts: The index of each in a stack of blocks.
+        address: The function's address in memory.
+        shape: The shape of one block.
+        parts: For each part, the index that selects it from a stack of blocks.
         numbers: The names of its constants, in order.
-        fields: The same for its coefficients, each with the number of its values in a cell.
-        tables: Further constants, which never change.
+        fields: The names of its coefficients, in order, each with the number of its values in a cell.
+        tables: Quadrature weights and shape functions, passed as further constants that never change.
     """
 
     address: int
@@ -38,9 +38,9 @@ class Kernel:
 
 
 class KernelAssembler(Assembler):
-    """To DOLFINx a kernel is a linear form, whose test space has a block of its own for each cell.
+    """Assembles by a `Kernel`, which DOLFINx runs as a linear form whose test space has one block for each cell.
 
-    So nothing is searched for in a sparse matrix, and a solver gets the cells' matrices where they lie.
+    So no entry is searched for in a sparse matrix, and a solver reads the cells' matrices without copying them.
     """
 
     def __init__(self, kernel: Kernel, mesh: DistributedMesh, facets: Indices | None = None) -> None:
@@ -75,7 +75,7 @@ class KernelAssembler(Assembler):
 
 
 def _space_of_blocks(mesh: DistributedMesh, block_of: Indices, count: int, size: int) -> Any:
-    """Piecewise constants with so many components, stored only for some cells."""
+    """A space of piecewise constants with `size` components, in `count` blocks that `block_of` assigns to cells."""
     element, layout = _block_element(mesh.whole.dimension, size)
     blocks = dolfinx.cpp.graph.AdjacencyList_int32(block_of[:, None])
     dofmap = dolfinx.cpp.fem.DofMap(layout, dolfinx.common.IndexMap(alone(), count), size, blocks, size)

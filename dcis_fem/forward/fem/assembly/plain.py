@@ -16,12 +16,12 @@ from dcis_fem.meshing.distributed import DistributedMesh
 
 
 class ByCell:
-    """A linear or bilinear form on a mesh's broken space, which gives some cells' own vectors or matrices.
+    """Assembles a linear or bilinear form on a mesh's discontinuous space, into one vector or matrix for each cell.
 
     Args:
-        form: In UFL.
+        form: The UFL form.
         mesh: Where it is assembled.
-        cells: Those whose results are wanted.
+        cells: The cells whose results are wanted.
         subdomains: For each kind of integral, its tags with their entities.
         data: The Function or Constant for each of the form's coefficients and constants.
     """
@@ -37,7 +37,8 @@ class ByCell:
         if len(spaces) == 1:
             self._matrix, self._entries, self._places = None, np.zeros(mesh.cells.size), rows
         else:
-            # A cell that the form reaches has rows with just its own columns, in ascending order. Others have none.
+            # The rows of a cell in the form's domain hold just its own columns, in ascending order. Other rows are
+            # empty.
             self._matrix = dolfinx.fem.create_matrix(self._form)
             self._entries, starts = self._matrix.data, self._matrix.indptr
             self._reached = np.diff(starts)[rows[:, 0]] > 0
@@ -58,7 +59,7 @@ class ByCell:
 
 
 class FormAssembler(Assembler):
-    """Any integrals of `forms`. Each form is compiled when it is first needed."""
+    """Assembles any `Integrals` by FFCx's kernels. Each form is compiled when it is first needed."""
 
     def __init__(
         self,

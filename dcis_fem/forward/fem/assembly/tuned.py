@@ -16,12 +16,12 @@ from dcis_fem.runtime.native.library import ffi, library
 
 TUNED = PRESSURE, NUTRIENT, INTERFACE
 SIGNATURES = Path(__file__).with_name("signatures.json")
-"""For each kernel, the signatures of the forms that it equalled. `make signatures` checks them, and writes it."""
+"""For each kernel, the signatures of the forms that it matched. `make signatures` checks them and writes the file."""
 _LANES = 4  # as in dense.h
 
 
 def checked_kernel(integrals: Integrals, dimension: int, degree: int) -> Kernel | None:
-    """The tuned kernel of some integrals; None unless it was checked against their forms as they now stand."""
+    """The tuned kernel for these integrals; None unless it was checked against their forms as they now stand."""
     checked = _signatures().get(integrals.name)
     if checked and checked.get(f"{dimension}D, degree {degree}") == written(integrals, dimension, degree).signature:
         return tuned_kernels(dimension, degree)[integrals.name]
@@ -35,7 +35,7 @@ def _signatures() -> dict[str, dict[str, str]]:
 
 @cache
 def tuned_kernels(dimension: int, degree: int) -> dict[str, Kernel]:
-    """By the names of their integrals, whose rules of quadrature they share."""
+    """The compiled kernels, by the names of their integrals. Each uses the same quadrature as the forms it replaces."""
     element = simplex(dimension, degree)
     nodes = len(element.nodes)
     rules = {
@@ -97,7 +97,7 @@ def _with_columns(table: Array, count: int) -> Array:
 
 
 def _rule(element: Simplex, points: Array, weights: Array) -> Array:
-    """A RULE. It is filled up with copies of its points that have no weight."""
+    """A quadrature rule, laid out as tuned.c's RULE. It is padded with copies of its points that have zero weight."""
     count = _padded(len(points))
     table = element.tabulate(np.resize(points, (count, element.dimension)))
     parts = (
@@ -109,7 +109,7 @@ def _rule(element: Simplex, points: Array, weights: Array) -> Array:
 
 
 def _facet_rule(element: Simplex, points: Array, weights: Array) -> Array:
-    """The weights; and for each facet its nodes, and their values and slopes along it at each point."""
+    """A facet rule for tuned.c: the weights, then each facet's nodes and their shape functions' values and slopes."""
     parts, facet = [weights], element.dimension - 1
     for vertices, nodes in zip(element.parts[facet], element.nodes_on[facet], strict=True):
         origin, *others = element.nodes[vertices]

@@ -1,1 +1,1 @@
-"""What a run does with free curves that may end on the wall or the axis: measuring, watching and reshaping them."""
+"""Free curves that may end on the wall or the axis: their outline, gaps and events, and the mesh's distortion."""

@@ -1,4 +1,4 @@
-"""When the gaps of curves with ends are measured, and how far a step may move them."""
+"""Measuring the gaps of curves that may have ends. The gaps limit how far one step may move the curves."""
 
 import numpy as np
 import shapely
@@ -12,15 +12,19 @@ from dcis_fem.geometry.domain import probe_text
 from dcis_fem.geometry.roles import WALL
 from dcis_fem.model.problem import Problem
 
-_OF_ITS_LENGTH = 1 / 6  # a curve may form a new neck once its parts have moved against each other by about this
-_OUTSIDE = 1e-3  # of the radius: more than a curve's polygon is off by
+# A new neck may form once a curve's parts have moved by this share of its length, relative to each other.
+_OF_ITS_LENGTH = 1 / 6
+_OUTSIDE = 1e-3  # a probe is outside the tumour beyond this share of the radius, which exceeds a polygon's error
 
 
 class ContactClearance:
-    """A `Watch`. No contact ends a run here, as the topology goes through all; nor does a probe that is left outside.
+    """The `GapWatch` for curves that may have ends. It never stops a run.
+
+    `ContactTopology` deals with every contact. A probe left outside the tumour, or a part of the tumour cut off from
+    its supply, gives only a warning.
 
     Args:
-        problem: It gives the probes and the supplies.
+        problem: Gives the probes and the supplies.
         splits: Not used: whether a neck is cut is the topology's choice.
     """
 
@@ -57,7 +61,7 @@ class ContactClearance:
         return True
 
     def _are_cut_off(self, cover: Cover) -> list[bool]:
-        """For each species: whether some boundary supplies it, but a part of the tumour touches none of those."""
+        """For each species: whether it has supplying boundaries, but some part of the tumour touches none of them."""
         parts = [
             [
                 cover.free[one.source].role if one.free else WALL

@@ -11,14 +11,12 @@ from dcis_fem.forward.fem.time_level import TimeLevel
 from dcis_fem.geometry.curves.curve import norm
 from dcis_fem.meshing.contact.mesh import ContactMesh
 
-_OFF_THE_WALL = (
-    1e-4  # of the radius: how far an edge may miss the wall, as it slides over a bend that it was not made for
-)
-_WORSE = 4  # times as far as one did when it was made
+_OFF_THE_WALL = 1e-4  # as a share of the radius: how far an edge may stray from the wall as it slides over a bend
+_WORSE = 4  # or this many times as far as any edge strayed when the mesh was made, if that is more
 
 
 class ContactDistortion(CurveDistortion):
-    """Also by the edges on the enclosure."""
+    """A `CurveDistortion` that also counts how the edges on the enclosure stretch, and stray from the wall."""
 
     def __init__(self, discretisation: Discretisation) -> None:
         super().__init__(discretisation)
@@ -38,11 +36,11 @@ class ContactDistortion(CurveDistortion):
         return max(super().__call__(level), stretch, self._off_the_wall(slid) / self._allowed)
 
     def cusp(self, level: TimeLevel, finest: float) -> Array | None:
-        """None forms: a tip that gets thin is rounded off."""
+        """Always None: with contact, a tip that gets thin is rounded off before it becomes a cusp."""
         return None
 
     def _off_the_wall(self, parameters: list[Array]) -> float:
-        """How far the edges are from their sides, between their first two nodes."""
+        """The largest distance of an edge from its curved side of the enclosure, midway between its first two nodes."""
         mesh, worst = self._mesh, 0.0
         shares = mesh.element.edge_nodes
         weights = mesh.element.on_edge(shares[1:2] / 2)[0, 0]

@@ -20,18 +20,22 @@ from dcis_fem.meshing.contact.mesh import ContactMesh
 from dcis_fem.meshing.triangles.chains import Chains
 from dcis_fem.model.measures import DUCT_RADIUS, EXTENT, SIZE_NAMES, UNIT_BALL, WALL_COVERED
 
-_MEASURED_POINTS = 128  # on each curve, at least, for the rim and the extent
-_LUMENS: WeakKeyDictionary[ContactMesh, int] = WeakKeyDictionary()  # only an event changes that, and brings a new mesh
+_MEASURED_POINTS = 128  # the fewest samples on each curve, for measuring the rim and the extent
+# Each mesh's count of lumens. Only an event changes it, and an event brings a new mesh.
+_LUMENS: WeakKeyDictionary[ContactMesh, int] = WeakKeyDictionary()
 
 
 class ContactOutline(CurveOutline):
-    """What an arc has `enclosed` is measured from a line between its ends, so it serves only to compare two meshes."""
+    """The outline of free curves that may end on the enclosure.
+
+    For an open curve, `enclosed` is measured from the line between its ends, so it serves only to compare two meshes.
+    """
 
     _mesh: ContactMesh
 
     @property
     def radii(self) -> Array:
-        """Only a solid of revolution has a use for one. Its curves are closed by the axis."""
+        """The radius of a ball of each curve's volume. Used only for a solid of revolution, which the axis closes."""
         return np.cbrt(np.abs(self.enclosed) / UNIT_BALL[3])
 
     @cached_property
@@ -43,7 +47,7 @@ class ContactOutline(CurveOutline):
         return Cover(self._mesh.enclosure, tuple(self.boundaries))
 
     def finer_cover(self, times: int) -> Cover:
-        """With so many times as many points on each curve."""
+        """The `cover`, sampled at `times` times as many points on each curve."""
         return Cover(self._mesh.enclosure, tuple(self._through(self.front.sample(self.nodes, times=times))))
 
     def _through(self, lines: list[Array]) -> list[Boundary]:
@@ -99,7 +103,7 @@ class ContactOutline(CurveOutline):
         return chains.at_quadrature(points).reshape(-1, 2), chains.sizes(points).ravel()
 
     def _rim(self, lines: list[Array], on_wall: Array, weights: Array) -> dict[str, float]:
-        """Where the wall is bare, the rim has no thickness."""
+        """The rim's mean and least thickness. Bare parts of the wall count as zero thickness."""
         enclosure = self._mesh.enclosure
         assert enclosure.wall is not None
         paths = [np.vstack([own, own[: int(closed)]]) for own, closed in zip(lines, self.front.closed, strict=True)]

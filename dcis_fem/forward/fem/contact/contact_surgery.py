@@ -1,6 +1,7 @@
-"""Going through contacts. What is about to close is filled, and what has become too thin to hold is taken away.
+"""Going through contacts: a gap that is about to close is filled, and tumour that has become too thin is removed.
 
-No mesh can follow a gap down to zero, so this is done a little early, and the curves nearby make up the tumour's size.
+No mesh can follow a gap down to zero, so this is done a little early. The curves nearby then move to restore the
+tumour's size.
 """
 
 from collections.abc import Sequence
@@ -21,21 +22,23 @@ from dcis_fem.geometry.curves.boundary import Boundary
 from dcis_fem.model.problem import Problem
 from dcis_fem.results.events import EventKind
 
-_SMALLEST = 2.0  # times the limit on a half-width: a lumen or a patch that is narrower than this goes as a whole
-_NARROWEST = 1 / 3  # of that limit: a gap that is this narrow is closed, however slowly it closes
-_DISC = 1.6  # times the limit: the radius of the disc that says what is narrow, so that no cap is due again at once
+_SMALLEST = 2.0  # a lumen or a patch narrower than this many times the limit on a half-width is removed whole
+_NARROWEST = 1 / 3  # a gap below this share of that limit is closed, however slowly it closes
+# The radius, over the limit, of the disc that defines the narrow part to remove. It is above 1 so that the new tips are
+# not due again at once.
+_DISC = 1.6
 
 
 class Closing(NamedTuple):
     """A gap, a lumen or a patch that is about to be gone.
 
     Attributes:
-        phase: What it is made of.
-        curve: The index of a free curve at it.
+        phase: Whether it is empty space or tumour.
+        curve: The index of a free curve that bounds it.
         place: Its middle.
-        half_width: Now.
-        time: When it will be gone; for a layer of tumour, now, as that may thin for ever.
-        across: What the curve faces: a side of the enclosure, or with None a free curve.
+        half_width: Its present half-width.
+        time: When it will be gone. For tumour this is the present time, as a layer may thin for ever.
+        across: The kind of the enclosure's side that the curve faces, or None if it faces a free curve.
         whole: Whether it is a whole lumen or patch.
     """
 
@@ -49,14 +52,14 @@ class Closing(NamedTuple):
 
 
 def closings(outline: ContactOutline, limit: float, thinnest: float, foresight: float) -> list[Closing]:
-    """All that is narrower than a limit and still narrowing, with whole parts first and then the narrowest.
+    """Everything that is below its limit and still narrowing: whole parts first, then gaps from the narrowest up.
 
     Args:
         outline: The free curves.
-        limit: On a half-width.
-        thinnest: That on a layer of tumour, which may be lower.
-        foresight: The share of the time so far over which an empty gap's closing may be extrapolated. A slower one is
-            followed further.
+        limit: The half-width below which a gap is due to close.
+        thinnest: The same limit for a layer of tumour, which may be lower.
+        foresight: The share of the time so far over which an empty gap's closing may be extrapolated. A gap that closes
+            more slowly is left until it is narrower.
     """
     cover, now, gaps, found = outline.cover, outline.time, outline.gaps, []
     for phase in Phase:
@@ -85,11 +88,11 @@ def closings(outline: ContactOutline, limit: float, thinnest: float, foresight: 
 
 
 def closed(cover: Cover, closing: Closing, limit: float, highest: int) -> tuple[Cover, shapely.Geometry]:
-    """The cover without what is closing, and the region that changed hands. That is empty if nothing did."""
+    """The cover with `closing` removed, and the region that changed phase, which is empty if nothing changed."""
     point = shapely.Point(closing.place)
     if closing.whole:
         part = min(cover.parts(closing.phase), key=lambda part: part.polygon.distance(point))
-        is_the_same = cover.width_of(part) < 4 * closing.half_width  # and not joined to another by an earlier event
+        is_the_same = cover.width_of(part) < 4 * closing.half_width  # false if an earlier event joined it to another
         return (without_part(cover, part), part.polygon) if is_the_same else (cover, shapely.Polygon())
     radius = disc_radius(max(limit, closing.half_width))
     taken = narrow_part(cover, closing.phase, closing.place, radius)
@@ -99,7 +102,7 @@ def closed(cover: Cover, closing: Closing, limit: float, highest: int) -> tuple[
 
 
 def settled(cover: Cover, problem: Problem, size: float, places: list[Array], radius: float) -> Cover:
-    """A cover that was changed at some places, with its ends near their angles and the tumour of a given size again."""
+    """After changes at some places, bend the cover's ends towards their contact angles, and restore its `size`."""
     cover, feet = with_feet(cover, problem.contact_angle, radius) if problem.gamma else (cover, [])
     return with_size(cover, size, np.array([*places, *feet]), radius) if places or feet else cover
 
@@ -116,7 +119,7 @@ def disc_radius(limit: float) -> float:
 
 
 def kind_of(closing: Closing, before: Cover, after: Cover) -> EventKind | None:
-    """What has happened; None if a thin tip was only rounded off."""
+    """The kind of event that turned `before` into `after`; None if a thin tip was only rounded off."""
     if not after.free:
         return EventKind.CLOSURE if closing.phase is Phase.EMPTY else EventKind.VANISH
     lumens, patches = (len(after.parts(phase)) - len(before.parts(phase)) for phase in Phase)

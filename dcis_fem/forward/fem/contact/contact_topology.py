@@ -1,4 +1,4 @@
-"""When curves with ends meet, part and close."""
+"""Deciding when curves that may have ends meet, part and close."""
 
 from dataclasses import replace
 
@@ -22,10 +22,10 @@ from dcis_fem.model.settings import Numerics
 from dcis_fem.results.events import Event, EventKind
 from dcis_fem.results.status import RunStatus
 
-_OF_THE_THICKNESS = 0.1  # the limit on a half-width, if the tumour starts thinner than the usual one allows for
-_LEAST_SPARED = 0.25  # of the limit
-_FINER_POINTS = 2  # times as many as the mesh has nodes, so that polygons can stand for the curves
-_FELT = 10  # times the limit: a gap that is narrower than this counts in the urgency
+_OF_THE_THICKNESS = 0.1  # the limit on a half-width is at most this share of the tumour's initial thickness
+_LEAST_SPARED = 0.25  # the least factor on that limit for a bridge of tumour that an event has just made
+_FINER_POINTS = 2  # samples for each node of the mesh, so that polygons can stand for the curves
+_FELT = 10  # a half-width below this many times the limit counts in the urgency
 _AT_THE_WALL = {
     EventKind.TOUCH: (RunStatus.WALL_REACHED, "The tumour reached a bare part of the wall"),
     EventKind.UNCOVER: (RunStatus.WALL_REACHED, "A lumen met the wall"),
@@ -40,7 +40,7 @@ _AT_A_PINCH = {
 
 
 class ContactTopology(Topology[ContactOutline]):
-    """Every contact is an event, unless the case's `at_wall` or `at_pinch` makes it the end."""
+    """Makes every contact an event that the run goes through, unless `at_wall` or `at_pinch` says to stop there."""
 
     def __init__(self, problem: Problem, numerics: Numerics) -> None:
         super().__init__(problem, numerics)
@@ -49,7 +49,8 @@ class ContactTopology(Topology[ContactOutline]):
         self._limit = min(OF_CONTACT * CONTACT * domain.radius, _OF_THE_THICKNESS * domain.thickness) / finer
         self._foresight = FORESIGHT / finer
         self._highest = max(role.number for role in domain.roles)
-        # A bridge that an event has just made may be thinner than the limit. It breaks only if it loses half of that.
+        # The factor on the limit for tumour. A bridge that an event has just made may be thinner than the limit, and
+        # then breaks only once it has lost half its width.
         self._spared = 1.0
         self._endings = (_AT_THE_WALL if numerics.at_wall == "stop" else {}) | (
             _AT_A_PINCH if numerics.at_pinch == "stop" else {}
@@ -61,7 +62,7 @@ class ContactTopology(Topology[ContactOutline]):
 
     def urgency(self, outline: ContactOutline) -> float:
         gaps, cover, felt = outline.gaps, outline.cover, _FELT * self._limit_for(outline)
-        # Each fades in, so that the result does not jump when a place first counts as a gap.
+        # Each rate fades in, so that the result does not jump when a place first counts as a gap.
         narrow = gaps.half_widths < felt
         rates = (outline.narrowings[narrow] * (1 / gaps.half_widths[narrow] - 1 / felt)).tolist()
         for phase in Phase:
@@ -123,7 +124,7 @@ class ContactTopology(Topology[ContactOutline]):
         return max(self._highest, *(one.role.number for one in cover.free))
 
     def _nothing_left(self, last: Closing, outline: ContactOutline, limit: float) -> Stop:
-        """The duct is full, or the tumour is gone. What is left falls at a finite rate, so it extrapolates well."""
+        """The stop for a vanished tumour or a full duct. The time of filling is extrapolated from the space left."""
         if last.phase is Phase.TUMOUR:
             message = f"The tumour vanished at t = {outline.time:.6g}: it was nowhere thicker than {4 * limit:.3g}."
             return Stop(RunStatus.TUMOUR_VANISHED, message, outline.time)

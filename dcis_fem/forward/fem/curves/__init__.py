@@ -1,1 +1,1 @@
-"""What a run does with free boundaries that are plane curves: measuring, watching, cutting and refitting them."""
+"""Free boundaries that are closed plane curves: their outline, gaps, closures and splits, and the mesh's distortion."""

@@ -1,4 +1,4 @@
-"""The gaps of curves."""
+"""Measuring the gaps round closed curves, and detecting their contacts."""
 
 from weakref import WeakKeyDictionary
 
@@ -16,10 +16,10 @@ from dcis_fem.geometry.curves.distances import Segments, self_distance
 from dcis_fem.geometry.curves.necks import faces_left
 from dcis_fem.geometry.domain import Domain
 
-_POINTS = 128  # on each curve: a gap is wanted only to some per cent
-_POINTS_FOR_PROBES = 2048  # on all of them, since a probe may start very near one
-_THINNED = 8  # every such point of a first boundary's dense polygon is about as many
-_FIRST_GAPS: WeakKeyDictionary[Domain, Gaps] = WeakKeyDictionary()  # every solve of a recovery asks again
+_POINTS = 128  # samples on each curve: a gap is needed only to a few per cent
+_POINTS_FOR_PROBES = 2048  # samples on all curves together, for distances to probes, which may start very near one
+_THINNED = 8  # the stride through an initial boundary's dense polygon, which leaves about _POINTS
+_FIRST_GAPS: WeakKeyDictionary[Domain, Gaps] = WeakKeyDictionary()  # cached for a fit's later solves
 
 
 class CurveClearance(Clearance[CurveOutline]):
@@ -35,7 +35,7 @@ class CurveClearance(Clearance[CurveOutline]):
 
     def _measured(self, outline: CurveOutline) -> Gaps:
         gaps = self._gaps(outline.polygons(_POINTS), [role.sign for role in outline.roles])
-        if self._splits:  # such a neck gets narrower than the distance between two vertices
+        if self._splits:  # a neck that is to be cut gets narrower than the polygon's edges
             gaps.neck[:] = np.minimum(gaps.neck, [neck.width if neck else np.inf for neck in outline.necks])
         return gaps
 
@@ -46,7 +46,7 @@ class CurveClearance(Clearance[CurveOutline]):
         return Gaps(np.sqrt(areas / np.pi), 2 * areas / perimeters, neck, stalk, self._nearest_others(polygons)[0])
 
     def _nearest_others(self, polygons: list[Array]) -> tuple[Array, Indices]:
-        """For each free boundary: how far the nearest other is; and that one's index, or −1 for a wall."""
+        """For each free boundary, the distance to the nearest other boundary, and that one's index or −1 for a wall."""
         first, count = int(self._domain.solid), len(polygons)
         distances, nearest = np.full(count, np.inf), np.full(count, first - 1)
         outer = Segments(polygons[:1]) if first else wall_of(self._problem.plane).edges
@@ -72,7 +72,8 @@ class CurveClearance(Clearance[CurveOutline]):
     def contact(self, outline: CurveOutline, lumens: int) -> Stop | None:
         gaps, limits, roles = self.gaps, self.limits, outline.roles
         for index in np.flatnonzero(np.minimum(gaps.neck - limits.neck, gaps.stalk - limits.stalk) < 0).tolist():
-            # A lumen that is closing as a slit has no neck. That is the end only of a duct's last one.
+            # A lumen that closes as a slit has no true neck. Its narrow gap ends the run only if it is the sole
+            # boundary.
             ends_run = len(roles) == 1 or outline.necks[index] is not None
             narrow_neck = gaps.neck[index] < limits.neck[index]
             at_neck = gaps.neck[index] == 0 or (narrow_neck and ends_run and not self._splits)
@@ -98,7 +99,7 @@ class CurveClearance(Clearance[CurveOutline]):
 def _nearest_neighbours(polygons: list[Array]) -> tuple[Indices, Indices, Array]:
     """The index of each of several polygons, that of the nearest other, and their distance.
 
-    Circles round them rule out most pairs. Shapely's tree takes ten times as long.
+    Bounding circles rule out most pairs. Shapely's tree takes ten times as long.
     """
     rings, own = np.array([shapely.linearrings(polygon) for polygon in polygons]), np.arange(len(polygons))
     shapely.prepare(rings)
@@ -115,7 +116,7 @@ def _nearest_neighbours(polygons: list[Array]) -> tuple[Indices, Indices, Array]
 
 
 def _from_itself(polygon: Array, sign: int) -> tuple[Array, Array]:
-    """A curve's least distance from itself across empty space, and across the tumour; and the middle of each."""
+    """A curve's least distances from itself, across empty space and across the tumour; and the middle of each gap."""
     distances, partners = self_distance(polygon, DETOUR)
     middles = (polygon + polygon[partners]) / 2
     if not shapely.linearrings(polygon).is_simple:

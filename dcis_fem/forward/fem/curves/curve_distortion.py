@@ -11,21 +11,23 @@ from dcis_fem.geometry.curves.curve import cross, norm
 from dcis_fem.meshing.triangles.chains import Chains
 
 # A mesh is renewed when any of these is reached.
-_SHAPE_LOST = 0.75  # of a cell's mean ratio, well before it could fold
-STRETCH = 1.7  # of an interface edge: a longer one loses accuracy
-SHRINKING = 4  # of one: a shorter one costs steps
-_CLOSING = 2  # of all edges of a curve: the cells round a closing lumen grow too large for it, and lose accuracy
-_TILT = 0.3  # the share lost of cos of the angle between the normal and d: ρ describes only an interface that d crosses
-_TURN = 0.5  # radians by which the interface turns more along an edge, before its polynomial fails to follow
+_SHAPE_LOST = 0.75  # the share of a cell's shape quality (mean ratio) that is lost, well before it could fold
+STRETCH = 1.7  # the factor by which an interface edge has grown: a longer one loses accuracy
+SHRINKING = 4  # the factor by which an interface edge has shrunk: a shorter one costs steps
+# The factor by which all edges of a curve have shrunk: the cells round a closing lumen become too large for it, and
+# lose accuracy.
+_CLOSING = 2
+_TILT = 0.3  # the share lost from the cosine between the normal and d: ρ describes only an interface that d crosses
+_TURN = 0.5  # the increase, in radians, of the interface's turn along one edge: its polynomial cannot follow more
 
 _SHARPEST = 1e-3  # the shortest interface edge of a default mesh, as a fraction of the outer radius
 _SHARPEST_HEALING = 3e-6  # the same at a lumen's tip that is filling in, and so gets blunter by itself
 _NEARBY = 4  # edges on either side of a tip, which reach its shoulders
-_UNEVEN = 10  # a curve's longest edge over one at a cusp
+_UNEVEN = 10  # at a cusp, the curve's longest edge is at least this many times the edge there
 
 
 class CurveDistortion:
-    """A `Distortion`, by the cells' shapes and the interface's edges."""
+    """The `Distortion` of a mesh of triangles, judged by the cells' shapes and the interface's edges."""
 
     def __init__(self, discretisation: Discretisation) -> None:
         self._discretisation, whole = discretisation, discretisation.whole
@@ -65,7 +67,7 @@ class CurveDistortion:
         # A tip that is filling in pushes out its own shoulders, so the fastest part nearby decides.
         healing = nearby(advance * round_a_lumen) > np.maximum(nearby(-advance), 0)
         sharp = (lengths <= np.where(healing, _SHARPEST_HEALING, _SHARPEST) * finest) & (longest >= _UNEVEN * lengths)
-        # A tip that was drawn sharp may be getting blunter.
+        # A tip that started sharp may be getting blunter, so a cusp's curvature must also have grown.
         first_curvature = self._turns / chains.edge_lengths(mesh.points[mesh.free_nodes])
         cusps = sharp & (self._turn(tangents) / lengths > nearby(first_curvature))
         return nodes[mesh.degree * np.where(cusps, lengths, np.inf).argmin()] if cusps.any() else None

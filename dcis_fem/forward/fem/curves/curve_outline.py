@@ -18,9 +18,9 @@ from dcis_fem.geometry.free_boundary import FreeBoundary, FreeCurves
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.triangles.chains import Chains
 
-_RIM_POINTS, _WALL_POINTS = 256, 64  # on each lumen and on the wall, between which the rim is measured
-_VELOCITY_POINTS = 2048  # on each curve
-_DRAWN_POINTS, _FEWEST_DRAWN = 720, 240  # of a frame: in all, and on each curve
+_RIM_POINTS, _WALL_POINTS = 256, 64  # samples on each lumen and on the wall, between which the rim is measured
+_VELOCITY_POINTS = 2048  # the fewest samples of the velocity on each curve
+_DRAWN_POINTS, _FEWEST_DRAWN = 720, 240  # points in a frame's outlines: in all, and the fewest on each curve
 
 
 class CurveOutline(Outline):
@@ -32,7 +32,7 @@ class CurveOutline(Outline):
 
     @cached_property
     def boundaries(self) -> list[Boundary]:
-        """A smooth curve through each."""
+        """A smooth curve through each boundary's nodes, with its role."""
         return [Boundary(role, PlaneCurve(points)) for role, points in zip(self.roles, self.polygons(), strict=True)]
 
     @cached_property
@@ -46,7 +46,7 @@ class CurveOutline(Outline):
         """The speed at which a neck's two sides approach each other."""
         points, normals, speeds = self._sampled_motion
         first = norm(points - neck.ends[0]).argmin()
-        # A neck may be narrower than the samples are apart, so the other side is known by the way that it faces.
+        # A neck may be narrower than the samples' spacing, so the other side is found by its opposing normal.
         second = np.where(normals @ normals[first] < 0, norm(points - neck.ends[1]), np.inf).argmin()
         return float(speeds[first] + speeds[second])
 

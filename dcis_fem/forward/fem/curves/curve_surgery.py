@@ -26,10 +26,10 @@ from dcis_fem.meshing.element import simplex
 from dcis_fem.meshing.triangles.chains import Chains
 from dcis_fem.results.events import Event, EventKind
 
-_DEGREE = 5  # that of the splines
-_OF_THE_BULB = 0.4  # a neck is not cut before it is this narrow beside the parts that it joins
-_NARROWEST = 1 / 8  # of the usual limit: a neck that is this narrow is cut, however slowly it closes
-_REACH = 6.0  # in roots of the filled area: within this distance, boundaries give back equal shares
+_DEGREE = 5  # the degree of the curves' splines
+_OF_THE_BULB = 0.4  # a neck is cut only once its width is below this share of the width of the parts that it joins
+_NARROWEST = 1 / 8  # a neck narrower than this share of the usual limit is cut, however slowly it closes
+_REACH = 6.0  # in square roots of the filled area: within this distance, boundaries retreat about equally
 _AREA_ITERATIONS, _AREA_ERROR = 5, 1e-4  # the area given back is nearly linear in the retreat, so a few will do
 
 
@@ -42,7 +42,7 @@ class _Filling(NamedTuple):
 
 @dataclass
 class CurveSurgery(Surgery):
-    """Each piece of a curve's spline stands as one edge."""
+    """A `Surgery` on plane curves. They are measured as chains, with one edge for each piece of a spline."""
 
     system: CoordinateSystem = CARTESIAN
 
@@ -69,7 +69,7 @@ class Surgeon:
 
     Args:
         outline: The free boundaries.
-        limits: A lumen is filled below `width`, and a neck is cut below `neck`.
+        limits: A lumen is filled when narrower than `limits.width`, and a neck is cut when narrower than `limits.neck`.
         foresight: The share of the time so far over which a neck's closing may be extrapolated.
         end_time: An event that would come later is not made.
         lumens: The highest number that a lumen has had.
@@ -81,7 +81,7 @@ class Surgeon:
         self._surgery, self._fillings = CurveSurgery(), list[_Filling]()
 
     def operate(self, closing: Collection[int], pinching: Collection[int]) -> Surgery | None:
-        """The result, if any of the curves at these indices has an event."""
+        """Fill the `closing` curves and cut the `pinching` ones, both given by index. None if no event is due yet."""
         outline = self._outline
         for index, boundary in enumerate(outline.boundaries if len(closing) or len(pinching) else ()):
             time = outline.closing_time([index]) if index in closing else np.inf
@@ -101,7 +101,7 @@ class Surgeon:
         self._fillings.append(_Filling(place, boundary.curve.area))
 
     def _pinching_time(self, neck: Neck, limit: float) -> float:
-        """When a neck will close; infinite if it is too soon to cut it. A slow one is followed further."""
+        """When a neck will close, or infinity if it is too soon to cut it. A slow neck is cut at a smaller width."""
         if neck.width >= min(limit, _OF_THE_BULB * neck.bulb) or (speed := self._outline.narrowing(neck)) <= 0:
             return np.inf
         now, left = self._outline.time, neck.width / speed
@@ -134,7 +134,7 @@ def urgency(outline: CurveOutline, splits: bool) -> float:
         if not role.outer
     ]
     for neck in filter(None, outline.necks if splits else ()):
-        # It fades in, so that the result does not jump when a place first counts as a neck.
+        # The weight fades in, so that the result does not jump when a place first counts as a neck.
         if (weight := 1 - 2 * neck.width / neck.bulb) > 0:
             rates.append(weight * outline.narrowing(neck) / neck.width)
     return float(max([0.0, *rates]))
@@ -147,7 +147,7 @@ def _empty_area(boundaries: Collection[Boundary]) -> float:
 def _widened(boundaries: list[Boundary], fillings: list[_Filling]) -> list[Boundary]:
     """The boundaries, drawn back so as to free the area that was filled.
 
-    Each filling's share falls as the inverse square of the distance, much as the flow into a sink does.
+    The retreat for each filling falls as the inverse square of the distance from it, much as the flow into a sink does.
     """
     if not boundaries:
         return []

@@ -1,4 +1,4 @@
-"""When curves split and close."""
+"""Deciding when closed curves split and close."""
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class CurveTopology(Topology[CurveOutline]):
         allowed = np.array([among is None or role.number in among for role in outline.roles])
         is_lumen = np.array([not role.outer for role in outline.roles])
         closing = is_lumen & (gaps.width < limits.width)
-        if len(outline.roles) == 1:  # the last one needs no more mesh, and its time is exact sooner
+        if len(outline.roles) == 1:  # the last lumen needs no new mesh, and its closing time is accurate sooner
             closing = is_lumen & (gaps.radius < contact.radius) | closing & self.splits
         pinching = self.splits & (gaps.neck < limits.neck)
         surgeon = Surgeon(outline, limits, slack * self._foresight, self._problem.end_time, self.lumens)

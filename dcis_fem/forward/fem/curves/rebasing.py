@@ -1,4 +1,4 @@
-"""Stating given curves as a displacement of a mesh's free boundaries."""
+"""Expressing given curves as a displacement ρ of a mesh's free boundaries."""
 
 from collections.abc import Sequence
 
@@ -12,12 +12,14 @@ from dcis_fem.geometry.roles import Role
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.triangles.chains import Chains
 
-_CANDIDATES = 4  # of the nearest nodes, from which to start
+_CANDIDATES = 4  # the number of nearest nodes among which Newton's starting point is chosen
 _NEWTON_STEPS = 30
-_FOUND = 1e-6  # of an edge: a Newton step this short leaves about its square
-_LONGEST = 0.5  # of an edge, for a step
-_BEYOND_AN_END = 0.5  # of an edge: how far an open chain's polynomial may be followed past its end
-_OVERLAP = 0.01  # of an edge: so far beyond its ends it still serves, or a step could hop to and fro across a vertex
+_FOUND = 1e-6  # in edge lengths: a Newton step this short leaves an error of about its square
+_LONGEST = 0.5  # the longest Newton step, in edge lengths
+_BEYOND_AN_END = 0.5  # in edge lengths: how far an open chain's polynomial may be followed past its end
+# In edge lengths: how far an edge is still used beyond its ends, so that Newton's method does not hop to and fro across
+# a vertex.
+_OVERLAP = 0.01
 
 
 def distances_to(chains: Chains, nodes: Array, roles: Sequence[Role], mesh: CurvedMesh) -> Array | None:
@@ -35,7 +37,7 @@ def distances_to(chains: Chains, nodes: Array, roles: Sequence[Role], mesh: Curv
         offset, tangent = np.zeros((2, len(base)), dtype=complex)
         for coefficient in polynomials.take(edge, axis=1):
             offset, tangent = offset * along + coefficient, tangent * along + offset
-        # In these terms d is the real axis.
+        # Dividing by the direction makes d the real axis.
         offset, turned = (offset - base) / direction, tangent / direction
         with np.errstate(all="ignore"):
             step = np.clip(np.nan_to_num(offset.imag / turned.imag, nan=_LONGEST), -_LONGEST, _LONGEST)
@@ -43,7 +45,7 @@ def distances_to(chains: Chains, nodes: Array, roles: Sequence[Role], mesh: Curv
         if np.abs(step).max() < _FOUND and not (paths_bend and (np.abs(rho - before) > _FOUND * np.abs(tangent)).any()):
             is_facing = (direction * signs / tangent).imag >= LEAST_COSINE / np.abs(tangent)
             return rho if is_facing.all() and np.abs(along - 0.5).max() < 0.5 + _BEYOND_AN_END else None
-        if paths_bend:  # each is then taken along its tangent at the latest ρ
+        if paths_bend:  # linearise each node's path at the latest ρ
             direction = _as_complex(mesh.directions_at(rho))
             base = _as_complex(mesh.interface(rho)) - rho * direction
         along = along - step
@@ -59,7 +61,7 @@ def _as_complex(vectors: Array) -> NDArray[np.complex128]:
 
 
 def _starts(chains: Chains, nodes: Array, mesh: CurvedMesh, inward: NDArray[np.complex128]) -> tuple[Indices, Array]:
-    """For each of the mesh's free nodes, an edge of its own chain that is near, and a share of the way along that."""
+    """Newton's starting point for each free node of the mesh: a nearby edge of its chain, and the share along it."""
     apart = 4 * np.ptp(nodes)  # a third coordinate keeps the chains this far from each other
     tree = KDTree(np.column_stack([nodes, apart * chains.of_node]), balanced_tree=False, compact_nodes=False)
     near = tree.query(np.column_stack([mesh.at_rest, apart * mesh.front.of_node]), k=_CANDIDATES)[1]

@@ -1,1 +1,4 @@
-"""What a run does with its free boundaries in any dimension. `curves` and `surfaces` fill in the geometry."""
+"""Base classes for the free boundaries in any dimension: their outline, gaps and events, and the mesh's distortion.
+
+`curves/`, `surfaces/` and `contact/` implement them.
+"""

@@ -12,20 +12,21 @@ from dcis_fem.forward.stops import Stop
 from dcis_fem.model.problem import Problem
 
 ON_THE_SURFACE = 1e-4
-"""Of the radius: a probe this far outside a solid tumour is still in it."""
+"""A probe that is outside a solid tumour by less than this share of the radius counts as inside."""
 ALL_ROUND = 2.0
-"""Times the gap of a contact: a rim that is nowhere thicker than this has no one place of contact."""
+"""If a rim is nowhere thicker than this many contact distances, no single place of contact is reported."""
 STALE = 1 / 8
-"""Of its least gap: a boundary that has moved so far is measured again."""
-_FIRST_SHARE = 1 / 4  # boundaries that start within the usual distance of contact may close all but this of their gap
+"""The gaps are measured again once a boundary has moved by this share of its least gap."""
+_FIRST_SHARE = 1 / 4  # a gap that starts small counts as a contact only at this share of its first width
 
 
 class Gaps(NamedTuple):
     """Lengths that must not reach zero, with an entry for each free boundary.
 
     Attributes:
-        radius: The one that it would have if it were round.
-        width: Twice what it encloses over its extent: a circle's or a tube's radius, and about a slit's width.
+        radius: The radius that the boundary would have if it were round.
+        width: Twice its enclosed area over its length, or volume over area. That is a circle's or a tube's radius, and
+            about a slit's width.
         neck: Its least distance from itself, across empty space.
         stalk: The same across the tumour.
         rim: Its least distance from any other boundary.
@@ -39,11 +40,11 @@ class Gaps(NamedTuple):
 
 
 class GapWatch[Shape: Outline](Protocol):
-    """Measures the gaps, but only after a boundary has moved by a fair part of its least one.
+    """Tracks the free boundaries' gaps. It measures again only once one has moved by a fair part of its least gap.
 
     Attributes:
         least_gaps: The least of each boundary's gaps.
-        size: The root of the sum of the squares of their radii.
+        size: The root of the sum of the squares of the boundaries' radii.
     """
 
     least_gaps: Array
@@ -51,7 +52,7 @@ class GapWatch[Shape: Outline](Protocol):
 
     @property
     def warning(self) -> str | None:
-        """What a user should know of the run so far."""
+        """Any warning for the user about the run so far."""
 
     def forget(self) -> None:
         """Measure afresh at the next update."""
@@ -60,10 +61,10 @@ class GapWatch[Shape: Outline](Protocol):
         """Measure the gaps if that is due, and say whether it was."""
 
     def inherit(self, outline: Shape, parents: list[int]) -> None:
-        """Go on after an event, in which each boundary came from the one at an index."""
+        """Go on after an event. `parents` gives the index of the earlier boundary that each one came from."""
 
     def contact(self, outline: Shape, lumens: int) -> Stop | None:
-        """A stop if boundaries were touching at the last update. The run has had so many `lumens`."""
+        """A stop if boundaries were touching at the last update. `lumens` is how many the run has had in all."""
 
     def lost_probe(self, outline: Shape) -> Stop | None:
         """A stop if a probe was no longer in the tumour at the last update."""
@@ -77,8 +78,8 @@ class Clearance[Shape: Outline](ABC):
     """The `GapWatch` on closed boundaries, which must not touch.
 
     Args:
-        problem: It gives the first boundaries, any wall, and the probes.
-        splits: Whether a neck that closes is cut, and so ends no run.
+        problem: Gives the initial boundaries, any wall, and the probes.
+        splits: Whether a neck that closes is cut, instead of ending the run.
 
     Attributes:
         touching: The share of the outer radius at which boundaries count as touching.
@@ -99,14 +100,14 @@ class Clearance[Shape: Outline](ABC):
 
     @abstractmethod
     def _first_gaps(self) -> Gaps:
-        """Those of the problem's own boundaries."""
+        """The gaps of the problem's initial boundaries."""
 
     @abstractmethod
     def _measured(self, outline: Shape) -> Gaps: ...
 
     @abstractmethod
     def _distances_to_probes(self, outline: Shape) -> Array:
-        """From each free boundary to each probe that is not on a wall; 0 if it has passed that."""
+        """The distance from each free boundary to each probe that is not on a wall; 0 if it has passed the probe."""
 
     @abstractmethod
     def contact(self, outline: Shape, lumens: int) -> Stop | None: ...
@@ -115,7 +116,7 @@ class Clearance[Shape: Outline](ABC):
         self._measured_at = None
 
     def inherit(self, outline: Shape, parents: list[int]) -> None:
-        """Each boundary has its parent's limits, but a split's two parts start close together."""
+        """Give each boundary its parent's limits. A split's two parts start close together, so lower their rims'."""
         self._first_limits = self._first_limits[:, parents]
         self.forget()
         self.update(outline)

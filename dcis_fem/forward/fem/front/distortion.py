@@ -10,9 +10,9 @@ class Distortion(Protocol):
     """How far one mesh has been distorted since it was made."""
 
     def __call__(self, level: TimeLevel) -> float:
-        """1 when it is due for renewal."""
+        """The distortion at this level, scaled so that the mesh is due for renewal at 1."""
         ...
 
     def cusp(self, level: TimeLevel, finest: float) -> Array | None:
-        """Where the interface is forming one, if anywhere. `finest` is the outer radius over the mesh's refinement."""
+        """Where the interface is forming a cusp, or None. `finest` is the outer radius over the mesh's refinement."""
         ...

@@ -15,11 +15,11 @@ from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.model.measures import SIZE_NAMES
 
 LEAST_COSINE = 0.2
-"""Of the angle between a boundary's normal and d, if a mesh is to serve for that boundary."""
+"""The least cosine of the angle between a boundary's normal and a mesh's d, if that mesh is to represent it."""
 
 
 class Outline(ABC):
-    """A level's interface. Each array has an entry for each free boundary, in the order of `roles`."""
+    """The geometry of a level's free boundaries. Sizes have an entry for each boundary, in the order of `roles`."""
 
     def __init__(self, mesh: CurvedMesh, level: TimeLevel) -> None:
         self.roles, self.front, self.time, self.rho = mesh.free_roles, mesh.front, level.time, level.rho
@@ -35,7 +35,7 @@ class Outline(ABC):
 
     @cached_property
     def enclosed(self) -> Array:
-        """The area or volume within each."""
+        """The area or volume that each boundary encloses."""
         return self.front.enclosed(self.nodes)
 
     @cached_property
@@ -44,30 +44,30 @@ class Outline(ABC):
 
     @cached_property
     def extents(self) -> Array:
-        """The length or area of each."""
+        """The length or area of each boundary."""
         return self.front.extents(self.nodes)
 
     @property
     @abstractmethod
     def radii(self) -> Array:
-        """The radius that each would have if it were round."""
+        """The radius that each boundary would have if it were round."""
 
     @property
     @abstractmethod
     def boundaries(self) -> Sequence[Any]:
-        """A smooth curve or surface through each, with its role."""
+        """A smooth curve or surface through each boundary's nodes, with its role."""
 
     @abstractmethod
     def drawn(self) -> list[Array]:
-        """The points of each that a frame keeps."""
+        """The points of each boundary that a frame keeps."""
 
     @abstractmethod
     def free_boundary(self) -> FreeBoundary:
-        """All of them, for distances."""
+        """All the boundaries as one object, from which distances can be measured."""
 
     @abstractmethod
     def centre_of(self, index: int) -> Array:
-        """The middle of one."""
+        """The centre of the boundary with this index."""
 
     @abstractmethod
     def reached_from(self, mesh: CurvedMesh) -> Array | None:
@@ -81,12 +81,15 @@ class Outline(ABC):
         return float(self.radii[0]) if domain.solid else domain.radius
 
     def closing_time(self, indices: list[int]) -> float:
-        """When some lumens will have no size left. It falls at a finite rate to the end, so it extrapolates well."""
+        """The time at which these lumens will have closed, or infinity if they are not shrinking.
+
+        Their size falls at a finite rate right to the end, so linear extrapolation is accurate.
+        """
         loss = -self.enclosed_rates[indices].sum()
         return float(self.time + self.enclosed[indices].sum() / loss) if loss > 0 else np.inf
 
     def measures(self, domain: Domain, size: float) -> dict[str, float]:
-        """Those that need no field, for a tumour of this area or volume."""
+        """The measures that depend only on the shape, for a tumour whose area or volume is `size`."""
         lumens, called = self.enclosed[int(domain.solid) :], SIZE_NAMES[domain.dimension]
         found = {f"lumen_{called}": lumens.sum(), "perimeter": self.extents.sum(), "lumens": float(len(lumens))}
         if domain.solid:
@@ -95,7 +98,7 @@ class Outline(ABC):
 
 
 def enclosing(sizes: Array, mesh: CurvedMesh, rho: Array) -> Array:
-    """ρ, changed evenly on each free boundary so that it encloses just this area or volume."""
+    """ρ, shifted by a constant on each free boundary so that it encloses its area or volume in `sizes`."""
     front = mesh.front
     nodes = mesh.interface(rho)
     return rho + ((sizes - front.enclosed(nodes)) / front.outflows(nodes, mesh.directions_at(rho)))[front.of_node]

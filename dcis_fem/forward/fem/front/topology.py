@@ -1,4 +1,4 @@
-"""Which lumens a run has, and when that changes."""
+"""The events that change a run's lumens, and the free boundaries that they leave."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -16,20 +16,21 @@ from dcis_fem.model.settings import Numerics
 from dcis_fem.results.events import Event, EventKind
 
 OF_CONTACT = 0.5
-"""An event is made at this share of the distance of contact, over the mesh's refinement."""
+"""An event is made when a gap falls to this share of the contact distance, divided by any refinement above 1."""
 FORESIGHT = 0.01
-"""A gap is closed at most this share of the time early, over the same."""
+"""A gap is closed early by at most this share of the time so far, divided by any refinement above 1."""
 
 
 @dataclass
 class Surgery:
     """The free boundaries after some events, each with the index of its parent among those before.
 
-    `enclosed` and `reached_from` are as for an `Outline`. They are given here for a surgery that has left none.
+    `enclosed` and `reached_from` are as for an `Outline`. This base class defines them for a surgery that leaves no
+    boundary.
 
     Attributes:
         places: Where the boundaries were changed, in the mesh's coordinates.
-        curves: The number of the curve that was changed at each.
+        curves: The number of the curve that was changed at each place.
         ending: Why the run ends here, if that is not simply because no boundary is left.
     """
 
@@ -49,12 +50,12 @@ class Surgery:
 
 
 class Topology[Shape: Outline]:
-    """The events of one run. This class has just one: the closure of a duct's only lumen, which ends the run.
+    """Finds and records a run's events. This base class knows only the closure of a duct's sole lumen, which ends it.
 
     Attributes:
         splits: Whether a neck that closes is cut.
         may_change: Whether the run can go on through an event.
-        events: Those so far.
+        events: The events so far.
     """
 
     def __init__(self, problem: Problem, numerics: Numerics) -> None:
@@ -64,7 +65,7 @@ class Topology[Shape: Outline]:
 
     @property
     def lumens(self) -> int:
-        """How many there have been."""
+        """The number of lumens that the run has had, including those that have closed."""
         return self._first_lumens + sum(event.kind == EventKind.SPLIT for event in self.events)
 
     def urgency(self, outline: Shape) -> float:
@@ -74,13 +75,13 @@ class Topology[Shape: Outline]:
     def due(
         self, outline: Shape, clearance: GapWatch[Shape], slack: float = 1.0, among: list[int] | None = None
     ) -> Surgery | None:
-        """The events that are due, just after the clearance was measured.
+        """The surgery for the events that are due, or None. Call it just after the gaps have been measured.
 
         Args:
             outline: The free boundaries.
             clearance: Their gaps.
             slack: A factor on the gaps at which events are made.
-            among: The numbers of the only curves that may have one.
+            among: If given, only the curves with these numbers may have an event.
         """
         assert isinstance(clearance, Clearance)
         role, *others = outline.roles
@@ -90,7 +91,7 @@ class Topology[Shape: Outline]:
         return Surgery(events=[closure]) if closure.time <= self._problem.end_time else None
 
     def finish(self, outline: Shape, surgery: Surgery) -> Stop:
-        """End the run with the events that have left no free boundary. Lumens that close together share the growth."""
+        """End the run after events that left no free boundary. Lumens that close together are extrapolated as one."""
         latest = max(surgery.events, key=lambda event: (event.time, event.kind == EventKind.CLOSURE))
         time = min(outline.closing_time(list(range(len(outline.roles)))), self._problem.end_time)
         others = [event for event in (*self.events, *surgery.events) if event is not latest]

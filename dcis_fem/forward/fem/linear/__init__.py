@@ -1,1 +1,1 @@
-"""Sparse systems, and the methods that solve them."""
+"""Linear systems stated as sums of cell matrices, and their solvers: our own static condensation, and PETSc's."""

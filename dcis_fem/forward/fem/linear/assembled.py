@@ -14,15 +14,15 @@ from dcis_fem.meshing.distributed import DistributedMesh
 
 
 class GlobalEquations:
-    """Some unknowns with numbers over all ranks, and the PETSc solver for them.
+    """Numbers a set of unknowns across all ranks, and passes their matrix and load to a PETSc solver.
 
     Args:
         name: For PETSc's options, and for messages.
         mesh: The unknowns' mesh.
-        unknowns: Those that take part.
+        unknowns: The unknowns that take part.
         blocks: For each stack of dense matrices, the flat index of the unknown of each row and of each column.
         method: How they are solved.
-        factors: As for a `SparseSolver`.
+        factors: Our own factorisation, to precondition with in place of PETSc's.
     """
 
     def __init__(
@@ -50,7 +50,7 @@ class GlobalEquations:
         for own_rows, own_columns in blocks:
             row, column = np.broadcast_arrays(equations.take(own_rows)[..., None], numbers.take(own_columns)[:, None])
             used = (row >= 0) & (column >= 0)
-            # PETSc skips the others by itself, which is quicker if they are few.
+            # PETSc skips entries with a negative index itself, which is quicker than masking them if they are few.
             self._used.append(used if 2 * used.sum() < used.size else None)
             rows.append(self._chosen(row, self._used[-1]))
             columns.append(self._chosen(column, self._used[-1]))
@@ -66,7 +66,7 @@ class GlobalEquations:
         return entries.ravel() if used is None else entries[used]
 
     def set_matrix(self, stacks: Sequence[Array], weights: Sequence[float]) -> None:
-        """From each stack of matrices, with a factor."""
+        """Set the matrix to the weighted sum of the stacks of dense matrices."""
         entries = np.empty(self._ends[-1] + self._given.sum())
         *parts, of_given = np.split(entries, self._ends)
         for part, stack, weight, used in zip(parts, stacks, weights, self._used, strict=True):
@@ -76,7 +76,7 @@ class GlobalEquations:
         self.solver.set_matrix(entries)
 
     def through(self, system: System, right_side: Array) -> Array:
-        """Solve by another system for the same unknowns. Both vectors hold just this rank's own."""
+        """Solve with another `System` of the same unknowns. The right side and the result hold only owned unknowns."""
         load = np.zeros(self._owned.shape)
         load[self._owned] = right_side
         return system.solve(load, load, 0.0)[self._owned]
@@ -90,7 +90,7 @@ class GlobalEquations:
 
 
 class AssembledSystem:
-    """A `System`. If it is given a `direct` one of the same terms, that one's factors are its preconditioner."""
+    """A `System` that PETSc solves. Given a `direct` system of the same terms, it preconditions with its factors."""
 
     def __init__(
         self,

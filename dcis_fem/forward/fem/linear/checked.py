@@ -1,4 +1,4 @@
-"""Factors without pivoting, held against the equations, with MUMPS's in reserve."""
+"""Checking the solutions of a factorisation without pivoting, and falling back on MUMPS if they are wrong."""
 
 from collections.abc import Callable, Sequence
 
@@ -9,19 +9,19 @@ from dcis_fem.forward.fem.linear.sparse import SolveError
 from dcis_fem.forward.fem.linear.systems import NodalUnknowns, System, Term
 from dcis_fem.meshing.distributed import DistributedMesh
 
-_BACKWARD_ERROR = 1e-9  # sound factors leave about 1e-15
-_FAILED, _UNTESTED, _PASSED = range(3)  # the least over the ranks counts
+_BACKWARD_ERROR = 1e-9  # the largest that passes; sound factors leave about 1e-15
+_FAILED, _UNTESTED, _PASSED = range(3)  # verdicts on a solution; the least over the ranks counts
 
 
 class CheckedSystem:
     """A `System` whose factors are made without pivoting, so that a small pivot can spoil them unseen.
 
-    The first solve with each matrix that is not zero is checked. If it fails, that matrix goes to the reserve.
+    The first non-zero solution with each matrix is checked. If it fails, the reserve system solves with that matrix.
 
     Args:
         direct: The system with those factors.
-        reserve: Makes one of the same terms that pivots.
-        mesh: Where it lives.
+        reserve: Makes a system of the same terms whose factorisation pivots.
+        mesh: The unknowns' mesh.
         terms: The cells' matrices.
         unknowns: Which nodes have each field, and which of those are given.
     """
@@ -38,7 +38,8 @@ class CheckedSystem:
         self._reserve: System | None = None
         self._in_use, self._checked = direct, False
         self._weights: Sequence[float] = ()
-        # A rank holds only its share of a shared node's equation. A fault in those shows in their neighbours' too.
+        # Shared nodes are not checked, as a rank holds only part of their equations. A fault there also shows at their
+        # neighbours.
         self._equations = (unknowns.present & ~unknowns.fixed & ~mesh.shared).astype(float)
         self._present, self._fixed = unknowns.present, np.flatnonzero(unknowns.present & unknowns.fixed)
         self._rows = np.concatenate([(term.row_field * mesh.size + term.assembler.nodes).ravel() for term in terms])
@@ -78,7 +79,7 @@ class CheckedSystem:
         self._reserve.update(self._weights)
 
     def _verdict(self, solution: Array, load: Array, start: Array) -> int:
-        """A solution of zeros may be right, but shows nothing of the factors."""
+        """Check a solution on this rank. One that is all zeros may be right, but leaves the factors untested."""
         solution = solution * self._present if len(solution) > 1 else solution
         if not (squares := np.vdot(solution, solution)):
             return _FAILED if (load * self._equations).any() or start.take(self._fixed).any() else _UNTESTED
@@ -86,13 +87,13 @@ class CheckedSystem:
         return _PASSED if drift @ drift <= _BACKWARD_ERROR**2 * squares and self._satisfies(solution, load) else _FAILED
 
     def _satisfies(self, solution: Array, load: Array) -> bool:
-        """Whether the residual is negligible beside the load; or else beside the terms that cancel in it."""
+        """Whether the residual is negligible beside the load, or beside the magnitudes of the terms that cancel."""
         residual = (self._product(solution, np.asarray) - load) * self._equations
         squares = np.vdot(residual, residual) / _BACKWARD_ERROR**2
         return bool(squares <= np.vdot(load, load) or squares <= np.sum(self._product(solution, np.abs) ** 2))
 
     def _product(self, solution: Array, taken: Callable[[Array], Array]) -> Array:
-        """The matrix times the solution, with both `taken` as they are or by their magnitudes."""
+        """The matrix times the solution, after applying `taken` to both: the identity, or the absolute value."""
         for (term, columns, by_cell), weight in zip(self._terms, self._weights, strict=True):
             values = solution if weight == 1 else weight * solution
             np.matmul(taken(term.matrices), taken(values).take(columns), out=by_cell)
@@ -102,7 +103,7 @@ class CheckedSystem:
         return None
 
     def forget_factors(self) -> None:
-        """Each matrix has its own."""
+        """Do nothing: every matrix is factorised afresh."""
 
     def close(self) -> None:
         self.direct.close()

@@ -15,18 +15,18 @@ from dcis_fem.meshing.distributed import DistributedMesh
 def system_for(
     name: str, mesh: DistributedMesh, terms: Sequence[Term], unknowns: NodalUnknowns, varies: bool, by_us: bool
 ) -> System:
-    """By the mesh's dimension and size.
+    """Build a system, with the solver that suits the mesh's dimension and size.
 
-    A system for which the user has chosen PETSc options is left whole to PETSc. So is one with a matrix of the user's,
-    which may need pivoting. The factors of a matrix that never `varies` do not grow old.
+    A system for which the user has set PETSc options is left wholly to PETSc. So is one with a matrix from a user's
+    term, which may need pivoting. A matrix that never `varies` needs no iteration with our factors, as they stay exact.
 
     Args:
         name: The prefix of its PETSc options.
-        mesh: Where it lives.
+        mesh: The unknowns' mesh.
         terms: The cells' matrices, whose weighted sum it is.
         unknowns: Which nodes have each field, and which of those are given.
         varies: Whether the matrix changes from step to step.
-        by_us: Whether our own factors may serve.
+        by_us: Whether our own factorisation may be used.
     """
     by_petsc = partial(AssembledSystem, name, mesh, terms, unknowns, direct=None)
     checked = partial(

@@ -1,4 +1,4 @@
-"""A system that each rank condenses to the unknowns which it shares. PETSc solves for those, if there are any."""
+"""A direct solver in which each rank eliminates its own unknowns, and PETSc solves for any that ranks share."""
 
 import math
 from collections.abc import Sequence
@@ -65,7 +65,7 @@ class CondensedSystem:
         return None
 
     def forget_factors(self) -> None:
-        """Each matrix has its own."""
+        """Do nothing: every matrix is factorised afresh."""
 
     def close(self) -> None:
         ffi.release(self._tree)
@@ -74,7 +74,7 @@ class CondensedSystem:
 
 
 def _described(mesh: DistributedMesh) -> tuple[Any, ...]:
-    """The arguments by which the C functions know a mesh."""
+    """The arguments that describe a mesh to the C functions."""
     return *mesh.cells.shape, pointer(np.ascontiguousarray(mesh.cells, dtype=np.int32)), mesh.size, pointer(mesh.shared)
 
 

@@ -1,4 +1,4 @@
-"""How a system is solved. The mesh's dimension and size decide."""
+"""The methods of solving a linear system, and their set-up in PETSc. The mesh's dimension and size choose one."""
 
 from collections.abc import Sequence
 from enum import StrEnum
@@ -13,17 +13,20 @@ from dcis_fem.arrays import Indices
 from dcis_fem.meshing.distributed import DistributedMesh
 
 MOST_FACTORED = 20_000
-"""Unknowns in 3D up to which factors pay: beyond, multigrid is faster."""
+"""The most unknowns in 3D for which a factorisation is used: beyond that, multigrid is faster."""
 MOST_PLAINLY_FACTORED = 20_000
-"""Unknowns in the plane up to which PETSc's own factors are tried: their ordering gets slow beyond."""
+"""The most unknowns in the plane for which PETSc's own LU is tried: beyond that, its ordering gets slow."""
 MOST_COARSE_FACTORED = 10_000
-"""Linear fields up to which factors pay on multigrid's coarse level: beyond, GAMG is faster."""
+"""The most unknowns for which multigrid's coarse level is factorised: beyond that, GAMG is faster."""
 
 
 class LinearMethod(StrEnum):
-    """FACTORS are made for every solve. OLD_FACTORS precondition GMRES until new ones pay, and so does MULTIGRID.
+    """How a linear system is solved.
 
-    PLAIN_FACTORS are PETSc's own. They take one rank and do not pivot, but are quicker than MUMPS's on a small mesh.
+    FACTORS factorises every matrix. OLD_FACTORS preconditions GMRES with an earlier matrix's factors, until new ones
+    are worth their cost. MULTIGRID preconditions GMRES with a multigrid cycle.
+
+    PLAIN_FACTORS is PETSc's own LU. It runs on one rank and does not pivot, but is quicker than MUMPS on a small mesh.
     """
 
     FACTORS = "factors"
@@ -41,12 +44,12 @@ class LinearMethod(StrEnum):
 
 
 class Coarsening(NamedTuple):
-    """The linear fields among those of a system.
+    """Multigrid's coarse level: the piecewise linear subspace of a system's fields.
 
     Attributes:
         prolongation: From all ranks' coarse unknowns to this rank's fine ones; None if the fields are linear already.
         coupled: Which of this rank's fine unknowns are tied to the interface's velocity; None in a system without it.
-        coarse_coupled: The same for its coarse ones, which it counts in any case.
+        coarse_coupled: The same for this rank's coarse unknowns. It is never None, as its length gives their number.
     """
 
     prolongation: csr_array | None
@@ -57,11 +60,11 @@ class Coarsening(NamedTuple):
     def of(
         cls, mesh: DistributedMesh, fields: Sequence[Indices], fixed: Indices, coupled: Indices | None = None
     ) -> "Coarsening":
-        """For a system whose unknowns are some fields, one after another on each rank.
+        """The coarse level of a system whose unknowns are ordered field by field on each rank.
 
         Args:
             mesh: The fields' mesh.
-            fields: The owned rows at which each has an unknown, ascending.
+            fields: For each field, the owned rows at which it has an unknown, in ascending order.
             fixed: Local rows whose values are given. No correction moves them.
             coupled: The local rows on the interface, if one of the fields is its velocity.
         """
@@ -99,7 +102,7 @@ def use_plain_factors(solver: PETSc.KSP) -> None:
 def use_multigrid(solver: PETSc.KSP, matrix: PETSc.Mat, coarsening: Coarsening) -> None:
     """Precondition by one cycle: smooth, correct among the linear fields, and smooth again.
 
-    The correction is by factors, or by GAMG where those are too large.
+    The coarse correction is by LU factors, or by GAMG if the coarse level is too large for them.
     """
     weights, first = coarsening.prolongation, matrix.getOwnershipRange()[0]
     if weights is None:
@@ -126,9 +129,10 @@ def use_multigrid(solver: PETSc.KSP, matrix: PETSc.Mat, coarsening: Coarsening) 
 
 
 def _split_at_interface(solver: PETSc.KSP, kind: str, coupled: NDArray[np.bool_] | None, first: int) -> None:
-    """Precondition by a method of this kind, which is kept away from the unknowns on the interface.
+    """Precondition the bulk by the PETSc method `kind`, and any unknowns on the interface by LU factors.
 
-    Those form a saddle point that no smoother suits. But they lie on a surface, so their factors are cheap.
+    The interface's unknowns form a saddle point that no smoother suits. But they lie on a surface, so their factors are
+    cheap.
     """
     preconditioner, comm = solver.getPC(), solver.getComm()
     if coupled is None:

@@ -21,7 +21,7 @@ def _as_typed(options: dict[str, str]) -> str:
 
 
 def choices(system: str = "") -> dict[str, str]:
-    """The options for one system, or for all, but for those that only ask for a view or a log."""
+    """The user's options for one system, or for all, leaving out those that only ask for a view or a log."""
     return {name: value for name, value in _given(system and f"{system}_").items() if not _REPORT.search(name)}
 
 
@@ -35,7 +35,7 @@ def options_to_suspect() -> str:
 
 
 def unseen_reports() -> tuple[str, ...]:
-    """A note if a view or a log is asked of a system that PETSc may never get."""
+    """A warning if the user asks PETSc to view or log a system that our own factors may solve instead."""
     reports = {name: value for prefix in _SYSTEMS if not choices(prefix[:-1]) for name, value in _given(prefix).items()}
     fix = 'To have PETSc solve every system, set numerics.backend = "dolfinx".'
     return (f"{_as_typed(reports)} shows nothing of what our own factors solve. {fix}",) if reports else ()

@@ -21,10 +21,10 @@ _MOST_EXTRA_WORKSPACE = 10_000
 _PETSC_OUT_OF_MEMORY = 55
 _PETSC_OPTION_ERRORS = (56, 86, 92)  # an unsupported operation, an unknown type, a missing factorisation
 _ITERATIVE_TOLERANCE = 1e-11  # if the user chooses a Krylov method: PETSc's own 1e-5 would upset the error control
-_UNSOLVED = 1e-3  # of the load: a method of the user's that leaves such a residual has not solved its system
+_UNSOLVED = 1e-3  # a relative residual above which a method that the user chose has not solved its system
 _RESTART = 40  # of GMRES
 _MOST_ITERATIONS = 400
-_ITERATIONS_FOR_FACTORS = 0.12  # times the root of the size: making factors takes as long as using them so often
+_ITERATIONS_FOR_FACTORS = 0.12  # a factorisation costs as much as this many iterations, times the root of the size
 
 
 class SolveError(RunError):
@@ -32,14 +32,14 @@ class SolveError(RunError):
 
 
 class Factors(NamedTuple):
-    """How to factorise the present matrix, and how to solve with the latest factors for this rank's unknowns."""
+    """Callbacks that factorise the present matrix, and solve for this rank's unknowns with the latest factors."""
 
     renew: Callable[[], None]
     solve: Callable[[Array], Array]
 
 
 class _AsPreconditioner:
-    """What PETSc asks of one that is written in Python."""
+    """`Factors` as a PETSc preconditioner of type "python"."""
 
     def __init__(self, factors: Factors) -> None:
         self._factors = factors
@@ -52,7 +52,7 @@ class _AsPreconditioner:
 
 
 class SparseSolver:
-    """A matrix and a right-hand side, each filled from a flat array whose entries have fixed global places.
+    """Solves a PETSc system whose matrix and load are filled from flat arrays, with a fixed global place per entry.
 
     Entries with the same place are summed, across ranks too; those with a negative index are dropped. The ordering
     and the symbolic factorisation are made once. The solver reads the PETSc options that start with -`name`_.
@@ -63,12 +63,12 @@ class SparseSolver:
         owned: The number of this rank's unknowns.
         places: The row and column of each entry of the matrix, and the row of each entry of the load.
         method: How it is solved.
-        coarsening: Called if that is by multigrid.
-        factors: Old factors of our own, in place of PETSc's.
+        coarsening: Gives the coarse level. It is called only for multigrid.
+        factors: Our own factorisation, to precondition with in place of PETSc's.
 
     Attributes:
-        solves: How many there have been.
-        iterations: Those of GMRES in all of them.
+        solves: The number of solves so far.
+        iterations: The total number of GMRES iterations in them.
     """
 
     def __init__(
@@ -130,11 +130,11 @@ class SparseSolver:
         self._matrix.setValuesCOO(entries)
 
     def forget_factors(self) -> None:
-        """Have the next solve make new ones, so that it does not depend on those before."""
+        """Make the next solve factorise afresh, so that it does not depend on earlier solves."""
         self._uses = []
 
     def solve(self, load: Array, guess: Array | None = None, error: float = 0.0) -> Array:
-        """This rank's part of the solution. An iteration starts from the guess, and may leave this mean error."""
+        """This rank's part of the solution. An iteration starts from `guess`, and may leave an RMS error of `error`."""
         self._load.zeroEntries()
         self._load.setValues(self._load_rows, load, addv=True)
         self._load.assemble()
@@ -149,7 +149,7 @@ class SparseSolver:
         return self._solution.array_r.copy()
 
     def _check_residual(self, error: float) -> None:
-        """PETSc reports success for whatever it was told to do, such as one sweep of Jacobi's method."""
+        """Raise if the residual is large. PETSc reports success for any method it is given, even one Jacobi sweep."""
         residual = self._load.duplicate()
         self._matrix.mult(self._solution, residual)
         residual.axpy(-1, self._load)
@@ -170,7 +170,7 @@ class SparseSolver:
         return self._solved()
 
     def _count(self, iterations: int) -> None:
-        """Factors are kept until a solve costs more than the mean of those so far, with the factors' own cost."""
+        """Count a solve. Drop old factors once a solve costs more than the mean so far, factorisation included."""
         self.solves, self.iterations = self.solves + 1, self.iterations + iterations
         if self.method is LinearMethod.OLD_FACTORS:
             self._uses.append(iterations)
@@ -190,7 +190,7 @@ class SparseSolver:
         return bool(self._solver.getConvergedReason() > 0 and np.isfinite(self._solution.norm()))
 
     def _prepare_retry(self) -> None:
-        """Give MUMPS more workspace if it ran out of that, and otherwise raise the failure's cause."""
+        """After a failed solve, give MUMPS more workspace if it ran out; otherwise raise the failure's cause."""
         factors = self._solver.getPC()
         by_mumps = factors.getType() in ("lu", "cholesky") and factors.getFactorSolverType() == "mumps"
         code = min(factors.getFactorMatrix().getMumpsInfog(1), 0) if by_mumps else 0

@@ -1,4 +1,4 @@
-"""How a linear system is stated: as a sum of the cells' matrices."""
+"""The interface of a linear system, which is stated as a weighted sum of the cells' matrices."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
@@ -21,10 +21,10 @@ class Term(NamedTuple):
 
 
 class NodalUnknowns(NamedTuple):
-    """Both arrays have a row for each field, and a column for each local node.
+    """Where a system's unknowns are. Both arrays have a row for each field, and a column for each local node.
 
     Attributes:
-        present: Where the field has an unknown. The first has one everywhere.
+        present: Where the field has an unknown. The first field has one at every node.
         fixed: Where the equation is replaced by unknown = given.
     """
 
@@ -39,10 +39,10 @@ class NodalUnknowns(NamedTuple):
 
 
 class System(Protocol):
-    """The sum of some terms, with its solver. Every rank must make the same calls."""
+    """A linear system that is a weighted sum of `Term`s, with its solver. Every rank must make the same calls."""
 
     def update(self, weights: Sequence[float]) -> None:
-        """Take the terms as their assemblers now hold them, each with a factor."""
+        """Set the matrix to the weighted sum of the terms, as their assemblers now hold them."""
 
     def solve(self, load: Array, start: Array, error: float) -> Array:
         """The solution at all local nodes. The arrays are shaped as the `NodalUnknowns` are.

@@ -1,4 +1,4 @@
-"""The step of the states that the cells carry, on the moved mesh."""
+"""The time step of the states that the cells carry, on the moved mesh."""
 
 from collections.abc import Callable
 
@@ -22,9 +22,9 @@ class StatesStep:
 
         ∫ (c − c_past − τ·rate(c) + β·∇c) ṽ = 0,
 
-    with the upwind test functions ṽ of `forms.carrying`. The rate is taken at the nodes, and along its tangent at the
-    predicted c. What the flow has brought to each node is then known, so the full rates and the barriers follow
-    node by node. Whatever a barrier cuts off is given back at the same edge, so the state's amount is kept.
+    with the upwind test functions ṽ of `forms.carrying`. The rate is evaluated at the nodes, and linearised about the
+    predicted c. That linear solve gives what the flow has brought to each node, so the full rates and the barriers can
+    then be applied node by node. Whatever a barrier cuts off is put back at the state's edges, so its amount is kept.
 
     Args:
         mesh: The reference mesh.
@@ -42,14 +42,14 @@ class StatesStep:
     def solve(
         self, nodal: Nodal, tau: float, past: TimeLevel, latest: TimeLevel, integral: Callable[[Array], float]
     ) -> TimeLevel:
-        """The level with its states.
+        """The level at the end of the step, with its states solved for.
 
         Args:
             nodal: The end of the step, with the new species and the predicted states.
             tau: τ, the BDF formula's multiple of the step.
-            past: Its weighted sum of the earlier levels.
+            past: The BDF formula's weighted sum of the earlier levels.
             latest: The start of the step.
-            integral: Of a field, over the tumour at the end of the step.
+            integral: Integrates a field over the tumour at the end of the step.
 
         Raises:
             SolveError: If a rate is not finite.
@@ -80,7 +80,7 @@ class StatesStep:
     def _flowed(
         self, bounds: StateBounds, rate_at: RateAt, tau: float, past: Array, guess: Array
     ) -> tuple[Array, Array]:
-        """A state with its rate along the tangent at a guess; and c − τ·rate, which the past and the flow give."""
+        """Solve for a state with its rate linearised at `guess`. Return c, and c − τ·rate: what the flow brings."""
         cells, rate = self._cells, rate_at(guess)
         slope = bounds.slope(rate_at, guess, rate)
         if not self._mesh.is_finite(rate + slope):
@@ -95,7 +95,10 @@ class StatesStep:
 
 
 def with_more(values: Array, amount: float, within: tuple[float, float], integral: Callable[[Array], float]) -> Array:
-    """A state with an amount added where it is furthest from two barriers, which is at its edges. It passes neither."""
+    """Add an amount to a state, in proportion to each value's distance from the nearer barrier, so at its edges.
+
+    No value passes a barrier: if there is no room for the amount, the state is returned unchanged.
+    """
     rooms = [np.abs(values - barrier) for barrier in within if np.isfinite(barrier)]
     if not (amount and rooms):
         return values

@@ -10,15 +10,15 @@ from dcis_fem.meshing.quality import cell_shapes
 
 
 class CellShapes:
-    """This rank's cells, with the local nodes at some points. Each answer is worked out when it is first asked for."""
+    """The shapes and volumes of this rank's cells, with the nodes at `points`. Each is computed on first use."""
 
     def __init__(self, mesh: DistributedMesh, points: Array) -> None:
         self._mesh, self.points = mesh, points
-        self._cell_points = points.T.take(mesh.cells.T, axis=1).T  # in the order that `jacobian` reads quickest
+        self._cell_points = points.T.take(mesh.cells.T, axis=1).T  # the memory order that `jacobian` reads fastest
 
     @cached_property
     def shapes(self) -> Array:
-        """As `cell_shapes` gives them."""
+        """Each cell's shape quality, from `cell_shapes`."""
         return cell_shapes(self._mesh.whole.element, self._cell_points, self._mesh.orientation)
 
     @cached_property

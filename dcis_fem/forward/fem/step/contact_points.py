@@ -16,11 +16,11 @@ class ContactPoints:
         `tension` gains  −γ cos θ v,        and `bending`  −γ κ sin θ u v,
 
     where κ is the wall's curvature, by which the point's path turns away from the curve. In (r, z), both have the
-    factor 2πr. These are values at single nodes, for which UFL has no measure on a broken space.
+    factor 2πr. These are point values at single nodes, for which UFL has no measure on a discontinuous space.
 
     Args:
         mesh: The reference mesh.
-        facets: What assembles the interface.
+        facets: The assembler of the interface's forms.
     """
 
     def __init__(self, mesh: DistributedMesh, facets: Assembler) -> None:
@@ -36,7 +36,7 @@ class ContactPoints:
                 self._own += [(contact, cell, row)] * (contact.side.kind is SideKind.WALL)
 
     def add_to(self, parts: dict[str, Array], problem: Problem, rho: Array) -> None:
-        """Change the assembled parts of the interface, which is displaced by ρ."""
+        """Add the contact terms, in place, to the assembled parts of the interface, which is displaced by ρ."""
         beyond_a_right_angle = np.radians(problem.contact_angle - 90)
         for contact, cell, row in self._own:
             moved = rho[[contact.place]]

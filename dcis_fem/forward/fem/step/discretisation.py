@@ -41,7 +41,7 @@ class InvertedCell(RunError):
 
 
 def structure(problem: Problem) -> object:
-    """All that a discretisation needs to know of a problem, but for its terms."""
+    """What a discretisation depends on in a problem, apart from the user's terms. It is part of the cache's key."""
     imposed = [
         (name, [Imposed.of(one) for one in supply.conditions], list(supply.species.lumen_conditions))
         for name, supply in problem.supplies.items()
@@ -54,7 +54,7 @@ class Discretisation:
 
     Args:
         whole: The reference mesh.
-        problem: Any one of those problems.
+        problem: Any problem of that structure.
         comm: The ranks among which the cells are divided.
         backend: What assembles and solves.
         tolerance: The relative error that an iterative solve may leave.
@@ -87,7 +87,7 @@ class Discretisation:
         self._first_shapes = self._survey.shapes
 
     def start(self, problem: Problem, uptakes: Uptakes) -> TimeLevel:
-        """The first level."""
+        """The level at t = 0."""
         points, rest = self.mesh.reference, np.zeros(len(self.whole.free_nodes))
         fields = {
             name: first_field(one.species.initial, one.initial_features, self.whole)
@@ -107,9 +107,9 @@ class Discretisation:
         ranges: Mapping[str, tuple[float, float]],
         amounts: Mapping[str, float] | None = None,
     ) -> TimeLevel:
-        """A level that was interpolated, with each state back within the barriers round a range.
+        """Clip each state of an interpolated level to the barriers that enclose its range in `ranges`.
 
-        The states get the given amounts, or else keep their own.
+        Each state's integral is then restored to its entry in `amounts`, or by default to what it was before clipping.
         """
         integral, changed = partial(self.integral, level.points), {}
         for name, bounds in StateBounds.of(problem).items():
@@ -122,7 +122,7 @@ class Discretisation:
         return level.with_fields(changed)
 
     def after(self, instant: Instant, level: TimeLevel, problem: Problem, uptakes: Uptakes) -> TimeLevel:
-        """The level just after an instant."""
+        """The level just after an instant of the timeline, with any interventions applied."""
         for intervention in instant.interventions:
             nodal = Nodal(self.mesh, problem, uptakes, level)
             level = level.with_fields({name: nodal.of(rate) for name, rate in intervention.changes.items()})
@@ -153,7 +153,7 @@ class Discretisation:
         Args:
             history: The latest levels, oldest first. The polynomial through all of them predicts the new one.
             time: At which the step ends.
-            order: Of the formula, which takes the last so many levels.
+            order: The order of the BDF formula, which uses this many of the latest levels.
             problem: The coefficients and the boundary data.
             uptakes: Each species' consumption.
 
@@ -168,7 +168,8 @@ class Discretisation:
             before = self.mesh.range_of(history[-1].fields[name])
             predicted = predicted.with_fields({name: bounds.as_predicted(predicted.fields[name], *before)})
         if len(history) == 1 and order > 1:
-            # The first level's own rate would overshoot: it is mostly that of ripples which die within the step.
+            # Predict by an extra solve. The first level's own rate would overshoot, as it mostly comes from ripples
+            # that decay within the step.
             _, rate = self._interface.solve(problem, uptakes, tau, replace(predicted, rate=0 * past.rho))
             rho = past.rho + tau * rate
             predicted = replace(predicted, rho=rho, points=self.motion.points(rho))
@@ -194,7 +195,7 @@ class Discretisation:
         return self._states.solve(nodal, tau, past, history[-1], partial(self.integral, points))
 
     def as_its_own(self, history: list[TimeLevel], problem: Problem, uptakes: Uptakes) -> list[TimeLevel]:
-        """Levels that were carried over from another mesh, with each steady species shifted onto this one's solution.
+        """Shift each steady species, in levels transferred from another mesh, onto this mesh's own solution.
 
         The two meshes' solutions differ by their errors in space. The next steps would take that jump for an error of
         their own, and shrink tenfold.
@@ -243,7 +244,7 @@ class Discretisation:
         return all(changes[name] <= AGREED * size for name, size in sizes.items())
 
     def shape_kept(self, points: Array) -> float:
-        """The least ratio of a cell's shape to its shape on the reference mesh; not positive if a cell has folded."""
+        """The least ratio of a cell's shape quality to that on the reference mesh; not positive if a cell folded."""
         return self.mesh.least((self._surveyed_at(points).shapes / self._first_shapes).min(initial=1.0))
 
     def volumes(self, points: Array) -> Array:
@@ -251,17 +252,17 @@ class Discretisation:
         return self._surveyed_at(points).volumes
 
     def _surveyed_at(self, points: Array) -> CellShapes:
-        if points is not self._survey.points:  # a step, the watch on the distortion and the measures all ask
+        if points is not self._survey.points:  # the step, the distortion check and the measures share these
             self._survey = CellShapes(self.mesh, points)
         return self._survey
 
     def integral(self, points: Array, values: Array) -> float:
-        """Of a field on the local nodes, over the whole mesh moved to `points`."""
+        """The integral of a field, given at the local nodes, over the whole mesh moved to `points`."""
         on_this_rank = np.vdot(self.volumes(points), values.take(self.mesh.cells))
         return self.mesh.total(float(on_this_rank))
 
     def effort(self) -> RunDetails:
-        """If the systems are solved by iteration: the method, and each one's mean number of iterations on this mesh."""
+        """For systems solved by iteration: the preconditioner, and each system's mean iterations on this mesh."""
         efforts = {name: effort for name, system in self.systems.items() if (effort := system.effort())}
         if not efforts:
             return {}
@@ -269,13 +270,13 @@ class Discretisation:
         return {"preconditioner": next(iter(efforts.values()))[0], "iterations": means}
 
     def forget_factors(self) -> None:
-        """Make what follows independent of earlier solves. The motion's matrix never changes."""
+        """Make later solves independent of earlier ones. The motion keeps its factors, as its matrix never changes."""
         for system in self.systems.values():
             if system is not self.motion.system:
                 system.forget_factors()
 
     def close(self) -> None:
-        """Free the systems and the forms. The mesh and its integrals still serve."""
+        """Free the systems and the forms. The mesh and its integrals can still be used."""
         for system in self.systems.values():
             system.close()
         del self.motion, self._interface, self._species, self._states

@@ -1,4 +1,4 @@
-"""Growth that depends on the pressure, along its tangent."""
+"""The linearisation of a growth law that depends on the pressure."""
 
 import numpy as np
 
@@ -10,20 +10,20 @@ from dcis_fem.forward.fem.step.nodal import Nodal
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.model.rates import PRESSURE
 
-_DIFFERENCE = 1e-7  # of the pressure's size, for G's derivative by it
-_STRAIGHT = 1e-6  # of the largest G: if it is this close to its tangent, another Newton step would add nothing
+_DIFFERENCE = 1e-7  # the finite difference for ∂G/∂ϖ, relative to the pressure's size
+_STRAIGHT = 1e-6  # relative to the largest G: if G is this close to its tangent, another Newton step would add nothing
 
 
 class PressureFeedback:
     """G(ϖ) ≈ G(ϖ₀) + G′·(ϖ − ϖ₀), with the part in ϖ on the left side of the pressure's equation.
 
-    Only a G′ below zero is taken so. Growth that rises with the pressure stays explicit; if it rises steeply, the
-    iteration then fails, as it should, since no stable pressure exists.
+    Only a negative G′ is treated implicitly. Growth that rises with the pressure stays explicit; if it rises steeply,
+    the iteration then fails, as it should, since no stable pressure exists.
 
     Args:
         mesh: The reference mesh.
         backend: What assembles.
-        length: That of an edge.
+        length: A typical edge length, which sets the pressure's least scale.
 
     Attributes:
         term: −∫ G′ ϖ q
@@ -46,9 +46,9 @@ class PressureFeedback:
         return self._cells.summed(self._cells.applied(self._cells(slope=-self._slope)["jacobian"], self._pressure))
 
     def holds_at(self, nodal: Nodal) -> bool:
-        """Whether G is still on that tangent at another level's pressure.
+        """Whether G at another level's pressure is still on the tangent that `about` took.
 
-        It never quite is if it has a `step`, as the load is integrated up to a level set, and the tangent is not.
+        Always False if G has a `step`, as the load is integrated up to a level set, and the tangent is not.
         """
         if nodal.problem.growth.switches:
             return False

@@ -9,15 +9,15 @@ from dcis_fem.meshing.element import lattice
 from dcis_fem.model.fields import Field
 from dcis_fem.model.initial import Features
 
-_DIVISIONS = {2: 48, 3: 12}  # of a cell's edge, for some 2,000 samples in it
+_DIVISIONS = {2: 48, 3: 12}  # divisions of a cell's edge, by dimension, which give some 2,000 samples in the cell
 _CELLS_AT_ONCE = 200
 
 
 def first_field(initial: Field, features: Features, mesh: CurvedMesh) -> Array:
-    """Its values at the nodes, with the amount that those miss round a narrow feature put back.
+    """An initial field's nodal values, corrected by the amount that interpolation misses round a narrow feature.
 
-    No polynomial follows a jump, so the nodes alone would have a spot's amount wrong by a few per cent, for good. What
-    a cell lacks is shared among its vertices, as a linear field.
+    No polynomial follows a jump, so interpolation alone would leave a spot's amount wrong by a few per cent for the
+    whole run. What each cell lacks is shared among its vertices, and added as a linear field.
     """
     values = initial(mesh.points, 0.0)
     if not len(features.places):

@@ -20,8 +20,9 @@ from dcis_fem.model.laws import Uptakes
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import PRESSURE
 
-_PRESSURE, _VELOCITY = 0, 1  # the fields
-_CONVERGED, _MOST_NEWTON_STEPS = 1e-6, 30  # of the largest pressure: a Newton step this small leaves far less
+_PRESSURE, _VELOCITY = 0, 1  # the indices of the system's two fields
+# A Newton step below this share of the largest pressure leaves a far smaller error.
+_CONVERGED, _MOST_NEWTON_STEPS = 1e-6, 30
 
 
 class InterfaceStep:
@@ -31,20 +32,23 @@ class InterfaceStep:
         ∫_Ω ∇ϖ·∇q + ∫_Γ v (d·n) q = ∫_Ω G q
         ∫_Γ ϖ (d·n) η = γ ∫_Γ div_Γ(ηd) − γ cos θ Σ η + B(δρ, η),        δρ = τ (v − v_predicted)
 
-    The second line is ϖ = γκ. Its sum is over the contact points on the wall, and makes the interface meet that at the
-    angle θ. B carries the line from the predicted interface to the new one, which removes the limit
-    Δt ~ h³:  B(δρ, η) = γ ∫_Γ (n·∇_Γ(δρ d))·(n·∇_Γ(ηd)) + ∫_Γ max(Vₙ, 0) (d·n)² δρ η.
+    The second line is ϖ = γκ. Its sum is over the contact points on the wall, and makes the interface meet the wall at
+    the angle θ. B linearises that equation from the predicted interface to the new one, which removes the limit Δt ~
+    h³:
 
-    A solid tumour can be moved as a whole at no cost, so on its surface B also loses ∫ ϖ δρ η·(the rate at which d·n ds
-    grows with ρ). Left explicit, that would limit Δt to R³/4γ. On a lumen it is a true instability, and stays explicit.
-    Where curves may touch the wall it is always implicit, as a patch or a pocket can slide along that at no cost.
+        B(δρ, η) = γ ∫_Γ (n·∇_Γ(δρ d))·(n·∇_Γ(ηd)) + ∫_Γ max(Vₙ, 0) (d·n)² δρ η.
+
+    A solid tumour can be translated at no cost in energy, so on its surface B also has the term −∫ ϖ δρ η·(the rate at
+    which d·n ds grows with ρ). Left explicit, that term would limit Δt to R³/4γ. On a lumen it is a true instability,
+    and stays explicit. In a problem with contact it is always implicit, as a patch or a pocket can slide along the wall
+    at no cost.
 
     If G depends on ϖ, it is taken implicitly, by Newton's method from the predicted pressure.
 
     Args:
         mesh: The reference mesh.
         backend: What assembles and solves.
-        problem: Any that has the same terms: a manufactured solution's, and growth that depends on the pressure.
+        problem: Any problem with the same optional terms: manufactured sources, and growth that depends on ϖ.
         added: A user's term on the first line's left side.
         tolerance: The relative error that an iterative solve may leave.
     """
@@ -67,7 +71,7 @@ class InterfaceStep:
         self._on_surface = np.zeros(mesh.size)
         self._on_surface[mesh.rows_on([role for role in whole.free_roles if role.outer or self._contacts])] = 1
         self._owned = mesh.free < mesh.owned
-        # The unknown is v times a length, which is a pressure: one tolerance then serves both, in any units.
+        # The unknown is v times a length, which has the units of a pressure. One tolerance then serves both fields.
         self._length = float(2 ** np.round(np.log2(whole.front.spacing(whole.points[whole.free_nodes]).mean())))
         self._feedback = PressureFeedback(mesh, backend, self._length) if PRESSURE in problem.growth.names else None
 
@@ -88,7 +92,7 @@ class InterfaceStep:
 
         Args:
             problem: γ and the growth law.
-            uptakes: They say how low a level of each species is resolved.
+            uptakes: Each species' consumption, which gives the lowest level of it that the mesh resolves.
             tau: τ, the BDF formula's multiple of the step.
             predicted: The geometry, the fields and v at the end of the step.
         """

@@ -13,16 +13,20 @@ from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.distributed import DistributedMesh
 from dcis_fem.meshing.quality import cell_shapes
 
-_FLATTEST = 0.02  # the least mean ratio of a cell in a deformed mesh
-_ELONGATED = 0.15  # a cell with a lower one was made long on purpose, and may be flatter in proportion
-_END_WEIGHT = 1e9  # in edge lengths: this leaves a sealed end to its own equation, and the system symmetric
+_FLATTEST = 0.02  # the least shape quality (mean ratio) of a cell in a deformed mesh
+_ELONGATED = 0.15  # a cell of lower quality was made long on purpose, so its limit is lower in proportion
+# The weight of a sealed end's own equation, in edge lengths: large enough to outweigh the bulk's, while the system
+# stays symmetric.
+_END_WEIGHT = 1e9
 
 
 class MeshMotion:
-    """x = x₀ + u, with Δu = 0 on the reference mesh. The mesh gives u on its boundaries: ρ·d on the free ones, and 0 on
-    the fixed ones unless their nodes slide behind a contact point.
+    """Moves the nodes to x = x₀ + u, with Δu = 0 on the reference mesh.
 
-    On a sealed end in 3D, u is harmonic within the plane. So it stays in the plane, as it does on the rims.
+    On the free boundaries u = ρ·d. On the fixed ones u = 0, unless their nodes slide behind a contact point.
+
+    On a sealed end in 3D, u is harmonic within the end's plane. As u lies in that plane on the rims, it does so
+    throughout.
 
     Args:
         mesh: The reference mesh.
@@ -34,7 +38,7 @@ class MeshMotion:
         self._mesh, whole = mesh, mesh.whole
         edge = float(whole.front.spacing(whole.points[whole.free_nodes]).min())
         mesh.move_to(mesh.reference)
-        cells = backend.assembler(PRESSURE, mesh, system=CARTESIAN)  # it is the mesh that moves, and not a body
+        cells = backend.assembler(PRESSURE, mesh, system=CARTESIAN)  # a mesh's motion needs no weight 2πr
         terms, weights = [Term(cells, cells()["stiffness"])], [1.0]
         if whole.dimension == 3 and len(whole.end_facets):
             ends = backend.assembler(SEALED_END, mesh, whole.end_facets)
@@ -45,7 +49,7 @@ class MeshMotion:
         self.system.update(weights)
 
     def points(self, rho: Array, near: Array | None = None) -> Array:
-        """Where the local nodes go when the interface is displaced by ρ. `near` is a guess, for an iteration."""
+        """The local nodes' positions when the interface is displaced by ρ. An iterative solver starts from `near`."""
         return self._moved(self._mesh.whole.displacements(rho), near if self.system.effort() else None)
 
     def _moved(self, of_held_nodes: Array, near: Array | None = None) -> Array:
@@ -57,9 +61,9 @@ class MeshMotion:
         return points
 
     def deformed(self, made_for: Domain, domain: Domain, with_free: bool) -> CurvedMesh:
-        """The mesh, with the same cells, bent to fit another domain. A new mesh would make the trace jump.
+        """The mesh, deformed from the domain `made_for` to fit `domain`. New cells would make the trace jump.
 
-        The fixed boundaries are carried over to it, and `with_free` the free ones too.
+        The fixed boundaries are moved onto the new domain's, and so are the free ones if `with_free` is set.
         """
         whole = self._mesh.whole
         carried, displacements = whole.carried(made_for, domain, with_free)

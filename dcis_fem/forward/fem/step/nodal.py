@@ -1,4 +1,4 @@
-"""Formulas of the fields, at the nodes of one level."""
+"""Evaluating rates, which are formulas of the fields, at the nodes of one time level."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,10 +17,10 @@ from dcis_fem.model.rates import Named, Rate, Switch
 
 @dataclass(frozen=True, eq=False)
 class Nodal:
-    """A level, as rates read it. Every rank must make the same calls.
+    """Evaluates rates at a level's nodes, and integrates them over its cells. Every rank must make the same calls.
 
     Attributes:
-        uptakes: They say how low a level of each species the mesh resolves.
+        uptakes: Each species' consumption, which gives the lowest level of it that the mesh resolves.
     """
 
     mesh: DistributedMesh
@@ -56,8 +56,8 @@ class Nodal:
         """∫ rate·φ over each cell. Its continuous part is taken at the nodes, and each jump up to its level set.
 
         Args:
-            rate: Any.
-            loads_of: The same integrals for a field at the nodes, as a new array.
+            rate: The rate to integrate.
+            loads_of: Computes the same integrals for a nodal field, as a new array.
         """
         mesh, (continuous, rises) = self.mesh, rate.split(self.values)
         loads = loads_of(continuous)

@@ -1,4 +1,4 @@
-"""The step of the nutrient, or of any other species, on the moved mesh."""
+"""The time step of the nutrient, or of any other species, on the moved mesh."""
 
 from enum import StrEnum
 from typing import NamedTuple
@@ -20,14 +20,16 @@ from dcis_fem.model.laws import Uptake
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.supply import Supply
 
-_CONVERGED = 1e-6  # of the size of σ: a Newton step this small leaves far less
-_NEARLY_LINEAR = 1 / MAGNIFIED  # of a Newton step, which is the most that may be left
-_STEADY_ENOUGH = 1e-9  # of that size, for the next step. Its estimate is too low by the factor by which the area grew.
-_STIFF = 0.5  # τf′, below which no bend of the law is worth a second Newton step
+_CONVERGED = 1e-6  # relative to σ's scale: a Newton step this small leaves a far smaller error
+_NEARLY_LINEAR = 1 / MAGNIFIED  # the largest error that may be left, as a share of the last Newton step
+# The bound on a steady species' next Newton step, as estimated, relative to σ's scale. The estimate is too low by the
+# factor by which the area has grown.
+_STEADY_ENOUGH = 1e-9
+_STIFF = 0.5  # the value of τf′ below which no bend of the law is worth a second Newton step
 _MOST_NEWTON_STEPS = 100
 _LEAST_DAMPING = 0.05
-_NO_SHORTER = 0.99  # a Newton step that is this share of the last has made no progress
-_DAMPING_RELIEF = 1.5  # after one that has. It is under the factor of 2 by which the damping tightens.
+_NO_SHORTER = 0.99  # a Newton step longer than this share of the last has made no progress
+_DAMPING_RELIEF = 1.5  # the factor on the damping after progress; less than the 2 that divides it after none
 
 
 class Imposed(StrEnum):
@@ -50,7 +52,7 @@ class TimeDerivative(NamedTuple):
 
     Attributes:
         tau: τ, the BDF formula's multiple of the step.
-        past: σ_past, its weighted sum of the earlier values.
+        past: σ_past, the BDF formula's weighted sum of the earlier values.
         shift: τw.
     """
 
@@ -64,13 +66,14 @@ class NutrientStep:
 
         ∫ (σ − σ_past + τ f(σ)) v + τ ∫ (D∇σ·∇v − (w·∇σ) v) = τ ∫_∂Ω D ∂ₙσ v
 
-    by Newton's method from the predicted σ. One step is enough, unless σ crosses a sharp bend of the law. A steady
-    nutrient has no terms from ∂ₜσ, and takes as many as it needs.
+    by Newton's method from the predicted σ. One Newton step is enough, unless σ crosses a sharp bend of the law. A
+    steady nutrient has no terms from ∂ₜσ, and takes Newton steps until it converges.
+
     The law is evaluated at the nodes, so it is in no compiled form, and its derivative scales the mass matrix's
-    columns. A slope that was interpolated would be unstable wherever it changes within a cell.
+    columns. An interpolated derivative would be unstable wherever it changes within a cell.
 
     Args:
-        supply: Of the species, for which σ stands here, in any problem of the same structure.
+        supply: The species and its boundary conditions, from any problem of the same structure. σ stands for it here.
         mesh: The reference mesh.
         backend: What assembles and solves.
         added: A user's term, which joins the left side times τ.
@@ -129,7 +132,7 @@ class NutrientStep:
                 return sigma + step
             if only_the_law_bends and self._needs_no_more(supply, uptake, change.tau, sigma, step, rate, slope):
                 return sigma + step
-            # Damping ends a cycle across a bend of the law.
+            # Damping stops Newton's method from cycling across a bend of the law.
             if size > _NO_SHORTER * last_size:
                 damping = max(damping / 2, _LEAST_DAMPING)
             else:
@@ -166,7 +169,7 @@ class NutrientStep:
     def _newton_step(
         self, problem: Problem, level: TimeLevel, sigma: Array, rate: Array, slope: Array, change: TimeDerivative | None
     ) -> Array:
-        """From σ, at which the law has this rate and slope. Without `change`, for the steady equation."""
+        """The Newton step from σ, where the law has this rate and slope. Without `change`, the equation is steady."""
         mesh, supply, time, points = self._mesh, problem.supplies[self._name], level.time, level.points
         if problem.sources and supply.manufactured:
             rate = rate - problem.sources.nutrient(points, time)

@@ -1,1 +1,1 @@
-"""What a run does with free boundaries that are surfaces in space: measuring and watching them."""
+"""Free boundaries that are surfaces in space: their outline, their gaps and the mesh's distortion."""

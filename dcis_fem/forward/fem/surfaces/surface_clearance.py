@@ -1,4 +1,4 @@
-"""The gaps of surfaces."""
+"""Measuring the gaps round surfaces, and detecting their contacts."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,11 +15,11 @@ from dcis_fem.geometry.surfaces.facets import spread_over
 from dcis_fem.geometry.surfaces.gaps import widths
 from dcis_fem.geometry.surfaces.surface import Sheet
 
-_PLACES = 1000  # on each surface. Its samples crowd where it is narrow, and so do these.
+_PLACES = 1000  # points on each surface at which gaps are measured. Like its samples, they crowd where it is narrow.
 
 
 class _Gap(NamedTuple):
-    """How close a surface comes to itself or another, to which one, and where; and their widest gap."""
+    """A surface's least distance from itself or `other`, where that lies, and the widest gap between the two."""
 
     width: float
     other: Role

@@ -9,16 +9,16 @@ from dcis_fem.geometry.surfaces.facets import dot, length, unit
 from dcis_fem.meshing.tetrahedra.faces import Faces
 
 # A mesh is renewed when any of these is reached. The reasons are as in the plane.
-_SHAPE_LOST = 0.6  # of a cell's mean ratio
-_STRETCH = 1.8  # of an interface edge, either way
-_TILT = 0.2  # of the cosine of the angle between the normal and d
-_TURN = 0.25  # radians by which the normal departs further from its mean over a face
+_SHAPE_LOST = 0.6  # the share of a cell's shape quality (mean ratio) that is lost
+_STRETCH = 1.8  # the factor by which an interface edge has grown or shrunk
+_TILT = 0.2  # the fall in the cosine of the angle between the normal and d
+_TURN = 0.25  # the increase, in radians, of the normal's departure from its mean over a face
 
 _SHARPEST = 4e-3  # the shortest interface edge of a default mesh, as a fraction of the outer radius
 
 
 class SurfaceDistortion:
-    """A `Distortion`, by the cells' shapes and the interface's faces."""
+    """The `Distortion` of a mesh of tetrahedra, judged by the cells' shapes and the interface's faces."""
 
     def __init__(self, discretisation: Discretisation) -> None:
         self._discretisation, whole = discretisation, discretisation.whole
@@ -29,7 +29,7 @@ class SurfaceDistortion:
         self._lengths, self._cosines, self._turns = self._of_each_face(whole.points[whole.free_nodes])
 
     def _of_each_face(self, nodes: Array) -> tuple[Array, Array, Array]:
-        """Its edges' lengths, the least cosine between its normal and d, and how far that normal turns."""
+        """For each face: its edges' lengths, the least cosine between its normal and d, and its normal's turn."""
         areas = self._faces.area_vectors(nodes)
         normals = unit(areas)
         turns = length(normals - unit(areas.sum(axis=1, keepdims=True))).max(axis=1)

@@ -14,9 +14,9 @@ from dcis_fem.geometry.surfaces.surface import Sheet, Surface, round_radius
 from dcis_fem.meshing.curved import CurvedMesh
 from dcis_fem.meshing.tetrahedra.faces import Faces
 
-_DRAWN_POINTS = 4000  # of a frame, on each surface
-_WALL_POINTS = 200  # from which the rim's mean thickness is measured
-_CANDIDATES, _NEAREST = 1000, 16  # nodes whose distance from the wall is found roughly, and exactly
+_DRAWN_POINTS = 4000  # points on each surface in a frame
+_WALL_POINTS = 200  # points on the wall from which the rim's mean thickness is measured
+_CANDIDATES, _NEAREST = 1000, 16  # nodes whose distance from the wall is estimated, and the nearest, measured exactly
 
 
 class SurfaceOutline(Outline):
@@ -60,6 +60,6 @@ class SurfaceOutline(Outline):
 
 @lru_cache(maxsize=4)
 def _evenly_over(wall: Surface) -> Array:
-    """Some of its points, each of which stands for the same area."""
+    """A sample of the wall's points, each of which stands for the same area."""
     shares = spread_over(_WALL_POINTS**2, _WALL_POINTS) / _WALL_POINTS**2
     return wall.points[np.searchsorted(np.cumsum(wall.weights), shares * wall.area)]
