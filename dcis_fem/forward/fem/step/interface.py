@@ -33,8 +33,8 @@ class InterfaceStep:
         ∫_Γ ϖ (d·n) η = γ ∫_Γ div_Γ(ηd) − γ cos θ Σ η + B(δρ, η),        δρ = τ (v − v_predicted)
 
     The second line is ϖ = γκ. Its sum is over the contact points on the wall, and makes the interface meet the wall at
-    the angle θ. B linearises that equation from the predicted interface to the new one, which removes the limit Δt ~
-    h³:
+    the angle θ. B linearises that equation from the predicted interface to the new one, which removes the limit
+    Δt ~ h³:
 
         B(δρ, η) = γ ∫_Γ (n·∇_Γ(δρ d))·(n·∇_Γ(ηd)) + ∫_Γ max(Vₙ, 0) (d·n)² δρ η.
 
