@@ -1,4 +1,4 @@
-"""The values at which a solve has called a case's functions. Data say nothing of a function elsewhere."""
+"""The arguments at which a solve calls a case's unknown functions. The data say nothing of a function elsewhere."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -12,12 +12,12 @@ from dcis_fem.model.laws import FormulaLaw, Law
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import SIGMA, TIME
 
-_SAMPLES = 4096  # combinations of the values that an argument reads, shared among them
-_BEYOND = 0.02  # of a range: a function hardly changes over less, and a solver may overshoot by as much
+_SAMPLES = 4096  # combinations of input values at which an argument is evaluated, shared among its inputs
+_BEYOND = 0.02  # as a fraction of a range: a function hardly changes over less, and a solver may overshoot by as much
 
 
 class Calls(NamedTuple):
-    """Where a function is called.
+    """The arguments at which one function is called.
 
     Attributes:
         ends: The distinct ends of the ranges that its arguments take, ascending. The last is NaN if one is not known.
@@ -29,21 +29,21 @@ class Calls(NamedTuple):
 
     @classmethod
     def of(cls, name: str, taken: Iterable[tuple[str, Array]]) -> "Calls":
-        """One function's among some `arguments_taken`."""
+        """Collect one function's calls from the results of `arguments_taken`."""
         ranges = np.array([ends for called, ends in taken if called == name] or [np.full(2, np.nan)])
         return cls(np.unique(ranges), not np.ptp(ranges, axis=1).any())
 
     def beyond(self, limits: tuple[float, float]) -> tuple[float, float] | None:
-        """The range of the arguments, if that is known to go clearly beyond another."""
+        """The range of the arguments, if it is known to go clearly beyond `limits`; otherwise None."""
         known = self.ends[np.isfinite(self.ends)].tolist()
         return (known[0], known[-1]) if known and leaves_range((known[0], known[-1]), limits) else None
 
 
 def arguments_taken(problem: Problem, law: Law, sigma_range: tuple[float, float]) -> Iterator[tuple[str, Array]]:
-    """For each call of a function that is no formula: its name, and the least and the greatest value of its argument.
+    """Yield the function's name and its argument's range, for each call that was not written out as a formula.
 
-    Those are NaN if it reads a state, the pressure or the place, whose ranges a solve does not report. A further
-    species is taken to range from none of it to its size.
+    The range is NaN if the argument reads a state, the pressure or a coordinate, whose ranges a solve does not report.
+    A species other than σ is taken to range from zero to its scale.
     """
     problem = problem.under(law)
     spans = {name: (0.0, supply.scale) for name, supply in problem.supplies.items()}
@@ -73,6 +73,6 @@ def _formulas(problem: Problem, law: Law) -> Iterator[Formula]:
 
 
 def leaves_range(reached: tuple[float, float], seen: tuple[float, float]) -> bool:
-    """Whether one range goes clearly beyond another, at either end."""
+    """Whether the range `reached` goes clearly beyond the range `seen`, at either end."""
     margin = _BEYOND * max(map(abs, seen))
     return reached[0] < seen[0] - margin or reached[1] > seen[1] + margin

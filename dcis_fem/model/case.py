@@ -20,7 +20,7 @@ LAW_KEY = "model.consumption"
 
 
 class Family(Protocol):
-    """A case's keys, ready to be given other parameters and functions. Values that make no sense raise InputError."""
+    """Rebuilds a case's problem and sensors with other parameters and functions. Invalid values raise InputError."""
 
     def numbers(self, values: Values) -> dict[str, float]:
         """Every parameter's value, the derived ones included."""
@@ -41,19 +41,19 @@ class Case:
         name: The stem of its file's name.
         consumption: The law f as a function of σ, or None.
         tables: Every key with its value, as written or by default.
-        notes: What was done to its geometry and its tables.
+        notes: Messages on what was done to its geometry and its tables, and on keys that have no effect.
         source: The files that it was read from.
         sensors: How each probe reads σ; or one sensor that stands for all.
         parameters: The entries of [parameters], by name.
         functions: The entries of [functions], by name.
         callers: For each function, the keys that call it.
-        uses: For each key that depends on parameters, their names.
+        uses: For each key that depends on parameters, the names of those parameters.
         family: Builds the problem again at other values. None if there are no parameters or functions.
         from_trace: The keys of a chamber that were left out, for a recovery to take from its trace.
         first_reading: The first sample of the trace, if the chamber starts from that.
         data: Its tables of measurements; None for one that waits for a data frame.
         given: Parameters that a row of data has set, in place of their declared values.
-        changes: What `changed` has done to the problem, to be done again whenever it is rebuilt.
+        changes: The edits that `changed` has made to the problem, to be applied again whenever it is rebuilt.
 
     Examples:
         >>> case = dcis_fem.load_example("trefoil")
@@ -91,11 +91,11 @@ class Case:
 
     @property
     def has_outline(self) -> bool:
-        """Whether its shape is worth a picture: it is neither a chamber nor a plain disc or ball."""
+        """Whether the tumour's shape is worth a picture: it is neither a chamber nor a plain disc or ball."""
         return self.problem.walled or (self.problem.solid and self.numerics.solver != "radial")
 
     def changed(self, change: Callable[[Problem], Problem]) -> "Case":
-        """The case with its problem changed, at every value of the parameters."""
+        """The case with `change` applied to its problem, now and whenever that is rebuilt at other parameter values."""
         changes = (*self.changes, change) if self.family else ()
         return replace(self, problem=change(self.problem), changes=changes)
 
@@ -127,7 +127,7 @@ class Case:
         return {name: one for name, one in functions_among(assignment).items() if name in self.functions}
 
     def names_used(self, *but: str) -> set[str]:
-        """The parameters on which the keys depend, but for some keys."""
+        """The names of the parameters that the case's keys depend on, ignoring the keys in `but`."""
         return {name for key, names in self.uses.items() if key not in but for name in names}
 
     def __repr__(self) -> str:

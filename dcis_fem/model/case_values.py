@@ -1,4 +1,4 @@
-"""A case's problem and sensors at other values than the declared ones.
+"""A case's problem and sensors, with parameters or functions other than the declared ones.
 
 An assignment may hold three kinds of entry: a parameter's value, as in {"K": 0.4}; a function in place of one of the
 case's; and a relative change of a key that is taken as exact, as in {"model.mu": 0.02}.
@@ -22,7 +22,7 @@ _built: WeakKeyDictionary[Case, dict[tuple[tuple[str, float | Function], ...], P
 
 
 def with_values(case: Case, assignment: Assignment) -> Case:
-    """The case with some parameters fixed at other values, and with any other functions in its problem."""
+    """The case with the assignment's parameters fixed as constants, and its functions put into the problem."""
     values = numbers_among(assignment)
     constants = {name: Parameter(name, value) for name, value in values.items()}
     problem, sensors = _new_problem(case, assignment), sensors_at(case, values)
@@ -31,7 +31,7 @@ def with_values(case: Case, assignment: Assignment) -> Case:
 
 
 def variable_inputs(case: Case) -> dict[str, float]:
-    """The keys that an assignment may change by a share, each with a share that suits a test of its sensitivity."""
+    """The keys that an assignment may change relatively, each with a relative change that suits a sensitivity test."""
     return inputs_of(case.problem, given_start=case.first_reading is None)
 
 
@@ -48,7 +48,7 @@ def solved_with(case: Case, values: Assignment) -> Assignment:
 
 
 def problem_at(case: Case, values: Assignment) -> Problem:
-    """The problem at other values. Raises InputError if they make none, as when its curves would cross."""
+    """The case's problem under an assignment. Raises InputError if that is invalid, as when curves would cross."""
     if not (key := tuple(solved_with(case, values).items())):
         return case.problem
     problems = _built.setdefault(case, {})
@@ -60,7 +60,7 @@ def problem_at(case: Case, values: Assignment) -> Problem:
 
 
 def sensors_at(case: Case, assignment: Assignment) -> tuple[Sensor, ...]:
-    """One sensor for each probe, at other values."""
+    """One sensor for each probe, with the assignment's values."""
     values = numbers_among(assignment)
     named = case.parameters_among(values)
     moved = any(named.keys() & case.uses.get(key, ()) for key in SENSOR_KEYS)

@@ -13,7 +13,7 @@ class CellState:
     No cell crosses a boundary, so it needs no condition there.
 
     Attributes:
-        name: By which rates and results know it.
+        name: Its name in formulas and results.
         initial: c at the start.
         rate: How fast it changes along a cell's path.
     """

@@ -1,4 +1,4 @@
-"""The nutrient's boundary conditions. n points out of the tumour.
+"""The boundary conditions of σ and of any other species. The normal n points out of the tumour.
 
 Every solver sees a condition in one of two forms, and so knows none of the classes here:
 
@@ -16,10 +16,11 @@ from dcis_fem.model.fields import Field, FormulaField
 
 @dataclass(frozen=True)
 class Condition:
-    """What holds on one boundary.
+    """A species' condition on one boundary.
 
     Attributes:
-        data: The whole supply. The range and the sign of σ, the steps and the meshes all follow from it.
+        data: The given level or flux. It must hold the whole supply, since σ's range and sign, the steps and the meshes
+            all follow from it.
         transfer: The factor of σ in the flux.
         fixes_sigma: Whether σ is given there.
         data_is_sigma: Whether the data are levels of σ, and not fluxes.

@@ -1,4 +1,4 @@
-"""The names by which a formula knows a place."""
+"""The coordinate systems in which formulas are written, and the names of their coordinates."""
 
 from collections.abc import Set
 from enum import Enum
@@ -9,16 +9,20 @@ from dcis_fem.arrays import Array
 
 
 class Coordinates(Enum):
-    """θ is the angle about the z axis. r is measured from that axis, or from the origin with φ, the angle from +z."""
+    """A set of coordinates, by their names in formulas.
+
+    θ is the angle about the z axis, and r the distance from that axis. In the spherical systems, r is the distance from
+    the origin instead, and φ is the angle from +z.
+    """
 
     POLAR = ("x", "y", "r", "theta")
     CYLINDRICAL = ("x", "y", "z", "r", "theta")
     SPHERICAL = ("x", "y", "z", "r", "theta", "phi")
     RADIAL = ("r",)
     MERIDIAN = ("r", "z")
-    """Points are (r, z)."""
+    """For an axisymmetric duct, whose points are (r, z)."""
     SPHERICAL_MERIDIAN = ("r", "z", "phi")
-    """The same, but r is named from the origin."""
+    """For an axisymmetric ball or shell. Points are (r, z) too, but in formulas r is the distance from the origin."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -26,11 +30,11 @@ class Coordinates(Enum):
 
     @property
     def along_a_surface(self) -> tuple[str, ...]:
-        """Those in which a boundary's radius is written."""
+        """The coordinates in which a boundary's radius is written."""
         return ("theta", *{Coordinates.CYLINDRICAL: ["z"], Coordinates.SPHERICAL: ["phi"]}.get(self, []))
 
     def named(self, points: Array, wanted: Set[str]) -> dict[str, Array]:
-        """At least the wanted coordinates of some points."""
+        """The coordinates of some points, by name. The result has at least the `wanted` ones."""
         return self.cartesian(points) | ({} if wanted.isdisjoint(("r", "theta", "phi")) else self.curvilinear(points))
 
     def cartesian(self, points: Array) -> dict[str, Array]:

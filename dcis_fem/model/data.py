@@ -14,13 +14,14 @@ from dcis_fem.model.measures import DISTANCE
 COORDINATES = ("t", "x", "y", "z", "r", "depth")
 MAX_ROWS = 200_000
 MAX_SOLVES = 2_000
-"""Distinct combinations of the parameters that vary by row. Each costs a solve for every trial."""
+"""The most distinct combinations of the parameters that vary by row. Each costs a solve for every trial."""
 MOST_SERIES_DRAWN = 20
-"""With more, their colours could not be told apart, and a picture shows them as one."""
+"""The most series that a picture colours separately. More could not be told apart, so they are shown as one."""
 MAX_TIMES = 5_000
-"""Distinct times in one table, or in a forecast. The solution is read afresh at each."""
+"""The most distinct times in one table, or in a forecast. The solution is read afresh at each."""
 FEWEST_TO_ALIGN = 16
-"""Points of an image. With fewer, a shift and a rotation would take up most of what they show."""
+"""The fewest points that an outline needs to be aligned. With fewer, a shift and a rotation would absorb most of what
+they show."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class DataTable:
     """The chosen rows of one [[data]] table, in the case's units.
 
     Attributes:
-        source: What messages call it: its file's name.
+        source: The table's name in messages, which is its file's name.
         lines: Each row's line in that file.
         coordinates: t, and the columns that say where a field was measured.
         settings: The parameters that vary by row.
@@ -36,10 +37,10 @@ class DataTable:
         noise: The standard deviation of each row's measurement, for the quantities for which it is given.
         notes: What was done to the file's rows.
         origins: If a line holds several replicates: for each quantity, the column that each row's came from.
-        placed: Those of the quantities that are measured at a place.
+        placed: The quantities that are measured at a position, and not over the whole tumour.
         labels: The user's name for the arm of each line, if the table has any.
-        warnings: What may be wrong with the rows, and would make a fit too sure.
-        align: If it holds outlines, whether each image may be shifted and turned.
+        warnings: Suspected faults in the rows, such as duplicates, that would make a fit overconfident.
+        align: If the table holds outlines, whether each may be shifted and rotated to match the model.
     """
 
     source: str
@@ -61,12 +62,12 @@ class DataTable:
         return list(self.quantities) == [DISTANCE] and not self.values.any()
 
     def is_aligned(self, points: int) -> bool:
-        """Whether one of its images, with so many points, is shifted and turned."""
+        """Whether an outline of this table that has so many points is shifted and rotated to match the model."""
         return self.is_outline and self.align and points >= FEWEST_TO_ALIGN
 
     @cached_property
     def images(self) -> list[Indices]:
-        """The rows of each distinct time, combination of the settings, and label."""
+        """The rows of each image, or single outline: those that share a time, the settings and a label."""
         labels = np.unique([self.labels.get(line, "") for line in self.lines.tolist()], return_inverse=True)[1]
         which = _distinct({"t": self.coordinates["t"], "group": self.groups[1], "label": labels}, len(self.lines))[1]
         return np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
@@ -90,13 +91,13 @@ class DataTable:
 
     @cached_property
     def entries(self) -> tuple[Indices, Indices]:
-        """For each number that was measured: the index of its quantity, and its row. They go quantity by quantity."""
+        """The quantity's index and the row of each measured number, ordered by quantity."""
         quantities, rows = np.nonzero(np.isfinite(list(self.quantities.values())))
         return quantities, rows
 
     @cached_property
     def values(self) -> Array:
-        """Of the entries."""
+        """The measured numbers, in the order of `entries`."""
         return np.array(list(self.quantities.values()))[self.entries]
 
     @cached_property
@@ -106,7 +107,7 @@ class DataTable:
 
     @cached_property
     def places(self) -> tuple[str, Array]:
-        """How the places are given, as "point", "r" or "depth", and each row's."""
+        """How positions are given ("point", "r" or "depth"), and each row's position."""
         given = self.coordinates
         if by_distance := given.keys() & {"r", "depth"}:
             return min(by_distance), given[min(by_distance)]
@@ -116,12 +117,12 @@ class DataTable:
 
     @cached_property
     def abscissa(self) -> str:
-        """The coordinate or parameter along which the rows differ most, against which they are drawn."""
+        """The coordinate or parameter with the most distinct values. Pictures draw the rows against it."""
         return max(self.conditions, key=lambda name: len(np.unique(self.conditions[name])))
 
     @cached_property
     def conditions(self) -> dict[str, Array]:
-        """The coordinates and the settings together. A place that a row lacks is 0."""
+        """The coordinates and the settings together. A coordinate that a row lacks is 0."""
         return {name: np.nan_to_num(values) for name, values in {**self.coordinates, **self.settings}.items()}
 
     def series(self, abscissa: str) -> tuple[list[dict[str, float]], Indices]:

@@ -1,4 +1,4 @@
-"""Given functions of place and time."""
+"""Given functions of position and time, such as initial values, boundary data and sources."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -48,7 +48,7 @@ class TableField:
 
 @dataclass(frozen=True)
 class Sources:
-    """The extra terms that make a chosen solution exact.
+    """The source terms that make a manufactured solution exact.
 
     ∂ₜσ − DΔσ = −f(σ) + nutrient        −Δϖ = μ(σ − σ*) + pressure      in the tumour
     ϖ = γκ + curvature                  Vₙ = −∂ₙϖ + velocity            on the lumen

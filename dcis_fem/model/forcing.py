@@ -17,19 +17,20 @@ from dcis_fem.model.formula import Formula
 from dcis_fem.model.time_tables import tables_in
 
 EVEN_SAMPLES = 513
-"""Times at which the data are kept for the problem's scales, beside those of their extremes."""
+"""The number of evenly spaced times at which the data are sampled for the problem's scales. The times of their extremes
+are sampled too."""
 SCAN = 40_000
-"""Intervals at which a formula is scanned: four across the narrowest feature that is sure to be seen."""
+"""The number of intervals in a formula's scan over time. A feature that spans four of them is sure to be seen."""
 
 _SCANNED_PLACES = 32  # on the boundaries that share a condition
 _DEGREE = 5  # of the polynomial on a panel: one more than any time stepping here follows exactly
-_FLAT = 1e-4  # of the data's range: a departure from that polynomial below the solvers' own error
+_FLAT = 1e-4  # as a fraction of the data's range: a departure from that polynomial below the solvers' own error
 _STEPS_ON_A_PANEL = 2
 _HALVINGS = 36  # panels this short are 1e-11 of the run, near the shortest possible step
-_MARKED = 0.05  # of the data's size: a change that starts a layer in σ, which the mesh must resolve
-_MOST_JUMPS = 5000  # beyond these, they are left to the panels as any other feature is
+_MARKED = 0.05  # as a fraction of the data's size: a change that starts a layer in σ, which the mesh must resolve
+_MOST_JUMPS = 5000  # with more jumps than this, they are left to the panels as any other feature is
 _SCANS_KEPT = 16  # a recovery changes the boundaries far more often than their data
-_MOST_PARTS, _MOST_ZEROS = 200, 500  # of a formula, that are searched for narrow features
+_MOST_PARTS, _MOST_ZEROS = 200, 500  # the most parts of a formula, and zeros of them, searched for narrow features
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class Forcing:
 
     Args:
         data: The value, flux or outside level of the boundary's condition.
-        places: Points along the boundaries that it holds on, at the start.
+        places: Points along the boundaries that have this condition, at the start.
         end_time: When the run ends.
         scan: The number of equal intervals at which a formula is scanned. A table is read at each of its rows.
     """
@@ -90,7 +91,7 @@ class Forcing:
         return np.diff(self.edges) / _STEPS_ON_A_PANEL if len(self.edges) > 2 else np.array([np.inf])
 
     def change_time(self, shortest: float) -> float:
-        """The least time in which the data change by their own size, at their fastest; at most the end time.
+        """The shortest time in which the data, at their fastest rate, change by their own size; at most the end time.
 
         A jump takes no time at all, so changes between two of the even samples count as `shortest` at the least.
         """
@@ -117,7 +118,7 @@ class _Scan:
 
     @cached_property
     def _times(self) -> Array:
-        """Close enough together to show every feature."""
+        """The times of the scan, close enough together to show every feature."""
         times = np.linspace(0, self.end_time, self.intervals + 1)
         if isinstance(self.data, TableField):
             return np.union1d([0, self.end_time], np.clip(self.data.times, 0, self.end_time))
@@ -139,7 +140,7 @@ class _Scan:
 
     @cached_property
     def scanned(self) -> tuple[Array, Array]:
-        """Those times with both sides of each jump, and the data at them in one or two columns."""
+        """The scan's times, with both sides of each jump added; and the data then, mixed into one or two columns."""
         times, places = self._times, self.places
         if len(self.jumps):
             times = np.union1d(times, [self.jumps, np.nextafter(self.jumps, np.inf)])
@@ -163,7 +164,7 @@ class _Scan:
 
 
 def _divisions(times: Array, values: Array, tolerance: float) -> Array:
-    """Where a stretch of time is cut: a panel is halved until the data on it are a polynomial, or it has one sample."""
+    """The times that cut a stretch into panels. Each is halved until its data are polynomial, or it has one sample."""
     start, times = times[0], times - times[0]
     cuts, open_samples = [np.empty(0)], np.arange(len(times) - 1)
     for halvings in range(_HALVINGS):
@@ -179,7 +180,7 @@ def _divisions(times: Array, values: Array, tolerance: float) -> Array:
 
 
 def _last_before_switching(argument: Formula, times: Array) -> Array:
-    """The last floating-point time before each change of a step, whose argument is a formula in t."""
+    """The last floating-point time before each switch of a `step` whose argument is a formula in t."""
     on = argument(t=times) > 0
     changes = np.flatnonzero(np.diff(on))
     # Positive floats are in the order of their bits, so halving those ends on two neighbours.
@@ -193,7 +194,7 @@ def _last_before_switching(argument: Formula, times: Array) -> Array:
 
 @lru_cache(maxsize=_SCANS_KEPT)
 def _uniform_scan(data: Field, end_time: float, intervals: int) -> _Scan:
-    """Of data that are the same everywhere, so that any one place will do."""
+    """The cached scan of data that are the same everywhere, so that any one place will do."""
     return _Scan(data, np.zeros((1, 1)), end_time, intervals)
 
 

@@ -58,7 +58,7 @@ type Tree = np.float64 | str | tuple[Callable[..., Any], tuple[Tree, ...]]
 
 @dataclass(frozen=True)
 class Call:
-    """The operation of one of a case's own functions. Until it is given that `function`, its value is NaN."""
+    """A call of one of a case's own functions, in a formula's tree. Its value is NaN until `function` is set."""
 
     name: str
     function: Callable[[Array], Array] | None = None
@@ -93,11 +93,11 @@ class Formula:
         return Formula(f"{factor!r}*({self.text})", self.names, (operator.mul, (np.float64(factor), self.tree)))
 
     def part(self, tree: Tree) -> "Formula":
-        """Another tree under this formula's text, such as a part of its own."""
+        """A formula with another tree, such as a subtree of this one. It keeps this formula's text."""
         return Formula(self.text, frozenset(one for one in subtrees(tree) if isinstance(one, str)), tree)
 
     def with_definitions(self, definitions: Mapping[str, "Formula | float"]) -> "Formula":
-        """The formula with others, or with numbers, in place of some of its names."""
+        """The formula with other formulas, or numbers, in place of some of its names."""
         trees = {
             name: given.tree if isinstance(given, Formula) else np.float64(given)
             for name, given in definitions.items()
@@ -116,7 +116,7 @@ class Formula:
                 yield from self.part(operand).parts_only_in(variables)
 
     def factors(self) -> Iterator["Formula"]:
-        """Formulas whose product is this one, and which are no products or quotients themselves."""
+        """The formula's factors, none of which is itself a product. A divisor d gives the factor 1/d."""
         match self.tree:
             case (operator.mul, (left, right)):
                 yield from self.part(left).factors()
@@ -129,7 +129,7 @@ class Formula:
                 yield self
 
     def parts_in(self, *variables: str) -> Iterator["Formula"]:
-        """Each sum, difference, sine and cosine in the formula that depends on some variables: what may change sign."""
+        """The parts that may change sign: each sum, difference, sine and cosine that depends on the `variables`."""
 
         def visit(tree: Tree) -> Generator[Tree, None, bool]:
             if not isinstance(tree, tuple):
@@ -144,7 +144,10 @@ class Formula:
         return (replace(self, tree=part) for part in visit(self.tree))
 
     def crossings_in(self, *variables: str) -> Iterator["Formula"]:
-        """For each product of a few innermost parts, the sum of their sizes. It is zero where all of them are."""
+        """Formulas that vanish where the zeros of several factors cross, as at a spot that is written as a product.
+
+        Each belongs to a product with two or three innermost `parts_in` the variables, and sums their absolute values.
+        """
 
         def visit(tree: Tree) -> Generator[Tree, None, list[Tree]]:
             if not isinstance(tree, tuple):
@@ -205,14 +208,14 @@ def _parsed(text: str, variables: tuple[str, ...] | None, functions: tuple[str, 
 
 
 def subtrees(tree: Tree) -> Iterator[Tree]:
-    """A tree, and all that are within it."""
+    """A tree and all of its subtrees."""
     yield tree
     for operand in tree[1] if isinstance(tree, tuple) else ():
         yield from subtrees(operand)
 
 
 def text_of(tree: Tree) -> str:
-    """A tree as a formula that parses to it again."""
+    """A tree as text that parses to the same tree."""
     if not isinstance(tree, tuple):
         return tree if isinstance(tree, str) else f"({float(tree)!r})" if tree < 0 else repr(float(tree))
     operation, operands = tree[0], [text_of(operand) for operand in tree[1]]
@@ -224,14 +227,14 @@ def text_of(tree: Tree) -> str:
 
 
 def rewritten(tree: Tree, replacement: Callable[[Tree], Tree | None]) -> Tree:
-    """A tree, in which each outermost part for which there is a replacement has been replaced."""
+    """A tree with parts replaced, from the outside in. `replacement` returns None for a part that is to stay."""
     if (new := replacement(tree)) is not None:
         return new
     return (tree[0], tuple(rewritten(one, replacement) for one in tree[1])) if isinstance(tree, tuple) else tree
 
 
 def evaluate(tree: Tree, values: Mapping[str, Any]) -> Any:
-    """A tree's value. It has the shape of just those values that it uses."""
+    """A tree's value. Its shape is broadcast from only the values that the tree uses."""
     if isinstance(tree, tuple):
         return tree[0](*[evaluate(operand, values) for operand in tree[1]])
     return values[tree] if isinstance(tree, str) else tree
@@ -300,7 +303,7 @@ def names_in(text: str) -> set[str]:
 
 
 def plain_name(name: str) -> str:
-    """A name as the parser sees it, to which ϕ and φ, or µ and μ, are one letter."""
+    """A name in the parser's normal form (NFKC), in which ϕ and φ, or µ and μ, are the same letter."""
     return unicodedata.normalize("NFKC", name)
 
 

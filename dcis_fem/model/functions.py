@@ -21,7 +21,7 @@ DIRECTIONS: dict[Monotonicity, int] = {"increasing": 1, "decreasing": -1, "any":
 
 @dataclass(frozen=True, eq=False)
 class Piecewise:
-    """Cubic pieces, of which the first and the last are straight and go on for ever.
+    """A piecewise cubic that continues as a straight line beyond each end.
 
     Attributes:
         pieces: SciPy's `PPoly`.
@@ -31,7 +31,7 @@ class Piecewise:
 
     @classmethod
     def continuing(cls, inner: Any) -> Self:
-        """From a `PPoly` of cubics, or of several at once, which is continued along its tangents."""
+        """Continue a cubic `PPoly` along its tangents at both ends. It may hold several functions at once."""
         from scipy.interpolate import PPoly
 
         low, high = inner.x[[0, -1]]
@@ -50,7 +50,7 @@ class Piecewise:
 
     @cached_property
     def _with_slope(self) -> Any:
-        """Both in one polynomial, since most of the time goes in finding each point's piece."""
+        """The value and the slope as one `PPoly`, since most of the time goes in finding each point's piece."""
         slope = np.pad(self.pieces.derivative().c, ((1, 0), (0, 0)))
         return self.pieces.construct_fast(np.stack([self.pieces.c, slope], axis=-1), self.pieces.x)
 
@@ -60,18 +60,19 @@ class Piecewise:
 
     @property
     def identity(self) -> bytes:
-        """Two that share it are the same function."""
+        """The knots and coefficients as bytes. Two functions with the same bytes are equal."""
         return self.pieces.x.tobytes() + self.pieces.c.tobytes()
 
     def __repr__(self) -> str:
-        """It tells any two apart, as a number's does, so a solve can be stored under it."""
+        """A hash that tells any two functions apart, so that a solve can be stored under it."""
         return f"Piecewise({sha256(self.identity).hexdigest()[:32]})"
 
 
 type Function = Formula | Callable[[Array], Array]
 """A formula in x, or anything else that takes an array."""
 type Assignment = Mapping[str, float | Function]
-"""`Values` for some parameters, and beside them some functions, by name. What it leaves out is as declared."""
+"""Values for some parameters, as in `Values`, and replacements for some functions, by name. Anything left out keeps its
+declared value."""
 
 
 @dataclass(frozen=True)
@@ -79,13 +80,13 @@ class UnknownFunction:
     """An entry of [functions].
 
     Attributes:
-        name: By which formulas call it.
-        range: Of its argument.
+        name: Its name in formulas.
+        range: The least and the greatest value of its argument.
         shape: Whether it only rises, only falls, or may do both.
         value: What `simulate` uses, and where a recovery starts.
         through: A point (x, y) that it is known to pass through.
-        intervals: Of its spline, if the user has chosen that.
-        laws: Formulas to fit in its place as well.
+        intervals: The number of intervals in its spline, if the user has chosen it.
+        laws: Parametric laws to fit for it, as well as the spline.
     """
 
     name: str
@@ -110,7 +111,7 @@ def functions_among(assignment: Assignment) -> dict[str, Function]:
 
 
 def of_arrays(function: Function) -> Callable[[Array], Array]:
-    """A function that takes its argument by position, whichever way it is given."""
+    """The function as a callable with one positional argument, even if it is a `Formula`."""
     return partial(_formula_at, function) if isinstance(function, Formula) else function
 
 
@@ -119,9 +120,10 @@ def _formula_at(formula: Formula, x: Array) -> Array:
 
 
 def with_functions(formula: Formula, functions: Mapping[str, Function]) -> Formula:
-    """A formula in which some calls have been given their functions.
+    """The formula with its calls bound to the given functions.
 
-    One that is a formula is written out, so that the solvers see its steps. Any other stays a call under its name.
+    A function that is itself a formula is written out, so that the solvers see any `step` in it. Any other stays a call
+    under its name.
     """
 
     def replacement(tree: Tree) -> Tree | None:

@@ -14,27 +14,27 @@ from dcis_fem.arrays import Array
 from dcis_fem.geometry.domain import Domain
 from dcis_fem.model.fields import Field, FormulaField
 
-_FIRST_EDGE = 1 / 5  # of the tumour's thickness. What such edges resolve is left to the sizes of the whole mesh.
+_FIRST_EDGE = 1 / 5  # as a fraction of the tumour's thickness. What such edges resolve needs no local refinement.
 _NODES_ON_AN_EDGE = 4
 _STENCIL = np.array([1, -6, 15, -20, 15, -6, 1])  # a sixth difference: what a cell of degree 4 or 5 cannot follow
-_SMOOTH = 0.01  # of the range of σ, for that difference. The cell's own error is about a hundredth of it.
+_SMOOTH = 0.01  # the limit on that difference, as a fraction of σ's range. A cell's own error is about 1/100 of it.
 _GRID_POINTS = {2: 100_000, 3: 200_000}
 _HALVINGS = 12
-_LARGEST_FEATURE = {2: 64, 3: 100}  # cells. A jump is never resolved, so it is left once so many lie along it.
+_LARGEST_FEATURE = {2: 64, 3: 100}  # in cells. A jump is never resolved, so refinement stops once so many lie on it.
 _MOST_CELLS = {2: 4000, 3: 1000}
-_MOST_PARTS, _MOST_ZEROS, _ZOOMS = 200, 8, 12  # of a formula; for each of its parts; each a quarter as wide as the last
+_MOST_PARTS, _MOST_ZEROS, _ZOOMS = 200, 8, 12  # per formula; per part; each zoom is a quarter as wide as the last
 _SURVEYS_KEPT = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """Places that need short edges.
+    """The places at which an initial field needs short mesh edges.
 
     Attributes:
-        places: Each in or next to the tumour.
-        sizes: The edge that each needs.
-        extremes: Among all places that were sampled: those of the least and the greatest σ, and any without one.
-        too_fine: A place at which σ has a pulse or waves that are finer still, if there is one.
+        places: The points, each in or next to the tumour.
+        sizes: The edge length that each point needs.
+        extremes: The sampled points with the least and the greatest σ; or one at which σ is undefined, if there is any.
+        too_fine: A point at which σ has a pulse or waves too fine to be resolved, if there is one.
     """
 
     places: Array
@@ -49,7 +49,7 @@ class Features:
 
 @lru_cache(maxsize=_SURVEYS_KEPT)
 def features_of(sigma: Field, domain: Domain) -> Features:
-    """Those of an initial σ within a tumour."""
+    """Find the narrow features of an initial field within a tumour."""
     if not isinstance(sigma, FormulaField) or sigma.is_uniform:
         return Features.none(domain.dimension)
     (low, high), dimension = domain.box, domain.dimension
@@ -67,7 +67,7 @@ def features_of(sigma: Field, domain: Domain) -> Features:
 
 
 def _blips(sigma: Field, grid: Array) -> Array:
-    """Points of the grid at which σ differs most from its neighbours' mean, each within its own part of the grid."""
+    """The grid points at which the fourth difference of σ has a clear local peak."""
     from scipy.ndimage import minimum_filter
 
     dimension = grid.shape[-1]
@@ -81,7 +81,10 @@ def _blips(sigma: Field, grid: Array) -> Array:
 
 
 def _near_zeros(sigma: FormulaField, grid: Array, step: float) -> Array:
-    """A narrow spot is nearly always written round a zero of a sum, as exp(−((x − 1.6)² + y²)/1e-8) is."""
+    """Points that close in on the zeros of the formula's parts.
+
+    A narrow spot is nearly always written round a zero of a sum, as exp(−((x − 1.6)² + y²)/1e-8) is.
+    """
     from scipy.ndimage import minimum_filter
 
     dimension, found = grid.shape[-1], [np.empty((0, grid.shape[-1]))]
@@ -102,7 +105,7 @@ def _near_zeros(sigma: FormulaField, grid: Array, step: float) -> Array:
 
 
 def _refined(sigma: Field, domain: Domain, seeds: Array, span: float, extremes: Array) -> Features:
-    """Halve the edge at each rough place and its neighbours, feature by feature, until it is smooth or is large."""
+    """Halve the edge length round each rough point, until each feature is resolved or has too many cells."""
     from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 

@@ -19,9 +19,9 @@ NAMED_LAWS = {
     "michaelis-menten": "V_max*sigma/(K_m + sigma)",
     "hill": "V_max*sigma^n/(K_m^n + sigma^n)",
 }
-_LOW, _SATURATED = 1e-4, 0.3  # of σ's size, and of f's: a law that is this far on so early makes a front
+_LOW, _SATURATED = 1e-4, 0.3  # a law makes a front if, at _LOW of σ's size, it is past _SATURATED of its full value
 _BELOW_AT_ABOVE = np.array([[-1.0], [0.0], [1.0]])
-_REFINEMENTS, _PIECES = 5, 256  # of the interval in which a sign changes: together, down to rounding
+_REFINEMENTS, _PIECES = 5, 256  # cut a bracket round a sign change 5 times into 256 pieces: down to rounding
 
 
 class Law(Protocol):
@@ -43,8 +43,8 @@ class FormulaLaw:
 
     Attributes:
         parameters: Values for the numbers that it names.
-        of_the_case: Those of them that may differ by row of data.
-        others: For each field, schedule or coordinate that it reads too, the value at which it is shown as a law in σ.
+        of_the_case: The names among `parameters` that are the case's own, and so may differ by row of data.
+        others: For each field, schedule or coordinate that it also reads, the value used to show it as a law in σ.
             A solver gives them their own values.
     """
 
@@ -75,12 +75,13 @@ class Uptake:
     by reflection in that point, f(−σ) = −f(σ), which steers clear of poles and roots.
 
     Args:
-        law: f. If it is a rate that has other values too, `given` sets those.
-        sigma_scale: The size of the level.
+        law: f. If it is a rate that reads other values too, `given` sets those.
+        sigma_scale: The typical size of the species' level.
         nonnegative: Whether the level cannot be negative.
 
     Attributes:
-        rounded_below: The level below which it differs from f, after `no_steeper_than`; counted from the `onset`.
+        rounded_below: The level, counted from the `onset`, below which `no_steeper_than` has made the uptake differ
+            from f.
         onset: The level below which nothing is consumed, and which the level never passes; as a rule 0.
     """
 
@@ -117,7 +118,7 @@ class Uptake:
         return here
 
     def _values(self, sigma: Array) -> Array:
-        if isinstance(self._law, FormulaLaw | RateInOne):  # it is quiet already, and gives the right shape
+        if isinstance(self._law, FormulaLaw | RateInOne):  # these raise no warnings, and give the right shape
             values = self._law(sigma)
         else:
             with np.errstate(all="ignore"):
@@ -142,7 +143,7 @@ class Uptake:
 
     @cached_property
     def formula(self) -> Formula | None:
-        """The law, if it is one."""
+        """The law as a formula, or None if it is some other function."""
         if isinstance(law := self._law, FormulaLaw):
             return law.formula.with_definitions({**law.others, **law.parameters})
         return law.rate.formula if isinstance(law, RateInOne) else None
@@ -157,9 +158,9 @@ class Uptake:
         )
 
     def with_onset_below(self, least: float) -> "Uptake":
-        """The uptake with its `onset` found, if the law is zero up to a jump that is below the `least` of the data.
+        """The uptake with its `onset` set, if the law is zero up to a jump at or below `least`, the data's least level.
 
-        σ then never falls below that level, and a region in which it is reached has an edge, just as at σ = 0.
+        σ then never falls below the onset, and a region in which it reaches the onset has a sharp edge, as at σ = 0.
         """
         jumps = self.jump_levels
         if not (self.nonnegative and len(jumps := jumps[(jumps > 0) & (jumps <= least)])):
@@ -172,12 +173,12 @@ class Uptake:
 
     @property
     def makes_a_front(self) -> bool:
-        """Whether the law sets in so sharply above its `onset` that a region with no nutrient to use has an edge."""
+        """Whether the law sets in so sharply above its `onset` that a starved region has a sharp edge."""
         none, low, full = self(np.array([0, self.onset + self.sigma_scale * _LOW, self.sigma_scale]))
         return bool(self.nonnegative and low - none > _SATURATED * abs(full))
 
     def no_steeper_than(self, slope: float) -> "Uptake":
-        """min(f, slope·(σ − onset)), if σ cannot be negative: nothing is consumed where there is nothing."""
+        """The uptake min(f, slope·(σ − onset)), which vanishes as σ runs out. Unchanged if σ may be negative."""
         if not self.nonnegative:
             return self
         levels = self.sigma_scale * scanned_levels()
@@ -195,7 +196,7 @@ class Uptake:
 
     @property
     def floor(self) -> float:
-        """The level that stands for none. Where a constant uptake would have used all up, a rounded law leaves this."""
+        """The level that counts as exhausted: what the rounded law leaves where a constant uptake would leave none."""
         return self.onset + self.rounded_below / np.e
 
     def resolved(self, level: float) -> float:
@@ -204,7 +205,7 @@ class Uptake:
 
 
 type Uptakes = Mapping[str, Uptake]
-"""That of each species, by its name."""
+"""Each species' uptake, by the species' name."""
 
 
 @cache
@@ -230,7 +231,7 @@ def sign_changes(function: Law, sigma_scale: float) -> Array:
 
 
 def jump_levels(formula: Formula, name: str, scale: float) -> Array:
-    """The levels of a field, of a given size, at which a formula's steps in that field alone switch."""
+    """The levels of the field `name` at which the formula jumps, from each `step` that reads only that field."""
 
     def levels_of(argument: Formula) -> Array:
         return sign_changes(lambda level: argument(**{name: level}), scale)

@@ -15,12 +15,12 @@ from dcis_fem.model.laws import Law
 from dcis_fem.model.problem import Problem
 
 _CHECKED_TIMES = 0.0, 0.37
-_NO_SLOPE = 1e-6  # of the largest slope
+_NO_SLOPE = 1e-6  # a slope below this fraction of the largest one counts as zero
 
 
 @dataclass(frozen=True)
 class Manufactured:
-    """σ and ϖ in place and time, and the interface r = radius, inside a round wall.
+    """A chosen exact solution inside a round wall: σ and ϖ in position and time, and the interface r = radius.
 
     With σ alone, only the nutrient equation is forced, and the interface follows its own equation.
     """
@@ -30,7 +30,7 @@ class Manufactured:
     radius: Formula | None = None
 
     def derive(self, law: Law, problem: Problem) -> tuple[Field, Condition, Sources]:
-        """The exact σ, the flux that it has through the wall, and the sources; for a problem's coefficients."""
+        """The exact σ, its flux through the wall, and the sources, for a problem's coefficients."""
         calculus = _Calculus(problem.coordinates)
         field, r, t = calculus.field, calculus.symbols["r"], calculus.symbols["t"]
         sigma, diffusivity = calculus.expression(self.sigma), problem.sigma.diffusivity
@@ -50,7 +50,7 @@ class Manufactured:
         if _has_slope(field(pressure.diff(r)), domain.places_on(domain.roles[:1])[0], domain.some_points):
             raise InputError("the pressure has a slope at the wall; choose one with d(pressure)/dr = 0 there")
         _check_mirrored(calculus, problem, "pressure", pressure)
-        # The interface is where radius − r is zero. That grows towards the lumen, as n points.
+        # The interface is where radius − r is zero. That difference grows towards the lumen, in the direction of n.
         slopes = calculus.gradient(radius - r)
         steepness = sum(slope**2 for slope in slopes) ** calculus.half
         normal = [slope / steepness for slope in slopes]
@@ -69,7 +69,7 @@ class Manufactured:
 
 
 class _Calculus:
-    """SymPy in orthogonal coordinates, each with the length that a unit of it has."""
+    """Vector calculus by SymPy in orthogonal coordinates, each of which has its scale factor."""
 
     def __init__(self, coordinates: Coordinates) -> None:
         import sympy

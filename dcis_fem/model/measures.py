@@ -1,4 +1,4 @@
-"""The names of the numbers that describe a tumour at one time."""
+"""The measures, which are the numbers that describe a tumour at one time: their names, units and definitions."""
 
 from collections.abc import Callable
 from math import pi
@@ -11,18 +11,18 @@ from dcis_fem.model.rates import SIGMA
 from dcis_fem.model.settings import Units
 
 UNIT_BALL = {2: pi, 3: 4 * pi / 3}
-"""Its size, by dimension."""
+"""The area or volume of the unit ball, by dimension."""
 SIZE_NAMES = {2: "area", 3: "volume"}
 DISTANCE = "distance"
-"""That of a place from the free boundary. It is negative beyond that, as in a lumen."""
+"""The signed distance of a point from the free boundary. It is negative beyond the boundary, as in a lumen."""
 WALL_COVERED = "wall_covered"
 """The share of the wall that the tumour lies on."""
 EXTENT = "extent"
 """The tumour's greatest z."""
 RIM_OUTSIDE = "rim_outside_"
-"""Before the name of a level or a share: the thickness of a plug's layer round the core that it marks."""
+"""The prefix, before a level's or a share's name, for the thickness of a plug's rim round the core that it marks."""
 DUCT_RADIUS = "duct radius"
-"""The mean radius of the wall that a plug covers. It is no column."""
+"""The mean radius of the wall that a plug covers. It is not a column of the results."""
 MEASURES_END_WITH = ("_radius", "_fraction", "_area", "_volume")
 
 
@@ -47,7 +47,10 @@ def placed_names(problem: Problem) -> list[str]:
 
 
 def kind_of_measure(name: str) -> str:
-    """What a measure or a field is: those of one kind share a unit. A field is a kind of its own, with its mean."""
+    """The kind of a measure or a field, such as "length". Those of one kind share a unit.
+
+    Each field forms a kind of its own, together with its mean.
+    """
     if name == WALL_COVERED:
         return "fraction"
     if name in ("radius", DISTANCE, EXTENT) or name.endswith("_radius") or name.startswith("rim_"):
@@ -56,7 +59,7 @@ def kind_of_measure(name: str) -> str:
 
 
 def unit_of_measure(name: str, units: Units) -> str:
-    """That of a measure, or of σ at any probe; empty if it has none, or the case does not name it."""
+    """The unit of a measure, or of σ at any probe; empty if it has none, or the case does not name it."""
     kind, powers = kind_of_measure(name.partition("-")[0]), {"length": "", "area": "²", "volume": "³"}
     if kind in powers:
         return units.length and units.length + powers[kind]
@@ -73,15 +76,16 @@ def whole_measure[Amount: (float, Array)](
 ) -> Amount:
     """A measure that is an integral over the tumour, at one time or at several.
 
-    A level or a share marks a part of it, which has a fraction of its size, and the radius of a disc or ball as large.
+    A level or a share marks a part of the tumour. That part's measures are its fraction of the tumour's size, and the
+    radius of a disc or ball as large.
 
     Args:
-        name: Of the measure.
-        problem: It names the fields, the levels and the shares.
+        name: The measure's name.
+        problem: The problem, which names the fields, the levels and the shares.
         size: The tumour's area or volume.
-        size_below: That of the part in which σ is below a level.
-        amount_of: The integral of a field or a share, by its name.
-        duct_radius: For a plug, that of the wall that it covers.
+        size_below: Gives the size of the part in which σ is below a level.
+        amount_of: Gives the integral of a field or a share, by its name.
+        duct_radius: For a plug, the mean radius of the wall that it covers.
     """
     if name == f"tumour_{SIZE_NAMES[problem.dimension]}":
         return size

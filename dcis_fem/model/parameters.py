@@ -9,7 +9,7 @@ import numpy as np
 type Values = Mapping[str, float]
 """Parameters that differ from their declared values, by name.
 
-A name with a dot is a key of the case, such as "model.diffusivity", and its value the share by which that is changed.
+A name with a dot is a key of the case, such as "model.diffusivity", and its value is a relative change of that key.
 """
 
 DECLARED: Values = MappingProxyType({})
@@ -20,7 +20,7 @@ class Parameter:
     """A constant, a measured value, or an unknown.
 
     Args:
-        name: As it stands in formulas.
+        name: Its name in formulas.
         value: What `simulate` uses, and where a recovery starts.
         sd: The standard deviation of a Gaussian prior about `value`, if it was measured.
         between: Its bounds, if it has any. Without `sd`, nothing more is known of it.

@@ -36,7 +36,7 @@ type AddedTerm = Callable[[Any, Any, Any], Any]
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A tumour whose free boundaries, together, are its interface; n points out of it.
+    """The equations and data of a tumour. Its free boundaries together are the interface, and n points out of it.
 
         ∂ₜσ − DΔσ = −f(σ)        −Δϖ = G           in the tumour
         ϖ = γκ                    Vₙ = −∂ₙϖ         on the interface
@@ -54,15 +54,15 @@ class Problem:
         contact_angle: θ, in degrees: the angle inside the tumour at which the interface meets the wall.
         growth_formula: G. Without one, G = μ(σ − σ*).
         levels: Named values of σ. The part of the tumour below each is measured.
-        scan: How finely the boundary data are searched for features in time.
-        states: What the cells carry.
-        interventions: What changes fields at once.
-        schedules: Named functions of t. The problem's own formulas hold them already; these are for f.
-        functions: The case's own, by name. The same holds for them.
+        scan: The number of intervals at which the boundary data are scanned for features in time.
+        states: The quantities that the cells carry.
+        interventions: Instantaneous changes to the fields.
+        schedules: Named functions of t. They are already written out in the problem's own formulas, and are kept for f.
+        functions: The case's unknown functions, by name. Like the schedules, they are kept for f.
         shares: Named formulas that are between 0 and 1 at each place. Their means are measured.
         consumers: A factor on f, such as the share of the cells that is alive, if f is to be a law in σ alone.
         terms: What a user adds to the left side of a field's equation, by the field's name.
-        traced: Whether anyone reads the probes.
+        traced: Whether the probes' traces are wanted.
     """
 
     domain: Domain | None
@@ -98,7 +98,7 @@ class Problem:
         return replace(self, species=(replace(self.sigma, **changes), *self.species[1:]))
 
     def under(self, law: Law) -> "Problem":
-        """The problem to solve for a law. One that reads more than σ becomes the nutrient's rate."""
+        """The problem to solve with a consumption law. If the consumption reads more than σ, it becomes σ's `Rate`."""
         if isinstance(law, FormulaLaw) and law.others:
             formula = law.formula.with_definitions(law.parameters)
         elif self.consumers:
@@ -119,7 +119,7 @@ class Problem:
 
     @property
     def field_names(self) -> tuple[str, ...]:
-        """Those of all that is solved for in the tumour."""
+        """The names of all fields that are solved for: the species, the states and the pressure."""
         return *self.carried_names, PRESSURE
 
     @property
@@ -139,19 +139,19 @@ class Problem:
 
     @property
     def geometry(self) -> Domain:
-        """The domain, for what needs one."""
+        """The domain, for code that cannot be given a chamber."""
         assert self.domain is not None
         return self.domain
 
     @property
     def plane(self) -> PlaneDomain:
-        """The domain, for what needs curves."""
+        """The domain, for code that needs one bounded by plane curves."""
         assert isinstance(self.domain, PlaneDomain)
         return self.domain
 
     @property
     def space(self) -> SpaceDomain:
-        """The domain, for what needs surfaces."""
+        """The domain, for code that needs one bounded by surfaces."""
         assert isinstance(self.domain, SpaceDomain)
         return self.domain
 
@@ -182,12 +182,12 @@ class Problem:
 
     @property
     def is_plug(self) -> bool:
-        """Whether it starts by filling such a duct from one end."""
+        """Whether the tumour starts as a plug, which fills a duct in (r, z) from one end."""
         return isinstance(self.domain, ContactDomain) and self.domain.given_as == "front"
 
     @cached_property
     def is_alike_along_z(self) -> bool:
-        """Whether this is such a duct, in which no law and no data depend on z."""
+        """Whether this is a duct in (r, z) in which no law and no data depend on z."""
         fields = [one.initial for one in self.carried]
         fields += [condition.data for supply in self.given_supplies.values() for condition in supply.conditions]
         names = self.reads.union(*(one.formula.names for one in fields if isinstance(one, FormulaField)))
@@ -195,7 +195,7 @@ class Problem:
 
     @property
     def coordinates(self) -> Coordinates:
-        """Those in which its formulas are written."""
+        """The coordinates in which the problem's formulas are written."""
         if self.revolved:
             return Coordinates.MERIDIAN if self.geometry.axial else Coordinates.SPHERICAL_MERIDIAN
         if self.in_space:
@@ -204,13 +204,13 @@ class Problem:
 
     @property
     def is_the_papers(self) -> bool:
-        """Whether this is a duct in the plane, with one transient nutrient, linear growth and nothing else."""
+        """Whether this is the paper's model: a plane duct with one transient nutrient, linear growth and no more."""
         plain = not (self.sigma.steady or self.growth_formula or self.terms or self.shares or self.coupled_by)
         return self.walled and self.dimension == 2 and plain
 
     @property
     def coupled_by(self) -> str | None:
-        """The first key that gives σ something to depend on beside its own law and data, if there is one."""
+        """The first case key that makes σ depend on more than its own law and data, or None."""
         keys = [f"species.{one.name}" for one in self.species[1:]] + [f"states.{one.name}" for one in self.states]
         keys += ["interventions"] * bool(self.interventions)
         keys += ["model.consumption"] * bool(self.sigma.consumption or self.consumers)
@@ -218,7 +218,7 @@ class Problem:
 
     @cached_property
     def growth(self) -> Rate:
-        """G."""
+        """The growth law G."""
         linear = {"mu": self.mu, "sigma_star": self.sigma_star}
         return Rate(self.growth_formula or _LINEAR_GROWTH.with_definitions(linear))
 
@@ -238,7 +238,7 @@ class Problem:
 
     @property
     def rates(self) -> list[Rate]:
-        """All of them: the laws, the shares and the interventions' changes."""
+        """Every rate in the problem: the laws, the shares and the interventions' changes."""
         return [*self.laws.values(), *self.shares.values(), *self.changes]
 
     @cached_property
@@ -247,19 +247,22 @@ class Problem:
         return frozenset().union(*(rate.names for rate in self.rates))
 
     def values_at(self, fields: Named, points: Array, time: float) -> Named:
-        """All that a rate may read at some points. It need not be defined for a level that has undershot zero."""
+        """All that a rate may read at some points.
+
+        A nonnegative species is clipped at zero, since a rate need not be defined for a level that has undershot.
+        """
         values = {**fields, TIME: np.array(time)}
         values |= {name: np.maximum(fields[name], 0) for name, supply in self.supplies.items() if supply.nonnegative}
         return values | self.coordinates.named(points, self.reads) if self.reads_place else values
 
     @cached_property
     def reads_place(self) -> bool:
-        """Whether any rate does."""
+        """Whether any rate reads a coordinate."""
         return not self.reads.isdisjoint(self.coordinates.names)
 
     @cached_property
     def level_of_hypoxia(self) -> float:
-        """That of σ below which tissue is hypoxic, unless `levels` has one: by default, where growth sets in."""
+        """The σ below which tissue is hypoxic, unless `levels` gives one. By default, it is where growth sets in."""
         if self.hypoxic_level is None and self.growth_formula:
             onsets = sign_changes(RateInOne(self.growth, SIGMA, self.first_values), self.sigma_scale)
             return float(onsets[onsets <= self.sigma_scale].max(initial=0.0))
@@ -284,7 +287,7 @@ class Problem:
 
     @cached_property
     def sigma_supply(self) -> Supply:
-        """What the nutrient's data imply."""
+        """The survey of the nutrient's initial and boundary data."""
         usual = abs(self.sigma_star) or 1.0
         return Supply(self.sigma, self.domain, self.end_time, self.scan, self.sources is not None, usual)
 
@@ -300,13 +303,13 @@ class Problem:
 
     @cached_property
     def given_supplies(self) -> dict[str, Supply]:
-        """What each species' data alone imply, by its name."""
+        """Each species' `Supply` from its initial and boundary data alone, by its name."""
         others = {one.name: Supply(one, self.domain, self.end_time, self.scan, False, 0.0) for one in self.species[1:]}
         return {SIGMA: self.sigma_supply, **others}
 
     @cached_property
     def supplies(self) -> dict[str, Supply]:
-        """What each species' data and production imply, by its name."""
+        """Each species' `Supply`, with its production in the tumour allowed for, by its name."""
         return {
             name: replace(given, produced=self.survey.sizes[name], usual_level=1.0) if name != SIGMA else given
             for name, given in self.given_supplies.items()
@@ -320,7 +323,7 @@ class Problem:
 
     @cached_property
     def first_states(self) -> Named:
-        """Each state's initial values all over the tumour, its least and its greatest among them."""
+        """Samples of each state's initial values all over the tumour, including the least and the greatest."""
         return {
             one.name: one.initial(np.vstack([domain.some_points, features_of(one.initial, domain).extremes]), 0.0)
             for one in self.states
@@ -342,9 +345,9 @@ class Problem:
 
     @cached_property
     def first_values(self) -> Named:
-        """Where a law is shown in σ alone: at the start and the first probe, with no pressure and all species in full.
+        """The values at which everything else is held when a law is shown as a function of σ alone.
 
-        A state has its initial mean.
+        They are t = 0, the first probe's position, zero pressure, each species' scale and each state's initial mean.
         """
         means = {name: values.mean() for name, values in self.first_states.items()}
         place = {name: own[0] for name, own in self.coordinates.named(self.probes, {"r"}).items()}
@@ -355,7 +358,7 @@ class Problem:
         }
 
     def parse_law(self, text: str | float) -> FormulaLaw:
-        """A formula for f, which may read all that this problem has."""
+        """Parse a formula for f, which may read this problem's fields, schedules, functions, coordinates and time."""
         others = {} if self.well_mixed or self.sources else self.first_values
         shown_at = {name: float(value) for name, value in others.items() if name != SIGMA}
         return FormulaLaw.parse(text, shown_at, self.functions)
@@ -367,7 +370,7 @@ class Problem:
     def uptakes(self, law: Law) -> Uptakes:
         """Each species' consumption, in the problem `under` this law.
 
-        Until it is `given` other values, each has those at which it is strongest.
+        Until `Uptake.given` sets them, the other values that a consumption reads are those at which it is strongest.
         """
         uptakes = {}
         for name, supply in self.supplies.items():

@@ -19,7 +19,7 @@ type Named = Mapping[str, Array]
 
 
 def stored(fields: Named) -> Record:
-    """Fields as entries of a record. The names that users choose go under a prefix, so that they clash with none."""
+    """Fields as entries of a record. Names that users choose go under a prefix, so that they clash with no other."""
     usual = {name: values for name, values in fields.items() if name in (SIGMA, PRESSURE)}
     return usual | nest("fields", {name: values for name, values in fields.items() if name not in usual})
 
@@ -34,7 +34,7 @@ class Switch:
     """A `step` in a rate that may be on in one part of the tumour, and off in another.
 
     Attributes:
-        key: Under which the rate takes the step's value, if a solver gives it one.
+        key: The name under which a solver may pass the step's value to the rate.
         argument: The step is 1 where this is above zero.
     """
 
@@ -42,11 +42,12 @@ class Switch:
     argument: Formula
 
     def smooth(self, floors: Mapping[str, float], onsets: Mapping[str, float] = {}) -> Tree:
-        """A formula that has no kink, and is above zero just where the step is on.
+        """A formula without a kink that is above zero exactly where the step is on.
 
         Args:
-            floors: For each species, the level that stands for none of it. A threshold below that is moved up to it.
-            onsets: The level below which each is not consumed, if that is above 0. A lower threshold stays.
+            floors: For each species, the level that counts as exhausted. A threshold below that is moved up to it.
+            onsets: For each species, the level below which it is not consumed, if above 0. A lower threshold is not
+                moved.
         """
         name, *others = self.argument.names
         if (
@@ -58,7 +59,7 @@ class Switch:
         return self.argument.tree
 
     def excess(self, values: Named, floors: Mapping[str, float], onsets: Mapping[str, float] = {}) -> Array:
-        """That `smooth` formula, at the values which the argument reads."""
+        """Evaluate the `smooth` formula at the given values."""
         with np.errstate(all="ignore"):
             return _spread(np.asarray(evaluate(self.smooth(floors, onsets), values)), np.asarray(values[SIGMA]))
 
@@ -101,7 +102,7 @@ class Rate:
         return self._opened[1]
 
     def __call__(self, values: Named, /) -> Array:
-        """The rate, which is shaped as σ is if it depends on nothing else. `values` may give some of the switches."""
+        """Evaluate the rate, in at least the shape of σ. `values` may also give the values of some switches."""
         with np.errstate(all="ignore"):
             return _spread(np.asarray(evaluate(self._opened[0], self.with_steps(values))), np.asarray(values[SIGMA]))
 
@@ -115,8 +116,8 @@ class Rate:
     def with_switches(self, values: Named, share_on: Callable[[Switch], Array], but: str = "") -> Named:
         """The values, and for each switch the share of each point's surroundings in which it is on.
 
-        A rate that is taken at nodes then changes gradually as a threshold moves between them. Switches that read the
-        field `but` are left out, so that they follow that field while it is solved for.
+        A rate that is evaluated at nodes then changes gradually as a threshold moves between them. Switches that read
+        the field `but` are left out, so that they follow that field while it is solved for.
         """
         return {**values, **{one.key: share_on(one) for one in self.switches if but not in one.argument.names}}
 
@@ -142,5 +143,5 @@ class RateInOne:
 
 
 def _spread(values: Array, like: Array) -> Array:
-    """Values with at least the shape of some others. A formula's has that of just the names which it uses."""
+    """Broadcast values to at least the shape of `like`. A formula's result has the shape of only the names it uses."""
     return values if values.shape == like.shape else values + np.zeros(like.shape)

@@ -1,4 +1,4 @@
-"""What a probe reads of the σ at its place."""
+"""The model of a probe's instrument: how its reading follows from σ at its position."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 
-_SUBSTEPS = 3  # within each of the solver's steps, at which a lagging reading is computed
+_SUBSTEPS = 3  # parts of each solver step, at whose ends a lagging reading is computed
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,11 @@ class Sensor:
         return self == IDEAL
 
     def level(self, readings: Array, times: Array) -> Array:
-        """y, from the readings at some times."""
+        """The lagged level y, from the readings at some times: this undoes the gain, the offset and the drift."""
         return (readings - self.offset - self.drift * times) / self.gain
 
     def reading(self, sigma: Any) -> Any:
-        """The reading as a cubic spline in time, from σ as one."""
+        """The reading as a cubic spline in time, given σ as a cubic spline."""
         from scipy.interpolate import CubicSpline
 
         if self.ideal:

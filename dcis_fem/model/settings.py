@@ -15,7 +15,7 @@ type TimeUnit = Literal["ms", "s", "min", "h", "d"]
 
 
 def is_empty(given: object) -> bool:
-    """A key that is not used stays out of the case's description, so that jobs from before it existed still resume."""
+    """Whether a key is unused. It is then left out of the case's dump, so that jobs older than the key still resume."""
     return not given
 
 
@@ -26,114 +26,126 @@ class Settings(BaseModel):
 
 
 class Numerics(Settings):
-    """The discretisation. What is left as None follows from the problem's scales."""
+    """The discretisation. Settings that are left out follow from the problem's scales."""
 
     solver: Literal["fem", "radial", "axisymmetric"] = "fem"
-    """Or `"radial"`, which is faster, for a round and symmetric case. A round, symmetric solid or shell takes that
-    unless you say otherwise. Or `"axisymmetric"`: finite elements in (r, z), for a 3D case in which nothing depends on
-    `theta`. A plug takes that."""
+    """The forward solver. `"fem"` is finite elements. `"radial"` is faster, but needs a round, symmetric case; it is
+    the default for such a solid tumour or shell. `"axisymmetric"` is finite elements in (r, z), for a 3D case in which
+    nothing depends on `theta`; it is the default for a plug."""
     backend: Literal["auto", "dolfinx"] = "auto"
-    """Or `"dolfinx"`: the finite elements then use only FFCx's kernels and PETSc's solvers, and none of our own C. The
-    results are the same, and take longer."""
+    """The code that assembles and solves the finite elements. `"auto"` uses this package's own C where it applies.
+    `"dolfinx"` uses only FFCx's kernels and PETSc's solvers, which give the same results but take longer."""
     degree: int = Field(default=4, ge=1, le=6, strict=True)
-    """Of the elements and of their curved edges, from 1 to 6."""
+    """The polynomial degree of the finite elements and of their curved edges, from 1 to 6."""
     mesh_size: Positive | None = None
-    """The longest edge. By default it follows from the duct, the law and the data."""
+    """The length of the mesh's longest edge. By default it follows from the duct, the law and the data."""
     refinement: float = Field(default=1.0, ge=0.25, le=100, strict=True)
-    """Divides every edge length, and multiplies `radial_points`."""
+    """A factor that refines the discretisation in space: it divides every edge length, and multiplies
+    `radial_points`."""
     time_order: int = Field(default=4, ge=1, le=4, strict=True)
-    """Of the BDF formula, from 1 to 4."""
+    """The order of the time stepping, which uses a backward differentiation formula (BDF), from 1 to 4."""
     time_steps: int | None = Field(default=None, ge=1, le=MAX_STEPS, strict=True)
-    """Equal steps, up to 1,000,000. By default each step follows an error estimate."""
+    """A fixed number of equal time steps, up to 1,000,000. By default each step's length follows an error estimate."""
     time_tolerance: float = Field(default=1e-6, ge=1e-11, le=0.1, strict=True)
-    """The error allowed in a step, relative to the size of σ. The interface is allowed ten times this, relative to the
-    radius of the lumens' area."""
+    """The error allowed in one time step, relative to the size of σ. The interface is allowed ten times this, relative
+    to the radius of a disc with the lumens' area."""
     radial_points: int | None = Field(default=None, ge=4, le=400, strict=True)
-    """Of the radial solver: collocation points, which by default follow from the law and the data; or finite volumes,
-    by default 256, or 128 if all species are steady, with no `step` in their laws and no states."""
+    """The number of collocation points or finite volumes in the radial solver. By default, collocation points follow
+    from the law and the data. Finite volumes default to 256; or to 128 if all species are steady, with no `step` in
+    their laws and no states."""
     radial_scheme: Literal["volumes"] | None = Field(default=None, exclude_if=is_empty)
-    """With `"volumes"`, the radial solver uses finite volumes even for the paper's ring, for which it otherwise takes
-    collocation. A manufactured solution always takes collocation."""
+    """The radial solver's scheme. `"volumes"` forces finite volumes even for the paper's ring, which otherwise uses
+    collocation. A manufactured solution always uses collocation."""
     at_pinch: Literal["split", "stop"] | None = None
-    """When a neck closes, `"split"` or `"stop"`. The default is to stop if the case has one lumen, and otherwise to
-    split. In 3D a run always stops, unless it is axisymmetric."""
+    """What to do when a neck closes: `"split"` the boundary there and go on, or `"stop"`. The default is to stop if the
+    case has one lumen, and otherwise to split. In 3D a run always stops, unless it is axisymmetric."""
     at_wall: Literal["touch", "stop"] | None = Field(default=None, exclude_if=is_empty)
-    """With `"touch"`, a run goes on when a lumen meets the wall or another lumen, and through necks too. That is the
-    default if the tumour starts with a contact point, or is axisymmetric; otherwise the default is to `"stop"`."""
+    """What to do when a lumen meets the wall or another lumen: `"stop"`, or `"touch"` to go on, through necks too. The
+    default is `"touch"` if the tumour starts with a contact point or is axisymmetric, and otherwise `"stop"`."""
 
 
 class Recovery(Settings):
     """The inverse method. The first group of settings is for the fixed-point methods, the last for least squares."""
 
     method: RecoveryMethod = "auto"
-    """Or `"homotopy"`, `"anderson"` or `"least-squares"`."""
+    """The inverse method: the fixed-point methods `"homotopy"` and `"anderson"`, or `"least-squares"`. `"auto"` chooses
+    from the data and the case, and says why."""
     law: Literal["free", "case"] = "free"
-    """Or `"case"`: the law is `model.consumption`, and only the parameters and the functions are fitted. That is
-    the default if the law calls a function of `sigma`."""
+    """Whether the consumption law is unknown. `"free"` recovers it as a function of σ. `"case"` keeps
+    `model.consumption` and fits only the parameters and the functions; that is the default if the law calls an unknown
+    function of `sigma`."""
     max_solves: int = Field(default=2000, ge=1, le=1_000_000, strict=True)
-    """The budget of forward solves, a bootstrap's aside."""
+    """The most forward solves that a recovery may use, not counting those of a bootstrap."""
     zero_at_zero: bool | None = Field(default=None, strict=True)
-    """Whether f(0) = 0. By default it is imposed by least squares, and not by the other methods."""
+    """Whether the recovered law must have f(0) = 0. By default least squares imposes this, and the other methods do
+    not."""
     noise: Positive | None = None
-    """The standard deviation of a sample of σ, in σ's units. By default it is estimated."""
+    """The standard deviation of the noise in a sample of σ, in σ's units. By default it is estimated."""
 
     degree: int = Field(default=5, ge=1, le=12, strict=True)
-    """Fixed point: the polynomial's degree N."""
+    """The degree N of the polynomial law, in the fixed-point methods."""
     tolerance: float = Field(default=1e-4, ge=1e-12, le=0.5, strict=True)
-    """Fixed point: for ‖T(f) − f‖, relative to the anchor's size."""
+    """The residual ‖T(f) − f‖ at which the fixed-point methods stop, relative to the size of the anchor."""
     levels: int = Field(default=6, ge=0, le=50, strict=True)
-    """Homotopy: the number of levels α = 1, ½, ¼, … before α = 0."""
+    """The number of homotopy levels α = 1, ½, ¼, … before the last, α = 0."""
     cutoff: float = Field(default=0.05, ge=0, le=1, strict=True)
-    """Homotopy: the α below which the Sperner search is used."""
+    """The homotopy level α below which a Sperner search follows, if Picard iteration has not converged."""
     anchor: Number | str | None = None
-    """Fixed point: f₀, in `sigma`. By default, the linear law that fits best."""
+    """The anchor f₀, which is the law that the fixed-point methods start from, as a formula in `sigma`. By default, the
+    linear law that fits best."""
     bound: Positive | None = None
-    """Fixed point: the bound M on |f| and on f′."""
+    """The bound M on |f| and on f′, in the fixed-point methods."""
     extension_length: Positive | None = None
-    """Fixed point: ℓ in the extension ℰ. By default, the size of σ."""
+    """The range ℓ of σ over which the fixed-point methods' extension ℰ levels the law off, beyond the measured levels.
+    By default, the size of σ."""
 
     spline_intervals: int | None = Field(default=None, ge=1, le=60, strict=True)
-    """Least squares: by default 8, with more where the law bends sharply."""
+    """The number of intervals in the spline that least squares fits for a free law. By default 8, with more where the
+    law bends sharply."""
     laws: tuple[str, ...] = Field(default=(), max_length=20)
-    """Laws to fit as well: `"linear"`, `"michaelis-menten"`, `"hill"`, or formulas with free parameters."""
+    """Parametric laws to fit as well as the free law: `"linear"`, `"michaelis-menten"`, `"hill"`, or formulas in
+    `sigma` with free parameters."""
     bootstrap: int = Field(default=0, ge=0, le=10_000, strict=True)
-    """Least squares: widen the band to that of this many resampled fits, of two solves each."""
+    """The number of bootstrap fits to resampled data, in least squares. Each takes two solves, and the law's
+    uncertainty band is widened to theirs."""
     profiles: bool = Field(default=True, strict=True)
-    """Least squares: whether each parameter's interval comes from its profile likelihood. Without, it is the quadratic
-    estimate, which is quicker but can be far too narrow."""
+    """Whether least squares takes each parameter's interval from its profile likelihood. Otherwise it uses the
+    quadratic estimate, which is quicker but can be far too narrow."""
     starts: int = Field(default=1, ge=1, le=200, strict=True)
-    """Least squares: fit from this many starts, and say if they disagree."""
+    """The number of starting points from which least squares fits. The result says if the fits disagree."""
     draw_solves: int | None = Field(default=None, ge=1, le=100_000, strict=True, exclude_if=is_empty)
-    """With `law = "case"` and no functions: the most solves for the draws of the parameters, beside `max_solves`. By
-    default, 0.6 times what the fit took. They are needed only if the parameters trade against each other."""
+    """The most solves to spend on drawing samples of the parameters, on top of `max_solves`; by default, 0.6 times as
+    many as the fit took. It applies with `law = "case"` and no functions. The solves are needed only if the parameters
+    trade off against each other."""
     seed: int = Field(default=0, ge=0, strict=True)
-    """Of the draws, the bootstrap and the starts."""
+    """The seed of the random numbers for the draws, the bootstrap and the starts."""
 
 
 class Output(Settings):
     """How much of a run is kept."""
 
     samples: int = Field(default=401, ge=2, le=1_000_000, strict=True)
-    """Evenly spaced rows in `trace.csv`. Unless this is set, rows are added where σ changes faster."""
+    """The number of evenly spaced rows in `trace.csv`. Unless this is set, more rows are added where σ changes fast."""
     frames: int = Field(default=21, ge=2, le=1000, strict=True)
-    """Evenly spaced times from 0 to `end_time` at which fields and interfaces are kept. A run that stops early adds its
-    last state."""
+    """The number of evenly spaced times, from 0 to `end_time`, at which fields and interfaces are saved. A run that
+    stops early also saves its last state."""
     hypoxic_level: Number | None = None
-    """Tissue below this σ counts as hypoxic. By default it is the level at which growth sets in."""
+    """The level of σ below which tissue counts as hypoxic. By default it is the level at which growth sets in."""
     levels: dict[str, Number] = Field(default_factory=dict, max_length=MAX_LEVELS)
-    """Up to 50 named levels of σ, as in `{ necrotic = 1e-5 }`, which may be formulas of parameters. Each adds two
-    measures."""
+    """Named thresholds of σ, up to 50, as in `{ necrotic = 1e-5 }`. They may be formulas of parameters. Each adds the
+    measures `NAME_fraction` and `NAME_radius`, for the tissue in which σ is below it."""
     shares: dict[str, Number | str] = Field(default_factory=dict, max_length=MAX_LEVELS, exclude_if=is_empty)
-    """Up to 50 named formulas that are between 0 and 1 at each place, as in `{ necrotic = "1 - live" }`. Each adds two
-    measures."""
+    """Named shares of the tissue, up to 50: formulas that are between 0 and 1 at each point, as in
+    `{ necrotic = "1 - live" }`. Each adds the measures `NAME_fraction` and `NAME_radius`, from its mean."""
 
 
 class Units(Settings):
     """The case's units. They label the outputs, and measurements in other known units are converted to them."""
 
     length: Label = ""
-    """The unit of lengths, to which a table's sizes are converted; or any label."""
+    """The unit of length. If it is a known unit, sizes in tables are converted to it; any other text is a label."""
     time: TimeUnit | None = None
-    """The same for times: `"ms"`, `"s"`, `"min"`, `"h"` or `"d"`."""
+    """The unit of time, to which times in tables are converted: `"ms"`, `"s"`, `"min"`, `"h"` or `"d"`."""
     sigma: Label = ""
-    """The same for σ, in traces too."""
+    """The unit of the nutrient level σ. If it is a known unit, tables and traces are converted to it; any other text is
+    a label."""

@@ -13,16 +13,17 @@ class Species:
     """A substance whose level u obeys  ∂ₜu − DΔu = −consumption  in the tumour.
 
     Attributes:
-        name: By which rates, results and users' terms know it.
+        name: Its name in formulas, results and users' terms.
         initial: u at the start.
         diffusivity: D.
-        interface_condition: What holds on the free boundaries.
-        wall_condition: What holds on a duct's wall.
-        lumen_conditions: What holds instead on some lumens, by their numbers, and on all that split from them.
-        hole_condition: What holds instead on a solid tumour's other holes, those that it encloses later included.
+        interface_condition: The condition on the free boundaries.
+        wall_condition: The condition on a duct's wall.
+        lumen_conditions: Different conditions for some lumens, by their numbers, and for all that split from them.
+        hole_condition: A different condition for a solid tumour's other holes, including any that it encloses later.
         steady: Whether ∂ₜu is left out. `initial` is then not used.
-        consumption: None for σ, whose law f is given to each solve, so that a recovery cannot see the true one.
-        unit: Of its level, as a label.
+        consumption: Its rate of consumption. None for σ, whose law f is given to each solve, so that a recovery cannot
+            see the true one.
+        unit: The unit of its level, as a label.
     """
 
     name: str = SIGMA
@@ -38,12 +39,12 @@ class Species:
 
     @property
     def symbol(self) -> str:
-        """How a message writes its level."""
+        """The symbol for the species' level in messages."""
         return "σ" if self.name == SIGMA else self.name
 
     @property
     def called(self) -> str:
-        """How a message names it."""
+        """The species' name in messages."""
         return "the nutrient" if self.name == SIGMA else self.name
 
     def key(self, part: str) -> str:

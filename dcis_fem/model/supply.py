@@ -15,18 +15,18 @@ from dcis_fem.model.initial import Features, features_of
 from dcis_fem.model.species import Species
 
 _SURVEYS_KEPT = 64  # a recovery varies one input at a time, and most inputs leave the boundary data as they are
-_UNRESOLVED_TIME = 0.005  # of the time that diffusion takes to cross the tumour
+_UNRESOLVED_TIME = 0.005  # as a fraction of the time that diffusion takes to cross the tumour
 
 
 @dataclass(frozen=True, eq=False)
 class Supply:
-    """A species' data, surveyed over a tumour and a run. Meshes, steps and tolerances follow from it.
+    """A species' initial and boundary data, surveyed over a run. Meshes, steps and tolerances follow from it.
 
     Attributes:
         domain: The tumour at the start; None for a chamber.
-        scan: How finely the boundary data are searched for features in time.
+        scan: The number of intervals at which the boundary data are scanned for features in time.
         manufactured: Whether a source holds the species to a given smooth solution.
-        usual_level: Its size if all its data are zero, and none of it is produced.
+        usual_level: The species' scale if all its data are zero, and none of it is produced.
         produced: About the highest level to which its production in the tumour can raise it.
     """
 
@@ -40,13 +40,13 @@ class Supply:
 
     @property
     def geometry(self) -> Domain:
-        """The domain, for what needs one."""
+        """The domain, for code that cannot be given a chamber."""
         assert self.domain is not None
         return self.domain
 
     @cached_property
     def conditions(self) -> tuple[Condition, ...]:
-        """That of the free boundaries, that of any wall, and then those that lumens and holes have for themselves."""
+        """The conditions, in order: on the free boundaries, on any wall, on particular lumens, and on holes."""
         if self.domain is None:
             return ()
         species = self.species
@@ -67,20 +67,20 @@ class Supply:
         return self.conditions[self.index_on(role)]
 
     def roles_under(self, index: int) -> tuple[Role, ...]:
-        """The boundaries that have one of the `conditions` at the start. For holes yet to come, the surface."""
+        """The boundaries that have `conditions[index]` at the start. For holes yet to form, the surface stands in."""
         roles = self.geometry.roles
         return tuple(role for role in roles if self.index_on(role) == index) or tuple(roles[:1])
 
     @cached_property
     def initial_points(self) -> Array:
-        """A sample of places in the tumour at the start, with those at which the level is then least and greatest."""
+        """Sample points in the tumour at the start, including those where the initial level is least and greatest."""
         if self.domain is None:
             return np.zeros((1, 2))
         return np.vstack([self.domain.some_points, self.initial_features.extremes])
 
     @cached_property
     def initial_features(self) -> Features:
-        """The places at which the initial level is too narrow for an ordinary mesh."""
+        """The places at which the initial level has features too narrow for an ordinary mesh."""
         domain = self.geometry
         return Features.none(domain.dimension) if self.species.steady else features_of(self.species.initial, domain)
 
@@ -94,12 +94,12 @@ class Supply:
 
     @property
     def boundary_samples(self) -> tuple[Array, ...]:
-        """Those data on the first boundaries, their extremes included, each shaped (times, places)."""
+        """Each condition's data on the initial boundaries, extremes included, shaped (times, places)."""
         return tuple(forcing.samples for forcing in self.forcings)
 
     @property
     def settling_time(self) -> float:
-        """For this long after a jump in the boundary data, the layer is thinner than any grid resolves."""
+        """The time after a jump in the boundary data for which the boundary layer is too thin for any grid."""
         return _UNRESOLVED_TIME * self.geometry.thickness**2 / self.species.diffusivity
 
     @cached_property

@@ -18,7 +18,7 @@ from dcis_fem.model.timeline import Timeline
 _SAMPLES = 256  # combinations of a time, a place and the fields' levels
 _EVEN_TIMES = 33
 RUNAWAY = 1e8
-"""Times its size: a field that passes this has run away. A blow-up does so while steps can still follow it."""
+"""A field that exceeds this multiple of its size has run away. A blow-up passes it while steps can still follow."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +26,8 @@ class Survey:
     """The laws of one problem, tried on many combinations of the values that they read.
 
     Args:
-        supplies: Each species' data.
-        states: What the cells carry.
+        supplies: Each species' initial and boundary data.
+        states: The quantities that the cells carry.
         first_states: Each state's initial values, all over the tumour.
         places: The coordinates of places in the tumour.
         timeline: The run's features in time, and its interventions.
@@ -41,14 +41,14 @@ class Survey:
 
     @cached_property
     def times(self) -> Array:
-        """Some of the run's, among them a few in each feature of its data."""
+        """Sample times of the run: evenly spaced ones, and a few in each feature of its data."""
         edges = np.unique(np.concatenate([[0.0], *(forcing.edges for forcing in self.timeline.forcings)]))
         even = np.linspace(0, self.timeline.end_time, _EVEN_TIMES)
         return np.unique(np.concatenate([even, edges, (edges[1:] + edges[:-1]) / 2]))
 
     @cached_property
     def sizes(self) -> dict[str, float]:
-        """Of each state and species: the largest of its data, and of what it may gain. 0 if nothing shows one."""
+        """The size of each species and state: the larger of its data and what it may gain; 0 if neither shows one."""
         given = {name: supply.scale for name, supply in self.supplies.items()}
         given |= {name: float(np.abs(values).max()) for name, values in self.first_states.items()}
         gains = [(name, one.species.consumption, -1.0, one.relaxation_time) for name, one in self.supplies.items()][1:]
@@ -67,11 +67,11 @@ class Survey:
 
     @cached_property
     def values(self) -> Named:
-        """The combinations."""
+        """The combinations of time, position and field levels on which the laws are tried."""
         return self._combined({name: size or 1.0 for name, size in self.sizes.items()})
 
     def _combined(self, sizes: Mapping[str, float]) -> Named:
-        """Each field is at none, half or all of its size. In the first quarter of them, all are at their full size."""
+        """Combinations with each field at none, half or all of its size. In the first quarter, all are at full size."""
         shuffled = _shuffled(len(sizes) + 1)
         levels = np.where(np.arange(_SAMPLES) < _SAMPLES // 4, 1.0, shuffled[1:] % 3 / 2)
         values = {name: size * own for (name, size), own in zip(sizes.items(), levels, strict=True)}
@@ -114,7 +114,7 @@ def _largest(values: Array) -> float:
 
 
 def _spread(values: Array) -> Array:
-    """As many as there are combinations, from all over an array."""
+    """One value for each combination, picked evenly from an array."""
     return values[np.linspace(0, len(values) - 1, _SAMPLES).round().astype(int)]
 
 

@@ -11,7 +11,7 @@ from dcis_fem.model.rates import TIME
 
 @dataclass(frozen=True, eq=False)
 class TimeTable:
-    """A function of t that may stand in a formula.
+    """A schedule from a table: a function of t that may stand in a formula.
 
     Attributes:
         hold: Whether each value holds until the next row. Otherwise the rows are joined by straight lines.

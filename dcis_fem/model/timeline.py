@@ -14,13 +14,13 @@ from dcis_fem.model.forcing import Forcing
 from dcis_fem.model.rates import TIME, Rate
 
 SAME_TIME = 1e-13
-"""Of a time: another that is this close differs only by rounding, and no step could join the two."""
+"""A relative tolerance: times this close differ only by rounding, and no step could join them."""
 _APPROACH = 0.5  # a step covers at most this share of the way to a shorter panel, so that steps shrink gradually
 
 
 @dataclass(frozen=True, eq=False)
 class Intervention:
-    """Something that acts at once, as a dose of radiation does.
+    """An instantaneous change to some fields, such as a dose of radiation.
 
     Attributes:
         times: When it acts.
@@ -38,7 +38,7 @@ class Instant:
     Attributes:
         before: The last time at which the old values hold.
         after: The first at which the new ones do. The two differ only by rounding.
-        interventions: Those that act, in the case's order.
+        interventions: The interventions that act then, in the case's order.
     """
 
     before: float
@@ -48,7 +48,7 @@ class Instant:
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """One run, from t = 0 to its end.
+    """The jumps, interventions and other features in time of one run, from t = 0 to its end.
 
     Attributes:
         forcings: Its boundary data, and the parts of its laws that are given functions of time.
@@ -60,7 +60,7 @@ class Timeline:
 
     @cached_property
     def instants(self) -> tuple[Instant, ...]:
-        """In the order of time. An intervention at the very end would change nothing, and is left out."""
+        """The run's instants, in order. An intervention at the very end would change nothing, and is left out."""
         last = self.end_time * (1 - SAME_TIME)
         acting = [(time, index) for index, one in enumerate(self.interventions) for time in one.times if time < last]
         jumping = [(time, -1) for forcing in self.forcings for time in forcing.jumps.tolist()]
@@ -101,18 +101,21 @@ class Timeline:
 
     @property
     def features(self) -> int:
-        """How many there are, each of which takes some steps."""
+        """The number of instants and inner panel edges, each of which costs some steps."""
         return len(self.instants) + sum(len(forcing.edges) - 2 for forcing in self.forcings)
 
     def snapped(self, times: Array) -> Array:
-        """Times at which the solution is read. One that is an intervention's own, but for rounding, is before it."""
+        """The times, with any that is within rounding of an intervention moved to just before it."""
         for instant in self.instants:
             if instant.interventions:
                 times = np.where(np.abs(times - instant.before) <= SAME_TIME * times, instant.before, times)
         return times
 
     def moved_from(self, stops: Array, times: Array) -> Array | None:
-        """Another run's times, stretched so that its `stops` fall on these; None if they are not as many."""
+        """Another run's times, stretched so that its `stops` fall on this run's.
+
+        None if the runs have different numbers of stops, or if the stretched times would not increase.
+        """
         if len(stops) != len(self.stops):
             return None
         if stops.tolist()[:-1] == self.stops[:-1]:

@@ -14,17 +14,18 @@ SCALES_AT_ZERO = {
     "probe.drift": "the size of σ over the run",
     "probe.response_time": "the run's length",
 }
-"""What a share is taken of, for a setting of the probe that is zero."""
+"""What a relative change is measured against, for a probe setting that is zero."""
 
 SHARE = 0.02
-"""The size of error that the verdict warns of, and far above the solvers' roughness."""
+"""The relative change in a sensitivity test. It is the size of error that the verdict warns of, and far above the
+solvers' numerical noise."""
 _RIM_SHARE = 0.04  # the most that a boundary is moved, as a share of the rim's thickness
 _COEFFICIENTS = ("model.mu", "model.sigma_star", "model.gamma")
 _CONDITIONS = {"model.sigma_boundary": "interface_condition", "model.sigma_wall": "wall_condition"}
 
 
 def inputs_of(problem: Problem, given_start: bool) -> dict[str, float]:
-    """The keys that are not zero in a problem, and the probe's, each with a share by which it can be changed."""
+    """The keys whose sensitivity can be tested, each with its relative change: nonzero inputs, and the probe's keys."""
     shares = dict.fromkeys(SENSOR_KEYS, SHARE)
     if (
         given_start
@@ -89,7 +90,7 @@ def varied_sensor(sensor: Sensor, key: str, share: float, problem: Problem) -> S
 
 
 def _scaled(field: Field, factor: float) -> Field:
-    """A formula stays a formula and a table a table, so that their features are found as before."""
+    """A field times a factor. Formulas and tables keep their types, so that their features are found as before."""
     if isinstance(field, TableField):
         return replace(field, values=factor * field.values)
     if isinstance(field, FormulaField):

@@ -25,7 +25,7 @@ def patches_of(geometry: Geometry) -> Sequence[Lumen | str]:
 
 
 def check_contact_keys(keys: CaseFile) -> None:
-    """Refuse those that do not go together."""
+    """Refuse keys for patches, plugs and contact that conflict with each other or with the solver."""
     geometry, solver = keys.geometry, keys.numerics.solver
     given, in_3d = geometry.model_fields_set, geometry.dimension == 3 or geometry.length is not None
     if geometry.chamber:
@@ -73,7 +73,7 @@ def _check_axisymmetric(keys: CaseFile, in_3d: bool) -> None:
 
 
 def check_contact_names(problem: Problem) -> None:
-    """Refuse a field or a share that is called as one of the measures of contact is."""
+    """Refuse a field or a share that has the name of one of the contact measures."""
     if problem.may_touch and (taken := {EXTENT, WALL_COVERED} & {*placed_names(problem)}):
         raise InputError(f"{min(taken)}: the results of this tumour have a measure of that name; choose another")
 
@@ -87,7 +87,7 @@ def idle_contact_keys(problem: Problem) -> list[str]:
 
 
 def allowed_to_touch(domain: Domain) -> Domain:
-    """The same tumour, in a run that goes on when a lumen meets the wall."""
+    """The same tumour, as a domain whose run goes on when a lumen meets the wall."""
     if isinstance(domain, ContactDomain):
         return domain
     if not isinstance(domain, PlaneDomain):

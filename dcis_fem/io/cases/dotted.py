@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-_LISTS = ("interventions",)  # of tables, which are numbered from 1. A lone table may stand for a list of one.
+_LISTS = ("interventions",)  # lists of tables, numbered from 1. A lone table may stand for a list of one.
 
 
 def _entries(name: str, table: Any) -> dict[str, Any]:
@@ -17,7 +17,7 @@ def _listed(tables: Any) -> list[Any]:
 
 
 def keys_like(pattern: str, data: Any, within: str = "") -> Iterator[str]:
-    """The keys that the tables have, of those that a pattern stands for. In it, * is any name or number."""
+    """The dotted keys in `data` that match a pattern, in which * is any name or number."""
     first, _, rest = pattern.partition(".")
     for name, value in _entries(within, data).items():
         if name == first or (first == "*" and "." not in str(name)):
@@ -33,7 +33,7 @@ def value_of(data: Any, key: str) -> Any:
 
 
 def with_value(data: Any, key: str, value: Any) -> Any:
-    """A copy of the tables, in which a key that they have has another value."""
+    """A copy of the tables with a new value for an existing dotted key."""
     table, _, rest = key.partition(".")
     changed = _replaced(_entries(table, data[table]), rest, value)
     return {**data, table: list(changed.values()) if table in _LISTS else changed}

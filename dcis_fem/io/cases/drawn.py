@@ -14,7 +14,7 @@ from dcis_fem.io.geometry.unread import suffix_of
 
 
 def drawn_domain(geometry: Geometry, folder: Path, length_unit: str, crossing: Crossing) -> Domain:
-    """The files decide the dimension."""
+    """The domain in the mesh or outline files that [geometry] names. The files decide the dimension."""
     given = geometry.model_fields_set
     refuse("geometry", given & {"length"}, "the file already gives the ends")
     if geometry.mesh is not None:
@@ -44,7 +44,7 @@ def drawn_domain(geometry: Geometry, folder: Path, length_unit: str, crossing: C
 
 
 def _names(geometry: Geometry) -> tuple[str | None, list[str]]:
-    """Those that the case gives for the outer boundary and the lumens."""
+    """The polygons' names or tags that the case gives for the outer boundary and for the lumens."""
     lumens = [name for name in (geometry.lumen, *geometry.lumens) if isinstance(name, str)]
     if len(lumens) < len(geometry.lumens):
         raise InputError('geometry.lumens: with a file, give the names of its polygons or tags, as in ["a", "b"]')

@@ -22,7 +22,7 @@ _NOT_FINITE = "it divides by zero, overflows, or takes the root or logarithm of 
 
 
 def species_keys(keys: CaseFile) -> dict[str, SpeciesKeys]:
-    """Those of every species, σ's first, in one form."""
+    """The keys of every species by name, starting with σ, whose keys in [model] are put in the same form."""
     model = keys.model
     own = {"diffusivity": model.diffusivity, "initial": model.sigma_initial, "steady": model.nutrient == "steady"}
     sigma = SpeciesKeys.model_construct(None, **own, boundary=model.sigma_boundary, wall=model.sigma_wall)
@@ -45,8 +45,8 @@ class EquationBuilder:
     """Gives a tumour its equations.
 
     Args:
-        keys: The case's, with numbers in place of its parameters.
-        bare: The tumour, with its coefficients and its functions.
+        keys: The case's keys, with numbers in place of its parameters.
+        bare: The problem so far: the tumour, its coefficients and its functions.
         tables: Reads the files that the keys name.
     """
 
@@ -118,7 +118,7 @@ class EquationBuilder:
             if keys.holes and not solid:
                 raise InputError("only a solid tumour has holes; give a duct's lumens their conditions in `lumens`")
             holes = self._condition(species, keys.holes) if keys.holes else None
-        # If every lumen of a duct has its own, the first one's is as good as the usual one.
+        # If every lumen of a duct has its own condition, the first lumen's serves as the general one.
         usual = own.pop(1) if own and len(own) == count and not solid else self._condition(species, keys)
         return replace(species, interface_condition=usual, lumen_conditions=own, hole_condition=holes)
 

@@ -10,11 +10,11 @@ from dcis_fem.model.laws import parametric_formula
 from dcis_fem.model.rates import SIGMA
 
 _CHECKED_POINTS = 201
-_WIDEST = 1e100  # of a range, and the inverse of the narrowest: a spline's coefficients go as its cube
+_WIDEST = 1e100  # the widest range, and 1/the narrowest: a spline's coefficients scale with the range's cube
 
 
 def declared_functions(keys: CaseFile) -> dict[str, UnknownFunction]:
-    """By name. `keys` has numbers in place of its parameters."""
+    """The case's unknown functions, by name. `keys` has numbers in place of its parameters."""
     return {name: _declared(name, own) for name, own in keys.functions.items()}
 
 
@@ -39,7 +39,7 @@ def _declared(name: str, keys: FunctionKeys) -> UnknownFunction:
 
 
 def with_law_for_functions(keys: CaseFile) -> CaseFile:
-    """The keys, with recovery.law = "case" if the consumption is an unknown function of σ, and nothing else is said."""
+    """The keys, with recovery.law defaulting to "case" if the consumption calls an unknown function of σ."""
     if keys.model.consumption is None or "law" in keys.recovery.model_fields_set or not keys.functions:
         return keys
     calls = Formula.parse(keys.model.consumption, None, keys.functions).calls

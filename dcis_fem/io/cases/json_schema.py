@@ -75,7 +75,7 @@ def _plain(node: Any, definitions: Schema) -> Any:
 
 
 def _or_parameters(node: Any) -> Any:
-    """The same, with a formula of parameters allowed wherever a number is."""
+    """A part of the schema, with a formula of parameters allowed wherever a number is."""
     if isinstance(node, list):
         return [_or_parameters(item) for item in node]
     if not isinstance(node, dict):

@@ -13,7 +13,7 @@ from dcis_fem.model.time_tables import TimeTable
 
 
 def beside(folder: Path, name: str) -> Path:
-    """A path from a case file that lies in `folder`."""
+    """Resolve a path that is written in a case file, which lies in `folder`."""
     try:
         return folder / Path(name.replace("\\", "/")).expanduser()
     except RuntimeError:
@@ -40,7 +40,7 @@ def named_files(keys: CaseFile, folder: Path) -> dict[str, list[Path]]:
 
 
 class TimeTables:
-    """Reads a case's boundary tables and schedules, in its units. A unit that it lacks is the first table's."""
+    """Reads a case's boundary tables and schedules in its units. A unit that the case omits is the first table's."""
 
     def __init__(self, folder: Path, units: Units) -> None:
         self._folder, self.units = folder, units
@@ -49,7 +49,7 @@ class TimeTables:
         self._schedules: dict[ScheduleTable, TimeTable] = {}
 
     def boundary(self, name: str, end_time: float, unit: str | None = None) -> TableField:
-        """Levels of σ; or of another species, whose `unit` is given, if only as ""."""
+        """Read a table of boundary levels. `unit` is None for σ, and otherwise the species' unit, or ""."""
         if (name, unit) not in self._boundaries:
             table = self._in_time(name, None)
             converted = table.in_level_unit(self.units.sigma if unit is None else unit)
@@ -61,7 +61,7 @@ class TimeTables:
         return self._boundaries[name, unit]
 
     def schedule(self, keys: ScheduleTable, end_time: float) -> TimeTable:
-        """Its values are in the unit that the case's formulas take them to be in."""
+        """Read a schedule's table. Its times are converted to the case's unit, but its values are not."""
         if keys not in self._schedules:
             try:
                 table = self._in_time(keys.table, keys.column)

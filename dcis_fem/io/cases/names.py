@@ -15,7 +15,7 @@ _HIDDEN = {
 
 
 def new_name(given: str) -> str:
-    """A name as formulas see it; an error if they could not use it."""
+    """Normalise a name that a case defines. Raises InputError if formulas could not use it."""
     name = plain_name(given)
     if hidden := _HIDDEN.get(name) or (name.lower() in ("nan", "inf", "infinity") and "a constant"):
         raise InputError(f"this name would hide {hidden} of the formulas; choose another")

@@ -37,7 +37,7 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
             data, tables = _numbered_table(data, numbered, tables[len(numbered) :], key)
     for table in tables:
         if not isinstance(data.get(table), dict):
-            # A constant keeps its value when it is given an sd or bounds, and a boundary when a lumen differs.
+            # A constant keeps its value when given an sd or bounds; so does a boundary when a lumen gets its own.
             keeps = path[0] == "parameters" != table or (table.endswith("boundary") and not _OWN_PARTS.isdisjoint(path))
             data[table] = {"value": data[table]} if keeps and table in data else {}
         data = data[table]
@@ -50,7 +50,10 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
 def _numbered_table(
     data: dict[str, Any], path: tuple[str, ...], below: list[str], key: str
 ) -> tuple[dict[str, Any], list[str]]:
-    """The table that a key such as data.2.noise names, and the rest of the way. A lone one needs no number."""
+    """The numbered table that a key such as data.2.noise names, and the table names below it.
+
+    If the list has only one table, the key needs no number.
+    """
     for name in path[:-1]:
         data = data[name] if isinstance(data.get(name), dict) else {}
     tables = data.setdefault(path[-1], [{}] if len(path) == 1 else [])
@@ -65,7 +68,7 @@ def _numbered_table(
 
 
 def parse_value(text: str) -> Any:
-    """A value typed on the command line: TOML if it is that, and otherwise text. Nothing at all removes the key."""
+    """Parse a value from the command line as TOML, or else as text. An empty one gives None, which removes the key."""
     try:
         return tomllib.loads(f"value = {text}")["value"] if text.strip() else None
     except (ValueError, RecursionError):

@@ -24,9 +24,9 @@ _DEEPEST_LIST = 2  # as in probe.points
 _NOT_NEGATIVE = (".diffusivity", "model.gamma", "probe.response_time", ".times")
 
 type Rewrite = Callable[[str, str, bool], Any]
-"""A key, a text in it, and whether that stands for a number → what takes the text's place."""
+"""A function (key, text in that key, whether the text stands for a number) → the text's replacement."""
 type Key = tuple[str, str]
-"""A pattern, such as species.*.boundary, and a key that it stands for."""
+"""A pattern, such as species.*.boundary, and a dotted key that matches it."""
 
 
 class Declarations:
@@ -57,7 +57,7 @@ class Declarations:
 
     @property
     def written(self) -> dict[str, dict[str, Any]]:
-        """The table as it was given, in one form. JSON has no infinity, so such a bound is text."""
+        """The table as given, with every entry as a dictionary. JSON has no infinity, so an infinite bound is text."""
 
         def storable(part: Any) -> Any:
             if isinstance(part, list | tuple):
@@ -76,7 +76,7 @@ class Declarations:
         return names_in(entry) & self._entries.keys() if isinstance(entry, str) else set()
 
     def _limit_names(self, name: str) -> set[str]:
-        """The other parameters in one's sd and bounds. Its own name there means its value."""
+        """The other parameters that a parameter's sd and bounds use. Its own name there means its value."""
         entry = self._entries[name]
         return set().union(*map(self._names, [entry.get("sd"), *entry.get("between", ())])) - {name}
 
@@ -119,7 +119,7 @@ class Declarations:
         return frozenset(found)
 
     def filled(self, data: Mapping[str, Any], values: Values, keys: Sequence[Key] | None = None) -> dict[str, Any]:
-        """A case file's other tables, with numbers in place of the parameters: in all `keys_in` them, or in some."""
+        """A case file's other tables, with numbers in place of the parameters: in `keys`, or by default in all keys."""
         declared, tried = {name: one.value for name, one in self.parameters.items()}, self.numbers(values)
 
         def fill(key: str, text: str, is_real: bool) -> Any:
@@ -130,7 +130,7 @@ class Declarations:
         return _rewritten(data, keys_in(data) if keys is None else keys, fill)
 
     def uses(self, data: Mapping[str, Any]) -> dict[str, frozenset[str]]:
-        """For each key of the other tables that depends on parameters, their names."""
+        """For each key of the other tables that depends on parameters, the names of those parameters."""
         found: dict[str, frozenset[str]] = {}
         for key, text in _texts(data):
             if roots := self.roots(text):
@@ -145,7 +145,7 @@ class Declarations:
         return [name for name in self.parameters if name not in used]
 
     def with_natural_bounds(self, data: Mapping[str, Any]) -> dict[str, Parameter]:
-        """The parameters. One that is itself a key which cannot be negative, such as a diffusivity, is bounded by 0."""
+        """The parameters, with a lower bound of 0 on any uncertain one that is the whole value of a nonnegative key."""
         parameters = dict(self.parameters)
         for key, text in _texts(data):
             one = parameters.get(plain_name(text.strip()))
@@ -183,12 +183,12 @@ def _texts(data: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def keys_naming(name: str, data: Mapping[str, Any]) -> frozenset[str]:
-    """Those of a case file's tables whose formulas hold a name."""
+    """The keys of a case file whose formulas use a name."""
     return frozenset(key for key, text in _texts(data) if name in names_in(text))
 
 
 def keys_in(data: Mapping[str, Any]) -> list[Key]:
-    """Those of a case file's tables in which a parameter may stand."""
+    """The keys of a case file in which a parameter may stand."""
     keys = ((pattern, key) for pattern in sorted(FORMULAS | REALS) for key in keys_like(pattern, data))
     geometry = data.get("geometry")
     is_drawn = isinstance(geometry, dict) and (geometry.get("outline") or geometry.get("mesh"))
@@ -204,7 +204,10 @@ def _rewritten(data: Mapping[str, Any], keys: Sequence[Key], rewrite: Rewrite) -
 
 
 def _rewritten_key(pattern: str, key: str, value: Any, rewrite: Rewrite) -> Any:
-    """What has a wrong shape is left as it is, for the check on the key's type. So is a plain number in quotes."""
+    """One key's value, with `rewrite` applied to each formula in it.
+
+    A value of the wrong shape, or a plain number in quotes, is left as it is for the check on the key's type.
+    """
 
     def text(given: Any, is_real: bool) -> Any:
         return rewrite(key, given, is_real) if isinstance(given, str) and names_in(given) else given

@@ -36,9 +36,9 @@ class Shapes:
 
     Args:
         folder: Where the case's file lies.
-        numerics: The case's. For the radial solver, a ball or a shell is given by a section through its centre; and for
-            the axisymmetric one, any shape by its section in (r, z).
-        length_unit: The case's, to which an image's calibration is converted.
+        numerics: The case's numerics. The radial solver takes a ball or a shell as a section through its centre, and
+            the axisymmetric solver takes any shape as its section in (r, z).
+        length_unit: The case's unit of length, to which an image's calibration is converted.
     """
 
     def __init__(self, folder: Path, numerics: Numerics, length_unit: str) -> None:
@@ -51,7 +51,7 @@ class Shapes:
             _check_keys(geometry)
             drawn = geometry.mesh is not None or geometry.outline
             domain = _shifted(self._drawn(geometry) if drawn else self._from_formulas(geometry), geometry)
-            # The kind of domain is the declared one's at all values, so that a fit's measures stay the same.
+            # Every trial has the same kind of domain as the declared values, so that a fit's measures stay the same.
             may_touch = self._numerics.at_wall == "touch" or (
                 self._latest and isinstance(self._latest[1], ContactDomain)
             )
@@ -60,7 +60,7 @@ class Shapes:
 
     @property
     def _crossing(self) -> Crossing:
-        """Whether a lumen may cross the wall. In a fit of one that is declared inside it, a trial may not."""
+        """Whether a lumen may cross the wall. If the declared lumen is inside the wall, a fit's trials must be too."""
         if self._numerics.at_wall == "touch":
             return Crossing.ASKED_FOR
         if self._latest:
@@ -159,7 +159,7 @@ def _shape(coordinates: Coordinates, length: float | None, radius: str | None) -
 
 
 def _centre(lumen: Lumen, coordinates: Coordinates) -> Array:
-    """A tube's is where its axis meets the plane z = 0."""
+    """The centre of a lumen or a patch. For a tube, it is where the axis meets the plane z = 0."""
     count = 3 if coordinates is Coordinates.SPHERICAL else 2
     if len(centre := lumen.centre or (0.0,) * count) != count:
         raise InputError(f"give its centre as {count} numbers, as in {[0.5, 0.1, 0.0][:count]}")

@@ -118,7 +118,7 @@ def build_case(keys: CaseFile, data: dict[str, Any], declarations: Declarations,
 
 
 def _idle_keys(keys: CaseFile) -> list[str]:
-    """Notes on species, schedules and interventions that have less effect than their user may think."""
+    """Notes on keys of species, schedules and interventions that have no effect."""
     texts = [*formulas_in_the_tumour(keys), *(one for one in keys.schedules.values() if isinstance(one, str))]
     used = set().union(*map(names_in, texts))
     notes = [f"Nothing uses the schedule {name}." for name in keys.schedules if name not in used]
@@ -138,7 +138,7 @@ def _reads_given_values(problem: Problem) -> bool:
 
 
 def _with_solver(keys: CaseFile) -> CaseFile:
-    """The keys, with the solver that their shape takes unless another is named."""
+    """The keys, with the default solver for their shape filled in, unless the case names one."""
     geometry, chosen = keys.geometry, "solver" in keys.numerics.model_fields_set
     in_3d = geometry.dimension == 3 or geometry.length is not None
     if keys.numerics.solver == "radial" and in_3d and not radial_by_default(keys):

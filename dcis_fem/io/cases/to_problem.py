@@ -121,7 +121,10 @@ def radial_by_default(keys: CaseFile) -> bool:
 
 
 def _check_growth_keys(keys: CaseFile) -> None:
-    """A shape at rest needs none of them, and surface tension does not move a round one."""
+    """Check the keys for growth, surface tension and the end time.
+
+    A shape at rest needs no growth or surface tension. A round one needs no surface tension, which would not move it.
+    """
     model = keys.model
     if model.growth is not None:
         refuse("model", model.model_fields_set & {"mu", "sigma_star"}, "model.growth takes the place of this")

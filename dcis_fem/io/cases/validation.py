@@ -23,7 +23,10 @@ def validate(data: Mapping[str, Any]) -> CaseFile:
 
 
 def check_names(data: Mapping[str, Any]) -> None:
-    """If a case file has an unknown key, list its faults, but for texts that may be formulas of parameters."""
+    """Raise InputError if a case file has an unknown key.
+
+    The error lists the other faults too, except those in text values, which may be formulas of parameters.
+    """
     try:
         CaseFile.model_validate(data)
     except ValidationError as error:
@@ -111,6 +114,6 @@ def _suggest(place: list[str]) -> str:
 
 
 def refuse(table: str, given: set[str], why: str) -> None:
-    """Refuse keys that were given, although they do not go with the others."""
+    """Raise InputError if `given` holds any key of the table, with `why` as the reason to remove it."""
     if given:
         raise InputError(f"{table}.{min(given)}: {why}; remove it")

@@ -14,7 +14,7 @@ from dcis_fem.model.measures import MEASURES_END_WITH
 from dcis_fem.model.rates import PRESSURE, SIGMA, TIME, Rate
 
 LONGEST_NAME = 60
-_MOST_OPERATIONS = 2000  # in a schedule with all those written out that it uses; each link of a chain may double them
+_MOST_OPERATIONS = 2000  # in a schedule, with the schedules that it uses written out; each link may double the count
 _COLUMNS = (PRESSURE, "velocity", "depth", "distance", "radius", "perimeter", "nutrient", "lumens", "fraction")
 _SIZES = ("area", "volume", "length")
 
@@ -46,13 +46,13 @@ class Vocabulary:
     """Parses a case's formulas, and writes its schedules and functions out in them.
 
     Args:
-        keys: The case's, with numbers in place of its parameters.
-        coordinates: Those of its tumour.
+        keys: The case's keys, with numbers in place of its parameters.
+        coordinates: The coordinates of its tumour.
         tables: Reads the files of its schedules.
-        functions: Its own, by name.
+        functions: The case's unknown functions, by name.
 
     Attributes:
-        schedules: Each as a formula in t alone.
+        schedules: Each schedule as a formula in t alone, by name.
     """
 
     def __init__(
@@ -79,13 +79,13 @@ class Vocabulary:
         return with_functions(Formula.parse(text, variables, self._functions), self._functions)
 
     def law(self, text: str | float) -> Rate:
-        """In all of them."""
+        """Parse a law, which may read the fields, the coordinates, the time and the schedules."""
         return Rate(self._parsed(text, (*self._fields, TIME, *self._coordinates.names)))
 
     def data(self, text: str | float) -> FormulaField:
-        """For a boundary: in the place, the time and the schedules."""
+        """Parse boundary data, which may read the coordinates, the time and the schedules."""
         return FormulaField(self._parsed(text, (*self._coordinates.names, TIME)), self._coordinates)
 
     def initial(self, text: str | float) -> FormulaField:
-        """In the place alone."""
+        """Parse initial data, which may read only the coordinates."""
         return FormulaField(self._calling(text, self._coordinates.names), self._coordinates)

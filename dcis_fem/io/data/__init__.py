@@ -1,1 +1,1 @@
-"""From a case's [[data]] tables to its measurements."""
+"""Reading, converting and checking measurements: a case's [[data]] tables, and held-out data for a forecast."""

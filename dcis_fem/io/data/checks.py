@@ -1,4 +1,4 @@
-"""What is wrong with a table's rows, as far as that shows before a fit."""
+"""Checks on a table's rows, for the faults that show before a fit."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,8 +14,8 @@ from dcis_fem.model.data import FEWEST_TO_ALIGN, MAX_SOLVES, MAX_TIMES, DataTabl
 from dcis_fem.model.measures import DISTANCE, EXTENT, kind_of_measure
 
 _WHOLE_TUMOUR = ("radius", "tumour_area", "tumour_volume", "perimeter", "lumens", EXTENT)
-_BEYOND_NOISE = 0.25  # of the largest of its kind: noise may take an absent core below zero, but not this far
-_PASTED_RUN = 3  # successive rows that repeat earlier ones, digit for digit, which chance does not do
+_BEYOND_NOISE = 0.25  # as a fraction of the largest like value: noise may take an absent core below 0, but not so far
+_PASTED_RUN = 3  # this many successive rows that repeat earlier ones, digit for digit, are not chance
 _PASTED_DIGITS = 100  # coarser numbers, with fewer steps than this up to the largest, do repeat by chance
 
 
@@ -44,7 +44,7 @@ def complete_rows(table: DataTable) -> tuple[DataTable, list[str]]:
 
 
 def with_usable_noise(table: DataTable) -> tuple[DataTable, list[str]]:
-    """The table, in which a row whose column of noise is empty or zero has that of the others; and notes.
+    """The table with empty or zero noise replaced by the root mean square of the other rows' noise; and notes.
 
     A published standard deviation of zero mostly means a single specimen. Taken at its word, it would pin the fit.
     """
@@ -66,7 +66,7 @@ def with_usable_noise(table: DataTable) -> tuple[DataTable, list[str]]:
 
 
 def unaligned(table: DataTable) -> list[str]:
-    """A note if some images have too few points to be shifted and turned."""
+    """A note if some outlines have too few points to be aligned with the model."""
     if not (
         table.is_outline and table.align and (few := sum(not table.is_aligned(len(rows)) for rows in table.images))
     ):
@@ -75,7 +75,7 @@ def unaligned(table: DataTable) -> list[str]:
 
 
 def check_values(table: DataTable, case: Case, by_line: bool = True) -> None:
-    """Refuse a row that cannot be true of the case: `by_line`, unless the rows are the points of an outline file."""
+    """Refuse a row that cannot be true of the case. Without `by_line`, as for an outline file, errors name no line."""
     times, end = table.coordinates["t"], case.problem.end_time
 
     def refuse(wrong: Any, values: Array, name: str, why: str) -> None:
@@ -110,7 +110,7 @@ def check_values(table: DataTable, case: Case, by_line: bool = True) -> None:
 
 
 def _check_sizes(table: DataTable, case: Case) -> None:
-    """No size is negative, no share is above 1, and no region is larger than its tumour."""
+    """Refuse a negative size, a share above 1, or a region larger than its tumour, allowing for noise."""
     fix = "correct it, or empty the cell"
     for name, values in table.quantities.items():
         kind = "fraction" if name in case.problem.shares else kind_of_measure(name)
@@ -157,7 +157,7 @@ def with_duplicates_named(tables: Sequence[DataTable]) -> list[DataTable]:
 
 
 def _pasted(table: DataTable, repeated: Any) -> Any:
-    """Those of the repeated rows that chance does not explain: long runs of them, or nearly every second row."""
+    """Mark the repeated rows that chance does not explain: long runs of them, or all if half the table is repeats."""
     distinct = np.unique(np.abs(table.values))
     if repeated.sum() < _PASTED_RUN:
         return repeated & False
@@ -177,7 +177,7 @@ def _decimal_step(values: Array) -> float:
 
 
 def _copied_columns(table: DataTable) -> list[str]:
-    """Among replicates that stand side by side."""
+    """Warnings about replicate columns that hold exactly the same numbers."""
     if not table.origins:
         return []
     copies: dict[bytes, list[str]] = {}

@@ -1,4 +1,4 @@
-"""The left sides of a [[data]] table's `columns`: coordinates, parameters and measured quantities."""
+"""The role of each key, or left side, of a [[data]] table's `columns`: coordinate, parameter or measurement."""
 
 import difflib
 from collections.abc import Collection
@@ -15,13 +15,16 @@ def known_names(case: Case) -> list[str]:
 
 
 def measured_at_places(case: Case) -> list[str]:
-    """The fields, the shares and the distance. A parameter could have that last name before it was a quantity."""
+    """The quantities measured at a position: the fields, the shares, and `distance` unless a parameter is so named."""
     has_distance = not (case.problem.well_mixed or DISTANCE in case.parameters)
     return [*placed_names(case.problem), *[DISTANCE] * has_distance]
 
 
 def own_columns(case: Case, present: Collection[str]) -> list[str]:
-    """The left sides of a table with no `columns`. Many a column is called distance, so that counts only if alone."""
+    """The names to read from a table that has no `columns`: those of its columns that the case knows.
+
+    Many unrelated columns are called distance, so that name counts only if nothing else is measured.
+    """
     names = [name for name in known_names(case) if name in present]
     others = [name for name in names if name != DISTANCE or name in case.parameters]
     return others if any(is_measured(name, case) for name in others) else names
@@ -32,9 +35,9 @@ def is_measured(name: str, case: Case) -> bool:
 
 
 def left_side(given: str, case: Case) -> str:
-    """The name that a key of `columns` stands for, if the case has it."""
+    """The name that a key of `columns` stands for. Raises InputError if no column can give it in this case."""
     name, known = plain_name(given), known_names(case)
-    if known.count(name) > 1 and name != "mean_sigma":  # a parameter could have that name before the measure had
+    if known.count(name) > 1 and name != "mean_sigma":  # older cases may have a parameter called mean_sigma
         raise InputError(
             f"columns.{given}: this is a parameter, and also a measure or a coordinate; rename the parameter"
         )

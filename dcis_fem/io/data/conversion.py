@@ -24,7 +24,7 @@ _TO_A_RADIUS = (1.0, np.pi**-0.5, (0.75 / np.pi) ** (1 / 3))  # the factors of a
 
 
 class QuantityKind(NamedTuple):
-    """What a left side of `columns` holds: a size is a length to a power, and each species has a unit of its own."""
+    """The physical dimension of an entry of `columns`. A size is a length to a power; each species has its own unit."""
 
     dimension: Dimension
     power: int = 1
@@ -36,7 +36,7 @@ class QuantityKind(NamedTuple):
 
 
 class Converter:
-    """The case's units. One that it leaves out is that of the first column to state one, so that all agree."""
+    """Converts columns to the case's units. A unit that the case omits is taken from the first column to state one."""
 
     def __init__(self, case: Case) -> None:
         self._case = case
@@ -50,7 +50,7 @@ class Converter:
 
     @property
     def units(self) -> Units:
-        """The case's, with those that were taken from its tables."""
+        """The case's units, including any that were taken from its tables."""
         given = self._case.units
         time, length, level = (self._name(one) for one in (Dimension.TIME, Dimension.SIZE, Dimension.LEVEL))
         taken = {"time": time if time in SECONDS else None, "length": given.length or length}
@@ -60,7 +60,7 @@ class Converter:
         return unit.name if (unit := self._units[dimension]) else ""
 
     def kind(self, name: str) -> QuantityKind | None:
-        """None for a number whose unit is not known, such as a parameter that stands only within formulas."""
+        """The kind of an entry of `columns`; None if its unit is unknown, as for a parameter used only in formulas."""
         case = self._case
         if name in COORDINATES:
             return QuantityKind(Dimension.TIME if name == "t" else Dimension.SIZE)
@@ -81,14 +81,14 @@ class Converter:
         return QuantityKind(Dimension.SHARE) if kind in ("fraction", *placed_names(case.problem)) else None
 
     def declared(self, name: str, label: str) -> tuple[float, list[str]]:
-        """The factor for a left side whose unit the table's `units` gives, and a note."""
+        """The conversion factor for an entry of `columns` whose unit is given in `data.units`, and any note."""
         if (kind := self.kind(name)) is None:
             raise InputError(f"units.{name}: the case has no unit for this; convert it by a formula, and remove this")
         own = unit_of(label, kind.dimension) or Unit(label)
         return self._factor(f"units.{name}: it", own, kind, "convert it by a formula, and give the case's unit here")
 
     def column(self, name: str, kind: QuantityKind, column: Column, own: Unit | None) -> tuple[float, list[str]]:
-        """The factor for a column that a left side takes as it is, and a note."""
+        """The conversion factor for a column that is used without a formula, and any note. `own` is its stated unit."""
         if own is None:
             return 1.0, []
         fix = f"convert it by a formula; or if it is in another unit, {self._say_so(name, kind)}"
@@ -115,7 +115,7 @@ class Converter:
         return f'say so, as in units = {{ {name} = "{example.name}" }}'
 
     def formula(self, name: str, kind: QuantityKind, series: Series, units: Mapping[Column, Unit | None]) -> list[str]:
-        """Notes on a formula's columns that are in other units than the case. It is an error if it converts none."""
+        """Notes on a formula's columns in other units than the case's. Raises InputError if one is unconverted."""
         notes = []
         for own in dict.fromkeys(filter(None, units.values())):
             power = SIZES.index(own.quantity) + 1 if own.quantity in SIZES else 1
@@ -133,7 +133,7 @@ class Converter:
         return notes
 
     def unconverted(self, name: str, column: Column, units: Mapping[Dimension, Unit | None]) -> list[str]:
-        """A note if a column with no `kind` states a unit, and that is not one of the case's."""
+        """A note if a column with no known `kind`, which is never converted, states a unit other than the case's."""
         stated = {dimension: own for dimension, own in units.items() if own and own.quantity}
         for dimension, own in stated.items():
             power = SIZES.index(own.quantity) + 1 if own.quantity in SIZES else 1
@@ -155,9 +155,10 @@ def _is_all_of(key: str, name: str, case: Case) -> bool:
 
 
 def _leaves_unit(series: Series, columns: list[Column], factor: float | None) -> bool:
-    """Whether a formula's result is still in the unit of some of its columns, for which `factor` would convert them.
+    """Whether a formula leaves some columns unconverted, when `factor` is what would convert them.
 
-    With its other columns at 1, it is taken as gain·xᵖ + constant. It converts if the gain is nearer factorᵖ than 1.
+    With its other columns at 1, the formula is taken as gain·xᵖ + constant. It converts them if the gain is nearer to
+    factorᵖ than to 1.
     """
 
     def at(scaled: list[Column]) -> list[float]:

@@ -1,4 +1,4 @@
-"""Reading the measurements that a forecast is held against, in the way in which the fitted ones were read."""
+"""Reading the held-out measurements that a forecast is scored against, in the same way as the fitted ones."""
 
 import os
 from collections.abc import Mapping
@@ -32,12 +32,12 @@ from dcis_fem.results.fitted_model import FittedModel, HeldOutRows
 
 
 class _Reading(NamedTuple):
-    """A table as the keys of one of the fit's own read it.
+    """A held-out table, as read with the keys of one of the fitted tables.
 
     Attributes:
-        number: Of that one, from 1, through all cases.
-        file: Its name.
-        origin: The index of its case.
+        number: The fitted table's number, counted from 1 through all cases.
+        file: The fitted table's file name.
+        origin: The index of the fitted table's case.
         fitted: Whether each row is one that was fitted.
     """
 
@@ -51,8 +51,8 @@ class _Reading(NamedTuple):
 def read_held_out(given: Any, model: FittedModel, overrides: Mapping[str, Any], like: int | None) -> list[HeldOutRows]:
     """The rows of a table that were not fitted.
 
-    They are read by the keys of each fitted table that has some of its rows or its file's name. If none has, all that
-    can read them must agree on the experiment.
+    The table is read with the keys of each fitted table that shares rows or a file name with it. If there is none,
+    all fitted tables whose keys can read it must agree on the experiment.
 
     Args:
         given: A file, a data frame or a trace.
@@ -83,11 +83,12 @@ def read_held_out(given: Any, model: FittedModel, overrides: Mapping[str, Any], 
 
 
 def _read(given: Any, case: Case, keys: Data, overrides: Mapping[str, Any]) -> DataTable:
-    """By a table's keys; or else by the columns' own names, if those give all that the keys do but the measurements.
+    """Read held-out rows with a fitted table's keys, or failing that by the columns' own names.
 
-    A file that is given a time is an outline.
+    The names are accepted only if they give every time, position and parameter that the keys do. A file is read as an
+    outline if the overrides set `data.t`.
     """
-    case = replace(case, from_trace=(*case.from_trace, "end_time"))  # the rows may be later than its end
+    case = replace(case, from_trace=(*case.from_trace, "end_time"))  # held-out rows may be later than the case's end
     if "data.t" in overrides and isinstance(given, str | os.PathLike):
         from dcis_fem.io.data.outlines import read_outline_rows
 
@@ -127,9 +128,9 @@ def _read_by(given: Any, case: Case, keys: Data, overrides: Mapping[str, Any]) -
 
 
 def _choosing_the_series(table: Table, case: Case, keys: Data) -> dict[str, Any]:
-    """Those of a fit's conditions that say which series is meant, such as its cell line, and which the table can meet.
+    """The fit's `where` conditions that choose a series, such as a cell line, and that this table can meet.
 
-    One on a time or a dose said what to hold out.
+    A condition on a time or a dose is dropped, since it only said which rows to hold out.
     """
     texts = [text for name, own in column_texts(case, keys).items() if not is_measured(name, case) for text in own]
     names = [name for text in texts for name in names_of_columns(text)] or ["t", *case.parameters]
@@ -160,12 +161,12 @@ def _fitted_rows(table: DataTable, case: Case) -> NDArray[np.bool_]:
 
 
 def _chosen(readings: list[_Reading], file: str | None) -> list[_Reading]:
-    """The readings that are known to be meant, or else all of them. No measurement may be in two experiments."""
+    """The readings that match by rows or by file name, or else all. Refuses a measurement read as two experiments."""
 
     def most_fitted(name: str) -> int:
         return max(int(one.fitted.sum()) for one in readings if name in one.table.quantities)
 
-    # Experiments may share their first rows, so the one with the most is meant.
+    # Experiments may share their first rows, so take the reading with the most fitted rows.
     by_rows = [one for one in readings if 0 < one.fitted.sum() == max(map(most_fitted, one.table.quantities))]
     chosen = by_rows or [one for one in readings if one.file == file] or readings
     experiments: dict[tuple[int, str], tuple[Any, _Reading]] = {}
@@ -183,7 +184,7 @@ def _chosen(readings: list[_Reading], file: str | None) -> list[_Reading]:
 
 
 def _unfitted_rows(readings: list[_Reading]) -> list[HeldOutRows]:
-    """A row that several readings give counts once."""
+    """The rows of the readings that were not fitted. A row that several readings give counts once."""
     found, taken = [], dict[frozenset[str], set[int]]()
     for one in readings:
         table, source = one.table, one.table.source

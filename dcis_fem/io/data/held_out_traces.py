@@ -1,4 +1,4 @@
-"""A trace that a forecast is held against: which of the fitted ones it continues, and on which clock."""
+"""A held-out trace that a forecast is scored against: which fitted trace it continues, and how their times relate."""
 
 from math import ceil
 
@@ -14,15 +14,15 @@ from dcis_fem.results.columns import numbered
 from dcis_fem.results.fitted_model import FittedModel, HeldOutRows
 
 _MOST_SAMPLES = 1000  # more would not change a score
-_MATCHED = 8  # first samples of a fitted trace, by which it is known within a longer one
+_MATCHED = 8  # this many first samples identify a fitted trace within a longer one
 _ROUNDING = 1e-9
 
 
 def held_out_trace(trace: Trace, model: FittedModel, like: int | None) -> HeldOutRows:
-    """Its samples that were not fitted.
+    """The samples of a trace that were not fitted.
 
-    If it holds a fitted trace, it is that one gone on for longer, and takes its clock. Otherwise its times are those of
-    the forecast, and it is of the only probe, or of the one that `like` numbers.
+    A trace that contains a fitted one is its continuation, and its times are shifted to match. Otherwise its times are
+    taken to be the forecast's, and it belongs to the only probe, or to the one that `like` numbers.
     """
     (trace,) = in_common_units(model.cases[:1], [trace])[1]
     source, count = str(trace.files[0]) if trace.files else "the trace", len(model.traces)

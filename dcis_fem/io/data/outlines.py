@@ -18,7 +18,7 @@ from dcis_fem.model.data import DataTable
 from dcis_fem.model.formula import Formula
 from dcis_fem.model.measures import DISTANCE
 
-_MOST_POINTS = 2000  # of one image; they are averaged in far fewer patches
+_MOST_POINTS = 2000  # kept from one outline; they are later averaged in far fewer patches
 _OF_A_TABLE = {"file", "sheet", "where", "units", "label"}
 
 
@@ -73,7 +73,7 @@ def _settings(case: Case, keys: Data) -> dict[str, float]:
 
 
 def _points(case: Case, keys: Data, paths: list[Path]) -> tuple[Array, list[str]]:
-    """In the case's unit. Pixels are as large as its geometry's, unless the table says otherwise."""
+    """The outline's points in the case's unit, and notes. The pixel size defaults to `geometry.pixel_size`."""
     problem, geometry = case.problem, case.source.tables.get("geometry", {})
     inherited = geometry.get("pixel_size")
     pixel_size = keys.pixel_size or (float(Formula.parse(case.filled(str(inherited), {}), ())()) if inherited else None)

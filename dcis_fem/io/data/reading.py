@@ -36,15 +36,15 @@ FRAME = "the data frame"
 _MOST_ALIKE_NOTES = 3  # a plate would otherwise get one for each well
 
 type Replicate = dict[str, Series]
-"""The series of each left side, for one of the measurements that a line holds side by side."""
+"""The series for each entry of `columns`, in one of the replicates that a line holds side by side."""
 
 
 def with_data(case: Case, keys: Sequence[Data], folder: Path, frames: Mapping[int, Any]) -> Case:
     """The case with its tables read.
 
     Args:
-        case: It says what can be measured.
-        keys: Those of each [[data]] table.
+        case: The case, which says what can be measured.
+        keys: The keys of each [[data]] table.
         folder: Where the case's file lies.
         frames: Data frames that take the place of some tables' files, by their index.
     """
@@ -80,7 +80,7 @@ def _opened(case: Case, keys: Data, folder: Path, frame: Any) -> tuple[str, Tabl
 
 
 def names_wanted(case: Case, keys: Data) -> list[str]:
-    """All that may name a column in a table's keys. They show where its header is."""
+    """Every name in a table's keys that may be a column's. These names are used to find the header row."""
     names = [name for own in column_texts(case, keys).values() for text in own for name in names_of_columns(text)]
     noises = keys.noise.values() if isinstance(keys.noise, Mapping) else [keys.noise]
     of_noise = [name for text in noises if isinstance(text, str) for name in names_of_columns(text)]
@@ -88,12 +88,12 @@ def names_wanted(case: Case, keys: Data) -> list[str]:
 
 
 def column_texts(case: Case, keys: Data) -> dict[str, tuple[str, ...]]:
-    """What `columns` gives for each left side."""
+    """For each entry of `columns`, its texts: columns' names or formulas."""
     return {left_side(name, case): (own,) if isinstance(own, str) else own for name, own in keys.columns.items()}
 
 
 def read_rows(case: Case, keys: Data, opened: tuple[str, Table], converter: Converter) -> DataTable:
-    """The rows that some keys choose, from a table that comes with its name in messages."""
+    """Read the rows that the keys choose. `opened` is the table's name for messages, and the table."""
     (source, table), texts = opened, column_texts(case, keys)
     if given := keys.model_dump(exclude_defaults=True).keys() & {"t", "curves", "pixel_size"}:
         raise InputError(
@@ -156,7 +156,10 @@ def _rows(table: Table, where: Mapping[str, Any], replicates: int) -> tuple[Any,
 
 
 def _replicates(table: Table, texts: Mapping[str, Sequence[str]], case: Case) -> tuple[list[Replicate], list[str]]:
-    """Lists go together item by item, and an item may itself stand for several columns."""
+    """The replicates that `columns` describes, and notes.
+
+    Its lists are paired item by item, and an item may itself stand for several columns.
+    """
     items: dict[str, list[list[Series]]] = {name: [] for name in texts}
     notes, count = [], max(map(len, texts.values()))
     for name, own in texts.items():
@@ -166,7 +169,7 @@ def _replicates(table: Table, texts: Mapping[str, Sequence[str]], case: Case) ->
                 _check_constant(table, name, series[0], is_measured(name, case))
                 items[name].append(series)
                 notes += said
-            if len(own) == 1 and len(items[name][0]) == count > 1:  # a span, beside another side's list
+            if len(own) == 1 and len(items[name][0]) == count > 1:  # a span, paired with another entry's list
                 items[name] = [[series] for series in items[name][0]]
             if not is_measured(name, case) and len(own) not in (1, count):
                 raise InputError(f"this lists {len(own)}, and another lists {count}; give one, or one for each")
@@ -176,7 +179,7 @@ def _replicates(table: Table, texts: Mapping[str, Sequence[str]], case: Case) ->
 
 
 def _paired(items: Mapping[str, list[list[Series]]], count: int, case: Case) -> Iterator[Replicate]:
-    """A time, a place or a parameter holds for all replicates. A measurement counts once."""
+    """Yield each replicate. Times, positions and parameters are shared by replicates; a measurement is used once."""
     for item in range(count):
         shared = {name: own[item % len(own)][0] for name, own in items.items() if not is_measured(name, case)}
         measured = {name: own[item] for name, own in items.items() if name not in shared and item < len(own)}
@@ -185,7 +188,7 @@ def _paired(items: Mapping[str, list[list[Series]]], count: int, case: Case) -> 
 
 
 def _check_constant(table: Table, name: str, series: Series, measured: bool) -> None:
-    """Refuse a number where a column's place was surely meant."""
+    """Refuse a constant in `columns` where a column's position, as in "#2", was surely meant."""
     if series.columns or (measured and name == DISTANCE):
         return
     text = series.text.strip()
@@ -204,7 +207,7 @@ def _stacked(
 ) -> DataTable:
     """A row for each replicate of each line."""
     count, known = len(cells.lines), {}
-    # Plain columns go first: if the case lacks a unit, they give it, and the formulas are held against it.
+    # Plain columns go first: if the case lacks a unit, they give it, and the formulas are checked against it.
     for name, series in sorted((pair for one in replicates for pair in one.items()), key=lambda pair: not pair[1].bare):
         if series not in known:
             with about(f"columns.{name}"):
@@ -241,7 +244,7 @@ def _origin(series: Series | None) -> str:
 
 
 def _thinned(notes: list[str]) -> list[str]:
-    """Without repeats, and with only the first few of those that differ in nothing but their column."""
+    """The notes without repeats. Many conversion notes that differ only in their column are merged into one."""
     alike: dict[str, list[str]] = {}
     for note in dict.fromkeys(notes):
         _, converted, units = note.partition(" was converted from ")

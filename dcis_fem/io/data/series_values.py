@@ -19,21 +19,21 @@ from dcis_fem.measurements.labels import words
 from dcis_fem.measurements.units import SECONDS, Dimension, Unit
 
 SINCE_THE_EARLIEST = "the earliest of the rows"
-"""In the note on a column of dates, which says from when its times count."""
+"""A phrase in the note on a column of dates, which says when t = 0 is. Held-out reading looks for it."""
 
 
 class Cells:
     """The numbers of the columns that some series use.
 
     Args:
-        table: The table.
+        table: The table to read from.
         rows: Its chosen rows, counted from the first line of data.
-        used: Each left side, with a series that gives it.
-        converter: The case's units.
-        declared: The units that the case gives for some left sides.
+        used: Pairs of an entry's name in `columns` and a series that gives it.
+        converter: Converts to the case's units.
+        declared: The units that `data.units` gives for some entries.
 
     Attributes:
-        lines: Of the rows in the file.
+        lines: The rows' line numbers in the file.
         worded: The indices of the rows that hold only words.
         notes: What has been assumed and converted so far.
     """
@@ -62,7 +62,7 @@ class Cells:
         )
 
     def values(self, name: str, series: Series) -> Array:
-        """What a series gives for a left side; NaN in a row that lacks it."""
+        """A series' values for the entry `name` of `columns`, in the case's units; NaN in a row that lacks a cell."""
         if self._is_dated(name, series) and series.bare:
             return self._since_first_date(series.bare)
         kind, columns = self._converter.kind(name), list(series.columns.values())
@@ -77,7 +77,7 @@ class Cells:
         return values * self._factor(name, kind, series, {column: own.usual for column, own in stated.items()})
 
     def deviations(self, name: str, series: Series, measured: Series | None) -> Array:
-        """A quantity's noise in each row. Columns that state no unit are in that of the `measured` one."""
+        """A quantity's noise in each row. Noise columns that state no unit take the unit of the `measured` column."""
         values, kind = self.values(name, series), self._converter.kind(name)
         if not (kind and measured and measured.bare) or name in self._declared:
             return values
