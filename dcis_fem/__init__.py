@@ -1,4 +1,4 @@
-"""Simulate ductal carcinoma in situ on a moving mesh, and recover its consumption law from a nutrient trace.
+"""Simulate the growth of a tumour as a free-boundary problem, fit its model to measurements, and forecast from the fit.
 
 The names in `__all__` are the public API. They load on first use, so that the command starts at once.
 """

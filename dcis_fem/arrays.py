@@ -12,7 +12,7 @@ type Record = dict[str, NDArray[Any]]
 
 
 def rms(values: Array) -> float:
-    """The root mean square; 0 of nothing."""
+    """The root mean square, or 0 for an empty array."""
     return float(np.sqrt(np.mean(values**2))) if np.size(values) else 0.0
 
 
@@ -27,18 +27,18 @@ def nest(prefix: str, record: Record) -> Record:
 
 
 def part(prefix: str, record: Record) -> Record:
-    """Undo `nest`."""
+    """Undo `nest`: take out the record that was put under a prefix."""
     start = f"{prefix}/"
     return {name.removeprefix(start): values for name, values in record.items() if name.startswith(start)}
 
 
 def nest_all(prefix: str, records: list[Record]) -> Record:
-    """Merge a list of records into one."""
+    """Merge a list of records into one, each under the prefix and its index."""
     return {name: values for i, record in enumerate(records) for name, values in nest(f"{prefix}/{i}", record).items()}
 
 
 def parts(prefix: str, record: Record) -> list[Record]:
-    """Undo `nest_all`."""
+    """Undo `nest_all`: take out the list of records that was put under a prefix."""
     found: dict[int, Record] = {}
     for name, values in part(prefix, record).items():
         index, _, rest = name.partition("/")

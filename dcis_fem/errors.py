@@ -22,7 +22,7 @@ class ChangedInput(InputError):
 
 @contextmanager
 def about(key: str) -> Iterator[None]:
-    """Put a key's name in front of any complaint about it."""
+    """Put a key's name in front of the message of any InputError that is raised in the block."""
     try:
         yield
     except InputError as error:

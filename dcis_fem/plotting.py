@@ -1,7 +1,7 @@
 """How a result's `plot()` reaches the code that draws it.
 
-That code reads the results, so they cannot import it. They call `plot` here, and the package connects that to
-`io/pictures/` when it is imported.
+The drawing code imports the result classes, so they cannot import it in turn. They call `plot` here instead, which
+`dcis_fem/__init__.py` connects to `io/pictures/`.
 """
 
 from collections.abc import Callable

@@ -47,16 +47,17 @@ def compare(
 ) -> Ranking:
     """Rank fits of the same measurements, by  AICc = −2·log L + 2k·n/(n − k − 1)  and by cross-validation.
 
-    Each model is fitted again without some of its conditions, or, if there are fewer than three, without its later
-    times. It is then scored on those. The simplest model within 2 of the least AICc is preferred.
+    To cross-validate a model, it is fitted again without some of the experimental conditions, or, if there are fewer
+    than three, without the later times. It is then scored on the measurements that were left out. The simplest model
+    within 2 of the least AICc is preferred.
 
     Args:
-        fits: Two or more by least squares, or their folders; or a dictionary of those, under your own names.
-        cross_validate: Whether to make the three to five refits of each.
-        comm: The ranks that share their solves; by default all that `mpiexec` started.
+        fits: Two or more least-squares fits, each a `Fit` or its folder. Give a dictionary to name them yourself.
+        cross_validate: Whether to cross-validate, which takes up to five refits of each model.
+        comm: The MPI ranks that share the solves of the refits; by default all that `mpiexec` started.
 
     Returns:
-        The fits in order, with a message that says if the two criteria disagree.
+        The ranking, with the preferred fit first, and a message that says if the two criteria disagree.
 
     Raises:
         InputError: If the fits are of different data, or one did not converge.
@@ -72,7 +73,7 @@ def compare(
 
 
 def comparable(fits: object) -> tuple[list[FittedModel], list[str]]:
-    """A user's fits, checked, and a name for each."""
+    """Load a user's fits and check that they can be compared. Return them with a distinct name for each."""
     if isinstance(fits, str) or not isinstance(fits, Sequence | Mapping) or not 2 <= len(fits) <= MAX_FITS:
         raise InputError(f"give 2 to {MAX_FITS} fits of the same data to compare")
     models = [fitted_model(one) for one in (fits.values() if isinstance(fits, Mapping) else fits)]
@@ -84,7 +85,7 @@ def comparable(fits: object) -> tuple[list[FittedModel], list[str]]:
 
 
 def run_comparison(models: Sequence[FittedModel], names: Sequence[str], cross_validate: bool, work: Work) -> Ranking:
-    """Every rank makes the same calls, and gets the whole result."""
+    """Cross-validate the fits if asked, and rank them. Every MPI rank must call this, and gets the whole result."""
     if not (cross_validate and (folds := folds_of(models))):
         return rank(models, names, None, [], [_TOO_FEW] * cross_validate)
     held_out, notes = [], []
@@ -99,7 +100,7 @@ def run_comparison(models: Sequence[FittedModel], names: Sequence[str], cross_va
 
 
 def _held_out_misses(model: FittedModel, folds: Folds, index: int, work: Work) -> Array:
-    """In the entries' `order`."""
+    """Each measurement's residual under the refit that predicts it, or 0 if none does; in `Entries.order`."""
     order = entries_of(model).order
     misses = np.zeros(len(order))
     with ExitStack() as stack:
@@ -115,7 +116,10 @@ def _held_out_misses(model: FittedModel, folds: Folds, index: int, work: Work) -
 
 
 def _refitted(model: FittedModel, seen: NDArray[np.bool_], work: Work) -> Trial:
-    """The best fit to some of the entries. It starts as the case declares, since the whole fit has seen them all."""
+    """Fit the model again, to just the measurements that are marked as `seen`.
+
+    The search starts from the case's declared values, since the fitted ones depend on the held-out measurements too.
+    """
     sizes = [len(misses) for misses in model.misses]
     masks = iter(np.split(seen, np.cumsum(sizes)[:-1]))
     traces = [Trace(one.times[kept := next(masks)], one.values[kept]) for one in model.traces]

@@ -1,4 +1,4 @@
-"""A recovery, wired together: from cases and their measurements to experiments, and from those to a fit."""
+"""The steps of a recovery: build an `Experiment` from each case and its measurements, and fit those experiments."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ if TYPE_CHECKING:
 
 
 def as_lists(case: Case | Sequence[Case], trace: Trace | Sequence[Trace] | None) -> tuple[list[Case], list[Trace]]:
-    """A user's one or several cases and traces."""
+    """A user's cases and traces as two lists, whether one or several were given."""
     cases = [case] if isinstance(case, Case) else list(case)
     traces = [] if trace is None else list(trace) if isinstance(trace, Sequence) else [trace]
     if not all(isinstance(one, Trace) for one in traces):
@@ -63,11 +63,11 @@ def with_frames_as_data(cases: list[Case], data: Any) -> list[Case]:
 
 
 class Setup(NamedTuple):
-    """All that a method needs.
+    """The checked inputs of a recovery, ready for any of the methods.
 
     Attributes:
-        cases: As they were given, but in common units.
-        matched: Those without their law, and ending with their measurements.
+        cases: The cases as they were given, but in common units.
+        matched: The same cases without their own law, each ending at its last measurement.
     """
 
     cases: Sequence[Case]
@@ -84,7 +84,7 @@ def set_up(
     stack: ExitStack,
     check: Callable[[], None] = lambda: None,
 ) -> Setup:
-    """The arguments are those of `run_recovery`. The stack will close the models."""
+    """Build a recovery's question and experiments from the arguments of `run_recovery`. `stack` closes the models."""
     if not (cases and (traces or all(case.data for case in cases))):
         raise InputError("a recovery needs at least one case and one trace; give --trace, or add [[data]] to the case")
     cases, traces = in_common_units(cases, traces)
@@ -110,15 +110,15 @@ def run_recovery(
     report: Callable[[int, str], None] | None = None,
     check: Callable[[], None] = lambda: None,
 ) -> Fit:
-    """Recover the law.
+    """Recover the law as `recover` does, with the means to store, report and stop the work.
 
     Args:
-        cases: With their tables of data, if any.
+        cases: The cases, with their tables of data, if any.
         traces: One for each probe of each case that was traced.
-        method: In place of the first case's own.
+        method: The method to use in place of the first case's `recovery.method`.
         comm: The ranks that share the solves.
         store: Where finished solves are kept, for a later resume.
-        report: Told the number of solves and how the work stands, as they change.
+        report: Called with the number of solves so far and a line of text on the progress, whenever they change.
         check: Called before each solve and step. It stops the work by raising an exception.
     """
     with ExitStack() as stack:
@@ -131,7 +131,7 @@ def run_recovery(
 
 
 def misses_of(experiments: Sequence[Experiment], trial: Trial) -> Array:
-    """The model less every measurement, at full accuracy and in the order of `Entries`; NaN if a solve stops short."""
+    """The residuals, model − measured, of a trial at full accuracy, as `Entries` lists them; NaN if a solve fails."""
     of_traces, of_tables = [], []
     for one in experiments:
         try:
@@ -152,7 +152,7 @@ def misses_of(experiments: Sequence[Experiment], trial: Trial) -> Array:
 def _experiment(
     case: Case, traces: Sequence[Trace], settings: Recovery, check: Callable[[], None], stack: ExitStack
 ) -> Experiment:
-    """A case's models, which the stack will close, with what was observed of it."""
+    """A case's experiment: its accurate model, any rough one, and its observations. `stack` closes the models."""
 
     def model_of(own: Case) -> CaseModel:
         return stack.enter_context(closing(CaseModel(own, check, traced=bool(traces))))
@@ -173,14 +173,14 @@ def _experiment(
         else:
             seen.append(TableObservation(table, first, supplied, settings.noise))
         first += len(table.values)
-    rough = None if settings.method == "homotopy" else coarsened(case)  # the paper's method stays as it is
+    rough = None if settings.method == "homotopy" else coarsened(case)  # the paper's method uses no rough model
     middle = problems[len(problems) // 2]
     rate = natural_rate(middle) if traces else natural_rate(middle, deepest_measurement(case, middle))
     return Experiment(model, tuple(seen), rate, well_mixed, model_of(rough) if rough else None)
 
 
 def _with_pictures_solves(fit: Fit, cases: Sequence[Case]) -> Fit:
-    """The fit, with curves between its data, its outlines and a section of its tumour."""
+    """Add the solves that a fit's pictures need: curves between the data, fitted outlines and a tumour's section."""
     values = fit.assignment
     owners = [case for case in cases for _ in case.data]
     tables = tuple(

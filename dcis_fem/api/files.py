@@ -1,4 +1,4 @@
-"""Packaged cases, and folders of results."""
+"""`load_example` and `save`: loading a packaged case, and writing a result to a folder."""
 
 from __future__ import annotations
 
@@ -24,11 +24,11 @@ if TYPE_CHECKING:
 
 
 def load_example(name: str, overrides: Mapping[str, Any] | None = None) -> Case:
-    """One of the packaged cases.
+    """Load one of the example cases that come with the package.
 
     Args:
-        name: As for `dcis-fem init --example`, such as "trefoil", "spheroid" or "radial-cubic".
-        overrides: Keys to set, as for `load_case`.
+        name: The example's name, as for `dcis-fem init --example`, such as "trefoil", "spheroid" or "radial-cubic".
+        overrides: Keys of the case file to set, as in {"model.mu": 0.5}. See `load_case`.
 
     Returns:
         The checked case.
@@ -51,11 +51,11 @@ def save(
     overwrite: bool = False,
     comm: Intracomm | None = None,
 ) -> None:
-    """Write the files that the command would, with their pictures.
+    """Write a result to a folder, with the tables and pictures that the `dcis-fem` command would write.
 
     Args:
         result: A run, a fit, a forecast or a ranking.
-        folder: It is made if need be.
+        folder: Where to write. The folder is created if it does not exist.
         overwrite: Whether to replace what dcis-fem wrote there before. A file of yours is never replaced.
         comm: Under `mpiexec`, the ranks that make this call; by default all. The first one writes.
 

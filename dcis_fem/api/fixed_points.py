@@ -31,7 +31,7 @@ from dcis_fem.runtime.turns import in_turn
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-_TOLERANCE = 1e-8  # for a map of which nothing is known: about the root of rounding
+_TOLERANCE = 1e-8  # for a user's own map: about the square root of the machine precision
 
 
 @in_turn
@@ -44,13 +44,14 @@ def fixed_point_map(
 ) -> FixedPointMap:
     """The paper's map T_N = P_N ∘ S, whose fixed point is the consumption law.
 
-    It never sees the case's own law.
+    The map does not use the case's own law.
 
     Args:
         case: One case, or several. The first one's [recovery] table gives the degree N, the anchor and the bound.
-        trace: g, for each probe of each case. It is differentiated, so it should have next to no noise.
-        terms: As for `recover`.
-        comm: As for `recover`.
+        trace: The measured trace g, one for each probe of each case. It is differentiated, so it should have next to no
+            noise.
+        terms: Extra UFL terms in the weak forms of every case, as for `simulate`.
+        comm: The MPI ranks that share the solves; by default all that `mpiexec` started.
 
     Returns:
         The map, with its pieces S, P_N and ℰ.
@@ -86,13 +87,16 @@ def find_fixed_point(
     """Find x = T(x), for any map from ℝⁿ to ℝⁿ.
 
     Args:
-        T: The map. One from `fixed_point_map` brings its case's tolerance, levels and cutoff, and its own projection.
+        T: The map. A map from `fixed_point_map` supplies its own projection, and the tolerance, levels and cutoff of
+            its case's [recovery] table.
         start: The first x, which is also the homotopy's anchor x₀.
         method: "picard" iterates x ← T(x). "anderson" mixes the latest iterates. "sperner" is the paper's Algorithm 1,
             on a box that grows as needed. "homotopy" is its Algorithm 2, on (1 − α)·T + α·x₀ as α falls to 0.
-        tolerance: For ‖T(x) − x‖, in the Euclidean norm; by default 1e-8.
-        max_evaluations: Of T.
-        project: Onto the set on which T is defined, for the points that a method extrapolates to.
+        tolerance: The Euclidean norm ‖T(x) − x‖ at which the search has converged. By default it is 1e-8, or the case's
+            tolerance for a map from `fixed_point_map`.
+        max_evaluations: The most times that T may be called.
+        project: A projection onto the set on which T is defined. It is applied to the points that a method extrapolates
+            to.
 
     Returns:
         The best point, with the residual at each evaluation. A search that fails raises nothing: look at `converged`.

@@ -30,15 +30,15 @@ if TYPE_CHECKING:
 class Likelihood:
     """log L of a case's uncertain parameters, as `likelihood` gives it. `close()` or `with` frees its meshes.
 
-    Call it with one set of values to get a number: a dictionary, in which a missing name is as declared, or a list in
-    the order of `names`. Call it with many to get an array: a row for each set, or a data frame, or a dictionary of
-    columns. It is −∞ outside the `bounds`, and where the model cannot be solved up to the last measurement. A run that
-    ends sooner by a closure or a contact keeps its last state, as it does in a fit.
+    Call it with one set of values to get a number. A set is a list in the order of `names`, or a dictionary, in which a
+    missing parameter keeps its declared value. Call it with many sets to get an array: give a row for each set, or a
+    data frame, or a dictionary of columns. log L is −∞ outside the `bounds`, and where the model cannot be solved up to
+    the last measurement. A run that ends sooner by a closure or a contact keeps its last state, as it does in a fit.
 
     Attributes:
-        names: Of the parameters.
-        start: Their declared values.
-        bounds: A row for each, with its lower and its upper bound.
+        names: The names of the uncertain parameters.
+        start: The parameters' declared values, in the order of `names`.
+        bounds: A row for each parameter, with its lower and its upper bound.
     """
 
     def __init__(self, setup: Setup, stack: ExitStack, comm: Intracomm | None) -> None:
@@ -63,7 +63,10 @@ class Likelihood:
         return np.array(parallel_map(self._at, list(rows), self._comm), dtype=float)
 
     def log_prior(self, values: Any) -> Any:
-        """−Σ((value − declared)/sd)²/2 over the measured parameters, and −∞ outside the bounds; for the same values."""
+        """The log prior: −Σ((value − declared)/sd)²/2 over the parameters that have an sd, and −∞ outside the bounds.
+
+        It takes one set of values or many, in the same forms as the likelihood does.
+        """
         rows = self._rows(values)
         return np.where(
             self._is_within(rows), -(((rows - self.start) / self._deviations) ** 2).sum(axis=-1) / 2, -np.inf
@@ -124,19 +127,20 @@ def likelihood(
 
         log L(θ) = −Σ ((model(θ) − measured)/s)²/2 − Σ log(s·√(2π))
 
-    The noise is Gaussian and independent. Where its size s is not stated, each quantity has the one that makes L
-    greatest at θ. The law is the case's own formula, whatever `recovery.law` says, and each function is its
-    `value`. The points of an outline count as 12 for each image. No allowance is made for a misfit.
+    The noise is Gaussian and independent. Where its size s is not stated, each quantity takes the s that makes L
+    greatest at θ. The law is the case's own formula, whatever `recovery.law` says, and each of the case's [functions]
+    is fixed at its `value`. The points of an outline count as at most 12 measurements for each image. No allowance is
+    made for a systematic error of the model.
 
     Args:
         case: One case or several, with parameters that have an sd or bounds.
-        trace: As for `recover`.
-        data: The same.
-        terms: The same.
-        comm: The ranks that share the rows of an array of values; by default all that `mpiexec` started.
+        trace: The measured traces, one for each probe of each case, in order. A case with [[data]] needs none.
+        data: A data frame or a dictionary of columns, in place of the file of a [[data]] table, as for `recover`.
+        terms: Extra UFL terms in the weak forms of every case, as for `simulate`.
+        comm: The MPI ranks that share a call with many sets of values; by default all that `mpiexec` started.
 
     Returns:
-        The function. Each set of values costs one solve at full accuracy.
+        A `Likelihood`, to call with the parameters' values. Each set of values costs one solve at full accuracy.
 
     Raises:
         InputError: If the case has no law, no uncertain parameter or no measurements.

@@ -1,4 +1,4 @@
-"""Many forward runs of one case."""
+"""`simulate_many`: many forward runs of one case, and checks on a user's lists of names, numbers and times."""
 
 from __future__ import annotations
 
@@ -42,18 +42,20 @@ def simulate_many(
 ) -> Runs:
     """Grow the tumour once for each set of values of its parameters, and keep just some measures at some times.
 
-    The runs are as accurate as those of `simulate`, but have no frames or probes. A spheroid's takes milliseconds.
+    The runs are as accurate as those of `simulate`, but have no frames or probes. A spheroid takes milliseconds.
 
     Args:
         case: What to solve, and how finely.
         values: A data frame, or a dictionary of columns, with a row for each run. Each column is named for one of the
-            case's [parameters]. A single number holds for all runs, and the other parameters are as declared.
-        times: At which to read the measures. The runs end with the last. By default they are those of the frames.
+            case's [parameters]. A single number holds for all runs. Other parameters keep their declared values.
+        times: The times at which to read the measures. The runs end at the last of them. By default they are the times
+            of the case's frames.
         measures: Columns of measures.csv, such as "radius". By default all are read, which takes longer.
-        comm: The ranks that share the runs; by default all that `mpiexec` started. Each gets the whole result.
+        comm: The MPI ranks that share the runs; by default all that `mpiexec` started. Each gets the whole result.
 
     Returns:
-        The measures. A run that stops early, or whose values make no problem, raises nothing: look at its status.
+        The measures of every run. A run that stops early, or whose values do not give a valid problem, raises nothing:
+            look at `statuses`.
 
     Raises:
         InputError: If a name is unknown, a value or a time is not a finite number, or the result would be too large.
@@ -102,7 +104,7 @@ def _columns_of(case: Case, values: Any) -> dict[str, Array]:
 
 
 def free_parameters(case: Case, given: Sequence[str]) -> list[str]:
-    """A user's names, as those of parameters that can be given other values."""
+    """Check that a user's names are parameters of the case, and not formulas of others. Return their plain names."""
     names = names_among(list(case.parameters), [plain_name(str(name)) for name in given])
     if derived := [name for name in names if case.parameters[name].derived]:
         raise InputError(f"{derived[0]} is a formula of other parameters, and follows them; give those instead")
@@ -110,14 +112,14 @@ def free_parameters(case: Case, given: Sequence[str]) -> list[str]:
 
 
 def checked_times(given: ArrayLike) -> Array:
-    """A user's times, as finite numbers from 0 on."""
+    """A user's times as a flat array, checked to be finite and not negative."""
     if (times := finite_numbers(given)).min() < 0:
         raise InputError(f"{times.min():g} is before the start; give times from 0 on")
     return times
 
 
 def finite_numbers(given: Any) -> Array:
-    """A user's number or list, as a flat array."""
+    """A user's number or list as a flat array, checked to be finite and not empty."""
     try:
         numbers = np.array(given, dtype=float, ndmin=1)
     except (TypeError, ValueError):
@@ -130,7 +132,7 @@ def finite_numbers(given: Any) -> Array:
 
 
 def names_among(known: Collection[str], wanted: Sequence[str] | None) -> list[str]:
-    """A user's choice from some names; with None, all."""
+    """The `wanted` names without repeats, checked to be `known`. None stands for all the known names."""
     names = list(dict.fromkeys(known if wanted is None else [wanted] if isinstance(wanted, str) else wanted))
     if not known:
         raise InputError("this case has none; declare [parameters] in the case of a duct or a solid tumour")

@@ -53,21 +53,22 @@ def rank_probes(
 ) -> list[ProbeScore]:
     """Rank planned measurements, best first, by the bands that each would give if the case is about right.
 
-    The bands are those of the law and of the case's [functions]. They include the doubt about its uncertain parameters.
+    The bands are the 95 % bands that a fit would give for the consumption law and for the case's [functions]. They
+    allow for the case's uncertain parameters. A design is one choice of probes, signal, times and experiments.
 
     Args:
         case: The experiment, with the law and the functions that are expected.
-        points: Where a probe could stand. By default some on the wall and inside are tried, unless there are
-            `measures`. Points that a moving boundary reaches are left out.
+        points: Candidate positions of a probe. By default some on the wall and inside the tumour are tried, or none if
+            `measures` is given. Points that a moving boundary reaches are left out.
         noise: The noise of a sample, as a fraction of the largest σ in the data, or of a measure's largest value.
-        samples: How many are taken of each probe and measure, evenly over the run.
+        samples: The number of samples of each probe and measure, spaced evenly over the run.
         pairs: Rank every pair of points, in place of each point alone.
         signals: Formulas to try in place of the value on the boundary that feeds the tumour.
         measures: Columns of measures.csv, such as "radius", that every design takes.
         times: Lists of times to try, in place of the even samples. A time that is listed twice is measured twice.
         vary: For some parameters, such as a bath or a dose, the values to try. Each combination is an experiment.
-        experiments: How many of those a design has.
-        comm: The ranks that share the solves.
+        experiments: How many of the experiments from `vary` each design includes.
+        comm: The MPI ranks that share the solves; by default all that `mpiexec` started.
 
     Returns:
         A score for each signal, each point or pair, each list of times and each choice of experiments.
@@ -122,7 +123,7 @@ def rank_probes(
         sizes[: len(probes)] = max(one.problem.sigma_scale for one in cases)
         scored = scorer.scores(choices, found, noise * np.where(sizes > 0, sizes, 1.0))
         scores += [replace(score, signal=text, times=score.times * bool(len(times))) for score in scored]
-    # A formula that holds no unknown has no band, and the parameters then decide.
+    # A formula with no unknown in it has no band, so the widths of the parameters' intervals break the tie.
     return sorted(scores, key=lambda score: (score.band, prod(score.parameters.values())))
 
 
@@ -183,7 +184,7 @@ def _safe_probes(problem: Problem) -> Array:
 
 
 def _with_probes(case: Case, probes: Array) -> Case:
-    """The case with its probes elsewhere. Those on the wall stay on it if a parameter moves it."""
+    """The case with these probes in place of its own. A probe on the wall stays on it if a parameter moves the wall."""
     probes = case.problem.geometry.system.from_space(probes)
     on_wall = np.array([case.problem.geometry.on_wall(probe) for probe in probes])
 

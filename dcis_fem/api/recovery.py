@@ -1,4 +1,4 @@
-"""Recoveries."""
+"""`recover`: fitting a case's law, functions and parameters to measurements."""
 
 from __future__ import annotations
 
@@ -28,20 +28,20 @@ def recover(
 ) -> Fit:
     """Recover the consumption law from a trace, from the case's [[data]], or jointly from several of both.
 
-    This is the paper's inverse problem: find a non-decreasing f for which σ(f; x₀, t) = g(t). A free law never sees the
-    case's own `consumption`, which only gives the fit its `error`.
+    This is the paper's inverse problem: find a non-decreasing f for which σ(f; x₀, t) = g(t). A free law, one with no
+    set formula, is fitted without the case's own `consumption`, which serves only to compute the fit's `error`.
 
     Args:
         case: One case, or several. The first one's [recovery] table gives the settings.
-        trace: One for each probe of each case, in order. A case with data needs none.
-        method: In place of `recovery.method`: "auto", "least-squares", "anderson" or "homotopy".
+        trace: The measured traces, one for each probe of each case, in order. A case with [[data]] needs none.
+        method: The method to use in place of `recovery.method`: "auto", "least-squares", "anderson" or "homotopy".
         data: A data frame, or a dictionary of columns, in place of the file of the case's [[data]] table; or a list
             with one for each table. If the case has no such table, the columns go by their own names, such as `t`.
-        terms: Further terms of the model, as for `simulate`. Every case gets them, and they are taken as exact.
-        comm: The ranks that share the solves; by default all that `mpiexec` started.
+        terms: Extra UFL terms in the weak forms, as for `simulate`. Every case gets them, and they are taken as exact.
+        comm: The MPI ranks that share the solves; by default all that `mpiexec` started.
 
     Returns:
-        The law with its verdict. One that is not to be trusted raises nothing: look at its `status` and `message`.
+        The fit, with its verdict. A fit that is not to be trusted raises nothing: look at its `status` and `message`.
 
     Raises:
         InputError: If the measurements do not suit the case or the method.

@@ -1,4 +1,4 @@
-"""Forward runs."""
+"""Single forward runs: `simulate`, `estimate_error`, `exact_trace`, and the picture of a case's first mesh."""
 
 from __future__ import annotations
 
@@ -40,18 +40,19 @@ def simulate(
 
     Args:
         case: What to solve, and how finely.
-        law: The consumption law f, in place of the case's own: a formula in `sigma`, a number, or a function. A new
-            law compiles nothing.
-        terms: For a species or "pressure", a function (u, v, state) that gives a UFL form. It is added to the left side
-            of ∫ (∂ₜσ + f(σ)) v + D∇σ·∇v = 0, or of ∫ ∇ϖ·∇v − G v = 0. It may be nonlinear in the unknown u.
-        comm: The ranks that share the mesh; by default all that `mpiexec` started. Each gets the whole result.
+        law: The consumption law f, in place of the case's own: a formula in `sigma`, a number, or a function. Changing
+            the law needs no recompilation.
+        terms: Extra terms in the weak forms. Each key is a species or "pressure", and its value is a function
+            (u, v, state) that returns a UFL form, which may be nonlinear in the unknown u. The form is added to the
+            left side of ∫ (∂ₜσ + f(σ)) v + D∇σ·∇v = 0, or of ∫ ∇ϖ·∇v − G v = 0.
+        comm: The MPI ranks that share the mesh; by default all that `mpiexec` started. Each gets the whole result.
 
     Returns:
-        The run, whose `case` has the law that was used. One that stops early raises nothing: look at its `status`.
+        The run, whose `case` has the law that was used. A run that stops early raises nothing: look at its `status`.
 
     Raises:
         InputError: If there is no law, or the geometry cannot be meshed.
-        RunError: If not even the first state can be found.
+        RunError: If even the initial state cannot be solved for.
 
     Examples:
         >>> case = dcis_fem.load_example("trefoil")
@@ -72,7 +73,7 @@ def run_forward(
     monitor: Monitor | None = None,
     saved: Record | None = None,
 ) -> Run:
-    """`simulate`, with a monitor to call after each step, and a state that one saved to go on from."""
+    """Run as `simulate` does, calling `monitor` after each step. Resume from `saved`, a state that a monitor stored."""
     case = case if law is None else with_law(case, law)
     law = law_of(case)
     with closing(solver_for(case, comm)) as solver:
@@ -80,14 +81,14 @@ def run_forward(
 
 
 def with_warnings(run: Run, law: Law) -> Run:
-    """A solver's run, with the doubts that any solver's would raise."""
+    """Add to a run the warning that all solvers share: that the law or an added term has driven σ below zero."""
     warnings = filter(None, [run.details.get("warning"), overdrawn(run, law)])
     run.details["warning"] = " ".join(warnings) or None
     return run
 
 
 def law_of(case: Case) -> Law:
-    """The case's own law; an error if it has left out what only a recovery can do without."""
+    """The case's own law. Raise an InputError if the law, or another key that only a recovery can omit, is missing."""
     if case.consumption is None or case.from_trace:
         missing = "consumption" if case.consumption is None else case.from_trace[0]
         raise InputError(f"model.{missing}: missing; only a recovery can do without it, so add it to [model]")
@@ -100,15 +101,15 @@ def estimate_error(
     """Estimate a run's error, by solving again with half the mesh size and time step; in 3D, with two thirds.
 
     Args:
-        run: From `simulate`.
-        law: In place of the run's own.
-        comm: As for `simulate`.
+        run: A result of `simulate`.
+        law: The consumption law for the finer run. By default it is the law that `run` used.
+        comm: The MPI ranks that share the finer mesh; by default all that `mpiexec` started.
 
     Returns:
-        The largest differences: in the "trace", over its maximum; in the last "interface", as a length; and in the
-            "end_time". A run that goes through events also has "events", for their times. One with more species or
-            with states has "fields", for those at the probes and in their last means, over their size. One that cannot
-            be compared is None.
+        The largest differences between the two runs, by name. "trace" is relative to the trace's maximum, "interface"
+            is a distance between the last interfaces, and "end_time" is a time. A run with events also has "events",
+            for their times. A run with further species or with cell states has "fields", for their values at the probes
+            and their last means, relative to their size. An entry is None if the two runs cannot be compared in it.
 
     Raises:
         InputError: If the finer mesh would be too large.
@@ -125,10 +126,10 @@ def exact_trace(case: Case) -> Trace:
     """The analytic σ of a manufactured case at its first probe.
 
     Args:
-        case: One with a [manufactured] table.
+        case: A case with a [manufactured] table.
 
     Returns:
-        401 evenly spaced samples.
+        A trace of 401 evenly spaced samples, from t = 0 to the case's end time.
 
     Raises:
         InputError: If the case has no such table.

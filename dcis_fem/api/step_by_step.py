@@ -26,7 +26,7 @@ class Steps:
     """The iterator that `steps` gives.
 
     Attributes:
-        run: None until the last step has been taken; then all that `simulate` would have given.
+        run: The `Run` that `simulate` would have returned. It is None until the iteration has ended.
     """
 
     def __init__(self, case: Case, law: Law, comm: Intracomm) -> None:
@@ -66,10 +66,11 @@ def steps(
     """Grow the tumour as `simulate` does, and yield its mesh and fields at the start and after each accepted step.
 
     Args:
-        case: One that the finite elements solve.
-        law: As for `simulate`.
-        terms: As for `simulate`.
-        comm: As for `simulate`. Each rank's states hold its own part of the mesh.
+        case: What to solve. It must use the finite elements, so it cannot be a chamber or use the radial solver.
+        law: The consumption law f, in place of the case's own: a formula in `sigma`, a number, or a function.
+        terms: Extra UFL terms in the weak forms, by field, as for `simulate`.
+        comm: The MPI ranks that share the mesh; by default all that `mpiexec` started. Each rank's states hold its own
+            part of the mesh.
 
     Returns:
         An iterator of `StepState`s. Once it has ended, its `run` is the whole result, whose `status` says whether the
@@ -77,7 +78,7 @@ def steps(
 
     Raises:
         InputError: If the case has no mesh or no law.
-        RunError: In place of the next state, if the run has failed.
+        RunError: Raised by the iterator, in place of the next state, if the run has failed.
 
     Examples:
         >>> states = dcis_fem.steps(dcis_fem.load_example("trefoil"))

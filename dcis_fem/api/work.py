@@ -14,12 +14,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Work:
-    """By default they are neither kept, nor reported, nor stopped.
+    """How a job's solves are shared out, stored, reported and stopped. By default none of these is done.
 
     Attributes:
-        comm: The ranks that share them. Without any, the machine's spare cores do.
+        comm: The MPI ranks that share the solves. If it is None, the command shares them among spare cores, and a call
+            from Python does so only if DCIS_FEM_PROCESSES is set.
         store: Where finished solves are kept, for a later resume.
-        report: Told how many arms or fits are done, and how the work stands.
+        report: Called with the number of arms or fits that are done, and a line of text on the progress.
         check: Called before each solve and step. It stops the work by raising an exception.
     """
 
@@ -29,5 +30,5 @@ class Work:
     check: Callable[[], None] = lambda: None
 
     def within(self, name: str) -> Work:
-        """For one part of the job, with a store of its own."""
+        """A copy for one named part of the job, which stores its solves apart from the others."""
         return replace(self, store=self.store and self.store.within(name))

@@ -1,1 +1,4 @@
-"""The command line: wiring, progress and exit codes. Commands import the heavy layers only when they run."""
+"""The `dcis-fem` command: its subcommands and options, progress reports, resumable jobs and exit statuses.
+
+A subcommand imports the heavy libraries only when it runs, so that --help and input errors are quick.
+"""

@@ -1,4 +1,4 @@
-"""What the user sees. Only the first rank speaks."""
+"""Messages, tables and progress on the terminal. Under MPI, only the first rank prints."""
 
 import logging
 import sys
@@ -43,10 +43,10 @@ def say_table(rows: Sequence[dict[str, Any]]) -> None:
 
 
 class _TimeLeft:
-    """An estimate from the pace over the later half of the time so far, since a run's first steps are its shortest.
+    """Estimates a task's time left from its pace in the later half of the time so far, as the first steps are shortest.
 
-    There is none unless that pace has been steady, and is carried no further than it can be trusted. A task of several
-    `rounds` has one only in its last, as each starts again from zero and takes far longer than the one before.
+    It gives no estimate unless that pace has been steady, nor one that reaches too far ahead. A task of several
+    `rounds` gets an estimate only in its last, as each starts again from zero and takes far longer than the one before.
     """
 
     def __init__(self, total: float | None, rounds: int = 1) -> None:
@@ -87,7 +87,7 @@ class _MeshingLines(logging.Handler):
 
 
 class _Lines(logging.Handler):
-    """Says what is logged, by a template. It never says the same thing twice in a row."""
+    """Prints each logged message through a template. It never prints the same thing twice in a row."""
 
     def __init__(self, template: str) -> None:
         super().__init__()
@@ -112,20 +112,20 @@ def _logged_to(handler: logging.Handler, topic: str) -> Iterator[None]:
 
 @contextmanager
 def waits_shown() -> Iterator[None]:
-    """Say what the mesher or the compiler is at, since either may take minutes."""
+    """Print what the mesher or the compiler is doing, since either may take minutes."""
     compiling = _Lines("Compiling the radial solver. That takes about a minute, and is done once.")
     with _logged_to(_MeshingLines(), "meshing"), _logged_to(compiling, "compiling"):
         yield
 
 
 def estimates_shown() -> AbstractContextManager[None]:
-    """Say a fit's estimates as soon as it has them."""
+    """Print a fit's estimates as soon as they are found, before their intervals are."""
     return _logged_to(_Lines("{} Their intervals come next; --no-profiles would skip that."), "estimates")
 
 
 @contextmanager
 def progress(title: str, total: float | None, rounds: int = 1) -> Iterator[Advance]:
-    """A bar on a terminal, and a plain line now and then in a log. With a total, a long task shows its time left."""
+    """Show progress: a bar on a terminal, or occasional lines in a log. Given a total, also show the time left."""
     left = _TimeLeft(total, rounds)
     if sys.stderr.isatty() and not launched_rank():
         from rich.console import Console

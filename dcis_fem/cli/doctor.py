@@ -101,7 +101,7 @@ def _radial() -> str:
     from dcis_fem.api.files import load_example
     from dcis_fem.api.simulation import run_forward
 
-    run = run_forward(load_example("necrosis"), None, None)  # it calls on all that is compiled
+    run = run_forward(load_example("necrosis"), None, None)  # this example uses all the compiled code
     if not run.usable:
         raise RuntimeError(run.message)
     return f"compiled by Numba {numba.__version__}"

@@ -30,12 +30,12 @@ from dcis_fem.runtime.parallel import on_root
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-_MAY_CHANGE = "recovery.max_solves", "recovery.draw_solves", "recovery.profiles"  # a stopped fit may do more, or less
+_MAY_CHANGE = "recovery.max_solves", "recovery.draw_solves", "recovery.profiles"  # these may change on --resume
 
 
 @dataclass(frozen=True)
 class JobSpec:
-    """Where and how a job runs. `sources` are files that it must leave alone, beside those that it reads itself."""
+    """Where and how a job runs. `sources` are input files, which it must never overwrite."""
 
     folder: Path
     stop: StopRequest
@@ -47,7 +47,7 @@ class JobSpec:
     sources: tuple[Path, ...] = ()
 
     def reading(self, *given: Case | Trace) -> JobSpec:
-        """The spec for a job on these cases and traces."""
+        """A copy with the files of these cases and traces added to `sources`."""
         return replace(self, sources=(*self.sources, *(path for one in given for path in one.files)))
 
     def member(self, name: str) -> JobSpec:
@@ -57,7 +57,7 @@ class JobSpec:
 
 @dataclass(frozen=True)
 class Job:
-    """`finished` is the stored summary, if a resumed job has nothing left to do."""
+    """A job that has claimed its folder. `finished` is the stored summary, if a resumed job has nothing left to do."""
 
     spec: JobSpec
     checkpoints: Checkpoints
@@ -116,7 +116,7 @@ def open_job(spec: JobSpec, inputs: dict[str, Any], outputs: Collection[str]) ->
 
 
 def describe(command: str, cases: Sequence[Case], traces: Sequence[Trace] = (), **options: Any) -> dict[str, Any]:
-    """Everything that decides a job's result, under names that its user will know."""
+    """All the inputs that decide a job's result, under names that its user knows. A resumed job must match them."""
     inputs = {"command": command, "cases": len(cases), "traces": len(traces), **options}
     for index, case in enumerate(cases):
         prefix = f"case {index + 1}: " if index else ""
@@ -138,7 +138,7 @@ def describe(command: str, cases: Sequence[Case], traces: Sequence[Trace] = (), 
 
 
 def describe_fits(models: Sequence[FittedModel]) -> dict[str, Any]:
-    """The same for fits that were read from their folders."""
+    """A digest of each stored fit's files, to add to the inputs from `describe`."""
     kept = ([path for path in model.files if path.suffix not in (".png", ".html")] for model in models)
     return {f"the content of fit {number}": file_digest(*paths) for number, paths in enumerate(kept, start=1)}
 

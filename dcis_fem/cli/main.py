@@ -19,7 +19,7 @@ from dcis_fem.runtime.parallel import check_launcher, launched_rank, launched_wo
 from dcis_fem.version import __version__
 
 FAILED, BAD_INPUT, RESUMABLE = 1, 2, 75
-_YOUNG_OBJECTS = 200_000  # between searches for garbage. Loading the libraries makes a million objects, and no garbage.
+_YOUNG_OBJECTS = 200_000  # between garbage collections. Loading the libraries makes a million objects, and no garbage.
 _PATIENCE = 10.0  # seconds that a failed rank waits for the others to fail too
 
 app = typer.Typer(
@@ -69,7 +69,7 @@ def main() -> None:
     use_one_thread()
     use_spare_cores()
     gc.set_threshold(_YOUNG_OBJECTS)
-    atexit.register(gc.freeze)  # a last search for garbage would take a tenth of a small run
+    atexit.register(gc.freeze)  # a last garbage collection would take a tenth of a small run
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
@@ -80,11 +80,14 @@ def main() -> None:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
     comm = None if _only_asks() else launched_world()
-    # A channel of its own, so that a failed rank's call cannot be mistaken for the solver's.
+    # Failures have their own communicator, so that a failed rank's collective call is not matched with the solver's.
     failures = comm.Dup() if comm is not None and comm.size > 1 else None
 
     def leave(status: int, message: str) -> NoReturn:
-        """Report once if all ranks failed alike. If this one failed alone, end the job, or the others would hang."""
+        """Print the message and exit. It is printed once if all ranks failed.
+
+        A rank that failed alone aborts the whole job, since the others would wait for it for ever.
+        """
         together = True
         if failures:
             arrived, deadline = failures.Ibarrier(), time.monotonic() + _PATIENCE

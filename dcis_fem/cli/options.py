@@ -56,7 +56,7 @@ _NEUTRAL_READING |= {"time_offset": 0.0, "time_scale": 1.0, "value_scale": 1.0}
 
 
 def reading_given(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Those of a command's arguments that change how a trace is read, as `read_trace` takes them."""
+    """The options for reading a trace that are not at their defaults, as keyword arguments for `read_trace`."""
     return {name: arguments[name] for name, neutral in _NEUTRAL_READING.items() if arguments[name] != neutral}
 
 

@@ -68,7 +68,7 @@ def paper(
 
             store = job.checkpoints.within(f"{case.name}-{method}")
             fit = run_recovery([case], [traces[case]], method, None, store, report, spec.stop.check)
-            return replace(fit, cases=())  # a case's sources cannot be sent to another rank
+            return replace(fit, cases=())  # these cases cannot be sent to another rank
 
         summary = job.finished
         if not summary:

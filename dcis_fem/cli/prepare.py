@@ -24,7 +24,7 @@ _LONGEST_PLAN = 60  # characters
 
 
 def _check_free(path: Path, overwrite: bool, is_ours: Callable[[Path], bool]) -> None:
-    """Refuse a name that is taken. With `overwrite`, it may be taken by a file that `is_ours`."""
+    """Refuse a path that exists, unless `overwrite` is set and `is_ours` says that dcis-fem wrote the file."""
     if not os.path.lexists(path):
         return
     if path.is_symlink() or not path.is_file() or not is_ours(path):
@@ -130,7 +130,7 @@ def probes(
     experiments: Annotated[int, Option(metavar="N", help="How many of those experiments a design has.")] = 1,
     settings: options.Settings = None,
 ) -> None:
-    """Rank places, times, signals, baths and doses by the bands that they would give."""
+    """Rank planned probe positions, times, signals, baths and doses by how narrow a fit's bands would be."""
     from dcis_fem.io.loading import load_case
 
     case = load_case(case_file, options.overrides(settings))

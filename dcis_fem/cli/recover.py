@@ -50,7 +50,7 @@ def recover(
     resume: options.Resume = False,
     max_walltime: options.Walltime = None,
 ) -> None:
-    """Recover the consumption law, or the case's unknown functions, from a trace or from the case's data."""
+    """Recover the consumption law, or the case's unknown functions and parameters, from a trace or the case's data."""
     from dcis_fem.io.loading import load_case
 
     stop = StopRequest(max_walltime)
@@ -129,7 +129,7 @@ def _say_sensitivities(summary: dict[str, Any]) -> None:
 
 
 def _stated(name: str, estimate: dict[str, Any]) -> str:
-    """The summary of a job that version 0.1 finished has only the numbers."""
+    """An estimate as a phrase. A summary from version 0.1 has no `statement`, so one is made from its numbers."""
     ends = ("unbounded" if estimate[end] is None else f"{estimate[end]:.4g}" for end in ("lower", "upper"))
     statement = estimate.get("statement") or f"{estimate['value']:.4g} ({' to '.join(ends)})"
     return f"{name} {'is' if statement.startswith('not') else '='} {statement}"

@@ -30,7 +30,7 @@ class Source:
 
     @property
     def labels(self) -> dict[str, str | None]:
-        """What tells it from other traces, in a sweep's table."""
+        """The columns that identify this trace in a sweep's table."""
         rows = ", ".join(f"{name}={value}" for name, value in self.where.items())
         return {"trace": str(self.path), "column": self.column, **({"where": rows} if rows else {})}
 
@@ -46,7 +46,7 @@ def sources(files: list[Path], columns: list[str] | None, conditions: list[str] 
 
 
 def _selections(conditions: list[str]) -> list[dict[str, str]]:
-    """Conditions on different columns hold together. Several on one column give a trace each."""
+    """Parse --where into a filter per trace. Different columns combine; several values of one give a trace each."""
     values: dict[str, list[str]] = {}
     for condition in conditions:
         name, equals, value = condition.partition("=")

@@ -11,7 +11,10 @@ from dcis_fem.runtime.signals import STOP_SIGNALS
 
 
 class StopRequest:
-    """From its creation, signals only raise a flag. The work looks at it at points where it can stop safely."""
+    """Notes a stop signal or the end of the wall time, for the work to check wherever it can stop safely.
+
+    Once this is created, the stop signals only set a flag, and do not end the process.
+    """
 
     def __init__(self, max_walltime: str | None = None) -> None:
         self._deadline = time.monotonic() + (math.inf if max_walltime is None else _seconds(max_walltime))
@@ -36,7 +39,7 @@ class StopRequest:
 
 
 def _seconds(text: str) -> float:
-    """A duration in any of Slurm's forms, except that a bare number is seconds, where Slurm takes minutes."""
+    """Convert a duration in any of Slurm's forms to seconds. A bare number is seconds, where Slurm takes minutes."""
     if text.strip().lower() in ("unlimited", "infinite"):
         return math.inf
     days, _, clock = text.strip().partition("-") if re.match(r"\s*\d+-", text) else ("", "", text)

@@ -45,7 +45,7 @@ def sweep(
     max_walltime: options.Walltime = None,
     checkpoint_interval: options.Interval = 60.0,
 ) -> None:
-    """Run many cases, in parallel under mpiexec, and gather one table."""
+    """Run a case for many values of its keys, or many traces, and gather one table. It is parallel under mpiexec."""
     from dcis_fem.cli.job import JobSpec, describe, exit_status, open_job
     from dcis_fem.io.loading import load_case
 
@@ -76,7 +76,7 @@ def sweep(
             row = {"member": name, **varied, **(source.labels if source else {})}
             return row | _run_member(case_file, fixed | varied, source, recover, spec.member(name))
 
-        # Also in a finished sweep: only each member can tell whether the files that it read have changed.
+        # Visit the members even if the sweep has finished: only a member can tell whether its input files have changed.
         rows = parallel_map(run, range(total), spec.comm)
         for row, before in zip(rows, job.finished["members"] if job.finished else [], strict=False):
             if row["status"] != before["status"]:
@@ -102,7 +102,7 @@ def _varied_files(case_file: Path, fixed: dict[str, Any], axes: dict[str, list[A
 def _run_member(
     case_file: Path, overrides: dict[str, Any], source: Source | None, recover: bool, spec: JobSpec
 ) -> dict[str, Any]:
-    """A member's row of the table. Its failure is a row too, so that the others go on."""
+    """Run one member of the sweep, and return its row of the table. A failure is a row too, so the others go on."""
     from dcis_fem.cli.tasks import forward_job, recovery_job
     from dcis_fem.io.loading import load_case
 

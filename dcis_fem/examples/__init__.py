@@ -1,4 +1,4 @@
-"""Case files and data that come with the package."""
+"""The example case files, with their data and meshes, and functions that find them and recognise copies of them."""
 
 import hashlib
 import tomllib
@@ -18,7 +18,7 @@ _RELEASED = {
 
 
 def example_path(name: str) -> Path:
-    """A packaged case's file; an error that lists the others if there is none."""
+    """The path of an example's case file. An unknown name raises an InputError that lists the examples."""
     paths = {path.stem: path for path in sorted(FOLDER.glob("*.toml"))}
     if name not in paths:
         raise InputError(f"there is no example {name!r}; choose from {', '.join(paths)}")
@@ -26,7 +26,7 @@ def example_path(name: str) -> Path:
 
 
 def tables_of_example(name: str) -> dict[str, Any]:
-    """An example's keys, as they are written."""
+    """An example's TOML tables, parsed but not validated."""
     return tomllib.loads(example_path(name).read_text("utf-8"))
 
 

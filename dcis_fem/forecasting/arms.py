@@ -24,26 +24,28 @@ _MOST_LAW_FEATURES = 24  # a recovered function has about ten coordinates, and k
 
 
 def normals_for(purpose: str, count: int, seed: int) -> Array:
-    """Evenly spread standard normal numbers, in a random order that is the same wherever the purpose is."""
+    """Evenly spaced standard normal quantiles, in a random order that depends only on the purpose and the seed."""
     random = np.random.default_rng([seed, zlib.crc32(purpose.encode())])
     return ndtri((random.permutation(count) + 0.5) / count)
 
 
 @dataclass(frozen=True, eq=False)
 class Arm:
-    """Draw k is the same in every arm, so the arms can be subtracted draw by draw.
+    """One condition to forecast, such as a dose.
+
+    Draw k is the same in every arm, so the arms can be subtracted draw by draw.
 
     Attributes:
         label: What tables and pictures call it.
         settings: The keys that were set for it, with a parameter's key cut to its name.
-        case: At the best fit, and ending with the forecast.
-        draws: The fit's.
-        fixed: The fitted parameters and functions that it has set, and so does not draw.
+        case: The case at the best fit's values, ending when the forecast does.
+        draws: The fit's draws.
+        fixed: The fitted parameters and functions that the arm sets itself, and so does not draw.
         free_law: Whether it uses the fit's free law, which is then the case's own.
         novelty: How far it is from the nearest experiment that was fitted: 0 if it is one, and at most 1.
         checked_until: The time of that experiment's last measurement.
         start: The first level of a chamber, if that was fitted.
-        extension: Where its law is in doubt for lack of any data, if it goes there.
+        extension: The extra doubt about the law outside the range of σ that was fitted; None if σ stays inside.
     """
 
     label: str
@@ -63,7 +65,7 @@ class Arm:
 
     @cached_property
     def unfitted(self) -> list[str]:
-        """The uncertain parameters that it uses, and of which the fit says nothing. They are drawn as declared."""
+        """The uncertain parameters that the arm uses but the fit did not estimate. They are drawn as declared."""
         fitted, used = self.draws.parameters.keys() - self.fixed, self.case.names_used()
         return [name for name, one in self.case.parameters.items() if one.uncertain and name in used - fitted]
 
@@ -79,7 +81,7 @@ class Arm:
 
     @cached_property
     def functions(self) -> dict[str, DrawnFunction]:
-        """The fitted ones that it calls, and has not set."""
+        """The draws of the fitted functions that the arm calls and does not set itself."""
         own = {name for name, keys in self.case.callers.items() if keys} - self.fixed
         return {name: one for name, one in self.draws.functions.items() if name in own}
 
@@ -101,7 +103,7 @@ class Arm:
                 0 if draw is None else self._function_bends[name][draw],
             )
             values[name] = drawn_function(best, one, draw, float(bend))
-        if self.start and draw is not None:  # as a share by which the key is changed
+        if self.start and draw is not None:  # the solver takes this key as a relative change
             values["model.sigma_initial"] = float(self.start.drawn[draw]) / self.start.best - 1
         bend = 0.0 if draw is None or self.extension is None else float(self._bends[draw])
         if self.free_law:
@@ -110,7 +112,7 @@ class Arm:
 
     @cached_property
     def features(self) -> Array:
-        """Numbers in which a forecast is nearly linear, with a row for each draw; the most telling first."""
+        """Regressors in which a forecast is nearly linear, with a row for each draw; the most important first."""
         columns = [np.log(own) if (own > 0).all() else own for own in self.parameters.values()]
         columns += [self._bends] * bool(self.extension) + ([self.start.drawn] if self.start else [])
         columns += self._function_bends.values()

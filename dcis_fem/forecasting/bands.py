@@ -14,12 +14,12 @@ from dcis_fem.results.draws import limits_95
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """Some values of one quantity in one arm.
+    """The spread over the draws of one quantity in one arm, with a column for each time or place at which it is read.
 
     Attributes:
-        best: Of the best fit.
-        draws: A row for each, as the model gives them.
-        misfit: The deviation of the model's own error in each column.
+        best: The values of the best fit.
+        draws: The model's values, with a row for each draw. They do not include `misfit`.
+        misfit: The standard deviation of the model's own error in each column.
     """
 
     own: SolvedArm
@@ -30,7 +30,7 @@ class Spread:
 
     @classmethod
     def of(cls, own: SolvedArm, columns: Indices) -> "Spread":
-        """For some columns of an arm's layout, which are all of one quantity."""
+        """The spread in some columns of an arm's layout, which are all of one quantity."""
         name, times, best = str(own.layout.names[columns[0]]), own.layout.times[columns], own.best.values[columns]
         draws = complete(own.arm.features, own.values[:, columns]).outcomes
         if name == "lumens":
@@ -56,11 +56,11 @@ class Spread:
         return kind_of_measure(self.name) not in ("length", "area", "volume", "fraction", "perimeter", "lumens")
 
     def of_the_curve(self) -> Array:
-        """The lower and the upper limit of each column. They hold the best fit."""
+        """The lower and the upper 95 % limit of each column, widened if need be to hold the best fit."""
         return _holding(np.clip(limits_95(self._curves), *self._natural_limits), self.best)
 
     def of_a_measurement(self, replicates: Indices | int = 1) -> Array:
-        """The same for a new measurement, or for the mean of so many. It is NaN if nothing has shown their noise."""
+        """The 95 % limits of a new measurement, or of the mean of so many `replicates`; NaN if the noise is unknown."""
         errors = errors_of(self.name, self.own.arm.draws.errors)
         if errors is None:
             return np.full((2, len(self.best)), np.nan)
@@ -71,9 +71,9 @@ class Spread:
         return _holding(limits if self._is_field else np.clip(limits, *self._natural_limits), *self.of_the_curve())
 
     def less(self, other: "Spread") -> tuple[Array, Array]:
-        """This less another: at the best fit, and its limits.
+        """This spread minus another arm's: the difference at the best fit, and its 95 % limits.
 
-        The two share the model's error as far as they are alike, so it counts for no more than their difference.
+        Similar arms share the model's error, so its size in the difference is capped at the difference itself.
         """
         best = self.best - other.best
         misfit = np.minimum(np.hypot(self.misfit, other.misfit), np.abs(best))

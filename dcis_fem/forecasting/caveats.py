@@ -1,4 +1,4 @@
-"""What a forecast rests on beyond its data, in sentences."""
+"""A forecast's warnings and notes: where it goes beyond its data, and what it assumes."""
 
 from collections.abc import Iterator, Sequence
 
@@ -15,7 +15,7 @@ from dcis_fem.results.fitted_model import FittedModel
 from dcis_fem.results.status import USABLE, FitStatus, RunStatus
 
 _MORE = 1.05  # times the most that was supplied in any fitted experiment
-_MOST_GROUPS = 50  # whose problems are built to find that
+_MOST_GROUPS = 50  # the most groups of rows whose problems are built to find that largest supply
 
 
 def warnings(model: FittedModel, arms: Sequence[SolvedArm]) -> list[str]:
@@ -41,7 +41,7 @@ def warnings(model: FittedModel, arms: Sequence[SolvedArm]) -> list[str]:
 
 
 def notes(model: FittedModel, arms: Sequence[SolvedArm]) -> list[str]:
-    """What was chosen for the user."""
+    """Sentences on the choices and the assumptions that were made for the user."""
     found = []
     has_misfit = model.draws is not None and relative_misfit(model.draws.errors) > 0
     if not has_misfit:
@@ -105,7 +105,7 @@ def _beyond_the_functions(own: SolvedArm) -> Iterator[str]:
 
 
 def _values_seen(model: FittedModel, name: str) -> list[float]:
-    """Those that a parameter had in the fitted experiments: by row, or as declared."""
+    """The values that a parameter had in the fitted experiments: by row, or as declared."""
     found: list[float] = []
     for case in (case for case in model.cases if name in case.parameters):
         by_row = [table.settings[name] for table in case.data if table and name in table.settings]
@@ -133,7 +133,7 @@ def _unsolved(own: SolvedArm) -> Iterator[str]:
 
 
 def _supplies(problem: Problem) -> dict[str, float]:
-    """The most of each further species that is supplied."""
+    """The highest level at which each species other than σ is supplied."""
     return {name: supply.range[1] for name, supply in problem.given_supplies.items() if name != SIGMA}
 
 

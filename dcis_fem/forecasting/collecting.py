@@ -17,7 +17,7 @@ from dcis_fem.results.forecast_parts import Curve
 
 
 def assemble(model: FittedModel, arms: Sequence[SolvedArm], notes: Sequence[str]) -> Forecast:
-    """Every other arm is compared with the first. `notes` say what was done to the input."""
+    """Build a forecast from solved arms, comparing each with the first. `notes` say what was done to the input."""
     curves, differences, first = [], [], dict[str, Spread]()
     for own in arms:
         for name in own.layout.quantities:

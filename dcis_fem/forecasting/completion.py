@@ -1,8 +1,8 @@
 """From the solves of some draws to an outcome for every draw.
 
-A 2.5 % point takes thousands of draws, and a solve can take seconds. But most of the spread of a forecast is linear in
-the draw, and a few solves show that part. So each draw gets its linear prediction, plus what was left over at the
-solved draw whose prediction is nearest. If nothing is linear, that is the spread of the solved draws themselves.
+A 2.5 % quantile needs thousands of draws, and a solve can take seconds. But most of the spread of a forecast is linear
+in the draw, and a regression on a few solves finds that part. So each draw gets its linear prediction, plus the
+residual of the solved draw whose prediction is nearest. If nothing is linear, that gives the solved draws' own spread.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _MOST_OUTCOMES = 0.85  # the share of the outcomes for which the regression has 
 
 
 def fewest_solves(features: Array) -> int:
-    """For a regression on all of some features."""
+    """The fewest solves that allow a regression on all the features."""
     return _SOLVES_A_FEATURE * (features.shape[1] + 1)
 
 
@@ -35,7 +35,7 @@ class Completion:
     unexplained: Array
 
     def usual_unexplained(self, quantities: NDArray[np.str_]) -> float:
-        """The share that most columns do not pass, among those that vary; each column belongs to a quantity."""
+        """The unexplained share that most varying columns stay below. `quantities` names each column's quantity."""
         spread = np.nan_to_num(self.outcomes.std(axis=0))
         largest = {name: spread[quantities == name].max() for name in set(quantities.tolist())}
         varying = spread > _VARYING * np.array([largest[name] for name in quantities.tolist()])
@@ -46,7 +46,7 @@ def complete(features: Array, solved: Array) -> Completion:
     """Give every draw an outcome.
 
     Args:
-        features: A row for each draw.
+        features: The regressors, with a row for each draw and the most important column first.
         solved: The outcomes of the first draws, which are in random order. A column is either finite or all NaN.
     """
     count = len(solved)

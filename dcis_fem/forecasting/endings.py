@@ -13,7 +13,7 @@ _NEVER = 1e300  # stands for a time past the forecast, as quantiles cannot take 
 
 
 def endings(own: SolvedArm) -> list[Ending]:
-    """One for each way in which the model ended in some draw, the likeliest first."""
+    """An `Ending` for each way in which the model ended in some draw, the likeliest first."""
     statuses = dict.fromkeys(one.status for one in (own.best, *own.solved))
     found = [_ending(own, status) for status in statuses if status in USABLE and status != RunStatus.COMPLETED]
     return sorted(found, key=lambda one: -one.probability)

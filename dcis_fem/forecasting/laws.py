@@ -36,7 +36,7 @@ class Extension:
 
 
 def drawn_formula(law: Law, extension: Extension | None, bend: float) -> Law:
-    """A law at a draw's values, extended."""
+    """A draw's formula law, multiplied by the extension's factor if there is one."""
     if not (extension and bend and isinstance(law, FormulaLaw)):
         return law
     return replace(law, formula=law.formula.part((operator.mul, (law.formula.tree, extension.factor(bend).tree))))

@@ -1,7 +1,7 @@
 """What a forecast allows for beside the draws: the model's own error, and the noise of a new measurement.
 
 A model that misses its data by a systematic part s is wrong, and more so the longer it runs unchecked. So each draw is
-shifted by a normal number with the deviation
+shifted by a normal random number with the standard deviation
 
     s·√(1 + (c·h/T)²)
 
@@ -31,21 +31,22 @@ def growth_with_horizon(arm: Arm, times: Array) -> Array:
 
 
 def relative_misfit(errors: Mapping[str, Errors]) -> float:
-    """The largest among the quantities that were measured."""
+    """The largest systematic misfit of any measured quantity, relative to that quantity's typical size."""
     return max((one.misfit / one.typical for one in errors.values()), default=0.0)
 
 
 def errors_of(name: str, errors: Mapping[str, Errors]) -> Errors | None:
-    """A quantity's own; or else the largest among those that were measured in its unit, if any was."""
+    """A quantity's errors. If it was not measured, the largest errors of any quantity in its unit, or else None."""
     alike = [one for other, one in errors.items() if _kind(other) == _kind(name)]
     return errors.get(name) or max(alike, key=lambda one: np.hypot(one.noise.mean(), one.misfit), default=None)
 
 
 def misfit_of(name: str, best: Array, start: float, errors: Mapping[str, Errors]) -> Array:
-    """s, for some values of a quantity that had the value `start` at t = 0.
+    """The systematic misfit s of a quantity, at each of its `best` values. It had the value `start` at t = 0.
 
-    A quantity in a unit that was not measured is as far off, in proportion, as the others are. If those are sizes, that
-    is a share of itself. Otherwise its start is known, and it is a share of its change.
+    If nothing in its unit was measured, it is taken to be as far off, in proportion, as the measured quantities are.
+    If it and some of those are sizes, s is a share of its value. Otherwise s is a share of its change since the start,
+    which is known.
     """
     if own := errors_of(name, errors):
         return np.full(len(best), own.misfit)
@@ -57,5 +58,5 @@ def misfit_of(name: str, best: Array, start: float, errors: Mapping[str, Errors]
 
 
 def _kind(name: str) -> str:
-    """The same for all probes of one field."""
+    """The kind of a quantity, which gives its unit. All probes of one field are of the same kind."""
     return kind_of_measure(name.partition("-")[0])

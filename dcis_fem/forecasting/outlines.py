@@ -21,7 +21,7 @@ _POINTS_AT_START = 201  # on each of the first curves
 
 
 def outline_band(own: SolvedArm) -> OutlineBand | None:
-    """None if the arm has no grid, or could not be solved to its end."""
+    """The band of an arm's last outline; None if the arm has no grid, or could not be solved to its end."""
     layout, columns = own.layout, np.flatnonzero(own.layout.names == GRID)
     solved, best = own.values[:, columns], own.best.values[columns]
     if layout.grid is None or np.isnan(solved).any() or np.isnan(best).any():
@@ -55,7 +55,7 @@ def _closed_along_the_wall(x: Array, y: Array, distances: Array, domain: Domain)
 
 
 def _misfit(own: SolvedArm) -> float:
-    """The boundary is as much in doubt as the tumour's radius or its rim."""
+    """The size of the model's own error in the last outline, taken from that in the tumour's radius, rim or extent."""
     name, until = own.layout.extent, np.array([own.arm.case.problem.end_time])
     values = own.best.values[own.layout.in_time & (own.layout.names == name)]
     return float(

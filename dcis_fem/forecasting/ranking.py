@@ -15,19 +15,19 @@ from dcis_fem.results.fitted_model import FittedModel
 from dcis_fem.results.ranking import RankedFit, Ranking
 from dcis_fem.results.status import FitStatus
 
-_AS_GOOD = 2.0  # in AICc. An idle parameter then wins one time in 20, where by the least AICc it wins one in six.
+_AS_GOOD = 2.0  # in AICc. A needless parameter then wins one time in 20, where by the least AICc it wins one in six.
 _FEWEST_CONDITIONS, _MOST_FOLDS = 3, 5
 _ORIGINS = (0.55, 0.7, 0.85)  # the shares of the distinct times that the refits see
 _FEWEST_TIMES = 4
 _MOST_BLOCKS = 20  # of held-out times, which count as independent in a standard error
 _CLEAR = 2.0  # standard errors
 _MOST_SAMPLES = 500  # of a trace, in the search for its correlation; a longer one is averaged in bins
-_NEARLY_INDEPENDENT = 0.8  # a share from which a loss is as likely chance
+_NEARLY_INDEPENDENT = 0.8  # a sample's weight above this is taken as 1, as the shortfall may well be chance
 _SAME = 1e-7  # relative: measurements that were converted from another unit differ by rounding
 
 
 def entries_of(model: FittedModel) -> Entries:
-    """Its measurements, in the order of its misses."""
+    """A fit's measurements, in the order of its `misses`."""
     tables = [[table for table in case.data if table] for case in model.cases]
     return Entries.of(model.traces, tables, model.cases[0].recovery.noise)
 
@@ -67,7 +67,7 @@ class Folds:
 
     Attributes:
         kind: "conditions" or "later times".
-        blocks: A number for each entry. Those with the same one share their error.
+        blocks: A number for each entry. Entries with the same number have correlated errors, and count as one block.
     """
 
     kind: str
@@ -77,7 +77,7 @@ class Folds:
 
 
 def folds_of(models: Sequence[FittedModel]) -> Folds | None:
-    """Whole conditions if there are enough, or else later times. Replicates stay together."""
+    """Hold out whole conditions if there are enough, or else later times, or else None. Replicates stay together."""
     entries = max(map(entries_of, models), key=lambda one: one.conditions.max())
     conditions, times = entries.conditions[entries.order], entries.times[entries.order]
     if not entries.traces and conditions.max() + 1 >= _FEWEST_CONDITIONS:
@@ -102,14 +102,14 @@ def rank(
     held_out: Sequence[Array],
     notes: Sequence[str],
 ) -> Ranking:
-    """The ranking.
+    """Rank the fits by AICc, and give each its cross-validated error.
 
     Args:
         models: The fits.
-        names: Of each.
-        folds: Of the cross-validation, if there was one.
-        held_out: For each fit, its misses when they were predicted, in the entries' order; NaN if a refit failed.
-        notes: On that.
+        names: The name of each fit.
+        folds: The folds of the cross-validation, if there was one.
+        held_out: For each fit, its residuals on held-out measurements, in the entries' order; NaN if a refit failed.
+        notes: Notes for the user on the cross-validation.
     """
     entries, misses = [entries_of(one) for one in models], [np.concatenate(one.misses) for one in models]
     closest = int(np.argmax([one.log_densities(own).sum() for one, own in zip(entries, misses, strict=True)]))
@@ -137,7 +137,7 @@ def rank(
 
 
 def _independent_shares(entries: Entries, misses: Array) -> Array:
-    """What each entry counts for, in their order. A trace's samples count for less if its misses go together."""
+    """The weight of each entry, in `Entries.order`. A trace's samples weigh less if its residuals are correlated."""
     shares, ends = np.ones(len(misses)), np.cumsum([0, *entries.traces])
     for start, end in pairwise(ends):
         step = max((end - start) // _MOST_SAMPLES, 1)
@@ -148,7 +148,7 @@ def _independent_shares(entries: Entries, misses: Array) -> Array:
 
 
 def _cross_validated(folds: Folds, misses: Sequence[Array]) -> Array:
-    """The root mean square of each fit's predicted misses, and the standard error of its gap to the least."""
+    """The root mean square of each fit's held-out residuals, and the standard error of its gap to the least."""
     predicted = np.any(folds.predicted, axis=0)
     squares, blocks = np.array(misses)[:, predicted] ** 2, np.unique(folds.blocks[predicted], return_inverse=True)[1]
     errors = np.sqrt(squares.mean(axis=1))

@@ -1,4 +1,4 @@
-"""A forecast beside measurements that the fit did not see."""
+"""Scoring a forecast on measurements that the fit did not see."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ _SCORED = "given", "value", "new_lower", "new_upper", "replicates", "mean_held"
 
 
 def held_out_rows(own: SolvedArm) -> list[dict[str, Any]]:
-    """Each measurement that an arm is held against, with its forecast, and whether the band holds its set's mean."""
+    """A row for each held-out measurement of an arm: its forecast, and whether its replicates' mean is in its band."""
     layout, rows = own.layout, []
     for held in layout.held_out:
         spread = Spread.of(own, held.columns)
@@ -38,7 +38,7 @@ def held_out_rows(own: SolvedArm) -> list[dict[str, Any]]:
 
 
 def scores(rows: list[dict[str, Any]]) -> dict[str, Score]:
-    """By quantity; and by arm too, if several are held against one row. A row that has no band counts as missed."""
+    """Score the held-out rows by quantity, and by arm too if arms share a row. A row with no band counts as missed."""
     arms_of_rows = {(row["line"], row["quantity"], row["given"], row["arm"]) for row in rows}
     has_rivals, found = len({one[:-1] for one in arms_of_rows}) < len(arms_of_rows), {}
     names = [f"{row['quantity']} in {row['arm']}" if has_rivals else row["quantity"] for row in rows]

@@ -16,10 +16,10 @@ from dcis_fem.results.outcomes import Layout, Outcome
 from dcis_fem.results.status import USABLE, RunStatus
 
 MOST_BY_DEFAULT = 200
-"""Solves of one arm. Even if nothing is linear, five of them then lie beyond each end of a band."""
+"""The most draws that an arm solves by default. Even if nothing is linear, five then lie beyond each end of a band."""
 _FEWEST = 30
 _LINEAR_ENOUGH = 0.1  # of the variance: what is left is then a third of the spread, and known to a seventh of itself
-_OF_THE_FIT = 0.5  # of its solves: a forecast's are longer, and read more
+_OF_THE_FIT = 0.5  # of the fit's solves: a forecast's solves are longer, and read more
 _NEXT_ROUND = 1.6  # times the solves so far
 _MOST_MISSING = 0.25  # of the draws: where more could not be solved, there is no band
 
@@ -28,7 +28,7 @@ class ArmSolver(Protocol):
     """Solves the arms of a forecast."""
 
     def __call__(self, arm: Arm, draws: Sequence[int | None], rough: bool) -> list[Outcome]:
-        """For each of some draws, where None is the best fit; `rough` allows a coarser discretisation."""
+        """Solve an arm for each of `draws`, where None is the best fit; `rough` allows a coarser discretisation."""
         ...
 
 
@@ -37,9 +37,9 @@ class SolvedArm:
     """An arm with its outcomes.
 
     Attributes:
-        best: That of the best fit, at full accuracy.
-        solved: Those of the first draws.
-        values: For each of those, a row like `best.values`. A column is NaN if too many draws failed before it.
+        best: The outcome of the best fit, at full accuracy.
+        solved: The outcomes of the draws that were solved, which are the first ones.
+        values: For each solved draw, a row like `best.values`. A column is NaN if too many draws failed before it.
     """
 
     arm: Arm
@@ -52,7 +52,8 @@ class SolvedArm:
 def solve_arm(arm: Arm, layout: Layout, solve: ArmSolver, count: int | None, fit_solves: int) -> SolvedArm:
     """Solve `count` draws; or by default more and more, until they show how the rest would come out.
 
-    They stop at about the cost of the fit, which took `fit_solves`, unless they end in different ways.
+    By default the solves stop at about the cost of the fit, which took `fit_solves`, unless the draws end in different
+    ways.
     """
     (best,) = solve(arm, [None], False)
     if np.isnan(best.values).all():
@@ -77,14 +78,15 @@ def solve_arm(arm: Arm, layout: Layout, solve: ArmSolver, count: int | None, fit
 
 
 def failures(solved: Sequence[Outcome]) -> list[Outcome]:
-    """Those that stopped for another cause than an end of the model, such as a closure."""
+    """The outcomes whose solve failed. A natural end, such as a closure, is no failure, nor is a rejected draw."""
     return [one for one in solved if one.status not in USABLE and one.status != RunStatus.REJECTED]
 
 
 def _with_failures_filled(values: Array, solved: Sequence[Outcome]) -> Array:
-    """A draw that fails is no ordinary one, so from then on it counts at one edge or the other of the rest.
+    """Fill in the values of failed draws, with the least and the greatest of the other draws in turn.
 
-    One whose values make no problem, such as a negative radius, is ruled out, and another takes its place.
+    A draw that fails is unlikely to be typical, so from its failure on it counts at an edge of the band. A draw whose
+    values give no valid problem, such as a negative radius, is ruled out, and another takes its place.
     """
     possible = np.flatnonzero([one.status != RunStatus.REJECTED for one in solved])
     if not len(possible):

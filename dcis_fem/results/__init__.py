@@ -1,1 +1,4 @@
-"""What a solve, a run and a recovery give."""
+"""The results, as data: `Run`, `Runs`, `Fit`, `Forecast` and `Ranking`, with their parts, statuses and tables.
+
+It also holds what the layers pass to each other: a solve's `Response` or `Outcome`, and a `FittedModel`.
+"""

@@ -14,7 +14,7 @@ LAW_ROWS = 201
 
 
 def numbered(stem: str, index: int) -> str:
-    """trace, trace-2, trace-3, ..."""
+    """The name of one of a series, by its index from 0: trace, trace-2, trace-3, ..."""
     return f"{stem}-{index + 1}" if index else stem
 
 
@@ -24,11 +24,11 @@ def function_table(name: str) -> str:
 
 
 def all_numbered(stem: str, tables: Mapping[str, Columns]) -> list[Columns]:
-    """The tables called so, such as fit, fit-2 and fit-3, in that order."""
+    """All the tables with this stem, such as fit, fit-2 and fit-3, in that order."""
     return [tables[name] for index in range(len(tables)) if (name := numbered(stem, index)) in tables]
 
 
 def columns_of(rows: Sequence[Mapping[str, Any]]) -> Columns:
-    """From rows that need not all have the same keys. What one lacks is None."""
+    """Turn rows into columns. Where a row lacks a key that another has, its cell is None."""
     names = dict.fromkeys(name for row in rows for name in row)
     return {name: [row.get(name) for row in rows] for name in names}

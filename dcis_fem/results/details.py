@@ -4,25 +4,25 @@ from typing import TypedDict
 
 
 class RunDetails(TypedDict, total=False):
-    """A dictionary of the numerics that a run resolved for itself, as in `run.details["solver"]`.
+    """A dictionary of the numerical settings that a run used, as in `run.details["solver"]`.
 
     It is `numerics` in summary.json.
 
     | key | value |
     |---|---|
     | `"solver"` | "fem", "axisymmetric", "radial" or "chamber" |
-    | `"backend"` | of the finite elements: "auto", or "dolfinx" if none of our own C was used |
-    | `"scheme"` | the radial solver's: "collocation" or "finite volumes" |
-    | `"radial_points"` | how many it had |
-    | `"degree"` | of the finite elements |
+    | `"backend"` | what the finite elements ran on: "auto", or "dolfinx" if none of our own C was used |
+    | `"scheme"` | the radial solver's scheme: "collocation" or "finite volumes" |
+    | `"radial_points"` | the number of points in the radial solver's grid |
+    | `"degree"` | the polynomial degree of the finite elements |
     | `"mesh_size"` | the longest edge that the first mesh was allowed |
-    | `"unknowns"` | the nodes of the last mesh |
-    | `"time_steps"` | how many were accepted |
+    | `"unknowns"` | the number of nodes in the last mesh |
+    | `"time_steps"` | the number of accepted steps |
     | `"remeshes"` | how often the mesh was renewed |
-    | `"preconditioner"` | if the systems were solved by iteration |
-    | `"iterations"` | each system's mean number of those, on the last mesh |
+    | `"preconditioner"` | the preconditioner, if the linear systems were solved by iteration |
+    | `"iterations"` | each linear system's mean number of iterations, on the last mesh |
     | `"area_law_error"` | the largest relative error in size′ = μ∫(σ − σ*), a check that needs no exact solution |
-    | `"warning"` | if σ is unresolved, or has gone below zero |
+    | `"warning"` | a message, if σ is unresolved, or has gone below zero |
     """
 
     solver: str
@@ -41,19 +41,21 @@ class RunDetails(TypedDict, total=False):
 
 
 class FitDetails(TypedDict, total=False):
-    """A dictionary of what least squares chose for itself, as in `fit.details["penalty"]`: `details` in summary.json.
+    """A dictionary of the settings and diagnostics that least squares worked out, as in `fit.details["penalty"]`.
+
+    It is `details` in summary.json.
 
     | key | value |
     |---|---|
     | `"effective_parameters"` | the fit's degrees of freedom |
     | `"penalty"` | λ, the weight of a free law's roughness |
-    | `"spline_intervals"` | how many that law has |
-    | `"noise_correlation"` | for each trace, between neighbouring samples |
+    | `"spline_intervals"` | the number of intervals in a free law's spline |
+    | `"noise_correlation"` | for each trace, the correlation of the noise between neighbouring samples |
     | `"noise_growth"` | for each trace, the noise's largest size over its least |
     | `"draw_solves"` | the solves that the draws of a formula's parameters took, beside `forward_solves` |
-    | `"starts"` | how many ended in each way |
-    | `"tolerable_error"` | the relative error in an exact input that would move the law past its band |
-    | `"tolerable_errors"` | the same for each input that could be wrong, the least first |
+    | `"starts"` | how many of the search's starts ended in each way |
+    | `"tolerable_error"` | the relative error in an input taken as exact that would move the law past its band |
+    | `"tolerable_errors"` | that error for each input that could be wrong, the least first |
     """
 
     effective_parameters: float

@@ -10,13 +10,13 @@ from dcis_fem.arrays import Array
 from dcis_fem.results.functions import DrawnFunction
 
 DRAWS = 2000
-"""How many a fit keeps. The ends of a 95 % band then vary by about 3 % of its half-width from seed to seed."""
+"""How many draws a fit keeps. The ends of a 95 % band then vary by about 3 % of its half-width from seed to seed."""
 
 _INDICES = "chain", "draw"  # the columns by which ArviZ knows a sample
 
 
 def limits_95(draws: Array) -> Array:
-    """The 2.5 % and the 97.5 % point along the first axis, placed so that a further draw is within them as often."""
+    """The 2.5 % and 97.5 % quantiles along the first axis, placed so that 95 % of further draws fall between them."""
     return np.quantile(np.sort(draws.T), [0.025, 0.975], axis=-1, method="weibull").swapaxes(1 % draws.ndim, -1)
 
 
@@ -29,8 +29,9 @@ class Errors:
     Attributes:
         typical: The root mean square of the fitted values.
         misfit: The systematic part of the residuals, as far as the data prove one.
-        noise: Its value in each draw.
-        growth: The same. It is 0 for noise of one size, and 1 for noise in proportion to the value.
+        noise: In each draw, the standard deviation of a measurement of the `typical` size.
+        growth: In each draw, how the noise grows with the value: 0 for noise of one size, and 1 for noise in proportion
+            to the value.
     """
 
     typical: float
@@ -39,13 +40,13 @@ class Errors:
     growth: Array = field(repr=False)
 
     def deviations(self, values: Array) -> Array:
-        """Of new measurements of some values, which have a row for each draw."""
+        """The standard deviation of a new measurement of each of `values`, which has a row for each draw."""
         noise, growth = self.noise[:, None], self.growth[:, None]
         return noise * np.sqrt(1 - growth + growth * (values / self.typical) ** 2)
 
 
 class FirstLevel(NamedTuple):
-    """The first level of σ in a chamber that starts where its trace does: at the best fit, and in each draw."""
+    """A chamber's initial σ, when that is fitted from its trace: at the best fit, and in each draw."""
 
     best: float
     drawn: Array
@@ -56,14 +57,14 @@ class Draws:
     """Equally likely sets of all that a fit has estimated. Row k of every array belongs to draw k.
 
     Attributes:
-        parameters: The values of each uncertain parameter.
-        sigma: Levels over the range that σ took in the fitted experiments.
-        laws: A free law's values at those. It has no columns if the law is a formula.
-        errors: For each quantity that was measured.
-        effective: How many independent draws they are worth. Some may be repeated.
+        parameters: For each uncertain parameter, its value in each draw.
+        sigma: Levels of σ, across the range that it took in the fitted experiments.
+        laws: A free law's values, with a column for each of `sigma`. It has no columns if the law is a formula.
+        errors: The noise and the systematic misfit of each measured quantity, by name.
+        effective: The effective sample size: how many independent draws these are worth, as some may be repeated.
         explored: False if the solves ran out before the draws were known to reach all values that the data allow.
-        starts: For the index of each trace of such a chamber.
-        functions: The case's own, by name.
+        starts: The initial σ of each run of a chamber, by the index of its trace, if that level was fitted.
+        functions: The draws of each of the case's [functions], by name.
     """
 
     parameters: dict[str, Array]
@@ -89,7 +90,7 @@ class Draws:
 
     @property
     def columns(self) -> dict[str, Array]:
-        """Those of draws.csv."""
+        """The columns of draws.csv."""
         columns = dict(zip(_INDICES, (np.zeros(len(self), dtype=int), np.arange(len(self))), strict=True))
         columns |= {_column_of(name): values for name, values in self.parameters.items()}
         columns |= {f"f({level!r})": values for level, values in zip(self.sigma.tolist(), self.laws.T, strict=False)}
@@ -101,7 +102,7 @@ class Draws:
 
     @property
     def summary(self) -> dict[str, Any]:
-        """What the columns do not hold."""
+        """The entry for the draws in summary.json: what `columns` does not hold."""
         errors = {name: {"typical": own.typical, "misfit": own.misfit} for name, own in self.errors.items()}
         return {
             "count": len(self),
@@ -117,7 +118,7 @@ class Draws:
 
     @classmethod
     def restore(cls, columns: Mapping[str, Array], summary: Mapping[str, Any]) -> "Draws":
-        """From the two above. It is a KeyError if a column is missing."""
+        """Rebuild the draws from their `columns` and `summary`. Raise a KeyError if a column is missing."""
         laws = [columns[f"f({float(level)!r})"] for level in summary["sigma"] if summary["free_law"]]
         errors = {
             name: Errors(own["typical"], own["misfit"], columns[f"noise({name})"], columns[f"noise_growth({name})"])

@@ -8,7 +8,10 @@ from dcis_fem.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Δχ² at some values of a parameter, with all else refitted. The 95 % interval is where it is below 3.84."""
+    """A profile likelihood: Δχ² at some values of a parameter, with all else refitted.
+
+    The 95 % interval is where Δχ² is below 3.84.
+    """
 
     values: Array
     delta_chi2: Array
@@ -19,15 +22,16 @@ class Estimate:
     """A parameter with its 95 % interval.
 
     Attributes:
-        value: The best fit.
+        value: The parameter's value at the best fit.
         lower: The interval's lower end.
-        upper: Its upper end.
-        determined: Whether the data fix it: they bound it on both sides, and add to what was measured of it.
-        bounded: Whether the lower and the upper end were found. One that was not is the parameter's own bound, which
-            may be infinite.
-        ambiguous: Whether separate fits, with other values of it, are as good.
-        best_attempt: Whether it comes from a fit that did not converge, or from a model that misses the data.
-        profile: Its profile likelihood, if that was computed.
+        upper: The interval's upper end.
+        determined: Whether the data fix the parameter: they bound it on both sides, and tell more than its declared sd
+            already did.
+        bounded: For the lower and the upper end, whether the data set it. An end that they did not set is the
+            parameter's declared bound, which may be infinite.
+        ambiguous: Whether separate fits, with other values of the parameter, are as good.
+        best_attempt: Whether the estimate comes from a fit that did not converge, or from a model that misses the data.
+        profile: The parameter's profile likelihood, if that was computed.
     """
 
     value: float
@@ -55,6 +59,6 @@ class Estimate:
         }[self.bounded]
 
     def row(self) -> dict[str, Any]:
-        """As it is stored."""
+        """The estimate as a row of parameters.csv, or an entry in summary.json."""
         numbers = {"value": self.value, "lower": self.lower, "upper": self.upper}
         return numbers | {"determined": self.determined, "best_attempt": self.best_attempt, "statement": str(self)}

@@ -16,7 +16,7 @@ class EventKind(StrEnum):
     CLOSURE = "closure"
     """A lumen closed."""
     MERGE = "merge"
-    """Two patches met, or the two ends of one."""
+    """Two patches of tumour on the wall met, or the two ends of one patch did."""
     TOUCH = "touch"
     """The tumour reached a bare part of the wall, or an end of the duct."""
     PLUG = "plug"
@@ -28,7 +28,7 @@ class EventKind(StrEnum):
     BREAK = "break"
     """A stalk of tumour broke, and the lumen met itself."""
     VANISH = "vanish"
-    """A patch shrank to nothing."""
+    """A patch of tumour shrank to nothing."""
 
 
 _KINDS = tuple(EventKind)  # a checkpoint holds the index, so new kinds go last

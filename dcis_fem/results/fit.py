@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 FEW_PER_CENT = 0.05
-"""An input that must be known better than this makes a fit fragile: few are measured so well."""
+"""A fit is fragile if an input must be known to a smaller relative error than this, as few are measured so well."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +36,10 @@ class HomotopyLevel:
 
     Attributes:
         alpha: α, which falls from 1 to 0.
-        law: The fixed point there.
-        residual: ‖T(f) − f‖ for that level's map.
-        picard_solves: The forward solves that Picard iteration spent on it.
-        sperner_solves: Those of the Sperner search.
+        law: The fixed point at this level.
+        residual: ‖T(f) − f‖ for this level's map.
+        picard_solves: The forward solves that Picard iteration spent on this level.
+        sperner_solves: The forward solves that the Sperner search spent on this level.
     """
 
     alpha: float
@@ -54,31 +54,32 @@ class Fit:
     """A recovered law, and how far to trust it.
 
     Attributes:
-        law: f, as a function of σ.
+        law: The consumption law f, as a function of σ.
         status: The verdict. Unless it is "completed", the law is only the best attempt.
-        message: The same in a few sentences, with what to do next.
+        message: The verdict in a few sentences, with what to do next.
         band: The law's 95 % limits, as in `lower, upper = fit.band(0.3)`. Only least squares has one.
-        draws: The joint draws from which that band and all forecasts are read. `to_frame("draws")` gives their table.
-        interval: I, the range of σ that was seen.
-        determined: The part of it on which the band is narrow.
-        parameters: The uncertain ones, by name.
-        correlation: Between them, in that order.
+        draws: Joint random draws of all that was estimated, from which the band and all forecasts are computed.
+            `to_frame("draws")` gives their table.
+        interval: The paper's I: the range of σ that the measurements cover.
+        determined: The part of `interval` on which the band is narrow; None if there is none.
+        parameters: The estimate of each uncertain parameter, by name.
+        correlation: The correlation matrix of those estimates, in the order of `parameters`.
         functions: The case's [functions], by name, each with its own band.
         confounded: Pairs of unknowns that the data cannot tell apart. A free f is called "model.consumption".
-        sensitivity: For each input that was taken as exact, the relative change of f over that of the input; or of one
-            of the functions, if that is larger.
-        named: The formulas of `recovery.laws`, best first.
-        traces: Those that were fitted.
-        fitted: The model's reading at the times of each.
-        data: Each table with its fit.
+        sensitivity: For each input that was taken as exact, the relative change in f divided by the relative change in
+            the input. If one of the case's functions changes more than f, its change is used.
+        named: The fits of the formulas that `recovery.laws` lists, best first.
+        traces: The measured traces that were fitted.
+        fitted: For each of `traces`, what the fitted model reads at the same times.
+        data: Each [[data]] table, with the model's values beside the measured ones.
         misfit: The root mean square of fitted − given, over the largest |given|.
         noise: The standard deviation of each trace's samples.
         method: "least-squares", "anderson" or "homotopy".
-        forward_solves: How many it took.
-        residual: ‖T(f) − f‖, for the last two methods.
-        levels: Those of the homotopy.
-        notes: What was chosen, and why.
-        details: A dictionary of what least squares chose for itself.
+        forward_solves: The number of forward solves that the fit took.
+        residual: The fixed-point residual ‖T(f) − f‖, for the methods "anderson" and "homotopy".
+        levels: The levels of the homotopy, if that was the method.
+        notes: Sentences on the choices that were made for you, and why.
+        details: A dictionary of the settings and diagnostics that least squares worked out; see `FitDetails`.
 
     Examples:
         >>> fit = dcis_fem.recover(dcis_fem.load_example("spheroid"))
@@ -118,7 +119,7 @@ class Fit:
 
     @property
     def converged(self) -> bool:
-        """Whether the method met its tolerance, and the law reproduces the traces."""
+        """Whether the method met its tolerance, and the law reproduces the measurements."""
         return self.status == FitStatus.COMPLETED
 
     @property
@@ -128,7 +129,7 @@ class Fit:
 
     @property
     def last_time(self) -> float:
-        """That of the latest measurement."""
+        """The time of the latest measurement."""
         times = [*(trace.times for trace in self.traces), *(one.table.coordinates["t"] for one in self.data)]
         return max(float(own.max()) for own in times)
 
@@ -139,12 +140,15 @@ class Fit:
 
     @property
     def fragile(self) -> bool:
-        """Whether a few per cent in an input that was taken as exact would move the law past its band."""
+        """Whether an error of a few per cent in an input that was taken as exact would move the law past its band."""
         return self.details.get("tolerable_error", np.inf) < FEW_PER_CENT
 
     @property
     def error(self) -> float | None:
-        """e₂ against the case's own law, if it has one and that was not itself fitted."""
+        """The relative L² error e₂ of `law` on `interval`, against the case's own law.
+
+        It is None if the case has no law, or if that law was itself fitted.
+        """
         truth = self.truth
         return None if truth is None else relative_error(self.law, truth, self.interval)
 
@@ -197,7 +201,7 @@ class Fit:
 
 
 def fit_tables(fit: Fit) -> dict[str, Columns]:
-    """Only those that the fit has something for."""
+    """A fit's tables, by name. A table that would be empty is left out."""
     tables = {"law": _law(fit, np.linspace(*fit.interval, LAW_ROWS))}
     if fit.band:
         extrapolated = fit.extrapolated(fit.band.sigma).astype(int)

@@ -22,20 +22,21 @@ class FittedModel:
 
     Attributes:
         name: What messages and tables call it.
-        cases: As they were given, with their tables of data.
-        fitted: The keys of each, with the fitted values and the fitted law in place of the declared ones.
-        data_keys: Those of each case's [[data]] tables as they were written, by which other rows are read.
-        traces: Those that were fitted.
-        misses: Fitted less given, for each trace and then for each table.
+        cases: The cases as they were given, with their tables of data.
+        fitted: The keys of each case, with the fitted values and the fitted law in place of the declared ones.
+        data_keys: The keys of each case's [[data]] tables, as written. Held-out rows are read with them.
+        traces: The measured traces that were fitted.
+        misses: The residuals, fitted − given, for each trace and then for each table.
         values: The best fit of each uncertain parameter.
-        unknowns: How many it had; for a free law, their effective number.
-        draws: None if it did not converge, or was not made by least squares.
+        unknowns: The number of fitted unknowns; with a free law, their effective number.
+        draws: The joint draws; None if the fit did not converge, or was not made by least squares.
         seen: The range of σ that the measurements saw.
-        last_time: That of the latest measurement.
-        solves: How many it took.
-        fragile_input: The exact input that matters most, if a few per cent in it would move the law past its band.
-        terms: What was added to each case in Python.
-        files: Those of its folder, which nothing may replace.
+        last_time: The time of the latest measurement.
+        solves: The number of forward solves that the fit took.
+        fragile_input: Of the inputs that were taken as exact, the one that matters most, if an error of a few per cent
+            in it would move the law past its band.
+        terms: The UFL terms that were added to each case in Python.
+        files: The files in the fit's folder, which no output may overwrite.
     """
 
     name: str
@@ -57,7 +58,7 @@ class FittedModel:
     files: tuple[Path, ...] = ()
 
     def owner_of(self, trace: int) -> tuple[int, int]:
-        """The indices of the case and of the probe that a trace is of."""
+        """The indices of the case and of the probe that a trace belongs to."""
         return owners_of_traces(self.cases, len(self.traces))[trace]
 
     def traces_of(self, case: int) -> list[int]:
@@ -69,8 +70,8 @@ class HeldOutRows(NamedTuple):
     """Measurements that a fit did not see.
 
     Attributes:
-        origin: The index of the case that they are of.
-        trace: That of the fitted trace that they are like, if they are a trace.
+        origin: The index of the case that they belong to.
+        trace: The index of the fitted trace that they are read like, if they are a trace.
         starts_anew: Whether they are another run of a chamber, whose first level the fit cannot know.
     """
 

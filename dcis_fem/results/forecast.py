@@ -32,13 +32,14 @@ class Forecast:
 
     Attributes:
         arms: For each arm's label, the keys that were set for it.
-        curves: One for each arm and quantity.
-        differences: Each later arm less the first, with the band of that difference.
+        curves: A `Curve` for each arm and quantity.
+        differences: The curves of each later arm minus those of the first, with the band of that difference.
         endings: The ways in which the model may end sooner, such as by a closure.
-        scores: By quantity, if the forecast was held `against` measurements; as "radius in ARM" if arms share rows.
-        warnings: Reasons to trust it less, such as a law that is used beyond the range that the data saw.
-        notes: What was chosen, and why.
-        solves: How many it took.
+        scores: A `Score` for each quantity, if `predict` was given `against`. If several arms are scored on the same
+            rows, the keys are like "radius in ARM".
+        warnings: Reasons to trust the forecast less, such as a law that is used beyond the range that the data saw.
+        notes: Sentences on the choices and the assumptions that were made for you.
+        solves: The number of forward solves that the forecast took.
 
     Examples:
         >>> fit = dcis_fem.recover(dcis_fem.load_example("spheroid"))
@@ -70,7 +71,7 @@ class Forecast:
 
     @property
     def until(self) -> float:
-        """The last time."""
+        """The last time of the forecast."""
         return float(self.curves[0].times[-1])
 
     @property
@@ -85,11 +86,11 @@ class Forecast:
         return f"At {when}, {curve.quantity}{where} is {value} (95 %: {curve.lower[-1]:.4g} to {curve.upper[-1]:.4g})."
 
     def curve(self, quantity: str, arm: str | None = None) -> Curve:
-        """One of the `curves`.
+        """The curve of one quantity in one arm.
 
         Args:
-            quantity: Such as "radius".
-            arm: Its label, if there are several.
+            quantity: The quantity's name, such as "radius".
+            arm: The arm's label. It is needed only if there are several arms.
 
         Raises:
             InputError: If there is no such curve.
@@ -138,7 +139,7 @@ class Forecast:
 
 
 def forecast_tables(forecast: Forecast) -> dict[str, Columns]:
-    """Only those that the forecast has something for."""
+    """A forecast's tables, by name. A table that would be empty is left out."""
     first, tables = next(iter(forecast.arms)), {}
     tables["forecast"] = _of_curves(forecast, forecast.curves, (*_BAND, *_NEW))
     if forecast.differences:
@@ -215,7 +216,10 @@ def _of_curves(forecast: Forecast, curves: Sequence[Curve], names: Sequence[str]
 
 
 def _arm_columns(forecast: Forecast, labels: Sequence[str]) -> dict[str, list[Any]]:
-    """For rows in some arms: each key that differs between the arms, and then the label. One arm needs none."""
+    """The columns that identify each row's arm: the keys that differ between arms, then the label.
+
+    A forecast with one arm has no such columns.
+    """
     if len(forecast.arms) == 1:
         return {}
     columns = {}

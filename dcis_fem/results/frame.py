@@ -22,16 +22,17 @@ class Frame:
     axisymmetric one, the points and the velocities are (r, z), and the interface is in the half-plane y = 0.
 
     Attributes:
-        time: t.
-        points: The nodes, one in each row.
-        triangles: They join all nodes by straight edges. On a mesh in 3D they cover its boundary, turned outwards.
-        free_nodes: Those on the free boundaries.
+        time: The time t.
+        points: The coordinates of the nodes, one node in each row.
+        triangles: The node indices of straight-edged triangles that join all nodes. On a mesh in 3D they cover only its
+            boundary, and face outwards.
+        free_nodes: The indices of the nodes on the free boundaries.
         fields: The values at each node, by name. `sigma` and `pressure` are also attributes.
-        velocity: −∇ϖ.
-        interface: Points along each free boundary in turn; in 3D, all over it.
-        curve: The number of the boundary that each of those is on.
-        sides: On a mesh in 3D, that of the boundary that each triangle is on, or −1 for a sealed end.
-        tetrahedra: On such a mesh, they join all nodes.
+        velocity: The cells' velocity −∇ϖ at each node.
+        interface: Points along each free boundary in turn; in 3D, all over each surface.
+        curve: For each point of `interface`, the number of the boundary that it is on.
+        sides: On a mesh in 3D, the number of the boundary that each triangle is on, or −1 for a sealed end.
+        tetrahedra: On a mesh in 3D, the node indices of tetrahedra that join all nodes.
     """
 
     time: float

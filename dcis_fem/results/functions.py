@@ -18,6 +18,12 @@ class Band:
     """Pointwise 95 % limits: for the law, over the whole range that σ takes; for a function, over its declared range.
 
     Call it with levels of σ, or values of the function's argument, to get the lower and the upper limit at each.
+
+    Attributes:
+        sigma: The levels of σ, or the values of the function's argument, at which the limits are tabulated.
+        lower: The lower limit at each of those points.
+        upper: The upper limit at each of those points.
+        source: How the limits were found, such as "linearised".
     """
 
     sigma: Array
@@ -35,12 +41,12 @@ class NamedFit:
     """A formula fitted to the measurements.
 
     Attributes:
-        name: As it was asked for.
-        formula: Its text.
-        law: The function of σ, or of x, that was found.
-        parameters: Its estimates, by name.
-        misfit: As for a `Fit`.
-        delta_aic: Its AICc less that of the best formula. One within about 2 fits as well.
+        name: The law's name or formula, as it was asked for.
+        formula: The text of the formula.
+        law: The formula at its fitted values, as a function of σ, or of x for one of the case's [functions].
+        parameters: The estimate of each of the formula's parameters, by name.
+        misfit: The root mean square of fitted − given, over the largest |given|.
+        delta_aic: Its AICc minus that of the best formula. A formula within about 2 fits as well.
         explains: Whether it reproduces the measurements to within their noise.
     """
 
@@ -54,7 +60,7 @@ class NamedFit:
 
     @property
     def summary(self) -> dict[str, Any]:
-        """As it is stored."""
+        """The entry for this formula in summary.json."""
         rows = {name: estimate.row() for name, estimate in self.parameters.items()}
         return {name: value for name, value in vars(self).items() if name != "law"} | {"parameters": rows}
 
@@ -64,11 +70,11 @@ class FittedFunction:
     """One of a case's [functions], as it was recovered. Call it to get its values, as in `fit.functions["g"](0.5)`.
 
     Attributes:
-        range: Of its argument, as it was declared.
-        interval: The part of that in which the experiments called it.
+        range: The declared range of the function's argument.
+        interval: The part of `range` in which the fitted experiments evaluated the function.
         band: Its 95 % limits, as in `lower, upper = fit.functions["g"].band(0.5)`; None if it is only a best attempt.
         determined: The part of the `interval` on which the band is narrow; None if there is none.
-        named: The formulas of its `laws`, best first.
+        named: The fits of the formulas that the function's `laws` key lists, best first.
     """
 
     value: Law = field(repr=False)
@@ -83,26 +89,26 @@ class FittedFunction:
 
     @property
     def columns(self) -> dict[str, Array]:
-        """Those of function-NAME.csv."""
+        """The columns of function-NAME.csv."""
         x = np.linspace(*self.range, _ROWS)
         lower, upper = self.band(x) if self.band else np.full((2, _ROWS), np.nan)
         return {"x": x, "value": self(x), "lower": lower, "upper": upper}
 
     @property
     def summary(self) -> dict[str, Any]:
-        """What those do not hold."""
+        """The entry for this function in summary.json: what `columns` does not hold."""
         ranges = {"range": self.range, "interval": self.interval, "determined": self.determined}
         return ranges | {"named_laws": [one.summary for one in self.named]}
 
 
 @dataclass(frozen=True, eq=False)
 class DrawnFunction:
-    """A function in each of a fit's draws.
+    """One function's values in each of a fit's draws.
 
     Attributes:
-        x: Values of its argument, across its range.
-        values: At those, with a row for each draw.
-        seen: The range in which the fitted experiments called it.
+        x: Values of the function's argument, across its range.
+        values: The function's values, with a row for each draw and a column for each of `x`.
+        seen: The range of the argument in which the fitted experiments evaluated the function.
     """
 
     x: Array

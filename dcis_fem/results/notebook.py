@@ -19,14 +19,14 @@ def html_table(caption: str, rows: dict[str, Any]) -> str:
 
 
 def chosen[Choice](choices: Mapping[str, Choice], name: str, kind: str) -> Choice:
-    """A result's table or picture; an error that lists the others if it has none of that name."""
+    """Look up a result's table, picture or other part by name. The error for an unknown name lists the choices."""
     if name not in choices:
         raise InputError(f"this result has no {kind} {name!r}; choose from {', '.join(choices)}")
     return choices[name]
 
 
 def data_frame(tables: Mapping[str, Mapping[str, Any]], name: str) -> DataFrame:
-    """A copy of one of a result's tables."""
+    """A copy of one of a result's tables, as a pandas data frame."""
     from pandas import DataFrame
 
     return DataFrame(dict(chosen(tables, name, "table")))

@@ -1,4 +1,4 @@
-"""What each solve of a forecast gives: one row of numbers, and which is which."""
+"""What each solve of a forecast gives: one row of numbers, and the layout that says what each number is."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,9 +19,9 @@ class HeldOut:
     """Measurements of one quantity that the fit did not see.
 
     Attributes:
-        columns: Where a solve's row has the model's value for each.
-        lines: Of each in its file.
-        conditions: A row for each, with its time and place. Equal rows are replicates.
+        columns: For each measurement, the column of a solve's row that holds the model's value.
+        lines: The line of each measurement in its file.
+        conditions: A row for each measurement, with its time and place. Equal rows are replicates.
     """
 
     columns: Indices
@@ -35,13 +35,13 @@ class Layout:
     """The columns of one arm's outcomes.
 
     Attributes:
-        names: The quantity in each.
-        times: Its time.
-        in_time: Whether it is a point of the quantity's curve in time, and no held-out row or point of the grid.
-        quantities: Those whose curves are wanted.
-        leading: The few of them that pictures and messages show.
+        names: The quantity in each column.
+        times: The time of each column.
+        in_time: Whether each column is a point of a curve in time, rather than a held-out row or a point of the grid.
+        quantities: The quantities whose curves are wanted.
+        leading: The few quantities that pictures and messages show.
         extent: The measure that says how far the free boundary has got.
-        grid: The x and the y at which the last columns have the distance to that boundary.
+        grid: The x and the y of a grid. The last columns hold the signed distance to the free boundary on it.
         fitted: The times and the values of the arm's own fitted measurements, by quantity.
     """
 
@@ -66,13 +66,14 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """One solve.
+    """The result of one solve of a forecast.
 
     Attributes:
-        values: As in the `Layout`. After the model has ended they are those of its last state; after a failure, NaN.
-        status: Why it stopped.
-        message: The same in a sentence.
-        end_time: When.
+        values: A number for each column of the `Layout`. At times after the model has ended, as by a closure, they are
+            those of its last state. After a failure they are NaN.
+        status: Why the solve stopped.
+        message: That reason, in a sentence.
+        end_time: The time at which the solve stopped.
         sigma_range: The least and the greatest σ anywhere.
     """
 

@@ -10,7 +10,7 @@ from dcis_fem.model.timeline import SAME_TIME
 
 
 def instant_after(time: float) -> float:
-    """The time that the state after an event bears, so that a run's times still ascend."""
+    """The time given to the state after an event: the next float, so that a run's times still ascend."""
     return float(np.nextafter(time, np.inf))
 
 
@@ -20,7 +20,7 @@ def follows_event(times: Array) -> NDArray[np.bool_]:
 
 
 def spline_between_events(times: Array, values: Array) -> Any:
-    """A SciPy piecewise polynomial: a cubic spline from each event to the next. One across a jump would ring."""
+    """A SciPy piecewise polynomial: a cubic spline from each event to the next. A single spline would ring at jumps."""
     from scipy.interpolate import CubicSpline, PPoly
 
     stretches = np.split(np.arange(len(times)), np.flatnonzero(follows_event(times)))

@@ -19,16 +19,17 @@ class RankedFit:
     """One fit in a ranking.
 
     Attributes:
-        name: That of its folder or its case.
+        name: The name that you gave the fit, or else the name of its folder or its case.
         index: Its place among the fits as they were given, from 0.
-        status: Its own verdict.
-        unknowns: k: its parameters and noise levels; for a free law, their effective number.
-        log_likelihood: log L.
+        status: The fit's own verdict.
+        unknowns: k, the number of fitted parameters and noise levels. A free law counts by its effective number.
+        log_likelihood: log L at the best fit.
         aicc: −2·log L + 2k·n/(n − k − 1), for n measurements.
-        delta_aicc: That less the least. One within 2 fits as well.
-        cv_error: The root mean square of its misses on measurements that were held out of refits, over their noise.
-            It is about 1 for a right model, and NaN if the data are too few or a refit failed.
-        cv_standard_error: That of the gap between this and the least error.
+        delta_aicc: The fit's AICc minus the least in the ranking. A fit within 2 fits as well.
+        cv_error: The cross-validated error: the root mean square of the residuals of held-out measurements, each
+            divided by its noise. It is about 1 for a right model. It is NaN without cross-validation, or if a refit
+            failed.
+        cv_standard_error: The standard error of the gap between this fit's `cv_error` and the least in the ranking.
     """
 
     name: str
@@ -42,7 +43,7 @@ class RankedFit:
     cv_standard_error: float
 
     def row(self) -> dict[str, Any]:
-        """As it is stored."""
+        """The fit's row of ranking.csv."""
         numbers = {name: value for name, value in vars(self).items() if name not in ("name", "index", "status")}
         return {"fit": self.name, "status": str(self.status), **numbers}
 
@@ -52,10 +53,10 @@ class Ranking:
     """What `compare` found. It is a sequence of its `fits`.
 
     Attributes:
-        fits: The preferred one, and then the others by AICc.
-        message: Which is preferred and why, and what to do next.
-        folds: How the measurements were held out: "conditions" or "later times"; None if they could not be.
-        notes: What was chosen, and why.
+        fits: The preferred fit, and then the others by AICc.
+        message: Which fit is preferred and why, and what to do next.
+        folds: How the measurements were held out: "conditions" or "later times"; None without cross-validation.
+        notes: Sentences on how the ranking was made, such as why a fit has no cross-validated error.
 
     Examples:
         >>> simpler = dcis_fem.load_example("spheroid", {"parameters.loss": 0})
@@ -73,12 +74,12 @@ class Ranking:
 
     @property
     def preferred(self) -> RankedFit:
-        """The simplest of those within 2 of the least AICc."""
+        """The fit with the fewest unknowns among those within 2 of the least AICc."""
         return self.fits[0]
 
     @property
     def columns(self) -> Columns:
-        """Those of ranking.csv."""
+        """The columns of ranking.csv."""
         return columns_of([one.row() for one in self.fits])
 
     def to_frame(self) -> "DataFrame":
@@ -86,7 +87,7 @@ class Ranking:
         return data_frame({"ranking": self.columns}, "ranking")
 
     def plot(self, *, ax: Any = None) -> Any:
-        """Draw each fit's ΔAICc and cross-validated error, in two axes that are given or new; and give those."""
+        """Draw each fit's ΔAICc and cross-validated error in the two axes `ax`, or in new ones. Return the axes."""
         return plotting.plot(self, "ranking", ax)
 
     def __len__(self) -> int:

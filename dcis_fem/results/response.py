@@ -23,15 +23,15 @@ class Response:
     """What one solve gives a recovery.
 
     Attributes:
-        times: The solver's own steps.
+        times: The times of the solver's own steps.
         probed: Each species and state at the probes, shaped (times, probes).
         sigma_range: The least and greatest σ anywhere.
         status: Why the solver stopped.
-        message: The same in a sentence, unless it completed.
+        message: That reason in a sentence; empty if the solve completed.
         schedule: The steps and meshes that it chose, for another solve to follow.
         sensors: What turns σ into readings. Without any, the probes read σ itself.
         samples: A value for each entry of the case's data.
-        outside: 1 for each of those whose place was not in the tumour, or whose time the run did not reach.
+        outside: 1 for each of the `samples` whose place was not in the tumour, or whose time the run did not reach.
     """
 
     times: Array
@@ -65,7 +65,7 @@ class Response:
         return self._spline(times, derivative)
 
     def field(self, name: str, times: Array) -> Array:
-        """A species or a state at the probes, at any times. It passes neither 0 nor 1, unless it did so at a step."""
+        """A species or a state at the probes, at any times. Except for σ, it stays within [0, 1] if its steps do."""
         if name == SIGMA:
             return self(times)
         values = self.probed[name]
@@ -90,7 +90,7 @@ class Response:
 
     @classmethod
     def rejected(cls, probes: int, samples: int, cause: str) -> "Response":
-        """For values of the parameters at which there is no problem to solve."""
+        """An empty response, for values of the parameters that do not give a valid problem."""
         nothing, probed = np.zeros(samples), {SIGMA: np.zeros((1, probes))}
         return cls(np.zeros(1), probed, (0.0, 0.0), RunStatus.REJECTED, cause, {}, (), nothing, nothing)
 
@@ -117,17 +117,17 @@ class ForwardModel(Protocol):
     """What a user should know of how it is solved."""
 
     def respond(self, law: Law, values: Assignment, schedule: StoredSchedule | None = None) -> Response:
-        """Solve once. Given an earlier response's schedule, follow it, so that the trace is smooth in both."""
+        """Solve once. Follow an earlier response's schedule if given, so that the trace is smooth in law and values."""
         ...
 
     def solved_with(self, values: Assignment) -> Assignment:
-        """Those of the values that change σ."""
+        """The values that the solve itself depends on, leaving out those that do not change σ."""
         ...
 
     def arguments(self, law: Law, values: Assignment, response: Response) -> list[tuple[str, Array]]:
-        """Where the solve that gave a response has called the functions among its values, as in `arguments_taken`."""
+        """The arguments at which a response's solve called each function in `values`, as from `arguments_taken`."""
         ...
 
     def sensors_at(self, values: Assignment) -> tuple[Sensor, ...]:
-        """One for each probe."""
+        """The sensor of each probe, at these values of the parameters."""
         ...

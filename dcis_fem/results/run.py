@@ -23,7 +23,7 @@ from dcis_fem.results.status import USABLE, RunStatus
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_VISIBLE = 1e-3  # of σ: a step that the even samples would miss by more gets a sample of its own
+_VISIBLE = 1e-3  # of a field's largest size: a step that the even samples would miss by more is sampled too
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,9 +35,9 @@ class Run:
         end_time: The time reached; for a lumen that closed, the time at which it did.
         frames: The fields at evenly spaced times.
         measures: "t" and each column of measures.csv, at every step.
-        details: A dictionary of the numerics that the run resolved for itself, and any warning.
+        details: A dictionary of the numerical settings that the run used, and any warning; see `RunDetails`.
         events: The splits, closures and contacts, in the order of time.
-        place: That of a contact that ended the run.
+        place: Where the boundaries met, if a contact ended the run.
 
     Examples:
         >>> run = dcis_fem.simulate(dcis_fem.load_example("trefoil", {"model.mu": 6}))
@@ -63,12 +63,12 @@ class Run:
 
     @property
     def message(self) -> str:
-        """The same in a sentence, with the time and the place."""
+        """Why the run stopped, in a sentence with the time and the place."""
         return self.response.message or f"The run reached t = {self.end_time:g}."
 
     @property
     def usable(self) -> bool:
-        """Whether the run ended where the model does, and not by a failure."""
+        """Whether the run reached its end time or a natural end of the model, such as a closure, and did not fail."""
         return self.status in USABLE
 
     @cached_property
@@ -134,7 +134,7 @@ class Run:
 
 
 def run_tables(run: Run) -> dict[str, Columns]:
-    """A chamber has only its trace."""
+    """A run's tables, by name. A chamber has only its trace."""
     others = {name: run.response.field(name, run.trace.times) for name in run.case.problem.carried_names[1:]}
     tables: dict[str, Columns] = {
         numbered("trace", index): {**trace.columns, **{name: values[:, index] for name, values in others.items()}}

@@ -19,10 +19,11 @@ class Runs:
 
     Attributes:
         values: For each parameter that was given, its value in each run.
-        times: At which the measures were read.
-        measures: Each has a row for each run and a column for each time. It is NaN after its run has ended.
-        statuses: Why each run stopped. One whose values make no problem is `rejected`.
-        messages: The same in a sentence; empty for a run that completed.
+        times: The times at which the measures were read.
+        measures: For each measure's name, an array with a row for each run and a column for each time. An entry is NaN
+            if its run ended before that time.
+        statuses: Why each run stopped. A run whose values do not give a valid problem is `rejected`.
+        messages: Why each run stopped, in a sentence; empty for a run that completed.
 
     Examples:
         >>> runs = dcis_fem.simulate_many(dcis_fem.load_example("spheroid"), {"R0": [100, -1]}, [0], ["radius"])

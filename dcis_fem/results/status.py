@@ -47,9 +47,9 @@ class RunStatus(StrEnum):
     """The allowed steps ran out."""
 
     REJECTED = "rejected"
-    """Only for a trial within a recovery, or one of many runs: its values make no problem."""
+    """The parameters' values do not give a valid problem. Only for a trial within a recovery, or one of many runs."""
     UNSOLVED = "unsolved"
-    """Only for such a run: it has not even a first state."""
+    """Even the initial state could not be solved for. Only for a trial within a recovery, or one of many runs."""
 
 
 USABLE = (
@@ -63,9 +63,9 @@ USABLE = (
     RunStatus.LUMEN_COLLAPSED,
     RunStatus.TUMOUR_VANISHED,
 )
-"""The run ended where the model does."""
+"""The statuses of a run that reached its end time or a natural end of the model, and did not fail."""
 FOLLOWED = RunStatus.COMPLETED, RunStatus.LUMEN_CLOSED
-"""Other solves can follow the steps and meshes of one that ended so. Measurements often last until a closure."""
+"""The statuses of a solve whose steps and meshes other solves can follow. Measurements often last until a closure."""
 BREAKDOWNS = (
     RunStatus.INTERFACE_SINGULAR,
     RunStatus.INVERTED_CELL,
@@ -74,7 +74,7 @@ BREAKDOWNS = (
     RunStatus.REMESH_FAILED,
     RunStatus.STEP_LIMIT,
 )
-"""Its numerics may have ended it."""
+"""The statuses of a run that may have been ended by its numerics, rather than by the model."""
 
 
 class FitStatus(StrEnum):
@@ -88,11 +88,11 @@ class FitStatus(StrEnum):
     COMPLETED = "completed"
     """The method converged, and its law reproduces the measurements."""
     NOT_CONVERGED = "not_converged"
-    """It did not, or its budget of solves ran out."""
+    """The method did not converge, or its budget of solves ran out."""
     UNEXPLAINED = "unexplained"
     """No admissible law explains the measurements, so the case or the model is probably wrong."""
     UNDETERMINED = "undetermined"
-    """The band is wide throughout."""
+    """The measurements do not fix the law: its band is wide throughout."""
 
 
 _JUST_EARLY = 0.02  # of the time

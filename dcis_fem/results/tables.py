@@ -14,10 +14,10 @@ class FittedQuantity:
     """How well one quantity of a table is fitted, in its own unit.
 
     Attributes:
-        count: Of its measurements.
+        count: The number of its measurements.
         residual: The root mean square of fitted − given.
-        noise: The standard deviation by which it was weighted: as stated, or as estimated; for a column, its root
-            mean square.
+        noise: The standard deviation by which the quantity was weighted, as stated or as estimated. If a column states
+            it row by row, this is that column's root mean square.
         scatter: The standard deviation among replicates, if there are any.
         lack_of_fit_p: The chance that the right model would miss the replicates' means by as much.
         systematic: √(residual² − scatter²), the part that a better model could remove. Without replicates, the stated
@@ -38,10 +38,11 @@ class FittedOutline:
 
     Attributes:
         t: The image's time.
-        rows: Those of its points in their table, counted from 0.
-        curves: The boundary's, in the image's own frame. In 3D, the place on it that is nearest to each point.
-        shift: By which the middle of the image's points was moved, to put them on the boundary.
-        angle: In degrees, by which they were turned about it.
+        rows: The rows of the table that hold the image's points, counted from 0.
+        curves: The curves of the model's boundary, in the image's own coordinates. In 3D, the place on the boundary
+            that is nearest to each of the image's points.
+        shift: The translation of the middle of the image's points that aligns them on the boundary.
+        angle: The rotation of the points about their middle in that alignment, in degrees.
     """
 
     t: float
@@ -56,11 +57,11 @@ class FittedTable:
     """A table with the model's value for each of its entries.
 
     Attributes:
-        quantities: How well each is fitted, by name.
-        misfit: The root mean square of fitted − given, with each kind of quantity over its largest value.
+        quantities: How well each measured quantity is fitted, by name.
+        misfit: The root mean square of fitted − given, with each kind of quantity divided by its largest value.
         between: The model at many more times or places, for drawing, if that was computed.
-        half_widths: Of the 95 % band of each fitted value, with the misfit that was seen.
-        outlines: One for each image, if the table holds outlines.
+        half_widths: The half-width of each fitted value's 95 % band, which allows for the misfit that was seen.
+        outlines: The model's boundary for each image, if the table holds outlines.
     """
 
     table: DataTable = field(repr=False)
@@ -88,7 +89,10 @@ class FittedTable:
 
     @property
     def outline_columns(self) -> dict[str, Any]:
-        """For each image its points as curve 0, with their distances, and then the fitted curves from 1 on."""
+        """The columns of outline-fit.csv.
+
+        Each image has its points as curve 0, with their distances, and then the fitted curves from 1 on.
+        """
         parts = []
         for number, one in enumerate(self.outlines, start=1):
             for curve, points in enumerate([self.table.places[1][one.rows], *one.curves]):
@@ -100,7 +104,10 @@ class FittedTable:
 
     @property
     def curves(self) -> dict[str, Any]:
-        """The model along each series, with its band and the user's label: between the data if it is known there."""
+        """The columns of data-curves.csv: the model along each series, with its band and the user's label.
+
+        The points are those of `between` if that was computed, and otherwise those of the data.
+        """
         table, along, (series, which) = self.table, self.table.abscissa, self.table.series(self.table.abscissa)
         drawn = self.between or table
         fitted = drawn.values if self.between else self.fitted
@@ -122,11 +129,11 @@ class FittedTable:
 NOT_CONDITIONS = "line", "quantity", "given", "fitted"
 """The columns of a fitted table that are neither coordinates nor parameters."""
 OF_A_CURVE = "fitted", "fitted.lower", "fitted.upper", "arm.label"
-"""Those of its curves, after the conditions. No parameter can have a name with a dot."""
+"""The columns of `FittedTable.curves` that follow the conditions. The dots keep them apart from parameters' names."""
 
 
 def _conditions(table: DataTable) -> dict[str, Any]:
-    """The coordinates, the parameters and the quantity of each entry. A parameter may have another column's name."""
+    """Each entry's coordinates, parameters and quantity. A parameter named like another column gets a prefix."""
     quantities, rows = table.entries
     settings = {f"parameters.{name}" if name in NOT_CONDITIONS else name: own for name, own in table.settings.items()}
     by_row = {name: values[rows] for name, values in {**table.coordinates, **settings}.items()}

@@ -27,17 +27,17 @@ from dcis_fem.results.fitted_model import FittedModel, HeldOutRows
 
 _START = "model.sigma_initial"
 _OF_THE_EXPERIMENT = "geometry", "model", "species", "states", "schedules", "interventions", "functions"
-"""The tables in which a change makes an experiment that was not fitted."""
+"""A change in any of these tables of the case makes a new experiment, which the fit has not seen."""
 
 
 class _Condition(NamedTuple):
-    """One experiment with a case.
+    """The conditions of one experiment that was made with a case.
 
     Attributes:
         settings: The parameters that its rows set.
         label: The user's name for it.
-        last_time: That of its last measurement.
-        trace: The index of its trace, if it is one run of a chamber that starts where that does.
+        last_time: The time of its last measurement.
+        trace: The index of its trace, if it is a run of a chamber whose first level of σ was fitted from that trace.
     """
 
     settings: dict[str, float]
@@ -58,10 +58,10 @@ class PlannedArm(NamedTuple):
 def plan_arms(
     model: FittedModel, request: ForecastRequest, until: float, held_out: Sequence[HeldOutRows]
 ) -> tuple[list[PlannedArm], list[str]]:
-    """The arms, and notes.
+    """Make a forecast's arms, and any notes for the user.
 
-    Unless the request sets the parameters that differ by row, each of their combinations is an arm: those of the rows
-    that were held out, or else those that were fitted.
+    Some parameters, such as a dose, may differ from row to row of the data. Unless the request sets them, each
+    combination of their values is an arm. The combinations come from the held-out rows, or else from the fitted rows.
     """
     arms, notes = list[PlannedArm](), list[str]()
     for index in sorted({rows.origin for rows in held_out}) or range(len(model.cases)):
@@ -80,7 +80,7 @@ def plan_arms(
             check_count(len(arms) + len(wanted))
             notes += [note for note in case.notes if "has no effect from" in note]
             for condition in wanted:
-                # The name of a lone experiment would be wrong for another that is made of it.
+                # If the only fitted experiment is changed by some keys, its label no longer describes the arm.
                 of_rows = condition.label if condition.settings or len(wanted) > 1 or not keys else None
                 given = (model.cases[index].name if len(model.cases) > 1 else None, label, of_rows)
                 arms.append(
@@ -118,7 +118,7 @@ class _Builder:
         )
 
     def of_held_out(self, held_out: Sequence[HeldOutRows]) -> list[_Condition]:
-        """The experiments that some held-out rows of this case are of."""
+        """The conditions in which some held-out rows of this case were measured."""
         found = []
         for rows in held_out:
             run = self._runs.get(-1 if rows.trace is None else rows.trace) or next(iter(self._runs.values()), None)
@@ -126,7 +126,7 @@ class _Builder:
         return found
 
     def case(self, keys: Keys) -> Case:
-        """With the fitted law as its own, and ending with the forecast."""
+        """The fitted case with these keys set. It has the fitted law as its own, and ends when the forecast does."""
         ending: dict[str, Any] = {"model.end_time": self._until}
         if (steps := self._unchanged.numerics.time_steps) and self._unchanged.problem.end_time:
             ending["numerics.time_steps"] = max(ceil(steps * self._until / self._unchanged.problem.end_time), 1)
@@ -151,7 +151,10 @@ class _Builder:
         return Arm("", named, case, draws, frozenset(fixed), free_law, novelty, checked_until, start)
 
     def _novelty(self, case: Case, parameters: set[str]) -> tuple[float, float]:
-        """How far a case is from the nearest fitted condition, over the range of those; and that one's last time."""
+        """How far a case is from the nearest fitted condition, and the time of that condition's last measurement.
+
+        The distance is relative to the range of the fitted conditions. It is 0 for one of them, and at most 1.
+        """
         before, names = self._unchanged, {name for one in self.fitted for name in one.settings}
         tables, earlier = (one.tables | {"model": one.tables["model"] | {"end_time": 0}} for one in (case, before))
         is_new = any(tables.get(name) != earlier.get(name) for name in _OF_THE_EXPERIMENT)
@@ -167,7 +170,10 @@ class _Builder:
 
 
 def _for_a_forecast(text: CaseText) -> dict[str, Any]:
-    """A fitted case's keys without its data. Its paths are made absolute, so that a user's own start where they are."""
+    """A fitted case's keys without its data, and with absolute paths, so that a user's paths can be relative.
+
+    The paths in a user's overrides then start from the working folder, and not from the fit's.
+    """
     tables = deepcopy({name: table for name, table in text.tables.items() if name != "data"})
     for holder, key in file_slots(tables):
         holder[key] = str(beside(text.path.parent, holder[key]).absolute())
@@ -175,7 +181,7 @@ def _for_a_forecast(text: CaseText) -> dict[str, Any]:
 
 
 def _with_constants(keys: Keys, model: FittedModel) -> dict[str, Any]:
-    """A fitted parameter that gets only a new value becomes that constant, and does not keep its bounds."""
+    """Rewrite the keys so that a fitted parameter that gets only a new `value` becomes a constant, with no bounds."""
     found = dict(keys)
     for name in model.values:
         if [key for key in keys if key.startswith(f"parameters.{name}.")] == [f"parameters.{name}.value"]:
@@ -198,7 +204,10 @@ def _conditions_of(tables: Sequence[DataTable]) -> list[_Condition]:
 
 
 def _restricted(conditions: Sequence[_Condition], names: set[str], by_start: bool) -> list[_Condition]:
-    """The distinct conditions in just some parameters, and in a chamber's start. One that has lost any has no label."""
+    """The conditions that are still distinct when only the named parameters count, and a chamber's start if `by_start`.
+
+    A condition that loses a parameter or its start also loses its label, which would no longer describe it.
+    """
     found: dict[object, _Condition] = {}
     for one in conditions:
         settings = {name: value for name, value in one.settings.items() if name in names}
@@ -209,7 +218,7 @@ def _restricted(conditions: Sequence[_Condition], names: set[str], by_start: boo
 
 
 def _labelled(arms: Sequence[PlannedArm], labels: Sequence[str], name: str) -> list[PlannedArm]:
-    """Each arm is called by the user's names for it, and then by the keys that tell it from others of those names."""
+    """Label the arms: with `labels`, or else by the user's names and the keys that tell arms of the same name apart."""
     if labels and len(labels) != len(arms):
         own = "; ".join(_own_labels(arms, name))
         raise InputError(f"--label: there are {len(labels)} for {len(arms)} arm(s); give one for each of: {own}")

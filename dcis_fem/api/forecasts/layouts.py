@@ -21,12 +21,12 @@ from dcis_fem.results.fitted_model import FittedModel, HeldOutRows
 from dcis_fem.results.outcomes import GRID, HeldOut, Layout
 
 _MOST_STEPS = 100  # between the times of a forecast, before those of its data are added
-_MOST_PROBES = 10  # that are forecast unless others are asked for
+_MOST_PROBES = 10  # the most probes that are forecast by default
 _MOST_LEADING = 6
 _GRID = 128  # points along each side: a contour on it is then within 1e-4 of the radius of a round outline
 
 type _Part = tuple[str, ProbeReadings | Readings, DataTable | None]
-"""A quantity, what to read for it, and any held-out rows that this is for."""
+"""A quantity's name, its readings, and the held-out rows that they are compared with, if any."""
 
 
 class Plan(NamedTuple):
@@ -57,14 +57,14 @@ def plan_readings(
     held_out: Sequence[HeldOutRows],
     size: float | None,
 ) -> Plan:
-    """The readings of one arm.
+    """Plan what to read from each solve of one arm, and in which columns of the solve's row.
 
     Args:
         planned: The arm.
         model: The fit.
         wanted: The quantities to forecast. By default all measures are, and the probes if the case names any.
-        times: Of their curves.
-        held_out: Measurements, of which those in this arm's conditions are read too.
+        times: The times of the quantities' curves.
+        held_out: Held-out measurements. The model is also read at those that were made in this arm's conditions.
         size: The side of a square about the tumour's centre that holds its last outline, if that is wanted.
     """
     case, problem = planned.arm.case, planned.arm.case.problem
@@ -123,7 +123,7 @@ def _reads_probes(case: Case) -> bool:
 
 
 def _leading(quantities: Sequence[str], model: FittedModel, case: Case) -> list[str]:
-    """What was measured, after the tumour's size if that was not."""
+    """The quantities to show first: those that were measured, preceded by the tumour's size if no size was measured."""
     assert model.draws
     measured = [name for name in model.draws.errors if name in quantities]
     sizes = [name for name in quantities if name in ("radius", "lumen_area", "lumen_volume")][:1]

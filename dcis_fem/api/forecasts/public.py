@@ -1,4 +1,4 @@
-"""Forecasts."""
+"""`predict`: forecasting from a fit."""
 
 from __future__ import annotations
 
@@ -41,30 +41,36 @@ def predict(
 ) -> Forecast:
     """Forecast from a fit: to later times, and under other conditions.
 
-    The model is solved for the fit's draws. The band of a curve is the 95 % range of
+    The model is solved for the fit's draws of the parameters θ and the law f, in each arm. An arm is one condition to
+    forecast, such as a dose. The band of a curve y is the 95 % range of
 
         y(θ, f; t) + s·√(1 + (3h/T)²)·z,        with z standard normal,
 
     where s is the systematic part of the fit's residuals, T the time that its data span, and h how long the model has
-    run unchecked by them. The band of a new measurement adds the noise.
+    run with no data to check it. The band of a new measurement adds the noise.
 
     Args:
-        fit: One by least squares, or the folder that holds it.
-        until: The last time. By default it is the last of `times` or of `against`, or twice the last that was fitted.
-        overrides: Keys to set in every arm, as for `load_case`. Their paths start from the working folder.
+        fit: A least-squares fit, or the folder that holds it.
+        until: The last time to forecast. By default it is the last time in `times` or in `against`, or else twice the
+            time of the last fitted measurement.
+        overrides: Keys to set in every arm, as for `load_case`. Relative paths start from the working folder.
         vary: Values for some keys, as in {"parameters.dose": [0, 10]}. Each combination is an arm.
         arms: The keys of each arm, under your own label for it. Without this and `vary`, each condition in the fitted
             rows is an arm. Every later arm is compared with the first.
         quantities: Measures such as "radius", and fields at the probes such as "sigma" or "drug-2". By default all.
-        times: At which to give them. By default there are 40 to 100 round times, and those of the data.
-        against: Measurements by which to score the forecast: a file, a data frame or a `Trace`. They are read as the
-            fitted ones were, and any that were fitted are left out. Overrides of "data." keys apply to them.
-        like: The number of the fitted table or trace that those are like, if the fit has several and they do not show.
-        draws: How many to solve in each arm. By default 30 to 200, as the forecast is less linear in them.
-        comm: The ranks that share the solves; by default all that `mpiexec` started.
+        times: The times at which to give the quantities. By default there are 40 to 100 round times, and those of the
+            data.
+        against: Measurements by which to score the forecast: a file, a data frame or a `Trace`. They are read in the
+            same way as the fitted data, and any that were fitted are left out. Keys in `overrides` that start with
+            "data." change how they are read.
+        like: The number, from 1, of the fitted table or trace that `against` is to be read like. It is needed only if
+            the fit has several, and `against` does not show which.
+        draws: How many of the fit's draws to solve in each arm. By default 30 to 200 are solved, with more if the
+            forecast is far from linear in them.
+        comm: The MPI ranks that share the solves; by default all that `mpiexec` started.
 
     Returns:
-        The curves with their bands. Read its `warnings`.
+        The forecast: curves with their bands. Read its `warnings`.
 
     Raises:
         InputError: If the fit has no draws, or a key, a quantity or the table is wrong.

@@ -24,8 +24,8 @@ class ForecastRequest:
     """The arguments of `predict`, checked.
 
     Attributes:
-        variants: The keys of each arm that was asked for, after its label if it has one.
-        labels: For all arms, in their order, in place of their own.
+        variants: A pair for each arm that was asked for: its label or None, and the keys to set in it.
+        labels: A label for every arm, in order, to replace the automatic ones; or empty.
     """
 
     until: float | None = None
@@ -56,7 +56,7 @@ class ForecastRequest:
 def variants_of(
     arms: Mapping[str, Keys] | None, vary: Mapping[str, Sequence[Any]] | None
 ) -> list[tuple[str | None, Keys]]:
-    """Each of some named arms, with every combination of some keys' values."""
+    """Cross the named `arms` with every combination of the values in `vary`. Return the label and the keys of each."""
     if not all(
         isinstance(one, Mapping | None) for one in (arms, vary, *(arms.values() if isinstance(arms, Mapping) else ()))
     ):

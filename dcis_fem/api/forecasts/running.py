@@ -1,4 +1,4 @@
-"""Solving the arms of a forecast: over ranks or spare cores, and from a store where they were solved before."""
+"""Checking a forecast's request and solving its arms. Solves are shared out, or read from a store when resuming."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ from dcis_fem.runtime.forks import map_if_slow
 from dcis_fem.runtime.parallel import parallel_map
 
 _ROOM = 1.6  # times a solid tumour's size at the best fit: the grid for its outline must hold the larger draws too
-_MOST_OUTLINES = 12  # arms, each with a panel
+_MOST_OUTLINES = 12  # the most arms for which outlines are forecast, as each takes a panel
 _BETWEEN_REPORTS = 50  # solves on each rank
 
 
@@ -46,7 +46,7 @@ class Prepared:
 
 
 def prepare(model: FittedModel, request: ForecastRequest) -> Prepared:
-    """It is an InputError if the fit cannot forecast, or the request does not suit it."""
+    """Plan a forecast's arms and times. Raise an InputError if the fit cannot forecast, or the request is wrong."""
     _check_can_forecast(model)
     of_data = {key: value for key, value in request.overrides.items() if key.partition(".")[0] == "data"}
     if (of_data or request.like) and request.against is None:
@@ -94,7 +94,7 @@ def _check_can_forecast(model: FittedModel) -> None:
 
 
 def run_forecast(prepared: Prepared, work: Work) -> Forecast:
-    """Every rank makes the same calls, and gets the whole result."""
+    """Solve every arm, and assemble the forecast. Every MPI rank must call this, and gets the whole result."""
     arms = [_solved(prepared, index, work) for index in range(len(prepared.arms))]
     return assemble(prepared.model, arms, prepared.notes)
 
