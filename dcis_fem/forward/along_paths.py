@@ -1,4 +1,4 @@
-"""A state's change along the cells' paths, c′ = rate, and the bounds that this keeps. Both solvers use it."""
+"""Implicit steps of the cells' states, c′ = rate along each cell's path, and their bounds. Both solvers use these."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -13,27 +13,28 @@ from dcis_fem.model.rates import Named, RateInOne
 from dcis_fem.model.survey import RUNAWAY
 
 type RateAt = Callable[[Array], Array]
-"""A state's values at some places → its rate at each of them, with all else held."""
+"""Maps a state's values at some places to its rate there, with all other fields held fixed."""
 
-DIFFERENCE = 1e-7  # of a state's size, for a rate's slope
-CONVERGED, MOST_NEWTON_STEPS = 1e-5, 20  # of that size: a Newton step this small leaves about its square
+DIFFERENCE = 1e-7  # the finite-difference step for a rate's slope, relative to the state's size
+CONVERGED, MOST_NEWTON_STEPS = 1e-5, 20  # over the state's size: a Newton step this small leaves about its square
 LEAST_DERIVATIVE = 0.1
-"""Of c − τ·rate. A state that feeds itself faster than this is left to shorter steps."""
+"""A floor on ∂(c − τ·rate)/∂c in Newton's method. A state that amplifies itself faster is left to shorter steps."""
 _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class StateBounds:
-    """What holds one state in.
+    """The bounds within which one state is kept.
 
     A barrier is a value that the state cannot pass if its rate there does not point beyond it. No such value needs to
     be declared: those that are tried are 0 and 1, and the least and the greatest initial value.
 
     Attributes:
-        name: Of the state.
-        scale: Its size.
-        barriers: In ascending order.
-        limits: 0 and 1, each if it seems to be a barrier whatever the other fields are; or else infinite.
+        name: The state's name.
+        scale: The state's typical size.
+        barriers: The candidate barriers, in ascending order.
+        limits: The lower limit 0 and the upper limit 1. Each is infinite instead, unless it seems to be a barrier
+            whatever the other fields are.
     """
 
     name: str
@@ -44,7 +45,7 @@ class StateBounds:
     @classmethod
     @lru_cache(maxsize=1)
     def of(cls, problem: Problem) -> dict[str, "StateBounds"]:
-        """For each of a problem's states, by its name."""
+        """The bounds of each of a problem's states, by the state's name."""
         found = {}
         for state in problem.states:
             first, rate = problem.first_states[state.name], RateInOne(state.rate, state.name, problem.survey.values)
@@ -58,11 +59,14 @@ class StateBounds:
         return barriers_around(self.barriers, self.scale, least, greatest)
 
     def as_predicted(self, values: Array, least: float, greatest: float) -> Array:
-        """A prediction for laws to read, from a state with this range. They need not be defined beyond `limits`."""
+        """Clip predicted values to those `limits` that enclose the state's range, as laws may be undefined beyond."""
         return np.clip(values, *limits_around(self.limits, self.scale, least, greatest))
 
     def kept(self, values: Array, before: tuple[float, float], rate_at: RateAt) -> Array:
-        """New values, which pass no barrier that holds. `before` is the state's range at the start of the step."""
+        """Clip new values to each barrier at which the rate does not point outwards.
+
+        `before` is the state's range at the start of the step. Barriers strictly inside that range are ignored.
+        """
         low, high = self.around(*before)
         for barriers, sign in (
             (self.barriers[self.barriers >= high], 1),
@@ -75,13 +79,13 @@ class StateBounds:
         return values
 
     def slope(self, rate_at: RateAt, values: Array, rate: Array) -> Array:
-        """A rate's derivative by this state. The difference is taken towards the middle of the state's size."""
+        """A rate's derivative with respect to this state, by a one-sided difference towards half the state's size."""
         step = DIFFERENCE * np.maximum(self.scale, np.abs(values))
         step = np.where(values > self.scale / 2, -step, step)
         return (rate_at(values + step) - rate) / step
 
     def fault(self, largest: float) -> str | None:
-        """Why a run cannot go on, if the state's largest magnitude shows that it cannot."""
+        """The failure message if the state's largest magnitude is NaN or has run away; otherwise None."""
         key = f"states.{self.name}.rate"
         if np.isnan(largest):
             return f"the state {self.name} stopped being a number; check where {key} is not defined"
@@ -100,7 +104,7 @@ def barriers_around(barriers: Array, scale: float, least: float, greatest: float
 
 
 def limits_around(limits: tuple[float, float], scale: float, least: float, greatest: float) -> tuple[float, float]:
-    """Each limit that encloses a range, and infinity in place of one that does not. The radial solver compiles it."""
+    """The limits, each made infinite unless it encloses the range. The radial solver compiles this."""
     (low, high), slack = limits, _ROUNDING * scale
     return low if least >= low - slack else -np.inf, high if greatest <= high + slack else np.inf
 
@@ -116,9 +120,9 @@ def advanced(
     """Solve c = carried + τ·rate(c) at each place, for all states together, by Newton's method. Barriers are kept.
 
     Args:
-        problem: It has the states.
+        problem: The problem, which lists the states.
         rate_of: A state's rate at each place, from the values of all states there.
-        tau: τ.
+        tau: The BDF formula's τ.
         carried: What the BDF formula and the flow bring to each place.
         guess: Where Newton's method starts.
         before: Each state's range at the start of the step.
@@ -151,7 +155,7 @@ def advanced(
 
 
 def _solved(matrices: Array, residuals: Array) -> Array:
-    """A state whose rate is no number stays alone in that, so that a message can name it."""
+    """Solve the Newton system at each place. A NaN is kept to its own state, so that a message can name that state."""
     undefined = ~np.isfinite(residuals)
     try:
         steps = np.linalg.solve(matrices, np.where(undefined, 0.0, residuals))

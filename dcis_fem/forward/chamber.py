@@ -50,7 +50,7 @@ class _Uniform:
 
 
 class ChamberSolver:
-    """A solve takes milliseconds, so it has no schedule to follow and no state to save."""
+    """Solves a chamber's ODE. That takes milliseconds, so it follows no schedule and saves no state."""
 
     notes: tuple[str, ...] = ()
 

@@ -10,17 +10,18 @@ from dcis_fem.model.laws import Uptake
 from dcis_fem.model.rates import Named
 
 AGREED = 1e-7
-"""Of a field's size: if another solve would change it by less, it agrees with the other fields."""
+"""A field agrees with the others if solving for it again would change it by less than this share of its size."""
 MOST_SWEEPS = 200
-MAGNIFIED = 30  # the next step's prediction magnifies what a step leaves by this much, so more could grow
+MAGNIFIED = 30  # the next step's extrapolation magnifies a leftover error by this much, so a larger one could grow
 
 
 class Coupled(NamedTuple):
-    """One field of a sweep.
+    """One of the fields that are solved for in turn.
 
     Attributes:
-        uptake: Its consumption.
-        lasting: How long a change in that acts on it: the step, or the time in which diffusion evens it out.
+        uptake: The field's consumption law.
+        lasting: The time for which a change in consumption acts on the field: the time step, or the time in which
+            diffusion evens the change out.
     """
 
     uptake: Uptake
@@ -35,18 +36,19 @@ def solved_in_turn(
     largest: Callable[[Array], float],
     predicted: bool,
 ) -> Named | None:
-    """The fields, with each member solved for from the latest values of the others; None if they never agree.
+    """Block Gauss–Seidel: solve for each member from the others' latest values. None if the fields never agree.
 
     A member is solved for again if the others have since changed its consumption by enough to matter. In a time step
     that is rare, unless they react much faster than the step is long.
 
     Args:
-        members: By name, in the order in which they are solved for.
-        fields: First guesses at them, and all other fields.
+        members: The coupled fields by name, in the order in which they are solved for.
+        fields: First guesses at the members, and the values of all other fields.
         solve: Gives a member's values, from its name and the fields.
-        values_of: From the fields, all that laws may read.
-        largest: The greatest magnitude in a field.
-        predicted: Whether the guesses are a step's prediction, whose error the step's own will dwarf.
+        values_of: Maps the fields to all the named values that laws may read.
+        largest: Gives the greatest magnitude in a field.
+        predicted: Whether the guesses are a time step's extrapolation. The members then need only agree to a small
+            share of their distance from it, which measures the step's own error.
     """
     due, seen, allowed = list(members), {}, {}
     for _ in range(MOST_SWEEPS):

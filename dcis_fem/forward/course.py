@@ -11,16 +11,16 @@ from dcis_fem.results.frame import Frame
 
 
 class Course(Protocol):
-    """A solution through one or more steps. It is read at ascending times within them."""
+    """A solution over one or more time steps, which can be read at ascending times within them."""
 
     def measures(self, names: Sequence[str], times: Array) -> Array:
-        """A row for each time, and a column for each of some `measure_names`."""
+        """The named measures (from `measure_names`), with a row for each time and a column for each name."""
         ...
 
     def values(self, name: str, places: Array, placed_by: str, times: Array) -> tuple[Array, Array]:
         """A field or a share, with a row for each time and a column for each place, as in `PlacedReadings`.
 
-        The second table has 1 where the place is outside the tumour, and so has got a value from nearby.
+        A second table has 1 where the place is outside the tumour, so that its value was taken from nearby.
         """
         ...
 
@@ -34,7 +34,7 @@ class Snapshot(Protocol):
 
     @property
     def measures(self) -> dict[str, float]:
-        """By the names of `measure_names`."""
+        """All measures, by their names in `measure_names`."""
         ...
 
     def value_at(self, name: str, points: Array) -> tuple[Array, Array]:
@@ -51,7 +51,7 @@ class Snapshot(Protocol):
 
 
 class Snapshots:
-    """The `Course` of a solver that gives its solution `at` one time after another."""
+    """A `Course` made from a function, `at`, that gives the `Snapshot` at each time."""
 
     def __init__(self, at: Callable[[float], Snapshot]) -> None:
         self._at = at

@@ -1,4 +1,4 @@
-"""Quantities at any number of times, for the cost of reading them where they bend."""
+"""Dense output: quantities at many times, by cubic interpolation whose knots are refined where they bend."""
 
 from collections.abc import Callable
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 
-_STENCIL = 4  # knots, for a cubic. One more shows its error.
-_FEW = 2  # times in an interval, which cost less to read than to halve it
+_STENCIL = 4  # knots for a cubic; one more gives an estimate of its error
+_FEW = 2  # an interval with no more wanted times than this is read directly, which costs less than halving it
 
 
 def dense_output(
@@ -17,17 +17,17 @@ def dense_output(
     wanted: tuple[Indices, Indices],
     allowed: Callable[[Array], Array],
 ) -> Array:
-    """Some entries of `read(times)`. If the times are more than the knots, they come from cubics through the knots.
+    """Selected entries of the table `read(times)`, by cubics through the knots if the times outnumber the knots.
 
-    An interval whose cubic is in doubt is halved, as one is where a necrotic core sets in. Each halving doubles the
-    error that is allowed, so that noise in the readings is not pursued.
+    An interval is halved if its cubic's estimated error is too large, as happens where a necrotic core sets in. Each
+    halving doubles the error that is allowed, so that noise in the readings is not pursued.
 
     Args:
-        read: From ascending times, a table with a row for each.
+        read: Maps ascending times to a table with a row for each time.
         knots: The ends of a solver's steps.
         times: Ascending, and within those steps.
         wanted: The row and the column of each entry.
-        allowed: From the table at the knots, the error that each column may have.
+        allowed: Maps the table at the knots to the error that each column may have.
     """
     if len(times) <= max(len(knots), _STENCIL + 1):
         return read(times)[wanted]
@@ -72,7 +72,7 @@ def _divided_differences(knots: Array, table: Array) -> list[Array]:
 
 
 def _errors(knots: Array, fourth: Array) -> Array:
-    """Of each cubic in the middle of its interval: how far another knot, on either side, would move it."""
+    """Estimate each cubic's error at mid-interval: how far one more knot, on either side, would move it."""
     starts, middles = _stencils(knots), (knots[1:] + knots[:-1]) / 2
     spans = np.abs(middles[:, None] - knots[starts[:, None] + np.arange(_STENCIL)]).prod(axis=1)
     sizes = np.abs(fourth)

@@ -1,4 +1,4 @@
-"""How far a run can be trusted: its distance from a finer run."""
+"""Estimates of a run's discretisation error, from its distance to a finer run."""
 
 import numpy as np
 
@@ -11,14 +11,14 @@ from dcis_fem.results.run import Run
 from dcis_fem.results.status import RunStatus
 
 _COMPARED_TIMES = 401
-_DENSER = 28  # than a frame's interface: such a polygon is within 1e-8 of its curve
+_DENSER = 28  # times as many points as a frame's interface: such a polygon is within 1e-8 of its curve
 
 
 def difference(run: Run, finer: Run) -> dict[str, float | None]:
     """Estimates of a run's errors: in the trace, over its largest value; in the last interface; and in the end time.
 
-    A run that goes on through events also has one for their times. One with more species or with states has one for
-    those "fields": at the probes and in their means, over their size.
+    A run that goes on through events also gets "events", the error in their times. A run with further species or with
+    states gets "fields": their largest relative error, at the probes and in their final means.
     """
     end = min(run.response.times[-1], finer.response.times[-1])
     times = np.union1d(np.linspace(0, end, _COMPARED_TIMES), _after_settling(finer, end))
@@ -49,7 +49,7 @@ def _field_difference(run: Run, finer: Run, name: str, times: Array) -> float:
 
 
 def _distance(frame: Frame, finer: Frame, problem: Problem) -> float:
-    """From one interface to the other, where that is largest."""
+    """The largest distance from a frame's interface to that of the finer frame."""
     if len(finer.tetrahedra):
         return max(float(finer.surface(number).distances(own).max()) for number, own in frame.outlines.items())
     if problem.is_section:  # both are the same points, on two spheres
@@ -71,7 +71,7 @@ def _event_shift(run: Run, finer: Run) -> float | None:
 
 
 def _after_settling(run: Run, end: float) -> Array:
-    """The times of a run's steps up to `end`, but for those in the unresolved layer of a sudden start."""
+    """The times of a run's steps before `end`, leaving out the unresolved initial layer of a sudden start."""
     problem, steps = run.case.problem, run.response.times
     return steps[
         (steps > (0.0 if problem.well_mixed or problem.sigma.steady else problem.sigma_supply.settling_time))

@@ -1,4 +1,4 @@
-"""What a caller can do while a solver runs."""
+"""The callback by which a caller watches a running solver, saves its state or stops it."""
 
 from collections.abc import Callable
 

@@ -6,7 +6,7 @@ from dcis_fem.model.laws import Law
 from dcis_fem.model.rates import SIGMA
 from dcis_fem.results.run import Run
 
-_OVERDRAWN = 1e-3  # of the size of σ: further below zero than a discrete undershoot goes
+_OVERDRAWN = 1e-3  # relative to the size of σ: further below zero than a discrete undershoot goes
 
 
 def overdrawn(run: Run, law: Law) -> str | None:

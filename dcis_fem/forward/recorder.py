@@ -22,18 +22,18 @@ from dcis_fem.results.run import Run
 from dcis_fem.results.status import RunStatus, as_good_as_reached
 
 _FIRST_MEASURES = "tumour_area", "lumen_area", "perimeter", "rim_mean", "rim_min", "nutrient", "hypoxic_fraction"
-"""Those in a record of version 0.1, which does not name them."""
-_OVERSHOOT = 0.01  # of a share, beyond 0 or 1: more than a discrete field overshoots by
-_FIRST_PROBE = 3  # in a row, after the time and the range of σ
+"""The measures in a saved record of version 0.1, which does not store their names."""
+_OVERSHOOT = 0.01  # how far a share may pass 0 or 1 without a warning: more than a discrete field overshoots by
+_FIRST_PROBE = 3  # the first probe's column in a row, after the time and the range of σ
 _NONE = Requests()
 
 
 class Recorder:
-    """The probes at every step, and whatever else is asked for at its own times.
+    """Records the probes at every step, and requested readings and frames at their own times.
 
     Args:
-        problem: It names the fields, and counts the probes.
-        requests: What a recovery's data need.
+        problem: The problem, for the names of its fields and the number of its probes.
+        requests: The readings that a recovery's data need.
         in_full: The case, if its measures at every step and its frames are wanted too.
     """
 
@@ -50,7 +50,7 @@ class Recorder:
         self.frames: list[Frame] = []
 
     def add_step(self, time: float, probes: Named, span: tuple[float, float], at: Callable[[float], Snapshot]) -> None:
-        """`add_steps` for just one, whose solution is given `at` any time within it."""
+        """`add_steps` for a single step. `at` gives the solution at any time within that step."""
         row = np.concatenate([[time, *span], *(probes[name] for name in self._fields)])
         self._add(row[None], Snapshots(at))
 
@@ -82,7 +82,7 @@ class Recorder:
                 request.take(course, knots, own[first:last], first, self._requests.tolerance, self._read)
 
     def _start_as_given(self, row: Array) -> None:
-        """Free the first row of the ripples that a boundary's jump leaves in a discrete field."""
+        """Put the exact initial values in the first row, since a jump at a boundary makes a discrete field ripple."""
         problem = self._problem
         for one, probes in zip(problem.carried, row[_FIRST_PROBE:].reshape(len(self._fields), -1), strict=True):
             if not (isinstance(one, Species) and one.steady):
@@ -91,7 +91,7 @@ class Recorder:
             row[1:_FIRST_PROBE] = problem.sigma_range
 
     def close(self, status: RunStatus) -> None:
-        """If the run stopped early: add its last frame, and take from that the readings that it did not reach."""
+        """If the run stopped early, add a last frame, and fill the readings that it did not reach from its end."""
         time, course = self._reached, self._course
         if course is None:
             return
@@ -114,12 +114,12 @@ class Recorder:
         return Response(rows[:, 0], probed, span, status, message, schedule or {}, (), samples, outside)
 
     def failed_at_once(self, cause: str) -> Response:
-        """The response of a solve that has not even a first state."""
+        """The response of a solve that failed before it had an initial state."""
         self._rows.append(np.zeros((1, self._rows[0].shape[1])))
         return self.response(RunStatus.UNSOLVED, f"The run stopped at t = 0: {cause}.")
 
     def measures(self) -> dict[str, Array]:
-        """At each step, and again just after each event."""
+        """The times and the measures, at each step and again just after each event."""
         if not self._measures:
             return {}
         return {"t": self.times, **dict(zip(self._names, np.vstack(self._measures).T, strict=True))}
@@ -142,10 +142,10 @@ class Recorder:
         return tables | nest_all("frames", [frame.record() for frame in self.frames])
 
     def restore(self, record: Record, at: Callable[[float], Snapshot]) -> None:
-        """Go on from a record. `at` gives the solution at its last step."""
+        """Resume from a saved record. `at` gives the solution at the record's last step."""
         self._course, self._reached = Snapshots(at), float(record["rows"][-1, 0])
         self._rows, names = [record["rows"]], list(record.get("names", _FIRST_MEASURES))
-        # Version 0.1 did not count its one lumen. Any other measure that a record lacks is unknown so far.
+        # Version 0.1 did not count its one lumen. Any other measure that a record lacks is NaN for its steps.
         rows = [{"lumens": 1.0} | dict(zip(names, row, strict=True)) for row in record["measures"].tolist()]
         for row in rows:
             row.setdefault("mean_sigma", row["nutrient"] / row[names[0]])

@@ -11,24 +11,24 @@ from dcis_fem.forward.dense_output import dense_output
 from dcis_fem.measurements.readings import BoundaryReadings, MeasureReadings, PlacedReadings, Readings
 from dcis_fem.model.settings import Numerics
 
-_STEPS_OF_ERROR, _MOST_ERROR = 10, 1e-4  # between steps, as a run gathers that of about ten; of a quantity's size
+_STEPS_OF_ERROR, _MOST_ERROR = 10, 1e-4  # interpolation may err as much as ten steps do, and by 1e-4 at most
 
 type _Reader = Callable[[Course, Indices, Array], Array]
-"""A course, some columns, and some times → a table, which may go on with as many columns that flag the outside."""
+"""Maps a course, columns and times to a table. For places, as many columns again flag those outside the tumour."""
 
 
 class Request:
     """Readings that come from one table, with a row for each time and a column for each measure or place.
 
     Args:
-        times: Of each reading.
-        columns: The same.
-        slots: Each one's place among all that a solve reads.
+        times: The time of each reading.
+        columns: The column of each reading.
+        slots: The index of each reading among all that a solve reads.
         reader: Gives the table.
         is_placed: Whether the columns are places. They then share a unit, and may be outside the tumour.
 
     Attributes:
-        times: The distinct ones, in ascending order.
+        times: The distinct times, in ascending order.
     """
 
     def __init__(self, times: Array, columns: Indices, slots: Indices, reader: _Reader, is_placed: bool) -> None:
@@ -42,16 +42,16 @@ class Request:
         Args:
             course: The solution.
             knots: The ends of its steps.
-            times: At which it is read. They stand for as many of this request's own.
-            first: The index of the first of those.
-            tolerance: Of interpolation, for a quantity of size one.
-            found: For all that a solve reads.
+            times: The times at which to read it, which stand for consecutive entries of `self.times`.
+            first: The index in `self.times` of the first of those entries.
+            tolerance: The interpolation error allowed, relative to the quantity's size.
+            found: Two rows, with a column for every reading of the solve.
         """
         due = slice(*self._rows.searchsorted([first, first + len(times)]))
         self._read(course, knots, times, due, self._rows[due] - first, tolerance, found)
 
     def take_all_from(self, course: Course, time: float, first: int, found: Array) -> None:
-        """The same for all readings from the `first` time on, as the solution is at the `time` when it ended."""
+        """Like `take`, for a run that ended at `time`: all readings from the index `first` on get the values then."""
         due, times = slice(self._rows.searchsorted(first), None), np.array([time])
         self._read(course, times, times, due, 0 * self._rows[due], 0.0, found)
 
@@ -78,9 +78,10 @@ class Requests:
     """All that a solver is to read beside the probes.
 
     Attributes:
-        each: One for all measures, one for each field that is read at places, and one for each set of distances.
-        times: Of every reading, in the order of a response's samples.
-        tolerance: For values between steps.
+        each: The requests: one for all measures, one for each field that is read at places, and one for each set of
+            distances to the boundary.
+        times: The time of every reading, in the order of a response's samples.
+        tolerance: The relative error allowed in interpolating between steps.
     """
 
     def __init__(self, readings: Sequence[Readings] = (), numerics: Numerics | None = None) -> None:

@@ -7,9 +7,9 @@ from math import ceil
 from dcis_fem.model.case import Case
 
 _FINER_SCAN = 25  # times as many samples of the boundary data, which makes a million
-_ROUGH_TOLERANCE = 2e-4  # for a step of the rough model, which then takes about half as many
+_ROUGH_TOLERANCE = 2e-4  # the rough model's time tolerance, at which it takes about half as many steps
 _ROUGH_RING = {"radial_scheme": "volumes", "radial_points": 128, "refinement": 1.0}  # as for a rough spheroid
-_ALREADY_ROUGH = 0.7  # a refinement from which a coarser mesh would save too little
+_ALREADY_ROUGH = 0.7  # at this refinement or below, a coarser mesh would save too little
 _FINER_IN_SPACE = 1.5  # halving would cost 16 times the run. At degree 4 this leaves about a seventh of the error.
 
 
@@ -33,7 +33,7 @@ def refined(case: Case) -> Case:
 def coarsened(case: Case) -> Case | None:
     """The rough model: the case at a fraction of the cost.
 
-    None if it is cheap already, or if its user chose the mesh or the steps.
+    None if the case is cheap already, or if the user chose its mesh or its steps.
     """
     numerics, problem = case.numerics, case.problem
     if numerics.solver == "radial" and problem.is_the_papers:

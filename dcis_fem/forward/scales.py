@@ -15,19 +15,19 @@ from dcis_fem.model.rates import PRESSURE
 from dcis_fem.model.settings import Numerics
 from dcis_fem.model.supply import Supply
 
-_SUPPLIES_KEPT = 64  # every solve of a recovery asks again, for each species
-_STEPS_FOR_A_PANEL = 200  # several times what a kink costs at the default tolerance
-_SURVEYED_TIMES = 33  # at which data on a surface are searched for short waves
-_SLOPE_INTERVALS = 10  # of the range of σ. A law's slope is averaged over each, as a narrower bend makes no layer.
-_DEEPEST = 10  # radii: the depth of a steady nutrient's layer if nothing is consumed, in place of infinity
+_SUPPLIES_KEPT = 64  # entries in each cache, since every solve of a recovery asks again, for each species
+_STEPS_FOR_A_PANEL = 200  # steps allowed for a feature of the data: several times a kink's cost by default
+_SURVEYED_TIMES = 33  # the number of times at which data on a surface are searched for short waves
+_SLOPE_INTERVALS = 10  # σ's range is cut into these, and f′ averaged over each: a narrower bend makes no layer
+_DEEPEST = 10  # the depth in radii of a steady nutrient's layer if nothing is consumed, in place of infinity
 _BEYOND_MEASURED = 5  # times the deepest measurement: a layer that is thicker still hardly shows in them
 _DIFFERENCES_ACROSS = 20  # steps across the rim, for second differences: finer than any default mesh
-_THINNED = 16  # every such sample of a boundary shows whether its data start suddenly
-_JUMP = 1e-3  # of the size of σ: a smaller one leaves ripples below the solver's own error
-_RAMP = 0.1  # of the data's size over the run: a first slope that is no longer a start from rest
+_THINNED = 16  # only every 16th sample of a boundary is tested for a sudden start of its data
+_JUMP = 1e-3  # the least jump that counts, over σ's size: a smaller one leaves ripples below the solver's own error
+_RAMP = 0.1  # data start with a ramp if their first slope exceeds this share of their size over the run's length
 _KINKED_ORDER, _KINKED_SLACK, _KINKED_TOLERANCE = 3, 20, 1e-4  # see `in_time`
-_LOOSE, _TRAVELLING_ORDER = 1e-5, 2  # the same
-_SPREAD = 8  # of the step limits within a stretch: starting a new one costs about as much as this wastes
+_LOOSE, _TRAVELLING_ORDER = 1e-5, 2  # see `in_time`
+_SPREAD = 8  # the greatest ratio of step limits within a stretch: starting a new one costs about what this wastes
 
 
 @lru_cache(maxsize=_SUPPLIES_KEPT)
@@ -58,7 +58,7 @@ def diffusion_length(supply: Supply, uptake: Uptake) -> float:
 def data_length(supply: Supply, but_features: bool = False) -> float:
     """The shortest length √(size/|second derivative|) in the initial σ and along the boundary data.
 
-    A mesh that is refined round the initial σ's narrow features asks for the length in all `but_features`.
+    With `but_features`, the initial σ's narrow features are left out, for a mesh that is refined round them anyway.
     """
     domain, size = supply.geometry, supply.scale
     step = domain.thickness / _DIFFERENCES_ACROSS
@@ -82,7 +82,7 @@ def data_length(supply: Supply, but_features: bool = False) -> float:
 
 
 def unresolved_start(supply: Supply, node_spacing: float = 0.0) -> str | None:
-    """A warning if the initial σ is finer than a mesh that follows it, or than nodes at a given even spacing."""
+    """A warning if the initial σ has a feature too narrow for an adapted mesh, or for nodes at a given spacing."""
     features = supply.initial_features
     place = features.too_fine
     if place is None and features.sizes.min(initial=np.inf) < node_spacing:
@@ -120,7 +120,7 @@ def starts_with_jump(supply: Supply) -> list[bool]:
 
 @lru_cache(maxsize=_SUPPLIES_KEPT)
 def starts_with_ramp(supply: Supply) -> list[bool]:
-    """For each condition, whether the boundary data set off at once, and not from rest."""
+    """For each condition, whether the boundary data start with a slope in time, and not from rest."""
     if supply.manufactured or supply.species.steady:
         return [False] * len(supply.conditions)
     return [
@@ -130,9 +130,10 @@ def starts_with_ramp(supply: Supply) -> list[bool]:
 
 
 def natural_rate(problem: Problem, deepest: float = np.inf) -> float:
-    """The slope f′ at which consumption starts to show in a trace: as fast as the run, or as diffusion if it feeds.
+    """The slope f′ at which consumption starts to show in a trace.
 
-    Measurements that reach only to a `deepest` place under the surface show a thinner layer than the whole tumour.
+    It is the sum of 1/end time, if σ is not steady, and the diffusion rate D/(2·thickness²), if a boundary feeds
+    it. Measurements that reach only to the depth `deepest` see a thinner layer than the whole tumour.
     """
     rate = 0.0 if problem.sigma.steady or not problem.end_time else 1 / problem.end_time
     if not all(condition.sealed for condition in problem.sigma_supply.conditions):
@@ -141,11 +142,11 @@ def natural_rate(problem: Problem, deepest: float = np.inf) -> float:
 
 
 def in_time(problem: Problem, numerics: Numerics) -> Numerics:
-    """The numerics, with a lower order for three kinds of problem, unless the case gives one.
+    """The numerics, with a lower BDF order for three kinds of problem, unless the case sets the order.
 
     If a state's rate has a `step` in the fields or the place, each cell's history has kinks, which a formula of order 4
-    magnifies, and the error in space is some 1e-4. On a necrotic disc, easing takes a third of the steps for the same
-    error.
+    magnifies, and the error in space is some 1e-4. So the order is 3 and the tolerance is loosened. On a necrotic disc,
+    that takes a third of the steps for the same error.
 
     A contact point carries a bend of the interface along the wall, which a step takes explicitly. On long steps, the
     order 4 extrapolates too far for that.
@@ -165,12 +166,12 @@ def in_time(problem: Problem, numerics: Numerics) -> Numerics:
 
 
 def step_allowance(problem: Problem, for_smooth_data: int) -> int:
-    """The steps after which a run gives up. Each feature of the boundary data, such as a table's row, earns more."""
+    """The most steps that a run may take: more for each feature of the boundary data, such as a table's row."""
     return for_smooth_data + _STEPS_FOR_A_PANEL * problem.timeline.features
 
 
 def stretches(problem: Problem, longest: float) -> list[tuple[float, float]]:
-    """The run in stretches, each with its end and the longest step that passes over no feature of the data in it."""
+    """Divide the run into stretches of time, as pairs: the end, and the longest step that skips no feature of data."""
     starts, allowed = problem.timeline.panels
     limits = np.minimum(allowed, longest)
     found: list[tuple[float, float]] = []

@@ -1,4 +1,4 @@
-"""Choosing the solver that a case asks for."""
+"""The `Solver` protocol, the choice of a case's solver, and a case as the forward model of a recovery."""
 
 from __future__ import annotations
 
@@ -29,14 +29,14 @@ from dcis_fem.runtime.parallel import alone
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-_SOLVERS_KEPT = 20  # with more groups, each frees its meshes and factors after every solve
+_SOLVERS_KEPT = 20  # with more groups than this, each solver frees its meshes and factors after every solve
 
 
 class Solver(Protocol):
     """Solves one case: for the trace alone, at any values of its parameters; or in full, at their declared values.
 
     Attributes:
-        notes: What a user should know of how it works.
+        notes: Remarks for the user on how this solver works.
     """
 
     notes: tuple[str, ...]
@@ -78,7 +78,7 @@ class CaseModel:
     Args:
         case: The case. Its own law is not used.
         check: Called before each solve and step. It stops the work by raising an exception.
-        traced: Whether its probes were read.
+        traced: Whether traces were measured at its probes.
     """
 
     def __init__(self, case: Case, check: Callable[[], None] = lambda: None, traced: bool = True) -> None:
@@ -104,7 +104,7 @@ class CaseModel:
         return self._joined(responses)
 
     def _joined(self, responses: list[Response]) -> Response:
-        """The first response, with the samples and the range of all, and the status of the first that stopped early."""
+        """Join the groups' responses: the first one's probes, all samples, σ's whole range and the worst status."""
         samples, outside = np.empty((2, len(self._slots)))
         samples[self._slots] = np.concatenate([response.samples for response in responses])
         outside[self._slots] = np.concatenate([response.outside for response in responses])
@@ -120,7 +120,11 @@ class CaseModel:
         return Response(first.times, first.probed, span, worst.status, worst.message, schedule, (), samples, outside)
 
     def solved_with(self, values: Assignment) -> Assignment:
-        """Where rows set parameters, a law's own numbers do not tell trials apart: k·(1 − a·dose) is k at dose 0."""
+        """The values that tell this trial's solves apart from another's.
+
+        That is all of them if rows set parameters and some parameters are derived. A law's own numbers are then not
+        enough: k·(1 − a·dose) is k at dose 0, whatever a is.
+        """
         hidden = any(group.case.given for group in self.groups) and any(
             one.derived for one in self._case.parameters.values()
         )

@@ -12,16 +12,19 @@ CONTACT = 0.01
 VANISHED = 1e-4
 """A solid tumour counts as gone at this fraction of its first radius: one of a few centimetres is then under a cell."""
 WITHOUT_BOUND = "{} grows without bound; check that its law can consume what is supplied or produced"
-"""The cause of a failure, for a species' name."""
+"""A failure's cause, to be formatted with a species' name."""
 NOT_SET = "an intervention left {} without a finite value; check where its formula is not defined"
-"""The same, for a field's."""
+"""A failure's cause, to be formatted with a field's name."""
 NO_AGREEMENT = "the species depend on each other, and have no state that could be found"
-"""The cause if sweeps over them never settle."""
+"""A failure's cause, if the sweeps over coupled species do not converge."""
 
 
 @dataclass(frozen=True)
 class Stop:
-    """`place` is that of a contact, if it has one: a round lumen meets its wall everywhere at once."""
+    """Why and when a run ended.
+
+    `place` is where a contact occurred, if it has one place: a round lumen meets its wall everywhere at once.
+    """
 
     status: RunStatus
     message: str
@@ -30,7 +33,7 @@ class Stop:
 
 
 def stopped(status: RunStatus, time: float, cause: str) -> Stop:
-    """A failure."""
+    """The stop of a run that failed, with a message that gives the time and the cause."""
     return Stop(status, f"The run stopped at t = {time:.6g}: {cause.rstrip('.')}.", time)
 
 
@@ -47,7 +50,7 @@ def probe_reached(probe: Array, time: float, by_surface: bool) -> Stop:
 
 
 def closed(time: float, lumens: int = 1) -> Stop:
-    """The last lumen has closed, of so many that the run has had."""
+    """The last lumen has closed. `lumens` is how many the run has had."""
     return Stop(RunStatus.LUMEN_CLOSED, f"The {'last ' * (lumens > 1)}lumen closed at t = {time:.6g}.", time)
 
 
@@ -71,10 +74,10 @@ def met(one: Role, other: Role, lumens: int, time: float, gap: float, place: Arr
     Args:
         one: A free boundary.
         other: What it met, which may be itself.
-        lumens: How many the run has had.
-        time: When.
-        gap: Below which they count as touching.
-        place: Where; None if they are about that close all round.
+        lumens: How many lumens the run has had.
+        time: When they met.
+        gap: The distance below which they count as touching.
+        place: Where they met; None if they are about that close all round.
     """
     outer, inner = sorted((one, other))
     if one == other:
@@ -89,7 +92,7 @@ def met(one: Role, other: Role, lumens: int, time: float, gap: float, place: Arr
 
 
 def contact(status: RunStatus, what: str, time: float, gap: float, place: Array | None) -> Stop:
-    """The same, from a clause that says `what` met."""
+    """The stop at a contact, whose message starts with the clause `what`, such as "Lumens 1 and 2 met"."""
     threshold = f"A gap of under {gap:.3g} counts as contact."
     if place is None:
         thin = "The rim is that thin all round, and might thin on for ever without closing."

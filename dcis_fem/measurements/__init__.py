@@ -1,1 +1,1 @@
-"""What was measured: traces, their units and spikes, and how they fit a case."""
+"""What was measured: traces, their units, noise and spikes; and which solves and readings a case's data need."""

@@ -13,7 +13,7 @@ from dcis_fem.model.case import Case
 def in_common_units(cases: Sequence[Case], traces: Sequence[Trace]) -> tuple[list[Case], list[Trace]]:
     """The cases, all with the same units, and the traces converted to them. Each assumption gets a note.
 
-    A unit that no case names is taken from the first trace that does.
+    A unit that no case names is taken from the first trace that names one.
     """
     times = list(dict.fromkeys(case.units.time for case in cases if case.units.time))
     labels = [case.units.sigma for case in cases if case.units.sigma]

@@ -13,23 +13,24 @@ from dcis_fem.model.data import DataTable
 from dcis_fem.model.measures import kind_of_measure
 from dcis_fem.model.rates import SIGMA
 
-_FEWEST_FOR_A_LEVEL = 5  # measurements; a quantity with fewer shares its noise level with the others in its unit
-_POINTS_OF_AN_IMAGE = 12  # that count as independent, as they do if an error lasts for a twelfth of an outline
-_LEAST_NOISE = 1e-9  # of a quantity's size, so that a perfect fit has a finite likelihood
+_FEWEST_FOR_A_LEVEL = 5  # a quantity with fewer measurements shares its noise level with the others in its unit
+_POINTS_OF_AN_IMAGE = 12  # an outline counts as this many independent points, as if an error lasts for a twelfth of it
+_LEAST_NOISE = 1e-9  # a floor on the noise, over a quantity's size, so that a perfect fit has a finite likelihood
 
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """The samples of each trace, and then the entries of each table.
+    """All measured numbers in one list: the samples of each trace, and then the entries of each table.
 
     Attributes:
-        quantities: The name of each; "trace 1" and so on for the samples.
-        times: Of each.
-        given: Its value.
-        stated: Its noise, or NaN if that is not stated.
-        conditions: A number for each distinct set of the parameters that rows set, in each case's tables.
+        quantities: The name of each entry's quantity; "trace 1" and so on for the samples.
+        times: Each entry's time.
+        given: Each entry's measured value.
+        stated: Each entry's stated noise, or NaN if none is stated.
+        conditions: Each entry's experimental condition: an index for its case and the parameter values that its row
+            sets; −1 for a trace's sample.
         traces: How many samples each trace has.
-        shares: What each counts for: 1, or less for the points of an outline, which share their error.
+        shares: Each entry's weight in the likelihood: 1, or less for an outline's points, whose errors are correlated.
     """
 
     quantities: NDArray[np.str_]
@@ -42,7 +43,7 @@ class Entries:
 
     @classmethod
     def of(cls, traces: Sequence[Trace], tables: Sequence[Sequence[DataTable]], noise: float | None) -> "Entries":
-        """From the traces and each case's tables. `noise` is the stated one of σ, where a table has none of its own."""
+        """Gather the traces and each case's tables. `noise` is σ's stated noise, used where a table states none."""
         parts, known = [], dict[object, int]()
         for number, trace in enumerate(traces, start=1):
             ones = np.ones(len(trace))
@@ -65,18 +66,22 @@ class Entries:
 
     @cached_property
     def order(self) -> Indices:
-        """One that does not depend on how the measurements were arranged in files."""
+        """An ordering of the entries that does not depend on how the measurements were arranged in files."""
         return np.lexsort((self.given, self.times, self.quantities))
 
     @cached_property
     def counted(self) -> NDArray[np.bool_]:
-        """A region that was measured as absent shows a miss if the model has it, but says nothing of the noise."""
+        """Which entries count towards the noise level.
+
+        A region that was measured as absent does not: it shows a miss if the model has it, but says nothing of the
+        noise.
+        """
         is_region = np.char.endswith(self.quantities, "_radius") | np.char.endswith(self.quantities, "_fraction")
         return ~(is_region & (self.given == 0))
 
     @cached_property
     def noise_groups(self) -> list[Indices]:
-        """The entries that share one unknown noise level."""
+        """The indices of the entries, in groups that each share one unknown noise level."""
         unknown = np.isnan(self.stated)
         own = {str(name): unknown & (self.quantities == name) for name in np.unique(self.quantities[unknown])}
         scarce = {

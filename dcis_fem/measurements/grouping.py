@@ -17,12 +17,12 @@ from dcis_fem.model.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """One solve.
+    """The measurements that one solve serves.
 
     Attributes:
-        case: With the rows' values of the parameters, and ending with the last measurement.
+        case: The case with the rows' values of the parameters, ending at the last measurement.
         readings: What to read from the solution.
-        slots: For each value that they give, its place among the entries of all the case's tables.
+        slots: For each value that is read, its index among the entries of all the case's tables.
     """
 
     case: Case
@@ -38,7 +38,7 @@ def tables_of(case: Case) -> list[DataTable]:
 
 
 def without_idle_doubt(case: Case, traced: bool) -> Case:
-    """The case, in which a parameter that every row sets is no longer one to estimate."""
+    """The case with each parameter that every row sets made a constant, since there is then nothing to estimate."""
     tables = tables_of(case)
     if traced or not tables:
         return case
@@ -96,7 +96,7 @@ def only_measured(case: Case, last: float) -> Case:
 
 
 def readings_of(table: DataTable, quantity: str, rows: Indices, in_section: bool) -> list[tuple[Readings, Indices]]:
-    """What a solve must read for one quantity in some ascending rows, each part with its places among those rows.
+    """The readings for one quantity in some ascending rows of a table, each with its indices among those rows.
 
     In a round section, a place at which a field is read is just a radius.
     """

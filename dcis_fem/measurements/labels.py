@@ -72,7 +72,7 @@ def unit_in(label: str, dimension: Dimension) -> Unit | None:
 
 
 def unit_of(cell: str, dimension: Dimension) -> Unit | None:
-    """The unit that a text is, such as a cell in a row of units."""
+    """The unit of a text that holds nothing but a unit, such as a cell in a row of units."""
     return unit_in(cell if _BRACKETS.search(cell) else f"({cell})", dimension)
 
 
@@ -84,7 +84,7 @@ def label_unit(label: str, dimension: Dimension) -> Unit | None:
 
 @lru_cache(maxsize=1024)
 def whole_unit(text: str) -> Unit | None:
-    """The known unit, of any dimension, that a text is with nothing else in it."""
+    """The known unit, of any dimension, that makes up the whole of a text; otherwise None."""
     text = plain(text).strip(" ()[]{}.")
     found = (pair for dimension in Dimension for pair in units_spelt_in(text, dimension))
     return next((unit for match, unit in found if match[0] == text), None)
@@ -96,7 +96,7 @@ def without_unit(label: str) -> str:
 
 
 def _known(text: str, dimension: Dimension, bracketed: bool = False) -> Unit | None:
-    """The unit in a `plain` text. A rate, such as µm/day, comes back as an unknown one."""
+    """The known unit that is spelt in a `plain` text, if any. A rate, such as µm/day, comes back as an unknown unit."""
     text, scale = re.sub(r"^in (?=\S)", "", text), 1.0
     if power := _POWER_OF_TEN.match(text):
         text, scale = text[power.end() :].strip(), 10.0 ** int(power[1] or len(power[2]))
@@ -112,7 +112,7 @@ def _known(text: str, dimension: Dimension, bracketed: bool = False) -> Unit | N
         if _AN_AMOUNT.search("(" * bracketed + before):  # a dose or a wavelength, as in "488nm" and "at 5 mM"
             continue
         if len(match[0]) == 1 and match[0].isascii() and match[0].isalpha():
-            # A lone letter is more often a channel's or a variable's. It is a unit in brackets, or to end a name.
+            # A lone letter usually names a channel or a variable. It is a unit only in brackets, or at a name's end.
             ends_a_name = not (bracketed or words(after)) and (before or dimension is Dimension.TIME)
             counts_from = dimension is Dimension.TIME and _FROM_WHEN.match(after)
             if not (ends_a_name or counts_from or (bracketed and text.strip(" .") == match[0])):
@@ -129,7 +129,7 @@ def _is_numbered(match: re.Match[str]) -> bool:
 
 
 def _unknown(part: str) -> Unit | None:
-    """What stands in brackets, if it reads as a unit and not as a remark."""
+    """The text in some brackets as an unknown unit, if it reads as a unit and not as a remark; otherwise None."""
     part = re.sub(r"^in (?=\S)", "", part)
     like_a_unit = (whole_unit(part) or _LIKE_A_UNIT.fullmatch(part)) and not _REMARKS.search(part)
     return Unit(part) if like_a_unit or _UNCALIBRATED.search(part) else None

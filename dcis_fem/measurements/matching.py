@@ -1,4 +1,4 @@
-"""Fitting a case to the traces that were measured of it."""
+"""Pairing each case with the traces that were measured in it, and adjusting its start and end to them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,7 +17,7 @@ _LEAST_COVER = 0.05
 def share_out(cases: Sequence[Case], traces: Sequence[Trace]) -> list[tuple[Case, list[Trace]]]:
     """Give each case one trace for each of its probes, in order. Several traces of one chamber are repeats of it.
 
-    A case with data needs no trace. It takes some only if it names its probes, and there are traces for all such cases.
+    A case with data needs no trace. It takes traces only if it names its probes, and there are some for all such cases.
     """
     if not traces and all(case.data for case in cases):
         return [(_lawless(case), []) for case in cases]
@@ -37,7 +37,7 @@ def share_out(cases: Sequence[Case], traces: Sequence[Trace]) -> list[tuple[Case
 
 
 def owners_of_traces(cases: Sequence[Case], count: int) -> list[tuple[int, int]]:
-    """For each of so many traces that `share_out` has taken, the indices of its case and of its probe."""
+    """For each of the `count` traces that `share_out` has dealt out, the indices of its case and of its probe."""
     if len(cases) == 1 and cases[0].problem.well_mixed:
         return [(0, 0)] * count
     traced = [(index, case) for index, case in enumerate(cases) if case.problem.well_mixed or names_probes(case)]
@@ -45,7 +45,7 @@ def owners_of_traces(cases: Sequence[Case], count: int) -> list[tuple[int, int]]
 
 
 def _match(case: Case, traces: list[Trace]) -> tuple[Case, list[Trace]]:
-    """The case without its law, and ending with its traces."""
+    """The case without its law and ending where its traces end, and those traces without their spikes."""
     problem = case.problem
     if not (problem.well_mixed or names_probes(case)):
         raise InputError("probe.point: missing; say where the trace was measured, as in point = [2.0, 0.0]")

@@ -21,7 +21,7 @@ class MeasureReadings:
 
 @dataclass(frozen=True, eq=False)
 class PlacedReadings:
-    """A field or a share, each time at its own place. `placed_by` is "point", "r" from the centre, or "depth"."""
+    """A field or a share, at one place for each time. `placed_by` is "point", "r" from the centre, or "depth"."""
 
     times: Array
     name: str
@@ -35,7 +35,7 @@ class BoundaryReadings:
 
     Attributes:
         aligned: Whether the points are first shifted and turned to lie on it, as those of an image are.
-        witness: Is shown the boundary, and that motion.
+        witness: A callback that is given the boundary, and the motion that aligned the points.
     """
 
     time: float

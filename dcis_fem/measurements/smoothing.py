@@ -6,15 +6,15 @@ from scipy.linalg import eigh, solveh_banded
 
 from dcis_fem.arrays import Array
 
-_CROWDED = 0.04  # of the mean spacing: samples that are closer count as one, or the penalty would lose its digits
-_FEWEST_TO_BEND = 5  # distinct samples
-_PENALTIES = np.geomspace(1e-6, 64, 200)  # for a unit mean spacing, and for each sample; the last smooths over a dozen
+_CROWDED = 0.04  # samples closer than this share of the mean spacing are merged, or the penalty would lose its digits
+_FEWEST_TO_BEND = 5  # with fewer distinct samples, a straight line is fitted
+_PENALTIES = np.geomspace(1e-6, 64, 200)  # λ over the number of knots, at unit spacing; the last smooths over a dozen
 
 
 def smoothing_spline(times: Array, values: Array) -> CubicSpline | BSpline:
     """The g that minimises Σ (g(tᵢ) − yᵢ)² + λ∫g″², with λ chosen by generalised cross-validation.
 
-    SciPy's `make_smoothing_spline` solves anew for each λ, which took a seventh of a radial recovery. In the
+    SciPy's `make_smoothing_spline` solves anew for each λ, which would take a seventh of a radial recovery. In the
     eigenvectors of the penalty, each λ only scales the coordinates.
 
     Args:

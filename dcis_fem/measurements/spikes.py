@@ -8,7 +8,7 @@ from dcis_fem.measurements.trace import Trace
 
 _NEIGHBOURS = 12
 _FAR = 8.0  # standard deviations
-_MOST = 0.02  # of the samples; more than this are not spikes, but the noise itself
+_MOST = 0.02  # the largest share of the samples that can be spikes; any more are the noise itself
 
 
 def without_spikes(trace: Trace) -> Trace:

@@ -28,9 +28,9 @@ class Trace:
         values: One for each time.
         notes: What was skipped or assumed in reading them.
         time_unit: "ms", "s", "min", "h" or "d", if it is known. A recovery converts it to the case's.
-        unit: That of the values, likewise.
-        files: The one that they came from, if any.
-        unknown_time_unit: What its file calls the unit of time, if that is none that can be converted.
+        unit: The unit of the values, if it is known. A recovery converts it too.
+        files: The file that the samples came from, if any.
+        unknown_time_unit: What the file calls its unit of time, if that unit cannot be converted.
 
     Raises:
         InputError: If a number is not finite, or the times do not increase.
@@ -78,7 +78,7 @@ class Trace:
 
         Args:
             level: The standard deviation of the Gaussian noise that is added, over the largest |σ|.
-            seed: Of its random numbers.
+            seed: The seed of the random numbers.
 
         Returns:
             A new trace, with a note that says so.
@@ -89,7 +89,7 @@ class Trace:
 
     @property
     def columns(self) -> dict[str, Array]:
-        """As in trace.csv."""
+        """The times and the values, under their column names in trace.csv."""
         return {"t": self.times, "sigma": self.values}
 
     def to_frame(self) -> "DataFrame":
@@ -99,7 +99,7 @@ class Trace:
         return DataFrame(self.columns)
 
     def plot(self, *, ax: Any = None) -> Any:
-        """Draw the samples with Matplotlib; of a long trace, some thousands that are evenly spread.
+        """Draw the samples with Matplotlib. A long trace is thinned to some thousands of evenly spread samples.
 
         Args:
             ax: The axes to draw in. By default a new figure is made.
@@ -110,7 +110,7 @@ class Trace:
         return plotting.plot(self, "trace", ax)
 
     def in_unit(self, unit: str | None) -> "Trace":
-        """The trace with its times converted, if both units are stated. It is an error if its own is not known."""
+        """The trace with its times converted, if both units are stated. An unrecognised unit of its own is an error."""
         if unit and self.unknown_time_unit:
             raise InputError(
                 f"{self._source} gives its times in {self.unknown_time_unit!r}, which cannot be converted to {unit}; "
@@ -123,7 +123,7 @@ class Trace:
         return replace(self, times=times, notes=(*self.notes, note), time_unit=unit)
 
     def in_level_unit(self, label: str) -> "Trace":
-        """The trace with its values in the unit of a label, if both are stated. It is an error if none converts."""
+        """The trace with its values in a label's unit, if both are stated. Units that do not convert are an error."""
         if not (self.unit and label):
             return self
         own, wanted = unit_of(self.unit, Dimension.LEVEL) or Unit(self.unit), label_unit(label, Dimension.LEVEL)

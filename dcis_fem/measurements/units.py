@@ -24,14 +24,14 @@ class Dimension(StrEnum):
 
 @dataclass(frozen=True)
 class Unit:
-    """Two units of the same `quantity` differ by the ratio of their sizes. One with no quantity is not known."""
+    """A unit. Two of the same `quantity` convert by the ratio of their sizes. One with no quantity is unrecognised."""
 
     name: str
     quantity: str | None = None
     size: float = 1.0
 
     def factor_to(self, other: "Unit") -> float | None:
-        """What converts a value to the other unit; None if that takes facts about the experiment."""
+        """The factor that converts a value to the other unit; None if that takes facts about the experiment."""
         if self.quantity and self.quantity == other.quantity:
             return float(f"{self.size / other.size:.14g}")  # so that 1e-3/1e-6 is exactly 1000
         names = plain(self.name).casefold(), plain(other.name).casefold()
@@ -98,7 +98,7 @@ _SUPERSCRIPTS = re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 
 
 def plain(text: str) -> str:
-    """A text with u for µ, and with ^3 for ³."""
+    """The text in a normal form for matching, with u for µ, and ^3 for ³."""
     text = unicodedata.normalize("NFKC", _SUPERSCRIPTS.sub(lambda power: "^" + power[0], text))
     return text.replace("μ", "u").replace("Μ", "U").replace("−", "-").replace("мкм", "um").replace("мм", "mm")
 

@@ -1,1 +1,1 @@
-"""What the machine offers: ranks, spare cores, locks, PETSc and a C compiler. Nothing here knows the model."""
+"""The machine's services: MPI ranks, forks, locks, signals, PETSc, a helper process and compilers. No model here."""

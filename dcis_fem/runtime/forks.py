@@ -32,7 +32,7 @@ def use_spare_cores() -> None:
 
 
 def processes() -> int:
-    """How many may work at once. Only one does under an MPI launcher, whose ranks have the cores already."""
+    """How many processes may work at once: just one under an MPI launcher, whose ranks have the cores already."""
     if sys.platform != "linux" or _is_a_copy or launched_rank() is not None:
         return 1
     if not (given := os.environ.get(PROCESSES_VARIABLE)):
@@ -43,7 +43,7 @@ def processes() -> int:
 
 
 def map_if_slow[Item, Result](function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """As `forked_map`, if the first item shows that the rest are worth it. The copies inherit what that one built."""
+    """Like `forked_map`, but fork only if the first item was slow. The copies inherit whatever that item built."""
     begin = time.perf_counter()
     first = [function(item) for item in items[:1]]
     slow = (time.perf_counter() - begin) * (len(items) - 1) > _WORTH_A_FORK
@@ -70,7 +70,7 @@ def standing_by[Message](
 ) -> Iterator[Callable[[Message], Callable[[], object]]]:
     """Have a copy prepare for some work, while this process finds out what the work is.
 
-    Yields the function that sends the copy its message, and gives what waits for the end of its work.
+    Yields a function that sends the copy its message. That function returns another, which waits for the work to end.
     """
     if processes() == 1:
         yield lambda message: lambda: work(message)
@@ -91,7 +91,7 @@ def standing_by[Message](
         def send(message: Message) -> Callable[[], object]:
             if finish is None:
                 return lambda: work(message)
-            with suppress(BrokenPipeError), target:  # `finish` says why
+            with suppress(BrokenPipeError), target:  # if the copy has died, `finish` reports why
                 pickle.dump(message, target)
             return finish
 
@@ -101,7 +101,10 @@ def standing_by[Message](
 def _start[Item, Result](
     function: Callable[[Item], Result], items: Sequence[Item], stack: ExitStack
 ) -> Callable[[], list[Result]] | None:
-    """Set a copy to work, and give what waits for its results; None if the system refuses one. The stack ends it."""
+    """Fork a copy to work on items, and give a function that waits for its results; None if the fork fails.
+
+    The copy is killed when the stack is closed.
+    """
     reading, writing = os.pipe()
     source, parent = stack.enter_context(os.fdopen(reading, "rb")), os.getpid()
     with os.fdopen(writing, "wb") as target:
@@ -129,10 +132,10 @@ def _start[Item, Result](
 
 
 def _work[Item](function: Callable[[Item], object], items: Sequence[Item], target: BinaryIO, parent: int) -> NoReturn:
-    """The life of a copy. It never returns, so that none of the original's clean-up runs twice."""
+    """What a forked copy runs. It never returns, so that none of the original's clean-up runs twice."""
     global _is_a_copy
     _is_a_copy = True
-    sys.stdout = sys.stderr = sys.__stderr__  # a progress bar may have put its own in their place, with a lock
+    sys.stdout = sys.stderr = sys.__stderr__  # a progress bar may have replaced them with streams that hold a lock
     try:
         try:
             outcome: object = [function(item) for item in items if os.getppid() == parent]

@@ -1,4 +1,4 @@
-"""A second process, for calls to a library that would change this one.
+"""A helper process, for calls to libraries that would disturb the main process.
 
 Mmg takes over the signals, and ends the process on any of them. gmsh has one set of options, which may be the user's.
 Numba keeps all that it has compiled on the way to a function.
@@ -18,13 +18,13 @@ from dcis_fem.runtime.signals import stop_signals_held
 from dcis_fem.runtime.turns import in_turn
 
 _START = "import pickle, sys; sys.path = pickle.load(sys.stdin.buffer); import dcis_fem.runtime.helper as h; h.serve()"
-_OF_A_LAUNCHER = ("PMI_", "PMIX_", "OMPI_")  # with these variables, it would take itself for a rank
-_helpers: dict[int, subprocess.Popen[bytes]] = {}  # by their owner's id, since a copy of a process needs its own
+_OF_A_LAUNCHER = ("PMI_", "PMIX_", "OMPI_")  # with these variables, the helper would take itself for an MPI rank
+_helpers: dict[int, subprocess.Popen[bytes]] = {}  # by the owner's process id, since a forked copy needs its own
 
 
 @in_turn
 def in_helper[Result](function: Callable[..., Result], *arguments: Any) -> Result:
-    """Call a module's own function there. The process starts when it is first needed, and ends with this one."""
+    """Call a module-level function in the helper process, which starts on first use and ends with this process."""
     helper = _helpers.get(os.getpid()) or _start()
     assert helper.stdin and helper.stdout
     try:
@@ -62,7 +62,7 @@ def _end() -> None:
 
 
 def serve() -> None:
-    """The helper's life: it answers calls until its owner has gone."""
+    """The helper's main loop: it answers calls until its owner has gone."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not mix with the answers
     with suppress(EOFError, BrokenPipeError):

@@ -15,19 +15,19 @@ _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 
 
 def mpi() -> Any:
-    """The MPI module, which takes a while to start."""
+    """The MPI module, imported on first use because MPI takes a while to start."""
     from mpi4py import MPI
 
     return MPI
 
 
 def world() -> Intracomm:
-    """All ranks of the job."""
+    """The communicator of all ranks of the job."""
     return mpi().COMM_WORLD
 
 
 def alone() -> Intracomm:
-    """This rank only."""
+    """The communicator of this rank alone."""
     return mpi().COMM_SELF
 
 

@@ -9,7 +9,7 @@ STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
 
 @contextmanager
 def stop_signals_held() -> Iterator[None]:
-    """Keep those signals waiting, in this thread and for good in any process that it starts meanwhile.
+    """Block the stop signals in this thread, and permanently in any process that it starts meanwhile.
 
     Ctrl-C and a batch system signal every process of a job. A compiler that died of it would fail the job unsaved.
     """

@@ -1,4 +1,4 @@
-"""Threads take turns: gmsh, PETSc and Matplotlib each have one state for the whole process."""
+"""A lock by which threads take turns, since gmsh, PETSc and Matplotlib each have one state for the whole process."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -8,7 +8,7 @@ TURN = RLock()
 
 
 def in_turn[**Arguments, Result](function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """The function, made to wait for any other thread that is at work in this package."""
+    """Decorate a function to hold `TURN`, so that it waits for any other thread that is at work in this package."""
 
     @wraps(function)
     def waiting(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:

@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev as series
 
 from dcis_fem.arrays import Array
 
-_FINER, _FEWEST_FINER = 8, 257  # times as many points: cubics between them are as good as the polynomial
+_FINER, _FEWEST_FINER = 8, 257  # times as many points, and the fewest: cubics between them match the polynomial
 
 
 class ChebyshevGrid:
@@ -25,7 +25,7 @@ class ChebyshevGrid:
 
     @cached_property
     def finer(self) -> tuple[Array, Array]:
-        """Many more points, and the matrix that takes a row of values to them."""
+        """A much finer set of Chebyshev points, and the matrix that interpolates a row of values to them."""
         x = series.chebpts2(max(_FINER * len(self.points), _FEWEST_FINER))
         return (x + 1) / 2, _values(self._to_series, x)
 
@@ -33,7 +33,7 @@ class ChebyshevGrid:
         return _values(self._to_series @ values, 2 * points - 1)
 
     def interpolate_each(self, values: Array, points: Array) -> Array:
-        """The same for each row of values, at its own row of points."""
+        """Interpolate each row of values at its own row of points."""
         return np.einsum(
             "rpk,rk->rp", series.chebvander(2 * points - 1, len(self.points) - 1), values @ self._to_series.T
         )

@@ -20,18 +20,18 @@ from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import SIGMA
 from dcis_fem.model.settings import Numerics
 
-_STEPS_AT_ONCE = 512  # more than an ordinary solve has
+_STEPS_AT_ONCE = 512  # the most steps in a batch: more than an ordinary solve has
 
 
 def suits(problem: Problem, numerics: Numerics, uptake: Uptake) -> bool:
-    """Whether a problem is to be solved by this scheme. It needs a smooth σ, and is the only one that takes sources."""
+    """Whether to solve a problem by collocation, which needs a smooth σ, and is the only scheme that takes sources."""
     if not (problem.is_the_papers and problem.end_time):
         return False
     return bool(problem.sources) or not (numerics.radial_scheme or uptake.makes_a_front or len(uptake.jump_levels))
 
 
 def points_for(problem: Problem, numerics: Numerics, uptake: Uptake) -> int:
-    """Chebyshev points crowd at the ends, so a layer of depth ℓ needs about √(thickness/ℓ) of them."""
+    """The number of Chebyshev points. They crowd at the ends, so a layer of depth ℓ needs about √(thickness/ℓ)."""
     thickness, supply = problem.geometry.thickness, problem.sigma_supply
     for_data = 12 + 2 * thickness / data_length(supply) + 12 * any(starts_with_jump(supply))
     for_layers = 5 * np.sqrt(thickness / diffusion_length(supply, uptake))
@@ -39,14 +39,14 @@ def points_for(problem: Problem, numerics: Numerics, uptake: Uptake) -> int:
 
 
 class CollocationSteps:
-    """The steps of one solve, in batches that end wherever the tumour is not calm.
+    """The steps of one solve, in batches. A batch ends early if the tumour nears an ending (see `is_calm`).
 
     Args:
         problem: A ring that this scheme `suits`.
-        numerics: For the tolerance.
+        numerics: The settings, of which the time tolerance is used.
         uptakes: σ's consumption.
-        points: Of the collocation.
-        watch: What counts as calm. The lumen is followed down to its least radius.
+        points: The number of collocation points.
+        watch: The radii at which the run may end. The lumen is resolved down to its least radius.
     """
 
     def __init__(
@@ -85,7 +85,7 @@ class CollocationSteps:
         equations, times = self._equations, np.array([step.time for step in steps])
 
         def solution_at(wanted: Array) -> tuple[Array, Array]:
-            """L, and a row of σ, for each time."""
+            """L = ln(R/a), and a row of σ, for each time."""
             owners = (steps[index] for index in np.minimum(times.searchsorted(wanted), len(steps) - 1))
             found = [
                 equations.profile(time, step.state if time == step.time else step.state_at(time))
@@ -103,7 +103,7 @@ class CollocationSteps:
         return RadialSteps(times, ends, growth, probed, (sigma.min(axis=1), sigma.max(axis=1)), course)
 
     def _as_splines(self, times: Array, spans: Array, sigma: Array) -> RadialHistory:
-        """The polynomials, as cubics between many more points."""
+        """Convert the collocation polynomials to the finite volumes' format: cubics between many more points."""
         own, wall = self._equations.grid, self._equations.annulus.outer
         points, to_points = own.finer
         radii = wall * np.exp(spans * (points - 1))

@@ -19,15 +19,15 @@ from dcis_fem.model.measures import SIZE_NAMES, UNIT_BALL, whole_measure
 from dcis_fem.model.rates import Named
 from dcis_fem.results.frame import Frame
 
-_OUTSIDE = 1e-3  # of the outer radius: a place this far beyond a boundary is not on it
+_OUTSIDE = 1e-3  # a place that is beyond a boundary by this share of the outer radius counts as outside
 
 
 class RoundCourse:
     """A `Course` of either radial scheme.
 
     Args:
-        describe: Gives the problem's description, and keeps it. It is called only when something is read.
-        profiles_at: The solution at some ascending times.
+        describe: Gives the problem's `Description`, and caches it. It is called only when something is read.
+        profiles_at: Gives the solution at some ascending times.
     """
 
     def __init__(self, describe: Callable[[], Description], profiles_at: Callable[[Array], RadialHistory]) -> None:
@@ -89,15 +89,15 @@ class RoundCourse:
 
 @dataclass(frozen=True, eq=False)
 class RadialSteps:
-    """Some consecutive steps of a scheme. The tumour was calm at the end of all but the last.
+    """A batch of consecutive steps of a radial scheme. Only the last can end with radii that fail `is_calm`.
 
     Attributes:
-        times: At which they ended.
-        ends: A row for each, with the inner and the outer radius.
-        growth: The mean of G, at the end of the last.
+        times: The end of each step.
+        ends: The inner and the outer radius, in a row for each step.
+        growth: The mean of G at the end of the last step.
         probed: Each species and state, with a row for each step and a column for each probe.
-        spans: The least and the greatest σ at the end of each.
-        course: The solution within them.
+        spans: The least and the greatest σ at the end of each step.
+        course: The solution within the steps.
     """
 
     times: Array

@@ -14,11 +14,11 @@ from dcis_fem.model.rates import PRESSURE
 from dcis_fem.results.frame import Frame
 
 _ANGLES, _MOST_CIRCLES, _INTERFACE_POINTS = 120, 64, 720
-_SAME_RADIUS = 1e-9  # of the outer one
+_SAME_RADIUS = 1e-9  # radii that differ by less than this share of the outer radius count as one
 
 
 def revolved(description: Description, profile: RadialHistory) -> Frame:
-    """One profile, turned about the centre."""
+    """The frame of one radial profile, revolved about the centre."""
     problem, shape, moving = description.problem, description.first, -1 if description.problem.solid else 0
     breaks, circles = np.union1d(profile.radii, profile.faces), _MOST_CIRCLES * (2 if problem.states else 1)
     radii = breaks[np.unique(np.linspace(0, len(breaks) - 1, circles + 1).round().astype(int))]

@@ -1,4 +1,4 @@
-"""One solve by finite volumes: its start, its instants, and the compiled steps between them."""
+"""One solve by finite volumes: Python sets the start and applies interventions, and compiled code steps between."""
 
 from collections.abc import Iterator
 
@@ -24,10 +24,10 @@ from dcis_fem.model.settings import Numerics
 from dcis_fem.model.timeline import Instant
 
 _MOST_STEPS = 20_000
-_FIRST_STEP = 1e-4  # of the run, or of the time that diffusion takes: short enough to need no estimate of its error
+_FIRST_STEP = 1e-4  # a share of the run or of the diffusion time: short enough to need no error estimate
 _USUAL_TOLERANCE = Numerics().time_tolerance
-_STEADY_SLACK = 30.0  # on the tolerance: a steady σ carries no error on, and only its trace is joined between steps
-_FIRST_SAMPLES = 32  # of the initial states, for each shell
+_STEADY_SLACK = 30.0  # a factor on the tolerance: a steady σ gathers no error, and steps only sample its trace
+_FIRST_SAMPLES = 32  # samples of the initial states in each shell
 _LEVELS_AT_ONCE = 128  # more than an ordinary solve has. A longer one is handed over in parts, to bound its memory.
 _CAUSES = {
     faults.UNCONVERGED: "{} has no steady state that could be found; check the law and the boundaries",
@@ -41,16 +41,19 @@ _CAUSES = {
 
 
 class VolumeSteps:
-    """The steps of one solve, in batches. A batch ends at each instant, and wherever the tumour is not calm.
+    """The steps of one solve, in batches.
+
+    A batch ends at each of the timeline's instants, and whenever the tumour nears an ending (see `is_calm`).
 
     Args:
         description: The problem.
-        numerics: For the order and the tolerance, or for equal steps.
+        numerics: The BDF order and the tolerance, or a number of equal steps.
         schedule: The number of cells, and any steps and first guess from another solve.
-        watch: What counts as calm.
+        watch: The radii at which the run may end.
 
     Attributes:
-        first_solution: Once it has started, its first grid as fractions of the way across, and all fields on that.
+        first_solution: The initial grid, as fractions of the way across, and all fields on that grid. It is set when
+            the iteration starts.
     """
 
     def __init__(
@@ -118,7 +121,7 @@ class VolumeSteps:
         return empty_levels(self._tumour, _LEVELS_AT_ONCE, self._schedule.cells, self._pace.order)
 
     def _renewed(self, levels: Levels, last: int, kept: int) -> Levels:
-        """New room, which starts with so many of some levels."""
+        """Fresh storage for levels, which starts with copies of the `kept` levels that end at the index `last`."""
         new = self._empty()
         for target, source in zip((*new.profiles, *new[1:]), (*levels.profiles, *levels[1:]), strict=True):
             target[:kept] = source[last + 1 - kept : last + 1]
@@ -151,7 +154,7 @@ class VolumeSteps:
         return cut_down(tumour, cut_down(tumour, shells, 4 * cells), cells)
 
     def _after(self, instant: Instant, levels: Levels) -> Levels:
-        """The levels, with the first replaced by that just after an instant."""
+        """Apply an instant's interventions, and replace the first level by the solution just after that instant."""
         description, profile = self._description, some_of(levels.profiles, 0, 1)
         rows = {one.name: row for row, one in enumerate(self._problem.states, start=1)}
         changes = [(description.changes[one], profile.times[0]) for one in instant.interventions]

@@ -13,7 +13,10 @@ from dcis_fem.model.problem import Problem
 
 
 class RadialEquations:
-    """On r = a·(R/a)^s with L = ln(R/a), for the state (a², σ at the inner points):
+    """A ring's equations as a system of ODEs, by collocation in s.
+
+    The lumen's radius is a, and the wall's is R. On r = a·(R/a)^s with L = ln(R/a), the state is (a², σ at the inner
+    points):
 
         σₜ = D σₛₛ/(rL)² + (1 − s)·a′/(aL)·σₛ − f(σ) + F          (a²)′ = −2 ∫ μ(σ − σ*) r dr
 
@@ -24,7 +27,7 @@ class RadialEquations:
         self.problem, self.annulus, self.grid, self._uptake = problem, Round.of(problem), grid, uptake
         self._wall, self._back = self.annulus.outer, grid.points - 1
         self._both = np.vstack([grid.first, grid.second])
-        # Each boundary's row is a fixed part, and a part over r·L.
+        # Each boundary condition's row is a constant part, plus a flux part that is divided by r·L.
         self._rows, self._rows_of_flux = np.zeros((2, 2, len(grid.points)))
         for end, outward, condition in zip((0, -1), (-1, 1), problem.sigma_supply.conditions, strict=True):
             if condition.fixes_sigma:
@@ -33,7 +36,7 @@ class RadialEquations:
                 self._rows[end, end] = condition.transfer
                 self._rows_of_flux[end] = outward * problem.sigma.diffusivity * grid.first[end]
         self._line = np.tile(self.annulus.centre, (len(grid.points), 1))
-        # The integrator asks several times at each time, so the latest boundary data are kept.
+        # The integrator evaluates the slope several times at each t, so the latest boundary data are cached.
         self._given: tuple[float, float, list[float]] = np.nan, np.nan, []
         data = problem.sigma.interface_condition.data
         self._moves = not isinstance(data, FormulaField) or bool(data.formula.names - {"t"})
@@ -99,7 +102,7 @@ class RadialEquations:
         return change[:-1]
 
     def jacobian(self, time: float, state: Array) -> Array:
-        """Exact in the stiff terms, which is all that the integrator needs."""
+        """The Jacobian of `slope`. It is exact in the stiff terms, which is all that the integrator needs."""
         radii, span, sigma = self.profile(time, state)
         full = self.transport(radii, span, self.closing(radii, span, sigma)) - np.diag(
             self._uptake.with_slope(sigma)[1]

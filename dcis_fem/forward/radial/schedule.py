@@ -1,4 +1,4 @@
-"""The scheme and the resolution of one radial solve, for others to follow."""
+"""The scheme and the resolution of one radial solve, which later solves can reuse."""
 
 from dataclasses import dataclass, fields
 
@@ -13,21 +13,22 @@ from dcis_fem.model.timeline import Timeline
 from dcis_fem.results.response import StoredSchedule
 
 _CELLS = 256  # of the finite volumes, by default
-_CELLS_IF_SMOOTH = 128  # with no state, no jump in a law and no start to resolve: their error is then under 1e-5
+_CELLS_IF_SMOOTH = 128  # with no state, no jump in a law and only steady species: the error is then under 1e-5
 _FEWEST_CELLS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class RadialSchedule:
-    """Either `points` or `cells` is above zero.
+    """How a radial solve is discretised. Either `points` or `cells` is above zero, which selects the scheme.
 
     Attributes:
-        points: Of the collocation.
-        cells: Of the finite volumes.
-        times: The ends of their steps, to follow in place of an estimate of the error.
-        grid: Their first nodes, as shares of the way across.
-        sigma: The first values at those of σ, and then of any other field. They are the first guess of a steady one.
-        stops: Those of its timeline.
+        points: The number of collocation points.
+        cells: The number of finite volumes.
+        times: The ends of the finite volumes' steps, to follow in place of error control.
+        grid: The finite volumes' initial nodes, as fractions of the way across.
+        sigma: The initial values on `grid` of σ, and then of each other field. A steady field takes them as its first
+            guess.
+        stops: The stops of the timeline for which `times` were chosen.
     """
 
     points: int = 0
@@ -41,7 +42,7 @@ class RadialSchedule:
     def of(
         cls, problem: Problem, numerics: Numerics, uptake: Uptake, stored: StoredSchedule | None
     ) -> "RadialSchedule":
-        """The stored one if there is one, and otherwise the one that suits the problem and the law."""
+        """The stored schedule if there is one, and otherwise the schedule that suits the problem and the law."""
         if stored:
             points, cells = int(stored.get("points", 0)), int(stored.get("cells", 0))
             return cls(points, cells, *map(stored.get, ("times", "grid", "sigma", "stops")))
@@ -53,13 +54,13 @@ class RadialSchedule:
         return cls(cells=max(int((numerics.radial_points or usual) * numerics.refinement), _FEWEST_CELLS))
 
     def guess(self, fields: int) -> tuple[Array, Array]:
-        """For the first level of a solve with so many fields: a grid, and a row for each. Both may be empty."""
+        """A first guess for a solve with this many fields: a grid, and a row for each field. Both may be empty."""
         if self.grid is None or self.sigma is None or self.sigma.size != fields * len(self.grid):
             return np.empty(0), np.empty((fields, 0))
         return np.array(self.grid), self.sigma.reshape(fields, -1).copy()
 
     def times_for(self, timeline: Timeline) -> Array | None:
-        """The steps, moved with any instants that have moved."""
+        """The ends of the stored steps, shifted to fit a timeline whose instants may have moved."""
         return self.times if self.times is None or self.stops is None else timeline.moved_from(self.stops, self.times)
 
     def record(self) -> StoredSchedule:

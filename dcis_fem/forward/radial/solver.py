@@ -89,7 +89,7 @@ class RadialSolver:
     def _solve(
         self, problem: Problem, uptakes: Uptakes, schedule: RadialSchedule, recorder: Recorder
     ) -> tuple[Iterable[RadialSteps], Stop]:
-        """The scheme, and why it stopped. It raises IntegrationError only if there is not even a first state."""
+        """Solve into the recorder. Give the scheme and the stop; raise IntegrationError only if the start fails."""
         numerics, watch = in_time(problem, self._case.numerics), watch_for(problem)
         scheme: Iterable[RadialSteps]
         if schedule.points:

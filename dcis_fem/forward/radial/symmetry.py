@@ -1,4 +1,4 @@
-"""The few numbers that describe a round tumour."""
+"""Testing whether a problem is radially symmetric, and finding its centre and radii."""
 
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
@@ -19,7 +19,7 @@ _KNOWN: WeakKeyDictionary[Problem, tuple["Round", str | None]] = WeakKeyDictiona
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """The centre of a round tumour, and its radii at the start. The inner one of a solid tumour is 0."""
+    """The centre of a round tumour, and its radii at the start. A solid tumour's inner radius is 0."""
 
     centre: Array
     inner: float
@@ -27,7 +27,7 @@ class Round:
 
     @classmethod
     def of(cls, problem: Problem) -> "Round":
-        """An error if anything in the problem depends on the angle."""
+        """A problem's centre and radii. It raises InputError if anything in the problem depends on the angle."""
         if problem not in _KNOWN:
             _KNOWN[problem] = _examined(problem)
         found, fault = _KNOWN[problem]
@@ -41,7 +41,7 @@ class Round:
         return _examined(problem)[1] is None
 
     def radii_of_probes(self, problem: Problem, ends: Array) -> Array:
-        """A row of them for each row of an inner and an outer radius."""
+        """The probes' distances from the centre, at most the outer radius, for each row (inner, outer) of `ends`."""
         radii = np.inf if problem.wall_probes.all() else norm(problem.probes - self.centre)
         return np.minimum(radii + np.zeros(len(problem.probes)), ends[:, 1:])
 
@@ -54,7 +54,7 @@ class Round:
 def radii_on_a_ray(
     problem: Problem, inner: float | Array, outer: float | Array, distances: Array, inwards: bool
 ) -> Array:
-    """Distances from the centre of a tumour with these radii; or `inwards` from the boundary that feeds it."""
+    """The radii at some distances from the centre; or, if `inwards`, at depths from the boundary that feeds it."""
     if not inwards:
         return distances
     return outer - distances if problem.solid or problem.sigma.interface_condition.sealed else inner + distances
@@ -80,7 +80,7 @@ def _examined(problem: Problem) -> tuple[Round, str | None]:
         return bool(np.ptp(values, axis=-1).max() > _ROUND * size)
 
     def turns_with_the_angle(initial: Field) -> bool:
-        """Each place is held against the places that its circle has at other angles."""
+        """Whether a field depends on the angle: each sample is compared with its rotations about the centre."""
         if _only_radial(initial, centre):
             return False
         offsets = problem.sigma_supply.initial_points - centre

@@ -14,14 +14,14 @@ _ON_THE_SURFACE = 1e-5  # of the radius: a probe no further out than this is sti
 
 
 class RadialLimits(NamedTuple):
-    """A scheme takes steps without being asked, while its tumour `is_calm`.
+    """The radii at which a run may end. A scheme steps on unchecked while they are not passed (see `is_calm`).
 
     Attributes:
-        nearest_probe: The least distance of one from the centre.
-        farthest_probe: The greatest, if the surface is free; or else 0.
-        least_lumen: The radius at which it counts as closed.
-        least_rim: The thickness at which a duct's counts as gone.
-        least_radius: That at which a solid tumour does.
+        nearest_probe: The least distance of a probe from the centre.
+        farthest_probe: The greatest such distance in a solid tumour; 0 in a duct.
+        least_lumen: The radius at which the lumen counts as closed.
+        least_rim: The thickness at which a duct's rim counts as gone.
+        least_radius: The radius at which a solid tumour counts as gone.
     """
 
     nearest_probe: float
@@ -40,18 +40,18 @@ def watch_for(problem: Problem) -> RadialLimits:
 
 
 def holds_the_probes(watch: RadialLimits, inner: float, outer: float) -> bool:
-    """Whether a tumour with these radii does."""
+    """Whether all probes lie within a tumour with these radii."""
     return inner <= watch.nearest_probe and outer >= watch.farthest_probe
 
 
 def is_calm(watch: RadialLimits, inner: float, outer: float) -> bool:
-    """Whether a run surely goes on from these radii. The finite volumes compile it."""
+    """Whether these radii pass none of the limits, so that the run surely goes on. The finite volumes compile this."""
     is_thick = outer - inner >= watch.least_rim and outer >= watch.least_radius
     return holds_the_probes(watch, inner, outer) and inner >= watch.least_lumen and is_thick
 
 
 def ending(problem: Problem, watch: RadialLimits, time: float, ends: tuple[float, float], growth: float) -> Stop | None:
-    """Why a run ends with this inner and outer radius, and this mean of G, if it does."""
+    """The stop, if a run ends at these inner and outer radii and this mean of G; otherwise None."""
     inner, outer = ends
     if not holds_the_probes(watch, inner, outer):
         probes, by_surface = norm(problem.probes - Round.of(problem).centre), inner <= watch.nearest_probe

@@ -17,14 +17,14 @@ from dcis_fem.model.problem import Problem
 from dcis_fem.results.run import Run
 
 _DIRECTIONS = 8
-_DEPTHS = 0.35, 0.7  # of the way from the start of a line to the free boundary
-_CLEAR = 0.01  # of the tumour's thickness
+_DEPTHS = 0.35, 0.7  # candidate positions, as fractions of the way along a line to the free boundary
+_CLEAR = 0.01  # the least distance from a free boundary, as a share of the tumour's thickness
 
 
 def lasting_points(runs: Sequence[Run], points: Sequence[Sequence[float]] | None) -> Array:
     """The points that no free boundary comes close to in any of some runs. A chamber's one probe has no coordinates.
 
-    By default they are chosen from three on each of eight lines into the tumour.
+    Without `points`, the candidates are three points on each of eight lines into the tumour.
     """
     if runs[0].case.problem.well_mixed:
         return np.empty((1, 0))
@@ -57,7 +57,7 @@ def _lasting_in(run: Run, points: Sequence[Sequence[float]] | None) -> Array:
 
 
 class _SweptPlane:
-    """All that is not tumour in some frame: the lumens, and the surroundings of a solid tumour.
+    """The region that is not tumour in at least one frame: the lumens, and the surroundings of a solid tumour.
 
     Attributes:
         on_outer: Places all round the outer boundary.
@@ -81,7 +81,7 @@ class _SweptPlane:
 
 
 class _SweptPieces:
-    """The same where curves may touch the wall: the tracks of the free curves, and the tumour's edge at the start."""
+    """Like `_SweptPlane`, where curves may touch the wall. It keeps the points of the free curves in every frame."""
 
     def __init__(self, run: Run) -> None:
         domain = run.case.problem.plane
@@ -105,7 +105,7 @@ class _SweptPieces:
 
 
 class _SweptSpace:
-    """The same in 3D."""
+    """Like `_SweptPlane`, in 3D. It keeps the free surfaces of every frame."""
 
     def __init__(self, run: Run) -> None:
         outer = run.case.problem.space.outer
@@ -122,7 +122,7 @@ class _SweptSpace:
 
 
 def with_signal(case: Case, formula: str) -> Case:
-    """The case with another value on the boundary that feeds it: the lumen's, unless that is sealed."""
+    """The case with a formula as σ's data on the boundary that feeds it: the interface, or else the wall."""
     with about("--signal"):
         data = FormulaField.parse(case.filled(formula, {}), case.problem.coordinates)
 

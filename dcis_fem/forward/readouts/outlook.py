@@ -35,10 +35,12 @@ type ProbeReadings = tuple[str, int, Array]
 
 
 class Outlook:
-    """Its outcomes hold the readings at the probes, and then the others. Close it.
+    """Solves one arm of a forecast for any draw. Close it after use.
+
+    Each outcome holds the readings at the probes, and then the other readings.
 
     Args:
-        case: It ends with the forecast.
+        case: The arm's case, whose end time is the forecast's.
         probed: What to read at its probes.
         readings: What else to read.
         check: Called before each solve and step. It stops the work by raising an exception.
@@ -65,7 +67,7 @@ class Outlook:
         return self._rough is not None
 
     def outcome(self, law: Law, values: Assignment, rough: bool) -> Outcome:
-        """Solve once. A rough solve that breaks down is made again in full."""
+        """Solve for one draw. A rough solve that breaks down is repeated with the full model."""
         try:
             response = self._respond(law, values, rough and self.has_rough)
             if rough and self.has_rough and (response.status in BREAKDOWNS or response.empty):
@@ -96,5 +98,5 @@ class Outlook:
 
 
 def _at_probe(response: Response, name: str, probe: int, times: Array) -> Array:
-    """σ is given as the probe would read it."""
+    """A field at one probe. σ is given as the probe's sensor would read it."""
     return response.reading(probe, times) if name == SIGMA else response.field(name, times)[:, probe]

@@ -14,10 +14,10 @@ from dcis_fem.model.data import FEWEST_TO_ALIGN, DataTable
 from dcis_fem.model.problem import Problem
 from dcis_fem.model.rates import SIGMA
 
-_ROUNDING = 1e-3  # of the tumour's radius
+_ROUNDING = 1e-3  # a place may be outside by this share of the tumour's radius
 _IN_DOUBT = 2.0  # the factor by which a tumour may be larger than declared, if its size or growth is to be estimated
-_OUT_OF_SCALE = 20.0  # times its first width, which is 8,000 times a ball's volume
-_ANY_GROWTH = 100.0  # e-folds over a run
+_OUT_OF_SCALE = 20.0  # the most that a solid tumour's width may plausibly grow by: 8,000 times a ball's volume
+_ANY_GROWTH = 100.0  # e-folds of the size over a run: the bound where the growth law gives none
 _SIZE_KEYS = ("geometry.", "model.growth", "model.mu", "model.sigma_star")
 
 
@@ -44,7 +44,7 @@ def check_places(case: Case, groups: list[Group]) -> None:
 
 
 def _check_outline(table: DataTable, problem: Problem) -> None:
-    """Refuse images that can only be in another unit."""
+    """Refuse an outline whose size is so far from the tumour's that it must be in another unit."""
     if not table.is_outline:
         return
     across, tumour = max(np.ptp(table.places[1][rows], axis=0).max() for rows in table.images), problem.geometry
@@ -58,11 +58,11 @@ def _check_outline(table: DataTable, problem: Problem) -> None:
 
 
 def _beyond(problem: Problem, readings: PlacedReadings, slack: float, row: str) -> tuple[Array, str]:
-    """How far each place is outside the largest tumour that there can be at its time, and what to call that."""
+    """How far each place is outside the largest tumour possible at its time, and a phrase for the message."""
     sigma = np.linspace(min(problem.sigma_range[0], 0), problem.sigma_scale, 201)
     if problem.growth.names <= {SIGMA}:
         fastest = max(problem.growth({SIGMA: sigma}).max(), 0.0)
-    else:  # nothing bounds it before a solve
+    else:  # G reads more than σ, so it cannot be bounded before a solve
         fastest = _ANY_GROWTH / (problem.end_time or 1.0)
     gain = slack**problem.dimension * np.exp(np.minimum(fastest * readings.times, _ANY_GROWTH))
     domain = problem.geometry
@@ -70,7 +70,7 @@ def _beyond(problem: Problem, readings: PlacedReadings, slack: float, row: str) 
         places = domain.system.from_space(readings.places)
         unmoved = domain.distance_outside(places)
         past_outer = np.maximum(-domain.depth_within(domain.roles[0], places), 0)
-        # A surface that is not round has no such bound as a ball has; this one is generous.
+        # A surface that is not round has no sharp bound on its advance, as a ball has. This bound is generous.
         advance = domain.radius * (gain - 1 if domain.solid else slack - 1)
         may_move = (gain > 1) | (readings.times * problem.gamma > 0)
         relaxing = domain.radius * (readings.times * problem.gamma > 0) * domain.solid
@@ -94,7 +94,7 @@ def _beyond(problem: Problem, readings: PlacedReadings, slack: float, row: str) 
 
 
 def deepest_measurement(case: Case, problem: Problem) -> float:
-    """How far under a round solid's surface its tables reach: to a place of σ, or to the edge of a region."""
+    """The greatest depth under a round solid's surface at which σ or a region's edge was measured; or infinity."""
     depths = [0.0]
     for table in filter(None, case.data):
         given = {**table.coordinates, **table.quantities}

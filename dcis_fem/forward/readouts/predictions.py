@@ -35,7 +35,10 @@ def predicted(case: Case, table: DataTable, law: Law, values: Assignment) -> Dat
 
 
 def curves_between(case: Case, table: DataTable, law: Law, values: Assignment) -> DataTable | None:
-    """The model along each series of a table. None if they are many, or if each point would be a solve of its own."""
+    """The model's values at close points along each series of a table.
+
+    None if the series are too many to draw, or if each point would need a solve of its own.
+    """
     along, (series, which) = table.abscissa, table.series(table.abscissa)
     if along not in table.coordinates or len(series) > MOST_SERIES_DRAWN:
         return None
@@ -73,7 +76,7 @@ def fitted_outlines(case: Case, table: DataTable, law: Law, values: Assignment) 
 
 
 def section(case: Case, law: Law, values: Assignment) -> Run | None:
-    """A run of the largest tumour among the groups that were followed longest; None if it cannot be made."""
+    """A full run for the picture of a section: of the group followed longest, and then the largest. None on failure."""
     if case.problem.well_mixed:
         return None
     cases = (group.case for group in groups_of(case, traced=False))

@@ -1,1 +1,1 @@
-"""Methods in time that the solvers share."""
+"""Time stepping that the solvers share: BDF weights and step sizes, and a driver for SciPy's ODE integrators."""

@@ -8,10 +8,10 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 
-_INSTANT = 1e-9  # of the time reached
-_MARKED = 1e-4  # of the size of σ
-_SAFETY = 0.85  # on the step that would just meet the tolerance
-_NO_ERROR = 1e-10  # of the tolerance, in place of zero
+_INSTANT = 1e-9  # a step below this share of the time reached counts as instantaneous
+_MARKED = 1e-4  # a change above this share of σ's size, in such a step, is a jump
+_SAFETY = 0.85  # the safety factor on the step that would just meet the tolerance
+_NO_ERROR = 1e-10  # a floor on the error, in units of the tolerance, to avoid dividing by zero
 
 
 def extrapolation(times: Sequence[float] | Array, new: float) -> Array:
@@ -53,7 +53,7 @@ def even_steps(end_time: float, steps: int, order: int) -> Array:
 
 
 def even_steps_between(stops: Sequence[float], steps: int, order: int) -> Array:
-    """About so many `even_steps` in all, which start afresh from each of some stops. The last stop is the end."""
+    """The ends of about `steps` steps, as `even_steps` that start afresh at each stop. The last stop is the end."""
     times = []
     for start, end in pairwise([0.0, *stops]):
         if end > start:
@@ -71,8 +71,8 @@ def next_time(now: float, target: float, step: float) -> float:
 
 
 def is_jump(before: float, after: float, change: float = np.inf) -> bool:
-    """Whether σ changed by a share of its size in next to no time, as it does where boundary data hold a `step`.
+    """Whether a step is a jump: σ changed markedly in next to no time, as it does at a `step` in the boundary data.
 
-    No shorter step would be more accurate, and no polynomial may be laid across it.
+    `change` is relative to σ's size. No shorter step would be more accurate, and no polynomial may span a jump.
     """
     return after - before < _INSTANT * before and change > _MARKED

@@ -13,7 +13,7 @@ from dcis_fem.errors import RunError
 type Slope = Callable[[float, Array], Array]
 
 MAX_STEPS = 50_000
-_STUCK, _TINY_STEP = 25, 1e-3  # so many equal explicit steps, each below this share of the run
+_STUCK, _TINY_STEP = 25, 1e-3  # LSODA is stuck after 25 equal explicit steps, each below this share of the run
 _NOT_FINITE = "the solution or the consumption law stopped being finite"
 
 
@@ -47,8 +47,8 @@ def march(
         stretches: The end of each stretch of time, in order, with the longest step that is allowed in it.
         tolerance: For the error of a step, relative to the state or to `scale`, whichever is larger.
         scale: The size of each component.
-        jacobian: The derivative of `slope` by the state, or its stiff part.
-        most_steps: After these, IntegrationError is raised.
+        jacobian: The derivative of `slope` with respect to the state, or its stiff part.
+        most_steps: The number of steps after which IntegrationError is raised.
     """
     # The integrator's own tolerances on time are absolute, so it works in units of the end time.
     unit, reached, state, steps = stretches[-1][0], 0.0, start, 0
@@ -94,7 +94,7 @@ def _until_stuck(solver: OdeSolver) -> Iterator[None]:
             with warnings.catch_warnings(action="ignore"):
                 solver.step()
         except ValueError as error:
-            if "infs or NaNs" not in str(error):  # so SciPy refuses to factor a Jacobian; a user's own error passes
+            if "infs or NaNs" not in str(error):  # SciPy's refusal to factorise a Jacobian; a user's own error passes
                 raise
             raise IntegrationError(_NOT_FINITE) from None
         yield

@@ -1,1 +1,1 @@
-"""Compiling the C files that lie beside the modules which use them, and keeping what is compiled."""
+"""Machine code: C files compiled by a C compiler, Python functions compiled by Numba, and the cache of both."""

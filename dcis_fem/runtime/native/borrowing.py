@@ -1,4 +1,4 @@
-"""Passing large named tuples on within compiled code. `numba_additions` has what Numba makes of it."""
+"""Passing large named tuples cheaply within compiled code. `numba_additions` has the implementation for Numba."""
 
 from typing import Any
 

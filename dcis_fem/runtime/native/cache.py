@@ -25,7 +25,7 @@ _X86_64_V3 = {"avx", "avx2", "bmi1", "bmi2", "f16c", "fma", "abm", "movbe", "xsa
 def cache_folder() -> Path:
     """The first folder that can be written: DCIS_FEM_CACHE, the user's cache, a temporary one.
 
-    A read-only DCIS_FEM_CACHE, as in a container image, is copied there so that its kernels still serve.
+    A read-only DCIS_FEM_CACHE, as in a container image, is copied to that folder so that its kernels are still used.
     """
     chosen = os.environ.get("DCIS_FEM_CACHE")
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "dcis-fem"  # noqa: PTH111
@@ -43,7 +43,7 @@ def cache_folder() -> Path:
 
 
 def cached_file(name: str, suffix: str, recipe: object, build: Callable[[Path], Path]) -> Path:
-    """A sound file of compiled code from the cache, which is built first if there is none.
+    """The path of an intact file of compiled code in the cache. The file is built first if there is none.
 
     A file is built in a folder of its own, and is then renamed to a name that ends in its checksum. So a damaged one
     is never loaded, and no builder deletes anything, even where a lock holds on one node only.
@@ -51,8 +51,8 @@ def cached_file(name: str, suffix: str, recipe: object, build: Callable[[Path], 
     Args:
         name: "libdcis_fem_" and a word.
         suffix: ".so" or ".zip".
-        recipe: All that decides its content, beside the processor and the compiler's flags.
-        build: It makes the file in a given folder, and gives its path.
+        recipe: Everything that decides the file's content, apart from the processor and the compiler's flags.
+        build: Makes the file in a given folder, and gives its path.
     """
     target = sys.platform, platform.machine(), compiler_flags()
     folder, stem = cache_folder(), f"{name}_{_digest(repr((recipe, target)).encode())}"
@@ -83,7 +83,7 @@ def _copy_missing(source: Path, folder: Path) -> None:
 
 @cache
 def compiler_flags() -> list[str]:
-    """Optimisation for this processor's class. The flags are part of a kernel's name, so older CPUs get their own."""
+    """Optimisation flags for this class of processor. They enter a kernel's name, so older CPUs get their own."""
     with suppress(OSError):
         if platform.machine() == "x86_64" and set(Path("/proc/cpuinfo").read_text().split()) >= _X86_64_V3:
             return ["-O3", "-g0", "-mavx2", "-mfma"]

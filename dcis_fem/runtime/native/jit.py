@@ -50,11 +50,11 @@ def _machine_code(entry: Any, arguments: tuple[Any, ...]) -> Any:
 
     def build(scratch: Path) -> Path:
         logging.getLogger("dcis_fem.compiling").info(function.__name__)
-        # Here, what it calls would stay loaded as it was before it was optimised, and would run ten times as slowly.
+        # If compiled in this process, its callees would stay loaded unoptimised, and would run ten times as slowly.
         in_helper(_compile, entry, signature, scratch / "numba")
         return Path(shutil.make_archive(str(scratch / "packed"), "zip", scratch / "numba"))
 
-    source = Path(inspect.getfile(function))  # Numba files its work by this place and time
+    source = Path(inspect.getfile(function))  # Numba's cache is keyed by this file's path and modification time
     tools = numba.__version__, sys.version, llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
     reached = {"": function, **dict(_reached_from(function, set()))}
     texts = {name: _text_of(reached[name]) for name in sorted(reached)}
@@ -79,7 +79,7 @@ def _compile(entry: Any, signature: tuple[Any, ...], folder: Path) -> None:
 
 
 def _through(folder: Path, function: FunctionType, signature: tuple[Any, ...]) -> Any:
-    """Numba loads a function from a folder if it is there, and otherwise compiles it and leaves it there."""
+    """Compile a function with a folder as Numba's cache: load it if it is there, or else compile and store it."""
     import numba
 
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
@@ -100,7 +100,7 @@ def _reached_from(function: FunctionType, seen: set[FunctionType]) -> Iterator[t
 
 
 def _text_of(value: object) -> object:
-    """All about a function, a class or a constant that decides the code which is made from it."""
+    """What identifies a function, a class or a constant in the cache's key: all that affects the compiled code."""
     if isinstance(value, FunctionType):
         code = value.__code__
         return code.co_code, code.co_names, code.co_consts[bool(value.__doc__) :], value.__defaults__

@@ -26,7 +26,7 @@ _C_TYPES = {np.dtype(kind): ffi.typeof(f"{name}[]") for kind, name in (("f8", "d
 
 
 def compiler() -> list[str]:
-    """The command, as the form compiler chooses it."""
+    """The C compiler's command, chosen as the form compiler chooses it."""
     return shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
 
 
@@ -63,5 +63,5 @@ def _compile(source: Path, flags: list[str], folder: Path) -> Path:
 
 
 def pointer(array: NDArray[Any]) -> Any:
-    """To a contiguous array's entries. It keeps the array alive, and C refuses it if it is of another type."""
+    """A C pointer to a contiguous array. It keeps the array alive, and cffi refuses it where another type is wanted."""
     return ffi.from_buffer(_C_TYPES[array.dtype], array)

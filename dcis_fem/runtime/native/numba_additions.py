@@ -1,6 +1,7 @@
-"""Two additions to Numba, which is imported only when something is to be compiled.
+"""Two additions to Numba. This module is imported only when something is to be compiled.
 
-One is what `borrowed` means: a pointer to a named tuple, whose arrays count no references.
+One implements `borrowed`, as a pointer to a named tuple whose arrays count no references. The other, `OptimisedOnce`,
+shortens the compilation.
 """
 
 from typing import Any
@@ -31,14 +32,14 @@ class OptimisedOnce(event.Listener):
 
 
 class Borrowed(types.Type):
-    """The type of such a pointer."""
+    """The Numba type of a pointer to a borrowed named tuple."""
 
     def __init__(self, target: Any) -> None:
         self.target = target
         super().__init__(f"Borrowed({target})")
 
     def type_of(self, name: str) -> Any:
-        """A member that is a named tuple itself is borrowed too."""
+        """The Numba type of a member. A member that is itself a named tuple is borrowed too."""
         kind = self.target[self.target.fields.index(name)]
         return Borrowed(kind) if isinstance(kind, types.BaseNamedTuple) else kind
 

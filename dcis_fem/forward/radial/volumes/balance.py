@@ -1,7 +1,7 @@
 """One field on one radial grid, by finite volumes:  (σ − σ_past)/τ − w·∂ᵣσ + f(σ) = DΔσ.
 
-A cell conducts as a shell does, and a node's volume ends where that makes a constant uptake exact. The matrix is then
-an M-matrix, so σ cannot become negative, however sharp the law.
+A cell has the conductance of an annulus or a spherical shell, and the faces of a node's control volume are placed so
+that a constant uptake is exact. The matrix is then an M-matrix, so σ cannot become negative, however sharp the law.
 """
 
 import math
@@ -21,15 +21,17 @@ _RUNAWAY = 1e34  # a step of this many times the species' size is about to overf
 
 
 class MovingGrid(NamedTuple):
-    """Nodes that keep their share of the way across the tumour, and so move at a speed w.
+    """A grid whose nodes keep their fractions of the way across the tumour, and so move at a speed w.
 
     Attributes:
-        conductances: Of each cell, for D = 1.
-        volumes: Of each node: ∫ r^(d−1) dr.
-        carried: For each cell, the weights of its rise in w·∂ᵣσ: at its inner node, and at its outer one.
+        conductances: Each cell's conductance, for D = 1.
+        volumes: Each node's control volume, ∫ r^(d−1) dr.
+        carried: The weight of σ's difference across each cell in w·∂ᵣσ: one row for the cell's inner node, and one for
+            its outer node.
         per_time: 1/τ; or 0 if only the steady fields are solved for.
         past: σ_past, in a row for each field.
-        inflows: What each volume gains apart from σ, in a row for each field; or σ itself, where that is fixed.
+        inflows: The part of each volume's gain that does not depend on σ, in a row for each field. At a Dirichlet
+            boundary it is σ itself.
         values: All that the laws read, at the nodes.
     """
 
@@ -43,14 +45,14 @@ class MovingGrid(NamedTuple):
 
 
 def grid_of(tumour: Tumour, values: Array, per_time: float, past: Array, speeds: tuple[float, float]) -> MovingGrid:
-    """On the radii in a table of values, of which the first may be the centre. `speeds` are those of the two ends."""
+    """The grid on the radii in a table of values, which may start at the centre. `speeds` are the two ends' speeds."""
     radii, dimension = values[RADIUS], tumour.dimension
     cells = len(radii) - 1
     conductances, volumes, carried = np.empty(cells), np.empty(cells + 1), np.zeros((2, cells))
     within = enclosed(radii[0], dimension)
     for i in range(cells):
         width = radii[i + 1] - radii[i]
-        # No shell has the centre as its inside. Any conductance is exact there, if the volumes agree with it.
+        # A shell's conductance is undefined at r = 0. Any value is exact there, if the volumes agree with it.
         inside = radii[i] or radii[1] / 4
         conductances[i] = inside * radii[i + 1] / width if dimension == 3 else 1 / math.log1p(width / inside)
         face = conductances[i] * width * (radii[i] + radii[i + 1]) / 2
@@ -84,7 +86,7 @@ def _area(tumour: Tumour, radius: float) -> float:
 
 
 def solve_field(tumour: Tumour, grid: MovingGrid, index: int, sigma: Array, most_steps: int) -> int:
-    """Turn a guess at σ into the solution of second order, by Newton's method. It gives the kind of any fault.
+    """Overwrite a guess at σ with the second-order solution, by Newton's method. Return a fault's kind, or 0.
 
     The equations are the gradient of an energy, which is convex if f does not decrease. A step is shortened while it
     overshoots the least energy along it. The first is left whole: for a saturating law it ends below the solution, and
@@ -138,7 +140,7 @@ def _product(one: Array, other: Array) -> float:
 
 
 def _stop_on_jumps(jumps: Array, sigma: Array, step: Array) -> bool:
-    """Shorten the step of each node that would pass a jump, or the next step would not know of it; True if any did."""
+    """Stop each node's Newton step at any jump of the law, which it would otherwise miss; True if any was stopped."""
     stopped = False
     for jump in jumps:
         for i in range(len(sigma)):
@@ -148,7 +150,7 @@ def _stop_on_jumps(jumps: Array, sigma: Array, step: Array) -> bool:
 
 
 def _find_sink(tumour: Tumour, grid: MovingGrid, index: int, sigma: Array, sink: Array, slope: Array) -> None:
-    """f(σ) + ∂ₜσ at fixed radii, and f′."""
+    """Write f(σ) + ∂ₜσ, taken at fixed radii, in `sink`, and f′ in `slope`."""
     consume(tumour, index, sigma, grid.values, sink, slope)
     if not tumour.fields[index].steady:
         past, carried = grid.past[index], grid.carried
@@ -160,7 +162,7 @@ def _find_sink(tumour: Tumour, grid: MovingGrid, index: int, sigma: Array, sink:
 
 
 def _find_loss(tumour: Tumour, grid: MovingGrid, index: int, sigma: Array, loss: Array, slope: Array) -> None:
-    """What each volume loses, and f′."""
+    """Write the residual, which is each control volume's net loss, in `loss`, and f′ in `slope`."""
     _find_sink(tumour, grid, index, sigma, loss, slope)
     diffusivity, conductances, inflow = tumour.fields[index].diffusivity, grid.conductances, grid.inflows[index]
     for i in range(len(sigma)):
@@ -178,7 +180,7 @@ def _find_loss(tumour: Tumour, grid: MovingGrid, index: int, sigma: Array, loss:
 def _find_step(
     tumour: Tumour, grid: MovingGrid, index: int, loss: Array, slope: Array, least: float, step: Array
 ) -> bool:
-    """Newton's step, with f′ raised to at `least` a value; False if there is none."""
+    """Write Newton's step in `step`, with f′ raised to at least `least`; False if the matrix is singular."""
     field, cells, volumes = tumour.fields[index], len(grid.conductances), grid.volumes
     below, diagonal, above = np.empty(cells), np.empty(cells + 1), np.empty(cells)
     transient, diffusivity = 0.0 if field.steady else 1.0, field.diffusivity
@@ -201,7 +203,7 @@ def _find_step(
 
 
 def raise_order(tumour: Tumour, grid: MovingGrid, index: int, sigma: Array) -> None:
-    """Take into account how the sink s = DΔσ varies within each volume, as a first solution shows it.
+    """Deferred correction: adjust the inflows for how the sink s = DΔσ of a first solution varies in each volume.
 
     The next solution is then of fourth order. With cells of widths a and b beside it, a node's mean sink is
     s + (b − a)/3·s′ + (a² − ab + b²)/12·Δs.

@@ -22,8 +22,8 @@ from dcis_fem.model.survey import RUNAWAY
 from dcis_fem.model.time_tables import TimeTable
 
 _DISTANCE = "distance from the centre"  # a name that no user's formula can have
-_THINNEST_FRONT = 1e-4  # of the tumour's thickness: the least depth in which σ may fall by a factor of e
-_OF_THE_LAYER = 0.01  # the same, of the whole layer that is fed, if that is less
+_THINNEST_FRONT = 1e-4  # the least depth in which σ may fall by a factor of e, over the tumour's thickness
+_OF_THE_LAYER = 0.01  # that depth over the depth of the layer that is fed; the smaller of the two depths holds
 
 type _End = tuple[int, float, bool, bool]
 
@@ -32,15 +32,15 @@ class Description:
     """A round problem as a `Tumour`, with the programs that Python asks it to run.
 
     Args:
-        problem: A symmetric one.
+        problem: A radially symmetric problem.
         uptakes: Each species' consumption.
 
     Attributes:
-        names: Of the fields that are solved for.
+        names: The names of the fields that are solved for.
         readers: The program for each species, state and share, by its name.
-        deficit: That for −σ.
-        changes: For each intervention, that for the new value of each field which it changes.
-        initial: That for each field's first values. It is not run for a steady one.
+        deficit: The program for −σ.
+        changes: For each intervention, the program for the new value of each field that it changes.
+        initial: The program for each field's initial values. It is not run for a steady field.
     """
 
     def __init__(self, problem: Problem, uptakes: Uptakes) -> None:
@@ -66,15 +66,19 @@ class Description:
         self.tumour = self._tumour(uptakes)
 
     def by_field(self, programs: dict[str, int]) -> Indices:
-        """For each field its program, or else one that leaves it as it is."""
+        """A program for each field, in order: the one given under its name, or else one that leaves it unchanged."""
         return np.array([programs.get(name, self.readers.get(name, 0)) for name in self.names])
 
     def called(self, index: int) -> str:
-        """A field, in a message."""
+        """What a message calls the field with this index."""
         return "the pressure" if self.names[index] == PRESSURE else self.problem.species[index].called
 
     def _program(self, rate: Rate, but: str = "") -> int:
-        """Its switches are read from their rows, `but` for those which must follow a field as that is solved for."""
+        """Translate a rate into a program, and give its index.
+
+        Its switches are read from their rows in the table of values. The exception is a switch that depends on the
+        field `but`, which is evaluated afresh so that it follows that field while it is solved for.
+        """
         opened = {one.argument.tree for one in rate.switches if but not in one.argument.names}
 
         def replacement(part: Tree) -> Tree | None:
@@ -116,7 +120,7 @@ class Description:
         )
 
     def _field(self, name: str, uptake: Uptake, species: Species | None, jumps: int) -> tuple[float | int | bool, ...]:
-        """The entries of a FIELD. The pressure is no species, and rises as the square of a tumour's radius."""
+        """The entries of a FIELD record. The pressure has no upper bound, as it grows with the square of the radius."""
         scale, diffusivity = uptake.sigma_scale, species.diffusivity if species else 1.0
         highest = RUNAWAY * scale if species else np.inf
         if species and not species.consumption:
@@ -163,7 +167,7 @@ def _pressure_law(problem: Problem) -> Uptake:
 
 
 def _coordinates(centre: Array) -> dict[str, Tree]:
-    """Those of the ray along x, which stands for all."""
+    """x, y, r and θ as formulas in the distance along the ray in the x direction, which stands for every ray."""
     if not centre.any():
         return {"x": _DISTANCE, "y": np.float64(0), "r": _DISTANCE, "theta": np.float64(0)}
     x, y = (operator.add, (centre[0], _DISTANCE)), centre[1]
@@ -176,14 +180,14 @@ def _coordinates(centre: Array) -> dict[str, Tree]:
 
 
 def _tree_of(field: Field) -> Tree:
-    """Only a manufactured solution has fields of other kinds, and the collocation solves that."""
+    """The formula tree of a table or a formula. Other fields give NaN: they are manufactured, so collocation runs."""
     if isinstance(field, TableField):
         return TimeTable(field.times, field.values, hold=False), (TIME,)
     return field.formula.tree if isinstance(field, FormulaField) else np.float64(np.nan)
 
 
 def _law_in_sigma(uptake: Uptake) -> Tree:
-    """One that is no formula becomes straight lines between some 4,000 levels."""
+    """The formula tree of a consumption law. A law with no formula is interpolated linearly at some 4,000 levels."""
     if uptake.formula:
         return uptake.formula.tree
     levels = uptake.sigma_scale * scanned_levels()
@@ -192,7 +196,7 @@ def _law_in_sigma(uptake: Uptake) -> Tree:
 
 
 def _as_rows(arrays: list[Array]) -> Array:
-    """A short one repeats its last value."""
+    """Stack arrays of different lengths as rows, padding a short one with its last value."""
     rows = np.zeros((len(arrays), max(map(len, arrays), default=0)))
     for row, values in zip(rows, arrays, strict=True):
         if len(values):

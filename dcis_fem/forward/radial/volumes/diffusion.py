@@ -22,24 +22,24 @@ from dcis_fem.forward.radial.volumes.radial_fields import (
 from dcis_fem.forward.radial.volumes.shells import faces_of, show_means
 from dcis_fem.forward.radial.volumes.tumour import DISAGREED, NO_FAULT, RADIUS, UNCONVERGED, Fault, Tumour
 
-_FIRST_CELLS, _REFINEMENT = 8, 3  # without a guess, the grid is reached from this many cells, by this factor
-_WARM_STEPS, _MOST_STEPS = 15, 400  # of Newton's method, before the guess is dropped and before the solve is
+_FIRST_CELLS, _REFINEMENT = 8, 3  # without a guess, start on this many cells and refine by this factor
+_WARM_STEPS, _MOST_STEPS = 15, 400  # Newton steps before a guess is discarded, and before the solve fails
 _MOST_GRIDS = 12
 _SLOWEST = 1e-100  # in place of a rate of zero
 
 
 class Setting(NamedTuple):
-    """All that one solve is given.
+    """The inputs of one solve for the fields at one time.
 
-    In a step, a transient species has ∂ₜu ≈ (u − Σ weights·earlier u)/τ. With τ = 0 there is no step: it is not solved
-    for, but given by a program on the one earlier profile.
+    In a step, a transient species has ∂ₜu ≈ (u − Σ weights·earlier u)/τ. With τ = 0 there is no step, and such a
+    species is not solved for, but is evaluated by a program on the one earlier profile.
 
     Attributes:
         inner: The tumour's inner radius.
-        outer: Its outer one.
-        shells: Its states.
+        outer: The tumour's outer radius.
+        shells: The table of shells, which holds the states.
         first: The index of the first earlier profile.
-        weights: Of that one, and of those after it.
+        weights: The BDF weights of that profile, and of those after it.
         given: With τ = 0, the program for each field.
         guess: The fields at some `fractions` of the way across, which are the first grid. They may be empty.
     """
@@ -57,7 +57,7 @@ class Setting(NamedTuple):
 
 
 def diffuse(tumour: Tumour, earlier: RadialHistory, setting: Setting) -> tuple[Fault, RadialFields, Array]:
-    """The solution, and how much resolution each cell needs. The grid is renewed until it suits that."""
+    """Solve for the fields, regridding until the grid suits them. Give any fault, the profile and the cells' needs."""
     faces = faces_of(setting.shells, setting.inner, setting.outer, tumour.dimension)
     cells, fault, warm = earlier.radii.shape[1] - 1, NO_FAULT, len(setting.fractions) > 0
     radii, levels, needs = spread_between(setting.inner, setting.outer, setting.fractions), setting.guess.copy(), faces
@@ -82,7 +82,7 @@ def diffuse(tumour: Tumour, earlier: RadialHistory, setting: Setting) -> tuple[F
         for index in range(len(levels)):
             along_lines(radii, coarse[index], finer, levels[index])
         radii, remaining = finer, remaining - 1
-    flat_centre = setting.inner == 0  # but for what is given at the start, such as a cone
+    flat_centre = setting.inner == 0  # σ has no slope at the centre, except in initial data such as a cone
     for field in tumour.fields:
         flat_centre &= field.steady or setting.time > 0
     slopes = spline_slopes(radii, levels, flat_centre)
@@ -92,7 +92,7 @@ def diffuse(tumour: Tumour, earlier: RadialHistory, setting: Setting) -> tuple[F
 def _grid(
     tumour: Tumour, earlier: RadialHistory, setting: Setting, faces: Array, radii: Array, levels: Array
 ) -> MovingGrid:
-    """On some radii. It puts any given species among the `levels` there."""
+    """Build the grid on some radii, with the BDF history. If τ = 0, write the transient species in `levels` too."""
     past, then, transient = np.zeros(levels.shape), np.empty(levels.shape), False
     inner = outer = 0.0
     for index in range(len(levels)):
@@ -135,7 +135,7 @@ def _consumption(tumour: Tumour, grid: MovingGrid, levels: Array) -> Array:
 
 
 def _correct(tumour: Tumour, grid: MovingGrid, levels: Array) -> Fault:
-    """Raise a solution of second order to the fourth, if that can be done. States are of the second anyway."""
+    """Raise a second-order solution to fourth order, if that converges. Skipped with states, which are of order 2."""
     if len(tumour.states):
         return NO_FAULT
     for index in range(len(levels)):
@@ -152,7 +152,7 @@ def _correct(tumour: Tumour, grid: MovingGrid, levels: Array) -> Fault:
 def _sweep(tumour: Tumour, grid: MovingGrid, levels: Array, predicted: bool) -> Fault:
     """Solve for each field from the latest values of the others, until they agree, by the rule of `solved_in_turn`.
 
-    `predicted` says whether the levels start as a step's prediction, whose error the step's own will dwarf.
+    `predicted` says whether the levels start as a step's extrapolation, which allows a looser agreement.
     """
     count, nodes = levels.shape
     due, allowed, seen = np.empty(count, np.bool_), np.empty(count), np.empty(levels.shape)
@@ -193,7 +193,7 @@ def _sweep(tumour: Tumour, grid: MovingGrid, levels: Array, predicted: bool) -> 
 
 
 def _lasting(tumour: Tumour, grid: MovingGrid, index: int) -> float:
-    """How long a change in a field's consumption acts on it: the step, or the time in which diffusion evens it out."""
+    """The time for which a change in consumption acts on a field: the step, or the time that diffusion takes."""
     field, rate = tumour.fields[index], _SLOWEST
     if not (tumour.ends[index, 0].sealed and tumour.ends[index, 1].sealed):
         rate += 2 * field.diffusivity / (grid.values[RADIUS, -1] - grid.values[RADIUS, 0]) ** 2

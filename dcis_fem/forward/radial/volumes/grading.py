@@ -9,24 +9,25 @@ from dcis_fem.forward.radial.volumes.laws import JUMP_WIDTH, NEGLIGIBLE
 from dcis_fem.forward.radial.volumes.loops import along_lines, even_fractions, extremes, largest
 from dcis_fem.forward.radial.volumes.tumour import Tumour
 
-# The shares of the cells that go to the change in σ, to that in f, and to each factor of e in σ; beside 1 for length.
+# The monitor function's weights on the change in σ, the change in f, and each factor of e in σ. Length has weight 1.
 _FOR_SIGMA, _FOR_RATE, _FOR_DECAY = 0.4, 0.1, 0.04
-_MOST_DECAY = 1.5  # counted in one cell, so that a front is approached by degrees and Newton's method can follow
-_SHORTEST_DECAY = 1e-6  # of the way across; without it, cells would crowd for ever at a boundary where σ = 0
+_MOST_DECAY = 1.5  # the most e-folds counted in a cell, so that the grid nears a front gradually and Newton can follow
+_SHORTEST_DECAY = 1e-6  # the least decay length, over the thickness, or cells would crowd for ever where σ = 0
 _WIDENING = 0.2  # the most that the cells' width grows with distance
-_UNEVEN = 2.5  # a grid serves while no cell has more than this many times its share
+_UNEVEN = 2.5  # a grid is kept while no cell's need is more than this many times the mean
 
 
 def needs_of(tumour: Tumour, radii: Array, levels: Array, rates: Array) -> Array:
-    """How much resolution each cell needs: that of the field which needs most there.
+    """How much resolution each cell needs: the integral over it of a monitor function, at its largest over the fields.
 
-    A species may die away towards zero, unless it passes through it; and towards a level at which its law jumps.
+    Resolution is added where a species decays towards zero, unless it changes sign, and where a field nears a level at
+    which its law jumps.
 
     Args:
         tumour: The problem.
         radii: The nodes.
-        levels: A row for each field.
-        rates: The same for their consumption.
+        levels: The values at the nodes, in a row for each field.
+        rates: The consumption at the nodes, in a row for each field.
     """
     needs, per_length = np.zeros(len(radii) - 1), 1 / (radii[-1] - radii[0])
     for index in range(len(tumour.fields)):
@@ -45,18 +46,18 @@ def needs_of(tumour: Tumour, radii: Array, levels: Array, rates: Array) -> Array
 
 
 def _add_decay(decay: Array, sigma: Array, towards: float, nearest: float) -> None:
-    """The factors of e by which σ's distance from a level changes in each cell."""
+    """Add to `decay` the factors of e by which σ's distance from a level changes in each cell."""
     for i in range(len(decay)):
         decay[i] += abs(math.log((abs(sigma[i + 1] - towards) + nearest) / (abs(sigma[i] - towards) + nearest)))
 
 
 def serves(needs: Array) -> bool:
-    """Whether a grid is about as good as any with so many cells."""
+    """Whether the needs are spread evenly enough over the cells to keep the grid."""
     return largest(needs) <= _UNEVEN * float(needs.sum()) / len(needs)
 
 
 def graded(radii: Array, needs: Array, cells: int) -> Array:
-    """The nodes of so many cells that share the needs equally, and whose widths change gradually."""
+    """The nodes of a new grid of `cells` cells, which equidistribute the needs and whose widths change gradually."""
     wanted, share = np.empty(len(needs)), needs.sum() / cells
     for i in range(len(needs)):
         wanted[i] = (radii[i + 1] - radii[i]) / needs[i] * share

@@ -7,20 +7,20 @@ from dcis_fem.forward.radial.volumes.machine import evaluate
 from dcis_fem.forward.radial.volumes.tumour import FIELDS, RADIUS, Tumour
 
 NEGLIGIBLE = 1e-10
-"""Of a species' size. Less counts as none, so that a level of zero finds the necrotic core."""
+"""A level below this share of a species' size counts as zero, so that a threshold of zero finds the necrotic core."""
 JUMP_WIDTH = 1e-5
-"""Of its level: a jump of the law is spread over this."""
-_DIFFERENCE = 1e-6  # of a level, for the slope there
-_SMALLEST_LEVEL, _SMALLEST_SIGNED = 1e-7, 0.01  # of a field's size. Below this, that difference no longer shrinks.
+"""A jump of a law is spread over this share of its level, on either side."""
+_DIFFERENCE = 1e-6  # the finite-difference step for f′, relative to the level
+_SMALLEST_LEVEL, _SMALLEST_SIGNED = 1e-7, 0.01  # shares of a field's size, below which that step no longer shrinks
 
 
 def first_switch(tumour: Tumour) -> int:
-    """Its row in a table of values."""
+    """The row of the first switch in a table of values."""
     return FIELDS + len(tumour.fields) + len(tumour.states)
 
 
 def show_level(tumour: Tumour, index: int, sigma: Array, values: Array) -> None:
-    """Put a field in a table of values. A law need not be defined for a level that has undershot zero."""
+    """Write a field in a table of values, clipped at its least level, since a law may be undefined below zero."""
     least = tumour.fields[index].least
     for i in range(len(sigma)):
         values[FIELDS + index, i] = least if sigma[i] < least else sigma[i]
@@ -46,15 +46,15 @@ def share_switches(tumour: Tumour, index: int, values: Array) -> None:
 
 
 def consume(tumour: Tumour, index: int, sigma: Array, values: Array, rate: Array, slope: Array) -> None:
-    """Find f(σ) and f′(σ), from a short chord. Only a Newton step goes below zero, and the chord at 0 leads it back.
+    """Find f(σ), and f′(σ) from a short chord. Below zero, which only a Newton iterate reaches, extend the chord at 0.
 
     Args:
         tumour: The problem.
-        index: Of the field.
-        sigma: Its levels.
-        values: All else that the law reads. The levels are left in it.
-        rate: Gets f.
-        slope: Gets f′.
+        index: The field's index.
+        sigma: The field's values at the nodes.
+        values: The table of all else that the law reads. The field's values are left in it.
+        rate: Receives f.
+        slope: Receives f′.
     """
     field, count = tumour.fields[index], len(sigma)
     least, steepest, row = field.least, field.steepest, FIELDS + index

@@ -1,6 +1,7 @@
-"""One step of a round tumour. Its size V follows (ln V)′ = mean of G, by the same BDF formula as the species.
+"""Time levels of a round tumour, and the step from one to the next.
 
-So does each shell's size, and the states in it follow their mean rates.
+The tumour's size V follows (ln V)′ = mean of G, by the same BDF formula as the species. So does each shell's size, and
+the states in a shell follow their mean rates.
 """
 
 import math
@@ -29,15 +30,15 @@ from dcis_fem.runtime.native.borrowing import borrowed
 from dcis_fem.runtime.native.jit import compiled
 
 _WATCHED = np.linspace(0, 1, 34)[1:-1]
-_LARGEST_CHANGE = math.log(1e6)  # of a solid tumour's radius
-_LEAST_LUMEN, _LEAST_RIM = 1e-12, 1e-9  # of all that the wall encloses
+_LARGEST_CHANGE = math.log(1e6)  # the most that the logarithm of a solid tumour's radius may change
+_LEAST_LUMEN, _LEAST_RIM = 1e-12, 1e-9  # the least sizes, as shares of all that the wall encloses
 _NOTE = record_type(
-    log_size=float,  # of the tumour over its first size. The profile has the size that was predicted.
+    log_size=float,  # ln(size/initial size), as corrected. The profile has the size that was predicted.
     growth=float,  # the mean of G
     unevenness=float,  # how much G differs between shells
-    proposal=float,  # for the next step's length
+    proposal=float,  # the proposed length of the next step
     span=int,  # how many levels, up to this one, give the solution within its step; 1 without a step
-    depth=int,  # how many the next step may use
+    depth=int,  # how many levels the next step may use
 )
 
 
@@ -45,11 +46,12 @@ class Levels(NamedTuple):
     """The solution at the ends of some consecutive steps, along a first axis.
 
     Attributes:
-        notes: The numbers that go with each.
-        next_grid: The nodes that suit it best, as fractions of the way across.
-        on_next_grid: The fields there.
+        notes: The scalars of each level, as `_NOTE` records.
+        next_grid: The nodes that suit each level best, as fractions of the way across.
+        on_next_grid: The fields at those nodes.
         watched: The fields at the places at which a step's error is measured.
-        carried: A table of shells for it and each level before it, newest first, as they are cut for the next step.
+        carried: For each level, the tables of shells of that level and its predecessors, newest first, remapped to the
+            shells of the next step.
     """
 
     profiles: RadialHistory
@@ -61,7 +63,7 @@ class Levels(NamedTuple):
 
 
 def empty_levels(tumour: Tumour, count: int, cells: int, order: int) -> Levels:
-    """Room for so many, on grids of so many cells, for a BDF formula of some order."""
+    """Allocate `count` levels, on grids of `cells` cells, for a BDF formula of the given order."""
     profiles = empty_profiles(tumour, count, cells)
     return Levels(
         profiles,
@@ -77,7 +79,7 @@ def empty_levels(tumour: Tumour, count: int, cells: int, order: int) -> Levels:
 def settle(
     tumour: Tumour, levels: Levels, time: float, shells: Array, given: Indices, fractions: Array, guess: Array
 ) -> Fault:
-    """Replace the first level by one to start afresh from. The arguments are those of a `Setting` without a step."""
+    """Replace the first level by a solution to restart the BDF formula from. See `Setting`, with τ = 0."""
     tumour, levels = borrowed(tumour), borrowed(levels)
     radii, note = levels.profiles.radii[0], levels.notes[0]
     setting = Setting(time, radii[0], radii[-1], shells, 0.0, 0, np.empty(0), given, fractions, guess)
@@ -92,7 +94,7 @@ def settle(
 
 @compiled
 def find_within(tumour: Tumour, levels: Levels, count: int, times: Array, found: RadialHistory) -> Fault:
-    """The profiles at ascending times among the first so many levels, each by a shorter step that is not kept."""
+    """Write in `found` the profiles at ascending times within the first `count` levels, each by a shortened step."""
     tumour, levels, found, last = borrowed(tumour), borrowed(levels), borrowed(found), 0
     for index, time in enumerate(times):
         while last < count - 1 and levels.profiles.times[last] < time:
@@ -136,7 +138,7 @@ def _keep(tumour: Tumour, levels: Levels, index: int, profile: RadialFields) -> 
 
 
 def find_next_grid(tumour: Tumour, levels: Levels, index: int, needs: Array) -> None:
-    """Complete a level that is accepted."""
+    """Complete an accepted level: find the best grid for the next step, and interpolate the fields to it."""
     profile = profile_of(levels.profiles, index)
     best = graded(profile.radii, needs, len(needs))
     find_levels(tumour, profile, best, levels.on_next_grid[index])
@@ -145,7 +147,7 @@ def find_next_grid(tumour: Tumour, levels: Levels, index: int, needs: Array) -> 
 
 
 def tables_up_to(levels: Levels, last: int) -> Array:
-    """The shells of a level and of those that it came from, newest first, as they were cut for its own step."""
+    """The tables of shells of a level and its predecessors, newest first, on the shells of that level's own step."""
     tables = np.empty((levels.notes[last].span, levels.carried.shape[2], levels.carried.shape[3]))
     assign(tables[0], levels.profiles.shells[last])
     for age in range(1, len(tables)):
@@ -164,7 +166,7 @@ def combined(weights: Array, tables: Array) -> Array:
 
 
 def predicted_size(levels: Levels, first: int, last: int, time: float) -> float:
-    """Its logarithm, from the levels between two indexes."""
+    """The logarithm of the tumour's relative size at a time, extrapolated from the levels `first` to `last`."""
     times, size = levels.profiles.times, 0.0
     for age, weight in enumerate(extrapolation(times[first : last + 1], time)):
         size += weight * levels.notes[first + age].log_size
@@ -174,9 +176,9 @@ def predicted_size(levels: Levels, first: int, last: int, time: float) -> float:
 def _solved(
     tumour: Tumour, levels: Levels, first: int, last: int, earliest: int, latest: int, tables: Array, time: float
 ) -> tuple[Fault, RadialFields, Array]:
-    """The species in the tumour that some levels predict, from the `first` to the `last`, whose shells are `tables`.
+    """Solve for the fields at a time, in the tumour that is extrapolated from the levels `first` to `last`.
 
-    Those from the `earliest` to the `latest` give the species' past.
+    `tables` are the shells of those levels. The levels `earliest` to `latest` are the species' BDF history.
     """
     times, log_size = levels.profiles.times, predicted_size(levels, first, last, time)
     if not abs(log_size) < tumour.dimension * _LARGEST_CHANGE:
@@ -191,7 +193,7 @@ def _solved(
 
 
 def _radii(tumour: Tumour, log_size: float) -> tuple[float, float]:
-    """The inner and the outer one. A lumen is kept open, and inside its wall."""
+    """The inner and the outer radius at a given size. A lumen is kept open, and inside its wall."""
     if not tumour.inner:
         return 0.0, tumour.outer * math.exp(log_size / tumour.dimension)
     filled = (1 - enclosed(tumour.inner / tumour.outer, tumour.dimension)) * math.exp(log_size)
@@ -199,7 +201,7 @@ def _radii(tumour: Tumour, log_size: float) -> tuple[float, float]:
 
 
 def _guess(levels: Levels, before: int, last: int, time: float) -> tuple[Array, Array]:
-    """A grid and the fields on it, by carrying each node on along a straight line. So a front keeps its nodes."""
+    """A first guess at the grid and its fields, by extrapolating node by node, so that a front keeps its nodes."""
     times, old, new = levels.profiles.times, levels.next_grid[before], levels.next_grid[last]
     ahead = (time - times[last]) / (times[last] - times[before]) if before < last else 0.0
     fractions, fields = np.zeros(len(new)), levels.on_next_grid[last].copy()

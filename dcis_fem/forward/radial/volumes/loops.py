@@ -13,7 +13,7 @@ def assign(target: Array, source: Array) -> None:
 
 
 def largest(values: Array) -> float:
-    """The greatest magnitude; NaN if there is one."""
+    """The greatest magnitude; NaN if any value is NaN."""
     found, total = 0.0, 0.0
     for i in range(len(values)):
         size = abs(values[i])
@@ -31,12 +31,12 @@ def extremes(values: Array) -> tuple[float, float]:
 
 
 def clipped(value: float, low: float, high: float) -> float:
-    """A NaN stays one."""
+    """The value, clipped to a range. NaN stays NaN."""
     return low if value < low else high if value > high else value
 
 
 def interval_of(nodes: Array, place: float, near: int) -> int:
-    """The index of the last node at or before a place, or else of the nearest interval. The search starts `near` it."""
+    """The index of the interval that holds a place, or else of the nearest one. The search starts at `near`."""
     last = len(nodes) - 2
     if nodes[near] <= place:
         if near == last or place < nodes[near + 1]:
@@ -94,8 +94,8 @@ def merged(one: Array, other: Array) -> Array:
 def solve_tridiagonal(below: Array, diagonal: Array, above: Array, right: Array) -> bool:
     """Overwrite `right` with the solution, and `diagonal` with its working; False if the matrix is singular.
 
-    There is no pivoting, which a dominant diagonal does not need. Each row waits for a division in the one before, so
-    they are eliminated from both ends at once, which the processor does side by side.
+    There is no pivoting, which a dominant diagonal does not need. Each row waits for a division in the row before, so
+    elimination runs from both ends at once, and the processor overlaps the two chains.
     """
     last = len(right) - 1
     middle, down, up = last // 2, 0.0, 0.0

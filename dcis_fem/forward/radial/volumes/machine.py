@@ -1,4 +1,4 @@
-"""Formulas as programs, and the loop that runs one at many points."""
+"""A small interpreter: formulas as lists of instructions, and the loop that runs one formula at many points."""
 
 import math
 from typing import NamedTuple
@@ -20,10 +20,11 @@ class Programs(NamedTuple):
         code: A row for each instruction: its operation; the row that it writes; the two that it reads; and 1 if those
             are the same at all points, so that the first column stands for all. For a number or a table, the second
             operand is a place in `numbers`.
-        starts: Each program's first instruction, and then the end of the last. Its last one writes its result.
+        starts: The index of each program's first instruction, and then the total count. A program's last instruction
+            writes its result.
         numbers: The constants. A table is its length, then its arguments, then its values.
         reads: For each program, whether it reads each of the named rows.
-        rows: Of the table of values: the named ones, and then those for working.
+        rows: The number of rows in the table of values: the named ones, and then those for intermediate results.
     """
 
     code: Indices
@@ -79,7 +80,7 @@ def evaluate(programs: Programs, program: int, values: Array) -> Array:
 
 
 def _look_up(numbers: Array, start: int, joined: bool, at: Array, found: Array) -> None:
-    """A table's values: `joined` by straight lines, of which the first and the last go on for ever; or held."""
+    """Look up a table: by linear interpolation and extrapolation if `joined`, and otherwise as a step function."""
     length = int(numbers[start])
     arguments, values = numbers[start + 1 : start + 1 + length], numbers[start + 1 + length : start + 1 + 2 * length]
     row = 0

@@ -22,9 +22,9 @@ class Integrand(NamedTuple):
 
     Attributes:
         edges: The radii between the pieces.
-        owners: Each piece's shell.
-        weights: Of each point, for ∫ · r^(d−1) dr.
-        values: All that a law may read there. A state has its shell's mean.
+        owners: The index of each piece's shell.
+        weights: Each point's quadrature weight, for ∫ · r^(d−1) dr.
+        values: The table of values at the points. A state has its shell's mean.
     """
 
     edges: Array
@@ -34,14 +34,14 @@ class Integrand(NamedTuple):
 
 
 def crossings_of(tumour: Tumour, profile: RadialFields, program: int, level: float, radii: Array) -> tuple[Array, bool]:
-    """Where a program's result rises above a level or stops being above it, and whether it starts above.
+    """The radii at which a program's result crosses a level, and whether it is above that level at the first radius.
 
     Args:
         tumour: The problem.
         profile: The fields.
-        program: It has no switches.
+        program: A program that reads no switches.
         level: The threshold.
-        radii: Across the tumour, with at most one change between any two.
+        radii: Radii across the tumour, with at most one crossing between neighbours.
     """
     with_states = False
     for row in range(FIELDS + len(tumour.fields), first_switch(tumour)):
@@ -66,7 +66,7 @@ def crossings_of(tumour: Tumour, profile: RadialFields, program: int, level: flo
 
 
 def integrand_of(tumour: Tumour, profile: RadialFields, wanted: NDArray[np.bool_]) -> Integrand:
-    """Ready for integrals of programs that read only the `wanted` switches, among the rows of a table of values."""
+    """A profile's quadrature, cut wherever a switch flips. Only switches whose rows are `wanted` may then be read."""
     first = first_switch(tumour)
     edges = breaks = merged(profile.radii, profile.faces)
     changes, counts = np.empty((tumour.switches, len(breaks))), np.zeros(tumour.switches, np.int64)
@@ -101,7 +101,7 @@ def integrand_of(tumour: Tumour, profile: RadialFields, wanted: NDArray[np.bool_
 
 
 def show_state(tumour: Tumour, integrand: Integrand, state: int, means: Array) -> None:
-    """Give a state other means in the shells."""
+    """Overwrite a state in the integrand with the given mean in each shell."""
     values, owners = integrand.values[FIELDS + len(tumour.fields) + state], integrand.owners
     for piece in range(len(owners)):
         for point in range(_POINTS):
@@ -109,7 +109,7 @@ def show_state(tumour: Tumour, integrand: Integrand, state: int, means: Array) -
 
 
 def by_piece(tumour: Tumour, integrand: Integrand, program: int) -> Array:
-    """∫ program·r^(d−1) dr."""
+    """∫ program·r^(d−1) dr over each piece."""
     rates, weights = evaluate(tumour.programs, program, integrand.values), integrand.weights
     integrals = np.empty(len(integrand.owners))
     for piece in range(len(integrals)):
@@ -121,7 +121,7 @@ def by_piece(tumour: Tumour, integrand: Integrand, program: int) -> Array:
 
 
 def shell_sizes(integrand: Integrand, count: int) -> Array:
-    """∫ r^(d−1) dr over each of so many shells."""
+    """∫ r^(d−1) dr over each of `count` shells."""
     sizes = np.zeros(count)
     for piece in range(len(integrand.owners)):
         for point in range(_POINTS):

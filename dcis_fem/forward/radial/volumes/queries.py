@@ -1,4 +1,4 @@
-"""What Python asks of many profiles at once."""
+"""Compiled functions by which Python reads values, sizes and integrals from many profiles at once."""
 
 import numpy as np
 
@@ -37,9 +37,10 @@ def sizes_above(tumour: Tumour, profiles: RadialHistory, program: int, level: fl
 
 @compiled
 def integrals(tumour: Tumour, profiles: RadialHistory, program: int) -> tuple[Array, Array, Array, Array]:
-    """∫ program·r^(d−1) dr over each of at least one profile.
+    """∫ program·r^(d−1) dr over each profile, of which there must be at least one.
 
-    For the last of them it also gives the edges of some pieces, the integral over each, and the mean in each shell.
+    For the last profile it also gives the edges of the quadrature's pieces, the integral over each piece, and the mean
+    in each shell.
     """
     tumour, profiles, totals = borrowed(tumour), borrowed(profiles), np.empty(len(profiles.times))
     for index in range(len(totals)):

@@ -23,10 +23,10 @@ class RadialFields(NamedTuple):
     """The fields at increasing radii, from one boundary or the centre to the other boundary.
 
     Attributes:
-        levels: A row for each field.
-        slopes: Of the cubic splines through those.
-        shells: The cells' states.
-        faces: The radii of those shells.
+        levels: The values at the radii, in a row for each field.
+        slopes: The slopes there of the cubic splines through those values.
+        shells: The table of shells, which holds the cells' states.
+        faces: The radii of the shells' faces.
     """
 
     time: float
@@ -38,7 +38,7 @@ class RadialFields(NamedTuple):
 
 
 class RadialHistory(NamedTuple):
-    """Several of them, along a first axis."""
+    """`RadialFields` at several times, stacked along a first axis."""
 
     times: Array
     radii: Array
@@ -49,7 +49,7 @@ class RadialHistory(NamedTuple):
 
 
 def empty_profiles(tumour: Tumour, count: int, cells: int) -> RadialHistory:
-    """Room for so many, on grids of so many cells, with as many shells if there are states."""
+    """Allocate `count` profiles on grids of `cells` cells, with as many shells if there are states."""
     fields, shells = (count, len(tumour.fields), cells + 1), cells * bool(len(tumour.states))
     return RadialHistory(
         np.empty(count),
@@ -62,7 +62,7 @@ def empty_profiles(tumour: Tumour, count: int, cells: int) -> RadialHistory:
 
 
 def some_of(profiles: RadialHistory, start: int, stop: int) -> RadialHistory:
-    """A view of those between two indexes."""
+    """A view of the profiles from `start` up to `stop`."""
     return RadialHistory(*(array[start:stop] for array in profiles))
 
 
@@ -87,7 +87,7 @@ def store(profiles: RadialHistory, index: int, profile: RadialFields) -> None:
 
 
 def spline_slopes(radii: Array, levels: Array, flat_start: bool) -> Array:
-    """At the nodes, of the cubic spline through each row of levels, with not-a-knot ends or a `flat_start`."""
+    """The nodal slopes of the cubic spline through each row. Ends are not-a-knot, or the first flat if `flat_start`."""
     cells, slopes = len(radii) - 1, np.empty(levels.shape)
     widths, chords = np.empty(cells), np.empty(cells)
     below, diagonal, above = np.empty(cells), np.empty(cells + 1), np.empty(cells)
@@ -112,7 +112,7 @@ def spline_slopes(radii: Array, levels: Array, flat_start: bool) -> Array:
 
 
 def find_levels(tumour: Tumour, profile: RadialFields, places: Array, found: Array) -> None:
-    """Each field at some radii, in the first rows of `found`."""
+    """Write each field's spline at some radii in the first rows of `found`."""
     radii = profile.radii
     for row in range(len(tumour.fields)):
         levels, slopes, least = profile.levels[row], profile.slopes[row], tumour.fields[row].least
@@ -131,7 +131,7 @@ def find_levels(tumour: Tumour, profile: RadialFields, places: Array, found: Arr
 
 
 def table_at(tumour: Tumour, places: Array, time: float) -> Array:
-    """A table of values that so far has just the radii and the time."""
+    """A new table of values, in which only the radii and the time are filled in."""
     values = np.empty((tumour.programs.rows, len(places)))
     assign(values[RADIUS], places)
     values[TIME, 0] = time
@@ -139,10 +139,10 @@ def table_at(tumour: Tumour, places: Array, time: float) -> Array:
 
 
 def values_at(tumour: Tumour, profile: RadialFields, places: Array, with_states: bool) -> Array:
-    """The table of values at some radii, but for the switches.
+    """The table of values at some radii, with all filled in but the switches.
 
-    The states are on straight lines through the shells' means, which go on to the boundaries unless a barrier is in
-    the way.
+    The states are interpolated linearly between the shells' means, and extrapolated to the boundaries, though not past
+    a barrier.
     """
     values = table_at(tumour, places, profile.time)
     find_levels(tumour, profile, places, values[FIELDS:])

@@ -19,7 +19,7 @@ from dcis_fem.forward.radial.volumes.tumour import FIELDS, RADIUS, Tumour
 from dcis_fem.runtime.native.borrowing import borrowed
 from dcis_fem.runtime.native.jit import compiled
 
-_FOR_A_STATE = 0.5  # the share of the shells that goes to a change of a state by its size, beside 1 for length
+_FOR_A_STATE = 0.5  # the monitor function's weight on a state's relative change. Length has weight 1.
 _DENSEST = 8  # times as many shells at a sharp edge as even spacing would put there
 
 
@@ -49,7 +49,7 @@ def _shares_within(radii: Array, dimension: int) -> Array:
 
 
 def show_means(tumour: Tumour, shells: Array, faces: Array, values: Array) -> None:
-    """Put in a grid's table of values each state's mean over the half cells beside each node.
+    """Write in a grid's table of values each state's mean over the half cells beside each node.
 
     Values at the nodes would make a sharp edge jump from one to the next as the grid moves.
     """
@@ -63,13 +63,13 @@ def show_means(tumour: Tumour, shells: Array, faces: Array, values: Array) -> No
 
 
 def cut_anew(tumour: Tumour, history: Array, faces: Array, cut: Array) -> None:
-    """The same cells at several times, in shells that are even at the newest, but crowd where a state changes fast.
+    """Remap a history of shells to new shells, evenly spaced at the newest time but denser where a state varies fast.
 
     Args:
         tumour: The problem.
         history: A table of shells for each time, newest first.
-        faces: Those of the newest.
-        cut: Gets the new tables. It may have fewer shells.
+        faces: The faces of the newest table.
+        cut: Receives the new tables. It may have fewer shells.
     """
     latest, count = history[0], cut.shape[2]
     best = graded(faces, _needs(tumour, latest, faces), count)
@@ -86,7 +86,7 @@ def cut_anew(tumour: Tumour, history: Array, faces: Array, cut: Array) -> None:
 
 @compiled
 def cut_down(tumour: Tumour, shells: Array, count: int) -> Array:
-    """The tumour's first shells, as fewer."""
+    """Remap the tumour's finely sampled initial shells to `count` shells."""
     tumour = borrowed(tumour)
     cut, history = np.empty((1, len(shells), count)), np.empty((1, len(shells), shells.shape[1]))
     assign(history[0], shells)
@@ -109,7 +109,7 @@ def _needs(tumour: Tumour, shells: Array, faces: Array) -> Array:
 
 
 def _find_means(means: Array, old: Array, new: Array, found: Array) -> None:
-    """From means between some faces, those between others. Both are given by the share of the tumour within them."""
+    """Remap means conservatively from the `old` faces to the `new`, each given as the share of the tumour inside it."""
     slopes, before = np.zeros(len(means)), np.zeros(len(means))
     for i in range(1, len(means)):
         before[i] = before[i - 1] + means[i - 1] * (old[i] - old[i - 1])

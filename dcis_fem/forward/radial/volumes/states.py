@@ -34,11 +34,11 @@ def advance_states(
     Args:
         tumour: The problem.
         integrand: The fields at the end of the step. It is left with the new states.
-        sizes: Of the shells.
-        tau: τ.
+        sizes: The shells' sizes.
+        tau: The BDF formula's τ.
         carried: What the BDF formula brings to each shell, in a row for each state.
         before: The states at the start of the step.
-        means: The guess at them, which becomes the solution.
+        means: A guess at the new states, which is overwritten with the solution.
     """
     count, shells = means.shape
     for _ in range(MOST_NEWTON_STEPS):
@@ -71,7 +71,7 @@ def advance_states(
 def _slope(
     tumour: Tumour, integrand: Integrand, sizes: Array, program: int, state: int, means: Array, rate: Array
 ) -> Array:
-    """A rate's derivative by one state, or 0 where it has none. The difference is towards the middle of its size."""
+    """A rate's derivative with respect to one state, by a difference towards half its size; 0 where not finite."""
     scale, nudged = tumour.states[state].scale, np.empty(len(means))
     for shell in range(len(means)):
         step = DIFFERENCE * max(scale, abs(means[shell]))
@@ -86,7 +86,7 @@ def _slope(
 
 
 def _solve_each(matrices: Array, rights: Array) -> None:
-    """Gaussian elimination, in place. A state whose rate is no number stays alone in that, so a message can name it."""
+    """Gaussian elimination for each shell, in place. A NaN is kept to its own state, so that a message can name it."""
     count = rights.shape[1]
     undefined = np.empty(count, np.bool_)
     for shell in range(len(rights)):

@@ -1,4 +1,4 @@
-"""The time loop, and how long its steps are."""
+"""The compiled time loop, with its error estimate and step-size control."""
 
 import math
 from typing import NamedTuple
@@ -31,27 +31,27 @@ from dcis_fem.model.timeline import SAME_TIME, longest_step_over
 from dcis_fem.runtime.native.borrowing import borrowed
 from dcis_fem.runtime.native.jit import compiled
 
-_SUDDEN_START = 1e-3  # of the size of σ: so large a change in the first step is a jump from the initial values
+_SUDDEN_START = 1e-3  # relative to σ's size: so large a change in the first step is a jump from the initial values
 _FEWEST_STEPS = 16
-_FINEST_FOR_STEADY = 5e-4  # of the run. A shorter step shows only how a new grid samples a state's sharp edge.
+_FINEST_FOR_STEADY = 5e-4  # a share of the run. A shorter step shows only how a new grid samples a state's sharp edge.
 _RIM_CHANGE = 0.15  # the most that a step moves the interface, as a share of the lumen's radius or of the rim
-_SURFACE_GAP = 3  # radii, in place of those for a solid tumour's surface, which has nothing to run into
-_LEAST_FACTOR, _GREATEST_FACTOR = 0.2, 2.0  # from one step to the next
+_SURFACE_GAP = 3  # in radii: stands in for that gap at a solid tumour's surface, which has nothing to run into
+_LEAST_FACTOR, _GREATEST_FACTOR = 0.2, 2.0  # bounds on the ratio of one step's length to the last
 _SHELL_CHANGE = 0.5  # the most by which a step changes the logarithm of one shell's size against another's
 _MOMENTS = 8  # cosines across the tumour, against which a state's error is integrated
-_STATE_SLACK = 3  # on the tolerance for those
+_STATE_SLACK = 3  # a factor on the tolerance for those moments
 
 
 class Pace(NamedTuple):
     """What decides the steps of one solve.
 
     Attributes:
-        order: Of the BDF formula.
-        tolerance: For a step's error.
-        steady_slack: On that, for a steady species.
-        planned: The ends of steps to follow in place of that, if there are any.
-        panel_starts: From `Timeline.panels`.
-        panel_limits: The same.
+        order: The BDF formula's order.
+        tolerance: The error allowed in a step.
+        steady_slack: A factor on the tolerance, for a steady species.
+        planned: The ends of steps to follow in place of error control; empty if there are none.
+        panel_starts: The start of each of the `Timeline.panels`.
+        panel_limits: The longest step allowed in each panel.
     """
 
     order: int
@@ -65,7 +65,7 @@ class Pace(NamedTuple):
 
 @compiled
 def march(tumour: Tumour, levels: Levels, last: int, pace: Pace, stop: float, watch: RadialLimits) -> tuple[int, Fault]:
-    """Add levels after the `last`: up to the time of a `stop`, until there is no room, or until one is not calm.
+    """Add levels after `last`, until the time `stop`, the end of the storage, or a level that fails `is_calm`.
 
     It gives the index of the last one that is sound, and any fault.
     """
@@ -81,7 +81,7 @@ def march(tumour: Tumour, levels: Levels, last: int, pace: Pace, stop: float, wa
 
 
 def _add_level(tumour: Tumour, levels: Levels, last: int, pace: Pace, stop: float) -> Fault:
-    """Shorten a step until its error is acceptable."""
+    """Take one step after the `last` level, shortening it until its error is acceptable."""
     now, before, new = levels.profiles.times[last], levels.notes[last], levels.notes[last + 1]
     if not abs(before.growth) < np.inf:
         return Fault(GROWTH_NOT_FINITE, 0)
@@ -138,7 +138,7 @@ def _reach(tumour: Tumour, levels: Levels, last: int, pace: Pace) -> float:
 
 
 def _is_planned(pace: Pace, now: float) -> bool:
-    """The plan ends early if it is that of a lumen that closed."""
+    """Whether planned steps remain. A plan ends early if it comes from a solve whose lumen closed."""
     return len(pace.planned) > 0 and now < pace.planned[-1]
 
 
@@ -147,12 +147,12 @@ def _next_time(pace: Pace, now: float, stop: float, reach: float, proposal: floa
         return next_time(now, stop, min(proposal, pace.end_time / _FEWEST_STEPS, reach))
     later = np.searchsorted(pace.planned, now * (1 + SAME_TIME), side="right")
     is_nearer = later < len(pace.planned) and pace.planned[later] < stop * (1 - SAME_TIME)
-    # Another solve's steps were already held to its own reach, and need some slack to be followed.
+    # Planned steps were held to the limit of the solve that made them, so the limit is doubled to follow them.
     return next_time(now, pace.planned[later] if is_nearer else stop, 2 * reach)
 
 
 def _error(tumour: Tumour, levels: Levels, last: int, pace: Pace) -> float:
-    """That of the step after the `last` level, from its distance to the prediction."""
+    """Estimate the error of the step after the `last` level, from its distance to the prediction."""
     times, first, count = levels.profiles.times, last + 1 - levels.notes[last].depth, len(tumour.fields)
     time, errors = times[last + 1], np.zeros(count + 2)
     weights = extrapolation(times[first : last + 1], time)
@@ -180,7 +180,7 @@ def _in_a_species(watched: Array, index: int, first: int, weights: Array, size: 
 
 
 def _in_the_states(tumour: Tumour, levels: Levels, index: int, predicted: Array) -> float:
-    """By smooth weighted means. A front makes a kink in each shell's history as it passes, but none in those."""
+    """The states' error, by cosine moments. A passing front puts a kink in each shell's history, but not in these."""
     shells, faces = levels.profiles.shells[index], levels.profiles.faces[index]
     moments, across = np.zeros((len(tumour.states), _MOMENTS)), faces[-1] - faces[0]
     for state in range(len(tumour.states)):

@@ -21,12 +21,12 @@ _OPERATIONS: dict[Callable[..., Any], int] = {
     operator.pow: machine.POWER,
     **{function: getattr(machine, name.upper()) for name, (function, _) in FUNCTIONS.items()},
 }
-_LINES_OF_A_SPLINE = 1024  # which they then follow to about 1e-6 of its size
+_LINES_OF_A_SPLINE = 1024  # linear pieces that stand in for a spline, to about 1e-6 of its size
 _MOST_FACTORS = 4  # a whole power up to this is a product, which is twenty times as quick
 
 
 class Lines:
-    """An operation in a tree: straight lines between some values, of which the first and the last go on for ever."""
+    """An operation in a formula's tree: linear interpolation in a table, with linear extrapolation beyond its ends."""
 
     def __init__(self, arguments: Array, values: Array) -> None:
         self.table = np.concatenate([[len(arguments)], arguments, values])
@@ -36,11 +36,11 @@ class Lines:
 
 
 class Translator:
-    """Collects programs.
+    """Translates formulas' trees one by one, and collects them as `Programs`.
 
     Args:
-        rows: Of the table of values, by their names. The rows after those are for working.
-        definitions: Of further names that the trees may use.
+        rows: Each name's row in the table of values. Later rows hold intermediate results.
+        definitions: The trees of further names that the formulas may use.
     """
 
     def __init__(self, rows: Mapping[str, int], definitions: Mapping[str, Tree]) -> None:
@@ -52,7 +52,7 @@ class Translator:
         self._tables: list[tuple[list[int], Array]] = []
 
     def add(self, tree: Tree) -> int:
-        """The index of a new program."""
+        """Translate a tree into a new program, and give its index."""
         target = len(self._rows)
         if (row := self._at_all_points(*self._emit(tree, target), target)) != target:
             self._write(machine.COPY, target, row, 0, uniform=False)
@@ -124,7 +124,7 @@ class Translator:
 
 
 def _lines_of(function: Any) -> Lines:
-    """For a table or a spline. A table in time keeps its first and its last value beyond its rows."""
+    """A table or a spline as `Lines`. A table in time keeps its first and its last value beyond its rows."""
     if isinstance(function, Lines):
         return function
     if isinstance(function, Call):

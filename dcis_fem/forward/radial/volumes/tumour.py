@@ -25,10 +25,10 @@ FIELD = record_type(
     least=float,  # 0 if it cannot be negative, or else −∞
     highest=float,  # a level above this has run away
     steepest=float,  # if it cannot be negative, its consumption is at most this times its level
-    consumption=int,  # a program
-    jumps=int,  # at how many levels above zero that jumps
+    consumption=int,  # the index of its law's program
+    jumps=int,  # the number of levels above zero at which that law jumps
     steady=bool,
-    is_species=bool,  # and not the pressure
+    is_species=bool,  # False for the pressure
     coupled=bool,  # whether its consumption reads other fields
 )
 END = record_type(
@@ -41,7 +41,7 @@ STATE = record_type(rate=int, scale=float, lower_limit=float, upper_limit=float)
 
 
 class Tumour(NamedTuple):
-    """A problem, under one law.
+    """A round problem under one law, as plain arrays and programs.
 
     Attributes:
         inner: The lumen's first radius; 0 for a solid tumour.
@@ -51,10 +51,10 @@ class Tumour(NamedTuple):
         ends: For each field, its inner and its outer boundary.
         jumps: For each field, a row that starts with the levels at which its consumption jumps.
         states: What the cells carry.
-        barriers: For each state, those of its `StateBounds`.
+        barriers: For each state, a row with the barriers of its `StateBounds`.
         growth: The program for G.
-        switches: How many `step`s the rates have that may be on in just a part of the tumour. Each has a row of
-            values, and the first programs give a smooth field for each, which is above zero where it is on.
+        switches: The number of `step`s in the rates that may be on in just a part of the tumour. Each has a row in the
+            table of values. The program with a switch's index gives a smooth field that is above zero where it is on.
     """
 
     dimension: int
