@@ -1,4 +1,4 @@
-"""The shift and the rotation that put an image's points on a free boundary, as nearly as they can be."""
+"""Rigid registration: the shift and the rotation that best fit an image's points to a free boundary."""
 
 from dataclasses import dataclass
 
@@ -10,23 +10,23 @@ from dcis_fem.geometry.curves.curve import cross
 from dcis_fem.geometry.free_boundary import FreeBoundary
 from dcis_fem.geometry.surfaces.facets import spread_over
 
-_MOST_POINTS = 400  # of an image, which decide its motion
+_MOST_POINTS = 400  # the most points of an image that are used to find its motion
 _MOST_STEPS, _MOST_HALVINGS = 40, 8
 _SETTLED = 1e-8  # of the image's size: a step that changes the distances by less is the last
-_DAMPING = 3e-3  # a motion that changes them by less than this share of itself, as a circle's turning does, is not made
+_DAMPING = 3e-3  # suppresses motions that change the distances by less than this share, such as turning a circle
 _LONGEST_TURN = 0.2  # radians, in one step
 _ANGLES, _SCANNED_POINTS = 72, 48  # for a coarse search of all turns in the plane
 _CLEARLY_BETTER = 0.7  # the root mean square distance after a large turn, over that without it
 
 
 def motions_in(dimension: int) -> int:
-    """How many numbers a shift and a rotation have."""
+    """The number of degrees of freedom of a rigid motion."""
     return dimension * (dimension + 1) // 2
 
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """x → rotation·x + shift."""
+    """A rigid motion, x → rotation·x + shift."""
 
     rotation: Array
     shift: Array
@@ -43,13 +43,13 @@ class Motion:
 
     @property
     def angle(self) -> float:
-        """In degrees: anticlockwise in the plane, and in space about the rotation's own axis."""
+        """The angle of rotation, in degrees: anticlockwise in the plane, and in space about the rotation's axis."""
         if len(self.shift) == 2:
             return float(np.degrees(np.arctan2(self.rotation[1, 0], self.rotation[0, 0])))
         return float(np.degrees(Rotation.from_matrix(self.rotation).magnitude()))
 
     def then(self, shift: Array, turn: Array, pivot: Array) -> "Motion":
-        """This, and after it a turn about a pivot and a shift. The turn is an angle, or in space a rotation vector."""
+        """This motion, then a turn about a pivot, then a shift. `turn` is an angle, or in space a rotation vector."""
         if len(turn) == 1:
             rotation = np.cos(turn) * np.eye(2) + np.sin(turn) * np.array([[0, -1], [1, 0]])
         else:
@@ -58,10 +58,10 @@ class Motion:
 
 
 def best_motion(boundary: FreeBoundary, points: Array) -> Motion:
-    """The one that minimises the points' squared distances.
+    """The rigid motion that minimises the points' squared distances from the boundary.
 
-    It is sought from where they are, or from the boundary's centre if that is nearer. In the plane every turn is then
-    tried; in space the nearest minimum is taken.
+    The search starts with the points unmoved, or centred on the boundary if that fits better. In the plane, rotations
+    through the whole circle are then scanned; in space the nearest local minimum is taken.
     """
     points, dimension = points[spread_over(len(points), _MOST_POINTS)], points.shape[1]
     centred = Motion(np.eye(dimension), np.vstack(boundary.parts).mean(axis=0) - points.mean(axis=0))

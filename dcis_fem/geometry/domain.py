@@ -15,12 +15,12 @@ from dcis_fem.geometry.roles import Role
 from dcis_fem.geometry.systems import CARTESIAN, CoordinateSystem
 
 LARGEST = 1e30
-"""Of a coordinate, and 1 over the smallest boundary. Their sixth powers must stay ordinary numbers."""
+"""The limit on a coordinate; 1/LARGEST is the smallest size of a boundary. Sixth powers then stay in range."""
 MAX_LUMENS = 500
 ROUNDING = 1e-5
-"""Of the radius: places this close together count as one. It covers the gap between a curve and its polygon."""
+"""Points within this share of the radius count as one. It covers the gap between a curve and its polygon."""
 SURVEYED_PLACES, FEWEST_PLACES = 256, 16
-"""At which boundary data are surveyed: on all the boundaries that share a condition, and on each of them."""
+"""How many points boundary data are sampled at: in total on boundaries that share a condition, and at least on each."""
 _WALL_DOUBT = 1e-3  # of the radius: a probe this far outside the wall was meant to be on it
 
 
@@ -30,7 +30,7 @@ def check_count(lumens: int) -> None:
 
 
 def place_text(point: Sequence[float] | Array) -> str:
-    """A place, for a message."""
+    """A point's coordinates, formatted for a message."""
     return f"({', '.join(f'{coordinate:.4g}' for coordinate in point)})"
 
 
@@ -45,11 +45,11 @@ class Domain(ABC):
 
     Attributes:
         dimension: The number of coordinates of a point.
-        bounded_by: Closed "curves" or "surfaces"; or "pieces", which meet at contact points.
+        bounded_by: The kind of boundary: closed "curves" or "surfaces", or "pieces" that meet at contact points.
         boundaries: The outer one, and then the lumens. Each has a `role`, and a curve or a surface.
-        outer_moved: How far smoothing took the outer boundary from the one that was given.
-        lumens_moved: The same for the lumen that it took furthest.
-        notes: What else was done to the shape.
+        outer_moved: How far smoothing moved the outer boundary from the one that was given.
+        lumens_moved: The furthest that smoothing moved any lumen.
+        notes: Messages for the user about any other changes to the given shape.
     """
 
     dimension: ClassVar[int]
@@ -78,12 +78,12 @@ class Domain(ABC):
     @property
     @abstractmethod
     def thickness(self) -> float:
-        """Twice the size over that of the boundaries: a rim's mean thickness, and a disc's radius."""
+        """Twice the tumour's area over its perimeter, or volume over area: a ring's mean thickness, a disc's radius."""
 
     @property
     @abstractmethod
     def centre(self) -> Array:
-        """That of the outer boundary."""
+        """The centre of the outer boundary."""
 
     @property
     @abstractmethod
@@ -97,7 +97,7 @@ class Domain(ABC):
 
     @abstractmethod
     def samples(self, role: Role) -> Array:
-        """Many points on a boundary, which define it."""
+        """The closely spaced points that define a boundary."""
 
     @abstractmethod
     def girth(self, role: Role) -> float:
@@ -113,7 +113,7 @@ class Domain(ABC):
 
     @abstractmethod
     def carried(self, role: Role, points: Array, to: Self) -> tuple[Array, Array]:
-        """Where points of a boundary lie in a similar domain, and the directions there that lead out of the tumour."""
+        """Map points of a boundary to the similar domain `to`. Returns them, and the directions out of the tumour."""
 
     @abstractmethod
     def scaled(self, factor: float) -> Self:
@@ -141,7 +141,7 @@ class Domain(ABC):
 
     @property
     def system(self) -> CoordinateSystem:
-        """What its points stand for."""
+        """The coordinate system in which the domain lies."""
         return CARTESIAN
 
     @property
@@ -164,13 +164,13 @@ class Domain(ABC):
         return len(self.roles) - 1
 
     def places_on(self, roles: Sequence[Role]) -> list[Array]:
-        """On each of some boundaries that share a condition, the points at which its data are surveyed."""
+        """The points at which boundary data are sampled, on each of the boundaries that share a condition."""
         samples = [self.samples(role) for role in roles]
         return [self._thinned(own, max(SURVEYED_PLACES // len(samples), FEWEST_PLACES)) for own in samples]
 
     @abstractmethod
     def _thinned(self, samples: Array, count: int) -> Array:
-        """About so many of a boundary's samples, from all over it."""
+        """About `count` of a boundary's samples, spread over all of it."""
 
     def distance_outside(self, points: Array) -> Array:
         """How far points are from the tumour; not above zero within it."""
@@ -220,5 +220,5 @@ class Domain(ABC):
         raise InputError(f"{probe_text(point)} is {where}; put the probe {allowed}, for example at {example}")
 
     def without_rounding(self, point: Array) -> Array:
-        """The point with 0 for each coordinate that is all but 0."""
+        """The point with its negligible coordinates set to 0, which removes round-off errors."""
         return np.where(np.abs(point) < ROUNDING / 10 * self.radius, 0.0, point)

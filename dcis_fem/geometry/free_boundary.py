@@ -1,6 +1,6 @@
-"""A tumour's free boundary at one time, as something that points have a signed distance from.
+"""Signed distances from a tumour's free boundary at one time.
 
-That distance is positive in the tumour, and negative in a lumen or outside a solid tumour.
+The distance is positive in the tumour, and negative in a lumen or outside a solid tumour.
 """
 
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ class FreeBoundary(Protocol):
 
     @property
     def parts(self) -> Sequence[Array]:
-        """Points on each. In the plane they go round it in order."""
+        """Points on each curve or surface. On a curve they are in order."""
         ...
 
     def distances(self, points: Array) -> tuple[Array, Array]:
@@ -33,14 +33,15 @@ class FreeBoundary(Protocol):
 
 
 class FreeCurves:
-    """Between two vertices, a curve is taken to be the circle through the nearest and its neighbours.
+    """The free boundary of a tumour in the plane, given by the vertices of its curves.
 
-    So the distance is smooth enough for finite differences, which that from a polygon's edges is not.
+    Near each vertex, a curve is taken to be the circle through that vertex and its two neighbours. The distance is
+    then smooth enough for finite differences, unlike the distance from a polygon's edges.
 
     Args:
         parts: The vertices of each curve.
-        signs: For each, +1 if the tumour is on its right, and otherwise −1.
-        closed: For each, whether it is; by default all are.
+        signs: For each curve, +1 if the tumour is on its right, and otherwise −1.
+        closed: Whether each curve is closed; by default all are.
     """
 
     def __init__(self, parts: Sequence[Array], signs: Sequence[int], closed: Sequence[bool] = ()) -> None:
@@ -70,7 +71,7 @@ class RevolvedCurves:
 
     @property
     def parts(self) -> list[Array]:
-        """Each in the half-plane y = 0, x ≥ 0."""
+        """Each surface's section in the half-plane y = 0, x ≥ 0."""
         return [AXISYMMETRIC.in_space(part) for part in self.curves.parts]
 
     def distances(self, points: Array) -> tuple[Array, Array]:
@@ -109,7 +110,7 @@ class FreeSphere:
 
     @property
     def parts(self) -> list[Array]:
-        """Of a sphere, its equator."""
+        """Points round the circle, or round the sphere's equator."""
         angles = np.linspace(0, 2 * np.pi, _CIRCLE_POINTS, endpoint=False)
         circle = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
         return [self.centre + self.radius * circle[:, : len(self.centre)]]

@@ -1,18 +1,18 @@
-"""What each boundary of a tumour is."""
+"""The roles of a tumour's boundaries: outer boundary or lumen, fixed or free."""
 
 from typing import NamedTuple
 
 SEALED_END = -1
-"""In place of a boundary's number, for a flat end of a duct. It is a plane of symmetry, and has no role."""
+"""Stands in place of a boundary's number for a flat end of a duct, which is a plane of symmetry and has no role."""
 
 
 class Role(NamedTuple):
-    """What a boundary is. It keeps this through every new mesh.
+    """A boundary's identity, which it keeps when the mesh is renewed.
 
     Attributes:
         number: 0 for the outer boundary; a lumen's number otherwise.
         free: Whether it moves, under ϖ = γκ. No cell crosses a fixed one.
-        split_from: For a lumen that a split has made, the number of the first boundary that it goes back to.
+        split_from: For a lumen made by a split, the number of the initial boundary that it comes from; otherwise −1.
     """
 
     number: int
@@ -25,7 +25,7 @@ class Role(NamedTuple):
 
     @property
     def origin(self) -> int:
-        """The number of the boundary at the start that it is, or that it comes from."""
+        """The number of the initial boundary that this one is, or has split from."""
         return self.number if self.split_from < 0 else self.split_from
 
     @property
@@ -34,7 +34,7 @@ class Role(NamedTuple):
         return -1 if self.outer else 1
 
     def name(self, lumens: int) -> str:
-        """What to call it, in a tumour with so many lumens."""
+        """The boundary's name in messages, given the tumour's number of lumens."""
         if self.outer:
             return "the surface" if self.free else "the wall"
         return "the lumen" if lumens == 1 == self.number else f"lumen {self.number}"
@@ -44,5 +44,5 @@ WALL = Role(0, free=False)
 
 
 def roles(lumens: int, solid: bool) -> list[Role]:
-    """Those of a tumour at the start: its outer boundary, and then its lumens."""
+    """The roles of a tumour's initial boundaries: its outer boundary, and then its lumens."""
     return [Role(number, free=solid or number > 0) for number in range(1 + lumens)]

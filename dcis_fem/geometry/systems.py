@@ -26,11 +26,11 @@ class CoordinateSystem(Enum):
         return points * [0.5, 0.0] if self.revolved else (points - origin) / 2
 
     def in_space(self, points: Array) -> Array:
-        """Points as users know them: (r, z) is (r, 0, z)."""
+        """Convert points to the user's Cartesian coordinates: (r, z) becomes (r, 0, z)."""
         return np.insert(points, 1, 0.0, axis=-1) if self.revolved else points
 
     def from_space(self, points: Array) -> Array:
-        """Users' points in these coordinates."""
+        """Convert the user's Cartesian points to this system's coordinates."""
         if not self.revolved:
             return points
         return np.stack([np.hypot(points[..., 0], points[..., 1]), points[..., 2]], axis=-1)

@@ -18,11 +18,13 @@ from dcis_fem.meshing.front import Front
 
 @dataclass(frozen=True, eq=False)
 class CurvedMesh(ABC):
-    """Nodes and cells in Basix's order. Each cell's vertices ascend, so that two cells see what they share alike.
+    """A mesh of curved cells, with each cell's nodes in Basix's order.
+
+    Each cell's vertex numbers ascend, so that neighbouring cells orient their shared edges and faces alike.
 
     Attributes:
         bounded_by: As for a `Domain`.
-        boundaries: The nodes of each. The outer one is first.
+        boundaries: The nodes of each boundary, by role. The outer one is first.
         directions: The unit vector out of the tumour along which each of the `free_nodes` moves.
     """
 
@@ -54,11 +56,11 @@ class CurvedMesh(ABC):
 
     @property
     def end_facets(self) -> Indices:
-        """The same for the sealed ends."""
+        """The vertices of each facet of the sealed ends."""
         return np.empty((0, self.dimension), dtype=int)
 
     def aimed(self) -> Self:
-        """The mesh, with the directions that let it follow a sharp interface furthest."""
+        """The mesh with its `directions` chosen so that it can follow a sharply curved interface furthest."""
         return self
 
     @property
@@ -95,19 +97,23 @@ class CurvedMesh(ABC):
 
     @cached_property
     def held_nodes(self) -> Indices:
-        """Those that the boundary holds or carries. The rest follow them."""
+        """The boundary nodes, whose displacement is prescribed. The interior nodes follow them."""
         return self.nodes_on(list(self.boundaries))
 
     def displacements(self, rho: Array) -> Array:
-        """Of the `held_nodes`, when the interface is displaced by ρ."""
+        """The displacements of the `held_nodes`, when the interface is displaced by ρ."""
         moved = np.zeros((len(self.held_nodes), self.dimension))
         moved[len(moved) - len(rho) :] = rho[:, None] * self.directions
         return moved
 
     def carried(self, made_for: Domain, domain: Domain, with_free: bool) -> tuple[Self, Array]:
-        """This mesh as it is aimed in another domain, and the displacements of its `held_nodes` that take it there.
+        """Carry this mesh over from the domain that it was `made_for` to a similar one.
 
-        The fixed boundaries are carried over, and `with_free` the free ones too.
+        The fixed boundaries are carried over, and if `with_free` is set the free ones too.
+
+        Returns:
+            The mesh with its `directions` for the new domain, and the displacements of its `held_nodes` that take it
+            there.
         """
         displacement, normals = np.zeros_like(self.points), np.zeros_like(self.points)
         normals[self.free_nodes] = self.directions
@@ -124,7 +130,7 @@ class CurvedMesh(ABC):
 
     @property
     def fingerprint(self) -> bytes:
-        """What tells it from any other."""
+        """Bytes that tell this mesh from any other, for use as a key."""
         return self.points.tobytes()
 
     def sizes(self, cell_points: Array) -> Array:
@@ -136,7 +142,7 @@ class CurvedMesh(ABC):
 
     @cached_property
     def at_rest(self) -> Array:
-        """X₀."""
+        """X₀, the positions of the free nodes when ρ = 0."""
         return self.points[self.free_nodes]
 
     @cached_property

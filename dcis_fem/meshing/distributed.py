@@ -24,7 +24,9 @@ def lagrange(degree: int, dimension: int, vector: bool = False, broken: bool = F
 
 
 class DistributedMesh:
-    """Geometry and fields share their nodes. A local array has one row for each node, owned ones first.
+    """One rank's part of a curved mesh.
+
+    Geometry and fields share their nodes. A local array has one row for each node, owned ones first.
 
     `nodes` gives each local row's number in the whole mesh, which does not depend on the number of ranks. `free`
     lists the local rows on the interface, and `free_places` their places among the whole mesh's `free_nodes`.
@@ -122,7 +124,7 @@ class DistributedMesh:
         return self.cells[cell, : element.dimension + 1], element.barycentric[node].round(12)
 
     def numbered(self, chosen: NDArray[np.bool_], first: int) -> Indices:
-        """For each local row, a number that counts its owner's `chosen` rows from that rank's `first`; or −1."""
+        """Global numbers for the `chosen` owned rows, counted from each rank's `first`, on all local rows; else −1."""
         return self.with_ghosts(np.where(chosen, first - 1.0 + np.cumsum(chosen), -1.0)).astype(int)
 
     def before_me(self, count: int) -> int:
@@ -149,7 +151,7 @@ class DistributedMesh:
         return self.collect(self.nodes[: self.owned], local[: self.owned], len(self.whole.points))
 
     def gradient(self, points: Array, values: Array) -> Array:
-        """Of a local field on the mesh moved to `points`: on the whole mesh, averaged over the cells at each node."""
+        """A local field's gradient on the mesh moved to `points`, averaged at each node of the whole mesh."""
         slopes, nodes = self.whole.element.slopes_at_nodes, self.nodes[self.cells].ravel()
         in_cells = components(gradients(slopes, values[self.cells]), jacobian(slopes, points[self.cells]))
         cells_at = np.bincount(self.whole.cells.ravel())
@@ -174,15 +176,15 @@ class DistributedMesh:
         return float(self.sum(np.array([value]))[0])
 
     def is_finite(self, values: Array) -> bool:
-        """Whether a local array is so throughout, on all ranks."""
+        """Whether every entry of a local array is finite, on all ranks."""
         return not self.greatest(float(not np.isfinite(values).all()))
 
     def least(self, value: float) -> float:
-        """Over all ranks."""
+        """The minimum of a value over all ranks."""
         return value if self._is_whole else min(self.comm.allgather(value))
 
     def greatest(self, value: float) -> float:
-        """Over all ranks."""
+        """The maximum of a value over all ranks."""
         return -self.least(-value)
 
     def range_of(self, values: Array) -> tuple[float, float]:

@@ -18,8 +18,8 @@ class Simplex:
 
     Attributes:
         parts: For each dimension, the vertices of each edge, face or other part, in Basix's order.
-        nodes_within: The same for the nodes inside each part.
-        nodes_on: The same for all its nodes.
+        nodes_within: For each dimension, the nodes in the interior of each part.
+        nodes_on: For each dimension, all the nodes of each part, including those on its boundary.
     """
 
     def __init__(self, dimension: int, degree: int) -> None:
@@ -31,7 +31,7 @@ class Simplex:
         self.nodes: Array = self._element.points
         self.barycentric = np.column_stack([1 - self.nodes.sum(axis=1), self.nodes])
         self.slopes_at_nodes = self.tabulate(self.nodes)[1:]
-        # The rule is exact for a field on a curved triangle. That for a tetrahedron would need 5 times the points.
+        # The rule is exact for a field on a curved triangle. On a tetrahedron, that would need 5 times the points.
         self.quadrature_points, self.weights = basix.make_quadrature(cell, 3 * degree if dimension == 2 else 2 * degree)
         self.at_quadrature = self.tabulate(self.quadrature_points)
         self.along_edges = np.array(
@@ -61,7 +61,7 @@ class Simplex:
 
     @cached_property
     def slopes_along_edges(self) -> Array:
-        """At the nodes, the derivative in the direction of each edge. The first are the `slopes_at_nodes`."""
+        """The shape functions' derivatives along each edge's direction, at the nodes. `slopes_at_nodes` come first."""
         across = [first - second for first, second in combinations(self.slopes_at_nodes, 2)]
         return np.array([*self.slopes_at_nodes, *across])
 
@@ -92,14 +92,14 @@ def gradients(slopes: Array, nodal: Array) -> Array:
 
 
 def jacobian(slopes: Array, cell_points: Array) -> Array:
-    """For cells whose points are shaped (cells, nodes, dimension): each coordinate's slopes, as (·, cells, points)."""
+    """The Jacobians of cells given as (cells, nodes, dimension), shaped (coordinate, direction, cells, points)."""
     count, nodes, dimension = cell_points.shape
     rows = slopes.reshape(-1, nodes) @ np.ascontiguousarray(cell_points.T)  # quickest with the cells last in memory
     return rows.reshape(dimension, *slopes.shape[:2], count).swapaxes(2, 3)
 
 
 def determinant(rows: Sequence[Array] | Array) -> Array:
-    """Of many 2 × 2 or 3 × 3 matrices, whose entries are rows[i][j]."""
+    """The determinants of many 2 × 2 or 3 × 3 matrices, whose entries are rows[i][j]."""
     if len(rows) == 2:
         return rows[0][0] * rows[1][1] - rows[0][1] * rows[1][0]
     a, b, c = rows
@@ -107,6 +107,6 @@ def determinant(rows: Sequence[Array] | Array) -> Array:
 
 
 def components(vector: Array, basis: Sequence[Array] | Array) -> Array:
-    """The weights with which a basis adds up to a vector, by Cramer's rule. Coordinates are on the first axis."""
+    """A vector's components in a basis, by Cramer's rule. The inputs have their coordinates on the first axis."""
     replaced = [determinant([*basis[:index], vector, *basis[index + 1 :]]) for index in range(len(basis))]
     return np.stack(replaced, axis=-1) / determinant(basis)[..., None]

@@ -24,14 +24,14 @@ class Front(ABC):
         self.of_node = np.repeat(np.arange(len(counts)), counts)
 
     def largest(self, nodal: Array) -> Array:
-        """Of a number at the nodes, on each boundary."""
+        """The maximum of a nodal value on each boundary."""
         return np.maximum.reduceat(nodal, self.starts)
 
     def split(self, nodal: Array) -> list[Array]:
         return np.split(nodal, self.starts[1:])
 
     def felt(self, errors: Array, allowed: Array, edges: Array) -> float:
-        """The largest of a step's errors in ρ over what is allowed. All are at the nodes, as is the `spacing`."""
+        """The largest ratio of a step's error in ρ to the allowed error. All arrays are nodal; `edges` is `spacing`."""
         return float(np.abs(errors / allowed).max())
 
     @abstractmethod

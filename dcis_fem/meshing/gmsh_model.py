@@ -1,4 +1,4 @@
-"""A gmsh model of our own, which neither feels nor changes a user's own use of gmsh."""
+"""A private gmsh model, which neither affects nor is affected by a user's own use of gmsh."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,7 +12,7 @@ GMSH_PACKAGES = "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1"
 
 
 def with_gmsh[Result](work: Callable[..., Result], *arguments: Any) -> Result:
-    """Call a module's own function that uses `gmsh_model`: here, or in the helper if the user has started gmsh here."""
+    """Call a module-level function that uses `gmsh_model`; in the helper process if the user has started gmsh here."""
     with TURN:
         return in_helper(work, *arguments) if _gmsh().isInitialized() else work(*arguments)
 

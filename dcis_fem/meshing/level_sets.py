@@ -10,14 +10,15 @@ from dcis_fem.arrays import Array, Indices
 from dcis_fem.geometry.systems import CoordinateSystem
 from dcis_fem.meshing.element import Simplex, determinant, jacobian, lattice
 
-_DIVISIONS = {2: 4, 3: 2}  # of a cell's edge, for each degree; by dimension
-_NEAR = 0.6  # in barycentric coordinates times the degree, in which neighbouring nodes are about 1.4 apart
+_DIVISIONS = {2: 4, 3: 2}  # by dimension: the parts into which a cut cell's edge is divided, per degree of the element
+_NEAR = 0.6  # the width of a node's Gaussian, in barycentric coordinates times the degree; nodes are about 1.4 apart
 
 
 class LevelSets:
-    """A cell that the level cuts is divided into small simplices, on which the field is taken as linear.
+    """Quadrature over the part of each cell in which a field is above a level.
 
-    Each is cut exactly, so the integrals vary smoothly as the level set moves, which they would not if it were sampled.
+    A cell that the level cuts is divided into small simplices, on which the field is taken as linear. Each is cut
+    exactly, so the integrals vary smoothly as the level set moves, which they would not if it were sampled.
     """
 
     def __init__(self, element: Simplex, system: CoordinateSystem) -> None:
@@ -26,7 +27,7 @@ class LevelSets:
         self._corners = corners
         self._at_corners = element.tabulate(corners)[0]
         self._at_middles = element.tabulate(corners[self._pieces].mean(axis=1))
-        self._overshoot = (np.abs(self._at_corners).sum(axis=1).max() - 1) / 2  # of a cell's range, beyond its nodes'
+        self._overshoot = (np.abs(self._at_corners).sum(axis=1).max() - 1) / 2  # as a share of the nodal values' range
 
     def loads_above(
         self, points: Array, cells: Indices, excess: Array, whole: Array, density: Array | None = None
@@ -34,11 +35,11 @@ class LevelSets:
         """∫ density·φ over the part of each cell in which a field is above zero, for each shape function φ.
 
         Args:
-            points: The nodes.
-            cells: Each one's nodes.
-            excess: The field at the nodes.
+            points: The nodes' coordinates.
+            cells: The nodes of each cell.
+            excess: The field less the level, at the nodes.
             whole: The same integrals over whole cells.
-            density: At the nodes; by default 1.
+            density: The density at the nodes; by default 1.
         """
         all_above, cut, shares = self._cut(cells, excess)
         loads = whole * all_above[:, None]
@@ -69,7 +70,7 @@ class LevelSets:
         return weights / weights.sum(axis=0)
 
     def _cut(self, cells: Indices, excess: Array) -> tuple[NDArray[np.bool_], Indices, Array]:
-        """Whether each cell is wholly above zero; those that zero cuts; and the share above it in their pieces."""
+        """Which cells are wholly above zero; the cut cells' indices; and each of their small simplices' share above."""
         excess = excess.take(cells.T)
         low, high = excess.min(axis=0), excess.max(axis=0)
         margin = self._overshoot * (high - low)
@@ -96,7 +97,7 @@ def _share_above(corners: Array) -> Array:
 
 
 def _wedge(values: Array) -> Array:
-    """The same for a tetrahedron with two corners on each side, from their sorted values."""
+    """The positive share of a tetrahedron with two corners on each side of zero, from their sorted values."""
     (c, d), (a, b) = -values[:2], values[2:]
     volume = (a * b) ** 2 + a * b * (a + b) * (c + d) + (a * a + a * b + b * b) * c * d
     return volume / ((a + c) * (a + d) * (b + c) * (b + d))

@@ -12,15 +12,15 @@ from scipy.spatial import KDTree
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.meshing.element import Simplex, components
 
-_CANDIDATES = {2: (2, 10), 3: (6, 24)}  # the nearest cells by their centres, in two rounds; by dimension
-_MORE = 200  # a long cell among small ones may not be so near
-_TRIED = 6  # of a round's candidates, the likeliest first
+_CANDIDATES = {2: (2, 10), 3: (6, 24)}  # by dimension: how many nearest cells the first and second searches take
+_MORE = 200  # cells in a third search, since a long cell among small ones may have a distant centre
+_TRIED = 6  # the most candidates of one search that Newton's method is run in, the likeliest first
 _LOST = 0.05  # a target this far outside the first candidates is looked for among more
 _ON_AN_EDGE = 1e-9
 _NEWTON_STEPS = 12
 _FOUND = 1e-4  # cells are nearly straight, so a Newton step this short leaves far less than its square
 _POINTS_AT_ONCE = 256  # so that their cells' coefficients stay in the processor's cache
-_LOWEST, _HIGHEST = -0.5, 1.5  # further out, a cell's polynomial means nothing
+_LOWEST, _HIGHEST = -0.5, 1.5  # limits on reference coordinates; further out, a cell's polynomial means nothing
 
 
 class Located(NamedTuple):
@@ -38,7 +38,7 @@ class _Powers:
     """An element's shape functions in powers of the distance from its centre, which are quicker than Basix's tables.
 
     Attributes:
-        from_nodes: It turns values at the nodes into the coefficients of a polynomial, and of each of its slopes.
+        from_nodes: Matrices from nodal values to the coefficients of their polynomial, and of each of its derivatives.
     """
 
     def __init__(self, element: Simplex) -> None:
@@ -48,7 +48,7 @@ class _Powers:
         self.from_nodes = np.linalg.inv(self.at(element.nodes)) @ element.tabulate(element.nodes)
 
     def at(self, reference: Array) -> Array:
-        """Shaped (points, terms)."""
+        """The monomials at some reference coordinates, shaped (points, terms)."""
         powers = np.ones((self._degree + 1, *reference.T.shape))
         powers[1:] = reference.T - self._centre
         for power in range(2, self._degree + 1):
@@ -63,7 +63,7 @@ _powers_of = cache(_Powers)
 
 
 def shape_functions(element: Simplex, reference: Array) -> Array:
-    """Their values at some reference coordinates, shaped (points, nodes)."""
+    """The shape functions' values at some reference coordinates, shaped (points, nodes)."""
     powers = _powers_of(element)
     return powers.at(reference) @ powers.from_nodes[0]
 
@@ -73,13 +73,13 @@ def _short(steps: Array) -> NDArray[np.bool_]:
 
 
 def _beyond(reference: Array) -> Array:
-    """How far outside the reference cell, for coordinates on the last axis; negative inside it."""
+    """How far points are outside the reference cell; negative inside it. Coordinates are on the last axis."""
     most = reduce(np.maximum, -reference.T, reduce(np.add, reference.T) - 1).T
     return np.where(np.isnan(most), np.inf, most)
 
 
 class CurvedCells:
-    """Cells whose points are shaped (cells, nodes, dimension), as places to search."""
+    """Point location in curved cells, whose nodes are given shaped (cells, nodes, dimension)."""
 
     def __init__(self, element: Simplex, cell_points: Array) -> None:
         self._dimension, self._powers = element.dimension, _powers_of(element)
@@ -98,13 +98,13 @@ class CurvedCells:
         )
 
     def locate_again(self, targets: Array, before: Sequence[Located], slack: float) -> Located:
-        """As `locate`, for targets that keep moving by about the same small steps against the cells."""
+        """As `locate`, for targets that drift steadily through the cells. The guess is extrapolated from `before`."""
         *_, earlier, last = [before[0], *before]
         guess = last.reference + (last.cell == earlier.cell)[:, None] * (last.reference - earlier.reference)
         return self._searched(targets, self.follow(targets, last.cell, guess), slack)
 
     def follow(self, targets: Array, cell: Indices, guess: Array) -> Located:
-        """Where each target is in a given cell, whether or not it is inside that. This is Newton's method."""
+        """Each target's reference coordinates in a given cell, by Newton's method, even if it lies outside the cell."""
         reference, found, open_ones = guess.copy(), np.zeros(len(targets), dtype=bool), np.arange(len(targets))
         here, own, offsets = guess, cell, (targets - self._vertices[:, 0].take(cell, axis=0)).T
         with np.errstate(all="ignore"):
@@ -113,7 +113,7 @@ class CurvedCells:
                 wanted = here - components(place - offsets, tangents)
                 there = reference[open_ones] = np.fmin(np.fmax(wanted, _LOWEST), _HIGHEST)
                 found[open_ones] = _short(wanted - here)
-                # One that is held at the limits, and no longer moves, is given up.
+                # A target that is held at the limits, and no longer moves, is given up.
                 if not len(going := np.flatnonzero(~_short(there - here))):
                     break
                 open_ones, own = open_ones.take(going), own.take(going)
@@ -121,7 +121,7 @@ class CurvedCells:
         return Located(cell.copy(), reference, np.where(found, _beyond(reference), np.inf))
 
     def _mapped(self, cell: Indices, reference: Array) -> Array:
-        """The place and then each tangent, each shaped (dimension, points)."""
+        """The physical point, and then its derivative by each reference coordinate, each shaped (dimension, points)."""
         terms, mapped = self._powers.at(reference)[..., None], np.empty((len(cell), self._maps.shape[1], 1))
         for first in range(0, len(cell), _POINTS_AT_ONCE):
             block = slice(first, first + _POINTS_AT_ONCE)

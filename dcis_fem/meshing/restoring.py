@@ -16,9 +16,9 @@ def restore_mesh(record: Record, domain: Domain) -> CurvedMesh:
     """Undo `CurvedMesh.record`, for a mesh that was made in a domain."""
     if "boundaries" in record:
         table = record["boundaries"]
-        own = [Role(number, bool(free), *origin) for number, free, _, *origin in table.tolist()]  # older ones lack it
+        own = [Role(number, bool(free), *origin) for number, free, _, *origin in table.tolist()]  # origin is optional
         nodes = np.split(record["boundary_nodes"], np.cumsum(table[:-1, 2]))
-    else:  # version 0.1 knew only a ring
+    else:  # a record of version 0.1, which holds one wall and one lumen
         own, nodes = roles(1, solid=False), [record["wall"], record["lumen"]]
     boundaries = dict(zip(own, nodes, strict=True))
     common = int(record["degree"]), record["points"], record["cells"], boundaries, record["directions"]

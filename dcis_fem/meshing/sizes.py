@@ -11,9 +11,9 @@ from dcis_fem.arrays import Array, Record
 from dcis_fem.geometry.roles import Role
 
 GROWTH = 0.45
-"""How much the size may grow over a unit of distance."""
-_AT_A_SPOT = 0.45  # of the largest size
-_MOST_DISTANCES = 5_000_000  # held at once
+"""How much the edge length may grow per unit of distance."""
+_AT_A_SPOT = 0.45  # the edge length at a spot, over the largest edge length
+_MOST_DISTANCES = 5_000_000  # the most distances that are held in memory at once
 _LISTS = "spots", "features"
 
 type SizeCheck = Callable[[float], None]
@@ -29,9 +29,10 @@ class Sizes:
     """Upper limits on edge length: anywhere, on a free boundary and on a fixed one.
 
     Attributes:
-        detail: It scales the further limits that bends and narrow gaps set.
-        spots: Places at which a value is read. Its error is mostly that of the cell it is in, so those are smaller.
-        features: Places at which the initial σ is narrow, each followed by the edge that it needs.
+        detail: A factor on the further limits that bends and narrow gaps set.
+        spots: Points at which a value is read, such as probes. Cells there are smaller, since a value's error comes
+            mostly from the cell that holds it.
+        features: Narrow features of the initial σ, each as its coordinates and then the edge length that it needs.
         elongated: Whether cells may be longer along a duct's axis, far from the free boundaries.
     """
 
@@ -48,11 +49,11 @@ class Sizes:
 
     @cached_property
     def local(self) -> Array:
-        """A row for each spot and each feature: its place, and then its edge."""
+        """A row for each spot and each feature: its coordinates, and then its edge length."""
         return np.array([*((*spot, _AT_A_SPOT * self.largest) for spot in self.spots), *self.features])
 
     def at(self, points: Array) -> Array:
-        """The limit that holds anywhere, with those near the spots and the features."""
+        """The limit on edge length at each point: `largest`, or less near a spot or a feature."""
         if not len(self.local):
             return np.full(len(points), self.largest)
         places, edges = self.local[:, :-1], self.local[:, -1]

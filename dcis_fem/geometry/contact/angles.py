@@ -12,25 +12,25 @@ from dcis_fem.geometry.contact.tracing import Line, rounded
 from dcis_fem.geometry.curves.arc import Arc, distances_along
 from dcis_fem.geometry.curves.curve import cross
 
-_MOST_LEFT = np.radians(30)  # of the difference from the contact angle. One cell can turn by that much.
+_MOST_LEFT = np.radians(30)  # an end this near its contact angle is not bent, as one cell can turn by that much
 
 
 def angles_at_ends(points: Array, enclosure: Enclosure) -> Array:
-    """Inside the tumour, at both ends of a line that has the empty space on its left."""
+    """The angles to the enclosure, through the tumour, at both ends of a line with the empty space on its left."""
     along, inwards = enclosure.at(enclosure.places_of(points[[0, -1]]), 1), points[[1, -2]] - points[[0, -1]]
     first, last = np.arctan2(cross(along, inwards), (along * inwards).sum(axis=1))
     return np.array([first, np.pi - last])
 
 
 def with_feet(cover: Cover, contact_angle: float, radius: float) -> tuple[Cover, list[Array]]:
-    """The cover with each end that is far from its angle bent round to it; and the places of those ends.
+    """The cover with each end that is far from its contact angle bent round to it; and the positions of those ends.
 
-    Surface tension would do that at once, in a foot that starts with no size and grows as ∛(γt). A mesh that tried to
-    follow it from there would refine without end.
+    Surface tension would do that at once, in a small region (a "foot") that starts with no size and grows as ∛(γt).
+    A mesh that tried to follow it from there would refine without end.
 
     Args:
-        cover: Any.
-        contact_angle: On the wall, in degrees. On a line of symmetry it is 90.
+        cover: The tumour, with its ends at any angles.
+        contact_angle: The contact angle on the wall, in degrees. On a line of symmetry it is 90.
         radius: The size of a foot.
     """
     enclosure, free, bent = cover.enclosure, list(cover.free), []
@@ -49,7 +49,7 @@ def with_feet(cover: Cover, contact_angle: float, radius: float) -> tuple[Cover,
 
 
 def _bent(points: Array, turn: float, size: float, enclosure: Enclosure) -> Array:
-    """A line whose start is turned anticlockwise, less and less over a distance, and is put back on the enclosure."""
+    """Turn a line's start anticlockwise by an angle that decays over the length `size`, keeping it on the enclosure."""
     along, edges = distances_along(points), np.diff(points @ np.array([1, 1j]))
     changes = edges * (np.exp(1j * turn * np.exp(-(along[1:] + along[:-1]) / 2 / size)) - 1)
     moves = -np.append(np.cumsum(changes[::-1])[::-1], 0)

@@ -1,4 +1,4 @@
-"""A first cover, from shapes that may cross the enclosure and each other."""
+"""Building the initial cover, from shapes that may cross the enclosure and each other."""
 
 from collections.abc import Sequence
 
@@ -18,9 +18,9 @@ from dcis_fem.geometry.curves.nesting import THINNEST
 from dcis_fem.geometry.domain import place_text
 from dcis_fem.geometry.roles import Role
 
-_KINK = 0.05  # radians at one vertex, and ten times as much as at its neighbours
-_SHALLOWEST = np.radians(19)  # between a free curve and the enclosure. No contact angle is smaller.
-_ROUNDING = 0.008, 0.1  # the radius of a rounded corner: of the enclosure's, and at most of the tumour's thickness
+_KINK = 0.05  # radians: a kink turns by more than this, and ten times as much as the vertices two along
+_SHALLOWEST = np.radians(19)  # an end that meets the enclosure at less is rounded off. No contact angle is smaller.
+_ROUNDING = 0.008, 0.1  # a rounded corner's radius is the lesser of these shares of the radius and the thickness
 
 
 def clipped_lines(enclosure: Enclosure, shapes: Sequence[Array], phase: Phase, margin: float = 0.0) -> list[Line]:
@@ -33,7 +33,7 @@ def first_cover(enclosure: Enclosure, lines: Sequence[Line], sources: dict[Role,
     """The cover of some lines, with its corners and its thin wedges rounded off and its size kept; and a note of that.
 
     Args:
-        enclosure: What they lie in.
+        enclosure: The fixed curve round the lines.
         lines: The free curves.
         sources: The shapes that they were cut from, whose roles they take.
     """
@@ -59,7 +59,7 @@ def first_cover(enclosure: Enclosure, lines: Sequence[Line], sources: dict[Role,
 
 
 def finest_radius(cover: Cover) -> float:
-    """That to which a first cover's corners are rounded off."""
+    """The radius to which the initial cover's corners are rounded off."""
     return min(_ROUNDING[0] * cover.enclosure.radius, _ROUNDING[1] * cover.thickness)
 
 
@@ -77,7 +77,7 @@ def _without_slivers(cover: Cover) -> tuple[Cover, list[str]]:
 
 
 def _size_of_polygons(cover: Cover) -> float:
-    """A spline would swing at their kinks."""
+    """The tumour's area or volume, measured on its polygons because a spline would overshoot at their kinks."""
     region = cover.region
     return float(region.area * cover.enclosure.system.weight(np.array(region.centroid.coords[0])))
 

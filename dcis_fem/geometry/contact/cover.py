@@ -24,7 +24,7 @@ class Phase(IntEnum):
 
     @property
     def sign(self) -> int:
-        """+1 for the side to which the tumour's normal points."""
+        """+1 for the empty space, into which the tumour's normal points, and −1 for the tumour."""
         return 1 - 2 * self
 
 
@@ -67,7 +67,7 @@ class Cover:
         return dict(zip(arcs, self.enclosure.places_of(ends).reshape(-1, 2), strict=True))
 
     def thinned(self, count: int) -> tuple["Cover", list[Indices]]:
-        """The cover with between one and two times so many points on each curve that has more; and their indices."""
+        """The cover with each long curve thinned to between `count` and twice `count` points; and the indices kept."""
         sizes = [len(one.curve.points) for one in self.free]
         chosen = [np.linspace(0, size - 1, size // max(size // count, 1)).round().astype(int) for size in sizes]
         pairs = zip(self.free, chosen, strict=True)
@@ -75,7 +75,7 @@ class Cover:
         return Cover(self.enclosure, free), chosen
 
     def parts(self, phase: Phase) -> list[Region]:
-        """Raises a MeshingError if the curves cross each other."""
+        """The connected regions of one phase. Raises a MeshingError if the curves cross each other."""
         return self._parts[phase]
 
     @cached_property
@@ -89,12 +89,12 @@ class Cover:
 
     @cached_property
     def region(self) -> shapely.MultiPolygon:
-        """The tumour."""
+        """The tumour, as polygons."""
         return shapely.MultiPolygon([part.polygon for part in self.parts(Phase.TUMOUR)])
 
     @cached_property
     def lines(self) -> list[shapely.LineString]:
-        """The free curves."""
+        """The free curves, as Shapely lines."""
         curves = (one.curve for one in self.free)
         return [(shapely.LinearRing if curve.closed else shapely.LineString)(curve.points) for curve in curves]
 
@@ -104,11 +104,11 @@ class Cover:
         return [piece for part in self.parts(Phase.TUMOUR) for piece in part.pieces if not piece.free]
 
     def width_of(self, part: Region) -> float:
-        """Twice its area over the length of its free curves: a round part's radius, and a slit's width."""
+        """Twice a region's area over the length of its free curves: a round region's radius, and a slit's width."""
         return float(2 * part.polygon.area / sum(self.lines[index].length for index in part.curves))
 
     def size_of(self, part: Region) -> float:
-        """Its area or volume."""
+        """A region's area or volume."""
         return self.enclosure.size_within(part.pieces)
 
     @property
@@ -119,7 +119,7 @@ class Cover:
         return float(2 * self.region.area / (length + shapely.length(self.lines).sum()))
 
     def _loops(self, phase: Phase) -> list[Loop]:
-        """Each free curve is followed to its end, and then the enclosure anticlockwise to the next contact."""
+        """The loops round one phase. Each follows a free curve, then the enclosure anticlockwise to the next one."""
         forwards = [one.role.sign == phase.sign for one in self.free]
         pieces = [
             Piece(one.curve, float(not onwards), float(onwards), True, index)
@@ -147,7 +147,7 @@ class Cover:
 
     @staticmethod
     def _nested(loops: list[Loop]) -> list[Region]:
-        """A clockwise loop is a hole in the smallest other loop round it."""
+        """Group loops into regions. A clockwise loop is a hole in the smallest anticlockwise loop round it."""
         rings = [_vertices(loop) for loop in loops]
         areas = np.array([signed_area(ring) for ring in rings])
         shells = {index: [loops[index]] for index in np.flatnonzero(areas > 0).tolist()}

@@ -24,7 +24,7 @@ _GRID = 40  # places along each axis
 
 @dataclass(frozen=True, eq=False)
 class ContactDomain(PlaneDomain):
-    """Its boundaries are the whole wall, if it has one, and then the free curves.
+    """A tumour whose free curves may end on its enclosure. `boundaries` has the wall, if any, and then those curves.
 
     Attributes:
         cover: The free curves within their enclosure.
@@ -38,7 +38,7 @@ class ContactDomain(PlaneDomain):
     given_as: str = field(default="lumen", kw_only=True)
 
     def __post_init__(self) -> None:
-        """Its curves need not be nested."""
+        """Skip the check of nesting, since these curves may touch the wall."""
 
     @classmethod
     def covering(cls, cover: Cover, **others: Any) -> Self:
@@ -91,7 +91,7 @@ class ContactDomain(PlaneDomain):
 
     @cached_property
     def safe_probe(self) -> Array:
-        """The middle of the longest stretch that the tumour covers: of the axis if it can be, or else of the wall."""
+        """The middle of the longest covered stretch of the axis, or else of the wall; or else a point deep inside."""
         sides = self.cover.enclosure.sides
         for kind in (SideKind.AXIS, SideKind.WALL):
             if own := [piece for piece in self.cover.covered if sides[piece.source].kind is kind]:
@@ -131,7 +131,7 @@ class ContactDomain(PlaneDomain):
         return self._mapped(lambda points: factor * points, factor)
 
     def grown(self, outer: float = 1.0, lumens: float = 1.0) -> Self:
-        """The free curves go with the wall. A tube only widens, and does not lengthen."""
+        """Grow the wall or the lumens by a factor. The free curves scale with the wall; a tube keeps its length."""
         centre, factors = self.centre, np.array([outer, 1.0 if self.system.revolved and self.axial else outer])
         domain = self if outer == 1 else self._mapped(lambda points: centre + factors * (points - centre), outer)
         return domain if lumens == 1 else domain.widened((lumens - 1) * self.radius)

@@ -13,12 +13,12 @@ from dcis_fem.arrays import Array, Indices
 from dcis_fem.geometry.curves.curve import PlaneCurve, cross, norm, signed_area
 from dcis_fem.geometry.systems import CARTESIAN, CoordinateSystem
 
-_SAGITTAS = 4  # a point this many times further from the polygon than the curve ever is lies truly inside
+_SAGITTAS = 4  # the enclosure's `tolerance`, in units of the largest gap between the curve and its polygon
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
 class SideKind(Enum):
-    """Only the wall has conditions and a contact angle. A sealed end and the axis are lines of symmetry."""
+    """The kinds of side. Only the wall has conditions and a contact angle; the others are lines of symmetry."""
 
     WALL = "the wall"
     END = "an end of the duct"
@@ -35,10 +35,10 @@ class Side(NamedTuple):
 
 
 class Piece(NamedTuple):
-    """A curve between two parameters, which may descend.
+    """The part of a curve from parameter `start` to `end`. It runs backwards if `end` is the smaller.
 
     Attributes:
-        source: The index of the free curve or of the enclosure's side that it is.
+        source: The index of the free curve, or of the enclosure's side, that the piece is a part of.
     """
 
     curve: PlaneCurve
@@ -49,7 +49,7 @@ class Piece(NamedTuple):
 
     @property
     def parameters(self) -> Array:
-        """Its two ends, and those of the curve's own points between them."""
+        """The parameters of the piece's two ends and of the curve's knots between them, in order."""
         low, high, knots = *sorted((self.start, self.end)), self.curve.knots
         knots = np.concatenate([knots[:-1], knots + 1]) if self.curve.closed else knots
         ascending = np.concatenate([[low], knots[(low < knots) & (knots < high)], [high]])
@@ -57,7 +57,7 @@ class Piece(NamedTuple):
 
     @property
     def vertices(self) -> Array:
-        """Points along it, up to its end but without that."""
+        """Points along the piece, including its start but not its end."""
         if not self.free:
             return self.curve(self.parameters[:-1])
         points = self.curve.points if self.start < self.end else self.curve.points[::-1]
@@ -75,12 +75,12 @@ class Piece(NamedTuple):
 class Enclosure:
     """A duct's wall in a section; or in (r, z), the wall with the sealed ends and the axis.
 
-    A place on it is the index of a side plus the parameter along that side.
+    A "place" on the enclosure is one number: the index of a side plus the parameter along that side.
 
     Attributes:
-        sides: Anticlockwise. They meet at corners.
-        radius: The duct's, which is the problem's length scale.
-        system: What the points stand for.
+        sides: The sides, in anticlockwise order. They meet at corners.
+        radius: The duct's radius, which is the problem's length scale.
+        system: The coordinate system of the points.
     """
 
     sides: tuple[Side, ...]
@@ -93,7 +93,7 @@ class Enclosure:
 
     @cached_property
     def wall(self) -> PlaneCurve | None:
-        """A solid of revolution has none."""
+        """The wall's curve; None for a solid tumour in (r, z), which has no wall."""
         return next((side.curve for side in self.sides if side.kind is SideKind.WALL), None)
 
     @cached_property
@@ -138,7 +138,7 @@ class Enclosure:
         return parameters, np.array([side.curve(own) for side, own in zip(self.sides, parameters, strict=True)])
 
     def places_of(self, points: Array) -> Array:
-        """The nearest place to each point."""
+        """The nearest place on the enclosure to each point, as a side's index plus a parameter."""
         parameters, feet = self.feet(points)
         side = norm(feet - points).argmin(axis=0)
         own = parameters[side, np.arange(len(points))]
@@ -152,7 +152,7 @@ class Enclosure:
         return found
 
     def between(self, start: float, end: float) -> list[Piece]:
-        """From one place anticlockwise to another."""
+        """The pieces of the enclosure from one place anticlockwise to another."""
         count = len(self.sides)
         end += count * (end <= start)
         if count == 1:
@@ -163,6 +163,6 @@ class Enclosure:
         ]
 
     def mapped(self, move: Callable[[Array], Array], factor: float) -> Self:
-        """The enclosure with all its points moved, and its radius multiplied."""
+        """The enclosure with all its points moved, and its radius multiplied by `factor`."""
         sides = tuple(Side(kind, replace(curve, points=move(curve.points))) for kind, curve in self.sides)
         return replace(self, sides=sides, radius=factor * self.radius)

@@ -11,7 +11,7 @@ from dcis_fem.geometry.curves.arc import distances_along
 from dcis_fem.geometry.curves.curve import DETOUR, PlaneCurve, bends_of, norm
 
 SURVEYED = 400
-"""Points on a curve that are enough for its gaps."""
+"""The number of points on a curve that is enough to measure its gaps."""
 _POINTS_AT_ONCE = 100  # so that their pairs stay in the processor's cache
 _MANY_POINTS, _CROWDED_REACH = (
     2000,
@@ -26,10 +26,10 @@ class GapSurvey:
     does not count its own neighbourhood, nor the enclosure next to its own ends.
 
     Attributes:
-        points: Of all curves.
-        of_curve: The index of the curve that each is on.
-        normals: Out of the tumour.
-        half_widths: With a row for each `Phase`; infinite where nothing lies across.
+        points: The points of all the curves.
+        of_curve: The index of the curve that each point is on.
+        normals: The unit normal out of the tumour at each point.
+        half_widths: Half the gap at each point, with a row for each `Phase`; infinite where nothing lies across.
         partners: In the same shape: the index of the point that lies across, or −1 − side for the enclosure.
     """
 
@@ -60,7 +60,7 @@ class GapSurvey:
 
     @cached_property
     def starts(self) -> Indices:
-        """Each curve's first point."""
+        """The index of each curve's first point."""
         return np.flatnonzero(np.diff(self.of_curve, prepend=-1))
 
     def narrowing(self, speeds: Array) -> Array:
@@ -69,7 +69,7 @@ class GapSurvey:
         return np.array([[phase.sign] for phase in Phase]) * (speeds + across) / 2
 
     def middle(self, phase: Phase, point: int) -> Array:
-        """That of the gap at one point; for a gap to the enclosure, the place on that."""
+        """The midpoint of the gap at one point; for a gap to the enclosure, the nearest point of the enclosure."""
         partner, here = self.partners[phase, point], self.points[point]
         if partner < 0:
             return self._cover.enclosure.feet(here[None])[1][-1 - partner, 0]
@@ -112,7 +112,7 @@ class GapSurvey:
                 self.half_widths[phase, nearer], self.partners[phase, nearer] = distances[nearer], -1 - side
 
     def _between_ends(self) -> None:
-        """Two ends that slide towards each other at a shallow angle do not face each other."""
+        """Add the gaps between neighbouring ends on the enclosure. At a shallow angle, they do not face each other."""
         contacts, last_points = self._cover.contacts, np.append(self.starts[1:], len(self.points)) - 1
         ends = sorted(
             (place, int(point), is_last == (self._signs[point] > 0))

@@ -22,9 +22,9 @@ type RadiusAlongAxis = Callable[[Array], Array]
 """A radius of z or of the polar angle φ, or a front's z of r."""
 
 LONGEST = 5000
-"""A duct's length over its radius. Ten centimetres of a narrow duct are about 2,000."""
-_SAMPLES, _SAMPLES_IN_A_RADIUS = 1024, 32  # along a profile: at least, and for a long duct
-_FAR = 1e4  # radii from a solid tumour to the sides that close its half-plane. It never gets there.
+"""The limit on a duct's length over its radius. Ten centimetres of a narrow duct are about 2,000."""
+_SAMPLES, _SAMPLES_IN_A_RADIUS = 1024, 32  # samples along a profile: the fewest, and per radius of a long duct
+_FAR = 1e4  # radii from a solid tumour to the sides that close its half-plane. The tumour never reaches them.
 _SURFACE, _LUMEN = Role(0, True), Role(1, True)
 
 
@@ -33,7 +33,7 @@ def duct(
 ) -> ContactDomain:
     """A duct on 0 ≤ z ≤ length, which is empty where r < lumen(z) and z > front(r).
 
-    Either may be left out. The lumen may cross the wall or the axis.
+    `lumen` or `front` may be None. The lumen may cross the wall or the axis.
     """
     radius = rms(_positive(wall, np.linspace(0, length, _SAMPLES + 1), "z"))
     if not 1 / LONGEST < length / radius < LONGEST:
@@ -90,7 +90,7 @@ def ball(outer: RadiusAlongAxis, lumen: RadiusAlongAxis | None, solid: bool) -> 
 
 
 def _half_outline(radius: RadiusAlongAxis) -> Array:
-    """From the south pole to the north pole."""
+    """Points (r, z) on the outline with the given radius of φ, from the south pole to the north pole."""
     phi = np.linspace(np.pi, 0, _SAMPLES + 1)
     points = _positive(radius, phi, "phi")[:, None] * np.column_stack([np.sin(phi), np.cos(phi)])
     points[[0, -1], 0] = 0.0

@@ -15,16 +15,16 @@ from dcis_fem.geometry.curves.boundary import Boundary
 from dcis_fem.geometry.curves.curve import cross, norm
 from dcis_fem.geometry.roles import Role
 
-_OVERLAP = 1.03  # on a disc's radius, so that a cap crosses the old curve and leaves no sliver along it
+_OVERLAP = 1.03  # a factor on a disc's radius, so that a cap crosses the old curve and leaves no sliver along it
 _HAIR = 1e-3  # of that radius: what is taken out is this much larger, for the same reason
-_SPAN = 4.0  # radii on either side of a notch, from which it is bridged
-_REACH = 6.0  # in roots of the area that changed hands: within this distance, curves give back equal shares
-_ROOMY = 4.0  # radii: a curve with a narrower gap before it gives back less
-_SIZE_ITERATIONS, _SIZE_ERROR = 6, 1e-7  # the size is nearly linear in the move; the error is a share of it
+_SPAN = 4.0  # a notch is bridged from the curves within this many radii of it
+_REACH = 6.0  # times √(the area to restore): within this distance of a cut, `with_size` moves the curves about equally
+_ROOMY = 4.0  # radii: `with_size` moves a curve less where the half-width of the gap ahead of it is smaller
+_SIZE_ITERATIONS, _SIZE_ERROR = 6, 1e-7  # the size is nearly linear in the move; the error is relative
 
 
 def narrow_part(cover: Cover, phase: Phase, place: Array, radius: float) -> shapely.Geometry:
-    """What a disc cannot reach of the empty space or of the tumour, round one place.
+    """The part of the empty space or of the tumour, near one place, that is too narrow for a disc of this radius.
 
     The disc's centre may go right up to the enclosure, so the caps that it leaves meet that at right angles.
     """
@@ -37,7 +37,7 @@ def narrow_part(cover: Cover, phase: Phase, place: Array, radius: float) -> shap
 
 
 def bridge(cover: Cover, place: Array, radius: float) -> shapely.Geometry:
-    """The hull of the free curves near a place on the enclosure, and of their mirror images in that.
+    """The convex hull of the free curves near a point of the enclosure, and of their mirror images in the enclosure.
 
     It spans the notch between two shallow ends, which is so open that a disc reaches all of it.
     """
@@ -51,10 +51,10 @@ def without(cover: Cover, phase: Phase, taken: shapely.Geometry, radius: float, 
     """The cover with some of one phase turned into the other, and the new edges rounded off.
 
     Args:
-        cover: Before.
-        phase: That which loses.
-        taken: What it loses.
-        radius: Of the rounding.
+        cover: The cover before the change.
+        phase: The phase that shrinks.
+        taken: The region that is taken from that phase.
+        radius: The radius to which the new edges are rounded.
         highest: The highest number that a curve has had.
     """
     taken = taken.buffer(_HAIR * radius, quad_segs=1)
@@ -69,20 +69,20 @@ def without_part(cover: Cover, part: Region) -> Cover:
 
 
 def sources_of(cover: Cover) -> dict[Role, shapely.Geometry]:
-    """Its curves as `with_roles` takes them."""
+    """The cover's free curves by role, as `with_roles` takes its sources."""
     return dict(zip((one.role for one in cover.free), cover.lines, strict=True))
 
 
 def with_size(cover: Cover, size: float, places: Array, radius: float) -> Cover:
     """The cover with its curves moved so that the tumour has a given area or volume again.
 
-    Each place's share falls as the inverse square of the distance, much as the flow into a sink does.
+    The move falls as the inverse square of the distance from each of the `places`, much as the flow into a sink does.
 
     Args:
-        cover: After some narrow parts were taken out.
-        size: The tumour's, before that.
-        places: Where they were.
-        radius: That with which they were found.
+        cover: The cover after some narrow parts were taken out.
+        size: The tumour's area or volume before they were taken out.
+        places: Where the narrow parts were.
+        radius: The radius of the disc with which they were found.
 
     Raises:
         MeshingError: If the curves would have to cross.

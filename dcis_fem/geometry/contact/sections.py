@@ -35,7 +35,7 @@ class Crossing(IntEnum):
 
     REFUSED = 0
     IF_NAMED = 1
-    """It is taken, unless it is one of many that a drawing has under one name. It may then be another duct's."""
+    """Accepted, unless it is one of several that a drawing has under one name, when it may be another duct's."""
     ASKED_FOR = 2
 
 
@@ -48,7 +48,7 @@ def reaches_wall(wall: Array, lumens: Sequence[Array]) -> bool:
 
 
 def free_to_touch(domain: PlaneDomain) -> ContactDomain:
-    """A duct whose lumens are all inside its wall, as one in which they may come to touch it."""
+    """Convert a duct whose lumens are all inside its wall into a domain in which they may come to touch it."""
     wall = smooth_wall(domain.outer.polygon) if domain.outer.corners else PlaneCurve(domain.outer.polygon)
     kept = {name: getattr(domain, name) for name in ("y_down", "outer_moved", "lumens_moved", "notes")}
     free = tuple(replace(one, curve=PlaneCurve(one.curve.polygon)) for one in domain.boundaries[1:])
@@ -67,9 +67,9 @@ def drawn_section(wall: Array, shapes: Sequence[Array], phase: Phase, smoothing:
     """As `section`, for polygons that were drawn. They are smoothed, and the tumour keeps its area.
 
     Args:
-        wall: Its polygon.
-        shapes: Those of the patches or of the lumens.
-        phase: Which of the two.
+        wall: The wall's polygon.
+        shapes: The polygons of the patches or of the lumens.
+        phase: TUMOUR if the shapes are patches, and EMPTY if they are lumens.
         smoothing: The length below which details are removed; None to choose it from the edges.
     """
     wall, shapes = tidy(wall), [tidy(shape) for shape in shapes]
@@ -117,7 +117,7 @@ def _sources(shapes: Sequence[Array]) -> dict[Role, Array]:
 
 
 def _smoothed(line: Line, length: float) -> Line:
-    """As `smooth` does for a polygon. An arc's departure from its chord is taken as a series of sines."""
+    """Smooth a line as `smooth` does a polygon. An arc's departure from its chord is filtered as a sine series."""
     from scipy.fft import dst, idst
 
     if line.closed:

@@ -15,8 +15,8 @@ from dcis_fem.geometry.curves.curve import edges, norm
 from dcis_fem.geometry.curves.grading import graded
 from dcis_fem.geometry.roles import Role
 
-_POINTS_IN_A_RADIUS = 4  # along a part that is rounded off
-_GROWTH = 0.2  # of their spacing, over a unit of distance from there
+_POINTS_IN_A_RADIUS = 4  # points per rounding radius, where a line is rounded off
+_GROWTH = 0.2  # how much the points' spacing may grow per unit of distance from a rounded part
 _PASSES = 8  # of averaging with neighbours, which smooths over about half a radius
 _FEWEST_POINTS = 16
 _CROWDED = 0.3  # of the next edge: a vertex this near an end is dropped, or the spline would swing there
@@ -30,7 +30,7 @@ class Line(NamedTuple):
 
     @property
     def path(self) -> Array:
-        """With the first vertex again at the end, if it is closed."""
+        """The vertices, with the first repeated at the end if the line is closed."""
         return np.vstack([self.points, self.points[: int(self.closed)]])
 
 
@@ -39,9 +39,9 @@ def traced(region: shapely.Geometry, phase: Phase, enclosure: Enclosure, margin:
 
     Args:
         region: Polygons with many vertices on each free curve.
-        phase: What they hold.
-        enclosure: What they lie in.
-        margin: Within which a vertex counts as on the enclosure; by default only rounding.
+        phase: Whether the polygons are tumour or empty space.
+        enclosure: The fixed curve round them.
+        margin: A vertex within this distance counts as on the enclosure. It is at least the enclosure's `tolerance`.
     """
     inner = enclosure.region.buffer(-max(margin, enclosure.tolerance), join_style="mitre")
     shapely.prepare(inner)
@@ -98,8 +98,8 @@ def with_roles(
 
     Args:
         lines: The new free curves.
-        enclosure: What they lie in.
-        sources: The curves that they were made from.
+        enclosure: The fixed curve round them.
+        sources: The curves that the lines were made from, by role.
         highest: The highest number that a curve has had. Where a source has become several lines, the longest keeps
             its number, and the others take the next ones.
     """

@@ -1,1 +1,1 @@
-"""Tumours in the plane, which curves bound."""
+"""Plane curves and the domains that they bound, with their smoothing, repair, checks, distances and necks."""

@@ -12,7 +12,7 @@ from dcis_fem.geometry.curves.curve import PlaneCurve, norm
 
 @dataclass(frozen=True, eq=False)
 class Arc(PlaneCurve):
-    """The spline through some points, with the parameter 0 at the first and 1 at the last. It goes on straight."""
+    """An open spline, with parameter 0 at its first point and 1 at its last. Past its ends it follows its tangents."""
 
     closed = False
 
@@ -50,14 +50,14 @@ class Arc(PlaneCurve):
 
 
 def distances_along(line: Array) -> Array:
-    """From the first vertex of an open line to each."""
+    """The length along an open line from its first vertex to each vertex."""
     return np.concatenate([[0], np.cumsum(norm(np.diff(line, axis=0)))])
 
 
 def drawn_path(points: Array) -> Array:
     """The points of a free curve, with the first again at the end if they go all the way round.
 
-    Results do not say whether a curve has ends. One that has none comes back to within about an edge of its start.
+    Results do not record whether a curve is closed, so it is taken to be if its ends are within three edges' lengths.
     """
     lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
     is_closed = len(points) > 2 and np.linalg.norm(points[-1] - points[0]) < 3 * max(lengths[0], lengths[-1])

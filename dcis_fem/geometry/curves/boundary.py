@@ -11,14 +11,14 @@ from dcis_fem.geometry.roles import Role
 
 @dataclass(frozen=True, eq=False)
 class Boundary:
-    """A curve with its role. Unless that is the outer boundary's, it has the tumour on its right."""
+    """A curve with its role. Except for the outer boundary, the curve has the tumour on its right."""
 
     role: Role
     curve: PlaneCurve
 
     @property
     def radius(self) -> float:
-        """That of the circle with its area."""
+        """The radius of the circle with the same area."""
         return float(np.sqrt(self.curve.area / np.pi))
 
     def normal(self, parameter: Array) -> Array:

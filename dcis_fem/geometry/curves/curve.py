@@ -16,7 +16,7 @@ DETOUR = 6.0
 _POLAR_SAMPLES = 2048
 _ANGLES = np.linspace(0, 2 * np.pi, _POLAR_SAMPLES + 1)
 _COSINES, _SINES = np.cos(_ANGLES), np.sin(_ANGLES)
-_OVERLAP = 48  # points, over which the effect of a spline's end falls below rounding
+_OVERLAP = 48  # points added at each end of a closed spline, so that its end conditions' effect falls below rounding
 
 
 def cross(a: Array, b: Array) -> Array:
@@ -49,7 +49,8 @@ def turning(polygon: Array) -> Array:
 def bends_of(points: Array, closed: bool) -> tuple[Array, Array, Array]:
     """At each vertex of a line: the normal to its right, the curvature, and the longer of its two edges.
 
-    The first two are those of the circle through the vertex and its neighbours; at an end, of the next one's circle.
+    The normal and the curvature are those of the circle through the vertex and its neighbours. An end of an open line
+    uses the circle of the vertex next to it.
     """
     before, after = points - np.roll(points, 1, axis=0), np.roll(points, -1, axis=0) - points
     spacings = norm(before), norm(after)
@@ -103,7 +104,7 @@ class PlaneCurve:
 
         closed = np.vstack([self.points, self.points[:1]])
         if not self.corners:
-            # SciPy's periodic spline takes four times as long as one through a little more than a round.
+            # SciPy's periodic spline takes four times as long as an ordinary one that overlaps itself.
             rounds, index = np.divmod(np.arange(-_OVERLAP, len(closed) + _OVERLAP), len(self.points))
             return [make_interp_spline(rounds + self.knots[index], closed[index], k=5 if len(closed) > 12 else 3)]
         return [
@@ -138,7 +139,7 @@ class PlaneCurve:
 
     @property
     def dense_parameters(self) -> Array:
-        """Those of the `polygon`'s vertices, below 1."""
+        """The parameters of the `polygon`'s vertices, in [0, 1)."""
         parts = -(-_POLAR_SAMPLES // (len(self.knots) - 1))
         return (self.knots[:-1, None] + np.diff(self.knots)[:, None] * np.arange(parts) / parts).ravel()
 
@@ -162,7 +163,7 @@ class PlaneCurve:
         return self.polygon[0] + weights @ (2 * relative + edges(relative)) / (3 * weights.sum())
 
     def widened(self, distance: float) -> "PlaneCurve":
-        """The curve moved outwards along its normal. It is an error if that turns a part of it round."""
+        """The curve moved outwards along its normal. Raises an InputError if that reverses a part of it."""
         moved = self.points - distance * self.inward_normal(self.knots[:-1])
         if ((edges(moved) * edges(self.points)).sum(axis=1) <= 0).any() or signed_area(moved) <= 0:
             raise InputError(f"a shift of {distance:g} is more than the radius of a bend; lower it, or smooth more")
@@ -170,7 +171,7 @@ class PlaneCurve:
 
     @cached_property
     def _searched(self) -> Array:
-        """Points at evenly spaced parameters, from the nearest of which a search along the curve starts."""
+        """Points at evenly spaced parameters. The nearest of them is the first guess in a closest-point search."""
         count = 4 * max(_POLAR_SAMPLES, len(self.points))
         return self(np.arange(count) / count)
 

@@ -14,7 +14,7 @@ from dcis_fem.geometry.roles import Role
 
 @dataclass(frozen=True, eq=False)
 class Disc(PlaneDomain):
-    """It knows in closed form what other domains measure on a polygon, which would cost as much as a radial solve."""
+    """A disc, with its measures in closed form. Taking them from a polygon would cost as much as a radial solve."""
 
     def __post_init__(self) -> None:
         check_size(self.roles[0].name(0), self.radius * np.array([[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0]]))

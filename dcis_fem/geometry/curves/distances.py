@@ -1,4 +1,4 @@
-"""Distances that a run measures at every step, or for every mesh."""
+"""Fast distances to, between and within closed polygons, which a run needs at every step or for every mesh."""
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
@@ -12,17 +12,17 @@ from scipy.spatial.distance import cdist
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.geometry.curves.curve import edges, norm, turning
 
-_MOST_PARTNERS = 1000  # vertices to which a polygon's distances from itself are measured
-_FIRST_TRIED = 64  # vertices of a polygon, which rule out most of the others
-_NEAR = 2.5  # strides between those
-_STRAIGHT = 0.5  # radians through which a polygon may turn in two such strides; a circle does 0.2
-_NOT_ZERO = 1e-150  # for an edge between two copies of a vertex
-_PAIRS_AT_ONCE = 60_000  # so that they stay in the processor's cache. For more, a tree is quicker.
+_MOST_PARTNERS = 1000  # the most vertices that `self_distance` compares each vertex with
+_FIRST_TRIED = 64  # vertices of a polygon that are tried first, to rule out most of the others
+_NEAR = 2.5  # vertices within this many strides are a near pair. A stride is the arc from one tried vertex to the next.
+_STRAIGHT = 0.5  # radians: a polygon that turns less in any two strides is locally straight. A circle turns 0.2.
+_NOT_ZERO = 1e-150  # avoids division by zero on an edge between two copies of a vertex
+_PAIRS_AT_ONCE = 60_000  # pairs of points that fit in the processor's cache. For more, a k-d tree is quicker.
 
 
 @lru_cache(maxsize=8)  # a run asks for the same at every step
 def _neighbours(counts: tuple[int, ...]) -> Indices:
-    """The vertex before and the one after each, in closed polygons of so many."""
+    """The indices of each vertex's predecessor and successor, in closed polygons with `counts` vertices."""
     ends = np.cumsum(counts)
     neighbours = np.arange(ends[-1]) + np.array([[-1], [1]])
     neighbours[0, ends - counts] += counts
@@ -31,13 +31,13 @@ def _neighbours(counts: tuple[int, ...]) -> Indices:
 
 
 class _Stretches(NamedTuple):
-    """A polygon in a few parts.
+    """A polygon divided into a few overlapping stretches, for a coarse search and then a fine one.
 
     Attributes:
-        tried: Every so many vertices.
-        vertices: For each of those, all from the one before it to the next, as complex numbers.
-        reach: The longest way from one of those to the next.
-        straight: Whether every part is nearly so.
+        tried: Every n-th vertex. The coarse search tries only these.
+        vertices: For each tried vertex, all vertices from the tried one before it to the next, as complex numbers.
+        reach: The greatest arc length from one tried vertex to the next.
+        straight: Whether every stretch is nearly straight.
     """
 
     tried: Array
@@ -49,8 +49,8 @@ class _Stretches(NamedTuple):
 class Segments:
     """The edges of some closed polygons.
 
-    Those follow smooth curves closely, so a point's nearest edge is taken to be one at its nearest vertex. Shapely's
-    exact distances make an ordinary run a tenth slower.
+    The polygons follow smooth curves closely, so a point's nearest edge is taken to be one of the two at its nearest
+    vertex. Shapely's exact distances make an ordinary run a tenth slower.
     """
 
     def __init__(self, polygons: Sequence[Array]) -> None:
@@ -59,7 +59,7 @@ class Segments:
         self._neighbours = _neighbours(tuple(map(len, polygons)))
 
     def distances(self, points: Array, within: float = np.inf) -> Array:
-        """From each point to the nearest edge. Any that is not `within` a given distance may come out as larger."""
+        """The distance from each point to the nearest edge. Distances greater than `within` may be overestimated."""
         if len(points) * len(self._vertices) <= _PAIRS_AT_ONCE:
             nearest = cdist(points, self._vertices, "sqeuclidean").argmin(axis=1)
         else:
@@ -69,14 +69,14 @@ class Segments:
         return self._beside(nearest, points[:, 0] + 1j * points[:, 1])
 
     def _beside(self, vertices: Indices, points: NDArray[np.complex128]) -> Array:
-        """From each point to the two edges at one vertex."""
+        """The distance from each point to the nearer of the two edges at its given vertex."""
         start = self._plane.take(vertices)
         sides, offsets = self._plane.take(self._neighbours.take(vertices, axis=1)) - start, points - start
         shares = np.minimum(np.maximum((offsets / (sides + _NOT_ZERO)).real, 0), 1)
         return np.abs(offsets - shares * sides).min(axis=0)
 
     def gap(self, other: "Segments") -> float:
-        """The least distance to one other polygon, which does not cross these."""
+        """The least distance from these polygons to `other`, a single polygon that does not cross them."""
         tried, stretches, reach, straight = other._stretches
         squares = cdist(tried, self._vertices, "sqeuclidean")
         least, stride = squares.min(axis=0), stretches.shape[1] // 2
@@ -84,7 +84,7 @@ class Segments:
             ours = np.flatnonzero(least <= least.min() + reach**2 / 2)  # Pythagoras asks for half of that margin
             stretch, first = squares.take(ours, axis=1).argmin(axis=0), 0
         else:
-            # Each of its vertices is within half the reach of one that was tried, which rules out most pairs.
+            # Each vertex of `other` is within half the reach of a tried vertex, which rules out most pairs.
             stretch, ours = np.nonzero(squares <= (np.sqrt(least.min()) + reach / 2 + self._longest_edge / 2) ** 2)
             first = stride // 2
         points = self._plane.take(ours)
@@ -112,8 +112,9 @@ class Segments:
 
 
 def self_distance(polygon: Array, detour: float) -> tuple[Array, Indices]:
-    """For each vertex, the distance to the nearest one that is `detour` times as far along the curve; and that one.
+    """For each vertex, the distance to its partner across the curve, and that partner's index.
 
+    The partner is the nearest vertex that is over `detour` times as far away along the curve as in a straight line.
     The distance is infinite where the curve does not come back on itself.
     """
     count, arcs = len(polygon), np.concatenate([[0], np.cumsum(norm(edges(polygon)))])
@@ -131,20 +132,20 @@ def self_distance(polygon: Array, detour: float) -> tuple[Array, Indices]:
 
 
 def _along(arcs: Array, others: Array, length: float) -> Array:
-    """From each of some places on a closed curve to each of some others, by the shorter way."""
+    """The matrix of distances along a closed curve, by the shorter way round, between two sets of arc lengths."""
     apart = np.abs(arcs[:, None] - others)
     return np.minimum(apart, length - apart, out=apart)
 
 
 def _never_returns(polygon: Array, arcs: Array, detour: float) -> bool:
-    """Whether a few of the vertices prove that none has a partner, as is so on most curves.
+    """Whether a few of the vertices prove that no vertex has a partner in `self_distance`, as on most curves.
 
     A stretch whose direction varies by less than Θ is at most 1/cos(Θ/2) times as long as its chord, which settles the
     near pairs. For the others, each vertex is within half a stride of one that is tried.
     """
     plane = polygon @ [1, 1j]
     around = np.concatenate([plane[-1:], plane]) - plane.mean()
-    # On an outline that winds steadily round its centre, an arc is at most so many times as long as its chord.
+    # On an outline that winds steadily round its centre, the ratio of an arc to its chord has a simple bound.
     angles, least = np.angle(around[1:] / around[:-1]), np.abs(around).min()
     if (
         angles.min() > 0

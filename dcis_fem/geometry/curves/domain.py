@@ -126,7 +126,7 @@ class PlaneDomain(Domain):
         return self.outer(np.array(self.outer.nearest(point)))
 
     def carried(self, role: Role, points: Array, to: Self) -> tuple[Array, Array]:
-        """Each point keeps its parameter along its curve."""
+        """Map points of a boundary to the domain `to`, keeping each point's parameter along the curve."""
         old, new = self.boundaries[role.number].curve, to.boundaries[role.number]
         along = old.parameters_of(points)
         return points + (new.curve(along) - old(along)), new.normal(along)

@@ -9,8 +9,8 @@ def graded(size: Array, along: Array, growth: float, period: float | None = None
     """The largest sizes below the given ones that change by no more than `growth` over a unit of distance.
 
     Args:
-        size: At some places.
-        along: How far along the curve each is.
+        size: The upper limit on the size at each sample point.
+        along: The arc length at each sample point.
         growth: The limit on the slope.
         period: The curve's length, if it is closed.
     """

@@ -15,7 +15,7 @@ _ZOOMS, _ZOOM_POINTS = 4, 17  # each search for the narrowest place covers a qua
 _CUT_WIDTH = 2.0  # in neck widths: a part is capped where it is this wide, and at least this far from the neck
 _LONGEST_CUT = 0.3  # of a part's outline, on each side
 _CAP_POINTS = 12
-_GROWTH = 0.25  # of the spacing of a part's points, over a unit of distance from its cap
+_GROWTH = 0.25  # how much the spacing of a part's points may grow per unit of distance from its cap
 
 
 def faces_left(polygon: Array, partners: Indices) -> Array:
@@ -28,9 +28,9 @@ class Neck:
     """A narrow place in the space that a free boundary leaves empty.
 
     Attributes:
-        parameters: Of the curve on its two sides, ascending.
-        ends: Those two points.
-        bulb: Twice the area over the perimeter of the narrower of the two parts that it joins.
+        parameters: The curve's parameters on the two sides of the neck, ascending.
+        ends: The curve's points at those parameters.
+        bulb: The size of the narrower of the two parts that the neck joins: twice its area over its perimeter.
     """
 
     parameters: Array
@@ -47,7 +47,7 @@ class Neck:
 
 
 def narrowest_neck(boundary: Boundary) -> Neck | None:
-    """The neck that is narrowest beside the parts that it joins. A tail that only tapers has none."""
+    """The neck that is narrowest relative to the parts that it joins. A tail that only tapers has none."""
     curve, count = boundary.curve, len(boundary.curve.points)
     polygon = curve.points - curve.points[0]
     widths, partners = self_distance(polygon, DETOUR)

@@ -50,7 +50,7 @@ def check_nested(polygons: Sequence[Array], solid: bool = False) -> None:
 
 
 def check_size(name: str, polygon: Array) -> None:
-    """Refuse a curve whose sixth powers would not be ordinary numbers."""
+    """Refuse a curve so large or so small that sixth powers of its size would be out of floating-point range."""
     if not (np.abs(polygon) < LARGEST).all() or (len(polygon) > 2 and np.ptp(polygon, axis=0).max() < 1 / LARGEST):
         raise InputError(f"{name}'s size is out of range; use a unit in which it is between 1e-30 and 1e30")
 

@@ -6,14 +6,14 @@ import shapely
 from dcis_fem.arrays import Array
 from dcis_fem.geometry.curves.smoothing import distances
 
-_FLAW = 0.005  # of a contour's area: what a stray loop may enclose. More than that is a drawing to be redone.
-_SLIT = 0.05  # of its radius: a wider opening is meant
+_FLAW = 0.005  # the share of a contour's area that stray loops may enclose. With more, it must be redrawn.
+_SLIT = 0.05  # the widest slit that is closed, over the contour's radius. A wider opening is taken as intended.
 
 
 def without_flaws(polygon: Array) -> tuple[Array, float, Array]:
     """The polygon without whiskers and tiny loops, how far that moved it, and where.
 
-    A polygon that has none, or that crosses itself in earnest, comes back as it is.
+    A polygon that has no such flaws, or whose self-crossings enclose more than a tiny area, is returned unchanged.
     """
     unchanged = polygon, 0.0, polygon[0]
     if len(np.unique(polygon, axis=0)) < 3 or shapely.LinearRing(polygon).is_simple:

@@ -1,4 +1,4 @@
-"""From drawn polygons to curves whose curvature means something."""
+"""Smoothing drawn polygons into curves with a well-defined curvature."""
 
 from collections.abc import Sequence
 
@@ -30,7 +30,7 @@ def with_corners(polygon: Array) -> tuple[PlaneCurve, int]:
 
 
 def smoothing_length(polygon: Array) -> float:
-    """Long enough to hide single edges and pixel stairs, and short beside the curve as a whole."""
+    """The default smoothing length: long enough to hide single edges and pixel stairs, but short beside the curve."""
     sides = edges(polygon)
     lengths, eighths = norm(sides), np.arctan2(sides[:, 1], sides[:, 0]) / (np.pi / 4)
     wanted, perimeter = np.median(lengths) / 3.5, lengths.sum()
@@ -41,7 +41,7 @@ def smoothing_length(polygon: Array) -> float:
 
 
 def smooth(polygon: Array, length: float) -> PlaneCurve:
-    """Damp wavenumber k along the polygon by exp(−(k·length)⁴/2), then offset it to its first area."""
+    """Damp wavenumber k along the polygon by exp(−(k·length)⁴/2), then offset it to restore its area."""
     centre = polygon.mean(axis=0)
     closed = np.vstack([polygon, polygon[:1]]) - centre
     arc = np.concatenate([[0], np.cumsum(norm(edges(polygon)))])
@@ -58,7 +58,10 @@ def smooth(polygon: Array, length: float) -> PlaneCurve:
 
 
 def smooth_wall(polygon: Array, length: float | None = None, factor: float = 1.0) -> PlaneCurve:
-    """A wall's curvature plays no part in the model, so by default only its stairs are removed, times a `factor`."""
+    """Smooth a wall over `length`, or by default over `factor` times a length that only removes pixel stairs.
+
+    That is enough, because a wall's curvature plays no part in the model.
+    """
     return smooth(polygon, length or factor * min(smoothing_length(polygon), norm(edges(polygon)).sum() / 200))
 
 
@@ -68,7 +71,8 @@ def smoothed_domain(polygons: Sequence[Array], solid: bool, length: float | None
     Args:
         polygons: The outer boundary, and then the lumens.
         solid: Whether the outer one is free.
-        length: That below which details are removed. With None, each curve's is halved until the curves stay apart.
+        length: Details below this length are removed. With None, each curve takes its `smoothing_length`, and these
+            are halved up to three times until the curves stay apart.
         on_curves: Whether the vertices lie on the true curves, as a mesh's do, so that each curve starts from the
             spline through them. Otherwise the polygons themselves were drawn, and each curve keeps its polygon's area.
     """
@@ -97,7 +101,7 @@ def smoothed_domain(polygons: Sequence[Array], solid: bool, length: float | None
 def drawn_as(
     polygons: Sequence[Array], curves: list[PlaneCurve], solid: bool, kept: Triangulation | None = None
 ) -> PlaneDomain:
-    """The domain of some curves, which knows how far they are from the polygons that they were made from."""
+    """The domain that some curves bound, with a record of how far they are from the polygons they were made from."""
     outer, *lumens = map(moved, polygons, curves)
     return PlaneDomain.of(curves, solid, triangles=kept, outer_moved=outer, lumens_moved=max(lumens, default=0.0))
 

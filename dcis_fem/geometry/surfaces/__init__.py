@@ -1,1 +1,1 @@
-"""Tumours in space, which surfaces bound."""
+"""Surfaces in space and the domains that they bound: made from formulas or triangles, smoothed and checked."""

@@ -7,7 +7,7 @@ from dcis_fem.arrays import Array
 from dcis_fem.geometry.surfaces.facets import dot, half_edges, length
 from dcis_fem.geometry.surfaces.surface import Surface
 
-_NEARBY = 12  # triangles that each edge is tried against. They are all of about one size.
+_NEARBY = 12  # each edge is tested against this many nearest triangles, as all triangles are of about one size
 _BATCH = 20_000
 
 

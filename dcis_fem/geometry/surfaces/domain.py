@@ -38,7 +38,8 @@ class SpaceDomain(Domain):
 
     Attributes:
         tetrahedra: The user's own mesh, if it is to be kept.
-        stretch: For each axis, a length in proportion to which the places of the ends change.
+        stretch: A reference length for each axis, such as a tube's length for z. The sealed ends' coordinates are
+            proportional to it, so `carried` scales points by the ratio of two domains' values.
     """
 
     dimension, bounded_by = 3, "surfaces"
@@ -123,7 +124,7 @@ class SpaceDomain(Domain):
         return self.outer.feet(point[None])[0]
 
     def carried(self, role: Role, points: Array, to: Self) -> tuple[Array, Array]:
-        """Each point moves along its direction, after a stretch that takes the old ends to the new."""
+        """Map points of a boundary to `to`: stretch the old ends onto the new, then move along the `directions`."""
         old, new = self.boundaries[role.number], to.boundaries[role.number]
         directions = old.directions(points)
         stretched = points * np.divide(to.stretch, self.stretch)
@@ -147,5 +148,5 @@ class SpaceDomain(Domain):
 
 
 def volume_between(sheets: Sequence[Sheet]) -> float:
-    """That of the tumour which they bound."""
+    """The volume of the tumour that the sheets bound."""
     return -sum(sheet.role.sign * sheet.surface.volume for sheet in sheets)

@@ -7,15 +7,15 @@ from dcis_fem.arrays import Array, Indices
 from dcis_fem.geometry.surfaces.facets import area_vectors, dot, groups, length, rim_loops, twins, unit
 
 FLAT = 1e-3
-"""Of an end's size: how far its vertices may be from one plane."""
-_SHARP = np.cos(np.radians(25))  # between the normals on the two sides of an edge
-_ROUND_A_HOLE = 6  # triangles, at the least
+"""How far a sealed end's vertices may be from one plane, relative to the end's size."""
+_SHARP = np.cos(np.radians(25))  # an edge is sharp if the cosine between its two triangles' normals is below this
+_ROUND_A_HOLE = 6  # the fewest triangles that a face with a hole can have
 
 
 def inferred_ends(points: Array, triangles: Indices, shells: Indices) -> NDArray[np.bool_]:
-    """Which triangles lie in a flat face with sharp edges, on which a lumen opens.
+    """Mark the triangles of the sealed ends: the flat faces with sharp edges on which a lumen opens.
 
-    Either that face has a hole, or it is a cap of the largest shell that another shell's cap lies in.
+    Such a face either has a hole, or is one of two caps in one plane: the largest shell's and another shell's.
     """
     areas, neighbours = area_vectors(points, triangles), twins(triangles) // 3
     normals = unit(areas)

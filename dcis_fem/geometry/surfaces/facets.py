@@ -48,14 +48,14 @@ def half_edges(triangles: Indices) -> Indices:
 
 
 def edge_numbers(sides: Indices) -> tuple[Indices, Indices]:
-    """For each side, a number that it shares with all that join the same two vertices; and how many those are."""
+    """For each half-edge, the number of its undirected edge, and how many half-edges lie on that edge."""
     keys = sides.min(axis=1) * (int(sides.max(initial=0)) + 1) + sides.max(axis=1)
     _, numbers, counts = np.unique(keys, return_inverse=True, return_counts=True)
     return numbers, counts[numbers]
 
 
 def row_numbers(rows: Indices | Array) -> Indices:
-    """For each row, a number from 0 on that it shares with all rows that equal it."""
+    """Number the distinct rows from 0, and return each row's number."""
     order = np.lexsort(rows.T[::-1])
     numbers = np.empty(len(rows), dtype=int)
     numbers[order] = np.cumsum(np.append(False, (rows[order[1:]] != rows[order[:-1]]).any(axis=1)))[: len(rows)]
@@ -70,7 +70,7 @@ def twins(triangles: Indices) -> Indices:
 
 
 def groups(pairs: Indices, count: int) -> Indices:
-    """A label for each of some items, which is the same for all that a chain of the pairs links."""
+    """The connected component of each of `count` vertices, in the graph whose edges are `pairs`."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -78,7 +78,7 @@ def groups(pairs: Indices, count: int) -> Indices:
 
 
 def search_tree(points: Array) -> Any:
-    """SciPy's k-d tree. It is loaded only now, so that a fault in a case in the plane is reported at once."""
+    """SciPy's k-d tree. It is imported late, so that an input error in a plane case is reported without delay."""
     from scipy.spatial import KDTree
 
     return KDTree(points)
@@ -104,7 +104,7 @@ def compact(points: Array, triangles: Indices) -> tuple[Array, Indices]:
 
 
 def spread_over(count: int, wanted: int) -> Indices:
-    """At most so many of the numbers below `count`. They have no period, so they follow no row of a grid."""
+    """At most `wanted` indices spread over range(count). They are aperiodic, so they follow no row of a grid."""
     if count <= wanted:
         return np.arange(count)
     golden = (np.sqrt(5) - 1) / 2

@@ -6,9 +6,9 @@ from dcis_fem.arrays import Array
 from dcis_fem.geometry.surfaces.facets import dot, spread_over
 from dcis_fem.geometry.surfaces.surface import Surface
 
-_FACING = -0.5  # the cosine between two normals, below which their parts of the surface face each other
+_FACING = -0.5  # two parts of the surface face each other if the cosine between their normals is below this
 _MOST_PARTNERS = 12_000
-_BATCH = 100  # places that are compared with all partners at once
+_BATCH = 100  # places that are compared at once with all the partners, which are samples of the whole surface
 
 
 def widths(surface: Surface, places: Array, normals: Array) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""The one call to Mmg. It runs in the helper process, which this module keeps quick to start."""
+"""The call to the remesher Mmg. It runs in the helper process, so this module imports little, to start quickly."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from dcis_fem.errors import MeshingError
 
 
 def remesh(points: Array, triangles: Indices, sizes: Array, options: dict[str, Any]) -> tuple[Array, Indices]:
-    """New points and triangles, for an edge length at each old point."""
+    """Remesh a surface, given the edge length that is wanted at each old point."""
     from mmgpy import MmgMeshS
 
     mesh = MmgMeshS(points, triangles.astype(np.int32))

@@ -12,8 +12,8 @@ from dcis_fem.geometry.surfaces.surface import Rim, Sheet, Surface
 
 THINNEST = 0.01
 """The thinnest layer of tumour that can be meshed, as a fraction of the outer radius."""
-_CHECKED = 4000  # of a surface's points
-_IN_ONE_PLANE = 1e-3  # of the outer radius
+_CHECKED = 4000  # the most points of a surface that are checked
+_IN_ONE_PLANE = 1e-3  # of the outer radius: a lumen's rim this near the plane of an end counts as in it
 _NO_CONTACT = 'In full 3D they cannot touch; a case that is round about z can, with numerics.solver = "axisymmetric".'
 
 
@@ -43,7 +43,7 @@ def check_nested(sheets: Sequence[Sheet]) -> None:
 
 
 def end_of(rim: Rim, lumen: Surface, outer: Surface) -> int | None:
-    """Which of the outer surface's rims has a lumen's rim within it, and in its plane."""
+    """The index of the outer surface's rim that surrounds a lumen's rim in the same plane; None if there is none."""
     points = lumen.points[rim.loop]
     in_plane = [
         index

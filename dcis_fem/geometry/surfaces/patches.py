@@ -10,8 +10,8 @@ from dcis_fem.geometry.surfaces.facets import dot, length, tangent_frames, unit
 _DEGREE = 4
 _NEIGHBOURS = 48  # about three for each coefficient. They lie within four spacings of the samples.
 _POWERS = np.array([(total - second, second) for total in range(_DEGREE + 1) for second in range(total + 1)])
-_RIDGE = 1e-12 * 10.0 ** _POWERS.sum(axis=1)  # where the samples leave a term open, the lower one takes its part
-_USUAL = np.array([np.inf, np.inf, 0.3, 0.1, 0.05])[_POWERS.sum(axis=1)]  # each term's size, over the patch's radius
+_RIDGE = 1e-12 * 10.0 ** _POWERS.sum(axis=1)  # ridge penalty: prefers low-degree terms where the samples cannot decide
+_USUAL = np.array([np.inf, np.inf, 0.3, 0.1, 0.05])[_POWERS.sum(axis=1)]  # each term's typical size, in patch radii
 _TRUSTED = 0.6  # of a patch's radius: further out, its polynomial is not used
 _ITERATIONS = 5
 _BATCH = 4000  # patches that are fitted at once, which bounds the memory
@@ -22,8 +22,8 @@ class Patches:
 
     Args:
         samples: The `search_tree` of points on the surface.
-        normals: Roughly its normal at each.
-        centres: Places on the surface, or all but on it.
+        normals: The approximate normal at each sample.
+        centres: The patches' centres, on the surface or very near it.
     """
 
     def __init__(self, samples: Any, normals: Array, centres: Array) -> None:
@@ -96,7 +96,7 @@ def _fit(samples: Any, normals: Array, centres: Array) -> tuple[Array, Array, Ar
 
 
 def _powers(places: Array) -> Array:
-    """Of each of the two coordinates, shaped (2, degree + 1, ...)."""
+    """The powers of each of the two coordinates, shaped (2, degree + 1, ...)."""
     powers = np.ones((2, _DEGREE + 1, *places.shape[:-1]))
     for power in range(_DEGREE):
         powers[:, power + 1] = powers[:, power] * np.moveaxis(places, -1, 0)

@@ -12,17 +12,17 @@ from dcis_fem.geometry.surfaces.surface import Surface
 
 type Radius = Callable[..., Array]
 
-_ROUND_A_TUBE, _FEWEST_ROUND = 128, 32  # samples. The first number gives a circle to 1e-7 of its radius.
+_ROUND_A_TUBE, _FEWEST_ROUND = 128, 32  # the most and the fewest samples round a tube. 128 give a circle to 1e-7.
 _ON_A_SPHERE = 8192
 _MOST_SAMPLES = 60_000
-_HEIGHTS = 2049  # at which a tube's radius is surveyed
+_HEIGHTS = 2049  # values of z at which a tube's radius is first sampled
 _FEWEST_RINGS = 9
-_LONGEST = 600  # a tube's length over its radius
-_SAME = 1e-8  # of the largest radius
+_LONGEST = 600  # the limit on a tube's length over its radius
+_SAME = 1e-8  # of the largest radius: radii that differ by less count as equal
 
 
 def tube(radius: Radius, length: float) -> Surface:
-    """r = radius(theta=θ, z=z), on 0 ≤ z ≤ length. Rings crowd where it is narrow, to keep the triangles even."""
+    """The tube r = radius(theta=θ, z=z), 0 ≤ z ≤ length. Rings of samples crowd where it narrows, for even facets."""
     heights = np.linspace(0, length, _HEIGHTS)
     survey = _radii(radius, theta=np.linspace(0, 2 * np.pi, _ROUND_A_TUBE + 1), z=heights[:, None])
     _check_closes(survey)
@@ -46,7 +46,7 @@ def tube(radius: Radius, length: float) -> Surface:
 
 
 def ball(radius: Radius) -> Surface:
-    """r = radius(theta=θ, phi=φ)."""
+    """The closed surface r = radius(theta=θ, phi=φ)."""
     survey = _radii(radius, theta=np.linspace(0, 2 * np.pi, 129), phi=np.linspace(0, np.pi, 65)[:, None])
     _check_closes(survey)
     if np.ptp(survey[[0, -1]], axis=1).max() > _SAME * survey.max():

@@ -22,20 +22,20 @@ from dcis_fem.geometry.surfaces.mmg import remesh
 from dcis_fem.geometry.surfaces.surface import Rim, Surface
 from dcis_fem.runtime.helper import in_helper
 
-_DIGITS = 7  # Mmg is given the same numbers whatever the user's units
+_DIGITS = 7  # scaled coordinates are rounded, so that Mmg is given the same numbers whatever the user's units
 _GRADATION = 1.7  # the largest ratio between the lengths of two neighbouring edges
-_NO_LIMIT = 10.0  # on the distance from the old surface, over its radius: the sizes alone decide
-_UNFOLDED = 0.25  # a limit on the same that does not bind, but keeps Mmg from folding large triangles over
+_NO_LIMIT = 10.0  # Mmg's Hausdorff distance, over the surface's radius: so large that the sizes alone decide
+_UNFOLDED = 0.25  # a Hausdorff distance that does not bind, but keeps Mmg from folding large triangles over
 _RELAXATIONS = 4
-_WORTH_A_FLIP = 0.05  # in the sum of two cosines
+_WORTH_A_FLIP = 0.05  # an edge is flipped if the cosines of its two opposite angles add up to less than minus this
 _FACING = 0.5  # the least cosine between a triangle's normal and the surface's
 
 
 def remeshed(surface: Surface, sizes: Array, crease: float | None = None, within: float = _NO_LIMIT) -> Surface:
-    """Other triangles, whose vertices are on Mmg's own smooth version of the given ones. Rims stay in their planes.
+    """Remesh a surface. The new vertices lie on Mmg's own smooth version of it, and rims stay in their planes.
 
     Args:
-        surface: Its triangles may have any shape.
+        surface: The surface to remesh. Its triangles may have any shape.
         sizes: The edge length that is wanted at each of its points.
         crease: The angle, in degrees, above which an edge stays sharp; None if there is no such edge.
         within: How far the new triangles may be from the old, over the surface's radius.
@@ -69,7 +69,7 @@ def evenly_on(surface: Surface, sizes: Array) -> tuple[Array, Indices]:
     loops = rim_loops(triangles)
     for _ in range(_RELAXATIONS):
         triangles = _flipped(points, triangles)
-        # Each vertex goes to the centre of its triangles, which are weighed by their areas in units of the size.
+        # Each vertex goes to the centre of its triangles, which are weighted by their areas in units of the size.
         density = sizes[surface.tree.query(points)[1]] ** -2
         weights = length(area_vectors(points, triangles)) * density[triangles].mean(axis=1)
         moments = np.column_stack([weights[:, None] * points[triangles].mean(axis=1), weights])
@@ -87,7 +87,7 @@ def evenly_on(surface: Surface, sizes: Array) -> tuple[Array, Indices]:
 
 
 def _flipped(points: Array, triangles: Indices) -> Indices:
-    """One pass of Delaunay's flips: an edge is turned if the two angles that face it add up to more than π."""
+    """One pass of Delaunay's flips: an edge is flipped if the two angles opposite it add up to more than π."""
     sides, pairs = half_edges(triangles), twins(triangles)
     apexes = np.roll(triangles, 1, axis=1).ravel()
     arms = unit(points[sides] - points[apexes, None])

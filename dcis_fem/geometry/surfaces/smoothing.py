@@ -18,21 +18,21 @@ from dcis_fem.geometry.surfaces.gaps import widths
 from dcis_fem.geometry.surfaces.remeshing import remeshed
 from dcis_fem.geometry.surfaces.surface import Surface
 
-# The spacing of the samples decides what is smoothed away: details of up to about four times its length.
+# The spacing of the samples decides what is smoothed away: details of up to about four spacings.
 _SPACINGS_IN_A_DETAIL = 4
-_WIDEST, _NARROWEST = 1 / 8, 1 / 32  # of the surface's radius
-_OF_THE_WIDTH = 1 / 16  # of a branch
+_WIDEST, _NARROWEST = 1 / 8, 1 / 32  # the limits on the default spacing, over the surface's radius
+_OF_THE_WIDTH = 1 / 16  # the default spacing, over the local width of what the surface encloses
 _MOST_SAMPLES = 150_000
-_FIRST_COPY = 0.005  # of the radius: how closely even triangles follow the given ones, before widths are measured
+_FIRST_COPY = 0.005  # of the radius: how far the first remeshing may stray from the given triangles
 _CREASE = 50.0  # degrees. Large facets that meet at a smaller angle stand for a smooth surface.
-_COARSE, _COARSE_CREASE = 25.0, 80.0  # degrees: the median fold of a ball of a few dozen facets, and its creases
+_COARSE, _COARSE_CREASE = 25.0, 80.0  # degrees: a surface with a larger median fold takes the larger crease angle
 _JAGGED, _JAGGED_SHARE = 25.0, 0.03  # a scan has this share of its edges folded inwards by so many degrees
 _TAUBIN = (
     0.6,
     -0.62,
 ) * 30  # steps towards the neighbours and back: waves of under about ten edges fade, with no shrinking
 _PASSES = 2
-_MEASURED = 3000  # points, for the widths and for the distance moved
+_MEASURED = 3000  # points at which widths are measured; the distance moved uses ten times as many
 
 
 def smoothed(given: Surface, detail: float | None) -> Surface:
@@ -65,7 +65,7 @@ def _folds(surface: Surface) -> tuple[Array, NDArray[np.bool_]]:
 
 
 def _crease_of(surface: Surface) -> float:
-    """The angle from which an edge is meant to be sharp. On a very coarse surface most edges nearly are."""
+    """The angle above which an edge counts as sharp. It is larger on a coarse surface, such as a few dozen facets."""
     return _COARSE_CREASE if np.median(_folds(surface)[0]) > _COARSE else _CREASE
 
 
@@ -76,7 +76,7 @@ def _is_jagged(surface: Surface) -> bool:
 
 
 def _without_stairs(given: Surface) -> Surface:
-    """By Taubin's filter (1995), and then offset to the first volume. Rims stay in their planes."""
+    """Remove a scan's stairs by Taubin's filter (1995), then offset to restore the volume. Rims keep their planes."""
     points, triangles = given.points, given.triangles
     counts = np.bincount(triangles.ravel())[:, None]
 

@@ -1,4 +1,4 @@
-"""From the triangles of a file to closed, consistently turned shells."""
+"""From the triangles of a file to closed, consistently oriented shells."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -8,11 +8,11 @@ from dcis_fem.errors import InputError
 from dcis_fem.geometry.domain import place_text
 from dcis_fem.geometry.surfaces.facets import area_vectors, dot, edge_numbers, groups, half_edges, row_numbers, twins
 
-_SAME_POINT = 1e-8  # of the size of the whole
+_SAME_POINT = 1e-8  # of the whole surface's extent: points closer than this are merged
 
 
 def welded(points: Array) -> Indices:
-    """For each point, the first that is at the same place. Some formats repeat a vertex for each of its triangles."""
+    """For each point, the index of the first at the same place. Some formats repeat a vertex for each triangle."""
     _, first, exact = np.unique(row_numbers(points + 0.0), return_index=True, return_inverse=True)
     close = KDTree(points[first]).query_pairs(_SAME_POINT * np.ptp(points, axis=0).max(), output_type="ndarray")
     _, leaders, group = np.unique(groups(close, len(first)), return_index=True, return_inverse=True)
@@ -20,7 +20,7 @@ def welded(points: Array) -> Indices:
 
 
 def distinct(cells: Indices) -> Indices:
-    """The indices of the cells, but for repeats and for those that have a vertex twice."""
+    """The indices of the cells, leaving out duplicates and cells with a repeated vertex."""
     ordered = np.sort(cells, axis=1)
     first = np.sort(np.unique(row_numbers(ordered), return_index=True)[1])
     return first[np.diff(ordered[first], axis=1).all(axis=1)]
@@ -57,13 +57,13 @@ def check_closed(points: Array, triangles: Indices) -> None:
 
 
 def turned_outwards(points: Array, triangles: Indices) -> tuple[Indices, Indices]:
-    """A closed surface's triangles, turned out of what each of its shells encloses; and each one's shell."""
+    """A closed surface's triangles, oriented outwards on each connected shell; and each triangle's shell number."""
     pairs = twins(triangles)
     sides = half_edges(triangles)
     count = len(triangles)
     one, other = pairs.T // 3
     clash = sides[pairs[:, 0], 0] == sides[pairs[:, 1], 0]
-    # Each triangle stands twice, once turned over. Those that agree with each other fall into one group.
+    # Each triangle is two nodes of a graph, as given and flipped. Neighbours whose orientations agree are linked.
     links = np.hstack([[one, other + count * clash], [one + count, other + count * ~clash]])
     as_given, turned_over = groups(links.T, 2 * count).reshape(2, count)
     if (as_given == turned_over).any():

@@ -12,10 +12,10 @@ from dcis_fem.geometry.roles import Role
 from dcis_fem.geometry.surfaces.facets import area_vectors, dot, length, rim_loops, search_tree, unit, vertex_normals
 from dcis_fem.geometry.surfaces.patches import Patches
 
-_TURNED_WITHIN = 0.5  # of a rim's radius: the distance over which directions turn into its plane
-_IN_PLANE = 1e-7  # of a rim's radius
-_PAST_A_RIM = 1e-3  # of the same: so little further on, a patch still serves
-_APPROACHES = 4  # from sample to sample along a ray, before a patch is fitted
+_TURNED_WITHIN = 0.5  # of a rim's radius: the distance over which `directions` turn from the normal into its plane
+_IN_PLANE = 1e-7  # of a rim's radius: a point this near the rim's plane counts as in it
+_PAST_A_RIM = 1e-3  # of a rim's radius: a patch is still used this far past the rim
+_APPROACHES = 4  # steps along a ray to the nearest sample's tangent plane, before a patch is fitted
 _GRAZING = 0.1  # the cosine below which a ray is not followed to a tangent plane
 
 
@@ -24,9 +24,9 @@ class Rim(NamedTuple):
 
     Attributes:
         loop: Its vertices, clockwise as seen from beyond the end.
-        centre: Their mean.
-        normal: The plane's, pointing beyond the end.
-        area: Of the opening.
+        centre: The mean of those vertices.
+        normal: The unit normal of the end's plane, pointing out of the duct.
+        area: The area of the opening.
     """
 
     loop: Indices
@@ -43,7 +43,7 @@ class Rim(NamedTuple):
         return (points - self.centre) @ self.normal
 
     def flattened(self, points: Array) -> Array:
-        """The nearest places in its plane."""
+        """Project points onto the rim's plane."""
         return points - self.beyond(points)[:, None] * self.normal
 
 
@@ -92,7 +92,7 @@ class Surface:
 
     @cached_property
     def volume(self) -> float:
-        """What it encloses, with its openings closed."""
+        """The enclosed volume, with its openings closed."""
         sides = dot(self.points[self.triangles[:, 0]] - self.centre, area_vectors(self.points, self.triangles)).sum()
         return float(sides - sum(rim.area * rim.beyond(self.centre) for rim in self.rims)) / 3
 
@@ -104,7 +104,7 @@ class Surface:
         return Patches(self.tree, self.normals, centres)
 
     def nearest(self, points: Array) -> tuple[Array, Array]:
-        """The closest place to each point, and the outward normal there. It may lie a little past a rim."""
+        """The closest point of the surface to each point, which may lie a little past a rim; and the normal there."""
         distances, sample = self.tree.query(points)
         offsets, normals = points - self.points[sample], self.normals[sample]
         sideways = offsets - dot(offsets, normals)[:, None] * normals
@@ -112,7 +112,7 @@ class Surface:
         return self.patches(self.points[sample] + close[:, None] * sideways).nearest(points)
 
     def feet(self, points: Array) -> Array:
-        """The closest place to each point, within the rims."""
+        """The closest point of the surface to each point, kept from lying past a rim."""
         feet, sample = self.nearest(points)[0], self.tree.query(points)[1]
         for rim in self.rims:
             past = np.isin(sample, rim.loop) & (rim.beyond(feet) > _PAST_A_RIM * rim.radius)
@@ -124,7 +124,7 @@ class Surface:
         return length(points - self.feet(points))
 
     def directions(self, points: Array) -> Array:
-        """The outward normals at points on or near it, turned so that at each rim they lie in the rim's plane."""
+        """The outward normals at points on or near the surface, turned at each rim to lie in the rim's plane."""
         directions, on_rims = self.nearest(points)[1], []
         for rim, at_rim in zip(self.rims, self._rim_tilts, strict=True):
             distances, closest = search_tree(self.points[rim.loop]).query(points)
@@ -151,12 +151,12 @@ class Surface:
         return self.patches(places).meet(points, directions)
 
     def projected(self, points: Array) -> Array:
-        """Points near the surface, put on it. Those in a rim's plane stay in it."""
+        """Project nearby points onto the surface. A point in a rim's plane stays in that plane."""
         directions = self.directions(points)
         return points + self.meet(points, directions)[0][:, None] * directions
 
     def depth(self, points: Array, exactly: bool = True) -> Array:
-        """How far points are inside; negative outside. If not `exactly`, it is from the nearest tangent plane."""
+        """How far points are inside; negative outside. Unless `exactly`, use the nearest sample's tangent plane."""
         sample = self.tree.query(points)[1]
         feet, normals = self.nearest(points) if exactly else (self.points[sample], self.normals[sample])
         depths = dot(feet - points, normals)
@@ -166,7 +166,7 @@ class Surface:
         return depths
 
     def widened(self, distance: float) -> "Surface":
-        """The surface moved outwards along its directions. It is an error if that turns a part of it round."""
+        """The surface moved outwards along its directions. Raises an InputError if that reverses a triangle."""
         moved = self.points + distance * self._own_directions
         turned = dot(area_vectors(moved, self.triangles), area_vectors(self.points, self.triangles)) <= 0
         if turned.any() or distance <= -self.radius:
@@ -195,5 +195,5 @@ class Sheet:
         return self.surface.radius
 
     def directions(self, points: Array) -> Array:
-        """The surface's, turned to lead out of the tumour."""
+        """The surface's `directions`, with the sign that leads out of the tumour."""
         return -self.role.sign * self.surface.directions(points)

@@ -1,1 +1,1 @@
-"""Curved triangles whose boundary is made of pieces, with contact points that slide along the enclosure."""
+"""Meshes of curved triangles whose free curves end on a wall or an axis, along which the contact points slide."""

@@ -35,7 +35,10 @@ class _Straight(NamedTuple):
 def mesh_within(
     domain: ContactDomain, free: Sequence[Boundary], sizes: Sizes, degree: int, check_size: SizeCheck
 ) -> ContactMesh:
-    """Mesh the tumour that some free curves cut out of a domain's enclosure. The rest is as for closed curves."""
+    """Mesh the tumour that some free curves cut out of a domain's enclosure.
+
+    The other arguments are as for `triangles.building.mesh_within`.
+    """
     cover = Cover(domain.cover.enclosure, tuple(free))
     elongation, parts = Elongation(cover, sizes), cover.parts(Phase.TUMOUR)
     pieces = [piece for part in parts for piece in part.pieces]
@@ -66,7 +69,7 @@ def mesh_within(
 def _filled(
     part: Region, parameters: list[list[Array]], sizes: Sizes, elongation: Elongation, algorithm: Algorithm
 ) -> _Straight:
-    """One connected part, with its boundary's vertices at given parameters of each loop's pieces."""
+    """Triangulate one connected region, with its boundary's vertices at given parameters of each loop's pieces."""
     polygons, paths, first = [], [], 0
     for loop, own in zip(part.loops, parameters, strict=True):
         polygons.append(np.vstack([piece.curve(along[:-1]) for piece, along in zip(loop, own, strict=True)]))

@@ -7,18 +7,20 @@ from dcis_fem.geometry.contact.cover import Cover
 from dcis_fem.geometry.curves.grading import graded
 from dcis_fem.meshing.sizes import GROWTH, Sizes
 
-_PLAIN_EDGES = 2  # on either side of a free curve, within which cells keep their usual shape
+_PLAIN_EDGES = 2  # cells keep their usual shape within this many edge lengths of a free curve, in z
 _WALL_SLOPE, _WALL_BEND = 0.5, 0.1  # of the usual edge: how far the wall may rise along one edge, and bow out from it
 _MOST_HEIGHTS = 100_000
 
 
 class Elongation:
-    """A height ζ(z) in which the cells are of their usual shape. Their length in z grows with the distance from the
-    free curves, so that their number grows only as the logarithm of a plug's length.
+    """A change of coordinate ζ(z), such that cells of the usual shape in (r, ζ) are elongated in (r, z).
+
+    The cells' length in z grows with the distance from the free curves, so that their number grows only as the
+    logarithm of a plug's length.
 
     Args:
         cover: The tumour.
-        sizes: Unless they are `elongated`, ζ is z.
+        sizes: The limits on edge length. Unless `sizes.elongated` is set, ζ is z.
     """
 
     def __init__(self, cover: Cover, sizes: Sizes) -> None:

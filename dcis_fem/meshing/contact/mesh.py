@@ -20,11 +20,11 @@ from dcis_fem.meshing.triangles.mesh import TriangleMesh
 
 
 class Stretch(NamedTuple):
-    """The nodes along a part of one side of the enclosure, anticlockwise. One that is closed ends with its first again.
+    """The nodes along a part of one side of the enclosure, anticlockwise. A closed stretch repeats its first node.
 
     Attributes:
-        side: Its index.
-        parameters: The side's, at each node.
+        side: The side's index in the enclosure.
+        parameters: The side's parameter at each node.
     """
 
     side: int
@@ -33,7 +33,7 @@ class Stretch(NamedTuple):
 
     @property
     def shares(self) -> Array:
-        """How far along it each node is."""
+        """How far along the stretch each node is, from 0 to 1."""
         return np.asarray((self.parameters - self.parameters[0]) / np.ptp(self.parameters))
 
 
@@ -42,11 +42,11 @@ class Contact(NamedTuple):
 
     Attributes:
         place: Its index among the free nodes.
-        stretch: The index of that which it ends.
+        stretch: The index of the stretch that ends at this contact.
         is_last: Whether it is that stretch's last node, and so covers more by moving anticlockwise.
-        parameter: The side's, at rest.
+        parameter: The side's parameter at the contact, when ρ = 0.
         chain: The free nodes of its curve.
-        weights: For each of those, the share that it takes of the bend in this one's path.
+        weights: For each node of the chain, the share that it takes of the bend in this contact's path.
     """
 
     place: int
@@ -63,16 +63,16 @@ class Contact(NamedTuple):
         return (1 if self.is_last else -1) / self.side.curve.length
 
     def path(self, rho: Array, derivative: int = 0) -> Array:
-        """Where it is after moving by each of some distances; or its direction there."""
+        """The contact's position after moving by each distance in `rho`; with `derivative` 1, its direction there."""
         return self.side.curve(self.parameter + self.pace * rho, derivative) * self.pace**derivative
 
 
 @dataclass(frozen=True, eq=False)
 class ContactMesh(TriangleMesh):
-    """A contact point follows its side, and the nodes of the stretch behind it spread out evenly.
+    """A mesh whose contact points slide along the enclosure, while the nodes behind them spread out evenly.
 
-    So the free nodes move on paths X = X₀ + ρd + c(ρ), in which c is the bend in the nearest contacts' paths. A free
-    curve that has ends lists both. The wall's nodes are in no order.
+    The free nodes move on paths X = X₀ + ρd + c(ρ), in which c is the bend in the nearest contacts' paths. In
+    `boundaries`, an open free curve lists both its ends, and the wall's nodes are not in order along the wall.
     """
 
     bounded_by = "pieces"
@@ -107,7 +107,7 @@ class ContactMesh(TriangleMesh):
         return found
 
     def _shares_along(self, chain: slice) -> Array:
-        """From 0 to 1 along an open chain; linear within each edge."""
+        """Each node's share of the way along an open chain, from 0 to 1; linear within each edge."""
         along = distances_along(self.at_rest[chain][:: self.degree])
         return np.interp(self.front.positions[chain], np.arange(len(along)), along / along[-1])
 
@@ -173,7 +173,7 @@ class ContactMesh(TriangleMesh):
         return np.vstack([np.empty((0, 2), dtype=int), *(np.column_stack([own[:-1], own[1:]]) for own in vertices)])
 
     def aimed(self) -> Self:
-        """At a contact, d is along the side."""
+        """The mesh with its directions d found from the normals. At a contact, d is along the enclosure's side."""
         normals = (
             self.front.normals(self.at_rest) * np.array([role.sign for role in self.free_roles])[self.front.of_node]
         )
@@ -189,7 +189,10 @@ class ContactMesh(TriangleMesh):
         return replace(self, directions=unit_vectors(np.concatenate(angles)))
 
     def carried(self, made_for: Domain, domain: Domain, with_free: bool) -> tuple[Self, Array]:
-        """Each node keeps its parameter along its side or its curve. A later mesh's curves follow their ends."""
+        """Carry this mesh over to a similar domain. Each node keeps its parameter along its side or its curve.
+
+        Without `with_free`, as for a mesh made later in a run, the free curves move only to follow their ends.
+        """
         assert isinstance(made_for, ContactDomain) and isinstance(domain, ContactDomain)
         cover, free, shifts = domain.cover, self.at_rest.copy(), [0.0] * len(self.contacts)
         if with_free:
@@ -223,6 +226,6 @@ class ContactMesh(TriangleMesh):
         return super().fingerprint + b"".join(side.curve.points.tobytes() for side in self.enclosure.sides)
 
     def record(self) -> Record:
-        """The enclosure is the case's, and is not stored."""
+        """The mesh as arrays. The enclosure is not stored, since it comes from the case."""
         stretches = [{name: np.asarray(own) for name, own in one._asdict().items()} for one in self.stretches]
         return super().record() | nest_all("stretches", stretches)

@@ -14,21 +14,21 @@ from dcis_fem.meshing.contact.elongation import Elongation
 from dcis_fem.meshing.sizes import GROWTH, Sizes
 from dcis_fem.meshing.triangles.spacing import ACROSS, TURN
 
-_SHORTEST = 1.5e-3  # of the radius. A tip that needs shorter edges is so thin that it is rounded off.
-_AT_A_CONTACT = 0.5  # of the edge that a free curve may have: the fields are not smooth in a corner
-_ACROSS_EMPTY_SPACE = 4  # times the edge that the same gap across the tumour allows; no cell has to fit there
+_SHORTEST = 1.5e-3  # the shortest edge, over the radius. A tip so thin that it needs shorter ones is rounded off.
+_AT_A_CONTACT = 0.5  # a factor on a free curve's longest edge at the wall, as the fields are not smooth in a corner
+_ACROSS_EMPTY_SPACE = 4  # an empty gap allows edges this many times as long as a gap of tumour: it holds no cells
 _FEWEST_EDGES = 4  # on a free curve
-_TURN_OF_D = 0.3  # radians along one edge, where d is along the curve. With more, only short steps are stable.
+_TURN_OF_D = 0.3  # radians that d may turn per edge, where it is nearly tangent. More would need short time steps.
 _EVEN_SAMPLES, _MOST_SAMPLES = 128, 20_000  # along a stretch of the enclosure
 
 
 class Spacing:
-    """Edges follow the free curves' bends and gaps, and grow with the distance from those.
+    """The edge lengths along a cover's boundary: short at the free curves' bends and gaps, and growing away from them.
 
     Args:
         cover: The tumour.
         sizes: The limits on the edges.
-        elongation: All lengths are measured where that squeezes them.
+        elongation: The map to (r, ζ), the coordinates in which lengths are measured.
     """
 
     def __init__(self, cover: Cover, sizes: Sizes, elongation: Elongation) -> None:
@@ -45,7 +45,7 @@ class Spacing:
         self._source_edges = np.concatenate([edges[own] for edges, own in zip(self._on_curves, chosen, strict=True)])
 
     def _along_curve(self, index: int, surveyed: Indices, by_gaps: Array) -> Array:
-        """The edge at each knot of a free curve, given what its gaps allow at some of those."""
+        """The edge length at each knot of a free curve, given the limits `by_gaps` at the `surveyed` knots."""
         enclosure, curve = self._cover.enclosure, self._cover.free[index].curve
         longest = self._sizes.along(self._cover.free[index].role)
         by_shape = np.minimum(_by_bends(curve, curve.knots), np.interp(curve.knots, curve.knots[surveyed], by_gaps))
@@ -82,14 +82,17 @@ class Spacing:
         return found if piece.start < piece.end else found[::-1]
 
     def _edges_for_the_motion(self, index: int) -> float:
-        """Along a flat patch, the direction d of the nodes' motion turns far more than the curve does."""
+        """The fewest edges that resolve the turning of the direction d along an open curve.
+
+        Along a flat patch, d turns far more than the curve does.
+        """
         sides = self._cover.enclosure.at(self._cover.contacts[index], 1) @ np.array([1, 1j])
         ends = self._cover.free[index].curve(np.arange(2.0), 1) @ np.array([1, 1j])
         turn, obliqueness = np.abs(np.angle(-sides[0] / sides[1])), np.abs(np.cos(np.angle(ends / sides))).max()
         return float(max(1.0, turn * obliqueness / _TURN_OF_D))
 
     def _samples(self, piece: Piece) -> Array:
-        """Along a stretch of the enclosure: evenly, and more closely near its ends and under the free curves."""
+        """Sample parameters on a stretch of the enclosure: even, and closer near its ends and under the free curves."""
         start, span = piece.start, piece.end - piece.start
         evenly = int(np.clip(2 * span * piece.curve.length / self._sizes.largest, _EVEN_SAMPLES, _MOST_SAMPLES))
         from_an_end = np.geomspace(1e-6, 0.5, 60)
@@ -99,7 +102,7 @@ class Spacing:
 
 
 def _by_bends(curve: PlaneCurve, parameters: Array) -> Array:
-    """The edge that turns by no more than is allowed, also where the curvature changes sign."""
+    """The edge length that turns by at most `TURN`, counting the curvature's change so as to resolve inflections."""
     curvature = curve.curvature(parameters)
     change = np.abs(np.gradient(curvature, parameters * curve.length))
     return TURN / np.maximum(np.sqrt(curvature**2 + 0.7 * change), 1e-3 / curve.length)

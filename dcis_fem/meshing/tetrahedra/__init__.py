@@ -1,1 +1,1 @@
-"""Curved tetrahedra between surfaces."""
+"""Meshes of curved tetrahedra between surfaces: their spacing, filling by gmsh, curving and untangling."""

@@ -24,18 +24,18 @@ _WORST_SHAPE = 0.04  # the least mean ratio of a new curved cell
 _GOOD_SHAPE = 0.15  # with no cell worse than this, no other mesh is tried
 _TRIES = 1, 0.93, 0.85, 0.7, 0.55  # factors on the sizes that bends and gaps ask for
 _TRIES_FOR_A_GOOD_ONE = 3
-_COARSEST = 1.25  # of those factors: beyond it, curved cells fold
-_FACE, _CELL = 0.433, 0.075  # the area and the volume of what gmsh makes for a size of 1
-_CELLS_FOR_A_FACE = 0.8  # in the graded layer on a surface, beyond those of the largest size
+_COARSEST = 1.25  # the largest `detail` that is used: beyond it, curved cells fold
+_FACE, _CELL = 0.433, 0.075  # the area and the volume of a typical face and cell from gmsh, for a size of 1
+_CELLS_FOR_A_FACE = 0.8  # the extra cells in the graded layer on a surface, for each of its faces
 
 
 def mesh_within(sheets: Sequence[Sheet], sizes: Sizes, degree: int, check_size: SizeCheck) -> TetrahedronMesh:
-    """Mesh the inside of the first surface but for the others, more finely if that keeps curved cells valid.
+    """Mesh inside the first surface and outside the others, refining until the curved cells are valid.
 
     Args:
         sheets: The surfaces, each with its role.
-        sizes: The edges' lengths.
-        degree: Of the curved cells.
+        sizes: The limits on edge length.
+        degree: The polynomial degree of the curved cells.
         check_size: Told the expected number of nodes before any is made. It refuses too many.
     """
     failure, best, its_shape = MeshingError("the boundary bends too sharply for curved cells"), None, _WORST_SHAPE

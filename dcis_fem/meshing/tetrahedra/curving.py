@@ -43,7 +43,7 @@ def curved(straight: Tetrahedralisation, sheets: Sequence[Sheet], degree: int) -
 
 
 def _with_nodes(corners: Indices, element: Simplex) -> Indices:
-    """Cells with ascending vertices, with numbers for the nodes within their edges, their faces and themselves."""
+    """Add node numbers for the edges, faces and interiors of cells whose vertex numbers ascend."""
     columns, used = [corners.astype(np.int64)], int(corners.max()) + 1
     for dimension in (1, 2, 3):
         parts = row_numbers(corners[:, element.parts[dimension]].reshape(-1, dimension + 1))
@@ -54,7 +54,7 @@ def _with_nodes(corners: Indices, element: Simplex) -> Indices:
 
 
 def _outer_faces(cells: Indices, straight: Tetrahedralisation, element: Simplex) -> list[Indices]:
-    """The nodes of the faces on each boundary, turned as the given triangles are; and then of those on the ends."""
+    """The nodes of the faces on each boundary, oriented as the given triangles are; and then those of the ends."""
     sides = cells[:, element.nodes_on[2]].reshape(4 * len(cells), -1)
     given = np.vstack(straight.faces)
     numbers = row_numbers(np.vstack([sides[:, :3], np.sort(given, axis=1)]))

@@ -11,19 +11,19 @@ from dcis_fem.meshing.element import lattice, simplex
 from dcis_fem.meshing.front import Front
 
 _RIPPLE_SLACK = 10
-_STEEPEST_RIPPLE = 2e-4  # of an edge. The prediction magnifies a ripple thirtyfold, and a steep one then grows.
-_FEWEST_DIVISIONS = 2  # of an edge, in a sampling
+_STEEPEST_RIPPLE = 2e-4  # of an edge's length. The time step's predictor magnifies a ripple 30-fold; a steep one grows.
+_FEWEST_DIVISIONS = 2  # the fewest parts into which an edge is divided when a sheet is sampled
 
 
 class Faces(Front):
     """Quadrature and sampling on several sheets at once.
 
     Args:
-        degree: Of the triangles.
+        degree: The polynomial degree of the triangles.
         sheets: The nodes of each sheet's triangles, numbered from 0 within the sheet.
 
     Attributes:
-        nodes: Those of every triangle.
+        nodes: The nodes of every triangle, numbered across all the sheets.
         of_face: The sheet to which each triangle belongs.
         closed: Whether each sheet has no opening.
     """
@@ -64,9 +64,10 @@ class Faces(Front):
         return found
 
     def felt(self, errors: Array, allowed: Array, edges: Array) -> float:
-        """Each face's mean counts in full. Ripples within a face count less, so long as they stay shallow.
+        """The largest ratio of a step's error in ρ to the allowed error, with more allowed for ripples within a face.
 
-        A new mesh starts with such ripples. They are its own error in the shape, so no step need follow their decay.
+        Each face's mean error counts in full. Ripples count less, so long as they stay shallow. A new mesh starts with
+        such ripples, which are its own error in the shape, so no step need follow their decay.
         """
         weights = self.element.weights @ self.element.at_quadrature[0] / self.element.weights.sum()
         ripples = errors / np.minimum(_RIPPLE_SLACK * allowed, _STEEPEST_RIPPLE * edges)
@@ -88,7 +89,7 @@ class Faces(Front):
         return (self.outflows(points, points) + ends) / 3
 
     def surfaces(self, points: Array, denser: int = 2) -> list[Surface]:
-        """A smooth surface through each sheet, from samples that are so much `denser` than its nodes."""
+        """A smooth surface through each sheet, from samples that are `denser` times as closely spaced as its nodes."""
         divisions = max(denser * self.element.degree, _FEWEST_DIVISIONS)
         if divisions not in self._lattices:
             self._lattices[divisions] = [_lattice_numbers(sheet, divisions) for sheet in self._sheets]

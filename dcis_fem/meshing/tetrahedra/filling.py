@@ -18,13 +18,13 @@ from dcis_fem.meshing.triangles.triangulate import Algorithm, triangulate
 
 _TRIANGLE, _TETRAHEDRON = 2, 4  # gmsh's types
 _OPTIONS = {"Mesh.Algorithm3D": 10, "Mesh.MaxNumThreads3D": 1, "Mesh.MeshSizeExtendFromBoundary": 1, "Mesh.Optimize": 1}
-_INSIDE = 0.63  # on the sizes: in a volume, gmsh leaves edges that are about 1.6 times as long as it is asked
+_INSIDE = 0.63  # a factor on the sizes: in a volume, gmsh leaves edges that are about 1.6 times as long as it is asked
 _SLIVER = 0.45  # gmsh improves the cells whose inscribed ball is below this share of a regular cell's
 _DIGITS = 7  # gmsh has absolute tolerances. Rounding gives it the same numbers whatever the user's units.
 
 
 def fill(surfaces: Sequence[Surface], sizes: Sizes, seed: int) -> Tetrahedralisation:
-    """Close the surfaces' openings, and fill the first but for the others. Their triangles are kept as they are."""
+    """Cap the surfaces' openings, and mesh inside the first and outside the others. Their triangles are kept."""
     starts = np.cumsum([0, *(len(surface.points) for surface in surfaces)])
     faces = tuple(surface.triangles + start for surface, start in zip(surfaces, starts, strict=False))
     points, ends = _sealed_ends(surfaces, starts, sizes.largest)

@@ -15,11 +15,11 @@ from dcis_fem.meshing.tetrahedra.faces import Faces
 
 @dataclass(frozen=True, eq=False)
 class TetrahedronMesh(CurvedMesh):
-    """The nodes of each boundary ascend.
+    """A mesh in space. The nodes of each boundary are listed in ascending order.
 
     Attributes:
         faces: The nodes of each boundary's curved triangles, anticlockwise as seen from outside what it encloses.
-        ends: The same for the sealed ends, as seen from beyond them.
+        ends: The nodes of the sealed ends' triangles, anticlockwise as seen from beyond them.
     """
 
     bounded_by = "surfaces"

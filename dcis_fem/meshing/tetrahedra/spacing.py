@@ -16,11 +16,11 @@ from dcis_fem.meshing.sizes import GROWTH, Sizes
 _TURN = 0.6  # radians that one edge may turn through
 _ACROSS = 2.0  # edge length over the width of the gap that the edge faces
 _BULGE = 0.15  # of that width: how far an edge may stand off its chord. Between flat sides, cells may be flat.
-_MEASURED = 3000  # of a surface's points
+_MEASURED = 3000  # the most points of a surface at which its curvature and gaps are measured
 
 
 def surface_sizes(sheets: Sequence[Sheet], sizes: Sizes) -> list[Array]:
-    """From the sizes that were asked for, each surface's bends, and the gaps that it faces."""
+    """The edge length at each point of each surface, limited by `sizes`, its curvature and the gaps that it faces."""
     found = []
     for sheet in sheets:
         surface = sheet.surface
@@ -48,7 +48,7 @@ def _graded(surface: Surface, sizes: Array) -> Array:
     """The largest sizes below the given ones that grow no faster than GROWTH along the surface."""
     sides, count = half_edges(surface.triangles), len(sizes)
     first, second = sides[np.unique(edge_numbers(sides)[0], return_index=True)[1]].T
-    # They are the distances from one further vertex, which is joined to each point by an edge as long as its size.
+    # The graded sizes are shortest paths from an extra vertex, joined to each point by an edge as long as its size.
     lengths = np.append(GROWTH * length(surface.points[first] - surface.points[second]), sizes)
     ends = np.append(first, np.arange(count)), np.append(second, np.full(count, count))
     return dijkstra(coo_array((lengths, ends), shape=(count + 1, count + 1)), directed=False, indices=count)[:-1]

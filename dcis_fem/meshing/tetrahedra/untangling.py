@@ -11,7 +11,7 @@ from dcis_fem.meshing.quality import cell_shapes
 from dcis_fem.meshing.tetrahedra.mesh import TetrahedronMesh
 
 _POOR = 0.3  # the mean ratio below which a cell's vertices and edges are moved
-_POWER = 3  # on the inverse of the mean ratio, so that the worst places count most
+_POWER = 3  # the exponent on the inverse of the mean ratio, so that the worst places count most
 _SOFTENINGS = 0.1, 0.01  # of a cell's volume: below this, its determinant is rounded off and stays positive
 _ITERATIONS = 60
 _REGULAR = np.linalg.inv(np.linalg.cholesky((np.eye(3) + 1) / 2))  # takes reference gradients to a regular cell's
@@ -64,7 +64,7 @@ def untangled(mesh: TetrahedronMesh) -> TetrahedronMesh:
 
 
 def _distortion(jacobians: Array, orientation: Array, softening: float) -> tuple[float, Array]:
-    """The sum over all places, and its derivative by each place's Jacobian."""
+    """The sum of (mean ratio)⁻³ over the cells' nodes, and its derivative by the Jacobian at each node."""
     cofactors = np.cross(np.roll(jacobians, -1, axis=2), np.roll(jacobians, -2, axis=2)) * orientation[..., None, None]
     volumes = (cofactors[:, :, 0] * jacobians[:, :, 0]).sum(axis=-1)
     squares = (jacobians**2).sum(axis=(2, 3))

@@ -1,1 +1,1 @@
-"""Curved triangles between curves."""
+"""Meshes of curved triangles between closed curves: their spacing, triangulation, curving and directions of motion."""

@@ -12,8 +12,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from dcis_fem.arrays import Array
 
-_AVERAGED_EDGES = 6  # on either side: about as many as go round a tip
-_GREATEST_TURN = 0.9  # radians from the normal, so that d still crosses the interface well
+_AVERAGED_EDGES = 6  # the standard deviation of the Gaussian average, in edges: about as many as go round a tip
+_GREATEST_TURN = 0.9  # the most radians between d and the normal, so that d still crosses the interface well
 
 type Normals = NDArray[np.complex128]
 
@@ -23,7 +23,7 @@ def unit_vectors(angles: Array) -> Array:
 
 
 def angles_round(normals: Normals, positions: Array, degree: int) -> Array:
-    """On a closed curve."""
+    """The angle of d at each node of a closed curve: the normal's angle, averaged along the curve."""
     edges, unwrapped = len(normals) // degree, np.unwrap(np.angle(normals))
     beyond_a_circle = unwrapped - np.sign(unwrapped[-1] - unwrapped[0]) * 2 * np.pi * positions / edges
     at_vertices = gaussian_filter1d(beyond_a_circle[::degree], _AVERAGED_EDGES, mode="wrap")
@@ -32,10 +32,11 @@ def angles_round(normals: Normals, positions: Array, degree: int) -> Array:
 
 
 def angles_between(normals: Normals, positions: Array, shares: Array, ends: tuple[complex, complex]) -> Array:
-    """On a curve whose two ends must move in given directions. `shares` say how far along it each node is.
+    """The angle of d at each node of an open curve, whose two `ends` must move in given directions.
 
-    If it can, d turns evenly from one to the other. It then carries a plug's front down a straight duct, or widens a
-    round patch, for any distance with no change of shape.
+    `shares` say how far along the curve each node is. If it can, d turns evenly from one end's direction to the
+    other's. It then carries a plug's front down a straight duct, or widens a round patch, for any distance with no
+    change of shape.
     """
     own, is_vertex = np.unwrap(np.angle(normals)), positions % 1 == 0
     at_ends = np.angle(np.array(ends) / normals[[0, -1]])

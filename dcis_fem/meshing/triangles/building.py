@@ -25,12 +25,12 @@ _GOOD_SHAPE = 0.3  # with no cell worse than this, no other algorithm is tried
 
 
 def mesh_within(boundaries: Sequence[Boundary], sizes: Sizes, degree: int, check_size: SizeCheck) -> TriangleMesh:
-    """Mesh the inside of the first boundary but for the others, more finely if that keeps curved cells valid.
+    """Mesh inside the first boundary and outside the others, refining until the curved cells are valid.
 
     Args:
         boundaries: The curves, each with its role.
-        sizes: The edges' lengths.
-        degree: Of the curved cells.
+        sizes: The limits on edge length.
+        degree: The polynomial degree of the curved cells.
         check_size: Told the expected number of nodes before any is made. It refuses too many.
     """
     area = -sum(boundary.role.sign * signed_area(boundary.curve.polygon) for boundary in boundaries)
@@ -60,11 +60,11 @@ def too_sharp() -> MeshingError:
 def best_filling[Mesh](
     filled: Callable[[Algorithm], tuple[Mesh, float]], failure: MeshingError
 ) -> tuple[Mesh | None, MeshingError]:
-    """The mesh whose worst cell is best, if any is good enough; and the latest failure.
+    """Try gmsh's algorithms in turn. Returns the mesh whose worst cell is best, or None; and the latest failure.
 
     Args:
         filled: Gives the mesh by one of gmsh's algorithms, and the shape of its worst cell.
-        failure: The latest so far.
+        failure: The error to return if no algorithm raises one.
     """
     best, its_shape = None, _WORST_SHAPE
     for algorithm in Algorithm:

@@ -17,16 +17,16 @@ class Chains(Front):
     """Quadrature and sampling on several chains at once.
 
     Args:
-        degree: Of the edges.
+        degree: The polynomial degree of the edges.
         counts: The number of nodes in each chain. An open one lists both its ends.
-        closed: Whether each is; by default all are.
-        system: In which lengths and areas are measured, but for those of single edges.
+        closed: Whether each chain is closed; by default all are.
+        system: The coordinate system in which sizes are measured. The lengths of single edges are always Cartesian.
 
     Attributes:
         of_edge: The chain to which each edge belongs.
-        first_edges: That of each chain.
+        first_edges: The first edge of each chain.
         following: The edge after each, in its own chain; at an open end, itself.
-        preceding: The same for the one before it.
+        preceding: The edge before each, in its own chain; at an open end, itself.
         edge_nodes: The nodes along each edge.
         edge_of_node: The edge that starts at each node or holds it; at an open end, the one that ends there.
         positions: How many edges each node is from the start of its chain.
@@ -62,7 +62,7 @@ class Chains(Front):
         return self.positions - (self.edge_of_node - self.first_edges[self.of_node])
 
     def polynomials(self, points: Array) -> NDArray[np.complex128]:
-        """For each edge a column: x + iy in powers of the share of the way along it, with the highest first."""
+        """Each edge's x + iy as a polynomial on [0, 1]: a column of coefficients, with the highest power first."""
         return np.linalg.solve(np.vander(self.shares), (points @ [1, 1j]).take(self.edge_nodes.T))
 
     def tangents(self, points: Array) -> Array:
@@ -103,7 +103,7 @@ class Chains(Front):
         return self.outflows(points, self._system.spreading(points, points[self.starts][self.of_node]))
 
     def sample(self, nodal: Array, at_least: int = 0, times: int = 1) -> list[Array]:
-        """Vectors along each chain, evenly spaced within each edge: `at_least` so many, or `times` its nodes."""
+        """Sample a nodal vector evenly on each edge, with at least `at_least` points per chain and `times` per node."""
         by_edge, sampled = nodal.take(self.edge_nodes, axis=0), []
         for first, edges, closed in zip(self.first_edges.tolist(), self._edges.tolist(), self.closed, strict=True):
             values = _evenly_on_an_edge(self.degree, max(times * self.degree, -(-at_least // edges)))
@@ -119,7 +119,7 @@ def _evenly_on_an_edge(degree: int, count: int) -> Array:
 
 @cache
 def _gauss_rule(degree: int) -> tuple[Array, Array, Array]:
-    """The weights on an edge, and the shape functions' values and slopes at their points."""
+    """The Gauss weights on an edge, and the shape functions' values and slopes at the Gauss points."""
     nodes, weights = np.polynomial.legendre.leggauss(degree + 1)
     values, slopes = simplex(2, degree).on_edge((nodes + 1) / 2)
     return weights / 2, values, slopes

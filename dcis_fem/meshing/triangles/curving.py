@@ -14,8 +14,8 @@ class Path(NamedTuple):
     """Boundary edges that lie along a curve.
 
     Attributes:
-        vertices: In order. A closed path ends with its first one again.
-        parameters: The curve's, at each.
+        vertices: The path's vertices, in order. A closed path ends with its first one again.
+        parameters: The curve's parameter at each vertex.
     """
 
     curve: PlaneCurve

@@ -14,7 +14,7 @@ from dcis_fem.meshing.triangles.chains import Chains
 
 
 class TriangleMesh(CurvedMesh):
-    """The nodes of each boundary run anticlockwise from a vertex."""
+    """A mesh in the plane. The nodes of each closed boundary run anticlockwise, starting from a vertex."""
 
     bounded_by = "curves"
 

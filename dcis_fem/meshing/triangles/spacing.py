@@ -17,14 +17,14 @@ from dcis_fem.meshing.sizes import GROWTH, Sizes
 TURN = 0.55
 """Radians that one edge may turn through."""
 ACROSS = 1.3
-"""An edge's length over the width of the gap that it faces."""
+"""The limit on an edge's length over the width of the gap that it faces."""
 _MOST_SAMPLES = 100_000  # along one curve
-_MOST_GAP_SAMPLES = 4096  # of those, at which its distance from itself is measured
+_MOST_GAP_SAMPLES = 4096  # the most samples at which a curve's distance from itself is measured
 _SURVEYS_KEPT = 8  # a wall is meshed again at each renewal, and a recovery meshes its first curves for several laws
 
 
 class _Survey(NamedTuple):
-    """Samples along a boundary, with the edge length that its own shape asks for at each, at the usual detail."""
+    """Samples along a boundary, with the edge length that its own shape asks for at each, for a `detail` of 1."""
 
     parameter: Array
     points: Array
@@ -79,7 +79,7 @@ def _samples(boundary: Boundary) -> Array:
 
 
 def _bend(curve: PlaneCurve, parameter: Array) -> Array:
-    """An inverse length that is large where the curve bends or its bending changes, also at inflections."""
+    """A measure of curvature that also counts the curvature's rate of change, so that it is not zero at inflections."""
     curvature = curve.curvature(parameter)
     if curve.corners:
         return np.maximum(np.abs(curvature), 1 / curve.length)
@@ -88,7 +88,7 @@ def _bend(curve: PlaneCurve, parameter: Array) -> Array:
 
 
 def _spread(curve: PlaneCurve, parameter: Array, size: Array) -> Array:
-    """Vertices at the given local spacing, with one on every corner."""
+    """The parameters of vertices at the given local spacing, with one on every corner."""
     ends = np.linspace(0, 1, len(parameter) + 1)
     count = np.concatenate([[0], np.cumsum(curve.length / len(parameter) / size)])
     fixed = np.interp([*curve.knots[list(curve.corners or (0,))], 1.0], ends, count)

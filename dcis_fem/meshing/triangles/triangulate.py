@@ -15,7 +15,7 @@ from dcis_fem.meshing.sizes import GROWTH
 
 
 class Algorithm(IntEnum):
-    """gmsh's. The frontal one makes the most regular cells, but may leave slivers where sizes change fast."""
+    """gmsh's algorithms. The frontal one makes the most regular cells, but may leave slivers where sizes vary fast."""
 
     FRONTAL = 6
     DELAUNAY = 5
@@ -24,9 +24,10 @@ class Algorithm(IntEnum):
 def triangulate(
     polygons: Sequence[Array], largest: float, algorithm: Algorithm, local: ArrayLike = ()
 ) -> Triangulation:
-    """Fill the first anticlockwise polygon but for the others, with sizes that grow from their edges to `largest`.
+    """Triangulate the region inside the first anticlockwise polygon and outside the others.
 
-    The sizes also grow from any `local` places, each given as x, y and its edge.
+    Edge lengths grow from those of the polygons up to `largest`. They also grow from any `local` points, each given as
+    x, y and its edge length.
     """
     boundary, holes = np.vstack(polygons), len(polygons) - 1
     centre, radius = polygons[0].mean(axis=0), np.sqrt(signed_area(polygons[0]) / np.pi)
