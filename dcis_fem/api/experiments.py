@@ -28,7 +28,7 @@ from dcis_fem.inverse.recovery import recover_law
 from dcis_fem.inverse.trials import Trial
 from dcis_fem.io.cases.validation import validate
 from dcis_fem.measurements.agreement import in_common_units
-from dcis_fem.measurements.grouping import tables_of, without_idle_doubt
+from dcis_fem.measurements.grouping import tables_of, with_rows_parameters_fixed
 from dcis_fem.measurements.matching import share_out
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.case import Case
@@ -90,7 +90,7 @@ def set_up(
     cases, traces = in_common_units(cases, traces)
     split = [for_a_free_law(case) if cases[0].recovery.law == "free" else (case, []) for case in cases]
     cases = [case for case, _ in split]
-    matched = [(without_idle_doubt(case, bool(own)), own) for case, own in share_out(cases, traces)]
+    matched = [(with_rows_parameters_fixed(case, bool(own)), own) for case, own in share_out(cases, traces)]
     settings = cases[0].recovery
     if method is not None:
         settings = validate({"geometry": {}, "recovery": {**settings.model_dump(), "method": method}}).recovery

@@ -17,7 +17,7 @@ def compare(
         list[Path], Argument(metavar="FIT FIT...", help="Folders that `recover` wrote, for the same data.")
     ],
     output: options.Output,
-    cross_validate: Annotated[bool, Option(help="Fit each again without some conditions, or its later times.")] = True,
+    cross_validate: Annotated[bool, Option(help="Also score each model on rows that are left out of a refit.")] = True,
     pictures: options.Pictures = True,
     overwrite: options.Overwrite = False,
     resume: options.Resume = False,

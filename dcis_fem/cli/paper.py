@@ -32,7 +32,7 @@ _PAPER_MESH = {
 def paper(
     output: options.Output,
     names: Annotated[
-        list[str] | None, Argument(metavar="[NAME]...", help=f"Of {', '.join(PAPER)}; or a case file.")
+        list[str] | None, Argument(metavar="[NAME]...", help=f"Any of {', '.join(PAPER)}; or a case file.")
     ] = None,
     paper_mesh: Annotated[
         bool, Option("--paper-mesh", help="Use the paper's mesh sizes, which takes far longer.")

@@ -32,9 +32,9 @@ def predict(
         list[str] | None, Option("--quantity", metavar="NAME", help="A measure or a probe's field. By default, all.")
     ] = None,
     against: Annotated[
-        Path | None, Option(metavar="TABLE", help="Score the forecast on the rows of this that were not fitted.")
+        Path | None, Option(metavar="TABLE", help="Score the forecast on this table's rows that were not fitted.")
     ] = None,
-    like: Annotated[int | None, Option(metavar="N", help="Read it like the fit's Nth table or trace.")] = None,
+    like: Annotated[int | None, Option(metavar="N", help="Read --against like the fit's Nth table or trace.")] = None,
     draws: Annotated[int | None, Option(metavar="N", help="Solve N draws in each arm. By default, 30 to 200.")] = None,
     pictures: options.Pictures = True,
     overwrite: options.Overwrite = False,
@@ -71,9 +71,10 @@ def predict(
             raise InputError(
                 "this fit has no trace, so choose the rows of --against by keys, as in --set data.where.Day=21"
             )
-        if against is None or len(column or "1") > 1:
+        chosen = sources([against], column, where) if against else []
+        if len(chosen) != 1:
             raise InputError("the options that read a trace are for one trace, which is given by --against")
-        held_out = sources([against], column, where)[0].read(**reading)
+        held_out = chosen[0].read(**reading)
     request = ForecastRequest(
         until, overrides, variants_of(None, varied), labels or (), quantities or (), None, held_out, draws, like
     )

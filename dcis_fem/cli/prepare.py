@@ -116,7 +116,8 @@ def probes(
     samples: Annotated[int, Option(metavar="N", help="The number of samples to be taken.")] = 200,
     pairs: Annotated[bool, Option("--pairs", help="Rank pairs of probes.")] = False,
     signals: Annotated[
-        list[str] | None, Option("--signal", metavar="FORMULA", help="Also try this on the boundary that feeds.")
+        list[str] | None,
+        Option("--signal", metavar="FORMULA", help="Also try this value of σ on the boundary that feeds the tumour."),
     ] = None,
     measures: Annotated[
         list[str] | None, Option("--measure", metavar="NAME", help="Take this measure, such as radius, and no probe.")

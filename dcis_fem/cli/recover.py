@@ -22,7 +22,8 @@ def recover(
     case_files: Annotated[list[Path], Argument(metavar="CASE...", help="The case file; or several, to fit jointly.")],
     output: options.Output,
     trace_files: Annotated[
-        list[Path] | None, Option("--trace", metavar="FILE", help="One for each probe. A case with data needs none.")
+        list[Path] | None,
+        Option("--trace", metavar="FILE", help="A measured trace for each probe. A case with data needs none."),
     ] = None,
     method: options.Method = None,
     laws: Annotated[
@@ -31,7 +32,10 @@ def recover(
     bootstrap: Annotated[int | None, Option(metavar="N", help="Widen the band to that of N resampled fits.")] = None,
     starts: Annotated[int | None, Option(metavar="N", help="Fit from N starts, and say if they disagree.")] = None,
     profiles: Annotated[
-        bool | None, Option("--profiles/--no-profiles", help="Without them, intervals are quick but only quadratic.")
+        bool | None,
+        Option(
+            "--profiles/--no-profiles", help="Find intervals from profile likelihoods, or only quick quadratic ones."
+        ),
     ] = None,
     settings: options.Settings = None,
     pictures: options.Pictures = True,

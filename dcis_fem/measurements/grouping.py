@@ -37,7 +37,7 @@ def tables_of(case: Case) -> list[DataTable]:
     return [table for table in case.data if table]
 
 
-def without_idle_doubt(case: Case, traced: bool) -> Case:
+def with_rows_parameters_fixed(case: Case, traced: bool) -> Case:
     """The case with each parameter that every row sets made a constant, since there is then nothing to estimate."""
     tables = tables_of(case)
     if traced or not tables:

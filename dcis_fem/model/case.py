@@ -90,7 +90,7 @@ class Case:
         return self.source.files
 
     @property
-    def has_outline(self) -> bool:
+    def has_shape_to_draw(self) -> bool:
         """Whether the tumour's shape is worth a picture: it is neither a chamber nor a plain disc or ball."""
         return self.problem.walled or (self.problem.solid and self.numerics.solver != "radial")
 

@@ -38,9 +38,8 @@ def inputs_of(problem: Problem, given_start: bool) -> dict[str, float]:
     shares["model.diffusivity"] = SHARE
     shares |= {f"species.{one.name}.diffusivity": SHARE for one in problem.species[1:] if not one.steady}
     shares |= {key: SHARE for key in _COEFFICIENTS if getattr(problem, key.partition(".")[2])}
-    shares |= {
-        key: SHARE for key, data in zip(_CONDITIONS, problem.sigma_supply.boundary_samples, strict=False) if data.any()
-    }
+    samples = problem.sigma_supply.boundary_samples[: 2 if problem.walled else 1]  # the rest are of lumens and holes
+    shares |= {key: SHARE for key, data in zip(_CONDITIONS, samples, strict=False) if data.any()}
     # Every boundary moves away from the tumour, so that none can cross another or pass a probe.
     domain = problem.geometry
     share = min(SHARE, _RIM_SHARE * domain.thickness / domain.radius)

@@ -1,13 +1,9 @@
 """What a forecast is made of: curves with their bands, early endings, scores and outlines."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from dcis_fem.arrays import Array
 from dcis_fem.results.status import RunStatus
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True, eq=False)

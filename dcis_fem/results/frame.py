@@ -1,7 +1,7 @@
 """The solution of a forward run at one time."""
 
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +9,6 @@ from dcis_fem.arrays import Array, Indices, Record
 from dcis_fem.geometry.surfaces.facets import compact
 from dcis_fem.geometry.surfaces.surface import Surface
 from dcis_fem.model.rates import PRESSURE, SIGMA, Named, restored, stored
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True, eq=False)

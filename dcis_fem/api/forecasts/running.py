@@ -132,7 +132,7 @@ def _name(arm: int, draw: int | None, rough: bool, plan: Plan) -> str:
 def _size_of_outline(arm: Arm, work: Work) -> float | None:
     """The side of a square that holds the tumour at the end; None unless it is a shape in the plane."""
     case, problem = arm.case, arm.case.problem
-    if not case.has_outline or problem.dimension != 2:
+    if not case.has_shape_to_draw or problem.dimension != 2:
         return None
     size = float(np.ptp(problem.plane.outer.polygon, axis=0).max())
     if problem.walled:

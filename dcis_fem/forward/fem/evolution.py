@@ -9,7 +9,7 @@ import numpy as np
 from dcis_fem.arrays import Record, nest, nest_all, part, parts
 from dcis_fem.errors import InputError, MeshingError
 from dcis_fem.forward.along_paths import StateBounds
-from dcis_fem.forward.fem.adaptation.remeshing import Remesher, State
+from dcis_fem.forward.fem.adaptation.remeshing import MeshAndHistory, Remesher
 from dcis_fem.forward.fem.boundary_kinds import KINDS, outline_of
 from dcis_fem.forward.fem.front.outline import Outline
 from dcis_fem.forward.fem.front.topology import Surgery
@@ -59,7 +59,7 @@ class Evolution:
         schedule: If set, the run records its steps, meshes and events in it.
     """
 
-    state: State
+    state: MeshAndHistory
 
     def __init__(self, problem: Problem, numerics: Numerics, uptakes: Uptakes, remesher: Remesher) -> None:
         self.problem, self._numerics, self.uptakes, self._remesher = problem, numerics, uptakes, remesher
@@ -90,7 +90,7 @@ class Evolution:
     def begin(self, mesh: CurvedMesh, replay: Replay | None = None) -> None:
         """Start on a mesh. With a `replay`, follow another run's schedule for as long as its meshes fit."""
         first, self._replay = self._remesher.discretise(mesh), replay
-        self._adopt(State(first, [first.start(self.problem, self.uptakes)]))
+        self._adopt(MeshAndHistory(first, [first.start(self.problem, self.uptakes)]))
         self._clearance.update(outline_of(mesh, self.level))
         if replay:
             self._control.follow(replay.timetable)
@@ -106,7 +106,7 @@ class Evolution:
         """
         discretisation, history = self.state
         if len(history) > 1 and self._control.jumped(discretisation, *history[-2:]):
-            self.state = State(discretisation, history[-1:])
+            self.state = MeshAndHistory(discretisation, history[-1:])
         ahead = self.problem.timeline.instants[self._instants_passed : self._instants_passed + 1]
         if ahead and ahead[0].before <= self.level.time:
             self.stop = self._pass(ahead[0], note)
@@ -134,7 +134,7 @@ class Evolution:
             return stop
         if len(history) > 1:
             self._control.restart(history[-1].time - history[-2].time, by_event=False)
-        self.state, self._starting = State(discretisation, [level]), True
+        self.state, self._starting = MeshAndHistory(discretisation, [level]), True
         self._instants_passed += 1
         note()
         return None
@@ -163,7 +163,7 @@ class Evolution:
         if stop := clearance.lost_probe(outline):  # a vanishing tumour passes its probes first: report the vanishing
             return vanished(level.time, CONTACT * domain.radius) if left < CONTACT else stop
         # Keep one level more than the order, so that the prediction is accurate enough to estimate the error.
-        self.state = State(discretisation, [*history[-self._numerics.time_order :], level])
+        self.state = MeshAndHistory(discretisation, [*history[-self._numerics.time_order :], level])
         self.steps, self._starting = self.steps + 1, False
         note()
         self._keep_time(outline)
@@ -253,7 +253,9 @@ class Evolution:
         cause = f"the interface formed a cusp near {place_text(place)}. A larger gamma keeps it smooth"
         return stopped(RunStatus.INTERFACE_SINGULAR, self.level.time, cause)
 
-    def _on_new_mesh(self, free: Sequence[Any], move: Callable[[CurvedMesh], State | None]) -> State | Stop:
+    def _on_new_mesh(
+        self, free: Sequence[Any], move: Callable[[CurvedMesh], MeshAndHistory | None]
+    ) -> MeshAndHistory | Stop:
         try:
             if self.remeshes >= MAX_REMESHES + REMESHES_FOR_AN_EVENT * len(self.topology.events):
                 raise MeshingError(f"it was renewed {self.remeshes} times already")
@@ -269,13 +271,13 @@ class Evolution:
             self._control.follow_own(self.level.time)
         self._replay = None
 
-    def _renewed(self, state: State, curves: list[int]) -> None:
+    def _renewed(self, state: MeshAndHistory, curves: list[int]) -> None:
         if self.schedule:
             self.schedule.renewals.append(Renewal(self.level.time, state.discretisation.whole, curves))
         self._adopt(state)
         self.remeshes += 1
 
-    def _adopt(self, state: State) -> None:
+    def _adopt(self, state: MeshAndHistory) -> None:
         self.state, self._distortion = state, self._kind.distortion(state.discretisation)
         self.probes = Probes(state.discretisation.mesh, self.problem)
         self._clearance.forget()
@@ -297,7 +299,7 @@ class Evolution:
         discretisation = self._remesher.discretise(restore_mesh(part("mesh", record), self.problem.geometry))
         names = self.problem.field_names
         history = [TimeLevel.restore(level, discretisation.mesh, names) for level in parts("levels", record)]
-        self._adopt(State(discretisation, history))
+        self._adopt(MeshAndHistory(discretisation, history))
         self._control.follow_own(self.level.time)
         self._control.proposal = float(record["step"])
         self.steps, self.remeshes = record["counts"].tolist()

@@ -85,7 +85,7 @@ class FemSolver:
         problem = problem_at(self._case, values).under(law)
         recorder = Recorder(problem, self._requests)
         self._capacity = max(self._capacity, _FEWEST_KEPT)
-        followed = self._fitted(schedule, problem).moved_to(problem.timeline) if schedule else None
+        followed = self._restored_schedule(schedule, problem).moved_to(problem.timeline) if schedule else None
         evolution, sizes = self._evolution(problem, law, followed.sizes if followed else None)
         evolution.schedule = None if followed else FemSchedule(sizes, stops=problem.timeline.stops)
         try:
@@ -164,7 +164,7 @@ class FemSolver:
         remesher = Remesher(problem, numerics, uptakes, sizes, partial(self._discretise, problem), self._check_size)
         return Evolution(problem, numerics, uptakes, remesher), sizes
 
-    def _fitted(self, record: StoredSchedule, problem: Problem) -> FemSchedule:
+    def _restored_schedule(self, record: StoredSchedule, problem: Problem) -> FemSchedule:
         """Restore a schedule, and deform its meshes if they were made for a shape other than the problem's."""
         planned = problem_at(self._case, {name: float(value) for name, value in part("values", record).items()})
         schedule = FemSchedule.restore(record, planned.geometry)

@@ -77,7 +77,7 @@ class StepControl:
         if numerics.time_steps and self._problem.end_time:
             stops = self._problem.timeline.stops
             self.timetable = Timetable(even_steps_between(stops, numerics.time_steps, numerics.time_order))
-            self.timetable.arrive(now, float)
+            self.timetable.arrive(now, urgency=lambda: 0.0)  # even steps never ask for it
 
     def restart(self, last_step: float, by_event: bool) -> None:
         """Propose the first step after an event or an instant, where the order starts again at 1."""

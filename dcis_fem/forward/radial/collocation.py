@@ -9,10 +9,10 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.forward.radial.chebyshev import grid
 from dcis_fem.forward.radial.course import RadialSteps, RoundCourse
+from dcis_fem.forward.radial.limits import RadialLimits, is_within
 from dcis_fem.forward.radial.ring_equations import RadialEquations
 from dcis_fem.forward.radial.volumes.describing import Description
 from dcis_fem.forward.radial.volumes.radial_fields import RadialHistory
-from dcis_fem.forward.radial.watch import RadialLimits, is_calm
 from dcis_fem.forward.scales import data_length, diffusion_length, starts_with_jump, step_allowance, stretches
 from dcis_fem.forward.timestepping.ode import MAX_STEPS, IntegrationError, Step, march
 from dcis_fem.model.laws import Uptake, Uptakes
@@ -39,26 +39,26 @@ def points_for(problem: Problem, numerics: Numerics, uptake: Uptake) -> int:
 
 
 class CollocationSteps:
-    """The steps of one solve, in batches. A batch ends early if the tumour nears an ending (see `is_calm`).
+    """The steps of one solve, in batches. A batch ends early if the tumour nears an ending (see `is_within`).
 
     Args:
         problem: A ring that this scheme `suits`.
         numerics: The settings, of which the time tolerance is used.
         uptakes: σ's consumption.
         points: The number of collocation points.
-        watch: The radii at which the run may end. The lumen is resolved down to its least radius.
+        limits: The radii at which the run may end. The lumen is resolved down to its least radius.
     """
 
     def __init__(
-        self, problem: Problem, numerics: Numerics, uptakes: Uptakes, points: int, watch: RadialLimits
+        self, problem: Problem, numerics: Numerics, uptakes: Uptakes, points: int, limits: RadialLimits
     ) -> None:
-        self._problem, self._numerics, self._watch = problem, numerics, watch
+        self._problem, self._numerics, self._limits = problem, numerics, limits
         self._equations = RadialEquations(problem, grid(points), uptakes[SIGMA])
         self._describe = cache(partial(Description, problem, uptakes))
 
     def __iter__(self) -> Iterator[RadialSteps]:
         problem, equations, start = self._problem, self._equations, self._equations.start()
-        scale = np.array([self._watch.least_lumen**2, *[problem.sigma_scale] * (len(start) - 1)])
+        scale = np.array([self._limits.least_lumen**2, *[problem.sigma_scale] * (len(start) - 1)])
         steps = march(
             equations.slope,
             start,
@@ -73,7 +73,7 @@ class CollocationSteps:
             for step in chain([Step(0.0, start, lambda _: start)], steps):
                 batch.append(step)
                 inner = equations.radii(step.state[0])[0][0]
-                if len(batch) == _STEPS_AT_ONCE or not is_calm(self._watch, inner, equations.annulus.outer):
+                if len(batch) == _STEPS_AT_ONCE or not is_within(self._limits, inner, equations.annulus.outer):
                     full, batch = batch, []
                     yield self._batch(full)
         except IntegrationError:

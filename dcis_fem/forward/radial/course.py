@@ -89,7 +89,7 @@ class RoundCourse:
 
 @dataclass(frozen=True, eq=False)
 class RadialSteps:
-    """A batch of consecutive steps of a radial scheme. Only the last can end with radii that fail `is_calm`.
+    """A batch of consecutive steps of a radial scheme. Only the last can end with radii that fail `is_within`.
 
     Attributes:
         times: The end of each step.

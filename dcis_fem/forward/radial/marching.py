@@ -7,15 +7,15 @@ import numpy as np
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.forward.along_paths import StateBounds
 from dcis_fem.forward.radial.course import RadialSteps, RoundCourse
+from dcis_fem.forward.radial.limits import RadialLimits, is_within
 from dcis_fem.forward.radial.schedule import RadialSchedule
 from dcis_fem.forward.radial.volumes import tumour as faults
 from dcis_fem.forward.radial.volumes.describing import Description
 from dcis_fem.forward.radial.volumes.levels import Levels, empty_levels, find_within, settle
 from dcis_fem.forward.radial.volumes.queries import integrals, results_at
-from dcis_fem.forward.radial.volumes.radial_fields import RadialHistory, empty_profiles, some_of
+from dcis_fem.forward.radial.volumes.radial_fields import RadialHistory, empty_history, some_of
 from dcis_fem.forward.radial.volumes.shells import cut_down
 from dcis_fem.forward.radial.volumes.stepping import Pace, march
-from dcis_fem.forward.radial.watch import RadialLimits, is_calm
 from dcis_fem.forward.scales import step_allowance
 from dcis_fem.forward.stops import NO_AGREEMENT, NOT_SET, WITHOUT_BOUND
 from dcis_fem.forward.timestepping.bdf import even_steps_between
@@ -43,13 +43,13 @@ _CAUSES = {
 class VolumeSteps:
     """The steps of one solve, in batches.
 
-    A batch ends at each of the timeline's instants, and whenever the tumour nears an ending (see `is_calm`).
+    A batch ends at each of the timeline's instants, and whenever the tumour nears an ending (see `is_within`).
 
     Args:
         description: The problem.
         numerics: The BDF order and the tolerance, or a number of equal steps.
         schedule: The number of cells, and any steps and first guess from another solve.
-        watch: The radii at which the run may end.
+        limits: The radii at which the run may end.
 
     Attributes:
         first_solution: The initial grid, as fractions of the way across, and all fields on that grid. It is set when
@@ -57,10 +57,10 @@ class VolumeSteps:
     """
 
     def __init__(
-        self, description: Description, numerics: Numerics, schedule: RadialSchedule, watch: RadialLimits
+        self, description: Description, numerics: Numerics, schedule: RadialSchedule, limits: RadialLimits
     ) -> None:
         self._description, self._tumour, self._problem = description, description.tumour, description.problem
-        self._schedule, self._watch, problem = schedule, watch, description.problem
+        self._schedule, self._limits, problem = schedule, limits, description.problem
         planned = schedule.times_for(problem.timeline)
         if planned is None and numerics.time_steps:
             planned = even_steps_between(problem.timeline.stops, numerics.time_steps, numerics.time_order)
@@ -80,8 +80,8 @@ class VolumeSteps:
         while steps <= self._allowance:
             times, radii = levels.profiles.times, levels.profiles.radii
             stop, fault = instants[0].before if instants else end_time, faults.NO_FAULT
-            if first > last or is_calm(self._watch, radii[last, 0], radii[last, -1]):
-                last, fault = march(self._tumour, levels, last, self._pace, stop, self._watch)
+            if first > last or is_within(self._limits, radii[last, 0], radii[last, -1]):
+                last, fault = march(self._tumour, levels, last, self._pace, stop, self._limits)
             if last >= first:
                 yield self._batch(levels, first, last)
             self._check(fault, levels, last)
@@ -93,11 +93,11 @@ class VolumeSteps:
             elif first == len(times):
                 first = self._pace.order + 1
                 levels, last = self._renewed(levels, last, first), first - 1
-        raise IntegrationError(f"it needed more than {_MOST_STEPS:,} steps; raise numerics.time_tolerance")
+        raise IntegrationError(f"it needed more than {self._allowance:,} steps; raise numerics.time_tolerance")
 
     def _batch(self, levels: Levels, first: int, last: int) -> RadialSteps:
         def profiles_at(times: Array) -> RadialHistory:
-            found = empty_profiles(self._tumour, len(times), self._schedule.cells)
+            found = empty_history(self._tumour, len(times), self._schedule.cells)
             self._check(find_within(self._tumour, levels, last + 1, np.array(times), found), levels, last)
             return found
 

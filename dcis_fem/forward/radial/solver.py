@@ -10,11 +10,11 @@ from dcis_fem.errors import RunError
 from dcis_fem.forward.monitor import Monitor
 from dcis_fem.forward.radial.collocation import CollocationSteps
 from dcis_fem.forward.radial.course import RadialSteps
+from dcis_fem.forward.radial.limits import ending, holds_the_probes, limits_for
 from dcis_fem.forward.radial.marching import VolumeSteps
 from dcis_fem.forward.radial.schedule import RadialSchedule
 from dcis_fem.forward.radial.symmetry import Round
 from dcis_fem.forward.radial.volumes.describing import Description
-from dcis_fem.forward.radial.watch import ending, holds_the_probes, watch_for
 from dcis_fem.forward.recorder import Recorder
 from dcis_fem.forward.requests import Requests
 from dcis_fem.forward.scales import in_time, unresolved_start
@@ -90,18 +90,18 @@ class RadialSolver:
         self, problem: Problem, uptakes: Uptakes, schedule: RadialSchedule, recorder: Recorder
     ) -> tuple[Iterable[RadialSteps], Stop]:
         """Solve into the recorder. Give the scheme and the stop; raise IntegrationError only if the start fails."""
-        numerics, watch = in_time(problem, self._case.numerics), watch_for(problem)
+        numerics, limits = in_time(problem, self._case.numerics), limits_for(problem)
         scheme: Iterable[RadialSteps]
         if schedule.points:
-            scheme = CollocationSteps(problem, numerics, uptakes, schedule.points, watch)
+            scheme = CollocationSteps(problem, numerics, uptakes, schedule.points, limits)
         else:
-            scheme = VolumeSteps(Description(problem, uptakes), numerics, schedule, watch)
+            scheme = VolumeSteps(Description(problem, uptakes), numerics, schedule, limits)
         stop, time = None, None
         try:
             for steps in scheme:
                 time, (inner, outer) = float(steps.times[-1]), steps.ends[-1].tolist()
-                stop = ending(problem, watch, time, (inner, outer), steps.growth)
-                kept = steps if holds_the_probes(watch, inner, outer) else steps.but_the_last()
+                stop = ending(problem, limits, time, (inner, outer), steps.growth)
+                kept = steps if holds_the_probes(limits, inner, outer) else steps.but_the_last()
                 if len(kept.times):
                     recorder.add_steps(kept.times, kept.probed, kept.spans, kept.course)
                 if stop:

@@ -89,7 +89,7 @@ def _beyond(problem: Problem, readings: PlacedReadings, slack: float, row: str) 
     outer = outer * (1.0 if problem.solid else slack)
     if readings.placed_by == "depth":
         return readings.places - (outer - inner), "past the centre" if problem.solid else "past the far side of the rim"
-    radii = norm(readings.places) if readings.placed_by == "point" else readings.places
+    radii = norm(readings.places - first.centre) if readings.placed_by == "point" else readings.places
     return np.maximum(radii - outer, inner - radii), "outside the tumour"
 
 

@@ -89,14 +89,14 @@ class FunctionPriors:
         precisions = prior_precision(space.roughness, _BENDS[:, None] ** -2 / smoothest, 1.0) + VAGUE**-2
         rest = _Rest(np.delete(reduced[:, :-1], places, axis=1), np.delete(smoothing, places), reduced[:, -1])
         family = partial(_Family, rest, reduced[:, places], space)
-        self._rising = [family(precisions, _Features(space, size))]
+        self._not_levelled = [family(precisions, _Features(space, size))]
         # Every second λ will do, as there are so many levels. A function cannot level off below its `through` point.
         levels = self._levels[1::2] if self._direction else np.empty(0)
         levels = levels[levels > space.form.through[0]] if space.form.through else levels
         self._levelled = [family(precisions[::2], None, level) for level in levels]
         self.levelling = 0.0
         if self._levelled:
-            log_odds = _mean_log_weight(self._levelled) - _mean_log_weight(self._rising) + logit(_LEVELLING_PRIOR)
+            log_odds = _mean_log_weight(self._levelled) - _mean_log_weight(self._not_levelled) + logit(_LEVELLING_PRIOR)
             self.levelling = min(1.0 if leeway.from_sizes else float(expit(log_odds)), _MOST_LEVELLING)
 
     def choose(self, count: int, levels_off: bool, wanted: Array, random: np.random.Generator) -> Chosen:
@@ -104,7 +104,7 @@ class FunctionPriors:
 
         They come sorted by prior, with their values at the `wanted` levels.
         """
-        families, (lots,) = self._levelled if levels_off else self._rising, random.spawn(1)
+        families, (lots,) = self._levelled if levels_off else self._not_levelled, random.spawn(1)
         weights = softmax(np.array([one.log_weights for one in families]))
         counts = random.multinomial(count, weights.ravel()).reshape(weights.shape)
         parts = []

@@ -5,12 +5,9 @@ from __future__ import annotations
 import tomllib
 from collections.abc import Mapping
 from copy import deepcopy
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from dcis_fem.errors import InputError
-
-if TYPE_CHECKING:
-    pass
 
 _NUMBERED: dict[tuple[str, ...], tuple[str, str]] = {
     ("data",): ("[[data]] table(s)", "data.1.noise"),

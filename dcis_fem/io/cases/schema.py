@@ -448,8 +448,8 @@ def is_setting(key: str) -> bool:
 
 
 PARAMETER_KEYS = {
-    "value": "What `simulate` uses, and what a recovery starts from.",
-    "sd": "It was measured this well: a Gaussian prior.",
-    "between": "It is unknown, within these two bounds.",
+    "value": "The parameter's value, which `simulate` uses and a recovery starts from.",
+    "sd": "The standard deviation to which the parameter was measured. It gives a Gaussian prior.",
+    "between": "The lower and the upper bound of an unknown parameter.",
 }
 """The keys of an entry in [parameters], with their descriptions for the JSON Schema."""

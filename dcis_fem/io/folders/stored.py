@@ -95,7 +95,7 @@ def _read_columns(path: Path) -> dict[str, Any]:
         try:
             return np.array([cell or "nan" for cell in cells], dtype=float)
         except ValueError:
-            return np.array(cells)
+            return np.array([as_given(cell) for cell in cells])
 
     try:
         with path.open(newline="", encoding="utf-8") as file:

@@ -72,7 +72,7 @@ def fit_files(cases: Sequence[Case], traces: int, pictures: bool) -> list[str]:
         drawn.append("fit")
     if of_data:
         drawn.append("section")
-    if any(case.has_outline for case in cases):
+    if any(case.has_shape_to_draw for case in cases):
         drawn.append("geometry")
     if cases[0].recovery.laws or any(one.laws for case in cases for one in case.functions.values()):
         tables.append("named-laws")

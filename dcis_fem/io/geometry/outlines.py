@@ -71,7 +71,7 @@ def read_outline(
     """
     drawings, picked = _picked([_checked(_drawing(path), path) for path in paths], names)
     check_count(count := len(picked.polygons) - 1)
-    pixel_size, calibrated = _scale(drawings[0].calibration, pixel_size, length_unit)
+    pixel_size, calibrated = _scale(_calibration_of(drawings), pixel_size, length_unit)
     notes = [*dict.fromkeys(note for drawing in drawings for note in drawing.notes), *calibrated, *picked.notes]
     polygons = []
     for role, polygon in zip(roles(count, names.solid), picked.polygons, strict=True):
@@ -103,7 +103,7 @@ def read_free_curves(
     drawings = [_checked(_drawing(path), path) for path in paths]
     picker = Picker([shape for one in drawings for shape in one.shapes], all(one.in_pixels for one in drawings))
     picked = picker.free(names, solid)
-    pixel_size, calibrated = _scale(drawings[0].calibration, pixel_size, length_unit)
+    pixel_size, calibrated = _scale(_calibration_of(drawings), pixel_size, length_unit)
     curves = [own[:-1] if np.array_equal(own[0], own[-1]) else own for own in picked.polygons]
     if not 1 / LARGEST < max(map(np.ptp, curves)) * pixel_size < LARGEST:
         raise InputError("its size is out of range; check the file, and pixel_size")
@@ -150,6 +150,16 @@ def _with_slits_closed(drawing: Drawing, also_open: bool) -> Drawing:
     shapes = list(map(closed, drawing.shapes))
     note = ["A ring that was drawn as one polygon had its slit closed."] * (shapes != drawing.shapes)
     return replace(drawing, shapes=shapes, notes=drawing.notes + note)
+
+
+def _calibration_of(drawings: Sequence[Drawing]) -> Calibration | None:
+    """The first file's size of a pixel, which scales the polygons of all. So those that state one must agree."""
+    stated = [one.calibration for one in drawings if one.calibration]
+    for width, height, unit in stated[1:]:
+        size = np.multiply([width, height], unit.factor_to(stated[0].unit) or np.nan)
+        if not np.allclose(size, stated[0][:2], 1e-3, 0):
+            raise InputError("the images state different sizes of a pixel; export them all at one scale")
+    return drawings[0].calibration
 
 
 def _scale(calibration: Calibration | None, given: float | None, length_unit: str) -> tuple[float, list[str]]:

@@ -44,7 +44,7 @@ def space_domain(
         smoothing: The length below which details are removed; None to choose it from the local width.
     """
     skin = skin_from(meshes, scale)
-    ends = skin.tagged(tags.ends) if tags.ends else _unclaimed(skin, tags)
+    ends = skin.tagged(tags.ends) if tags.ends else _sealed_ends(skin, tags)
     faces = _in_order(skin, ends, tags, solid)
     given = _flattened_rims([Surface(*compact(skin.points, own)) for own in faces])
     names = [role.name(len(given) - 1) for role in roles(len(given) - 1, solid)]
@@ -79,12 +79,12 @@ def free_points(
     if tags:
         triangles = skin.triangles[skin.tagged(tags)]
     else:
-        faces = _in_order(skin, _unclaimed(skin, Tags()), Tags(), solid=True)
+        faces = _in_order(skin, _sealed_ends(skin, Tags()), Tags(), solid=True)
         triangles = np.vstack(faces if solid or len(faces) == 1 else faces[1:])
     return skin.points[np.unique(triangles)], list(skin.notes)
 
 
-def _unclaimed(skin: Skin, tags: Tags) -> NDArray[np.bool_]:
+def _sealed_ends(skin: Skin, tags: Tags) -> NDArray[np.bool_]:
     """Which triangles are sealed ends: all others if the wall and the lumens have tags, or else those that look so."""
     if tags.outer and tags.lumens:
         return ~skin.tagged([*tags.outer, *tags.lumens])

@@ -31,7 +31,7 @@ def fit_pictures(fit: Fit) -> dict[str, Picture]:
         tables, summaries, fit.status, {name: one.named for name, one in fit.functions.items()}
     )
     pictures |= measurement_pictures(tables, fit.cases[0].units)
-    if ducts := [case for case in fit.cases if case.has_outline]:
+    if ducts := [case for case in fit.cases if case.has_shape_to_draw]:
         pictures["geometry"] = partial(_geometries, ducts[:_MOST_DUCTS])
     if fit.section:
         pictures["section"] = partial(draw_section, fit.section)

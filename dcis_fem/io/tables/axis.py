@@ -106,7 +106,9 @@ def from_calendar(axis: TimeAxis) -> TimeAxis:
         recurring = np.abs(1000 * known - np.round(1000 * known)).max() > 0.01  # as 30 s is 0.000347222... days
         if (named and np.ptp(known) < 1000 and ((known % 1).any() or "stamp" not in name)) or (whole and recurring):
             note = "The times are a spreadsheet's days since 1900; if they are not, give --time-unit."
-            return replace(axis, times=np.round(seconds, 0 if whole else 3), unit="s", dated=True, notes=[note])
+            return replace(
+                axis, times=np.round(seconds, 0 if whole else 3), unit="s", dated=True, notes=[*axis.notes, note]
+            )
         if np.ptp(known) < 30:
             return replace(
                 axis, notes=[*axis.notes, "The times look like spreadsheet days; if so, give --time-unit d."]

@@ -84,7 +84,7 @@ class Table:
         chosen: list[list[str]] = [[] for _ in columns]
         targets = [(column.index, cells.append) for column, cells in zip(columns, chosen, strict=True)]
         lines = self.grid.lines[self.first : self.end] if columns else []
-        if rows is not None and lines and len(rows) < len(lines):
+        if rows is not None and lines:
             lines = [lines[row] for row in rows.tolist()]
         for row in map(self.grid.split, lines):
             for index, append in targets:

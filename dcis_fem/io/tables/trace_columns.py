@@ -31,7 +31,9 @@ def choose_columns(
         if times is None and not any(map(_is_time, usable)):
             times = _guess_time(usable, None)
         candidates = [column for column in candidates if column != times]
-        chosen = _guess_value([column for column in candidates if not _is_time(column)] or _beside_t(candidates))
+        chosen = _guess_value(
+            [column for column in candidates if not _is_time(column)] or _without_first_column(candidates)
+        )
     else:
         chosen = find(table, value, "--column")
     times = times or _guess_time([column for column in usable if column != chosen], chosen)
@@ -69,7 +71,7 @@ def _is_time(column: Column) -> bool:
     return column.kind in DATA and (column.kind != CellKind.NUMBER or named)
 
 
-def _beside_t(columns: list[Column]) -> list[Column]:
+def _without_first_column(columns: list[Column]) -> list[Column]:
     """The candidates for the values when every name sounds like a time, as in "t,T": all but the first column."""
     return columns[1:] or columns
 

@@ -4,11 +4,12 @@ import json
 
 import numpy as np
 import pytest
-from support import RADIAL, ROOT, TREFOIL, cli, sets, summary, table, trefoil
+from support import RADIAL, ROOT, TREFOIL, cli, open_case, sets, summary, table, trefoil
 
 import dcis_fem
 from dcis_fem import InputError
 from dcis_fem.forward.solvers import CaseModel
+from dcis_fem.model.case_values import variable_inputs
 
 UNKNOWN = {"value": 1.0, "between": [0.2, 5]}
 
@@ -115,3 +116,9 @@ def test_init_still_replaces_an_example_of_the_first_release(tmp_path):
     path.write_bytes((ROOT / "tests/stored/format-1/example-duct.toml").read_bytes())
     cli("init", path, "--overwrite")
     assert "[parameters]" in path.read_text()
+
+
+def test_a_solid_tumour_with_its_own_condition_on_holes_has_no_wall_to_doubt():
+    keys = {"model.sigma_boundary": {"value": 1, "holes": {"value": 0.5}}, "numerics.solver": "fem"}
+    inputs = variable_inputs(open_case(keys, {"geometry.lumens": [{"radius": "0.3"}]}))
+    assert "model.sigma_boundary" in inputs and "model.sigma_wall" not in inputs

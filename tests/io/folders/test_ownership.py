@@ -12,6 +12,7 @@ from support import RADIAL, ROOT, TREFOIL, cli, sets, summary, trefoil, write_tr
 
 import dcis_fem
 from dcis_fem.cli.main import main
+from dcis_fem.io.folders.csv_out import write_columns
 from dcis_fem.io.folders.folder import ResultFolder
 from dcis_fem.runtime import forks
 
@@ -180,3 +181,9 @@ def test_the_form_cache_mends_itself_and_touches_nothing_else(tmp_path):
         library.write_bytes(library.read_bytes()[:4096].ljust(library.stat().st_size, b"\0"))
     cli(*words, env={"DCIS_FEM_CACHE": str(cache)})
     assert summary(tmp_path / "out")["final"] == first and state(foreign) == foreign
+
+
+def test_text_that_looks_like_a_formula_is_read_back_as_it_was(tmp_path):
+    write_columns(tmp_path / "rows.csv", {"law": ["-a*sigma", "linear"]})
+    (tmp_path / "summary.json").write_text('{"format_version": 1, "files": ["rows.csv"]}')
+    assert dcis_fem.read_result(tmp_path).tables["rows"]["law"].tolist() == ["-a*sigma", "linear"]

@@ -190,3 +190,13 @@ def test_a_ring_that_was_drawn_through_a_slit(gap, tmp_path):
     (tmp_path / "a.geojson").write_text(json.dumps(feature(circle(100, gap) + circle(50, gap)[::-1])))
     case = section(tmp_path / "a.geojson")
     assert area(case) == pytest.approx(7500 * np.pi, rel=0.01) and "slit" in case.notes[0]
+
+
+def test_masks_at_different_scales_are_refused(tmp_path):
+    y, x = np.mgrid[:200, :200] - 100
+    for name, radius, size in (("wall", 90, 0.5), ("lumen", 30, 1.0)):
+        pixels, sizes = 255 * (np.hypot(x, y) < radius).astype("u1"), {"PhysicalSizeX": size, "PhysicalSizeY": size}
+        tifffile.imwrite(tmp_path / f"{name}.ome.tif", pixels, metadata=sizes)
+    geometry = {"outline": [str(tmp_path / f"{name}.ome.tif") for name in ("wall", "lumen")]}
+    with pytest.raises(dcis_fem.InputError, match="different sizes of a pixel"):
+        dcis_fem.load_example("trefoil", {"geometry": geometry, "probe": None})

@@ -22,7 +22,7 @@ from dcis_fem.model.settings import Numerics
 _LEAST_SHAPE_KEPT = 0.2  # the least `shape_kept` after a transfer; a mesh made for another run may fall below it
 
 
-class State(NamedTuple):
+class MeshAndHistory(NamedTuple):
     """A mesh's discretisation, and the latest levels on it, oldest first."""
 
     discretisation: Discretisation
@@ -62,7 +62,7 @@ class Remesher:
             KINDS[domain.bounded_by].mesh_within(domain, free, sizes, self._numerics.degree, self._check_size).aimed()
         )
 
-    def moved(self, state: State, mesh: CurvedMesh) -> State | None:
+    def moved(self, state: MeshAndHistory, mesh: CurvedMesh) -> MeshAndHistory | None:
         """The state transferred to another mesh; None if that mesh does not fit the solution."""
         new = self.discretise(mesh)
         moved = transfer(state.history, state.discretisation, new)
@@ -71,10 +71,10 @@ class Remesher:
         if not (history and new.shape_kept(history[-1].points) >= _LEAST_SHAPE_KEPT):
             return None
         with suppress(SolveError):  # the next step will report the failure
-            history = new.as_its_own(history, self._problem, self._uptakes)
-        return State(new, history)
+            history = new.with_steady_species_shifted(history, self._problem, self._uptakes)
+        return MeshAndHistory(new, history)
 
-    def moved_through(self, state: State, surgery: Surgery, mesh: CurvedMesh) -> State | None:
+    def moved_through(self, state: MeshAndHistory, surgery: Surgery, mesh: CurvedMesh) -> MeshAndHistory | None:
         """The state just after some events, with the same area and nutrient; None if the mesh does not fit it."""
         old, before, new = state.discretisation, state.history[-1], self.discretise(mesh)
         level = transfer_through(surgery, before, old, new)
@@ -85,7 +85,7 @@ class Remesher:
         for name in (species.name for species in self._problem.species if not species.steady):
             amount = old.integral(before.points, before.fields[name])
             level = with_amount(level, new, name, amount, places, self.sizes.largest / 2)
-        return State(new, [level])
+        return MeshAndHistory(new, [level])
 
     def _with_states_kept(
         self, level: TimeLevel, new: Discretisation, before: TimeLevel, old: Discretisation

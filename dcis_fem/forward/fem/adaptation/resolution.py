@@ -105,7 +105,10 @@ def _edges(supply: Supply, uptake: Uptake, grown: Grown) -> tuple[float, float, 
     for index, condition in enumerate(supply.conditions):
         if not condition.sealed:
             size = _edge_where_fed(supply, index, depth, grown, largest)
-            on_free, on_fixed = (min(size, on_free), on_fixed) if supply.roles_under(index)[0].free else (on_free, size)
+            if supply.roles_under(index)[0].free:
+                on_free = min(size, on_free)
+            else:  # the wall, which has one condition
+                on_fixed = size
     return largest, on_free, on_fixed
 
 

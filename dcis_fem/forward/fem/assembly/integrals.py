@@ -39,7 +39,7 @@ class Integrals:
         return cls(name, {form: Part(form) for form in form_names})
 
 
-PRESSURE = Integrals.of("pressure", "stiffness", "load")
+PRESSURE_INTEGRALS = Integrals.of("pressure", "stiffness", "load")
 INTERFACE = Integrals.of("interface", "coupling", "bending", "tension")
 NUTRIENT = Integrals(
     "nutrient",

@@ -9,12 +9,12 @@ import basix
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.forward.fem.assembly.integrals import INTERFACE, NUTRIENT, PRESSURE, Integrals, written
+from dcis_fem.forward.fem.assembly.integrals import INTERFACE, NUTRIENT, PRESSURE_INTEGRALS, Integrals, written
 from dcis_fem.forward.fem.assembly.kernel_assembler import Kernel
 from dcis_fem.meshing.element import CELL_TYPES, Simplex, simplex
 from dcis_fem.runtime.native.library import ffi, library
 
-TUNED = PRESSURE, NUTRIENT, INTERFACE
+TUNED = PRESSURE_INTEGRALS, NUTRIENT, INTERFACE
 SIGNATURES = Path(__file__).with_name("signatures.json")
 """For each kernel, the signatures of the forms that it matched. `make signatures` checks them and writes the file."""
 _LANES = 4  # as in dense.h

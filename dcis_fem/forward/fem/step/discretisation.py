@@ -194,7 +194,9 @@ class Discretisation:
         nodal = Nodal(self.mesh, problem, uptakes, level)
         return self._states.solve(nodal, tau, past, history[-1], partial(self.integral, points))
 
-    def as_its_own(self, history: list[TimeLevel], problem: Problem, uptakes: Uptakes) -> list[TimeLevel]:
+    def with_steady_species_shifted(
+        self, history: list[TimeLevel], problem: Problem, uptakes: Uptakes
+    ) -> list[TimeLevel]:
         """Shift each steady species, in levels transferred from another mesh, onto this mesh's own solution.
 
         The two meshes' solutions differ by their errors in space. The next steps would take that jump for an error of

@@ -63,7 +63,7 @@ class InterfaceStep:
     ) -> None:
         self._mesh, self._added, self._tolerance, whole = mesh, added, tolerance, mesh.whole
         facets = whole.facets_on(whole.free_roles)
-        self._cells = backend.assembler(integrals.PRESSURE, mesh)
+        self._cells = backend.assembler(integrals.PRESSURE_INTEGRALS, mesh)
         self._facets = backend.assembler(integrals.INTERFACE, mesh, facets)
         self._slip = backend.assembler(integrals.SLIP, mesh, facets) if problem.sources else None
         self._directions = np.empty(0)

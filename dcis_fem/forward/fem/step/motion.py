@@ -4,7 +4,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
-from dcis_fem.forward.fem.assembly.integrals import PRESSURE, SEALED_END
+from dcis_fem.forward.fem.assembly.integrals import PRESSURE_INTEGRALS, SEALED_END
 from dcis_fem.forward.fem.backend import Backend
 from dcis_fem.forward.fem.linear.systems import NodalUnknowns, Term
 from dcis_fem.geometry.domain import Domain
@@ -38,7 +38,7 @@ class MeshMotion:
         self._mesh, whole = mesh, mesh.whole
         edge = float(whole.front.spacing(whole.points[whole.free_nodes]).min())
         mesh.move_to(mesh.reference)
-        cells = backend.assembler(PRESSURE, mesh, system=CARTESIAN)  # a mesh's motion needs no weight 2πr
+        cells = backend.assembler(PRESSURE_INTEGRALS, mesh, system=CARTESIAN)  # a mesh's motion needs no weight 2πr
         terms, weights = [Term(cells, cells()["stiffness"])], [1.0]
         if whole.dimension == 3 and len(whole.end_facets):
             ends = backend.assembler(SEALED_END, mesh, whole.end_facets)

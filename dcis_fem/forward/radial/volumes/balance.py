@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcis_fem.arrays import Array
-from dcis_fem.forward.radial.volumes.laws import JUMP_WIDTH, NEGLIGIBLE, consume, show_level
+from dcis_fem.forward.radial.volumes.laws import JUMP_WIDTH, NEGLIGIBLE, consume, set_level
 from dcis_fem.forward.radial.volumes.loops import enclosed, largest, solve_tridiagonal
 from dcis_fem.forward.radial.volumes.machine import evaluate
 from dcis_fem.forward.radial.volumes.tumour import NOT_FINITE, RADIUS, UNBOUNDED, UNCONVERGED, Tumour
@@ -114,7 +114,7 @@ def solve_field(tumour: Tumour, grid: MovingGrid, index: int, sigma: Array, most
                 return UNBOUNDED
             for i in range(count):
                 sigma[i] = max(sigma[i] + step[i], field.least)
-            show_level(tumour, index, sigma, grid.values)
+            set_level(tumour, index, sigma, grid.values)
             return 0
         if not largest(step) < _RUNAWAY * field.scale:
             return NOT_FINITE

@@ -50,8 +50,8 @@ class Description:
         self._switches = {one.argument.tree: one for rate in problem.rates for one in rate.switches}
         self._switch_names = {argument: f"switch {index}" for index, argument in enumerate(self._switches)}
         rows = _DISTANCE, TIME, *self.names, *(one.name for one in problem.states), *self._switch_names.values()
-        self._assembler = Translator({name: row for row, name in enumerate(rows)}, _coordinates(self.first.centre))
-        add, floors = self._assembler.add, {name: NEGLIGIBLE * one.scale for name, one in problem.supplies.items()}
+        self._translator = Translator({name: row for row, name in enumerate(rows)}, _coordinates(self.first.centre))
+        add, floors = self._translator.add, {name: NEGLIGIBLE * one.scale for name, one in problem.supplies.items()}
         for switch in self._switches.values():
             add(switch.smooth(floors))
         shares = {name: self._program(share) for name, share in problem.shares.items()}
@@ -89,7 +89,7 @@ class Description:
                 return _law_in_sigma(function)
             return self._switch_names[operands[0]] if function is step and operands[0] in opened else None
 
-        return self._assembler.add(rewritten(rate.formula.tree, replacement))
+        return self._translator.add(rewritten(rate.formula.tree, replacement))
 
     def _tumour(self, uptakes: Uptakes) -> Tumour:
         problem, bounds = self.problem, StateBounds.of(self.problem).values()
@@ -116,7 +116,7 @@ class Description:
             _as_rows([own.barriers for own in bounds]),
             growth,
             len(self._switches),
-            self._assembler.programs(),
+            self._translator.programs(),
         )
 
     def _field(self, name: str, uptake: Uptake, species: Species | None, jumps: int) -> tuple[float | int | bool, ...]:
@@ -124,7 +124,7 @@ class Description:
         scale, diffusivity = uptake.sigma_scale, species.diffusivity if species else 1.0
         highest = RUNAWAY * scale if species else np.inf
         if species and not species.consumption:
-            program, highest = self._assembler.add(_law_in_sigma(uptake)), scale * scanned_levels()[-1]
+            program, highest = self._translator.add(_law_in_sigma(uptake)), scale * scanned_levels()[-1]
         else:
             program = self._program((species and species.consumption) or _loss(self.problem), but=name)
         front = _THINNEST_FRONT * self.problem.geometry.thickness
@@ -140,12 +140,12 @@ class Description:
             own = problem.supplies[species.name].conditions
             return [self._end(one) for one in ((SEALED, own[0]) if problem.solid else own)]
         curvature = operator.truediv, (np.float64(interface_pressure(problem, 1.0)), _DISTANCE)
-        ends = [self._end(SEALED), (self._assembler.add(curvature), 0.0, True, False)]
+        ends = [self._end(SEALED), (self._translator.add(curvature), 0.0, True, False)]
         return ends if problem.solid else ends[::-1]
 
     def _end(self, condition: Condition) -> _End:
         inflow = operator.mul, (np.float64(condition.weight), _tree_of(condition.data))
-        program = 0 if condition.sealed else self._assembler.add(inflow)
+        program = 0 if condition.sealed else self._translator.add(inflow)
         return program, condition.transfer, condition.fixes_sigma, condition.sealed
 
 

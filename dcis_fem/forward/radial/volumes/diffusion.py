@@ -8,18 +8,18 @@ from dcis_fem.arrays import Array, Indices
 from dcis_fem.forward.coupling import AGREED, MAGNIFIED, MOST_SWEEPS
 from dcis_fem.forward.radial.volumes.balance import MovingGrid, grid_of, raise_order, solve_field
 from dcis_fem.forward.radial.volumes.grading import graded, needs_of, serves
-from dcis_fem.forward.radial.volumes.laws import consume, share_switches, show_level
+from dcis_fem.forward.radial.volumes.laws import consume, set_level, share_switches
 from dcis_fem.forward.radial.volumes.loops import along_lines, assign, even_fractions, largest, spread_between
 from dcis_fem.forward.radial.volumes.radial_fields import (
     RadialFields,
     RadialHistory,
+    fields_of,
     find_levels,
-    profile_of,
     read_at,
     spline_slopes,
     table_at,
 )
-from dcis_fem.forward.radial.volumes.shells import faces_of, show_means
+from dcis_fem.forward.radial.volumes.shells import faces_of, set_means
 from dcis_fem.forward.radial.volumes.tumour import DISAGREED, NO_FAULT, RADIUS, UNCONVERGED, Fault, Tumour
 
 _FIRST_CELLS, _REFINEMENT = 8, 3  # without a guess, start on this many cells and refine by this factor
@@ -99,9 +99,9 @@ def _grid(
         if not tumour.fields[index].steady:
             transient = True
             if not setting.tau:
-                assign(levels[index], read_at(tumour, profile_of(earlier, setting.first), setting.given[index], radii))
+                assign(levels[index], read_at(tumour, fields_of(earlier, setting.first), setting.given[index], radii))
     for age in range(len(setting.weights) if transient and setting.tau else 0):
-        profile, weight = profile_of(earlier, setting.first + age), setting.weights[age]
+        profile, weight = fields_of(earlier, setting.first + age), setting.weights[age]
         inner, outer = inner + weight * profile.radii[0], outer + weight * profile.radii[-1]
         stretch, places = (profile.radii[-1] - profile.radii[0]) / (setting.outer - setting.inner), np.empty(len(radii))
         for i in range(len(radii)):
@@ -112,11 +112,11 @@ def _grid(
                 past[index, i] += weight * then[index, i]
     values = table_at(tumour, radii, setting.time)
     for index in range(len(levels)):
-        show_level(tumour, index, levels[index], values)
+        set_level(tumour, index, levels[index], values)
         for i in range(len(radii) if transient else 0):
             past[index, i] = max(past[index, i], tumour.fields[index].least)
     if len(tumour.states):
-        show_means(tumour, setting.shells, faces, values)
+        set_means(tumour, setting.shells, faces, values)
     per_time = 1 / setting.tau if setting.tau and transient else 0.0
     speeds = (setting.inner - inner) * per_time, (setting.outer - outer) * per_time
     return grid_of(tumour, values, per_time, past, speeds)

@@ -19,7 +19,7 @@ def first_switch(tumour: Tumour) -> int:
     return FIELDS + len(tumour.fields) + len(tumour.states)
 
 
-def show_level(tumour: Tumour, index: int, sigma: Array, values: Array) -> None:
+def set_level(tumour: Tumour, index: int, sigma: Array, values: Array) -> None:
     """Write a field in a table of values, clipped at its least level, since a law may be undefined below zero."""
     least = tumour.fields[index].least
     for i in range(len(sigma)):
@@ -79,4 +79,4 @@ def consume(tumour: Tumour, index: int, sigma: Array, values: Array, rate: Array
         slope[i] = (slope[i] - rate[i]) / (chord[1, i] - chord[0, i])
     for i in range(count):
         rate[i] += slope[i] * (sigma[i] - chord[0, i])
-    show_level(tumour, index, sigma, values)
+    set_level(tumour, index, sigma, values)

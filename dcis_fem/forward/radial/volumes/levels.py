@@ -17,9 +17,9 @@ from dcis_fem.forward.radial.volumes.quadrature import by_piece, by_shell, integ
 from dcis_fem.forward.radial.volumes.radial_fields import (
     RadialFields,
     RadialHistory,
-    empty_profiles,
+    empty_history,
+    fields_of,
     find_levels,
-    profile_of,
     store,
 )
 from dcis_fem.forward.radial.volumes.shells import faces_of
@@ -64,7 +64,7 @@ class Levels(NamedTuple):
 
 def empty_levels(tumour: Tumour, count: int, cells: int, order: int) -> Levels:
     """Allocate `count` levels, on grids of `cells` cells, for a BDF formula of the given order."""
-    profiles = empty_profiles(tumour, count, cells)
+    profiles = empty_history(tumour, count, cells)
     return Levels(
         profiles,
         np.zeros(count, _NOTE),
@@ -99,7 +99,7 @@ def find_within(tumour: Tumour, levels: Levels, count: int, times: Array, found:
     for index, time in enumerate(times):
         while last < count - 1 and levels.profiles.times[last] < time:
             last += 1
-        profile, span = profile_of(levels.profiles, last), levels.notes[last].span
+        profile, span = fields_of(levels.profiles, last), levels.notes[last].span
         if time != profile.time and span > 1:
             first, tables = last + 1 - span, tables_up_to(levels, last)
             fault, profile, _ = _solved(tumour, levels, first, last, first, last - 1, tables, time)
@@ -139,7 +139,7 @@ def _keep(tumour: Tumour, levels: Levels, index: int, profile: RadialFields) -> 
 
 def find_next_grid(tumour: Tumour, levels: Levels, index: int, needs: Array) -> None:
     """Complete an accepted level: find the best grid for the next step, and interpolate the fields to it."""
-    profile = profile_of(levels.profiles, index)
+    profile = fields_of(levels.profiles, index)
     best = graded(profile.radii, needs, len(needs))
     find_levels(tumour, profile, best, levels.on_next_grid[index])
     for i in range(len(best)):
@@ -182,7 +182,7 @@ def _solved(
     """
     times, log_size = levels.profiles.times, predicted_size(levels, first, last, time)
     if not abs(log_size) < tumour.dimension * _LARGEST_CHANGE:
-        return Fault(OUT_OF_SCALE, 0), profile_of(levels.profiles, last), np.empty(0)
+        return Fault(OUT_OF_SCALE, 0), fields_of(levels.profiles, last), np.empty(0)
     inner, outer = _radii(tumour, log_size)
     shells = combined(extrapolation(times[first : last + 1], time), tables)
     keep_within_limits(tumour, shells, tables[0])

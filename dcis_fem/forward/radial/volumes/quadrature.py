@@ -89,7 +89,7 @@ def integrand_of(tumour: Tumour, profile: RadialFields, wanted: NDArray[np.bool_
             )
     integrand = Integrand(edges, owners, weights, values_at(tumour, profile, places, False))
     for state in range(len(tumour.states)):
-        show_state(tumour, integrand, state, profile.shells[1 + state])
+        set_state(tumour, integrand, state, profile.shells[1 + state])
     for switch in range(tumour.switches):
         passed = 0
         for piece in range(pieces if wanted[first + switch] else 0):
@@ -100,7 +100,7 @@ def integrand_of(tumour: Tumour, profile: RadialFields, wanted: NDArray[np.bool_
     return integrand
 
 
-def show_state(tumour: Tumour, integrand: Integrand, state: int, means: Array) -> None:
+def set_state(tumour: Tumour, integrand: Integrand, state: int, means: Array) -> None:
     """Overwrite a state in the integrand with the given mean in each shell."""
     values, owners = integrand.values[FIELDS + len(tumour.fields) + state], integrand.owners
     for piece in range(len(owners)):

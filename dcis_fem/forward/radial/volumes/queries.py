@@ -5,7 +5,7 @@ import numpy as np
 from dcis_fem.arrays import Array
 from dcis_fem.forward.radial.volumes.loops import assign, enclosed
 from dcis_fem.forward.radial.volumes.quadrature import by_piece, by_shell, crossings_of, integrand_of, shell_sizes
-from dcis_fem.forward.radial.volumes.radial_fields import RadialHistory, profile_of, read_at
+from dcis_fem.forward.radial.volumes.radial_fields import RadialHistory, fields_of, read_at
 from dcis_fem.forward.radial.volumes.tumour import Tumour
 from dcis_fem.runtime.native.borrowing import borrowed
 from dcis_fem.runtime.native.jit import compiled
@@ -16,7 +16,7 @@ def results_at(tumour: Tumour, profiles: RadialHistory, program: int, radii: Arr
     """A program's result in each profile, at its own row of radii."""
     tumour, profiles, found = borrowed(tumour), borrowed(profiles), np.empty(radii.shape)
     for index in range(len(radii)):
-        assign(found[index], read_at(tumour, profile_of(profiles, index), program, radii[index]))
+        assign(found[index], read_at(tumour, fields_of(profiles, index), program, radii[index]))
     return found
 
 
@@ -25,7 +25,7 @@ def sizes_above(tumour: Tumour, profiles: RadialHistory, program: int, level: fl
     """For each profile, the size of the part in which a program's result is above a level, over the unit ball's."""
     tumour, profiles, sizes = borrowed(tumour), borrowed(profiles), np.zeros(len(profiles.times))
     for index in range(len(sizes)):
-        profile = profile_of(profiles, index)
+        profile = fields_of(profiles, index)
         crossings, is_above = crossings_of(tumour, profile, program, level, profile.radii)
         start = profile.radii[0]
         for piece in range(len(crossings) + 1):
@@ -44,7 +44,7 @@ def integrals(tumour: Tumour, profiles: RadialHistory, program: int) -> tuple[Ar
     """
     tumour, profiles, totals = borrowed(tumour), borrowed(profiles), np.empty(len(profiles.times))
     for index in range(len(totals)):
-        integrand = integrand_of(tumour, profile_of(profiles, index), tumour.programs.reads[program])
+        integrand = integrand_of(tumour, fields_of(profiles, index), tumour.programs.reads[program])
         pieces = by_piece(tumour, integrand, program)
         totals[index] = pieces.sum()
     sizes = shell_sizes(integrand, profiles.faces.shape[1] - 1)

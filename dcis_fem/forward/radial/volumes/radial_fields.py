@@ -48,7 +48,7 @@ class RadialHistory(NamedTuple):
     faces: Array
 
 
-def empty_profiles(tumour: Tumour, count: int, cells: int) -> RadialHistory:
+def empty_history(tumour: Tumour, count: int, cells: int) -> RadialHistory:
     """Allocate `count` profiles on grids of `cells` cells, with as many shells if there are states."""
     fields, shells = (count, len(tumour.fields), cells + 1), cells * bool(len(tumour.states))
     return RadialHistory(
@@ -66,7 +66,7 @@ def some_of(profiles: RadialHistory, start: int, stop: int) -> RadialHistory:
     return RadialHistory(*(array[start:stop] for array in profiles))
 
 
-def profile_of(profiles: RadialHistory, index: int) -> RadialFields:
+def fields_of(profiles: RadialHistory, index: int) -> RadialFields:
     return RadialFields(
         profiles.times[index],
         profiles.radii[index],

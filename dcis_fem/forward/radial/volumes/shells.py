@@ -48,7 +48,7 @@ def _shares_within(radii: Array, dimension: int) -> Array:
     return shares
 
 
-def show_means(tumour: Tumour, shells: Array, faces: Array, values: Array) -> None:
+def set_means(tumour: Tumour, shells: Array, faces: Array, values: Array) -> None:
     """Write in a grid's table of values each state's mean over the half cells beside each node.
 
     Values at the nodes would make a sharp edge jump from one to the next as the grid moves.

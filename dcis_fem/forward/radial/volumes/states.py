@@ -12,7 +12,7 @@ from dcis_fem.forward.along_paths import (
     limits_around,
 )
 from dcis_fem.forward.radial.volumes.loops import clipped, extremes
-from dcis_fem.forward.radial.volumes.quadrature import Integrand, by_shell, show_state
+from dcis_fem.forward.radial.volumes.quadrature import Integrand, by_shell, set_state
 from dcis_fem.forward.radial.volumes.tumour import FIELDS, Tumour
 
 
@@ -58,7 +58,7 @@ def advance_states(
         for row in range(count):
             for shell in range(shells):
                 means[row, shell] += steps[shell, row]
-            show_state(tumour, integrand, row, means[row])
+            set_state(tumour, integrand, row, means[row])
         moving = False
         for row in range(count):
             _keep_barriers(tumour, integrand, sizes, row, before[row], means[row])
@@ -76,9 +76,9 @@ def _slope(
     for shell in range(len(means)):
         step = DIFFERENCE * max(scale, abs(means[shell]))
         nudged[shell] = means[shell] + (-step if means[shell] > scale / 2 else step)
-    show_state(tumour, integrand, state, nudged)
+    set_state(tumour, integrand, state, nudged)
     slope = by_shell(tumour, integrand, program, sizes)
-    show_state(tumour, integrand, state, means)
+    set_state(tumour, integrand, state, means)
     for shell in range(len(means)):
         found = (slope[shell] - rate[shell]) / (nudged[shell] - means[shell])
         slope[shell] = found if abs(found) < np.inf else 0.0
@@ -118,9 +118,9 @@ def _keep_barriers(tumour: Tumour, integrand: Integrand, sizes: Array, index: in
             least, greatest = extremes(means)
             if not (greatest > barrier >= high if sign > 0 else least < barrier <= low):
                 continue
-            show_state(tumour, integrand, index, np.full(len(means), barrier))
+            set_state(tumour, integrand, index, np.full(len(means), barrier))
             rate = by_shell(tumour, integrand, state.rate, sizes)
             for shell in range(len(means)):
                 if sign * (means[shell] - barrier) > 0 >= sign * rate[shell]:
                     means[shell] = barrier
-            show_state(tumour, integrand, index, means)
+            set_state(tumour, integrand, index, means)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcis_fem.arrays import Array
+from dcis_fem.forward.radial.limits import RadialLimits, is_within
 from dcis_fem.forward.radial.volumes.levels import (
     Levels,
     combined,
@@ -24,7 +25,6 @@ from dcis_fem.forward.radial.volumes.tumour import (
     Fault,
     Tumour,
 )
-from dcis_fem.forward.radial.watch import RadialLimits, is_calm
 from dcis_fem.forward.timestepping.bdf import backward_difference, extrapolation, is_jump, next_time, step_factor
 from dcis_fem.model.survey import RUNAWAY
 from dcis_fem.model.timeline import SAME_TIME, longest_step_over
@@ -64,8 +64,10 @@ class Pace(NamedTuple):
 
 
 @compiled
-def march(tumour: Tumour, levels: Levels, last: int, pace: Pace, stop: float, watch: RadialLimits) -> tuple[int, Fault]:
-    """Add levels after `last`, until the time `stop`, the end of the storage, or a level that fails `is_calm`.
+def march(
+    tumour: Tumour, levels: Levels, last: int, pace: Pace, stop: float, limits: RadialLimits
+) -> tuple[int, Fault]:
+    """Add levels after `last`, until the time `stop`, the end of the storage, or a level that fails `is_within`.
 
     It gives the index of the last one that is sound, and any fault.
     """
@@ -75,7 +77,7 @@ def march(tumour: Tumour, levels: Levels, last: int, pace: Pace, stop: float, wa
         fault = _add_level(tumour, levels, last, pace, stop)
         if not fault.kind:
             last += 1
-            if not is_calm(watch, profiles.radii[last, 0], profiles.radii[last, -1]):
+            if not is_within(limits, profiles.radii[last, 0], profiles.radii[last, -1]):
                 break
     return last, fault
 

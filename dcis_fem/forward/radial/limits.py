@@ -14,7 +14,7 @@ _ON_THE_SURFACE = 1e-5  # of the radius: a probe no further out than this is sti
 
 
 class RadialLimits(NamedTuple):
-    """The radii at which a run may end. A scheme steps on unchecked while they are not passed (see `is_calm`).
+    """The radii at which a run may end. A scheme steps on unchecked while they are not passed (see `is_within`).
 
     Attributes:
         nearest_probe: The least distance of a probe from the centre.
@@ -31,7 +31,7 @@ class RadialLimits(NamedTuple):
     least_radius: float
 
 
-def watch_for(problem: Problem) -> RadialLimits:
+def limits_for(problem: Problem) -> RadialLimits:
     first = Round.of(problem)
     probes, contact = norm(problem.probes - first.centre).tolist(), CONTACT * first.outer
     farthest = max(probes) / (1 + _ON_THE_SURFACE) * problem.solid
@@ -39,28 +39,30 @@ def watch_for(problem: Problem) -> RadialLimits:
     return RadialLimits(min(probes), farthest, min(contact, first.inner / 4), rim, VANISHED * first.outer)
 
 
-def holds_the_probes(watch: RadialLimits, inner: float, outer: float) -> bool:
+def holds_the_probes(limits: RadialLimits, inner: float, outer: float) -> bool:
     """Whether all probes lie within a tumour with these radii."""
-    return inner <= watch.nearest_probe and outer >= watch.farthest_probe
+    return inner <= limits.nearest_probe and outer >= limits.farthest_probe
 
 
-def is_calm(watch: RadialLimits, inner: float, outer: float) -> bool:
+def is_within(limits: RadialLimits, inner: float, outer: float) -> bool:
     """Whether these radii pass none of the limits, so that the run surely goes on. The finite volumes compile this."""
-    is_thick = outer - inner >= watch.least_rim and outer >= watch.least_radius
-    return holds_the_probes(watch, inner, outer) and inner >= watch.least_lumen and is_thick
+    is_thick = outer - inner >= limits.least_rim and outer >= limits.least_radius
+    return holds_the_probes(limits, inner, outer) and inner >= limits.least_lumen and is_thick
 
 
-def ending(problem: Problem, watch: RadialLimits, time: float, ends: tuple[float, float], growth: float) -> Stop | None:
+def ending(
+    problem: Problem, limits: RadialLimits, time: float, ends: tuple[float, float], growth: float
+) -> Stop | None:
     """The stop, if a run ends at these inner and outer radii and this mean of G; otherwise None."""
     inner, outer = ends
-    if not holds_the_probes(watch, inner, outer):
-        probes, by_surface = norm(problem.probes - Round.of(problem).centre), inner <= watch.nearest_probe
+    if not holds_the_probes(limits, inner, outer):
+        probes, by_surface = norm(problem.probes - Round.of(problem).centre), inner <= limits.nearest_probe
         return probe_reached(problem.probes[probes.argmax() if by_surface else probes.argmin()], time, by_surface)
-    if inner < watch.least_lumen:  # the lumen's size falls at a finite rate to the end, so it extrapolates well
+    if inner < limits.least_lumen:  # the lumen's size falls at a finite rate to the end, so it extrapolates well
         loss = growth * ((outer / inner) ** problem.dimension - 1)
         if (closing := time + 1 / loss if loss > 0 else np.inf) <= problem.end_time:
             return closed(closing)
-    if outer - inner < watch.least_rim:
+    if outer - inner < limits.least_rim:
         wall, lumen = roles(1, solid=False)
-        return met(lumen, wall, 1, time, watch.least_rim)
-    return vanished(time, watch.least_radius) if outer < watch.least_radius else None
+        return met(lumen, wall, 1, time, limits.least_rim)
+    return vanished(time, limits.least_radius) if outer < limits.least_radius else None
