@@ -81,9 +81,9 @@ class DataTable:
         return replace(self, lines=self.lines[chosen], **parts)
 
     def label_of(self, chosen: NDArray[np.bool_]) -> str | None:
-        """The user's name for some rows, if they all have the same one."""
-        names = {self.labels.get(line) for line in self.lines[chosen].tolist()}
-        return names.pop() or None if len(names) == 1 else None
+        """The user's name for some rows, if all that have a name have the same one."""
+        names = {name for line in self.lines[chosen].tolist() if (name := self.labels.get(line))}
+        return names.pop() if len(names) == 1 else None
 
     def cell(self, quantity: str, row: int) -> str:
         """Where a measurement stands in the file."""

@@ -1,6 +1,7 @@
 """[[data]] tables: reading them, and fits to them."""
 
 import csv
+import datetime
 import shutil
 import signal
 
@@ -296,3 +297,42 @@ def test_sizes_may_last_until_just_after_the_lumen_closes(beyond, status):
     case = trefoil(RADIAL, keys, unknown, {"recovery.noise": 0.01})
     fit = dcis_fem.recover(case, data={"t": times, "lumen_area": areas})
     assert fit.status == status and fit.parameters["growth"].value == pytest.approx(9, rel=0.01)
+
+
+BLOCKS = """Date,Treatment,Ø 1,Ø 2,core
+03/03/2025,DMSO,300,310,
+07/03/2025,,400,n.d.,50
+14/03/2025,,500,510,
+03/03/2025,drug,300,290,
+07/03/2025,,350,360,
+14/03/2025,,400,410,
+"""
+HALVED = {"t": "Date", "radius": ["`Ø 1`/2", "`Ø 2`/2"], "necrotic_radius": "core"}
+
+
+@pytest.mark.parametrize("day", [datetime.date(2025, 3, 7), "2025-03-07"])
+def test_rows_are_chosen_by_a_range_of_dates(day, tmp_path):
+    (early,), (late,) = (
+        loaded(tmp_path, BLOCKS, columns=HALVED, where={"Date": {end: day}}).data for end in ("to", "from")
+    )
+    assert set(early.lines) == {2, 3, 5, 6} and set(late.lines) == {3, 4, 6, 7}
+    with pytest.raises(dcis_fem.InputError, match="from = 2025-03-03"):
+        loaded(tmp_path, BLOCKS, columns=HALVED, where={"Date": {"to": 14}})
+
+
+def test_a_treatment_that_heads_its_block_labels_it_and_cannot_choose_it_silently(tmp_path):
+    (table,) = loaded(tmp_path, BLOCKS, columns=HALVED, label="Treatment").data
+    assert table.label_of(table.lines < 5) == "DMSO" and table.label_of(table.lines > 0) is None
+    assert "5 row(s) have no necrotic_radius: line 2, 4, 5, 6, 7." in " ".join(table.notes)
+    with pytest.raises(dcis_fem.InputError, match=r"blank on line 3.*fill it down"):
+        loaded(tmp_path, BLOCKS, columns=HALVED, where={"Treatment": "DMSO"})
+
+
+def test_diameters_and_bad_cells_are_pointed_out(tmp_path):
+    assert "If it is a diameter" in " ".join(
+        loaded(tmp_path, BLOCKS, columns={"t": "Date", "radius": "Ø 1"}).data[0].notes
+    )
+    with pytest.raises(dcis_fem.InputError, match="halve it"):
+        loaded(tmp_path, BLOCKS, columns={"t": "Date", "diameter": "Ø 1"})
+    with pytest.raises(dcis_fem.InputError, match=r"line 4: '500\*'.*line 6: 'lost'"):
+        loaded(tmp_path, BLOCKS.replace("500", "500*").replace("360", "lost"), columns=HALVED)

@@ -158,13 +158,17 @@ def bending(on: Space, gamma: Constant, advance: Scalar, pressure: Scalar, direc
 # The nutrient, and any other species: ∂ₜσ − DΔσ = −f(σ), times the BDF formula's τ, on nodes that move with velocity w.
 
 
-def nutrient_residual(on: Space, diffusion: Constant, source: Scalar, sigma: Scalar, shift: Vector) -> Form:
+def nutrient_residual(
+    on: Space, tau: Constant, diffusion: Constant, source: Scalar, sigma: Scalar, shift: Vector
+) -> Form:
     """∫ (σ − σ_past + τf(σ)) v + τD ∇σ·∇v − (τw·∇σ) v
 
     Newton's method takes its derivative from UFL.
 
     Args:
         on: The elements.
+        tau: τ, the step's weight in the BDF formula; or 1 if the species is steady. The other arguments hold it
+            already, and any term that you add must be multiplied by it.
         diffusion: τD.
         source: σ − σ_past + τf(σ), which is evaluated at the nodes so that a new law needs no new form.
         sigma: σ.

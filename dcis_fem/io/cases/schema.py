@@ -315,7 +315,7 @@ class Data(Settings):
     """The sheet to read, if the file is a workbook."""
     where: dict[str, Any] = Field(default_factory=dict)
     """A filter on the rows. For each column that it names, give the value that a row must have, a list of values, or a
-    range such as `{ from = 3, to = 21 }`."""
+    range such as `{ from = 3, to = 21 }`, which may be of dates."""
     columns: dict[str, Text | Annotated[tuple[Text, ...], Field(min_length=1)]] = Field(default_factory=dict)
     """The column, formula of columns or list of replicates that gives each time, place, parameter or measured quantity,
     as in `{ t = "Day - 3", radius = ["R1", "R2"] }`. By default, columns are matched by their own names."""

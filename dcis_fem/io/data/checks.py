@@ -19,8 +19,11 @@ _PASTED_RUN = 3  # this many successive rows that repeat earlier ones, digit for
 _PASTED_DIGITS = 100  # coarser numbers, with fewer steps than this up to the largest, do repeat by chance
 
 
-def complete_rows(table: DataTable) -> tuple[DataTable, list[str]]:
-    """The rows that can be used, and notes on the others and on empty cells."""
+def complete_rows(table: DataTable, earlier: Sequence[str]) -> tuple[DataTable, list[str]]:
+    """The rows that can be used, and notes on the others and on empty cells.
+
+    If too few are left, the error repeats those notes and the `earlier` ones on how the rows were chosen.
+    """
     quantities = dict(table.quantities)
     places = [v for name, v in table.coordinates.items() if name != "t"]
     notes = []
@@ -37,9 +40,12 @@ def complete_rows(table: DataTable) -> tuple[DataTable, list[str]]:
         kept = kept & np.isfinite(values)
     for name, values in quantities.items():
         if not np.isfinite(values[kept]).any():
-            raise InputError(f"columns.{name}: no usable row has a value for it; check the column, or remove it")
-        if (empty := kept & np.isnan(values)).any():
-            notes.append(f"{empty.sum():,} row(s) have no {name}: {listed_lines(table.lines[empty])}.")
+            said = " ".join([*earlier, *notes])
+            raise InputError(
+                f"columns.{name}: no usable row has a value for it; check the column and the rows. {said}".rstrip()
+            )
+        if len(empty := np.setdiff1d(table.lines[kept], table.lines[kept & np.isfinite(values)])):
+            notes.append(f"{len(empty):,} row(s) have no {name}: {listed_lines(empty)}.")
     return replace(table, quantities=quantities).rows(kept), notes
 
 

@@ -46,17 +46,19 @@ def left_side(given: str, case: Case) -> str:
         level = name.rpartition("_")[0] if name.endswith(("_radius", "_fraction")) else ""
         hint = f"did you mean {close[0]}? Or " if close else ""
         hint = f"declare the level {level} in output.levels, or the share in output.shares, or " if level else hint
+        hint = 'halve it, as in radius = "Diameter/2", or ' if "diam" in name.lower() else hint
         raise InputError(f"columns.{given}: this case has no such thing; {hint}use one of {', '.join(known)}")
     if name in case.parameters and case.parameters[name].derived:
         raise InputError(f"columns.{given}: this parameter is a formula of others; give a column for one of those")
     return name
 
 
-def check_roles(case: Case, names: list[str]) -> None:
-    """Refuse columns that do not go together, or with the case."""
+def check_roles(case: Case, names: list[str], present: str) -> None:
+    """Refuse columns that do not go together, or with the case. `present` lists those of the table, for a message."""
     problem, place = case.problem, [name for name in COORDINATES[1:] if name in names]
     if not any(is_measured(name, case) for name in names):
-        raise InputError('nothing is measured; name a quantity in columns, as in columns = { t = "Day", radius = "R" }')
+        example = 'columns = { t = "Day", radius = "R" }'
+        raise InputError(f"nothing is measured; name a quantity in columns, as in {example}. The table has {present}")
     if "t" not in names and problem.end_time:
         raise InputError(
             "columns.t: missing; say when each row was measured, or set model.end_time = 0 for a shape at rest"

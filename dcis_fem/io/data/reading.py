@@ -1,5 +1,6 @@
 """Reading a case's [[data]] tables."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -22,8 +23,8 @@ from dcis_fem.io.data.column_roles import (
 )
 from dcis_fem.io.data.conversion import Converter
 from dcis_fem.io.data.series_values import Cells
-from dcis_fem.io.tables.lookup import find
-from dcis_fem.io.tables.rows import labels, matching, without_comments, without_summaries
+from dcis_fem.io.tables.lookup import find, listed
+from dcis_fem.io.tables.rows import labels, matching, unlabelled, without_comments, without_summaries
 from dcis_fem.io.tables.series import Series, names_of_columns, series_of
 from dcis_fem.io.tables.table import Table, frame_table, read_table
 from dcis_fem.model.case import Case
@@ -33,6 +34,7 @@ from dcis_fem.model.measures import DISTANCE
 
 FRAME = "the data frame"
 """What messages call a table that has no file."""
+_DIAMETER = re.compile("diam|durchm|[Ø⌀∅]", re.I)
 _MOST_ALIKE_NOTES = 3  # a plate would otherwise get one for each well
 
 type Replicate = dict[str, Series]
@@ -102,7 +104,7 @@ def read_rows(case: Case, keys: Data, opened: tuple[str, Table], converter: Conv
     with about(source):
         present = {plain_name(column.name) for column in table.columns}
         texts = texts or {name: (name,) for name in own_columns(case, present)}
-        check_roles(case, list(texts))
+        check_roles(case, list(texts), listed(table.columns))
         replicates, chosen_columns = _replicates(table, texts, case)
         rows, chosen_rows = _rows(table, keys.where, len(replicates))
         declared = _for_each("units", keys.units or {}, list(texts))
@@ -111,7 +113,7 @@ def read_rows(case: Case, keys: Data, opened: tuple[str, Table], converter: Conv
         used = [pair for one in replicates for pair in one.items()]
         used += [(name, own) for name, own in noise.items() if isinstance(own, Series)]
         cells = Cells(table, rows, used, converter, declared)
-        found, dropped = complete_rows(_stacked(source, cells, replicates, noise, case))
+        found, dropped = complete_rows(_stacked(source, cells, replicates, noise, case), chosen_rows)
         found, filled = with_usable_noise(found)
         check_values(found, case)
         found = replace(found, labels=_labels(table, keys.label, rows) if keys.label else {}, align=keys.align)
@@ -152,7 +154,7 @@ def _rows(table: Table, where: Mapping[str, Any], replicates: int) -> tuple[Any,
     notes = [f"Took the {chosen.sum():,} of {len(chosen):,} rows that match {dict(where)}."] if where else []
     rows, comments = without_comments(table, np.flatnonzero(chosen))
     rows, summaries = without_summaries(table, rows, taken)
-    return rows, notes + comments + summaries
+    return rows, notes + unlabelled(table, taken, chosen) + comments + summaries
 
 
 def _replicates(table: Table, texts: Mapping[str, Sequence[str]], case: Case) -> tuple[list[Replicate], list[str]]:
@@ -168,7 +170,7 @@ def _replicates(table: Table, texts: Mapping[str, Sequence[str]], case: Case) ->
                 series, said = series_of(table, text, is_measured(name, case))
                 _check_constant(table, name, series[0], is_measured(name, case))
                 items[name].append(series)
-                notes += said
+                notes += said + _diameter_notes(name, series[0])
             if len(own) == 1 and len(items[name][0]) == count > 1:  # a span, paired with another entry's list
                 items[name] = [[series] for series in items[name][0]]
             if not is_measured(name, case) and len(own) not in (1, count):
@@ -185,6 +187,13 @@ def _paired(items: Mapping[str, list[list[Series]]], count: int, case: Case) -> 
         measured = {name: own[item] for name, own in items.items() if name not in shared and item < len(own)}
         for index in range(max(map(len, measured.values()))):
             yield shared | {name: own[index] for name, own in measured.items() if index < len(own)}
+
+
+def _diameter_notes(name: str, series: Series) -> list[str]:
+    """A note if a radius is read, unhalved, from a column whose name says that it is a diameter."""
+    if name.endswith("radius") and (column := series.bare) and _DIAMETER.search(column.name):
+        return [f'Column {column} was taken as a radius. If it is a diameter, write "`{column.name}`/2".']
+    return []
 
 
 def _check_constant(table: Table, name: str, series: Series, measured: bool) -> None:

@@ -28,7 +28,24 @@ class CellKind(StrEnum):
 DATA = (CellKind.NUMBER, CellKind.STAMP, CellKind.DATE, CellKind.CLOCK)
 # What a spreadsheet shows where a formula failed. At the start of a row, it must not pass for a comment.
 _FAILED = {"#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"}
-MISSING = {"", "nan", "-nan", "na", "n/a", "null", "none", "-", "--", "---", "inf", "-inf", "+inf", *_FAILED}
+MISSING = {
+    "",
+    "nan",
+    "-nan",
+    "na",
+    "n/a",
+    "nd",
+    "n.d.",
+    "null",
+    "none",
+    "-",
+    "--",
+    "---",
+    "inf",
+    "-inf",
+    "+inf",
+    *_FAILED,
+}
 _LONGEST = 80  # characters of a number or a date
 _NUMBER = re.compile(r"[-+]?(\d{1,3}([,.' ]\d{3})+([.,]\d*)?|\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?(?!\d)")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.]\d{3})+")

@@ -1,5 +1,6 @@
 """Choosing a table's rows: those that the user asks for, less comments, summaries and rows flagged as bad."""
 
+import datetime
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,6 +14,8 @@ from dcis_fem.io.tables.cells import CellKind, numbers, tidy
 from dcis_fem.io.tables.column_names import FLAG, SERIES, UNIT
 from dcis_fem.io.tables.lookup import find
 from dcis_fem.io.tables.table import Column, Table, has_comments, is_comment
+from dcis_fem.io.tables.times import seconds_after
+from dcis_fem.measurements.units import SECONDS
 
 type Mask = NDArray[np.bool_]
 
@@ -76,10 +79,43 @@ def matching(table: Table, where: Mapping[str, Any], option: str = "--where") ->
 
 
 def _within(column: Column, texts: NDArray[Any], ends: dict[str, Any]) -> Mask:
-    if ends.keys() - {"from", "to"} or not all(isinstance(end, int | float) for end in ends.values()):
-        raise InputError(f"cannot read the condition on column {column}; write a range as {{ from = 3, to = 21 }}")
-    values = column.numbers(texts.tolist())
-    return (values >= ends.get("from", -np.inf)) & (values <= ends.get("to", np.inf))
+    """Which cells are in a range of numbers, or in a range of whole days if the column holds dates."""
+    is_dated = column.kind in (CellKind.DATE, CellKind.STAMP)
+    limits: dict[str, Any] = {name: _day(end) if is_dated else end for name, end in ends.items()}
+    kinds = datetime.date if is_dated else int | float
+    if ends.keys() - {"from", "to"} or not all(isinstance(limit, kinds) for limit in limits.values()):
+        example = "from = 2025-03-03, to = 2025-03-21" if is_dated else "from = 3, to = 21"
+        raise InputError(f"cannot read the condition on column {column}; write a range as {{ {example} }}")
+    cells, inside = texts.tolist(), np.ones(len(texts), dtype=bool)
+    for name, limit in limits.items():
+        beyond = seconds_after(cells, limit) // SECONDS["d"] if is_dated else column.numbers(cells) - limit
+        inside &= beyond >= 0 if name == "from" else beyond <= 0
+    return inside
+
+
+def _day(given: object) -> datetime.date | None:
+    """A TOML date, or its text."""
+    try:
+        return datetime.date.fromisoformat(str(given))
+    except ValueError:
+        return None
+
+
+def unlabelled(table: Table, columns: Sequence[Column], chosen: Mask) -> list[str]:
+    """A note for each of the columns of `where` that is blank in rows with data, just below a chosen row.
+
+    Many sheets name a treatment only in the first row of its block.
+    """
+    notes, below = [], np.flatnonzero(chosen[:-1] & ~chosen[1:]) + 1
+    cells = table.cells(table.columns, below)
+    filled = np.array([[bool(cell.strip()) for cell in own] for own in cells], dtype=bool)
+    for column in columns:
+        if (blank := ~filled[table.columns.index(column)] & (filled.sum(axis=0) > 1)).any():
+            lines = listed_lines(table.line_numbers[below[blank]])
+            notes.append(
+                f"Column {column} is blank on {lines}, which was not taken; if it names a block, fill it down."
+            )
+    return notes
 
 
 def _equal(column: Column, texts: NDArray[Any], value: Any) -> Mask:

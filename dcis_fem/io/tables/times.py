@@ -155,6 +155,16 @@ def stamp_seconds(cells: Sequence[str], time_format: str | None) -> tuple[Array,
     return readings[best], []
 
 
+def seconds_after(cells: Sequence[str], day: datetime.date) -> Array:
+    """Dates or timestamps as seconds since the start of a day, read in the order that `stamp_seconds` chooses."""
+    alone = stamp_seconds(cells, None)[0]
+    for order in DATE_ORDERS:
+        together = stamp_seconds([*cells, day.isoformat()], order)[0]
+        if np.array_equal(together[:-1], alone, equal_nan=True):
+            return together[:-1] - together[-1]
+    return alone * np.nan
+
+
 def _clock(match: re.Match[str], minutes_first: bool = False) -> float:
     first = int(match["first"])
     second = int(match["second"])

@@ -11,6 +11,8 @@ from dcis_fem.io.tables.cells import MISSING, CellKind, kind_of, tidy
 from dcis_fem.io.tables.column_names import folded
 from dcis_fem.io.tables.table import Column, Table
 
+_MOST_NAMED = 8  # unreadable cells in one message, so that most sheets can be mended at once
+
 
 def numbers_in(
     table: Table, cells: Mapping[Column, Sequence[str]], rows: Indices
@@ -28,7 +30,7 @@ def numbers_in(
     numeric = np.isfinite([np.full(len(rows), np.nan), *numbers.values()]).any(axis=0)
     _check_alignment(table, lines[numeric], max((column.index for column in cells), default=0))
     among = np.maximum.accumulate(numeric) & np.maximum.accumulate(numeric[::-1])[::-1]
-    worded = np.zeros(len(rows), dtype=bool)
+    worded, unreadable = np.zeros(len(rows), dtype=bool), []
     for column, own in cells.items():
         header = {folded(label) for label in (column.name, column.above, column.below, column.unit)}
         for row in np.flatnonzero(np.isnan(numbers[column])).tolist():
@@ -36,11 +38,12 @@ def numbers_in(
                 continue
             if among[row] and (numeric[row] or folded(text) not in header):
                 is_time = kind_of(text) in (CellKind.DATE, CellKind.STAMP, CellKind.CLOCK)
-                raise InputError(
-                    f"line {lines[row]}: {text[:40]!r} in column {column} is "
-                    f"{'a date or a clock time' if is_time else 'not a number'}; give a number, or empty the cell"
-                )
+                what = "a date or a clock time" if is_time else "not a number"
+                unreadable.append(f"line {lines[row]}: {text[:40]!r} in column {column} is {what}")
             worded[row] = True
+    if unreadable:
+        more = [f"and so are {len(unreadable) - _MOST_NAMED:,} more"] * (len(unreadable) > _MOST_NAMED)
+        raise InputError(f"{'; '.join(unreadable[:_MOST_NAMED] + more)}; give a number, or empty the cell")
     return numbers, np.flatnonzero(worded)
 
 

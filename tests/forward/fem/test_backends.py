@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+import ufl
 from support import TREFOIL, cli, summary, trefoil
 
 import dcis_fem
@@ -65,8 +66,10 @@ def test_without_our_c_a_run_falls_back_and_a_recovery_needs_none(broken_compile
 def test_a_changed_form_changes_the_result_as_its_equation_says(monkeypatch):
     stated = forms.nutrient_residual
 
-    def twice_the_diffusion(on: Space, diffusion: Constant, source: Scalar, sigma: Scalar, shift: Vector) -> Form:
-        return stated(on, 2 * diffusion, source, sigma, shift)
+    def twice_the_diffusion(
+        on: Space, tau: Constant, diffusion: Constant, source: Scalar, sigma: Scalar, shift: Vector
+    ) -> Form:
+        return stated(on, tau, 2 * diffusion, source, sigma, shift)
 
     keys = EQUAL_STEPS | {"numerics.mesh_size": 0.6}
     before, expected = (dcis_fem.simulate(trefoil(keys, diffusivity=value)).trace.values for value in (1, 2))
@@ -78,8 +81,8 @@ def test_a_changed_form_changes_the_result_as_its_equation_says(monkeypatch):
 def test_a_boundary_integral_in_a_form_of_the_cells_counts_and_the_reverse_is_refused(monkeypatch):
     stated, keys = forms.nutrient_residual, EQUAL_STEPS | {"numerics.mesh_size": 0.6, "numerics.degree": 2}
 
-    def leaky(on: Space, diffusion: Constant, source: Scalar, sigma: Scalar, shift: Vector) -> Form:
-        return stated(on, diffusion, source, sigma, shift) + 5 * diffusion * sigma * on.v * on.ds
+    def leaky(on: Space, tau: Constant, diffusion: Constant, source: Scalar, sigma: Scalar, shift: Vector) -> Form:
+        return stated(on, tau, diffusion, source, sigma, shift) + 5 * diffusion * sigma * on.v * on.ds
 
     expected = dcis_fem.simulate(trefoil(keys, sigma_wall={"value": 0, "transfer": 5})).trace.values
     monkeypatch.setattr(forms, "nutrient_residual", leaky)
@@ -130,3 +133,22 @@ def test_our_c_is_clean_under_the_address_and_undefined_behaviour_sanitisers(tmp
     )
     assert clean.returncode == 0 and "runtime error" not in clean.stderr, clean.stderr
     assert faulty.returncode != 0 and "AddressSanitizer" in faulty.stderr, faulty.stderr
+
+
+@pytest.mark.parametrize("nutrient", ["transient", "steady"])
+def test_the_manuals_edit_adds_a_decay_and_an_argument_that_nothing_sets_is_refused(nutrient, monkeypatch):
+    stated = forms.nutrient_residual
+    keys = EQUAL_STEPS | {"numerics.mesh_size": 0.6, "numerics.degree": 2, "model.nutrient": nutrient}
+
+    def decaying(on: Space, tau: Constant, diffusion: Constant, source: Scalar, sigma: Scalar, shift: Vector) -> Form:
+        return stated(on, tau, diffusion, source, sigma, shift) + tau * 3 * sigma * on.v * on.dx
+
+    def unset(on: Space, tau: Constant, diffusion: Constant, source: Scalar, sigma: Scalar, rate: Constant) -> Form:
+        return (source + rate * sigma) * on.v * on.dx + diffusion * ufl.dot(ufl.grad(sigma), ufl.grad(on.v)) * on.dx
+
+    expected = dcis_fem.simulate(trefoil(keys, consumption="4*sigma")).trace.values
+    monkeypatch.setattr(forms, "nutrient_residual", decaying)
+    assert dcis_fem.simulate(trefoil(keys, consumption="sigma")).trace.values == pytest.approx(expected, abs=1e-9)
+    monkeypatch.setattr(forms, "nutrient_residual", unset)
+    with pytest.raises(TypeError, match="takes rate, which nothing has set"):
+        dcis_fem.simulate(trefoil(keys))

@@ -1,6 +1,7 @@
 """The base classes of assemblers, which integrate over a mesh and keep each cell's result separate."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import ClassVar
 
 import numpy as np
@@ -44,11 +45,30 @@ class CellResults:
 
 
 class Assembler(CellResults, ABC):
-    """Assembles a set of `Integrals`. Data are passed under the names of the forms' arguments."""
+    """Assembles a set of `Integrals`. Data are passed under the names of the forms' arguments.
+
+    Args:
+        arguments: The names of the data that its forms take.
+    """
+
+    def __init__(self, mesh: DistributedMesh, facets: Indices | None, arguments: Iterable[str]) -> None:
+        super().__init__(mesh, facets)
+        self._arguments = frozenset(arguments)
+        self._never_set = self._arguments
+
+    def set(self, **data: float | Array) -> None:
+        """Set constants, and coefficients at the local nodes. Each keeps its value until it is set again.
+
+        Data that the forms do not take are passed over, so a step may offer more than the present forms need.
+        """
+        for name in data.keys() & self._arguments:
+            self._store(name, data[name])
+        if self._never_set:
+            self._never_set = self._never_set.difference(data)
 
     @abstractmethod
-    def set(self, **data: float | Array) -> None:
-        """Set constants, and coefficients at the local nodes. Each keeps its value until it is set again."""
+    def _store(self, name: str, values: float | Array) -> None:
+        """Keep one argument's values where the kernels read them."""
 
     @abstractmethod
     def _assemble(self) -> None:
@@ -57,5 +77,10 @@ class Assembler(CellResults, ABC):
     def __call__(self, **data: float | Array) -> dict[str, Array]:
         """Set the given data, assemble on the mesh as it now lies, and return the `parts`."""
         self.set(**data)
+        if self._never_set:  # it would silently be zero
+            raise TypeError(
+                f"a form in forms.py takes {', '.join(sorted(self._never_set))}, which nothing has set; pass it by "
+                "that name where the form is assembled, in forward/fem/step/"
+            )
         self._assemble()
         return self.parts

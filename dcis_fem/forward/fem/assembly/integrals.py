@@ -4,10 +4,11 @@ import hashlib
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import ufl
+from ufl.algorithms import expand_derivatives
 
 from dcis_fem.forward.fem import forms
 from dcis_fem.forward.fem.forms import Constant, Form, Scalar, Space
@@ -89,6 +90,13 @@ class Written:
             for form in stated.values()
         ]
         self.signature = hashlib.sha256(repr((described, dict(integrals.parts))).encode()).hexdigest()[:32]
+
+    @cached_property
+    def used(self) -> set[str]:
+        """The arguments that the parts depend on. One that a Jacobian is linear in drops out of it."""
+        expanded = (expand_derivatives(form) for summands in self.parts.values() for form, _ in summands)
+        symbols = {symbol for form in expanded for symbol in (*form.constants(), *form.coefficients())}
+        return {name for name, symbol in self.symbols.items() if symbol in symbols}
 
     def _arguments(self, function: Callable[..., Form], space: Space) -> dict[str, Any]:
         _, *arguments = inspect.signature(function).parameters.values()

@@ -44,7 +44,7 @@ class KernelAssembler(Assembler):
     """
 
     def __init__(self, kernel: Kernel, mesh: DistributedMesh, facets: Indices | None = None) -> None:
-        super().__init__(mesh, facets)
+        super().__init__(mesh, facets, [*kernel.numbers, *kernel.fields])
         self._numbers, kinds = kernel.numbers, dolfinx.fem.IntegralType
         kind, entities = (kinds.cell, self._cells) if self._sides is None else (kinds.exterior_facet, self._sides)
         self._visited_nodes = self.nodes if self._sides is None else mesh.cells[self._sides[::2]]
@@ -61,13 +61,12 @@ class KernelAssembler(Assembler):
         form_class = dolfinx.fem.form_cpp_class(np.float64)
         self._form = form_class([space], integrals, [], [], False, [], mesh=mesh.mesh._cpp_object)
 
-    def set(self, **data: float | Array) -> None:
-        for name, values in data.items():
-            if isinstance(values, np.ndarray) and name in self._fields:
-                packed = self._fields[name]
-                packed[:] = values.take(self._visited_nodes, axis=0).reshape(packed.shape)
-            else:
-                self._constants[self._numbers.index(name)] = values
+    def _store(self, name: str, values: float | Array) -> None:
+        if name in self._fields:
+            packed = self._fields[name]
+            packed[:] = np.asarray(values).take(self._visited_nodes, axis=0).reshape(packed.shape)
+        else:
+            self._constants[self._numbers.index(name)] = values
 
     def _assemble(self) -> None:
         self._entries.fill(0.0)

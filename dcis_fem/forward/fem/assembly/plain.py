@@ -68,8 +68,9 @@ class FormAssembler(Assembler):
         facets: Indices | None = None,
         system: CoordinateSystem = CARTESIAN,
     ) -> None:
-        super().__init__(mesh, facets)
         stated = written(integrals, mesh.whole.dimension, mesh.whole.degree, system)
+        factors = [scaled_by for part in stated.parts.values() for _, scaled_by in part if scaled_by]
+        super().__init__(mesh, facets, [*stated.used, *factors])
         self._data = {name: _storage_for(symbol, mesh) for name, symbol in stated.symbols.items()}
         data = {symbol: self._data[name] for name, symbol in stated.symbols.items()}
         subdomains = self._subdomains(integrals, [form for part in stated.parts.values() for form, _ in part])
@@ -77,9 +78,7 @@ class FormAssembler(Assembler):
             name: [(ByCell(form, mesh, self._cells, subdomains, data), scaled_by) for form, scaled_by in summands]
             for name, summands in stated.parts.items()
         }
-        self._factors = {
-            scaled_by: np.zeros(mesh.size) for part in stated.parts.values() for _, scaled_by in part if scaled_by
-        }
+        self._factors = {name: np.zeros(mesh.size) for name in factors}
         self.parts = {name: np.zeros(summands[0][0].shape) for name, summands in self._summands.items()}
 
     def _subdomains(self, integrals: Integrals, forms: list[Form]) -> dict[Any, list[tuple[int, Indices]]]:
@@ -98,14 +97,13 @@ class FormAssembler(Assembler):
             )
         return {} if sides is None else {kind: [(CHOSEN_FACETS, sides)]}
 
-    def set(self, **data: float | Array) -> None:
-        for name, values in data.items():
-            if name in self._factors:
-                self._factors[name][:] = values
-            elif isinstance(self._data[name], dolfinx.fem.Constant):
-                self._data[name].value = values
-            else:
-                self._mesh.fill(self._data[name], np.asarray(values))
+    def _store(self, name: str, values: float | Array) -> None:
+        if name in self._factors:
+            self._factors[name][:] = values
+        elif isinstance(self._data[name], dolfinx.fem.Constant):
+            self._data[name].value = values
+        else:
+            self._mesh.fill(self._data[name], np.asarray(values))
 
     def _assemble(self) -> None:
         for name, summands in self._summands.items():

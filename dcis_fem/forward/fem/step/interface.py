@@ -65,6 +65,7 @@ class InterfaceStep:
         facets = whole.facets_on(whole.free_roles)
         self._cells = backend.assembler(integrals.PRESSURE_INTEGRALS, mesh)
         self._facets = backend.assembler(integrals.INTERFACE, mesh, facets)
+        self._facets.set(offset=np.zeros(mesh.size))  # only a manufactured solution has another
         self._slip = backend.assembler(integrals.SLIP, mesh, facets) if problem.sources else None
         self._directions = np.empty(0)
         self._contacts = ContactPoints(mesh, self._facets) if isinstance(whole, ContactMesh) else None

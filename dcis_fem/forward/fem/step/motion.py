@@ -39,7 +39,7 @@ class MeshMotion:
         edge = float(whole.front.spacing(whole.points[whole.free_nodes]).min())
         mesh.move_to(mesh.reference)
         cells = backend.assembler(PRESSURE_INTEGRALS, mesh, system=CARTESIAN)  # a mesh's motion needs no weight 2πr
-        terms, weights = [Term(cells, cells()["stiffness"])], [1.0]
+        terms, weights = [Term(cells, cells(density=np.zeros(mesh.size))["stiffness"])], [1.0]
         if whole.dimension == 3 and len(whole.end_facets):
             ends = backend.assembler(SEALED_END, mesh, whole.end_facets)
             terms.append(Term(ends, ends()["boundary_stiffness"]))

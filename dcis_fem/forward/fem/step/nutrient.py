@@ -176,6 +176,7 @@ class NutrientStep:
 
         tau, past, shift = change or TimeDerivative(1.0, sigma, 0 * points)
         residual = self._cells(
+            tau=tau,
             diffusion=tau * supply.species.diffusivity,
             storage=(1.0 if change else 0.0) + tau * slope,
             source=sigma - past + tau * rate,
