@@ -1,5 +1,6 @@
 """Reading a case's [[data]] tables."""
 
+import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -151,7 +152,8 @@ def _rows(table: Table, where: Mapping[str, Any], replicates: int) -> tuple[Any,
         raise InputError(
             f"there are {count:,} rows, past the limit of {MAX_ROWS:,}; thin them, or choose some with where"
         )
-    notes = [f"Took the {chosen.sum():,} of {len(chosen):,} rows that match {dict(where)}."] if where else []
+    shown = json.loads(json.dumps(dict(where), default=str))  # a date as its text
+    notes = [f"Took the {chosen.sum():,} of {len(chosen):,} rows that match {shown}."] if where else []
     rows, comments = without_comments(table, np.flatnonzero(chosen))
     rows, summaries = without_summaries(table, rows, taken)
     return rows, notes + unlabelled(table, taken, chosen) + comments + summaries
