@@ -61,7 +61,7 @@ HEURISTICS: dict[str, tuple[Family, dict[str, Any]]] = {
     "a scan of unfelt parameters": (trials.wild_guesses, {"fitting.escapes._best_of_a_scan": _nothing}),
     "a new scale for a parameter": (trials.wild_guesses, {"fitting.escapes._rescaled": _nothing}),
     "other starts after a misfit": (trials.false_peaks, {"search._may_be_bettered": _nothing}),
-    "a saturating guess for sizes": (trials.sizes, {"search.allowed_by_aic": lambda fits: [fits[0].recalibrated()]}),
+    "a saturating guess for sizes": (trials.sizes, {"search.allowed_by_aic": lambda fits: fits[:1]}),
     "a convex guess for sizes": (trials.sigmoid_sizes, {"search._lacks_regions": _nothing}),
     "a new unit for a function": (trials.weak_guesses, {"search.in_own_units": _unchanged}),
     "graded knots": (trials.humped_functions, {"search.graded_where_better": lambda fit: [fit]}),

@@ -176,7 +176,9 @@ def _experiment(
     rough = None if settings.method == "homotopy" else coarsened(case)  # the paper's method uses no rough model
     middle = problems[len(problems) // 2]
     rate = natural_rate(middle) if traces else natural_rate(middle, deepest_measurement(case, middle))
-    return Experiment(model, tuple(seen), rate, well_mixed, model_of(rough) if rough else None)
+    if rough is None:
+        return Experiment(model, tuple(seen), rate, well_mixed)
+    return Experiment(model, tuple(seen), rate, well_mixed, model_of(rough), rough.numerics.radial_scheme or "")
 
 
 def _with_pictures_solves(fit: Fit, cases: Sequence[Case]) -> Fit:

@@ -8,7 +8,8 @@ from dcis_fem.model.case import Case
 
 _FINER_SCAN = 25  # times as many samples of the boundary data, which makes a million
 _ROUGH_TOLERANCE = 2e-4  # the rough model's time tolerance, at which it takes about half as many steps
-_ROUGH_RING = {"radial_scheme": "volumes", "radial_points": 128, "refinement": 1.0}  # as for a rough spheroid
+_ROUGH_RING = {"radial_scheme": "volumes", "radial_points": 128, "refinement": 1.0, "time_steps": None}
+"""The numerics of a ring's rough model. It has as many cells as a spheroid's."""
 _ALREADY_ROUGH = 0.7  # at this refinement or below, a coarser mesh would save too little
 _FINER_IN_SPACE = 1.5  # halving would cost 16 times the run. At degree 4 this leaves about a seventh of the error.
 
@@ -33,10 +34,11 @@ def refined(case: Case) -> Case:
 def coarsened(case: Case) -> Case | None:
     """The rough model: the case at a fraction of the cost.
 
-    None if the case is cheap already, or if the user chose its mesh or its steps.
+    None if the case is cheap already, or if the user chose its mesh or its steps. A ring that is solved by
+    collocation gets the finite volumes, whatever its points.
     """
     numerics, problem = case.numerics, case.problem
-    if numerics.solver == "radial" and problem.is_the_papers:
+    if numerics.solver == "radial" and problem.is_the_papers and not numerics.radial_scheme:
         # Collocation cannot repeat its steps for another law, and crawls over the kinks of a drawn one.
         return None if problem.sources or not problem.end_time else _with_looser_steps(case, _ROUGH_RING)
     if numerics.solver == "radial":  # a shape at rest is cheap

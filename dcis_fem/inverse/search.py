@@ -1,6 +1,6 @@
 """Finding the best least-squares fit, from as many starts as are asked for or turn out to be needed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -64,11 +64,7 @@ def search(evaluator: Evaluator, question: Question) -> Search:
         better, finishes = from_elsewhere(fits[0], fit_from, settings.seed)
         fits = better or fits
     if not (question.formula or any(seen.falls_with_uptake for seen in evaluator.evidence.observations)):
-        # Sizes alone show only integrals of the law, which laws of quite different shapes may share.
-        fits = [*fits, *fit_from(evaluator, replace(start, bend="saturating"))]
-        if all(map(_lacks_regions, fits)):
-            fits += fit_from(evaluator, replace(start, bend="convex"))
-        fits = allowed_by_aic(fits)
+        fits = _from_other_guesses(fits, partial(fit_from, evaluator), start)
     return Search(fits[0], fits[1:], finishes)
 
 
@@ -82,6 +78,21 @@ def _may_be_bettered(fit: FitState) -> bool:
     pairs = fit.evidence.paired(fit.responses)
     tables = ((seen, response) for seen, response in pairs if isinstance(seen, TableObservation))
     return falls_short(fit) or any(seen.misses_replicates(response, SPLINE_TOLERANCE) for seen, response in tables)
+
+
+def _from_other_guesses(
+    first: Sequence[FitState], fit_from: Callable[[Start], Sequence[FitState]], start: Start
+) -> list[FitState]:
+    """The best fit from first guesses of several shapes, and then the others that the data allow.
+
+    Sizes alone show only integrals of the law, which laws of quite different shapes may share.
+    """
+    found = [own for own in (first, fit_from(replace(start, bend="saturating"))) if own]
+    if all(_lacks_regions(own[0]) for own in found):
+        found += filter(None, [fit_from(replace(start, bend="convex"))])
+    on_other_knots = {best: others for best, *others in found}
+    best, *others = allowed_by_aic(list(on_other_knots))
+    return [best.recalibrated(), *others, *on_other_knots[best]]
 
 
 def _lacks_regions(fit: FitState) -> bool:

@@ -40,7 +40,11 @@ class Surrogate:
 
     @classmethod
     def rough(cls, experiment: Experiment) -> "Surrogate":
-        return cls(b"rough", experiment.rough) if experiment.rough else cls.exact(experiment)
+        return (
+            cls(b"rough" + experiment.rough_scheme.encode(), experiment.rough)
+            if experiment.rough
+            else cls.exact(experiment)
+        )
 
     @classmethod
     def calibrated(cls, experiment: Experiment, law: bytes, exact: Response, rough: Response) -> "Surrogate":
@@ -49,6 +53,7 @@ class Surrogate:
         It is u(f) ≈ u_rough(f) + u(f₀) − u_rough(f₀) if the rough model is close enough at f₀, and otherwise the full
         model on the steps and meshes of f₀.
         """
+        name = b"near " + law + experiment.rough_scheme.encode()
         if experiment.rough and exact.status in FOLLOWED and rough.status in FOLLOWED:
             # Compare only the measured numbers: just after a sudden start, no rough model is close.
             misses = (
@@ -58,14 +63,8 @@ class Surrogate:
             if all(missed <= _ROUGHEST for missed in misses):
                 defect = exact.values - _held_after_its_end(rough, exact.times)
                 missed = replace(exact, probed={SIGMA: defect}, samples=exact.samples - rough.samples)
-                return cls(
-                    b"near " + law,
-                    experiment.rough,
-                    rough.schedule,
-                    missed,
-                    bool(traces_among(experiment.observations)),
-                )
-        return cls(b"near " + law, experiment.model, exact.schedule or None)
+                return cls(name, experiment.rough, rough.schedule, missed, bool(traces_among(experiment.observations)))
+        return cls(name, experiment.model, exact.schedule or None)
 
     def respond(self, trial: Trial) -> Response:
         response = self.model.respond(trial.law, trial.assignment, self.schedule)

@@ -57,6 +57,13 @@ def test_the_entry_point_drops_the_hosts_packages():
     assert "PYTHONPATH" not in said and "PYTHONNOUSERSITE=1" in said
 
 
+def test_the_entry_point_gives_a_user_with_no_home_a_cache(tmp_path):
+    words = "sh", ROOT / "docker/entrypoint.sh", "printenv", "XDG_CACHE_HOME"
+    environment = {"PATH": os.environ["PATH"], "HOME": str(tmp_path / "absent"), "TMPDIR": str(tmp_path)}
+    cache = subprocess.check_output(words, env=environment, text=True).strip()
+    assert [str(path) for path in tmp_path.iterdir()] == [cache]
+
+
 def test_each_solver_takes_its_own_petsc_options(tmp_path):
     words = "simulate", TREFOIL, "--no-pictures", "-o", tmp_path, "--overwrite"
     options = "-nutrient_ksp_type gmres -nutrient_pc_type ilu -nutrient_ksp_converged_reason"

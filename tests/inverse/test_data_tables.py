@@ -336,3 +336,8 @@ def test_diameters_and_bad_cells_are_pointed_out(tmp_path):
         loaded(tmp_path, BLOCKS, columns={"t": "Date", "diameter": "Ø 1"})
     with pytest.raises(dcis_fem.InputError, match=r"line 4: '500\*'.*line 6: 'lost'"):
         loaded(tmp_path, BLOCKS.replace("500", "500*").replace("360", "lost"), columns=HALVED)
+
+
+def test_a_line_break_within_a_quoted_cell_loses_no_row(tmp_path):
+    (table,) = loaded(tmp_path, BLOCKS.replace("DMSO", '"DMSO\n0.1 %, ""fresh"""'), columns=HALVED).data
+    assert table.lines[0] == 2 and table.lines[-1] == 8 and table.quantities["radius"][:2].tolist() == [150, 155]

@@ -8,6 +8,7 @@ import pytest
 from support import RADIAL, cli, summary, trefoil
 
 import dcis_fem
+from dcis_fem.api.experiments import set_up
 from dcis_fem.examples import FOLDER
 from dcis_fem.forward.resolutions import coarsened
 from dcis_fem.forward.solvers import CaseModel
@@ -79,3 +80,12 @@ def test_a_rings_rough_model_is_the_other_radial_scheme():
     full, rough = dcis_fem.simulate(case), dcis_fem.simulate(coarsened(case))
     assert (full.details["scheme"], rough.details["scheme"]) == ("collocation", "finite volumes")
     assert rough.response(full.trace.times)[:, 0] == pytest.approx(full.trace.values, abs=2e-3)
+
+
+def test_a_rings_rough_solves_are_not_those_that_an_earlier_scheme_stored(round_trace):
+    with ExitStack() as stack:
+        (experiment,) = set_up([trefoil(RADIAL, {"numerics.time_steps": 2})], [round_trace], None, stack).experiments
+        responses = (model.respond(np.tanh, {}) for model in (experiment.model, experiment.rough))
+        calibrated = Surrogate.calibrated(experiment, b"", *responses)
+    assert calibrated.model is experiment.rough  # so it has not taken the two steps
+    assert Surrogate.rough(experiment).name != b"rough" and calibrated.name != b"near "

@@ -29,9 +29,6 @@ class ChebyshevGrid:
         x = series.chebpts2(max(_FINER * len(self.points), _FEWEST_FINER))
         return (x + 1) / 2, _values(self._to_series, x)
 
-    def interpolate(self, values: Array, points: Array) -> Array:
-        return _values(self._to_series @ values, 2 * points - 1)
-
     def interpolate_each(self, values: Array, points: Array) -> Array:
         """Interpolate each row of values at its own row of points."""
         return np.einsum(

@@ -19,17 +19,21 @@ def bootstrap_refits(fit: FitState, replicates: int, seed: int) -> Array:
     count, design, roughness = len(fit.misses), posterior.design, fit.unknowns.roughness
     residuals = fit.residuals(fit.misses, fit.point)[:count]
     unbiased = (residuals - residuals.mean()) * np.sqrt(count / max(count - posterior.parameters, 1))
-    problems = []
+    draws = []
     for _ in range(replicates):
         noise = np.append(random.choice(unbiased, count), random.normal(0, np.sqrt(fit.variance), len(design) - count))
-        drawn = replace(fit, fixed_penalty=posterior.draw_penalty(random))
+        penalty = posterior.draw_penalty(random)
         means = random.normal(0, np.sqrt(fit.variance), len(roughness)) * (roughness > 0)  # in the penalty's rows
-        problems.append((drawn.problem, np.append(noise, means)))
-    points = [replace(one, residuals=one.residuals - shift).minimiser() for one, shift in problems]
+        draws.append((penalty, np.append(noise, means)))
+
+    def step_from(point: Array, penalty: Array, shift: Array) -> Array:
+        """A Gauss–Newton step with the fit's own Jacobian, towards residuals that are shifted."""
+        problem = replace(fit, fixed_penalty=penalty).problem
+        shifted = problem.residuals_at(point) - shift
+        return replace(problem, point=point, residuals=shifted).minimiser() if np.isfinite(shifted).all() else point
+
+    points = [step_from(fit.point, *draw) for draw in draws]
     for _ in range(_REFIT_STEPS):
         evaluator.respond([fit.unknowns.trial(point) for point in points])  # all at once, so that they run in parallel
-        for index, (one, shift) in enumerate(problems):
-            residuals = one.residuals_at(points[index]) - shift
-            if np.isfinite(residuals).all():
-                points[index] = replace(one, point=points[index], residuals=residuals).minimiser()
+        points = [step_from(point, *draw) for point, draw in zip(points, draws, strict=True)]
     return np.array(points)

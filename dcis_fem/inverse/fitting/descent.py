@@ -85,4 +85,4 @@ def _reweighed(fit: FitState) -> FitState:
     is_stated = all(seen.noise_given for seen in fit.evidence.observations)
     fit = replace(fit, variance=max(fit.posterior.variance, float(is_stated)))
     pull = pull_on_parameters(fit.posterior.design, fit.smoothing(fit.penalty), fit.point, fit.unknowns.parameters)
-    return replace(fit, pull=pull) if np.any(pull) else fit
+    return replace(fit, pull=pull) if np.any(pull) or np.any(fit.pull) else fit

@@ -87,6 +87,8 @@ class Experiment:
         rate: The slope f′ at which consumption starts to matter.
         well_mixed: Whether nothing but the law shapes the trace: there is no geometry or diffusivity to get wrong.
         rough: The same model on a coarser discretisation, if it has one that saves time.
+        rough_scheme: The rough model's scheme, if it has one of its own. It goes into the names of stored solves,
+            so that a resumed fit never mixes the solves of two schemes.
     """
 
     model: ForwardModel
@@ -94,3 +96,4 @@ class Experiment:
     rate: float
     well_mixed: bool = False
     rough: ForwardModel | None = None
+    rough_scheme: str = ""

@@ -153,11 +153,11 @@ def as_good(fit: FitState, finishes: Sequence[Finish]) -> list[Finish]:
 
 
 def allowed_by_aic(fits: Sequence[FitState]) -> list[FitState]:
-    """The best of some fits by AIC, and then the others that AIC allows. The evaluator is calibrated at the best."""
+    """The best of some fits by AIC, and then the others that AIC allows."""
     judge = min(fits, key=lambda fit: float(np.linalg.norm(fit.misses)))
 
     def criterion(fit: FitState) -> float:
         return Finish(Start({}), fit.trial, fit.misses).chi2(judge) + 2 * fit.posterior.parameters
 
     best, *others = sorted(fits, key=criterion)
-    return [best.recalibrated(), *(fit for fit in others if criterion(fit) - criterion(best) < NO_SUPPORT)]
+    return [best, *(fit for fit in others if criterion(fit) - criterion(best) < NO_SUPPORT)]

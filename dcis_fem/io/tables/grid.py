@@ -18,6 +18,9 @@ MAX_ROWS = 5_000_000
 MAX_BYTES = 500 * MEGABYTE
 MAX_LINE = 200_000  # characters: room for 20,000 columns
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS = 600, 1_000_000
+_OPEN_CELL = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*$')
+_CLOSED_CELL = re.compile(r'(?:[^"]|"")*"(?:$|[,;\t|])')
+_MOST_LINES_IN_A_CELL = 20  # a quote that stays open for longer is taken for a stray one
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -55,9 +58,23 @@ def read_grid(path: Path, sheet: str | None) -> CellGrid:
     if is_workbook(path):
         return _sheet(path, sheet)
     lines = read_text(path, MAX_BYTES, MAX_ROWS).rstrip("\n").split("\n")
+    if any(line.count('"') % 2 for line in lines):
+        lines = _with_cells_on_one_line(lines)
     if max(map(len, lines)) > MAX_LINE:
         raise InputError(f"{path} has a line past the limit of {MAX_LINE:,} characters; give each sample its own row")
     return CellGrid(lines, _splitter(list(spread(lines))))
+
+
+def _with_cells_on_one_line(lines: list[str]) -> list[str]:
+    """Join a row whose quoted cell holds line breaks. Blank lines follow it, so that later rows keep their numbers."""
+    joined = list(lines)
+    for start, line in enumerate(joined):
+        if line.count('"') % 2 and _OPEN_CELL.search(line):
+            later = range(start + 1, min(start + _MOST_LINES_IN_A_CELL, len(lines)))
+            end = next((index for index in later if lines[index].count('"') % 2), None)
+            if end and _CLOSED_CELL.match(lines[end]):
+                joined[start : end + 1] = [" ".join(lines[start : end + 1]), *[""] * (end - start)]
+    return joined
 
 
 def spread(lines: Sequence[Any]) -> Sequence[Any]:
