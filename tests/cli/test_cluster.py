@@ -30,6 +30,7 @@ def test_a_wall_time_that_is_none_is_refused(text):
         _seconds(text)
 
 
+@pytest.mark.slow
 def test_an_interactive_shell_of_srun_is_no_launch(tmp_path):
     step = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_TASK_PID": "1"}
     assert dcis_fem.__version__ in cli("--version", env=step)
@@ -64,6 +65,7 @@ def test_the_entry_point_gives_a_user_with_no_home_a_cache(tmp_path):
     assert [str(path) for path in tmp_path.iterdir()] == [cache]
 
 
+@pytest.mark.slow
 def test_each_solver_takes_its_own_petsc_options(tmp_path):
     words = "simulate", TREFOIL, "--no-pictures", "-o", tmp_path, "--overwrite"
     options = "-nutrient_ksp_type gmres -nutrient_pc_type ilu -nutrient_ksp_converged_reason"

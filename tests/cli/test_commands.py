@@ -15,6 +15,7 @@ import dcis_fem
 from benchmarks.ducts import UNIFORM
 
 
+@pytest.mark.slow
 def test_from_init_to_a_report(tmp_path):
     def run(*words, **options):
         return cli(*words, cwd=tmp_path, **options)
@@ -50,6 +51,7 @@ def test_from_init_to_a_report(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_demo_runs_twice_and_draws_a_bar_on_a_terminal(tmp_path):
     assert "\x1b" not in cli("demo", cwd=tmp_path)
     ours, theirs = pty.openpty()
@@ -66,6 +68,7 @@ def test_the_demo_runs_twice_and_draws_a_bar_on_a_terminal(tmp_path):
     assert summary(tmp_path / "dcis-fem-demo")["e2"] == summary(tmp_path / "dcis-fem-demo-2")["e2"] < 1e-2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "status", "code"),
     [({}, "lumen_closed", 0), ({"model.sigma_star": 2, "probe.point": [1.6, 0]}, "probe_reached", 1)],
@@ -75,6 +78,7 @@ def test_the_exit_status_follows_the_result(keys, status, code, tmp_path):
     assert summary(tmp_path)["status"] == status and len(table(tmp_path / "trace.csv")) > 100
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(tmp_path, round_trace):
     case = tmp_path / "<b>$x$.toml"
     case.write_text(TREFOIL.read_text() + '\n[units]\nsigma = "<script>alert(1)</script> $\\\\bad$"\n')
@@ -100,6 +104,7 @@ def test_paper_writes_each_example_and_its_figures(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_sweep_over_traces(tmp_path, round_trace):
     traces = [write_trace(tmp_path / "a.csv", round_trace), tmp_path / "missing.csv"]
     cli("sweep", TREFOIL, *sets(RADIAL), "--trace", traces[0], "--trace", traces[1], "-o", tmp_path / "out", expect=1)
@@ -108,16 +113,19 @@ def test_a_sweep_over_traces(tmp_path, round_trace):
     assert "did you mean" in cli("sweep", TREFOIL, "--vary", "model.muu=1,2", "-o", tmp_path / "none", expect=2)
 
 
+@pytest.mark.slow
 def test_probes_lists_the_best_first():
     lines = cli("probes", TREFOIL, *sets(RADIAL | {"model.mu": 0}), "--at", "1.31,0", "--at", "1.5,0").splitlines()
     assert [line.split()[0] for line in lines[2:]] == ["1.5", "1.31"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", [(), ("recover",), ("sweep",)])
 def test_help_is_shown(words):
     assert "Usage" in cli(*words, "--help")
 
 
+@pytest.mark.slow
 def test_version_and_doctor():
     assert cli("--version") == f"dcis-fem {dcis_fem.__version__}\n"
     assert cli("doctor").count("ok  ") == 9
@@ -126,12 +134,14 @@ def test_version_and_doctor():
     )
 
 
+@pytest.mark.slow
 def test_results_display_in_a_notebook(round_trace):
     case = dcis_fem.load_example("trefoil", RADIAL)
     assert "tumour_area" in dcis_fem.simulate(case)._repr_html_()
     assert "95 %" in dcis_fem.recover(case, round_trace, "least-squares")._repr_html_()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "low", "high"),
     [
@@ -151,6 +161,7 @@ def test_each_demo_ends_with_a_good_figure(script, low, high, tmp_path):
     assert low < float(done.stdout.split()[-1]) <= high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "made"), [("chamber", "named-laws.csv"), ("duct", "growth.gif")])
 def test_the_demo_runs_any_example_as_it_is_meant(name, made, tmp_path):
     cli("demo", name, "-o", tmp_path / "out")

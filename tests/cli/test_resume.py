@@ -35,6 +35,7 @@ def whole(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [(1, 1, 1), on_ranks((2, 1, 2))])
 def test_a_run_survives_kills_and_a_change_of_ranks(ranks, whole, tmp_path):
     for count, stores in zip(ranks[:2], np.random.default_rng(sum(ranks)).integers(5, 40, 2), strict=True):
@@ -44,6 +45,7 @@ def test_a_run_survives_kills_and_a_change_of_ranks(ranks, whole, tmp_path):
     assert_same_run(tmp_path, whole, 1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "ranks"),
     [(signal.SIGTERM, 1), (signal.SIGINT, 1), on_ranks(signal.SIGUSR1, 2), on_ranks(signal.SIGTERM, 2)],
@@ -53,6 +55,7 @@ def test_a_signal_saves_and_exits_75(number, ranks, tmp_path):
     assert (tmp_path / "checkpoint/run/state.npz").exists() and not (tmp_path / "summary.json").exists()
 
 
+@pytest.mark.slow
 def test_the_wall_clock_changed_inputs_and_a_truncated_checkpoint(whole, tmp_path):
     assert "--resume" in cli(*LONG, "-o", tmp_path, "--max-walltime", "0:00:00", expect=75)
     assert "unfinished run" in cli(*LONG, "-o", tmp_path, expect=2)
@@ -67,6 +70,7 @@ def test_the_wall_clock_changed_inputs_and_a_truncated_checkpoint(whole, tmp_pat
     assert_same_run(tmp_path, whole, 1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [1, on_ranks(2)])
 def test_a_killed_recovery_repeats_no_finished_solve(ranks, round_trace, tmp_path):
     trace = write_trace(tmp_path / "a.csv", round_trace.with_noise(0.01))
@@ -83,6 +87,7 @@ def test_a_killed_recovery_repeats_no_finished_solve(ranks, round_trace, tmp_pat
     assert summary(out)["forward_solves"] == summary(tmp_path / "whole")["forward_solves"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "result"),
     [
@@ -98,6 +103,7 @@ def test_paper_and_sweep_resume(words, result, tmp_path):
     assert (tmp_path / "out" / result).read_text() == (tmp_path / "whole" / result).read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "end_time", "ranks"),
     [("patches", 0.7, 1), ("plug", 20, 1), on_ranks("patches", 0.7, 2), on_ranks("plug", 20, 2)],
@@ -118,6 +124,7 @@ def test_a_run_with_contact_points_resumes_through_new_meshes_and_events(name, e
         assert resumed["measures"][column][-1] == pytest.approx(values[-1], rel=1e-5 if ranks > 1 else 1e-9, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_results_are_replaced_only_when_asked_and_survive_a_full_disk(tmp_path):
     cli(*QUICK, "-o", tmp_path, "--resume", "--noise", 0.1)
     (tmp_path / "notes.txt").write_text("mine")
@@ -134,6 +141,7 @@ def test_results_are_replaced_only_when_asked_and_survive_a_full_disk(tmp_path):
     assert (tmp_path / "notes.txt").exists() and not (tmp_path / "trace-noisy.csv").exists()
 
 
+@pytest.mark.slow
 def test_a_folder_that_is_busy_or_cannot_be_made(tmp_path):
     with (tmp_path / ".lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
@@ -151,6 +159,7 @@ def test_a_stored_result_opens():
     )
 
 
+@pytest.mark.slow
 def test_stored_checkpoints_resume(tmp_path):
     shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
     assert "t = 0\n" not in cli("simulate", "duct.toml", "-o", "stopped-run", "--resume", "--no-pictures", cwd=tmp_path)
@@ -165,6 +174,7 @@ def test_stored_checkpoints_resume(tmp_path):
     assert summary(tmp_path / "stopped-fit")["converged"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["tube", "lumens"])
 def test_stored_runs_in_3d_and_with_several_lumens_open_and_resume(name, tmp_path):
     shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
@@ -175,6 +185,7 @@ def test_stored_runs_in_3d_and_with_several_lumens_open_and_resume(name, tmp_pat
     assert resumed.tables["events"]["t"] == pytest.approx(stored.tables["events"]["t"])
 
 
+@pytest.mark.slow
 def test_a_stored_spheroid_fit_opens_and_resumes(tmp_path):
     shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
     cli("recover", "spheroid.toml", "-o", "stopped-spheroid-fit", "--resume", "--no-pictures", cwd=tmp_path)
@@ -192,6 +203,7 @@ def test_a_later_format_is_refused(tmp_path):
         dcis_fem.read_result(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [1, on_ranks(2)])
 def test_a_run_resumes_between_its_events(ranks, tmp_path):
     holes = "[{centre=[0.4,0],radius=0.3}, {centre=[-0.5,0.3],radius=0.015}, {centre=[-0.4,-0.5],radius=0.04}]"

@@ -52,6 +52,7 @@ def test_a_faulty_search_is_refused(arguments, said):
         find_fixed_point(*arguments)
 
 
+@pytest.mark.slow
 def test_the_true_law_is_a_fixed_point_of_s_and_the_projection_finds_it(cubic):
     case, T = cubic
     truth, sigma = case.consumption, np.linspace(*T.interval, 20)
@@ -61,6 +62,7 @@ def test_the_true_law_is_a_fixed_point_of_s_and_the_projection_finds_it(cubic):
     assert np.diff(T.law(T.P(-T.levels))(sigma)).min() > -1e-8
 
 
+@pytest.mark.slow
 def test_the_extension_is_the_one_that_the_laws_have(cubic):
     _, T = cubic
     law, (low, high) = T.law(T(T.start)), T.interval
@@ -69,6 +71,7 @@ def test_the_extension_is_the_one_that_the_laws_have(cubic):
     assert only_on_the_interval(sigma) == pytest.approx(law(sigma), rel=1e-6, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["anderson", "homotopy"])
 def test_the_fixed_point_of_the_public_map_is_the_recovered_law(cubic, method):
     case, T = cubic
@@ -78,6 +81,7 @@ def test_the_fixed_point_of_the_public_map_is_the_recovered_law(cubic, method):
     assert T.law(found.point)(sigma) == pytest.approx(expected, abs=1e-3 * expected.max())
 
 
+@pytest.mark.slow
 def test_the_map_of_a_duct_is_the_same_whatever_law_the_case_holds_and_after_closing(round_trace):
     first, second = (
         dcis_fem.fixed_point_map(trefoil({"geometry.lumen": "1.3"}, consumption=law), round_trace)
@@ -90,6 +94,7 @@ def test_the_map_of_a_duct_is_the_same_whatever_law_the_case_holds_and_after_clo
     assert first.misfit(x) < 1e-3 and first.law(x)(0.3) == pytest.approx(1, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_map_refuses_what_it_cannot_take(cubic, round_trace):
     _, T = cubic
     with pytest.raises(InputError, match="5 finite numbers"):

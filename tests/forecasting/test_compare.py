@@ -17,6 +17,7 @@ NO_EFFECT = {"parameters.half": 1e9}
 STEEPER = {"parameters.h": {"value": 1.2, "between": [0.2, 5]}, "model.growth": "s/(1 + (dose/half)^h)"}
 
 
+@pytest.mark.slow
 def test_the_true_model_is_preferred_and_its_figures_follow_their_formulas(dosed_fit):
     rows = dosed_rows((0, 10, 40))
     others = [
@@ -31,6 +32,7 @@ def test_the_true_model_is_preferred_and_its_figures_follow_their_formulas(dosed
     assert ranking[1].cv_error > ranking[0].cv_error  # two doses cannot show h, and the refit has not seen the third
 
 
+@pytest.mark.slow
 def test_one_condition_is_cross_validated_over_later_times():
     rows = dosed_rows((0,), days=range(10))
     keys = [NO_EFFECT, NO_EFFECT | {"model.growth": "s/(1 + dose + 0.1*t)"}]
@@ -39,6 +41,7 @@ def test_one_condition_is_cross_validated_over_later_times():
     assert ranking[1].cv_error > 2 * ranking[0].cv_error and "is worse by" in ranking.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "said"),
     [(dosed_rows((0, 10)), "60 measurements, and the other 40"), (dosed_rows((0, 10, 40), seed=1), "values differ")],
@@ -50,6 +53,7 @@ def test_fits_of_different_data_are_refused(dosed_fit, rows, said):
         dcis_fem.compare([dosed_fit])
 
 
+@pytest.mark.slow
 def test_fits_with_another_stated_noise_are_refused(dosed_fit):
     with pytest.raises(InputError, match="stated noise differs"):
         dcis_fem.compare([dosed_fit, dcis_fem.recover(dosed_case({"data.noise": 10}))])
@@ -80,6 +84,7 @@ def test_the_likelihood_of_a_trace_is_greatest_at_its_fit():
     assert values[1] - values[[0, 2]] == pytest.approx(1.92, abs=0.5)
 
 
+@pytest.mark.slow
 def test_the_demo_runs_a_librarys_sampler():
     done = subprocess.run([sys.executable, ROOT / "demos/own_sampler.py", "5"], capture_output=True, text=True)
     assert done.returncode == 0 and done.stdout.count("emcee: ") == 5, done.stderr

@@ -31,11 +31,13 @@ def folder(dosed_fit, tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 def test_a_folder_forecasts_as_its_fit_does(dosed_fit, folder):
     first, second = (dcis_fem.predict(one, 12, draws=20).to_frame() for one in (dosed_fit, folder))
     assert first.equals(second)
 
 
+@pytest.mark.slow
 def test_a_moved_folder_needs_none_of_the_files_that_its_case_named(tmp_path, monkeypatch):
     (tmp_path / "work").mkdir()
     (tmp_path / "work/bath.csv").write_text("t,sigma\n0,0\n0.5,1\n3,1\n")
@@ -68,6 +70,7 @@ def test_a_formulas_tree_is_written_as_it_reads(text):
     assert Formula.parse(text_of(tree), None).tree == tree
 
 
+@pytest.mark.slow
 def test_the_stored_rows_are_the_fitted_ones(tmp_path):
     rows = dosed_rows((0, 10, 40)).assign(sd=np.linspace(2, 4, 60), volume=np.nan)
     rows.loc[::3, "volume"] = 4.2 * rows["size"] ** 3
@@ -103,6 +106,7 @@ def test_what_is_no_fit_is_refused(tmp_path):
     pyplot.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change", [lambda text: text[:5000].rpartition("\n")[0], lambda text: text.replace("half", "h")]
 )
@@ -113,6 +117,7 @@ def test_draws_that_were_changed_are_refused(folder, tmp_path, change):
         dcis_fem.predict(path.parent)
 
 
+@pytest.mark.slow
 def test_a_stopped_forecast_keeps_its_solves_and_resumes_to_the_same_result(dosed_fit, tmp_path):
     prepared = prepare(fitted_model(dosed_fit), ForecastRequest(10, {"parameters.dose": 5}, draws=20))
 
@@ -139,6 +144,7 @@ def legend_is_whole(figure):
     return inside and not any(box.overlaps(panel) for panel in panels) and min(one.height for one in panels) > 100
 
 
+@pytest.mark.slow
 def test_the_command_forecasts_twelve_labelled_arms_whose_legends_are_whole(folder, tmp_path):
     labels = [
         "=1+1",
@@ -178,6 +184,7 @@ def test_the_command_forecasts_twelve_labelled_arms_whose_legends_are_whole(fold
     assert "a folder of its own" in cli("predict", folder, "-o", folder, "--overwrite", expect=2)
 
 
+@pytest.mark.slow
 def test_a_fit_of_twelve_arms_is_drawn_with_their_labels_means_and_bands():
     fit = dcis_fem.recover(
         dosed_case({"recovery.profiles": False}), data=dosed_rows(range(0, 60, 5), range(13), replicates=2)
@@ -190,6 +197,7 @@ def test_a_fit_of_twelve_arms_is_drawn_with_their_labels_means_and_bands():
     pyplot.close("all")
 
 
+@pytest.mark.slow
 def test_the_command_compares_folders(folder, tmp_path):
     dcis_fem.save(dcis_fem.recover(dosed_case({"parameters.half": 1e9})), tmp_path / "no effect")
     said = cli("compare", tmp_path / "no effect", folder, "-o", tmp_path / "out")
@@ -198,6 +206,7 @@ def test_the_command_compares_folders(folder, tmp_path):
     assert list(ranking["fit"]) == ["dosed", "no effect"] and ranking["cv_error"][0] < 2 < ranking["cv_error"][1]
 
 
+@pytest.mark.slow
 @pytest.mark.ranks
 def test_ranks_share_the_draws_and_give_the_same_forecast(folder, tmp_path):
     said = cli("predict", folder, "-o", tmp_path, "--until", 10, "--no-pictures", ranks=2)

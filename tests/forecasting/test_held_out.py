@@ -26,6 +26,7 @@ def test_held_out_rows_are_read_as_the_fitted_ones_were():
         dcis_fem.predict(fit, against=rows.query("nM == 0"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("joint", [False, True], ids=["two tables", "two cases"])
 def test_rows_go_to_the_experiment_that_they_are_of(joint):
     control, treated = (dosed_rows((dose,), days=range(0, 13, 2)) for dose in (0, 20))
@@ -78,6 +79,7 @@ CHAMBER = {"recovery.laws": [], "recovery.law": "case", "model.consumption": "k*
 CHAMBER |= {"parameters.k": {"value": 2, "between": [0.1, 9]}}
 
 
+@pytest.mark.slow
 def test_each_run_of_a_chamber_is_an_arm_whose_first_level_is_drawn_too():
     runs = decay(1.0, 0), decay(0.6, 1)
     fit = dcis_fem.recover(dcis_fem.load_example("chamber", CHAMBER), [early(one) for one in runs])
@@ -101,6 +103,7 @@ def test_each_run_of_a_chamber_is_an_arm_whose_first_level_is_drawn_too():
         dcis_fem.predict(fit, against=decay(0.8, 2), like=1)
 
 
+@pytest.mark.slow
 def test_a_window_of_a_trace_keeps_its_clock(tmp_path):
     trace = decay(1.0, 0)
     dcis_fem.save(dcis_fem.recover(dcis_fem.load_example("chamber", CHAMBER), early(trace, 0.5)), tmp_path / "fit")

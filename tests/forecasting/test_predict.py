@@ -22,6 +22,7 @@ def width(curve):
     return curve.upper - curve.lower
 
 
+@pytest.mark.slow
 def test_the_bands_are_those_of_all_draws_solved_in_closed_form(spheroid_fit):
     times = np.array([18.0, 28])
     forecast, draws = dcis_fem.predict(spheroid_fit, times=times), spheroid_fit.draws
@@ -100,6 +101,7 @@ def duct_fit(round_trace):
     return dcis_fem.recover(trefoil(RADIAL), round_trace.with_noise(0.01, 3))
 
 
+@pytest.mark.slow
 def test_a_duct_is_followed_to_its_closure_whose_time_has_an_interval(duct_fit):
     keys = {"model.mu": 2.5, "model.sigma_boundary": "min(2*t, 1)"}
     truth = dcis_fem.simulate(trefoil(RADIAL, keys, end_time=3))
@@ -113,6 +115,7 @@ def test_a_duct_is_followed_to_its_closure_whose_time_has_an_interval(duct_fit):
     assert 0.1 < halfway.probability < 0.9 and halfway.lower < ending.time and halfway.upper == np.inf
 
 
+@pytest.mark.slow
 def test_a_law_is_in_doubt_beyond_the_range_that_its_data_saw():
     times = np.linspace(0, 3, 60)
     trace = dcis_fem.Trace(times, np.random.default_rng(0).normal(np.exp(-times), 0.005))
@@ -128,6 +131,7 @@ def test_a_law_is_in_doubt_beyond_the_range_that_its_data_saw():
         assert warning.startswith("In model.sigma_initial = 4: the forecast extrapolates the consumption law")
 
 
+@pytest.mark.slow
 def test_a_longer_trace_scores_the_forecast_of_its_later_part(duct_fit):
     longer = dcis_fem.simulate(trefoil(RADIAL, end_time=1.5)).trace
     later = longer.times > 1
@@ -137,6 +141,7 @@ def test_a_longer_trace_scores_the_forecast_of_its_later_part(duct_fit):
     assert holds(forecast.curve("sigma"), np.interp(forecast.curve("sigma").times, longer.times, longer.values))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["radial", "fem"])
 def test_the_outlines_band_is_that_of_the_lumens_radius(duct_fit, solver):
     keys = ROUND | {"numerics.solver": solver, "model.mu": "mu", "parameters.mu": {"value": 1, "sd": 0.1}}

@@ -53,6 +53,7 @@ def read(case, readings):
     return response.samples.reshape(len(readings), -1), response.outside.reshape(len(readings), -1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "measure", "field"),
     [

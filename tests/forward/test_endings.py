@@ -22,6 +22,7 @@ def gaussian(width, x=1.63, y=0.21):
     return f"exp(-((x - {x})^2 + (y - {y})^2)/{width}^2)/(pi*{width}^2)"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "added"),
     [
@@ -44,6 +45,7 @@ def test_a_spot_makes_a_round_tumour_unsymmetric():
     assert found.details["solver"] == "fem" and found.measures["nutrient"][0] == pytest.approx(4 * np.pi + 1, abs=3e-4)
 
 
+@pytest.mark.slow
 def test_a_spot_in_3d():
     spot = "1 + exp(-((x - 1.2)^2 + y^2 + (z - 0.5)^2)/0.02^2)/(pi^1.5*0.02^3)"
     keys = AT_ONCE | {"model.sigma_boundary": 1, "numerics.time_steps": 1}
@@ -53,6 +55,7 @@ def test_a_spot_in_3d():
     assert with_it.measures["nutrient"][0] - without.measures["nutrient"][0] == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["fem", "radial"])
 def test_a_ring_too_thin_to_follow_gets_a_warning(solver):
     keys = {"model.sigma_initial": "1 + 100*exp(-((r - 1.63)/1e-4)^2)", "numerics.solver": solver}
@@ -79,11 +82,13 @@ def test_a_neck_far_narrower_than_its_samples_are_apart_is_seen_to_close():
     assert outline.narrowing(Neck(np.zeros(2), np.array([[0.0, 0.0], [0.0, 1e-4]]), 1.0)) == 1
 
 
+@pytest.mark.slow
 def test_lobes_that_meet_always_fuse():
     found = run("lobes", {"model.end_time": 63})
     assert found.status == "completed" and [event.kind for event in found.events].count("split") >= 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["radial", "fem"])
 def test_a_tumour_that_shrinks_to_nothing_is_a_result(solver, tmp_path):
     (tmp_path / "a.toml").write_text(
@@ -116,6 +121,7 @@ def test_a_layer_far_thinner_than_its_tumour_is_not_widened():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", ["-interface_ksp_type cg -interface_pc_type none -interface_ksp_max_it 2", "-nutrient_pc_type jacobi"]
 )

@@ -19,6 +19,7 @@ def last(run, name):
     return run.measures[name][-1]
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize(
     ("dose", "total"),

@@ -44,6 +44,7 @@ def radii(frame):
     return np.linalg.norm(frame.points, axis=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "allowed"), [("two_fuels", 3e-4), ("treated_ball", 1e-3)])
 def test_the_references_are_matched_and_approached(name, allowed):
     usual, finer = errors(name), errors(name, 2)
@@ -51,6 +52,7 @@ def test_the_references_are_matched_and_approached(name, allowed):
     assert all(finer[column] < usual[column] / 3 for column in usual)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "allowed"), [(BALL, 2e-5), (FEM, 1e-5), (COARSE_BALL, 1e-3)], ids=["ball", "disc", "3D"]
 )
@@ -72,6 +74,7 @@ def test_cells_flow_past_the_nodes_of_a_duct_and_through_new_meshes():
     assert last.fields["tag"] == pytest.approx(1 - (1 - radii(last) ** 2) * np.exp(-0.6), abs=2e-4)
 
 
+@pytest.mark.slow
 def test_a_state_keeps_its_amount_and_its_bounds_through_a_split(tmp_path):
     """Each piece of tissue has swollen by exp(grown), so ∫ tag·exp(−grown) stays the tag's first amount."""
     shape = about_to_split(tmp_path)
@@ -85,6 +88,7 @@ def test_a_state_keeps_its_amount_and_its_bounds_through_a_split(tmp_path):
     assert 0 <= run.frames[-1].fields["tag"].min() < run.frames[-1].fields["tag"].max() <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "width"), [({"numerics.solver": "radial"}, 0.004), (FEM, 0.04)], ids=["volumes", "elements"]
 )
@@ -110,6 +114,7 @@ def test_species_that_are_consumed_in_a_ratio_keep_their_difference(solver, stea
     assert last.sigma - 2 * last.fields["time"] == pytest.approx(1 - 2 * 0.8, abs=2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("keys", "allowed"), [(BALL, 1e-5), (COARSE_BALL, 2e-3)], ids=["volumes", "3D"])
 def test_pressure_slows_a_ball(keys, allowed):
     run = run_of(keys, {"model.growth": "2*(1 - pressure/0.125)", "model.gamma": 0, "model.end_time": 0.5})
@@ -171,6 +176,7 @@ def test_both_solvers_agree_on_a_core_that_dies_at_a_threshold():
         assert elements[name][-1] == pytest.approx(volumes[name][-1], rel=1e-3)
 
 
+@pytest.mark.slow
 @BOTH
 def test_the_units_of_a_species_or_a_state_that_starts_at_zero_do_not_matter(solver):
     def run_in(unit):
@@ -213,6 +219,7 @@ def test_each_lumen_has_its_own_condition():
     assert frame.fields["drug"][left] == pytest.approx(0) and frame.fields["drug"][right] == pytest.approx(5)
 
 
+@pytest.mark.slow
 def test_the_parts_of_a_lumen_keep_its_condition(tmp_path):
     shape = about_to_split(tmp_path, circle(0.15, 60) + np.array([0, 1.05]))
     number = next(one.role.number for one in open_case(shape).problem.plane.boundaries[1:] if one.curve.area > 1)
@@ -223,6 +230,7 @@ def test_the_parts_of_a_lumen_keep_its_condition(tmp_path):
     assert frame.sigma[on_its_parts] == pytest.approx(0.25)
 
 
+@pytest.mark.slow
 def test_a_hole_that_a_tumour_encloses_need_not_feed(tmp_path):
     ring = shapely.Point(0, 0).buffer(1, 32) - shapely.Point(0, 0).buffer(0.5, 32) - shapely.box(0, -0.02, 2, 0.02)
     path = geojson(tmp_path / "c.json", [shapely.get_coordinates(ring.buffer(-0.2).buffer(0.2).segmentize(0.03))])
@@ -245,6 +253,7 @@ def test_a_term_may_read_another_species():
     )
 
 
+@pytest.mark.slow
 def test_a_run_resumes_before_at_and_after_an_intervention():
     drug = {"diffusivity": 1, "initial": 0, "boundary": "step(t - 0.1)", "consumption": "drug*live"}
     keys = {"species.drug": drug, "states.live": {"initial": "0.8 + 0.1*x", "rate": "-drug*live"}}

@@ -9,6 +9,8 @@ import dcis_fem
 from benchmarks.contact import PATCH, case_of
 from benchmarks.plugs import PLUG, exact_rim, fitted_birth, measured_plug
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"recovery.law": "case", "recovery.profiles": False}
 
 

@@ -148,11 +148,13 @@ def test_what_takes_no_data_says_so():
         dcis_fem.recover(trefoil(), data={"t": [0.5] * 5, "depth": [0.1] * 5, "sigma": [1] * 5})
 
 
+@pytest.mark.slow
 def test_a_free_law_from_depth_profiles():
     green, errors, covered, solves = np.transpose([spheroids.profiles_trial(seed) for seed in range(5)])
     assert green.all() and np.median(errors) < 0.02 and covered.mean() > 0.9 and solves.max() < 100
 
 
+@pytest.mark.slow
 def test_sizes_alone_give_a_wide_band_that_holds():
     _, _, covered, _ = spheroids.sizes_trial("25*sigma^2/(36 + sigma^2)", 0)
     assert covered > 0.8
@@ -174,6 +176,7 @@ def test_a_wrong_law_without_replicates_is_a_misfit(noise):
     assert fit.status == "unexplained" and ("stated noise" if noise else "neighbouring rows") in fit.message
 
 
+@pytest.mark.slow
 def test_the_example_from_init_to_its_report(tmp_path):
     cli("init", "--example", "spheroid", "mine.toml", cwd=tmp_path)
     cli("init", "--example", "spheroid", "other.toml", cwd=tmp_path)
@@ -197,6 +200,7 @@ def test_the_example_from_init_to_its_report(tmp_path):
     assert not (tmp_path / "new.toml").exists()
 
 
+@pytest.mark.slow
 def test_replicates_expose_a_wrong_model_which_still_gives_estimates(tmp_path):
     fit = dcis_fem.recover(dcis_fem.load_example("spheroid", {"parameters.loss": 0.2}))
     assert fit.status == "unexplained" and "replicates scatter" in fit.message and fit.band is None
@@ -221,6 +225,7 @@ def test_errors_that_go_together_within_a_row_widen_the_intervals():
     assert design_effect(entries, np.tile(random.normal(size=400), 2), slopes, none) == pytest.approx(2, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_trace", [False, True])
 def test_a_ducts_rim_and_inner_sigma_fit_by_finite_elements(with_trace):
     run = dcis_fem.simulate(trefoil(RADIAL, {"probe.point": None, "probe.points": [[2, 0], [1.6, 0]]}))
@@ -248,6 +253,7 @@ def test_chambers_with_their_own_starts_share_a_law():
     assert fit.converged and fit.error < 0.02 and coverage(fit) > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.ranks)])
 def test_a_sweep_recovers_from_each_choice_of_rows(ranks, tmp_path):
     pd.DataFrame(spheroids.depth_profiles(0)).to_csv(tmp_path / "depths.csv")
@@ -273,6 +279,7 @@ def test_a_sweep_recovers_from_each_choice_of_rows(ranks, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_brownings_spheroids():
     public("tumours/browning2021_AllConfocalData.csv")
     fit = dcis_fem.recover(spheroids.browning())
@@ -281,12 +288,14 @@ def test_brownings_spheroids():
     assert spheroids.residual(fit) < 28 and fit.status == "unexplained"
 
 
+@pytest.mark.slow
 def test_murphys_spheroids():
     public("tumours/murphy2023_oxygen_spheroids.csv")
     fit = dcis_fem.recover(spheroids.murphy("michaelis-menten", {"recovery.draw_solves": 1}))
     assert len(fit.data[0].table.lines) == 85 and spheroids.residual(fit) < 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("beyond", "status"), [(1.01, "completed"), (1.1, "unexplained")])
 def test_sizes_may_last_until_just_after_the_lumen_closes(beyond, status):
     keys = {"model.mu": 9, "model.sigma_star": 0}

@@ -116,6 +116,7 @@ def bent(size):
     return dcis_fem.recover(dcis_fem.load_example("spheroid"), data=rows)
 
 
+@pytest.mark.slow
 def test_the_verdict_and_the_intervals_follow_the_size_of_a_misfit():
     right, slight, gross = map(bent, (0, 4, 12))
     quantities = [fit.data[0].quantities["radius"] for fit in (right, slight, gross)]

@@ -28,6 +28,7 @@ def test_estimates_are_logged_before_the_profiles_are_done(caplog):
     assert not cut_short.converged and f"Rc = {quick.parameters['Rc'].value:.4g}" in caplog.text
 
 
+@pytest.mark.slow
 def test_profiles_can_be_skipped_and_the_result_says_so(tmp_path):
     full, quick = (
         cli("recover", SPHEROID, "-o", tmp_path / flag.strip("-"), flag, "--no-pictures")
@@ -41,6 +42,7 @@ def test_profiles_can_be_skipped_and_the_result_says_so(tmp_path):
         assert one["lower"] == pytest.approx(followed["parameters"][name]["lower"], rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_fit_that_was_cut_short_can_go_on_without_its_profiles(tmp_path):
     words = "recover", SPHEROID, "-o", tmp_path, "--no-pictures"
     cli(*words, "--set", "recovery.max_solves=20", expect=1)
@@ -48,6 +50,7 @@ def test_a_fit_that_was_cut_short_can_go_on_without_its_profiles(tmp_path):
     assert "profiles were skipped" in json.dumps(summary(tmp_path)["notes"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys", [{}, {"numerics.solver": "radial", "geometry.lumen": "1.3", "model.growth": "6*sigma"}]
 )
@@ -66,6 +69,7 @@ def test_a_rough_model_follows_a_run_up_to_its_closure(keys):
             assert np.abs(seen.residuals(near) - seen.residuals(right)).max() < 1e-3 * seen.size
 
 
+@pytest.mark.slow
 def test_the_rough_model_serves_despite_a_sudden_start_at_the_probe():
     keys = {"model.sigma_initial": 0.5, "model.sigma_wall": {"value": 1, "transfer": 5}}
     case, trace = trefoil(keys), dcis_fem.simulate(trefoil(keys, {"output.samples": 101})).trace

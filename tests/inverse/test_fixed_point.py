@@ -41,6 +41,7 @@ def test_the_projection_obeys_its_constraints():
     assert projected(SIGMA + 1, zero_at_zero=True)(0.0) == pytest.approx(0, abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["anderson", "homotopy"])
 @pytest.mark.parametrize("name", NAMES)
 def test_the_references_are_recovered_without_their_law(name, method):
@@ -51,6 +52,7 @@ def test_the_references_are_recovered_without_their_law(name, method):
     assert method == "homotopy" or fit.forward_solves <= 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["anderson", "least-squares"])
 def test_iterating_on_the_rough_model_costs_no_accuracy(method, monkeypatch):
     case, trace = dcis_fem.load_example("trefoil"), dcis_fem.read_trace(FOLDER / "trefoil_trace.csv")
@@ -60,11 +62,13 @@ def test_iterating_on_the_rough_model_costs_no_accuracy(method, monkeypatch):
     assert quick.error != plain.error and quick.error < 1.25 * plain.error
 
 
+@pytest.mark.slow
 def test_the_true_law_is_never_called_by_a_recovery(round_trace):
     fit = dcis_fem.recover(replace(trefoil(RADIAL), consumption=lambda sigma: 1 / 0), round_trace)
     assert fit.converged and fit.method == "anderson" and fit.interval[0] == 0
 
 
+@pytest.mark.slow
 def test_a_recovery_does_not_depend_on_the_units(round_trace):
     length, time, level = ducts.UNITS["m, s, mol/m³"]
     case = ducts.restated(length, time, level)
@@ -85,6 +89,7 @@ def test_a_recovery_does_not_depend_on_the_units(round_trace):
         )
 
 
+@pytest.mark.slow
 def test_a_noisy_trace_is_smoothed_before_it_is_differentiated(round_trace):
     assert (
         dcis_fem.recover(trefoil(RADIAL, {"recovery.degree": 3}), round_trace.with_noise(0.01), "anderson").error < 0.06
@@ -97,23 +102,27 @@ def test_a_falling_trace_is_accepted():
     assert fit.converged and fit.error < 1e-2
 
 
+@pytest.mark.slow
 def test_a_stalled_anderson_falls_back_to_the_homotopy(round_trace, monkeypatch):
     monkeypatch.setattr(fixed_point, "anderson", lambda _, start, *rest: SearchResult(start, 1.0, False, "stalled", ()))
     fit = dcis_fem.recover(trefoil(RADIAL), round_trace, "anderson")
     assert fit.converged and fit.levels and "homotopy took over" in fit.notes[0]
 
 
+@pytest.mark.slow
 def test_a_fixed_point_that_misses_the_trace_is_not_a_result(round_trace):
     fit = dcis_fem.recover(trefoil(RADIAL, diffusivity=0.3), round_trace, "anderson")
     assert not fit.converged and fit.misfit > 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["homotopy", "anderson", "least-squares"])
 def test_the_budget_is_kept_and_reported(method, round_trace):
     fit = dcis_fem.recover(trefoil(RADIAL, {"recovery.max_solves": 6}), round_trace, method)
     assert fit.status == "not_converged" and "max_solves" in fit.message and fit.forward_solves <= 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "limit"), list(zip(PAPER, [2e-3, 1e-3, 1e-3, 5e-4, 5e-4, 5e-4], strict=True)))
 def test_the_fixed_point_of_each_example_is_its_law_and_reproduces_its_trace(name, limit):
     case = dcis_fem.load_example(name)
@@ -126,12 +135,14 @@ def test_picard_converges_linearly_at_large_alpha():
     assert len(ratios) > 4 and ratios.max() < 0.5
 
 
+@pytest.mark.slow
 def test_the_error_falls_with_the_degree_to_the_extensions_floor():
     errors = [fit.error for fit in claims.by_degree("radial-exp", (1, 2, 3, 5, 6))]
     assert errors[0] > 3 * errors[1] > 9 * errors[2]
     assert 1e-4 < errors[-1] < 1e-3 and errors[-2] < 2 * errors[-1]
 
 
+@pytest.mark.slow
 def test_sperner_succeeds_where_picard_fails():
     residuals, search = claims.picard_against_sperner("radial-exp", iterations=40, tolerance=1e-4)
     assert residuals.min() > 1e-3 and residuals[-10:].mean() > residuals[10:20].mean() / 2

@@ -50,12 +50,14 @@ def dosed_fit():
     return dcis_fem.recover(baths(DOSED, {"functions.g.laws": ["linear", "hill"]}), data=rows)
 
 
+@pytest.mark.slow
 def test_a_growth_law_is_recovered_from_outer_radii(fit):
     error, held = error_and_coverage(fit.functions["G"], growth_law)
     assert fit.converged and error < 0.05 and held > 0.9 and np.ptp(fit.functions["G"].determined) > 0.8
     assert "G is recovered for x from" in fit.message and not fit.confounded
 
 
+@pytest.mark.slow
 def test_the_true_formula_comes_first_among_a_functions_laws(fit):
     best, other = fit.functions["G"].named
     assert (best.name, best.explains, other.explains) == ("a*x/(K + x) - b", True, False)
@@ -63,6 +65,7 @@ def test_the_true_formula_comes_first_among_a_functions_laws(fit):
     assert set(fit.to_frame("named-laws")["function"]) == {"G"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["0", "0.003*x", "0.3 - 0.2*x"])
 def test_the_start_does_not_matter(fit, start):
     x, other = np.linspace(0.15, 1, 50), dcis_fem.recover(baths({"functions.G.value": start}))
@@ -91,6 +94,7 @@ def test_the_first_cases_function_serves_a_case_that_does_not_declare_it():
     assert found.converged and found.functions["f"]([0.1, 0.8]) == pytest.approx([0.1, 0.8], rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_dose_response_keeps_its_shape_and_its_point(dosed_fit):
     response, x = dosed_fit.functions["g"], np.linspace(0, 100, 101)
     assert dosed_fit.converged and error_and_coverage(response, hill)[1] > 0.9
@@ -108,6 +112,7 @@ def test_a_dose_response_keeps_its_shape_and_its_point(dosed_fit):
     assert best.formula.startswith("1 - V_max") and best.parameters["K_m"].lower < 15 < best.parameters["K_m"].upper
 
 
+@pytest.mark.slow
 def test_a_free_law_and_a_function_are_recovered_together():
     keys = {"model.mu": None, "model.sigma_star": None, "model.growth": "G(sigma)", "geometry.lumen": "1.3"}
     keys["functions.G"] = {"range": [0, 1], "shape": "increasing", "value": "1.5*x/(0.5 + x) - 0.2"}
@@ -121,6 +126,7 @@ def test_a_free_law_and_a_function_are_recovered_together():
     assert error_and_coverage(found.functions["G"], lambda x: 1.5 * x / (0.5 + x) - 0.2)[1] > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [1.0, 0.0])
 @pytest.mark.parametrize(
     ("partner", "keys"),
@@ -150,12 +156,14 @@ def test_such_a_fit_still_forecasts():
     )
 
 
+@pytest.mark.slow
 def test_a_wrong_shape_is_named_with_its_fix():
     found = dcis_fem.recover(baths(), data=in_three_baths(lambda sigma, _: 2.2 * sigma * (1 - 0.85 * sigma) - 0.1))
     assert found.status == "unexplained" and 'set functions.G.shape = "any"' in found.message
     assert found.functions["G"].band is None and found.to_frame("function-G")["lower"].isna().all()
 
 
+@pytest.mark.slow
 def test_only_the_values_that_were_called_count_as_determined():
     found = dcis_fem.recover(baths({"functions.G.range": [0, 3]}))
     assert found.functions["G"].interval[1] == pytest.approx(1, abs=1e-3) and found.functions["G"].determined[1] < 1.001
@@ -168,6 +176,7 @@ def test_a_fit_whose_budget_ran_out_keeps_its_best_attempt(tmp_path):
     assert found.status == "not_converged" and summary(tmp_path / "fit")["functions"]["G"]["determined"] is None
 
 
+@pytest.mark.slow
 def test_the_folder_holds_the_function_and_a_case_that_runs_with_it(fit, folder):
     rows = table(folder / "function-G.csv")
     assert rows.dtype.names == ("x", "value", "lower", "upper") and (rows["x"][0], rows["x"][-1]) == (0, 1)
@@ -178,6 +187,7 @@ def test_the_folder_holds_the_function_and_a_case_that_runs_with_it(fit, folder)
     assert dcis_fem.read_result(folder).plot("function-G").get_ylabel() == "G(x)"
 
 
+@pytest.mark.slow
 def test_a_forecast_draws_the_function_from_memory_and_from_the_folder(fit, folder):
     truth = radii(lambda sigma, _: growth_law(sigma), 0.8, np.array([26.0]))[0]
     ends = [
@@ -193,6 +203,7 @@ def test_a_forecast_draws_the_function_from_memory_and_from_the_folder(fit, fold
     assert given.value == pytest.approx(truth, rel=1e-4) and given.upper - given.lower < ends[0].upper - ends[0].lower
 
 
+@pytest.mark.slow
 def test_a_forecast_beyond_a_functions_range_warns_and_holds_a_change_there():
     def growth(sigma, time):
         return 0.5 * (1 - min(time, 20) / 50) * sigma - 0.1
@@ -204,12 +215,14 @@ def test_a_forecast_beyond_a_functions_range_warns_and_holds_a_change_there():
     assert last.value * 1.03 < radii(growth, 1, np.array([35.0]))[0] < last.upper
 
 
+@pytest.mark.slow
 def test_a_function_wins_a_comparison_with_a_wrong_formula(fit):
     keys = {"functions.G": None, "parameters.a": {"value": 0.3, "between": [0, 5]}, "model.growth": "a*sigma - 0.02"}
     ranking = dcis_fem.compare({"line": dcis_fem.recover(baths(keys)), "function": fit})
     assert ranking.preferred.name == "function" and ranking.fits[0].cv_error < ranking.fits[1].cv_error
 
 
+@pytest.mark.slow
 def test_the_command_resumes_a_fit_of_a_function(fit, tmp_path):
     words = "recover", FOLDER / "baths.toml", "-o", tmp_path / "fit", "--no-pictures"
     cli(*words, "--set", "recovery.max_solves=20", expect=1)
@@ -257,6 +270,7 @@ def test_designs_that_cannot_be_ranked_are_refused(asked, complaint):
         dcis_fem.rank_probes(baths(), **asked)
 
 
+@pytest.mark.slow
 def test_the_command_ranks_baths_and_times():
     said = cli("probes", FOLDER / "baths.toml", "--measure", "radius", "--vary", "bath=0.3,1", "--times", "5,10,20")
     assert "band of G" in said and said.splitlines()[2].split()[:4] == ["1", "5,", "10,", "20"]

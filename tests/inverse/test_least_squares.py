@@ -29,12 +29,14 @@ def chamber(**recovery):
     return dcis_fem.load_example("chamber", keys | {f"recovery.{key}": value for key, value in recovery.items()})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_clean_references(name):
     error, _, _, converged = noise.trial(name, 0.0, 0)
     assert converged and error <= 2e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("level", "limit"), [(0.01, 0.02), (0.05, 0.07)])
 def test_error_and_coverage_with_noise(level, limit):
     errors, covered, _, converged = np.transpose(
@@ -43,6 +45,7 @@ def test_error_and_coverage_with_noise(level, limit):
     assert converged.all() and np.median(errors) <= limit and covered.mean() > 0.85
 
 
+@pytest.mark.slow
 def test_the_band_is_neither_too_narrow_nor_too_wide():
     case, clean, scores = chamber(), chamber_trace(np.linspace(0, 14, 200)), []
     sigma = np.linspace(1, 6.5, 20)
@@ -58,6 +61,7 @@ def test_the_noise_level_is_estimated_on_uneven_samples():
     assert noise_level(times, chamber_trace(times).with_noise(0.01).values) == pytest.approx(0.07, rel=0.06)
 
 
+@pytest.mark.slow
 def test_auto_says_why_and_the_law_is_admissible(round_trace):
     fit = dcis_fem.recover(trefoil(RADIAL), round_trace.with_noise(0.02))
     assert fit.method == "least-squares" and "noisy" in fit.notes[0]
@@ -93,12 +97,14 @@ def test_named_laws_are_estimated_and_ranked():
     assert named["a*(1 - exp(-b*sigma))"].misfit < 0.01
 
 
+@pytest.mark.slow
 def test_the_bootstrap_agrees_with_the_linearised_band():
     trace, sigma = chamber_trace(np.linspace(0, 14, 200)).with_noise(0.01), np.linspace(1, 6, 10)
     plain, resampled = (np.diff(dcis_fem.recover(chamber(bootstrap=n), trace).band(sigma), axis=0) for n in (0, 80))
     assert np.mean(resampled / plain) == pytest.approx(1, abs=0.3) and not np.allclose(plain, resampled)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0.0, 0.01])
 @pytest.mark.parametrize(
     "wrong",
@@ -119,6 +125,7 @@ def test_a_trace_that_the_law_hardly_affects_is_said_to_be_so():
     assert fit.status == "undetermined"
 
 
+@pytest.mark.slow
 def test_joint_fits_narrow_the_band(round_trace):
     probes = {"probe.point": None, "probe.points": [[2, 0], [1.6, 0]], "model.sigma_boundary": "t"}
     second = [
@@ -130,6 +137,7 @@ def test_joint_fits_narrow_the_band(round_trace):
     assert np.diff(joint.band(0.4)) < 0.7 * np.diff(alone.band(0.4))
 
 
+@pytest.mark.slow
 def test_the_best_probe_gives_the_narrowest_band():
     scores, widths = dcis_fem.rank_probes(trefoil(RADIAL, mu=0), [[1.31, 0], [2, 0], [1.45, 0]]), []
     for score in scores:
@@ -148,6 +156,7 @@ def test_a_sharp_law_gets_more_knots():
     assert fit.converged and fit.details["spline_intervals"] > 8 and fit.error < 0.01 and fit.interval[0] == 0
 
 
+@pytest.mark.slow
 def test_a_chamber_forgives_a_wavering_rate_but_not_a_rising_trace():
     times = np.linspace(0, 14, 500)
     wavering = Trace(times, chamber_trace(times + 0.1 * np.sin(2 * times)).values).with_noise(0.001)
@@ -189,6 +198,7 @@ def test_crowded_times_can_be_smoothed(times):
     assert seen.interval == pytest.approx((chamber_trace(times).values[-1], 7), abs=0.4)
 
 
+@pytest.mark.slow
 def test_a_million_samples_set_no_time_steps(tmp_path):
     trace = chamber_trace(np.linspace(0, 14, 1_000_000)).with_noise(0.02)
     (tmp_path / "long.csv").write_text(
@@ -214,11 +224,13 @@ def test_an_unusable_trace_is_refused_with_its_cause(times, values, cause):
         dcis_fem.recover(trefoil(), Trace(times, values))
 
 
+@pytest.mark.slow
 def test_a_law_is_recovered_in_a_duct_that_is_not_star_shaped():
     fit = ducts.papillary_fit()
     assert fit.converged and fit.error <= 2e-2
 
 
+@pytest.mark.slow
 def test_the_squids_rates():
     fit = dcis_fem.recover(chamber(), dcis_fem.read_trace(public("traces/respR_squid_converted.csv")))
     assert fit.converged
@@ -227,6 +239,7 @@ def test_the_squids_rates():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0.01, 1e-4])
 def test_the_fitted_trace_is_the_full_models_and_not_the_rough_ones(level):
     fit = dcis_fem.recover(trefoil(), dcis_fem.simulate(trefoil({"numerics.degree": 5})).trace.with_noise(level))
@@ -245,6 +258,7 @@ def test_a_splines_own_slope_is_its_derivative(nonnegative):
 FILLING = {"model.mu": 9, "model.sigma_star": 0}
 
 
+@pytest.mark.slow
 def test_a_trace_that_lasts_until_the_lumen_closes_is_explained():
     """About half of all fits close it a little sooner, as this one does."""
     run = dcis_fem.simulate(trefoil(ROUND, FILLING, {"output.samples": 201}))

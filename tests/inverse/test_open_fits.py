@@ -74,6 +74,7 @@ def two_fuels(keys):
     return dcis_fem.load_case(ROOT / "tests/reference/two_fuels.toml", keys), dcis_fem.Trace(exact["t"], exact["sigma"])
 
 
+@pytest.mark.slow
 def test_a_free_law_is_multiplied_by_the_cells_that_consume():
     case, trace = two_fuels({"recovery.spline_intervals": 4})
     fit = dcis_fem.recover(case, trace.with_noise(0.002))
@@ -94,6 +95,7 @@ def test_what_a_method_cannot_take_is_named():
         dcis_fem.recover(*two_fuels({"recovery.laws": ["a*live*sigma"]}))
 
 
+@pytest.mark.slow
 def test_an_uptake_that_rises_explains_published_spheroids():
     folder = public("tumours")
     (table,) = dcis_fem.recover(tumours.case_of("browning", {}, folder)).data

@@ -38,6 +38,7 @@ def fit():
     return fit_to(moved(last_lumen(noise=0.001), 140, [3, -2]))
 
 
+@pytest.mark.slow
 def test_mu_and_gamma_come_from_one_outline_in_a_frame_of_its_own(fit):
     mu, gamma = fit.parameters.values()
     assert fit.converged and mu.value == pytest.approx(1, 0.01) and gamma.value == pytest.approx(0.05, 0.1)
@@ -46,6 +47,7 @@ def test_mu_and_gamma_come_from_one_outline_in_a_frame_of_its_own(fit):
     assert image.angle == pytest.approx(-140, abs=0.3) and image.shift == pytest.approx((-3, 2), abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_fitted_outline_is_stored_and_drawn_over_the_given_one(fit, tmp_path):
     dcis_fem.save(fit, folder := tmp_path / "fit")
     rows = table(folder / "outline-fit.csv")
@@ -63,6 +65,7 @@ def test_the_fitted_outline_is_stored_and_drawn_over_the_given_one(fit, tmp_path
     assert (again.held, again.error) == (score.held, pytest.approx(score.error, abs=1e-6))
 
 
+@pytest.mark.slow
 def test_many_points_that_share_their_error_count_as_few():
     few, many = (fit_to(last_lumen(count, noise=0.02, length=0.3, seed=1)) for count in (100, 1200))
     for name, truth in {"mu": 1, "gamma": 0.05}.items():
@@ -87,17 +90,20 @@ def test_the_noise_of_the_patterns_that_a_fit_takes_up_is_inferred(length):
     assert np.mean(held, axis=0).min() > 0.9
 
 
+@pytest.mark.slow
 def test_a_stated_noise_that_the_points_do_not_show_is_taken_as_shared():
     stated = fit_to(last_lumen(), {"data": [{"noise": 0.012}]})
     # The lumen's radius falls by 0.09 for each unit of μ, and 720 independent points would fix it to 0.0009.
     assert stated.converged and width(stated.parameters["mu"]) > 0.06
 
 
+@pytest.mark.slow
 def test_a_wrong_model_is_found_against_a_stated_noise():
     wrong = fit_to(last_lumen(noise=0.001), {"model.gamma": 0.15, "data": [{"noise": 0.0012}]})
     assert wrong.status == "unexplained" and "against the stated noise of 0.0012" in wrong.message
 
 
+@pytest.mark.slow
 def test_without_alignment_a_shift_is_a_miss():
     shifted = fit_to(last_lumen(noise=0.001) + np.array([0.05, 0]), {"data": [{"align": False}]})
     assert shifted.data[0].quantities["distance"].residual == pytest.approx(0.05 / np.sqrt(2), rel=0.05)

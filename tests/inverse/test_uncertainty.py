@@ -19,6 +19,7 @@ from dcis_fem.results.fit import Band
 LOOSE_D = {"model.diffusivity": "D", "parameters.D": {"value": 1.1, "sd": 0.1}}
 
 
+@pytest.mark.slow
 def test_a_wrong_diffusivity_is_named_and_a_declared_one_is_allowed_for(round_trace):
     trace = round_trace.with_noise(0.01)
     exact = dcis_fem.recover(trefoil(RADIAL, diffusivity=1.1), trace)
@@ -31,6 +32,7 @@ def test_a_wrong_diffusivity_is_named_and_a_declared_one_is_allowed_for(round_tr
     assert "model.diffusivity" in exact.sensitivity and "model.diffusivity" not in declared.sensitivity
 
 
+@pytest.mark.slow
 def test_four_priors_are_covered_at_under_twice_the_solves(round_trace):
     off = {"a": 1.29, "D": 1.04, "gain": 0.98, "lag": 0.024}  # each by about one sd
     actual = trefoil(uncertainty.DECLARED, {f"parameters.{name}": value for name, value in off.items()})
@@ -42,12 +44,14 @@ def test_four_priors_are_covered_at_under_twice_the_solves(round_trace):
     assert fit.forward_solves <= 2 * dcis_fem.recover(trefoil(RADIAL), round_trace.with_noise(0.01)).forward_solves
 
 
+@pytest.mark.slow
 def test_sensitivity_is_what_a_second_recovery_shows():
     found = uncertainty.sensitivities("saturating", ["model.diffusivity", "geometry.lumen", "probe.gain"])
     for reported, shown in found.values():
         assert reported == pytest.approx(shown, rel=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("correlation", "grows", "said"), [(0.8, False, "correlated"), (0.0, True, "grows")])
 def test_an_instruments_noise_widens_the_band(correlation, grows, said, round_trace):
     fits = [
@@ -58,11 +62,13 @@ def test_an_instruments_noise_widens_the_band(correlation, grows, said, round_tr
     assert np.mean([coverage(fit) for fit in fits]) > 0.85
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correlation", [0.0, 0.8])
 def test_a_wrong_model_does_not_pass_for_noise(correlation):
     assert uncertainty.is_caught({"model.diffusivity": 0.3}, correlation, 0) == (True,)
 
 
+@pytest.mark.slow
 def test_the_band_holds_a_kink():
     green, covered, *_ = np.transpose([unseen.trial("kink, early", seed) for seed in range(3)])
     assert green.all() and covered.mean() > 0.85
@@ -83,6 +89,7 @@ def test_a_lopsided_profile_ends_where_the_likelihood_says():
     assert half.upper - half.value > 1.25 * (half.value - half.lower) and rate.determined and fit.error is None
 
 
+@pytest.mark.slow
 def test_a_profile_that_finds_a_better_fit_restarts_it():
     trace = experiment("saturating")[1].with_noise(0.01, 23)  # from the first guesses, this leads to K = 4
     fit = dcis_fem.recover(trefoil(profiles.DUCT), trace)
@@ -99,6 +106,7 @@ TIMES = np.linspace(0, 2, 60)
 DECAY = Trace(TIMES, 3 * np.exp(-TIMES)).with_noise(0.005)
 
 
+@pytest.mark.slow
 def test_a_parameter_that_the_data_do_not_fix_has_one_bound(tmp_path):
     wide = {"value": 5, "between": [0.01, 1e4]}
     fit = dcis_fem.recover(chamber_of("k*sigma/(1 + sigma/K)", k={"value": 2, "between": [0.1, 10]}, K=wide), DECAY)
@@ -136,6 +144,7 @@ def test_fixed_points_take_a_known_probe_but_no_unknown():
         dcis_fem.recover(trefoil(RADIAL, LOOSE_D), trace, "homotopy")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.ranks)])
 def test_a_stopped_recovery_with_parameters_resumes(ranks, round_trace, tmp_path):
     trace = write_trace(tmp_path / "a.csv", round_trace.with_noise(0.01))
@@ -149,6 +158,7 @@ def test_a_stopped_recovery_with_parameters_resumes(ranks, round_trace, tmp_path
     assert summary(tmp_path / "out")["parameters"] == summary(tmp_path / "whole")["parameters"]
 
 
+@pytest.mark.slow
 def test_a_pair_of_probes_or_another_signal_separates_the_law_from_the_diffusivity():
     points, unknown = [(2, 0), (1.6, 0), (1.35, 0)], {"parameters.D": {"value": 1, "between": [0.2, 5]}}
     exact = dcis_fem.rank_probes(trefoil(RADIAL), points)[0]
@@ -159,6 +169,7 @@ def test_a_pair_of_probes_or_another_signal_separates_the_law_from_the_diffusivi
     assert best.signal == "sin(3*pi*t/2)^2" and best.parameters["D"] < alone.parameters["D"]
 
 
+@pytest.mark.slow
 def test_the_oxygen_duct_determines_its_law():
     trace = dcis_fem.simulate(dcis_fem.load_example("oxygen")).trace.with_noise(0.01)
     fit = dcis_fem.recover(dcis_fem.load_example("oxygen", {"numerics.solver": "radial"}), trace)

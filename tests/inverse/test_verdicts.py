@@ -22,6 +22,7 @@ def values(fit):
     return {name: one.value for name, one in fit.parameters.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("placeholder", [0, 1, 1000])
 def test_a_rows_placeholder_does_not_matter(placeholder):
     fit = fitted("frozen", {"parameters.dose": placeholder, "recovery.laws": ["c*(1 - a*dose) + 0*sigma"]})
@@ -118,6 +119,7 @@ def test_an_outlier_is_named_and_the_fit_is_right_without_it():
         fitted("outlier", {"data.file": "negative.csv"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("count", "slips"),
     [(8, {3: 10}), (30, {4: 0.1, 17: 2}), (12, {5: 100}), (18, dict.fromkeys([4, 9, 13, 17], 10)), (30, {0: 3})],
@@ -135,6 +137,7 @@ def test_the_verdict_names_pasted_rows():
     assert "6 rows of the data frame repeat others exactly" in fitted("outlier", data=rows).message
 
 
+@pytest.mark.slow
 def test_a_law_with_a_hump_is_not_green(tmp_path):
     cli("simulate", FITS / "inhibition.toml", "--noise", 0.005, "-o", tmp_path / "run", "--no-pictures")
     laws = "--law", "michaelis-menten", "--law", "a*sigma/(b + sigma + c*sigma^2)"
@@ -145,12 +148,14 @@ def test_a_law_with_a_hump_is_not_green(tmp_path):
     assert [law["explains"] for law in found["named_laws"]] == [True, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [15, 28, 40, 71, 89])
 def test_a_fall_too_slight_to_prove_is_within_the_band(seed):
     fit = humps.trial(seed, falls=True)
     assert fit.converged and coverage(fit) > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "noise"), [(23, 0.0), (28, 3e-4), (68, None)])
 def test_a_sharp_bend_is_no_hump(seed, noise):
     assert humps.trial(seed, False, noise).converged
@@ -179,6 +184,7 @@ def test_a_short_table_cannot_hide_behind_its_own_noise(rows):
     assert "the tables conflict" in fitted("disagree", data=[grown(0, 18, 0.01), rows]).message
 
 
+@pytest.mark.slow
 def test_a_sound_law_that_is_all_but_constant_keeps_a_narrow_band():
     case = dcis_fem.load_example("chamber", {"model.consumption": "tanh(sigma/0.02)", "recovery.laws": []})
     times = np.linspace(0, 0.95, 100)

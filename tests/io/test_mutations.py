@@ -35,12 +35,14 @@ REFUSED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((FAULTS / "traces").iterdir()), ids=lambda path: path.name)
 def test_mutated_tables(path, tmp_path):
     options = OPTIONS.get(path.name, {})
     survives(path, lambda file: dcis_fem.read_trace(file, **options), tmp_path, REFUSED.get(path.name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", GEOMETRY, ids=lambda path: path.name)
 def test_mutated_outlines_and_meshes(path, tmp_path):
     (tmp_path / "dolfinx_tags.h5").write_bytes((FAULTS / "geometry/dolfinx_tags.h5").read_bytes())
@@ -96,6 +98,7 @@ def bomb(path):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "name"),
     [

@@ -14,6 +14,7 @@ SOURCES = sorted(path.relative_to(ROOT) for path in (ROOT / "dcis_fem").rglob("*
 FUNCTIONS = [public for name in dcis_fem.__all__ if inspect.isfunction(public := getattr(dcis_fem, name))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", SOURCES, ids=str)
 def test_the_examples_run(source, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

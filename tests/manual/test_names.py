@@ -3,7 +3,10 @@
 import ast
 from collections import Counter
 
+import pytest
 from support import ROOT
+
+pytestmark = pytest.mark.slow
 
 
 def test_no_two_classes_or_types_share_a_name():

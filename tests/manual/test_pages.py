@@ -29,6 +29,7 @@ def blocks(language):
     return [pytest.param("\n".join(code), id=name) for name, code in found.items() if code]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", blocks("sh"))
 def test_the_commands_run(script, tmp_path):
     for folder in ("demos", "meshes"):
@@ -38,12 +39,14 @@ def test_the_commands_run(script, tmp_path):
     assert list(tmp_path.glob("*/summary.json"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", blocks("python"))
 def test_the_python_runs(script, tmp_path):
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0 and re.search("is (recovered|fitted) for [σx]", done.stdout), done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", blocks("toml"))
 def test_the_cases_simulate(text, tmp_path):
     (tmp_path / "case.toml").write_text(text)
@@ -80,6 +83,7 @@ def test_the_papers_table_names_what_its_files_define():
             assert re.search(rf"(def|class) {name}\b", (ROOT / "docs" / file).read_text()), name
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_and_draws_inline(tmp_path):
     notebook = nbformat.read(ROOT / "docs/notebook.ipynb", 4)
 

@@ -29,6 +29,7 @@ def short_rise():
     return rise(run_with(RADIAL, pulse(3.4), 8.0))
 
 
+@pytest.mark.slow
 @SOLVERS
 @pytest.mark.parametrize("form", ["formula", "table"])
 def test_a_pulse_in_a_long_run_has_the_peak_that_it_has_in_a_short_one(solver, form, short_rise, tmp_path):
@@ -42,6 +43,7 @@ def test_a_pulse_in_a_long_run_has_the_peak_that_it_has_in_a_short_one(solver, f
     assert form == "table" or run.details["time_steps"] < 1500
 
 
+@pytest.mark.slow
 @SOLVERS
 def test_one_row_of_a_table_is_seen_however_short_it_is(solver, tmp_path):
     def peak(at):
@@ -70,6 +72,7 @@ def test_no_step_can_pass_over_a_narrow_feature(boundary):
     assert seen.max() > 0.95 and problem.sigma_scale > 0.97 and len(times) < 400
 
 
+@pytest.mark.slow
 def test_equal_steps_are_divided_at_a_pulse(short_rise):
     assert rise(run_with(ROUND, pulse(61.4), 120.0, **{"numerics.time_steps": 200})) == pytest.approx(short_rise, 0.1)
 
@@ -95,6 +98,7 @@ def test_a_run_that_stops_early_adds_its_last_state():
     assert [frame.time for frame in run.frames] == [0, 0.6, run.trace.times[-1]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("law", "text"), [(0, "0"), ("3*sigma", "3*sigma"), (np.square, "<Python function square>")])
 def test_a_run_keeps_the_law_that_it_was_given(law, text, tmp_path):
     run = dcis_fem.simulate(trefoil(RADIAL), law)

@@ -33,6 +33,7 @@ def test_anything_but_finite_arithmetic_is_refused(text):
         Formula.parse(text, ["x"])
 
 
+@pytest.mark.slow
 @given(st.text("x12.e+-*/^() ,sinpab_[]'\0", max_size=12))
 def test_any_text_gives_a_formula_or_an_input_error(text):
     try:

@@ -32,6 +32,7 @@ def fit(round_trace):
     return dcis_fem.recover(case, round_trace.with_noise(0.01))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["run", "fit"])
 def test_each_file_that_is_saved_has_its_frame_or_its_plot(kind, request, tmp_path):
     result = request.getfixturevalue(kind)

@@ -50,6 +50,7 @@ def test_a_bad_number_of_processes_is_refused(value, monkeypatch):
         forks.processes()
 
 
+@pytest.mark.slow
 def test_a_recovery_does_not_depend_on_the_processes(monkeypatch):
     monkeypatch.setattr(forks, "_WORTH_A_FORK", 0)
     trace = dcis_fem.simulate(trefoil({"numerics.degree": 5})).trace.with_noise(0.01)
@@ -58,6 +59,7 @@ def test_a_recovery_does_not_depend_on_the_processes(monkeypatch):
     assert dcis_fem.recover(trefoil(), trace).band(0.3) == shared.band(0.3)
 
 
+@pytest.mark.slow
 def test_a_library_call_forks_only_when_it_is_asked_to(monkeypatch, tmp_path):
     monkeypatch.delenv(forks.PROCESSES_VARIABLE)
     monkeypatch.setattr(forks, "_WORTH_A_FORK", 0)

@@ -32,6 +32,7 @@ def runs(process, word):
     return False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "moment", "number"),
     [
@@ -58,12 +59,14 @@ def test_a_crash_of_the_helper_is_an_error_and_the_next_call_works():
     assert in_helper(abs, -2) == 2
 
 
+@pytest.mark.slow
 def test_threads_give_equal_results():
     with ThreadPoolExecutor(3) as pool:
         traces = list(pool.map(lambda _: dcis_fem.simulate(trefoil()).trace.values.tolist(), range(4)))
     assert traces == [dcis_fem.simulate(trefoil()).trace.values.tolist()] * 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", [TREFOIL, TUBE], ids=["2D", "3D"])
 def test_a_users_gmsh_neither_changes_our_mesh_nor_is_changed(path):
     import gmsh
@@ -101,6 +104,7 @@ def test_the_caches_key_has_the_architecture_and_no_builder_deletes(tmp_path, mo
     )
 
 
+@pytest.mark.slow
 def test_doctor_mends_a_cache_of_zeros_and_leaves_nothing_to_compile_in_3d(tmp_path):
     env = {"DCIS_FEM_CACHE": str(tmp_path / "cache")}
     dcis_fem.simulate(dcis_fem.load_example("necrosis"))
@@ -123,6 +127,7 @@ def test_doctor_mends_a_cache_of_zeros_and_leaves_nothing_to_compile_in_3d(tmp_p
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["wrong", "singular"])
 @pytest.mark.parametrize("path", [TREFOIL, TUBE], ids=["2D", "3D"])
 def test_factors_that_fail_their_check_fall_back_to_petsc(path, fault, monkeypatch):

@@ -31,10 +31,12 @@ SOLID = AXISYMMETRIC | {"geometry.wall": None, "geometry.dimension": 3, "geometr
 SHORT_PLUG = {"geometry.length": 3, "geometry.front": 1}
 
 
+@pytest.mark.slow
 def test_a_free_plug_lengthens_exponentially():
     assert free_plug_error() < 1e-4
 
 
+@pytest.mark.slow
 def test_a_crowded_plug_settles_to_its_speed():
     assert crowded_plug_error() < 1e-5
 
@@ -60,6 +62,7 @@ def test_the_waist_matches_the_spectral_solver():
     assert max(waist_errors(run)) < 3e-5 and run.details["solver"] == "axisymmetric"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MECHANISMS)
 def test_each_mechanism_spreads_by_its_law(name):
     assert spread_error(name)["error"] < 1e-3
@@ -74,6 +77,7 @@ def test_the_cells_grow_only_as_the_logarithm_of_the_length():
     assert counts[1] < 2.5 * counts[0] and counts[2] > 8 * counts[0]  # data that vary along it need their cells
 
 
+@pytest.mark.slow
 def test_a_neck_that_closes_on_the_axis_becomes_a_plug():
     keys = AXISYMMETRIC | {"geometry.length": 2, "geometry.lumen": "0.5 - 0.2*cos(pi*z/2)", "model.end_time": 3}
     run = dcis_fem.simulate(case_of(keys))
@@ -82,6 +86,7 @@ def test_a_neck_that_closes_on_the_axis_becomes_a_plug():
     assert dcis_fem.simulate(case_of(keys, {"numerics.at_pinch": "stop"})).status == "lumen_pinched"
 
 
+@pytest.mark.slow
 def test_a_plug_passes_a_narrowing_and_fills_its_duct():
     keys = {"geometry.wall": "1 - 0.3*exp(-(z - 3)^2)", "geometry.length": 6, "geometry.front": "0.5 + 0.1*r^2"}
     run = dcis_fem.simulate(case_of(keys, {"model.contact_angle": 110, "model.end_time": 9}))
@@ -90,6 +95,7 @@ def test_a_plug_passes_a_narrowing_and_fills_its_duct():
     assert filling_error(run, np.pi * np.trapezoid((1 - 0.3 * np.exp(-((z - 3) ** 2))) ** 2, z)) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degrees", [60, 120])
 def test_a_front_comes_to_rest_as_a_spherical_cap(degrees):
     run = dcis_fem.simulate(case_of(SHORT_PLUG, {"model.mu": 0, "model.contact_angle": degrees, "model.end_time": 20}))
@@ -114,16 +120,19 @@ def test_a_shrinking_ball_is_not_held_to_short_steps():
     assert run.details["time_steps"] < 300  # over 1,500 if the stretching round the axis is left explicit
 
 
+@pytest.mark.slow
 def test_a_shell_fills_at_the_exact_time():
     keys = AXISYMMETRIC | {"geometry.dimension": 3, "geometry.lumen": "0.6 + 0.1*cos(phi)"}
     assert filling_error(dcis_fem.simulate(case_of(keys)), 4 * np.pi / 3) < 5e-4
 
 
+@pytest.mark.slow
 def test_a_treated_ball_matches_the_spectral_solver():
     """It has a second species, a state, a schedule and two interventions."""
     assert max(errors("treated_ball", **AXISYMMETRIC).values()) < 1e-3
 
 
+@pytest.mark.slow
 def test_a_step_in_a_growth_law_that_reads_the_pressure():
     """Its tangent once took the step elsewhere than its load did, and the pressure was wrong a hundredfold."""
     keys = {f"parameters.{name}": value for name, value in {"oxygen": 7.377, "doubt": -1.48}.items()}
@@ -132,6 +141,7 @@ def test_a_step_in_a_growth_law_that_reads_the_pressure():
     assert max(frame.pressure.max() for frame in run.frames) == pytest.approx(highest, rel=0.01)
 
 
+@pytest.mark.slow
 def test_steps_and_terms_are_in_the_half_plane():
     keys = SHORT_PLUG | {"model.end_time": 0.2, "model.sigma_boundary": {"flux": 0}, "model.sigma_initial": "1 + r^2"}
     *_, last = stepping = dcis_fem.steps(case_of(keys, {"model.consumption": "3*sigma"}))
@@ -145,6 +155,7 @@ def test_steps_and_terms_are_in_the_half_plane():
     assert added.measures["nutrient"][-1] == pytest.approx(measures["nutrient"], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_results_are_in_three_coordinates_with_all_pictures(tmp_path):
     keys = {"model.end_time": 0.2, "probe.point": [0.3, 0.4, 0.5], "output.frames": 3, "output.levels.low": 0.5}
     dcis_fem.save(run := dcis_fem.simulate(case_of(SHORT_PLUG, keys)), tmp_path)

@@ -25,6 +25,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_both_back_ends_give_the_same_run(name):
     ours, theirs = (dcis_fem.simulate(CASES[name](keys)) for keys in ({}, DOLFINX))
@@ -35,6 +36,7 @@ def test_both_back_ends_give_the_same_run(name):
         assert getattr(theirs.frames[-1], part) == pytest.approx(getattr(ours.frames[-1], part), rel=0, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_both_back_ends_go_through_a_split_alike():
     quick = {"numerics.degree": 2, "numerics.refinement": 0.4, "numerics.time_tolerance": 1e-4}
     ours, theirs = (dcis_fem.simulate(case_of(DUMBBELL, quick, keys)) for keys in ({}, DOLFINX))
@@ -52,6 +54,7 @@ def broken_compiler(tmp_path):
     return {"CC": str(script), "DCIS_FEM_CACHE": str(tmp_path / "cache")}
 
 
+@pytest.mark.slow
 def test_without_our_c_a_run_falls_back_and_a_recovery_needs_none(broken_compiler, tmp_path):
     quick = "--set", "numerics.degree=2", "--no-pictures"
     said = cli("simulate", TREFOIL, "-o", tmp_path / "run", "--noise", 0.01, *quick, env=broken_compiler)
@@ -63,6 +66,7 @@ def test_without_our_c_a_run_falls_back_and_a_recovery_needs_none(broken_compile
     assert not (tmp_path / "asked").exists() and not list(tmp_path.glob("cache/libdcis_fem_[!f]*"))
 
 
+@pytest.mark.slow
 def test_a_changed_form_changes_the_result_as_its_equation_says(monkeypatch):
     stated = forms.nutrient_residual
 
@@ -92,6 +96,7 @@ def test_a_boundary_integral_in_a_form_of_the_cells_counts_and_the_reverse_is_re
         dcis_fem.simulate(trefoil(keys))
 
 
+@pytest.mark.slow
 def test_asking_for_a_view_does_not_change_the_solver(tmp_path):
     def run(name, options, *words):
         said = cli("simulate", TREFOIL, "--no-pictures", "-o", tmp_path / name, *words, env={"PETSC_OPTIONS": options})
@@ -118,6 +123,7 @@ for name, keys in [("trefoil", {"model.mu": 3}), ("trefoil", {"numerics.degree":
 """
 
 
+@pytest.mark.slow
 def test_our_c_is_clean_under_the_address_and_undefined_behaviour_sanitisers(tmp_path):
     runtime = subprocess.check_output([*compiler(), "-print-file-name=libasan.so"], text=True).strip()
     # The sanitiser intercepts C++ exceptions, so it must find their library as it starts.

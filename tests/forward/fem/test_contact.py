@@ -34,6 +34,7 @@ def area_error(run, rate):
     return np.abs(area / area[0] / np.exp(rate * run.measures["t"]) - 1).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degrees", [60, 90, 120])
 def test_a_patch_comes_to_rest_as_the_arc_of_its_angle(degrees):
     assert off_the_resting_arc(degrees) < 5e-5
@@ -44,6 +45,7 @@ def test_a_patch_at_rest_takes_long_steps():
     assert run.details["time_steps"] < 300  # 1,700 if its sliding along the wall is left explicit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [
@@ -71,6 +73,7 @@ def test_the_first_measures_of_a_patch():
     assert list(run.measures)[-1] == "wall_covered" and run.measures["lumens"][0] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "kind", "place", "rate", "lumens_left"),
     [
@@ -92,6 +95,7 @@ def test_each_event_keeps_the_area_and_the_fields(keys, kind, place, rate, lumen
     assert abs(np.diff(run.response.probed["dye"][at_event : at_event + 2, 0])) < 0.03
 
 
+@pytest.mark.slow
 def test_a_released_case_still_stops_unless_it_asks_to_go_on():
     keys = {"numerics.at_wall": "touch", "numerics.refinement": 0.7, "numerics.time_tolerance": 1e-5}
     stopped = dcis_fem.simulate(dcis_fem.load_case(FAULTS / "runs/thinning.toml"))
@@ -118,6 +122,7 @@ def test_a_layer_that_gets_too_thin_in_the_last_step_is_left_as_it_is():
     assert run.status == "completed" and not run.events
 
 
+@pytest.mark.slow
 def test_a_small_flat_patch_is_not_held_to_short_steps():
     keys = {"geometry.patches": lumens((1, 0, 0.03)), "model.gamma": 0.02, "model.contact_angle": 20}
     run = dcis_fem.simulate(case_of(keys, {"model.end_time": 0.05}))
@@ -132,6 +137,7 @@ def test_a_patch_that_nothing_feeds_gets_a_warning():
     assert dcis_fem.simulate(case_of(PATCH, keys)).details["warning"] is None
 
 
+@pytest.mark.slow
 def test_a_shrinking_patch_vanishes_and_its_probe_goes_on():
     run = dcis_fem.simulate(case_of(PATCH, {"model.sigma_star": 3, "model.end_time": 9, "probe.point": [0.6, 0.2]}))
     assert run.status == "tumour_vanished" and run.events[-1].kind == "vanish"
@@ -149,6 +155,7 @@ def test_the_walls_condition_holds_only_where_it_is_covered():
     assert run.measures["wall_covered"] == pytest.approx(0.5, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_shapes_that_overlap_are_one_and_keep_their_area():
     circles = (1, 0, 0.4), (0.8, 0.5, 0.4), (-1.3, 0, 0.33)
     case = case_of({"geometry.patches": lumens(*circles), "model.end_time": 0.02})
@@ -158,6 +165,7 @@ def test_shapes_that_overlap_are_one_and_keep_their_area():
     assert len(run.frames[0].outlines) == 2 and "Rounded off" in case.notes[-1] and run.status == "completed"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degrees", [40, 140])
 def test_equal_steps_are_divided_while_a_contact_finds_its_angle(degrees):
     keys = PATCH | {"model.contact_angle": degrees, "model.end_time": 0.3}
@@ -166,6 +174,7 @@ def test_equal_steps_are_divided_while_a_contact_finds_its_angle(degrees):
     assert equal.measures["wall_covered"][-1] == pytest.approx(chosen.measures["wall_covered"][-1], rel=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("circles", "note"),
     [
@@ -181,23 +190,27 @@ def test_lumens_in_any_position_start(circles, note):
     assert note in case.notes[-1] and dcis_fem.simulate(case).status == "completed"
 
 
+@pytest.mark.slow
 def test_the_first_state_has_the_shape_that_was_given():
     """The steps start from one with a foot at each end."""
     points = dcis_fem.simulate(case_of(PATCH, {"model.contact_angle": 45, "model.end_time": 1e-5})).frames[0].interface
     assert np.hypot(*(points - [0.8, 0.3]).T) == pytest.approx(0.45, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_both_back_ends_agree():
     keys = PATCH | {"model.contact_angle": 70, "model.end_time": 0.2, "numerics.time_steps": 20, "numerics.degree": 2}
     ours, plain = (dcis_fem.simulate(case_of(keys, {"numerics.backend": name})) for name in ("auto", "dolfinx"))
     assert ours.frames[-1].interface == pytest.approx(plain.frames[-1].interface, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_finer_run_measures_the_error_of_open_curves():
     case = case_of(PATCH, {"model.end_time": 0.2, "numerics.refinement": 0.5, "numerics.time_tolerance": 1e-4})
     assert 0 < difference(dcis_fem.simulate(case), dcis_fem.simulate(refined(case)))["interface"] < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["m", "a"])
 def test_a_schedule_makes_the_measures_smooth_across_a_merge(name):
     keys = {"parameters": {"m": 1.0, "a": 0.4}, "model.mu": "m", "geometry.patches.1.radius": "a"}
@@ -209,6 +222,7 @@ def test_a_schedule_makes_the_measures_smooth_across_a_merge(name):
     assert slopes[0] > 0.01 and slopes[0] == pytest.approx(slopes[1], rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [35, 42])
 def test_random_cases_that_once_failed(seed):
     """A patch whose foot shrinks until it leaves the wall, and a layer that is too thin from the start."""

@@ -23,6 +23,7 @@ def test_the_references_at_default_numerics(name):
     assert interface_error(name, run.frames[-1].interface) <= 2e-4
 
 
+@pytest.mark.slow
 def test_the_spectral_generator_reproduces_its_reference():
     trace, interface = importlib.import_module("scripts.spectral_reference").solve(trefoil(), 21, 10, 1e-6)
     points = interface["r"][:, None] * np.column_stack([np.cos(interface["theta"]), np.sin(interface["theta"])])
@@ -60,6 +61,7 @@ def test_a_ripple_decays_at_the_linear_rate(k):
     assert np.log(0.002 / amplitude) / run.end_time == pytest.approx(rate, rel=0.01)
 
 
+@pytest.mark.slow
 @SOLVERS
 @pytest.mark.parametrize(
     ("lumen", "wall", "rows", "data"),
@@ -112,6 +114,7 @@ def test_a_measured_table_serves_as_a_boundary_value(tmp_path):
     assert dcis_fem.simulate(measured).trace.values == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("units", [*ducts.UNITS.values(), (1e-9, 1e-7, 1e-12), (1e7, 1e9, 1e10)])
 def test_any_consistent_units_give_the_same_trace(units):
     assert ducts.restated_error(*units) <= 1e-4
@@ -132,6 +135,7 @@ def test_the_error_estimate_is_near_the_true_error():
     assert estimate["interface"] == pytest.approx(interface_error("trefoil", run.frames[-1].interface), rel=0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("degree", "refinements"), [(1, (3, 6)), (2, (2, 4)), (3, (1.5, 3)), (4, (1.5, 3))])
 def test_the_order_in_space(degree, refinements):
     assert (
@@ -139,11 +143,13 @@ def test_the_order_in_space(degree, refinements):
     ).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("order", "degree", "size"), [(1, 4, 0.3), (2, 4, 0.3), (3, 4, 0.15)])
 def test_the_order_in_time(order, degree, size):
     assert orders.orders(*orders.in_time(order, (20, 40), degree, size)) == pytest.approx([order] * 3, abs=0.3)
 
 
+@pytest.mark.slow
 def test_the_order_of_bdf4():
     """Its error is below any affordable mesh's, so runs on one mesh are compared with each other."""
     keys = ({"numerics.mesh_size": 0.3, "numerics.time_steps": steps} for steps in (30, 60, 120))

@@ -39,6 +39,7 @@ def same(expected):
     return pytest.approx(expected, rel=0, abs=1e-11 * np.abs(expected).max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("integrals", TUNED, ids=lambda integrals: integrals.name)
 def test_a_tuned_kernel_computes_its_forms(integrals, mesh):
     assert difference(integrals, mesh) < ROUNDING
@@ -58,6 +59,7 @@ def test_a_regular_cell_has_the_shape_one_and_its_mirror_image_minus_one(dimensi
     assert cell_shapes(element, cells, np.ones((2, 1))) == pytest.approx([1, -1])
 
 
+@pytest.mark.slow
 def test_points_are_found_where_they_were_put(mesh):
     element, random = mesh.whole.element, np.random.default_rng(0)
     cells = random.integers(len(mesh.cells), size=200)
@@ -68,6 +70,7 @@ def test_points_are_found_where_they_were_put(mesh):
     assert found.cell.tolist() == cells.tolist() and found.reference == pytest.approx(reference, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("example", "degree", "size"), [("oval", 1, 0.1), ("oval", 4, 0.15), ("twist", 3, 0.8)])
 def test_condensation_solves_as_scipy_does(example, degree, size):
     """Two fields, of which the second is only on the interface. The last mesh has patches that need wide panels."""
@@ -152,6 +155,7 @@ def test_no_return_of_a_curve_to_itself_is_ruled_out_wrongly(detour):
     assert 10 < returning < 50
 
 
+@pytest.mark.slow
 def test_a_kink_in_the_law_does_not_hold_the_steps_down():
     """With an interpolated slope in Newton's method, this took over 2,000 steps."""
     run = dcis_fem.simulate(dcis_fem.load_case(ROOT / "benchmarks/ordinary/duct-06.toml"))

@@ -14,6 +14,7 @@ from dcis_fem.forward.solvers import solver_for
 from dcis_fem.model.laws import FormulaLaw
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys", [ECCENTRIC, ECCENTRIC | {"numerics.time_steps": 40}, UNIFORM | RADIAL | {"geometry.lumen": 1}]
 )
@@ -23,6 +24,7 @@ def test_the_lumen_closes_on_time(keys):
     assert run.end_time == pytest.approx(CLOSING_TIME, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_fingers_keep_the_area_law_and_their_series_reads_back(tmp_path):
     run = dcis_fem.simulate(trefoil(FINGERS))
     area = run.measures["tumour_area"]
@@ -40,6 +42,7 @@ def test_fingers_keep_the_area_law_and_their_series_reads_back(tmp_path):
         assert np.array_equal(stored.point_data["pressure"], frame.pressure)
 
 
+@pytest.mark.slow
 def test_remeshing_loses_no_nutrient():
     plane, radial = (dcis_fem.simulate(trefoil(solver, mu=5.0, sigma_star=0)) for solver in (ROUND, RADIAL))
     assert plane.details["remeshes"] >= 2
@@ -47,6 +50,7 @@ def test_remeshing_loses_no_nutrient():
     assert plane.trace.values == pytest.approx(radial.trace.values, abs=5e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("boundary", "lumen"), [("1", 1.0), ("1", 1.6), ("1 - exp(-3*t)", 1.3)])
 def test_a_sudden_start_needs_no_tuning(boundary, lumen):
     keys = {"geometry.lumen": lumen, "model.sigma_boundary": boundary, "model.mu": 0.2}
@@ -72,6 +76,7 @@ def test_a_schedule_makes_the_trace_smooth_in_the_law_across_remeshes():
     assert np.abs(np.diff(values, 2, axis=0)).max() < 0.005 * np.abs(np.diff(values, axis=0)).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "status", "usable"),
     [
@@ -110,6 +115,7 @@ def test_an_inverted_cell_stops_the_run(monkeypatch):
     assert run.end_time == pytest.approx(0.5, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_a_random_smooth_duct_ends_in_a_result_or_a_named_stop(seed):
     random = np.random.default_rng(seed)

@@ -36,6 +36,7 @@ STEADY = {"model.nutrient": "steady", "model.sigma_boundary": 1, "model.sigma_in
 HOLES = (0.5, (0.9, 0.2)), (0.35, (-0.8, 0.5)), (0.3, (-0.2, -1.0))
 
 
+@pytest.mark.slow
 def test_five_lumens_fill_at_the_exact_time():
     run = dcis_fem.simulate(case := case_of(FIVE))
     assert run.status == "lumen_closed" and run.end_time == pytest.approx(filling_time(case), rel=3e-4)
@@ -44,6 +45,7 @@ def test_five_lumens_fill_at_the_exact_time():
     assert list(dict.fromkeys(run.measures["lumens"])) == [5, 4, 3, 2, 1]
 
 
+@pytest.mark.slow
 def test_a_dumbbell_splits_and_keeps_its_area():
     run = dcis_fem.simulate(case_of(DUMBBELL, {"model.end_time": 0.2781}))
     (split,) = run.events
@@ -55,6 +57,7 @@ def test_a_dumbbell_splits_and_keeps_its_area():
     assert first == pytest.approx(second, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_slow_neck_is_followed_almost_to_its_time(tmp_path):
     fronds = shapely.MultiLineString([[(0.21, 0), (1, 0)], [(-0.21, 0), (-1, 0)]]).buffer(0.2, 32)
     lumen = (shapely.Point(0, 0).buffer(0.8, 64) - fronds).buffer(-0.005).buffer(0.005).segmentize(0.01)
@@ -70,6 +73,7 @@ def test_a_lone_lumen_stops_at_its_neck_unless_it_is_told_to_split():
     assert run.status == "lumen_pinched" and not run.events and np.hypot(*run.place) < 0.02
 
 
+@pytest.mark.slow
 def test_a_frond_that_is_drawn_sharp_is_no_cusp():
     keys = {"geometry.lumens": lumens((0, 0, "0.1*(1 + 0.75*cos(3*theta))")), "model.gamma": 5e-3}
     assert dcis_fem.simulate(case_of(UNIFORM, UNIT_WALL, keys, {"model.end_time": 2e-5})).status == "completed"
@@ -91,6 +95,7 @@ def test_the_nutrient_is_kept_through_a_closure():
     assert abs(np.diff(run.measures["nutrient"])[after - 1]) < 2e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("circles", "status", "words", "place"),
     [
@@ -166,6 +171,7 @@ def drawing(form, folder):
     return "mesh", folder / "a.vtu", {"keep_mesh": form == "kept mesh"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["holes", "polygons", "mask", "mesh", "kept mesh"])
 def test_each_kind_of_file_gives_several_lumens(form, tmp_path):
     key, path, options = drawing(form, tmp_path)
@@ -200,6 +206,7 @@ def test_an_override_reaches_one_lumen():
 TWO = {"geometry.lumens": lumens((0.35, 0, 0.35), (-0.5, 0.2, 0.07)), "probe.point": [-0.1, -0.1], "model.gamma": 1e-3}
 
 
+@pytest.mark.slow
 def test_a_law_is_recovered_through_a_closure_that_it_moves():
     case = dcis_fem.load_example("cribriform", TWO)
     run = dcis_fem.simulate(dcis_fem.load_example("cribriform", TWO | {"numerics.degree": 3}))
@@ -208,6 +215,7 @@ def test_a_law_is_recovered_through_a_closure_that_it_moves():
     assert fit.converged and fit.error < 1e-2
 
 
+@pytest.mark.slow
 def test_a_trace_is_smooth_in_the_law_though_that_moves_an_event():
     rough = {"numerics.refinement": 0.5, "numerics.time_tolerance": 2e-4}
     case, times = dcis_fem.load_example("cribriform", TWO | FED_BY_LUMENS | rough), np.linspace(0.5, 1, 11)
@@ -219,6 +227,7 @@ def test_a_trace_is_smooth_in_the_law_though_that_moves_an_event():
     assert np.abs(np.diff(traces, 4, axis=0)).max() < 1.5e-4 * np.abs(np.diff(traces, axis=0)).max()
 
 
+@pytest.mark.slow
 def test_the_example_from_init_to_its_events(tmp_path):
     cli("init", "--example", "cribriform", "a.toml", cwd=tmp_path)
     said = cli("simulate", "a.toml", "-o", "run", "--check", "--set", "numerics.refinement=0.5", cwd=tmp_path)

@@ -29,12 +29,14 @@ def waist(*tables):
     return dcis_fem.load_example("waist", {key: value for table in tables for key, value in table.items()})
 
 
+@pytest.mark.slow
 def test_the_defaults_meet_the_reference():
     run = dcis_fem.simulate(waist())
     assert trace_error("waist", run.trace.times, run.trace.values) < 3e-4
     assert interface_error("waist", run.frames[-1].interface) < 3e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["shell, degree 3", "ball, degree 2", "tube, cos 2θ cos πz/2", "tube, beading"])
 def test_ripples_change_at_their_exact_rates(name):
     ripple = space.RIPPLES[name]
@@ -42,6 +44,7 @@ def test_ripples_change_at_their_exact_rates(name):
     assert space.measured_rate(ripple, more) == pytest.approx(ripple.rate, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a straight tube, and its section", "a round ball, and the radial solver"])
 def test_the_other_solvers_agree(name):
     keys, others = space.PAIRS[name]
@@ -49,10 +52,12 @@ def test_the_other_solvers_agree(name):
     assert max(found.values()) < 5e-4
 
 
+@pytest.mark.slow
 def test_quadratic_cells_are_of_third_order():
     assert orders.orders(*space.in_space(2, (0.45, 0.22), 6)).min() > 2.6
 
 
+@pytest.mark.slow
 def test_the_volume_law_outlasts_remeshing_until_a_tube_closes():
     """Under uniform growth the tumour's volume is V₀·exp(μt), whatever its shape."""
     keys = {"geometry.lumen": "1", "geometry.length": 0.5, "probe.point": [1.6, 0, 0], "model.mu": 1, "model.gamma": 0}
@@ -63,6 +68,7 @@ def test_the_volume_law_outlasts_remeshing_until_a_tube_closes():
     assert run.end_time == pytest.approx(np.log(1.6**2 / (1.6**2 - 1)), rel=2e-3)
 
 
+@pytest.mark.slow
 def test_a_neck_that_closes_is_a_stop_with_its_place():
     keys = {"geometry.lumen": "0.5 + 0.37*cos(pi*z)", "model.mu": 0.5, "model.gamma": 0.002, "numerics.degree": 2}
     run = dcis_fem.simulate(waist(TINY, UNIFORM_GROWTH, keys))
@@ -70,6 +76,7 @@ def test_a_neck_that_closes_is_a_stop_with_its_place():
     assert run.place == pytest.approx([0, 0, 1], abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coarse_level", [10_000, 0], ids=["by factors", "by GAMG"])
 def test_multigrid_gives_what_factors_give(coarse_level, monkeypatch):
     case = waist(COARSE, {"model.end_time": 0.3, "numerics.time_steps": 3, "numerics.time_order": 2})
@@ -83,6 +90,7 @@ def test_multigrid_gives_what_factors_give(coarse_level, monkeypatch):
         assert getattr(iterated.frames[-1], field) == pytest.approx(getattr(factored.frames[-1], field), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_units_do_not_matter():
     scaled = {"geometry.wall": "1.6e-4", "geometry.lumen": "1e-4*(1 + 0.05*cos(pi*z*1e4))", "geometry.length": 1e-4}
     scaled |= {"probe.point": [1.6e-4, 0, 0.5e-4], "model.diffusivity": 1e-8, "model.gamma": 0.05e-12}
@@ -90,6 +98,7 @@ def test_units_do_not_matter():
     assert small.trace.values == pytest.approx(plain.trace.values, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_series_pictures_and_a_check(tmp_path):
     keys = TINY | {"output.frames": 3, "output.levels": "{low = 0.5}"}
     cli("simulate", FOLDER / "waist.toml", *sets(keys), "--check", "-o", tmp_path)
@@ -104,6 +113,7 @@ def test_the_command_writes_a_series_pictures_and_a_check(tmp_path):
     assert (tmp_path / "fields.png").stat().st_size > 20_000
 
 
+@pytest.mark.slow
 def test_the_homotopy_finds_the_law():
     keys = {"model.consumption": "2*sigma", "recovery.degree": 2, "recovery.levels": 2, "recovery.tolerance": 1e-3}
     trace = dcis_fem.simulate(waist(TINY, keys, {"numerics.degree": 3})).trace
@@ -111,6 +121,7 @@ def test_the_homotopy_finds_the_law():
     assert fit.converged and fit.error < 0.03
 
 
+@pytest.mark.slow
 def test_a_table_in_space_gives_a_rate_and_a_radius(tmp_path):
     """The table is from the 2D solver, on the section of a straight tube."""
     section = {"geometry.length": None, "geometry.lumen": "1", "model.consumption": "2*sigma", "probe.point": None}

@@ -44,6 +44,7 @@ def test_each_step_is_the_runs_own_through_new_meshes_and_can_be_kept():
         states[0].function("oxygen")
 
 
+@pytest.mark.slow
 def test_the_boundaries_of_a_tube_have_their_areas():
     keys = {"geometry.lumen": "1", "numerics.degree": 2, "numerics.mesh_size": 0.6}
     state = next(dcis_fem.steps(dcis_fem.load_example("tube", keys)))
@@ -51,6 +52,7 @@ def test_the_boundaries_of_a_tube_have_their_areas():
     assert areas == pytest.approx([6, 9, 2.5], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_steps_end_quietly_where_the_model_does_and_loudly_on_a_failure():
     closing = dcis_fem.steps(trefoil(ROUND, COARSE, mu=6))
     assert list(closing)[-1].t < 1 and closing.run.status == "lumen_closed" and not list(closing)
@@ -60,6 +62,7 @@ def test_steps_end_quietly_where_the_model_does_and_loudly_on_a_failure():
     assert failing.run.status == "solve_failed"
 
 
+@pytest.mark.slow
 def test_a_program_may_end_in_the_middle_of_its_steps():
     script = """import dcis_fem
 states = dcis_fem.steps(dcis_fem.load_example("trefoil", {"numerics.backend": "dolfinx"}))
@@ -85,6 +88,7 @@ EQUIVALENTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EQUIVALENTS)
 def test_a_term_does_what_the_same_change_of_a_key_does(name):
     terms, keys = EQUIVALENTS[name]
@@ -95,6 +99,7 @@ def test_a_term_does_what_the_same_change_of_a_key_does(name):
     assert (run.details["area_law_error"] is None) == ("pressure" in terms)
 
 
+@pytest.mark.slow
 def test_a_nonlinear_sink_does_what_the_same_law_does():
     """A law is taken at the nodes and a term at the points of quadrature, so they agree to the mesh's accuracy."""
     run = dcis_fem.simulate(trefoil(), terms={"sigma": lambda u, v, state: 3 * u**3 * v * ufl.dx})
@@ -125,6 +130,7 @@ def test_a_steady_nutrient_that_feels_the_pressure_agrees_with_it_from_the_start
     assert frame.sigma + 1j * frame.pressure == pytest.approx(exact, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_recovery_allows_for_a_term_and_is_wrong_without_it():
     terms = {"sigma": lambda u, v, state: -1.0 * u.dx(0) * v * ufl.dx}
     trace = dcis_fem.simulate(trefoil({"numerics.degree": 3}), terms=terms).trace.with_noise(0.005)

@@ -36,6 +36,7 @@ def random_text(random, depth):
     return random.choice([call, call, f"({left} {random.choice(list('+-*/'))} {right})", f"(-{left})^{power}"])
 
 
+@pytest.mark.slow
 def test_random_formulas_give_what_numpy_does():
     random = np.random.default_rng(0)
     formulas = [Formula.parse(str(random_text(random, 3)), ROWS) for _ in range(400)]
@@ -64,6 +65,7 @@ def test_a_tridiagonal_system_is_solved_from_both_ends(count):
     assert solve_tridiagonal(below, diagonal, above, right) and right == pytest.approx(exact)
 
 
+@pytest.mark.slow
 def test_code_is_compiled_again_if_it_is_damaged_or_a_helper_has_changed(tmp_path, monkeypatch, caplog):
     def fresh_call(factor):
         """Its result, and whether it was compiled."""

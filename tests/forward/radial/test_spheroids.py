@@ -172,6 +172,7 @@ def test_keys_that_do_not_go_together(keys, said):
     assert said in str(refusal.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{}, {"model.end_time": 0, "data": ""}], ids=["growing", "at rest"])
 def test_the_command_writes_a_ball(keys, tmp_path):
     case = tmp_path / "case.toml"

@@ -43,6 +43,7 @@ def test_a_bad_value_is_named_with_its_fix(key, value, fix):
         trefoil({key: value})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "setting", ["model.gama=1", "model.mu=nan", "model.consumption=9**9**9**9", "numerics.mesh_size=1e-6", "mu"]
 )
@@ -75,6 +76,7 @@ def test_a_file_that_is_no_case_is_refused(content, cause, tmp_path):
         dcis_fem.load_case(tmp_path / "case.toml")
 
 
+@pytest.mark.slow
 def test_help_and_case_errors_load_no_heavy_library():
     script = f"""
 import sys, dcis_fem, dcis_fem.cli.main

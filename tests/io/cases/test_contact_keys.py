@@ -84,6 +84,7 @@ def exact(is_patch):
     return [area, covered] if is_patch else [WALL.area - area, 1 - covered]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["patch", "lumen"])
 @pytest.mark.parametrize("clipped", [False, True], ids=["drawn across the wall", "drawn along it"])
 def test_an_outline(key, clipped, tmp_path):
@@ -93,6 +94,7 @@ def test_an_outline(key, clipped, tmp_path):
     assert found == pytest.approx(exact(key == "patch"), rel=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("files", "keys", "is_patch"),
     [

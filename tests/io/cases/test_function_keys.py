@@ -10,6 +10,7 @@ import dcis_fem
 G = {"functions.g": {"range": [0, 2], "value": "x^2 + 1"}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "with_a_call", "written_out"),
     [
@@ -60,6 +61,7 @@ def test_a_wrong_function_is_refused_by_its_key(keys, complaint):
         baths(keys)
 
 
+@pytest.mark.slow
 def test_a_function_that_nothing_calls_gets_a_note_and_is_not_fitted():
     case = baths(G)
     assert "Nothing calls the function g." in case.notes and list(dcis_fem.recover(case).functions) == ["G"]

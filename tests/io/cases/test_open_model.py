@@ -96,6 +96,7 @@ def test_the_schema_knows_the_new_keys():
         jsonschema.validate(tables_of_example("drug") | {"states": {"live": {"rate": "0"}}}, schema)
 
 
+@pytest.mark.slow
 def test_the_command_writes_every_field_and_checks_it(tmp_path):
     words = "--set", "output.shares.dead=1 - live", "--set", "output.frames=2", "--check"
     said = cli("simulate", ROOT / "tests/reference/two_fuels.toml", "-o", tmp_path, *words)
@@ -108,6 +109,7 @@ def test_the_command_writes_every_field_and_checks_it(tmp_path):
     assert dcis_fem.read_trace(tmp_path / "trace.csv").values == pytest.approx(table(tmp_path / "trace.csv")["sigma"])
 
 
+@pytest.mark.slow
 def test_a_sweep_varies_a_dose(tmp_path):
     words = (
         "--set",

@@ -59,6 +59,7 @@ def test_a_name_that_nothing_uses_gets_a_note():
     assert trefoil({"parameters.spare": 2}).notes == ("Nothing uses the parameter spare.",)
 
 
+@pytest.mark.slow
 def test_set_and_sweep_reach_a_parameter(tmp_path):
     keys = sets(RADIAL | {"parameters.D": "{value=1,sd=0.1}", "model.diffusivity": "D"})
     cli("sweep", TREFOIL, *keys, "--vary", "parameters.D.value=1,2", "-o", tmp_path)
@@ -86,6 +87,7 @@ def drawn(tmp_path):
     return {"geometry.wall": None, "geometry.lumen": None, "geometry.outline": str(path)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["lumen", "wall", "outline", "remeshing"])
 def test_the_trace_is_smooth_in_a_parameter_of_the_shape(shape, drawn):
     keys = {
@@ -111,6 +113,7 @@ def test_values_that_make_the_curves_cross_are_rejected():
     assert CaseModel(case).respond(case.consumption, {"a": 2.5}).status == "rejected"
 
 
+@pytest.mark.slow
 def test_init_still_replaces_an_example_of_the_first_release(tmp_path):
     path = tmp_path / "duct.toml"
     path.write_bytes((ROOT / "tests/stored/format-1/example-duct.toml").read_bytes())

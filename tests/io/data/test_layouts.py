@@ -14,6 +14,7 @@ def fault(name, keys=None):
     return dcis_fem.load_case(FAULTS / "tables" / f"{name}.toml", keys or {})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "keys"), [("hash_header", {}), ("two_sensors", {"data.columns": {"depth": "#1", "sigma": "#2"}})]
 )
@@ -104,6 +105,7 @@ def test_each_column_of_a_list_has_its_own_parameter(tmp_path):
     assert ((table.settings["R0"] == 110) == (table.values > 1000)).all() and len(table.values) == 12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_frame", [False, True])
 def test_a_plate_of_1536_wells(as_frame, tmp_path):
     radii = np.round(np.outer(RADII, np.random.default_rng(0).uniform(0.9, 1.1, 1536)), 2)

@@ -90,6 +90,7 @@ def test_times(name, per_day, tmp_path):
     assert table.coordinates["t"] == pytest.approx(DAYS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("unit", "wanted", "size"),
     [
@@ -129,12 +130,14 @@ def test_a_trace_and_a_table_read_a_level_alike(place, unit, wanted, size, tmp_p
                 read()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "key", "value"), [("volume_mm3", "R0", 109.7), ("unit_column", "s", 0.2059)])
 def test_a_converted_table_gives_the_right_fit(name, key, value):
     fit = dcis_fem.recover(dcis_fem.load_case(TABLES / f"{name}.toml"))
     assert fit.parameters[key].value == pytest.approx(value, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_pascals_are_not_taken_for_millimetres_of_mercury():
     case = dcis_fem.load_example("chamber", {"units.sigma": "mmHg", "recovery.laws": ["michaelis-menten"]})
     (law,) = dcis_fem.recover(case, dcis_fem.read_trace(TABLES / "pascals.csv")).named

@@ -63,6 +63,7 @@ def state(paths):
     return {path: (path.is_symlink(), path.is_dir() or path.read_bytes()) for path in paths}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_no_command_changes_a_foreign_file_or_an_input(seed, run, round_trace, tmp_path, capsys):
     random, statuses = np.random.default_rng(seed), []
@@ -93,6 +94,7 @@ def test_no_command_changes_a_foreign_file_or_an_input(seed, run, round_trace, t
     assert {0, 2, 75} <= set(statuses) and statuses.count(0) > 6 and "Traceback" not in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["trace-noisy.csv", "trace.png", "fields/0000.vtu", "checkpoint/run/state.npz"])
 @pytest.mark.parametrize("flags", [(), ("--overwrite",), ("--resume",)])
 def test_a_users_file_in_the_way_is_refused_by_name(name, flags, run, tmp_path, capsys):
@@ -110,6 +112,7 @@ def test_an_edited_result_is_the_users(run, tmp_path, capsys):
     assert (tmp_path / "trace-noisy.csv").read_text() == "edited"
 
 
+@pytest.mark.slow
 def test_an_input_among_the_earlier_results_stays(run, tmp_path, capsys):
     assert run("simulate", TREFOIL, *QUICK, "-o", tmp_path, "--noise", 0.01) == 0
     before = state([noisy := tmp_path / "trace-noisy.csv"])
@@ -155,6 +158,7 @@ def test_a_sweep_leaves_no_old_member_and_skips_no_key(run, tmp_path, capsys):
     assert run("simulate", TREFOIL, *QUICK, "-o", tmp_path, "--overwrite") == 0 and not list(tmp_path.glob("member-*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("role", ["trace", "table"])
 def test_a_resumed_sweep_notices_a_changed_file(role, run, round_trace, tmp_path, capsys):
     path = write_trace(tmp_path / "a.csv", round_trace)
@@ -165,6 +169,7 @@ def test_a_resumed_sweep_notices_a_changed_file(role, run, round_trace, tmp_path
     assert run(*words) == 2 and "the content of" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_form_cache_mends_itself_and_touches_nothing_else(tmp_path):
     cache, random = tmp_path / "cache", np.random.default_rng(0)
     names = "main.c", "lock", "libffcx_forms_mine.c", f"libffcx_forms_{'0' * 40}.c", "src/a.c", "a.c.cached", "a.so"

@@ -28,6 +28,7 @@ def area(**keys):
     return case_of(**keys).problem.domain.region.area
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "expected", "tolerance", "note"),
     [
@@ -77,6 +78,7 @@ def test_asaps_spline_is_a_curve():
     )
 
 
+@pytest.mark.slow
 def test_bending_a_kept_mesh_says_how_far(tmp_path):
     keys = "--set", "geometry.mesh=square_hole.msh", "--set", "geometry.keep_mesh=true"
     duct = case_of(mesh="square_hole.msh", keep_mesh=True).problem.domain

@@ -37,6 +37,7 @@ def test_a_surface_is_the_same_in_every_form(path):
     assert volume(read(path)) == pytest.approx(volume(read(SHAPES / "control.obj")), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", SURFACES[1::2], ids=lambda path: path.name)
 def test_mutated_surfaces(path, tmp_path):
     survives(path, lambda file: skin_from({"a": load_mesh(file)}, 1.0), tmp_path)
@@ -76,6 +77,7 @@ def test_polygons_colours_and_further_properties(name, packed, tmp_path):
     assert {".obj": "roof", ".ply": "3"}.get(name[1:]) in (*read(path).blocks[0].tags, *[None] * name.endswith("off"))
 
 
+@pytest.mark.slow
 def test_a_textured_surface_runs_as_the_plain_one_does():
     run = dcis_fem.simulate(dcis_fem.load_case(SHAPES / "textured.toml"))
     assert run.measures["tumour_volume"][0] == pytest.approx(33.16, abs=0.01)
@@ -99,11 +101,13 @@ def test_a_format_that_is_not_read_is_named(key, name, said, tmp_path):
     assert "truncated" not in str(refusal.value)
 
 
+@pytest.mark.slow
 def test_two_bodies_are_said_to_be_two():
     with pytest.raises(InputError, match="holds 2 separate bodies"):
         dcis_fem.load_case(SHAPES / "two_bodies.toml")
 
 
+@pytest.mark.slow
 def test_coarse_lumens_are_meshed_with_progress(tmp_path):
     said = cli("mesh", SHAPES / "coarse_lumens.toml", "-o", tmp_path)
     assert "Meshing, try 1" in said and int(said.split(" cells of")[0].split()[-1].replace(",", "")) < 10_000
@@ -136,6 +140,7 @@ def test_colours_on_a_transparent_ground(palette, tmp_path):
     assert area(section(tmp_path / "a.png", surface=blue)) == pytest.approx(400 * np.pi, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "offset"), [(None, 0), ("u1", 0), ("i4", 2_000_000), ("u4", 70_000), ("i8", 0), ("f4", 0)]
 )

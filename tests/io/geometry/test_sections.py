@@ -29,6 +29,7 @@ def annulus(kind):
     return meshio.Mesh(np.column_stack([points, np.zeros(len(points))]), [(kind, cells)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["triangle", "triangle6", "quad"])
 @pytest.mark.parametrize(
     ("name", "options"),
@@ -47,6 +48,7 @@ def test_each_format_gives_the_ring(kind, name, options, tmp_path):
     assert np.ptp(np.hypot(*duct.lumens[0].polygon.T)) < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("encoding", "end"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-8", "\r")])
 def test_a_mesh_saved_by_an_editor_loads(encoding, end, tmp_path):
     (tmp_path / "a.msh").write_text((ROOT / "meshes" / "round.msh").read_text(), encoding, newline=end)
@@ -83,6 +85,7 @@ def test_the_users_triangles_can_be_kept(tmp_path):
     assert kept.measures["tumour_area"][-1] == pytest.approx(exact.measures["tumour_area"][-1], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_bad_meshes_say_what_was_found(tmp_path):
     ring, square = annulus("triangle"), np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1.0]])
     faults = {
@@ -156,6 +159,7 @@ def test_a_broken_outline_file_is_refused(text, tmp_path):
         from_file("outline", tmp_path / "broken")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["round.msh", "eccentric.msh", "lobed.msh"])
 def test_our_meshes_simulate(name):
     case = dcis_fem.load_case(ROOT / "meshes" / "lobed.toml", {"geometry.mesh": name, "model.end_time": 0.2})
@@ -178,6 +182,7 @@ def test_the_papillary_lumen_is_not_star_shaped():
     assert facing.min(axis=1).max() < -0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

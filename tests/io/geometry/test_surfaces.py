@@ -65,6 +65,7 @@ def ball(radius):
 SHELL = together(sphere(1.6), sphere(1.0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"), [("a.stl", {"binary": True}), ("a.STL", {"binary": False}), ("a.obj", {}), ("a.ply", {})]
 )
@@ -72,6 +73,7 @@ def test_each_surface_format_gives_the_shell(name, options, tmp_path):
     assert volumes(loaded(mesh=written(tmp_path / name, SHELL, **options))) == [ball(1.6), ball(1.0)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.stl", "a.obj", "a.ply", "a.off"])
 @pytest.mark.parametrize(("encoding", "end"), [("utf-8-sig", "\r\n"), ("utf-16", "\r"), ("cp1252", "\n")])
 def test_a_surface_saved_by_an_editor_is_read_in_any_locale(name, encoding, end, tmp_path, monkeypatch):
@@ -87,6 +89,7 @@ def test_a_surface_saved_by_an_editor_is_read_in_any_locale(name, encoding, end,
     assert np.array_equal(found.blocks[0].cells, expected.blocks[0].cells)
 
 
+@pytest.mark.slow
 def test_the_wall_and_the_lumen_may_have_a_file_each_in_any_unit(tmp_path):
     files = [written(tmp_path / "lumen.stl", sphere(100, (10, 0, 0))), written(tmp_path / "wall.obj", sphere(160))]
     case = loaded(outline=files, pixel_size=0.01)
@@ -94,6 +97,7 @@ def test_the_wall_and_the_lumen_may_have_a_file_each_in_any_unit(tmp_path):
     assert case.problem.space.surfaces[1].centre == pytest.approx([0.1, 0, 0], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_ends_of_a_pipe_of_slivers_are_found(tmp_path):
     case = loaded(mesh=written(tmp_path / "a.stl", pipe()))
     assert volumes(case) == pytest.approx([2 * np.pi * 1.6**2, 2 * np.pi], rel=5e-3)
@@ -118,6 +122,7 @@ def test_the_stairs_of_a_segmented_ball_are_smoothed_away(tmp_path):
     assert np.ptp(np.linalg.norm(surface.points, axis=1)) < 0.5  # of a voxel
 
 
+@pytest.mark.slow
 def test_a_segmented_duct_has_its_ends_found(tmp_path):
     def inside(x, y, z):
         return (np.hypot(x, y) < 13.3) & (np.hypot(x - z / 8, y) > 6.4) & (np.abs(z) < 12)
@@ -129,6 +134,7 @@ def test_a_segmented_duct_has_its_ends_found(tmp_path):
     assert np.ptp(np.hypot(x - z / 8, y)) < 1 and np.ptp(z) == pytest.approx(23)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("turned", "note"), [(slice(None), "was inside out"), (slice(40), "the other way")])
 def test_turned_faces_are_repaired_with_a_note(turned, note, tmp_path):
     points, triangles = SHELL[0], SHELL[1].copy()
@@ -143,6 +149,7 @@ def pierced():
     return together(sphere(3.0), (points, triangles))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "cause"),
     [
@@ -180,18 +187,21 @@ def test_a_faulty_tube_is_refused_with_its_cause(keys, cause):
         dcis_fem.load_example("waist", keys)
 
 
+@pytest.mark.slow
 def test_tags_and_inference_find_the_same_branched_duct():
     tagged, bare = dcis_fem.load_case(BRANCHED), dcis_fem.load_example("branched")
     assert volumes(tagged) == pytest.approx(volumes(bare), rel=1e-4)
     assert [len(surface.rims) for case in (tagged, bare) for surface in case.problem.space.surfaces] == [3] * 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"geometry.wall": "duct"}, {"geometry.wall": "lumen", "geometry.lumen": "wall"}])
 def test_a_wrong_tag_gets_the_candidates(keys):
     with pytest.raises(dcis_fem.InputError, match=r"choose from are .*'lumen'"):
         dcis_fem.load_case(BRANCHED, keys)
 
 
+@pytest.mark.slow
 def test_a_kept_mesh_has_the_users_cells(tmp_path):
     given = meshio.read(BRANCHED.with_suffix(".msh"))
     meshio.write_points_cells(tmp_path / "a.vtu", given.points, [("tetra", given.cells_dict["tetra"])])
@@ -210,6 +220,7 @@ def test_a_mesh_that_would_not_fit_is_refused_before_it_is_built(monkeypatch):
         dcis_fem.simulate(dcis_fem.load_example("waist", {"numerics.mesh_size": 0.07}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.stl", "a.obj", "a.ply"])
 def test_mutated_surfaces(name, tmp_path):
     (tmp_path / "source").mkdir()

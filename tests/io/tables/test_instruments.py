@@ -66,6 +66,7 @@ def test_a_long_table_says_how_to_pick_a_series(tmp_path):
     assert read(tmp_path, in_turns, where={"channel": 2.0}).times.tolist() == list(range(1, 20, 2))
 
 
+@pytest.mark.slow
 def test_a_sweep_takes_each_well_of_a_long_table(tmp_path):
     wells = "--where", "Well=A02", "--where", "Well=A03", "--set", "recovery.laws=[]"
     cli("sweep", CHAMBER, "--trace", TRACES / "long_format_wells.csv", *wells, "-o", tmp_path)
@@ -178,6 +179,7 @@ def test_a_workbook_with_durations_and_numbers_among_text(tmp_path):
     assert (trace.times[-1], trace.values.tolist()) == (1.5 * 86400, [8.5, 8.125, 7.75, 7])
 
 
+@pytest.mark.slow
 def test_a_bare_chamber_takes_the_unit_of_its_trace(tmp_path):
     words = "recover", CHAMBER, "--trace", TRACES / "percent_saturation.csv", "--no-pictures"
     assert "% air saturation, and so are the results" in cli(*words, "-o", tmp_path / "a")
@@ -206,11 +208,13 @@ def test_a_boundary_table_must_be_in_the_cases_unit(tmp_path):
         trefoil({"units.sigma": "µM"}, sigma_boundary=table)
 
 
+@pytest.mark.slow
 def test_a_blank_chamber_gives_its_slow_rate():
     fit = dcis_fem.recover(dcis_fem.load_example("chamber"), read_trace(TRACES / "blank_slow_fall.csv"))
     assert fit.law(7.87) == pytest.approx(2e-5, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "code", "said"),
     [

@@ -134,6 +134,7 @@ def test_too_many_rows_are_refused(tmp_path):
         read(tmp_path, "1,2\n" * (grid.MAX_ROWS + 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "first", "last"),
     [
@@ -147,6 +148,7 @@ def test_public_traces(name, options, first, last):
     assert [values[0], values[-len(values) // 20 :].min()] == pytest.approx([first, last], abs=0.06)
 
 
+@pytest.mark.slow
 def test_public_traces_with_dates_and_mixed_units():
     assert read_trace(public("traces/respR_pcrit_isotime.csv")).time_unit == "s"
     assert any("1 row(s) in a unit other" in note for note in read_trace(public("traces/presens_fibox4.csv")).notes)
