@@ -4,17 +4,22 @@ Some are ordinary, and some are the hard cases for which a heuristic exists. The
 studies that report accuracy and coverage.
 """
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid, solve_ivp
+from scipy.special import wrightomega
 
 import dcis_fem
-from benchmarks import forecasts, functions, humps, profiles, spheroids, uncertainty
+from benchmarks import forecasts, functions, greenspan, humps, outlines, profiles, spheroids, uncertainty
 from benchmarks.noise import ROUND, coverage, experiment, half_width
+from dcis_fem.arrays import Array, rms
 
 _FIRST_SEED = 7000
+_HIGHEST_Q = 0.9999  # at 1 the closed form's two inner radii meet, and its root is no longer bracketed
 _LAWS = (
     "min(5*sigma, 1.1)",
     "min(2.5*sigma, 0.5 + 0.8*sigma)",
@@ -83,6 +88,46 @@ def correlated_noise(seed: int) -> Score:
     return _of_a_law(dcis_fem.recover(case, uncertainty.instrument(trace, 0.8, False, seed)))
 
 
+def growing_noise(seed: int) -> Score:
+    case, trace = _round_duct(_LAWS[5 + seed % 3])
+    return _of_a_law(dcis_fem.recover(case, uncertainty.instrument(trace, 0.0, True, seed)))
+
+
+def mixed_noise(seed: int) -> Score:
+    """Slow noise beneath white noise of the same size."""
+    case, trace = _round_duct(_LAWS[5 + seed % 3])
+    return _of_a_law(dcis_fem.recover(case, uncertainty.instrument(trace, 0.9, False, seed).with_noise(0.01, seed + 1)))
+
+
+def knocked_probes(seed: int) -> Score:
+    """A reading that jumps by 4 to 16 % of its maximum, and stays there. No fit should count as answered."""
+    case, trace = _round_duct(_LAWS[5 + seed % 3])
+    jump = 0.04 * (1 + seed % 4) * trace.values.max() * (trace.times > np.random.default_rng(seed).uniform(0.2, 0.8))
+    return _of_a_law(dcis_fem.recover(case, dcis_fem.Trace(trace.times, trace.values + jump).with_noise(0.002, seed)))
+
+
+def wrong_supplies(seed: int) -> Score:
+    """A supply that wavers by 2 to 8 %, which the case does not declare. No fit should count as answered."""
+    case, trace = _round_duct(_LAWS[5 + seed % 3])
+    waves = 1 + 0.02 * (1 + seed % 4) * np.sin(np.random.default_rng(seed).uniform(10, 60) * trace.times)
+    return _of_a_law(dcis_fem.recover(case, dcis_fem.Trace(trace.times, trace.values * waves).with_noise(0.001, seed)))
+
+
+def animals(seed: int) -> Score:
+    """A chamber whose rate comes and goes by 5 to 20 %: in waves, or in one brief burst."""
+    random, law = np.random.default_rng(seed), "sigma/(0.1 + sigma)"
+    share, place, times = random.uniform(0.05, 0.2), random.uniform(0.3, 0.8), np.linspace(0, 1.2, 400)
+    activity = np.sin(40 * place * times) if seed % 2 else np.exp(-(((times - place) / 0.04) ** 2))
+    elapsed = cumulative_trapezoid(1 + share * activity, times, initial=0)
+    levels = 0.1 * wrightomega(np.log(10) + 10 - 10 * elapsed)  # which solves σ′ = −σ/(0.1 + σ) from σ = 1
+    case = dcis_fem.load_example("chamber", {"model.consumption": law, "recovery.laws": []})
+    return _of_a_law(dcis_fem.recover(case, dcis_fem.Trace(times, levels).with_noise(0.001, seed), "least-squares"))
+
+
+def precise_chambers(seed: int) -> Score:
+    return _of_a_law(humps.trial(seed, falls=False, noise=3e-4))
+
+
 def chambers(seed: int) -> Score:
     return _of_a_law(humps.trial(seed, falls=False))
 
@@ -96,9 +141,80 @@ def inexact_inputs(seed: int) -> Score:
 
 
 def outer_radii(seed: int) -> Score:
-    """Greenspan's five parameters from outer radii alone. The coverage is that of the draws and the forecast."""
-    of_curve, _, of_all_radii, _, of_draws, _ = forecasts.spheroid(1, seed)
-    return Score(np.isfinite(of_curve), np.mean([of_all_radii, of_draws]))
+    """Greenspan's five parameters from outer radii alone. The closed form judges their draws.
+
+    The coverage is that of the parameters, and of all three radii to day 28. The error is the root mean square by which
+    the draws' outer radii scatter on the measured days: a draw that is far off would not fit the data.
+    """
+    random, days = np.random.default_rng(seed), np.arange(0.0, 29, 2)
+    truth = {name: value * np.exp(random.uniform(-0.2, 0.2)) for name, value in greenspan.PACKAGED.items()}
+    case = dcis_fem.load_example("spheroid", {"data.columns": {"t": "day", "radius": "outer_um"}})
+    fit = dcis_fem.recover(case, data=greenspan.harvested(seed, truth, days=np.repeat(days[:8], 6)))
+    if not fit.draws:
+        return Score(False, np.nan)
+    drawn = fit.draws.parameters | {"Q": np.minimum(fit.draws.parameters["Q"], _HIGHEST_Q)}
+    radii = np.array([greenspan.radii(days, {name: own[row] for name, own in drawn.items()}) for row in range(200)])
+    (lower, upper), true = np.quantile(radii, [0.025, 0.975], axis=0), greenspan.radii(days, truth)
+    held = np.mean((lower <= true) & (true <= upper)), forecasts.parameters_held(fit, truth)[1]
+    best = np.median(radii, axis=0)
+    return Score(True, np.mean(held), np.mean(upper - lower) / 2, rms((radii - best)[:, :8, 0]))
+
+
+def open_kinetics(seed: int) -> Score:
+    """Two saturating uptakes and a linear one in a chamber, where five parameters trade against each other.
+
+    The coverage is that of f up to three times the first level, and the error is the scatter of the draws' traces.
+    """
+    random, times, levels = np.random.default_rng(seed), np.linspace(0, 1.5, 40), np.linspace(0.01, 3, 50)[:, None]
+    truth = dict(zip("VKWLc", np.exp(random.normal(np.log([0.5, 0.05, 0.8, 1.0, 0.1]), 0.5, (1, 5))).T, strict=True))
+
+    def uptake(sigma: Array, of: Mapping[str, Array]) -> Array:
+        return sigma * (of["V"] / (of["K"] + sigma) + of["W"] / (of["L"] + sigma) + of["c"])
+
+    def traces_of(values: Mapping[str, Array]) -> Array:
+        start = np.ones(len(values["c"]))
+        return solve_ivp(
+            lambda _, sigma: -uptake(sigma, values), (0, 1.5), start, t_eval=times, rtol=1e-7, atol=1e-10
+        ).y
+
+    keys: dict[str, Any] = {
+        f"parameters.{name}": {"value": guess, "between": [1e-3, 30]}
+        for name, guess in zip(truth, (0.3, 0.1, 1.0, 2.0, 0.2), strict=True)
+    }
+    keys |= {"model.consumption": "sigma*(V/(K + sigma) + W/(L + sigma) + c)", "model.sigma_initial": 1}
+    keys |= {"recovery.law": "case", "recovery.laws": [], "model.end_time": 1.5, "numerics.time_tolerance": 1e-4}
+    rows = {"t": times, "sigma": random.normal(traces_of(truth)[0], 0.002)}
+    if not (draws := dcis_fem.recover(dcis_fem.load_example("chamber", keys), data=rows).draws):
+        return Score(False, np.nan)
+    (lower, upper), true = (
+        np.quantile(uptake(levels, draws.parameters), [0.025, 0.975], axis=1),
+        uptake(levels, truth).T,
+    )
+    scatter = rms(traces_of(draws.parameters) - traces_of(truth))
+    return Score(True, np.mean((lower <= true) & (true <= upper)), np.mean(upper - lower) / 2, scatter)
+
+
+def slips(seed: int) -> Score:
+    """Eight outer radii, of which one is ten times too large. The coverage is 1 if just its line is named."""
+    frame = greenspan.harvested(seed, days=np.arange(0.0, 15, 2))
+    frame["outer_um"][row := seed % 8] *= 10
+    known = {f"parameters.{name}": greenspan.PACKAGED[name] for name in ("Rc", "Q", "loss")}
+    case = dcis_fem.load_example("spheroid", known | {"data.columns": {"t": "day", "radius": "outer_um"}})
+    return Score(True, re.findall(r"line (\d+) \(", dcis_fem.recover(case, data=frame).message) == [str(row + 1)])
+
+
+def growing_scatter(seed: int) -> Score:
+    """A spheroid's radii, with noise of 6 % of each."""
+    frame = greenspan.harvested(seed, greenspan.PACKAGED, 0.0, np.repeat(np.arange(0.0, 21, 2), 4))
+    factors = np.random.default_rng(seed).normal(1, 0.06, (3, len(frame["day"])))
+    frame |= {name: frame[name] * own for name, own in zip([*frame][1:], factors, strict=True)}
+    return _of_parameters(dcis_fem.recover(dcis_fem.load_example("spheroid"), data=frame), greenspan.PACKAGED)
+
+
+def drawn_outlines(seed: int) -> Score:
+    """μ and γ from an outline with 2 % of smooth noise. The half-width and the error are μ's."""
+    converged, error, held, width, _, gamma_held, _ = outlines.trial("trefoil", 0.02, "smooth over 0.45 rad", 200, seed)
+    return Score(converged, np.mean([held, gamma_held]), width, error)
 
 
 def kinetics(seed: int) -> Score:
@@ -205,10 +321,20 @@ COUNTS: dict[Callable[[int], Score], int] = {
     traces: 30,
     steep_laws: 8,
     correlated_noise: 12,
+    growing_noise: 24,
+    mixed_noise: 24,
+    knocked_probes: 24,
+    wrong_supplies: 24,
+    animals: 30,
+    precise_chambers: 30,
     chambers: 40,
+    open_kinetics: 20,
+    slips: 16,
+    growing_scatter: 30,
+    drawn_outlines: 20,
     falling_laws: 30,
     inexact_inputs: 20,
-    outer_radii: 6,
+    outer_radii: 8,
     kinetics: 8,
     noisier_kinetics: 30,
     wild_guesses: 18,

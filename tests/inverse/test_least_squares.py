@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from support import RADIAL, ROUND, public, trefoil
 
 import dcis_fem
@@ -9,6 +10,7 @@ from benchmarks import ducts, noise
 from benchmarks.references import NAMES
 from dcis_fem import InputError, Trace
 from dcis_fem.inverse.fitting.splines import Splines
+from dcis_fem.inverse.observations.jumps import largest_jump
 from dcis_fem.inverse.observations.traces import TraceObservation
 from dcis_fem.measurements.scatter import noise_level
 from dcis_fem.measurements.spikes import without_spikes
@@ -154,6 +156,27 @@ def test_a_sharp_law_gets_more_knots():
     trace = dcis_fem.simulate(trefoil(ROUND, consumption=law)).trace.with_noise(0.002)
     fit = dcis_fem.recover(trefoil(RADIAL, consumption=law), trace)
     assert fit.converged and fit.details["spline_intervals"] > 8 and fit.error < 0.01 and fit.interval[0] == 0
+
+
+@pytest.mark.parametrize("share", [0.03, -0.05])
+def test_a_jump_is_not_taken_for_slow_noise(share, round_trace):
+    values = round_trace.values + share * round_trace.values.max() * (round_trace.times > 0.6025)
+    fit = dcis_fem.recover(trefoil(RADIAL), Trace(round_trace.times, values).with_noise(0.002))
+    assert fit.status == "unexplained" and "jumps by" in fit.message and "at t = 0.605" in fit.message
+
+
+def test_a_coarse_last_digit_is_no_jump():
+    times = np.linspace(0, 25, 480)
+    assert "jumps" not in dcis_fem.recover(chamber(), Trace(times, chamber_trace(times).values.round() + 0.0)).message
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.8, 0.99])
+def test_noise_and_spikes_hold_no_jump(correlation):
+    noises = lfilter([1], [1, -correlation], np.random.default_rng(0).normal(size=(300, 300)))
+    noises[:100] *= np.linspace(0.1, 1, 300)
+    noises[100:200, 150:152] += 30
+    assert not any(largest_jump(noise, 0.0) for noise in noises)
+    assert largest_jump(noises[-1] + 30 * (np.arange(300) >= 70), 0.0) == pytest.approx((70, 30), abs=4)
 
 
 @pytest.mark.slow

@@ -15,6 +15,7 @@ from dcis_fem.geometry.contact.enclosure import Enclosure, Side, SideKind
 from dcis_fem.geometry.contact.tracing import traced
 from dcis_fem.geometry.curves.arc import Arc
 from dcis_fem.geometry.curves.nesting import check_size
+from dcis_fem.geometry.positive_radii import positive_radii
 from dcis_fem.geometry.roles import Role
 from dcis_fem.geometry.systems import AXISYMMETRIC
 
@@ -98,10 +99,7 @@ def _half_outline(radius: RadiusAlongAxis) -> Array:
 
 
 def _positive(radius: RadiusAlongAxis, places: Array, variable: str) -> Array:
-    values = radius(places) + 0 * places
-    if (bad := ~((values > 0) & (values < np.inf))).any():
-        raise InputError(f"the radius is {values[bad][0]:.3g} at {variable} = {places[bad][0]:.3g}; keep it above zero")
-    return values
+    return positive_radii(radius(places) + 0 * places, **{variable: places})
 
 
 def _finite(profile: RadiusAlongAxis, places: Array, variable: str, key: str) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.errors import InputError
+from dcis_fem.geometry.positive_radii import positive_radii
 
 DETOUR = 6.0
 """A neck's two sides are at least this many times further apart along the curve than across."""
@@ -81,10 +82,7 @@ class PlaneCurve:
     @classmethod
     def polar(cls, radius: Callable[..., Array]) -> "PlaneCurve":
         """The curve r = radius(theta=θ)."""
-        r = radius(theta=_ANGLES)
-        bad = ~((r > 0) & (r < np.inf))
-        if bad.any():
-            raise InputError(f"the radius is {r[bad][0]:.3g} at theta = {_ANGLES[bad][0]:.3g}; keep it above zero")
+        r = positive_radii(radius(theta=_ANGLES), theta=_ANGLES)
         if abs(r[-1] - r[0]) > 1e-8 * r.max():
             raise InputError(
                 f"the curve does not close: its radius is {r[0]:.6g} at theta = 0 and {r[-1]:.6g} at 2*pi; "

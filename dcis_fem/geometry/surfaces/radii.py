@@ -7,6 +7,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array, Indices
 from dcis_fem.errors import InputError
+from dcis_fem.geometry.positive_radii import positive_radii
 from dcis_fem.geometry.surfaces.facets import area_vectors, dot
 from dcis_fem.geometry.surfaces.surface import Surface
 
@@ -76,11 +77,7 @@ def _unit_sphere() -> tuple[Array, Indices]:
 
 
 def _radii(radius: Radius, **places: Array) -> Array:
-    r = radius(**places)
-    if (bad := ~((r > 0) & (r < np.inf))).any():
-        at = ", ".join(f"{name} = {np.broadcast_to(values, r.shape)[bad][0]:.3g}" for name, values in places.items())
-        raise InputError(f"the radius is {r[bad][0]:.3g} at {at}; keep it above zero")
-    return r
+    return positive_radii(radius(**places), **places)
 
 
 def _check_closes(survey: Array) -> None:

@@ -119,10 +119,10 @@ class Refitter:
                 break
             now, tried = objective(moving, residuals[moving], normals[moving]), normals[moving] + steps
             new, new_slopes = self._linearised(tried)
-            # A straight step leaves the floor of a curved valley. A second one, across it, comes back.
             left = np.flatnonzero(objective(moving, new, tried) >= now)
-            across = _transposed_times(new_slopes[left], new[left] - noises[moving[left]])
-            tried[left] -= _solved(_precisions(new_slopes[left], dampings[moving[left]]), across)
+            tried[left] += _across_the_valley(
+                new[left] - noises[moving[left]], new_slopes[left], dampings[moving[left]]
+            )
             new[left], new_slopes[left] = self._linearised(tried[left])
             better = objective(moving, new, tried) < now
             moved = moving[better]
@@ -137,6 +137,11 @@ class Refitter:
         gain = (gradients * _solved(precisions, gradients)).sum(axis=1)
         least = (residuals**2).sum(axis=1) + (normals**2).sum(axis=1) - gain + self.emulator.rest
         return -(least + np.linalg.slogdet(precisions)[1]) / 2
+
+
+def _across_the_valley(misses: Array, slopes: Array, dampings: Array) -> Array:
+    """The steps back to the floor of a curved valley, from points at which a straight step has left it."""
+    return -_solved(_precisions(slopes, dampings), _transposed_times(slopes, misses))
 
 
 def _precisions(slopes: Array, dampings: Array | float = 0.0) -> Array:

@@ -9,6 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from dcis_fem.arrays import Array, rms
 from dcis_fem.errors import InputError
+from dcis_fem.inverse.observations.jumps import largest_jump
 from dcis_fem.inverse.observations.noise import (
     SOLVER_ACCURACY,
     LinearFit,
@@ -37,6 +38,7 @@ _DIP = 1e-3  # of its range: a monotone trace may turn back by this much
 _RISE_IN_NOISE, _RISE_IN_RANGE = 8, 0.05  # a rise in a sealed chamber is reported if it passes both these multiples
 _DEVIATIONS = 3  # a level of zero may read below zero by this many standard deviations of the noise
 _ROUNDING = 1e-9
+_LAST_DIGITS = 2.5  # a reading that moves by no more than this many of its last digit has not jumped
 _ACTIVITY = 0.02  # the misfit allowed in a measured chamber, as a share of the range: an animal's rate comes and goes
 
 
@@ -210,12 +212,18 @@ class TraceObservation:
         noise = level if (found.correlation or found.growth > 1) and not self.noise_given else self.noise
         of_an_animal = self._well_mixed and self.sample_noise > _CLEAN * span
         least, drift = (_ACTIVITY, _ACTIVITY) if of_an_animal else (tolerance, DRIFT)
-        if not is_misfit(size, noise, systematic, least * span, drift * span):
-            return None
-        return (
-            f"the fit misses it by {100 * size / span:.2g} % of its range, against a noise of "
-            f"{100 * noise / span:.2g} %, and most near t = {self.times[np.abs(misses).argmax()]:.3g}"
-        )
+        if is_misfit(size, noise, systematic, least * span, drift * span):
+            return (
+                f"the fit misses it by {100 * size / span:.2g} % of its range, against a noise of "
+                f"{100 * noise / span:.2g} %, and most near t = {self.times[np.abs(misses).argmax()]:.3g}"
+            )
+        resolution = np.diff(np.unique(self.trace.values)).min()
+        if jump := largest_jump(misses, max(drift * span, _LAST_DIGITS * resolution)):
+            return (
+                f"it jumps by {100 * jump[1] / span:.2g} % of its range at t = {self.times[jump[0]]:.3g}, and the model "
+                "does not (if the probe was knocked or recalibrated, cut the trace there with --end)"
+            )
+        return None
 
 
 def traces_among(observations: Sequence[object]) -> list[TraceObservation]:

@@ -12,7 +12,7 @@ from dcis_fem.geometry.curves.curve import PlaneCurve
 from dcis_fem.geometry.curves.grading import graded
 from dcis_fem.meshing.contact.elongation import Elongation
 from dcis_fem.meshing.sizes import GROWTH, Sizes
-from dcis_fem.meshing.triangles.spacing import ACROSS, TURN
+from dcis_fem.meshing.triangles.spacing import ACROSS, TURN, with_its_change
 
 _SHORTEST = 1.5e-3  # the shortest edge, over the radius. A tip so thin that it needs shorter ones is rounded off.
 _AT_A_CONTACT = 0.5  # a factor on a free curve's longest edge at the wall, as the fields are not smooth in a corner
@@ -102,7 +102,7 @@ class Spacing:
 
 
 def _by_bends(curve: PlaneCurve, parameters: Array) -> Array:
-    """The edge length that turns by at most `TURN`, counting the curvature's change so as to resolve inflections."""
+    """The edge length that turns by at most `TURN`."""
     curvature = curve.curvature(parameters)
-    change = np.abs(np.gradient(curvature, parameters * curve.length))
-    return TURN / np.maximum(np.sqrt(curvature**2 + 0.7 * change), 1e-3 / curve.length)
+    change = np.gradient(curvature, parameters * curve.length)
+    return TURN / np.maximum(with_its_change(curvature, change), 1e-3 / curve.length)

@@ -78,13 +78,18 @@ def _samples(boundary: Boundary) -> Array:
     return (np.arange(count) + 0.5) / count
 
 
+def with_its_change(curvature: Array, change: Array) -> Array:
+    """√(κ² + 0.7·|dκ/ds|): a measure of curvature that is not zero at inflections, so that they get vertices too."""
+    return np.sqrt(curvature**2 + 0.7 * np.abs(change))
+
+
 def _bend(curve: PlaneCurve, parameter: Array) -> Array:
-    """A measure of curvature that also counts the curvature's rate of change, so that it is not zero at inflections."""
+    """The curvature by which a closed curve's vertices are spaced. Across a corner it has no rate of change."""
     curvature = curve.curvature(parameter)
     if curve.corners:
         return np.maximum(np.abs(curvature), 1 / curve.length)
     change = (np.roll(curvature, -1) - np.roll(curvature, 1)) * len(parameter) / (2 * curve.length)
-    return np.maximum(np.sqrt(curvature**2 + 0.7 * np.abs(change)), 1 / curve.length)
+    return np.maximum(with_its_change(curvature, change), 1 / curve.length)
 
 
 def _spread(curve: PlaneCurve, parameter: Array, size: Array) -> Array:

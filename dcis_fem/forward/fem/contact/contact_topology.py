@@ -135,9 +135,7 @@ class ContactTopology(Topology[ContactOutline]):
     def finish(self, outline: ContactOutline, surgery: Surgery) -> Stop:
         assert surgery.ending is not None
         if surgery.events:
-            *others, last = *self.events, *surgery.events
-            time = surgery.ending.time
-            self.events = [*(replace(one, time=min(one.time, time)) for one in others), replace(last, time=time)]
+            self._end_with(surgery, surgery.events[-1], surgery.ending.time)
         return surgery.ending
 
     def record(self) -> Record:

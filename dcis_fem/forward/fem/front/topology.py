@@ -94,9 +94,13 @@ class Topology[Shape: Outline]:
         """End the run after events that left no free boundary. Lumens that close together are extrapolated as one."""
         latest = max(surgery.events, key=lambda event: (event.time, event.kind == EventKind.CLOSURE))
         time = min(outline.closing_time(list(range(len(outline.roles)))), self._problem.end_time)
-        others = [event for event in (*self.events, *surgery.events) if event is not latest]
-        self.events = [*(replace(event, time=min(event.time, time)) for event in others), replace(latest, time=time)]
+        self._end_with(surgery, latest, time)
         return stops.closed(time, self.lumens)
+
+    def _end_with(self, surgery: Surgery, last: Event, time: float) -> None:
+        """Record the final surgery's events, with `last` at the run's final time and none after it."""
+        others = [event for event in (*self.events, *surgery.events) if event is not last]
+        self.events = [*(replace(event, time=min(event.time, time)) for event in others), replace(last, time=time)]
 
     def record(self) -> Record:
         return {"events": np.array([event.row() for event in self.events])}
