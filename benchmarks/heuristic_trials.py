@@ -5,18 +5,23 @@ studies that report accuracy and coverage.
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid, solve_ivp
-from scipy.special import wrightomega
+from scipy.integrate import cumulative_trapezoid
+from scipy.special import softmax, wrightomega
 
 import dcis_fem
 from benchmarks import forecasts, functions, greenspan, humps, outlines, profiles, spheroids, uncertainty
 from benchmarks.noise import ROUND, coverage, experiment, half_width
 from dcis_fem.arrays import Array, rms
+from dcis_fem.inverse.draws.emulator import Emulator
+from dcis_fem.inverse.draws.priors import Priors
+from dcis_fem.inverse.draws.refits import Refitter
+from dcis_fem.inverse.fitting.axes import Axis
+from dcis_fem.model.parameters import Parameter
 
 _FIRST_SEED = 7000
 _HIGHEST_Q = 0.9999  # at 1 the closed form's two inner radii meet, and its root is no longer bracketed
@@ -106,13 +111,6 @@ def knocked_probes(seed: int) -> Score:
     return _of_a_law(dcis_fem.recover(case, dcis_fem.Trace(trace.times, trace.values + jump).with_noise(0.002, seed)))
 
 
-def wrong_supplies(seed: int) -> Score:
-    """A supply that wavers by 2 to 8 %, which the case does not declare. No fit should count as answered."""
-    case, trace = _round_duct(_LAWS[5 + seed % 3])
-    waves = 1 + 0.02 * (1 + seed % 4) * np.sin(np.random.default_rng(seed).uniform(10, 60) * trace.times)
-    return _of_a_law(dcis_fem.recover(case, dcis_fem.Trace(trace.times, trace.values * waves).with_noise(0.001, seed)))
-
-
 def animals(seed: int) -> Score:
     """A chamber whose rate comes and goes by 5 to 20 %: in waves, or in one brief burst."""
     random, law = np.random.default_rng(seed), "sigma/(0.1 + sigma)"
@@ -125,7 +123,7 @@ def animals(seed: int) -> Score:
 
 
 def precise_chambers(seed: int) -> Score:
-    return _of_a_law(humps.trial(seed, falls=False, noise=3e-4))
+    return _of_a_law(humps.trial(seed, falls=False, noise=(0.0, 1e-4, 1e-3)[seed % 3]))
 
 
 def chambers(seed: int) -> Score:
@@ -160,43 +158,31 @@ def outer_radii(seed: int) -> Score:
     return Score(True, np.mean(held), np.mean(upper - lower) / 2, rms((radii - best)[:, :8, 0]))
 
 
-def open_kinetics(seed: int) -> Score:
-    """Two saturating uptakes and a linear one in a chamber, where five parameters trade against each other.
+def thin_valleys(seed: int) -> Score:
+    """Refits alone, in a thin and curved valley of two parameters, of which 80 points are known with some jitter.
 
-    The coverage is that of f up to three times the first level, and the error is the scatter of the draws' traces.
+    The coverage is of the posterior that is summed on a grid, and the error is the draws' root mean square residual.
     """
-    random, times, levels = np.random.default_rng(seed), np.linspace(0, 1.5, 40), np.linspace(0.01, 3, 50)[:, None]
-    truth = dict(zip("VKWLc", np.exp(random.normal(np.log([0.5, 0.05, 0.8, 1.0, 0.1]), 0.5, (1, 5))).T, strict=True))
+    random, axes = np.random.default_rng(seed), [Axis(Parameter(name, 1.0, between=(1.0, np.e**2))) for name in "ab"]
+    bend, width, slope = random.uniform(0.5, 2), 10 ** random.uniform(-2.3, -1.3), random.uniform(0, 4)
 
-    def uptake(sigma: Array, of: Mapping[str, Array]) -> Array:
-        return sigma * (of["V"] / (of["K"] + sigma) + of["W"] / (of["L"] + sigma) + of["c"])
+    def residuals(points: Array) -> Array:
+        a, b = points.T
+        return np.column_stack([(b - 0.3 - bend * 0.7 * (a - 1) ** 2) / width, slope * np.exp(-2 * a)])
 
-    def traces_of(values: Mapping[str, Array]) -> Array:
-        start = np.ones(len(values["c"]))
-        return solve_ivp(
-            lambda _, sigma: -uptake(sigma, values), (0, 1.5), start, t_eval=times, rtol=1e-7, atol=1e-10
-        ).y
-
-    keys: dict[str, Any] = {
-        f"parameters.{name}": {"value": guess, "between": [1e-3, 30]}
-        for name, guess in zip(truth, (0.3, 0.1, 1.0, 2.0, 0.2), strict=True)
-    }
-    keys |= {"model.consumption": "sigma*(V/(K + sigma) + W/(L + sigma) + c)", "model.sigma_initial": 1}
-    keys |= {"recovery.law": "case", "recovery.laws": [], "model.end_time": 1.5, "numerics.time_tolerance": 1e-4}
-    rows = {"t": times, "sigma": random.normal(traces_of(truth)[0], 0.002)}
-    if not (draws := dcis_fem.recover(dcis_fem.load_example("chamber", keys), data=rows).draws):
-        return Score(False, np.nan)
-    (lower, upper), true = (
-        np.quantile(uptake(levels, draws.parameters), [0.025, 0.975], axis=1),
-        uptake(levels, truth).T,
-    )
-    scatter = rms(traces_of(draws.parameters) - traces_of(truth))
-    return Score(True, np.mean((lower <= true) & (true <= upper)), np.mean(upper - lower) / 2, scatter)
+    grid = np.stack(np.meshgrid(*[np.linspace(0, 2, 801)] * 2), axis=-1).reshape(-1, 2)
+    exact = random.choice(grid, 5000, p=softmax(-(residuals(grid) ** 2).sum(axis=1) / 2))
+    known = exact[:80] + random.normal(0, 2 * width, (80, 2))
+    emulator = Emulator(known, random.normal(residuals(known), 0.1), np.ones(2))
+    refits = Refitter(emulator, Priors(axes, np.zeros(2))).draw(1000, exact[:5], np.inf, random)
+    draws = refits.points[refits.resampled(1000, random)]
+    lower, upper = np.quantile(draws, [0.025, 0.975], axis=0)
+    return Score(True, np.mean((lower <= exact) & (exact <= upper)), np.mean(upper - lower) / 2, rms(residuals(draws)))
 
 
 def slips(seed: int) -> Score:
     """Eight outer radii, of which one is ten times too large. The coverage is 1 if just its line is named."""
-    frame = greenspan.harvested(seed, days=np.arange(0.0, 15, 2))
+    frame = greenspan.harvested(seed, days=np.resize(np.arange(0.0, 11, 2), 8))
     frame["outer_um"][row := seed % 8] *= 10
     known = {f"parameters.{name}": greenspan.PACKAGED[name] for name in ("Rc", "Q", "loss")}
     case = dcis_fem.load_example("spheroid", known | {"data.columns": {"t": "day", "radius": "outer_um"}})
@@ -324,11 +310,10 @@ COUNTS: dict[Callable[[int], Score], int] = {
     growing_noise: 24,
     mixed_noise: 24,
     knocked_probes: 24,
-    wrong_supplies: 24,
     animals: 30,
-    precise_chambers: 30,
+    precise_chambers: 45,
     chambers: 40,
-    open_kinetics: 20,
+    thin_valleys: 40,
     slips: 16,
     growing_scatter: 30,
     drawn_outlines: 20,

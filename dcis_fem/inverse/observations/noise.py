@@ -25,8 +25,6 @@ _EVIDENCE = 4.5  # in log-likelihood, or three standard deviations: before noise
 _GROWTH_EVIDENCE = 6.0  # the same before noise counts as growing; higher, as many forms of growth are tried
 _TREND_DEGREE = 7  # of the polynomial that stands for a smooth misfit
 _TREND_LIMIT = 26.1  # χ² with 8 degrees of freedom, which chance passes once in 1,000
-_NORMAL_MEDIAN = 0.6745  # the median of |z| for a standard normal z
-_JUMPY = 2.5  # misses that are this many times larger than their median innovation implies hold a jump, not noise
 _FEWEST_TO_MODEL = 24  # samples; fewer cannot show more than the size of their noise
 _SLOW_MODES = 1 / 20  # the share of the modes that a misfit may reach
 _SHORTEST_MEMORY = 0.4  # the shortest correlation time that is tried, in samples
@@ -164,11 +162,6 @@ def trend_test(noise: Noise, misses: Array) -> tuple[bool, float]:
     with_trend = -count / 2 * np.log(squares / count) - np.log(spectra).sum(axis=1) / 2
     gain = 2 * (with_trend.max() - _whittle(modes, spectra)[0].max())
     variance = softmax(with_trend - determinants / 2) @ squares / (count - trend.shape[1])
-    # A jump has the spectrum of slow noise. But noise is renewed at every sample, and a jump at one.
-    innovations = np.abs(relative[1:] - noise.correlation * relative[:-1]) / np.sqrt(1 - noise.correlation**2)
-    renewed = float(np.median(innovations)) / _NORMAL_MEDIAN
-    if np.sqrt(variance) > _JUMPY * renewed:
-        return True, noise.level * renewed
     return bool(gain > _TREND_LIMIT), noise.level * float(np.sqrt(variance))
 
 
