@@ -181,12 +181,14 @@ def thin_valleys(seed: int) -> Score:
 
 
 def slips(seed: int) -> Score:
-    """Eight outer radii, of which one is ten times too large. The coverage is 1 if just its line is named."""
-    frame = greenspan.harvested(seed, days=np.resize(np.arange(0.0, 11, 2), 8))
-    frame["outer_um"][row := seed % 8] *= 10
-    known = {f"parameters.{name}": greenspan.PACKAGED[name] for name in ("Rc", "Q", "loss")}
-    case = dcis_fem.load_example("spheroid", known | {"data.columns": {"t": "day", "radius": "outer_um"}})
-    return Score(True, re.findall(r"line (\d+) \(", dcis_fem.recover(case, data=frame).message) == [str(row + 1)])
+    """Eight radii of a ball, of which one is ten times too large. The coverage is 1 if just its line is named."""
+    days, row = np.resize(np.arange(0.0, 11, 2), 8), seed % 8
+    radii = np.random.default_rng(seed).normal(functions.radii(lambda x: 0.4 * (x - 0.1), 1.0, days[:6]), 1.0, (2, 6))
+    table = {"t": days, "bath": np.ones(8), "radius": radii.ravel()[:8] * np.where(np.arange(8) == row, 10, 1)}
+    keys: dict[str, Any] = {"functions": None, "model.growth": "s*(sigma - 0.1)", "geometry.surface": "R0"}
+    keys |= {"parameters.s": {"value": 0.3, "between": [0.01, 5]}, "parameters.R0": {"value": 65, "between": [10, 500]}}
+    message = dcis_fem.recover(dcis_fem.load_example("baths", keys), data=table).message
+    return Score(True, re.findall(r"line (\d+) \(", message) == [str(row + 1)])
 
 
 def growing_scatter(seed: int) -> Score:

@@ -90,7 +90,7 @@ HEURISTICS: dict[str, tuple[Family, dict[str, Any]]] = {
     "draws with kinks and steps": (trials.traces, {"draws.function_priors._FEATURE_PRIORS": (1, 1e-30, 1e-30)}),
     "draws that level off": (trials.duct_forecasts, {"draws.function_priors._MOST_LEVELLING": 0.0}),
     "draws that fall": (trials.falling_laws, {"diagnosis.falling._MAY_FALL": (0.0, 0.0)}),
-    "more noise in the draws": (trials.sizes, {"diagnosis.falling._MOST_NOISE": 1.0}),
+    "more noise in the draws": (trials.sizes, {"draws.of_functions._NOISE_FOR_SIZES": 1.0}),
     "a margin on the band": (trials.sizes, {"uncertainty.bands._MARGIN": 0.0}),
     "a limit on the emulator's reach": (trials.outer_radii, {"draws.of_formulas._reach": lambda *_: np.inf}),
     "flattened weights": (trials.thin_valleys, {"draws.refits._LEAST_EFFECTIVE": 0.0}),

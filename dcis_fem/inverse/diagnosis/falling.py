@@ -21,7 +21,6 @@ from dcis_fem.inverse.uncertainty.linearisation import NORMAL_95, Linearisation
 PROOF = 14.0
 """In χ²: what a constraint must cost to count as refuted. By chance, even a flat law seldom reaches half of this."""
 _MAY_FALL = 0.4, 0.5  # the share of draws that may fall: if the constraint costs nothing, and if it costs PROOF/2
-_MOST_NOISE = 2.0  # the largest factor on the noise; with less, the bands of laws with kinks and steps are too narrow
 _MOST_REFINEMENTS, _OVERSHOOT = 3, 0.1  # of the knots; and the largest share of its size by which a spline overshoots
 _BRIEF = 0.25  # amid slow noise, such as an animal's activity, a fall over less of the range than this may be noise
 _LEAST_FALL = 0.01  # the least fall that counts, as a share of the law's size: a spline overshoots a sharp bend by less
@@ -34,15 +33,12 @@ class Leeway(NamedTuple):
         seen: The range of its argument that the data saw.
         may_fall: The share of the draws that need not be non-decreasing there. Where a law is flat, the constraint
             would leave its band open on one side only; and a fall may be too slight to be proved.
-        noise: A factor on the noise. A spline presses against its constraint where it cannot follow a sharp bend, and
-            the linearised model is then further off than the noise alone. So is that of a free law fitted to sizes.
         from_sizes: Whether it is the free law, and only sizes were measured. They are so far from linear in it that the
-            linearised fit cannot rule out a law that levels off.
+            linearised fit is further off than its noise alone, and cannot rule out a law that levels off.
     """
 
     seen: tuple[float, float]
     may_fall: float
-    noise: float
     from_sizes: bool
 
 
@@ -100,8 +96,7 @@ class Release:
         gain = 0.0 if graded and self.gain < NORMAL_95**2 else self.gain
         may_fall = 0.0 if at_points or (graded and not gain) else float(np.interp(gain, (0, PROOF / 2), _MAY_FALL))
         from_sizes = self.name == FREE_LAW and not any(seen.falls_with_uptake for seen in fit.evidence.observations)
-        noise = _MOST_NOISE if from_sizes else 1.0
-        return Leeway((float(self.sigma[0]), float(self.sigma[-1])), may_fall, noise, from_sizes)
+        return Leeway((float(self.sigma[0]), float(self.sigma[-1])), may_fall, from_sizes)
 
 
 def _falls(law: Array) -> tuple[Array, Indices]:
