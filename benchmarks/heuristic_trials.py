@@ -37,6 +37,7 @@ _LAWS = (
     "12*sigma/(0.5 + sigma)",
     "1.2*tanh(sigma/0.04)",
 )
+_BENT_LAWS = "min(9*sigma, 0.9)", "min(14*sigma, 1.1)", "0.5*(tanh((sigma - 0.18)/0.02) + tanh(0.18/0.02))"
 _STEEP_LAWS = "1.4*sigma^8/(0.2^8 + sigma^8)", "1.1*sigma^10/(0.33^10 + sigma^10)"
 
 
@@ -86,6 +87,11 @@ def traces(seed: int) -> Score:
 
 def steep_laws(seed: int) -> Score:
     return _free_law(_STEEP_LAWS[seed % 2], (0.002, 0.0005)[seed // 2 % 2], seed)
+
+
+def sharp_bends(seed: int) -> Score:
+    """A law that is flat after an early kink or a step, where the spline presses against its constraint."""
+    return _free_law(_BENT_LAWS[seed % 3], 0.01, seed)
 
 
 def correlated_noise(seed: int) -> Score:
@@ -308,6 +314,7 @@ def duct_forecasts(seed: int) -> Score:
 COUNTS: dict[Callable[[int], Score], int] = {
     traces: 30,
     steep_laws: 8,
+    sharp_bends: 45,
     correlated_noise: 12,
     growing_noise: 24,
     mixed_noise: 24,

@@ -26,7 +26,7 @@ def diagnosed(
     if clause := conflict(fit, linear):
         return Objection(clause, Cause.DATA), warnings
     if pressing := [one for one in released if one.objection]:
-        worst = max(pressing, key=lambda one: one.gain)
+        worst = max(pressing, key=lambda one: one.proof)
         return Objection(str(worst.objection), Cause.FALLING_LAW if worst.name == FREE_LAW else Cause.BOUND), warnings
     clause = pressed_bound(fit, linear)
     return Objection(clause, Cause.BOUND) if clause else None, warnings

@@ -22,7 +22,6 @@ from dcis_fem.results.draws import DRAWS
 
 _AT_ONCE = 250  # the draws in a batch, whose matrices then take tens of megabytes at most
 _HELD = 1e-3  # the deviation of a size that the data cannot show, until the draws are scaled
-_NOISE_FOR_SIZES = 2.0  # a factor on the noise of a free law's draws, where only sizes were measured
 _LEAST_FEATURE = 0.3  # of a function's unit: one that turns out near zero may still have a kink or a step of this size
 
 
@@ -56,8 +55,7 @@ def draw_about(
         leeways: What each function's draws are allowed beyond the linearised fit.
         random: The source of the draws.
     """
-    unknowns = fit.unknowns
-    factor = _NOISE_FOR_SIZES if any(one.from_sizes for one in leeways.values()) else 1.0
+    unknowns, factor = fit.unknowns, max(one.noise for one in leeways.values())
     linear = Linearisation.of(fit, [noise.scaled(factor) for noise in linear.noises])
     held = [np.append(one.direction, one.direction @ fit.point) / _HELD for one in fit.scalings]
     reduced = np.linalg.qr(np.vstack([np.column_stack([linear.design, linear.target]), *held]), mode="r")[

@@ -220,8 +220,8 @@ class TraceObservation:
         resolution = np.diff(np.unique(self.trace.values)).min()
         if jump := largest_jump(misses, max(drift * span, _LAST_DIGITS * resolution)):
             return (
-                f"it jumps by {100 * jump[1] / span:.2g} % of its range at t = {self.times[jump[0]]:.3g}, and the model "
-                "does not (if the probe was knocked or recalibrated, cut the trace there with --end)"
+                f"it jumps by {100 * jump[1] / span:.2g} % of its range at t = {self.times[jump[0]]:.3g}, and the "
+                "model does not (if the probe was knocked or recalibrated, cut the trace there with --end)"
             )
         return None
 
