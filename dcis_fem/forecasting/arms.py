@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, thin_svd
 from dcis_fem.forecasting.laws import Extension, drawn_formula, drawn_free_law, drawn_function
 from dcis_fem.inverse.draws.priors import Priors
 from dcis_fem.inverse.fitting.axes import Axis
@@ -118,6 +118,6 @@ class Arm:
         columns += self._function_bends.values()
         if drawn := [*[self.draws.free_law] * self.free_law, *self.functions.values()]:
             spread = np.hstack([(own := one.values - one.values.mean(axis=0)) / (own.std() or 1.0) for one in drawn])
-            columns += list(np.linalg.svd(spread, full_matrices=False)[0].T[: _MOST_LAW_FEATURES * len(drawn)])
+            columns += list(thin_svd(spread)[0].T[: _MOST_LAW_FEATURES * len(drawn)])
         varying = [(own - own.mean()) / own.std() for own in columns if np.ptp(own)]
         return np.reshape(varying, (len(varying), len(self.draws))).T

@@ -67,6 +67,17 @@ def test_the_emulators_slopes_are_those_of_its_values():
     assert emulator(at)[1][0] == pytest.approx(differences, abs=1e-3)
 
 
+def test_the_emulator_outlives_a_failure_of_lapacks_quick_svd(monkeypatch):
+    def fails(*_, **__):
+        raise np.linalg.LinAlgError("SVD did not converge")
+
+    monkeypatch.setattr(np.linalg, "svd", fails)
+    points = np.random.default_rng(0).random((30, 2))
+    residuals = points @ [[1, 2, 3], [3, 1, 0]]
+    emulator = Emulator(points, residuals, np.ones(2))
+    assert (emulator(points)[0] ** 2).sum(axis=1) + emulator.rest == pytest.approx((residuals**2).sum(axis=1))
+
+
 def chamber(law, parameters, keys=None):
     """A fit to σ = exp(−t), with 1 % of noise."""
     times = np.linspace(0, 2, 30)

@@ -6,7 +6,7 @@ A table's noise is estimated from its misses, so a table that is missed just get
 import numpy as np
 from scipy.special import fdtrc
 
-from dcis_fem.arrays import Array, Indices, rms
+from dcis_fem.arrays import Array, Indices, rms, thin_svd
 from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.observations.noise import rows_by_observation
 from dcis_fem.inverse.observations.observation import DRIFT
@@ -66,7 +66,7 @@ def conflict(fit: FitState, linear: Linearisation) -> str | None:
 
 def _directions(design: Array) -> Array:
     """Orthonormal columns along which the unknowns move a table's values most."""
-    basis, sizes, _ = np.linalg.svd(design, full_matrices=False)
+    basis, sizes, _ = thin_svd(design)
     return basis[:, : min(np.count_nonzero(sizes > _NULL * sizes[0]), max(len(design) - _FEWEST_SPARE, 0))]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, thin_svd
 
 _NEGLIGIBLE = 0.02  # standard deviations: a pattern in the residuals that never gets larger than this is left out
 
@@ -27,7 +27,7 @@ class Emulator:
         self._origin, self._scales = points[0], scales
         self._centres = (points - self._origin) / scales
         changes = residuals - residuals[0]
-        patterns = np.linalg.svd(changes, full_matrices=False)[2]
+        patterns = thin_svd(changes)[2]
         sizes = np.abs(changes @ patterns.T).max(axis=0)
         self._patterns = patterns[(sizes > _NEGLIGIBLE) | (np.arange(len(sizes)) == 0)]
         self.rest = float(residuals[0] @ residuals[0] - np.sum(self.in_patterns(residuals[0]) ** 2))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcis_fem.arrays import Array
+from dcis_fem.arrays import Array, thin_svd
 from dcis_fem.inverse.fitting.distances import size_of_function
 from dcis_fem.inverse.fitting.scalings import scalings_of
 from dcis_fem.inverse.fitting.state import FitState
@@ -93,6 +93,6 @@ def without_unresolved_slopes(fit: FitState) -> FitState:
     """
     whitened = whiten(fit.noises, fit.slopes)
     sizes = np.maximum(np.linalg.norm(whitened, axis=0), np.finfo(float).tiny ** 0.5)
-    _, effects, combinations = np.linalg.svd(whitened / sizes, full_matrices=False)
+    _, effects, combinations = thin_svd(whitened / sizes)
     resolved = combinations[effects > relative_nudge(fit)]
     return replace(fit, slopes=(fit.slopes / sizes) @ resolved.T @ resolved * sizes)
