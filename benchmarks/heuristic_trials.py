@@ -4,9 +4,11 @@ Some are ordinary, and some are the hard cases for which a heuristic exists. The
 studies that report accuracy and coverage.
 """
 
+import os
 import re
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.special import softmax, wrightomega
 
 import dcis_fem
-from benchmarks import forecasts, functions, greenspan, humps, outlines, profiles, spheroids, uncertainty
+from benchmarks import forecasts, functions, greenspan, humps, outlines, profiles, spheroids, uncertainty, withheld
 from benchmarks.noise import ROUND, coverage, experiment, half_width
 from dcis_fem.arrays import Array, rms
 from dcis_fem.inverse.draws.emulator import Emulator
@@ -162,6 +164,17 @@ def outer_radii(seed: int) -> Score:
     held = np.mean((lower <= true) & (true <= upper)), forecasts.parameters_held(fit, truth)[1]
     best = np.median(radii, axis=0)
     return Score(True, np.mean(held), np.mean(upper - lower) / 2, rms((radii - best)[:, :8, 0]))
+
+
+def withheld_doses(seed: int) -> Score:
+    """Emond's published spheroids without one dose, for a seed of the draws. The coverage is that of its forecast.
+
+    These are the only trials that are not synthetic. They go unanswered unless DCIS_FEM_TUMOURS names the data.
+    """
+    if not (folder := os.environ.get("DCIS_FEM_TUMOURS")):
+        return Score(False, np.nan)
+    (found,) = withheld.scores(Path(folder).absolute(), withheld.WITHHELD[1], seed)
+    return Score(True, found["held"] / found["count"], found["half_width"], found["error"])
 
 
 def thin_valleys(seed: int) -> Score:
@@ -323,6 +336,7 @@ COUNTS: dict[Callable[[int], Score], int] = {
     precise_chambers: 45,
     chambers: 40,
     thin_valleys: 40,
+    withheld_doses: 6,
     slips: 16,
     growing_scatter: 30,
     drawn_outlines: 20,

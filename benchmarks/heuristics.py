@@ -94,8 +94,10 @@ HEURISTICS: dict[str, tuple[Family, dict[str, Any]]] = {
     "draws that fall": (trials.falling_laws, {"diagnosis.falling._MAY_FALL": (0.0, 0.0)}),
     "more noise in the draws": (trials.sharp_bends, {"diagnosis.falling._MOST_NOISE": 1.0}),
     "a margin on the band": (trials.sizes, {"uncertainty.bands._MARGIN": 0.0}),
-    "a limit on the emulator's reach": (trials.outer_radii, {"draws.of_formulas._reach": lambda *_: np.inf}),
-    "flattened weights": (trials.thin_valleys, {"draws.refits._LEAST_EFFECTIVE": 0.0}),
+    "a limit on the emulator's reach": (trials.withheld_doses, {"draws.of_formulas._reach": lambda *_: np.inf}),
+    "a smoothed emulator": (trials.withheld_doses, {"draws.emulator._SMOOTHING": 0.0}),
+    "a refit starts near its prior draw": (trials.withheld_doses, {"draws.refits._MISS_AT_START": 1.0}),
+    "flattened weights": (trials.withheld_doses, {"draws.refits._LEAST_EFFECTIVE": 0.0}),
     "a refit steps across a valley": (trials.thin_valleys, {"draws.refits._across_the_valley": lambda *_: 0.0}),
     "draws at a valley's far ends": (trials.outer_radii, {"draws.of_formulas._with_far_ends": _unchanged}),
 }

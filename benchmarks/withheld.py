@@ -30,10 +30,10 @@ WITHHELD = [
 _SETTINGS = {"recovery.profiles": False, "recovery.draw_solves": 200}
 
 
-def scores(folder: Path, withheld: tuple[str, str, str, str]) -> list[dict[str, Any]]:
+def scores(folder: Path, withheld: tuple[str, str, str, str], seed: int = 0) -> list[dict[str, Any]]:
     name, file, series, left_out = withheld
     rows = pd.read_csv(folder / file).query(series)
-    keys = {"data.file": rows.query(f"not ({left_out})"), **_SETTINGS}
+    keys = {"data.file": rows.query(f"not ({left_out})"), "recovery.seed": seed, **_SETTINGS}
     fit = dcis_fem.recover(dcis_fem.load_case(CASES / f"{name}.toml", keys))
     forecast = dcis_fem.predict(fit, against=rows.query(left_out))
     about = {"withheld": f"{name}: {left_out}", "fit": fit.status}

@@ -6,10 +6,11 @@ from scipy.spatial.distance import cdist
 from dcis_fem.arrays import Array, thin_svd
 
 _NEGLIGIBLE = 0.02  # standard deviations: a pattern in the residuals that never gets larger than this is left out
+_SMOOTHING = 0.01  # of the kernel between a point and its neighbour, so that the solver's jitter makes no ripples
 
 
 class Emulator:
-    """The cubic radial-basis interpolant r(x) ≈ a + Bx + Σ wᵢ·|x − xᵢ|³ of the known r(xᵢ).
+    """The cubic radial-basis interpolant r(x) ≈ a + Bx + Σ wᵢ·|x − xᵢ|³, slightly smoothed, of the known r(xᵢ).
 
     Replicates and neighbouring samples change together, so only the residuals' few principal components, or patterns,
     are kept.
@@ -33,6 +34,7 @@ class Emulator:
         self.rest = float(residuals[0] @ residuals[0] - np.sum(self.in_patterns(residuals[0]) ** 2))
         count, kernel = len(points), cdist(self._centres, self._centres) ** 3
         affine = np.column_stack([np.ones(count), self._centres])
+        kernel += np.diag(_SMOOTHING * np.sort(kernel, axis=1)[:, 1])
         system = np.block([[kernel, affine], [affine.T, np.zeros((affine.shape[1],) * 2)]])
         solved = np.linalg.solve(system, np.pad(self.in_patterns(residuals), ((0, affine.shape[1]), (0, 0))))
         self._weights, self._constant, self._linear = solved[:count], solved[count], solved[count + 1 :]

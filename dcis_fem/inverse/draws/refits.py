@@ -21,6 +21,8 @@ from dcis_fem.inverse.draws.priors import Priors
 
 _MOST_STEPS = 15
 _SETTLED = 0.02  # in χ²: a step that promises less is not taken
+# the weight of a start's residuals beside its distance from ζ, as a first step removes most of them
+_MISS_AT_START = 0.5
 _SLACK = 2.0  # a refit may go this many times the emulator's reach from its start, to fit the data
 # weights are flattened to keep the effective draws above this share, which errs on the wide side
 _LEAST_EFFECTIVE = 0.1
@@ -83,7 +85,8 @@ class Refitter:
         known = np.hstack([self._linearised(candidates)[0], candidates])
         half = random.normal(size=((count + 1) // 2, known.shape[1]))
         targets = np.vstack([half, -half])[:count]  # in pairs, for an exact mean
-        starts = candidates[cdist(targets, known).argmin(axis=1)]
+        counted = np.repeat([_MISS_AT_START, 1.0], [known.shape[1] - size, size])
+        starts = candidates[cdist(targets * counted, known * counted).argmin(axis=1)]
         targets[:, -size:] = starts + _no_longer_than(reach, targets[:, -size:] - starts)
         normals = self._minimised(starts, targets, _SLACK * reach)
         distances = np.linalg.norm(normals - starts, axis=1)
