@@ -130,6 +130,14 @@ def animals(seed: int) -> Score:
     return _of_a_law(dcis_fem.recover(case, dcis_fem.Trace(times, levels).with_noise(0.001, seed), "least-squares"))
 
 
+def flat_laws(seed: int) -> Score:
+    """A chamber whose law is all but constant, so that noise alone makes it rise and fall."""
+    case = dcis_fem.load_example("chamber", {"model.consumption": "tanh(sigma/0.02)", "recovery.laws": []})
+    times = np.linspace(0, 0.95, 100)
+    levels = 0.02 * np.arcsinh(np.sinh(50) * np.exp(-50 * times))
+    return _of_a_law(dcis_fem.recover(case, dcis_fem.Trace(times, levels).with_noise(0.005, seed)))
+
+
 def precise_chambers(seed: int) -> Score:
     return _of_a_law(humps.trial(seed, falls=False, noise=(0.0, 1e-4, 1e-3)[seed % 3]))
 
@@ -333,6 +341,7 @@ COUNTS: dict[Callable[[int], Score], int] = {
     mixed_noise: 24,
     knocked_probes: 24,
     animals: 30,
+    flat_laws: 30,
     precise_chambers: 45,
     chambers: 40,
     thin_valleys: 40,

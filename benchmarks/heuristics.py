@@ -83,6 +83,7 @@ HEURISTICS: dict[str, tuple[Family, dict[str, Any]]] = {
     "a floor under an outline's noise": (trials.drawn_outlines, {"observations.outline_noise._MOST_CONTRAST": np.inf}),
     "a refit without gross rows": (trials.slips, {"diagnosis.outliers._GROSS": (np.inf, np.inf)}),
     "an animal's activity is no misfit": (trials.animals, {"observations.traces._ACTIVITY": 5e-4}),
+    "waves are no fall": (trials.flat_laws, {"diagnosis.falling._WAVES": np.inf}),
     "a brief fall may be noise": (trials.animals, {"diagnosis.falling._BRIEF": 0.0}),
     "a slight fall is none": (trials.precise_chambers, {"diagnosis.falling._LEAST_FALL": 1e-12}),
     "a fall is blurred": (trials.sharp_bends, {"diagnosis.falling._BLUR": 1e-6}),

@@ -25,6 +25,7 @@ _MAY_FALL = 0.4, 0.5  # the share of draws that may fall: if the constraint cost
 _MOST_NOISE = 2.0  # the largest factor on the noise; with less, the bands of laws with kinks and steps are too narrow
 _LOOSE = 1e-3  # a factor on the penalty for the best admissible law, so that a kink costs it next to nothing
 _MOST_REFINEMENTS, _OVERSHOOT = 3, 0.1  # of the knots; and the largest share of its size by which a spline overshoots
+_WAVES = 3  # this many falls within a factor of four are a rate that wavers in time, which the band holds
 _BRIEF = 0.25  # amid slow noise, such as an animal's activity, a fall over less of the range than this may be noise
 _LEAST_FALL = 0.01  # the least fall that counts, as a share of the law's size: a spline overshoots a sharp bend by less
 
@@ -61,6 +62,7 @@ class Release:
         sigma: Levels over the range that was seen.
         law: The released function at those levels, times its direction. Its difference from the admissible fit is
             blurred.
+        waves: How many falls of about the largest size it has before the blurring.
         slow_noise: Whether the noise that it leaves is correlated.
     """
 
@@ -70,6 +72,7 @@ class Release:
     proof: float
     sigma: Array
     law: Array
+    waves: int
     slow_noise: bool
 
     @property
@@ -77,7 +80,7 @@ class Release:
         """Sentences on why no admissible function will do; None if one may."""
         falls, edges = _falls(self.law)
         falls = falls * (np.diff(edges).ravel() > _BRIEF * len(self.law) * self.slow_noise)
-        if self.proof < PROOF or falls.max(initial=0.0) < _LEAST_FALL:
+        if self.proof < PROOF or falls.max(initial=0.0) < _LEAST_FALL or self.waves >= _WAVES:
             return None
         (start, end), fall = edges[falls.argmax()], falls.max()
         by = f"by about {100 * fall:.2g} % from {{}} = {self.sigma[start]:.3g} to {self.sigma[end]:.3g} fits better"
@@ -138,9 +141,11 @@ def release(fit: FitState, name: str, interval: tuple[float, float]) -> Release:
     weights = np.exp(-(((sigma[:, None] - sigma) / (_BLUR * np.ptp(sigma))) ** 2) / 2)
     blurred = weights @ values / weights.sum(axis=1, keepdims=True)
     law = offset + values @ admissible + blurred @ (point - admissible)
+    falls = _falls(offset + values @ point)[0]
     slow_noise = any(noise.correlation for noise in linear.noises)
+    waves = int((falls > falls.max(initial=0.0) / 4).sum())
     proof = (chi2[2] - chi2[0]) / length
-    return Release(name, form.direction, float(gain), proof, sigma, law, slow_noise)
+    return Release(name, form.direction, float(gain), proof, sigma, law, waves, slow_noise)
 
 
 def without_overshoot(fit: FitState, names: Collection[str]) -> FitState:
