@@ -18,3 +18,8 @@ def noise_level(times: Array, values: Array) -> float:
     dropped = len(squares) // 20
     kept_variance = 0.7588 if dropped else 1.0  # of a normal variable, without its outer 5 %
     return float(np.sqrt(squares[: len(squares) - dropped].mean() / kept_variance))
+
+
+def resolution(values: Array) -> float:
+    """The instrument's last digit: the least step between two different readings, of which there must be some."""
+    return float(np.diff(np.unique(values)).min())

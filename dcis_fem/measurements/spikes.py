@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dcis_fem.measurements.scatter import resolution
 from dcis_fem.measurements.trace import Trace
 
 _NEIGHBOURS = 12
@@ -18,8 +19,7 @@ def without_spikes(trace: Trace) -> Trace:
         return trace
     share = (times[1:-1] - times[:-2]) / (times[2:] - times[:-2])
     off_line = np.abs(values[1:-1] - values[:-2] - share * (values[2:] - values[:-2]))
-    resolution = np.diff(np.unique(values)).min()
-    noise = max(1.2 * float(np.median(off_line)), resolution, 1e-3 * float(np.ptp(values)))
+    noise = max(1.2 * float(np.median(off_line)), resolution(values), 1e-3 * float(np.ptp(values)))
     suspects = 1 + np.argsort(-off_line)[: min(3 * int(1 + _MOST * len(trace)), 3000)]
     suspects = suspects[off_line[suspects - 1] > _FAR / 2 * noise]
     spikes = [index for index in sorted({0, len(trace) - 1, *suspects.tolist()}) if _stands_out(trace, index, noise)]

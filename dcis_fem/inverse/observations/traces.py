@@ -21,7 +21,7 @@ from dcis_fem.inverse.observations.noise import (
 )
 from dcis_fem.inverse.observations.observation import DRIFT, is_misfit
 from dcis_fem.inverse.observations.systematic import ProvenMisfit, Residuals, systematic_part
-from dcis_fem.measurements.scatter import noise_level
+from dcis_fem.measurements.scatter import noise_level, resolution
 from dcis_fem.measurements.smoothing import smoothing_spline
 from dcis_fem.measurements.trace import Trace
 from dcis_fem.model.rates import SIGMA
@@ -217,8 +217,7 @@ class TraceObservation:
                 f"the fit misses it by {100 * size / span:.2g} % of its range, against a noise of "
                 f"{100 * noise / span:.2g} %, and most near t = {self.times[np.abs(misses).argmax()]:.3g}"
             )
-        resolution = np.diff(np.unique(self.trace.values)).min()
-        if jump := largest_jump(misses, max(drift * span, _LAST_DIGITS * resolution)):
+        if jump := largest_jump(misses, max(drift * span, _LAST_DIGITS * resolution(self.trace.values))):
             return (
                 f"it jumps by {100 * jump[1] / span:.2g} % of its range at t = {self.times[jump[0]]:.3g}, and the "
                 "model does not (if the probe was knocked or recalibrated, cut the trace there with --end)"
