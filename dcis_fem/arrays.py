@@ -21,19 +21,6 @@ def cloud_radius(points: Array) -> float:
     return float(np.sqrt(points.var(axis=0).sum()))
 
 
-def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
-    """U, s and Vᵀ of the reduced singular value decomposition.
-
-    LAPACK's quick method now and then fails on a large matrix of low rank, where its slower one does not.
-    """
-    try:
-        return np.linalg.svd(matrix, full_matrices=False)
-    except np.linalg.LinAlgError:
-        from scipy.linalg import svd  # here, so that a command's help need not load SciPy
-
-        return svd(matrix, full_matrices=False, lapack_driver="gesvd")
-
-
 def nest(prefix: str, record: Record) -> Record:
     """Put a record's names under a prefix, to merge it into another record."""
     return {f"{prefix}/{name}": values for name, values in record.items()}

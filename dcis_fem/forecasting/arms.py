@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from dcis_fem.arrays import Array, thin_svd
+from dcis_fem.arrays import Array
 from dcis_fem.forecasting.laws import Extension, drawn_formula, drawn_free_law, drawn_function
 from dcis_fem.inverse.draws.priors import Priors
 from dcis_fem.inverse.fitting.axes import Axis
+from dcis_fem.inverse.svd import thin_svd
 from dcis_fem.model.case import Case
 from dcis_fem.model.case_laws import own_law_at
 from dcis_fem.model.functions import Assignment, Function, of_arrays

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcis_fem.arrays import Array
+from dcis_fem.inverse.svd import pseudo_inverse
 
 _SOLVES_A_FEATURE = 3  # with fewer, the regression would follow chance
 _VARYING = 1e-2  # of a quantity's largest spread: an outcome that varies less needs no more solves
@@ -51,7 +52,7 @@ def complete(features: Array, solved: Array) -> Completion:
     """
     count = len(solved)
     design = np.column_stack([np.ones(len(features)), features[:, : max(count // _SOLVES_A_FEATURE - 1, 0)]])
-    inverse = np.linalg.pinv(design[:count])
+    inverse = pseudo_inverse(design[:count])
     linear = (inverse @ solved).T @ design.T
     left = solved.T - linear[:, :count]
     outcomes = np.empty_like(linear)

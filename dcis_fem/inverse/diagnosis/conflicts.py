@@ -6,11 +6,12 @@ A table's noise is estimated from its misses, so a table that is missed just get
 import numpy as np
 from scipy.special import fdtrc
 
-from dcis_fem.arrays import Array, Indices, rms, thin_svd
+from dcis_fem.arrays import Array, Indices, rms
 from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.observations.noise import rows_by_observation
 from dcis_fem.inverse.observations.observation import DRIFT
 from dcis_fem.inverse.observations.tables import CHANCE, TableObservation
+from dcis_fem.inverse.svd import pseudo_inverse, thin_svd
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
 
 _FEWEST_SPARE = 2  # of a table's measurements, which are kept to show its own noise
@@ -75,7 +76,7 @@ def _chance(design: Array, target: Array, own: Indices, basis: Array, freedom: f
     if not (count := basis.shape[1]):
         return 1.0
     others, their_target = np.delete(design, own, axis=0), np.delete(target, own)
-    inverse, projected = np.linalg.pinv(others), basis.T @ design[own]
+    inverse, projected = pseudo_inverse(others), basis.T @ design[own]
     miss = basis.T @ target[own] - projected @ (inverse @ their_target)
     doubt = projected @ inverse
     return float(fdtrc(count, 2 * freedom, miss @ np.linalg.solve(np.eye(count) + doubt @ doubt.T, miss) / count))

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from dcis_fem.arrays import Array, thin_svd
+from dcis_fem.arrays import Array
+from dcis_fem.inverse.svd import thin_svd
 
 _NEGLIGIBLE = 0.02  # standard deviations: a pattern in the residuals that never gets larger than this is left out
 _SMOOTHING = 0.01  # of the kernel between a point and its neighbour, so that the solver's jitter makes no ripples

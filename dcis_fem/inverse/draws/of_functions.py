@@ -15,6 +15,7 @@ from dcis_fem.inverse.draws.function_priors import Chosen, FunctionPriors
 from dcis_fem.inverse.fitting.posterior import VAGUE, pull_on_parameters
 from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.quadratic import nearest_within
+from dcis_fem.inverse.svd import least_norm_solution
 from dcis_fem.inverse.trials import FREE_LAW
 from dcis_fem.inverse.uncertainty.bands import levels
 from dcis_fem.inverse.uncertainty.linearisation import Linearisation
@@ -179,6 +180,6 @@ def _as_parameters_act(draws: JointDraws, pull: Array) -> JointDraws:
     if (laws := draws.functions.get(FREE_LAW)) is not None:
         mean_law = laws.mean(axis=0)
         sizes = (laws - mean_law) @ mean_law / (mean_law @ mean_law or 1.0)
-        change = np.clip(offsets @ np.linalg.lstsq(offsets, sizes)[0], -1, 1)
+        change = np.clip(offsets @ least_norm_solution(offsets, sizes), -1, 1)
         functions[FREE_LAW] += np.outer(np.expm1(change) - change, mean_law)
     return JointDraws(functions, draws.parameters + along @ offsets)

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcis_fem.arrays import Array, thin_svd
+from dcis_fem.arrays import Array
 from dcis_fem.inverse.fitting.distances import size_of_function
 from dcis_fem.inverse.fitting.scalings import scalings_of
 from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.observations.noise import whiten
+from dcis_fem.inverse.svd import thin_svd
 from dcis_fem.inverse.trials import FREE_LAW
 from dcis_fem.results.response import Response
 from dcis_fem.results.status import BREAKDOWNS

@@ -16,6 +16,7 @@ import numpy as np
 
 from dcis_fem.arrays import Array
 from dcis_fem.inverse.quadratic import Constraints, constrained_least_squares
+from dcis_fem.inverse.svd import least_norm_solution
 
 _DAMPINGS = np.logspace(-9, 3, 37)  # relative to the size of J: from next to none, to a short step downhill
 _SHRINKING, _WIDENING = 3, 2  # factors on a step's length that give the radius after a failure or a success
@@ -70,7 +71,7 @@ class LocalProblem:
         design = np.vstack([self._reduced[:, :-1], damping * np.eye(len(self.point))])
         target = np.append(self._reduced[:, -1], damping * self.point)
         if self.tilt.any():  # a linear term is a shift of the target
-            target = target + np.linalg.lstsq(design.T, self.tilt)[0]
+            target = target + least_norm_solution(design.T, self.tilt)
         return constrained_least_squares(design, target, *self.constraints)
 
     def propose(self, radius: float) -> Proposal:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcis_fem.arrays import Array, Indices
+from dcis_fem.inverse.svd import least_norm_solution
 
 # the values of λ that are tried, relative to the largest squared column of the design
 _PENALTIES = np.logspace(-14, 4, 91)
@@ -52,9 +53,9 @@ def pull_on_parameters(design: Array, smoothing: Array, point: Array, parameters
     own, weights = design[:, parameters:], smoothing[parameters:]
     if not (parameters and len(weights)):
         return np.zeros(parameters)
-    follows = -np.linalg.lstsq(
+    follows = -least_norm_solution(
         np.vstack([own, np.diag(np.sqrt(weights))]), np.pad(design[:, :parameters], ((0, len(weights)), (0, 0)))
-    )[0]
+    )
     return (weights * point[parameters:]) @ follows
 
 
@@ -134,7 +135,7 @@ class Posterior:
         """The effective number of parameters."""
         normal = self.design.T @ self.design
         prior = np.diag(prior_precision(self.roughness, by_coordinate(self.penalty, self.owners), self.known_variance))
-        return float(np.trace(np.linalg.lstsq(normal + prior, normal)[0]))
+        return float(np.trace(least_norm_solution(normal + prior, normal)))
 
     def draw_penalty(self, random: np.random.Generator) -> Array:
         """Draw a λ for each function, by the marginal likelihood."""

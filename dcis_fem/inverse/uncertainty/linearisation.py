@@ -9,6 +9,7 @@ from dcis_fem.arrays import Array
 from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.observations.noise import LinearFit, Noise, by_observation, whiten
 from dcis_fem.inverse.observations.systematic import Residuals, overrules_stated
+from dcis_fem.inverse.svd import pseudo_inverse
 from dcis_fem.inverse.trials import Trial
 
 NORMAL_95 = 1.96
@@ -44,7 +45,7 @@ class Linearisation:
     @property
     def covariance(self) -> Array:
         rows = np.vstack([self.design, np.diag(np.sqrt(self.smoothing))])
-        root = np.linalg.pinv(np.linalg.qr(rows, mode="r"))
+        root = pseudo_inverse(np.linalg.qr(rows, mode="r"))
         return root @ root.T
 
     def chi2(self, fit: FitState, trial: Trial, misses: Array) -> float:
