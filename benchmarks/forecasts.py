@@ -63,17 +63,20 @@ def parameters_held(fit: dcis_fem.Fit, truth: dict[str, float]) -> tuple[float, 
     return float(np.mean(within)), float(np.mean(np.abs(np.subtract(ranks, 0.5)) < 0.475))
 
 
-def spheroid(quantities: int, seed: int) -> tuple[float, ...]:
-    """Greenspan's closed form at random values, fitted to day 14 by the first of its three radii, or by all."""
+def greenspan_fit(names: tuple[str, ...], seed: int) -> tuple[dcis_fem.Fit, dict[str, float]]:
+    """A fit to some of the `RADII` of Greenspan's closed form up to day 14, and the random values that made them."""
     random = np.random.default_rng([FIRST_SEED + seed, 1])
     truth = {name: value * np.exp(random.uniform(-0.2, 0.2)) for name, value in greenspan.PACKAGED.items()}
-    names = RADII[:quantities]
     columns = {"t": "day", **dict(zip(names, ("outer_um", "inhibited_um", "necrotic_um"), strict=False))}
-    case, frame = (
-        dcis_fem.load_example("spheroid", {"data.columns": columns}),
-        greenspan.harvested(FIRST_SEED + seed, truth, _NOISE, _DAYS),
-    )
-    if not (fit := dcis_fem.recover(case, data=frame)).draws:
+    frame = greenspan.harvested(FIRST_SEED + seed, truth, _NOISE, _DAYS)
+    return dcis_fem.recover(dcis_fem.load_example("spheroid", {"data.columns": columns}), data=frame), truth
+
+
+def spheroid(quantities: int, seed: int) -> tuple[float, ...]:
+    """A forecast to day 28, from the first of the three radii or from all."""
+    names = RADII[:quantities]
+    fit, truth = greenspan_fit(names, seed)
+    if not fit.draws:
         return (np.nan,) * 6
     forecast, later = dcis_fem.predict(fit, times=_LATER_DAYS, quantities=RADII), greenspan.radii(_LATER_DAYS, truth).T
     truths = dict(zip(RADII, later, strict=True))

@@ -53,6 +53,14 @@ def trial(seed: int, falls: bool, noise: float | None = None) -> dcis_fem.Fit:
     return dcis_fem.recover(case, dcis_fem.Trace(times, values), "least-squares")
 
 
+def flat_chamber(seed: int) -> dcis_fem.Fit:
+    """A fit to a law that is all but constant, so that noise alone makes it rise and fall."""
+    case = dcis_fem.load_example("chamber", {"model.consumption": "tanh(sigma/0.02)", "recovery.laws": []})
+    times = np.linspace(0, 0.95, 100)
+    levels = 0.02 * np.arcsinh(np.sinh(50) * np.exp(-50 * times))  # which solves σ′ = −tanh(σ/0.02) from σ = 1
+    return dcis_fem.recover(case, dcis_fem.Trace(times, levels).with_noise(0.005, seed))
+
+
 def main(seeds: range = SEEDS) -> None:
     for falls in (True, False):
         fits = [trial(seed, falls) for seed in seeds]

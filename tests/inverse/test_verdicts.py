@@ -186,11 +186,6 @@ def test_a_short_table_cannot_hide_behind_its_own_noise(rows):
 
 @pytest.mark.slow
 def test_a_sound_law_that_is_all_but_constant_keeps_a_narrow_band():
-    case = dcis_fem.load_example("chamber", {"model.consumption": "tanh(sigma/0.02)", "recovery.laws": []})
-    times = np.linspace(0, 0.95, 100)
     for seed in range(5):
-        levels = 0.02 * np.arcsinh(np.sinh(50) * np.exp(-50 * times)) + np.random.default_rng(seed).normal(
-            0, 0.005, 100
-        )
-        fit = dcis_fem.recover(case, dcis_fem.Trace(times, levels))
+        fit = humps.flat_chamber(seed)
         assert fit.converged and fit.band(0.7)[0] > 0.85
