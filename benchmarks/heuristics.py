@@ -17,7 +17,7 @@ from scipy.optimize import least_squares
 from benchmarks.heuristic_trials import of_draws, of_tables, of_traces
 from benchmarks.heuristic_trials.families import SEEDS, Family, Score
 from dcis_fem.arrays import Array
-from dcis_fem.inverse.fitting.descent import descend
+from dcis_fem.inverse.fitting.descent import descend, least_gain
 from dcis_fem.inverse.fitting.jacobian import differentiated
 from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.guess import LinearLaw
@@ -29,6 +29,10 @@ def _unchanged(first: Any, *_: Any) -> Any:
 
 def _nothing(*_: Any) -> None:
     return None
+
+
+def _one_descent(fit: FitState, shortest: float) -> FitState:
+    return descend(differentiated(fit), least_gain(fit), shortest)[0]
 
 
 def _descend_by_scipy(fit: FitState, gain: float) -> tuple[FitState, bool]:
@@ -50,6 +54,7 @@ HEURISTICS: dict[str, tuple[Family, dict[str, Any]]] = {
     "our optimiser, not SciPy's": (of_traces.kinetics, {"fitting.descent.descend": _descend_by_scipy}),
     "Broyden's update": (of_traces.kinetics, {"fitting.descent.stepped_to": FitState.at}),
     "the smooth modes first": (of_traces.chambers, {"fitting.from_one_start._by_smooth_modes": _unchanged}),
+    "the noise waits for the approach": (of_tables.hungry_ducts, {"fitting.from_one_start.approach": _one_descent}),
     "a fitted first guess": (
         of_tables.depth_profiles,
         {"search.first_guess": lambda evaluator, *_: LinearLaw(evaluator.evidence.experiments[0].rate)},

@@ -38,6 +38,14 @@ def drawn_outlines(seed: int) -> Score:
     return Score(converged, np.mean([held, gamma_held]), width, error)
 
 
+@family(trials=16)
+def hungry_ducts(seed: int) -> Score:
+    """A strong free f with an unknown G, from a trace and three outlines. The figures are G's."""
+    # The study draws its families by the seed's remainders, and these are its logarithm and its tanh.
+    solves, *_, determined, _, error, held, width = functions.trial("duct", 15 * seed + 5)
+    return Score(determined, held, width, error, solves)
+
+
 def _growth_law(keys: dict[str, Any], noise: float, seed: int) -> Score:
     def truth(x: np.ndarray) -> np.ndarray:
         return 0.6 * x / (0.2 + 0.2 * (seed % 3) + x) - 0.15

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from support import RADIAL, cli, summary, table, trefoil
-from support.functions import DAYS, baths, error_and_coverage, growth_law, in_three_baths, radii
+from support.functions import DAYS, as_table, baths, error_and_coverage, growth_law, in_three_baths, radii
 
 import dcis_fem
 from dcis_fem.examples import FOLDER
@@ -124,6 +124,21 @@ def test_a_free_law_and_a_function_are_recovered_together():
     sigma = np.linspace(0.05, 0.4, 20)
     assert found.law(sigma) == pytest.approx(case.consumption(sigma), rel=0.1)
     assert error_and_coverage(found.functions["G"], lambda x: 1.5 * x / (0.5 + x) - 0.2)[1] > 0.9
+
+
+@pytest.mark.slow
+def test_outlines_that_a_first_guess_misses_by_far_are_not_written_off_as_noise():
+    keys = {"model.mu": None, "model.sigma_star": None, "model.growth": "G(sigma)", "output.frames": 4}
+    keys["model.consumption"] = "1.8*log(1 + 3*sigma)"
+    keys["functions.G"] = {"range": [0, 1], "shape": "increasing", "value": "tanh(x/0.35) - 0.1"}
+    run, random = dcis_fem.simulate(trefoil(keys, {"numerics.degree": 5})), np.random.default_rng(0)
+    drawn = [as_table(random.normal(frame.interface[::4], 0.001), frame.time) for frame in run.frames[1:]]
+    outlines = {name: np.concatenate([one[name] for one in drawn]) for name in drawn[0]}
+    found = dcis_fem.recover(
+        trefoil(keys, {"functions.G.value": "0.3*x"}), run.trace.with_noise(0.003, 0), data=outlines
+    )
+    assert found.converged and found.error < 0.02
+    assert error_and_coverage(found.functions["G"], lambda x: np.tanh(x / 0.35) - 0.1)[1] > 0.9
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """The loop round the optimiser, which keeps the noise, the smoothing and the rough model up to date.
 
+approach:  take a Jacobian; then `descend` with the first noise, and repeat
 converge:  calibrate the rough model, estimate the noise, and take a Jacobian; then `descend`, and repeat
 descend:   estimate the variance and λ, which takes no solve; then let the optimiser try one step, and repeat
 """
@@ -48,6 +49,20 @@ def descend(fit: FitState, gain: float, shortest: float = _SHORTEST_STEP) -> tup
         elif status is not StepStatus.REJECTED:
             return fit, status is StepStatus.CONVERGED
     return fit, False
+
+
+def approach(fit: FitState, shortest: float) -> FitState:
+    """Alternate new Jacobians and descents with the noise held, until the next step would be short or gain little.
+
+    Far from the minimum, an estimate of the noise would take the misfit for noise. The measurements that are missed
+    most would then lose their weight, and the fit might never come back to them.
+    """
+    for _ in range(_MOST_JACOBIANS):
+        start = fit.point
+        fit, converged = descend(differentiated(fit), least_gain(fit), shortest)
+        if converged or is_near(fit, start):
+            break
+    return fit
 
 
 def converge(fit: FitState) -> FitState:

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from dcis_fem.inverse.evaluator import Evaluator
-from dcis_fem.inverse.fitting.descent import descend, least_gain
+from dcis_fem.inverse.fitting.descent import approach
 from dcis_fem.inverse.fitting.escapes import settle
 from dcis_fem.inverse.fitting.jacobian import differentiated, without_unresolved_slopes
 from dcis_fem.inverse.fitting.state import FitState
 from dcis_fem.inverse.fitting.unknowns import Unknowns
 from dcis_fem.model.parameters import Values
 
-_SMOOTH_MODES = 4  # of each function, in the first Jacobian: a line, a bend, an inflection and one more
+_SMOOTH_MODES = 4  # of each function, in the first descent: a line, a bend, an inflection and one more
 _NEAR_ENOUGH = 0.03  # of the unknowns: the shortest step of the first descent, which only finds the neighbourhood
 
 
@@ -32,7 +32,7 @@ def _by_smooth_modes(fit: FitState) -> FitState:
     """Descend in the parameters and the smoothest few coordinates. That is most of the way, for half of the solves."""
     smooth = fit.unknowns.parameters + _SMOOTH_MODES * len(fit.unknowns.spaces)
     fit = replace(fit, held=dict.fromkeys(range(smooth, len(fit.point)), 0.0))
-    return replace(descend(differentiated(fit), least_gain(fit), _NEAR_ENOUGH)[0], held={})
+    return replace(approach(fit, _NEAR_ENOUGH), held={})
 
 
 def with_slopes_for_draws(best: FitState, others: Sequence[FitState] = ()) -> list[FitState]:
