@@ -13,6 +13,7 @@ from support import open_case, summary, table, trefoil
 from support.functions import MU_AND_GAMMA, as_table, baths, last_lumen, moved
 
 import dcis_fem
+from benchmarks import outlines
 from dcis_fem.geometry.alignment import best_motion
 from dcis_fem.geometry.free_boundary import FreeCurves, FreeSurfaces
 from dcis_fem.geometry.roles import Role
@@ -72,6 +73,13 @@ def test_many_points_that_share_their_error_count_as_few():
         assert many.parameters[name].lower < truth < many.parameters[name].upper
         assert width(many.parameters[name]) > 0.7 * width(few.parameters[name])
     assert "taken for their own error" in many.message
+
+
+@pytest.mark.slow
+def test_another_start_replaces_a_fit_whose_misfit_passed_for_noise():
+    """The first fit ends where the alignment jumps to another of the five lobes, and misses by 14 %."""
+    converged, mu_error, mu_is_held, *_ = outlines.trial("five lobes", 0.02, "smooth over 0.25 rad", 1000, seed=5)
+    assert converged and mu_error < 0.05 and mu_is_held
 
 
 @pytest.mark.parametrize("length", [0.0, 0.2, 0.4])

@@ -72,7 +72,7 @@ def converge(fit: FitState) -> FitState:
         if calibrations < _MOST_CALIBRATIONS:
             calibrations += fit.evaluator.recalibrate(fit.trial)
         start = fit.point
-        fit, converged = descend(differentiated(_with_new_noise(fit.at(start))), least_gain(fit))
+        fit, converged = descend(differentiated(with_new_noise(fit.at(start))), least_gain(fit))
         if fit.point is start or (converged and is_near(fit, start)):
             return replace(_polished(fit), settled=True)
     return replace(fit, settled=False)
@@ -80,7 +80,7 @@ def converge(fit: FitState) -> FitState:
 
 def _polished(fit: FitState) -> FitState:
     """Take the last steps with the final noise, until the full model has been solved at the final point."""
-    fit, _ = descend(_with_new_noise(fit), least_gain(fit))
+    fit, _ = descend(with_new_noise(fit), least_gain(fit))
     for _ in range(_MOST_CALIBRATIONS if fit.evaluator.is_rough else 0):
         changed, start = fit.evaluator.recalibrate(fit.trial, SOLVER_ACCURACY), fit.point
         fit = descend(fit.at(start), least_gain(fit))[0] if changed else fit.at(start)
@@ -89,7 +89,7 @@ def _polished(fit: FitState) -> FitState:
     return fit
 
 
-def _with_new_noise(fit: FitState) -> FitState:
+def with_new_noise(fit: FitState) -> FitState:
     """Estimate each observation's noise, with its correlation and its growth, from the present misses."""
     pairs = zip(fit.evidence.observations, by_observation(fit.noises, fit.misses), strict=True)
     return replace(fit, noises=[seen.noise_of(misses) for seen, misses in pairs])

@@ -10,6 +10,7 @@ from dcis_fem.arrays import Array
 from dcis_fem.errors import RunError
 from dcis_fem.inverse.evaluator import Evaluator
 from dcis_fem.inverse.fitting.axes import Axis
+from dcis_fem.inverse.fitting.descent import with_new_noise
 from dcis_fem.inverse.fitting.distances import is_near
 from dcis_fem.inverse.fitting.escapes import unfelt_parameters
 from dcis_fem.inverse.fitting.knots import NO_SUPPORT
@@ -53,6 +54,14 @@ class Finish:
     start: Start
     trial: Trial
     misses: Array
+
+    @classmethod
+    def of(cls, fit: FitState) -> "Finish":
+        return cls(Start({}), fit.trial, fit.misses)
+
+    def distance(self, deviations: Array) -> float:
+        """The length of the misses, each over its deviation."""
+        return float(np.linalg.norm(self.misses / deviations))
 
     def chi2(self, fit: FitState) -> float:
         """χ² of these misses under the noise of `fit`, with the parameters' priors."""
@@ -116,9 +125,8 @@ def run_starts(
 
     results = parallel_map(run, starts, evaluator.ledger.comm)
     evaluator.ledger.count(sum(solves for _, solves in results))
-    deviations = evaluator.evidence.deviations
     finishes = [finish for finish, _ in results if finish]
-    return sorted(finishes, key=lambda finish: float(np.linalg.norm(finish.misses / deviations)))
+    return sorted(finishes, key=lambda finish: finish.distance(evaluator.evidence.deviations))
 
 
 def from_elsewhere(fit: FitState, fit_from: FitFrom, seed: int) -> tuple[Sequence[FitState], list[Finish]]:
@@ -140,15 +148,25 @@ def from_elsewhere(fit: FitState, fit_from: FitFrom, seed: int) -> tuple[Sequenc
     retried = _SCREENED if len(unfelt_parameters(fit)) == len(axes) else _RETRIED
     promising = [starts[index] for index in np.argsort(promise)[:retried]]
     finishes = run_starts(evaluator, promising, fit_from, known=None if fit.failure else fit)
-    own = Finish(Start({}), fit.trial, fit.misses)
-    if finishes and finishes[0].chi2(fit) < own.chi2(fit) - 1 + bool(fit.unsolved):
-        return fit_from(evaluator, Start.at(finishes[0].trial)), [*finishes, own]
+    if finishes and _is_clearly_better(finishes[0], fit):
+        return fit_from(evaluator, Start.at(finishes[0].trial)), [*finishes, Finish.of(fit)]
     return (), finishes
+
+
+def _is_clearly_better(finish: Finish, fit: FitState) -> bool:
+    """Whether a finish lowers the fit's χ² by more than one; or at all, if the fit was stuck.
+
+    The noise is that of whichever misses less. The other's may have grown with a misfit, until it hides any gain.
+    """
+    own, deviations = Finish.of(fit), fit.evidence.deviations
+    is_closer = finish.distance(deviations) < own.distance(deviations)
+    judge = with_new_noise(replace(fit, misses=finish.misses)) if is_closer else fit
+    return finish.chi2(judge) < own.chi2(judge) - 1 + bool(fit.unsolved)
 
 
 def as_good(fit: FitState, finishes: Sequence[Finish]) -> list[Finish]:
     """The finishes that the data cannot tell from the fit: those whose χ² is less than 3.84 above its own."""
-    own = Finish(Start({}), fit.trial, fit.misses).chi2(fit)
+    own = Finish.of(fit).chi2(fit)
     return [finish for finish in finishes if finish.chi2(fit) - own < NORMAL_95**2]
 
 
@@ -157,7 +175,7 @@ def allowed_by_aic(fits: Sequence[FitState]) -> list[FitState]:
     judge = min(fits, key=lambda fit: float(np.linalg.norm(fit.misses)))
 
     def criterion(fit: FitState) -> float:
-        return Finish(Start({}), fit.trial, fit.misses).chi2(judge) + 2 * fit.posterior.parameters
+        return Finish.of(fit).chi2(judge) + 2 * fit.posterior.parameters
 
     best, *others = sorted(fits, key=criterion)
     return [best, *(fit for fit in others if criterion(fit) - criterion(best) < NO_SUPPORT)]
