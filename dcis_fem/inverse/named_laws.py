@@ -51,8 +51,7 @@ def fit_named(evaluator: Evaluator, question: Question, replaced: str, solution:
     fits = [_fit(evaluator, question, replaced, name, solution) for name in dict.fromkeys(listed)]
     if not fits:
         return ()
-    deviations = evaluator.evidence.deviations
-    judge = min((fit for _, fit in fits), key=lambda fit: float(np.linalg.norm(fit.misses / deviations)))
+    judge = min((fit for _, fit in fits), key=lambda fit: evaluator.evidence.distance(fit.misses))
     # All are weighted by the best fit's noise. Correlation in its residuals lowers the number of independent samples.
     count = len(judge.misses) / correlation_length(judge.residuals(judge.misses, judge.point))
     criteria = []

@@ -58,6 +58,10 @@ class Evidence:
         found = np.concatenate([seen.residuals(response) for seen, response in self.paired(responses)])
         return found * np.nan if any(response.empty for response in responses) else found
 
+    def distance(self, misses: Array) -> float:
+        """The length of some misses, each over its first deviation. It ranks fits without favouring any one's noise."""
+        return float(np.linalg.norm(misses / self.deviations))
+
     def misfit(self, responses: Sequence[Response]) -> float:
         """The root mean square of an observation's misses over its size, for the observation where that is largest."""
         if any(response.empty for response in responses):

@@ -59,10 +59,6 @@ class Finish:
     def of(cls, fit: FitState) -> "Finish":
         return cls(Start({}), fit.trial, fit.misses)
 
-    def distance(self, deviations: Array) -> float:
-        """The length of the misses, each over its deviation."""
-        return float(np.linalg.norm(self.misses / deviations))
-
     def chi2(self, fit: FitState) -> float:
         """χ² of these misses under the noise of `fit`, with the parameters' priors."""
         point = np.zeros_like(fit.point)
@@ -126,7 +122,7 @@ def run_starts(
     results = parallel_map(run, starts, evaluator.ledger.comm)
     evaluator.ledger.count(sum(solves for _, solves in results))
     finishes = [finish for finish, _ in results if finish]
-    return sorted(finishes, key=lambda finish: finish.distance(evaluator.evidence.deviations))
+    return sorted(finishes, key=lambda finish: evaluator.evidence.distance(finish.misses))
 
 
 def from_elsewhere(fit: FitState, fit_from: FitFrom, seed: int) -> tuple[Sequence[FitState], list[Finish]]:
@@ -158,10 +154,9 @@ def _is_clearly_better(finish: Finish, fit: FitState) -> bool:
 
     The noise is that of whichever misses less. The other's may have grown with a misfit, until it hides any gain.
     """
-    own, deviations = Finish.of(fit), fit.evidence.deviations
-    is_closer = finish.distance(deviations) < own.distance(deviations)
+    is_closer = fit.evidence.distance(finish.misses) < fit.evidence.distance(fit.misses)
     judge = with_new_noise(replace(fit, misses=finish.misses)) if is_closer else fit
-    return finish.chi2(judge) < own.chi2(judge) - 1 + bool(fit.unsolved)
+    return finish.chi2(judge) < Finish.of(fit).chi2(judge) - 1 + bool(fit.unsolved)
 
 
 def as_good(fit: FitState, finishes: Sequence[Finish]) -> list[Finish]:
